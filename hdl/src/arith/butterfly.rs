@@ -1,6 +1,6 @@
 //! The butterflies of the forward and the inverse NTT.
 
-use super::product::Product;
+use super::product::{Product, Role};
 use super::{Arithmetic, Reduction, modular};
 use crate::netlist::{Builder, Module, Sig};
 
@@ -36,14 +36,9 @@ fn twist<'m>(
         "Shoup's estimate of the quotient falls short by less than 1/2 for the rounding of \
          w_quotient and 1/2 for the columns that the product drops: its floor is at most one short.",
     );
-    let high = Product {
-        role: "quotient",
-        a_bits: point,
-        b_bits: w,
-        addend: false,
-        result: point..point + w + 1,
-    };
-    let low = Product { role: "low", a_bits: w, b_bits: w, addend: false, result: 0..w + 1 };
+    let high =
+        Product { role: Role::Quotient, a_bits: point, b_bits: w, result: point..point + w + 1 };
+    let low = Product { role: Role::Low, a_bits: w, b_bits: w, result: 0..w + 1 };
     let (high, low) = (high.module(arith), low.module(arith));
     let quotient = m.instance("quotient", &high, &[("a", scaled), ("b", value)])["p"];
     let low = m.instance("low", &low, &[("a", twiddle), ("b", value)])["p"];

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::product::Product;
+use super::product::{Product, Role, addend_lead};
 use super::{Arithmetic, SHIFT_BITS, SUM_BITS};
 use crate::cell::{Cell, CellKind};
 use crate::netlist::{Builder, Module, Sig, cached};
@@ -25,7 +25,8 @@ pub(super) fn subtract<'m>(m: &'m Builder, a: Sig<'m>, b: Sig<'m>, q: Sig<'m>) -
     difference.fit(q.width()) + q.when(difference.top())
 }
 
-/// `low` - `quotient` * q, which must lie in 0..2q, brought below q. Returns its latency too.
+/// `low` - `quotient` * q, which must lie in 0..2q, brought below q. `low` comes
+/// [`addend_lead`] beats before `quotient`. Returns its latency too.
 pub(super) fn remainder<'m>(
     m: &'m Builder,
     arith: Arithmetic,
@@ -35,8 +36,7 @@ pub(super) fn remainder<'m>(
     let (q, wide) = (arith.modulus(m), arith.q_bits + 1);
     m.note("The remainder is below 2q, so its low bits are enough. As q is odd, -q is ~q with bit 0 set.");
     let minus_q = m.wire("minus_q", m.join([m.ones(1), !q.above(1), m.ones(1)]));
-    let product =
-        Product { role: "remainder", a_bits: wide, b_bits: wide, addend: true, result: 0..wide };
+    let product = Product { role: Role::Remainder, a_bits: wide, b_bits: wide, result: 0..wide };
     let product = product.module(arith);
     let rest =
         m.instance("remainder", &product, &[("a", minus_q), ("b", quotient), ("c", low)])["p"];
@@ -53,8 +53,8 @@ pub(crate) fn mod_add(arith: Arithmetic) -> Module {
 pub(crate) fn multiply(arith: Arithmetic) -> Module {
     let m = &Builder::default();
     let w = arith.q_bits;
-    let product = Product { role: "full", a_bits: w, b_bits: w, addend: false, result: 0..2 * w }
-        .module(arith);
+    let product =
+        Product { role: Role::Full, a_bits: w, b_bits: w, result: 0..2 * w }.module(arith);
     m.output("r_o", m.instance("product", &product, &[])["p"], "");
     m.finish(&arith.name("multiply"), product.latency, "r = a * b, not reduced.")
 }
@@ -96,11 +96,10 @@ pub(crate) fn reduce(arith: Arithmetic, growth: usize) -> Module {
     let head = m.stage("head", m.wire("shifted", x >> window).fit(mu.width()));
     let point = mu.width() + 2;
     let (a_bits, b_bits) = (mu.width(), head.width());
-    let product =
-        Product { role: "quotient", a_bits, b_bits, addend: false, result: point..point + w + 1 };
+    let product = Product { role: Role::Quotient, a_bits, b_bits, result: point..point + w + 1 };
     let product = product.module(arith);
     let quotient = m.instance("quotient", &product, &[("a", mu), ("b", head)])["p"];
-    let low = m.delay("low", x.fit(w + 1), 1 + product.latency);
+    let low = m.delay("low", x.fit(w + 1), 1 + product.latency - addend_lead(arith));
     let (r, latency) = remainder(m, arith, low, quotient);
     m.output("r_o", r, "");
     let name = arith.name(if growth == 0 { "barrett" } else { "wide_barrett" });

@@ -7,15 +7,42 @@ use super::tree::{self, Row};
 use super::{Arithmetic, Multiplier};
 use crate::netlist::{Builder, Module, Sig, cached, index_bits};
 
+/// What a product is for.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    /// Every bit.
+    Full,
+    /// The high bits, which estimate a quotient.
+    Quotient,
+    /// The low bits, which go to the addend of a [`Self::Remainder`].
+    Low,
+    /// The low bits of a·b + c.
+    Remainder,
+}
+
 /// Bits `result` of a·b, or of a·b + c.
 #[derive(Debug, Clone)]
 pub(super) struct Product {
-    pub role: &'static str,
+    pub role: Role,
     pub a_bits: usize,
     pub b_bits: usize,
-    pub addend: bool,
     /// Above bit 0, the product may first fall short by half of the lowest bit that is kept.
     pub result: Range<usize>,
+}
+
+/// Beats by which an addend comes before the factors. A folded tree loads it into its accumulator,
+/// which saves a register and a row of adders.
+pub(super) fn addend_lead(arith: Arithmetic) -> usize {
+    usize::from(arith.ii > 1)
+}
+
+/// Which Booth digits of b a folded tree takes: in its last phase but j, row i has the digit at bit
+/// `i * pitch + j * step`.
+#[derive(Clone, Copy)]
+struct Fold {
+    rows: usize,
+    pitch: usize,
+    step: usize,
 }
 
 impl Product {
@@ -24,41 +51,46 @@ impl Product {
             let m = &Builder::default();
             let a = m.input("a_i", self.a_bits, "");
             let b = m.input("b_i", self.b_bits, "");
-            let c = m.input("c_i", if self.addend { self.result.end } else { 0 }, "");
+            let (adds, early) = (self.role == Role::Remainder, addend_lead(arith) > 0);
+            let meaning = if early { "one beat before a and b" } else { "" };
+            let c = m.input("c_i", if adds { self.result.end } else { 0 }, meaning);
             let p = match arith.multiplier {
                 Multiplier::Tree => self.booth(m, arith, a, b, c),
                 Multiplier::Inferred => self.inferred(m, arith, a, b, c),
             };
-            m.output("p_o", p, "");
+            let latency = self.latency(arith);
+            m.output("p_o", p, if latency == 0 { "in the last cycle of the beat" } else { "" });
             let Range { start, end } = self.result;
             let summary = format!(
                 "Bits {}:{start} of a * b{}.{}",
                 end - 1,
-                if self.addend { " + c" } else { "" },
+                if adds { " + c" } else { "" },
                 if start > 0 {
                     format!(" The product may fall short by up to 2^{}.", start - 1)
                 } else {
                     String::new()
                 },
             );
-            let name =
-                format!("product_{}_{}x{}{}", self.role, self.a_bits, self.b_bits, arith.suffix());
-            m.finish(&name, arith.pipeline, &summary)
+            let role = format!("{:?}", self.role).to_lowercase();
+            let name = format!("product_{role}_{}x{}{}", self.a_bits, self.b_bits, arith.suffix());
+            m.finish(&name, latency, &summary)
         })
     }
 
-    /// Holds the sum of the phases so far, most significant first. The end of a beat clears it.
+    fn latency(&self, arith: Arithmetic) -> usize {
+        arith.pipeline - if self.role == Role::Low { addend_lead(arith) } else { 0 }
+    }
+
+    /// Holds the sum of the phases so far, most significant first.
     fn accumulator<'m>(m: &'m Builder, arith: Arithmetic, width: usize) -> Sig<'m> {
         m.state("partial", if arith.ii > 1 { width } else { 0 })
     }
 
-    fn accumulate<'m>(m: &'m Builder, arith: Arithmetic, partial: Sig<'m>, sum: Sig<'m>) {
+    /// The end of a beat loads `first`, and every other phase `next`.
+    fn accumulate<'m>(m: &'m Builder, arith: Arithmetic, partial: Sig<'m>, values: [Sig<'m>; 2]) {
         if arith.ii > 1 {
-            let cases = [
-                (m.enable(), m.zeros(partial.width())),
-                (!arith.last_phase(m), sum.fit(partial.width())),
-            ];
-            m.update(partial, &cases);
+            let [first, next] = values.map(|value| value.fit(partial.width()));
+            m.update(partial, &[(m.enable(), first), (!arith.last_phase(m), next)]);
         }
     }
 
@@ -74,10 +106,11 @@ impl Product {
         let partial = Self::accumulator(m, arith, top.saturating_sub(slice));
         let parts = (0..arith.ii).rev().map(|part| b.fit(slice * arith.ii).word(part, slice));
         let part = m.select("b_part", arith.phase(m), m.join(parts));
-        let addend = c.fit(top).when(if self.addend { arith.last_phase(m) } else { m.ones(1) });
+        let c = m.delay("c", c, addend_lead(arith));
+        let addend = c.fit(top).when(if c.width() > 0 { arith.last_phase(m) } else { m.ones(1) });
         let sum = m.wire("sum", a.times(part, top) + partial.raised(slice).fit(top) + addend);
-        Self::accumulate(m, arith, partial, sum);
-        m.delay("p", sum.above(self.result.start), arith.pipeline)
+        Self::accumulate(m, arith, partial, [m.zeros(0), sum]);
+        m.delay("p", sum.above(self.result.start), self.latency(arith))
     }
 
     /// The lowest column to add. A row loses at most one unit of that column, and each later
@@ -85,6 +118,16 @@ impl Product {
     fn lowest_column(&self, ii: usize, rows: usize) -> usize {
         let loss = rows * ((1 << (2 * ii)) - 1) / 3;
         self.result.start.saturating_sub(1 + index_bits(loss))
+    }
+
+    /// A full product takes b in blocks, whose sums are narrow. The others are triangles, which
+    /// keep their shape from phase to phase only if the digits are interleaved.
+    fn fold(&self, ii: usize) -> Fold {
+        let rows = (self.b_bits / 2 + 1).min(self.result.end.div_ceil(2)).div_ceil(ii);
+        match self.role {
+            Role::Full if ii > 1 => Fold { rows, pitch: 2, step: 2 * rows },
+            _ => Fold { rows, pitch: 2 * ii, step: 2 },
+        }
     }
 
     fn booth<'m>(
@@ -95,18 +138,17 @@ impl Product {
         b: Sig<'m>,
         c: Sig<'m>,
     ) -> Sig<'m> {
-        let top = self.result.end;
-        let digits = (self.b_bits / 2 + 1).min(top.div_ceil(2));
-        let count = digits.div_ceil(arith.ii);
-        let columns = self.lowest_column(arith.ii, count)..top;
-        let partial = Self::accumulator(m, arith, columns.len() - 2);
-        let mut rows = booth_rows(m, arith, a, b, count, &columns);
-        rows.push(Row::new(&columns, &[(columns.start + 2, partial)]));
-        if self.addend {
-            let addend =
-                if arith.ii > 1 { m.wire("addend", c.when(arith.last_phase(m))) } else { c };
-            rows.push(Row::new(&columns, &[(0, addend)]));
-        }
+        let fold = self.fold(arith.ii);
+        let columns = self.lowest_column(arith.ii, fold.rows)..self.result.end;
+        // The addend is shifted up with the sum, so its lowest bits wait below the columns.
+        let (waiting, vacant) = match self.role {
+            Role::Remainder => (fold.step * (arith.ii - 1), 0),
+            _ => (0, fold.step),
+        };
+        let partial = Self::accumulator(m, arith, columns.len() + waiting - vacant);
+        let mut rows = booth_rows(m, arith, a, b, fold, &columns);
+        let so_far = if arith.ii > 1 { partial.above(waiting) } else { c };
+        rows.push(Row::new(&columns, &[(columns.start + vacant, so_far)]));
         rows.retain(|row| !row.is_empty());
         // With three stages the first ends after two levels, where under half of the rows are left.
         let staged = |name: &str, rows: &[Row<'m>]| -> Vec<Row<'m>> {
@@ -126,8 +168,9 @@ impl Product {
         }
         let sum = rows.iter().fold(m.zeros(columns.len()), |sum, row| sum + row.value(m));
         let sum = m.wire("sum", sum);
-        Self::accumulate(m, arith, partial, sum);
-        m.stage("p", sum.above(self.result.start - columns.start))
+        let next = m.join([partial.fit(waiting), sum]).raised(fold.step - vacant);
+        Self::accumulate(m, arith, partial, [c, next]);
+        m.delay("p", sum.above(self.result.start - columns.start), self.latency(arith).min(1))
     }
 }
 
@@ -137,21 +180,20 @@ fn booth_rows<'m>(
     arith: Arithmetic,
     a: Sig<'m>,
     b: Sig<'m>,
-    count: usize,
+    Fold { rows: count, pitch, step }: Fold,
     columns: &Range<usize>,
 ) -> Vec<Row<'m>> {
     m.note(
         "Row i is a times a digit of b in -2..2. A negative row is inverted, and its missing 1 \
          joins the next row. An inverted sign under a run of ones stands for the sign extension.",
     );
-    let pitch = 2 * arith.ii;
-    let bits = b.raised(1).fit(count * pitch + 1);
+    let bits = b.raised(1).fit(2 * count * arith.ii + 1);
     let width = a.width() + 1;
     let mut rows = Vec::new();
     let mut owed = (0, m.zeros(0));
     for i in 0..count {
         let at = i * pitch;
-        let choices = m.join((0..arith.ii).rev().map(|j| bits.bits(at + 2 * j..at + 2 * j + 3)));
+        let choices = m.join((0..arith.ii).rev().map(|j| bits.above(at + step * j).fit(3)));
         let digit = m.select(&format!("digit{i}"), arith.phase(m), choices);
         let [low, middle, negative] = [0, 1, 2].map(|bit| digit.bit(bit));
         let one = m.wire(&format!("one{i}"), low ^ middle);
