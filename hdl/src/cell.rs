@@ -6,8 +6,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::arith::{Arithmetic, Multiplier, Reduction, SUM_BITS, butterfly, digits, modular};
 use crate::bill::Part;
-use crate::netlist::{Builder, Module, cached};
+use crate::netlist::{Builder, Module, Sig, cached};
 use crate::rtl::Rtl;
+
+/// A library's smallest multiplexer inverts. Ours stand in networks, which undo that once for
+/// several layers, so their probe is a rotator of this depth.
+pub(crate) const MUX_LAYERS: usize = 3;
 
 /// A kind of logic between cells, counted in bits.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -22,7 +26,7 @@ pub enum Glue {
     Mux,
     /// A two-input gate.
     Gate,
-    /// One bit of an adder or a comparator.
+    /// One bit of an adder.
     Adder,
 }
 
@@ -31,20 +35,29 @@ impl Glue {
     pub const ALL: &[Self] =
         &[Self::Register, Self::EnableRegister, Self::Mux, Self::Gate, Self::Adder];
 
-    /// Bits of glue in its probe: a word of data, or a counter for [`Self::Adder`].
-    pub fn probe_bits(self) -> usize {
+    /// Its probe works on a word of data, or on a counter.
+    fn word_bits(self) -> usize {
         if self == Self::Adder { 16 } else { 60 }
+    }
+
+    /// Bits of glue in its probe.
+    pub fn probe_bits(self) -> usize {
+        self.word_bits() * if self == Self::Mux { MUX_LAYERS } else { 1 }
     }
 
     fn probe(self) -> Module {
         let m = &Builder::default();
-        let word = |name| m.input(name, self.probe_bits(), "");
-        let select = || m.input("select_i", 1, "");
+        let word = |name| m.input(name, self.word_bits(), "");
+        let rotate = |word, layer: usize| {
+            let turned = m.join([Sig::above(word, 1 << layer), word.fit(1 << layer)]);
+            let turns = m.input("turn_i", MUX_LAYERS, "").bit(layer);
+            m.wire(&format!("layer{layer}"), turns.pick(turned, word))
+        };
         let (name, latency, r) = match self {
             Self::Register => ("register", 1, m.hold("r", m.ones(1), word("a_i"))),
             Self::EnableRegister => ("enable_register", 1, m.stage("r", word("a_i"))),
-            Self::Mux => ("mux", 0, select().pick(word("a_i"), word("b_i"))),
-            Self::Gate => ("gate", 0, word("a_i").when(select())),
+            Self::Mux => ("mux", 0, (0..MUX_LAYERS).fold(word("a_i"), rotate)),
+            Self::Gate => ("gate", 0, word("a_i").when(m.input("select_i", 1, ""))),
             Self::Adder => ("adder", 0, word("a_i") + word("b_i")),
         };
         m.output("r_o", r, "");
@@ -100,7 +113,7 @@ impl Cell {
     /// The cell that stands for `glue` in synthesis.
     pub fn probe(glue: Glue) -> Self {
         let arithmetic = Arithmetic {
-            q_bits: glue.probe_bits(),
+            q_bits: glue.word_bits(),
             ii: 1,
             pipeline: 1,
             multiplier: Multiplier::Tree,

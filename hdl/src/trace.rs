@@ -6,7 +6,7 @@ use rand_chacha::ChaCha8Rng;
 
 use crate::arith::SUM_BITS;
 use crate::arith::butterfly::twiddle_lag;
-use crate::cell::{Cell, CellKind, Glue};
+use crate::cell::{Cell, CellKind, Glue, MUX_LAYERS};
 use crate::netlist::Port;
 use crate::settings::Settings;
 
@@ -100,19 +100,26 @@ impl Cell {
                     ("y_i", y),
                     ("shift_i", bits.into()),
                     ("mask_i", (half - 1).into()),
+                    ("top_bit_i", half.into()),
                     ("r_o", digit),
                 ]
             }
             // Steering changes seldom, so the probes' select stays put in all but a few beats.
             CellKind::Probe(glue) => {
                 let select = select || twiddle % 8 > 0;
+                let (bits, turn) =
+                    (settings.q_bits, if select { 0 } else { (1 << MUX_LAYERS) - 1 });
                 let r = match glue {
-                    Glue::Adder => wrap(&a + &b, glue.probe_bits()),
-                    Glue::Mux if !select => b.clone(),
+                    Glue::Adder => wrap(&a + &b, bits),
+                    Glue::Mux => wrap((&a << bits | &a) >> turn, bits),
                     Glue::Gate if !select => BigUint::ZERO,
                     _ => a.clone(),
                 };
-                [pair(a, b, r), vec![("select_i", u8::from(select).into())]].concat()
+                let steering = vec![
+                    ("select_i", u8::from(select).into()),
+                    ("turn_i", BigUint::from(turn as u8)),
+                ];
+                [pair(a, b, r), steering].concat()
             }
         }
     }

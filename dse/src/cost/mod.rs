@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
-use cheetah_hdl::{Cell, Design, Kernel, Part, Run, Unit};
+use cheetah_hdl::{Cell, CellKind, Design, Kernel, Part, Run, Unit};
 use itertools::Itertools;
 use serde::Serialize;
 
@@ -110,6 +110,10 @@ impl Costs {
             let unit = priced.units.entry(line.unit).or_default();
             let count = line.count as f64;
             let (cell, count, rate) = match line.part {
+                // A butterfly that is not folded takes turns, so either kind works in every cycle.
+                Part::Cell(
+                    cell @ Cell { kind: CellKind::Forward(_) | CellKind::Inverse(_), .. },
+                ) => (cell, count, 1.0),
                 Part::Cell(cell) => (cell, count, cell.arithmetic.ii as f64 * beats_per_cycle),
                 Part::Glue(glue) => {
                     (Cell::probe(glue), count / glue.probe_bits() as f64, beats_per_cycle)

@@ -31,11 +31,15 @@ pub(crate) fn cut(arith: Arithmetic) -> Module {
     let q = arith.modulus(m);
     let shift = m.input("shift_i", SHIFT_BITS, "the digit's lowest bit; all ones for no digit");
     let mask = m.input("mask_i", w, "2^(w - 1) - 1; all ones for the last digit, 0 for none");
+    let top = m.input("top_bit_i", w, "the bit above those of the mask");
     let y = m.input("y_i", w + 1, "centred and biased");
-    let sign = y.top().repeat(w);
-    let field = m.wire("field", ((y.fit(w) ^ sign) >> shift) ^ sign);
+    // Each stage of the shift brings in copies of the sign.
+    let field = (0..SHIFT_BITS).rev().fold(y.fit(w), |field, bit| {
+        let lower = m.join([field.above(1 << bit), y.top().repeat(w.min(1 << bit))]);
+        let name = if bit == 0 { "field".into() } else { format!("field_by{}", 1 << bit) };
+        m.wire(&name, shift.bit(bit).pick(lower, field))
+    });
     m.note("The digit is its field less half of the base, so a clear top bit makes it negative.");
-    let top = m.wire("top_bit", mask.raised(1).fit(w) | 1) & !mask;
     let negative = mask.top().pick(y.top(), !(field & top).any());
     let negative = m.wire("negative", negative & (!shift).any());
     let digit = m.wire("digit", (field & mask) | (!mask).when(negative));
@@ -92,11 +96,11 @@ pub(crate) fn decompose<'m>(
         (m.input("shifts_i", count * SHIFT_BITS, ""), m.input("masks_i", count * w, ""));
     let centred = m.array("centre", &centre, words.width() / w, &[("x", words)])["r"];
     let digits = (0..count).map(|digit| {
-        let inputs = [
-            ("y", centred),
-            ("shift", shifts.word(digit, SHIFT_BITS)),
-            ("mask", masks.word(digit, w)),
-        ];
+        let mask = masks.word(digit, w);
+        let top =
+            m.wire(&format!("digit{digit}_top"), m.join([m.ones(1), mask.fit(w - 1)]) & !mask);
+        let shift = shifts.word(digit, SHIFT_BITS);
+        let inputs = [("y", centred), ("shift", shift), ("mask", mask), ("top_bit", top)];
         m.array(&format!("digit{digit}"), &cut, words.width() / w, &inputs)["r"]
     });
     (digits.collect(), centre.latency + cut.latency)

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use super::Target;
 use super::decoder::load_bits;
-use crate::arith::SUM_BITS;
 use crate::bill::Unit;
 use crate::cell::CellKind;
 use crate::design::Parameters;
@@ -121,9 +120,15 @@ pub(super) fn key(p: &Parameters) -> Arc<Module> {
     })
 }
 
+/// Bits that number the output slots, of which the least degree has the most.
+pub(super) fn slot_bits(p: &Parameters) -> usize {
+    index_bits(p.output_slots * p.n / p.least_n())
+}
+
 pub(super) fn outputs(p: &Parameters) -> Arc<Module> {
     let Parameters { n, stream_words, output_slots, out_words, .. } = *p;
-    cached(("output_buffer", p.arithmetic(), n, stream_words, output_slots, out_words), || {
+    let sizes = [n, stream_words, output_slots, out_words, slot_bits(p)];
+    cached(("output_buffer", p.arithmetic(), sizes), || {
         let m = &Builder::default();
         let (row_bits, add) = (Lane::new(p).row_bits(), p.cell(CellKind::ModAdd));
         let banks =
@@ -134,7 +139,7 @@ pub(super) fn outputs(p: &Parameters) -> Arc<Module> {
             m.input("row_i", row_bits, "its row"),
         );
         let sum = m.input("sum_i", banks.width, "a row of c0, a row of c1");
-        let slot = m.input("output_slot_i", SUM_BITS + row_bits, "").fit(address_bits);
+        let slot = m.input("output_slot_i", slot_bits(p), "").fit(address_bits);
         let [half, replace] = ["output_half_i", "replace_i"].map(|name| m.input(name, 1, ""));
         let base = m.hold("base", m.ones(1), slot << (ntt::log_n(m) - index_bits(stream_words)));
         let address = m.wire("address", base | row.fit(address_bits));

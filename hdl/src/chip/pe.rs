@@ -9,7 +9,7 @@ use crate::bill::Unit;
 use crate::cell::CellKind;
 use crate::command::{COMMAND_BITS, Field};
 use crate::design::Parameters;
-use crate::lane::Lane;
+use crate::lane::{self, Lane};
 use crate::netlist::{Builder, Module, Outputs, Sig, bits_for, index_bits};
 use crate::ntt;
 
@@ -63,6 +63,22 @@ fn fetch<'m>(m: &'m Builder, p: &Parameters, control: &Outputs<'m>) -> Sig<'m> {
     m.array("terms", &buffers::terms(p.macs), p.lanes, &inputs)["fetch"]
 }
 
+/// Keeps the fields of a round that the key and output buffers need until stage 3, and shares them.
+fn last_stage(m: &Builder, p: &Parameters) {
+    m.note("Stage 3 reads the key and writes the outputs.");
+    let (round, start) = (m.input("round_i", COMMAND_BITS, ""), m.input("start_i", 1, ""));
+    let fields = [
+        ("key_half", Field::KEY_HALF, 1),
+        ("output_half", Field::OUTPUT_HALF, 1),
+        ("replace", Field::REPLACE, 1),
+        ("output_slot", Field::OUTPUT_SLOT, buffers::slot_bits(p)),
+    ];
+    for (name, field, bits) in fields.into_iter().filter(|field| field.2 > 0) {
+        let stages = lane::stages(m, name, start, field.of(round).fit(bits), 4, false);
+        m.share(&format!("{name}_i"), stages[3]);
+    }
+}
+
 pub(super) fn pe(p: &Parameters) -> Arc<Module> {
     let m = &Builder::default();
     let (lane, row, units) = (Lane::new(p), p.stream_words * p.q_bits, p.lanes * p.macs);
@@ -95,6 +111,7 @@ pub(super) fn pe(p: &Parameters) -> Arc<Module> {
     ];
     let control = m.instance("sequencer", &lane.sequencer(), &inputs);
     control.share();
+    last_stage(m, p);
     let inputs = [
         ("fetch", fetch(m, p, &control)),
         ("load_inputs", load_inputs),

@@ -22,6 +22,8 @@ use crate::design::Parameters;
 use crate::netlist::{Module, index_bits};
 use crate::ntt::{Ntt, NttTiming};
 
+pub(crate) use sequencer::stages;
+
 /// Beats from the read of a buffer to the multipliers' operands.
 pub(crate) const FETCH_BEATS: usize = 2;
 

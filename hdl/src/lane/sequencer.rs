@@ -10,7 +10,7 @@ use crate::netlist::{Builder, Module, Sig, bits_for, cached, index_bits};
 use crate::{ntt, swap};
 
 /// A field of the rounds under way, stage by stage.
-fn stages<'m>(
+pub(crate) fn stages<'m>(
     m: &'m Builder,
     name: &str,
     start: Sig<'m>,
@@ -54,26 +54,13 @@ impl Lane {
             let turn = m.state("turn", 2);
             m.update_from(0, turn, &[(start, turn + 1)]);
             m.output("turn_o", turn, "the ring buffer of stage 0");
-            let flags = [
-                ("add_c0", Field::ADD_C0),
-                ("add_c1", Field::ADD_C1),
-                ("key_half", Field::KEY_HALF),
-                ("output_half", Field::OUTPUT_HALF),
-                ("replace", Field::REPLACE),
-            ];
-            for (name, field) in flags {
+            for (name, field) in [("add_c0", Field::ADD_C0), ("add_c1", Field::ADD_C1)] {
                 m.output(
                     &format!("{name}_o"),
                     stages(m, name, start, field.of(round), 4, false)[3],
                     "of stage 3",
                 );
             }
-            let slot = Field::OUTPUT_SLOT.of(round).fit(SUM_BITS + self.row_bits());
-            m.output(
-                "output_slot_o",
-                stages(m, "output_slot", start, slot, 4, false)[3],
-                "of stage 3",
-            );
             m.output(
                 "digits_on_o",
                 m.hold("digits_on", m.ones(1), m.thermometer(digits[3], self.digits)),

@@ -1,14 +1,20 @@
 //! The operators on signals, which check widths and count their logic.
 //!
 //! Every operator gives a result as wide as its operands, so Verilog's rules of extension never
-//! apply.
+//! apply. A column in which one operand is constant is billed for the simpler logic that it needs.
 
 use std::ops::{Add, BitAnd, BitOr, BitXor, Not, Shl, Shr, Sub};
 
 use super::signal::{Operand, Piece, Sig};
-use crate::cell::Glue;
+use crate::cell::Glue::{self, Adder, Gate, Mux};
 
 impl<'m> Sig<'m> {
+    /// The columns in which both signals vary, and those in which only one does.
+    fn columns(self, other: Self) -> (usize, usize) {
+        let (a, b) = (self.live(), other.live());
+        (a.min(b), a.abs_diff(b))
+    }
+
     /// This signal where the one-bit `condition` holds, and zero elsewhere.
     pub(crate) fn when(self, condition: Self) -> Self {
         match condition.constant() {
@@ -28,16 +34,23 @@ impl<'m> Sig<'m> {
             Some(_) => yes,
             None if yes.same(no) => yes,
             None if yes.is_true() => self | no,
-            None => self.m.operation(yes.width, (Glue::Mux, yes.width), || {
-                format!("{} ? {} : {}", self.operand(), yes.operand(), no.operand())
-            }),
+            None => {
+                let (both, one) = yes.columns(no);
+                self.m.operation(yes.width, &[(Mux, both), (Gate, one)], || {
+                    format!("{} ? {} : {}", self.operand(), yes.operand(), no.operand())
+                })
+            }
         }
     }
 
     fn reduce(self, operator: &str) -> Self {
         match self.width {
             0 | 1 => self.fit(1),
-            width => self.m.operation(1, (Glue::Gate, width), || self.prefixed(operator)),
+            _ => {
+                let cost =
+                    (if operator == "^" { Mux } else { Gate }, self.live().saturating_sub(1));
+                self.m.operation(1, &[cost], || self.prefixed(operator))
+            }
         }
     }
 
@@ -49,14 +62,15 @@ impl<'m> Sig<'m> {
         self.reduce("^")
     }
 
-    fn compare(self, operator: &str, other: Self, glue: Glue) -> Self {
+    fn compare(self, operator: &str, other: Self) -> Self {
         let width = self.width.max(other.width);
         let widen = |side: Self| match side.constant() {
             Some(value) => self.m.number(value as usize, width).operand(),
             None => side.fit(width).operand(),
         };
-        self.m
-            .operation(1, (glue, width), || format!("{} {operator} {}", widen(self), widen(other)))
+        let (both, one) = self.columns(other);
+        let cost = [(Mux, both), (Gate, both + one)];
+        self.m.operation(1, &cost, || format!("{} {operator} {}", widen(self), widen(other)))
     }
 
     /// The least and the greatest value that the signal can have.
@@ -70,7 +84,7 @@ impl<'m> Sig<'m> {
         match (self.span(), other.span()) {
             (a, b) if a.1 < b.0 || b.1 < a.0 => self.m.zeros(1),
             (a, b) if a.0 == a.1 && a == b => self.m.ones(1),
-            _ => self.compare("==", other, Glue::Gate),
+            _ => self.compare("==", other),
         }
     }
 
@@ -79,7 +93,7 @@ impl<'m> Sig<'m> {
         match (self.span(), other.span()) {
             (a, b) if a.1 < b.0 => self.m.ones(1),
             (a, b) if b.1 <= a.0 => self.m.zeros(1),
-            _ => self.compare("<", other, Glue::Adder),
+            _ => self.compare("<", other),
         }
     }
 
@@ -87,7 +101,7 @@ impl<'m> Sig<'m> {
         other.beside(self).below(self)
     }
 
-    fn binary(self, operator: &str, other: Self, cost: (Glue, usize)) -> Self {
+    fn binary(self, operator: &str, other: Self, cost: &[(Glue, usize)]) -> Self {
         assert_eq!(self.width, other.width, "{} {operator} {}", self.text(), other.text());
         // A chain of one associative operator needs no brackets.
         let left = match &self.pieces()[..] {
@@ -99,22 +113,28 @@ impl<'m> Sig<'m> {
 
     /// The low `width` bits of the product, by Verilog's `*`.
     pub(crate) fn times(self, other: Self, width: usize) -> Self {
-        let cells = self.width.min(width) * other.width.min(width);
-        self.fit(width).binary("*", other.fit(width), (Glue::Adder, cells))
+        // A constant has a row only for each of its ones, and needs no gates to make it.
+        let has_row = |&bit: &usize| other.constant().is_none_or(|value| value >> bit & 1 == 1);
+        let rows =
+            (0..other.width.min(width)).filter(has_row).map(|bit| self.width.min(width - bit));
+        let gates = if other.live() > 0 { rows.clone().sum() } else { 0 };
+        let cost = [(Gate, gates), (Adder, rows.skip(1).sum())];
+        self.fit(width).binary("*", other.fit(width), &cost)
     }
 
     fn shift(self, operator: &str, amount: Self) -> Self {
-        // Shifting a constant is a decoder, with about one gate for each output.
-        let fixed =
-            self.pieces().iter().all(|p| matches!(p, Piece::Fill { .. } | Piece::Number { .. }));
-        let cost = if fixed {
-            (Glue::Gate, 2 * self.width)
-        } else {
-            (Glue::Mux, self.width * amount.width)
-        };
+        // Each stage doubles the bits that can vary. Shifting a constant is a decoder, with about
+        // two gates for each output.
+        let (mut muxes, mut gates) = (0, if self.live() == 0 { 2 * self.width } else { 0 });
+        let mut live = self.live();
+        for distance in (0..amount.width.min(32)).map(|bit| 1 << bit).filter(|_| self.live() > 0) {
+            let overlap = live.saturating_sub(distance);
+            live = if distance < self.width { self.width.min(live + distance) } else { live };
+            (muxes, gates) = (muxes + overlap, gates + live - overlap);
+        }
         match amount.width {
             0 => self,
-            _ => self.m.operation(self.width, cost, || {
+            _ => self.m.operation(self.width, &[(Mux, muxes), (Gate, gates)], || {
                 format!("{} {operator} {}", self.operand(), amount.operand())
             }),
         }
@@ -144,7 +164,12 @@ macro_rules! operator {
                     "&" if self.is_zero() || other.is_zero() => self.m.zeros(self.width),
                     _ if neutral(other) => self,
                     "&" | "|" | "^" | "+" if neutral(self) && other.width == self.width => other,
-                    _ => self.binary($text, other, (Glue::$glue, self.width)),
+                    _ => {
+                        // An adder has a half adder where one operand is constant.
+                        let (both, one) = self.columns(other);
+                        let halves = if $glue == Adder { one } else { 0 };
+                        self.binary($text, other, &[($glue, both), (Mux, halves), (Gate, halves)])
+                    }
                 }
             }
         }

@@ -145,13 +145,13 @@ impl Builder {
     pub(super) fn operation(
         &self,
         width: usize,
-        cost: (Glue, usize),
+        cost: &[(Glue, usize)],
         text: impl FnOnce() -> String,
     ) -> Sig<'_> {
         if width == 0 {
             return self.zeros(0);
         }
-        self.charge(cost.0, cost.1);
+        cost.iter().for_each(|&(glue, bits)| self.charge(glue, bits));
         let text = if muted() { String::new() } else { text() };
         self.signal([Piece::Text { text, width, bare: true }])
     }
@@ -202,6 +202,12 @@ impl<'m> Sig<'m> {
             [Piece::Number { value, .. }] => Some(value),
             _ => None,
         }
+    }
+
+    /// How many of its bits are not constants.
+    pub(super) fn live(self) -> usize {
+        let varies = |piece: &&Piece| matches!(piece, Piece::Net { .. } | Piece::Text { .. });
+        self.m.signals.borrow()[self.id].iter().filter(varies).map(Piece::width).sum()
     }
 
     /// Verilog for this signal, whose bits now count as read.

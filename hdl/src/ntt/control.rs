@@ -73,7 +73,8 @@ impl Ntt {
         let crossed = track("crossed", rows["crossed"], turnaround);
         let read_rows = m.stage("read_rows", m.join([rows["even"], rows["odd"]]));
         let write_rows = m.delay("write_rows", read_rows, turnaround);
-        let local = m.delay("local", !level.exceeds(log_u), exchange_slot + 1);
+        let local = if log_u > 0 { !level.exceeds(log_u) } else { m.zeros(0) };
+        let local = m.delay("local", local, exchange_slot + 1);
         let last = m.delay("last", count.is(beats - 1), exchange_slot + 1);
 
         m.note("The twiddle of beat m at level e is number (beats + m) * unroll / 2^e, plus a place in the beat.");
@@ -93,7 +94,7 @@ impl Ntt {
         m.output("read_rows_o", read_rows, "odd bank, even bank");
         m.output("read_crossed_o", crossed.ago(2), "");
         m.output("enter_o", enters.ago(exchange_slot + 1), "");
-        m.output("shuffle_o", local.fit(log_u.min(1)), "the level lies within a beat");
+        m.output("shuffle_o", local, "the level lies within a beat");
         m.output("write_o", writes.ago(turnaround + 1), "");
         m.output("write_rows_o", write_rows, "odd bank, even bank");
         m.output("write_crossed_o", crossed.ago(turnaround + 1), "");
