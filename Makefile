@@ -74,6 +74,11 @@ test-damage: ## read twelve times as many damaged files as the tests do
 test-dist: tools dist ## install dse both ways, and use it away from the checkout
 	sh scripts/test-dist.sh
 
+lint-point: tools ## emit the 10 ms ResNet50 point, and lint it
+	$(DSE) sweep --schedule grouped --config constraints/resnet50-10ms.yaml --out out/10ms
+	$(DSE) verilog --from out/10ms --point chosen --out out/10ms-rtl
+	sh scripts/lint-rtl.sh out/10ms-rtl
+
 gate-level: tools ## run the golden check on the mapped netlist of every kernel
 	$(NEED) qflow-tech-osu018
 	$(TEST) --test flow -- --ignored

@@ -50,7 +50,8 @@ pub use layer::{Conv, Dense, Layer};
 pub use modulus::Modulus;
 pub use noise::{Budget, Encryption, NoiseModel};
 pub use plan::{Counts, Layout, Mask, Plan, Schedule, Shape, Weights};
-pub use prime::{is_prime, nearest_ntt_prime, ntt_prime};
+use prime::nearest_ntt_prime;
+pub use prime::{is_prime, ntt_prime};
 pub use ring::{Ring, galois_element};
 
 /// The same `cases` property-test cases on every run.

@@ -42,6 +42,7 @@ impl Default for NoiseModel {
 
 /// The noise budget that is left after a layer.
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
 pub struct Budget {
     /// What [`crate::SecretKey::noise_budget_bits`] is likely to show for one output, when the
     /// weights are random.
@@ -110,6 +111,7 @@ impl NoiseModel {
 
     /// The budget of `outputs` ciphertexts that have no plan, only counts: each is a sum of
     /// `products` by independent full plaintexts, with `rotations` before and after the multiplies.
+    #[doc(hidden)]
     pub fn budget_of_sum(
         &self,
         params: &Params,

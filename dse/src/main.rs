@@ -36,3 +36,10 @@ fn main() -> ExitCode {
         }
     }
 }
+
+/// The same property-test cases on every run.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+    Config { rng_seed: RngSeed::Fixed(0), failure_persistence: None, ..Config::default() }
+}

@@ -30,7 +30,7 @@ pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
 
 /// Writes a file whole or not at all, and makes its folder.
 pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
-    cheetah_hdl::write_atomically(path, contents.as_ref()).with_context(|| {
+    cheetah_hdl::internal::write_atomically(path, contents.as_ref()).with_context(|| {
         format!("cannot write {}; choose a place that is writable", path.display())
     })
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use cheetah_bfv::{Ciphertext, Layer, Modulus, Plan, Schedule, SecretKey};
 use cheetah_hdl::{Design, Folder, Workload};
 use cheetah_sim::{Options, Simulation};
@@ -15,6 +15,17 @@ use crate::network::{NamedLayer, Network};
 use crate::output::Failed;
 use crate::sweep;
 use crate::tune::{Security, Settings};
+
+/// Refuses a folder whose design cannot run a network.
+pub fn expect_accelerator(folder: &Folder) -> Result<()> {
+    let kernel = folder.design.parameters().kernel;
+    ensure!(
+        kernel.takes_commands(),
+        "{} holds the {kernel} kernel, which runs no layers; emit an accelerator with `dse verilog`",
+        folder.path.display()
+    );
+    Ok(())
+}
 
 /// How `design` is best simulated: a few trees as they are, and long runs with optimized code.
 pub fn options(design: &Design) -> Options {
@@ -82,9 +93,9 @@ impl<'a> Job<'a> {
             );
         }
         let choice = secure.map_or_else(|| choose(Security::None), Ok)?;
-        let mut work = cheetah_sim::workload(&choice.shape, choice.params.digits(), schedule);
+        let mut work = Workload::new(choice.shape, choice.params.digits(), schedule);
         if one_output {
-            (work.blocks, work.outputs) = (1, 1);
+            (work.shape.blocks, work.shape.outputs) = (1, 1);
         }
         Ok(Self { layer, plan: choice.plan()?, work, secure: secure.is_some() })
     }
@@ -108,7 +119,7 @@ impl<'a> Job<'a> {
                     .collect(),
             )
         };
-        let inputs: Vec<Vec<Ciphertext>> = (0..work.blocks).map(encrypt).try_collect()?;
+        let inputs: Vec<Vec<Ciphertext>> = (0..work.shape.blocks).map(encrypt).try_collect()?;
         let outcome = simulation.layer(plan, work, &tensor, &inputs, &keys)?;
 
         let (weights, t, design) =
@@ -143,11 +154,11 @@ impl<'a> Job<'a> {
         }
         Ok(LayerCheck {
             name: self.layer.name.clone(),
-            n: work.n,
+            n: work.shape.n,
             q_bits: plan.context().ring().modulus().bits(),
             digits: work.digits,
             secure: self.secure,
-            outputs: work.blocks * work.outputs,
+            outputs: work.shape.blocks * work.shape.outputs,
             rtl_cycles: outcome.cycles,
             model_cycles: design.run(work).cycles,
         })

@@ -165,7 +165,7 @@ fn refusals() {
         conv("kernel: 3, plain_bits: 64"),
         conv("kernel: [3, 3"),
         saved("n.yaml", "layers:\n  - kind: pool"),
-        saved("n.yaml", "version: 2\nlayers: []"),
+        saved("n.yaml", "format: 2\nlayers: []"),
         saved("n.yaml", "layers: []"),
         table("gate,1,B,1,1,H,H,1,"),
         table("c,8,8,3,3,1,1,0"),

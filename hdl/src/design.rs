@@ -335,6 +335,7 @@ impl Design {
     }
 
     /// Everything in its Verilog that has a price.
+    #[doc(hidden)]
     pub fn bill(&self) -> Vec<BillLine> {
         crate::netlist::without_text(|| self.rtl().bill())
     }

@@ -1,6 +1,23 @@
 //! The Verilog generator of cheetah-rtl.
 //!
-//! A [`Spec`] becomes a [`Design`], which gives its Verilog, its bill of parts and its cycle counts.
+//! A [`Spec`] becomes a [`Design`], which gives its Verilog and its cycle counts.
+//!
+//! ```
+//! use cheetah_bfv::{Dense, Layer, Layout, Schedule};
+//! use cheetah_hdl::{Design, Spec, Workload};
+//!
+//! let mut spec = Spec::default();
+//! (spec.pes, spec.lanes) = (Some(4), Some(1));
+//! let design = Design::new(spec)?;
+//! assert!(design.rtl().files().iter().any(|(name, _)| name == "cheetah_accelerator.v"));
+//!
+//! let layer = Layer::Dense(Dense { inputs: 784, outputs: 10, rows: 1 });
+//! let shape = Layout::all(&layer, Schedule::Pa, 4096)?[0].shape(1);
+//! let run = design.run(&Workload::new(shape, 3, Schedule::Pa));
+//! assert_eq!(run.rotations, shape.counts(1).rotations);
+//! println!("{} cycles, {} bytes", run.cycles, run.traffic.bytes());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod arith;
 mod axi;
@@ -24,23 +41,25 @@ mod settings;
 mod swap;
 mod trace;
 
-pub use arith::{Arithmetic, Multiplier, Reduction};
-pub use bill::{BillLine, Memory, Part, Unit};
-pub use cell::{Cell, CellKind, Glue};
+pub use arith::{Multiplier, Reduction};
+pub use bill::{Memory, Unit};
 pub use design::{Design, DesignError, Kernel, Parameters, Spec};
-pub use files::write_atomically;
-pub use folder::{Folder, FolderError, Macro, Tiling};
+pub use folder::{Folder, FolderError};
 pub use netlist::Port;
 pub use rtl::Rtl;
 pub use schedule::{Bound, Run, Traffic, Workload};
-pub use trace::Trace;
 
-/// What the host driver in `cheetah-sim` shares with the hardware. It may change in any release.
+/// What the host driver and the cost model share with the generator. It may change in any release.
 #[doc(hidden)]
-pub mod host {
-    pub use crate::arith::SUM_BITS;
+pub mod internal {
+    pub use crate::arith::{Arithmetic, SUM_BITS};
+    pub use crate::bill::{BillLine, Part};
+    pub use crate::cell::{Cell, CellKind, Glue};
     pub use crate::chip::Target;
     pub use crate::command::{COMMAND_WORDS, Field, Opcode};
+    pub use crate::files::write_atomically;
+    pub use crate::folder::{Macro, Tiling};
     pub use crate::schedule::{Command, Drain, Inputs, Issuer, Round, Sink, Trip, Work};
     pub use crate::settings::Settings;
+    pub use crate::trace::Trace;
 }

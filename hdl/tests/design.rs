@@ -2,8 +2,9 @@
 
 use std::fs;
 
-use cheetah_hdl::host::{Command, Sink};
-use cheetah_hdl::{CellKind, Design, Folder, FolderError, Kernel, Part, Spec, Workload};
+use cheetah_bfv::{Schedule, Shape};
+use cheetah_hdl::internal::{CellKind, Command, Part, Sink};
+use cheetah_hdl::{Design, Folder, FolderError, Kernel, Spec, Workload};
 use itertools::Itertools;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
@@ -185,7 +186,8 @@ proptest! {
     ) {
         let design = design(json!({"n": 64, "q_bits": 16, "multiplier": "inferred", "pes": pes, "lanes": lanes, "macs": macs,
             "digits": digits, "input_slots": input_slots, "output_slots": output_slots}));
-        let work = Workload { n: 64, blocks, inputs, input_rotations: 1, output_rotations: rotations, outputs, weight_words: 1 << log_words, digits: 5, sums_first };
+        let shape = Shape { n: 64, blocks, inputs, input_rotations: 1, output_rotations: rotations, outputs, weight_words: 1 << log_words, shared_weights: false };
+        let work = Workload::new(shape, 5, if sums_first { Schedule::Grouped } else { Schedule::Pa });
         let sums = blocks * outputs * (rotations - 1) * inputs.div_ceil(design.chunk(&work));
         prop_assert_eq!(design.trips(&work)[0].walk(Tally::default()).0, [blocks * outputs * rotations * inputs, sums, blocks * outputs]);
         let run = design.run(&work);

@@ -1,7 +1,7 @@
 //! A sum of any partials, laid onto the lanes of one PE.
 
 use cheetah_bfv::{Ciphertext, Error as Golden, GaloisKey, NttPoly};
-use cheetah_hdl::host::{Drain, Inputs, Issuer, Round, Work};
+use cheetah_hdl::internal::{Drain, Inputs, Issuer, Round, Work};
 use itertools::Itertools;
 
 use crate::driver::{Driver, Outputs, Source};

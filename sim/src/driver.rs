@@ -1,7 +1,7 @@
 //! The host driver: turns the commands of a trip into the accelerator's stream.
 
 use cheetah_bfv::{Ciphertext, GaloisKey};
-use cheetah_hdl::host::{Command, Drain, Field, Inputs, Opcode, Round, Sink, Target};
+use cheetah_hdl::internal::{Command, Drain, Field, Inputs, Opcode, Round, Sink, Target};
 use rayon::prelude::*;
 
 use crate::error::Result;

@@ -1,7 +1,7 @@
 //! What a host prepares for one ring: settings, twiddle tables, and small degrees embedded.
 
 use cheetah_bfv::Ring;
-use cheetah_hdl::host::Settings;
+use cheetah_hdl::internal::Settings;
 use cheetah_hdl::{Parameters, Reduction};
 
 use crate::error::{Error, Result};

@@ -7,7 +7,7 @@ use itertools::Itertools;
 use crate::dot::{Dot, Partial};
 use crate::error::{Error, Result};
 use crate::host::Host;
-use crate::product::{Product, Weight, with_rotations};
+use crate::product::{Product, Weight, one_product, with_rotations};
 use crate::script::Phase;
 use crate::simulation::Simulation;
 
@@ -16,30 +16,12 @@ const STREAM_BYTES: u64 = 2 << 30;
 
 /// What the RTL gave.
 #[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct Outcome<T> {
     /// The words that came out.
     pub result: T,
     /// From the first word in to the last word out, with the host never stalling.
     pub cycles: u64,
-}
-
-/// The work that a plan of this `shape` is for a chip.
-pub fn workload(shape: &Shape, digits: usize, schedule: Schedule) -> Workload {
-    let Shape {
-        n, blocks, inputs, input_rotations, output_rotations, outputs, weight_words, ..
-    } = *shape;
-    let sums_first = schedule.chunk() > 1;
-    Workload {
-        n,
-        blocks,
-        inputs,
-        input_rotations,
-        output_rotations,
-        outputs,
-        weight_words,
-        digits,
-        sums_first,
-    }
 }
 
 fn keys_for<'k>(
@@ -136,10 +118,12 @@ impl Simulation {
         weight: Weight,
     ) -> Result<Outcome<Vec<Vec<Ciphertext>>>> {
         check_fit(&self.design, Kernel::Accelerator, host.ring)?;
-        if inputs.len() != work.blocks || inputs.iter().any(|block| block.len() != work.inputs) {
+        if inputs.len() != work.shape.blocks
+            || inputs.iter().any(|block| block.len() != work.shape.inputs)
+        {
             return Err(Error::Unfit(format!(
                 "the layer takes {} blocks of {} ciphertexts",
-                work.blocks, work.inputs
+                work.shape.blocks, work.shape.inputs
             )));
         }
         check(host.ring, inputs.iter().flatten())?;
@@ -159,15 +143,21 @@ impl Simulation {
         let terms = rotated.as_deref().unwrap_or(inputs).iter().map(Vec::as_slice).collect();
         let outcome = self.trip(
             host,
-            &Product { trip: trips[trips.len() - 1], terms, outputs: work.outputs, keys, weight },
+            &Product {
+                trip: trips[trips.len() - 1],
+                terms,
+                outputs: work.shape.outputs,
+                keys,
+                weight,
+            },
         )?;
-        let result = outcome.result.chunks(work.outputs).map(<[_]>::to_vec).collect();
+        let result = outcome.result.chunks(work.shape.outputs).map(<[_]>::to_vec).collect();
         Ok(Outcome { result, cycles: cycles + outcome.cycles })
     }
 
     /// Runs a layer on an accelerator: from the `inputs` of each block to its outputs.
     ///
-    /// `work` is the [`workload`] of the plan; with fewer blocks or outputs, only the first run. The
+    /// `work` is the [`Workload`] of the plan; with fewer blocks or outputs, only the first run. The
     /// plan must be safe for [`Design::chunk`] of it.
     pub fn layer<W: Copy + Into<i64> + Sync>(
         &self,
@@ -178,18 +168,10 @@ impl Simulation {
         keys: &[GaloisKey],
     ) -> Result<Outcome<Vec<Vec<Ciphertext>>>> {
         let (shape, params) = (plan.shape(), plan.context().params());
-        let whole = workload(&shape, params.digits(), Schedule::Pa);
-        let within = (1..=shape.blocks).contains(&work.blocks)
-            && (1..=shape.outputs).contains(&work.outputs);
-        if !within
-            || *work
-                != (Workload {
-                    blocks: work.blocks,
-                    outputs: work.outputs,
-                    sums_first: work.sums_first,
-                    ..whole
-                })
-        {
+        let Shape { blocks, outputs, .. } = work.shape;
+        let within = (1..=shape.blocks).contains(&blocks) && (1..=shape.outputs).contains(&outputs);
+        let same = work.shape == Shape { blocks, outputs, ..shape };
+        if !within || !same || work.digits != params.digits() {
             return Err(Error::Unfit("the workload is not that of the plan".into()));
         }
         let host = Host::new(self.p(), plan.context().ring(), params.digit_bits)?;
@@ -218,17 +200,8 @@ impl Simulation {
             .map(|(ciphertext, plaintext)| vec![ciphertext.clone(), trivial(plaintext)])
             .collect_vec();
         let (n, blocks) = (ring.n(), ciphertexts.len().max(1));
-        let work = Workload {
-            n,
-            blocks,
-            inputs: 2,
-            input_rotations: 1,
-            output_rotations: 1,
-            outputs: 1,
-            weight_words: 1,
-            digits: 1,
-            sums_first: true,
-        };
+        let shape = Shape { blocks, inputs: 2, weight_words: 1, ..one_product(n) };
+        let work = Workload::new(shape, 1, Schedule::Grouped);
         let outcome = self.product(
             Host::new(self.p(), ring, 1)?,
             &work,

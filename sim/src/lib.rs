@@ -27,9 +27,10 @@ mod testbench;
 mod trees;
 
 pub use check::Report;
+#[doc(hidden)]
 pub use compile::cache_folder;
 pub use dot::Partial;
 pub use error::{Error, Result};
-pub use jobs::{Outcome, check_fit, workload};
+pub use jobs::{Outcome, check_fit};
 pub use simulation::{Options, Simulation, Simulator};
 pub use trees::verify_trees;

@@ -1,7 +1,7 @@
 //! A plan's product as data for the driver, and what the golden model makes of it.
 
-use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly, Ring};
-use cheetah_hdl::host::{Round, Trip};
+use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly, Ring, Shape};
+use cheetah_hdl::internal::{Round, Trip};
 
 use crate::driver::{Driver, Outputs, Source};
 use crate::error::Result;
@@ -79,6 +79,20 @@ impl<'a> Product<'a> {
             Ok(total)
         };
         itertools::iproduct!(0..self.terms.len(), 0..self.outputs).map(output).collect()
+    }
+}
+
+/// One input times one full weight.
+pub(crate) fn one_product(n: usize) -> Shape {
+    Shape {
+        n,
+        blocks: 1,
+        inputs: 1,
+        input_rotations: 1,
+        output_rotations: 1,
+        outputs: 1,
+        weight_words: n,
+        shared_weights: false,
     }
 }
 

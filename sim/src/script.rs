@@ -1,6 +1,6 @@
 //! What the testbench is told to do, and what it saw.
 
-use cheetah_hdl::host::Settings;
+use cheetah_hdl::internal::Settings;
 
 /// The beats of one stream.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]

@@ -7,7 +7,8 @@ use std::process::{Command, Stdio};
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use cheetah_hdl::{Design, Folder, Parameters, Trace};
+use cheetah_hdl::internal::Trace;
+use cheetah_hdl::{Design, Folder, Parameters};
 
 use crate::compile::{compile, missing};
 use crate::error::{Error, Result, at};
@@ -152,7 +153,7 @@ impl Simulation {
         let ended = self.execute(folder, record)?;
         if let Some(path) = &self.options.waves {
             let dump = folder.join("waves.vcd");
-            cheetah_hdl::write_atomically(path, &fs::read(&dump).map_err(at(&dump))?)
+            cheetah_hdl::internal::write_atomically(path, &fs::read(&dump).map_err(at(&dump))?)
                 .map_err(at(path))?;
         }
         let (responses, problem) = self.testbench.read(folder)?;

@@ -4,7 +4,8 @@ use std::fs::{self, File};
 use std::io::{BufRead, BufReader, BufWriter, Write};
 use std::path::Path;
 
-use cheetah_hdl::{Parameters, Port, Trace};
+use cheetah_hdl::internal::Trace;
+use cheetah_hdl::{Parameters, Port};
 use itertools::Itertools;
 use num_bigint::BigUint;
 
@@ -110,6 +111,7 @@ impl Testbench {
                 &each_inlet("        $fclose(NAME_file);\n        s_NAME_tvalid <= 1'b0;"),
             )
             .replace("HANDSHAKES", &format!("{readies}, IDLE, ERROR"))
+            .replace("HAS_STATUS", if find("idle_o").is_some() { "1'b1" } else { "1'b0" })
             .replace("IDLE", status("idle_o", "1'b1"))
             .replace("ERROR", status("error_o", "1'b0"))
     }
@@ -182,6 +184,7 @@ impl Testbench {
                 "withdrawn" => {
                     format!("the output changed while it waited for tready, in cycle {rest}")
                 }
+                "idle" => format!("idle_o was high with work under way, by cycle {rest}"),
                 "collision" => format!("the memory {rest} is read and written at one address"),
                 "restless" => format!("the memory {rest} is accessed while the design is at rest"),
                 "unknown" => format!("a valid, ready or status output is X, in cycle {rest}"),

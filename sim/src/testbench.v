@@ -25,7 +25,7 @@ module cheetah_testbench (input wire clk_i);
   reg [8*32-1:0] name;
   reg [63:0] field, stall_in, stall_out, reset_after, owed, patience;
   reg [63:0] cycle = 0, age = 0, quiet = 0, first_in = 0, last_out = 0;
-  reg opening = 1'b1, sending, moved, held = 1'b0, held_last;
+  reg opening = 1'b1, sending, moved, held = 1'b0, held_last, was_idle = 1'b0;
   reg [64*OUT_WORDS-1:0] held_data;
 
   // In 5.006, Verilator takes $fread for a write to its file handle, and drops one whose result is
@@ -105,6 +105,9 @@ module cheetah_testbench (input wire clk_i);
       end
       m_axis_tready <= noise[15:8] >= stall_out[7:0] && (!stall_out[0] || held);
 @send
+      // An idle chip stays so until a beat comes, and owes at most the beat that is on its port.
+      if (HAS_STATUS && (IDLE ? !sending && owed > held : was_idle)) stop("idle");
+      was_idle = IDLE && !moved;
       quiet = moved ? 0 : quiet + 1;
       if (age == reset_after || (!sending && owed == 0 && IDLE && quiet >= LINGER)) begin
         $fdisplay(log, "end %0d %b", last_out == 0 ? 0 : last_out - first_in + 1, ERROR);
@@ -112,6 +115,7 @@ module cheetah_testbench (input wire clk_i);
         rst_i <= reset_after != 0;
         m_axis_tready <= 1'b0;
         held = 1'b0;
+        was_idle = 1'b0;
         opening = 1'b1;
         phase = phase + 1;
       end else if (quiet > patience) stop("stuck");

@@ -38,6 +38,7 @@ pub struct Plan {
 
 /// What the server adds to the outputs, so that the client learns only a random share of them.
 #[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct Mask {
     /// For each block and output, the argument of [`crate::Ring::add_plain`].
     pub plaintexts: Vec<Vec<NttPoly>>,

@@ -31,6 +31,7 @@ pub struct Shape {
 
 /// Operations on whole ciphertexts.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Counts {
     /// HE_Mult.
     pub mults: u64,

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use crate::cost::CostArgs;
 use crate::output;
@@ -36,14 +36,16 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let flow = args.flow.load()?;
+    let costs = CostArgs { costs: args.costs, technology: args.flow.technology }.load()?;
+    ensure!(
+        costs.origin.library_hash == flow.library_hash,
+        "the cost table was measured on another library ({}); run `dse characterize` on this one first",
+        costs.origin.library
+    );
     let report = if args.report == "kernels" {
-        kernels::report(&flow)?
+        kernels::report(&flow, &costs)?
     } else {
-        accuracy::report(
-            &flow,
-            &CostArgs { costs: args.costs, technology: args.flow.technology }.load()?,
-            args.chips,
-        )?
+        accuracy::report(&flow, &costs, args.chips)?
     };
     output::write(&args.out.join(&args.report).with_extension("md"), &report.text)?;
     if args.json {

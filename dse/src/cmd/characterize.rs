@@ -4,7 +4,8 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use cheetah_hdl::{Arithmetic, Cell, Multiplier};
+use cheetah_hdl::Multiplier;
+use cheetah_hdl::internal::{Arithmetic, Cell};
 use itertools::{Itertools, iproduct};
 
 use crate::cost::{Entry, LOCAL_TABLE, Origin, Table};

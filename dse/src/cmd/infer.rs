@@ -12,8 +12,8 @@ use serde_json::{Value, json};
 use crate::infer::image::{self, Preprocessing};
 use crate::infer::{Golden, Inference, Job, LayerRun, Rtl, Widths};
 use crate::network::onnx::Model;
-use crate::output;
 use crate::tune::{Security, Settings};
+use crate::{output, simulate};
 
 /// Logits that the summary lists, largest first.
 const LISTED: usize = 10;
@@ -83,7 +83,7 @@ pub fn run(args: Args) -> Result<()> {
         return output::print(summary(&inference));
     }
     output::print_json(&json!({
-        "version": 1,
+        "format": 1,
         "class": inference.class(),
         "logits": inference.logits,
         "plain_logits": inference.plain_logits,
@@ -95,14 +95,8 @@ pub fn run(args: Args) -> Result<()> {
 
 fn on_rtl(job: &Job, path: &Path) -> Result<Inference> {
     let folder = Folder::open(path)?;
-    let kernel = folder.design.parameters().kernel;
-    ensure!(
-        kernel.takes_commands(),
-        "{} holds the {kernel} kernel, which runs no layers; emit an accelerator with `dse verilog`",
-        path.display()
-    );
+    simulate::expect_accelerator(&folder)?;
     let rehearsal = job.rehearse(Some(&folder.design))?;
-    eprintln!("compiling {} with Verilator, unless it is cached", path.display());
     job.run(rehearsal, &mut Rtl::compile(&folder)?)
 }
 

@@ -40,7 +40,7 @@ pub fn run(args: Args) -> Result<()> {
         return output::print(summary(&network));
     }
     output::print_json(&json!({
-        "version": 1,
+        "format": 1,
         "name": network.name,
         "layers": network.layers.iter().map(describe).collect_vec(),
         "total_macs": network.macs().to_string(),

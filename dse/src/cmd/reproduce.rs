@@ -22,7 +22,7 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let mut page = "# The Cheetah paper, recomputed\n\nMade by `dse reproduce`. The paper is Reagen et al., HPCA 2021.\n".to_string();
-    let mut data = json!({"version": 1});
+    let mut data = json!({"format": 1});
     for make in SECTIONS {
         let section = make()?;
         page += &format!("\n## {}\n\n{}\n", section.title, section.text);

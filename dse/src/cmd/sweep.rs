@@ -10,7 +10,7 @@ use itertools::Itertools;
 use crate::cost::CostArgs;
 use crate::network::ModelArgs;
 use crate::sweep::{self, Config, Method, Sweep};
-use crate::{output, report};
+use crate::{output, report, simulate};
 
 /// Networks that one design may be asked to serve.
 const MAX_MODELS: usize = 64;
@@ -40,7 +40,7 @@ pub struct Args {
     /// Evaluate only one point of the earlier sweep in this folder
     #[arg(long, value_name = "SWEEP_DIR", requires = "point")]
     from: Option<PathBuf>,
-    /// The id of that point
+    /// The id of that point, or `chosen`
     #[arg(long, value_name = "ID", requires = "from")]
     point: Option<String>,
     #[command(flatten)]
@@ -67,12 +67,7 @@ impl Args {
         }
         let Some(dir) = &self.design else { return Ok(None) };
         let folder = Folder::open(dir)?;
-        let kernel = folder.design.parameters().kernel;
-        ensure!(
-            kernel.takes_commands(),
-            "{} holds the kernel `{kernel}`, which cannot run a network; emit an accelerator",
-            dir.display()
-        );
+        simulate::expect_accelerator(&folder)?;
         if !folder.is_unedited() {
             eprintln!(
                 "warning: {} was edited; the figures are for the design as emitted",

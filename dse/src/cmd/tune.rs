@@ -148,7 +148,7 @@ pub fn run(args: Args) -> Result<()> {
     let layers =
         network.layers.iter().zip(&points).map(|(layer, point)| describe(&args, layer, point));
     output::print_json(&json!({
-        "version": 1,
+        "format": 1,
         "name": network.name,
         "schedule": args.schedule,
         "counting": args.counting,

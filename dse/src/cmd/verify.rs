@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use cheetah_bfv::Schedule;
 use cheetah_hdl::{Design, Folder, Spec};
 use cheetah_sim::{Options, Simulator};
@@ -77,12 +77,7 @@ impl Args {
 
     fn network(&self, folder: &Folder, options: Options) -> Result<()> {
         let (network, p) = (self.model.one()?, folder.design.parameters());
-        ensure!(
-            p.kernel.takes_commands(),
-            "{} is the {} kernel, but --model needs an accelerator; emit one with `dse verilog`",
-            folder.path.display(),
-            p.kernel
-        );
+        simulate::expect_accelerator(folder)?;
         let schedule =
             self.schedule.unwrap_or(if p.macs > 1 { Schedule::Grouped } else { Schedule::Pa });
         let layers = simulate::layers(folder, options, &network, schedule, self.one_output)?;

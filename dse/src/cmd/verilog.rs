@@ -112,7 +112,7 @@ pub struct Args {
     /// Take the design from the folder of a sweep
     #[arg(long, value_name = "SWEEP_DIR", requires = "point", conflicts_with_all = ["config", "design"])]
     from: Option<PathBuf>,
-    /// The id of the point in that sweep
+    /// The id of the point in that sweep, or `chosen`
     #[arg(long, value_name = "ID", requires = "from")]
     point: Option<String>,
     /// The clock in constraints.sdc [default: 400, or that of the point]

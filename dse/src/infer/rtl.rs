@@ -1,16 +1,14 @@
 //! The server's arithmetic on an emitted accelerator, in Verilator.
 
-use std::sync::Arc;
-
 use anyhow::{Context, Result};
 use cheetah_bfv::{Ciphertext, Layer, NttPoly, Ring, Schedule};
-use cheetah_hdl::{Design, Folder, Parameters};
-use cheetah_sim::{Options, Outcome, Simulation, workload};
-use indicatif::{ProgressBar, ProgressStyle};
+use cheetah_hdl::{Design, Folder, Parameters, Workload};
+use cheetah_sim::{Outcome, Simulation};
+use indicatif::ProgressBar;
 
 use super::server::{Blocks, Engine, Request, Server};
-use crate::sweep;
 use crate::tune::{Choice, Settings};
+use crate::{simulate, sweep};
 
 /// The parameters that a sweep counts for this layer on this design.
 pub fn tune(
@@ -37,14 +35,10 @@ pub struct Rtl {
 
 impl Rtl {
     pub fn compile(folder: &Folder) -> Result<Self> {
-        let style = ProgressStyle::with_template(
-            "{wide_bar} {human_pos} of {human_len} cycles, {eta} left",
-        )?;
-        let progress = ProgressBar::no_length().with_style(style);
-        let (mut options, bar) = (Options::default(), progress.clone());
-        (options.optimize, options.word_level) = (true, true);
-        options.progress = Some(Arc::new(move |cycles| bar.inc(cycles)));
-        Ok(Self { simulation: Simulation::compile(folder, options)?, progress, cycles: 0 })
+        let mut options = simulate::options(&folder.design);
+        options.optimize = true;
+        let (simulation, progress) = simulate::compile(folder, options)?;
+        Ok(Self { simulation, progress, cycles: 0 })
     }
 
     fn count<T>(&mut self, outcome: cheetah_sim::Result<Outcome<T>>) -> Result<T> {
@@ -58,9 +52,9 @@ impl Rtl {
 impl Engine for Rtl {
     fn product(&mut self, server: &Server, request: &Request) -> Result<Blocks> {
         let Server { plan, schedule, weights } = *server;
-        let work = workload(&plan.shape(), plan.context().params().digits(), schedule);
+        let work = Workload::new(plan.shape(), plan.context().params().digits(), schedule);
         self.progress.reset();
-        self.progress.set_length(self.simulation.design().run(&work).cycles);
+        self.progress.set_message(format!("of {}", self.simulation.design().run(&work).cycles));
         self.count(self.simulation.layer(plan, &work, weights, &request.inputs, &request.keys))
     }
 

@@ -10,13 +10,13 @@ use serde::Deserialize;
 use super::{NamedLayer, Network, Skipped, check};
 use crate::input::{Yaml, name::quote};
 
-const VERSION: u32 = 1;
+const FORMAT: u32 = 1;
 /// No modulus is wider than 62 bits; the tuner says what fits beneath that.
 const PLAIN_BITS: std::ops::RangeInclusive<u32> = 2..=60;
 
 #[derive(Deserialize)]
 struct File {
-    version: Option<u32>,
+    format: Option<u32>,
     name: Option<String>,
     plain_bits: Option<u32>,
     layers: Vec<Entry>,
@@ -52,9 +52,9 @@ struct Entry {
 pub fn read(path: &Path) -> Result<Network> {
     let yaml = Yaml::open(path)?;
     let file: File = yaml.read()?;
-    if let Some(version) = file.version.filter(|&version| version != VERSION) {
-        let place = yaml.place(&["version"]);
-        bail!("{place}: this dse reads version {VERSION}, not {version}; update dse");
+    if let Some(format) = file.format.filter(|&format| format != FORMAT) {
+        let place = yaml.place(&["format"]);
+        bail!("{place}: this dse reads format {FORMAT}, not {format}; update dse");
     }
     check::count(file.layers.len()).with_context(|| path.display().to_string())?;
     let plain_bits = checked_bits(file.plain_bits).with_context(|| yaml.place(&["plain_bits"]))?;
@@ -156,7 +156,7 @@ impl Network {
     pub fn to_yaml(&self) -> Result<String> {
         // A JSON string is a YAML string.
         let text = |text: &str| serde_json::Value::from(text).to_string();
-        let mut out = format!("version: {VERSION}\nname: {}\nlayers:\n", text(&self.name));
+        let mut out = format!("format: {FORMAT}\nname: {}\nlayers:\n", text(&self.name));
         for layer in &self.layers {
             write!(out, "  - {{name: {}, kind: {}", text(&layer.name), layer.kind())?;
             let keys: &[(&str, &[usize], Option<usize>)] = match &layer.shape {

@@ -77,12 +77,12 @@ fn network_json(sweep: &Sweep, outcome: &Outcome, network: &Network, load: &Load
     let runs = sweep.layers(outcome, network)?;
     let layers = network.layers.iter().zip(&runs).map(|(layer, each)| {
         let (choice, work, cycles) = (each.mapped.choice, each.mapped.work, each.run.cycles as f64);
-        let n = work.n as f64;
+        let n = work.shape.n as f64;
         let butterflies = each.load.rotations * (1 + work.digits) as f64 * n / 2.0 * n.log2();
         let built = (p.pes * p.lanes * (1 + p.digits)) as f64 * p.unroll as f64 / p.ii as f64;
         let mut object = json!({
             "name": layer.name,
-            "n": work.n,
+            "n": work.shape.n,
             "q": choice.params.q.to_string(),
             "q_bits": choice.params.q.ilog2() + 1,
             "t": choice.params.t.to_string(),
@@ -90,7 +90,7 @@ fn network_json(sweep: &Sweep, outcome: &Outcome, network: &Network, load: &Load
             "w_dcmp_bits": choice.params.window_bits,
             "digits": work.digits,
             "products_per_rotation": choice.chunk,
-            "weight_words": work.weight_words,
+            "weight_words": work.shape.weight_words,
             "noise_budget_bits": rounded(choice.budget.safe_bits),
             "he_mults": choice.shape.counts(choice.chunk).mults.to_string(),
             "client_mbytes": rounded(choice.shape.exchanged() as f64 * 16.0 * n / 1e6),

@@ -2,7 +2,6 @@
 
 use anyhow::Result;
 use cheetah_bfv::Schedule;
-use cheetah_hdl::Workload;
 use itertools::Itertools;
 use serde_json::json;
 
@@ -19,12 +18,12 @@ const TARGETS: [(Schedule, &str, &str); 2] = [
 
 /// Each adds to the one before.
 const STEPS: [(&str, Method); 3] = [
-    ("Sched-PA", Method { schedule: Schedule::Pa, alter: |work| work }),
+    ("Sched-PA", Method { schedule: Schedule::Pa, alter: |_| {} }),
     (
         "+ add first, rotate once",
-        Method { schedule: Schedule::Pa, alter: |work| Workload { sums_first: true, ..work } },
+        Method { schedule: Schedule::Pa, alter: |work| work.sums_first = true },
     ),
-    ("+ periodic weights", Method { schedule: Schedule::Grouped, alter: |work| work }),
+    ("+ periodic weights", Method { schedule: Schedule::Grouped, alter: |_| {} }),
 ];
 
 /// The flags with which `dse verilog` emits `point`.

@@ -149,9 +149,10 @@ pub fn write(
     Ok(manifest)
 }
 
-/// The design and the clock in MHz of the point `id` of the sweep in `dir`.
+/// The design and the clock in MHz of the point `id`, or `chosen`, of the sweep in `dir`.
 pub fn point(dir: &Path, id: &str) -> Result<(Spec, f64)> {
-    manifest(dir)?;
+    let chosen = manifest(dir)?["chosen"]["id"].to_string();
+    let id = if id.trim().eq_ignore_ascii_case("chosen") { &chosen } else { id };
     let path = dir.join(POINTS);
     let (text, shown) = (input::text(&path, POINTS_BYTES)?, path.display());
     // A spreadsheet may have saved it again with another separator.

@@ -40,6 +40,7 @@ mod tests {
     use super::*;
 
     proptest::proptest! {
+        #![proptest_config(crate::seeded())]
         #[test]
         fn the_front_is_what_comparing_every_pair_gives(
             points in proptest::collection::vec([1..7u8, 1..7u8, 1..7u8], 0..60)

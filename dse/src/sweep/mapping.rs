@@ -5,7 +5,6 @@ use std::collections::HashMap;
 use anyhow::Result;
 use cheetah_bfv::{Layer, Schedule};
 use cheetah_hdl::{Design, Run, Workload};
-use cheetah_sim::workload;
 use itertools::{Itertools, iproduct};
 
 use super::space::Space;
@@ -17,12 +16,12 @@ use crate::tune::{self, Alternative, Choice, Settings};
 #[derive(Clone, Copy)]
 pub struct Method {
     pub schedule: Schedule,
-    pub alter: fn(Workload) -> Workload,
+    pub alter: fn(&mut Workload),
 }
 
 impl From<Schedule> for Method {
     fn from(schedule: Schedule) -> Self {
-        Self { schedule, alter: std::convert::identity }
+        Self { schedule, alter: |_| {} }
     }
 }
 
@@ -34,8 +33,9 @@ impl Method {
         alternatives: &'a [Alternative],
     ) -> Result<(&'a Alternative, Workload), Failed> {
         let safe = alternatives.iter().filter_map(|alternative| {
-            let work = (self.alter)(workload(&alternative.shape, 1, self.schedule));
-            let work = Workload { digits: alternative.digits(design.chunk(&work))?, ..work };
+            let mut work = Workload::new(alternative.shape, 1, self.schedule);
+            (self.alter)(&mut work);
+            work.digits = alternative.digits(design.chunk(&work))?;
             let cycles = if alternatives.len() > 1 { design.rough_cycles(&work) } else { 0.0 };
             Some((cycles, (alternative, work)))
         });

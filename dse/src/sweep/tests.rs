@@ -76,10 +76,7 @@ fn every_cycle_is_in_the_breakdown_and_none_beats_the_arithmetic() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        rng_seed: proptest::test_runner::RngSeed::Fixed(0),
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(crate::seeded())]
 
     #[test]
     fn a_damaged_config_gives_an_error_or_a_space(

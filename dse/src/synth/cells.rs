@@ -1,7 +1,8 @@
 //! The cells of the cost table, and how one is measured.
 
 use anyhow::{Result, ensure};
-use cheetah_hdl::{Arithmetic, Cell, CellKind, Glue, Reduction};
+use cheetah_hdl::Reduction;
+use cheetah_hdl::internal::{Arithmetic, Cell, CellKind, Glue};
 use itertools::{Itertools, iproduct};
 
 use super::replay::Bench;

@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use cheetah_hdl::{Folder, Kernel, Trace};
+use cheetah_hdl::internal::Trace;
+use cheetah_hdl::{Folder, Kernel};
 use cheetah_sim::{Options, Simulation};
 use itertools::Itertools;
 use serde::Serialize;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::{Context, Result};
-use cheetah_hdl::Cell;
+use cheetah_hdl::internal::Cell;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::{Flow, Sources, cached, cells, flow_hash, slurm};

@@ -10,6 +10,7 @@ use itertools::Itertools;
 
 use super::jobs::{Job, Progress};
 use super::tool;
+use crate::input::name;
 use crate::output;
 
 const POLL: Duration = Duration::from_millis(500);
@@ -17,14 +18,10 @@ const POLL: Duration = Duration::from_millis(500);
 /// Slurm refuses an index from 1001 up unless a site raises `MaxArraySize`.
 const MAX_TASKS: usize = 1000;
 
-fn quoted(word: &str) -> String {
-    format!("'{}'", word.replace('\'', r"'\''"))
-}
-
 fn script(jobs: &[&Job], worker: &[String]) -> String {
-    let worker = worker.iter().map(|word| quoted(word)).join(" ");
+    let worker = worker.iter().map(|word| name::shell(word)).join(" ");
     let tasks = jobs.iter().enumerate().map(|(index, job)| {
-        let log = quoted(&job.log.to_string_lossy());
+        let log = name::shell(&job.log.to_string_lossy());
         format!("  {}) task {} {log} ;;\n", index, job.key)
     });
     let tasks = tasks.collect::<String>();

@@ -127,6 +127,7 @@ fn buffers_keep_the_function_and_bound_the_load() {
 }
 
 proptest! {
+    #![proptest_config(crate::seeded())]
     #[test]
     fn damage_to_a_library_never_panics(at in 0..TINY.len(), cut in 0..40usize, with in "[ -~\né]{0,3}") {
         let text = format!("{}{with}{}", &TINY[..at], &TINY[(at + cut).min(TINY.len())..]);

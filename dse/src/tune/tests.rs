@@ -167,22 +167,9 @@ fn the_alternatives_are_nearly_as_quick_on_chips_as_all_layouts() {
         let spec = serde_json::json!({"pes": pes, "lanes": lanes, "macs": macs, "unroll": 16, "bus_words": 64});
         let design = Design::new(serde_json::from_value(spec).unwrap()).unwrap();
         let cycles = |alternative: Alternative| {
-            let shape = alternative.shape;
-            let work = Workload {
-                n: shape.n,
-                blocks: shape.blocks,
-                inputs: shape.inputs,
-                input_rotations: shape.input_rotations,
-                output_rotations: shape.output_rotations,
-                outputs: shape.outputs,
-                weight_words: shape.weight_words,
-                digits: 1,
-                sums_first: schedule == Schedule::Grouped,
-            };
-            Some(design.rough_cycles(&Workload {
-                digits: alternative.digits(design.chunk(&work))?,
-                ..work
-            }))
+            let mut work = Workload::new(alternative.shape, 1, schedule);
+            work.digits = alternative.digits(design.chunk(&work))?;
+            Some(design.rough_cycles(&work))
         };
         let least = |all: Vec<Alternative>| {
             all.into_iter().filter_map(cycles).fold(f64::INFINITY, f64::min)

@@ -145,6 +145,8 @@ fn a_point_can_be_evaluated_again_at_another_node_and_with_other_models() {
     let again = |flags: &str| place.sweep("kernel: []", &format!("{from} {flags}"));
     let [latency, power, area] = chosen(&first);
     assert_eq!(chosen(&again("--model lenet5")), [latency, power, area]);
+    let by_name = "--model lenet5 --schedule grouped --from out/sweep --point chosen --out again";
+    assert_eq!(chosen(&place.sweep("kernel: []", by_name)), [latency, power, area]);
 
     let emit = first["chosen"]["command"].as_str().unwrap().split(' ').skip(1);
     let mut verilog = Command::new(env!("CARGO_BIN_EXE_dse"));

@@ -117,7 +117,7 @@ pub(crate) fn accelerator(p: &Parameters, name: &str) -> Module {
         ("active", active),
     ];
     let pes = m.array("pe", &pe::pe(p), p.pes, &inputs);
-    m.update_from(0, busy, &[(m.ones(1), pes["busy"].any())]);
+    m.update_from(0, busy, &[(m.ones(1), decoder["start"] | pes["busy"].any())]);
 
     m.section(Unit::Outputs, "Only the PE that is being drained gives words other than zero.");
     let mut words = pes["drained"];

@@ -28,133 +28,101 @@ fn design(kernel: Kernel, q_bits: usize, unroll: usize, rest: Spec) -> Result<De
     Design::new(Spec { kernel: Some(kernel), q_bits: Some(q_bits), unroll: Some(unroll), ..rest })
 }
 
-/// The streams of a block that makes `result` from `a` and `b`.
-fn binary_streams(bits: usize) -> [Stream; 2] {
-    [
-        Stream { ports: "s_axis", handshake: "inlet", words: vec!["a".into(), "b".into()], bits },
-        Stream { ports: "m_axis", handshake: "outlet", words: vec!["result".into()], bits },
-    ]
+/// Declares a block that makes `result` from `a` and `b`, with the settings that it needs besides q.
+macro_rules! binary_block {
+    ($(#[$doc:meta])* $name:ident { $($(#[$about:meta])* $setting:ident: $bits:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(LogicBlock)]
+        pub struct $name<const Q: usize> {
+            /// The clock.
+            pub clock: Signal<In, Clock>,
+            /// Synchronous, active high.
+            pub reset: Signal<In, Bit>,
+            /// The modulus.
+            pub q: Signal<In, Bits<Q>>,
+            $($(#[$about])* pub $setting: Signal<In, Bits<$bits>>,)*
+            /// An operand, below q.
+            pub a: Signal<In, Bits<Q>>,
+            /// The other.
+            pub b: Signal<In, Bits<Q>>,
+            /// The handshake of `a` and `b`.
+            pub inlet: Inlet,
+            /// The result, below q.
+            pub result: Signal<Out, Bits<Q>>,
+            /// The handshake of `result`.
+            pub outlet: Outlet,
+            _design: Design,
+        }
+
+        impl<const Q: usize> $name<Q> {
+            fn of(kernel: Kernel, ii: usize) -> Result<Self, DesignError> {
+                Ok(Self {
+                    _design: design(kernel, Q, 1, Spec { ii: Some(ii), ..Spec::default() })?,
+                    clock: Signal::default(),
+                    reset: Signal::default(),
+                    q: Signal::default(),
+                    $($setting: Signal::default(),)*
+                    a: Signal::default(),
+                    b: Signal::default(),
+                    inlet: Inlet::default(),
+                    result: Signal::default(),
+                    outlet: Outlet::default(),
+                })
+            }
+
+            /// The kernel inside.
+            pub fn design(&self) -> Design {
+                self._design
+            }
+        }
+
+        impl<const Q: usize> Logic for $name<Q> {
+            fn update(&mut self) {}
+
+            fn connect(&mut self) {
+                self.inlet.ready.connect();
+                self.result.connect();
+                self.outlet.connect_outputs();
+            }
+
+            fn hdl(&self) -> Verilog {
+                let stream = |ports, handshake, words| Stream { ports, handshake, words, bits: Q };
+                let streams = [
+                    stream("s_axis", "inlet", vec!["a".into(), "b".into()]),
+                    stream("m_axis", "outlet", vec!["result".into()]),
+                ];
+                wrapper::verilog(&self._design, &streams)
+            }
+        }
+    };
 }
 
-/// The Barrett multiplier: a·b mod q, for a prime q of up to `Q` bits.
-#[derive(LogicBlock)]
-pub struct ModMul<const Q: usize> {
-    /// The clock.
-    pub clock: Signal<In, Clock>,
-    /// Synchronous, active high.
-    pub reset: Signal<In, Bit>,
-    /// The modulus.
-    pub q: Signal<In, Bits<Q>>,
-    /// floor(2^(bits(q) + `Q` + 2) / q), which has at most `Q` + 3 bits.
-    pub mu: Signal<In, Bits<65>>,
-    /// bits(q) − 3.
-    pub window: Signal<In, Bits<6>>,
-    /// An operand, below q.
-    pub a: Signal<In, Bits<Q>>,
-    /// The other.
-    pub b: Signal<In, Bits<Q>>,
-    /// The handshake of `a` and `b`.
-    pub inlet: Inlet,
-    /// The product.
-    pub result: Signal<Out, Bits<Q>>,
-    /// The handshake of `result`.
-    pub outlet: Outlet,
-    _design: Design,
+binary_block! {
+    /// The Barrett multiplier: a·b mod q, for a prime q of up to `Q` bits.
+    ModMul {
+        /// floor(2^(bits(q) + `Q` + 2) / q), which has at most `Q` + 3 bits.
+        mu: 65,
+        /// bits(q) − 3.
+        window: 6,
+    }
 }
 
 impl<const Q: usize> ModMul<Q> {
     /// One that takes a pair every `ii` cycles: 1, 2 or 4.
     pub fn new(ii: usize) -> Result<Self, DesignError> {
-        Ok(Self {
-            _design: design(Kernel::Modmul, Q, 1, Spec { ii: Some(ii), ..Spec::default() })?,
-            clock: Signal::default(),
-            reset: Signal::default(),
-            q: Signal::default(),
-            mu: Signal::default(),
-            window: Signal::default(),
-            a: Signal::default(),
-            b: Signal::default(),
-            inlet: Inlet::default(),
-            result: Signal::default(),
-            outlet: Outlet::default(),
-        })
-    }
-
-    /// The kernel inside.
-    pub fn design(&self) -> Design {
-        self._design
+        Self::of(Kernel::Modmul, ii)
     }
 }
 
-impl<const Q: usize> Logic for ModMul<Q> {
-    fn update(&mut self) {}
-
-    fn connect(&mut self) {
-        self.inlet.ready.connect();
-        self.result.connect();
-        self.outlet.connect_outputs();
-    }
-
-    fn hdl(&self) -> Verilog {
-        wrapper::verilog(&self._design, &binary_streams(Q))
-    }
-}
-
-/// The modular adder: a + b mod q, for a q of up to `Q` bits.
-#[derive(LogicBlock)]
-pub struct ModAdd<const Q: usize> {
-    /// The clock.
-    pub clock: Signal<In, Clock>,
-    /// Synchronous, active high.
-    pub reset: Signal<In, Bit>,
-    /// The modulus.
-    pub q: Signal<In, Bits<Q>>,
-    /// An operand, below q.
-    pub a: Signal<In, Bits<Q>>,
-    /// The other.
-    pub b: Signal<In, Bits<Q>>,
-    /// The handshake of `a` and `b`.
-    pub inlet: Inlet,
-    /// The sum.
-    pub result: Signal<Out, Bits<Q>>,
-    /// The handshake of `result`.
-    pub outlet: Outlet,
-    _design: Design,
+binary_block! {
+    /// The modular adder: a + b mod q, for a q of up to `Q` bits.
+    ModAdd {}
 }
 
 impl<const Q: usize> ModAdd<Q> {
     /// One that takes a pair in every cycle.
     pub fn new() -> Result<Self, DesignError> {
-        Ok(Self {
-            _design: design(Kernel::Modadd, Q, 1, Spec::default())?,
-            clock: Signal::default(),
-            reset: Signal::default(),
-            q: Signal::default(),
-            a: Signal::default(),
-            b: Signal::default(),
-            inlet: Inlet::default(),
-            result: Signal::default(),
-            outlet: Outlet::default(),
-        })
-    }
-
-    /// The kernel inside.
-    pub fn design(&self) -> Design {
-        self._design
-    }
-}
-
-impl<const Q: usize> Logic for ModAdd<Q> {
-    fn update(&mut self) {}
-
-    fn connect(&mut self) {
-        self.inlet.ready.connect();
-        self.result.connect();
-        self.outlet.connect_outputs();
-    }
-
-    fn hdl(&self) -> Verilog {
-        wrapper::verilog(&self._design, &binary_streams(Q))
+        Self::of(Kernel::Modadd, 1)
     }
 }
 

@@ -8,34 +8,28 @@ mod walk;
 pub use run::{Bound, Run, Traffic};
 pub use walk::{Command, Drain, Inputs, Issuer, Round, Sink, Work};
 
+use cheetah_bfv::{Schedule, Shape};
+
 use crate::arith::SUM_BITS;
 use crate::design::{Design, Parameters};
 
-/// The size of one layer's product. For each block, with x the inputs under every input rotation:
-///
-/// `out[o] = Σ_g Σ_chunks rotate_g(Σ_{j in chunk} weight[o][g][j] · x[j])`
-///
-/// The first rotation of either kind is the identity. Every count is at least 1.
+/// One layer's product, as a chip runs it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub struct Workload {
-    /// The degree.
-    pub n: usize,
-    /// Independent blocks.
-    pub blocks: usize,
-    /// Input ciphertexts of a block.
-    pub inputs: usize,
-    /// Rotations of each input.
-    pub input_rotations: usize,
-    /// Rotations of sums.
-    pub output_rotations: usize,
-    /// Output ciphertexts of a block.
-    pub outputs: usize,
-    /// Runs of equal words in the NTT form of a weight: a power of two up to `n`.
-    pub weight_words: usize,
+    /// Its sizes. Every count is at least 1.
+    pub shape: Shape,
     /// Digits in a rotation.
     pub digits: usize,
     /// Whether products may be summed before they are rotated.
     pub sums_first: bool,
+}
+
+impl Workload {
+    /// The work of a plan of this `shape` under `schedule`.
+    pub fn new(shape: Shape, digits: usize, schedule: Schedule) -> Self {
+        Self { shape, digits, sums_first: schedule.chunk() > 1 }
+    }
 }
 
 /// One trip of data through the chip, and the choices that place it.
@@ -64,15 +58,15 @@ pub struct Trip {
 impl Trip {
     /// The trip with every choice made but `private` and `tile`.
     fn new(p: &Parameters, work: &Workload, rotates_inputs: bool) -> Self {
-        let n = work.n.max(p.least_n());
+        let (shape, n) = (&work.shape, work.shape.n.max(p.least_n()));
         let (blocks, terms, rotations, outputs, words) = match rotates_inputs {
-            true => (work.blocks * work.inputs, 1, 1, work.input_rotations - 1, 1),
+            true => (shape.blocks * shape.inputs, 1, 1, shape.input_rotations - 1, 1),
             false => (
-                work.blocks,
-                work.inputs * work.input_rotations,
-                work.output_rotations,
-                work.outputs,
-                work.weight_words,
+                shape.blocks,
+                shape.terms(),
+                shape.output_rotations,
+                shape.outputs,
+                shape.weight_words,
             ),
         };
         let weight_words = if n / words >= p.stream_words { words } else { n };

@@ -159,8 +159,8 @@ impl Clocks {
     }
 
     fn trips(p: &Parameters, work: &Workload) -> (Self, impl Iterator<Item = (Trip, f64)>) {
-        let clocks = Self { n: work.n.max(p.least_n()), ..Self::new(p) };
-        let kinds = [true, false].into_iter().skip(usize::from(work.input_rotations == 1));
+        let clocks = Self { n: work.shape.n.max(p.least_n()), ..Self::new(p) };
+        let kinds = [true, false].into_iter().skip(usize::from(work.shape.input_rotations == 1));
         (clocks, kinds.map(move |rotates_inputs| clocks.place(Trip::new(p, work, rotates_inputs))))
     }
 }
@@ -367,6 +367,7 @@ impl Design {
     }
 
     /// A quick, rough count of the cycles of `work`, to choose between plans. Report [`Self::run`].
+    #[doc(hidden)]
     pub fn rough_cycles(&self, work: &Workload) -> f64 {
         Clocks::trips(self.parameters(), work).1.map(|(_, cycles)| cycles).sum()
     }

@@ -10,7 +10,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use cheetah_hdl::{Design, write_atomically};
+use cheetah_hdl::Design;
+use cheetah_hdl::internal::write_atomically;
 use cheetah_sim::{Error, Options, Simulation, Simulator, cache_folder};
 use itertools::Itertools;
 use rayon::prelude::*;

@@ -4,7 +4,7 @@ use std::ops::{Range, RangeInclusive};
 
 use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly, Ring};
 use cheetah_hdl::Parameters;
-use cheetah_hdl::host::{COMMAND_WORDS, Opcode, Round, SUM_BITS, Work};
+use cheetah_hdl::internal::{COMMAND_WORDS, Opcode, Round, SUM_BITS, Work};
 use itertools::iproduct;
 use rand::Rng;
 

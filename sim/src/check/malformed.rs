@@ -2,7 +2,7 @@
 //! limit is taken.
 
 use cheetah_bfv::{Ring, ntt_prime};
-use cheetah_hdl::host::{Field, Opcode, SUM_BITS, Target};
+use cheetah_hdl::internal::{Field, Opcode, SUM_BITS, Target};
 use cheetah_hdl::{Design, Parameters};
 use itertools::Itertools;
 

@@ -9,7 +9,8 @@ mod pace;
 mod polynomial;
 mod streaming;
 
-use cheetah_hdl::{Kernel, Trace};
+use cheetah_hdl::Kernel;
+use cheetah_hdl::internal::Trace;
 use itertools::Itertools;
 use rand::Rng;
 
@@ -167,6 +168,7 @@ impl Simulation {
 
     /// A passing check on uniform operands at the largest degree and modulus, with no stalls.
     /// Returns the ports in every cycle, and the polynomials' worth of work done in them.
+    #[doc(hidden)]
     pub fn record(&self) -> Result<(Trace, f64)> {
         let p = self.p();
         let mut operands = Operands::new(self.options.seed, false);

@@ -3,8 +3,8 @@
 use std::array;
 use std::collections::VecDeque;
 
-use cheetah_hdl::host::{SUM_BITS, Settings};
-use cheetah_hdl::{Arithmetic, Cell, CellKind, Multiplier, Reduction};
+use cheetah_hdl::internal::{Arithmetic, Cell, CellKind, SUM_BITS, Settings};
+use cheetah_hdl::{Multiplier, Reduction};
 
 use crate::Verilog;
 use crate::circuit::{Circuit, Copies};

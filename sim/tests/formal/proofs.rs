@@ -1,6 +1,7 @@
 //! The properties in the Verilog files beside this one, proved with Yosys.
 
-use cheetah_hdl::{Arithmetic, Cell, CellKind, Design, Kernel, Multiplier};
+use cheetah_hdl::internal::{Arithmetic, Cell, CellKind};
+use cheetah_hdl::{Design, Kernel, Multiplier};
 use itertools::Itertools;
 use serde_json::{Value, json};
 

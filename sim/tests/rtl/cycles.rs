@@ -1,8 +1,8 @@
 //! The cycle model against the RTL, on real encrypted layers.
 
 use cheetah_bfv::{Conv, Dense, Layer, Layout, Params, Plan, Ring, Schedule, SecretKey, ntt_prime};
-use cheetah_hdl::Bound;
-use cheetah_sim::{Simulation, workload};
+use cheetah_hdl::{Bound, Workload};
+use cheetah_sim::Simulation;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -52,7 +52,7 @@ fn run_layer(simulation: &Simulation, schedule: Schedule, rng: &mut ChaCha8Rng) 
         plan.pack(&input, block).expect("packed").iter().map(|p| secret.encrypt(p, rng)).collect()
     };
     let inputs: Vec<Vec<_>> = (0..plan.shape().blocks).map(&mut encrypt).collect();
-    let work = workload(&plan.shape(), params.digits(), schedule);
+    let work = Workload::new(plan.shape(), params.digits(), schedule);
     let outcome = simulation.layer(&plan, &work, &weights, &inputs, &keys).expect("a run");
 
     let (golden, counts) = plan

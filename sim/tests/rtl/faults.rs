@@ -1,21 +1,9 @@
 //! The check sees the files as they are, and says what is wrong with them.
 
-use cheetah_hdl::Folder;
 use cheetah_sim::{Simulation, Simulator, verify_trees};
 use serde_json::json;
 
-use crate::{design, emit, options};
-
-fn edit(folder: &Folder, file: &str, from: &str, to: &str) {
-    let path = folder
-        .sources
-        .iter()
-        .find(|path| path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(file)));
-    let (path, text) =
-        path.map(|path| (path, std::fs::read_to_string(path).expect("read"))).expect(file);
-    assert!(text.contains(from), "{text}");
-    std::fs::write(path, text.replacen(from, to, 1)).expect("written");
-}
+use crate::{design, edit, emit, options};
 
 #[test]
 fn each_kind_of_fault_has_its_message() {
@@ -36,6 +24,18 @@ fn each_kind_of_fault_has_its_message() {
             .expect_err(to);
         let said = error.to_string();
         assert!(error.blames_rtl() && said.contains(message), "{to}: {said}");
+    }
+}
+
+#[test]
+fn an_idle_output_that_rises_early_is_found() {
+    let spec = json!({"kernel": "pe", "n": 16, "q_bits": 16, "unroll": 1, "lanes": 1, "digits": 1, "multiplier": "inferred"});
+    for term in [" & ~draining", "decoder_start | "] {
+        let (_scratch, folder) = emit(&design(spec.clone()));
+        edit(&folder, "cheetah_pe", term, "");
+        let simulation = Simulation::compile(&folder, options(Simulator::Icarus, 1));
+        let said = simulation.and_then(|s| s.verify()).expect_err(term).to_string();
+        assert!(said.contains("idle_o was high"), "{term}: {said}");
     }
 }
 

@@ -5,7 +5,7 @@ use std::process::Command;
 use cheetah_hdl::{Design, Kernel};
 use serde_json::json;
 
-use crate::{design, emit, sample};
+use crate::{design, edit, emit, sample};
 
 fn lint(design: &Design) {
     let (_scratch, folder) = emit(design);
@@ -50,6 +50,20 @@ fn corners_of_the_space() {
         json!({"kernel": "decompose", "q_bits": 16, "digits": 16}),
     ];
     corners.into_iter().for_each(|spec| lint(&design(spec)));
+}
+
+#[test]
+fn the_lint_for_large_designs_looks_at_every_level() {
+    let spec = json!({"n": 16, "q_bits": 16, "unroll": 1, "digits": 1, "pes": 2, "lanes": 1, "multiplier": "inferred"});
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/../scripts/lint-rtl.sh");
+    for file in [None, Some("cheetah_drain"), Some("butterfly_ct"), Some("product_low")] {
+        let (_scratch, folder) = emit(&design(spec.clone()));
+        file.inspect(|file| edit(&folder, file, "endmodule", "wire stray;\nendmodule"));
+        let output = Command::new("sh").arg(script).arg(&folder.path).output().expect("sh");
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert_eq!(output.status.success(), file.is_none(), "{file:?}: {said}");
+        assert_eq!(said.contains("stray"), file.is_some(), "{file:?}: {said}");
+    }
 }
 
 #[test]

@@ -24,6 +24,18 @@ fn emit(design: &Design) -> (TempDir, Folder) {
     (scratch, folder)
 }
 
+/// Changes the first `from` in the source whose name starts with `file`.
+fn edit(folder: &Folder, file: &str, from: &str, to: &str) {
+    let path = folder
+        .sources
+        .iter()
+        .find(|path| path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(file)));
+    let (path, text) =
+        path.map(|path| (path, std::fs::read_to_string(path).expect("read"))).expect(file);
+    assert!(text.contains(from), "{text}");
+    std::fs::write(path, text.replacen(from, to, 1)).expect("written");
+}
+
 fn options(simulator: Simulator, seed: u64) -> Options {
     let mut options = Options::default();
     (options.simulator, options.seed) = (simulator, seed);

@@ -1,17 +1,17 @@
 //! The sweep's sum of modules against flat synthesis of whole designs.
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use cheetah_hdl::Design;
 use serde::Serialize;
 
-use super::{Report, each, grouped, provenance, record, synthesize, verdict};
-use crate::cost::{Costs, Node};
+use super::{Report, UNSCALED, each, grouped, provenance, record, synthesize, verdict};
+use crate::cost::Costs;
 use crate::reproduce::table;
 use crate::synth::{Flow, Recipe};
 
 /// Every kernel and interval, mostly at widths that the table lacks. Narrow words and short
 /// polynomials are quick to synthesize, and the hardest case: their glue weighs most.
-const DESIGNS: [&str; 13] = [
+const DESIGNS: [&str; 18] = [
     "kernel: lane, n: 256, q_bits: 24, unroll: 2, digits: 2",
     "kernel: lane, n: 128, q_bits: 20, unroll: 2, digits: 1, macs: 2, ii: 2",
     "kernel: ntt, n: 1024, q_bits: 60, unroll: 2",
@@ -25,6 +25,11 @@ const DESIGNS: [&str; 13] = [
     "kernel: decompose, q_bits: 48, unroll: 2",
     "kernel: modadd, q_bits: 60, unroll: 4",
     "kernel: swap, n: 1024, q_bits: 60, unroll: 4",
+    "kernel: lane, n: 512, q_bits: 30, unroll: 2, stream_words: 2, digits: 1",
+    "kernel: intt, n: 512, q_bits: 44, unroll: 4, banks: 4",
+    "kernel: ntt, n: 128, q_bits: 32, unroll: 8, ii: 4",
+    "kernel: swap, n: 4096, q_bits: 40, unroll: 32",
+    "kernel: decompose, q_bits: 60, unroll: 4, digits: 2, ii: 2",
 ];
 
 /// These take Yosys longer than all the others together.
@@ -61,7 +66,7 @@ impl Pair {
 }
 
 fn compare(flow: &Flow, costs: &Costs, flags: &str, design: Design) -> Result<Row> {
-    let priced = costs.price(&design, Node { nm: 0, area: 1.0, power: 1.0 })?;
+    let priced = costs.price(&design, UNSCALED)?;
     let recording = record(flow, &design)?;
     let flat = synthesize(flow, &design, Recipe::Tuned)?.replay(flow, &recording)?;
     let steady = !design.parameters().kernel.takes_commands();
@@ -89,11 +94,6 @@ fn compare(flow: &Flow, costs: &Costs, flags: &str, design: Design) -> Result<Ro
 }
 
 pub fn report(flow: &Flow, costs: &Costs, with_chips: bool) -> Result<Report> {
-    ensure!(
-        costs.origin.library_hash == flow.library_hash,
-        "the cost table was measured on another library ({}); run `dse characterize` on this one first",
-        costs.origin.library
-    );
     let designs = [if with_chips { &CHIPS[..] } else { &[] }, &DESIGNS].concat();
     let rows = each(&designs, |flags, design| compare(flow, costs, flags, design))?;
     let whole = |row: &Row| {

@@ -1,30 +1,35 @@
 //! The kernels against their targets and against two open NTT generators.
 
 use anyhow::{Context, Result};
-use cheetah_hdl::Design;
+use cheetah_hdl::{Design, Kernel};
 use itertools::{Itertools, iproduct};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::{Report, design, each, grouped, provenance, record, synthesize, verdict};
+use super::{Report, UNSCALED, design, each, grouped, provenance, record, synthesize, verdict};
+use crate::cost::Costs;
 use crate::input::Yaml;
 use crate::reproduce::table;
 use crate::synth::{Flow, Recipe, Sources, fpga};
 
 const PEERS: &str = include_str!("../../../constraints/peers.yaml");
 
-const NTT: &str = "kernel: ntt, unroll: 8";
-
-/// All at the default n = 4096 and 60 bits.
-const DESIGNS: [&str; 7] = [
-    NTT,
-    "kernel: butterfly",
-    "kernel: butterfly, ii: 2",
-    "kernel: butterfly, butterfly: barrett",
-    "kernel: butterfly, butterfly: barrett, ii: 2",
-    "kernel: modmul",
-    "kernel: modmul, ii: 2",
+/// Our default butterfly, and the one with which the NTT has the least area × time.
+const FORMS: [(&str, &str); 2] = [
+    ("cheetah-rtl", "butterfly: shoup"),
+    ("cheetah-rtl Barrett", "butterfly: barrett, pipeline: 2"),
 ];
+
+/// Each is measured at II = 1 and 2, at the default n = 4096 and 60 bits: its name, its flags, and
+/// the most area that it may have at II = 1.
+const UNITS: [(&str, &str, Option<f64>); 4] = [
+    ("NTT at unroll 8", "kernel: ntt, unroll: 8", None),
+    ("Barrett multiplier", "kernel: modmul", Some(48_000.0)),
+    ("Shoup butterfly", "kernel: butterfly", Some(45_000.0)),
+    ("Barrett butterfly", "kernel: butterfly, butterfly: barrett", Some(45_000.0)),
+];
+
+const FOLDED_TARGET: f64 = 0.7;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Figures {
@@ -68,6 +73,12 @@ fn interval(flow: &Flow, design: &Design) -> Result<f64> {
     let (first, second) =
         trace.cycles.iter().positions(last).next_tuple().context("no two outputs")?;
     Ok((second - first) as f64)
+}
+
+impl BothWays {
+    fn by(self, recipe: Recipe) -> Figures {
+        if recipe == Recipe::Tuned { self.tuned } else { self.default }
+    }
 }
 
 impl Figures {
@@ -115,86 +126,112 @@ fn side_by_side(generators: &[&Generator], clock_ns: f64) -> String {
     table(&header, rows)
 }
 
-pub fn report(flow: &Flow) -> Result<Report> {
+/// Our butterfly and NTT in each of [`FORMS`].
+fn ours(flow: &Flow) -> Result<Vec<Generator>> {
+    let designs = iproduct!(FORMS, ["ntt, unroll: 8", "butterfly"]);
+    let designs = designs.map(|((_, form), kernel)| format!("kernel: {kernel}, {form}"));
+    let measured = each(&designs.collect_vec(), |_, design| {
+        let [tuned, default] = [Recipe::Tuned, Recipe::Default].map(|r| figures(flow, &design, r));
+        Ok((design, BothWays { tuned: tuned?, default: default? }))
+    })?;
+    let generator = |((name, _), ((design, ntt), (_, butterfly))): ((&str, _), (_, _))| {
+        Ok(Generator { name: name.into(), butterfly, ntt, cycles: interval(flow, &design)? })
+    };
+    FORMS.into_iter().zip(measured.into_iter().tuples()).map(generator).collect()
+}
+
+/// The worst ratio of a transform's cycles to those that its butterflies need.
+fn worst_cycle_ratio(flow: &Flow) -> Result<f64> {
+    let designs = iproduct!([1, 2, 4, 8, 16, 32], ["ntt", "intt"]);
+    let designs = designs.map(|(unroll, kernel)| format!("kernel: {kernel}, unroll: {unroll}"));
+    let ratios = each(&designs.collect_vec(), |_, design| {
+        let p = design.parameters();
+        Ok(interval(flow, &design)? / (p.n / 2 * p.n.ilog2() as usize / p.unroll) as f64)
+    })?;
+    Ok(ratios.into_iter().fold(0.0, f64::max))
+}
+
+fn target(what: String, most: f64, found: f64) -> Vec<String> {
+    let show = |x: f64| if x > 100.0 { grouped(x) } else { format!("{x:.3}") };
+    vec![what, format!("≤ {}", show(most)), show(found), verdict(found <= most)]
+}
+
+/// The logic of each kernel at II = 2 over that at II = 1, as the sweep adds it up.
+fn folding(costs: &Costs) -> Result<String> {
+    let row = |kernel: &Kernel| {
+        let [whole, folded] = [1, 2].map(|ii| {
+            let design = design(&format!("kernel: {kernel}, unroll: 8, ii: {ii}"))?;
+            anyhow::Ok(costs.price(&design, UNSCALED)?.logic_mm2())
+        });
+        Ok(target(kernel.to_string(), FOLDED_TARGET, folded? / whole?))
+    };
+    let rows: Vec<_> = Kernel::ALL.iter().map(row).collect::<Result<_>>()?;
+    Ok(table(&["Kernel", "Target", "Sum of modules", ""], rows))
+}
+
+pub fn report(flow: &Flow, costs: &Costs) -> Result<Report> {
     let Peers { method, peers } = Yaml::parse("peers.yaml", PEERS)?.read()?;
     let clock_ns = 1e3 / flow.clock_mhz;
-    let tuned = each(&DESIGNS, |_, design| figures(flow, &design, Recipe::Tuned))?;
-    let default = each(&DESIGNS[..2], |_, design| figures(flow, &design, Recipe::Default))?;
-    let transforms = iproduct!([1, 2, 4, 8, 16, 32], ["ntt", "intt"]);
-    let transforms =
-        transforms.map(|(unroll, kernel)| format!("kernel: {kernel}, unroll: {unroll}"));
-    let transforms = transforms.collect_vec();
-    let cycles = each(&transforms, |_, design| {
-        let (cycles, p) = (interval(flow, &design)?, design.parameters());
-        Ok((cycles, cycles / (p.n / 2 * p.n.ilog2() as usize / p.unroll) as f64))
-    })?;
+    let ours = ours(flow)?;
+    let designs = iproduct!(UNITS, [1, 2]).map(|(unit, ii)| format!("{}, ii: {ii}", unit.1));
+    let designs = designs.collect_vec();
+    let tuned = each(&designs, |_, design| figures(flow, &design, Recipe::Tuned))?;
     let blocks =
         fpga::map(&Sources::of(&design("kernel: ntt, unroll: 1, multiplier: inferred")?.rtl()))?;
 
-    let both = |index: usize| BothWays { tuned: tuned[index], default: default[index] };
-    let at_8 = transforms.iter().position(|flags| flags == NTT).context("no NTT at unroll 8")?;
-    let ours = Generator {
-        name: "cheetah-rtl".into(),
-        butterfly: both(1),
-        ntt: both(0),
-        cycles: cycles[at_8].0,
-    };
-    let of_best_peer = |pick: fn(BothWays) -> Figures, period_ns| {
-        let product = |generator: &Generator| generator.area_time(pick(generator.ntt), period_ns);
-        product(&ours) / peers.iter().map(product).fold(f64::INFINITY, f64::min)
-    };
-    let area = |index: usize| tuned[index].logic_area_um2;
-    let target = |what: &str, most: f64, found: f64| {
-        let show = |x: f64| if x > 100.0 { grouped(x) } else { format!("{x:.3}") };
-        vec![what.to_string(), format!("≤ {}", show(most)), show(found), verdict(found <= most)]
-    };
-    let slowest_ns = tuned.iter().map(|each| each.period_ns).fold(0.0, f64::max);
-    let targets = [
-        target("Slowest path of the kernels here, ns", clock_ns, slowest_ns),
-        target("Barrett multiplier, µm²", 48_000.0, area(5)),
-        target("Best butterfly (Shoup), µm²", 45_000.0, area(1)),
-        target("Barrett butterfly, µm²", 45_000.0, area(3)),
-        target("II = 2 over II = 1, logic of the multiplier", 0.7, area(6) / area(5)),
-        target("II = 2 over II = 1, logic of the Shoup butterfly", 0.7, area(2) / area(1)),
-        target("II = 2 over II = 1, logic of the Barrett butterfly", 0.7, area(4) / area(3)),
-        target(
-            "NTT and INTT cycles over (n/2) log n / unroll, worst of unroll 1 to 32",
-            1.03,
-            cycles.iter().map(|each| each.1).fold(0.0, f64::max),
-        ),
-        target(
-            "NTT area × time over the best peer's, tuned recipe",
-            0.5,
-            of_best_peer(|ntt| ntt.tuned, Some(clock_ns)),
-        ),
-        target("The same, default recipe", 0.5, of_best_peer(|ntt| ntt.default, Some(clock_ns))),
-        target(
-            "The same, tuned recipe, each at its netlist's own period",
-            0.5,
-            of_best_peer(|ntt| ntt.tuned, None),
-        ),
+    let periods = ours.iter().map(|generator| &generator.ntt.tuned).chain(&tuned);
+    let slowest_ns = periods.map(|each| each.period_ns).fold(0.0, f64::max);
+    let mut targets =
+        vec![target("Slowest path of the kernels here, ns".into(), clock_ns, slowest_ns)];
+    let areas = tuned.iter().map(|each| each.logic_area_um2).tuples();
+    for ((name, _, most), (whole, folded)) in UNITS.into_iter().zip(areas) {
+        targets.extend(most.map(|most| target(format!("{name}, µm²"), most, whole)));
+        let what = format!("{name}, logic at II = 2 over II = 1");
+        targets.push(target(what, FOLDED_TARGET, folded / whole));
+    }
+    let what = "NTT and INTT cycles over (n/2) log n / unroll, worst of unroll 1 to 32";
+    targets.push(target(what.into(), 1.03, worst_cycle_ratio(flow)?));
+    let ways = [
+        ("tuned recipe", Recipe::Tuned, Some(clock_ns)),
+        ("default recipe", Recipe::Default, Some(clock_ns)),
+        ("tuned recipe, each at its own period", Recipe::Tuned, None),
     ];
+    for (way, recipe, period_ns) in ways {
+        let [ours, peers] = [&ours, &peers].map(|generators| {
+            let products =
+                generators.iter().map(|each| each.area_time(each.ntt.by(recipe), period_ns));
+            products.fold(f64::INFINITY, f64::min)
+        });
+        let what = format!("Area × time of our best NTT over the best peer's, {way}");
+        targets.push(target(what, 0.5, ours / peers));
+    }
     let text = format!(
         "# Kernel targets\n\n{}\n\n\
          Each kernel is a whole top module with its stream ports, at n = 4096 and a run-time 60-bit q. Cycles \
          are counted in Verilator from one output polynomial to the next, so they include load and unload.\n\n{}\n\n\
          ## Side by side\n\n\
-         The NTTs have 8 butterflies. Area × time includes the memories, and is at {} MHz whatever the period. The \
-         default recipe adds no buffers, so its periods mostly measure fan-out.\n\n{}\n\n{}\n\n\
+         The NTTs have 8 butterflies. \"cheetah-rtl\" is our default, and \"cheetah-rtl Barrett\" has `--butterfly barrett \
+         --pipeline 2`, which needs half the twiddle memory. Area × time includes the memories, and is at {} MHz whatever \
+         the period. The default recipe adds no buffers, so its periods mostly measure fan-out. Ours suffer most, as one \
+         enable stalls every register: do not use our RTL in a flow that does not buffer.\n\n{}\n\n{}\n\n\
+         ## II = 2 in every kernel\n\n\
+         The logic at II = 2 over that at II = 1, at unroll 8, from the cost table. Registers and multiplexers that \
+         hold a whole beat do not shrink.\n\n{}\n\n\
          ## FPGA\n\n\
          With `--multiplier inferred`, Yosys's `synth_xilinx` puts the NTT of one butterfly on {} DSP48E1 blocks, \
          {} block RAMs of 18 kbit and {} LUT RAMs. It leaves {} multipliers or memories to plain logic.\n",
         provenance(flow, "kernels"),
         table(&["", "Target", "Measured", ""], targets),
         flow.clock_mhz,
-        side_by_side(&[&ours].into_iter().chain(&peers).collect_vec(), clock_ns),
+        side_by_side(&ours.iter().chain(&peers).collect_vec(), clock_ns),
         method.trim(),
+        folding(costs)?,
         blocks.dsp48,
         blocks.block_ram,
         blocks.lut_ram,
         blocks.unmapped,
     );
-    let kernels = DESIGNS
+    let kernels = designs
         .iter()
         .zip(&tuned)
         .map(|(design, figures)| json!({"design": design, "tuned": figures}));

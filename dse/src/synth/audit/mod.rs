@@ -10,7 +10,10 @@ use rayon::prelude::*;
 
 use super::design::{Measured, Recording};
 use super::{Flow, Recipe, Sources};
+use crate::cost::Node;
 use crate::input::Yaml;
+
+const UNSCALED: Node = Node { nm: 0, area: 1.0, power: 1.0 };
 
 /// Markdown, and the same figures for a program.
 pub struct Report {

@@ -95,6 +95,8 @@ impl Tiling {
 
 #[cfg(test)]
 mod tests {
+    use proptest::test_runner::{Config, RngSeed};
+
     use super::*;
 
     fn tiling(depth: usize, width: usize, ports: usize) -> Tiling {
@@ -120,6 +122,7 @@ mod tests {
     }
 
     proptest::proptest! {
+        #![proptest_config(Config { rng_seed: RngSeed::Fixed(0), ..Config::default() })]
         #[test]
         fn a_grid_covers_its_memory_with_no_idle_macro(depth in 2..99_999usize, width in 1..5000usize) {
             let Tiling { tile, rows, columns, .. } = tiling(depth, width, 1);
