@@ -27,7 +27,7 @@ sram:
   pin_toggle_per_clock_edge: 0.01
 
   # The logic that joins macros into a memory, for one bit: Nangate45's DFF_X1 and MUX2_X1, with
-  # the energies of the cost table's probes.
+  # the energies that the flow measures on a 60-bit word of each.
   flip_flop: {area_um2: 4.522, leakage_uw: 0.079, idle_pj: 0.009, busy_pj: 0.0138}
   multiplexer: {area_um2: 1.862, leakage_uw: 0.048, idle_pj: 0, busy_pj: 0.0042}
   multiplexer_ns: 0.06

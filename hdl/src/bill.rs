@@ -88,6 +88,18 @@ pub enum Part {
     Memory(Memory),
 }
 
+/// How often the inputs of some logic change while its unit works.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Activity {
+    /// Only with the settings, which hold for whole polynomials.
+    Settings,
+    /// Once in a beat.
+    #[default]
+    Beat,
+    /// In every cycle of a beat.
+    Cycle,
+}
+
 /// One line of a bill.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct BillLine {
@@ -95,6 +107,8 @@ pub struct BillLine {
     pub unit: Unit,
     /// What they are.
     pub part: Part,
+    /// How often they switch.
+    pub activity: Activity,
     /// How many there are.
     pub count: u64,
 }

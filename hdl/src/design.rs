@@ -344,20 +344,20 @@ impl Design {
 impl Rtl {
     pub(crate) fn bill(&self) -> Vec<BillLine> {
         let mut parts = std::collections::BTreeMap::<_, u64>::new();
-        for (&(unit, part), count) in &self.top.parts {
-            *parts.entry((unit.unwrap_or(Unit::Control), part)).or_default() += count;
+        for (&(unit, part, activity), count) in &self.top.parts {
+            *parts.entry((unit.unwrap_or(Unit::Control), part, activity)).or_default() += count;
         }
         parts
             .into_iter()
             .filter(|line| line.1 > 0)
-            .map(|((unit, part), count)| BillLine { unit, part, count })
+            .map(|((unit, part, activity), count)| BillLine { unit, part, activity, count })
             .collect()
     }
 
     /// Each kind of memory, and how many of it there are.
     pub fn memories(&self) -> Vec<(Memory, u64)> {
         let mut memories = std::collections::BTreeMap::<_, u64>::new();
-        for (&(_, part), count) in &self.top.parts {
+        for (&(_, part, _), count) in &self.top.parts {
             if let Part::Memory(memory) = part {
                 *memories.entry(memory).or_default() += count;
             }

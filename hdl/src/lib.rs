@@ -53,7 +53,7 @@ pub use schedule::{Bound, Run, Traffic, Workload};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::arith::{Arithmetic, SUM_BITS};
-    pub use crate::bill::{BillLine, Part};
+    pub use crate::bill::{Activity, BillLine, Part};
     pub use crate::cell::{Cell, CellKind, Glue};
     pub use crate::chip::Target;
     pub use crate::command::{COMMAND_WORDS, Field, Opcode};

@@ -14,10 +14,14 @@ pub(crate) fn galois_bits(n: usize) -> usize {
     index_bits(2 * n)
 }
 
-/// Where a row of `words` words goes, and how its switches are set.
-pub(crate) fn route(n: usize, words: usize) -> Arc<Module> {
-    cached(("swap_route", n, words), || {
+/// Where a row of `words` words goes, and how its switches are set. Unless it `stalls`, it
+/// moves in every cycle.
+pub(crate) fn route(n: usize, words: usize, stalls: bool) -> Arc<Module> {
+    cached(("swap_route", n, words, stalls), || {
         let m = &Builder::default();
+        if !stalls {
+            m.share("en_i", m.ones(1));
+        }
         let (bits, column_bits) = (index_bits(n), index_bits(words));
         let log_n = log_n(m);
         let h = m.input(

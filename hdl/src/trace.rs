@@ -1,5 +1,6 @@
 //! Port values cycle by cycle, and a seeded run of each cell with the results that it must give.
 
+use cheetah_bfv::ntt_prime;
 use num_bigint::BigUint;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -27,7 +28,8 @@ impl Cell {
     pub fn trace(&self, seed: u64, beats: usize, idle_beats: usize) -> Trace {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         let (w, ii) = (self.arithmetic.q_bits, self.arithmetic.ii);
-        let q = rng.random_range(3 << (w - 2)..1u64 << w) | 1;
+        // The tuner takes the largest prime of a width, and its bits affect the toggles.
+        let q = ntt_prime(w as u32, 4096).unwrap_or((1 << w) - 1);
         let settings = Settings { q_bits: w, n: 16, q, digit_bits: w.div_ceil(3) };
         let operations: Vec<Values> =
             (0..beats.max(1)).map(|_| self.operation(&settings, &mut rng)).collect();

@@ -10,7 +10,8 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
-use cheetah_hdl::{Cell, CellKind, Design, Kernel, Part, Run, Unit};
+use cheetah_hdl::internal::{Activity, Cell, Part};
+use cheetah_hdl::{Design, Kernel, Run, Unit};
 use itertools::Itertools;
 use serde::Serialize;
 
@@ -109,15 +110,14 @@ impl Costs {
         for line in design.bill() {
             let unit = priced.units.entry(line.unit).or_default();
             let count = line.count as f64;
+            let rate = match line.activity {
+                Activity::Settings => 0.0,
+                Activity::Beat => beats_per_cycle,
+                Activity::Cycle => 1.0,
+            };
             let (cell, count, rate) = match line.part {
-                // A butterfly that is not folded takes turns, so either kind works in every cycle.
-                Part::Cell(
-                    cell @ Cell { kind: CellKind::Forward(_) | CellKind::Inverse(_), .. },
-                ) => (cell, count, 1.0),
-                Part::Cell(cell) => (cell, count, cell.arithmetic.ii as f64 * beats_per_cycle),
-                Part::Glue(glue) => {
-                    (Cell::probe(glue), count / glue.probe_bits() as f64, beats_per_cycle)
-                }
+                Part::Cell(cell) => (cell, count, cell.arithmetic.ii as f64 * rate),
+                Part::Glue(glue) => (Cell::probe(glue), count / glue.probe_bits() as f64, rate),
                 Part::Memory(memory) => {
                     let sram = &self.technology.sram;
                     let tiling = sram.tile(memory.into());
@@ -147,10 +147,11 @@ impl Costs {
     /// A cell's price, and whether it is interpolated. Beyond the measured widths there is none.
     pub fn cell(&self, cell: Cell) -> Result<(Price, bool)> {
         let bits = cell.arithmetic.q_bits;
-        let around = self.families.get(&cell.with_q_bits(0)).and_then(|widths| {
-            Some((widths.range(..=bits).next_back()?, widths.range(bits..).next()?))
+        let widths = self.families.get(&cell.with_q_bits(0));
+        let around = widths.and_then(|widths| {
+            Some((widths, widths.range(..=bits).next_back()?, widths.range(bits..).next()?))
         });
-        let Some(((&narrow, &low), (&wide, &high))) = around else {
+        let Some((widths, low, high)) = around else {
             let form = cell.arithmetic;
             bail!(
                 "the cost table has no {}, and costs are never extrapolated; measure it with `dse \
@@ -161,19 +162,31 @@ impl Costs {
                 serde_json::to_value(form.multiplier)?.as_str().unwrap_or_default()
             );
         };
-        if narrow == wide {
-            return Ok((low, false));
+        if low.0 == high.0 {
+            return Ok((*low.1, false));
         }
-        // A power law through both points is exact for adders (linear) and trees (quadratic).
-        let share = (bits as f64 / narrow as f64).ln() / (wide as f64 / narrow as f64).ln();
-        let (lows, highs) = (low.figures(), high.figures());
-        let between = std::array::from_fn(|i| lows[i].powf(1.0 - share) * highs[i].powf(share));
+        let others = widths.iter().filter(|other| other.0 < low.0 || other.0 > high.0);
+        let third = others.min_by_key(|other| other.0.abs_diff(bits));
+        let figure = |i: usize| {
+            let point = |(&width, price): (&usize, &Price)| (width as f64, price.figures()[i]);
+            interpolate(bits as f64, [low, high].map(point), third.map(point))
+        };
         // Delay rises in steps, with the depth of a tree, so take the worse of the two.
-        Ok((
-            Price { period_ns: low.period_ns.max(high.period_ns), ..Price::from_figures(between) },
-            true,
-        ))
+        let period_ns = low.1.period_ns.max(high.1.period_ns);
+        Ok((Price { period_ns, ..Price::from_figures(std::array::from_fn(figure)) }, true))
     }
+}
+
+/// A cell is trees, which grow with the square of the width, and adders and registers, which grow
+/// with the width. So its figures lie on a parabola. With no `third` point, a power law stands in.
+fn interpolate(x: f64, [(x0, y0), (x1, y1)]: [(f64, f64); 2], third: Option<(f64, f64)>) -> f64 {
+    let Some((x2, y2)) = third else {
+        let share = (x / x0).ln() / (x1 / x0).ln();
+        return y0.powf(1.0 - share) * y1.powf(share);
+    };
+    let slope = (y1 - y0) / (x1 - x0);
+    let bend = ((y2 - y1) / (x2 - x1) - slope) / (x2 - x0);
+    (y0 + (x - x0) * (slope + bend * (x - x1))).clamp(y0.min(y1), y0.max(y1))
 }
 
 impl Priced {

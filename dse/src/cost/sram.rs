@@ -1,6 +1,7 @@
 //! Memories, tiled onto whole SRAM macros.
 
-use cheetah_hdl::{Macro, Memory};
+use cheetah_hdl::Memory;
+use cheetah_hdl::internal::Macro;
 use serde::{Deserialize, Serialize};
 
 use crate::synth::Shape;
@@ -122,6 +123,7 @@ mod tests {
     }
 
     proptest::proptest! {
+        #![proptest_config(crate::seeded())]
         #[test]
         fn the_macros_hold_every_bit(depth in 1..100_000u64, width in 1..5000u64, ports in 1..4u64) {
             let tiling = Technology::open(None).unwrap().sram.tile(Shape { depth, width, ports });

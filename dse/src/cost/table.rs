@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use cheetah_hdl::Cell;
+use cheetah_hdl::internal::Cell;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 

@@ -1,4 +1,5 @@
-use cheetah_hdl::{Arithmetic, CellKind, Multiplier, Spec};
+use cheetah_hdl::internal::{Arithmetic, CellKind};
+use cheetah_hdl::{Multiplier, Spec};
 
 use super::*;
 
@@ -56,6 +57,32 @@ fn widths_between_are_marked_and_widths_beyond_are_refused() {
     }
     let error = costs.cell(multiplier(33)).err().unwrap().to_string();
     assert!(error.contains("no multiply_q33") && error.contains("--q-bits 33"), "{error}");
+}
+
+#[test]
+fn three_widths_give_a_sum_of_trees_and_adders_exactly() {
+    let mut table = Table::built_in().unwrap();
+    table.cells.retain(|entry| [16, 32, 60].map(multiplier).contains(&entry.cell));
+    let area = |bits: usize| (3 * bits * bits + 40 * bits + 7) as f64;
+    for entry in &mut table.cells {
+        entry.price.area_um2 = area(entry.cell.arithmetic.q_bits);
+    }
+    let costs = Costs::new(table, Technology::open(None).unwrap());
+    for bits in 16..=60 {
+        let found = costs.cell(multiplier(bits)).unwrap().0.area_um2;
+        assert!((found - area(bits)).abs() < 1e-6, "{found} at {bits} bits");
+    }
+}
+
+/// Its one butterfly is the same cell as at II = 1, and has as much to do in each cycle.
+#[test]
+fn a_butterfly_that_takes_turns_works_in_every_cycle() {
+    let costs = costs();
+    let [whole, in_turns] = [1, 2].map(|ii| {
+        let design = design(serde_json::json!({"kernel": "ntt", "unroll": ii, "ii": ii}));
+        costs.price(&design, costs.technology.node(45).unwrap()).unwrap().units[&Unit::Ntt].logic_pj
+    });
+    assert!((1.0..1.1).contains(&(in_turns / whole)), "{in_turns} pJ against {whole} pJ");
 }
 
 #[test]

@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use super::{Arithmetic, SHIFT_BITS, modular};
+use crate::bill::Activity;
 use crate::cell::{Cell, CellKind};
 use crate::netlist::{Builder, Module, Sig, cached, index_bits};
 
@@ -55,6 +56,7 @@ pub(crate) fn digit_bits(m: &Builder) -> Sig<'_> {
 pub(crate) fn places(arith: Arithmetic, count: usize) -> Arc<Module> {
     cached(("digit_places", arith.q_bits, count), || {
         let m = &Builder::default();
+        m.switching(Activity::Settings);
         let (w, always) = (arith.q_bits, m.ones(1));
         let (window, width) = (modular::window(m), digit_bits(m));
         let first = m.input("first_bit_i", SHIFT_BITS, "w times the number of the first digit");
@@ -97,8 +99,10 @@ pub(crate) fn decompose<'m>(
     let centred = m.array("centre", &centre, words.width() / w, &[("x", words)])["r"];
     let digits = (0..count).map(|digit| {
         let mask = masks.word(digit, w);
+        m.switching(Activity::Settings);
         let top =
             m.wire(&format!("digit{digit}_top"), m.join([m.ones(1), mask.fit(w - 1)]) & !mask);
+        m.switching(Activity::Beat);
         let shift = shifts.word(digit, SHIFT_BITS);
         let inputs = [("y", centred), ("shift", shift), ("mask", mask), ("top_bit", top)];
         m.array(&format!("digit{digit}"), &cut, words.width() / w, &inputs)["r"]

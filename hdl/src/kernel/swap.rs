@@ -14,7 +14,7 @@ fn one_hot<'m>(half: Sig<'m>, on: Sig<'m>) -> Sig<'m> {
 
 pub(super) fn kernel(p: &Parameters, name: &str) -> Module {
     let m = &Builder::default();
-    let (depth, route) = (p.n / p.unroll, swap::route(p.n, p.unroll));
+    let (depth, route) = (p.n / p.unroll, swap::route(p.n, p.unroll, false));
     let inlet = Inlet::new(m, "axis", p.unroll, "NTT words, in order; tlast is ignored");
     m.share("en_i", m.ones(1));
     let row_bits = index_bits(depth);

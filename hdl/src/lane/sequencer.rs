@@ -116,7 +116,7 @@ impl Lane {
         m.output("fetch_row_o", row, "");
         m.output("fetch_term_o", term, "");
 
-        let (latency, route) = (self.timing().multiply, swap::route(self.n, self.words));
+        let (latency, route) = (self.timing().multiply, swap::route(self.n, self.words, true));
         let closed = m.history("closed", closes, latency);
         if self.macs > 1 {
             m.output("first_term_o", m.delay("opens", !running | term.is(0), 1 + FETCH_BEATS), "");

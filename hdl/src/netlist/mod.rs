@@ -22,7 +22,7 @@ use signal::Piece;
 pub(crate) use signal::{Operand, Sig};
 pub(crate) use text::without_text;
 
-use crate::bill::{Part, Unit};
+use crate::bill::{Activity, Part, Unit};
 use crate::cell::Glue;
 
 /// Bits that hold every value up to `most`.
@@ -51,6 +51,7 @@ pub(crate) struct Builder {
     children: RefCell<Vec<Arc<Module>>>,
     parts: RefCell<module::Parts>,
     unit: Cell<Option<Unit>>,
+    activity: Cell<Activity>,
 }
 
 /// The outputs of an instance, by port name without `_o`.
@@ -126,8 +127,13 @@ impl Builder {
     }
 
     fn charge(&self, glue: Glue, bits: usize) {
-        *self.parts.borrow_mut().entry((self.unit.get(), Part::Glue(glue))).or_default() +=
-            bits as u64;
+        let key = (self.unit.get(), Part::Glue(glue), self.activity.get());
+        *self.parts.borrow_mut().entry(key).or_default() += bits as u64;
+    }
+
+    /// Bills the hardware that follows as switching so often.
+    pub(crate) fn switching(&self, activity: Activity) {
+        self.activity.set(activity);
     }
 
     /// Starts a paragraph of the module with a comment.
@@ -372,8 +378,9 @@ impl Builder {
             self.line(2, &format!(".{port:column$}({text}){comma}"));
         }
         self.line(1, ");");
-        for (&(unit, part), each) in &of.parts {
-            let key = (unit.or(self.unit.get()), part);
+        for (&(unit, part, activity), each) in &of.parts {
+            let activity = if activity == Activity::Beat { self.activity.get() } else { activity };
+            let key = (unit.or(self.unit.get()), part, activity);
             *self.parts.borrow_mut().entry(key).or_default() += each * count as u64;
         }
         self.children.borrow_mut().push(of.clone());

@@ -6,7 +6,7 @@ use std::sync::{Arc, LazyLock, PoisonError, RwLock};
 
 use serde::Serialize;
 
-use crate::bill::{Part, Unit};
+use crate::bill::{Activity, Part, Unit};
 
 /// A port of a module.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
@@ -24,7 +24,7 @@ pub struct Port {
 }
 
 /// Parts by the unit that they serve; with no unit, they take that of the enclosing module.
-pub(crate) type Parts = BTreeMap<(Option<Unit>, Part), u64>;
+pub(crate) type Parts = BTreeMap<(Option<Unit>, Part, Activity), u64>;
 
 pub(crate) struct Module {
     pub name: String,
@@ -39,7 +39,7 @@ pub(crate) struct Module {
 impl Module {
     /// Prices this module as one `part`, in place of what it contains.
     pub fn priced_as(mut self, part: Part) -> Self {
-        self.parts = Parts::from([((None, part), 1)]);
+        self.parts = Parts::from([((None, part, Activity::Beat), 1)]);
         self
     }
 

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use super::Ntt;
 use crate::arith::Arithmetic;
 use crate::arith::butterfly::twiddle_lag;
+use crate::bill::Activity;
 use crate::cell::{Cell, CellKind};
 use crate::netlist::{Builder, Module, cached};
 
@@ -35,6 +36,7 @@ impl Ntt {
             let (beat_ends, phase) = (m.enable(), self.arith.phase(m));
             m.note("The butterfly moves in every cycle, unless the beat is stalled in its last.");
             m.share("en_i", m.wire("tick", beat_ends | !self.arith.last_phase(m)));
+            m.switching(Activity::Cycle);
             let lag = twiddle_lag(self.inverse);
             let operands = [
                 ("a", w, 0),
@@ -50,13 +52,12 @@ impl Ntt {
 
             m.note("The results line up so that the last arrives as a beat ends.");
             let padding = cell.latency.next_multiple_of(turns) - cell.latency;
-            for name in ["x", "y"] {
-                let line = m.shift_register(
-                    &format!("{name}_line"),
-                    out[name],
-                    padding + turns - 1,
-                    false,
-                );
+            let lines = ["x", "y"].map(|name| {
+                let length = padding + turns - 1;
+                (name, m.shift_register(&format!("{name}_line"), out[name], length, false))
+            });
+            m.switching(Activity::Beat);
+            for (name, line) in lines {
                 let words = m.join((padding..padding + turns).rev().map(|age| line.ago(age)));
                 m.output(&format!("{name}_o"), m.hold(name, beat_ends, words), "");
             }

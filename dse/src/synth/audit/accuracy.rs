@@ -11,7 +11,7 @@ use crate::synth::{Flow, Recipe};
 
 /// Every kernel and interval, mostly at widths that the table lacks. Narrow words and short
 /// polynomials are quick to synthesize, and the hardest case: their glue weighs most.
-const DESIGNS: [&str; 18] = [
+const DESIGNS: [&str; 20] = [
     "kernel: lane, n: 256, q_bits: 24, unroll: 2, digits: 2",
     "kernel: lane, n: 128, q_bits: 20, unroll: 2, digits: 1, macs: 2, ii: 2",
     "kernel: ntt, n: 1024, q_bits: 60, unroll: 2",
@@ -30,6 +30,8 @@ const DESIGNS: [&str; 18] = [
     "kernel: ntt, n: 128, q_bits: 32, unroll: 8, ii: 4",
     "kernel: swap, n: 4096, q_bits: 40, unroll: 32",
     "kernel: decompose, q_bits: 60, unroll: 4, digits: 2, ii: 2",
+    "kernel: ntt, n: 512, q_bits: 60, unroll: 4, ii: 4",
+    "kernel: decompose, q_bits: 28, unroll: 1, digits: 4",
 ];
 
 /// These take Yosys longer than all the others together.
