@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::arith::{Arithmetic, Multiplier, Reduction, SUM_BITS};
-use crate::bill::{BillLine, Memory, Part, Unit};
+use crate::bill::BillLine;
 use crate::cell::{Cell, CellKind};
 use crate::netlist::Module;
 use crate::ntt::Ntt;
@@ -338,30 +338,5 @@ impl Design {
     #[doc(hidden)]
     pub fn bill(&self) -> Vec<BillLine> {
         crate::netlist::without_text(|| self.rtl().bill())
-    }
-}
-
-impl Rtl {
-    pub(crate) fn bill(&self) -> Vec<BillLine> {
-        let mut parts = std::collections::BTreeMap::<_, u64>::new();
-        for (&(unit, part, activity), count) in &self.top.parts {
-            *parts.entry((unit.unwrap_or(Unit::Control), part, activity)).or_default() += count;
-        }
-        parts
-            .into_iter()
-            .filter(|line| line.1 > 0)
-            .map(|((unit, part, activity), count)| BillLine { unit, part, activity, count })
-            .collect()
-    }
-
-    /// Each kind of memory, and how many of it there are.
-    pub fn memories(&self) -> Vec<(Memory, u64)> {
-        let mut memories = std::collections::BTreeMap::<_, u64>::new();
-        for (&(_, part, _), count) in &self.top.parts {
-            if let Part::Memory(memory) = part {
-                *memories.entry(memory).or_default() += count;
-            }
-        }
-        memories.into_iter().collect()
     }
 }

@@ -10,7 +10,7 @@ use crate::arith::Arithmetic;
 use crate::arith::butterfly::twiddle_lag;
 use crate::bill::Activity;
 use crate::cell::{Cell, CellKind};
-use crate::netlist::{Builder, Module, cached};
+use crate::netlist::{Builder, Module, Sig, cached};
 
 impl Ntt {
     /// Butterflies of a beat that one circuit computes.
@@ -23,6 +23,26 @@ impl Ntt {
         if self.turns() > 1 { 0 } else { twiddle_lag(self.inverse) }
     }
 
+    /// A stage of the `words` for a beat's butterflies, which gives those whose turn it is. It shifts
+    /// from turn to turn, so that no multiplexer lengthens the path into the multipliers.
+    pub(super) fn stage_in_turns<'m>(&self, name: &str, words: Sig<'m>, bits: usize) -> Sig<'m> {
+        let (m, turns) = (words.builder(), self.turns());
+        if turns == 1 {
+            return m.stage(name, words);
+        }
+        m.switching(Activity::Cycle);
+        let now = (0..turns).rev().fold(m.zeros(0), |later, turn| {
+            let own = m.join(words.words(bits).skip(turn).step_by(turns));
+            let state = m.state(&format!("{name}_turn{turn}"), own.width());
+            let mut cases = vec![(m.enable(), own)];
+            cases.extend((later.width() > 0).then(|| (!self.arith.last_phase(m), later)));
+            m.update(state, &cases);
+            state
+        });
+        m.switching(Activity::Beat);
+        now
+    }
+
     /// The module that computes [`Self::turns`] butterflies in a beat.
     pub(super) fn butterfly(&self) -> Arc<Module> {
         let kind = if self.inverse { CellKind::Inverse } else { CellKind::Forward }(self.reduction);
@@ -33,7 +53,7 @@ impl Ntt {
             let m = &Builder::default();
             let (turns, w) = (self.turns(), self.arith.q_bits);
             let cell = Cell::new(kind, Arithmetic { ii: 1, ..self.arith }).module();
-            let (beat_ends, phase) = (m.enable(), self.arith.phase(m));
+            let beat_ends = m.enable();
             m.note("The butterfly moves in every cycle, unless the beat is stalled in its last.");
             m.share("en_i", m.wire("tick", beat_ends | !self.arith.last_phase(m)));
             m.switching(Activity::Cycle);
@@ -45,8 +65,8 @@ impl Ntt {
                 ("w_quotient", self.reduction.quotient_bits(w), lag),
             ];
             let operands = operands.map(|(name, bits, lag)| {
-                let words = m.input(&format!("{name}_i"), turns * bits, "a word for each turn");
-                (name, m.delay(name, m.select(name, phase, words), lag))
+                let word = m.input(&format!("{name}_i"), bits, "another word in each cycle");
+                (name, m.delay(name, word, lag))
             });
             let out = m.instance("butterfly", &cell, &operands);
 

@@ -56,16 +56,16 @@ impl Ntt {
                 m.note("Within a beat, butterfly j takes words 2j and 2j + 1.");
                 let words = m.wire("source", enter.pick(entering, fetched));
                 let apart = words.words(w).step_by(2).chain(words.words(w).skip(1).step_by(2));
-                shuffle.pick(m.join(apart), words)
+                m.wire("paired", shuffle.pick(m.join(apart), words))
             } else {
                 fetched
             };
-            let [a, b] = m.stage("operands", operands).halves();
-            let twiddles = m.input("w_i", row, "a twiddle for each butterfly");
-            let quotients =
-                m.input("w_quotient_i", self.unroll * self.reduction.quotient_bits(w), "");
+            let [a, b] = self.stage_in_turns("operands", operands, w).halves();
+            let circuits = self.unroll / self.turns();
+            let twiddles = m.input("w_i", circuits * w, "a twiddle for each butterfly");
+            let quotients = m.input("w_quotient_i", circuits * self.reduction.quotient_bits(w), "");
             let inputs = [("a", a), ("b", b), ("w", twiddles), ("w_quotient", quotients)];
-            let out = m.array("butterfly", &self.butterfly(), self.unroll / self.turns(), &inputs);
+            let out = m.array("butterfly", &self.butterfly(), circuits, &inputs);
             let results = m.join([out["x"], out["y"]]);
 
             let (results, leaving) = if self.inverse {

@@ -49,7 +49,8 @@ impl Ntt {
                 let banks = Banks { count, depth, width: self.bank_words * bits };
                 let row =
                     banks.single(&format!("{name}_table"), writing, write, m.join(words), read);
-                m.output(&format!("{name}_o"), m.stage(name, deal(m, name, row, base, spread)), "");
+                let dealt = deal(m, name, row, base, spread);
+                m.output(&format!("{name}_o"), self.stage_in_turns(name, dealt, bits), "");
             }
             m.finish(
                 &self.name("twiddles"),

@@ -168,9 +168,11 @@ pub(super) fn around(
         let clear = case(format!("a clear after {name}"), header(Opcode::Clear, &[], p.bus_words));
         [Case { error: true, ..case(name, stream) }, clear]
     };
-    let early = header(Opcode::Step, &[], p.bus_words);
-    let mut all = refuse("a step before any configure".into(), early).to_vec();
+    let step_alone = header(Opcode::Step, &[], p.bus_words);
+    let mut all = refuse("a step before any configure".into(), step_alone.clone()).to_vec();
     all.extend(cases);
+    // Only with no command behind it does a step show what it does to `idle_o`.
+    all.push(case("a step with no round".into(), step_alone));
 
     let room = p.n / host.settings.n;
     let commands = [

@@ -11,7 +11,7 @@ use crate::synth::{Flow, Recipe};
 
 /// Every kernel and interval, mostly at widths that the table lacks. Narrow words and short
 /// polynomials are quick to synthesize, and the hardest case: their glue weighs most.
-const DESIGNS: [&str; 20] = [
+const DESIGNS: [&str; 21] = [
     "kernel: lane, n: 256, q_bits: 24, unroll: 2, digits: 2",
     "kernel: lane, n: 128, q_bits: 20, unroll: 2, digits: 1, macs: 2, ii: 2",
     "kernel: ntt, n: 1024, q_bits: 60, unroll: 2",
@@ -32,6 +32,7 @@ const DESIGNS: [&str; 20] = [
     "kernel: decompose, q_bits: 60, unroll: 4, digits: 2, ii: 2",
     "kernel: ntt, n: 512, q_bits: 60, unroll: 4, ii: 4",
     "kernel: decompose, q_bits: 28, unroll: 1, digits: 4",
+    "kernel: ntt, n: 4096, q_bits: 60, unroll: 2, ii: 2, butterfly: barrett",
 ];
 
 /// These take Yosys longer than all the others together.

@@ -215,8 +215,8 @@ pub fn report(flow: &Flow, costs: &Costs) -> Result<Report> {
          the period. The default recipe adds no buffers, so its periods mostly measure fan-out. Ours suffer most, as one \
          enable stalls every register: do not use our RTL in a flow that does not buffer.\n\n{}\n\n{}\n\n\
          ## II = 2 in every kernel\n\n\
-         The logic at II = 2 over that at II = 1, at unroll 8, from the cost table. Registers and multiplexers that \
-         hold a whole beat do not shrink.\n\n{}\n\n\
+         The logic at II = 2 over that at II = 1, at unroll 8, from the cost table. The adder and Swap have no \
+         multiplier to fold. They become half as wide inside, but must still take apart and hold a whole beat.\n\n{}\n\n\
          ## FPGA\n\n\
          With `--multiplier inferred`, Yosys's `synth_xilinx` puts the NTT of one butterfly on {} DSP48E1 blocks, \
          {} block RAMs of 18 kbit and {} LUT RAMs. It leaves {} multipliers or memories to plain logic.\n",
