@@ -104,7 +104,7 @@ accuracy: program $(PYTHON) ## the example LeNet5 on 1,000 encrypted digits
 # Files in the repository that a command makes.
 
 reports: tools noise cycles mutants ## all of reports/; takes LIB, and about an hour
-	$(DSE) audit accuracy $(LIBERTY) --out reports
+	$(DSE) audit accuracy --chips $(LIBERTY) --out reports
 	$(DSE) audit kernels $(LIBERTY) --out reports
 	$(DSE) reproduce --out reports/paper
 

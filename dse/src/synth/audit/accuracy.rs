@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use cheetah_hdl::Design;
+use itertools::Itertools;
 use serde::Serialize;
 
 use super::{Report, UNSCALED, each, grouped, provenance, record, synthesize, verdict};
@@ -35,7 +36,7 @@ const DESIGNS: [&str; 21] = [
     "kernel: ntt, n: 4096, q_bits: 60, unroll: 2, ii: 2, butterfly: barrett",
 ];
 
-/// These take Yosys longer than all the others together.
+/// These take Yosys about as long as all the others together, and have no target.
 const CHIPS: [&str; 2] = [
     "kernel: accelerator, n: 4096, q_bits: 60, unroll: 1, digits: 1, pes: 1, lanes: 1",
     "kernel: pe, n: 64, q_bits: 16, unroll: 2, digits: 1, lanes: 2, macs: 2",
@@ -98,13 +99,13 @@ fn compare(flow: &Flow, costs: &Costs, flags: &str, design: Design) -> Result<Ro
 
 pub fn report(flow: &Flow, costs: &Costs, with_chips: bool) -> Result<Report> {
     let designs = [if with_chips { &CHIPS[..] } else { &[] }, &DESIGNS].concat();
-    let rows = each(&designs, |flags, design| compare(flow, costs, flags, design))?;
+    let all = each(&designs, |flags, design| compare(flow, costs, flags, design))?;
     let whole = |row: &Row| {
         let (logic, sram) = (row.logic_area_um2, row.sram_area_um2);
         Pair { flat: logic.flat + sram.flat, summed: logic.summed + sram.summed }
     };
     let percent = |pair: Pair| format!("{:+.1}%", 100.0 * pair.error());
-    let lines = rows.iter().map(|row| {
+    let lines = all.iter().map(|row| {
         vec![
             format!("{}{}", row.design, if row.interpolated { " †" } else { "" }),
             grouped(row.logic_area_um2.flat),
@@ -126,6 +127,7 @@ pub fn report(flow: &Flow, costs: &Costs, with_chips: bool) -> Result<Report> {
         "Period ns",
         "Model ns",
     ];
+    let (chips, rows) = all.split_at(all.len() - DESIGNS.len());
     let score = |what: &str, target: f64, pairs: Vec<Pair>| {
         let within = pairs.iter().filter(|pair| pair.error().abs() <= target).count();
         let worst =
@@ -137,8 +139,8 @@ pub fn report(flow: &Flow, costs: &Costs, with_chips: bool) -> Result<Report> {
             verdict(within == pairs.len()),
         ]
     };
-    let in_time = rows.iter().filter(|row| row.period_ns.flat <= 1e3 / flow.clock_mhz).count();
-    let slowest_ns = rows.iter().map(|row| row.period_ns.flat).fold(0.0, f64::max);
+    let in_time = all.iter().filter(|row| row.period_ns.flat <= 1e3 / flow.clock_mhz).count();
+    let slowest_ns = all.iter().map(|row| row.period_ns.flat).fold(0.0, f64::max);
     let scores = [
         score("Logic area", AREA_TARGET, rows.iter().map(|row| row.logic_area_um2).collect()),
         score("Area with SRAM", AREA_TARGET, rows.iter().map(whole).collect()),
@@ -149,14 +151,24 @@ pub fn report(flow: &Flow, costs: &Costs, with_chips: bool) -> Result<Report> {
         ),
         vec![
             "The flat netlist meets the clock".into(),
-            format!("{in_time} of {}", rows.len()),
+            format!("{in_time} of {}", all.len()),
             format!("{slowest_ns:.2} ns"),
-            verdict(in_time == rows.len()),
+            verdict(in_time == all.len()),
         ],
     ];
+    let on_chips = if chips.is_empty() {
+        String::new()
+    } else {
+        format!(
+            "\n\nThe area and energy targets are for kernels and lanes. In the whole chips the error in logic area is {}: \
+             the decoder's range checks are billed one by one, and flat synthesis shares logic between modules. Their \
+             energy is not compared, since a chip's golden check is not a steady stream.",
+            chips.iter().map(|row| percent(row.logic_area_um2)).join(" and ")
+        )
+    };
     let text = format!(
-        "# The cost model against flat synthesis\n\n{}\n\n{}\n\n\
-         None of these designs is in the cost table. Each was synthesized flat, and its mapped netlist passed \
+        "# The cost model against flat synthesis\n\n{}\n\n{}{on_chips}\n\n\
+         None of these designs is in the cost table, but the way of counting glue was developed against them. Each was synthesized flat, and its mapped netlist passed \
          the golden check at gate level. An error is positive where the sweep's sum of modules is the larger. \
          Both sides take their SRAM figures from the technology file, so only the number of accesses is \
          checked there. † marks a sum that is interpolated in the width of q.\n\n{}\n",
@@ -164,5 +176,5 @@ pub fn report(flow: &Flow, costs: &Costs, with_chips: bool) -> Result<Report> {
         table(&["Target", "Designs", "Worst", ""], scores),
         table(&header, lines),
     );
-    Ok(Report { text, data: serde_json::to_value(&rows)? })
+    Ok(Report { text, data: serde_json::to_value(&all)? })
 }
