@@ -6,8 +6,9 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
 cargo package --locked --workspace
+# In the checkout's target folder, cargo would take the archive's program and build nothing.
 cargo install --locked --git "file://$checkout" --rev "$(git rev-parse HEAD)" --root "$scratch/installed" \
-  --target-dir "${CARGO_TARGET_DIR:-target}" dse
+  --target-dir "$scratch/target" dse
 mkdir "$scratch/unpacked"
 tar -C "$scratch/unpacked" --strip-components 1 -xzf "$(ls -t dist/*.tar.gz | head -n 1)"
 
