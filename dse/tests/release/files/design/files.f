@@ -1,0 +1,2 @@
+mod_add_q16.v
+cheetah_modadd.v
