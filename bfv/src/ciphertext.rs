@@ -57,7 +57,8 @@ impl NttPoly {
 
     /// Adds a · b. Each word of `b` stands for a run of n / `b.len()` equal words.
     pub(crate) fn add_product(&mut self, ring: &Ring, a: &Self, b: &[u64]) {
-        let (q, n) = (ring.modulus(), self.0.len());
+        let q = ring.modulus();
+        let n = self.0.len();
         assert!(a.0.len() == n && n.is_multiple_of(b.len()), "the polynomials differ in degree");
         let run = (n / b.len()).ilog2();
         for (i, (sum, &x)) in self.0.iter_mut().zip(&a.0).enumerate() {

@@ -57,7 +57,8 @@ impl Context {
     /// Checks that the parameters work together. Their security and noise are not checked.
     pub fn new(params: Params) -> Result<Self> {
         let Params { n, q, t, .. } = params;
-        let (ring, plain) = (Ring::new(n, q)?, Ring::new(n, t)?);
+        let ring = Ring::new(n, q)?;
+        let plain = Ring::new(n, t)?;
         if t >= q / 2 {
             return Err(Error::PlainModulus { t, q });
         }
@@ -100,7 +101,8 @@ impl Context {
     ///
     /// With ⌊q/t⌋·m instead, a multiply would turn the remainder q mod t into noise.
     pub fn scale(&self, plaintext: &Plaintext) -> NttPoly {
-        let (q, t) = (u128::from(self.params.q), u128::from(self.params.t));
+        let q = u128::from(self.params.q);
+        let t = u128::from(self.params.t);
         let scaled = plaintext.0.iter().map(|&m| ((q * u128::from(m) + t / 2) / t) as u64);
         NttPoly::from_coefficients(&self.ring, scaled.collect())
     }

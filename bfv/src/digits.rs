@@ -51,15 +51,21 @@ impl Digits {
 
     /// Digit `index` of each coefficient, as a residue.
     pub fn split(&self, coefficients: &[u64], index: usize) -> Vec<u64> {
-        let (digit, q) = (self.extractor(index), self.modulus.value() as i64);
-        coefficients.iter().map(|&x| digit(x)).map(|d| d.wrapping_add(q & d >> 63) as u64).collect()
+        let digit = self.extractor(index);
+        let q = self.modulus.value() as i64;
+        // The shift spreads the sign over the word, so q is added to negative digits alone.
+        let residue = |digit: i64| digit.wrapping_add(q & (digit >> 63)) as u64;
+        coefficients.iter().map(|&x| residue(digit(x))).collect()
     }
 
-    /// In 64 bits: only the offsets of lower digits carry into a digit, and its own offset, added
-    /// and then taken away, is a sign extension.
+    /// The function that cuts out digit `index`, with no arithmetic wider than 64 bits.
+    ///
+    /// Only the offsets of lower digits can carry into a digit, so only those are added. To add the
+    /// digit's own offset and then take it away is to extend its sign, which two shifts do.
     #[inline]
     fn extractor(&self, index: usize) -> impl Fn(u64) -> i64 {
-        let (modulus, shift) = (self.modulus, self.bits * index as u32);
+        let modulus = self.modulus;
+        let shift = self.bits * index as u32;
         let carries = self.offset & ((1 << shift) - 1);
         let unused = if index + 1 < self.count { i64::BITS - self.bits } else { 0 };
         move |x| (modulus.centre(x).wrapping_add(carries) >> shift) << unused >> unused

@@ -33,7 +33,8 @@ fn ternary(ring: &Ring, rng: &mut impl CryptoRng) -> NttPoly {
 /// use cheetah_bfv::{Context, Params, SecretKey, galois_element, ntt_prime};
 ///
 /// let params = Params { n: 8, q: ntt_prime(40, 8)?, t: 97, window_bits: 7, digit_bits: 10 };
-/// let (context, mut rng) = (Context::new(params)?, rand::rng());
+/// let context = Context::new(params)?;
+/// let mut rng = rand::rng();
 /// let secret = SecretKey::generate(&context, &mut rng);
 /// let ciphertext = secret.encrypt(&context.encode(&[1, 2, 3, 4, 5, 6, 7, 8])?, &mut rng);
 /// let key = secret.galois_key(galois_element(8, 1, false), &mut rng)?;
@@ -61,7 +62,8 @@ impl<'a> SecretKey<'a> {
     /// (e − a·s, a), for a fresh error e and a uniform a.
     fn encrypt_zero(&self, rng: &mut impl CryptoRng) -> Ciphertext {
         let ring = self.context.ring();
-        let (mut c0, c1) = (error(ring, rng), NttPoly::random(ring, rng));
+        let mut c0 = error(ring, rng);
+        let c1 = NttPoly::random(ring, rng);
         let negated: Vec<u64> = self.s.0.iter().map(|&s| ring.modulus().sub(0, s)).collect();
         c0.add_product(ring, &c1, &negated);
         Ciphertext { c0, c1 }
@@ -79,7 +81,8 @@ impl<'a> SecretKey<'a> {
 
     /// Makes the key for a Galois element, with the context's digit width.
     pub fn galois_key(&self, element: usize, rng: &mut impl CryptoRng) -> Result<GaloisKey> {
-        let (ring, bits) = (self.context.ring(), self.context.params().digit_bits);
+        let ring = self.context.ring();
+        let bits = self.context.params().digit_bits;
         let turned = self.s.permuted(&ring.galois_permutation(element)?);
         let pairs = (0..Digits::new(ring.modulus(), bits)?.count() as u64).map(|digit| {
             let mut pair = self.encrypt_zero(rng);
@@ -99,7 +102,8 @@ impl<'a> SecretKey<'a> {
     /// round(t·(c0 + c1·s)/q) mod t.
     pub fn decrypt(&self, ciphertext: &Ciphertext) -> Plaintext {
         let params = self.context.params();
-        let (q, t) = (u128::from(params.q), u128::from(params.t));
+        let q = u128::from(params.q);
+        let t = u128::from(params.t);
         let round = |x: u64| ((t * u128::from(x) + q / 2) / q % t) as u64;
         Plaintext(self.phase(ciphertext).into_iter().map(round).collect())
     }
@@ -109,7 +113,8 @@ impl<'a> SecretKey<'a> {
     /// Noise is measured from the nearest plaintext, so a ciphertext that has already failed
     /// shows a budget near zero, never a negative one.
     pub fn noise_budget_bits(&self, ciphertext: &Ciphertext) -> f64 {
-        let (q, t) = (self.context.ring().modulus(), self.context.params().t);
+        let q = self.context.ring().modulus();
+        let t = self.context.params().t;
         let scaled_noise = |x: u64| q.centre(q.mul(x, t)).unsigned_abs();
         let largest = self.phase(ciphertext).into_iter().map(scaled_noise).fold(1, u64::max);
         (q.value() as f64 / (2.0 * largest as f64)).log2()

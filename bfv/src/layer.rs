@@ -110,20 +110,23 @@ impl Layer {
                 filter(index % d.outputs).zip(row).map(|(weight, x)| weight * x).sum()
             }
             Self::Conv(c) => {
-                let ([height, width], [kh, kw]) = (c.output(), c.kernel);
-                let (channel, at) =
-                    (index / (height * width), [index / width % height, index % width]);
-                let first = channel / (c.out_channels / c.groups) * (c.in_channels / c.groups);
+                let [height, width] = c.output();
+                let [kh, kw] = c.kernel;
+                let channel = index / (height * width);
+                let at = [index / width % height, index % width];
+                let group = channel / (c.out_channels / c.groups);
+                let first_input = group * (c.in_channels / c.groups);
+                // The input coordinate under a tap, unless that is padding.
                 let source = |axis: usize, tap: usize| {
                     (at[axis] * c.stride[axis] + tap * c.dilation[axis])
                         .checked_sub(c.padding[axis])
                         .filter(|&place| place < c.image[axis])
                 };
                 let product = |(k, weight): (usize, i64)| {
-                    let (y, x) = (source(0, k / kw % kh)?, source(1, k % kw)?);
-                    Some(
-                        weight * input[((first + k / (kh * kw)) * c.image[0] + y) * c.image[1] + x],
-                    )
+                    let input_channel = first_input + k / (kh * kw);
+                    let y = source(0, k / kw % kh)?;
+                    let x = source(1, k % kw)?;
+                    Some(weight * input[(input_channel * c.image[0] + y) * c.image[1] + x])
                 };
                 filter(channel).enumerate().filter_map(product).sum()
             }

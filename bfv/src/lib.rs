@@ -9,14 +9,16 @@
 //! use cheetah_bfv::*;
 //!
 //! let layer = Layer::Dense(Dense { inputs: 3, outputs: 2, rows: 1 });
-//! let (n, mut rng) = (4096, rand::rng());
-//! let (q, t) = (ntt_prime(60, n)?, ntt_prime(20, n)?);
+//! let n = 4096;
+//! let q = ntt_prime(60, n)?;
+//! let t = ntt_prime(20, n)?;
 //! let params = Params { n, q, t, window_bits: 20, digit_bits: 20 };
 //! let layout = Layout::all(&layer, Schedule::Pa, n)?[0];
 //! assert!(NoiseModel::default().budget(&layout, &params, 1).safe_bits > 0.0);
 //! let plan = Plan::new(layout, params)?;
 //!
 //! // The client encrypts. This layer is one block with one output.
+//! let mut rng = rand::rng();
 //! let secret = SecretKey::generate(plan.context(), &mut rng);
 //! let keys = plan.key_elements().into_iter().map(|g| secret.galois_key(g, &mut rng));
 //! let keys: Vec<GaloisKey> = keys.collect::<Result<_>>()?;
@@ -40,6 +42,8 @@ mod noise;
 mod plan;
 mod prime;
 mod ring;
+mod schedule;
+mod word;
 
 pub use ciphertext::{Ciphertext, GaloisKey, NttPoly};
 pub use context::{Context, Params, Plaintext};
@@ -49,10 +53,12 @@ pub use keys::{PublicKey, SecretKey};
 pub use layer::{Conv, Dense, Layer};
 pub use modulus::Modulus;
 pub use noise::{Budget, Encryption, NoiseModel};
-pub use plan::{Counts, Layout, Mask, Plan, Schedule, Shape, Weights};
-use prime::nearest_ntt_prime;
+pub use plan::{Counts, Layout, Mask, Plan, Shape, Weights};
 pub use prime::{is_prime, ntt_prime};
 pub use ring::{Ring, galois_element};
+pub use schedule::{AnySchedule, Schedule};
+#[doc(hidden)]
+pub use schedule::{OnInputs, ScheduleFacts};
 
 /// The same `cases` property-test cases on every run.
 #[cfg(test)]

@@ -2,7 +2,9 @@
 
 use std::hint::select_unpredictable;
 
-use crate::{Error, Result, is_prime, nearest_ntt_prime};
+use crate::prime::nearest_ntt_prime;
+use crate::word::{MAX_MODULUS_BITS, subtract_once, wide};
+use crate::{Error, Result, is_prime};
 
 /// A prime of up to 62 bits. Operands must already be below it.
 ///
@@ -21,7 +23,7 @@ pub struct Modulus {
 
 impl Modulus {
     /// The widest modulus: 4q must fit a machine word.
-    pub const MAX_BITS: u32 = 62;
+    pub const MAX_BITS: u32 = MAX_MODULUS_BITS;
 
     /// Checks that `q` is a prime below 2^62.
     pub fn new(q: u64) -> Result<Self> {
@@ -95,17 +97,6 @@ impl Modulus {
     pub fn centre(&self, x: u64) -> i64 {
         x.wrapping_sub(select_unpredictable(x > self.q / 2, self.q, 0)) as i64
     }
-}
-
-#[inline]
-pub(crate) fn wide(a: u64, b: u64) -> u128 {
-    u128::from(a).wrapping_mul(u128::from(b))
-}
-
-/// x − m if that is not negative, without a branch.
-#[inline]
-pub(crate) fn subtract_once(x: u64, m: u64) -> u64 {
-    x.min(x.wrapping_sub(m))
 }
 
 #[cfg(test)]

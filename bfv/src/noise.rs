@@ -89,10 +89,13 @@ impl NoiseModel {
     pub fn budget(&self, layout: &Layout, params: &Params, chunk: usize) -> Budget {
         let shape = layout.shape(params.windows());
         let steps = self.steps(params, shape.weight_words);
-        let [r, g, all_inputs] =
-            [shape.input_rotations, shape.output_rotations, shape.inputs].map(|size| size as f64);
-        let (inputs, chunks) = (all_inputs / params.windows() as f64, shape.chunks(chunk) as f64);
+        let r = shape.input_rotations as f64;
+        let g = shape.output_rotations as f64;
+        let all_inputs = shape.inputs as f64;
+        let inputs = all_inputs / params.windows() as f64;
+        let chunks = shape.chunks(chunk) as f64;
         let fresh = r * inputs * steps.fresh;
+        // The key switches of the rotations before the multiplies, and of those after.
         let early = |coherent: f64| (r - 1.0) * steps.switches(inputs, coherent);
         let late = (g - 1.0) * steps.switches(chunks, chunks);
 
@@ -126,7 +129,9 @@ impl NoiseModel {
     }
 
     fn steps(&self, params: &Params, weight_words: usize) -> Steps {
-        let (n, t, words) = (params.n as f64, params.t as f64, weight_words as f64);
+        let n = params.n as f64;
+        let t = params.t as f64;
+        let words = weight_words as f64;
         let errors = if self.encryption == Encryption::Public { 1.0 + 4.0 * n / 3.0 } else { 1.0 };
         // A plaintext of several words has coefficients all over (−t/2, t/2), however small its slots.
         let range = if weight_words == 1 { f64::from(self.weight_bits).exp2().min(t) } else { t };
@@ -148,7 +153,8 @@ impl NoiseModel {
     /// The budget under noise of these two variances, once a mask is added.
     fn left(&self, params: &Params, typical: f64, worst: f64, outputs: f64) -> Budget {
         let n = params.n as f64;
-        // Squared, in σ: the median of the largest of n Gaussians, and a union bound over the layer.
+        // `peak` and `tail` are squares of distances in σ. `peak` is the median of the largest of n
+        // Gaussians. `tail` is the distance that no coefficient of the layer passes, by a union bound.
         let logs = 2.0 * (2.0 * n / std::f64::consts::LN_2).ln();
         let peak = logs - (std::f64::consts::TAU * logs).ln();
         let tail = 2.0 * ((2.0 * n * outputs).ln() - self.failure_probability.ln());

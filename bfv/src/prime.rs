@@ -1,7 +1,7 @@
 //! Primality, and the search for primes that have a negacyclic NTT.
 
-use crate::modulus::wide;
-use crate::{Error, Modulus, Result};
+use crate::word::{MAX_MODULUS_BITS, wide};
+use crate::{Error, Result};
 
 /// Whether `x` is prime. The answer is exact.
 pub fn is_prime(x: u64) -> bool {
@@ -14,9 +14,11 @@ pub fn is_prime(x: u64) -> bool {
     let twos = (x - 1).trailing_zeros();
     let odd = (x - 1) >> twos;
     WITNESSES.iter().all(|&witness| {
-        let start = (0..=odd.ilog2())
-            .rev()
-            .fold(1, |y, bit| mul(mul(y, y), if odd >> bit & 1 == 1 { witness } else { 1 }));
+        // witness^odd, by squaring and multiplying.
+        let start = (0..=odd.ilog2()).rev().fold(1, |power, bit| {
+            let square = mul(power, power);
+            if odd >> bit & 1 == 1 { mul(square, witness) } else { square }
+        });
         let mut squares = std::iter::successors(Some(start), |&y| Some(mul(y, y)));
         start == 1 || squares.by_ref().take(twos as usize).any(|y| y == x - 1)
     })
@@ -25,7 +27,7 @@ pub fn is_prime(x: u64) -> bool {
 /// The primes ≡ 1 (mod 2n) of exactly `bits` bits, in rising order.
 pub(crate) fn ntt_primes(bits: u32, n: usize) -> impl DoubleEndedIterator<Item = u64> {
     let step = (n as u64).saturating_mul(2).max(2);
-    let valid = (2..=Modulus::MAX_BITS).contains(&bits);
+    let valid = (2..=MAX_MODULUS_BITS).contains(&bits);
     let first_from = |bits: u32| if valid { ((1u64 << bits) - 1).div_ceil(step) } else { 0 };
     (first_from(bits.saturating_sub(1))..first_from(bits))
         .map(move |k| k * step + 1)
@@ -44,7 +46,7 @@ pub fn ntt_prime(bits: u32, n: usize) -> Result<u64> {
 /// The prime ≡ 1 (mod 2n) below 2^62 that is nearest to `q`.
 pub(crate) fn nearest_ntt_prime(q: u64, n: usize) -> Option<u64> {
     let step = (n as u64).checked_mul(2).filter(|&step| step > 0)?;
-    let last = ((1 << Modulus::MAX_BITS) - 2) / step;
+    let last = ((1 << MAX_MODULUS_BITS) - 2) / step;
     let at = (q.saturating_sub(1) / step).min(last);
     let prime = |k: u64| Some(k * step + 1).filter(|&p| is_prime(p));
     let sides = [(1..=at).rev().find_map(prime), (at + 1..=last).find_map(prime)];

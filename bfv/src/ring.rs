@@ -1,8 +1,9 @@
 //! The ring Z_q\[x\]/(x^n + 1), its NTT and its automorphisms.
 
 use crate::error::expect_len;
-use crate::modulus::{subtract_once, wide};
-use crate::{Error, Modulus, Result, nearest_ntt_prime};
+use crate::prime::nearest_ntt_prime;
+use crate::word::{subtract_once, wide};
+use crate::{Error, Modulus, Result};
 
 const MAX_DEGREE: usize = 1 << 17;
 
@@ -43,7 +44,8 @@ impl Factors {
     /// Multiplies any word by factor `index`; the result is below 2q.
     #[inline]
     fn times(&self, index: usize, q: u64) -> impl Fn(u64) -> u64 {
-        let (w, quotient) = (self.values[index], self.quotients[index]);
+        let w = self.values[index];
+        let quotient = self.quotients[index];
         move |x| x.wrapping_mul(w).wrapping_sub(((wide(x, quotient) >> 64) as u64).wrapping_mul(q))
     }
 }
@@ -123,15 +125,18 @@ impl Ring {
 
     /// The NTT of p(x^(n/len)), given p: one word for each run of n/len equal words.
     pub(crate) fn forward_in_subring(&self, words: &mut [u64]) {
-        let (q, len) = (self.modulus.value(), words.len());
+        let q = self.modulus.value();
+        let len = words.len();
         let twice = 2 * q;
         for blocks in (0..len.ilog2()).map(|stage| 1 << stage) {
             for (k, block) in words.chunks_exact_mut(len / blocks).enumerate() {
                 let times = self.forward.times(blocks + k, q);
                 let (low, high) = block.split_at_mut(block.len() / 2);
                 for (x, y) in low.iter_mut().zip(high) {
-                    let (u, v) = (subtract_once(*x, twice), times(*y));
-                    (*x, *y) = (u.wrapping_add(v), u.wrapping_add(twice).wrapping_sub(v));
+                    let u = subtract_once(*x, twice);
+                    let v = times(*y);
+                    *x = u.wrapping_add(v);
+                    *y = u.wrapping_add(twice).wrapping_sub(v);
                 }
             }
         }
@@ -146,7 +151,8 @@ impl Ring {
 
     /// Undoes [`Self::forward_in_subring`].
     pub(crate) fn inverse_in_subring(&self, words: &mut [u64]) {
-        let (q, len) = (self.modulus.value(), words.len());
+        let q = self.modulus.value();
+        let len = words.len();
         let twice = 2 * q;
         for blocks in (0..len.ilog2()).rev().map(|stage| 1 << stage) {
             for (k, block) in words.chunks_exact_mut(len / blocks).enumerate() {
@@ -154,11 +160,13 @@ impl Ring {
                 let (low, high) = block.split_at_mut(block.len() / 2);
                 for (x, y) in low.iter_mut().zip(high) {
                     let difference = x.wrapping_add(twice).wrapping_sub(*y);
-                    (*x, *y) = (subtract_once(x.wrapping_add(*y), twice), times(difference));
+                    *x = subtract_once(x.wrapping_add(*y), twice);
+                    *y = times(difference);
                 }
             }
         }
-        let (times, run) = (self.scale.times(0, q), (self.n() / len) as u64);
+        let times = self.scale.times(0, q);
+        let run = (self.n() / len) as u64;
         words.iter_mut().for_each(|x| *x = subtract_once(times(*x), q));
         if run > 1 {
             words.iter_mut().for_each(|x| *x = self.modulus.mul(*x, run));
@@ -180,9 +188,11 @@ impl Ring {
 /// if `swap_rows`.
 pub fn galois_element(n: usize, steps: usize, swap_rows: bool) -> usize {
     let mask = 2 * n - 1;
-    let power = (0..usize::BITS - steps.leading_zeros())
-        .rev()
-        .fold(1, |y, bit| (y * y * if steps >> bit & 1 == 1 { 3 } else { 1 }) & mask);
+    // 3^steps mod 2n, by squaring and multiplying.
+    let power = (0..usize::BITS - steps.leading_zeros()).rev().fold(1, |power, bit| {
+        let factor = if steps >> bit & 1 == 1 { 3 } else { 1 };
+        (power * power * factor) & mask
+    });
     if swap_rows { 2 * n - power } else { power }
 }
 

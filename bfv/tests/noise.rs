@@ -15,7 +15,8 @@ fn windows_give_the_same_product_with_less_noise() {
         [(); 2].map(|()| (0..1024).map(|_| rng.random_range(-500..500)).collect::<Vec<i64>>());
     let budgets = [20, 10].map(|window_bits| {
         let context = Context::new(params(1024, window_bits).unwrap()).unwrap();
-        let (ring, secret) = (context.ring(), SecretKey::generate(&context, rng));
+        let ring = context.ring();
+        let secret = SecretKey::generate(&context, rng);
         let public = secret.public_key(rng);
         let inputs = context.window_multiples(&context.encode(&a).unwrap());
         let weights = context.weight_windows(&context.encode(&b).unwrap());
@@ -32,10 +33,11 @@ fn windows_give_the_same_product_with_less_noise() {
 
 #[test]
 fn equal_filters_are_no_noisier_than_random_ones() {
-    let (n, rng) = (512, &mut ChaCha8Rng::seed_from_u64(2));
+    let n = 512;
+    let rng = &mut ChaCha8Rng::seed_from_u64(2);
     let layer = Layer::Dense(Dense { inputs: n, outputs: n, rows: 1 });
-    let (layout, params) =
-        (Layout::all(&layer, Schedule::Pa, n).unwrap()[0], params(n, 20).unwrap());
+    let layout = Layout::all(&layer, Schedule::Pa, n).unwrap()[0];
+    let params = params(n, 20).unwrap();
     let plan = Plan::new(layout, params).unwrap();
     let filter: Vec<i8> = (0..n).map(|_| rng.random()).collect();
     let weights = filter.repeat(n);

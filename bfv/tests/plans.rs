@@ -14,7 +14,8 @@ fn random_layer(rng: &mut ChaCha8Rng) -> Layer {
     }
     loop {
         let groups = [1, 1, 1, 2, 3, 8][upto(6) - 1];
-        let (steps, pad) = ([1, 1, 4][upto(3) - 1], [1, 2, 6][upto(3) - 1]);
+        let steps = [1, 1, 4][upto(3) - 1];
+        let pad = [1, 2, 6][upto(3) - 1];
         let conv = Conv {
             in_channels: groups * upto(12 / groups),
             out_channels: groups * upto(12 / groups),
@@ -39,18 +40,19 @@ fn check(
     largest: i64,
     rng: &mut ChaCha8Rng,
 ) -> Result<()> {
-    let (layer, n) = (layout.layer(), layout.shape(1).n);
-    let (q, t) = (ntt_prime(62, n)?, ntt_prime(17, n)?);
+    let layer = layout.layer();
+    let n = layout.shape(1).n;
+    let q = ntt_prime(62, n)?;
+    let t = ntt_prime(17, n)?;
     let params = Params { n, q, t, window_bits: 17u32.div_ceil(windows), digit_bits: 9 };
     let plan = Plan::new(layout, params)?;
-    let (shape, ring) = (plan.shape(), plan.context().ring());
+    let shape = plan.shape();
+    let ring = plan.context().ring();
     let mut tensor = |len, most: i64| (0..len).map(|_| rng.random_range(-most..=most)).collect();
     let channels = layer.weight_len() / layer.fan_in();
-    let (input, weights, bias): (Vec<i64>, Vec<i64>, Vec<i64>) = (
-        tensor(layer.input_len(), 127),
-        tensor(layer.weight_len(), largest),
-        tensor(channels, 999),
-    );
+    let input: Vec<i64> = tensor(layer.input_len(), 127);
+    let weights: Vec<i64> = tensor(layer.weight_len(), largest);
+    let bias: Vec<i64> = tensor(channels, 999);
 
     let secret = SecretKey::generate(plan.context(), rng);
     let elements: BTreeSet<usize> = plan.key_elements().into_iter().collect();
@@ -88,18 +90,23 @@ fn check(
 #[test]
 fn random_layers_equal_a_direct_convolution() {
     let rng = &mut ChaCha8Rng::seed_from_u64(1);
-    for case in 0..900 {
-        let schedule = [Schedule::Ia, Schedule::Pa, Schedule::Grouped][(case % 6).min(2)];
-        let (layer, n) = (random_layer(rng), 1 << rng.random_range(5..=8));
-        let mut layouts = Layout::all(&layer, schedule, n).unwrap();
+    // `grouped` has the most kinds of layout, so it is drawn four times as often as another.
+    let schedules = [AnySchedule::ALL, &[AnySchedule::Grouped; 3]].concat();
+    for case in 0..150 * schedules.len() {
+        let schedule = schedules[case % schedules.len()];
+        let layer = random_layer(rng);
+        let n = 1 << rng.random_range(5..=8);
+        let mut layouts = Layout::all_under(&layer, schedule, n).unwrap();
         let fewest = layouts.iter().map(|l| l.shape(1).counts(1).mults).min().unwrap();
         layouts.retain(|l| l.shape(1).counts(1).mults <= 4 * fewest + 200);
         let layout = *layouts.choose(rng).unwrap();
-        let (windows, chunk) =
-            (rng.random_range(1..=2), rng.random_range(1..9).min(schedule.chunk()));
+        let windows = rng.random_range(1..=2);
+        let chunk = rng.random_range(1..9).min(schedule.chunk());
         let shape = layout.shape(1);
-        assert!(schedule != Schedule::Ia || shape.output_rotations == 1);
-        assert!(schedule != Schedule::Pa || (shape.input_rotations, shape.weight_words) == (1, n));
+        assert!(schedule != AnySchedule::Ia || shape.output_rotations == 1);
+        assert!(
+            schedule != AnySchedule::Pa || (shape.input_rotations, shape.weight_words) == (1, n)
+        );
         check(layout, windows, chunk, if case % 25 == 0 { 0 } else { 127 }, rng).unwrap();
     }
 }

@@ -13,7 +13,9 @@ fn every_operation_agrees_with_seal() {
         let word = |value: &Value| value.as_str().unwrap().parse::<u64>().unwrap();
         let words = |key: &str| case[key].as_array().unwrap().iter().map(word).collect::<Vec<_>>();
         let slots = |key: &str| serde_json::from_value::<Vec<i64>>(case[key].clone()).unwrap();
-        let (n, q, t) = (case["n"].as_u64().unwrap() as usize, word(&case["q"]), word(&case["t"]));
+        let n = case["n"].as_u64().unwrap() as usize;
+        let q = word(&case["q"]);
+        let t = word(&case["t"]);
         assert_eq!((ntt_prime(q.ilog2() + 1, n), ntt_prime(t.ilog2() + 1, n)), (Ok(q), Ok(t)));
         let context =
             Context::new(Params { n, q, t, window_bits: t.ilog2() + 1, digit_bits: 9 }).unwrap();

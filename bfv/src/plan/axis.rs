@@ -44,17 +44,21 @@ fn gcd(a: usize, b: usize) -> usize {
 
 impl Axis {
     pub fn new(conv: &Conv, axis: usize) -> Self {
-        let (outputs, image, kernel) = (conv.output()[axis], conv.image[axis], conv.kernel[axis]);
-        let (stride, dilation, padding) =
-            (conv.stride[axis], conv.dilation[axis], conv.padding[axis]);
+        let outputs = conv.output()[axis];
+        let image = conv.image[axis];
+        let kernel = conv.kernel[axis];
+        let stride = conv.stride[axis];
+        let dilation = conv.dilation[axis];
+        let padding = conv.padding[axis];
         let common = gcd(stride, dilation);
         // A filter that never slides is a dense layer: each tap is a phase.
         let phases = if outputs == 1 { kernel } else { kernel.min(stride / common) };
         let taps = kernel.div_ceil(phases);
         let combs = if taps == 1 { 1 } else { dilation / common };
         let length = outputs.div_ceil(combs);
-        let (step, spread) =
-            (stride * combs, (combs.min(outputs) - 1) * stride + (phases - 1) * dilation);
+        // Pixels from one sample to the next, and from the first phase and comb to the last.
+        let step = stride * combs;
+        let spread = (combs.min(outputs) - 1) * stride + (phases - 1) * dilation;
         let before = padding.saturating_sub(spread).div_ceil(step);
         let after = (length + taps - 1).saturating_sub((padding + image).div_ceil(step));
         let margins = [before, after].map(|margin| margin.min(taps - 1));
@@ -88,7 +92,8 @@ impl Axis {
     /// If `masked`, weights are zero wherever a tap falls outside the image, so padding takes no
     /// room. If not, it is stored, but one line's trailing zeros are the next line's leading ones.
     pub fn tile(self, room: usize, masked: bool) -> Option<Tiling> {
-        let (halo, [before, after]) = (self.taps - 1, self.margins);
+        let halo = self.taps - 1;
+        let [before, after] = self.margins;
         let stored = (self.length + halo).saturating_sub(before + after);
         let zeros = if masked { 0 } else { before.max(after) };
         let pitch = (stored + zeros).max(self.length).max(self.taps);

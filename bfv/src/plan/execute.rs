@@ -51,8 +51,11 @@ impl<W: Copy + Into<i64> + Sync> Weights<'_, W> {
     /// W\[block\]\[output\]\[g\]\[j\] as its `weight_words` NTT words.
     pub fn words(&self, block: usize, output: usize, g: usize, j: usize) -> Vec<u64> {
         let Plan { layout, shape, context, whitening } = self.plan;
-        let (t, windows, input) = (context.plain(), context.params().windows(), j % shape.inputs);
-        let (before, after) = (layout.offset(true, j / shape.inputs), layout.offset(false, g));
+        let t = context.plain();
+        let windows = context.params().windows();
+        let input = j % shape.inputs;
+        let before = layout.offset(true, j / shape.inputs);
+        let after = layout.offset(false, g);
         let offset = std::array::from_fn(|way| before[way] + after[way]);
         let destination = layout.destination(after);
         let weight = |slot| {
@@ -78,10 +81,13 @@ impl<W: Copy + Into<i64> + Sync> Weights<'_, W> {
         let key = |element| (element != 1).then(|| find(keys, element)).transpose();
         let keys: Vec<_> =
             self.plan.output_elements().into_iter().map(key).collect::<Result<_>>()?;
-        let (chunk, chunks) = (chunk.clamp(1, terms.len()), self.plan.shape.chunks(chunk));
-        let partial = |index: usize| {
-            let (g, first) = (index / chunks, index % chunks * chunk);
-            let (mut sum, mut mults) = (Ciphertext::zero(ring), 0);
+        let chunks = self.plan.shape.chunks(chunk);
+        let chunk = chunk.clamp(1, terms.len());
+        let rotated_chunk = |index: usize| {
+            let g = index / chunks;
+            let first = index % chunks * chunk;
+            let mut sum = Ciphertext::zero(ring);
+            let mut mults = 0;
             for (j, term) in terms.iter().enumerate().skip(first).take(chunk) {
                 sum.add_product(ring, term, &self.words(block, output, g, j));
                 mults += 1;
@@ -95,7 +101,7 @@ impl<W: Copy + Into<i64> + Sync> Weights<'_, W> {
         let add = |a: (Ciphertext, Counts), b: (Ciphertext, Counts)| {
             (ring.add(&a.0, &b.0), a.1 + b.1 + Counts { adds: 1, ..Counts::default() })
         };
-        let total = (0..keys.len() * chunks).into_par_iter().map(partial).reduce_with(add);
+        let total = (0..keys.len() * chunks).into_par_iter().map(rotated_chunk).reduce_with(add);
         Ok(total.unwrap_or_else(|| (Ciphertext::zero(ring), Counts::default())))
     }
 
@@ -107,7 +113,8 @@ impl<W: Copy + Into<i64> + Sync> Weights<'_, W> {
         chunk: usize,
     ) -> Result<(Vec<Vec<Ciphertext>>, Counts)> {
         expect_len("the list of blocks", inputs.len(), self.plan.shape.blocks)?;
-        let (mut blocks, mut total) = (Vec::new(), Counts::default());
+        let mut blocks = Vec::new();
+        let mut total = Counts::default();
         for (block, inputs) in inputs.iter().enumerate() {
             let (terms, counts) = self.plan.rotate_inputs(inputs, keys)?;
             let run = |output| self.run_output(block, output, &terms, keys, chunk);

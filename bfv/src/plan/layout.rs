@@ -1,22 +1,31 @@
 //! Where tensors sit in the slots, and which rotations bring them together.
 //!
-//! A column index has three fields. The lowest picks one of the *instances* (a tile of a group)
-//! that lie side by side. The other two pick a channel *lane* and a pixel, in an order that
-//! [`Order`] gives. The two rows hold either more instances or more lanes.
+//! A plaintext has two rows of n/2 slots. The number of a slot's column has three fields:
+//!
+//! - The *instance*: one tile of the image, in one group. Instances lie side by side, so this is
+//!   the lowest field.
+//! - The *track*: the slots of an instance, in one row, that hold one channel.
+//! - The *pixel* of the tile.
+//!
+//! [`Order`] says whether the track or the pixel is the highest field. The second row holds either
+//! more instances or more tracks. `docs/algorithms.md` has a worked example.
 
 use super::Shape;
 use super::axis::Tiling;
 use crate::Layer;
 
-/// How lanes and pixels share a row.
+/// How tracks and pixels share a row.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Order {
-    /// The lane is the highest field, so lanes turn in a circle. Weights take n words.
+    /// The track is the highest field, so tracks turn in a circle. Weights take n words.
     Planar,
-    /// The pixel is the highest field, so weights are periodic, but a turn of the lanes carries
-    /// into the next pixel. The first `span − 1` input lanes are empty, so the carry brings zero.
+    /// The pixel is the highest field, so weights repeat with the pixel and are compact.
+    ///
+    /// A turn of the tracks then carries the first tracks of one pixel into its neighbour. The
+    /// first `span − 1` tracks of an input are left empty, so that what is carried is zero.
     Gapped,
-    /// As `Gapped`, with every lane full: each diagonal is cut at the carry into two rotations.
+    /// As `Gapped`, but every track is full. Each turn of the tracks takes two rotations: one for
+    /// the tracks that are carried, and one for the others.
     Split,
 }
 
@@ -30,11 +39,11 @@ pub struct Layout {
     pub(super) tilings: [Tiling; 2],
     /// Instances in a ciphertext. From two up, the rows hold different ones.
     pub(super) side: usize,
-    /// Lanes in a row.
-    pub(super) lanes: usize,
-    /// Input channels repeat after this many lanes, counted through both rows.
+    /// Tracks in a row.
+    pub(super) tracks: usize,
+    /// Input channels repeat after this many tracks, counted through both rows.
     pub(super) period: usize,
-    /// Neighbouring lanes of a row that rotations sum. The client sums what is left over.
+    /// Neighbouring tracks of a row that rotations sum. The client sums what is left over.
     pub(super) span: usize,
     /// Whether rotations sum the two rows.
     pub(super) swap: bool,
@@ -42,7 +51,7 @@ pub struct Layout {
     pub(super) on_inputs: [usize; 4],
 }
 
-/// An offset along each of [`Layout::moves`]: row swap, lanes, taps across and taps down.
+/// An offset along each of [`Layout::moves`]: row swap, tracks, taps across and taps down.
 pub(super) type Offset = [isize; 4];
 
 /// The fields of a slot index.
@@ -50,9 +59,9 @@ pub(super) type Offset = [isize; 4];
 struct Slot {
     /// Counted through all blocks, groups fastest.
     instance: usize,
-    /// The row, where rows hold lanes.
+    /// The row, where rows hold tracks.
     row: usize,
-    lane: usize,
+    track: usize,
     /// Down and across.
     place: [usize; 2],
 }
@@ -65,7 +74,8 @@ impl Layout {
 
     /// The sizes of the plan, when a plaintext has `windows` windows.
     pub fn shape(&self, windows: usize) -> Shape {
-        let (conv, moves) = (self.layer.as_conv(), self.moves());
+        let conv = self.layer.as_conv();
+        let moves = self.moves();
         let input_rotations = self.on_inputs.iter().product();
         Shape {
             n: self.n,
@@ -103,7 +113,7 @@ impl Layout {
         self.order == Order::Planar
     }
 
-    pub(super) fn lane_rows(&self) -> usize {
+    pub(super) fn track_rows(&self) -> usize {
         if self.side == 1 { 2 } else { 1 }
     }
 
@@ -113,7 +123,7 @@ impl Layout {
     }
 
     pub(super) fn pixels(&self) -> usize {
-        self.n / 2 / self.abreast() / self.lanes
+        self.n / 2 / self.abreast() / self.tracks
     }
 
     fn gap(&self) -> usize {
@@ -121,26 +131,26 @@ impl Layout {
     }
 
     fn channels_per_input(&self) -> usize {
-        self.period - self.gap() * self.lane_rows()
+        self.period - self.gap() * self.track_rows()
     }
 
-    /// Output channels that one period of the lanes computes.
+    /// Output channels that one period of the tracks computes.
     fn diagonals(&self) -> usize {
         self.span << usize::from(self.swap)
     }
 
     fn channels_per_output(&self) -> usize {
-        self.lanes * self.lane_rows() / self.period * self.diagonals()
+        self.tracks * self.track_rows() / self.period * self.diagonals()
     }
 
     fn weight_words(&self) -> usize {
         if self.is_planar() {
             self.n
-        } else if self.lanes == 1 && self.side > 1 && self.layer.as_conv().groups == 1 {
+        } else if self.tracks == 1 && self.side > 1 && self.layer.as_conv().groups == 1 {
             1
         } else {
-            // The subring of two words mixes rows and columns; four is the least that parts rows.
-            (2 * self.abreast() * self.lanes).max(4).min(self.n)
+            // A plaintext of two words cannot give each row a value of its own. Four words can.
+            (2 * self.abreast() * self.tracks).max(4).min(self.n)
         }
     }
 
@@ -149,8 +159,8 @@ impl Layout {
         let [down, across] = self.tilings.map(|tiling| (tiling.axis.taps, tiling.skipped));
         let swap = (1 + usize::from(self.swap), 0);
         if self.order == Order::Split {
-            // Lanes and taps across are one run of columns, so neighbouring taps share offsets.
-            let run = |taps: usize| (taps + 1) * self.lanes - 1;
+            // Tracks and taps across are one run of columns, so neighbouring taps share offsets.
+            let run = |taps: usize| (taps + 1) * self.tracks - 1;
             [swap, (run(across.0), run(across.1)), (1, 0), down]
         } else {
             [swap, (self.span, 0), across, down]
@@ -161,7 +171,9 @@ impl Layout {
     pub(super) fn offset(&self, of_input: bool, mut index: usize) -> Offset {
         let moves = self.moves();
         std::array::from_fn(|way| {
-            let ((count, negative), inner) = (moves[way], self.on_inputs[way]);
+            // The inputs take the first `inner` offsets, and the sums take multiples of `inner`.
+            let (count, negative) = moves[way];
+            let inner = self.on_inputs[way];
             let (radix, step) = if of_input { (inner, 1) } else { (count / inner, inner) };
             let digit = index % radix * step;
             index /= radix;
@@ -170,12 +182,12 @@ impl Layout {
     }
 
     /// Columns by which an offset turns the rows to the left.
-    pub(super) fn columns(&self, [_, lanes, across, down]: Offset) -> usize {
+    pub(super) fn columns(&self, [_, tracks, across, down]: Offset) -> usize {
         let pixels = down * self.tilings[1].pitch as isize + across;
         let fields = if self.is_planar() {
-            lanes * self.pixels() as isize + pixels
+            tracks * self.pixels() as isize + pixels
         } else {
-            pixels * self.lanes as isize + lanes
+            pixels * self.tracks as isize + tracks
         };
         (fields * self.abreast() as isize).rem_euclid(self.n as isize / 2) as usize
     }
@@ -183,7 +195,8 @@ impl Layout {
     /// Finds where a rotation by `offset` takes each slot.
     pub(super) fn destination(&self, offset: Offset) -> impl Fn(usize) -> usize + use<> {
         let half = self.n / 2;
-        let (back, swap) = (half - self.columns(offset), offset[0] as usize * half);
+        let back = half - self.columns(offset);
+        let swap = offset[0] as usize * half;
         move |slot| ((slot & half) ^ swap) | ((slot + back) & (half - 1))
     }
 
@@ -192,34 +205,36 @@ impl Layout {
         let cut = |x: usize, size: usize| (x >> size.trailing_zeros(), x & (size - 1));
         let (row, column) = cut(index, self.n / 2);
         let (fields, beside) = cut(column, self.abreast());
-        let (lane, pixel) = if self.is_planar() {
-            cut(fields, self.n >> (2 * self.abreast() * self.lanes).trailing_zeros())
+        let (track, pixel) = if self.is_planar() {
+            cut(fields, self.n >> (2 * self.abreast() * self.tracks).trailing_zeros())
         } else {
-            let (pixel, lane) = cut(fields, self.lanes);
-            (lane, pixel)
+            let (pixel, track) = cut(fields, self.tracks);
+            (track, pixel)
         };
+        // The second row holds more tracks of a lone instance, or else more instances.
         let (beside, row) =
             if self.side == 1 { (0, row) } else { (row * self.abreast() + beside, 0) };
         let pitch = self.tilings[1].pitch;
         Slot {
             instance: block * self.side + beside,
             row,
-            lane,
+            track,
             place: [pixel / pitch, pixel % pitch],
         }
     }
 
     /// The group of an instance and its tile, down and across.
     fn locate(&self, instance: usize) -> Option<(usize, [usize; 2])> {
-        let (groups, across) = (self.layer.as_conv().groups, self.tilings[1].count());
+        let groups = self.layer.as_conv().groups;
+        let across = self.tilings[1].count();
         let tile = instance / groups;
         (instance < self.instances()).then(|| (instance % groups, [tile / across, tile % across]))
     }
 
-    /// The channel within its group, and its phases, in a lane of an input.
-    fn input_channel(&self, input: usize, row: usize, lane: usize) -> Option<(usize, [usize; 2])> {
-        let used = self.lanes - self.gap();
-        let within = (row * used + lane.checked_sub(self.gap())?) & (self.period - 1);
+    /// The channel within its group, and its phases, in a track of an input.
+    fn input_channel(&self, input: usize, row: usize, track: usize) -> Option<(usize, [usize; 2])> {
+        let used = self.tracks - self.gap();
+        let within = (row * used + track.checked_sub(self.gap())?) & (self.period - 1);
         let index = input * self.channels_per_input() + within;
         let [down, across] = self.tilings.map(|tiling| tiling.axis.phases);
         (index < self.channels())
@@ -229,18 +244,19 @@ impl Layout {
     /// The channel within its group to which a slot of an output contributes.
     fn output_channel(&self, output: usize, slot: &Slot) -> Option<usize> {
         let conv = self.layer.as_conv();
-        let copy = (slot.row * self.lanes + slot.lane) >> self.period.trailing_zeros();
+        let copy = (slot.row * self.tracks + slot.track) >> self.period.trailing_zeros();
         let diagonal =
-            (slot.lane & (self.span - 1)) + if self.swap { slot.row * self.span } else { 0 };
+            (slot.track & (self.span - 1)) + if self.swap { slot.row * self.span } else { 0 };
         Some(output * self.channels_per_output() + copy * self.diagonals() + diagonal)
             .filter(|&channel| channel * conv.groups < conv.out_channels)
     }
 
     /// The index in the input tensor of the value in a slot; `input` does not count windows.
     pub(super) fn input_index(&self, block: usize, input: usize, slot: usize) -> Option<usize> {
-        let (conv, slot) = (self.layer.as_conv(), self.slot(block, slot));
+        let conv = self.layer.as_conv();
+        let slot = self.slot(block, slot);
         let (group, tile) = self.locate(slot.instance)?;
-        let (channel, phase) = self.input_channel(input, slot.row, slot.lane)?;
+        let (channel, phase) = self.input_channel(input, slot.row, slot.track)?;
         let [y, x] = [0, 1].map(|a| self.tilings[a].input(tile[a], phase[a], slot.place[a]));
         let channel = group * (conv.in_channels / conv.groups) + channel;
         Some(match self.layer {
@@ -251,7 +267,8 @@ impl Layout {
 
     /// The index in the output tensor of the value to which a slot contributes.
     pub(super) fn output_index(&self, block: usize, output: usize, slot: usize) -> Option<usize> {
-        let (conv, slot) = (self.layer.as_conv(), self.slot(block, slot));
+        let conv = self.layer.as_conv();
+        let slot = self.slot(block, slot);
         let (group, tile) = self.locate(slot.instance)?;
         let channel =
             group * (conv.out_channels / conv.groups) + self.output_channel(output, &slot)?;
@@ -270,19 +287,22 @@ impl Layout {
         offset: Offset,
         slot: usize,
     ) -> Option<usize> {
-        let (conv, slot) = (self.layer.as_conv(), self.slot(block, slot));
-        let reached = slot.lane as isize + offset[1];
+        let conv = self.layer.as_conv();
+        let slot = self.slot(block, slot);
+        let reached = slot.track as isize + offset[1];
         let carry =
-            if self.order == Order::Split { reached >> self.lanes.trailing_zeros() } else { 0 };
-        let (row, lane) = (slot.row ^ offset[0] as usize, reached as usize & (self.lanes - 1));
-        let (channel, phase) = self.input_channel(input, row, lane)?;
+            if self.order == Order::Split { reached >> self.tracks.trailing_zeros() } else { 0 };
+        let row = slot.row ^ offset[0] as usize;
+        let track = reached as usize & (self.tracks - 1);
+        let (channel, phase) = self.input_channel(input, row, track)?;
         let filter = |axis: usize, shift: isize| {
             let tiling = &self.tilings[axis];
             let tap = tiling.skipped.checked_add_signed(shift)?;
             let live = !self.is_planar() || tiling.reads(slot.place[axis], tap);
             tiling.axis.filter_index(phase[axis], tap).filter(|_| live)
         };
-        let (y, x) = (filter(0, offset[3])?, filter(1, offset[2] + carry)?);
+        let y = filter(0, offset[3])?;
+        let x = filter(1, offset[2] + carry)?;
         let first = slot.instance % conv.groups * (conv.out_channels / conv.groups);
         let filter = (first + self.output_channel(output, &slot)?) * self.layer.fan_in();
         Some(filter + (channel * conv.kernel[0] + y) * conv.kernel[1] + x)

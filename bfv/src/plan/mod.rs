@@ -13,7 +13,6 @@ use rand_chacha::ChaCha8Rng;
 
 pub use execute::Weights;
 pub use layout::Layout;
-pub use search::Schedule;
 pub use shape::{Counts, Shape};
 
 use crate::error::expect_len;
@@ -27,12 +26,15 @@ pub struct Plan {
     layout: Layout,
     shape: Shape,
     context: Context,
-    /// For each output slot, a public factor that the weights carry, and its inverse, which
-    /// unpacking applies.
+    /// For each output slot, a public factor and its inverse. The weights are multiplied by the
+    /// factor, and unpacking multiplies by the inverse.
     ///
-    /// Without it, equal filters give equal plaintexts, whose noise adds coherently in the
-    /// coefficients that rotations leave in place: G times one partial's, not √G times. Periodic
-    /// weights cannot carry it, so there it is 1 and the noise model allows for the worst case.
+    /// Without it, equal filters give equal plaintexts, and so partials with equal noise. In the
+    /// coefficients that rotations leave in place, G such partials add up to G times the noise of
+    /// one, where independent ones give √G times.
+    ///
+    /// A factor for each slot would stop compact weights from repeating. There it is 1, and the
+    /// noise model allows for the worst case.
     whitening: Vec<[u64; 2]>,
 }
 
@@ -51,8 +53,11 @@ impl Plan {
     pub fn new(layout: Layout, params: Params) -> Result<Self> {
         expect_len("a polynomial of these parameters", params.n, layout.n)?;
         let context = Context::new(params)?;
-        let (t, mut rng) = (context.plain(), ChaCha8Rng::seed_from_u64(0));
-        let mut draw = || [1 + rng.random::<u64>() % (params.t - 1)].map(|x| [x, t.inv(x)])[0];
+        let mut rng = ChaCha8Rng::seed_from_u64(0);
+        let mut draw = || {
+            let factor = 1 + rng.random::<u64>() % (params.t - 1);
+            [factor, context.plain().inv(factor)]
+        };
         let whitening =
             (0..params.n).map(|_| if layout.is_planar() { draw() } else { [1, 1] }).collect();
         Ok(Self { layout, shape: layout.shape(params.windows()), context, whitening })
@@ -146,16 +151,22 @@ impl Plan {
     /// `bias` has one value for each output channel. The plaintexts carry it: they unpack to the
     /// share plus the bias.
     pub fn mask(&self, bias: &[i64], rng: &mut impl CryptoRng) -> Result<Mask> {
-        let (layer, t) = (self.layer(), self.context.plain());
+        let layer = self.layer();
+        let t = self.context.plain();
         expect_len("the bias", bias.len(), layer.as_conv().out_channels)?;
         let mut draw =
             || Plaintext((0..self.shape.n).map(|_| rng.random_range(0..t.value())).collect());
         let mut block = || (0..self.shape.outputs).map(|_| draw()).collect();
         let random: Vec<Vec<Plaintext>> = (0..self.shape.blocks).map(|_| block()).collect();
         let mut share = self.unpack(&random)?;
-        let run = if matches!(layer, Layer::Conv(_)) { share.len() / bias.len() } else { 1 };
+        // Neighbouring values of the output tensor that belong to one channel.
+        let run = match layer {
+            Layer::Conv(_) => share.len() / bias.len(),
+            Layer::Dense(_) => 1,
+        };
         for (index, value) in share.iter_mut().enumerate() {
-            *value = t.centre(t.sub(t.reduce(*value), t.reduce(bias[index / run % bias.len()])));
+            let channel = index / run % bias.len();
+            *value = t.centre(t.sub(t.reduce(*value), t.reduce(bias[channel])));
         }
         let scale = |block: &Vec<Plaintext>| block.iter().map(|p| self.context.scale(p)).collect();
         Ok(Mask { plaintexts: random.iter().map(scale).collect(), share })

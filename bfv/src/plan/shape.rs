@@ -82,9 +82,11 @@ impl Shape {
 
     /// The operations of the whole layer when a chunk has `chunk` terms.
     pub fn counts(&self, chunk: usize) -> Counts {
-        let [b, i, r, g, o] =
-            [self.blocks, self.inputs, self.input_rotations, self.output_rotations, self.outputs]
-                .map(|size| size as u64);
+        let b = self.blocks as u64;
+        let i = self.inputs as u64;
+        let r = self.input_rotations as u64;
+        let g = self.output_rotations as u64;
+        let o = self.outputs as u64;
         let mults = b * o * g * r * i;
         let rotations = b * (i * (r - 1) + o * (g - 1) * self.chunks(chunk) as u64);
         Counts { mults, rotations, adds: mults - b * o }

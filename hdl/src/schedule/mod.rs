@@ -8,7 +8,7 @@ mod walk;
 pub use run::{Bound, Run, Traffic};
 pub use walk::{Command, Drain, Inputs, Issuer, Round, Sink, Work};
 
-use cheetah_bfv::{Schedule, Shape};
+use cheetah_bfv::{AnySchedule, Schedule, Shape};
 
 use crate::arith::SUM_BITS;
 use crate::design::{Design, Parameters};
@@ -26,9 +26,14 @@ pub struct Workload {
 }
 
 impl Workload {
-    /// The work of a plan of this `shape` under `schedule`.
+    /// [`Self::under`], for a [`Schedule`].
     pub fn new(shape: Shape, digits: usize, schedule: Schedule) -> Self {
-        Self { shape, digits, sums_first: schedule.chunk() > 1 }
+        Self::under(shape, digits, schedule.into())
+    }
+
+    /// The work of a plan of this `shape` under `schedule`.
+    pub fn under(shape: Shape, digits: usize, schedule: AnySchedule) -> Self {
+        Self { shape, digits, sums_first: schedule.facts().sums_first }
     }
 }
 

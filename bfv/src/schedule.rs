@@ -1,0 +1,215 @@
+//! The schedules: where a plan's rotations go. Every fact about a schedule is in the table here.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+/// Which of a layer's rotations fall on its inputs. The others fall after the multiplies.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum OnInputs {
+    /// No rotation does.
+    None,
+    /// Every rotation does.
+    All,
+    /// Each layout shares them out in its own way.
+    ByLayout,
+}
+
+/// What the layouts, the tuner and the sweep know of a schedule. It may change in any release.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy)]
+pub struct ScheduleFacts {
+    /// Whether products that share a rotation are summed before it.
+    pub sums_first: bool,
+    /// Whether layouts may be interleaved, so that a weight takes fewer than n words.
+    pub compact_weights: bool,
+    /// Whether a layout may send more outputs, for the client to sum, in order to save rotations.
+    pub trades_outputs: bool,
+    /// Which rotations fall on the inputs.
+    pub on_inputs: OnInputs,
+    /// Whether the paper's tables of operations and noise count it.
+    pub in_paper: bool,
+    /// Whether a sweep that names no schedule includes it.
+    pub in_default_sweep: bool,
+}
+
+/// Declares [`AnySchedule`] from a table of `Variant = "name" { facts }`.
+macro_rules! schedules {
+    ($($(#[$doc:meta])* $variant:ident = $name:literal { $($facts:tt)* })*) => {
+        /// Where the rotations go: one of [`Schedule`], or a schedule that came later.
+        ///
+        /// ```
+        /// use cheetah_bfv::{AnySchedule, Schedule};
+        ///
+        /// assert_eq!("pa".parse(), Ok(AnySchedule::from(Schedule::Pa)));
+        /// ```
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+        #[non_exhaustive]
+        pub enum AnySchedule {
+            $($(#[$doc])* #[serde(rename = $name)] $variant,)*
+        }
+
+        impl AnySchedule {
+            /// Every schedule.
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            /// Its name in flags and files, such as `pa`.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                }
+            }
+
+            /// Its row of the table.
+            #[doc(hidden)]
+            pub fn facts(self) -> ScheduleFacts {
+                match self {
+                    $(Self::$variant => ScheduleFacts { $($facts)* },)*
+                }
+            }
+        }
+    };
+}
+
+schedules! {
+    /// Sched-IA: rotate the inputs, then multiply. All outputs share the rotated inputs.
+    Ia = "ia" {
+        sums_first: true,
+        compact_weights: false,
+        trades_outputs: false,
+        on_inputs: OnInputs::All,
+        in_paper: true,
+        in_default_sweep: false,
+    }
+    /// Sched-PA: multiply, then rotate every partial.
+    Pa = "pa" {
+        sums_first: false,
+        compact_weights: false,
+        trades_outputs: false,
+        on_inputs: OnInputs::None,
+        in_paper: true,
+        in_default_sweep: true,
+    }
+    /// Sum the partials that share a rotation before it (as in GALA, NDSS 2021), with some
+    /// rotations on the inputs, and compact weights where they help.
+    Grouped = "grouped" {
+        sums_first: true,
+        compact_weights: true,
+        trades_outputs: true,
+        on_inputs: OnInputs::ByLayout,
+        in_paper: false,
+        in_default_sweep: true,
+    }
+}
+
+impl AnySchedule {
+    /// The products K that are summed before a rotation, when hardware sets no limit: 1, or all.
+    pub fn chunk(self) -> usize {
+        if self.facts().sums_first { usize::MAX } else { 1 }
+    }
+}
+
+/// The three schedules of the first release. [`AnySchedule`] has these and all later ones.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Schedule {
+    /// See [`AnySchedule::Ia`].
+    Ia,
+    /// See [`AnySchedule::Pa`].
+    Pa,
+    /// See [`AnySchedule::Grouped`].
+    Grouped,
+}
+
+impl Schedule {
+    /// All three.
+    pub const ALL: [Self; 3] = [Self::Ia, Self::Pa, Self::Grouped];
+
+    /// `ia`, `pa` or `grouped`.
+    pub fn name(self) -> &'static str {
+        AnySchedule::from(self).name()
+    }
+
+    /// The chunk size K when hardware sets no limit: 1 for Sched-PA, otherwise all terms.
+    pub fn chunk(self) -> usize {
+        AnySchedule::from(self).chunk()
+    }
+}
+
+impl From<Schedule> for AnySchedule {
+    fn from(schedule: Schedule) -> Self {
+        match schedule {
+            Schedule::Ia => Self::Ia,
+            Schedule::Pa => Self::Pa,
+            Schedule::Grouped => Self::Grouped,
+        }
+    }
+}
+
+impl fmt::Display for AnySchedule {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl fmt::Display for Schedule {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// The one of `choices` that has this name, in either case.
+fn by_name<S: Copy + fmt::Display>(name: &str, choices: &[S]) -> Result<S, String> {
+    let names: Vec<String> = choices.iter().map(S::to_string).collect();
+    if let Some(index) = names.iter().position(|known| known.eq_ignore_ascii_case(name)) {
+        return Ok(choices[index]);
+    }
+    let last = names.len() - 1;
+    Err(format!(
+        "`{name}` is not a schedule; choose {} or {}",
+        names[..last].join(", "),
+        names[last]
+    ))
+}
+
+impl FromStr for AnySchedule {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        by_name(name, Self::ALL)
+    }
+}
+
+impl FromStr for Schedule {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        by_name(name, &Self::ALL)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_is_the_same_in_flags_and_files() {
+        for &schedule in AnySchedule::ALL {
+            let name = schedule.to_string();
+            assert_eq!(name.to_uppercase().parse(), Ok(schedule));
+            assert_eq!(serde_json::json!(schedule), name);
+        }
+        for schedule in Schedule::ALL {
+            let stored = serde_json::json!(schedule);
+            assert_eq!(serde_json::from_value::<AnySchedule>(stored).unwrap(), schedule.into());
+        }
+    }
+
+    #[test]
+    fn a_wrong_name_lists_the_right_ones() {
+        let message = "ai".parse::<Schedule>().unwrap_err();
+        assert_eq!(message, "`ai` is not a schedule; choose ia, pa or grouped");
+    }
+}
