@@ -69,7 +69,7 @@ test-report: ## use a sweep's report.html in headless Chromium, and take a scree
 	$(TEST) --test sweep browser -- --ignored --nocapture
 
 test-damage: ## read twelve times as many damaged files as the tests do
-	DAMAGE_ROUNDS=12 $(TEST) --bin dse damaged
+	DAMAGE_ROUNDS=12 $(TEST) --lib -p cheetah-network damaged
 
 test-dist: tools dist ## install dse both ways, and use it away from the checkout
 	sh scripts/test-dist.sh
@@ -109,7 +109,7 @@ reports: tools noise cycles mutants ## all of reports/; takes LIB, and about an 
 	$(DSE) reproduce --out reports/paper
 
 noise: ## measured against predicted noise, into reports/noise.md
-	$(TEST) --bin dse noise_report -- --ignored --nocapture
+	$(TEST) --lib -p dse noise_report -- --ignored --nocapture
 
 cycles: tools program ## one output of each ResNet50 shape on the RTL, into reports/cycles.md
 	sh scripts/cycles.sh $(PROGRAM)

@@ -6,12 +6,11 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 use cheetah_bfv::{Ciphertext, Digits, Error, GaloisKey, NttPoly, Ring};
+use cheetah_io::input;
 use cheetah_sim::Partial;
 use itertools::Itertools;
 use serde::Deserialize;
 use serde::de::{Deserializer, Unexpected, Visitor};
-
-use crate::input;
 
 /// The version of the job format. A file need not give it.
 const FORMAT: u64 = 1;

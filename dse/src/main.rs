@@ -1,23 +1,12 @@
-//! `dse`: the command line of cheetah-rtl.
+//! `dse`: the command line of cheetah-rtl. It parses flags, calls the library, and prints.
 
 mod cmd;
-mod cost;
-mod infer;
-mod input;
-mod job;
-mod network;
-mod output;
-mod plot;
-mod report;
-mod reproduce;
-mod simulate;
-mod sweep;
-mod synth;
-mod tune;
 
 use std::process::ExitCode;
 
 use clap::Parser;
+
+use cmd::console::{self, Verbosity};
 
 /// Designs, verifies and prices accelerators for homomorphic-encryption inference.
 #[derive(Parser)]
@@ -25,21 +14,18 @@ use clap::Parser;
 struct Cli {
     #[command(subcommand)]
     command: cmd::Command,
+    #[command(flatten)]
+    verbosity: Verbosity,
 }
 
 fn main() -> ExitCode {
-    match Cli::parse().command.run() {
+    let cli = Cli::parse();
+    console::install(&cli.verbosity);
+    match cli.command.run() {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("error: {error:#}");
-            ExitCode::from(if output::is_failure(&error) { 1 } else { 2 })
+            log::error!("{error:#}");
+            ExitCode::from(if dse::is_failure(&error) { 1 } else { 2 })
         }
     }
-}
-
-/// The same property-test cases on every run.
-#[cfg(test)]
-fn seeded() -> proptest::test_runner::Config {
-    use proptest::test_runner::{Config, RngSeed};
-    Config { rng_seed: RngSeed::Fixed(0), failure_persistence: None, ..Config::default() }
 }

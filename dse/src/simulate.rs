@@ -5,14 +5,14 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use cheetah_bfv::{Ciphertext, Layer, Modulus, Plan, Schedule, SecretKey};
 use cheetah_hdl::{Design, Folder, Workload};
+use cheetah_io::Failed;
+use cheetah_io::progress::Progress;
+use cheetah_network::{NamedLayer, Network};
 use cheetah_sim::{Options, Simulation};
-use indicatif::{ProgressBar, ProgressStyle};
 use itertools::Itertools;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha20Rng;
 
-use crate::network::{NamedLayer, Network};
-use crate::output::Failed;
 use crate::sweep;
 use crate::tune::{Security, Settings};
 
@@ -37,14 +37,12 @@ pub fn options(design: &Design) -> Options {
     options
 }
 
-/// The simulation, and a bar on standard error that follows its cycles.
-pub fn compile(folder: &Folder, mut options: Options) -> Result<(Simulation, ProgressBar)> {
-    let bar = ProgressBar::no_length()
-        .with_style(ProgressStyle::with_template("{spinner} {human_pos} cycles {msg}")?);
-    let ticking = bar.clone();
-    options.progress = Some(Arc::new(move |cycles| ticking.inc(cycles)));
-    eprintln!("Compiling {}, unless it is in the cache", folder.top);
-    Ok((Simulation::compile(folder, options)?, bar))
+/// The simulation of `folder`. It shows its progress in cycles, out of `total` if that is known.
+pub fn compile(folder: &Folder, mut options: Options, total: Option<u64>) -> Result<Simulation> {
+    log::info!("Compiling {}, unless it is in the cache", folder.top);
+    let progress = Progress::new("cycles", total);
+    options.progress = Some(Arc::new(move |cycles| progress.advance(cycles)));
+    Ok(Simulation::compile(folder, options)?)
 }
 
 /// A layer that has passed.
@@ -63,14 +61,14 @@ pub struct LayerCheck {
 }
 
 /// A layer with the parameters that a sweep would give it on the design.
-struct Job<'a> {
+struct PlannedLayer<'a> {
     layer: &'a NamedLayer,
     plan: Plan,
     work: Workload,
     secure: bool,
 }
 
-impl<'a> Job<'a> {
+impl<'a> PlannedLayer<'a> {
     fn new(
         design: &Design,
         layer: &'a NamedLayer,
@@ -87,7 +85,7 @@ impl<'a> Job<'a> {
         };
         let secure = choose(Security::Bits128).ok();
         if secure.is_none() {
-            eprintln!(
+            log::info!(
                 "note: layer `{}` has no secure parameters on this design, so it is checked with insecure ones",
                 layer.name
             );
@@ -178,24 +176,21 @@ pub fn layers(
     let layers = network.layers.iter().enumerate().unique_by(|(index, layer)| {
         (layer.shape, layer.plain_bits, (!one_output).then_some(*index))
     });
-    let job = |(_, layer)| {
-        Job::new(&folder.design, layer, schedule, one_output).with_context(|| about(layer))
+    let plan = |(_, layer)| {
+        PlannedLayer::new(&folder.design, layer, schedule, one_output).with_context(|| about(layer))
     };
-    let jobs: Vec<Job> = layers.map(job).try_collect()?;
-    let cycles = jobs.iter().map(|job| folder.design.run(&job.work).cycles).collect_vec();
+    let planned: Vec<PlannedLayer> = layers.map(plan).try_collect()?;
+    let cycles = planned.iter().map(|each| folder.design.run(&each.work).cycles).collect_vec();
     let total: u64 = cycles.iter().sum();
     if total > 100_000_000 && !one_output {
-        eprintln!("note: this is {total} cycles, which takes hours; --one-output runs a sample");
+        log::info!("note: this is {total} cycles, which takes hours; --one-output runs a sample");
     }
     let mut rng = ChaCha20Rng::seed_from_u64(options.seed);
     options.optimize |= total > 100_000;
-    let (simulation, bar) = compile(folder, options)?;
-    bar.set_message(format!("of {total}"));
-    let run = |(job, cycles): (&Job, u64)| {
-        bar.suspend(|| eprintln!("Running {}: about {cycles} cycles", about(job.layer)));
-        job.run(&simulation, &mut rng).with_context(|| about(job.layer))
+    let simulation = compile(folder, options, Some(total))?;
+    let run = |(each, cycles): (&PlannedLayer, u64)| {
+        log::info!("Running {}: about {cycles} cycles", about(each.layer));
+        each.run(&simulation, &mut rng).with_context(|| about(each.layer))
     };
-    let checks = jobs.iter().zip(cycles).map(run).collect();
-    bar.finish_and_clear();
-    checks
+    planned.iter().zip(cycles).map(run).collect()
 }

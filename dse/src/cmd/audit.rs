@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
+use cheetah_io::output;
+use dse::audit::{accuracy, kernels};
 
-use crate::cost::CostArgs;
-use crate::output;
-use crate::synth::FlowArgs;
-use crate::synth::audit::{accuracy, kernels};
+use super::console;
+use super::flags::{CostArgs, FlowArgs};
 
 /// Holds the kernels to their targets, or the cost model to flat synthesis
 #[derive(clap::Args)]
@@ -49,8 +49,8 @@ pub fn run(args: Args) -> Result<()> {
     };
     output::write(&args.out.join(&args.report).with_extension("md"), &report.text)?;
     if args.json {
-        output::print_json(&serde_json::json!({"format": 1, args.report: report.data}))
+        console::print_json(&serde_json::json!({args.report: report.data}))
     } else {
-        output::print(report.text.trim_end())
+        console::print(report.text.trim_end())
     }
 }

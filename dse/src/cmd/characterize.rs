@@ -6,12 +6,13 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use cheetah_hdl::Multiplier;
 use cheetah_hdl::internal::{Arithmetic, Cell};
+use cheetah_io::output;
+use cheetah_synth::tasks::{self, Runner, Task};
+use cheetah_synth::{Entry, Origin, Table, cells};
 use itertools::{Itertools, iproduct};
 
-use crate::cost::{Entry, LOCAL_TABLE, Origin, Table};
-use crate::output;
-use crate::synth::jobs::{self, Job, Runner};
-use crate::synth::{FlowArgs, cells};
+use super::console;
+use super::flags::{FlowArgs, LOCAL_TABLE};
 
 /// Measures the generator's cells on a library, and writes the cost table that `sweep` reads
 #[derive(clap::Args)]
@@ -40,10 +41,10 @@ pub struct Args {
     /// Measure only the cells whose name contains one of these
     #[arg(long, value_delimiter = ',', value_name = "TEXT")]
     only: Vec<String>,
-    /// Where the jobs run
+    /// Where the cells are measured
     #[arg(long, default_value = "local", value_parser = ["local", "slurm"])]
     runner: String,
-    /// Local jobs at a time [default: one for each core]
+    /// Cells to measure at a time on this machine [default: one for each core]
     #[arg(long)]
     jobs: Option<NonZeroUsize>,
     /// An option for sbatch, as in --sbatch=--partition=short; repeat it for more
@@ -52,7 +53,7 @@ pub struct Args {
     /// Print the table as JSON
     #[arg(long)]
     json: bool,
-    /// Run the one job of this key: what a Slurm task does
+    /// Measure the one cell of this key: what a Slurm task does
     #[arg(long, hide = true)]
     task: Option<String>,
 }
@@ -60,15 +61,17 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let cells = args.cells()?;
     let flow = args.flow.load()?;
-    let mut jobs: Vec<Job> = cells.iter().map(|&cell| Job::new(&flow, cell)).collect();
+    let mut tasks: Vec<Task> = cells.iter().map(|&cell| Task::new(&flow, cell)).collect();
     if let Some(key) = &args.task {
-        let job = jobs.iter().find(|job| job.key == *key);
-        return job.context("this node's tools or library differ from the submitter's")?.run(&flow);
+        let task = tasks.iter().find(|task| task.key == *key);
+        return task
+            .context("this node's tools or library differ from the submitter's")?
+            .run(&flow);
     }
     let origin = Origin::of(&flow, flow.clock_mhz);
     let mut entries = args.kept(&origin)?;
-    jobs.retain(|job| entries.iter().all(|entry| entry.cell != job.cell));
-    let outcome = jobs::run(&flow, &jobs, &args.runner()?)?;
+    tasks.retain(|task| entries.iter().all(|entry| entry.cell != task.cell));
+    let outcome = tasks::run(&flow, &tasks, &args.runner()?)?;
     entries.extend(outcome.entries.iter().cloned());
     entries.sort_by_key(|entry| entry.cell);
     let table = Table { origin, cells: entries };
@@ -76,7 +79,7 @@ pub fn run(args: Args) -> Result<()> {
     if args.json {
         let mut json = serde_json::to_value(&table)?;
         json["jobs_run"] = outcome.ran.into();
-        return output::print_json(&json);
+        return console::print_json(&json);
     }
     let row = |Entry { name, price, .. }: &Entry| {
         let figures = price.figures().into_iter().zip([0, 2, 2, 2, 1]);
@@ -87,11 +90,11 @@ pub fn run(args: Args) -> Result<()> {
     };
     let rows = outcome.entries.iter().sorted_by_key(|entry| entry.cell).map(row).collect_vec();
     let header = ["cell", "area µm²", "period ns", "busy pJ", "idle pJ", "leakage µW"];
-    output::print(output::table(&header, &rows))?;
+    console::print(output::table(&header, &rows))?;
     let slow =
         table.cells.iter().filter(|entry| entry.price.period_ns > 1e3 / flow.clock_mhz).count();
     let (count, path, clock) = (table.cells.len(), args.out.display(), flow.clock_mhz);
-    output::print(format!("\nWrote {count} cells to {path}; {slow} of them miss {clock} MHz."))
+    console::print(format!("\nWrote {count} cells to {path}; {slow} of them miss {clock} MHz."))
 }
 
 impl Args {

@@ -14,5 +14,5 @@ pub struct Args {
 pub fn run(args: Args) -> anyhow::Result<()> {
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut crate::Cli::command(), "dse", &mut script);
-    crate::output::print(String::from_utf8_lossy(&script).trim_end())
+    super::console::print(String::from_utf8_lossy(&script).trim_end())
 }

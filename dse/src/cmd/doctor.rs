@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 use anyhow::Result;
 use serde_json::json;
 
-use crate::output;
+use super::console;
 
 /// Program, the flag that prints its version, its Debian package, and what needs it.
 const TOOLS: [[&str; 4]; 6] = [
@@ -45,7 +45,7 @@ pub fn run(args: Args) -> Result<()> {
     let cache = cheetah_sim::cache_folder().display().to_string();
     if args.json {
         let tools = found.map(|(name, version, package, uses)| json!({"name": name, "found": version.is_some(), "version": version, "package": package, "needed_by": uses}));
-        return output::print_json(
+        return console::print_json(
             &json!({"dse": env!("CARGO_PKG_VERSION"), "tools": tools, "cache": cache}),
         );
     }
@@ -53,9 +53,9 @@ pub fn run(args: Args) -> Result<()> {
         let state = version.unwrap_or_else(|| {
             format!("missing; needed by {uses}; the Debian package is {package}")
         });
-        output::print(format_args!("{name:10} {state}"))?;
+        console::print(format_args!("{name:10} {state}"))?;
     }
-    output::print(format_args!(
+    console::print(format_args!(
         "{:10} {cache}\nsweep, tune, layers and verilog need no outside tool.",
         "cache"
     ))

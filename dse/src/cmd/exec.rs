@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use cheetah_hdl::{Folder, Kernel};
+use dse::job::{self, Job};
+use dse::simulate;
 use itertools::Itertools;
 use serde_json::json;
 
-use crate::job::{self, Job};
-use crate::{output, simulate};
+use super::console;
 
 /// Runs your own data through the RTL in a folder.
 #[derive(clap::Args)]
@@ -42,7 +43,7 @@ fn execute(args: &Args) -> Result<(Vec<Vec<u64>>, u64)> {
         .with_context(|| format!("{} on {}", args.job.display(), args.folder.display()))?;
     let mut options = simulate::options(&folder.design);
     options.waves = args.waves.clone();
-    let (simulation, bar) = simulate::compile(&folder, options)?;
+    let simulation = simulate::compile(&folder, options, None)?;
     let outcome = match job {
         Job::Transform { inverse, polynomials } => {
             simulation.transform(&ring, inverse, &polynomials).map(|run| (run.result, run.cycles))
@@ -51,7 +52,6 @@ fn execute(args: &Args) -> Result<(Vec<Vec<u64>>, u64)> {
             .dot(&ring, &inputs, &keys, &partials)
             .map(|run| (run.result.words().map(<[u64]>::to_vec).to_vec(), run.cycles)),
     };
-    bar.finish_and_clear();
     Ok(outcome?)
 }
 
@@ -60,9 +60,9 @@ pub fn run(args: Args) -> Result<()> {
     if args.json {
         let result =
             result.iter().map(|words| words.iter().map(u64::to_string).collect_vec()).collect_vec();
-        return output::print(json!({"result": result, "cycles": cycles}));
+        return console::print(console::versioned(&json!({"result": result, "cycles": cycles}))?);
     }
-    output::print(format_args!(
+    console::print(format_args!(
         "{}\n{cycles} cycles",
         result.iter().map(|words| words.iter().join(" ")).join("\n")
     ))

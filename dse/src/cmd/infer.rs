@@ -5,15 +5,18 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use cheetah_bfv::Schedule;
 use cheetah_hdl::Folder;
+use cheetah_io::output;
+use cheetah_network::image::{self, Preprocessing};
+use cheetah_network::onnx::Model;
 use clap::value_parser;
+use dse::infer::{Golden, Inference, LayerRun, Protocol, Rtl, Widths};
+use dse::simulate;
+use dse::tune::{Security, Settings};
 use itertools::Itertools;
 use serde_json::{Value, json};
 
-use crate::infer::image::{self, Preprocessing};
-use crate::infer::{Golden, Inference, Job, LayerRun, Rtl, Widths};
-use crate::network::onnx::Model;
-use crate::tune::{Security, Settings};
-use crate::{output, simulate};
+use super::console;
+use super::flags;
 
 /// Logits that the summary lists, largest first.
 const LISTED: usize = 10;
@@ -40,7 +43,7 @@ pub struct Args {
     #[arg(long, value_name = "S", default_value_t = Schedule::Pa)]
     schedule: Schedule,
     /// Bits of security, by the HomomorphicEncryption.org table
-    #[arg(long, value_enum, value_name = "BITS", default_value_t)]
+    #[arg(long, value_name = "BITS", value_parser = flags::security(), default_value = "128")]
     security: Security,
     /// Bits of a signed weight
     #[arg(long, value_name = "BITS", default_value_t = 8, value_parser = value_parser!(u32).range(2..=16))]
@@ -52,10 +55,30 @@ pub struct Args {
     #[arg(long, value_name = "SIZES")]
     input_shape: Vec<String>,
     #[command(flatten)]
-    preprocessing: Preprocessing,
+    preprocessing: PreprocessingArgs,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
+}
+
+/// What is done to values once pixels lie between 0 and 1.
+#[derive(clap::Args)]
+struct PreprocessingArgs {
+    /// Turn x into 1 - x first, as for a dark digit on white paper
+    #[arg(long)]
+    invert: bool,
+    /// Subtract this: one value, or one for each channel
+    #[arg(
+        long,
+        value_name = "X,..",
+        value_delimiter = ',',
+        default_value = "0",
+        allow_hyphen_values = true
+    )]
+    mean: Vec<f64>,
+    /// Then divide by this: one value, or one for each channel
+    #[arg(long, value_name = "X,..", value_delimiter = ',', default_value = "1")]
+    std: Vec<f64>,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -65,25 +88,29 @@ pub fn run(args: Args) -> Result<()> {
         args.model.display()
     );
     let model = Model::open(&args.model, &args.input_shape)?;
-    let job = Job {
+    let PreprocessingArgs { invert, mean, std } = args.preprocessing;
+    let protocol = Protocol {
         model: &model,
-        input: &image::read(&args.input, &model.input_shape()?, &args.preprocessing)?,
+        input: &image::read(
+            &args.input,
+            &model.input_shape()?,
+            &Preprocessing { invert, mean, std },
+        )?,
         schedule: args.schedule,
         widths: Widths { weight_bits: args.weight_bits, activation_bits: args.activation_bits },
         settings: Settings { security: args.security, ..Settings::default() },
     };
     if args.security == Security::None {
-        eprintln!("warning: --security none allows parameters that protect nothing");
+        log::warn!("--security none allows parameters that protect nothing");
     }
     let inference = match &args.rtl {
-        Some(path) => on_rtl(&job, path)?,
-        None => job.run(job.rehearse(None)?, &mut Golden)?,
+        Some(path) => on_rtl(&protocol, path)?,
+        None => protocol.run(protocol.rehearse(None)?, &mut Golden)?,
     };
     if !args.json {
-        return output::print(summary(&inference));
+        return console::print(summary(&inference));
     }
-    output::print_json(&json!({
-        "format": 1,
+    console::print_json(&json!({
         "class": inference.class(),
         "logits": inference.logits,
         "plain_logits": inference.plain_logits,
@@ -93,11 +120,11 @@ pub fn run(args: Args) -> Result<()> {
     }))
 }
 
-fn on_rtl(job: &Job, path: &Path) -> Result<Inference> {
+fn on_rtl(protocol: &Protocol, path: &Path) -> Result<Inference> {
     let folder = Folder::open(path)?;
     simulate::expect_accelerator(&folder)?;
-    let rehearsal = job.rehearse(Some(&folder.design))?;
-    job.run(rehearsal, &mut Rtl::compile(&folder)?)
+    let rehearsal = protocol.rehearse(Some(&folder.design))?;
+    protocol.run(rehearsal, &mut Rtl::compile(&folder)?)
 }
 
 fn describe(layer: &LayerRun) -> Value {

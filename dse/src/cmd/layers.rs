@@ -4,11 +4,13 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use cheetah_bfv::Layer;
+use cheetah_io::output;
+use cheetah_network::{NamedLayer, Network};
 use itertools::Itertools;
 use serde_json::{Value, json};
 
-use crate::network::{ModelArgs, NamedLayer, Network};
-use crate::output;
+use super::console;
+use super::flags::ModelArgs;
 
 /// Lists a network's linear layers as they were read.
 #[derive(clap::Args)]
@@ -34,13 +36,12 @@ pub fn run(args: Args) -> Result<()> {
             path.display()
         );
         output::write(path, network.to_yaml()?)?;
-        eprintln!("wrote {}", path.display());
+        log::info!("wrote {}", path.display());
     }
     if !args.json {
-        return output::print(summary(&network));
+        return console::print(summary(&network));
     }
-    output::print_json(&json!({
-        "format": 1,
+    console::print_json(&json!({
         "name": network.name,
         "layers": network.layers.iter().map(describe).collect_vec(),
         "total_macs": network.macs().to_string(),

@@ -1,10 +1,12 @@
-//! One file for each subcommand.
+//! One file for each subcommand, and two for what they share: `flags` and `console`.
 
 mod audit;
 mod characterize;
 mod completions;
+pub mod console;
 mod doctor;
 mod exec;
+mod flags;
 mod infer;
 mod layers;
 mod reproduce;

@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use cheetah_io::output;
+use dse::reproduce::SECTIONS;
 use serde_json::json;
 
-use crate::output;
-use crate::reproduce::SECTIONS;
+use super::console;
 
 /// Recomputes the paper's figures and tables, and says why they differ.
 #[derive(clap::Args)]
@@ -31,14 +32,14 @@ pub fn run(args: Args) -> Result<()> {
             page += &format!("\n![{}]({name})\n", section.title);
         }
         data[section.key] = section.data;
-        eprintln!("done: {}", section.title);
+        log::info!("done: {}", section.title);
     }
     let path = args.out.join("paper.md");
     output::write(&path, page)?;
     output::write(&args.out.join("paper.json"), format!("{data:#}\n"))?;
     if args.json {
-        output::print_json(&data)
+        console::print_json(&data)
     } else {
-        output::print(format!("wrote {}", path.display()))
+        console::print(format!("wrote {}", path.display()))
     }
 }

@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use cheetah_bfv::Schedule;
 use cheetah_hdl::{Design, Folder};
+use dse::sweep::{self, Config, Method, Sweep};
+use dse::{report, simulate};
 use itertools::Itertools;
 
-use crate::cost::CostArgs;
-use crate::network::ModelArgs;
-use crate::sweep::{self, Config, Method, Sweep};
-use crate::{output, report, simulate};
+use super::console;
+use super::flags::{CostArgs, ModelArgs};
 
 /// Networks that one design may be asked to serve.
 const MAX_MODELS: usize = 64;
@@ -69,10 +69,7 @@ impl Args {
         let folder = Folder::open(dir)?;
         simulate::expect_accelerator(&folder)?;
         if !folder.is_unedited() {
-            eprintln!(
-                "warning: {} was edited; the figures are for the design as emitted",
-                dir.display()
-            );
+            log::warn!("{} was edited; the figures are for the design as emitted", dir.display());
         }
         Ok(Some((folder.design, None)))
     }
@@ -94,11 +91,11 @@ pub fn run(args: Args) -> Result<()> {
     let methods = args.schedule.iter().copied().unique().map(Method::from).collect_vec();
 
     let sweep = Sweep::run(&networks, &methods, &config, &costs)?;
-    sweep.notes.iter().for_each(|note| eprintln!("note: {note}"));
+    sweep.notes.iter().for_each(|note| log::info!("note: {note}"));
     let manifest = report::write(&sweep, &args.out)?;
     if args.json {
-        output::print_json(&manifest)
+        console::print_json(&manifest)
     } else {
-        output::print(report::text(&sweep, &args.out))
+        console::print(report::text(&sweep, &args.out))
     }
 }

@@ -4,11 +4,20 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use cheetah_hdl::Folder;
+use cheetah_synth::design::{Measured, Recording};
+use cheetah_synth::{Recipe, Sources};
 use itertools::Itertools;
 
-use crate::output;
-use crate::synth::design::{Measured, Recording};
-use crate::synth::{FlowArgs, Recipe, Sources};
+use super::console;
+use super::flags::{FlowArgs, one_of};
+
+const RECIPES: &[(Recipe, &str)] = &[
+    (
+        Recipe::Tuned,
+        "Flat, on the library's adder cells, with the least effort that meets the clock",
+    ),
+    (Recipe::Default, "Yosys's own `synth` and `abc`, module by module and with no buffering"),
+];
 
 /// Measures the area, timing and energy of one design
 #[derive(clap::Args)]
@@ -23,7 +32,7 @@ pub struct Args {
     #[arg(long, value_name = "MODULE")]
     top: Option<String>,
     /// How to synthesize
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, value_parser = one_of(RECIPES), default_value = "tuned")]
     recipe: Recipe,
     /// Print the results as JSON
     #[arg(long)]
@@ -39,10 +48,10 @@ pub fn run(args: Args) -> Result<()> {
     let flow = args.flow.load()?;
     // The quick step goes first: Verilog that fails its check is not worth synthesizing.
     let recording = folder.as_ref().map(Recording::of).transpose()?;
-    eprintln!("Synthesizing {top} on {}", flow.library.name);
+    log::info!("Synthesizing {top} on {}", flow.library.name);
     let mut measured = Measured::of(&flow, flow.map(&sources, args.recipe)?);
     if let Some(recording) = &recording {
-        eprintln!(
+        log::info!(
             "Replaying {} cycles on {} cells",
             recording.trace.cycles.len(),
             measured.mapped.cells
@@ -52,9 +61,9 @@ pub fn run(args: Args) -> Result<()> {
     if let Some(note) =
         flow.technology.mismatch(&flow.library.name).filter(|_| !measured.sram.is_empty())
     {
-        eprintln!("note: {note}");
+        log::info!("note: {note}");
     }
-    if args.json { output::print_json(&measured) } else { output::print(summary(&measured)) }
+    if args.json { console::print_json(&measured) } else { console::print(summary(&measured)) }
 }
 
 fn summary(measured: &Measured) -> String {

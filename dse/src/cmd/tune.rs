@@ -4,17 +4,33 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use cheetah_bfv::{Encryption, NoiseModel, Schedule};
+use cheetah_io::input::{name, suggest};
+use cheetah_io::output;
+use cheetah_network::{NamedLayer, Network};
 use clap::value_parser;
+use dse::tune::{self, Counting, Point, Security, Settings, Space};
 use itertools::Itertools;
 use serde_json::{Value, json};
 
-use crate::input::{name, suggest};
-use crate::network::{ModelArgs, NamedLayer, Network};
-use crate::output;
-use crate::tune::{self, Counting, Point, Security, Settings, Space};
+use super::console;
+use super::flags::{self, ModelArgs, one_of};
 
 /// Bits of a weight or an activation, unless a flag says otherwise.
 const OPERAND_BITS: u32 = 8;
+
+const COUNTINGS: &[(Counting, &str)] = &[
+    (Counting::Plans, "The plans that the golden model and the RTL run"),
+    (
+        Counting::PerPartial,
+        "Those plans, if each partial rotated its input anew, as the paper charges Gazelle",
+    ),
+    (
+        Counting::Hoisted,
+        "Those plans, if rotations of one input shared its digits, as in Gazelle's code",
+    ),
+    (Counting::Paper, "The paper's tables, with statistical noise"),
+    (Counting::PaperWorstCase, "The paper's tables, with its worst-case noise bounds"),
+];
 
 /// Chooses the cheapest secure HE parameters and layout for each layer.
 #[derive(clap::Args)]
@@ -26,7 +42,7 @@ pub struct Args {
     #[arg(long, value_name = "S", default_value_t = Schedule::Pa)]
     schedule: Schedule,
     /// Bits of security, by the HomomorphicEncryption.org table
-    #[arg(long, value_enum, value_name = "BITS", default_value_t)]
+    #[arg(long, value_name = "BITS", value_parser = flags::security(), default_value = "128")]
     security: Security,
     /// Bits of t for every layer [default: the file's plain_bits, else from the two widths below if one is given, else 20]
     #[arg(long, value_name = "BITS", value_parser = value_parser!(u32).range(2..=60))]
@@ -56,7 +72,7 @@ pub struct Args {
     #[arg(long)]
     full_weights: bool,
     /// The model of cost and noise
-    #[arg(long, value_enum, value_name = "MODEL", default_value_t)]
+    #[arg(long, value_name = "MODEL", value_parser = one_of(COUNTINGS), default_value = "plans")]
     counting: Counting,
     /// Plot this layer's whole search space, with Gazelle and the optimum marked
     #[arg(long, value_name = "LAYER")]
@@ -141,14 +157,13 @@ pub fn run(args: Args) -> Result<()> {
         plot(&args, &network, &settings, index, &points[index])?;
     }
     let warnings = warnings(&args, &network, &points);
-    warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+    warnings.iter().for_each(|warning| log::warn!("{warning}"));
     if !args.json {
-        return output::print(summary(&args, &network, &points));
+        return console::print(summary(&args, &network, &points));
     }
     let layers =
         network.layers.iter().zip(&points).map(|(layer, point)| describe(&args, layer, point));
-    output::print_json(&json!({
-        "format": 1,
+    console::print_json(&json!({
         "name": network.name,
         "schedule": args.schedule,
         "counting": args.counting,
@@ -185,7 +200,7 @@ fn plot(
 ) -> Result<()> {
     let layer = &network.layers[index];
     let gazelle = tune::gazelle(network, args.counting, settings)
-        .inspect_err(|error| eprintln!("note: the plot has no baseline: {error:#}"))
+        .inspect_err(|error| log::info!("note: the plot has no baseline: {error:#}"))
         .ok();
     let space = Space::new(&layer.shape, args.schedule, args.counting, &settings.for_layer(layer))?;
     let title = format!("{} {}: search space of {}", network.name, layer.name, args.schedule);
@@ -194,7 +209,7 @@ fn plot(
         &path,
         space.plot(&title, optimum, gazelle.as_ref().map(|layers| &layers[index]))?,
     )?;
-    eprintln!("wrote {}", path.display());
+    log::info!("wrote {}", path.display());
     Ok(())
 }
 

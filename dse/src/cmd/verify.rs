@@ -5,14 +5,15 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use cheetah_bfv::Schedule;
 use cheetah_hdl::{Design, Folder, Spec};
+use cheetah_io::input::name;
+use cheetah_io::{Failed, output};
 use cheetah_sim::{Options, Simulator};
+use dse::simulate::{self, LayerCheck};
 use serde_json::json;
 
+use super::console;
+use super::flags::ModelArgs;
 use super::verilog::{DEFAULT_CLOCK_MHZ, DEFAULT_FOLDER};
-use crate::input::name;
-use crate::network::ModelArgs;
-use crate::output::{self, Failed};
-use crate::simulate::{self, LayerCheck};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum SimulatorName {
@@ -57,19 +58,17 @@ pub struct Args {
 impl Args {
     fn kernel(&self, folder: &Folder, options: Options) -> Result<()> {
         if options.word_level {
-            eprintln!("Checking each kind of multiplier tree");
+            log::info!("Checking each kind of multiplier tree");
             cheetah_sim::verify_trees(folder, &options)?;
         }
-        let (simulation, bar) = simulate::compile(folder, options)?;
-        let report = simulation.verify();
-        bar.finish_and_clear();
-        let (report, kernel) = (report?, folder.design.parameters().kernel);
+        let report = simulate::compile(folder, options, None)?.verify()?;
+        let kernel = folder.design.parameters().kernel;
         if self.json {
-            return output::print_json(
+            return console::print_json(
                 &json!({"passed": true, "kernel": kernel, "seed": self.seed, "cases": report.cases, "words": report.words}),
             );
         }
-        output::print(format_args!(
+        console::print(format_args!(
             "{kernel}: passed. {} words in {} cases equal the golden model's (seed {}).",
             report.words, report.cases, self.seed
         ))
@@ -83,7 +82,7 @@ impl Args {
         let layers = simulate::layers(folder, options, &network, schedule, self.one_output)?;
         if self.json {
             let (skipped, notes) = (&network.skipped, &network.notes);
-            return output::print_json(
+            return console::print_json(
                 &json!({"passed": true, "model": network.name, "schedule": schedule, "layers": layers, "skipped": skipped, "notes": notes}),
             );
         }
@@ -105,8 +104,8 @@ impl Args {
         };
         let header =
             ["layer", "n", "q bits", "digits", "outputs", "RTL cycles", "model cycles", "error"];
-        output::print(output::table(&header, &layers.iter().map(row).collect::<Vec<_>>()))?;
-        output::print(format_args!(
+        console::print(output::table(&header, &layers.iter().map(row).collect::<Vec<_>>()))?;
+        console::print(format_args!(
             "{} ({schedule}): passed. Every output equals the golden model's, and decrypts to a direct convolution.",
             network.name
         ))
@@ -127,7 +126,7 @@ pub fn run(args: Args) -> Result<()> {
     let scratch = tempfile::tempdir()?;
     let folder = match &args.folder {
         None if !Path::new(DEFAULT_FOLDER).exists() => {
-            eprintln!("There is no {DEFAULT_FOLDER}, so the default design is checked");
+            log::info!("There is no {DEFAULT_FOLDER}, so the default design is checked");
             Design::new(Spec::default())?.write(scratch.path(), DEFAULT_CLOCK_MHZ)?
         }
         path => Folder::open(path.as_deref().unwrap_or(DEFAULT_FOLDER.as_ref()))?,
@@ -146,11 +145,11 @@ pub fn run(args: Args) -> Result<()> {
         args.network(&folder, options)
     };
     result.or_else(|error| {
-        if !output::is_failure(&error) {
+        if !dse::is_failure(&error) {
             return Err(error);
         }
         if args.json {
-            output::print_json(&json!({"passed": false, "error": format!("{error:#}"), "repeat": again(args.seed)}))?;
+            console::print_json(&json!({"passed": false, "error": format!("{error:#}"), "repeat": again(args.seed)}))?;
         }
         Err(Failed(format!("{error:#}\nRepeat it with: {}", again(args.seed))).into())
     })

@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, ensure};
 use cheetah_hdl::{Design, Kernel, Multiplier, Reduction, Spec};
+use cheetah_io::input::{self, name};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use dse::sweep;
 use serde::de::DeserializeOwned;
 use serde_json::json;
 
-use crate::input::{self, name};
-use crate::{output, sweep};
+use super::console;
 
 /// Where RTL goes, and where `dse verify` looks, unless told otherwise.
 pub const DEFAULT_FOLDER: &str = "out/rtl";
@@ -157,11 +158,11 @@ pub fn run(args: Args) -> Result<()> {
     let folder = design.write(&args.out, clock_mhz)?;
     let (place, modules) = (args.out.display().to_string(), folder.sources.len());
     if args.json {
-        return output::print_json(
+        return console::print_json(
             &json!({"folder": place, "top": folder.top, "modules": modules, "parameters": design.parameters()}),
         );
     }
-    output::print(format_args!(
+    console::print(format_args!(
         "Wrote {} ({modules} modules) to {place}; its README.md gives the ports.\nCheck it with: dse verify {}",
         folder.top,
         name::shell(&place),

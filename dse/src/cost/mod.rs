@@ -1,38 +1,19 @@
 //! Prices a design's bill from the cost table and the technology file.
 
-mod sram;
-mod table;
-mod technology;
 #[cfg(test)]
 mod tests;
 
 use std::collections::{BTreeMap, HashMap};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
 use cheetah_hdl::internal::{Activity, Cell, Part};
 use cheetah_hdl::{Design, Kernel, Run, Unit};
+use cheetah_synth::{Entry, Node, Origin, Price, Table, Technology};
 use itertools::Itertools;
 use serde::Serialize;
 
-pub use sram::{Sram, Tiling};
-pub use table::{Entry, Origin, Price, Table};
-pub use technology::{Node, Technology};
-
-/// Where `dse characterize` writes, and where the other commands look first.
-pub const LOCAL_TABLE: &str = "out/costs.json";
-
-/// The flags of a command that prices designs.
-#[derive(clap::Args, Default)]
-pub struct CostArgs {
-    /// Cost table [default: out/costs.json if `dse characterize` left one, else built-in Nangate45]
-    #[arg(long, value_name = "FILE")]
-    pub costs: Option<PathBuf>,
-    /// SRAM macros and scaling factors, like constraints/technology.yaml [default: built in]
-    #[arg(long, value_name = "FILE")]
-    pub technology: Option<PathBuf>,
-}
-
+#[derive(Clone)]
 pub struct Costs {
     pub origin: Origin,
     pub technology: Technology,
@@ -66,11 +47,11 @@ pub struct UnitCost {
     pub sram_pj_per_bit: f64,
 }
 
-impl CostArgs {
-    pub fn load(&self) -> Result<Costs> {
-        let local = Some(Path::new(LOCAL_TABLE)).filter(|path| path.exists());
-        let technology = Technology::open(self.technology.as_deref())?;
-        let Some(path) = self.costs.as_deref().or(local) else {
+impl Costs {
+    /// The cost table and the technology file at these paths, or else the built-in ones.
+    pub fn open(table: Option<&Path>, technology: Option<&Path>) -> Result<Self> {
+        let technology = Technology::open(technology)?;
+        let Some(path) = table else {
             return Ok(Costs::new(Table::built_in()?, technology));
         };
         let table = Table::open(path)?;
@@ -84,12 +65,10 @@ impl CostArgs {
         );
         let mut costs = Costs::new(table, technology);
         costs.notes.insert(0, format!("Cells are priced from {}.", path.display()));
-        costs.notes.iter().for_each(|note| eprintln!("note: {note}"));
+        costs.notes.iter().for_each(|note| log::info!("note: {note}"));
         Ok(costs)
     }
-}
 
-impl Costs {
     pub fn new(table: Table, technology: Technology) -> Self {
         let mut families: HashMap<Cell, BTreeMap<usize, Price>> = HashMap::new();
         for Entry { cell, price, .. } in table.cells {

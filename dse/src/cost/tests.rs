@@ -111,7 +111,7 @@ fn a_faulty_technology_file_is_refused_by_line() {
         ("# `macros` may", "macros: [] #", "needs at least one macro"),
         ("two_port_factor", "two_port_facter", "two_port_factor"),
     ] {
-        let text = include_str!("../../constraints/technology.yaml").replace(from, to);
+        let text = cheetah_constraints::TECHNOLOGY.replace(from, to);
         std::fs::write(&path, text).unwrap();
         let error = format!("{:#}", Technology::open(Some(&path)).err().unwrap());
         assert!(error.contains(expected), "{error}");

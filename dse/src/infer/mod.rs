@@ -4,7 +4,6 @@
 //! unmasks, rescales and runs the other operators in the clear.
 
 mod client;
-pub mod image;
 mod quantize;
 mod rtl;
 mod server;
@@ -14,10 +13,10 @@ use std::time::Instant;
 use anyhow::{Context, Result, bail, ensure};
 use cheetah_bfv::{Modulus, Schedule};
 use cheetah_hdl::Design;
+use cheetah_io::Failed;
+use cheetah_network::onnx::Model;
 use itertools::Itertools;
 
-use crate::network::onnx::Model;
-use crate::output::Failed;
 use crate::tune::{self, Choice, Plain, Settings};
 use client::Client;
 use quantize::Quantized;
@@ -26,8 +25,8 @@ pub use rtl::Rtl;
 pub use server::Golden;
 use server::{Engine, Server};
 
-/// What an inference is asked to do.
-pub struct Job<'a> {
+/// One inference that is to be run: the model, its input, and how both are encrypted.
+pub struct Protocol<'a> {
     pub model: &'a Model,
     pub input: &'a [f64],
     pub schedule: Schedule,
@@ -65,7 +64,7 @@ pub struct Rehearsal {
     logits: Vec<f64>,
 }
 
-impl Job<'_> {
+impl Protocol<'_> {
     /// Runs the integer network without encryption and tunes it, for a `design` or else for the
     /// golden model. This is quick, and meets every refusal that the encrypted run would.
     pub fn rehearse(&self, design: Option<&Design>) -> Result<Rehearsal> {
@@ -96,7 +95,7 @@ impl Job<'_> {
     pub fn run(&self, rehearsal: Rehearsal, engine: &mut dyn Engine) -> Result<Inference> {
         let (mut layers, mut rehearsed) = (Vec::new(), rehearsal.layers.iter());
         let logits = self.model.run(self.input, &mut |name, layer, input, weights| {
-            eprintln!("layer {} of {}: {name}", layers.len() + 1, rehearsal.layers.len());
+            log::info!("layer {} of {}: {name}", layers.len() + 1, rehearsal.layers.len());
             let (choice, expected) = rehearsed.next().context("the rehearsal had fewer layers")?;
             let quantized = Quantized::new(layer, input, weights, self.widths)?;
             let (sums, run) = self.exchange(engine, name, *choice, &quantized)?;
@@ -192,8 +191,8 @@ mod tests {
         let model = Model::open(Path::new("tests/networks/functions.onnx"), &[]).unwrap();
         let (schedule, settings) = (Schedule::Pa, Settings::default());
         let widths = Widths { weight_bits: 8, activation_bits: 8 };
-        let job = Job { model: &model, input: &[1.0; 81], schedule, widths, settings };
-        let error = job.run(job.rehearse(None).unwrap(), &mut Faulty).err().unwrap();
+        let protocol = Protocol { model: &model, input: &[1.0; 81], schedule, widths, settings };
+        let error = protocol.run(protocol.rehearse(None).unwrap(), &mut Faulty).err().unwrap();
         assert!(error.is::<Failed>() && format!("{error:#}").contains("decrypts to"));
     }
 }

@@ -4,7 +4,6 @@ use anyhow::{Context, Result};
 use cheetah_bfv::{Ciphertext, Layer, NttPoly, Ring, Schedule};
 use cheetah_hdl::{Design, Folder, Parameters, Workload};
 use cheetah_sim::{Outcome, Simulation};
-use indicatif::ProgressBar;
 
 use super::server::{Blocks, Engine, Request, Server};
 use crate::tune::{Choice, Settings};
@@ -29,7 +28,6 @@ pub fn tune(
 /// A compiled accelerator.
 pub struct Rtl {
     simulation: Simulation,
-    progress: ProgressBar,
     cycles: u64,
 }
 
@@ -37,12 +35,10 @@ impl Rtl {
     pub fn compile(folder: &Folder) -> Result<Self> {
         let mut options = simulate::options(&folder.design);
         options.optimize = true;
-        let (simulation, progress) = simulate::compile(folder, options)?;
-        Ok(Self { simulation, progress, cycles: 0 })
+        Ok(Self { simulation: simulate::compile(folder, options, None)?, cycles: 0 })
     }
 
     fn count<T>(&mut self, outcome: cheetah_sim::Result<Outcome<T>>) -> Result<T> {
-        self.progress.finish_and_clear();
         let outcome = outcome?;
         self.cycles += outcome.cycles;
         Ok(outcome.result)
@@ -53,8 +49,7 @@ impl Engine for Rtl {
     fn product(&mut self, server: &Server, request: &Request) -> Result<Blocks> {
         let Server { plan, schedule, weights } = *server;
         let work = Workload::new(plan.shape(), plan.context().params().digits(), schedule);
-        self.progress.reset();
-        self.progress.set_message(format!("of {}", self.simulation.design().run(&work).cycles));
+        log::info!("  about {} cycles", self.simulation.design().run(&work).cycles);
         self.count(self.simulation.layer(plan, &work, weights, &request.inputs, &request.keys))
     }
 

@@ -1,12 +1,12 @@
 //! What all figures share: colours, markers, text, the legend and the frame.
 
 use anyhow::Result;
+use cheetah_io::input::name;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::axis::Scale;
-use crate::input::name;
 
 /// Plotters places things on whole units, so a unit is half a displayed pixel.
 const SIZE: (i32, i32) = (1440, 960);

@@ -9,23 +9,22 @@ use std::path::Path;
 
 use anyhow::Result;
 use cheetah_hdl::Unit;
+use cheetah_io::output;
+use cheetah_network::Network;
 use itertools::{Itertools, izip};
 use serde_json::{Map, Value, json};
 
-pub use words::{assumptions, limited_by};
-
-use crate::network::Network;
-use crate::output;
 use crate::sweep::{
     self, Axis, Load, Outcome, PARTS, Point, Sweep, TIMES, TRAFFIC, rounded, short,
 };
+pub use words::{assumptions, limited_by};
 
 /// The paper's ResNet50 design at 5 nm: ms, W and mm².
 pub const PAPER: [f64; 3] = [100.0, 30.0, 545.0];
 
 /// The paper's point at the sweep's node, if the sweep is of ResNet50 alone.
 fn paper(sweep: &Sweep) -> Option<[f64; 3]> {
-    let resnet = crate::network::built_in("resnet50").ok()?;
+    let resnet = cheetah_network::built_in("resnet50").ok()?;
     let shapes = |network: &Network| network.layers.iter().map(|layer| layer.shape).collect_vec();
     let same = sweep.networks.iter().map(shapes).eq([shapes(&resnet)]);
     let (own, node) = (sweep.costs.technology.node(5).ok()?, sweep.config.node);
@@ -37,7 +36,7 @@ fn paper(sweep: &Sweep) -> Option<[f64; 3]> {
 fn emit_command(dir: &Path) -> String {
     let dir = dir.display().to_string();
     let dir = if dir.starts_with('-') { format!("./{dir}") } else { dir };
-    format!("dse verilog --from {} --point", crate::input::name::shell(&dir))
+    format!("dse verilog --from {} --point", cheetah_io::input::name::shell(&dir))
 }
 
 fn command(dir: &Path, id: usize) -> String {

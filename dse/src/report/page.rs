@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
+use cheetah_io::input::name::html as escape;
 use itertools::Itertools;
 use serde_json::{Value, json};
 
 use super::{by_network, command, comparison, diagram, emit_command, limited_by, paper, words};
-use crate::input::name::html as escape;
 use crate::sweep::{Axis, PARTS, Point, Sweep, TIMES, front, short};
 
 /// Layers of a network that the page lists; sweep.json has them all.

@@ -1,9 +1,9 @@
 //! The sentences that go with a sweep's figures.
 
 use cheetah_bfv::Encryption;
+use cheetah_network::Skipped;
 use itertools::{Itertools, izip};
 
-use crate::network::Skipped;
 use crate::sweep::{PARTS, Point, Sweep, TIMES, short};
 use crate::tune::{Plain, Security};
 
@@ -84,7 +84,7 @@ pub fn notes(sweep: &Sweep) -> Vec<String> {
     let mut notes = [&sweep.costs.notes[..], &sweep.notes].concat();
     for network in sweep.networks {
         notes.extend(network.notes.iter().map(|note| format!("{}: {note}", network.name)));
-        notes.extend(network.skipped.iter().map(|Skipped { name, op, reason }| {
+        notes.extend(network.skipped.iter().map(|Skipped { name, op, reason, .. }| {
             format!("{}: {op} `{name}` is left out of every figure: {reason}", network.name)
         }));
     }

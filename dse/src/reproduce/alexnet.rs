@@ -2,11 +2,11 @@
 
 use anyhow::Result;
 use cheetah_bfv::Schedule;
+use cheetah_network::built_in;
 use itertools::{Itertools, izip};
 use serde_json::json;
 
 use super::{Section, table, times};
-use crate::network::built_in;
 use crate::plot::{Axis, Bars};
 use crate::tune::{Counting, Settings, Space, Speedups};
 

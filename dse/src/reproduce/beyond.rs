@@ -2,18 +2,18 @@
 
 use anyhow::Result;
 use cheetah_bfv::Schedule;
+use cheetah_io::Failed;
+use cheetah_network::BUILT_IN;
 use itertools::Itertools;
 use serde_json::json;
 
 use super::hardware::{PAPER_CLOCK, chosen, rerun, setup};
 use super::{Section, table};
-use crate::network::BUILT_IN;
-use crate::output::Failed;
 use crate::sweep::{Axis, Method, Point, short};
 
 const TARGETS: [(Schedule, &str, &str); 2] = [
-    (Schedule::Pa, "resnet50-pa.yaml", include_str!("../../constraints/resnet50-pa.yaml")),
-    (Schedule::Grouped, "resnet50-10ms.yaml", include_str!("../../constraints/resnet50-10ms.yaml")),
+    (Schedule::Pa, "resnet50-pa.yaml", cheetah_constraints::RESNET50_PA),
+    (Schedule::Grouped, "resnet50-10ms.yaml", cheetah_constraints::RESNET50_10MS),
 ];
 
 /// Each adds to the one before.

@@ -7,12 +7,12 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly, Ring, Schedule, ntt_prime};
+use cheetah_network::built_in;
 use itertools::{Itertools, izip};
 use rand::SeedableRng;
 use serde_json::json;
 
 use super::{Section, table};
-use crate::network::built_in;
 use crate::plot::{Axis, Bars};
 use crate::tune::{self, Settings};
 

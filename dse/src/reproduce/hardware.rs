@@ -3,14 +3,14 @@
 use anyhow::{Context, Result};
 use cheetah_bfv::Schedule;
 use cheetah_hdl::Kernel;
+use cheetah_io::input::Yaml;
+use cheetah_network::built_in;
 use itertools::{Itertools, izip};
 use serde_json::json;
 
 use super::cpu::KernelSeconds;
 use super::{Section, table, times};
-use crate::cost::{CostArgs, Costs};
-use crate::input::Yaml;
-use crate::network::built_in;
+use crate::cost::Costs;
 use crate::report::{self, figures};
 use crate::sweep::{self, Config, KernelPoint, Method, Point, Sweep, front, short};
 
@@ -19,7 +19,7 @@ pub const PAPER_CLOCK: &str = "clock_mhz: 400";
 
 /// The costs, and the default sweep with the changes in `yaml`.
 pub fn setup(yaml: &str) -> Result<(Costs, Config)> {
-    let costs = CostArgs::default().load()?;
+    let costs = Costs::open(None, None)?;
     let config = Config::new(&Yaml::parse("the built-in config", yaml)?, None, &costs.technology)?;
     Ok((costs, config))
 }

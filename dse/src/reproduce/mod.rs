@@ -7,7 +7,7 @@ mod hardware;
 mod speedups;
 
 use anyhow::Result;
-use itertools::Itertools;
+use cheetah_io::output::markdown_table as table;
 use serde_json::Value;
 
 /// One figure or table of the paper.
@@ -34,13 +34,6 @@ pub const SECTIONS: &[fn() -> Result<Section>] = &[
     beyond::targets,
     beyond::steps,
 ];
-
-/// A Markdown table: the first column to the left, the others to the right.
-pub fn table(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> String {
-    let rule = format!("|---|{}", "--:|".repeat(header.len() - 1));
-    let rows = rows.into_iter().map(|row| format!("| {} |", row.join(" | ")));
-    [format!("| {} |", header.join(" | ")), rule].into_iter().chain(rows).join("\n")
-}
 
 /// A speed-up, or a dash where there is none.
 fn times(speedup: impl Into<Option<f64>>) -> String {

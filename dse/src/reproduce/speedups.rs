@@ -2,11 +2,11 @@
 
 use anyhow::Result;
 use cheetah_bfv::Schedule;
+use cheetah_network::{BUILT_IN, NamedLayer, Network, built_in};
 use itertools::Itertools;
 use serde_json::{Value, json};
 
 use super::{Section, table, times};
-use crate::network::{BUILT_IN, NamedLayer, Network, built_in};
 use crate::plot::{Axis, Bars};
 use crate::tune::{self, Counting, Settings, Speedups};
 

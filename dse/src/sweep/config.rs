@@ -5,18 +5,17 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use cheetah_bfv::{Encryption, NoiseModel, Schedule};
 use cheetah_hdl::{Design, Kernel, Multiplier, Reduction, Spec};
-use clap::ValueEnum;
+use cheetah_io::input::Yaml;
+use cheetah_synth::{Node, Technology};
 use serde::{Deserialize, Serialize};
 
 use super::goal::{Bounds, Goal, Objective};
 use super::point::rounded;
 use super::space::{Axis, Space, with_axes};
-use crate::cost::{Node, Technology};
-use crate::input::Yaml;
 use crate::tune::{Plain, Security, Settings};
 
 const FORMAT: u32 = 1;
-const BUILT_IN: &str = include_str!("../../constraints/sweep.yaml");
+const BUILT_IN: &str = cheetah_constraints::SWEEP;
 /// Designs times clocks, for one schedule.
 const MAX_POINTS: usize = 1_000_000;
 /// Values in one list; enough for every lane count.
@@ -66,7 +65,7 @@ struct Schedules {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Tuner {
-    security: Option<String>,
+    security: Option<Security>,
     plain_bits: Option<u32>,
     weight_bits: Option<u32>,
     public_key: Option<bool>,
@@ -117,12 +116,10 @@ impl File {
         }
         check(&["search", "designs"], file.search.designs != Some(0), "1 or more")?;
         let tuner = &file.tuner;
-        let security = tuner.security.as_ref().is_none_or(|s| Security::from_str(s, true).is_ok());
         let plain = tuner.plain_bits.is_none_or(|bits| (2..=60).contains(&bits));
         let weight = tuner.weight_bits.is_none_or(|bits| (1..=32).contains(&bits));
         let failure = tuner.failure_probability.is_none_or(|p| p > 0.0 && p < 1.0);
         for (key, holds, rule) in [
-            ("security", security, "128, 192, 256 or none"),
             ("plain_bits", plain, "from 2 to 60"),
             ("weight_bits", weight, "from 1 to 32"),
             ("failure_probability", failure, "between 0 and 1, such as 1e-10"),
@@ -169,11 +166,10 @@ fn check_lists(yaml: &Yaml, section: &[&str], space: &Space) -> Result<()> {
 
 impl Tuner {
     fn over(&self, settings: Settings) -> Settings {
-        let security = self.security.as_ref().and_then(|s| Security::from_str(s, true).ok());
         let key = |public| if public { Encryption::Public } else { Encryption::Secret };
         let noise = settings.noise;
         Settings {
-            security: security.unwrap_or(settings.security),
+            security: self.security.unwrap_or(settings.security),
             plain: self.plain_bits.map_or(settings.plain, Plain::Bits),
             max_growth: self.max_growth.unwrap_or(settings.max_growth),
             noise: NoiseModel {

@@ -4,12 +4,12 @@ use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use cheetah_hdl::{Design, Spec};
+use cheetah_io::input::{self, MIB, name};
+use cheetah_io::output;
 use itertools::Itertools;
 use serde_json::{Map, Value, json};
 
 use super::{Axis, KernelPoint, Point, Sweep, rounded};
-use crate::input::{self, MIB, name};
-use crate::output;
 
 const FORMAT: u32 = 1;
 const MANIFEST: &str = "sweep.json";

@@ -1,13 +1,14 @@
 //! Each kernel alone, under every combination of the flags that shape it.
 
 use cheetah_hdl::{Design, Kernel};
+use cheetah_synth::Node;
 use itertools::Itertools;
 use rayon::prelude::*;
 
 use super::front;
 use super::point::rounded;
 use super::space::{Axis, Place, Space};
-use crate::cost::{Costs, Node};
+use crate::cost::Costs;
 
 /// A kernel at a clock, fed a steady stream of polynomials.
 #[derive(Debug, Clone, Copy)]

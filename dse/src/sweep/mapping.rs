@@ -5,11 +5,11 @@ use std::collections::HashMap;
 use anyhow::Result;
 use cheetah_bfv::{Layer, Schedule};
 use cheetah_hdl::{Design, Run, Workload};
+use cheetah_io::Failed;
+use cheetah_network::Network;
 use itertools::{Itertools, iproduct};
 
 use super::space::Space;
-use crate::network::Network;
-use crate::output::Failed;
 use crate::tune::{self, Alternative, Choice, Settings};
 
 /// A schedule, perhaps with one of its steps added or taken away, to see what that step is worth.
@@ -89,13 +89,13 @@ pub fn choose(
 /// A network's distinct layers: how often each occurs, and its alternatives.
 type Tuned = Vec<(u64, Vec<Alternative>)>;
 
-/// Networks, tuned once for each degree and width of a space.
-pub struct Job {
+/// Maps networks onto the designs of a space. They are tuned once for each degree and width.
+pub struct Mapper {
     pub method: Method,
     tuned: HashMap<(usize, usize), Result<Vec<Tuned>, String>>,
 }
 
-impl Job {
+impl Mapper {
     pub fn new(method: Method, networks: &[Network], space: &Space, settings: &Settings) -> Self {
         let tune = |network: &Network, settings: &Settings| -> Result<Tuned> {
             let all = tune::each_layer(network, settings, |layer, settings| {

@@ -14,21 +14,20 @@ mod tests;
 
 use anyhow::{Result, bail};
 use cheetah_hdl::{Kernel, Run};
+use cheetah_io::Failed;
+use cheetah_network::Network;
 use itertools::Itertools;
 
+use crate::cost::Costs;
+use crate::tune;
 pub use config::Config;
 pub use folder::{point, write};
 pub use kernels::KernelPoint;
+use mapping::Mapper;
 pub use mapping::{Mapped, Method, choose};
 pub use point::{Load, PARTS, Point, TIMES, TRAFFIC, rounded, short};
-pub use space::Axis;
-
-use crate::cost::Costs;
-use crate::network::Network;
-use crate::output::Failed;
-use crate::tune;
-use mapping::Job;
 use search::{Found, Refusal, Search};
+pub use space::Axis;
 
 /// A finished sweep. The id of a point is its index.
 pub struct Sweep<'a> {
@@ -133,9 +132,9 @@ impl<'a> Sweep<'a> {
     fn add(&mut self, method: Method) -> Result<()> {
         let Self { config, costs, .. } = *self;
         let (schedule, space) = (method.schedule, config.space(method.schedule));
-        let job = Job::new(method, self.networks, &space, &config.settings);
+        let mapper = Mapper::new(method, self.networks, &space, &config.settings);
         let ntts = kernels::sweep(Kernel::Ntt, &space, costs, config.node);
-        let found = Search::new(&job, &space, config, costs).run(&config.asked(schedule), &ntts);
+        let found = Search::new(&mapper, &space, config, costs).run(&config.asked(schedule), &ntts);
         let mut points = found
             .points
             .iter()

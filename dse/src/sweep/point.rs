@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use cheetah_bfv::Schedule;
 use cheetah_hdl::{Bound, Design, Run, Unit};
+use cheetah_synth::Technology;
 
 use super::space::port_rate;
-use crate::cost::{Priced, Technology};
+use crate::cost::Priced;
 
 /// The groups of units into which area and energy are broken down.
 pub const PARTS: [&str; 8] = [

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use cheetah_hdl::{Design, Kernel};
-use indicatif::ProgressBar;
+use cheetah_io::progress::Progress;
 use itertools::{Itertools, iproduct};
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{Rng, SeedableRng};
@@ -14,7 +14,7 @@ use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
 use super::kernels::{self, KernelPoint};
-use super::mapping::Job;
+use super::mapping::Mapper;
 use super::point::{Chip, Point, short};
 use super::space::{Axis, Place, Space};
 use super::{Config, front};
@@ -69,7 +69,7 @@ pub struct Found {
 }
 
 pub struct Search<'a> {
-    job: &'a Job,
+    mapper: &'a Mapper,
     space: &'a Space,
     config: &'a Config,
     costs: &'a Costs,
@@ -77,21 +77,21 @@ pub struct Search<'a> {
     free: Vec<Axis>,
     seen: HashSet<Place>,
     rng: ChaCha8Rng,
-    progress: ProgressBar,
+    progress: Progress,
     found: Found,
 }
 
 impl<'a> Search<'a> {
-    pub fn new(job: &'a Job, space: &'a Space, config: &'a Config, costs: &'a Costs) -> Self {
+    pub fn new(mapper: &'a Mapper, space: &'a Space, config: &'a Config, costs: &'a Costs) -> Self {
         Self {
-            job,
+            mapper,
             space,
             config,
             costs,
             free: Axis::ALL.iter().copied().filter(|&axis| space.len(axis) > 1).collect(),
             seen: HashSet::new(),
             rng: ChaCha8Rng::seed_from_u64(config.seed),
-            progress: ProgressBar::new(config.designs as u64),
+            progress: Progress::new("designs", Some(config.designs as u64)),
             found: Found::default(),
         }
     }
@@ -111,15 +111,14 @@ impl<'a> Search<'a> {
             }
             self.settle(last < designs);
         }
-        self.progress.finish_and_clear();
         self.found
     }
 
     fn chip(&self, design: Design) -> Result<Vec<Point>, (Refusal, String)> {
         let priced = self.costs.price(&design, self.config.node);
         let priced = priced.map_err(|error| (Refusal::Unpriced, format!("{error:#}")))?;
-        let runs = self.job.runs(&design).map_err(|error| (Refusal::Untunable, error.0))?;
-        let chip = Arc::new(Chip::new(design, self.job.method.schedule, &priced, &runs));
+        let runs = self.mapper.runs(&design).map_err(|error| (Refusal::Untunable, error.0))?;
+        let chip = Arc::new(Chip::new(design, self.mapper.method.schedule, &priced, &runs));
         let clocks = self.space.clocks().iter().filter(|&&clock| clock <= chip.max_clock_mhz);
         let points = clocks.map(|&clock| Point::new(chip.clone(), clock)).collect_vec();
         if points.is_empty() {
@@ -136,7 +135,7 @@ impl<'a> Search<'a> {
         places.retain(|&place| self.seen.insert(place));
         let one = |&place: &Place| {
             let design = self.space.design(place).map_err(|e| (Refusal::Invalid, e.to_string()))?;
-            self.progress.inc(1);
+            self.progress.advance(1);
             self.chip(design)
         };
         let results: Vec<_> = places.par_iter().map(one).collect();

@@ -1,11 +1,11 @@
 use cheetah_bfv::Schedule;
 use cheetah_hdl::{Design, Spec};
+use cheetah_io::input::Yaml;
+use cheetah_network::built_in;
+use cheetah_synth::{Table, Technology};
 use proptest::prelude::*;
 
 use super::*;
-use crate::cost::{Table, Technology};
-use crate::input::Yaml;
-use crate::network::built_in;
 
 fn costs() -> Costs {
     Costs::new(Table::built_in().unwrap(), Technology::open(None).unwrap())
@@ -61,10 +61,10 @@ fn every_cycle_is_in_the_breakdown_and_none_beats_the_arithmetic() {
     let config = config("search: {designs: 40}").unwrap();
     for schedule in Schedule::ALL {
         let space = config.space(schedule);
-        let job = Job::new(schedule.into(), &networks, &space, &config.settings);
-        for point in Search::new(&job, &space, &config, &costs).run(&[], &[]).points {
+        let mapper = Mapper::new(schedule.into(), &networks, &space, &config.settings);
+        for point in Search::new(&mapper, &space, &config, &costs).run(&[], &[]).points {
             let (p, load) = (point.chip.design.parameters(), point.chip.load());
-            let runs = job.runs(&point.chip.design).unwrap().concat();
+            let runs = mapper.runs(&point.chip.design).unwrap().concat();
             let cycles = runs.iter().map(|(count, run)| count * run.cycles).sum::<u64>() as f64;
             assert_eq!(load.total_cycles(), cycles, "{p:?}");
             // Each product of the network takes two words of a multiplier, and each byte a port.
@@ -82,7 +82,7 @@ proptest! {
     fn a_damaged_config_gives_an_error_or_a_space(
         edits in proptest::collection::vec((any::<prop::sample::Index>(), "[-0-9e.,:\\[\\]{} \n]{0,9}"), 1..4)
     ) {
-        let lines = include_str!("../../constraints/sweep.yaml").lines();
+        let lines = cheetah_constraints::SWEEP.lines();
         let mut text = lines.filter(|line| !line.starts_with('#')).join("\n");
         for (at, with) in edits {
             let at = at.index(text.len());

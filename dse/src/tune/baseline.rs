@@ -2,12 +2,12 @@
 
 use anyhow::Result;
 use cheetah_bfv::{NoiseModel, Params, Schedule};
+use cheetah_io::Failed;
+use cheetah_network::Network;
 use itertools::{Itertools, iproduct};
 
 use super::counting::cheapest_safe;
 use super::{Counting, Plain, Point, Settings, each_layer};
-use crate::network::Network;
-use crate::output::Failed;
 
 /// The parameters of Gazelle's released code. A 60-bit q at n = 2048 is below 128-bit security.
 const RELEASED: Params =

@@ -2,15 +2,15 @@
 
 use anyhow::{Result, ensure};
 use cheetah_bfv::{Layer, Layout, Params, Schedule};
+use cheetah_io::Failed;
 use itertools::iproduct;
 
 use super::search::{self, widths};
 use super::work::Sharing;
 use super::{Choice, Settings, Work, paper};
-use crate::output::Failed;
 
 /// A model of cost and noise.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum, serde::Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Counting {
     /// The plans that the golden model and the RTL run

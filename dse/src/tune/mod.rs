@@ -17,6 +17,7 @@ use std::collections::HashMap;
 
 use anyhow::{Context, Result};
 use cheetah_bfv::{Budget, Layer, Layout, NoiseModel, Params, Plan, Schedule, Shape};
+use cheetah_network::Network;
 use itertools::Itertools;
 use rayon::prelude::*;
 
@@ -28,8 +29,6 @@ pub use settings::{DEGREES, Plain, Security, Settings};
 pub use space::Space;
 use work::Sharing;
 pub use work::Work;
-
-use crate::network::Network;
 
 /// On a chip, a small layer may grow as if it had this many ciphertexts: a dense layer with one
 /// output would keep one PE busy.

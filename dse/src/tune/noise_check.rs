@@ -6,14 +6,14 @@ use anyhow::{Result, ensure};
 use cheetah_bfv::{
     Budget, Conv, Dense, Encryption, Layer, NoiseModel, Params, Schedule, SecretKey,
 };
+use cheetah_io::output;
+use cheetah_network::built_in;
 use itertools::{Itertools, iproduct};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::{Choice, Plain, Settings, best, search};
-use crate::network::built_in;
-use crate::output;
 use crate::plot::{Axis, Plot, Style};
 
 /// A kind of 8-bit weights.
@@ -184,9 +184,10 @@ fn noise_report() {
     for (seed, (set, schedule, (choice, noise))) in (0..).zip(tuned.chain(random)) {
         for pattern in [Pattern::Random, extremes.next().unwrap()] {
             let run = measure(&choice, &noise, pattern, seed);
-            eprintln!(
+            log::info!(
                 "{seed}: {set}, {schedule}, {pattern:?}: {:.1} bits, {:.1?}",
-                run.measured_bits, choice.budget
+                run.measured_bits,
+                choice.budget
             );
             runs.push((set, schedule, run));
         }

@@ -1,13 +1,13 @@
 //! The search over degrees, layouts, windows and digits.
 
 use cheetah_bfv::{Layer, Layout, Modulus, Params, Schedule, ntt_prime};
+use cheetah_io::Failed;
 use itertools::Itertools;
 
 use super::prices::Prices;
 use super::settings::DEGREES;
 use super::work::Sharing;
 use super::{Alternative, Settings, Work};
-use crate::output::Failed;
 
 /// What a search is for.
 pub(super) struct Goal<'a> {

@@ -1,23 +1,24 @@
 //! What the tuner must respect: security, the plaintext range, and the chip's limits.
 
 use cheetah_bfv::{Modulus, NoiseModel, is_prime, ntt_prime};
-
-use crate::network::NamedLayer;
+use cheetah_network::NamedLayer;
+use serde::{Deserialize, Serialize};
 
 /// The degrees that a chip can have.
 pub const DEGREES: [usize; 12] = [16, 32, 64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384, 32768];
 
 /// Bits of classical security, by the HomomorphicEncryption.org standard.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Security {
     #[default]
-    #[value(name = "128")]
+    #[serde(rename = "128")]
     Bits128,
-    #[value(name = "192")]
+    #[serde(rename = "192")]
     Bits192,
-    #[value(name = "256")]
+    #[serde(rename = "256")]
     Bits256,
-    /// Not secure: any n with any q, for testing small designs
+    /// Not secure: any n with any q, for testing small designs.
+    #[serde(rename = "none")]
     None,
 }
 

@@ -1,14 +1,13 @@
 //! The tuner against exhaustive search, the standard's table and real ciphertexts.
 
 use cheetah_bfv::{Conv, Dense, is_prime};
-
 use cheetah_hdl::{Design, Workload};
+use cheetah_io::Failed;
+use cheetah_network::{BUILT_IN, built_in};
 use itertools::iproduct;
 
 use super::noise_check::{Pattern, measure};
 use super::*;
-use crate::network::{BUILT_IN, built_in};
-use crate::output::Failed;
 
 /// A square convolution that keeps the size.
 pub fn conv(image: usize, [in_channels, out_channels]: [usize; 2], kernel: usize) -> Layer {

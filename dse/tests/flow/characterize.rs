@@ -95,7 +95,7 @@ fn a_failed_job_is_reported_with_its_log_and_the_others_are_kept() {
     let run = || dse(folder.path(), &format!("{PROBES} --liberty {OSU}"));
     let output = finish(run().env("PATH", path_with_faulty_yosys(folder.path())), 1);
     let message = String::from_utf8_lossy(&output.stderr);
-    for expected in ["1 of 5 jobs failed", "probe_mux", "yosys.log", "out of luck"] {
+    for expected in ["1 of 5 tasks failed", "probe_mux", "yosys.log", "out of luck"] {
         assert!(message.contains(expected), "{message}");
     }
     assert!(!folder.path().join("out/costs.json").exists());

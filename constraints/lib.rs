@@ -1,0 +1,9 @@
+//! The files of this folder, as they are built into the other crates. It has no stable API.
+#![doc(hidden)]
+
+pub const COSTS: &str = include_str!("costs.json");
+pub const PEERS: &str = include_str!("peers.yaml");
+pub const RESNET50_10MS: &str = include_str!("resnet50-10ms.yaml");
+pub const RESNET50_PA: &str = include_str!("resnet50-pa.yaml");
+pub const SWEEP: &str = include_str!("sweep.yaml");
+pub const TECHNOLOGY: &str = include_str!("technology.yaml");

@@ -1,0 +1,13 @@
+//! How the crates of cheetah-rtl read a user's files, write their own, and tell of their progress.
+//!
+//! It serves those crates only, and has no stable API.
+#![doc(hidden)]
+
+pub mod input;
+pub mod output;
+pub mod progress;
+
+/// A check failed or no design is feasible: exit status 1. Any other error is bad input: status 2.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Failed(pub String);

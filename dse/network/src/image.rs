@@ -1,0 +1,248 @@
+//! The client's input: a PNG image or a NumPy array, in the shape that the model takes.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+use cheetah_io::input::{self, MIB};
+use itertools::Itertools;
+use npyz::{DType, NpyFile, TypeChar};
+
+const MAX_BYTES: u64 = 256 * MIB;
+/// NumPy's own reader refuses a header of more than 10,000 bytes.
+const MAX_HEADER_BYTES: usize = 10_000;
+/// The weights of red, green and blue in grey, by ITU-R BT.601.
+const LUMA: [f64; 3] = [0.299, 0.587, 0.114];
+
+/// What is done to values once pixels lie between 0 and 1.
+#[derive(Debug, Clone)]
+pub struct Preprocessing {
+    /// Turn x into 1 - x first.
+    pub invert: bool,
+    /// Subtract this: one value, or one for each channel.
+    pub mean: Vec<f64>,
+    /// Then divide by this: one value, or one for each channel.
+    pub std: Vec<f64>,
+}
+
+/// The values of the file, row-major in `shape`.
+pub fn read(path: &Path, shape: &[usize], preprocessing: &Preprocessing) -> Result<Vec<f64>> {
+    let bytes = input::bytes(path, MAX_BYTES)?;
+    let values = match bytes.as_slice() {
+        [0x89, b'P', b'N', b'G', ..] => from_png(&bytes, shape),
+        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => from_npy(&bytes, shape),
+        _ => bail!("{} is neither a PNG image nor a .npy array; convert it to one", path.display()),
+    };
+    preprocessing.apply(values.with_context(|| path.display().to_string())?, shape)
+}
+
+/// How a model lays out an image: its channels, and the step from one channel to the next.
+fn channels(shape: &[usize]) -> (usize, usize) {
+    match *shape {
+        [.., channels @ (1 | 3), height, width] => (channels, height * width),
+        [.., _, _, channels @ (1 | 3)] => (channels, 1),
+        [_, channels, height, width] => (channels, height * width),
+        _ => (1, 1),
+    }
+}
+
+impl Preprocessing {
+    fn apply(&self, mut values: Vec<f64>, shape: &[usize]) -> Result<Vec<f64>> {
+        let (channels, step) = channels(shape);
+        for (flag, given) in [("--mean", &self.mean), ("--std", &self.std)] {
+            let count = given.len();
+            ensure!(
+                count == 1 || count == channels,
+                "{flag} has {count} values; give 1 or {channels}"
+            );
+            ensure!(given.iter().all(|value| value.is_finite()), "{flag} needs finite numbers");
+        }
+        ensure!(self.std.iter().all(|&std| std > 0.0), "--std needs numbers above zero");
+        for (index, value) in values.iter_mut().enumerate() {
+            let [mean, std] =
+                [&self.mean, &self.std].map(|given| given[index / step % given.len()]);
+            *value = (if self.invert { 1.0 - *value } else { *value } - mean) / std;
+        }
+        Ok(values)
+    }
+}
+
+fn without_ones(shape: &[usize]) -> Vec<usize> {
+    shape.iter().copied().filter(|&size| size != 1).collect()
+}
+
+fn from_png(bytes: &[u8], shape: &[usize]) -> Result<Vec<f64>> {
+    let damaged = "the PNG image is damaged; save it again";
+    let mut decoder = png::Decoder::new(bytes);
+    decoder.set_transformations(png::Transformations::normalize_to_color8());
+    let mut reader = decoder.read_info().context(damaged)?;
+    let (width, height) = (reader.info().width as usize, reader.info().height as usize);
+    let (channels, step) = channels(shape);
+    let forms =
+        [vec![channels, height, width], vec![height, width, channels], vec![height * width]];
+    ensure!(
+        matches!(channels, 1 | 3)
+            && forms.iter().any(|form| without_ones(form) == without_ones(shape)),
+        "the image is {width} pixels wide and {height} high, but the model takes {shape:?}; \
+         resize it, or give a .npy array"
+    );
+    let mut pixels = vec![0; reader.output_buffer_size()];
+    let samples = reader.next_frame(&mut pixels).context(damaged)?.color_type.samples();
+    let pixels = pixels.chunks_exact(samples).collect_vec();
+    ensure!(pixels.len() == width * height, "{damaged}");
+    ensure!(
+        samples % 2 == 1 || pixels.iter().all(|pixel| pixel[samples - 1] == u8::MAX),
+        "the image has transparent pixels, whose values are not defined; give it a background"
+    );
+    let value = |index: usize| {
+        let pixel = pixels[if step == 1 { index / channels } else { index % step }];
+        match (pixel, channels) {
+            (&[red, green, blue, ..], 1) if red != green || green != blue => {
+                LUMA.iter().zip(pixel).map(|(weight, &part)| weight * f64::from(part)).sum()
+            }
+            ([_, _, _, ..], 3) => f64::from(pixel[index / step % channels]),
+            _ => f64::from(pixel[0]),
+        }
+    };
+    Ok((0..channels * pixels.len()).map(|index| value(index) / 255.0).collect())
+}
+
+/// The parser allocates what the length field says and recurses into brackets, so look first.
+fn has_plain_header(bytes: &[u8]) -> bool {
+    let (length, rest) = match bytes.get(6..) {
+        Some(&[1, _, a, b, ref rest @ ..]) => (u32::from_le_bytes([a, b, 0, 0]), rest),
+        Some(&[2 | 3, _, a, b, c, d, ref rest @ ..]) => (u32::from_le_bytes([a, b, c, d]), rest),
+        _ => return false,
+    };
+    rest.get(..length as usize).is_some_and(|header| {
+        let numbers =
+            header.split(|byte| !byte.is_ascii_digit()).filter(|digits| !digits.is_empty());
+        header.len() <= MAX_HEADER_BYTES
+            && header.iter().filter(|byte| b"([{".contains(byte)).count() == 2
+            && numbers.map(|digits| digits.len() - usize::from(digits == b"1")).sum::<usize>() < 19
+    })
+}
+
+fn from_npy(bytes: &[u8], shape: &[usize]) -> Result<Vec<f64>> {
+    let damaged = "the array is damaged or is not of plain numbers; save it again with numpy.save";
+    ensure!(has_plain_header(bytes), "{damaged}");
+    let file = NpyFile::new(bytes).context(damaged)?;
+    let given = file.shape().iter().map(|&size| size as usize).collect_vec();
+    let (sizes, wanted) = (without_ones(&given), without_ones(shape));
+    let mut strides = file
+        .strides()
+        .iter()
+        .zip(&given)
+        .filter(|s| *s.1 != 1)
+        .map(|s| *s.0 as usize)
+        .collect_vec();
+    let count: usize = wanted.iter().product();
+    let flat = (sizes.len() <= 1 || wanted.len() <= 1) && sizes.iter().product::<usize>() == count;
+    let sizes = match (sizes.as_slice(), wanted.as_slice()) {
+        _ if flat || sizes == wanted => sizes,
+        (&[height, width, 3], &[3, h, w]) if [height, width] == [h, w] => {
+            strides.rotate_right(1);
+            wanted
+        }
+        _ => bail!("the array has the shape {given:?}, but the model takes {shape:?}; reshape it"),
+    };
+    let stored = npy_values(file).context(damaged)?;
+    ensure!(stored.iter().all(|value| value.is_finite()), "the array holds NaN or infinity");
+    let steps = sizes.iter().zip(strides).map(|(&size, stride)| (0..size).map(move |i| i * stride));
+    steps
+        .multi_cartesian_product()
+        .map(|steps| stored.get(steps.iter().sum::<usize>()).copied())
+        .collect::<Option<_>>()
+        .context(damaged)
+}
+
+/// In the file's order. Unsigned bytes are pixels, and are scaled as a PNG image's are.
+fn npy_values(file: NpyFile<&[u8]>) -> Result<Vec<f64>> {
+    fn all<T: npyz::Deserialize>(file: NpyFile<&[u8]>, value: fn(T) -> f64) -> Result<Vec<f64>> {
+        Ok(file.data()?.map_ok(value).try_collect()?)
+    }
+    let DType::Plain(element) = file.dtype() else { bail!("its elements are records") };
+    match (element.type_char(), element.size_field()) {
+        (TypeChar::Float, 4) => all::<f32>(file, f64::from),
+        (TypeChar::Float, 8) => all::<f64>(file, |value| value),
+        (TypeChar::Uint, 1) => all::<u8>(file, |pixel| f64::from(pixel) / 255.0),
+        (TypeChar::Uint, 2) => all::<u16>(file, f64::from),
+        (TypeChar::Int, 1) => all::<i8>(file, f64::from),
+        (TypeChar::Int, 2) => all::<i16>(file, f64::from),
+        (TypeChar::Int, 4) => all::<i32>(file, f64::from),
+        (TypeChar::Int, 8) => all::<i64>(file, |value| value as f64),
+        _ => bail!("its element type is {element}; use astype('float32')"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::damage;
+
+    fn png(color: png::ColorType, [width, height]: [u32; 2], pixels: &[u8]) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        let mut encoder = png::Encoder::new(&mut bytes, width, height);
+        encoder.set_color(color);
+        encoder.write_header().unwrap().write_image_data(pixels).unwrap();
+        bytes
+    }
+
+    fn npy(fortran: &str, shape: &str, pixels: &[u8]) -> Vec<u8> {
+        let header =
+            format!("{{'descr': '|u1', 'fortran_order': {fortran}, 'shape': {shape}, }}\n");
+        [b"\x93NUMPY\x01\x00", &[header.len() as u8, 0][..], header.as_bytes(), pixels].concat()
+    }
+
+    fn pixels(values: Result<Vec<f64>>) -> Vec<u8> {
+        values.unwrap().iter().map(|value| (value * 255.0).round() as u8).collect()
+    }
+
+    const INTERLEAVED: [u8; 12] = [0, 100, 200, 1, 101, 201, 2, 102, 202, 3, 103, 203];
+    const PLANAR: [u8; 12] = [0, 1, 2, 3, 100, 101, 102, 103, 200, 201, 202, 203];
+
+    #[test]
+    fn images_take_the_layout_of_the_model() {
+        let colour = png(png::ColorType::Rgb, [2, 2], &INTERLEAVED);
+        assert_eq!(pixels(from_png(&colour, &[1, 3, 2, 2])), PLANAR);
+        assert_eq!(pixels(from_png(&colour, &[1, 2, 2, 3])), INTERLEAVED);
+        assert_eq!(pixels(from_png(&colour, &[1, 4])), [82, 83, 84, 85]);
+        let grey = png(png::ColorType::GrayscaleAlpha, [2, 1], &[7, 255, 9, 255]);
+        assert_eq!(pixels(from_png(&grey, &[1, 3, 1, 2])), [7, 9, 7, 9, 7, 9]);
+        assert!(from_png(&colour, &[1, 1, 28, 28]).is_err());
+        assert!(from_png(&png(png::ColorType::GrayscaleAlpha, [1, 1], &[7, 0]), &[1]).is_err());
+    }
+
+    #[test]
+    fn arrays_take_the_layout_of_the_model() {
+        assert_eq!(
+            pixels(from_npy(&npy("False", "(2, 2, 3)", &INTERLEAVED), &[1, 3, 2, 2])),
+            PLANAR
+        );
+        assert_eq!(pixels(from_npy(&npy("False", "(12,)", &PLANAR), &[1, 3, 2, 2])), PLANAR);
+        assert_eq!(pixels(from_npy(&npy("True", "(4, 3)", &PLANAR), &[1, 1, 4, 3])), INTERLEAVED);
+        assert!(from_npy(&npy("False", "(3, 4)", &PLANAR), &[1, 1, 4, 3]).is_err());
+        assert!(from_npy(&npy("False", "(13,)", &PLANAR), &[13]).is_err());
+        assert!(from_npy(&npy("False", "(9999999999, 9999999999)", &[]), &[4]).is_err());
+    }
+
+    #[test]
+    fn each_channel_has_its_own_mean() {
+        let flags = Preprocessing { invert: true, mean: vec![0.0, 1.0, 2.0], std: vec![0.5] };
+        assert_eq!(
+            flags.apply(vec![0.0; 6], &[1, 3, 1, 2]).unwrap(),
+            [2.0, 2.0, 0.0, 0.0, -2.0, -2.0]
+        );
+        assert!(flags.apply(vec![0.0; 4], &[1, 1, 2, 2]).is_err());
+    }
+
+    #[test]
+    fn damaged_files_never_panic_or_hang() {
+        let image = png(png::ColorType::Rgb, [2, 2], &INTERLEAVED);
+        for clean in [image, npy("False", "(2, 2, 3)", &INTERLEAVED)] {
+            damage::survives("image", &clean, 500, damage::bytes, |path| {
+                let flags = Preprocessing { invert: false, mean: vec![0.0], std: vec![1.0] };
+                read(path, &[1, 3, 2, 2], &flags).map(|values| assert_eq!(values.len(), 12))
+            });
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! The sliding window of a convolution or a pooling.
+
+use anyhow::{Context, Result, bail, ensure};
+use cheetah_io::input::name::quote;
+use itertools::Itertools;
+
+use super::math::Fold;
+use super::op::{NoRule, Op};
+use super::tensor::Tensor;
+use crate::check::MAX_SIZE;
+
+/// Bounds the work of a pooling: this many reads for each value that there is room for.
+const TAPS_PER_VALUE: usize = 16;
+
+/// One spatial axis.
+#[derive(Clone, Copy)]
+pub struct Window {
+    pub size: usize,
+    pub kernel: usize,
+    pub stride: usize,
+    pub dilation: usize,
+    pub before: usize,
+    pub after: usize,
+}
+
+impl Window {
+    /// The axis that a one-dimensional convolution lacks.
+    pub const UNIT: Self = Self { size: 1, kernel: 1, stride: 1, dilation: 1, before: 0, after: 0 };
+
+    fn reach(&self) -> usize {
+        (self.kernel - 1) * self.dilation + 1
+    }
+
+    /// With `ceil`, a last window may hang over the end, provided that it starts inside the image.
+    pub fn outputs(&self, ceil: bool) -> Result<usize> {
+        let (padded, reach) = (self.size + self.before + self.after, self.reach());
+        let room = (padded + if ceil { self.stride - 1 } else { 0 }).checked_sub(reach);
+        let steps = room.with_context(|| {
+            format!(
+                "the filter spans {reach}, but the padded image only {padded}; check the input size"
+            )
+        })? / self.stride;
+        Ok(steps + usize::from(!ceil || steps * self.stride < self.size + self.before))
+    }
+}
+
+/// An attribute with `count` values of at least `least`, which is also their default.
+fn each(op: &Op, name: &str, count: usize, least: usize) -> Result<Vec<usize>> {
+    let Some(given) = op.ints(name).filter(|given| !given.is_empty()) else {
+        return Ok(vec![least; count]);
+    };
+    ensure!(
+        given.len() == count,
+        "`{name}` has {} values, and its input needs {count}",
+        given.len()
+    );
+    let size = |&value: &i64| {
+        let size = usize::try_from(value).ok().filter(|size| (least..=MAX_SIZE).contains(size));
+        size.with_context(|| format!("`{name}` has the value {value}; use {least} to {MAX_SIZE}"))
+    };
+    given.iter().map(size).collect()
+}
+
+/// The window on each spatial axis of `x`, with `auto_pad` resolved.
+pub fn windows(op: &Op, x: &Tensor, kernel: &[usize]) -> Result<Vec<Window>> {
+    let count = kernel.len();
+    ensure!(
+        count > 0 && x.rank() == count + 2 && !kernel.contains(&0),
+        "the filter {kernel:?} does not suit the input {:?}",
+        x.shape
+    );
+    let (strides, dilations) = (each(op, "strides", count, 1)?, each(op, "dilations", count, 1)?);
+    let pads = each(op, "pads", 2 * count, 0)?;
+    let window = |a: usize| {
+        let (size, kernel, stride, dilation) =
+            (x.shape[a + 2], kernel[a], strides[a], dilations[a]);
+        let bare = Window { size, kernel, stride, dilation, before: 0, after: 0 };
+        let same = (size.saturating_sub(1) / stride * stride + bare.reach()).saturating_sub(size);
+        let (before, after) = match op.text("auto_pad") {
+            "" | "NOTSET" => (pads[a], pads[a + count]),
+            "VALID" => (0, 0),
+            "SAME_UPPER" => (same / 2, same.div_ceil(2)),
+            "SAME_LOWER" => (same.div_ceil(2), same / 2),
+            other => bail!("`auto_pad` is {}, which ONNX does not define", quote(other)),
+        };
+        Ok(Window { before, after, ..bare })
+    };
+    (0..count).map(window).collect()
+}
+
+pub fn pool(op: &Op, fold: Fold) -> Result<Tensor> {
+    ensure!(op.int("channels_last", 0) == 0, NoRule("its channels come last".into()));
+    let (x, ceil) = (op.input(0)?, op.int("ceil_mode", 0) != 0);
+    let kernel = each(op, "kernel_shape", x.rank().saturating_sub(2), 1)?;
+    let windows = windows(op, x, &kernel)?;
+    let outputs: Vec<usize> = windows.iter().map(|window| window.outputs(ceil)).try_collect()?;
+    let counts_padding = op.int("count_include_pad", 0) != 0;
+    let shape = [&x.shape[..2], &outputs].concat();
+    let reads = shape.iter().chain(&kernel).fold(1usize, |reads, &size| reads.saturating_mul(size));
+    op.result(shape, |index| {
+        let fold = fold.filter(|_| x.values.is_some() && reads <= TAPS_PER_VALUE * op.room)?;
+        // The taps of each axis: a place in the image, or `None` in the padding.
+        let taps = windows.iter().zip(&index[2..]).map(|(w, &i)| {
+            let places = (0..w.kernel).map(|tap| i * w.stride + tap * w.dilation);
+            let padded = places.filter(|&place| place < w.before + w.size + w.after);
+            let taps = padded.map(|place| place.checked_sub(w.before).filter(|&at| at < w.size));
+            taps.filter(|tap| tap.is_some() || counts_padding).collect_vec()
+        });
+        let values = taps.multi_cartesian_product().map(|tap| {
+            let from = index[..2].iter().map(|&i| Some(i)).chain(tap).collect::<Option<Vec<_>>>();
+            from.map_or(Some(0.0), |from| x.at(&from))
+        });
+        Some(fold(&values.collect::<Option<Vec<_>>>()?))
+    })
+}
+
+pub fn conv_transpose(op: &Op) -> Result<Tensor> {
+    let (x, weights) = (op.input(0)?, op.input(1)?);
+    let windows = windows(op, x, weights.shape.get(2..).unwrap_or_default())?;
+    let extra = each(op, "output_padding", windows.len(), 0)?;
+    let stated = op.ints("output_shape").unwrap_or_default();
+    let size = |(a, w): (usize, &Window)| match (stated.len() + a).checked_sub(windows.len()) {
+        Some(index) if !stated.is_empty() => stated[index],
+        _ if op.text("auto_pad").starts_with("SAME") => (w.size * w.stride) as i64,
+        _ => {
+            (w.size.saturating_sub(1) * w.stride + extra[a] + w.reach()) as i64
+                - (w.before + w.after) as i64
+        }
+    };
+    let channels = (weights.shape[1] as i64).saturating_mul(op.int("group", 1));
+    Tensor::new(
+        [x.shape[0] as i64, channels].into_iter().chain(windows.iter().enumerate().map(size)),
+    )
+}

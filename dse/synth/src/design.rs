@@ -1,0 +1,138 @@
+//! Measures one whole design.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use cheetah_hdl::internal::Trace;
+use cheetah_hdl::{Folder, Kernel};
+use cheetah_sim::{Options, Simulation};
+use itertools::Itertools;
+use serde::Serialize;
+
+use super::replay::Bench;
+use super::{Flow, Mapped, Shape};
+use crate::Tiling;
+
+/// The version of `Measured` as JSON.
+const FORMAT: u32 = 1;
+
+/// Nothing here is scaled to another node.
+#[derive(Serialize)]
+pub struct Measured {
+    format: u32,
+    pub library: String,
+    pub logic_area_um2: f64,
+    pub sram_area_um2: f64,
+    pub period_ns: f64,
+    pub clock_mhz: f64,
+    pub meets_clock: bool,
+    /// Leakage included.
+    pub energy_pj_per_op: Option<f64>,
+    pub energy: Option<Breakdown>,
+    #[serde(flatten)]
+    pub mapped: Mapped,
+    pub sram: Vec<Memories>,
+    pub folder: PathBuf,
+}
+
+/// The energy of one operation, as a mean over a whole golden check: twiddle load, fill and drain.
+#[derive(Serialize)]
+pub struct Breakdown {
+    pub op: &'static str,
+    pub ops: f64,
+    pub cycles: u64,
+    /// Output values on which the mapped netlist agreed with the check.
+    pub checked: u64,
+    pub switching_pj: f64,
+    pub internal_pj: f64,
+    pub clock_pj: f64,
+    pub sram_pj: f64,
+    pub leakage_pj: f64,
+}
+
+/// A passing golden check of a folder's Verilog.
+pub struct Recording {
+    pub trace: Trace,
+    pub polynomials: f64,
+    op: &'static str,
+    ops: f64,
+}
+
+impl Recording {
+    pub fn of(folder: &Folder) -> Result<Self> {
+        let mut options = Options::default();
+        options.word_level = true;
+        let (trace, polynomials) = Simulation::compile(folder, options)?.record()?;
+        let p = folder.design.parameters();
+        let (op, each) = match p.kernel {
+            Kernel::Butterfly => ("butterfly", p.n),
+            kernel if kernel.streams() => ("word", p.n),
+            Kernel::Lane => ("rotated sum", 1),
+            kernel if kernel.takes_commands() => ("output ciphertext", 1),
+            _ => ("polynomial", 1),
+        };
+        Ok(Self { trace, polynomials, op, ops: polynomials * each as f64 })
+    }
+}
+
+/// The memories of one shape.
+#[derive(Serialize)]
+pub struct Memories {
+    pub count: usize,
+    #[serde(flatten)]
+    pub shape: Shape,
+    pub each: Tiling,
+}
+
+impl Measured {
+    /// Area and timing.
+    pub fn of(flow: &Flow, mapped: Mapped) -> Self {
+        let shapes = mapped.memories.iter().sorted().dedup_with_count();
+        let tile =
+            |(count, &shape)| Memories { count, shape, each: flow.technology.sram.tile(shape) };
+        let sram = shapes.map(tile).collect_vec();
+        Self {
+            format: FORMAT,
+            library: flow.library.name.clone(),
+            logic_area_um2: mapped.logic_area_um2(),
+            sram_area_um2: sram.iter().fold(0.0, |sum, m| sum + m.count as f64 * m.each.area_um2),
+            period_ns: mapped.period_ns(),
+            clock_mhz: flow.clock_mhz,
+            meets_clock: mapped.period_ns() <= 1e3 / flow.clock_mhz,
+            energy_pj_per_op: None,
+            energy: None,
+            folder: mapped.folder.clone(),
+            mapped,
+            sram,
+        }
+    }
+
+    /// Replays `recording` on the mapped netlist, which must give the same outputs, and adds the energy.
+    pub fn replay(mut self, flow: &Flow, recording: &Recording) -> Result<Self> {
+        let &Recording { ref trace, op, ops, .. } = recording;
+        let netlist = flow.netlist(&self.mapped)?;
+        let ports = trace.ports.iter().map(|port| &port.name[..]).collect_vec();
+        let mut bench = Bench::new(&netlist, &flow.technology.sram, &ports)?;
+        // The first cycle has none before it to toggle from.
+        let (first, rest) = trace.cycles.split_at(trace.cycles.len().min(1));
+        bench.play(first)?;
+        let energy = bench.play(rest)?;
+        ensure!(energy.checked > 0 && ops > 0.0, "the golden check recorded no output");
+        let sram_uw: f64 = self.sram.iter().map(|m| m.count as f64 * m.each.leakage_uw).sum();
+        let leakage_pj =
+            (energy.logic_leakage_uw + sram_uw) * energy.cycles as f64 / flow.clock_mhz;
+        self.energy_pj_per_op = Some((energy.logic_pj() + energy.sram_pj + leakage_pj) / ops);
+        self.energy = Some(Breakdown {
+            op,
+            ops,
+            cycles: energy.cycles,
+            checked: energy.checked,
+            switching_pj: energy.switching_pj / ops,
+            internal_pj: energy.internal_pj / ops,
+            clock_pj: energy.clock_pj / ops,
+            sram_pj: energy.sram_pj / ops,
+            leakage_pj: leakage_pj / ops,
+        });
+        Ok(self)
+    }
+}

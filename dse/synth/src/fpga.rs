@@ -1,0 +1,64 @@
+//! What Yosys makes of a design on a Xilinx 7-series FPGA.
+
+use anyhow::Result;
+use cheetah_io::output;
+use itertools::Itertools;
+use serde::Serialize;
+
+use super::{Sources, tool};
+
+#[derive(Serialize)]
+pub struct Blocks {
+    pub dsp48: usize,
+    /// In units of 18 kbit.
+    pub block_ram: usize,
+    pub lut_ram: usize,
+    /// Multipliers and memories that found no block, and would be built of plain logic.
+    pub unmapped: usize,
+}
+
+/// Runs `synth_xilinx` up to the point where it has chosen its DSP and RAM blocks.
+pub fn map(sources: &Sources) -> Result<Blocks> {
+    let folder = tempfile::tempdir()?;
+    let text = sources.compiled.iter().map(|(_, text)| text).join("\n");
+    output::write(&folder.path().join("design.v"), text)?;
+    let script = format!(
+        "read_verilog design.v; synth_xilinx -flatten -top {} -run :coarse; opt_clean; tee -o logic stat; \
+         synth_xilinx -run coarse:map_ffram; tee -o blocks stat",
+        sources.top
+    );
+    tool::run(folder.path(), "yosys", &["-q", "-p", &script], "yosys.log")?;
+    let count = |file: &str, prefix: &str| -> Result<usize> {
+        let cells = std::fs::read_to_string(folder.path().join(file))?;
+        let lines = cells.lines().filter_map(|line| line.split_whitespace().collect_tuple());
+        let of_kind = lines.filter(|(kind, _): &(&str, &str)| kind.starts_with(prefix));
+        Ok(of_kind.filter_map(|(_, count)| count.parse::<usize>().ok()).sum())
+    };
+    let blocks = |prefix| count("blocks", prefix);
+    Ok(Blocks {
+        dsp48: blocks("DSP48")?,
+        block_ram: blocks("RAMB18")? + 2 * blocks("RAMB36")?,
+        lut_ram: blocks("RAM")? - blocks("RAMB")?,
+        // Later, a multiplier can no longer be told from a sum.
+        unmapped: count("logic", "$mul")? + blocks("$mem")?,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use cheetah_hdl::{Design, Kernel, Multiplier, Spec};
+
+    use super::*;
+
+    #[test]
+    fn an_ntt_with_inferred_multipliers_lands_on_dsp_and_ram_blocks() {
+        let mut spec = Spec::default();
+        (spec.kernel, spec.multiplier) = (Some(Kernel::Ntt), Some(Multiplier::Inferred));
+        (spec.n, spec.q_bits, spec.unroll) = (Some(4096), Some(16), Some(1));
+        let blocks = map(&Sources::of(&Design::new(spec).unwrap().rtl())).unwrap();
+        // Three products of at most 17 bits, each of which fits one DSP block.
+        assert_eq!((blocks.dsp48, blocks.unmapped), (3, 0));
+        // Four banks of 1024 words take a block each, and two tables of 4096 take four each.
+        assert_eq!((blocks.block_ram, blocks.lut_ram), (12, 0));
+    }
+}

@@ -1,0 +1,177 @@
+//! The Yosys scripts.
+
+use std::path::Path;
+
+use anyhow::Result;
+use cheetah_io::output;
+use itertools::Itertools;
+use serde::{Deserialize, Serialize};
+
+use super::liberty::Library;
+use super::sources::Sources;
+use super::{Shape, tool};
+
+/// A way to synthesize.
+#[derive(Clone, Copy, PartialEq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Recipe {
+    /// Flat, on the library's adder cells, with the least effort that meets the clock
+    #[default]
+    Tuned,
+    /// Yosys's own `synth` and `abc`, module by module and with no buffering
+    Default,
+}
+
+/// One script. A recipe tries its scripts in turn, until one meets the clock.
+#[derive(Clone, Copy, PartialEq, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Effort {
+    Small,
+    Fast,
+    Fastest,
+    Default,
+}
+
+impl Recipe {
+    pub fn efforts(self) -> &'static [Effort] {
+        match self {
+            Self::Tuned => &[Effort::Small, Effort::Fast, Effort::Fastest],
+            Self::Default => &[Effort::Default],
+        }
+    }
+}
+
+impl Effort {
+    /// How slow a buffer may be, in the library's unit delays; `None` adds no buffers.
+    pub fn buffer_budget(self) -> Option<f64> {
+        match self {
+            Self::Small => Some(2.5),
+            Self::Fast | Self::Fastest => Some(1.6),
+            Self::Default => None,
+        }
+    }
+}
+
+/// Inferred memories stay memories unless no macro could hold them: those with an asynchronous
+/// read port, and those under 32 words, become registers.
+const MAP_SMALL_MEMORIES: &str = "memory_map r:SIZE<32 r:RD_CLK_ENABLE<1";
+
+/// Sklansky's carry network has half the depth of Yosys's Brent-Kung one.
+const SKLANSKY: &str = include_str!("sklansky.v");
+const ADDERS: &str = include_str!("adders.v");
+
+/// Everything but the design that decides what a script does; part of each cache key.
+pub fn fingerprint(effort: Effort) -> String {
+    format!("{}{SKLANSKY}{ADDERS}{:?}", steps(effort, "top", true), effort.buffer_budget())
+}
+
+fn steps(effort: Effort, top: &str, adder_cells: bool) -> String {
+    let mapper = match effort {
+        // Given structural choices, the area mapper would turn carry trees back into ripples.
+        Effort::Small => "amap,-m",
+        Effort::Fast | Effort::Fastest => "dch;map",
+        Effort::Default => {
+            return format!(
+                "synth -top {top} -run :fine
+opt -fast -full; {MAP_SMALL_MEMORIES}; opt -full; techmap; opt -fast; abc -fast; opt -fast
+dfflibmap -liberty cells.lib
+abc -liberty cells.lib
+flatten"
+            );
+        }
+    };
+    let carries = if effort == Effort::Fastest { "-map sklansky.v" } else { "" };
+    // A round folds the constants into one level of a tree of adders, which exposes the next.
+    let rounds = "techmap -map adders.v t:$fa; ".repeat(12);
+    let adders = if adder_cells { "library.v" } else { "+/techmap.v" };
+    format!(
+        "proc; flatten; opt_expr; opt_clean; opt -nodffe -nosdff; fsm; opt -fast; wreduce; opt_clean
+alumacc; opt -fast; memory -nomap; {MAP_SMALL_MEMORIES}; opt -fast -full; maccmap
+techmap {carries} -map +/techmap.v t:* t:$fa %d
+opt -fast
+{rounds}opt_expr; opt_dff; opt_clean; techmap -map {adders} t:$fa
+dfflibmap -liberty cells.lib
+abc -liberty cells.lib -script +strash;{mapper}"
+    )
+}
+
+/// Synthesizes in the empty `folder`, and returns the netlist as BLIF.
+pub fn synthesize(
+    folder: &Path,
+    sources: &Sources,
+    library: &Library,
+    effort: Effort,
+) -> Result<String> {
+    let write = |name: &str, text: &str| output::write(&folder.join(name), text);
+    let parent = |name: &str| name.rsplit_once('/').map_or(String::new(), |(up, _)| up.into());
+    let folders = sources.files().map(|(name, _)| parent(name)).unique();
+    // Yosys cannot take an include folder whose name has a space.
+    let includes = folders.filter(|up| !up.contains(' ')).map(|up| format!("-Irtl/{up}")).join(" ");
+    let mut script = String::from("read_liberty -lib cells.lib\n");
+    for (name, text) in sources.files() {
+        write(&format!("rtl/{name}"), text)?;
+    }
+    for (name, text) in &sources.compiled {
+        let module = Path::new(name).file_stem().unwrap_or_default().to_string_lossy();
+        let on_cells = adder_array(&module, library).filter(|_| effort != Effort::Default);
+        if let Some(verilog) = on_cells {
+            write(&format!("rtl/{name}"), &verilog)?;
+        }
+        let wrapper = Shape::of_wrapper(&module).is_some() && text.contains("rdata_o");
+        let mode = if wrapper { "-lib" } else { "-defer" };
+        let dialect = if name.to_lowercase().ends_with(".sv") { "-sv" } else { "" };
+        script += &format!("read_verilog {mode} {dialect} {includes} \"rtl/{name}\"\n");
+    }
+    let full_adder = adder_instance(library, 3, "u", ["A", "B", "C", "Y", "X"]);
+    script += &format!("hierarchy -check -top {}\n", sources.top);
+    script += &steps(effort, &sources.top, full_adder.is_some());
+    script +=
+        "\nopt_clean -purge\nwrite_blif -icells -gates -conn -param -noalias -impltf mapped.blif\n";
+
+    let full_adder = full_adder.unwrap_or_default();
+    write(
+        "library.v",
+        &format!(
+            "module \\$fa (input A, B, C, output X, Y);\n  parameter WIDTH = 1;\n  \
+             {full_adder}\nendmodule\n"
+        ),
+    )?;
+    let cells = library.for_mapping();
+    write("cells.lib", &cells)?;
+    // Yosys gives ABC the library's absolute path, unquoted.
+    let plain = |c: char| c.is_ascii_alphanumeric() || "/._-".contains(c);
+    let awkward = !folder.canonicalize()?.to_string_lossy().chars().all(plain);
+    let copy =
+        awkward.then(|| tempfile::Builder::new().suffix(".lib").tempfile_in("/tmp")).transpose()?;
+    if let Some(copy) = &copy {
+        std::fs::write(copy, &cells)?;
+        script = script
+            .replace("abc -liberty cells.lib", &format!("abc -liberty {}", copy.path().display()));
+    }
+    write("sklansky.v", SKLANSKY)?;
+    write("adders.v", ADDERS)?;
+    write("synth.ys", &script)?;
+    tool::run(folder, "yosys", &["-q", "-s", "synth.ys"], "yosys.log")?;
+    Ok(std::fs::read_to_string(folder.join("mapped.blif"))?)
+}
+
+/// The generator's `full_adders_w<W>` or `half_adders_w<W>`, on the library's cells if it has any.
+fn adder_array(module: &str, library: &Library) -> Option<String> {
+    let (kind, width) = module.split_once("_adders_w")?;
+    let inputs = [("half", 2), ("full", 3)].iter().find(|(name, _)| *name == kind)?.1;
+    let range = format!("[{}:0]", width.parse::<u32>().ok()?.checked_sub(1)?);
+    let nets = ["a_i", "b_i", "c_i", "sum_o", "carry_o"];
+    let cells = adder_instance(library, inputs, &format!("u {range}"), nets)?;
+    Some(format!(
+        "module {module} (input {range} {}, output {range} sum_o, carry_o);\n  {cells}\nendmodule\n",
+        nets[..inputs].join(", ")
+    ))
+}
+
+/// `nets` are three inputs, the sum and the carry.
+fn adder_instance(library: &Library, inputs: usize, name: &str, nets: [&str; 5]) -> Option<String> {
+    let (cell, outputs) = library.adder(inputs)?;
+    let pins = (0..inputs).chain(outputs).zip(nets[..inputs].iter().chain(&nets[3..]));
+    let pins = pins.map(|(pin, net)| format!(".{}({net})", cell.pins[pin].name)).join(", ");
+    Some(format!("{} {name} ({pins});", cell.name))
+}

@@ -1,0 +1,126 @@
+//! The Verilog of one design, held in memory so that what is hashed is what is synthesized.
+
+use std::path::{Component, Path};
+
+use anyhow::{Context, Result, ensure};
+use cheetah_hdl::Rtl;
+use cheetah_io::input::{self, MIB};
+use sha2::{Digest, Sha256};
+
+const MAX_FILE_BYTES: u64 = 256 * MIB;
+const MAX_FILES: usize = 20_000;
+const MAX_FOLDER_DEPTH: usize = 16;
+
+const COMPILED: [&str; 2] = ["v", "sv"];
+/// Files that `include` and `$readmemh` may ask for.
+const INCLUDED: [&str; 5] = ["vh", "svh", "mem", "hex", "inc"];
+
+pub struct Sources {
+    pub top: String,
+    /// Relative paths and texts, in the order of compilation.
+    pub compiled: Vec<(String, String)>,
+    pub included: Vec<(String, String)>,
+    pub hash: String,
+}
+
+impl Sources {
+    /// The generator's comments and layout mean nothing to a tool, so the hash leaves them out.
+    pub fn of(rtl: &Rtl) -> Self {
+        let compiled = rtl.files();
+        let code = |(_, text): &(String, String)| -> String {
+            let lines = text.lines().filter_map(|line| line.split("//").next());
+            lines.flat_map(str::split_whitespace).collect()
+        };
+        let hash = hash(compiled.iter().map(code));
+        Self { top: rtl.top().to_string(), compiled, included: Vec::new(), hash }
+    }
+
+    /// Reads what `files.f` lists or, without one, every Verilog file under `folder`.
+    pub fn read(folder: &Path, top: &str) -> Result<Self> {
+        let legal = |c: char| c.is_ascii_alphanumeric() || c == '_';
+        ensure!(
+            !top.is_empty() && top.chars().all(legal),
+            "`{top}` is not a module name; --top takes letters, digits and `_`"
+        );
+        let mut found = Vec::new();
+        list(folder, Path::new(""), &mut found)?;
+        found.sort();
+        let listing = folder.join("files.f");
+        let compiled: Vec<String> = if listing.exists() {
+            let text = input::text(&listing, MAX_FILE_BYTES)?;
+            let is_path = |line: &&str| {
+                !line.is_empty() && !line.starts_with(['#']) && !line.starts_with("//")
+            };
+            text.lines()
+                .map(str::trim)
+                .filter(is_path)
+                .map(|line| line.replace('\\', "/"))
+                .collect()
+        } else {
+            found.iter().filter(|name| has_extension(name, &COMPILED)).cloned().collect()
+        };
+        ensure!(!compiled.is_empty(), "{} has no .v or .sv file", folder.display());
+        found.retain(|name| !compiled.contains(name));
+        let load = |name: String| {
+            let inside = |part| matches!(part, Component::Normal(_) | Component::CurDir);
+            let quotable = !name.contains(|c: char| c.is_control() || "\";*?[".contains(c));
+            ensure!(
+                Path::new(&name).components().all(inside) && quotable,
+                "{}: {name:?} must lie inside this folder, and have none of \" ; * ? [ in its name",
+                folder.display()
+            );
+            let text = input::text(&folder.join(&name), MAX_FILE_BYTES)?;
+            Ok((name, text))
+        };
+        let compiled: Vec<_> = compiled.into_iter().map(load).collect::<Result<_>>()?;
+        let included: Vec<_> = found.into_iter().map(load).collect::<Result<_>>()?;
+        let files = compiled.iter().chain(&included).flat_map(|(name, text)| [&name[..], text]);
+        let hash = hash([top, &hash(files), &compiled.len().to_string()]);
+        Ok(Self { top: top.to_string(), compiled, included, hash })
+    }
+
+    pub fn files(&self) -> impl Iterator<Item = &(String, String)> {
+        self.compiled.iter().chain(&self.included)
+    }
+}
+
+/// The first 64 bits of a SHA-256 over the parts and their lengths.
+pub fn hash(parts: impl IntoIterator<Item = impl AsRef<[u8]>>) -> String {
+    let mut hasher = Sha256::new();
+    for part in parts {
+        hasher.update((part.as_ref().len() as u64).to_le_bytes());
+        hasher.update(part);
+    }
+    format!("{:x}", hasher.finalize())[..16].to_string()
+}
+
+fn has_extension(name: &str, extensions: &[&str]) -> bool {
+    name.rsplit_once('.').is_some_and(|(_, ending)| extensions.contains(&&*ending.to_lowercase()))
+}
+
+fn list(root: &Path, below: &Path, found: &mut Vec<String>) -> Result<()> {
+    let folder = root.join(below);
+    let entries = std::fs::read_dir(&folder)
+        .with_context(|| format!("cannot read {}; give a folder of Verilog", folder.display()))?;
+    for entry in entries {
+        let entry = entry?;
+        let path = below.join(entry.file_name());
+        let name = path.to_string_lossy().into_owned();
+        let ours = entry.path().join(super::CACHE_TAG).exists();
+        if ours || entry.file_name().to_string_lossy().starts_with('.') {
+            continue;
+        } else if entry.file_type()?.is_dir() {
+            if path.components().count() < MAX_FOLDER_DEPTH {
+                list(root, &path, found)?;
+            }
+        } else if has_extension(&name, &COMPILED) || has_extension(&name, &INCLUDED) {
+            found.push(name);
+        }
+        ensure!(
+            found.len() <= MAX_FILES,
+            "{} has over {MAX_FILES} source files; give the folder of one design",
+            root.display()
+        );
+    }
+    Ok(())
+}

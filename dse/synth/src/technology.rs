@@ -1,0 +1,93 @@
+//! The technology file: scaling factors, off-chip energy and SRAM macros.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+use cheetah_io::input::Yaml;
+use itertools::Itertools;
+use serde::{Deserialize, Serialize};
+
+use super::Sram;
+
+const FORMAT: u32 = 1;
+const BUILT_IN: &str = cheetah_constraints::TECHNOLOGY;
+
+#[derive(Clone, Deserialize)]
+pub struct Technology {
+    format: u32,
+    pub library: String,
+    pub nodes: Vec<Node>,
+    pub off_chip_pj_per_bit: f64,
+    pub sram: Sram,
+}
+
+/// Factors from the library's own node to another.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Node {
+    pub nm: u32,
+    pub area: f64,
+    pub power: f64,
+}
+
+impl Technology {
+    /// The file at `path`, or else the built-in one.
+    pub fn open(path: Option<&Path>) -> Result<Self> {
+        let yaml = path.map_or_else(|| Yaml::parse("technology.yaml", BUILT_IN), Yaml::open)?;
+        let this: Self = yaml.read()?;
+        ensure!(
+            this.format == FORMAT,
+            "{}: this program reads format {FORMAT}, not {}",
+            yaml.place(&["format"]),
+            this.format
+        );
+        let check = |keys: &[&str], holds: bool, rule: &str| {
+            ensure!(holds, "{}: `{}` {rule}", yaml.place(keys), keys.join("."));
+            Ok(())
+        };
+        let scales = this.nodes.iter().all(|node| node.area > 0.0 && node.power > 0.0);
+        check(&["nodes"], scales && !this.nodes.is_empty(), "needs nodes with factors above 0")?;
+        check(&["nodes"], this.nodes.iter().map(|node| node.nm).all_unique(), "repeats a node")?;
+        check(&["off_chip_pj_per_bit"], this.off_chip_pj_per_bit >= 0.0, "must be 0 or more")?;
+        let sram = &this.sram;
+        check(&["sram", "two_port_factor"], sram.two_port_factor >= 1.0, "must be 1 or more")?;
+        for (key, value) in [
+            ("pin_ff", sram.pin_ff),
+            ("setup_ns", sram.setup_ns),
+            ("access_per_min_period", sram.access_per_min_period),
+            ("pin_toggle_per_clock_edge", sram.pin_toggle_per_clock_edge),
+            ("multiplexer_ns", sram.multiplexer_ns),
+        ] {
+            check(&["sram", key], value >= 0.0, "must be 0 or more")?;
+        }
+        for (key, bit) in [("flip_flop", &sram.flip_flop), ("multiplexer", &sram.multiplexer)] {
+            let figures = [bit.area_um2, bit.leakage_uw, bit.idle_pj, bit.busy_pj - bit.idle_pj];
+            let rule = "needs figures of 0 or more, and `busy_pj` of at least `idle_pj`";
+            check(&["sram", key], figures.iter().all(|&x| x >= 0.0), rule)?;
+        }
+        check(&["sram", "macros"], !sram.macros.is_empty(), "needs at least one macro")?;
+        for (index, each) in sram.macros.iter().enumerate() {
+            let figures = [each.area_um2, each.leakage_uw, each.clock_edge_pj, each.min_period_ns];
+            let sound = each.depth > 0 && each.width > 0 && figures.iter().all(|&x| x > 0.0);
+            check(&["sram", "macros", &index.to_string()], sound, "needs every figure above 0")?;
+        }
+        Ok(this)
+    }
+
+    /// A warning, if the cells come from a library that these figures were not written for.
+    pub fn mismatch(&self, library: &str) -> Option<String> {
+        (library != self.library).then(|| {
+            format!(
+                "The cells are those of {library}, but the SRAM figures and scaling factors are \
+                 those of {}; give matching ones with --technology.",
+                self.library
+            )
+        })
+    }
+
+    pub fn node(&self, nm: u32) -> Result<Node> {
+        self.nodes.iter().find(|node| node.nm == nm).copied().with_context(|| {
+            let known = self.nodes.iter().map(|node| node.nm).join(", ");
+            format!("there are no scaling factors for {nm} nm; choose from {known}, or add them to a technology file")
+        })
+    }
+}

@@ -1,0 +1,186 @@
+//! Static timing with OpenSTA.
+//!
+//! A flip-flop is put on every port, so a path through a port is timed as it would be in a larger
+//! design. Memories are cut out, and their pins become ports with the macros' delays.
+
+use std::collections::{BTreeMap, HashMap};
+use std::fmt::Write;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use cheetah_io::output;
+use itertools::Itertools;
+use serde::{Deserialize, Serialize};
+
+use super::liberty::Cell;
+use super::netlist::{Net, Netlist, ONE, without_index};
+use super::tool;
+use crate::Sram;
+
+/// How many of the slowest endpoints are read, and how many distinct paths are kept of them.
+const ENDPOINTS: usize = 1000;
+const PATHS: usize = 6;
+
+/// Slacks are measured against this; the result does not depend on it.
+const PERIOD_NS: f64 = 1.0;
+
+/// The slowest path from one signal to another, with the register's delay and set-up time.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct TimedPath {
+    pub from: String,
+    pub to: String,
+    pub ns: f64,
+}
+
+/// The netlist and constraints that OpenSTA reads.
+#[derive(Default)]
+struct Harness<'a> {
+    ports: Vec<String>,
+    body: String,
+    constraints: String,
+    /// The design's name for each register and port.
+    signals: HashMap<String, &'a str>,
+}
+
+fn wire(net: Net) -> String {
+    if net <= ONE { format!("1'b{net}") } else { format!("n{net}") }
+}
+
+impl<'a> Harness<'a> {
+    fn cell(&mut self, cell: &Cell, pins: &[(usize, String)], signal: &'a str) -> Result<()> {
+        let name = format!("g{}", self.signals.len());
+        let pins = pins.iter().map(|(pin, net)| format!(".{}({net})", cell.pins[*pin].name));
+        writeln!(self.body, "{} {name} ({});", cell.name, pins.format(", "))?;
+        self.signals.insert(name, signal);
+        Ok(())
+    }
+
+    fn port(&mut self, direction: &str, net: Net, signal: &'a str) -> Result<String> {
+        let name = wire(net);
+        writeln!(self.body, "{direction} {name};")?;
+        self.ports.push(name.clone());
+        self.signals.insert(name.clone(), signal);
+        Ok(name)
+    }
+
+    fn of(netlist: &'a Netlist, sram: &Sram) -> Result<Self> {
+        let mut this = Self::default();
+        let (library, clocks) = (netlist.library, netlist.clocks()?);
+        let register = &library.cells[library.register];
+        let [clock, data, out] = register.register_pins().context("no plain flip-flop")?;
+        let port_clock = netlist.names.len();
+        let all_clocks = clocks.iter().chain([&port_clock]);
+        let names: Vec<_> =
+            all_clocks.map(|&net| this.port("input", net, "clock")).try_collect()?;
+        let names = names.join(" ");
+        writeln!(
+            this.constraints,
+            "create_clock -name c -period {PERIOD_NS} [get_ports {{{names}}}]"
+        )?;
+
+        for (name, nets) in &netlist.inputs {
+            for &net in nets.iter().filter(|net| !clocks.contains(net)) {
+                let pins = [(clock, wire(port_clock)), (out, wire(net))];
+                this.cell(register, &pins, name)?;
+            }
+        }
+        for (name, nets) in &netlist.outputs {
+            for &net in nets.iter().filter(|&&net| net > ONE && !clocks.contains(&net)) {
+                this.cell(register, &[(clock, wire(port_clock)), (data, wire(net))], name)?;
+            }
+        }
+        for memory in &netlist.memories {
+            let access_ns = sram.tile(memory.shape).access_ns;
+            for &net in &memory.read_data {
+                let port = this.port("input", net, without_index(&netlist.names[net]))?;
+                writeln!(this.constraints, "read_pin {port} {access_ns}")?;
+            }
+        }
+        // For each net into memories: the pins on it, and the longest set-up time among them.
+        let mut written = BTreeMap::<Net, (f64, f64)>::new();
+        for memory in &netlist.memories {
+            let address_ns = sram.tile(memory.shape).address_ns;
+            for (port, nets) in &memory.inputs {
+                let before_ns =
+                    if port == "raddr_i" || port == "RD_ADDR" { address_ns } else { 0.0 };
+                for &net in nets {
+                    let (load_ff, setup_ns) = written.entry(net).or_default();
+                    (*load_ff, *setup_ns) =
+                        (*load_ff + sram.pin_ff, setup_ns.max(sram.setup_ns + before_ns));
+                }
+            }
+        }
+        for (net, (load_ff, setup_ns)) in written {
+            if net > ONE && !this.signals.contains_key(&wire(net)) {
+                let port = this.port("output", net, without_index(&netlist.names[net]))?;
+                writeln!(this.constraints, "write_pin {port} {load_ff} {setup_ns}")?;
+            }
+        }
+        for gate in &netlist.gates {
+            let pins = gate.nets[..gate.cell.pins.len()].iter().map(|&net| wire(net));
+            let named = gate.outputs().iter().map(|&net| &netlist.names[net][..]);
+            let name = named.min_by_key(|name| name.is_empty() || name.starts_with('$'));
+            this.cell(
+                gate.cell,
+                &pins.enumerate().collect_vec(),
+                without_index(name.unwrap_or("")),
+            )?;
+        }
+        Ok(this)
+    }
+}
+
+/// The slowest paths, slowest first. `libraries` are the Liberty files, relative to `folder`.
+pub fn analyse(
+    folder: &Path,
+    netlist: &Netlist,
+    libraries: &[String],
+    sram: &Sram,
+) -> Result<Vec<TimedPath>> {
+    let Harness { ports, body, constraints, signals } = Harness::of(netlist, sram)?;
+    let verilog = format!("module timed ({});\n{body}endmodule\n", ports.join(",\n"));
+    let script = format!(
+        r#"{libraries}
+set_cmd_units -time ns -capacitance fF
+read_verilog timed.v
+link_design timed
+proc read_pin {{port delay}} {{
+  set_input_delay -clock c $delay [get_ports $port]
+  set_driving_cell -lib_cell {buffer} [get_ports $port]
+}}
+proc write_pin {{port load setup}} {{
+  set_output_delay -clock c $setup [get_ports $port]
+  set_load $load [get_ports $port]
+}}
+{constraints}report_checks -fields {{capacitance slew}} -digits 3
+foreach end [find_timing_paths -group_count {ENDPOINTS} -sort_by_slack] {{
+  set from [get_full_name [get_property $end startpoint]]
+  puts "path $from [get_full_name [[$end vertex] pin]] [$end slack]"
+}}
+puts finished
+"#,
+        libraries = libraries.iter().map(|path| format!("read_liberty {path}")).join("\n"),
+        buffer = netlist.library.cells[netlist.library.buffer].name,
+    );
+    output::write(&folder.join("timed.v"), verilog)?;
+    output::write(&folder.join("timing.tcl"), script)?;
+    let args = ["-no_init", "-no_splash", "-exit", "timing.tcl"];
+    let log = tool::run(folder, "sta", &args, "sta.log")?;
+    anyhow::ensure!(
+        log.contains("\nfinished") && !log.contains("black box"),
+        "OpenSTA did not time the whole netlist; see {}",
+        folder.join("sta.log").display()
+    );
+
+    let signal = |pin: &str| Some(signals.get(pin.split('/').next()?)?.to_string());
+    let path = |line: &str| {
+        let (from, to, slack_s) = line.split(' ').collect_tuple()?;
+        let ns = PERIOD_NS - slack_s.parse::<f64>().ok()? * 1e9;
+        Some(TimedPath { from: signal(from)?, to: signal(to)?, ns: (ns * 1e3).ceil() / 1e3 })
+    };
+    let lines = log.lines().filter_map(|line| line.strip_prefix("path "));
+    let paths = lines.map(|line| path(line).with_context(|| format!("OpenSTA printed `{line}`")));
+    let mut paths: Vec<TimedPath> = paths.try_collect()?;
+    paths.sort_by(|a, b| b.ns.total_cmp(&a.ns));
+    Ok(paths.into_iter().unique_by(|path| path.to.clone()).take(PATHS).collect())
+}
