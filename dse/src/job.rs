@@ -134,7 +134,9 @@ impl File {
             );
         }
         let partial = |(index, entry): (usize, &PartialEntry)| {
-            let (input, galois, count) = (entry.input.index(), entry.galois.index(), inputs.len());
+            let input = entry.input.index();
+            let galois = entry.galois.index();
+            let count = inputs.len();
             ensure!(
                 input < count,
                 "partials[{index}].input is {input}, but must be below {count}, the number of ciphertexts"
@@ -164,7 +166,8 @@ impl File {
             "the job has format {format}, and this release reads format {FORMAT}; upgrade dse"
         );
         let ring = Ring::new(self.n.index(), self.q.0)?;
-        let (op, ops) = (self.op.trim().to_lowercase(), ["ntt", "intt", "dot"]);
+        let op = self.op.trim().to_lowercase();
+        let ops = ["ntt", "intt", "dot"];
         ensure!(
             ops.contains(&op.as_str()),
             "unknown op {}; {}",

@@ -93,7 +93,8 @@ impl<'a> PlannedLayer<'a> {
         let choice = secure.map_or_else(|| choose(Security::None), Ok)?;
         let mut work = Workload::new(choice.shape, choice.params.digits(), schedule);
         if one_output {
-            (work.shape.blocks, work.shape.outputs) = (1, 1);
+            work.shape.blocks = 1;
+            work.shape.outputs = 1;
         }
         Ok(Self { layer, plan: choice.plan()?, work, secure: secure.is_some() })
     }
@@ -120,8 +121,9 @@ impl<'a> PlannedLayer<'a> {
         let inputs: Vec<Vec<Ciphertext>> = (0..work.shape.blocks).map(encrypt).try_collect()?;
         let outcome = simulation.layer(plan, work, &tensor, &inputs, &keys)?;
 
-        let (weights, t, design) =
-            (plan.weights(&tensor)?, Modulus::new(plan.context().params().t)?, simulation.design());
+        let weights = plan.weights(&tensor)?;
+        let t = Modulus::new(plan.context().params().t)?;
+        let design = simulation.design();
         for (block, outputs) in outcome.result.iter().enumerate() {
             let (terms, _) = plan.rotate_inputs(&inputs[block], &keys)?;
             for (output, found) in outputs.iter().enumerate() {

@@ -46,11 +46,16 @@ fn every_schedule_gives_the_same_logits() {
 fn the_rtl_gives_the_logits_of_the_golden_model() {
     let folder = tempfile::Builder::new().prefix("my chip").tempdir().unwrap();
     let mut spec = cheetah_hdl::Spec::default();
-    (spec.n, spec.unroll, spec.pes, spec.lanes, spec.macs) =
-        (Some(64), Some(1), Some(1), Some(1), Some(2));
+    spec.n = Some(64);
+    spec.unroll = Some(1);
+    spec.pes = Some(1);
+    spec.lanes = Some(1);
+    spec.macs = Some(2);
     cheetah_hdl::Design::new(spec).unwrap().write(folder.path(), 400.0).unwrap();
-    let (model, input) = ("tests/networks/cnn.onnx", "tests/networks/cnn.npy");
-    let (rtl, golden) = (folder.path().to_str().unwrap(), infer(model, input, &[]));
+    let model = "tests/networks/cnn.onnx";
+    let input = "tests/networks/cnn.npy";
+    let rtl = folder.path().to_str().unwrap();
+    let golden = infer(model, input, &[]);
     for schedule in ["ia", "pa", "grouped"] {
         let result =
             infer(model, input, &["--rtl", rtl, "--security", "none", "--schedule", schedule]);

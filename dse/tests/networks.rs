@@ -98,7 +98,8 @@ fn text_formats_count_as_by_hand() {
 
 #[test]
 fn tables_read_the_same_however_they_are_saved() {
-    let (clean, expected) = (text("conv.csv"), fixture("conv.csv", &[]));
+    let clean = text("conv.csv");
+    let expected = fixture("conv.csv", &[]);
     let (header, rows) = clean.split_once('\n').unwrap();
     let quoted = |line: &str| format!("\"{}\"\n", line.replace(',', "\",\""));
     let variants = [

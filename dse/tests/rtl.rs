@@ -110,7 +110,8 @@ fn bad_input_is_refused_before_anything_is_written() {
 
     desk.json("verilog --kernel ntt --n 16 --q-bits 16 --out ntt");
     said.extend(["verify missing", "verify ntt --model lenet5"].map(|line| desk.refusal(line)));
-    let (poly, pair) = (json!([1, 2, 3, 4]), json!([[1, 2, 3, 4], [1, 2, 3, 4]]));
+    let poly = json!([1, 2, 3, 4]);
+    let pair = json!([[1, 2, 3, 4], [1, 2, 3, 4]]);
     let transform = json!({"op": "ntt", "n": 4, "q": 97, "polys": [poly]});
     let dot = json!({"op": "dot", "n": 4, "q": 97, "digit_bits": 7, "ciphertexts": [pair], "keys": {"3": [pair]},
         "partials": [{"input": 0, "weights": poly, "galois": 3}]});
@@ -142,7 +143,8 @@ fn bad_input_is_refused_before_anything_is_written() {
 fn every_command_has_an_example_and_completes() {
     let desk = Desk::new();
     let text = |line: &str| String::from_utf8(desk.run(line).stdout).unwrap();
-    let (help, completions) = (text("--help"), text("completions bash"));
+    let help = text("--help");
+    let completions = text("completions bash");
     let listed = help
         .lines()
         .skip_while(|line| *line != "Commands:")

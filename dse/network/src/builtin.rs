@@ -86,7 +86,8 @@ fn alexnet() -> Vec<NamedLayer> {
 
 /// Simonyan and Zisserman 2014, configuration D.
 fn vgg16() -> Vec<NamedLayer> {
-    let (mut convs, mut channels) = (Vec::new(), 3);
+    let mut convs = Vec::new();
+    let mut channels = 3;
     for (stage, (depth, width)) in
         [(2, 64), (2, 128), (3, 256), (3, 512), (3, 512)].iter().enumerate()
     {
@@ -101,7 +102,8 @@ fn vgg16() -> Vec<NamedLayer> {
 /// He et al. 2016, in the usual form ("v1.5") that strides in the 3×3 convolution.
 fn resnet50() -> Vec<NamedLayer> {
     let mut layers = chain(&[conv(224, [3, 64], 7, 2)], &[]);
-    let (mut size, mut channels) = (56, 64);
+    let mut size = 56;
+    let mut channels = 64;
     for (stage, blocks) in [3, 4, 6, 3].into_iter().enumerate() {
         let width = 64 << stage;
         for block in 1..=blocks {
@@ -116,7 +118,8 @@ fn resnet50() -> Vec<NamedLayer> {
             if block == 1 {
                 add("_skip", conv(size, [channels, 4 * width], 1, stride));
             }
-            (size, channels) = (size / stride, 4 * width);
+            size = size / stride;
+            channels = 4 * width;
         }
     }
     layers

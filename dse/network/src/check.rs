@@ -58,7 +58,8 @@ fn conv_tensors(conv: &Conv) -> Result<(Vec<usize>, Vec<usize>, Vec<usize>)> {
     }
     let mut padded = vec![in_channels];
     for (axis, side) in ["height", "width"].into_iter().enumerate() {
-        let (of_image, of_filter) = (format!("the image {side}"), format!("the filter {side}"));
+        let of_image = format!("the image {side}");
+        let of_filter = format!("the filter {side}");
         sizes(&[(&of_image, image[axis]), (&of_filter, kernel[axis])], 1)?;
         sizes(&[("the stride", stride[axis]), ("the dilation", dilation[axis])], 1)?;
         sizes(&[("the padding", padding[axis]), ("the padding", padding[axis + 2])], 0)?;
@@ -79,7 +80,8 @@ fn conv_tensors(conv: &Conv) -> Result<(Vec<usize>, Vec<usize>, Vec<usize>)> {
 /// Padding that makes the output ceil(size / stride); an odd one out goes after the image.
 pub fn same_padding(conv: &Conv) -> [usize; 4] {
     let [rows, columns] = [0, 1].map(|axis| {
-        let (size, stride) = (conv.image[axis], conv.stride[axis].max(1));
+        let size = conv.image[axis];
+        let stride = conv.stride[axis].max(1);
         let last_start = size.saturating_sub(1) / stride * stride;
         let reach = conv.kernel[axis].saturating_sub(1).saturating_mul(conv.dilation[axis]);
         last_start.saturating_add(reach).saturating_add(1).saturating_sub(size)

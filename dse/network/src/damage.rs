@@ -60,11 +60,14 @@ pub fn survives(
     read: fn(&Path) -> Result<()>,
 ) {
     let cases = cases * std::env::var("DAMAGE_ROUNDS").map_or(1, |rounds| rounds.parse().unwrap());
-    let (folder, mut refused) = (tempfile::tempdir().unwrap(), 0);
+    let folder = tempfile::tempdir().unwrap();
+    let mut refused = 0;
     for seed in 0..cases {
-        let (mut file, mut rng) = (clean.to_vec(), ChaCha8Rng::seed_from_u64(seed));
+        let mut file = clean.to_vec();
+        let mut rng = ChaCha8Rng::seed_from_u64(seed);
         (0..rng.random_range(1..4)).for_each(|_| damage(&mut file, &mut rng));
-        let (path, (sender, receiver)) = (folder.path().join(name), mpsc::channel());
+        let path = folder.path().join(name);
+        let (sender, receiver) = mpsc::channel();
         std::fs::write(&path, file).unwrap();
         std::thread::spawn(move || sender.send(read(&path)));
         let result = receiver.recv_timeout(HANG);

@@ -75,7 +75,8 @@ fn from_png(bytes: &[u8], shape: &[usize]) -> Result<Vec<f64>> {
     let mut decoder = png::Decoder::new(bytes);
     decoder.set_transformations(png::Transformations::normalize_to_color8());
     let mut reader = decoder.read_info().context(damaged)?;
-    let (width, height) = (reader.info().width as usize, reader.info().height as usize);
+    let width = reader.info().width as usize;
+    let height = reader.info().height as usize;
     let (channels, step) = channels(shape);
     let forms =
         [vec![channels, height, width], vec![height, width, channels], vec![height * width]];
@@ -127,7 +128,8 @@ fn from_npy(bytes: &[u8], shape: &[usize]) -> Result<Vec<f64>> {
     ensure!(has_plain_header(bytes), "{damaged}");
     let file = NpyFile::new(bytes).context(damaged)?;
     let given = file.shape().iter().map(|&size| size as usize).collect_vec();
-    let (sizes, wanted) = (without_ones(&given), without_ones(shape));
+    let sizes = without_ones(&given);
+    let wanted = without_ones(shape);
     let mut strides = file
         .strides()
         .iter()

@@ -77,7 +77,8 @@ fn compare(flow: &Flow, costs: &Costs, flags: &str, design: Design) -> Result<Ro
     let energy = flat.energy_pj_per_op.zip(flat.energy.as_ref()).filter(|_| steady);
     let energy_pj_per_op = energy.map(|(flat, check)| {
         // The check's polynomials as the sweep prices them, and its other cycles as idle.
-        let (each, count) = (design.polynomial(), recording.polynomials);
+        let each = design.polynomial();
+        let count = recording.polynomials;
         let work_pj: f64 =
             priced.energy_j(&each, flow.clock_mhz).map(|(_, joules)| joules * 1e12).sum();
         let units = priced.units.values();
@@ -101,7 +102,8 @@ pub fn report(flow: &Flow, costs: &Costs, with_chips: bool) -> Result<Report> {
     let designs = [if with_chips { &CHIPS[..] } else { &[] }, &DESIGNS].concat();
     let all = each(&designs, |flags, design| compare(flow, costs, flags, design))?;
     let whole = |row: &Row| {
-        let (logic, sram) = (row.logic_area_um2, row.sram_area_um2);
+        let logic = row.logic_area_um2;
+        let sram = row.sram_area_um2;
         Pair { flat: logic.flat + sram.flat, summed: logic.summed + sram.summed }
     };
     let percent = |pair: Pair| format!("{:+.1}%", 100.0 * pair.error());

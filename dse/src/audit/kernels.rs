@@ -61,7 +61,8 @@ struct Peers {
 
 fn figures(flow: &Flow, design: &Design, recipe: Recipe) -> Result<Figures> {
     let measured = synthesize(flow, design, recipe)?;
-    let (logic_area_um2, sram_area_um2) = (measured.logic_area_um2, measured.sram_area_um2);
+    let logic_area_um2 = measured.logic_area_um2;
+    let sram_area_um2 = measured.sram_area_um2;
     Ok(Figures { logic_area_um2, sram_area_um2, period_ns: measured.period_ns })
 }
 

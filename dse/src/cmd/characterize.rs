@@ -93,7 +93,9 @@ pub fn run(args: Args) -> Result<()> {
     console::print(output::table(&header, &rows))?;
     let slow =
         table.cells.iter().filter(|entry| entry.price.period_ns > 1e3 / flow.clock_mhz).count();
-    let (count, path, clock) = (table.cells.len(), args.out.display(), flow.clock_mhz);
+    let count = table.cells.len();
+    let path = args.out.display();
+    let clock = flow.clock_mhz;
     console::print(format!("\nWrote {count} cells to {path}; {slow} of them miss {clock} MHz."))
 }
 

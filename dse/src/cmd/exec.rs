@@ -33,7 +33,8 @@ pub struct Args {
 
 /// The polynomials of the result, and the cycles.
 fn execute(args: &Args) -> Result<(Vec<Vec<u64>>, u64)> {
-    let (folder, (ring, job)) = (Folder::open(&args.folder)?, job::read(&args.job)?);
+    let folder = Folder::open(&args.folder)?;
+    let (ring, job) = job::read(&args.job)?;
     let kernel = match job {
         Job::Transform { inverse: false, .. } => Kernel::Ntt,
         Job::Transform { inverse: true, .. } => Kernel::Intt,

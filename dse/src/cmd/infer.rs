@@ -128,7 +128,8 @@ fn on_rtl(protocol: &Protocol, path: &Path) -> Result<Inference> {
 }
 
 fn describe(layer: &LayerRun) -> Value {
-    let (params, counts) = (layer.choice.params, layer.choice.shape.counts(layer.choice.chunk));
+    let params = layer.choice.params;
+    let counts = layer.choice.shape.counts(layer.choice.chunk);
     json!({
         "name": layer.name,
         "n": params.n,
@@ -155,7 +156,8 @@ fn summary(inference: &Inference) -> String {
         "seconds",
     ];
     let row = |layer: &LayerRun| {
-        let (params, counts) = (layer.choice.params, layer.choice.shape.counts(layer.choice.chunk));
+        let params = layer.choice.params;
+        let counts = layer.choice.shape.counts(layer.choice.chunk);
         vec![
             layer.name.clone(),
             params.n.to_string(),

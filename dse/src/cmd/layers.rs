@@ -53,7 +53,9 @@ pub fn run(args: Args) -> Result<()> {
 
 /// A layer's MACs are at most 2^48, so they are a JSON number; their total is a string.
 fn describe(layer: &NamedLayer) -> Value {
-    let (name, kind, macs) = (&layer.name, layer.kind(), layer.shape.macs());
+    let name = &layer.name;
+    let kind = layer.kind();
+    let macs = layer.shape.macs();
     match layer.shape {
         Layer::Conv(c) => json!({
             "name": name, "kind": kind, "macs": macs, "plain_bits": layer.plain_bits,
@@ -97,7 +99,9 @@ fn summary(network: &Network) -> String {
         "layer", "kind", "input", "output", "kernel", "stride", "pad", "dilation", "groups", "MACs",
     ];
     let count = |kind| network.layers.iter().filter(|layer| layer.kind() == kind).count();
-    let (name, convs, dense) = (&network.name, count("conv"), count("dense"));
+    let name = &network.name;
+    let convs = count("conv");
+    let dense = count("dense");
     let mut lines = vec![
         output::table(&header, &network.layers.iter().map(row).collect_vec()),
         format!("\n{name}: {convs} conv and {dense} dense layers, {} MACs", network.macs()),

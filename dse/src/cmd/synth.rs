@@ -77,7 +77,8 @@ fn summary(measured: &Measured) -> String {
         format!("SRAM    {:.0} µm²", measured.sram_area_um2),
     ];
     lines.extend(measured.sram.iter().map(|memories| {
-        let (shape, each) = (memories.shape, memories.each);
+        let shape = memories.shape;
+        let each = memories.each;
         format!(
             "        {} of {} x {} ({}-port), each on {} x {} macros of {} x {}",
             memories.count,

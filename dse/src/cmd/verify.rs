@@ -75,13 +75,15 @@ impl Args {
     }
 
     fn network(&self, folder: &Folder, options: Options) -> Result<()> {
-        let (network, p) = (self.model.one()?, folder.design.parameters());
+        let network = self.model.one()?;
+        let p = folder.design.parameters();
         simulate::expect_accelerator(folder)?;
         let schedule =
             self.schedule.unwrap_or(if p.macs > 1 { Schedule::Grouped } else { Schedule::Pa });
         let layers = simulate::layers(folder, options, &network, schedule, self.one_output)?;
         if self.json {
-            let (skipped, notes) = (&network.skipped, &network.notes);
+            let skipped = &network.skipped;
+            let notes = &network.notes;
             return console::print_json(
                 &json!({"passed": true, "model": network.name, "schedule": schedule, "layers": layers, "skipped": skipped, "notes": notes}),
             );
@@ -137,7 +139,8 @@ pub fn run(args: Args) -> Result<()> {
     } else {
         Simulator::Verilator
     };
-    (options.seed, options.waves) = (args.seed, args.waves.clone());
+    options.seed = args.seed;
+    options.waves = args.waves.clone();
     options.word_level &= !args.every_tree;
     let result = if args.model.model.is_empty() {
         args.kernel(&folder, options)

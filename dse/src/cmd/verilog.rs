@@ -156,7 +156,8 @@ pub fn run(args: Args) -> Result<()> {
         "--clock-mhz is {clock_mhz}, but must be from 1 to 10000"
     );
     let folder = design.write(&args.out, clock_mhz)?;
-    let (place, modules) = (args.out.display().to_string(), folder.sources.len());
+    let place = args.out.display().to_string();
+    let modules = folder.sources.len();
     if args.json {
         return console::print_json(
             &json!({"folder": place, "top": folder.top, "modules": modules, "parameters": design.parameters()}),

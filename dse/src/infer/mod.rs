@@ -68,7 +68,8 @@ impl Protocol<'_> {
     /// Runs the integer network without encryption and tunes it, for a `design` or else for the
     /// golden model. This is quick, and meets every refusal that the encrypted run would.
     pub fn rehearse(&self, design: Option<&Design>) -> Result<Rehearsal> {
-        let (mut layers, mut settings) = (Vec::new(), self.settings);
+        let mut layers = Vec::new();
+        let mut settings = self.settings;
         settings.noise.weight_bits = self.widths.weight_bits;
         let logits = self.model.run(self.input, &mut |_, layer, input, weights| {
             settings.plain = Plain::Holds(self.widths.largest_sum(&layer));
@@ -93,7 +94,8 @@ impl Protocol<'_> {
 
     /// Runs the model under encryption. A sum that differs from the rehearsal's is a failed check.
     pub fn run(&self, rehearsal: Rehearsal, engine: &mut dyn Engine) -> Result<Inference> {
-        let (mut layers, mut rehearsed) = (Vec::new(), rehearsal.layers.iter());
+        let mut layers = Vec::new();
+        let mut rehearsed = rehearsal.layers.iter();
         let logits = self.model.run(self.input, &mut |name, layer, input, weights| {
             log::info!("layer {} of {}: {name}", layers.len() + 1, rehearsal.layers.len());
             let (choice, expected) = rehearsed.next().context("the rehearsal had fewer layers")?;
@@ -119,7 +121,8 @@ impl Protocol<'_> {
         choice: Choice,
         layer: &Quantized,
     ) -> Result<(Vec<i64>, LayerRun)> {
-        let (start, plan) = (Instant::now(), choice.plan()?);
+        let start = Instant::now();
+        let plan = choice.plan()?;
         let mut client = Client::new(&plan);
         let server = Server { plan: &plan, schedule: self.schedule, weights: &layer.weights };
 
@@ -154,10 +157,8 @@ mod tests {
         let layer = Layer::Dense(Dense { inputs: 2, outputs: 64, rows: 1 });
         let choice = tune::best(&layer, Schedule::Pa, &Settings::default()).unwrap();
         let plan = choice.plan().unwrap();
-        let (mut client, server) = (
-            Client::new(&plan),
-            Server { plan: &plan, schedule: Schedule::Pa, weights: &[1; 128] },
-        );
+        let mut client = Client::new(&plan);
+        let server = Server { plan: &plan, schedule: Schedule::Pa, weights: &[1; 128] };
         let request = client.request(&[0, 0]).unwrap();
         let shares = [(); 2].map(|()| {
             let (response, server_share) = server.respond(&mut Golden, &request).unwrap();
@@ -189,7 +190,8 @@ mod tests {
     #[test]
     fn a_wrong_sum_fails_the_check() {
         let model = Model::open(Path::new("tests/networks/functions.onnx"), &[]).unwrap();
-        let (schedule, settings) = (Schedule::Pa, Settings::default());
+        let schedule = Schedule::Pa;
+        let settings = Settings::default();
         let widths = Widths { weight_bits: 8, activation_bits: 8 };
         let protocol = Protocol { model: &model, input: &[1.0; 81], schedule, widths, settings };
         let error = protocol.run(protocol.rehearse(None).unwrap(), &mut Faulty).err().unwrap();

@@ -35,7 +35,8 @@ impl Bars {
     ) -> Self {
         let categories =
             categories.into_iter().map(|c| canvas::shorten(&c.to_string(), 24)).collect();
-        let (title, x_label) = (title.to_string(), x_label.to_string());
+        let title = title.to_string();
+        let x_label = x_label.to_string();
         Self { title, x_label, y, stacked: false, shares: false, categories, series: Vec::new() }
     }
 
@@ -68,7 +69,8 @@ impl Bars {
     /// The figure. It says how many values its axis cannot show.
     pub fn svg(&self) -> Result<String> {
         for (label, values) in &self.series {
-            let (given, needed) = (values.len(), self.categories.len());
+            let given = values.len();
+            let needed = self.categories.len();
             ensure!(given == needed, "the series {label} has {given} values for {needed} bars");
         }
         canvas::render(&self.title, |canvas| self.draw(canvas).map(|()| String::new()))
@@ -87,7 +89,8 @@ impl Bars {
     }
 
     fn draw(&self, canvas: &Canvas) -> Result<()> {
-        let (columns, count) = (self.columns(), self.categories.len().max(1));
+        let columns = self.columns();
+        let count = self.categories.len().max(1);
         let total = |column: &Vec<(usize, f64)>| column.iter().map(|part| part.1).sum::<f64>();
         let height = |column| if self.shares { 100.0 } else { total(column) };
         let totals = columns.iter().filter(|column| !column.is_empty()).map(height);
@@ -129,8 +132,10 @@ impl Bars {
         };
         let numbered = columns.iter().all(fits);
         for (index, column) in columns.iter().enumerate().filter(|(_, column)| !column.is_empty()) {
-            let (left, right) = (edge(index, 0), edge(index, 1));
-            let (mut sum, mut base) = (0.0, frame.bottom - 1);
+            let left = edge(index, 0);
+            let right = edge(index, 1);
+            let mut sum = 0.0;
+            let mut base = frame.bottom - 1;
             for &(series, value) in column {
                 sum += value;
                 let top = frame.y(y.share(sum * height(column) / total(column).max(1e-300)));

@@ -43,7 +43,8 @@ pub fn shorten(text: &str, chars: usize) -> String {
 
 /// Runs `draw` on a blank figure. It returns SVG that goes beneath everything else.
 pub fn render(title: &str, draw: impl FnOnce(&Canvas) -> Result<String>) -> Result<String> {
-    let (mut svg, (width, height)) = (String::new(), SIZE);
+    let mut svg = String::new();
+    let (width, height) = SIZE;
     let area = SVGBackend::with_string(&mut svg, (width as u32, height as u32)).into_drawing_area();
     let canvas = Canvas(area);
     canvas.text(&shorten(title, 76), (width / 2, EDGE), HPos::Center, FONT + 4)?;
@@ -155,13 +156,17 @@ impl Canvas<'_> {
     /// the caller draws, and the height where the frame can start.
     pub fn legend(&self, labels: &[&str]) -> Result<(Vec<Point>, i32)> {
         const SYMBOL: i32 = 60;
-        let (start, size) = (4 * EDGE, FONT - 2);
-        let (mut x, mut y, mut symbols) = (start, EDGE + LINE_HEIGHT + 6, Vec::new());
+        let start = 4 * EDGE;
+        let size = FONT - 2;
+        let mut x = start;
+        let mut y = EDGE + LINE_HEIGHT + 6;
+        let mut symbols = Vec::new();
         for label in labels {
             let label = shorten(label, 70);
             let width = SYMBOL + text_width(&label, size);
             if x > start && x + width > SIZE.0 - EDGE {
-                (x, y) = (start, y + LINE_HEIGHT);
+                x = start;
+                y = y + LINE_HEIGHT;
             }
             self.text(&label, (x + SYMBOL, y), HPos::Left, size)?;
             symbols.push((x + SYMBOL / 2, y));
@@ -183,7 +188,8 @@ impl Canvas<'_> {
         let widths = ticks.iter().filter_map(|tick| Some(text_width(tick.1.as_ref()?, FONT)));
         let left = EDGE + LINE_HEIGHT + widths.max().unwrap_or(0) + 16;
         let footer = if labels[0].is_empty() && hidden == 0 { 0 } else { LINE_HEIGHT };
-        let (right, bottom) = (SIZE.0 - 2 * EDGE, SIZE.1 - 16 - footer - below);
+        let right = SIZE.0 - 2 * EDGE;
+        let bottom = SIZE.1 - 16 - footer - below;
         let frame = Frame { left, top, right, bottom };
         for (value, number) in ticks {
             let y = frame.y(y.share(value));

@@ -97,7 +97,8 @@ impl Plot {
         canvas.x_ticks(&x, frame)?;
 
         let place = |point: (f64, f64)| (frame.x(x.share(point.0)), frame.y(y.share(point.1)));
-        let (mut clouds, mut inked) = (String::new(), Vec::new());
+        let mut clouds = String::new();
+        let mut inked = Vec::new();
         for series in &self.series {
             let points =
                 series.points.iter().copied().filter(shown).map(place).dedup().collect_vec();
@@ -168,7 +169,8 @@ fn draw_callouts(
     inked.extend(callouts.iter().flat_map(|&(_, at)| [at; HEAVY]));
     for &(callout, (x, y)) in callouts {
         let text = canvas::shorten(&callout.text, 48);
-        let (half_width, half_height) = (canvas::text_width(&text, FONT - 2) / 2, FONT / 2);
+        let half_width = canvas::text_width(&text, FONT - 2) / 2;
+        let half_height = FONT / 2;
         let gap = 26;
         let middle = |(dx, dy): Point| {
             let gap = if dx == 0 || dy == 0 { gap } else { gap * 2 / 3 };

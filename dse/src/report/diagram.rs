@@ -19,7 +19,8 @@ fn block((x, y): (i32, i32), class: &str, name: &str, detail: &str) -> String {
 /// A frame for `count` copies, drawn as a pile if there are several.
 fn pile([x, y, width, height]: [i32; 4], title_x: i32, name: &str, count: usize) -> String {
     let sheets = (0..count.min(3) as i32).rev().map(|sheet| {
-        let (x, y) = (x + 5 * sheet, y + 5 * sheet);
+        let x = x + 5 * sheet;
+        let y = y + 5 * sheet;
         format!(r#"<rect class="frame" x="{x}" y="{y}" width="{width}" height="{height}" rx="6"/>"#)
     });
     let title =
@@ -34,7 +35,9 @@ fn arrow(path: &str) -> String {
 pub fn svg(p: &Parameters) -> String {
     let (width, height, pitch) = BLOCK;
     let column = |index: i32| 190 + pitch * index;
-    let (top, row, bottom) = (44, 160, 278);
+    let top = 44;
+    let row = 160;
+    let bottom = 278;
     let words = format!("{} words a beat", p.stream_words);
     let lane = [
         ("HE_Mult", format!("{} MAC × {} words", p.macs, p.stream_words)),

@@ -66,7 +66,8 @@ pub fn fronts(sweep: &Sweep) -> Result<Vec<Figure>> {
 
 /// Time, energy and area by part, at the chosen point and at others spread along the power front.
 pub fn breakdowns(sweep: &Sweep, outcome: &Outcome) -> Result<Vec<Figure>> {
-    let (curve, chosen) = (curve(sweep, outcome, 1), &sweep.points[outcome.chosen]);
+    let curve = curve(sweep, outcome, 1);
+    let chosen = &sweep.points[outcome.chosen];
     let logs = curve.iter().map(|point| point.latency_ms.ln()).collect_vec();
     let (low, high) = logs.iter().copied().minmax().into_option().unwrap_or_default();
     let nearest = |step: usize| {
@@ -111,10 +112,12 @@ pub fn breakdowns(sweep: &Sweep, outcome: &Outcome) -> Result<Vec<Figure>> {
 pub fn plane(sweep: &Sweep, outcome: &Outcome) -> Result<Option<Figure>> {
     let rest = |point: &Point| {
         let mut spec = Spec::from(*point.chip.design.parameters());
-        (spec.pes, spec.lanes) = (None, None);
+        spec.pes = None;
+        spec.lanes = None;
         (spec, point.clock_mhz)
     };
-    let (chosen, schedule) = (&sweep.points[outcome.chosen], outcome.method.schedule);
+    let chosen = &sweep.points[outcome.chosen];
+    let schedule = outcome.method.schedule;
     let size =
         |point: &Point| (point.chip.design.parameters().pes, point.chip.design.parameters().lanes);
     let xy = |point: &Point| (size(point).1 as f64, point.latency_ms);

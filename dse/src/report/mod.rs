@@ -27,7 +27,8 @@ fn paper(sweep: &Sweep) -> Option<[f64; 3]> {
     let resnet = cheetah_network::built_in("resnet50").ok()?;
     let shapes = |network: &Network| network.layers.iter().map(|layer| layer.shape).collect_vec();
     let same = sweep.networks.iter().map(shapes).eq([shapes(&resnet)]);
-    let (own, node) = (sweep.costs.technology.node(5).ok()?, sweep.config.node);
+    let own = sweep.costs.technology.node(5).ok()?;
+    let node = sweep.config.node;
     let [latency, power, area] = PAPER;
     same.then(|| [latency, power * node.power / own.power, area * node.area / own.area])
 }
@@ -49,7 +50,8 @@ fn named(names: impl IntoIterator<Item = &'static str>, figures: &[f64]) -> Valu
 
 /// What a load takes at a point.
 fn load_json(sweep: &Sweep, point: &Point, load: &Load) -> Map<String, Value> {
-    let (ms, mj) = (point.ms(load.total_cycles()), point.mj(load).iter().sum::<f64>());
+    let ms = point.ms(load.total_cycles());
+    let mj = point.mj(load).iter().sum::<f64>();
     let figures = [
         ("latency_ms", ms),
         ("power_w", mj / ms),
@@ -75,7 +77,9 @@ fn network_json(sweep: &Sweep, outcome: &Outcome, network: &Network, load: &Load
     let p = point.chip.design.parameters();
     let runs = sweep.layers(outcome, network)?;
     let layers = network.layers.iter().zip(&runs).map(|(layer, each)| {
-        let (choice, work, cycles) = (each.mapped.choice, each.mapped.work, each.run.cycles as f64);
+        let choice = each.mapped.choice;
+        let work = each.mapped.work;
+        let cycles = each.run.cycles as f64;
         let n = work.shape.n as f64;
         let butterflies = each.load.rotations * (1 + work.digits) as f64 * n / 2.0 * n.log2();
         let built = (p.pes * p.lanes * (1 + p.digits)) as f64 * p.unroll as f64 / p.ii as f64;
@@ -109,8 +113,10 @@ fn network_json(sweep: &Sweep, outcome: &Outcome, network: &Network, load: &Load
 }
 
 fn point_json(sweep: &Sweep, id: usize, dir: &Path) -> Value {
-    let (point, mut row) = (&sweep.points[id], sweep.row(id));
-    let (load, node) = (point.chip.load(), sweep.config.node);
+    let point = &sweep.points[id];
+    let mut row = sweep.row(id);
+    let load = point.chip.load();
+    let node = sweep.config.node;
     let nodes = sweep.costs.technology.nodes.iter().map(|other| {
         let power_w = rounded(point.power_w * other.power / node.power);
         json!({"nm": other.nm, "power_w": power_w, "area_mm2": rounded(point.area_mm2 * other.area / node.area)})
@@ -166,7 +172,8 @@ fn summary(sweep: &Sweep, dir: &Path) -> Result<Value> {
 /// Writes the sweep's folder, and returns its manifest.
 pub fn write(sweep: &Sweep, dir: &Path) -> Result<Value> {
     let kernels = sweep.kernels();
-    let (summary, mut files) = (summary(sweep, dir)?, figures::all(sweep, &kernels)?);
+    let summary = summary(sweep, dir)?;
+    let mut files = figures::all(sweep, &kernels)?;
     files.push(("report.html".into(), page::html(sweep, dir, &summary, &files)));
     sweep::write(sweep, &kernels, dir, summary.as_object().cloned().unwrap_or_default(), files)
 }
@@ -232,7 +239,8 @@ fn by_network(sweep: &Sweep) -> (Vec<&'static str>, Vec<Vec<String>>) {
 
 /// The lines for the terminal.
 pub fn text(sweep: &Sweep, dir: &Path) -> String {
-    let (chosen, (header, rows)) = (&sweep.points[sweep.chosen], comparison(sweep));
+    let chosen = &sweep.points[sweep.chosen];
+    let (header, rows) = comparison(sweep);
     let mut blocks = vec![words::headline(sweep), output::table(&header, &rows)];
     if sweep.networks.len() > 1 {
         let (header, rows) = by_network(sweep);

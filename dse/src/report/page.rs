@@ -32,7 +32,8 @@ fn opening(sweep: &Sweep, dir: &Path) -> String {
     let cards = ["Latency", "Power", "Area"].into_iter().zip(["ms", "W", "mm²"]).enumerate();
     let cards = cards.map(|(index, (name, unit))| {
         let versus = paper(sweep).map(|paper| format!("the paper: {} {unit}", short(paper[index])));
-        let (figure, versus) = (short(chosen.figures()[index]), versus.unwrap_or_default());
+        let figure = short(chosen.figures()[index]);
+        let versus = versus.unwrap_or_default();
         format!("<div class=\"card\">{name}<b>{figure} {unit}</b>{versus}</div>")
     });
     let tables = [Some(comparison(sweep)), (sweep.networks.len() > 1).then(|| by_network(sweep))];
@@ -157,7 +158,8 @@ fn data(sweep: &Sweep, dir: &Path) -> Value {
         })
     };
     let schedules = sweep.outcomes.iter().map(|outcome| {
-        let (first, points) = (outcome.ids.start, &sweep.points[outcome.ids.clone()]);
+        let first = outcome.ids.start;
+        let points = &sweep.points[outcome.ids.clone()];
         let front = front::pareto(points.iter().map(Point::figures));
         let ids = front.into_iter().map(|index| first + index).chain([outcome.chosen]);
         json!({

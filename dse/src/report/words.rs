@@ -32,7 +32,9 @@ fn largest(names: &[&str], figures: &[f64]) -> String {
 
 /// Where the time, the energy and the area of `point` go, and which bounds it nearly meets.
 pub fn limited_by(sweep: &Sweep, point: &Point) -> Vec<String> {
-    let (chip, load, goal) = (&point.chip, point.chip.load(), &sweep.config.goal);
+    let chip = &point.chip;
+    let load = point.chip.load();
+    let goal = &sweep.config.goal;
     let leakage = chip.leakage_w.iter().sum::<f64>() * point.latency_ms / point.energy_mj;
     let names = ["latency", "power", "area", "port bandwidth"];
     let bounds = izip!(names, goal.budget.or(goal.limits).values(), point.bounded());
@@ -92,7 +94,9 @@ pub fn notes(sweep: &Sweep) -> Vec<String> {
 }
 
 pub fn assumptions(sweep: &Sweep) -> Vec<String> {
-    let (settings, node, costs) = (&sweep.config.settings, sweep.config.node, sweep.costs);
+    let settings = &sweep.config.settings;
+    let node = sweep.config.node;
+    let costs = sweep.costs;
     let security = match settings.security.bits() {
         0 => "NO security".to_string(),
         bits => format!("{bits}-bit security by the HomomorphicEncryption.org table"),

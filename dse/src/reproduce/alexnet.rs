@@ -14,14 +14,18 @@ use crate::tune::{Counting, Settings, Space, Speedups};
 const PLOTTED: [usize; 2] = [0, 5];
 
 pub fn section() -> Result<Section> {
-    let (network, settings) = (built_in("alexnet")?, Settings::default());
+    let network = built_in("alexnet")?;
+    let settings = Settings::default();
     let speedups = Speedups::new(&network, Counting::Paper, &settings)?;
-    let (gazelle, tuned) = (&speedups.gazelle, speedups.tuned(Schedule::Ia));
+    let gazelle = &speedups.gazelle;
+    let tuned = speedups.tuned(Schedule::Ia);
     let [tuning, with_pa] =
         [Schedule::Ia, Schedule::Pa].map(|schedule| speedups.by_layer(schedule));
     let names = network.layers.iter().map(|layer| layer.name.as_str()).collect_vec();
 
-    let (mut figures, mut points, mut safe) = (Vec::new(), 0, 0);
+    let mut figures = Vec::new();
+    let mut points = 0;
+    let mut safe = 0;
     for index in PLOTTED {
         let space =
             Space::new(&network.layers[index].shape, Schedule::Ia, Counting::Paper, &settings)?;
@@ -30,7 +34,8 @@ pub fn section() -> Result<Section> {
             format!("alexnet-{}.svg", names[index]),
             space.plot(&title, &tuned[index], Some(&gazelle[index]))?,
         ));
-        (points, safe) = (points + space.points, safe + space.safe_points);
+        points = points + space.points;
+        safe = safe + space.safe_points;
     }
     let mut bars = Bars::grouped(
         "AlexNet: speed-up over Gazelle",

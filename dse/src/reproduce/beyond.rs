@@ -36,14 +36,17 @@ fn flags(point: &Point) -> String {
 }
 
 pub fn targets() -> Result<Section> {
-    let (mut rows, mut data, mut designs) = (Vec::new(), Vec::new(), Vec::new());
+    let mut rows = Vec::new();
+    let mut data = Vec::new();
+    let mut designs = Vec::new();
     for (schedule, file, yaml) in TARGETS {
         let (costs, mut config) = setup(yaml)?;
         let limits = config.goal.limits;
         let point = match chosen("resnet50", schedule.into(), &config, &costs) {
             // A miss is a result too: give the quickest point within the other limits.
             Err(error) if error.is::<Failed>() => {
-                (config.goal.limits.latency_ms, config.goal.budget.latency_ms) = (None, None);
+                config.goal.limits.latency_ms = None;
+                config.goal.budget.latency_ms = None;
                 chosen("resnet50", schedule.into(), &config, &costs)?
             }
             other => other?,
@@ -84,13 +87,14 @@ pub fn steps() -> Result<Section> {
         .zip(configs)
         .map(|((_, method), config)| chosen("resnet50", *method, config, &costs));
     let chips: Vec<_> = chips.try_collect()?;
-    let (mut rows, mut data) = (Vec::new(), Vec::new());
+    let mut rows = Vec::new();
+    let mut data = Vec::new();
     for name in BUILT_IN {
         for (index, ((step, method), chip)) in STEPS.iter().zip(&chips).enumerate() {
             let point = rerun(chip, name, *method, &costs)?;
             let load = point.chip.load();
-            let (mbytes, off_chip) =
-                (load.total_bytes() / 1e6, load.off_chip_mj(&costs.technology));
+            let mbytes = load.total_bytes() / 1e6;
+            let off_chip = load.off_chip_mj(&costs.technology);
             let mut row =
                 vec![if index == 0 { name.to_string() } else { String::new() }, step.to_string()];
             row.push(format!("{:.0}", load.rotations));

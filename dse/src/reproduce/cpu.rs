@@ -38,11 +38,14 @@ pub struct KernelSeconds {
 
 /// The fastest of many runs, which leaves out the time that other processes take.
 fn fastest<T>(mut run: impl FnMut() -> T) -> f64 {
-    let (start, mut least, mut runs) = (Instant::now(), Duration::MAX, 0);
+    let start = Instant::now();
+    let mut least = Duration::MAX;
+    let mut runs = 0;
     while runs < 20 || start.elapsed() < Duration::from_millis(20) {
         let before = Instant::now();
         black_box(run());
-        (least, runs) = (least.min(before.elapsed()), runs + 1);
+        least = least.min(before.elapsed());
+        runs = runs + 1;
     }
     least.as_secs_f64()
 }
@@ -61,7 +64,9 @@ impl KernelSeconds {
             digit_bits,
             (0..60u32.div_ceil(digit_bits)).map(|_| random()).collect(),
         )?;
-        let (a, b, permutation) = (random(), random(), ring.galois_permutation(3)?);
+        let a = random();
+        let b = random();
+        let permutation = ring.galois_permutation(3)?;
         let mut words = a.c0.words().to_vec();
         Ok(Self {
             ntt: fastest(|| ring.forward(&mut words)),
@@ -94,9 +99,12 @@ pub fn section() -> Result<Section> {
         tune::each_layer(&built_in("resnet50")?, &Settings::default(), |layer, settings| {
             tune::best(layer, Schedule::Pa, settings)
         })?;
-    let (mut timed, mut seconds, mut rotations) = (BTreeMap::new(), [0.0; 4], 0.0);
+    let mut timed = BTreeMap::new();
+    let mut seconds = [0.0; 4];
+    let mut rotations = 0.0;
     for choice in choices {
-        let (work, adds) = (choice.work(), choice.shape.counts(choice.chunk).adds as f64);
+        let work = choice.work();
+        let adds = choice.shape.counts(choice.chunk).adds as f64;
         let digits = work.digits;
         let each = match timed.entry((choice.params.n, digits)) {
             Entry::Occupied(known) => *known.get(),
@@ -108,7 +116,8 @@ pub fn section() -> Result<Section> {
         izip!(&mut seconds, calls, times).for_each(|(sum, calls, time)| *sum += calls * time);
         rotations += work.rotations;
     }
-    let (total, factors) = (seconds.iter().sum::<f64>(), needed(seconds));
+    let total = seconds.iter().sum::<f64>();
+    let factors = needed(seconds);
     let rows = izip!(KERNELS, seconds, factors).map(|(name, seconds, factor)| {
         let paper = if name == KERNELS[0] { "535 s, 55.2%, 16384×" } else { "–" };
         vec![

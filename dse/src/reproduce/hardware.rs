@@ -41,7 +41,8 @@ pub fn rerun(point: &Point, network: &str, method: Method, costs: &Costs) -> Res
 pub fn kernels() -> Result<Section> {
     let (costs, config) = setup(PAPER_CLOCK)?;
     let space = config.space(Schedule::Pa);
-    let (n, digits) = (4096, 3);
+    let n = 4096;
+    let digits = 3;
     let cpu = KernelSeconds::measure(n, digits)?;
     let work = [
         ("HE_Mult", Kernel::Modmul, cpu.he_mult / 2.0),
@@ -52,7 +53,9 @@ pub fn kernels() -> Result<Section> {
         ("NTT", Kernel::Ntt, cpu.ntt),
         ("SIMDMult, Compose", Kernel::Compose, digits as f64 * (cpu.he_mult + cpu.he_add)),
     ];
-    let (mut rows, mut data, mut plots) = (Vec::new(), Vec::new(), Vec::new());
+    let mut rows = Vec::new();
+    let mut data = Vec::new();
+    let mut plots = Vec::new();
     for (name, kernel, seconds) in work {
         let points = sweep::kernels::sweep(kernel, &space, &costs, config.node);
         let curve = front::curve(points.iter().map(|point| (point.latency_us, point.power_w)));
@@ -60,7 +63,8 @@ pub fn kernels() -> Result<Section> {
         let frugal =
             curve.iter().map(|&i| &points[i]).min_by(|a, b| energy(a).total_cmp(&energy(b)));
         let frugal = frugal.with_context(|| format!("no {kernel} kernel meets 400 MHz"))?;
-        let (p, fastest) = (frugal.design.parameters(), &points[curve[0]]);
+        let p = frugal.design.parameters();
+        let fastest = &points[curve[0]];
         let [speedup, most] = [frugal, fastest].map(|point| seconds * 1e6 / point.latency_us);
         let mut row = vec![name.into(), short(seconds * 1e6), format!("{}, {}", p.unroll, p.ii)];
         row.extend([
@@ -100,7 +104,8 @@ pub fn front() -> Result<Section> {
     let methods = [Schedule::Pa, Schedule::Grouped].map(Method::from);
     let sweep = Sweep::run(&networks, &methods, &config, &costs)?;
     let (header, rows) = report::comparison(&sweep);
-    let (mut plots, mut remarks) = (figures::fronts(&sweep)?, Vec::new());
+    let mut plots = figures::fronts(&sweep)?;
+    let mut remarks = Vec::new();
     for outcome in &sweep.outcomes {
         plots.extend(figures::breakdowns(&sweep, outcome)?);
         plots.extend(figures::plane(&sweep, outcome)?);
@@ -127,15 +132,17 @@ pub fn front() -> Result<Section> {
 
 pub fn generality() -> Result<Section> {
     let (costs, config) = setup(PAPER_CLOCK)?;
-    let (networks, pa) = (["resnet50", "vgg16", "alexnet"], Method::from(Schedule::Pa));
+    let networks = ["resnet50", "vgg16", "alexnet"];
+    let pa = Method::from(Schedule::Pa);
     let paper = ["100 ms, 0%, 8-512", "215 ms, 59%, 16-256", "77 ms, 28%, 16-128"];
     let own: Vec<_> =
         networks.iter().map(|name| chosen(name, pa, &config, &costs)).try_collect()?;
-    let (mut rows, mut data) = (Vec::new(), Vec::new());
+    let mut rows = Vec::new();
+    let mut data = Vec::new();
     for (name, ideal, paper) in izip!(networks, &own, paper) {
         let shared = rerun(&own[0], name, pa, &costs)?;
-        let (increase, p) =
-            (shared.latency_ms / ideal.latency_ms - 1.0, ideal.chip.design.parameters());
+        let increase = shared.latency_ms / ideal.latency_ms - 1.0;
+        let p = ideal.chip.design.parameters();
         let mut row = vec![name.into()];
         row.extend([shared.latency_ms, shared.power_w, ideal.latency_ms].map(short));
         row.extend([

@@ -98,8 +98,9 @@ fn reasons(network: &Network, settings: &Settings) -> Result<String> {
     let fits = |layer: &&NamedLayer| {
         Counting::PaperWorstCase.tune(&layer.shape, Schedule::Pa, settings).is_ok()
     };
-    let (fitting, layers, name) =
-        (network.layers.iter().filter(fits).count(), network.layers.len(), &network.name);
+    let fitting = network.layers.iter().filter(fits).count();
+    let layers = network.layers.len();
+    let name = &network.name;
     Ok(format!(
         "### Why they differ\n\n\
          - **The paper does not give its baseline's parameters, and Gazelle's released ones are already near the \

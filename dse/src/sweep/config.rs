@@ -151,8 +151,11 @@ fn check_lists(yaml: &Yaml, section: &[&str], space: &Space) -> Result<()> {
     }
     for &axis in Axis::ALL {
         let mut roomy = Spec::default();
-        let (n, words) = (32768, if axis == Axis::OutWords { 16384 } else { 1 });
-        (roomy.n, roomy.q_bits, roomy.stream_words) = (Some(n), Some(62), Some(words));
+        let n = 32768;
+        let words = if axis == Axis::OutWords { 16384 } else { 1 };
+        roomy.n = Some(n);
+        roomy.q_bits = Some(62);
+        roomy.stream_words = Some(words);
         roomy.unroll = Some(if matches!(axis, Axis::N | Axis::Banks) { 1 } else { n / 2 });
         for index in 0..space.listed(axis).unwrap_or(0) {
             space.set(&mut roomy, axis, index);
@@ -190,7 +193,8 @@ impl Config {
     }
 
     pub fn new(yaml: &Yaml, node_nm: Option<u32>, technology: &Technology) -> Result<Self> {
-        let (user, base) = (File::read(yaml)?, File::read(&Yaml::parse("sweep.yaml", BUILT_IN)?)?);
+        let user = File::read(yaml)?;
+        let base = File::read(&Yaml::parse("sweep.yaml", BUILT_IN)?)?;
         let base_nm = base.node_nm.unwrap_or_default();
         let node = match (node_nm, user.node_nm) {
             (None, Some(nm)) => technology.node(nm).with_context(|| yaml.place(&["node_nm"]))?,
@@ -216,7 +220,8 @@ impl Config {
             spaces: Schedule::ALL.map(|schedule| (user.space(schedule), base.space(schedule))),
         };
         for schedule in Schedule::ALL {
-            let (space, designs) = (config.space(schedule), config.designs);
+            let space = config.space(schedule);
+            let designs = config.designs;
             let clocks = space.clocks().len();
             ensure!(
                 space.size(Axis::ALL).min(designs as f64) * clocks as f64 <= MAX_POINTS as f64,

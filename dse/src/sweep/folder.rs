@@ -154,7 +154,8 @@ pub fn point(dir: &Path, id: &str) -> Result<(Spec, f64)> {
     let chosen = manifest(dir)?["chosen"]["id"].to_string();
     let id = if id.trim().eq_ignore_ascii_case("chosen") { &chosen } else { id };
     let path = dir.join(POINTS);
-    let (text, shown) = (input::text(&path, POINTS_BYTES)?, path.display());
+    let text = input::text(&path, POINTS_BYTES)?;
+    let shown = path.display();
     // A spreadsheet may have saved it again with another separator.
     let first = text.lines().next().unwrap_or_default();
     let delimiter = [b',', b';', b'\t'].into_iter().find(|&d| first.as_bytes().contains(&d));
@@ -166,7 +167,8 @@ pub fn point(dir: &Path, id: &str) -> Result<(Spec, f64)> {
         let found = header.iter().position(|cell| input::folded(cell) == input::folded(key));
         found.with_context(|| format!("{shown} has no column `{key}`; run `dse sweep` again"))
     };
-    let (ids, mut count) = (find("id")?, 0);
+    let ids = find("id")?;
+    let mut count = 0;
     for record in reader.records() {
         let record = record.with_context(|| shown.to_string())?;
         count += 1;

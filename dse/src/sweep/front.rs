@@ -11,7 +11,8 @@ pub fn pareto(points: impl IntoIterator<Item = [f64; 3]>) -> Vec<usize> {
     let sorted = points.into_iter().map(|point| point.map(f64::to_bits)).zip(0..).sorted();
     // The front of the second and third figures so far: as one rises, the other falls.
     let mut stairs = BTreeMap::<u64, u64>::new();
-    let (mut front, mut last) = (Vec::new(), None);
+    let mut front = Vec::new();
+    let mut last = None;
     for (point @ [_, y, z], index) in sorted {
         let beaten = stairs.range(..=y).next_back().is_some_and(|(_, &least)| least <= z);
         if beaten && last != Some(point) {

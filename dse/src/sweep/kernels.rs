@@ -47,7 +47,8 @@ pub fn sweep(kernel: Kernel, space: &Space, costs: &Costs, node: Node) -> Vec<Ke
         Design::new(spec).ok()
     };
     let at_clocks = |design: Design| {
-        let (priced, run) = (costs.price(&design, node).ok()?, design.polynomial());
+        let priced = costs.price(&design, node).ok()?;
+        let run = design.polynomial();
         let closing = space.clocks().iter().filter(|&&clock| clock * priced.period_ns <= 1e3);
         let points = closing.map(|&clock_mhz| {
             let latency_us = run.cycles as f64 / clock_mhz;

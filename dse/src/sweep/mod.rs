@@ -66,7 +66,8 @@ impl Found {
     /// Why no point is feasible. Only a space with no design to price is bad input.
     fn failure(&self, config: &Config) -> anyhow::Error {
         if let Some([best, _]) = config.goal.leaders(&self.points) {
-            let (limits, closest) = (config.goal.limits, &self.points[best]);
+            let limits = config.goal.limits;
+            let closest = &self.points[best];
             let count = self.designs;
             return Failed(format!(
                 "none of {count} designs is within {limits}; the closest takes {closest}. Loosen \
@@ -131,7 +132,8 @@ impl<'a> Sweep<'a> {
 
     fn add(&mut self, method: Method) -> Result<()> {
         let Self { config, costs, .. } = *self;
-        let (schedule, space) = (method.schedule, config.space(method.schedule));
+        let schedule = method.schedule;
+        let space = config.space(method.schedule);
         let mapper = Mapper::new(method, self.networks, &space, &config.settings);
         let ntts = kernels::sweep(Kernel::Ntt, &space, costs, config.node);
         let found = Search::new(&mapper, &space, config, costs).run(&config.asked(schedule), &ntts);

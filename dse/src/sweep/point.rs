@@ -178,7 +178,8 @@ impl Point {
             io_gbytes_per_s: 0.0,
         };
         for load in &chip.loads {
-            let (ms, mj) = (point.ms(load.total_cycles()), point.mj(load).iter().sum::<f64>());
+            let ms = point.ms(load.total_cycles());
+            let mj = point.mj(load).iter().sum::<f64>();
             point.latency_ms += ms;
             point.energy_mj += mj;
             point.power_w = point.power_w.max(mj / ms);

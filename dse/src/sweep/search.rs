@@ -160,7 +160,8 @@ impl<'a> Search<'a> {
 
     /// Every cell of a grid, with an NTT from that kernel's front and the other flags drawn.
     fn seed(&mut self, asked: &[Axis], ntts: &[KernelPoint]) {
-        let (space, designs) = (self.space, self.config.designs);
+        let space = self.space;
+        let designs = self.config.designs;
         let with_plane =
             Axis::ALL.iter().copied().filter(|a| asked.contains(a) || PLANE.contains(a));
         let with_plane = with_plane.collect_vec();
@@ -202,7 +203,8 @@ impl<'a> Search<'a> {
 
     /// The points to change: those nearest the goal, and the feasible fronts of power and of area.
     fn parents(&self) -> [Vec<Point>; 2] {
-        let (goal, points) = (&self.config.goal, &self.found.points);
+        let goal = &self.config.goal;
+        let points = &self.found.points;
         let scored = points.iter().map(|point| (goal.score(point), point));
         let near =
             scored.k_smallest_by(LEADERS * self.space.clocks().len(), |a, b| a.0.total_cmp(&b.0));
@@ -220,7 +222,8 @@ impl<'a> Search<'a> {
 
     /// `parent` after a few changes: a step of one flag, a trade, or flags taken from `other`.
     fn child(&mut self, parent: &Point, other: &Point) -> Place {
-        let (mut place, other) = (self.place(parent), self.place(other));
+        let mut place = self.place(parent);
+        let other = self.place(other);
         for _ in 0..[1, 1, 2, 2, 3][self.rng.random_range(0..5)] {
             let sign = if self.rng.random() { 1 } else { -1 };
             let [first, second] =

@@ -43,7 +43,8 @@ fn a_search_of_part_of_a_space_comes_within_the_tie_of_its_best() {
                  unroll: [8, 16, 32]\nstream_words: [2, 4, 8]\nmacs: [1, 2, 4]\ndigits: [2, 3]\n\
                  input_slots: [1, 4]\noutput_slots: 1\nbus_words: 64\nout_words: 4\nii: 1\n\
                  banks: 2\npipeline: 1\nbutterfly: shoup\n";
-    let (networks, costs) = ([built_in("lenet5").unwrap()], costs());
+    let networks = [built_in("lenet5").unwrap()];
+    let costs = costs();
     let [all, some] = [1296, 260].map(|designs| {
         let config = config(&format!("{space}search: {{designs: {designs}}}")).unwrap();
         let sweep = Sweep::run(&networks, &[Schedule::Grouped.into()], &config, &costs).unwrap();
@@ -57,13 +58,15 @@ fn a_search_of_part_of_a_space_comes_within_the_tie_of_its_best() {
 
 #[test]
 fn every_cycle_is_in_the_breakdown_and_none_beats_the_arithmetic() {
-    let (networks, costs) = ([built_in("alexnet").unwrap()], costs());
+    let networks = [built_in("alexnet").unwrap()];
+    let costs = costs();
     let config = config("search: {designs: 40}").unwrap();
     for schedule in Schedule::ALL {
         let space = config.space(schedule);
         let mapper = Mapper::new(schedule.into(), &networks, &space, &config.settings);
         for point in Search::new(&mapper, &space, &config, &costs).run(&[], &[]).points {
-            let (p, load) = (point.chip.design.parameters(), point.chip.load());
+            let p = point.chip.design.parameters();
+            let load = point.chip.load();
             let runs = mapper.runs(&point.chip.design).unwrap().concat();
             let cycles = runs.iter().map(|(count, run)| count * run.cycles).sum::<u64>() as f64;
             assert_eq!(load.total_cycles(), cycles, "{p:?}");

@@ -76,7 +76,8 @@ impl Counting {
         layout: Option<Layout>,
         params: Params,
     ) -> Point {
-        let (noise, chunk) = (&settings.noise, schedule.chunk());
+        let noise = &settings.noise;
+        let chunk = schedule.chunk();
         let (work, margin_bits) = match self.sharing().zip(layout) {
             Some((sharing, layout)) => (
                 Work::with(sharing, &layout.shape(params.windows()), params.digits(), chunk),

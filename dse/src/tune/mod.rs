@@ -64,8 +64,9 @@ impl Alternative {
             let safe = |chunk| {
                 noise.budget(&layout, &Params { digit_bits, ..params }, chunk).safe_bits >= 0.0
             };
-            let (mut low, mut high) =
-                (0, ladder.last().map_or(shape.terms().min(schedule.chunk()), |rung| rung.1 - 1));
+            let mut low = 0;
+            let mut high =
+                ladder.last().map_or(shape.terms().min(schedule.chunk()), |rung| rung.1 - 1);
             if high > 0 && safe(high) {
                 while high - low > 1 {
                     let middle = low.midpoint(high);
@@ -85,7 +86,9 @@ impl Alternative {
 
     /// The parameters with those digits and the narrowest q that is still safe.
     pub fn choose(&self, chunk: usize) -> Option<Choice> {
-        let (digits, shape, layout) = (self.digits(chunk)? as u32, self.shape, self.layout);
+        let digits = self.digits(chunk)? as u32;
+        let shape = self.shape;
+        let layout = self.layout;
         let chunk = chunk.min(shape.terms());
         let budget = |params: &Params| self.noise.budget(&layout, params, chunk);
         let params = search::narrowest(self.params, digits, |params| budget(params).safe_bits)?;

@@ -80,7 +80,8 @@ impl Measurement {
 /// Runs the first output of the first block, and compares it with a direct convolution.
 pub fn measure(choice: &Choice, noise: &NoiseModel, pattern: Pattern, seed: u64) -> Measurement {
     let rng = &mut ChaCha8Rng::seed_from_u64(seed);
-    let (plan, layer) = (choice.plan().unwrap(), choice.layout.layer());
+    let plan = choice.plan().unwrap();
+    let layer = choice.layout.layer();
     let weights = pattern.weights(&layer, rng);
     let value = |_| if pattern == Pattern::Constant { 127 } else { rng.random_range(-128..128) };
     let input = (0..layer.input_len()).map(value).collect_vec();
@@ -118,7 +119,8 @@ fn random_layer(rng: &mut ChaCha8Rng) -> Layer {
             rows: within(1, 3).pow(2),
         });
     }
-    let (kernel, groups) = ([within(1, 5), within(1, 5)], [1, 1, 1, 2, 16][within(0, 4)]);
+    let kernel = [within(1, 5), within(1, 5)];
+    let groups = [1, 1, 1, 2, 16][within(0, 4)];
     Layer::Conv(Conv {
         in_channels: groups * within(4, 128 / groups),
         out_channels: groups * within(1, 128 / groups),
@@ -136,20 +138,19 @@ fn random_pair(schedule: Schedule, rng: &mut ChaCha8Rng) -> (Choice, NoiseModel)
     loop {
         let encryption =
             if rng.random_ratio(1, 4) { Encryption::Public } else { Encryption::Secret };
-        let (noise, n) =
-            (NoiseModel { encryption, ..NoiseModel::default() }, 1 << rng.random_range(10..=13));
+        let noise = NoiseModel { encryption, ..NoiseModel::default() };
+        let n = 1 << rng.random_range(10..=13);
         let prime = |bits| Plain::Bits(bits).modulus(n).unwrap();
-        let (q_bits, t_bits) = (rng.random_range(45..=62u32), rng.random_range(17..=24u32));
-        let (window_bits, digit_bits) = (
-            (prime(t_bits).ilog2() + 1).div_ceil(rng.random_range(1..=3)),
-            q_bits.div_ceil(rng.random_range(2..=16)),
-        );
+        let q_bits = rng.random_range(45..=62u32);
+        let t_bits = rng.random_range(17..=24u32);
+        let window_bits = (prime(t_bits).ilog2() + 1).div_ceil(rng.random_range(1..=3));
+        let digit_bits = q_bits.div_ceil(rng.random_range(2..=16));
         let params = Params { n, q: prime(q_bits), t: prime(t_bits), window_bits, digit_bits };
         let layouts =
             search::layouts(&random_layer(rng), schedule, &Settings::default(), n, 0).unwrap();
         let layout = *layouts.choose(rng).unwrap();
-        let (shape, chunk) =
-            (layout.shape(params.windows()), schedule.chunk().min(1 << rng.random_range(0..8)));
+        let shape = layout.shape(params.windows());
+        let chunk = schedule.chunk().min(1 << rng.random_range(0..8));
         let budget = noise.budget(&layout, &params, chunk);
         let words = shape.terms() * shape.output_rotations * params.digits() * n;
         if budget.expected_bits > 1.5 && words < 8_000_000 {
@@ -170,8 +171,8 @@ fn the_model_holds_on_a_few_random_pairs() {
 #[test]
 #[ignore = "make noise"]
 fn noise_report() {
-    let (settings, rng) =
-        (Settings { max_n: 4096, ..Settings::default() }, &mut ChaCha8Rng::seed_from_u64(1));
+    let settings = Settings { max_n: 4096, ..Settings::default() };
+    let rng = &mut ChaCha8Rng::seed_from_u64(1);
     let mut extremes = Pattern::ALL[1..4].iter().cycle().copied();
     let mut runs = Vec::new();
     let shapes = built_in("resnet50").unwrap().layers.into_iter().map(|layer| layer.shape).unique();

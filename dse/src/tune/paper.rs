@@ -32,13 +32,15 @@ fn row(layer: &Layer, n: usize) -> Row {
                 let cn = (n / w2).floor();
                 (c.groups, [ci * co * f2 / cn; 2], [f2 * ci, ci * (f2 - 1.0 + (cn - 1.0) / cn)])
             } else {
-                let (spans, f) = (2.0 * (w2 / n).ceil() - 1.0, f2.sqrt());
+                let spans = 2.0 * (w2 / n).ceil() - 1.0;
+                let f = f2.sqrt();
                 let counts = [spans * ci * co * f2, spans * ci * co * (f2 - 1.0)];
                 (c.groups, counts, [(2.0 * f - 1.0) * f * ci, ci * (2.0 * f + 1.0) * (f - 1.0)])
             }
         }
         Layer::Dense(d) => {
-            let (ni, no) = (d.inputs as f64, d.outputs as f64);
+            let ni = d.inputs as f64;
+            let no = d.outputs as f64;
             let rotations = match (n >= ni, n >= no) {
                 (true, true) => ni * no / n - 1.0 + (n / no).log2(),
                 (true, false) => (ni - 1.0) * no / n,
@@ -77,8 +79,9 @@ pub fn worst_case_bits(
     params: &Params,
     noise: &NoiseModel,
 ) -> f64 {
-    let (row, n, bound) =
-        (row(layer, params.n), params.n as f64, 6.0 * noise.error_variance.sqrt());
+    let row = row(layer, params.n);
+    let n = params.n as f64;
+    let bound = 6.0 * noise.error_variance.sqrt();
     let v0 = 2.0 * n * bound * bound;
     let eta_m = n * params.windows() as f64 * f64::from(params.window_bits).exp2() / 2.0;
     let eta_a = params.digits() as f64 * f64::from(params.digit_bits).exp2() * bound * n / 2.0;

@@ -39,7 +39,8 @@ impl Prices {
         let padding =
             |count: usize, width: usize| count.next_multiple_of(width) as f64 / count as f64;
         let idle = padding(shape.outputs, self.width[0]) * padding(shape.terms(), self.width[1]);
-        let (blocks, wide) = (shape.blocks as f64, self.width != [1; 2]);
+        let blocks = shape.blocks as f64;
+        let wide = self.width != [1; 2];
         // A wide chip runs one block at a time, so each block needs the weights and the keys again.
         let (weights, repeats) = if wide {
             (work.mults * shape.weight_words as f64, blocks)

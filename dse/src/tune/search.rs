@@ -97,8 +97,8 @@ pub(super) fn cheapest(
                     if margin >= 0.0 {
                         for (i, price) in prices.iter().enumerate() {
                             if price.cost(&shape, &work) < costs[i] {
-                                (costs[i], winners[i]) =
-                                    (price.cost(&shape, &work), Some((layout, params)));
+                                costs[i] = price.cost(&shape, &work);
+                                winners[i] = Some((layout, params));
                             }
                         }
                         break;
@@ -135,7 +135,8 @@ pub(super) fn advice(settings: &Settings, closest: Option<f64>) -> String {
             "its filter has more taps than a row has slots at n = {n}; {larger}split the filter"
         );
     };
-    let (missing, bits) = (-closest, settings.q_bits(n));
+    let missing = -closest;
+    let bits = settings.q_bits(n);
     let mut help = Vec::new();
     // No t below 2n has slots.
     if widest.t as f64 / missing.ceil().exp2() > 2.0 * n as f64 {

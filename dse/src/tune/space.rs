@@ -28,7 +28,9 @@ impl Space {
         counting: Counting,
         settings: &Settings,
     ) -> Result<Self> {
-        let (mut cells, mut points, mut safe_points) = (BTreeMap::new(), 0, 0);
+        let mut cells = BTreeMap::new();
+        let mut points = 0;
+        let mut safe_points = 0;
         for widest in settings.degrees().into_iter().filter_map(|n| widest(settings, n)) {
             let layouts = counting.layouts(layer, schedule, settings, widest.n)?;
             for (layout, q_bits) in iproduct!(layouts, widest.window_bits + 1..=widest.digit_bits) {

@@ -11,7 +11,9 @@ use super::*;
 
 /// A square convolution that keeps the size.
 pub fn conv(image: usize, [in_channels, out_channels]: [usize; 2], kernel: usize) -> Layer {
-    let (image, padding, kernel) = ([image; 2], [kernel / 2; 4], [kernel; 2]);
+    let image = [image; 2];
+    let padding = [kernel / 2; 4];
+    let kernel = [kernel; 2];
     Layer::Conv(Conv {
         in_channels,
         out_channels,
@@ -160,8 +162,8 @@ fn hoisting_and_sharing_only_help_gazelle() {
 
 #[test]
 fn the_alternatives_are_nearly_as_quick_on_chips_as_all_layouts() {
-    let (network, settings) =
-        (built_in("resnet50").unwrap(), Settings { max_n: 4096, ..Settings::default() });
+    let network = built_in("resnet50").unwrap();
+    let settings = Settings { max_n: 4096, ..Settings::default() };
     for (schedule, pes, lanes, macs) in [(Schedule::Grouped, 32, 1, 16), (Schedule::Pa, 8, 64, 1)] {
         let spec = serde_json::json!({"pes": pes, "lanes": lanes, "macs": macs, "unroll": 16, "bus_words": 64});
         let design = Design::new(serde_json::from_value(spec).unwrap()).unwrap();

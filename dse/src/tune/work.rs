@@ -36,7 +36,8 @@ impl Work {
     }
 
     pub(super) fn with(sharing: Sharing, shape: &Shape, digits: usize, chunk: usize) -> Self {
-        let (counts, inputs) = (shape.counts(chunk), (shape.blocks * shape.inputs) as f64);
+        let counts = shape.counts(chunk);
+        let inputs = (shape.blocks * shape.inputs) as f64;
         let early = inputs * (shape.input_rotations - 1) as f64;
         let late = counts.rotations as f64 - early;
         let uses = (shape.outputs * shape.output_rotations) as f64;
@@ -61,7 +62,8 @@ impl Work {
 
     /// Integer multiplications in HE_Rotate, its transforms included.
     pub fn rotating(&self) -> f64 {
-        let (n, digits) = (self.n as f64, self.digits as f64);
+        let n = self.n as f64;
+        let digits = self.digits as f64;
         let butterflies = n / 2.0 * f64::from(self.n.ilog2());
         self.rotations * 2.0 * digits * n * BARRETT
             + self.decompositions * (digits + 1.0) * butterflies * HARVEY

@@ -48,7 +48,8 @@ pub fn measure(flow: &Flow, cell: Cell) -> Result<Entry> {
     let mapped = flow.map(&sources, Recipe::Tuned)?;
     let netlist = flow.netlist(&mapped)?;
     // The pipeline fills, works, drains and rests.
-    let (settle, ii) = (cell.latency() + 1, cell.arithmetic.ii);
+    let settle = cell.latency() + 1;
+    let ii = cell.arithmetic.ii;
     let trace = cell.trace(0, settle + BUSY_BEATS, settle + IDLE_BEATS);
     let ports = trace.ports.iter().map(|port| &port.name[..]).collect_vec();
     let mut bench = Bench::new(&netlist, &flow.technology.sram, &ports)?;

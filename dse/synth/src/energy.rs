@@ -95,7 +95,8 @@ impl<'a> Meter<'a> {
                         + arcs.of_input(1, window, &signals.now);
                     continue;
                 }
-                let (now, before) = (signals.now[index], signals.before[index]);
+                let now = signals.now[index];
+                let before = signals.before[index];
                 for (edge, events) in [now & !before, before & !now].into_iter().enumerate() {
                     tally.internal_fj += match events & window {
                         0 => 0.0,
@@ -129,14 +130,16 @@ impl Signals {
         self.before.extend(self.now.iter().map(|values| values >> 1));
         self.clock = gate.cell.clock_pin();
         if let Some(clock) = self.clock {
-            (self.now[clock], self.before[clock]) = (!0, 0);
+            self.now[clock] = !0;
+            self.before[clock] = 0;
         }
     }
 
     /// In nW × cycles. A flip-flop spends half of each cycle with its clock low.
     fn leakage(&mut self, gate: &Gate) -> f64 {
         let in_state = |signals: &[u64]| {
-            let (mut sum, mut unlisted) = (0.0, self.window);
+            let mut sum = 0.0;
+            let mut unlisted = self.window;
             for (when, nw) in &gate.cell.leakage_nw {
                 let cycles = when.eval(signals) & self.window;
                 sum += count(cycles) * nw;
@@ -162,7 +165,9 @@ struct Arcs<'a> {
 impl Arcs<'_> {
     /// Each event costs the arc whose condition holds, or else the arc that has no condition.
     fn of_input(&self, edge: usize, events: u64, signals: &[u64]) -> f64 {
-        let (mut sum, mut unlisted, mut otherwise) = (0.0, events, 0.0);
+        let mut sum = 0.0;
+        let mut unlisted = events;
+        let mut otherwise = 0.0;
         for (arc, price) in self.arcs.iter().zip(self.prices) {
             match &arc.when {
                 Some(when) => {
@@ -179,7 +184,8 @@ impl Arcs<'_> {
     /// Each event costs one arc. Several inputs may have moved with it, so arcs share the events
     /// in proportion to how often they could have been the cause.
     fn of_output(&self, edge: usize, events: u64, signals: &Signals) -> f64 {
-        let (mut sum, mut shares) = (0.0, 0.0);
+        let mut sum = 0.0;
+        let mut shares = 0.0;
         for (arc, price) in self.arcs.iter().zip(self.prices) {
             if arc.tables_fj[edge].is_empty() {
                 continue;

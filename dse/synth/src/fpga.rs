@@ -53,8 +53,11 @@ mod tests {
     #[test]
     fn an_ntt_with_inferred_multipliers_lands_on_dsp_and_ram_blocks() {
         let mut spec = Spec::default();
-        (spec.kernel, spec.multiplier) = (Some(Kernel::Ntt), Some(Multiplier::Inferred));
-        (spec.n, spec.q_bits, spec.unroll) = (Some(4096), Some(16), Some(1));
+        spec.kernel = Some(Kernel::Ntt);
+        spec.multiplier = Some(Multiplier::Inferred);
+        spec.n = Some(4096);
+        spec.q_bits = Some(16);
+        spec.unroll = Some(1);
         let blocks = map(&Sources::of(&Design::new(spec).unwrap().rtl())).unwrap();
         // Three products of at most 17 bits, each of which fits one DSP block.
         assert_eq!((blocks.dsp48, blocks.unmapped), (3, 0));

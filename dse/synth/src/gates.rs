@@ -51,9 +51,11 @@ impl<'a> Simulator<'a> {
     /// Registers and memories start at random, as silicon does.
     pub fn new(netlist: &'a Netlist) -> Result<Self> {
         let mut random = ChaCha8Rng::seed_from_u64(0);
-        let (mut lookups, mut registers) = (Vec::new(), Vec::new());
+        let mut lookups = Vec::new();
+        let mut registers = Vec::new();
         for gate in &netlist.gates {
-            let (cell, pins) = (gate.cell, gate.cell.pins.len());
+            let cell = gate.cell;
+            let pins = gate.cell.pins.len();
             let functions = cell.pins.iter().filter_map(|pin| pin.function.as_ref());
             let outputs = gate.outputs().iter().zip(functions);
             if cell.flip_flop.is_none() {
@@ -139,7 +141,8 @@ impl<'a> Ram<'a> {
             1 => ["en_i", "addr_i", "addr_i"],
             _ => ["re_i", "raddr_i", "waddr_i"],
         };
-        let (depth, width) = (memory.shape.depth, memory.shape.width);
+        let depth = memory.shape.depth;
+        let width = memory.shape.width;
         ensure!(
             depth.saturating_mul(width) < 1 << 31,
             "{depth} x {width} is too large to simulate"

@@ -182,7 +182,8 @@ impl Mapped {
     fn of(netlist: &Netlist, effort: Effort, paths: Vec<TimedPath>, folder: PathBuf) -> Self {
         let mut areas = [0.0; 3];
         for gate in &netlist.gates {
-            let (stores, adds) = (gate.cell.flip_flop.is_some(), gate.outputs().len() > 1);
+            let stores = gate.cell.flip_flop.is_some();
+            let adds = gate.outputs().len() > 1;
             areas[if stores {
                 0
             } else if adds {

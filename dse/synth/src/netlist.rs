@@ -89,7 +89,9 @@ impl<'a> Netlist<'a> {
             numbers: HashMap::from([("$false", ZERO), ("$undef", ZERO), ("$true", ONE)]),
             names: vec!["0".into(), "1".into()],
         };
-        let (mut inputs, mut outputs, mut instances) = (Vec::new(), Vec::new(), Vec::new());
+        let mut inputs = Vec::new();
+        let mut outputs = Vec::new();
+        let mut instances = Vec::new();
         for line in blif.lines().take_while(|&line| line != ".end") {
             match line.split_whitespace().collect::<Vec<_>>()[..] {
                 [".inputs", ref bits @ ..] => inputs.extend(bits.iter().map(|&bit| (bit, bit))),
@@ -106,9 +108,11 @@ impl<'a> Netlist<'a> {
                 _ => {}
             }
         }
-        let (inputs, outputs) = (nets.ports(inputs), nets.ports(outputs));
+        let inputs = nets.ports(inputs);
+        let outputs = nets.ports(outputs);
         let cells: HashMap<&str, &Cell> = library.cells.iter().map(|c| (&c.name[..], c)).collect();
-        let (mut gates, mut memories) = (Vec::new(), Vec::new());
+        let mut gates = Vec::new();
+        let mut memories = Vec::new();
         for instance in instances {
             match cells.get(instance.kind) {
                 Some(cell) => gates.push(instance.gate(cell, &mut nets)),

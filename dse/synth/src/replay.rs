@@ -65,7 +65,8 @@ impl<'a> Bench<'a> {
 
     /// A wrong output is a `Failed`.
     pub fn play(&mut self, cycles: &[Cycle]) -> Result<Energy> {
-        let (mut tally, mut checked) = (Tally::default(), 0);
+        let mut tally = Tally::default();
+        let mut checked = 0;
         self.simulator.accesses.fill(0);
         for window in cycles.chunks(WINDOW as usize) {
             for cycle in window {
@@ -75,7 +76,8 @@ impl<'a> Bench<'a> {
                 self.simulator.cycle();
                 for &(column, port, nets) in &self.outputs {
                     let Some(expected) = &cycle[column] else { continue };
-                    let (found, at) = (self.simulator.value(nets), self.elapsed);
+                    let found = self.simulator.value(nets);
+                    let at = self.elapsed;
                     if found != *expected {
                         anyhow::bail!(Failed(format!(
                             "the mapped netlist fails the golden check: in cycle {at}, `{port}` is \

@@ -60,7 +60,9 @@ impl Sram {
         let memory = Memory { depth: shape.depth as usize, width: shape.width as usize, ports };
         // A technology file without macros is refused when it is read.
         let Some(grid) = memory.tiling(&self.macros) else { return Tiling::default() };
-        let (tile, rows, columns) = (grid.tile, grid.rows, grid.columns);
+        let tile = grid.tile;
+        let rows = grid.rows;
+        let columns = grid.columns;
         let copies = if ports == 1 { 1.0 } else { shape.ports as f64 / 2.0 * self.two_port_factor };
         let macros = copies * rows as f64 * columns as f64;
         let logic = |figure: fn(&Bit) -> f64| {
@@ -68,7 +70,8 @@ impl Sram {
                 + grid.multiplexers() as f64 * figure(&self.multiplexer)
         };
         // Both clock edges, and a toggle on half of the address and data pins.
-        let (width, address) = (shape.width as f64, levels(tile.depth));
+        let width = shape.width as f64;
+        let address = levels(tile.depth);
         let pins = width + columns as f64 * address;
         let edges = 2.0 * columns as f64 + 0.5 * pins * self.pin_toggle_per_clock_edge;
         let choices = levels(rows) + ports as f64;

@@ -96,7 +96,9 @@ pub fn run(flow: &Flow, tasks: &[Task], runner: &Runner) -> Result<Outcome> {
     let failures: Vec<String> =
         waiting.iter().filter(|task| task.entry().is_none()).map(report).collect();
     if !failures.is_empty() {
-        let (failed, all, logs) = (failures.len(), tasks.len(), failures.concat());
+        let failed = failures.len();
+        let all = tasks.len();
+        let logs = failures.concat();
         let message =
             format!("{failed} of {all} tasks failed; the others are kept for the next run{logs}");
         return Err(Failed(message).into());

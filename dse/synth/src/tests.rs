@@ -16,7 +16,8 @@ fn library(text: &str) -> Result<Library> {
 
 /// Plays rows of port values after a warm-up; -1 is a value that is not compared.
 fn play(blif: &str, ports: &[&str], warm_up: &[&[i32]], rows: &[&[i32]]) -> Result<Energy> {
-    let (library, sram) = (library(TINY)?, Technology::open(None)?.sram);
+    let library = library(TINY)?;
+    let sram = Technology::open(None)?.sram;
     let netlist = Netlist::parse(blif, &library, Effort::Default)?;
     let mut bench = Bench::new(&netlist, &sram, ports)?;
     let cycles = |rows: &[&[i32]]| -> Vec<Vec<_>> {

@@ -65,7 +65,8 @@ impl<'a> Harness<'a> {
 
     fn of(netlist: &'a Netlist, sram: &Sram) -> Result<Self> {
         let mut this = Self::default();
-        let (library, clocks) = (netlist.library, netlist.clocks()?);
+        let library = netlist.library;
+        let clocks = netlist.clocks()?;
         let register = &library.cells[library.register];
         let [clock, data, out] = register.register_pins().context("no plain flip-flop")?;
         let port_clock = netlist.names.len();
@@ -105,8 +106,8 @@ impl<'a> Harness<'a> {
                     if port == "raddr_i" || port == "RD_ADDR" { address_ns } else { 0.0 };
                 for &net in nets {
                     let (load_ff, setup_ns) = written.entry(net).or_default();
-                    (*load_ff, *setup_ns) =
-                        (*load_ff + sram.pin_ff, setup_ns.max(sram.setup_ns + before_ns));
+                    *load_ff = *load_ff + sram.pin_ff;
+                    *setup_ns = setup_ns.max(sram.setup_ns + before_ns);
                 }
             }
         }

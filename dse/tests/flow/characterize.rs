@@ -47,7 +47,8 @@ fn folded_and_deep_multipliers_pass_their_check_on_another_library() {
 fn a_library_may_be_gzipped_and_in_several_files() {
     let folder = folder();
     let text = fs::read_to_string(OSU).unwrap();
-    let (first, middle) = (text.find("cell (").unwrap(), text.find("cell (FAX1)").unwrap());
+    let first = text.find("cell (").unwrap();
+    let middle = text.find("cell (FAX1)").unwrap();
     fs::write(folder.path().join("a.lib"), format!("{}}}\n", &text[..middle])).unwrap();
     let rest = format!("{}{}", text[..first].replace("osu018_stdcells", "rest"), &text[middle..]);
     let file = fs::File::create(folder.path().join("b.lib.gz")).unwrap();
@@ -80,7 +81,8 @@ fn a_killed_run_loses_no_finished_job() {
 
 /// A search path whose `yosys` fails on the multiplexer probe, and is the real one otherwise.
 pub fn path_with_faulty_yosys(folder: &Path) -> String {
-    let (path, bin) = (std::env::var("PATH").unwrap(), folder.join("bin"));
+    let path = std::env::var("PATH").unwrap();
+    let bin = folder.join("bin");
     let script = "#!/bin/sh\ncase $PWD in *probe_mux*) echo 'ERROR: out of luck'; exit 1;; esac\n\
                   PATH=${PATH#*:} exec yosys \"$@\"\n";
     fs::create_dir(&bin).unwrap();

@@ -110,7 +110,9 @@ impl Drop for Cluster {
 
 #[test]
 fn an_array_gives_the_local_table_and_reports_a_failed_task() {
-    let (cluster, here, there) = (Cluster::start(), folder(), folder());
+    let cluster = Cluster::start();
+    let here = folder();
+    let there = folder();
     let submit = |more: &str| {
         let mut command =
             dse(there.path(), &format!("{PROBES} --liberty {OSU} --runner slurm {more}"));

@@ -48,7 +48,8 @@ fn a_tight_clock_buys_speed_with_area() {
             &format!("synth . --top add --liberty {OSU} --clock-mhz {mhz}"),
         ))
     };
-    let (slow, fast) = (at(50), at(5000));
+    let slow = at(50);
+    let fast = at(5000);
     assert_eq!((&slow["meets_clock"], &fast["meets_clock"]), (&true.into(), &false.into()));
     assert!(number(&fast["period_ns"]) < 0.8 * number(&slow["period_ns"]));
     assert!(number(&fast["logic_area_um2"]) > number(&slow["logic_area_um2"]));
@@ -80,8 +81,11 @@ fn faulty_verilog_is_refused_with_its_cause() {
 /// Emits the smallest form of `kernel`, and measures it.
 fn measure(folder: &Path, kernel: Kernel) -> Command {
     let mut spec = Spec::default();
-    (spec.kernel, spec.n, spec.q_bits) = (Some(kernel), Some(16), Some(16));
-    (spec.unroll, spec.digits) = (Some(1), Some(1));
+    spec.kernel = Some(kernel);
+    spec.n = Some(16);
+    spec.q_bits = Some(16);
+    spec.unroll = Some(1);
+    spec.digits = Some(1);
     Design::new(spec).expect("a valid design").write(&folder.join("rtl"), 50.0).expect("a folder");
     synth(folder, "rtl")
 }

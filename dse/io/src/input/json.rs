@@ -20,7 +20,8 @@ pub fn json<T: DeserializeOwned>(path: &Path) -> Result<T> {
 
 fn parse<T: DeserializeOwned>(origin: &str, text: &str) -> Result<T> {
     serde_json::from_str(text).map_err(|error| {
-        let (line, column) = (error.line(), error.column());
+        let line = error.line();
+        let column = error.column();
         let message = error.to_string();
         let cause = message.trim_end_matches(&format!(" at line {line} column {column}"));
         let cause = unknown_word(cause)

@@ -81,7 +81,8 @@ mod tests {
 
     #[test]
     fn every_encoding_gives_the_same_text() {
-        let (saved, clean) = ("é,1\r\nb,2\rc\n", "é,1\nb,2\nc\n");
+        let saved = "é,1\r\nb,2\rc\n";
+        let clean = "é,1\nb,2\nc\n";
         for text in [saved.to_string(), format!("\u{feff}{saved}")] {
             let little = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
             let big = text.encode_utf16().flat_map(u16::to_be_bytes).collect();

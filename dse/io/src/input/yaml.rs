@@ -77,9 +77,12 @@ impl Yaml {
 /// Brackets in quotes count among themselves too, in case what looks like a quote is none.
 fn too_deep(text: &str) -> Option<usize> {
     // An open quote's mark, and the depth outside it.
-    let (mut depth, mut quote) = (0, None);
+    let mut depth = 0;
+    let mut quote = None;
     let passes = |line: &str| {
-        let (mut escaped, mut before, mut last) = (false, ' ', '[');
+        let mut escaped = false;
+        let mut before = ' ';
+        let mut last = '[';
         for c in line.chars() {
             match (quote, c) {
                 (Some((mark, outside)), _) if c == mark && !escaped => {

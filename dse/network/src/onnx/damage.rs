@@ -46,7 +46,8 @@ fn damage(file: &mut Vec<u8>, rng: &mut ChaCha8Rng) {
         }
         5 => drop(change(&mut tensor.dims, rng)),
         6 => {
-            let (name, dims) = (tensor.name.clone(), vec![numbers.len() as i64]);
+            let name = tensor.name.clone();
+            let dims = vec![numbers.len() as i64];
             *tensor = proto::Tensor {
                 name,
                 dims,

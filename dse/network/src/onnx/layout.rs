@@ -33,7 +33,9 @@ pub fn constant_of_shape(op: &Op) -> Result<Tensor> {
 pub fn range(op: &Op) -> Result<Tensor> {
     let scalar =
         |index| Ok::<_, anyhow::Error>(op.values(index)?.context("a bound is missing")?[0]);
-    let (start, end, step) = (scalar(0)?, scalar(1)?, scalar(2)?);
+    let start = scalar(0)?;
+    let end = scalar(1)?;
+    let step = scalar(2)?;
     op.result(vec![((end - start) / step).ceil() as usize], |i| Some(start + step * i[0] as f64))
 }
 
@@ -52,7 +54,8 @@ pub fn size(op: &Op) -> Result<Tensor> {
 
 pub fn cast(op: &Op) -> Result<Tensor> {
     const BOOL: i64 = 9;
-    let (x, to) = (op.input(0)?, op.int("to", 0));
+    let x = op.input(0)?;
+    let to = op.int("to", 0);
     let whole = op.optional(1)?.map_or(is_whole(to), |like| like.whole);
     let convert = |value: f64| match (to, whole) {
         (BOOL, _) => f64::from(value != 0.0),
@@ -63,7 +66,8 @@ pub fn cast(op: &Op) -> Result<Tensor> {
 }
 
 pub fn reshape(op: &Op) -> Result<Tensor> {
-    let (x, wanted) = (op.input(0)?, op.list("shape", 1)?.unwrap_or_default());
+    let x = op.input(0)?;
+    let wanted = op.list("shape", 1)?.unwrap_or_default();
     let size = |(index, &size): (usize, &i64)| match size {
         0 if op.int("allowzero", 0) == 0 => x.shape.get(index).map_or(0, |&same| same as i64),
         -1 => 1,
@@ -79,7 +83,8 @@ pub fn reshape(op: &Op) -> Result<Tensor> {
 }
 
 pub fn flatten(op: &Op) -> Result<Tensor> {
-    let (x, given) = (op.input(0)?, op.int("axis", 1));
+    let x = op.input(0)?;
+    let given = op.int("axis", 1);
     let (front, back) = x.shape.split_at(axis(given, x.rank() + usize::from(given >= 0))?);
     x.reshaped(vec![front.iter().product(), back.iter().product()])
 }
@@ -95,7 +100,8 @@ pub fn unsqueeze(op: &Op) -> Result<Tensor> {
     let x = op.input(0)?;
     let rank = x.rank() + op.list("axes", 1)?.map_or(0, |axes| axes.len());
     Tensor::new(vec![1; rank])?;
-    let (axes, mut old) = (op.axes(1, rank)?.unwrap_or_default(), x.shape.iter().copied());
+    let axes = op.axes(1, rank)?.unwrap_or_default();
+    let mut old = x.shape.iter().copied();
     x.reshaped(
         (0..rank).filter_map(|a| if axes.contains(&a) { Some(1) } else { old.next() }).collect(),
     )
@@ -131,7 +137,8 @@ pub fn quantized_concat(op: &Op) -> Result<Tensor> {
 
 fn join(op: &Op, parts: &[&Tensor]) -> Result<Tensor> {
     let mut shape = parts.first().context("it has no input")?.shape.clone();
-    let (along, mut ends) = (axis(op.int("axis", 1), shape.len())?, vec![0]);
+    let along = axis(op.int("axis", 1), shape.len())?;
+    let mut ends = vec![0];
     for part in parts {
         let same = |a: usize| a == along || part.shape[a] == shape[a];
         let fits = part.rank() == shape.len() && (0..shape.len()).all(same);
@@ -140,8 +147,8 @@ fn join(op: &Op, parts: &[&Tensor]) -> Result<Tensor> {
     }
     shape[along] = ends[parts.len()];
     op.result(shape, |index| {
-        let (part, mut from) =
-            (ends.partition_point(|&end| end <= index[along]) - 1, index.to_vec());
+        let part = ends.partition_point(|&end| end <= index[along]) - 1;
+        let mut from = index.to_vec();
         from[along] -= ends[part];
         parts[part].at(&from)
     })
@@ -169,9 +176,11 @@ fn from_end(index: i64, size: usize) -> i64 {
 }
 
 pub fn split(op: &Op) -> Result<Vec<Tensor>> {
-    let (x, count) = (op.input(0)?, op.node.output.len().max(1));
+    let x = op.input(0)?;
+    let count = op.node.output.len().max(1);
     let along = axis(op.int("axis", 0), x.rank())?;
-    let (size, mut walk) = (x.shape[along], whole_walk(x));
+    let size = x.shape[along];
+    let mut walk = whole_walk(x);
     let share = size.div_ceil(count);
     let even =
         || (0..count).map(|part| share.min(size.saturating_sub(part * share)) as i64).collect();
@@ -214,8 +223,8 @@ pub fn pad(op: &Op) -> Result<Tensor> {
     ensure!(pads.len() == 2 * axes.len(), "it has {} pads for {} axes", pads.len(), axes.len());
     let mut walk = whole_walk(x);
     for (index, &a) in axes.iter().enumerate() {
-        let (before, after) =
-            (i32::try_from(pads[index])?, i32::try_from(pads[index + axes.len()])?);
+        let before = i32::try_from(pads[index])?;
+        let after = i32::try_from(pads[index + axes.len()])?;
         let size = usize::try_from(x.shape[a] as i64 + i64::from(before) + i64::from(after));
         walk[a] = (-i64::from(before), 1, size.context("its pads crop more than there is")?);
     }
@@ -240,7 +249,8 @@ pub fn crop(op: &Op) -> Result<Tensor> {
 }
 
 pub fn gather(op: &Op) -> Result<Tensor> {
-    let (x, picks) = (op.input(0)?, op.input(1)?);
+    let x = op.input(0)?;
+    let picks = op.input(1)?;
     let along = axis(op.int("axis", 0), x.rank())?;
     op.result([&x.shape[..along], &picks.shape, &x.shape[along + 1..]].concat(), |index| {
         let (picked, after) = index[along..].split_at(picks.rank());
@@ -250,12 +260,14 @@ pub fn gather(op: &Op) -> Result<Tensor> {
 }
 
 pub fn expand(op: &Op) -> Result<Tensor> {
-    let (x, wanted) = (op.input(0)?, Tensor::new(op.list("shape", 1)?.unwrap_or_default())?);
+    let x = op.input(0)?;
+    let wanted = Tensor::new(op.list("shape", 1)?.unwrap_or_default())?;
     op.result(super::math::broadcast(&x.shape, &wanted.shape)?, |index| x.at(index))
 }
 
 pub fn tile(op: &Op) -> Result<Tensor> {
-    let (x, repeats) = (op.input(0)?, Tensor::new(op.list("repeats", 1)?.unwrap_or_default())?);
+    let x = op.input(0)?;
+    let repeats = Tensor::new(op.list("repeats", 1)?.unwrap_or_default())?;
     ensure!(repeats.rank() == x.rank(), "it needs one repeat count for each axis");
     let shape = x.shape.iter().zip(repeats.shape).map(|(size, times)| size.saturating_mul(times));
     op.result(shape.collect(), |i| {
@@ -292,7 +304,8 @@ pub fn resize(op: &Op) -> Result<Tensor> {
 
 /// DepthToSpace and SpaceToDepth.
 pub fn shuffle_blocks(op: &Op) -> Result<Tensor> {
-    let (x, block) = (op.input(0)?, usize::from(u8::try_from(op.int("blocksize", 0))?));
+    let x = op.input(0)?;
+    let block = usize::from(u8::try_from(op.int("blocksize", 0))?);
     let (&[batch, channels, height, width], 1..) = (x.shape.as_slice(), block) else {
         bail!("it needs an image and a block size");
     };

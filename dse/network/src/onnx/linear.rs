@@ -26,13 +26,16 @@ pub const TWO_ACTIVATIONS: &str =
     "it multiplies two activations, and the accelerator multiplies only by plaintext weights";
 
 pub fn conv(op: &Op, weights_at: usize) -> Result<Linear> {
-    let (x, weights) = (op.input(0)?, op.input(weights_at)?);
+    let x = op.input(0)?;
+    let weights = op.input(weights_at)?;
     ensure!(
         op.int("channels_last", 0) == 0,
         "its channels come last; export the model unoptimized"
     );
     let windows = windows(op, x, weights.shape.get(2..).unwrap_or_default())?;
-    let (images, in_channels, out_channels) = (x.shape[0], x.shape[1], weights.shape[0]);
+    let images = x.shape[0];
+    let in_channels = x.shape[1];
+    let out_channels = weights.shape[0];
     let group = op.int("group", 1);
     let groups = usize::try_from(group)
         .ok()
@@ -77,7 +80,8 @@ struct Matrices<'a> {
 impl<'a> Matrices<'a> {
     fn both(op: &'a Op, right_at: usize) -> Result<[Self; 2]> {
         let operand = |index: usize, flag: &str| {
-            let (tensor, transposed) = (op.input(index)?, op.int(flag, 0) != 0);
+            let tensor = op.input(index)?;
+            let transposed = op.int(flag, 0) != 0;
             let (stack, rows, columns) = match tensor.shape.as_slice() {
                 // Gemm flattened its input before opset 7.
                 [rows, rest @ ..]
@@ -137,7 +141,8 @@ pub fn product(op: &Op, right_at: usize, weights_left: bool) -> Result<Linear> {
     } else {
         (&right, right.columns, left.rows)
     };
-    let (inputs, groups) = (left.columns, weights.stack.iter().product::<usize>());
+    let inputs = left.columns;
+    let groups = weights.stack.iter().product::<usize>();
     let rows = stack.iter().product::<usize>() / groups.max(1) * vectors;
     let layer = match groups {
         1 => Layer::Dense(Dense { inputs, outputs, rows }),
@@ -159,7 +164,8 @@ pub fn product(op: &Op, right_at: usize, weights_left: bool) -> Result<Linear> {
 impl Linear {
     /// The node's values: the layer by `compute`, then its scale and bias.
     pub fn evaluate(self, op: &Op, layer: Layer, compute: &mut Compute) -> Result<Tensor> {
-        let (count, room) = (self.output.len(), op.room);
+        let count = self.output.len();
+        let room = op.room;
         ensure!(
             count <= room,
             "its output has {count} values; the limit in an inference is {room}"
@@ -167,7 +173,8 @@ impl Linear {
         let unread = "the values of its input or weights are not in the file, or are too many";
         let values = match (op.node.operator(), layer) {
             ("Conv", _) => {
-                let (x, weights) = (&op.input(0)?.values, &op.input(1)?.values);
+                let x = &op.input(0)?.values;
+                let weights = &op.input(1)?.values;
                 let (x, weights) = x.as_ref().zip(weights.as_ref()).context(unread)?;
                 let images = x.chunks(x.len() / self.images).map(|x| compute(layer, x, weights));
                 images.collect::<Result<Vec<_>>>()?.concat()
@@ -191,7 +198,8 @@ impl Linear {
             }
             ensure!(broadcast(&sums.shape, &bias.shape)? == sums.shape, "its bias is too large");
         }
-        let (alpha, beta) = (op.float("alpha", 1.0), op.float("beta", 1.0));
+        let alpha = op.float("alpha", 1.0);
+        let beta = op.float("beta", 1.0);
         op.result(sums.shape.clone(), |index| {
             Some(
                 alpha * sums.at(index)?

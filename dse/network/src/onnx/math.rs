@@ -67,7 +67,9 @@ pub fn modulo(op: &Op) -> Result<Tensor> {
 }
 
 pub fn select(op: &Op) -> Result<Tensor> {
-    let (test, yes, no) = (op.input(0)?, op.input(1)?, op.input(2)?);
+    let test = op.input(0)?;
+    let yes = op.input(1)?;
+    let no = op.input(2)?;
     let shape = broadcast(&broadcast(&test.shape, &yes.shape)?, &no.shape)?;
     let chosen = op.result(shape, |i| if test.at(i)? != 0.0 { yes.at(i) } else { no.at(i) })?;
     Ok(Tensor { whole: yes.whole, ..chosen })
@@ -85,7 +87,8 @@ pub fn dynamic_quantize(op: &Op) -> Result<Vec<Tensor>> {
 }
 
 pub fn batch_normalization(op: &Op) -> Result<Tensor> {
-    let (x, epsilon) = (op.input(0)?, op.float("epsilon", 1e-5));
+    let x = op.input(0)?;
+    let epsilon = op.float("epsilon", 1e-5);
     let of_channel = |input, channel| op.input(input).ok()?.values.as_ref()?.get(channel).copied();
     op.result(x.shape.clone(), |index| {
         let channel: usize = *index.get(1)?;
@@ -121,7 +124,8 @@ fn reduce_axes(op: &Op, axes: &[usize], fold: Fold) -> Result<Tensor> {
     let x = op.input(0)?;
     let kept = (0..x.rank()).map(|a| if axes.contains(&a) { 1 } else { x.shape[a] }).collect_vec();
     let reduced = op.result(kept.clone(), |index| {
-        let (fold, _) = (fold?, x.values.as_ref()?);
+        let fold = fold?;
+        let _ = x.values.as_ref()?;
         let span = |a| if axes.contains(&a) { 0..x.shape[a] } else { index[a]..index[a] + 1 };
         let values = (0..x.rank()).map(span).multi_cartesian_product().map(|from| x.at(&from));
         Some(fold(&values.collect::<Option<Vec<_>>>()?))

@@ -150,7 +150,8 @@ fn external_bytes(stored: &proto::Tensor, length: usize, folder: &Path) -> Resul
         "its values are in {}, which is not in the model's folder; put it there",
         quote(location)
     );
-    let (mut file, mut bytes) = (File::open(path)?, Vec::new());
+    let mut file = File::open(path)?;
+    let mut bytes = Vec::new();
     file.seek(SeekFrom::Start(entry("offset").unwrap_or("0").parse()?))?;
     file.take(length as u64).read_to_end(&mut bytes)?;
     Ok(bytes)
@@ -158,7 +159,8 @@ fn external_bytes(stored: &proto::Tensor, length: usize, folder: &Path) -> Resul
 
 /// IEEE 754 binary16.
 pub fn half(bits: u16) -> f64 {
-    let (exponent, fraction) = (i32::from(bits >> 10 & 31), f64::from(bits & 1023));
+    let exponent = i32::from(bits >> 10 & 31);
+    let fraction = f64::from(bits & 1023);
     let size = match exponent {
         0 => fraction * 2f64.powi(-24),
         31 if fraction == 0.0 => f64::INFINITY,

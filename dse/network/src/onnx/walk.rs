@@ -282,7 +282,8 @@ impl<'a, 'r> Walk<'a, 'r> {
             None => "; --skip-unsupported leaves it out of every figure and lists it",
         };
         ensure!(self.skip, "{}: {reason}{fix}", self.place(node));
-        let (name, op) = (printable(&self.name(node)), printable(&node.op_type));
+        let name = printable(&self.name(node));
+        let op = printable(&node.op_type);
         self.network.skipped.push(Skipped { name, op, reason: reason.to_string() });
         Ok(())
     }

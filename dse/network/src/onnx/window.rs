@@ -33,7 +33,8 @@ impl Window {
 
     /// With `ceil`, a last window may hang over the end, provided that it starts inside the image.
     pub fn outputs(&self, ceil: bool) -> Result<usize> {
-        let (padded, reach) = (self.size + self.before + self.after, self.reach());
+        let padded = self.size + self.before + self.after;
+        let reach = self.reach();
         let room = (padded + if ceil { self.stride - 1 } else { 0 }).checked_sub(reach);
         let steps = room.with_context(|| {
             format!(
@@ -69,11 +70,14 @@ pub fn windows(op: &Op, x: &Tensor, kernel: &[usize]) -> Result<Vec<Window>> {
         "the filter {kernel:?} does not suit the input {:?}",
         x.shape
     );
-    let (strides, dilations) = (each(op, "strides", count, 1)?, each(op, "dilations", count, 1)?);
+    let strides = each(op, "strides", count, 1)?;
+    let dilations = each(op, "dilations", count, 1)?;
     let pads = each(op, "pads", 2 * count, 0)?;
     let window = |a: usize| {
-        let (size, kernel, stride, dilation) =
-            (x.shape[a + 2], kernel[a], strides[a], dilations[a]);
+        let size = x.shape[a + 2];
+        let kernel = kernel[a];
+        let stride = strides[a];
+        let dilation = dilations[a];
         let bare = Window { size, kernel, stride, dilation, before: 0, after: 0 };
         let same = (size.saturating_sub(1) / stride * stride + bare.reach()).saturating_sub(size);
         let (before, after) = match op.text("auto_pad") {
@@ -90,7 +94,8 @@ pub fn windows(op: &Op, x: &Tensor, kernel: &[usize]) -> Result<Vec<Window>> {
 
 pub fn pool(op: &Op, fold: Fold) -> Result<Tensor> {
     ensure!(op.int("channels_last", 0) == 0, NoRule("its channels come last".into()));
-    let (x, ceil) = (op.input(0)?, op.int("ceil_mode", 0) != 0);
+    let x = op.input(0)?;
+    let ceil = op.int("ceil_mode", 0) != 0;
     let kernel = each(op, "kernel_shape", x.rank().saturating_sub(2), 1)?;
     let windows = windows(op, x, &kernel)?;
     let outputs: Vec<usize> = windows.iter().map(|window| window.outputs(ceil)).try_collect()?;
@@ -115,7 +120,8 @@ pub fn pool(op: &Op, fold: Fold) -> Result<Tensor> {
 }
 
 pub fn conv_transpose(op: &Op) -> Result<Tensor> {
-    let (x, weights) = (op.input(0)?, op.input(1)?);
+    let x = op.input(0)?;
+    let weights = op.input(1)?;
     let windows = windows(op, x, weights.shape.get(2..).unwrap_or_default())?;
     let extra = each(op, "output_padding", windows.len(), 0)?;
     let stated = op.ints("output_shape").unwrap_or_default();

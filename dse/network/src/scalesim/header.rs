@@ -46,7 +46,8 @@ impl Header {
             titles.iter().positions(|title| spellings.contains(&title.as_str())).collect_vec()
         };
         let mut notes = Vec::new();
-        let (heights, widths) = (columns(&titles, CONV[0].1), columns(&titles, CONV[1].1));
+        let heights = columns(&titles, CONV[0].1);
+        let widths = columns(&titles, CONV[1].1);
         if let ([], &[first, _]) = (heights.as_slice(), widths.as_slice()) {
             titles[first] = CONV[0].1[0].to_string();
             notes.push("the header says IFMAP Width twice; the first is read as the height".into());

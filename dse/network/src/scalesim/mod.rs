@@ -26,7 +26,8 @@ const NO_PADDING: &str = "the format has no padding, so none is used and an outp
 const SAME_PADDING: &str = "every layer is padded so that its output is ceil(H / s)";
 
 pub fn read(path: &Path, same_padding: bool) -> Result<Network> {
-    let (text, file) = (input::text(path, MAX_BYTES)?, path.display());
+    let text = input::text(path, MAX_BYTES)?;
+    let file = path.display();
     let (separator, header_line, header) = find_header(&text, path)?;
     let mut table = Table { separator, same_padding, header, ..Table::default() };
     for (count, (line, cells)) in cells::rows(&text, separator).enumerate() {
@@ -51,7 +52,8 @@ pub fn read(path: &Path, same_padding: bool) -> Result<Network> {
 
 /// The separator under which a row is a header, the line of the first such row, and its columns.
 fn find_header(text: &str, path: &Path) -> Result<(u8, usize, Header)> {
-    let (mut headers, mut faults) = (Vec::new(), Vec::new());
+    let mut headers = Vec::new();
+    let mut faults = Vec::new();
     for separator in cells::SEPARATORS {
         for (line, cells) in cells::rows(text, separator).take(HEADER_ROWS) {
             match cells.and_then(|cells| Header::parse(&cells)) {

@@ -128,7 +128,9 @@ mod tests {
 
     #[test]
     fn every_notation_gives_its_truth_table() {
-        let (a, b, c) = (0xaa, 0xcc, 0xf0);
+        let a = 0xaa;
+        let b = 0xcc;
+        let c = 0xf0;
         let names = ["A", "B", "C"];
         for (text, expected) in [
             ("(!((A B)+C))", !(a & b | c)),

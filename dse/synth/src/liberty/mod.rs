@@ -118,7 +118,8 @@ impl Library {
         }
         let name = parts.iter().map(|part| &part.name).join(" + ");
         let first = parts.first().context("give a cell library with --liberty")?;
-        let (volts, wire_load) = (first.volts, first.wire_load.clone());
+        let volts = first.volts;
+        let wire_load = first.wire_load.clone();
         ensure!(
             parts.iter().all(|part| (part.volts - volts).abs() < 1e-6),
             "{names} differ in supply voltage; give the files of one corner"
@@ -155,7 +156,8 @@ impl Library {
 
     /// The slew of an ideal clock or an input: that of the smallest buffer on the reference load.
     pub fn reference_slew_ns(&self) -> f64 {
-        let (output, load_ff) = (&self.cells[self.buffer].pins[1], self.reference_load_ff());
+        let output = &self.cells[self.buffer].pins[1];
+        let load_ff = self.reference_load_ff();
         let sharp = output.slew_ns(|_| 0.0, load_ff);
         output.slew_ns(|_| sharp, load_ff)
     }

@@ -153,7 +153,8 @@ impl<'a> Reader<'a> {
     }
 
     fn leakage(&self, cell: &Group, signals: &[&str]) -> Result<(Vec<(Function, f64)>, f64)> {
-        let (mut states, mut otherwise) = (Vec::new(), None);
+        let mut states = Vec::new();
+        let mut otherwise = None;
         for group in cell.groups("leakage_power") {
             let nw = group.number("value")?.unwrap_or(0.0) * self.units.nw;
             match function(group, "when", signals)? {
@@ -208,7 +209,8 @@ impl<'a> Reader<'a> {
                 let tables = energies[index].tables_fj.iter_mut();
                 for (tables, kind) in tables.zip(["rise_power", "fall_power"]) {
                     if let Some(group) = power.groups(kind).chain(power.groups("power")).next() {
-                        let (templates, units) = (&self.energy_templates, &self.units);
+                        let templates = &self.energy_templates;
+                        let units = &self.units;
                         tables.push(Table::read(group, templates, units, units.fj)?);
                     }
                 }

@@ -37,10 +37,12 @@ impl Table {
                 let scaled = |unit: f64| points.iter().map(|x| x * unit).collect();
                 match variable {
                     "input_net_transition" | "input_transition_time" => {
-                        (table.slews_ns, table.strides[0]) = (scaled(units.ns), size);
+                        table.slews_ns = scaled(units.ns);
+                        table.strides[0] = size;
                     }
                     "total_output_net_capacitance" => {
-                        (table.loads_ff, table.strides[1]) = (scaled(units.ff), size);
+                        table.loads_ff = scaled(units.ff);
+                        table.strides[1] = size;
                     }
                     // The load on a cell's other output is taken at its lightest.
                     "equal_or_opposite_output_net_capacitance"

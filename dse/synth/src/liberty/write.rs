@@ -69,7 +69,8 @@ fn axis(points: &[f64]) -> Vec<f64> {
 }
 
 fn table(name: &str, table: &Table) -> String {
-    let (slews, loads) = (axis(&table.slews_ns), axis(&table.loads_ff));
+    let slews = axis(&table.slews_ns);
+    let loads = axis(&table.loads_ff);
     let list = |numbers: &[f64]| format!("\"{:.6}\"", numbers.iter().format(", "));
     let row = |&slew: &f64| list(&loads.iter().map(|&load| table.at(slew, load)).collect_vec());
     format!(
