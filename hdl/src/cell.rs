@@ -92,6 +92,23 @@ pub enum CellKind {
     Probe(Glue),
 }
 
+impl CellKind {
+    /// Every kind but the probes. The slowest to synthesize come first.
+    pub const ALL: &[Self] = &[
+        Self::Forward(Reduction::Barrett),
+        Self::Inverse(Reduction::Barrett),
+        Self::Forward(Reduction::Shoup),
+        Self::Inverse(Reduction::Shoup),
+        Self::WideReduce,
+        Self::Reduce,
+        Self::Multiply,
+        Self::WideAdd,
+        Self::ModAdd,
+        Self::Centre,
+        Self::Cut,
+    ];
+}
+
 /// A module with a price of its own.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[non_exhaustive]

@@ -33,19 +33,23 @@ mod lane;
 mod memory;
 mod netlist;
 mod ntt;
+mod parameters;
 mod rtl;
 #[cfg(feature = "rust-hdl")]
 pub mod rust_hdl;
 mod schedule;
 mod settings;
 mod swap;
+mod top;
 mod trace;
 
 pub use arith::{Multiplier, Reduction};
 pub use bill::{Memory, Unit};
-pub use design::{Design, DesignError, Kernel, Parameters, Spec};
+pub use design::Design;
 pub use folder::{Folder, FolderError};
+pub use kernel::Kernel;
 pub use netlist::Port;
+pub use parameters::{DesignError, Parameters, Spec};
 pub use rtl::Rtl;
 pub use schedule::{Bound, Run, Traffic, Workload};
 
@@ -59,6 +63,8 @@ pub mod internal {
     pub use crate::command::{COMMAND_WORDS, Field, Opcode};
     pub use crate::files::write_atomically;
     pub use crate::folder::{Macro, Tiling};
+    pub use crate::kernel::Family;
+    pub use crate::parameters::{FLAGS, Flag};
     pub use crate::schedule::{Command, Drain, Inputs, Issuer, Round, Sink, Trip, Work};
     pub use crate::settings::Settings;
     pub use crate::trace::Trace;

@@ -31,6 +31,18 @@ pub enum Multiplier {
     Inferred,
 }
 
+impl Multiplier {
+    pub(crate) const ALL: &[Self] = &[Self::Tree, Self::Inferred];
+
+    /// Its name in flags and files.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Tree => "tree",
+            Self::Inferred => "inferred",
+        }
+    }
+}
+
 /// How a butterfly reduces its product.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -40,6 +52,18 @@ pub enum Reduction {
     Shoup,
     /// With the Barrett multiplier.
     Barrett,
+}
+
+impl Reduction {
+    pub(crate) const ALL: &[Self] = &[Self::Shoup, Self::Barrett];
+
+    /// Its name in flags and files.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Shoup => "shoup",
+            Self::Barrett => "barrett",
+        }
+    }
 }
 
 /// What all the cells of a design have in common.

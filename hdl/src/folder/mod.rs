@@ -10,8 +10,9 @@ use itertools::Itertools;
 use serde::Deserialize;
 use serde_json::json;
 
-use crate::design::{Design, Spec};
+use crate::design::Design;
 use crate::files::write_atomically;
+use crate::parameters::Spec;
 use crate::rtl::Rtl;
 pub use physical::{Macro, Tiling};
 
@@ -107,8 +108,8 @@ impl Folder {
         let (manifest, at) = (Manifest::read(path)?, path.join(MANIFEST));
         let spec: Spec = serde_json::from_value(manifest.parameters)
             .map_err(|cause| unreadable(&at, format!("parameters: {cause}")))?;
-        let design =
-            Design::new(spec).map_err(|cause| unreadable(&at, format!("parameters: {cause}")))?;
+        let design = Design::new(spec.stored())
+            .map_err(|cause| unreadable(&at, format!("parameters: {cause}")))?;
         if manifest.top.is_empty()
             || !manifest.top.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
         {

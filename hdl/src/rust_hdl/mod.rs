@@ -20,7 +20,9 @@ use rust_hdl::prelude::*;
 
 use crate::arith::Reduction;
 use crate::axi::WORD;
-use crate::design::{Design, DesignError, Kernel, Spec};
+use crate::design::Design;
+use crate::kernel::Kernel;
+use crate::parameters::{DesignError, Spec};
 pub use handshake::{Inlet, Outlet};
 use wrapper::Stream;
 

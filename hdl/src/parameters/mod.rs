@@ -1,0 +1,257 @@
+//! The design flags: what a user may ask for, and the default and the range of each.
+
+mod flag;
+mod range;
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::arith::{Arithmetic, Multiplier, Reduction, SUM_BITS};
+use crate::cell::{Cell, CellKind};
+use crate::kernel::Kernel;
+use crate::netlist::Module;
+use crate::ntt::Ntt;
+use flag::{Value, parameters};
+pub use range::DesignError;
+use range::Grid::{Any, MultipleOf, PowerOfTwo};
+use range::check;
+
+parameters! {
+    /// The top module.
+    kernel: Kernel, "KERNEL",
+        "The top module [default: accelerator]";
+    /// Largest polynomial degree: a power of two from 16 to 32768.
+    n: usize, "N",
+        "Largest polynomial degree, a power of two from 16 to 32768 [default: 4096]";
+    /// Bits of the widest modulus, 16 to 62.
+    q_bits: usize, "BITS",
+        "Widest modulus, 16 to 62 [default: 60]";
+    /// Butterflies in an NTT, or words at a time in a streaming kernel.
+    unroll: usize, "N",
+        "Butterflies in an NTT [default: 4], or words at a time in a streaming kernel [default: 1]";
+    /// Initiation interval: 1, 2 or 4.
+    ii: usize, "N",
+        "Initiation interval: 1, 2 or 4 [default: 1]";
+    /// NTT units in a lane.
+    digits: usize, "N",
+        "NTT units in a lane [default: 3]";
+    /// Processing elements, up to 1024.
+    pes: usize, "N",
+        "Processing elements, up to 1024 [default: 2]";
+    /// Lanes in a PE, up to 8192.
+    lanes: usize, "N",
+        "Lanes in a PE, up to 8192 [default: 2]";
+    /// Multiply-accumulate units in a lane. With 1, every partial is rotated, as in the paper.
+    macs: usize, "N",
+        "Multiply-accumulate units in a lane; 1 is the paper's lane [default: 1]";
+    /// Words in a row of a lane's buffers, and so words at a time in its multipliers.
+    stream_words: usize, "N",
+        "Words in a row of a lane's buffers, and at a time in its multipliers [default: unroll / 4]";
+    /// 64-bit words in a beat of the command stream.
+    bus_words: usize, "N",
+        "64-bit words in a beat of the command stream [default: enough for the weights, 8 to 256]";
+    /// 64-bit words in a beat of the result stream.
+    out_words: usize, "N",
+        "64-bit words in a beat of the result stream [default: 2 stream-words]";
+    /// Ciphertexts in the input buffer of each multiply-accumulate unit.
+    input_slots: usize, "N",
+        "Input ciphertexts that each multiply-accumulate unit holds [default: 4]";
+    /// Ciphertexts in each of a PE's two output memories.
+    output_slots: usize, "N",
+        "Ciphertexts in each of a PE's two output memories [default: 2]";
+    /// Banks of an NTT's memory: 2, or 4 that need one port each even when `ii` is 1.
+    banks: usize, "N",
+        "Banks of an NTT's memory: 2 with two ports, or 4 with one [default: 4 if ii is 1 and unroll is at most n/256]";
+    /// Register stages in one integer product: 1, 2 or 3.
+    pipeline: usize, "N",
+        "Register stages in an integer product: 1, 2 or 3 [default: 1]";
+    /// How integer products are built.
+    multiplier: Multiplier, "MULTIPLIER",
+        "Booth trees for standard cells, or `*` for FPGA DSP blocks [default: tree]";
+    /// How butterflies reduce their products.
+    butterfly: Reduction, "BUTTERFLY",
+        "How butterflies reduce their products [default: shoup]";
+}
+
+/// The largest degree that any design takes.
+const MOST_N: usize = 32768;
+
+/// The most words in a beat of the command stream.
+const MOST_BUS_WORDS: usize = 16384;
+
+impl Spec {
+    /// Fills in the defaults and checks every flag. A flag may depend on those checked before it.
+    pub(crate) fn resolve(self) -> Result<Parameters, DesignError> {
+        let kernel = self.kernel.unwrap_or(Kernel::Accelerator);
+        let n = self.resolve_n()?;
+        let q_bits = check("q_bits", self.q_bits.unwrap_or(60), Any, 16..=62, "")?;
+        let unroll = self.resolve_unroll(kernel, n)?;
+        let ii = check("ii", self.ii.unwrap_or(1), PowerOfTwo, 1..=4, "")?;
+        let pipeline = self.resolve_pipeline(ii)?;
+        let digits = check("digits", self.digits.unwrap_or(3), Any, 1..=q_bits, " (q_bits)")?;
+        let pes = check("pes", self.pes.unwrap_or(2), Any, 1..=1024, "")?;
+        let pes = if kernel.has_many_pes() { pes } else { 1 };
+        let lanes = check("lanes", self.lanes.unwrap_or(2), Any, 1..=8192, "")?;
+        let lanes = if kernel.takes_commands() { lanes } else { 1 };
+        let macs = check("macs", self.macs.unwrap_or(1), Any, 1..=1 << SUM_BITS, "")?;
+
+        // Only a streaming kernel may have an unroll that is no power of two.
+        let ntt_words = unroll.next_power_of_two();
+        let banks = self.resolve_banks(n, ntt_words, ii)?;
+        let stream_words = self.resolve_stream_words(ntt_words)?;
+        // Every lane needs n weights in a step, which takes ii n log2(n) / (2 unroll) cycles.
+        let weights_per_cycle = (pes * lanes * 2 * unroll).div_ceil(ii * n.ilog2() as usize);
+        let bus_words = self.resolve_bus_words(stream_words, weights_per_cycle)?;
+        let out_words = self.resolve_out_words(stream_words)?;
+        let input_slots = check("input_slots", self.input_slots.unwrap_or(4), Any, 1..=1024, "")?;
+        let output_slots = self.output_slots.unwrap_or(2);
+        let output_slots = check("output_slots", output_slots, Any, 1..=1024, "")?;
+        Ok(Parameters {
+            kernel,
+            n,
+            q_bits,
+            unroll,
+            ii,
+            digits,
+            pes,
+            lanes,
+            macs,
+            stream_words,
+            bus_words,
+            out_words,
+            input_slots,
+            output_slots,
+            banks,
+            pipeline,
+            multiplier: self.multiplier.unwrap_or(Multiplier::Tree),
+            butterfly: self.butterfly.unwrap_or(Reduction::Shoup),
+        })
+    }
+
+    fn resolve_n(self) -> Result<usize, DesignError> {
+        let fits_unroll = 2 * self.unroll.unwrap_or(1).min(MOST_N / 2).next_power_of_two();
+        let default = fits_unroll.max(4096);
+        check("n", self.n.unwrap_or(default), PowerOfTwo, 16..=MOST_N, "")
+    }
+
+    fn resolve_unroll(self, kernel: Kernel, n: usize) -> Result<usize, DesignError> {
+        let grid = if kernel.streams() { Any } else { PowerOfTwo };
+        let usual = if kernel.streams() { 1 } else { 4 };
+        let fits_rows = self.stream_words.unwrap_or(1).min(n / 2).next_power_of_two();
+        let default = fits_rows.max(usual);
+        check("unroll", self.unroll.unwrap_or(default), grid, 1..=n / 2, " (n/2)")
+    }
+
+    fn resolve_pipeline(self, ii: usize) -> Result<usize, DesignError> {
+        let (most, why) = if ii == 1 { (3, "") } else { (1, " when ii is above 1") };
+        check("pipeline", self.pipeline.unwrap_or(1), Any, 1..=most, why)
+    }
+
+    fn resolve_banks(self, n: usize, ntt_words: usize, ii: usize) -> Result<usize, DesignError> {
+        let can_split = ii == 1 && n >= 64 * ntt_words;
+        let (most, why) =
+            if can_split { (4, "") } else { (2, " when ii is above 1 or unroll is above n/64") };
+        // Four banks pause three times in a transform, which only long passes hide.
+        let intervals_in_pass = n / ntt_words / 2;
+        let default = if intervals_in_pass >= 128 { most } else { 2 };
+        check("banks", self.banks.unwrap_or(default), PowerOfTwo, 2..=most, why)
+    }
+
+    fn resolve_stream_words(self, ntt_words: usize) -> Result<usize, DesignError> {
+        // A row must divide a beat of the command stream, and two rows must fill a result beat.
+        let bus_zeros = self.bus_words.unwrap_or(0).trailing_zeros();
+        let divides_bus = 1 << bus_zeros.min(MOST_BUS_WORDS.ilog2());
+        let fills_out = self.out_words.unwrap_or(0).min(2 * ntt_words).next_power_of_two() / 2;
+        let default = (ntt_words / 4).min(divides_bus).max(fills_out).max(1);
+        let words = self.stream_words.unwrap_or(default);
+        check("stream_words", words, PowerOfTwo, 1..=ntt_words, " (unroll)")
+    }
+
+    fn resolve_bus_words(
+        self,
+        stream_words: usize,
+        weights_per_cycle: usize,
+    ) -> Result<usize, DesignError> {
+        // A beat holds a row, and a command of 8 words.
+        let least = stream_words.max(8);
+        // By default the weights of a step arrive while the step before runs, if 256 words do.
+        let default = weights_per_cycle.next_power_of_two().min(256).max(least);
+        let words = self.bus_words.unwrap_or(default);
+        check("bus_words", words, MultipleOf(stream_words), least..=MOST_BUS_WORDS, "")
+    }
+
+    fn resolve_out_words(self, stream_words: usize) -> Result<usize, DesignError> {
+        let most = 2 * stream_words;
+        let words = self.out_words.unwrap_or(most);
+        check("out_words", words, PowerOfTwo, 1..=most, " (2 stream_words)")
+    }
+}
+
+impl Parameters {
+    /// The least degree that the hardware runs at; the host embeds smaller polynomials in it.
+    pub fn least_n(&self) -> usize {
+        (2 * self.unroll.next_power_of_two()).max(4)
+    }
+
+    pub(crate) fn arithmetic(&self) -> Arithmetic {
+        Arithmetic {
+            q_bits: self.q_bits,
+            ii: self.ii,
+            pipeline: self.pipeline,
+            multiplier: self.multiplier,
+        }
+    }
+
+    pub(crate) fn cell(&self, kind: CellKind) -> Arc<Module> {
+        Cell::new(kind, self.arithmetic()).module()
+    }
+
+    pub(crate) fn ntt(&self, inverse: bool) -> Ntt {
+        Ntt {
+            arith: self.arithmetic(),
+            reduction: self.butterfly,
+            inverse,
+            n: self.n,
+            unroll: self.unroll,
+            banks: self.banks,
+            bank_words: self.stream_words,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_flag_reaches_the_field_of_its_name() {
+        for flag in FLAGS {
+            let choices = flag.choices();
+            let values = if choices.is_empty() { 7..9 } else { 0..choices.len() };
+            for value in values {
+                let mut spec = Spec::default();
+                flag.set(&mut spec, Some(value));
+                let expected = choices.get(value).map_or(json!(value), |name| json!(name));
+                assert_eq!(json!(spec), json!({flag.name: expected}));
+                assert_eq!(flag.given(&spec), Some(value));
+            }
+        }
+        let parameters = Spec::default().resolve().unwrap();
+        for flag in FLAGS {
+            assert_eq!(Some(flag.get(&parameters)), flag.given(&parameters.into()));
+        }
+    }
+
+    #[test]
+    fn a_flag_that_the_first_release_lacked_says_what_its_designs_had() {
+        const RELEASED_FLAGS: usize = 18;
+        let silent = Spec::default().stored();
+        for (index, flag) in FLAGS.iter().enumerate() {
+            let has_before = flag.given(&silent).is_some();
+            assert_eq!(has_before, index >= RELEASED_FLAGS, "`before =` of {}", flag.name);
+        }
+    }
+}
