@@ -1,5 +1,8 @@
 # Two open NTT generators, as `dse synth --top` measured them on Nangate45 with Yosys 0.23 and
 # OpenSTA 2.0.17. `dse audit kernels` quotes these figures and this text; it does not run the peers.
+library: NangateOpenCellLibrary
+n: 4096
+q_bits: 60
 method: |
   The peers' figures are recorded in `constraints/peers.yaml`. They come from `dse synth --top` on Nangate45 with
   Yosys 0.23, at n = 4096 and a run-time 60-bit q. Both peers are written for FPGAs, and pipelined more deeply than 400 MHz needs.

@@ -4,7 +4,7 @@ use anyhow::{Result, bail};
 use cheetah_bfv::{Conv, Dense, Layer};
 use cheetah_io::input::{folded, name::quote, suggest};
 
-use super::{NamedLayer, Network};
+use crate::network::{NamedLayer, Network};
 
 /// Their names, smallest first.
 pub const BUILT_IN: [&str; 5] = ["lenet-300-100", "lenet5", "alexnet", "vgg16", "resnet50"];

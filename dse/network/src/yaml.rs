@@ -8,7 +8,8 @@ use cheetah_bfv::{Conv, Dense, Layer};
 use cheetah_io::input::{Yaml, name::quote};
 use serde::Deserialize;
 
-use super::{NamedLayer, Network, Skipped, check};
+use crate::check;
+use crate::network::{NamedLayer, Network, Skipped};
 
 const FORMAT: u32 = 1;
 /// No modulus is wider than 62 bits; the tuner says what fits beneath that.

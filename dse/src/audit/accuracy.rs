@@ -3,12 +3,13 @@
 use anyhow::Result;
 use cheetah_hdl::Design;
 use cheetah_io::output::markdown_table as table;
-use cheetah_synth::{Flow, Recipe};
+use cheetah_synth::Recipe;
+use cheetah_synth::design::Breakdown;
 use itertools::Itertools;
 use serde::Serialize;
 
-use super::{Report, UNSCALED, each, grouped, provenance, record, synthesize, verdict};
-use crate::cost::Costs;
+use super::bench::{Audit, Report, UNSCALED, design, each, grouped, label};
+use crate::cost::Priced;
 
 /// Every kernel and interval, mostly at widths that the table lacks. Narrow words and short
 /// polynomials are quick to synthesize, and the hardest case: their glue weighs most.
@@ -36,15 +37,13 @@ const DESIGNS: [&str; 21] = [
     "kernel: ntt, n: 4096, q_bits: 60, unroll: 2, ii: 2, butterfly: barrett",
 ];
 
-/// These take Yosys about as long as all the others together, and have no target.
+/// These take Yosys about as long as all the others together.
 const CHIPS: [&str; 2] = [
     "kernel: accelerator, n: 4096, q_bits: 60, unroll: 1, digits: 1, pes: 1, lanes: 1",
     "kernel: pe, n: 64, q_bits: 16, unroll: 2, digits: 1, lanes: 2, macs: 2",
 ];
 
-const AREA_TARGET: f64 = 0.05;
-const ENERGY_TARGET: f64 = 0.10;
-
+/// One figure, from flat synthesis and from the sum of modules.
 #[derive(Clone, Copy, Serialize)]
 struct Pair {
     flat: f64,
@@ -61,6 +60,8 @@ struct Row {
     /// A chip's golden check is not a steady stream, so the model has no figure for it.
     energy_pj_per_op: Option<Pair>,
     slowest_path: Option<String>,
+    #[serde(skip)]
+    is_chip: bool,
 }
 
 impl Pair {
@@ -69,56 +70,78 @@ impl Pair {
     }
 }
 
-fn compare(flow: &Flow, costs: &Costs, flags: &str, design: Design) -> Result<Row> {
-    let priced = costs.price(&design, UNSCALED)?;
-    let recording = record(flow, &design)?;
-    let flat = synthesize(flow, &design, Recipe::Tuned)?.replay(flow, &recording)?;
-    let steady = !design.parameters().kernel.takes_commands();
-    let energy = flat.energy_pj_per_op.zip(flat.energy.as_ref()).filter(|_| steady);
-    let energy_pj_per_op = energy.map(|(flat, check)| {
-        // The check's polynomials as the sweep prices them, and its other cycles as idle.
-        let each = design.polynomial();
-        let count = recording.polynomials;
-        let work_pj: f64 =
-            priced.energy_j(&each, flow.clock_mhz).map(|(_, joules)| joules * 1e12).sum();
-        let units = priced.units.values();
-        let idle_pj: f64 =
-            units.map(|unit| unit.idle_pj + unit.leakage_w * 1e6 / flow.clock_mhz).sum();
-        let idle_cycles = check.cycles as f64 - count * each.cycles as f64;
-        Pair { flat, summed: (count * work_pj + idle_cycles * idle_pj) / check.ops }
+impl Row {
+    fn area_um2(&self) -> Pair {
+        let logic = self.logic_area_um2;
+        let sram = self.sram_area_um2;
+        Pair { flat: logic.flat + sram.flat, summed: logic.summed + sram.summed }
+    }
+}
+
+fn percent(error: f64) -> String {
+    format!("{:+.1}%", 100.0 * error)
+}
+
+/// The model's energy for one operation of a golden check. The check's polynomials are priced as
+/// the sweep prices them, and its other cycles as idle.
+fn summed_pj(
+    design: &Design,
+    priced: &Priced,
+    polynomials: f64,
+    check: &Breakdown,
+    clock_mhz: f64,
+) -> f64 {
+    let polynomial = design.polynomial();
+    let work_j: f64 = priced.energy_j(&polynomial, clock_mhz).map(|(_, joules)| joules).sum();
+    let units = priced.units.values();
+    let idle_pj: f64 = units.map(|unit| unit.idle_pj + unit.leakage_w * 1e6 / clock_mhz).sum();
+    let idle_cycles = check.cycles as f64 - polynomials * polynomial.cycles as f64;
+    (polynomials * work_j * 1e12 + idle_cycles * idle_pj) / check.ops
+}
+
+fn compare(audit: &Audit, flags: &str) -> Result<Row> {
+    let design = design(flags)?;
+    let priced = audit.costs.price(&design, UNSCALED)?;
+    let recording = audit.record(&design)?;
+    let flat = audit.synthesize(&design, Recipe::Tuned)?.replay(audit.flow, &recording)?;
+    let is_chip = design.parameters().kernel.takes_commands();
+    let energy = flat.energy_pj_per_op.zip(flat.energy.as_ref()).filter(|_| !is_chip);
+    let energy_pj_per_op = energy.map(|(flat, check)| Pair {
+        flat,
+        summed: summed_pj(&design, &priced, recording.polynomials, check, audit.flow.clock_mhz),
     });
     Ok(Row {
-        design: flags.replace("kernel: ", "").replace(": ", " "),
+        design: label(flags),
         interpolated: priced.interpolated,
         logic_area_um2: Pair { flat: flat.logic_area_um2, summed: priced.logic_mm2() * 1e6 },
         sram_area_um2: Pair { flat: flat.sram_area_um2, summed: priced.sram_mm2() * 1e6 },
         period_ns: Pair { flat: flat.period_ns, summed: priced.period_ns },
         energy_pj_per_op,
-        slowest_path: flat.mapped.paths.first().map(|path| format!("{} -> {}", path.from, path.to)),
+        slowest_path: flat.mapped.paths.first().map(ToString::to_string),
+        is_chip,
     })
 }
 
-pub fn report(flow: &Flow, costs: &Costs, with_chips: bool) -> Result<Report> {
-    let designs = [if with_chips { &CHIPS[..] } else { &[] }, &DESIGNS].concat();
-    let all = each(&designs, |flags, design| compare(flow, costs, flags, design))?;
-    let whole = |row: &Row| {
-        let logic = row.logic_area_um2;
-        let sram = row.sram_area_um2;
-        Pair { flat: logic.flat + sram.flat, summed: logic.summed + sram.summed }
-    };
-    let percent = |pair: Pair| format!("{:+.1}%", 100.0 * pair.error());
-    let lines = all.iter().map(|row| {
-        vec![
-            format!("{}{}", row.design, if row.interpolated { " †" } else { "" }),
-            grouped(row.logic_area_um2.flat),
-            percent(row.logic_area_um2),
-            percent(whole(row)),
-            row.energy_pj_per_op.map_or("–".into(), |pair| format!("{:.1}", pair.flat)),
-            row.energy_pj_per_op.map_or("–".into(), percent),
-            format!("{:.2}", row.period_ns.flat),
-            format!("{:.2}", row.period_ns.summed),
-        ]
-    });
+/// The range of each error over the kernels and lanes, and over the whole chips.
+fn summary(rows: &[Row]) -> String {
+    let mut lines = Vec::new();
+    for (group, is_chip) in [("kernels and lanes", false), ("whole chips", true)] {
+        let rows = || rows.iter().filter(|row| row.is_chip == is_chip);
+        for (figure, pairs) in [
+            ("Logic area", rows().map(|row| row.logic_area_um2).collect_vec()),
+            ("Area with SRAM", rows().map(Row::area_um2).collect()),
+            ("Energy", rows().filter_map(|row| row.energy_pj_per_op).collect()),
+        ] {
+            let errors = pairs.iter().map(|pair| pair.error());
+            let Some((least, most)) = errors.minmax().into_option() else { continue };
+            let count = pairs.len().to_string();
+            lines.push(vec![format!("{figure} of {group}"), count, percent(least), percent(most)]);
+        }
+    }
+    table(&["Error in", "Designs", "From", "To"], lines)
+}
+
+fn details(rows: &[Row]) -> String {
     let header = [
         "Design",
         "Logic µm²",
@@ -129,54 +152,53 @@ pub fn report(flow: &Flow, costs: &Costs, with_chips: bool) -> Result<Report> {
         "Period ns",
         "Model ns",
     ];
-    let (chips, rows) = all.split_at(all.len() - DESIGNS.len());
-    let score = |what: &str, target: f64, pairs: Vec<Pair>| {
-        let within = pairs.iter().filter(|pair| pair.error().abs() <= target).count();
-        let worst =
-            pairs.iter().copied().max_by(|a, b| a.error().abs().total_cmp(&b.error().abs()));
+    let line = |row: &Row| {
         vec![
-            format!("{what} within {:.0}%", 100.0 * target),
-            format!("{within} of {}", pairs.len()),
-            worst.map_or("–".into(), percent),
-            verdict(within == pairs.len()),
+            format!("{}{}", row.design, if row.interpolated { " †" } else { "" }),
+            grouped(row.logic_area_um2.flat),
+            percent(row.logic_area_um2.error()),
+            percent(row.area_um2().error()),
+            row.energy_pj_per_op.map_or("–".into(), |pair| format!("{:.1}", pair.flat)),
+            row.energy_pj_per_op.map_or("–".into(), |pair| percent(pair.error())),
+            format!("{:.2}", row.period_ns.flat),
+            format!("{:.2}", row.period_ns.summed),
         ]
     };
-    let in_time = all.iter().filter(|row| row.period_ns.flat <= 1e3 / flow.clock_mhz).count();
-    let slowest_ns = all.iter().map(|row| row.period_ns.flat).fold(0.0, f64::max);
-    let scores = [
-        score("Logic area", AREA_TARGET, rows.iter().map(|row| row.logic_area_um2).collect()),
-        score("Area with SRAM", AREA_TARGET, rows.iter().map(whole).collect()),
-        score(
-            "Energy",
-            ENERGY_TARGET,
-            rows.iter().filter_map(|row| row.energy_pj_per_op).collect(),
-        ),
-        vec![
-            "The flat netlist meets the clock".into(),
-            format!("{in_time} of {}", all.len()),
-            format!("{slowest_ns:.2} ns"),
-            verdict(in_time == all.len()),
-        ],
-    ];
-    let on_chips = if chips.is_empty() {
-        String::new()
-    } else {
+    table(&header, rows.iter().map(line))
+}
+
+const ON_CHIPS: &str = "In a whole chip, the decoder's range checks are billed one by one, and flat \
+    synthesis shares logic between modules. A chip's energy is not compared, since its golden check \
+    is not a steady stream.";
+
+const METHOD: &str = "None of these designs is in the cost table, but the way of counting glue was \
+    developed against them. Each was synthesized flat, and its mapped netlist passed the golden \
+    check at gate level. An error is positive where the sweep's sum of modules is the larger. Both \
+    sides take their SRAM figures from the technology file, so only the number of accesses is \
+    checked there. † marks a sum that is interpolated in the width of q.";
+
+pub fn report(audit: &Audit, with_chips: bool) -> Result<Report> {
+    let mut designs = [if with_chips { &CHIPS[..] } else { &[] }, &DESIGNS].concat();
+    designs.retain(|flags| audit.takes(flags));
+    if designs.is_empty() {
+        return Err(audit.nothing_taken());
+    }
+    let rows = each(&designs, |flags| compare(audit, flags))?;
+    let periods_ns = || rows.iter().map(|row| row.period_ns.flat);
+    let mut paragraphs = vec![
+        "# The cost model against flat synthesis".into(),
+        audit.provenance(if with_chips { "accuracy --chips" } else { "accuracy" }),
+        summary(&rows),
         format!(
-            "\n\nThe area and energy targets are for kernels and lanes. In the whole chips the error in logic area is {}: \
-             the decoder's range checks are billed one by one, and flat synthesis shares logic between modules. Their \
-             energy is not compared, since a chip's golden check is not a steady stream.",
-            chips.iter().map(|row| percent(row.logic_area_um2)).join(" and ")
-        )
-    };
-    let text = format!(
-        "# The cost model against flat synthesis\n\n{}\n\n{}{on_chips}\n\n\
-         None of these designs is in the cost table, but the way of counting glue was developed against them. Each was synthesized flat, and its mapped netlist passed \
-         the golden check at gate level. An error is positive where the sweep's sum of modules is the larger. \
-         Both sides take their SRAM figures from the technology file, so only the number of accesses is \
-         checked there. † marks a sum that is interpolated in the width of q.\n\n{}\n",
-        provenance(flow, if with_chips { "accuracy --chips" } else { "accuracy" }),
-        table(&["Target", "Designs", "Worst", ""], scores),
-        table(&header, lines),
-    );
-    Ok(Report { text, data: serde_json::to_value(&all)? })
+            "The flat netlist meets the clock in {} of {} designs. The slowest takes {:.2} ns.",
+            periods_ns().filter(|&ns| ns <= audit.flow.period_ns()).count(),
+            rows.len(),
+            periods_ns().fold(0.0, f64::max)
+        ),
+    ];
+    if rows.iter().any(|row| row.is_chip) {
+        paragraphs.push(ON_CHIPS.into());
+    }
+    paragraphs.extend([METHOD.into(), details(&rows)]);
+    Ok(Report { text: paragraphs.join("\n\n") + "\n", data: serde_json::to_value(&rows)? })
 }

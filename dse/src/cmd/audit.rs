@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use cheetah_io::output;
-use dse::audit::{accuracy, kernels};
+use dse::audit::{Audit, accuracy, kernels};
 
 use super::console;
 use super::flags::{CostArgs, FlowArgs};
 
-/// Holds the kernels to their targets, or the cost model to flat synthesis
+/// Measures the kernels beside other generators, or the cost model beside flat synthesis
 #[derive(clap::Args)]
 #[command(
     after_help = "Example:\n  dse audit accuracy --liberty NangateOpenCellLibrary_typical.lib"
@@ -26,6 +26,15 @@ pub struct Args {
     /// For `accuracy`: add a whole PE and a whole accelerator, which take much longer
     #[arg(long)]
     chips: bool,
+    /// For `kernels`: the degree of every design [default: 4096]
+    #[arg(long)]
+    n: Option<usize>,
+    /// For `kernels`: the width of every design [default: 60]
+    #[arg(long)]
+    q_bits: Option<usize>,
+    /// Take only the designs whose label, such as "ntt, unroll 8", contains this; repeat it for more
+    #[arg(long, value_name = "TEXT")]
+    only: Vec<String>,
     /// The folder to write the report into
     #[arg(long, value_name = "DIR", default_value = "out/audit")]
     out: PathBuf,
@@ -35,17 +44,18 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
+    let of_kernels = args.report == "kernels";
+    ensure!(
+        of_kernels || args.n.or(args.q_bits).is_none(),
+        "--n and --q-bits are for `kernels`; the designs of `accuracy` have their own sizes"
+    );
     let flow = args.flow.load()?;
     let costs = CostArgs { costs: args.costs, technology: args.flow.technology }.load()?;
-    ensure!(
-        costs.origin.library_hash == flow.library_hash,
-        "the cost table was measured on another library ({}); run `dse characterize` on this one first",
-        costs.origin.library
-    );
-    let report = if args.report == "kernels" {
-        kernels::report(&flow, &costs)?
+    let audit = Audit::new(&flow, &costs, &args.only)?;
+    let report = if of_kernels {
+        kernels::report(&audit, args.n, args.q_bits)?
     } else {
-        accuracy::report(&flow, &costs, args.chips)?
+        accuracy::report(&audit, args.chips)?
     };
     output::write(&args.out.join(&args.report).with_extension("md"), &report.text)?;
     if args.json {

@@ -93,12 +93,7 @@ fn summary(measured: &Measured) -> String {
     }));
     let verdict = if measured.meets_clock { "meets" } else { "MISSES" };
     lines.push(format!("Period  {period_ns:.2} ns, which {verdict} {clock_mhz} MHz"));
-    lines.extend(
-        mapped
-            .paths
-            .iter()
-            .map(|path| format!("        {:.2}  {} -> {}", path.ns, path.from, path.to)),
-    );
+    lines.extend(mapped.paths.iter().map(|path| format!("        {:.2}  {path}", path.ns)));
     if let Some((total, parts)) = measured.energy_pj_per_op.zip(measured.energy.as_ref()) {
         lines.push(format!("Energy  {total:.1} pJ for each {}", parts.op));
         lines.push(format!(

@@ -3,12 +3,13 @@
 #[cfg(test)]
 mod tests;
 
-use std::collections::{BTreeMap, HashMap};
-use std::path::Path;
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail, ensure};
-use cheetah_hdl::internal::{Activity, Cell, Part};
-use cheetah_hdl::{Design, Kernel, Run, Unit};
+use anyhow::{Result, bail};
+use cheetah_hdl::internal::{Activity, Arithmetic, Cell, Part};
+use cheetah_hdl::{Design, Run, Unit};
+use cheetah_io::input::name;
 use cheetah_synth::{Entry, Node, Origin, Price, Table, Technology};
 use itertools::Itertools;
 use serde::Serialize;
@@ -20,8 +21,15 @@ pub struct Costs {
     /// What a reader of the results must be told, if anything.
     pub notes: Vec<String>,
     /// Each cell's prices at the measured widths, by the cell at its narrowest.
-    families: HashMap<Cell, BTreeMap<usize, Price>>,
+    families: HashMap<Cell, Widths>,
+    /// The cells whose price is for RTL that the generator no longer emits. It is never used.
+    changed: HashSet<Cell>,
+    /// The table's file, unless it is the built-in one.
+    path: Option<PathBuf>,
 }
+
+/// One cell's prices, by the width of q.
+type Widths = BTreeMap<usize, Price>;
 
 /// A priced design, at one node.
 #[derive(Clone, Serialize)]
@@ -55,43 +63,88 @@ impl Costs {
             return Ok(Costs::new(Table::built_in()?, technology));
         };
         let table = Table::open(path)?;
-        let stale = table.stale();
-        ensure!(
-            stale.is_empty(),
-            "{} is stale: the RTL or the flow has changed for {}; run `dse characterize` again, or \
-             remove the file",
-            path.display(),
-            stale.iter().take(3).join(", ")
-        );
+        let changed = table.cells.iter().filter(|entry| !entry.is_current()).cloned().collect_vec();
+        let retired = table.retired.clone();
         let mut costs = Costs::new(table, technology);
+        costs.changed = changed.iter().map(|entry| entry.cell).collect();
+        costs.path = Some(path.into());
         costs.notes.insert(0, format!("Cells are priced from {}.", path.display()));
         costs.notes.iter().for_each(|note| log::info!("note: {note}"));
+        for warning in costs.out_of_date(path, &changed, &retired) {
+            log::warn!("{warning}");
+            costs.notes.push(warning);
+        }
         Ok(costs)
     }
 
+    /// Trusts every entry of `table`. A test holds the built-in one to today's RTL.
     pub fn new(table: Table, technology: Technology) -> Self {
-        let mut families: HashMap<Cell, BTreeMap<usize, Price>> = HashMap::new();
+        let mut families = HashMap::<Cell, Widths>::new();
         for Entry { cell, price, .. } in table.cells {
-            families.entry(cell.with_q_bits(0)).or_default().insert(cell.arithmetic.q_bits, price);
+            let family = families.entry(cell.with_q_bits(0)).or_default();
+            family.insert(cell.arithmetic.q_bits, price);
         }
         let notes = technology.mismatch(&table.origin.library).into_iter().collect();
-        Self { origin: table.origin, technology, notes, families }
+        Self {
+            origin: table.origin,
+            technology,
+            notes,
+            families,
+            changed: HashSet::new(),
+            path: None,
+        }
+    }
+
+    /// What to say of a user's table, which may be older than the program.
+    fn out_of_date(&self, path: &Path, changed: &[Entry], retired: &[String]) -> Vec<String> {
+        let shown = path.display();
+        let command = self.command("--changed");
+        let retired = retired.join(", ");
+        let mut warnings = Vec::new();
+        if !changed.is_empty() {
+            warnings.push(format!(
+                "The RTL of these cells has changed since {shown} was measured, so designs that \
+                 need them get no price: {}. Measure them with `{command}`.",
+                changed.iter().map(|entry| &entry.name).join(", ")
+            ));
+        }
+        if !retired.is_empty() {
+            warnings.push(format!(
+                "The generator has changed, and no longer has these cells of {shown}: {retired}. \
+                 Remove them with `{command}`."
+            ));
+        }
+        if !self.origin.has_current_flow() {
+            warnings.push(format!(
+                "An earlier version of the flow measured {shown}, and today's would give other \
+                 figures. Measure it again with `{command}`."
+            ));
+        }
+        warnings
+    }
+
+    /// The command that measures cells into this table, with `flags` to say which.
+    fn command(&self, flags: &str) -> String {
+        let command = format!("dse characterize --liberty FILE {flags}");
+        let Some(path) = &self.path else { return command };
+        let out = name::shell(&path.to_string_lossy());
+        format!("{command} --clock-mhz {} --out {out}", self.origin.clock_mhz)
     }
 
     /// Adds up the design's bill.
     pub fn price(&self, design: &Design, node: Node) -> Result<Priced> {
         let mut priced = Priced { units: BTreeMap::new(), period_ns: 0.0, interpolated: false };
-        // Data moves once in `ii` cycles, except in the kernels that a longer interval narrows.
+        // Data moves once in an interval. A kernel with no multiplier is made narrower instead, so
+        // its data moves in every cycle.
         let p = design.parameters();
-        let narrows = matches!(p.kernel, Kernel::Modadd | Kernel::Decompose | Kernel::Swap);
-        let beats_per_cycle = if narrows { 1.0 } else { 1.0 / p.ii as f64 };
+        let moves_per_cycle = if p.kernel.multiplies() { 1.0 / p.ii as f64 } else { 1.0 };
         let mut port_bits = BTreeMap::<Unit, f64>::new();
         for line in design.bill() {
             let unit = priced.units.entry(line.unit).or_default();
             let count = line.count as f64;
             let rate = match line.activity {
                 Activity::Settings => 0.0,
-                Activity::Beat => beats_per_cycle,
+                Activity::Beat => moves_per_cycle,
                 Activity::Cycle => 1.0,
             };
             let (cell, count, rate) = match line.part {
@@ -131,21 +184,32 @@ impl Costs {
             Some((widths, widths.range(..=bits).next_back()?, widths.range(bits..).next()?))
         });
         let Some((widths, low, high)) = around else {
-            let form = cell.arithmetic;
+            let Arithmetic { ii, pipeline, multiplier, .. } = cell.arithmetic;
+            let multiplier = serde_json::to_value(multiplier)?;
+            let flags = format!(
+                "--add --q-bits {bits} --ii {ii} --pipeline {pipeline} --multiplier {}",
+                multiplier.as_str().unwrap_or_default()
+            );
             bail!(
-                "the cost table has no {}, and costs are never extrapolated; measure it with `dse \
-                 characterize --liberty FILE --add --q-bits {bits} --ii {} --pipeline {} --multiplier {}`",
+                "the cost table has no {}, and costs are never extrapolated; measure it with `{}`",
                 cell.rtl().top(),
-                form.ii,
-                form.pipeline,
-                serde_json::to_value(form.multiplier)?.as_str().unwrap_or_default()
+                self.command(&flags)
             );
         };
+        let has_changed = |width: usize| self.changed.contains(&cell.with_q_bits(width));
+        if let Some(width) = [*low.0, *high.0].into_iter().find(|&width| has_changed(width)) {
+            bail!(
+                "the RTL of {} has changed since the cost table was measured; measure it with `{}`",
+                cell.with_q_bits(width).rtl().top(),
+                self.command("--changed")
+            );
+        }
         if low.0 == high.0 {
             return Ok((*low.1, false));
         }
-        let others = widths.iter().filter(|other| other.0 < low.0 || other.0 > high.0);
-        let third = others.min_by_key(|other| other.0.abs_diff(bits));
+        let outside = widths.iter().filter(|other| other.0 < low.0 || other.0 > high.0);
+        let current = outside.filter(|other| !has_changed(*other.0));
+        let third = current.min_by_key(|other| other.0.abs_diff(bits));
         let figure = |i: usize| {
             let point = |(&width, price): (&usize, &Price)| (width as f64, price.figures()[i]);
             interpolate(bits as f64, [low, high].map(point), third.map(point))

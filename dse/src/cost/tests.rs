@@ -1,5 +1,5 @@
-use cheetah_hdl::internal::{Arithmetic, CellKind};
-use cheetah_hdl::{Multiplier, Spec};
+use cheetah_hdl::internal::CellKind;
+use cheetah_hdl::{Kernel, Multiplier, Spec};
 
 use super::*;
 
@@ -19,18 +19,79 @@ fn multiplier(q_bits: usize) -> Cell {
 #[test]
 fn the_built_in_table_is_not_stale() {
     let table = Table::built_in().unwrap();
-    let fix = "dse characterize --liberty NANGATE45.lib --add --out constraints/costs.json";
-    assert_eq!(table.stale(), [""; 0], "measure again: {fix}");
+    let changed = table.cells.iter().filter(|entry| !entry.is_current()).map(|entry| &entry.name);
+    let stale = changed.chain(&table.retired).join(", ");
+    let fix = "measure again: make costs LIB=NANGATE45.lib";
+    assert!(stale.is_empty(), "{stale} changed; {fix}");
+    assert!(table.origin.has_current_flow(), "the flow changed; {fix}");
+}
+
+/// The built-in table, read from a file after `edit` has changed its JSON.
+fn edited(edit: impl FnOnce(&mut serde_json::Value)) -> Costs {
+    let mut json = serde_json::to_value(Table::built_in().unwrap()).unwrap();
+    edit(&mut json);
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("old.json");
+    std::fs::write(&path, json.to_string()).unwrap();
+    Costs::open(Some(&path), None).unwrap()
+}
+
+fn entry<'a>(table: &'a mut serde_json::Value, name: &str) -> &'a mut serde_json::Value {
+    table["cells"].as_array_mut().unwrap().iter_mut().find(|entry| entry["name"] == name).unwrap()
+}
+
+fn logic_mm2(costs: &Costs, kernel: &str, q_bits: usize) -> Result<f64> {
+    let design = design(serde_json::json!({"kernel": kernel, "q_bits": q_bits}));
+    Ok(costs.price(&design, costs.technology.node(45)?)?.logic_mm2())
 }
 
 #[test]
-fn a_change_of_rtl_or_flow_makes_entries_stale() {
-    let mut table = Table::built_in().unwrap();
-    table.cells.truncate(3);
-    table.cells[1].rtl_hash.push('0');
-    assert!(table.stale().contains(&&table.cells[1].name[..]));
-    table.origin.flow_hash.push('0');
-    assert_eq!(table.stale().len(), 3);
+fn changed_cells_are_all_named_and_never_priced() {
+    let names = ["multiply_q16_p2", "multiply_q16_p3", "multiply_q16_ii2", "multiply_q60"];
+    let with_area = |area_um2: f64| {
+        edited(|table| {
+            for name in names {
+                entry(table, name)["rtl_hash"] = "0".into();
+                entry(table, name)["area_um2"] = area_um2.into();
+            }
+        })
+    };
+    let old = with_area(1.0);
+    let command = "`dse characterize --liberty FILE --changed --clock-mhz 400 --out ";
+    assert!(old.notes[1].contains(&names.join(", ")), "{:?}", old.notes);
+    assert!(old.notes[1].contains(command), "{:?}", old.notes);
+    // 48 bits lie between a current width and a changed one.
+    for q_bits in [48, 60] {
+        let error = logic_mm2(&old, "modmul", q_bits).unwrap_err().to_string();
+        assert!(error.contains("multiply_q60 has changed") && error.contains(command), "{error}");
+    }
+    for (kernel, q_bits) in [("modadd", 60), ("modmul", 32)] {
+        let found = logic_mm2(&old, kernel, q_bits).unwrap();
+        assert_eq!(found, logic_mm2(&costs(), kernel, q_bits).unwrap());
+    }
+    // Nor does the old price bend the curve between two current widths.
+    let between = |costs| logic_mm2(costs, "modmul", 24).unwrap();
+    assert_eq!(between(&old), between(&with_area(1e6)));
+}
+
+#[test]
+fn cells_that_the_generator_no_longer_has_are_named() {
+    let old = edited(|table| {
+        entry(table, "multiply_q16")["cell"]["kind"] = "divide".into();
+        entry(table, "multiply_q32")["cell"]["arithmetic"]["ii"] = 3.into();
+    });
+    assert!(old.notes[1].contains("no longer has"), "{:?}", old.notes);
+    assert!(old.notes[1].contains("multiply_q16, multiply_q32."), "{:?}", old.notes);
+    assert!(logic_mm2(&old, "modmul", 16).is_err());
+    assert!(logic_mm2(&old, "modmul", 60).is_ok());
+}
+
+#[test]
+fn a_table_of_an_earlier_flow_prices_designs_and_says_so() {
+    assert_eq!(edited(|_| {}).notes.len(), 1);
+    let old = edited(|table| table["flow_hash"] = "0".into());
+    assert!(old.notes[1].starts_with("An earlier version of the flow"), "{:?}", old.notes);
+    assert_eq!(logic_mm2(&old, "ntt", 60).unwrap(), logic_mm2(&costs(), "ntt", 60).unwrap());
 }
 
 #[test]

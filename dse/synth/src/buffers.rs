@@ -3,11 +3,14 @@
 //! ABC sees neither adder cells nor flip-flops, so its own sizing relaxes paths that are critical.
 //! This rule looks at one net at a time, and so treats a module the same alone and in a design.
 
-use super::liberty::{Cell, Library, Pin};
-use super::netlist::{Gate, Net, Netlist, ONE};
+use crate::liberty::{Cell, Library, Pin};
+use crate::netlist::{Gate, Net, Netlist, ONE};
 
 /// The largest buffer that is used, in areas of the smallest.
 const LARGEST: f64 = 5.0;
+
+/// A buffer is worth its area only if it drives at least this many pins.
+const LEAST_SINKS: usize = 3;
 
 /// A gate and one of its input pins.
 type Sink = (usize, usize);
@@ -73,8 +76,8 @@ impl<'a> Rule<'a> {
         let share_ns =
             |buffer: &Cell, count| delay_ns(&buffer.pins[1], sinks.len().div_ceil(count), mean_ff);
         let rows = self.buffers.iter().filter_map(|&buffer| {
-            let count =
-                (1..=sinks.len() / 3).find(|&count| share_ns(buffer, count) <= self.budget_ns)?;
+            let count = (1..=sinks.len() / LEAST_SINKS)
+                .find(|&count| share_ns(buffer, count) <= self.budget_ns)?;
             Some((buffer, count))
         });
         let area = |&(buffer, count): &(&Cell, usize)| buffer.area_um2 * count as f64;

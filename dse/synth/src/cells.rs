@@ -1,80 +1,67 @@
-//! The cells of the cost table, and how one is measured.
+//! Which cells the generator has, and which of them a user asks for.
 
-use anyhow::{Result, ensure};
-use cheetah_hdl::Reduction;
+use std::ops::RangeInclusive;
+
+use anyhow::{Result, bail, ensure};
+use cheetah_hdl::Multiplier;
 use cheetah_hdl::internal::{Arithmetic, Cell, CellKind, Glue};
 use itertools::{Itertools, iproduct};
 
-use super::replay::Bench;
-use super::{Flow, Recipe, Sources};
-use crate::{Entry, Price};
+const Q_BITS: RangeInclusive<usize> = 16..=62;
+const INTERVALS: [usize; 3] = [1, 2, 4];
+const STAGES: [usize; 3] = [1, 2, 3];
 
-/// Enough to hold the mean energy of a busy cell steady to about half a percent.
-const BUSY_BEATS: usize = 504;
-const IDLE_BEATS: usize = 4;
+/// The forms of arithmetic that have any combination of these values.
+pub struct Grid {
+    pub q_bits: Vec<usize>,
+    pub ii: Vec<usize>,
+    pub pipeline: Vec<usize>,
+    pub multiplier: Vec<Multiplier>,
+}
 
-const KINDS: [CellKind; 11] = [
-    CellKind::Forward(Reduction::Barrett),
-    CellKind::Inverse(Reduction::Barrett),
-    CellKind::Forward(Reduction::Shoup),
-    CellKind::Inverse(Reduction::Shoup),
-    CellKind::WideReduce,
-    CellKind::Reduce,
-    CellKind::Multiply,
-    CellKind::WideAdd,
-    CellKind::ModAdd,
-    CellKind::Centre,
-    CellKind::Cut,
-];
+impl Grid {
+    /// Every cell of these forms, and the probes. The largest come first, so that no long task
+    /// starts last.
+    pub fn cells(&self) -> Result<Vec<Cell>> {
+        check("q-bits", &self.q_bits, &Q_BITS.collect_vec(), "16 to 62")?;
+        check("ii", &self.ii, &INTERVALS, "1, 2 or 4")?;
+        check("pipeline", &self.pipeline, &STAGES, "1, 2 or 3")?;
+        let widths = self.q_bits.iter().sorted().rev();
+        let forms = iproduct!(widths, &self.ii, &self.pipeline, &self.multiplier)
+            .map(|(&q_bits, &ii, &pipeline, &multiplier)| Arithmetic {
+                q_bits,
+                ii,
+                pipeline,
+                multiplier,
+            })
+            .filter(can_be_built)
+            .collect_vec();
+        ensure!(!forms.is_empty(), "a --pipeline above 1 needs --ii 1");
+        Ok(of_forms(&forms))
+    }
+}
 
-/// Every cell of these forms, and the probes.
-pub fn of_forms(forms: &[Arithmetic]) -> Vec<Cell> {
-    let cells = iproduct!(forms, KINDS).map(|(&form, kind)| Cell::new(kind, form));
-    cells.chain(Glue::ALL.iter().map(|&glue| Cell::probe(glue))).unique().collect()
+fn check(flag: &str, values: &[usize], allowed: &[usize], rule: &str) -> Result<()> {
+    match values.iter().find(|value| !allowed.contains(value)) {
+        Some(value) => bail!("--{flag} is {value}; give {rule}"),
+        None => Ok(()),
+    }
+}
+
+/// A product is either folded over an interval or pipelined, and never both.
+fn can_be_built(&Arithmetic { q_bits, ii, pipeline, .. }: &Arithmetic) -> bool {
+    let in_range =
+        Q_BITS.contains(&q_bits) && INTERVALS.contains(&ii) && STAGES.contains(&pipeline);
+    in_range && (ii == 1 || pipeline == 1)
+}
+
+fn of_forms(forms: &[Arithmetic]) -> Vec<Cell> {
+    let cells = iproduct!(forms, CellKind::ALL).map(|(&form, &kind)| Cell::new(kind, form));
+    let probes = Glue::ALL.iter().map(|&glue| Cell::probe(glue));
+    cells.chain(probes).unique().collect()
 }
 
 /// Whether the generator can build this cell, which may have come from a file.
 pub fn exists(cell: &Cell) -> bool {
-    let Arithmetic { q_bits, ii, pipeline, .. } = cell.arithmetic;
-    let in_range = (16..=62).contains(&q_bits)
-        && [1, 2, 4].contains(&ii)
-        && (1..=if ii == 1 { 3 } else { 1 }).contains(&pipeline);
-    in_range && of_forms(&[cell.arithmetic]).contains(cell)
-}
-
-/// Synthesizes a cell, checks its netlist on real operands, and measures it busy and idle.
-pub fn measure(flow: &Flow, cell: Cell) -> Result<Entry> {
-    let sources = Sources::of(&cell.rtl());
-    let mapped = flow.map(&sources, Recipe::Tuned)?;
-    let netlist = flow.netlist(&mapped)?;
-    // The pipeline fills, works, drains and rests.
-    let settle = cell.latency() + 1;
-    let ii = cell.arithmetic.ii;
-    let trace = cell.trace(0, settle + BUSY_BEATS, settle + IDLE_BEATS);
-    let ports = trace.ports.iter().map(|port| &port.name[..]).collect_vec();
-    let mut bench = Bench::new(&netlist, &flow.technology.sram, &ports)?;
-    let mut rest = &trace.cycles[..];
-    let mut play = |beats: usize| bench.play(rest.split_off(..beats * ii).unwrap_or_default());
-    let [_, busy, _, idle] = [play(settle)?, play(BUSY_BEATS)?, play(settle)?, play(IDLE_BEATS)?];
-    ensure!(busy.checked >= BUSY_BEATS as u64, "the outputs of {} went unchecked", sources.top);
-    let price = Price {
-        area_um2: mapped.logic_area_um2(),
-        period_ns: mapped.period_ns(),
-        busy_pj: busy.logic_pj() / busy.cycles as f64,
-        idle_pj: idle.logic_pj() / idle.cycles as f64,
-        leakage_uw: busy.logic_leakage_uw,
-    };
-    Ok(Entry {
-        rtl_hash: sources.hash,
-        name: sources.top,
-        price: Price::from_figures(price.figures().map(|figure| (figure * 1e4).round() / 1e4)),
-        effort: mapped.effort,
-        slowest_path: mapped
-            .paths
-            .iter()
-            .take(1)
-            .map(|p| format!("{} -> {}", p.from, p.to))
-            .join(""),
-        cell,
-    })
+    can_be_built(&cell.arithmetic) && of_forms(&[cell.arithmetic]).contains(cell)
 }

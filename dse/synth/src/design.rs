@@ -3,15 +3,15 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
+use cheetah_hdl::Folder;
 use cheetah_hdl::internal::Trace;
-use cheetah_hdl::{Folder, Kernel};
 use cheetah_sim::{Options, Simulation};
 use itertools::Itertools;
 use serde::Serialize;
 
-use super::replay::Bench;
-use super::{Flow, Mapped, Shape};
-use crate::Tiling;
+use crate::flow::{Flow, Mapped};
+use crate::replay::Bench;
+use crate::sram::{Shape, Tiling};
 
 /// The version of `Measured` as JSON.
 const FORMAT: u32 = 1;
@@ -64,13 +64,8 @@ impl Recording {
         options.word_level = true;
         let (trace, polynomials) = Simulation::compile(folder, options)?.record()?;
         let p = folder.design.parameters();
-        let (op, each) = match p.kernel {
-            Kernel::Butterfly => ("butterfly", p.n),
-            kernel if kernel.streams() => ("word", p.n),
-            Kernel::Lane => ("rotated sum", 1),
-            kernel if kernel.takes_commands() => ("output ciphertext", 1),
-            _ => ("polynomial", 1),
-        };
+        let op = p.kernel.operation();
+        let each = if p.kernel.streams() { p.n } else { 1 };
         Ok(Self { trace, polynomials, op, ops: polynomials * each as f64 })
     }
 }
@@ -98,7 +93,7 @@ impl Measured {
             sram_area_um2: sram.iter().fold(0.0, |sum, m| sum + m.count as f64 * m.each.area_um2),
             period_ns: mapped.period_ns(),
             clock_mhz: flow.clock_mhz,
-            meets_clock: mapped.period_ns() <= 1e3 / flow.clock_mhz,
+            meets_clock: mapped.period_ns() <= flow.period_ns(),
             energy_pj_per_op: None,
             energy: None,
             folder: mapped.folder.clone(),

@@ -5,9 +5,9 @@
 
 use anyhow::Result;
 
-use super::liberty::EnergyArc;
-use super::netlist::{Gate, Net, Netlist};
-use crate::Sram;
+use crate::liberty::EnergyArc;
+use crate::netlist::{Gate, Net, Netlist};
+use crate::sram::Sram;
 
 /// The most cycles that one reading can cover: each needs the cycle before it too.
 pub const WINDOW: u32 = 63;

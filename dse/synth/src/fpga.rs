@@ -5,7 +5,8 @@ use cheetah_io::output;
 use itertools::Itertools;
 use serde::Serialize;
 
-use super::{Sources, tool};
+use crate::sources::Sources;
+use crate::tool;
 
 #[derive(Serialize)]
 pub struct Blocks {

@@ -8,8 +8,11 @@ use num_bigint::BigUint;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::liberty::MAX_INPUTS;
-use super::netlist::{Memory, Net, Netlist, ONE, ZERO};
+use crate::liberty::MAX_INPUTS;
+use crate::netlist::{Memory, Net, Netlist, ONE, ZERO};
+
+/// The largest memory that is simulated. Each bit takes a byte.
+const MAX_MEMORY_BITS: u64 = 1 << 31;
 
 /// One output of a gate. Unused inputs are `ZERO`.
 struct Lookup {
@@ -144,7 +147,7 @@ impl<'a> Ram<'a> {
         let depth = memory.shape.depth;
         let width = memory.shape.width;
         ensure!(
-            depth.saturating_mul(width) < 1 << 31,
+            depth.saturating_mul(width) < MAX_MEMORY_BITS,
             "{depth} x {width} is too large to simulate"
         );
         let mut noise = |bits| (0..bits).map(|_| u8::from(random.random::<bool>())).collect();

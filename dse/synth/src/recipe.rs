@@ -7,9 +7,10 @@ use cheetah_io::output;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use super::liberty::Library;
-use super::sources::Sources;
-use super::{Shape, tool};
+use crate::liberty::Library;
+use crate::sources::Sources;
+use crate::sram::Shape;
+use crate::tool;
 
 /// A way to synthesize.
 #[derive(Clone, Copy, PartialEq, Default, Serialize, Deserialize)]
@@ -60,6 +61,9 @@ const MAP_SMALL_MEMORIES: &str = "memory_map r:SIZE<32 r:RD_CLK_ENABLE<1";
 const SKLANSKY: &str = include_str!("sklansky.v");
 const ADDERS: &str = include_str!("adders.v");
 
+/// Levels of a tree of adders into which constants are folded. Twelve levels sum 141 rows.
+const FOLDING_ROUNDS: usize = 12;
+
 /// Everything but the design that decides what a script does; part of each cache key.
 pub fn fingerprint(effort: Effort) -> String {
     format!("{}{SKLANSKY}{ADDERS}{:?}", steps(effort, "top", true), effort.buffer_budget())
@@ -82,7 +86,7 @@ flatten"
     };
     let carries = if effort == Effort::Fastest { "-map sklansky.v" } else { "" };
     // A round folds the constants into one level of a tree of adders, which exposes the next.
-    let rounds = "techmap -map adders.v t:$fa; ".repeat(12);
+    let rounds = "techmap -map adders.v t:$fa; ".repeat(FOLDING_ROUNDS);
     let adders = if adder_cells { "library.v" } else { "+/techmap.v" };
     format!(
         "proc; flatten; opt_expr; opt_clean; opt -nodffe -nosdff; fsm; opt -fast; wreduce; opt_clean

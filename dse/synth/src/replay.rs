@@ -4,10 +4,10 @@ use anyhow::{Context, Result};
 use cheetah_io::Failed;
 use num_bigint::BigUint;
 
-use super::energy::{Meter, Tally, WINDOW};
-use super::gates::Simulator;
-use super::netlist::{Net, Netlist};
-use crate::{Sram, Tiling};
+use crate::energy::{Meter, Tally, WINDOW};
+use crate::gates::Simulator;
+use crate::netlist::{Net, Netlist};
+use crate::sram::{Sram, Tiling};
 
 /// The value of each port just before a rising edge. An output with none is not compared.
 pub type Cycle = Vec<Option<BigUint>>;

@@ -10,8 +10,8 @@ use cheetah_io::input::name;
 use cheetah_io::output;
 use itertools::Itertools;
 
-use super::tasks::{Progress, Task};
-use super::tool;
+use crate::task::{Progress, Task};
+use crate::tool;
 
 const POLL: Duration = Duration::from_millis(500);
 
@@ -39,7 +39,7 @@ pub fn run(
     progress: &Progress,
 ) -> Result<()> {
     for tasks in tasks.chunks(MAX_TASKS) {
-        let path = cache.join(format!("jobs/array-{}.sh", std::process::id()));
+        let path = cache.join(format!("tasks/array-{}.sh", std::process::id()));
         output::write(&path, script(tasks, worker))?;
         for task in tasks.iter().filter(|task| task.log.exists()) {
             std::fs::remove_file(&task.log)?;

@@ -5,7 +5,8 @@ use std::path::{Component, Path};
 use anyhow::{Context, Result, ensure};
 use cheetah_hdl::Rtl;
 use cheetah_io::input::{self, MIB};
-use sha2::{Digest, Sha256};
+
+use crate::cache::{self, hash};
 
 const MAX_FILE_BYTES: u64 = 256 * MIB;
 const MAX_FILES: usize = 20_000;
@@ -84,16 +85,6 @@ impl Sources {
     }
 }
 
-/// The first 64 bits of a SHA-256 over the parts and their lengths.
-pub fn hash(parts: impl IntoIterator<Item = impl AsRef<[u8]>>) -> String {
-    let mut hasher = Sha256::new();
-    for part in parts {
-        hasher.update((part.as_ref().len() as u64).to_le_bytes());
-        hasher.update(part);
-    }
-    format!("{:x}", hasher.finalize())[..16].to_string()
-}
-
 fn has_extension(name: &str, extensions: &[&str]) -> bool {
     name.rsplit_once('.').is_some_and(|(_, ending)| extensions.contains(&&*ending.to_lowercase()))
 }
@@ -106,8 +97,8 @@ fn list(root: &Path, below: &Path, found: &mut Vec<String>) -> Result<()> {
         let entry = entry?;
         let path = below.join(entry.file_name());
         let name = path.to_string_lossy().into_owned();
-        let ours = entry.path().join(super::CACHE_TAG).exists();
-        if ours || entry.file_name().to_string_lossy().starts_with('.') {
+        let hidden = entry.file_name().to_string_lossy().starts_with('.');
+        if hidden || cache::is_marked(&entry.path()) {
             continue;
         } else if entry.file_type()?.is_dir() {
             if path.components().count() < MAX_FOLDER_DEPTH {

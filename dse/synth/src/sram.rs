@@ -4,7 +4,30 @@ use cheetah_hdl::Memory;
 use cheetah_hdl::internal::Macro;
 use serde::{Deserialize, Serialize};
 
-use crate::Shape;
+/// A memory of ours or of anyone's. Each port reads or writes once in a cycle.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Shape {
+    pub depth: u64,
+    pub width: u64,
+    pub ports: u64,
+}
+
+impl Shape {
+    /// The shape of a wrapper module `ram_<ports>p_<depth>x<width>`.
+    pub(crate) fn of_wrapper(module: &str) -> Option<Self> {
+        let (ports, size) = module.strip_prefix("ram_")?.split_once("p_")?;
+        let (depth, width) = size.split_once('x')?;
+        let number = |text: &str| text.parse::<std::num::NonZeroU32>().ok().map(|n| n.get().into());
+        let shape = Self { depth: number(depth)?, width: number(width)?, ports: number(ports)? };
+        (shape.ports <= 2).then_some(shape)
+    }
+}
+
+impl From<Memory> for Shape {
+    fn from(memory: Memory) -> Self {
+        Self { depth: memory.depth as u64, width: memory.width as u64, ports: memory.ports as u64 }
+    }
+}
 
 /// constraints/technology.yaml says what each figure is.
 #[derive(Debug, Clone, Deserialize)]
@@ -69,11 +92,12 @@ impl Sram {
             grid.flip_flops() as f64 * figure(&self.flip_flop)
                 + grid.multiplexers() as f64 * figure(&self.multiplexer)
         };
-        // Both clock edges, and a toggle on half of the address and data pins.
         let width = shape.width as f64;
-        let address = levels(tile.depth);
-        let pins = width + columns as f64 * address;
+        let address_bits = levels(tile.depth);
+        // An access costs both clock edges of one row, and toggles half of its other pins.
+        let pins = width + columns as f64 * address_bits;
         let edges = 2.0 * columns as f64 + 0.5 * pins * self.pin_toggle_per_clock_edge;
+        // Read data passes the choice of a row, then of a bank, and then of the held word.
         let choices = levels(rows) + ports as f64;
         let moves = |bit: &Bit| bit.busy_pj - bit.idle_pj;
         Tiling {
@@ -89,40 +113,88 @@ impl Sram {
             access_ns: tile.min_period_ns * self.access_per_min_period
                 + choices * self.multiplexer_ns,
             // With two ports, a table says which grid holds the word.
-            address_ns: if ports == 1 { 0.0 } else { (address + 1.0) * self.multiplexer_ns },
+            address_ns: if ports == 1 { 0.0 } else { (address_bits + 1.0) * self.multiplexer_ns },
         }
     }
 }
 
+/// The depth of a tree of two-way choices among `count` things.
 fn levels(count: usize) -> f64 {
     (count as f64).log2().ceil()
 }
 
 #[cfg(test)]
 mod tests {
-    use super::*;
-    use crate::Technology;
+    use cheetah_hdl::{Design, Spec};
+    use itertools::Itertools;
 
-    #[test]
-    fn a_polynomial_takes_eight_macros_and_a_second_port_doubles_them() {
-        let sram = Technology::open(None).unwrap().sram;
-        let one = sram.tile(Shape { depth: 4096, width: 60, ports: 1 });
-        assert_eq!((one.macro_depth, one.macro_width, one.rows, one.columns), (1024, 32, 4, 2));
-        assert!((one.area_um2 - (8.0 * 16406.082 + 60.0 * 4.522 + 240.0 * 1.862)).abs() < 1e-6);
-        assert!((one.access_pj - (3.566 * 4.4 + 60.0 * (0.0048 + 3.0 * 0.0042))).abs() < 1e-9);
-        assert!((one.access_ns - (0.293 * 1.17 + 3.0 * 0.06)).abs() < 1e-9);
-        // The second port also needs a flip-flop and three multiplexers for each word.
-        let two = sram.tile(Shape { depth: 4096, width: 60, ports: 2 });
-        let more = 8.0 * 16406.082 + 240.0 * 1.862 + 4096.0 * (4.522 + 3.0 * 1.862);
-        assert!((two.area_um2 - one.area_um2 - more).abs() < 1e-6);
-        assert!((two.idle_pj - (60.0 + 4096.0) * 0.009).abs() < 1e-9);
+    use super::*;
+    use crate::technology::Technology;
+    use crate::tool;
+
+    /// The model leaves out the flip-flops that remember what was read: one in each row, and these.
+    const STEERING_FLIP_FLOPS: usize = 4;
+
+    /// What Yosys finds in the tiled form of `module` in an emitted folder: each type and its count.
+    fn emitted_cells(folder: &std::path::Path, module: &str) -> Vec<(String, f64)> {
+        let script = format!(
+            "read_verilog nangate45/*.v; hierarchy -top {module}; proc; flatten; opt_clean; \
+             simplemap t:$*dff*; tee -o cells stat"
+        );
+        tool::run(folder, "yosys", &["-q", "-p", &script], "yosys.log").unwrap();
+        let cells = std::fs::read_to_string(folder.join("cells")).unwrap();
+        let lines = cells.lines().filter_map(|line| line.split_whitespace().collect_tuple());
+        lines.filter_map(|(kind, count)| Some((kind.into(), count.parse().ok()?))).collect()
     }
 
     #[test]
-    fn a_shallow_memory_pays_for_whole_macros() {
+    fn the_priced_macros_and_flip_flops_are_those_of_an_emitted_folder() {
+        let mut macros_only = Technology::open(None).unwrap().sram;
+        macros_only.flip_flop.area_um2 = 0.0;
+        macros_only.multiplexer.area_um2 = 0.0;
+        let spec =
+            serde_json::json!({"kernel": "ntt", "n": 4096, "q_bits": 40, "unroll": 1, "banks": 2});
+        let design = Design::new(serde_json::from_value::<Spec>(spec).unwrap()).unwrap();
+        let folder = tempfile::tempdir().unwrap();
+        design.write(folder.path(), 400.0).unwrap();
+        let files = design.rtl().files();
+        let modules = files.iter().map(|(name, _)| name.trim_end_matches(".v"));
+        let memories = modules.filter_map(|name| Some((name, Shape::of_wrapper(name)?)));
+        let mut ports = Vec::new();
+        for (module, shape) in memories {
+            let cells = emitted_cells(folder.path(), module);
+            let count = |wanted: &str| -> f64 {
+                cells.iter().filter(|(kind, _)| kind == wanted).map(|(_, count)| count).sum()
+            };
+            let area_um2 = |tile: &Macro| {
+                count(&format!("fakeram45_{}x{}", tile.depth, tile.width)) * tile.area_um2
+            };
+            let macros_um2: f64 = Macro::fakeram45().iter().map(area_um2).sum();
+            let priced = macros_only.tile(shape);
+            assert!((priced.area_um2 - macros_um2).abs() < 1e-6, "{module}: {cells:?}");
+            let flip_flops = (priced.idle_pj / macros_only.flip_flop.idle_pj).round();
+            let unpriced = count("$_DFF_P_") - flip_flops;
+            let most = (priced.rows + STEERING_FLIP_FLOPS) as f64;
+            assert!((0.0..=most).contains(&unpriced), "{module}: {cells:?}");
+            ports.push(shape.ports);
+        }
+        assert!(ports.contains(&1) && ports.contains(&2), "{ports:?}");
+    }
+
+    /// The areas are those in docs/openroad.md, from Yosys on the emitted files and Nangate45.
+    #[test]
+    fn the_logic_around_the_macros_is_priced_near_its_synthesized_area() {
         let sram = Technology::open(None).unwrap().sram;
-        let shallow = sram.tile(Shape { depth: 2, width: 3200, ports: 1 });
-        assert!((shallow.area_um2 - 100.0 * 794.542 - 3200.0 * (4.522 + 1.862)).abs() < 1e-6);
+        for (module, macros_um2, logic_um2) in [
+            ("ram_1p_4096x60", 131_249.0, 739.0),
+            ("ram_1p_512x60", 17_301.0, 389.0),
+            ("ram_2p_512x240", 138_412.0, 6_983.0),
+            ("ram_2p_256x480", 137_017.0, 6_477.0),
+            ("ram_2p_32x240", 12_713.0, 2_319.0),
+        ] {
+            let priced_um2 = sram.tile(Shape::of_wrapper(module).unwrap()).area_um2 - macros_um2;
+            assert!((priced_um2 / logic_um2 - 1.0).abs() < 0.05, "{module}: {priced_um2} µm²");
+        }
     }
 
     proptest::proptest! {

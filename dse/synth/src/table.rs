@@ -8,17 +8,34 @@ use cheetah_io::input::{self, MIB};
 use cheetah_io::output;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
-use crate::{Effort, Sources, Versions};
+use crate::cells;
+use crate::flow::{Flow, flow_hash};
+use crate::recipe::Effort;
+use crate::sources::Sources;
+use crate::tool::Versions;
 
 const FORMAT: u32 = 1;
+const MAX_BYTES: u64 = 64 * MIB;
 const BUILT_IN: &str = cheetah_constraints::COSTS;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize)]
 pub struct Table {
     #[serde(flatten)]
     pub origin: Origin,
     pub cells: Vec<Entry>,
+    /// The names in the file of cells that the generator no longer has.
+    #[serde(skip)]
+    pub retired: Vec<String>,
+}
+
+/// A table as any release wrote it. An entry's cell may be of a kind that we no longer know.
+#[derive(Deserialize)]
+struct Stored {
+    #[serde(flatten)]
+    origin: Origin,
+    cells: Vec<Entry<serde_json::Map<String, Value>>>,
 }
 
 /// What the entries were measured with.
@@ -35,14 +52,14 @@ pub struct Origin {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Entry {
+pub struct Entry<C = Cell> {
     pub name: String,
     pub rtl_hash: String,
     #[serde(flatten)]
     pub price: Price,
     pub effort: Effort,
     pub slowest_path: String,
-    pub cell: Cell,
+    pub cell: C,
 }
 
 /// At the library's own node.
@@ -68,37 +85,60 @@ impl Price {
 }
 
 impl Origin {
-    pub fn of(flow: &crate::Flow, clock_mhz: f64) -> Self {
+    pub fn of(flow: &Flow) -> Self {
         Self {
             format: FORMAT,
             library: flow.library.name.clone(),
             library_hash: flow.library_hash.clone(),
             tools: flow.tools.clone(),
-            flow_hash: crate::flow_hash(),
-            clock_mhz,
+            flow_hash: flow_hash(),
+            clock_mhz: flow.clock_mhz,
         }
+    }
+
+    /// Whether today's scripts and method made the entries.
+    pub fn has_current_flow(&self) -> bool {
+        self.flow_hash == flow_hash()
+    }
+}
+
+impl Entry {
+    /// Whether it was measured on the Verilog that the generator emits now.
+    pub fn is_current(&self) -> bool {
+        Sources::of(&self.cell.rtl()).hash == self.rtl_hash
     }
 }
 
 impl Table {
+    pub fn new(origin: Origin, mut cells: Vec<Entry>) -> Self {
+        cells.sort_by_key(|entry| entry.cell);
+        Self { origin, cells, retired: Vec::new() }
+    }
+
     pub fn built_in() -> Result<Self> {
         Self::parse(BUILT_IN).context("the built-in cost table")
     }
 
     pub fn open(path: &Path) -> Result<Self> {
-        Self::parse(&input::text(path, 64 * MIB)?).with_context(|| {
+        Self::parse(&input::text(path, MAX_BYTES)?).with_context(|| {
             format!("{} is not a cost table; make one with `dse characterize`", path.display())
         })
     }
 
     fn parse(text: &str) -> Result<Self> {
-        let format = &serde_json::from_str::<serde_json::Value>(text)?["format"];
+        let format = &serde_json::from_str::<Value>(text)?["format"];
         ensure!(*format == FORMAT, "its format is {format}, and this program reads {FORMAT}");
-        let table: Self = serde_json::from_str(text)?;
-        for Entry { name, price, cell, .. } in &table.cells {
+        let stored: Stored = serde_json::from_str(text)?;
+        let mut table = Self::new(stored.origin, Vec::new());
+        for Entry { name, rtl_hash, price, effort, slowest_path, cell } in stored.cells {
             let figures = price.figures().iter().all(|&figure| figure >= 0.0);
             ensure!(figures && price.area_um2 > 0.0, "{name} has a negative figure, or no area");
-            ensure!(crate::cells::exists(cell), "{name} is not a cell of the generator");
+            match serde_json::from_value(cell.into()).ok().filter(cells::exists) {
+                Some(cell) => {
+                    table.cells.push(Entry { name, rtl_hash, price, effort, slowest_path, cell })
+                }
+                None => table.retired.push(name),
+            }
         }
         ensure!(table.cells.iter().map(|entry| entry.cell).all_unique(), "a cell appears twice");
         Ok(table)
@@ -111,14 +151,5 @@ impl Table {
         let cells: Vec<String> = self.cells.iter().map(serde_json::to_string).try_collect()?;
         let cells = cells.join(",\n    ");
         output::write(path, format!("{origin},\n  \"cells\": [\n    {cells}\n  ]\n}}\n"))
-    }
-
-    /// The entries that were not measured on the Verilog that the generator emits now, or not by
-    /// the flow as it is now.
-    pub fn stale(&self) -> Vec<&str> {
-        let same_flow = self.origin.flow_hash == crate::flow_hash();
-        let fresh =
-            |entry: &Entry| same_flow && Sources::of(&entry.cell.rtl()).hash == entry.rtl_hash;
-        self.cells.iter().filter(|entry| !fresh(entry)).map(|entry| &entry.name[..]).collect()
     }
 }

@@ -7,7 +7,7 @@ use cheetah_io::input::Yaml;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use super::Sram;
+use crate::sram::Sram;
 
 const FORMAT: u32 = 1;
 const BUILT_IN: &str = cheetah_constraints::TECHNOLOGY;

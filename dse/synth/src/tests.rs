@@ -1,8 +1,10 @@
+use anyhow::Result;
 use cheetah_io::Failed;
 use proptest::prelude::*;
 
-use super::replay::{Bench, Energy};
-use super::*;
+use crate::liberty::Library;
+use crate::replay::{Bench, Energy};
+use crate::{Effort, Technology, blif};
 
 const TINY: &str = include_str!("tiny.lib");
 
@@ -18,7 +20,7 @@ fn library(text: &str) -> Result<Library> {
 fn play(blif: &str, ports: &[&str], warm_up: &[&[i32]], rows: &[&[i32]]) -> Result<Energy> {
     let library = library(TINY)?;
     let sram = Technology::open(None)?.sram;
-    let netlist = Netlist::parse(blif, &library, Effort::Default)?;
+    let netlist = blif::read(blif, &library, Effort::Default)?;
     let mut bench = Bench::new(&netlist, &sram, ports)?;
     let cycles = |rows: &[&[i32]]| -> Vec<Vec<_>> {
         let value = |&value: &i32| u32::try_from(value).ok().map(Into::into);
@@ -118,7 +120,7 @@ fn buffers_keep_the_function_and_bound_the_load() {
     let outputs: String = (0..1000).map(|i| format!(" r[{i}]")).collect();
     let gates: String = (0..1000).map(|i| format!(".gate INVX1 A=a Y=r[{i}]\n")).collect();
     let blif = format!(".inputs a\n.outputs{outputs}\n{gates}");
-    let netlist = Netlist::parse(&blif, &library, Effort::Small).unwrap();
+    let netlist = blif::read(&blif, &library, Effort::Small).unwrap();
     let loads = itertools::Itertools::counts(netlist.gates.iter().map(|gate| gate.nets[0]));
     assert!(netlist.gates.len() < 1100 && loads.values().all(|&load| load < 100), "{loads:?}");
     let sram = Technology::open(None).unwrap().sram;

@@ -12,10 +12,10 @@ use cheetah_io::output;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use super::liberty::Cell;
-use super::netlist::{Net, Netlist, ONE, without_index};
-use super::tool;
-use crate::Sram;
+use crate::liberty::Cell;
+use crate::netlist::{Net, Netlist, ONE, without_index};
+use crate::sram::Sram;
+use crate::tool;
 
 /// How many of the slowest endpoints are read, and how many distinct paths are kept of them.
 const ENDPOINTS: usize = 1000;
@@ -30,6 +30,12 @@ pub struct TimedPath {
     pub from: String,
     pub to: String,
     pub ns: f64,
+}
+
+impl std::fmt::Display for TimedPath {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "{} -> {}", self.from, self.to)
+    }
 }
 
 /// The netlist and constraints that OpenSTA reads.
@@ -106,7 +112,7 @@ impl<'a> Harness<'a> {
                     if port == "raddr_i" || port == "RD_ADDR" { address_ns } else { 0.0 };
                 for &net in nets {
                     let (load_ff, setup_ns) = written.entry(net).or_default();
-                    *load_ff = *load_ff + sram.pin_ff;
+                    *load_ff += sram.pin_ff;
                     *setup_ns = setup_ns.max(sram.setup_ns + before_ns);
                 }
             }

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail};
+use cheetah_io::input::name;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
@@ -36,9 +37,16 @@ fn missing(program: &str) -> String {
     format!("cannot start `{program}`; install it (Debian and Ubuntu: apt install {package})")
 }
 
+/// A command as one would type it.
+fn spelled(command: &Command) -> String {
+    let words = std::iter::once(command.get_program()).chain(command.get_args());
+    words.map(|word| name::shell(&word.to_string_lossy())).join(" ")
+}
+
 /// Runs a quick command, and returns what it printed.
 pub fn ask(command: &mut Command) -> Result<String> {
     let program = command.get_program().to_string_lossy().into_owned();
+    log::debug!("Running {}", spelled(command));
     let output = command.stdin(Stdio::null()).output().with_context(|| missing(&program))?;
     if !output.status.success() {
         bail!("`{program}` failed: {}", String::from_utf8_lossy(&output.stderr).trim());
@@ -53,6 +61,7 @@ pub fn run(folder: &Path, program: &str, args: &[&str], log: &str) -> Result<Str
     let mut command = Command::new(program);
     // Yosys puts ABC's files under TMPDIR, and does not quote that path.
     command.args(args).current_dir(folder).env("TMPDIR", ".").stdin(Stdio::null());
+    log::debug!("Running {} in {}", spelled(&command), folder.display());
     let status = command.stdout(file.try_clone()?).stderr(file).status();
     let status = status.with_context(|| missing(program))?;
     let text = String::from_utf8_lossy(&std::fs::read(&path)?).into_owned();

@@ -63,7 +63,7 @@ fn a_library_may_be_gzipped_and_in_several_files() {
 }
 
 #[test]
-fn a_killed_run_loses_no_finished_job() {
+fn a_killed_run_loses_no_finished_task() {
     let folder = folder();
     let run = || dse(folder.path(), &format!("{PROBES} --liberty {OSU} --jobs 1"));
     let mut child =
@@ -92,7 +92,7 @@ pub fn path_with_faulty_yosys(folder: &Path) -> String {
 }
 
 #[test]
-fn a_failed_job_is_reported_with_its_log_and_the_others_are_kept() {
+fn a_failed_task_is_reported_with_its_log_and_the_others_are_kept() {
     let folder = folder();
     let run = || dse(folder.path(), &format!("{PROBES} --liberty {OSU}"));
     let output = finish(run().env("PATH", path_with_faulty_yosys(folder.path())), 1);
@@ -102,6 +102,51 @@ fn a_failed_job_is_reported_with_its_log_and_the_others_are_kept() {
     }
     assert!(!folder.path().join("out/costs.json").exists());
     assert_eq!(json(&mut run())["jobs_run"], 1);
+}
+
+#[test]
+fn an_old_table_is_mended_by_the_command_that_it_is_given() {
+    let folder = folder();
+    let path = folder.path().join("mine.json");
+    let run = |args: &str| dse(folder.path(), &args.replace("FILE", OSU));
+    finish(&mut run(&format!("{PROBES} --liberty FILE --out mine.json")), 0);
+    let fresh = fs::read_to_string(&path).unwrap();
+    let table: Value = serde_json::from_str(&fresh).unwrap();
+
+    let mut changed = table.clone();
+    changed["cells"][1]["rtl_hash"] = "0".into();
+    changed["cells"][1]["area_um2"] = 1.into();
+    let mut retired = table["cells"][0].clone();
+    retired["cell"]["kind"] = "divide".into();
+    changed["cells"].as_array_mut().unwrap().push(retired);
+    let mut of_earlier_flow = table;
+    of_earlier_flow["flow_hash"] = "0".into();
+    of_earlier_flow["cells"][2]["area_um2"] = 1.into();
+
+    for old in [changed, of_earlier_flow] {
+        fs::write(&path, old.to_string()).unwrap();
+        let refused =
+            finish(&mut run("audit accuracy --liberty FILE --costs mine.json --only none"), 2);
+        let said = String::from_utf8_lossy(&refused.stderr);
+        let command = said.split('`').find_map(|quoted| quoted.strip_prefix("dse ")).unwrap();
+        finish(&mut run(command), 0);
+        assert_eq!(fs::read_to_string(&path).unwrap(), fresh, "{command}");
+    }
+}
+
+#[test]
+fn verbose_tells_of_each_tool_and_of_the_cache() {
+    let folder = folder();
+    let said = || {
+        let args = format!("characterize --only probe_gate --liberty {OSU} --verbose");
+        String::from_utf8(finish(&mut dse(folder.path(), &args), 0).stderr).unwrap()
+    };
+    let first = said();
+    assert!(first.contains("Running yosys -q -s synth.ys in"), "{first}");
+    assert!(first.contains("timing.tcl in"), "{first}");
+    let second = said();
+    assert!(second.contains("Found probe_gate in the cache"), "{second}");
+    assert!(!second.contains("synth.ys"), "{second}");
 }
 
 #[test]

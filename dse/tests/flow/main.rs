@@ -1,6 +1,7 @@
-//! `dse synth` and `dse characterize` as a user runs them, on Debian's OSU 0.18 µm library.
+//! `dse synth`, `characterize` and `audit` as a user runs them, on Debian's OSU 0.18 µm library.
 #![cfg(test)]
 
+mod audit;
 mod characterize;
 mod slurm;
 mod synth;

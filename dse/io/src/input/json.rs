@@ -6,7 +6,10 @@ use anyhow::{Result, anyhow};
 use serde::de::DeserializeOwned;
 use serde_json::error::Category;
 
-use super::{MIB, name, suggest};
+use super::file::MIB;
+use super::name;
+use super::spelling::suggest;
+use super::text::text;
 
 /// Holds about 700 polynomials of the largest degree.
 const MAX_BYTES: u64 = 512 * MIB;
@@ -15,7 +18,7 @@ const MESSAGE_CHARS: usize = 300;
 
 /// Reads a JSON file. With `deny_unknown_fields` on `T`, an unknown key gets the nearest known one.
 pub fn json<T: DeserializeOwned>(path: &Path) -> Result<T> {
-    parse(&path.display().to_string(), &super::text(path, MAX_BYTES)?)
+    parse(&path.display().to_string(), &text(path, MAX_BYTES)?)
 }
 
 fn parse<T: DeserializeOwned>(origin: &str, text: &str) -> Result<T> {

@@ -6,7 +6,8 @@ use std::fmt::Display;
 use serde::de::{self, DeserializeSeed, IntoDeserializer, Visitor};
 use serde_json::Value;
 
-use super::{folded, name::quote, suggest};
+use super::name::quote;
+use super::spelling::{folded, suggest};
 
 /// What is wrong, and the keys and indices that lead there, innermost first.
 #[derive(Debug, thiserror::Error)]

@@ -7,7 +7,7 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// Reads a text file of at most `limit` bytes. The result has `\n` line ends and no byte-order mark.
 pub fn text(path: &Path, limit: u64) -> Result<String> {
-    let bytes = super::bytes(path, limit)?;
+    let bytes = super::file::bytes(path, limit)?;
     let (text, guessed) = decode(bytes).with_context(|| path.display().to_string())?;
     if guessed {
         log::info!(

@@ -10,8 +10,11 @@ use serde::de::{
 };
 use serde_json::{Map, Value};
 
+use super::file::MIB;
 use super::lenient::Lenient;
-use super::{MIB, name};
+use super::name;
+use super::spelling::folded;
+use super::text::text;
 
 const MAX_BYTES: u64 = 4 * MIB;
 const MAX_DEPTH: usize = 32;
@@ -28,7 +31,7 @@ pub struct Yaml {
 impl Yaml {
     /// Parses a file.
     pub fn open(path: &Path) -> Result<Self> {
-        Self::parse(&path.display().to_string(), &super::text(path, MAX_BYTES)?)
+        Self::parse(&path.display().to_string(), &text(path, MAX_BYTES)?)
     }
 
     /// Parses text that errors call `origin`.
@@ -86,7 +89,8 @@ fn too_deep(text: &str) -> Option<usize> {
         for c in line.chars() {
             match (quote, c) {
                 (Some((mark, outside)), _) if c == mark && !escaped => {
-                    (depth, quote) = (outside, None)
+                    depth = outside;
+                    quote = None;
                 }
                 (None, '"' | '\'') if "[{,:-?'".contains(last) => quote = Some((c, depth)),
                 (None, '#') if before.is_whitespace() => break,
@@ -288,7 +292,7 @@ impl Visitor<'_> for Key<'_> {
     }
 
     fn visit_str<E: de::Error>(self, key: &str) -> Result<bool, E> {
-        let matches = super::folded(key) == super::folded(self.step);
+        let matches = folded(key) == folded(self.step);
         if matches && self.last { Err(E::custom("here")) } else { Ok(matches) }
     }
 }

@@ -8,6 +8,7 @@ mod damage;
 mod layout;
 mod linear;
 mod math;
+mod model;
 mod op;
 mod proto;
 mod rules;
@@ -17,79 +18,22 @@ mod unmapped;
 mod walk;
 mod window;
 
-use std::collections::HashSet;
-use std::path::{Path, PathBuf};
-
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, ensure};
 use cheetah_bfv::Layer;
-use cheetah_io::input::{self, MIB, name::quote};
-use prost::Message;
+use cheetah_io::input::name::quote;
 
-use super::{NamedLayer, Network, check};
-use rules::{Rule, rule};
-use sizes::Sizes;
+use crate::check;
+use crate::network::{NamedLayer, Network};
+pub use model::Model;
+pub use walk::Runner;
 use walk::Walk;
 
-/// Protocol Buffers' own limit; larger models keep their weights in other files.
-const MAX_BYTES: u64 = 2048 * MIB;
-/// Nodes, counting those of a function at each call.
-const MAX_NODES: usize = 200_000;
 /// Values of a tensor that can take part in shape arithmetic.
 const SHAPE_VALUES: usize = 256;
 /// Values of a tensor in an inference.
 const RUN_VALUES: usize = 1 << 25;
 
-/// Computes the named layer on its input and weights, all laid out as [`Layer`] describes.
-pub type Runner<'a> = dyn FnMut(&str, Layer, &[f64], &[f64]) -> Result<Vec<f64>> + 'a;
-
-/// A parsed file, with its open sizes settled.
-pub struct Model {
-    path: PathBuf,
-    graph: proto::Graph,
-    functions: Vec<proto::Function>,
-    opset: i64,
-    /// The input that carries the client's data.
-    data: proto::ValueInfo,
-    sizes: Sizes,
-}
-
 impl Model {
-    /// Reads a file; `input_shapes` are the values of `--input-shape`.
-    pub fn open(path: &Path, input_shapes: &[String]) -> Result<Self> {
-        let bytes = input::bytes(path, MAX_BYTES)?;
-        Self::parse(path, bytes, input_shapes).with_context(|| path.display().to_string())
-    }
-
-    fn parse(path: &Path, bytes: Vec<u8>, input_shapes: &[String]) -> Result<Self> {
-        const FIX: &str = "export or download it again";
-        ensure!(
-            !bytes.starts_with(b"PK"),
-            "this is a zip archive, such as a checkpoint; export it as ONNX"
-        );
-        let model = proto::Model::decode(prost::bytes::Bytes::from(bytes)).map_err(|error| {
-            let cause = error.to_string();
-            let cause = cause.rsplit(": ").next().unwrap_or_default();
-            anyhow!("this is not an ONNX model, or it is cut short or damaged ({cause}); {FIX}")
-        })?;
-        let graph = model.graph.with_context(|| format!("this file holds no ONNX graph; {FIX}"))?;
-        ensure!(graph.node.len() <= MAX_NODES, "more than {MAX_NODES} nodes, the limit");
-        let standard = model.opset_import.iter().find(|set| matches!(&*set.domain, "" | "ai.onnx"));
-        let inputs = sizes::fed_inputs(&graph);
-        let data = data_input(&graph, &inputs).context("the graph has no input")?.clone();
-        Ok(Self {
-            path: path.to_path_buf(),
-            opset: standard.map_or(1, |set| set.version),
-            sizes: Sizes::new(&inputs, &data, input_shapes)?,
-            functions: model.functions,
-            graph,
-            data,
-        })
-    }
-
-    fn folder(&self) -> &Path {
-        self.path.parent().unwrap_or(Path::new(""))
-    }
-
     /// The layers for one input. With `skip`, operators that cannot be mapped are listed, not refused.
     pub(super) fn network(&self, skip: bool) -> Result<Network> {
         let mut walk = Walk::new(self, SHAPE_VALUES, skip, None);
@@ -135,11 +79,6 @@ impl Model {
         Ok(network)
     }
 
-    /// The shape of the data input.
-    pub fn input_shape(&self) -> Result<Vec<usize>> {
-        Ok(self.sizes.of_input(&self.data).with_context(|| self.path.display().to_string())?.shape)
-    }
-
     /// Runs the model in `f64`, with `runner` computing each linear layer before its bias. Returns
     /// the first output, or the logits if that is a Softmax of them.
     pub fn run(&self, input: &[f64], runner: &mut Runner) -> Result<Vec<f64>> {
@@ -179,20 +118,4 @@ impl Model {
         let lost = || walk::cannot_compute(output.lost.as_deref().unwrap_or("its output"));
         Ok(output.tensor?.values.with_context(lost)?.to_vec())
     }
-}
-
-/// The first input with an open size, or else the first that no layer takes as its weights.
-fn data_input<'a>(
-    graph: &proto::Graph,
-    inputs: &[&'a proto::ValueInfo],
-) -> Option<&'a proto::ValueInfo> {
-    let weights = graph.node.iter().filter_map(|node| match rule(node.operator()) {
-        Rule::Conv(_) | Rule::Product(_) => node.input.get(1..),
-        _ => None,
-    });
-    let weights: HashSet<&String> = weights.flatten().collect();
-    inputs
-        .iter()
-        .copied()
-        .min_by_key(|input| (!sizes::is_open(input), weights.contains(&input.name)))
 }

@@ -8,16 +8,20 @@ use cheetah_bfv::Layer;
 use cheetah_io::input::name::{printable, quote};
 
 use super::linear::{self, Linear, TWO_ACTIVATIONS};
+use super::model::{MAX_NODES, Model};
 use super::op::{self, Gap, Known, NoRule, Op, Unknown};
 use super::proto::{Function, Graph, Node, ValueInfo};
 use super::rules::{Rule, keeps_weights, rule};
 use super::sizes::{fed_inputs, is_open};
 use super::tensor::Tensor;
-use super::{MAX_NODES, Model, Runner};
-use crate::{NamedLayer, Network, Skipped, check};
+use crate::check;
+use crate::network::{NamedLayer, Network, Skipped};
 
 /// Functions and branches inside each other.
 const MAX_NESTING: usize = 32;
+
+/// Computes the named layer on its input and weights, all laid out as [`Layer`] describes.
+pub type Runner<'a> = dyn FnMut(&str, Layer, &[f64], &[f64]) -> Result<Vec<f64>> + 'a;
 
 /// What a tensor depends on. Of two operands, the lesser is the weights.
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd, Eq, Ord)]

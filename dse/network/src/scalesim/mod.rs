@@ -10,7 +10,8 @@ use cheetah_bfv::{Conv, Dense, Layer};
 use cheetah_io::input::{self, MIB, folded, name::quote};
 use itertools::Itertools;
 
-use super::{NamedLayer, Network, check};
+use crate::check;
+use crate::network::{NamedLayer, Network};
 use header::Header;
 
 const MAX_BYTES: u64 = 4 * MIB;

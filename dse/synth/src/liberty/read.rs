@@ -2,8 +2,10 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::cell::{Cell, DELAY_TABLES, DelayArc, EnergyArc, FlipFlop, MAX_INPUTS, Pin};
+use super::function::Function;
 use super::syntax::Group;
-use super::{Cell, DELAY_TABLES, DelayArc, EnergyArc, FlipFlop, Function, MAX_INPUTS, Pin, Table};
+use super::table::{Table, Units};
 
 /// What one file holds.
 pub struct Part {
@@ -11,14 +13,6 @@ pub struct Part {
     pub cells: Vec<Cell>,
     pub volts: f64,
     pub wire_load: (Vec<f64>, Vec<f64>),
-}
-
-/// One of the file's units, in ours.
-pub struct Units {
-    pub ns: f64,
-    pub ff: f64,
-    fj: f64,
-    nw: f64,
 }
 
 struct Reader<'a> {

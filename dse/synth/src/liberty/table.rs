@@ -2,8 +2,15 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::read::Units;
 use super::syntax::Group;
+
+/// One of the file's units, in ours.
+pub struct Units {
+    pub ns: f64,
+    pub ff: f64,
+    pub fj: f64,
+    pub nw: f64,
+}
 
 /// A table in ns and fF, whatever the order and units of the library's own axes.
 #[derive(Clone)]

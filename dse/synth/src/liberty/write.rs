@@ -2,8 +2,9 @@
 
 use itertools::Itertools;
 
-use super::table::neighbours;
-use super::{Cell, DELAY_TABLES, Library, Pin, Table};
+use super::cell::{Cell, DELAY_TABLES, Pin};
+use super::library::Library;
+use super::table::{Table, neighbours};
 
 const HEADER: &str = "library (cells) {
   delay_model : table_lookup;
@@ -16,6 +17,9 @@ const HEADER: &str = "library (cells) {
     index_2 (\"0, 1, 2, 3, 4, 5, 6\");
   }
 ";
+
+/// Points on each axis of the template in `HEADER`.
+const GRID: u32 = 7;
 
 impl Library {
     /// Areas, functions and delays, in Liberty's format.
@@ -62,10 +66,11 @@ fn pin(pin: &Pin, signals: &[&str]) -> String {
 /// ABC needs every table to have the shape of its template.
 fn axis(points: &[f64]) -> Vec<f64> {
     let points = if points.len() < 2 { &[0.001, 1.0] } else { points };
+    let last = f64::from(GRID - 1);
     let places =
-        (0..points.len()).map(|i| i as f64 * 6.0 / (points.len() - 1) as f64).collect_vec();
+        (0..points.len()).map(|i| i as f64 * last / (points.len() - 1) as f64).collect_vec();
     let point = |place| neighbours(&places, place).iter().map(|&(i, w)| w * points[i]).sum();
-    (0..7).map(f64::from).map(point).collect()
+    (0..GRID).map(f64::from).map(point).collect()
 }
 
 fn table(name: &str, table: &Table) -> String {

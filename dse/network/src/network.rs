@@ -1,0 +1,66 @@
+//! What every reader gives.
+
+use std::collections::BTreeMap;
+
+use cheetah_bfv::Layer;
+
+/// The layers that run on the accelerator, and an account of all else in the model.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Network {
+    /// The name in its file, or else the file's own.
+    pub name: String,
+    /// At least one. Each is a valid shape within the limits, and all MACs together fit a `u64`.
+    pub layers: Vec<NamedLayer>,
+    /// Operators between the layers, with their counts. Tables and YAML files do not name them.
+    pub client_ops: BTreeMap<String, usize>,
+    /// Linear operators that [`ReadOptions::skip_unsupported`] left out. A report must list them.
+    pub skipped: Vec<Skipped>,
+    /// What the import assumed or found doubtful. A report should repeat it.
+    pub notes: Vec<String>,
+}
+
+/// One linear layer.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct NamedLayer {
+    /// One printable line, unique in the network.
+    pub name: String,
+    /// Its sizes.
+    pub shape: Layer,
+    /// Bits of the plaintext modulus, if the file sets them for this layer or the network.
+    pub plain_bits: Option<u32>,
+}
+
+/// A linear operator that is in the model but in none of its costs.
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct Skipped {
+    /// The name of its node.
+    pub name: String,
+    /// The ONNX operator.
+    pub op: String,
+    /// Why it cannot be mapped.
+    pub reason: String,
+}
+
+impl Network {
+    /// Multiply-accumulates of all layers.
+    pub fn macs(&self) -> u64 {
+        self.layers.iter().map(|layer| layer.shape.macs()).sum()
+    }
+}
+
+impl NamedLayer {
+    pub(crate) fn new(name: impl Into<String>, shape: Layer) -> Self {
+        Self { name: name.into(), shape, plain_bits: None }
+    }
+
+    /// `conv` or `dense`.
+    pub fn kind(&self) -> &'static str {
+        match self.shape {
+            Layer::Conv(_) => "conv",
+            Layer::Dense(_) => "dense",
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! From Verilog to a timed netlist, by way of the cache.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use cheetah_io::output;
+use serde::{Deserialize, Serialize};
+
+use crate::blif;
+use crate::cache::{self, cached, hash};
+use crate::liberty::Library;
+use crate::netlist::Netlist;
+use crate::recipe::{self, Effort, Recipe};
+use crate::sources::Sources;
+use crate::sram::Shape;
+use crate::technology::Technology;
+use crate::timing::{self, TimedPath};
+use crate::tool::Versions;
+
+/// Raise this when a change to the timing harness, the buffers or the meter moves a result.
+const METHOD: &str = "1";
+
+/// A cell library, the installed tools and a clock to aim for.
+pub struct Flow {
+    pub library: Library,
+    pub library_hash: String,
+    pub technology: Technology,
+    pub tools: Versions,
+    pub clock_mhz: f64,
+    pub(crate) cache: PathBuf,
+}
+
+/// A design on library cells.
+#[derive(Serialize, Deserialize)]
+pub struct Mapped {
+    pub effort: Effort,
+    pub flip_flops_um2: f64,
+    pub adder_cells_um2: f64,
+    pub gates_um2: f64,
+    pub cells: usize,
+    pub memories: Vec<Shape>,
+    /// Slowest first.
+    pub paths: Vec<TimedPath>,
+    /// Holds the netlist, the scripts and the logs.
+    #[serde(skip)]
+    pub folder: PathBuf,
+}
+
+/// A hash of the scripts and the method: all that decides a result, besides the design, the
+/// library and the tools.
+pub fn flow_hash() -> String {
+    let scripts = Recipe::Tuned.efforts().iter().map(|&effort| recipe::fingerprint(effort));
+    hash(scripts.chain([METHOD.to_string()]))
+}
+
+impl Flow {
+    /// The flow for the library in the `liberty` files, aiming for `clock_mhz`.
+    pub fn new(liberty: &[PathBuf], technology: Technology, clock_mhz: f64) -> Result<Self> {
+        let library = Library::open(liberty)?;
+        Ok(Self {
+            library_hash: hash(&library.texts),
+            library,
+            technology,
+            tools: Versions::installed()?,
+            clock_mhz,
+            cache: cheetah_sim::cache_folder().join("synth"),
+        })
+    }
+
+    /// The period of the clock to aim for.
+    pub fn period_ns(&self) -> f64 {
+        1e3 / self.clock_mhz
+    }
+
+    /// Takes the recipe's first effort that meets the clock, or else its quickest netlist.
+    pub fn map(&self, sources: &Sources, recipe: Recipe) -> Result<Mapped> {
+        let mut best: Option<Mapped> = None;
+        for &effort in recipe.efforts() {
+            let mapped = self.map_with(sources, effort)?;
+            if mapped.period_ns() <= self.period_ns() {
+                return Ok(mapped);
+            }
+            if best.as_ref().is_none_or(|best| mapped.period_ns() < best.period_ns()) {
+                best = Some(mapped);
+            }
+        }
+        best.context("the recipe has no script")
+    }
+
+    /// The cache key of a result that depends on `parts`, the library and the tools.
+    pub(crate) fn key(&self, parts: &[&str]) -> String {
+        let Versions { yosys, opensta } = &self.tools;
+        hash(parts.iter().chain(&[&self.library_hash[..], yosys, opensta, METHOD]))
+    }
+
+    /// A folder appears under its final name only when it is complete, so a kill spoils nothing.
+    fn map_with(&self, sources: &Sources, effort: Effort) -> Result<Mapped> {
+        let sram = format!("{:?}", self.technology.sram);
+        let key = self.key(&[&sources.hash, &recipe::fingerprint(effort), &sram]);
+        let name = format!("{:.80}-{key}", sources.top);
+        let folder = self.cache.join("netlists").join(&name);
+        if let Some(mapped) = cached(&folder.join("mapped.json")) {
+            log::debug!("Found the netlist in the cache: {}", folder.display());
+            return Ok(Mapped { folder, ..mapped });
+        }
+        let libraries = self.prepare_cache()?;
+        let mut work = tempfile::Builder::new();
+        let work = work.prefix(&name).tempdir_in(self.cache.join("work"))?.keep();
+        let blif = recipe::synthesize(&work, sources, &self.library, effort)?;
+        let netlist = blif::read(&blif, &self.library, effort)?;
+        let paths = timing::analyse(&work, &netlist, &libraries, &self.technology.sram)?;
+        let mapped = Mapped::of(&netlist, effort, paths, folder);
+        output::write(&work.join("mapped.json"), serde_json::to_vec(&mapped)?)?;
+        std::fs::remove_file(work.join("cells.lib"))?;
+        // What is in the way is another run's copy of the same result, or a damaged one.
+        if std::fs::rename(&work, &mapped.folder).is_err() {
+            for file in ["mapped.blif", "mapped.json"] {
+                std::fs::rename(work.join(file), mapped.folder.join(file))?;
+            }
+            std::fs::remove_dir_all(&work)?;
+        }
+        Ok(mapped)
+    }
+
+    /// Unpacks the library for OpenSTA, and returns its paths as seen from a working folder.
+    pub(crate) fn prepare_cache(&self) -> Result<Vec<String>> {
+        for folder in ["work", "netlists"] {
+            cache::mark(&self.cache.join(folder))?;
+        }
+        let unpack = |(index, text): (usize, &String)| {
+            let name = format!("libraries/{}-{index}.lib", self.library_hash);
+            if !self.cache.join(&name).exists() {
+                output::write(&self.cache.join(&name), text)?;
+            }
+            Ok(format!("../../{name}"))
+        };
+        self.library.texts.iter().enumerate().map(unpack).collect()
+    }
+
+    pub(crate) fn netlist(&self, mapped: &Mapped) -> Result<Netlist<'_>> {
+        let path = mapped.folder.join("mapped.blif");
+        let parsed = std::fs::read_to_string(&path).map_err(anyhow::Error::from);
+        parsed.and_then(|blif| blif::read(&blif, &self.library, mapped.effort)).with_context(|| {
+            format!("cannot read {}; remove its folder and run again", path.display())
+        })
+    }
+}
+
+impl Mapped {
+    fn of(netlist: &Netlist, effort: Effort, paths: Vec<TimedPath>, folder: PathBuf) -> Self {
+        let mut areas_um2 = [0.0; 3];
+        let [flip_flops, adder_cells, gates] = &mut areas_um2;
+        for gate in &netlist.gates {
+            if gate.cell.flip_flop.is_some() {
+                *flip_flops += gate.cell.area_um2;
+            } else if gate.outputs().len() > 1 {
+                *adder_cells += gate.cell.area_um2;
+            } else {
+                *gates += gate.cell.area_um2;
+            }
+        }
+        let [flip_flops_um2, adder_cells_um2, gates_um2] =
+            areas_um2.map(|um2: f64| (um2 * 1e3).round() / 1e3);
+        let memories = netlist.memories.iter().map(|memory| memory.shape).collect();
+        let cells = netlist.gates.len();
+        Self { effort, flip_flops_um2, adder_cells_um2, gates_um2, cells, memories, paths, folder }
+    }
+
+    pub fn logic_area_um2(&self) -> f64 {
+        self.flip_flops_um2 + self.adder_cells_um2 + self.gates_um2
+    }
+
+    pub fn period_ns(&self) -> f64 {
+        self.paths.first().map_or(0.0, |path| path.ns)
+    }
+}
