@@ -20,8 +20,8 @@ pub(crate) struct Inlet<'m> {
 impl<'m> Inlet<'m> {
     pub fn new(m: &'m Builder, name: &'static str, words: usize, meaning: &str) -> Self {
         let data = m.input(&format!("s_{name}_tdata"), words * WORD, meaning);
-        let [valid, last] =
-            ["tvalid", "tlast"].map(|port| m.input(&format!("s_{name}_{port}"), 1, ""));
+        let valid = m.input(&format!("s_{name}_tvalid"), 1, "");
+        let last = m.input(&format!("s_{name}_tlast"), 1, "");
         let ready = m.later(&format!("{name}_ready"), 1);
         m.output(&format!("s_{name}_tready"), ready, "");
         Self { name, data, valid, last, ready }
@@ -42,28 +42,38 @@ impl<'m> Inlet<'m> {
     }
 }
 
+/// Whether the receiver takes a beat of the [`Outlet`].
 pub(crate) fn outlet_ready(m: &Builder) -> Sig<'_> {
     m.input("m_axis_tready", 1, "")
 }
 
-/// The stream out of the module, whose `data` has words of `bits` bits.
-pub(crate) fn outlet(m: &Builder, data: Sig, bits: usize, [valid, last]: [Sig; 2], meaning: &str) {
-    m.output(
-        "m_axis_tdata",
-        data.builder().join(data.words(bits).map(|word| word.fit(WORD))),
-        meaning,
-    );
-    m.output("m_axis_tvalid", valid, "");
-    m.output("m_axis_tlast", last, "");
+/// The stream out of the module.
+pub(crate) struct Outlet<'m> {
+    /// Words of `word_bits` bits, which the port pads to [`WORD`].
+    pub data: Sig<'m>,
+    pub word_bits: usize,
+    pub valid: Sig<'m>,
+    pub last: Sig<'m>,
 }
 
-/// Counts the cycles of a beat, and shares `en_i` and `phase_i` with the instances that follow.
+impl Outlet<'_> {
+    /// Makes its ports. `meaning` says what a beat holds.
+    pub fn drive(self, meaning: &str) {
+        let m = self.data.builder();
+        let padded = m.join(self.data.words(self.word_bits).map(|word| word.fit(WORD)));
+        m.output("m_axis_tdata", padded, meaning);
+        m.output("m_axis_tvalid", self.valid, "");
+        m.output("m_axis_tlast", self.last, "");
+    }
+}
+
+/// Counts the cycles of an interval, and offers `en_i` and `phase_i` to the instances that follow.
 pub(crate) struct Pace<'m> {
     m: &'m Builder,
     pub phase: Sig<'m>,
-    /// The beat is in its last cycle, which lasts until `step`.
+    /// The interval is in its last cycle, which lasts until `step`.
     pub last: Sig<'m>,
-    /// To be assigned: the beat ends.
+    /// To be assigned: the interval ends.
     pub step: Sig<'m>,
 }
 
@@ -72,19 +82,20 @@ impl<'m> Pace<'m> {
         let step = m.later("step", 1);
         let phase = m.state("phase", index_bits(arith.ii));
         let last = m.wire("last_phase", phase.is(arith.ii - 1));
-        // The first beat after a reset is empty, and clears the folded multipliers.
+        // The first interval after a reset is empty, and clears the folded multipliers.
         m.update_from(arith.ii - 1, phase, &[(step | !last, phase + 1)]);
-        m.share("en_i", step);
-        m.share("phase_i", phase);
+        m.offer("en_i", step);
+        m.offer("phase_i", phase);
         Self { m, phase, last, step }
     }
 
-    /// Ends a beat when every inlet that it `wants` has data and the outlet has taken what the beat
-    /// `gives`. Returns the outlet's valid.
+    /// Ends an interval when every inlet that it `wants` has data, and the outlet has taken what the
+    /// interval `gives`. Returns the outlet's valid.
     pub fn couple(&self, wants: &[(Inlet<'m>, Sig<'m>)], gives: Sig<'m>) -> Sig<'m> {
         let m = self.m;
         m.note("The whole pipeline waits for a missing input or a blocked output.");
-        let (given, ready) = (m.state("given", 1), outlet_ready(m));
+        let given = m.state("given", 1);
+        let ready = outlet_ready(m);
         let valid = m.wire("out_valid", gives & self.last & !given);
         m.update_from(0, given, &[(m.ones(1), !self.step & (given | (valid & ready)))]);
         let fed = wants.iter().fold(self.last, |fed, (inlet, want)| fed & (!*want | inlet.valid));

@@ -1,81 +1,11 @@
 //! What a design is made of. The bill is counted from the netlist that is emitted.
 
-use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 
-use crate::cell::{Cell, Glue};
-
-/// The job that a piece of hardware does in the accelerator.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Unit {
-    /// HE_Mult: the multipliers of inputs by weights, and their adders.
-    Multiply,
-    /// The Barrett reduction after those multipliers.
-    Reduce,
-    /// The automorphism and the buffers that hold its result.
-    Swap,
-    /// The inverse NTT.
-    Intt,
-    /// The split into digits.
-    Decompose,
-    /// The NTTs of the digits.
-    Ntt,
-    /// SIMDMult by the Galois key, and Compose.
-    Compose,
-    /// HE_Add: the tree over the lanes, and the accumulator.
-    Add,
-    /// Twiddle memories and NTT control.
-    Twiddles,
-    /// The input ciphertext buffers.
-    Inputs,
-    /// The weight buffers.
-    Weights,
-    /// The Galois key buffers.
-    Keys,
-    /// The output ciphertext memories and the path out of the chip.
-    Outputs,
-    /// Command decoder, sequencers and handshakes.
-    Control,
-}
-
-impl Unit {
-    /// Every unit, in the order of the data.
-    pub const ALL: &[Self] = &[
-        Self::Multiply,
-        Self::Reduce,
-        Self::Swap,
-        Self::Intt,
-        Self::Decompose,
-        Self::Ntt,
-        Self::Compose,
-        Self::Add,
-        Self::Twiddles,
-        Self::Inputs,
-        Self::Weights,
-        Self::Keys,
-        Self::Outputs,
-        Self::Control,
-    ];
-}
-
-/// A memory behind a wrapper module that a macro can replace.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Memory {
-    /// Words.
-    pub depth: usize,
-    /// Bits in a word.
-    pub width: usize,
-    /// 1: a read or a write in a cycle. 2: one of each.
-    pub ports: usize,
-}
-
-impl Memory {
-    /// The name of its wrapper module.
-    pub fn module_name(&self) -> String {
-        format!("ram_{}p_{}x{}", self.ports, self.depth, self.width)
-    }
-}
+use crate::cell::Cell;
+use crate::memory::Memory;
+use crate::netlist::{Activity, Counted, Glue, Module};
+use crate::unit::Unit;
 
 /// Something with a price.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -88,16 +18,16 @@ pub enum Part {
     Memory(Memory),
 }
 
-/// How often the inputs of some logic change while its unit works.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Activity {
-    /// Only with the settings, which hold for whole polynomials.
-    Settings,
-    /// Once in a beat.
-    #[default]
-    Beat,
-    /// In every cycle of a beat.
-    Cycle,
+impl From<&Counted> for Part {
+    fn from(counted: &Counted) -> Self {
+        match counted {
+            Counted::Glue(glue) => Self::Glue(*glue),
+            Counted::Whole(label) => {
+                let part = label.read().map(Self::Cell).or_else(|| label.read().map(Self::Memory));
+                part.expect("only cells and memories are priced whole")
+            }
+        }
+    }
 }
 
 /// One line of a bill.
@@ -113,29 +43,13 @@ pub struct BillLine {
     pub count: u64,
 }
 
-#[cfg(test)]
-mod tests {
-    use rand::seq::IndexedRandom;
-    use rand::{Rng, SeedableRng};
-
-    use crate::{Design, Kernel, Spec};
-
-    #[test]
-    fn a_bill_counted_without_text_is_that_of_the_verilog() {
-        let rng = &mut rand_chacha::ChaCha8Rng::seed_from_u64(0);
-        for kernel in Kernel::ALL.iter().cycle().take(200) {
-            let spec = Spec {
-                kernel: Some(*kernel),
-                unroll: Some(1 << rng.random_range(0..7)),
-                ii: Some(1 << rng.random_range(0..3)),
-                macs: [1, 3, 16].choose(rng).copied(),
-                digits: Some(rng.random_range(1..5)),
-                pes: Some(rng.random_range(1..40)),
-                lanes: Some(rng.random_range(1..40)),
-                ..Spec::default()
-            };
-            let design = Design::new(spec).unwrap();
-            assert_eq!(design.bill(), design.rtl().bill(), "{spec:?}");
-        }
+/// The bill of a top module, sorted. Parts that serve no other unit count as control.
+pub(crate) fn of(top: &Module) -> Vec<BillLine> {
+    let mut counts = BTreeMap::<_, u64>::new();
+    for ((unit, counted, activity), count) in top.parts.iter().filter(|(_, count)| **count > 0) {
+        let key = (unit.unwrap_or(Unit::Control), Part::from(counted), *activity);
+        *counts.entry(key).or_default() += count;
     }
+    let line = |((unit, part, activity), count)| BillLine { unit, part, activity, count };
+    counts.into_iter().map(line).collect()
 }

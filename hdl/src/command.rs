@@ -14,11 +14,19 @@ pub struct Field {
     meaning: &'static str,
 }
 
+/// Declares each field as `NAME = word, lowest bit in that word, bits, meaning;`.
 macro_rules! fields {
     ($($name:ident = $word:literal, $bit:literal, $bits:literal, $meaning:literal;)*) => {
         impl Field {
-            $(#[doc = $meaning]
-            pub const $name: Self = Self { name: stringify!($name), lowest: 64 * $word + $bit, bits: $bits, meaning: $meaning };)*
+            $(
+                #[doc = $meaning]
+                pub const $name: Self = Self {
+                    name: stringify!($name),
+                    lowest: 64 * $word + $bit,
+                    bits: $bits,
+                    meaning: $meaning,
+                };
+            )*
         }
     };
 }
@@ -52,9 +60,9 @@ fields! {
     DIGITS = 3, 0, 8, "digits in this pass; 0 with no rotation";
     FIRST_BIT = 3, 8, 6, "w times the number of the first of them";
     INPUT_SLOT = 4, 0, 32, "the first input slot";
-    OUTPUT_SLOT = 4, 32, 32, "the slot that takes the sum";
-    SLOTS = 1, 0, 32, "slots to send, from slot 0";
-    LAST_PES = 0, 32, 16, "PEs that send the last slot";
+    OUTPUT_SLOT = 4, 32, 32, "the output slot that takes the sum";
+    SLOTS = 1, 0, 32, "output slots to send, from output slot 0";
+    LAST_PES = 0, 32, 16, "PEs that send the last output slot";
 }
 
 /// Bits of a command that hold fields.
@@ -115,16 +123,16 @@ impl Opcode {
     ];
 
     pub(crate) fn name(self) -> &'static str {
-        [
-            "configure",
-            "load_inputs",
-            "load_weights",
-            "load_key",
-            "load_twiddles",
-            "step",
-            "drain",
-            "clear",
-        ][self as usize - 1]
+        match self {
+            Self::Configure => "configure",
+            Self::LoadInputs => "load_inputs",
+            Self::LoadWeights => "load_weights",
+            Self::LoadKey => "load_key",
+            Self::LoadTwiddles => "load_twiddles",
+            Self::Step => "step",
+            Self::Drain => "drain",
+            Self::Clear => "clear",
+        }
     }
 
     pub(crate) fn fields(self) -> &'static [Field] {

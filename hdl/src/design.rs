@@ -1,10 +1,11 @@
 //! A design: valid parameters, and the Verilog and the bill that follow from them.
 
-use crate::bill::BillLine;
+use crate::bill::{self, BillLine};
 pub(crate) use crate::kernel::Kernel;
 pub(crate) use crate::parameters::Parameters;
 use crate::parameters::{DesignError, Spec};
 use crate::rtl::Rtl;
+use crate::{netlist, top};
 
 /// A design that can be emitted, simulated and priced.
 ///
@@ -36,12 +37,39 @@ impl Design {
 
     /// Builds its Verilog.
     pub fn rtl(&self) -> Rtl {
-        Rtl::new(crate::top::module(&self.parameters))
+        Rtl::new(top::module(&self.parameters))
     }
 
     /// Everything in its Verilog that has a price.
     #[doc(hidden)]
     pub fn bill(&self) -> Vec<BillLine> {
-        crate::netlist::without_text(|| self.rtl().bill())
+        netlist::without_text(|| bill::of(&top::module(&self.parameters)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::seq::IndexedRandom;
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn a_bill_counted_without_text_is_that_of_the_verilog() {
+        let rng = &mut rand_chacha::ChaCha8Rng::seed_from_u64(0);
+        for kernel in Kernel::ALL.iter().cycle().take(200) {
+            let spec = Spec {
+                kernel: Some(*kernel),
+                unroll: Some(1 << rng.random_range(0..7)),
+                ii: Some(1 << rng.random_range(0..3)),
+                macs: [1, 3, 16].choose(rng).copied(),
+                digits: Some(rng.random_range(1..5)),
+                pes: Some(rng.random_range(1..40)),
+                lanes: Some(rng.random_range(1..40)),
+                ..Spec::default()
+            };
+            let design = Design::new(spec).unwrap();
+            assert_eq!(design.bill(), bill::of(&design.rtl().top), "{spec:?}");
+        }
     }
 }

@@ -7,7 +7,8 @@
 //! use cheetah_hdl::{Design, Spec, Workload};
 //!
 //! let mut spec = Spec::default();
-//! (spec.pes, spec.lanes) = (Some(4), Some(1));
+//! spec.pes = Some(4);
+//! spec.lanes = Some(1);
 //! let design = Design::new(spec)?;
 //! assert!(design.rtl().files().iter().any(|(name, _)| name == "cheetah_accelerator.v"));
 //!
@@ -25,7 +26,9 @@ mod bill;
 mod cell;
 mod chip;
 mod command;
+mod decompose;
 mod design;
+mod dot;
 mod files;
 mod folder;
 mod kernel;
@@ -41,31 +44,32 @@ mod schedule;
 mod settings;
 mod swap;
 mod top;
-mod trace;
+mod unit;
 
 pub use arith::{Multiplier, Reduction};
-pub use bill::{Memory, Unit};
 pub use design::Design;
 pub use folder::{Folder, FolderError};
 pub use kernel::Kernel;
+pub use memory::Memory;
 pub use netlist::Port;
 pub use parameters::{DesignError, Parameters, Spec};
 pub use rtl::Rtl;
 pub use schedule::{Bound, Run, Traffic, Workload};
+pub use unit::Unit;
 
 /// What the host driver and the cost model share with the generator. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::arith::{Arithmetic, SUM_BITS};
-    pub use crate::bill::{Activity, BillLine, Part};
-    pub use crate::cell::{Cell, CellKind, Glue};
+    pub use crate::bill::{BillLine, Part};
+    pub use crate::cell::{Cell, CellKind, Trace};
     pub use crate::chip::Target;
     pub use crate::command::{COMMAND_WORDS, Field, Opcode};
     pub use crate::files::write_atomically;
     pub use crate::folder::{Macro, Tiling};
     pub use crate::kernel::Family;
+    pub use crate::netlist::{Activity, Glue};
     pub use crate::parameters::{FLAGS, Flag};
     pub use crate::schedule::{Command, Drain, Inputs, Issuer, Round, Sink, Trip, Work};
     pub use crate::settings::Settings;
-    pub use crate::trace::Trace;
 }

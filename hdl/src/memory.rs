@@ -2,50 +2,58 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::arith::Arithmetic;
-use crate::bill::{Memory, Part};
-use crate::netlist::{Builder, Module, Sig, cached, index_bits};
+use crate::netlist::{Access, Builder, Label, Module, Sig, cached, index_bits};
+
+/// A memory behind a wrapper module that a macro can replace.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Memory {
+    /// Words.
+    pub depth: usize,
+    /// Bits in a word.
+    pub width: usize,
+    /// 1: a read or a write in a cycle. 2: one of each.
+    pub ports: usize,
+}
 
 impl Memory {
+    /// The name of its wrapper module.
+    pub fn module_name(&self) -> String {
+        format!("ram_{}p_{}x{}", self.ports, self.depth, self.width)
+    }
+
     pub(crate) fn module(self) -> Arc<Module> {
-        cached(self, || {
-            let m = &Builder::default();
-            let bit = |name, meaning| m.input(name, 1, meaning);
-            let address = |name| m.input(name, index_bits(self.depth), "");
-            let data = || m.input("wdata_i", self.width, "");
-            let (write, data, read) = if self.ports == 1 {
-                let (enable, write) = (bit("en_i", "read or write"), bit("we_i", "write"));
-                let at = address("addr_i");
-                ([enable & write, at], data(), [enable & !write, at])
-            } else {
-                (
-                    [bit("we_i", "write"), address("waddr_i")],
-                    data(),
-                    [bit("re_i", "read"), address("raddr_i")],
-                )
-            };
-            let word = m.storage(self.depth, write, data, read);
-            m.output("rdata_o", word, "a cycle after the read, and until the next read");
-            let ports = match self.ports {
-                1 => "one port",
-                _ => "a read port and a write port, which never meet at one address",
-            };
-            let summary = format!("{} words of {} bits with {ports}.", self.depth, self.width);
-            m.finish(&self.module_name(), 0, &summary).priced_as(Part::Memory(self))
-        })
+        cached(&self, Self::build)
+    }
+
+    fn build(&self) -> Module {
+        let m = &Builder::default();
+        let address = |name| m.input(name, index_bits(self.depth), "");
+        let (word, ports) = if self.ports == 1 {
+            let enable = m.input("en_i", 1, "read or write");
+            let writes = m.input("we_i", 1, "write");
+            let address = address("addr_i");
+            let data = m.input("wdata_i", self.width, "");
+            let write = Access { enable: enable & writes, address };
+            let read = Access { enable: enable & !writes, address };
+            (m.storage(self.depth, write, data, read), "one port")
+        } else {
+            let write = Access { enable: m.input("we_i", 1, "write"), address: address("waddr_i") };
+            let data = m.input("wdata_i", self.width, "");
+            let read = Access { enable: m.input("re_i", 1, "read"), address: address("raddr_i") };
+            let ports = "a read port and a write port, which never meet at one address";
+            (m.storage(self.depth, write, data, read), ports)
+        };
+        m.output("rdata_o", word, "a cycle after the read, and until the next read");
+        let summary = format!("{} words of {} bits with {ports}.", self.depth, self.width);
+        m.finish(&self.module_name(), 0, &summary).priced_as(Label::new(*self))
     }
 }
 
-/// One side of a memory.
-#[derive(Clone, Copy)]
-pub(crate) struct Access<'m> {
-    /// One bit for all banks, or one for each.
-    pub enable: Sig<'m>,
-    pub address: Sig<'m>,
-}
-
 /// `count` memories of `depth` words, side by side.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Banks {
     pub count: usize,
     pub depth: usize,
@@ -82,7 +90,7 @@ impl Banks {
         m.array(name, &self.memory(1).module(), self.count, &inputs)["rdata"]
     }
 
-    /// A bank that is written and read in the same beat, at addresses that differ in `bit`: two
+    /// A bank that is written and read in the same interval, at addresses that differ in `bit`: two
     /// single-port halves.
     pub fn split<'m>(
         self,
@@ -97,19 +105,20 @@ impl Banks {
             enable,
             address: m.join([access.address.fit(bit), access.address.above(bit + 1)]),
         };
+        let banks = Self { depth: self.depth / 2, ..self };
         let [low, high] = [0, 1].map(|half| {
-            let meant = |access: Access<'m>| access.enable & access.address.bit(bit).is(half);
-            let (name, banks) = (format!("{name}{half}"), Self { depth: self.depth / 2, ..self });
-            let writing = m.wire(&format!("{name}_writing"), meant(write) & m.enable());
-            banks.single(&name, writing, within(write, m.ones(1)), data, within(read, meant(read)))
+            let name = format!("{name}{half}");
+            let is_here = |access: Access<'m>| access.enable & access.address.bit(bit).is(half);
+            let writing = m.wire(&format!("{name}_writing"), is_here(write) & m.enable());
+            let write = within(write, m.ones(1));
+            let read = within(read, is_here(read));
+            banks.single(&name, writing, write, data, read)
         });
-        m.wire(
-            name,
-            m.hold(&format!("{name}_half"), read.enable, read.address.bit(bit)).pick(high, low),
-        )
+        let half_read = m.hold(&format!("{name}_half"), read.enable, read.address.bit(bit));
+        m.wire(name, half_read.pick(high, low))
     }
 
-    /// Banks that are written and read in the same beat. With more than one cycle in a beat, one
+    /// Banks that are written and read in the same interval. With more than one cycle in an interval, one
     /// port does both: it writes in the first cycle and reads in the last.
     pub fn dual<'m>(
         self,

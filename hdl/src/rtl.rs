@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::bill::{BillLine, Memory, Part, Unit};
-use crate::netlist::{Module, Port};
+use crate::memory::Memory;
+use crate::netlist::{Counted, Module, Port};
 
 /// A hierarchy of Verilog-2005 modules.
 #[derive(Clone)]
@@ -36,23 +36,13 @@ impl Rtl {
             .collect()
     }
 
-    pub(crate) fn bill(&self) -> Vec<BillLine> {
-        let mut parts = BTreeMap::<_, u64>::new();
-        for (&(unit, part, activity), count) in &self.top.parts {
-            *parts.entry((unit.unwrap_or(Unit::Control), part, activity)).or_default() += count;
-        }
-        parts
-            .into_iter()
-            .filter(|line| line.1 > 0)
-            .map(|((unit, part, activity), count)| BillLine { unit, part, activity, count })
-            .collect()
-    }
-
     /// Each kind of memory, and how many of it there are.
     pub fn memories(&self) -> Vec<(Memory, u64)> {
         let mut memories = BTreeMap::<_, u64>::new();
-        for (&(_, part, _), count) in &self.top.parts {
-            if let Part::Memory(memory) = part {
+        for ((_, part, _), count) in &self.top.parts {
+            if let Counted::Whole(label) = part
+                && let Some(memory) = label.read::<Memory>()
+            {
                 *memories.entry(memory).or_default() += count;
             }
         }

@@ -4,6 +4,19 @@ use num_bigint::BigUint;
 
 use crate::arith::SUM_BITS;
 
+/// Every input that a kernel may have, besides its clock, its reset and its streams.
+pub(crate) const SETTING_PORTS: &[&str] = &[
+    "q_i",
+    "mu_i",
+    "wide_mu_i",
+    "window_i",
+    "log_n_i",
+    "digit_bits_i",
+    "bias_i",
+    "first_bit_i",
+    "galois_inverse_i",
+];
+
 /// The run-time settings of hardware that is built for moduli of `q_bits` bits.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Settings {
@@ -28,21 +41,25 @@ impl Settings {
         self.bits().div_ceil(self.digit_bits)
     }
 
+    /// Half of the base in every digit but the last.
+    pub fn bias(&self) -> u128 {
+        (1..self.digits()).map(|digit| 1 << (self.digit_bits * digit - 1)).sum()
+    }
+
     /// The value that the input `port` must hold, if it is a setting.
     pub fn port(&self, port: &str) -> Option<u128> {
         let mu = |growth: usize| {
             let mu = (BigUint::from(1u8) << (self.bits() + self.q_bits + growth + 2)) / self.q;
             u128::try_from(mu).ok()
         };
-        let w = self.digit_bits;
         match port {
             "q_i" => Some(self.q.into()),
             "mu_i" => mu(0),
             "wide_mu_i" => mu(SUM_BITS),
             "window_i" => Some(self.bits() as u128 - 3),
             "log_n_i" => Some(self.n.ilog2().into()),
-            "digit_bits_i" => Some(w as u128),
-            "bias_i" => Some((1..self.digits()).map(|digit| 1 << (w * digit - 1)).sum()),
+            "digit_bits_i" => Some(self.digit_bits as u128),
+            "bias_i" => Some(self.bias()),
             _ => None,
         }
     }

@@ -1,9 +1,10 @@
 //! The generator without a simulator: its text, its folders, its refusals and its bill.
 
-use std::fs;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::{env, fs, process};
 
 use cheetah_bfv::{Schedule, Shape};
-use cheetah_hdl::internal::{CellKind, Command, Part, Sink};
+use cheetah_hdl::internal::{CellKind, Command, FLAGS, Part, Sink};
 use cheetah_hdl::{Design, Folder, FolderError, Kernel, Spec, Workload};
 use itertools::Itertools;
 use proptest::prelude::*;
@@ -86,10 +87,9 @@ fn any_one_flag_has_defaults_that_fit() {
 
 #[test]
 fn a_module_is_written_once_and_the_bill_counts_every_copy() {
-    let (small, large) =
-        (design(json!({"pes": 2, "lanes": 2})), design(json!({"pes": 8, "lanes": 512})));
+    let small = design(json!({"pes": 2, "lanes": 2}));
+    let large = design(json!({"pes": 8, "lanes": 512}));
     assert_eq!(small.rtl().files().len(), large.rtl().files().len());
-    assert_eq!(large.rtl().files(), large.rtl().files());
     let count = |wanted: fn(CellKind) -> bool| -> u64 {
         large
             .bill()
@@ -102,6 +102,63 @@ fn a_module_is_written_once_and_the_bill_counts_every_copy() {
     assert_eq!(count(|kind| matches!(kind, CellKind::Forward(_))), 8 * 512 * 3 * 4);
     assert_eq!(count(|kind| matches!(kind, CellKind::Inverse(_))), 8 * 512 * 4);
     assert_eq!(count(|kind| kind == CellKind::Multiply), 8 * 512 * (2 + 2 * 3));
+}
+
+/// A small chip, and every design that differs from it in one flag.
+fn neighbours() -> Vec<Design> {
+    let base = spec(json!({"n": 256, "q_bits": 16, "unroll": 4, "macs": 2}));
+    let mut designs = vec![Design::new(base).expect("a design")];
+    for flag in FLAGS {
+        let count = designs.len();
+        let usual = flag.get(designs[0].parameters());
+        let values = match flag.choices().len() {
+            0 => vec![usual / 2, usual * 2],
+            choices => (0..choices).filter(|&choice| choice != usual).collect(),
+        };
+        for value in values {
+            let mut spec = base;
+            flag.set(&mut spec, Some(value));
+            designs.extend(Design::new(spec));
+        }
+        assert!(designs.len() > count, "no design has another {}", flag.name);
+    }
+    designs
+}
+
+/// One line for each file of the design, and one for its bill.
+fn digests(design: &Design) -> String {
+    let bill = ("the bill".to_string(), format!("{:?}", design.bill()));
+    let line = |(name, text): (String, String)| {
+        let mut hasher = DefaultHasher::new();
+        text.hash(&mut hasher);
+        format!("{name} of {:?}: {:x}\n", design.parameters(), hasher.finish())
+    };
+    design.rtl().files().into_iter().chain([bill]).map(line).collect()
+}
+
+/// A second process, whose cache starts empty, builds the designs in the opposite order. If two of
+/// them shared a module by mistake, each process would keep the one that it built first.
+#[test]
+fn a_design_does_not_depend_on_those_built_before() {
+    const ANSWER: &str = "CHEETAH_TEST_DIGESTS";
+    if let Some(file) = env::var_os(ANSWER) {
+        let backwards = neighbours().iter().rev().map(digests).collect_vec();
+        return fs::write(file, backwards.iter().rev().join("")).expect("written");
+    }
+    let scratch = tempfile::tempdir().expect("a folder");
+    let file = scratch.path().join("digests");
+    let other = process::Command::new(env::current_exe().expect("this test"))
+        .args(["--exact", "a_design_does_not_depend_on_those_built_before"])
+        .env(ANSWER, &file)
+        .output()
+        .expect("started");
+    assert!(other.status.success(), "{}", String::from_utf8_lossy(&other.stdout));
+
+    let theirs = fs::read_to_string(file).expect("an answer");
+    let ours = neighbours().iter().map(digests).join("");
+    for (ours, theirs) in ours.lines().zip_eq(theirs.lines()) {
+        assert_eq!(ours, theirs);
+    }
 }
 
 #[test]
@@ -158,7 +215,11 @@ fn format_1_opens() {
 
 /// Counts products, rotations and drained ciphertexts in every command, skipping none.
 #[derive(Default)]
-struct Tally([usize; 3]);
+struct Tally {
+    products: usize,
+    rotations: usize,
+    drained: usize,
+}
 
 impl Sink for Tally {
     type Mark = ();
@@ -167,10 +228,12 @@ impl Sink for Tally {
         match command {
             Command::Weights(round) if round.first_digit == 0 => {
                 let work = &round.work;
-                self.0[0] += work.pes * ((work.lanes - 1) * work.terms + work.tail);
-                self.0[1] += if work.digits > 0 { work.pes * work.lanes } else { 0 };
+                self.products += work.pes * ((work.lanes - 1) * work.terms + work.tail);
+                self.rotations += if work.digits > 0 { work.pes * work.lanes } else { 0 };
             }
-            Command::Drain(_, drain) => self.0[2] += (drain.slots - 1) * drain.pes + drain.last_pes,
+            Command::Drain(_, drain) => {
+                self.drained += (drain.slots - 1) * drain.pes + drain.last_pes
+            }
             _ => {}
         }
     }
@@ -189,12 +252,16 @@ proptest! {
         let shape = Shape { n: 64, blocks, inputs, input_rotations: 1, output_rotations: rotations, outputs, weight_words: 1 << log_words, shared_weights: false };
         let work = Workload::new(shape, 5, if sums_first { Schedule::Grouped } else { Schedule::Pa });
         let sums = blocks * outputs * (rotations - 1) * inputs.div_ceil(design.chunk(&work));
-        prop_assert_eq!(design.trips(&work)[0].walk(Tally::default()).0, [blocks * outputs * rotations * inputs, sums, blocks * outputs]);
+        let tally = design.trips(&work)[0].walk(Tally::default());
+        prop_assert_eq!(tally.products, blocks * outputs * rotations * inputs);
+        prop_assert_eq!(tally.rotations, sums);
+        prop_assert_eq!(tally.drained, blocks * outputs);
         let run = design.run(&work);
-        prop_assert_eq!((run.rotations, run.traffic.outputs), (sums as u64, (blocks * outputs * 128) as u64));
+        prop_assert_eq!(run.rotations, sums as u64);
+        prop_assert_eq!(run.traffic.outputs, (blocks * outputs * 128) as u64);
     }
 
-    /// The builder checks every width and slice, so building is a test of the generator.
+    /// The builder checks every width, slice and port name, so building is a test of the generator.
     #[test]
     fn every_valid_design_builds(
         (kernel, log_n, q_bits, form, inferred, shoup) in (0..Kernel::ALL.len(), 4..16u32, 16..20usize, 0..5usize, any::<bool>(), any::<bool>()),
@@ -202,7 +269,8 @@ proptest! {
         (pes, lanes, macs, digits, input_slots, output_slots) in (1..=1024usize, 1..=8192usize, 1..6usize, 1..6usize, 1..=1024usize, 1..=1024usize),
     ) {
         let unroll = 1usize << log_unroll.min(log_n - 1);
-        let (words, (ii, pipeline)) = (unroll.min(1 << log_words), [(1, 1), (1, 2), (1, 3), (2, 1), (4, 1)][form]);
+        let words = unroll.min(1 << log_words);
+        let (ii, pipeline) = [(1, 1), (1, 2), (1, 3), (2, 1), (4, 1)][form];
         let small = |count: usize| if count.is_multiple_of(2) { count } else { count % 3 + 1 };
         let design = design(json!({"kernel": Kernel::ALL[kernel], "n": 1 << log_n, "q_bits": q_bits, "ii": ii, "pipeline": pipeline,
             "multiplier": if inferred { "inferred" } else { "tree" }, "butterfly": if shoup { "shoup" } else { "barrett" },

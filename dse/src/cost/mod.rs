@@ -144,7 +144,7 @@ impl Costs {
             let count = line.count as f64;
             let rate = match line.activity {
                 Activity::Settings => 0.0,
-                Activity::Beat => moves_per_cycle,
+                Activity::Interval => moves_per_cycle,
                 Activity::Cycle => 1.0,
             };
             let (cell, count, rate) = match line.part {

@@ -1,11 +1,11 @@
 //! Pipelined arithmetic on single words.
 //!
-//! A cell moves one stage in each *beat* of `ii` cycles. Its operands hold for the whole beat,
-//! `phase_i` counts the cycles, and `en_i` is high in the last. A stall stretches that last cycle.
+//! A cell moves one stage in each *interval* of `ii` cycles. Its operands hold for the whole
+//! interval. `phase_i` counts the cycles, and `en_i` is high in the last. A stall stretches that
+//! last cycle.
 
 pub(crate) mod butterfly;
 pub(crate) mod digits;
-pub(crate) mod dot;
 pub(crate) mod modular;
 mod product;
 mod tree;
@@ -71,7 +71,7 @@ impl Reduction {
 pub struct Arithmetic {
     /// Bits of the widest modulus.
     pub q_bits: usize,
-    /// Cycles in a beat.
+    /// Cycles in an interval.
     pub ii: usize,
     /// Register stages in one integer product.
     pub pipeline: usize,
@@ -94,12 +94,13 @@ impl Arithmetic {
         format!("{}{}{style}", part("ii", self.ii), part("p", self.pipeline))
     }
 
+    /// The name of a module in this form.
     pub(crate) fn name(self, stem: &str) -> String {
         format!("{stem}_q{}{}", self.q_bits, self.suffix())
     }
 
     pub(crate) fn phase(self, m: &Builder) -> Sig<'_> {
-        m.input("phase_i", index_bits(self.ii), "cycle of the beat")
+        m.input("phase_i", index_bits(self.ii), "cycle of the interval")
     }
 
     pub(crate) fn last_phase(self, m: &Builder) -> Sig<'_> {
@@ -110,6 +111,7 @@ impl Arithmetic {
         m.input("q_i", self.q_bits, "the modulus q")
     }
 
+    /// An input of one residue.
     pub(crate) fn word<'m>(self, m: &'m Builder, name: &str) -> Sig<'m> {
         m.input(name, self.q_bits, "below q")
     }

@@ -8,7 +8,7 @@ use super::{Arithmetic, Multiplier};
 use crate::netlist::{Builder, Module, Sig, cached, index_bits};
 
 /// What a product is for.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Role {
     /// Every bit.
     Full,
@@ -21,8 +21,9 @@ pub(super) enum Role {
 }
 
 /// Bits `result` of a·b, or of a·b + c.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(super) struct Product {
+    pub arith: Arithmetic,
     pub role: Role,
     pub a_bits: usize,
     pub b_bits: usize,
@@ -30,7 +31,7 @@ pub(super) struct Product {
     pub result: Range<usize>,
 }
 
-/// Beats by which an addend comes before the factors. A folded tree loads it into its accumulator,
+/// Intervals by which an addend comes before the factors. A folded tree loads it into its accumulator,
 /// which saves a register and a row of adders.
 pub(super) fn addend_lead(arith: Arithmetic) -> usize {
     usize::from(arith.ii > 1)
@@ -46,108 +47,107 @@ struct Fold {
 }
 
 impl Product {
-    pub fn module(&self, arith: Arithmetic) -> Arc<Module> {
-        cached((self, arith), || {
-            let m = &Builder::default();
-            let a = m.input("a_i", self.a_bits, "");
-            let b = m.input("b_i", self.b_bits, "");
-            let (adds, early) = (self.role == Role::Remainder, addend_lead(arith) > 0);
-            let meaning = if early { "one beat before a and b" } else { "" };
-            let c = m.input("c_i", if adds { self.result.end } else { 0 }, meaning);
-            let p = match arith.multiplier {
-                Multiplier::Tree => self.booth(m, arith, a, b, c),
-                Multiplier::Inferred => self.inferred(m, arith, a, b, c),
-            };
-            let latency = self.latency(arith);
-            m.output("p_o", p, if latency == 0 { "in the last cycle of the beat" } else { "" });
-            let Range { start, end } = self.result;
-            let summary = format!(
-                "Bits {}:{start} of a * b{}.{}",
-                end - 1,
-                if adds { " + c" } else { "" },
-                if start > 0 {
-                    format!(" The product may fall short by up to 2^{}.", start - 1)
-                } else {
-                    String::new()
-                },
-            );
-            let role = format!("{:?}", self.role).to_lowercase();
-            let name = format!("product_{role}_{}x{}{}", self.a_bits, self.b_bits, arith.suffix());
-            m.finish(&name, latency, &summary)
-        })
+    pub fn module(&self) -> Arc<Module> {
+        cached(self, Self::build)
     }
 
-    fn latency(&self, arith: Arithmetic) -> usize {
-        arith.pipeline - if self.role == Role::Low { addend_lead(arith) } else { 0 }
+    fn build(&self) -> Module {
+        let m = &Builder::default();
+        let a = m.input("a_i", self.a_bits, "");
+        let b = m.input("b_i", self.b_bits, "");
+        let addend_bits = if self.role == Role::Remainder { self.result.end } else { 0 };
+        let is_early = addend_lead(self.arith) > 0;
+        let meaning = if is_early { "one interval before a and b" } else { "" };
+        let c = m.input("c_i", addend_bits, meaning);
+        let p = match self.arith.multiplier {
+            Multiplier::Tree => self.booth(m, a, b, c),
+            Multiplier::Inferred => self.inferred(m, a, b, c),
+        };
+        let meaning = if self.latency() == 0 { "in the last cycle of the interval" } else { "" };
+        m.output("p_o", p, meaning);
+        let role = format!("{:?}", self.role).to_lowercase();
+        let name = format!("product_{role}_{}x{}{}", self.a_bits, self.b_bits, self.arith.suffix());
+        m.finish(&name, self.latency(), &self.summary())
+    }
+
+    fn summary(&self) -> String {
+        let Range { start, end } = self.result;
+        let addend = if self.role == Role::Remainder { " + c" } else { "" };
+        let mut summary = format!("Bits {}:{start} of a * b{addend}.", end - 1);
+        if start > 0 {
+            summary += &format!(" The product may fall short by up to 2^{}.", start - 1);
+        }
+        summary
+    }
+
+    fn latency(&self) -> usize {
+        let lead = if self.role == Role::Low { addend_lead(self.arith) } else { 0 };
+        self.arith.pipeline - lead
     }
 
     /// Holds the sum of the phases so far, most significant first.
-    fn accumulator<'m>(m: &'m Builder, arith: Arithmetic, width: usize) -> Sig<'m> {
-        m.state("partial", if arith.ii > 1 { width } else { 0 })
+    fn accumulator<'m>(&self, m: &'m Builder, width: usize) -> Sig<'m> {
+        m.state("partial", if self.arith.ii > 1 { width } else { 0 })
     }
 
-    /// The end of a beat loads `first`, and every other phase `next`.
-    fn accumulate<'m>(m: &'m Builder, arith: Arithmetic, partial: Sig<'m>, values: [Sig<'m>; 2]) {
-        if arith.ii > 1 {
-            let [first, next] = values.map(|value| value.fit(partial.width()));
-            m.update(partial, &[(m.enable(), first), (!arith.last_phase(m), next)]);
+    /// The end of an interval loads `first`, and every other phase `next`.
+    fn accumulate<'m>(&self, accumulator: Sig<'m>, first: Sig<'m>, next: Sig<'m>) {
+        let m = accumulator.builder();
+        if self.arith.ii > 1 {
+            let first = first.fit(accumulator.width());
+            let next = next.fit(accumulator.width());
+            m.update(accumulator, &[(m.enable(), first), (!self.arith.last_phase(m), next)]);
         }
     }
 
-    fn inferred<'m>(
-        &self,
-        m: &'m Builder,
-        arith: Arithmetic,
-        a: Sig<'m>,
-        b: Sig<'m>,
-        c: Sig<'m>,
-    ) -> Sig<'m> {
-        let (top, slice) = (self.result.end, self.b_bits.div_ceil(arith.ii));
-        let partial = Self::accumulator(m, arith, top.saturating_sub(slice));
+    /// Each phase multiplies a by one slice of b, the highest first.
+    fn inferred<'m>(&self, m: &'m Builder, a: Sig<'m>, b: Sig<'m>, c: Sig<'m>) -> Sig<'m> {
+        let arith = self.arith;
+        let top = self.result.end;
+        let slice = self.b_bits.div_ceil(arith.ii);
+        let accumulator = self.accumulator(m, top.saturating_sub(slice));
         let parts = (0..arith.ii).rev().map(|part| b.fit(slice * arith.ii).word(part, slice));
         let part = m.select("b_part", arith.phase(m), m.join(parts));
         let c = m.delay("c", c, addend_lead(arith));
-        let addend = c.fit(top).when(if c.width() > 0 { arith.last_phase(m) } else { m.ones(1) });
-        let sum = m.wire("sum", a.times(part, top) + partial.raised(slice).fit(top) + addend);
-        Self::accumulate(m, arith, partial, [m.zeros(0), sum]);
-        m.delay("p", sum.above(self.result.start), self.latency(arith))
+        let adds_now = if c.width() > 0 { arith.last_phase(m) } else { m.ones(1) };
+        let addend = c.fit(top).when(adds_now);
+        let sum = m.wire("sum", a.times(part, top) + accumulator.raised(slice).fit(top) + addend);
+        self.accumulate(accumulator, m.zeros(0), sum);
+        m.delay("p", sum.above(self.result.start), self.latency())
     }
 
     /// The lowest column to add. A row loses at most one unit of that column, and each later
     /// phase multiplies the loss by four.
-    fn lowest_column(&self, ii: usize, rows: usize) -> usize {
-        let loss = rows * ((1 << (2 * ii)) - 1) / 3;
+    fn lowest_column(&self, rows: usize) -> usize {
+        let loss = rows * ((1 << (2 * self.arith.ii)) - 1) / 3;
         self.result.start.saturating_sub(1 + index_bits(loss))
     }
 
     /// A full product takes b in blocks, whose sums are narrow. The others are triangles, which
     /// keep their shape from phase to phase only if the digits are interleaved.
-    fn fold(&self, ii: usize) -> Fold {
-        let rows = (self.b_bits / 2 + 1).min(self.result.end.div_ceil(2)).div_ceil(ii);
+    fn fold(&self) -> Fold {
+        let ii = self.arith.ii;
+        // Digits of b that lie above the result add nothing to it.
+        let digits = (self.b_bits / 2 + 1).min(self.result.end.div_ceil(2));
+        let rows = digits.div_ceil(ii);
         match self.role {
             Role::Full if ii > 1 => Fold { rows, pitch: 2, step: 2 * rows },
             _ => Fold { rows, pitch: 2 * ii, step: 2 },
         }
     }
 
-    fn booth<'m>(
-        &self,
-        m: &'m Builder,
-        arith: Arithmetic,
-        a: Sig<'m>,
-        b: Sig<'m>,
-        c: Sig<'m>,
-    ) -> Sig<'m> {
-        let fold = self.fold(arith.ii);
-        let columns = self.lowest_column(arith.ii, fold.rows)..self.result.end;
-        // The addend is shifted up with the sum, so its lowest bits wait below the columns.
-        let (waiting, vacant) = match self.role {
-            Role::Remainder => (fold.step * (arith.ii - 1), 0),
-            _ => (0, fold.step),
-        };
-        let partial = Self::accumulator(m, arith, columns.len() + waiting - vacant);
+    fn booth<'m>(&self, m: &'m Builder, a: Sig<'m>, b: Sig<'m>, c: Sig<'m>) -> Sig<'m> {
+        let arith = self.arith;
+        let fold = self.fold();
+        let columns = self.lowest_column(fold.rows)..self.result.end;
+        // Each phase shifts the sum up by one step. An addend is shifted with it, so its lowest
+        // bits wait below the columns. With no addend, the shift leaves the lowest columns vacant.
+        let has_addend = self.role == Role::Remainder;
+        let waiting = if has_addend { fold.step * (arith.ii - 1) } else { 0 };
+        let vacant = if has_addend { 0 } else { fold.step };
+        let accumulator = self.accumulator(m, columns.len() + waiting - vacant);
         let mut rows = booth_rows(m, arith, a, b, fold, &columns);
-        let so_far = if arith.ii > 1 { partial.above(waiting) } else { c };
+        let so_far = if arith.ii > 1 { accumulator.above(waiting) } else { c };
         rows.push(Row::new(&columns, &[(columns.start + vacant, so_far)]));
         rows.retain(|row| !row.is_empty());
         // With three stages the first ends after two levels, where under half of the rows are left.
@@ -168,13 +168,13 @@ impl Product {
         }
         let sum = rows.iter().fold(m.zeros(columns.len()), |sum, row| sum + row.value(m));
         let sum = m.wire("sum", sum);
-        let next = m.join([partial.fit(waiting), sum]).raised(fold.step - vacant);
-        Self::accumulate(m, arith, partial, [c, next]);
-        m.delay("p", sum.above(self.result.start - columns.start), self.latency(arith).min(1))
+        let next = m.join([accumulator.fit(waiting), sum]).raised(fold.step - vacant);
+        self.accumulate(accumulator, c, next);
+        m.delay("p", sum.above(self.result.start - columns.start), self.latency().min(1))
     }
 }
 
-/// The partial products of one phase, modulo 2^`columns.end`.
+/// The rows of one phase, modulo 2^`columns.end`.
 fn booth_rows<'m>(
     m: &'m Builder,
     arith: Arithmetic,
@@ -190,6 +190,7 @@ fn booth_rows<'m>(
     let bits = b.raised(1).fit(2 * count * arith.ii + 1);
     let width = a.width() + 1;
     let mut rows = Vec::new();
+    // The column of the row before, and the 1 that it lacks if it is negative.
     let mut owed = (0, m.zeros(0));
     for i in 0..count {
         let at = i * pitch;
@@ -198,9 +199,10 @@ fn booth_rows<'m>(
         let [low, middle, negative] = [0, 1, 2].map(|bit| digit.bit(bit));
         let one = m.wire(&format!("one{i}"), low ^ middle);
         let two = m.wire(&format!("two{i}"), (negative ^ middle) & !one);
+        // The bits of the row that fall in the columns.
         let kept = columns.start.saturating_sub(at).min(width)..width.min(columns.end - at);
-        let [single, double] =
-            [a.fit(width), a.raised(1)].map(|multiple| multiple.bits(kept.clone()));
+        let single = a.fit(width).bits(kept.clone());
+        let double = a.raised(1).bits(kept.clone());
         let size = single.when(one) | double.when(two);
         let row = m.wire(&format!("row{i}"), size ^ negative.repeat(kept.len()));
         let ones = if i + 1 == count { columns.end } else { pitch - 1 };

@@ -1,7 +1,6 @@
 //! Carry-save compression of rows of bits.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use crate::netlist::{Builder, Module, Sig, cached};
 
@@ -28,7 +27,7 @@ impl<'m> Row<'m> {
         m.join(self.0.iter().map(|bit| bit.unwrap_or_else(|| m.zeros(1))))
     }
 
-    /// The row one beat later.
+    /// The row one interval later.
     pub fn staged(&self, m: &'m Builder, name: &str) -> Self {
         let mut held = m.stage(name, m.join(self.0.iter().flatten().copied())).words(1);
         Self(self.0.iter().map(|bit| bit.and_then(|_| held.next())).collect())
@@ -36,11 +35,18 @@ impl<'m> Row<'m> {
 }
 
 /// `width` full adders, or half adders, that a flow can map to the cells of its library.
-fn adders(full: bool, width: usize) -> Arc<Module> {
-    let kind = if full { "full" } else { "half" };
-    cached(("adders", full, width), || {
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Adders {
+    full: bool,
+    width: usize,
+}
+
+impl Adders {
+    fn build(&self) -> Module {
         let m = &Builder::default();
-        let [a, b] = ["a_i", "b_i"].map(|name| m.input(name, width, ""));
+        let Self { full, width } = *self;
+        let a = m.input("a_i", width, "");
+        let b = m.input("b_i", width, "");
         let (sum, carry) = if full {
             let c = m.input("c_i", width, "");
             (a ^ b ^ c, (a & b) | (c & (a | b)))
@@ -49,40 +55,47 @@ fn adders(full: bool, width: usize) -> Arc<Module> {
         };
         m.output("sum_o", sum, "");
         m.output("carry_o", carry, "bit i has the weight of bit i + 1");
-        m.finish(
-            &format!("{kind}_adders_w{width}"),
-            0,
-            &format!("{width} independent {kind} adders."),
-        )
-    })
+        let kind = if full { "full" } else { "half" };
+        let summary = format!("{width} independent {kind} adders.");
+        m.finish(&format!("{kind}_adders_w{width}"), 0, &summary)
+    }
+}
+
+/// The bits of one column that go to an adder.
+struct Addition<'m> {
+    column: usize,
+    bits: Vec<Sig<'m>>,
 }
 
 /// Adds three rows into two. A column of two bits needs an adder only if a carry arrives there.
 fn compress<'m>(m: &'m Builder, name: &str, rows: &[Row<'m>]) -> [Row<'m>; 2] {
     let width = rows[0].0.len();
-    let (mut sums, mut carries) = (vec![None; width], vec![None; width + 1]);
-    let mut added: [Vec<(usize, Vec<Sig>)>; 2] = Default::default();
+    let mut sums = vec![None; width];
+    let mut carries = vec![None; width + 1];
+    let mut additions = Vec::new();
     let mut carried = false;
     for column in 0..width {
         let bits: Vec<Sig> = rows.iter().filter_map(|row| row.0[column]).collect();
         carried = bits.len() + usize::from(carried) > 2;
         if carried {
-            added[bits.len() - 2].push((column, bits));
+            additions.push(Addition { column, bits });
         } else {
-            (sums[column], carries[column]) = (bits.first().copied(), bits.get(1).copied());
+            sums[column] = bits.first().copied();
+            carries[column] = bits.get(1).copied();
         }
     }
-    for (columns, full) in
-        added.iter().zip([false, true]).filter(|(columns, _)| !columns.is_empty())
-    {
-        let ports = ["a", "b", "c"].into_iter().take(2 + usize::from(full)).enumerate();
-        let inputs: Vec<_> =
-            ports.map(|(i, port)| (port, m.join(columns.iter().map(|c| c.1[i])))).collect();
-        let name = format!("{name}_{}", if full { "fa" } else { "ha" });
-        let out = m.instance(&name, &adders(full, columns.len()), &inputs);
-        for (index, (column, _)) in columns.iter().enumerate() {
-            sums[*column] = Some(out["sum"].bit(index));
-            carries[column + 1] = Some(out["carry"].bit(index));
+    for (kind, ports) in [("ha", &["a", "b"][..]), ("fa", &["a", "b", "c"][..])] {
+        let group: Vec<_> = additions.iter().filter(|add| add.bits.len() == ports.len()).collect();
+        if group.is_empty() {
+            continue;
+        }
+        let operand = |index: usize| m.join(group.iter().map(|add| add.bits[index]));
+        let inputs: Vec<_> = ports.iter().copied().zip((0..).map(operand)).collect();
+        let adders = cached(&Adders { full: ports.len() == 3, width: group.len() }, Adders::build);
+        let out = m.instance(&format!("{name}_{kind}"), &adders, &inputs);
+        for (index, add) in group.iter().enumerate() {
+            sums[add.column] = Some(out["sum"].bit(index));
+            carries[add.column + 1] = Some(out["carry"].bit(index));
         }
     }
     carries.truncate(width);

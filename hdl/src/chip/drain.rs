@@ -1,11 +1,11 @@
-//! Reads finished outputs, slot by slot and PE by PE, while the PEs go on.
+//! Reads the finished output slots, each PE by PE, while the PEs go on.
 
 use std::sync::Arc;
 
 use crate::command::{COMMAND_BITS, Field};
-use crate::design::Parameters;
 use crate::netlist::{Builder, Module, bits_for, index_bits};
 use crate::ntt;
+use crate::parameters::Parameters;
 
 /// Cycles from the read of a row to its words on the port.
 pub(crate) const DRAIN_CYCLES: u64 = 3;
@@ -13,33 +13,29 @@ pub(crate) const DRAIN_CYCLES: u64 = 3;
 pub(super) fn drain(p: &Parameters) -> Arc<Module> {
     let m = &Builder::default();
     let rows = p.n / p.stream_words;
-    let (address_bits, pe_bits) = (index_bits(p.output_slots * rows), bits_for(p.pes));
+    let address_bits = index_bits(p.output_slots * rows);
+    let pe_bits = bits_for(p.pes);
     let start = m.input("start_drain_i", 1, "");
     let command = m.input("round_i", COMMAND_BITS, "the drain command");
     let words =
         m.input("words_i", p.out_words * p.q_bits, "from the PEs, 2 moves after their read");
-    let final_row = m.hold(
-        "final_row",
-        m.ones(1),
-        m.thermometer(ntt::log_n(m) - index_bits(p.stream_words), index_bits(rows)),
-    );
+    let log_rows = ntt::log_n(m) - index_bits(p.stream_words);
+    let final_row = m.hold("final_row", m.ones(1), m.thermometer(log_rows, index_bits(rows)));
     let stages = DRAIN_CYCLES as usize;
     let valid = m.state("valid", stages);
     let moves = m.wire("moves", !valid.top() | m.input("ready_i", 1, ""));
 
-    m.note("The counters, fastest first: piece of a row, row, PE, slot.");
-    let counters = [
-        ("running", 1),
-        ("piece", index_bits(2 * p.stream_words / p.out_words)),
-        ("row", final_row.width()),
-        ("pe", pe_bits),
-        ("slots_left", bits_for(p.output_slots * p.n / p.least_n())),
-        ("base", address_bits),
-    ];
-    let [running, piece, row, pe, slots, base] = counters.map(|(name, bits)| m.state(name, bits));
-    let [pes, last_pes] = [("pes", Field::PES), ("last_pes", Field::LAST_PES)]
-        .map(|(name, field)| m.hold(name, start, field.of(command).fit(pe_bits)));
-    let (counts, last_slot) = (m.wire("counts", running & moves), m.wire("last_slot", slots.is(1)));
+    m.note("The counters, fastest first: piece of a row, row, PE, output slot.");
+    let running = m.state("running", 1);
+    let piece = m.state("piece", index_bits(2 * p.stream_words / p.out_words));
+    let row = m.state("row", final_row.width());
+    let pe = m.state("pe", pe_bits);
+    let slots_left = m.state("slots_left", bits_for(p.output_slots * p.n / p.least_n()));
+    let base = m.state("base", address_bits);
+    let pes = m.hold("pes", start, Field::PES.of(command).fit(pe_bits));
+    let last_pes = m.hold("last_pes", start, Field::LAST_PES.of(command).fit(pe_bits));
+    let counts = m.wire("counts", running & moves);
+    let last_slot = m.wire("last_slot", slots_left.is(1));
     let row_ends = m.wire("row_ends", counts & !(!piece).any());
     let pe_ends = m.wire("pe_ends", row_ends & row.is(final_row));
     let slot_ends = m.wire("slot_ends", pe_ends & (pe + 1).is(last_slot.pick(last_pes, pes)));
@@ -49,10 +45,8 @@ pub(super) fn drain(p: &Parameters) -> Arc<Module> {
     m.update(piece, &[(start, m.zeros(piece.width())), (counts, piece + 1)]);
     m.update(row, &[(start | pe_ends, m.zeros(row.width())), (row_ends, row + 1)]);
     m.update(pe, &[(start | slot_ends, m.zeros(pe_bits)), (pe_ends, pe + 1)]);
-    m.update(
-        slots,
-        &[(start, Field::SLOTS.of(command).fit(slots.width())), (slot_ends, slots - 1)],
-    );
+    let output_slots = Field::SLOTS.of(command).fit(slots_left.width());
+    m.update(slots_left, &[(start, output_slots), (slot_ends, slots_left - 1)]);
     m.update(base, &[(start, m.zeros(address_bits)), (slot_ends, address + 1)]);
 
     let last = m.state("last", stages);
@@ -68,9 +62,6 @@ pub(super) fn drain(p: &Parameters) -> Arc<Module> {
     m.output("data_o", m.hold("data", moves, words), "");
     m.output("valid_o", valid.top(), "");
     m.output("last_o", last.top(), "");
-    Arc::new(m.finish(
-        "cheetah_drain",
-        0,
-        "Sends an output memory out. A blocked port holds all its stages.",
-    ))
+    let summary = "Sends an output memory out. A blocked port holds all its stages.";
+    Arc::new(m.finish("cheetah_drain", 0, summary))
 }

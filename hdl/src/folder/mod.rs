@@ -105,30 +105,25 @@ pub struct Folder {
 impl Folder {
     /// Reads the manifest and the file list.
     pub fn open(path: &Path) -> Result<Self, FolderError> {
-        let (manifest, at) = (Manifest::read(path)?, path.join(MANIFEST));
+        let manifest = Manifest::read(path)?;
+        let fault = |problem: String| unreadable(&path.join(MANIFEST), problem);
         let spec: Spec = serde_json::from_value(manifest.parameters)
-            .map_err(|cause| unreadable(&at, format!("parameters: {cause}")))?;
-        let design = Design::new(spec.stored())
-            .map_err(|cause| unreadable(&at, format!("parameters: {cause}")))?;
-        if manifest.top.is_empty()
-            || !manifest.top.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
-        {
-            return Err(unreadable(
-                &at,
-                format!("top: {:?} is not the name of a module", manifest.top),
-            ));
+            .map_err(|cause| fault(format!("parameters: {cause}")))?;
+        let design =
+            Design::new(spec.stored()).map_err(|cause| fault(format!("parameters: {cause}")))?;
+        let is_letter = |c: char| c.is_ascii_alphanumeric() || c == '_';
+        if manifest.top.is_empty() || !manifest.top.chars().all(is_letter) {
+            return Err(fault(format!("top: {:?} is not the name of a module", manifest.top)));
         }
         let list = path.join(FILE_LIST);
         let mut sources = Vec::new();
-        for (index, line) in
-            read_list(&list)?.lines().map(str::trim).enumerate().filter(|line| !line.1.is_empty())
-        {
+        for (line, number) in read_list(&list)?.lines().map(str::trim).zip(1..) {
+            if line.is_empty() {
+                continue;
+            }
             let source = path.join(line);
             if !source.is_file() {
-                return Err(unreadable(
-                    &list,
-                    format!("line {}: there is no file {line:?}", index + 1),
-                ));
+                return Err(unreadable(&list, format!("line {number}: there is no file {line:?}")));
             }
             sources.push(source);
         }
@@ -156,8 +151,13 @@ impl Design {
         let latencies: serde_json::Map<_, _> =
             pipelined.map(|module| (module.name.clone(), json!(module.latency * ii))).collect();
         let memories = rtl.memories().into_iter().map(|(memory, count)| {
-            let crate::Memory { depth, width, ports } = memory;
-            json!({"module": memory.module_name(), "depth": depth, "width": width, "ports": ports, "count": count})
+            json!({
+                "module": memory.module_name(),
+                "depth": memory.depth,
+                "width": memory.width,
+                "ports": memory.ports,
+                "count": count,
+            })
         });
         let manifest = json!({
             "format": FORMAT,
@@ -168,7 +168,7 @@ impl Design {
             "cycles_per_polynomial": self.polynomial().cycles,
             "memories": memories.collect_vec(),
             "ports": rtl.ports(),
-            "files": files.iter().map(|file| &file.0).collect_vec(),
+            "files": files.iter().map(|(name, _)| name).collect_vec(),
         });
         format!("{manifest:#}\n")
     }
@@ -179,45 +179,49 @@ impl Design {
     pub fn write(&self, path: &Path, clock_mhz: f64) -> Result<Folder, FolderError> {
         let rtl = self.rtl();
         let mut files = rtl.files();
-        let list = files.iter().map(|file| format!("{}\n", file.0)).join("");
+        let list = files.iter().map(|(name, _)| format!("{name}\n")).join("");
         files.push((FILE_LIST.into(), list));
         files.extend(physical::files(&rtl, clock_mhz));
         files.push(("README.md".into(), readme::text(self, &rtl)));
         files.push((MANIFEST.into(), self.manifest(&rtl, &files)));
 
-        let earlier = Manifest::read(path)
-            .map(|manifest| [manifest.files, vec![MANIFEST.into()]].concat())
-            .unwrap_or_default();
-        let signed = |file: &Path| {
-            read_list(file)
-                .is_ok_and(|text| text.lines().take(12).any(|line| line.contains(SIGNATURE)))
-        };
-        for (name, text) in &files {
-            let file = path.join(name);
-            if file.exists()
-                && !earlier.contains(name)
-                && !signed(&file)
-                && fs::read(&file).ok().as_deref() != Some(text.as_bytes())
-            {
-                return Err(FolderError::Foreign(file));
-            }
-        }
-        let inside = |name: &str| {
-            Path::new(name).components().all(|part| matches!(part, Component::Normal(_)))
-        };
-        for name in
-            earlier.iter().filter(|name| inside(name) && files.iter().all(|file| file.0 != **name))
-        {
-            let file = path.join(name);
-            if signed(&file) {
-                fs::remove_file(&file).map_err(|cause| FolderError::Write { path: file, cause })?;
-            }
-        }
-        for (name, text) in &files {
-            let file = path.join(name);
-            write_atomically(&file, text.as_bytes())
-                .map_err(|cause| FolderError::Write { path: file, cause })?;
-        }
+        replace_files(path, &files)?;
         Folder::open(path)
     }
+}
+
+/// Whether a file says in its first lines that cheetah-rtl wrote it.
+fn is_signed(file: &Path) -> bool {
+    read_list(file).is_ok_and(|text| text.lines().take(12).any(|line| line.contains(SIGNATURE)))
+}
+
+/// Puts `files`, each a name and a text, in the place of the design that is in `folder`.
+fn replace_files(folder: &Path, files: &[(String, String)]) -> Result<(), FolderError> {
+    let earlier = match Manifest::read(folder) {
+        Ok(manifest) => [manifest.files, vec![MANIFEST.into()]].concat(),
+        Err(_) => Vec::new(),
+    };
+    for (name, text) in files {
+        let file = folder.join(name);
+        let is_same = || fs::read(&file).is_ok_and(|bytes| bytes == text.as_bytes());
+        let may_write = !file.exists() || earlier.contains(name) || is_signed(&file) || is_same();
+        if !may_write {
+            return Err(FolderError::Foreign(file));
+        }
+    }
+    for name in &earlier {
+        let is_inside =
+            Path::new(name).components().all(|part| matches!(part, Component::Normal(_)));
+        let is_kept = files.iter().any(|(kept, _)| kept == name);
+        let file = folder.join(name);
+        if is_inside && !is_kept && is_signed(&file) {
+            fs::remove_file(&file).map_err(|cause| FolderError::Write { path: file, cause })?;
+        }
+    }
+    for (name, text) in files {
+        let file = folder.join(name);
+        write_atomically(&file, text.as_bytes())
+            .map_err(|cause| FolderError::Write { path: file, cause })?;
+    }
+    Ok(())
 }

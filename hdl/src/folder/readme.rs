@@ -5,7 +5,9 @@ use itertools::Itertools;
 use super::SIGNATURE;
 use crate::chip::Target;
 use crate::command::{Field, Opcode};
-use crate::design::{Design, Kernel, Parameters};
+use crate::design::Design;
+use crate::kernel::Family;
+use crate::parameters::{FLAGS, Flag, Parameters};
 use crate::rtl::Rtl;
 
 fn fields(opcodes: &[Opcode]) -> String {
@@ -38,52 +40,56 @@ fn banks(p: &Parameters) -> String {
     format!("\n### Banks of this design\n\n{header}\n{}", targets.map(row).concat())
 }
 
+/// A flag and its value, as in `q_bits 60`.
+fn setting(flag: &Flag, p: &Parameters) -> String {
+    let value = flag.get(p);
+    match flag.choices().get(value) {
+        Some(choice) => format!("{} {choice}", flag.name),
+        None => format!("{} {value}", flag.name),
+    }
+}
+
+fn ports(rtl: &Rtl) -> String {
+    let mut table = String::from("| Port | Direction | Bits | Meaning |\n|---|---|---|---|\n");
+    for port in rtl.ports() {
+        let direction = if port.output { "out" } else { "in" };
+        table +=
+            &format!("| `{}` | {direction} | {} | {} |\n", port.name, port.width, port.meaning);
+    }
+    table
+}
+
+/// The pages that apply to this design, each with the tables that belong to it.
+fn pages(p: &Parameters) -> Vec<String> {
+    let streams = include_str!("manual/streams.md");
+    let polynomials = include_str!("manual/polynomials.md");
+    let twiddles = include_str!("manual/twiddles.md");
+    let transform = include_str!("manual/transform.md");
+    let rounds = include_str!("manual/rounds.md");
+    let lane = || include_str!("manual/lane.md").to_string() + &fields(&[Opcode::Step]);
+    let commands = || {
+        let tables = Opcode::ALL.chunk_by(|a, b| a.fields() == b.fields()).map(fields).join("");
+        include_str!("manual/commands.md").to_string() + &banks(p) + &tables
+    };
+    let owned = |pages: &[&str]| pages.iter().map(|page| page.to_string()).collect();
+    match p.kernel.family() {
+        Family::Words => owned(&[streams]),
+        Family::Swap => owned(&[streams, polynomials]),
+        Family::Transform { .. } => owned(&[streams, polynomials, twiddles, transform]),
+        Family::Lane => owned(&[streams, polynomials, twiddles, rounds, &lane()]),
+        Family::Chip => owned(&[streams, polynomials, twiddles, rounds, &commands()]),
+    }
+}
+
 pub(super) fn text(design: &Design, rtl: &Rtl) -> String {
     let p = design.parameters();
-    let parameters = serde_json::json!(p)
-        .as_object()
-        .into_iter()
-        .flatten()
-        .map(|(name, value)| format!("{name} {value}"))
-        .join(", ");
+    // The comment that opens the top module.
     let summary = rtl.top.text.lines().map_while(|line| line.strip_prefix("// ")).join(" ");
-    let ports = rtl.ports().iter().map(|port| {
-        format!(
-            "| `{}` | {} | {} | {} |\n",
-            port.name,
-            if port.output { "out" } else { "in" },
-            port.width,
-            port.meaning
-        )
-    });
-    let mut text = format!(
-        "# {}\n\n{SIGNATURE}. {summary}\n\nParameters: {}.\n\n## Ports\n\n\
-         | Port | Direction | Bits | Meaning |\n|---|---|---|---|\n{}\n{}",
+    let parameters = FLAGS.iter().map(|flag| setting(flag, p)).join(", ");
+    format!(
+        "# {}\n\n{SIGNATURE}. {summary}\n\nParameters: {parameters}.\n\n## Ports\n\n{}\n{}",
         rtl.top(),
-        parameters.replace('"', ""),
-        ports.collect::<String>(),
-        include_str!("manual/streams.md"),
-    );
-    if !p.kernel.streams() {
-        text += concat!("\n", include_str!("manual/polynomials.md"));
-    }
-    if !p.kernel.streams() && p.kernel != Kernel::Swap {
-        text += concat!("\n", include_str!("manual/twiddles.md"));
-    }
-    if p.kernel == Kernel::Lane || p.kernel.takes_commands() {
-        text += concat!("\n", include_str!("manual/rounds.md"));
-    }
-    match p.kernel {
-        Kernel::Ntt | Kernel::Intt => text + concat!("\n", include_str!("manual/transform.md")),
-        Kernel::Lane => {
-            text + concat!("\n", include_str!("manual/lane.md")) + &fields(&[Opcode::Step])
-        }
-        Kernel::Pe | Kernel::Accelerator => {
-            let tables = Opcode::ALL.chunk_by(|a, b| a.fields() == b.fields()).map(fields);
-            text + concat!("\n", include_str!("manual/commands.md"))
-                + &banks(p)
-                + &tables.collect::<String>()
-        }
-        _ => text,
-    }
+        ports(rtl),
+        pages(p).join("\n"),
+    )
 }

@@ -1,154 +1,104 @@
-//! The kernels, and what the other crates need to know about each.
+//! The table of kernels. A kernel that maps words to words is described whole by its row.
+
+mod butterfly;
+mod compose;
+mod decompose;
+mod form;
+mod words;
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-/// What the top module is.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Kernel {
+use crate::cell::{self, CellKind};
+use crate::unit::Unit;
+pub use form::Family;
+pub(crate) use form::Form;
+use words::Pairwise;
+pub(crate) use words::{Config, Items, WordMap};
+
+/// Declares [`Kernel`] from rows of a doc comment, a variant, its name and its [`Form`].
+macro_rules! kernels {
+    ($($(#[$doc:meta])* $variant:ident, $name:literal, $form:expr;)*) => {
+        /// What the top module is.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+        #[non_exhaustive]
+        pub enum Kernel {
+            $($(#[$doc])* #[serde(rename = $name)] $variant,)*
+        }
+
+        impl Kernel {
+            /// Every kernel, in the order of the variants.
+            pub const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            /// Its name in flags and files.
+            #[doc(hidden)]
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                }
+            }
+
+            pub(crate) fn form(self) -> Form {
+                match self {
+                    $(Self::$variant => const { $form },)*
+                }
+            }
+        }
+    };
+}
+
+// A new row goes last, since the numbers of the variants are released.
+kernels! {
     /// The Barrett multiplier of HE_Mult and SIMDMult.
-    Modmul,
+    Modmul, "modmul", Form::Words(&Pairwise {
+        result: "a b mod q",
+        circuit: cell::mod_mul,
+        multiplies: true,
+        unit: Unit::Multiply,
+        instance: "multiply",
+    });
     /// The modular adder of HE_Add.
-    Modadd,
+    Modadd, "modadd", Form::Words(&Pairwise {
+        result: "a + b mod q",
+        circuit: |arith| CellKind::ModAdd.module(arith),
+        multiplies: false,
+        unit: Unit::Add,
+        instance: "add",
+    });
     /// The butterfly of the NTT.
-    Butterfly,
+    Butterfly, "butterfly", Form::Words(&butterfly::Butterfly);
     /// The negacyclic NTT.
-    Ntt,
+    Ntt, "ntt", Form::Transform { inverse: false };
     /// Its inverse.
-    Intt,
+    Intt, "intt", Form::Transform { inverse: true };
     /// The automorphism, in NTT form.
-    Swap,
+    Swap, "swap", Form::Swap;
     /// The split into signed digits.
-    Decompose,
+    Decompose, "decompose", Form::Words(&decompose::Decompose);
     /// Digits times a Galois key, added to c0.
-    Compose,
+    Compose, "compose", Form::Words(&compose::Compose);
     /// Multiplies and rotates partials.
-    Lane,
+    Lane, "lane", Form::Lane;
     /// Lanes with their buffers, behind the accelerator's command stream.
-    Pe,
+    Pe, "pe", Form::Chip { many_pes: false };
     /// The whole chip.
-    Accelerator,
+    Accelerator, "accelerator", Form::Chip { many_pes: true };
 }
 
 impl Kernel {
-    /// Every kernel, smallest first.
-    pub const ALL: &[Self] = &[
-        Self::Modmul,
-        Self::Modadd,
-        Self::Butterfly,
-        Self::Ntt,
-        Self::Intt,
-        Self::Swap,
-        Self::Decompose,
-        Self::Compose,
-        Self::Lane,
-        Self::Pe,
-        Self::Accelerator,
-    ];
-
     /// Whether it maps single words, and so knows nothing of polynomials.
     pub fn streams(self) -> bool {
-        matches!(
-            self,
-            Self::Modmul | Self::Modadd | Self::Butterfly | Self::Decompose | Self::Compose
-        )
+        self.family() == Family::Words
     }
 
     /// Whether it takes the accelerator's commands.
     pub fn takes_commands(self) -> bool {
-        matches!(self, Self::Pe | Self::Accelerator)
+        self.family() == Family::Chip
     }
 
     pub(crate) fn has_many_pes(self) -> bool {
-        self == Self::Accelerator
-    }
-}
-
-/// Kernels that have the same kind of ports, and so the same kind of check and of cycle count.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Family {
-    /// Maps each item of a few words to a result.
-    Words,
-    /// The NTT or its inverse.
-    Transform {
-        /// Whether it leads back to coefficients.
-        inverse: bool,
-    },
-    /// The automorphism.
-    Swap,
-    /// One lane, fed from streams.
-    Lane,
-    /// PEs behind the command stream.
-    Chip,
-}
-
-#[doc(hidden)]
-impl Kernel {
-    /// Its name in flags and files.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Modmul => "modmul",
-            Self::Modadd => "modadd",
-            Self::Butterfly => "butterfly",
-            Self::Ntt => "ntt",
-            Self::Intt => "intt",
-            Self::Swap => "swap",
-            Self::Decompose => "decompose",
-            Self::Compose => "compose",
-            Self::Lane => "lane",
-            Self::Pe => "pe",
-            Self::Accelerator => "accelerator",
-        }
-    }
-
-    /// Match on this, and a new kernel of a known family needs no new arm.
-    pub fn family(self) -> Family {
-        match self {
-            Self::Modmul | Self::Modadd | Self::Butterfly | Self::Decompose | Self::Compose => {
-                Family::Words
-            }
-            Self::Ntt => Family::Transform { inverse: false },
-            Self::Intt => Family::Transform { inverse: true },
-            Self::Swap => Family::Swap,
-            Self::Lane => Family::Lane,
-            Self::Pe | Self::Accelerator => Family::Chip,
-        }
-    }
-
-    /// Whether it has multipliers. If not, a longer interval makes it narrower inside.
-    pub fn multiplies(self) -> bool {
-        !matches!(self, Self::Modadd | Self::Decompose | Self::Swap)
-    }
-
-    /// The flags that change its cost alone, besides the degree and the width.
-    pub fn shaping_flags(self) -> Vec<&'static str> {
-        let mut flags = vec!["unroll", "ii"];
-        if self.multiplies() {
-            flags.extend(["pipeline", "multiplier"]);
-        }
-        match self.family() {
-            Family::Words => flags.extend((self == Self::Butterfly).then_some("butterfly")),
-            Family::Swap => {}
-            Family::Transform { .. } | Family::Lane | Family::Chip => {
-                flags.extend(["butterfly", "stream_words", "banks"]);
-            }
-        }
-        flags
-    }
-
-    /// What its energy is given for. A kernel that streams does n of these for a polynomial, and
-    /// any other does one.
-    pub fn operation(self) -> &'static str {
-        match self.family() {
-            Family::Words if self == Self::Butterfly => "butterfly",
-            Family::Words => "word",
-            Family::Transform { .. } | Family::Swap => "polynomial",
-            Family::Lane => "rotated sum",
-            Family::Chip => "output ciphertext",
-        }
+        matches!(self.form(), Form::Chip { many_pes: true })
     }
 }
 

@@ -15,20 +15,23 @@ mod sequencer;
 
 use std::sync::Arc;
 
-use crate::arith::{Arithmetic, Reduction, dot};
-use crate::bill::Unit;
-use crate::cell::{Cell, CellKind};
-use crate::design::Parameters;
+use crate::arith::{Arithmetic, Reduction};
+use crate::cell::CellKind;
+use crate::dot::{Dot, Factor};
 use crate::netlist::{Module, index_bits};
 use crate::ntt::{Ntt, NttTiming};
+use crate::parameters::Parameters;
 
-pub(crate) use sequencer::stages;
+pub(crate) use sequencer::{Reset, stages};
 
-/// Beats from the read of a buffer to the multipliers' operands.
-pub(crate) const FETCH_BEATS: usize = 2;
+/// Stages of a lane, and so rounds that are under way at once.
+pub(crate) const STAGES: usize = 4;
 
-/// Beats by which the sequencer announces a result.
-pub(crate) const NOTICE_BEATS: usize = 2;
+/// Intervals from the read of a buffer to the multipliers' operands.
+pub(crate) const FETCH_INTERVALS: usize = 2;
+
+/// Intervals by which the sequencer announces a result.
+pub(crate) const NOTICE_INTERVALS: usize = 2;
 
 /// The parameters that a lane depends on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -38,12 +41,13 @@ pub(crate) struct Lane {
     n: usize,
     unroll: usize,
     ntt_banks: usize,
+    /// Words in a row of the buffers.
     words: usize,
     digits: usize,
     macs: usize,
 }
 
-/// The latencies of a lane, in beats.
+/// The latencies of a lane, in intervals.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct LaneTiming {
     pub intt: NttTiming,
@@ -58,34 +62,33 @@ pub(crate) struct LaneTiming {
 
 impl Lane {
     pub fn new(p: &Parameters) -> Self {
-        let Parameters {
-            n,
-            unroll,
-            banks: ntt_banks,
-            digits,
-            macs,
-            stream_words: words,
-            butterfly: reduction,
-            ..
-        } = *p;
-        Self { arith: p.arithmetic(), reduction, n, unroll, ntt_banks, words, digits, macs }
+        Self {
+            arith: p.arithmetic(),
+            reduction: p.butterfly,
+            n: p.n,
+            unroll: p.unroll,
+            ntt_banks: p.banks,
+            words: p.stream_words,
+            digits: p.digits,
+            macs: p.macs,
+        }
     }
 
     pub fn ntt(&self, inverse: bool) -> Ntt {
-        let Self { arith, reduction, n, unroll, ntt_banks: banks, words: bank_words, .. } = *self;
-        Ntt { arith, reduction, inverse, n, unroll, banks, bank_words }
+        let Self { arith, reduction, n, unroll, .. } = *self;
+        Ntt { arith, reduction, inverse, n, unroll, banks: self.ntt_banks, bank_words: self.words }
     }
 
     fn cell(&self, kind: CellKind) -> Arc<Module> {
-        Cell::new(kind, self.arith).module()
+        kind.module(self.arith)
     }
 
     fn weight_dot(&self) -> Arc<Module> {
-        dot::dot(self.arith, self.macs, self.macs > 1, Unit::Reduce)
+        Dot { arith: self.arith, factor: Factor::Weight, terms: self.macs }.module()
     }
 
     fn key_dot(&self) -> Arc<Module> {
-        dot::dot(self.arith, self.digits, false, Unit::Compose)
+        Dot { arith: self.arith, factor: Factor::Key, terms: self.digits }.module()
     }
 
     /// Bits that number the rows of a polynomial.
@@ -93,21 +96,32 @@ impl Lane {
         index_bits(self.n / self.words)
     }
 
-    /// Banks that make up the two rows of an NTT beat.
+    /// Bits in a row of the lane's buffers.
+    fn row_width(&self) -> usize {
+        self.words * self.arith.q_bits
+    }
+
+    /// Pairs of an NTT's rows in a polynomial. An NTT takes or gives one in an interval.
+    fn pairs(&self) -> usize {
+        self.ntt(false).pairs()
+    }
+
+    /// Banks that make up one such pair.
     fn banks(&self) -> usize {
         2 * self.unroll / self.words
     }
 
     pub fn timing(&self) -> LaneTiming {
-        let [ntt, intt] = [false, true].map(|inverse| self.ntt(inverse).timing());
+        let ntt = self.ntt(false).timing();
+        let intt = self.ntt(true).timing();
         let decompose = self.cell(CellKind::Centre).latency + self.cell(CellKind::Cut).latency;
         let add = self.cell(CellKind::ModAdd).latency;
         LaneTiming {
             intt,
             ntt,
-            multiply: 1 + FETCH_BEATS + self.weight_dot().latency + 1,
+            multiply: 1 + FETCH_INTERVALS + self.weight_dot().latency + 1,
             intt_delay: ntt.exchange_at - intt.exchange_at - decompose,
-            compose: FETCH_BEATS + self.key_dot().latency + add - NOTICE_BEATS,
+            compose: FETCH_INTERVALS + self.key_dot().latency + add - NOTICE_INTERVALS,
         }
     }
 }

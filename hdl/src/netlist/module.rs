@@ -1,12 +1,11 @@
 //! A finished module: its ports, its text, what it instantiates and what it is made of.
 
-use std::collections::{BTreeMap, HashMap};
-use std::fmt::Debug;
-use std::sync::{Arc, LazyLock, PoisonError, RwLock};
+use std::sync::Arc;
 
+use itertools::Itertools;
 use serde::Serialize;
 
-use crate::bill::{Activity, Part, Unit};
+use super::parts::{Activity, Counted, Label, Parts};
 
 /// A port of a module.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
@@ -23,24 +22,52 @@ pub struct Port {
     pub meaning: String,
 }
 
-/// Parts by the unit that they serve; with no unit, they take that of the enclosing module.
-pub(crate) type Parts = BTreeMap<(Option<Unit>, Part, Activity), u64>;
+impl Port {
+    /// Its name without `_i` or `_o`, by which the builder calls it at an instance.
+    pub(crate) fn stem(&self) -> &str {
+        let suffix = if self.output { "_o" } else { "_i" };
+        self.name.strip_suffix(suffix).unwrap_or(&self.name)
+    }
+}
 
+#[derive(Default)]
 pub(crate) struct Module {
     pub name: String,
     pub ports: Vec<Port>,
+    /// Ports that have no bits in this configuration. They have names, but no Verilog.
+    pub empty_ports: Vec<Port>,
     pub text: String,
-    /// Beats from its inputs to its outputs.
+    /// Intervals from its inputs to its outputs.
     pub latency: usize,
     pub children: Vec<Arc<Module>>,
     pub parts: Parts,
 }
 
 impl Module {
-    /// Prices this module as one `part`, in place of what it contains.
-    pub fn priced_as(mut self, part: Part) -> Self {
-        self.parts = Parts::from([((None, part, Activity::Beat), 1)]);
+    /// Counts this module as one thing, in place of what it contains.
+    pub fn priced_as(mut self, label: Label) -> Self {
+        self.parts = Parts::from([((None, Counted::Whole(label), Activity::Interval), 1)]);
         self
+    }
+
+    /// Its ports, the empty ones included.
+    pub(super) fn declared_ports(&self) -> impl Iterator<Item = &Port> {
+        self.ports.iter().chain(&self.empty_ports)
+    }
+
+    /// The port that has this name in Verilog.
+    pub fn port(&self, name: &str) -> &Port {
+        self.declared_ports().find(|port| port.name == name).unwrap_or_else(|| {
+            let known = self.declared_ports().map(|port| &port.name).join(", ");
+            panic!("{} has no port `{name}`; its ports are: {known}", self.name)
+        })
+    }
+
+    /// Panics because no input, or no output, has this stem.
+    pub(super) fn refuse(&self, stem: &str, output: bool) -> ! {
+        let side = if output { "output" } else { "input" };
+        let known = self.declared_ports().filter(|port| port.output == output).map(Port::stem);
+        panic!("{} has no {side} `{stem}`; its {side}s are: {}", self.name, known.format(", "))
     }
 
     /// This module and all below it, each once, children first.
@@ -60,15 +87,4 @@ impl Module {
         visit(self, &mut seen);
         seen
     }
-}
-
-/// Builds a module once for each `key`, which holds all that the module depends on.
-pub(crate) fn cached(key: impl Debug, build: impl FnOnce() -> Module) -> Arc<Module> {
-    static CACHE: LazyLock<RwLock<HashMap<String, Arc<Module>>>> = LazyLock::new(RwLock::default);
-    let key = format!("{key:?} {}", super::text::muted());
-    if let Some(module) = CACHE.read().unwrap_or_else(PoisonError::into_inner).get(&key) {
-        return module.clone();
-    }
-    let module = Arc::new(build());
-    CACHE.write().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert(module).clone()
 }

@@ -5,14 +5,13 @@
 
 use std::ops::{Add, BitAnd, BitOr, BitXor, Not, Shl, Shr, Sub};
 
+use super::parts::Glue::{self, Adder, Gate, Mux};
 use super::signal::{Operand, Piece, Sig};
-use crate::cell::Glue::{self, Adder, Gate, Mux};
 
 impl<'m> Sig<'m> {
     /// The columns in which both signals vary, and those in which only one does.
     fn columns(self, other: Self) -> (usize, usize) {
-        let (a, b) = (self.live(), other.live());
-        (a.min(b), a.abs_diff(b))
+        (self.live().min(other.live()), self.live().abs_diff(other.live()))
     }
 
     /// This signal where the one-bit `condition` holds, and zero elsewhere.
@@ -47,9 +46,9 @@ impl<'m> Sig<'m> {
         match self.width {
             0 | 1 => self.fit(1),
             _ => {
-                let cost =
-                    (if operator == "^" { Mux } else { Gate }, self.live().saturating_sub(1));
-                self.m.operation(1, &[cost], || self.prefixed(operator))
+                let glue = if operator == "^" { Mux } else { Gate };
+                let count = self.live().saturating_sub(1);
+                self.m.operation(1, &[(glue, count)], || self.prefixed(operator))
             }
         }
     }
@@ -73,27 +72,35 @@ impl<'m> Sig<'m> {
         self.m.operation(1, &cost, || format!("{} {operator} {}", widen(self), widen(other)))
     }
 
-    /// The least and the greatest value that the signal can have.
-    fn span(self) -> (u64, u64) {
-        let most = u64::MAX.unbounded_shr(64 - self.width.min(64) as u32);
-        self.constant().map_or((0, most), |value| (value, value))
+    /// The least value that the signal can have.
+    fn least(self) -> u64 {
+        self.constant().unwrap_or(0)
+    }
+
+    /// The greatest value that the signal can have.
+    fn most(self) -> u64 {
+        self.constant().unwrap_or(u64::MAX.unbounded_shr(64 - self.width.min(64) as u32))
     }
 
     pub(crate) fn is(self, other: impl Operand<'m>) -> Self {
         let other = other.beside(self);
-        match (self.span(), other.span()) {
-            (a, b) if a.1 < b.0 || b.1 < a.0 => self.m.zeros(1),
-            (a, b) if a.0 == a.1 && a == b => self.m.ones(1),
-            _ => self.compare("==", other),
+        if self.most() < other.least() || other.most() < self.least() {
+            self.m.zeros(1)
+        } else if self.constant().is_some() && self.constant() == other.constant() {
+            self.m.ones(1)
+        } else {
+            self.compare("==", other)
         }
     }
 
     pub(crate) fn below(self, other: impl Operand<'m>) -> Self {
         let other = other.beside(self);
-        match (self.span(), other.span()) {
-            (a, b) if a.1 < b.0 => self.m.ones(1),
-            (a, b) if b.1 <= a.0 => self.m.zeros(1),
-            _ => self.compare("<", other),
+        if self.most() < other.least() {
+            self.m.ones(1)
+        } else if other.most() <= self.least() {
+            self.m.zeros(1)
+        } else {
+            self.compare("<", other)
         }
     }
 
@@ -123,14 +130,23 @@ impl<'m> Sig<'m> {
     }
 
     fn shift(self, operator: &str, amount: Self) -> Self {
-        // Each stage doubles the bits that can vary. Shifting a constant is a decoder, with about
-        // two gates for each output.
-        let (mut muxes, mut gates) = (0, if self.live() == 0 { 2 * self.width } else { 0 });
+        let mut muxes = 0;
+        let mut gates = 0;
         let mut live = self.live();
-        for distance in (0..amount.width.min(32)).map(|bit| 1 << bit).filter(|_| self.live() > 0) {
-            let overlap = live.saturating_sub(distance);
-            live = if distance < self.width { self.width.min(live + distance) } else { live };
-            (muxes, gates) = (muxes + overlap, gates + live - overlap);
+        if live == 0 {
+            // Shifting a constant is a decoder, with about two gates for each output.
+            gates = 2 * self.width;
+        } else {
+            // Each stage spreads the bits that can vary. A multiplexer stands where two of them
+            // meet, and a gate where one meets a zero.
+            for distance in (0..amount.width.min(32)).map(|bit| 1 << bit) {
+                let overlap = live.saturating_sub(distance);
+                if distance < self.width {
+                    live = self.width.min(live + distance);
+                }
+                muxes += overlap;
+                gates += live - overlap;
+            }
         }
         match amount.width {
             0 => self,
@@ -152,6 +168,7 @@ fn is_chain(text: &str, operator: &str) -> bool {
     !text.starts_with(operator) && outer.iter().all(|c| operator.contains(*c))
 }
 
+/// Implements a binary operator. An operand that is `$neutral` leaves the other as it is.
 macro_rules! operator {
     ($trait:ident, $method:ident, $text:literal, $glue:ident, $neutral:expr) => {
         impl<'m, T: Operand<'m>> $trait<T> for Sig<'m> {

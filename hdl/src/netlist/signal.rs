@@ -6,9 +6,10 @@ use std::ops::Range;
 
 use itertools::Itertools;
 
+use super::bits_for;
+use super::builder::Builder;
+use super::parts::Glue;
 use super::text::muted;
-use super::{Builder, bits_for};
-use crate::cell::Glue;
 
 /// A run of bits. A signal is a list of them, lowest first.
 #[derive(Clone, PartialEq)]
@@ -88,6 +89,14 @@ pub(crate) struct Sig<'m> {
     pub(super) width: usize,
 }
 
+/// The result of a pipeline.
+#[derive(Clone, Copy)]
+pub(crate) struct Timed<T> {
+    pub value: T,
+    /// Intervals by which it follows the operands.
+    pub latency: usize,
+}
+
 /// A signal, or an integer that takes the width of the other operand.
 pub(crate) trait Operand<'m> {
     fn beside(self, other: Sig<'m>) -> Sig<'m>;
@@ -142,6 +151,7 @@ impl Builder {
         self.signal(pieces)
     }
 
+    /// The result of an operator, whose logic is `cost`.
     pub(super) fn operation(
         &self,
         width: usize,
@@ -245,7 +255,8 @@ impl<'m> Sig<'m> {
         );
         let mut start = 0;
         let parts = self.pieces().into_iter().filter_map(|piece| {
-            let (low, high) = (range.start.max(start), range.end.min(start + piece.width()));
+            let low = range.start.max(start);
+            let high = range.end.min(start + piece.width());
             let part = (low < high).then(|| piece.cut(low - start..high - start));
             start += piece.width();
             part
@@ -305,9 +316,9 @@ impl<'m> Sig<'m> {
             _ => {}
         }
         if count > 8192 {
-            return self
-                .m
-                .join([self.repeat(4096).repeat(count / 4096), self.repeat(count % 4096)]);
+            // Verilator takes a longer replication for a mistake.
+            let blocks = self.repeat(4096).repeat(count / 4096);
+            return self.m.join([blocks, self.repeat(count % 4096)]);
         }
         let text = format!("{{{count}{{{}}}}}", self.text());
         self.m.signal([Piece::Text { text, width: count * self.width, bare: false }])

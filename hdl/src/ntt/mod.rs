@@ -1,8 +1,12 @@
 //! The negacyclic NTT and its inverse, in place, with `unroll` butterflies.
 //!
-//! A polynomial lies in rows of `unroll` words, and each beat works on two rows. A *level* is
-//! log2 of the distance between a butterfly's operands. Levels whose operands lie within one beat
-//! have a constant geometry: a perfect shuffle after each brings the next pairs into place.
+//! A polynomial lies in rows of `unroll` words, and each interval works on one *pair* of rows. A
+//! *pass* goes once through all pairs. The *turnaround* is the number of intervals from the read of
+//! a pair to the write of its results.
+//!
+//! A *level* is log2 of the distance between a butterfly's operands, and has one pass. Levels whose
+//! operands lie within one pair have a constant geometry: a perfect shuffle after each brings the
+//! next operands together.
 //!
 //! Level 0 doubles as the *exchange*: one polynomial leaves while the next one enters. So a
 //! transform takes log2(n) passes, load and unload included.
@@ -16,20 +20,20 @@ mod twiddles;
 use crate::arith::{Arithmetic, Reduction};
 use crate::netlist::{Builder, Sig, bits_for, index_bits};
 
-/// Beats from the start of a pass to the first read of the banks.
-const ADDRESS_BEATS: usize = 2;
+/// Intervals from the start of a pass to the first read of the banks.
+const ADDRESS_INTERVALS: usize = 2;
 
-/// Beats from that read to the butterflies' operands.
-const FETCH_BEATS: usize = 2;
+/// Intervals from that read to the butterflies' operands.
+const FETCH_INTERVALS: usize = 2;
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Ntt {
     pub arith: Arithmetic,
     pub reduction: Reduction,
     pub inverse: bool,
     pub n: usize,
     pub unroll: usize,
-    /// Two banks with a read and a write in each beat, or four with one access.
+    /// Two banks with a read and a write in each interval, or four with one access.
     pub banks: usize,
     /// Words in one bank of the twiddle memory.
     pub bank_words: usize,
@@ -46,26 +50,35 @@ impl Ntt {
         self.arith.name(&format!("{direction}_{part}_n{}_u{}", self.n, self.unroll))
     }
 
-    /// Beats from the read of two rows to the write of their results.
+    /// Intervals from the read of two rows to the write of their results.
     fn turnaround(&self) -> usize {
-        FETCH_BEATS + self.butterfly().latency
+        FETCH_INTERVALS + self.butterfly().latency
     }
 
-    /// Beats from the read of two rows to the exchange of words with the outside.
-    fn exchange_slot(&self) -> usize {
+    /// Intervals from the read of two rows to the exchange of words with the outside.
+    fn exchange_delay(&self) -> usize {
         if self.inverse { 1 } else { self.turnaround() }
+    }
+
+    /// Pairs of rows in a polynomial of the largest degree.
+    pub fn pairs(&self) -> usize {
+        self.n / self.unroll / 2
     }
 
     /// Twiddle banks: those of the twiddles, then those of their quotients.
     pub fn twiddle_banks(&self) -> usize {
-        self.unroll / self.bank_words * if self.reduction == Reduction::Shoup { 2 } else { 1 }
+        let tables = match self.reduction {
+            Reduction::Shoup => 2,
+            Reduction::Barrett => 1,
+        };
+        tables * self.unroll / self.bank_words
     }
 
     pub fn timing(&self) -> NttTiming {
         let turnaround = self.turnaround();
         NttTiming {
             turnaround,
-            exchange_at: ADDRESS_BEATS + self.exchange_slot(),
+            exchange_at: ADDRESS_INTERVALS + self.exchange_delay(),
             split: (self.banks == 4).then(|| turnaround.trailing_zeros() as usize),
             inverse: self.inverse,
             log_unroll: index_bits(self.unroll),
@@ -73,7 +86,7 @@ impl Ntt {
     }
 }
 
-/// The latencies of a transform, in beats.
+/// The latencies of a transform, in intervals.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct NttTiming {
     turnaround: usize,
@@ -86,9 +99,8 @@ pub(crate) struct NttTiming {
 }
 
 impl NttTiming {
-    /// The level at which a beat's two rows differ in the address bit that splits the banks.
     fn crossing_level(self) -> usize {
-        self.log_unroll + self.split.unwrap_or(0) + 1
+        addresses::crossing_level(self.log_unroll, self.split.unwrap_or(0))
     }
 
     /// The pass before that level, and its own.
@@ -97,36 +109,44 @@ impl NttTiming {
         [if self.inverse { crossing - 1 } else { crossing + 1 }, crossing]
     }
 
-    /// The fewest beats of a pass that the next can follow at once. A beat reads rows that the
-    /// pass before wrote at most half a pass later, and the order moves a beat by at most 2^s.
+    /// The fewest pairs of a pass that the next pass can follow at once. The rows of a pair were
+    /// written at most half a pass later in the pass before. With four banks, the order moves a
+    /// pair by at most 2^s more.
     fn least_unbroken(self) -> usize {
-        2 * (self.turnaround + 1 + self.split.map_or(0, |s| 2 << s))
+        let reordering = self.split.map_or(0, |s| 2 << s);
+        2 * (self.turnaround + 1 + reordering)
     }
 
-    /// Beats from the start of a transform's exchange to the end of its last pass, and that pass alone.
-    fn passes(self, beats: usize, levels: usize) -> (usize, usize) {
-        let short = beats < self.least_unbroken();
+    fn passes(self, pairs: usize, levels: usize) -> Passes {
+        let is_short = pairs < self.least_unbroken();
         if self.split.is_none() {
-            let period = if short { beats / 2 + self.turnaround + 1 } else { beats };
-            return (levels * period, period);
+            let each = if is_short { pairs / 2 + self.turnaround + 1 } else { pairs };
+            return Passes { all: levels * each, last: each };
         }
+        // With four banks the final pass always waits a turnaround, and so do the waiting levels.
         let final_level = if self.inverse || levels == 1 { levels - 1 } else { 1 };
-        let others = self
-            .waiting_levels()
-            .into_iter()
-            .filter(|&level| level < levels && level != final_level);
-        let waits = if short { levels } else { 1 + others.count() };
-        (levels * beats + waits * self.turnaround, beats + self.turnaround)
+        let is_other = |&level: &usize| level < levels && level != final_level;
+        let others = self.waiting_levels().into_iter().filter(is_other).count();
+        let waits = if is_short { levels } else { 1 + others };
+        Passes { all: levels * pairs + waits * self.turnaround, last: pairs + self.turnaround }
     }
 
-    /// Beats from one transform of `levels` passes to the next in a steady stream.
-    pub fn interval(self, beats: usize, levels: usize) -> usize {
-        self.passes(beats, levels).0 + 1
+    /// Intervals from one transform to the next in a steady stream. It has `levels` passes over
+    /// `pairs` pairs of rows.
+    pub fn period(self, pairs: usize, levels: usize) -> usize {
+        self.passes(pairs, levels).all + 1
     }
 
-    /// From the start to the first beat in which the control is idle.
-    pub fn duration(self, beats: usize, levels: usize) -> usize {
-        let (all, last) = self.passes(beats, levels);
-        all - last + ADDRESS_BEATS + beats + self.turnaround
+    /// From the start to the first interval in which the control is idle.
+    pub fn duration(self, pairs: usize, levels: usize) -> usize {
+        let Passes { all, last } = self.passes(pairs, levels);
+        all - last + ADDRESS_INTERVALS + pairs + self.turnaround
     }
+}
+
+/// The length of a transform's passes, in intervals.
+struct Passes {
+    /// From the start of the exchange to the end of the last pass.
+    all: usize,
+    last: usize,
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::arith::{Arithmetic, Multiplier, Reduction, SUM_BITS};
-use crate::cell::{Cell, CellKind};
+use crate::cell::CellKind;
 use crate::kernel::Kernel;
 use crate::netlist::Module;
 use crate::ntt::Ntt;
@@ -204,7 +204,7 @@ impl Parameters {
     }
 
     pub(crate) fn cell(&self, kind: CellKind) -> Arc<Module> {
-        Cell::new(kind, self.arithmetic()).module()
+        kind.module(self.arithmetic())
     }
 
     pub(crate) fn ntt(&self, inverse: bool) -> Ntt {

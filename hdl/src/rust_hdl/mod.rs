@@ -156,7 +156,7 @@ pub struct Ntt<const Q: usize, const WORDS: usize> {
 }
 
 impl<const Q: usize, const WORDS: usize> Ntt<Q, WORDS> {
-    /// From coefficients to NTT form, for degrees up to `n`, with a beat every `ii` cycles.
+    /// From coefficients to NTT form, for degrees up to `n`, with a beat at most every `ii` cycles.
     pub fn forward(n: usize, ii: usize) -> Result<Self, DesignError> {
         Self::new(Kernel::Ntt, n, ii)
     }

@@ -28,7 +28,8 @@ impl Stream {
         let width = words.len() * WORD;
         let mut lines = format!("wire [{}:0] {data};\n", width - 1);
         for (word, low) in words.iter().zip((0..width).step_by(WORD)) {
-            let (used, spare) = (format!("{data}[{low} +: {bits}]"), WORD - bits);
+            let used = format!("{data}[{low} +: {bits}]");
+            let spare = WORD - bits;
             lines += &match (ports.starts_with("m_"), spare) {
                 (true, _) => format!("assign {word} = {used};\n"),
                 (false, 0) => format!("assign {used} = {word};\n"),

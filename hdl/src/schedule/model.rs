@@ -6,10 +6,10 @@ use std::sync::{LazyLock, PoisonError, RwLock};
 
 use super::run::BOUNDS;
 use super::{Bound, Command, Run, Sink, Traffic, Trip, Work, Workload};
-use crate::bill::Unit;
 use crate::chip::{self, COMMAND_CYCLES, DRAIN_CYCLES, Target};
 use crate::design::{Design, Kernel, Parameters};
 use crate::lane::{Lane, LaneTiming};
+use crate::unit::Unit;
 
 /// What the model adds up.
 #[derive(Clone, Copy)]
@@ -45,7 +45,7 @@ impl Clocks {
         let key = (Lane::new(p), p.lanes);
         let known = TIMINGS.read().unwrap_or_else(PoisonError::into_inner).get(&key).copied();
         let (lane, accumulate) = known.unwrap_or_else(|| {
-            let timing = (key.0.timing(), chip::accumulate_beats(p));
+            let timing = (key.0.timing(), chip::accumulate_intervals(p));
             *TIMINGS.write().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert(timing)
         });
         Self { p: *p, n: p.n, lane, accumulate, weight_stripe: Target::Weights.stripe(p) }
@@ -408,7 +408,7 @@ impl Design {
                     2.0 * bits * levels as f64,
                 );
                 run.add(Unit::Twiddles, 0.0, (p.n / 2 * levels * twiddle) as f64);
-                ntt.timing().interval(p.n / p.unroll / 2, levels) * p.ii
+                ntt.timing().period(p.n / p.unroll / 2, levels) * p.ii
             }
             Kernel::Lane | Kernel::Pe | Kernel::Accelerator => {
                 let (clocks, digits) = (Clocks::new(p), p.digits);

@@ -1,6 +1,6 @@
 //! What the cycle model reports.
 
-use crate::bill::Unit;
+use crate::unit::Unit;
 
 /// 64-bit words that cross the chip's ports, padding included.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

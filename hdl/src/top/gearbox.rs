@@ -2,59 +2,50 @@
 
 use std::sync::Arc;
 
-use crate::axi::{self, Inlet, WORD};
-use crate::design::Parameters;
-use crate::netlist::{Builder, Module, index_bits};
+use crate::axi::{self, Inlet, Outlet, WORD};
+use crate::netlist::{Builder, Module, Port, index_bits};
+use crate::parameters::Parameters;
 
-/// Passes each beat through `core` in `fold` slices, and joins the results.
-pub(super) fn around(p: &Parameters, name: &str, core: &Arc<Module>, fold: usize) -> Module {
+/// Passes each beat through `core` in so many `slices`, and joins the results.
+pub(super) fn around(p: &Parameters, name: &str, core: &Arc<Module>, slices: usize) -> Module {
     let m = &Builder::default();
-    let port = |name: &str| core.ports.iter().find(|port| port.name == name);
-    let words = |name| port(name).map_or(0, |port| port.width / WORD);
-    let meaning = |name| port(name).map_or("", |port| &port.meaning);
-    let whole = |name| words(name) / p.unroll.div_ceil(fold) * p.unroll;
-    let inlet = Inlet::new(m, "axis", whole("s_axis_tdata"), meaning("s_axis_tdata"));
-    let [sent, received] = ["sent", "received"].map(|name| m.state(name, index_bits(fold)));
-    let slices = inlet.data.fit((words("s_axis_tdata") * WORD) << sent.width());
-    let (sending_last, receiving_last) = (
-        m.wire("sending_last", sent.is(fold - 1)),
-        m.wire("receiving_last", received.is(fold - 1)),
-    );
+    let core_in = core.port("s_axis_tdata");
+    let core_out = core.port("m_axis_tdata");
+    let outer_words = |inner: &Port| {
+        let words_of_item = inner.width / WORD / p.unroll.div_ceil(slices);
+        words_of_item * p.unroll
+    };
+    let inlet = Inlet::new(m, "axis", outer_words(core_in), &core_in.meaning);
+    let count_bits = index_bits(slices);
+    let sent = m.state("sent", count_bits);
+    let received = m.state("received", count_bits);
+    let sending_last = m.wire("sending_last", sent.is(slices - 1));
+    let receiving_last = m.wire("receiving_last", received.is(slices - 1));
     let core_ready = m.wire("core_ready", !receiving_last | axi::outlet_ready(m));
-    let out = m.instance(
-        "core",
-        core,
-        &[("s_axis_tdata", m.select("slice", sent, slices)), ("m_axis_tready", core_ready)],
-    );
+    let slice = m.select("slice", sent, inlet.data.fit(core_in.width << count_bits));
+    let out = m.instance("core", core, &[("s_axis_tdata", slice), ("m_axis_tready", core_ready)]);
     inlet.accept(out["s_axis_tready"] & sending_last);
-    m.update_from(
-        0,
-        sent,
-        &[(inlet.valid & out["s_axis_tready"], sending_last.pick(m.zeros(sent.width()), sent + 1))],
-    );
+    let next_sent = sending_last.pick(m.zeros(count_bits), sent + 1);
+    m.update_from(0, sent, &[(inlet.valid & out["s_axis_tready"], next_sent)]);
 
     m.note("All slices but the last wait in a shift register.");
     let arrives = m.wire("arrives", out["m_axis_tvalid"] & core_ready);
-    m.update_from(
-        0,
-        received,
-        &[(arrives, receiving_last.pick(m.zeros(sent.width()), received + 1))],
-    );
+    let next_received = receiving_last.pick(m.zeros(count_bits), received + 1);
+    m.update_from(0, received, &[(arrives, next_received)]);
     let result = m.join(out["m_axis_tdata"].words(WORD).map(|word| word.fit(p.q_bits)));
-    let earlier = m.state("earlier", (fold - 1) * result.width());
+    let earlier = m.state("earlier", (slices - 1) * result.width());
     let all = m.join([earlier, result]);
     m.update(earlier, &[(arrives, all.above(result.width()))]);
-    let handshake = [out["m_axis_tvalid"] & receiving_last, out["m_axis_tlast"]];
-    axi::outlet(
-        m,
-        all.fit(whole("m_axis_tdata") * p.q_bits),
-        p.q_bits,
-        handshake,
-        meaning("m_axis_tdata"),
-    );
+    let outlet = Outlet {
+        data: all.fit(outer_words(core_out) * p.q_bits),
+        word_bits: p.q_bits,
+        valid: out["m_axis_tvalid"] & receiving_last,
+        last: out["m_axis_tlast"],
+    };
+    outlet.drive(&core_out.meaning);
     let summary = format!(
-        "The {} kernel: {} words in a beat, which passes its core in {fold} slices.",
+        "The {} kernel: {} words in a beat, which passes its core in {slices} slices.",
         p.kernel, p.unroll
     );
-    m.finish(name, core.latency.div_ceil(fold), &summary)
+    m.finish(name, core.latency.div_ceil(slices), &summary)
 }

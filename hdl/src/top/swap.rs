@@ -1,49 +1,66 @@
 //! The Swap kernel: one buffer fills in permuted order while the other empties.
 
-use crate::axi::{self, Inlet};
-use crate::bill::Unit;
-use crate::design::Parameters;
-use crate::memory::{Access, Banks};
-use crate::netlist::{Builder, Module, Sig, index_bits};
-use crate::{ntt, swap};
+use crate::axi::{self, Inlet, Outlet};
+use crate::memory::Banks;
+use crate::netlist::{Access, Builder, Module, Sig, index_bits};
+use crate::ntt;
+use crate::parameters::Parameters;
+use crate::swap::{self, Route};
+use crate::unit::Unit;
 
 /// One bit for each buffer: that of `half` follows `on`.
 fn one_hot<'m>(half: Sig<'m>, on: Sig<'m>) -> Sig<'m> {
     half.builder().join([!half, half]).when(on)
 }
 
-pub(super) fn kernel(p: &Parameters, name: &str) -> Module {
-    let m = &Builder::default();
-    let (depth, route) = (p.n / p.unroll, swap::route(p.n, p.unroll, false));
-    let inlet = Inlet::new(m, "axis", p.unroll, "NTT words, in order; tlast is ignored");
-    m.share("en_i", m.ones(1));
-    let row_bits = index_bits(depth);
-    let final_row =
-        m.wire("final_row", m.thermometer(ntt::log_n(m) - index_bits(p.unroll), row_bits));
-    let [claimed, filled] = ["claimed", "filled"].map(|name| m.state(name, 2));
-    // A counter of rows, and the buffer that it is in.
-    let cursor = |name: &str, moves| {
-        let (row, half) =
-            (m.state(&format!("{name}_row"), row_bits), m.state(&format!("{name}_half"), 1));
+/// A counter of rows that moves from one buffer to the other.
+struct Cursor<'m> {
+    row: Sig<'m>,
+    /// The buffer that it is in.
+    half: Sig<'m>,
+    /// It moves past that buffer's final row.
+    ends: Sig<'m>,
+}
+
+impl<'m> Cursor<'m> {
+    fn new(name: &str, final_row: Sig<'m>, moves: Sig<'m>) -> Self {
+        let m = moves.builder();
+        let row = m.state(&format!("{name}_row"), final_row.width());
+        let half = m.state(&format!("{name}_half"), 1);
         let ends = m.wire(&format!("{name}_ends"), row.is(final_row) & moves);
         m.update_from(0, row, &[(moves, (row + 1) & final_row)]);
         m.update_from(0, half, &[(ends, !half)]);
-        (row, half, ends)
-    };
+        Self { row, half, ends }
+    }
+}
+
+pub(super) fn kernel(p: &Parameters, name: &str) -> Module {
+    let m = &Builder::default();
+    let depth = p.n / p.unroll;
+    let route = Route { n: p.n, words: p.unroll, stalls: false }.module();
+    let inlet = Inlet::new(m, "axis", p.unroll, "NTT words, in order; tlast is ignored");
+    m.share("en_i", m.ones(1));
+    let log_rows = ntt::log_n(m) - index_bits(p.unroll);
+    let final_row = m.wire("final_row", m.thermometer(log_rows, index_bits(depth)));
+    // One bit for each buffer. It is claimed when its last row has entered, and filled when that
+    // row has been written.
+    let claimed = m.state("claimed", 2);
+    let filled = m.state("filled", 2);
 
     m.section(Unit::Swap, "Rows enter in order and are written where the automorphism sends them.");
     let enters = inlet.fires();
-    let (row, half, ends) = cursor("in", enters);
+    let Cursor { row, half, ends } = Cursor::new("in", final_row, enters);
     inlet.accept(!half.pick(claimed.bit(1), claimed.bit(0)));
     let target = m.instance("route", &route, &[("row", row)]);
     let words = m.delay("words", inlet.packed(p.q_bits), route.latency);
-    let words = swap::permute(m, "permute", words, target["switches"]);
+    let words = swap::permute("permute", words, target["switches"]);
     let writes = m.history("writes", one_hot(half, enters), route.latency).ago(route.latency);
     let claims = m.history("claims", m.wire("claims", one_hot(half, ends)), route.latency);
 
     m.note("A full buffer is read in order.");
-    let (valid, reads) = (m.state("out_valid", 1), m.later("reads", 1));
-    let (row, half, ends) = cursor("out", reads);
+    let valid = m.state("out_valid", 1);
+    let reads = m.later("reads", 1);
+    let Cursor { row, half, ends } = Cursor::new("out", final_row, reads);
     let room = m.wire("room", !valid | axi::outlet_ready(m));
     m.assign(reads, room & half.pick(filled.bit(1), filled.bit(0)));
     m.update_from(0, valid, &[(room, reads)]);
@@ -57,13 +74,8 @@ pub(super) fn kernel(p: &Parameters, name: &str) -> Module {
         banks.single(&format!("buffer{index}"), writes.bit(index), write, words, read)
     });
     let data = m.select("out_words", m.hold("read_half", reads, half), m.join(buffers));
-    axi::outlet(
-        m,
-        data,
-        p.q_bits,
-        [valid, m.hold("out_last", reads, ends)],
-        "NTT words of a(x^g), in order",
-    );
+    let last = m.hold("out_last", reads, ends);
+    Outlet { data, word_bits: p.q_bits, valid, last }.drive("NTT words of a(x^g), in order");
     let summary = format!(
         "The swap kernel: x -> x^g in NTT form, {} words in a cycle, for degrees up to {}.",
         p.unroll, p.n

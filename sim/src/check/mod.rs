@@ -9,8 +9,7 @@ mod pace;
 mod polynomial;
 mod streaming;
 
-use cheetah_hdl::Kernel;
-use cheetah_hdl::internal::Trace;
+use cheetah_hdl::internal::{Family, Trace};
 use itertools::Itertools;
 use rand::Rng;
 
@@ -54,7 +53,13 @@ impl Case {
 }
 
 /// No stalls, then each side slow in turn, then both.
-const STALLS: [(u8, u8); 5] = [(0, 0), (96, 97), (0, 200), (200, 0), (24, 24)];
+const STALLS: [Stalls; 5] = [
+    Stalls { input: 0, output: 0 },
+    Stalls { input: 96, output: 97 },
+    Stalls { input: 0, output: 200 },
+    Stalls { input: 200, output: 0 },
+    Stalls { input: 24, output: 24 },
+];
 
 /// The run that has the longest sums of the largest words.
 const LARGEST: usize = 7;
@@ -62,44 +67,61 @@ const LARGEST: usize = 7;
 /// Cases that follow from a reset or from any other run.
 type Run = Vec<Case>;
 
-/// Gives each run its stalls, and puts a copy that a reset cuts short before some.
+/// A copy of `run` with a reset somewhere in its last case.
+fn cut_short(run: &Run, busy_cycles: u64, rng: &mut impl Rng) -> Run {
+    let mut cut = run.clone();
+    if let Some(Case { phase, .. }) = cut.last_mut() {
+        let beats: u64 = phase.streams.iter().map(|(_, stream)| stream.lasts.len() as u64).sum();
+        phase.reset_after = 8 + rng.random_range(0..=beats + busy_cycles);
+        phase.name += ", cut short by a reset";
+    }
+    cut
+}
+
+/// Gives each run its stalls. Before every second run goes a copy that a reset cuts short.
 fn disturb(runs: Vec<Run>, busy_cycles: u64, rng: &mut impl Rng) -> Vec<Case> {
     let mut cases = Vec::new();
     for (index, mut run) in runs.into_iter().enumerate() {
-        let (input, output) = STALLS[index % STALLS.len()];
-        for case in run.iter_mut().filter(|_| (input, output) != (0, 0)) {
-            (case.phase.stalls, case.pace) = (Stalls { input, output }, Pace::Any);
+        let stalls = STALLS[index % STALLS.len()];
+        if stalls.input > 0 || stalls.output > 0 {
+            for case in &mut run {
+                case.phase.stalls = stalls;
+                case.pace = Pace::Any;
+            }
         }
         if index % 2 == 1 {
-            let mut cut = run.clone();
-            if let Some(Case { phase, .. }) = cut.last_mut() {
-                let beats =
-                    phase.streams.iter().map(|stream| stream.1.lasts.len() as u64).sum::<u64>();
-                phase.reset_after = 8 + rng.random_range(0..=beats + busy_cycles);
-                phase.name += ", cut short by a reset";
+            cases.extend(cut_short(&run, busy_cycles, rng));
+            if index % 4 == 1 {
+                let rest = Phase::new("a rest after a reset", run[0].phase.settings, Vec::new(), 0);
+                cases.push(Case::silent(rest));
             }
-            let settings = run[0].phase.settings;
-            let rest = Case::silent(Phase::new("a rest after a reset", settings, Vec::new(), 0));
-            cases.extend(cut.into_iter().chain((index % 4 == 1).then_some(rest)));
-            run.iter_mut().for_each(|case| case.phase.name += ", after a reset");
+            for case in &mut run {
+                case.phase.name += ", after a reset";
+            }
         }
         cases.extend(run);
     }
     cases
 }
 
+/// The first place at which the two differ.
+fn first_difference<T: PartialEq>(found: &[T], expected: &[T]) -> Option<usize> {
+    found.iter().zip(expected).position(|(found, expected)| found != expected)
+}
+
 impl Simulation {
     fn runs(&self, operands: &mut Operands) -> Result<Vec<Run>> {
         let p = self.p();
-        let (design, rings) = (&self.design, operands.rings(p)?);
+        let design = &self.design;
+        let rings = operands.rings(p)?;
         let run = |(index, ring)| {
             operands.largest = index == LARGEST;
-            match p.kernel {
-                kernel if kernel.streams() => streaming::run(design, ring, operands),
-                Kernel::Ntt | Kernel::Intt => polynomial::transform(p, ring, index, operands),
-                Kernel::Swap => polynomial::swap(design, ring, operands),
-                Kernel::Lane => lane::run(p, ring, operands),
-                _ => accelerator::run(design, ring, index, operands),
+            match p.kernel.family() {
+                Family::Words => streaming::run(design, ring, operands),
+                Family::Transform { .. } => polynomial::transform(p, ring, index, operands),
+                Family::Swap => polynomial::swap(design, ring, operands),
+                Family::Lane => lane::run(p, ring, operands),
+                Family::Chip => accelerator::run(design, ring, index, operands),
             }
         };
         let runs = rings.iter().enumerate().map(run).collect();
@@ -108,32 +130,21 @@ impl Simulation {
     }
 
     fn judge(&self, cases: &[Case], record: bool) -> Result<(Report, Option<Trace>)> {
-        let (mut report, mut earlier) = (Report::default(), 0);
+        let mut report = Report::default();
+        let mut earlier = 0;
         let phases = cases.iter().map(|case| &case.phase).collect_vec();
         let trace = self.play(&phases, record, |index, response| {
             let Case { phase, output, error, pace } = &cases[index];
-            let differs = response
-                .output
-                .words
-                .iter()
-                .zip(&output.words)
-                .find_position(|(found, expected)| found != expected);
-            if let Some((word, (&found, &expected))) = differs {
+            if let Some(word) = first_difference(&response.output.words, &output.words) {
                 return Err(Error::Mismatch {
                     kernel: self.p().kernel.to_string(),
                     case: phase.name.clone(),
                     word,
-                    found,
-                    expected,
+                    found: response.output.words[word],
+                    expected: output.words[word],
                 });
             }
-            if let Some(beat) = response
-                .output
-                .lasts
-                .iter()
-                .zip(&output.lasts)
-                .position(|(found, expected)| found != expected)
-            {
+            if let Some(beat) = first_difference(&response.output.lasts, &output.lasts) {
                 return Err(self.fault(phase, format!("tlast is wrong in beat {beat}")));
             }
             if response.error != *error && phase.reset_after == 0 {
@@ -174,16 +185,16 @@ impl Simulation {
         let mut operands = Operands::new(self.options.seed, false);
         let run = self.runs(&mut operands)?.swap_remove(0);
         let (report, trace) = self.judge(&run, true)?;
-        let per_word = match p.kernel {
-            Kernel::Butterfly
-            | Kernel::Compose
-            | Kernel::Lane
-            | Kernel::Pe
-            | Kernel::Accelerator => 2,
-            Kernel::Decompose => p.digits,
-            _ => 1,
+        let polynomials = match p.kernel.family() {
+            Family::Words => {
+                let beats: usize = run.iter().map(|case| case.output.lasts.len()).sum();
+                (beats * p.unroll) as f64 / p.n as f64
+            }
+            Family::Transform { .. } | Family::Swap => report.words as f64 / p.n as f64,
+            // A result is a ciphertext, which has two polynomials.
+            Family::Lane | Family::Chip => report.words as f64 / (2 * p.n) as f64,
         };
         let trace = trace.unwrap_or(Trace { ports: Vec::new(), cycles: Vec::new() });
-        Ok((trace, report.words as f64 / (per_word * p.n) as f64))
+        Ok((trace, polynomials))
     }
 }

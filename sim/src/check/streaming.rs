@@ -1,7 +1,10 @@
 //! Cases for the kernels that map items to results.
+//!
+//! The results come from the golden model's arithmetic, never from the generator.
 
-use cheetah_bfv::{Digits, Ring};
-use cheetah_hdl::{Design, Kernel, Reduction};
+use cheetah_bfv::{Digits, Modulus, Ring};
+use cheetah_hdl::internal::Settings;
+use cheetah_hdl::{Design, Kernel, Parameters, Reduction};
 use itertools::iproduct;
 use rand::Rng;
 
@@ -12,97 +15,180 @@ use crate::script::{Phase, Stream};
 
 const ITEMS: usize = 384;
 
-/// More beats than any of these kernels takes to fill.
+/// More intervals than any of these kernels takes to fill.
 const LATENCY: usize = 32;
+
+type DrawPair = fn(&mut Operands, &Ring) -> (u64, u64);
+
+/// How the items of one kernel are drawn, and what they must give.
+struct Golden {
+    /// Two words that press the kernel's last correction hardest, if there are such.
+    hard_pair: Option<DrawPair>,
+    /// Whether it depends on the digit width, so that several widths are tried.
+    cuts_digits: bool,
+    item: fn(&mut Draw) -> Item,
+}
+
+fn golden(kernel: Kernel) -> Golden {
+    match kernel {
+        Kernel::Modmul => Golden {
+            hard_pair: Some(Operands::factors),
+            cuts_digits: false,
+            item: |draw| draw.pairwise(Modulus::mul),
+        },
+        Kernel::Modadd => Golden {
+            hard_pair: Some(addends),
+            cuts_digits: false,
+            item: |draw| draw.pairwise(Modulus::add),
+        },
+        Kernel::Butterfly => {
+            Golden { hard_pair: Some(Operands::factors), cuts_digits: false, item: butterfly }
+        }
+        Kernel::Decompose => Golden { hard_pair: None, cuts_digits: true, item: decompose },
+        Kernel::Compose => Golden { hard_pair: None, cuts_digits: false, item: compose },
+        // `Kernel` may grow, so Rust cannot ask for the row of a new one. Its first check does.
+        other => unreachable!("the kernel {other} needs a row in {}", file!()),
+    }
+}
+
+/// The words that go in, and those that must come out.
+struct Item {
+    operands: Vec<u64>,
+    results: Vec<u64>,
+}
+
+/// What one item is made from.
+struct Draw<'a> {
+    a: u64,
+    b: u64,
+    /// This item should give a result next to zero.
+    on_edge: bool,
+    /// For more words than those two.
+    operands: &'a mut Operands,
+    setup: &'a Setup<'a>,
+}
+
+impl Draw<'_> {
+    fn modulus(&self) -> Modulus {
+        self.setup.ring.modulus()
+    }
+
+    /// The item (a, b), and `operation` of it.
+    fn pairwise(&self, operation: fn(&Modulus, u64, u64) -> u64) -> Item {
+        let result = operation(&self.modulus(), self.a, self.b);
+        Item { operands: vec![self.a, self.b], results: vec![result] }
+    }
+}
+
+/// Two words whose sum is an [`Operands::edge`].
+fn addends(operands: &mut Operands, ring: &Ring) -> (u64, u64) {
+    let a = operands.word(ring);
+    (a, ring.modulus().sub(operands.edge(ring), a))
+}
+
+/// The drawn pair are the factors: the lower operand and the twiddle.
+fn butterfly(draw: &mut Draw) -> Item {
+    let modulus = draw.modulus();
+    let upper = draw.operands.word(draw.setup.ring);
+    let product = modulus.mul(draw.a, draw.b);
+    let mut operands = vec![upper, draw.a, draw.b];
+    if draw.setup.p.butterfly == Reduction::Shoup {
+        operands.push(draw.setup.settings.quotient(draw.b));
+    }
+    Item { operands, results: vec![modulus.add(upper, product), modulus.sub(upper, product)] }
+}
+
+fn decompose(draw: &mut Draw) -> Item {
+    let Setup { p, digits, first_digit, .. } = draw.setup;
+    let digit = |index| {
+        if index < digits.count() { draw.modulus().reduce(digits.digit(draw.b, index)) } else { 0 }
+    };
+    let results = (*first_digit..first_digit + p.digits).map(digit).collect();
+    Item { operands: vec![draw.b], results }
+}
+
+/// An item is c0, then d, k0 and k1 for each digit.
+fn compose(draw: &mut Draw) -> Item {
+    let ring = draw.setup.ring;
+    let modulus = draw.modulus();
+    let mut operands = draw.operands.words(ring, 1 + 3 * draw.setup.p.digits);
+    if draw.operands.corners && draw.a == draw.b {
+        operands.fill(draw.a);
+    }
+    let mut c0 = operands[0];
+    let mut c1 = 0;
+    for term in operands[1..].chunks(3) {
+        c0 = modulus.add(c0, modulus.mul(term[0], term[1]));
+        c1 = modulus.add(c1, modulus.mul(term[0], term[2]));
+    }
+    let first_digit = operands[1];
+    if draw.on_edge && first_digit != 0 {
+        // The first digit's k1 is changed so that c1 lands on an edge.
+        let edge = draw.operands.edge(ring);
+        let change = modulus.mul(modulus.sub(edge, c1), modulus.inv(first_digit));
+        operands[3] = modulus.add(operands[3], change);
+        c1 = edge;
+    }
+    Item { operands, results: vec![c0, c1] }
+}
+
+/// What all items of one case have in common.
+struct Setup<'a> {
+    p: &'a Parameters,
+    ring: &'a Ring,
+    settings: Settings,
+    digits: Digits,
+    /// The lowest digit that is asked for.
+    first_digit: usize,
+}
+
+fn case(design: &Design, ring: &Ring, digit_bits: u32, operands: &mut Operands) -> Result<Case> {
+    let p = design.parameters();
+    let golden = golden(p.kernel);
+    let q = ring.modulus().value();
+    let settings = Host::new(p, ring, digit_bits)?.settings;
+    let digits = Digits::new(ring.modulus(), digit_bits)?;
+    let first_digit = operands.rng.random_range(0..=digits.count().saturating_sub(p.digits));
+    let setup = Setup { p, ring, settings, digits, first_digit };
+
+    // Every pair of corner values comes first.
+    let corners = Operands::corner_values(q);
+    let corner_count = if operands.corners { usize::MAX } else { 0 };
+    let mut corner_pairs = iproduct!(corners, corners).take(corner_count);
+    let least_beats = if operands.corners { 8 } else { ITEMS };
+    let beats = ITEMS.div_ceil(p.unroll).max(least_beats);
+    let mut input = Vec::new();
+    let mut output = Vec::new();
+    for _ in 0..beats * p.unroll {
+        let on_edge = operands.corners && operands.rng.random();
+        let (a, b) = corner_pairs.next().unwrap_or_else(|| match golden.hard_pair {
+            Some(hard_pair) if on_edge => hard_pair(operands, ring),
+            _ => (operands.word(ring), operands.word(ring)),
+        });
+        let item = (golden.item)(&mut Draw { a, b, on_edge, operands, setup: &setup });
+        input.extend(item.operands);
+        output.extend(item.results);
+    }
+    let lasts: Vec<bool> = (0..beats).map(|_| operands.rng.random_ratio(1, 4)).collect();
+
+    let mut name = format!("q = {q}");
+    if golden.cuts_digits {
+        name += &format!(", digits of {digit_bits} bits");
+    }
+    let streams = vec![("axis", Stream { words: input, lasts: lasts.clone() })];
+    let mut phase = Phase::new(name, settings, streams, 0);
+    phase.operand = first_digit * digit_bits as usize;
+    let cycles_per_beat = design.polynomial().cycles / p.n.div_ceil(p.unroll) as u64;
+    let pace = Pace::Within((beats + LATENCY) as u64 * cycles_per_beat);
+    Ok(Case { pace, ..Case::new(phase, Stream { words: output, lasts }) })
+}
 
 pub(super) fn run(design: &Design, ring: &Ring, operands: &mut Operands) -> Result<Run> {
     let p = design.parameters();
-    let (modulus, bits) = (ring.modulus(), ring.modulus().bits());
-    let typical = Operands::digit_bits(ring, p.digits);
-    let mut widths = vec![typical];
-    if p.kernel == Kernel::Decompose && operands.corners {
+    let bits = ring.modulus().bits();
+    let mut widths = vec![Operands::digit_bits(ring, p.digits)];
+    if golden(p.kernel).cuts_digits && operands.corners {
         widths.extend([1, bits - 1, bits, operands.rng.random_range(1..=bits)]);
     }
-    let case = |width: u32| {
-        let (host, digits) = (Host::new(p, ring, width)?, Digits::new(modulus, width)?);
-        let first = operands.rng.random_range(0..=digits.count().saturating_sub(p.digits));
-        let corners = Operands::corner_values(modulus.value());
-        let mut pairs =
-            iproduct!(corners, corners).take(if operands.corners { usize::MAX } else { 0 });
-        let (mut input, mut output) = (Vec::new(), Vec::new());
-        let beats = ITEMS.div_ceil(p.unroll).max(if operands.corners { 8 } else { ITEMS });
-        for _ in 0..beats * p.unroll {
-            let on_edge = operands.corners && operands.rng.random();
-            let (a, b) = pairs.next().unwrap_or_else(|| match (on_edge, p.kernel) {
-                (true, Kernel::Modmul | Kernel::Butterfly) => operands.factors(ring),
-                (true, Kernel::Modadd) => {
-                    let a = operands.word(ring);
-                    (a, modulus.sub(operands.edge(ring), a))
-                }
-                _ => (operands.word(ring), operands.word(ring)),
-            });
-            let (item, result) = match p.kernel {
-                Kernel::Modmul => (vec![a, b], vec![modulus.mul(a, b)]),
-                Kernel::Modadd => (vec![a, b], vec![modulus.add(a, b)]),
-                Kernel::Butterfly => {
-                    let (c, product) = (operands.word(ring), modulus.mul(a, b));
-                    let quotient =
-                        (p.butterfly == Reduction::Shoup).then(|| host.settings.quotient(b));
-                    (
-                        [c, a, b].into_iter().chain(quotient).collect(),
-                        vec![modulus.add(c, product), modulus.sub(c, product)],
-                    )
-                }
-                Kernel::Decompose => {
-                    let digit = |index| {
-                        if index < digits.count() {
-                            modulus.reduce(digits.digit(b, index))
-                        } else {
-                            0
-                        }
-                    };
-                    (vec![b], (first..first + p.digits).map(digit).collect())
-                }
-                _ => {
-                    let mut item = operands.words(ring, 1 + 3 * p.digits);
-                    if operands.corners && a == b {
-                        item.fill(a);
-                    }
-                    let sum = |from: u64, k: usize| {
-                        item[1..]
-                            .chunks(3)
-                            .fold(from, |sum, term| modulus.add(sum, modulus.mul(term[0], term[k])))
-                    };
-                    let mut result = vec![sum(item[0], 1), sum(0, 2)];
-                    if on_edge && item[1] != 0 {
-                        // The first digit's k1 moves the second sum to an edge.
-                        let edge = operands.edge(ring);
-                        let step = modulus.mul(modulus.sub(edge, result[1]), modulus.inv(item[1]));
-                        (item[3], result[1]) = (modulus.add(item[3], step), edge);
-                    }
-                    (item, result)
-                }
-            };
-            input.extend(item);
-            output.extend(result);
-        }
-        let lasts: Vec<bool> = (0..beats).map(|_| operands.rng.random_ratio(1, 4)).collect();
-        let name = format!("q = {}", modulus.value())
-            + &if p.kernel == Kernel::Decompose {
-                format!(", digits of {width} bits")
-            } else {
-                String::new()
-            };
-        let mut phase = Phase::new(
-            name,
-            host.settings,
-            vec![("axis", Stream { words: input, lasts: lasts.clone() })],
-            0,
-        );
-        phase.operand = first * width as usize;
-        let beat_cycles = design.polynomial().cycles / p.n.div_ceil(p.unroll) as u64;
-        let pace = Pace::Within((beats + LATENCY) as u64 * beat_cycles);
-        Ok(Case { pace, ..Case::new(phase, Stream { words: output, lasts }) })
-    };
-    widths.into_iter().map(case).collect()
+    widths.into_iter().map(|width| case(design, ring, width, operands)).collect()
 }

@@ -5,7 +5,7 @@ localparam BITS = `LOG_N - `LOG_UNROLL - 1;
 module rows (input wire [BITS-1:0] beat, input wire [3:0] level, output wire [BITS:0] first, second);
   wire crossed;
   wire [BITS-1:0] even, odd;
-  `DESIGN u_design (.beat_i(beat), .level_i(level), .crossed_o(crossed), .even_o(even), .odd_o(odd));
+  `DESIGN u_design (.pair_i(beat), .level_i(level), .crossed_o(crossed), .even_o(even), .odd_o(odd));
   wire [BITS:0] in_even_bank = {even, ^even}, in_odd_bank = {odd, ~^odd};
   assign {first, second} = crossed ? {in_odd_bank, in_even_bank} : {in_even_bank, in_odd_bank};
 endmodule

@@ -3,8 +3,8 @@ localparam BITS = 14 - `LOG_UNROLL;
 localparam SPLIT = $clog2(`TURNAROUND & -`TURNAROUND);
 
 module place (input wire [BITS-1:0] count, input wire [3:0] level, output wire [BITS-1:0] beat, even, odd);
-  `DESIGN u_order (.count_i(count), .level_i(level), .beat_o(beat));
-  `ROWS u_rows (.beat_i(beat), .level_i(level), .even_o(even), .odd_o(odd));
+  `DESIGN u_order (.count_i(count), .level_i(level), .pair_o(beat));
+  `ROWS u_rows (.pair_i(beat), .level_i(level), .even_o(even), .odd_o(odd));
 endmodule
 
 module proof (input wire [BITS-1:0] count, other, input wire [3:0] level, earlier_level);

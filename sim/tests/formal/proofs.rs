@@ -67,7 +67,7 @@ fn the_banks_of_a_transform_never_conflict() {
         assert!(holds(&verilog, &property), "{}", verilog.top);
     }
     let (verilog, property) = addresses(15, 2);
-    for (right, wrong) in [("^beat_i;", "^beat_i[10:0];"), ("level_i < 4'd2", "level_i < 4'd1")] {
+    for (right, wrong) in [("^pair_i;", "^pair_i[10:0];"), ("level_i < 4'd2", "level_i < 4'd1")] {
         assert!(!holds(&verilog.with(right, wrong), &property), "{wrong}");
     }
 }

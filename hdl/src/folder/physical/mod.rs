@@ -18,7 +18,8 @@ const OUTSIDE_NS: f64 = 0.1;
 /// Name and text of each file.
 pub(super) fn files(rtl: &Rtl, clock_mhz: f64) -> Vec<(String, String)> {
     let memories = rtl.memories().into_iter();
-    let tilings = memories.filter_map(|line| line.0.tiling(Macro::fakeram45())).collect_vec();
+    let tilings =
+        memories.filter_map(|(memory, _)| memory.tiling(Macro::fakeram45())).collect_vec();
     let mut files = (tilings.iter().flat_map(|tiling| tiling.module().hierarchy()))
         .filter(|module| !module.text.is_empty())
         .map(|module| (format!("{PLATFORM}/{}.v", module.name), module.text.clone()))

@@ -2,7 +2,6 @@
 //!
 //! A macro has one port, and its read data means nothing except in the cycle after a read.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::{Macro, Tiling};
@@ -30,14 +29,7 @@ impl Macro {
             output: name.ends_with("_out"),
             meaning: String::new(),
         };
-        Arc::new(Module {
-            name: self.name(),
-            ports: pins.map(port).into(),
-            text: String::new(),
-            latency: 0,
-            children: Vec::new(),
-            parts: Default::default(),
-        })
+        Arc::new(Module { name: self.name(), ports: pins.map(port).into(), ..Module::default() })
     }
 }
 
@@ -54,9 +46,10 @@ impl Tiling {
     }
 
     fn single_port_row(&self) -> Arc<Module> {
-        let (m, Macro { depth, width, .. }) = (&Builder::default(), self.tile);
+        let m = &Builder::default();
+        let Macro { depth, width, .. } = self.tile;
         let inputs = [
-            ("clk", m.input("clk_i", 1, "")),
+            ("clk", m.clock()),
             ("ce_in", m.input("en_i", 1, "read or write")),
             ("we_in", m.input("we_i", 1, "write")),
             ("addr_in", m.input("addr_i", index_bits(depth), "")),
@@ -68,11 +61,14 @@ impl Tiling {
     }
 
     fn two_port_row(&self) -> Arc<Module> {
-        let (m, depth) = (&Builder::default(), self.tile.depth);
+        let m = &Builder::default();
+        let depth = self.tile.depth;
         let address = |name| m.input(name, index_bits(depth), "");
-        let (write, write_at) = (m.input("we_i", 1, "write"), address("waddr_i"));
+        let write = m.input("we_i", 1, "write");
+        let write_at = address("waddr_i");
         let data = m.input("wdata_i", self.memory.width, "");
-        let (read, read_at) = (m.input("re_i", 1, "read"), address("raddr_i"));
+        let read = m.input("re_i", 1, "read");
+        let read_at = address("raddr_i");
 
         m.note("The bank of each word. It needs no reset, since writing a word sets its entry.");
         let table = m.state("bank_of", depth);
@@ -99,27 +95,34 @@ impl Tiling {
 
     /// A module with the name, the ports and the behaviour of the memory's wrapper.
     pub(super) fn module(&self) -> Arc<Module> {
-        let (m, wrapper) = (&Builder::default(), self.memory.module());
-        let pins: HashMap<&str, Sig> = (wrapper.ports.iter().filter(|port| !port.output))
-            .map(|port| (port.name.as_str(), m.input(&port.name, port.width, &port.meaning)))
-            .collect();
+        let m = &Builder::default();
+        let wrapper = self.memory.module();
+        let pin = |name: &str| {
+            let port = wrapper.port(name);
+            m.input(name, port.width, &port.meaning)
+        };
+        // All are declared first, so that they come in the wrapper's order.
+        for port in wrapper.ports.iter().filter(|port| !port.output) {
+            pin(&port.name);
+        }
         let low_bits = index_bits(self.tile.depth);
-        let within = |address| pins[address].fit(low_bits);
-        let row = |address| pins[address].above(low_bits);
-        let wakes = |enable, address| one_hot(pins[enable], row(address), self.rows);
-        let (of, inputs, read, read_row) = if self.memory.ports == 1 {
-            let inputs = vec![("en", wakes("en_i", "addr_i")), ("addr", within("addr_i"))];
-            (self.single_port_row(), inputs, pins["en_i"] & !pins["we_i"], row("addr_i"))
+        let within = |address| pin(address).fit(low_bits);
+        let row = |address| pin(address).above(low_bits);
+        let wakes = |enable, address| one_hot(pin(enable), row(address), self.rows);
+        let (words, read, read_row) = if self.memory.ports == 1 {
+            let inputs = [("en", wakes("en_i", "addr_i")), ("addr", within("addr_i"))];
+            let words = m.array("rows", &self.single_port_row(), self.rows, &inputs)["rdata"];
+            (words, pin("en_i") & !pin("we_i"), row("addr_i"))
         } else {
-            let inputs = vec![
+            let inputs = [
                 ("we", wakes("we_i", "waddr_i")),
                 ("waddr", within("waddr_i")),
                 ("re", wakes("re_i", "raddr_i")),
                 ("raddr", within("raddr_i")),
             ];
-            (self.two_port_row(), inputs, pins["re_i"], row("raddr_i"))
+            let words = m.array("rows", &self.two_port_row(), self.rows, &inputs)["rdata"];
+            (words, pin("re_i"), row("raddr_i"))
         };
-        let words = m.array("rows", &of, self.rows, &inputs)["rdata"];
         let words = words.fit(self.memory.width << read_row.width());
         let word = m.select("word", m.hold("read_row", m.ones(1), read_row), words);
 

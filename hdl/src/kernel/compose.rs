@@ -1,0 +1,51 @@
+//! The Compose kernel.
+
+use itertools::Itertools;
+
+use super::words::{Config, Items, Layout, WordMap};
+use crate::cell::CellKind;
+use crate::dot::{Dot, Factor};
+use crate::netlist::{Sig, Timed};
+use crate::unit::Unit;
+
+/// A digit takes three words of an item: itself, k0 and k1.
+const DIGIT_WORDS: usize = 3;
+
+pub(super) struct Compose;
+
+impl WordMap for Compose {
+    fn item(&self, config: &Config) -> Layout {
+        let words = 1 + DIGIT_WORDS * config.digits;
+        Layout { words, meaning: "c0, then d, k0, k1 for each digit" }
+    }
+
+    fn result(&self) -> &'static str {
+        "c0 + sum of d k0, sum of d k1 mod q"
+    }
+
+    fn circuit<'m>(&self, config: &Config, items: &Items<'m>) -> Timed<Vec<Sig<'m>>> {
+        let m = items.builder();
+        let arith = config.arith;
+        m.section(Unit::Compose, "Digits times the key, added to c0.");
+        let of_every_digit = |name: &str, first_word: usize| {
+            let words = (first_word..).step_by(DIGIT_WORDS).take(config.digits).collect_vec();
+            items.field(name, &words, arith.q_bits)
+        };
+        let dot = Dot { arith, factor: Factor::Key, terms: config.digits }.module();
+        let add = CellKind::ModAdd.module(arith);
+
+        let digits = of_every_digit("digits", 1);
+        let [sum0, sum1] = [0, 1].map(|half| {
+            let key = of_every_digit(&format!("k{half}"), 2 + half);
+            items.each(&format!("dot{half}"), &dot, &[("a", key), ("b", digits)])["r"]
+        });
+        let c0 = m.delay("c0", items.field("c0", &[0], arith.q_bits), dot.latency);
+        let c0 = items.each("add", &add, &[("a", sum0), ("b", c0)])["r"];
+        let c1 = m.delay("c1", sum1, add.latency);
+        Timed { value: vec![c0, c1], latency: dot.latency + add.latency }
+    }
+
+    fn multiplies(&self) -> bool {
+        true
+    }
+}

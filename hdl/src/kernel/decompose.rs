@@ -1,0 +1,30 @@
+//! The Decompose kernel.
+
+use super::words::{Config, Items, Layout, WordMap};
+use crate::decompose::{self, Places};
+use crate::netlist::{Sig, Timed};
+use crate::unit::Unit;
+
+pub(super) struct Decompose;
+
+impl WordMap for Decompose {
+    fn item(&self, _: &Config) -> Layout {
+        Layout { words: 1, meaning: "a coefficient" }
+    }
+
+    fn result(&self) -> &'static str {
+        "its signed digits mod q, from the one at first_bit_i up"
+    }
+
+    fn circuit<'m>(&self, config: &Config, items: &Items<'m>) -> Timed<Vec<Sig<'m>>> {
+        let m = items.builder();
+        let q_bits = config.arith.q_bits;
+        m.section(Unit::Decompose, "Centre each coefficient, then cut its digits.");
+        m.instance("digit", &Places { q_bits, count: config.digits }.module(), &[]).offer();
+        decompose::digits(config.arith, items.field("x", &[0], q_bits), config.digits)
+    }
+
+    fn multiplies(&self) -> bool {
+        false
+    }
+}

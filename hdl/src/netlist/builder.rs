@@ -1,0 +1,290 @@
+//! The module that is being built: its ports, its wires and its end.
+
+use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use itertools::Itertools;
+
+use super::module::{Module, Port};
+use super::parts::{Activity, Counted, Glue, Parts};
+use super::signal::{Piece, Sig};
+use super::text;
+use crate::unit::Unit;
+
+/// A wire, a register or an input.
+struct Net {
+    name: String,
+    width: usize,
+    /// The bits that the text has read so far.
+    read: Vec<Range<usize>>,
+}
+
+/// A signal that open inputs of one name are wired to.
+struct Shared {
+    id: usize,
+    width: usize,
+    /// It was shared on purpose, and no input has taken it yet.
+    awaits_taker: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Builder {
+    pub(super) signals: RefCell<Vec<Vec<Piece>>>,
+    nets: RefCell<Vec<Net>>,
+    ports: RefCell<Vec<Port>>,
+    shared: RefCell<HashMap<String, Shared>>,
+    body: RefCell<String>,
+    children: RefCell<Vec<Arc<Module>>>,
+    parts: RefCell<Parts>,
+    unit: Cell<Option<Unit>>,
+    activity: Cell<Activity>,
+}
+
+/// The text, and the nets that it names.
+impl Builder {
+    pub(super) fn line(&self, depth: usize, line: &str) {
+        text::statement(&mut self.body.borrow_mut(), depth, line);
+    }
+
+    fn add_net(&self, name: &str, width: usize) -> Sig<'_> {
+        let mut nets = self.nets.borrow_mut();
+        nets.push(Net { name: name.into(), width, read: Vec::new() });
+        self.signal([Piece::Net { id: nets.len() - 1, bits: 0..width }])
+    }
+
+    /// Verilog for some bits of a net, which now count as read.
+    pub(super) fn read(&self, id: usize, bits: Range<usize>) -> String {
+        let net = &mut self.nets.borrow_mut()[id];
+        net.read.push(bits.clone());
+        match bits.len() {
+            all if all == net.width => net.name.clone(),
+            1 => format!("{}[{}]", net.name, bits.start),
+            _ => format!("{}[{}:{}]", net.name, bits.end - 1, bits.start),
+        }
+    }
+
+    /// The name of a whole net, which does not count as read.
+    pub(super) fn target(&self, net: Sig) -> String {
+        match net.pieces()[..] {
+            [Piece::Net { id, .. }] => self.nets.borrow()[id].name.clone(),
+            _ => unreachable!("`{}` is not a net", net.text()),
+        }
+    }
+
+    /// Starts a paragraph of the module with a comment.
+    pub(crate) fn note(&self, comment: &str) {
+        let mut body = self.body.borrow_mut();
+        body.push('\n');
+        text::comment(&mut body, "  ", comment);
+    }
+
+    /// Names a value. A constant needs no name.
+    pub(crate) fn wire<'m>(&'m self, name: &str, value: Sig<'m>) -> Sig<'m> {
+        if value.constant().is_some() {
+            return value;
+        }
+        self.line(1, &format!("wire {}{name} = {};", text::range(value.width), value.text()));
+        self.add_net(name, value.width)
+    }
+
+    pub(super) fn declare(&self, kind: &str, name: &str, width: usize) -> Sig<'_> {
+        if width > 0 {
+            self.line(1, &format!("{kind} {}{name};", text::range(width)));
+        }
+        self.add_net(name, width)
+    }
+
+    /// A wire that is read before [`Self::assign`] gives its value.
+    pub(crate) fn later(&self, name: &str, width: usize) -> Sig<'_> {
+        self.declare("wire", name, width)
+    }
+
+    pub(crate) fn assign(&self, wire: Sig, value: Sig) {
+        assert_eq!(wire.width, value.width, "the width of {}", value.text());
+        if wire.width > 0 {
+            self.line(1, &format!("assign {} = {};", self.target(wire), value.text()));
+        }
+    }
+
+    /// Word `index` of `words`, which holds a power of two of them.
+    pub(crate) fn select<'m>(&'m self, name: &str, index: Sig<'m>, words: Sig<'m>) -> Sig<'m> {
+        let mut words = words;
+        for bit in (0..index.width).rev() {
+            let [low, high] = words.halves();
+            let name = if bit == 0 { name.to_string() } else { format!("{name}_of{}", 1 << bit) };
+            words = self.wire(&name, index.bit(bit).pick(high, low));
+        }
+        words
+    }
+
+    /// `width` bits, of which the lowest `count` are set.
+    pub(crate) fn thermometer<'m>(&'m self, count: Sig<'m>, width: usize) -> Sig<'m> {
+        !(self.ones(width) << count)
+    }
+}
+
+/// The count of parts.
+impl Builder {
+    pub(super) fn charge(&self, glue: Glue, bits: usize) {
+        let key = (self.unit.get(), Counted::Glue(glue), self.activity.get());
+        *self.parts.borrow_mut().entry(key).or_default() += bits as u64;
+    }
+
+    /// Takes in `count` copies of `child`. What its parts leave open, they take from here.
+    pub(super) fn adopt(&self, child: &Arc<Module>, count: usize) {
+        let mut parts = self.parts.borrow_mut();
+        for ((unit, part, activity), each) in &child.parts {
+            let unit = unit.or(self.unit.get());
+            let activity = match activity {
+                Activity::Interval => self.activity.get(),
+                Activity::Settings | Activity::Cycle => *activity,
+            };
+            *parts.entry((unit, part.clone(), activity)).or_default() += each * count as u64;
+        }
+        self.children.borrow_mut().push(child.clone());
+    }
+
+    /// Bills the hardware that follows as switching so often.
+    pub(crate) fn switching(&self, activity: Activity) {
+        self.activity.set(activity);
+    }
+
+    /// Starts a paragraph whose hardware, and all that follows, is billed to `unit`.
+    pub(crate) fn section(&self, unit: Unit, comment: &str) {
+        self.unit.set(Some(unit));
+        self.note(comment);
+    }
+}
+
+/// Ports, and the signals that instances find by name.
+impl Builder {
+    pub(super) fn add_port(&self, name: &str, width: usize, output: bool, meaning: &str) {
+        let port = Port { name: name.into(), width, output, meaning: meaning.into() };
+        self.ports.borrow_mut().push(port);
+    }
+
+    /// The signal that is shared as `name`, which now counts as taken.
+    pub(super) fn take_shared(&self, name: &str) -> Option<Sig<'_>> {
+        let mut all = self.shared.borrow_mut();
+        let shared = all.get_mut(name)?;
+        shared.awaits_taker = false;
+        Some(Sig { m: self, id: shared.id, width: shared.width })
+    }
+
+    /// The signal that is shared as `name`, or else a new input, which is then offered.
+    ///
+    /// Declare an input that only some configurations have with no bits in the others.
+    pub(crate) fn input(&self, name: &str, width: usize, meaning: &str) -> Sig<'_> {
+        if let Some(signal) = self.take_shared(name) {
+            assert_eq!(signal.width, width, "the width of {name}");
+            return signal;
+        }
+        self.add_port(name, width, false, meaning);
+        let signal = self.add_net(name, width);
+        self.offer(name, signal);
+        signal
+    }
+
+    /// Declare an output that only some configurations have with no bits in the others.
+    pub(crate) fn output(&self, name: &str, value: Sig, meaning: &str) {
+        self.add_port(name, value.width, true, meaning);
+        if value.width > 0 {
+            self.line(1, &format!("assign {name} = {};", value.text()));
+        }
+    }
+
+    /// Wires `value` to every later open input called `port`. There must be one.
+    pub(crate) fn share(&self, port: &str, value: Sig) {
+        let shared = Shared { id: value.id, width: value.width, awaits_taker: true };
+        self.shared.borrow_mut().insert(port.into(), shared);
+    }
+
+    /// Like [`Self::share`], for a signal that perhaps nothing needs.
+    pub(crate) fn offer(&self, port: &str, value: Sig) {
+        let shared = Shared { id: value.id, width: value.width, awaits_taker: false };
+        self.shared.borrow_mut().insert(port.into(), shared);
+    }
+
+    pub(crate) fn clock(&self) -> Sig<'_> {
+        self.input("clk_i", 1, "")
+    }
+
+    /// High in the cycle that ends an interval, when the pipelines move.
+    pub(crate) fn enable(&self) -> Sig<'_> {
+        self.input("en_i", 1, "ends an interval: the pipeline moves")
+    }
+}
+
+/// The end of the module.
+impl Builder {
+    /// Collects the bits that nothing reads, so that they show as deliberate.
+    fn sink_unused(&self) {
+        let mut unused = Vec::new();
+        for (id, net) in self.nets.borrow().iter().enumerate() {
+            let mut next = 0;
+            let end = net.width..net.width;
+            for bits in net.read.iter().sorted_by_key(|bits| bits.start).chain([&end]) {
+                if next < bits.start {
+                    unused.push(Piece::Net { id, bits: next..bits.start });
+                }
+                next = next.max(bits.end);
+            }
+        }
+        if !unused.is_empty() {
+            let bits = self.signal(unused);
+            let range = text::range(bits.width);
+            self.line(0, "");
+            self.line(1, &format!("wire {range}unused_bits = {};", bits.text()));
+        }
+    }
+
+    /// A signal that was shared under a wrong name would leave the right input open.
+    fn check_shares(&self, module: &str) {
+        let shared = self.shared.borrow();
+        if let Some((name, _)) = shared.iter().find(|(_, signal)| signal.awaits_taker) {
+            let ports = self.ports.borrow();
+            let open = ports.iter().filter(|port| !port.output).map(|port| &port.name).join(", ");
+            panic!("{module} shares `{name}`, which no input takes; its own inputs are: {open}");
+        }
+    }
+
+    /// Ends the module. `summary` opens its file, and `latency` is in intervals.
+    pub(crate) fn finish(&self, name: &str, latency: usize, summary: &str) -> Module {
+        self.check_shares(name);
+        let (mut ports, empty_ports): (Vec<Port>, Vec<Port>) =
+            self.ports.take().into_iter().partition(|port| port.width > 0);
+        ports.sort_by_key(port_rank);
+        let text = if text::muted() {
+            String::new()
+        } else {
+            self.sink_unused();
+            text::module(name, summary, latency, &ports, &self.body.take())
+        };
+        Module {
+            name: name.into(),
+            ports,
+            empty_ports,
+            text,
+            latency,
+            children: self.children.take(),
+            parts: self.parts.take(),
+        }
+    }
+}
+
+/// The order of a port list: the clock and the pace, inputs, streams in, the stream out, outputs.
+fn port_rank(port: &Port) -> usize {
+    match port.name.as_str() {
+        "clk_i" => 0,
+        "rst_i" => 1,
+        "en_i" => 2,
+        "phase_i" => 3,
+        "m_axis_tready" => 7,
+        name if name.starts_with("s_") => 5,
+        name if name.starts_with("m_") => 6,
+        _ if port.output => 8,
+        _ => 4,
+    }
+}
