@@ -54,7 +54,7 @@ pub use memory::Memory;
 pub use netlist::Port;
 pub use parameters::{DesignError, Parameters, Spec};
 pub use rtl::Rtl;
-pub use schedule::{Bound, Run, Traffic, Workload};
+pub use schedule::{Bound, Run, Traffic, Workload, WorkloadError};
 pub use unit::Unit;
 
 /// What the host driver and the cost model share with the generator. It may change in any release.
@@ -70,6 +70,6 @@ pub mod internal {
     pub use crate::kernel::Family;
     pub use crate::netlist::{Activity, Glue};
     pub use crate::parameters::{FLAGS, Flag};
-    pub use crate::schedule::{Command, Drain, Inputs, Issuer, Round, Sink, Trip, Work};
+    pub use crate::schedule::{Command, Drain, Inputs, Issuer, Round, STAGES, Sink, Trip, Work};
     pub use crate::settings::Settings;
 }

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use sha2::{Digest, Sha256};
 
 use crate::error::{Error, Result, at};
-use crate::simulation::{Options, Simulator};
+use crate::options::{Options, Simulator};
 
 /// Lines of a tool's complaint that are shown.
 const LOG_LINES: usize = 20;
@@ -151,13 +151,9 @@ fn verilate(folder: &Path, sources: &[String], version: &str, options: &Options)
     let includes = |names: &mut dyn Iterator<Item = &str>| {
         names.map(|name| format!("#include \"{name}\"\n")).join("")
     };
-    let library = ["verilated.cpp", "verilated_threads.cpp", "verilated_vcd_c.cpp"];
-    let library = includes(
-        &mut library
-            .into_iter()
-            .take(2 + usize::from(waves))
-            .filter(|name| include.join(name).exists()),
-    );
+    let mut library = vec!["verilated.cpp", "verilated_threads.cpp"];
+    library.extend(waves.then_some("verilated_vcd_c.cpp"));
+    let library = includes(&mut library.into_iter().filter(|name| include.join(name).exists()));
     let library = cached([version.as_bytes(), library.as_bytes()], |folder| {
         write(folder, "library.cpp", &library)?;
         run(compiler(folder, "-O1").args(["-c", "library.cpp", "-o", "product"])).map(drop)

@@ -32,6 +32,15 @@ impl Error {
     }
 }
 
+impl From<cheetah_host::Error> for Error {
+    fn from(error: cheetah_host::Error) -> Self {
+        if let cheetah_host::Error::Golden(cause) = error {
+            return Self::Golden(cause);
+        }
+        Self::Unfit(error.to_string())
+    }
+}
+
 /// The result of a simulation.
 pub type Result<T> = std::result::Result<T, Error>;
 

@@ -15,22 +15,21 @@
 
 mod check;
 mod compile;
-mod dot;
-mod driver;
 mod error;
-mod host;
 mod jobs;
-mod product;
+mod monitor;
+mod options;
 mod script;
 mod simulation;
+mod sources;
 mod testbench;
 mod trees;
 
 pub use check::Report;
 #[doc(hidden)]
 pub use compile::cache_folder;
-pub use dot::Partial;
 pub use error::{Error, Result};
-pub use jobs::{Outcome, check_fit};
-pub use simulation::{Options, Simulation, Simulator};
+pub use jobs::{Outcome, Partial, check_fit};
+pub use options::{Options, Simulator};
+pub use simulation::Simulation;
 pub use trees::verify_trees;

@@ -1,27 +1,9 @@
 //! What the testbench is told to do, and what it saw.
 
 use cheetah_hdl::internal::Settings;
-
-/// The beats of one stream.
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub(crate) struct Stream {
-    pub words: Vec<u64>,
-    /// `tlast` of each beat.
-    pub lasts: Vec<bool>,
-}
-
-impl Stream {
-    /// One packet of `words` in beats of `width`.
-    pub fn packet(words: Vec<u64>, width: usize) -> Self {
-        let beats = words.len() / width;
-        Self { words, lasts: (1..=beats).map(|beat| beat == beats).collect() }
-    }
-
-    pub fn append(&mut self, more: Self) {
-        self.words.extend(more.words);
-        self.lasts.extend(more.lasts);
-    }
-}
+use cheetah_host::Commands;
+use cheetah_host::internal::Host;
+pub(crate) use cheetah_host::internal::Stream;
 
 /// In how many of 256 cycles each side of the testbench holds back.
 #[derive(Debug, Clone, Copy, Default)]
@@ -54,8 +36,30 @@ impl Phase {
         streams: Vec<(&'static str, Stream)>,
         output_beats: usize,
     ) -> Self {
-        let (operand, stalls, reset_after) = Default::default();
-        Self { name: name.into(), settings, operand, streams, output_beats, stalls, reset_after }
+        Self {
+            name: name.into(),
+            settings,
+            operand: 0,
+            streams,
+            output_beats,
+            stalls: Stalls::default(),
+            reset_after: 0,
+        }
+    }
+
+    /// The phase that loads twiddle tables, each `inverse` or not, into a kernel. A row is a beat.
+    pub fn twiddles(host: &Host, inverse: &[bool]) -> Self {
+        let rows = host.twiddle_rows();
+        let words: Vec<u64> = (0..rows).flat_map(|row| host.twiddle_row(inverse, row)).collect();
+        let width = words.len() / rows;
+        let streams = vec![("twiddle", Stream::packet(words, width))];
+        Self::new(host.name("twiddles"), host.settings, streams, 0)
+    }
+
+    /// The phase that sends the `commands` of a trip to a chip, and takes its reply.
+    pub fn trip(host: &Host, name: &str, commands: Commands) -> Self {
+        let beats = commands.reply_words() / host.p.out_words;
+        Self::new(host.name(name), host.settings, vec![("axis", commands.into_stream())], beats)
     }
 }
 

@@ -4,7 +4,7 @@ use std::fs;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::sync::{Arc, mpsc};
+use std::sync::mpsc;
 use std::time::Duration;
 
 use cheetah_hdl::internal::Trace;
@@ -12,41 +12,17 @@ use cheetah_hdl::{Design, Folder, Parameters};
 
 use crate::compile::{compile, missing};
 use crate::error::{Error, Result, at};
+use crate::monitor;
+use crate::options::{Options, Simulator};
 use crate::script::{Phase, Response};
+use crate::sources::{self, Sources};
 use crate::testbench::Testbench;
-use crate::trees::{self, Sources};
 
 /// A simulator whose clock has stood still for this long is caught in a loop with no delay.
 const WATCHDOG: Duration = Duration::from_secs(300);
 
-/// Which simulator runs the Verilog.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Simulator {
-    /// Two-state and fast. Registers and memories start with random values.
-    #[default]
-    Verilator,
-    /// Four-state. Registers and memories start unknown, and so is data that is not valid.
-    Icarus,
-}
-
-/// How to simulate.
-#[derive(Clone, Default)]
-#[non_exhaustive]
-pub struct Options {
-    /// The simulator.
-    pub simulator: Simulator,
-    /// Seeds the operands, the stalls and the initial state.
-    pub seed: u64,
-    /// Writes the waves of the last run to this VCD file.
-    pub waves: Option<PathBuf>,
-    /// Compiles for longer, to run faster.
-    pub optimize: bool,
-    /// Simulates each unedited multiplier tree as one `*`, cycle for cycle; see [`verify_trees`](crate::verify_trees).
-    pub word_level: bool,
-    /// Is told of the cycles that have passed since it was last called.
-    pub progress: Option<Arc<dyn Fn(u64) + Send + Sync>>,
-}
+/// Verilator takes a seed from 1 to this.
+const VERILATOR_SEEDS: u64 = 0x7fff_fffe;
 
 /// A design that is compiled with its testbench.
 pub struct Simulation {
@@ -59,9 +35,9 @@ pub struct Simulation {
 impl Simulation {
     /// Compiles the files that are now in `folder`, or takes the result from the cache.
     pub fn compile(folder: &Folder, options: Options) -> Result<Self> {
-        let mut sources = trees::read(folder)?;
+        let mut sources = sources::read(folder)?;
         if options.word_level {
-            trees::to_word_level(&folder.design, &mut sources)?;
+            sources::to_word_level(&folder.design, &mut sources)?;
         }
         Self::of(folder.design, &folder.top, sources, options)
     }
@@ -72,7 +48,7 @@ impl Simulation {
         mut sources: Sources,
         options: Options,
     ) -> Result<Self> {
-        crate::check::memories::watch(&design, &mut sources);
+        monitor::watch(&design, &mut sources);
         let testbench = Testbench::new(design.rtl().ports(), design.parameters());
         sources.push(("testbench.v".into(), testbench.text(top).into_bytes()));
         let program = compile(&sources, &options)?;
@@ -92,27 +68,30 @@ impl Simulation {
         Error::Protocol { kernel: self.p().kernel.to_string(), case: phase.name.clone(), problem }
     }
 
+    /// The command that runs the simulator in `folder`.
+    fn command(&self, folder: &Path, record: bool) -> Command {
+        let mut command;
+        match self.options.simulator {
+            Simulator::Verilator => {
+                command = Command::new(&self.program);
+                let seed = self.options.seed % VERILATOR_SEEDS + 1;
+                command.args(["+verilator+rand+reset+2", &format!("+verilator+seed+{seed}")]);
+            }
+            Simulator::Icarus => {
+                command = Command::new("vvp");
+                command.arg("-n").arg(&self.program);
+            }
+        }
+        command.args(record.then_some("+ports"));
+        command.args(self.options.waves.as_ref().map(|_| "+waves"));
+        command.current_dir(folder);
+        command
+    }
+
     /// Runs the simulator in `folder`. Returns whether it ended by itself.
     fn execute(&self, folder: &Path, record: bool) -> Result<bool> {
-        let mut command = match self.options.simulator {
-            Simulator::Verilator => Command::new(&self.program),
-            Simulator::Icarus => Command::new("vvp"),
-        };
-        match self.options.simulator {
-            Simulator::Verilator => command.args([
-                "+verilator+rand+reset+2",
-                &format!("+verilator+seed+{}", self.options.seed % 0x7fff_fffe + 1),
-            ]),
-            Simulator::Icarus => command.arg("-n").arg(&self.program),
-        };
-        command
-            .args(record.then_some("+ports"))
-            .args(self.options.waves.as_ref().map(|_| "+waves"));
-        command
-            .current_dir(folder)
-            .stdin(Stdio::null())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::null());
+        let mut command = self.command(folder, record);
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::null());
         let mut child = command.spawn().map_err(missing(&command))?;
         let (ticks, clock) = mpsc::channel::<u64>();
         if let Some(stdout) = child.stdout.take() {
@@ -161,10 +140,9 @@ impl Simulation {
             (responses.len() < phases.len()).then(|| "the testbench did not play it".into())
         });
         let stopped_in = phases.get(responses.len()).or(phases.last());
-        responses
-            .into_iter()
-            .enumerate()
-            .try_for_each(|(index, response)| judge(index, response))?;
+        for (index, response) in responses.into_iter().enumerate() {
+            judge(index, response)?;
+        }
         let problem = if ended {
             problem
         } else {

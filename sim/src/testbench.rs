@@ -12,6 +12,9 @@ use num_bigint::BigUint;
 use crate::error::{Result, at};
 use crate::script::{Phase, Response};
 
+/// Cycles that any design may rest for. The testbench's own stalls are far shorter.
+const LEAST_PATIENCE: u64 = 4096;
+
 pub(crate) struct Testbench {
     /// The ports of the design, without the clock.
     ports: Vec<Port>,
@@ -21,8 +24,11 @@ pub(crate) struct Testbench {
 
 impl Testbench {
     pub fn new(ports: &[Port], p: &Parameters) -> Self {
-        let longest_step = p.n * (p.input_slots + 2) / p.stream_words + 16 * (p.n / p.unroll + 64);
-        let patience = if p.kernel.streams() { 0 } else { 2 * longest_step * p.ii } as u64 + 4096;
+        // In intervals, and generous: no transform has as many as 16 levels.
+        let deepest_sum = p.n * (p.input_slots + 2) / p.stream_words;
+        let transform = 16 * (p.n / p.unroll + 64);
+        let longest_step = if p.kernel.streams() { 0 } else { deepest_sum + transform };
+        let patience = (2 * longest_step * p.ii) as u64 + LEAST_PATIENCE;
         Self {
             ports: ports.iter().filter(|port| port.name != "clk_i").cloned().collect(),
             patience,
@@ -161,7 +167,8 @@ impl Testbench {
     /// The phases that ended, and what stopped the next one if any did not.
     pub fn read(&self, folder: &Path) -> Result<(Vec<Response>, Option<String>)> {
         let path = folder.join("output.txt");
-        let (mut responses, mut response) = (Vec::new(), Response::default());
+        let mut responses = Vec::new();
+        let mut response = Response::default();
         for line in BufReader::new(File::open(&path).map_err(at(&path))?).lines() {
             let line = line.map_err(at(&path))?;
             let (head, rest) = line.split_once(' ').unwrap_or((&line, ""));
@@ -170,7 +177,8 @@ impl Testbench {
                 "done" => return Ok((responses, None)),
                 "end" => {
                     let (cycles, error) = rest.split_once(' ').unwrap_or_default();
-                    (response.cycles, response.error) = (cycles.parse().unwrap_or(0), error != "0");
+                    response.cycles = cycles.parse().unwrap_or(0);
+                    response.error = error != "0";
                     responses.push(std::mem::take(&mut response));
                     continue;
                 }
@@ -209,7 +217,8 @@ impl Testbench {
         let path = folder.join("ports.txt");
         let text = fs::read_to_string(&path).map_err(at(&path))?;
         let column = |name: &str| self.ports.iter().position(|port| port.name == name).unwrap_or(0);
-        let (reset, valid) = (column("rst_i"), column("m_axis_tvalid"));
+        let reset = column("rst_i");
+        let valid = column("m_axis_tvalid");
         let cycle = |line: &str| {
             let values = line.split_whitespace().collect_vec();
             let means = |port: &Port| {

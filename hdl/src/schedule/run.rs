@@ -64,6 +64,16 @@ pub struct Run {
 }
 
 impl Run {
+    /// The cycles of work that a design cannot run: years at any clock, and more than any work
+    /// that it can run. It is not `u64::MAX`, so that a sum over 255 layers does not wrap.
+    pub const NEVER: u64 = 1 << 56;
+
+    pub(super) fn never() -> Self {
+        let mut run = Self { cycles: Self::NEVER, ..Self::default() };
+        run.bound[Bound::Inputs as usize] = Self::NEVER;
+        run
+    }
+
     /// Cycles of a [`crate::Design::run`] that go to `bound`. Over all bounds they sum to [`Self::cycles`].
     pub fn bound_cycles(&self, bound: Bound) -> u64 {
         self.bound[bound as usize]

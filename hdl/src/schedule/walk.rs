@@ -1,6 +1,10 @@
 //! The order of a trip's commands.
 
 use super::Trip;
+use crate::Parameters;
+
+/// Stages that a round passes, one in each step: multiply, INTT, NTT and compose.
+pub const STAGES: usize = 4;
 
 /// What a round costs.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -25,6 +29,18 @@ pub struct Work {
     pub drain: Option<Drain>,
 }
 
+impl Work {
+    /// MAC units up to the last that has a term.
+    pub fn units(&self, p: &Parameters) -> usize {
+        (self.lanes - 1) * p.macs + self.tail.min(p.macs)
+    }
+
+    /// Rows that the weights fill in each of them.
+    pub fn weight_rows(&self, p: &Parameters) -> usize {
+        (self.depth * self.weight_words).div_ceil(p.stream_words)
+    }
+}
+
 /// Output slots to send.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Drain {
@@ -36,6 +52,13 @@ pub struct Drain {
     pub last_pes: usize,
 }
 
+impl Drain {
+    /// Ciphertexts that leave.
+    pub fn ciphertexts(&self) -> usize {
+        (self.slots - 1) * self.pes + self.last_pes
+    }
+}
+
 /// A round: what it costs, and where its data comes from and goes.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Round {
@@ -43,8 +66,8 @@ pub struct Round {
     pub work: Work,
     /// The group of blocks.
     pub group: usize,
-    /// The output, counted in slots from the start of the group.
-    pub slot: usize,
+    /// Which of a PE's outputs in that group it adds to.
+    pub nth_output: usize,
     /// The number of its rotation.
     pub rotation: usize,
     /// The first term of lane 0.
@@ -55,7 +78,7 @@ pub struct Round {
     pub input_slot: usize,
     /// Where its sum goes.
     pub output_slot: usize,
-    /// Its sum is the first of that slot.
+    /// Its sum is the first of that output slot.
     pub replace: bool,
 }
 
@@ -80,7 +103,7 @@ pub enum Command<'a> {
     /// Loads the key of a round.
     Key(&'a Round),
     /// Starts a step with these rounds in its four stages.
-    Step(&'a [Option<Round>; 4]),
+    Step(&'a [Option<Round>; STAGES]),
     /// Sends the outputs that a round has finished.
     Drain(&'a Round, Drain),
 }
@@ -107,13 +130,13 @@ pub trait Sink {
 /// Turns rounds into commands, each as early as the double buffers allow.
 pub struct Issuer<S> {
     sink: S,
-    stages: [Option<Round>; 4],
+    stages: [Option<Round>; STAGES],
 }
 
 impl<S: Sink> Issuer<S> {
     /// Starts with an empty pipeline.
     pub fn new(sink: S) -> Self {
-        Self { sink, stages: [None; 4] }
+        Self { sink, stages: [None; STAGES] }
     }
 
     /// Loads inputs, which waits for the step that is running.
@@ -131,8 +154,8 @@ impl<S: Sink> Issuer<S> {
         if let Some(round) = third.as_ref().filter(|round| round.work.new_key) {
             self.sink.command(Command::Key(round));
         }
-        if let Some((round, drain)) =
-            finished.as_ref().and_then(|round| Some((round, round.work.drain?)))
+        if let Some(round) = &finished
+            && let Some(drain) = round.work.drain
         {
             self.sink.command(Command::Drain(round, drain));
         }
@@ -148,32 +171,47 @@ impl<S: Sink> Issuer<S> {
     }
 
     /// Runs `body` `count` times. All runs but the first and the last must cost the same.
+    ///
+    /// Once a run leaves the pipeline as it found it, a sink may skip to the last run.
     fn repeat(&mut self, count: usize, mut body: impl FnMut(&mut Self, usize)) {
-        let works = |stages: &[Option<Round>; 4]| stages.map(|round| round.map(|round| round.work));
         let mut index = 0;
         while index < count {
-            let mark = if index > 0 && index + 2 < count { self.sink.mark() } else { None };
-            let before = mark.map(|mark| (mark, works(&self.stages)));
+            let worth_skipping = index > 0 && index + 2 < count;
+            let mark = if worth_skipping { self.sink.mark() } else { None };
+            let before = mark.map(|mark| (mark, self.works()));
             body(self, index);
             index += 1;
-            if before.is_some_and(|(mark, stages)| {
-                stages == works(&self.stages) && self.sink.skip(&mark, count - 1 - index)
-            }) {
+            if let Some((mark, works)) = &before
+                && *works == self.works()
+                && self.sink.skip(mark, count - 1 - index)
+            {
                 index = count - 1;
             }
         }
     }
+
+    /// What the round in each stage costs.
+    fn works(&self) -> [Option<Work>; STAGES] {
+        self.stages.map(|round| round.map(|round| round.work))
+    }
 }
 
 impl Trip {
-    /// Gives every command of the trip to `sink`. From the outside in, the loops are: groups of
-    /// blocks, tiles of outputs, segments of inputs, rotations, passes, outputs, and terms.
+    /// Gives every command of the trip to `sink`. From the outside in, the loops are over:
+    ///
+    /// 1. groups of blocks;
+    /// 2. tiles: the outputs that are in the output memories together;
+    /// 3. segments: the terms whose inputs are in the input buffers together;
+    /// 4. rotations;
+    /// 5. passes: the digits of a rotation that a lane's NTTs take together;
+    /// 6. the outputs of the tile;
+    /// 7. the terms of the segment, a round at a time.
     pub fn walk<S: Sink>(&self, sink: S) -> S {
         let mut issuer = Issuer::new(sink);
-        let (groups, slots) = self.groups();
+        let tiles = self.outputs_per_pe().div_ceil(self.tile);
         let segments = self.steps().div_ceil(self.segment());
-        issuer.repeat(groups, |issuer, group| {
-            issuer.repeat(slots.div_ceil(self.tile), |issuer, tile| {
+        issuer.repeat(self.groups(), |issuer, group| {
+            issuer.repeat(tiles, |issuer, tile| {
                 issuer.repeat(segments, |issuer, segment| {
                     if segments > 1 || tile == 0 {
                         self.load(issuer, group, segment);
@@ -185,62 +223,57 @@ impl Trip {
         issuer.finish()
     }
 
-    fn pes(&self, group: usize, slot: usize) -> usize {
+    /// PEs that have an `nth_output` in the `group`.
+    fn pes(&self, group: usize, nth_output: usize) -> usize {
         let left = if self.private {
             self.blocks - group * self.p.pes
         } else {
-            self.outputs - slot * self.p.pes
+            self.outputs - nth_output * self.p.pes
         };
         left.min(self.p.pes)
     }
 
-    /// The round of `step`, before its rotation and its output are filled in.
-    pub(super) fn round(&self, group: usize, slot: usize, step: usize) -> Round {
+    /// The round of `step`, before its rotation and its output slot are filled in.
+    pub(super) fn round(&self, group: usize, nth_output: usize, step: usize) -> Round {
         let term = step * self.p.lanes * self.chunk;
         let count = (self.terms - term).min(self.p.lanes * self.chunk);
-        let (lanes, terms) = (count.div_ceil(self.chunk), self.chunk.min(count));
-        let (pes, depth, tail) =
-            (self.pes(group, slot), terms.div_ceil(self.p.macs), count - (lanes - 1) * self.chunk);
+        let lanes = count.div_ceil(self.chunk);
+        let terms = self.chunk.min(count);
         let work = Work {
-            pes,
+            pes: self.pes(group, nth_output),
             lanes,
-            depth,
+            depth: terms.div_ceil(self.p.macs),
             terms,
-            tail,
+            tail: count - (lanes - 1) * self.chunk,
             weight_words: self.weight_words,
             ..Work::default()
         };
-        Round {
-            work,
-            group,
-            slot,
-            term,
-            input_slot: step % self.segment() * self.depth(),
-            ..Round::default()
-        }
+        let input_slot = step % self.segment() * self.depth();
+        Round { work, group, nth_output, term, input_slot, ..Round::default() }
     }
 
+    /// The first step of a segment, and how many it has.
     fn segment_steps(&self, segment: usize) -> (usize, usize) {
         let first = segment * self.segment();
         (first, self.segment().min(self.steps() - first))
     }
 
+    /// Loads the inputs of a segment. A last round that is not full has a load of its own.
     fn load<S: Sink>(&self, issuer: &mut Issuer<S>, group: usize, segment: usize) {
         let (first, count) = self.segment_steps(segment);
-        let whole = (self.terms / (self.p.lanes * self.chunk) - first).min(count);
-        issuer.repeat(if self.private { self.pes(group, 0) } else { 1 }, |issuer, pe| {
-            for (step, rounds) in
-                [(first, whole), (first + whole, count - whole)].into_iter().filter(|run| run.1 > 0)
-            {
-                issuer.inputs(&Inputs {
-                    first: self.round(group, 0, step),
-                    rounds,
-                    pe: self.private.then_some(pe),
-                });
+        let full = (self.terms / (self.p.lanes * self.chunk) - first).min(count);
+        let copies = if self.private { self.pes(group, 0) } else { 1 };
+        issuer.repeat(copies, |issuer, pe| {
+            let pe = self.private.then_some(pe);
+            for (step, rounds) in [(first, full), (first + full, count - full)] {
+                if rounds > 0 {
+                    issuer.inputs(&Inputs { first: self.round(group, 0, step), rounds, pe });
+                }
             }
         });
     }
 
+    /// The rounds of one segment of one tile.
     fn rotations<S: Sink>(
         &self,
         issuer: &mut Issuer<S>,
@@ -249,46 +282,39 @@ impl Trip {
         segment: usize,
     ) {
         let (first_step, steps) = self.segment_steps(segment);
-        let first_slot = tile * self.tile;
-        let slots = self.tile.min(self.groups().1 - first_slot);
+        let last_segment = first_step + steps == self.steps();
+        let first_output = tile * self.tile;
+        let outputs = self.tile.min(self.outputs_per_pe() - first_output);
         let drain = Drain {
-            slots,
-            pes: self.pes(group, first_slot),
-            last_pes: self.pes(group, first_slot + slots - 1),
+            slots: outputs,
+            pes: self.pes(group, first_output),
+            last_pes: self.pes(group, first_output + outputs - 1),
         };
-        let rotations = if self.rotates_inputs { slots } else { self.rotations };
+        // In a product, every rotation adds to every output. A rotation of inputs makes one.
+        let rotations = if self.rotates_inputs { outputs } else { self.rotations };
         issuer.repeat(rotations, |issuer, index| {
-            let (rotation, outputs) = if self.rotates_inputs {
-                (first_slot + index + 1, index..index + 1)
-            } else {
-                (index, 0..slots)
-            };
+            let rotation = if self.rotates_inputs { first_output + index + 1 } else { index };
+            let output_slots = if self.rotates_inputs { index..index + 1 } else { 0..outputs };
             let digits = if rotation == 0 { 0 } else { self.digits };
             let passes = digits.div_ceil(self.p.digits).max(1);
-            let closing = index + 1 == rotations && first_step + steps == self.steps();
             issuer.repeat(passes, |issuer, pass| {
-                issuer.repeat(outputs.len(), |issuer, output| {
+                let first_digit = pass * self.p.digits;
+                let first_pass = (rotation == 0 || self.rotates_inputs) && pass == 0;
+                let last_pass = last_segment && index + 1 == rotations && pass + 1 == passes;
+                issuer.repeat(output_slots.len(), |issuer, output| {
+                    let output_slot = output_slots.start + output;
+                    let last_output = last_pass && output_slot + 1 == output_slots.end;
                     issuer.repeat(steps, |issuer, step| {
-                        let (output_slot, first_digit) =
-                            (outputs.start + output, pass * self.p.digits);
                         let mut round =
-                            self.round(group, first_slot + output_slot, first_step + step);
+                            self.round(group, first_output + output_slot, first_step + step);
+                        round.rotation = rotation;
+                        round.first_digit = first_digit;
+                        round.output_slot = output_slot;
+                        round.replace = first_pass && round.term == 0;
                         round.work.digits = self.p.digits.min(digits - first_digit);
                         round.work.new_key = digits > 0 && output == 0 && step == 0;
-                        let last = closing
-                            && pass + 1 == passes
-                            && output + 1 == outputs.len()
-                            && step + 1 == steps;
-                        round.work.drain = last.then_some(drain);
-                        let replace =
-                            (rotation == 0 || self.rotates_inputs) && pass == 0 && round.term == 0;
-                        issuer.step(Some(Round {
-                            rotation,
-                            first_digit,
-                            output_slot,
-                            replace,
-                            ..round
-                        }));
+                        round.work.drain = (last_output && step + 1 == steps).then_some(drain);
+                        issuer.step(Some(round));
                     });
                 });
             });

@@ -135,7 +135,7 @@ fn draw(subjects: &[Subject], seed: u64) -> Vec<Mutant<'_>> {
 fn fingerprint() -> Result<String> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
     let mut paths: Vec<PathBuf> =
-        ["bfv/src", "hdl/src", "sim/src"].map(|path| root.join(path)).into();
+        ["bfv/src", "hdl/src", "hdl/host/src", "sim/src"].map(|path| root.join(path)).into();
     let mut hash = Sha256::new();
     while let Some(path) = paths.pop() {
         if path.is_dir() {
@@ -153,7 +153,8 @@ fn run() -> Result<bool> {
     let number = |index: usize, usual: usize| {
         arguments.get(index).map_or(Ok(usual), |text| text.parse().or(Err(USAGE)))
     };
-    let (seed, count) = (number(1, 1)? as u64, number(2, 200)?.max(1));
+    let seed = number(1, 1)? as u64;
+    let count = number(2, 200)?.max(1);
     let subject = |spec: &str| {
         let design = Design::new(serde_json::from_str(spec)?)?;
         Ok(Subject { design, files: design.rtl().files() })
@@ -166,7 +167,8 @@ fn run() -> Result<bool> {
     })?;
 
     let mutants = draw(&subjects, seed);
-    let (mut tried, mut judged) = (0, Vec::new());
+    let mut tried = 0;
+    let mut judged = Vec::new();
     while judged.len() < count && tried < mutants.len() {
         let batch = &mutants[tried..mutants.len().min(tried + count - judged.len())];
         tried += batch.len();

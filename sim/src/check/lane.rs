@@ -4,14 +4,13 @@ use std::ops::{Range, RangeInclusive};
 
 use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly, Ring};
 use cheetah_hdl::Parameters;
-use cheetah_hdl::internal::{COMMAND_WORDS, Opcode, Round, SUM_BITS, Work};
+use cheetah_hdl::internal::{COMMAND_WORDS, Opcode, Round, STAGES, SUM_BITS, Work};
+use cheetah_host::internal::{Host, header, interleave, round_fields};
 use itertools::iproduct;
 use rand::Rng;
 
 use super::{Case, Operands, Run};
-use crate::driver::{header, interleave, round_fields};
 use crate::error::Result;
-use crate::host::Host;
 use crate::script::{Phase, Stream};
 
 /// What one pass of a rotation gives: the whole rotation with zeros for the other digits' keys,
@@ -78,7 +77,10 @@ pub(super) fn rounds(
 ) -> Result<[Case; 2]> {
     let width = Operands::digit_bits(ring, digits);
     let host = Host::new(p, ring, width)?;
-    let [mut steps, mut data, mut keys, mut output] = [0; 4].map(|_| Stream::default());
+    let mut steps = Stream::default();
+    let mut data = Stream::default();
+    let mut keys = Stream::default();
+    let mut output = Stream::default();
     let empty_step = || header(Opcode::Step, &[], COMMAND_WORDS);
     for rotates in sums {
         let Some(rotates) = rotates else {
@@ -125,7 +127,8 @@ pub(super) fn rounds(
             output.append(Stream::packet(interleave(&host, &result), 2 * p.stream_words));
         }
     }
-    (0..3).for_each(|_| steps.append(empty_step()));
+    // These take the last round through the other stages.
+    (1..STAGES).for_each(|_| steps.append(empty_step()));
     let streams = vec![("step", steps), ("axis", data), ("key", keys)];
     let phase = Phase::new(
         host.name(&format!("rounds with digits of {width} bits")),
@@ -133,5 +136,5 @@ pub(super) fn rounds(
         streams,
         0,
     );
-    Ok([Case::silent(host.twiddle_phase(&[false, true])), Case::new(phase, output)])
+    Ok([Case::silent(Phase::twiddles(&host, &[false, true])), Case::new(phase, output)])
 }

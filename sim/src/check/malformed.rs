@@ -4,12 +4,11 @@
 use cheetah_bfv::{Ring, ntt_prime};
 use cheetah_hdl::internal::{Field, Opcode, SUM_BITS, Target};
 use cheetah_hdl::{Design, Parameters};
+use cheetah_host::internal::{Host, configure_fields, header};
 use itertools::Itertools;
 
 use super::{Case, Operands, Pace, accelerator};
-use crate::driver::{configure_fields, header};
 use crate::error::Result;
-use crate::host::Host;
 use crate::script::{Phase, Stream};
 
 type F = Field;
@@ -48,9 +47,11 @@ fn each(values: &[(Field, usize)]) -> Vec<Fields> {
 }
 
 fn configure(host: &Host) -> Limits {
-    let (p, s) = (host.p, host.settings);
+    let p = host.p;
+    let s = host.settings;
     let [least, most] = [p.least_n(), p.n].map(|n| n.ilog2() as usize);
-    let (bits, top) = (s.bits(), 1 << (s.bits() - 1));
+    let bits = s.bits();
+    let top = 1 << (s.bits() - 1);
     let modulus = |q: u128, bits: usize| vec![(F::Q, q), (F::WINDOW, bits as u128 - 3)];
     let mut taken = each(&[(F::LOG_N, least), (F::LOG_N, most), (F::DIGIT_BITS, bits)]);
     taken.extend([modulus(9, 4), modulus(top + 1, bits), modulus(2 * top - 1, bits)]);
@@ -85,7 +86,8 @@ fn load(p: &Parameters, opcode: Opcode, target: Target) -> Limits {
 
 /// For a degree that is `room` times below the largest.
 fn step(p: &Parameters, room: usize) -> Limits {
-    let (inputs, outputs) = (p.input_slots * room, p.output_slots * room);
+    let inputs = p.input_slots * room;
+    let outputs = p.output_slots * room;
     let longest = if p.macs > 1 { 1 << SUM_BITS } else { 1 };
     let ones = [F::PES, F::LANES, F::DEPTH, F::TERMS, F::TAIL, F::GALOIS_INVERSE, F::REPLACE];
     let mut taken = vec![fields(&[
@@ -142,7 +144,8 @@ fn drain(p: &Parameters, room: usize) -> Limits {
 
 /// `stream` with the packets of `others`, over and over, one after each of its own.
 fn interrupted(stream: &Stream, others: &[Stream], width: usize) -> Stream {
-    let (mut all, mut others) = (Stream::default(), others.iter().cycle());
+    let mut all = Stream::default();
+    let mut others = others.iter().cycle();
     for (beat, &last) in stream.words.chunks(width).zip(&stream.lasts) {
         all.append(Stream { words: beat.to_vec(), lasts: vec![last] });
         if last {

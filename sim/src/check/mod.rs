@@ -3,7 +3,6 @@
 mod accelerator;
 mod lane;
 mod malformed;
-pub(crate) mod memories;
 mod operands;
 mod pace;
 mod polynomial;

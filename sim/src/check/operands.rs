@@ -18,7 +18,8 @@ pub(super) struct Operands {
 /// The first prime ≡ 1 (mod 2n) from `start` on, up or down, that has at most `bits` bits.
 fn prime(start: u64, upward: bool, n: usize, bits: usize) -> Option<u64> {
     let step = 2 * n as u64;
-    let (first, end) = (start / step, (1 << bits) / step);
+    let first = start / step;
+    let end = (1 << bits) / step;
     let candidate = |multiple: u64| Some(multiple * step + 1).filter(|&q| is_prime(q));
     let down = || (1..end.min(first + 1)).rev().find_map(candidate);
     if upward { (first.max(1)..end).find_map(candidate).or_else(down) } else { down() }
@@ -27,7 +28,8 @@ fn prime(start: u64, upward: bool, n: usize, bits: usize) -> Option<u64> {
 /// The ring with that prime. A narrow modulus may have none for a large degree, which is then halved.
 pub(super) fn ring(n: usize, start: u64, upward: bool, bits: usize) -> Result<Ring> {
     let mut halved = (2..=n.ilog2()).rev().map(|log| 1 << log);
-    let (n, q) = halved.find_map(|n| Some((n, prime(start, upward, n, bits)?))).unwrap_or((16, 97));
+    let found = halved.find_map(|n| Some((n, prime(start, upward, n, bits)?)));
+    let (n, q) = found.unwrap_or((16, 97));
     Ok(Ring::new(n, q)?)
 }
 
@@ -40,12 +42,14 @@ impl Operands {
     /// estimate is hardest pressed: just above and below a power of two, and at the least width.
     /// The last has the largest modulus again, at the least degree.
     pub fn rings(&mut self, p: &Parameters) -> Result<Vec<Ring>> {
-        let (w, rng) = (p.q_bits, &mut self.rng);
+        let w = p.q_bits;
+        let rng = &mut self.rng;
         let mut degree = |most: usize| 1 << rng.random_range(4..=most.min(p.n).ilog2());
         let near = (4 * p.least_n()).max(64);
         let [a, b, c, d] = [0; 4].map(|_| degree(near));
         let degrees = [a, b, p.least_n().max(16), 16, c, d, p.least_n()];
         let [narrow, any] = [0; 2].map(|_| rng.random_range(10..=w));
+        // Where the search for each prime starts, and whether it goes up.
         let starts = [
             (1 << (w - 1), true),
             (1 << narrow, false),

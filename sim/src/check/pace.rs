@@ -1,6 +1,8 @@
 //! Holds a design that nothing stalls to the cycle model.
 
-use cheetah_hdl::{Design, Kernel, Spec};
+use cheetah_bfv::Ring;
+use cheetah_hdl::internal::{Family, STAGES};
+use cheetah_hdl::{Design, Parameters, Spec};
 use itertools::Itertools;
 
 use super::{Case, Operands, lane, operands, polynomial};
@@ -34,13 +36,24 @@ impl Pace {
 /// For the kernels that take long to fill: a full pipeline, then the same with one more polynomial.
 /// Passes wait for the butterflies at the short degree, and no longer do at the long one.
 pub(super) fn steady(design: &Design, operands: &mut Operands) -> Result<Vec<Case>> {
-    let (p, mut cases) = (design.parameters(), Vec::new());
-    if !matches!(p.kernel, Kernel::Ntt | Kernel::Intt | Kernel::Lane) {
-        return Ok(cases);
-    }
-    let [short, long] = match p.banks {
-        2 => [p.least_n().max(16), 64 * p.unroll],
-        _ => [64 * p.unroll, 256 * p.unroll],
+    let p = design.parameters();
+    let mut cases = Vec::new();
+    // The cases of a full pipeline and `more` polynomials.
+    let run: fn(&Parameters, &Ring, usize, &mut Operands) -> Result<[Case; 2]> =
+        match p.kernel.family() {
+            Family::Transform { .. } => |p, ring, more, operands| {
+                polynomial::transforms(p, ring, vec![operands.words(ring, ring.n()); 1 + more])
+            },
+            Family::Lane => |p, ring, more, operands| {
+                let sums = vec![Some(true); STAGES - 1 + more];
+                lane::rounds(p, ring, p.digits, &sums, 1..=1, operands)
+            },
+            Family::Words | Family::Swap | Family::Chip => return Ok(cases),
+        };
+    let [short, long] = if p.banks == 2 {
+        [p.least_n().max(16), 64 * p.unroll]
+    } else {
+        [64 * p.unroll, 256 * p.unroll]
     };
     for n in [short, long.min(p.n)].into_iter().dedup() {
         let ring = operands::ring(n, 1 << p.q_bits, false, p.q_bits)?;
@@ -48,14 +61,9 @@ pub(super) fn steady(design: &Design, operands: &mut Operands) -> Result<Vec<Cas
         spec.n = Some(ring.n().max(p.least_n()));
         // The model is that of a design of this degree. A narrow modulus may leave none.
         let Ok(model) = Design::new(spec) else { continue };
-        let mut run = |more: usize| match p.kernel {
-            Kernel::Lane => {
-                lane::rounds(p, &ring, p.digits, &vec![Some(true); 3 + more], 1..=1, operands)
-            }
-            _ => polynomial::transforms(p, &ring, vec![operands.words(&ring, ring.n()); 1 + more]),
-        };
-        let ([table, full], [_, longer]) = (run(0)?, run(1)?);
-        // A step starts only at the end of a beat.
+        let [table, full] = run(p, &ring, 0, operands)?;
+        let [_, longer] = run(p, &ring, 1, operands)?;
+        // A step starts only at the end of an interval.
         let pace = Pace::Adds(model.polynomial().cycles.next_multiple_of(p.ii as u64));
         cases.extend([table, full, Case { pace, ..longer }]);
     }

@@ -2,10 +2,10 @@
 
 use cheetah_bfv::Ring;
 use cheetah_hdl::{Design, Kernel, Parameters};
+use cheetah_host::internal::Host;
 
 use super::{Case, Operands, Pace, Run};
 use crate::error::Result;
-use crate::host::Host;
 use crate::script::Phase;
 
 /// The cases that load the twiddles and transform `polynomials`.
@@ -14,14 +14,16 @@ pub(super) fn transforms(
     ring: &Ring,
     mut polynomials: Vec<Vec<u64>>,
 ) -> Result<[Case; 2]> {
-    let (host, inverse, width) = (Host::new(p, ring, 1)?, p.kernel == Kernel::Intt, 2 * p.unroll);
+    let host = Host::new(p, ring, 1)?;
+    let inverse = p.kernel == Kernel::Intt;
+    let width = 2 * p.unroll;
     let stream = host.packets(&polynomials, !inverse, width);
     let phase = Phase::new(host.name("transforms"), host.settings, vec![("axis", stream)], 0);
-    polynomials
-        .iter_mut()
-        .for_each(|words| if inverse { ring.inverse(words) } else { ring.forward(words) });
+    for words in &mut polynomials {
+        if inverse { ring.inverse(words) } else { ring.forward(words) }
+    }
     let expected = host.packets(&polynomials, inverse, width);
-    Ok([Case::silent(host.twiddle_phase(&[inverse])), Case::new(phase, expected)])
+    Ok([Case::silent(Phase::twiddles(&host, &[inverse])), Case::new(phase, expected)])
 }
 
 pub(super) fn transform(

@@ -5,12 +5,12 @@
 use cheetah_bfv::{Digits, Modulus, Ring};
 use cheetah_hdl::internal::Settings;
 use cheetah_hdl::{Design, Kernel, Parameters, Reduction};
+use cheetah_host::internal::Host;
 use itertools::iproduct;
 use rand::Rng;
 
 use super::{Case, Operands, Pace, Run};
 use crate::error::Result;
-use crate::host::Host;
 use crate::script::{Phase, Stream};
 
 const ITEMS: usize = 384;

@@ -24,7 +24,8 @@ fn operations(kind: CellKind, s: &Settings) -> u64 {
         CellKind::Multiply => 1 << (2 * s.q_bits),
         CellKind::Reduce => 1 << (2 * s.bits()),
         CellKind::WideReduce => 1 << (2 * s.bits() + SUM_BITS),
-        _ => s.q.pow(3),
+        CellKind::Forward(_) | CellKind::Inverse(_) => s.q.pow(3),
+        other => panic!("{other:?} has no exhaustive check"),
     }
 }
 
@@ -33,20 +34,18 @@ fn batch(kind: CellKind, s: &Settings, numbers: Copies) -> (Ports, Ports) {
     let q = s.q;
     let each = |value: &dyn Fn(usize) -> u64| array::from_fn(value);
     if kind == CellKind::Multiply {
-        let (a, b) = (numbers.map(|x| x >> s.q_bits), numbers.map(|x| x % (1 << s.q_bits)));
+        let a = numbers.map(|x| x >> s.q_bits);
+        let b = numbers.map(|x| x % (1 << s.q_bits));
         return (vec![("a_i", a), ("b_i", b)], vec![("r_o", each(&|i| a[i] * b[i]))]);
     }
     if matches!(kind, CellKind::Reduce | CellKind::WideReduce) {
         return (vec![("x_i", numbers)], vec![("r_o", numbers.map(|x| x % q))]);
     }
     let [a, b, w] = [1, q, q * q].map(|unit| numbers.map(|x| x / unit % q));
-    let (x, y) = match kind {
-        CellKind::Forward(_) => {
-            (each(&|i| (a[i] + b[i] * w[i]) % q), each(&|i| (a[i] + (q - b[i]) * w[i]) % q))
-        }
-        _ => {
-            (each(&|i| (a[i] + b[i]) * q.div_ceil(2) % q), each(&|i| (a[i] + q - b[i]) * w[i] % q))
-        }
+    let (x, y) = if matches!(kind, CellKind::Forward(_)) {
+        (each(&|i| (a[i] + b[i] * w[i]) % q), each(&|i| (a[i] + (q - b[i]) * w[i]) % q))
+    } else {
+        (each(&|i| (a[i] + b[i]) * q.div_ceil(2) % q), each(&|i| (a[i] + q - b[i]) * w[i] % q))
     };
     let quotients = w.map(|w| (w << (s.q_bits + 1)) / q);
     (
@@ -57,23 +56,24 @@ fn batch(kind: CellKind, s: &Settings, numbers: Copies) -> (Ports, Ports) {
 
 /// Runs every operation back to back. Returns how many there were, or the first that is wrong.
 fn check(cell: Cell, verilog: &Verilog) -> Result<u64, String> {
-    let (mut circuit, Arithmetic { q_bits, ii, .. }) = (Circuit::new(verilog), cell.arithmetic);
-    let (latency, mut checked) = (cell.latency(), 0);
+    let mut circuit = Circuit::new(verilog);
+    let Arithmetic { q_bits, ii, .. } = cell.arithmetic;
+    let latency = cell.latency();
+    let mut checked = 0;
     let least = if cell.kind == CellKind::Multiply { (1 << q_bits) - 1 } else { 9 };
     for q in (least..1 << q_bits).step_by(2) {
         let settings = Settings { q_bits, n: 16, q, digit_bits: 1 };
         for port in ["q_i", "mu_i", "wide_mu_i", "window_i"] {
             circuit.set_all(port, settings.port(port).unwrap());
         }
-        let (count, mut due) = (operations(cell.kind, &settings), VecDeque::new());
-        for beat in 0..count.div_ceil(64) + latency as u64 {
-            let numbers = array::from_fn(|copy| (64 * beat + copy as u64) % count);
+        let count = operations(cell.kind, &settings);
+        let mut due = VecDeque::new();
+        for interval in 0..count.div_ceil(64) + latency as u64 {
+            let numbers = array::from_fn(|copy| (64 * interval + copy as u64) % count);
             let (operands, results) = batch(cell.kind, &settings, numbers);
-            // The inverse butterfly takes its twiddle a beat after the other operands.
-            let (now, later) = match cell.kind {
-                CellKind::Inverse(_) => operands.split_at(2),
-                _ => (&operands[..], &[][..]),
-            };
+            // The inverse butterfly takes its twiddle an interval after the other operands.
+            let inverse = matches!(cell.kind, CellKind::Inverse(_));
+            let (now, later) = operands.split_at(if inverse { 2 } else { operands.len() });
             now.iter().for_each(|&(port, copies)| circuit.set(port, copies));
             for phase in 0..ii {
                 circuit.set_all("phase_i", phase as u128);

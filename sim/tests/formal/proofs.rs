@@ -1,6 +1,6 @@
 //! The properties in the Verilog files beside this one, proved with Yosys.
 
-use cheetah_hdl::internal::{Arithmetic, Cell, CellKind};
+use cheetah_hdl::internal::{Arithmetic, Cell, CellKind, Family};
 use cheetah_hdl::{Design, Kernel, Multiplier};
 use itertools::Itertools;
 use serde_json::{Value, json};
@@ -47,7 +47,8 @@ fn the_modular_adder_is_right_for_every_62_bit_modulus() {
 }
 
 fn addresses(log_n: u32, log_unroll: u32) -> (Verilog, String) {
-    let (n, unroll) = (1 << log_n, 1 << log_unroll);
+    let n = 1 << log_n;
+    let unroll = 1 << log_unroll;
     let spec =
         json!({"kernel": "ntt", "n": n, "unroll": unroll, "q_bits": 17, "multiplier": "inferred"});
     let top = format!("ntt_addresses_n{n}_u{unroll}");
@@ -72,7 +73,8 @@ fn the_banks_of_a_transform_never_conflict() {
     }
 }
 
-/// A read and the write of `turnaround` beats before then fall in different single-port halves.
+/// The turnaround is the intervals from the read of two rows to the write of their results. The
+/// read and the write of one interval fall in different single-port halves.
 #[test]
 fn four_banks_need_one_port_each() {
     for (log_unroll, butterfly, pipeline, turnaround) in
@@ -105,7 +107,8 @@ fn small(kernel: &str, more: Value) -> Design {
 /// Connects the inputs that a property does not drive to parts of its vector `other`, or to the
 /// value that `fixed` gives. Returns the connections and the width of that vector.
 fn other_inputs(design: &Design, driven: &[&str], fixed: &[(&str, u32)]) -> (String, usize) {
-    let (rtl, mut bits) = (design.rtl(), 0);
+    let rtl = design.rtl();
+    let mut bits = 0;
     let driven = [&["clk_i", "rst_i", "m_axis_tready"], driven].concat();
     let free = rtl.ports().iter().filter(|port| !port.output && !driven.contains(&&*port.name));
     let connections = free
@@ -175,10 +178,13 @@ fn keeps_its_beats(design: &Design, verilog: &Verilog) -> bool {
     let p = design.parameters();
     let fixed = [("log_n_i", p.n.ilog2()), ("s_twiddle_tvalid", 0)];
     let (ports, bits) = other_inputs(design, &["s_axis_tvalid", "s_axis_tlast"], &fixed);
-    let frame = match p.kernel {
-        Kernel::Ntt | Kernel::Intt => p.n / p.unroll / 2,
-        Kernel::Swap => p.n / p.unroll,
-        _ => 1,
+    let frame = match p.kernel.family() {
+        Family::Words => 1,
+        Family::Transform { .. } => p.n / p.unroll / 2,
+        Family::Swap => p.n / p.unroll,
+        Family::Lane | Family::Chip => {
+            panic!("{} does not give a beat for each that it takes", p.kernel)
+        }
     };
     let capacity = if frame == 1 { 8 } else { 2 * frame + 1 };
     let patience = design.polynomial().cycles + 16;
@@ -200,9 +206,9 @@ fn keeps_its_beats(design: &Design, verilog: &Verilog) -> bool {
 
 #[test]
 fn no_beat_is_lost_or_made_up_and_no_kernel_hangs() {
-    let kernels = ["modmul", "modadd", "butterfly", "decompose", "compose", "swap", "ntt", "intt"];
-    for (kernel, ii) in kernels.into_iter().cartesian_product([1, 2]) {
-        let design = small(kernel, json!({"ii": ii}));
+    let below_the_lane = |kernel: &&Kernel| !matches!(kernel.family(), Family::Lane | Family::Chip);
+    for (kernel, ii) in Kernel::ALL.iter().filter(below_the_lane).cartesian_product([1, 2]) {
+        let design = small(&kernel.to_string(), json!({"ii": ii}));
         assert!(keeps_its_beats(&design, &Verilog::of(&design.rtl())), "{kernel}, ii = {ii}");
     }
     let faults = [

@@ -75,7 +75,8 @@ impl Emitted {
     }
 
     fn golden_check(&self) -> cheetah_sim::Result<cheetah_sim::Report> {
-        let (mut tiled, mut options) = (self.folder.clone(), Options::default());
+        let mut tiled = self.folder.clone();
+        let mut options = Options::default();
         tiled.sources = self.tiled_sources();
         options.simulator = Simulator::Icarus;
         Simulation::compile(&tiled, options)?.verify()
@@ -112,10 +113,11 @@ fn tiled_memories_keep_the_wrappers_contract() {
         let spec =
             json!({"n": n, "q_bits": q_bits, "banks": 2, "input_slots": 5, "output_slots": 3});
         let emitted = Emitted::new(spec);
-        let (sources, bench) =
-            (emitted.tiled_sources(), emitted.save("contract.v", include_str!("contract.v")));
+        let sources = emitted.tiled_sources();
+        let bench = emitted.save("contract.v", include_str!("contract.v"));
         for (memory, _) in emitted.folder.design.rtl().memories() {
-            let (Memory { depth, width, ports }, name) = (memory, memory.module_name());
+            let Memory { depth, width, ports } = memory;
+            let name = memory.module_name();
             let defines = format!("-DRAM={name} -DDEPTH={depth} -DWIDTH={width} -DPORTS={ports}");
             let mut compile = emitted.tool("iverilog");
             run(compile.args(defines.split(' ')).arg("-scontract").arg(&bench).args(&sources));

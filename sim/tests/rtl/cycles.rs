@@ -15,7 +15,8 @@ fn layer(rng: &mut ChaCha8Rng) -> Layer {
     if size(3) == 1 {
         return Layer::Dense(Dense { inputs: size(150), outputs: size(20), rows: size(3) });
     }
-    let (groups, kernel) = ([1, 1, 3][size(3) - 1], [size(3), size(3)]);
+    let groups = [1, 1, 3][size(3) - 1];
+    let kernel = [size(3), size(3)];
     Layer::Conv(Conv {
         in_channels: groups * size(5),
         out_channels: groups * size(5),
@@ -31,16 +32,18 @@ fn layer(rng: &mut ChaCha8Rng) -> Layer {
 /// Runs a random layer, and checks that it decrypts to a direct convolution. Returns the model's
 /// relative error, and whether the layer spends most of its time on loads and drains.
 fn run_layer(simulation: &Simulation, schedule: Schedule, rng: &mut ChaCha8Rng) -> (f64, bool) {
-    let (layer, design) = (layer(rng), simulation.design());
+    let layer = layer(rng);
+    let design = simulation.design();
     let n = design.parameters().n >> rng.random_range(0..2);
     let layout = *Layout::all(&layer, schedule, n).expect("layouts").choose(rng).expect("a layout");
-    let (q, t) =
-        (ntt_prime(rng.random_range(57..=60), n).expect("q"), ntt_prime(13, n).expect("t"));
+    let q = ntt_prime(rng.random_range(57..=60), n).expect("q");
+    let t = ntt_prime(13, n).expect("t");
     let params = Params { n, q, t, window_bits: 13, digit_bits: rng.random_range(9..=15) };
     let plan = Plan::new(layout, params).expect("a plan");
     let mut tensor =
         |length: usize| (0..length).map(|_| rng.random_range(-3..=3)).collect::<Vec<i64>>();
-    let (input, weights) = (tensor(layer.input_len()), tensor(layer.weight_len()));
+    let input = tensor(layer.input_len());
+    let weights = tensor(layer.weight_len());
 
     let secret = SecretKey::generate(plan.context(), rng);
     let keys: Vec<_> = plan
@@ -86,7 +89,8 @@ fn the_model_is_within_two_percent_on_36_pairs_of_design_and_layer() {
         json!({"n": 128, "unroll": 8, "stream_words": 8, "out_words": 1, "pes": 2, "lanes": 1, "digits": 1, "macs": 2, "input_slots": 2, "output_slots": 1}),
         json!({"n": 64, "unroll": 1, "ii": 2, "pes": 3, "lanes": 2, "digits": 3, "macs": 3, "bus_words": 9, "butterfly": "barrett"}),
     ];
-    let (mut rng, mut bound_by_io) = (ChaCha8Rng::seed_from_u64(1), 0);
+    let mut rng = ChaCha8Rng::seed_from_u64(1);
+    let mut bound_by_io = 0;
     for spec in designs {
         let simulation = quick(&design(spec));
         for schedule in [Schedule::Pa, Schedule::Ia, Schedule::Grouped].repeat(4) {

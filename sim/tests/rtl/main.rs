@@ -6,6 +6,7 @@ mod jobs;
 mod lint;
 mod space;
 
+use cheetah_hdl::internal::Family;
 use cheetah_hdl::{Design, Folder, Kernel, Multiplier, Reduction, Spec};
 use cheetah_sim::{Options, Simulation, Simulator};
 use rand::seq::IndexedRandom;
@@ -30,15 +31,16 @@ fn edit(folder: &Folder, file: &str, from: &str, to: &str) {
         .sources
         .iter()
         .find(|path| path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(file)));
-    let (path, text) =
-        path.map(|path| (path, std::fs::read_to_string(path).expect("read"))).expect(file);
+    let path = path.expect(file);
+    let text = std::fs::read_to_string(path).expect("read");
     assert!(text.contains(from), "{text}");
     std::fs::write(path, text.replacen(from, to, 1)).expect("written");
 }
 
 fn options(simulator: Simulator, seed: u64) -> Options {
     let mut options = Options::default();
-    (options.simulator, options.seed) = (simulator, seed);
+    options.simulator = simulator;
+    options.seed = seed;
     options
 }
 
@@ -58,16 +60,19 @@ fn sample(kernel: Kernel, seed: u64) -> Design {
     spec.kernel = Some(kernel);
     spec.n = pick(if large { &[16, 32, 64] } else { &[16, 32, 64, 256, 1024] });
     spec.q_bits = pick(&[16, 17, 23, 31, 32, 33, 47, 60, 61, 62]);
-    spec.unroll = pick(match kernel {
-        _ if kernel.streams() => &[1, 2, 3, 5],
-        _ if large => &[1, 2, 4],
-        _ => &[1, 2, 4, 8],
+    spec.unroll = pick(match kernel.family() {
+        Family::Words => &[1, 2, 3, 5],
+        Family::Lane | Family::Chip => &[1, 2, 4],
+        Family::Transform { .. } | Family::Swap => &[1, 2, 4, 8],
     });
     spec.ii = Some([1, 2, 4, 1][seed as usize % 4]);
     spec.pipeline = if seed % 4 == 3 { pick(&[2, 3]) } else { None };
-    (spec.digits, spec.macs) = (pick(&[1, 2, 3]), pick(&[1, 1, 2, 3]));
-    (spec.pes, spec.lanes) = (pick(&[1, 2, 3]), pick(&[1, 2, 3]));
-    (spec.input_slots, spec.output_slots) = (pick(&[1, 2, 3]), pick(&[1, 2, 3]));
+    spec.digits = pick(&[1, 2, 3]);
+    spec.macs = pick(&[1, 1, 2, 3]);
+    spec.pes = pick(&[1, 2, 3]);
+    spec.lanes = pick(&[1, 2, 3]);
+    spec.input_slots = pick(&[1, 2, 3]);
+    spec.output_slots = pick(&[1, 2, 3]);
     if large {
         let words = pick(&[1, 2, 4]).min(spec.unroll).unwrap_or(1);
         spec.stream_words = Some(words);

@@ -12,7 +12,7 @@ use crate::{design, emit, options, sample};
 fn check(design: &Design, simulator: Simulator, seed: u64) {
     let p = design.parameters();
     let mut options = options(simulator, seed);
-    options.word_level = !matches!(p.kernel, Kernel::Modmul | Kernel::Butterfly | Kernel::Compose);
+    options.word_level = !p.kernel.streams();
     let report =
         Simulation::compile(&emit(design).1, options).and_then(|simulation| simulation.verify());
     let report = report.unwrap_or_else(|error| panic!("{error}\n{p:?}"));
@@ -23,6 +23,13 @@ fn check_sample(kernels: &[Kernel], seeds: Range<u64>, simulator: Simulator) {
     for (kernel, seed) in itertools::iproduct!(kernels, seeds) {
         check(&sample(*kernel, seed), simulator, seed);
     }
+}
+
+#[test]
+fn every_kernel_that_maps_words() {
+    let kernels: Vec<Kernel> =
+        Kernel::ALL.iter().copied().filter(|kernel| kernel.streams()).collect();
+    check_sample(&kernels, 1..2, Simulator::Verilator);
 }
 
 #[test]
@@ -42,7 +49,8 @@ fn small_kernels_in_four_states() {
     check(&design(json!({"kernel": "butterfly", "q_bits": 16})), Simulator::Icarus, 1);
 }
 
-/// Each turnaround splits the banks by another address bit, and short passes wait.
+/// The time from a read of the banks to the write of its results decides which address bit splits
+/// them. It differs in each of these forms. Short passes wait for those writes.
 #[test]
 fn transforms_on_single_port_banks() {
     let forms = [

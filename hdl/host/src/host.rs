@@ -5,21 +5,32 @@ use cheetah_hdl::internal::Settings;
 use cheetah_hdl::{Parameters, Reduction};
 
 use crate::error::{Error, Result};
-use crate::script::{Phase, Stream};
+use crate::stream::Stream;
 
-/// A ring on a design. If its degree is `stretch` times below the least that the hardware runs
-/// at, the hardware works on a(x^stretch).
+/// The reducer cuts its window from bit bits(q) − 3 of a product, which must lie above bit 0.
+const LEAST_Q_BITS: usize = 4;
+
+/// A ring on a design.
+///
+/// The hardware has a least degree. If the ring's degree is `stretch` times below that, the
+/// hardware works on a(x^stretch) in place of a(x).
 #[derive(Clone, Copy)]
-pub(crate) struct Host<'a> {
+pub struct Host<'a> {
+    /// The design.
     pub p: &'a Parameters,
+    /// The ring.
     pub ring: &'a Ring,
+    /// What the hardware is told of the ring.
     pub settings: Settings,
     stretch: usize,
 }
 
 impl<'a> Host<'a> {
+    /// Checks that the ring fits the design.
     pub fn new(p: &'a Parameters, ring: &'a Ring, digit_bits: u32) -> Result<Self> {
-        let (n, q, bits) = (ring.n(), ring.modulus().value(), ring.modulus().bits() as usize);
+        let n = ring.n();
+        let q = ring.modulus().value();
+        let bits = ring.modulus().bits() as usize;
         if n > p.n {
             return Err(Error::Unfit(format!(
                 "n is {n}, but the design takes at most {}; emit it with --n {n}",
@@ -32,9 +43,9 @@ impl<'a> Host<'a> {
                 p.q_bits
             )));
         }
-        if bits < 4 {
+        if bits < LEAST_Q_BITS {
             return Err(Error::Unfit(format!(
-                "q is {q}, but the hardware needs at least 4 bits; the nearest prime that fits is 17"
+                "q is {q}, but the hardware needs at least {LEAST_Q_BITS} bits; the nearest prime that fits is 17"
             )));
         }
         let settings = Settings {
@@ -47,22 +58,24 @@ impl<'a> Host<'a> {
     }
 
     /// Word `index` of the hardware's NTT form of a polynomial that has equal runs of `words`.
-    pub fn word(&self, words: &[u64], index: usize) -> u64 {
+    fn word(&self, words: &[u64], index: usize) -> u64 {
         words[index / (self.settings.n / words.len())]
     }
 
-    /// Row `row` of that form.
+    /// Row `row` of the hardware's NTT form of a polynomial that has equal runs of `words`.
     pub fn row<'w>(&self, words: &'w [u64], row: usize) -> impl Iterator<Item = u64> + use<'a, 'w> {
-        let (host, size) = (*self, self.p.stream_words);
+        let host = *self;
+        let size = self.p.stream_words;
         (row * size..(row + 1) * size).map(move |index| host.word(words, index))
     }
 
+    /// Rows of a polynomial.
     pub fn rows(&self) -> usize {
         self.settings.n / self.p.stream_words
     }
 
     /// The words that the hardware takes for a polynomial of coefficients, or in NTT form.
-    pub fn embed(&self, words: &[u64], coefficients: bool) -> Vec<u64> {
+    fn embed(&self, words: &[u64], coefficients: bool) -> Vec<u64> {
         let word = |index: usize| {
             if coefficients && !index.is_multiple_of(self.stretch) {
                 0
@@ -78,14 +91,23 @@ impl<'a> Host<'a> {
         words.step_by(self.stretch).collect()
     }
 
-    /// The inverse of a Galois element. The odd numbers mod 2n have order n.
+    /// The inverse of a Galois element g, mod 2n.
+    ///
+    /// There are n odd numbers mod 2n, so the inverse is g^(n − 1) = g · g² · g⁴ ⋯ g^(n/2).
     pub fn inverse(&self, element: usize) -> usize {
         let n = self.ring.n();
-        (0..n.ilog2())
-            .fold((1, element), |(inverse, power), _| {
-                (inverse * power % (2 * n), power * power % (2 * n))
-            })
-            .0
+        let mut inverse = 1;
+        let mut power = element;
+        for _ in 0..n.ilog2() {
+            inverse = inverse * power % (2 * n);
+            power = power * power % (2 * n);
+        }
+        inverse
+    }
+
+    /// Rows of a twiddle table.
+    pub fn twiddle_rows(&self) -> usize {
+        self.settings.n / self.p.unroll
     }
 
     /// Row `row` of the tables, each `inverse` or not: twiddles, then their quotients.
@@ -93,11 +115,9 @@ impl<'a> Host<'a> {
         let modulus = self.ring.modulus();
         let mut words = Vec::new();
         for &inverse in inverse {
-            let (table, scale) = if inverse {
-                (self.ring.inverse_twiddles(), modulus.value().div_ceil(2))
-            } else {
-                (self.ring.twiddles(), 1)
-            };
+            let table = if inverse { self.ring.inverse_twiddles() } else { self.ring.twiddles() };
+            // Each level of an inverse transform halves its words, which makes the division by n.
+            let scale = if inverse { modulus.value().div_ceil(2) } else { 1 };
             let twiddles = (row * self.p.unroll..(row + 1) * self.p.unroll)
                 .map(|index| table.get(index).map_or(0, |&w| modulus.mul(w, scale)));
             words.extend(twiddles.clone());
@@ -108,28 +128,16 @@ impl<'a> Host<'a> {
         words
     }
 
-    /// The phase that loads those tables into a kernel.
-    pub fn twiddle_phase(&self, inverse: &[bool]) -> Phase {
-        let rows = self.settings.n / self.p.unroll;
-        let words: Vec<u64> = (0..rows).flat_map(|row| self.twiddle_row(inverse, row)).collect();
-        let width = words.len() / rows;
-        Phase::new(
-            self.name("twiddles"),
-            self.settings,
-            vec![("twiddle", Stream::packet(words, width))],
-            0,
-        )
-    }
-
     /// `polynomials` back to back, a packet each, in beats of `width` words.
     pub fn packets(&self, polynomials: &[Vec<u64>], coefficients: bool, width: usize) -> Stream {
         let mut stream = Stream::default();
-        polynomials.iter().for_each(|words| {
-            stream.append(Stream::packet(self.embed(words, coefficients), width))
-        });
+        for words in polynomials {
+            stream.append(Stream::packet(self.embed(words, coefficients), width));
+        }
         stream
     }
 
+    /// `what`, with the ring, for a message.
     pub fn name(&self, what: &str) -> String {
         format!("{what} at n = {}, q = {}", self.ring.n(), self.settings.q)
     }

@@ -2,10 +2,10 @@
 
 use cheetah_hdl::Design;
 
-use crate::trees::Sources;
+use crate::sources::Sources;
 
 /// The testbench and the design change on the rising edge, so on the falling one both are settled.
-/// A register with no reset may start a read in the first beat.
+/// A register with no reset may start a read in the first interval.
 const MONITOR: &str = r#"
   always @(negedge clk_i) if (!cheetah_testbench.rst_i && !cheetah_testbench.opening) begin
     if (COLLIDES) $fdisplay(cheetah_testbench.log, "collision %m");

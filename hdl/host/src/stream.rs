@@ -1,0 +1,59 @@
+//! The words of an AXI4-Stream.
+
+/// The beats of one stream.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Stream {
+    /// The words of all beats, lowest first in each.
+    pub words: Vec<u64>,
+    /// `tlast` of each beat.
+    pub lasts: Vec<bool>,
+}
+
+impl Stream {
+    /// One packet of `words` in beats of `width`.
+    pub fn packet(words: Vec<u64>, width: usize) -> Self {
+        let beats = words.len() / width;
+        Self { words, lasts: (1..=beats).map(|beat| beat == beats).collect() }
+    }
+
+    /// Puts `more` at the end.
+    pub fn append(&mut self, more: Self) {
+        self.words.extend(more.words);
+        self.lasts.extend(more.lasts);
+    }
+}
+
+/// All that the host sends for one trip of data through the chip. It starts with `configure`, so it
+/// does not depend on what ran before.
+#[derive(Debug, Clone)]
+pub struct Commands {
+    pub(crate) stream: Stream,
+    pub(crate) bus_words: usize,
+    pub(crate) reply_words: usize,
+}
+
+impl Commands {
+    /// The 64-bit words of each command, for `s_axis`.
+    ///
+    /// A beat is `bus_words` of them, with the first in its lowest bits. Raise `tlast` on the last
+    /// beat of each packet.
+    pub fn packets(&self) -> impl Iterator<Item = &[u64]> {
+        let mut rest = &self.stream.words[..];
+        self.stream.lasts.split_inclusive(|&last| last).map(move |beats| {
+            let (packet, later) = rest.split_at(beats.len() * self.bus_words);
+            rest = later;
+            packet
+        })
+    }
+
+    /// The 64-bit words that the chip sends back on `m_axis`.
+    pub fn reply_words(&self) -> usize {
+        self.reply_words
+    }
+
+    /// The beats.
+    #[doc(hidden)]
+    pub fn into_stream(self) -> Stream {
+        self.stream
+    }
+}

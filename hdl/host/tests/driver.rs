@@ -1,0 +1,85 @@
+//! The driver against the manual of an emitted folder, with no simulator.
+#![cfg(test)]
+
+use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly, Ring};
+use cheetah_hdl::{Design, Kernel, Spec};
+use cheetah_host::{Commands, Driver, Error, Link, Partial};
+
+const N: usize = 16;
+const Q: u64 = 97;
+const BUS_WORDS: usize = 8;
+
+/// Keeps the packets that it is given, and replies with fixed words.
+struct Tape {
+    packets: Vec<Vec<u64>>,
+    reply: Vec<u64>,
+}
+
+impl Link for Tape {
+    type Error = Error;
+
+    fn exchange(&mut self, commands: Commands) -> Result<Vec<u64>, Error> {
+        assert_eq!(commands.reply_words(), 2 * N);
+        self.packets.extend(commands.packets().map(<[u64]>::to_vec));
+        Ok(self.reply.clone())
+    }
+}
+
+fn design(kernel: Kernel) -> Design {
+    let mut spec = Spec::default();
+    spec.kernel = Some(kernel);
+    spec.n = Some(N);
+    spec.stream_words = Some(2);
+    spec.bus_words = Some(BUS_WORDS);
+    Design::new(spec).unwrap()
+}
+
+/// Sends one rotated partial. Its c0 counts up from 10, its c1 from 30 and its weights from 50.
+fn rotate_one(reply: Vec<u64>) -> (Result<Ciphertext, Error>, Vec<Vec<u64>>) {
+    let ring = Ring::new(N, Q).unwrap();
+    let from = |first: u64| NttPoly::from_words(&ring, (first..).take(N).collect()).unwrap();
+    let input = Ciphertext { c0: from(10), c1: from(30) };
+    let weights = from(50);
+    let key = GaloisKey::new(&ring, 3, 7, vec![Ciphertext::zero(&ring)]).unwrap();
+    let design = design(Kernel::Pe);
+    let mut tape = Tape { packets: Vec::new(), reply };
+    let mut driver = Driver::new(&design, &mut tape).unwrap();
+    let sum = driver.dot(&ring, &[input], &[key], &[Partial::new(0, &weights, 3)]);
+    (sum, tape.packets)
+}
+
+#[test]
+fn one_rotated_partial_is_the_shortest_stream_of_the_manual() {
+    let (_, packets) = rotate_one(vec![0; 2 * N]);
+    let opcodes: Vec<u64> = packets.iter().map(|packet| packet[0] & 0xff).collect();
+    // configure, load_twiddles, load_inputs, load_weights, three steps, load_key, step, drain.
+    assert_eq!(opcodes, [1, 5, 2, 3, 6, 6, 6, 4, 6, 7]);
+    assert_eq!(packets[0][1], Q);
+
+    let beat = |packet: usize, beat: usize| &packets[packet][beat * BUS_WORDS..][..BUS_WORDS];
+    assert_eq!(beat(2, 1), [10, 11, 30, 31, 0, 0, 0, 0]);
+    assert_eq!(beat(3, 2), [52, 53, 0, 0, 0, 0, 0, 0]);
+    let galois_inverse = packets[4][2] & 0xffff;
+    assert_eq!(galois_inverse * 3 % (2 * N as u64), 1);
+}
+
+#[test]
+fn a_reply_has_a_row_of_c0_and_a_row_of_c1_in_turn() {
+    let sum = rotate_one((0..2 * N as u64).collect()).0.unwrap();
+    assert_eq!(sum.c0.words()[..6], [0, 1, 4, 5, 8, 9]);
+    assert_eq!(sum.c1.words()[..6], [2, 3, 6, 7, 10, 11]);
+}
+
+#[test]
+fn a_damaged_reply_is_refused() {
+    assert_eq!(rotate_one(vec![0; N]).0, Err(Error::Reply { found: N, expected: 2 * N }));
+    let too_large = rotate_one(vec![Q; 2 * N]).0.unwrap_err();
+    assert!(too_large.to_string().contains("must be below q"), "{too_large}");
+}
+
+#[test]
+fn a_kernel_that_takes_no_commands_has_no_driver() {
+    let mut tape = Tape { packets: Vec::new(), reply: Vec::new() };
+    let refusal = Driver::new(&design(Kernel::Ntt), &mut tape).err().unwrap();
+    assert!(refusal.to_string().contains("use an accelerator"), "{refusal}");
+}

@@ -1,0 +1,109 @@
+//! Chooses how a trip uses the PEs and the output memories, by a rough count of its cycles.
+
+use super::timing::Timing;
+use super::{STAGES, Trip, Work, Workload};
+use crate::Design;
+use crate::chip::COMMAND_CYCLES;
+
+/// Every round has two commands, `load_weights` and `step`. Each is decoded, and acts for a cycle.
+const ROUND_COMMAND_CYCLES: u64 = 2 * (COMMAND_CYCLES + 1);
+
+/// Steps after the last round's own, which empty the pipeline.
+const EMPTYING_STEPS: f64 = (STAGES - 1) as f64;
+
+/// A trip with all its choices made.
+pub(super) struct Placed {
+    pub trip: Trip,
+    rough_cycles: f64,
+}
+
+/// A quick count of a trip's cycles, which takes every round to be like the first.
+fn rough_cycles(timing: &Timing, trip: &Trip) -> f64 {
+    let p = &timing.p;
+    let groups = trip.groups();
+    let outputs = trip.outputs_per_pe();
+    let tiles = outputs.div_ceil(trip.tile);
+    let segments = trip.steps().div_ceil(trip.segment());
+
+    // A step lasts until its longest stage has ended and the next weights have come.
+    let plain = trip.round(0, 0, 0).work;
+    let rotating = Work { digits: trip.digits.min(p.digits), ..plain };
+    let weights = timing.weights(&plain).beats + ROUND_COMMAND_CYCLES;
+    let step = |work: &Work| timing.step([Some(work); STAGES]).cycles.max(weights);
+    let plain_step = step(&plain);
+    let rotating_step = step(&rotating);
+    let key_wait = (weights + timing.key(rotating.digits).beats).saturating_sub(rotating_step);
+
+    let rotations = if trip.rotates_inputs { 1 } else { trip.rotations - 1 };
+    let keys = if trip.rotates_inputs { outputs } else { rotations * tiles * segments };
+    let passes = trip.digits.div_ceil(p.digits) as f64;
+    let rounds = (outputs * trip.steps()) as f64;
+    let stepping = rounds * (plain_step as f64 + rotations as f64 * passes * rotating_step as f64);
+    let waiting = keys as f64 * passes * key_wait as f64;
+
+    // Inputs that do not all fit the buffers are loaded again for each tile.
+    let copies = if trip.private { plain.pes } else { 1 };
+    let reloads = if segments > 1 { tiles } else { 1 };
+    let loading = timing.inputs(&plain, trip.steps(), 1).beats as f64 * (copies * reloads) as f64;
+
+    // Outputs leave while the chip works, except that one tile's work or drain stands alone.
+    let work = groups as f64 * (stepping + waiting + loading);
+    let drain = trip.blocks as f64 * trip.outputs as f64 * timing.drain() as f64;
+    let alone = work.min(drain) / (groups * tiles) as f64;
+    let last_step = if rotations > 0 { rotating_step } else { plain_step };
+    work.max(drain) + alone + EMPTYING_STEPS * last_step as f64
+}
+
+/// The quickest way to place `trip`: with shared or private blocks, and with the largest tile that
+/// the output memories hold, half of that, and so on.
+fn quickest(timing: &Timing, trip: Trip) -> Placed {
+    let mut best = Placed { trip, rough_cycles: f64::INFINITY };
+    let output_slots = timing.p.output_slots * (timing.p.n / timing.n);
+    let private = (!trip.private && trip.blocks > 1).then_some(Trip { private: true, ..trip });
+    for trip in std::iter::once(trip).chain(private) {
+        let outputs = trip.outputs_per_pe();
+        let mut tiles = outputs.div_ceil(output_slots);
+        loop {
+            let trip = Trip { tile: outputs.div_ceil(tiles), ..trip };
+            let rough_cycles = rough_cycles(timing, &trip);
+            if rough_cycles < best.rough_cycles {
+                best = Placed { trip, rough_cycles };
+            }
+            if trip.tile == 1 {
+                break;
+            }
+            tiles *= 2;
+        }
+    }
+    best
+}
+
+/// The trips of `work`, which has passed its check, in the order in which they run.
+pub(super) fn place(timing: Timing, work: &Workload) -> impl Iterator<Item = Placed> {
+    let trips = [Trip::input_rotations(&timing.p, work), Some(Trip::product(&timing.p, work))];
+    trips.into_iter().flatten().map(move |trip| quickest(&timing, trip))
+}
+
+impl Design {
+    /// The trips of `work`: one that rotates the inputs, if it needs that, and the product. There
+    /// are none if this design cannot run it.
+    #[doc(hidden)]
+    pub fn trips(&self, work: &Workload) -> Vec<Trip> {
+        let p = self.parameters();
+        if work.check(p).is_err() {
+            return Vec::new();
+        }
+        place(Timing::new(p, work.shape.n), work).map(|placed| placed.trip).collect()
+    }
+
+    /// A quick, rough count of the cycles of `work`, to choose between plans. Report [`Self::run`].
+    /// It is infinite if this design cannot run it.
+    #[doc(hidden)]
+    pub fn rough_cycles(&self, work: &Workload) -> f64 {
+        let p = self.parameters();
+        if work.check(p).is_err() {
+            return f64::INFINITY;
+        }
+        place(Timing::new(p, work.shape.n), work).map(|placed| placed.rough_cycles).sum()
+    }
+}

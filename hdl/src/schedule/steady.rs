@@ -1,0 +1,74 @@
+//! What one more polynomial takes in a steady stream through a kernel.
+
+use super::timing::Timing;
+use super::usage::{Usage, WRITE_AND_READ};
+use super::{Round, Run, STAGES, Work};
+use crate::kernel::Family;
+use crate::{Design, Parameters, Unit};
+
+/// A run in which every unit works in every cycle, and no memory is used.
+fn all_busy(cycles: usize) -> Run {
+    Run { cycles: cycles as u64, busy: [cycles as f64; Unit::ALL.len()], ..Run::default() }
+}
+
+/// A kernel that takes `unroll` words at a time.
+fn streaming(p: &Parameters) -> Run {
+    // With no multiplier to fold, a longer interval narrows the kernel, but not below one word.
+    let cycles_per_beat = if p.kernel.multiplies() { p.ii } else { p.ii.min(p.unroll) };
+    all_busy(p.n.div_ceil(p.unroll) * cycles_per_beat)
+}
+
+fn swap(p: &Parameters) -> Run {
+    let mut run = streaming(p);
+    run.add(Unit::Swap, 0.0, WRITE_AND_READ * (p.n * p.q_bits) as f64);
+    run
+}
+
+fn transform(p: &Parameters, inverse: bool) -> Run {
+    let levels = p.n.ilog2() as usize;
+    let butterflies = p.n / 2;
+    let intervals = p.ntt(inverse).timing().period(butterflies / p.unroll, levels);
+    let mut run = all_busy(intervals * p.ii);
+    let unit = if inverse { Unit::Intt } else { Unit::Ntt };
+    run.add(unit, 0.0, WRITE_AND_READ * (p.n * p.q_bits * levels) as f64);
+    let twiddle_bits = p.q_bits + p.butterfly.quotient_bits(p.q_bits);
+    run.add(Unit::Twiddles, 0.0, (butterflies * levels * twiddle_bits) as f64);
+    run
+}
+
+/// One step with a rotated partial in every stage of every lane.
+fn lanes(p: &Parameters) -> Run {
+    let timing = Timing::new(p, p.n);
+    let work = Work {
+        pes: p.pes,
+        lanes: p.lanes,
+        depth: 1,
+        terms: 1,
+        tail: 1,
+        digits: p.digits,
+        ..Work::default()
+    };
+    let step = timing.step([Some(&work); STAGES]);
+    let cycles = step.cycles.next_multiple_of(p.ii as u64);
+    let mut run = Run { cycles, ..Run::default() };
+    run.bound[step.bound as usize] = cycles;
+    let mut usage = Usage::default();
+    usage.add_round(&Round { work, ..Round::default() });
+    usage.add_work(&timing, &mut run);
+    run.add(Unit::Control, cycles as f64, 0.0);
+    run
+}
+
+impl Design {
+    /// What one more polynomial of the largest degree takes in a steady stream through this kernel.
+    /// For a lane that is one partial; a butterfly takes n pairs.
+    pub fn polynomial(&self) -> Run {
+        let p = self.parameters();
+        match p.kernel.family() {
+            Family::Words => streaming(p),
+            Family::Swap => swap(p),
+            Family::Transform { inverse } => transform(p, inverse),
+            Family::Lane | Family::Chip => lanes(p),
+        }
+    }
+}

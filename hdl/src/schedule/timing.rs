@@ -1,0 +1,137 @@
+//! How long one step, one load and one drain take, by the latencies of the netlist.
+
+use std::collections::HashMap;
+use std::sync::{LazyLock, PoisonError, RwLock};
+
+use super::{Bound, STAGES, Work};
+use crate::Parameters;
+use crate::chip::{self, Target};
+use crate::lane::{Lane, LaneTiming};
+
+/// A ciphertext is c0 and c1, and the key of a digit is k0 and k1.
+pub(super) const PAIR: usize = 2;
+
+/// Cycles that a step takes besides its longest stage: one in which the lanes see its start, and
+/// one in which the decoder sees its end.
+const STEP_HANDOVER_CYCLES: usize = 2;
+
+/// Intervals that a stage takes when it has nothing to do.
+const IDLE_INTERVALS: usize = 1;
+
+/// The size of a load's data.
+#[derive(Clone, Copy)]
+pub(super) struct Load {
+    /// Beats of the command stream.
+    pub beats: u64,
+    /// Rows that it writes on the whole chip.
+    pub rows: u64,
+}
+
+/// The length of a step.
+pub(super) struct Step {
+    /// From its start to the first cycle in which the decoder sees it finished.
+    pub cycles: u64,
+    /// The stage that takes that long.
+    pub bound: Bound,
+}
+
+/// The latencies of a design at one degree.
+#[derive(Clone, Copy)]
+pub(super) struct Timing {
+    pub p: Parameters,
+    /// The degree that the hardware runs at.
+    pub n: usize,
+    lane: LaneTiming,
+    /// Intervals from the notice of a lane's result to its write in the output memory.
+    accumulate: usize,
+    /// [`Target::stripe`] of the weights, which is slow to work out.
+    weight_stripe: (usize, usize),
+}
+
+impl Timing {
+    /// For work of degree `n`. Reading latencies builds netlists, so each lane's are kept.
+    pub fn new(p: &Parameters, n: usize) -> Self {
+        type Known = HashMap<(Lane, usize), (LaneTiming, usize)>;
+        static KNOWN: LazyLock<RwLock<Known>> = LazyLock::new(RwLock::default);
+        let key = (Lane::new(p), p.lanes);
+        let known = KNOWN.read().unwrap_or_else(PoisonError::into_inner).get(&key).copied();
+        let (lane, accumulate) = known.unwrap_or_else(|| {
+            let latencies = (key.0.timing(), chip::accumulate_intervals(p));
+            *KNOWN.write().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert(latencies)
+        });
+        let n = n.max(p.least_n());
+        Self { p: *p, n, lane, accumulate, weight_stripe: Target::Weights.stripe(p) }
+    }
+
+    /// Rows of a polynomial.
+    pub fn rows(&self) -> usize {
+        self.n / self.p.stream_words
+    }
+
+    /// The step that has these rounds in its stages: multiply, INTT, NTT and compose.
+    pub fn step(&self, stages: [Option<&Work>; STAGES]) -> Step {
+        let lane = &self.lane;
+        // In each interval of a pass, every butterfly takes two words.
+        let pass = self.n / self.p.unroll / 2;
+        let rotates = stages.map(|work| work.is_some_and(|work| work.digits > 0));
+        // With no polynomial to take, a transform still needs one pass to hand on the last one.
+        let passes = |stage: usize| {
+            if rotates[stage] {
+                Some(self.n.ilog2() as usize)
+            } else {
+                rotates[stage + 1].then_some(1)
+            }
+        };
+        let multiply = stages[0].map(|work| work.depth * self.rows() + lane.multiply);
+        let intt = passes(1).map(|passes| lane.intt_delay + lane.intt.duration(pass, passes));
+        let ntt = passes(2).map(|passes| lane.ntt.duration(pass, passes));
+        // Compose starts when the digits have left the NTTs.
+        let wait = if rotates[3] { lane.ntt.exchange_at + pass } else { IDLE_INTERVALS };
+        let compose = stages[3].map(|_| wait + self.rows() + lane.compose + self.accumulate);
+        let durations = [
+            (multiply, Bound::Multiply),
+            (intt, Bound::Transform),
+            (ntt, Bound::Transform),
+            (compose, if rotates[3] { Bound::Compose } else { Bound::Multiply }),
+        ];
+        let durations = durations.map(|(time, bound)| (time.unwrap_or(IDLE_INTERVALS), bound));
+        let (intervals, bound) =
+            durations.into_iter().max_by_key(|stage| stage.0).unwrap_or_default();
+        Step { cycles: (intervals * self.p.ii + STEP_HANDOVER_CYCLES) as u64, bound }
+    }
+
+    /// The load of `rows` rows into each of `banks` banks of each of `pes` PEs.
+    fn load(&self, target: Target, pes: usize, banks: usize, rows: usize) -> Load {
+        let beats_per_row = if target == Target::Weights {
+            let (pes_in_beat, banks_in_beat) = self.weight_stripe;
+            pes.div_ceil(pes_in_beat) * banks.div_ceil(banks_in_beat)
+        } else {
+            banks.div_ceil(self.p.bus_words / self.p.stream_words)
+        };
+        Load { beats: (beats_per_row * rows) as u64, rows: (pes * banks * rows) as u64 }
+    }
+
+    /// The load of the inputs of `rounds` rounds like `work` into `pes` PEs.
+    pub fn inputs(&self, work: &Work, rounds: usize, pes: usize) -> Load {
+        let rows = rounds * work.depth * self.rows();
+        self.load(Target::Inputs, pes, PAIR * work.units(&self.p), rows)
+    }
+
+    pub fn weights(&self, work: &Work) -> Load {
+        self.load(Target::Weights, work.pes, work.units(&self.p), work.weight_rows(&self.p))
+    }
+
+    pub fn key(&self, digits: usize) -> Load {
+        self.load(Target::Key, self.p.pes, PAIR * digits, self.rows())
+    }
+
+    pub fn twiddles(&self) -> Load {
+        let p = &self.p;
+        self.load(Target::Twiddles, p.pes, Target::Twiddles.banks(p), self.n / p.unroll)
+    }
+
+    /// Cycles that one ciphertext takes to leave.
+    pub fn drain(&self) -> u64 {
+        (PAIR * self.n / self.p.out_words) as u64
+    }
+}

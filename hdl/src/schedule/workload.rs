@@ -1,0 +1,96 @@
+//! A layer's product as the chip sees it, and the check that a design can run it.
+
+use cheetah_bfv::{AnySchedule, Modulus, Schedule, Shape};
+
+use crate::{Kernel, Parameters};
+
+/// log2 of the most multiplies in a workload. It keeps the sizes of a trip within 64 bits.
+const MAX_MULTIPLIES_LOG2: u32 = 44;
+
+/// One layer's product, as a chip runs it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Workload {
+    /// Its sizes. Every count is at least 1.
+    pub shape: Shape,
+    /// Digits in a rotation.
+    pub digits: usize,
+    /// Whether products may be summed before they are rotated.
+    pub sums_first: bool,
+}
+
+/// Why a design cannot run a workload.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message documents its variant")]
+pub enum WorkloadError {
+    #[error("the {kernel} kernel cannot run a layer; use an accelerator or a PE")]
+    Kernel { kernel: Kernel },
+    #[error("n is {n}, but the design takes at most {most}; lower n, or use a larger design")]
+    Degree { n: usize, most: usize },
+    #[error("{field} is {value}, but must be a power of two from 1 to {most}")]
+    PowerOfTwo { field: &'static str, value: usize, most: usize },
+    #[error("{field} is 0, but must be at least 1")]
+    Zero { field: &'static str },
+    #[error("digits is {digits}, but a rotation takes 1 to {}", Modulus::MAX_BITS)]
+    Digits { digits: usize },
+    #[error("the layer's multiplies, cycles or words are too many to count; split the layer")]
+    TooLarge,
+}
+
+impl Workload {
+    /// [`Self::under`], for a [`Schedule`].
+    pub fn new(shape: Shape, digits: usize, schedule: Schedule) -> Self {
+        Self::under(shape, digits, schedule.into())
+    }
+
+    /// The work of a plan of this `shape` under `schedule`.
+    pub fn under(shape: Shape, digits: usize, schedule: AnySchedule) -> Self {
+        Self { shape, digits, sums_first: schedule.facts().sums_first }
+    }
+
+    /// Checks that the design `p` can run this.
+    pub(super) fn check(&self, p: &Parameters) -> Result<(), WorkloadError> {
+        self.check_shape(p)?;
+        let rotates = self.shape.keys() > 0;
+        if rotates && !(1..=Modulus::MAX_BITS as usize).contains(&self.digits) {
+            return Err(WorkloadError::Digits { digits: self.digits });
+        }
+        Ok(())
+    }
+
+    /// The part of [`Self::check`] that does not depend on the digits.
+    pub(super) fn check_shape(&self, p: &Parameters) -> Result<(), WorkloadError> {
+        let shape = &self.shape;
+        if !p.kernel.takes_commands() {
+            return Err(WorkloadError::Kernel { kernel: p.kernel });
+        }
+        if shape.n > p.n {
+            return Err(WorkloadError::Degree { n: shape.n, most: p.n });
+        }
+        let sizes = [("n", shape.n, p.n), ("weight_words", shape.weight_words, shape.n)];
+        for (field, value, most) in sizes {
+            if !value.is_power_of_two() || value > most {
+                return Err(WorkloadError::PowerOfTwo { field, value, most });
+            }
+        }
+        let counts = [
+            ("blocks", shape.blocks),
+            ("inputs", shape.inputs),
+            ("input_rotations", shape.input_rotations),
+            ("output_rotations", shape.output_rotations),
+            ("outputs", shape.outputs),
+        ];
+        let mut multiplies = 1u64;
+        for (field, count) in counts {
+            if count == 0 {
+                return Err(WorkloadError::Zero { field });
+            }
+            multiplies = multiplies.saturating_mul(count as u64);
+        }
+        if multiplies > 1 << MAX_MULTIPLIES_LOG2 {
+            return Err(WorkloadError::TooLarge);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,33 @@
+//! The choices of how to simulate.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// Which simulator runs the Verilog.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Simulator {
+    /// Two-state and fast. Registers and memories start with random values.
+    #[default]
+    Verilator,
+    /// Four-state. Registers and memories start unknown, and so is data that is not valid.
+    Icarus,
+}
+
+/// How to simulate.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// The simulator.
+    pub simulator: Simulator,
+    /// Seeds the operands, the stalls and the initial state.
+    pub seed: u64,
+    /// Writes the waves of the last run to this VCD file.
+    pub waves: Option<PathBuf>,
+    /// Compiles for longer, to run faster.
+    pub optimize: bool,
+    /// Simulates each unedited multiplier tree as one `*`, cycle for cycle; see [`verify_trees`](crate::verify_trees).
+    pub word_level: bool,
+    /// Is told of the cycles that have passed since it was last called.
+    pub progress: Option<Arc<dyn Fn(u64) + Send + Sync>>,
+}
