@@ -7,7 +7,8 @@ use itertools::Itertools;
 
 use crate::{Mutant, Result, Verdict};
 
-const TARGET_PERCENT: usize = 95;
+/// A run that catches a smaller share fails, so that a weakened check is noticed.
+const LEAST_PERCENT: usize = 95;
 const REASONS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/mutants/survivors.json");
 
 /// A module's name without its parameters.
@@ -46,7 +47,8 @@ pub fn write(
     let reasons: BTreeMap<String, String> = serde_json::from_slice(&std::fs::read(REASONS)?)?;
     let mut kinds = BTreeMap::<String, [usize; 3]>::new();
     all.iter().for_each(|mutant| kinds.entry(kind(mutant.file)).or_default()[0] += 1);
-    let (mut symptoms, mut survivors) = (BTreeMap::<_, usize>::new(), Vec::new());
+    let mut symptoms = BTreeMap::<_, usize>::new();
+    let mut survivors = Vec::new();
     for (mutant, verdict) in judged {
         let counts = kinds.entry(kind(mutant.file)).or_default();
         counts[1] += 1;
@@ -57,7 +59,8 @@ pub fn write(
             survivors.push(mutant.name());
         }
     }
-    let (drawn, caught) = (judged.len(), judged.len() - survivors.len());
+    let drawn = judged.len();
+    let caught = judged.len() - survivors.len();
     let symptoms =
         symptoms.iter().map(|(symptom, count)| format!("{count} by {symptom}")).join(", ");
     let reason = |name: &String| reasons.get(name).map_or("Not explained.", String::as_str);
@@ -67,7 +70,7 @@ pub fn write(
         classes.iter().sorted().map(|(class, count)| format!("{class}: {count}")).join(". ");
     let mut text = format!(
         "# Mutants\n\n\
-         `dse verify` catches **{caught} of {drawn}** mutants ({:.1}%; the target is {TARGET_PERCENT}%): {symptoms}.\n\n\
+         `dse verify` catches **{caught} of {drawn}** mutants ({:.1}%): {symptoms}.\n\n\
          `make mutants` writes this file; [docs/verification.md](../docs/verification.md) gives the method. \
          The mutants are drawn with seed {seed} from {} sites. Another {rejected} did not compile.\n\n\
          ## Survivors\n\n{classes}. An equivalent mutant gives the same ports in every cycle, \
@@ -83,5 +86,5 @@ pub fn write(
         writeln!(text, "| {kind} | {sites} | {drawn} | {caught} |")?;
     }
     let explained = survivors.iter().all(|name| reasons.contains_key(name));
-    Ok((text, explained && 100 * caught >= TARGET_PERCENT * drawn))
+    Ok((text, explained && 100 * caught >= LEAST_PERCENT * drawn))
 }
