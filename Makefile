@@ -61,6 +61,9 @@ $(PYTHON):
 
 # Longer checks.
 
+semver: ## check that the public API still has all that the release had
+	sh scripts/semver.sh
+
 test-long: tools ## check and lint a wider sample of designs
 	$(TEST) --test rtl -- --ignored
 
