@@ -1,7 +1,6 @@
 //! A design: valid parameters, and the Verilog and the bill that follow from them.
 
 use crate::bill::{self, BillLine};
-pub(crate) use crate::kernel::Kernel;
 pub(crate) use crate::parameters::Parameters;
 use crate::parameters::{DesignError, Spec};
 use crate::rtl::Rtl;

@@ -1,7 +1,7 @@
-// Any two pairs of any pass of a transform of degree 2^LOG_N with 2^LOG_UNROLL butterflies.
+// Any two pairs of rows in any pass of a transform of degree 2^LOG_N with 2^LOG_UNROLL butterflies.
 localparam BITS = `LOG_N - `LOG_UNROLL - 1;
 
-// The rows that a pair gets: one word of each bank, and each word is one row.
+// The rows of a pair: one word of each bank, and each word is one row.
 module rows (input wire [BITS-1:0] pair, input wire [3:0] level, output wire [BITS:0] first, second);
   wire crossed;
   wire [BITS-1:0] even, odd;

@@ -1,4 +1,5 @@
-// Any pair of any pass at degree 32768 on four banks, and the pair that is written while it is read.
+// Any pair of rows in any pass at degree 32768 on four banks, and the pair that is written while it
+// is read. TURNAROUND is the intervals from the read of a pair to the write of its results.
 localparam BITS = 14 - `LOG_UNROLL;
 localparam SPLIT = $clog2(`TURNAROUND & -`TURNAROUND);
 
