@@ -52,6 +52,7 @@ mod tests {
     use rand::{Rng, SeedableRng};
 
     use super::*;
+    use crate::Kernel;
 
     #[test]
     fn a_bill_counted_without_text_is_that_of_the_verilog() {
