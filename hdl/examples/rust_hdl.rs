@@ -148,7 +148,8 @@ impl Logic for Transform {
     }
 }
 
-/// Emits the folder of the kernel that `top` stands for, with rust-hdl's Verilog as its only source.
+/// Emits the folder of the kernel that `top` stands for, with rust-hdl's Verilog as its only
+/// source.
 fn write(out: &Path, kernel: Design, mut top: impl Block) -> Result<(), Box<dyn Error>> {
     let folder = kernel.write(&out.join(kernel.parameters().kernel.to_string()), 400.0)?;
     top.connect_all();

@@ -89,8 +89,8 @@ impl<'m> Pace<'m> {
         Self { m, phase, last, step }
     }
 
-    /// Ends an interval when every inlet that it `wants` has data, and the outlet has taken what the
-    /// interval `gives`. Returns the outlet's valid.
+    /// Ends an interval when every inlet that it `wants` has data, and the outlet has taken what
+    /// the interval `gives`. Returns the outlet's valid.
     pub fn couple(&self, wants: &[(Inlet<'m>, Sig<'m>)], gives: Sig<'m>) -> Sig<'m> {
         let m = self.m;
         m.note("The whole pipeline waits for a missing input or a blocked output.");

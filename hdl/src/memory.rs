@@ -118,8 +118,8 @@ impl Banks {
         m.wire(name, half_read.pick(high, low))
     }
 
-    /// Banks that are written and read in the same interval. With more than one cycle in an interval, one
-    /// port does both: it writes in the first cycle and reads in the last.
+    /// Banks that are written and read in the same interval. With more than one cycle in an
+    /// interval, one port does both: it writes in the first cycle and reads in the last.
     pub fn dual<'m>(
         self,
         name: &str,

@@ -8,6 +8,7 @@ use cheetah_hdl::internal::{CellKind, Command, FLAGS, Part, Sink};
 use cheetah_hdl::{Design, Folder, FolderError, Kernel, Spec, Workload};
 use itertools::Itertools;
 use proptest::prelude::*;
+use proptest::sample::select;
 use proptest::test_runner::{Config, RngSeed};
 use serde_json::{Value, json};
 
@@ -98,7 +99,8 @@ fn a_module_is_written_once_and_the_bill_counts_every_copy() {
             .map(|line| line.count)
             .sum()
     };
-    // A lane has 3 NTTs and an INTT of 4 butterflies, and multiplies 2 words by a weight and by 3 digits.
+    // A lane has 3 NTTs and an INTT of 4 butterflies. It multiplies 2 words by a weight and by 3
+    // digits.
     assert_eq!(count(|kind| matches!(kind, CellKind::Forward(_))), 8 * 512 * 3 * 4);
     assert_eq!(count(|kind| matches!(kind, CellKind::Inverse(_))), 8 * 512 * 4);
     assert_eq!(count(|kind| kind == CellKind::Multiply), 8 * 512 * (2 + 2 * 3));
@@ -195,12 +197,15 @@ fn a_folder_replaces_its_own_files_and_no_others() {
 fn format_1_opens() {
     let scratch = tempfile::tempdir().expect("a folder");
     let parameters = json!({
-        "kernel": "accelerator", "n": 2048, "q_bits": 54, "unroll": 8, "ii": 2, "digits": 2, "pes": 3, "lanes": 5, "macs": 2,
-        "stream_words": 4, "bus_words": 12, "out_words": 2, "input_slots": 7, "output_slots": 3, "banks": 2, "pipeline": 1,
+        "kernel": "accelerator", "n": 2048, "q_bits": 54, "unroll": 8, "ii": 2, "digits": 2,
+        "pes": 3, "lanes": 5, "macs": 2, "stream_words": 4, "bus_words": 12, "out_words": 2,
+        "input_slots": 7, "output_slots": 3, "banks": 2, "pipeline": 1,
         "multiplier": "inferred", "butterfly": "barrett",
     });
     let manifest = |format: u64| {
-        json!({"format": format, "top": "cheetah_accelerator", "parameters": parameters, "files": ["a.v"]}).to_string()
+        let top = "cheetah_accelerator";
+        json!({"format": format, "top": top, "parameters": parameters, "files": ["a.v"]})
+            .to_string()
     };
     for (name, text) in [("a.v", ""), ("files.f", "a.v\n"), ("manifest.json", &manifest(1))] {
         fs::write(scratch.path().join(name), text).expect("written");
@@ -239,18 +244,108 @@ impl Sink for Tally {
     }
 }
 
+prop_compose! {
+    /// A chip that is small enough to walk command by command.
+    fn small_chip()(
+        pes in 1..6usize,
+        lanes in 1..4usize,
+        macs in 1..4usize,
+        digits in 1..3usize,
+        input_slots in 1..4usize,
+        output_slots in 1..4usize,
+    ) -> Design {
+        design(json!({
+            "n": 64, "q_bits": 16, "multiplier": "inferred", "pes": pes, "lanes": lanes,
+            "macs": macs, "digits": digits,
+            "input_slots": input_slots, "output_slots": output_slots,
+        }))
+    }
+}
+
+/// A count up to `most`, which is often one of the smallest.
+fn count(most: usize) -> impl Strategy<Value = usize> {
+    prop_oneof![1..=3usize, 1..=most]
+}
+
+prop_compose! {
+    /// The flags that shape the arithmetic.
+    fn any_arithmetic()(
+        q_bits in 16..20usize,
+        (ii, pipeline) in select(&[(1, 1), (1, 2), (1, 3), (2, 1), (4, 1)]),
+        multiplier in select(&["tree", "inferred"]),
+        butterfly in select(&["shoup", "barrett"]),
+    ) -> Spec {
+        spec(json!({
+            "q_bits": q_bits, "ii": ii, "pipeline": pipeline,
+            "multiplier": multiplier, "butterfly": butterfly,
+        }))
+    }
+}
+
+prop_compose! {
+    /// The degree, and the flags that count words at a time.
+    fn any_widths()(
+        log_n in 4..16u32,
+        log_unroll in 0..6u32,
+        log_words in 0..6u32,
+        log_out in 0..7u32,
+        bus_rows in 1..20usize,
+    ) -> Spec {
+        let unroll = 1usize << log_unroll.min(log_n - 1);
+        let words = unroll.min(1 << log_words);
+        spec(json!({
+            "n": 1 << log_n, "unroll": unroll, "stream_words": words,
+            "out_words": (2 * words).min(1 << log_out), "bus_words": (bus_rows * words).max(8),
+        }))
+    }
+}
+
+prop_compose! {
+    /// The flags that count copies.
+    fn any_counts()(
+        pes in count(1024),
+        lanes in count(8192),
+        macs in 1..6usize,
+        digits in 1..6usize,
+        input_slots in count(1024),
+        output_slots in count(1024),
+    ) -> Spec {
+        spec(json!({
+            "pes": pes, "lanes": lanes, "macs": macs, "digits": digits,
+            "input_slots": input_slots, "output_slots": output_slots,
+        }))
+    }
+}
+
+fn seeded() -> Config {
+    let rng_seed = RngSeed::Fixed(1);
+    Config { cases: 200, rng_seed, failure_persistence: None, ..Config::default() }
+}
+
 proptest! {
-    #![proptest_config(Config { cases: 200, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(seeded())]
 
     #[test]
     fn a_walk_covers_the_product_once_and_the_model_counts_it(
-        (pes, lanes, macs, digits, input_slots, output_slots) in (1..6usize, 1..4usize, 1..4usize, 1..3usize, 1..4usize, 1..4usize),
-        (blocks, inputs, outputs, rotations, log_words, sums_first) in (1..14usize, 1..40usize, 1..40usize, 1..8usize, 0..7u32, any::<bool>()),
+        design in small_chip(),
+        blocks in 1..14usize,
+        inputs in 1..40usize,
+        outputs in 1..40usize,
+        rotations in 1..8usize,
+        log_words in 0..7u32,
+        schedule in select(&[Schedule::Pa, Schedule::Grouped]),
     ) {
-        let design = design(json!({"n": 64, "q_bits": 16, "multiplier": "inferred", "pes": pes, "lanes": lanes, "macs": macs,
-            "digits": digits, "input_slots": input_slots, "output_slots": output_slots}));
-        let shape = Shape { n: 64, blocks, inputs, input_rotations: 1, output_rotations: rotations, outputs, weight_words: 1 << log_words, shared_weights: false };
-        let work = Workload::new(shape, 5, if sums_first { Schedule::Grouped } else { Schedule::Pa });
+        let shape = Shape {
+            n: 64,
+            blocks,
+            inputs,
+            input_rotations: 1,
+            output_rotations: rotations,
+            outputs,
+            weight_words: 1 << log_words,
+            shared_weights: false,
+        };
+        let work = Workload::new(shape, 5, schedule);
         let sums = blocks * outputs * (rotations - 1) * inputs.div_ceil(design.chunk(&work));
         let tally = design.trips(&work)[0].walk(Tally::default());
         prop_assert_eq!(tally.products, blocks * outputs * rotations * inputs);
@@ -261,22 +356,17 @@ proptest! {
         prop_assert_eq!(run.traffic.outputs, (blocks * outputs * 128) as u64);
     }
 
-    /// The builder checks every width, slice and port name, so building is a test of the generator.
+    /// The builder checks every width, slice and port name, so building tests the generator.
     #[test]
     fn every_valid_design_builds(
-        (kernel, log_n, q_bits, form, inferred, shoup) in (0..Kernel::ALL.len(), 4..16u32, 16..20usize, 0..5usize, any::<bool>(), any::<bool>()),
-        (log_unroll, log_words, log_out, rows) in (0..6u32, 0..6u32, 0..7u32, 1..20usize),
-        (pes, lanes, macs, digits, input_slots, output_slots) in (1..=1024usize, 1..=8192usize, 1..6usize, 1..6usize, 1..=1024usize, 1..=1024usize),
+        kernel in select(Kernel::ALL),
+        arithmetic in any_arithmetic(),
+        widths in any_widths(),
+        counts in any_counts(),
     ) {
-        let unroll = 1usize << log_unroll.min(log_n - 1);
-        let words = unroll.min(1 << log_words);
-        let (ii, pipeline) = [(1, 1), (1, 2), (1, 3), (2, 1), (4, 1)][form];
-        let small = |count: usize| if count.is_multiple_of(2) { count } else { count % 3 + 1 };
-        let design = design(json!({"kernel": Kernel::ALL[kernel], "n": 1 << log_n, "q_bits": q_bits, "ii": ii, "pipeline": pipeline,
-            "multiplier": if inferred { "inferred" } else { "tree" }, "butterfly": if shoup { "shoup" } else { "barrett" },
-            "unroll": unroll, "stream_words": words, "out_words": (2 * words).min(1 << log_out), "bus_words": (rows * words).max(8),
-            "pes": small(pes), "lanes": small(lanes), "macs": macs, "digits": digits,
-            "input_slots": small(input_slots), "output_slots": small(output_slots)}));
-        prop_assert!(design.rtl().files().len() > 1 && design.polynomial().cycles > 0);
+        let spec = spec(json!({"kernel": kernel})).or(arithmetic).or(widths).or(counts);
+        let design = Design::new(spec).expect("a design");
+        prop_assert!(design.rtl().files().len() > 1);
+        prop_assert!(design.polynomial().cycles > 0);
     }
 }

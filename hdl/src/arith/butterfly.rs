@@ -54,7 +54,8 @@ fn shoup<'m>(arith: Arithmetic, twiddle: Sig<'m>, value: Sig<'m>) -> Timed<Sig<'
     let scaled = m.input("w_quotient_i", point, &format!("floor(w * 2^{point} / q)"));
     m.note(
         "Shoup's estimate of the quotient falls short by less than 1/2 for the rounding of \
-         w_quotient and 1/2 for the columns that the product drops: its floor is at most one short.",
+         w_quotient and 1/2 for the columns that the product drops: its floor is at most one \
+         short.",
     );
     let result = point..point + w + 1;
     let high = Product { arith, role: Role::Quotient, a_bits: point, b_bits: w, result }.module();

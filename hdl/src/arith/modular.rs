@@ -34,7 +34,10 @@ pub(super) fn remainder<'m>(
 ) -> Timed<Sig<'m>> {
     let q = arith.modulus(m);
     let wide = arith.q_bits + 1;
-    m.note("The remainder is below 2q, so its low bits are enough. As q is odd, -q is ~q with bit 0 set.");
+    m.note(
+        "The remainder is below 2q, so its low bits are enough. As q is odd, -q is ~q with bit 0 \
+         set.",
+    );
     let minus_q = m.wire("minus_q", m.join([m.ones(1), !q.above(1), m.ones(1)]));
     let role = Role::Remainder;
     let product = Product { arith, role, a_bits: wide, b_bits: wide, result: 0..wide }.module();

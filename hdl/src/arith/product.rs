@@ -31,8 +31,8 @@ pub(super) struct Product {
     pub result: Range<usize>,
 }
 
-/// Intervals by which an addend comes before the factors. A folded tree loads it into its accumulator,
-/// which saves a register and a row of adders.
+/// Intervals by which an addend comes before the factors. A folded tree loads it into its
+/// accumulator, which saves a register and a row of adders.
 pub(super) fn addend_lead(arith: Arithmetic) -> usize {
     usize::from(arith.ii > 1)
 }
@@ -87,6 +87,7 @@ impl Product {
 
     /// Holds the sum of the phases so far, most significant first.
     fn accumulator<'m>(&self, m: &'m Builder, width: usize) -> Sig<'m> {
+        // The cost table holds a hash of this name.
         m.state("partial", if self.arith.ii > 1 { width } else { 0 })
     }
 

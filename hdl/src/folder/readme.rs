@@ -36,7 +36,8 @@ fn banks(p: &Parameters) -> String {
         (Target::Key, "2 digit + polynomial"),
         (Target::Twiddles, "forward twiddles, their quotients, inverse twiddles, their quotients"),
     ];
-    let header = "| Target | Banks in a PE | Rows | Banks in a beat | PEs in a beat | Bank number |\n|---|---|---|---|---|---|";
+    let header = "| Target | Banks in a PE | Rows | Banks in a beat | PEs in a beat | Bank number |\n\
+        |---|---|---|---|---|---|";
     format!("\n### Banks of this design\n\n{header}\n{}", targets.map(row).concat())
 }
 

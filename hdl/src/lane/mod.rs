@@ -1,7 +1,7 @@
 //! The lane: HE_Mult, Swap, INTT, Decompose, an NTT for each digit, SIMDMult and Compose.
 //!
-//! A *round* is one sum of products and its rotation. It spends one *step* in each of four stages,
-//! and four rounds are under way at once:
+//! A *partial* is one input ciphertext times one weight. A *round* is one sum of partials and its
+//! rotation. It spends one *step* in each of four stages, and four rounds are under way at once:
 //!
 //! 0. The products are summed, reduced, swapped, and written to a ring of four buffers.
 //! 1. c1 enters the INTT.

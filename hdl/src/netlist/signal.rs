@@ -198,7 +198,8 @@ impl<'m> Sig<'m> {
         self.m.signals.borrow()[self.id].clone()
     }
 
-    /// Whether the two are the same bits of nets and constants. Expressions may have no text to compare.
+    /// Whether the two are the same bits of nets and constants. Expressions never are, since
+    /// they may have no text to compare.
     pub(super) fn same(self, other: Self) -> bool {
         let signals = self.m.signals.borrow();
         let named = !signals[self.id].iter().any(|piece| matches!(piece, Piece::Text { .. }));

@@ -30,7 +30,7 @@ fn design(kernel: Kernel, q_bits: usize, unroll: usize, rest: Spec) -> Result<De
     Design::new(Spec { kernel: Some(kernel), q_bits: Some(q_bits), unroll: Some(unroll), ..rest })
 }
 
-/// Declares a block that makes `result` from `a` and `b`, with the settings that it needs besides q.
+/// Declares a block that makes `result` from `a` and `b`, with its settings besides q.
 macro_rules! binary_block {
     ($(#[$doc:meta])* $name:ident { $($(#[$about:meta])* $setting:ident: $bits:literal,)* }) => {
         $(#[$doc])*

@@ -124,7 +124,10 @@ mod tests {
     proptest::proptest! {
         #![proptest_config(Config { rng_seed: RngSeed::Fixed(0), ..Config::default() })]
         #[test]
-        fn a_grid_covers_its_memory_with_no_idle_macro(depth in 2..99_999usize, width in 1..5000usize) {
+        fn a_grid_covers_its_memory_with_no_idle_macro(
+            depth in 2..99_999usize,
+            width in 1..5000usize,
+        ) {
             let Tiling { tile, rows, columns, .. } = tiling(depth, width, 1);
             assert!((depth..depth + tile.depth).contains(&(rows * tile.depth)));
             assert!((width..width + tile.width).contains(&(columns * tile.width)));
