@@ -8,8 +8,8 @@ VENV    := out/venv
 PYTHON  := $(VENV)/installed
 
 # The design flags, in upper or lower case: make verilog KERNEL=ntt UNROLL=8 Q_BITS=54 OUT=out/ntt
-DESIGN := kernel n q_bits unroll ii digits pes lanes macs stream_words bus_words out_words \
-          input_slots output_slots banks pipeline multiplier butterfly clock_mhz
+# Their names are read from the generator's table.
+DESIGN := $(shell sed -n 's/^    \([a-z_]*\): [A-Za-z0-9]*, ".*/\1/p' hdl/src/parameters/mod.rs) clock_mhz
 given = $(if $(filter command,$(origin $1)),$($1))
 given_any_way = $(or $(call given,$1),$(call given,$(subst _,-,$1)),$(call given,$(shell echo $1 | tr a-z A-Z)))
 flag  = $(if $2,--$(subst _,-,$1) '$2')
@@ -77,7 +77,7 @@ test-damage: ## read twelve times as many damaged files as the tests do
 test-dist: tools dist ## install dse both ways, and use it away from the checkout
 	sh scripts/test-dist.sh
 
-lint-point: tools ## emit the 10 ms ResNet50 point, and lint it
+lint-point: tools ## emit the chosen `grouped` point for ResNet50, and lint it
 	$(DSE) sweep --schedule grouped --config constraints/resnet50-10ms.yaml --out out/10ms
 	$(DSE) verilog --from out/10ms --point chosen --out out/10ms-rtl
 	sh scripts/lint-rtl.sh out/10ms-rtl
@@ -106,13 +106,15 @@ accuracy: program $(PYTHON) ## the example LeNet5 on 1,000 encrypted digits
 
 # Files in the repository that a command makes.
 
-reports: tools noise cycles mutants ## all of reports/; takes LIB, and about an hour
+reports: tools noise cycles mutants paper ## all of reports/; takes LIB, and about an hour
 	$(DSE) audit accuracy --chips $(LIBERTY) --out reports
 	$(DSE) audit kernels $(LIBERTY) --out reports
+
+paper: ## the paper's figures and the headline ones, into reports/paper
 	$(DSE) reproduce --out reports/paper
 
 noise: ## measured against predicted noise, into reports/noise.md
-	$(TEST) --lib -p dse noise_report -- --ignored --nocapture
+	$(DSE) noise --model resnet50 --out reports
 
 cycles: tools program ## one output of each ResNet50 shape on the RTL, into reports/cycles.md
 	sh scripts/cycles.sh $(PROGRAM)

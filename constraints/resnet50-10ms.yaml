@@ -1,4 +1,4 @@
-# Ten times the paper's speed, at its power, in a fifth of its area:
+# Ten times the paper's speed, at its power, in a fifth of its area, on one stack of HBM2:
 #   dse sweep --schedule grouped --config constraints/resnet50-10ms.yaml
 format: 1
 clock_mhz: 400

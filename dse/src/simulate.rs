@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use cheetah_bfv::{Ciphertext, Layer, Modulus, Plan, Schedule, SecretKey};
+use cheetah_bfv::{AnySchedule, Ciphertext, Layer, Modulus, Plan, SecretKey};
 use cheetah_hdl::{Design, Folder, Workload};
 use cheetah_io::Failed;
 use cheetah_io::progress::Progress;
@@ -72,7 +72,7 @@ impl<'a> PlannedLayer<'a> {
     fn new(
         design: &Design,
         layer: &'a NamedLayer,
-        schedule: Schedule,
+        schedule: AnySchedule,
         one_output: bool,
     ) -> Result<Self> {
         let choose = |security| {
@@ -91,7 +91,7 @@ impl<'a> PlannedLayer<'a> {
             );
         }
         let choice = secure.map_or_else(|| choose(Security::None), Ok)?;
-        let mut work = Workload::new(choice.shape, choice.params.digits(), schedule);
+        let mut work = Workload::under(choice.shape, choice.params.digits(), schedule);
         if one_output {
             work.shape.blocks = 1;
             work.shape.outputs = 1;
@@ -171,7 +171,7 @@ pub fn layers(
     folder: &Folder,
     mut options: Options,
     network: &Network,
-    schedule: Schedule,
+    schedule: AnySchedule,
     one_output: bool,
 ) -> Result<Vec<LayerCheck>> {
     let about = |layer: &NamedLayer| format!("layer `{}`", layer.name);

@@ -6,8 +6,10 @@ use anyhow::{Result, bail, ensure};
 use cheetah_network::{Network, ReadOptions, Skipped};
 use cheetah_synth::{Flow, Technology};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use dse::AnySchedule;
 use dse::cost::Costs;
 use dse::tune::Security;
+use itertools::Itertools;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -26,6 +28,11 @@ where
     };
     PossibleValuesParser::new(choices.iter().map(possible))
         .try_map(|name| serde_json::from_value::<T>(name.into()))
+}
+
+/// The names of the schedules, for a line of help.
+pub fn schedules() -> String {
+    AnySchedule::ALL.iter().join(", ")
 }
 
 pub fn security() -> impl TypedValueParser<Value = Security> {

@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use cheetah_bfv::Schedule;
+use cheetah_bfv::AnySchedule;
 use cheetah_hdl::Folder;
 use cheetah_io::output;
 use cheetah_network::image::{self, Preprocessing};
 use cheetah_network::onnx::Model;
 use clap::value_parser;
-use dse::infer::{Golden, Inference, LayerRun, Protocol, Rtl, Widths};
+use dse::infer::{EncryptedLayer, Golden, Inference, Protocol, Rtl, Widths};
 use dse::simulate;
 use dse::tune::{Security, Settings};
 use itertools::Itertools;
@@ -39,9 +39,8 @@ pub struct Args {
     /// Run the linear layers in Verilator, on the accelerator that `dse verilog` wrote here
     #[arg(long, value_name = "DIR")]
     rtl: Option<PathBuf>,
-    /// ia, pa or grouped
-    #[arg(long, value_name = "S", default_value_t = Schedule::Pa)]
-    schedule: Schedule,
+    #[arg(long, help = flags::schedules(), value_name = "S", default_value_t = AnySchedule::Pa)]
+    schedule: AnySchedule,
     /// Bits of security, by the HomomorphicEncryption.org table
     #[arg(long, value_name = "BITS", value_parser = flags::security(), default_value = "128")]
     security: Security,
@@ -127,7 +126,7 @@ fn on_rtl(protocol: &Protocol, path: &Path) -> Result<Inference> {
     protocol.run(rehearsal, &mut Rtl::compile(&folder)?)
 }
 
-fn describe(layer: &LayerRun) -> Value {
+fn describe(layer: &EncryptedLayer) -> Value {
     let params = layer.choice.params;
     let counts = layer.choice.shape.counts(layer.choice.chunk);
     json!({
@@ -155,7 +154,7 @@ fn summary(inference: &Inference) -> String {
         "RTL cycles",
         "seconds",
     ];
-    let row = |layer: &LayerRun| {
+    let row = |layer: &EncryptedLayer| {
         let params = layer.choice.params;
         let counts = layer.choice.shape.counts(layer.choice.chunk);
         vec![

@@ -9,6 +9,7 @@ mod exec;
 mod flags;
 mod infer;
 mod layers;
+mod noise;
 mod reproduce;
 mod sweep;
 mod synth;
@@ -27,6 +28,7 @@ pub enum Command {
     Synth(synth::Args),
     Characterize(characterize::Args),
     Audit(audit::Args),
+    Noise(noise::Args),
     Infer(infer::Args),
     Reproduce(reproduce::Args),
     Doctor(doctor::Args),
@@ -45,6 +47,7 @@ impl Command {
             Self::Synth(args) => synth::run(args),
             Self::Characterize(args) => characterize::run(args),
             Self::Audit(args) => audit::run(args),
+            Self::Noise(args) => noise::run(args),
             Self::Infer(args) => infer::run(args),
             Self::Reproduce(args) => reproduce::run(args),
             Self::Doctor(args) => doctor::run(args),

@@ -3,9 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use cheetah_io::output;
-use dse::reproduce::SECTIONS;
-use serde_json::json;
+use dse::reproduce;
 
 use super::console;
 
@@ -22,24 +20,10 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let mut page = "# The Cheetah paper, recomputed\n\nMade by `dse reproduce`. The paper is Reagen et al., HPCA 2021.\n".to_string();
-    let mut data = json!({"format": 1});
-    for make in SECTIONS {
-        let section = make()?;
-        page += &format!("\n## {}\n\n{}\n", section.title, section.text);
-        for (name, svg) in &section.figures {
-            output::write(&args.out.join(name), svg)?;
-            page += &format!("\n![{}]({name})\n", section.title);
-        }
-        data[section.key] = section.data;
-        log::info!("done: {}", section.title);
-    }
-    let path = args.out.join("paper.md");
-    output::write(&path, page)?;
-    output::write(&args.out.join("paper.json"), format!("{data:#}\n"))?;
+    let data = reproduce::write(&args.out)?;
     if args.json {
         console::print_json(&data)
     } else {
-        console::print(format!("wrote {}", path.display()))
+        console::print(format!("wrote {}", args.out.join("paper.md").display()))
     }
 }

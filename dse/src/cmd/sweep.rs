@@ -3,14 +3,14 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use cheetah_bfv::Schedule;
+use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, Folder};
 use dse::sweep::{self, Config, Method, Sweep};
 use dse::{report, simulate};
 use itertools::Itertools;
 
 use super::console;
-use super::flags::{CostArgs, ModelArgs};
+use super::flags::{self, CostArgs, ModelArgs};
 
 /// Networks that one design may be asked to serve.
 const MAX_MODELS: usize = 64;
@@ -25,9 +25,9 @@ const MAX_MODELS: usize = 64;
 pub struct Args {
     #[command(flatten)]
     model: ModelArgs,
-    /// ia, pa or grouped; repeat it for several
-    #[arg(long, value_name = "S", value_delimiter = ',', default_values_t = [Schedule::Pa, Schedule::Grouped])]
-    schedule: Vec<Schedule>,
+    #[arg(help = format!("{}; repeat it for several", flags::schedules()))]
+    #[arg(long, value_name = "S", value_delimiter = ',', default_values_t = sweep::default_schedules())]
+    schedule: Vec<AnySchedule>,
     /// YAML that changes the space, the limits or the budget of constraints/sweep.yaml
     #[arg(long, value_name = "F")]
     config: Option<PathBuf>,
@@ -57,13 +57,13 @@ impl Args {
     /// The one design to evaluate, and its clock if it has one.
     fn fixed(&self) -> Result<Option<(Design, Option<f64>)>> {
         if let (Some(dir), Some(id)) = (&self.from, &self.point) {
-            let (spec, clock_mhz) = sweep::point(dir, id)?;
+            let (design, clock_mhz) = sweep::point(dir, id)?;
             ensure!(
                 dir.canonicalize().ok() != self.out.canonicalize().ok(),
                 "this would replace the sweep in {} that it reads; give another --out",
                 dir.display()
             );
-            return Ok(Some((Design::new(spec)?, Some(clock_mhz))));
+            return Ok(Some((design, Some(clock_mhz))));
         }
         let Some(dir) = &self.design else { return Ok(None) };
         let folder = Folder::open(dir)?;
@@ -91,7 +91,7 @@ pub fn run(args: Args) -> Result<()> {
     let methods = args.schedule.iter().copied().unique().map(Method::from).collect_vec();
 
     let sweep = Sweep::run(&networks, &methods, &config, &costs)?;
-    sweep.notes.iter().for_each(|note| log::info!("note: {note}"));
+    sweep.notes().iter().for_each(|note| log::info!("note: {note}"));
     let manifest = report::write(&sweep, &args.out)?;
     if args.json {
         console::print_json(&manifest)

@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use cheetah_bfv::{Encryption, NoiseModel, Schedule};
+use cheetah_bfv::{AnySchedule, Encryption, NoiseModel};
 use cheetah_io::input::{name, suggest};
 use cheetah_io::output;
 use cheetah_network::{NamedLayer, Network};
 use clap::value_parser;
-use dse::tune::{self, Counting, Point, Security, Settings, Space};
+use dse::tune::{self, Candidate, Counting, SearchSpace, Security, Settings};
 use itertools::Itertools;
 use serde_json::{Value, json};
 
@@ -38,9 +38,8 @@ const COUNTINGS: &[(Counting, &str)] = &[
 pub struct Args {
     #[command(flatten)]
     model: ModelArgs,
-    /// ia, pa or grouped
-    #[arg(long, value_name = "S", default_value_t = Schedule::Pa)]
-    schedule: Schedule,
+    #[arg(long, help = flags::schedules(), value_name = "S", default_value_t = AnySchedule::Pa)]
+    schedule: AnySchedule,
     /// Bits of security, by the HomomorphicEncryption.org table
     #[arg(long, value_name = "BITS", value_parser = flags::security(), default_value = "128")]
     security: Security,
@@ -138,7 +137,7 @@ impl Args {
     }
 
     /// Whether the layer's worst-case sum can pass t/2 and wrap around.
-    fn may_wrap(&self, layer: &NamedLayer, point: &Point) -> bool {
+    fn may_wrap(&self, layer: &NamedLayer, point: &Candidate) -> bool {
         self.largest_product().saturating_mul(layer.shape.fan_in() as u64) > point.params.t / 2
     }
 }
@@ -196,13 +195,14 @@ fn plot(
     network: &Network,
     settings: &Settings,
     index: usize,
-    optimum: &Point,
+    optimum: &Candidate,
 ) -> Result<()> {
     let layer = &network.layers[index];
     let gazelle = tune::gazelle(network, args.counting, settings)
         .inspect_err(|error| log::info!("note: the plot has no baseline: {error:#}"))
         .ok();
-    let space = Space::new(&layer.shape, args.schedule, args.counting, &settings.for_layer(layer))?;
+    let space =
+        SearchSpace::new(&layer.shape, args.schedule, args.counting, &settings.for_layer(layer))?;
     let title = format!("{} {}: search space of {}", network.name, layer.name, args.schedule);
     let path = args.out.join(format!("{}-{}.svg", name::file(&layer.name), args.schedule));
     output::write(
@@ -213,7 +213,7 @@ fn plot(
     Ok(())
 }
 
-fn warnings(args: &Args, network: &Network, points: &[Point]) -> Vec<String> {
+fn warnings(args: &Args, network: &Network, points: &[Candidate]) -> Vec<String> {
     let mut warnings = Vec::new();
     let wrapping =
         network.layers.iter().zip(points).filter(|(layer, point)| args.may_wrap(layer, point));
@@ -241,8 +241,8 @@ fn whole(count: f64) -> String {
     format!("{:.0}", count.ceil())
 }
 
-fn describe(args: &Args, layer: &NamedLayer, point: &Point) -> Value {
-    let Point { params, work, .. } = point;
+fn describe(args: &Args, layer: &NamedLayer, point: &Candidate) -> Value {
+    let Candidate { params, work, .. } = point;
     let plan = point.layout.map(|layout| {
         let shape = layout.shape(params.windows());
         json!({
@@ -275,7 +275,7 @@ fn describe(args: &Args, layer: &NamedLayer, point: &Point) -> Value {
     })
 }
 
-fn summary(args: &Args, network: &Network, points: &[Point]) -> String {
+fn summary(args: &Args, network: &Network, points: &[Candidate]) -> String {
     let header = [
         "layer",
         "n",
@@ -290,9 +290,9 @@ fn summary(args: &Args, network: &Network, points: &[Point]) -> String {
         "keys",
         "client cts",
     ];
-    let shape = |point: &Point| point.layout.map(|layout| layout.shape(point.params.windows()));
-    let row = |(layer, point): (&NamedLayer, &Point)| {
-        let Point { params, work, .. } = point;
+    let shape = |point: &Candidate| point.layout.map(|layout| layout.shape(point.params.windows()));
+    let row = |(layer, point): (&NamedLayer, &Candidate)| {
+        let Candidate { params, work, .. } = point;
         let mut row = vec![
             layer.name.clone(),
             params.n.to_string(),
@@ -311,7 +311,7 @@ fn summary(args: &Args, network: &Network, points: &[Point]) -> String {
         }));
         row
     };
-    let total = |count: fn(&Point) -> f64| points.iter().map(count).sum::<f64>();
+    let total = |count: fn(&Candidate) -> f64| points.iter().map(count).sum::<f64>();
     format!(
         "{}\n\n{}, {}: {} HE_Mult, {} HE_Rotate, {:.3e} integer multiplications.\n\
          The budget is the bits of noise to spare at a failure probability of {:e} for a layer.",

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use cheetah_bfv::Schedule;
+use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, Folder, Spec};
 use cheetah_io::input::name;
 use cheetah_io::{Failed, output};
@@ -12,7 +12,7 @@ use dse::simulate::{self, LayerCheck};
 use serde_json::json;
 
 use super::console;
-use super::flags::ModelArgs;
+use super::flags::{self, ModelArgs};
 use super::verilog::{DEFAULT_CLOCK_MHZ, DEFAULT_FOLDER};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -42,9 +42,12 @@ pub struct Args {
     /// Simulate every copy of each multiplier tree, not one of each kind; slow in large designs
     #[arg(long)]
     every_tree: bool,
-    /// With --model: ia, pa or grouped [default: grouped if the design has more than one MAC unit in a lane, else pa]
+    #[arg(help = format!(
+        "With --model: {} [default: grouped if the design has more than one MAC unit in a lane, else pa]",
+        flags::schedules()
+    ))]
     #[arg(long, value_name = "S", requires = "model")]
-    schedule: Option<Schedule>,
+    schedule: Option<AnySchedule>,
     /// With --model: run one output ciphertext of each distinct layer shape
     #[arg(long, requires = "model")]
     one_output: bool,
@@ -78,8 +81,11 @@ impl Args {
         let network = self.model.one()?;
         let p = folder.design.parameters();
         simulate::expect_accelerator(folder)?;
-        let schedule =
-            self.schedule.unwrap_or(if p.macs > 1 { Schedule::Grouped } else { Schedule::Pa });
+        let schedule = self.schedule.unwrap_or(if p.macs > 1 {
+            AnySchedule::Grouped
+        } else {
+            AnySchedule::Pa
+        });
         let layers = simulate::layers(folder, options, &network, schedule, self.one_output)?;
         if self.json {
             let skipped = &network.skipped;

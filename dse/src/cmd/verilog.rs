@@ -3,11 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, ensure};
-use cheetah_hdl::{Design, Kernel, Multiplier, Reduction, Spec};
+use cheetah_hdl::internal::{FLAGS, Flag};
+use cheetah_hdl::{Design, Spec};
 use cheetah_io::input::{self, name};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Arg, ArgGroup, ArgMatches, Command, value_parser};
 use dse::sweep;
-use serde::de::DeserializeOwned;
 use serde_json::json;
 
 use super::console;
@@ -16,86 +17,47 @@ use super::console;
 pub const DEFAULT_FOLDER: &str = "out/rtl";
 pub const DEFAULT_CLOCK_MHZ: f64 = 400.0;
 
-/// Takes one of `names`, as the enum that serde knows by them.
-fn one_of<T: DeserializeOwned + Clone + Send + Sync + 'static>(
-    names: &'static [&'static str],
-) -> impl TypedValueParser<Value = T> {
-    PossibleValuesParser::new(names).try_map(|name| serde_json::from_value::<T>(name.into()))
+/// The design flags, from the generator's own table. Each has a default that fits the others.
+struct DesignFlags(Spec);
+
+impl clap::Args for DesignFlags {
+    fn augment_args(command: Command) -> Command {
+        let argument = |flag: &Flag| {
+            let argument = Arg::new(flag.name)
+                .long(flag.name.replace('_', "-"))
+                .value_name(flag.value_name)
+                .help(flag.help)
+                .help_heading("Design");
+            let choices = flag.choices();
+            if choices.is_empty() {
+                return argument.value_parser(value_parser!(usize));
+            }
+            let names = PossibleValuesParser::new(choices.clone());
+            let index = move |name| choices.iter().position(|&choice| choice == name);
+            argument.value_parser(names.map(move |name: String| index(name).unwrap_or_default()))
+        };
+        let group = ArgGroup::new("design").multiple(true).args(FLAGS.iter().map(|flag| flag.name));
+        command.args(FLAGS.iter().map(argument)).group(group)
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
 }
 
-const KERNELS: &[&str] = &[
-    "modmul",
-    "modadd",
-    "butterfly",
-    "ntt",
-    "intt",
-    "swap",
-    "decompose",
-    "compose",
-    "lane",
-    "pe",
-    "accelerator",
-];
+impl clap::FromArgMatches for DesignFlags {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let mut spec = Spec::default();
+        for flag in FLAGS {
+            flag.set(&mut spec, matches.get_one(flag.name).copied());
+        }
+        Ok(Self(spec))
+    }
 
-/// Each has a default that fits the others.
-#[derive(clap::Args, serde::Serialize)]
-#[group(id = "design", multiple = true)]
-#[command(next_help_heading = "Design")]
-struct Flags {
-    /// The top module [default: accelerator]
-    #[arg(long, value_parser = one_of::<Kernel>(KERNELS))]
-    kernel: Option<Kernel>,
-    /// Largest polynomial degree, a power of two from 16 to 32768 [default: 4096]
-    #[arg(long)]
-    n: Option<usize>,
-    /// Widest modulus, 16 to 62 [default: 60]
-    #[arg(long, value_name = "BITS")]
-    q_bits: Option<usize>,
-    /// Butterflies in an NTT [default: 4], or words at a time in a streaming kernel [default: 1]
-    #[arg(long, value_name = "N")]
-    unroll: Option<usize>,
-    /// Initiation interval: 1, 2 or 4 [default: 1]
-    #[arg(long, value_name = "N")]
-    ii: Option<usize>,
-    /// NTT units in a lane [default: 3]
-    #[arg(long, value_name = "N")]
-    digits: Option<usize>,
-    /// Processing elements, up to 1024 [default: 2]
-    #[arg(long, value_name = "N")]
-    pes: Option<usize>,
-    /// Lanes in a PE, up to 8192 [default: 2]
-    #[arg(long, value_name = "N")]
-    lanes: Option<usize>,
-    /// Multiply-accumulate units in a lane; 1 is the paper's lane [default: 1]
-    #[arg(long, value_name = "N")]
-    macs: Option<usize>,
-    /// Words in a row of a lane's buffers, and at a time in its multipliers [default: unroll / 4]
-    #[arg(long, value_name = "N")]
-    stream_words: Option<usize>,
-    /// 64-bit words in a beat of the command stream [default: enough for the weights, 8 to 256]
-    #[arg(long, value_name = "N")]
-    bus_words: Option<usize>,
-    /// 64-bit words in a beat of the result stream [default: 2 stream-words]
-    #[arg(long, value_name = "N")]
-    out_words: Option<usize>,
-    /// Input ciphertexts that each multiply-accumulate unit holds [default: 4]
-    #[arg(long, value_name = "N")]
-    input_slots: Option<usize>,
-    /// Ciphertexts in each of a PE's two output memories [default: 2]
-    #[arg(long, value_name = "N")]
-    output_slots: Option<usize>,
-    /// Banks of an NTT's memory: 2 with two ports, or 4 with one [default: 4 if ii is 1 and unroll is at most n/256]
-    #[arg(long, value_name = "N")]
-    banks: Option<usize>,
-    /// Register stages in an integer product: 1, 2 or 3 [default: 1]
-    #[arg(long, value_name = "N")]
-    pipeline: Option<usize>,
-    /// Booth trees for standard cells, or `*` for FPGA DSP blocks [default: tree]
-    #[arg(long, value_parser = one_of::<Multiplier>(&["tree", "inferred"]))]
-    multiplier: Option<Multiplier>,
-    /// How butterflies reduce their products [default: shoup]
-    #[arg(long, value_parser = one_of::<Reduction>(&["shoup", "barrett"]))]
-    butterfly: Option<Reduction>,
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        self.0 = Self::from_arg_matches(matches)?.0.or(self.0);
+        Ok(())
+    }
 }
 
 /// Emits the Verilog of a kernel or an accelerator.
@@ -123,7 +85,7 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    flags: Flags,
+    flags: DesignFlags,
 }
 
 /// The design of the flags and the file. An error names the one that it comes from.
@@ -141,14 +103,8 @@ fn design(flags: Spec, config: Option<&Path>) -> Result<Design> {
 
 pub fn run(args: Args) -> Result<()> {
     let (design, clock_mhz) = match args.from.zip(args.point) {
-        Some((folder, id)) => {
-            let (spec, clock_mhz) = sweep::point(&folder, &id)?;
-            (Design::new(spec)?, clock_mhz)
-        }
-        None => (
-            design(serde_json::from_value(json!(args.flags))?, args.config.as_deref())?,
-            DEFAULT_CLOCK_MHZ,
-        ),
+        Some((folder, id)) => sweep::point(&folder, &id)?,
+        None => (design(args.flags.0, args.config.as_deref())?, DEFAULT_CLOCK_MHZ),
     };
     let clock_mhz = args.clock_mhz.unwrap_or(clock_mhz);
     ensure!(

@@ -11,7 +11,7 @@ mod server;
 use std::time::Instant;
 
 use anyhow::{Context, Result, bail, ensure};
-use cheetah_bfv::{Modulus, Schedule};
+use cheetah_bfv::{AnySchedule, Modulus};
 use cheetah_hdl::Design;
 use cheetah_io::Failed;
 use cheetah_network::onnx::Model;
@@ -29,13 +29,13 @@ use server::{Engine, Server};
 pub struct Protocol<'a> {
     pub model: &'a Model,
     pub input: &'a [f64],
-    pub schedule: Schedule,
+    pub schedule: AnySchedule,
     pub widths: Widths,
     pub settings: Settings,
 }
 
 /// How one layer went.
-pub struct LayerRun {
+pub struct EncryptedLayer {
     pub name: String,
     pub choice: Choice,
     /// Measured on the ciphertexts that the client got back.
@@ -48,7 +48,7 @@ pub struct LayerRun {
 pub struct Inference {
     pub logits: Vec<f64>,
     pub plain_logits: Vec<f64>,
-    pub layers: Vec<LayerRun>,
+    pub layers: Vec<EncryptedLayer>,
 }
 
 impl Inference {
@@ -120,7 +120,7 @@ impl Protocol<'_> {
         name: &str,
         choice: Choice,
         layer: &Quantized,
-    ) -> Result<(Vec<i64>, LayerRun)> {
+    ) -> Result<(Vec<i64>, EncryptedLayer)> {
         let start = Instant::now();
         let plan = choice.plan()?;
         let mut client = Client::new(&plan);
@@ -132,7 +132,7 @@ impl Protocol<'_> {
 
         let t = Modulus::new(choice.params.t)?;
         let unmask = |(masked, mask): (&i64, &i64)| t.centre(t.reduce(masked - mask));
-        let run = LayerRun {
+        let run = EncryptedLayer {
             name: name.to_string(),
             choice,
             noise_budget_bits: client.noise_budget_bits(&response),
@@ -155,10 +155,10 @@ mod tests {
     #[test]
     fn the_client_alone_sees_only_fresh_random_values() {
         let layer = Layer::Dense(Dense { inputs: 2, outputs: 64, rows: 1 });
-        let choice = tune::best(&layer, Schedule::Pa, &Settings::default()).unwrap();
+        let choice = tune::best(&layer, AnySchedule::Pa, &Settings::default()).unwrap();
         let plan = choice.plan().unwrap();
         let mut client = Client::new(&plan);
-        let server = Server { plan: &plan, schedule: Schedule::Pa, weights: &[1; 128] };
+        let server = Server { plan: &plan, schedule: AnySchedule::Pa, weights: &[1; 128] };
         let request = client.request(&[0, 0]).unwrap();
         let shares = [(); 2].map(|()| {
             let (response, server_share) = server.respond(&mut Golden, &request).unwrap();
@@ -190,7 +190,7 @@ mod tests {
     #[test]
     fn a_wrong_sum_fails_the_check() {
         let model = Model::open(Path::new("tests/networks/functions.onnx"), &[]).unwrap();
-        let schedule = Schedule::Pa;
+        let schedule = AnySchedule::Pa;
         let settings = Settings::default();
         let widths = Widths { weight_bits: 8, activation_bits: 8 };
         let protocol = Protocol { model: &model, input: &[1.0; 81], schedule, widths, settings };

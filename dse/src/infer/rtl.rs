@@ -1,7 +1,7 @@
 //! The server's arithmetic on an emitted accelerator, in Verilator.
 
 use anyhow::{Context, Result};
-use cheetah_bfv::{Ciphertext, Layer, NttPoly, Ring, Schedule};
+use cheetah_bfv::{AnySchedule, Ciphertext, Layer, NttPoly, Ring};
 use cheetah_hdl::{Design, Folder, Parameters, Workload};
 use cheetah_sim::{Outcome, Simulation};
 
@@ -13,7 +13,7 @@ use crate::{simulate, sweep};
 pub fn tune(
     design: &Design,
     layer: &Layer,
-    schedule: Schedule,
+    schedule: AnySchedule,
     settings: &Settings,
 ) -> Result<Choice> {
     sweep::choose(design, layer, schedule, settings).with_context(|| {
@@ -48,7 +48,7 @@ impl Rtl {
 impl Engine for Rtl {
     fn product(&mut self, server: &Server, request: &Request) -> Result<Blocks> {
         let Server { plan, schedule, weights } = *server;
-        let work = Workload::new(plan.shape(), plan.context().params().digits(), schedule);
+        let work = Workload::under(plan.shape(), plan.context().params().digits(), schedule);
         log::info!("  about {} cycles", self.simulation.design().run(&work).cycles);
         self.count(self.simulation.layer(plan, &work, weights, &request.inputs, &request.keys))
     }

@@ -1,7 +1,7 @@
 //! The server: weights and masks. All that it gets of the client is a [`Request`].
 
 use anyhow::Result;
-use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly, Plan, Ring, Schedule};
+use cheetah_bfv::{AnySchedule, Ciphertext, GaloisKey, NttPoly, Plan, Ring};
 use rand::SeedableRng;
 use rand_chacha::ChaCha20Rng;
 
@@ -17,7 +17,7 @@ pub struct Request {
 /// What the server knows of a layer.
 pub struct Server<'a> {
     pub plan: &'a Plan,
-    pub schedule: Schedule,
+    pub schedule: AnySchedule,
     pub weights: &'a [i32],
 }
 

@@ -28,6 +28,11 @@ pub fn color(index: usize) -> RGBColor {
     RGBColor(red, green, blue)
 }
 
+/// The same colour, as CSS writes it.
+pub fn css_color(index: usize) -> String {
+    format!("#{:06x}", PALETTE[index % PALETTE.len()])
+}
+
 /// No font is loaded, so this is a little over the mean width of a sans-serif letter.
 pub fn text_width(text: &str, size: i32) -> i32 {
     text.chars().count() as i32 * size * 56 / 100
@@ -114,7 +119,6 @@ impl Canvas<'_> {
         Ok(self.0.draw(&PathElement::new(points, color.stroke_width(width)))?)
     }
 
-    #[cfg(test)]
     pub fn dashes(&self, points: &[Point], color: RGBColor) -> Result<()> {
         let points = points.iter().copied();
         Ok(self.0.draw(&plotters::element::DashedPathElement::new(
@@ -166,7 +170,7 @@ impl Canvas<'_> {
             let width = SYMBOL + text_width(&label, size);
             if x > start && x + width > SIZE.0 - EDGE {
                 x = start;
-                y = y + LINE_HEIGHT;
+                y += LINE_HEIGHT;
             }
             self.text(&label, (x + SYMBOL, y), HPos::Left, size)?;
             symbols.push((x + SYMBOL / 2, y));

@@ -9,6 +9,7 @@ mod scatter;
 
 pub use axis::Axis;
 pub use bars::Bars;
+pub use canvas::css_color;
 pub use scatter::{Plot, Style};
 
 #[cfg(test)]

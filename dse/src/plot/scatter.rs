@@ -23,7 +23,6 @@ pub enum Style {
     /// Markers on a line through the points in their order.
     Front,
     /// A dashed grey line, for a limit or a reference.
-    #[cfg(test)]
     Guide,
 }
 
@@ -128,7 +127,6 @@ impl Series {
             markers.iter().filter(|(x, y)| cells.insert((x / CELL, y / CELL))).collect_vec();
         match self.style {
             Style::Front => canvas.line(line, color(self.color), 4)?,
-            #[cfg(test)]
             Style::Guide => canvas.dashes(line, RGBColor(0x77, 0x77, 0x77))?,
             Style::Dots => {}
             Style::Cloud => {

@@ -38,7 +38,7 @@ pub fn svg(p: &Parameters) -> String {
     let top = 44;
     let row = 160;
     let bottom = 278;
-    let words = format!("{} words a beat", p.stream_words);
+    let words = format!("{} words at a time", p.stream_words);
     let lane = [
         ("HE_Mult", format!("{} MAC × {} words", p.macs, p.stream_words)),
         ("Swap", words.clone()),

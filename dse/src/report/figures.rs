@@ -1,7 +1,7 @@
 //! The plots of a sweep, as file names and SVG text.
 
 use anyhow::Result;
-use cheetah_bfv::Schedule;
+use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Kernel, Spec};
 use itertools::Itertools;
 
@@ -13,15 +13,15 @@ const SAMPLES: usize = 7;
 /// Points that are worse than the whole front by this factor would only squeeze it on the page.
 const REACH: f64 = 10.0;
 
+/// The colour after those of the schedules.
+pub(super) const PAPER_COLOR: usize = AnySchedule::ALL.len();
+
 type Figure = (String, String);
 
-/// Each schedule keeps its colour in every plot.
-fn color(schedule: Schedule) -> usize {
-    match schedule {
-        Schedule::Pa => 0,
-        Schedule::Grouped => 1,
-        Schedule::Ia => 2,
-    }
+/// Each schedule keeps its colour in every plot. Those of the default sweep take the first ones.
+pub(super) fn color(schedule: AnySchedule) -> usize {
+    let rank = |schedule: AnySchedule| (!schedule.facts().in_default_sweep, schedule);
+    AnySchedule::ALL.iter().filter(|&&other| rank(other) < rank(schedule)).count()
 }
 
 /// The front of latency against `figure`, an index into [`Point::figures`].
@@ -57,7 +57,7 @@ pub fn fronts(sweep: &Sweep) -> Result<Vec<Figure>> {
             plot.mark(&format!("{} ms", short(chosen.latency_ms)), color(schedule), xy(chosen));
         }
         if let Some(paper) = super::paper(sweep) {
-            plot.mark("the paper", 3, (paper[0], paper[figure]));
+            plot.mark("the paper", PAPER_COLOR, (paper[0], paper[figure]));
         }
         Ok((format!("{name}-latency.svg"), plot.svg()?))
     };

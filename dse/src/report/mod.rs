@@ -137,7 +137,7 @@ fn point_json(sweep: &Sweep, id: usize, dir: &Path) -> Value {
 
 fn summary(sweep: &Sweep, dir: &Path) -> Result<Value> {
     let schedule = |outcome: &Outcome| {
-        let pairs = izip!(sweep.networks, &sweep.points[outcome.chosen].chip.loads);
+        let pairs = izip!(&sweep.networks, &sweep.points[outcome.chosen].chip.loads);
         let networks: Vec<_> = pairs
             .map(|(network, load)| network_json(sweep, outcome, network, load))
             .try_collect()?;
@@ -203,7 +203,7 @@ pub fn comparison(sweep: &Sweep) -> (Vec<&'static str>, Vec<Vec<String>>) {
         } else {
             ""
         };
-        let flags = [Axis::Pes, Axis::Lanes, Axis::Macs, Axis::Unroll, Axis::Ii];
+        let flags = [Axis::PES, Axis::LANES, Axis::MACS, Axis::UNROLL, Axis::II];
         let more = [
             point.io_gbytes_per_s,
             point.energy_mj,
@@ -226,7 +226,7 @@ pub fn comparison(sweep: &Sweep) -> (Vec<&'static str>, Vec<Vec<String>>) {
 
 /// What each network takes on the chosen point: a header, and rows.
 fn by_network(sweep: &Sweep) -> (Vec<&'static str>, Vec<Vec<String>>) {
-    let point = &sweep.points[sweep.chosen];
+    let point = sweep.chosen();
     let row = |(network, load): (&Network, &Load)| {
         let figures = load_json(sweep, point, load);
         let keys = ["latency_ms", "power_w", "io_gbytes_per_s", "energy_mj", "off_chip_mj"];
@@ -239,7 +239,7 @@ fn by_network(sweep: &Sweep) -> (Vec<&'static str>, Vec<Vec<String>>) {
 
 /// The lines for the terminal.
 pub fn text(sweep: &Sweep, dir: &Path) -> String {
-    let chosen = &sweep.points[sweep.chosen];
+    let chosen = sweep.chosen();
     let (header, rows) = comparison(sweep);
     let mut blocks = vec![words::headline(sweep), output::table(&header, &rows)];
     if sweep.networks.len() > 1 {

@@ -2,8 +2,8 @@
 "use strict";
 
 const data = JSON.parse(document.getElementById("data").textContent);
+const COLORS = data.colors;
 const form = document.getElementById("limits");
-const COLORS = { pa: "#0072b2", grouped: "#e69f00", ia: "#009e73", paper: "#d55e00" };
 const MARGIN = { left: 62, right: 14, top: 10, bottom: 42 };
 const REACH_PIXELS = 24;
 

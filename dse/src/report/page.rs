@@ -2,11 +2,15 @@
 
 use std::path::Path;
 
+use cheetah_bfv::AnySchedule;
 use cheetah_io::input::name::html as escape;
 use itertools::Itertools;
 use serde_json::{Value, json};
 
-use super::{by_network, command, comparison, diagram, emit_command, limited_by, paper, words};
+use super::{
+    by_network, command, comparison, diagram, emit_command, figures, limited_by, paper, words,
+};
+use crate::plot::css_color;
 use crate::sweep::{Axis, PARTS, Point, Sweep, TIMES, front, short};
 
 /// Layers of a network that the page lists; sweep.json has them all.
@@ -28,7 +32,7 @@ fn list(lines: &[String]) -> String {
 
 /// The chosen design beside the paper's, and what limits it.
 fn opening(sweep: &Sweep, dir: &Path) -> String {
-    let chosen = &sweep.points[sweep.chosen];
+    let chosen = sweep.chosen();
     let cards = ["Latency", "Power", "Area"].into_iter().zip(["ms", "W", "mm²"]).enumerate();
     let cards = cards.map(|(index, (name, unit))| {
         let versus = paper(sweep).map(|paper| format!("the paper: {} {unit}", short(paper[index])));
@@ -170,7 +174,10 @@ fn data(sweep: &Sweep, dir: &Path) -> Value {
             "front": ids.sorted().dedup().map(details).collect_vec(),
         })
     });
+    let colors = AnySchedule::ALL.iter().map(|&each| (each.name(), figures::color(each)));
+    let colors = colors.chain([("paper", figures::PAPER_COLOR)]);
     json!({
+        "colors": colors.map(|(name, index)| (name, css_color(index))).collect::<Value>(),
         "figures": ([0, 1, 2].map(|i| sweep.points.iter().map(|p| p.figures()[i]).collect_vec())),
         "schedules": schedules.collect_vec(),
         "chosen": sweep.chosen,
@@ -194,7 +201,7 @@ pub fn html(sweep: &Sweep, dir: &Path, summary: &Value, figures: &[(String, Stri
         title = escape(&sweep.subject()),
         headline = escape(&words::headline(sweep)),
         opening = opening(sweep, dir),
-        diagram = diagram::svg(sweep.points[sweep.chosen].chip.design.parameters()),
+        diagram = diagram::svg(sweep.chosen().chip.design.parameters()),
         layers = layers(summary),
         plots = gallery(false),
         kernels = gallery(true),

@@ -65,11 +65,11 @@ pub fn caveats(sweep: &Sweep) -> Vec<String> {
     let all = [
         (true, "Figures are pre-layout, and leave out the client's time and its link.".to_string()),
         (
-            sweep.points[sweep.chosen].chip.interpolated,
+            sweep.chosen().chip.interpolated,
             "Its costs are interpolated between measured widths of q.".into(),
         ),
         (
-            sweep.points[sweep.chosen].clock_mhz > sweep.costs.origin.clock_mhz,
+            sweep.chosen().clock_mhz > sweep.costs.origin.clock_mhz,
             format!(
                 "Its clock is above the {} MHz of synthesis; only its cells and memories are known to meet it.",
                 sweep.costs.origin.clock_mhz
@@ -84,7 +84,7 @@ pub fn caveats(sweep: &Sweep) -> Vec<String> {
 /// What the imports, the cost table and the search left out or found doubtful.
 pub fn notes(sweep: &Sweep) -> Vec<String> {
     let mut notes = [&sweep.costs.notes[..], &sweep.notes].concat();
-    for network in sweep.networks {
+    for network in &sweep.networks {
         notes.extend(network.notes.iter().map(|note| format!("{}: {note}", network.name)));
         notes.extend(network.skipped.iter().map(|Skipped { name, op, reason, .. }| {
             format!("{}: {op} `{name}` is left out of every figure: {reason}", network.name)
@@ -96,7 +96,7 @@ pub fn notes(sweep: &Sweep) -> Vec<String> {
 pub fn assumptions(sweep: &Sweep) -> Vec<String> {
     let settings = &sweep.config.settings;
     let node = sweep.config.node;
-    let costs = sweep.costs;
+    let costs = &sweep.costs;
     let security = match settings.security.bits() {
         0 => "NO security".to_string(),
         bits => format!("{bits}-bit security by the HomomorphicEncryption.org table"),

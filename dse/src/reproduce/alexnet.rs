@@ -1,41 +1,45 @@
 //! AlexNet's parameter search and its speed-up by layer.
 
 use anyhow::Result;
-use cheetah_bfv::Schedule;
+use cheetah_bfv::AnySchedule;
 use cheetah_network::built_in;
 use itertools::{Itertools, izip};
 use serde_json::json;
 
 use super::{Section, table, times};
 use crate::plot::{Axis, Bars};
-use crate::tune::{Counting, Settings, Space, Speedups};
+use crate::tune::{Counting, SearchSpace, Settings, Speedups};
 
 /// The layers whose search the paper plots.
 const PLOTTED: [usize; 2] = [0, 5];
 
-pub fn section() -> Result<Section> {
+pub(super) fn section() -> Result<Section> {
     let network = built_in("alexnet")?;
     let settings = Settings::default();
     let speedups = Speedups::new(&network, Counting::Paper, &settings)?;
     let gazelle = &speedups.gazelle;
-    let tuned = speedups.tuned(Schedule::Ia);
+    let tuned = speedups.tuned(AnySchedule::Ia);
     let [tuning, with_pa] =
-        [Schedule::Ia, Schedule::Pa].map(|schedule| speedups.by_layer(schedule));
+        [AnySchedule::Ia, AnySchedule::Pa].map(|schedule| speedups.by_layer(schedule));
     let names = network.layers.iter().map(|layer| layer.name.as_str()).collect_vec();
 
     let mut figures = Vec::new();
     let mut points = 0;
     let mut safe = 0;
     for index in PLOTTED {
-        let space =
-            Space::new(&network.layers[index].shape, Schedule::Ia, Counting::Paper, &settings)?;
+        let space = SearchSpace::new(
+            &network.layers[index].shape,
+            AnySchedule::Ia,
+            Counting::Paper,
+            &settings,
+        )?;
         let title = format!("AlexNet {} (the paper's Layer{index}), Sched-IA", names[index]);
         figures.push((
             format!("alexnet-{}.svg", names[index]),
             space.plot(&title, &tuned[index], Some(&gazelle[index]))?,
         ));
-        points = points + space.points;
-        safe = safe + space.safe_points;
+        points += space.points;
+        safe += space.safe_points;
     }
     let mut bars = Bars::grouped(
         "AlexNet: speed-up over Gazelle",

@@ -1,7 +1,7 @@
-//! Past the paper: the two ResNet50 targets, and what each step from `pa` to `grouped` is worth.
+//! Past the paper: ResNet50 within two sets of limits, and what each step from `pa` to `grouped` is worth.
 
 use anyhow::Result;
-use cheetah_bfv::Schedule;
+use cheetah_bfv::AnySchedule;
 use cheetah_io::Failed;
 use cheetah_network::BUILT_IN;
 use itertools::Itertools;
@@ -11,19 +11,19 @@ use super::hardware::{PAPER_CLOCK, chosen, rerun, setup};
 use super::{Section, table};
 use crate::sweep::{Axis, Method, Point, short};
 
-const TARGETS: [(Schedule, &str, &str); 2] = [
-    (Schedule::Pa, "resnet50-pa.yaml", cheetah_constraints::RESNET50_PA),
-    (Schedule::Grouped, "resnet50-10ms.yaml", cheetah_constraints::RESNET50_10MS),
+const LIMITED: [(AnySchedule, &str, &str); 2] = [
+    (AnySchedule::Pa, "resnet50-pa.yaml", cheetah_constraints::RESNET50_PA),
+    (AnySchedule::Grouped, "resnet50-10ms.yaml", cheetah_constraints::RESNET50_10MS),
 ];
 
 /// Each adds to the one before.
 const STEPS: [(&str, Method); 3] = [
-    ("Sched-PA", Method { schedule: Schedule::Pa, alter: |_| {} }),
+    ("Sched-PA", Method { schedule: AnySchedule::Pa, alter: |_| {} }),
     (
         "+ add first, rotate once",
-        Method { schedule: Schedule::Pa, alter: |work| work.sums_first = true },
+        Method { schedule: AnySchedule::Pa, alter: |work| work.sums_first = true },
     ),
-    ("+ periodic weights", Method { schedule: Schedule::Grouped, alter: |_| {} }),
+    ("+ periodic weights", Method { schedule: AnySchedule::Grouped, alter: |_| {} }),
 ];
 
 /// The flags with which `dse verilog` emits `point`.
@@ -35,15 +35,15 @@ fn flags(point: &Point) -> String {
         .join(" ")
 }
 
-pub fn targets() -> Result<Section> {
+pub(super) fn limited() -> Result<Section> {
     let mut rows = Vec::new();
     let mut data = Vec::new();
     let mut designs = Vec::new();
-    for (schedule, file, yaml) in TARGETS {
+    for (schedule, file, yaml) in LIMITED {
         let (costs, mut config) = setup(yaml)?;
         let limits = config.goal.limits;
         let point = match chosen("resnet50", schedule.into(), &config, &costs) {
-            // A miss is a result too: give the quickest point within the other limits.
+            // If no point is quick enough, give the quickest point within the other limits.
             Err(error) if error.is::<Failed>() => {
                 config.goal.limits.latency_ms = None;
                 config.goal.budget.latency_ms = None;
@@ -51,35 +51,35 @@ pub fn targets() -> Result<Section> {
             }
             other => other?,
         };
-        let met = limits.hold(&point);
         let mut row = vec![format!("`{schedule}`, {file}"), limits.to_string()];
         row.extend(point.bounded().into_iter().chain([point.io_gbytes_per_s]).map(short));
-        row.push(if met { "met" } else { "**missed**" }.into());
         rows.push(row);
         designs.push(format!("- `{schedule}`: `dse verilog {} --out out/rtl`", flags(&point)));
-        data.push(json!({"schedule": schedule, "limits": limits, "met": met, "latency_ms": point.latency_ms,
+        data.push(json!({"schedule": schedule, "limits": limits, "met": limits.hold(&point), "latency_ms": point.latency_ms,
             "power_w": point.power_w, "area_mm2": point.area_mm2, "io_gbytes_per_s": point.io_gbytes_per_s,
             "port_gbytes_per_s": point.port_gbytes_per_s(), "design": point.chip.design.parameters()}));
     }
     let text = format!(
-        "ResNet50 at 5 nm and 400 MHz, with 128-bit security and a 20-bit t. Each row is the choice of \
-         `dse sweep --schedule S --config constraints/FILE`.\n\n{}\n\n{}",
-        table(&["Sweep", "Target", "ms", "W", "mm²", "Peak GB/s", "Mean GB/s", "Result"], rows),
+        "Each row is the choice of `dse sweep --schedule S --config constraints/FILE`, on the assumptions above. \
+         Both files keep to the paper's clock and power, and to a fifth of its area. The second also narrows the \
+         ports to what one stack of HBM2 carries.\n\n{}\n\n{}",
+        table(&["Sweep", "Limits", "ms", "W", "mm²", "Peak GB/s", "Mean GB/s"], rows),
         designs.join("\n")
     );
     Ok(Section {
         key: "targets",
-        title: "Past the paper: two targets",
+        title: "Past the paper: ResNet50 within its power",
         text,
         figures: Vec::new(),
         data: json!(data),
     })
 }
 
-pub fn steps() -> Result<Section> {
+pub(super) fn steps() -> Result<Section> {
     let (costs, config) = setup(PAPER_CLOCK)?;
     // Adding first needs the multipliers that only the space of `grouped` has.
-    let macs = config.space(Schedule::Grouped).macs.unwrap_or_default();
+    let grouped = config.space(AnySchedule::Grouped);
+    let macs = grouped.list(Axis::MACS).unwrap_or_default();
     let (_, summing) = setup(&format!("{PAPER_CLOCK}\nmacs: {macs:?}"))?;
     let configs = [&config, &summing, &config];
     let chips = STEPS
@@ -121,7 +121,7 @@ pub fn steps() -> Result<Section> {
          Full weights still fill the ports, so the gain is in the chip's energy and size more than in time.\n\
          3. **Periodic weights** is `grouped`: interleaved channels, padded images, rotations split between inputs \
          and sums, and each weight plaintext sent as its few distinct NTT words.\n\n\
-         Each step has its own chip: the one that a sweep chooses for ResNet50 under that step, at 400 MHz within \
+         Each step has its own chip: the one that a sweep chooses for ResNet50 under that step, at the paper's clock, within \
          {} and {}. All five networks run on it. Each layer takes the layout with the fewest cycles \
          there, which may not have the fewest rotations.\n\n{}\n\n{}",
         config.goal.budget,

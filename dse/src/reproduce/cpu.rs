@@ -6,7 +6,7 @@ use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly, Ring, Schedule, ntt_prime};
+use cheetah_bfv::{AnySchedule, Ciphertext, GaloisKey, NttPoly, Ring, ntt_prime};
 use cheetah_network::built_in;
 use itertools::{Itertools, izip};
 use rand::SeedableRng;
@@ -16,8 +16,8 @@ use super::{Section, table};
 use crate::plot::{Axis, Bars};
 use crate::tune::{self, Settings};
 
-/// The paper's time for unencrypted ResNet50, and its target.
-const TARGET_SECONDS: f64 = 0.1;
+/// The paper's time for unencrypted ResNet50, which it sets out to match.
+const PLAIN_SECONDS: f64 = 0.1;
 const KERNELS: [&str; 4] = ["NTT", "HE_Rotate without NTT", "HE_Mult", "HE_Add"];
 
 /// Seconds that one call of each kernel takes on one core of this machine.
@@ -45,7 +45,7 @@ fn fastest<T>(mut run: impl FnMut() -> T) -> f64 {
         let before = Instant::now();
         black_box(run());
         least = least.min(before.elapsed());
-        runs = runs + 1;
+        runs += 1;
     }
     least.as_secs_f64()
 }
@@ -82,22 +82,22 @@ impl KernelSeconds {
     }
 }
 
-/// Powers of two that bring the sum of `seconds` within the target: the slowest kernel doubles.
+/// Powers of two that bring the sum of `seconds` within that time: the slowest kernel doubles.
 fn needed(seconds: [f64; 4]) -> [f64; 4] {
     let mut factors = [1.0; 4];
     loop {
         let left: [f64; 4] = std::array::from_fn(|kernel| seconds[kernel] / factors[kernel]);
         match left.into_iter().position_max_by(f64::total_cmp) {
-            Some(slowest) if left.iter().sum::<f64>() > TARGET_SECONDS => factors[slowest] *= 2.0,
+            Some(slowest) if left.iter().sum::<f64>() > PLAIN_SECONDS => factors[slowest] *= 2.0,
             _ => return factors,
         }
     }
 }
 
-pub fn section() -> Result<Section> {
+pub(super) fn section() -> Result<Section> {
     let choices =
         tune::each_layer(&built_in("resnet50")?, &Settings::default(), |layer, settings| {
-            tune::best(layer, Schedule::Pa, settings)
+            tune::best(layer, AnySchedule::Pa, settings)
         })?;
     let mut timed = BTreeMap::new();
     let mut seconds = [0.0; 4];
@@ -132,17 +132,18 @@ pub fn section() -> Result<Section> {
         "all".into(),
         format!("{total:.0}"),
         "100%".into(),
-        format!("{:.0}×", total / TARGET_SECONDS),
+        format!("{:.0}×", total / PLAIN_SECONDS),
         "970 s".into(),
     ];
     let text = format!(
         "ResNet50 under tuned Sched-PA: each kernel of the golden model is timed on one core of the machine that \
          runs this command ({}), and multiplied by the plans' counts. The speed-ups are powers of two, found by \
-         doubling the slowest kernel until the sum is within 100 ms.\n\n{}\n\n\
+         doubling the slowest kernel until the sum is within the paper's {} ms for the unencrypted network.\n\n{}\n\n\
          The paper times a whole run in SEAL on a Xeon E5-2667, with a long tail of construction and destruction \
          that a kernel's best time, from a warm cache, leaves out. It does not give its operation counts; ours has \
          {:.2} million rotations. Its GPU study is quoted, not run: cuHE on a GTX 1080 Ti speeds the NTT up 120× at most.",
         std::env::consts::ARCH,
+        PLAIN_SECONDS * 1e3,
         table(&["Kernel", "Seconds", "Share", "Speed-up needed", "Paper"], rows.chain([all])),
         rotations / 1e6,
     );
@@ -163,7 +164,7 @@ pub fn section() -> Result<Section> {
 #[cfg(test)]
 mod tests {
     #[test]
-    fn the_slowest_kernel_doubles_until_the_target_is_met() {
+    fn the_slowest_kernel_doubles_until_the_sum_is_short_enough() {
         assert_eq!(super::needed([0.5, 0.04, 0.02, 0.0]), [16.0, 1.0, 1.0, 1.0]);
     }
 }

@@ -1,8 +1,8 @@
 //! The paper's hardware results: its kernels, its ResNet50 front, and its generality table.
 
 use anyhow::{Context, Result};
-use cheetah_bfv::Schedule;
-use cheetah_hdl::Kernel;
+use cheetah_bfv::AnySchedule;
+use cheetah_hdl::{Design, Kernel, Parameters};
 use cheetah_io::input::Yaml;
 use cheetah_network::built_in;
 use itertools::{Itertools, izip};
@@ -12,7 +12,7 @@ use super::cpu::KernelSeconds;
 use super::{Section, table, times};
 use crate::cost::Costs;
 use crate::report::{self, figures};
-use crate::sweep::{self, Config, KernelPoint, Method, Point, Sweep, front, short};
+use crate::sweep::{self, Axis, Config, KernelPoint, Method, Point, Sweep, front, short};
 
 /// The default sweep, held to the paper's clock.
 pub const PAPER_CLOCK: &str = "clock_mhz: 400";
@@ -38,11 +38,15 @@ pub fn rerun(point: &Point, network: &str, method: Method, costs: &Costs) -> Res
     chosen(network, method, &config, costs)
 }
 
-pub fn kernels() -> Result<Section> {
+pub(super) fn kernels() -> Result<Section> {
     let (costs, config) = setup(PAPER_CLOCK)?;
-    let space = config.space(Schedule::Pa);
-    let n = 4096;
+    let space = config.space(AnySchedule::Pa);
+    // The size at which the kernels are swept.
+    let size = Design::new(space.spec(Default::default(), &[Axis::N, Axis::Q_BITS]))?;
+    let Parameters { n, q_bits, .. } = *size.parameters();
     let digits = 3;
+    let clock_mhz = space.clocks()[0];
+    let nm = config.node.nm;
     let cpu = KernelSeconds::measure(n, digits)?;
     let work = [
         ("HE_Mult", Kernel::Modmul, cpu.he_mult / 2.0),
@@ -62,7 +66,7 @@ pub fn kernels() -> Result<Section> {
         let energy = |point: &&KernelPoint| point.latency_us * point.power_w;
         let frugal =
             curve.iter().map(|&i| &points[i]).min_by(|a, b| energy(a).total_cmp(&energy(b)));
-        let frugal = frugal.with_context(|| format!("no {kernel} kernel meets 400 MHz"))?;
+        let frugal = frugal.with_context(|| format!("no {kernel} kernel meets {clock_mhz} MHz"))?;
         let p = frugal.design.parameters();
         let fastest = &points[curve[0]];
         let [speedup, most] = [frugal, fastest].map(|point| seconds * 1e6 / point.latency_us);
@@ -82,7 +86,7 @@ pub fn kernels() -> Result<Section> {
     }
     let header = ["Kernel", "CPU µs", "Unroll, II", "µs", "mW", "Speed-up", "At the fastest point"];
     let text = format!(
-        "One polynomial of degree {n}, with a 60-bit q in {digits} digits, at 400 MHz and 5 nm. As in the paper, each \
+        "One polynomial of degree {n}, with a {q_bits}-bit q in {digits} digits, at {clock_mhz} MHz and {nm} nm. As in the paper, each \
          kernel is taken at the point of its power-latency front that uses least energy.\n\n{}\n\n\
          The paper finds up to 40×, and about 10× on average, over SEAL on a 3 GHz Xeon. The CPU here runs our golden \
          model, and its times change with the machine. Our speed-ups follow from how wide the sweep lets a \
@@ -98,10 +102,10 @@ pub fn kernels() -> Result<Section> {
     })
 }
 
-pub fn front() -> Result<Section> {
+pub(super) fn front() -> Result<Section> {
     let (costs, config) = setup("")?;
     let networks = [built_in("resnet50")?];
-    let methods = [Schedule::Pa, Schedule::Grouped].map(Method::from);
+    let methods = sweep::default_schedules().map(Method::from).collect_vec();
     let sweep = Sweep::run(&networks, &methods, &config, &costs)?;
     let (header, rows) = report::comparison(&sweep);
     let mut plots = figures::fronts(&sweep)?;
@@ -121,7 +125,7 @@ pub fn front() -> Result<Section> {
          idle here, since all lanes of a PE share one Galois key. The paper counts no weights on its ports; here \
          they cross them, which bounds the fast end of `pa`. The libraries differ too: Nangate45 and its SRAM \
          estimates, against a commercial 40 nm library and compiler.\n\nThe figures rest on these assumptions.\n\n{}",
-        config.goal.rule(&sweep.points[sweep.chosen]),
+        config.goal.rule(sweep.chosen()),
         table(&header, rows),
         remarks.join("\n"),
         report::assumptions(&sweep).iter().map(|line| format!("- {line}")).join("\n")
@@ -130,10 +134,10 @@ pub fn front() -> Result<Section> {
     Ok(Section { key: "front", title: "ResNet50's front", text, figures: plots, data: json!(data) })
 }
 
-pub fn generality() -> Result<Section> {
+pub(super) fn generality() -> Result<Section> {
     let (costs, config) = setup(PAPER_CLOCK)?;
     let networks = ["resnet50", "vgg16", "alexnet"];
-    let pa = Method::from(Schedule::Pa);
+    let pa = Method::from(AnySchedule::Pa);
     let paper = ["100 ms, 0%, 8-512", "215 ms, 59%, 16-256", "77 ms, 28%, 16-128"];
     let own: Vec<_> =
         networks.iter().map(|name| chosen(name, pa, &config, &costs)).try_collect()?;
@@ -157,7 +161,7 @@ pub fn generality() -> Result<Section> {
     let header =
         ["Model", "ms", "W", "ms on its own design", "Increase", "Its own PEs-lanes", "Paper"];
     let text = format!(
-        "Each network under Sched-PA on the design chosen for ResNet50, and on the design chosen for itself, at 400 MHz \
+        "Each network under Sched-PA on the design chosen for ResNet50, and on the design chosen for itself, at the paper's clock, \
          within {}.\n\n{}\n\n\
          The paper puts its loss down to counts of outputs and partials that do not divide by its 8 PEs and 512 lanes. \
          Here a network's own design may differ in every flag, the ports and buffers included, and each layer is \

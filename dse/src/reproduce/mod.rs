@@ -6,34 +6,57 @@ mod cpu;
 mod hardware;
 mod speedups;
 
+use std::path::Path;
+
 use anyhow::Result;
-use cheetah_io::output::markdown_table as table;
-use serde_json::Value;
+use cheetah_io::output::{self, markdown_table as table};
+use serde_json::{Value, json};
 
 /// One figure or table of the paper.
-pub struct Section {
+struct Section {
     /// Its key in the JSON output.
-    pub key: &'static str,
-    pub title: &'static str,
+    key: &'static str,
+    title: &'static str,
     /// Markdown, with the reasons for any difference from the paper.
-    pub text: String,
+    text: String,
     /// File names and SVG text.
-    pub figures: Vec<(String, String)>,
+    figures: Vec<(String, String)>,
     /// The figures of the text, for scripts.
-    pub data: Value,
+    data: Value,
 }
 
 /// Every section, in the paper's order.
-pub const SECTIONS: &[fn() -> Result<Section>] = &[
+const SECTIONS: &[fn() -> Result<Section>] = &[
     alexnet::section,
     speedups::section,
     cpu::section,
     hardware::kernels,
     hardware::front,
     hardware::generality,
-    beyond::targets,
+    beyond::limited,
     beyond::steps,
 ];
+
+/// Writes paper.md, paper.json and the plots into `folder`. Returns what paper.json holds.
+pub fn write(folder: &Path) -> Result<Value> {
+    let mut page = "# The Cheetah paper, recomputed\n\n\
+        Made by `dse reproduce`. The paper is Reagen et al., HPCA 2021.\n"
+        .to_string();
+    let mut data = json!({"format": 1});
+    for make in SECTIONS {
+        let section = make()?;
+        page += &format!("\n## {}\n\n{}\n", section.title, section.text);
+        for (name, svg) in &section.figures {
+            output::write(&folder.join(name), svg)?;
+            page += &format!("\n![{}]({name})\n", section.title);
+        }
+        data[section.key] = section.data;
+        log::info!("done: {}", section.title);
+    }
+    output::write(&folder.join("paper.md"), page)?;
+    output::write(&folder.join("paper.json"), format!("{data:#}\n"))?;
+    Ok(data)
+}
 
 /// A speed-up, or a dash where there is none.
 fn times(speedup: impl Into<Option<f64>>) -> String {

@@ -1,7 +1,7 @@
 //! The speed-up of the five networks over Gazelle, in integer multiplications.
 
 use anyhow::Result;
-use cheetah_bfv::Schedule;
+use cheetah_bfv::{AnySchedule, Params};
 use cheetah_network::{BUILT_IN, NamedLayer, Network, built_in};
 use itertools::Itertools;
 use serde_json::{Value, json};
@@ -29,7 +29,7 @@ const ROWS: [(&str, [Option<f64>; 2]); 7] = [
 ];
 
 /// A schedule's speed-up for each of [`ROWS`].
-fn column(networks: &[Speedups], schedule: Schedule) -> Option<Vec<f64>> {
+fn column(networks: &[Speedups], schedule: AnySchedule) -> Option<Vec<f64>> {
     let mut all: Vec<f64> =
         networks.iter().map(|network| network.total(schedule)).collect::<Option<_>>()?;
     let mean = all.len() as f64 / all.iter().map(|x| x.recip()).sum::<f64>();
@@ -39,7 +39,8 @@ fn column(networks: &[Speedups], schedule: Schedule) -> Option<Vec<f64>> {
 
 /// The table of one way of counting, and its data.
 fn compare(networks: &[Speedups]) -> (String, Value) {
-    let columns = Schedule::ALL.map(|schedule| column(networks, schedule));
+    let columns = [AnySchedule::Ia, AnySchedule::Pa, AnySchedule::Grouped]
+        .map(|schedule| column(networks, schedule));
     let cells =
         |row: usize| columns.each_ref().map(|column| column.as_ref().map(|column| column[row]));
     let baseline = |row: usize| networks.get(row).map(|network| network.gazelle[0].params);
@@ -72,7 +73,7 @@ fn compare(networks: &[Speedups]) -> (String, Value) {
 fn sensitivity(network: &Network, settings: &Settings) -> Result<String> {
     let counting = Counting::PerPartial;
     let tuned = tune::each_layer(network, settings, |layer, settings| {
-        counting.tune(layer, Schedule::Pa, settings)
+        counting.tune(layer, AnySchedule::Pa, settings)
     })?;
     let row = |window_bits: u32| {
         let cell = |digit_bits| {
@@ -88,32 +89,45 @@ fn sensitivity(network: &Network, settings: &Settings) -> Result<String> {
     Ok(table(&["Baseline, at most", "A of 9 bits", "6", "4", "2"], rows))
 }
 
+/// `3`, or `3 to 5`.
+fn span(values: impl Iterator<Item = u64>) -> String {
+    let (least, most) = values.minmax().into_option().unwrap_or_default();
+    if least == most { least.to_string() } else { format!("{least} to {most}") }
+}
+
 /// Why the figures differ from the paper's, with the evidence computed on `network`.
 fn reasons(network: &Network, settings: &Settings) -> Result<String> {
     let tuned = tune::each_layer(network, settings, |layer, settings| {
-        Counting::Paper.tune(layer, Schedule::Pa, settings)
+        Counting::Paper.tune(layer, AnySchedule::Pa, settings)
     })?;
     let narrowest = tune::gazelle_within(network, Counting::Paper, settings, [1, 1])?;
     let ceiling = times(tune::int_mults(&narrowest) / tune::int_mults(&tuned));
     let fits = |layer: &&NamedLayer| {
-        Counting::PaperWorstCase.tune(&layer.shape, Schedule::Pa, settings).is_ok()
+        Counting::PaperWorstCase.tune(&layer.shape, AnySchedule::Pa, settings).is_ok()
     };
     let fitting = network.layers.iter().filter(fits).count();
     let layers = network.layers.len();
     let name = &network.name;
+    let gazelle = tune::gazelle(network, Counting::Paper, settings)?[0].params;
+    let Params { n, t, .. } = gazelle;
+    let q_bits = gazelle.q.ilog2() + 1;
+    let windows = gazelle.windows();
+    let gazelle_digits = gazelle.digits();
+    let tuned_digits = span(tuned.iter().map(|layer| layer.params.digits() as u64));
+    let tuned_t = span(tuned.iter().map(|layer| layer.params.t));
     Ok(format!(
         "### Why they differ\n\n\
          - **The paper does not give its baseline's parameters, and Gazelle's released ones are already near the \
-         best for Sched-IA.** A rotation costs in proportion to its digits: 7 to 9 for Gazelle, 3 under Sched-PA. \
+         best for Sched-IA.** A rotation costs in proportion to its digits: on {name}, {gazelle_digits} for Gazelle and {tuned_digits} under Sched-PA. \
          That ratio is nearly all of the gain that the paper's tables allow. With 1-bit windows and 1-bit digits \
          in the baseline, they give {ceiling} on {name}.\n\
          - **The tables charge no rotation for a window,** though each window is a ciphertext of its own. Charging \
-         them doubles the baseline. The paper's figure then needs a baseline that decomposes far more than its \
+         them multiplies the baseline by its {windows} windows. The paper's figure then needs a baseline that decomposes far more than its \
          noise requires: see the table below.\n\
          - **The paper's noise model is not given in full.** Under its printed bounds, {fitting} of {name}'s \
          {layers} layers fit a 60-bit q. It scales them by a factor that it does not give; we add variances instead.\n\
-         - **Tuning alone can lose.** The baseline has a 60-bit q at n = 2048, and a t of 557057. The tuner must take \
-         n = 4096 for that q, and its t is the largest prime of 20 bits.\n\
+         - **Tuning alone can lose.** The baseline has a {q_bits}-bit q at n = {n}, and a t of {t}. The tuner must take \
+         a larger n for that q to be secure, and its t is {tuned_t}.\n\
          - **Gazelle's code rotates an input once for all outputs, and splits it into digits once for all \
          rotations.** Sched-PA can do neither, so against that code it loses on the large networks. `grouped` \
          shares its rotations, and wins.\n\n\
@@ -122,7 +136,7 @@ fn reasons(network: &Network, settings: &Settings) -> Result<String> {
     ))
 }
 
-pub fn section() -> Result<Section> {
+pub(super) fn section() -> Result<Section> {
     let settings = Settings::default();
     let networks: Vec<Network> = BUILT_IN.into_iter().map(built_in).collect::<Result<_>>()?;
     let mut text = "The baseline is Sched-IA with Gazelle's released n = 2048, 60-bit q, t and σ, which are **below \
@@ -147,7 +161,7 @@ pub fn section() -> Result<Section> {
             .collect::<Result<_>>()?;
         let (table, rows) = compare(&speedups);
         text += &format!("### {title}\n\n{table}\n\n");
-        bars.series(label, speedups.iter().filter_map(|network| network.total(Schedule::Pa)));
+        bars.series(label, speedups.iter().filter_map(|network| network.total(AnySchedule::Pa)));
         data.push(json!({"counting": counting, "rows": rows}));
     }
     text += &reasons(&built_in("resnet50")?, &settings)?;

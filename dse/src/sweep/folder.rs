@@ -20,8 +20,8 @@ const POINTS_BYTES: u64 = 1024 * MIB;
 /// The column of a design flag. The interface names two of them for the NTT.
 fn column(axis: Axis) -> &'static str {
     match axis {
-        Axis::Unroll => "ntt_unroll",
-        Axis::Ii => "ntt_ii",
+        Axis::UNROLL => "ntt_unroll",
+        Axis::II => "ntt_ii",
         _ => axis.name(),
     }
 }
@@ -45,15 +45,15 @@ fn csv(rows: impl Iterator<Item = Map<String, Value>>) -> Result<Vec<u8>> {
     Ok(writer.into_inner()?)
 }
 
-impl Sweep<'_> {
+impl Sweep {
     /// A point, as a line of the CSV files holds it.
-    pub fn row(&self, id: usize) -> Map<String, Value> {
+    pub(crate) fn row(&self, id: usize) -> Map<String, Value> {
         let point @ Point { chip, .. } = &self.points[id];
         let mut row = Map::new();
         row.insert("id".into(), json!(id));
         row.insert("schedule".into(), json!(chip.schedule));
         for &axis in Axis::ALL {
-            row.insert(column(axis).into(), scalar(&axis.of(chip.design.parameters())));
+            row.insert(column(axis).into(), axis.json_of(chip.design.parameters()));
         }
         let load = chip.load();
         let figures = [
@@ -90,7 +90,10 @@ fn kernel_row(point: &KernelPoint) -> Map<String, Value> {
         "latency_us": point.latency_us, "power_w": point.power_w, "area_mm2": point.area_mm2,
         "interpolated": point.interpolated, "pareto": point.pareto,
     });
-    row.as_object().cloned().unwrap_or_default()
+    let mut row = row.as_object().cloned().unwrap_or_default();
+    let later = Axis::ALL.iter().filter(|axis| axis.is_optional());
+    row.extend(later.map(|axis| (axis.name().into(), axis.json_of(p))));
+    row
 }
 
 /// The manifest of the sweep in `dir`.
@@ -150,7 +153,7 @@ pub fn write(
 }
 
 /// The design and the clock in MHz of the point `id`, or `chosen`, of the sweep in `dir`.
-pub fn point(dir: &Path, id: &str) -> Result<(Spec, f64)> {
+pub fn point(dir: &Path, id: &str) -> Result<(Design, f64)> {
     let chosen = manifest(dir)?["chosen"]["id"].to_string();
     let id = if id.trim().eq_ignore_ascii_case("chosen") { &chosen } else { id };
     let path = dir.join(POINTS);
@@ -180,13 +183,16 @@ pub fn point(dir: &Path, id: &str) -> Result<(Spec, f64)> {
             |key: &str| anyhow::Ok(record.get(find(key)?).unwrap_or_default().to_lowercase());
         let mut spec = Spec::default();
         for &axis in Axis::ALL {
+            if axis.is_optional() && find(column(axis)).is_err() {
+                continue;
+            }
             let field = serde_json::from_value(json!({axis.name(): scalar(&cell(column(axis))?)}));
             spec = spec.or(field.map_err(|error| anyhow!("{place}: {}: {error}", column(axis)))?);
         }
-        Design::new(spec).with_context(|| place.clone())?;
+        let design = Design::new(spec.stored()).with_context(|| place.clone())?;
         let clock = cell("clock_mhz")?.replace(',', ".").parse::<f64>().ok();
         let clock = clock.filter(|clock| clock.is_finite() && *clock > 0.0);
-        return Ok((spec, clock.with_context(|| format!("{place}: clock_mhz must be above 0"))?));
+        return Ok((design, clock.with_context(|| format!("{place}: clock_mhz must be above 0"))?));
     }
     bail!("{shown} has no point {}; give the `id` of one of its {count} points", name::quote(id))
 }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Point;
 
-/// Objectives closer than this count as equal: the cycle model is held to 2 % of the RTL.
+/// Objectives closer than this count as equal, so that a gain too small to trust buys no area.
 const TIE: f64 = 1.02;
 
 /// Upper bounds on a point's figures.

@@ -5,9 +5,10 @@ use cheetah_synth::Node;
 use itertools::Itertools;
 use rayon::prelude::*;
 
+use super::Axis;
 use super::front;
 use super::point::rounded;
-use super::space::{Axis, Place, Space};
+use super::space::{Place, Space};
 use crate::cost::Costs;
 
 /// A kernel at a clock, fed a steady stream of polynomials.
@@ -25,22 +26,16 @@ pub struct KernelPoint {
 }
 
 /// The flags that change `kernel`, besides the degree and the width.
-pub fn axes(kernel: Kernel) -> &'static [Axis] {
-    use Axis::{Banks, Butterfly, Ii, Multiplier, Pipeline, StreamWords, Unroll};
-    match kernel {
-        Kernel::Modadd | Kernel::Decompose | Kernel::Swap => &[Unroll, Ii],
-        Kernel::Modmul | Kernel::Compose => &[Unroll, Ii, Pipeline, Multiplier],
-        Kernel::Butterfly => &[Unroll, Ii, Pipeline, Multiplier, Butterfly],
-        _ => &[Unroll, Ii, Pipeline, Multiplier, Butterfly, StreamWords, Banks],
-    }
+pub fn axes(kernel: Kernel) -> Vec<Axis> {
+    kernel.shaping_flags().into_iter().filter_map(Axis::named).collect()
 }
 
 /// Every point of `kernel` that can be built and priced and meets its clock, at the largest degree
 /// and width of `space`.
 pub fn sweep(kernel: Kernel, space: &Space, costs: &Costs, node: Node) -> Vec<KernelPoint> {
-    let sizes = [Axis::N, Axis::QBits];
+    let sizes = [Axis::N, Axis::Q_BITS];
     let base = sizes.iter().fold(Place::default(), |p, &axis| p.with(axis, space.len(axis) - 1));
-    let given = [axes(kernel), &sizes].concat();
+    let given = [&axes(kernel)[..], &sizes].concat();
     let design = |place| {
         let mut spec = space.spec(place, &given);
         spec.kernel = Some(kernel);
@@ -65,7 +60,7 @@ pub fn sweep(kernel: Kernel, space: &Space, costs: &Costs, node: Node) -> Vec<Ke
         });
         Some(points.collect_vec())
     };
-    let designs = space.grid(base, axes(kernel)).into_iter().filter_map(design).collect_vec();
+    let designs = space.grid(base, &axes(kernel)).into_iter().filter_map(design).collect_vec();
     let mut points: Vec<_> = designs.into_par_iter().filter_map(at_clocks).flatten().collect();
     for index in front::pareto(points.iter().map(|p| [p.latency_us, p.power_w, p.area_mm2])) {
         points[index].pareto = true;

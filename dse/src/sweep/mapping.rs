@@ -3,24 +3,25 @@
 use std::collections::HashMap;
 
 use anyhow::Result;
-use cheetah_bfv::{Layer, Schedule};
+use cheetah_bfv::{AnySchedule, Layer};
 use cheetah_hdl::{Design, Run, Workload};
 use cheetah_io::Failed;
 use cheetah_network::Network;
 use itertools::{Itertools, iproduct};
 
+use super::Axis;
 use super::space::Space;
 use crate::tune::{self, Alternative, Choice, Settings};
 
 /// A schedule, perhaps with one of its steps added or taken away, to see what that step is worth.
 #[derive(Clone, Copy)]
 pub struct Method {
-    pub schedule: Schedule,
+    pub schedule: AnySchedule,
     pub alter: fn(&mut Workload),
 }
 
-impl From<Schedule> for Method {
-    fn from(schedule: Schedule) -> Self {
+impl From<AnySchedule> for Method {
+    fn from(schedule: AnySchedule) -> Self {
         Self { schedule, alter: |_| {} }
     }
 }
@@ -33,7 +34,7 @@ impl Method {
         alternatives: &'a [Alternative],
     ) -> Result<(&'a Alternative, Workload), Failed> {
         let safe = alternatives.iter().filter_map(|alternative| {
-            let mut work = Workload::new(alternative.shape, 1, self.schedule);
+            let mut work = Workload::under(alternative.shape, 1, self.schedule);
             (self.alter)(&mut work);
             work.digits = alternative.digits(design.chunk(&work))?;
             let cycles = if alternatives.len() > 1 { design.rough_cycles(&work) } else { 0.0 };
@@ -51,6 +52,11 @@ impl Method {
         let choice = alternative.choose(design.chunk(&work)).ok_or_else(too_noisy)?;
         Ok(Mapped { choice, work })
     }
+}
+
+/// The schedules of a sweep that names none.
+pub fn default_schedules() -> impl Iterator<Item = AnySchedule> {
+    AnySchedule::ALL.iter().copied().filter(|schedule| schedule.facts().in_default_sweep)
 }
 
 /// A layer on a design.
@@ -80,7 +86,7 @@ fn within(settings: &Settings, n: usize, q_bits: usize) -> Settings {
 pub fn choose(
     design: &Design,
     layer: &Layer,
-    schedule: Schedule,
+    schedule: AnySchedule,
     settings: &Settings,
 ) -> Result<Choice> {
     Ok(Method::from(schedule).map(design, layer, settings)?.choice)
@@ -106,7 +112,8 @@ impl Mapper {
             let distinct = kinds().zip(all).unique_by(|(kind, _)| *kind);
             Ok(distinct.map(|(kind, alternatives)| (counts[&kind] as u64, alternatives)).collect())
         };
-        let chips = iproduct!(space.n.iter().flatten(), space.q_bits.iter().flatten());
+        let listed = |axis| space.list(axis).unwrap_or_default();
+        let chips = iproduct!(listed(Axis::N), listed(Axis::Q_BITS));
         let tuned = chips.map(|(&n, &q_bits)| {
             let settings = within(settings, n, q_bits);
             let all: Result<_> = networks.iter().map(|network| tune(network, &settings)).collect();

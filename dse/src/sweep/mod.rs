@@ -1,6 +1,8 @@
 //! The explorer: evaluates designs for some networks, and finds their fronts.
 
+mod axis;
 mod config;
+mod config_file;
 mod folder;
 pub mod front;
 mod goal;
@@ -20,28 +22,28 @@ use itertools::Itertools;
 
 use crate::cost::Costs;
 use crate::tune;
+pub use axis::Axis;
 pub use config::Config;
 pub use folder::{point, write};
 pub use kernels::KernelPoint;
 use mapping::Mapper;
-pub use mapping::{Mapped, Method, choose};
+pub use mapping::{Mapped, Method, choose, default_schedules};
 pub use point::{Load, PARTS, Point, TIMES, TRAFFIC, rounded, short};
 use search::{Found, Refusal, Search};
-pub use space::Axis;
 
-/// A finished sweep. The id of a point is its index.
-pub struct Sweep<'a> {
-    pub networks: &'a [Network],
-    pub config: &'a Config,
-    pub costs: &'a Costs,
-    /// Every feasible point that was evaluated, by schedule and then by latency.
-    pub points: Vec<Point>,
-    /// Those that no other beats in latency, power and area together.
-    pub pareto: Vec<usize>,
-    pub chosen: usize,
-    pub outcomes: Vec<Outcome>,
-    /// What was left out, and why.
-    pub notes: Vec<String>,
+/// A finished sweep.
+pub struct Sweep {
+    pub(crate) networks: Vec<Network>,
+    pub(crate) config: Config,
+    pub(crate) costs: Costs,
+    pub(crate) points: Vec<Point>,
+    /// The ids of the Pareto front.
+    pub(crate) pareto: Vec<usize>,
+    /// The id of the chosen point.
+    pub(crate) chosen: usize,
+    pub(crate) outcomes: Vec<Outcome>,
+    /// What the search left out, and why.
+    pub(crate) notes: Vec<String>,
 }
 
 /// The part of a sweep that one schedule has. A schedule with no feasible point has none.
@@ -86,17 +88,40 @@ impl Found {
     }
 }
 
-impl<'a> Sweep<'a> {
+impl Sweep {
+    /// Every feasible point that was evaluated, by schedule and then by latency.
+    ///
+    /// The id of a point, in a sweep's folder and for `--point`, is its index here.
+    pub fn points(&self) -> &[Point] {
+        &self.points
+    }
+
+    /// The points that no other beats in latency, power and area together.
+    pub fn pareto(&self) -> impl Iterator<Item = &Point> {
+        self.pareto.iter().map(|&id| &self.points[id])
+    }
+
+    /// The point that best meets the config's objective within its budget.
+    pub fn chosen(&self) -> &Point {
+        &self.points[self.chosen]
+    }
+
+    /// What the search left out, and why.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    #[doc(hidden)]
     pub fn run(
-        networks: &'a [Network],
+        networks: &[Network],
         methods: &[Method],
-        config: &'a Config,
-        costs: &'a Costs,
+        config: &Config,
+        costs: &Costs,
     ) -> Result<Self> {
         let mut sweep = Self {
-            networks,
-            config,
-            costs,
+            networks: networks.to_vec(),
+            config: config.clone(),
+            costs: costs.clone(),
             points: Vec::new(),
             pareto: Vec::new(),
             chosen: 0,
@@ -123,20 +148,26 @@ impl<'a> Sweep<'a> {
     }
 
     /// The points of each kernel that the config names, in the chosen schedule's space.
-    pub fn kernels(&self) -> Vec<Vec<KernelPoint>> {
+    pub(crate) fn kernels(&self) -> Vec<Vec<KernelPoint>> {
         let space = self.config.space(self.points[self.chosen].chip.schedule);
         let named = self.config.kernels.iter().unique().filter(|kernel| !kernel.takes_commands());
-        let all = named.map(|&kernel| kernels::sweep(kernel, &space, self.costs, self.config.node));
+        let all =
+            named.map(|&kernel| kernels::sweep(kernel, &space, &self.costs, self.config.node));
         all.filter(|points| !points.is_empty()).collect()
     }
 
     fn add(&mut self, method: Method) -> Result<()> {
-        let Self { config, costs, .. } = *self;
+        let Self { config, costs, .. } = &*self;
         let schedule = method.schedule;
         let space = config.space(method.schedule);
-        let mapper = Mapper::new(method, self.networks, &space, &config.settings);
+        log::debug!(
+            "{schedule}: tuning each layer, then searching {} designs",
+            space.size(Axis::ALL)
+        );
+        let mapper = Mapper::new(method, &self.networks, &space, &config.settings);
         let ntts = kernels::sweep(Kernel::Ntt, &space, costs, config.node);
         let found = Search::new(&mapper, &space, config, costs).run(&config.asked(schedule), &ntts);
+        log::debug!("{schedule}: {} designs gave {} points", found.designs, found.points.len());
         let mut points = found
             .points
             .iter()
@@ -161,7 +192,7 @@ impl<'a> Sweep<'a> {
     }
 
     /// What each layer of `network` takes on the point that `outcome` chose.
-    pub fn layers(&self, outcome: &Outcome, network: &Network) -> Result<Vec<LayerRun>> {
+    pub(crate) fn layers(&self, outcome: &Outcome, network: &Network) -> Result<Vec<LayerRun>> {
         let design = &self.points[outcome.chosen].chip.design;
         let priced = self.costs.price(design, self.config.node)?;
         let mapped = tune::each_layer(network, &self.config.settings, |layer, settings| {
@@ -173,7 +204,7 @@ impl<'a> Sweep<'a> {
     }
 
     /// The networks' names, for a title.
-    pub fn subject(&self) -> String {
+    pub(crate) fn subject(&self) -> String {
         self.networks.iter().map(|network| &network.name).join(" + ")
     }
 }

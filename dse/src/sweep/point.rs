@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use cheetah_bfv::Schedule;
+use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Bound, Design, Run, Unit};
 use cheetah_synth::Technology;
 
@@ -111,7 +111,7 @@ impl Load {
 #[derive(Debug)]
 pub struct Chip {
     pub design: Design,
-    pub schedule: Schedule,
+    pub schedule: AnySchedule,
     pub area_mm2: ByPart,
     /// The share of that area which is memory.
     pub sram_mm2: f64,
@@ -125,7 +125,7 @@ pub struct Chip {
 impl Chip {
     pub fn new(
         design: Design,
-        schedule: Schedule,
+        schedule: AnySchedule,
         priced: &Priced,
         runs: &[Vec<(u64, Run)>],
     ) -> Self {
@@ -153,21 +153,40 @@ impl Chip {
     }
 }
 
-/// A chip at a clock. With several networks, latency and energy are those of one inference of each;
-/// power and the mean off-chip rate are the highest of any.
+/// A design at a clock, under one schedule.
+///
+/// With several networks, latency and energy are those of one inference of each. Power and the
+/// mean off-chip rate are the highest of any.
 #[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct Point {
-    pub chip: Arc<Chip>,
+    pub(crate) chip: Arc<Chip>,
+    /// The clock.
     pub clock_mhz: f64,
+    /// The chip's time for the linear layers of one inference.
     pub latency_ms: f64,
+    /// The chip's mean power, leakage included.
     pub power_w: f64,
+    /// All cells and memories.
     pub area_mm2: f64,
+    /// The chip's energy for one inference.
     pub energy_mj: f64,
+    /// The mean rate through the chip's ports.
     pub io_gbytes_per_s: f64,
 }
 
 impl Point {
-    pub fn new(chip: Arc<Chip>, clock_mhz: f64) -> Self {
+    /// The design, which gives its Verilog.
+    pub fn design(&self) -> &Design {
+        &self.chip.design
+    }
+
+    /// The schedule that its figures are for.
+    pub fn schedule(&self) -> AnySchedule {
+        self.chip.schedule
+    }
+
+    pub(crate) fn new(chip: Arc<Chip>, clock_mhz: f64) -> Self {
         let mut point = Self {
             area_mm2: rounded(chip.area_mm2.iter().sum()),
             chip: chip.clone(),
@@ -192,28 +211,28 @@ impl Point {
         point
     }
 
-    pub fn ms(&self, cycles: f64) -> f64 {
+    pub(crate) fn ms(&self, cycles: f64) -> f64 {
         cycles / self.clock_mhz / 1e3
     }
 
     /// The energy of `load` on the chip itself, leakage included.
-    pub fn mj(&self, load: &Load) -> ByPart {
+    pub(crate) fn mj(&self, load: &Load) -> ByPart {
         let mut parts = load.switching_j.map(|joules| joules * 1e3);
         add(&mut parts, self.ms(load.total_cycles()), self.chip.leakage_w);
         parts
     }
 
-    pub fn port_gbytes_per_s(&self) -> f64 {
+    pub(crate) fn port_gbytes_per_s(&self) -> f64 {
         rounded(port_rate(&self.chip.design, self.clock_mhz))
     }
 
     /// The three figures in which one point can beat another.
-    pub fn figures(&self) -> [f64; 3] {
+    pub(crate) fn figures(&self) -> [f64; 3] {
         [self.latency_ms, self.power_w, self.area_mm2]
     }
 
     /// The figures that limits apply to.
-    pub fn bounded(&self) -> [f64; 4] {
+    pub(crate) fn bounded(&self) -> [f64; 4] {
         [self.latency_ms, self.power_w, self.area_mm2, port_rate(&self.chip.design, self.clock_mhz)]
     }
 }

@@ -16,8 +16,8 @@ use rayon::prelude::*;
 use super::kernels::{self, KernelPoint};
 use super::mapping::Mapper;
 use super::point::{Chip, Point, short};
-use super::space::{Axis, Place, Space};
-use super::{Config, front};
+use super::space::{Place, Space};
+use super::{Axis, Config, front};
 use crate::cost::Costs;
 
 /// Rounds of changes after the grid.
@@ -27,23 +27,23 @@ const LEADERS: usize = 12;
 /// Draws for each design that is wanted, before a small space counts as used up.
 const DRAWS: usize = 20;
 /// The plane that the paper sweeps.
-const PLANE: [Axis; 2] = [Axis::Pes, Axis::Lanes];
+const PLANE: [Axis; 2] = [Axis::PES, Axis::LANES];
 
 /// Flags that can make up for each other, with the direction of the second when the first rises.
 /// At a budget's edge no single step helps, and a random pair is seldom one of these.
 const TRADES: [(Axis, Axis, isize); 12] = [
-    (Axis::Pes, Axis::Lanes, -1),
-    (Axis::Pes, Axis::Macs, -1),
-    (Axis::Pes, Axis::Unroll, -1),
-    (Axis::Pes, Axis::StreamWords, -1),
-    (Axis::Lanes, Axis::Macs, -1),
-    (Axis::Lanes, Axis::Unroll, -1),
-    (Axis::Macs, Axis::StreamWords, -1),
-    (Axis::Macs, Axis::InputSlots, -1),
-    (Axis::BusWords, Axis::OutWords, -1),
-    (Axis::Unroll, Axis::Ii, 1),
-    (Axis::Unroll, Axis::StreamWords, 1),
-    (Axis::StreamWords, Axis::OutWords, 1),
+    (Axis::PES, Axis::LANES, -1),
+    (Axis::PES, Axis::MACS, -1),
+    (Axis::PES, Axis::UNROLL, -1),
+    (Axis::PES, Axis::STREAM_WORDS, -1),
+    (Axis::LANES, Axis::MACS, -1),
+    (Axis::LANES, Axis::UNROLL, -1),
+    (Axis::MACS, Axis::STREAM_WORDS, -1),
+    (Axis::MACS, Axis::INPUT_SLOTS, -1),
+    (Axis::BUS_WORDS, Axis::OUT_WORDS, -1),
+    (Axis::UNROLL, Axis::II, 1),
+    (Axis::UNROLL, Axis::STREAM_WORDS, 1),
+    (Axis::STREAM_WORDS, Axis::OUT_WORDS, 1),
 ];
 
 /// Why a design gave no point, from the earliest check to the last.
@@ -182,7 +182,7 @@ impl<'a> Search<'a> {
                 let mut clock_mhz = space.clocks()[0];
                 if let Some(ntt) = ntts.choose(&mut self.rng).filter(|_| attempt < DRAWS / 2) {
                     let known = space.below(ntt.design.parameters());
-                    place = copy(place, known, kernels::axes(Kernel::Ntt));
+                    place = copy(place, known, &kernels::axes(Kernel::Ntt));
                     clock_mhz = ntt.clock_mhz;
                 }
                 self.fit(copy(place, *cell, axes), clock_mhz)
@@ -241,7 +241,7 @@ impl<'a> Search<'a> {
         // A faster clock needs narrower ports, and a slower one allows wider.
         let any = self.space.clocks().choose(&mut self.rng).filter(|_| self.rng.random_bool(0.2));
         if any.is_some_and(|&clock| clock < parent.clock_mhz) {
-            place = self.space.step(place, Axis::BusWords, self.rng.random_range(0..5i8).into());
+            place = self.space.step(place, Axis::BUS_WORDS, self.rng.random_range(0..5i8).into());
         }
         self.fit(place, any.copied().unwrap_or(parent.clock_mhz))
     }

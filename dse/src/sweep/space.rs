@@ -1,116 +1,47 @@
 //! The design space: a list of values for each design flag.
 
-use cheetah_hdl::{Design, DesignError, Multiplier, Parameters, Reduction, Spec};
+use cheetah_hdl::{Design, DesignError, Parameters, Spec};
 use itertools::Itertools;
-use serde::{Deserialize, Serialize};
+use serde::{Serialize, Serializer};
+use serde_json::json;
 
-/// Calls `$callback` with every field of [`Spec`] but `kernel`.
-macro_rules! with_axes {
-    ($callback:ident) => {
-        $callback! {
-            Pes pes: usize,
-            Lanes lanes: usize,
-            Unroll unroll: usize,
-            Ii ii: usize,
-            Digits digits: usize,
-            Macs macs: usize,
-            StreamWords stream_words: usize,
-            BusWords bus_words: usize,
-            OutWords out_words: usize,
-            InputSlots input_slots: usize,
-            OutputSlots output_slots: usize,
-            Banks banks: usize,
-            Pipeline pipeline: usize,
-            Butterfly butterfly: Reduction,
-            Multiplier multiplier: Multiplier,
-            N n: usize,
-            QBits q_bits: usize,
-        }
-    };
+use super::Axis;
+
+/// The values of each axis, in rising order. With no list, the generator's default holds.
+#[derive(Debug, Clone, Default)]
+pub struct Space {
+    pub clock_mhz: Option<Vec<f64>>,
+    /// By [`Axis::ALL`]. A choice stands as its index.
+    pub(super) lists: [Option<Vec<usize>>; Axis::COUNT],
 }
-pub(super) use with_axes;
-
-macro_rules! space {
-    ($($axis:ident $name:ident: $type:ty,)*) => {
-        /// A design flag that is swept.
-        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-        pub enum Axis { $($axis,)* }
-
-        /// The values of each axis, in rising order. With no list, the generator's default holds.
-        #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-        pub struct Space {
-            pub clock_mhz: Option<Vec<f64>>,
-            $(pub $name: Option<Vec<$type>>,)*
-        }
-
-        impl Axis {
-            pub const ALL: &[Self] = &[$(Self::$axis,)*];
-
-            pub fn name(self) -> &'static str {
-                match self { $(Self::$axis => stringify!($name),)* }
-            }
-
-            /// Its value in a design, as the design flag takes it.
-            pub fn of(self, p: &Parameters) -> String {
-                match self { $(Self::$axis => format!("{:?}", p.$name).to_lowercase(),)* }
-            }
-        }
-
-        impl Space {
-            /// The space of one design.
-            pub fn of(design: &Design) -> Self {
-                Self { clock_mhz: None, $($name: Some(vec![design.parameters().$name]),)* }
-            }
-
-            /// This, with `other` wherever it is silent.
-            pub fn or(self, other: &Self) -> Self {
-                let clocks = self.clock_mhz.or(other.clock_mhz.clone());
-                let sorted = |list: Vec<f64>| list.into_iter().sorted_by(f64::total_cmp);
-                Self {
-                    clock_mhz: clocks.map(|list| sorted(list).dedup().collect()),
-                    $($name: self.$name.or(other.$name.clone())
-                        .map(|list| list.into_iter().sorted().dedup().collect()),)*
-                }
-            }
-
-            /// How many values the axis lists.
-            pub fn listed(&self, axis: Axis) -> Option<usize> {
-                match axis { $(Axis::$axis => self.$name.as_ref().map(Vec::len),)* }
-            }
-
-            /// Sets one field of `spec` to the value at `index`.
-            pub fn set(&self, spec: &mut Spec, axis: Axis, index: usize) {
-                match axis {
-                    $(Axis::$axis => spec.$name = self.$name.as_ref().map(|list| list[index]),)*
-                }
-            }
-
-            /// The place of the largest values that are not above those of `p`.
-            pub fn below(&self, p: &Parameters) -> Place {
-                let counts = [$(self.$name.iter().flatten().filter(|&&v| v <= p.$name).count(),)*];
-                Place(counts.map(|count| count.saturating_sub(1)))
-            }
-        }
-    };
-}
-with_axes!(space);
 
 /// An index into each list of a [`Space`].
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub struct Place([usize; Axis::ALL.len()]);
+pub struct Place([usize; Axis::COUNT]);
 
 impl std::ops::Index<Axis> for Place {
     type Output = usize;
 
     fn index(&self, axis: Axis) -> &usize {
-        &self.0[axis as usize]
+        &self.0[axis.index()]
     }
 }
 
 impl Place {
     pub fn with(mut self, axis: Axis, index: usize) -> Self {
-        self.0[axis as usize] = index;
+        self.0[axis.index()] = index;
         self
+    }
+}
+
+impl Serialize for Space {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let list = |&axis: &Axis| {
+            let values = |list: &[usize]| list.iter().map(|&value| axis.json(value)).collect_vec();
+            (axis.name(), json!(self.list(axis).map(values)))
+        };
+        let clocks = ("clock_mhz", json!(self.clock_mhz));
+        serializer.collect_map([clocks].into_iter().chain(Axis::ALL.iter().map(list)))
     }
 }
 
@@ -121,8 +52,51 @@ pub fn port_rate(design: &Design, clock_mhz: f64) -> f64 {
 }
 
 impl Space {
+    /// The space of one design, at one clock if that is given.
+    pub fn of(design: &Design, clock_mhz: Option<f64>) -> Self {
+        let only = |index: usize| Some(vec![Axis::ALL[index].flag().get(design.parameters())]);
+        Self { clock_mhz: clock_mhz.map(|clock| vec![clock]), lists: std::array::from_fn(only) }
+    }
+
+    /// This, with `other` wherever it is silent.
+    pub fn or(mut self, other: &Self) -> Self {
+        for (list, other) in self.lists.iter_mut().zip(&other.lists) {
+            let given = list.take().or(other.clone());
+            *list = given.map(|values| values.into_iter().sorted().dedup().collect());
+        }
+        let clocks = self.clock_mhz.or(other.clock_mhz.clone());
+        let in_order = |clocks: Vec<f64>| clocks.into_iter().sorted_by(f64::total_cmp).dedup();
+        self.clock_mhz = clocks.map(|clocks| in_order(clocks).collect());
+        self
+    }
+
+    pub fn list(&self, axis: Axis) -> Option<&[usize]> {
+        self.lists[axis.index()].as_deref()
+    }
+
+    /// How many values the axis lists.
+    pub fn listed(&self, axis: Axis) -> Option<usize> {
+        self.list(axis).map(<[usize]>::len)
+    }
+
+    /// How many values the axis takes: with no list, one.
     pub fn len(&self, axis: Axis) -> usize {
         self.listed(axis).unwrap_or(1)
+    }
+
+    /// Sets one field of `spec` to the value at `index`.
+    pub fn set(&self, spec: &mut Spec, axis: Axis, index: usize) {
+        axis.flag().set(spec, self.list(axis).map(|list| list[index]));
+    }
+
+    /// The place of the largest values that are not above those of `design`.
+    pub fn below(&self, design: &Parameters) -> Place {
+        Place(std::array::from_fn(|index| {
+            let axis = Axis::ALL[index];
+            let own = axis.flag().get(design);
+            let list = self.list(axis).unwrap_or_default();
+            list.partition_point(|&value| value <= own).saturating_sub(1)
+        }))
     }
 
     pub fn clocks(&self) -> &[f64] {
@@ -161,10 +135,7 @@ impl Space {
     /// A place nearby that can be built: each value that is refused goes to the nearest that is not.
     /// Without one, the place where that ended.
     pub fn repair(&self, mut place: Place) -> Place {
-        let refused = |place| {
-            let name = self.design(place).err()?.parameter;
-            Axis::ALL.iter().copied().find(|axis| axis.name() == name)
-        };
+        let refused = |place| Axis::named(self.design(place).err()?.parameter);
         for _ in Axis::ALL {
             let Some(axis) = refused(place) else { break };
             let nearest = (0..self.len(axis)).sorted_by_key(|index| index.abs_diff(place[axis]));
@@ -180,7 +151,7 @@ impl Space {
     pub fn narrow(&self, mut place: Place, clock_mhz: f64, rate: f64) -> Place {
         while let Some(design) = self.design(place).ok().filter(|d| port_rate(d, clock_mhz) > rate)
         {
-            let mut ports = [Axis::BusWords, Axis::OutWords];
+            let mut ports = [Axis::BUS_WORDS, Axis::OUT_WORDS];
             if design.parameters().out_words > design.parameters().bus_words {
                 ports.reverse();
             }

@@ -1,4 +1,4 @@
-use cheetah_bfv::Schedule;
+use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, Spec};
 use cheetah_io::input::Yaml;
 use cheetah_network::built_in;
@@ -26,9 +26,12 @@ fn every_field_of_a_design_is_an_axis() {
 #[test]
 fn a_users_list_replaces_the_built_in_ones_and_a_schedules_own_comes_first() {
     let config = config("macs: [4, 2, 4]\npes: 2\nschedules: {grouped: {pes: 3}}").unwrap();
-    let [pa, grouped] = [Schedule::Pa, Schedule::Grouped].map(|schedule| config.space(schedule));
-    assert_eq!((pa.macs, pa.pes, grouped.pes), (Some(vec![2, 4]), Some(vec![2]), Some(vec![3])));
-    assert_eq!(pa.lanes.unwrap().last(), Some(&8192));
+    let [pa, grouped] =
+        [AnySchedule::Pa, AnySchedule::Grouped].map(|schedule| config.space(schedule));
+    assert_eq!(pa.list(Axis::MACS).unwrap(), [2, 4]);
+    assert_eq!(pa.list(Axis::PES).unwrap(), [2]);
+    assert_eq!(grouped.list(Axis::PES).unwrap(), [3]);
+    assert_eq!(pa.list(Axis::LANES).unwrap().last(), Some(&8192));
 }
 
 #[test]
@@ -47,7 +50,7 @@ fn a_search_of_part_of_a_space_comes_within_the_tie_of_its_best() {
     let costs = costs();
     let [all, some] = [1296, 260].map(|designs| {
         let config = config(&format!("{space}search: {{designs: {designs}}}")).unwrap();
-        let sweep = Sweep::run(&networks, &[Schedule::Grouped.into()], &config, &costs).unwrap();
+        let sweep = Sweep::run(&networks, &[AnySchedule::Grouped.into()], &config, &costs).unwrap();
         assert_eq!(sweep.outcomes[0].exhaustive, designs == 1296);
         assert!(sweep.outcomes[0].designs <= designs + 140);
         let within = sweep.points.iter().filter(|point| point.area_mm2 <= 6.0);
@@ -61,7 +64,7 @@ fn every_cycle_is_in_the_breakdown_and_none_beats_the_arithmetic() {
     let networks = [built_in("alexnet").unwrap()];
     let costs = costs();
     let config = config("search: {designs: 40}").unwrap();
-    for schedule in Schedule::ALL {
+    for &schedule in AnySchedule::ALL {
         let space = config.space(schedule);
         let mapper = Mapper::new(schedule.into(), &networks, &space, &config.settings);
         for point in Search::new(&mapper, &space, &config, &costs).run(&[], &[]).points {
@@ -93,8 +96,8 @@ proptest! {
         }
         match config(&text) {
             Ok(config) => {
-                let space = config.space(Schedule::Pa);
-                prop_assert!(Axis::ALL.iter().all(|&axis| space.listed(axis) > Some(0)));
+                let space = config.space(AnySchedule::Pa);
+                prop_assert!(Axis::ALL.iter().all(|&axis| space.len(axis) > 0));
                 prop_assert!(space.clocks().iter().all(|&clock| clock > 0.0));
             }
             Err(error) => prop_assert!(format!("{error:#}").starts_with("test.yaml"), "{error:#}"),

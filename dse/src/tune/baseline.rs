@@ -1,13 +1,13 @@
 //! Gazelle as a baseline: Sched-IA with one set of parameters for a whole network.
 
 use anyhow::Result;
-use cheetah_bfv::{NoiseModel, Params, Schedule};
+use cheetah_bfv::{AnySchedule, NoiseModel, Params};
 use cheetah_io::Failed;
 use cheetah_network::Network;
 use itertools::{Itertools, iproduct};
 
 use super::counting::cheapest_safe;
-use super::{Counting, Plain, Point, Settings, each_layer};
+use super::{Candidate, Counting, Plain, Settings, each_layer};
 
 /// The parameters of Gazelle's released code. A 60-bit q at n = 2048 is below 128-bit security.
 const RELEASED: Params =
@@ -18,7 +18,11 @@ const SIGMA: f64 = 4.0;
 ///
 /// Windows and digits are the cheapest, no wider than the released ones, that are safe in every
 /// layer. If a layer asks for a t of more than 20 bits, all layers get it.
-pub fn gazelle(network: &Network, counting: Counting, settings: &Settings) -> Result<Vec<Point>> {
+pub fn gazelle(
+    network: &Network,
+    counting: Counting,
+    settings: &Settings,
+) -> Result<Vec<Candidate>> {
     gazelle_within(network, counting, settings, [RELEASED.window_bits, RELEASED.digit_bits])
 }
 
@@ -28,7 +32,7 @@ pub fn gazelle_within(
     counting: Counting,
     settings: &Settings,
     widest: [u32; 2],
-) -> Result<Vec<Point>> {
+) -> Result<Vec<Candidate>> {
     let settings = Settings {
         noise: NoiseModel { error_variance: SIGMA * SIGMA, ..settings.noise },
         ..*settings
@@ -42,13 +46,11 @@ pub fn gazelle_within(
         .map(|(window_bits, digit_bits)| Params { t, window_bits, digit_bits, ..RELEASED })
         .collect_vec();
     let layers = each_layer(network, &settings, |layer, settings| {
-        let layouts = counting.layouts(layer, Schedule::Ia, settings, RELEASED.n)?;
+        let layouts = counting.layouts(layer, AnySchedule::Ia, settings, RELEASED.n)?;
         let at = |params| {
-            cheapest_safe(
-                layouts
-                    .iter()
-                    .map(|&layout| counting.point(layer, Schedule::Ia, settings, layout, params)),
-            )
+            cheapest_safe(layouts.iter().map(|&layout| {
+                counting.candidate(layer, AnySchedule::Ia, settings, layout, params)
+            }))
         };
         Ok(sets.iter().copied().map(at).collect_vec())
     })?;
@@ -61,25 +63,25 @@ pub fn gazelle_within(
 }
 
 /// The integer multiplications of all layers.
-pub fn int_mults(layers: &[Point]) -> f64 {
+pub fn int_mults(layers: &[Candidate]) -> f64 {
     layers.iter().map(|point| point.work.int_mults()).sum()
 }
 
 /// A network under Gazelle and under each tuned schedule, counted one way.
 ///
-/// `grouped` is always counted as the hardware runs it: shared, but not hoisted.
+/// A schedule that the paper lacks is always counted as the hardware runs it: with rotations of
+/// inputs shared, but not hoisted.
 #[derive(Debug, Clone)]
 pub struct Speedups {
-    pub gazelle: Vec<Point>,
+    pub gazelle: Vec<Candidate>,
     /// Each schedule that the counting knows, with its layers.
-    tuned: Vec<(Schedule, Vec<Point>)>,
+    tuned: Vec<(AnySchedule, Vec<Candidate>)>,
 }
 
 impl Speedups {
     pub fn new(network: &Network, counting: Counting, settings: &Settings) -> Result<Self> {
-        let tune = |schedule| {
-            let as_run = schedule == Schedule::Grouped;
-            let counting = if as_run { Counting::Plans } else { counting };
+        let tune = |schedule: AnySchedule| {
+            let counting = if schedule.facts().in_paper { counting } else { Counting::Plans };
             Ok((
                 schedule,
                 each_layer(network, settings, |layer, settings| {
@@ -87,8 +89,9 @@ impl Speedups {
                 })?,
             ))
         };
-        let tuned = Schedule::ALL
-            .into_iter()
+        let tuned = AnySchedule::ALL
+            .iter()
+            .copied()
             .filter(|&schedule| counting.knows(schedule))
             .map(tune)
             .collect::<Result<_>>()?;
@@ -96,18 +99,18 @@ impl Speedups {
     }
 
     /// The tuned layers; none if the counting lacks the schedule. `Ia` is tuning alone.
-    pub fn tuned(&self, schedule: Schedule) -> &[Point] {
+    pub fn tuned(&self, schedule: AnySchedule) -> &[Candidate] {
         self.tuned.iter().find(|tuned| tuned.0 == schedule).map_or(&[], |tuned| &tuned.1)
     }
 
     /// Gazelle's integer multiplications over the schedule's, for the whole network.
-    pub fn total(&self, schedule: Schedule) -> Option<f64> {
+    pub fn total(&self, schedule: AnySchedule) -> Option<f64> {
         let tuned = self.tuned(schedule);
         (!tuned.is_empty()).then(|| int_mults(&self.gazelle) / int_mults(tuned))
     }
 
     /// The same for each layer.
-    pub fn by_layer(&self, schedule: Schedule) -> Vec<f64> {
+    pub fn by_layer(&self, schedule: AnySchedule) -> Vec<f64> {
         let pairs = self.gazelle.iter().zip(self.tuned(schedule));
         pairs.map(|(gazelle, tuned)| gazelle.work.int_mults() / tuned.work.int_mults()).collect()
     }

@@ -1,7 +1,7 @@
 //! The ways to count a layer's work and noise: by our plans, or by the paper's tables.
 
 use anyhow::{Result, ensure};
-use cheetah_bfv::{Layer, Layout, Params, Schedule};
+use cheetah_bfv::{AnySchedule, Layer, Layout, Params};
 use cheetah_io::Failed;
 use itertools::iproduct;
 
@@ -28,7 +28,7 @@ pub enum Counting {
 
 /// A layer at one set of parameters.
 #[derive(Debug, Clone, Copy)]
-pub struct Point {
+pub struct Candidate {
     pub params: Params,
     pub work: Work,
     /// Bits of noise budget to spare; negative is unsafe.
@@ -49,15 +49,15 @@ impl Counting {
     }
 
     /// Whether the model has this schedule.
-    pub fn knows(self, schedule: Schedule) -> bool {
-        self.sharing().is_some() || schedule != Schedule::Grouped
+    pub fn knows(self, schedule: AnySchedule) -> bool {
+        self.sharing().is_some() || schedule.facts().in_paper
     }
 
     /// The layouts to try at degree `n`.
     pub(super) fn layouts(
         self,
         layer: &Layer,
-        schedule: Schedule,
+        schedule: AnySchedule,
         settings: &Settings,
         n: usize,
     ) -> Result<Vec<Option<Layout>>> {
@@ -68,14 +68,14 @@ impl Counting {
     }
 
     /// The cost and noise with one of [`Self::layouts`].
-    pub(super) fn point(
+    pub(super) fn candidate(
         self,
         layer: &Layer,
-        schedule: Schedule,
+        schedule: AnySchedule,
         settings: &Settings,
         layout: Option<Layout>,
         params: Params,
-    ) -> Point {
+    ) -> Candidate {
         let noise = &settings.noise;
         let chunk = schedule.chunk();
         let (work, margin_bits) = match self.sharing().zip(layout) {
@@ -92,11 +92,16 @@ impl Counting {
                 paper::statistical_bits(layer, schedule, &params, noise),
             ),
         };
-        Point { params, work, margin_bits, layout }
+        Candidate { params, work, margin_bits, layout }
     }
 
     /// The safe point with the fewest integer multiplications.
-    pub fn tune(self, layer: &Layer, schedule: Schedule, settings: &Settings) -> Result<Point> {
+    pub fn tune(
+        self,
+        layer: &Layer,
+        schedule: AnySchedule,
+        settings: &Settings,
+    ) -> Result<Candidate> {
         ensure!(
             self.knows(schedule),
             "the paper's tables have no schedule `{schedule}`; choose ia or pa"
@@ -105,16 +110,21 @@ impl Counting {
             let choice = super::best_with(sharing, layer, schedule, settings)?;
             let Choice { layout, shape, params, chunk, budget } = choice;
             let work = Work::with(sharing, &shape, params.digits(), chunk);
-            return Ok(Point { params, work, margin_bits: budget.safe_bits, layout: Some(layout) });
+            return Ok(Candidate {
+                params,
+                work,
+                margin_bits: budget.safe_bits,
+                layout: Some(layout),
+            });
         }
-        let at = |params| self.point(layer, schedule, settings, None, params);
+        let at = |params| self.candidate(layer, schedule, settings, None, params);
         let decompositions = |widest: Params| {
             iproduct!(widths(widest.window_bits), widths(widest.digit_bits))
                 .map(move |(window_bits, digit_bits)| Params { window_bits, digit_bits, ..widest })
         };
         let degrees = settings.degrees().into_iter().filter_map(|n| search::widest(settings, n));
-        let points: Vec<Point> = degrees.flat_map(decompositions).map(at).collect();
-        let narrow = |best: Point| {
+        let points: Vec<Candidate> = degrees.flat_map(decompositions).map(at).collect();
+        let narrow = |best: Candidate| {
             search::narrowest(best.params, best.work.digits as u32, |&params| {
                 at(params).margin_bits
             })
@@ -126,7 +136,7 @@ impl Counting {
 }
 
 /// The safe point with the fewest integer multiplications; the first of equals.
-pub(super) fn cheapest_safe(points: impl IntoIterator<Item = Point>) -> Option<Point> {
+pub(super) fn cheapest_safe(points: impl IntoIterator<Item = Candidate>) -> Option<Candidate> {
     let safe = points.into_iter().filter(|point| point.margin_bits >= 0.0);
     safe.min_by(|a, b| a.work.int_mults().total_cmp(&b.work.int_mults()))
 }

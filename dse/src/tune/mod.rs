@@ -2,8 +2,8 @@
 
 mod baseline;
 mod counting;
-#[cfg(test)]
-mod noise_check;
+mod measure;
+pub mod noise_report;
 mod paper;
 mod prices;
 mod search;
@@ -16,17 +16,17 @@ mod work;
 use std::collections::HashMap;
 
 use anyhow::{Context, Result};
-use cheetah_bfv::{Budget, Layer, Layout, NoiseModel, Params, Plan, Schedule, Shape};
+use cheetah_bfv::{AnySchedule, Budget, Layer, Layout, NoiseModel, Params, Plan, Shape};
 use cheetah_network::Network;
 use itertools::Itertools;
 use rayon::prelude::*;
 
 pub use baseline::{Speedups, gazelle, gazelle_within, int_mults};
-pub use counting::{Counting, Point};
+pub use counting::{Candidate, Counting};
 use prices::Prices;
 use search::Goal;
 pub use settings::{DEGREES, Plain, Security, Settings};
-pub use space::Space;
+pub use space::SearchSpace;
 use work::Sharing;
 pub use work::Work;
 
@@ -57,7 +57,7 @@ pub struct Choice {
 }
 
 impl Alternative {
-    fn new(layout: Layout, params: Params, schedule: Schedule, noise: NoiseModel) -> Self {
+    fn new(layout: Layout, params: Params, schedule: AnySchedule, noise: NoiseModel) -> Self {
         let shape = layout.shape(params.windows());
         let mut ladder: Vec<(u32, usize)> = Vec::new();
         for digit_bits in search::widths(params.q.ilog2() + 1) {
@@ -113,7 +113,7 @@ impl Choice {
 /// Each is the cheapest at some prices of rotating, traffic and idle units, so none is dominated.
 pub fn alternatives(
     layer: &Layer,
-    schedule: Schedule,
+    schedule: AnySchedule,
     settings: &Settings,
 ) -> Result<Vec<Alternative>> {
     let prices = &Prices::of_chips();
@@ -122,14 +122,14 @@ pub fn alternatives(
 }
 
 /// The choice with the fewest integer multiplications, at the schedule's own chunk size.
-pub fn best(layer: &Layer, schedule: Schedule, settings: &Settings) -> Result<Choice> {
+pub fn best(layer: &Layer, schedule: AnySchedule, settings: &Settings) -> Result<Choice> {
     best_with(Sharing::Shared, layer, schedule, settings)
 }
 
 fn best_with(
     sharing: Sharing,
     layer: &Layer,
-    schedule: Schedule,
+    schedule: AnySchedule,
     settings: &Settings,
 ) -> Result<Choice> {
     let goal = Goal { sharing, prices: &[Prices::INT_MULTS], least_growth_base: 0 };

@@ -3,7 +3,7 @@
 //! They know only an image of w² pixels, a filter of f_w² taps, and channels. Here w² is the input
 //! before padding, stride is ignored, groups and rows are repeats, and c_n is a whole number.
 
-use cheetah_bfv::{Layer, NoiseModel, Params, Schedule};
+use cheetah_bfv::{AnySchedule, Layer, NoiseModel, Params};
 
 use super::Work;
 
@@ -75,7 +75,7 @@ pub fn work(layer: &Layer, params: &Params) -> Work {
 /// The table is for Sched-PA. Under Sched-IA the text multiplies a rotation's noise by η_M.
 pub fn worst_case_bits(
     layer: &Layer,
-    schedule: Schedule,
+    schedule: AnySchedule,
     params: &Params,
     noise: &NoiseModel,
 ) -> f64 {
@@ -85,7 +85,7 @@ pub fn worst_case_bits(
     let v0 = 2.0 * n * bound * bound;
     let eta_m = n * params.windows() as f64 * f64::from(params.window_bits).exp2() / 2.0;
     let eta_a = params.digits() as f64 * f64::from(params.digit_bits).exp2() * bound * n / 2.0;
-    let gain = if schedule == Schedule::Ia { eta_m } else { 1.0 };
+    let gain = if schedule == AnySchedule::Ia { eta_m } else { 1.0 };
     let total = row.noisy_products * eta_m * v0 + row.noisy_rotations * gain * eta_a;
     (params.q as f64 / (2.0 * params.t as f64) / total).log2()
 }
@@ -95,12 +95,12 @@ pub fn worst_case_bits(
 /// This stands in for the paper's scaling factor c, whose value it does not give.
 pub fn statistical_bits(
     layer: &Layer,
-    schedule: Schedule,
+    schedule: AnySchedule,
     params: &Params,
     noise: &NoiseModel,
 ) -> f64 {
     let row = row(layer, params.n);
-    let rotations = if schedule == Schedule::Ia {
+    let rotations = if schedule == AnySchedule::Ia {
         [row.noisy_rotations, 0.0]
     } else {
         [0.0, row.noisy_rotations]
@@ -152,7 +152,7 @@ mod tests {
         // B = 6, v0 = 4608, η_M = 2^25 and η_A = 9·2^26, for 32 products and 31 rotations.
         let noise = NoiseModel { error_variance: 1.0, ..NoiseModel::default() };
         let layer = Layer::Dense(Dense { inputs: 32, outputs: 16, rows: 1 });
-        for (schedule, gain) in [(Schedule::Pa, 1.0), (Schedule::Ia, 2f64.powi(25))] {
+        for (schedule, gain) in [(AnySchedule::Pa, 1.0), (AnySchedule::Ia, 2f64.powi(25))] {
             let total = 32.0 * 4608.0 * 2f64.powi(25) + 31.0 * 9.0 * 2f64.powi(26) * gain;
             let bits = worst_case_bits(&layer, schedule, &params(64), &noise);
             assert!((bits - (39.0 - total.log2())).abs() < 1e-4, "{schedule}: {bits}");

@@ -1,6 +1,6 @@
 //! The search over degrees, layouts, windows and digits.
 
-use cheetah_bfv::{Layer, Layout, Modulus, Params, Schedule, ntt_prime};
+use cheetah_bfv::{AnySchedule, Layer, Layout, Modulus, Params, ntt_prime};
 use cheetah_io::Failed;
 use itertools::Itertools;
 
@@ -49,12 +49,12 @@ pub(super) fn narrowest(
 /// The layouts at degree `n` that keep within the limit on the client's traffic, the plain one first.
 pub(super) fn layouts(
     layer: &Layer,
-    schedule: Schedule,
+    schedule: AnySchedule,
     settings: &Settings,
     n: usize,
     least_growth_base: u64,
 ) -> anyhow::Result<Vec<Layout>> {
-    let mut layouts = Layout::all(layer, schedule, n)?;
+    let mut layouts = Layout::all_under(layer, schedule, n)?;
     let plain = layouts.first().map_or(0, |layout| layout.shape(1).exchanged());
     let extra = (settings.max_growth - 1.0).max(0.0) * plain.max(least_growth_base) as f64;
     layouts.retain(|layout| layout.shape(1).exchanged() as f64 <= plain as f64 + extra);
@@ -65,7 +65,7 @@ pub(super) fn layouts(
 /// The cheapest safe alternative at each of the goal's prices, each listed once.
 pub(super) fn cheapest(
     layer: &Layer,
-    schedule: Schedule,
+    schedule: AnySchedule,
     settings: &Settings,
     Goal { sharing, prices, least_growth_base }: Goal,
 ) -> anyhow::Result<Vec<Alternative>> {

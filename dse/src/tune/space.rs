@@ -3,28 +3,28 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
-use cheetah_bfv::{Layer, Params, Schedule};
+use cheetah_bfv::{AnySchedule, Layer, Params};
 use itertools::iproduct;
 
 use super::search::{widest, widths};
-use super::{Counting, Point, Settings};
+use super::{Candidate, Counting, Settings};
 use crate::plot::{Axis, Plot, Style};
 
 /// Points nearer than this, in bits of budget and in doublings of cost, are drawn as one.
 const GRAIN: [f64; 2] = [0.25, 0.04];
 
 /// Every secure combination of n, layout, width of q, windows and digits.
-pub struct Space {
+pub struct SearchSpace {
     /// Budget and cost.
     drawn: Vec<(f64, f64)>,
     pub points: u64,
     pub safe_points: u64,
 }
 
-impl Space {
+impl SearchSpace {
     pub fn new(
         layer: &Layer,
-        schedule: Schedule,
+        schedule: AnySchedule,
         counting: Counting,
         settings: &Settings,
     ) -> Result<Self> {
@@ -44,7 +44,7 @@ impl Space {
                         ..widest
                     };
                     let (bits, cost) =
-                        place(&counting.point(layer, schedule, settings, layout, params));
+                        place(&counting.candidate(layer, schedule, settings, layout, params));
                     let cell = [bits / GRAIN[0], cost.log2() / GRAIN[1]].map(|x| x.floor() as i32);
                     cells.entry(cell).or_insert((bits, cost));
                     points += 1;
@@ -56,7 +56,12 @@ impl Space {
     }
 
     /// Cost against remaining budget, as SVG.
-    pub fn plot(&self, title: &str, optimum: &Point, gazelle: Option<&Point>) -> Result<String> {
+    pub fn plot(
+        &self,
+        title: &str,
+        optimum: &Candidate,
+        gazelle: Option<&Candidate>,
+    ) -> Result<String> {
         let mut plot = Plot::new(
             title,
             Axis::linear("Remaining noise budget (bits)"),
@@ -78,6 +83,6 @@ impl Space {
     }
 }
 
-fn place(point: &Point) -> (f64, f64) {
+fn place(point: &Candidate) -> (f64, f64) {
     (point.margin_bits, point.work.int_mults())
 }

@@ -6,7 +6,7 @@ use cheetah_io::Failed;
 use cheetah_network::{BUILT_IN, built_in};
 use itertools::iproduct;
 
-use super::noise_check::{Pattern, measure};
+use super::measure::{Pattern, measure};
 use super::*;
 
 /// A square convolution that keeps the size.
@@ -34,7 +34,9 @@ fn every_built_in_layer_gets_secure_primes() {
         (Security::Bits192, [19, 37, 60]),
         (Security::Bits256, [14, 29, 58]),
     ];
-    for ((security, limits), name, schedule) in iproduct!(levels, BUILT_IN, Schedule::ALL) {
+    for ((security, limits), name, schedule) in
+        iproduct!(levels, BUILT_IN, AnySchedule::ALL.iter().copied())
+    {
         let settings = Settings { security, ..Settings::default() };
         let choices = each_layer(&built_in(name).unwrap(), &settings, |l, s| best(l, schedule, s));
         for Choice { params: Params { n, q, t, .. }, budget, .. } in choices.unwrap() {
@@ -53,7 +55,7 @@ fn pruning_finds_what_exhaustive_search_finds() {
         conv(70, [3, 8], 5),
         Layer::Dense(Dense { inputs: 5000, outputs: 300, rows: 2 }),
     ];
-    for (layer, schedule) in iproduct!(layers, Schedule::ALL) {
+    for (layer, schedule) in iproduct!(layers, AnySchedule::ALL.iter().copied()) {
         let mut least = f64::INFINITY;
         for widest in settings.degrees().into_iter().filter_map(|n| search::widest(&settings, n)) {
             let layouts = search::layouts(&layer, schedule, &settings, widest.n, 0).unwrap();
@@ -78,7 +80,8 @@ fn pruning_finds_what_exhaustive_search_finds() {
 #[test]
 fn digits_are_the_fewest_that_are_safe_for_a_chunk() {
     let settings = Settings::default();
-    for alternative in alternatives(&conv(14, [256, 256], 3), Schedule::Grouped, &settings).unwrap()
+    for alternative in
+        alternatives(&conv(14, [256, 256], 3), AnySchedule::Grouped, &settings).unwrap()
     {
         for chunk in [1, 2, 7, 32, 1000] {
             let all = (1..=alternative.params.q.ilog2() + 1)
@@ -101,10 +104,10 @@ fn tuned_layers_decrypt_on_any_weights() {
     let layers =
         [conv(7, [40, 70], 1), conv(28, [8, 8], 3), conv(50, [16, 2], 3), conv(45, [900, 1], 1)];
     for (seed, (layer, schedule, pattern)) in
-        (0..).zip(iproduct!(layers, Schedule::ALL, Pattern::ALL))
+        (0..).zip(iproduct!(layers, AnySchedule::ALL.iter().copied(), Pattern::ALL))
     {
         let choice = best(&layer, schedule, &settings).unwrap();
-        measure(&choice, &settings.noise, pattern, seed).check().unwrap();
+        measure(&choice, &settings.noise, pattern, seed).unwrap().check().unwrap();
     }
 }
 
@@ -112,7 +115,8 @@ fn tuned_layers_decrypt_on_any_weights() {
 fn periodic_weights_are_offered_unless_forbidden() {
     for periodic_weights in [false, true] {
         let settings = Settings { periodic_weights, ..Settings::default() };
-        let found = alternatives(&conv(14, [256, 256], 3), Schedule::Grouped, &settings).unwrap();
+        let found =
+            alternatives(&conv(14, [256, 256], 3), AnySchedule::Grouped, &settings).unwrap();
         assert_eq!(found.iter().any(|a| a.shape.weight_words < a.shape.n), periodic_weights);
     }
 }
@@ -121,7 +125,7 @@ fn periodic_weights_are_offered_unless_forbidden() {
 fn t_holds_the_largest_sum() {
     let network = built_in("lenet5").unwrap();
     let settings = Settings { largest_product: Some(1 << 14), ..Settings::default() };
-    let choices = each_layer(&network, &settings, |l, s| best(l, Schedule::Pa, s)).unwrap();
+    let choices = each_layer(&network, &settings, |l, s| best(l, AnySchedule::Pa, s)).unwrap();
     for (layer, choice) in network.layers.iter().zip(choices) {
         let largest = (layer.shape.fan_in() as u64) << 14;
         assert!((2 * largest + 1..4 * largest).contains(&choice.params.t), "{}", layer.name);
@@ -131,7 +135,7 @@ fn t_holds_the_largest_sum() {
 #[test]
 fn a_layer_that_does_not_fit_is_named_with_a_cure_that_works() {
     let network = built_in("lenet-300-100").unwrap();
-    let tune = |settings| each_layer(&network, &settings, |l, s| best(l, Schedule::Pa, s));
+    let tune = |settings| each_layer(&network, &settings, |l, s| best(l, AnySchedule::Pa, s));
     let error = tune(Settings { max_q_bits: 32, ..Settings::default() }).unwrap_err();
     let text = format!("{error:#}");
     assert!(
@@ -164,11 +168,13 @@ fn hoisting_and_sharing_only_help_gazelle() {
 fn the_alternatives_are_nearly_as_quick_on_chips_as_all_layouts() {
     let network = built_in("resnet50").unwrap();
     let settings = Settings { max_n: 4096, ..Settings::default() };
-    for (schedule, pes, lanes, macs) in [(Schedule::Grouped, 32, 1, 16), (Schedule::Pa, 8, 64, 1)] {
+    for (schedule, pes, lanes, macs) in
+        [(AnySchedule::Grouped, 32, 1, 16), (AnySchedule::Pa, 8, 64, 1)]
+    {
         let spec = serde_json::json!({"pes": pes, "lanes": lanes, "macs": macs, "unroll": 16, "bus_words": 64});
         let design = Design::new(serde_json::from_value(spec).unwrap()).unwrap();
         let cycles = |alternative: Alternative| {
-            let mut work = Workload::new(alternative.shape, 1, schedule);
+            let mut work = Workload::under(alternative.shape, 1, schedule);
             work.digits = alternative.digits(design.chunk(&work))?;
             Some(design.rough_cycles(&work))
         };

@@ -105,11 +105,10 @@ fn layers_and_parts_add_up_to_the_point() {
         assert_close(over_parts("area_by_part_mm2"), area);
         for layer in layers {
             assert!(layer["noise_budget_bits"].as_f64().unwrap() >= 0.0);
-            assert!(
-                ["mac_utilization", "ntt_utilization"]
-                    .iter()
-                    .all(|k| layer[k].as_f64() <= Some(1.0))
-            );
+            let share = |key: &str| layer[key].as_f64().unwrap();
+            assert!(share("mac_utilization") > 0.0 && share("mac_utilization") <= 1.0);
+            assert_eq!(share("ntt_utilization") > 0.0, layer["he_rotates"] != "0");
+            assert!(share("ntt_utilization") <= 1.0);
         }
     }
 }
@@ -233,6 +232,8 @@ fn refusals() {
         ("node_nm: 7".into(), ""),
         ("limits: {power_w: -1}".into(), ""),
         ("tuner: {security: 100}".into(), ""),
+        ("pes: 1\nbutterfly: [shoup, baret]".into(), ""),
+        ("bus_words: 8\nBus-Words: 16".into(), ""),
         ("search: {designs: 1000000000}".into(), ""),
         (small("n: 16").replace("[4, 16]", "16"), ""),
         (small("n: 512"), ""),

@@ -1,0 +1,277 @@
+//! The keys of a sweep's config file, and the checks on their values.
+
+use std::fmt;
+use std::sync::LazyLock;
+
+use anyhow::{Result, anyhow, bail, ensure};
+use cheetah_bfv::{AnySchedule, Encryption, NoiseModel};
+use cheetah_hdl::{Design, Kernel, Spec};
+use cheetah_io::input::{Yaml, folded, name::quote, suggest};
+use serde::de::{DeserializeSeed, Error, MapAccess, Visitor};
+use serde::{Deserialize, Deserializer};
+
+use super::Axis;
+use super::goal::{Bounds, Objective};
+use super::space::Space;
+use crate::tune::{Plain, Security, Settings};
+
+const FORMAT: u32 = 1;
+/// Values in one list; enough for every lane count.
+const MAX_VALUES: usize = 8192;
+
+#[derive(Default)]
+pub struct File {
+    format: Option<u32>,
+    pub node_nm: Option<u32>,
+    pub limits: Bounds,
+    pub objective: Option<Objective>,
+    pub budget: Bounds,
+    pub search: Search,
+    pub tuner: Tuner,
+    pub kernel: Option<Vec<Kernel>>,
+    /// The lists that hold for one schedule.
+    schedules: Schedules,
+    /// The lists that hold for every schedule.
+    common: Space,
+}
+
+#[derive(Default, Deserialize)]
+pub struct Search {
+    pub designs: Option<usize>,
+    pub seed: Option<u64>,
+}
+
+#[derive(Default)]
+struct Schedules(Vec<(AnySchedule, Space)>);
+
+#[derive(Default, Deserialize)]
+pub struct Tuner {
+    security: Option<Security>,
+    plain_bits: Option<u32>,
+    weight_bits: Option<u32>,
+    public_key: Option<bool>,
+    failure_probability: Option<f64>,
+    max_growth: Option<f64>,
+}
+
+/// A part of the file whose keys come from a table, so that serde cannot derive its reader.
+trait Section: Default {
+    fn keys() -> Vec<&'static str>;
+
+    /// Takes the value of `key`, which is one of [`Self::keys`].
+    fn take<'de, M: MapAccess<'de>>(&mut self, key: &str, map: &mut M) -> Result<(), M::Error>;
+}
+
+struct SectionVisitor<S>(S);
+
+impl<'de, S: Section> Visitor<'de> for SectionVisitor<S> {
+    type Value = S;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("keys and values")
+    }
+
+    fn visit_map<M: MapAccess<'de>>(mut self, mut map: M) -> Result<S, M::Error> {
+        let mut seen = Vec::new();
+        while let Some(key) = map.next_key::<String>()? {
+            if seen.contains(&key) {
+                return Err(Error::custom(format!("the key `{key}` is given twice; keep one")));
+            }
+            self.0.take(&key, &mut map)?;
+            seen.push(key);
+        }
+        Ok(self.0)
+    }
+}
+
+macro_rules! deserialize_sections {
+    ($($section:ident),*) => {$(
+        impl<'de> Deserialize<'de> for $section {
+            fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+                static KEYS: LazyLock<Vec<&str>> = LazyLock::new($section::keys);
+                from.deserialize_struct(stringify!($section), &KEYS, SectionVisitor(Self::default()))
+            }
+        }
+    )*};
+}
+deserialize_sections!(File, Schedules, Space);
+
+impl Section for File {
+    fn keys() -> Vec<&'static str> {
+        let own = [
+            "format",
+            "node_nm",
+            "limits",
+            "objective",
+            "budget",
+            "search",
+            "tuner",
+            "schedules",
+            "kernel",
+        ];
+        own.into_iter().chain(Space::keys()).collect()
+    }
+
+    fn take<'de, M: MapAccess<'de>>(&mut self, key: &str, map: &mut M) -> Result<(), M::Error> {
+        match key {
+            "format" => self.format = map.next_value()?,
+            "node_nm" => self.node_nm = map.next_value()?,
+            "limits" => self.limits = map.next_value()?,
+            "objective" => self.objective = map.next_value()?,
+            "budget" => self.budget = map.next_value()?,
+            "search" => self.search = map.next_value()?,
+            "tuner" => self.tuner = map.next_value()?,
+            "schedules" => self.schedules = map.next_value()?,
+            "kernel" => self.kernel = map.next_value()?,
+            list => self.common.take(list, map)?,
+        }
+        Ok(())
+    }
+}
+
+impl Section for Schedules {
+    fn keys() -> Vec<&'static str> {
+        AnySchedule::ALL.iter().map(|schedule| schedule.name()).collect()
+    }
+
+    fn take<'de, M: MapAccess<'de>>(&mut self, key: &str, map: &mut M) -> Result<(), M::Error> {
+        self.0.push((key.parse().map_err(Error::custom)?, map.next_value()?));
+        Ok(())
+    }
+}
+
+impl Section for Space {
+    fn keys() -> Vec<&'static str> {
+        ["clock_mhz"].into_iter().chain(Axis::ALL.iter().map(|axis| axis.name())).collect()
+    }
+
+    fn take<'de, M: MapAccess<'de>>(&mut self, key: &str, map: &mut M) -> Result<(), M::Error> {
+        let Some(axis) = Axis::named(key) else {
+            self.clock_mhz = map.next_value()?;
+            return Ok(());
+        };
+        self.lists[axis.index()] = if axis.flag().choices().is_empty() {
+            map.next_value()?
+        } else {
+            map.next_value_seed(Choices(axis))?
+        };
+        Ok(())
+    }
+}
+
+/// Reads the list of an axis that takes names. As a seed, it lets an error find its line.
+struct Choices(Axis);
+
+impl<'de> DeserializeSeed<'de> for Choices {
+    type Value = Option<Vec<usize>>;
+
+    fn deserialize<D: Deserializer<'de>>(self, from: D) -> Result<Self::Value, D::Error> {
+        let choices = self.0.flag().choices();
+        let index_of = |word: &String| {
+            let found = choices.iter().position(|choice| folded(choice) == folded(word));
+            let unknown = || format!("unknown value {}; {}", quote(word), suggest(word, &choices));
+            found.ok_or_else(|| Error::custom(unknown()))
+        };
+        let words = Option::<Vec<String>>::deserialize(from)?;
+        words.map(|words| words.iter().map(index_of).collect()).transpose()
+    }
+}
+
+impl File {
+    /// The lists of `schedule`: its own, and the common ones where it has none.
+    pub fn space(&self, schedule: AnySchedule) -> Space {
+        let own = self.schedules.0.iter().find(|own| own.0 == schedule);
+        own.map(|own| own.1.clone()).unwrap_or_default().or(&self.common)
+    }
+
+    pub fn read(yaml: &Yaml) -> Result<Self> {
+        let file: Self = yaml.read()?;
+        let check = |keys: &[&str], holds: bool, rule: &str| {
+            ensure!(holds, "{}: `{}` must be {rule}", yaml.place(keys), keys.join("."));
+            Ok(())
+        };
+        let format = file.format.unwrap_or(FORMAT);
+        check(&["format"], format == FORMAT, &format!("{FORMAT}, which this release reads"))?;
+        for (section, bounds) in [("limits", file.limits), ("budget", file.budget)] {
+            for (key, value) in Bounds::KEYS.into_iter().zip(bounds.values()) {
+                check(&[section, key], value.is_none_or(|value| value > 0.0), "above 0")?;
+            }
+        }
+        check(&["search", "designs"], file.search.designs != Some(0), "1 or more")?;
+        let tuner = &file.tuner;
+        let plain = tuner.plain_bits.is_none_or(|bits| (2..=60).contains(&bits));
+        let weight = tuner.weight_bits.is_none_or(|bits| (1..=32).contains(&bits));
+        let failure = tuner.failure_probability.is_none_or(|p| p > 0.0 && p < 1.0);
+        for (key, holds, rule) in [
+            ("plain_bits", plain, "from 2 to 60"),
+            ("weight_bits", weight, "from 1 to 32"),
+            ("failure_probability", failure, "between 0 and 1, such as 1e-10"),
+            ("max_growth", tuner.max_growth.is_none_or(|growth| growth >= 1.0), "1 or more"),
+        ] {
+            check(&["tuner", key], holds, rule)?;
+        }
+        check_lists(yaml, &[], &file.common)?;
+        for (schedule, space) in &file.schedules.0 {
+            check_lists(yaml, &["schedules", schedule.name()], space)?;
+        }
+        Ok(file)
+    }
+}
+
+/// Refuses a value with which no design exists, whatever the other flags are.
+fn check_lists(yaml: &Yaml, section: &[&str], space: &Space) -> Result<()> {
+    let place = |keys: &[&str]| yaml.place(&[section, keys].concat());
+    let clocks = ("clock_mhz", space.clock_mhz.as_ref().map(Vec::len));
+    for (name, count) in Axis::ALL.iter().map(|&a| (a.name(), space.listed(a))).chain([clocks]) {
+        ensure!(
+            count.is_none_or(|count| (1..=MAX_VALUES).contains(&count)),
+            "{}: `{name}` must list from 1 to {MAX_VALUES} values",
+            place(&[name])
+        );
+    }
+    if let Some(clock) = space.clocks().iter().find(|clock| !(1.0..=10_000.0).contains(*clock)) {
+        bail!("{}: clock_mhz is {clock}, but must be from 1 to 10000", place(&["clock_mhz"]));
+    }
+    for &axis in Axis::ALL {
+        let mut roomy = roomy(axis);
+        for index in 0..space.listed(axis).unwrap_or(0) {
+            space.set(&mut roomy, axis, index);
+            Design::new(roomy).map_err(|error| {
+                anyhow!("{}: {error}", place(&[axis.name(), &index.to_string()]))
+            })?;
+        }
+    }
+    Ok(())
+}
+
+/// The other flags under which `axis` may take the most values.
+fn roomy(axis: Axis) -> Spec {
+    let largest_n = 32768;
+    let widest = largest_n / 2;
+    let mut spec = Spec::default();
+    spec.n = Some(largest_n);
+    spec.q_bits = Some(62);
+    spec.stream_words = Some(if axis == Axis::OUT_WORDS { widest } else { 1 });
+    spec.unroll = Some(if matches!(axis, Axis::N | Axis::BANKS) { 1 } else { widest });
+    spec
+}
+
+impl Tuner {
+    /// `settings`, with what the file changes.
+    pub fn over(&self, settings: Settings) -> Settings {
+        let key = |public| if public { Encryption::Public } else { Encryption::Secret };
+        let noise = settings.noise;
+        Settings {
+            security: self.security.unwrap_or(settings.security),
+            plain: self.plain_bits.map_or(settings.plain, Plain::Bits),
+            max_growth: self.max_growth.unwrap_or(settings.max_growth),
+            noise: NoiseModel {
+                encryption: self.public_key.map_or(noise.encryption, key),
+                weight_bits: self.weight_bits.unwrap_or(noise.weight_bits),
+                failure_probability: self.failure_probability.unwrap_or(noise.failure_probability),
+                ..noise
+            },
+            ..settings
+        }
+    }
+}

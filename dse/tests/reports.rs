@@ -1,0 +1,76 @@
+//! The commands that make reports, as a user runs them.
+#![cfg(test)]
+
+use std::path::Path;
+use std::process::Command;
+
+use serde_json::Value;
+
+fn run(arguments: &str, out: &Path) -> Value {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_dse"));
+    command.args(arguments.split(' ')).args(["--quiet", "--json", "--out"]).arg(out);
+    let output = command.output().unwrap();
+    assert_eq!(String::from_utf8_lossy(&output.stderr), "");
+    assert!(output.status.success());
+    serde_json::from_slice(&output.stdout).unwrap()
+}
+
+/// Panics at the first place where the two differ by more than rounding.
+fn assert_alike(found: &Value, published: &Value, place: &str) {
+    match (found, published) {
+        (Value::Object(found), Value::Object(published)) if found.len() == published.len() => {
+            for (key, published) in published {
+                assert_alike(&found[key], published, &format!("{place}.{key}"));
+            }
+        }
+        (Value::Array(found), Value::Array(published)) if found.len() == published.len() => {
+            for (index, (found, published)) in found.iter().zip(published).enumerate() {
+                assert_alike(found, published, &format!("{place}[{index}]"));
+            }
+        }
+        _ => {
+            let numbers = found.as_f64().zip(published.as_f64());
+            let close = numbers.is_some_and(|(a, b)| (a - b).abs() <= 1e-5 * b.abs());
+            assert!(
+                close || found == published,
+                "{place} is {found}, but reports/paper has {published}; run `make paper`"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_published_figures_are_those_of_today() {
+    let out = tempfile::tempdir().unwrap();
+    let found = run("reproduce", out.path());
+    let published = std::fs::read("../reports/paper/paper.json").unwrap();
+    let published: Value = serde_json::from_slice(&published).unwrap();
+    // The other two sections time this machine.
+    for section in ["alexnet", "speedups", "front", "generality", "targets", "steps"] {
+        assert!(!found[section].is_null(), "{section}");
+        assert_alike(&found[section], &published[section], section);
+    }
+    for kernel in found["kernels"].as_array().unwrap() {
+        assert!(kernel["speedup"].as_f64().unwrap() > 0.0, "{kernel}");
+    }
+    let page = std::fs::read_to_string(out.path().join("paper.md")).unwrap();
+    let plots: Vec<_> = page.lines().filter(|line| line.starts_with("![")).collect();
+    assert!(plots.len() > 10);
+    for line in plots {
+        let file = line.rsplit_once('(').unwrap().1.trim_end_matches(')');
+        assert!(out.path().join(file).is_file(), "{file}");
+    }
+}
+
+#[test]
+fn the_noise_model_holds_on_a_few_random_pairs() {
+    let out = tempfile::tempdir().unwrap();
+    let noise = run("noise --pairs 12", out.path());
+    let rows = noise["rows"].as_array().unwrap();
+    assert_eq!(rows.iter().map(|row| row["pairs"].as_u64().unwrap()).sum::<u64>(), 12);
+    for row in rows {
+        assert!(row["largest_error_bits"].as_f64().unwrap() <= 1.0, "{row}");
+        assert_eq!(row["wrong_results"], 0, "{row}");
+    }
+    assert!(out.path().join("noise.md").is_file() && out.path().join("noise.svg").is_file());
+}
