@@ -29,7 +29,6 @@ mod command;
 mod decompose;
 mod design;
 mod dot;
-mod files;
 mod folder;
 mod kernel;
 mod lane;
@@ -60,12 +59,13 @@ pub use unit::Unit;
 /// What the host driver and the cost model share with the generator. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use cheetah_io::output::write_atomically;
+
     pub use crate::arith::{Arithmetic, SUM_BITS};
     pub use crate::bill::{BillLine, Part};
     pub use crate::cell::{Cell, CellKind, Trace};
     pub use crate::chip::Target;
     pub use crate::command::{COMMAND_WORDS, Field, Opcode};
-    pub use crate::files::write_atomically;
     pub use crate::folder::{Macro, Tiling};
     pub use crate::kernel::Family;
     pub use crate::netlist::{Activity, Glue};

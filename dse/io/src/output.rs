@@ -1,15 +1,27 @@
 //! Files that we write, and tables in text.
 
+use std::io::{self, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result};
 use itertools::Itertools;
 
-/// Writes a file whole or not at all, and makes its folder.
+/// [`write_atomically`], with an error that a user can act on.
 pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
-    cheetah_hdl::internal::write_atomically(path, contents.as_ref()).with_context(|| {
+    write_atomically(path, contents.as_ref()).with_context(|| {
         format!("cannot write {}; choose a place that is writable", path.display())
     })
+}
+
+/// Writes `contents` beside `path` and renames it into place. Makes the folder if it is missing.
+pub fn write_atomically(path: &Path, contents: &[u8]) -> io::Result<()> {
+    let folder = path.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    std::fs::create_dir_all(folder)?;
+    // `File::create_new` honours the umask; a plain temporary file would be private.
+    let mut file = tempfile::Builder::new().make_in(folder, |p| std::fs::File::create_new(p))?;
+    file.write_all(contents)?;
+    file.persist(path)?;
+    Ok(())
 }
 
 /// Lays rows out in columns: the first to the left, the others to the right.

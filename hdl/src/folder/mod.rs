@@ -6,12 +6,12 @@ mod readme;
 use std::path::{Component, Path, PathBuf};
 use std::{fs, io};
 
+use cheetah_io::output::write_atomically;
 use itertools::Itertools;
 use serde::Deserialize;
 use serde_json::json;
 
 use crate::design::Design;
-use crate::files::write_atomically;
 use crate::parameters::Spec;
 use crate::rtl::Rtl;
 pub use physical::{Macro, Tiling};
