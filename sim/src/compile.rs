@@ -151,6 +151,7 @@ fn verilate(folder: &Path, sources: &[String], version: &str, options: &Options)
     let includes = |names: &mut dyn Iterator<Item = &str>| {
         names.map(|name| format!("#include \"{name}\"\n")).join("")
     };
+    // The run-time library is the same for every design, so it has its own place in the cache.
     let mut library = vec!["verilated.cpp", "verilated_threads.cpp"];
     library.extend(waves.then_some("verilated_vcd_c.cpp"));
     let library = includes(&mut library.into_iter().filter(|name| include.join(name).exists()));
@@ -171,6 +172,7 @@ fn verilate(folder: &Path, sources: &[String], version: &str, options: &Options)
         .iter()
         .map(String::as_str)
         .partition(|name| options.optimize && !name.contains("Slow"));
+    // One translation unit for the slow code, and one for each core's share of the fast code.
     let mut units = vec![("-O0", includes(&mut slow.into_iter().chain(["main.cpp"])))];
     let share = fast.len().div_ceil(rayon::current_num_threads()).max(1);
     units.extend(fast.chunks(share).map(|names| ("-O1", includes(&mut names.iter().copied()))));

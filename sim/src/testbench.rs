@@ -10,16 +10,69 @@ use itertools::Itertools;
 use num_bigint::BigUint;
 
 use crate::error::{Result, at};
-use crate::script::{Phase, Response};
+use crate::script::{Phase, Response, Stream};
 
 /// Cycles that any design may rest for. The testbench's own stalls are far shorter.
 const LEAST_PATIENCE: u64 = 4096;
+
+/// Verilator limits the width of what it prints, so a wider port is traced a word at a time.
+const WIDEST_PRINT_BITS: usize = 4096;
+
+/// FILLER is what stands on a stream while it is not valid: unknown, or in Verilator all wrong.
+const HELPERS: &str = "  reg [127:0] held_setting;
+`ifdef VERILATOR
+`define FILLER(beat) ~beat
+`else
+`define FILLER(beat) beat + 1'bx
+`endif";
+
+const READ_SETTING: &str =
+    "        next_field; held_setting[127:64] = field; next_field; held_setting[63:0] = field;";
+
+// These four drive one stream into the design; see `Testbench::each_inlet`.
+
+const INLET_STATE: &str = "  integer NAME_file;
+  reg [63:0] NAME_left;
+  reg [64*WORDS+7:0] NAME_beat;";
+
+const INLET_OPEN: &str = r#"        next_field; NAME_left = field;
+        $sformat(name, "%0d_NAME.bin", phase);
+        NAME_file = $fopen(name, "rb");"#;
+
+const INLET_SEND: &str = "      if (s_NAME_tvalid && s_NAME_tready) begin
+        moved = 1'b1;
+        if (first_in == 0) first_in = age;
+      end
+      sending = sending || s_NAME_tvalid || NAME_left != 0;
+      if (!s_NAME_tvalid || s_NAME_tready) begin
+        if (NAME_left != 0 && age >= SETTLE && noise[NOISE +: 8] >= stall_in[7:0]) begin
+          if (NAME_file != 0) got = got + $fread(NAME_beat, NAME_file);
+          {s_NAME_tvalid, s_NAME_tlast, s_NAME_tdata} <= {1'b1, NAME_beat[64*WORDS:0]};
+          NAME_left = NAME_left - 1;
+        end else if (s_NAME_tvalid)
+          {s_NAME_tvalid, s_NAME_tlast, s_NAME_tdata} <= {1'b0, `FILLER(NAME_beat[64*WORDS:0])};
+      end";
+
+const INLET_CLOSE: &str = "        $fclose(NAME_file);
+        s_NAME_tvalid <= 1'b0;";
 
 pub(crate) struct Testbench {
     /// The ports of the design, without the clock.
     ports: Vec<Port>,
     /// Cycles with no beat on any stream, after which the design counts as stuck.
     patience: u64,
+}
+
+/// Each beat is a byte for `tlast`, then its words. `$fread` takes the highest byte first.
+fn write_beats(path: &Path, stream: &Stream, width: usize) -> std::io::Result<()> {
+    let mut file = BufWriter::new(File::create(path)?);
+    for (beat, &last) in stream.words.chunks(width).zip(&stream.lasts) {
+        file.write_all(&[u8::from(last)])?;
+        for word in beat.iter().rev() {
+            file.write_all(&word.to_be_bytes())?;
+        }
+    }
+    file.flush()
 }
 
 impl Testbench {
@@ -46,90 +99,89 @@ impl Testbench {
         self.ports.iter().filter(|port| port.name.ends_with("_i") && port.name != "rst_i")
     }
 
-    pub fn text(&self, top: &str) -> String {
-        let find = |name: &str| self.ports.iter().find(|port| port.name == name);
-        let each_inlet = |lines: &str| {
-            let fill = |(index, (name, words)): (usize, (&str, usize))| {
-                lines
-                    .replace("NAME", name)
-                    .replace("WORDS", &words.to_string())
-                    .replace("NOISE", &(16 + 8 * index).to_string())
-            };
-            self.inlets().enumerate().map(fill).join("\n")
-        };
-        let declared =
-            self.ports.iter().filter(|port| port.name != "rst_i" && port.name != "m_axis_tready");
-        let declarations = declared.map(|Port { name, width, output, .. }| match output {
-            true => format!("  wire [{}:0] {name};", width - 1),
-            false => format!("  reg [{}:0] {name} = 0;", width - 1),
-        });
-        let connections = self.ports.iter().map(|port| format!(".{0}({0})", port.name)).join(", ");
-        let ports = format!(
-            "{}\n  {top} u_design (.clk_i(clk_i), {connections});\n{}",
-            declarations.format("\n"),
-            each_inlet(
-                "  integer NAME_file;\n  reg [63:0] NAME_left;\n  reg [64*WORDS+7:0] NAME_beat;"
-            ),
-        );
-        let settings = self.settings().map(|port| {
-            format!("        next_field; held_setting[127:64] = field; next_field; held_setting[63:0] = field;\n        {} <= held_setting[{}:0];\n", port.name, port.width - 1)
-        });
-        let open = settings.collect::<String>()
-            + &each_inlet(
-                "        next_field; NAME_left = field;
-        $sformat(name, \"%0d_NAME.bin\", phase);
-        NAME_file = $fopen(name, \"rb\");",
-            );
-        // Data that is not valid is unknown, or in Verilator all wrong.
-        let send = each_inlet(
-            "      if (s_NAME_tvalid && s_NAME_tready) begin
-        moved = 1'b1;
-        if (first_in == 0) first_in = age;
-      end
-      sending = sending || s_NAME_tvalid || NAME_left != 0;
-      if (!s_NAME_tvalid || s_NAME_tready) begin
-        if (NAME_left != 0 && age >= SETTLE && noise[NOISE +: 8] >= stall_in[7:0]) begin
-          if (NAME_file != 0) got = got + $fread(NAME_beat, NAME_file);
-          {s_NAME_tvalid, s_NAME_tlast, s_NAME_tdata} <= {1'b1, NAME_beat[64*WORDS:0]};
-          NAME_left = NAME_left - 1;
-        end else if (s_NAME_tvalid)
-          {s_NAME_tvalid, s_NAME_tlast, s_NAME_tdata} <= {1'b0, `FILLER(NAME_beat[64*WORDS:0])};
-      end",
-        );
-        let trace = self.ports.iter().map(|Port { name, width, .. }| match width {
-            ..=4096 => format!("      $fwrite(trace, \"%h \", {name});"),
-            _ => format!("      for (word = {}; word > 0; word = word - 1) $fwrite(trace, \"%h\", {name}[64*word-1 -: 64]);\n      $fwrite(trace, \" \");", width / 64),
-        });
-        let parameters = format!(
-            "  localparam OUT_WORDS = {};\n  reg [127:0] held_setting;\n`ifdef VERILATOR\n`define FILLER(beat) ~beat\n`else\n`define FILLER(beat) beat + 1'bx\n`endif",
-            find("m_axis_tdata").map_or(0, |port| port.width / 64)
-        );
-        let status = |port: &'static str, absent: &'static str| find(port).map_or(absent, |_| port);
-        let readies = self.inlets().map(|(name, _)| format!("s_{name}_tready")).join(", ");
-        include_str!("testbench.v")
-            .replace("@parameters", &parameters)
-            .replace("@ports", &ports)
-            .replace("@trace", &trace.format("\n").to_string())
-            .replace("@open", &open)
-            .replace("@send", &send)
-            .replace(
-                "@close",
-                &each_inlet("        $fclose(NAME_file);\n        s_NAME_tvalid <= 1'b0;"),
-            )
-            .replace("HANDSHAKES", &format!("{readies}, IDLE, ERROR"))
-            .replace("HAS_STATUS", if find("idle_o").is_some() { "1'b1" } else { "1'b0" })
-            .replace("IDLE", status("idle_o", "1'b1"))
-            .replace("ERROR", status("error_o", "1'b0"))
+    fn port(&self, name: &str) -> Option<&Port> {
+        self.ports.iter().find(|port| port.name == name)
     }
 
-    /// Writes the files that play `phases`. `$fread` takes the highest byte first.
+    /// `template` once for each stream into the design, with its NAME, WORDS and NOISE filled in.
+    fn each_inlet(&self, template: &str) -> String {
+        let fill = |(index, (name, words)): (usize, (&str, usize))| {
+            // Each stream stalls by its own byte of the random word. The output's is bits 15:8.
+            let noise = 16 + 8 * index;
+            template
+                .replace("NAME", name)
+                .replace("WORDS", &words.to_string())
+                .replace("NOISE", &noise.to_string())
+        };
+        self.inlets().enumerate().map(fill).join("\n")
+    }
+
+    /// A signal for each port, the design itself, and the state of each stream into it.
+    fn instance(&self, top: &str) -> String {
+        let declare = |Port { name, width, output, .. }: &Port| {
+            let top_bit = width - 1;
+            if *output {
+                format!("  wire [{top_bit}:0] {name};")
+            } else {
+                format!("  reg [{top_bit}:0] {name} = 0;")
+            }
+        };
+        let in_template = |port: &Port| port.name == "rst_i" || port.name == "m_axis_tready";
+        let signals = self.ports.iter().filter(|port| !in_template(port)).map(declare).join("\n");
+        let connections = self.ports.iter().map(|port| format!(".{0}({0})", port.name)).join(", ");
+        let inlets = self.each_inlet(INLET_STATE);
+        format!("{signals}\n  {top} u_design (.clk_i(clk_i), {connections});\n{inlets}")
+    }
+
+    /// Reads the settings of a phase, two words each, and opens the files of its streams.
+    fn open_phase(&self) -> String {
+        let read = |Port { name, width, .. }: &Port| {
+            format!("{READ_SETTING}\n        {name} <= held_setting[{}:0];\n", width - 1)
+        };
+        self.settings().map(read).join("") + &self.each_inlet(INLET_OPEN)
+    }
+
+    /// Writes every port on one line of the trace.
+    fn trace(&self) -> String {
+        let write = |Port { name, width, .. }: &Port| {
+            if *width <= WIDEST_PRINT_BITS {
+                return format!("      $fwrite(trace, \"%h \", {name});");
+            }
+            let each_word = format!("for (word = {}; word > 0; word = word - 1)", width / 64);
+            let write_word = format!("$fwrite(trace, \"%h\", {name}[64*word-1 -: 64]);");
+            format!("      {each_word} {write_word}\n      $fwrite(trace, \" \");")
+        };
+        self.ports.iter().map(write).join("\n")
+    }
+
+    /// `testbench.v`, filled in for the module `top`.
+    pub fn text(&self, top: &str) -> String {
+        let out_words = self.port("m_axis_tdata").map_or(0, |port| port.width / 64);
+        let readies = self.inlets().map(|(name, _)| format!("s_{name}_tready")).join(", ");
+        let has_idle = self.port("idle_o").is_some();
+        let has_error = self.port("error_o").is_some();
+        include_str!("testbench.v")
+            .replace("@parameters", &format!("  localparam OUT_WORDS = {out_words};\n{HELPERS}"))
+            .replace("@ports", &self.instance(top))
+            .replace("@trace", &self.trace())
+            .replace("@open", &self.open_phase())
+            .replace("@send", &self.each_inlet(INLET_SEND))
+            .replace("@close", &self.each_inlet(INLET_CLOSE))
+            .replace("HANDSHAKES", &format!("{readies}, IDLE, ERROR"))
+            .replace("HAS_STATUS", if has_idle { "1'b1" } else { "1'b0" })
+            .replace("IDLE", if has_idle { "idle_o" } else { "1'b1" })
+            .replace("ERROR", if has_error { "error_o" } else { "1'b0" })
+    }
+
+    /// Writes the files that play `phases`. The fields are in the order in which the testbench reads them.
     pub fn write(&self, folder: &Path, seed: u64, phases: &[&Phase]) -> Result<()> {
+        // The odd constant spreads the seed over the word. A xorshift must not start at zero.
         let mut fields = vec![seed.wrapping_mul(0x9e37_79b9_7f4a_7c15) | 1 << 63];
+        let silence = Stream::default();
         for (index, phase) in phases.iter().enumerate() {
-            let stalls = [phase.stalls.input, phase.stalls.output].map(u64::from);
             fields.extend([
-                stalls[0],
-                stalls[1],
+                phase.stalls.input.into(),
+                phase.stalls.output.into(),
                 phase.reset_after,
                 phase.output_beats as u64,
                 self.patience,
@@ -139,24 +191,11 @@ impl Testbench {
                 fields.extend([(value >> 64) as u64, value as u64]);
             }
             for (name, width) in self.inlets() {
-                let stream =
-                    phase.streams.iter().find(|stream| stream.0 == name).map(|stream| &stream.1);
-                fields.push(stream.map_or(0, |stream| stream.lasts.len() as u64));
+                let given = phase.streams.iter().find(|(inlet, _)| *inlet == name);
+                let stream = given.map_or(&silence, |(_, stream)| stream);
+                fields.push(stream.lasts.len() as u64);
                 let path = folder.join(format!("{index}_{name}.bin"));
-                let write = || {
-                    let mut file = BufWriter::new(File::create(&path)?);
-                    for (beat, last) in stream
-                        .iter()
-                        .flat_map(|stream| stream.words.chunks(width).zip(&stream.lasts))
-                    {
-                        file.write_all(&[u8::from(*last)])?;
-                        beat.iter()
-                            .rev()
-                            .try_for_each(|word| file.write_all(&word.to_be_bytes()))?;
-                    }
-                    file.flush()
-                };
-                write().map_err(at(&path))?;
+                write_beats(&path, stream, width).map_err(at(&path))?;
             }
         }
         let path = folder.join("phases.bin");
@@ -221,12 +260,14 @@ impl Testbench {
         let valid = column("m_axis_tvalid");
         let cycle = |line: &str| {
             let values = line.split_whitespace().collect_vec();
-            let means = |port: &Port| {
+            // An output means nothing in a reset, and data nothing while it is not valid.
+            let meaningful = |port: &Port| {
                 let data = port.name == "m_axis_tdata" || port.name == "m_axis_tlast";
                 !port.output || (values[reset] == "0" && (!data || values[valid] == "1"))
             };
             let value = |(port, text): (&Port, &&str)| {
-                means(port).then(|| BigUint::parse_bytes(text.as_bytes(), 16).unwrap_or_default())
+                meaningful(port)
+                    .then(|| BigUint::parse_bytes(text.as_bytes(), 16).unwrap_or_default())
             };
             self.ports.iter().zip(&values).map(value).collect()
         };

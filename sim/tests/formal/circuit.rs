@@ -47,9 +47,11 @@ impl Circuit {
         let mut lines = text.lines();
         let numbers =
             |line: &str| line.split(' ').filter_map(|word| word.parse().ok()).collect_vec();
+        // The header counts the variables, then the lines of each of the four parts that follow.
         let header: Vec<usize> = numbers(lines.next().unwrap());
         let [inputs, registers, outputs, gates] =
             [1, 2, 3, 4].map(|part| lines.by_ref().take(header[part]).map(numbers).collect_vec());
+        // Then come the names, up to the comments. Those of registers start with `l`.
         let mut ports = HashMap::<_, Vec<_>>::new();
         for line in lines.take_while(|&line| line != "c").filter(|line| !line.starts_with('l')) {
             let signals = if line.starts_with('i') { &inputs } else { &outputs };
