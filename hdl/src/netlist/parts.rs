@@ -50,6 +50,11 @@ pub enum Activity {
 #[derive(Clone)]
 pub(crate) struct Label(Arc<dyn Any + Send + Sync>);
 
+// A label never changes, so no panic can leave it half made. `Rtl` holds labels, and was released
+// with these two traits.
+impl std::panic::UnwindSafe for Label {}
+impl std::panic::RefUnwindSafe for Label {}
+
 impl Label {
     pub fn new(what: impl Any + Send + Sync) -> Self {
         Self(Arc::new(what))
