@@ -118,7 +118,7 @@ fn resnet50() -> Vec<NamedLayer> {
             if block == 1 {
                 add("_skip", conv(size, [channels, 4 * width], 1, stride));
             }
-            size = size / stride;
+            size /= stride;
             channels = 4 * width;
         }
     }

@@ -10,6 +10,12 @@ use npyz::{DType, NpyFile, TypeChar};
 const MAX_BYTES: u64 = 256 * MIB;
 /// NumPy's own reader refuses a header of more than 10,000 bytes.
 const MAX_HEADER_BYTES: usize = 10_000;
+/// The bytes that open a NumPy file. Its version and its header's length follow.
+const NPY_MAGIC_BYTES: usize = 6;
+/// Numbers with fewer digits than this in all have a product that fits a `u64`.
+const OVERFLOWING_DIGITS: usize = 19;
+/// The brightest value of an 8-bit pixel.
+const WHITE: f64 = 255.0;
 /// The weights of red, green and blue in grey, by ITU-R BT.601.
 const LUMA: [f64; 3] = [0.299, 0.587, 0.114];
 
@@ -104,23 +110,23 @@ fn from_png(bytes: &[u8], shape: &[usize]) -> Result<Vec<f64>> {
             _ => f64::from(pixel[0]),
         }
     };
-    Ok((0..channels * pixels.len()).map(|index| value(index) / 255.0).collect())
+    Ok((0..channels * pixels.len()).map(|index| value(index) / WHITE).collect())
 }
 
 /// The parser allocates what the length field says and recurses into brackets, so look first.
 fn has_plain_header(bytes: &[u8]) -> bool {
-    let (length, rest) = match bytes.get(6..) {
+    let (length, rest) = match bytes.get(NPY_MAGIC_BYTES..) {
         Some(&[1, _, a, b, ref rest @ ..]) => (u32::from_le_bytes([a, b, 0, 0]), rest),
         Some(&[2 | 3, _, a, b, c, d, ref rest @ ..]) => (u32::from_le_bytes([a, b, c, d]), rest),
         _ => return false,
     };
-    rest.get(..length as usize).is_some_and(|header| {
-        let numbers =
-            header.split(|byte| !byte.is_ascii_digit()).filter(|digits| !digits.is_empty());
-        header.len() <= MAX_HEADER_BYTES
-            && header.iter().filter(|byte| b"([{".contains(byte)).count() == 2
-            && numbers.map(|digits| digits.len() - usize::from(digits == b"1")).sum::<usize>() < 19
-    })
+    let Some(header) = rest.get(..length as usize) else { return false };
+    // One bracket opens the header's dictionary, and one the shape.
+    let brackets = header.iter().filter(|byte| b"([{".contains(byte)).count();
+    // A size of 1 adds nothing to the product.
+    let numbers = header.split(|byte| !byte.is_ascii_digit()).filter(|&digits| digits != b"1");
+    let digits: usize = numbers.map(<[u8]>::len).sum();
+    header.len() <= MAX_HEADER_BYTES && brackets == 2 && digits < OVERFLOWING_DIGITS
 }
 
 fn from_npy(bytes: &[u8], shape: &[usize]) -> Result<Vec<f64>> {
@@ -166,7 +172,7 @@ fn npy_values(file: NpyFile<&[u8]>) -> Result<Vec<f64>> {
     match (element.type_char(), element.size_field()) {
         (TypeChar::Float, 4) => all::<f32>(file, f64::from),
         (TypeChar::Float, 8) => all::<f64>(file, |value| value),
-        (TypeChar::Uint, 1) => all::<u8>(file, |pixel| f64::from(pixel) / 255.0),
+        (TypeChar::Uint, 1) => all::<u8>(file, |pixel| f64::from(pixel) / WHITE),
         (TypeChar::Uint, 2) => all::<u16>(file, f64::from),
         (TypeChar::Int, 1) => all::<i8>(file, f64::from),
         (TypeChar::Int, 2) => all::<i16>(file, f64::from),

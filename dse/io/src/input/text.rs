@@ -5,6 +5,9 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+/// The pairs of bytes from which UTF-16 with no byte-order mark is recognized.
+const SAMPLED_PAIRS: usize = 256;
+
 /// Reads a text file of at most `limit` bytes. The result has `\n` line ends and no byte-order mark.
 pub fn text(path: &Path, limit: u64) -> Result<String> {
     let bytes = super::file::bytes(path, limit)?;
@@ -64,7 +67,7 @@ fn legacy(bytes: &[u8]) -> String {
 
 /// Our formats are mostly ASCII, so UTF-16 shows as a zero in every other byte.
 fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
-    let pairs = || bytes.chunks_exact(2).take(256);
+    let pairs = || bytes.chunks_exact(2).take(SAMPLED_PAIRS);
     let mostly_zero = |i: usize| {
         2 * pairs().filter(|pair| pair[i] == 0 && pair[1 - i] != 0).count() > pairs().count()
     };

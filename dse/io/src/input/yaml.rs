@@ -18,8 +18,10 @@ use super::text::text;
 
 const MAX_BYTES: u64 = 4 * MIB;
 const MAX_DEPTH: usize = 32;
-/// Values after aliases are expanded. Text counts as one more for each 64 bytes.
+/// Values after aliases are expanded.
 const MAX_VALUES: usize = 1_000_000;
+/// Text counts as one more value for each so many bytes.
+const BYTES_PER_VALUE: usize = 64;
 
 /// A parsed document, kept so that a later check can still name a line.
 pub struct Yaml {
@@ -184,7 +186,7 @@ impl<'de> Visitor<'de> for Builder<'_> {
     }
 
     fn visit_str<E>(self, text: &str) -> Result<Value, E> {
-        self.values.set(self.values.get() + text.len() / 64);
+        self.values.set(self.values.get() + text.len() / BYTES_PER_VALUE);
         Ok(text.into())
     }
 
@@ -203,7 +205,7 @@ impl<'de> Visitor<'de> for Builder<'_> {
     fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Value, A::Error> {
         let mut map = Map::new();
         while let Some(key) = entries.next_key::<String>()? {
-            self.values.set(self.values.get() + key.len() / 64);
+            self.values.set(self.values.get() + key.len() / BYTES_PER_VALUE);
             if map.contains_key(&key) {
                 let key = name::quote(&key);
                 return Err(de::Error::custom(format!("the key {key} is given twice; keep one")));

@@ -4,7 +4,7 @@ use anyhow::{Context, Result, bail, ensure};
 use cheetah_bfv::{Conv, Dense, Layer};
 
 use super::math::broadcast;
-use super::op::Op;
+use super::op::{NUMPY_BROADCASTING, Op};
 use super::tensor::Tensor;
 use super::window::{Window, windows};
 
@@ -88,7 +88,7 @@ impl<'a> Matrices<'a> {
                     if index == 0
                         && rest.len() > 1
                         && op.node.operator() == "Gemm"
-                        && op.opset < 7 =>
+                        && op.opset < NUMPY_BROADCASTING =>
                 {
                     (&[][..], *rows, rest.iter().product())
                 }

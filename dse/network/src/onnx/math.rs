@@ -3,7 +3,7 @@
 use anyhow::{Result, bail, ensure};
 use itertools::{EitherOrBoth, Itertools};
 
-use super::op::{Op, axis};
+use super::op::{NUMPY_BROADCASTING, Op, axis};
 use super::tensor::Tensor;
 
 /// The shape that two shapes broadcast to.
@@ -46,7 +46,7 @@ pub fn combine(op: &Op, function: fn(f64, f64) -> f64) -> Result<Tensor> {
     let mut inputs = op.all_inputs()?.into_iter().cloned().collect_vec();
     // Before opset 7 the second input lines up with an axis of the first, not with its end.
     if let [first, second] = inputs.as_mut_slice()
-        && op.opset < 7
+        && op.opset < NUMPY_BROADCASTING
         && (op.node.attribute("axis").is_some() || op.node.operator() == "PRelu")
     {
         let after = first.rank() - axis(op.int("axis", 1), first.rank())?;

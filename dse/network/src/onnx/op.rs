@@ -9,6 +9,9 @@ use cheetah_io::input::name::quote;
 use super::proto::{self, Node};
 use super::tensor::{self, Tensor};
 
+/// The first opset in which operators broadcast as NumPy does.
+pub const NUMPY_BROADCASTING: i64 = 7;
+
 /// Why a tensor has no shape. It passes down the graph, and is an error once a layer needs it.
 #[derive(Debug, Clone, thiserror::Error)]
 #[error("{why}")]

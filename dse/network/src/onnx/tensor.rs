@@ -14,6 +14,23 @@ const MAX_RANK: usize = 16;
 /// Values in any tensor. Times a window's stride or dilation, a size still fits an `i64`.
 const MAX_VALUES: usize = 1 << 36;
 
+// The element types of onnx.proto.
+const FLOAT: i64 = 1;
+const UINT8: i64 = 2;
+const INT8: i64 = 3;
+const UINT16: i64 = 4;
+const INT16: i64 = 5;
+const INT32: i64 = 6;
+const INT64: i64 = 7;
+const BOOL: i64 = 9;
+const FLOAT16: i64 = 10;
+const DOUBLE: i64 = 11;
+const UINT32: i64 = 12;
+const UINT64: i64 = 13;
+const BFLOAT16: i64 = 16;
+const UINT4: i64 = 21;
+const INT4: i64 = 22;
+
 /// Row-major. Integers are held as `f64`, which is exact for every size within the limit.
 #[derive(Debug, Clone)]
 pub struct Tensor {
@@ -94,23 +111,24 @@ impl Tensor {
 
 /// Whether an element type of onnx.proto is an integer or a boolean.
 pub fn is_whole(data_type: i64) -> bool {
-    matches!(data_type, 2..=7 | 9 | 12 | 13 | 21 | 22)
+    [BOOL, INT4, UINT4, INT8, UINT8, INT16, UINT16, INT32, UINT32, INT64, UINT64]
+        .contains(&data_type)
 }
 
 /// The `count` values of a stored tensor, from the model or from a file in its folder.
 pub fn stored_values(stored: &proto::Tensor, count: usize, folder: &Path) -> Result<Rc<[f64]>> {
     // Each type's width, and its value from the low bits of a word.
-    let (width, value): (usize, fn(u64) -> f64) = match stored.data_type {
-        1 => (4, |bits| f32::from_bits(bits as u32).into()),
-        2 | 9 => (1, |bits| (bits as u8).into()),
-        3 => (1, |bits| (bits as i8).into()),
-        4 => (2, |bits| (bits as u16).into()),
-        5 => (2, |bits| (bits as i16).into()),
-        6 => (4, |bits| (bits as i32).into()),
-        7 => (8, |bits| bits as i64 as f64),
-        10 => (2, |bits| half(bits as u16)),
-        11 => (8, f64::from_bits),
-        16 => (2, |bits| f32::from_bits((bits as u32) << 16).into()),
+    let (width, value): (usize, fn(u64) -> f64) = match i64::from(stored.data_type) {
+        FLOAT => (4, |bits| f32::from_bits(bits as u32).into()),
+        UINT8 | BOOL => (1, |bits| (bits as u8).into()),
+        INT8 => (1, |bits| (bits as i8).into()),
+        UINT16 => (2, |bits| (bits as u16).into()),
+        INT16 => (2, |bits| (bits as i16).into()),
+        INT32 => (4, |bits| (bits as i32).into()),
+        INT64 => (8, |bits| bits as i64 as f64),
+        FLOAT16 => (2, |bits| half(bits as u16)),
+        DOUBLE => (8, f64::from_bits),
+        BFLOAT16 => (2, |bits| f32::from_bits((bits as u32) << 16).into()),
         other => bail!("its element type, {other}, is not one that dse reads"),
     };
     let unpack = |bytes: &[u8]| {
@@ -157,7 +175,7 @@ fn external_bytes(stored: &proto::Tensor, length: usize, folder: &Path) -> Resul
     Ok(bytes)
 }
 
-/// IEEE 754 binary16.
+/// IEEE 754 binary16: a sign, 5 bits of exponent with a bias of 15, and 10 bits of fraction.
 pub fn half(bits: u16) -> f64 {
     let exponent = i32::from(bits >> 10 & 31);
     let fraction = f64::from(bits & 1023);

@@ -4,6 +4,8 @@ use anyhow::{Result, bail, ensure};
 use cheetah_io::input::name::quote;
 
 pub const SEPARATORS: [u8; 4] = *b",;\t|";
+/// The digits between two thousands separators.
+pub const GROUP: usize = 3;
 /// Columns of a spreadsheet.
 const MAX_COLUMNS: usize = 16_384;
 
@@ -81,7 +83,7 @@ pub fn whole(cell: &str, separator: u8) -> Result<usize> {
     {
         // Where commas part the cells, a comma is not the decimal mark.
         let groups = separator == b',' && text[front.len()..].starts_with(',');
-        if zeros.len() != 3 || (is_digits(front) && front.len() > 3) {
+        if zeros.len() != GROUP || (is_digits(front) && front.len() > GROUP) {
             text = front;
         } else if !groups && is_digits(front) {
             bail!("{} can mean {front} or {front}000; write it with digits only", shown());
@@ -89,9 +91,9 @@ pub fn whole(cell: &str, separator: u8) -> Result<usize> {
     }
     let mut groups = text.split(|c: char| c.is_whitespace() || ".,'’_".contains(c));
     let first = groups.next().unwrap_or_default();
-    let leads = first.len() == text.len() || (first.len() <= 3 && !first.starts_with('0'));
+    let leads = first.len() == text.len() || (first.len() <= GROUP && !first.starts_with('0'));
     ensure!(
-        is_digits(first) && leads && groups.all(|group| group.len() == 3 && is_digits(group)),
+        is_digits(first) && leads && groups.all(|group| group.len() == GROUP && is_digits(group)),
         "{} is not a positive whole number; write the size in digits",
         shown()
     );

@@ -54,8 +54,11 @@ impl Header {
         }
         let found =
             |kind: &[Title]| kind.iter().filter(|t| !columns(&titles, t.1).is_empty()).count();
+        // Half of a kind's titles are enough to tell it. Any that is missing is named below.
         let kind: &[Title] = match (found(&CONV), found(&GEMM)) {
-            (conv, gemm) if conv == CONV.len() || (conv >= 4 && gemm < GEMM.len()) => &CONV,
+            (conv, gemm) if conv == CONV.len() || (conv >= CONV.len() / 2 && gemm < GEMM.len()) => {
+                &CONV
+            }
             (_, 2..) => &GEMM,
             _ => return Ok(None),
         };

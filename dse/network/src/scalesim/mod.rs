@@ -207,7 +207,8 @@ impl Table {
         }
         if cell(Some(self.header.end)).is_some_and(|cell| cells::is_digits(cell)) {
             let halves = cells.iter().tuple_windows().find(|(high, low)| {
-                cells::is_digits(high) && high.len() <= 3 && cells::is_digits(low) && low.len() == 3
+                let grouped = high.len() <= cells::GROUP && low.len() == cells::GROUP;
+                grouped && cells::is_digits(high) && cells::is_digits(low)
             });
             self.spills.push((line, halves.map(|(high, low)| format!("{high},{low}"))));
         }
