@@ -86,6 +86,9 @@ gate-level: tools ## run the golden check on the mapped netlist of every kernel
 	$(NEED) qflow-tech-osu018
 	$(TEST) --test flow -- --ignored
 
+glitches: tools ## check the count of glitches against Icarus, and the error of its sample; takes LIB
+	LIB='$(abspath $(or $(LIB),$(error give LIB=, the Nangate45 Liberty file)))' $(TEST) --lib -p cheetah-synth -- --ignored --nocapture
+
 openroad: tools ## check the tiled memories and the SDC of more designs
 	$(NEED) qflow-tech-osu018
 	$(TEST) --test openroad -- --ignored

@@ -77,7 +77,7 @@ pub fn run(args: Args) -> Result<()> {
         json["jobs_run"] = ran.into();
         return console::print_json(&json);
     }
-    let header = ["cell", "area µm²", "period ns", "busy pJ", "idle pJ", "leakage µW"];
+    let header = ["cell", "area µm²", "period ns", "busy pJ", "glitch pJ", "idle pJ", "leakage µW"];
     console::print(output::table(&header, &measured.iter().map(row).collect_vec()))?;
     let slow = table.cells.iter().filter(|entry| entry.price.period_ns > flow.period_ns()).count();
     console::print(format!(
@@ -88,12 +88,13 @@ pub fn run(args: Args) -> Result<()> {
     ))
 }
 
-fn row(Entry { name, price, .. }: &Entry) -> Vec<String> {
+fn row(Entry { name, price, glitch_pj, .. }: &Entry) -> Vec<String> {
     vec![
         name.clone(),
         format!("{:.0}", price.area_um2),
         format!("{:.2}", price.period_ns),
         format!("{:.2}", price.busy_pj),
+        glitch_pj.map_or("–".into(), |pj| format!("{pj:.2}")),
         format!("{:.2}", price.idle_pj),
         format!("{:.1}", price.leakage_uw),
     ]

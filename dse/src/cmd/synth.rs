@@ -101,6 +101,10 @@ fn summary(measured: &Measured) -> String {
             parts.switching_pj, parts.internal_pj, parts.clock_pj, parts.sram_pj, parts.leakage_pj
         ));
         lines.push(format!(
+            "        {:.1} of the first two is glitches, from {} cycles with delays",
+            parts.glitch_pj, parts.timed_cycles
+        ));
+        lines.push(format!(
             "Check   the mapped netlist matches the golden run in all {} cycles",
             parts.cycles
         ));

@@ -1,5 +1,6 @@
 //! Prices a design's bill from the cost table and the technology file.
 
+mod age;
 #[cfg(test)]
 mod tests;
 
@@ -11,8 +12,9 @@ use cheetah_hdl::internal::{Activity, Arithmetic, Cell, Part};
 use cheetah_hdl::{Design, Run, Unit};
 use cheetah_io::input::name;
 use cheetah_synth::{Entry, Node, Origin, Price, Table, Technology};
-use itertools::Itertools;
 use serde::Serialize;
+
+use age::Age;
 
 #[derive(Clone)]
 pub struct Costs {
@@ -63,14 +65,13 @@ impl Costs {
             return Ok(Costs::new(Table::built_in()?, technology));
         };
         let table = Table::open(path)?;
-        let changed = table.cells.iter().filter(|entry| !entry.is_current()).cloned().collect_vec();
-        let retired = table.retired.clone();
+        let age = Age::of(&table);
         let mut costs = Costs::new(table, technology);
-        costs.changed = changed.iter().map(|entry| entry.cell).collect();
+        costs.changed = age.changed.iter().map(|entry| entry.cell).collect();
         costs.path = Some(path.into());
         costs.notes.insert(0, format!("Cells are priced from {}.", path.display()));
         costs.notes.iter().for_each(|note| log::info!("note: {note}"));
-        for warning in costs.out_of_date(path, &changed, &retired) {
+        for warning in age.warnings(path, &costs.command("--changed")) {
             log::warn!("{warning}");
             costs.notes.push(warning);
         }
@@ -93,34 +94,6 @@ impl Costs {
             changed: HashSet::new(),
             path: None,
         }
-    }
-
-    /// What to say of a user's table, which may be older than the program.
-    fn out_of_date(&self, path: &Path, changed: &[Entry], retired: &[String]) -> Vec<String> {
-        let shown = path.display();
-        let command = self.command("--changed");
-        let retired = retired.join(", ");
-        let mut warnings = Vec::new();
-        if !changed.is_empty() {
-            warnings.push(format!(
-                "The RTL of these cells has changed since {shown} was measured, so designs that \
-                 need them get no price: {}. Measure them with `{command}`.",
-                changed.iter().map(|entry| &entry.name).join(", ")
-            ));
-        }
-        if !retired.is_empty() {
-            warnings.push(format!(
-                "The generator has changed, and no longer has these cells of {shown}: {retired}. \
-                 Remove them with `{command}`."
-            ));
-        }
-        if !self.origin.has_current_flow() {
-            warnings.push(format!(
-                "An earlier version of the flow measured {shown}, and today's would give other \
-                 figures. Measure it again with `{command}`."
-            ));
-        }
-        warnings
     }
 
     /// The command that measures cells into this table, with `flags` to say which.

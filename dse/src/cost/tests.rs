@@ -1,6 +1,8 @@
 use cheetah_hdl::internal::CellKind;
 use cheetah_hdl::{Kernel, Multiplier, Spec};
 
+use itertools::Itertools;
+
 use super::*;
 
 fn costs() -> Costs {
@@ -91,6 +93,14 @@ fn a_table_of_an_earlier_flow_prices_designs_and_says_so() {
     assert_eq!(edited(|_| {}).notes.len(), 1);
     let old = edited(|table| table["flow_hash"] = "0".into());
     assert!(old.notes[1].starts_with("An earlier version of the flow"), "{:?}", old.notes);
+    assert!(!old.notes[1].contains("glitches"), "{:?}", old.notes);
+    let old = edited(|table| {
+        table["flow_hash"] = "0".into();
+        for entry in table["cells"].as_array_mut().unwrap() {
+            entry.as_object_mut().unwrap().remove("glitch_pj").unwrap();
+        }
+    });
+    assert!(old.notes[1].contains("It counted no glitches"), "{:?}", old.notes);
     assert_eq!(logic_mm2(&old, "ntt", 60).unwrap(), logic_mm2(&costs(), "ntt", 60).unwrap());
 }
 

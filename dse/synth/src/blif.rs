@@ -5,13 +5,14 @@ use std::collections::HashMap;
 use anyhow::{Context, Result};
 use itertools::Itertools;
 
-use crate::buffers;
 use crate::liberty::{Cell, Library};
-use crate::netlist::{Gate, Memory, Net, Netlist, ONE, Ports, ZERO, in_order, without_index};
+use crate::netlist::{Gate, MadeClocks, Memory, Net, Netlist, ONE, Ports, ZERO, without_index};
 use crate::recipe::Effort;
 use crate::sram::Shape;
+use crate::{buffers, clock_gate, fold};
 
-/// Reads the first model, which is the top module, and adds the buffers that `effort` asks for.
+/// Reads the first model, which is the top module. Then it does what Yosys has left undone: it
+/// builds the clock gates and, if `effort` asks for that, folds constants and adds buffers.
 pub fn read<'a>(blif: &str, library: &'a Library, effort: Effort) -> Result<Netlist<'a>> {
     let mut nets = Nets {
         aliases: HashMap::new(),
@@ -42,17 +43,30 @@ pub fn read<'a>(blif: &str, library: &'a Library, effort: Effort) -> Result<Netl
     let cells: HashMap<&str, &Cell> = library.cells.iter().map(|c| (&c.name[..], c)).collect();
     let mut gates = Vec::new();
     let mut memories = Vec::new();
+    let mut clock_gates = Vec::new();
     for instance in instances {
         match cells.get(instance.kind) {
             Some(cell) => gates.push(instance.gate(cell, &mut nets)),
+            None if instance.kind == clock_gate::MODULE => {
+                clock_gates.push(nets.ports(instance.pins))
+            }
             None => memories.push(instance.memory(&mut nets)?),
         }
     }
-    let mut netlist = Netlist { library, names: nets.names, inputs, outputs, gates, memories };
-    if let Some(budget) = effort.buffer_budget() {
-        buffers::insert(&mut netlist, budget);
+    let clocks = Default::default();
+    let mut netlist =
+        Netlist { library, names: nets.names, inputs, outputs, gates, memories, clocks };
+    let mut made = MadeClocks::new();
+    for ports in &clock_gates {
+        clock_gate::build(&mut netlist, ports, &mut made)?;
     }
-    netlist.gates = in_order(netlist.gates, &netlist.names)?;
+    netlist.sort()?;
+    netlist.find_clocks(&made)?;
+    if let Some(budget) = effort.buffer_budget() {
+        fold::simplify(&mut netlist);
+        buffers::insert(&mut netlist, budget);
+        netlist.sort()?;
+    }
     Ok(netlist)
 }
 

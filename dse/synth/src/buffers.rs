@@ -43,7 +43,7 @@ pub fn insert(netlist: &mut Netlist, budget: f64) {
         for (number, (pin, &net)) in gate.cell.pins.iter().zip(&gate.nets).enumerate() {
             if number >= gate.cell.inputs {
                 drivers[net] = pin;
-            } else if Some(number) != gate.cell.clock_pin() {
+            } else if !netlist.is_clock(net) {
                 sinks[net].push((index, number));
             }
         }
@@ -58,8 +58,7 @@ pub fn insert(netlist: &mut Netlist, budget: f64) {
 
 /// Moves `sinks` behind a new buffer on `net`, and returns that buffer's input.
 fn add<'a>(netlist: &mut Netlist<'a>, buffer: &'a Cell, net: Net, sinks: &[Sink]) -> Sink {
-    let copy = netlist.names.len();
-    netlist.names.push(netlist.names[net].clone());
+    let copy = netlist.add_net(&netlist.names[net].clone());
     sinks.iter().for_each(|&(gate, pin)| netlist.gates[gate].nets[pin] = copy);
     netlist.gates.push(Gate { cell: buffer, nets: vec![net, copy] });
     (netlist.gates.len() - 1, 0)

@@ -10,6 +10,7 @@ use itertools::Itertools;
 use serde::Serialize;
 
 use crate::flow::{Flow, Mapped};
+use crate::profile;
 use crate::replay::Bench;
 use crate::sram::{Shape, Tiling};
 
@@ -26,7 +27,7 @@ pub struct Measured {
     pub period_ns: f64,
     pub clock_mhz: f64,
     pub meets_clock: bool,
-    /// Leakage included.
+    /// Glitches and leakage included.
     pub energy_pj_per_op: Option<f64>,
     pub energy: Option<Breakdown>,
     #[serde(flatten)]
@@ -48,6 +49,13 @@ pub struct Breakdown {
     pub clock_pj: f64,
     pub sram_pj: f64,
     pub leakage_pj: f64,
+    /// The part of `switching_pj` and `internal_pj` that a simulation with no delays would miss.
+    pub glitch_pj: f64,
+    /// The cycles that were simulated with delays. Their glitches stand for those of all.
+    pub timed_cycles: u64,
+    /// Of all nets but the clocks, glitches included.
+    pub toggles_per_cycle: f64,
+    pub glitch_toggles_per_cycle: f64,
 }
 
 /// A passing golden check of a folder's Verilog.
@@ -105,14 +113,15 @@ impl Measured {
     /// Replays `recording` on the mapped netlist, which must give the same outputs, and adds the energy.
     pub fn replay(mut self, flow: &Flow, recording: &Recording) -> Result<Self> {
         let &Recording { ref trace, op, ops, .. } = recording;
-        let netlist = flow.netlist(&self.mapped)?;
+        let (netlist, delays) = flow.netlist(&self.mapped)?;
         let ports = trace.ports.iter().map(|port| &port.name[..]).collect_vec();
-        let mut bench = Bench::new(&netlist, &flow.technology.sram, &ports)?;
+        let mut bench = Bench::new(&netlist, &delays, &flow.technology.sram, &ports)?;
         // The first cycle has none before it to toggle from.
         let (first, rest) = trace.cycles.split_at(trace.cycles.len().min(1));
-        bench.play(first)?;
+        bench.skip(first)?;
         let energy = bench.play(rest)?;
         ensure!(energy.checked > 0 && ops > 0.0, "the golden check recorded no output");
+        profile::write(&self.folder, &netlist, &energy, op, ops)?;
         let sram_uw: f64 = self.sram.iter().map(|m| m.count as f64 * m.each.leakage_uw).sum();
         let leakage_pj =
             (energy.logic_leakage_uw + sram_uw) * energy.cycles as f64 / flow.clock_mhz;
@@ -122,11 +131,15 @@ impl Measured {
             ops,
             cycles: energy.cycles,
             checked: energy.checked,
-            switching_pj: energy.switching_pj / ops,
-            internal_pj: energy.internal_pj / ops,
-            clock_pj: energy.clock_pj / ops,
+            switching_pj: energy.logic.switching_fj / 1e3 / ops,
+            internal_pj: energy.logic.internal_fj / 1e3 / ops,
+            clock_pj: energy.logic.clock_fj / 1e3 / ops,
             sram_pj: energy.sram_pj / ops,
             leakage_pj: leakage_pj / ops,
+            glitch_pj: energy.glitch_pj() / ops,
+            timed_cycles: energy.timed_cycles,
+            toggles_per_cycle: energy.logic.toggles / energy.cycles as f64,
+            glitch_toggles_per_cycle: energy.logic.glitch_toggles / energy.cycles as f64,
         });
         Ok(self)
     }

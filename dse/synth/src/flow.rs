@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::blif;
 use crate::cache::{self, cached, hash};
+use crate::delays::Delays;
 use crate::liberty::Library;
 use crate::netlist::Netlist;
 use crate::recipe::{self, Effort, Recipe};
@@ -17,8 +18,13 @@ use crate::technology::Technology;
 use crate::timing::{self, TimedPath};
 use crate::tool::Versions;
 
-/// Raise this when a change to the timing harness, the buffers or the meter moves a result.
-const METHOD: &str = "1";
+/// Raise this when a change to what follows Yosys, up to the timing, moves a result.
+const MAPPING: &str = "2";
+
+/// Raise this when a change to the replay or to its prices moves a result. Netlists stay cached.
+const METERING: &str = "2";
+
+const DELAYS_FILE: &str = "delays.bin";
 
 /// A cell library, the installed tools and a clock to aim for.
 pub struct Flow {
@@ -50,7 +56,7 @@ pub struct Mapped {
 /// library and the tools.
 pub fn flow_hash() -> String {
     let scripts = Recipe::Tuned.efforts().iter().map(|&effort| recipe::fingerprint(effort));
-    hash(scripts.chain([METHOD.to_string()]))
+    hash(scripts.chain([MAPPING, METERING].map(String::from)))
 }
 
 impl Flow {
@@ -90,7 +96,7 @@ impl Flow {
     /// The cache key of a result that depends on `parts`, the library and the tools.
     pub(crate) fn key(&self, parts: &[&str]) -> String {
         let Versions { yosys, opensta } = &self.tools;
-        hash(parts.iter().chain(&[&self.library_hash[..], yosys, opensta, METHOD]))
+        hash(parts.iter().chain(&[&self.library_hash[..], yosys, opensta, MAPPING]))
     }
 
     /// A folder appears under its final name only when it is complete, so a kill spoils nothing.
@@ -108,13 +114,14 @@ impl Flow {
         let work = work.prefix(&name).tempdir_in(self.cache.join("work"))?.keep();
         let blif = recipe::synthesize(&work, sources, &self.library, effort)?;
         let netlist = blif::read(&blif, &self.library, effort)?;
-        let paths = timing::analyse(&work, &netlist, &libraries, &self.technology.sram)?;
+        let (paths, delays) = timing::analyse(&work, &netlist, &libraries, &self.technology.sram)?;
+        output::write(&work.join(DELAYS_FILE), delays.to_bytes())?;
         let mapped = Mapped::of(&netlist, effort, paths, folder);
         output::write(&work.join("mapped.json"), serde_json::to_vec(&mapped)?)?;
         std::fs::remove_file(work.join("cells.lib"))?;
         // What is in the way is another run's copy of the same result, or a damaged one.
         if std::fs::rename(&work, &mapped.folder).is_err() {
-            for file in ["mapped.blif", "mapped.json"] {
+            for file in ["mapped.blif", DELAYS_FILE, "mapped.json"] {
                 std::fs::rename(work.join(file), mapped.folder.join(file))?;
             }
             std::fs::remove_dir_all(&work)?;
@@ -137,11 +144,19 @@ impl Flow {
         self.library.texts.iter().enumerate().map(unpack).collect()
     }
 
-    pub(crate) fn netlist(&self, mapped: &Mapped) -> Result<Netlist<'_>> {
-        let path = mapped.folder.join("mapped.blif");
-        let parsed = std::fs::read_to_string(&path).map_err(anyhow::Error::from);
-        parsed.and_then(|blif| blif::read(&blif, &self.library, mapped.effort)).with_context(|| {
-            format!("cannot read {}; remove its folder and run again", path.display())
+    pub(crate) fn netlist(&self, mapped: &Mapped) -> Result<(Netlist<'_>, Delays)> {
+        let folder = &mapped.folder;
+        let read = || {
+            let blif = std::fs::read_to_string(folder.join("mapped.blif"))?;
+            let netlist = blif::read(&blif, &self.library, mapped.effort)?;
+            let delays = Delays::from_bytes(&netlist, &std::fs::read(folder.join(DELAYS_FILE))?)?;
+            anyhow::Ok((netlist, delays))
+        };
+        read().with_context(|| {
+            format!(
+                "cannot read the netlist in {}; remove that folder and run again",
+                folder.display()
+            )
         })
     }
 }

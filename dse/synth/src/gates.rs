@@ -2,6 +2,9 @@
 //!
 //! Each net is a `u64` of its settled values: this cycle's in bit 0, the last cycle's in bit 1, and
 //! so on. The energy meter reads 63 cycles at a time from those words.
+//!
+//! A clock's value is the one that it takes at the end of the cycle. So a clock input is always 1,
+//! and a clock gate is a plain AND.
 
 use anyhow::{Context, Result, ensure};
 use num_bigint::BigUint;
@@ -22,6 +25,7 @@ struct Lookup {
 }
 
 struct Register {
+    clock: Net,
     data: Net,
     /// The nets that show the state, and whether each inverts it.
     shown_on: Vec<(Net, u64)>,
@@ -31,6 +35,7 @@ struct Register {
 /// A memory wrapper's behaviour. A read returns the word as it was before the same edge's write.
 struct Ram<'a> {
     memory: &'a Memory,
+    clock: Net,
     /// Chip enable and write enable on one port; read enable and write enable on two.
     enables: [Net; 2],
     read_address: &'a [Net],
@@ -41,10 +46,18 @@ struct Ram<'a> {
     read: Vec<u8>,
 }
 
+/// What one memory has done so far.
+#[derive(Clone, Copy, Default)]
+pub struct MemoryUse {
+    /// Rising edges that reached it.
+    pub clock_edges: u64,
+    /// Reads and writes.
+    pub accesses: u64,
+}
+
 pub struct Simulator<'a> {
     pub history: Vec<u64>,
-    /// Reads and writes so far, for each memory.
-    pub accesses: Vec<u64>,
+    pub memory_use: Vec<MemoryUse>,
     lookups: Vec<Lookup>,
     registers: Vec<Register>,
     rams: Vec<Ram<'a>>,
@@ -59,33 +72,46 @@ impl<'a> Simulator<'a> {
         for gate in &netlist.gates {
             let cell = gate.cell;
             let pins = gate.cell.pins.len();
-            let functions = cell.pins.iter().filter_map(|pin| pin.function.as_ref());
-            let outputs = gate.outputs().iter().zip(functions);
+            let outputs = gate.functions();
             if cell.flip_flop.is_none() {
                 let inputs = std::array::from_fn(|i| *gate.inputs().get(i).unwrap_or(&ZERO) as u32);
-                lookups.extend(outputs.map(|(&net, function)| Lookup {
+                lookups.extend(outputs.map(|(net, function)| Lookup {
                     truth: cell.truth_table(function),
                     inputs,
                     output: net as u32,
                 }));
                 continue;
             }
-            let [_, data, _] = cell.register_pins().with_context(|| {
+            let [clock, data, _] = cell.register_pins().with_context(|| {
                 format!("cell {} is not a plain flip-flop, so it cannot be simulated", cell.name)
             })?;
             let mut cleared = vec![0; pins + 2];
             cleared[pins + 1] = 1;
-            let outputs = outputs.map(|(&net, function)| (net, function.eval(&cleared) & 1));
+            let outputs = outputs.map(|(net, function)| (net, function.eval(&cleared) & 1));
             let shown_on =
                 outputs.chain([(gate.nets[pins], 0), (gate.nets[pins + 1], 1)]).collect();
             let state = u64::from(random.random::<bool>());
-            registers.push(Register { data: gate.nets[data], shown_on, state });
+            registers.push(Register {
+                clock: gate.nets[clock],
+                data: gate.nets[data],
+                shown_on,
+                state,
+            });
         }
         let rams = netlist.memories.iter().map(|memory| Ram::new(memory, &mut random));
         let rams: Vec<Ram> = rams.collect::<Result<_>>()?;
         let mut history = vec![0; netlist.names.len()];
         history[ONE] = !0;
-        Ok(Self { history, accesses: vec![0; rams.len()], lookups, registers, rams })
+        for clock in netlist.clocks.values() {
+            history[clock.root] = !0;
+        }
+        Ok(Self {
+            history,
+            memory_use: vec![MemoryUse::default(); rams.len()],
+            lookups,
+            registers,
+            rams,
+        })
     }
 
     /// Gives an input its value for the coming cycle. Each input needs one in every cycle.
@@ -120,10 +146,15 @@ impl<'a> Simulator<'a> {
             *output = *output << 1 | (lookup.truth >> row & 1);
         }
         for register in &mut self.registers {
-            register.state = history[register.data] & 1;
+            if history[register.clock] & 1 == 1 {
+                register.state = history[register.data] & 1;
+            }
         }
-        for (ram, accesses) in self.rams.iter_mut().zip(&mut self.accesses) {
-            *accesses += ram.clock(history);
+        for (ram, used) in self.rams.iter_mut().zip(&mut self.memory_use) {
+            if history[ram.clock] & 1 == 1 {
+                used.clock_edges += 1;
+                used.accesses += ram.clock(history);
+            }
         }
     }
 }
@@ -153,6 +184,7 @@ impl<'a> Ram<'a> {
         let mut noise = |bits| (0..bits).map(|_| u8::from(random.random::<bool>())).collect();
         Ok(Self {
             memory,
+            clock: port("clk_i")?[0],
             enables: [port(enable)?[0], port("we_i")?[0]],
             read_address: port(read_address)?,
             write_address: port(write_address)?,

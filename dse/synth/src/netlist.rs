@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Result, bail, ensure};
+use itertools::Itertools;
 
-use crate::liberty::{Cell, Library};
+use crate::liberty::{Cell, Function, Library};
 use crate::sram::Shape;
 
 pub type Net = usize;
@@ -22,7 +23,20 @@ pub struct Netlist<'a> {
     /// Flip-flops first; then each gate comes after those that drive it.
     pub gates: Vec<Gate<'a>>,
     pub memories: Vec<Memory>,
+    pub clocks: BTreeMap<Net, Clock>,
 }
+
+/// A net that carries a clock: an input, or what a clock gate makes of one.
+#[derive(Clone, Copy)]
+pub struct Clock {
+    /// The input that it comes from.
+    pub root: Net,
+    /// Whether it rests high, and falls when its root rises.
+    pub inverted: bool,
+}
+
+/// For each clock that a gate makes: the clock that it is made from, and whether it is inverted.
+pub type MadeClocks = BTreeMap<Net, (Net, bool)>;
 
 pub struct Gate<'a> {
     pub cell: &'a Cell,
@@ -41,26 +55,60 @@ pub fn without_index(name: &str) -> &str {
     name.strip_suffix(']').and_then(|name| name.rsplit_once('[')).map_or(name, |(word, _)| word)
 }
 
-impl Netlist<'_> {
-    /// The inputs that clock a flip-flop or a memory.
-    pub fn clocks(&self) -> Result<Vec<Net>> {
-        let of_gates = self.gates.iter().filter_map(|g| Some(g.nets[g.cell.clock_pin()?]));
-        let ports = self.memories.iter().flat_map(|memory| &memory.inputs);
-        let of_memories = ports.filter(|(name, _)| name.to_lowercase().contains("clk"));
-        let mut clocks: Vec<Net> = of_gates.chain(of_memories.flat_map(|p| p.1).copied()).collect();
-        clocks.retain(|&net| net > ONE);
-        clocks.sort_unstable();
-        clocks.dedup();
-        for &clock in &clocks {
-            ensure!(
-                self.inputs.values().flatten().any(|&input| input == clock),
-                "`{}` is a clock that logic makes, and paths on it would go untimed; clock every \
-                 register on the rising edge of an input",
-                self.names[clock]
-            );
-        }
-        Ok(clocks)
+impl<'a> Netlist<'a> {
+    pub fn add_net(&mut self, name: &str) -> Net {
+        self.names.push(name.to_string());
+        self.names.len() - 1
     }
+
+    /// Puts the flip-flops first, and then each gate after those that drive it.
+    pub fn sort(&mut self) -> Result<()> {
+        self.gates = in_order(std::mem::take(&mut self.gates), &self.names)?;
+        Ok(())
+    }
+
+    /// Fills `clocks`. Each must come from an input, directly or by way of clock gates.
+    pub fn find_clocks(&mut self, made: &MadeClocks) -> Result<()> {
+        let of_gates = self.gates.iter().filter_map(|gate| Some(gate.nets[gate.cell.clock_pin()?]));
+        let of_memories = self.memories.iter().flat_map(Memory::clocks);
+        let of_made = made.iter().flat_map(|(&net, &(parent, _))| [net, parent]);
+        for net in of_gates.chain(of_memories).chain(of_made).filter(|&net| net > ONE).unique() {
+            // A ring of clock gates is a combinational loop, which `sort` has refused.
+            let line = std::iter::successors(Some(net), |net| Some(made.get(net)?.0));
+            let root = line.take(made.len() + 1).last().unwrap_or(net);
+            ensure!(
+                self.inputs.values().flatten().any(|&input| input == root),
+                "`{}` is a clock that logic makes, and paths on it would go untimed; clock every \
+                 register on the rising edge of an input, or of a `clock_gate` behind one",
+                self.names[root]
+            );
+            let inverted = made.get(&net).is_some_and(|&(_, inverted)| inverted);
+            self.clocks.insert(net, Clock { root, inverted });
+        }
+        Ok(())
+    }
+
+    pub fn is_clock(&self, net: Net) -> bool {
+        self.clocks.contains_key(&net)
+    }
+
+    /// The gates between registers: neither flip-flops nor parts of a clock gate.
+    pub fn logic(&self) -> impl Iterator<Item = &Gate<'a>> {
+        let is_clocked = |gate: &Gate| gate.inputs().iter().any(|&net| self.is_clock(net));
+        self.gates.iter().filter(move |gate| gate.cell.flip_flop.is_none() && !is_clocked(gate))
+    }
+}
+
+impl Memory {
+    pub fn clocks(&self) -> impl Iterator<Item = Net> {
+        let ports = self.inputs.iter().filter(|(name, _)| name.to_lowercase().contains("clk"));
+        ports.flat_map(|(_, nets)| nets).copied()
+    }
+}
+
+/// Whether the designer named this net, and not Yosys.
+pub fn is_named(name: &str) -> bool {
+    !name.is_empty() && !name.starts_with('$')
 }
 
 impl Gate<'_> {
@@ -68,13 +116,19 @@ impl Gate<'_> {
         &self.nets[..self.cell.inputs]
     }
 
+    /// Each output's net and function.
+    pub fn functions(&self) -> impl Iterator<Item = (Net, &Function)> {
+        let functions = self.cell.pins.iter().filter_map(|pin| pin.function.as_ref());
+        self.outputs().iter().copied().zip(functions)
+    }
+
     pub fn outputs(&self) -> &[Net] {
         &self.nets[self.cell.inputs..self.cell.pins.len()]
     }
 }
 
-/// Flip-flops first, and then each gate after those that drive it: Kahn's topological sort.
-pub fn in_order<'a>(gates: Vec<Gate<'a>>, names: &[String]) -> Result<Vec<Gate<'a>>> {
+/// Kahn's topological sort.
+fn in_order<'a>(gates: Vec<Gate<'a>>, names: &[String]) -> Result<Vec<Gate<'a>>> {
     let (mut ordered, logic): (Vec<_>, Vec<_>) =
         gates.into_iter().partition(|gate| gate.cell.flip_flop.is_some());
     let mut computed = vec![false; names.len()];
@@ -97,7 +151,7 @@ pub fn in_order<'a>(gates: Vec<Gate<'a>>, names: &[String]) -> Result<Vec<Gate<'
         ordered.push(gate);
     }
     let stuck = logic.iter().flatten().flat_map(Gate::outputs).map(|&net| &names[net]);
-    if let Some(name) = stuck.min_by_key(|name| name.is_empty() || name.starts_with('$')) {
+    if let Some(name) = stuck.min_by_key(|name| !is_named(name)) {
         bail!("`{name}` is on or behind a combinational loop; break the loop with a register");
     }
     Ok(ordered)

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::liberty::Library;
 use crate::sources::Sources;
 use crate::sram::Shape;
-use crate::tool;
+use crate::{clock_gate, tool};
 
 /// A way to synthesize.
 #[derive(Clone, Copy, PartialEq, Default, Serialize, Deserialize)]
@@ -122,7 +122,8 @@ pub fn synthesize(
             write(&format!("rtl/{name}"), &verilog)?;
         }
         let wrapper = Shape::of_wrapper(&module).is_some() && text.contains("rdata_o");
-        let mode = if wrapper { "-lib" } else { "-defer" };
+        let gates_clock = module == clock_gate::MODULE && text.contains("clk_o");
+        let mode = if wrapper || gates_clock { "-lib" } else { "-defer" };
         let dialect = if name.to_lowercase().ends_with(".sv") { "-sv" } else { "" };
         script += &format!("read_verilog {mode} {dialect} {includes} \"rtl/{name}\"\n");
     }

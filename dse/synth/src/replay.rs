@@ -1,24 +1,32 @@
 //! Replays a trace of port values on a mapped netlist: its golden check, and its energy.
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use cheetah_io::Failed;
 use num_bigint::BigUint;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
-use crate::energy::{Meter, Tally, WINDOW};
-use crate::gates::Simulator;
+use crate::delays::Delays;
+use crate::energy::{Meter, Spent, WINDOW};
+use crate::gates::{MemoryUse, Simulator};
+use crate::glitches::Counter;
 use crate::netlist::{Net, Netlist};
 use crate::sram::{Sram, Tiling};
+
+/// The most cycles of one stretch that are simulated with delays. docs/costs.md gives the error.
+pub const TIMED_CYCLES: usize = 2048;
 
 /// The value of each port just before a rising edge. An output with none is not compared.
 pub type Cycle = Vec<Option<BigUint>>;
 
 /// Energy over some cycles, without leakage, which is a mean power.
-#[derive(Clone, Copy, Default)]
 pub struct Energy {
     pub cycles: u64,
-    pub switching_pj: f64,
-    pub internal_pj: f64,
-    pub clock_pj: f64,
+    /// How many of them were simulated with delays.
+    pub timed_cycles: u64,
+    /// By each net, and by all of them.
+    pub nets: Vec<Spent>,
+    pub logic: Spent,
     pub sram_pj: f64,
     pub logic_leakage_uw: f64,
     /// How many output values were compared.
@@ -27,13 +35,18 @@ pub struct Energy {
 
 impl Energy {
     pub fn logic_pj(&self) -> f64 {
-        self.switching_pj + self.internal_pj + self.clock_pj
+        self.logic.total_fj() / 1e3
+    }
+
+    pub fn glitch_pj(&self) -> f64 {
+        self.logic.glitch_fj / 1e3
     }
 }
 
 /// A netlist whose state carries over from one stretch of a trace to the next.
 pub struct Bench<'a> {
     simulator: Simulator<'a>,
+    counter: Counter<'a>,
     meter: Meter<'a>,
     /// Each port's place in a cycle, and its nets.
     inputs: Vec<(usize, &'a [Net])>,
@@ -44,7 +57,12 @@ pub struct Bench<'a> {
 
 impl<'a> Bench<'a> {
     /// `ports` names the values of a cycle.
-    pub fn new(netlist: &'a Netlist, sram: &Sram, ports: &[&str]) -> Result<Self> {
+    pub fn new(
+        netlist: &'a Netlist,
+        delays: &'a Delays,
+        sram: &Sram,
+        ports: &[&str],
+    ) -> Result<Self> {
         let column = |name: &str| {
             let column = ports.iter().position(|&port| port == name);
             column.with_context(|| format!("the design has a port `{name}` that its trace lacks"))
@@ -55,7 +73,8 @@ impl<'a> Bench<'a> {
             netlist.outputs.iter().map(|(name, nets)| Ok((column(name)?, &name[..], &nets[..])));
         Ok(Self {
             simulator: Simulator::new(netlist)?,
-            meter: Meter::new(netlist, sram)?,
+            counter: Counter::new(netlist, delays),
+            meter: Meter::new(netlist, sram),
             inputs: inputs.collect::<Result<_>>()?,
             outputs: outputs.collect::<Result<_>>()?,
             memories: netlist.memories.iter().map(|each| sram.tile(each.shape)).collect(),
@@ -63,44 +82,82 @@ impl<'a> Bench<'a> {
         })
     }
 
-    /// A wrong output is a `Failed`.
+    /// Plays and checks cycles whose energy is of no interest.
+    pub fn skip(&mut self, cycles: &[Cycle]) -> Result<()> {
+        cycles.iter().try_for_each(|cycle| self.step(cycle).map(drop))
+    }
+
+    /// Plays, checks and prices every cycle. A wrong output is a `Failed`.
     pub fn play(&mut self, cycles: &[Cycle]) -> Result<Energy> {
-        let mut tally = Tally::default();
+        self.play_timing(cycles, &sample(cycles.len(), TIMED_CYCLES, 0))
+    }
+
+    /// The glitches of the cycles at `timed`, which is sorted, stand for those of all.
+    pub fn play_timing(&mut self, cycles: &[Cycle], timed: &[usize]) -> Result<Energy> {
+        let mut tally = self.meter.empty_tally();
         let mut checked = 0;
-        self.simulator.accesses.fill(0);
+        self.simulator.memory_use.fill(MemoryUse::default());
+        let mut index = 0;
         for window in cycles.chunks(WINDOW as usize) {
             for cycle in window {
-                for &(column, nets) in &self.inputs {
-                    self.simulator.drive(nets, cycle[column].as_ref().unwrap_or(&BigUint::ZERO));
+                checked += self.step(cycle)?;
+                if timed.binary_search(&index).is_ok() {
+                    self.counter.add_cycle(&self.simulator.history);
                 }
-                self.simulator.cycle();
-                for &(column, port, nets) in &self.outputs {
-                    let Some(expected) = &cycle[column] else { continue };
-                    let found = self.simulator.value(nets);
-                    let at = self.elapsed;
-                    if found != *expected {
-                        anyhow::bail!(Failed(format!(
-                            "the mapped netlist fails the golden check: in cycle {at}, `{port}` is \
-                             {found:#x}, not {expected:#x}"
-                        )));
-                    }
-                    checked += 1;
-                }
-                self.elapsed += 1;
+                index += 1;
             }
             self.meter.read(&self.simulator.history, window.len() as u32, &mut tally);
         }
-        let accesses = self.simulator.accesses.iter().zip(&self.memories);
+        let weight = cycles.len() as f64 / timed.len().max(1) as f64;
+        self.meter.add_glitches(&self.counter.take_pulses(), weight, &mut tally);
+        let mut logic = Spent::default();
+        tally.nets.iter().for_each(|&spent| logic += spent);
+        let mut sram_pj = 0.0;
+        for (used, each) in self.simulator.memory_use.iter().zip(&self.memories) {
+            sram_pj +=
+                used.accesses as f64 * each.access_pj + used.clock_edges as f64 * each.idle_pj;
+        }
         Ok(Energy {
-            cycles: tally.cycles,
-            switching_pj: tally.switching_fj / 1e3,
-            internal_pj: tally.internal_fj / 1e3,
-            clock_pj: tally.clock_fj / 1e3,
-            sram_pj: accesses.fold(0.0, |sum, (&count, each)| {
-                sum + count as f64 * each.access_pj + tally.cycles as f64 * each.idle_pj
-            }),
-            logic_leakage_uw: tally.leakage_nw_cycles / 1e3 / tally.cycles.max(1) as f64,
+            cycles: cycles.len() as u64,
+            timed_cycles: timed.len() as u64,
+            nets: tally.nets,
+            logic,
+            sram_pj,
+            logic_leakage_uw: tally.leakage_nw_cycles / 1e3 / cycles.len().max(1) as f64,
             checked,
         })
     }
+
+    /// Plays one cycle, and returns how many outputs it compared.
+    fn step(&mut self, cycle: &Cycle) -> Result<u64> {
+        for &(column, nets) in &self.inputs {
+            self.simulator.drive(nets, cycle[column].as_ref().unwrap_or(&BigUint::ZERO));
+        }
+        self.simulator.cycle();
+        let mut checked = 0;
+        for &(column, port, nets) in &self.outputs {
+            let Some(expected) = &cycle[column] else { continue };
+            let found = self.simulator.value(nets);
+            ensure!(
+                found == *expected,
+                Failed(format!(
+                    "the mapped netlist fails the golden check: in cycle {}, `{port}` is \
+                     {found:#x}, not {expected:#x}",
+                    self.elapsed
+                ))
+            );
+            checked += 1;
+        }
+        self.elapsed += 1;
+        Ok(checked)
+    }
+}
+
+/// At most `most` of `cycles`: one at random from each of as many equal parts. So every phase of a
+/// run has its share, and no rhythm of the design can hide.
+pub fn sample(cycles: usize, most: usize, seed: u64) -> Vec<usize> {
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    let parts = most.min(cycles);
+    let start = |part: usize| part * cycles / parts;
+    (0..parts).map(|part| random.random_range(start(part)..start(part + 1))).collect()
 }

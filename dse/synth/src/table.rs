@@ -57,6 +57,9 @@ pub struct Entry<C = Cell> {
     pub rtl_hash: String,
     #[serde(flatten)]
     pub price: Price,
+    /// The part of the busy energy that glitches cause. Tables of the first release count none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub glitch_pj: Option<f64>,
     pub effort: Effort,
     pub slowest_path: String,
     pub cell: C,
@@ -130,13 +133,19 @@ impl Table {
         ensure!(*format == FORMAT, "its format is {format}, and this program reads {FORMAT}");
         let stored: Stored = serde_json::from_str(text)?;
         let mut table = Self::new(stored.origin, Vec::new());
-        for Entry { name, rtl_hash, price, effort, slowest_path, cell } in stored.cells {
-            let figures = price.figures().iter().all(|&figure| figure >= 0.0);
+        for Entry { name, rtl_hash, price, glitch_pj, effort, slowest_path, cell } in stored.cells {
+            let figures = price.figures().into_iter().chain(glitch_pj).all(|figure| figure >= 0.0);
             ensure!(figures && price.area_um2 > 0.0, "{name} has a negative figure, or no area");
             match serde_json::from_value(cell.into()).ok().filter(cells::exists) {
-                Some(cell) => {
-                    table.cells.push(Entry { name, rtl_hash, price, effort, slowest_path, cell })
-                }
+                Some(cell) => table.cells.push(Entry {
+                    name,
+                    rtl_hash,
+                    price,
+                    glitch_pj,
+                    effort,
+                    slowest_path,
+                    cell,
+                }),
                 None => table.retired.push(name),
             }
         }

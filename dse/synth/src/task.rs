@@ -10,6 +10,7 @@ use itertools::Itertools;
 
 use crate::cache::cached;
 use crate::flow::{Flow, flow_hash};
+use crate::profile;
 use crate::recipe::Recipe;
 use crate::replay::Bench;
 use crate::sources::Sources;
@@ -59,22 +60,21 @@ impl Task {
 fn measure(flow: &Flow, cell: Cell) -> Result<Entry> {
     let sources = Sources::of(&cell.rtl());
     let mapped = flow.map(&sources, Recipe::Tuned)?;
-    let netlist = flow.netlist(&mapped)?;
+    let (netlist, delays) = flow.netlist(&mapped)?;
     let settle = cell.latency() + 1;
     let trace = cell.trace(0, settle + BUSY_INTERVALS, settle + IDLE_INTERVALS);
     let ports = trace.ports.iter().map(|port| &port.name[..]).collect_vec();
-    let mut bench = Bench::new(&netlist, &flow.technology.sram, &ports)?;
+    let mut bench = Bench::new(&netlist, &delays, &flow.technology.sram, &ports)?;
     let mut rest = &trace.cycles[..];
-    let mut play = |intervals: usize| {
-        let cycles = rest.split_off(..intervals * cell.arithmetic.ii);
-        bench.play(cycles.unwrap_or_default())
-    };
+    let mut next =
+        |intervals: usize| rest.split_off(..intervals * cell.arithmetic.ii).unwrap_or_default();
     // The pipeline fills, works, drains and rests.
-    play(settle)?;
-    let busy = play(BUSY_INTERVALS)?;
-    play(settle)?;
-    let idle = play(IDLE_INTERVALS)?;
+    bench.skip(next(settle))?;
+    let busy = bench.play(next(BUSY_INTERVALS))?;
+    bench.skip(next(settle))?;
+    let idle = bench.play(next(IDLE_INTERVALS))?;
     ensure!(busy.checked >= BUSY_INTERVALS as u64, "the outputs of {} went unchecked", sources.top);
+    profile::write(&mapped.folder, &netlist, &busy, "busy cycle", busy.cycles as f64)?;
     let price = Price {
         area_um2: mapped.logic_area_um2(),
         period_ns: mapped.period_ns(),
@@ -86,6 +86,7 @@ fn measure(flow: &Flow, cell: Cell) -> Result<Entry> {
         rtl_hash: sources.hash,
         name: sources.top,
         price: Price::from_figures(price.figures().map(four_places)),
+        glitch_pj: Some(four_places(busy.glitch_pj() / busy.cycles as f64)),
         effort: mapped.effort,
         slowest_path: mapped.paths.first().map(ToString::to_string).unwrap_or_default(),
         cell,

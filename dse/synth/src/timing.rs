@@ -1,10 +1,13 @@
 //! Static timing with OpenSTA.
 //!
 //! A flip-flop is put on every port, so a path through a port is timed as it would be in a larger
-//! design. Memories are cut out, and their pins become ports with the macros' delays.
+//! design. Memories are cut out, and their pins become ports with the macros' delays. Clocks are
+//! ideal: a gated one arrives with its root, and the gate's enable must be set up before that edge.
 
 use std::collections::{BTreeMap, HashMap};
 use std::fmt::Write;
+use std::fs::File;
+use std::io::BufReader;
 use std::path::Path;
 
 use anyhow::{Context, Result};
@@ -12,14 +15,18 @@ use cheetah_io::output;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use crate::liberty::Cell;
-use crate::netlist::{Net, Netlist, ONE, without_index};
+use crate::delays::{Delays, Instances, picoseconds};
+use crate::liberty::{Cell, GatingKind};
+use crate::netlist::{Gate, Net, Netlist, ONE, is_named, without_index};
 use crate::sram::Sram;
 use crate::tool;
 
 /// How many of the slowest endpoints are read, and how many distinct paths are kept of them.
 const ENDPOINTS: usize = 1000;
 const PATHS: usize = 6;
+
+/// Where OpenSTA leaves the delays. The file is large, so it is removed once it is read.
+pub const SDF_FILE: &str = "delays.sdf";
 
 /// Slacks are measured against this; the result does not depend on it.
 const PERIOD_NS: f64 = 1.0;
@@ -46,6 +53,7 @@ struct Harness<'a> {
     constraints: String,
     /// The design's name for each register and port.
     signals: HashMap<String, &'a str>,
+    instances: Instances<'a>,
 }
 
 fn wire(net: Net) -> String {
@@ -53,12 +61,36 @@ fn wire(net: Net) -> String {
 }
 
 impl<'a> Harness<'a> {
-    fn cell(&mut self, cell: &Cell, pins: &[(usize, String)], signal: &'a str) -> Result<()> {
+    fn cell(&mut self, cell: &'a Cell, pins: &[(usize, Net)], signal: &'a str) -> Result<()> {
         let name = format!("g{}", self.signals.len());
-        let pins = pins.iter().map(|(pin, net)| format!(".{}({net})", cell.pins[*pin].name));
-        writeln!(self.body, "{} {name} ({});", cell.name, pins.format(", "))?;
+        let ports =
+            pins.iter().map(|&(pin, net)| format!(".{}({})", cell.pins[pin].name, wire(net)));
+        writeln!(self.body, "{} {name} ({});", cell.name, ports.format(", "))?;
+        self.instances.insert(name.clone(), (cell, pins.to_vec()));
         self.signals.insert(name, signal);
         Ok(())
+    }
+
+    /// Of a clock gate, only the cell that takes in the enable is kept.
+    fn gate(&mut self, netlist: &'a Netlist, gate: &Gate<'a>) -> Result<()> {
+        let names = gate.outputs().iter().map(|&net| &netlist.names[net][..]);
+        let signal = without_index(names.min_by_key(|name| !is_named(name)).unwrap_or(""));
+        let ideal = |net: &Net| netlist.clocks.get(net).map_or(*net, |clock| clock.root);
+        let pins = gate.nets[..gate.cell.pins.len()].iter().map(ideal).enumerate().collect_vec();
+        match gate.cell.gating {
+            Some(gating) if gating.kind == GatingKind::Integrated => {
+                self.cell(gate.cell, &pins[..gate.cell.inputs], signal)
+            }
+            // A latch would borrow time. It closes on the rising edge, so a flip-flop stands in.
+            Some(gating) => {
+                let register = &netlist.library.cells[netlist.library.register];
+                let [clock, data, _] = register.register_pins().context("no plain flip-flop")?;
+                let pins = [(clock, pins[gating.clock].1), (data, pins[gating.enable].1)];
+                self.cell(register, &pins, signal)
+            }
+            None if gate.outputs().iter().any(|&net| netlist.is_clock(net)) => Ok(()),
+            None => self.cell(gate.cell, &pins, signal),
+        }
     }
 
     fn port(&mut self, direction: &str, net: Net, signal: &'a str) -> Result<String> {
@@ -72,11 +104,11 @@ impl<'a> Harness<'a> {
     fn of(netlist: &'a Netlist, sram: &Sram) -> Result<Self> {
         let mut this = Self::default();
         let library = netlist.library;
-        let clocks = netlist.clocks()?;
         let register = &library.cells[library.register];
         let [clock, data, out] = register.register_pins().context("no plain flip-flop")?;
         let port_clock = netlist.names.len();
-        let all_clocks = clocks.iter().chain([&port_clock]);
+        let all_clocks =
+            netlist.clocks.values().map(|clock| &clock.root).unique().chain([&port_clock]);
         let names: Vec<_> =
             all_clocks.map(|&net| this.port("input", net, "clock")).try_collect()?;
         let names = names.join(" ");
@@ -86,14 +118,14 @@ impl<'a> Harness<'a> {
         )?;
 
         for (name, nets) in &netlist.inputs {
-            for &net in nets.iter().filter(|net| !clocks.contains(net)) {
-                let pins = [(clock, wire(port_clock)), (out, wire(net))];
+            for &net in nets.iter().filter(|&&net| !netlist.is_clock(net)) {
+                let pins = [(clock, port_clock), (out, net)];
                 this.cell(register, &pins, name)?;
             }
         }
         for (name, nets) in &netlist.outputs {
-            for &net in nets.iter().filter(|&&net| net > ONE && !clocks.contains(&net)) {
-                this.cell(register, &[(clock, wire(port_clock)), (data, wire(net))], name)?;
+            for &net in nets.iter().filter(|&&net| net > ONE && !netlist.is_clock(net)) {
+                this.cell(register, &[(clock, port_clock), (data, net)], name)?;
             }
         }
         for memory in &netlist.memories {
@@ -118,33 +150,26 @@ impl<'a> Harness<'a> {
             }
         }
         for (net, (load_ff, setup_ns)) in written {
-            if net > ONE && !this.signals.contains_key(&wire(net)) {
+            if net > ONE && !netlist.is_clock(net) && !this.signals.contains_key(&wire(net)) {
                 let port = this.port("output", net, without_index(&netlist.names[net]))?;
                 writeln!(this.constraints, "write_pin {port} {load_ff} {setup_ns}")?;
             }
         }
         for gate in &netlist.gates {
-            let pins = gate.nets[..gate.cell.pins.len()].iter().map(|&net| wire(net));
-            let named = gate.outputs().iter().map(|&net| &netlist.names[net][..]);
-            let name = named.min_by_key(|name| name.is_empty() || name.starts_with('$'));
-            this.cell(
-                gate.cell,
-                &pins.enumerate().collect_vec(),
-                without_index(name.unwrap_or("")),
-            )?;
+            this.gate(netlist, gate)?;
         }
         Ok(this)
     }
 }
 
-/// The slowest paths, slowest first. `libraries` are the Liberty files, relative to `folder`.
+/// The slowest paths, slowest first, and the delay of every arc. `libraries` are the Liberty files, relative to `folder`.
 pub fn analyse(
     folder: &Path,
     netlist: &Netlist,
     libraries: &[String],
     sram: &Sram,
-) -> Result<Vec<TimedPath>> {
-    let Harness { ports, body, constraints, signals } = Harness::of(netlist, sram)?;
+) -> Result<(Vec<TimedPath>, Delays)> {
+    let Harness { ports, body, constraints, signals, instances } = Harness::of(netlist, sram)?;
     let verilog = format!("module timed ({});\n{body}endmodule\n", ports.join(",\n"));
     let script = format!(
         r#"{libraries}
@@ -164,6 +189,7 @@ foreach end [find_timing_paths -group_count {ENDPOINTS} -sort_by_slack] {{
   set from [get_full_name [get_property $end startpoint]]
   puts "path $from [get_full_name [[$end vertex] pin]] [$end slack]"
 }}
+write_sdf -digits 3 {SDF_FILE}
 puts finished
 "#,
         libraries = libraries.iter().map(|path| format!("read_liberty {path}")).join("\n"),
@@ -189,5 +215,22 @@ puts finished
     let paths = lines.map(|line| path(line).with_context(|| format!("OpenSTA printed `{line}`")));
     let mut paths: Vec<TimedPath> = paths.try_collect()?;
     paths.sort_by(|a, b| b.ns.total_cmp(&a.ns));
-    Ok(paths.into_iter().unique_by(|path| path.to.clone()).take(PATHS).collect())
+    let paths = paths.into_iter().unique_by(|path| path.to.clone()).take(PATHS).collect();
+    Ok((paths, read_delays(&folder.join(SDF_FILE), netlist, &instances, sram)?))
+}
+
+fn read_delays(
+    path: &Path,
+    netlist: &Netlist,
+    instances: &Instances,
+    sram: &Sram,
+) -> Result<Delays> {
+    let read = || Delays::from_sdf(netlist, instances, BufReader::new(File::open(path)?));
+    let mut delays = read().with_context(|| format!("OpenSTA's {}", path.display()))?;
+    std::fs::remove_file(path)?;
+    for memory in &netlist.memories {
+        let access_ps = picoseconds(sram.tile(memory.shape).access_ns);
+        memory.read_data.iter().for_each(|&net| delays.of_mut(net).fill(access_ps));
+    }
+    Ok(delays)
 }

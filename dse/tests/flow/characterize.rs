@@ -41,6 +41,8 @@ fn folded_and_deep_multipliers_pass_their_check_on_another_library() {
     let names: Vec<_> = cells.iter().map(|cell| cell["name"].as_str().unwrap()).collect();
     assert_eq!(names, ["multiply_q16", "multiply_q16_p2_inferred", "multiply_q16_ii4"]);
     assert!(cells.iter().all(|cell| number(&cell["busy_pj"]) > number(&cell["idle_pj"])));
+    let glitch_share = |cell: &Value| number(&cell["glitch_pj"]) / number(&cell["busy_pj"]);
+    assert!(cells.iter().map(glitch_share).all(|share| (0.05..0.9).contains(&share)), "{table}");
 }
 
 #[test]

@@ -96,6 +96,16 @@ fn assert_passes_at_gate_level(kernel: Kernel) {
     let parts = ["switching_pj", "internal_pj", "clock_pj", "sram_pj", "leakage_pj"];
     let sum: f64 = parts.iter().map(|part| number(&result["energy"][part])).sum();
     assert!((sum / number(&result["energy_pj_per_op"]) - 1.0).abs() < 1e-9, "{kernel}");
+    let energy = |part: &str| number(&result["energy"][part]);
+    let dynamic = energy("switching_pj") + energy("internal_pj");
+    assert!(energy("glitch_pj") > 0.0 && energy("glitch_pj") < dynamic, "{kernel}");
+    let profile = Path::new(result["folder"].as_str().unwrap()).join("energy.txt");
+    let profile = fs::read_to_string(profile).unwrap();
+    let all: Vec<_> =
+        profile.lines().find(|row| row.starts_with("all")).unwrap().split_whitespace().collect();
+    assert_eq!(all[1], format!("{:.0}", number(&result["logic_area_um2"])), "{kernel}");
+    assert_eq!(all[3], format!("{:.3}", energy("glitch_pj")), "{kernel}");
+    assert!(profile.contains("\n  u_") && !profile.contains('$'), "{profile}");
     assert!(number(&result["energy"]["checked"]) >= 48.0, "{kernel}");
     assert_eq!(number(&result["energy"]["sram_pj"]) > 0.0, !kernel.streams(), "{kernel}");
 }

@@ -16,7 +16,7 @@ pub const TRUTH_COLUMNS: [u64; MAX_INPUTS] = [
     0xffff_ffff_0000_0000,
 ];
 
-/// A cell's signals are its pins and then, in a flip-flop, the state and its inverse.
+/// A cell's signals are its pins and then, if it stores a bit, that state and its inverse.
 pub struct Cell {
     pub name: String,
     pub area_um2: f64,
@@ -24,6 +24,7 @@ pub struct Cell {
     pub pins: Vec<Pin>,
     pub inputs: usize,
     pub flip_flop: Option<FlipFlop>,
+    pub gating: Option<Gating>,
     /// Leakage in the states that the library lists.
     pub leakage_nw: Vec<(Function, f64)>,
     /// Leakage in any other state.
@@ -35,6 +36,25 @@ pub struct FlipFlop {
     pub next_state: Function,
     pub clear: Option<Function>,
     pub preset: Option<Function>,
+}
+
+/// A cell that can hold the enable of a gated clock. Its output's function is what it gives at a
+/// rising edge of the clock: the enable from a latch, and the clock if enabled from a whole gate.
+#[derive(Clone, Copy)]
+pub struct Gating {
+    pub kind: GatingKind,
+    pub clock: usize,
+    pub enable: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum GatingKind {
+    /// A latch and an AND gate in one cell.
+    Integrated,
+    /// A latch that is transparent while its clock is low.
+    LowLatch,
+    /// A latch that is transparent while its clock is high.
+    HighLatch,
 }
 
 pub struct Pin {

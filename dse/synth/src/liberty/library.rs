@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use itertools::Itertools;
 
-use super::cell::{Cell, TRUTH_COLUMNS};
+use super::cell::{Cell, GatingKind, TRUTH_COLUMNS};
 use super::{read, table};
 
 /// The largest Liberty file, once unpacked. Foundry files with current-source models reach 1 GB.
@@ -17,7 +17,10 @@ const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 /// The gates and flip-flops of one or more Liberty files.
 pub struct Library {
     pub name: String,
+    /// What synthesis may choose from.
     pub cells: Vec<Cell>,
+    /// Latches and integrated clock gates.
+    gating_cells: Vec<Cell>,
     pub volts: f64,
     /// The default wire-load model: rising fan-outs, and the capacitance of each.
     wire_load: (Vec<f64>, Vec<f64>),
@@ -60,6 +63,8 @@ impl Library {
         if let Some(twice) = cells.iter().map(|cell| &cell.name).duplicates().next() {
             anyhow::bail!("{names}: cell {twice} is defined twice; give the files of one corner");
         }
+        let (gating_cells, cells): (Vec<_>, Vec<_>) =
+            cells.into_iter().partition(|cell| cell.gating.is_some());
         let need = |what: &str, test: &dyn Fn(&Cell) -> bool| {
             smallest(&cells, test).with_context(|| {
                 format!("{names} has no usable {what}; give --liberty once for each of its files")
@@ -69,16 +74,26 @@ impl Library {
         let buffer = need("buffer", &Cell::is_buffer)?;
         let register = need("D flip-flop", &|cell| cell.register_pins().is_some())?;
         let texts = files.into_iter().map(|(_, text)| text).collect();
-        Ok(Self { name, cells, volts, wire_load, texts, buffer, register })
+        Ok(Self { name, cells, gating_cells, volts, wire_load, texts, buffer, register })
     }
 
     /// The smallest adder of two or three inputs, with the pins of its sum and its carry.
     pub fn adder(&self, inputs: usize) -> Option<(&Cell, Vec<usize>)> {
         let [a, b, c, ..] = TRUTH_COLUMNS;
         let c = if inputs == 3 { c } else { 0 };
-        let outputs = [a ^ b ^ c, a & b | c & (a | b)];
-        let cell = smallest(&self.cells, &|cell| cell.computes(inputs, &outputs).is_some())?;
-        Some((&self.cells[cell], self.cells[cell].computes(inputs, &outputs)?))
+        self.gate(inputs, &[a ^ b ^ c, a & b | c & (a | b)])
+    }
+
+    /// The smallest gate whose outputs have these truth tables, with the pin of each.
+    pub fn gate(&self, inputs: usize, outputs: &[u64]) -> Option<(&Cell, Vec<usize>)> {
+        let cell = smallest(&self.cells, &|cell| cell.computes(inputs, outputs).is_some())?;
+        Some((&self.cells[cell], self.cells[cell].computes(inputs, outputs)?))
+    }
+
+    /// The smallest latch or clock gate of this kind.
+    pub fn gating_cell(&self, kind: GatingKind) -> Option<&Cell> {
+        let is_of_kind = |cell: &Cell| cell.gating.is_some_and(|gating| gating.kind == kind);
+        Some(&self.gating_cells[smallest(&self.gating_cells, &is_of_kind)?])
     }
 
     /// Four of the smallest buffer, and the wire to them.

@@ -11,5 +11,6 @@ mod syntax;
 mod table;
 mod write;
 
-pub use cell::{Cell, EnergyArc, MAX_INPUTS, Pin};
+pub use cell::{Cell, EnergyArc, GatingKind, MAX_INPUTS, Pin, TRUTH_COLUMNS};
+pub use function::Function;
 pub use library::Library;

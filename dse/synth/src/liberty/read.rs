@@ -2,7 +2,9 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::cell::{Cell, DELAY_TABLES, DelayArc, EnergyArc, FlipFlop, MAX_INPUTS, Pin};
+use super::cell::{
+    Cell, DELAY_TABLES, DelayArc, EnergyArc, FlipFlop, Gating, GatingKind, MAX_INPUTS, Pin,
+};
 use super::function::Function;
 use super::syntax::Group;
 use super::table::{Table, Units};
@@ -14,6 +16,9 @@ pub struct Part {
     pub volts: f64,
     pub wire_load: (Vec<f64>, Vec<f64>),
 }
+
+/// A pin's name and its group.
+type Named<'a> = (&'a str, &'a Group<'a>);
 
 struct Reader<'a> {
     library: &'a Group<'a>,
@@ -99,29 +104,30 @@ impl<'a> Reader<'a> {
         Ok(points.into_iter().unzip())
     }
 
-    /// `None` for what synthesis may not or cannot use: latches, pads, fillers, three-state
-    /// drivers, clock gates, scan and bus cells.
+    /// `None` for what the flow may not or cannot use: pads, fillers, three-state drivers, scan and
+    /// bus cells, and any latch but a plain one.
     fn cell(&self, cell: &Group) -> Result<Option<Cell>> {
         let barred = ["dont_use", "pad_cell", "is_level_shifter", "is_isolation_cell", "always_on"];
         let special = ["latch", "statetable", "bus", "bundle", "ff_bank", "test_cell"];
-        let facing = |direction| {
-            let pins = cell.groups("pin").filter(move |p| p.text("direction") == Some(direction));
-            pins.flat_map(|pin| pin.names.iter().map(move |&name| (name, pin)))
-        };
-        let inputs = facing("input").count();
-        let pins: Vec<(&str, &Group)> = facing("input").chain(facing("output")).collect();
-        let plain =
-            |pin: &Group| pin.text("function").is_some() && pin.text("three_state").is_none();
-        let area_um2 = cell.number("area")?.unwrap_or(0.0);
+        let inputs = facing(cell, "input").count();
+        let pins: Vec<Named> = facing(cell, "input").chain(facing(cell, "output")).collect();
         let usable = !barred.iter().any(|&flag| cell.text(flag) == Some("true"))
-            && !special.iter().any(|kind| cell.groups(kind).next().is_some())
-            && area_um2 > 0.0
             && (1..=MAX_INPUTS).contains(&inputs)
             && pins.len() > inputs
-            && facing("output").all(|(_, pin)| plain(pin))
             && is_identifier(cell.name())
             && pins.iter().all(|(name, _)| is_identifier(name));
         if !usable {
+            return Ok(None);
+        }
+        if let Some(gating_cell) = self.gating_cell(cell, &pins, inputs) {
+            return Ok(Some(gating_cell));
+        }
+        let plain =
+            |pin: &Group| pin.text("function").is_some() && pin.text("three_state").is_none();
+        let mappable = !special.iter().any(|kind| cell.groups(kind).next().is_some())
+            && cell.number("area")?.is_some_and(|area| area > 0.0)
+            && facing(cell, "output").all(|(_, pin)| plain(pin));
+        if !mappable {
             return Ok(None);
         }
         let state = cell.groups("ff").next();
@@ -131,19 +137,52 @@ impl<'a> Reader<'a> {
         if flip_flop.as_ref().is_some_and(|state| state.clocked_on.literal().is_none()) {
             return Ok(None);
         }
+        Ok(Some(Cell { flip_flop, ..self.figures(cell, &pins, inputs, &signals)? }))
+    }
+
+    /// A cell's area, pins and leakage.
+    fn figures(
+        &self,
+        cell: &Group,
+        pins: &[Named],
+        inputs: usize,
+        signals: &[&str],
+    ) -> Result<Cell> {
         let pins = pins.iter().enumerate().map(|(i, (name, pin))| {
-            self.pin(name, pin, &signals, i >= inputs).with_context(|| format!("pin {name}"))
+            self.pin(name, pin, signals, i >= inputs).with_context(|| format!("pin {name}"))
         });
-        let (leakage_nw, default_leakage_nw) = self.leakage(cell, &signals)?;
-        Ok(Some(Cell {
+        let (leakage_nw, default_leakage_nw) = self.leakage(cell, signals)?;
+        Ok(Cell {
             name: cell.name().to_string(),
-            area_um2,
+            area_um2: cell.number("area")?.unwrap_or(0.0),
             pins: pins.collect::<Result<_>>()?,
             inputs,
-            flip_flop,
+            flip_flop: None,
+            gating: None,
             leakage_nw,
             default_leakage_nw,
-        }))
+        })
+    }
+
+    /// A plain latch, or a gate for a rising clock. Few designs need one, so a cell that cannot be
+    /// read is passed over.
+    fn gating_cell(&self, cell: &Group, pins: &[Named], inputs: usize) -> Option<Cell> {
+        use Function::{And, Signal};
+        let latch = cell.groups("latch").next();
+        let states = latch.iter().flat_map(|latch| latch.names.iter().copied());
+        let states = states.chain(facing(cell, "internal").map(|(name, _)| name)).take(2);
+        let signals: Vec<&str> = pins.iter().map(|&(name, _)| name).chain(states).collect();
+        let gating = match cell.text("clock_gating_integrated_cell") {
+            Some(style) => integrated_gate(style, &pins[..inputs])?,
+            None => plain_latch(latch?, pins, &signals)?,
+        };
+        let mut read = self.figures(cell, pins, inputs, &signals).ok()?;
+        let [output] = &mut read.pins[inputs..] else { return None };
+        output.function = Some(match gating.kind {
+            GatingKind::Integrated => And([Signal(gating.clock), Signal(gating.enable)].into()),
+            GatingKind::LowLatch | GatingKind::HighLatch => Signal(gating.enable),
+        });
+        Some(Cell { gating: Some(gating), ..read })
     }
 
     fn leakage(&self, cell: &Group, signals: &[&str]) -> Result<(Vec<(Function, f64)>, f64)> {
@@ -220,6 +259,34 @@ impl<'a> Reader<'a> {
             energies,
         })
     }
+}
+
+fn facing<'a>(cell: &'a Group<'a>, direction: &'a str) -> impl Iterator<Item = Named<'a>> {
+    let pins = cell.groups("pin").filter(move |pin| pin.text("direction") == Some(direction));
+    pins.flat_map(|pin| pin.names.iter().map(move |&name| (name, pin)))
+}
+
+fn integrated_gate(style: &str, inputs: &[Named]) -> Option<Gating> {
+    let marked = |mark| inputs.iter().position(|(_, pin)| pin.text(mark) == Some("true"));
+    style.starts_with("latch_posedge").then_some(Gating {
+        kind: GatingKind::Integrated,
+        clock: marked("clock_gate_clock_pin")?,
+        enable: marked("clock_gate_enable_pin")?,
+    })
+}
+
+/// A latch with a clock, a data pin and one output that does not invert.
+fn plain_latch(latch: &Group, pins: &[Named], signals: &[&str]) -> Option<Gating> {
+    let [_, _, (_, output)] = pins else { return None };
+    let parse = |group: &Group, name| Function::parse(group.text(name)?, signals);
+    let opens = parse(latch, "enable")?;
+    let clock = opens.literal().filter(|&pin| pin < 2)?;
+    let data = 1 - clock;
+    let high = opens == Function::Signal(clock);
+    let kind = if high { GatingKind::HighLatch } else { GatingKind::LowLatch };
+    let plain = parse(latch, "data_in")? == Function::Signal(data)
+        && parse(output, "function")? == Function::Signal(pins.len());
+    plain.then_some(Gating { kind, clock, enable: data })
 }
 
 fn flip_flop(state: &Group, signals: &[&str]) -> Result<FlipFlop> {

@@ -1,11 +1,20 @@
+mod folding;
+mod gating;
+mod glitches;
+mod icarus;
+
+use std::path::{Path, PathBuf};
+
 use anyhow::Result;
 use cheetah_io::Failed;
 use proptest::prelude::*;
 
+use crate::delays::Delays;
 use crate::liberty::Library;
-use crate::replay::{Bench, Energy};
-use crate::{Effort, Technology, blif};
+use crate::replay::{Bench, Cycle, Energy};
+use crate::{Effort, Flow, Technology, blif};
 
+const OSU: &str = "/usr/share/qflow/tech/osu018/osu018_stdcells.lib";
 const TINY: &str = include_str!("tiny.lib");
 
 /// a -> inverter -> n -> flip-flop -> r.
@@ -16,17 +25,32 @@ fn library(text: &str) -> Result<Library> {
     Library::parse(vec![("tiny.lib".into(), text.into())])
 }
 
-/// Plays rows of port values after a warm-up; -1 is a value that is not compared.
+/// The library of the long checks, which is not shipped.
+fn nangate45() -> PathBuf {
+    std::env::var_os("LIB").expect("run `make glitches LIB=FILE`").into()
+}
+
+/// The flow on the library at `liberty`, with its cache in `folder`.
+fn flow(liberty: &Path, folder: &Path, clock_mhz: f64) -> Flow {
+    let mut flow =
+        Flow::new(&[liberty.into()], Technology::open(None).unwrap(), clock_mhz).unwrap();
+    flow.cache = folder.join("cache");
+    flow
+}
+
+/// Rows of port values; -1 is a value that is not compared.
+fn cycles(rows: &[&[i32]]) -> Vec<Cycle> {
+    let value = |&value: &i32| u32::try_from(value).ok().map(Into::into);
+    rows.iter().map(|row| row.iter().map(value).collect()).collect()
+}
+
+/// Plays rows after a warm-up, on the tiny library and with no delays.
 fn play(blif: &str, ports: &[&str], warm_up: &[&[i32]], rows: &[&[i32]]) -> Result<Energy> {
     let library = library(TINY)?;
-    let sram = Technology::open(None)?.sram;
     let netlist = blif::read(blif, &library, Effort::Default)?;
-    let mut bench = Bench::new(&netlist, &sram, ports)?;
-    let cycles = |rows: &[&[i32]]| -> Vec<Vec<_>> {
-        let value = |&value: &i32| u32::try_from(value).ok().map(Into::into);
-        rows.iter().map(|row| row.iter().map(value).collect()).collect()
-    };
-    bench.play(&cycles(warm_up))?;
+    let delays = Delays::new(&netlist);
+    let mut bench = Bench::new(&netlist, &delays, &Technology::open(None)?.sram, ports)?;
+    bench.skip(&cycles(warm_up))?;
     bench.play(&cycles(rows))
 }
 
@@ -40,12 +64,12 @@ fn energy_equals_the_sum_worked_out_by_hand() {
     let rows: [&[i32]; 4] = [&[0, 0], &[0, 1], &[1, 1], &[0, 0]];
     let energy = play(CIRCUIT, &["a", "r"], &[&[1, -1], &[1, 0]], &rows).unwrap();
     // At 2 V a toggle costs 2 fJ for each fF. With 1 fF of wire, a has 3 fF and n has 4 fF.
-    assert_close(energy.switching_pj * 1e3, 3.0 * 6.0 + 3.0 * 8.0);
+    assert_close(energy.logic.switching_fj, 3.0 * 6.0 + 3.0 * 8.0);
     // The inverter rises twice, at 4 fF and 20 ps: 9 + 3/4 * 20 + 1/4 * 4. It falls once.
     // D rises twice; Q rises once and falls once.
-    assert_close(energy.internal_pj * 1e3, 2.0 * 25.0 + 4.0 + 2.0 * 1.0 + 8.0 + 7.0);
+    assert_close(energy.logic.internal_fj, 2.0 * 25.0 + 4.0 + 2.0 * 1.0 + 8.0 + 7.0);
     // Eight edges on 2 fF; four falls; four rises, of which two meet D unlike Q.
-    assert_close(energy.clock_pj * 1e3, 8.0 * 4.0 + 4.0 * 6.0 + 2.0 * 2.0 + 2.0 * 5.0);
+    assert_close(energy.logic.clock_fj, 8.0 * 4.0 + 4.0 * 6.0 + 2.0 * 2.0 + 2.0 * 5.0);
     // The inverter's input is high in one cycle of the four.
     assert_close(energy.logic_leakage_uw * 1e3, (3.0 + 3.0 * 1.0) / 4.0 + 10.0);
     assert_eq!((energy.cycles, energy.checked), (4, 4));
@@ -115,8 +139,7 @@ fn a_damaged_library_is_refused_by_line() {
 
 #[test]
 fn buffers_keep_the_function_and_bound_the_load() {
-    let library =
-        Library::open(&["/usr/share/qflow/tech/osu018/osu018_stdcells.lib".into()]).unwrap();
+    let library = Library::open(&[OSU.into()]).unwrap();
     let outputs: String = (0..1000).map(|i| format!(" r[{i}]")).collect();
     let gates: String = (0..1000).map(|i| format!(".gate INVX1 A=a Y=r[{i}]\n")).collect();
     let blif = format!(".inputs a\n.outputs{outputs}\n{gates}");
@@ -126,7 +149,9 @@ fn buffers_keep_the_function_and_bound_the_load() {
     let sram = Technology::open(None).unwrap().sram;
     let ones = (num_bigint::BigUint::from(1u8) << 1000u32) - 1u8;
     let cycles = [vec![Some(0u8.into()), Some(ones)], vec![Some(1u8.into()), Some(0u8.into())]];
-    assert_eq!(Bench::new(&netlist, &sram, &["a", "r"]).unwrap().play(&cycles).unwrap().checked, 2);
+    let delays = Delays::new(&netlist);
+    let mut bench = Bench::new(&netlist, &delays, &sram, &["a", "r"]).unwrap();
+    assert_eq!(bench.play(&cycles).unwrap().checked, 2);
 }
 
 proptest! {
