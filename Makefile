@@ -78,9 +78,9 @@ test-dist: tools dist ## install dse both ways, and use it away from the checkou
 	sh scripts/test-dist.sh
 
 lint-point: tools ## emit the chosen `grouped` point for ResNet50, and lint it
-	$(DSE) sweep --schedule grouped --config constraints/resnet50-10ms.yaml --out out/10ms
-	$(DSE) verilog --from out/10ms --point chosen --out out/10ms-rtl
-	sh scripts/lint-rtl.sh out/10ms-rtl
+	$(DSE) sweep --schedule grouped --config constraints/resnet50-hbm2.yaml --out out/hbm2
+	$(DSE) verilog --from out/hbm2 --point chosen --out out/hbm2-rtl
+	sh scripts/lint-rtl.sh out/hbm2-rtl
 
 gate-level: tools ## run the golden check on the mapped netlist of every kernel
 	$(NEED) qflow-tech-osu018
@@ -109,7 +109,7 @@ accuracy: program $(PYTHON) ## the example LeNet5 on 1,000 encrypted digits
 
 # Files in the repository that a command makes.
 
-reports: tools noise cycles mutants paper ## all of reports/; takes LIB, and about an hour
+reports: tools noise cycles mutants convergence paper ## all of reports/; takes LIB, and about an hour
 	$(DSE) audit accuracy --chips $(LIBERTY) --out reports
 	$(DSE) audit kernels $(LIBERTY) --out reports
 
@@ -118,6 +118,10 @@ paper: ## the paper's figures and the headline ones, into reports/paper
 
 noise: ## measured against predicted noise, into reports/noise.md
 	$(DSE) noise --model resnet50 --out reports
+
+convergence: ## how far the sweep depends on its seed, into reports/convergence.md
+	cargo run --locked --example convergence >reports/convergence.tmp
+	mv reports/convergence.tmp reports/convergence.md
 
 cycles: tools program ## one output of each ResNet50 shape on the RTL, into reports/cycles.md
 	sh scripts/cycles.sh $(PROGRAM)

@@ -4,6 +4,7 @@
 pub const COSTS: &str = include_str!("costs.json");
 pub const PEERS: &str = include_str!("peers.yaml");
 pub const RESNET50_10MS: &str = include_str!("resnet50-10ms.yaml");
+pub const RESNET50_HBM2: &str = include_str!("resnet50-hbm2.yaml");
 pub const RESNET50_PA: &str = include_str!("resnet50-pa.yaml");
 pub const SWEEP: &str = include_str!("sweep.yaml");
 pub const TECHNOLOGY: &str = include_str!("technology.yaml");

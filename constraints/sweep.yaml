@@ -3,22 +3,30 @@ format: 1
 
 node_nm: 5
 
-# A point outside these is not feasible. Also: latency_ms, power_w, area_mm2.
+# The rate of the link between the client and the server.
+link_gbits_per_s: 10
+
+# A point outside these is not feasible. Also: latency_ms, power_w, area_mm2, client_mbytes,
+# end_to_end_ms.
 # io_gbytes_per_s bounds the ports' peak rate, and so the mean rate too.
 limits: {io_gbytes_per_s: 1000}
 
-# The chosen point has the least objective (latency, power, area or energy) within the budget.
+# The chosen point has the least objective x area^0.1 within the budget. The objective is latency,
+# power, area, energy, client_mbytes or end_to_end_ms.
 # This budget is the paper's power and a fifth of its area at 5 nm, and is scaled to other nodes.
 objective: latency
 budget: {power_w: 30, area_mm2: 109}
 
 # Designs to evaluate for each schedule. A space that is no larger is covered in full.
-search: {designs: 2000, seed: 0}
+search: {designs: 1400, seed: 0}
 
+# t holds the worst-case sum of signed weights and activations of these widths. `plain_bits` would
+# fix the width of t instead; sums can then wrap.
 tuner:
   security: 128
-  plain_bits: 20
+  security_table: 2024
   weight_bits: 8
+  activation_bits: 8
   public_key: false
   failure_probability: 1e-10
   max_growth: 2

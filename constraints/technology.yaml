@@ -7,10 +7,17 @@ library: NangateOpenCellLibrary
 # Factors on area and on power, leakage included. Frequency is not scaled.
 # Source: Reagen et al., "Cheetah", HPCA 2021, which scales from 40 nm; we take no credit for
 # 45 -> 40 nm. Its steps to 5 nm multiply to 0.064 in power, but it states and uses 0.056.
+#
+# That one factor on area makes our densest memory (0.5007 um2 a bit) smaller than a real 5 nm bit
+# cell (0.021 um2). `split_area` scales logic and SRAM apart, and gives `split_area_mm2`:
+#   logic: a NAND2 of three gate pitches in TSMC N5 (51 nm, in a 210 nm row; Angstronomics, "The
+#          TRUTH of TSMC 5nm", 2022) is 0.0321 um2, over the 0.798 um2 of Nangate45's NAND2_X1.
+#   sram:  N5 memories hold about 32 Mibit in a mm2 with their periphery (WikiChip, "TSMC Details
+#          5 nm", 2020), which is 0.0298 um2 a bit, over 0.5007.
 nodes:
-  - {nm: 45, area: 1, power: 1}
+  - {nm: 45, area: 1, power: 1, split_area: {logic: 1, sram: 1}}
   - {nm: 16, area: 0.22, power: 0.2}
-  - {nm: 5, area: 0.038, power: 0.056}
+  - {nm: 5, area: 0.038, power: 0.056, split_area: {logic: 0.0403, sram: 0.0595}}
 
 # HBM2, from O'Connor et al., "Fine-Grained DRAM", MICRO 2017. The same at every node.
 off_chip_pj_per_bit: 3.97
@@ -32,5 +39,8 @@ sram:
   multiplexer: {area_um2: 1.862, leakage_uw: 0.048, idle_pj: 0, busy_pj: 0.0042}
   multiplexer_ns: 0.06
 
+  # A macro's `clock_edge_pj` is what its Liberty file gives for each clock edge. In fakeram45 that is
+  # CACTI's energy for a whole write. An access is charged two edges, so twice CACTI's figure.
+  #
   # `macros` may list other single-port macros, in the form of constraints/fakeram45.json. Without
   # it, that file's are used, as they are in an emitted folder.

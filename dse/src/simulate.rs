@@ -14,7 +14,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha20Rng;
 
 use crate::sweep;
-use crate::tune::{Security, Settings};
+use crate::tune::{PAPER_PLAIN_BITS, Security, Settings};
 
 /// Refuses a folder whose design cannot run a network.
 pub fn expect_accelerator(folder: &Folder) -> Result<()> {
@@ -54,6 +54,8 @@ pub struct LayerCheck {
     pub digits: usize,
     /// Whether the parameters have 128 bits of security.
     secure: bool,
+    /// Whether a sum can wrap.
+    may_overflow_t: bool,
     /// Output ciphertexts that were run.
     pub outputs: usize,
     pub rtl_cycles: u64,
@@ -66,6 +68,7 @@ struct PlannedLayer<'a> {
     plan: Plan,
     work: Workload,
     secure: bool,
+    can_wrap: bool,
 }
 
 impl<'a> PlannedLayer<'a> {
@@ -75,28 +78,37 @@ impl<'a> PlannedLayer<'a> {
         schedule: AnySchedule,
         one_output: bool,
     ) -> Result<Self> {
-        let choose = |security| {
-            sweep::choose(
-                design,
-                &layer.shape,
-                schedule,
-                &Settings { security, ..Settings::default() }.for_layer(layer),
-            )
+        // The check holds at any t, so a small design falls back to parameters that it can run.
+        let exact = Settings::default().for_layer(layer);
+        let insecure = Settings { security: Security::None, ..exact };
+        let narrow =
+            Settings { plain_bits: layer.plain_bits.or(Some(PAPER_PLAIN_BITS)), ..insecure };
+        let choose = |settings: Settings| {
+            sweep::choose(design, &layer.shape, schedule, &settings)
+                .map(|choice| (choice, settings))
         };
-        let secure = choose(Security::Bits128).ok();
-        if secure.is_none() {
+        let (choice, settings) =
+            choose(exact).or_else(|_| choose(insecure)).or_else(|_| choose(narrow))?;
+        let secure = settings.security != Security::None;
+        let can_wrap = settings.can_wrap(&layer.shape, choice.params.t);
+        if !secure {
             log::info!(
                 "note: layer `{}` has no secure parameters on this design, so it is checked with insecure ones",
                 layer.name
             );
         }
-        let choice = secure.map_or_else(|| choose(Security::None), Ok)?;
+        if can_wrap {
+            log::info!(
+                "note: the sums of layer `{}` can wrap, and are compared modulo t",
+                layer.name
+            );
+        }
         let mut work = Workload::under(choice.shape, choice.params.digits(), schedule);
         if one_output {
             work.shape.blocks = 1;
             work.shape.outputs = 1;
         }
-        Ok(Self { layer, plan: choice.plan()?, work, secure: secure.is_some() })
+        Ok(Self { layer, plan: choice.plan()?, work, secure, can_wrap })
     }
 
     /// Encrypts random 8-bit data, runs it, and compares with the golden model and with plain sums.
@@ -158,6 +170,7 @@ impl<'a> PlannedLayer<'a> {
             q_bits: plan.context().ring().modulus().bits(),
             digits: work.digits,
             secure: self.secure,
+            may_overflow_t: self.can_wrap,
             outputs: work.shape.blocks * work.shape.outputs,
             rtl_cycles: outcome.cycles,
             model_cycles: design.run(work).cycles,

@@ -63,6 +63,16 @@ fn the_published_figures_are_those_of_today() {
 }
 
 #[test]
+fn the_readme_repeats_the_published_table() {
+    let readme = std::fs::read_to_string("../README.md").unwrap();
+    let page = std::fs::read_to_string("../reports/paper/paper.md").unwrap();
+    let table = page.lines().skip_while(|line| !line.starts_with("| ResNet50 at"));
+    let rows: Vec<_> = table.take_while(|line| line.starts_with('|')).collect();
+    assert!(rows.len() > 2);
+    assert!(readme.contains(&rows.join("\n")), "copy this into README.md:\n{}", rows.join("\n"));
+}
+
+#[test]
 fn the_noise_model_holds_on_a_few_random_pairs() {
     let out = tempfile::tempdir().unwrap();
     let noise = run("noise --pairs 12", out.path());

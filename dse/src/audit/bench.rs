@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use crate::cost::Costs;
 
-pub const UNSCALED: Node = Node { nm: 0, area: 1.0, power: 1.0 };
+pub const UNSCALED: Node = Node { nm: 0, area: 1.0, power: 1.0, split_area: None };
 
 /// Markdown, and the same figures for a program.
 pub struct Report {

@@ -8,7 +8,7 @@ use cheetah_synth::{Flow, Technology};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use dse::AnySchedule;
 use dse::cost::Costs;
-use dse::tune::Security;
+use dse::tune::{Security, SecurityTable};
 use itertools::Itertools;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -35,7 +35,7 @@ pub fn schedules() -> String {
     AnySchedule::ALL.iter().join(", ")
 }
 
-pub fn security() -> impl TypedValueParser<Value = Security> {
+fn security() -> impl TypedValueParser<Value = Security> {
     one_of(&[
         (Security::Bits128, ""),
         (Security::Bits192, ""),
@@ -43,6 +43,22 @@ pub fn security() -> impl TypedValueParser<Value = Security> {
         (Security::None, "Not secure: any n with any q, for testing small designs"),
     ])
 }
+
+/// The flags that say which parameters count as secure.
+#[derive(clap::Args)]
+pub struct SecurityArgs {
+    /// Bits of security
+    #[arg(long = "security", value_name = "BITS", value_parser = security(), default_value = "128")]
+    pub level: Security,
+    /// The published table that says how wide q may be
+    #[arg(long = "security-table", value_name = "YEAR", value_parser = one_of(TABLES), default_value = "2024")]
+    pub table: SecurityTable,
+}
+
+const TABLES: &[(SecurityTable, &str)] = &[
+    (SecurityTable::Guidelines2024, "The security guidelines of Bossuat et al."),
+    (SecurityTable::Standard2018, "The HomomorphicEncryption.org standard, which SEAL enforces"),
+];
 
 /// `--model` and the flags that say how to read it.
 #[derive(clap::Args)]

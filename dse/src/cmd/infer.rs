@@ -41,9 +41,8 @@ pub struct Args {
     rtl: Option<PathBuf>,
     #[arg(long, help = flags::schedules(), value_name = "S", default_value_t = AnySchedule::Pa)]
     schedule: AnySchedule,
-    /// Bits of security, by the HomomorphicEncryption.org table
-    #[arg(long, value_name = "BITS", value_parser = flags::security(), default_value = "128")]
-    security: Security,
+    #[command(flatten)]
+    security: flags::SecurityArgs,
     /// Bits of a signed weight
     #[arg(long, value_name = "BITS", default_value_t = 8, value_parser = value_parser!(u32).range(2..=16))]
     weight_bits: u32,
@@ -97,9 +96,13 @@ pub fn run(args: Args) -> Result<()> {
         )?,
         schedule: args.schedule,
         widths: Widths { weight_bits: args.weight_bits, activation_bits: args.activation_bits },
-        settings: Settings { security: args.security, ..Settings::default() },
+        settings: Settings {
+            security: args.security.level,
+            security_table: args.security.table,
+            ..Settings::default()
+        },
     };
-    if args.security == Security::None {
+    if args.security.level == Security::None {
         log::warn!("--security none allows parameters that protect nothing");
     }
     let inference = match &args.rtl {
@@ -114,7 +117,8 @@ pub fn run(args: Args) -> Result<()> {
         "logits": inference.logits,
         "plain_logits": inference.plain_logits,
         "schedule": args.schedule,
-        "security_bits": args.security.bits(),
+        "security_bits": args.security.level.bits(),
+        "security_table": args.security.table,
         "layers": inference.layers.iter().map(describe).collect_vec(),
     }))
 }

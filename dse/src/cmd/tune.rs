@@ -15,9 +15,6 @@ use serde_json::{Value, json};
 use super::console;
 use super::flags::{self, ModelArgs, one_of};
 
-/// Bits of a weight or an activation, unless a flag says otherwise.
-const OPERAND_BITS: u32 = 8;
-
 const COUNTINGS: &[(Counting, &str)] = &[
     (Counting::Plans, "The plans that the golden model and the RTL run"),
     (
@@ -40,18 +37,17 @@ pub struct Args {
     model: ModelArgs,
     #[arg(long, help = flags::schedules(), value_name = "S", default_value_t = AnySchedule::Pa)]
     schedule: AnySchedule,
-    /// Bits of security, by the HomomorphicEncryption.org table
-    #[arg(long, value_name = "BITS", value_parser = flags::security(), default_value = "128")]
-    security: Security,
-    /// Bits of t for every layer [default: the file's plain_bits, else from the two widths below if one is given, else 20]
+    #[command(flatten)]
+    security: flags::SecurityArgs,
+    /// Bits of t for every layer [default: the file's plain_bits, else enough for the layer's worst-case sum]
     #[arg(long, value_name = "BITS", value_parser = value_parser!(u32).range(2..=60))]
     plain_bits: Option<u32>,
-    /// Bits of a signed weight [default: 8]
-    #[arg(long, value_name = "BITS", value_parser = value_parser!(u32).range(1..=32))]
-    weight_bits: Option<u32>,
-    /// Bits of a signed activation; an unsigned one needs one more [default: 8]
-    #[arg(long, value_name = "BITS", value_parser = value_parser!(u32).range(1..=32))]
-    activation_bits: Option<u32>,
+    /// Bits of a signed weight
+    #[arg(long, default_value_t = Settings::default().noise.weight_bits, value_name = "BITS", value_parser = value_parser!(u32).range(1..=32))]
+    weight_bits: u32,
+    /// Bits of a signed activation; an unsigned one needs one more
+    #[arg(long, default_value_t = Settings::default().activation_bits, value_name = "BITS", value_parser = value_parser!(u32).range(1..=32))]
+    activation_bits: u32,
     /// Largest polynomial degree, a power of two
     #[arg(long, default_value_t = Settings::default().max_n)]
     n: usize,
@@ -85,12 +81,6 @@ pub struct Args {
 }
 
 impl Args {
-    fn largest_product(&self) -> u64 {
-        let bits =
-            [self.weight_bits, self.activation_bits].map(|bits| bits.unwrap_or(OPERAND_BITS) - 1);
-        1 << (bits[0] + bits[1])
-    }
-
     fn settings(&self) -> Result<Settings> {
         let nearest =
             tune::DEGREES.into_iter().min_by_key(|n| n.abs_diff(self.n)).unwrap_or(self.n);
@@ -115,16 +105,13 @@ impl Args {
             self.schedule
         );
         let encryption = if self.public_key { Encryption::Public } else { Encryption::Secret };
-        let weight_bits = self.weight_bits.unwrap_or(OPERAND_BITS);
         Ok(Settings {
-            security: self.security,
-            largest_product: self
-                .weight_bits
-                .or(self.activation_bits)
-                .map(|_| self.largest_product()),
+            security: self.security.level,
+            security_table: self.security.table,
+            activation_bits: self.activation_bits,
             noise: NoiseModel {
                 encryption,
-                weight_bits,
+                weight_bits: self.weight_bits,
                 failure_probability,
                 ..NoiseModel::default()
             },
@@ -134,11 +121,6 @@ impl Args {
             periodic_weights: !self.full_weights,
             ..Settings::default()
         })
-    }
-
-    /// Whether the layer's worst-case sum can pass t/2 and wrap around.
-    fn may_wrap(&self, layer: &NamedLayer, point: &Candidate) -> bool {
-        self.largest_product().saturating_mul(layer.shape.fan_in() as u64) > point.params.t / 2
     }
 }
 
@@ -155,18 +137,19 @@ pub fn run(args: Args) -> Result<()> {
     if let Some(index) = plotted {
         plot(&args, &network, &settings, index, &points[index])?;
     }
-    let warnings = warnings(&args, &network, &points);
+    let warnings = warnings(&settings, &network, &points);
     warnings.iter().for_each(|warning| log::warn!("{warning}"));
     if !args.json {
         return console::print(summary(&args, &network, &points));
     }
     let layers =
-        network.layers.iter().zip(&points).map(|(layer, point)| describe(&args, layer, point));
+        network.layers.iter().zip(&points).map(|(layer, point)| describe(&settings, layer, point));
     console::print_json(&json!({
         "name": network.name,
         "schedule": args.schedule,
         "counting": args.counting,
         "security_bits": settings.security.bits(),
+        "security_table": args.security.table,
         "failure_probability": args.failure_probability,
         "encryption": settings.noise.encryption,
         "max_growth": args.max_growth,
@@ -203,7 +186,10 @@ fn plot(
         .ok();
     let space =
         SearchSpace::new(&layer.shape, args.schedule, args.counting, &settings.for_layer(layer))?;
-    let title = format!("{} {}: search space of {}", network.name, layer.name, args.schedule);
+    let mut title = format!("{} {}: search space of {}", network.name, layer.name, args.schedule);
+    if settings.can_wrap(&layer.shape, optimum.params.t) {
+        title += " (sums can wrap)";
+    }
     let path = args.out.join(format!("{}-{}.svg", name::file(&layer.name), args.schedule));
     output::write(
         &path,
@@ -213,24 +199,24 @@ fn plot(
     Ok(())
 }
 
-fn warnings(args: &Args, network: &Network, points: &[Candidate]) -> Vec<String> {
+fn warnings(settings: &Settings, network: &Network, points: &[Candidate]) -> Vec<String> {
     let mut warnings = Vec::new();
-    let wrapping =
-        network.layers.iter().zip(points).filter(|(layer, point)| args.may_wrap(layer, point));
+    let layers = network.layers.iter().zip(points);
+    let wrapping = layers.filter(|(layer, point)| settings.can_wrap(&layer.shape, point.params.t));
     if let Some((worst, _)) = wrapping.clone().max_by_key(|(layer, _)| layer.shape.fan_in()) {
-        let bits = (u128::from(args.largest_product()) * worst.shape.fan_in() as u128).ilog2() + 3;
-        let [weight, activation] =
-            [args.weight_bits, args.activation_bits].map(|bits| bits.unwrap_or(OPERAND_BITS));
+        // A sign bit, and one more in case the next prime lies beyond a power of two.
+        let bits = settings.largest_sum(&worst.shape).ilog2() + 3;
         warnings.push(format!(
-            "with {weight}-bit weights and {activation}-bit activations, the worst-case sum of {} of {} layers \
-             could pass t and overflow; `{}` needs up to {bits} bits. To rule that out, give --weight-bits \
-             and --activation-bits, and no plain_bits",
+            "sums can wrap: with {}-bit weights and {}-bit activations, the worst-case sum of {} of {} layers \
+             passes t; `{}` needs up to {bits} bits. To rule that out, give no plain_bits",
+            settings.noise.weight_bits,
+            settings.activation_bits,
             wrapping.count(),
             points.len(),
             worst.name,
         ));
     }
-    if args.security == Security::None {
+    if settings.security == Security::None {
         warnings.push("these parameters are not secure".into());
     }
     warnings
@@ -241,7 +227,7 @@ fn whole(count: f64) -> String {
     format!("{:.0}", count.ceil())
 }
 
-fn describe(args: &Args, layer: &NamedLayer, point: &Candidate) -> Value {
+fn describe(settings: &Settings, layer: &NamedLayer, point: &Candidate) -> Value {
     let Candidate { params, work, .. } = point;
     let plan = point.layout.map(|layout| {
         let shape = layout.shape(params.windows());
@@ -270,7 +256,7 @@ fn describe(args: &Args, layer: &NamedLayer, point: &Candidate) -> Value {
         "he_rotates": work.rotations.ceil() as u64,
         "int_mults": whole(work.int_mults()),
         "noise_budget_bits": point.margin_bits,
-        "may_overflow_t": args.may_wrap(layer, point),
+        "may_overflow_t": settings.can_wrap(&layer.shape, params.t),
         "plan": plan,
     })
 }

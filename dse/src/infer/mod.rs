@@ -17,7 +17,7 @@ use cheetah_io::Failed;
 use cheetah_network::onnx::Model;
 use itertools::Itertools;
 
-use crate::tune::{self, Choice, Plain, Settings};
+use crate::tune::{self, Choice, Settings};
 use client::Client;
 use quantize::Quantized;
 pub use quantize::Widths;
@@ -71,8 +71,8 @@ impl Protocol<'_> {
         let mut layers = Vec::new();
         let mut settings = self.settings;
         settings.noise.weight_bits = self.widths.weight_bits;
+        settings.activation_bits = self.widths.activation_bits;
         let logits = self.model.run(self.input, &mut |_, layer, input, weights| {
-            settings.plain = Plain::Holds(self.widths.largest_sum(&layer));
             let choice = match design {
                 Some(design) => rtl::tune(design, &layer, self.schedule, &settings)?,
                 None => tune::best(&layer, self.schedule, &settings)?,

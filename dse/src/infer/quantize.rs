@@ -15,15 +15,6 @@ fn largest(bits: u32) -> u32 {
     (1 << (bits - 1)) - 1
 }
 
-impl Widths {
-    /// No sum can pass this size. It follows from the shape alone, so t says nothing of the data.
-    pub fn largest_sum(self, layer: &Layer) -> u64 {
-        let product =
-            u64::from(largest(self.weight_bits)) * u64::from(largest(self.activation_bits));
-        product.saturating_mul(layer.fan_in() as u64)
-    }
-}
-
 pub struct Quantized {
     layer: Layer,
     pub input: Vec<i64>,
@@ -88,7 +79,6 @@ mod tests {
         let weights = [-7.0, 7.0, 0.0, 0.0, 14.0, 2.4];
         let quantized = Quantized::new(layer, &[1.5, -1.5], &weights, widths).unwrap();
         assert_eq!(quantized.direct(), [-42, 0, 18]);
-        assert_eq!(widths.largest_sum(&layer), 42);
         assert_eq!(quantized.rescale(&quantized.direct()), [-21.0, 0.0, 18.0]);
         assert!(Quantized::new(layer, &[f64::NAN, 0.0], &weights, widths).is_err());
     }

@@ -11,7 +11,7 @@ use anyhow::Result;
 use cheetah_hdl::Unit;
 use cheetah_io::output;
 use cheetah_network::Network;
-use itertools::{Itertools, izip};
+use itertools::Itertools;
 use serde_json::{Map, Value, json};
 
 use crate::sweep::{
@@ -58,9 +58,13 @@ fn load_json(sweep: &Sweep, point: &Point, load: &Load) -> Map<String, Value> {
         ("energy_mj", mj),
         ("off_chip_mj", load.off_chip_mj(&sweep.costs.technology)),
         ("io_gbytes_per_s", load.total_bytes() / ms / 1e6),
+        ("client_mbytes", load.client_bytes / 1e6),
+        ("key_mbytes", load.key_bytes / 1e6),
+        ("end_to_end_ms", ms + sweep.config.goal.link_ms(load.client_bytes / 1e6)),
     ];
     let mut object: Map<_, _> =
         figures.into_iter().map(|(key, figure)| (key.into(), json!(rounded(figure)))).collect();
+    object.insert("may_overflow_t".into(), json!(load.wrapping_layers > 0.0));
     object.insert("cycles".into(), json!(format!("{:.0}", load.total_cycles())));
     object.insert("he_rotates".into(), json!(format!("{:.0}", load.rotations)));
     object.insert("traffic_mbytes".into(), named(TRAFFIC, &load.bytes.map(|bytes| bytes / 1e6)));
@@ -72,13 +76,15 @@ fn load_json(sweep: &Sweep, point: &Point, load: &Load) -> Map<String, Value> {
 }
 
 /// A network on the point that `outcome` chose, layer by layer.
-fn network_json(sweep: &Sweep, outcome: &Outcome, network: &Network, load: &Load) -> Result<Value> {
+fn network_json(sweep: &Sweep, outcome: &Outcome, index: usize) -> Result<Value> {
     let point = &sweep.points[outcome.chosen];
+    let network = &sweep.networks[index];
+    let load = &point.chip.loads[index];
     let p = point.chip.design.parameters();
-    let runs = sweep.layers(outcome, network)?;
+    let runs = sweep.layers(outcome, index)?;
     let layers = network.layers.iter().zip(&runs).map(|(layer, each)| {
-        let choice = each.mapped.choice;
-        let work = each.mapped.work;
+        let choice = each.choice;
+        let work = each.work;
         let cycles = each.run.cycles as f64;
         let n = work.shape.n as f64;
         let butterflies = each.load.rotations * (1 + work.digits) as f64 * n / 2.0 * n.log2();
@@ -96,7 +102,6 @@ fn network_json(sweep: &Sweep, outcome: &Outcome, network: &Network, load: &Load
             "weight_words": work.shape.weight_words,
             "noise_budget_bits": rounded(choice.budget.safe_bits),
             "he_mults": choice.shape.counts(choice.chunk).mults.to_string(),
-            "client_mbytes": rounded(choice.shape.exchanged() as f64 * 16.0 * n / 1e6),
             "mac_utilization": rounded(each.run.busy_cycles(Unit::Multiply) / cycles),
             "ntt_utilization": rounded(butterflies / built / cycles),
         });
@@ -137,10 +142,8 @@ fn point_json(sweep: &Sweep, id: usize, dir: &Path) -> Value {
 
 fn summary(sweep: &Sweep, dir: &Path) -> Result<Value> {
     let schedule = |outcome: &Outcome| {
-        let pairs = izip!(&sweep.networks, &sweep.points[outcome.chosen].chip.loads);
-        let networks: Vec<_> = pairs
-            .map(|(network, load)| network_json(sweep, outcome, network, load))
-            .try_collect()?;
+        let networks = (0..sweep.networks.len()).map(|index| network_json(sweep, outcome, index));
+        let networks: Vec<_> = networks.try_collect()?;
         anyhow::Ok(json!({
             "schedule": outcome.method.schedule,
             "space": sweep.config.space(outcome.method.schedule),
@@ -178,74 +181,96 @@ pub fn write(sweep: &Sweep, dir: &Path) -> Result<Value> {
     sweep::write(sweep, &kernels, dir, summary.as_object().cloned().unwrap_or_default(), files)
 }
 
-/// Each schedule's choice beside the paper's design: a header, and rows.
-pub fn comparison(sweep: &Sweep) -> (Vec<&'static str>, Vec<Vec<String>>) {
+/// A header, and rows.
+type Table = (Vec<&'static str>, Vec<Vec<String>>);
+
+/// The name of a schedule, with a mark if the sweep chose its point over those of the others.
+fn row_name(sweep: &Sweep, outcome: &Outcome) -> String {
+    let is_chosen = outcome.chosen == sweep.chosen && sweep.outcomes.len() > 1;
+    format!("{}{}", outcome.method.schedule, if is_chosen { " (chosen)" } else { "" })
+}
+
+/// What an inference costs in all, at each schedule's choice.
+pub fn totals(sweep: &Sweep) -> Table {
     let header = vec![
         "schedule",
-        "point",
-        "PEs",
-        "lanes",
-        "MACs",
-        "unroll",
-        "II",
-        "MHz",
-        "ms",
-        "W",
-        "mm²",
-        "GB/s",
-        "mJ",
+        "end-to-end ms",
+        "link MB",
+        "keys MB, once",
+        "chip ms",
+        "chip mJ",
         "off-chip mJ",
     ];
     let row = |outcome: &Outcome| {
-        let point @ Point { chip, .. } = &sweep.points[outcome.chosen];
-        let star = if outcome.chosen == sweep.chosen && sweep.outcomes.len() > 1 {
-            " (chosen)"
-        } else {
-            ""
-        };
-        let flags = [Axis::PES, Axis::LANES, Axis::MACS, Axis::UNROLL, Axis::II];
-        let more = [
-            point.io_gbytes_per_s,
+        let point = &sweep.points[outcome.chosen];
+        let figures = [
+            point.end_to_end_ms,
+            point.client_mbytes,
+            point.key_mbytes,
+            point.latency_ms,
             point.energy_mj,
-            chip.load().off_chip_mj(&sweep.costs.technology),
+            point.chip.load().off_chip_mj(&sweep.costs.technology),
         ];
-        let mut row = vec![format!("{}{star}", chip.schedule), outcome.chosen.to_string()];
-        row.extend(flags.map(|axis| axis.of(chip.design.parameters())));
-        row.push(point.clock_mhz.to_string());
-        row.extend(point.figures().into_iter().chain(more).map(short));
-        row
+        [row_name(sweep, outcome)].into_iter().chain(figures.map(short)).collect()
     };
-    let paper = paper(sweep).map(|[ms, watts, area]| {
-        let words = ["the paper", "–", "8", "512", "1", "–", "–", "400"].map(String::from);
-        let figures =
-            [short(ms), short(watts), short(area), "–".into(), short(ms * watts), "–".into()];
-        words.into_iter().chain(figures).collect()
-    });
-    (header, sweep.outcomes.iter().map(row).chain(paper).collect())
+    (header, sweep.outcomes.iter().map(row).collect())
 }
 
-/// What each network takes on the chosen point: a header, and rows.
-fn by_network(sweep: &Sweep) -> (Vec<&'static str>, Vec<Vec<String>>) {
+/// The chip of each schedule's choice, beside the paper's.
+pub fn comparison(sweep: &Sweep) -> Table {
+    let header = "schedule,point,PEs,lanes,MACs,unroll,II,MHz,ms,W,mm²,split mm²,GB/s";
+    let row = |outcome: &Outcome| {
+        let point @ Point { chip, .. } = &sweep.points[outcome.chosen];
+        let flags = [Axis::PES, Axis::LANES, Axis::MACS, Axis::UNROLL, Axis::II];
+        let mut row = vec![row_name(sweep, outcome), outcome.chosen.to_string()];
+        row.extend(flags.map(|axis| axis.of(chip.design.parameters())));
+        row.push(point.clock_mhz.to_string());
+        row.extend(point.figures().map(short));
+        row.push(chip.split_area_mm2(sweep.config.node).map_or("–".into(), short));
+        row.push(short(point.io_gbytes_per_s));
+        row
+    };
+    let paper = paper(sweep).map(|figures| {
+        let chip = ["the paper", "–", "8", "512", "1", "–", "–", "400"].map(String::from);
+        let unknown = ["–"; 2].map(String::from);
+        chip.into_iter().chain(figures.map(short)).chain(unknown).collect()
+    });
+    (header.split(',').collect(), sweep.outcomes.iter().map(row).chain(paper).collect())
+}
+
+/// What each network takes on the chosen point.
+fn by_network(sweep: &Sweep) -> Table {
     let point = sweep.chosen();
     let row = |(network, load): (&Network, &Load)| {
         let figures = load_json(sweep, point, load);
-        let keys = ["latency_ms", "power_w", "io_gbytes_per_s", "energy_mj", "off_chip_mj"];
+        let keys = [
+            "end_to_end_ms",
+            "client_mbytes",
+            "latency_ms",
+            "power_w",
+            "io_gbytes_per_s",
+            "energy_mj",
+            "off_chip_mj",
+        ];
         let figures = keys.map(|key| short(figures[key].as_f64().unwrap_or_default()));
         std::iter::once(network.name.clone()).chain(figures).collect()
     };
-    let header = vec!["model", "ms", "W", "GB/s", "mJ", "off-chip mJ"];
+    let header =
+        vec!["model", "end-to-end ms", "link MB", "chip ms", "W", "GB/s", "mJ", "off-chip mJ"];
     (header, sweep.networks.iter().zip(&point.chip.loads).map(row).collect())
+}
+
+/// The tables that a report opens with.
+fn tables(sweep: &Sweep) -> impl Iterator<Item = Table> {
+    let several = (sweep.networks.len() > 1).then(|| by_network(sweep));
+    [totals(sweep), comparison(sweep)].into_iter().chain(several)
 }
 
 /// The lines for the terminal.
 pub fn text(sweep: &Sweep, dir: &Path) -> String {
     let chosen = sweep.chosen();
-    let (header, rows) = comparison(sweep);
-    let mut blocks = vec![words::headline(sweep), output::table(&header, &rows)];
-    if sweep.networks.len() > 1 {
-        let (header, rows) = by_network(sweep);
-        blocks.push(output::table(&header, &rows));
-    }
+    let mut blocks = vec![words::headline(sweep)];
+    blocks.extend(tables(sweep).map(|(header, rows)| output::table(&header, &rows)));
     let mut remarks =
         vec![format!("Point {} is chosen. {}", sweep.chosen, sweep.config.goal.rule(chosen))];
     remarks.extend(limited_by(sweep, chosen));

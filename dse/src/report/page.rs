@@ -7,9 +7,7 @@ use cheetah_io::input::name::html as escape;
 use itertools::Itertools;
 use serde_json::{Value, json};
 
-use super::{
-    by_network, command, comparison, diagram, emit_command, figures, limited_by, paper, words,
-};
+use super::{command, diagram, emit_command, figures, limited_by, paper, words};
 use crate::plot::css_color;
 use crate::sweep::{Axis, PARTS, Point, Sweep, TIMES, front, short};
 
@@ -33,26 +31,33 @@ fn list(lines: &[String]) -> String {
 /// The chosen design beside the paper's, and what limits it.
 fn opening(sweep: &Sweep, dir: &Path) -> String {
     let chosen = sweep.chosen();
-    let cards = ["Latency", "Power", "Area"].into_iter().zip(["ms", "W", "mm²"]).enumerate();
+    let cards = ["Chip latency", "Power", "Area"].into_iter().zip(["ms", "W", "mm²"]).enumerate();
     let cards = cards.map(|(index, (name, unit))| {
         let versus = paper(sweep).map(|paper| format!("the paper: {} {unit}", short(paper[index])));
         let figure = short(chosen.figures()[index]);
         let versus = versus.unwrap_or_default();
         format!("<div class=\"card\">{name}<b>{figure} {unit}</b>{versus}</div>")
     });
-    let tables = [Some(comparison(sweep)), (sweep.networks.len() > 1).then(|| by_network(sweep))];
+    let link = format!(
+        "<div class=\"card\">End to end<b>{} ms</b>on a link of {} Gbit/s</div>\
+         <div class=\"card\">Client link<b>{} MB</b>and {} MB of keys, once</div>",
+        short(chosen.end_to_end_ms),
+        sweep.config.goal.link_gbits_per_s,
+        short(chosen.client_mbytes),
+        short(chosen.key_mbytes),
+    );
     let other = match paper(sweep) {
         Some(_) => "",
         None => " The paper's design is for ResNet50: 100 ms, 30 W and 545 mm² at 5 nm.",
     };
     let notes = words::notes(sweep);
     format!(
-        "<div class=\"cards\">{}<div class=\"card\">Off-chip<b>{} GB/s</b>peak {} GB/s</div></div>\n{}\n\
+        "<div class=\"cards\">{link}{}<div class=\"card\">Off-chip<b>{} GB/s</b>peak {} GB/s</div></div>\n{}\n\
          <p>Point {} is chosen. {} {}{other}</p>\n<pre>{}</pre>\n<h2>What limits it</h2>\n{}\n{}",
         cards.format(""),
         short(chosen.io_gbytes_per_s),
         short(chosen.port_gbytes_per_s()),
-        tables.iter().flatten().map(|(header, rows)| table(header, rows)).join("\n"),
+        super::tables(sweep).map(|(header, rows)| table(&header, &rows)).join("\n"),
         sweep.chosen,
         escape(&sweep.config.goal.rule(chosen)),
         escape(&words::caveats(sweep).join(" ")),

@@ -4,11 +4,14 @@ use cheetah_bfv::Encryption;
 use cheetah_network::Skipped;
 use itertools::{Itertools, izip};
 
-use crate::sweep::{PARTS, Point, Sweep, TIMES, short};
-use crate::tune::{Plain, Security};
+use crate::sweep::{Bounds, PARTS, Point, Sweep, TIMES, short};
+use crate::tune::Security;
 
 /// A figure at this share of its budget leaves no room for a larger design.
 const TIGHT: f64 = 0.85;
+
+const WRAP_WARNING: &str = "Sums can wrap: `plain_bits` makes t too small for the worst-case sum, so \
+    results can be wrong. Use these figures only to compare with work that does the same.";
 
 pub fn headline(sweep: &Sweep) -> String {
     let designs: usize = sweep.outcomes.iter().map(|outcome| outcome.designs).sum();
@@ -36,8 +39,7 @@ pub fn limited_by(sweep: &Sweep, point: &Point) -> Vec<String> {
     let load = point.chip.load();
     let goal = &sweep.config.goal;
     let leakage = chip.leakage_w.iter().sum::<f64>() * point.latency_ms / point.energy_mj;
-    let names = ["latency", "power", "area", "port bandwidth"];
-    let bounds = izip!(names, goal.budget.or(goal.limits).values(), point.bounded());
+    let bounds = izip!(Bounds::NAMES, goal.budget.or(goal.limits).values(), Bounds::figures(point));
     let shares = bounds.filter_map(|(name, bound, figure)| Some((name, figure / bound?)));
     let tight = shares.filter(|(_, share)| *share >= TIGHT);
     let tight =
@@ -63,7 +65,15 @@ pub fn limited_by(sweep: &Sweep, point: &Point) -> Vec<String> {
 pub fn caveats(sweep: &Sweep) -> Vec<String> {
     let skipped: usize = sweep.networks.iter().map(|network| network.skipped.len()).sum();
     let all = [
-        (true, "Figures are pre-layout, and leave out the client's time and its link.".to_string()),
+        (sweep.can_wrap(), WRAP_WARNING.to_string()),
+        (
+            true,
+            format!(
+                "Figures are pre-layout. End to end is the chip's time and that of a {} Gbit/s link; \
+                 the client's own work is left out.",
+                sweep.config.goal.link_gbits_per_s
+            ),
+        ),
         (
             sweep.chosen().chip.interpolated,
             "Its costs are interpolated between measured widths of q.".into(),
@@ -99,23 +109,29 @@ pub fn assumptions(sweep: &Sweep) -> Vec<String> {
     let costs = &sweep.costs;
     let security = match settings.security.bits() {
         0 => "NO security".to_string(),
-        bits => format!("{bits}-bit security by the HomomorphicEncryption.org table"),
+        bits => format!("{bits}-bit security by {}", settings.security_table.title()),
     };
-    let plain = match settings.plain {
-        Plain::Bits(bits) => format!("a {bits}-bit t"),
-        Plain::Holds(largest) => format!("a t that holds {largest}"),
+    let plain = match settings.plain_bits {
+        Some(bits) => format!("a {bits}-bit t"),
+        None => "a t that holds each layer's worst-case sum".into(),
     };
     let key = if settings.noise.encryption == Encryption::Public { "public" } else { "secret" };
     let mut lines = vec![
         "Latency is the chip's time for the linear layers of one inference, one layer after another, \
-         with a host that never stalls. It leaves out all that the client does between layers \
-         (decryption, activations, pooling, encryption), the link to the client, and the host's \
-         encoding and masking."
+         with a host that never stalls. It includes adding the masks. It leaves out the host's \
+         drawing of those masks and its encoding of the weights."
             .to_string(),
         format!(
-            "Parameters have {security}, {plain} unless the model sets its own, {}-bit weights, \
+            "The end-to-end time adds the client's link, at {} Gbit/s in one direction at a time, with \
+             64 bits for each word. It leaves out the link's round trips and all that the client does \
+             between layers: decryption, activations, pooling and encryption. Galois keys cross the link \
+             once, and are given apart; layers of one shape share theirs.",
+            sweep.config.goal.link_gbits_per_s
+        ),
+        format!(
+            "Parameters have {security}, {plain} unless the model sets its own, signed {}-bit weights and {}-bit activations, \
              {key}-key encryption, and a chance of {:e} that a layer decrypts wrongly.",
-            settings.noise.weight_bits, settings.noise.failure_probability
+            settings.noise.weight_bits, settings.activation_bits, settings.noise.failure_probability
         ),
         format!(
             "A layout may pass up to {} times as many ciphertexts to and from the client as the plain \
@@ -145,6 +161,13 @@ pub fn assumptions(sweep: &Sweep) -> Vec<String> {
             short(costs.technology.off_chip_pj_per_bit)
         ),
     ];
+    if let Some(split) = node.split_area {
+        lines.push(format!(
+            "The split area scales logic by {} and SRAM by {} instead. Limits do not apply to it.",
+            split.logic, split.sram
+        ));
+    }
+    lines.extend(sweep.can_wrap().then(|| WRAP_WARNING.into()));
     if sweep.outcomes.iter().any(|outcome| !outcome.exhaustive) {
         lines.push(
             "The space is searched, not listed in full: the fronts are the best points found. Raise \

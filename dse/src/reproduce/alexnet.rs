@@ -15,7 +15,7 @@ const PLOTTED: [usize; 2] = [0, 5];
 
 pub(super) fn section() -> Result<Section> {
     let network = built_in("alexnet")?;
-    let settings = Settings::default();
+    let settings = Settings::of_paper();
     let speedups = Speedups::new(&network, Counting::Paper, &settings)?;
     let gazelle = &speedups.gazelle;
     let tuned = speedups.tuned(AnySchedule::Ia);
@@ -99,7 +99,7 @@ pub(super) fn section() -> Result<Section> {
         ["Points that are too noisy".into(), "over 99%".into(), format!("{noisy:.0}%")],
     ];
     let text = format!(
-        "Counted by the paper's tables, with statistical noise (`dse tune --counting paper`).\n\n{}\n\n{}\n\n\
+        "Counted by the paper's tables, with statistical noise (`dse tune --counting paper --plain-bits 20 --security-table 2018`). Sums can wrap at that t.\n\n{}\n\n{}\n\n\
          The share of noisy points depends on the grid, which the paper does not give. Ours has only secure \
          pairs of n and q with q above t, and one width for each number of windows or digits. Spare bits differ \
          because the paper scales worst-case bounds, where we add variances. The next section says why the \

@@ -96,7 +96,7 @@ fn needed(seconds: [f64; 4]) -> [f64; 4] {
 
 pub(super) fn section() -> Result<Section> {
     let choices =
-        tune::each_layer(&built_in("resnet50")?, &Settings::default(), |layer, settings| {
+        tune::each_layer(&built_in("resnet50")?, &Settings::of_paper(), |layer, settings| {
             tune::best(layer, AnySchedule::Pa, settings)
         })?;
     let mut timed = BTreeMap::new();
@@ -136,11 +136,11 @@ pub(super) fn section() -> Result<Section> {
         "970 s".into(),
     ];
     let text = format!(
-        "ResNet50 under tuned Sched-PA: each kernel of the golden model is timed on one core of the machine that \
+        "ResNet50 under tuned Sched-PA, at the paper's settings: each kernel of the golden model is timed on one core of the machine that \
          runs this command ({}), and multiplied by the plans' counts. The speed-ups are powers of two, found by \
          doubling the slowest kernel until the sum is within the paper's {} ms for the unencrypted network.\n\n{}\n\n\
          The paper times a whole run in SEAL on a Xeon E5-2667, with a long tail of construction and destruction \
-         that a kernel's best time, from a warm cache, leaves out. It does not give its operation counts; ours has \
+         that a kernel's best time, from a warm cache, leaves out. Its count of partials is compared below; ours has \
          {:.2} million rotations. Its GPU study is quoted, not run: cuHE on a GTX 1080 Ti speeds the NTT up 120× at most.",
         std::env::consts::ARCH,
         PLAIN_SECONDS * 1e3,

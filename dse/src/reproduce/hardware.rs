@@ -3,43 +3,17 @@
 use anyhow::{Context, Result};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, Kernel, Parameters};
-use cheetah_io::input::Yaml;
-use cheetah_network::built_in;
 use itertools::{Itertools, izip};
 use serde_json::json;
 
 use super::cpu::KernelSeconds;
+use super::sweeps::{self, PAPER_SETTINGS, setup};
 use super::{Section, table, times};
-use crate::cost::Costs;
 use crate::report::{self, figures};
-use crate::sweep::{self, Axis, Config, KernelPoint, Method, Point, Sweep, front, short};
-
-/// The default sweep, held to the paper's clock.
-pub const PAPER_CLOCK: &str = "clock_mhz: 400";
-
-/// The costs, and the default sweep with the changes in `yaml`.
-pub fn setup(yaml: &str) -> Result<(Costs, Config)> {
-    let costs = Costs::open(None, None)?;
-    let config = Config::new(&Yaml::parse("the built-in config", yaml)?, None, &costs.technology)?;
-    Ok((costs, config))
-}
-
-/// The point that a sweep of one built-in network chooses.
-pub fn chosen(network: &str, method: Method, config: &Config, costs: &Costs) -> Result<Point> {
-    let networks = [built_in(network)?];
-    let mut sweep = Sweep::run(&networks, &[method], config, costs)?;
-    Ok(sweep.points.swap_remove(sweep.chosen))
-}
-
-/// `point` with another network, or another method.
-pub fn rerun(point: &Point, network: &str, method: Method, costs: &Costs) -> Result<Point> {
-    let mut config = Config::open(None, None, &costs.technology)?;
-    config.fix(&point.chip.design, Some(point.clock_mhz));
-    chosen(network, method, &config, costs)
-}
+use crate::sweep::{self, Axis, KernelPoint, front, short};
 
 pub(super) fn kernels() -> Result<Section> {
-    let (costs, config) = setup(PAPER_CLOCK)?;
+    let (costs, config) = setup(PAPER_SETTINGS)?;
     let space = config.space(AnySchedule::Pa);
     // The size at which the kernels are swept.
     let size = Design::new(space.spec(Default::default(), &[Axis::N, Axis::Q_BITS]))?;
@@ -103,11 +77,7 @@ pub(super) fn kernels() -> Result<Section> {
 }
 
 pub(super) fn front() -> Result<Section> {
-    let (costs, config) = setup("")?;
-    let networks = [built_in("resnet50")?];
-    let methods = sweep::default_schedules().map(Method::from).collect_vec();
-    let sweep = Sweep::run(&networks, &methods, &config, &costs)?;
-    let (header, rows) = report::comparison(&sweep);
+    let sweep = sweeps::default_sweep()?;
     let mut plots = figures::fronts(&sweep)?;
     let mut remarks = Vec::new();
     for outcome in &sweep.outcomes {
@@ -117,16 +87,15 @@ pub(super) fn front() -> Result<Section> {
         remarks.push(format!("- `{}`. {}", outcome.method.schedule, limits.join(" ")));
     }
     let text = format!(
-        "The default `dse sweep`. `pa` is the paper's design, and `grouped` is the one that goes past it. Each row \
-         is that schedule's choice. {}\n\n{}\n\n{}\n\n\
+        "The default `dse sweep`. `pa` is the paper's design, and `grouped` is the one that goes past it. Each has \
+         a chosen point. {}\n\n{}\n\n\
          The paper's chip has 4096 lanes from high-level synthesis, and it puts most of the area of its fast designs \
          down to the small memories of their NTTs. Here a few lanes each have many butterflies over wide memory \
          words, so that far fewer polynomials are on the chip at once. Lanes beyond a layer's input ciphertexts \
          idle here, since all lanes of a PE share one Galois key. The paper counts no weights on its ports; here \
          they cross them, which bounds the fast end of `pa`. The libraries differ too: Nangate45 and its SRAM \
          estimates, against a commercial 40 nm library and compiler.\n\nThe figures rest on these assumptions.\n\n{}",
-        config.goal.rule(sweep.chosen()),
-        table(&header, rows),
+        sweep.config.goal.rule(sweep.chosen()),
         remarks.join("\n"),
         report::assumptions(&sweep).iter().map(|line| format!("- {line}")).join("\n")
     );
@@ -135,16 +104,15 @@ pub(super) fn front() -> Result<Section> {
 }
 
 pub(super) fn generality() -> Result<Section> {
-    let (costs, config) = setup(PAPER_CLOCK)?;
+    let (_, config) = setup(PAPER_SETTINGS)?;
     let networks = ["resnet50", "vgg16", "alexnet"];
-    let pa = Method::from(AnySchedule::Pa);
+    let pa = AnySchedule::Pa;
     let paper = ["100 ms, 0%, 8-512", "215 ms, 59%, 16-256", "77 ms, 28%, 16-128"];
-    let own: Vec<_> =
-        networks.iter().map(|name| chosen(name, pa, &config, &costs)).try_collect()?;
+    let own: Vec<_> = networks.iter().map(|name| sweeps::chosen(name, pa)).try_collect()?;
     let mut rows = Vec::new();
     let mut data = Vec::new();
     for (name, ideal, paper) in izip!(networks, &own, paper) {
-        let shared = rerun(&own[0], name, pa, &costs)?;
+        let shared = sweeps::rerun(&own[0], name, pa.into())?;
         let increase = shared.latency_ms / ideal.latency_ms - 1.0;
         let p = ideal.chip.design.parameters();
         let mut row = vec![name.into()];
@@ -161,8 +129,8 @@ pub(super) fn generality() -> Result<Section> {
     let header =
         ["Model", "ms", "W", "ms on its own design", "Increase", "Its own PEs-lanes", "Paper"];
     let text = format!(
-        "Each network under Sched-PA on the design chosen for ResNet50, and on the design chosen for itself, at the paper's clock, \
-         within {}.\n\n{}\n\n\
+        "Each network under Sched-PA on the design chosen for ResNet50, and on the design chosen for itself, at the paper's settings, \
+         within {}. Sums can wrap there.\n\n{}\n\n\
          The paper puts its loss down to counts of outputs and partials that do not divide by its 8 PEs and 512 lanes. \
          Here a network's own design may differ in every flag, the ports and buffers included, and each layer is \
          tuned again for the chip that it runs on. Latencies differ from the paper's as the front does. \

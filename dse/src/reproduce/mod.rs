@@ -1,10 +1,12 @@
 //! The paper's figures and tables, recomputed and set beside its own.
 
 mod alexnet;
-mod beyond;
 mod cpu;
 mod hardware;
+mod headline;
 mod speedups;
+mod steps;
+mod sweeps;
 
 use std::path::Path;
 
@@ -31,10 +33,10 @@ const SECTIONS: &[fn() -> Result<Section>] = &[
     speedups::section,
     cpu::section,
     hardware::kernels,
+    headline::section,
     hardware::front,
     hardware::generality,
-    beyond::limited,
-    beyond::steps,
+    steps::section,
 ];
 
 /// Writes paper.md, paper.json and the plots into `folder`. Returns what paper.json holds.

@@ -137,11 +137,11 @@ fn reasons(network: &Network, settings: &Settings) -> Result<String> {
 }
 
 pub(super) fn section() -> Result<Section> {
-    let settings = Settings::default();
+    let settings = Settings::of_paper();
     let networks: Vec<Network> = BUILT_IN.into_iter().map(built_in).collect::<Result<_>>()?;
     let mut text = "The baseline is Sched-IA with Gazelle's released n = 2048, 60-bit q, t and σ, which are **below \
         128-bit security**. It keeps Gazelle's 10-bit windows (W) and 9-bit digits (A) unless a layer of the network \
-        needs narrower ones. Tuned layers have 128-bit security. The cost is integer multiplications.\n\n"
+        needs narrower ones. Tuned layers have 128-bit security by the 2018 table, and a 20-bit t, at which sums can wrap. The cost is integer multiplications.\n\n"
         .to_string();
     let mut bars = Bars::grouped(
         "Tuning and Sched-PA over Gazelle",

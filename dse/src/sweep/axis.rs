@@ -61,6 +61,7 @@ impl Axis {
     pub const BUS_WORDS: Self = Self::first("bus_words");
     pub const OUT_WORDS: Self = Self::first("out_words");
     pub const INPUT_SLOTS: Self = Self::first("input_slots");
+    pub const PIPELINE: Self = Self::first("pipeline");
     pub const BANKS: Self = Self::first("banks");
     pub const N: Self = Self::first("n");
     pub const Q_BITS: Self = Self::first("q_bits");
@@ -89,6 +90,13 @@ impl Axis {
 
     pub fn name(self) -> &'static str {
         self.flag().name
+    }
+
+    /// Whether it takes names, and not numbers.
+    pub fn is_choice(self) -> bool {
+        static CHOICES: LazyLock<Vec<bool>> =
+            LazyLock::new(|| AXIS_FLAGS.iter().map(|flag| !flag.choices().is_empty()).collect());
+        CHOICES[self.0]
     }
 
     /// Whether the folder of an earlier release can lack it.

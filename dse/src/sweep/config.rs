@@ -54,17 +54,20 @@ impl Config {
             area_mm2: base.budget.area_mm2.map(|a| rounded(a * node.area / base_node.area)),
             ..base.budget
         };
+        let goal = Goal {
+            limits: user.limits.or(base.limits),
+            budget: user.budget.or(user.limits).or(scaled),
+            objective: user.objective.or(base.objective).unwrap_or_default(),
+            link_gbits_per_s: user.link_gbits_per_s.or(base.link_gbits_per_s).unwrap_or_default(),
+        };
+        let settings = user.tuner.over(base.tuner.over(Settings::default()));
         let spaces = |&schedule| (schedule, (user.space(schedule), base.space(schedule)));
         let config = Self {
             node,
-            goal: Goal {
-                limits: user.limits.or(base.limits),
-                budget: user.budget.or(user.limits).or(scaled),
-                objective: user.objective.or(base.objective).unwrap_or_default(),
-            },
+            goal,
             designs: user.search.designs.or(base.search.designs).unwrap_or(1),
             seed: user.search.seed.or(base.search.seed).unwrap_or(0),
-            settings: user.tuner.over(base.tuner.over(Settings::default())),
+            settings: Settings { spares_link: goal.minds_link(), ..settings },
             kernels: user.kernel.clone().or(base.kernel.clone()).unwrap_or_default(),
             spaces: AnySchedule::ALL.iter().map(spaces).collect(),
         };

@@ -13,7 +13,7 @@ use serde::{Deserialize, Deserializer};
 use super::Axis;
 use super::goal::{Bounds, Objective};
 use super::space::Space;
-use crate::tune::{Plain, Security, Settings};
+use crate::tune::{Security, SecurityTable, Settings};
 
 const FORMAT: u32 = 1;
 /// Values in one list; enough for every lane count.
@@ -23,6 +23,7 @@ const MAX_VALUES: usize = 8192;
 pub struct File {
     format: Option<u32>,
     pub node_nm: Option<u32>,
+    pub link_gbits_per_s: Option<f64>,
     pub limits: Bounds,
     pub objective: Option<Objective>,
     pub budget: Bounds,
@@ -47,8 +48,10 @@ struct Schedules(Vec<(AnySchedule, Space)>);
 #[derive(Default, Deserialize)]
 pub struct Tuner {
     security: Option<Security>,
+    security_table: Option<SecurityTable>,
     plain_bits: Option<u32>,
     weight_bits: Option<u32>,
+    activation_bits: Option<u32>,
     public_key: Option<bool>,
     failure_probability: Option<f64>,
     max_growth: Option<f64>,
@@ -101,6 +104,7 @@ impl Section for File {
         let own = [
             "format",
             "node_nm",
+            "link_gbits_per_s",
             "limits",
             "objective",
             "budget",
@@ -116,6 +120,7 @@ impl Section for File {
         match key {
             "format" => self.format = map.next_value()?,
             "node_nm" => self.node_nm = map.next_value()?,
+            "link_gbits_per_s" => self.link_gbits_per_s = map.next_value()?,
             "limits" => self.limits = map.next_value()?,
             "objective" => self.objective = map.next_value()?,
             "budget" => self.budget = map.next_value()?,
@@ -197,14 +202,17 @@ impl File {
                 check(&[section, key], value.is_none_or(|value| value > 0.0), "above 0")?;
             }
         }
+        let link = file.link_gbits_per_s.is_none_or(|rate| (1e-6..=1e6).contains(&rate));
+        check(&["link_gbits_per_s"], link, "from 0.000001 to 1000000")?;
         check(&["search", "designs"], file.search.designs != Some(0), "1 or more")?;
         let tuner = &file.tuner;
         let plain = tuner.plain_bits.is_none_or(|bits| (2..=60).contains(&bits));
-        let weight = tuner.weight_bits.is_none_or(|bits| (1..=32).contains(&bits));
+        let operand = |bits: Option<u32>| bits.is_none_or(|bits| (1..=32).contains(&bits));
         let failure = tuner.failure_probability.is_none_or(|p| p > 0.0 && p < 1.0);
         for (key, holds, rule) in [
             ("plain_bits", plain, "from 2 to 60"),
-            ("weight_bits", weight, "from 1 to 32"),
+            ("weight_bits", operand(tuner.weight_bits), "from 1 to 32"),
+            ("activation_bits", operand(tuner.activation_bits), "from 1 to 32"),
             ("failure_probability", failure, "between 0 and 1, such as 1e-10"),
             ("max_growth", tuner.max_growth.is_none_or(|growth| growth >= 1.0), "1 or more"),
         ] {
@@ -263,7 +271,9 @@ impl Tuner {
         let noise = settings.noise;
         Settings {
             security: self.security.unwrap_or(settings.security),
-            plain: self.plain_bits.map_or(settings.plain, Plain::Bits),
+            security_table: self.security_table.unwrap_or(settings.security_table),
+            plain_bits: self.plain_bits.or(settings.plain_bits),
+            activation_bits: self.activation_bits.unwrap_or(settings.activation_bits),
             max_growth: self.max_growth.unwrap_or(settings.max_growth),
             noise: NoiseModel {
                 encryption: self.public_key.map_or(noise.encryption, key),

@@ -70,6 +70,12 @@ impl Sweep {
         row.extend(figures.map(|(key, figure)| (key.into(), json!(figure))));
         row.insert("node_nm".into(), json!(self.config.node.nm));
         row.insert("interpolated".into(), json!(chip.interpolated));
+        row.insert("client_mbytes".into(), json!(point.client_mbytes));
+        row.insert("key_mbytes".into(), json!(point.key_mbytes));
+        row.insert("end_to_end_ms".into(), json!(point.end_to_end_ms));
+        row.insert("may_overflow_t".into(), json!(point.may_overflow_t));
+        let split_area = chip.split_area_mm2(self.config.node);
+        row.extend(split_area.map(|area| ("split_area_mm2".into(), json!(area))));
         if chip.loads.len() > 1 {
             for (index, (network, load)) in self.networks.iter().zip(&chip.loads).enumerate() {
                 let key = format!("latency_ms_{}_{}", index + 1, name::file(&network.name));

@@ -5,8 +5,9 @@ use serde::{Deserialize, Serialize};
 
 use super::Point;
 
-/// Objectives closer than this count as equal, so that a gain too small to trust buys no area.
-const TIE: f64 = 1.02;
+/// The chosen point has the least objective × area^this. Without the area, a point that is a hair
+/// faster and twice the size would win. At 0.1, twice the area must gain 7%.
+const AREA_EXPONENT: f64 = 0.1;
 
 /// Upper bounds on a point's figures.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
@@ -16,16 +17,22 @@ pub struct Bounds {
     pub area_mm2: Option<f64>,
     /// On the ports' peak rate.
     pub io_gbytes_per_s: Option<f64>,
+    pub client_mbytes: Option<f64>,
+    pub end_to_end_ms: Option<f64>,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "snake_case")]
 pub enum Objective {
     #[default]
     Latency,
     Power,
     Area,
     Energy,
+    #[serde(alias = "client")]
+    ClientMbytes,
+    #[serde(alias = "end_to_end")]
+    EndToEndMs,
 }
 
 #[derive(Debug, Clone, Copy, Serialize)]
@@ -35,13 +42,39 @@ pub struct Goal {
     /// The chosen point keeps to these, if any does.
     pub budget: Bounds,
     pub objective: Objective,
+    /// The rate of the client's link. It carries one direction at a time.
+    pub link_gbits_per_s: f64,
 }
 
 impl Bounds {
-    pub const KEYS: [&str; 4] = ["latency_ms", "power_w", "area_mm2", "io_gbytes_per_s"];
+    pub const KEYS: [&str; 6] =
+        ["latency_ms", "power_w", "area_mm2", "io_gbytes_per_s", "client_mbytes", "end_to_end_ms"];
+    /// What a sentence calls each.
+    pub const NAMES: [&str; 6] =
+        ["latency", "power", "area", "port bandwidth", "client's traffic", "end-to-end time"];
+    const UNITS: [&str; 6] = ["ms", "W", "mm²", "GB/s", "MB on the link", "ms end to end"];
 
-    pub fn values(&self) -> [Option<f64>; 4] {
-        [self.latency_ms, self.power_w, self.area_mm2, self.io_gbytes_per_s]
+    pub fn values(&self) -> [Option<f64>; 6] {
+        [
+            self.latency_ms,
+            self.power_w,
+            self.area_mm2,
+            self.io_gbytes_per_s,
+            self.client_mbytes,
+            self.end_to_end_ms,
+        ]
+    }
+
+    /// The figures of `point` that they apply to.
+    pub fn figures(point: &Point) -> [f64; 6] {
+        [
+            point.latency_ms,
+            point.power_w,
+            point.area_mm2,
+            point.port_gbytes_per_s(),
+            point.client_mbytes,
+            point.end_to_end_ms,
+        ]
     }
 
     /// These, with `other` wherever they are silent.
@@ -51,13 +84,20 @@ impl Bounds {
             power_w: self.power_w.or(other.power_w),
             area_mm2: self.area_mm2.or(other.area_mm2),
             io_gbytes_per_s: self.io_gbytes_per_s.or(other.io_gbytes_per_s),
+            client_mbytes: self.client_mbytes.or(other.client_mbytes),
+            end_to_end_ms: self.end_to_end_ms.or(other.end_to_end_ms),
         }
     }
 
     /// The product of the factors by which `point` passes each bound; 1 if it is within all.
     pub fn excess(&self, point: &Point) -> f64 {
-        let pairs = self.values().into_iter().zip(point.bounded());
-        pairs.filter_map(|(bound, figure)| Some((figure / bound?).max(1.0))).product()
+        let pairs = self.values().into_iter().zip(Self::figures(point));
+        pairs.map(|(bound, figure)| excess(figure, bound)).product()
+    }
+
+    /// The same for the two bounds that involve the link.
+    fn link_excess(&self, client_mbytes: f64, end_to_end_ms: f64) -> f64 {
+        excess(client_mbytes, self.client_mbytes) * excess(end_to_end_ms, self.end_to_end_ms)
     }
 
     pub fn hold(&self, point: &Point) -> bool {
@@ -65,59 +105,96 @@ impl Bounds {
     }
 }
 
+fn excess(figure: f64, bound: Option<f64>) -> f64 {
+    bound.map_or(1.0, |bound| (figure / bound).max(1.0))
+}
+
 impl std::fmt::Display for Bounds {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let pairs = self.values().into_iter().zip(["ms", "W", "mm²", "GB/s"]);
+        let pairs = self.values().into_iter().zip(Self::UNITS);
         let mut given = pairs.filter_map(|(value, unit)| Some(format!("{} {unit}", value?)));
         f.write_str(&given.join(", "))
     }
 }
 
-impl Goal {
-    fn objective(&self, point: &Point) -> f64 {
-        match self.objective {
-            Objective::Latency => point.latency_ms,
-            Objective::Power => point.power_w,
-            Objective::Area => point.area_mm2,
-            Objective::Energy => point.energy_mj,
+impl Objective {
+    fn of(self, point: &Point) -> f64 {
+        match self {
+            Self::Latency => point.latency_ms,
+            Self::Power => point.power_w,
+            Self::Area => point.area_mm2,
+            Self::Energy => point.energy_mj,
+            Self::ClientMbytes => point.client_mbytes,
+            Self::EndToEndMs => point.end_to_end_ms,
         }
     }
 
-    /// What a search should lower. An excess makes the objective worse, so that the search can
-    /// approach from outside; twice the area counts as much as a tie, so that it sheds idle units.
-    pub fn score(&self, point: &Point) -> f64 {
-        let excess = self.limits.excess(point).max(self.budget.excess(point));
-        self.objective(point) * excess.powi(2) * point.area_mm2.powf(TIE.log2())
+    fn name(self) -> &'static str {
+        match self {
+            Self::Latency => "latency",
+            Self::Power => "power",
+            Self::Area => "area",
+            Self::Energy => "energy",
+            Self::ClientMbytes => "traffic to the client",
+            Self::EndToEndMs => "end-to-end time",
+        }
+    }
+}
+
+impl Goal {
+    /// Whether the objective or any bound involves the client's link.
+    pub fn minds_link(&self) -> bool {
+        let bounds = self.budget.or(self.limits);
+        matches!(self.objective, Objective::ClientMbytes | Objective::EndToEndMs)
+            || bounds.client_mbytes.or(bounds.end_to_end_ms).is_some()
     }
 
-    /// The best of `points`, and the one to choose: the smallest of those that tie with it.
-    /// Keeping to the limits comes first, and keeping to the budget second.
-    pub fn leaders(&self, points: &[Point]) -> Option<[usize; 2]> {
-        let least =
-            |a: &[f64; 3], b: &[f64; 3]| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal);
-        let rank = |p: &Point| [self.limits.excess(p), self.budget.excess(p), self.objective(p)];
-        let best = points.iter().map(rank).position_min_by(least)?;
-        let [limits, budget, objective] = rank(&points[best]);
-        let ties = points.iter().enumerate().filter(|(_, point)| {
-            let rank = rank(point);
-            rank[0] <= limits && rank[1] <= budget && rank[2] <= objective * TIE
-        });
-        let size = |p: &Point| [p.area_mm2, p.power_w, p.latency_ms];
-        Some([best, ties.min_by(|a, b| least(&size(a.1), &size(b.1)))?.0])
+    /// The link's time for `mbytes`.
+    pub fn link_ms(&self, mbytes: f64) -> f64 {
+        8.0 * mbytes / self.link_gbits_per_s
+    }
+
+    /// By how much a chip's time and its client's traffic pass the link's limits, and its budget.
+    pub fn link_excess(&self, latency_ms: f64, client_mbytes: f64) -> [f64; 2] {
+        let end_to_end_ms = latency_ms + self.link_ms(client_mbytes);
+        [self.limits, self.budget].map(|bounds| bounds.link_excess(client_mbytes, end_to_end_ms))
+    }
+
+    /// What the chosen point has least of.
+    fn merit(&self, point: &Point) -> f64 {
+        self.objective.of(point) * point.area_mm2.powf(AREA_EXPONENT)
+    }
+
+    /// What a search should lower. An excess makes the merit worse, so that the search can
+    /// approach from outside.
+    pub fn score(&self, point: &Point) -> f64 {
+        let excess = self.limits.excess(point).max(self.budget.excess(point));
+        self.merit(point) * excess.powi(2)
+    }
+
+    /// The index of the point to choose. Keeping to the limits comes first, and keeping to the
+    /// budget second.
+    pub fn choose(&self, points: &[Point]) -> Option<usize> {
+        let rank = |point: &Point| {
+            let [limits, budget] = [self.limits, self.budget].map(|bounds| bounds.excess(point));
+            [limits, budget, self.merit(point), point.latency_ms, point.power_w]
+        };
+        // Positive floats order as their bits do.
+        points.iter().map(|point| rank(point).map(f64::to_bits)).position_min()
     }
 
     /// How `chosen` was chosen, as a sentence.
     pub fn rule(&self, chosen: &Point) -> String {
-        let objective = format!("{:?}", self.objective).to_lowercase();
+        let objective = self.objective.name();
         let budget = self.budget.or(self.limits);
-        if self.budget.hold(chosen) {
-            format!(
-                "Of the points within {budget}, it has the least area among those within {:.0}% of \
-                 the least {objective}.",
-                (TIE - 1.0) * 100.0
-            )
-        } else {
+        if !self.budget.hold(chosen) {
             format!("No point is within the budget of {budget}; this one comes closest.")
+        } else if self.objective == Objective::Area {
+            format!("Of the points within {budget}, it has the least area.")
+        } else {
+            format!(
+                "Of the points within {budget}, it has the least {objective} × area^{AREA_EXPONENT}."
+            )
         }
     }
 }

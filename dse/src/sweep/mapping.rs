@@ -4,14 +4,27 @@ use std::collections::HashMap;
 
 use anyhow::Result;
 use cheetah_bfv::{AnySchedule, Layer};
-use cheetah_hdl::{Design, Run, Workload};
+use cheetah_hdl::{Design, Workload};
 use cheetah_io::Failed;
 use cheetah_network::Network;
 use itertools::{Itertools, iproduct};
 
-use super::Axis;
+use super::goal::{Goal, Objective};
 use super::space::Space;
+use super::{Axis, Config};
 use crate::tune::{self, Alternative, Choice, Settings};
+
+/// A word takes 64 bits on the client's link, whatever the width of q.
+const WORD_BYTES: f64 = 8.0;
+
+/// The clock at which a chip's cycles are weighed against the link's time. One figure serves all
+/// clocks, so that a design has the same layouts at each.
+const WEIGHING_MHZ: f64 = 400.0;
+
+/// Prices of a byte on the link, in cycles, that are tried in turn until the link's bounds hold.
+/// The last outweighs any count of cycles.
+const BYTE_PRICES: [f64; 12] =
+    [0.0, 3e-4, 1e-3, 2e-3, 4e-3, 8e-3, 0.016, 0.03, 0.06, 0.25, 1.0, 1e9];
 
 /// A schedule, perhaps with one of its steps added or taken away, to see what that step is worth.
 #[derive(Clone, Copy)]
@@ -26,44 +39,65 @@ impl From<AnySchedule> for Method {
     }
 }
 
-impl Method {
-    /// The safe alternative that `design` runs soonest, and its work.
-    fn pick<'a>(
-        self,
-        design: &Design,
-        alternatives: &'a [Alternative],
-    ) -> Result<(&'a Alternative, Workload), Failed> {
-        let safe = alternatives.iter().filter_map(|alternative| {
-            let mut work = Workload::under(alternative.shape, 1, self.schedule);
-            (self.alter)(&mut work);
-            work.digits = alternative.digits(design.chunk(&work))?;
-            let cycles = if alternatives.len() > 1 { design.rough_cycles(&work) } else { 0.0 };
-            Some((cycles, (alternative, work)))
-        });
-        safe.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, picked)| picked).ok_or_else(too_noisy)
-    }
-
-    /// The parameters and the work of `layer` on `design`.
-    pub fn map(self, design: &Design, layer: &Layer, settings: &Settings) -> Result<Mapped> {
-        let p = design.parameters();
-        let alternatives =
-            tune::alternatives(layer, self.schedule, &within(settings, p.n, p.q_bits))?;
-        let (alternative, work) = self.pick(design, &alternatives)?;
-        let choice = alternative.choose(design.chunk(&work)).ok_or_else(too_noisy)?;
-        Ok(Mapped { choice, work })
-    }
-}
-
 /// The schedules of a sweep that names none.
 pub fn default_schedules() -> impl Iterator<Item = AnySchedule> {
     AnySchedule::ALL.iter().copied().filter(|schedule| schedule.facts().in_default_sweep)
 }
 
-/// A layer on a design.
+/// One way to run a layer on a design.
 #[derive(Clone, Copy)]
-pub struct Mapped {
-    pub choice: Choice,
+pub struct Mapped<'a> {
+    alternative: &'a Alternative,
     pub work: Workload,
+    pub rough_cycles: f64,
+}
+
+impl Mapped<'_> {
+    fn ciphertext_bytes(&self) -> f64 {
+        2.0 * self.work.shape.n as f64 * WORD_BYTES
+    }
+
+    /// What one inference puts on the client's link, in both directions.
+    pub fn client_bytes(&self) -> f64 {
+        self.work.shape.exchanged() as f64 * self.ciphertext_bytes()
+    }
+
+    /// The Galois keys, which a client sends once. A key is one ciphertext for each digit.
+    pub fn key_bytes(&self) -> f64 {
+        (self.work.shape.keys() * self.work.digits) as f64 * self.ciphertext_bytes()
+    }
+
+    pub fn t(&self) -> u64 {
+        self.alternative.t()
+    }
+
+    /// Its parameters on `design`, with the narrowest q.
+    pub fn choice(&self, design: &Design) -> Result<Choice, Failed> {
+        self.alternative.choose(design.chunk(&self.work)).ok_or_else(too_noisy)
+    }
+}
+
+impl Method {
+    /// The alternatives that are safe on `design`; at least one.
+    fn ways<'a>(
+        self,
+        design: &Design,
+        alternatives: &'a [Alternative],
+    ) -> Result<Vec<Mapped<'a>>, Failed> {
+        let safe = alternatives.iter().filter_map(|alternative| {
+            let mut work = Workload::under(alternative.shape, 1, self.schedule);
+            (self.alter)(&mut work);
+            work.digits = alternative.digits(design.chunk(&work))?;
+            Some(Mapped { alternative, work, rough_cycles: design.rough_cycles(&work) })
+        });
+        Some(safe.collect_vec()).filter(|ways| !ways.is_empty()).ok_or_else(too_noisy)
+    }
+}
+
+/// The quickest of `ways`, if each byte on the link counts as `byte_price` cycles.
+fn quickest<'a>(ways: &[Mapped<'a>], byte_price: f64) -> Mapped<'a> {
+    let cost = |way: &Mapped| way.rough_cycles + byte_price * way.client_bytes();
+    ways[ways.iter().map(cost).position_min_by(f64::total_cmp).unwrap_or(0)]
 }
 
 fn too_noisy() -> Failed {
@@ -82,53 +116,128 @@ fn within(settings: &Settings, n: usize, q_bits: usize) -> Settings {
     }
 }
 
-/// The layout and parameters with which `design` runs `layer` soonest: what a sweep counts for it.
+/// The layout and parameters with which `design` runs `layer` soonest. A sweep counts the same,
+/// unless it minds the client's link.
 pub fn choose(
     design: &Design,
     layer: &Layer,
     schedule: AnySchedule,
     settings: &Settings,
 ) -> Result<Choice> {
-    Ok(Method::from(schedule).map(design, layer, settings)?.choice)
+    let p = design.parameters();
+    let alternatives = tune::alternatives(layer, schedule, &within(settings, p.n, p.q_bits))?;
+    let ways = Method::from(schedule).ways(design, &alternatives)?;
+    Ok(quickest(&ways, 0.0).choice(design)?)
 }
 
-/// A network's distinct layers: how often each occurs, and its alternatives.
-type Tuned = Vec<(u64, Vec<Alternative>)>;
+/// Layers of one network that are alike. They are mapped once, and share their Galois keys.
+pub struct Kind {
+    pub network: usize,
+    /// Their indices in that network.
+    pub layers: Vec<usize>,
+    shape: Layer,
+    settings: Settings,
+    alternatives: Vec<Alternative>,
+}
+
+impl Kind {
+    /// How many layers it stands for.
+    pub fn count(&self) -> f64 {
+        self.layers.len() as f64
+    }
+
+    pub fn can_wrap(&self, mapped: &Mapped) -> bool {
+        self.settings.can_wrap(&self.shape, mapped.t())
+    }
+}
+
+/// All layers of all networks on one design.
+pub struct Mapping<'a>(pub Vec<(&'a Kind, Mapped<'a>)>);
+
+impl Mapping<'_> {
+    pub fn rough_cycles(&self) -> f64 {
+        self.0.iter().map(|(kind, mapped)| kind.count() * mapped.rough_cycles).sum()
+    }
+
+    pub fn client_bytes(&self) -> f64 {
+        self.0.iter().map(|(kind, mapped)| kind.count() * mapped.client_bytes()).sum()
+    }
+}
 
 /// Maps networks onto the designs of a space. They are tuned once for each degree and width.
 pub struct Mapper {
     pub method: Method,
-    tuned: HashMap<(usize, usize), Result<Vec<Tuned>, String>>,
+    pub networks: usize,
+    goal: Goal,
+    tuned: HashMap<(usize, usize), Result<Vec<Kind>, String>>,
+}
+
+/// The kinds of layer in `networks`, each with its alternatives.
+fn kinds(networks: &[Network], schedule: AnySchedule, settings: &Settings) -> Result<Vec<Kind>> {
+    let mut kinds = Vec::<Kind>::new();
+    for (network_index, network) in networks.iter().enumerate() {
+        let tuned = tune::each_layer(network, settings, |layer, settings| {
+            tune::alternatives(layer, schedule, settings)
+        })?;
+        let mut known = HashMap::new();
+        for (index, (layer, alternatives)) in network.layers.iter().zip(tuned).enumerate() {
+            let kind = *known.entry((layer.shape, layer.plain_bits)).or_insert_with(|| {
+                kinds.push(Kind {
+                    network: network_index,
+                    layers: Vec::new(),
+                    shape: layer.shape,
+                    settings: settings.for_layer(layer),
+                    alternatives,
+                });
+                kinds.len() - 1
+            });
+            kinds[kind].layers.push(index);
+        }
+    }
+    Ok(kinds)
 }
 
 impl Mapper {
-    pub fn new(method: Method, networks: &[Network], space: &Space, settings: &Settings) -> Self {
-        let tune = |network: &Network, settings: &Settings| -> Result<Tuned> {
-            let all = tune::each_layer(network, settings, |layer, settings| {
-                tune::alternatives(layer, method.schedule, settings)
-            })?;
-            let kinds = || network.layers.iter().map(|layer| (layer.shape, layer.plain_bits));
-            let counts = kinds().counts();
-            let distinct = kinds().zip(all).unique_by(|(kind, _)| *kind);
-            Ok(distinct.map(|(kind, alternatives)| (counts[&kind] as u64, alternatives)).collect())
-        };
+    pub fn new(method: Method, networks: &[Network], space: &Space, config: &Config) -> Self {
         let listed = |axis| space.list(axis).unwrap_or_default();
         let chips = iproduct!(listed(Axis::N), listed(Axis::Q_BITS));
         let tuned = chips.map(|(&n, &q_bits)| {
-            let settings = within(settings, n, q_bits);
-            let all: Result<_> = networks.iter().map(|network| tune(network, &settings)).collect();
-            ((n, q_bits), all.map_err(|error| format!("{error:#}")))
+            let kinds = kinds(networks, method.schedule, &within(&config.settings, n, q_bits));
+            ((n, q_bits), kinds.map_err(|error| format!("{error:#}")))
         });
-        Self { method, tuned: tuned.collect() }
+        Self { method, networks: networks.len(), goal: config.goal, tuned: tuned.collect() }
     }
 
-    /// For each network, the runs of its distinct layers on `design`, each with its count.
-    pub fn runs(&self, design: &Design) -> Result<Vec<Vec<(u64, Run)>>, Failed> {
-        let p = design.parameters();
-        let networks = self.tuned[&(p.n, p.q_bits)].as_ref().map_err(|why| Failed(why.clone()))?;
-        let run = |(count, alternatives): &(u64, Vec<Alternative>)| {
-            Ok((*count, design.run(&self.method.pick(design, alternatives)?.1)))
+    /// The prices of a byte on the link to try, lowest first.
+    fn byte_prices(&self) -> Vec<f64> {
+        let true_price = self.goal.link_ms(1e-6) * WEIGHING_MHZ * 1e3;
+        let least = match self.goal.objective {
+            Objective::ClientMbytes => BYTE_PRICES[BYTE_PRICES.len() - 1],
+            Objective::EndToEndMs => true_price,
+            Objective::Latency | Objective::Power | Objective::Area | Objective::Energy => 0.0,
         };
-        networks.iter().map(|layers| layers.iter().map(run).collect()).collect()
+        if !self.goal.minds_link() {
+            return vec![least];
+        }
+        let prices = BYTE_PRICES.into_iter().chain([true_price]);
+        prices.filter(|&price| price >= least).sorted_by(f64::total_cmp).collect()
+    }
+
+    /// Each layer in the way that `design` runs soonest. If the goal minds the client's link, the
+    /// link's bytes count too, at the lowest price that keeps to its bounds.
+    pub fn map(&self, design: &Design) -> Result<Mapping<'_>, Failed> {
+        let p = design.parameters();
+        let kinds = self.tuned[&(p.n, p.q_bits)].as_ref().map_err(|why| Failed(why.clone()))?;
+        let ways = kinds.iter().map(|kind| self.method.ways(design, &kind.alternatives));
+        let ways: Vec<_> = ways.try_collect()?;
+        let at = |price: f64| {
+            let mapping =
+                Mapping(kinds.iter().zip(ways.iter().map(|ways| quickest(ways, price))).collect());
+            let latency_ms = mapping.rough_cycles() / WEIGHING_MHZ / 1e3;
+            let excess = self.goal.link_excess(latency_ms, mapping.client_bytes() / 1e6);
+            (excess.map(f64::to_bits), mapping)
+        };
+        let best = self.byte_prices().into_iter().map(at).min_by_key(|(excess, _)| *excess);
+        Ok(best.expect("there is at least one price").1)
     }
 }

@@ -14,20 +14,23 @@ mod space;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeMap;
+
 use anyhow::{Result, bail};
-use cheetah_hdl::{Kernel, Run};
+use cheetah_hdl::{Kernel, Run, Workload};
 use cheetah_io::Failed;
 use cheetah_network::Network;
 use itertools::Itertools;
 
 use crate::cost::Costs;
-use crate::tune;
+use crate::tune::Choice;
 pub use axis::Axis;
 pub use config::Config;
 pub use folder::{point, write};
+pub use goal::Bounds;
 pub use kernels::KernelPoint;
 use mapping::Mapper;
-pub use mapping::{Mapped, Method, choose, default_schedules};
+pub use mapping::{Method, choose, default_schedules};
 pub use point::{Load, PARTS, Point, TIMES, TRAFFIC, rounded, short};
 use search::{Found, Refusal, Search};
 
@@ -55,11 +58,14 @@ pub struct Outcome {
     pub designs: usize,
     /// Whether those were all the designs of the space.
     pub exhaustive: bool,
+    mapper: Mapper,
 }
 
 /// One layer of a network on the design of a point.
+#[derive(Clone)]
 pub struct LayerRun {
-    pub mapped: Mapped,
+    pub choice: Choice,
+    pub work: Workload,
     pub run: Run,
     pub load: Load,
 }
@@ -67,7 +73,7 @@ pub struct LayerRun {
 impl Found {
     /// Why no point is feasible. Only a space with no design to price is bad input.
     fn failure(&self, config: &Config) -> anyhow::Error {
-        if let Some([best, _]) = config.goal.leaders(&self.points) {
+        if let Some(best) = config.goal.choose(&self.points) {
             let limits = config.goal.limits;
             let closest = &self.points[best];
             let count = self.designs;
@@ -138,7 +144,7 @@ impl Sweep {
                 failures.push(format!("{error:#}"));
             }
         }
-        let Some([_, chosen]) = config.goal.leaders(&sweep.points) else {
+        let Some(chosen) = config.goal.choose(&sweep.points) else {
             bail!(Failed(format!("no design is feasible\n  {}", failures.join("\n  "))));
         };
         sweep.chosen = chosen;
@@ -164,7 +170,7 @@ impl Sweep {
             "{schedule}: tuning each layer, then searching {} designs",
             space.size(Axis::ALL)
         );
-        let mapper = Mapper::new(method, &self.networks, &space, &config.settings);
+        let mapper = Mapper::new(method, &self.networks, &space, config);
         let ntts = kernels::sweep(Kernel::Ntt, &space, costs, config.node);
         let found = Search::new(&mapper, &space, config, costs).run(&config.asked(schedule), &ntts);
         log::debug!("{schedule}: {} designs gave {} points", found.designs, found.points.len());
@@ -175,7 +181,7 @@ impl Sweep {
             .cloned()
             .collect_vec();
         points.sort_by(|a, b| a.latency_ms.total_cmp(&b.latency_ms));
-        let [_, chosen] = config.goal.leaders(&points).ok_or_else(|| found.failure(config))?;
+        let chosen = config.goal.choose(&points).ok_or_else(|| found.failure(config))?;
         for (_, (count, why)) in found.refused.range(Refusal::Unpriced..Refusal::Slow) {
             self.notes.push(format!("{count} designs for {schedule} are left out: {why}."));
         }
@@ -187,24 +193,34 @@ impl Sweep {
             chosen: first + chosen,
             designs: found.designs,
             exhaustive: found.exhaustive,
+            mapper,
         });
         Ok(())
     }
 
-    /// What each layer of `network` takes on the point that `outcome` chose.
-    pub(crate) fn layers(&self, outcome: &Outcome, network: &Network) -> Result<Vec<LayerRun>> {
-        let design = &self.points[outcome.chosen].chip.design;
+    /// What each layer of the network at `index` takes on the point that `outcome` chose.
+    pub(crate) fn layers(&self, outcome: &Outcome, index: usize) -> Result<Vec<LayerRun>> {
+        let design = self.points[outcome.chosen].design();
         let priced = self.costs.price(design, self.config.node)?;
-        let mapped = tune::each_layer(network, &self.config.settings, |layer, settings| {
-            let mapped = outcome.method.map(design, layer, settings)?;
-            Ok((mapped, design.run(&mapped.work)))
-        })?;
-        let layer = |(mapped, run)| LayerRun { mapped, load: Load::of(&run, &priced), run };
-        Ok(mapped.into_iter().map(layer).collect())
+        let mut layers = BTreeMap::new();
+        let mapping = outcome.mapper.map(design)?;
+        for (kind, mapped) in mapping.0.iter().filter(|(kind, _)| kind.network == index) {
+            let run = design.run(&mapped.work);
+            let load = Load::of(kind, mapped, &run, &priced);
+            let each = LayerRun { choice: mapped.choice(design)?, work: mapped.work, run, load };
+            layers.extend(kind.layers.iter().map(|&layer| (layer, each.clone())));
+        }
+        Ok(layers.into_values().collect())
     }
 
-    /// The networks' names, for a title.
+    /// Whether a sum can wrap at any point.
+    pub(crate) fn can_wrap(&self) -> bool {
+        self.points.iter().any(|point| point.may_overflow_t)
+    }
+
+    /// The networks' names, for a title. A plot may travel alone, so it also tells of wrapping.
     pub(crate) fn subject(&self) -> String {
-        self.networks.iter().map(|network| &network.name).join(" + ")
+        let names = self.networks.iter().map(|network| &network.name).join(" + ");
+        if self.can_wrap() { format!("{names} (sums can wrap)") } else { names }
     }
 }

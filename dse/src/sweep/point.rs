@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Bound, Design, Run, Unit};
-use cheetah_synth::Technology;
+use cheetah_synth::{Node, Technology};
 
+use super::goal::{Bounds, Goal};
+use super::mapping::{Kind, Mapped, Mapper, Mapping};
 use super::space::port_rate;
 use crate::cost::Priced;
 
@@ -55,7 +57,13 @@ fn by_part(figures: impl Iterator<Item = (Unit, f64)>) -> ByPart {
 
 /// To six digits, as files hold it, so that a front can be checked from the file alone.
 pub fn rounded(value: f64) -> f64 {
-    format!("{value:.5e}").parse().unwrap_or(value)
+    if !value.is_normal() {
+        return value;
+    }
+    // A power of ten below 1 is not exact in binary, so it is never a factor here.
+    let places = 5 - value.abs().log10().floor() as i32;
+    let scale = 10f64.powi(places.abs());
+    if places >= 0 { (value * scale).round() / scale } else { (value / scale).round() * scale }
 }
 
 /// What some layers take on a design, at any clock.
@@ -66,8 +74,14 @@ pub struct Load {
     /// By [`TRAFFIC`].
     pub bytes: [f64; TRAFFIC.len()],
     pub rotations: f64,
+    /// On the client's link, in both directions.
+    pub client_bytes: f64,
+    /// Of the Galois keys that a client sends once.
+    pub key_bytes: f64,
+    /// Layers whose sums can wrap.
+    pub wrapping_layers: f64,
     /// All but leakage.
-    switching_j: ByPart,
+    pub(super) switching_j: ByPart,
 }
 
 fn add<const N: usize>(sums: &mut [f64; N], times: f64, more: [f64; N]) {
@@ -75,21 +89,29 @@ fn add<const N: usize>(sums: &mut [f64; N], times: f64, more: [f64; N]) {
 }
 
 impl Load {
-    pub fn of(run: &Run, priced: &Priced) -> Self {
+    /// One layer of this `kind`.
+    pub fn of(kind: &Kind, mapped: &Mapped, run: &Run, priced: &Priced) -> Self {
         let t = run.traffic;
         Self {
             cycles: TIMES.map(|(_, bound)| run.bound_cycles(bound) as f64),
             bytes: [t.inputs, t.weights, t.keys, t.control, t.outputs].map(|w| 8.0 * w as f64),
             rotations: run.rotations as f64,
+            client_bytes: mapped.client_bytes(),
+            key_bytes: mapped.key_bytes(),
+            wrapping_layers: kind.can_wrap(mapped).into(),
             switching_j: by_part(priced.energy_j(run, f64::INFINITY)),
         }
     }
 
+    /// With `other` run `times` more. Those runs share their keys.
     fn plus(mut self, times: f64, other: &Self) -> Self {
         add(&mut self.cycles, times, other.cycles);
         add(&mut self.bytes, times, other.bytes);
         add(&mut self.switching_j, times, other.switching_j);
         self.rotations += times * other.rotations;
+        self.client_bytes += times * other.client_bytes;
+        self.key_bytes += other.key_bytes;
+        self.wrapping_layers += times * other.wrapping_layers;
         self
     }
 
@@ -108,7 +130,7 @@ impl Load {
 }
 
 /// A priced design, with what each network takes on it.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Chip {
     pub design: Design,
     pub schedule: AnySchedule,
@@ -119,32 +141,46 @@ pub struct Chip {
     /// The fastest clock that its cells and memories meet.
     pub max_clock_mhz: f64,
     pub interpolated: bool,
+    /// One for each network.
     pub loads: Vec<Load>,
+    /// Of all networks, by the quick count. An estimate for another design starts from it.
+    pub(super) rough_cycles: f64,
 }
 
 impl Chip {
-    pub fn new(
-        design: Design,
-        schedule: AnySchedule,
-        priced: &Priced,
-        runs: &[Vec<(u64, Run)>],
-    ) -> Self {
-        let load = |runs: &Vec<(u64, Run)>| {
-            let add =
-                |sum: Load, (n, run): &(u64, Run)| sum.plus(*n as f64, &Load::of(run, priced));
-            runs.iter().fold(Load::default(), add)
-        };
+    pub fn new(design: Design, mapper: &Mapper, mapping: &Mapping, priced: &Priced) -> Self {
+        let mut loads = vec![Load::default(); mapper.networks];
+        for (kind, mapped) in &mapping.0 {
+            let one = Load::of(kind, mapped, &design.run(&mapped.work), priced);
+            let sum = &mut loads[kind.network];
+            *sum = std::mem::take(sum).plus(kind.count(), &one);
+        }
         let units = || priced.units.iter();
         Self {
             design,
-            schedule,
+            schedule: mapper.method.schedule,
             area_mm2: by_part(units().map(|(&unit, cost)| (unit, cost.logic_mm2 + cost.sram_mm2))),
             sram_mm2: priced.sram_mm2(),
             leakage_w: by_part(units().map(|(&unit, cost)| (unit, cost.leakage_w))),
             max_clock_mhz: 1e3 / priced.period_ns,
             interpolated: priced.interpolated,
-            loads: runs.iter().map(load).collect(),
+            loads,
+            rough_cycles: mapping.rough_cycles(),
         }
+    }
+
+    /// Its area under the node's separate factors for logic and for SRAM, if it has them.
+    pub fn split_area_mm2(&self, node: Node) -> Option<f64> {
+        let split = node.split_area?;
+        let logic_mm2 = self.area_mm2.iter().sum::<f64>() - self.sram_mm2;
+        Some(rounded((logic_mm2 * split.logic + self.sram_mm2 * split.sram) / node.area))
+    }
+
+    /// The energy of `load` if it takes `ms`, leakage included.
+    fn mj(&self, load: &Load, ms: f64) -> ByPart {
+        let mut parts = load.switching_j.map(|joules| joules * 1e3);
+        add(&mut parts, ms, self.leakage_w);
+        parts
     }
 
     /// One inference of each network.
@@ -173,6 +209,15 @@ pub struct Point {
     pub energy_mj: f64,
     /// The mean rate through the chip's ports.
     pub io_gbytes_per_s: f64,
+    /// Both directions of the client's link, for one inference.
+    pub client_mbytes: f64,
+    /// The Galois keys, which a client sends once.
+    pub key_mbytes: f64,
+    /// The latency plus the link's time. The client's own work is left out.
+    pub end_to_end_ms: f64,
+    /// Whether a sum can pass t and decrypt to a wrong value. Only `plain_bits` can cause that.
+    pub may_overflow_t: bool,
+    port_gbytes_per_s: f64,
 }
 
 impl Point {
@@ -186,29 +231,28 @@ impl Point {
         self.chip.schedule
     }
 
-    pub(crate) fn new(chip: Arc<Chip>, clock_mhz: f64) -> Self {
-        let mut point = Self {
-            area_mm2: rounded(chip.area_mm2.iter().sum()),
-            chip: chip.clone(),
-            clock_mhz,
-            latency_ms: 0.0,
-            power_w: 0.0,
-            energy_mj: 0.0,
-            io_gbytes_per_s: 0.0,
+    pub(crate) fn new(chip: Arc<Chip>, clock_mhz: f64, goal: &Goal) -> Self {
+        let all = chip.load();
+        let ms = |load: &Load| load.total_cycles() / clock_mhz / 1e3;
+        let mj = |load: &Load| chip.mj(load, ms(load)).iter().sum::<f64>();
+        let highest = |figure: &dyn Fn(&Load) -> f64| {
+            rounded(chip.loads.iter().map(|load| figure(load) / ms(load)).fold(0.0, f64::max))
         };
-        for load in &chip.loads {
-            let ms = point.ms(load.total_cycles());
-            let mj = point.mj(load).iter().sum::<f64>();
-            point.latency_ms += ms;
-            point.energy_mj += mj;
-            point.power_w = point.power_w.max(mj / ms);
-            point.io_gbytes_per_s = point.io_gbytes_per_s.max(load.total_bytes() / ms / 1e6);
+        let client_mbytes = all.client_bytes / 1e6;
+        Self {
+            clock_mhz,
+            latency_ms: rounded(ms(&all)),
+            power_w: highest(&mj),
+            area_mm2: rounded(chip.area_mm2.iter().sum()),
+            energy_mj: rounded(mj(&all)),
+            io_gbytes_per_s: highest(&|load| load.total_bytes() / 1e6),
+            client_mbytes: rounded(client_mbytes),
+            key_mbytes: rounded(all.key_bytes / 1e6),
+            end_to_end_ms: rounded(ms(&all) + goal.link_ms(client_mbytes)),
+            may_overflow_t: all.wrapping_layers > 0.0,
+            port_gbytes_per_s: rounded(port_rate(&chip.design, clock_mhz)),
+            chip,
         }
-        let Self { latency_ms, power_w, energy_mj, io_gbytes_per_s, .. } = &mut point;
-        [latency_ms, power_w, energy_mj, io_gbytes_per_s]
-            .into_iter()
-            .for_each(|x| *x = rounded(*x));
-        point
     }
 
     pub(crate) fn ms(&self, cycles: f64) -> f64 {
@@ -217,31 +261,25 @@ impl Point {
 
     /// The energy of `load` on the chip itself, leakage included.
     pub(crate) fn mj(&self, load: &Load) -> ByPart {
-        let mut parts = load.switching_j.map(|joules| joules * 1e3);
-        add(&mut parts, self.ms(load.total_cycles()), self.chip.leakage_w);
-        parts
+        self.chip.mj(load, self.ms(load.total_cycles()))
     }
 
     pub(crate) fn port_gbytes_per_s(&self) -> f64 {
-        rounded(port_rate(&self.chip.design, self.clock_mhz))
+        self.port_gbytes_per_s
     }
 
     /// The three figures in which one point can beat another.
     pub(crate) fn figures(&self) -> [f64; 3] {
         [self.latency_ms, self.power_w, self.area_mm2]
     }
-
-    /// The figures that limits apply to.
-    pub(crate) fn bounded(&self) -> [f64; 4] {
-        [self.latency_ms, self.power_w, self.area_mm2, port_rate(&self.chip.design, self.clock_mhz)]
-    }
 }
 
-/// `12.3 ms, 4.56 W, 78.9 mm², 256 GB/s`, the last for the ports' peak.
+/// The figures that a limit can apply to. The rate is the ports' peak.
 impl std::fmt::Display for Point {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let [latency, power, area, ports] = self.bounded().map(short);
-        write!(f, "{latency} ms, {power} W, {area} mm², {ports} GB/s")
+        let [latency, power, area, ports, client, end_to_end] = Bounds::figures(self).map(short);
+        write!(f, "{latency} ms, {power} W, {area} mm², {ports} GB/s, ")?;
+        write!(f, "{client} MB on the link, {end_to_end} ms end to end")
     }
 }
 

@@ -5,6 +5,7 @@ use cheetah_network::built_in;
 use cheetah_synth::{Table, Technology};
 use proptest::prelude::*;
 
+use super::mapping::Mapped;
 use super::*;
 
 fn costs() -> Costs {
@@ -41,7 +42,7 @@ fn the_budget_follows_the_node_and_the_users_limits() {
 }
 
 #[test]
-fn a_search_of_part_of_a_space_comes_within_the_tie_of_its_best() {
+fn a_search_of_part_of_a_space_comes_near_its_best() {
     let space = "clock_mhz: 400\nbudget: {area_mm2: 6}\npes: [1, 2, 4, 8]\nlanes: [1, 2, 4]\n\
                  unroll: [8, 16, 32]\nstream_words: [2, 4, 8]\nmacs: [1, 2, 4]\ndigits: [2, 3]\n\
                  input_slots: [1, 4]\noutput_slots: 1\nbus_words: 64\nout_words: 4\nii: 1\n\
@@ -53,10 +54,9 @@ fn a_search_of_part_of_a_space_comes_within_the_tie_of_its_best() {
         let sweep = Sweep::run(&networks, &[AnySchedule::Grouped.into()], &config, &costs).unwrap();
         assert_eq!(sweep.outcomes[0].exhaustive, designs == 1296);
         assert!(sweep.outcomes[0].designs <= designs + 140);
-        let within = sweep.points.iter().filter(|point| point.area_mm2 <= 6.0);
-        within.map(|point| point.latency_ms).fold(f64::INFINITY, f64::min)
+        config.goal.score(sweep.chosen())
     });
-    assert!(all <= some && some <= 1.02 * all, "{some} ms against {all} ms");
+    assert!(all <= some && some <= 1.01 * all, "{some} against {all}");
 }
 
 #[test]
@@ -66,12 +66,13 @@ fn every_cycle_is_in_the_breakdown_and_none_beats_the_arithmetic() {
     let config = config("search: {designs: 40}").unwrap();
     for &schedule in AnySchedule::ALL {
         let space = config.space(schedule);
-        let mapper = Mapper::new(schedule.into(), &networks, &space, &config.settings);
+        let mapper = Mapper::new(schedule.into(), &networks, &space, &config);
         for point in Search::new(&mapper, &space, &config, &costs).run(&[], &[]).points {
             let p = point.chip.design.parameters();
             let load = point.chip.load();
-            let runs = mapper.runs(&point.chip.design).unwrap().concat();
-            let cycles = runs.iter().map(|(count, run)| count * run.cycles).sum::<u64>() as f64;
+            let layers = mapper.map(point.design()).unwrap().0.into_iter();
+            let cycles = |mapped: Mapped| point.design().run(&mapped.work).cycles as f64;
+            let cycles: f64 = layers.map(|(kind, mapped)| kind.count() * cycles(mapped)).sum();
             assert_eq!(load.total_cycles(), cycles, "{p:?}");
             // Each product of the network takes two words of a multiplier, and each byte a port.
             let multipliers = (p.pes * p.lanes * p.macs * p.stream_words) as f64 / p.ii as f64;

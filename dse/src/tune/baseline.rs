@@ -7,7 +7,7 @@ use cheetah_network::Network;
 use itertools::{Itertools, iproduct};
 
 use super::counting::cheapest_safe;
-use super::{Candidate, Counting, Plain, Settings, each_layer};
+use super::{Candidate, Counting, PAPER_PLAIN_BITS, Plain, Settings, each_layer};
 
 /// The parameters of Gazelle's released code. A 60-bit q at n = 2048 is below 128-bit security.
 const RELEASED: Params =
@@ -37,8 +37,9 @@ pub fn gazelle_within(
         noise: NoiseModel { error_variance: SIGMA * SIGMA, ..settings.noise },
         ..*settings
     };
-    let asked = network.layers.iter().map(|layer| settings.for_layer(layer).plain).unique();
-    let wider = asked.filter(|plain| !matches!(plain, Plain::Bits(..=20)));
+    let asked =
+        network.layers.iter().map(|layer| settings.for_layer(layer).plain(&layer.shape)).unique();
+    let wider = asked.filter(|plain| !matches!(plain, Plain::Bits(..=PAPER_PLAIN_BITS)));
     let t = wider
         .map(|plain| plain.modulus(RELEASED.n).unwrap_or(RELEASED.q))
         .fold(RELEASED.t, u64::max);

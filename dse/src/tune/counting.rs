@@ -122,7 +122,8 @@ impl Counting {
             iproduct!(widths(widest.window_bits), widths(widest.digit_bits))
                 .map(move |(window_bits, digit_bits)| Params { window_bits, digit_bits, ..widest })
         };
-        let degrees = settings.degrees().into_iter().filter_map(|n| search::widest(settings, n));
+        let degrees =
+            settings.degrees().into_iter().filter_map(|n| search::widest(layer, settings, n));
         let points: Vec<Candidate> = degrees.flat_map(decompositions).map(at).collect();
         let narrow = |best: Candidate| {
             search::narrowest(best.params, best.work.digits as u32, |&params| {
@@ -131,7 +132,7 @@ impl Counting {
         };
         let closest = points.iter().map(|point| point.margin_bits).reduce(f64::max);
         let params = cheapest_safe(points).and_then(narrow);
-        Ok(at(params.ok_or_else(|| Failed(search::advice(settings, closest)))?))
+        Ok(at(params.ok_or_else(|| Failed(search::advice(layer, settings, closest)))?))
     }
 }
 

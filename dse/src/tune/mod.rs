@@ -7,6 +7,7 @@ pub mod noise_report;
 mod paper;
 mod prices;
 mod search;
+mod security;
 mod settings;
 mod space;
 #[cfg(test)]
@@ -25,7 +26,8 @@ pub use baseline::{Speedups, gazelle, gazelle_within, int_mults};
 pub use counting::{Candidate, Counting};
 use prices::Prices;
 use search::Goal;
-pub use settings::{DEGREES, Plain, Security, Settings};
+pub use security::{Security, SecurityTable};
+pub use settings::{DEGREES, PAPER_PLAIN_BITS, Plain, Settings};
 pub use space::SearchSpace;
 use work::Sharing;
 pub use work::Work;
@@ -78,6 +80,11 @@ impl Alternative {
         Self { shape, layout, params, noise, ladder }
     }
 
+    /// The plaintext modulus.
+    pub fn t(&self) -> u64 {
+        self.params.t
+    }
+
     /// The fewest digits that are safe when `chunk` terms are summed before a rotation.
     pub fn digits(&self, chunk: usize) -> Option<usize> {
         let &(digit_bits, _) = self.ladder.iter().find(|rung| rung.1 <= chunk)?;
@@ -116,7 +123,7 @@ pub fn alternatives(
     schedule: AnySchedule,
     settings: &Settings,
 ) -> Result<Vec<Alternative>> {
-    let prices = &Prices::of_chips();
+    let prices = &Prices::of_chips(settings.spares_link);
     let goal = Goal { sharing: Sharing::Shared, prices, least_growth_base: LEAST_GROWTH_BASE };
     search::cheapest(layer, schedule, settings, goal)
 }

@@ -1,10 +1,10 @@
 //! The search over degrees, layouts, windows and digits.
 
-use cheetah_bfv::{AnySchedule, Layer, Layout, Modulus, Params, ntt_prime};
+use cheetah_bfv::{AnySchedule, Layer, Layout, Params, ntt_prime};
 use cheetah_io::Failed;
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 
-use super::prices::Prices;
+use super::prices::{Prices, Pricing};
 use super::settings::DEGREES;
 use super::work::Sharing;
 use super::{Alternative, Settings, Work};
@@ -23,9 +23,9 @@ pub(super) fn widths(bits: u32) -> impl Iterator<Item = u32> + Clone {
 }
 
 /// The parameters at degree `n` with the widest q and no decomposition.
-pub(super) fn widest(settings: &Settings, n: usize) -> Option<Params> {
+pub(super) fn widest(layer: &Layer, settings: &Settings, n: usize) -> Option<Params> {
     let q = (2..=settings.q_bits(n)).rev().find_map(|bits| ntt_prime(bits, n).ok())?;
-    let t = settings.plain.modulus(n)?;
+    let t = settings.plain(layer).modulus(n)?;
     Some(Params { n, q, t, window_bits: t.ilog2() + 1, digit_bits: q.ilog2() + 1 })
 }
 
@@ -73,7 +73,7 @@ pub(super) fn cheapest(
     let mut costs = vec![f64::INFINITY; prices.len()];
     let mut winners = vec![None; prices.len()];
     let mut closest = None::<f64>;
-    for widest in settings.degrees().into_iter().filter_map(|n| widest(settings, n)) {
+    for widest in settings.degrees().into_iter().filter_map(|n| widest(layer, settings, n)) {
         let [window_widths, digit_widths] =
             [widest.window_bits, widest.digit_bits].map(|bits| widths(bits).collect_vec());
         for layout in layouts(layer, schedule, settings, widest.n, least_growth_base)? {
@@ -85,20 +85,18 @@ pub(super) fn cheapest(
                     let params = Params { window_bits, digit_bits, ..widest };
                     let work = Work::with(sharing, &shape, params.digits(), chunk);
                     // More digits or more windows only cost more.
-                    if prices
-                        .iter()
-                        .zip(&costs)
-                        .all(|(price, &cost)| price.cost(&shape, &work) >= cost)
-                    {
+                    let pricing = Pricing::of(&shape, &work);
+                    let offers = || prices.iter().map(|prices| pricing.at(prices));
+                    if offers().zip(&costs).all(|(offer, &cost)| offer >= cost) {
                         if tried == 0 { break 'windows } else { break }
                     }
                     let margin = settings.noise.budget(&layout, &params, chunk).safe_bits;
                     closest = Some(closest.map_or(margin, |closest| closest.max(margin)));
                     if margin >= 0.0 {
-                        for (i, price) in prices.iter().enumerate() {
-                            if price.cost(&shape, &work) < costs[i] {
-                                costs[i] = price.cost(&shape, &work);
-                                winners[i] = Some((layout, params));
+                        for (offer, cost, winner) in izip!(offers(), &mut costs, &mut winners) {
+                            if offer < *cost {
+                                *cost = offer;
+                                *winner = Some((layout, params));
                             }
                         }
                         break;
@@ -111,18 +109,18 @@ pub(super) fn cheapest(
     let found = winners
         .map(|(layout, params)| Alternative::new(layout, params, schedule, settings.noise))
         .collect_vec();
-    if found.is_empty() { Err(Failed(advice(settings, closest)).into()) } else { Ok(found) }
+    if found.is_empty() { Err(Failed(advice(layer, settings, closest)).into()) } else { Ok(found) }
 }
 
 /// Says why nothing fits, given the best margin that was seen, and what would help.
-pub(super) fn advice(settings: &Settings, closest: Option<f64>) -> String {
+pub(super) fn advice(layer: &Layer, settings: &Settings, closest: Option<f64>) -> String {
     let Some(&n) = settings.degrees().first() else {
         return format!(
             "no degree up to {} is secure; raise the largest n, to 4096 for a 60-bit q",
             settings.max_n
         );
     };
-    let Some(widest) = widest(settings, n) else {
+    let Some(widest) = widest(layer, settings, n) else {
         return format!(
             "no primes t and q fit in {} bits at n = {n}; narrow the plaintext or widen q",
             settings.q_bits(n)
@@ -140,13 +138,16 @@ pub(super) fn advice(settings: &Settings, closest: Option<f64>) -> String {
     let mut help = Vec::new();
     // No t below 2n has slots.
     if widest.t as f64 / missing.ceil().exp2() > 2.0 * n as f64 {
-        help.push(format!("a plaintext modulus that is {} bits narrower", missing.ceil()));
+        let fewer = missing.ceil();
+        help.push(match settings.plain_bits {
+            Some(_) => format!("a plaintext modulus that is {fewer} bits narrower"),
+            None => format!("{fewer} bits fewer in weights and activations together"),
+        });
     }
     // Noise grows by up to a bit for each doubling of n.
     let wider = |larger: usize| (larger, bits + missing.ceil() as u32 + (larger / n).ilog2());
     let mut larger = DEGREES.into_iter().filter(|&larger| larger >= n).map(wider);
-    let secure =
-        larger.find(|&(n, bits)| bits <= settings.security.q_bits(n).min(Modulus::MAX_BITS));
+    let secure = larger.find(|&(n, bits)| bits <= settings.secure_q_bits(n));
     help.extend(secure.map(|(n, bits)| format!("a q of {bits} bits with n = {n}")));
     if settings.noise.encryption == cheetah_bfv::Encryption::Public {
         help.push("secret-key encryption".into());

@@ -1,50 +1,15 @@
 //! What the tuner must respect: security, the plaintext range, and the chip's limits.
 
-use cheetah_bfv::{Modulus, NoiseModel, is_prime, ntt_prime};
+use cheetah_bfv::{Layer, Modulus, NoiseModel, is_prime, ntt_prime};
 use cheetah_network::NamedLayer;
-use serde::{Deserialize, Serialize};
+
+use super::{Security, SecurityTable};
+
+/// The paper gives no t. This is the width in Gazelle's code, which it builds on.
+pub const PAPER_PLAIN_BITS: u32 = 20;
 
 /// The degrees that a chip can have.
 pub const DEGREES: [usize; 12] = [16, 32, 64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384, 32768];
-
-/// Bits of classical security, by the HomomorphicEncryption.org standard.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub enum Security {
-    #[default]
-    #[serde(rename = "128")]
-    Bits128,
-    #[serde(rename = "192")]
-    Bits192,
-    #[serde(rename = "256")]
-    Bits256,
-    /// Not secure: any n with any q, for testing small designs.
-    #[serde(rename = "none")]
-    None,
-}
-
-impl Security {
-    /// The level in bits; zero for none.
-    pub fn bits(self) -> u32 {
-        match self {
-            Self::Bits128 => 128,
-            Self::Bits192 => 192,
-            Self::Bits256 => 256,
-            Self::None => 0,
-        }
-    }
-
-    /// The widest q that is secure at degree `n`; zero below the table's first row.
-    pub fn q_bits(self, n: usize) -> u32 {
-        // The standard's rows for a ternary secret, n = 1024 to 32768, as in SEAL's hestdparms.h.
-        let table = match self {
-            Self::Bits128 => [27, 54, 109, 218, 438, 881],
-            Self::Bits192 => [19, 37, 75, 152, 305, 611],
-            Self::Bits256 => [14, 29, 58, 118, 237, 476],
-            Self::None => return u32::MAX,
-        };
-        (n / 1024).checked_ilog2().map_or(0, |row| table[row.min(5) as usize])
-    }
-}
 
 /// How the plaintext modulus is chosen.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -73,9 +38,11 @@ impl Plain {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Settings {
     pub security: Security,
-    pub plain: Plain,
-    /// The largest weight times the largest activation. If set, t holds any sum of a layer's products.
-    pub largest_product: Option<u64>,
+    pub security_table: SecurityTable,
+    /// Bits of t. Without them, t holds the worst-case sum of each layer.
+    pub plain_bits: Option<u32>,
+    /// Bits of a signed activation. Those of a weight are in `noise`.
+    pub activation_bits: u32,
     pub noise: NoiseModel,
     /// The chip's largest degree.
     pub max_n: usize,
@@ -86,35 +53,68 @@ pub struct Settings {
     pub max_growth: f64,
     /// Whether `grouped` may use periodic weights. Without them it only adds before it rotates.
     pub periodic_weights: bool,
+    /// Whether a chip is also offered layouts that are slower but put less on the client's link.
+    pub spares_link: bool,
 }
 
 impl Default for Settings {
     fn default() -> Self {
         Self {
             security: Security::default(),
-            plain: Plain::Bits(20),
-            largest_product: None,
+            security_table: SecurityTable::default(),
+            plain_bits: None,
+            activation_bits: 8,
             noise: NoiseModel::default(),
             max_n: 32768,
             max_q_bits: 60,
             max_growth: 2.0,
             periodic_weights: true,
+            spares_link: false,
         }
     }
 }
 
 impl Settings {
-    /// These settings with the layer's own t: from its `plain_bits`, or else from its largest sum.
+    /// The settings at which we compare with the paper. Sums can wrap at these.
+    pub fn of_paper() -> Self {
+        Self {
+            plain_bits: Some(PAPER_PLAIN_BITS),
+            security_table: SecurityTable::Standard2018,
+            ..Self::default()
+        }
+    }
+
+    /// These settings with the layer's own `plain_bits`, if its file gives them.
     pub fn for_layer(&self, layer: &NamedLayer) -> Self {
-        let holds =
-            |product: u64| Plain::Holds(product.saturating_mul(layer.shape.fan_in() as u64));
-        let own = layer.plain_bits.map(Plain::Bits).or(self.largest_product.map(holds));
-        Self { plain: own.unwrap_or(self.plain), ..*self }
+        Self { plain_bits: layer.plain_bits.or(self.plain_bits), ..*self }
+    }
+
+    /// The size that no sum of `layer` can pass, whatever its weights and activations.
+    ///
+    /// It follows from the shape alone, so t says nothing of the data.
+    pub fn largest_sum(&self, layer: &Layer) -> u64 {
+        let largest_product = 1u64 << (self.noise.weight_bits - 1 + self.activation_bits - 1);
+        largest_product.saturating_mul(layer.fan_in() as u64)
+    }
+
+    /// The rule for the t of `layer`. Every command takes its t from here.
+    pub fn plain(&self, layer: &Layer) -> Plain {
+        self.plain_bits.map_or_else(|| Plain::Holds(self.largest_sum(layer)), Plain::Bits)
+    }
+
+    /// Whether a sum of `layer` can pass t/2, and so decrypt to a wrong value.
+    pub fn can_wrap(&self, layer: &Layer, t: u64) -> bool {
+        self.largest_sum(layer) > t / 2
+    }
+
+    /// The widest q that the security level and our arithmetic allow at degree `n`.
+    pub fn secure_q_bits(&self, n: usize) -> u32 {
+        self.security_table.q_bits(self.security, n).min(Modulus::MAX_BITS)
     }
 
     /// The widest q that both the chip and the security level allow at degree `n`.
     pub fn q_bits(&self, n: usize) -> u32 {
-        self.security.q_bits(n).min(self.max_q_bits).min(Modulus::MAX_BITS)
+        self.secure_q_bits(n).min(self.max_q_bits)
     }
 
     /// The degrees that have a modulus, those with the widest first.

@@ -31,7 +31,7 @@ impl SearchSpace {
         let mut cells = BTreeMap::new();
         let mut points = 0;
         let mut safe_points = 0;
-        for widest in settings.degrees().into_iter().filter_map(|n| widest(settings, n)) {
+        for widest in settings.degrees().into_iter().filter_map(|n| widest(layer, settings, n)) {
             let layouts = counting.layouts(layer, schedule, settings, widest.n)?;
             for (layout, q_bits) in iproduct!(layouts, widest.window_bits + 1..=widest.digit_bits) {
                 for (window_bits, digit_bits) in

@@ -28,28 +28,37 @@ pub fn conv(image: usize, [in_channels, out_channels]: [usize; 2], kernel: usize
 
 #[test]
 fn every_built_in_layer_gets_secure_primes() {
-    // The standard's widest q at n = 1024 and 2048; the chip's 60 bits bind above.
+    // Each table's widest q at n = 1024, 2048 and 4096; the chip's 60 bits bind above.
     let levels = [
-        (Security::Bits128, [27, 54, 60]),
-        (Security::Bits192, [19, 37, 60]),
-        (Security::Bits256, [14, 29, 58]),
+        (SecurityTable::default(), Security::Bits128, [26, 53, 60]),
+        (SecurityTable::default(), Security::Bits192, [0, 36, 60]),
+        (SecurityTable::default(), Security::Bits256, [0, 27, 56]),
+        (SecurityTable::Standard2018, Security::Bits128, [27, 54, 60]),
     ];
-    for ((security, limits), name, schedule) in
-        iproduct!(levels, BUILT_IN, AnySchedule::ALL.iter().copied())
+    for ((security_table, security, limits), name, &schedule) in
+        iproduct!(levels, BUILT_IN, AnySchedule::ALL)
     {
-        let settings = Settings { security, ..Settings::default() };
-        let choices = each_layer(&built_in(name).unwrap(), &settings, |l, s| best(l, schedule, s));
-        for Choice { params: Params { n, q, t, .. }, budget, .. } in choices.unwrap() {
+        let settings = Settings { security, security_table, ..Settings::default() };
+        assert_eq!([1024, 2048, 4096].map(|n| settings.q_bits(n)), limits);
+        let network = built_in(name).unwrap();
+        let choices = each_layer(&network, &settings, |l, s| best(l, schedule, s));
+        // Its widest sums need a 30-bit t, which leaves no room for the noise of rotated inputs.
+        if (name, schedule) == ("vgg16", AnySchedule::Ia) {
+            assert!(choices.unwrap_err().is::<Failed>());
+            continue;
+        }
+        for (layer, Choice { params, budget, .. }) in network.layers.iter().zip(choices.unwrap()) {
+            let Params { n, q, t, .. } = params;
             assert!([q, t].iter().all(|&p| is_prime(p) && p % (2 * n as u64) == 1));
             assert!(q.ilog2() < *limits.get(n.ilog2() as usize - 10).unwrap_or(&60));
-            assert!(t.ilog2() + 1 == 20 && budget.safe_bits >= 0.0);
+            assert!(t / 2 >= 128 * 128 * layer.shape.fan_in() as u64 && budget.safe_bits >= 0.0);
         }
     }
 }
 
 #[test]
 fn pruning_finds_what_exhaustive_search_finds() {
-    let settings = Settings { max_n: 8192, ..Settings::default() };
+    let settings = Settings { max_n: 8192, ..Settings::of_paper() };
     let layers = [
         conv(14, [96, 40], 3),
         conv(70, [3, 8], 5),
@@ -57,7 +66,9 @@ fn pruning_finds_what_exhaustive_search_finds() {
     ];
     for (layer, schedule) in iproduct!(layers, AnySchedule::ALL.iter().copied()) {
         let mut least = f64::INFINITY;
-        for widest in settings.degrees().into_iter().filter_map(|n| search::widest(&settings, n)) {
+        for widest in
+            settings.degrees().into_iter().filter_map(|n| search::widest(&layer, &settings, n))
+        {
             let layouts = search::layouts(&layer, schedule, &settings, widest.n, 0).unwrap();
             for (layout, window_bits, digit_bits) in
                 iproduct!(layouts, 1..=20, 1..=widest.digit_bits)
@@ -121,22 +132,35 @@ fn periodic_weights_are_offered_unless_forbidden() {
     }
 }
 
+/// The decrypted sum of `inputs` products, each of the most negative weight and activation.
+fn largest_sum_under_encryption(inputs: usize, settings: &Settings) -> i64 {
+    let layer = Layer::Dense(Dense { inputs, outputs: 1, rows: 1 });
+    let plan = best(&layer, AnySchedule::Pa, settings).unwrap().plan().unwrap();
+    let rng = &mut <rand_chacha::ChaCha8Rng as rand::SeedableRng>::seed_from_u64(0);
+    let secret = cheetah_bfv::SecretKey::generate(plan.context(), rng);
+    let keys = plan.key_elements().into_iter().map(|g| secret.galois_key(g, rng).unwrap());
+    let keys = keys.collect_vec();
+    let packed = plan.pack(&vec![-1 << (settings.activation_bits - 1); inputs], 0).unwrap();
+    let encrypted = packed.iter().map(|plain| secret.encrypt(plain, rng)).collect();
+    let weights = vec![-1i32 << (settings.noise.weight_bits - 1); inputs];
+    let (outputs, _) = plan.weights(&weights).unwrap().run(&[encrypted], &keys, 1).unwrap();
+    plan.unpack(&[outputs[0].iter().map(|output| secret.decrypt(output)).collect()]).unwrap()[0]
+}
+
 #[test]
-fn t_holds_the_largest_sum() {
-    let network = built_in("lenet5").unwrap();
-    let settings = Settings { largest_product: Some(1 << 14), ..Settings::default() };
-    let choices = each_layer(&network, &settings, |l, s| best(l, AnySchedule::Pa, s)).unwrap();
-    for (layer, choice) in network.layers.iter().zip(choices) {
-        let largest = (layer.shape.fan_in() as u64) << 14;
-        assert!((2 * largest + 1..4 * largest).contains(&choice.params.t), "{}", layer.name);
-    }
+fn the_worst_sum_decrypts_by_default_and_wraps_at_the_papers_t() {
+    assert_eq!(largest_sum_under_encryption(576, &Settings::default()), 576 * 128 * 128);
+    assert_ne!(largest_sum_under_encryption(576, &Settings::of_paper()), 576 * 128 * 128);
+    let mut wide = Settings { activation_bits: 9, ..Settings::default() };
+    wide.noise.weight_bits = 12;
+    assert_eq!(largest_sum_under_encryption(100, &wide), 100 * 256 * 2048);
 }
 
 #[test]
 fn a_layer_that_does_not_fit_is_named_with_a_cure_that_works() {
     let network = built_in("lenet-300-100").unwrap();
     let tune = |settings| each_layer(&network, &settings, |l, s| best(l, AnySchedule::Pa, s));
-    let error = tune(Settings { max_q_bits: 32, ..Settings::default() }).unwrap_err();
+    let error = tune(Settings { max_q_bits: 32, ..Settings::of_paper() }).unwrap_err();
     let text = format!("{error:#}");
     assert!(
         error.is::<Failed>()
@@ -145,7 +169,7 @@ fn a_layer_that_does_not_fit_is_named_with_a_cure_that_works() {
         "{text}"
     );
     let cure = text.split("a q of ").nth(1).unwrap()[..2].parse().unwrap();
-    assert!(tune(Settings { max_q_bits: cure, ..Settings::default() }).is_ok(), "{text}");
+    assert!(tune(Settings { max_q_bits: cure, ..Settings::of_paper() }).is_ok(), "{text}");
     assert!(
         format!("{:#}", tune(Settings { max_n: 512, ..Settings::default() }).unwrap_err())
             .contains("is secure")
@@ -157,7 +181,7 @@ fn a_layer_that_does_not_fit_is_named_with_a_cure_that_works() {
 fn hoisting_and_sharing_only_help_gazelle() {
     let network = built_in("lenet5").unwrap();
     let costs = [Counting::Hoisted, Counting::Plans, Counting::PerPartial].map(|counting| {
-        let layers = gazelle(&network, counting, &Settings::default()).unwrap();
+        let layers = gazelle(&network, counting, &Settings::of_paper()).unwrap();
         assert!(layers.iter().map(|point| point.params).all_equal());
         layers.iter().map(|point| point.work.int_mults()).sum::<f64>()
     });
@@ -183,8 +207,9 @@ fn the_alternatives_are_nearly_as_quick_on_chips_as_all_layouts() {
         };
         let layers = each_layer(&network, &settings, |layer, settings| {
             let mut all = Vec::new();
-            for (n, window_bits) in iproduct!([2048, 4096], [20, 10]) {
-                let params = Params { window_bits, ..search::widest(settings, n).unwrap() };
+            for (n, windows) in iproduct!([2048, 4096], 1..=3) {
+                let widest = search::widest(layer, settings, n).unwrap();
+                let params = Params { window_bits: widest.window_bits.div_ceil(windows), ..widest };
                 let layouts = search::layouts(layer, schedule, settings, n, LEAST_GROWTH_BASE)?;
                 all.extend(
                     layouts

@@ -27,6 +27,15 @@ pub struct Node {
     pub nm: u32,
     pub area: f64,
     pub power: f64,
+    /// Factors on area for logic and for SRAM apart. They give a second area beside the usual one.
+    #[serde(default)]
+    pub split_area: Option<SplitArea>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct SplitArea {
+    pub logic: f64,
+    pub sram: f64,
 }
 
 impl Technology {
@@ -44,7 +53,11 @@ impl Technology {
             ensure!(holds, "{}: `{}` {rule}", yaml.place(keys), keys.join("."));
             Ok(())
         };
-        let scales = this.nodes.iter().all(|node| node.area > 0.0 && node.power > 0.0);
+        let positive = |node: &Node| {
+            let split = node.split_area.is_none_or(|split| split.logic > 0.0 && split.sram > 0.0);
+            node.area > 0.0 && node.power > 0.0 && split
+        };
+        let scales = this.nodes.iter().all(positive);
         check(&["nodes"], scales && !this.nodes.is_empty(), "needs nodes with factors above 0")?;
         check(&["nodes"], this.nodes.iter().map(|node| node.nm).all_unique(), "repeats a node")?;
         check(&["off_chip_pj_per_bit"], this.off_chip_pj_per_bit >= 0.0, "must be 0 or more")?;

@@ -1,4 +1,5 @@
 //! A program written against the released functions and types. If it stops compiling, so do users'.
+#![allow(clippy::type_complexity, reason = "each signature is written out as it was released")]
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};

@@ -2,6 +2,8 @@
 #![cfg(test)]
 
 mod browser;
+mod link;
+mod wrapping;
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -82,9 +84,9 @@ fn a_small_space_is_listed_in_full_and_its_front_and_choice_follow_from_the_file
     assert_eq!(ids(pareto.iter().collect()), ids(front.collect()));
 
     let within = points.iter().map(figures).filter(|[_, _, area]| *area <= 3.0).collect_vec();
-    let fastest = within.iter().map(|point| point[0]).fold(f64::INFINITY, f64::min);
-    let tied = within.iter().filter(|point| point[0] <= 1.02 * fastest);
-    assert_eq!(chosen(&sweep)[2], tied.map(|point| point[2]).fold(f64::INFINITY, f64::min));
+    let merit = |[latency, _, area]: [f64; 3]| latency * area.powf(0.1);
+    assert!(chosen(&sweep)[2] <= 3.0);
+    assert!(within.iter().all(|&point| merit(chosen(&sweep)) <= merit(point)));
     assert!(within.len() < points.len() && pareto.iter().any(|row| figures(row) == chosen(&sweep)));
 }
 
@@ -177,6 +179,17 @@ fn a_search_tries_every_listed_combination_and_ignores_the_thread_count() {
     let rows = place.rows("out/sweep/points.csv");
     let keys = ["ntt_unroll", "ntt_ii", "pes", "lanes"];
     assert_eq!(rows.iter().unique_by(|row| keys.map(|key| &row[key])).count(), 16);
+}
+
+#[test]
+fn the_split_area_scales_the_librarys_logic_and_sram_apart() {
+    let place = Place::new();
+    let own = place.sweep(SMALL, "--model lenet5 --node 45 --schedule pa --out own");
+    let scaled = place.sweep(SMALL, "--model lenet5 --schedule pa --from own --point chosen");
+    let figure = |key: &str| own["chosen"][key].as_f64().unwrap();
+    let logic = figure("area_mm2") - figure("sram_mm2");
+    let split = scaled["chosen"]["split_area_mm2"].as_f64().unwrap();
+    assert_close(split, logic * 0.0403 + figure("sram_mm2") * 0.0595);
 }
 
 #[test]

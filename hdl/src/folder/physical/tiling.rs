@@ -21,7 +21,8 @@ pub struct Macro {
     pub area_um2: f64,
     /// Its leakage power.
     pub leakage_uw: f64,
-    /// The energy of one clock edge.
+    /// What its Liberty file gives for each clock edge. In fakeram45 that is CACTI's energy for a
+    /// whole write.
     pub clock_edge_pj: f64,
     /// Its shortest clock period.
     pub min_period_ns: f64,

@@ -1,0 +1,137 @@
+//! The headline figures: ResNet50 under the default sweep and under the configs of constraints/.
+
+use anyhow::{Context, Result};
+use cheetah_bfv::AnySchedule;
+use cheetah_constraints::{RESNET50_10MS, RESNET50_HBM2};
+use itertools::Itertools;
+use serde_json::{Value, json};
+
+use super::sweeps::{self, PAPER_SETTINGS};
+use super::{Section, table};
+use crate::report::PAPER;
+use crate::sweep::{Axis, Point, Sweep, short};
+
+/// The paper's mean count of partials for ResNet50, in its table of the accelerator's generality.
+const PAPER_MEAN_PARTIALS: f64 = 50.5e3;
+
+/// The choice of one sweep.
+struct Row {
+    label: String,
+    command: String,
+    point: Point,
+    off_chip_mj: f64,
+    split_area_mm2: Option<f64>,
+    data: Value,
+}
+
+impl Row {
+    fn new(sweep: &Sweep, schedule: AnySchedule, remark: &str, command: &str) -> Result<Self> {
+        let outcome = sweep.outcomes.iter().find(|outcome| outcome.method.schedule == schedule);
+        let id = outcome.with_context(|| format!("no point of {schedule} is feasible"))?.chosen;
+        let point = sweep.points[id].clone();
+        let limits = sweep.config.goal.limits;
+        let mut data = sweep.row(id);
+        data.insert("command".into(), json!(command));
+        data.insert("limits".into(), json!(limits));
+        data.insert("met".into(), json!(limits.hold(&point)));
+        data.insert("design".into(), json!(point.design().parameters()));
+        let wraps = if point.may_overflow_t { " (sums can wrap)" } else { "" };
+        Ok(Self {
+            label: format!("`{schedule}`{remark}{wraps}"),
+            command: command.into(),
+            off_chip_mj: point.chip.load().off_chip_mj(&sweep.costs.technology),
+            split_area_mm2: point.chip.split_area_mm2(sweep.config.node),
+            point,
+            data: data.into(),
+        })
+    }
+
+    /// The sweep of one schedule under a config of constraints/.
+    fn of_file(schedule: AnySchedule, remark: &str, file: &str, yaml: &str) -> Result<Self> {
+        let command = format!("dse sweep --schedule {schedule} --config constraints/{file}");
+        Self::new(&*sweeps::sweep("resnet50", &[schedule], yaml)?, schedule, remark, &command)
+    }
+
+    fn cells(&self) -> Vec<String> {
+        let Self { point, .. } = self;
+        let split = self.split_area_mm2.map_or("–".into(), short);
+        vec![
+            self.label.clone(),
+            short(point.end_to_end_ms),
+            format!("{} + {}", short(point.client_mbytes), short(point.key_mbytes)),
+            short(point.latency_ms),
+            short(point.power_w),
+            format!("{} / {split}", short(point.area_mm2)),
+            short(point.port_gbytes_per_s()),
+            format!("{} + {}", short(point.energy_mj), short(self.off_chip_mj)),
+            format!("`{}`", self.command),
+        ]
+    }
+
+    /// The command that emits its design.
+    fn emit(&self) -> String {
+        let p = self.point.design().parameters();
+        let flag = |axis: &Axis| format!("--{} {}", axis.name().replace('_', "-"), axis.of(p));
+        let flags = Axis::ALL.iter().map(flag).join(" ");
+        format!("- {}: `dse verilog {flags} --clock-mhz {}`", self.label, self.point.clock_mhz)
+    }
+}
+
+/// How much of the difference from the paper's latency is a difference in work.
+fn work_compared(ours: &Point, layers: usize) -> String {
+    let theirs = PAPER_MEAN_PARTIALS * layers as f64;
+    let rotated = ours.chip.load().rotations;
+    let [paper_ms, _, paper_mm2] = PAPER;
+    let at_their_count = ours.latency_ms * theirs / rotated;
+    format!(
+        "The paper gives a mean of {} thousand partials for ResNet50. Its caption says for each output \
+         ciphertext, but only a mean for each layer fits its latency. That makes {:.1} million over {layers} layers, \
+         where `pa` at its settings rotates {:.1} million. On the paper's count our chip would take {} ms, against \
+         the paper's {paper_ms}. So the smaller count is worth {:.2}×, and our whole lead in latency is {:.2}×. \
+         The count does not explain the area, which is {:.0}× smaller here.",
+        PAPER_MEAN_PARTIALS / 1e3,
+        theirs / 1e6,
+        rotated / 1e6,
+        short(at_their_count),
+        theirs / rotated,
+        paper_ms / ours.latency_ms,
+        paper_mm2 / ours.area_mm2,
+    )
+}
+
+pub(super) fn section() -> Result<Section> {
+    use AnySchedule::{Grouped, Pa};
+    let default = sweeps::default_sweep()?;
+    let rows = [
+        Row::new(&default, default.chosen().schedule(), "", "make")?,
+        Row::of_file(Grouped, ", narrow ports", "resnet50-hbm2.yaml", RESNET50_HBM2)?,
+        Row::new(&default, Pa, "", "dse sweep --schedule pa")?,
+        Row::of_file(Grouped, ", narrow ports, 20-bit t", "resnet50-10ms.yaml", RESNET50_10MS)?,
+        Row::of_file(Pa, ", the paper's settings", "resnet50-pa.yaml", PAPER_SETTINGS)?,
+    ];
+    let [.., at_paper_settings] = &rows;
+    let header = [
+        "ResNet50 at 5 nm",
+        "End to end, ms",
+        "Link + keys, MB",
+        "Chip, ms",
+        "W",
+        "mm² / split",
+        "Ports, GB/s",
+        "Chip + off-chip, mJ",
+        "Command",
+    ];
+    let [ms, watts, mm2] = PAPER.map(|figure| figure.to_string());
+    let paper = ["The paper", "–", "–", &ms, &watts, &mm2, "–", "–", ""].map(String::from);
+    let text = format!(
+        "{}\n\nThe keys cross the link once, and are not in the end-to-end time. The first area is scaled by the \
+         paper's factor, and the split one by separate factors for logic and SRAM. The next section lists the \
+         assumptions.\n\n{}\n\nThe designs are these.\n\n{}",
+        table(&header, rows.iter().map(Row::cells).chain([paper.into()])),
+        work_compared(&at_paper_settings.point, default.networks[0].layers.len()),
+        rows.iter().map(Row::emit).join("\n")
+    );
+    // Scripts know the two sweeps at the paper's settings as the first and the second.
+    let data = rows.into_iter().rev().map(|row| row.data).collect();
+    Ok(Section { key: "targets", title: "ResNet50", text, figures: Vec::new(), data })
+}
