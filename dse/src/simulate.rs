@@ -73,11 +73,12 @@ struct PlannedLayer<'a> {
 
 impl<'a> PlannedLayer<'a> {
     fn new(
-        design: &Design,
+        folder: &Folder,
         layer: &'a NamedLayer,
         schedule: AnySchedule,
         one_output: bool,
     ) -> Result<Self> {
+        let design = &folder.design;
         // The check holds at any t, so a small design falls back to parameters that it can run.
         let exact = Settings::default().for_layer(layer);
         let insecure = Settings { security: Security::None, ..exact };
@@ -104,6 +105,7 @@ impl<'a> PlannedLayer<'a> {
             );
         }
         let mut work = Workload::under(choice.shape, choice.params.digits(), schedule);
+        work.masked &= folder.loads_outputs;
         if one_output {
             work.shape.blocks = 1;
             work.shape.outputs = 1;
@@ -111,7 +113,8 @@ impl<'a> PlannedLayer<'a> {
         Ok(Self { layer, plan: choice.plan()?, work, secure, can_wrap })
     }
 
-    /// Encrypts random 8-bit data, runs it, and compares with the golden model and with plain sums.
+    /// Encrypts random 8-bit data, runs it under a mask, and compares with the golden model and
+    /// with plain sums.
     fn run(&self, simulation: &Simulation, rng: &mut ChaCha20Rng) -> Result<LayerCheck> {
         let (Self { plan, work, .. }, shape): (_, &Layer) = (self, &self.layer.shape);
         let input = (0..shape.input_len()).map(|_| rng.random::<i8>().into()).collect::<Vec<i64>>();
@@ -131,7 +134,14 @@ impl<'a> PlannedLayer<'a> {
             )
         };
         let inputs: Vec<Vec<Ciphertext>> = (0..work.shape.blocks).map(encrypt).try_collect()?;
-        let outcome = simulation.layer(plan, work, &tensor, &inputs, &keys)?;
+        let no_bias = vec![0; shape.weight_len() / shape.fan_in()];
+        let mask = work.masked.then(|| plan.mask(&no_bias, rng)).transpose()?;
+        let outcome = match &mask {
+            Some(mask) => {
+                simulation.masked_layer(plan, work, &tensor, &inputs, &keys, &mask.plaintexts)?
+            }
+            None => simulation.layer(plan, work, &tensor, &inputs, &keys)?,
+        };
 
         let weights = plan.weights(&tensor)?;
         let t = Modulus::new(plan.context().params().t)?;
@@ -139,8 +149,12 @@ impl<'a> PlannedLayer<'a> {
         for (block, outputs) in outcome.result.iter().enumerate() {
             let (terms, _) = plan.rotate_inputs(&inputs[block], &keys)?;
             for (output, found) in outputs.iter().enumerate() {
-                let (expected, _) =
+                let (mut expected, _) =
                     weights.run_output(block, output, &terms, &keys, design.chunk(work))?;
+                if let Some(mask) = &mask {
+                    let ring = plan.context().ring();
+                    expected = ring.add_plain(&expected, &mask.plaintexts[block][output]);
+                }
                 let words =
                     found.words().into_iter().flatten().zip(expected.words().into_iter().flatten());
                 let fail = |problem: String| {
@@ -154,7 +168,9 @@ impl<'a> PlannedLayer<'a> {
                         "word {word} is {found}, but the golden model gives {expected}"
                     ));
                 }
-                for (index, value) in plan.unpack_one(block, output, &secret.decrypt(found)) {
+                for (index, share) in plan.unpack_one(block, output, &secret.decrypt(found)) {
+                    let server_share = mask.as_ref().map_or(0, |mask| mask.share[index]);
+                    let value = t.centre(t.reduce(share - server_share));
                     let direct = t.centre(t.reduce(shape.output_value(&input, &tensor, index)));
                     if value != direct {
                         return fail(format!(
@@ -192,7 +208,7 @@ pub fn layers(
         (layer.shape, layer.plain_bits, (!one_output).then_some(*index))
     });
     let plan = |(_, layer)| {
-        PlannedLayer::new(&folder.design, layer, schedule, one_output).with_context(|| about(layer))
+        PlannedLayer::new(folder, layer, schedule, one_output).with_context(|| about(layer))
     };
     let planned: Vec<PlannedLayer> = layers.map(plan).try_collect()?;
     let cycles = planned.iter().map(|each| folder.design.run(&each.work).cycles).collect_vec();

@@ -108,15 +108,18 @@ pub enum Opcode {
     Drain,
     /// Lowers `error_o`.
     Clear,
+    /// Fills output memories, with words that rounds then add to.
+    LoadOutputs,
 }
 
 impl Opcode {
-    pub(crate) const ALL: [Self; 8] = [
+    pub(crate) const ALL: [Self; 9] = [
         Self::Configure,
         Self::LoadInputs,
         Self::LoadWeights,
         Self::LoadKey,
         Self::LoadTwiddles,
+        Self::LoadOutputs,
         Self::Step,
         Self::Drain,
         Self::Clear,
@@ -129,6 +132,7 @@ impl Opcode {
             Self::LoadWeights => "load_weights",
             Self::LoadKey => "load_key",
             Self::LoadTwiddles => "load_twiddles",
+            Self::LoadOutputs => "load_outputs",
             Self::Step => "step",
             Self::Drain => "drain",
             Self::Clear => "clear",
@@ -139,9 +143,11 @@ impl Opcode {
         use Field as F;
         match self {
             Self::Configure => &[F::LOG_N, F::DIGIT_BITS, F::WINDOW, F::Q, F::WIDE_MU, F::BIAS],
-            Self::LoadInputs | Self::LoadWeights | Self::LoadKey | Self::LoadTwiddles => {
-                &[F::HALF, F::PES, F::FIRST_PE, F::BANKS, F::FIRST_ROW, F::ROWS]
-            }
+            Self::LoadInputs
+            | Self::LoadWeights
+            | Self::LoadKey
+            | Self::LoadTwiddles
+            | Self::LoadOutputs => &[F::HALF, F::PES, F::FIRST_PE, F::BANKS, F::FIRST_ROW, F::ROWS],
             Self::Step => &[
                 F::HALF,
                 F::KEY_HALF,

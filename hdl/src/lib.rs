@@ -70,6 +70,8 @@ pub mod internal {
     pub use crate::kernel::Family;
     pub use crate::netlist::{Activity, Glue};
     pub use crate::parameters::{FLAGS, Flag};
-    pub use crate::schedule::{Command, Drain, Inputs, Issuer, Round, STAGES, Sink, Trip, Work};
+    pub use crate::schedule::{
+        Command, Drain, Inputs, Issuer, Masks, Round, STAGES, Sink, Trip, Work,
+    };
     pub use crate::settings::Settings;
 }

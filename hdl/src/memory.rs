@@ -91,7 +91,7 @@ impl Banks {
     }
 
     /// A bank that is written and read in the same interval, at addresses that differ in `bit`: two
-    /// single-port halves.
+    /// single-port halves. It is written in every cycle in which `write` is enabled.
     pub fn split<'m>(
         self,
         name: &str,
@@ -109,7 +109,7 @@ impl Banks {
         let [low, high] = [0, 1].map(|half| {
             let name = format!("{name}{half}");
             let is_here = |access: Access<'m>| access.enable & access.address.bit(bit).is(half);
-            let writing = m.wire(&format!("{name}_writing"), is_here(write) & m.enable());
+            let writing = m.wire(&format!("{name}_writing"), is_here(write));
             let write = within(write, m.ones(1));
             let read = within(read, is_here(read));
             banks.single(&name, writing, write, data, read)

@@ -96,10 +96,12 @@ proptest! {
         n in select(vec![1, 16, 64, 64, 64, 128, 32768]),
         weight_words in select(vec![1, 1, 4, 16, 64]),
         large: bool,
+        masked: bool,
     ) {
         let design = if large { design(json!({"n": 32768, "pes": 64, "macs": 4})) } else { chip() };
         let shape = Shape { n, blocks, inputs, input_rotations, output_rotations, outputs, weight_words, ..SHAPE };
-        let work = work(shape, digits);
+        let mut work = work(shape, digits);
+        work.masked = masked;
         let chunk = design.chunk(&work);
         prop_assert!(design.rough_cycles(&work) > 0.0);
         if let Ok(run) = design.try_run(&work) {

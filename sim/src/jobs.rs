@@ -116,8 +116,8 @@ impl Simulation {
 
     /// Runs a layer on an accelerator: from the `inputs` of each block to its outputs.
     ///
-    /// `work` is the [`Workload`] of the plan; with fewer blocks or outputs, only the first run. The
-    /// plan must be safe for [`Design::chunk`] of it.
+    /// `work` is the [`Workload`] of the plan, with no mask; with fewer blocks or outputs, only the
+    /// first run. The plan must be safe for [`Design::chunk`] of it.
     pub fn layer<W: Copy + Into<i64> + Sync>(
         &self,
         plan: &Plan,
@@ -130,7 +130,31 @@ impl Simulation {
         self.drive(ring, "the layer", |driver| driver.layer(plan, work, tensor, inputs, keys))
     }
 
-    /// Adds a scaled plaintext to each ciphertext, on an accelerator.
+    /// Like [`Self::layer`], for `work` that is masked: the same trip adds a mask to each output.
+    ///
+    /// `masks` are the plaintexts of [`Plan::mask`]. The folder must have
+    /// [`loads_outputs`](cheetah_hdl::Folder::loads_outputs).
+    pub fn masked_layer<W: Copy + Into<i64> + Sync>(
+        &self,
+        plan: &Plan,
+        work: &Workload,
+        tensor: &[W],
+        inputs: &[Vec<Ciphertext>],
+        keys: &[GaloisKey],
+        masks: &[Vec<NttPoly>],
+    ) -> Result<Outcome<Vec<Vec<Ciphertext>>>> {
+        let ring = plan.context().ring();
+        check_fit(&self.design, Kernel::Accelerator, ring)?;
+        if !self.loads_outputs {
+            let problem = "this chip is too old to load masks; emit its folder again";
+            return Err(Error::Unfit(problem.into()));
+        }
+        self.drive(ring, "the layer", |driver| {
+            driver.masked_layer(plan, work, tensor, inputs, keys, masks)
+        })
+    }
+
+    /// Adds a scaled plaintext to each ciphertext on an accelerator, in a trip of its own.
     pub fn add_plain(
         &self,
         ring: &Ring,

@@ -28,6 +28,8 @@ const VERILATOR_SEEDS: u64 = 0x7fff_fffe;
 pub struct Simulation {
     pub(crate) design: Design,
     pub(crate) options: Options,
+    /// As in [`Folder`].
+    pub(crate) loads_outputs: bool,
     testbench: Testbench,
     program: PathBuf,
 }
@@ -39,7 +41,8 @@ impl Simulation {
         if options.word_level {
             sources::to_word_level(&folder.design, &mut sources)?;
         }
-        Self::of(folder.design, &folder.top, sources, options)
+        let simulation = Self::of(folder.design, &folder.top, sources, options)?;
+        Ok(Self { loads_outputs: folder.loads_outputs, ..simulation })
     }
 
     pub(crate) fn of(
@@ -52,7 +55,8 @@ impl Simulation {
         let testbench = Testbench::new(design.rtl().ports(), design.parameters());
         sources.push(("testbench.v".into(), testbench.text(top).into_bytes()));
         let program = compile(&sources, &options)?;
-        Ok(Self { design, options, testbench, program })
+        let loads_outputs = design.parameters().kernel.takes_commands();
+        Ok(Self { design, options, loads_outputs, testbench, program })
     }
 
     /// The design that is simulated.

@@ -147,9 +147,9 @@ impl Protocol<'_> {
 mod tests {
     use std::path::Path;
 
-    use cheetah_bfv::{Ciphertext, Dense, Layer, NttPoly, Ring};
+    use cheetah_bfv::{Dense, Layer};
 
-    use super::server::{Blocks, Request};
+    use super::server::{Blocks, Masks, Request};
     use super::*;
 
     #[test]
@@ -173,17 +173,8 @@ mod tests {
     struct Faulty;
 
     impl Engine for Faulty {
-        fn product(&mut self, server: &Server, request: &Request) -> Result<Blocks> {
-            Golden.product(server, request)
-        }
-
-        fn add_plain(
-            &mut self,
-            _: &Ring,
-            to: &[Ciphertext],
-            _: &[NttPoly],
-        ) -> Result<Vec<Ciphertext>> {
-            Ok(to.to_vec())
+        fn masked_sums(&mut self, server: &Server, request: &Request, _: &Masks) -> Result<Blocks> {
+            Golden.masked_sums(server, request, &[])
         }
     }
 

@@ -1,11 +1,11 @@
 //! The server's arithmetic on an emitted accelerator, in Verilator.
 
 use anyhow::{Context, Result};
-use cheetah_bfv::{AnySchedule, Ciphertext, Layer, NttPoly, Ring};
+use cheetah_bfv::{AnySchedule, Layer};
 use cheetah_hdl::{Design, Folder, Parameters, Workload};
 use cheetah_sim::{Outcome, Simulation};
 
-use super::server::{Blocks, Engine, Request, Server};
+use super::server::{Blocks, Engine, Masks, Request, Server};
 use crate::tune::{Choice, Settings};
 use crate::{simulate, sweep};
 
@@ -28,6 +28,8 @@ pub fn tune(
 /// A compiled accelerator.
 pub struct Rtl {
     simulation: Simulation,
+    /// As in [`Folder`].
+    loads_outputs: bool,
     cycles: u64,
 }
 
@@ -35,7 +37,13 @@ impl Rtl {
     pub fn compile(folder: &Folder) -> Result<Self> {
         let mut options = simulate::options(&folder.design);
         options.optimize = true;
-        Ok(Self { simulation: simulate::compile(folder, options, None)?, cycles: 0 })
+        let loads_outputs = folder.loads_outputs;
+        if !loads_outputs {
+            log::info!(
+                "note: this old chip adds masks in a second trip; emit it again to save that"
+            );
+        }
+        Ok(Self { simulation: simulate::compile(folder, options, None)?, loads_outputs, cycles: 0 })
     }
 
     fn count<T>(&mut self, outcome: cheetah_sim::Result<Outcome<T>>) -> Result<T> {
@@ -46,20 +54,21 @@ impl Rtl {
 }
 
 impl Engine for Rtl {
-    fn product(&mut self, server: &Server, request: &Request) -> Result<Blocks> {
+    fn masked_sums(&mut self, server: &Server, request: &Request, masks: &Masks) -> Result<Blocks> {
         let Server { plan, schedule, weights } = *server;
-        let work = Workload::under(plan.shape(), plan.context().params().digits(), schedule);
+        let mut work = Workload::under(plan.shape(), plan.context().params().digits(), schedule);
+        work.masked &= self.loads_outputs;
         log::info!("  about {} cycles", self.simulation.design().run(&work).cycles);
-        self.count(self.simulation.layer(plan, &work, weights, &request.inputs, &request.keys))
-    }
-
-    fn add_plain(
-        &mut self,
-        ring: &Ring,
-        to: &[Ciphertext],
-        plain: &[NttPoly],
-    ) -> Result<Vec<Ciphertext>> {
-        self.count(self.simulation.add_plain(ring, to, plain))
+        let Request { inputs, keys } = request;
+        if work.masked {
+            let masked = self.simulation.masked_layer(plan, &work, weights, inputs, keys, masks);
+            return self.count(masked);
+        }
+        let ring = plan.context().ring();
+        let sums = self.count(self.simulation.layer(plan, &work, weights, inputs, keys))?;
+        let masked =
+            self.count(self.simulation.add_plain(ring, &sums.concat(), &masks.concat()))?;
+        Ok(masked.chunks(work.shape.outputs).map(<[_]>::to_vec).collect())
     }
 
     fn take_cycles(&mut self) -> Option<u64> {

@@ -1,12 +1,15 @@
 //! The server: weights and masks. All that it gets of the client is a [`Request`].
 
 use anyhow::Result;
-use cheetah_bfv::{AnySchedule, Ciphertext, GaloisKey, NttPoly, Plan, Ring};
+use cheetah_bfv::{AnySchedule, Ciphertext, GaloisKey, NttPoly, Plan};
 use rand::SeedableRng;
 use rand_chacha::ChaCha20Rng;
 
 /// The ciphertexts of each block of a plan.
 pub type Blocks = Vec<Vec<Ciphertext>>;
+
+/// A scaled plaintext for each output of each block.
+pub type Masks = [Vec<NttPoly>];
 
 /// What the client sends for one layer.
 pub struct Request {
@@ -23,16 +26,8 @@ pub struct Server<'a> {
 
 /// What does the server's arithmetic on ciphertexts: the golden model or the RTL.
 pub trait Engine {
-    /// The encrypted sums of the server's layer.
-    fn product(&mut self, server: &Server, request: &Request) -> Result<Blocks>;
-
-    /// Adds a scaled plaintext to each ciphertext.
-    fn add_plain(
-        &mut self,
-        ring: &Ring,
-        to: &[Ciphertext],
-        plain: &[NttPoly],
-    ) -> Result<Vec<Ciphertext>>;
+    /// The encrypted sums of the server's layer, each with its mask added.
+    fn masked_sums(&mut self, server: &Server, request: &Request, masks: &Masks) -> Result<Blocks>;
 
     /// The clock cycles since this was last called, if it is hardware.
     fn take_cycles(&mut self) -> Option<u64> {
@@ -44,18 +39,14 @@ pub trait Engine {
 pub struct Golden;
 
 impl Engine for Golden {
-    fn product(&mut self, server: &Server, request: &Request) -> Result<Blocks> {
+    fn masked_sums(&mut self, server: &Server, request: &Request, masks: &Masks) -> Result<Blocks> {
+        let ring = server.plan.context().ring();
         let weights = server.plan.weights(server.weights)?;
-        Ok(weights.run(&request.inputs, &request.keys, server.schedule.chunk())?.0)
-    }
-
-    fn add_plain(
-        &mut self,
-        ring: &Ring,
-        to: &[Ciphertext],
-        plain: &[NttPoly],
-    ) -> Result<Vec<Ciphertext>> {
-        Ok(to.iter().zip(plain).map(|(to, plain)| ring.add_plain(to, plain)).collect())
+        let (mut sums, _) = weights.run(&request.inputs, &request.keys, server.schedule.chunk())?;
+        for (sum, mask) in sums.iter_mut().flatten().zip(masks.iter().flatten()) {
+            *sum = ring.add_plain(sum, mask);
+        }
+        Ok(sums)
     }
 }
 
@@ -67,10 +58,8 @@ impl Server<'_> {
         request: &Request,
     ) -> Result<(Blocks, Vec<i64>)> {
         let Self { plan, weights, .. } = self;
-        let sums = engine.product(self, request)?.concat();
         let no_bias = vec![0; weights.len() / plan.layer().fan_in()];
         let mask = plan.mask(&no_bias, &mut ChaCha20Rng::from_os_rng())?;
-        let masked = engine.add_plain(plan.context().ring(), &sums, &mask.plaintexts.concat())?;
-        Ok((masked.chunks(plan.shape().outputs).map(<[_]>::to_vec).collect(), mask.share))
+        Ok((engine.masked_sums(self, request, &mask.plaintexts)?, mask.share))
     }
 }

@@ -34,7 +34,8 @@ pub const TIMES: [(&str, Bound); 7] = [
     ("Waiting for outputs", Bound::Outputs),
 ];
 
-pub const TRAFFIC: [&str; 5] = ["Inputs", "Weights", "Keys", "Commands, twiddles", "Outputs"];
+pub const TRAFFIC: [&str; 6] =
+    ["Inputs", "Weights", "Keys", "Masks", "Commands, twiddles", "Outputs"];
 
 pub type ByPart = [f64; PARTS.len()];
 
@@ -94,7 +95,8 @@ impl Load {
         let t = run.traffic;
         Self {
             cycles: TIMES.map(|(_, bound)| run.bound_cycles(bound) as f64),
-            bytes: [t.inputs, t.weights, t.keys, t.control, t.outputs].map(|w| 8.0 * w as f64),
+            bytes: [t.inputs, t.weights, t.keys, t.masks, t.control, t.outputs]
+                .map(|w| 8.0 * w as f64),
             rotations: run.rotations as f64,
             client_bytes: mapped.client_bytes(),
             key_bytes: mapped.key_bytes(),

@@ -101,6 +101,7 @@ impl<'a> Dot<'a> {
                     weight_words: host.settings.n,
                     digits: p.digits.min(digits - first_digit),
                     new_key: digits > 0 && term == start,
+                    masks: None,
                     drain: None,
                 };
                 let replace = rounds.is_empty();

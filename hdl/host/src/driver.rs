@@ -1,7 +1,6 @@
 //! The operations that a server asks of an accelerator. Each checks its data, and makes its trips.
 
-use cheetah_bfv::AnySchedule;
-use cheetah_bfv::{Ciphertext, Error as Golden, GaloisKey, NttPoly, Plan, Ring, Shape};
+use cheetah_bfv::{Ciphertext, Error as Golden, GaloisKey, NttPoly, Plan, Ring, Schedule, Shape};
 use cheetah_hdl::{Design, Workload, WorkloadError};
 use itertools::Itertools;
 
@@ -77,6 +76,28 @@ fn check_part_of(plan: &Plan, work: &Workload) -> Result<()> {
     Err(Error::Unfit("the workload is not that of the plan".into()))
 }
 
+/// The masks of `work`, output by output. There are none unless it is masked.
+fn masks_for<'m>(
+    ring: &Ring,
+    work: &Workload,
+    masks: Option<&'m [Vec<NttPoly>]>,
+) -> Result<Vec<&'m NttPoly>> {
+    let Shape { blocks, outputs, .. } = work.shape;
+    let unfit = |problem: &str| Err(Error::Unfit(problem.into()));
+    let masks = match (masks, work.masked) {
+        (Some(masks), true) => masks,
+        (None, false) => return Ok(Vec::new()),
+        (None, true) => return unfit("the workload is masked; give its masks to `masked_layer`"),
+        (Some(_), false) => return unfit("the workload takes no masks; set its field `masked`"),
+    };
+    if masks.len() < blocks || masks[..blocks].iter().any(|block| block.len() < outputs) {
+        return unfit(&format!("the layer takes {blocks} blocks of {outputs} masks"));
+    }
+    let masks = masks[..blocks].iter().flat_map(|block| &block[..outputs]).collect_vec();
+    masks.iter().try_for_each(|mask| ring.check(mask.words()))?;
+    Ok(masks)
+}
+
 impl<'a, L: Link> Driver<'a, L> {
     /// Checks that `design` takes commands.
     pub fn new(design: &'a Design, link: &'a mut L) -> Result<Self> {
@@ -89,8 +110,9 @@ impl<'a, L: Link> Driver<'a, L> {
 
     /// Runs a layer with the weights in `tensor`: from the `inputs` of each block to its outputs.
     ///
-    /// `work` is the [`Workload`] of the plan; with fewer blocks or outputs, only the first run. The
-    /// plan must be safe for [`Design::chunk`] of it. A layer that moves over 2 GiB is refused.
+    /// `work` is the [`Workload`] of the plan, with no mask; with fewer blocks or outputs, only the
+    /// first run. The plan must be safe for [`Design::chunk`] of it. A layer that moves over 2 GiB
+    /// is refused.
     pub fn layer<W: Copy + Into<i64> + Sync>(
         &mut self,
         plan: &Plan,
@@ -99,8 +121,36 @@ impl<'a, L: Link> Driver<'a, L> {
         inputs: &[Vec<Ciphertext>],
         keys: &[GaloisKey],
     ) -> Result<Vec<Vec<Ciphertext>>, L::Error> {
+        self.any_layer(plan, work, tensor, inputs, keys, None)
+    }
+
+    /// Like [`Self::layer`], for `work` that is masked: the same trip adds a mask to each output.
+    ///
+    /// `masks` are the plaintexts of [`Plan::mask`].
+    pub fn masked_layer<W: Copy + Into<i64> + Sync>(
+        &mut self,
+        plan: &Plan,
+        work: &Workload,
+        tensor: &[W],
+        inputs: &[Vec<Ciphertext>],
+        keys: &[GaloisKey],
+        masks: &[Vec<NttPoly>],
+    ) -> Result<Vec<Vec<Ciphertext>>, L::Error> {
+        self.any_layer(plan, work, tensor, inputs, keys, Some(masks))
+    }
+
+    fn any_layer<W: Copy + Into<i64> + Sync>(
+        &mut self,
+        plan: &Plan,
+        work: &Workload,
+        tensor: &[W],
+        inputs: &[Vec<Ciphertext>],
+        keys: &[GaloisKey],
+        masks: Option<&[Vec<NttPoly>]>,
+    ) -> Result<Vec<Vec<Ciphertext>>, L::Error> {
         check_part_of(plan, work)?;
         let context = plan.context();
+        let masks = masks_for(context.ring(), work, masks)?;
         let host =
             Host::new(self.design.parameters(), context.ring(), context.params().digit_bits)?;
         let keys = Keys {
@@ -111,10 +161,10 @@ impl<'a, L: Link> Driver<'a, L> {
         let weight = |[block, output, rotation, term]: [usize; 4]| {
             weights.words(block, output, rotation, term)
         };
-        self.product(host, work, inputs, keys, &weight)
+        self.product(host, work, inputs, keys, &weight, masks)
     }
 
-    /// Adds a scaled plaintext, such as a mask, to each ciphertext.
+    /// Adds a scaled plaintext to each ciphertext, in a trip of its own.
     pub fn add_plain(
         &mut self,
         ring: &Ring,
@@ -128,9 +178,9 @@ impl<'a, L: Link> Driver<'a, L> {
         let inputs = ciphertexts.iter().zip(plaintexts).map(block).collect_vec();
         let blocks = ciphertexts.len().max(1);
         let shape = Shape { blocks, inputs: 2, weight_words: 1, ..one_product(ring.n()) };
-        let work = Workload::under(shape, 1, AnySchedule::Grouped);
+        let work = Workload::new(shape, 1, Schedule::Grouped);
         let host = Host::new(self.design.parameters(), ring, 1)?;
-        Ok(self.product(host, &work, &inputs, Keys::default(), &|_| vec![1])?.concat())
+        Ok(self.product(host, &work, &inputs, Keys::default(), &|_| vec![1], Vec::new())?.concat())
     }
 
     /// The sum of `partials`, each rotated, on one PE. All keys have one digit width.
@@ -188,6 +238,7 @@ impl<'a, L: Link> Driver<'a, L> {
         inputs: &[Vec<Ciphertext>],
         keys: Keys,
         weight: Weight,
+        masks: Vec<&NttPoly>,
     ) -> Result<Vec<Vec<Ciphertext>>, L::Error> {
         self.check_product(host.ring, work, inputs)?;
         let trips = self.design.trips(work);
@@ -203,6 +254,7 @@ impl<'a, L: Link> Driver<'a, L> {
             outputs: work.shape.outputs,
             keys: keys.of_sums,
             weight,
+            masks,
         };
         let outputs = self.trip(product.commands(host))?;
         Ok(outputs.chunks(work.shape.outputs).map(<[_]>::to_vec).collect())

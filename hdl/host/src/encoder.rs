@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
-use cheetah_bfv::{Ciphertext, GaloisKey};
-use cheetah_hdl::internal::{Command, Drain, Field, Inputs, Opcode, Round, Sink, Target};
+use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly};
+use cheetah_hdl::internal::{
+    Command, Drain, Field, Inputs, Masks, Opcode, Round, STAGES, Sink, Target,
+};
 use itertools::iproduct;
 use rayon::prelude::*;
 
@@ -22,6 +24,10 @@ pub(crate) trait Source: Sync {
     fn key(&self, round: &Round) -> Option<&GaloisKey>;
     /// The number of the output that is the `nth_output` of `pe` in the round's group.
     fn output(&self, round: &Round, nth_output: usize, pe: usize) -> usize;
+    /// The mask of the output with this number, if it has one.
+    fn mask(&self, _output: usize) -> Option<&NttPoly> {
+        None
+    }
 }
 
 /// The rows that a load fills.
@@ -46,6 +52,8 @@ pub(crate) struct Encoder<'a, S> {
     keys_loaded: usize,
     /// Output memories whose last round has started.
     outputs_closed: usize,
+    /// The output memory of the round in each stage.
+    output_halves: [usize; STAGES],
     /// The numbers of the outputs that leave, drain by drain.
     order: Vec<Vec<usize>>,
 }
@@ -61,6 +69,7 @@ impl<'a, S: Source> Encoder<'a, S> {
             keys_started: 0,
             keys_loaded: 0,
             outputs_closed: 0,
+            output_halves: [0; STAGES],
             order: Vec::new(),
         };
         encoder.twiddles();
@@ -78,12 +87,6 @@ impl<'a, S: Source> Encoder<'a, S> {
     fn load(&mut self, place: Place, fill: impl Fn(usize, usize, usize, &mut Vec<u64>)) {
         let p = self.host.p;
         let Place { target, pes, banks, rows, half } = place;
-        let opcode = match target {
-            Target::Inputs => Opcode::LoadInputs,
-            Target::Weights => Opcode::LoadWeights,
-            Target::Key => Opcode::LoadKey,
-            Target::Twiddles => Opcode::LoadTwiddles,
-        };
         let fields = widen(&[
             (Field::HALF, half),
             (Field::FIRST_PE, pes.start),
@@ -92,11 +95,11 @@ impl<'a, S: Source> Encoder<'a, S> {
             (Field::FIRST_ROW, rows.start),
             (Field::ROWS, rows.len()),
         ]);
-        let mut words = header(opcode, &fields, p.bus_words).words;
+        let mut words = header(target.opcode(), &fields, p.bus_words).words;
 
-        // Only weights differ from PE to PE. Any other load is sent once, for all its PEs.
+        // A load that is the same for all its PEs is sent once.
         let (pes_in_beat, banks_in_beat) = target.stripe(p);
-        let pes_served = if target == Target::Weights { pes_in_beat } else { pes.len() };
+        let pes_served = if target.differs_by_pe() { pes_in_beat } else { pes.len() };
         let first_pes = pes.clone().step_by(pes_served);
         let first_banks = (0..banks).step_by(banks_in_beat);
         for (first_pe, first_bank, row) in iproduct!(first_pes, first_banks, 0..rows.len()) {
@@ -218,7 +221,30 @@ impl<'a, S: Source> Encoder<'a, S> {
         });
     }
 
+    /// A mask fills c0 of its output slot, and the chip sets c1 to zero.
+    fn masks(&mut self, round: &Round, Masks { first_slot, slots, pes }: Masks) {
+        let host = self.host;
+        let source = self.source;
+        let rows = host.rows();
+        let place = Place {
+            target: Target::Outputs,
+            pes: 0..pes,
+            banks: 1,
+            rows: first_slot * rows..(first_slot + slots) * rows,
+            // The next step moves the round to the last stage.
+            half: self.output_halves[STAGES - 2],
+        };
+        self.load(place, |pe, _, row, words| {
+            let output = source.output(round, round.nth_output + first_slot + row / rows, pe);
+            if let Some(mask) = source.mask(output) {
+                words.extend(host.row(mask.words(), row % rows));
+            }
+        });
+    }
+
     fn step(&mut self, round: Option<&Round>) {
+        self.output_halves.rotate_right(1);
+        self.output_halves[0] = self.outputs_closed % 2;
         let mut fields = Vec::new();
         if let Some(round) = round {
             let element = self.source.key(round).map_or(1, GaloisKey::element);
@@ -227,7 +253,7 @@ impl<'a, S: Source> Encoder<'a, S> {
             fields.extend(widen(&[
                 (Field::HALF, self.weights_loaded % 2),
                 (Field::KEY_HALF, self.keys_started % 2),
-                (Field::OUTPUT_HALF, self.outputs_closed % 2),
+                (Field::OUTPUT_HALF, self.output_halves[0]),
             ]));
             self.outputs_closed += usize::from(round.work.drain.is_some());
         }
@@ -259,6 +285,7 @@ impl<S: Source> Sink for Encoder<'_, S> {
             Command::Inputs(inputs) => self.inputs(inputs),
             Command::Weights(round) => self.weights(round),
             Command::Key(round) => self.key(round),
+            Command::Masks(round, masks) => self.masks(round, masks),
             Command::Step(stages) => self.step(stages[0].as_ref()),
             Command::Drain(round, drain) => self.drain(round, drain),
         }

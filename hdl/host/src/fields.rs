@@ -13,7 +13,7 @@ pub fn header(opcode: Opcode, fields: &[(Field, u128)], width: usize) -> Stream 
 }
 
 /// `fields` in the form that [`header`] takes.
-pub(crate) fn widen(fields: &[(Field, usize)]) -> Vec<(Field, u128)> {
+pub fn widen(fields: &[(Field, usize)]) -> Vec<(Field, u128)> {
     fields.iter().map(|&(field, value)| (field, value as u128)).collect()
 }
 

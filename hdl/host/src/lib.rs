@@ -65,7 +65,7 @@ pub use stream::Commands;
 /// What the checks of the simulator share with the driver. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::fields::{configure_fields, header, round_fields};
+    pub use crate::fields::{configure_fields, header, round_fields, widen};
     pub use crate::host::Host;
     pub use crate::product::{Product, one_product, with_rotations};
     pub use crate::reply::{Reply, interleave};

@@ -1,8 +1,10 @@
 //! The driver against the manual of an emitted folder, with no simulator.
 #![cfg(test)]
 
-use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly, Ring};
-use cheetah_hdl::{Design, Kernel, Spec};
+use cheetah_bfv::{
+    Ciphertext, Dense, GaloisKey, Layer, Layout, NttPoly, Params, Plan, Ring, Schedule, ntt_prime,
+};
+use cheetah_hdl::{Design, Kernel, Spec, Workload};
 use cheetah_host::{Commands, Driver, Error, Link, Partial};
 
 const N: usize = 16;
@@ -75,6 +77,57 @@ fn a_damaged_reply_is_refused() {
     assert_eq!(rotate_one(vec![0; N]).0, Err(Error::Reply { found: N, expected: 2 * N }));
     let too_large = rotate_one(vec![Q; 2 * N]).0.unwrap_err();
     assert!(too_large.to_string().contains("must be below q"), "{too_large}");
+}
+
+/// Sends a layer of one weight, with these masks or with none. Returns its packets.
+fn one_weight(masked: bool, masks: Option<&[Vec<NttPoly>]>) -> Result<Vec<Vec<u64>>, Error> {
+    let layer = Layer::Dense(Dense { inputs: 1, outputs: 1, rows: 1 });
+    let layout = Layout::all(&layer, Schedule::Pa, N).unwrap()[0];
+    let q = ntt_prime(40, N).unwrap();
+    let plan = Plan::new(layout, Params { n: N, q, t: Q, window_bits: 7, digit_bits: 20 }).unwrap();
+    let mut work = Workload::new(plan.shape(), 2, Schedule::Pa);
+    work.masked = masked;
+    let inputs = [vec![Ciphertext::zero(plan.context().ring())]];
+    let design = design(Kernel::Pe);
+    let mut tape = Tape { packets: Vec::new(), reply: vec![0; 2 * N] };
+    let mut driver = Driver::new(&design, &mut tape)?;
+    match masks {
+        Some(masks) => driver.masked_layer(&plan, &work, &[1i8], &inputs, &[], masks)?,
+        None => driver.layer(&plan, &work, &[1i8], &inputs, &[])?,
+    };
+    Ok(tape.packets)
+}
+
+/// A mask that counts up from 10.
+fn mask(n: usize) -> Vec<Vec<NttPoly>> {
+    let ring = Ring::new(n, Q).unwrap();
+    vec![vec![NttPoly::from_words(&ring, (10..).take(n).collect()).unwrap()]]
+}
+
+#[test]
+fn a_mask_is_loaded_before_the_step_that_adds_to_it() {
+    const REPLACE: u64 = 1 << 13;
+    let packets = one_weight(true, Some(&mask(N))).unwrap();
+    let opcodes: Vec<u64> = packets.iter().map(|packet| packet[0] & 0xff).collect();
+    assert_eq!(opcodes, [1, 5, 2, 3, 6, 6, 6, 9, 6, 7]);
+    assert_eq!(packets[7][2 * BUS_WORDS..][..BUS_WORDS], [12, 13, 0, 0, 0, 0, 0, 0]);
+    assert_eq!(packets[4][0] & REPLACE, 0);
+    assert_eq!(one_weight(false, None).unwrap()[4][0] & REPLACE, REPLACE);
+}
+
+#[test]
+fn masks_that_do_not_fit_the_work_are_refused() {
+    let refusals = [
+        (one_weight(true, None), "give its masks to `masked_layer`"),
+        (one_weight(false, Some(&mask(N))), "takes no masks"),
+        (one_weight(true, Some(&[])), "1 blocks of 1 masks"),
+        (one_weight(true, Some(&[Vec::new()])), "1 blocks of 1 masks"),
+        (one_weight(true, Some(&mask(N / 2))), "16"),
+    ];
+    for (result, cause) in refusals {
+        let refusal = result.unwrap_err().to_string();
+        assert!(refusal.contains(cause), "{refusal}");
+    }
 }
 
 #[test]

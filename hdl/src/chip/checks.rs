@@ -22,7 +22,11 @@ struct Checks<'m> {
 }
 
 /// Whether the fields are in range for each opcode, in the order of [`Opcode::ALL`].
-pub(super) fn in_range<'m>(p: &Parameters, command: Sig<'m>, log_n: Sig<'m>) -> [Sig<'m>; 8] {
+pub(super) fn in_range<'m>(
+    p: &Parameters,
+    command: Sig<'m>,
+    log_n: Sig<'m>,
+) -> [Sig<'m>; Opcode::ALL.len()] {
     let m = command.builder();
     let spare_bits = m.number(index_bits(p.n), log_n.width()) - log_n;
     let spare_bits = m.hold("spare_bits", m.ones(1), spare_bits);
@@ -35,11 +39,11 @@ pub(super) fn in_range<'m>(p: &Parameters, command: Sig<'m>, log_n: Sig<'m>) -> 
     let checks = Checks { p: *p, command, spare_bits, input_slots, output_slots };
 
     let configure = checks.configure();
-    let [inputs, weights, key, twiddles] = checks.loads();
+    let [inputs, weights, key, twiddles, outputs] = checks.loads();
     let step = checks.step();
     let drain = checks.drain();
     let clear = m.ones(1);
-    [configure, inputs, weights, key, twiddles, step, drain, clear]
+    [configure, inputs, weights, key, twiddles, outputs, step, drain, clear]
 }
 
 impl<'m> Checks<'m> {
@@ -72,7 +76,7 @@ impl<'m> Checks<'m> {
     }
 
     /// In the order of [`Target::ALL`].
-    fn loads(&self) -> [Sig<'m>; 4] {
+    fn loads(&self) -> [Sig<'m>; Target::ALL.len()] {
         let m = self.command.builder();
         let p = &self.p;
         let pes = self.field(Field::PES);
@@ -84,7 +88,7 @@ impl<'m> Checks<'m> {
             let mut is_ok = any_load
                 & within(self.field(Field::BANKS), 1, target.banks(p))
                 & !end_row.exceeds(target.rows(p));
-            if target == Target::Weights {
+            if target.differs_by_pe() {
                 is_ok = is_ok & first_pe.is(0);
             }
             self.verdict(target.opcode(), is_ok)

@@ -34,12 +34,14 @@ pub(crate) fn accelerator(p: &Parameters, name: &str) -> Module {
 
     let busy = m.state("busy", 1);
     let draining = m.later("draining", 1);
+    let drain_half = m.later("drained_half", 1);
     let inputs = [
         ("header", inlet.data.fit(COMMAND_BITS)),
         ("valid", inlet.valid),
         ("last", inlet.last),
         ("busy", busy),
         ("draining", draining),
+        ("drain_half", drain_half),
     ];
     let decoder = m.instance("decoder", &decoder::decoder(p), &inputs);
     decoder.offer();
@@ -53,10 +55,11 @@ pub(crate) fn accelerator(p: &Parameters, name: &str) -> Module {
     let drain = m.instance("drain", &drain::drain(p), &inputs);
     drain.offer();
     m.assign(draining, drain["drain_on"]);
+    m.assign(drain_half, drain["drain_half"]);
     Outlet { data: drain["data"], word_bits: p.q_bits, valid: drain["valid"], last: drain["last"] }
         .drive("rows of c0 and c1 in turn; tlast ends a drain");
 
-    m.section(Unit::Control, "All PEs see the whole beat, and each has a share of it for weights.");
+    m.section(Unit::Control, "All PEs see the whole beat, and each has its own share of it.");
     let bus = m.hold("bus", decoder["payload"], inlet.packed(p.q_bits + 1));
     let words = m.wire("bus_words", m.join(bus.words(p.q_bits + 1).map(|word| word.fit(p.q_bits))));
     let (pes_in_beat, _) = Target::Weights.stripe(p);
@@ -66,7 +69,7 @@ pub(crate) fn accelerator(p: &Parameters, name: &str) -> Module {
     let inputs = [
         ("wide_bus", bus),
         ("bus", words),
-        ("weight_bus", words.tile(p.pes * share)),
+        ("own_bus", words.tile(p.pes * share)),
         ("active", active),
     ];
     let pes = m.array("pe", &pe::pe(p), p.pes, &inputs);

@@ -1,4 +1,5 @@
-//! The two output memories of a PE: sums accumulate in one while the other is drained.
+//! The two output memories of a PE: sums accumulate in one while the other is drained, and
+//! then perhaps loaded with words for the next sums to add to.
 
 use std::sync::Arc;
 
@@ -6,7 +7,7 @@ use crate::arith::Arithmetic;
 use crate::cell::CellKind;
 use crate::lane::NOTICE_INTERVALS;
 use crate::memory::Banks;
-use crate::netlist::{Access, Builder, Module, cached, index_bits};
+use crate::netlist::{Access, Builder, Module, Sig, cached, index_bits};
 use crate::ntt;
 use crate::parameters::Parameters;
 use crate::unit::Unit;
@@ -14,6 +15,32 @@ use crate::unit::Unit;
 /// Bits that number the output slots, of which the least degree has the most.
 pub(super) fn output_slot_bits(p: &Parameters) -> usize {
     index_bits(p.output_slots * p.n / p.least_n())
+}
+
+/// A beat of `load_outputs`, at the ports.
+#[derive(Clone, Copy)]
+struct Load<'m> {
+    /// Whether it writes c0, and whether it writes c1.
+    writes: [Sig<'m>; 2],
+    half: Sig<'m>,
+    address: Sig<'m>,
+    /// A row of c0 and a row of c1.
+    data: [Sig<'m>; 2],
+}
+
+impl<'m> Load<'m> {
+    fn new(m: &'m Builder, banks: Banks) -> Self {
+        m.note("A beat that loads a row of c0 alone also sets that row of c1 to zero.");
+        let chosen = m.input("load_outputs_i", 2, "c1, c0: the banks that the beat is for");
+        let [c0, c1] = m.input("load_data_i", 2 * banks.width, "").halves();
+        let has_c1 = m.input("load_has_c1_i", 1, "");
+        Self {
+            writes: [chosen.bit(0), m.wire("loading", chosen.any())],
+            half: m.input("load_half_i", 1, "the memory that is loaded"),
+            address: m.input("load_address_i", index_bits(banks.depth), ""),
+            data: [c0, m.wire("load_c1", c1.when(has_c1))],
+        }
+    }
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -47,7 +74,7 @@ impl OutputBuffer {
         let row_bits = index_bits(self.n / self.words);
         let add = CellKind::ModAdd.module(self.arith);
         let width = 2 * self.words * self.arith.q_bits;
-        let banks = Banks { count: 1, depth: self.output_slots << row_bits, width };
+        let banks = Banks { count: 1, depth: self.output_slots << row_bits, width: width / 2 };
         let address_bits = index_bits(banks.depth);
 
         let meaning = format!("a sum arrives in {NOTICE_INTERVALS} intervals");
@@ -64,9 +91,11 @@ impl OutputBuffer {
         let noticed = m.history("noticed", notice, latency);
         let write_address = m.delay("write_address", address, latency);
 
+        let load = Load::new(m, banks);
+
         m.note(
-            "Each memory either accumulates or is drained. Rows come in order and are written an \
-             odd number of intervals after their read, so even and odd rows take turns.",
+            "Each memory accumulates, is drained or is loaded. Sums come in order and are written \
+             an odd number of intervals after their read, so even and odd rows take turns.",
         );
         let drain_on = m.input("drain_on_i", 1, "");
         let drain_half = m.input("drain_half_i", 1, "");
@@ -75,6 +104,7 @@ impl OutputBuffer {
         let chosen = m.input("drain_pe_i", 1, "");
         let drain_address = m.input("drain_address_i", address_bits, "");
         let total = m.later("total", width);
+        let split_bit = latency.trailing_zeros() as usize;
         let rows = m.join([0, 1].map(|index| {
             let drained = m.wire(&format!("drained{index}"), drain_on & drain_half.is(index));
             let adds = notice & !replace & half.is(index) & m.enable();
@@ -84,10 +114,18 @@ impl OutputBuffer {
                 enable: m.wire(&format!("reading{index}"), reading),
                 address: m.wire(&format!("read_address{index}"), read_address),
             };
-            let writing = noticed.ago(latency) & half.is(index);
-            let write = Access { enable: writing, address: write_address };
-            let split_bit = latency.trailing_zeros() as usize;
-            banks.split(&format!("memory{index}_part"), split_bit, write, total, read)
+            let writing = noticed.ago(latency) & half.is(index) & m.enable();
+            let writing = m.wire(&format!("writing{index}"), writing);
+            let loaded = m.wire(&format!("loaded{index}"), load.writes[1] & load.half.is(index));
+            let address = loaded.pick(load.address, write_address);
+            let address = m.wire(&format!("write_address{index}"), address);
+            m.join([0, 1].map(|c| {
+                let name = format!("memory{index}_c{c}");
+                let write = Access { enable: writing | (loaded & load.writes[c]), address };
+                let data = loaded.pick(load.data[c], total.halves()[c]);
+                let data = m.wire(&format!("{name}_data"), data);
+                banks.split(&format!("{name}_part"), split_bit, write, data, read)
+            }))
         }));
         let piece = m.input("drain_piece_i", index_bits(2 * self.words / self.out_words), "");
         let words = m.select("piece", m.join([piece, drain_half]), rows);

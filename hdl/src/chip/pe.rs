@@ -117,18 +117,19 @@ pub(super) fn pe(p: &Parameters) -> Arc<Module> {
     let meaning = "the same with a bit more, for twiddle quotients";
     let wide_bus = m.input("wide_bus_i", p.bus_words * (p.q_bits + 1), meaning);
     let share = Target::Weights.banks_in_beat(p) * row;
-    let weight_bus = m.input("weight_bus_i", share, "this PE's share of it");
+    let own_bus = m.input("own_bus_i", share, "this PE's share of it, for weights and outputs");
 
     m.note("A beat of a load fills one row in a group of neighbouring banks.");
     let load = m.input("load_i", Target::ALL.len(), "");
     let chosen = m.input("load_pe_i", 1, "");
     let load_row = m.input("load_row_i", load_row_bits(p), "");
     let bank = m.input("load_bank_i", load_bank_bits(p), "");
-    let [load_inputs, load_weights, load_key, load_twiddles] = Target::ALL.map(|target| {
-        let group = m.ones(target.banks_in_beat(p)).fit(target.banks(p)) << bank;
-        let is_meant = load.bit(target as usize) & chosen;
-        m.wire(target.opcode().name(), group.when(is_meant))
-    });
+    let [load_inputs, load_weights, load_key, load_twiddles, load_outputs] =
+        Target::ALL.map(|target| {
+            let group = m.ones(target.banks_in_beat(p)).fit(target.banks(p)) << bank;
+            let is_meant = load.bit(target as usize) & chosen;
+            m.wire(target.opcode().name(), group.when(is_meant))
+        });
 
     let inputs = [
         ("table_write", load_twiddles),
@@ -145,7 +146,7 @@ pub(super) fn pe(p: &Parameters) -> Arc<Module> {
         ("load_inputs", load_inputs),
         ("inputs", bus.tile(2 * units * row)),
         ("load_weights", load_weights),
-        ("weights", weight_bus.tile(units * row)),
+        ("weights", own_bus.tile(units * row)),
     ];
     let operands = m.array("operands", &OperandBuffers::of(p), units, &inputs);
     m.section(Unit::Keys, "All lanes use one key at a time.");
@@ -164,10 +165,17 @@ pub(super) fn pe(p: &Parameters) -> Arc<Module> {
     let [c0, c1] = ["c0", "c1"].map(|c| dot::sum_tree(c, &add, lanes[c], p.lanes));
     let latency = c0.latency;
     let notice = m.history("notice", control["result"], latency);
-    let row = m.delay("result_row", control["result_row"], latency);
+    let result_row = m.delay("result_row", control["result_row"], latency);
     m.section(Unit::Outputs, "The output ciphertexts stay until they are whole.");
     let sum = m.join([c0.value, c1.value]);
-    let inputs = [("notice", notice.ago(latency)), ("row", row), ("sum", sum)];
+    let inputs = [
+        ("notice", notice.ago(latency)),
+        ("row", result_row),
+        ("sum", sum),
+        ("load_outputs", load_outputs),
+        ("load_address", load_row.fit(index_bits(Target::Outputs.rows(p)))),
+        ("load_data", own_bus.tile(2 * row)),
+    ];
     let outputs = m.instance("outputs", &OutputBuffer::of(p), &inputs);
     m.output("drained_o", outputs["drained"], "");
     m.output("busy_o", control["busy"] | notice.any() | outputs["busy"], "");

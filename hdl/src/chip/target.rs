@@ -15,19 +15,28 @@ pub enum Target {
     Key,
     /// The forward table, then the inverse one.
     Twiddles,
+    /// c0 and c1 of an output memory.
+    Outputs,
 }
 
 impl Target {
-    pub(super) const ALL: [Self; 4] = [Self::Inputs, Self::Weights, Self::Key, Self::Twiddles];
+    pub(crate) const ALL: [Self; 5] =
+        [Self::Inputs, Self::Weights, Self::Key, Self::Twiddles, Self::Outputs];
 
     /// The command that fills it.
-    pub(super) fn opcode(self) -> Opcode {
+    pub fn opcode(self) -> Opcode {
         match self {
             Self::Inputs => Opcode::LoadInputs,
             Self::Weights => Opcode::LoadWeights,
             Self::Key => Opcode::LoadKey,
             Self::Twiddles => Opcode::LoadTwiddles,
+            Self::Outputs => Opcode::LoadOutputs,
         }
+    }
+
+    /// Whether each PE gets words of its own. The other targets are broadcast.
+    pub fn differs_by_pe(self) -> bool {
+        matches!(self, Self::Weights | Self::Outputs)
     }
 
     /// Its banks in one PE.
@@ -37,6 +46,7 @@ impl Target {
             Self::Weights => p.lanes * p.macs,
             Self::Key => 2 * p.digits,
             Self::Twiddles => 2 * p.ntt(false).twiddle_banks(),
+            Self::Outputs => 2,
         }
     }
 
@@ -46,14 +56,14 @@ impl Target {
             Self::Inputs => p.input_slots * p.n / p.stream_words,
             Self::Weights | Self::Key => p.n / p.stream_words,
             Self::Twiddles => p.n / p.unroll,
+            Self::Outputs => p.output_slots * p.n / p.stream_words,
         }
     }
 
     /// The PEs that have rows of their own in a beat, and the banks of each that the beat fills.
-    /// Only weights differ from PE to PE; the rest is broadcast.
     pub fn stripe(self, p: &Parameters) -> (usize, usize) {
         let rows = p.bus_words / p.stream_words;
-        let most = if self == Self::Weights { p.pes.min(rows) } else { 1 };
+        let most = if self.differs_by_pe() { p.pes.min(rows) } else { 1 };
         let pes = (1..=most).rev().find(|pes| rows.is_multiple_of(*pes)).unwrap_or(1);
         (pes, rows / pes)
     }

@@ -3,6 +3,7 @@
 mod physical;
 mod readme;
 
+use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};
 use std::{fs, io};
 
@@ -11,6 +12,7 @@ use itertools::Itertools;
 use serde::Deserialize;
 use serde_json::json;
 
+use crate::command::Opcode;
 use crate::design::Design;
 use crate::parameters::Spec;
 use crate::rtl::Rtl;
@@ -55,6 +57,9 @@ struct Manifest {
     top: String,
     parameters: serde_json::Value,
     files: Vec<String>,
+    /// By the command's name. Manifests that are older than `load_outputs` have none.
+    #[serde(default)]
+    opcodes: BTreeMap<String, u8>,
 }
 
 fn unreadable(path: &Path, problem: impl ToString) -> FolderError {
@@ -100,6 +105,9 @@ pub struct Folder {
     pub top: String,
     /// The Verilog files that `files.f` lists.
     pub sources: Vec<PathBuf>,
+    /// Whether it is a chip with the command `load_outputs`, which a masked workload needs. The
+    /// chips of the first release lack it.
+    pub loads_outputs: bool,
 }
 
 impl Folder {
@@ -130,7 +138,8 @@ impl Folder {
         if sources.is_empty() {
             return Err(unreadable(&list, "it lists no file"));
         }
-        Ok(Self { path: path.into(), design, top: manifest.top, sources })
+        let loads_outputs = manifest.opcodes.contains_key(Opcode::LoadOutputs.name());
+        Ok(Self { path: path.into(), design, top: manifest.top, sources, loads_outputs })
     }
 
     /// Whether the Verilog is, byte for byte, what this release emits for the design.
@@ -159,6 +168,11 @@ impl Design {
                 "count": count,
             })
         });
+        let opcodes: BTreeMap<_, _> = Opcode::ALL
+            .into_iter()
+            .filter(|_| self.parameters().kernel.takes_commands())
+            .map(|opcode| (opcode.name(), opcode as u8))
+            .collect();
         let manifest = json!({
             "format": FORMAT,
             "generator": concat!("cheetah-rtl ", env!("CARGO_PKG_VERSION")),
@@ -168,6 +182,7 @@ impl Design {
             "cycles_per_polynomial": self.polynomial().cycles,
             "memories": memories.collect_vec(),
             "ports": rtl.ports(),
+            "opcodes": opcodes,
             "files": files.iter().map(|(name, _)| name).collect_vec(),
         });
         format!("{manifest:#}\n")

@@ -35,6 +35,7 @@ fn banks(p: &Parameters) -> String {
         (Target::Weights, "lane × macs + unit"),
         (Target::Key, "2 digit + polynomial"),
         (Target::Twiddles, "forward twiddles, their quotients, inverse twiddles, their quotients"),
+        (Target::Outputs, "polynomial"),
     ];
     let header = "| Target | Banks in a PE | Rows | Banks in a beat | PEs in a beat | Bank number |\n\
         |---|---|---|---|---|---|";

@@ -43,7 +43,10 @@ impl Ntt {
             let read = Access { enable: reading, address: read_rows[bank] };
             let data = stored.word(bank, banks.width);
             match self.timing().split {
-                Some(bit) => banks.split(name, bit, write, data, read),
+                Some(bit) => {
+                    let write = Access { enable: writing & m.enable(), ..write };
+                    banks.split(name, bit, write, data, read)
+                }
                 None => banks.dual(name, self.arith, write, data, read),
             }
         }))

@@ -16,5 +16,5 @@ mod workload;
 
 pub use run::{Bound, Run, Traffic};
 pub use trip::Trip;
-pub use walk::{Command, Drain, Inputs, Issuer, Round, STAGES, Sink, Work};
+pub use walk::{Command, Drain, Inputs, Issuer, Masks, Round, STAGES, Sink, Work};
 pub use workload::{Workload, WorkloadError};

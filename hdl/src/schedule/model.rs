@@ -61,6 +61,7 @@ impl Model {
         let bound = match target {
             Target::Weights => Bound::Weights,
             Target::Key => Bound::Keys,
+            Target::Outputs => Bound::Outputs,
             Target::Inputs | Target::Twiddles => Bound::Inputs,
         };
         self.blame(bound, self.state.now);
@@ -133,6 +134,10 @@ impl Sink for Model {
                 self.load(Target::Weights, AT_ONCE, timing.weights(&round.work))
             }
             Command::Key(round) => self.load(Target::Key, AT_ONCE, timing.key(round.work.digits)),
+            // The walk leaves their output memory to them: no step writes it, and no drain reads it.
+            Command::Masks(_, masks) => {
+                self.load(Target::Outputs, AT_ONCE, timing.masks(masks.slots, masks.pes))
+            }
             Command::Step(stages) => self.step(stages),
             Command::Drain(_, drain) => self.drain(drain),
         }

@@ -12,6 +12,8 @@ pub struct Traffic {
     pub weights: u64,
     /// Galois keys.
     pub keys: u64,
+    /// The masks that are added to the outputs.
+    pub masks: u64,
     /// Commands and twiddles.
     pub control: u64,
     /// Output ciphertexts.
@@ -21,7 +23,7 @@ pub struct Traffic {
 impl Traffic {
     /// All of it, in bytes.
     pub fn bytes(&self) -> u64 {
-        8 * (self.inputs + self.weights + self.keys + self.control + self.outputs)
+        8 * (self.inputs + self.weights + self.keys + self.masks + self.control + self.outputs)
     }
 }
 
@@ -42,7 +44,7 @@ pub enum Bound {
     Weights,
     /// Waiting for a key.
     Keys,
-    /// Waiting for outputs to leave.
+    /// Waiting for outputs to leave, and for the masks that take their place.
     Outputs,
 }
 

@@ -44,8 +44,8 @@ pub(super) struct Timing {
     lane: LaneTiming,
     /// Intervals from the notice of a lane's result to its write in the output memory.
     accumulate: usize,
-    /// [`Target::stripe`] of the weights, which is slow to work out.
-    weight_stripe: (usize, usize),
+    /// [`Target::stripe`] of the targets that differ by PE, which is slow to work out.
+    own_stripe: (usize, usize),
 }
 
 impl Timing {
@@ -60,7 +60,7 @@ impl Timing {
             *KNOWN.write().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert(latencies)
         });
         let n = n.max(p.least_n());
-        Self { p: *p, n, lane, accumulate, weight_stripe: Target::Weights.stripe(p) }
+        Self { p: *p, n, lane, accumulate, own_stripe: Target::Weights.stripe(p) }
     }
 
     /// Rows of a polynomial.
@@ -102,8 +102,8 @@ impl Timing {
 
     /// The load of `rows` rows into each of `banks` banks of each of `pes` PEs.
     fn load(&self, target: Target, pes: usize, banks: usize, rows: usize) -> Load {
-        let beats_per_row = if target == Target::Weights {
-            let (pes_in_beat, banks_in_beat) = self.weight_stripe;
+        let beats_per_row = if target.differs_by_pe() {
+            let (pes_in_beat, banks_in_beat) = self.own_stripe;
             pes.div_ceil(pes_in_beat) * banks.div_ceil(banks_in_beat)
         } else {
             banks.div_ceil(self.p.bus_words / self.p.stream_words)
@@ -123,6 +123,11 @@ impl Timing {
 
     pub fn key(&self, digits: usize) -> Load {
         self.load(Target::Key, self.p.pes, PAIR * digits, self.rows())
+    }
+
+    /// The load of c0 alone into `slots` output slots of `pes` PEs.
+    pub fn masks(&self, slots: usize, pes: usize) -> Load {
+        self.load(Target::Outputs, pes, 1, slots * self.rows())
     }
 
     pub fn twiddles(&self) -> Load {

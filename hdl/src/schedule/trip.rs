@@ -21,6 +21,8 @@ pub struct Trip {
     pub weight_words: usize,
     /// Products that a lane sums before it rotates.
     pub chunk: usize,
+    /// Every output slot is loaded with a mask, which its rounds add to.
+    pub masked: bool,
     pub(super) blocks: usize,
     pub(super) terms: usize,
     pub(super) rotations: usize,
@@ -47,6 +49,7 @@ impl Trip {
             private: false,
             weight_words,
             chunk: if sums { longest_chunk(p, n, weight_words, terms) } else { 1 },
+            masked: work.masked,
             blocks: shape.blocks,
             terms,
             rotations: shape.output_rotations,
@@ -64,6 +67,7 @@ impl Trip {
             private: true,
             weight_words: 1,
             chunk: 1,
+            masked: false,
             blocks: shape.blocks * shape.inputs,
             terms: 1,
             rotations: 1,

@@ -9,8 +9,7 @@ use crate::chip::Target;
 /// No count may pass this. The rest of a trip, and sums of a few counts, then fit 64 bits.
 const MAX_COUNT: u64 = 1 << 58;
 
-/// Inputs, weights, key and twiddles.
-const TARGETS: usize = 4;
+const TARGETS: usize = Target::ALL.len();
 
 /// A word that passes through a memory is written once and read once.
 pub(super) const WRITE_AND_READ: f64 = 2.0;
@@ -98,6 +97,7 @@ impl Usage {
             (&mut traffic.inputs, beats(Target::Inputs), bus_words),
             (&mut traffic.weights, beats(Target::Weights), bus_words),
             (&mut traffic.keys, beats(Target::Key), bus_words),
+            (&mut traffic.masks, beats(Target::Outputs), bus_words),
             (&mut traffic.control, beats(Target::Twiddles) + self.commands, bus_words),
             (&mut traffic.outputs, self.drained, PAIR * timing.n),
         ];
@@ -159,7 +159,10 @@ impl Usage {
         run.add(Unit::Compose, rotating * stream, (rotating * ntts + digits) * lanes * polynomial);
         run.add(Unit::Keys, rotating * stream, digits * pair + loaded(Target::Key));
         run.add(Unit::Add, rounds * stream, 0.0);
-        let output_bits = (WRITE_AND_READ * rounds + drained) * pair;
-        run.add(Unit::Outputs, (rounds + drained) * stream, output_bits);
+        // A row of a mask takes a cycle, and zeros go to c1 beside it.
+        let masking = self.written[Target::Outputs as usize] as f64 / pes;
+        let mask_bits = PAIR as f64 * loaded(Target::Outputs);
+        let output_bits = (WRITE_AND_READ * rounds + drained) * pair + mask_bits;
+        run.add(Unit::Outputs, (rounds + drained) * stream + masking, output_bits);
     }
 }

@@ -17,6 +17,8 @@ pub struct Workload {
     pub digits: usize,
     /// Whether products may be summed before they are rotated.
     pub sums_first: bool,
+    /// Whether the server's mask, a plaintext for each output, is added in the same trip.
+    pub masked: bool,
 }
 
 /// Why a design cannot run a workload.
@@ -39,14 +41,14 @@ pub enum WorkloadError {
 }
 
 impl Workload {
-    /// [`Self::under`], for a [`Schedule`].
+    /// [`Self::under`], for a [`Schedule`] and with no mask.
     pub fn new(shape: Shape, digits: usize, schedule: Schedule) -> Self {
-        Self::under(shape, digits, schedule.into())
+        Self { masked: false, ..Self::under(shape, digits, schedule.into()) }
     }
 
-    /// The work of a plan of this `shape` under `schedule`.
+    /// All that a server does for a plan of this `shape` under `schedule`: the product and the mask.
     pub fn under(shape: Shape, digits: usize, schedule: AnySchedule) -> Self {
-        Self { shape, digits, sums_first: schedule.facts().sums_first }
+        Self { shape, digits, sums_first: schedule.facts().sums_first, masked: true }
     }
 
     /// Checks that the design `p` can run this.

@@ -4,15 +4,19 @@ use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly, Ring, Schedule, Shape};
 use cheetah_hdl::internal::SUM_BITS;
 use cheetah_hdl::{Design, Workload};
 use cheetah_host::internal::{Host, Product, one_product, with_rotations};
-use itertools::iproduct;
+use itertools::{Itertools, iproduct};
 use rand::Rng;
 
 use super::{Case, LARGEST, Operands, Pace, Run};
 use crate::error::Result;
 use crate::script::Phase;
+use crate::simulation::Simulation;
 
 /// How much longer than the cycle model says a product may take.
 const SLACK_PERCENT: u64 = 2;
+
+/// The runs that add a mask. Between them they meet every kind of stall, and resets.
+const MASKED: [usize; 5] = [0, 1, 3, 4, 5];
 
 /// A product that presses on one side of the design.
 fn work(design: &Design, ring: &Ring, index: usize, rng: &mut impl Rng) -> Workload {
@@ -71,13 +75,14 @@ fn work(design: &Design, ring: &Ring, index: usize, rng: &mut impl Rng) -> Workl
 }
 
 pub(super) fn run(
-    design: &Design,
+    chip: &Simulation,
     ring: &Ring,
     index: usize,
     operands: &mut Operands,
 ) -> Result<Run> {
-    let work = work(design, ring, index, &mut operands.rng);
-    cases(design, ring, work, operands)
+    let mut work = work(&chip.design, ring, index, &mut operands.rng);
+    work.masked = chip.loads_outputs && MASKED.contains(&index);
+    cases(&chip.design, ring, work, operands)
 }
 
 /// The outputs of a trip, by the golden model.
@@ -101,7 +106,8 @@ fn golden(product: &Product, ring: &Ring) -> Result<Vec<Ciphertext>> {
             }
             total = ring.add(&total, &sum);
         }
-        Ok(total)
+        let mask = product.masks.get(block * product.outputs + output);
+        Ok(mask.map_or(total.clone(), |mask| ring.add_plain(&total, mask)))
     };
     iproduct!(0..product.terms.len(), 0..product.outputs).map(output).collect()
 }
@@ -127,12 +133,18 @@ fn cases(design: &Design, ring: &Ring, mut work: Workload, operands: &mut Operan
     let weight = |[block, output, rotation, term]: [usize; 4]| {
         weights[((block * shape.outputs + output) * rotations + rotation) * terms + term].clone()
     };
+    let mask_count = if work.masked { shape.blocks * shape.outputs } else { 0 };
+    let masks = (0..mask_count).map(|_| NttPoly::from_words(ring, operands.words(ring, ring.n())));
+    let masks: Vec<NttPoly> = masks.try_collect()?;
 
     let mut run = Vec::new();
     let mut add = |product: &Product| {
         let name = format!(
-            "{} blocks of {} terms, {rotations} rotations and {} outputs",
-            shape.blocks, terms, shape.outputs
+            "{} blocks of {} terms, {rotations} rotations and {} outputs{}",
+            shape.blocks,
+            terms,
+            shape.outputs,
+            if work.masked { " with masks" } else { "" }
         );
         let (commands, reply) = product.commands(host);
         let expected = golden(product, ring)?;
@@ -153,6 +165,7 @@ fn cases(design: &Design, ring: &Ring, mut work: Workload, operands: &mut Operan
         outputs: shape.outputs,
         keys: output_keys.iter().collect(),
         weight: &weight,
+        masks: masks.iter().collect(),
     })?;
     if let [case] = &mut run[..] {
         case.pace = Pace::Within(design.run(&work).cycles * (100 + SLACK_PERCENT) / 100);

@@ -2,21 +2,18 @@
 //! limit is taken.
 
 use cheetah_bfv::{Ring, ntt_prime};
+use cheetah_hdl::Parameters;
 use cheetah_hdl::internal::{Field, Opcode, SUM_BITS, Target};
-use cheetah_hdl::{Design, Parameters};
-use cheetah_host::internal::{Host, configure_fields, header};
+use cheetah_host::internal::{Host, configure_fields, header, widen};
 use itertools::Itertools;
 
 use super::{Case, Operands, Pace, accelerator};
 use crate::error::Result;
 use crate::script::{Phase, Stream};
+use crate::simulation::Simulation;
 
 type F = Field;
 type Fields = Vec<(Field, u128)>;
-
-fn fields(values: &[(Field, usize)]) -> Fields {
-    values.iter().map(|&(field, value)| (field, value as u128)).collect()
-}
 
 /// A command followed by `beats` beats of data. The data looks like a `clear`, which must not act.
 fn packet(p: &Parameters, opcode: Opcode, fields: &Fields, beats: usize) -> Stream {
@@ -43,7 +40,7 @@ impl Limits {
 
 /// One change for each of `values`.
 fn each(values: &[(Field, usize)]) -> Vec<Fields> {
-    values.chunks(1).map(fields).collect()
+    values.chunks(1).map(widen).collect()
 }
 
 fn configure(host: &Host) -> Limits {
@@ -66,9 +63,9 @@ fn configure(host: &Host) -> Limits {
     Limits { opcode: Opcode::Configure, good: configure_fields(host), beats: 0, taken, refused }
 }
 
-fn load(p: &Parameters, opcode: Opcode, target: Target) -> Limits {
+fn load(p: &Parameters, target: Target) -> Limits {
     let first_row = target.rows(p) - 2;
-    let good = fields(&[(F::PES, 1), (F::BANKS, 1), (F::FIRST_ROW, first_row), (F::ROWS, 2)]);
+    let good = widen(&[(F::PES, 1), (F::BANKS, 1), (F::FIRST_ROW, first_row), (F::ROWS, 2)]);
     let mut refused = each(&[
         (F::PES, p.pes + 1),
         (F::FIRST_PE, 1),
@@ -78,10 +75,10 @@ fn load(p: &Parameters, opcode: Opcode, target: Target) -> Limits {
         (F::FIRST_ROW, first_row + 1),
         (F::FIRST_ROW, u32::MAX as usize),
     ]);
-    if target == Target::Weights {
-        refused.push(fields(&[(F::FIRST_PE, 1), (F::PES, 2)]));
+    if target.differs_by_pe() {
+        refused.push(widen(&[(F::FIRST_PE, 1), (F::PES, 2)]));
     }
-    Limits { opcode, good, beats: 2, taken: vec![Vec::new()], refused }
+    Limits { opcode: target.opcode(), good, beats: 2, taken: vec![Vec::new()], refused }
 }
 
 /// For a degree that is `room` times below the largest.
@@ -90,7 +87,7 @@ fn step(p: &Parameters, room: usize) -> Limits {
     let outputs = p.output_slots * room;
     let longest = if p.macs > 1 { 1 << SUM_BITS } else { 1 };
     let ones = [F::PES, F::LANES, F::DEPTH, F::TERMS, F::TAIL, F::GALOIS_INVERSE, F::REPLACE];
-    let mut taken = vec![fields(&[
+    let mut taken = vec![widen(&[
         (F::PES, p.pes),
         (F::LANES, p.lanes),
         (F::TERMS, longest),
@@ -118,20 +115,20 @@ fn step(p: &Parameters, room: usize) -> Limits {
         let weights = if compact == 1 { (room * p.stream_words) << run_bits } else { room };
         let deepest = weights.min(inputs).min(longest);
         let at =
-            |depth| fields(&[(F::COMPACT, compact), (F::RUN_BITS, run_bits), (F::DEPTH, depth)]);
+            |depth| widen(&[(F::COMPACT, compact), (F::RUN_BITS, run_bits), (F::DEPTH, depth)]);
         // A deeper step takes long, and the longest sum is a run of its own.
         taken.extend((deepest <= 64).then(|| at(deepest)));
         refused.push(at(deepest + 1));
     }
     // Steps with no round, which empty the pipeline.
     taken.extend(each(&[(F::PES, 0); 3]));
-    let good = fields(&ones.map(|field| (field, 1)));
+    let good = widen(&ones.map(|field| (field, 1)));
     Limits { opcode: Opcode::Step, good, beats: 0, taken, refused }
 }
 
 /// The runs of products drain at these limits.
 fn drain(p: &Parameters, room: usize) -> Limits {
-    let good = fields(&[(F::PES, 1), (F::LAST_PES, 1), (F::SLOTS, 1)]);
+    let good = widen(&[(F::PES, 1), (F::LAST_PES, 1), (F::SLOTS, 1)]);
     let refused = each(&[
         (F::PES, p.pes + 1),
         (F::LAST_PES, 0),
@@ -157,11 +154,11 @@ fn interrupted(stream: &Stream, others: &[Stream], width: usize) -> Stream {
 
 /// `cases`, between a command that comes too early and the limits of every command.
 pub(super) fn around(
-    design: &Design,
+    chip: &Simulation,
     cases: Vec<Case>,
     operands: &mut Operands,
 ) -> Result<Vec<Case>> {
-    let p = design.parameters();
+    let p = chip.p();
     let ring = Ring::new(16, ntt_prime(p.q_bits as u32, 16)?)?;
     let host = Host::new(p, &ring, 1)?;
     let case = |name: String, stream| {
@@ -178,15 +175,16 @@ pub(super) fn around(
     all.push(case("a step with no round".into(), step_alone));
 
     let room = p.n / host.settings.n;
-    let commands = [
+    let mut commands = vec![
         configure(&host),
-        load(p, Opcode::LoadInputs, Target::Inputs),
-        load(p, Opcode::LoadWeights, Target::Weights),
-        load(p, Opcode::LoadKey, Target::Key),
-        load(p, Opcode::LoadTwiddles, Target::Twiddles),
+        load(p, Target::Inputs),
+        load(p, Target::Weights),
+        load(p, Target::Key),
+        load(p, Target::Twiddles),
         step(p, room),
         drain(p, room),
     ];
+    commands.extend(chip.loads_outputs.then(|| load(p, Target::Outputs)));
     let mut interruptions = Vec::new();
     for limits in &commands {
         let Limits { opcode, good, beats, taken, refused } = limits;
@@ -204,12 +202,12 @@ pub(super) fn around(
             all.extend(refuse(name, packet(p, *opcode, good, beats)));
         }
     }
-    for code in [0, 9, 0x81] {
+    for code in [0, 10, 0x81, 0x89] {
         let mut stream = packet(p, Opcode::Clear, &Vec::new(), 0);
         stream.words[0] = code;
         all.extend(refuse(format!("opcode {code}"), stream));
     }
-    for mut case in accelerator::run(design, &ring, 1, operands)? {
+    for mut case in accelerator::run(chip, &ring, 1, operands)? {
         let stream = &mut case.phase.streams[0].1;
         *stream = interrupted(stream, &interruptions, p.bus_words);
         case.phase.name += ", among malformed commands";

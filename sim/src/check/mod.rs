@@ -4,6 +4,7 @@ mod accelerator;
 mod lane;
 mod malformed;
 mod operands;
+mod outputs;
 mod pace;
 mod polynomial;
 mod streaming;
@@ -120,7 +121,7 @@ impl Simulation {
                 Family::Transform { .. } => polynomial::transform(p, ring, index, operands),
                 Family::Swap => polynomial::swap(design, ring, operands),
                 Family::Lane => lane::run(p, ring, operands),
-                Family::Chip => accelerator::run(design, ring, index, operands),
+                Family::Chip => accelerator::run(self, ring, index, operands),
             }
         };
         let runs = rings.iter().enumerate().map(run).collect();
@@ -170,8 +171,11 @@ impl Simulation {
             if self.p().kernel.streams() { 0 } else { self.design.polynomial().cycles.min(256) };
         let mut cases = disturb(runs, busy_cycles, &mut operands.rng);
         cases.extend(pace::steady(&self.design, &mut operands)?);
+        if self.loads_outputs {
+            cases.extend(outputs::cases(&self.design, &mut operands)?);
+        }
         if self.p().kernel.takes_commands() {
-            cases = malformed::around(&self.design, cases, &mut operands)?;
+            cases = malformed::around(self, cases, &mut operands)?;
         }
         Ok(self.judge(&cases, false)?.0)
     }

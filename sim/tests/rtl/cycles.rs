@@ -1,6 +1,8 @@
 //! The cycle model against the RTL, on real encrypted layers.
 
-use cheetah_bfv::{Conv, Dense, Layer, Layout, Params, Plan, Ring, Schedule, SecretKey, ntt_prime};
+use cheetah_bfv::{
+    Conv, Dense, Layer, Layout, Modulus, Params, Plan, Ring, Schedule, SecretKey, ntt_prime,
+};
 use cheetah_hdl::{Bound, Workload};
 use cheetah_sim::Simulation;
 use rand::seq::IndexedRandom;
@@ -9,6 +11,14 @@ use rand_chacha::ChaCha8Rng;
 use serde_json::json;
 
 use crate::{design, quick};
+
+/// How one layer went.
+struct Measured {
+    /// The model's relative error.
+    error: f64,
+    /// The layer spends most of its time on loads and drains.
+    bound_by_io: bool,
+}
 
 fn layer(rng: &mut ChaCha8Rng) -> Layer {
     let mut size = |most: usize| rng.random_range(1..=most);
@@ -29,9 +39,13 @@ fn layer(rng: &mut ChaCha8Rng) -> Layer {
     })
 }
 
-/// Runs a random layer, and checks that it decrypts to a direct convolution. Returns the model's
-/// relative error, and whether the layer spends most of its time on loads and drains.
-fn run_layer(simulation: &Simulation, schedule: Schedule, rng: &mut ChaCha8Rng) -> (f64, bool) {
+/// Runs a random layer, and checks that it decrypts to a direct convolution.
+fn run_layer(
+    simulation: &Simulation,
+    schedule: Schedule,
+    masked: bool,
+    rng: &mut ChaCha8Rng,
+) -> Measured {
     let layer = layer(rng);
     let design = simulation.design();
     let n = design.parameters().n >> rng.random_range(0..2);
@@ -55,13 +69,26 @@ fn run_layer(simulation: &Simulation, schedule: Schedule, rng: &mut ChaCha8Rng) 
         plan.pack(&input, block).expect("packed").iter().map(|p| secret.encrypt(p, rng)).collect()
     };
     let inputs: Vec<Vec<_>> = (0..plan.shape().blocks).map(&mut encrypt).collect();
-    let work = Workload::new(plan.shape(), params.digits(), schedule);
-    let outcome = simulation.layer(&plan, &work, &weights, &inputs, &keys).expect("a run");
+    let mut work = Workload::new(plan.shape(), params.digits(), schedule);
+    work.masked = masked;
+    let no_bias = vec![0; layer.weight_len() / layer.fan_in()];
+    let mask = masked.then(|| plan.mask(&no_bias, rng).expect("a mask"));
+    let outcome = match &mask {
+        Some(mask) => {
+            simulation.masked_layer(&plan, &work, &weights, &inputs, &keys, &mask.plaintexts)
+        }
+        None => simulation.layer(&plan, &work, &weights, &inputs, &keys),
+    };
+    let outcome = outcome.expect("a run");
 
-    let (golden, counts) = plan
+    let (mut golden, counts) = plan
         .weights(&weights)
         .and_then(|w| w.run(&inputs, &keys, design.chunk(&work)))
         .expect("golden");
+    let masks = mask.iter().flat_map(|mask| &mask.plaintexts).flatten();
+    for (sum, mask) in golden.iter_mut().flatten().zip(masks) {
+        *sum = plan.context().ring().add_plain(sum, mask);
+    }
     assert!(outcome.result == golden, "{layer:?} {work:?}");
     let decrypted: Vec<Vec<_>> = outcome
         .result
@@ -70,7 +97,12 @@ fn run_layer(simulation: &Simulation, schedule: Schedule, rng: &mut ChaCha8Rng) 
         .collect();
     let direct: Vec<i64> =
         (0..layer.output_len()).map(|index| layer.output_value(&input, &weights, index)).collect();
-    assert_eq!(plan.unpack(&decrypted).expect("unpacked"), direct, "{layer:?}");
+    let mut sums = plan.unpack(&decrypted).expect("unpacked");
+    let t = Modulus::new(t).expect("t");
+    for (sum, share) in sums.iter_mut().zip(mask.iter().flat_map(|mask| &mask.share)) {
+        *sum = t.centre(t.reduce(*sum - share));
+    }
+    assert_eq!(sums, direct, "{layer:?}");
 
     let run = design.run(&work);
     assert_eq!(run.rotations, counts.rotations);
@@ -79,11 +111,14 @@ fn run_layer(simulation: &Simulation, schedule: Schedule, rng: &mut ChaCha8Rng) 
         .iter()
         .sum();
     println!("{} cycles, modelled {}: {work:?}", outcome.cycles, run.cycles);
-    ((run.cycles as f64 / outcome.cycles as f64 - 1.0).abs(), 2 * computing < run.cycles)
+    Measured {
+        error: (run.cycles as f64 / outcome.cycles as f64 - 1.0).abs(),
+        bound_by_io: 2 * computing < run.cycles,
+    }
 }
 
 #[test]
-fn the_model_is_within_two_percent_on_36_pairs_of_design_and_layer() {
+fn the_model_is_within_two_thousandths_on_54_pairs_of_design_and_layer() {
     let designs = [
         json!({"n": 128, "unroll": 2, "banks": 4, "pes": 2, "lanes": 3, "digits": 2, "input_slots": 1}),
         json!({"n": 128, "unroll": 8, "stream_words": 8, "out_words": 1, "pes": 2, "lanes": 1, "digits": 1, "macs": 2, "input_slots": 2, "output_slots": 1}),
@@ -93,13 +128,15 @@ fn the_model_is_within_two_percent_on_36_pairs_of_design_and_layer() {
     let mut bound_by_io = 0;
     for spec in designs {
         let simulation = quick(&design(spec));
-        for schedule in [Schedule::Pa, Schedule::Ia, Schedule::Grouped].repeat(4) {
-            let (error, io) = run_layer(&simulation, schedule, &mut rng);
+        let schedules = [Schedule::Pa, Schedule::Ia, Schedule::Grouped].repeat(3);
+        for (schedule, masked) in itertools::iproduct!(schedules, [false, true]) {
+            let Measured { error, bound_by_io: io } =
+                run_layer(&simulation, schedule, masked, &mut rng);
             assert!(error < 0.002, "{error} on {:?}", simulation.design());
             bound_by_io += usize::from(io);
         }
     }
-    assert!((3..=33).contains(&bound_by_io), "{bound_by_io} are bound by I/O");
+    assert!((3..=51).contains(&bound_by_io), "{bound_by_io} are bound by I/O");
 }
 
 /// The sweep's kernel fronts use the steady rate, which is the difference between two runs.

@@ -1,5 +1,6 @@
 //! The check sees the files as they are, and says what is wrong with them.
 
+use cheetah_hdl::Folder;
 use cheetah_sim::{Simulation, Simulator, verify_trees};
 use serde_json::json;
 
@@ -37,6 +38,45 @@ fn an_idle_output_that_rises_early_is_found() {
         let said = simulation.and_then(|s| s.verify()).expect_err(term).to_string();
         assert!(said.contains("idle_o was high"), "{term}: {said}");
     }
+}
+
+fn least_chip() -> (tempfile::TempDir, Folder) {
+    let spec = json!({"n": 16, "q_bits": 16, "unroll": 1, "pes": 2, "lanes": 1, "digits": 1, "multiplier": "inferred"});
+    emit(&design(spec))
+}
+
+fn verify(folder: &Folder) -> cheetah_sim::Result<cheetah_sim::Report> {
+    Simulation::compile(folder, options(Simulator::Verilator, 1))?.verify()
+}
+
+#[test]
+fn a_load_of_outputs_that_does_not_wait_or_writes_its_padding_is_found() {
+    let faults = [
+        ("~half_is_written", "1'b1"),
+        ("== drain_half_i)", "== drain_half_i & 1'b0)"),
+        ("is_load_outputs & last_pes", "1'b0"),
+    ];
+    for (from, to) in faults {
+        let (_scratch, folder) = least_chip();
+        edit(&folder, "cheetah_decoder", from, to);
+        let said = verify(&folder).expect_err(from).to_string();
+        assert!(said.contains("but the golden model gives"), "{from}: {said}");
+    }
+}
+
+/// The chips of the first release lack `load_outputs`, and their manifests list no opcodes.
+#[test]
+fn a_chip_needs_load_outputs_only_if_its_manifest_lists_it() {
+    let (_scratch, folder) = least_chip();
+    edit(&folder, "cheetah_decoder", "wire is_load_outputs = ", "wire is_load_outputs = 1'b0 && ");
+    assert!(verify(&folder).is_err_and(|error| error.blames_rtl()));
+
+    let path = folder.path.join("manifest.json");
+    let manifest = std::fs::read(&path).expect("read");
+    let mut manifest: serde_json::Value = serde_json::from_slice(&manifest).expect("JSON");
+    manifest.as_object_mut().expect("an object").remove("opcodes");
+    std::fs::write(path, manifest.to_string()).expect("written");
+    verify(&Folder::open(&folder.path).expect("opened")).expect("passed");
 }
 
 #[test]
