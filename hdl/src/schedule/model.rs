@@ -6,7 +6,8 @@ use super::timing::{Load, Timing};
 use super::usage::{Usage, extrapolate};
 use super::{Bound, Command, Drain, Round, Run, STAGES, Sink, Workload, WorkloadError};
 use crate::chip::{COMMAND_CYCLES, DRAIN_CYCLES, Target};
-use crate::{Design, Unit};
+use crate::design::Design;
+use crate::unit::Unit;
 
 /// The cycle to wait for, for a command that waits for nothing.
 const AT_ONCE: u64 = 0;

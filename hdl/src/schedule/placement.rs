@@ -2,8 +2,8 @@
 
 use super::timing::Timing;
 use super::{STAGES, Trip, Work, Workload};
-use crate::Design;
 use crate::chip::COMMAND_CYCLES;
+use crate::design::Design;
 
 /// Every round has two commands, `load_weights` and `step`. Each is decoded, and acts for a cycle.
 const ROUND_COMMAND_CYCLES: u64 = 2 * (COMMAND_CYCLES + 1);

@@ -3,8 +3,10 @@
 use super::timing::Timing;
 use super::usage::{Usage, WRITE_AND_READ};
 use super::{Round, Run, STAGES, Work};
+use crate::design::Design;
 use crate::kernel::Family;
-use crate::{Design, Parameters, Unit};
+use crate::parameters::Parameters;
+use crate::unit::Unit;
 
 /// A run in which every unit works in every cycle, and no memory is used.
 fn all_busy(cycles: usize) -> Run {

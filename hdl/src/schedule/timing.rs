@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::sync::{LazyLock, PoisonError, RwLock};
 
 use super::{Bound, STAGES, Work};
-use crate::Parameters;
 use crate::chip::{self, Target};
 use crate::lane::{Lane, LaneTiming};
+use crate::parameters::Parameters;
 
 /// A ciphertext is c0 and c1, and the key of a digit is k0 and k1.
 pub(super) const PAIR: usize = 2;

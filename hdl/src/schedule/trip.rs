@@ -2,7 +2,8 @@
 
 use super::Workload;
 use crate::arith::SUM_BITS;
-use crate::{Design, Parameters};
+use crate::design::Design;
+use crate::parameters::Parameters;
 
 /// One trip of data through the chip, and the choices that place it.
 ///

@@ -3,8 +3,8 @@
 use super::run::BOUNDS;
 use super::timing::{Load, PAIR, Timing};
 use super::{Round, Run, Traffic};
-use crate::Unit;
 use crate::chip::Target;
+use crate::unit::Unit;
 
 /// No count may pass this. The rest of a trip, and sums of a few counts, then fit 64 bits.
 const MAX_COUNT: u64 = 1 << 58;

@@ -1,7 +1,7 @@
 //! The order of a trip's commands.
 
 use super::Trip;
-use crate::Parameters;
+use crate::parameters::Parameters;
 
 /// Stages that a round passes, one in each step: multiply, INTT, NTT and compose.
 pub const STAGES: usize = 4;

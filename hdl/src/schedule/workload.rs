@@ -2,7 +2,8 @@
 
 use cheetah_bfv::{AnySchedule, Modulus, Schedule, Shape};
 
-use crate::{Kernel, Parameters};
+use crate::kernel::Kernel;
+use crate::parameters::Parameters;
 
 /// log2 of the most multiplies in a workload. It keeps the sizes of a trip within 64 bits.
 const MAX_MULTIPLIES_LOG2: u32 = 44;

@@ -12,14 +12,6 @@ use serde_json::json;
 
 use crate::{design, quick};
 
-/// How one layer went.
-struct Measured {
-    /// The model's relative error.
-    error: f64,
-    /// The layer spends most of its time on loads and drains.
-    bound_by_io: bool,
-}
-
 fn layer(rng: &mut ChaCha8Rng) -> Layer {
     let mut size = |most: usize| rng.random_range(1..=most);
     if size(3) == 1 {
@@ -39,13 +31,14 @@ fn layer(rng: &mut ChaCha8Rng) -> Layer {
     })
 }
 
-/// Runs a random layer, and checks that it decrypts to a direct convolution.
+/// Runs a random layer, and checks its cycles and that it decrypts to a direct convolution. Returns
+/// whether it spends most of its time on loads and drains.
 fn run_layer(
     simulation: &Simulation,
     schedule: Schedule,
     masked: bool,
     rng: &mut ChaCha8Rng,
-) -> Measured {
+) -> bool {
     let layer = layer(rng);
     let design = simulation.design();
     let n = design.parameters().n >> rng.random_range(0..2);
@@ -110,15 +103,19 @@ fn run_layer(
         .map(|bound| run.bound_cycles(bound))
         .iter()
         .sum();
-    println!("{} cycles, modelled {}: {work:?}", outcome.cycles, run.cycles);
-    Measured {
-        error: (run.cycles as f64 / outcome.cycles as f64 - 1.0).abs(),
-        bound_by_io: 2 * computing < run.cycles,
-    }
+    // A trip may begin in any cycle of an interval, and the model takes it to begin in the first.
+    let slack = (design.trips(&work).len() * (design.parameters().ii - 1)) as u64;
+    let found = outcome.cycles;
+    let modelled = run.cycles;
+    assert!(
+        found.abs_diff(modelled) <= slack,
+        "{found}, modelled {modelled}: {work:?} on {design:?}"
+    );
+    2 * computing < run.cycles
 }
 
 #[test]
-fn the_model_is_within_two_thousandths_on_54_pairs_of_design_and_layer() {
+fn the_model_is_right_to_an_interval_on_54_pairs_of_design_and_layer() {
     let designs = [
         json!({"n": 128, "unroll": 2, "banks": 4, "pes": 2, "lanes": 3, "digits": 2, "input_slots": 1}),
         json!({"n": 128, "unroll": 8, "stream_words": 8, "out_words": 1, "pes": 2, "lanes": 1, "digits": 1, "macs": 2, "input_slots": 2, "output_slots": 1}),
@@ -130,10 +127,7 @@ fn the_model_is_within_two_thousandths_on_54_pairs_of_design_and_layer() {
         let simulation = quick(&design(spec));
         let schedules = [Schedule::Pa, Schedule::Ia, Schedule::Grouped].repeat(3);
         for (schedule, masked) in itertools::iproduct!(schedules, [false, true]) {
-            let Measured { error, bound_by_io: io } =
-                run_layer(&simulation, schedule, masked, &mut rng);
-            assert!(error < 0.002, "{error} on {:?}", simulation.design());
-            bound_by_io += usize::from(io);
+            bound_by_io += usize::from(run_layer(&simulation, schedule, masked, &mut rng));
         }
     }
     assert!((3..=51).contains(&bound_by_io), "{bound_by_io} are bound by I/O");
