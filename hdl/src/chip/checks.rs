@@ -1,20 +1,48 @@
 //! Whether the fields of a command are in range.
+//!
+//! Fields are much wider than their limits. Each is narrowed once, and the checks share the result.
 
 use super::target::Target;
-use crate::arith::{SHIFT_BITS, SUM_BITS};
+use crate::arith::SUM_BITS;
 use crate::command::{Field, Opcode};
 use crate::netlist::{Operand, Sig, bits_for, index_bits};
 use crate::parameters::Parameters;
 
-/// Whether `value` lies from `low` to `high`.
-fn within<'m>(value: Sig<'m>, low: usize, high: impl Operand<'m>) -> Sig<'m> {
-    !value.below(low) & !value.exceeds(high)
+/// Whether `value` lies from 1 to `most`.
+fn counts_to<'m>(value: Sig<'m>, most: impl Operand<'m>) -> Sig<'m> {
+    value.any() & !value.exceeds(most)
+}
+
+/// A field in few bits. Up to `most` it keeps its value, and a greater one stays greater.
+fn narrowed(command: Sig, field: Field, most: usize) -> Sig {
+    let m = command.builder();
+    let value = field.of(command);
+    let bits = bits_for(most);
+    if bits + 1 >= value.width() {
+        return value;
+    }
+    m.wire(&format!("asked_{field}"), m.join([value.fit(bits), value.above(bits).any()]))
+}
+
+/// The buffer slots that the least degree makes of `count` of the largest.
+fn most_slots(p: &Parameters, count: usize) -> usize {
+    count * p.n / p.least_n()
+}
+
+/// A sum that cannot wrap.
+fn sum<'m>(a: Sig<'m>, b: Sig<'m>) -> Sig<'m> {
+    let bits = a.width().max(b.width()) + 1;
+    a.fit(bits) + b.fit(bits)
 }
 
 /// A command, and the limits that follow from the degree in use.
 struct Checks<'m> {
     p: Parameters,
     command: Sig<'m>,
+    /// The field of that name, narrowed.
+    pes: Sig<'m>,
+    /// Whether the chip has that many.
+    has_pes: Sig<'m>,
     /// log2 of the largest degree over the degree in use.
     spare_bits: Sig<'m>,
     input_slots: Sig<'m>,
@@ -31,12 +59,14 @@ pub(super) fn in_range<'m>(
     let spare_bits = m.number(index_bits(p.n), log_n.width()) - log_n;
     let spare_bits = m.hold("spare_bits", m.ones(1), spare_bits);
     let buffer_slots = |name: &str, count: usize| {
-        let width = bits_for(count * p.n / p.least_n());
+        let width = bits_for(most_slots(p, count));
         m.hold(name, m.ones(1), m.number(count, width) << spare_bits)
     };
     let input_slots = buffer_slots("input_slots", p.input_slots);
     let output_slots = buffer_slots("output_slots", p.output_slots);
-    let checks = Checks { p: *p, command, spare_bits, input_slots, output_slots };
+    let pes = narrowed(command, Field::PES, p.pes);
+    let has_pes = m.wire("has_pes", !pes.exceeds(p.pes));
+    let checks = Checks { p: *p, command, pes, has_pes, spare_bits, input_slots, output_slots };
 
     let configure = checks.configure();
     let [inputs, weights, key, twiddles, outputs] = checks.loads();
@@ -51,9 +81,8 @@ impl<'m> Checks<'m> {
         field.of(self.command)
     }
 
-    /// The sum of two fields of up to 32 bits.
-    fn sum(&self, a: Field, b: Field) -> Sig<'m> {
-        self.field(a).fit(33) + self.field(b).fit(33)
+    fn narrowed(&self, field: Field, most: usize) -> Sig<'m> {
+        narrowed(self.command, field, most)
     }
 
     fn verdict(&self, opcode: Opcode, is_ok: Sig<'m>) -> Sig<'m> {
@@ -61,17 +90,21 @@ impl<'m> Checks<'m> {
     }
 
     fn configure(&self) -> Sig<'m> {
+        let m = self.command.builder();
         let p = &self.p;
         let q = self.field(Field::Q);
-        let window = self.field(Field::WINDOW);
-        // The window is right if exactly three bits of q lie above it.
-        let above_window = || q >> window.fit(SHIFT_BITS);
-        let is_ok = within(self.field(Field::LOG_N), index_bits(p.least_n()), index_bits(p.n))
-            & within(window, 1, p.q_bits - 3)
-            & above_window().exceeds(3)
-            & above_window().below(8)
+        let log_n = self.narrowed(Field::LOG_N, index_bits(p.n));
+        let widest_window = p.q_bits - 3;
+        let window = self.narrowed(Field::WINDOW, widest_window);
+        m.note("The window is right if exactly three bits of q lie above it.");
+        let q_top = m.wire("q_top", q.bits(2..p.q_bits) >> window.fit(bits_for(widest_window)));
+        let is_ok = !log_n.below(index_bits(p.least_n()))
+            & !log_n.exceeds(index_bits(p.n))
+            & counts_to(window, widest_window)
+            & q_top.is(1)
+            & !q.above(p.q_bits).any()
             & q.bit(0)
-            & within(self.field(Field::DIGIT_BITS), 1, window + 3);
+            & counts_to(self.narrowed(Field::DIGIT_BITS, p.q_bits), sum(window, m.number(3, 2)));
         self.verdict(Opcode::Configure, is_ok)
     }
 
@@ -79,15 +112,19 @@ impl<'m> Checks<'m> {
     fn loads(&self) -> [Sig<'m>; Target::ALL.len()] {
         let m = self.command.builder();
         let p = &self.p;
-        let pes = self.field(Field::PES);
-        let first_pe = self.field(Field::FIRST_PE);
-        let end_row = m.wire("end_row", self.sum(Field::FIRST_ROW, Field::ROWS));
-        let any_load = first_pe.below(pes) & !pes.exceeds(p.pes) & self.field(Field::ROWS).any();
+        let most = |size: fn(Target, &Parameters) -> usize| {
+            Target::ALL.iter().map(|&target| size(target, p)).fold(1, usize::max)
+        };
+        let first_pe = self.narrowed(Field::FIRST_PE, p.pes);
+        let banks = self.narrowed(Field::BANKS, most(Target::banks));
+        let first_row = self.narrowed(Field::FIRST_ROW, most(Target::rows));
+        let rows = self.narrowed(Field::ROWS, most(Target::rows));
+        let end_row = m.wire("end_row", sum(first_row, rows));
+        let any_load = first_pe.below(self.pes) & self.has_pes & banks.any() & rows.any();
         let any_load = m.wire("load_ok", any_load);
         Target::ALL.map(|target| {
-            let mut is_ok = any_load
-                & within(self.field(Field::BANKS), 1, target.banks(p))
-                & !end_row.exceeds(target.rows(p));
+            let mut is_ok =
+                any_load & !banks.exceeds(target.banks(p)) & !end_row.exceeds(target.rows(p));
             if target.differs_by_pe() {
                 is_ok = is_ok & first_pe.is(0);
             }
@@ -103,28 +140,29 @@ impl<'m> Checks<'m> {
         let saved_bits = log_run.when(self.field(Field::COMPACT));
         let weight_room = m.wire("weight_room", self.spare_bits.fit(6) + saved_bits);
         let most_terms = if p.macs > 1 { 1 << SUM_BITS } else { 1 };
-        let pes = self.field(Field::PES);
-        let depth = self.field(Field::DEPTH);
-        let terms = self.field(Field::TERMS);
-        let round = !pes.exceeds(p.pes)
-            & within(self.field(Field::LANES), 1, p.lanes)
-            & within(depth, 1, most_terms)
+        let depth = self.narrowed(Field::DEPTH, most_terms);
+        let terms = self.narrowed(Field::TERMS, most_terms);
+        let input_slot = self.narrowed(Field::INPUT_SLOT, most_slots(p, p.input_slots));
+        let output_slot = self.narrowed(Field::OUTPUT_SLOT, most_slots(p, p.output_slots));
+        let round = self.has_pes
+            & counts_to(self.narrowed(Field::LANES, p.lanes), p.lanes)
+            & counts_to(depth, most_terms)
             & !((depth - 1) >> weight_room).any()
-            & within(terms, 1, most_terms)
-            & within(self.field(Field::TAIL), 1, terms)
+            & counts_to(terms, most_terms)
+            & counts_to(self.narrowed(Field::TAIL, most_terms), terms)
             & self.field(Field::GALOIS_INVERSE).bit(0)
             & !self.field(Field::DIGITS).exceeds(p.digits)
-            & !self.sum(Field::INPUT_SLOT, Field::DEPTH).exceeds(self.input_slots)
-            & self.field(Field::OUTPUT_SLOT).below(self.output_slots);
+            & !sum(input_slot, depth).exceeds(self.input_slots)
+            & output_slot.below(self.output_slots);
         // A step on no PE starts no round, so its other fields mean nothing.
-        self.verdict(Opcode::Step, pes.is(0) | round)
+        self.verdict(Opcode::Step, self.pes.is(0) | round)
     }
 
     fn drain(&self) -> Sig<'m> {
-        let pes = self.field(Field::PES);
-        let is_ok = !pes.exceeds(self.p.pes)
-            & within(self.field(Field::LAST_PES), 1, pes)
-            & within(self.field(Field::SLOTS), 1, self.output_slots);
+        let slots = self.narrowed(Field::SLOTS, most_slots(&self.p, self.p.output_slots));
+        let is_ok = self.has_pes
+            & counts_to(self.narrowed(Field::LAST_PES, self.p.pes), self.pes)
+            & counts_to(slots, self.output_slots);
         self.verdict(Opcode::Drain, is_ok)
     }
 }
