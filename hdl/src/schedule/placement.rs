@@ -17,23 +17,40 @@ pub(super) struct Placed {
     rough_cycles: f64,
 }
 
-/// A quick count of a trip's cycles, which takes every round to be like the first.
-fn rough_cycles(timing: &Timing, trip: &Trip) -> f64 {
+/// The cycles of a trip's steps, if every round is like the first. Its tile does not change them.
+#[derive(Clone, Copy)]
+struct Steps {
+    /// The first round, which rotates nothing.
+    plain: Work,
+    plain_step: u64,
+    rotating_step: u64,
+    /// What a step loses when it needs a new key.
+    key_wait: u64,
+}
+
+impl Steps {
+    fn of(timing: &Timing, trip: &Trip) -> Self {
+        // A step lasts until its longest stage has ended and the next weights have come.
+        let plain = trip.round(0, 0, 0).work;
+        let rotating = Work { digits: trip.digits.min(timing.p.digits), ..plain };
+        let weights = timing.weights(&plain).beats + ROUND_COMMAND_CYCLES;
+        let step = |work: &Work| timing.step([Some(work); STAGES]).cycles.max(weights);
+        let plain_step = step(&plain);
+        let rotating_step = step(&rotating);
+        let key_wait = (weights + timing.key(rotating.digits).beats).saturating_sub(rotating_step);
+        Self { plain, plain_step, rotating_step, key_wait }
+    }
+}
+
+/// A quick count of a trip's cycles.
+fn rough_cycles(timing: &Timing, trip: &Trip, steps: &Steps) -> f64 {
     let p = &timing.p;
     let groups = trip.groups();
     let outputs = trip.outputs_per_pe();
     let tiles = outputs.div_ceil(trip.tile);
     let segments = trip.steps().div_ceil(trip.segment());
 
-    // A step lasts until its longest stage has ended and the next weights have come.
-    let plain = trip.round(0, 0, 0).work;
-    let rotating = Work { digits: trip.digits.min(p.digits), ..plain };
-    let weights = timing.weights(&plain).beats + ROUND_COMMAND_CYCLES;
-    let step = |work: &Work| timing.step([Some(work); STAGES]).cycles.max(weights);
-    let plain_step = step(&plain);
-    let rotating_step = step(&rotating);
-    let key_wait = (weights + timing.key(rotating.digits).beats).saturating_sub(rotating_step);
-
+    let Steps { plain, plain_step, rotating_step, key_wait } = *steps;
     let rotations = if trip.rotates_inputs { 1 } else { trip.rotations - 1 };
     let keys = if trip.rotates_inputs { outputs } else { rotations * tiles * segments };
     let passes = trip.digits.div_ceil(p.digits) as f64;
@@ -67,10 +84,11 @@ fn quickest(timing: &Timing, trip: Trip) -> Placed {
     let private = (!trip.private && trip.blocks > 1).then_some(Trip { private: true, ..trip });
     for trip in std::iter::once(trip).chain(private) {
         let outputs = trip.outputs_per_pe();
+        let steps = Steps::of(timing, &trip);
         let mut tiles = outputs.div_ceil(output_slots);
         loop {
             let trip = Trip { tile: outputs.div_ceil(tiles), ..trip };
-            let rough_cycles = rough_cycles(timing, &trip);
+            let rough_cycles = rough_cycles(timing, &trip, &steps);
             if rough_cycles < best.rough_cycles {
                 best = Placed { trip, rough_cycles };
             }
