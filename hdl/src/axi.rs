@@ -92,13 +92,24 @@ impl<'m> Pace<'m> {
     /// Ends an interval when every inlet that it `wants` has data, and the outlet has taken what
     /// the interval `gives`. Returns the outlet's valid.
     pub fn couple(&self, wants: &[(Inlet<'m>, Sig<'m>)], gives: Sig<'m>) -> Sig<'m> {
+        self.couple_while(self.m.ones(1), wants, gives)
+    }
+
+    /// The same, but an interval ends only while `may_step` holds.
+    pub fn couple_while(
+        &self,
+        may_step: Sig<'m>,
+        wants: &[(Inlet<'m>, Sig<'m>)],
+        gives: Sig<'m>,
+    ) -> Sig<'m> {
         let m = self.m;
         m.note("The whole pipeline waits for a missing input or a blocked output.");
         let given = m.state("given", 1);
         let ready = outlet_ready(m);
         let valid = m.wire("out_valid", gives & self.last & !given);
         m.update_from(0, given, &[(m.ones(1), !self.step & (given | (valid & ready)))]);
-        let fed = wants.iter().fold(self.last, |fed, (inlet, want)| fed & (!*want | inlet.valid));
+        let due = self.last & may_step;
+        let fed = wants.iter().fold(due, |fed, (inlet, want)| fed & (!*want | inlet.valid));
         m.assign(self.step, fed & (!valid | ready));
         wants.iter().for_each(|(inlet, want)| inlet.accept(self.step & *want));
         valid

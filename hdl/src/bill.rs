@@ -39,6 +39,8 @@ pub struct BillLine {
     pub part: Part,
     /// How often they switch.
     pub activity: Activity,
+    /// Whether their clock stops while the unit sleeps.
+    pub gated: bool,
     /// How many there are.
     pub count: u64,
 }
@@ -46,10 +48,12 @@ pub struct BillLine {
 /// The bill of a top module, sorted. Parts that serve no other unit count as control.
 pub(crate) fn of(top: &Module) -> Vec<BillLine> {
     let mut counts = BTreeMap::<_, u64>::new();
-    for ((unit, counted, activity), count) in top.parts.iter().filter(|(_, count)| **count > 0) {
-        let key = (unit.unwrap_or(Unit::Control), Part::from(counted), *activity);
+    for ((counted, service), count) in top.parts.iter().filter(|(_, count)| **count > 0) {
+        let unit = service.unit.unwrap_or(Unit::Control);
+        let key = (unit, Part::from(counted), service.activity, service.gated);
         *counts.entry(key).or_default() += count;
     }
-    let line = |((unit, part, activity), count)| BillLine { unit, part, activity, count };
+    let line =
+        |((unit, part, activity, gated), count)| BillLine { unit, part, activity, gated, count };
     counts.into_iter().map(line).collect()
 }

@@ -1,11 +1,10 @@
-//! Sums of products that are reduced once, and the trees of adders behind them.
+//! Sums of products, which are reduced once, and the trees of adders behind them.
 
 use std::sync::Arc;
 
-use crate::arith::{Arithmetic, SUM_BITS};
+use crate::arith::{Arithmetic, SHORT_SUM_BITS, SUM_BITS};
 use crate::cell::CellKind;
 use crate::netlist::{Builder, Module, Sig, Timed, cached};
-use crate::unit::Unit;
 
 /// Adds the `count` equal parts of `terms` with arrays of `adder`.
 pub(crate) fn sum_tree<'m>(
@@ -37,7 +36,7 @@ pub(crate) enum Factor {
     Key,
 }
 
-/// A sum of products mod q.
+/// A sum of products. Its module leaves the sum to [`Self::reduce`], which may sleep while it works.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Dot {
     pub arith: Arithmetic,
@@ -52,16 +51,42 @@ impl Dot {
     }
 
     /// Whether a sum may run over several intervals.
-    fn accumulates(&self) -> bool {
+    pub fn accumulates(&self) -> bool {
         self.factor == Factor::Weight && self.terms > 1
+    }
+
+    /// The narrowest reducer that takes every sum.
+    pub fn reducer(&self) -> Arc<Module> {
+        let kind = match self.terms {
+            1 => CellKind::Reduce,
+            terms if terms <= 1 << SHORT_SUM_BITS && !self.accumulates() => CellKind::ShortReduce,
+            _ => CellKind::WideReduce,
+        };
+        kind.module(self.arith)
+    }
+
+    /// Each of the `sums` that an array of its modules gives, mod q.
+    pub fn reduce<'m>(&self, name: &str, sums: Sig<'m>) -> Sig<'m> {
+        let m = sums.builder();
+        let reducer = self.reducer();
+        let sum_bits = self.module().port("r_o").width;
+        let bits = reducer.port("x_i").width;
+        let x = m.join(sums.words(sum_bits).map(|sum| sum.fit(bits)));
+        m.array(name, &reducer, sums.width() / sum_bits, &[("x", x)])["r"]
+    }
+
+    /// Intervals from the last terms to their reduced sum. A sum over several intervals waits in a
+    /// register on the way, so that the reducer sees only finished ones.
+    pub fn latency(&self) -> usize {
+        self.module().latency + usize::from(self.accumulates()) + self.reducer().latency
     }
 
     fn build(&self) -> Module {
         let m = &Builder::default();
         let Self { arith, factor, terms } = *self;
-        let (reducer_unit, role) = match factor {
-            Factor::Weight => (Unit::Reduce, "weight"),
-            Factor::Key => (Unit::Compose, "key"),
+        let role = match factor {
+            Factor::Weight => "weight",
+            Factor::Key => "key",
         };
         let a = m.input("a_i", terms * arith.q_bits, "words below q");
         let b = m.input("b_i", terms * arith.q_bits, "words below q");
@@ -71,30 +96,15 @@ impl Dot {
         if terms > 1 {
             sum = self.add_up(sum);
         }
-        let flag_bits = usize::from(self.accumulates());
-        let first = m.input("first_i", flag_bits, "these terms open a sum");
-        let last = m.input("last_i", flag_bits, "these terms close a sum");
+        let first = m.input("first_i", usize::from(self.accumulates()), "these terms open a sum");
+        let mut over = String::new();
         if self.accumulates() {
             sum = self.accumulate(sum, first);
+            over = format!(", added over intervals up to {} products", 1 << SUM_BITS);
         }
-
-        m.section(reducer_unit, "One reduction serves the whole sum.");
-        if self.accumulates() {
-            // Only finished sums reach the reducer, so it rests while a sum is open.
-            let last = m.delay("last", last, sum.latency);
-            sum.value = m.hold("total", m.enable() & last, sum.value);
-            sum.latency += 1;
-        }
-        let reduce = if terms > 1 { CellKind::WideReduce } else { CellKind::Reduce }.module(arith);
-        m.output("r_o", m.instance("reduce", &reduce, &[("x", sum.value)])["r"], "");
-
-        let over = if self.accumulates() {
-            format!(", added over intervals up to {} products", 1 << SUM_BITS)
-        } else {
-            String::new()
-        };
-        let summary = format!("r = the sum of a[i] * b[i] for i < {terms}{over}, mod q.");
-        m.finish(&arith.name(&format!("{role}_dot{terms}")), sum.latency + reduce.latency, &summary)
+        m.output("r_o", sum.value, "not reduced");
+        let summary = format!("r = the sum of a[i] * b[i] for i < {terms}{over}.");
+        m.finish(&arith.name(&format!("{role}_dot{terms}")), sum.latency, &summary)
     }
 
     /// The sum of one interval's products.

@@ -28,6 +28,7 @@ mod chip;
 mod command;
 mod decompose;
 mod design;
+mod domain;
 mod dot;
 mod folder;
 mod kernel;
@@ -47,6 +48,7 @@ mod unit;
 
 pub use arith::{Multiplier, Reduction};
 pub use design::Design;
+pub use domain::Clocks;
 pub use folder::{Folder, FolderError};
 pub use kernel::Kernel;
 pub use memory::Memory;
@@ -61,7 +63,7 @@ pub use unit::Unit;
 pub mod internal {
     pub use cheetah_io::output::write_atomically;
 
-    pub use crate::arith::{Arithmetic, SUM_BITS};
+    pub use crate::arith::{Arithmetic, SHORT_SUM_BITS, SUM_BITS};
     pub use crate::bill::{BillLine, Part};
     pub use crate::cell::{Cell, CellKind, Trace};
     pub use crate::chip::Target;

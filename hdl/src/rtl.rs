@@ -39,7 +39,7 @@ impl Rtl {
     /// Each kind of memory, and how many of it there are.
     pub fn memories(&self) -> Vec<(Memory, u64)> {
         let mut memories = BTreeMap::<_, u64>::new();
-        for ((_, part, _), count) in &self.top.parts {
+        for ((part, _), count) in &self.top.parts {
             if let Counted::Whole(label) = part
                 && let Some(memory) = label.read::<Memory>()
             {

@@ -210,10 +210,9 @@ fn format_1_opens() {
     for (name, text) in [("a.v", ""), ("files.f", "a.v\n"), ("manifest.json", &manifest(1))] {
         fs::write(scratch.path().join(name), text).expect("written");
     }
-    assert_eq!(
-        json!(Folder::open(scratch.path()).expect("opened").design.parameters()),
-        parameters
-    );
+    let mut expected = parameters.clone();
+    expected["clocks"] = json!("ungated");
+    assert_eq!(json!(Folder::open(scratch.path()).expect("opened").design.parameters()), expected);
     fs::write(scratch.path().join("manifest.json"), manifest(2)).expect("written");
     assert!(Folder::open(scratch.path()).expect_err("refused").to_string().contains("format 2"));
 }
@@ -279,10 +278,11 @@ prop_compose! {
         (ii, pipeline) in select(&[(1, 1), (1, 2), (1, 3), (2, 1), (4, 1)]),
         multiplier in select(&["tree", "inferred"]),
         butterfly in select(&["shoup", "barrett"]),
+        clocks in select(&["gated", "ungated"]),
     ) -> Spec {
         spec(json!({
             "q_bits": q_bits, "ii": ii, "pipeline": pipeline,
-            "multiplier": multiplier, "butterfly": butterfly,
+            "multiplier": multiplier, "butterfly": butterfly, "clocks": clocks,
         }))
     }
 }

@@ -1,6 +1,6 @@
 //! The check that lets the word-level view stand in for the multiplier trees.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use cheetah_hdl::{Folder, Kernel};
 use itertools::{Itertools, iproduct};
@@ -23,7 +23,9 @@ pub fn verify_trees(folder: &Folder, options: &Options) -> Result<()> {
         sources::read(folder)?.into_iter().filter(|(name, _)| is_tree(name)).collect();
     let mut unchecked: Vec<&String> = own.keys().filter(|name| is_product(name)).collect();
     // Butterflies that take turns are not folded, so a design may also have the trees of `ii` 1.
-    for (ii, kernel) in iproduct!([folder.design.parameters().ii, 1], small_kernels()) {
+    let intervals = [folder.design.parameters().ii, 1];
+    // Compose has the reducer of short sums with two digits, and that of long ones with five.
+    for (ii, digits, kernel) in iproduct!(intervals, [2, 5], small_kernels()) {
         if unchecked.is_empty() {
             break;
         }
@@ -31,7 +33,7 @@ pub fn verify_trees(folder: &Folder, options: &Options) -> Result<()> {
             spec.kernel = Some(kernel);
             spec.ii = Some(ii);
             spec.unroll = Some(1);
-            spec.digits = Some(2);
+            spec.digits = Some(digits);
             spec.stream_words = None;
             spec.out_words = None;
             spec.banks = None;
@@ -41,11 +43,15 @@ pub fn verify_trees(folder: &Folder, options: &Options) -> Result<()> {
         let before = unchecked.len();
         unchecked.retain(|&name| files.iter().all(|(file, _)| file != name));
         if unchecked.len() < before {
-            let source = |(name, text): (String, String)| {
-                let text = own.get(&name).cloned().unwrap_or(text.into_bytes());
-                (name, text)
-            };
-            let sources = files.into_iter().map(source).collect();
+            // The folder's trees may use adders that today's do not.
+            let mut sources: BTreeMap<_, _> =
+                files.into_iter().map(|(name, text)| (name, text.into_bytes())).collect();
+            for (name, text) in &own {
+                if !is_product(name) || sources.contains_key(name) {
+                    sources.insert(name.clone(), text.clone());
+                }
+            }
+            let sources = sources.into_iter().collect();
             let options = Options { waves: None, optimize: false, ..options.clone() };
             Simulation::of(design, rtl.top(), sources, options)?.verify()?;
         }

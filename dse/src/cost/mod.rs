@@ -49,9 +49,11 @@ pub struct UnitCost {
     pub logic_mm2: f64,
     pub sram_mm2: f64,
     pub leakage_w: f64,
-    /// The clock: spent whether the unit works or not.
+    /// The clocks that never stop: spent whether the unit works or not.
     pub idle_pj: f64,
-    /// What work adds to that in the logic.
+    /// What being awake adds to that: the gated clocks, and folded cells that cycle with no work.
+    pub awake_pj: f64,
+    /// What work adds to those in the logic.
     pub logic_pj: f64,
     /// For each bit that is read or written: the mean over the unit's memories, by their width.
     pub sram_pj_per_bit: f64,
@@ -120,6 +122,7 @@ impl Costs {
                 Activity::Interval => moves_per_cycle,
                 Activity::Cycle => 1.0,
             };
+            let clock_pj = if line.gated { &mut unit.awake_pj } else { &mut unit.idle_pj };
             let (cell, count, rate) = match line.part {
                 Part::Cell(cell) => (cell, count, cell.arithmetic.ii as f64 * rate),
                 Part::Glue(glue) => (Cell::probe(glue), count / glue.probe_bits() as f64, rate),
@@ -128,7 +131,7 @@ impl Costs {
                     let tiling = sram.tile(memory.into());
                     unit.sram_mm2 += count * tiling.area_um2 * 1e-6 * node.area;
                     unit.leakage_w += count * tiling.leakage_uw * 1e-6 * node.power;
-                    unit.idle_pj += count * tiling.idle_pj * node.power;
+                    *clock_pj += count * tiling.idle_pj * node.power;
                     unit.sram_pj_per_bit += count * tiling.access_pj * node.power;
                     *port_bits.entry(line.unit).or_default() += count * memory.width as f64;
                     priced.period_ns = priced.period_ns.max(tiling.access_ns + sram.setup_ns);
@@ -138,8 +141,12 @@ impl Costs {
             let (price, interpolated) = self.cell(cell)?;
             unit.logic_mm2 += count * price.area_um2 * 1e-6 * node.area;
             unit.leakage_w += count * price.leakage_uw * 1e-6 * node.power;
-            unit.idle_pj += count * price.idle_pj * node.power;
-            unit.logic_pj += count * rate * (price.busy_pj - price.idle_pj) * node.power;
+            *clock_pj += count * price.idle_pj * node.power;
+            // Between two sums a reducer keeps its operand, and if it is folded it goes on with it.
+            // Any other cell that is awake with no work has zeros.
+            let keeps_cycling = line.unit == Unit::Reduce && cell.arithmetic.ii > 1;
+            let work_pj = if keeps_cycling { &mut unit.awake_pj } else { &mut unit.logic_pj };
+            *work_pj += count * rate * (price.busy_pj - price.idle_pj) * node.power;
             priced.period_ns = priced.period_ns.max(price.period_ns);
             priced.interpolated |= interpolated;
         }
@@ -218,7 +225,9 @@ impl Priced {
     pub fn energy_j(&self, run: &Run, clock_mhz: f64) -> impl Iterator<Item = (Unit, f64)> {
         let cycles = run.cycles as f64;
         self.units.iter().map(move |(&unit, cost)| {
-            let logic_pj = cycles * cost.idle_pj + run.busy_cycles(unit) * cost.logic_pj;
+            let logic_pj = cycles * cost.idle_pj
+                + run.awake_cycles(unit) * cost.awake_pj
+                + run.busy_cycles(unit) * cost.logic_pj;
             let sram_pj = run.memory_bits(unit) * cost.sram_pj_per_bit;
             (unit, (logic_pj + sram_pj) * 1e-12 + cost.leakage_w * cycles / (clock_mhz * 1e6))
         })

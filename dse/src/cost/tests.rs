@@ -157,6 +157,31 @@ fn a_butterfly_that_takes_turns_works_in_every_cycle() {
 }
 
 #[test]
+fn gated_clocks_leave_an_idle_unit_a_small_part_of_its_busy_energy() {
+    let costs = costs();
+    let arithmetic = [
+        Unit::Multiply,
+        Unit::Reduce,
+        Unit::Intt,
+        Unit::Decompose,
+        Unit::Ntt,
+        Unit::Compose,
+        Unit::Add,
+    ];
+    for (ii, unit) in itertools::iproduct!([1, 2, 4], arithmetic) {
+        let [gated, ungated] = ["gated", "ungated"].map(|clocks| {
+            let design = design(serde_json::json!({"ii": ii, "macs": 2, "clocks": clocks}));
+            costs.price(&design, costs.technology.node(45).unwrap()).unwrap().units[&unit]
+        });
+        let busy_pj = |cost: UnitCost| cost.idle_pj + cost.awake_pj + cost.logic_pj;
+        assert!(gated.idle_pj < 0.1 * busy_pj(gated), "{unit:?} at II {ii}");
+        assert!(gated.idle_pj < ungated.idle_pj, "{unit:?} at II {ii}");
+        // A gate saves nothing while it is open.
+        assert!(busy_pj(gated) > 0.999 * busy_pj(ungated), "{unit:?} at II {ii}");
+    }
+}
+
+#[test]
 fn every_kernel_has_a_price_that_scales_by_the_papers_factors() {
     let costs = costs();
     for (&kernel, ii) in itertools::iproduct!(Kernel::ALL, [1, 2, 4]) {

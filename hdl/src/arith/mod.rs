@@ -17,6 +17,9 @@ use crate::netlist::{Builder, Sig, index_bits};
 /// Bits that a sum of products may grow by before it is reduced.
 pub const SUM_BITS: usize = 10;
 
+/// The same for a sum of up to four products, which has a smaller reducer.
+pub const SHORT_SUM_BITS: usize = 2;
+
 /// Bits of a shift amount or a digit width.
 pub(crate) const SHIFT_BITS: usize = 6;
 

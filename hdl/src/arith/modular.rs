@@ -1,7 +1,7 @@
 //! Sums, differences and Barrett reduction mod q.
 
 use super::product::{Product, Role, addend_lead};
-use super::{Arithmetic, SHIFT_BITS};
+use super::{Arithmetic, SHIFT_BITS, SUM_BITS};
 use crate::netlist::{Builder, Module, Sig, Timed};
 
 /// `value` mod q, for a value below 2q.
@@ -41,7 +41,7 @@ pub(super) fn remainder<'m>(
     let minus_q = m.wire("minus_q", m.join([m.ones(1), !q.above(1), m.ones(1)]));
     let role = Role::Remainder;
     let product = Product { arith, role, a_bits: wide, b_bits: wide, result: 0..wide }.module();
-    let inputs = [("a", minus_q), ("b", quotient), ("c", low)];
+    let inputs = [("a", quotient), ("b", minus_q), ("c", low)];
     let rest = m.instance("remainder", &product, &inputs)["p"];
     let reduced = m.stage("reduced", correct(m, "remainder", rest, q));
     Timed { value: reduced, latency: product.latency + 1 }
@@ -57,11 +57,13 @@ pub(crate) fn multiply(arith: Arithmetic) -> Module {
     m.finish(&arith.name("multiply"), product.latency, "r = a * b, not reduced.")
 }
 
-/// The port for Barrett's constant, in a reducer of sums that grow by `growth` bits.
+/// Barrett's constant, in a reducer of sums that grow by `growth` bits. That of a shorter sum is
+/// the top bits of that of the longest.
 fn mu(m: &Builder, arith: Arithmetic, growth: usize) -> Sig<'_> {
-    let name = if growth == 0 { "mu_i" } else { "wide_mu_i" };
-    let bits = arith.q_bits + growth + 3;
+    let (name, port_growth) = if growth == 0 { ("mu_i", 0) } else { ("wide_mu_i", SUM_BITS) };
+    let bits = arith.q_bits + port_growth + 3;
     m.input(name, bits, &format!("floor(2^(bits(q) + {}) / q)", bits - 1))
+        .above(port_growth - growth)
 }
 
 /// The port that tells how wide q is.
@@ -87,16 +89,20 @@ pub(crate) fn reduce(arith: Arithmetic, growth: usize) -> Module {
     let product = Product {
         arith,
         role: Role::Quotient,
-        a_bits: mu.width(),
-        b_bits: head.width(),
+        a_bits: head.width(),
+        b_bits: mu.width(),
         result: point..point + w + 1,
     };
     let product = product.module();
-    let quotient = m.instance("quotient", &product, &[("a", mu), ("b", head)])["p"];
+    let quotient = m.instance("quotient", &product, &[("a", head), ("b", mu)])["p"];
     let low = m.delay("low", x.fit(w + 1), 1 + product.latency - addend_lead(arith));
     let remainder = remainder(m, arith, low, quotient);
     m.output("r_o", remainder.value, "");
-    let name = arith.name(if growth == 0 { "barrett" } else { "wide_barrett" });
+    let name = arith.name(match growth {
+        0 => "barrett",
+        SUM_BITS => "wide_barrett",
+        _ => "short_barrett",
+    });
     let summary = "r = x mod q, by Barrett's method, for any odd q that fits.";
     m.finish(&name, 1 + product.latency + remainder.latency, summary)
 }

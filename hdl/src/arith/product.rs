@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::tree::{self, Row};
+use super::tree::Heap;
 use super::{Arithmetic, Multiplier};
 use crate::netlist::{Builder, Module, Sig, cached, index_bits};
 
@@ -21,6 +21,9 @@ pub(super) enum Role {
 }
 
 /// Bits `result` of a·b, or of a·b + c.
+///
+/// A tree cuts b into digits, so give it a constant factor as b. The rows of its zero digits then
+/// rest, and the largest prime of a width has few others.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(super) struct Product {
     pub arith: Arithmetic,
@@ -87,8 +90,7 @@ impl Product {
 
     /// Holds the sum of the phases so far, most significant first.
     fn accumulator<'m>(&self, m: &'m Builder, width: usize) -> Sig<'m> {
-        // The cost table holds a hash of this name.
-        m.state("partial", if self.arith.ii > 1 { width } else { 0 })
+        m.state("accumulator", if self.arith.ii > 1 { width } else { 0 })
     }
 
     /// The end of an interval loads `first`, and every other phase `next`.
@@ -147,33 +149,37 @@ impl Product {
         let waiting = if has_addend { fold.step * (arith.ii - 1) } else { 0 };
         let vacant = if has_addend { 0 } else { fold.step };
         let accumulator = self.accumulator(m, columns.len() + waiting - vacant);
-        let mut rows = booth_rows(m, arith, a, b, fold, &columns);
-        let so_far = if arith.ii > 1 { accumulator.above(waiting) } else { c };
-        rows.push(Row::new(&columns, &[(columns.start + vacant, so_far)]));
-        rows.retain(|row| !row.is_empty());
-        // With three stages the first ends after two levels, where under half of the rows are left.
-        let staged = |name: &str, rows: &[Row<'m>]| -> Vec<Row<'m>> {
-            rows.iter().enumerate().map(|(i, row)| row.staged(m, &format!("{name}{i}"))).collect()
-        };
-        let mut level = 0;
-        while rows.len() > 2 || level < 2 {
-            level += 1;
-            rows = tree::level(m, level, &rows);
-            if level == 2 && arith.pipeline == 3 {
-                rows = staged("middle", &rows);
-            }
+        let mut heap = booth_rows(m, arith, a, b, fold, &columns);
+        heap.add(columns.start + vacant, if arith.ii > 1 { accumulator.above(waiting) } else { c });
+        m.note("The adders of each column take its earliest bits first.");
+        if arith.pipeline == 3 {
+            heap.thin();
+            heap.stage("middle");
+        }
+        heap.compress();
+        if arith.pipeline > 1 {
+            heap.stage("saved");
         }
         m.note("The carries propagate once.");
-        if arith.pipeline > 1 {
-            rows = staged("saved", &rows);
-        }
-        let sum = rows.iter().fold(m.zeros(columns.len()), |sum, row| sum + row.value(m));
-        let sum = m.wire("sum", sum);
+        let sum = m.wire("sum", heap.row(0) + heap.row(1));
         let next = m.join([accumulator.fit(waiting), sum]).raised(fold.step - vacant);
         self.accumulate(accumulator, c, next);
         m.delay("p", sum.above(self.result.start - columns.start), self.latency().min(1))
     }
 }
+
+/// Works out one fact about a Booth digit from its three bits, the lowest first.
+type Encoder = for<'m> fn([Sig<'m>; 3]) -> Sig<'m>;
+
+/// Whether a digit is ±1, whether it is ±2, and whether it is below zero.
+///
+/// The high bit alone would do as the sign. But its heavy load would delay the encoders that read
+/// it, and every row would glitch.
+const SELECTS: [(&str, Encoder); 3] = [
+    ("one", |[low, middle, _]| low ^ middle),
+    ("two", |[low, middle, high]| (high ^ middle) & !(low ^ middle)),
+    ("negative", |[low, middle, high]| high & !(middle & low)),
+];
 
 /// The rows of one phase, modulo 2^`columns.end`.
 fn booth_rows<'m>(
@@ -183,23 +189,23 @@ fn booth_rows<'m>(
     b: Sig<'m>,
     Fold { rows: count, pitch, step }: Fold,
     columns: &Range<usize>,
-) -> Vec<Row<'m>> {
+) -> Heap<'m> {
     m.note(
         "Row i is a times a digit of b in -2..2. A negative row is inverted, and its missing 1 \
-         joins the next row. An inverted sign under a run of ones stands for the sign extension.",
+         joins the tree. An inverted sign under a run of ones stands for the sign extension.",
     );
     let bits = b.raised(1).fit(2 * count * arith.ii + 1);
     let width = a.width() + 1;
-    let mut rows = Vec::new();
-    // The column of the row before, and the 1 that it lacks if it is negative.
-    let mut owed = (0, m.zeros(0));
+    let mut heap = Heap::new(m, columns);
     for i in 0..count {
         let at = i * pitch;
-        let choices = m.join((0..arith.ii).rev().map(|j| bits.above(at + step * j).fit(3)));
-        let digit = m.select(&format!("digit{i}"), arith.phase(m), choices);
-        let [low, middle, negative] = [0, 1, 2].map(|bit| digit.bit(bit));
-        let one = m.wire(&format!("one{i}"), low ^ middle);
-        let two = m.wire(&format!("two{i}"), (negative ^ middle) & !one);
+        // Each phase has its own encoder, so that the phase reaches the row with no glitch.
+        let digits = (0..arith.ii).rev().map(|j| bits.above(at + step * j).fit(3));
+        let [one, two, negative] = SELECTS.map(|(name, encode)| {
+            let choices = digits.clone().map(|digit| encode([0, 1, 2].map(|bit| digit.bit(bit))));
+            let choices = m.wire(&format!("{name}{i}"), m.join(choices));
+            m.select(&format!("{name}{i}_now"), arith.phase(m), choices)
+        });
         // The bits of the row that fall in the columns.
         let kept = columns.start.saturating_sub(at).min(width)..width.min(columns.end - at);
         let single = a.fit(width).bits(kept.clone());
@@ -211,11 +217,9 @@ fn booth_rows<'m>(
             0 => m.join([m.wire("sign0", negative.repeat(pitch)), !negative]),
             _ => m.join([!negative, m.ones(ones)]),
         };
-        rows.push(Row::new(columns, &[owed, (at + kept.start, row), (at + width, sign)]));
-        owed = (at, negative);
+        heap.add(at + kept.start, row);
+        heap.add(at + width, sign);
+        heap.add(at, negative);
     }
-    if !owed.1.is_zero() {
-        rows.push(Row::new(columns, &[owed]));
-    }
-    rows
+    heap
 }

@@ -1,36 +1,126 @@
-//! Carry-save compression of rows of bits.
+//! Carry-save compression, column by column.
+//!
+//! Each adder takes the earliest bits that are left in its column. So its inputs arrive together,
+//! and it passes on few glitches.
 
 use std::ops::Range;
 
+use itertools::Itertools;
+
 use crate::netlist::{Builder, Module, Sig, cached};
 
-/// One addend: a bit or nothing in each column.
-#[derive(Clone)]
-pub(super) struct Row<'m>(Vec<Option<Sig<'m>>>);
+/// When the outputs of an adder settle, after its last input.
+struct Delays {
+    sum_ps: usize,
+    carry_ps: usize,
+}
 
-impl<'m> Row<'m> {
-    /// The bits of each `(column, value)` that fall in `columns`.
-    pub fn new(columns: &Range<usize>, fields: &[(usize, Sig<'m>)]) -> Self {
-        let bit = |column: usize| {
-            let field =
-                fields.iter().find(|(at, value)| (*at..at + value.width()).contains(&column));
-            field.map(|(at, value)| value.bit(column - at))
-        };
-        Self(columns.clone().map(bit).collect())
+/// About those of Nangate45's cells in a tree. Only their ratios matter, and only to the wiring.
+const FULL: Delays = Delays { sum_ps: 105, carry_ps: 72 };
+const HALF: Delays = Delays { sum_ps: 50, carry_ps: 40 };
+
+#[derive(Clone, Copy)]
+struct Bit<'m> {
+    value: Sig<'m>,
+    /// Since the bits that entered the tree.
+    ready_ps: usize,
+}
+
+/// Bits that wait to be added.
+pub(super) struct Heap<'m> {
+    m: &'m Builder,
+    /// The weight of the first column.
+    lowest: usize,
+    columns: Vec<Vec<Bit<'m>>>,
+}
+
+impl<'m> Heap<'m> {
+    pub fn new(m: &'m Builder, columns: &Range<usize>) -> Self {
+        Self { m, lowest: columns.start, columns: vec![Vec::new(); columns.len()] }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.0.iter().all(Option::is_none)
+    /// Adds `value` times 2^`at`. Bits outside the columns are dropped.
+    pub fn add(&mut self, at: usize, value: Sig<'m>) {
+        let bits = (at..).zip(value.words(1)).filter(|(_, bit)| !bit.is_zero());
+        for (weight, value) in bits {
+            let index = weight.checked_sub(self.lowest);
+            if let Some(column) = index.and_then(|index| self.columns.get_mut(index)) {
+                column.push(Bit { value, ready_ps: 0 });
+            }
+        }
     }
 
-    pub fn value(&self, m: &'m Builder) -> Sig<'m> {
-        m.join(self.0.iter().map(|bit| bit.unwrap_or_else(|| m.zeros(1))))
+    /// Passes every bit through a register.
+    pub fn stage(&mut self, name: &str) {
+        for (weight, column) in (self.lowest..).zip(&mut self.columns) {
+            let bits = self.m.join(column.iter().map(|bit| bit.value));
+            let held = self.m.stage(&format!("{name}{weight}"), bits);
+            *column = held.words(1).map(|value| Bit { value, ready_ps: 0 }).collect();
+        }
     }
 
-    /// The row one interval later.
-    pub fn staged(&self, m: &'m Builder, name: &str) -> Self {
-        let mut held = m.stage(name, m.join(self.0.iter().flatten().copied())).words(1);
-        Self(self.0.iter().map(|bit| bit.and_then(|_| held.next())).collect())
+    /// Two levels of full adders, which leave under half of the bits of a tall column.
+    pub fn thin(&mut self) {
+        for index in 0..self.columns.len() {
+            self.add_by_threes(index, "top", FULL.sum_ps);
+        }
+    }
+
+    /// Adds until each column has two bits at most.
+    pub fn compress(&mut self) {
+        for index in 0..self.columns.len() {
+            // A full adder removes two bits, so an odd column needs one half adder.
+            let height = self.columns[index].len();
+            if height > 2 && height % 2 == 1 {
+                self.columns[index].sort_by_key(|bit| bit.ready_ps);
+                self.add_earliest(index, "ha", Adders { full: false, width: 1 });
+            }
+            self.add_by_threes(index, "fa", usize::MAX);
+        }
+    }
+
+    /// Bit `place` of each column, or zero where it has none.
+    pub fn row(&self, place: usize) -> Sig<'m> {
+        let bit =
+            |column: &Vec<Bit<'m>>| column.get(place).map_or(self.m.zeros(1), |bit| bit.value);
+        self.m.join(self.columns.iter().map(bit))
+    }
+
+    /// Gives full adders the bits of a column that are ready by `latest_ps`, while three are left.
+    fn add_by_threes(&mut self, index: usize, name: &str, latest_ps: usize) {
+        for round in 1.. {
+            let column = &mut self.columns[index];
+            column.sort_by_key(|bit| bit.ready_ps);
+            let Some(third) = column.get(2) else { break };
+            // Later bits wait for the next round, in which the sums of this one may come first.
+            let until_ps = latest_ps.min(third.ready_ps + FULL.sum_ps);
+            let width = column.iter().filter(|bit| bit.ready_ps <= until_ps).count() / 3;
+            if width == 0 {
+                break;
+            }
+            self.add_earliest(index, &format!("{name}{round}"), Adders { full: true, width });
+        }
+    }
+
+    /// Gives the first bits of a sorted column to `adders`.
+    fn add_earliest(&mut self, index: usize, name: &str, adders: Adders) {
+        let m = self.m;
+        let (ports, delays) =
+            if adders.full { (&["a", "b", "c"][..], FULL) } else { (&["a", "b"][..], HALF) };
+        let taken = self.columns[index].drain(..ports.len() * adders.width).collect_vec();
+        let groups = taken.chunks(ports.len());
+        let operand = |place: usize| m.join(groups.clone().map(|group| group[place].value));
+        let inputs = ports.iter().copied().zip((0..).map(operand)).collect_vec();
+        let name = format!("c{}_{name}", self.lowest + index);
+        let out = m.instance(&name, &cached(&adders, Adders::build), &inputs);
+        for (adder, group) in groups.enumerate() {
+            let start_ps = group[ports.len() - 1].ready_ps;
+            let bit = |port, ps| Bit { value: out[port].bit(adder), ready_ps: start_ps + ps };
+            self.columns[index].push(bit("sum", delays.sum_ps));
+            if let Some(next) = self.columns.get_mut(index + 1) {
+                next.push(bit("carry", delays.carry_ps));
+            }
+        }
     }
 }
 
@@ -59,55 +149,4 @@ impl Adders {
         let summary = format!("{width} independent {kind} adders.");
         m.finish(&format!("{kind}_adders_w{width}"), 0, &summary)
     }
-}
-
-/// The bits of one column that go to an adder.
-struct Addition<'m> {
-    column: usize,
-    bits: Vec<Sig<'m>>,
-}
-
-/// Adds three rows into two. A column of two bits needs an adder only if a carry arrives there.
-fn compress<'m>(m: &'m Builder, name: &str, rows: &[Row<'m>]) -> [Row<'m>; 2] {
-    let width = rows[0].0.len();
-    let mut sums = vec![None; width];
-    let mut carries = vec![None; width + 1];
-    let mut additions = Vec::new();
-    let mut carried = false;
-    for column in 0..width {
-        let bits: Vec<Sig> = rows.iter().filter_map(|row| row.0[column]).collect();
-        carried = bits.len() + usize::from(carried) > 2;
-        if carried {
-            additions.push(Addition { column, bits });
-        } else {
-            sums[column] = bits.first().copied();
-            carries[column] = bits.get(1).copied();
-        }
-    }
-    for (kind, ports) in [("ha", &["a", "b"][..]), ("fa", &["a", "b", "c"][..])] {
-        let group: Vec<_> = additions.iter().filter(|add| add.bits.len() == ports.len()).collect();
-        if group.is_empty() {
-            continue;
-        }
-        let operand = |index: usize| m.join(group.iter().map(|add| add.bits[index]));
-        let inputs: Vec<_> = ports.iter().copied().zip((0..).map(operand)).collect();
-        let adders = cached(&Adders { full: ports.len() == 3, width: group.len() }, Adders::build);
-        let out = m.instance(&format!("{name}_{kind}"), &adders, &inputs);
-        for (index, add) in group.iter().enumerate() {
-            sums[add.column] = Some(out["sum"].bit(index));
-            carries[add.column + 1] = Some(out["carry"].bit(index));
-        }
-    }
-    carries.truncate(width);
-    [Row(sums), Row(carries)]
-}
-
-/// One level of a Wallace tree.
-pub(super) fn level<'m>(m: &'m Builder, number: usize, rows: &[Row<'m>]) -> Vec<Row<'m>> {
-    m.note(&format!("Level {number}: {} rows.", rows.len()));
-    let groups = rows.chunks(3).enumerate().flat_map(|(index, group)| match group.len() {
-        3 => compress(m, &format!("l{number}_{index}"), group).to_vec(),
-        _ => group.to_vec(),
-    });
-    groups.filter(|row| !row.is_empty()).collect()
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::draw::{Draw, Values};
 use super::{mod_mul, probe};
 use crate::arith::butterfly::{self, Twist};
-use crate::arith::{Arithmetic, Reduction, SUM_BITS, digits, modular};
+use crate::arith::{Arithmetic, Reduction, SHORT_SUM_BITS, SUM_BITS, digits, modular};
 use crate::netlist::{Builder, Glue, Module};
 
 /// What a cell computes.
@@ -22,6 +22,8 @@ pub enum CellKind {
     Reduce,
     /// Barrett reduction of a sum of products.
     WideReduce,
+    /// Barrett reduction of a sum of up to four products.
+    ShortReduce,
     /// An adder of such sums.
     WideAdd,
     /// A modular adder.
@@ -46,6 +48,7 @@ impl CellKind {
         Self::Forward(Reduction::Shoup),
         Self::Inverse(Reduction::Shoup),
         Self::WideReduce,
+        Self::ShortReduce,
         Self::Reduce,
         Self::Multiply,
         Self::WideAdd,
@@ -57,7 +60,7 @@ impl CellKind {
     /// Whether it has a multiplier. If not, only the width of q changes it.
     pub(super) fn multiplies(self) -> bool {
         match self {
-            Self::Multiply | Self::Reduce | Self::WideReduce => true,
+            Self::Multiply | Self::Reduce | Self::ShortReduce | Self::WideReduce => true,
             Self::Forward(_) | Self::Inverse(_) => true,
             Self::WideAdd | Self::ModAdd | Self::Centre | Self::Cut | Self::Probe(_) => false,
         }
@@ -72,6 +75,7 @@ impl CellKind {
             Self::Multiply => modular::multiply(arith),
             Self::Reduce => modular::reduce(arith, 0),
             Self::WideReduce => modular::reduce(arith, SUM_BITS),
+            Self::ShortReduce => modular::reduce(arith, SHORT_SUM_BITS),
             Self::WideAdd => wide_add(arith),
             Self::ModAdd => mod_add(arith),
             Self::Forward(reduction) => butterfly::forward(arith, &twist(reduction)),
@@ -100,6 +104,10 @@ impl CellKind {
             Self::Reduce => vec![("x_i", a * b), ("r_o", a * b % q)],
             Self::WideReduce => {
                 let x = draw.sum_of_products();
+                vec![("r_o", &x % q), ("x_i", x)]
+            }
+            Self::ShortReduce => {
+                let x = a * b + a * w + b * w;
                 vec![("r_o", &x % q), ("x_i", x)]
             }
             Self::Forward(_) => draw.butterfly(a + b * w, a + (q - b) * w),

@@ -23,7 +23,8 @@ pub struct Trace {
 
 impl Cell {
     /// `busy` intervals of uniform operands, then `idle` intervals in which the operands rest while
-    /// the clock, `phase_i` and `en_i` go on. The results come from big-integer arithmetic.
+    /// the clock goes on. Once it has drained, a folded cell is stalled, as in a domain that sleeps.
+    /// The results come from big-integer arithmetic.
     pub fn trace(&self, seed: u64, busy: usize, idle: usize) -> Trace {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         let q_bits = self.arithmetic.q_bits;
@@ -51,7 +52,10 @@ impl Cell {
                 let has_result = interval > module.latency;
                 return has_result.then(|| in_operation(port, interval - module.latency));
             }
+            let is_stalled = ii > 1 && interval >= busy + module.latency;
             Some(match port.name.as_str() {
+                "en_i" if is_stalled => BigUint::ZERO,
+                "phase_i" if is_stalled => (ii - 1).into(),
                 "en_i" => u8::from(phase + 1 == ii).into(),
                 "phase_i" => phase.into(),
                 "w_i" | "w_quotient_i" => in_operation(port, interval.saturating_sub(lag)),

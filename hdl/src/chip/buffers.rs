@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::target::{Target, load_row_bits};
+use crate::domain::Sleep;
 use crate::lane::FETCH_INTERVALS;
 use crate::memory::Banks;
 use crate::netlist::{Access, Builder, Module, Sig, cached, index_bits};
@@ -39,6 +40,7 @@ pub(super) struct OperandBuffers {
     /// Words in a row.
     words: usize,
     load_row_bits: usize,
+    sleep: Sleep,
 }
 
 impl OperandBuffers {
@@ -48,13 +50,14 @@ impl OperandBuffers {
             weights: banks(p, Target::Weights, 1),
             words: p.stream_words,
             load_row_bits: load_row_bits(p),
+            sleep: p.sleep(),
         };
         cached(&config, Self::build)
     }
 
     fn build(&self) -> Module {
         let m = &Builder::default();
-        let Self { inputs, weights, words, load_row_bits } = *self;
+        let Self { inputs, weights, words, load_row_bits, sleep } = *self;
         let load_row = m.input("load_row_i", load_row_bits, "");
         let fetch = m.input("fetch_i", 1, "this unit has a term");
         let reading = m.wire("reading", fetch & m.enable());
@@ -80,8 +83,9 @@ impl OperandBuffers {
 
         m.section(Unit::Multiply, "A unit with no term multiplies zeros.");
         let valid = m.stage("valid", fetch);
+        let domain = sleep.input(m, "multiply");
         for (name, value) in [("x0", x0), ("x1", x1), ("weight", weight)] {
-            m.output(&format!("{name}_o"), m.stage(name, value.when(valid)), "");
+            m.output(&format!("{name}_o"), domain.holds(|| m.stage(name, value.when(valid))), "");
         }
         let summary = "The input ciphertexts and the weights of one multiply-accumulate unit.";
         m.finish("cheetah_operand_buffers", FETCH_INTERVALS, summary)
@@ -106,12 +110,13 @@ pub(super) fn terms(macs: usize) -> Arc<Module> {
 pub(super) struct KeyBuffer {
     banks: Banks,
     load_row_bits: usize,
+    sleep: Sleep,
 }
 
 impl KeyBuffer {
     pub fn of(p: &Parameters) -> Arc<Module> {
         let banks = banks(p, Target::Key, Target::Key.banks(p));
-        cached(&Self { banks, load_row_bits: load_row_bits(p) }, Self::build)
+        cached(&Self { banks, load_row_bits: load_row_bits(p), sleep: p.sleep() }, Self::build)
     }
 
     fn build(&self) -> Module {
@@ -132,7 +137,7 @@ impl KeyBuffer {
         let rows = double(m, banks, write, data, m.input("key_half_i", 1, ""), read);
         let by_digit = rows.words(2 * banks.width).zip(digits_on.words(1));
         let key = m.join(by_digit.map(|(rows, on)| rows.when(on)));
-        m.output("key_o", m.stage("key", key), "");
+        m.output("key_o", self.sleep.input(m, "compose").holds(|| m.stage("key", key)), "");
         let summary = "Two Galois keys: the lanes share one while the next is loaded.";
         m.finish("cheetah_key_buffer", FETCH_INTERVALS, summary)
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::arith::Arithmetic;
 use crate::cell::CellKind;
+use crate::domain::Sleep;
 use crate::lane::NOTICE_INTERVALS;
 use crate::memory::Banks;
 use crate::netlist::{Access, Builder, Module, Sig, cached, index_bits};
@@ -54,6 +55,7 @@ pub(super) struct OutputBuffer {
     out_words: usize,
     output_slots: usize,
     output_slot_bits: usize,
+    sleep: Sleep,
 }
 
 impl OutputBuffer {
@@ -65,6 +67,7 @@ impl OutputBuffer {
             out_words: p.out_words,
             output_slots: p.output_slots,
             output_slot_bits: output_slot_bits(p),
+            sleep: p.sleep(),
         };
         cached(&config, Self::build)
     }
@@ -134,8 +137,11 @@ impl OutputBuffer {
         m.output("drained_o", words, "zero unless this PE is drained");
 
         m.section(Unit::Add, "HE_Add.");
-        let so_far = m.stage("so_far", m.select("stored", half, rows).when(!replace));
-        m.assign(total, m.array("add", &add, 2 * self.words, &[("a", sum), ("b", so_far)])["r"]);
+        self.sleep.input(m, "add").holds(|| {
+            let so_far = m.stage("so_far", m.select("stored", half, rows).when(!replace));
+            let inputs = [("a", sum), ("b", so_far)];
+            m.assign(total, m.array("add", &add, 2 * self.words, &inputs)["r"]);
+        });
         m.output("busy_o", noticed.any(), "");
         let summary = "Two output memories: sums accumulate in one while the other is drained.";
         m.finish("cheetah_output_buffer", 0, summary)

@@ -162,9 +162,13 @@ pub(super) fn pe(p: &Parameters) -> Arc<Module> {
 
     m.section(Unit::Add, "The reduction tree.");
     let add = p.cell(CellKind::ModAdd);
-    let [c0, c1] = ["c0", "c1"].map(|c| dot::sum_tree(c, &add, lanes[c], p.lanes));
-    let latency = c0.latency;
-    let notice = m.history("notice", control["result"], latency);
+    let latency = index_bits(p.lanes) * add.latency;
+    // The adders of the output buffer sleep with the tree, and work one interval after it.
+    let notice = m.history("notice", control["result"], latency + add.latency);
+    let domain = p.sleep().domain("add", control["result"] | notice.any());
+    domain.offer();
+    let tree = |c| dot::sum_tree(c, &add, lanes[c], p.lanes);
+    let [c0, c1] = domain.holds(|| ["c0", "c1"].map(tree));
     let result_row = m.delay("result_row", control["result_row"], latency);
     m.section(Unit::Outputs, "The output ciphertexts stay until they are whole.");
     let sum = m.join([c0.value, c1.value]);

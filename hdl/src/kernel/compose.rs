@@ -31,18 +31,20 @@ impl WordMap for Compose {
             let words = (first_word..).step_by(DIGIT_WORDS).take(config.digits).collect_vec();
             items.field(name, &words, arith.q_bits)
         };
-        let dot = Dot { arith, factor: Factor::Key, terms: config.digits }.module();
+        let dot = Dot { arith, factor: Factor::Key, terms: config.digits };
         let add = CellKind::ModAdd.module(arith);
 
         let digits = of_every_digit("digits", 1);
         let [sum0, sum1] = [0, 1].map(|half| {
             let key = of_every_digit(&format!("k{half}"), 2 + half);
-            items.each(&format!("dot{half}"), &dot, &[("a", key), ("b", digits)])["r"]
+            let inputs = [("a", key), ("b", digits)];
+            let sums = items.each(&format!("dot{half}"), &dot.module(), &inputs)["r"];
+            dot.reduce(&format!("reduce{half}"), sums)
         });
-        let c0 = m.delay("c0", items.field("c0", &[0], arith.q_bits), dot.latency);
+        let c0 = m.delay("c0", items.field("c0", &[0], arith.q_bits), dot.latency());
         let c0 = items.each("add", &add, &[("a", sum0), ("b", c0)])["r"];
         let c1 = m.delay("c1", sum1, add.latency);
-        Timed { value: vec![c0, c1], latency: dot.latency + add.latency }
+        Timed { value: vec![c0, c1], latency: dot.latency() + add.latency }
     }
 
     fn multiplies(&self) -> bool {

@@ -6,6 +6,7 @@ use itertools::Itertools;
 
 use super::{Lane, STAGES};
 use crate::cell::CellKind;
+use crate::domain::Domain;
 use crate::memory::Banks;
 use crate::netlist::{Access, Builder, Module, Sig, cached, index_bits};
 use crate::unit::Unit;
@@ -46,7 +47,7 @@ impl Lane {
         let switches = m.input("switches_i", self.words - 1, "");
         let swapped = [0, 1].map(|c| {
             let permuted = swap::permute(&format!("swap{c}"), products[c], switches);
-            m.stage(&format!("swapped{c}"), permuted)
+            self.domain(m, "swap").holds(|| m.stage(&format!("swapped{c}"), permuted))
         });
         let ring = self.ring(m, swapped);
 
@@ -56,7 +57,8 @@ impl Lane {
         m.section(Unit::Decompose, "Decompose rests unless coefficients leave the INTT.");
         let are_valid = m.input("intt_valid_i", 1, "");
         let coefficients = m.wire("coefficients", coefficients.when(are_valid));
-        let digits = decompose::digits(self.arith, coefficients, self.digits).value;
+        let cut = || decompose::digits(self.arith, coefficients, self.digits).value;
+        let digits = self.domain(m, "decompose").holds(cut);
 
         m.section(Unit::Ntt, "One NTT for each digit.");
         let transformed = self.transformers(false, self.digits, m.join(digits));
@@ -69,15 +71,23 @@ impl Lane {
         for (c, bypass) in ring.bypass.into_iter().enumerate() {
             m.note(&format!("SIMDMult and Compose for c{c}."));
             let key = self.by_word(m, key.words(row).skip(c).step_by(2));
-            let inputs = [("a", key), ("b", digits)];
-            let sum = m.array(&format!("key{c}"), &self.key_dot(), self.words, &inputs)["r"];
-            let adder = self.cell(CellKind::ModAdd);
-            let inputs = [("a", sum), ("b", bypass)];
-            let result = m.array(&format!("compose{c}"), &adder, self.words, &inputs)["r"];
+            let result = self.domain(m, "compose").holds(|| {
+                let dot = self.key_dot();
+                let inputs = [("a", key), ("b", digits)];
+                let sum = m.array(&format!("key{c}"), &dot.module(), self.words, &inputs)["r"];
+                let inputs = [("a", dot.reduce(&format!("key{c}_reduce"), sum)), ("b", bypass)];
+                let adder = self.cell(CellKind::ModAdd);
+                m.array(&format!("compose{c}"), &adder, self.words, &inputs)["r"]
+            });
             m.output(&format!("c{c}_o"), result, "a row of the rotated sum");
         }
         let summary = "One lane: sums products, then rotates the sum. A sequencer drives it.";
         m.finish("cheetah_lane_datapath", 0, summary)
+    }
+
+    /// One of the sequencer's domains.
+    fn domain<'m>(&self, m: &'m Builder, name: &'static str) -> Domain<'m> {
+        self.sleep.input(m, name)
     }
 
     /// A row of c0 and of c1, each the sum of the `inputs` times the `weights`.
@@ -86,13 +96,25 @@ impl Lane {
         let by_word = |rows: Sig<'m>| self.by_word(m, rows.words(self.row_width()));
         let weights = m.wire("weights", by_word(weights));
         // With one MAC unit a sum has one term, and needs no flags.
-        let flag_bits = usize::from(self.macs > 1);
+        let dot = self.weight_dot();
+        let flag_bits = usize::from(dot.accumulates());
         let first = m.input("first_term_i", flag_bits, "");
-        let last = m.input("last_term_i", flag_bits, "");
-        [0, 1].map(|c| {
-            let ports =
-                [("a", by_word(inputs[c])), ("b", weights), ("first", first), ("last", last)];
-            m.array(&format!("mult{c}"), &self.weight_dot(), self.words, &ports)["r"]
+        let summed = m.input("summed_i", flag_bits, "");
+        let sums = [0, 1].map(|c| {
+            let ports = [("a", by_word(inputs[c])), ("b", weights), ("first", first)];
+            let sum = || m.array(&format!("mult{c}"), &dot.module(), self.words, &ports)["r"];
+            self.domain(m, "multiply").holds(sum)
+        });
+
+        m.section(Unit::Reduce, "One reduction serves a whole sum.");
+        self.domain(m, "reduce").holds(|| {
+            [0, 1].map(|c| {
+                let mut sum = sums[c];
+                if dot.accumulates() {
+                    sum = m.hold(&format!("total{c}"), m.enable() & summed, sum);
+                }
+                dot.reduce(&format!("reduce{c}"), sum)
+            })
         })
     }
 
@@ -106,15 +128,15 @@ impl Lane {
     /// `count` NTT or INTT datapaths, which the sequencer steers alike.
     fn transformers<'m>(&self, inverse: bool, count: usize, data: Sig<'m>) -> Sig<'m> {
         let m = data.builder();
-        let name = if inverse { "intt" } else { "ntt" };
         let ntt = self.ntt(inverse);
+        let name = ntt.direction();
         let steering = ntt.steering();
         let mut inputs = vec![("data", data)];
         for port in &steering {
             let stem = port.stem();
             inputs.push((stem, m.input(&format!("{name}_{stem}_i"), port.width, "")));
         }
-        m.array(name, &ntt.datapath(), count, &inputs)["data"]
+        self.domain(m, name).holds(|| m.array(name, &ntt.datapath(), count, &inputs)["data"])
     }
 
     /// A buffer that is as wide as a pair of NTT rows.
@@ -182,9 +204,10 @@ impl Lane {
         let bank = m.stage("ring_bank", get_c1.bank);
         let row_c1 = m.select("kept_c1", m.join([bank, stage3]), kept_c1);
         let rows = [row_c0, row_c1];
+        let bypass = |c: usize| m.stage(&format!("bypass{c}"), rows[c].when(adds[c]));
         Ring {
             to_intt: m.select("to_intt", stage1, kept_c1),
-            bypass: [0, 1].map(|c| m.stage(&format!("bypass{c}"), rows[c].when(adds[c]))),
+            bypass: self.domain(m, "compose").holds(|| [0, 1].map(bypass)),
         }
     }
 
@@ -199,7 +222,8 @@ impl Lane {
             let name = format!("digit{digit}_buffer");
             let stored = self.wide_banks().single(&name, write.enable, write, pair, read);
             let row = m.select(&format!("digit{digit}_read"), bank, stored);
-            m.stage(&format!("digit{digit}_row"), row.when(on.bit(digit)))
+            let row = row.when(on.bit(digit));
+            self.domain(m, "compose").holds(|| m.stage(&format!("digit{digit}_row"), row))
         };
         transformed.words(transformed.width() / self.digits).enumerate().map(buffer).collect()
     }

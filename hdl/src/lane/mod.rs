@@ -9,6 +9,7 @@
 //! 3. The digits leave the NTTs, are multiplied by the key, and are added to c0.
 //!
 //! The [`sequencer`] holds all control, so any number of [`datapath`]s can follow one in lockstep.
+//! It also wakes each part of them for its work, through a [domain](crate::domain).
 
 mod datapath;
 mod sequencer;
@@ -17,6 +18,7 @@ use std::sync::Arc;
 
 use crate::arith::{Arithmetic, Reduction};
 use crate::cell::CellKind;
+use crate::domain::Sleep;
 use crate::dot::{Dot, Factor};
 use crate::netlist::{Module, index_bits};
 use crate::ntt::{Ntt, NttTiming};
@@ -45,6 +47,7 @@ pub(crate) struct Lane {
     words: usize,
     digits: usize,
     macs: usize,
+    sleep: Sleep,
 }
 
 /// The latencies of a lane, in intervals.
@@ -54,6 +57,8 @@ pub(crate) struct LaneTiming {
     pub ntt: NttTiming,
     /// From the count of a row's last term to the write of that row in the ring.
     pub multiply: usize,
+    /// For which one sum keeps the reducers of HE_Mult awake.
+    pub reducing: usize,
     /// The INTT starts this much later than the NTTs, so that its digits meet their exchange.
     pub intt_delay: usize,
     /// From the read of a row of digits to the notice of its result.
@@ -71,24 +76,34 @@ impl Lane {
             words: p.stream_words,
             digits: p.digits,
             macs: p.macs,
+            sleep: p.sleep(),
         }
     }
 
     pub fn ntt(&self, inverse: bool) -> Ntt {
-        let Self { arith, reduction, n, unroll, .. } = *self;
-        Ntt { arith, reduction, inverse, n, unroll, banks: self.ntt_banks, bank_words: self.words }
+        let Self { arith, reduction, n, unroll, sleep, .. } = *self;
+        Ntt {
+            arith,
+            reduction,
+            inverse,
+            n,
+            unroll,
+            banks: self.ntt_banks,
+            bank_words: self.words,
+            sleep,
+        }
     }
 
     fn cell(&self, kind: CellKind) -> Arc<Module> {
         kind.module(self.arith)
     }
 
-    fn weight_dot(&self) -> Arc<Module> {
-        Dot { arith: self.arith, factor: Factor::Weight, terms: self.macs }.module()
+    fn weight_dot(&self) -> Dot {
+        Dot { arith: self.arith, factor: Factor::Weight, terms: self.macs }
     }
 
-    fn key_dot(&self) -> Arc<Module> {
-        Dot { arith: self.arith, factor: Factor::Key, terms: self.digits }.module()
+    fn key_dot(&self) -> Dot {
+        Dot { arith: self.arith, factor: Factor::Key, terms: self.digits }
     }
 
     /// Bits that number the rows of a polynomial.
@@ -119,9 +134,10 @@ impl Lane {
         LaneTiming {
             intt,
             ntt,
-            multiply: 1 + FETCH_INTERVALS + self.weight_dot().latency + 1,
+            multiply: 1 + FETCH_INTERVALS + self.weight_dot().latency() + 1,
+            reducing: 1 + self.weight_dot().reducer().latency,
             intt_delay: ntt.exchange_at - intt.exchange_at - decompose,
-            compose: FETCH_INTERVALS + self.key_dot().latency + add - NOTICE_INTERVALS,
+            compose: FETCH_INTERVALS + self.key_dot().latency() + add - NOTICE_INTERVALS,
         }
     }
 }

@@ -1,11 +1,13 @@
 //! The control of a step, shared by the lanes of a PE.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::{FETCH_INTERVALS, Lane, NOTICE_INTERVALS, STAGES};
 use crate::arith::SUM_BITS;
 use crate::command::{COMMAND_BITS, Field};
 use crate::decompose::Places;
+use crate::domain::Domain;
 use crate::netlist::{Builder, Module, Sig, bits_for, cached, index_bits};
 use crate::ntt;
 use crate::swap::{self, Route};
@@ -124,11 +126,18 @@ impl Lane {
         let latency = self.timing().multiply;
         let route = Route { n: self.n, words: self.words, stalls: true }.module();
         let closed = m.history("closed", closes, latency);
+        let summed = 1 + FETCH_INTERVALS + self.weight_dot().module().latency;
         if self.macs > 1 {
             let opens = !running | term.is(0);
             m.output("first_term_o", m.delay("opens", opens, 1 + FETCH_INTERVALS), "");
-            m.output("last_term_o", closed.ago(1 + FETCH_INTERVALS), "");
+            m.output("summed_o", closed.ago(summed), "the sums are whole");
         }
+        m.note("A row passes the multipliers, the reducers and Swap. Each wakes for it in turn.");
+        let closed_within = |ages: Range<usize>| m.join(ages.map(|age| closed.ago(age))).any();
+        let swaps = latency - 2;
+        self.sleep.domain("multiply", running | closed_within(1..summed - 1)).export();
+        self.sleep.domain("reduce", closed_within(swaps - self.timing().reducing..swaps)).export();
+        self.sleep.domain("swap", closed.ago(swaps)).export();
         let inverse = Field::GALOIS_INVERSE.of(round).fit(swap::galois_bits(self.n));
         let inverse = m.hold("galois_inverse", start, inverse);
         let summed_row = m.delay("summed_row", row, latency - 1 - route.latency);
@@ -168,6 +177,7 @@ impl Lane {
             for port in ntt.steering() {
                 m.output(&format!("{name}_{}", port.name), control[port.stem()], "");
             }
+            Domain::of(&control, ntt.direction()).export();
             control
         };
         let Rotates { stage1, stage2, stage3 } = rotates;
@@ -183,6 +193,7 @@ impl Lane {
             m.output(&format!("{name}_pair_o"), pair, "");
         }
         m.output("intt_valid_o", intt["valid"], "");
+        self.sleep.domain("decompose", intt["gives"] | intt["valid"]).export();
         Transforms {
             busy: waiting.any() | intt["busy"] | ntt["busy"],
             digits_out: ntt["valid"] & ntt["last"],
@@ -213,6 +224,8 @@ impl Lane {
         m.output("result_o", composed.ago(latency), &meaning);
         m.output("result_row_o", result_row, "");
         m.output("result_last_o", result_row.is(final_row), "");
-        running | composed.any()
+        let busy = m.wire("compose_busy", running | composed.any());
+        self.sleep.domain("compose", busy).export();
+        busy
     }
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use super::module::{Module, Port};
-use super::parts::{Activity, Counted, Glue, Parts};
+use super::parts::{Activity, Counted, Glue, Parts, Service};
 use super::signal::{Piece, Sig};
 use super::text;
 use crate::unit::Unit;
@@ -38,8 +38,8 @@ pub(crate) struct Builder {
     body: RefCell<String>,
     children: RefCell<Vec<Arc<Module>>>,
     parts: RefCell<Parts>,
-    unit: Cell<Option<Unit>>,
-    activity: Cell<Activity>,
+    /// That of the hardware that is being added.
+    service: Cell<Service>,
 }
 
 /// The text, and the nets that it names.
@@ -128,32 +128,34 @@ impl Builder {
 /// The count of parts.
 impl Builder {
     pub(super) fn charge(&self, glue: Glue, bits: usize) {
-        let key = (self.unit.get(), Counted::Glue(glue), self.activity.get());
+        let key = (Counted::Glue(glue), self.service.get());
         *self.parts.borrow_mut().entry(key).or_default() += bits as u64;
     }
 
     /// Takes in `count` copies of `child`. What its parts leave open, they take from here.
     pub(super) fn adopt(&self, child: &Arc<Module>, count: usize) {
         let mut parts = self.parts.borrow_mut();
-        for ((unit, part, activity), each) in &child.parts {
-            let unit = unit.or(self.unit.get());
-            let activity = match activity {
-                Activity::Interval => self.activity.get(),
-                Activity::Settings | Activity::Cycle => *activity,
+        let here = self.service.get();
+        for ((part, own), each) in &child.parts {
+            let activity = match own.activity {
+                Activity::Interval => here.activity,
+                Activity::Settings | Activity::Cycle => own.activity,
             };
-            *parts.entry((unit, part.clone(), activity)).or_default() += each * count as u64;
+            let service =
+                Service { unit: own.unit.or(here.unit), activity, gated: own.gated || here.gated };
+            *parts.entry((part.clone(), service)).or_default() += each * count as u64;
         }
         self.children.borrow_mut().push(child.clone());
     }
 
     /// Bills the hardware that follows as switching so often.
     pub(crate) fn switching(&self, activity: Activity) {
-        self.activity.set(activity);
+        self.service.set(Service { activity, ..self.service.get() });
     }
 
     /// Starts a paragraph whose hardware, and all that follows, is billed to `unit`.
     pub(crate) fn section(&self, unit: Unit, comment: &str) {
-        self.unit.set(Some(unit));
+        self.service.set(Service { unit: Some(unit), ..self.service.get() });
         self.note(comment);
     }
 }
@@ -205,6 +207,34 @@ impl Builder {
     pub(crate) fn offer(&self, port: &str, value: Sig) {
         let shared = Shared { id: value.id, width: value.width, awaits_taker: false };
         self.shared.borrow_mut().insert(port.into(), shared);
+    }
+
+    /// Runs `build` with other signals offered under these names. If one of them is the clock, what
+    /// it builds is billed as gated.
+    pub(crate) fn replacing<'m, T>(
+        &'m self,
+        signals: impl IntoIterator<Item = (String, Sig<'m>)>,
+        build: impl FnOnce() -> T,
+    ) -> T {
+        let was_gated = self.service.get().gated;
+        let set_gated = |gated| self.service.set(Service { gated, ..self.service.get() });
+        let mut replaced = Vec::new();
+        for (port, signal) in signals {
+            if port == "clk_i" {
+                set_gated(true);
+            }
+            let usual = self.shared.borrow_mut().remove(&port);
+            self.offer(&port, signal);
+            replaced.push((port, usual));
+        }
+        let built = build();
+        set_gated(was_gated);
+        let mut shared = self.shared.borrow_mut();
+        for (port, usual) in replaced {
+            shared.remove(&port);
+            shared.extend(usual.map(|usual| (port, usual)));
+        }
+        built
     }
 
     pub(crate) fn clock(&self) -> Sig<'_> {

@@ -5,6 +5,7 @@
 
 mod builder;
 mod cache;
+mod clock_gate;
 mod instance;
 mod module;
 mod operators;

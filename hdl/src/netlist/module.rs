@@ -5,7 +5,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 use serde::Serialize;
 
-use super::parts::{Activity, Counted, Label, Parts};
+use super::parts::{Counted, Label, Parts, Service};
 
 /// A port of a module.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
@@ -46,7 +46,7 @@ pub(crate) struct Module {
 impl Module {
     /// Counts this module as one thing, in place of what it contains.
     pub fn priced_as(mut self, label: Label) -> Self {
-        self.parts = Parts::from([((None, Counted::Whole(label), Activity::Interval), 1)]);
+        self.parts = Parts::from([((Counted::Whole(label), Service::default()), 1)]);
         self
     }
 

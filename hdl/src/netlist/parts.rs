@@ -100,5 +100,15 @@ pub(crate) enum Counted {
     Whole(Label),
 }
 
-/// Counts by the unit that the parts serve. Parts with no unit take that of the enclosing module.
-pub(crate) type Parts = BTreeMap<(Option<Unit>, Counted, Activity), u64>;
+/// Where and how some parts serve.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Service {
+    /// Parts with no unit take that of the enclosing module.
+    pub unit: Option<Unit>,
+    pub activity: Activity,
+    /// Their clock stops while the unit sleeps.
+    pub gated: bool,
+}
+
+/// How many there are of each part.
+pub(crate) type Parts = BTreeMap<(Counted, Service), u64>;

@@ -116,6 +116,10 @@ impl Ntt {
         let local = m.delay("local", local, exchange_delay + 1);
         let last = m.delay("last", count.is(pairs - 1), exchange_delay + 1);
 
+        m.note("The datapaths sleep between transforms.");
+        let busy = m.wire("busy", running | issued.any());
+        self.sleep.domain(self.direction(), busy).export();
+
         m.note(
             "The twiddle of pair m at level e is number (pairs + m) * unroll / 2^e, plus a place \
              in the pair.",
@@ -128,8 +132,9 @@ impl Ntt {
         let twiddles = m.instance("twiddles", &self.twiddles(), &inputs);
 
         m.output("ready_o", !running, "an exchange may begin");
-        m.output("busy_o", running | issued.any(), "");
+        m.output("busy_o", busy, "");
         m.output("want_o", enters.ago(exchange_delay), "words must enter in the next interval");
+        m.output("gives_o", leaves.ago(exchange_delay), "words leave in the next interval");
         m.output("valid_o", leaves.ago(exchange_delay + 1), "words leave in this interval");
         m.output("last_o", last, "they end the polynomial");
         m.output("read_o", reads.ago(1), "");

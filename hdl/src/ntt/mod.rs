@@ -18,6 +18,7 @@ mod datapath;
 mod twiddles;
 
 use crate::arith::{Arithmetic, Reduction};
+use crate::domain::Sleep;
 use crate::netlist::{Builder, Sig, bits_for, index_bits};
 
 /// Intervals from the start of a pass to the first read of the banks.
@@ -37,6 +38,7 @@ pub(crate) struct Ntt {
     pub banks: usize,
     /// Words in one bank of the twiddle memory.
     pub bank_words: usize,
+    pub sleep: Sleep,
 }
 
 /// The port that gives the degree at run time.
@@ -45,9 +47,13 @@ pub(crate) fn log_n(m: &Builder) -> Sig<'_> {
 }
 
 impl Ntt {
+    /// Its name, and that of the domain that its control makes for its datapaths.
+    pub fn direction(&self) -> &'static str {
+        if self.inverse { "intt" } else { "ntt" }
+    }
+
     fn name(&self, part: &str) -> String {
-        let direction = if self.inverse { "intt" } else { "ntt" };
-        self.arith.name(&format!("{direction}_{part}_n{}_u{}", self.n, self.unroll))
+        self.arith.name(&format!("{}_{part}_n{}_u{}", self.direction(), self.n, self.unroll))
     }
 
     /// Intervals from the read of two rows to the write of their results.

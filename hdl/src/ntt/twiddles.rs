@@ -40,6 +40,7 @@ impl Ntt {
         let read = Access { enable: m.wire("reading", enable), address: index.above(log_unroll) };
         let writing = m.wire("writing", store.any());
 
+        let domain = self.sleep.input(m, self.direction());
         let tables = [("w", w), ("w_quotient", self.reduction.quotient_bits(w))];
         for (table, (name, bits)) in tables.into_iter().enumerate() {
             let port = format!("{name}_o");
@@ -54,7 +55,7 @@ impl Ntt {
             let write = Access { enable: store.word(table, count), address };
             let row = banks.single(&format!("{name}_table"), writing, write, words, read);
             let dealt = deal(m, name, row, base, spread);
-            m.output(&port, self.stage_in_turns(name, dealt, bits), "");
+            m.output(&port, domain.holds(|| self.stage_in_turns(name, dealt, bits)), "");
         }
         let summary = "The twiddle table, in rows of one word for each butterfly.";
         m.finish(&self.name("twiddles"), FETCH_INTERVALS, summary)

@@ -1,6 +1,7 @@
 //! A design flag as data, so that a command line, a sweep or a file can treat all flags alike.
 
 use crate::arith::{Multiplier, Reduction};
+use crate::domain::Clocks;
 use crate::kernel::Kernel;
 
 /// The type of a flag. Each value has a number: its own, or its index among the choices.
@@ -46,7 +47,7 @@ macro_rules! choices {
     };
 }
 
-choices!(Kernel, Multiplier, Reduction);
+choices!(Kernel, Multiplier, Reduction, Clocks);
 
 /// Declares `Spec`, `Parameters`, `Flag` and `FLAGS` from one row for each flag.
 ///

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::arith::{Arithmetic, Multiplier, Reduction, SUM_BITS};
 use crate::cell::CellKind;
+use crate::domain::{Clocks, Sleep};
 use crate::kernel::Kernel;
 use crate::netlist::Module;
 use crate::ntt::Ntt;
@@ -72,6 +73,10 @@ parameters! {
     /// How butterflies reduce their products.
     butterfly: Reduction, "BUTTERFLY",
         "How butterflies reduce their products [default: shoup]";
+    /// Whether idle units stop their clocks.
+    clocks: Clocks, "CLOCKS",
+        "Whether idle units stop their clocks [default: gated, or ungated with inferred multipliers]",
+        before = Clocks::Ungated;
 }
 
 /// The largest degree that any design takes.
@@ -107,6 +112,12 @@ impl Spec {
         let input_slots = check("input_slots", self.input_slots.unwrap_or(4), Any, 1..=1024, "")?;
         let output_slots = self.output_slots.unwrap_or(2);
         let output_slots = check("output_slots", output_slots, Any, 1..=1024, "")?;
+        let multiplier = self.multiplier.unwrap_or(Multiplier::Tree);
+        // Inferred multipliers are for FPGAs, whose clocks should not pass through logic.
+        let usual_clocks = match multiplier {
+            Multiplier::Tree => Clocks::Gated,
+            Multiplier::Inferred => Clocks::Ungated,
+        };
         Ok(Parameters {
             kernel,
             n,
@@ -124,8 +135,9 @@ impl Spec {
             output_slots,
             banks,
             pipeline,
-            multiplier: self.multiplier.unwrap_or(Multiplier::Tree),
+            multiplier,
             butterfly: self.butterfly.unwrap_or(Reduction::Shoup),
+            clocks: self.clocks.unwrap_or(usual_clocks),
         })
     }
 
@@ -203,6 +215,10 @@ impl Parameters {
         }
     }
 
+    pub(crate) fn sleep(&self) -> Sleep {
+        Sleep { ii: self.ii, clocks: self.clocks }
+    }
+
     pub(crate) fn cell(&self, kind: CellKind) -> Arc<Module> {
         kind.module(self.arithmetic())
     }
@@ -216,6 +232,7 @@ impl Parameters {
             unroll: self.unroll,
             banks: self.banks,
             bank_words: self.stream_words,
+            sleep: self.sleep(),
         }
     }
 }

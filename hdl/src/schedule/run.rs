@@ -62,6 +62,8 @@ pub struct Run {
     pub rotations: u64,
     pub(super) bound: [u64; BOUNDS],
     pub(super) busy: [f64; Unit::ALL.len()],
+    /// Cycles in which a unit is awake, where those are more than its busy ones.
+    pub(super) awake: [f64; Unit::ALL.len()],
     pub(super) bits: [f64; Unit::ALL.len()],
 }
 
@@ -84,6 +86,12 @@ impl Run {
     /// Cycles for which the logic of `unit` works, as a mean over its copies.
     pub fn busy_cycles(&self, unit: Unit) -> f64 {
         self.busy[unit as usize]
+    }
+
+    /// Cycles for which `unit` does not sleep, as a mean over its copies.
+    #[doc(hidden)]
+    pub fn awake_cycles(&self, unit: Unit) -> f64 {
+        self.awake[unit as usize].max(self.busy_cycles(unit))
     }
 
     /// Bits that are read from and written to the memories of `unit`, over all its copies.

@@ -41,7 +41,7 @@ pub(super) struct Timing {
     pub p: Parameters,
     /// The degree that the hardware runs at.
     pub n: usize,
-    lane: LaneTiming,
+    pub lane: LaneTiming,
     /// Intervals from the notice of a lane's result to its write in the output memory.
     accumulate: usize,
     /// [`Target::stripe`] of the targets that differ by PE, which is slow to work out.

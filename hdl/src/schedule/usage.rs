@@ -27,7 +27,9 @@ pub(super) struct Usage {
     terms: u64,
     /// Rounds, counted once for each PE that takes part.
     rounds: u64,
-    /// Those of them that rotate.
+    /// The intervals that those spend on each row of their products.
+    depth: u64,
+    /// The rounds that rotate.
     rotating: u64,
     /// The digits of those.
     digits: u64,
@@ -55,6 +57,7 @@ impl Usage {
         let rotating = if work.digits > 0 { work.pes } else { 0 };
         self.terms += (work.pes * ((work.lanes - 1) * work.terms + work.tail)) as u64;
         self.rounds += work.pes as u64;
+        self.depth += (work.pes * work.depth) as u64;
         self.rotating += rotating as u64;
         self.digits += (work.pes * work.digits) as u64;
         if round.first_digit == 0 {
@@ -80,6 +83,7 @@ impl Usage {
             written: self.written,
             terms: grow(before.terms, self.terms)?,
             rounds: grow(before.rounds, self.rounds)?,
+            depth: grow(before.depth, self.depth)?,
             rotating: grow(before.rotating, self.rotating)?,
             digits: grow(before.digits, self.digits)?,
             rotations: grow(before.rotations, self.rotations)?,
@@ -164,5 +168,18 @@ impl Usage {
         let mask_bits = PAIR as f64 * loaded(Target::Outputs);
         let output_bits = (WRITE_AND_READ * rounds + drained) * pair + mask_bits;
         run.add(Unit::Outputs, (rounds + drained) * stream + masking, output_bits);
+
+        // A MAC unit with no term is awake with the others, and so is Compose with no rotation.
+        let depth = self.depth as f64;
+        let reducing = depth.min(rounds * timing.lane.reducing as f64);
+        let awake = [
+            (Unit::Multiply, depth),
+            (Unit::Reduce, reducing),
+            (Unit::Compose, rounds),
+            (Unit::Keys, rounds),
+        ];
+        for (unit, polynomials) in awake {
+            run.awake[unit as usize] += polynomials * stream;
+        }
     }
 }

@@ -3,6 +3,7 @@
 use itertools::iproduct;
 
 use crate::axi::{Inlet, Outlet, Pace};
+use crate::domain::Clocks;
 use crate::kernel::{Config, Items, WordMap};
 use crate::netlist::{Builder, Module, Timed};
 use crate::parameters::Parameters;
@@ -16,7 +17,11 @@ pub(super) fn kernel(p: &Parameters, name: &str, map: &dyn WordMap) -> Module {
         Inlet::new(m, "axis", p.unroll * item.words, &format!("each item: {}", item.meaning));
     let pace = Pace::new(m, p.arithmetic());
     let items = Items { data: inlet.data, count: p.unroll };
-    let Timed { value: results, latency } = map.circuit(&config, &items);
+    // Without multipliers there is little to save, and settings may need the clock to settle.
+    let is_gated = p.clocks == Clocks::Gated && map.multiplies();
+    let runs = m.later("runs", usize::from(is_gated));
+    let clock = is_gated.then(|| ("clk_i".into(), m.gated_clock("pipeline", runs)));
+    let Timed { value: results, latency } = m.replacing(clock, || map.circuit(&config, &items));
 
     m.section(
         Unit::Control,
@@ -26,9 +31,15 @@ pub(super) fn kernel(p: &Parameters, name: &str, map: &dyn WordMap) -> Module {
     let offered = m.state("offered", usize::from(p.ii > 1));
     m.update_from(0, offered, &[(pace.phase.is(0), inlet.valid)]);
     let open = if p.ii > 1 { offered } else { m.ones(1) };
-    let full = m.history("full", open & inlet.valid, latency).ago(latency);
+    let full = m.history("full", open & inlet.valid, latency);
     let last = m.delay("last", inlet.last, latency);
-    let valid = pace.couple(&[], full);
+    let has_work = inlet.valid | full.any();
+    if is_gated {
+        m.assign(runs, (pace.step & has_work) | !pace.last);
+    }
+    // Folded multipliers would keep cycling, so an empty pipeline of them stalls.
+    let may_step = if p.ii > 1 { has_work } else { m.ones(1) };
+    let valid = pace.couple_while(may_step, &[], full.ago(latency));
     inlet.accept(pace.step & open);
     let by_item =
         iproduct!(0..p.unroll, &results).map(|(item, result)| result.word(item, p.q_bits));

@@ -1,6 +1,7 @@
 //! The NTT and INTT kernels.
 
 use crate::axi::{Inlet, Outlet, Pace};
+use crate::domain::Domain;
 use crate::netlist::{Builder, Module, Sig, index_bits};
 use crate::ntt::Ntt;
 use crate::parameters::Parameters;
@@ -63,7 +64,8 @@ pub(super) fn kernel(p: &Parameters, name: &str, inverse: bool) -> Module {
 
     m.section(if inverse { Unit::Intt } else { Unit::Ntt }, "The transform.");
     let entering = m.hold("entering", inlet.fires(), inlet.packed(p.q_bits));
-    let leaving = m.instance("datapath", &ntt.datapath(), &[("data", entering)])["data"];
+    let leaving = Domain::of(&control, ntt.direction())
+        .holds(|| m.instance("datapath", &ntt.datapath(), &[("data", entering)])["data"]);
     m.section(Unit::Control, "The ports.");
     let valid = pace.couple(&[(inlet, control["want"])], control["valid"]);
     Outlet { data: leaving, word_bits: p.q_bits, valid, last: control["last"] }

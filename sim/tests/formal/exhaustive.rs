@@ -3,7 +3,7 @@
 use std::array;
 use std::collections::VecDeque;
 
-use cheetah_hdl::internal::{Arithmetic, Cell, CellKind, SUM_BITS, Settings};
+use cheetah_hdl::internal::{Arithmetic, Cell, CellKind, SHORT_SUM_BITS, SUM_BITS, Settings};
 use cheetah_hdl::{Multiplier, Reduction};
 
 use crate::Verilog;
@@ -23,6 +23,7 @@ fn operations(kind: CellKind, s: &Settings) -> u64 {
     match kind {
         CellKind::Multiply => 1 << (2 * s.q_bits),
         CellKind::Reduce => 1 << (2 * s.bits()),
+        CellKind::ShortReduce => 1 << (2 * s.bits() + SHORT_SUM_BITS),
         CellKind::WideReduce => 1 << (2 * s.bits() + SUM_BITS),
         CellKind::Forward(_) | CellKind::Inverse(_) => s.q.pow(3),
         other => panic!("{other:?} has no exhaustive check"),
@@ -38,7 +39,7 @@ fn batch(kind: CellKind, s: &Settings, numbers: Copies) -> (Ports, Ports) {
         let b = numbers.map(|x| x % (1 << s.q_bits));
         return (vec![("a_i", a), ("b_i", b)], vec![("r_o", each(&|i| a[i] * b[i]))]);
     }
-    if matches!(kind, CellKind::Reduce | CellKind::WideReduce) {
+    if matches!(kind, CellKind::Reduce | CellKind::ShortReduce | CellKind::WideReduce) {
         return (vec![("x_i", numbers)], vec![("r_o", numbers.map(|x| x % q))]);
     }
     let [a, b, w] = [1, q, q * q].map(|unit| numbers.map(|x| x / unit % q));
@@ -113,14 +114,19 @@ fn check_forms(kind: CellKind, q_bits: usize, count: u64, fault: (&str, &str)) {
 
 #[test]
 fn the_barrett_multiplier_is_right_for_all_of_8_bits() {
-    check_forms(CellKind::Multiply, 8, 65_536, ("& ~one1", ""));
+    check_forms(CellKind::Multiply, 8, 65_536, ("{9{two1_now}}", "{9{one1_now}}"));
     // Two bits less of the operand break the error bound, though few results.
-    check_forms(CellKind::Reduce, 8, 4_793_344, (".b_i (head_q)", ".b_i(head_q & ~3)"));
+    check_forms(CellKind::Reduce, 8, 4_793_344, (".a_i (head_q)", ".a_i(head_q & ~3)"));
 }
 
 #[test]
 fn the_reducer_of_sums_is_right_for_all_of_5_bits() {
-    check_forms(CellKind::WideReduce, 5, 9_437_184, (".b_i (head_q)", ".b_i(head_q & ~3)"));
+    check_forms(CellKind::WideReduce, 5, 9_437_184, (".a_i (head_q)", ".a_i(head_q & ~3)"));
+}
+
+#[test]
+fn the_reducer_of_short_sums_is_right_for_all_of_7_bits() {
+    check_forms(CellKind::ShortReduce, 7, 2_396_160, (".a_i (head_q)", ".a_i(head_q & ~3)"));
 }
 
 #[test]

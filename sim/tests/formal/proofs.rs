@@ -143,7 +143,7 @@ fn every_kernel_obeys_the_handshake_rules() {
         .map(|(kernel, ii)| small(&kernel.to_string(), json!({"ii": ii, "lanes": 1})))
         .collect_vec();
     designs.extend([
-        small("modmul", json!({"ii": 4, "unroll": 1, "multiplier": "tree"})),
+        small("modmul", json!({"ii": 4, "unroll": 1, "multiplier": "tree", "clocks": "ungated"})),
         small("modadd", json!({"ii": 4, "unroll": 3})),
         small("ntt", json!({"ii": 4, "unroll": 4})),
         small("intt", json!({"n": 128, "banks": 4})),

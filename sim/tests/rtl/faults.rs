@@ -79,6 +79,29 @@ fn a_chip_needs_load_outputs_only_if_its_manifest_lists_it() {
     verify(&Folder::open(&folder.path).expect("opened")).expect("passed");
 }
 
+/// A wire in place of the gate is what a flow with no gated clocks would use.
+#[test]
+fn a_clock_gate_may_become_a_wire_but_may_not_stay_shut() {
+    let spec = json!({"kernel": "ntt", "n": 16, "q_bits": 16, "unroll": 1, "ii": 2, "multiplier": "inferred", "clocks": "gated"});
+    for (clock, passes) in [("clk_i & en_q", true), ("clk_i", true), ("1'b0", false)] {
+        let (_scratch, folder) = emit(&design(spec.clone()));
+        edit(&folder, "clock_gate", "clk_i & en_q", clock);
+        let simulation = Simulation::compile(&folder, options(Simulator::Icarus, 1));
+        assert_eq!(simulation.expect("compiled").verify().is_ok(), passes, "{clock}");
+    }
+}
+
+/// No kernel but Compose with many digits is small and has the reducer of a lane's long sums.
+#[test]
+fn the_tree_of_the_widest_reducer_is_checked() {
+    let spec =
+        json!({"kernel": "lane", "n": 16, "unroll": 1, "q_bits": 16, "digits": 1, "macs": 2});
+    let (_scratch, folder) = emit(&design(spec));
+    edit(&folder, "product_quotient_29x29", "assign p_o = ", "assign p_o = ~");
+    let checked = verify_trees(&folder, &options(Simulator::Icarus, 1));
+    assert!(checked.is_err_and(|error| error.blames_rtl()));
+}
+
 #[test]
 fn the_word_level_view_hides_no_edit_to_a_tree() {
     let (_scratch, folder) =

@@ -7,7 +7,7 @@ mod lint;
 mod space;
 
 use cheetah_hdl::internal::Family;
-use cheetah_hdl::{Design, Folder, Kernel, Multiplier, Reduction, Spec};
+use cheetah_hdl::{Clocks, Design, Folder, Kernel, Multiplier, Reduction, Spec};
 use cheetah_sim::{Options, Simulation, Simulator};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -83,5 +83,6 @@ fn sample(kernel: Kernel, seed: u64) -> Design {
         Some(if rng.random_ratio(2, 3) { Reduction::Shoup } else { Reduction::Barrett });
     spec.multiplier =
         Some(if rng.random_ratio(3, 4) { Multiplier::Tree } else { Multiplier::Inferred });
+    spec.clocks = Some(if rng.random_ratio(3, 4) { Clocks::Gated } else { Clocks::Ungated });
     Design::new(spec).expect("a design")
 }
