@@ -9,6 +9,7 @@ const ORDER: &[&str] = &[
     "files",
     "unit",
     "netlist",
+    "domain",
     "arith",
     "settings",
     "memory",
