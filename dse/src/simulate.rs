@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use cheetah_bfv::{AnySchedule, Ciphertext, Layer, Modulus, Plan, SecretKey};
-use cheetah_hdl::{Design, Folder, Workload};
+use cheetah_bfv::{AnySchedule, Ciphertext, Modulus, Plan, SecretKey};
+use cheetah_hdl::{Design, Folder, Run, Workload};
 use cheetah_io::Failed;
 use cheetah_io::progress::Progress;
 use cheetah_network::{NamedLayer, Network};
@@ -60,6 +60,9 @@ pub struct LayerCheck {
     pub outputs: usize,
     pub rtl_cycles: u64,
     pub model_cycles: u64,
+    /// What the cycle model counts for it.
+    #[serde(skip)]
+    pub run: Run,
 }
 
 /// A layer with the parameters that a sweep would give it on the design.
@@ -116,7 +119,8 @@ impl<'a> PlannedLayer<'a> {
     /// Encrypts random 8-bit data, runs it under a mask, and compares with the golden model and
     /// with plain sums.
     fn run(&self, simulation: &Simulation, rng: &mut ChaCha20Rng) -> Result<LayerCheck> {
-        let (Self { plan, work, .. }, shape): (_, &Layer) = (self, &self.layer.shape);
+        let Self { plan, work, .. } = self;
+        let shape = &self.layer.shape;
         let input = (0..shape.input_len()).map(|_| rng.random::<i8>().into()).collect::<Vec<i64>>();
         let tensor = (0..shape.weight_len()).map(|_| rng.random()).collect::<Vec<i8>>();
         let secret = SecretKey::generate(plan.context(), rng);
@@ -180,6 +184,7 @@ impl<'a> PlannedLayer<'a> {
                 }
             }
         }
+        let run = design.run(work);
         Ok(LayerCheck {
             name: self.layer.name.clone(),
             n: work.shape.n,
@@ -189,7 +194,8 @@ impl<'a> PlannedLayer<'a> {
             may_overflow_t: self.can_wrap,
             outputs: work.shape.blocks * work.shape.outputs,
             rtl_cycles: outcome.cycles,
-            model_cycles: design.run(work).cycles,
+            model_cycles: run.cycles,
+            run,
         })
     }
 }

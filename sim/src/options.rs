@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use cheetah_hdl::internal::Trace;
+
 /// Which simulator runs the Verilog.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -30,4 +32,7 @@ pub struct Options {
     pub word_level: bool,
     /// Is told of the cycles that have passed since it was last called.
     pub progress: Option<Arc<dyn Fn(u64) + Send + Sync>>,
+    /// Is given the ports in every cycle of each trip of a job.
+    #[doc(hidden)]
+    pub ports: Option<Arc<dyn Fn(Trace) + Send + Sync>>,
 }

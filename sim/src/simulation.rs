@@ -164,7 +164,7 @@ impl Simulation {
     /// The response to the last of `phases`, which must not raise `error_o`.
     pub(crate) fn respond(&self, phases: &[&Phase]) -> Result<Response> {
         let mut last = Response::default();
-        self.play(phases, false, |index, response| {
+        let trace = self.play(phases, self.options.ports.is_some(), |index, response| {
             last = response;
             if last.error {
                 Err(self.fault(phases[index], "the chip raised error_o".into()))
@@ -172,6 +172,9 @@ impl Simulation {
                 Ok(())
             }
         })?;
+        if let Some((take, trace)) = self.options.ports.as_ref().zip(trace) {
+            take(trace);
+        }
         Ok(last)
     }
 }

@@ -1,15 +1,16 @@
 //! The sweep's sum of modules against flat synthesis of whole designs.
 
-use anyhow::Result;
-use cheetah_hdl::Design;
+use anyhow::{Context, Result};
+use cheetah_hdl::Run;
 use cheetah_io::output::markdown_table as table;
 use cheetah_synth::Recipe;
-use cheetah_synth::design::Breakdown;
 use itertools::Itertools;
 use serde::Serialize;
 
 use super::bench::{Audit, Report, UNSCALED, design, each, grouped, label};
-use crate::cost::Priced;
+use super::chips::{CHIPS, Chip};
+use crate::cost::{Priced, UnitCost};
+use crate::simulate::LayerCheck;
 
 /// Every kernel and interval, mostly at widths that the table lacks. Narrow words and short
 /// polynomials are quick to synthesize, and the hardest case: their glue weighs most.
@@ -37,12 +38,6 @@ const DESIGNS: [&str; 21] = [
     "kernel: ntt, n: 4096, q_bits: 60, unroll: 2, ii: 2, butterfly: barrett",
 ];
 
-/// These take Yosys about as long as all the others together.
-const CHIPS: [&str; 2] = [
-    "kernel: accelerator, n: 4096, q_bits: 60, unroll: 1, digits: 1, pes: 1, lanes: 1",
-    "kernel: pe, n: 64, q_bits: 16, unroll: 2, digits: 1, lanes: 2, macs: 2",
-];
-
 /// One figure, from flat synthesis and from the sum of modules.
 #[derive(Clone, Copy, Serialize)]
 struct Pair {
@@ -57,11 +52,22 @@ struct Row {
     logic_area_um2: Pair,
     sram_area_um2: Pair,
     period_ns: Pair,
-    /// A chip's golden check is not a steady stream, so the model has no figure for it.
-    energy_pj_per_op: Option<Pair>,
+    energy_pj_per_op: Pair,
     slowest_path: Option<String>,
-    #[serde(skip)]
-    is_chip: bool,
+    /// A kernel or a lane has none.
+    chip: Option<ChipWork>,
+}
+
+/// The layers that a whole chip ran.
+#[derive(Serialize)]
+struct ChipWork {
+    layers: String,
+    /// The widest q of those layers.
+    q_bits: u32,
+    cycles: u64,
+    held_out: bool,
+    /// The part of the energy that is not the memories' accesses.
+    logic_pj_per_op: Pair,
 }
 
 impl Pair {
@@ -82,55 +88,95 @@ fn percent(error: f64) -> String {
     format!("{:+.1}%", 100.0 * error)
 }
 
-/// The model's energy for one operation of a golden check. The check's polynomials are priced as
-/// the sweep prices them, and its other cycles as idle.
-fn summed_pj(
-    design: &Design,
-    priced: &Priced,
-    polynomials: f64,
-    check: &Breakdown,
-    clock_mhz: f64,
-) -> f64 {
-    let polynomial = design.polynomial();
-    let work_j: f64 = priced.energy_j(&polynomial, clock_mhz).map(|(_, joules)| joules).sum();
+/// The model's energy for `runs`, each of them so many times, in a replay of `cycles`. The cycles
+/// that they leave over are priced as idle.
+fn summed_pj(priced: &Priced, runs: &[(f64, &Run)], cycles: u64, clock_mhz: f64) -> f64 {
     let units = priced.units.values();
     let idle_pj: f64 = units.map(|unit| unit.idle_pj + unit.leakage_w * 1e6 / clock_mhz).sum();
-    let idle_cycles = check.cycles as f64 - polynomials * polynomial.cycles as f64;
-    (polynomials * work_j * 1e12 + idle_cycles * idle_pj) / check.ops
+    let above_idle_pj = |&(times, run): &(f64, &Run)| {
+        let joules: f64 = priced.energy_j(run, clock_mhz).map(|(_, joules)| joules).sum();
+        times * (joules * 1e12 - run.cycles as f64 * idle_pj)
+    };
+    cycles as f64 * idle_pj + runs.iter().map(above_idle_pj).sum::<f64>()
 }
 
 fn compare(audit: &Audit, flags: &str) -> Result<Row> {
     let design = design(flags)?;
     let priced = audit.costs.price(&design, UNSCALED)?;
-    let recording = audit.record(&design)?;
+    let chip = CHIPS.iter().find(|chip| chip.flags == flags);
+    let (recording, layers) = match chip {
+        Some(chip) => chip.record(audit, &design)?,
+        None => (audit.record(&design)?, Vec::new()),
+    };
     let flat = audit.synthesize(&design, Recipe::Tuned)?.replay(audit.flow, &recording)?;
-    let is_chip = design.parameters().kernel.takes_commands();
-    let energy = flat.energy_pj_per_op.zip(flat.energy.as_ref()).filter(|_| !is_chip);
-    let energy_pj_per_op = energy.map(|(flat, check)| Pair {
-        flat,
-        summed: summed_pj(&design, &priced, recording.polynomials, check, audit.flow.clock_mhz),
-    });
+    let (flat_pj, replay) =
+        flat.energy_pj_per_op.zip(flat.energy.as_ref()).context("the replay gave no energy")?;
+
+    let polynomial = chip.is_none().then(|| design.polynomial());
+    let of_kernel = polynomial.iter().map(|run| (recording.polynomials, run));
+    let runs = of_kernel.chain(layers.iter().map(|layer| (1.0, &layer.run))).collect_vec();
+    let summed_pj = summed_pj(&priced, &runs, replay.cycles, audit.flow.clock_mhz) / replay.ops;
+    let accesses_pj = |layer: &LayerCheck| -> f64 {
+        let each =
+            |(&unit, cost): (_, &UnitCost)| layer.run.memory_bits(unit) * cost.sram_pj_per_bit;
+        priced.units.iter().map(each).sum()
+    };
+    for (unit, cost) in &priced.units {
+        let pj: f64 = layers
+            .iter()
+            .map(|layer| {
+                let run = &layer.run;
+                run.cycles as f64 * cost.idle_pj
+                    + run.awake_cycles(*unit) * cost.awake_pj
+                    + run.busy_cycles(*unit) * cost.logic_pj
+            })
+            .sum();
+        let sram: f64 =
+            layers.iter().map(|layer| layer.run.memory_bits(*unit) * cost.sram_pj_per_bit).sum();
+        log::debug!(
+            "UNIT {unit:?} area {:.0} logic {:.0} sram {:.0} idle/c {:.2} awake/c {:.2} busy/c {:.2}",
+            cost.logic_mm2 * 1e6,
+            pj / replay.ops,
+            sram / replay.ops,
+            cost.idle_pj,
+            cost.awake_pj,
+            cost.logic_pj
+        );
+    }
+    let work = |chip: &Chip| ChipWork {
+        layers: chip.work(),
+        q_bits: layers.iter().map(|layer| layer.q_bits).max().unwrap_or_default(),
+        cycles: replay.cycles,
+        held_out: chip.held_out,
+        logic_pj_per_op: Pair {
+            flat: flat_pj - replay.sram_pj,
+            summed: summed_pj - layers.iter().map(accesses_pj).sum::<f64>() / replay.ops,
+        },
+    };
     Ok(Row {
         design: label(flags),
         interpolated: priced.interpolated,
         logic_area_um2: Pair { flat: flat.logic_area_um2, summed: priced.logic_mm2() * 1e6 },
         sram_area_um2: Pair { flat: flat.sram_area_um2, summed: priced.sram_mm2() * 1e6 },
         period_ns: Pair { flat: flat.period_ns, summed: priced.period_ns },
-        energy_pj_per_op,
+        energy_pj_per_op: Pair { flat: flat_pj, summed: summed_pj },
         slowest_path: flat.mapped.paths.first().map(ToString::to_string),
-        is_chip,
+        chip: chip.map(work),
     })
 }
 
 /// The range of each error over the kernels and lanes, and over the whole chips.
 fn summary(rows: &[Row]) -> String {
     let mut lines = Vec::new();
-    for (group, is_chip) in [("kernels and lanes", false), ("whole chips", true)] {
-        let rows = || rows.iter().filter(|row| row.is_chip == is_chip);
+    for (group, held_out) in
+        [("kernels and lanes", None), ("other chips", Some(false)), ("held-out chips", Some(true))]
+    {
+        let is_in_group = |row: &&Row| row.chip.as_ref().map(|chip| chip.held_out) == held_out;
+        let rows = || rows.iter().filter(is_in_group);
         for (figure, pairs) in [
             ("Logic area", rows().map(|row| row.logic_area_um2).collect_vec()),
             ("Area with SRAM", rows().map(Row::area_um2).collect()),
-            ("Energy", rows().filter_map(|row| row.energy_pj_per_op).collect()),
+            ("Energy", rows().map(|row| row.energy_pj_per_op).collect()),
         ] {
             let errors = pairs.iter().map(|pair| pair.error());
             let Some((least, most)) = errors.minmax().into_option() else { continue };
@@ -158,8 +204,8 @@ fn details(rows: &[Row]) -> String {
             grouped(row.logic_area_um2.flat),
             percent(row.logic_area_um2.error()),
             percent(row.area_um2().error()),
-            row.energy_pj_per_op.map_or("–".into(), |pair| format!("{:.1}", pair.flat)),
-            row.energy_pj_per_op.map_or("–".into(), |pair| percent(pair.error())),
+            format!("{:.1}", row.energy_pj_per_op.flat),
+            percent(row.energy_pj_per_op.error()),
             format!("{:.2}", row.period_ns.flat),
             format!("{:.2}", row.period_ns.summed),
         ]
@@ -167,9 +213,28 @@ fn details(rows: &[Row]) -> String {
     table(&header, rows.iter().map(line))
 }
 
-const ON_CHIPS: &str = "In a whole chip, the decoder's range checks are billed one by one, and flat \
-    synthesis shares logic between modules. A chip's energy is not compared, since its golden check \
-    is not a steady stream.";
+/// What each whole chip ran.
+fn chips(rows: &[Row]) -> String {
+    let header = ["Chip", "Held out", "Layers", "Bits of q", "Cycles", "Error without SRAM"];
+    let line = |row: &Row| {
+        let chip = row.chip.as_ref()?;
+        Some(vec![
+            row.design.clone(),
+            if chip.held_out { "yes" } else { "no" }.into(),
+            chip.layers.clone(),
+            chip.q_bits.to_string(),
+            grouped(chip.cycles as f64),
+            percent(chip.logic_pj_per_op.error()),
+        ])
+    };
+    table(&header, rows.iter().filter_map(line))
+}
+
+const ON_CHIPS: &str = "A whole chip runs layers of LeNet5 on random 8-bit data, under encryption \
+    and with masks. Its mapped netlist replays every cycle of them, and its operation is one output \
+    ciphertext. t is narrow and the parameters are insecure, so that the chips can be small. A \
+    held-out chip was first measured after the last change to the cost model. The last column is \
+    the error in energy if the memories' accesses are left out of both sides.";
 
 const METHOD: &str = "None of these designs is in the cost table, but the way of counting glue was \
     developed against them. Each was synthesized flat, and its mapped netlist passed the golden \
@@ -178,7 +243,8 @@ const METHOD: &str = "None of these designs is in the cost table, but the way of
     checked there. † marks a sum that is interpolated in the width of q.";
 
 pub fn report(audit: &Audit, with_chips: bool) -> Result<Report> {
-    let mut designs = [if with_chips { &CHIPS[..] } else { &[] }, &DESIGNS].concat();
+    let chip_flags = CHIPS.iter().filter(|_| with_chips).map(|chip| chip.flags);
+    let mut designs = chip_flags.chain(DESIGNS).collect_vec();
     designs.retain(|flags| audit.takes(flags));
     if designs.is_empty() {
         return Err(audit.nothing_taken());
@@ -196,9 +262,9 @@ pub fn report(audit: &Audit, with_chips: bool) -> Result<Report> {
             periods_ns().fold(0.0, f64::max)
         ),
     ];
-    if rows.iter().any(|row| row.is_chip) {
-        paragraphs.push(ON_CHIPS.into());
-    }
     paragraphs.extend([METHOD.into(), details(&rows)]);
+    if rows.iter().any(|row| row.chip.is_some()) {
+        paragraphs.extend(["## Whole chips".into(), ON_CHIPS.into(), chips(&rows)]);
+    }
     Ok(Report { text: paragraphs.join("\n\n") + "\n", data: serde_json::to_value(&rows)? })
 }

@@ -2,6 +2,7 @@
 
 pub mod accuracy;
 mod bench;
+mod chips;
 pub mod kernels;
 mod peers;
 

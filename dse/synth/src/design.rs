@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
-use cheetah_hdl::Folder;
+use anyhow::{Context, Result, ensure};
 use cheetah_hdl::internal::Trace;
+use cheetah_hdl::{Design, Folder};
 use cheetah_sim::{Options, Simulation};
 use itertools::Itertools;
 use serde::Serialize;
@@ -75,6 +75,21 @@ impl Recording {
         let op = p.kernel.operation();
         let each = if p.kernel.streams() { p.n } else { 1 };
         Ok(Self { trace, polynomials, op, ops: polynomials * each as f64 })
+    }
+
+    /// The `trips` of a chip, one after another, which gave this many output ciphertexts.
+    pub fn of_trips(
+        design: &Design,
+        trips: impl Iterator<Item = Trace>,
+        outputs: usize,
+    ) -> Result<Self> {
+        let trace = trips.reduce(|mut all, trip| {
+            all.cycles.extend(trip.cycles);
+            all
+        });
+        let trace = trace.context("the chip made no trip")?;
+        let op = design.parameters().kernel.operation();
+        Ok(Self { trace, polynomials: outputs as f64, op, ops: outputs as f64 })
     }
 }
 
