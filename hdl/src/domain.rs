@@ -56,14 +56,18 @@ impl Sleep {
     ///
     /// A folded multiplier may wake with anything in its accumulator. So it must be awake for one
     /// interval before its operands come.
-    pub fn domain<'m>(self, name: &'static str, wanted: Sig<'m>) -> Domain<'m> {
-        let m = wanted.builder();
+    pub fn domain<'m>(
+        self,
+        m: &'m Builder,
+        name: &'static str,
+        wanted: impl FnOnce() -> Sig<'m>,
+    ) -> Domain<'m> {
         let mut signals = [m.zeros(0); 3];
         if self.widths() == [0; 3] {
             return Domain { name, signals };
         }
         let [clock, enable, phase] = &mut signals;
-        let wanted = m.wire(&format!("{name}_wanted"), wanted);
+        let wanted = m.wire(&format!("{name}_wanted"), wanted());
         let awake = m.history(&format!("{name}_awake"), wanted, 1).ago(1);
         if self.clocks == Clocks::Gated {
             *clock = m.gated_clock(name, awake);

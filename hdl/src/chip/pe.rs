@@ -165,7 +165,7 @@ pub(super) fn pe(p: &Parameters) -> Arc<Module> {
     let latency = index_bits(p.lanes) * add.latency;
     // The adders of the output buffer sleep with the tree, and work one interval after it.
     let notice = m.history("notice", control["result"], latency + add.latency);
-    let domain = p.sleep().domain("add", control["result"] | notice.any());
+    let domain = p.sleep().domain(m, "add", || control["result"] | notice.any());
     domain.offer();
     let tree = |c| dot::sum_tree(c, &add, lanes[c], p.lanes);
     let [c0, c1] = domain.holds(|| ["c0", "c1"].map(tree));

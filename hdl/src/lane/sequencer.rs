@@ -135,9 +135,11 @@ impl Lane {
         m.note("A row passes the multipliers, the reducers and Swap. Each wakes for it in turn.");
         let closed_within = |ages: Range<usize>| m.join(ages.map(|age| closed.ago(age))).any();
         let swaps = latency - 2;
-        self.sleep.domain("multiply", running | closed_within(1..summed - 1)).export();
-        self.sleep.domain("reduce", closed_within(swaps - self.timing().reducing..swaps)).export();
-        self.sleep.domain("swap", closed.ago(swaps)).export();
+        self.sleep.domain(m, "multiply", || running | closed_within(1..summed - 1)).export();
+        self.sleep
+            .domain(m, "reduce", || closed_within(swaps - self.timing().reducing..swaps))
+            .export();
+        self.sleep.domain(m, "swap", || closed.ago(swaps)).export();
         let inverse = Field::GALOIS_INVERSE.of(round).fit(swap::galois_bits(self.n));
         let inverse = m.hold("galois_inverse", start, inverse);
         let summed_row = m.delay("summed_row", row, latency - 1 - route.latency);
@@ -193,7 +195,7 @@ impl Lane {
             m.output(&format!("{name}_pair_o"), pair, "");
         }
         m.output("intt_valid_o", intt["valid"], "");
-        self.sleep.domain("decompose", intt["gives"] | intt["valid"]).export();
+        self.sleep.domain(m, "decompose", || intt["gives"] | intt["valid"]).export();
         Transforms {
             busy: waiting.any() | intt["busy"] | ntt["busy"],
             digits_out: ntt["valid"] & ntt["last"],
@@ -225,7 +227,7 @@ impl Lane {
         m.output("result_row_o", result_row, "");
         m.output("result_last_o", result_row.is(final_row), "");
         let busy = m.wire("compose_busy", running | composed.any());
-        self.sleep.domain("compose", busy).export();
+        self.sleep.domain(m, "compose", || busy).export();
         busy
     }
 }

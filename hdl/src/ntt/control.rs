@@ -118,7 +118,7 @@ impl Ntt {
 
         m.note("The datapaths sleep between transforms.");
         let busy = m.wire("busy", running | issued.any());
-        self.sleep.domain(self.direction(), busy).export();
+        self.sleep.domain(m, self.direction(), || busy).export();
 
         m.note(
             "The twiddle of pair m at level e is number (pairs + m) * unroll / 2^e, plus a place \
