@@ -19,6 +19,9 @@ method: |
   A sum has the longest period of its parts, and misses what flat synthesis could share between them. The edited sources were
   not simulated. The peers' cycle counts are from an earlier measurement at the same size, and leave out load and
   unload, which ours include.
+clock_mhz: 400
+energy_method: |
+  The peers' energy is not recorded.
 peers:
   - name: OpenNTT
     cycles: 3100

@@ -1,14 +1,16 @@
-//! The area, speed and cycles of the kernels, alone and beside two open NTT generators.
+//! The area, speed, energy and cycles of the kernels, alone and beside two open NTT generators.
 
 use anyhow::{Context, Result};
 use cheetah_hdl::{Design, Kernel};
 use cheetah_io::output::markdown_table as table;
+use cheetah_synth::design::{CycleEnergy, Recording};
 use cheetah_synth::{Recipe, Sources, fpga};
-use itertools::{Itertools, iproduct};
+use itertools::{Itertools, iproduct, izip};
+use serde::Serialize;
 use serde_json::json;
 
 use super::bench::{self, Audit, Report, UNSCALED, each, grouped};
-use super::peers::{self, BUTTERFLIES, BothWays, Figures, Generator, Peers};
+use super::peers::{self, BUTTERFLIES, BothWays, Energy, Figures, Generator, Peers};
 
 /// Our default butterfly, and the one with which the NTT has the least area × time.
 const FORMS: [(&str, &str); 2] = [
@@ -26,6 +28,11 @@ const UNITS: [(&str, &str); 4] = [
 
 const INTERVALS: [usize; 2] = [1, 2];
 
+/// The units whose energy is measured, at each of [`ENERGY_INTERVALS`].
+const ENERGY_UNITS: [(&str, &str); 2] = [UNITS[1], UNITS[2]];
+
+const ENERGY_INTERVALS: [usize; 3] = [1, 2, 4];
+
 /// The unrolls at which the cycles of a transform are counted.
 const UNROLLS: [usize; 6] = [1, 2, 4, 8, 16, 32];
 
@@ -33,6 +40,25 @@ const UNROLLS: [usize; 6] = [1, 2, 4, 8, 16, 32];
 const FOLDED_UNROLL: usize = 8;
 
 const ON_FPGA: &str = "kernel: ntt, unroll: 1, multiplier: inferred";
+
+const ON_UNIT_ENERGY: &str = "Each energy is from the mapped netlist, with glitches, clock and \
+    leakage. That of an operation is a mean over the golden check, with its fill and drain. In a \
+    busy cycle the pipeline is full. In an idle one it is empty, no beat is offered, and the inputs \
+    rest. Data that moves on the input of an idle kernel costs more.";
+
+const ON_OUR_ENERGY: &str = "Our energy is that of the flat netlist of the tuned recipe as it \
+    replays the golden check, over the transforms in that check. So it includes each polynomial's \
+    load and unload, the stream ports, and a share of one load of the twiddles. Logic and SRAM each \
+    include their leakage.";
+
+#[derive(Serialize)]
+struct UnitEnergy {
+    design: String,
+    pj_per_op: f64,
+    /// The part of that which glitches cause.
+    glitch_pj: f64,
+    cycle: CycleEnergy,
+}
 
 /// The report as it grows. A section with no design that is asked for is left out.
 struct Writer<'a> {
@@ -49,7 +75,7 @@ pub fn report(audit: &Audit, n: Option<usize>, q_bits: Option<usize>) -> Result<
     let peers = Peers::recorded()?;
     let n = n.unwrap_or(peers.n);
     let q_bits = q_bits.unwrap_or(peers.q_bits);
-    let data = json!({"kernels": [], "ours": [], "peers": [], "fpga": null});
+    let data = json!({"kernels": [], "energy": [], "ours": [], "peers": [], "fpga": null});
     let mut writer = Writer { audit, n, q_bits, paragraphs: Vec::new(), data };
     writer.units()?;
     writer.cycles()?;
@@ -68,6 +94,20 @@ pub fn report(audit: &Audit, n: Option<usize>, q_bits: Option<usize>) -> Result<
     Ok(Report { text, data: writer.data })
 }
 
+/// Cycles from the end of one polynomial to the end of the next, in the simulated RTL.
+fn cycles_per_polynomial(recording: &Recording) -> Result<f64> {
+    let trace = &recording.trace;
+    let last = trace.ports.iter().position(|port| port.name == "m_axis_tlast");
+    let last = last.context("the design has no `m_axis_tlast`")?;
+    let mut ends = trace.cycles.iter().positions(|cycle| cycle[last] == Some(1u8.into()));
+    let (first, second) = ends.next_tuple().context("the check gave under two polynomials")?;
+    Ok((second - first) as f64)
+}
+
+fn at_interval(flags: &str, ii: usize) -> String {
+    format!("{flags}, ii: {ii}")
+}
+
 impl Writer<'_> {
     fn design(&self, flags: &str) -> Result<Design> {
         bench::design(&format!("{flags}, n: {}, q_bits: {}", self.n, self.q_bits))
@@ -82,14 +122,24 @@ impl Writer<'_> {
         })
     }
 
-    /// Cycles from the end of one polynomial to the end of the next, in the simulated RTL.
-    fn cycles_per_polynomial(&self, flags: &str) -> Result<f64> {
-        let trace = self.audit.record(&self.design(flags)?)?.trace;
-        let last = trace.ports.iter().position(|port| port.name == "m_axis_tlast");
-        let last = last.context("the design has no `m_axis_tlast`")?;
-        let mut ends = trace.cycles.iter().positions(|cycle| cycle[last] == Some(1u8.into()));
-        let (first, second) = ends.next_tuple().context("the check gave under two polynomials")?;
-        Ok((second - first) as f64)
+    fn unit_energy(&self, flags: &str) -> Result<UnitEnergy> {
+        let flow = self.audit.flow;
+        let design = self.design(flags)?;
+        let recording = self.audit.record(&design)?;
+        let measured = self.audit.synthesize(&design, Recipe::Tuned)?.replay(flow, &recording)?;
+        let replayed = measured.energy_pj_per_op.zip(measured.energy.as_ref());
+        let (pj_per_op, parts) = replayed.context("the golden check was not replayed")?;
+        let cycle = measured.cycle_energy(flow, &recording)?;
+        Ok(UnitEnergy { design: flags.into(), pj_per_op, glitch_pj: parts.glitch_pj, cycle })
+    }
+
+    /// The cycles and the energy of one transform.
+    fn transform(&self, flags: &str) -> Result<(f64, Energy)> {
+        let design = self.design(flags)?;
+        let recording = self.audit.record(&design)?;
+        let measured = self.audit.synthesize(&design, Recipe::Tuned)?;
+        let energy = Energy::of(&measured.replay(self.audit.flow, &recording)?)?;
+        Ok((cycles_per_polynomial(&recording)?, energy))
     }
 
     fn section(&mut self, title: &str, paragraphs: impl IntoIterator<Item = String>) {
@@ -98,13 +148,20 @@ impl Writer<'_> {
     }
 
     fn units(&mut self) -> Result<()> {
-        let at = |flags: &str, ii: usize| format!("{flags}, ii: {ii}");
-        let taken = |flags| INTERVALS.iter().any(|&ii| self.audit.takes(&at(flags, ii)));
+        let paragraphs = [self.unit_areas()?, self.unit_energies()?].concat();
+        if !paragraphs.is_empty() {
+            self.section("Area and energy", paragraphs);
+        }
+        Ok(())
+    }
+
+    fn unit_areas(&mut self) -> Result<Vec<String>> {
+        let taken = |flags| INTERVALS.iter().any(|&ii| self.audit.takes(&at_interval(flags, ii)));
         let units = UNITS.iter().filter(|(_, flags)| taken(flags)).collect_vec();
         if units.is_empty() {
-            return Ok(());
+            return Ok(Vec::new());
         }
-        let designs = iproduct!(&units, INTERVALS).map(|((_, flags), ii)| at(flags, ii));
+        let designs = iproduct!(&units, INTERVALS).map(|((_, flags), ii)| at_interval(flags, ii));
         let designs = designs.collect_vec();
         let tuned = each(&designs, |flags| self.figures(flags, Recipe::Tuned))?;
         let rows = units.iter().zip(tuned.iter().tuples()).map(|((name, _), (whole, folded))| {
@@ -115,14 +172,39 @@ impl Writer<'_> {
             ]
         });
         let slowest_ns = tuned.iter().map(|figures| figures.period_ns).fold(0.0, f64::max);
-        let paragraphs = [
+        let paragraphs = vec![
             table(&["Kernel", "Logic µm² at II = 1", "Logic at II = 2 over that"], rows),
             format!("The slowest path among them, at either interval, takes {slowest_ns:.2} ns."),
         ];
-        self.section("Area", paragraphs);
         let entry = |(design, tuned)| json!({"design": design, "tuned": tuned});
         self.data["kernels"] = designs.iter().zip(&tuned).map(entry).collect();
-        Ok(())
+        Ok(paragraphs)
+    }
+
+    fn unit_energies(&mut self) -> Result<Vec<String>> {
+        let (names, designs): (Vec<_>, Vec<_>) = iproduct!(ENERGY_UNITS, ENERGY_INTERVALS)
+            .map(|((name, flags), ii)| (format!("{name}, II = {ii}"), at_interval(flags, ii)))
+            .filter(|(_, flags)| self.audit.takes(flags))
+            .unzip();
+        if designs.is_empty() {
+            return Ok(Vec::new());
+        }
+        let energies = each(&designs, |flags| self.unit_energy(flags))?;
+        self.data["energy"] = json!(energies);
+        let rows = names.into_iter().zip(energies).map(|(name, energy)| {
+            let CycleEnergy { busy_pj, idle_pj } = energy.cycle;
+            vec![
+                name,
+                format!("{:.1}", energy.pj_per_op),
+                format!("{:.0}%", 100.0 * energy.glitch_pj / energy.pj_per_op),
+                format!("{busy_pj:.1}"),
+                format!("{idle_pj:.2}"),
+                format!("{:.3}", idle_pj / busy_pj),
+            ]
+        });
+        let header =
+            ["Kernel", "pJ per op", "Glitches", "Busy cycle pJ", "Idle cycle pJ", "Idle over busy"];
+        Ok(vec![table(&header, rows), ON_UNIT_ENERGY.into()])
     }
 
     fn cycles(&mut self) -> Result<()> {
@@ -134,7 +216,8 @@ impl Writer<'_> {
             let design = self.design(flags)?;
             let p = design.parameters();
             let butterflies = p.n / 2 * p.n.ilog2() as usize;
-            Ok(self.cycles_per_polynomial(flags)? / (butterflies / p.unroll) as f64)
+            let cycles = cycles_per_polynomial(&self.audit.record(&design)?)?;
+            Ok(cycles / (butterflies / p.unroll) as f64)
         })?;
         let Some(worst) = ratios.into_iter().reduce(f64::max) else { return Ok(()) };
         let text = format!(
@@ -158,14 +241,16 @@ impl Writer<'_> {
             let tuned = self.figures(flags, Recipe::Tuned)?;
             Ok(BothWays { tuned, default: self.figures(flags, Recipe::Default)? })
         })?;
+        let ntts = forms.iter().map(|&(_, form)| ntt(form)).collect_vec();
+        let transforms = each(&ntts, |flags| self.transform(flags))?;
         let mut generators = Vec::new();
-        for ((name, form), both) in forms.into_iter().zip(measured.chunks(2)) {
-            let cycles = self.cycles_per_polynomial(&ntt(form))?;
+        for ((name, _), both, (cycles, energy)) in izip!(forms, measured.chunks(2), transforms) {
             generators.push(Generator {
                 name: name.into(),
                 ntt: both[0],
                 butterfly: both[1],
                 cycles,
+                energy: Some(energy),
             });
         }
         Ok(generators)
@@ -177,7 +262,7 @@ impl Writer<'_> {
             return Ok(());
         }
         let flow = self.audit.flow;
-        let Peers { library, n, q_bits, method, peers } = recorded;
+        let Peers { library, n, q_bits, method, clock_mhz, energy_method, peers } = recorded;
         let mut paragraphs = vec![format!(
             "The NTTs have {BUTTERFLIES} butterflies. \"cheetah-rtl\" is our default. \"cheetah-rtl \
              Barrett\" has `--butterfly barrett --pipeline 2`, which stores no quotient beside each \
@@ -187,7 +272,8 @@ impl Writer<'_> {
              buffer.",
             flow.clock_mhz
         )];
-        if library == flow.library.name && n == self.n && q_bits == self.q_bits {
+        let is_comparable = library == flow.library.name && n == self.n && q_bits == self.q_bits;
+        if is_comparable {
             paragraphs.extend([
                 peers::side_by_side(&ours.iter().chain(&peers).collect_vec(), flow.period_ns()),
                 peers::ratios(&ours, &peers, flow.period_ns()),
@@ -201,6 +287,16 @@ impl Writer<'_> {
                      {q_bits} bits."
                 ),
             ]);
+        }
+        paragraphs.extend(["### Energy".into(), ON_OUR_ENERGY.into()]);
+        if is_comparable && clock_mhz == flow.clock_mhz {
+            paragraphs.push(peers::energies(&ours.iter().chain(&peers).collect_vec()));
+            paragraphs.extend(peers::energy_ratios(&ours, &peers));
+            paragraphs.push(energy_method.trim().into());
+        } else {
+            paragraphs.push(peers::energies(&ours.iter().collect_vec()));
+            let why = format!("The peers are left out: their energy is that at {clock_mhz} MHz.");
+            paragraphs.extend(is_comparable.then_some(why));
         }
         self.section("Side by side", paragraphs);
         self.data["ours"] = json!(ours);

@@ -1,9 +1,10 @@
 //! Our NTT beside those of other open generators.
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use cheetah_io::input::Yaml;
 use cheetah_io::output::markdown_table as table;
 use cheetah_synth::Recipe;
+use cheetah_synth::design::Measured;
 use serde::{Deserialize, Serialize};
 
 use super::bench::grouped;
@@ -24,6 +25,16 @@ pub struct BothWays {
     pub default: Figures,
 }
 
+/// The energy of one forward transform, with the tuned recipe. Each part includes its leakage.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Energy {
+    pub logic_nj: f64,
+    /// The parts of `logic_nj` that glitches and the clock cause.
+    pub glitch_nj: f64,
+    pub clock_nj: f64,
+    pub sram_nj: f64,
+}
+
 #[derive(Serialize, Deserialize)]
 pub struct Generator {
     pub name: String,
@@ -31,6 +42,7 @@ pub struct Generator {
     /// With [`BUTTERFLIES`] butterflies.
     pub ntt: BothWays,
     pub cycles: f64,
+    pub energy: Option<Energy>,
 }
 
 #[derive(Deserialize)]
@@ -40,6 +52,9 @@ pub struct Peers {
     pub n: usize,
     pub q_bits: usize,
     pub method: String,
+    /// The clock at which their leakage is counted.
+    pub clock_mhz: f64,
+    pub energy_method: String,
     pub peers: Vec<Generator>,
 }
 
@@ -58,6 +73,25 @@ impl BothWays {
 impl Figures {
     fn mm2(self) -> f64 {
         (self.logic_area_um2 + self.sram_area_um2) * 1e-6
+    }
+}
+
+impl Energy {
+    /// From an NTT on which its golden check has been replayed.
+    pub fn of(ntt: &Measured) -> Result<Self> {
+        let replayed = ntt.energy_pj_per_op.zip(ntt.energy.as_ref());
+        let (total_pj, parts) = replayed.context("the golden check was not replayed")?;
+        let sram_pj = parts.sram_pj + ntt.sram_leakage_pj(parts.cycles) / parts.ops;
+        Ok(Self {
+            logic_nj: (total_pj - sram_pj) / 1e3,
+            glitch_nj: parts.glitch_pj / 1e3,
+            clock_nj: parts.clock_pj / 1e3,
+            sram_nj: sram_pj / 1e3,
+        })
+    }
+
+    fn total_nj(self) -> f64 {
+        self.logic_nj + self.sram_nj
     }
 }
 
@@ -117,6 +151,34 @@ pub fn ratios(ours: &[Generator], peers: &[Generator], clock_ns: f64) -> String 
     table(&["Area × time of an NTT", "Our best over the best peer's"], rows)
 }
 
+/// The energy of each generator that has one.
+pub fn energies(generators: &[&Generator]) -> String {
+    let rows = generators.iter().filter_map(|generator| {
+        let energy = generator.energy?;
+        let Energy { logic_nj, glitch_nj, clock_nj, sram_nj } = energy;
+        let figures = [logic_nj, glitch_nj, clock_nj, sram_nj, energy.total_nj()].map(grouped);
+        Some([&[generator.name.clone()][..], &figures].concat())
+    });
+    let header =
+        ["One transform", "Logic nJ", "Of it, glitches", "Of it, clock", "SRAM nJ", "Total nJ"];
+    table(&header, rows)
+}
+
+/// The least energy among `ours` over the least among `peers`, with SRAM and without. There is no
+/// best peer until each has an energy.
+pub fn energy_ratios(ours: &[Generator], peers: &[Generator]) -> Option<String> {
+    let row = |part: &str, nj: fn(Energy) -> f64| {
+        let least = |generators: &[Generator]| {
+            let lesser = |least: f64, each: &Generator| Some(least.min(nj(each.energy?)));
+            generators.iter().try_fold(f64::INFINITY, lesser)
+        };
+        Some(vec![part.to_string(), format!("{:.3}", least(ours)? / least(peers)?)])
+    };
+    let rows =
+        [row("Logic and SRAM", Energy::total_nj)?, row("Logic alone", |energy| energy.logic_nj)?];
+    Some(table(&["Energy of a transform", "Our best over the best peer's"], rows))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -125,7 +187,26 @@ mod tests {
     fn generator(cycles: f64, period_ns: f64) -> Generator {
         let tuned = Figures { logic_area_um2: 5e5, sram_area_um2: 5e5, period_ns };
         let ntt = BothWays { tuned, default: Figures { logic_area_um2: 1e6, ..tuned } };
-        Generator { name: "g".into(), butterfly: ntt, ntt, cycles }
+        Generator { name: "g".into(), butterfly: ntt, ntt, cycles, energy: None }
+    }
+
+    fn spending(logic_nj: f64, sram_nj: f64) -> Generator {
+        let energy = Energy { logic_nj, glitch_nj: 20.0, clock_nj: 10.0, sram_nj };
+        Generator { energy: Some(energy), ..generator(1.0, 1.0) }
+    }
+
+    #[test]
+    fn energy_is_compared_best_against_best_once_every_peer_has_one() {
+        let ours = [spending(100.0, 400.0), spending(200.0, 100.0)];
+        let mut peers = vec![spending(900.0, 100.0), spending(500.0, 2000.0)];
+        let text = energy_ratios(&ours, &peers).unwrap();
+        assert!(text.contains("| Logic and SRAM | 0.300 |"), "{text}");
+        assert!(text.contains("| Logic alone | 0.200 |"), "{text}");
+
+        peers.push(generator(1.0, 1.0));
+        assert_eq!(energy_ratios(&ours, &peers), None);
+        let text = energies(&[&peers[1], &peers[2]]);
+        assert!(text.trim().ends_with("| g | 500 | 20 | 10 | 2,000 | 2,500 |"), "{text}");
     }
 
     #[test]

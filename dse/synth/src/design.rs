@@ -1,5 +1,6 @@
 //! Measures one whole design.
 
+use std::ops::Range;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
@@ -11,11 +12,14 @@ use serde::Serialize;
 
 use crate::flow::{Flow, Mapped};
 use crate::profile;
-use crate::replay::Bench;
+use crate::replay::{Bench, Cycle, Energy};
 use crate::sram::{Shape, Tiling};
 
 /// The version of `Measured` as JSON.
 const FORMAT: u32 = 1;
+
+/// The cycles over which idle energy is a mean: a whole number of intervals at any II.
+const IDLE_CYCLES: usize = 64;
 
 /// Nothing here is scaled to another node.
 #[derive(Serialize)]
@@ -58,6 +62,15 @@ pub struct Breakdown {
     pub glitch_toggles_per_cycle: f64,
 }
 
+/// The mean energy of a cycle of a streaming kernel, glitches and leakage included.
+#[derive(Clone, Copy, Serialize)]
+pub struct CycleEnergy {
+    /// With a full pipeline.
+    pub busy_pj: f64,
+    /// With an empty one, no beat offered, and every input at rest.
+    pub idle_pj: f64,
+}
+
 /// A passing golden check of a folder's Verilog.
 pub struct Recording {
     pub trace: Trace,
@@ -90,6 +103,23 @@ impl Recording {
         let trace = trace.context("the chip made no trip")?;
         let op = design.parameters().kernel.operation();
         Ok(Self { trace, polynomials: outputs as f64, op, ops: outputs as f64 })
+    }
+
+    /// The cycles from the first result to the last operand.
+    fn busy(&self) -> Option<Range<usize>> {
+        let valid_in = |name: &str| {
+            let column = self.trace.ports.iter().position(|port| port.name == name)?;
+            let is_valid = move |cycle: &Cycle| cycle[column] == Some(1u8.into());
+            Some(self.trace.cycles.iter().positions(is_valid))
+        };
+        let busy = valid_in("m_axis_tvalid")?.next()?..valid_in("s_axis_tvalid")?.next_back()?;
+        (!busy.is_empty()).then_some(busy)
+    }
+
+    /// What follows the check if nothing more is offered. It ends with the design empty, so its
+    /// last cycle repeats, outputs and all.
+    fn idle(&self) -> Vec<Cycle> {
+        self.trace.cycles.last().into_iter().cycle().take(IDLE_CYCLES).cloned().collect()
     }
 }
 
@@ -137,9 +167,7 @@ impl Measured {
         let energy = bench.play(rest)?;
         ensure!(energy.checked > 0 && ops > 0.0, "the golden check recorded no output");
         profile::write(&self.folder, &netlist, &energy, op, ops)?;
-        let sram_uw: f64 = self.sram.iter().map(|m| m.count as f64 * m.each.leakage_uw).sum();
-        let leakage_pj =
-            (energy.logic_leakage_uw + sram_uw) * energy.cycles as f64 / flow.clock_mhz;
+        let leakage_pj = self.leakage_pj(&energy);
         self.energy_pj_per_op = Some((energy.logic_pj() + energy.sram_pj + leakage_pj) / ops);
         self.energy = Some(Breakdown {
             op,
@@ -157,5 +185,32 @@ impl Measured {
             glitch_toggles_per_cycle: energy.logic.glitch_toggles / energy.cycles as f64,
         });
         Ok(self)
+    }
+
+    /// Replays the check of a streaming kernel, and then leaves the kernel idle.
+    pub fn cycle_energy(&self, flow: &Flow, recording: &Recording) -> Result<CycleEnergy> {
+        let Trace { ports, cycles } = &recording.trace;
+        let busy = recording.busy().context("the golden check never fills the pipeline")?;
+        let (netlist, delays) = flow.netlist(&self.mapped)?;
+        let ports = ports.iter().map(|port| &port.name[..]).collect_vec();
+        let mut bench = Bench::new(&netlist, &delays, &flow.technology.sram, &ports)?;
+        let mean_pj = |energy: Energy| {
+            (energy.logic_pj() + energy.sram_pj + self.leakage_pj(&energy)) / energy.cycles as f64
+        };
+        bench.skip(&cycles[..busy.start])?;
+        let busy_pj = mean_pj(bench.play(&cycles[busy.clone()])?);
+        bench.skip(&cycles[busy.end..])?;
+        Ok(CycleEnergy { busy_pj, idle_pj: mean_pj(bench.play(&recording.idle())?) })
+    }
+
+    /// What the memories leak in `cycles`.
+    pub fn sram_leakage_pj(&self, cycles: u64) -> f64 {
+        let sram_uw: f64 = self.sram.iter().map(|m| m.count as f64 * m.each.leakage_uw).sum();
+        sram_uw * cycles as f64 / self.clock_mhz
+    }
+
+    fn leakage_pj(&self, energy: &Energy) -> f64 {
+        let logic_pj = energy.logic_leakage_uw * energy.cycles as f64 / self.clock_mhz;
+        logic_pj + self.sram_leakage_pj(energy.cycles)
     }
 }

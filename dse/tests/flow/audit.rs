@@ -43,7 +43,8 @@ fn the_kernels_report_has_the_sections_that_are_asked_for() {
     finish(&mut run("characterize --q-bits 16 --only probe,mod_add"), 0);
     let mut audit = run("audit kernels --n 256 --q-bits 16 --only modadd");
     audit.args(["--only", "modmul, ii", "--only", "intt, unroll 2"]);
-    let kernels = json(&mut audit)["kernels"]["kernels"].clone();
+    let data = json(&mut audit)["kernels"].clone();
+    let kernels = &data["kernels"];
     assert_eq!(kernels[1]["design"], "kernel: modmul, ii: 2");
     let [whole, folded] = [0, 1].map(|i| number(&kernels[i]["tuned"]["logic_area_um2"]));
     // Only the trees are halved, and at 16 bits the registers and adders weigh as much.
@@ -51,6 +52,20 @@ fn the_kernels_report_has_the_sections_that_are_asked_for() {
 
     let report = fs::read_to_string(folder.path().join("out/audit/kernels.md")).unwrap();
     assert_eq!(row(&report, "Barrett multiplier")[2], format!("{:.3}", folded / whole));
+    for (index, ii) in [1, 2, 4].into_iter().enumerate() {
+        let energy = &data["energy"][index];
+        let per_op = number(&energy["pj_per_op"]);
+        let busy = number(&energy["cycle"]["busy_pj"]);
+        let idle = number(&energy["cycle"]["idle_pj"]);
+        // An operation takes II busy cycles, and the check has few others.
+        assert!((per_op / (busy * f64::from(ii)) - 1.0).abs() < 0.05, "{energy}");
+        assert!(0.0 < idle && idle < 0.1 * busy, "{energy}");
+        let glitches = number(&energy["glitch_pj"]) / per_op;
+        assert!((0.05..0.8).contains(&glitches), "{energy}");
+        let cells = row(&report, &format!("Barrett multiplier, II = {ii}"));
+        assert_eq!(cells[2], format!("{:.0}%", 100.0 * glitches));
+        assert_eq!(cells[5], format!("{:.3}", idle / busy));
+    }
     // Half of the adders go, and a register for a whole beat comes.
     let summed: f64 = row(&report, "modadd")[1].parse().unwrap();
     assert!((0.5..1.0).contains(&summed), "{report}");
