@@ -210,6 +210,16 @@ mod tests {
     }
 
     #[test]
+    fn every_recorded_peer_has_an_energy_that_holds_its_parts() {
+        let peers = Peers::recorded().unwrap().peers;
+        assert!(!peers.is_empty());
+        for peer in peers {
+            let energy = peer.energy.expect(&peer.name);
+            assert!(energy.glitch_nj + energy.clock_nj < energy.logic_nj, "{}", peer.name);
+        }
+    }
+
+    #[test]
     fn area_times_time_is_compared_best_against_best() {
         let ours = [generator(3000.0, 1.0), generator(1000.0, 2.0)];
         let peers = [generator(4000.0, 1.0), generator(8000.0, 1.0)];
