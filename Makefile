@@ -74,6 +74,10 @@ test-report: ## use a sweep's report.html in headless Chromium, and take a scree
 test-damage: ## read twelve times as many damaged files as the tests do
 	DAMAGE_ROUNDS=12 $(TEST) --lib -p cheetah-network damaged
 
+test-onnx: $(PYTHON) ## run ONNX's own node tests: each must be right, or refused by name
+	$(VENV)/bin/python scripts/onnx_node_tests.py out/onnx-node-tests
+	ONNX_NODE_TESTS='$(CURDIR)/out/onnx-node-tests' $(TEST) --lib -p cheetah-network node_tests -- --ignored --nocapture
+
 test-dist: tools dist ## install dse both ways, and use it away from the checkout
 	sh scripts/test-dist.sh
 
@@ -136,6 +140,7 @@ lenet5: $(PYTHON) ## train the LeNet5 in examples/ again
 	$(VENV)/bin/python scripts/lenet5.py train
 
 fixtures: $(PYTHON) ## write the tests' ONNX models again
+	$(VENV)/bin/pip install --quiet qonnx
 	$(VENV)/bin/python scripts/onnx_fixtures.py
 
 # Packages.

@@ -1,6 +1,7 @@
 """Writes the ONNX models in dse/tests/networks, and what ONNX's reference evaluator makes of them.
 
-Needs numpy and onnx. Usage: python scripts/onnx_fixtures.py
+The `qonnx` package evaluates its own models. Needs numpy, onnx, onnxruntime and qonnx.
+Usage: python scripts/onnx_fixtures.py
 """
 
 import json
@@ -14,12 +15,17 @@ import onnx
 from numpy.typing import NDArray
 from onnx import TensorProto, helper, inliner, numpy_helper
 from onnx.reference import ReferenceEvaluator
+from qonnx.core import modelwrapper, onnx_exec  # type: ignore[import-not-found, import-untyped]
+from qonnx.transformation import infer_shapes  # type: ignore[import-not-found, import-untyped]
 
 FOLDER = Path(__file__).resolve().parent.parent / "dse/tests/networks"
 RNG = np.random.default_rng(1)
 # The input that holds the weights.
 CONVS = {"Conv": 1, "ConvInteger": 1, "QLinearConv": 3}
 PRODUCTS = {"Gemm", "MatMul", "MatMulInteger", "QLinearMatMul"}
+
+QONNX = "qonnx.custom_op.general"
+CHANNELS_LAST = "qonnx.custom_op.channels_last"
 
 Array = NDArray[Any]
 
@@ -35,6 +41,7 @@ class Net:
         self.stored: list[TensorProto] = []
         self.inputs: list[onnx.ValueInfoProto] = []
         self.functions: list[onnx.FunctionProto] = []
+        self.datatypes: dict[str, str] = {}
         self.feed: dict[str, Array] = {}
         self.x = self.input("x", shape)
 
@@ -74,6 +81,14 @@ class Net:
         )
         graph = helper.make_graph(self.nodes, "g", self.inputs, [output], self.stored)
         opsets = [helper.make_opsetid("", self.opset), helper.make_opsetid("local", 1)]
+        for domain, version in [(QONNX, 1), (CHANNELS_LAST, self.opset)]:
+            if any(node.domain == domain for node in self.nodes):
+                opsets.append(helper.make_opsetid(domain, version))
+        for name, datatype in self.datatypes.items():
+            annotation = graph.quantization_annotation.add(tensor_name=name)
+            annotation.quant_parameter_tensor_names.add(
+                key="finn_datatype", value=datatype
+            )
         return helper.make_model(graph, opset_imports=opsets, functions=self.functions)
 
 
@@ -229,7 +244,7 @@ def functions() -> Net:
 def unmapped() -> Net:
     n = Net([1, 1, 4, 4])
     x = n("Conv", n.x, n.weights(2, 1, 1, 1))
-    x = n("ConvTranspose", x, n.weights(2, 1, 2, 2), strides=[2, 2], name="up")
+    x = n("ConvTranspose", x, n.weights(2, 1, 2, 2), strides=[2, 2])
     x = n("MatMul", x, n("Transpose", x, perm=[0, 1, 3, 2]), name="attention")
     x = n("Reshape", x, n.constant([8, 1, 8]))
     x = n(
@@ -239,10 +254,141 @@ def unmapped() -> Net:
     return n
 
 
+def unet() -> Net:
+    n = Net([1, 2, 4, 4])
+    x = n("Relu", n("Conv", n.x, n.weights(3, 2, 2, 2), strides=[2, 2]))
+    x = n("ConvTranspose", x, n.weights(3, 2, 2, 2), n.weights(2), strides=[2, 2])
+    n("Conv", n("Concat", x, n.x, axis=1), n.weights(1, 4, 1, 1))
+    return n
+
+
+def transposed() -> Net:
+    """Its nodes have names, as their layers also multiply by zeros that ONNX does not count."""
+    n = Net([1, 2, 3, 2])
+    shape = {"strides": [2, 3], "pads": [1, 0, 1, 2], "output_padding": [1, 0]}
+    x = n("ConvTranspose", n.x, n.weights(2, 3, 3, 4), name="odd", **shape)
+    shape = {"strides": [1, 2], "pads": [3, 4, 2, 3], "dilations": [2, 3]}
+    n("ConvTranspose", x, n.weights(3, 1, 2, 2), name="dilated", **shape)
+    return n
+
+
+def stacked() -> Net:
+    n = Net([4, 2, 5, 5])
+    n("MatMul", n("Conv", n.x, n.weights(3, 2, 1, 1)), n.weights(3, 5, 2))
+    return n
+
+
+def constants() -> Net:
+    n = Net([1, 3])
+    wrapped = n("Cast", n.constant([200, 3, 2**32 - 1], np.uint32), to=TensorProto.INT8)
+    x = n("Add", n.x, n("Cast", wrapped, to=TensorProto.FLOAT))
+    for mode in ["edge", "reflect"]:
+        x = n("Pad", x, n.constant([0, 1, 0, 2]), mode=mode)
+    n("MatMul", x, n("MatMul", n.weights(9, 2), n.weights(2, 4), name="folded"))
+    return n
+
+
+def qonnx() -> Net:
+    n = Net([1, 2, 4, 4])
+
+    def quantizer(op: str, x: str, *values: Any, **attributes: Any) -> str:
+        inputs = (n.constant(value, np.float32) for value in values)
+        if op == "Quant":
+            attributes["narrow"] = 0
+        return n(op, x, *inputs, domain=QONNX, **attributes)
+
+    scales = np.reshape([0.11, 0.13, 0.17], (3, 1, 1, 1))
+    weights = quantizer("Quant", n.weights(3, 2, 3, 3), scales, 0, 3, signed=1)
+    x = n("Conv", quantizer("Quant", n.x, 0.07, 0, 6, signed=1), weights)
+    x = n("Flatten", quantizer("Quant", n("Relu", x), 0.09, 0, 4, signed=0))
+    x = n("MatMul", x, quantizer("BipolarQuant", n.weights(12, 5), 0.3))
+    x = quantizer("Quant", x, 0.05, 0, 6, signed=1)
+    x = quantizer("Trunc", x, 0.05, 0, 6, 3, rounding_mode="FLOOR")
+    n("MatMul", x, n.weights(5, 3))
+    return n
+
+
+def finn() -> Net:
+    """Thresholds, annotated integer weights, and operators with their channels last."""
+    n = Net([1, 5, 6, 2], opset=13)
+
+    def integers(datatype: str, choices: Sequence[int], *shape: int) -> str:
+        name = n.constant(RNG.choice(choices, shape), np.float32)
+        n.datatypes[name] = datatype
+        return name
+
+    def thresholds(x: str, rows: int, steps: int, **attributes: Any) -> str:
+        levels = n.constant(np.sort(RNG.normal(size=(rows, steps))), np.float32)
+        return n("MultiThreshold", x, levels, domain=QONNX, **attributes)
+
+    x = thresholds(n.x, 2, 7, out_dtype="INT3", out_bias=-4.0, data_layout="NHWC")
+    window = {"kernel_shape": [2, 3], "strides": [1, 1], "pads": [0] * 4}
+    last: dict[str, Any] = {"domain": CHANNELS_LAST, **window, "dilations": [1, 1]}
+    x = n("Conv", x, integers("INT4", range(-8, 8), 3, 2, 3, 2), group=1, **last)
+    statistics = [n.weights(3) for _ in range(3)] + [n.constant([90] * 3, np.float32)]
+    x = n(
+        "BatchNormalization",
+        x,
+        *statistics,
+        domain=CHANNELS_LAST,
+        epsilon=1e-5,
+        momentum=0.9,
+    )
+    x = thresholds(x, 1, 3, out_dtype="UINT2", data_layout="NHWC")
+    x = n("Flatten", n("MaxPool", x, **last))
+    n("MatMul", x, integers("BIPOLAR", [-1, 1], 18, 4))
+    return n
+
+
+def scales() -> Net:
+    """Square weights with a scale for each filter, twice, and then with one for each input."""
+    n = Net([1, 3], opset=13)
+
+    def weights(*shape: int) -> str:
+        values = [np.reshape([0.11, 0.13, 0.17], shape), 0, 4]
+        inputs = (n.constant(value, np.float32) for value in values)
+        return n("Quant", n.weights(3, 3), *inputs, domain=QONNX, signed=1, narrow=1)
+
+    x = n("Gemm", n.x, weights(3, 1), transB=1)
+    x = n("MatMul", x, n("Transpose", weights(3, 1)))
+    n("MatMul", x, weights(3, 1))
+    return n
+
+
+def attention() -> Net:
+    """Two heads over 5 tokens, as MatMul, as Einsum and as ONNX's Attention."""
+    n = Net([1, 2, 5, 3], opset=23)
+    x = n("MatMul", n.x, n.weights(3, 3))
+    keys = n("Transpose", x, perm=[0, 1, 3, 2])
+    scores = n("MatMul", x, keys, name="scores")
+    x = n("Einsum", scores, x, equation="bhqk,bhkd->bhqd", name="mix")
+    n("MatMul", n("Attention", x, x, x, name="fused"), n.weights(3, 2))
+    return n
+
+
+def stacks() -> Net:
+    n = Net([1, 2, 1, 2, 3])
+    x = n("MatMul", n.x, n.weights(3, 3, 4))
+    n("MatMul", n.weights(2, 1, 1, 2), x)
+    return n
+
+
+def all_values(model: onnx.ModelProto, feed: dict[str, Array]) -> Any:
+    if not any(node.domain == QONNX for node in model.graph.node):
+        return ReferenceEvaluator(model).run(None, feed, intermediate=True)
+    wrapped = modelwrapper.ModelWrapper(model, make_deepcopy=True)
+    del wrapped.graph.node[:]
+    # A channels-last node must find the shape of its input already known.
+    for node in model.graph.node:
+        wrapped.graph.node.append(node)
+        wrapped = wrapped.transform(infer_shapes.InferShapes(), cleanup=False)
+    return onnx_exec.execute_onnx(wrapped, feed, return_full_exec_context=True)
+
+
 def evaluate(net: Net) -> tuple[list[int], Array]:
     """The MACs of each unnamed linear node for one image, and the model's output."""
     model = inliner.inline_local_functions(net.model())
-    values: Any = ReferenceEvaluator(model).run(None, net.feed, intermediate=True)
+    values = all_values(model, net.feed)
     macs = []
     for node in (node for node in model.graph.node if not node.name):
         result = values[node.output[0]]
@@ -250,17 +396,34 @@ def evaluate(net: Net) -> tuple[list[int], Array]:
             macs.append(
                 result[0].size * values[node.input[CONVS[node.op_type]]][0].size
             )
+        elif node.op_type == "ConvTranspose":
+            macs.append(values[node.input[0]][0].size * values[node.input[1]][0].size)
         elif node.op_type in PRODUCTS:
-            transposed = any(attribute.name == "transA" for attribute in node.attribute)
-            macs.append(
-                result.size * values[node.input[0]].shape[0 if transposed else -1]
+            is_transposed = any(
+                attribute.name == "transA" for attribute in node.attribute
             )
+            length = values[node.input[0]].shape[0 if is_transposed else -1]
+            macs.append(result.size * length // len(net.feed["x"]))
     return macs, values[model.graph.output[0].name]
 
 
 def main() -> None:
-    runnable = [cnn, sequence, functions]
-    others = [
+    runnable = [
+        cnn,
+        sequence,
+        functions,
+        unet,
+        transposed,
+        constants,
+        qonnx,
+        finn,
+        stacks,
+    ]
+    # All draw from one generator, so a new model goes last.
+    builds = [
+        cnn,
+        sequence,
+        functions,
         old_opset,
         half,
         quantized,
@@ -268,12 +431,21 @@ def main() -> None:
         missing_weights,
         open_sizes,
         unmapped,
+        unet,
+        transposed,
+        stacked,
+        constants,
+        qonnx,
+        finn,
+        scales,
+        attention,
+        stacks,
     ]
     lines = []
-    for build in runnable + others:
+    for build in builds:
         net, name = build(), build.__name__
         macs, output = evaluate(net)
-        expected: dict[str, Any] = {"macs": macs}
+        expected: dict[str, Any] = {"macs": macs} if macs else {}
         if build in runnable:
             np.save(FOLDER / f"{name}.npy", net.feed["x"])
             expected["output"] = [round(float(value), 6) for value in output.flat]

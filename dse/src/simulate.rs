@@ -116,13 +116,17 @@ impl<'a> PlannedLayer<'a> {
         Ok(Self { layer, plan: choice.plan()?, work, secure, can_wrap })
     }
 
-    /// Encrypts random 8-bit data, runs it under a mask, and compares with the golden model and
-    /// with plain sums.
+    /// Encrypts random data of at most 8 bits, runs it under a mask, and compares with the golden
+    /// model and with plain sums.
     fn run(&self, simulation: &Simulation, rng: &mut ChaCha20Rng) -> Result<LayerCheck> {
         let Self { plan, work, .. } = self;
         let shape = &self.layer.shape;
-        let input = (0..shape.input_len()).map(|_| rng.random::<i8>().into()).collect::<Vec<i64>>();
-        let tensor = (0..shape.weight_len()).map(|_| rng.random()).collect::<Vec<i8>>();
+        let mut draw = |bits: Option<u32>| {
+            rng.random::<i8>() >> bits.map_or(0, |bits| i8::BITS.saturating_sub(bits))
+        };
+        let input: Vec<i64> =
+            (0..shape.input_len()).map(|_| draw(self.layer.activation_bits).into()).collect();
+        let tensor = (0..shape.weight_len()).map(|_| draw(self.layer.weight_bits)).collect_vec();
         let secret = SecretKey::generate(plan.context(), rng);
         let keys: Vec<_> = plan
             .key_elements()
@@ -210,9 +214,11 @@ pub fn layers(
     one_output: bool,
 ) -> Result<Vec<LayerCheck>> {
     let about = |layer: &NamedLayer| format!("layer `{}`", layer.name);
-    let layers = network.layers.iter().enumerate().unique_by(|(index, layer)| {
-        (layer.shape, layer.plain_bits, (!one_output).then_some(*index))
-    });
+    let layers = network
+        .layers
+        .iter()
+        .enumerate()
+        .unique_by(|(index, layer)| (layer.tuning_key(), (!one_output).then_some(*index)));
     let plan = |(_, layer)| {
         PlannedLayer::new(folder, layer, schedule, one_output).with_context(|| about(layer))
     };

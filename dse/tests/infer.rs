@@ -3,7 +3,7 @@
 
 use std::process::{Command, Output};
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 const LENET5: &str = "../examples/lenet5/lenet5.onnx";
 
@@ -24,6 +24,24 @@ fn infer(model: &str, input: &str, flags: &[&str]) -> Value {
     result
 }
 
+fn fault(name: &str) -> String {
+    format!("tests/networks/faults/{name}")
+}
+
+fn assert_close(found: &Value, wanted: &Value, tolerance: f64) {
+    let [found, wanted] =
+        [found, wanted].map(|list| serde_json::from_value::<Vec<f64>>(list.clone()).unwrap());
+    let close = found.iter().zip(&wanted).all(|(found, wanted)| (found - wanted).abs() < tolerance);
+    assert!(close && found.len() == wanted.len(), "{found:?}, not {wanted:?}");
+}
+
+/// A model of `scripts/onnx_fixtures.py` on its input, and the output that it must give.
+fn fixture(name: &str, flags: &[&str]) -> (Value, Value) {
+    let expected: Value = serde_json::from_str(include_str!("networks/expected.json")).unwrap();
+    let [model, input] = ["onnx", "npy"].map(|kind| format!("tests/networks/{name}.{kind}"));
+    (infer(&model, &input, flags), expected[name]["output"].clone())
+}
+
 fn digit(digit: usize) -> String {
     format!("../examples/lenet5/{digit}.png")
 }
@@ -31,7 +49,9 @@ fn digit(digit: usize) -> String {
 #[test]
 fn lenet5_reads_the_example_digits() {
     for class in 0..10 {
-        assert_eq!(infer(LENET5, &digit(class), &["--schedule", "grouped"])["class"], class);
+        let result = infer(LENET5, &digit(class), &["--schedule", "grouped"]);
+        assert_eq!([&result["class"], &result["float_class"]], [class; 2]);
+        assert_eq!(result["warnings"], json!([]));
     }
 }
 
@@ -78,22 +98,75 @@ fn the_rtl_gives_the_logits_of_the_golden_model() {
 /// With 13-bit operands, each layer is off by a few parts in 10,000.
 #[test]
 fn outputs_are_those_of_the_onnx_reference_evaluator() {
-    let expected: Value = serde_json::from_str(include_str!("networks/expected.json")).unwrap();
-    for name in ["cnn", "sequence", "functions"] {
-        let [model, input] = ["onnx", "npy"].map(|kind| format!("tests/networks/{name}.{kind}"));
-        let result = infer(&model, &input, &["--weight-bits", "13", "--activation-bits", "13"]);
-        let [found, wanted] = [&result["logits"], &expected[name]["output"]]
-            .map(|list| serde_json::from_value::<Vec<f64>>(list.clone()).unwrap());
-        let close = found.iter().zip(&wanted).all(|(found, wanted)| (found - wanted).abs() < 3e-3);
-        assert!(close && found.len() == wanted.len(), "{name}: {found:?}, not {wanted:?}");
+    for name in ["cnn", "sequence", "functions", "unet", "transposed", "stacks"] {
+        let (result, wanted) = fixture(name, &["--weight-bits", "13", "--activation-bits", "13"]);
+        assert_close(&result["logits"], &wanted, 3e-3);
+        assert_close(&result["float_logits"], &wanted, 1e-5);
     }
+}
+
+#[test]
+fn a_quantized_model_runs_exactly_at_its_own_widths() {
+    let (result, wanted) = fixture("finn", &[]);
+    assert_eq!(result["logits"], wanted);
+    let first = &result["layers"][0];
+    assert_eq!([&first["weight_bits"], &first["activation_bits"]], [4, 3]);
+    // Its last weights are not quantized.
+    let (result, wanted) = fixture("qonnx", &[]);
+    assert_close(&result["logits"], &wanted, 2e-3);
+}
+
+// The right values of the models in `faults` are ONNX Runtime's.
+
+#[test]
+fn a_model_that_takes_integers_gets_them_raw() {
+    for flags in [&[][..], &["--std", "0.003921569"]] {
+        let result = infer(&fault("uint8-input.onnx"), &fault("uint8-input.npy"), flags);
+        assert_close(&result["logits"], &json!([1.0, 2.8]), 1e-6);
+    }
+}
+
+#[test]
+fn every_output_is_given_by_name() {
+    let run = |flags| infer(&fault("features-then-logits.onnx"), &fault("ones2.npy"), flags);
+    let result = run(&[]);
+    let outputs = &result["outputs"];
+    assert_eq!([&outputs[0]["name"], &outputs[1]["name"]], ["features", "logits"]);
+    assert_eq!(outputs[0]["values"], json!([1.0, 2.0, 3.0, 4.0]));
+    assert_eq!([&result["logits"], &result["class"]], [&json!([3.0, 1.0]), &json!(0)]);
+    assert_eq!(run(&["--output", "features"])["logits"], outputs[0]["values"]);
+}
+
+#[test]
+fn only_a_list_of_scores_has_a_class() {
+    for input in ["ones2.npy", "half.npy"] {
+        let result = infer(&fault("binary-sigmoid.onnx"), &fault(input), &[]);
+        assert_close(&result["logits"], &json!([0.982014]), 1e-6);
+        assert_eq!(result["class"], Value::Null);
+    }
+    assert_eq!(fixture("unet", &[]).0["class"], Value::Null);
+}
+
+#[test]
+fn a_change_by_quantization_is_told() {
+    let result = infer(&fault("raw-features.onnx"), &fault("raw-features.npy"), &[]);
+    assert_close(&result["float_logits"], &json!([0.6, 3.0]), 1e-6);
+    let warnings = result["warnings"].to_string();
+    assert!(warnings.contains("the class: it is 0, but 1 in floating point"), "{warnings}");
+    assert!(warnings.contains("`y`: value 1 is 0, but 3 in floating point"), "{warnings}");
+}
+
+#[test]
+fn a_pad_can_copy_the_edge() {
+    let result = infer(&fault("edge-pad.onnx"), &fault("ones2.npy"), &[]);
+    assert_close(&result["logits"], &json!([-0.733608, 0.064037]), 5e-3);
 }
 
 #[test]
 fn refusals() {
     let folder = tempfile::tempdir().unwrap();
     let zeros = |count: usize| {
-        let header = format!("{{'descr': '|u1', 'fortran_order': False, 'shape': ({count},), }}\n");
+        let header = format!("{{'descr': '|i1', 'fortran_order': False, 'shape': ({count},), }}\n");
         let file = [
             b"\x93NUMPY\x01\x00",
             &[header.len() as u8, 0][..],
@@ -115,6 +188,10 @@ fn refusals() {
         dse_infer("tests/networks/old_opset.onnx", &zeros(36), &[]),
         dse_infer("tests/networks/quantized.onnx", &zeros(64), &[]),
         dse_infer("tests/networks/unmapped.onnx", &zeros(16), &[]),
+        dse_infer(&fault("batchnorm-training.onnx"), &fault("batchnorm-training.npy"), &[]),
+        dse_infer(&fault("binary-sigmoid.onnx"), &fault("ones2.npy"), &["--mean", "0.4,0.5,0.6"]),
+        dse_infer(&fault("features-then-logits.onnx"), &fault("ones2.npy"), &["--output", "logit"]),
+        dse_infer(&fault("uint8-input.onnx"), &fault("uint8-input.npy"), &["--std", "2"]),
     ];
     assert!(
         outputs.iter().all(|output| output.status.code() == Some(2) && output.stdout.is_empty())

@@ -9,9 +9,28 @@ use serde_json::{Value, json};
 const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/networks");
 const HEADER: &str = "Layer name, IFMAP Height, IFMAP Width, Filter Height, Filter Width, Channels, Num Filter, Strides";
 
+fn dse(command: &str, folder: &Path, model: &str, flags: &[&str]) -> Output {
+    let mut program = Command::new(env!("CARGO_BIN_EXE_dse"));
+    program.current_dir(folder).args([command, "--model", model]).args(flags).output().unwrap()
+}
+
 fn layers(folder: &Path, model: &str, flags: &[&str]) -> Output {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_dse"));
-    command.current_dir(folder).args(["layers", "--model", model]).args(flags).output().unwrap()
+    dse("layers", folder, model, flags)
+}
+
+fn tuned(model: &str, flags: &[&str]) -> Value {
+    parsed(dse("tune", Path::new(FIXTURES), model, &[flags, &["--json"]].concat()))
+}
+
+/// A sweep of one design.
+fn swept(model: &str, flags: &[&str]) -> Output {
+    let folder = tempfile::tempdir().unwrap();
+    cheetah_hdl::Design::new(Default::default())
+        .unwrap()
+        .write(&folder.path().join("chip"), 400.0)
+        .unwrap();
+    let flags = [flags, &["--design", "chip", "--schedule", "pa"]].concat();
+    dse("sweep", folder.path(), &format!("{FIXTURES}/{model}"), &flags)
 }
 
 fn parsed(output: Output) -> Value {
@@ -45,10 +64,10 @@ fn macs(network: &Value) -> Value {
 fn onnx_counts_equal_the_reference_evaluators() {
     let expected: serde_json::Map<String, Value> =
         serde_json::from_str(&text("expected.json")).unwrap();
-    for (name, expected) in expected {
+    for (name, expected) in expected.iter().filter(|(_, expected)| expected["macs"].is_array()) {
         let flags: &[&str] = match name.as_str() {
             "open_sizes" => &["--input-shape", "1x1x12x12"],
-            "unmapped" => &["--skip-unsupported"],
+            "unmapped" | "attention" => &["--skip-unsupported"],
             _ => &[],
         };
         assert_eq!(macs(&fixture(&format!("{name}.onnx"), flags)), expected["macs"], "{name}");
@@ -75,13 +94,104 @@ fn what_is_left_out_stays_listed_through_yaml() {
     let model = format!("{FIXTURES}/unmapped.onnx");
     let flags = ["--skip-unsupported", "--yaml", "a copy.yaml", "--json"];
     let first = parsed(layers(folder.path(), &model, &flags));
-    assert_eq!(each(&first, "skipped", "name"), json!(["up", "attention", "memory"]));
+    assert_eq!(each(&first, "skipped", "name"), json!(["attention", "memory"]));
+    // The GRU takes 8 steps, with 9 × 8 and 9 × 3 weights.
+    assert_eq!(each(&first, "skipped", "macs"), json!([8 * 8 * 8, 8 * 99]));
     let second = parsed(layers(folder.path(), "a copy.yaml", &["--json"]));
     assert_eq!((&first["layers"], &first["skipped"]), (&second["layers"], &second["skipped"]));
     assert_eq!(
         layers(folder.path(), "a copy.yaml", &["--yaml", "./a copy.yaml"]).status.code(),
         Some(2)
     );
+}
+
+#[test]
+fn products_of_two_activations_are_counted_as_left_out() {
+    let network = fixture("attention.onnx", &["--skip-unsupported"]);
+    let product = 2 * 5 * 5 * 3;
+    assert_eq!(each(&network, "skipped", "macs"), json!([product, product, 2 * product]));
+    assert_eq!(network["skipped_share"], 0.8);
+    let report =
+        String::from_utf8(swept("attention.onnx", &["--skip-unsupported"]).stdout).unwrap();
+    assert!(report.contains("600 MACs are left out, 80.0% of the model's"), "{report}");
+}
+
+#[test]
+fn a_u_net_sweeps_whole() {
+    let model = &parsed(swept("unet.onnx", &["--json"]))["models"][0];
+    assert_eq!((&model["layers"], &model["skipped"]), (&json!(3), &json!([])));
+}
+
+#[test]
+fn t_follows_the_widths_in_the_model_unless_a_flag_sets_them() {
+    assert_eq!(macs(&fixture("faults/qonnx-dense.onnx", &[])), json!([32]));
+    // Layers that differ only in their widths, with 4,096 products in a sum.
+    let folder = tempfile::tempdir().unwrap();
+    let layer = |keys| format!("  - {{kind: dense, inputs: 4096, outputs: 2, {keys}}}\n");
+    let keys = ["weight_bits: 2, activation_bits: 5", "weight_bits: 4", "rows: 1"];
+    let path = folder.path().join("widths.yaml");
+    std::fs::write(&path, format!("layers:\n{}", keys.map(layer).concat())).unwrap();
+    let path = path.to_str().unwrap();
+    let bits = |network: &Value| -> Vec<u32> {
+        let moduli: Vec<String> = serde_json::from_value(each(network, "layers", "t")).unwrap();
+        moduli.iter().map(|t| t.parse::<u64>().unwrap().ilog2()).collect()
+    };
+    let expected = [12 + 2 + 5 - 1, 12 + 4 + 8 - 1, 12 + 8 + 8 - 1];
+    assert_eq!(bits(&tuned(path, &["--n", "4096"])), expected);
+    assert_eq!(tuned(path, &[])["warnings"], json!([]));
+    assert_eq!(bits(&tuned(path, &["--n", "4096", "--weight-bits", "6"])), [22, 25, 25]);
+
+    let sweep = parsed(swept("finn.onnx", &["--json"]));
+    // No t below 2n has slots. With 8-bit operands, these sums would pass 2^18.
+    assert!(bits(&sweep["schedules"][0]["models"][0]).iter().all(|&bits| bits <= 15));
+}
+
+#[test]
+fn widths_stay_through_yaml() {
+    let folder = tempfile::tempdir().unwrap();
+    let model = format!("{FIXTURES}/qonnx.onnx");
+    let first = parsed(layers(folder.path(), &model, &["--yaml", "copy.yaml", "--json"]));
+    assert_eq!(each(&first, "layers", "weight_bits"), json!([3, 2, null]));
+    assert_eq!(parsed(layers(folder.path(), "copy.yaml", &["--json"]))["layers"], first["layers"]);
+}
+
+#[test]
+fn the_advice_of_tune_fits_every_layer() {
+    let refused = dse("tune", Path::new(FIXTURES), "faults/advice.yaml", &["--n", "1024"]);
+    assert_eq!(refused.status.code(), Some(1));
+    let text = String::from_utf8(refused.stderr).unwrap();
+    let words: Vec<&str> = text.split_once("try a q of ").unwrap().1.split_whitespace().collect();
+    let [q_bits, "bits", "with", "n", "=", n] = words[..] else { panic!("{text}") };
+    let network = tuned("faults/advice.yaml", &["--n", n, "--q-bits", q_bits]);
+    assert_eq!(each(&network, "layers", "name"), json!(["small", "large"]));
+}
+
+#[test]
+fn a_batch_that_is_written_into_the_graph_is_divided_out() {
+    let network = fixture("faults/mlp-batch16.onnx", &["--input-shape", "1x1x8x8"]);
+    assert_eq!(macs(&network), json!([640]));
+}
+
+#[test]
+fn what_has_no_effect_is_named() {
+    for (model, flags, named) in [
+        ("faults/num-groups.csv", &[][..], "`Num Groups`"),
+        ("gemm.csv", &["--same-padding"], "--same-padding has no effect"),
+        ("cnn.onnx", &["--same-padding"], "--same-padding has no effect"),
+        ("lenet5", &["--same-padding"], "--same-padding has no effect"),
+        ("small.yaml", &["--skip-unsupported"], "--skip-unsupported has no effect"),
+    ] {
+        let notes = fixture(model, flags)["notes"].to_string();
+        assert!(notes.contains(named), "{model}: {notes}");
+    }
+    let flags = ["--model", "lenet5", "--input-shape", "1x1x12x12", "--json"];
+    let notes = parsed(swept("open_sizes.onnx", &flags))["notes"].to_string();
+    assert!(notes.contains("lenet5: --input-shape has no effect"), "{notes}");
+}
+
+#[test]
+fn a_dense_row_is_not_padded() {
+    assert_eq!(fixture("faults/dense-row.csv", &["--same-padding"])["total_macs"], "64288");
 }
 
 #[test]
@@ -137,7 +247,7 @@ fn listings_and_notes() {
         "{HEADER},Batch\nPart one\nc,8,8,3,3,16,1,1,1\nc_dw,8,8,3,3,1,1,1,1\nDP,8,8,3,3,4,4,1,32"
     );
     let mut transcript = String::from_utf8(saved("doubtful.csv", doubtful).stderr).unwrap();
-    for model in ["cnn.onnx", "single_operator.onnx", "unmapped.onnx"] {
+    for model in ["cnn.onnx", "single_operator.onnx", "unmapped.onnx", "qonnx.onnx"] {
         let output = layers(Path::new(FIXTURES), model, &["--skip-unsupported"]);
         transcript +=
             &format!("\n{}", String::from_utf8([output.stderr, output.stdout].concat()).unwrap());
@@ -164,9 +274,10 @@ fn refusals() {
         conv("kernel: 3, padding: 16000000"),
         conv("kernel: 3, padding: full"),
         conv("kernel: 3, plain_bits: 64"),
+        conv("kernel: 3, weight_bits: 0"),
         conv("kernel: [3, 3"),
         saved("n.yaml", "layers:\n  - kind: pool"),
-        saved("n.yaml", "format: 2\nlayers: []"),
+        saved("n.yaml", "format: 3\nlayers: []"),
         saved("n.yaml", "layers: []"),
         table("gate,1,B,1,1,H,H,1,"),
         table("c,8,8,3,3,1,1,0"),
@@ -190,6 +301,9 @@ fn refusals() {
         onnx("open_sizes.onnx", &["--input-shape", "hight=9"]),
         onnx("open_sizes.onnx", &["--input-shape", "1x1x2x2"]),
         onnx("cnn.onnx", &["--input-shape", "1x2x40x40"]),
+        onnx("faults/input-shape.csv", &["--input-shape", "1x3x64x64"]),
+        onnx("small.yaml", &["--input-shape", "1x3x64x64"]),
+        onnx("resnet50", &["--input-shape", "1x3x64x64"]),
         onnx("absent.onnx", &[]),
         onnx("resnet5", &[]),
     ];

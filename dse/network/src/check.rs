@@ -7,6 +7,8 @@ use cheetah_bfv::{Conv, Dense, Layer};
 pub const MAX_LAYERS: usize = 10_000;
 /// Any one size, stride or padding.
 pub const MAX_SIZE: usize = 1 << 24;
+/// The width of a signed weight or activation.
+pub const OPERAND_BITS: std::ops::RangeInclusive<u32> = 1..=32;
 /// Values in a layer's padded input, weights or output.
 const MAX_TENSOR: u128 = 1 << 34;
 /// With `MAX_LAYERS`, keeps a network's MACs below 2^64.

@@ -5,7 +5,9 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use cheetah_io::input::{self, MIB};
 use itertools::Itertools;
-use npyz::{DType, NpyFile, TypeChar};
+use npyz::{DType, Endianness, NpyFile, NpyHeader, TypeChar};
+
+use crate::onnx::half;
 
 const MAX_BYTES: u64 = 256 * MIB;
 /// NumPy's own reader refuses a header of more than 10,000 bytes.
@@ -16,6 +18,10 @@ const NPY_MAGIC_BYTES: usize = 6;
 const OVERFLOWING_DIGITS: usize = 19;
 /// The brightest value of an 8-bit pixel.
 const WHITE: f64 = 255.0;
+/// How far from an integer a value may be after `--std`, which is typed with few digits.
+const NEARLY_WHOLE: f64 = 0.05;
+const DAMAGED_ARRAY: &str =
+    "the array is damaged or is not of plain numbers; save it again with numpy.save";
 /// The weights of red, green and blue in grey, by ITU-R BT.601.
 const LUMA: [f64; 3] = [0.299, 0.587, 0.114];
 
@@ -30,15 +36,46 @@ pub struct Preprocessing {
     pub std: Vec<f64>,
 }
 
-/// The values of the file, row-major in `shape`.
-pub fn read(path: &Path, shape: &[usize], preprocessing: &Preprocessing) -> Result<Vec<f64>> {
+/// The values of the file, row-major in `shape`. An input of `integers` has their least and greatest.
+pub fn read(
+    path: &Path,
+    shape: &[usize],
+    integers: Option<[f64; 2]>,
+    preprocessing: &Preprocessing,
+) -> Result<Vec<f64>> {
     let bytes = input::bytes(path, MAX_BYTES)?;
-    let values = match bytes.as_slice() {
-        [0x89, b'P', b'N', b'G', ..] => from_png(&bytes, shape),
-        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => from_npy(&bytes, shape),
-        _ => bail!("{} is neither a PNG image nor a .npy array; convert it to one", path.display()),
+    let file = || path.display().to_string();
+    let is_png = bytes.starts_with(b"\x89PNG");
+    ensure!(
+        is_png || bytes.starts_with(b"\x93NUMPY"),
+        "{} is neither a PNG image nor a .npy array; convert it to one",
+        file()
+    );
+    let values = if is_png { from_png(&bytes, shape) } else { from_npy(&bytes, shape) };
+    let values = values.with_context(file)?;
+    let are_pixels = is_png || holds_pixels(&bytes)?;
+    let values = preprocessing.apply(values, shape)?;
+    let Some([low, high]) = integers else {
+        if are_pixels && !is_png && !preprocessing.normalizes() {
+            log::info!(
+                "note: {}: uint8 values are read as pixels, and divided by 255; to keep them, save them as float32",
+                file()
+            );
+        }
+        return Ok(values);
     };
-    preprocessing.apply(values.with_context(|| path.display().to_string())?, shape)
+    let is_raw = are_pixels && !preprocessing.normalizes();
+    let integer = |value: f64| {
+        let value = if is_raw { (value * WHITE).round() } else { value };
+        ensure!(
+            (value - value.round()).abs() < NEARLY_WHOLE && (low..=high).contains(&value.round()),
+            "{}: the model takes integers from {low} to {high}, but would get {value}; \
+             check the file, --mean and --std",
+            file()
+        );
+        Ok(value.round())
+    };
+    values.into_iter().map(integer).collect()
 }
 
 /// How a model lays out an image: its channels, and the step from one channel to the next.
@@ -52,13 +89,18 @@ fn channels(shape: &[usize]) -> (usize, usize) {
 }
 
 impl Preprocessing {
+    fn normalizes(&self) -> bool {
+        self.mean.iter().any(|&mean| mean != 0.0) || self.std.iter().any(|&std| std != 1.0)
+    }
+
     fn apply(&self, mut values: Vec<f64>, shape: &[usize]) -> Result<Vec<f64>> {
         let (channels, step) = channels(shape);
         for (flag, given) in [("--mean", &self.mean), ("--std", &self.std)] {
             let count = given.len();
             ensure!(
                 count == 1 || count == channels,
-                "{flag} has {count} values; give 1 or {channels}"
+                "{flag} has {count} values; give {}",
+                [1, channels].iter().dedup().join(" or ")
             );
             ensure!(given.iter().all(|value| value.is_finite()), "{flag} needs finite numbers");
         }
@@ -130,9 +172,9 @@ fn has_plain_header(bytes: &[u8]) -> bool {
 }
 
 fn from_npy(bytes: &[u8], shape: &[usize]) -> Result<Vec<f64>> {
-    let damaged = "the array is damaged or is not of plain numbers; save it again with numpy.save";
-    ensure!(has_plain_header(bytes), "{damaged}");
-    let file = NpyFile::new(bytes).context(damaged)?;
+    ensure!(has_plain_header(bytes), DAMAGED_ARRAY);
+    let mut data = bytes;
+    let file = NpyHeader::from_reader(&mut data).context(DAMAGED_ARRAY)?;
     let given = file.shape().iter().map(|&size| size as usize).collect_vec();
     let sizes = without_ones(&given);
     let wanted = without_ones(shape);
@@ -153,27 +195,42 @@ fn from_npy(bytes: &[u8], shape: &[usize]) -> Result<Vec<f64>> {
         }
         _ => bail!("the array has the shape {given:?}, but the model takes {shape:?}; reshape it"),
     };
-    let stored = npy_values(file).context(damaged)?;
+    let stored = npy_values(file, data)?;
     ensure!(stored.iter().all(|value| value.is_finite()), "the array holds NaN or infinity");
     let steps = sizes.iter().zip(strides).map(|(&size, stride)| (0..size).map(move |i| i * stride));
     steps
         .multi_cartesian_product()
         .map(|steps| stored.get(steps.iter().sum::<usize>()).copied())
         .collect::<Option<_>>()
-        .context(damaged)
+        .context(DAMAGED_ARRAY)
+}
+
+/// Whether an array that has been read is of unsigned bytes.
+fn holds_pixels(bytes: &[u8]) -> Result<bool> {
+    let DType::Plain(element) = NpyHeader::from_reader(bytes)?.dtype() else { return Ok(false) };
+    Ok(element.type_char() == TypeChar::Uint && element.size_field() == 1)
 }
 
 /// In the file's order. Unsigned bytes are pixels, and are scaled as a PNG image's are.
-fn npy_values(file: NpyFile<&[u8]>) -> Result<Vec<f64>> {
+fn npy_values(header: NpyHeader, data: &[u8]) -> Result<Vec<f64>> {
     fn all<T: npyz::Deserialize>(file: NpyFile<&[u8]>, value: fn(T) -> f64) -> Result<Vec<f64>> {
-        Ok(file.data()?.map_ok(value).try_collect()?)
+        file.data()?.map_ok(value).try_collect().context(DAMAGED_ARRAY)
     }
-    let DType::Plain(element) = file.dtype() else { bail!("its elements are records") };
+    let file = NpyFile::with_header(header, data);
+    let DType::Plain(element) = file.dtype() else { bail!(DAMAGED_ARRAY) };
     match (element.type_char(), element.size_field()) {
+        (TypeChar::Float, 2) => {
+            let is_big = element.endianness() == Endianness::Big;
+            let word = if is_big { u16::from_be_bytes } else { u16::from_le_bytes };
+            Ok(data.as_chunks().0.iter().map(|&bytes| half(word(bytes))).collect())
+        }
+        (TypeChar::Bool, 1) => all::<bool>(file, f64::from),
         (TypeChar::Float, 4) => all::<f32>(file, f64::from),
         (TypeChar::Float, 8) => all::<f64>(file, |value| value),
         (TypeChar::Uint, 1) => all::<u8>(file, |pixel| f64::from(pixel) / WHITE),
         (TypeChar::Uint, 2) => all::<u16>(file, f64::from),
+        (TypeChar::Uint, 4) => all::<u32>(file, f64::from),
+        (TypeChar::Uint, 8) => all::<u64>(file, |value| value as f64),
         (TypeChar::Int, 1) => all::<i8>(file, f64::from),
         (TypeChar::Int, 2) => all::<i16>(file, f64::from),
         (TypeChar::Int, 4) => all::<i32>(file, f64::from),
@@ -249,7 +306,7 @@ mod tests {
         for clean in [image, npy("False", "(2, 2, 3)", &INTERLEAVED)] {
             damage::survives("image", &clean, 500, damage::bytes, |path| {
                 let flags = Preprocessing { invert: false, mean: vec![0.0], std: vec![1.0] };
-                read(path, &[1, 3, 2, 2], &flags).map(|values| assert_eq!(values.len(), 12))
+                read(path, &[1, 3, 2, 2], None, &flags).map(|values| assert_eq!(values.len(), 12))
             });
         }
     }

@@ -21,6 +21,8 @@ mod yaml;
 
 #[doc(hidden)]
 pub use builtin::{BUILT_IN, built_in};
+#[doc(hidden)]
+pub use open::Format;
 
 pub use network::{NamedLayer, Network, Skipped};
 pub use open::ReadOptions;

@@ -30,6 +30,10 @@ pub struct NamedLayer {
     pub shape: Layer,
     /// Bits of the plaintext modulus, if the file sets them for this layer or the network.
     pub plain_bits: Option<u32>,
+    /// Bits of a signed weight, if the file gives them.
+    pub weight_bits: Option<u32>,
+    /// Bits of a signed input activation, if the file gives them.
+    pub activation_bits: Option<u32>,
 }
 
 /// A linear operator that is in the model but in none of its costs.
@@ -42,6 +46,9 @@ pub struct Skipped {
     pub op: String,
     /// Why it cannot be mapped.
     pub reason: String,
+    /// Its multiply-accumulates for one input, if they can be counted.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub macs: Option<u64>,
 }
 
 impl Network {
@@ -49,11 +56,39 @@ impl Network {
     pub fn macs(&self) -> u64 {
         self.layers.iter().map(|layer| layer.shape.macs()).sum()
     }
+
+    /// The part of the model's counted MACs that is left out, from 0 to 1.
+    pub fn skipped_share(&self) -> f64 {
+        let skipped = self.skipped_macs() as f64;
+        skipped / (skipped + self.macs() as f64).max(1.0)
+    }
+
+    /// The MACs of what is left out, where they can be counted.
+    pub fn skipped_macs(&self) -> u128 {
+        self.skipped.iter().filter_map(|skipped| skipped.macs).map(u128::from).sum()
+    }
 }
 
 impl NamedLayer {
     pub(crate) fn new(name: impl Into<String>, shape: Layer) -> Self {
-        Self { name: name.into(), shape, plain_bits: None }
+        Self {
+            name: name.into(),
+            shape,
+            plain_bits: None,
+            weight_bits: None,
+            activation_bits: None,
+        }
+    }
+
+    /// All that its parameters depend on. Layers with equal keys are tuned once.
+    #[doc(hidden)]
+    pub fn tuning_key(&self) -> (Layer, [Option<u32>; 3]) {
+        (self.shape, [self.plain_bits, self.weight_bits, self.activation_bits])
+    }
+
+    /// Whether the file gives the width of its weights or of its activations.
+    pub fn has_widths(&self) -> bool {
+        self.weight_bits.or(self.activation_bits).is_some()
     }
 
     /// `conv` or `dense`.

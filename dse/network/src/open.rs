@@ -25,6 +25,48 @@ pub struct ReadOptions {
     pub input_shape: Vec<String>,
 }
 
+/// What a model's name says that it is.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Format {
+    /// Our own network file.
+    Yaml,
+    /// A SCALE-Sim table.
+    Table,
+    /// An ONNX model.
+    Onnx,
+    /// No file that we read, so a built-in network or a mistake.
+    BuiltIn,
+}
+
+impl Format {
+    /// By the extension of `model`.
+    pub fn of(model: &str) -> Self {
+        let extension = Path::new(model).extension().unwrap_or_default();
+        match extension.to_string_lossy().to_lowercase().as_str() {
+            "yaml" | "yml" => Self::Yaml,
+            "csv" | "tsv" => Self::Table,
+            "onnx" => Self::Onnx,
+            _ => Self::BuiltIn,
+        }
+    }
+}
+
+impl ReadOptions {
+    /// A note for each option that is set but does not apply to `format`.
+    fn idle(&self, format: Format) -> impl Iterator<Item = String> {
+        let options = [
+            (self.same_padding, "--same-padding", Format::Table, "SCALE-Sim tables"),
+            (self.skip_unsupported, "--skip-unsupported", Format::Onnx, "ONNX models"),
+            (!self.input_shape.is_empty(), "--input-shape", Format::Onnx, "ONNX models"),
+        ];
+        options.into_iter().filter(move |&(is_set, _, own, _)| is_set && own != format).map(
+            |(_, flag, _, models)| {
+                format!("{flag} has no effect here; it applies only to {models}")
+            },
+        )
+    }
+}
+
 impl Network {
     /// Reads `model`: a .yaml, .onnx or .csv file, or the name of a built-in network.
     pub fn open(model: &str) -> Result<Self> {
@@ -34,25 +76,50 @@ impl Network {
     /// [`Self::open`], with options.
     pub fn open_with(model: &str, options: &ReadOptions) -> Result<Self> {
         let path = Path::new(model);
-        let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
-        let mut network = match extension.as_str() {
-            "yaml" | "yml" => yaml::read(path)?,
-            "csv" | "tsv" => scalesim::read(path, options.same_padding)?,
-            "onnx" => {
+        let format = Format::of(model);
+        let mut network = match format {
+            Format::Yaml => yaml::read(path)?,
+            Format::Table => scalesim::read(path, options.same_padding)?,
+            Format::Onnx => {
                 onnx::Model::open(path, &options.input_shape)?.network(options.skip_unsupported)?
             }
-            _ if path.is_file() && built_in(model).is_err() => bail!(
+            Format::BuiltIn if path.is_file() && built_in(model).is_err() => bail!(
                 "{model}: the name does not tell the format; end it in .yaml, .onnx or .csv \
                  (export a framework's model as ONNX, and a workbook as CSV)"
             ),
-            _ => return built_in(model),
+            Format::BuiltIn => built_in(model)?,
         };
         ensure!(!network.layers.is_empty(), "{model} has no conv or dense layer to run");
         if network.name.trim().is_empty() {
             network.name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         }
         network.tidy_names();
+        network.notes.extend(options.idle(format));
+        network.notes.extend(network.widths_note());
+        network.notes.extend(network.skipped_note());
         Ok(network)
+    }
+
+    fn widths_note(&self) -> Option<String> {
+        let weights = self.layers.iter().filter(|layer| layer.weight_bits.is_some()).count();
+        let inputs = self.layers.iter().filter(|layer| layer.activation_bits.is_some()).count();
+        let all = self.layers.len();
+        (weights + inputs > 0).then(|| {
+            format!(
+                "the file gives the bits of weights (layers: {weights} of {all}) \
+                 and of activations (layers: {inputs} of {all})"
+            )
+        })
+    }
+
+    /// Says how much of the model is left out, if that can be counted.
+    #[doc(hidden)]
+    pub fn skipped_note(&self) -> Option<String> {
+        let macs = self.skipped_macs();
+        let all_counted = self.skipped.iter().all(|skipped| skipped.macs.is_some());
+        let bound = if all_counted { "" } else { "at least " };
+        let percent = 100.0 * self.skipped_share();
+        (macs > 0).then(|| format!("{bound}{macs} MACs are left out, {percent:.1}% of the model's"))
     }
 
     /// Makes names printable, and numbers repeated ones: `a`, `a#2`.

@@ -1,6 +1,7 @@
 //! Our own network file, read and written.
 
 use std::fmt::Write;
+use std::ops::RangeInclusive;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
@@ -11,9 +12,10 @@ use serde::Deserialize;
 use crate::check;
 use crate::network::{NamedLayer, Network, Skipped};
 
-const FORMAT: u32 = 1;
+/// The newest format. It adds the widths of a layer, and the MACs of what is left out.
+const FORMAT: u32 = 2;
 /// No modulus is wider than 62 bits; the tuner says what fits beneath that.
-const PLAIN_BITS: std::ops::RangeInclusive<u32> = 2..=60;
+const PLAIN_BITS: RangeInclusive<u32> = 2..=60;
 
 #[derive(Deserialize)]
 struct File {
@@ -37,6 +39,8 @@ struct Entry {
     name: Option<String>,
     kind: Kind,
     plain_bits: Option<u32>,
+    weight_bits: Option<u32>,
+    activation_bits: Option<u32>,
     input: Option<Vec<usize>>,
     out_channels: Option<usize>,
     kernel: Option<Vec<usize>>,
@@ -53,34 +57,45 @@ struct Entry {
 pub fn read(path: &Path) -> Result<Network> {
     let yaml = Yaml::open(path)?;
     let file: File = yaml.read()?;
-    if let Some(format) = file.format.filter(|&format| format != FORMAT) {
+    if let Some(format) = file.format.filter(|format| !(1..=FORMAT).contains(format)) {
         let place = yaml.place(&["format"]);
-        bail!("{place}: this dse reads format {FORMAT}, not {format}; update dse");
+        bail!("{place}: this dse reads formats 1 to {FORMAT}, not {format}; update dse");
     }
     check::count(file.layers.len()).with_context(|| path.display().to_string())?;
-    let plain_bits = checked_bits(file.plain_bits).with_context(|| yaml.place(&["plain_bits"]))?;
+    let plain_bits = checked_bits("plain_bits", file.plain_bits, PLAIN_BITS)
+        .with_context(|| yaml.place(&["plain_bits"]))?;
     let layer = |(index, entry): (usize, &Entry)| {
         let name = entry.name.clone().unwrap_or_default();
-        let read = entry.shape().and_then(|shape| Ok((shape, checked_bits(entry.plain_bits)?)));
-        let (shape, own_bits) = read.with_context(|| {
+        entry.layer(&name, plain_bits).with_context(|| {
             let called = if name.is_empty() { (index + 1).to_string() } else { quote(&name) };
             format!("{}: layer {called}", yaml.place(&["layers", &index.to_string()]))
-        })?;
-        Ok(NamedLayer { name, shape, plain_bits: own_bits.or(plain_bits) })
+        })
     };
     let layers = file.layers.iter().enumerate().map(layer).collect::<Result<_>>()?;
     let name = file.name.unwrap_or_default();
     Ok(Network { name, layers, skipped: file.skipped, ..Network::default() })
 }
 
-fn checked_bits(bits: Option<u32>) -> Result<Option<u32>> {
-    if let Some(bits) = bits.filter(|bits| !PLAIN_BITS.contains(bits)) {
-        bail!("plain_bits is {bits}; use {} to {}", PLAIN_BITS.start(), PLAIN_BITS.end());
+fn checked_bits(key: &str, bits: Option<u32>, range: RangeInclusive<u32>) -> Result<Option<u32>> {
+    if let Some(bits) = bits.filter(|bits| !range.contains(bits)) {
+        bail!("{key} is {bits}; use {} to {}", range.start(), range.end());
     }
     Ok(bits)
 }
 
 impl Entry {
+    /// The layer, with the network's `plain_bits` unless it has its own.
+    fn layer(&self, name: &str, plain_bits: Option<u32>) -> Result<NamedLayer> {
+        let operand = |key, bits| checked_bits(key, bits, check::OPERAND_BITS);
+        Ok(NamedLayer {
+            name: name.to_string(),
+            shape: self.shape()?,
+            plain_bits: checked_bits("plain_bits", self.plain_bits, PLAIN_BITS)?.or(plain_bits),
+            weight_bits: operand("weight_bits", self.weight_bits)?,
+            activation_bits: operand("activation_bits", self.activation_bits)?,
+        })
+    }
+
     fn shape(&self) -> Result<Layer> {
         let conv_keys = [
             ("input", self.input.is_some()),
@@ -157,7 +172,11 @@ impl Network {
     pub fn to_yaml(&self) -> Result<String> {
         // A JSON string is a YAML string.
         let text = |text: &str| serde_json::Value::from(text).to_string();
-        let mut out = format!("format: {FORMAT}\nname: {}\nlayers:\n", text(&self.name));
+        // A file that needs nothing of the newest format stays readable by the first release.
+        let has_widths = self.layers.iter().any(NamedLayer::has_widths);
+        let has_macs = self.skipped.iter().any(|skipped| skipped.macs.is_some());
+        let format = if has_macs || has_widths { FORMAT } else { 1 };
+        let mut out = format!("format: {format}\nname: {}\nlayers:\n", text(&self.name));
         for layer in &self.layers {
             write!(out, "  - {{name: {}, kind: {}", text(&layer.name), layer.kind())?;
             let keys: &[(&str, &[usize], Option<usize>)] = match &layer.shape {
@@ -184,17 +203,23 @@ impl Network {
                     write!(out, ", {key}: {}", values[0])?;
                 }
             }
-            if let Some(bits) = layer.plain_bits {
-                write!(out, ", plain_bits: {bits}")?;
+            let widths = [
+                ("plain_bits", layer.plain_bits),
+                ("weight_bits", layer.weight_bits),
+                ("activation_bits", layer.activation_bits),
+            ];
+            for (key, bits) in widths {
+                bits.map_or(Ok(()), |bits| write!(out, ", {key}: {bits}"))?;
             }
             out.push_str("}\n");
         }
         if !self.skipped.is_empty() {
             out.push_str("skipped:\n");
         }
-        for Skipped { name, op, reason } in &self.skipped {
+        for Skipped { name, op, reason, macs } in &self.skipped {
             let [name, op, reason] = [name, op, reason].map(|field| text(field));
-            writeln!(out, "  - {{name: {name}, op: {op}, reason: {reason}}}")?;
+            let macs = macs.map_or(String::new(), |macs| format!(", macs: {macs}"));
+            writeln!(out, "  - {{name: {name}, op: {op}, reason: {reason}{macs}}}")?;
         }
         Ok(out)
     }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
-use cheetah_network::{Network, ReadOptions, Skipped};
+use cheetah_network::{Format, Network, ReadOptions, Skipped};
 use cheetah_synth::{Flow, Technology};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use dse::AnySchedule;
@@ -73,7 +73,7 @@ pub struct ModelArgs {
     #[arg(long)]
     skip_unsupported: bool,
     /// ONNX: sizes that the file leaves open, as 1x3x224x224, INPUT=1x3x224x224 or SYMBOL=128
-    #[arg(long, value_name = "SIZES")]
+    #[arg(long, value_name = "SIZES", requires = "model")]
     input_shape: Vec<String>,
 }
 
@@ -89,11 +89,17 @@ impl ModelArgs {
 
     /// Reads any model with these flags, and logs its notes and omissions.
     pub fn load(&self, model: &str) -> Result<Network> {
+        let takes_shapes = self.model.iter().any(|model| Format::of(model) == Format::Onnx);
         let mut options = ReadOptions::default();
         options.same_padding = self.same_padding;
         options.skip_unsupported = self.skip_unsupported;
         options.input_shape = self.input_shape.clone();
         let network = Network::open_with(model, &options)?;
+        ensure!(
+            takes_shapes || self.input_shape.is_empty(),
+            "--input-shape applies only to ONNX models, and {model} fixes the sizes of every layer; \
+             leave the flag out, or write the network with `dse layers --yaml` and edit it"
+        );
         for note in &network.notes {
             log::info!("note: {model}: {note}");
         }

@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::Folder;
+use cheetah_io::input::name::printable;
 use cheetah_io::output;
 use cheetah_network::image::{self, Preprocessing};
-use cheetah_network::onnx::Model;
+use cheetah_network::onnx::{Model, Output};
 use clap::value_parser;
 use dse::infer::{EncryptedLayer, Golden, Inference, Protocol, Rtl, Widths};
 use dse::simulate;
@@ -18,7 +19,7 @@ use serde_json::{Value, json};
 use super::console;
 use super::flags;
 
-/// Logits that the summary lists, largest first.
+/// Values of an output that the summary lists, largest first.
 const LISTED: usize = 10;
 
 /// Runs a private inference, on the golden model or on the RTL.
@@ -30,10 +31,10 @@ const LISTED: usize = 10;
     after_help = "Example:\n  dse infer --model examples/lenet5/lenet5.onnx --input examples/lenet5/7.png"
 )]
 pub struct Args {
-    /// A trained ONNX model in floating point
+    /// A trained ONNX model, in floating point or as QONNX
     #[arg(long, value_name = "F.onnx")]
     model: PathBuf,
-    /// A PNG image, whose pixels become 0 to 1, or a .npy array
+    /// A PNG image or a .npy array. Pixels become 0 to 1, unless the model takes integers
     #[arg(long, value_name = "F")]
     input: PathBuf,
     /// Run the linear layers in Verilator, on the accelerator that `dse verilog` wrote here
@@ -43,12 +44,15 @@ pub struct Args {
     schedule: AnySchedule,
     #[command(flatten)]
     security: flags::SecurityArgs,
-    /// Bits of a signed weight
-    #[arg(long, value_name = "BITS", default_value_t = 8, value_parser = value_parser!(u32).range(2..=16))]
-    weight_bits: u32,
-    /// Bits of a signed activation
-    #[arg(long, value_name = "BITS", default_value_t = 8, value_parser = value_parser!(u32).range(2..=16))]
-    activation_bits: u32,
+    /// Bits of a signed weight in every layer [default: the model's, else 8]
+    #[arg(long, value_name = "BITS", value_parser = value_parser!(u32).range(2..=16))]
+    weight_bits: Option<u32>,
+    /// Bits of a signed activation in every layer [default: the model's, else 8]
+    #[arg(long, value_name = "BITS", value_parser = value_parser!(u32).range(2..=16))]
+    activation_bits: Option<u32>,
+    /// The output that is the model's answer, if it has several
+    #[arg(long, value_name = "NAME")]
+    output: Option<String>,
     /// Sizes that the model leaves open, as 1x3x224x224 or SYMBOL=128
     #[arg(long, value_name = "SIZES")]
     input_shape: Vec<String>,
@@ -85,13 +89,17 @@ pub fn run(args: Args) -> Result<()> {
         "{} is not a .onnx file; an inference needs trained weights, which only ONNX carries",
         args.model.display()
     );
-    let model = Model::open(&args.model, &args.input_shape)?;
+    let mut model = Model::open(&args.model, &args.input_shape)?;
+    if let Some(name) = &args.output {
+        model.choose_output(name)?;
+    }
     let PreprocessingArgs { invert, mean, std } = args.preprocessing;
     let protocol = Protocol {
         model: &model,
         input: &image::read(
             &args.input,
             &model.input_shape()?,
+            model.input_range(),
             &Preprocessing { invert, mean, std },
         )?,
         schedule: args.schedule,
@@ -109,13 +117,30 @@ pub fn run(args: Args) -> Result<()> {
         Some(path) => on_rtl(&protocol, path)?,
         None => protocol.run(protocol.rehearse(None)?, &mut Golden)?,
     };
+    let warnings = inference.warnings();
+    warnings.iter().for_each(|warning| log::warn!("{warning}"));
     if !args.json {
         return console::print(summary(&inference));
     }
+    let Inference { encrypted, plain, float, .. } = &inference;
+    let outputs = encrypted.all.iter().zip(&float.all).map(|(output, float)| {
+        json!({
+            "name": output.name,
+            "shape": output.shape,
+            "before_softmax": output.before_softmax,
+            "values": output.values,
+            "float_values": float.values,
+        })
+    });
     console::print_json(&json!({
-        "class": inference.class(),
-        "logits": inference.logits,
-        "plain_logits": inference.plain_logits,
+        "class": encrypted.class(),
+        "float_class": float.class(),
+        "output": encrypted.answer().name,
+        "logits": encrypted.answer().values,
+        "plain_logits": plain.answer().values,
+        "float_logits": float.answer().values,
+        "outputs": outputs.collect_vec(),
+        "warnings": warnings,
         "schedule": args.schedule,
         "security_bits": args.security.level.bits(),
         "security_table": args.security.table,
@@ -138,6 +163,8 @@ fn describe(layer: &EncryptedLayer) -> Value {
         "n": params.n,
         "q": params.q.to_string(),
         "t": params.t.to_string(),
+        "weight_bits": layer.settings.noise.weight_bits,
+        "activation_bits": layer.settings.activation_bits,
         "he_mults": counts.mults,
         "he_rotates": counts.rotations,
         "noise_budget_bits": layer.noise_budget_bits,
@@ -173,11 +200,30 @@ fn summary(inference: &Inference) -> String {
             format!("{:.2}", layer.seconds),
         ]
     };
-    let ranked = inference.logits.iter().enumerate().sorted_by(|a, b| b.1.total_cmp(a.1));
-    format!(
-        "{}\n\nEvery sum equals that of the unencrypted integer network.\nlogits: {}\nclass: {}",
+    let Inference { encrypted, float, .. } = inference;
+    let mut lines = vec![
         output::table(&header, &inference.layers.iter().map(row).collect_vec()),
-        ranked.take(LISTED).map(|(class, logit)| format!("[{class}] {logit:.2}")).join("  "),
-        inference.class()
-    )
+        "\nEvery sum equals that of the unencrypted integer network.".to_string(),
+    ];
+    for (output, float) in encrypted.all.iter().zip(&float.all) {
+        let is_logits = encrypted.class().is_some() && output.name == encrypted.answer().name;
+        let mut label = if is_logits { "logits".to_string() } else { printable(&output.name) };
+        if is_logits && encrypted.all.len() > 1 && output.name != label {
+            label += &format!(" of {}", printable(&output.name));
+        } else if !is_logits && output.before_softmax {
+            label += ", before its Softmax";
+        }
+        lines.push(largest_values(&label, output, float));
+    }
+    lines.extend(encrypted.class().map(|class| format!("class: {class}")));
+    lines.join("\n")
+}
+
+/// The largest values of an output, and under them the floating-point model's at the same places.
+fn largest_values(label: &str, output: &Output, float: &Output) -> String {
+    let ranked = output.values.iter().enumerate().sorted_by(|a, b| b.1.total_cmp(a.1));
+    let places = ranked.take(LISTED).map(|(place, _)| place).collect_vec();
+    let list =
+        |values: &[f64]| places.iter().map(|&i| format!("[{i}] {:.2}", values[i])).join("  ");
+    format!("{label}: {}\n  in floating point: {}", list(&output.values), list(&float.values))
 }

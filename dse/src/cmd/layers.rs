@@ -47,6 +47,8 @@ pub fn run(args: Args) -> Result<()> {
         "total_macs": network.macs().to_string(),
         "client_ops": network.client_ops,
         "skipped": network.skipped,
+        "skipped_macs": network.skipped_macs().to_string(),
+        "skipped_share": network.skipped_share(),
         "notes": network.notes,
     }))
 }
@@ -59,18 +61,20 @@ fn describe(layer: &NamedLayer) -> Value {
     match layer.shape {
         Layer::Conv(c) => json!({
             "name": name, "kind": kind, "macs": macs, "plain_bits": layer.plain_bits,
+            "weight_bits": layer.weight_bits, "activation_bits": layer.activation_bits,
             "input": [c.in_channels, c.image[0], c.image[1]], "out_channels": c.out_channels,
             "kernel": c.kernel, "stride": c.stride, "padding": c.padding, "dilation": c.dilation,
             "groups": c.groups, "output": [c.out_channels, c.output()[0], c.output()[1]],
         }),
         Layer::Dense(d) => json!({
             "name": name, "kind": kind, "macs": macs, "plain_bits": layer.plain_bits,
+            "weight_bits": layer.weight_bits, "activation_bits": layer.activation_bits,
             "inputs": d.inputs, "outputs": d.outputs, "rows": d.rows,
         }),
     }
 }
 
-fn row(layer: &NamedLayer) -> Vec<String> {
+fn row(layer: &NamedLayer, shows_widths: bool) -> Vec<String> {
     let by = |sizes: &[usize]| sizes.iter().join("x");
     let each =
         |sizes: &[usize]| sizes.iter().take(if sizes.iter().all_equal() { 1 } else { 4 }).join(",");
@@ -91,19 +95,28 @@ fn row(layer: &NamedLayer) -> Vec<String> {
         }
     }
     row.push(layer.shape.macs().to_string());
+    if shows_widths {
+        let cell = |bits: Option<u32>| bits.map_or("-".to_string(), |bits| bits.to_string());
+        row.extend([layer.weight_bits, layer.activation_bits].map(cell));
+    }
     row
 }
 
 fn summary(network: &Network) -> String {
-    let header = [
+    let mut header = vec![
         "layer", "kind", "input", "output", "kernel", "stride", "pad", "dilation", "groups", "MACs",
     ];
+    let shows_widths = network.layers.iter().any(NamedLayer::has_widths);
+    if shows_widths {
+        header.extend(["weight bits", "activation bits"]);
+    }
+    let rows = network.layers.iter().map(|layer| row(layer, shows_widths)).collect_vec();
     let count = |kind| network.layers.iter().filter(|layer| layer.kind() == kind).count();
     let name = &network.name;
     let convs = count("conv");
     let dense = count("dense");
     let mut lines = vec![
-        output::table(&header, &network.layers.iter().map(row).collect_vec()),
+        output::table(&header, &rows),
         format!("\n{name}: {convs} conv and {dense} dense layers, {} MACs", network.macs()),
     ];
     if network.client_ops.is_empty() {
@@ -117,6 +130,7 @@ fn summary(network: &Network) -> String {
     if !network.skipped.is_empty() {
         let mut nodes = network.skipped.iter().map(|node| format!("{} ({})", node.name, node.op));
         lines.push(format!("Left out: {}", nodes.join(", ")));
+        lines.extend(network.skipped_note());
     }
     lines.join("\n")
 }

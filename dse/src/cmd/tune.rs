@@ -42,12 +42,12 @@ pub struct Args {
     /// Bits of t for every layer [default: the file's plain_bits, else enough for the layer's worst-case sum]
     #[arg(long, value_name = "BITS", value_parser = value_parser!(u32).range(2..=60))]
     plain_bits: Option<u32>,
-    /// Bits of a signed weight
-    #[arg(long, default_value_t = Settings::default().noise.weight_bits, value_name = "BITS", value_parser = value_parser!(u32).range(1..=32))]
-    weight_bits: u32,
-    /// Bits of a signed activation; an unsigned one needs one more
-    #[arg(long, default_value_t = Settings::default().activation_bits, value_name = "BITS", value_parser = value_parser!(u32).range(1..=32))]
-    activation_bits: u32,
+    /// Bits of a signed weight in every layer [default: the model's, else 8]
+    #[arg(long, value_name = "BITS", value_parser = value_parser!(u32).range(1..=32))]
+    weight_bits: Option<u32>,
+    /// Bits of a signed activation in every layer; an unsigned one needs one more [default: the model's, else 8]
+    #[arg(long, value_name = "BITS", value_parser = value_parser!(u32).range(1..=32))]
+    activation_bits: Option<u32>,
     /// Largest polynomial degree, a power of two
     #[arg(long, default_value_t = Settings::default().max_n)]
     n: usize,
@@ -108,13 +108,7 @@ impl Args {
         Ok(Settings {
             security: self.security.level,
             security_table: self.security.table,
-            activation_bits: self.activation_bits,
-            noise: NoiseModel {
-                encryption,
-                weight_bits: self.weight_bits,
-                failure_probability,
-                ..NoiseModel::default()
-            },
+            noise: NoiseModel { encryption, failure_probability, ..NoiseModel::default() },
             max_n: self.n,
             max_q_bits: self.q_bits,
             max_growth: self.max_growth,
@@ -129,6 +123,8 @@ pub fn run(args: Args) -> Result<()> {
     let mut network = args.model.one()?;
     for layer in &mut network.layers {
         layer.plain_bits = args.plain_bits.or(layer.plain_bits);
+        layer.weight_bits = args.weight_bits.or(layer.weight_bits);
+        layer.activation_bits = args.activation_bits.or(layer.activation_bits);
     }
     let plotted = args.plot.as_deref().map(|wanted| find(&network, wanted)).transpose()?;
     let points = tune::each_layer(&network, &settings, |layer, settings| {
@@ -157,6 +153,7 @@ pub fn run(args: Args) -> Result<()> {
         "total_int_mults": whole(tune::int_mults(&points)),
         "warnings": warnings,
         "skipped": network.skipped,
+        "skipped_share": network.skipped_share(),
         "notes": network.notes,
     }))
 }
@@ -187,7 +184,7 @@ fn plot(
     let space =
         SearchSpace::new(&layer.shape, args.schedule, args.counting, &settings.for_layer(layer))?;
     let mut title = format!("{} {}: search space of {}", network.name, layer.name, args.schedule);
-    if settings.can_wrap(&layer.shape, optimum.params.t) {
+    if settings.for_layer(layer).can_wrap(&layer.shape, optimum.params.t) {
         title += " (sums can wrap)";
     }
     let path = args.out.join(format!("{}-{}.svg", name::file(&layer.name), args.schedule));
@@ -202,10 +199,13 @@ fn plot(
 fn warnings(settings: &Settings, network: &Network, points: &[Candidate]) -> Vec<String> {
     let mut warnings = Vec::new();
     let layers = network.layers.iter().zip(points);
-    let wrapping = layers.filter(|(layer, point)| settings.can_wrap(&layer.shape, point.params.t));
-    if let Some((worst, _)) = wrapping.clone().max_by_key(|(layer, _)| layer.shape.fan_in()) {
+    let wrapping = layers
+        .filter(|(layer, point)| settings.for_layer(layer).can_wrap(&layer.shape, point.params.t));
+    let largest_sum = |layer: &NamedLayer| settings.for_layer(layer).largest_sum(&layer.shape);
+    if let Some((worst, _)) = wrapping.clone().max_by_key(|(layer, _)| largest_sum(layer)) {
+        let settings = settings.for_layer(worst);
         // A sign bit, and one more in case the next prime lies beyond a power of two.
-        let bits = settings.largest_sum(&worst.shape).ilog2() + 3;
+        let bits = largest_sum(worst).ilog2() + 3;
         warnings.push(format!(
             "sums can wrap: with {}-bit weights and {}-bit activations, the worst-case sum of {} of {} layers \
              passes t; `{}` needs up to {bits} bits. To rule that out, give no plain_bits",
@@ -229,6 +229,7 @@ fn whole(count: f64) -> String {
 
 fn describe(settings: &Settings, layer: &NamedLayer, point: &Candidate) -> Value {
     let Candidate { params, work, .. } = point;
+    let settings = settings.for_layer(layer);
     let plan = point.layout.map(|layout| {
         let shape = layout.shape(params.windows());
         json!({
@@ -248,6 +249,8 @@ fn describe(settings: &Settings, layer: &NamedLayer, point: &Candidate) -> Value
         "n": params.n,
         "q": params.q.to_string(),
         "t": params.t.to_string(),
+        "weight_bits": settings.noise.weight_bits,
+        "activation_bits": settings.activation_bits,
         "a_dcmp_bits": params.digit_bits,
         "w_dcmp_bits": params.window_bits,
         "digits": params.digits(),

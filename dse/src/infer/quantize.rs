@@ -4,16 +4,12 @@ use anyhow::{Result, ensure};
 use cheetah_bfv::Layer;
 use rayon::prelude::*;
 
-/// Widths of signed integers.
-#[derive(Debug, Clone, Copy)]
-pub struct Widths {
-    pub weight_bits: u32,
-    pub activation_bits: u32,
-}
+use crate::tune::Settings;
 
-fn largest(bits: u32) -> u32 {
-    (1 << (bits - 1)) - 1
-}
+/// The finest grid that is looked for. Rounding to more steps than this loses next to nothing.
+const MAX_STEPS: u32 = 1 << 18;
+/// How far from a grid a value may lie, as a share of the largest. It allows for `f64` alone.
+const ON_GRID: f64 = 1e-13;
 
 pub struct Quantized {
     layer: Layer,
@@ -23,26 +19,42 @@ pub struct Quantized {
     units: Vec<f64>,
 }
 
-/// The integers nearest to `values` when the largest fills `bits`, and what one unit is worth.
+/// The steps from zero to `peak` of a grid that holds all `values`, if signed integers up to `top`
+/// can count them. A quantized model's values lie on such a grid.
+fn exact_steps(values: &[f64], peak: f64, top: u32) -> Option<u32> {
+    // The most negative integer is one larger than the most positive.
+    let most = (top + u32::from(!values.contains(&peak))).min(MAX_STEPS);
+    values.iter().try_fold(1, |steps, value| {
+        (steps..=most).step_by(steps as usize).find(|&finer| {
+            let place = value / peak * f64::from(finer);
+            (place - place.round()).abs() <= ON_GRID * f64::from(finer)
+        })
+    })
+}
+
+/// `values` as signed integers of `bits`, and what one unit is worth. They are exact if they can be;
+/// else the largest fills the range.
 fn round(values: &[f64], bits: u32) -> (impl Iterator<Item = i32>, f64) {
     let peak = values.iter().fold(0.0, |peak: f64, value| peak.max(value.abs()));
-    let top = f64::from(largest(bits));
+    let top = (1 << (bits - 1)) - 1;
+    let steps = f64::from(exact_steps(values, peak, top).unwrap_or(top));
     let integer =
-        move |value: &f64| if peak > 0.0 { (value / peak * top).round() as i32 } else { 0 };
-    (values.iter().map(integer), peak / top)
+        move |value: &f64| if peak > 0.0 { (value / peak * steps).round() as i32 } else { 0 };
+    (values.iter().map(integer), peak / steps)
 }
 
 impl Quantized {
-    pub fn new(layer: Layer, input: &[f64], weights: &[f64], widths: Widths) -> Result<Self> {
+    /// Rounds to the widths in `settings`, which are at least 2.
+    pub fn new(layer: Layer, input: &[f64], weights: &[f64], settings: &Settings) -> Result<Self> {
         for (what, values) in [("input holds", input), ("weights hold", weights)] {
             let finite = values.iter().all(|value| value.is_finite());
             ensure!(finite, "its {what} NaN or infinity; check the model and the input");
         }
-        let (input, input_unit) = round(input, widths.activation_bits);
+        let (input, input_unit) = round(input, settings.activation_bits);
         let input = input.map(i64::from).collect();
         let mut quantized = Self { layer, input, weights: Vec::new(), units: Vec::new() };
         for filter in weights.chunks(layer.fan_in()) {
-            let (filter, unit) = round(filter, widths.weight_bits);
+            let (filter, unit) = round(filter, settings.noise.weight_bits);
             quantized.weights.extend(filter);
             quantized.units.push(unit * input_unit);
         }
@@ -75,11 +87,33 @@ mod tests {
     #[test]
     fn the_largest_sum_is_reached_and_zeros_stay_zero() {
         let layer = Layer::Dense(Dense { inputs: 2, outputs: 3, rows: 1 });
-        let widths = Widths { weight_bits: 4, activation_bits: 3 };
-        let weights = [-7.0, 7.0, 0.0, 0.0, 14.0, 2.4];
-        let quantized = Quantized::new(layer, &[1.5, -1.5], &weights, widths).unwrap();
+        let mut settings = Settings { activation_bits: 3, ..Settings::default() };
+        settings.noise.weight_bits = 4;
+        let weights = [-7.0, 6.9, 0.0, 0.0, 14.0, 2.4];
+        let quantized = Quantized::new(layer, &[1.5, -1.4], &weights, &settings).unwrap();
         assert_eq!(quantized.direct(), [-42, 0, 18]);
         assert_eq!(quantized.rescale(&quantized.direct()), [-21.0, 0.0, 18.0]);
-        assert!(Quantized::new(layer, &[f64::NAN, 0.0], &weights, widths).is_err());
+        assert!(Quantized::new(layer, &[f64::NAN, 0.0], &weights, &settings).is_err());
+    }
+
+    proptest::proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn values_on_a_grid_stay_exact_and_all_stay_in_range(
+            words in proptest::collection::vec(i16::MIN..=i16::MAX, 1..6),
+            bits in 2..=16u32,
+            scale in 1e-3..1e3f64,
+        ) {
+            let values: Vec<f64> = words.iter().map(|word| f64::from(word >> (16 - bits)) * scale).collect();
+            let (integers, unit) = round(&values, bits);
+            for (integer, value) in integers.zip(&values) {
+                assert!((f64::from(integer) * unit - value).abs() < 1e-6 * scale);
+            }
+            for bits in 2..=bits {
+                let half = 1 << (bits - 1);
+                assert!(round(&values, bits).0.all(|integer| (-half..half).contains(&integer)));
+            }
+        }
     }
 }

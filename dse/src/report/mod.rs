@@ -155,7 +155,13 @@ fn summary(sweep: &Sweep, dir: &Path) -> Result<Value> {
         }))
     };
     let models = sweep.networks.iter().map(|network| {
-        json!({"name": network.name, "layers": network.layers.len(), "skipped": network.skipped, "notes": network.notes})
+        json!({
+            "name": network.name,
+            "layers": network.layers.len(),
+            "skipped": network.skipped,
+            "skipped_share": network.skipped_share(),
+            "notes": network.notes,
+        })
     });
     Ok(json!({
         "chosen": point_json(sweep, sweep.chosen, dir),

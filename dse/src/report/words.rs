@@ -1,7 +1,7 @@
 //! The sentences that go with a sweep's figures.
 
 use cheetah_bfv::Encryption;
-use cheetah_network::Skipped;
+use cheetah_network::{NamedLayer, Network, Skipped};
 use itertools::{Itertools, izip};
 
 use crate::sweep::{Bounds, PARTS, Point, Sweep, TIMES, short};
@@ -88,7 +88,9 @@ pub fn caveats(sweep: &Sweep) -> Vec<String> {
         (sweep.config.settings.security == Security::None, "The parameters are NOT secure.".into()),
         (skipped > 0, format!("Linear operators that are in no figure: {skipped}.")),
     ];
-    all.into_iter().filter(|(applies, _)| *applies).map(|(_, line)| line).collect()
+    let share = |network: &Network| Some(format!("{}: {}.", network.name, network.skipped_note()?));
+    let lines = all.into_iter().filter(|(applies, _)| *applies).map(|(_, line)| line);
+    lines.chain(sweep.networks.iter().filter_map(share)).collect()
 }
 
 /// What the imports, the cost table and the search left out or found doubtful.
@@ -161,6 +163,10 @@ pub fn assumptions(sweep: &Sweep) -> Vec<String> {
             short(costs.technology.off_chip_pj_per_bit)
         ),
     ];
+    let mut layers = sweep.networks.iter().flat_map(|network| &network.layers);
+    if layers.any(NamedLayer::has_widths) {
+        lines.push("Where a model gives the widths of a layer's weights or activations, those are used instead.".into());
+    }
     if let Some(split) = node.split_area {
         lines.push(format!(
             "The split area scales logic by {} and SRAM by {} instead. Limits do not apply to it.",

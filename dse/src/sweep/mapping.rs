@@ -181,7 +181,7 @@ fn kinds(networks: &[Network], schedule: AnySchedule, settings: &Settings) -> Re
         })?;
         let mut known = HashMap::new();
         for (index, (layer, alternatives)) in network.layers.iter().zip(tuned).enumerate() {
-            let kind = *known.entry((layer.shape, layer.plain_bits)).or_insert_with(|| {
+            let kind = *known.entry(layer.tuning_key()).or_insert_with(|| {
                 kinds.push(Kind {
                     network: network_index,
                     layers: Vec::new(),

@@ -132,7 +132,7 @@ impl Counting {
         };
         let closest = points.iter().map(|point| point.margin_bits).reduce(f64::max);
         let params = cheapest_safe(points).and_then(narrow);
-        Ok(at(params.ok_or_else(|| Failed(search::advice(layer, settings, closest)))?))
+        Ok(at(params.ok_or_else(|| Failed(search::misfit(layer, settings, closest)))?))
     }
 }
 

@@ -1,5 +1,6 @@
 //! HE-PTune: the cheapest secure parameters and layout for each layer.
 
+mod advice;
 mod baseline;
 mod counting;
 mod measure;
@@ -18,6 +19,7 @@ use std::collections::HashMap;
 
 use anyhow::{Context, Result};
 use cheetah_bfv::{AnySchedule, Budget, Layer, Layout, NoiseModel, Params, Plan, Shape};
+use cheetah_io::Failed;
 use cheetah_network::Network;
 use itertools::Itertools;
 use rayon::prelude::*;
@@ -149,20 +151,30 @@ fn best_with(
 
 /// Applies `tune` to each layer with its own settings, once for layers that are alike.
 ///
-/// An error names the first layer that has one.
+/// An error names the first layer that has one. If that layer does not fit, it also says what
+/// would make every layer fit.
 pub fn each_layer<T: Clone + Send>(
     network: &Network,
     settings: &Settings,
     tune: impl Fn(&Layer, &Settings) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
-    let distinct =
-        network.layers.iter().unique_by(|layer| (layer.shape, layer.plain_bits)).collect_vec();
+    let distinct = network.layers.iter().unique_by(|layer| layer.tuning_key()).collect_vec();
+    let mut layers =
+        distinct.iter().map(|layer| (layer.shape, settings.for_layer(layer))).collect_vec();
     let results: Vec<_> =
-        distinct.par_iter().map(|layer| tune(&layer.shape, &settings.for_layer(layer))).collect();
+        layers.par_iter().map(|(layer, settings)| tune(layer, settings)).collect();
     let mut tuned = HashMap::new();
-    for (layer, result) in distinct.into_iter().zip(results) {
-        let result = result.with_context(|| format!("{}: layer `{}`", network.name, layer.name))?;
-        tuned.insert((layer.shape, layer.plain_bits), result);
+    for (index, (layer, result)) in distinct.into_iter().zip(results).enumerate() {
+        let advised = |error: anyhow::Error| {
+            layers.rotate_left(index);
+            let fits = |layer: &Layer, settings: &Settings| tune(layer, settings).is_ok();
+            match error.is::<Failed>().then(|| advice::for_all(&layers, &fits)).flatten() {
+                Some(cures) => Failed(format!("{error:#}. For every layer, try {cures}")).into(),
+                None => error,
+            }
+        };
+        let place = || format!("{}: layer `{}`", network.name, layer.name);
+        tuned.insert(layer.tuning_key(), result.map_err(advised).with_context(place)?);
     }
-    Ok(network.layers.iter().map(|layer| tuned[&(layer.shape, layer.plain_bits)].clone()).collect())
+    Ok(network.layers.iter().map(|layer| tuned[&layer.tuning_key()].clone()).collect())
 }

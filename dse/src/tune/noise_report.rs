@@ -49,8 +49,9 @@ impl NoiseReport {
         let settings = Settings { max_n: 4096, ..Settings::default() };
         let mut pairs = Vec::new();
         for (network, &schedule) in iproduct!(networks, AnySchedule::ALL.iter()) {
-            for layer in network.layers.iter().unique_by(|layer| (layer.shape, layer.plain_bits)) {
-                let choice = best(&layer.shape, schedule, &settings.for_layer(layer))?;
+            for layer in network.layers.iter().unique_by(|layer| layer.tuning_key()) {
+                let settings = settings.for_layer(layer);
+                let choice = best(&layer.shape, schedule, &settings)?;
                 pairs.push((
                     format!("{}, tuned", network.name),
                     schedule,

@@ -109,23 +109,20 @@ pub(super) fn cheapest(
     let found = winners
         .map(|(layout, params)| Alternative::new(layout, params, schedule, settings.noise))
         .collect_vec();
-    if found.is_empty() { Err(Failed(advice(layer, settings, closest)).into()) } else { Ok(found) }
+    if found.is_empty() { Err(Failed(misfit(layer, settings, closest)).into()) } else { Ok(found) }
 }
 
-/// Says why nothing fits, given the best margin that was seen, and what would help.
-pub(super) fn advice(layer: &Layer, settings: &Settings, closest: Option<f64>) -> String {
+/// Says why nothing fits, given the best margin that was seen.
+pub(super) fn misfit(layer: &Layer, settings: &Settings, closest: Option<f64>) -> String {
     let Some(&n) = settings.degrees().first() else {
-        return format!(
-            "no degree up to {} is secure; raise the largest n, to 4096 for a 60-bit q",
-            settings.max_n
-        );
+        return format!("no degree up to {} is secure; raise the largest n", settings.max_n);
     };
-    let Some(widest) = widest(layer, settings, n) else {
+    if widest(layer, settings, n).is_none() {
         return format!(
             "no primes t and q fit in {} bits at n = {n}; narrow the plaintext or widen q",
             settings.q_bits(n)
         );
-    };
+    }
     let Some(closest) = closest else {
         let n = settings.degrees().into_iter().fold(n, usize::max);
         let larger = if DEGREES.last() == Some(&n) { "" } else { "raise the largest n, or " };
@@ -133,30 +130,10 @@ pub(super) fn advice(layer: &Layer, settings: &Settings, closest: Option<f64>) -
             "its filter has more taps than a row has slots at n = {n}; {larger}split the filter"
         );
     };
-    let missing = -closest;
-    let bits = settings.q_bits(n);
-    let mut help = Vec::new();
-    // No t below 2n has slots.
-    if widest.t as f64 / missing.ceil().exp2() > 2.0 * n as f64 {
-        let fewer = missing.ceil();
-        help.push(match settings.plain_bits {
-            Some(_) => format!("a plaintext modulus that is {fewer} bits narrower"),
-            None => format!("{fewer} bits fewer in weights and activations together"),
-        });
-    }
-    // Noise grows by up to a bit for each doubling of n.
-    let wider = |larger: usize| (larger, bits + missing.ceil() as u32 + (larger / n).ilog2());
-    let mut larger = DEGREES.into_iter().filter(|&larger| larger >= n).map(wider);
-    let secure = larger.find(|&(n, bits)| bits <= settings.secure_q_bits(n));
-    help.extend(secure.map(|(n, bits)| format!("a q of {bits} bits with n = {n}")));
-    if settings.noise.encryption == cheetah_bfv::Encryption::Public {
-        help.push("secret-key encryption".into());
-    }
-    if help.is_empty() {
-        help.push("a narrower plaintext together with a wider q".into());
-    }
     format!(
-        "no parameters fit: {missing:.1} bits of noise budget are missing with a {bits}-bit q; try {}",
-        help.join(", or ")
+        "no parameters fit: {:.1} bits of noise budget are missing with a {}-bit q; \
+         widen q or narrow t",
+        -closest,
+        settings.q_bits(n)
     )
 }

@@ -84,9 +84,15 @@ impl Settings {
         }
     }
 
-    /// These settings with the layer's own `plain_bits`, if its file gives them.
+    /// These settings with the layer's own widths, where its file gives them.
     pub fn for_layer(&self, layer: &NamedLayer) -> Self {
-        Self { plain_bits: layer.plain_bits.or(self.plain_bits), ..*self }
+        let weight_bits = layer.weight_bits.unwrap_or(self.noise.weight_bits);
+        Self {
+            plain_bits: layer.plain_bits.or(self.plain_bits),
+            activation_bits: layer.activation_bits.unwrap_or(self.activation_bits),
+            noise: NoiseModel { weight_bits, ..self.noise },
+            ..*self
+        }
     }
 
     /// The size that no sum of `layer` can pass, whatever its weights and activations.

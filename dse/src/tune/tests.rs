@@ -178,6 +178,49 @@ fn a_layer_that_does_not_fit_is_named_with_a_cure_that_works() {
 }
 
 #[test]
+fn every_piece_of_advice_fits_every_layer() {
+    let network = Network::open("tests/networks/faults/advice.yaml").unwrap();
+    let tune = |settings| each_layer(&network, &settings, |l, s| best(l, AnySchedule::Pa, s));
+    let mut public = Settings { max_q_bits: 42, ..Settings::default() };
+    public.noise.encryption = cheetah_bfv::Encryption::Public;
+    let mut wide = Settings { activation_bits: 24, max_n: 1024, ..Settings::default() };
+    wide.noise.weight_bits = 24;
+    let mut kinds = std::collections::BTreeSet::new();
+    for start in [
+        Settings { max_n: 1024, ..Settings::default() },
+        Settings { max_n: 512, security: Security::Bits256, ..Settings::default() },
+        Settings { max_n: 4096, max_q_bits: 40, ..Settings::default() },
+        Settings { max_n: 4096, plain_bits: Some(45), ..Settings::default() },
+        public,
+        wide,
+    ] {
+        let text = format!("{:#}", tune(start).unwrap_err());
+        for cure in text.split_once("For every layer, try ").expect(&text).1.split(", or ") {
+            let mut settings = start;
+            for part in cure.split(" together with ") {
+                let words = part.split(|c: char| !c.is_ascii_digit());
+                let numbers: Vec<u32> = words.filter_map(|word| word.parse().ok()).collect();
+                kinds.insert(part.replace(|c: char| c.is_ascii_digit(), ""));
+                match numbers[..] {
+                    [bits, n] if part.starts_with("a q of") => {
+                        settings.max_q_bits = bits;
+                        settings.max_n = n as usize;
+                    }
+                    [weight_bits, activation_bits] => {
+                        settings.noise.weight_bits = weight_bits;
+                        settings.activation_bits = activation_bits;
+                    }
+                    [bits] => settings.plain_bits = Some(bits),
+                    _ => settings.noise.encryption = cheetah_bfv::Encryption::Secret,
+                }
+            }
+            assert!(tune(settings).is_ok(), "{cure}, in {text}");
+        }
+    }
+    assert!(kinds.len() >= 3, "{kinds:?}");
+}
+
+#[test]
 fn hoisting_and_sharing_only_help_gazelle() {
     let network = built_in("lenet5").unwrap();
     let costs = [Counting::Hoisted, Counting::Plans, Counting::PerPartial].map(|counting| {

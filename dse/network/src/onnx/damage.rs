@@ -14,6 +14,7 @@ const NUMBERS: [i64; 12] = [0, 1, 2, 3, 5, -1, -2, -7, 1 << 24, 1 << 35, i64::MA
 const OPERATORS: &str = "Add ArgMax AveragePool BatchNormalization Cast Clip Concat Constant \
     ConstantOfShape Conv ConvTranspose Crop DepthToSpace Div Einsum Expand Flatten Gather Gemm \
     GlobalMaxPool Identity If LSTM MatMul MaxPool Mod PRelu Pad QLinearAdd QLinearConcat Range \
+    Attention MultiThreshold Quant QuantAvgPool2d Trunc \
     ReduceProd Reshape Resize Shape Size Slice SpaceToDepth Split Squeeze Tile Transpose Unsqueeze Where";
 const ATTRIBUTES: &str = "axes axis blocksize border ceil_mode dilations end group keepdims \
     kernel_shape output_shape pads perm shape split start strides transA transB";
@@ -72,20 +73,34 @@ fn a_run_refuses_a_huge_output_before_computing_it() {
     let mut model = Model::open(Path::new("../tests/networks/sequence.onnx"), &[]).unwrap();
     let pads = model.graph.node[0].attribute.iter_mut().find(|given| given.name == "pads");
     pads.unwrap().ints = vec![1 << 24; 2];
-    let error = model.run(&[0.0; 34], &mut |_, _, _, _| unreachable!()).unwrap_err();
+    let error = model.run(&[0.0; 34], &mut |_, _, _| unreachable!()).unwrap_err();
     assert!(format!("{error:#}").contains("the limit in an inference"));
 }
 
 #[test]
 fn damaged_graphs_never_panic_or_hang() {
-    for name in ["cnn", "sequence", "old_opset", "half", "quantized", "functions", "unmapped"] {
+    for name in [
+        "cnn",
+        "sequence",
+        "old_opset",
+        "half",
+        "quantized",
+        "functions",
+        "unmapped",
+        "unet",
+        "qonnx",
+        "finn",
+        "attention",
+        "stacks",
+    ] {
         let name = format!("{name}.onnx");
         let clean = std::fs::read(Path::new("../tests/networks").join(&name)).unwrap();
         survives(&name, &clean, 500, damage, |path| {
             let model = Model::open(path, &[])?;
             let input = vec![1.0; model.input_shape()?.iter().product()];
             // A run refuses more than an import does, so only a panic or a hang counts here.
-            let _ = model.run(&input, &mut |_, layer, input, weights| {
+            let _ = model.run(&input, &mut |layer, input, weights| {
+                let layer = layer.shape;
                 assert_eq!((input.len(), weights.len()), (layer.input_len(), layer.weight_len()));
                 Ok(vec![0.5; layer.output_len()])
             });

@@ -1,32 +1,39 @@
 //! Operators that make tensors or move their values about.
 
 use anyhow::{Context, Result, bail, ensure};
+use cheetah_io::input::name::quote;
 use itertools::Itertools;
 
+use super::element::Element;
 use super::op::{self, NoRule, Op, axis};
-use super::tensor::{Tensor, is_whole};
+use super::tensor::Tensor;
 
 pub fn constant(op: &Op) -> Result<Tensor> {
     let given = op.node.attribute.first().context("it has no value")?;
+    op.accept(&[&given.name]);
     match (given.name.as_str(), &given.tensor) {
         (_, Some(tensor)) => op::stored(tensor, op.room, op.folder),
-        ("value_int", _) => Tensor::list(vec![given.int as f64], true).reshaped(vec![]),
-        ("value_float", _) => Tensor::list(vec![given.float.into()], false).reshaped(vec![]),
-        ("value_ints", _) => Ok(Tensor::list(given.ints.iter().map(|&v| v as f64).collect(), true)),
+        ("value_int", _) => Tensor::list(vec![given.int as f64], Element::INT64).reshaped(vec![]),
+        ("value_float", _) => {
+            Tensor::list(vec![given.float.into()], Element::FLOAT).reshaped(vec![])
+        }
+        ("value_ints", _) => {
+            Ok(Tensor::list(given.ints.iter().map(|&v| v as f64).collect(), Element::INT64))
+        }
         ("value_floats", _) => {
-            Ok(Tensor::list(given.floats.iter().map(|&v| v.into()).collect(), false))
+            Ok(Tensor::list(given.floats.iter().map(|&v| v.into()).collect(), Element::FLOAT))
         }
         _ => bail!(NoRule("its value is sparse or text".into())),
     }
 }
 
 pub fn constant_of_shape(op: &Op) -> Result<Tensor> {
-    let fill = match op.node.attribute("value").and_then(|value| value.tensor.as_ref()) {
+    let fill = match op.attribute("value").and_then(|value| value.tensor.as_ref()) {
         Some(value) => op::stored(value, 1, op.folder)?,
-        None => Tensor::list(vec![0.0], false),
+        None => Tensor::list(vec![0.0], Element::FLOAT),
     };
     let tensor = Tensor::new(op.list("shape", 0)?.unwrap_or_default())?;
-    Ok(Tensor { whole: fill.whole, ..tensor }
+    Ok(Tensor { element: fill.element, ..tensor }
         .filled(op.room, |_| fill.values.as_ref()?.first().copied()))
 }
 
@@ -45,31 +52,39 @@ pub fn shape(op: &Op) -> Result<Tensor> {
         from_end(op.int(name, default), shape.len()).clamp(0, shape.len() as i64)
     });
     let sizes = &shape[start as usize..end.max(start) as usize];
-    Ok(Tensor::list(sizes.iter().map(|&size| size as f64).collect(), true))
+    Ok(Tensor::list(sizes.iter().map(|&size| size as f64).collect(), Element::INT64))
 }
 
 pub fn size(op: &Op) -> Result<Tensor> {
-    Tensor::list(vec![op.input(0)?.len() as f64], true).reshaped(vec![])
+    Tensor::list(vec![op.input(0)?.len() as f64], Element::INT64).reshaped(vec![])
 }
 
 pub fn cast(op: &Op) -> Result<Tensor> {
-    const BOOL: i64 = 9;
     let x = op.input(0)?;
-    let to = op.int("to", 0);
-    let whole = op.optional(1)?.map_or(is_whole(to), |like| like.whole);
-    let convert = |value: f64| match (to, whole) {
-        (BOOL, _) => f64::from(value != 0.0),
-        (_, true) => value.trunc(),
-        _ => value,
-    };
-    Ok(Tensor { whole, ..op.result(x.shape.clone(), |i| x.at(i).map(convert))? })
+    // These bear only on floats of 8 bits or fewer, which are refused.
+    op.accept(&["saturate", "round_mode"]);
+    let element = op.optional(1)?.map_or(Element(op.int("to", 0)), |like| like.element);
+    if element.cast(0.0).is_none() {
+        op.refuse(format!("an inference cannot cast to the element type {}", element.0));
+    }
+    let tensor = Tensor { element, ..Tensor::new(x.shape.clone())? };
+    Ok(tensor.filled(op.room, |index| element.cast(x.at(index)?)))
+}
+
+pub fn dropout(op: &Op) -> Result<Tensor> {
+    op.accept(&["is_test", "ratio", "seed"]);
+    if op.optional(2)?.is_some_and(|training| training.at(&[0]) != Some(0.0)) {
+        op.refuse(op::TRAINING);
+    }
+    op.input(0).cloned()
 }
 
 pub fn reshape(op: &Op) -> Result<Tensor> {
     let x = op.input(0)?;
     let wanted = op.list("shape", 1)?.unwrap_or_default();
+    let zero_copies = op.int("allowzero", 0) == 0;
     let size = |(index, &size): (usize, &i64)| match size {
-        0 if op.int("allowzero", 0) == 0 => x.shape.get(index).map_or(0, |&same| same as i64),
+        0 if zero_copies => x.shape.get(index).map_or(0, |&same| same as i64),
         -1 => 1,
         _ => size,
     };
@@ -177,6 +192,7 @@ fn from_end(index: i64, size: usize) -> i64 {
 
 pub fn split(op: &Op) -> Result<Vec<Tensor>> {
     let x = op.input(0)?;
+    op.accept(&["num_outputs"]);
     let count = op.node.output.len().max(1);
     let along = axis(op.int("axis", 0), x.rank())?;
     let size = x.shape[along];
@@ -229,7 +245,26 @@ pub fn pad(op: &Op) -> Result<Tensor> {
         walk[a] = (-i64::from(before), 1, size.context("its pads crop more than there is")?);
     }
     let fill = op.optional(2)?.map_or(Some(op.float("value", 0.0)), |fill| fill.at(&[0]));
-    take(op, x, &walk, fill.filter(|_| matches!(op.text("mode"), "" | "constant")))
+    // The place that a place outside an axis of some size copies.
+    let source: fn(i64, i64) -> i64 = match op.text("mode") {
+        "" | "constant" => return take(op, x, &walk, fill),
+        "edge" => |place, size| place.clamp(0, size - 1),
+        "wrap" => i64::rem_euclid,
+        "reflect" => |place, size| {
+            let last = size - 1;
+            last - (place.rem_euclid((2 * last).max(1)) - last).abs()
+        },
+        other => bail!("`mode` is {}, which ONNX does not define", quote(other)),
+    };
+    if x.len() == 0 || pads.iter().any(|&pad| pad < 0) {
+        op.refuse("an inference cannot both crop and copy a border; use Slice, then Pad");
+        return take(op, x, &walk, None);
+    }
+    op.result(walk.iter().map(|axis| axis.2).collect(), |index| {
+        let from = itertools::izip!(index, &walk, &x.shape)
+            .map(|(&i, &(start, ..), &size)| source(start + i as i64, size as i64) as usize);
+        x.at(&from.collect_vec())
+    })
 }
 
 /// An operator of the first opsets; `border` is left, top, right, bottom.
@@ -255,7 +290,14 @@ pub fn gather(op: &Op) -> Result<Tensor> {
     op.result([&x.shape[..along], &picks.shape, &x.shape[along + 1..]].concat(), |index| {
         let (picked, after) = index[along..].split_at(picks.rank());
         let pick = usize::try_from(from_end(picks.at(picked)? as i64, x.shape[along])).ok();
-        x.at(&[&index[..along], &[pick.filter(|&pick| pick < x.shape[along])?], after].concat())
+        let pick = pick.filter(|&pick| pick < x.shape[along]);
+        if pick.is_none() {
+            op.refuse(format!(
+                "an index lies outside the {} entries that it picks from",
+                x.shape[along]
+            ));
+        }
+        x.at(&[&index[..along], &[pick?], after].concat())
     })
 }
 
@@ -286,7 +328,7 @@ pub fn resize(op: &Op) -> Result<Tensor> {
         Tensor::new(sizes)?.shape
     } else {
         ensure!(!crops, NoRule("it crops as it scales".into()));
-        let scales = match (op.node.attribute("scales"), op.node.attribute("height_scale")) {
+        let scales = match (op.attribute("scales"), op.attribute("height_scale")) {
             (Some(scales), _) => scales.floats.iter().map(|&scale| scale.into()).collect(),
             (_, Some(down)) => vec![1.0, 1.0, down.float.into(), op.float("width_scale", 1.0)],
             _ => op.values(op.inputs.len().clamp(2, 3) - 1)?.context("it has no scales")?.to_vec(),

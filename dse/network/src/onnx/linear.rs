@@ -2,10 +2,13 @@
 
 use anyhow::{Context, Result, bail, ensure};
 use cheetah_bfv::{Conv, Dense, Layer};
+use itertools::{Itertools, iproduct};
 
+use super::element::Element;
 use super::math::broadcast;
 use super::op::{NUMPY_BROADCASTING, Op};
-use super::tensor::Tensor;
+use super::tensor::{Tensor, flat_index};
+use super::transposed;
 use super::window::{Window, windows};
 
 /// Computes a layer on its input and weights, all laid out as [`Layer`] describes.
@@ -15,17 +18,28 @@ pub type Compute<'a> = dyn FnMut(Layer, &[f64], &[f64]) -> Result<Vec<f64>> + 'a
 pub struct Linear {
     pub output: Tensor,
     pub layer: Result<Layer, &'static str>,
+    /// Of the whole batch.
+    pub macs: u128,
     /// Images of a convolution's batch, each of which takes the layer once.
     pub images: usize,
     /// A product with several weight matrices.
     pub stacked: bool,
-    weights_left: bool,
+    pub weights_left: bool,
+    /// The axis of the weights along which each filter has one place.
+    pub filter_axis: Option<usize>,
 }
 
 pub const TWO_ACTIVATIONS: &str =
     "it multiplies two activations, and the accelerator multiplies only by plaintext weights";
 
+pub const THREE_DIMENSIONS: &str = "a convolution in more than two dimensions has no plan";
+
+const UNREAD: &str = "the values of its input or weights are not in the file, or are too many";
+
 pub fn conv(op: &Op, weights_at: usize) -> Result<Linear> {
+    if op.node.operator() == "ConvTranspose" {
+        return transposed::conv(op);
+    }
     let x = op.input(0)?;
     let weights = op.input(weights_at)?;
     ensure!(
@@ -47,25 +61,23 @@ pub fn conv(op: &Op, weights_at: usize) -> Result<Linear> {
         )
     })?;
     let sizes = windows.iter().map(|window| window.outputs(false)).collect::<Result<Vec<_>>>()?;
-    let plane = |down: Window, across: Window| {
-        Layer::Conv(Conv {
-            in_channels,
-            out_channels,
-            image: [down.size, across.size],
-            kernel: [down.kernel, across.kernel],
-            stride: [down.stride, across.stride],
-            padding: [down.before, across.before, down.after, across.after],
-            dilation: [down.dilation, across.dilation],
-            groups,
-        })
-    };
+    let plane = |down, across| Window::conv([down, across], [in_channels, out_channels], groups);
     let layer = match *windows.as_slice() {
         [across] => Ok(plane(Window::UNIT, across)),
         [down, across] => Ok(plane(down, across)),
-        _ => Err("a convolution in more than two dimensions has no plan"),
+        _ => Err(THREE_DIMENSIONS),
     };
     let output = Tensor::new([&[images, out_channels], sizes.as_slice()].concat())?;
-    Ok(Linear { output, layer, images, stacked: false, weights_left: false })
+    let macs = output.len() as u128 * weights.shape[1..].iter().product::<usize>() as u128;
+    Ok(Linear {
+        output,
+        layer,
+        macs,
+        images,
+        stacked: false,
+        weights_left: false,
+        filter_axis: Some(0),
+    })
 }
 
 /// An operand of a product as a stack of matrices, after its `trans` attribute.
@@ -125,6 +137,10 @@ fn transposed(stack: &[f64], rows: usize, columns: usize) -> Vec<f64> {
 
 /// Gemm and MatMul. With the weights on the left, the layer computes the transposed product.
 pub fn product(op: &Op, right_at: usize, weights_left: bool) -> Result<Linear> {
+    ensure!(
+        op.int("transBatchA", 0) == 0 && op.int("transBatchB", 0) == 0,
+        "it transposes its stacks; export the model unoptimized"
+    );
     let [left, right] = Matrices::both(op, right_at)?;
     ensure!(
         left.columns == right.rows,
@@ -158,53 +174,141 @@ pub fn product(op: &Op, right_at: usize, weights_left: bool) -> Result<Linear> {
             groups,
         }),
     };
-    Ok(Linear { output, layer: Ok(layer), images: 1, stacked: groups > 1, weights_left })
+    let macs = output.len() as u128 * inputs as u128;
+    let filters_are_rows = weights_left != weights.transposed;
+    let matrix_axis = weights.tensor.rank().checked_sub(2);
+    let filter_axis = matrix_axis.map(|rows| if filters_are_rows { rows } else { rows + 1 });
+    let stacked = groups > 1;
+    Ok(Linear { output, layer: Ok(layer), macs, images: 1, stacked, weights_left, filter_axis })
+}
+
+/// The values of a product with stacked weights, with `compute` running it as the layer `conv`.
+fn stacked_sums(
+    op: &Op,
+    conv: Conv,
+    weights_left: bool,
+    compute: &mut Compute,
+) -> Result<Vec<f64>> {
+    let [left, right] = Matrices::both(op, 1)?;
+    let stack = broadcast(left.stack, right.stack)?;
+    // Both sides as stacks of vectors of the length that they share.
+    let mut sides = [(left.stack, left.values(false)), (right.stack, right.values(true))];
+    sides.rotate_left(weights_left.into());
+    let [(data_stack, Some(data)), (weight_stack, Some(weights))] = sides else { bail!(UNREAD) };
+    let inputs = left.columns;
+    let outputs = conv.out_channels / conv.groups;
+    let vectors = if weights_left { right.columns } else { left.rows };
+    let width = conv.image[1];
+    let count = conv.in_channels * width;
+    ensure!(
+        count <= op.room,
+        "its input has {count} values; the limit in an inference is {}",
+        op.room
+    );
+
+    // Each product of two matrices takes the next free columns of its weights' group.
+    let mut image = vec![0.0; count];
+    let mut taken = vec![0; conv.groups];
+    let mut firsts = Vec::new();
+    for index in stack.iter().map(|&size| 0..size).multi_cartesian_product() {
+        let group = flat_index(weight_stack, &index).context(UNREAD)?;
+        let matrix = flat_index(data_stack, &index).context(UNREAD)?;
+        for (vector, input) in iproduct!(0..vectors, 0..inputs) {
+            image[(group * inputs + input) * width + taken[group] + vector] =
+                data[(matrix * vectors + vector) * inputs + input];
+        }
+        firsts.push(group * outputs * width + taken[group]);
+        taken[group] += vectors;
+    }
+    let sums = compute(Layer::Conv(conv), &image, &weights)?;
+    let places = iproduct!(firsts, 0..left.rows, 0..right.columns).map(|(first, row, column)| {
+        first + if weights_left { row * width + column } else { column * width + row }
+    });
+    Ok(places.map(|place| sums[place]).collect())
 }
 
 impl Linear {
     /// The node's values: the layer by `compute`, then its scale and bias.
-    pub fn evaluate(self, op: &Op, layer: Layer, compute: &mut Compute) -> Result<Tensor> {
+    pub fn evaluate(&self, op: &Op, layer: Layer, compute: &mut Compute) -> Result<Tensor> {
         let count = self.output.len();
         let room = op.room;
         ensure!(
             count <= room,
             "its output has {count} values; the limit in an inference is {room}"
         );
-        let unread = "the values of its input or weights are not in the file, or are too many";
+
         let values = match (op.node.operator(), layer) {
-            ("Conv", _) => {
+            (operator @ ("Conv" | "ConvTranspose"), Layer::Conv(conv)) => {
                 let x = &op.input(0)?.values;
                 let weights = &op.input(1)?.values;
-                let (x, weights) = x.as_ref().zip(weights.as_ref()).context(unread)?;
-                let images = x.chunks(x.len() / self.images).map(|x| compute(layer, x, weights));
+                let (x, weights) = x.as_ref().zip(weights.as_ref()).context(UNREAD)?;
+                let images = x.chunks(x.len() / self.images).map(|x| match operator {
+                    "Conv" => compute(layer, x, weights),
+                    _ => transposed::sums(op, conv, x, weights, compute),
+                });
                 images.collect::<Result<Vec<_>>>()?.concat()
             }
             ("Gemm" | "MatMul", Layer::Dense(_)) => {
                 let [left, right] = Matrices::both(op, 1)?;
-                let (a, b) = left.values(false).zip(right.values(true)).context(unread)?;
+                let (a, b) = left.values(false).zip(right.values(true)).context(UNREAD)?;
                 if self.weights_left {
                     transposed(&compute(layer, &b, &a)?, right.columns, left.rows)
                 } else {
                     compute(layer, &a, &b)?
                 }
             }
-            _ => bail!("only plain Conv, Gemm and MatMul run; use the floating-point model"),
+            ("MatMul", Layer::Conv(conv)) => stacked_sums(op, conv, self.weights_left, compute)?,
+            _ => bail!(
+                "only plain Conv, ConvTranspose, Gemm and MatMul run; use the floating-point model"
+            ),
         };
-        let sums = Tensor::list(values, false).reshaped(self.output.shape)?;
+        let sums = Tensor::list(values, Element::FLOAT).reshaped(self.output.shape.clone())?;
         let mut bias = op.optional(2)?.cloned();
         if let Some(bias) = &mut bias {
-            if op.node.operator() == "Conv" {
+            if matches!(layer, Layer::Conv(_)) && !self.stacked {
                 bias.shape.resize(sums.rank() - 1, 1);
             }
             ensure!(broadcast(&sums.shape, &bias.shape)? == sums.shape, "its bias is too large");
         }
         let alpha = op.float("alpha", 1.0);
         let beta = op.float("beta", 1.0);
+        // Quantized sums of integers can fall just short of the integer that they stand for.
+        let is_whole = op.input(0)?.element.range().is_some();
         op.result(sums.shape.clone(), |index| {
-            Some(
-                alpha * sums.at(index)?
-                    + beta * bias.as_ref().map_or(Some(0.0), |b| b.at(index))?,
-            )
+            let bias = bias.as_ref().map_or(Some(0.0), |bias| bias.at(index))?;
+            let value = alpha * sums.at(index)? + beta * bias;
+            Some(if is_whole { value.round() } else { value })
         })
     }
+}
+
+/// A layer's sums in floating point.
+pub fn float_sums(layer: Layer, input: &[f64], weights: &[f64]) -> Vec<f64> {
+    let filters = weights.chunks(layer.fan_in());
+    let Layer::Conv(conv) = layer else {
+        let dot =
+            |(row, filter): (&[f64], &[f64])| row.iter().zip(filter).map(|(x, w)| x * w).sum();
+        return iproduct!(input.chunks(layer.fan_in()), filters).map(dot).collect();
+    };
+    let [height, width] = conv.output();
+    let group_inputs = conv.in_channels / conv.groups;
+    let source = |axis: usize, output: usize, tap: usize| {
+        let padded = output * conv.stride[axis] + tap * conv.dilation[axis];
+        padded.checked_sub(conv.padding[axis]).filter(|&place| place < conv.image[axis])
+    };
+    let mut sums = vec![0.0; layer.output_len()];
+    for (index, (filter, plane)) in filters.zip(sums.chunks_mut(height * width)).enumerate() {
+        let first = index / (conv.out_channels / conv.groups) * group_inputs;
+        let taps = iproduct!(first..first + group_inputs, 0..conv.kernel[0], 0..conv.kernel[1]);
+        for ((channel, down, across), weight) in taps.zip(filter) {
+            for (row, sums) in plane.chunks_mut(width).enumerate() {
+                let Some(row) = source(0, row, down) else { continue };
+                let pixels = &input[(channel * conv.image[0] + row) * conv.image[1]..];
+                for (column, sum) in sums.iter_mut().enumerate() {
+                    *sum += source(1, column, across).map_or(0.0, |column| weight * pixels[column]);
+                }
+            }
+        }
+    }
+    sums
 }

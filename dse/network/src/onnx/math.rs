@@ -3,7 +3,8 @@
 use anyhow::{Result, bail, ensure};
 use itertools::{EitherOrBoth, Itertools};
 
-use super::op::{NUMPY_BROADCASTING, Op, axis};
+use super::element::Element;
+use super::op::{NUMPY_BROADCASTING, Op, TRAINING, axis};
 use super::tensor::Tensor;
 
 /// The shape that two shapes broadcast to.
@@ -31,11 +32,23 @@ pub fn map(op: &Op, function: impl Fn(f64) -> f64) -> Result<Tensor> {
     op.result(x.shape.clone(), |index| x.at(index).map(&function))
 }
 
+/// An activation that passes `x` from zero up, and is `below(alpha, x)` beneath.
+pub fn rectify(op: &Op, default_alpha: f64, below: fn(f64, f64) -> f64) -> Result<Tensor> {
+    let alpha = op.float("alpha", default_alpha);
+    map(op, |x| if x < 0.0 { below(alpha, x) } else { x })
+}
+
+pub fn hard_sigmoid(op: &Op) -> Result<Tensor> {
+    let alpha = op.float("alpha", 0.2);
+    let beta = op.float("beta", 0.5);
+    map(op, |x| (alpha * x + beta).clamp(0.0, 1.0))
+}
+
 pub fn clip(op: &Op) -> Result<Tensor> {
     let bound = |index, name, default| -> Result<_> {
         Ok(op.optional(index)?.map_or(Some(op.float(name, default)), |bound| bound.at(&[0])))
     };
-    match (bound(1, "min", f64::MIN)?, bound(2, "max", f64::MAX)?) {
+    match (bound(1, "min", f64::NEG_INFINITY)?, bound(2, "max", f64::INFINITY)?) {
         (Some(low), Some(high)) => map(op, |x| x.max(low).min(high)),
         _ => same_shape(op),
     }
@@ -47,23 +60,30 @@ pub fn combine(op: &Op, function: fn(f64, f64) -> f64) -> Result<Tensor> {
     // Before opset 7 the second input lines up with an axis of the first, not with its end.
     if let [first, second] = inputs.as_mut_slice()
         && op.opset < NUMPY_BROADCASTING
-        && (op.node.attribute("axis").is_some() || op.node.operator() == "PRelu")
+        && (op.attribute("axis").is_some() || op.node.operator() == "PRelu")
     {
         let after = first.rank() - axis(op.int("axis", 1), first.rank())?;
         second.shape.resize(after.max(second.rank()), 1);
     }
     let shape =
         inputs.iter().try_fold(Vec::new(), |shape, input| broadcast(&shape, &input.shape))?;
-    let whole = inputs[0].whole;
     op.result(shape, |index| {
         let mut rest = inputs[1..].iter();
-        let value = rest.try_fold(inputs[0].at(index)?, |x, y| Some(function(x, y.at(index)?)))?;
-        Some(if whole { value.trunc() } else { value })
+        rest.try_fold(inputs[0].at(index)?, |x, y| Some(function(x, y.at(index)?)))
     })
 }
 
+/// [`combine`], for a `function` that gives 0 or 1.
+pub fn compare(op: &Op, function: fn(f64, f64) -> f64) -> Result<Tensor> {
+    Ok(Tensor { element: Element::BOOL, ..combine(op, function)? })
+}
+
 pub fn modulo(op: &Op) -> Result<Tensor> {
-    combine(op, if op.int("fmod", 0) == 0 { |a, b| (a % b + b) % b } else { |a, b| a % b })
+    let with_sign_of_divisor = |a: f64, b: f64| {
+        let rest = a % b;
+        if rest != 0.0 && (rest < 0.0) != (b < 0.0) { rest + b } else { rest }
+    };
+    combine(op, if op.int("fmod", 0) == 0 { with_sign_of_divisor } else { |a, b| a % b })
 }
 
 pub fn select(op: &Op) -> Result<Tensor> {
@@ -71,8 +91,8 @@ pub fn select(op: &Op) -> Result<Tensor> {
     let yes = op.input(1)?;
     let no = op.input(2)?;
     let shape = broadcast(&broadcast(&test.shape, &yes.shape)?, &no.shape)?;
-    let chosen = op.result(shape, |i| if test.at(i)? != 0.0 { yes.at(i) } else { no.at(i) })?;
-    Ok(Tensor { whole: yes.whole, ..chosen })
+    let chosen = Tensor { element: yes.element, ..Tensor::new(shape)? };
+    Ok(chosen.filled(op.room, |i| if test.at(i)? != 0.0 { yes.at(i) } else { no.at(i) }))
 }
 
 /// QLinearAdd and QLinearMul, whose operands each come with a scale and a zero point.
@@ -89,9 +109,19 @@ pub fn dynamic_quantize(op: &Op) -> Result<Vec<Tensor>> {
 pub fn batch_normalization(op: &Op) -> Result<Tensor> {
     let x = op.input(0)?;
     let epsilon = op.float("epsilon", 1e-5);
+    op.accept(&["is_test", "momentum"]);
+    // Before opset 14, only its further outputs show that a node is training.
+    let has_statistics = op.node.output.iter().skip(1).any(|name| !name.is_empty());
+    if op.int("training_mode", 0) != 0 || has_statistics {
+        op.refuse(TRAINING);
+    }
+    if op.int("spatial", 1) == 0 {
+        op.refuse("an inference needs one mean for each channel, and `spatial` is 0");
+    }
+    let is_channels_last = op.int("channels_last", 0) != 0;
     let of_channel = |input, channel| op.input(input).ok()?.values.as_ref()?.get(channel).copied();
     op.result(x.shape.clone(), |index| {
-        let channel: usize = *index.get(1)?;
+        let channel: usize = *if is_channels_last { index.last() } else { index.get(1) }?;
         let [scale, bias, mean, variance] = [1, 2, 3, 4].map(|input| of_channel(input, channel));
         Some((x.at(index)? - mean?) / (variance? + epsilon).sqrt() * scale? + bias?)
     })
@@ -130,6 +160,7 @@ fn reduce_axes(op: &Op, axes: &[usize], fold: Fold) -> Result<Tensor> {
         let values = (0..x.rank()).map(span).multi_cartesian_product().map(|from| x.at(&from));
         Some(fold(&values.collect::<Option<Vec<_>>>()?))
     })?;
-    let stays = |a: &usize| op.int("keepdims", 1) != 0 || !axes.contains(a);
+    let keeps_axes = op.int("keepdims", 1) != 0;
+    let stays = |a: &usize| keeps_axes || !axes.contains(a);
     reduced.reshaped((0..x.rank()).filter(stays).map(|a| kept[a]).collect())
 }

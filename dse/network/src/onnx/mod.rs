@@ -3,52 +3,68 @@
 //! One walk serves both. It works out every shape, and the values of tensors up to some size: a
 //! small one finds the sizes that Shape and Gather arithmetic compute, a large one runs the model.
 
+mod channels_last;
 #[cfg(test)]
 mod damage;
+mod element;
+mod grid;
 mod layout;
 mod linear;
 mod math;
 mod model;
+#[cfg(test)]
+mod node_tests;
 mod op;
 mod proto;
+mod qonnx;
 mod rules;
+mod run;
 mod sizes;
 mod tensor;
+#[cfg(test)]
+mod tests;
+mod transposed;
 mod unmapped;
 mod walk;
 mod window;
 
-use anyhow::{Context, Result, ensure};
-use cheetah_bfv::Layer;
+use anyhow::{Context, Result};
+use cheetah_bfv::{Conv, Dense, Layer};
 use cheetah_io::input::name::quote;
 
 use crate::check;
 use crate::network::{NamedLayer, Network};
+pub(crate) use element::half;
 pub use model::Model;
+pub use run::{Output, Outputs};
 pub use walk::Runner;
 use walk::Walk;
 
 /// Values of a tensor that can take part in shape arithmetic.
 const SHAPE_VALUES: usize = 256;
-/// Values of a tensor in an inference.
-const RUN_VALUES: usize = 1 << 25;
 
 impl Model {
     /// The layers for one input. With `skip`, operators that cannot be mapped are listed, not refused.
-    pub(super) fn network(&self, skip: bool) -> Result<Network> {
-        let mut walk = Walk::new(self, SHAPE_VALUES, skip, None);
-        let read = walk.all(None).and_then(|_| self.for_one_input(walk));
+    pub(super) fn network(mut self, skip: bool) -> Result<Network> {
+        let mut read = self.for_one_input(skip, false);
+        // A model can have its batch size written into its Reshapes, and so run at no other.
+        if read.is_err() && self.sizes.restore_batch(&self.data) {
+            read = self.for_one_input(skip, true).or(read);
+        }
         read.with_context(|| self.path.display().to_string())
     }
 
-    /// Divides out a batch. Only convolutions show that the input's first axis is one.
-    fn for_one_input(&self, walk: Walk) -> Result<Network> {
-        let Walk { mut network, images, fed_weights, .. } = walk;
+    /// Divides out a batch. Unless we know that the input's first axis `is_batch`, only
+    /// convolutions show it.
+    fn for_one_input(&self, skip: bool, is_batch: bool) -> Result<Network> {
+        let mut walk = Walk::new(self, SHAPE_VALUES, skip, None);
+        walk.all(None)?;
+        let Walk { mut network, images, fed_weights, transposed, .. } = walk;
         let shape = self.input_shape().unwrap_or_default();
         let first = if shape.len() > 1 { shape[0] } else { 1 };
         let mut counts = images.iter().flatten().peekable();
-        let batch =
-            if counts.peek().is_some() && counts.all(|n| n % first == 0) { first } else { 1 };
+        let is_batch = (is_batch || counts.peek().is_some()) && counts.all(|n| n % first == 0);
+        let batch = if is_batch { first } else { 1 };
         let name = quote(&self.data.name);
         network.notes.extend_from_slice(&self.sizes.notes);
         if batch > 1 {
@@ -65,57 +81,43 @@ impl Model {
             let note = "graph inputs are taken as weights, which the server holds in the clear";
             network.notes.push(format!("{note} (layers: {fed_weights})"));
         }
+        if transposed > 0 {
+            network.notes.push(format!(
+                "a ConvTranspose is a conv with one filter for each phase of its stride, \
+                 and the client interleaves the outputs (layers: {transposed})"
+            ));
+        }
+        for macs in network.skipped.iter_mut().filter_map(|skipped| skipped.macs.as_mut()) {
+            *macs = macs.div_ceil(batch as u64);
+        }
         for (layer, images) in std::mem::take(&mut network.layers).into_iter().zip(images) {
-            let mut shape = layer.shape;
-            if let Layer::Dense(dense) = &mut shape
-                && dense.rows % batch == 0
-            {
-                dense.rows /= batch;
-            }
+            let shape =
+                if images.is_none() { one_of_batch(layer.shape, batch) } else { layer.shape };
             let copies = images.map_or(1, |images| images / batch);
             check::count(network.layers.len() + copies)?;
             network.layers.extend(std::iter::repeat_n(NamedLayer { shape, ..layer }, copies));
         }
         Ok(network)
     }
+}
 
-    /// Runs the model in `f64`, with `runner` computing each linear layer before its bias. Returns
-    /// the first output, or the logits if that is a Softmax of them.
-    pub fn run(&self, input: &[f64], runner: &mut Runner) -> Result<Vec<f64>> {
-        self.evaluate(input, runner).with_context(|| self.path.display().to_string())
-    }
-
-    fn evaluate(&self, input: &[f64], runner: &mut Runner) -> Result<Vec<f64>> {
-        if let Some(other) =
-            sizes::fed_inputs(&self.graph).iter().find(|i| i.name != self.data.name)
-        {
-            anyhow::bail!(
-                "{} is a second input; export the model with its weights",
-                quote(&other.name)
-            );
+/// A product's layer for one of `batch` images, if they have equal parts of it.
+fn one_of_batch(product: Layer, batch: usize) -> Layer {
+    match product {
+        Layer::Dense(dense) if dense.rows % batch == 0 => {
+            Layer::Dense(Dense { rows: dense.rows / batch, ..dense })
         }
-        for stored in &self.graph.initializer {
-            let values = tensor::Tensor::new(stored.dims.iter().copied()).and_then(|tensor| {
-                ensure!(
-                    tensor.len() <= RUN_VALUES,
-                    "it has more than {RUN_VALUES} values, the limit"
-                );
-                tensor::stored_values(stored, tensor.len(), self.folder())
-            });
-            values.with_context(|| format!("the tensor {}", quote(&stored.name)))?;
+        // The rows of a product with stacked weights are the width of its conv.
+        Layer::Conv(conv) if conv.image[1] % batch == 0 => {
+            Layer::Conv(Conv { image: [1, conv.image[1] / batch], ..conv })
         }
-        let mut name = &self.graph.output.first().context("the graph has no output")?.name;
-        for node in self.graph.node.iter().rev() {
-            if matches!(node.operator(), "Softmax" | "LogSoftmax" | "Identity")
-                && node.output.first() == Some(name)
-            {
-                name = node.input.first().unwrap_or(name);
-            }
-        }
-        let mut walk = Walk::new(self, RUN_VALUES, false, Some(runner));
-        let output =
-            walk.all(Some(input.into()))?.remove(name).context("nothing makes its output")?;
-        let lost = || walk::cannot_compute(output.lost.as_deref().unwrap_or("its output"));
-        Ok(output.tensor?.values.with_context(lost)?.to_vec())
+        // Each image has its own matrices.
+        Layer::Conv(conv) if conv.groups % batch == 0 => Layer::Conv(Conv {
+            in_channels: conv.in_channels / batch,
+            out_channels: conv.out_channels / batch,
+            groups: conv.groups / batch,
+            ..conv
+        }),
+        whole => whole,
     }
 }

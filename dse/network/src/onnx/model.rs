@@ -7,9 +7,9 @@ use anyhow::{Context, Result, anyhow, ensure};
 use cheetah_io::input::{self, MIB};
 use prost::Message;
 
-use super::proto;
 use super::rules::{Rule, rule};
 use super::sizes::{self, Sizes};
+use super::{channels_last, proto};
 
 /// Protocol Buffers' own limit; larger models keep their weights in other files.
 const MAX_BYTES: u64 = 2048 * MIB;
@@ -25,6 +25,8 @@ pub struct Model {
     /// The input that carries the client's data.
     pub(super) data: proto::ValueInfo,
     pub(super) sizes: Sizes,
+    /// The output that the user chose as the model's answer.
+    pub(super) answer: Option<usize>,
 }
 
 impl Model {
@@ -45,8 +47,10 @@ impl Model {
             let cause = cause.rsplit(": ").next().unwrap_or_default();
             anyhow!("this is not an ONNX model, or it is cut short or damaged ({cause}); {FIX}")
         })?;
-        let graph = model.graph.with_context(|| format!("this file holds no ONNX graph; {FIX}"))?;
+        let mut graph =
+            model.graph.with_context(|| format!("this file holds no ONNX graph; {FIX}"))?;
         ensure!(graph.node.len() <= MAX_NODES, "more than {MAX_NODES} nodes, the limit");
+        graph.node = graph.node.into_iter().flat_map(channels_last::rewrite).collect();
         let standard = model.opset_import.iter().find(|set| matches!(&*set.domain, "" | "ai.onnx"));
         let inputs = sizes::fed_inputs(&graph);
         let data = data_input(&graph, &inputs).context("the graph has no input")?.clone();
@@ -57,11 +61,22 @@ impl Model {
             functions: model.functions,
             graph,
             data,
+            answer: None,
         })
+    }
+
+    /// The file that it was read from.
+    pub fn path(&self) -> &Path {
+        &self.path
     }
 
     pub(super) fn folder(&self) -> &Path {
         self.path.parent().unwrap_or(Path::new(""))
+    }
+
+    /// The least and the greatest value of the data input, if it takes integers.
+    pub fn input_range(&self) -> Option<[f64; 2]> {
+        self.data.element().range()
     }
 
     /// The shape of the data input.

@@ -1,16 +1,20 @@
 //! One node as its rule sees it: inputs, attributes, and what to say when one is not known.
 
+use std::cell::RefCell;
 use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use cheetah_io::input::name::quote;
 
-use super::proto::{self, Node};
+use super::element::Element;
+use super::proto::{self, Attribute, Node};
 use super::tensor::{self, Tensor};
 
 /// The first opset in which operators broadcast as NumPy does.
 pub const NUMPY_BROADCASTING: i64 = 7;
+
+pub const TRAINING: &str = "it is in training mode; export the model in evaluation mode";
 
 /// Why a tensor has no shape. It passes down the graph, and is an error once a layer needs it.
 #[derive(Debug, Clone, thiserror::Error)]
@@ -46,9 +50,56 @@ pub struct Op<'a> {
     pub room: usize,
     /// Where external data is.
     pub folder: &'a Path,
+    pub trace: RefCell<Trace<'a>>,
 }
 
-impl Op<'_> {
+/// What a rule did with its node.
+#[derive(Default)]
+pub struct Trace<'a> {
+    read: Vec<&'a str>,
+    refusal: Option<String>,
+}
+
+/// Attributes of the first opsets that change no result.
+const HINTS: [&str; 2] = ["broadcast", "consumed_inputs"];
+
+impl<'a> Op<'a> {
+    pub fn attribute(&self, name: &str) -> Option<&'a Attribute> {
+        let attribute = self.node.attribute(name)?;
+        let read = &mut self.trace.borrow_mut().read;
+        if !read.contains(&name) {
+            read.push(&attribute.name);
+        }
+        Some(attribute)
+    }
+
+    /// Accepts attributes that have no bearing on the values that the rule computes.
+    pub fn accept(&self, names: &[&str]) {
+        for name in names {
+            self.attribute(name);
+        }
+    }
+
+    /// Says why the node's values cannot be computed. Its shapes still hold.
+    pub fn refuse(&self, cause: impl Into<String>) {
+        self.trace.borrow_mut().refusal.get_or_insert_with(|| cause.into());
+    }
+
+    pub fn refusal(&self) -> Option<String> {
+        self.trace.borrow().refusal.clone()
+    }
+
+    /// Refuses the node if it has an attribute that its rule did not read.
+    pub fn refuse_unread(&self) {
+        let is_read = |name| HINTS.contains(&name) || self.trace.borrow().read.contains(&name);
+        if let Some(unread) = self.node.attribute.iter().find(|given| !is_read(&given.name)) {
+            self.refuse(format!(
+                "an inference does not know its attribute {}",
+                quote(&unread.name)
+            ));
+        }
+    }
+
     pub fn optional(&self, index: usize) -> Result<Option<&Tensor>> {
         let given = self.inputs.get(index).copied().flatten();
         given.map(|known| known.as_ref().map_err(|unknown| unknown.clone().into())).transpose()
@@ -63,19 +114,19 @@ impl Op<'_> {
     }
 
     pub fn int(&self, name: &str, default: i64) -> i64 {
-        self.node.attribute(name).map_or(default, |attribute| attribute.int)
+        self.attribute(name).map_or(default, |attribute| attribute.int)
     }
 
     pub fn float(&self, name: &str, default: f64) -> f64 {
-        self.node.attribute(name).map_or(default, |attribute| attribute.float.into())
+        self.attribute(name).map_or(default, |attribute| attribute.float.into())
     }
 
     pub fn text(&self, name: &str) -> &str {
-        self.node.attribute(name).and_then(|a| str::from_utf8(&a.text).ok()).unwrap_or_default()
+        self.attribute(name).and_then(|a| str::from_utf8(&a.text).ok()).unwrap_or_default()
     }
 
     pub fn ints(&self, name: &str) -> Option<&[i64]> {
-        self.node.attribute(name).map(|attribute| attribute.ints.as_slice())
+        self.attribute(name).map(|attribute| attribute.ints.as_slice())
     }
 
     /// The values of an input that sets a shape. An empty input counts as absent.
@@ -115,10 +166,11 @@ impl Op<'_> {
     pub fn result(
         &self,
         shape: Vec<usize>,
-        value: impl FnMut(&[usize]) -> Option<f64>,
+        mut value: impl FnMut(&[usize]) -> Option<f64>,
     ) -> Result<Tensor> {
-        let whole = self.optional(0)?.is_some_and(|input| input.whole);
-        Ok(Tensor { whole, ..Tensor::new(shape)? }.filled(self.room, value))
+        let element = self.optional(0)?.map_or(Element::FLOAT, |input| input.element);
+        let tensor = Tensor { element, ..Tensor::new(shape)? };
+        Ok(tensor.filled(self.room, |index| Some(element.wrap(value(index)?))))
     }
 }
 
@@ -134,6 +186,6 @@ pub fn stored(stored: &proto::Tensor, room: usize, folder: &Path) -> Result<Tens
     let tensor = Tensor::new(stored.dims.iter().copied())?;
     let values =
         (tensor.len() <= room).then(|| tensor::stored_values(stored, tensor.len(), folder));
-    let whole = tensor::is_whole(stored.data_type.into());
-    Ok(Tensor { values: values.and_then(Result::ok), whole, ..tensor })
+    let element = Element(stored.data_type.into());
+    Ok(Tensor { values: values.and_then(Result::ok), element, ..tensor })
 }

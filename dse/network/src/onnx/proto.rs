@@ -3,6 +3,8 @@
 use prost::Message;
 use prost::bytes::Bytes;
 
+use super::element::Element;
+
 #[derive(Clone, PartialEq, Message)]
 pub struct Model {
     #[prost(message, optional, tag = "7")]
@@ -51,8 +53,18 @@ pub struct Graph {
     pub output: Vec<ValueInfo>,
     #[prost(message, repeated, tag = "13")]
     pub value_info: Vec<ValueInfo>,
+    #[prost(message, repeated, tag = "14")]
+    pub quantization_annotation: Vec<Annotation>,
     #[prost(message, repeated, tag = "15")]
     pub sparse_initializer: Vec<SparseTensor>,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub struct Annotation {
+    #[prost(string, tag = "1")]
+    pub tensor: String,
+    #[prost(message, repeated, tag = "2")]
+    pub entries: Vec<Entry>,
 }
 
 #[derive(Clone, PartialEq, Message)]
@@ -114,6 +126,8 @@ pub struct Tensor {
     pub raw_data: Bytes,
     #[prost(double, repeated, tag = "10")]
     pub double_data: Vec<f64>,
+    #[prost(uint64, repeated, tag = "11")]
+    pub uint64_data: Vec<u64>,
     #[prost(message, repeated, tag = "13")]
     pub external_data: Vec<Entry>,
 }
@@ -150,6 +164,8 @@ struct Type {
 
 #[derive(Clone, PartialEq, Message)]
 struct TensorType {
+    #[prost(int32, tag = "1")]
+    element: i32,
     #[prost(message, optional, tag = "2")]
     shape: Option<Shape>,
 }
@@ -170,6 +186,11 @@ pub struct Dimension {
 }
 
 impl ValueInfo {
+    pub fn element(&self) -> Element {
+        let tensor = self.r#type.as_ref().and_then(|given| given.tensor.as_ref());
+        tensor.map_or(Element::FLOAT, |tensor| Element(tensor.element.into()))
+    }
+
     /// `None` if even the rank is open.
     pub fn dims(&self) -> Option<&[Dimension]> {
         Some(&self.r#type.as_ref()?.tensor.as_ref()?.shape.as_ref()?.dims)
@@ -183,10 +204,11 @@ impl Node {
         names.find(|name| !name.is_empty()).unwrap_or(&self.op_type)
     }
 
-    /// The operator, if it is ONNX's own or ONNX Runtime's; in another domain a name means nothing.
+    /// The operator, if it is ONNX's, ONNX Runtime's or QONNX's. Elsewhere a name means nothing.
     pub fn operator(&self) -> &str {
         match self.domain.as_str() {
             "" | "ai.onnx" | "ai.onnx.ml" | "com.microsoft" => &self.op_type,
+            "qonnx.custom_op.general" | "finn.custom_op.general" | "onnx.brevitas" => &self.op_type,
             _ => "",
         }
     }

@@ -2,10 +2,11 @@
 
 use anyhow::{Result, bail};
 
-use super::math::{self, MAX, MEAN, combine, map, reduce};
+use super::linear::TWO_ACTIVATIONS;
+use super::math::{self, MAX, MEAN, combine, compare, map, reduce};
 use super::op::{NoRule, Op};
 use super::tensor::Tensor;
-use super::{layout, unmapped, window};
+use super::{layout, qonnx, unmapped, window};
 
 type Outputs = fn(&Op) -> Result<Vec<Tensor>>;
 
@@ -24,7 +25,7 @@ pub enum Rule {
 
 /// Operators whose result has the shape of their first input, and whose values we do not compute.
 const SAME_SHAPE: &str = "Acos Acosh Affine Asin Asinh Atan Atanh BiasGelu BitwiseNot Celu Cos Cosh \
-    CumSum DequantizeLinear Erf FastGelu Gelu GroupNormalization Hardmax ImageScaler \
+    CumSum DequantizeLinear Erf FastGelu FloatQuant Gelu GroupNormalization Hardmax ImageScaler \
     InstanceNormalization IsInf IsNaN LRN LayerNormalization LogSoftmax LpNormalization \
     MeanVarianceNormalization Mish Normalizer ParametricSoftplus QLinearLeakyRelu QLinearSigmoid \
     QLinearSoftmax QuantizeLinear QuickGelu RMSNormalization RandomNormalLike RandomUniformLike \
@@ -40,9 +41,16 @@ const NO_RULE: &str = "ArrayFeatureExtractor CenterCropPad Col2Im Compress Conca
 
 /// Operators that leave weights as weights when they are fed as graph inputs.
 pub fn keeps_weights(operator: &str) -> bool {
-    const KEEPERS: &str = "Add Cast Concat DequantizeLinear Div Expand Flatten Identity Mul Pad \
-        Pow QuantizeLinear Reciprocal ReduceL2 ReduceMean Reshape Slice Split Sqrt Squeeze \
-        Sub Transpose Unsqueeze";
+    const KEEPERS: &str = "Add BipolarQuant Cast Concat DequantizeLinear Div Expand Flatten \
+        Identity IntQuant Mul Pad Pow Quant QuantizeLinear Reciprocal ReduceL2 ReduceMean \
+        Reshape Slice Split Sqrt Squeeze Sub Transpose Unsqueeze";
+    listed(KEEPERS, operator)
+}
+
+/// Operators whose values are all zero or values of their first input.
+pub fn keeps_values(operator: &str) -> bool {
+    const KEEPERS: &str = "DepthToSpace Dropout Expand Flatten Gather GlobalMaxPool \
+        MaxPool ReduceMax Relu Reshape Slice SpaceToDepth Split Squeeze Tile Unsqueeze";
     listed(KEEPERS, operator)
 }
 
@@ -56,7 +64,7 @@ fn no_rule<T>(_: &Op) -> Result<T> {
 
 pub fn rule(operator: &str) -> Rule {
     Rule::Client(match operator {
-        "Conv" | "ConvInteger" | "FusedConv" => return Rule::Conv(1),
+        "Conv" | "ConvInteger" | "ConvTranspose" | "FusedConv" => return Rule::Conv(1),
         "QLinearConv" => return Rule::Conv(3),
         "Gemm"
         | "MatMul"
@@ -66,20 +74,18 @@ pub fn rule(operator: &str) -> Rule {
         | "DynamicQuantizeMatMul"
         | "MatMulIntegerToFloat" => return Rule::Product(1),
         "QLinearMatMul" | "QGemm" => return Rule::Product(3),
-        "ConvTranspose" => {
-            let shapes: Outputs = |op| Ok(vec![window::conv_transpose(op)?]);
-            return Rule::Unmapped("a transposed convolution has no plan", shapes);
-        }
         "LSTM" | "GRU" | "RNN" => {
             return Rule::Unmapped("a recurrent layer has no plan", unmapped::recurrent);
         }
         "Einsum" => {
             return Rule::Unmapped("an Einsum has no plan; export it as MatMul", unmapped::einsum);
         }
+        "Attention" => return Rule::Unmapped(TWO_ACTIVATIONS, unmapped::attention),
         "Split" => return Rule::Several(layout::split),
         "DynamicQuantizeLinear" => return Rule::Several(math::dynamic_quantize),
 
-        "Identity" | "Dropout" => |op| op.input(0).cloned(),
+        "Identity" => |op| op.input(0).cloned(),
+        "Dropout" => layout::dropout,
         "Constant" => layout::constant,
         "ConstantOfShape" => layout::constant_of_shape,
         "Range" => layout::range,
@@ -103,12 +109,10 @@ pub fn rule(operator: &str) -> Rule {
         "DepthToSpace" | "SpaceToDepth" => layout::shuffle_blocks,
 
         "Relu" => |op| map(op, |x| x.max(0.0)),
-        "LeakyRelu" => |op| map(op, |x| if x < 0.0 { op.float("alpha", 0.01) * x } else { x }),
-        "Elu" => |op| map(op, |x| if x < 0.0 { op.float("alpha", 1.0) * x.exp_m1() } else { x }),
+        "LeakyRelu" => |op| math::rectify(op, 0.01, |alpha, x| alpha * x),
+        "Elu" => |op| math::rectify(op, 1.0, |alpha, x| alpha * x.exp_m1()),
         "Sigmoid" => |op| map(op, |x| 1.0 / (1.0 + (-x).exp())),
-        "HardSigmoid" => {
-            |op| map(op, |x| (op.float("alpha", 0.2) * x + op.float("beta", 0.5)).clamp(0.0, 1.0))
-        }
+        "HardSigmoid" => math::hard_sigmoid,
         "HardSwish" => |op| map(op, |x| x * (x / 6.0 + 0.5).clamp(0.0, 1.0)),
         "Tanh" => |op| map(op, f64::tanh),
         "Abs" => |op| map(op, f64::abs),
@@ -123,6 +127,15 @@ pub fn rule(operator: &str) -> Rule {
         "Not" => |op| map(op, |x| f64::from(x == 0.0)),
         "Clip" => math::clip,
         "BatchNormalization" => math::batch_normalization,
+        "Quant" | "IntQuant" => qonnx::quant,
+        "BipolarQuant" => qonnx::bipolar,
+        "Trunc" => qonnx::trunc,
+        "MultiThreshold" => qonnx::multi_threshold,
+        "QuantAvgPool2d" => qonnx::average_pool,
+        "DebugMarker" => |op| {
+            op.accept(&["export_debug_name"]);
+            op.input(0).cloned()
+        },
 
         "Add" | "Sum" => |op| combine(op, |a, b| a + b),
         "Sub" => |op| combine(op, |a, b| a - b),
@@ -132,12 +145,12 @@ pub fn rule(operator: &str) -> Rule {
         "Max" | "Or" => |op| combine(op, f64::max),
         "Min" => |op| combine(op, f64::min),
         "PRelu" => |op| combine(op, |x, slope| if x < 0.0 { slope * x } else { x }),
-        "Equal" => |op| combine(op, |a, b| f64::from(a == b)),
-        "Xor" => |op| combine(op, |a, b| f64::from(a != b)),
-        "Less" => |op| combine(op, |a, b| f64::from(a < b)),
-        "Greater" => |op| combine(op, |a, b| f64::from(a > b)),
-        "LessOrEqual" => |op| combine(op, |a, b| f64::from(a <= b)),
-        "GreaterOrEqual" => |op| combine(op, |a, b| f64::from(a >= b)),
+        "Equal" => |op| compare(op, |a, b| f64::from(a == b)),
+        "Xor" => |op| compare(op, |a, b| f64::from(a != b)),
+        "Less" => |op| compare(op, |a, b| f64::from(a < b)),
+        "Greater" => |op| compare(op, |a, b| f64::from(a > b)),
+        "LessOrEqual" => |op| compare(op, |a, b| f64::from(a <= b)),
+        "GreaterOrEqual" => |op| compare(op, |a, b| f64::from(a >= b)),
         "Mean" | "BitShift" | "BitwiseAnd" | "BitwiseOr" | "BitwiseXor" => {
             |op| Tensor::new(combine(op, f64::max)?.shape)
         }
@@ -156,7 +169,7 @@ pub fn rule(operator: &str) -> Rule {
         "ReduceSum" => |op| reduce(op, Some(|values| values.iter().sum())),
         "ReduceProd" => |op| reduce(op, Some(|values| values.iter().product())),
         "ReduceMin" => {
-            |op| reduce(op, Some(|values| values.iter().copied().fold(f64::MAX, f64::min)))
+            |op| reduce(op, Some(|values| values.iter().copied().fold(f64::INFINITY, f64::min)))
         }
         "ReduceL1" | "ReduceL2" | "ReduceLogSum" | "ReduceLogSumExp" | "ReduceSumSquare" => {
             |op| reduce(op, None)

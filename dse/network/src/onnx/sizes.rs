@@ -13,8 +13,10 @@ use super::tensor::Tensor;
 pub struct Sizes {
     given: HashMap<String, Vec<i64>>,
     symbols: HashMap<String, i64>,
-    /// A fixed size was changed, so the shapes that the file declares no longer hold.
+    /// A fixed size besides `file_batch` was changed, so the shapes that the file declares no longer hold.
     stale: bool,
+    /// The fixed first size of the data input, if a flag made it 1.
+    file_batch: Option<i64>,
     pub notes: Vec<String>,
 }
 
@@ -92,13 +94,23 @@ impl Sizes {
                 sizes.insert(0, 1);
             }
             ensure!(sizes.len() == dims.len(), "the input {} has {} axes", quote(name), dims.len());
-            for (dim, &size) in dims.iter().zip(&sizes) {
+            let unbatches = name == data.name && sizes[0] == 1 && dims[0].value > 1;
+            if unbatches {
+                self.file_batch = Some(dims[0].value);
+            }
+            for (dim, &size) in dims.iter().zip(&sizes).skip(unbatches.into()) {
                 self.stale |= dim.value > 0 && dim.value != size;
                 self.symbols.extend((!dim.symbol.is_empty()).then(|| (dim.symbol.clone(), size)));
             }
         }
         self.given.insert(name.to_string(), Tensor::new(sizes.clone()).map(|_| sizes)?);
         Ok(())
+    }
+
+    /// Gives `data` the file's own batch size again, if a flag made it 1. Says whether it did.
+    pub fn restore_batch(&mut self, data: &ValueInfo) -> bool {
+        let given = self.given.get_mut(&data.name);
+        given.zip(self.file_batch.take()).map(|(sizes, batch)| sizes[0] = batch).is_some()
     }
 
     fn size(&self, dim: &Dimension) -> Option<i64> {
@@ -144,6 +156,6 @@ impl Sizes {
     /// The shape that the file declares for an inner tensor, if it is whole and still holds.
     pub fn declared(&self, info: &ValueInfo) -> Option<Tensor> {
         let sizes: Option<Vec<i64>> = info.dims()?.iter().map(|dim| self.size(dim)).collect();
-        Tensor::new(sizes.filter(|_| !self.stale)?).ok()
+        Tensor::new(sizes.filter(|_| !self.stale && self.file_batch.is_none())?).ok()
     }
 }

@@ -4,9 +4,9 @@ use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 
 use anyhow::{Context, Result, bail, ensure};
-use cheetah_bfv::Layer;
 use cheetah_io::input::name::{printable, quote};
 
+use super::grid::Grid;
 use super::linear::{self, Linear, TWO_ACTIVATIONS};
 use super::model::{MAX_NODES, Model};
 use super::op::{self, Gap, Known, NoRule, Op, Unknown};
@@ -14,14 +14,15 @@ use super::proto::{Function, Graph, Node, ValueInfo};
 use super::rules::{Rule, keeps_weights, rule};
 use super::sizes::{fed_inputs, is_open};
 use super::tensor::Tensor;
+use super::unmapped;
 use crate::check;
 use crate::network::{NamedLayer, Network, Skipped};
 
 /// Functions and branches inside each other.
 const MAX_NESTING: usize = 32;
 
-/// Computes the named layer on its input and weights, all laid out as [`Layer`] describes.
-pub type Runner<'a> = dyn FnMut(&str, Layer, &[f64], &[f64]) -> Result<Vec<f64>> + 'a;
+/// Computes a layer on its input and weights, all laid out as [`cheetah_bfv::Layer`] describes.
+pub type Runner<'a> = dyn FnMut(&NamedLayer, &[f64], &[f64]) -> Result<Vec<f64>> + 'a;
 
 /// What a tensor depends on. Of two operands, the lesser is the weights.
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd, Eq, Ord)]
@@ -36,7 +37,8 @@ enum Origin {
 pub struct Value {
     pub tensor: Known,
     origin: Origin,
-    /// In a run: the node at which its values were lost.
+    grid: Option<Grid>,
+    /// In a run: the node at which its values were lost, and why.
     pub lost: Option<Rc<str>>,
 }
 
@@ -46,6 +48,7 @@ pub struct Walk<'a, 'r> {
     model: &'a Model,
     functions: HashMap<[&'a str; 3], &'a Function>,
     declared: HashMap<&'a str, &'a ValueInfo>,
+    annotated: HashMap<&'a str, Grid>,
     room: usize,
     skip: bool,
     runner: Option<&'a mut Runner<'r>>,
@@ -57,6 +60,8 @@ pub struct Walk<'a, 'r> {
     /// For each layer, the images that go through it, if it is a Conv node.
     pub images: Vec<Option<usize>>,
     pub fed_weights: usize,
+    /// Layers that stand for a ConvTranspose.
+    pub transposed: usize,
 }
 
 impl<'a, 'r> Walk<'a, 'r> {
@@ -69,8 +74,12 @@ impl<'a, 'r> Walk<'a, 'r> {
     ) -> Self {
         let functions = model.functions.iter().map(|f| ([&*f.domain, &f.name, &f.overload], f));
         let declared = model.graph.value_info.iter().chain(&model.graph.output);
+        let annotated = model.graph.quantization_annotation.iter();
+        let annotated =
+            annotated.filter_map(|a| Some((a.tensor.as_str(), Grid::of_annotation(a)?)));
         Self {
             model,
+            annotated: annotated.collect(),
             functions: functions.collect(),
             declared: declared.map(|info| (info.name.as_str(), info)).collect(),
             room,
@@ -81,6 +90,7 @@ impl<'a, 'r> Walk<'a, 'r> {
             network: Network::default(),
             images: Vec::new(),
             fed_weights: 0,
+            transposed: 0,
         }
     }
 
@@ -94,10 +104,12 @@ impl<'a, 'r> Walk<'a, 'r> {
         for input in fed_inputs(graph) {
             let is_data = input.name == self.model.data.name;
             let tensor = sizes.of_input(input).map_err(|error| fault(&error));
-            let tensor = tensor.map(|t| Tensor { values: data.clone().filter(|_| is_data), ..t });
+            let values = data.clone().filter(|_| is_data);
+            let tensor = tensor.map(|t| Tensor { values, element: input.element(), ..t });
             let varies = is_data || is_open(input) || convolved.contains(&input.name);
             let origin = if varies { Origin::Activation } else { Origin::Fed };
-            scope.insert(input.name.clone(), Value { tensor, origin, lost: None });
+            let grid = self.annotated(&input.name);
+            scope.insert(input.name.clone(), Value { tensor, origin, grid, lost: None });
         }
         self.graph(graph, &mut scope)?;
         Ok(scope)
@@ -112,12 +124,17 @@ impl<'a, 'r> Walk<'a, 'r> {
         for (stored, tensor) in dense.chain(sparse) {
             let tensor = tensor
                 .map_err(|e| fault(&e.context(format!("the tensor {}", quote(&stored.name)))));
+            let grid = self.annotated(&stored.name);
             scope.insert(
                 stored.name.clone(),
-                Value { tensor, origin: Origin::Constant, lost: None },
+                Value { tensor, origin: Origin::Constant, grid, lost: None },
             );
         }
         graph.node.iter().try_for_each(|node| self.node(node, scope))
+    }
+
+    fn annotated(&self, tensor: &str) -> Option<Grid> {
+        self.annotated.get(tensor).copied().filter(|_| self.path.is_empty())
     }
 
     fn name(&self, node: &Node) -> String {
@@ -201,8 +218,10 @@ impl<'a, 'r> Walk<'a, 'r> {
             opset: self.model.opset,
             room: self.room,
             folder: self.model.folder(),
+            trace: Default::default(),
         };
-        let origin_of = |index: usize| inputs.get(index)?.as_ref().map(|value| value.origin);
+        let operand = |index: usize| inputs.get(index)?.as_ref();
+        let origin_of = |index: usize| operand(index).map(|value| value.origin);
         let has_body = node.attribute.iter().any(|attribute| attribute.graph.is_some());
         let origin = match (node.operator(), (0..inputs.len()).filter_map(origin_of).max()) {
             _ if has_body => Origin::Activation,
@@ -213,14 +232,15 @@ impl<'a, 'r> Walk<'a, 'r> {
         let skipped = self.network.skipped.len();
         let lost = inputs.iter().flatten().find_map(|input| input.lost.clone());
         let rule = rule(node.operator());
-        if let (Rule::Conv(_) | Rule::Product(_), Some(place)) = (&rule, &lost) {
-            bail!(cannot_compute(place));
+        if let (Rule::Conv(_) | Rule::Product(_), Some(lost)) = (&rule, &lost) {
+            bail!("{lost}");
         }
         let tensors = match rule {
             _ if self.hides_linear(node) => {
                 self.leave_out(
                     node,
                     "it decides at run time how often the linear operators in it run",
+                    None,
                 )?;
                 Err(NoRule("it is left out".into()).into())
             }
@@ -228,21 +248,25 @@ impl<'a, 'r> Walk<'a, 'r> {
             Rule::Several(rule) => self.client(node, origin, rule(&op)),
             Rule::Unmapped(reason, rule) => {
                 if origin != Origin::Constant {
-                    self.leave_out(node, reason)?;
+                    self.leave_out(node, reason, unmapped::macs(&op))?;
                 }
                 rule(&op)
             }
-            Rule::Conv(at) => self.linear(&op, linear::conv(&op, at), origin, origin_of(at))?,
+            Rule::Conv(at) => {
+                self.linear(&op, linear::conv(&op, at), origin, [operand(0), operand(at)])?
+            }
             Rule::Product(at) => {
-                let linear = linear::product(&op, at, origin_of(0) < origin_of(at));
-                self.linear(&op, linear, origin, origin_of(0).min(origin_of(at)))?
+                let weights_left = origin_of(0) < origin_of(at);
+                let operands = if weights_left { [at, 0] } else { [0, at] }.map(operand);
+                self.linear(&op, linear::product(&op, at, weights_left), origin, operands)?
             }
         };
         let left_out = self.network.skipped.len() > skipped;
-        let tensors = tensors.map_err(|error| self.unknown(node, left_out, error));
-        let computed = tensors.iter().flatten().any(|tensor| tensor.values.is_some());
-        let lost = (self.runner.is_some() && !computed)
-            .then(|| lost.unwrap_or_else(|| self.place(node).into()));
+        let mut tensors = tensors.map_err(|error| self.unknown(node, left_out, error));
+        let cause = self.runner.is_some().then(|| withhold(&op, &mut tensors)).flatten();
+        let lost = cause
+            .map(|cause| lost.unwrap_or_else(|| format!("{}: {cause}", self.place(node)).into()));
+        let grid = Grid::after(&op, operand(0).and_then(|input| input.grid));
         let output = |(index, name): (usize, &String)| {
             let further = || {
                 self.unknown(
@@ -258,6 +282,7 @@ impl<'a, 'r> Walk<'a, 'r> {
             Value {
                 tensor: tensor.or_else(|unknown| self.declared(name, unknown)),
                 origin,
+                grid: grid.or(self.annotated(name)),
                 lost: lost.clone(),
             }
         };
@@ -280,7 +305,7 @@ impl<'a, 'r> Walk<'a, 'r> {
         })
     }
 
-    fn leave_out(&mut self, node: &Node, reason: &str) -> Result<()> {
+    fn leave_out(&mut self, node: &Node, reason: &str, macs: Option<u128>) -> Result<()> {
         let fix = match self.runner {
             Some(_) => "",
             None => "; --skip-unsupported leaves it out of every figure and lists it",
@@ -288,7 +313,8 @@ impl<'a, 'r> Walk<'a, 'r> {
         ensure!(self.skip, "{}: {reason}{fix}", self.place(node));
         let name = printable(&self.name(node));
         let op = printable(&node.op_type);
-        self.network.skipped.push(Skipped { name, op, reason: reason.to_string() });
+        let macs = macs.and_then(|macs| macs.try_into().ok());
+        self.network.skipped.push(Skipped { name, op, reason: reason.to_string(), macs });
         Ok(())
     }
 
@@ -298,43 +324,54 @@ impl<'a, 'r> Walk<'a, 'r> {
         op: &Op,
         linear: Result<Linear>,
         origin: Origin,
-        weights: Option<Origin>,
+        operands: [Option<&Value>; 2],
     ) -> Result<Result<Vec<Tensor>>> {
+        if origin == Origin::Constant {
+            return Ok(linear.map(|linear| vec![fold(op, linear)]));
+        }
+        let weights = operands[1].map(|weights| weights.origin);
         let reason = match &linear {
-            // A product of constants is worked out before any inference.
-            _ if origin == Origin::Constant => None,
-            _ if weights == Some(Origin::Activation) => Some(TWO_ACTIVATIONS),
+            _ if weights == Some(Origin::Activation) => TWO_ACTIVATIONS,
             // A stack of matrices that is fed in is far more likely attention's keys than weights.
-            Ok(Linear { stacked: true, .. }) if weights == Some(Origin::Fed) => {
-                Some(TWO_ACTIVATIONS)
-            }
-            Ok(Linear { layer: Err(reason), .. }) => Some(*reason),
+            Ok(Linear { stacked: true, .. }) if weights == Some(Origin::Fed) => TWO_ACTIVATIONS,
+            Ok(Linear { layer: Err(reason), .. }) => *reason,
             Err(error) if error.downcast_ref().is_some_and(|u: &Unknown| u.gap == Gap::Skipped) => {
-                Some("its input comes from an operator that is left out, and has no known shape")
+                "its input comes from an operator that is left out, and has no known shape"
             }
             _ => {
                 let place = self.place(op.node);
-                let output = linear.and_then(|linear| self.layer(op, linear)).context(place)?;
+                let grids = operands.map(|operand| operand?.grid);
+                let output =
+                    linear.and_then(|linear| self.layer(op, linear, grids)).context(place)?;
                 self.fed_weights += usize::from(weights == Some(Origin::Fed));
                 return Ok(Ok(vec![output]));
             }
         };
-        reason.map_or(Ok(()), |reason| self.leave_out(op.node, reason))?;
+        self.leave_out(op.node, reason, linear.as_ref().ok().map(|linear| linear.macs))?;
         Ok(linear.map(|linear| vec![linear.output]))
     }
 
-    fn layer(&mut self, op: &Op, linear: Linear) -> Result<Tensor> {
+    fn layer(
+        &mut self,
+        op: &Op,
+        linear: Linear,
+        [input, weights]: [Option<Grid>; 2],
+    ) -> Result<Tensor> {
         let shape = check::shape(linear.layer.map_err(anyhow::Error::msg)?)?;
         ensure!(linear.images > 0, "its batch is empty");
-        let name = self.name(op.node);
-        self.network.layers.push(NamedLayer::new(&name, shape));
+        let mut layer = NamedLayer {
+            weight_bits: weights.and_then(|grid| grid.bits(linear.filter_axis)),
+            activation_bits: input.and_then(|grid| grid.bits(None)),
+            ..NamedLayer::new(self.name(op.node), shape)
+        };
+        self.network.layers.push(layer.clone());
+        self.transposed += usize::from(op.node.operator() == "ConvTranspose");
         self.images
             .push(matches!(rule(op.node.operator()), Rule::Conv(_)).then_some(linear.images));
         check::count(self.images.len())?;
         let Some(runner) = &mut self.runner else { return Ok(linear.output) };
-        let mut compute =
-            |shape: Layer, x: &[f64], w: &[f64]| runner(&printable(&name), shape, x, w);
-        linear.evaluate(op, shape, &mut compute)
+        layer.name = printable(&layer.name);
+        linear.evaluate(op, shape, &mut |_, input, weights| runner(&layer, input, weights))
     }
 
     /// Why this node's results have no shape: its own error, or the one that reached it.
@@ -361,10 +398,38 @@ impl<'a, 'r> Walk<'a, 'r> {
     }
 }
 
-pub fn cannot_compute(place: &str) -> String {
-    format!(
-        "{place}: an inference cannot compute this; docs/inference.md lists the operators that it can"
-    )
+/// A linear node of constants, which is worked out before any inference.
+fn fold(op: &Op, linear: Linear) -> Tensor {
+    let compute = &mut |layer, x: &[f64], w: &[f64]| Ok(linear::float_sums(layer, x, w));
+    let layer = linear.layer.map_err(anyhow::Error::msg).and_then(check::shape);
+    let values = layer.and_then(|layer| {
+        ensure!(linear.images > 0, "its batch is empty");
+        linear.evaluate(op, layer, compute)
+    });
+    values.unwrap_or_else(|error| {
+        op.refuse(format!("{error:#}"));
+        linear.output
+    })
+}
+
+/// In a run: drops the values of a node that is refused, and says why a node has none.
+fn withhold(op: &Op, tensors: &mut Result<Vec<Tensor>, Unknown>) -> Option<String> {
+    let tensors = tensors.as_deref_mut().unwrap_or_default();
+    if tensors.iter().any(|tensor| tensor.values.is_some()) {
+        op.refuse_unread();
+    } else if tensors.iter().any(|tensor| tensor.len() > op.room) {
+        op.refuse(format!(
+            "its output has more than {} values, the limit in an inference",
+            op.room
+        ));
+    } else {
+        op.refuse(
+            "an inference cannot compute this; docs/inference.md lists the operators that it can",
+        );
+    }
+    let cause = op.refusal()?;
+    tensors.iter_mut().for_each(|tensor| tensor.values = None);
+    Some(cause)
 }
 
 fn fault(error: &anyhow::Error) -> Unknown {

@@ -1,6 +1,7 @@
 //! The sliding window of a convolution or a pooling.
 
 use anyhow::{Context, Result, bail, ensure};
+use cheetah_bfv::{Conv, Layer};
 use cheetah_io::input::name::quote;
 use itertools::Itertools;
 
@@ -27,7 +28,21 @@ impl Window {
     /// The axis that a one-dimensional convolution lacks.
     pub const UNIT: Self = Self { size: 1, kernel: 1, stride: 1, dilation: 1, before: 0, after: 0 };
 
-    fn reach(&self) -> usize {
+    /// The layer with these windows down and across, and these input and output channels.
+    pub fn conv([down, across]: [Self; 2], channels: [usize; 2], groups: usize) -> Layer {
+        Layer::Conv(Conv {
+            in_channels: channels[0],
+            out_channels: channels[1],
+            image: [down.size, across.size],
+            kernel: [down.kernel, across.kernel],
+            stride: [down.stride, across.stride],
+            padding: [down.before, across.before, down.after, across.after],
+            dilation: [down.dilation, across.dilation],
+            groups,
+        })
+    }
+
+    pub fn reach(&self) -> usize {
         (self.kernel - 1) * self.dilation + 1
     }
 
@@ -46,7 +61,7 @@ impl Window {
 }
 
 /// An attribute with `count` values of at least `least`, which is also their default.
-fn each(op: &Op, name: &str, count: usize, least: usize) -> Result<Vec<usize>> {
+pub fn each(op: &Op, name: &str, count: usize, least: usize) -> Result<Vec<usize>> {
     let Some(given) = op.ints(name).filter(|given| !given.is_empty()) else {
         return Ok(vec![least; count]);
     };
@@ -70,6 +85,10 @@ pub fn windows(op: &Op, x: &Tensor, kernel: &[usize]) -> Result<Vec<Window>> {
         "the filter {kernel:?} does not suit the input {:?}",
         x.shape
     );
+    let stated = op.ints("kernel_shape").unwrap_or_default();
+    if !stated.is_empty() && !stated.iter().copied().eq(kernel.iter().map(|&size| size as i64)) {
+        op.refuse(format!("`kernel_shape` is {stated:?}, but its weights have {kernel:?}"));
+    }
     let strides = each(op, "strides", count, 1)?;
     let dilations = each(op, "dilations", count, 1)?;
     let pads = each(op, "pads", 2 * count, 0)?;
@@ -95,15 +114,27 @@ pub fn windows(op: &Op, x: &Tensor, kernel: &[usize]) -> Result<Vec<Window>> {
 pub fn pool(op: &Op, fold: Fold) -> Result<Tensor> {
     ensure!(op.int("channels_last", 0) == 0, NoRule("its channels come last".into()));
     let x = op.input(0)?;
+    // It orders only the indices of the maxima, which have no rule.
+    op.accept(&["storage_order"]);
     let ceil = op.int("ceil_mode", 0) != 0;
     let kernel = each(op, "kernel_shape", x.rank().saturating_sub(2), 1)?;
     let windows = windows(op, x, &kernel)?;
     let outputs: Vec<usize> = windows.iter().map(|window| window.outputs(ceil)).try_collect()?;
     let counts_padding = op.int("count_include_pad", 0) != 0;
+    let is_disputed = |(window, &count): (&Window, &usize)| {
+        window.dilation > 1 && window.outputs(false).ok() != Some(count)
+    };
+    if counts_padding && windows.iter().zip(&outputs).any(is_disputed) {
+        op.refuse("ONNX and ONNX Runtime differ on the mean of a dilated window that hangs over the end; pad the input instead");
+    }
     let shape = [&x.shape[..2], &outputs].concat();
     let reads = shape.iter().chain(&kernel).fold(1usize, |reads, &size| reads.saturating_mul(size));
+    let most = TAPS_PER_VALUE * op.room;
+    if reads > most {
+        op.refuse(format!("it reads {reads} values; the limit in an inference is {most}"));
+    }
     op.result(shape, |index| {
-        let fold = fold.filter(|_| x.values.is_some() && reads <= TAPS_PER_VALUE * op.room)?;
+        let fold = fold.filter(|_| x.values.is_some() && reads <= most)?;
         // The taps of each axis: a place in the image, or `None` in the padding.
         let taps = windows.iter().zip(&index[2..]).map(|(w, &i)| {
             let places = (0..w.kernel).map(|tap| i * w.stride + tap * w.dilation);
@@ -117,24 +148,4 @@ pub fn pool(op: &Op, fold: Fold) -> Result<Tensor> {
         });
         Some(fold(&values.collect::<Option<Vec<_>>>()?))
     })
-}
-
-pub fn conv_transpose(op: &Op) -> Result<Tensor> {
-    let x = op.input(0)?;
-    let weights = op.input(1)?;
-    let windows = windows(op, x, weights.shape.get(2..).unwrap_or_default())?;
-    let extra = each(op, "output_padding", windows.len(), 0)?;
-    let stated = op.ints("output_shape").unwrap_or_default();
-    let size = |(a, w): (usize, &Window)| match (stated.len() + a).checked_sub(windows.len()) {
-        Some(index) if !stated.is_empty() => stated[index],
-        _ if op.text("auto_pad").starts_with("SAME") => (w.size * w.stride) as i64,
-        _ => {
-            (w.size.saturating_sub(1) * w.stride + extra[a] + w.reach()) as i64
-                - (w.before + w.after) as i64
-        }
-    };
-    let channels = (weights.shape[1] as i64).saturating_mul(op.int("group", 1));
-    Tensor::new(
-        [x.shape[0] as i64, channels].into_iter().chain(windows.iter().enumerate().map(size)),
-    )
 }

@@ -19,8 +19,6 @@ const CONV: [Title; 8] = [
 ];
 const GEMM: [Title; 3] = [("M", &["m"]), ("N", &["n"]), ("K", &["k"])];
 const NAME: &[&str] = &["layername", "layer", "name", "l"];
-/// Columns that would change a layer's shape, if the format had them.
-const FOREIGN: &[&str] = &["padding", "pad", "pads", "dilation", "dilations", "groups", "group"];
 
 pub const EXPECTED: &str = "`Layer name, IFMAP Height, IFMAP Width, Filter Height, Filter Width, \
                             Channels, Num Filter, Strides` or `Layer, M, N, K`";
@@ -73,19 +71,29 @@ impl Header {
                 "columns are read by their titles; SCALE-Sim would read them by position".into(),
             );
         }
-        for column in columns(&titles, FOREIGN) {
-            notes.push(format!(
-                "the column {} is not part of the format and is ignored; a YAML network can set it",
-                quote(&cells[column])
-            ));
-        }
         let first = |spellings| columns(&titles, spellings).first().copied();
         let (least, most) =
             sizes.iter().map(|size| size.0).minmax().into_option().unwrap_or_default();
+        let name = first(NAME).or(least.checked_sub(1));
+        let batch = first(&["batch", "batchsize"]);
+        let sparsity = first(&["sparsity", "sparsityratio"]);
+        let is_read = |column| {
+            sizes.iter().any(|size| size.0 == column)
+                || [name, batch, sparsity].contains(&Some(column))
+        };
+        let unread =
+            (0..cells.len()).filter(|&column| !titles[column].is_empty() && !is_read(column));
+        let unread = unread.map(|column| quote(&cells[column])).join(", ");
+        if !unread.is_empty() {
+            notes.push(format!(
+                "columns that are not part of the format are ignored: {unread}; \
+                 a YAML network can set padding, dilation and groups"
+            ));
+        }
         Ok(Some(Self {
-            name: first(NAME).or(least.checked_sub(1)),
-            batch: first(&["batch", "batchsize"]),
-            sparsity: first(&["sparsity", "sparsityratio"]),
+            name,
+            batch,
+            sparsity,
             end: most + titles[most..].iter().take_while(|title| !title.is_empty()).count(),
             sizes,
             notes,

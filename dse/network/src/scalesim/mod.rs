@@ -24,7 +24,7 @@ const LISTED: usize = 8;
 
 const NO_PADDING: &str = "the format has no padding, so none is used and an output is \
                           floor((H - R) / s) + 1; --same-padding keeps the size instead";
-const SAME_PADDING: &str = "every layer is padded so that its output is ceil(H / s)";
+const SAME_PADDING: &str = "layers are padded so that an output is ceil(H / s)";
 
 pub fn read(path: &Path, same_padding: bool) -> Result<Network> {
     let text = input::text(path, MAX_BYTES)?;
@@ -164,7 +164,9 @@ impl Table {
                     dilation: [1; 2],
                     groups,
                 };
-                let padding = if self.same_padding { check::same_padding(&conv) } else { [0; 4] };
+                // A filter as large as its image is how the format writes a dense layer.
+                let is_padded = self.same_padding && conv.kernel != conv.image;
+                let padding = if is_padded { check::same_padding(&conv) } else { [0; 4] };
                 Layer::Conv(Conv { padding, ..conv })
             }
             _ => bail!("the header is of neither kind; expected {}", header::EXPECTED),
@@ -199,10 +201,14 @@ impl Table {
                 conv.groups > 1 && conv.out_channels == conv.groups * conv.groups,
                 "DP gives every channel all of the filters; for one filter on each, set Num Filter to 1",
             );
+            let spans = (0..2).any(|i| conv.kernel[i] > 1 && conv.kernel[i] == conv.image[i]);
             note(
-                self.same_padding
-                    && (0..2).any(|i| conv.kernel[i] > 1 && conv.kernel[i] == conv.image[i]),
-                "the filter spans the image, as in a dense layer, yet --same-padding pads it",
+                self.same_padding && spans && conv.kernel == conv.image,
+                "the filter is as large as the image, so this is a dense layer and is not padded",
+            );
+            note(
+                self.same_padding && spans && conv.kernel != conv.image,
+                "the filter spans one side of the image, yet --same-padding pads that side",
             );
         }
         if cell(Some(self.header.end)).is_some_and(|cell| cells::is_digits(cell)) {
@@ -233,6 +239,8 @@ impl Table {
         let mut notes = Vec::new();
         if self.network.layers.iter().any(|layer| matches!(layer.shape, Layer::Conv(_))) {
             notes.push(if self.same_padding { SAME_PADDING } else { NO_PADDING }.to_string());
+        } else if self.same_padding {
+            notes.push("--same-padding has no effect here; the table has no convolution".into());
         }
         notes.extend(self.network.notes.into_iter().unique());
         for text in self.remarks.iter().map(|remark| remark.1).unique() {

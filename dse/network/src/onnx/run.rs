@@ -1,0 +1,161 @@
+//! A model's values on one input.
+
+use anyhow::{Context, Result, bail, ensure};
+use cheetah_io::input::{name::quote, suggest};
+use itertools::Itertools;
+
+use super::walk::{Runner, Scope, Walk};
+use super::{Model, linear, sizes, tensor};
+
+/// Values of a tensor in an inference.
+const RUN_VALUES: usize = 1 << 25;
+
+/// One output of the graph.
+#[derive(Debug, Clone)]
+pub struct Output {
+    pub name: String,
+    pub shape: Vec<usize>,
+    pub values: Vec<f64>,
+    /// Whether the graph ends in a Softmax, which is left off.
+    pub before_softmax: bool,
+    /// Whether it is one list of two or more scores, and so can name a class.
+    is_scores: bool,
+}
+
+/// What a run gives.
+#[derive(Debug, Clone)]
+pub struct Outputs {
+    /// In the file's order. At least one.
+    pub all: Vec<Output>,
+    /// The index of the model's answer, if we can tell it.
+    answer: Option<usize>,
+    pub warnings: Vec<String>,
+}
+
+impl Outputs {
+    /// The model's answer, or else its first output.
+    pub fn answer(&self) -> &Output {
+        &self.all[self.answer.unwrap_or(0)]
+    }
+
+    /// The first of the answer's largest scores, if it has scores.
+    pub fn class(&self) -> Option<usize> {
+        let answer = Some(&self.all[self.answer?]).filter(|answer| answer.is_scores)?;
+        answer.values.iter().position_min_by(|a, b| b.total_cmp(a))
+    }
+}
+
+impl Model {
+    fn output_names(&self) -> Vec<&str> {
+        self.graph.output.iter().map(|output| output.name.as_str()).collect()
+    }
+
+    /// Makes this output the model's answer.
+    pub fn choose_output(&mut self, name: &str) -> Result<()> {
+        let names = self.output_names();
+        let index = names.iter().position(|&known| known == name).with_context(|| {
+            let file = self.path.display();
+            format!("--output: {file} has no output {}; {}", quote(name), suggest(name, &names))
+        })?;
+        self.answer = Some(index);
+        Ok(())
+    }
+
+    /// Runs the model in `f64`, with `runner` computing each linear layer before its bias.
+    pub fn run(&self, input: &[f64], runner: &mut Runner) -> Result<Outputs> {
+        self.evaluate(input, runner).with_context(|| self.path.display().to_string())
+    }
+
+    /// Runs the model with no layer quantized.
+    pub fn run_float(&self, input: &[f64]) -> Result<Outputs> {
+        self.run(input, &mut |layer, x, weights| Ok(linear::float_sums(layer.shape, x, weights)))
+    }
+
+    fn evaluate(&self, input: &[f64], runner: &mut Runner) -> Result<Outputs> {
+        self.check_weights()?;
+        let names = self.output_names();
+        ensure!(!names.is_empty(), "the graph has no output");
+        let scope = Walk::new(self, RUN_VALUES, false, Some(runner)).all(Some(input.into()))?;
+
+        let named_logits = names.iter().position(|name| name.eq_ignore_ascii_case("logits"));
+        let chosen = self.answer.or(named_logits).map(|index| names[index]);
+        let mut all = Vec::new();
+        let mut errors = Vec::new();
+        for &name in &names {
+            match self.output(&scope, name) {
+                Ok(output) => all.push(output),
+                Err(error) if chosen == Some(name) => return Err(error),
+                Err(error) => errors.push((quote(name), error)),
+            }
+        }
+        if all.is_empty() {
+            return Err(errors.remove(0).1);
+        }
+        let only = |test: &dyn Fn(&Output) -> bool| all.iter().positions(test).exactly_one().ok();
+        // An output that is left out may be the answer, unless a Softmax marks another.
+        let answer = only(&|output| chosen == Some(&output.name))
+            .or(only(&|output| output.before_softmax))
+            .or(only(&|output| errors.is_empty() && (output.is_scores || names.len() == 1)));
+        let left_out = |(name, error)| format!("the output {name} is left out: {error:#}");
+        let mut warnings = errors.into_iter().map(left_out).collect_vec();
+        if answer.is_none() {
+            warnings.push(format!(
+                "nothing tells which of {} is the model's answer, so there is no class; give --output",
+                names.iter().map(|name| quote(name)).join(", ")
+            ));
+        }
+        Ok(Outputs { all, answer, warnings })
+    }
+
+    /// Refuses a model that does not hold all of its weights.
+    fn check_weights(&self) -> Result<()> {
+        if let Some(other) =
+            sizes::fed_inputs(&self.graph).iter().find(|i| i.name != self.data.name)
+        {
+            bail!("{} is a second input; export the model with its weights", quote(&other.name));
+        }
+        for stored in &self.graph.initializer {
+            let values = tensor::Tensor::new(stored.dims.iter().copied()).and_then(|tensor| {
+                ensure!(
+                    tensor.len() <= RUN_VALUES,
+                    "it has more than {RUN_VALUES} values, the limit"
+                );
+                tensor::stored_values(stored, tensor.len(), self.folder())
+            });
+            values.with_context(|| format!("the tensor {}", quote(&stored.name)))?;
+        }
+        Ok(())
+    }
+
+    fn output(&self, scope: &Scope, name: &str) -> Result<Output> {
+        let mut source = name;
+        let mut before_softmax = false;
+        for node in self.graph.node.iter().rev() {
+            if matches!(node.operator(), "Softmax" | "LogSoftmax" | "Identity")
+                && node.output.first().is_some_and(|output| output == source)
+            {
+                source = node.input.first().map_or(source, String::as_str);
+                before_softmax |= node.operator() != "Identity";
+            }
+        }
+        let value = scope.get(source).with_context(|| format!("nothing makes {}", quote(name)))?;
+        if let Some(lost) = value.lost.as_ref().filter(|_| value.tensor.is_ok()) {
+            bail!("{lost}");
+        }
+        let tensor::Tensor { shape, values, .. } = value.tensor.clone()?;
+        let values =
+            values.with_context(|| format!("the file has no values for {}", quote(name)))?;
+        let is_batch = matches!(
+            (self.input_shape()?.as_slice(), shape.as_slice()),
+            ([inputs, _, ..], [outputs, ..]) if inputs == outputs && *inputs > 1
+        );
+        let is_scores = shape.iter().filter(|&&size| size > 1).count() == 1 && !is_batch;
+        Ok(Output {
+            name: name.to_string(),
+            shape,
+            values: values.to_vec(),
+            before_softmax,
+            is_scores,
+        })
+    }
+}
