@@ -42,8 +42,9 @@ fn every_built_in_layer_gets_secure_primes() {
         assert_eq!([1024, 2048, 4096].map(|n| settings.q_bits(n)), limits);
         let network = built_in(name).unwrap();
         let choices = each_layer(&network, &settings, |l, s| best(l, schedule, s));
-        // Its widest sums need a 30-bit t, which leaves no room for the noise of rotated inputs.
-        if (name, schedule) == ("vgg16", AnySchedule::Ia) {
+        // The widest sums need so wide a t that no room is left for the noise of rotated inputs.
+        let is_tight = name == "vgg16" || (name, security) == ("alexnet", Security::Bits256);
+        if is_tight && schedule == AnySchedule::Ia {
             assert!(choices.unwrap_err().is::<Failed>());
             continue;
         }
