@@ -8,6 +8,10 @@ use clap::Parser;
 
 use cmd::console::{self, Verbosity};
 
+/// A sweep builds thousands of netlists, from many small allocations.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Designs, verifies and prices accelerators for homomorphic-encryption inference.
 #[derive(Parser)]
 #[command(name = "dse", version, after_help = "Example:\n  dse sweep --model resnet50")]

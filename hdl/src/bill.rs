@@ -16,12 +16,16 @@ pub enum Part {
     Glue(Glue),
     /// A memory.
     Memory(Memory),
+    /// A saving, in a design that never stalls. Synthesis takes from one flip-flop the multiplexer
+    /// that would stall it, which the price of its cell or glue includes.
+    NoStall,
 }
 
 impl From<&Counted> for Part {
     fn from(counted: &Counted) -> Self {
         match counted {
             Counted::Glue(glue) => Self::Glue(*glue),
+            Counted::Stall => Self::NoStall,
             Counted::Whole(label) => {
                 let part = label.read().map(Self::Cell).or_else(|| label.read().map(Self::Memory));
                 part.expect("only cells and memories are priced whole")
@@ -46,9 +50,12 @@ pub struct BillLine {
 }
 
 /// The bill of a top module, sorted. Parts that serve no other unit count as control.
-pub(crate) fn of(top: &Module) -> Vec<BillLine> {
+pub(crate) fn of(top: &Module, can_stall: bool) -> Vec<BillLine> {
     let mut counts = BTreeMap::<_, u64>::new();
-    for ((counted, service), count) in top.parts.iter().filter(|(_, count)| **count > 0) {
+    for ((counted, service), &count) in &top.parts {
+        if count == 0 || (can_stall && *counted == Counted::Stall) {
+            continue;
+        }
         let unit = service.unit.unwrap_or(Unit::Control);
         let key = (unit, Part::from(counted), service.activity, service.gated);
         *counts.entry(key).or_default() += count;

@@ -42,7 +42,12 @@ impl Design {
     /// Everything in its Verilog that has a price.
     #[doc(hidden)]
     pub fn bill(&self) -> Vec<BillLine> {
-        netlist::without_text(|| bill::of(&top::module(&self.parameters)))
+        netlist::without_text(|| bill::of(&top::module(&self.parameters), self.can_stall()))
+    }
+
+    /// A chip's lanes never wait within a step, so at an II of 1 they move in every cycle.
+    fn can_stall(&self) -> bool {
+        !self.parameters.kernel.takes_commands() || self.parameters.ii > 1
     }
 }
 
@@ -69,7 +74,7 @@ mod tests {
                 ..Spec::default()
             };
             let design = Design::new(spec).unwrap();
-            assert_eq!(design.bill(), bill::of(&design.rtl().top), "{spec:?}");
+            assert_eq!(design.bill(), bill::of(&design.rtl().top, design.can_stall()), "{spec:?}");
         }
     }
 }

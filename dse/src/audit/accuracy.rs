@@ -9,8 +9,7 @@ use serde::Serialize;
 
 use super::bench::{Audit, Report, UNSCALED, design, each, grouped, label};
 use super::chips::{CHIPS, Chip};
-use crate::cost::{Priced, UnitCost};
-use crate::simulate::LayerCheck;
+use crate::cost::Priced;
 
 /// Every kernel and interval, mostly at widths that the table lacks. Narrow words and short
 /// polynomials are quick to synthesize, and the hardest case: their glue weighs most.
@@ -66,8 +65,8 @@ struct ChipWork {
     q_bits: u32,
     cycles: u64,
     held_out: bool,
-    /// The part of the energy that is not the memories' accesses.
-    logic_pj_per_op: Pair,
+    /// The memories' part of the netlist's energy, without their leakage.
+    sram_share: f64,
 }
 
 impl Pair {
@@ -116,42 +115,12 @@ fn compare(audit: &Audit, flags: &str) -> Result<Row> {
     let of_kernel = polynomial.iter().map(|run| (recording.polynomials, run));
     let runs = of_kernel.chain(layers.iter().map(|layer| (1.0, &layer.run))).collect_vec();
     let summed_pj = summed_pj(&priced, &runs, replay.cycles, audit.flow.clock_mhz) / replay.ops;
-    let accesses_pj = |layer: &LayerCheck| -> f64 {
-        let each =
-            |(&unit, cost): (_, &UnitCost)| layer.run.memory_bits(unit) * cost.sram_pj_per_bit;
-        priced.units.iter().map(each).sum()
-    };
-    for (unit, cost) in &priced.units {
-        let pj: f64 = layers
-            .iter()
-            .map(|layer| {
-                let run = &layer.run;
-                run.cycles as f64 * cost.idle_pj
-                    + run.awake_cycles(*unit) * cost.awake_pj
-                    + run.busy_cycles(*unit) * cost.logic_pj
-            })
-            .sum();
-        let sram: f64 =
-            layers.iter().map(|layer| layer.run.memory_bits(*unit) * cost.sram_pj_per_bit).sum();
-        log::debug!(
-            "UNIT {unit:?} area {:.0} logic {:.0} sram {:.0} idle/c {:.2} awake/c {:.2} busy/c {:.2}",
-            cost.logic_mm2 * 1e6,
-            pj / replay.ops,
-            sram / replay.ops,
-            cost.idle_pj,
-            cost.awake_pj,
-            cost.logic_pj
-        );
-    }
     let work = |chip: &Chip| ChipWork {
         layers: chip.work(),
         q_bits: layers.iter().map(|layer| layer.q_bits).max().unwrap_or_default(),
         cycles: replay.cycles,
         held_out: chip.held_out,
-        logic_pj_per_op: Pair {
-            flat: flat_pj - replay.sram_pj,
-            summed: summed_pj - layers.iter().map(accesses_pj).sum::<f64>() / replay.ops,
-        },
+        sram_share: replay.sram_pj / flat_pj,
     };
     Ok(Row {
         design: label(flags),
@@ -215,7 +184,7 @@ fn details(rows: &[Row]) -> String {
 
 /// What each whole chip ran.
 fn chips(rows: &[Row]) -> String {
-    let header = ["Chip", "Held out", "Layers", "Bits of q", "Cycles", "Error without SRAM"];
+    let header = ["Chip", "Held out", "Layers", "Bits of q", "Cycles", "Energy in SRAM"];
     let line = |row: &Row| {
         let chip = row.chip.as_ref()?;
         Some(vec![
@@ -224,7 +193,7 @@ fn chips(rows: &[Row]) -> String {
             chip.layers.clone(),
             chip.q_bits.to_string(),
             grouped(chip.cycles as f64),
-            percent(chip.logic_pj_per_op.error()),
+            format!("{:.0}%", 100.0 * chip.sram_share),
         ])
     };
     table(&header, rows.iter().filter_map(line))
@@ -233,8 +202,7 @@ fn chips(rows: &[Row]) -> String {
 const ON_CHIPS: &str = "A whole chip runs layers of LeNet5 on random 8-bit data, under encryption \
     and with masks. Its mapped netlist replays every cycle of them, and its operation is one output \
     ciphertext. t is narrow and the parameters are insecure, so that the chips can be small. A \
-    held-out chip was first measured after the last change to the cost model. The last column is \
-    the error in energy if the memories' accesses are left out of both sides.";
+    held-out chip was first measured after the last change to the cost model.";
 
 const METHOD: &str = "None of these designs is in the cost table, but the way of counting glue was \
     developed against them. Each was synthesized flat, and its mapped netlist passed the golden \

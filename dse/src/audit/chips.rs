@@ -20,6 +20,8 @@ pub struct Chip {
     pub schedule: Schedule,
     /// The layers of [`NETWORK`] that it runs.
     pub layers: &'static [&'static str],
+    /// Whether it runs only the first output ciphertext of each.
+    pub one_output: bool,
     /// Whether it was first measured after the last change to the cost model.
     pub held_out: bool,
 }
@@ -30,26 +32,65 @@ pub const CHIPS: &[Chip] = &[
         flags: "kernel: accelerator, n: 4096, q_bits: 60, unroll: 1, digits: 1, pes: 1, lanes: 1",
         schedule: Grouped,
         layers: &["fc5"],
+        one_output: false,
         held_out: false,
     },
     Chip {
         flags: "kernel: pe, n: 256, q_bits: 32, unroll: 2, digits: 1, lanes: 2, macs: 2",
         schedule: Grouped,
         layers: &["fc4", "fc5"],
+        one_output: false,
         held_out: false,
     },
     Chip {
         flags: "kernel: accelerator, n: 128, q_bits: 32, unroll: 2, digits: 2, pes: 2, lanes: 1, ii: 2",
         schedule: Pa,
         layers: &["fc5"],
+        one_output: false,
         held_out: false,
+    },
+    Chip {
+        flags: "kernel: accelerator, n: 1024, q_bits: 34, unroll: 2, digits: 1, pes: 1, lanes: 1, macs: 2",
+        schedule: Grouped,
+        layers: &["conv1"],
+        one_output: true,
+        held_out: true,
+    },
+    Chip {
+        flags: "kernel: accelerator, n: 256, q_bits: 32, unroll: 1, digits: 1, pes: 2, lanes: 1",
+        schedule: Pa,
+        layers: &["fc5"],
+        one_output: false,
+        held_out: true,
+    },
+    Chip {
+        flags: "kernel: accelerator, n: 512, q_bits: 36, unroll: 4, digits: 2, pes: 1, lanes: 2, ii: 4",
+        schedule: Pa,
+        layers: &["fc5"],
+        one_output: false,
+        held_out: true,
+    },
+    Chip {
+        flags: "kernel: accelerator, n: 256, q_bits: 32, unroll: 2, digits: 1, pes: 1, lanes: 1, macs: 4, ii: 2",
+        schedule: Grouped,
+        layers: &["conv2"],
+        one_output: true,
+        held_out: true,
+    },
+    Chip {
+        flags: "kernel: accelerator, n: 512, q_bits: 32, unroll: 1, digits: 2, pes: 1, lanes: 1, banks: 4, pipeline: 2",
+        schedule: Grouped,
+        layers: &["fc4"],
+        one_output: false,
+        held_out: true,
     },
 ];
 
 impl Chip {
     /// What it runs, for a table.
     pub fn work(&self) -> String {
-        format!("{}, {}", self.layers.join(" and "), self.schedule)
+        let part = if self.one_output { "one output of " } else { "" };
+        format!("{part}{}, `{}`", self.layers.join(" and "), self.schedule)
     }
 
     /// Runs its layers on the RTL under encryption, and checks them.
@@ -63,7 +104,8 @@ impl Chip {
         options.ports = Some(Arc::new(move |trip| drop(sender.send(trip))));
         let scratch = tempfile::tempdir()?;
         let folder = design.write(scratch.path(), audit.flow.clock_mhz)?;
-        let layers = simulate::layers(&folder, options, &network, self.schedule.into(), false)?;
+        let layers =
+            simulate::layers(&folder, options, &network, self.schedule.into(), self.one_output)?;
         let outputs = layers.iter().map(|layer| layer.outputs).sum();
         Ok((Recording::of_trips(design, trips.try_iter(), outputs)?, layers))
     }

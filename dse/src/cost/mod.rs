@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use cheetah_hdl::internal::{Activity, Arithmetic, Cell, Part};
+use cheetah_hdl::internal::{Activity, Arithmetic, Cell, Glue, Part};
 use cheetah_hdl::{Design, Run, Unit};
 use cheetah_io::input::name;
 use cheetah_synth::{Entry, Node, Origin, Price, Table, Technology};
@@ -57,6 +57,13 @@ pub struct UnitCost {
     pub logic_pj: f64,
     /// For each bit that is read or written: the mean over the unit's memories, by their width.
     pub sram_pj_per_bit: f64,
+}
+
+impl UnitCost {
+    /// Where the energy of a part's clock counts.
+    fn clock_pj(&mut self, gated: bool) -> &mut f64 {
+        if gated { &mut self.awake_pj } else { &mut self.idle_pj }
+    }
 }
 
 impl Costs {
@@ -122,33 +129,37 @@ impl Costs {
                 Activity::Interval => moves_per_cycle,
                 Activity::Cycle => 1.0,
             };
-            let clock_pj = if line.gated { &mut unit.awake_pj } else { &mut unit.idle_pj };
-            let (cell, count, rate) = match line.part {
-                Part::Cell(cell) => (cell, count, cell.arithmetic.ii as f64 * rate),
-                Part::Glue(glue) => (Cell::probe(glue), count / glue.probe_bits() as f64, rate),
+            let glue =
+                |kind: Glue, bits| (Cell::probe(kind), bits / kind.probe_bits() as f64, rate);
+            let cells: &[(Cell, f64, f64)] = match line.part {
+                Part::Cell(cell) => &[(cell, count, cell.arithmetic.ii as f64 * rate)],
+                Part::Glue(kind) => &[glue(kind, count)],
+                Part::NoStall => &[glue(Glue::Register, count), glue(Glue::EnableRegister, -count)],
                 Part::Memory(memory) => {
                     let sram = &self.technology.sram;
                     let tiling = sram.tile(memory.into());
                     unit.sram_mm2 += count * tiling.area_um2 * 1e-6 * node.area;
                     unit.leakage_w += count * tiling.leakage_uw * 1e-6 * node.power;
-                    *clock_pj += count * tiling.idle_pj * node.power;
+                    *unit.clock_pj(line.gated) += count * tiling.idle_pj * node.power;
                     unit.sram_pj_per_bit += count * tiling.access_pj * node.power;
                     *port_bits.entry(line.unit).or_default() += count * memory.width as f64;
                     priced.period_ns = priced.period_ns.max(tiling.access_ns + sram.setup_ns);
                     continue;
                 }
             };
-            let (price, interpolated) = self.cell(cell)?;
-            unit.logic_mm2 += count * price.area_um2 * 1e-6 * node.area;
-            unit.leakage_w += count * price.leakage_uw * 1e-6 * node.power;
-            *clock_pj += count * price.idle_pj * node.power;
-            // Between two sums a reducer keeps its operand, and if it is folded it goes on with it.
-            // Any other cell that is awake with no work has zeros.
-            let keeps_cycling = line.unit == Unit::Reduce && cell.arithmetic.ii > 1;
-            let work_pj = if keeps_cycling { &mut unit.awake_pj } else { &mut unit.logic_pj };
-            *work_pj += count * rate * (price.busy_pj - price.idle_pj) * node.power;
-            priced.period_ns = priced.period_ns.max(price.period_ns);
-            priced.interpolated |= interpolated;
+            for &(cell, count, rate) in cells {
+                let (price, interpolated) = self.cell(cell)?;
+                unit.logic_mm2 += count * price.area_um2 * 1e-6 * node.area;
+                unit.leakage_w += count * price.leakage_uw * 1e-6 * node.power;
+                *unit.clock_pj(line.gated) += count * price.idle_pj * node.power;
+                // Between two sums a reducer keeps its operand, and if it is folded it goes on with it.
+                // Any other cell that is awake with no work has zeros.
+                let keeps_cycling = line.unit == Unit::Reduce && cell.arithmetic.ii > 1;
+                let work_pj = if keeps_cycling { &mut unit.awake_pj } else { &mut unit.logic_pj };
+                *work_pj += count * rate * (price.busy_pj - price.idle_pj) * node.power;
+                priced.period_ns = priced.period_ns.max(price.period_ns);
+                priced.interpolated |= interpolated;
+            }
         }
         for (unit, cost) in &mut priced.units {
             cost.sram_pj_per_bit /= port_bits.get(unit).unwrap_or(&1.0);

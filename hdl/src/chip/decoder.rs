@@ -7,7 +7,7 @@ use super::target::{Target, load_bank_bits, load_row_bits};
 use crate::arith::{SHIFT_BITS, SUM_BITS};
 use crate::command::{COMMAND_BITS, Field, Opcode};
 use crate::lane::{self, Reset, STAGES};
-use crate::netlist::{Builder, Module, Sig, bits_for};
+use crate::netlist::{Activity, Builder, Module, Sig, bits_for};
 use crate::parameters::Parameters;
 
 /// Cycles from the header of a command to the first in which it can act.
@@ -136,6 +136,7 @@ fn written_halves<'m>(p: &Parameters, command: Sig<'m>, start: Sig<'m>) -> Sig<'
 
 pub(super) fn decoder(p: &Parameters) -> Arc<Module> {
     let m = &Builder::default();
+    m.switching(Activity::Settings);
     let header = m.input("header_i", COMMAND_BITS, "the low bits of the beat");
     let valid = m.input("valid_i", 1, "");
     let last = m.input("last_i", 1, "");

@@ -128,8 +128,11 @@ impl Builder {
 /// The count of parts.
 impl Builder {
     pub(super) fn charge(&self, glue: Glue, bits: usize) {
-        let key = (Counted::Glue(glue), self.service.get());
-        *self.parts.borrow_mut().entry(key).or_default() += bits as u64;
+        self.count(Counted::Glue(glue), bits);
+    }
+
+    pub(super) fn count(&self, counted: Counted, bits: usize) {
+        *self.parts.borrow_mut().entry((counted, self.service.get())).or_default() += bits as u64;
     }
 
     /// Takes in `count` copies of `child`. What its parts leave open, they take from here.

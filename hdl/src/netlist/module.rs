@@ -46,7 +46,8 @@ pub(crate) struct Module {
 impl Module {
     /// Counts this module as one thing, in place of what it contains.
     pub fn priced_as(mut self, label: Label) -> Self {
-        self.parts = Parts::from([((Counted::Whole(label), Service::default()), 1)]);
+        self.parts.retain(|(counted, _), _| *counted == Counted::Stall);
+        self.parts.insert((Counted::Whole(label), Service::default()), 1);
         self
     }
 

@@ -35,7 +35,7 @@ impl Glue {
 /// How often the inputs of some logic change while its unit works.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Activity {
-    /// Only with the settings, which hold for whole polynomials.
+    /// Only with the settings or the commands, which hold for whole polynomials.
     Settings,
     /// Once in an interval.
     #[default]
@@ -96,6 +96,8 @@ impl Eq for Label {}
 pub(crate) enum Counted {
     /// One bit of logic.
     Glue(Glue),
+    /// A flip-flop that holds its value only in a stall. It is also counted as glue, or in a module.
+    Stall,
     /// A whole module.
     Whole(Label),
 }

@@ -1,7 +1,7 @@
 //! Registers, delay lines and memory arrays.
 
 use super::builder::Builder;
-use super::parts::Glue;
+use super::parts::{Counted, Glue};
 use super::signal::Sig;
 use super::text;
 
@@ -129,6 +129,7 @@ impl Builder {
         if past.width > 0 {
             let shifted = self.join([now, past.fit(past.width - now.width)]);
             let cases = [(self.enable(), shifted)];
+            self.count(Counted::Stall, past.width);
             if reset { self.update_from(0, past, &cases) } else { self.update(past, &cases) }
         }
         History { now, past }

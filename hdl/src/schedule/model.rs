@@ -76,6 +76,7 @@ impl Model {
         let step = self.timing.step(works);
         self.state.step_ends = self.act(ready) + step.cycles;
         self.blame(step.bound, self.state.step_ends);
+        self.state.usage.add_transforms(works, &step);
         if let Some(round) = &stages[0] {
             self.state.usage.add_round(round);
         }

@@ -33,6 +33,8 @@ pub(super) struct Step {
     pub cycles: u64,
     /// The stage that takes that long.
     pub bound: Bound,
+    /// The intervals for which the INTT runs, and the NTTs.
+    pub transforms: [usize; 2],
 }
 
 /// The latencies of a design at one degree.
@@ -83,21 +85,22 @@ impl Timing {
             }
         };
         let multiply = stages[0].map(|work| work.depth * self.rows() + lane.multiply);
-        let intt = passes(1).map(|passes| lane.intt_delay + lane.intt.duration(pass, passes));
+        let intt = passes(1).map(|passes| lane.intt.duration(pass, passes));
         let ntt = passes(2).map(|passes| lane.ntt.duration(pass, passes));
         // Compose starts when the digits have left the NTTs.
         let wait = if rotates[3] { lane.ntt.exchange_at + pass } else { IDLE_INTERVALS };
         let compose = stages[3].map(|_| wait + self.rows() + lane.compose + self.accumulate);
         let durations = [
             (multiply, Bound::Multiply),
-            (intt, Bound::Transform),
+            (intt.map(|intt| lane.intt_delay + intt), Bound::Transform),
             (ntt, Bound::Transform),
             (compose, if rotates[3] { Bound::Compose } else { Bound::Multiply }),
         ];
         let durations = durations.map(|(time, bound)| (time.unwrap_or(IDLE_INTERVALS), bound));
         let (intervals, bound) =
             durations.into_iter().max_by_key(|stage| stage.0).unwrap_or_default();
-        Step { cycles: (intervals * self.p.ii + STEP_HANDOVER_CYCLES) as u64, bound }
+        let cycles = (intervals * self.p.ii + STEP_HANDOVER_CYCLES) as u64;
+        Step { cycles, bound, transforms: [intt, ntt].map(Option::unwrap_or_default) }
     }
 
     /// The load of `rows` rows into each of `banks` banks of each of `pes` PEs.

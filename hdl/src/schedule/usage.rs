@@ -1,8 +1,10 @@
 //! What the commands of a trip add up to, and the traffic and the use of each unit that follow.
 
+use itertools::izip;
+
 use super::run::BOUNDS;
-use super::timing::{Load, PAIR, Timing};
-use super::{Round, Run, Traffic};
+use super::timing::{Load, PAIR, Step, Timing};
+use super::{Round, Run, STAGES, Traffic, Work};
 use crate::chip::Target;
 use crate::unit::Unit;
 
@@ -33,6 +35,8 @@ pub(super) struct Usage {
     rotating: u64,
     /// The digits of those.
     digits: u64,
+    /// The intervals for which the INTTs run, and the NTTs, counted once for each PE.
+    transforms: [u64; 2],
     /// Rotations, each counted once however many passes it takes.
     rotations: u64,
     /// Ciphertexts that leave.
@@ -65,6 +69,15 @@ impl Usage {
         }
     }
 
+    /// A transform runs in each PE that has a polynomial for it to take, or one to hand on.
+    pub fn add_transforms(&mut self, stages: [Option<&Work>; STAGES], step: &Step) {
+        let pes = stages.map(|work| work.filter(|work| work.digits > 0).map_or(0, |work| work.pes));
+        let running = [pes[1].max(pes[2]), pes[2].max(pes[3])];
+        for (sum, pes, intervals) in izip!(&mut self.transforms, running, step.transforms) {
+            *sum += (pes * intervals) as u64;
+        }
+    }
+
     /// Adds `times` more what was added since `before`. `None` if a count grows too large.
     pub fn repeat(&mut self, before: &Self, times: u64) -> Option<()> {
         let grow = |before: u64, now: u64| extrapolate(before, now, times);
@@ -76,6 +89,7 @@ impl Usage {
         };
         grow_each(&before.beats, &mut self.beats)?;
         grow_each(&before.written, &mut self.written)?;
+        grow_each(&before.transforms, &mut self.transforms)?;
         grow_each(&before.bound, &mut self.bound)?;
         *self = Self {
             commands: grow(before.commands, self.commands)?,
@@ -86,6 +100,7 @@ impl Usage {
             depth: grow(before.depth, self.depth)?,
             rotating: grow(before.rotating, self.rotating)?,
             digits: grow(before.digits, self.digits)?,
+            transforms: self.transforms,
             rotations: grow(before.rotations, self.rotations)?,
             drained: grow(before.drained, self.drained)?,
             bound: self.bound,
@@ -132,10 +147,12 @@ impl Usage {
 
         // Cycles in which a polynomial streams by, and in which it makes one pass of a transform.
         // The counts are over all PEs, so these are divided by the PEs to give a mean.
-        let stream = timing.rows() as f64 * p.ii as f64 / pes;
-        let pass = n / (2 * p.unroll) as f64 * p.ii as f64 / pes;
+        let interval = p.ii as f64 / pes;
+        let stream = timing.rows() as f64 * interval;
+        let pass = n / (2 * p.unroll) as f64 * interval;
         let multiplying = terms * stream / (lanes * p.macs as f64);
-        let transforming = rotating * levels * pass;
+        // The butterflies switch even while a pass waits, since their operands go on changing places.
+        let [in_intt, in_ntt] = self.transforms.map(|intervals| intervals as f64 * interval);
 
         // Sizes in bits.
         let polynomial = n * p.q_bits as f64;
@@ -154,10 +171,10 @@ impl Usage {
         let ntt_bits = rotating * lanes * ntts * WRITE_AND_READ * polynomial * levels;
         // A level of the INTT and one of the NTT read n/2 twiddles each, for all lanes at once.
         let twiddle_bits = rotating * n * levels * twiddle + loaded(Target::Twiddles);
-        run.add(Unit::Intt, transforming, intt_bits);
+        run.add(Unit::Intt, in_intt, intt_bits);
         run.add(Unit::Decompose, rotating * pass, 0.0);
-        run.add(Unit::Ntt, transforming, ntt_bits);
-        run.add(Unit::Twiddles, transforming, twiddle_bits);
+        run.add(Unit::Ntt, in_ntt, ntt_bits);
+        run.add(Unit::Twiddles, rotating * levels * pass, twiddle_bits);
 
         // Every NTT writes its digit, and only the digits in use are read.
         run.add(Unit::Compose, rotating * stream, (rotating * ntts + digits) * lanes * polynomial);
@@ -170,16 +187,20 @@ impl Usage {
         run.add(Unit::Outputs, (rounds + drained) * stream + masking, output_bits);
 
         // A MAC unit with no term is awake with the others, and so is Compose with no rotation.
+        // Each round also fills and drains their pipelines.
         let depth = self.depth as f64;
-        let reducing = depth.min(rounds * timing.lane.reducing as f64);
+        let lane = &timing.lane;
+        let filling = |intervals: usize| rounds * intervals as f64 * interval;
+        let reducing = depth.min(rounds * lane.reducing as f64);
+        let composing = rounds * stream + filling(lane.compose);
         let awake = [
-            (Unit::Multiply, depth),
-            (Unit::Reduce, reducing),
-            (Unit::Compose, rounds),
-            (Unit::Keys, rounds),
+            (Unit::Multiply, depth * stream + filling(lane.multiply - lane.reducing)),
+            (Unit::Reduce, reducing * stream + filling(lane.reducing - 1)),
+            (Unit::Compose, composing),
+            (Unit::Keys, composing),
         ];
-        for (unit, polynomials) in awake {
-            run.awake[unit as usize] += polynomials * stream;
+        for (unit, cycles) in awake {
+            run.awake[unit as usize] += cycles;
         }
     }
 }
