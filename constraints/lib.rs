@@ -2,6 +2,7 @@
 #![doc(hidden)]
 
 pub const COSTS: &str = include_str!("costs.json");
+pub const FAKERAM45: &str = include_str!("fakeram45.json");
 pub const PEERS: &str = include_str!("peers.yaml");
 pub const RESNET50_10MS: &str = include_str!("resnet50-10ms.yaml");
 pub const RESNET50_HBM2: &str = include_str!("resnet50-hbm2.yaml");

@@ -36,7 +36,7 @@ impl Macro {
             macros: Vec<Macro>,
         }
         static FILE: LazyLock<File> = LazyLock::new(|| {
-            serde_json::from_str(include_str!("fakeram45.json")).expect("a built-in table")
+            serde_json::from_str(cheetah_constraints::FAKERAM45).expect("a built-in table")
         });
         &FILE.macros
     }
