@@ -6,6 +6,15 @@ TEST    := cargo test --locked
 NEED    := @sh scripts/need.sh
 VENV    := out/venv
 PYTHON  := $(VENV)/installed
+CURRENT := out/current-tools
+
+# What simulation, synthesis and the tests' synthesis need, by Debian's names.
+SIM   := g++ verilator
+SYNTH := g++ yosys opensta
+OSU   := qflow-tech-osu018
+
+# Where scripts/need.sh puts the tools that apt cannot give.
+export PATH := $(CURDIR)/out/tools/bin:$(PATH)
 
 # The design flags, in upper or lower case: make verilog KERNEL=ntt UNROLL=8 Q_BITS=54 OUT=out/ntt
 # Their names are read from the generator's table.
@@ -17,24 +26,27 @@ FLAGS = $(strip $(foreach name,$(DESIGN),$(call flag,$(name),$(call given_any_wa
 RTL   = $(or $(call given_any_way,out),out/rtl)
 
 # The Nangate45 Liberty file, which is not shipped: make reports LIB=path/to/NangateOpenCellLibrary_typical.lib
-LIBERTY = --liberty '$(or $(LIB),$(error give LIB=, the Nangate45 Liberty file; see docs/costs.md))'
+LIBERTY = --liberty '$(or $(LIB),$(error give LIB=, the Nangate45 Liberty file; see docs/libraries.md))'
+ASAP7_FOLDER  = $(or $(ASAP7),$(error give ASAP7=, the folder of its Liberty files; see docs/libraries.md))
+ASAP7_LIBERTY = $(foreach part,AO INVBUF OA SEQ SIMPLE,--liberty '$(ASAP7_FOLDER)'/asap7sc7p5t_$(part)_RVT_TT_nldm_*)
 
 .NOTPARALLEL:
 .PHONY: $(shell sed -n 's/^\([a-z0-9-]*\):.*\#\# .*/\1/p' Makefile)
 
-all: tools verify sweep ## emit the default accelerator, check it, and sweep ResNet50
+all: verify sweep ## emit the default accelerator, check it, and sweep ResNet50
 
 help: ## list these targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile | expand -t 15
 
 tools: ## install the simulators and the synthesis tools, if they are missing
-	$(NEED) g++ verilator iverilog yosys opensta
+	$(NEED) $(sort $(SIM) $(SYNTH)) iverilog
 
 verilog: ## emit a design; takes the design flags as variables
 	$(NEED) g++
 	$(DSE) verilog $(FLAGS) --out '$(RTL)'
 
-verify: tools verilog ## emit a design and check it in Verilator
+verify: verilog ## emit a design and check it in Verilator
+	$(NEED) $(SIM)
 	$(DSE) verify '$(RTL)'
 
 sweep: ## explore the default space for ResNet50
@@ -42,7 +54,7 @@ sweep: ## explore the default space for ResNet50
 	$(DSE) sweep
 
 test: tools ## run the tests
-	$(NEED) qflow-tech-osu018 slurmctld slurmd slurm-client munge
+	$(NEED) $(OSU)
 	$(TEST)
 
 lint: $(PYTHON) ## check formatting, clippy, ruff and mypy
@@ -64,8 +76,13 @@ $(PYTHON):
 semver: ## check that the public API still has all that the release had
 	sh scripts/semver.sh
 
-test-long: tools ## check and lint a wider sample of designs
+test-long: ## check and lint a wider sample of designs
+	$(NEED) $(SIM) iverilog yosys
 	$(TEST) --test rtl -- --ignored
+
+test-slurm: ## run `characterize` on a Slurm of the test's own; installs Slurm's daemons and munge
+	$(NEED) $(SYNTH) $(OSU) slurmctld slurmd slurm-client munge
+	$(TEST) --test flow slurm -- --ignored
 
 test-report: ## use a sweep's report.html in headless Chromium, and take a screenshot
 	$(NEED) chromium
@@ -78,34 +95,44 @@ test-onnx: $(PYTHON) ## run ONNX's own node tests: each must be right, or refuse
 	$(VENV)/bin/python scripts/onnx_node_tests.py out/onnx-node-tests
 	ONNX_NODE_TESTS='$(CURDIR)/out/onnx-node-tests' $(TEST) --lib -p cheetah-network node_tests -- --ignored --nocapture
 
-test-dist: tools dist ## install dse both ways, and use it away from the checkout
+test-dist: dist ## install dse both ways, and use it away from the checkout
+	$(NEED) $(SIM)
 	sh scripts/test-dist.sh
 
-lint-point: tools ## emit the chosen `grouped` point for ResNet50, and lint it
+lint-point: ## emit the chosen `grouped` point for ResNet50, and lint it
+	$(NEED) $(SIM) iverilog yosys
 	$(DSE) sweep --schedule grouped --config constraints/resnet50-hbm2.yaml --out out/hbm2
 	$(DSE) verilog --from out/hbm2 --point chosen --out out/hbm2-rtl
 	sh scripts/lint-rtl.sh out/hbm2-rtl
 
-gate-level: tools ## run the golden check on the mapped netlist of every kernel
-	$(NEED) qflow-tech-osu018
-	$(TEST) --test flow -- --ignored
+gate-level: ## run the golden check on the mapped netlist of every kernel
+	$(NEED) $(SYNTH) verilator $(OSU)
+	$(TEST) --test flow every_mapped_kernel -- --ignored
 
-glitches: tools ## check the count of glitches against Icarus, and the error of its sample; takes LIB
+glitches: ## check the count of glitches against Icarus, and the error of its sample; takes LIB
+	$(NEED) $(SYNTH) verilator iverilog
 	LIB='$(abspath $(or $(LIB),$(error give LIB=, the Nangate45 Liberty file)))' $(TEST) --lib -p cheetah-synth -- --ignored --nocapture
 
-openroad: tools ## check the tiled memories and the SDC of more designs
-	$(NEED) qflow-tech-osu018
+openroad: ## check the tiled memories and the SDC of more designs
+	$(NEED) $(SYNTH) iverilog $(OSU)
 	$(TEST) --test openroad -- --ignored
 
-rust-hdl: tools ## check the Verilog that rust-hdl writes for our blocks
+rust-hdl: ## check the Verilog that rust-hdl writes for our blocks
+	$(NEED) $(SIM)
 	cargo run --locked -p cheetah-hdl --features rust-hdl --example rust_hdl out/rust-hdl
 	for kernel in modmul modadd ntt intt; do $(DSE) verify out/rust-hdl/$$kernel || exit 1; done
 	$(TEST) -p cheetah-hdl --features rust-hdl --doc rust_hdl
 
-current-tools: tools program $(PYTHON) ## put the RTL through the current Verilator, Yosys and slang
-	$(VENV)/bin/python scripts/current_tools.py --dse $(PROGRAM)
+current-tools: ON_CURRENT = PATH="$$PWD/$(CURRENT)/bin:$$PATH"
+current-tools: program $(PYTHON) ## run the linters and the whole flow on the current Verilator, Yosys and slang
+	$(NEED) g++ opensta iverilog $(OSU)
+	for tool in verilator yosys; do sh scripts/get-tool.sh $$tool $(CURRENT) || exit 2; done
+	$(ON_CURRENT) $(VENV)/bin/python scripts/current_tools.py --dse $(PROGRAM)
+	$(ON_CURRENT) $(TEST) --lib -p cheetah-synth
+	$(ON_CURRENT) $(TEST) --test flow
 
-seal: tools program $(PYTHON) ## run SEAL's ciphertexts on the RTL, and decrypt them in SEAL
+seal: program $(PYTHON) ## run SEAL's ciphertexts on the RTL, and decrypt them in SEAL
+	$(NEED) $(SIM)
 	$(VENV)/bin/python examples/seal/convolve.py --dse $(PROGRAM)
 
 accuracy: program $(PYTHON) ## the example LeNet5 on 1,000 encrypted digits
@@ -113,7 +140,8 @@ accuracy: program $(PYTHON) ## the example LeNet5 on 1,000 encrypted digits
 
 # Files in the repository that a command makes.
 
-reports: tools noise cycles mutants convergence paper ## all of reports/; takes LIB, and about an hour
+reports: noise cycles mutants convergence paper ## all of reports/; takes LIB, and about an hour
+	$(NEED) $(SYNTH) verilator
 	$(DSE) audit accuracy --chips $(LIBERTY) --out reports
 	$(DSE) audit kernels $(LIBERTY) --out reports
 
@@ -127,14 +155,24 @@ convergence: ## how far the sweep depends on its seed, into reports/convergence.
 	cargo run --locked --example convergence >reports/convergence.tmp
 	mv reports/convergence.tmp reports/convergence.md
 
-cycles: tools program ## one output of each ResNet50 shape on the RTL, into reports/cycles.md
+cycles: program ## one output of each ResNet50 shape on the RTL, into reports/cycles.md
+	$(NEED) $(SIM)
 	sh scripts/cycles.sh $(PROGRAM)
 
-mutants: tools ## the share of changes to the Verilog that the check catches, into reports/mutants.md
+mutants: ## the share of changes to the Verilog that the check catches, into reports/mutants.md
+	$(NEED) $(SIM) iverilog
 	cargo run --locked --example mutants -- reports/mutants.md
 
-costs: tools ## measure the cells that have changed, into constraints/costs.json; takes LIB
+costs: ## measure the cells that have changed, into constraints/costs.json; takes LIB
+	$(NEED) $(SYNTH)
 	$(DSE) characterize $(LIBERTY) --add --out constraints/costs.json
+
+asap7: ## the same on ASAP7, into constraints/asap7-costs.json; takes ASAP7, the folder of its files
+	$(NEED) $(SYNTH)
+	$(DSE) characterize $(ASAP7_LIBERTY) --add --out constraints/asap7-costs.json
+
+scaling: ## ASAP7's cells beside the scaling factors, into reports/scaling.md
+	$(DSE) audit scaling --costs constraints/asap7-costs.json --out reports
 
 lenet5: $(PYTHON) ## train the LeNet5 in examples/ again
 	$(VENV)/bin/python scripts/lenet5.py train

@@ -1,5 +1,6 @@
-"""Put a sample of emitted RTL through the current Verilator, Yosys and slang, from PyPI.
+"""Put a sample of emitted RTL through the current Verilator, Yosys and slang.
 
+`make current-tools` puts the first two on the path; slang comes from its authors' pyslang.
 Every warning is a failure. Logs are kept beside each design, under out/current-tools.
 """
 
@@ -14,7 +15,6 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 OUT = ROOT / "out/current-tools"
 PYTHON = OUT / "venv/bin/python"
-PACKAGES = ["verilator", "pyosys", "pyslang"]
 MACRO_MODEL = ROOT / "sim/tests/openroad/fakeram.v"
 
 # Each part of the accelerator, and each option that changes the structure, at least once.
@@ -34,13 +34,6 @@ SAMPLE = {
 # These also run the golden check in that Verilator.
 SIMULATED = ["modmul", "ntt", "accelerator"]
 
-YOSYS = """
-import sys
-from pyosys import libyosys
-design = libyosys.Design()
-for command in sys.argv[1:]:
-    libyosys.run_pass(command, design)
-"""
 SLANG = """
 import sys
 from pyslang.driver import Driver
@@ -62,19 +55,14 @@ def output(*command: str | Path) -> str:
 
 
 def install() -> None:
-    """Install the newest tools, and put that Verilator first on the path."""
+    """Install the newest slang, and print the version of each tool."""
     if not PYTHON.exists():
         output(sys.executable, "-m", "venv", OUT / "venv")
     pip: list[str | Path] = [PYTHON, "-m", "pip", "--disable-pip-version-check"]
-    output(*pip, "install", "--quiet", "--upgrade", *PACKAGES)
-    lines = output(*pip, "freeze").splitlines()
-    print(
-        ", ".join(line for line in lines if line.split("==")[0] in PACKAGES), flush=True
-    )
-    # The package's own launcher would prefer a Verilator that the system has.
-    home = output(PYTHON, "-c", "import verilator; print(verilator.__path__[0])")
-    os.environ["VERILATOR_ROOT"] = home
-    os.environ["PATH"] = f"{home}/bin{os.pathsep}{os.environ['PATH']}"
+    output(*pip, "install", "--quiet", "--upgrade", "pyslang")
+    slang = [line for line in output(*pip, "freeze").splitlines() if "pyslang" in line]
+    others = [output("verilator", "--version"), output("yosys", "-V")]
+    print(*others, *slang, sep="\n", flush=True)
 
 
 def tiled_sources(folder: Path, sources: list[str]) -> list[str]:
@@ -106,6 +94,8 @@ def commands(top: str, sources: list[str]) -> dict[str, list[str | Path]]:
     """Return each tool's command line."""
     synthesis = [
         f"read_verilog {' '.join(sources)}",
+        # The one latch that is meant to be there.
+        *(["blackbox clock_gate"] if "clock_gate.v" in sources else []),
         f"synth -top {top} -noabc",
         "check -assert",
         "select -assert-none t:$_DLATCH* t:$_SR_*",
@@ -113,7 +103,7 @@ def commands(top: str, sources: list[str]) -> dict[str, list[str | Path]]:
     lint = ["--lint-only", "-Wall", "--default-language", "1364-2005"]
     return {
         "verilator": ["verilator", *lint, "--top-module", top, *sources],
-        "yosys": [PYTHON, "-c", YOSYS, *synthesis],
+        "yosys": ["yosys", "-p", "; ".join(synthesis)],
         "slang": [PYTHON, "-c", SLANG, "-Wextra", "--top", top, *sources],
     }
 

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
 
+use cheetah_io::tools;
 use itertools::Itertools;
 use rayon::prelude::*;
 use sha2::{Digest, Sha256};
@@ -30,9 +31,9 @@ pub fn cache_folder() -> PathBuf {
 pub(crate) fn missing(command: &Command) -> impl FnOnce(std::io::Error) -> Error + use<> {
     let tool = command.get_program().to_string_lossy().into_owned();
     let package = match tool.as_str() {
-        "iverilog" | "vvp" => "iverilog",
-        "verilator" => "verilator",
-        _ => "g++",
+        "iverilog" | "vvp" => tools::ICARUS.package,
+        "verilator" => tools::VERILATOR.package,
+        _ => tools::COMPILER.package,
     };
     move |cause| Error::MissingTool { tool, package, cause }
 }
@@ -78,10 +79,14 @@ fn write(folder: &Path, name: &str, text: impl AsRef<[u8]>) -> Result<()> {
 
 /// Compiles the Verilog `sources`, given by name and content. Returns the file to run.
 pub(crate) fn compile(sources: &[(String, Vec<u8>)], options: &Options) -> Result<PathBuf> {
-    let version = match options.simulator {
-        Simulator::Verilator => run(Command::new("verilator").arg("--version"))?,
-        Simulator::Icarus => run(Command::new("iverilog").arg("-V"))?,
+    let tool = match options.simulator {
+        Simulator::Verilator => tools::VERILATOR,
+        Simulator::Icarus => tools::ICARUS,
     };
+    let version = run(Command::new(tool.program).arg(tool.version_flag))?;
+    if let Some(complaint) = tool.too_old(&version) {
+        return Err(Error::Unfit(complaint));
+    }
     let recipe = format!(
         "{version} {} {} {}",
         options.waves.is_some(),

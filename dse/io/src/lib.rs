@@ -1,4 +1,5 @@
-//! How the crates of cheetah-rtl read a user's files, write their own, and tell of their progress.
+//! How the crates of cheetah-rtl read a user's files, write their own, tell of their progress and
+//! check their tools.
 //!
 //! It serves those crates only, and has no stable API.
 #![doc(hidden)]
@@ -6,6 +7,7 @@
 pub mod input;
 pub mod output;
 pub mod progress;
+pub mod tools;
 
 /// A check failed or no design is feasible: exit status 1. Any other error is bad input: status 2.
 #[derive(Debug, thiserror::Error)]

@@ -1,6 +1,6 @@
 //! What both reports measure with.
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow};
 use cheetah_hdl::{Design, Spec};
 use cheetah_io::input::{Yaml, name};
 use cheetah_synth::design::{Measured, Recording};
@@ -28,12 +28,8 @@ pub struct Audit<'a> {
 impl<'a> Audit<'a> {
     /// If `only` has any texts, the audit takes just the designs whose label contains one.
     pub fn new(flow: &'a Flow, costs: &'a Costs, only: &'a [String]) -> Result<Self> {
-        ensure!(
-            costs.origin.library_hash == flow.library_hash,
-            "the cost table was measured on another library ({}); run `dse characterize` on this \
-             one first",
-            costs.origin.library
-        );
+        let advise = |cause| anyhow!("{cause}; run `dse characterize` on this one first");
+        costs.origin.check_library(flow).map_err(advise)?;
         Ok(Self { flow, costs, only })
     }
 
@@ -44,7 +40,7 @@ impl<'a> Audit<'a> {
 
     pub(super) fn nothing_taken(&self) -> anyhow::Error {
         let only = self.only.join("` or `");
-        anyhow::anyhow!("no design of this report has `{only}` in its label; try --only modmul")
+        anyhow!("no design of this report has `{only}` in its label; try --only modmul")
     }
 
     pub(super) fn synthesize(&self, design: &Design, recipe: Recipe) -> Result<Measured> {

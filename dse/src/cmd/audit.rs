@@ -2,21 +2,27 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use cheetah_io::output;
-use dse::audit::{Audit, accuracy, kernels};
+use cheetah_synth::Technology;
+use dse::audit::{Audit, Report, accuracy, kernels, scaling};
 
 use super::console;
 use super::flags::{CostArgs, FlowArgs};
 
-/// Measures the kernels beside other generators, or the cost model beside flat synthesis
+/// Measures the kernels beside other generators, the cost model beside flat synthesis, or the
+/// scaling factors beside another library
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  dse audit accuracy --liberty NangateOpenCellLibrary_typical.lib"
+    after_help = "Examples:\n  dse audit accuracy --liberty NangateOpenCellLibrary_typical.lib\n  \
+                  dse audit scaling --costs constraints/asap7-costs.json",
+    mut_arg("liberty", |liberty| {
+        liberty.required(false).required_if_eq_any([("report", "kernels"), ("report", "accuracy")])
+    })
 )]
 pub struct Args {
     /// The report to make; its name is also its file's
-    #[arg(value_parser = ["kernels", "accuracy"])]
+    #[arg(value_parser = ["kernels", "accuracy", "scaling"])]
     report: String,
     #[command(flatten)]
     flow: FlowArgs,
@@ -43,20 +49,36 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: Args) -> Result<()> {
+fn scaling_report(args: &Args) -> Result<Report> {
+    let synthesizes = args.chips || !args.flow.liberty.is_empty() || !args.only.is_empty();
+    ensure!(
+        !synthesizes && args.n.or(args.q_bits).is_none(),
+        "`scaling` reads a finished table, so it takes only --costs, --technology, --out and --json"
+    );
+    let table = args.costs.as_ref().context("name the other library's table with --costs")?;
+    scaling::report(table, &Technology::open(args.flow.technology.as_deref())?)
+}
+
+fn synthesized_report(args: &Args) -> Result<Report> {
     let of_kernels = args.report == "kernels";
     ensure!(
         of_kernels || args.n.or(args.q_bits).is_none(),
         "--n and --q-bits are for `kernels`; the designs of `accuracy` have their own sizes"
     );
     let flow = args.flow.load()?;
-    let costs = CostArgs { costs: args.costs, technology: args.flow.technology }.load()?;
+    let technology = args.flow.technology.clone();
+    let costs = CostArgs { costs: args.costs.clone(), technology }.load()?;
     let audit = Audit::new(&flow, &costs, &args.only)?;
-    let report = if of_kernels {
-        kernels::report(&audit, args.n, args.q_bits)?
+    if of_kernels {
+        kernels::report(&audit, args.n, args.q_bits)
     } else {
-        accuracy::report(&audit, args.chips)?
-    };
+        accuracy::report(&audit, args.chips)
+    }
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let report =
+        if args.report == "scaling" { scaling_report(&args)? } else { synthesized_report(&args)? };
     output::write(&args.out.join(&args.report).with_extension("md"), &report.text)?;
     if args.json {
         console::print_json(&serde_json::json!({args.report: report.data}))

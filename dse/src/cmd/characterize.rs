@@ -13,6 +13,7 @@ use itertools::Itertools;
 
 use super::console;
 use super::flags::{FlowArgs, LOCAL_TABLE, one_of};
+use super::synth::decimals;
 
 const MULTIPLIERS: &[(Multiplier, &str)] = &[(Multiplier::Tree, ""), (Multiplier::Inferred, "")];
 
@@ -72,6 +73,7 @@ pub fn run(args: Args) -> Result<()> {
     }
     let Outcome { table, measured, ran } = plan.run(&args.runner()?)?;
     table.save(&args.out)?;
+    table.caveats().iter().for_each(|caveat| log::info!("note: {caveat}"));
     if args.json {
         let mut json = serde_json::to_value(&table)?;
         json["jobs_run"] = ran.into();
@@ -91,12 +93,12 @@ pub fn run(args: Args) -> Result<()> {
 fn row(Entry { name, price, glitch_pj, .. }: &Entry) -> Vec<String> {
     vec![
         name.clone(),
-        format!("{:.0}", price.area_um2),
-        format!("{:.2}", price.period_ns),
-        format!("{:.2}", price.busy_pj),
-        glitch_pj.map_or("–".into(), |pj| format!("{pj:.2}")),
-        format!("{:.2}", price.idle_pj),
-        format!("{:.1}", price.leakage_uw),
+        decimals(price.area_um2, 0),
+        decimals(price.period_ns, 2),
+        decimals(price.busy_pj, 2),
+        glitch_pj.map_or("–".into(), |pj| decimals(pj, 2)),
+        decimals(price.idle_pj, 2),
+        decimals(price.leakage_uw, 1),
     ]
 }
 

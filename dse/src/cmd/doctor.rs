@@ -3,21 +3,22 @@
 use std::process::{Command, Stdio};
 
 use anyhow::Result;
-use serde_json::json;
+use cheetah_io::tools::{self, Tool};
+use serde_json::{Value, json};
 
 use super::console;
 
-/// Program, the flag that prints its version, its Debian package, and what needs it.
-const TOOLS: [[&str; 4]; 6] = [
-    ["verilator", "--version", "verilator", "verify, exec, infer --rtl, synth"],
-    ["g++", "--version", "g++", "Verilator"],
-    ["iverilog", "-V", "iverilog", "verify --simulator icarus"],
-    ["yosys", "-V", "yosys", "synth, characterize"],
-    ["sta", "-version", "opensta", "synth, characterize"],
-    ["sbatch", "--version", "slurm-client", "characterize --runner slurm"],
+/// Each tool, and what needs it.
+const TOOLS: [(Tool, &str); 6] = [
+    (tools::VERILATOR, "verify, exec, infer --rtl, synth"),
+    (tools::COMPILER, "Verilator"),
+    (tools::ICARUS, "verify --simulator icarus"),
+    (tools::YOSYS, "synth, characterize"),
+    (tools::OPENSTA, "synth, characterize"),
+    (tools::SBATCH, "characterize --runner slurm"),
 ];
 
-/// Lists the outside tools that were found, with their versions.
+/// Lists the outside tools that were found, with their versions, and says which are too old.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  dse doctor")]
 pub struct Args {
@@ -26,34 +27,56 @@ pub struct Args {
     json: bool,
 }
 
-fn version(program: &str, flag: &str) -> Option<String> {
-    let output = Command::new(program).arg(flag).stdin(Stdio::null()).output().ok()?;
+/// A tool as this machine has it.
+struct Found {
+    tool: Tool,
+    needed_by: &'static str,
+    version: Option<String>,
+}
+
+impl Found {
+    fn too_old(&self) -> Option<String> {
+        self.tool.too_old(self.version.as_ref()?)
+    }
+
+    fn json(&self) -> Value {
+        json!({
+            "name": self.tool.program,
+            "found": self.version.is_some(),
+            "version": self.version,
+            "least_version": self.tool.least,
+            "too_old": self.too_old().is_some(),
+            "package": self.tool.package,
+            "needed_by": self.needed_by,
+        })
+    }
+
+    fn line(&self) -> String {
+        let missing = || format!("missing; needed by {} ({})", self.needed_by, self.tool.advice());
+        let state = self.too_old().or(self.version.clone()).unwrap_or_else(missing);
+        format!("{:10} {state}", self.tool.program)
+    }
+}
+
+fn version(tool: &Tool) -> Option<String> {
+    let output = Command::new(tool.program).arg(tool.version_flag).stdin(Stdio::null()).output();
+    let output = output.ok()?;
     let text = String::from_utf8_lossy(&output.stdout);
-    Some(
-        text.lines()
-            .next()
-            .filter(|_| output.status.success())
-            .unwrap_or("unknown version")
-            .trim()
-            .into(),
-    )
+    let line = text.lines().next().filter(|_| output.status.success());
+    Some(line.unwrap_or("unknown version").trim().into())
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let found = TOOLS
-        .map(|[program, flag, package, uses]| (program, version(program, flag), package, uses));
+    let found = TOOLS.map(|(tool, needed_by)| Found { version: version(&tool), tool, needed_by });
     let cache = cheetah_sim::cache_folder().display().to_string();
     if args.json {
-        let tools = found.map(|(name, version, package, uses)| json!({"name": name, "found": version.is_some(), "version": version, "package": package, "needed_by": uses}));
+        let tools = found.each_ref().map(Found::json);
         return console::print_json(
             &json!({"dse": env!("CARGO_PKG_VERSION"), "tools": tools, "cache": cache}),
         );
     }
-    for (name, version, package, uses) in found {
-        let state = version.unwrap_or_else(|| {
-            format!("missing; needed by {uses}; the Debian package is {package}")
-        });
-        console::print(format_args!("{name:10} {state}"))?;
+    for each in found {
+        console::print(each.line())?;
     }
     console::print(format_args!(
         "{:10} {cache}\nsweep, tune, layers and verilog need no outside tool.",

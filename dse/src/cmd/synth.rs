@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use cheetah_hdl::Folder;
 use cheetah_synth::design::{Measured, Recording};
-use cheetah_synth::{Recipe, Sources};
+use cheetah_synth::{NO_WIRES, Recipe, Sources};
 use itertools::Itertools;
 
 use super::console;
@@ -63,7 +63,19 @@ pub fn run(args: Args) -> Result<()> {
     {
         log::info!("note: {note}");
     }
+    if !flow.library.has_wire_load() {
+        log::info!("note: {NO_WIRES}");
+    }
     if args.json { console::print_json(&measured) } else { console::print(summary(&measured)) }
+}
+
+/// `figure` to `places` decimals, or to more if it would show fewer than two digits.
+pub(super) fn decimals(figure: f64, places: usize) -> String {
+    const MOST_PLACES: usize = 5;
+    let shows_two =
+        |&places: &usize| figure == 0.0 || figure.abs() * 10f64.powi(places as i32) >= 10.0;
+    let places = (places..MOST_PLACES).find(shows_two).unwrap_or(MOST_PLACES);
+    format!("{figure:.places$}")
 }
 
 fn summary(measured: &Measured) -> String {
@@ -95,14 +107,20 @@ fn summary(measured: &Measured) -> String {
     lines.push(format!("Period  {period_ns:.2} ns, which {verdict} {clock_mhz} MHz"));
     lines.extend(mapped.paths.iter().map(|path| format!("        {:.2}  {path}", path.ns)));
     if let Some((total, parts)) = measured.energy_pj_per_op.zip(measured.energy.as_ref()) {
-        lines.push(format!("Energy  {total:.1} pJ for each {}", parts.op));
+        let pj = |figure| decimals(figure, 1);
+        lines.push(format!("Energy  {} pJ for each {}", pj(total), parts.op));
         lines.push(format!(
-            "        switching {:.1}, inside cells {:.1}, clock {:.1}, SRAM {:.1}, leakage {:.1}",
-            parts.switching_pj, parts.internal_pj, parts.clock_pj, parts.sram_pj, parts.leakage_pj
+            "        switching {}, inside cells {}, clock {}, SRAM {}, leakage {}",
+            pj(parts.switching_pj),
+            pj(parts.internal_pj),
+            pj(parts.clock_pj),
+            pj(parts.sram_pj),
+            pj(parts.leakage_pj)
         ));
         lines.push(format!(
-            "        {:.1} of the first two is glitches, from {} cycles with delays",
-            parts.glitch_pj, parts.timed_cycles
+            "        {} of the first two is glitches, from {} cycles with delays",
+            pj(parts.glitch_pj),
+            parts.timed_cycles
         ));
         lines.push(format!(
             "Check   the mapped netlist matches the golden run in all {} cycles",

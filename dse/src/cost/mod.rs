@@ -89,12 +89,13 @@ impl Costs {
 
     /// Trusts every entry of `table`. A test holds the built-in one to today's RTL.
     pub fn new(table: Table, technology: Technology) -> Self {
+        let mut notes = table.caveats();
+        notes.extend(technology.mismatch(&table.origin.library));
         let mut families = HashMap::<Cell, Widths>::new();
         for Entry { cell, price, .. } in table.cells {
             let family = families.entry(cell.with_q_bits(0)).or_default();
             family.insert(cell.arithmetic.q_bits, price);
         }
-        let notes = technology.mismatch(&table.origin.library).into_iter().collect();
         Self {
             origin: table.origin,
             technology,

@@ -9,7 +9,7 @@ use crate::liberty::{Cell, Library};
 use crate::netlist::{Gate, MadeClocks, Memory, Net, Netlist, ONE, Ports, ZERO, without_index};
 use crate::recipe::Effort;
 use crate::sram::Shape;
-use crate::{buffers, clock_gate, fold};
+use crate::{adapters, buffers, clock_gate, fold};
 
 /// Reads the first model, which is the top module. Then it does what Yosys has left undone: it
 /// builds the clock gates and, if `effort` asks for that, folds constants and adds buffers.
@@ -86,7 +86,7 @@ struct Nets<'t> {
 
 impl<'t> Nets<'t> {
     fn fresh(&mut self, name: &str) -> Net {
-        self.names.push(name.to_string());
+        self.names.push(adapters::register_name(name).to_string());
         self.names.len() - 1
     }
 

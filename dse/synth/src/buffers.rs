@@ -36,8 +36,8 @@ pub fn insert(netlist: &mut Netlist, budget: f64) {
     let rule = Rule { library, buffers, slew_ns, unit_ns, budget_ns: budget * unit_ns };
 
     // Ports and memories are taken to drive like a flip-flop.
-    let register = &library.cells[library.register];
-    let mut drivers = vec![&register.pins[register.inputs]; netlist.names.len()];
+    let (flip_flop, register) = library.register();
+    let mut drivers = vec![&flip_flop.pins[register.output]; netlist.names.len()];
     let mut sinks = vec![Vec::new(); netlist.names.len()];
     for (index, gate) in netlist.gates.iter().enumerate() {
         for (number, (pin, &net)) in gate.cell.pins.iter().zip(&gate.nets).enumerate() {

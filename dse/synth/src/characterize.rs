@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use cheetah_hdl::internal::Cell;
 use cheetah_io::Failed;
 use itertools::Itertools;
@@ -57,16 +57,16 @@ impl Request<'_> {
             Some(_) => Table::built_in()?,
             None => return Ok(Default::default()),
         };
-        let Origin { library, library_hash, clock_mhz, tools, .. } = &table.origin;
+        let advice = "leave out --add and --changed to measure a whole new one";
+        table.origin.check_library(flow).map_err(|cause| anyhow!("{cause}; {advice}"))?;
+        let clock_mhz = table.origin.clock_mhz;
+        ensure!(
+            clock_mhz == flow.clock_mhz,
+            "the table to add to was measured at {clock_mhz} MHz; give --clock-mhz {clock_mhz}, or \
+             {advice}"
+        );
         // Figures of two flows do not compare, so nothing that an earlier one measured is kept.
         let same_flow = table.origin.has_current_flow();
-        let same_setting = *library_hash == flow.library_hash && *clock_mhz == flow.clock_mhz;
-        ensure!(
-            same_setting && (*tools == flow.tools || !same_flow),
-            "the table to add to is from another library, clock or tools ({library}, {clock_mhz} \
-             MHz, {}); leave out --add and --changed to measure a whole new one",
-            tools.yosys
-        );
         if !table.retired.is_empty() {
             let names = table.retired.join(", ");
             log::info!("Leaving out the cells that the generator no longer has: {names}");
@@ -140,7 +140,7 @@ impl<'a> Plan<'a> {
 
 fn failure(task: &Task) -> String {
     let log = std::fs::read_to_string(&task.log).unwrap_or_else(|_| "it left no log".into());
-    format!("{} ({}):\n  {}", task.name, task.log.display(), log.trim())
+    format!("{} ({}):\n  {}", task.name, task.log.display(), log.trim().replace('\n', "\n  "))
 }
 
 fn run_here(flow: &Flow, tasks: &[&Task], threads: usize, progress: &Progress) {

@@ -72,24 +72,29 @@ impl Delays {
         Ok(this)
     }
 
-    /// Reads an SDF file in nanoseconds, laid out in lines as OpenSTA writes it.
+    /// Reads an SDF file, laid out in lines as OpenSTA writes it.
     pub fn from_sdf(netlist: &Netlist, instances: &Instances, sdf: impl BufRead) -> Result<Self> {
         let mut this = Self::new(netlist);
         let mut known_rows = HashMap::new();
         let mut instance: Option<&(&Cell, Vec<_>)> = None;
         let mut condition = None;
+        let mut unit_ns = 1.0;
         for line in sdf.lines() {
             let line = line?;
             let (keyword, rest) = line.trim().split_once(' ').unwrap_or_default();
             match (keyword, instance) {
-                ("(TIMESCALE", _) => ensure!(rest == "1ns)", "its times are not in ns: `{line}`"),
+                ("(TIMESCALE", _) => {
+                    unit_ns =
+                        timescale_ns(rest).with_context(|| format!("cannot read `{line}`"))?;
+                }
                 ("(INSTANCE", _) => instance = instances.get(rest.trim_end_matches(')')),
                 ("(COND", Some((cell, _))) => {
                     let rows = known_rows.entry((&cell.name, rest.to_string()));
                     condition = *rows.or_insert_with(|| rows_where(cell, rest));
                 }
                 ("(IOPATH", Some((cell, pins))) => {
-                    let arc = Arc::parse(rest).with_context(|| format!("cannot read `{line}`"))?;
+                    let arc = Arc::parse(rest, unit_ns)
+                        .with_context(|| format!("cannot read `{line}`"))?;
                     this.set(cell, pins, &arc, condition.take());
                 }
                 _ => {}
@@ -131,14 +136,23 @@ pub fn picoseconds(ns: f64) -> u32 {
     ((ns * 1e3).round() as u32).clamp(1, CONDITIONAL - 1)
 }
 
+/// Reads `10ps)`. OpenSTA writes its delays in the time unit of the first library.
+fn timescale_ns(text: &str) -> Option<f64> {
+    [("ps)", 1e-3), ("ns)", 1.0), ("us)", 1e3)]
+        .iter()
+        .find_map(|(unit, ns)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * ns))
+}
+
 impl<'t> Arc<'t> {
     /// Reads `A Z (0.011::0.012) (0.021::0.022))`: the pins, a rise and a fall. A delay that is
     /// missing or empty equals the other.
-    fn parse(text: &'t str) -> Option<Self> {
+    fn parse(text: &'t str, unit_ns: f64) -> Option<Self> {
         let words = text.split([' ', '(', ')']);
         let mut words = words.filter(|word| !matches!(*word, "" | "posedge" | "negedge"));
         let (from, to) = words.next_tuple()?;
-        let greatest = |word: &str| word.rsplit(':').next()?.parse().ok().map(picoseconds);
+        let greatest = |word: &str| {
+            word.rsplit(':').next()?.parse().ok().map(|time: f64| picoseconds(time * unit_ns))
+        };
         let delays: Vec<u32> = words.map(greatest).collect::<Option<_>>()?;
         let rise = delays.first().copied().unwrap_or(0);
         Some(Self { from, to, ps: [delays.get(1).copied().unwrap_or(rise), rise] })

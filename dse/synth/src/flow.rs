@@ -6,7 +6,6 @@ use anyhow::{Context, Result};
 use cheetah_io::output;
 use serde::{Deserialize, Serialize};
 
-use crate::blif;
 use crate::cache::{self, cached, hash};
 use crate::delays::Delays;
 use crate::liberty::Library;
@@ -17,6 +16,7 @@ use crate::sram::Shape;
 use crate::technology::Technology;
 use crate::timing::{self, TimedPath};
 use crate::tool::Versions;
+use crate::{adapters, blif};
 
 /// Raise this when a change to what follows Yosys, up to the timing, moves a result.
 const MAPPING: &str = "2";
@@ -29,6 +29,7 @@ const DELAYS_FILE: &str = "delays.bin";
 /// A cell library, the installed tools and a clock to aim for.
 pub struct Flow {
     pub library: Library,
+    /// Of the library's text.
     pub library_hash: String,
     pub technology: Technology,
     pub tools: Versions,
@@ -96,7 +97,9 @@ impl Flow {
     /// The cache key of a result that depends on `parts`, the library and the tools.
     pub(crate) fn key(&self, parts: &[&str]) -> String {
         let Versions { yosys, opensta } = &self.tools;
-        hash(parts.iter().chain(&[&self.library_hash[..], yosys, opensta, MAPPING]))
+        let adapters = adapters::fingerprint(&self.library);
+        let setting = [&self.library_hash[..], yosys, opensta, MAPPING];
+        hash(parts.iter().copied().chain(setting).chain(adapters.as_deref()))
     }
 
     /// A folder appears under its final name only when it is complete, so a kill spoils nothing.

@@ -6,6 +6,7 @@ use itertools::Itertools;
 use serde::Serialize;
 
 use crate::sources::Sources;
+use crate::stat::{Counts, YOSYS_WITH_JSON};
 use crate::tool;
 
 #[derive(Serialize)]
@@ -20,28 +21,25 @@ pub struct Blocks {
 
 /// Runs `synth_xilinx` up to the point where it has chosen its DSP and RAM blocks.
 pub fn map(sources: &Sources) -> Result<Blocks> {
+    tool::version(&YOSYS_WITH_JSON)?;
     let folder = tempfile::tempdir()?;
     let text = sources.compiled.iter().map(|(_, text)| text).join("\n");
     output::write(&folder.path().join("design.v"), text)?;
     let script = format!(
-        "read_verilog design.v; synth_xilinx -flatten -top {} -run :coarse; opt_clean; tee -o logic stat; \
-         synth_xilinx -run coarse:map_ffram; tee -o blocks stat",
+        "read_verilog design.v; synth_xilinx -flatten -top {} -run :coarse; opt_clean; \
+         tee -q -o logic stat -json; synth_xilinx -run coarse:map_ffram; tee -q -o blocks stat -json",
         sources.top
     );
     tool::run(folder.path(), "yosys", &["-q", "-p", &script], "yosys.log")?;
-    let count = |file: &str, prefix: &str| -> Result<usize> {
-        let cells = std::fs::read_to_string(folder.path().join(file))?;
-        let lines = cells.lines().filter_map(|line| line.split_whitespace().collect_tuple());
-        let of_kind = lines.filter(|(kind, _): &(&str, &str)| kind.starts_with(prefix));
-        Ok(of_kind.filter_map(|(_, count)| count.parse::<usize>().ok()).sum())
-    };
-    let blocks = |prefix| count("blocks", prefix);
+    let logic = Counts::open(&folder.path().join("logic"))?;
+    let mapped = Counts::open(&folder.path().join("blocks"))?;
+    let blocks = |prefix| mapped.of(|kind| kind.starts_with(prefix));
     Ok(Blocks {
-        dsp48: blocks("DSP48")?,
-        block_ram: blocks("RAMB18")? + 2 * blocks("RAMB36")?,
-        lut_ram: blocks("RAM")? - blocks("RAMB")?,
+        dsp48: blocks("DSP48"),
+        block_ram: blocks("RAMB18") + 2 * blocks("RAMB36"),
+        lut_ram: blocks("RAM") - blocks("RAMB"),
         // Later, a multiplier can no longer be told from a sum.
-        unmapped: count("logic", "$mul")? + blocks("$mem")?,
+        unmapped: logic.of(|kind| kind == "$mul") + blocks("$mem"),
     })
 }
 

@@ -6,13 +6,15 @@
 //! A clock's value is the one that it takes at the end of the cycle. So a clock input is always 1,
 //! and a clock gate is a plain AND.
 
+use std::collections::HashMap;
+
 use anyhow::{Context, Result, ensure};
 use num_bigint::BigUint;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::liberty::MAX_INPUTS;
-use crate::netlist::{Memory, Net, Netlist, ONE, ZERO};
+use crate::liberty::{self, MAX_INPUTS};
+use crate::netlist::{Memory, Net, Netlist, ONE, ZERO, constant};
 
 /// The largest memory that is simulated. Each bit takes a byte.
 const MAX_MEMORY_BITS: u64 = 1 << 31;
@@ -27,6 +29,8 @@ struct Lookup {
 struct Register {
     clock: Net,
     data: Net,
+    /// 1 if the state is the inverse of the data.
+    stores_inverse: u64,
     /// The nets that show the state, and whether each inverts it.
     shown_on: Vec<(Net, u64)>,
     state: u64,
@@ -69,6 +73,7 @@ impl<'a> Simulator<'a> {
         let mut random = ChaCha8Rng::seed_from_u64(0);
         let mut lookups = Vec::new();
         let mut registers = Vec::new();
+        let mut wirings = HashMap::new();
         for gate in &netlist.gates {
             let cell = gate.cell;
             let pins = gate.cell.pins.len();
@@ -82,8 +87,14 @@ impl<'a> Simulator<'a> {
                 }));
                 continue;
             }
-            let [clock, data, _] = cell.register_pins().with_context(|| {
-                format!("cell {} is not a plain flip-flop, so it cannot be simulated", cell.name)
+            let wiring = wirings.entry(&cell.name).or_insert_with(|| liberty::Register::of(cell));
+            let is_tied = |&(pin, high): &(usize, bool)| gate.nets[pin] == constant(high);
+            let wiring = wiring.as_ref().filter(|wiring| wiring.ties.iter().all(is_tied));
+            let wiring = wiring.with_context(|| {
+                format!(
+                    "a {} is not wired as a plain flip-flop, so it cannot be simulated",
+                    cell.name
+                )
             })?;
             let mut cleared = vec![0; pins + 2];
             cleared[pins + 1] = 1;
@@ -92,8 +103,9 @@ impl<'a> Simulator<'a> {
                 outputs.chain([(gate.nets[pins], 0), (gate.nets[pins + 1], 1)]).collect();
             let state = u64::from(random.random::<bool>());
             registers.push(Register {
-                clock: gate.nets[clock],
-                data: gate.nets[data],
+                clock: gate.nets[wiring.clock],
+                data: gate.nets[wiring.data],
+                stores_inverse: u64::from(wiring.stores_inverse),
                 shown_on,
                 state,
             });
@@ -147,7 +159,7 @@ impl<'a> Simulator<'a> {
         }
         for register in &mut self.registers {
             if history[register.clock] & 1 == 1 {
-                register.state = history[register.data] & 1;
+                register.state = history[register.data] & 1 ^ register.stores_inverse;
             }
         }
         for (ram, used) in self.rams.iter_mut().zip(&mut self.memory_use) {

@@ -4,6 +4,7 @@
 //! It serves `dse`, and has no stable API.
 #![doc(hidden)]
 
+mod adapters;
 mod blif;
 mod buffers;
 mod cache;
@@ -26,6 +27,7 @@ mod replay;
 mod slurm;
 mod sources;
 mod sram;
+mod stat;
 mod table;
 mod task;
 mod technology;
@@ -38,7 +40,7 @@ pub use flow::{Flow, Mapped};
 pub use recipe::{Effort, Recipe};
 pub use sources::Sources;
 pub use sram::{Shape, Sram, Tiling};
-pub use table::{Entry, Origin, Price, Table};
+pub use table::{Entry, NO_WIRES, Origin, Price, Table};
 pub use technology::{Node, Technology};
 pub use tool::Versions;
 

@@ -12,6 +12,11 @@ pub type Net = usize;
 pub const ZERO: Net = 0;
 pub const ONE: Net = 1;
 
+/// The net that has this level.
+pub fn constant(high: bool) -> Net {
+    if high { ONE } else { ZERO }
+}
+
 /// Nets by port name, lowest bit first.
 pub type Ports = BTreeMap<String, Vec<Net>>;
 
@@ -69,6 +74,16 @@ impl<'a> Netlist<'a> {
 
     /// Fills `clocks`. Each must come from an input, directly or by way of clock gates.
     pub fn find_clocks(&mut self, made: &MadeClocks) -> Result<()> {
+        // Later versions of Yosys make a latch of a flip-flop's set and reset, and no clock.
+        let is_unclocked =
+            |gate: &&Gate| gate.cell.clock_pin().is_some_and(|pin| gate.nets[pin] <= ONE);
+        if let Some(gate) = self.gates.iter().find(is_unclocked) {
+            bail!(
+                "`{}` is stored with no clock, and paths through it would go untimed; remove latches \
+                 from the design",
+                self.names[gate.outputs()[0]]
+            );
+        }
         let of_gates = self.gates.iter().filter_map(|gate| Some(gate.nets[gate.cell.clock_pin()?]));
         let of_memories = self.memories.iter().flat_map(Memory::clocks);
         let of_made = made.iter().flat_map(|(&net, &(parent, _))| [net, parent]);

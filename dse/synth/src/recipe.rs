@@ -1,6 +1,7 @@
 //! The Yosys scripts.
 
 use std::path::Path;
+use std::process::Command;
 
 use anyhow::Result;
 use cheetah_io::output;
@@ -10,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::liberty::Library;
 use crate::sources::Sources;
 use crate::sram::Shape;
-use crate::{clock_gate, tool};
+use crate::{adapters, clock_gate, tool};
 
 /// A way to synthesize.
 #[derive(Clone, Copy, PartialEq, Default, Serialize, Deserialize)]
@@ -57,6 +58,11 @@ impl Effort {
 /// read port, and those under 32 words, become registers.
 const MAP_SMALL_MEMORIES: &str = "memory_map r:SIZE<32 r:RD_CLK_ENABLE<1";
 
+const MAP_FLIP_FLOPS: &str = "dfflibmap -liberty cells.lib";
+
+/// A step of Yosys's own `synth`. Versions that have no `-fast` run plain `abc` there.
+const FAST_ABC: &str = "abc -fast";
+
 /// Sklansky's carry network has half the depth of Yosys's Brent-Kung one.
 const SKLANSKY: &str = include_str!("sklansky.v");
 const ADDERS: &str = include_str!("adders.v");
@@ -77,8 +83,8 @@ fn steps(effort: Effort, top: &str, adder_cells: bool) -> String {
         Effort::Default => {
             return format!(
                 "synth -top {top} -run :fine
-opt -fast -full; {MAP_SMALL_MEMORIES}; opt -full; techmap; opt -fast; abc -fast; opt -fast
-dfflibmap -liberty cells.lib
+opt -fast -full; {MAP_SMALL_MEMORIES}; opt -full; techmap; opt -fast; {FAST_ABC}; opt -fast
+{MAP_FLIP_FLOPS}
 abc -liberty cells.lib
 flatten"
             );
@@ -94,9 +100,14 @@ alumacc; opt -fast; memory -nomap; {MAP_SMALL_MEMORIES}; opt -fast -full; maccma
 techmap {carries} -map +/techmap.v t:* t:$fa %d
 opt -fast
 {rounds}opt_expr; opt_dff; opt_clean; techmap -map {adders} t:$fa
-dfflibmap -liberty cells.lib
+{MAP_FLIP_FLOPS}
 abc -liberty cells.lib -script +strash;{mapper}"
     )
+}
+
+fn has_fast_abc() -> Result<bool> {
+    let help = tool::ask(Command::new("yosys").args(["-p", "help abc"]))?;
+    Ok(help.lines().any(|line| line.trim() == "-fast"))
 }
 
 /// Synthesizes in the empty `folder`, and returns the netlist as BLIF.
@@ -117,7 +128,8 @@ pub fn synthesize(
     }
     for (name, text) in &sources.compiled {
         let module = Path::new(name).file_stem().unwrap_or_default().to_string_lossy();
-        let on_cells = adder_array(&module, library).filter(|_| effort != Effort::Default);
+        let on_cells =
+            adapters::adder_array(&module, library).filter(|_| effort != Effort::Default);
         if let Some(verilog) = on_cells {
             write(&format!("rtl/{name}"), &verilog)?;
         }
@@ -127,20 +139,22 @@ pub fn synthesize(
         let dialect = if name.to_lowercase().ends_with(".sv") { "-sv" } else { "" };
         script += &format!("read_verilog {mode} {dialect} {includes} \"rtl/{name}\"\n");
     }
-    let full_adder = adder_instance(library, 3, "u", ["A", "B", "C", "Y", "X"]);
+    let full_adder = adapters::full_adder(library);
     script += &format!("hierarchy -check -top {}\n", sources.top);
     script += &steps(effort, &sources.top, full_adder.is_some());
     script +=
         "\nopt_clean -purge\nwrite_blif -icells -gates -conn -param -noalias -impltf mapped.blif\n";
+    if script.contains(FAST_ABC) && !has_fast_abc()? {
+        script = script.replace(FAST_ABC, "abc");
+    }
+    if let Some(rule) = adapters::flip_flop(library) {
+        write("flip_flop.v", &rule)?;
+        let then_adapt =
+            format!("{MAP_FLIP_FLOPS}\n{}", adapters::replace_stand_ins("flip_flop.v"));
+        script = script.replace(MAP_FLIP_FLOPS, &then_adapt);
+    }
 
-    let full_adder = full_adder.unwrap_or_default();
-    write(
-        "library.v",
-        &format!(
-            "module \\$fa (input A, B, C, output X, Y);\n  parameter WIDTH = 1;\n  \
-             {full_adder}\nendmodule\n"
-        ),
-    )?;
+    write("library.v", &full_adder.unwrap_or_default())?;
     let cells = library.for_mapping();
     write("cells.lib", &cells)?;
     // Yosys gives ABC the library's absolute path, unquoted.
@@ -158,25 +172,4 @@ pub fn synthesize(
     write("synth.ys", &script)?;
     tool::run(folder, "yosys", &["-q", "-s", "synth.ys"], "yosys.log")?;
     Ok(std::fs::read_to_string(folder.join("mapped.blif"))?)
-}
-
-/// The generator's `full_adders_w<W>` or `half_adders_w<W>`, on the library's cells if it has any.
-fn adder_array(module: &str, library: &Library) -> Option<String> {
-    let (kind, width) = module.split_once("_adders_w")?;
-    let inputs = [("half", 2), ("full", 3)].iter().find(|(name, _)| *name == kind)?.1;
-    let range = format!("[{}:0]", width.parse::<u32>().ok()?.checked_sub(1)?);
-    let nets = ["a_i", "b_i", "c_i", "sum_o", "carry_o"];
-    let cells = adder_instance(library, inputs, &format!("u {range}"), nets)?;
-    Some(format!(
-        "module {module} (input {range} {}, output {range} sum_o, carry_o);\n  {cells}\nendmodule\n",
-        nets[..inputs].join(", ")
-    ))
-}
-
-/// `nets` are three inputs, the sum and the carry.
-fn adder_instance(library: &Library, inputs: usize, name: &str, nets: [&str; 5]) -> Option<String> {
-    let (cell, outputs) = library.adder(inputs)?;
-    let pins = (0..inputs).chain(outputs).zip(nets[..inputs].iter().chain(&nets[3..]));
-    let pins = pins.map(|(pin, net)| format!(".{}({net})", cell.pins[pin].name)).join(", ");
-    Some(format!("{} {name} ({pins});", cell.name))
 }

@@ -126,25 +126,23 @@ fn levels(count: usize) -> f64 {
 #[cfg(test)]
 mod tests {
     use cheetah_hdl::{Design, Spec};
-    use itertools::Itertools;
 
     use super::*;
+    use crate::stat::Counts;
     use crate::technology::Technology;
     use crate::tool;
 
     /// The model leaves out the flip-flops that remember what was read: one in each row, and these.
     const STEERING_FLIP_FLOPS: usize = 4;
 
-    /// What Yosys finds in the tiled form of `module` in an emitted folder: each type and its count.
-    fn emitted_cells(folder: &std::path::Path, module: &str) -> Vec<(String, f64)> {
+    /// What Yosys finds in the tiled form of `module` in an emitted folder.
+    fn emitted_cells(folder: &std::path::Path, module: &str) -> Counts {
         let script = format!(
             "read_verilog nangate45/*.v; hierarchy -top {module}; proc; flatten; opt_clean; \
-             simplemap t:$*dff*; tee -o cells stat"
+             simplemap t:$*dff*; tee -q -o cells stat -json"
         );
         tool::run(folder, "yosys", &["-q", "-p", &script], "yosys.log").unwrap();
-        let cells = std::fs::read_to_string(folder.join("cells")).unwrap();
-        let lines = cells.lines().filter_map(|line| line.split_whitespace().collect_tuple());
-        lines.filter_map(|(kind, count)| Some((kind.into(), count.parse().ok()?))).collect()
+        Counts::open(&folder.join("cells")).unwrap()
     }
 
     #[test]
@@ -163,9 +161,7 @@ mod tests {
         let mut ports = Vec::new();
         for (module, shape) in memories {
             let cells = emitted_cells(folder.path(), module);
-            let count = |wanted: &str| -> f64 {
-                cells.iter().filter(|(kind, _)| kind == wanted).map(|(_, count)| count).sum()
-            };
+            let count = |wanted: &str| cells.of(|kind| kind == wanted) as f64;
             let area_um2 = |tile: &Macro| {
                 count(&format!("fakeram45_{}x{}", tile.depth, tile.width)) * tile.area_um2
             };

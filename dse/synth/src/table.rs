@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use cheetah_hdl::internal::Cell;
 use cheetah_io::input::{self, MIB};
 use cheetah_io::output;
@@ -19,6 +19,10 @@ use crate::tool::Versions;
 const FORMAT: u32 = 1;
 const MAX_BYTES: u64 = 64 * MIB;
 const BUILT_IN: &str = cheetah_constraints::COSTS;
+
+/// What is said of figures on a library that has no wire-load model.
+pub const NO_WIRES: &str =
+    "The library has no wire-load model, so no wire is counted: energies and delays are too low.";
 
 #[derive(Serialize)]
 pub struct Table {
@@ -43,7 +47,15 @@ struct Stored {
 pub struct Origin {
     format: u32,
     pub library: String,
+    /// Of the library's text.
     pub library_hash: String,
+    /// Of its cells, as they are parsed. Tables of the first release have none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cells_hash: Option<String>,
+    /// Whether the library has a wire-load model. Tables of the first release do not say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub wire_load: Option<bool>,
+    /// Those of most entries.
     pub tools: Versions,
     /// Of the synthesis scripts and the method of measuring.
     pub flow_hash: String,
@@ -63,6 +75,9 @@ pub struct Entry<C = Cell> {
     pub effort: Effort,
     pub slowest_path: String,
     pub cell: C,
+    /// What measured it. Tables of the first release name their tools only once, for all entries.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tools: Option<Versions>,
 }
 
 /// At the library's own node.
@@ -93,10 +108,27 @@ impl Origin {
             format: FORMAT,
             library: flow.library.name.clone(),
             library_hash: flow.library_hash.clone(),
+            cells_hash: Some(flow.library.cells_hash()),
+            wire_load: Some(flow.library.has_wire_load()),
             tools: flow.tools.clone(),
             flow_hash: flow_hash(),
             clock_mhz: flow.clock_mhz,
         }
+    }
+
+    /// Refuses a flow on other cells. Another copy of the same library passes.
+    pub fn check_library(&self, flow: &Flow) -> Result<()> {
+        let same_cells = || self.cells_hash.as_ref() == Some(&flow.library.cells_hash());
+        if self.library_hash == flow.library_hash || same_cells() {
+            return Ok(());
+        }
+        let given = &flow.library.name;
+        let difference = match &self.cells_hash {
+            _ if *given != self.library => format!("not {given}"),
+            Some(_) => "whose cells differ from those of this copy".into(),
+            None => "whose text differs from that of this copy".into(),
+        };
+        bail!("the cost table was measured on another library: {}, {difference}", self.library)
     }
 
     /// Whether today's scripts and method made the entries.
@@ -115,7 +147,34 @@ impl Entry {
 impl Table {
     pub fn new(origin: Origin, mut cells: Vec<Entry>) -> Self {
         cells.sort_by_key(|entry| entry.cell);
-        Self { origin, cells, retired: Vec::new() }
+        let mut table = Self { origin, cells, retired: Vec::new() };
+        if let Some(&(_, commonest)) = table.tools().first() {
+            table.origin.tools = commonest.clone();
+        }
+        table
+    }
+
+    /// Each set of tools, after the number of entries that it measured. The commonest is first.
+    fn tools(&self) -> Vec<(usize, &Versions)> {
+        let all = self.cells.iter().filter_map(|entry| entry.tools.as_ref());
+        all.sorted().dedup_with_count().sorted().rev().collect()
+    }
+
+    /// What a reader of its figures must know of how they were measured.
+    pub fn caveats(&self) -> Vec<String> {
+        let mut caveats = Vec::new();
+        if self.origin.wire_load == Some(false) {
+            caveats.push(NO_WIRES.into());
+        }
+        let tools = self.tools();
+        if tools.len() > 1 {
+            let shares =
+                tools.iter().map(|(count, tools)| format!("{count} by {tools}")).join("; ");
+            caveats.push(format!(
+                "The cells were measured by different tools, so they may not compare: {shares}."
+            ));
+        }
+        caveats
     }
 
     pub fn built_in() -> Result<Self> {
@@ -133,7 +192,9 @@ impl Table {
         ensure!(*format == FORMAT, "its format is {format}, and this program reads {FORMAT}");
         let stored: Stored = serde_json::from_str(text)?;
         let mut table = Self::new(stored.origin, Vec::new());
-        for Entry { name, rtl_hash, price, glitch_pj, effort, slowest_path, cell } in stored.cells {
+        for entry in stored.cells {
+            let Entry { name, rtl_hash, price, glitch_pj, effort, slowest_path, cell, tools } =
+                entry;
             let figures = price.figures().into_iter().chain(glitch_pj).all(|figure| figure >= 0.0);
             ensure!(figures && price.area_um2 > 0.0, "{name} has a negative figure, or no area");
             match serde_json::from_value(cell.into()).ok().filter(cells::exists) {
@@ -145,6 +206,7 @@ impl Table {
                     effort,
                     slowest_path,
                     cell,
+                    tools: tools.or(Some(table.origin.tools.clone())),
                 }),
                 None => table.retired.push(name),
             }

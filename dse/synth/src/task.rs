@@ -15,6 +15,7 @@ use crate::recipe::Recipe;
 use crate::replay::Bench;
 use crate::sources::Sources;
 use crate::table::{Entry, Price};
+use crate::tool::Versions;
 
 /// Enough to hold the mean energy of a busy cell steady to about half a percent.
 const BUSY_INTERVALS: usize = 504;
@@ -27,6 +28,7 @@ pub struct Task {
     cell: Cell,
     pub name: String,
     pub key: String,
+    tools: Versions,
     result: PathBuf,
     pub log: PathBuf,
 }
@@ -37,12 +39,14 @@ impl Task {
         let operands = format!("{:?}", cell.trace(0, KEYED_INTERVALS, 1).cycles);
         let key = flow.key(&[&sources.hash, &operands, &flow_hash(), &flow.clock_mhz.to_string()]);
         let file = |ending| flow.cache.join(format!("tasks/{}-{key}.{ending}", sources.top));
-        Self { cell, result: file("json"), log: file("log"), name: sources.top, key }
+        let tools = flow.tools.clone();
+        Self { cell, tools, result: file("json"), log: file("log"), name: sources.top, key }
     }
 
     /// The result, if the task has run.
     pub fn entry(&self) -> Option<Entry> {
-        cached(&self.result)
+        // The key covers the tools, so the file need not name them.
+        Some(Entry { tools: Some(self.tools.clone()), ..cached(&self.result)? })
     }
 
     /// Leaves the result, or else a log.
@@ -90,6 +94,7 @@ fn measure(flow: &Flow, cell: Cell) -> Result<Entry> {
         effort: mapped.effort,
         slowest_path: mapped.paths.first().map(ToString::to_string).unwrap_or_default(),
         cell,
+        tools: None,
     })
 }
 

@@ -19,6 +19,16 @@ pub struct Technology {
     pub nodes: Vec<Node>,
     pub off_chip_pj_per_bit: f64,
     pub sram: Sram,
+    /// Factors on the macros, for a library that borrows them from another node. `open` applies them.
+    #[serde(default)]
+    macro_factors: Option<MacroFactors>,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+struct MacroFactors {
+    area: f64,
+    /// On energy and on leakage.
+    power: f64,
 }
 
 /// Factors from the library's own node to another.
@@ -42,7 +52,7 @@ impl Technology {
     /// The file at `path`, or else the built-in one.
     pub fn open(path: Option<&Path>) -> Result<Self> {
         let yaml = path.map_or_else(|| Yaml::parse("technology.yaml", BUILT_IN), Yaml::open)?;
-        let this: Self = yaml.read()?;
+        let mut this: Self = yaml.read()?;
         ensure!(
             this.format == FORMAT,
             "{}: this program reads format {FORMAT}, not {}",
@@ -83,12 +93,22 @@ impl Technology {
             let sound = each.depth > 0 && each.width > 0 && figures.iter().all(|&x| x > 0.0);
             check(&["sram", "macros", &index.to_string()], sound, "needs every figure above 0")?;
         }
+        if let Some(MacroFactors { area, power }) = this.macro_factors {
+            check(&["macro_factors"], area > 0.0 && power > 0.0, "needs factors above 0")?;
+            for each in &mut this.sram.macros {
+                each.area_um2 *= area;
+                each.leakage_uw *= power;
+                each.clock_edge_pj *= power;
+            }
+        }
         Ok(this)
     }
 
     /// A warning, if the cells come from a library that these figures were not written for.
     pub fn mismatch(&self, library: &str) -> Option<String> {
-        (library != self.library).then(|| {
+        // The name of a library of several files joins theirs, in the order that the user gave.
+        let parts = |name: &str| name.split(" + ").map(String::from).sorted().collect_vec();
+        (parts(library) != parts(&self.library)).then(|| {
             format!(
                 "The cells are those of {library}, but the SRAM figures and scaling factors are \
                  those of {}; give matching ones with --technology.",

@@ -16,8 +16,8 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use crate::delays::{Delays, Instances, picoseconds};
-use crate::liberty::{Cell, GatingKind};
-use crate::netlist::{Gate, Net, Netlist, ONE, is_named, without_index};
+use crate::liberty::{Cell, GatingKind, Library};
+use crate::netlist::{Gate, Net, Netlist, ONE, constant, is_named, without_index};
 use crate::sram::Sram;
 use crate::tool;
 
@@ -56,6 +56,12 @@ struct Harness<'a> {
     instances: Instances<'a>,
 }
 
+/// What an added flip-flop does with a net.
+enum End {
+    Drives(Net),
+    Takes(Net),
+}
+
 fn wire(net: Net) -> String {
     if net <= ONE { format!("1'b{net}") } else { format!("n{net}") }
 }
@@ -71,6 +77,24 @@ impl<'a> Harness<'a> {
         Ok(())
     }
 
+    /// A flip-flop that the design does not have. It has no inverter, since only its timing counts.
+    fn register(
+        &mut self,
+        library: &'a Library,
+        clock: Net,
+        end: End,
+        signal: &'a str,
+    ) -> Result<()> {
+        let (cell, register) = library.register();
+        let end = match end {
+            End::Drives(net) => (register.output, net),
+            End::Takes(net) => (register.data, net),
+        };
+        let mut pins = vec![(register.clock, clock), end];
+        pins.extend(register.ties.iter().map(|&(pin, high)| (pin, constant(high))));
+        self.cell(cell, &pins, signal)
+    }
+
     /// Of a clock gate, only the cell that takes in the enable is kept.
     fn gate(&mut self, netlist: &'a Netlist, gate: &Gate<'a>) -> Result<()> {
         let names = gate.outputs().iter().map(|&net| &netlist.names[net][..]);
@@ -83,10 +107,8 @@ impl<'a> Harness<'a> {
             }
             // A latch would borrow time. It closes on the rising edge, so a flip-flop stands in.
             Some(gating) => {
-                let register = &netlist.library.cells[netlist.library.register];
-                let [clock, data, _] = register.register_pins().context("no plain flip-flop")?;
-                let pins = [(clock, pins[gating.clock].1), (data, pins[gating.enable].1)];
-                self.cell(register, &pins, signal)
+                let enable = End::Takes(pins[gating.enable].1);
+                self.register(netlist.library, pins[gating.clock].1, enable, signal)
             }
             None if gate.outputs().iter().any(|&net| netlist.is_clock(net)) => Ok(()),
             None => self.cell(gate.cell, &pins, signal),
@@ -104,8 +126,6 @@ impl<'a> Harness<'a> {
     fn of(netlist: &'a Netlist, sram: &Sram) -> Result<Self> {
         let mut this = Self::default();
         let library = netlist.library;
-        let register = &library.cells[library.register];
-        let [clock, data, out] = register.register_pins().context("no plain flip-flop")?;
         let port_clock = netlist.names.len();
         let all_clocks =
             netlist.clocks.values().map(|clock| &clock.root).unique().chain([&port_clock]);
@@ -119,13 +139,12 @@ impl<'a> Harness<'a> {
 
         for (name, nets) in &netlist.inputs {
             for &net in nets.iter().filter(|&&net| !netlist.is_clock(net)) {
-                let pins = [(clock, port_clock), (out, net)];
-                this.cell(register, &pins, name)?;
+                this.register(library, port_clock, End::Drives(net), name)?;
             }
         }
         for (name, nets) in &netlist.outputs {
             for &net in nets.iter().filter(|&&net| net > ONE && !netlist.is_clock(net)) {
-                this.cell(register, &[(clock, port_clock), (data, net)], name)?;
+                this.register(library, port_clock, End::Takes(net), name)?;
             }
         }
         for memory in &netlist.memories {

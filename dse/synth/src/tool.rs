@@ -1,11 +1,13 @@
 //! Running Yosys, OpenSTA and Slurm's commands.
 
 use std::fs::File;
+use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail};
 use cheetah_io::input::name;
+use cheetah_io::tools::{self, Tool};
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
@@ -13,7 +15,7 @@ use serde::{Deserialize, Serialize};
 const QUOTED_LINES: usize = 6;
 
 /// The versions that a result came from.
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Versions {
     pub yosys: String,
     pub opensta: String,
@@ -21,20 +23,32 @@ pub struct Versions {
 
 impl Versions {
     pub fn installed() -> Result<Self> {
-        Ok(Self {
-            yosys: ask(Command::new("yosys").arg("-V"))?,
-            opensta: ask(Command::new("sta").arg("-version"))?,
-        })
+        Ok(Self { yosys: version(&tools::YOSYS)?, opensta: version(&tools::OPENSTA)? })
+    }
+}
+
+impl std::fmt::Display for Versions {
+    /// Without the details of the build, which follow in brackets.
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let yosys = self.yosys.split(" (").next().unwrap_or_default();
+        write!(f, "{yosys} and OpenSTA {}", self.opensta)
+    }
+}
+
+/// What the installed `tool` says of its version. One that is too old is refused.
+pub fn version(tool: &Tool) -> Result<String> {
+    let printed = ask(Command::new(tool.program).arg(tool.version_flag))?;
+    match tool.too_old(&printed) {
+        Some(complaint) => bail!(complaint),
+        None => Ok(printed),
     }
 }
 
 fn missing(program: &str) -> String {
-    let package = match program {
-        "yosys" => "yosys",
-        "sta" => "opensta",
-        _ => "slurm-client",
-    };
-    format!("cannot start `{program}`; install it (Debian and Ubuntu: apt install {package})")
+    let known = [tools::YOSYS, tools::OPENSTA, tools::ICARUS, tools::SBATCH];
+    let advice = known.iter().find(|tool| tool.program == program).map(Tool::advice);
+    let advice = advice.map(|advice| format!(" ({advice})")).unwrap_or_default();
+    format!("cannot start `{program}`; install it{advice}")
 }
 
 /// A command as one would type it.
@@ -45,13 +59,30 @@ fn spelled(command: &Command) -> String {
 
 /// Runs a quick command, and returns what it printed.
 pub fn ask(command: &mut Command) -> Result<String> {
+    let mut lines = Vec::new();
+    follow(command, |line| lines.push(line.to_string()))?;
+    Ok(lines.join("\n").trim().to_string())
+}
+
+/// Runs a command, and passes on each line that it prints as soon as it does.
+pub fn follow(command: &mut Command, mut each_line: impl FnMut(&str)) -> Result<()> {
     let program = command.get_program().to_string_lossy().into_owned();
     log::debug!("Running {}", spelled(command));
-    let output = command.stdin(Stdio::null()).output().with_context(|| missing(&program))?;
-    if !output.status.success() {
-        bail!("`{program}` failed: {}", String::from_utf8_lossy(&output.stderr).trim());
+    command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut child = command.spawn().with_context(|| missing(&program))?;
+    let pipes = child.stdout.take().zip(child.stderr.take());
+    let (stdout, mut stderr) = pipes.context("the command has no output")?;
+    let mut complaints = Vec::new();
+    std::thread::scope(|scope| {
+        scope.spawn(|| stderr.read_to_end(&mut complaints));
+        for line in BufReader::new(stdout).split(b'\n').map_while(Result::ok) {
+            each_line(&String::from_utf8_lossy(&line));
+        }
+    });
+    if !child.wait()?.success() {
+        bail!("`{program}` failed: {}", String::from_utf8_lossy(&complaints).trim());
     }
-    Ok(String::from_utf8_lossy(&output.stdout).trim().to_string())
+    Ok(())
 }
 
 /// Runs a tool in `folder`, and returns all that it printed, which is also left in `log` there.

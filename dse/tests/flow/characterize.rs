@@ -1,6 +1,5 @@
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
-use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
 use std::process::Stdio;
 
@@ -81,16 +80,19 @@ fn a_killed_run_loses_no_finished_task() {
     assert_eq!(json(&mut run())["jobs_run"], 0);
 }
 
-/// A search path whose `yosys` fails on the multiplexer probe, and is the real one otherwise.
-pub fn path_with_faulty_yosys(folder: &Path) -> String {
-    let path = std::env::var("PATH").unwrap();
+/// A search path whose `yosys` runs the shell commands in `first`, and then the real one.
+pub fn path_with_yosys(folder: &Path, first: &str) -> String {
     let bin = folder.join("bin");
-    let script = "#!/bin/sh\ncase $PWD in *probe_mux*) echo 'ERROR: out of luck'; exit 1;; esac\n\
-                  PATH=${PATH#*:} exec yosys \"$@\"\n";
-    fs::create_dir(&bin).unwrap();
-    fs::write(bin.join("yosys"), script).unwrap();
-    fs::set_permissions(bin.join("yosys"), fs::Permissions::from_mode(0o755)).unwrap();
+    fs::create_dir_all(&bin).unwrap();
+    let path = std::env::var("PATH").unwrap();
+    let real = format!("PATH={} exec yosys \"$@\"", cheetah_io::input::name::shell(&path));
+    write_script(&bin.join("yosys"), &format!("{first}\n{real}"));
     format!("{}:{path}", bin.display())
+}
+
+/// A search path whose `yosys` fails on the multiplexer probe.
+pub fn path_with_faulty_yosys(folder: &Path) -> String {
+    path_with_yosys(folder, "case $PWD in *probe_mux*) echo 'ERROR: out of luck'; exit 1;; esac")
 }
 
 #[test]

@@ -3,9 +3,12 @@
 
 mod audit;
 mod characterize;
+mod install;
+mod libraries;
 mod slurm;
 mod synth;
 
+use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::process::{Command, Output};
 
@@ -27,6 +30,11 @@ fn dse(folder: &Path, args: &str) -> Command {
         .env("CHEETAH_CACHE", folder.join("cache"))
         .args(args.split_whitespace());
     command
+}
+
+fn write_script(path: &Path, body: &str) {
+    std::fs::write(path, format!("#!/bin/sh\n{body}\n")).expect("a script");
+    std::fs::set_permissions(path, std::fs::Permissions::from_mode(0o755)).expect("a program");
 }
 
 fn finish(command: &mut Command, status: i32) -> Output {

@@ -2,12 +2,11 @@
 
 use std::fs;
 use std::net::TcpListener;
-use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
-use super::characterize::{PROBES, path_with_faulty_yosys};
+use super::characterize::{PROBES, path_with_faulty_yosys, path_with_yosys};
 use super::*;
 
 struct Cluster {
@@ -55,6 +54,8 @@ PartitionName=all Nodes=node Default=YES
 "
         );
         fs::write(cluster.configuration(), configuration).expect("slurm.conf");
+        // Nothing here uses cgroups, but Slurm's plugin for version 2 would want systemd.
+        fs::write(format!("{home}/cgroup.conf"), "CgroupPlugin=cgroup/v1\n").expect("cgroup.conf");
         let key = format!("{home}/munge.key");
         fs::write(&key, rand::random::<[u8; 32]>()).expect("a key");
         fs::set_permissions(&key, fs::Permissions::from_mode(0o600)).expect("a private key");
@@ -109,6 +110,7 @@ impl Drop for Cluster {
 }
 
 #[test]
+#[ignore = "make test-slurm"]
 fn an_array_gives_the_local_table_and_reports_a_failed_task() {
     let cluster = Cluster::start();
     let here = folder();
@@ -116,13 +118,24 @@ fn an_array_gives_the_local_table_and_reports_a_failed_task() {
     let submit = |more: &str| {
         let mut command =
             dse(there.path(), &format!("{PROBES} --liberty {OSU} --runner slurm {more}"));
+        // In the name of sbatch's output, `%j` would stand for the job's id.
+        command.env("CHEETAH_CACHE", there.path().join("100%just a cache"));
         command.env("SLURM_CONF", cluster.configuration());
         command
     };
     assert_fails(&mut submit("--sbatch=--partition=none"), 2, "no task ran");
     let faulty = path_with_faulty_yosys(there.path());
     assert_fails(submit("").env("PATH", faulty), 1, "out of luck");
-    let table = json(&mut submit(""));
+
+    // Slurm ends a task that is cancelled as it does one that is out of time, and says so there.
+    let cancel = "[ $1 = -V ] || { scancel $SLURM_JOB_ID; sleep 60; }";
+    let killed = finish(submit("").env("PATH", path_with_yosys(there.path(), cancel)), 1);
+    let said = String::from_utf8_lossy(&killed.stderr);
+    let (_, job) = said.split_once("Submitted Slurm job ").unwrap();
+    let (job, _) = job.split_once(';').unwrap();
+    assert!(said.contains("CANCELLED AT") && said.contains(&format!("sacct -j {job}_0")), "{said}");
+
+    let table = json(&mut submit("--sbatch=--export=NONE"));
     assert_eq!(table["jobs_run"], 1);
     assert_eq!(
         table["cells"],

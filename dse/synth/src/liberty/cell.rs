@@ -105,18 +105,9 @@ impl Cell {
         (shaped && self.flip_flop.is_none()).then(|| outputs.iter().map(find).collect())?
     }
 
-    /// If this is a plain flip-flop on the rising edge: its clock, its data pin and an output.
-    pub fn register_pins(&self) -> Option<[usize; 3]> {
-        use Function::Signal;
-        match self.flip_flop {
-            Some(FlipFlop {
-                clocked_on: Signal(clock),
-                next_state: Signal(data),
-                clear: None,
-                preset: None,
-            }) if self.inputs == 2 => Some([clock, data, self.inputs]),
-            _ => None,
-        }
+    /// The names of the signals, with ours for the state and its inverse.
+    pub fn signals(&self) -> Vec<&str> {
+        self.pins.iter().map(|pin| pin.name.as_str()).chain(["STATE", "STATE_N"]).collect()
     }
 
     /// The pin that clocks a flip-flop, on either edge.

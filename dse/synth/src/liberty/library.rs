@@ -7,6 +7,7 @@ use anyhow::{Context, Result, ensure};
 use itertools::Itertools;
 
 use super::cell::{Cell, GatingKind, TRUTH_COLUMNS};
+use super::register::Register;
 use super::{read, table};
 
 /// The largest Liberty file, once unpacked. Foundry files with current-source models reach 1 GB.
@@ -20,16 +21,25 @@ pub struct Library {
     /// What synthesis may choose from.
     pub cells: Vec<Cell>,
     /// Latches and integrated clock gates.
-    gating_cells: Vec<Cell>,
+    pub(super) gating_cells: Vec<Cell>,
     pub volts: f64,
     /// The default wire-load model: rising fan-outs, and the capacitance of each.
-    wire_load: (Vec<f64>, Vec<f64>),
+    pub(super) wire_load: (Vec<f64>, Vec<f64>),
     /// The unpacked files, which OpenSTA reads for itself.
     pub texts: Vec<String>,
     /// The smallest buffer, as an index into `cells`.
     pub buffer: usize,
-    /// The smallest plain flip-flop on the rising edge, as an index into `cells`.
-    pub register: usize,
+    /// The flip-flop that is smallest once it is made plain, as an index into `cells`.
+    register: (usize, Register),
+}
+
+/// An adder cell.
+pub struct Adder<'a> {
+    pub cell: &'a Cell,
+    /// The pins of the sum and of the carry.
+    pub outputs: Vec<usize>,
+    /// Whether it gives the inverse of both.
+    pub inverts: bool,
 }
 
 impl Library {
@@ -65,23 +75,50 @@ impl Library {
         }
         let (gating_cells, cells): (Vec<_>, Vec<_>) =
             cells.into_iter().partition(|cell| cell.gating.is_some());
-        let need = |what: &str, test: &dyn Fn(&Cell) -> bool| {
-            smallest(&cells, test).with_context(|| {
-                format!("{names} has no usable {what}; give --liberty once for each of its files")
-            })
+        let lacking = |what: &str| {
+            format!(
+                "{names} has no usable {what}; if the library has more files, give --liberty once \
+                 for each"
+            )
         };
-        need("inverter", &|cell| cell.computes(1, &[!TRUTH_COLUMNS[0]]).is_some())?;
-        let buffer = need("buffer", &Cell::is_buffer)?;
-        let register = need("D flip-flop", &|cell| cell.register_pins().is_some())?;
+        let is_inverter = |cell: &Cell| cell.computes(1, &[!TRUTH_COLUMNS[0]]).is_some();
+        let inverter = smallest(&cells, &is_inverter).with_context(|| lacking("inverter"))?;
+        let buffer = smallest(&cells, &Cell::is_buffer).with_context(|| lacking("buffer"))?;
+        ensure!(
+            cells.iter().any(is_and_or_or),
+            lacking("AND, NAND, OR or NOR: it has no two-input gate that logic can be built of")
+        );
+        let Some(register) = smallest_register(&cells, cells[inverter].area_um2) else {
+            if let Some(cell) = cells.iter().find(|cell| cell.flip_flop.is_some()) {
+                anyhow::bail!(
+                    "{names}: no flip-flop takes its data at every rising edge, however its other \
+                     inputs are tied; {} does not. Add one, or clear its `dont_use`",
+                    cell.name
+                );
+            }
+            anyhow::bail!(lacking("flip-flop"));
+        };
         let texts = files.into_iter().map(|(_, text)| text).collect();
         Ok(Self { name, cells, gating_cells, volts, wire_load, texts, buffer, register })
     }
 
-    /// The smallest adder of two or three inputs, with the pins of its sum and its carry.
-    pub fn adder(&self, inputs: usize) -> Option<(&Cell, Vec<usize>)> {
+    /// The flip-flop that registers are made of, and how it is wired.
+    pub fn register(&self) -> (&Cell, &Register) {
+        (&self.cells[self.register.0], &self.register.1)
+    }
+
+    /// The smallest adder of two or three inputs. A full adder that inverts is the second choice.
+    /// A half adder that does would be no smaller than two gates, once it has its inverters.
+    pub fn adder(&self, inputs: usize) -> Option<Adder<'_>> {
         let [a, b, c, ..] = TRUTH_COLUMNS;
         let c = if inputs == 3 { c } else { 0 };
-        self.gate(inputs, &[a ^ b ^ c, a & b | c & (a | b)])
+        let results = [a ^ b ^ c, a & b | c & (a | b)];
+        let find = |inverts: bool| {
+            let tables = results.map(|table| if inverts { !table } else { table });
+            let (cell, outputs) = self.gate(inputs, &tables)?;
+            Some(Adder { cell, outputs, inverts })
+        };
+        find(false).or_else(|| find(true).filter(|_| inputs == 3))
     }
 
     /// The smallest gate whose outputs have these truth tables, with the pin of each.
@@ -109,6 +146,11 @@ impl Library {
         output.slew_ns(|_| sharp, load_ff)
     }
 
+    /// Whether it has a default wire-load model. Without one, wires cost nothing.
+    pub fn has_wire_load(&self) -> bool {
+        self.wire_load.1.iter().any(|&ff| ff > 0.0)
+    }
+
     /// The estimated capacitance of a wire to `fanout` pins; zero without a wire-load model.
     pub fn wire_ff(&self, fanout: usize) -> f64 {
         let (fanouts, capacitances) = &self.wire_load;
@@ -119,6 +161,23 @@ impl Library {
 fn smallest(cells: &[Cell], test: &dyn Fn(&Cell) -> bool) -> Option<usize> {
     let fitting = (0..cells.len()).filter(|&i| test(&cells[i]));
     fitting.min_by(|&a, &b| cells[a].area_um2.total_cmp(&cells[b].area_um2))
+}
+
+/// With inverters, such a gate makes any logic. One row of its truth table differs from the rest.
+fn is_and_or_or(cell: &Cell) -> bool {
+    let [a, b, ..] = TRUTH_COLUMNS;
+    let rows = [a & b, a & !b, !a & b, !a & !b];
+    rows.iter().any(|&row| cell.computes(2, &[row]).or(cell.computes(2, &[!row])).is_some())
+}
+
+/// A flip-flop that needs an inverter counts with it. Of two equals, a bare one is taken.
+fn smallest_register(cells: &[Cell], inverter_um2: f64) -> Option<(usize, Register)> {
+    let rank = |(index, register): &(usize, Register)| {
+        let inverter_um2 = if register.needs_inverter { inverter_um2 } else { 0.0 };
+        (cells[*index].area_um2 + inverter_um2, !register.is_bare())
+    };
+    let registers = cells.iter().enumerate().filter_map(|(i, cell)| Some((i, Register::of(cell)?)));
+    registers.min_by(|a, b| rank(a).partial_cmp(&rank(b)).unwrap_or(std::cmp::Ordering::Equal))
 }
 
 fn unpack(path: &Path) -> Result<String> {

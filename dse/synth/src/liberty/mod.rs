@@ -4,9 +4,11 @@
 //! line and never panic, and merges files whose units differ.
 
 mod cell;
+mod digest;
 mod function;
 mod library;
 mod read;
+mod register;
 mod syntax;
 mod table;
 mod write;
@@ -14,3 +16,5 @@ mod write;
 pub use cell::{Cell, EnergyArc, GatingKind, MAX_INPUTS, Pin, TRUTH_COLUMNS};
 pub use function::Function;
 pub use library::Library;
+pub use register::Register;
+pub use write::STAND_IN;

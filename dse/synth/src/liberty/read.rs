@@ -104,11 +104,11 @@ impl<'a> Reader<'a> {
         Ok(points.into_iter().unzip())
     }
 
-    /// `None` for what the flow may not or cannot use: pads, fillers, three-state drivers, scan and
-    /// bus cells, and any latch but a plain one.
+    /// `None` for what the flow may not or cannot use: pads, fillers, three-state drivers, bus
+    /// cells, and any latch but a plain one.
     fn cell(&self, cell: &Group) -> Result<Option<Cell>> {
         let barred = ["dont_use", "pad_cell", "is_level_shifter", "is_isolation_cell", "always_on"];
-        let special = ["latch", "statetable", "bus", "bundle", "ff_bank", "test_cell"];
+        let special = ["latch", "statetable", "bus", "bundle", "ff_bank"];
         let inputs = facing(cell, "input").count();
         let pins: Vec<Named> = facing(cell, "input").chain(facing(cell, "output")).collect();
         let usable = !barred.iter().any(|&flag| cell.text(flag) == Some("true"))
@@ -130,6 +130,16 @@ impl<'a> Reader<'a> {
         if !mappable {
             return Ok(None);
         }
+        let read = self.mappable_cell(cell, &pins, inputs);
+        // Few libraries need their scan cells, so one that cannot be read is passed over.
+        if cell.groups("test_cell").next().is_some() {
+            return Ok(read.ok().flatten().filter(|cell| cell.flip_flop.is_some()));
+        }
+        read
+    }
+
+    /// A gate, or a flip-flop that one pin clocks.
+    fn mappable_cell(&self, cell: &Group, pins: &[Named], inputs: usize) -> Result<Option<Cell>> {
         let state = cell.groups("ff").next();
         let mut signals: Vec<&str> = pins.iter().map(|&(name, _)| name).collect();
         signals.extend(state.iter().flat_map(|state| state.names.iter().take(2)));
@@ -137,7 +147,7 @@ impl<'a> Reader<'a> {
         if flip_flop.as_ref().is_some_and(|state| state.clocked_on.literal().is_none()) {
             return Ok(None);
         }
-        Ok(Some(Cell { flip_flop, ..self.figures(cell, &pins, inputs, &signals)? }))
+        Ok(Some(Cell { flip_flop, ..self.figures(cell, pins, inputs, &signals)? }))
     }
 
     /// A cell's area, pins and leakage.

@@ -17,7 +17,7 @@ pub struct Units {
 pub struct Table {
     pub slews_ns: Vec<f64>,
     pub loads_ff: Vec<f64>,
-    values: Vec<f64>,
+    pub(super) values: Vec<f64>,
     /// Steps through `values` along the slews and along the loads.
     strides: [usize; 2],
 }

@@ -21,16 +21,36 @@ const HEADER: &str = "library (cells) {
 /// Points on each axis of the template in `HEADER`.
 const GRID: u32 = 7;
 
+/// A plain flip-flop that Yosys takes in place of one that needs ties or an inverter. It has no
+/// area, so that Yosys prefers it. No library's cell starts with `_`.
+pub const STAND_IN: &str = "_plain_flip_flop";
+
+const STAND_IN_BODY: &str = "    area : 0;
+    ff (STATE, STATE_N) { clocked_on : \"C\"; next_state : \"D\"; }
+    pin (C) { direction : input; }
+    pin (D) { direction : input; }
+    pin (Q) { direction : output; function : \"STATE\"; }
+";
+
 impl Library {
     /// Areas, functions and delays, in Liberty's format.
     pub fn for_mapping(&self) -> String {
-        format!("{HEADER}{}}}\n", self.cells.iter().map(cell).join(""))
+        let mut cells = self.cells.iter().filter(|cell| !chooses_its_data(cell)).map(cell).join("");
+        if !self.register().1.is_bare() {
+            cells += &format!("  cell ({STAND_IN}) {{\n{STAND_IN_BODY}  }}\n");
+        }
+        format!("{HEADER}{cells}}}\n")
     }
 }
 
+/// A flip-flop with scan or an enable. Later versions of Yosys would use the enable, which the
+/// replay does not simulate.
+fn chooses_its_data(cell: &Cell) -> bool {
+    cell.flip_flop.as_ref().is_some_and(|state| state.next_state.literal().is_none())
+}
+
 fn cell(cell: &Cell) -> String {
-    let mut signals: Vec<&str> = cell.pins.iter().map(|pin| pin.name.as_str()).collect();
-    signals.extend(["STATE", "STATE_N"]);
+    let signals = cell.signals();
     let mut text = format!("  cell ({}) {{\n    area : {};\n", cell.name, cell.area_um2);
     if let Some(state) = &cell.flip_flop {
         text += "    ff (STATE, STATE_N) {\n";

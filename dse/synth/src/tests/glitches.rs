@@ -47,6 +47,16 @@ fn a_pulse_passes_only_a_gate_that_is_quicker_than_it() {
 }
 
 #[test]
+fn delays_are_in_the_unit_that_the_file_names() {
+    let toggles = |unit, rise| {
+        let arcs = format!("(TIMESCALE {unit})\n(IOPATH A Y ({rise}::{rise}) (1::1))");
+        hazard(&arcs, &[1], &[0]).logic.glitch_toggles
+    };
+    assert_eq!([toggles("1ps", 29.0), toggles("1ps", 31.0)], [2.0, 0.0]);
+    assert_eq!([toggles("10ps", 2.9), toggles("10ps", 3.1)], [2.0, 0.0]);
+}
+
+#[test]
 fn an_arc_counts_only_where_its_condition_holds() {
     let toggles = |b| {
         let arcs = format!("{SLOW}\n(COND (B == 1'b{b})\n{QUICK})");

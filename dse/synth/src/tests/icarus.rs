@@ -11,6 +11,7 @@ use cheetah_hdl::{Multiplier, Reduction};
 use itertools::Itertools;
 
 use super::*;
+use crate::liberty::Register;
 use crate::netlist::Netlist;
 use crate::timing::SDF_FILE;
 use crate::{Recipe, Sources, tool};
@@ -68,7 +69,7 @@ fn bench(netlist: &Netlist, timed: &str, sdf: &str, trace: &Trace) -> String {
         for pin in outputs.clone() {
             body += &format!("always @({}) toggles = toggles + 1;\n", nets[&pin.name[..]]);
         }
-        if let Some([_, data, _]) = cell.register_pins() {
+        if let Some(Register { data, .. }) = Register::of(cell) {
             let state = format!("state_{name}");
             let inverse = format!("(!{state})");
             signals.extend([&state[..], &inverse]);

@@ -116,6 +116,7 @@ fn loops_latches_and_made_clocks_are_refused_by_name() {
     for (gates, expected) in [
         (".gate INV A=x Y=y\n.gate INV A=y Y=x", "combinational loop"),
         (".gate $_DLATCH_P_ D=a E=a Q=held", "`held` needs a `$_DLATCH_P_`"),
+        (".gate DFF CK=$false D=a Q=held", "`held` is stored with no clock"),
         (".gate INV A=a Y=slow\n.gate DFF CK=slow D=a Q=r", "`slow` is a clock that logic makes"),
     ] {
         let error = play(&format!(".inputs a\n{gates}\n"), &["a"], &[], &[]).err().unwrap();

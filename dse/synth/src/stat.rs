@@ -1,0 +1,35 @@
+//! Counts of cells from Yosys's `stat -json`. The layout of its plain text changes between versions.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use cheetah_io::tools::{Tool, YOSYS};
+use serde::Deserialize;
+
+/// The first release that has `stat -json`.
+pub const YOSYS_WITH_JSON: Tool = Tool { least: Some("0.21"), ..YOSYS };
+
+#[derive(Deserialize)]
+struct Stat {
+    design: Counts,
+}
+
+/// How many cells of each type a design has.
+#[derive(Debug, Deserialize)]
+pub struct Counts {
+    num_cells_by_type: BTreeMap<String, usize>,
+}
+
+impl Counts {
+    /// Reads the file of `tee -q -o FILE stat -json`, from a design that has a top module.
+    pub fn open(path: &Path) -> Result<Self> {
+        let read = || anyhow::Ok(serde_json::from_slice::<Stat>(&std::fs::read(path)?)?.design);
+        read().context("cannot read the counts of cells that Yosys's `stat -json` gave")
+    }
+
+    /// The cells whose type passes `test`.
+    pub fn of(&self, test: impl Fn(&str) -> bool) -> usize {
+        self.num_cells_by_type.iter().filter(|(kind, _)| test(kind)).map(|(_, count)| count).sum()
+    }
+}
