@@ -25,7 +25,7 @@ flag  = $(if $2,--$(subst _,-,$1) '$2')
 FLAGS = $(strip $(foreach name,$(DESIGN),$(call flag,$(name),$(call given_any_way,$(name)))))
 RTL   = $(or $(call given_any_way,out),out/rtl)
 
-# The Nangate45 Liberty file, which is not shipped: make reports LIB=path/to/NangateOpenCellLibrary_typical.lib
+# The Nangate45 Liberty file, which is not shipped: make reports LIB=path/to/nangate45_typ.lib.gz
 LIBERTY = --liberty '$(or $(LIB),$(error give LIB=, the Nangate45 Liberty file; see docs/libraries.md))'
 ASAP7_FOLDER  = $(or $(ASAP7),$(error give ASAP7=, the folder of its Liberty files; see docs/libraries.md))
 ASAP7_LIBERTY = $(foreach part,AO INVBUF OA SEQ SIMPLE,--liberty '$(ASAP7_FOLDER)'/asap7sc7p5t_$(part)_RVT_TT_nldm_*)

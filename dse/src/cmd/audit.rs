@@ -14,7 +14,7 @@ use super::flags::{CostArgs, FlowArgs};
 /// scaling factors beside another library
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  dse audit accuracy --liberty NangateOpenCellLibrary_typical.lib\n  \
+    after_help = "Examples:\n  dse audit accuracy --liberty nangate45_typ.lib.gz\n  \
                   dse audit scaling --costs constraints/asap7-costs.json",
     mut_arg("liberty", |liberty| {
         liberty.required(false).required_if_eq_any([("report", "kernels"), ("report", "accuracy")])

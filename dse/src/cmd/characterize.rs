@@ -19,7 +19,7 @@ const MULTIPLIERS: &[(Multiplier, &str)] = &[(Multiplier::Tree, ""), (Multiplier
 
 /// Measures the generator's cells on a library, and writes the cost table that `sweep` reads
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  dse characterize --liberty NangateOpenCellLibrary_typical.lib")]
+#[command(after_help = "Example:\n  dse characterize --liberty nangate45_typ.lib.gz")]
 pub struct Args {
     #[command(flatten)]
     flow: FlowArgs,

@@ -143,7 +143,8 @@ pub fn assumptions(sweep: &Sweep) -> Vec<String> {
         format!(
             "Each design's bill is counted from its netlist. Its cells are priced from synthesis on {} \
              at {} MHz, and its memories from SRAM macros. Placed wires, the clock tree's buffers, \
-             pads and the off-chip interface are left out. No flip-flop's clock is gated, and nothing is powered down.",
+             pads and the off-chip interface are left out. With `--clocks gated`, idle units stop their \
+             clocks. Nothing is powered down.",
             costs.origin.library, costs.origin.clock_mhz
         ),
         "A clock counts as met if every cell and memory of the design meets it on the library itself. \
