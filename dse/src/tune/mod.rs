@@ -119,14 +119,20 @@ impl Choice {
 
 /// The few alternatives among which a chip should choose; at least one.
 ///
-/// Each is the cheapest at some prices of rotating, traffic and idle units, so none is dominated.
+/// Each is the cheapest of its degree at some prices of rotating, traffic and idle units. The prices
+/// cannot choose the degree: a smaller one needs more digits, which may cost a chip a whole pass.
 pub fn alternatives(
     layer: &Layer,
     schedule: AnySchedule,
     settings: &Settings,
 ) -> Result<Vec<Alternative>> {
     let prices = &Prices::of_chips(settings.spares_link);
-    let goal = Goal { sharing: Sharing::Shared, prices, least_growth_base: LEAST_GROWTH_BASE };
+    let goal = Goal {
+        sharing: Sharing::Shared,
+        prices,
+        least_growth_base: LEAST_GROWTH_BASE,
+        each_degree: true,
+    };
     search::cheapest(layer, schedule, settings, goal)
 }
 
@@ -141,7 +147,8 @@ fn best_with(
     schedule: AnySchedule,
     settings: &Settings,
 ) -> Result<Choice> {
-    let goal = Goal { sharing, prices: &[Prices::INT_MULTS], least_growth_base: 0 };
+    let goal =
+        Goal { sharing, prices: &[Prices::INT_MULTS], least_growth_base: 0, each_degree: false };
     let found = search::cheapest(layer, schedule, settings, goal)?;
     found
         .iter()

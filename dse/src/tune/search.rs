@@ -15,6 +15,8 @@ pub(super) struct Goal<'a> {
     pub prices: &'a [Prices],
     /// A layer may grow as if it had at least this many ciphertexts.
     pub least_growth_base: u64,
+    /// Whether each degree has its own winners.
+    pub each_degree: bool,
 }
 
 /// The narrowest width for each possible number of pieces of `bits` bits, fewest pieces first.
@@ -67,13 +69,18 @@ pub(super) fn cheapest(
     layer: &Layer,
     schedule: AnySchedule,
     settings: &Settings,
-    Goal { sharing, prices, least_growth_base }: Goal,
+    Goal { sharing, prices, least_growth_base, each_degree }: Goal,
 ) -> anyhow::Result<Vec<Alternative>> {
     let chunk = schedule.chunk();
     let mut costs = vec![f64::INFINITY; prices.len()];
     let mut winners = vec![None; prices.len()];
+    let mut kept = Vec::new();
     let mut closest = None::<f64>;
     for widest in settings.degrees().into_iter().filter_map(|n| widest(layer, settings, n)) {
+        if each_degree {
+            kept.extend(winners.iter_mut().filter_map(Option::take));
+            costs.fill(f64::INFINITY);
+        }
         let [window_widths, digit_widths] =
             [widest.window_bits, widest.digit_bits].map(|bits| widths(bits).collect_vec());
         for layout in layouts(layer, schedule, settings, widest.n, least_growth_base)? {
@@ -105,7 +112,7 @@ pub(super) fn cheapest(
             }
         }
     }
-    let winners = winners.into_iter().flatten().unique();
+    let winners = kept.into_iter().chain(winners.into_iter().flatten()).unique();
     let found = winners
         .map(|(layout, params)| Alternative::new(layout, params, schedule, settings.noise))
         .collect_vec();
