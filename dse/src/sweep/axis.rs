@@ -61,6 +61,7 @@ impl Axis {
     pub const BUS_WORDS: Self = Self::first("bus_words");
     pub const OUT_WORDS: Self = Self::first("out_words");
     pub const INPUT_SLOTS: Self = Self::first("input_slots");
+    pub const OUTPUT_SLOTS: Self = Self::first("output_slots");
     pub const PIPELINE: Self = Self::first("pipeline");
     pub const BANKS: Self = Self::first("banks");
     pub const N: Self = Self::first("n");

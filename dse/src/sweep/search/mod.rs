@@ -39,6 +39,9 @@ const LEAP_PERCENT: usize = 40;
 const LEAP_CHANGES: usize = 3;
 /// The best designs, to which the guesses near the goal are fitted.
 const NEARBY: usize = 150;
+/// The best designs, around which the search looks last. Some may be just past the budget: the best
+/// design within it is often a step from one of those, and far from the second best.
+const FINALISTS: usize = 6;
 /// Draws for each cell of the grid, before it counts as one that cannot be built.
 const DRAWS: usize = 20;
 /// The plane that the paper sweeps.
@@ -49,7 +52,7 @@ const BUILD: [Axis; 5] = [Axis::PES, Axis::LANES, Axis::UNROLL, Axis::STREAM_WOR
 
 /// Flags that can make up for each other, with the direction of the second when the first rises.
 /// At a budget's edge no single step helps, and a random pair is seldom one of these.
-const TRADES: [(Axis, Axis, isize); 12] = [
+const TRADES: [(Axis, Axis, isize); 13] = [
     (Axis::PES, Axis::LANES, -1),
     (Axis::PES, Axis::MACS, -1),
     (Axis::PES, Axis::UNROLL, -1),
@@ -58,6 +61,7 @@ const TRADES: [(Axis, Axis, isize); 12] = [
     (Axis::LANES, Axis::UNROLL, -1),
     (Axis::MACS, Axis::STREAM_WORDS, -1),
     (Axis::MACS, Axis::INPUT_SLOTS, -1),
+    (Axis::INPUT_SLOTS, Axis::OUTPUT_SLOTS, -1),
     (Axis::BUS_WORDS, Axis::OUT_WORDS, -1),
     (Axis::UNROLL, Axis::II, 1),
     (Axis::UNROLL, Axis::STREAM_WORDS, 1),
@@ -124,6 +128,17 @@ impl Terrain<'_> {
 
     fn place(&self, point: &Point) -> Place {
         self.space.below(point.design().parameters())
+    }
+
+    /// The places that are one step or one trade from `point`.
+    fn around(&self, point: &Point) -> Vec<Place> {
+        let place = self.place(point);
+        let steps = self.free.iter().map(|&axis| (axis, axis, 0));
+        let step = |((one, other, along), sign): ((Axis, Axis, isize), isize)| {
+            let moved = self.space.step(self.space.step(place, one, sign), other, along * sign);
+            self.fit(moved, point.clock_mhz)
+        };
+        iproduct!(steps.chain(TRADES), [-1, 1]).map(step).collect()
     }
 }
 
@@ -327,29 +342,24 @@ impl<'a> Search<'a> {
         starts.par_iter().with_max_len(1).filter_map(walk).collect()
     }
 
-    /// Ends where no step or trade improves the choice; nor, with `plane`, any PEs and lanes.
+    /// Ends where no step or trade from the finalists improves the choice; nor, with `plane`, any
+    /// PEs and lanes.
     fn settle(&mut self, plane: bool) {
         let Terrain { space, config, .. } = self.terrain;
-        let mut before = None;
         while let Some(index) = config.goal.choose(&self.found.points) {
+            self.known.sort_by(|a, b| a.score.total_cmp(&b.score));
             let chosen = &self.found.points[index];
-            let place = self.terrain.place(chosen);
-            let settled = before.replace(index) == Some(index);
-            let designs = self.found.designs;
-            let places = if settled && plane {
-                space.grid(place, &PLANE)
-            } else {
-                let steps = self.terrain.free.iter().map(|&axis| (axis, axis, 0));
-                let step = |((one, other, along), sign): ((Axis, Axis, isize), isize)| {
-                    let moved = space.step(space.step(place, one, sign), other, along * sign);
-                    self.terrain.fit(moved, chosen.clock_mhz)
-                };
-                iproduct!(steps.chain(TRADES), [-1, 1]).map(step).collect()
-            };
-            self.evaluate(places);
-            if settled && self.found.designs == designs {
+            let finalists = self.known.iter().take(FINALISTS).map(|known| &known.best);
+            let around = finalists.chain([chosen]).flat_map(|point| self.terrain.around(point));
+            let mut places = around.collect_vec();
+            let all_seen = |places: &[Place]| places.iter().all(|place| self.seen.contains(place));
+            if plane && all_seen(&places) {
+                places = space.grid(self.terrain.place(chosen), &PLANE);
+            }
+            if all_seen(&places) {
                 break;
             }
+            self.evaluate(places);
         }
     }
 }
