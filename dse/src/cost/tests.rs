@@ -182,6 +182,16 @@ fn gated_clocks_leave_an_idle_unit_a_small_part_of_its_busy_energy() {
 }
 
 #[test]
+fn only_a_chip_that_never_stalls_is_spared_the_multiplexers_for_that() {
+    for (&kernel, ii) in itertools::iproduct!(Kernel::ALL, [1, 2]) {
+        let bill = design(serde_json::json!({"kernel": kernel, "ii": ii})).bill();
+        let spared = bill.iter().any(|line| line.part == Part::NoStall);
+        let is_chip = [Kernel::Pe, Kernel::Accelerator].contains(&kernel);
+        assert_eq!(spared, is_chip && ii == 1, "{kernel} at II {ii}");
+    }
+}
+
+#[test]
 fn every_kernel_has_a_price_that_scales_by_the_papers_factors() {
     let costs = costs();
     for (&kernel, ii) in itertools::iproduct!(Kernel::ALL, [1, 2, 4]) {

@@ -162,3 +162,17 @@ fn the_scaling_report_divides_one_table_by_the_other() {
     );
     assert_fails(&mut dse(folder.path(), "audit kernels"), 2, "--liberty");
 }
+
+#[test]
+fn the_shipped_asap7_table_is_current_and_prices_a_sweep() {
+    let folder = folder();
+    for file in ["asap7-costs.json", "asap7.yaml"] {
+        fs::copy(Path::new("../constraints").join(file), folder.path().join(file)).unwrap();
+    }
+    fs::write(folder.path().join("few.yaml"), "search: {designs: 20}\nkernel: [modmul]\n").unwrap();
+    let args = "sweep --model lenet5 --schedule pa --config few.yaml --costs asap7-costs.json \
+                --technology asap7.yaml --node 7";
+    let said = String::from_utf8(finish(&mut dse(folder.path(), args), 0).stderr).unwrap();
+    assert!(!said.contains("dse characterize"), "run `make asap7 scaling ASAP7=FOLDER`: {said}");
+    assert!(said.contains("no wire is counted") && !said.contains("--technology"), "{said}");
+}
