@@ -73,6 +73,11 @@ impl Field {
         command.bits(self.lowest..self.lowest + self.bits)
     }
 
+    /// The value of its highest bit.
+    pub fn top_bit(self) -> u128 {
+        1 << (self.bits - 1)
+    }
+
     /// Its line in a Markdown table.
     pub(crate) fn row(self) -> String {
         let bits = match self.bits {

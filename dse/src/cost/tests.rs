@@ -192,6 +192,20 @@ fn only_a_chip_that_never_stalls_is_spared_the_multiplexers_for_that() {
 }
 
 #[test]
+fn a_lanes_butterflies_are_busy_for_at_least_a_whole_transform() {
+    for (kernel, ii) in itertools::iproduct!(["lane", "pe", "accelerator"], [1, 2]) {
+        let spec = serde_json::json!({"kernel": kernel, "n": 1024, "unroll": 4, "ii": ii});
+        let run = design(spec).polynomial();
+        // Ten levels of 512 butterflies, four in each interval.
+        let least = f64::from(10 * 512 / 4 * ii);
+        for unit in [Unit::Intt, Unit::Ntt] {
+            let busy = run.busy_cycles(unit);
+            assert!((least..=run.cycles as f64).contains(&busy), "{unit:?} of {kernel}: {busy}");
+        }
+    }
+}
+
+#[test]
 fn every_kernel_has_a_price_that_scales_by_the_papers_factors() {
     let costs = costs();
     for (&kernel, ii) in itertools::iproduct!(Kernel::ALL, [1, 2, 4]) {

@@ -50,12 +50,14 @@ fn lanes(p: &Parameters) -> Run {
         digits: p.digits,
         ..Work::default()
     };
-    let step = timing.step([Some(&work); STAGES]);
+    let stages = [Some(&work); STAGES];
+    let step = timing.step(stages);
     let cycles = step.cycles.next_multiple_of(p.ii as u64);
     let mut run = Run { cycles, ..Run::default() };
     run.bound[step.bound as usize] = cycles;
     let mut usage = Usage::default();
     usage.add_round(&Round { work, ..Round::default() });
+    usage.add_transforms(stages, &step);
     usage.add_work(&timing, &mut run);
     run.add(Unit::Control, cycles as f64, 0.0);
     run

@@ -36,6 +36,16 @@ impl Limits {
         let fields = change.iter().chain(&self.good).unique_by(|field| field.0.to_string());
         packet(p, self.opcode, &fields.copied().collect(), self.beats)
     }
+
+    /// For each field that has a limit, its good value with the field's highest bit set. A check
+    /// that reads only the low bits would take these.
+    fn far_past(&self) -> Vec<Fields> {
+        let unlimited = [F::GALOIS_INVERSE, F::COMPACT, F::RUN_BITS];
+        let fields = self.refused.iter().flatten().map(|&(field, _)| field);
+        let limited = fields.unique_by(Field::to_string).filter(|field| !unlimited.contains(field));
+        let good = |field| self.good.iter().find(|good| good.0 == field).map_or(0, |good| good.1);
+        limited.map(|field| vec![(field, good(field) | field.top_bit())]).collect()
+    }
 }
 
 /// One change for each of `values`.
@@ -192,7 +202,7 @@ pub(super) fn around(
         taken.iter().for_each(|change| stream.append(limits.with(p, change)));
         stream.append(commands[0].with(p, &Vec::new()));
         all.push(case(format!("{opcode:?} at its limits"), stream));
-        for change in refused {
+        for change in refused.iter().chain(&limits.far_past()) {
             let what = change.iter().map(|(field, value)| format!("{field} = {value}")).join(", ");
             all.extend(refuse(format!("{opcode:?} with {what}"), limits.with(p, change)));
         }
