@@ -16,14 +16,17 @@
 mod check;
 mod compile;
 mod error;
+mod fit;
 mod jobs;
 mod monitor;
 mod options;
+mod parts;
 mod script;
 mod simulation;
 mod sources;
 mod testbench;
 mod trees;
+mod verilator;
 
 pub use check::Report;
 #[doc(hidden)]

@@ -12,8 +12,10 @@ use cheetah_hdl::{Design, Folder, Parameters};
 
 use crate::compile::{compile, missing};
 use crate::error::{Error, Result, at};
+use crate::fit;
 use crate::monitor;
 use crate::options::{Options, Simulator};
+use crate::parts;
 use crate::script::{Phase, Response};
 use crate::sources::{self, Sources};
 use crate::testbench::Testbench;
@@ -32,6 +34,7 @@ pub struct Simulation {
     pub(crate) loads_outputs: bool,
     testbench: Testbench,
     program: PathBuf,
+    parts: Vec<String>,
 }
 
 impl Simulation {
@@ -54,14 +57,22 @@ impl Simulation {
         monitor::watch(&design, &mut sources);
         let testbench = Testbench::new(design.rtl().ports(), design.parameters());
         sources.push(("testbench.v".into(), testbench.text(top).into_bytes()));
-        let program = compile(&sources, &options)?;
+        let split = parts::split(sources, &options);
+        fit::check(split.demand, &options)?;
+        let program = compile(&split, &options)?;
+        let parts = split.parts.into_iter().map(|part| part.top).collect();
         let loads_outputs = design.parameters().kernel.takes_commands();
-        Ok(Self { design, options, loads_outputs, testbench, program })
+        Ok(Self { design, options, loads_outputs, testbench, program, parts })
     }
 
     /// The design that is simulated.
     pub fn design(&self) -> &Design {
         &self.design
+    }
+
+    /// The modules that were compiled once for all their copies. A small design has none.
+    pub fn parts(&self) -> &[String] {
+        &self.parts
     }
 
     pub(crate) fn p(&self) -> &Parameters {

@@ -234,6 +234,9 @@ impl Testbench {
                 "idle" => format!("idle_o was high with work under way, by cycle {rest}"),
                 "collision" => format!("the memory {rest} is read and written at one address"),
                 "restless" => format!("the memory {rest} is accessed while the design is at rest"),
+                "unclocked" => format!(
+                    "an output of {rest} changes between rising edges; in a design this large, it must come from a register"
+                ),
                 "unknown" => format!("a valid, ready or status output is X, in cycle {rest}"),
                 _ => {
                     let words =

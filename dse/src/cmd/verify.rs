@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, Folder, Spec};
 use cheetah_io::input::name;
@@ -51,6 +51,9 @@ pub struct Args {
     /// With --model: run one output ciphertext of each distinct layer shape
     #[arg(long, requires = "model")]
     one_output: bool,
+    /// With --model: run only the layer of this name; `dse layers` lists them
+    #[arg(long, value_name = "NAME", requires = "model")]
+    layer: Option<String>,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -60,15 +63,17 @@ pub struct Args {
 
 impl Args {
     fn kernel(&self, folder: &Folder, options: Options) -> Result<()> {
+        // This comes first, since it refuses a design that does not fit.
+        let simulation = simulate::compile(folder, options.clone(), None)?;
         if options.word_level {
             log::info!("Checking each kind of multiplier tree");
             cheetah_sim::verify_trees(folder, &options)?;
         }
-        let report = simulate::compile(folder, options, None)?.verify()?;
+        let report = simulation.verify()?;
         let kernel = folder.design.parameters().kernel;
         if self.json {
             return console::print_json(
-                &json!({"passed": true, "kernel": kernel, "seed": self.seed, "cases": report.cases, "words": report.words}),
+                &json!({"passed": true, "kernel": kernel, "seed": self.seed, "cases": report.cases, "words": report.words, "cycles": report.cycles, "parts": simulation.parts()}),
             );
         }
         console::print(format_args!(
@@ -78,7 +83,15 @@ impl Args {
     }
 
     fn network(&self, folder: &Folder, options: Options) -> Result<()> {
-        let network = self.model.one()?;
+        let mut network = self.model.one()?;
+        if let Some(name) = &self.layer {
+            network.layers.retain(|layer| &layer.name == name);
+            ensure!(
+                !network.layers.is_empty(),
+                "{} has no layer `{name}`; `dse layers` lists its layers",
+                network.name
+            );
+        }
         let p = folder.design.parameters();
         simulate::expect_accelerator(folder)?;
         let schedule = self.schedule.unwrap_or(if p.macs > 1 {
@@ -114,8 +127,9 @@ impl Args {
             ["layer", "n", "q bits", "digits", "outputs", "RTL cycles", "model cycles", "error"];
         console::print(output::table(&header, &layers.iter().map(row).collect::<Vec<_>>()))?;
         console::print(format_args!(
-            "{} ({schedule}): passed. Every output equals the golden model's, and decrypts to a direct convolution.",
-            network.name
+            "{}{} ({schedule}): passed. Every output equals the golden model's, and decrypts to a direct convolution.",
+            network.name,
+            self.layer.as_ref().map_or(String::new(), |name| format!(", layer `{name}`"))
         ))
     }
 }
