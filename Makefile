@@ -105,6 +105,10 @@ lint-point: ## emit the chosen `grouped` point for ResNet50, and lint it
 	$(DSE) verilog --from out/hbm2 --point chosen --out out/hbm2-rtl
 	sh scripts/lint-rtl.sh out/hbm2-rtl
 
+verify-point: program ## check the point that `make` chooses, and one ResNet50 layer on it; prints time and memory
+	$(NEED) $(SIM) time
+	sh scripts/verify-point.sh $(PROGRAM)
+
 gate-level: ## run the golden check on the mapped netlist of every kernel
 	$(NEED) $(SYNTH) verilator $(OSU)
 	$(TEST) --test flow every_mapped_kernel -- --ignored

@@ -42,7 +42,19 @@ pub fn compile(folder: &Folder, mut options: Options, total: Option<u64>) -> Res
     log::info!("Compiling {}, unless it is in the cache", folder.top);
     let progress = Progress::new("cycles", total);
     options.progress = Some(Arc::new(move |cycles| progress.advance(cycles)));
-    Ok(Simulation::compile(folder, options)?)
+    let waves = options.waves.is_some();
+    let simulation = Simulation::compile(folder, options)?;
+    let parts = simulation.parts();
+    if !parts.is_empty() {
+        log::info!(
+            "All copies of these modules run, from code compiled once: {}",
+            parts.join(", ")
+        );
+        if waves {
+            log::info!("note: the waves show only the ports of those modules");
+        }
+    }
+    Ok(simulation)
 }
 
 /// A layer that has passed.

@@ -87,6 +87,9 @@ fn a_network_runs_in_the_modelled_cycles() {
     let layers = report["layers"].as_array().unwrap();
     assert_eq!(layers.iter().map(|layer| &layer["name"]).collect_vec(), ["c", "f"]);
     assert!(layers.iter().all(|layer| layer["rtl_cycles"] == layer["model_cycles"]), "{report}");
+    let one = desk.json("verify --model net.yaml --layer f");
+    assert_eq!(one["layers"], json!([layers[1]]));
+    assert!(desk.refusal("verify --model net.yaml --layer g").contains("tiny has no layer `g`"));
 
     let ones = json!(vec![1; 16]);
     let partials =

@@ -9,11 +9,14 @@ use crate::parts::Demand;
 // Peak memory for each token, measured with Debian 12's tools; see docs/verification.md.
 
 /// Verilator or the C++ compiler, on the largest unit.
-const COMPILE_BYTES: u64 = 1_800;
+const COMPILE_BYTES: u64 = 2_000;
 /// The program that they make, on the whole design.
-const RUN_BYTES: u64 = 6;
+const RUN_BYTES: u64 = 2;
 /// Icarus, on the whole design.
-const ICARUS_BYTES: u64 = 400;
+const ICARUS_BYTES: u64 = 200;
+
+/// The largest design that Icarus is given. The default one with every tree is three quarters of it.
+const LARGEST_IN_ICARUS: u64 = 20_000_000;
 
 /// What a machine is taken to have if it does not say.
 const ASSUMED_MEMORY: u64 = 16_000_000_000;
@@ -42,21 +45,26 @@ fn in_verilator(demand: Demand) -> u64 {
 }
 
 pub(crate) fn check(demand: Demand, options: &Options) -> Result<()> {
-    const SMALLER: &str = "emit the design with fewer --lanes or --pes or a lower --unroll, and check that: it has the same kinds of module";
-    let (tool, needed, advice) = match options.simulator {
-        Simulator::Verilator => ("Verilator", in_verilator(demand), "Use a larger machine"),
-        Simulator::Icarus => (
-            "Icarus",
-            demand.size.saturating_mul(ICARUS_BYTES),
-            "Use Verilator, which compiles a repeated module once",
-        ),
-    };
     let available = memory();
-    if needed <= available {
-        return Ok(());
-    }
-    let [needed, available] = [needed, available].map(|bytes| bytes as f64 / 1e9);
-    Err(Error::Unfit(format!(
-        "this design needs about {needed:.1} GB in {tool}, and there are {available:.1} GB here\n{advice}. Or {SMALLER}."
-    )))
+    let short_of = |needed: u64, tool: &str| {
+        let [needed_gb, available_gb] = [needed, available].map(|bytes| bytes as f64 / 1e9);
+        (needed > available).then(|| {
+            format!(
+                "needs about {needed_gb:.1} GB in {tool}, and there are {available_gb:.1} GB here"
+            )
+        })
+    };
+    let (problem, remedy) = match options.simulator {
+        Simulator::Verilator => (short_of(in_verilator(demand), "Verilator"), "a larger machine"),
+        Simulator::Icarus if demand.size > LARGEST_IN_ICARUS => (
+            Some("is too large for Icarus, which interprets every copy of a module".into()),
+            "Verilator",
+        ),
+        Simulator::Icarus => (short_of(demand.size * ICARUS_BYTES, "Icarus"), "Verilator"),
+    };
+    problem.map_or(Ok(()), |problem| {
+        Err(Error::Unfit(format!(
+            "this design {problem}\nUse {remedy}. Or emit it with fewer --lanes or --pes, and check that: it has the same cells."
+        )))
+    })
 }

@@ -23,6 +23,7 @@ const SPLIT_FLAGS: &str = "-fno-dfg --expand-limit 8";
 /// Around the parts are thousands of slices. Each stays one call, which is a third of the code.
 const HOLDER_FLAGS: &str = "-fno-expand";
 
+const WIDE_HEADER: &str = include_str!("parts/wide.h");
 const PART_HEADER: &str = include_str!("parts/part.h");
 
 pub(crate) struct Verilator<'a> {
@@ -56,15 +57,20 @@ impl Compiler {
         command
     }
 
-    /// The run-time library is the same for every design, so it has its own place in the cache.
+    /// The object file of `text`, which is the same for every design and has its own place in the cache.
+    fn shared(&self, version: &str, level: &str, text: &str) -> Result<PathBuf> {
+        cached([version.as_bytes(), text.as_bytes()], |folder| {
+            write(folder, "library.cpp", text)?;
+            run(self.command(folder, level).args(["-c", "library.cpp", "-o", "product"])).map(drop)
+        })
+    }
+
+    /// Verilator's run-time library.
     fn library(&self, version: &str) -> Result<PathBuf> {
         let mut names = vec!["verilated.cpp", "verilated_threads.cpp"];
         names.extend(self.waves.then_some("verilated_vcd_c.cpp"));
         let text = includes(names.into_iter().filter(|name| self.headers.join(name).exists()));
-        cached([version.as_bytes(), text.as_bytes()], |folder| {
-            write(folder, "library.cpp", &text)?;
-            run(self.command(folder, "-O1").args(["-c", "library.cpp", "-o", "product"])).map(drop)
-        })
+        self.shared(version, "-O1", &text)
     }
 }
 
@@ -85,7 +91,8 @@ impl<'a> Verilator<'a> {
         make: impl FnOnce(&Path) -> Result<()>,
     ) -> Result<PathBuf> {
         let Self { version, options, .. } = self;
-        let of_parts = self.is_split().then_some([SPLIT_FLAGS, HOLDER_FLAGS, PART_HEADER]);
+        let of_parts =
+            self.is_split().then_some([SPLIT_FLAGS, HOLDER_FLAGS, WIDE_HEADER, PART_HEADER]);
         let recipe = format!("{purpose} {version} {} {FLAGS} {of_parts:?}", options.optimize);
         let texts = units.into_iter().flat_map(|unit| {
             unit.sources.iter().map(|source| &source.1[..]).chain([unit.caller.as_bytes()])
@@ -95,20 +102,18 @@ impl<'a> Verilator<'a> {
 
     /// Compiles `unit` in `folder`, and returns the names of its object files.
     fn objects(&self, unit: &Unit, folder: &Path, compiler: &Compiler) -> Result<Vec<String>> {
-        let t0 = std::time::Instant::now(); //DBG
         let mut verilator = Command::new("verilator");
         verilator.args(FLAGS.split_whitespace()).args(compiler.waves.then_some("--trace"));
         verilator.args(["--prefix", &unit.class, "--top-module", &unit.top]);
         if self.is_split() {
             verilator.args(SPLIT_FLAGS.split_whitespace());
             verilator.args(unit.holds_parts.then_some(HOLDER_FLAGS));
+            write(folder, "wide.h", WIDE_HEADER)?;
             write(folder, "part.h", PART_HEADER)?;
         }
         write(folder, "caller.cpp", &unit.caller)?;
         let names = lay_out(folder, &unit.sources)?;
-        if let Ok(keep) = env::var("KEEP") { let _ = Command::new("cp").arg("-r").arg(folder).arg(format!("{keep}/{}", unit.top)).status(); return Ok(vec![]); } //DBG
         run(verilator.args(names).current_dir(folder))?;
-        let t1 = t0.elapsed(); //DBG
 
         let entries = fs::read_dir(folder.join("cpp")).map_err(at(folder))?.flatten();
         let names = entries.filter_map(|entry| entry.file_name().into_string().ok());
@@ -122,17 +127,15 @@ impl<'a> Verilator<'a> {
         let share = fast.len().div_ceil(rayon::current_num_threads()).max(1);
         let shares = fast.chunks(share).map(|names| ("-O1", names));
         let groups = [("-O0", &slow[..])].into_iter().chain(shares).collect_vec();
-        let header = self.is_split().then_some("part.h");
+        let headers: &[&str] = if self.is_split() { &["wide.h", "part.h"] } else { &[] };
         let object = |(index, (level, names)): (usize, (&str, &[&str]))| {
             let name = format!("unit{index}");
-            let text = includes(header.into_iter().chain(names.iter().copied()));
+            let text = includes(headers.iter().chain(names).copied());
             write(folder, &format!("{name}.cpp"), text)?;
             run(compiler.command(folder, level).args(["-c", &format!("{name}.cpp")]))?;
             Ok(format!("{name}.o"))
         };
-        let r = groups.into_par_iter().enumerate().map(object).collect();
-        if env::var_os("DBG").is_some() { eprintln!("{} verilator {t1:?} all {:?}", unit.top, t0.elapsed()); } //DBG
-        r
+        groups.into_par_iter().enumerate().map(object).collect()
     }
 
     /// One object file for `unit`, which has its own place in the cache.
@@ -155,10 +158,11 @@ impl<'a> Verilator<'a> {
             if self.is_split() {
                 // One at a time, so that the memory needed is that of the largest.
                 for part in parts {
-                    if env::var_os("KEEP").is_some() { let _ = self.object(part, false); continue; } //DBG
                     linker.arg(self.object(part, false)?);
                 }
                 linker.arg(self.object(testbench, waves)?);
+                let wide = format!("#define CHEETAH_DEFINE_WIDE\n{WIDE_HEADER}");
+                linker.arg(compiler.shared(self.version, "-O3", &wide)?);
             } else {
                 linker.args(self.objects(testbench, folder, &compiler)?);
             }

@@ -23,6 +23,8 @@ const CLOCK: &str = "clk_i";
 
 /// The largest design that is compiled whole.
 const LARGEST_WHOLE: u64 = 400_000;
+/// The same with waves, which do not show the inside of a part.
+const LARGEST_WITH_WAVES: u64 = 2_000_000;
 /// A module becomes a part if its copies together are larger than this,
 const WORTH_A_PART: u64 = 100_000;
 /// and if one copy is this many times as large as its stand-in.
@@ -129,7 +131,8 @@ impl Cutter<'_> {
     /// The files that `top` needs, with a stand-in for each part in it. No other file is among
     /// them, so an edit compiles again only the units that it is in.
     fn sources(&self, top: &str, finish: impl Fn(&str) -> String) -> Sources {
-        let stands_in = |module: &Module| module.name != top && self.parts.contains_key(module.name);
+        let stands_in =
+            |module: &Module| module.name != top && self.parts.contains_key(module.name);
         let wanted = self.reach(top);
         let file = |(index, ((name, _), text)): (usize, (&(String, _), &Cow<str>))| {
             let here = self.modules.iter().filter(|module| module.file == index).collect_vec();
@@ -157,7 +160,10 @@ impl Cutter<'_> {
             class: bridge::class(name),
             sources: self.sources(name, bridge::use_shared_signals),
             caller: bridge::entry_points(name, self.parts[name]),
-            holds_parts: self.reach(name).iter().any(|&other| other != name && self.parts.contains_key(other)),
+            holds_parts: self
+                .reach(name)
+                .iter()
+                .any(|&other| other != name && self.parts.contains_key(other)),
         }
     }
 
@@ -178,10 +184,11 @@ pub(crate) fn split(sources: Sources, options: &Options) -> Split {
     let size = of_all(totals(&modules, |module| module.tokens, |_, total| total));
     let memory_bits = of_all(totals(&modules, |module| module.memory_bits, |_, total| total));
 
+    let largest_whole = if options.waves.is_some() { LARGEST_WITH_WAVES } else { LARGEST_WHOLE };
     let copies = copies(&modules);
     let pays = |module: &Module, own: u64, stand_in: u64| {
         let copies = copies[module.name];
-        size > LARGEST_WHOLE
+        size > largest_whole
             && copies > 1
             && own > WORTH_A_CALL * stand_in
             && own.saturating_mul(copies) > WORTH_A_PART
@@ -196,14 +203,12 @@ pub(crate) fn split(sources: Sources, options: &Options) -> Split {
         if !(possible && (asked || pays(module, own, stand_in))) {
             return own;
         }
-        if std::env::var_os("DBG").is_some() { eprintln!("part {} own {own} copies {}", module.name, copies[module.name]); } //DBG
         names.push(module.name.to_string());
         largest_part = own.max(largest_part);
         stand_in
     };
     let rest = of_all(totals(&modules, |module| module.tokens, choose));
     let demand = Demand { largest_unit: rest.max(largest_part), size, memory_bits };
-    if let Some(v) = std::env::var_os("DBG") { eprintln!("{demand:?} rest {rest}"); if v == "stop" { std::process::exit(0); } } //DBG
     if names.is_empty() {
         return Split { parts: Vec::new(), testbench: Unit::testbench(sources), demand };
     }

@@ -123,7 +123,10 @@ impl<'a> Module<'a> {
             let on = |pin: &str| instance.pins.get(pin).into_iter().flatten().copied();
             for (output, inputs) in &child.follows {
                 for net in on(output) {
-                    self.reads.entry(net).or_default().extend(inputs.iter().flat_map(|pin| on(pin)));
+                    self.reads
+                        .entry(net)
+                        .or_default()
+                        .extend(inputs.iter().flat_map(|pin| on(pin)));
                 }
             }
         }

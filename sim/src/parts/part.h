@@ -39,14 +39,3 @@ template <class Port> void cheetah_sample(const Port& port, svBitVecVal* value) 
 template <class Port> bool cheetah_differs(const Port& port, const svBitVecVal* value) {
   return std::memcmp(value, &port, sizeof port) != 0;
 }
-
-// Verilator repeats a bit one copy at a time, which is slow for the mask of a whole row.
-template <class Wide> Wide& cheetah_replicate(int bits, Wide& words, IData value, IData copies) {
-  if (bits == 1 && copies % VL_EDATASIZE == 0) {
-    std::memset(&words[0], value ? 0xff : 0, copies / 8);
-  } else {
-    VL_REPLICATE_WII(bits, words, value, copies);
-  }
-  return words;
-}
-#define VL_REPLICATE_WII cheetah_replicate

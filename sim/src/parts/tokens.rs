@@ -31,7 +31,8 @@ pub(super) fn tokens(text: &str) -> Vec<Token<'_>> {
         let past = |skip: usize, mark: &str| {
             rest[skip..].find(mark).map_or(rest.len(), |place| skip + place + mark.len())
         };
-        let run_of = |wanted: &dyn Fn(char) -> bool| rest.find(|c| !wanted(c)).unwrap_or(rest.len());
+        let run_of =
+            |wanted: &dyn Fn(char) -> bool| rest.find(|c| !wanted(c)).unwrap_or(rest.len());
         let is_directive = first == '`' && DIRECTIVES.iter().any(|name| rest.starts_with(name));
         let (length, counts) = match first {
             _ if is_directive || rest.starts_with("//") => (past(0, "\n"), false),

@@ -4,6 +4,7 @@ mod cycles;
 mod faults;
 mod jobs;
 mod lint;
+mod parts;
 mod space;
 
 use cheetah_hdl::internal::Family;
