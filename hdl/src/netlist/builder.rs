@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
+use super::constant::Constant;
 use super::module::{Module, Port};
 use super::parts::{Activity, Counted, Glue, Parts, Service};
 use super::signal::{Piece, Sig};
@@ -32,6 +33,7 @@ struct Shared {
 #[derive(Default)]
 pub(crate) struct Builder {
     pub(super) signals: RefCell<Vec<Vec<Piece>>>,
+    pub(super) constants: RefCell<Vec<Constant>>,
     nets: RefCell<Vec<Net>>,
     ports: RefCell<Vec<Port>>,
     shared: RefCell<HashMap<String, Shared>>,
@@ -46,6 +48,26 @@ pub(crate) struct Builder {
 impl Builder {
     pub(super) fn line(&self, depth: usize, line: &str) {
         text::statement(&mut self.body.borrow_mut(), depth, line);
+    }
+
+    /// A line that holds a string, which no line break may cut.
+    pub(super) fn unbroken_line(&self, depth: usize, line: &str) {
+        self.body.borrow_mut().push_str(&format!("{}{line}\n", "  ".repeat(depth)));
+    }
+
+    /// Runs `build`, whose text is no hardware: it is not billed, and what it reads stays unread.
+    pub(super) fn aside(&self, name: &str, build: impl FnOnce()) {
+        let outline = || (self.ports.borrow().len(), self.children.borrow().len());
+        let before = outline();
+        let parts = self.parts.borrow().clone();
+        let reads = self.nets.borrow().iter().map(|net| net.read.len()).collect_vec();
+        build();
+        assert_eq!(outline(), before, "{name} adds a port or an instance");
+        self.sink_unused(&format!("unused_{name}"), reads.len());
+        self.parts.replace(parts);
+        for (net, count) in self.nets.borrow_mut().iter_mut().zip(reads) {
+            net.read.truncate(count);
+        }
     }
 
     fn add_net(&self, name: &str, width: usize) -> Sig<'_> {
@@ -244,6 +266,10 @@ impl Builder {
         self.input("clk_i", 1, "")
     }
 
+    pub(crate) fn reset(&self) -> Sig<'_> {
+        self.input("rst_i", 1, "synchronous, active high")
+    }
+
     /// High in the cycle that ends an interval, when the pipelines move.
     pub(crate) fn enable(&self) -> Sig<'_> {
         self.input("en_i", 1, "ends an interval: the pipeline moves")
@@ -252,10 +278,11 @@ impl Builder {
 
 /// The end of the module.
 impl Builder {
-    /// Collects the bits that nothing reads, so that they show as deliberate.
-    fn sink_unused(&self) {
+    /// Collects the bits that nothing reads, from the net `first` on, so that they show as
+    /// deliberate.
+    fn sink_unused(&self, name: &str, first: usize) {
         let mut unused = Vec::new();
-        for (id, net) in self.nets.borrow().iter().enumerate() {
+        for (id, net) in self.nets.borrow().iter().enumerate().skip(first) {
             let mut next = 0;
             let end = net.width..net.width;
             for bits in net.read.iter().sorted_by_key(|bits| bits.start).chain([&end]) {
@@ -269,7 +296,7 @@ impl Builder {
             let bits = self.signal(unused);
             let range = text::range(bits.width);
             self.line(0, "");
-            self.line(1, &format!("wire {range}unused_bits = {};", bits.text()));
+            self.line(1, &format!("wire {range}{name} = {};", bits.text()));
         }
     }
 
@@ -292,8 +319,10 @@ impl Builder {
         let text = if text::muted() {
             String::new()
         } else {
-            self.sink_unused();
-            text::module(name, summary, latency, &ports, &self.body.take())
+            self.sink_unused("unused_bits", 0);
+            let body = self.body.take();
+            let body = self.declare_constants(&body) + body.trim_start_matches('\n');
+            text::module(name, summary, latency, &ports, &body)
         };
         Module {
             name: name.into(),

@@ -3,9 +3,11 @@
 //! A [`Builder`] checks every width and every port name, and panics on a wrong one: that is a fault
 //! of the generator, which no input can cause.
 
+mod assertion;
 mod builder;
 mod cache;
 mod clock_gate;
+mod constant;
 mod instance;
 mod module;
 mod operators;

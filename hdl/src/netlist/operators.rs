@@ -63,10 +63,7 @@ impl<'m> Sig<'m> {
 
     fn compare(self, operator: &str, other: Self) -> Self {
         let width = self.width.max(other.width);
-        let widen = |side: Self| match side.constant() {
-            Some(value) => self.m.number(value as usize, width).operand(),
-            None => side.fit(width).operand(),
-        };
+        let widen = |side: Self| side.fit_constant(width).fit(width).operand();
         let (both, one) = self.columns(other);
         let cost = [(Mux, both), (Gate, both + one)];
         self.m.operation(1, &cost, || format!("{} {operator} {}", widen(self), widen(other)))
@@ -196,6 +193,9 @@ macro_rules! operator {
 impl Sig<'_> {
     /// Arithmetic wraps, so a constant operand may be cut to the width of the other.
     fn fit_constant(self, width: usize) -> Self {
+        if width == self.width && self.constant_name().is_some() {
+            return self;
+        }
         self.constant().map_or(self, |value| self.m.number(value as usize, width))
     }
 

@@ -2,7 +2,7 @@
 
 use super::builder::Builder;
 use super::parts::{Counted, Glue};
-use super::signal::Sig;
+use super::signal::{Operand, Sig};
 use super::text;
 
 /// A signal and its past values.
@@ -74,13 +74,12 @@ impl Builder {
     /// Drives a register that resets to `initial`.
     pub(crate) fn update_from<'m>(
         &'m self,
-        initial: usize,
+        initial: impl Operand<'m>,
         state: Sig<'m>,
         cases: &[(Sig<'m>, Sig<'m>)],
     ) {
         if state.width > 0 {
-            let reset = self.input("rst_i", 1, "synchronous, active high");
-            let on_reset = (reset, self.number(initial, state.width));
+            let on_reset = (self.reset(), initial.beside(state).fit(state.width));
             self.update(state, &[&[on_reset], cases].concat());
         }
     }

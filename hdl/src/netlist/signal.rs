@@ -226,6 +226,9 @@ impl<'m> Sig<'m> {
         if muted() {
             return String::new();
         }
+        if let Some(name) = self.constant_name() {
+            return name;
+        }
         match &self.pieces()[..] {
             [piece] => self.m.render(piece),
             pieces => format!("{{{}}}", pieces.iter().rev().map(|p| self.m.render(p)).join(", ")),
@@ -285,6 +288,9 @@ impl<'m> Sig<'m> {
 
     /// Cut or zero-extended to `width` bits.
     pub(crate) fn fit(self, width: usize) -> Self {
+        if width == self.width {
+            return self;
+        }
         let kept = width.min(self.width);
         self.m.join([self.bits(0..kept), self.m.zeros(width - kept)])
     }

@@ -31,6 +31,16 @@ pub(crate) fn range(width: usize) -> String {
     if width == 1 || muted() { String::new() } else { format!("[{}:0] ", width - 1) }
 }
 
+/// A line without its comment.
+pub(super) fn code(line: &str) -> &str {
+    line.split_once("//").map_or(line, |(code, _)| code)
+}
+
+/// The names, keywords and numbers in `text`.
+pub(super) fn words(text: &str) -> impl Iterator<Item = &str> {
+    text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_')
+}
+
 /// Appends `text` in lines that start with `first`, then `rest`, and break only after `at`.
 fn fold(out: &mut String, text: &str, at: &str, first: &str, rest: &str) {
     let mut line = first.to_string();
