@@ -6,6 +6,19 @@ use crate::netlist::{Builder, Sig, index_bits};
 /// Bits that a word takes on a stream, whatever the modulus.
 pub(crate) const WORD: usize = 64;
 
+/// Asserts the rule of a stream: a beat stays as it is until it is taken.
+fn assert_steady<'m>(stream: &str, beat: [Sig<'m>; 2], valid: Sig<'m>, ready: Sig<'m>) {
+    let m = valid.builder();
+    let holds = || {
+        let waited = m.state(&format!("{stream}_waited"), 1);
+        m.update_from(0, waited, &[(m.ones(1), valid & !ready)]);
+        let beat = m.join(beat);
+        let before = m.hold(&format!("{stream}_before"), m.ones(1), beat);
+        !waited | (valid & beat.is(before))
+    };
+    m.assertion(&format!("{stream}_steady"), holds, &format!("{stream} changed before tready"));
+}
+
 /// A stream into the module.
 #[derive(Clone, Copy)]
 pub(crate) struct Inlet<'m> {
@@ -24,7 +37,14 @@ impl<'m> Inlet<'m> {
         let last = m.input(&format!("s_{name}_tlast"), 1, "");
         let ready = m.later(&format!("{name}_ready"), 1);
         m.output(&format!("s_{name}_tready"), ready, "");
+        assert_steady(&format!("s_{name}"), [data, last], valid, ready);
         Self { name, data, valid, last, ready }
+    }
+
+    /// A stream within the module, which takes the place of this one.
+    pub fn relayed(self, name: &'static str, data: Sig<'m>, valid: Sig<'m>) -> Self {
+        let ready = data.builder().later(&format!("{name}_ready"), 1);
+        Self { name, data, valid, ready, ..self }
     }
 
     pub fn accept(self, ready: Sig<'m>) {
@@ -62,8 +82,9 @@ impl Outlet<'_> {
         let m = self.data.builder();
         let padded = m.join(self.data.words(self.word_bits).map(|word| word.fit(WORD)));
         m.output("m_axis_tdata", padded, meaning);
-        m.output("m_axis_tvalid", self.valid, "");
+        m.output("m_axis_tvalid", self.valid & !m.reset(), "low in a reset");
         m.output("m_axis_tlast", self.last, "");
+        assert_steady("m_axis", [self.data, self.last], self.valid, outlet_ready(m));
     }
 }
 

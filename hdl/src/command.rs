@@ -1,6 +1,8 @@
 //! The accelerator's command format, for the decoder, the host and the manual alike.
 
-use crate::netlist::Sig;
+use std::cell::RefCell;
+
+use crate::netlist::{Builder, Sig};
 
 /// 64-bit words in a command. It fills the low end of one beat.
 pub const COMMAND_WORDS: usize = 8;
@@ -51,14 +53,15 @@ fields! {
     ADD_C1 = 0, 12, 1, "add the swapped c1: set with no rotation";
     REPLACE = 0, 13, 1, "the sum replaces the output slot instead of adding to it";
     COMPACT = 0, 14, 1, "a weight is stored as one word for each run of equal words";
+    OPENS = 0, 15, 1, "the round is the first to add to words from `load_outputs`";
     LANES = 0, 32, 16, "lanes that take part";
     DEPTH = 1, 0, 16, "input slots that each MAC unit reads";
-    TERMS = 1, 16, 16, "products that a lane sums, up to 1024; term t is in MAC unit t mod macs";
-    TAIL = 1, 32, 16, "products that the last lane sums";
+    TERMS = 1, 16, 16, "products that a lane sums: 1 to depth × macs, and at most 1024";
+    TAIL = 1, 32, 16, "products that the last lane sums: 1 to terms";
     GALOIS_INVERSE = 2, 0, 16, "the inverse of the Galois element, mod 2n";
     RUN_BITS = 2, 16, 4, "log2 of a run of equal weight words, in rows";
     DIGITS = 3, 0, 8, "digits in this pass; 0 with no rotation";
-    FIRST_BIT = 3, 8, 6, "w times the number of the first of them";
+    FIRST_BIT = 3, 8, 6, "w times the number of the first of them; below bits(q)";
     INPUT_SLOT = 4, 0, 32, "the first input slot";
     OUTPUT_SLOT = 4, 32, 32, "the output slot that takes the sum";
     SLOTS = 1, 0, 32, "output slots to send, from output slot 0";
@@ -66,7 +69,53 @@ fields! {
 }
 
 /// Bits of a command that hold fields.
-pub(crate) const COMMAND_BITS: usize = 5 * 64;
+pub(crate) const COMMAND_BITS: usize = SEAL_WORD * 64;
+
+/// The word of a header that holds its seal. The words below it hold the fields.
+pub const SEAL_WORD: usize = 5;
+
+/// The high half of every seal. Its top bit is set, as in no word of data.
+pub const SEAL_MARK: u32 = 0xC4EE_7A5E;
+
+/// The seal of a header whose fields are in `words`.
+///
+/// Its low half is the exclusive or of their 32-bit halves, with half i rotated left by i bits.
+pub fn seal(words: &[u64]) -> u64 {
+    let halves = words[..SEAL_WORD].iter().flat_map(|&word| [word as u32, (word >> 32) as u32]);
+    let check = halves.zip(0..).fold(0, |check, (half, index)| check ^ half.rotate_left(index));
+    u64::from(SEAL_MARK) << 32 | u64::from(check)
+}
+
+/// A command in hardware. Each field that is read gets one wire with its name.
+pub(crate) struct Fields<'m> {
+    command: Sig<'m>,
+    named: RefCell<Vec<(Field, Sig<'m>)>>,
+}
+
+impl<'m> Fields<'m> {
+    pub fn new(command: Sig<'m>) -> Self {
+        Self { command, named: RefCell::default() }
+    }
+
+    pub fn builder(&self) -> &'m Builder {
+        self.command.builder()
+    }
+
+    /// All its bits.
+    pub fn whole(&self) -> Sig<'m> {
+        self.command
+    }
+
+    pub fn get(&self, field: Field) -> Sig<'m> {
+        let mut named = self.named.borrow_mut();
+        if let Some(&(_, wire)) = named.iter().find(|(known, _)| *known == field) {
+            return wire;
+        }
+        let wire = self.builder().wire(&format!("field_{field}"), field.of(self.command));
+        named.push((field, wire));
+        wire
+    }
+}
 
 impl Field {
     pub(crate) fn of(self, command: Sig) -> Sig {
@@ -115,10 +164,12 @@ pub enum Opcode {
     Clear,
     /// Fills output memories, with words that rounds then add to.
     LoadOutputs,
+    /// Sends the cause of an error, the design's identity and the counters.
+    Status,
 }
 
 impl Opcode {
-    pub(crate) const ALL: [Self; 9] = [
+    pub(crate) const ALL: [Self; 10] = [
         Self::Configure,
         Self::LoadInputs,
         Self::LoadWeights,
@@ -128,6 +179,7 @@ impl Opcode {
         Self::Step,
         Self::Drain,
         Self::Clear,
+        Self::Status,
     ];
 
     pub(crate) fn name(self) -> &'static str {
@@ -141,6 +193,7 @@ impl Opcode {
             Self::Step => "step",
             Self::Drain => "drain",
             Self::Clear => "clear",
+            Self::Status => "status",
         }
     }
 
@@ -161,6 +214,7 @@ impl Opcode {
                 F::ADD_C1,
                 F::REPLACE,
                 F::COMPACT,
+                F::OPENS,
                 F::PES,
                 F::LANES,
                 F::DEPTH,
@@ -174,11 +228,11 @@ impl Opcode {
                 F::OUTPUT_SLOT,
             ],
             Self::Drain => &[F::HALF, F::PES, F::LAST_PES, F::SLOTS],
-            Self::Clear => &[],
+            Self::Clear | Self::Status => &[],
         }
     }
 
-    /// The words of this command. Fields that are left out are zero.
+    /// The words of this command, with its seal. Fields that are left out are zero.
     pub fn encode(self, values: &[(Field, u128)]) -> [u64; COMMAND_WORDS] {
         let mut words = [0; COMMAND_WORDS];
         for &(field, value) in [(Field::OPCODE, self as u128)].iter().chain(values) {
@@ -186,6 +240,7 @@ impl Opcode {
             words[field.lowest / 64] |= placed as u64;
             words[field.lowest / 64 + 1] |= (placed >> 64) as u64;
         }
+        words[SEAL_WORD] = seal(&words);
         words
     }
 }

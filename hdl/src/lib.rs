@@ -31,6 +31,7 @@ mod design;
 mod domain;
 mod dot;
 mod folder;
+mod framing;
 mod kernel;
 mod lane;
 mod memory;
@@ -42,6 +43,7 @@ mod rtl;
 pub mod rust_hdl;
 mod schedule;
 mod settings;
+mod status;
 mod swap;
 mod top;
 mod unit;
@@ -50,6 +52,7 @@ pub use arith::{Multiplier, Reduction};
 pub use design::Design;
 pub use domain::Clocks;
 pub use folder::{Folder, FolderError};
+pub use framing::Framing;
 pub use kernel::Kernel;
 pub use memory::Memory;
 pub use netlist::Port;
@@ -67,7 +70,7 @@ pub mod internal {
     pub use crate::bill::{BillLine, Part};
     pub use crate::cell::{Cell, CellKind, Trace};
     pub use crate::chip::Target;
-    pub use crate::command::{COMMAND_WORDS, Field, Opcode};
+    pub use crate::command::{COMMAND_WORDS, Field, Opcode, SEAL_MARK, SEAL_WORD, seal};
     pub use crate::folder::{Macro, Tiling};
     pub use crate::kernel::Family;
     pub use crate::netlist::{Activity, Glue};
@@ -76,4 +79,5 @@ pub mod internal {
         Command, Drain, Inputs, Issuer, Masks, Round, STAGES, Sink, Trip, Work,
     };
     pub use crate::settings::Settings;
+    pub use crate::status::{Cause, STATUS_FORMAT, StatusWord};
 }

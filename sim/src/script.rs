@@ -71,4 +71,6 @@ pub(crate) struct Response {
     pub cycles: u64,
     /// `error_o` at its end.
     pub error: bool,
+    /// `idle_o` at its end.
+    pub idle: bool,
 }

@@ -30,6 +30,8 @@ pub struct Simulation {
     pub(crate) options: Options,
     /// As in [`Folder`].
     pub(crate) loads_outputs: bool,
+    /// As in [`Folder`].
+    pub(crate) is_guarded: bool,
     testbench: Testbench,
     program: PathBuf,
 }
@@ -41,22 +43,22 @@ impl Simulation {
         if options.word_level {
             sources::to_word_level(&folder.design, &mut sources)?;
         }
-        let simulation = Self::of(folder.design, &folder.top, sources, options)?;
-        Ok(Self { loads_outputs: folder.loads_outputs, ..simulation })
+        Self::of(folder.design, &folder.top, sources, folder.is_guarded, options)
     }
 
     pub(crate) fn of(
         design: Design,
         top: &str,
         mut sources: Sources,
+        is_guarded: bool,
         options: Options,
     ) -> Result<Self> {
         monitor::watch(&design, &mut sources);
-        let testbench = Testbench::new(design.rtl().ports(), design.parameters());
+        let testbench = Testbench::new(design.rtl().ports(), design.parameters(), is_guarded);
         sources.push(("testbench.v".into(), testbench.text(top).into_bytes()));
         let program = compile(&sources, &options)?;
-        let loads_outputs = design.parameters().kernel.takes_commands();
-        Ok(Self { design, options, loads_outputs, testbench, program })
+        let loads_outputs = is_guarded && design.parameters().kernel.takes_commands();
+        Ok(Self { design, options, loads_outputs, is_guarded, testbench, program })
     }
 
     /// The design that is simulated.

@@ -61,6 +61,8 @@ pub(crate) struct Testbench {
     ports: Vec<Port>,
     /// Cycles with no beat on any stream, after which the design counts as stuck.
     patience: u64,
+    /// As in [`cheetah_hdl::Folder`].
+    is_guarded: bool,
 }
 
 /// Each beat is a byte for `tlast`, then its words. `$fread` takes the highest byte first.
@@ -76,16 +78,16 @@ fn write_beats(path: &Path, stream: &Stream, width: usize) -> std::io::Result<()
 }
 
 impl Testbench {
-    pub fn new(ports: &[Port], p: &Parameters) -> Self {
+    pub fn new(ports: &[Port], p: &Parameters, is_guarded: bool) -> Self {
         // In intervals, and generous: no transform has as many as 16 levels.
         let deepest_sum = p.n * (p.input_slots + 2) / p.stream_words;
         let transform = 16 * (p.n / p.unroll + 64);
         let longest_step = if p.kernel.streams() { 0 } else { deepest_sum + transform };
         let patience = (2 * longest_step * p.ii) as u64 + LEAST_PATIENCE;
-        Self {
-            ports: ports.iter().filter(|port| port.name != "clk_i").cloned().collect(),
-            patience,
-        }
+        // In the first release, only the chips have `error_o`.
+        let has_error = is_guarded || p.kernel.takes_commands();
+        let is_wired = |port: &&Port| port.name != "clk_i" && (has_error || port.name != "error_o");
+        Self { ports: ports.iter().filter(is_wired).cloned().collect(), patience, is_guarded }
     }
 
     /// The name and the words in a beat of each stream into the design.
@@ -168,6 +170,7 @@ impl Testbench {
             .replace("@send", &self.each_inlet(INLET_SEND))
             .replace("@close", &self.each_inlet(INLET_CLOSE))
             .replace("HANDSHAKES", &format!("{readies}, IDLE, ERROR"))
+            .replace("GUARDED", if self.is_guarded { "1'b1" } else { "1'b0" })
             .replace("HAS_STATUS", if has_idle { "1'b1" } else { "1'b0" })
             .replace("IDLE", if has_idle { "idle_o" } else { "1'b1" })
             .replace("ERROR", if has_error { "error_o" } else { "1'b0" })
@@ -215,9 +218,10 @@ impl Testbench {
             let problem = match head {
                 "done" => return Ok((responses, None)),
                 "end" => {
-                    let (cycles, error) = rest.split_once(' ').unwrap_or_default();
+                    let (cycles, flags) = rest.split_once(' ').unwrap_or_default();
                     response.cycles = cycles.parse().unwrap_or(0);
-                    response.error = error != "0";
+                    response.error = !flags.starts_with('0');
+                    response.idle = flags.ends_with('1');
                     responses.push(std::mem::take(&mut response));
                     continue;
                 }
@@ -232,6 +236,7 @@ impl Testbench {
                     format!("the output changed while it waited for tready, in cycle {rest}")
                 }
                 "idle" => format!("idle_o was high with work under way, by cycle {rest}"),
+                "reset" => "m_axis_tvalid was high in a reset".into(),
                 "collision" => format!("the memory {rest} is read and written at one address"),
                 "restless" => format!("the memory {rest} is accessed while the design is at rest"),
                 "unknown" => format!("a valid, ready or status output is X, in cycle {rest}"),

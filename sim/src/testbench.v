@@ -71,6 +71,7 @@ module cheetah_testbench (input wire clk_i);
     moved = 1'b0;
     sending = 1'b0;
     if (opening) begin
+      if (GUARDED && rst_i && cycle > 1 && m_axis_tvalid !== 1'b0) stop("reset");
       got = 0;
       next_field;
       if (got == 0) stop("done");
@@ -105,12 +106,14 @@ module cheetah_testbench (input wire clk_i);
       end
       m_axis_tready <= noise[15:8] >= stall_out[7:0] && (!stall_out[0] || held);
 @send
-      // An idle chip stays so until a beat comes, and owes at most the beat that is on its port.
-      if (HAS_STATUS && (IDLE ? !sending && owed > held : was_idle)) stop("idle");
+      // An idle chip stays so until a beat comes, and owes nothing. One of the first release may
+      // owe the beat that is on its port.
+      if (HAS_STATUS && (IDLE ? (!sending && owed > held) || (GUARDED && m_axis_tvalid) : was_idle))
+        stop("idle");
       was_idle = IDLE && !moved;
       quiet = moved ? 0 : quiet + 1;
       if (age == reset_after || (!sending && owed == 0 && IDLE && quiet >= LINGER)) begin
-        $fdisplay(log, "end %0d %b", last_out == 0 ? 0 : last_out - first_in + 1, ERROR);
+        $fdisplay(log, "end %0d %b%b", last_out == 0 ? 0 : last_out - first_in + 1, ERROR, IDLE);
 @close
         rst_i <= reset_after != 0;
         m_axis_tready <= 1'b0;

@@ -53,7 +53,7 @@ pub fn verify_trees(folder: &Folder, options: &Options) -> Result<()> {
             }
             let sources = sources.into_iter().collect();
             let options = Options { waves: None, optimize: false, ..options.clone() };
-            Simulation::of(design, rtl.top(), sources, options)?.verify()?;
+            Simulation::of(design, rtl.top(), sources, true, options)?.verify()?;
         }
     }
     Ok(())

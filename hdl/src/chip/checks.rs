@@ -2,9 +2,10 @@
 //!
 //! Fields are much wider than their limits. Each is narrowed once, and the checks share the result.
 
+use super::settings::Settings;
 use super::target::Target;
 use crate::arith::SUM_BITS;
-use crate::command::{Field, Opcode};
+use crate::command::{Field, Fields, Opcode};
 use crate::netlist::{Operand, Sig, bits_for, index_bits};
 use crate::parameters::Parameters;
 
@@ -14,9 +15,9 @@ fn counts_to<'m>(value: Sig<'m>, most: impl Operand<'m>) -> Sig<'m> {
 }
 
 /// A field in few bits. Up to `most` it keeps its value, and a greater one stays greater.
-fn narrowed(command: Sig, field: Field, most: usize) -> Sig {
+fn narrowed<'m>(command: &Fields<'m>, field: Field, most: usize) -> Sig<'m> {
     let m = command.builder();
-    let value = field.of(command);
+    let value = command.get(field);
     let bits = bits_for(most);
     if bits + 1 >= value.width() {
         return value;
@@ -25,7 +26,7 @@ fn narrowed(command: Sig, field: Field, most: usize) -> Sig {
 }
 
 /// The buffer slots that the least degree makes of `count` of the largest.
-fn most_slots(p: &Parameters, count: usize) -> usize {
+pub(super) fn most_slots(p: &Parameters, count: usize) -> usize {
     count * p.n / p.least_n()
 }
 
@@ -36,9 +37,10 @@ fn sum<'m>(a: Sig<'m>, b: Sig<'m>) -> Sig<'m> {
 }
 
 /// A command, and the limits that follow from the degree in use.
-struct Checks<'m> {
+struct Checks<'a, 'm> {
     p: Parameters,
-    command: Sig<'m>,
+    command: &'a Fields<'m>,
+    settings: Settings<'m>,
     /// The field of that name, narrowed.
     pes: Sig<'m>,
     /// Whether the chip has that many.
@@ -49,36 +51,39 @@ struct Checks<'m> {
     output_slots: Sig<'m>,
 }
 
-/// Whether the fields are in range for each opcode, in the order of [`Opcode::ALL`].
+/// Whether the fields are in range for each opcode, in the order of [`Opcode::ALL`]. `clear` and
+/// `status` have none.
 pub(super) fn in_range<'m>(
     p: &Parameters,
-    command: Sig<'m>,
-    log_n: Sig<'m>,
+    command: &Fields<'m>,
+    settings: Settings<'m>,
 ) -> [Sig<'m>; Opcode::ALL.len()] {
     let m = command.builder();
-    let spare_bits = m.number(index_bits(p.n), log_n.width()) - log_n;
-    let spare_bits = m.hold("spare_bits", m.ones(1), spare_bits);
+    let log_n = settings.log_n;
+    m.note("These limits lag one cycle, so they are right for the command after a `configure`.");
+    let spare = m.wire("spare", m.number(index_bits(p.n), log_n.width()) - log_n);
+    let spare_bits = m.hold("spare_bits", m.ones(1), spare);
     let buffer_slots = |name: &str, count: usize| {
         let width = bits_for(most_slots(p, count));
-        m.hold(name, m.ones(1), m.number(count, width) << spare_bits)
+        m.hold(name, m.ones(1), m.number(count, width) << spare)
     };
     let input_slots = buffer_slots("input_slots", p.input_slots);
     let output_slots = buffer_slots("output_slots", p.output_slots);
     let pes = narrowed(command, Field::PES, p.pes);
     let has_pes = m.wire("has_pes", !pes.exceeds(p.pes));
-    let checks = Checks { p: *p, command, pes, has_pes, spare_bits, input_slots, output_slots };
+    let checks =
+        Checks { p: *p, command, settings, pes, has_pes, spare_bits, input_slots, output_slots };
 
     let configure = checks.configure();
     let [inputs, weights, key, twiddles, outputs] = checks.loads();
     let step = checks.step();
     let drain = checks.drain();
-    let clear = m.ones(1);
-    [configure, inputs, weights, key, twiddles, outputs, step, drain, clear]
+    [configure, inputs, weights, key, twiddles, outputs, step, drain, m.ones(1), m.ones(1)]
 }
 
-impl<'m> Checks<'m> {
+impl<'m> Checks<'_, 'm> {
     fn field(&self, field: Field) -> Sig<'m> {
-        field.of(self.command)
+        self.command.get(field)
     }
 
     fn narrowed(&self, field: Field, most: usize) -> Sig<'m> {
@@ -144,14 +149,23 @@ impl<'m> Checks<'m> {
         let terms = self.narrowed(Field::TERMS, most_terms);
         let input_slot = self.narrowed(Field::INPUT_SLOT, most_slots(p, p.input_slots));
         let output_slot = self.narrowed(Field::OUTPUT_SLOT, most_slots(p, p.output_slots));
+        let room_bits = depth.width() + bits_for(p.macs);
+        let term_room = depth.times(m.number(p.macs, room_bits), room_bits);
+        let fits_depth = if p.macs > 1 { !terms.exceeds(term_room) } else { m.ones(1) };
+        m.note("The bias has a one just below each digit but the first.");
+        let digit_starts = m.join([m.ones(1), self.settings.bias.fit(p.q_bits - 1)]);
+        let from_first_bit = m.wire("from_first_bit", digit_starts >> self.field(Field::FIRST_BIT));
+        let digits = self.field(Field::DIGITS);
         let round = self.has_pes
             & counts_to(self.narrowed(Field::LANES, p.lanes), p.lanes)
             & counts_to(depth, most_terms)
             & !((depth - 1) >> weight_room).any()
             & counts_to(terms, most_terms)
+            & fits_depth
             & counts_to(self.narrowed(Field::TAIL, most_terms), terms)
             & self.field(Field::GALOIS_INVERSE).bit(0)
-            & !self.field(Field::DIGITS).exceeds(p.digits)
+            & !digits.exceeds(p.digits)
+            & (digits.is(0) | from_first_bit.bit(0))
             & !sum(input_slot, depth).exceeds(self.input_slots)
             & output_slot.below(self.output_slots);
         // A step on no PE starts no round, so its other fields mean nothing.

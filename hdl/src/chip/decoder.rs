@@ -1,213 +1,260 @@
-//! The command decoder: checks each command, waits until it is safe, and deals its data to banks.
+//! The command decoder: checks each command, waits until it is safe, and starts it.
 
 use std::sync::Arc;
 
 use super::checks;
-use super::target::{Target, load_bank_bits, load_row_bits};
-use crate::arith::{SHIFT_BITS, SUM_BITS};
-use crate::command::{COMMAND_BITS, Field, Opcode};
-use crate::lane::{self, Reset, STAGES};
-use crate::netlist::{Activity, Builder, Module, Sig, bits_for};
+use super::deal::deal;
+use super::frame::{Frame, Progress, Stream};
+use super::ledger::Ledger;
+use super::settings::Settings;
+use crate::command::{Field, Fields, Opcode};
+use crate::framing::Framing;
+use crate::netlist::{Activity, Builder, Module, Outputs, Sig, index_bits};
 use crate::parameters::Parameters;
+use crate::status::Cause;
 
 /// Cycles from the header of a command to the first in which it can act.
 pub(crate) const COMMAND_CYCLES: u64 = 2;
 
-/// What the decoder is doing.
-#[derive(Debug, Clone, Copy)]
-enum State {
+/// The register of the decoder's state, and the code of each state.
+struct States<'m> {
+    now: Sig<'m>,
     /// It waits for a header.
-    Idle,
+    idle: Sig<'m>,
     /// It checks the fields.
-    Check,
+    check: Sig<'m>,
     /// The command is good, and waits until it is safe.
-    Wait,
+    wait: Sig<'m>,
     /// It takes the data of a load.
-    Data,
-    /// It drops the rest of a bad packet.
-    Skip,
+    data: Sig<'m>,
+    /// It sends the status.
+    reply: Sig<'m>,
 }
 
-impl State {
+impl<'m> States<'m> {
     const BITS: usize = 3;
 
-    fn code(self, m: &Builder) -> Sig<'_> {
-        m.number(self as usize, Self::BITS)
+    fn code(m: &'m Builder, name: &str, number: usize) -> Sig<'m> {
+        m.constant(&format!("STATE_{name}"), number, Self::BITS)
     }
 
-    /// Whether the register `state` holds this.
-    fn is_in(self, state: Sig) -> Sig {
-        let name = format!("in_{self:?}").to_lowercase();
-        state.builder().wire(&name, state.is(self as usize))
+    fn new(m: &'m Builder) -> Self {
+        m.note("A command passes idle, check and wait. A load goes on to data, `status` to reply.");
+        Self {
+            idle: Self::code(m, "IDLE", 0),
+            check: Self::code(m, "CHECK", 1),
+            wait: Self::code(m, "WAIT", 2),
+            data: Self::code(m, "DATA", 3),
+            reply: Self::code(m, "REPLY", 4),
+            now: m.state("state", Self::BITS),
+        }
+    }
+
+    fn is_in(&self, name: &str, code: Sig<'m>) -> Sig<'m> {
+        code.builder().wire(&format!("in_{name}"), self.now.is(code))
     }
 }
 
-/// Counts the beats of a load: rows, within groups of banks, within groups of PEs. `open` comes
-/// before the first beat. `targets` follow [`Target::ALL`]. Returns whether this beat is the last.
-fn deal<'m>(
-    p: &Parameters,
-    command: Sig<'m>,
-    targets: [Sig<'m>; Target::ALL.len()],
-    open: Sig<'m>,
-    beat: Sig<'m>,
-) -> Sig<'m> {
-    let m = command.builder();
-    m.note(
-        "A load fills every row of one group of banks, then the next group; weights and outputs \
-         then move to the next PEs.",
-    );
-    let field = |field: Field| field.of(command);
-    let outputs = targets[Target::Outputs as usize];
-    let differs = m.wire("differs_by_pe", targets[Target::Weights as usize] | outputs);
-    let (own_pes, own_banks) = Target::Weights.stripe(p);
-    let other_banks = Target::Inputs.banks_in_beat(p);
-    let row_bits = load_row_bits(p);
-    let bank_bits = load_bank_bits(p);
-    // These counters pass their last value by up to one group.
-    let wide_bank = bits_for((1 << bank_bits) + other_banks);
-    let pe_bits = bits_for(p.pes + own_pes);
-    let row = m.state("row", row_bits);
-    let left = m.state("rows_left", row_bits + 1);
-    let bank = m.state("bank", wide_bank);
-    let pe = m.state("pe", pe_bits);
-    let stride = differs.pick(m.number(own_banks, wide_bank), other_banks);
-    let next_bank = m.wire("next_bank", bank + stride);
-    let end_pe = field(Field::PES).fit(pe_bits);
-    let next_pe = m.wire("next_pe", differs.pick(pe + own_pes, end_pe));
-    let rows_end = m.wire("rows_end", left.is(1));
-    let banks_end =
-        m.wire("banks_end", rows_end & !next_bank.below(field(Field::BANKS).fit(wide_bank)));
-    let restart = m.wire("restart", open | (beat & rows_end));
-    m.update(row, &[(restart, field(Field::FIRST_ROW).fit(row_bits)), (beat, row + 1)]);
-    m.update(left, &[(restart, field(Field::ROWS).fit(row_bits + 1)), (beat, left - 1)]);
-    m.update(bank, &[(open | (beat & banks_end), m.zeros(wide_bank)), (restart, next_bank)]);
-    m.update(pe, &[(open, field(Field::FIRST_PE).fit(pe_bits)), (beat & banks_end, next_pe)]);
+/// Which command the decoder holds.
+struct Opcodes<'m>([Sig<'m>; Opcode::ALL.len()]);
 
-    let strobes = m.state("load", targets.len());
-    m.update_from(0, strobes, &[(m.ones(1), m.join(targets).when(beat))]);
-    m.output(
-        "load_o",
-        strobes,
-        "outputs, twiddles, key, weights, inputs: whose beat the bus holds",
-    );
-    let last_pes = m.wire("last_pes", !next_pe.below(end_pe));
-    m.note("Padding never reaches an output memory.");
-    let past_pe = m.wire("past_pe", (outputs & last_pes).pick(end_pe, next_pe));
-    let place = [
-        ("row", row),
-        ("bank", bank.fit(bank_bits)),
-        ("half", field(Field::HALF)),
-        ("pe", m.thermometer(past_pe, p.pes) & !m.thermometer(pe, p.pes)),
-        ("has_c1", field(Field::BANKS).bit(1) & next_bank.exceeds(1)),
+impl<'m> Opcodes<'m> {
+    fn new(command: &Fields<'m>) -> Self {
+        let m = command.builder();
+        let field = command.get(Field::OPCODE);
+        Self(Opcode::ALL.map(|opcode| {
+            let name = opcode.name();
+            let code = m.constant(&format!("OP_{}", name.to_uppercase()), opcode as usize, 8);
+            m.wire(&format!("is_{name}"), field.is(code))
+        }))
+    }
+
+    /// Whether it is any of `opcodes`.
+    fn is(&self, opcodes: &[Opcode]) -> Sig<'m> {
+        let all = Opcode::ALL.iter().zip(self.0);
+        let none = self.0[0].builder().zeros(1);
+        all.filter(|(opcode, _)| opcodes.contains(opcode)).fold(none, |any, (_, is)| any | is)
+    }
+}
+
+/// In the order of [`Target::ALL`](super::Target::ALL).
+const LOADS: [Opcode; 5] = [
+    Opcode::LoadInputs,
+    Opcode::LoadWeights,
+    Opcode::LoadKey,
+    Opcode::LoadTwiddles,
+    Opcode::LoadOutputs,
+];
+
+/// Whether the command must wait for the running step, or for the drain.
+fn is_blocked<'m>(command: &Fields<'m>, opcodes: &Opcodes<'m>, ledger: &Outputs<'m>) -> Sig<'m> {
+    use Opcode::*;
+    let m = command.builder();
+    let is = |opcode| opcodes.is(&[opcode]);
+    m.note("A command that names one half of a memory waits only while that half is in use.");
+    let needs_step = opcodes.is(&[Configure, LoadInputs, LoadTwiddles, Step, Drain, Status])
+        | (is(LoadWeights) & ledger["weights_in_use"])
+        | (is(LoadKey) & ledger["key_in_use"])
+        | (is(LoadOutputs) & ledger["outputs_in_use"]);
+    let is_drained = command.get(Field::HALF).is(m.input("drain_half_i", 1, ""));
+    let needs_drain = opcodes.is(&[Configure, Drain])
+        | (is(LoadOutputs) & is_drained)
+        | (is(Step) & ledger["meets_drain"]);
+    let busy = m.input("busy_i", 1, "a step is running");
+    let draining = m.input("draining_i", 1, "outputs are being read");
+    let sending = m.input("sending_i", 1, "outputs are being read, or wait at the port");
+    m.wire("waits_for_step", busy & needs_step)
+        | m.wire("waits_for_drain", draining & needs_drain)
+        | m.wire("waits_for_port", is(Status) & sending)
+        | m.wire("waits_for_interval", is(Step) & !m.enable())
+}
+
+/// The faults that a command can have, in the order of [`Cause`].
+fn faults<'m>(
+    opcodes: &Opcodes<'m>,
+    frame: &Frame<'m>,
+    configured: Sig<'m>,
+    in_range: [Sig<'m>; Opcode::ALL.len()],
+    ledger: &Outputs<'m>,
+) -> Vec<(Cause, Sig<'m>)> {
+    use Opcode::{Clear, Configure, Drain, Status, Step};
+    let m = configured.builder();
+    let is = |opcode| opcodes.is(&[opcode]);
+    let verdicts = opcodes.0.into_iter().zip(in_range);
+    let in_range = verdicts.fold(m.zeros(1), |any, (is_opcode, is_ok)| any | (is_opcode & is_ok));
+    m.note("The faults that a command can have.");
+    let all = [
+        (Cause::Seal, frame.unsealed),
+        (Cause::Opcode, !m.join(opcodes.0).any()),
+        (Cause::Unconfigured, !configured & !opcodes.is(&[Configure, Clear, Status])),
+        (Cause::Framing, frame.bad_header),
+        (Cause::Field, !in_range),
+        (Cause::RoundInside, is(Configure) & ledger["rounds"].any()),
+        (Cause::Unfinished, is(Drain) & ledger["unfinished"]),
+        (Cause::Unwritten, is(Drain) & ledger["unwritten"]),
+        (Cause::Unloaded, is(Step) & ledger["unloaded"]),
+        (Cause::NothingToAddTo, is(Step) & ledger["nothing_to_add_to"]),
     ];
-    for (name, value) in place {
-        m.output(&format!("load_{name}_o"), m.hold(&format!("load_{name}"), beat, value), "");
+    let name =
+        |(cause, holds): (Cause, _)| (cause, m.wire(&format!("fault_{}", cause.name()), holds));
+    all.into_iter().filter(|(_, holds)| !holds.is_zero()).map(name).collect()
+}
+
+/// The register of the first cause since `clear`.
+struct FirstCause<'m> {
+    now: Sig<'m>,
+    /// The code of [`Cause::Framing`].
+    framing: Sig<'m>,
+}
+
+impl<'m> FirstCause<'m> {
+    fn code(m: &'m Builder, cause: Cause) -> Sig<'m> {
+        let name = format!("CAUSE_{}", cause.name().to_uppercase());
+        m.constant(&name, cause as usize, index_bits(Cause::ALL.len()))
     }
-    m.wire("data_ends", banks_end & last_pes)
-}
 
-/// Keeps the settings of a command that `configures`, as outputs. Returns log2 of the degree.
-fn settings<'m>(p: &Parameters, command: Sig<'m>, configures: Sig<'m>) -> Sig<'m> {
-    let m = command.builder();
-    let setting = |name: &str, field: Field, bits: usize| {
-        let value = m.hold(name, configures, field.of(command).fit(bits));
-        m.output(&format!("{name}_o"), value, "");
-        value
-    };
-    let log_n = setting("log_n", Field::LOG_N, 4);
-    let wide_mu = setting("wide_mu", Field::WIDE_MU, p.q_bits + SUM_BITS + 3);
-    m.output("mu_o", wide_mu.above(SUM_BITS), "");
-    setting("q", Field::Q, p.q_bits);
-    setting("bias", Field::BIAS, p.q_bits);
-    setting("window", Field::WINDOW, SHIFT_BITS);
-    setting("digit_bits", Field::DIGIT_BITS, SHIFT_BITS);
-    log_n
-}
+    fn new(m: &'m Builder) -> Self {
+        let framing = Self::code(m, Cause::Framing);
+        Self { now: m.state("cause", framing.width()), framing }
+    }
 
-/// One bit for each output memory: the step that was the last to `start` writes it.
-fn written_halves<'m>(p: &Parameters, command: Sig<'m>, start: Sig<'m>) -> Sig<'m> {
-    let m = command.builder();
-    m.note("A round writes its output memory in its last stage.");
-    let has_round = Field::PES.of(command).fit(bits_for(p.pes)).any();
-    let half = Field::OUTPUT_HALF.of(command);
-    let halves = m.join([!half, half]).when(has_round);
-    lane::stages("output_halves", start, halves, STAGES, Reset::Clears)[STAGES - 1]
+    /// The `faults` of a header count while `check` holds.
+    fn keep(
+        &self,
+        faults: &[(Cause, Sig<'m>)],
+        check: Sig<'m>,
+        bad_data: Sig<'m>,
+        clears: Sig<'m>,
+    ) {
+        let m = check.builder();
+        m.note("The first cause stays until `clear`.");
+        let is_first = m.wire("no_error", self.now.is(0));
+        let notes = m.wire("notes_fault", is_first & check);
+        let mut cases =
+            vec![(clears, m.zeros(self.now.width())), (is_first & bad_data, self.framing)];
+        for &(cause, holds) in faults {
+            let code = if cause == Cause::Framing { self.framing } else { Self::code(m, cause) };
+            cases.push((notes & holds, code));
+        }
+        m.update_from(0, self.now, &cases);
+    }
 }
 
 pub(super) fn decoder(p: &Parameters) -> Arc<Module> {
     let m = &Builder::default();
     m.switching(Activity::Settings);
-    let header = m.input("header_i", COMMAND_BITS, "the low bits of the beat");
-    let valid = m.input("valid_i", 1, "");
-    let last = m.input("last_i", 1, "");
-    let busy = m.input("busy_i", 1, "a step is running");
-    let draining = m.input("draining_i", 1, "outputs are being read");
-    let drain_half = m.input("drain_half_i", 1, "from this output memory");
+    let stream = Stream::new(m, p.framing);
+    let state = States::new(m);
+    let idle = state.is_in("idle", state.idle);
+    let check = state.is_in("check", state.check);
+    let data = state.is_in("data", state.data);
+    let arrives = m.wire("arrives", idle & stream.valid);
+    let command = &Fields::new(m.hold("command", arrives, stream.fields));
+    let opcodes = &Opcodes::new(command);
+    let is = |opcode| opcodes.is(&[opcode]);
+    let loads = m.wire("is_load", opcodes.is(&LOADS));
 
-    m.note(
-        "A command passes idle, check and wait, and a load then passes data. Skip drops the \
-         rest of a bad packet.",
-    );
-    let state = m.state("state", State::BITS);
-    let [idle, check, wait, data, skip] =
-        [State::Idle, State::Check, State::Wait, State::Data, State::Skip].map(|s| s.is_in(state));
-    let arrives = m.wire("arrives", idle & valid);
-    let command = m.hold("command", arrives, header);
-    let alone = m.hold("alone", arrives, last);
-    let is = Opcode::ALL.map(|opcode| {
-        m.wire(&format!("is_{}", opcode.name()), Field::OPCODE.of(command).is(opcode as usize))
-    });
-    let [configure, inputs, weights, key, twiddles, outputs, step, drain, clear] = is;
-    let loads = m.wire("is_load", inputs | weights | key | twiddles | outputs);
-
-    m.note(
-        "Loads of weights and keys go to the idle one of two buffers, so they need not wait. A \
-         load of outputs waits only while its own memory is in use.",
-    );
-    let half = Field::HALF.of(command);
-    let written = m.later("written_halves", 2);
-    let is_written = m.select("half_is_written", half, written);
-    let waits_for_step = busy & !(weights | key | clear | (outputs & !is_written));
-    let waits_for_drain = draining & (configure | drain | (outputs & half.is(drain_half)));
-    let waits_for_interval = step & !m.enable();
-    let blocked = waits_for_step | waits_for_drain | waits_for_interval;
-    let acts = m.wire("acts", wait & !blocked);
-    let start = m.wire("start", acts & step);
-    let configures = m.wire("configures", acts & configure);
-    let configured = m.state("configured", 1);
-    m.update_from(0, configured, &[(configures, m.ones(1))]);
-    let log_n = settings(p, command, configures);
-    m.assign(written, written_halves(p, command, start));
-
-    m.note(
-        "A command is well formed if its fields are in range and its packet ends where it should.",
-    );
-    let mut in_range = m.zeros(1);
-    for (is_opcode, is_ok) in is.into_iter().zip(checks::in_range(p, command, log_n)) {
-        in_range = in_range | (is_opcode & is_ok);
-    }
-    let good = m.wire("good", in_range & (configured | configure | clear) & (alone ^ loads));
-    let beat = m.wire("beat", data & valid);
-    let ends = deal(p, command, [inputs, weights, key, twiddles, outputs], check, beat);
-    let after_bad_header = alone.pick(State::Idle.code(m), State::Skip.code(m));
-    let transitions = [
-        (arrives, State::Check.code(m)),
-        (check, good.pick(State::Wait.code(m), after_bad_header)),
-        (acts, loads.pick(State::Data.code(m), State::Idle.code(m))),
-        ((beat | (skip & valid)) & last, State::Idle.code(m)),
-        (beat & ends, State::Skip.code(m)),
+    let acts = m.later("acts", 1);
+    let start = m.wire("start", acts & is(Opcode::Step));
+    let start_drain = m.wire("start_drain", acts & is(Opcode::Drain));
+    let clears = m.wire("clears", acts & is(Opcode::Clear));
+    let settings = Settings::keep(p, command, m.wire("configures", acts & is(Opcode::Configure)));
+    let inputs = [
+        ("command", command.whole()),
+        ("log_n", settings.log_n),
+        ("new_degree", settings.new_degree),
+        ("new_ring", settings.new_ring),
+        ("steps", start),
+        ("drains", start_drain),
+        ("loads", m.join(LOADS.map(is)).when(acts)),
     ];
-    m.update_from(0, state, &transitions);
-    let error = m.state("error", 1);
-    m.flag(error, (check & !good) | (beat & (ends ^ last)), acts & clear);
+    let ledger = &m.instance("ledger", &Ledger::of(p), &inputs);
+    m.assign(acts, state.is_in("wait", state.wait) & !is_blocked(command, opcodes, ledger));
 
-    m.output("ready_o", idle | data | skip, "");
+    let takes_data = m.wire("takes_data", data & !stream.is_header());
+    let beat = m.wire("beat", takes_data & stream.valid);
+    let ends = deal(p, command, LOADS.map(is), check, beat);
+    let cause = FirstCause::new(m);
+    let follows_bad_frame = || is(Opcode::Clear) & cause.now.is(cause.framing);
+    let frame = stream.frame(command, Progress { arrives, loads, data, ends }, follows_bad_frame);
+    let in_range = checks::in_range(p, command, settings);
+    let faults = faults(opcodes, &frame, settings.configured, in_range, ledger);
+    cause.keep(&faults, check, frame.bad_data, clears);
+    let drops = faults.iter().filter(|(cause, _)| cause.drops_command()).map(|(_, holds)| *holds);
+    let is_dropped = m.wire("is_dropped", m.join(drops).any());
+
+    // Without `tlast` there is nothing to skip to. Each beat that is no header is dropped alone.
+    let has_skip = p.framing != Framing::Length;
+    m.note(if has_skip { "Skip drops the rest of a bad packet." } else { "The next state." });
+    let after_fault = if has_skip { States::code(m, "SKIP", 5) } else { state.idle };
+    let skip = if has_skip { state.is_in("skip", after_fault) } else { m.zeros(1) };
+    let after_acting = loads.pick(state.data, is(Opcode::Status).pick(state.reply, state.idle));
+    let transitions = [
+        (arrives, state.check),
+        (check, is_dropped.pick(frame.is_alone.pick(state.idle, after_fault), state.wait)),
+        (acts, after_acting),
+        (m.input("replied_i", 1, "the last beat of the status leaves"), state.idle),
+        ((beat | (skip & stream.valid)) & stream.last, state.idle),
+        ((beat & ends) | (if has_skip { m.zeros(1) } else { frame.bad_data }), after_fault),
+    ];
+    m.update_from(state.idle, state.now, &transitions);
+    let busy = m.input("busy_i", 1, "");
+    m.assertion("one_step", || !(start & busy), "a step starts while another runs");
+    let draining = m.input("draining_i", 1, "");
+    m.assertion("one_drain", || !(start_drain & draining), "a drain starts while another runs");
+
+    m.output("ready_o", idle | takes_data | skip, "");
     m.output("waiting_o", idle, "");
-    m.output("error_o", error, "");
+    m.output("arrives_o", arrives, "a header is taken");
+    m.output("header_opcode_o", Field::OPCODE.of(stream.fields), "its opcode");
+    m.output("replying_o", state.is_in("reply", state.reply), "the status is on the port");
+    m.output("cause_o", cause.now, "");
+    m.output("clears_o", clears, "");
+    m.output("rounds_o", ledger["rounds"], "");
     m.output("payload_o", beat, "the beat is data for the bus");
-    m.output("round_o", command, "");
+    m.output("round_o", command.whole(), "");
     m.output("start_o", start, "");
-    m.output("start_drain_o", acts & drain, "");
-    let summary = "Decodes the command stream. A malformed command is dropped, up to its tlast.";
+    m.output("start_drain_o", start_drain, "");
+    let summary = "Decodes the command stream. A command is done right, waits, or raises an error.";
     Arc::new(m.finish("cheetah_decoder", 0, summary))
 }

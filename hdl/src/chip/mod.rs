@@ -2,15 +2,21 @@
 
 mod buffers;
 mod checks;
+mod deal;
 mod decoder;
 mod drain;
+mod frame;
+mod ledger;
 mod outputs;
 mod pe;
+mod settings;
+mod status;
 mod target;
 
-use crate::axi::{self, Inlet, Outlet};
+use crate::axi::{self, Inlet, Outlet, WORD};
 use crate::cell::CellKind;
-use crate::command::{COMMAND_BITS, Field};
+use crate::command::Field;
+use crate::framing::Framing;
 use crate::lane::NOTICE_INTERVALS;
 use crate::netlist::{Builder, Module, Sig, index_bits};
 use crate::parameters::Parameters;
@@ -26,7 +32,11 @@ pub(crate) fn accumulate_intervals(p: &Parameters) -> usize {
 
 pub(crate) fn accelerator(p: &Parameters, name: &str) -> Module {
     let m = &Builder::default();
-    let inlet = Inlet::new(m, "axis", p.bus_words, "commands and their data; tlast ends each");
+    let meaning = match p.framing {
+        Framing::Length => "commands and their data; tlast is ignored",
+        Framing::Tlast | Framing::Resync => "commands and their data; tlast ends each",
+    };
+    let inlet = Inlet::new(m, "axis", p.bus_words, meaning);
     let phase = m.state("phase", index_bits(p.ii));
     m.update_from(0, phase, &[(m.ones(1), phase + 1)]);
     m.offer("phase_i", phase);
@@ -35,29 +45,57 @@ pub(crate) fn accelerator(p: &Parameters, name: &str) -> Module {
     let busy = m.state("busy", 1);
     let draining = m.later("draining", 1);
     let drain_half = m.later("drained_half", 1);
+    let sending = m.later("sending", 1);
+    let replied = m.later("replied", 1);
+    let decoder = decoder::decoder(p);
     let inputs = [
-        ("header", inlet.data.fit(COMMAND_BITS)),
+        ("header", inlet.data.fit(decoder.port("header_i").width)),
         ("valid", inlet.valid),
-        ("last", inlet.last),
+        ("last", inlet.last.fit(decoder.port("last_i").width)),
         ("busy", busy),
         ("draining", draining),
         ("drain_half", drain_half),
+        ("sending", sending),
+        ("replied", replied),
     ];
-    let decoder = m.instance("decoder", &decoder::decoder(p), &inputs);
+    let decoder = m.instance("decoder", &decoder, &inputs);
     decoder.offer();
     inlet.accept(decoder["ready"]);
-    m.output("error_o", decoder["error"], "a command was malformed; stays high until `clear`");
-    m.output("idle_o", decoder["waiting"] & !busy & !draining, "no command is under way");
+    let meaning = "a command was wrong, and `status` says why; stays high until `clear`";
+    m.output("error_o", decoder["cause"].any(), meaning);
+    let idle = m.wire("idle", decoder["waiting"] & !decoder["rounds"].any() & !busy & !sending);
+    m.output("idle_o", idle, "no command, round or output is inside");
 
     m.section(Unit::Outputs, "Outputs leave while the PEs work on the other output memory.");
     let gathered = m.later("gathered", p.out_words * p.q_bits);
-    let inputs = [("words", gathered), ("ready", axi::outlet_ready(m))];
-    let drain = m.instance("drain", &drain::drain(p), &inputs);
+    let ready = axi::outlet_ready(m);
+    let drain = m.instance("drain", &drain::drain(p), &[("words", gathered), ("ready", ready)]);
     drain.offer();
     m.assign(draining, drain["drain_on"]);
     m.assign(drain_half, drain["drain_half"]);
-    Outlet { data: drain["data"], word_bits: p.q_bits, valid: drain["valid"], last: drain["last"] }
-        .drive("rows of c0 and c1 in turn; tlast ends a drain");
+    m.assign(sending, draining | drain["valid"]);
+
+    m.section(Unit::Control, "The status and the drain share the port.");
+    let inputs = [
+        ("identity", m.number(p.identity() as usize, WORD)),
+        ("busy", busy),
+        ("under_way", !idle | inlet.valid),
+        ("ready", ready),
+    ];
+    let status = m.instance("status", &status::status(), &inputs);
+    m.assign(replied, status["last"] & ready);
+    let drained = m.wire("drained", drain["data"].when(!decoder["replying"]));
+    let words = m.join(drained.words(p.q_bits).map(|word| word.fit(WORD)));
+    let word0 = m.wire("word0", status["data"] | words.fit(WORD));
+    let outlet = Outlet {
+        data: m.join([word0, words.above(WORD)]),
+        word_bits: WORD,
+        valid: drain["valid"] | decoder["replying"],
+        last: decoder["replying"].pick(status["last"], drain["last"]),
+    };
+    let one_sender = || !(sending & decoder["replying"]);
+    m.assertion("one_sender", one_sender, "the status and a drain are on the port together");
+    outlet.drive("rows of c0 and c1 in turn, or the status; tlast ends each reply");
 
     m.section(Unit::Control, "All PEs see the whole beat, and each has its own share of it.");
     let bus = m.hold("bus", decoder["payload"], inlet.packed(p.q_bits + 1));

@@ -34,12 +34,11 @@ impl<'m> Load<'m> {
         m.note("A beat that loads a row of c0 alone also sets that row of c1 to zero.");
         let chosen = m.input("load_outputs_i", 2, "c1, c0: the banks that the beat is for");
         let [c0, c1] = m.input("load_data_i", 2 * banks.width, "").halves();
-        let has_c1 = m.input("load_has_c1_i", 1, "");
         Self {
             writes: [chosen.bit(0), m.wire("loading", chosen.any())],
             half: m.input("load_half_i", 1, "the memory that is loaded"),
             address: m.input("load_address_i", index_bits(banks.depth), ""),
-            data: [c0, m.wire("load_c1", c1.when(has_c1))],
+            data: [c0, m.wire("load_c1", c1.when(chosen.bit(1)))],
         }
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::buffers::{self, KeyBuffer, OperandBuffers};
 use super::outputs::{OutputBuffer, output_slot_bits};
-use super::target::{Target, load_bank_bits, load_row_bits};
+use super::target::{Target, load_bank_bits, load_row_bits, most_banks_in_beat};
 use crate::arith::SUM_BITS;
 use crate::cell::CellKind;
 use crate::command::{COMMAND_BITS, Field};
@@ -124,11 +124,16 @@ pub(super) fn pe(p: &Parameters) -> Arc<Module> {
     let chosen = m.input("load_pe_i", 1, "");
     let load_row = m.input("load_row_i", load_row_bits(p), "");
     let bank = m.input("load_bank_i", load_bank_bits(p), "");
+    let meaning = "the banks of the group that get data, and no padding";
+    let has_data = m.input("load_has_data_i", most_banks_in_beat(p), meaning);
     let [load_inputs, load_weights, load_key, load_twiddles, load_outputs] =
         Target::ALL.map(|target| {
-            let group = m.ones(target.banks_in_beat(p)).fit(target.banks(p)) << bank;
+            let size = target.banks_in_beat(p).min(target.banks(p));
+            let group = m.ones(size).fit(target.banks(p)) << bank;
             let is_meant = load.bit(target as usize) & chosen;
-            m.wire(target.opcode().name(), group.when(is_meant))
+            let name = target.opcode().name();
+            let in_group = m.wire(&format!("{name}_in_group"), has_data.fit(size).when(is_meant));
+            m.wire(name, group & in_group.tile(target.banks(p)))
         });
 
     let inputs = [

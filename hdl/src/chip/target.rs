@@ -84,3 +84,9 @@ pub(super) fn load_row_bits(p: &Parameters) -> usize {
 pub(super) fn load_bank_bits(p: &Parameters) -> usize {
     index_bits(Target::ALL.iter().map(|target| target.banks(p)).fold(1, usize::max))
 }
+
+/// The most banks of one PE that a beat fills.
+pub(super) fn most_banks_in_beat(p: &Parameters) -> usize {
+    let filled = |target: &Target| target.banks_in_beat(p).min(target.banks(p));
+    Target::ALL.iter().map(filled).fold(1, usize::max)
+}

@@ -57,9 +57,8 @@ struct Manifest {
     top: String,
     parameters: serde_json::Value,
     files: Vec<String>,
-    /// By the command's name. Manifests that are older than `load_outputs` have none.
-    #[serde(default)]
-    opcodes: BTreeMap<String, u8>,
+    /// By the command's name. The manifests of the first release lack this key.
+    opcodes: Option<BTreeMap<String, u8>>,
 }
 
 fn unreadable(path: &Path, problem: impl ToString) -> FolderError {
@@ -108,6 +107,9 @@ pub struct Folder {
     /// Whether it is a chip with the command `load_outputs`, which a masked workload needs. The
     /// chips of the first release lack it.
     pub loads_outputs: bool,
+    /// Whether it guards against a host's mistakes, as the designs of the first release do not.
+    #[doc(hidden)]
+    pub is_guarded: bool,
 }
 
 impl Folder {
@@ -138,8 +140,16 @@ impl Folder {
         if sources.is_empty() {
             return Err(unreadable(&list, "it lists no file"));
         }
-        let loads_outputs = manifest.opcodes.contains_key(Opcode::LoadOutputs.name());
-        Ok(Self { path: path.into(), design, top: manifest.top, sources, loads_outputs })
+        let is_guarded = manifest.opcodes.is_some();
+        let loads_outputs = is_guarded && design.parameters().kernel.takes_commands();
+        Ok(Self {
+            path: path.into(),
+            design,
+            top: manifest.top,
+            sources,
+            loads_outputs,
+            is_guarded,
+        })
     }
 
     /// Whether the Verilog is, byte for byte, what this release emits for the design.
@@ -178,6 +188,7 @@ impl Design {
             "generator": concat!("cheetah-rtl ", env!("CARGO_PKG_VERSION")),
             "top": rtl.top(),
             "parameters": self.parameters(),
+            "identity": format!("{:016x}", self.parameters().identity()),
             "latencies": latencies,
             "cycles_per_polynomial": self.polynomial().cycles,
             "memories": memories.collect_vec(),

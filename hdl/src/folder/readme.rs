@@ -9,6 +9,7 @@ use crate::design::Design;
 use crate::kernel::Family;
 use crate::parameters::{FLAGS, Flag, Parameters};
 use crate::rtl::Rtl;
+use crate::status::{Cause, StatusWord};
 
 fn fields(opcodes: &[Opcode]) -> String {
     let names = opcodes
@@ -18,6 +19,19 @@ fn fields(opcodes: &[Opcode]) -> String {
     let rows =
         [Field::OPCODE].iter().chain(opcodes[0].fields()).map(|field| field.row()).join("\n");
     format!("\n### {names}\n\n| Field | Bits | Meaning |\n|---|---|---|\n{rows}\n")
+}
+
+/// The beats of the status, and the causes of errors.
+fn status() -> String {
+    let row = |number, name, meaning| format!("| {number} | `{name}` | {meaning} |\n");
+    let words = StatusWord::ALL.iter().map(|&word| row(word as u8, word.name(), word.meaning()));
+    let causes = Cause::ALL.iter().map(|&cause| row(cause as u8, cause.name(), cause.meaning()));
+    format!(
+        "\n### The status\n\nEach beat has its value in word 0, and the last has `tlast`.\n\n\
+         | Beat | Name | Value |\n|---|---|---|\n{}\n| Cause | Name | Meaning |\n|---|---|---|\n{}",
+        words.format(""),
+        causes.format("")
+    )
 }
 
 fn banks(p: &Parameters) -> String {
@@ -67,17 +81,18 @@ fn pages(p: &Parameters) -> Vec<String> {
     let polynomials = include_str!("manual/polynomials.md");
     let twiddles = include_str!("manual/twiddles.md");
     let transform = include_str!("manual/transform.md");
+    let framing = include_str!("manual/framing.md");
     let rounds = include_str!("manual/rounds.md");
     let lane = || include_str!("manual/lane.md").to_string() + &fields(&[Opcode::Step]);
     let commands = || {
         let tables = Opcode::ALL.chunk_by(|a, b| a.fields() == b.fields()).map(fields).join("");
-        include_str!("manual/commands.md").to_string() + &banks(p) + &tables
+        include_str!("manual/commands.md").to_string() + &status() + &banks(p) + &tables
     };
     let owned = |pages: &[&str]| pages.iter().map(|page| page.to_string()).collect();
     match p.kernel.family() {
         Family::Words => owned(&[streams]),
-        Family::Swap => owned(&[streams, polynomials]),
-        Family::Transform { .. } => owned(&[streams, polynomials, twiddles, transform]),
+        Family::Swap => owned(&[streams, polynomials, framing]),
+        Family::Transform { .. } => owned(&[streams, polynomials, twiddles, transform, framing]),
         Family::Lane => owned(&[streams, polynomials, twiddles, rounds, &lane()]),
         Family::Chip => owned(&[streams, polynomials, twiddles, rounds, &commands()]),
     }

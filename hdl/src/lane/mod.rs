@@ -91,6 +91,7 @@ impl Lane {
             banks: self.ntt_banks,
             bank_words: self.words,
             sleep,
+            resumes: false,
         }
     }
 

@@ -30,7 +30,6 @@ impl Builder {
     ///
     /// `holds` may add wires and registers, such as last cycle's value of a signal. Those are not
     /// billed, and only this assertion may use them. It may add no port and no instance.
-    #[cfg_attr(not(test), allow(dead_code))]
     pub(crate) fn assertion<'m>(
         &'m self,
         name: &str,

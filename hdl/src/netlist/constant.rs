@@ -28,7 +28,6 @@ impl Builder {
     /// Like [`Self::number`], but a `localparam`. It may be asked for again by the same name.
     ///
     /// The name shows where the signal is used whole and at its own width. A slice is a number.
-    #[cfg_attr(not(test), allow(dead_code))]
     pub(crate) fn constant(&self, name: &str, value: usize, width: usize) -> Sig<'_> {
         assert!(bits_for(value) <= width, "{name} = {value} does not fit in {width} bits");
         if text::muted() || width == 0 {

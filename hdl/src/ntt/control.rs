@@ -44,7 +44,9 @@ impl Ntt {
         let level = m.state("level", 4);
         let count = m.state("count", width);
         let begin = m.wire("begin_exchange", enable & start);
-        let loading = m.hold("loading", begin, load);
+        let cancel = m.input("cancel_i", usize::from(self.resumes), "this pass is the last");
+        let loading = m.state("loading", 1);
+        m.update(loading, &[(begin, load), (cancel.fit(1), m.zeros(1))]);
         let unloading = m.hold("unloading", begin, unload);
         let exchange = m.wire("exchange", level.is(0));
         let top = m.wire("top_level", log_n - 1);
@@ -106,8 +108,11 @@ impl Ntt {
         let track = |name: &str, value, after_read: usize| m.history(name, value, after_read + 1);
         let issued = track("issued", issue, turnaround);
         let reads = track("reads", issue & (!exchange | unloading), 0);
-        let writes = track("writes", issue & (!exchange | loading), turnaround);
-        let enters = track("enters", issue & exchange & loading, exchange_delay);
+        let entered_bits = if self.resumes { pair_bits } else { 0 };
+        let entered = m.input("entered_i", entered_bits, "pairs that need not enter again");
+        let takes = m.wire("takes", loading & !count.below(entered));
+        let writes = track("writes", issue & (!exchange | takes), turnaround);
+        let enters = track("enters", issue & exchange & takes, exchange_delay);
         let leaves = track("leaves", issue & exchange & unloading, exchange_delay);
         let crossed = track("crossed", rows["crossed"], turnaround);
         let read_rows = m.stage("read_rows", m.join([rows["even"], rows["odd"]]));

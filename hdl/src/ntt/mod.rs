@@ -39,6 +39,8 @@ pub(crate) struct Ntt {
     /// Words in one bank of the twiddle memory.
     pub bank_words: usize,
     pub sleep: Sleep,
+    /// Whether a load can be broken off, and taken up again in an exchange of its own.
+    pub resumes: bool,
 }
 
 /// The port that gives the degree at run time.
@@ -64,6 +66,11 @@ impl Ntt {
     /// Intervals from the read of two rows to the exchange of words with the outside.
     fn exchange_delay(&self) -> usize {
         if self.inverse { 1 } else { self.turnaround() }
+    }
+
+    /// Intervals from the entry of two rows to their write.
+    pub fn entry_to_write(&self) -> usize {
+        self.turnaround() - self.exchange_delay()
     }
 
     /// Pairs of rows in a polynomial of the largest degree.

@@ -2,6 +2,7 @@
 
 use crate::arith::{Multiplier, Reduction};
 use crate::domain::Clocks;
+use crate::framing::Framing;
 use crate::kernel::Kernel;
 
 /// The type of a flag. Each value has a number: its own, or its index among the choices.
@@ -47,7 +48,7 @@ macro_rules! choices {
     };
 }
 
-choices!(Kernel, Multiplier, Reduction, Clocks);
+choices!(Kernel, Multiplier, Reduction, Clocks, Framing);
 
 /// Declares `Spec`, `Parameters`, `Flag` and `FLAGS` from one row for each flag.
 ///

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::arith::{Arithmetic, Multiplier, Reduction, SUM_BITS};
 use crate::cell::CellKind;
 use crate::domain::{Clocks, Sleep};
+use crate::framing::Framing;
 use crate::kernel::Kernel;
 use crate::netlist::Module;
 use crate::ntt::Ntt;
@@ -77,6 +78,10 @@ parameters! {
     clocks: Clocks, "CLOCKS",
         "Whether idle units stop their clocks [default: gated, or ungated with inferred multipliers]",
         before = Clocks::Ungated;
+    /// What `tlast` means on a stream into the design.
+    framing: Framing, "FRAMING",
+        "How commands and polynomials end; `length` ignores tlast, and `resync` realigns a kernel on it [default: tlast]",
+        before = Framing::Tlast;
 }
 
 /// The largest degree that any design takes.
@@ -138,6 +143,7 @@ impl Spec {
             multiplier,
             butterfly: self.butterfly.unwrap_or(Reduction::Shoup),
             clocks: self.clocks.unwrap_or(usual_clocks),
+            framing: self.framing.unwrap_or(Framing::Tlast),
         })
     }
 
@@ -206,6 +212,19 @@ impl Parameters {
         (2 * self.unroll.next_power_of_two()).max(4)
     }
 
+    /// A hash of the flags, which a chip gives in its status. It is 64-bit FNV-1a.
+    ///
+    /// A flag that a release lacked counts only where it differs from that release's hardware. So a
+    /// design keeps its identity when flags are added.
+    #[doc(hidden)]
+    pub fn identity(&self) -> u64 {
+        let earlier = Spec::default().stored();
+        let flags = FLAGS.iter().filter(|flag| flag.given(&earlier) != Some(flag.get(self)));
+        let bytes = |flag: &Flag| flag.name.bytes().chain((flag.get(self) as u32).to_le_bytes());
+        let mix = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
+        flags.flat_map(bytes).fold(0xcbf2_9ce4_8422_2325, mix)
+    }
+
     pub(crate) fn arithmetic(&self) -> Arithmetic {
         Arithmetic {
             q_bits: self.q_bits,
@@ -233,6 +252,7 @@ impl Parameters {
             banks: self.banks,
             bank_words: self.stream_words,
             sleep: self.sleep(),
+            resumes: false,
         }
     }
 }

@@ -71,6 +71,7 @@ pub(super) fn verilog(design: &Design, streams: &[Stream]) -> Verilog {
             (_, Some((_, signal))) => signal.clone(),
             ("clk_i", _) => "clock".into(),
             ("rst_i", _) => "reset".into(),
+            ("error_o", _) => String::new(),
             (name, _) => format!("{}[{}:0]", name.trim_end_matches("_i"), port.width - 1),
         };
         format!("  .{}({signal})", port.name)

@@ -82,6 +82,8 @@ pub struct Round {
     pub output_slot: usize,
     /// Its sum is the first of that output slot, which holds no mask.
     pub replace: bool,
+    /// Its sum is the first of that output slot, which holds a mask.
+    pub opens: bool,
 }
 
 /// A load of the inputs of `rounds` rounds, each shaped like `first`.
@@ -347,6 +349,7 @@ impl Trip {
                         let opens_slot = first_pass && round.term == 0;
                         let opens_tile = opens_slot && output_slot == 0;
                         round.replace = opens_slot && !self.masked;
+                        round.opens = opens_slot && self.masked;
                         round.work.masks = (opens_tile && self.masked).then_some(drain);
                         round.work.digits = self.p.digits.min(digits - first_digit);
                         round.work.new_key = digits > 0 && output == 0 && step == 0;

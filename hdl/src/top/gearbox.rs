@@ -43,6 +43,9 @@ pub(super) fn around(p: &Parameters, name: &str, core: &Arc<Module>, slices: usi
         last: out["m_axis_tlast"],
     };
     outlet.drive(&core_out.meaning);
+    if let Some(error) = core.ports.iter().find(|port| port.name == "error_o") {
+        m.output("error_o", out["error"], &error.meaning);
+    }
     let summary = format!(
         "The {} kernel: {} words in a beat, which passes its core in {slices} slices.",
         p.kernel, p.unroll

@@ -1,6 +1,6 @@
 //! The lane kernel: one lane and its sequencer, fed from streams in place of a PE's buffers.
 
-use super::transform::TwiddlePort;
+use super::twiddles::TwiddlePort;
 use crate::axi::{Inlet, Outlet, Pace};
 use crate::command::{COMMAND_BITS, COMMAND_WORDS, Field};
 use crate::lane::{FETCH_INTERVALS, Lane, NOTICE_INTERVALS};
@@ -19,7 +19,7 @@ pub(super) fn kernel(p: &Parameters, name: &str) -> Module {
         Inlet::new(m, "key", 2 * p.digits * p.stream_words, "rows of k0 and k1, for each digit");
     let pace = Pace::new(m, p.arithmetic());
     let idle = m.later("idle", 1);
-    let table = TwiddlePort::new(m, &lane.ntt(false), 2, idle);
+    let table = TwiddlePort::new(&lane.ntt(false), 2, p.framing, idle);
 
     steps.accept(pace.step & idle & !table.is_open);
     let inputs = [

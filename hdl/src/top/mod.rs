@@ -2,9 +2,11 @@
 
 mod gearbox;
 mod lane;
+mod polynomials;
 mod streaming;
 mod swap;
 mod transform;
+mod twiddles;
 
 use std::sync::Arc;
 

@@ -1,5 +1,6 @@
 //! The Swap kernel: one buffer fills in permuted order while the other empties.
 
+use super::polynomials::{self, Polynomials};
 use crate::axi::{self, Inlet, Outlet};
 use crate::memory::Banks;
 use crate::netlist::{Access, Builder, Module, Sig, index_bits};
@@ -13,32 +14,19 @@ fn one_hot<'m>(half: Sig<'m>, on: Sig<'m>) -> Sig<'m> {
     half.builder().join([!half, half]).when(on)
 }
 
-/// A counter of rows that moves from one buffer to the other.
-struct Cursor<'m> {
-    row: Sig<'m>,
-    /// The buffer that it is in.
-    half: Sig<'m>,
-    /// It moves past that buffer's final row.
-    ends: Sig<'m>,
-}
-
-impl<'m> Cursor<'m> {
-    fn new(name: &str, final_row: Sig<'m>, moves: Sig<'m>) -> Self {
-        let m = moves.builder();
-        let row = m.state(&format!("{name}_row"), final_row.width());
-        let half = m.state(&format!("{name}_half"), 1);
-        let ends = m.wire(&format!("{name}_ends"), row.is(final_row) & moves);
-        m.update_from(0, row, &[(moves, (row + 1) & final_row)]);
-        m.update_from(0, half, &[(ends, !half)]);
-        Self { row, half, ends }
-    }
+/// The buffer that one side is in. It moves to the other when a polynomial `ends`.
+fn buffer<'m>(side: &str, ends: Sig<'m>) -> Sig<'m> {
+    let m = ends.builder();
+    let half = m.state(&format!("{side}_half"), 1);
+    m.update_from(0, half, &[(ends, !half)]);
+    half
 }
 
 pub(super) fn kernel(p: &Parameters, name: &str) -> Module {
     let m = &Builder::default();
     let depth = p.n / p.unroll;
     let route = Route { n: p.n, words: p.unroll, stalls: false }.module();
-    let inlet = Inlet::new(m, "axis", p.unroll, "NTT words, in order; tlast is ignored");
+    let inlet = Inlet::new(m, "axis", p.unroll, "NTT words, in order");
     m.share("en_i", m.ones(1));
     let log_rows = ntt::log_n(m) - index_bits(p.unroll);
     let final_row = m.wire("final_row", m.thermometer(log_rows, index_bits(depth)));
@@ -48,8 +36,10 @@ pub(super) fn kernel(p: &Parameters, name: &str) -> Module {
     let filled = m.state("filled", 2);
 
     m.section(Unit::Swap, "Rows enter in order and are written where the automorphism sends them.");
-    let enters = inlet.fires();
-    let Cursor { row, half, ends } = Cursor::new("in", final_row, enters);
+    let Polynomials { inlet, enters, beat: row, ends, fault } =
+        Polynomials::new(inlet, final_row, p.framing);
+    polynomials::error_port(m, p.framing, || fault, "tlast came in the wrong beat");
+    let half = buffer("in", ends);
     inlet.accept(!half.pick(claimed.bit(1), claimed.bit(0)));
     let target = m.instance("route", &route, &[("row", row)]);
     let words = m.delay("words", inlet.packed(p.q_bits), route.latency);
@@ -60,7 +50,8 @@ pub(super) fn kernel(p: &Parameters, name: &str) -> Module {
     m.note("A full buffer is read in order.");
     let valid = m.state("out_valid", 1);
     let reads = m.later("reads", 1);
-    let Cursor { row, half, ends } = Cursor::new("out", final_row, reads);
+    let (row, ends) = polynomials::count("out", final_row, reads);
+    let half = buffer("out", ends);
     let room = m.wire("room", !valid | axi::outlet_ready(m));
     m.assign(reads, room & half.pick(filled.bit(1), filled.bit(0)));
     m.update_from(0, valid, &[(room, reads)]);

@@ -2,8 +2,8 @@
 //! limit is taken.
 
 use cheetah_bfv::{Ring, ntt_prime};
-use cheetah_hdl::Parameters;
-use cheetah_hdl::internal::{Field, Opcode, SUM_BITS, Target};
+use cheetah_hdl::internal::{Field, Opcode, SEAL_WORD, SUM_BITS, Target, seal};
+use cheetah_hdl::{Framing, Parameters};
 use cheetah_host::internal::{Host, configure_fields, header, widen};
 use itertools::Itertools;
 
@@ -15,10 +15,35 @@ use crate::simulation::Simulation;
 type F = Field;
 type Fields = Vec<(Field, u128)>;
 
-/// A command followed by `beats` beats of data. The data looks like a `clear`, which must not act.
+/// A command followed by `beats` beats of data. The data looks like a `clear` with no
+/// seal, which must not act.
 fn packet(p: &Parameters, opcode: Opcode, fields: &Fields, beats: usize) -> Stream {
-    let data = header(Opcode::Clear, &[], p.bus_words).words.repeat(beats);
-    Stream::packet([header(opcode, fields, p.bus_words).words, data].concat(), p.bus_words)
+    let mut data = vec![0; p.bus_words];
+    data[0] = Opcode::Clear as u64;
+    let words = [header(opcode, fields, p.bus_words).words, data.repeat(beats)];
+    Stream::packet(words.concat(), p.bus_words)
+}
+
+/// A `clear` that `change` has spoiled.
+fn spoiled(p: &Parameters, change: impl FnOnce(&mut [u64])) -> Stream {
+    let mut stream = header(Opcode::Clear, &[], p.bus_words);
+    change(&mut stream.words);
+    stream
+}
+
+/// Streams whose only fault is one of framing, each with its name.
+fn misframed(p: &Parameters) -> Vec<(String, Stream)> {
+    let flip = |bit: usize| spoiled(p, |words| words[bit / 64] ^= 1 << (bit % 64));
+    if p.framing == Framing::Length {
+        let bits = (8..64 * (SEAL_WORD + 1)).step_by(25);
+        return bits.map(|bit| (format!("a header with bit {bit} flipped"), flip(bit))).collect();
+    }
+    let stray = |bit: usize| {
+        let mut stream = packet(p, Opcode::Clear, &Vec::new(), 1);
+        stream.append(flip(bit));
+        (format!("data like a clear with bit {bit} set, after a wrong tlast"), stream)
+    };
+    [8, 64 * SEAL_WORD - 1].map(stray).to_vec()
 }
 
 /// A well-formed command, and changes to its fields.
@@ -100,8 +125,8 @@ fn step(p: &Parameters, room: usize) -> Limits {
     let mut taken = vec![widen(&[
         (F::PES, p.pes),
         (F::LANES, p.lanes),
-        (F::TERMS, longest),
-        (F::TAIL, longest),
+        (F::TERMS, p.macs),
+        (F::TAIL, p.macs),
         (F::DIGITS, p.digits),
         (F::INPUT_SLOT, inputs - 1),
         (F::OUTPUT_SLOT, outputs - 1),
@@ -179,6 +204,7 @@ pub(super) fn around(
         [Case { error: true, ..case(name, stream) }, clear]
     };
     let step_alone = header(Opcode::Step, &[], p.bus_words);
+    let by_length = p.framing == Framing::Length;
     let mut all = refuse("a step before any configure".into(), step_alone.clone()).to_vec();
     all.extend(cases);
     // Only with no command behind it does a step show what it does to `idle_o`.
@@ -207,15 +233,27 @@ pub(super) fn around(
             all.extend(refuse(format!("{opcode:?} with {what}"), limits.with(p, change)));
         }
         interruptions.extend(refused.first().map(|change| limits.with(p, change)));
-        for beats in (0..beats + 3).filter(|other| other != beats) {
+        // With no `tlast`, a command that takes no data is done before any surplus shows.
+        let most = if by_length && *beats == 0 { 0 } else { beats + 3 };
+        for beats in (0..most).filter(|other| other != beats) {
             let name = format!("{opcode:?} with {beats} beats of data");
-            all.extend(refuse(name, packet(p, *opcode, good, beats)));
+            let mut stream = packet(p, *opcode, good, beats);
+            if by_length {
+                // Only the next header shows that data is missing.
+                stream.append(commands[0].with(p, &Vec::new()));
+            }
+            all.extend(refuse(name, stream));
         }
     }
-    for code in [0, 10, 0x81, 0x89] {
-        let mut stream = packet(p, Opcode::Clear, &Vec::new(), 0);
-        stream.words[0] = code;
+    for code in [0, 11, 0x81, 0x89] {
+        let stream = spoiled(p, |words| {
+            words[0] = code;
+            words[SEAL_WORD] = seal(words);
+        });
         all.extend(refuse(format!("opcode {code}"), stream));
+    }
+    if chip.is_guarded {
+        all.extend(misframed(p).into_iter().flat_map(|(name, stream)| refuse(name, stream)));
     }
     for mut case in accelerator::run(chip, &ring, 1, operands)? {
         let stream = &mut case.phase.streams[0].1;

@@ -1,20 +1,22 @@
 //! The golden check of each kernel.
 
 mod accelerator;
+mod frames;
 mod lane;
 mod malformed;
 mod operands;
-mod outputs;
 mod pace;
 mod polynomial;
 mod streaming;
+mod streams;
 
-use cheetah_hdl::internal::{Family, Trace};
+use cheetah_hdl::internal::{Family, Settings, Trace};
+use cheetah_hdl::{Framing, Parameters};
 use itertools::Itertools;
 use rand::Rng;
 
 use crate::error::{Error, Result};
-use crate::script::{Phase, Stalls, Stream};
+use crate::script::{Phase, Response, Stalls, Stream};
 use crate::simulation::Simulation;
 use operands::Operands;
 use pace::Pace;
@@ -38,12 +40,22 @@ struct Case {
     output: Stream,
     error: bool,
     pace: Pace,
+    /// The places of output words that may have any value.
+    unchecked: Vec<usize>,
+    /// A check of its own, which says what is wrong.
+    also: fn(&Parameters, &Response) -> std::result::Result<(), String>,
 }
 
 impl Case {
     fn new(mut phase: Phase, output: Stream) -> Self {
         phase.output_beats = output.lasts.len();
-        Self { phase, output, error: false, pace: Pace::Any }
+        let also = |_: &Parameters, _: &Response| Ok(());
+        Self { phase, output, error: false, pace: Pace::Any, unchecked: Vec::new(), also }
+    }
+
+    /// One that only resets the design.
+    fn reset(settings: Settings) -> Self {
+        Self::silent(Phase { reset_after: 1, ..Phase::new("a reset", settings, Vec::new(), 0) })
     }
 
     /// One that only loads something.
@@ -78,6 +90,18 @@ fn cut_short(run: &Run, busy_cycles: u64, rng: &mut impl Rng) -> Run {
     cut
 }
 
+/// A copy of `run`, which takes `cycles`. It is reset while an output waits at the port.
+fn reset_while_blocked(run: &Run, cycles: u64) -> Run {
+    let mut cut = run.clone();
+    if let Some(case) = cut.last_mut() {
+        case.phase.stalls.output = 254;
+        case.phase.reset_after = 8 + cycles;
+        case.phase.name += ", reset while its output waits";
+        case.pace = Pace::Any;
+    }
+    cut
+}
+
 /// Gives each run its stalls. Before every second run goes a copy that a reset cuts short.
 fn disturb(runs: Vec<Run>, busy_cycles: u64, rng: &mut impl Rng) -> Vec<Case> {
     let mut cases = Vec::new();
@@ -102,6 +126,13 @@ fn disturb(runs: Vec<Run>, busy_cycles: u64, rng: &mut impl Rng) -> Vec<Case> {
         cases.extend(run);
     }
     cases
+}
+
+/// Raises `tlast` at random on the streams into the design.
+fn scatter_lasts(cases: &mut [Case], rng: &mut impl Rng) {
+    for (_, stream) in cases.iter_mut().flat_map(|case| &mut case.phase.streams) {
+        stream.lasts.fill_with(|| rng.random_ratio(1, 4));
+    }
 }
 
 /// The first place at which the two differ.
@@ -133,8 +164,10 @@ impl Simulation {
         let mut report = Report::default();
         let mut earlier = 0;
         let phases = cases.iter().map(|case| &case.phase).collect_vec();
-        let trace = self.play(&phases, record, |index, response| {
-            let Case { phase, output, error, pace } = &cases[index];
+        let trace = self.play(&phases, record, |index, mut response| {
+            let Case { phase, output, error, pace, unchecked, also } = &cases[index];
+            let verdict = also(self.p(), &response);
+            unchecked.iter().for_each(|&word| response.output.words[word] = output.words[word]);
             if let Some(word) = first_difference(&response.output.words, &output.words) {
                 return Err(Error::Mismatch {
                     kernel: self.p().kernel.to_string(),
@@ -150,7 +183,8 @@ impl Simulation {
             if response.error != *error && phase.reset_after == 0 {
                 return Err(self.fault(phase, format!("error_o should be {}", u8::from(*error))));
             }
-            pace.check(response.cycles, earlier).map_err(|problem| self.fault(phase, problem))?;
+            let verdict = verdict.and(pace.check(response.cycles, earlier));
+            verdict.map_err(|problem| self.fault(phase, problem))?;
             earlier = response.cycles;
             report.cases += 1;
             report.words += response.output.words.len();
@@ -163,21 +197,41 @@ impl Simulation {
     /// Compares the design with the golden model, bit for bit: on random and corner operands, at
     /// several degrees and moduli, with stalls on both sides and with resets in mid-run.
     pub fn verify(&self) -> Result<Report> {
+        Ok(self.judge(&self.cases()?, false)?.0)
+    }
+
+    /// The same check. Returns the ports in every cycle of it.
+    #[doc(hidden)]
+    pub fn verify_traced(&self) -> Result<Option<Trace>> {
+        Ok(self.judge(&self.cases()?, true)?.1)
+    }
+
+    /// The cases of [`Self::verify`].
+    fn cases(&self) -> Result<Vec<Case>> {
         let mut operands = Operands::new(self.options.seed, true);
         let runs = self.runs(&mut operands)?;
         // One small run goes ahead, so that most faults show at once, and in short waves.
-        self.judge(&runs[1], false)?;
+        let (small, _) = self.judge(&runs[1], false)?;
+        let mut cases = reset_while_blocked(&runs[1], small.cycles);
         let busy_cycles =
             if self.p().kernel.streams() { 0 } else { self.design.polynomial().cycles.min(256) };
-        let mut cases = disturb(runs, busy_cycles, &mut operands.rng);
+        cases.extend(disturb(runs, busy_cycles, &mut operands.rng));
         cases.extend(pace::steady(&self.design, &mut operands)?);
-        if self.loads_outputs {
-            cases.extend(outputs::cases(&self.design, &mut operands)?);
+        match self.p().kernel.family() {
+            _ if !self.is_guarded => {}
+            Family::Chip => cases.extend(streams::cases(self.p(), &mut operands)?),
+            Family::Transform { .. } | Family::Swap => {
+                cases.extend(frames::cases(&self.design, &mut operands)?)
+            }
+            Family::Words | Family::Lane => {}
         }
         if self.p().kernel.takes_commands() {
             cases = malformed::around(self, cases, &mut operands)?;
         }
-        Ok(self.judge(&cases, false)?.0)
+        if self.p().framing == Framing::Length && !self.p().kernel.streams() {
+            scatter_lasts(&mut cases, &mut operands.rng);
+        }
+        Ok(cases)
     }
 
     /// A passing check on uniform operands at the largest degree and modulus, with no stalls.

@@ -45,33 +45,35 @@ pub(super) fn transform(
     Ok(vec![table, case])
 }
 
-pub(super) fn swap(design: &Design, ring: &Ring, operands: &mut Operands) -> Result<Run> {
+/// The case that swaps `polynomials` by one Galois element.
+pub(super) fn swaps(
+    design: &Design,
+    ring: &Ring,
+    element: usize,
+    polynomials: Vec<Vec<u64>>,
+) -> Result<Case> {
     let p = design.parameters();
     let host = Host::new(p, ring, 1)?;
+    let permutation = ring.galois_permutation(element)?;
+    let swap = |words: &Vec<u64>| permutation.iter().map(|&from| words[from]).collect();
+    let swapped: Vec<Vec<u64>> = polynomials.iter().map(swap).collect();
+    let stream = host.packets(&polynomials, false, p.unroll);
+    let name = host.name(&format!("Galois element {element}"));
+    let mut phase = Phase::new(name, host.settings, vec![("axis", stream)], 0);
+    phase.operand = host.inverse(element);
+    // A buffer fills before the first word leaves, and each is handed over in a few cycles.
+    let each = design.polynomial().cycles + 4 * p.ii as u64;
+    let pace = Pace::Within((polynomials.len() as u64 + 1) * each);
+    Ok(Case { pace, ..Case::new(phase, host.packets(&swapped, false, p.unroll)) })
+}
+
+pub(super) fn swap(design: &Design, ring: &Ring, operands: &mut Operands) -> Result<Run> {
     let mut elements = vec![operands.element(ring)];
     if operands.corners {
         elements.extend([3, 2 * ring.n() - 1, operands.element(ring)]);
     }
     let case = |element: usize| {
-        let permutation = ring.galois_permutation(element)?;
-        let polynomials: Vec<Vec<u64>> = (0..4).map(|_| operands.words(ring, ring.n())).collect();
-        let swapped: Vec<Vec<u64>> = polynomials
-            .iter()
-            .map(|words| permutation.iter().map(|&from| words[from]).collect())
-            .collect();
-        let stream = host.packets(&polynomials, false, p.unroll);
-        let mut phase = Phase::new(
-            host.name(&format!("Galois element {element}")),
-            host.settings,
-            vec![("axis", stream)],
-            0,
-        );
-        phase.operand = host.inverse(element);
-        // A buffer fills before the first word leaves, and each is handed over in a few cycles.
-        let pace = Pace::Within(
-            (polynomials.len() as u64 + 1) * (design.polynomial().cycles + 4 * p.ii as u64),
-        );
-        Ok(Case { pace, ..Case::new(phase, host.packets(&swapped, false, p.unroll)) })
+        swaps(design, ring, element, (0..4).map(|_| operands.words(ring, ring.n())).collect())
     };
     elements.into_iter().map(case).collect()
 }

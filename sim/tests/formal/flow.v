@@ -17,8 +17,8 @@ module proof (input wire clk_i, reset, offer, last, m_axis_tready, input wire [`
   reg [$clog2(`FRAME+1)-1:0] place_in = 0, place_out = 0;
   reg [$clog2(`PATIENCE+2)-1:0] stuck = 0;
 
-  // A polynomial that has only partly entered may wait for its rest.
-  wire due = m_axis_tready && (s_axis_tvalid || (held != 0 && place_in == 0));
+  // A polynomial that has only partly entered may wait for its rest. Those before it may not.
+  wire due = m_axis_tready && (s_axis_tvalid || held > place_in);
   always @(posedge clk_i) begin
     started <= 1;
     waiting <= !rst_i && s_axis_tvalid && !s_axis_tready;

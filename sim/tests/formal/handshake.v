@@ -16,7 +16,7 @@ module proof (input wire clk_i, rst_i, m_axis_tready, input wire [`OTHER_BITS-1:
   end
 
   always @* begin
-    if (was_reset) assert (!m_axis_tvalid);
-    if (waited) assert (m_axis_tvalid && {m_axis_tlast, m_axis_tdata} == offer);
+    if (rst_i || was_reset) assert (!m_axis_tvalid);
+    if (waited && !rst_i) assert (m_axis_tvalid && {m_axis_tlast, m_axis_tdata} == offer);
   end
 endmodule

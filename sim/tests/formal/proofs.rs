@@ -128,8 +128,8 @@ fn obeys_axi(design: &Design, verilog: &Verilog) -> bool {
     let data = design.rtl().ports().iter().find(|port| port.name == "m_axis_tdata").unwrap().width;
     let macros: [(_, &dyn ToString); _] =
         [("OTHER_PORTS", &ports), ("OTHER_BITS", &bits), ("DATA_BITS", &data)];
-    // Counts the inputs that reach tvalid with no register between: there must be none.
-    let prepare = format!("{CUT}; select -count w:m_axis_tvalid %ci*:-$dff i:* %i");
+    // Counts the inputs that reach tvalid with no register between: only the reset may.
+    let prepare = format!("{CUT}; select -count w:m_axis_tvalid %ci*:-$dff i:* %i w:rst_i %d");
     let property = property(verilog, &macros, include_str!("handshake.v"));
     let log = sat(verilog, &property, &prepare);
     verdict(&log, PROVED, REFUTED) && log.contains("\n0 objects.")

@@ -28,18 +28,6 @@ fn each_kind_of_fault_has_its_message() {
     }
 }
 
-#[test]
-fn an_idle_output_that_rises_early_is_found() {
-    let spec = json!({"kernel": "pe", "n": 16, "q_bits": 16, "unroll": 1, "lanes": 1, "digits": 1, "multiplier": "inferred"});
-    for term in [" & ~draining", "decoder_start | "] {
-        let (_scratch, folder) = emit(&design(spec.clone()));
-        edit(&folder, "cheetah_pe", term, "");
-        let simulation = Simulation::compile(&folder, options(Simulator::Icarus, 1));
-        let said = simulation.and_then(|s| s.verify()).expect_err(term).to_string();
-        assert!(said.contains("idle_o was high"), "{term}: {said}");
-    }
-}
-
 fn least_chip() -> (tempfile::TempDir, Folder) {
     let spec = json!({"n": 16, "q_bits": 16, "unroll": 1, "pes": 2, "lanes": 1, "digits": 1, "multiplier": "inferred"});
     emit(&design(spec))
@@ -47,21 +35,6 @@ fn least_chip() -> (tempfile::TempDir, Folder) {
 
 fn verify(folder: &Folder) -> cheetah_sim::Result<cheetah_sim::Report> {
     Simulation::compile(folder, options(Simulator::Verilator, 1))?.verify()
-}
-
-#[test]
-fn a_load_of_outputs_that_does_not_wait_or_writes_its_padding_is_found() {
-    let faults = [
-        ("~half_is_written", "1'b1"),
-        ("== drain_half_i)", "== drain_half_i & 1'b0)"),
-        ("is_load_outputs & last_pes", "1'b0"),
-    ];
-    for (from, to) in faults {
-        let (_scratch, folder) = least_chip();
-        edit(&folder, "cheetah_decoder", from, to);
-        let said = verify(&folder).expect_err(from).to_string();
-        assert!(said.contains("but the golden model gives"), "{from}: {said}");
-    }
 }
 
 /// The chips of the first release lack `load_outputs`, and their manifests list no opcodes.

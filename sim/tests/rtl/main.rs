@@ -2,12 +2,13 @@
 
 mod cycles;
 mod faults;
+mod guards;
 mod jobs;
 mod lint;
 mod space;
 
 use cheetah_hdl::internal::Family;
-use cheetah_hdl::{Clocks, Design, Folder, Kernel, Multiplier, Reduction, Spec};
+use cheetah_hdl::{Clocks, Design, Folder, Framing, Kernel, Multiplier, Reduction, Spec};
 use cheetah_sim::{Options, Simulation, Simulator};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -84,5 +85,6 @@ fn sample(kernel: Kernel, seed: u64) -> Design {
     spec.multiplier =
         Some(if rng.random_ratio(3, 4) { Multiplier::Tree } else { Multiplier::Inferred });
     spec.clocks = Some(if rng.random_ratio(3, 4) { Clocks::Gated } else { Clocks::Ungated });
+    spec.framing = Some([Framing::Tlast, Framing::Length, Framing::Resync][seed as usize % 3]);
     Design::new(spec).expect("a design")
 }

@@ -1,0 +1,124 @@
+//! Hosts that frame polynomials badly, or that wait for a result in the middle of one.
+
+use cheetah_bfv::Ring;
+use cheetah_hdl::internal::Family;
+use cheetah_hdl::{Design, Framing, Parameters};
+use rand::Rng;
+
+use super::{Case, Operands, Pace, Run, STALLS, operands, polynomial};
+use crate::error::Result;
+use crate::script::Stream;
+
+/// The beats of `stream` from number `at` on, which it loses.
+fn split_off(stream: &mut Stream, at: usize) -> Stream {
+    let width = stream.words.len() / stream.lasts.len();
+    Stream { words: stream.words.split_off(at * width), lasts: stream.lasts.split_off(at) }
+}
+
+/// The stream that a case sends to its first port.
+fn input(case: &mut Case) -> &mut Stream {
+    &mut case.phase.streams[0].1
+}
+
+/// A run of two polynomials, whose last case sends them. The first ends in a beat of zeros.
+fn two(design: &Design, ring: &Ring, name: &str, operands: &mut Operands) -> Result<Run> {
+    let p = design.parameters();
+    let mut polynomials = vec![operands.words(ring, ring.n()), operands.words(ring, ring.n())];
+    polynomials[0][ring.n() - 2 * p.unroll..].fill(0);
+    let mut run = match p.kernel.family() {
+        Family::Swap => vec![polynomial::swaps(design, ring, 3, polynomials)?],
+        Family::Words | Family::Transform { .. } | Family::Lane | Family::Chip => {
+            polynomial::transforms(p, ring, polynomials)?.to_vec()
+        }
+    };
+    for case in &mut run {
+        case.phase.name += &format!(", {name}");
+        case.pace = Pace::Any;
+    }
+    run.insert(0, Case::reset(run[0].phase.settings));
+    Ok(run)
+}
+
+/// Changes the last case of a run, given the beats in a polynomial.
+type Change = fn(&mut Case, usize);
+
+/// The ways to send two polynomials that must give both, and whether each raises `error_o`.
+fn changes(framing: Framing) -> Vec<(&'static str, Change, bool)> {
+    let never: Change = |case, _| input(case).lasts.fill(false);
+    let always: Change = |case, _| input(case).lasts.fill(true);
+    let short: Change = |case, beats| {
+        let second = split_off(input(case), beats);
+        split_off(input(case), beats - 1);
+        input(case).lasts[beats - 2] = true;
+        input(case).append(second);
+    };
+    let long: Change = |case, beats| {
+        let second = split_off(input(case), beats);
+        input(case).lasts.fill(false);
+        input(case).append(second.clone());
+        input(case).append(second);
+    };
+    if framing == Framing::Resync {
+        return vec![("with a beat missing", short, true), ("with beats too many", long, true)];
+    }
+    vec![
+        ("with no tlast", never, false),
+        ("with tlast in every beat", always, framing == Framing::Tlast),
+    ]
+}
+
+/// The host sends a polynomial and `early` beats of the next, and waits for the first result.
+fn waiting(mut run: Run, early: usize) -> Run {
+    let Some(mut first) = run.pop() else { return run };
+    let beats = first.output.lasts.len() / 2;
+    let mut second = first.clone();
+    *input(&mut second) = split_off(input(&mut first), beats + early);
+    second.output = split_off(&mut first.output, beats);
+    run.extend([first, second].map(|case| Case::new(case.phase, case.output)));
+    run
+}
+
+/// Polynomials with no table, and after a table that has lost its last row. Their results mean
+/// nothing, and are cut short by a reset.
+fn without_table(run: &Run, p: &Parameters) -> Run {
+    let [reset, table, polynomials] = &run[..] else { return Vec::new() };
+    let mut short = table.clone();
+    let rows = input(&mut short).lasts.len();
+    split_off(input(&mut short), rows - 1);
+    input(&mut short).lasts[rows - 2] = true;
+    let mut doomed = polynomials.clone();
+    split_off(input(&mut doomed), 1);
+    let doomed = Case { error: true, ..Case::silent(doomed.phase) };
+    match p.framing {
+        Framing::Length => Vec::new(),
+        _ => vec![reset.clone(), doomed.clone(), reset.clone(), short, doomed],
+    }
+}
+
+pub(super) fn cases(design: &Design, operands: &mut Operands) -> Result<Vec<Case>> {
+    let p = design.parameters();
+    let mut cases = Vec::new();
+    // Passes wait for the butterflies at the short degree, and no longer do at the long one.
+    for n in [2 * p.least_n(), 256 * p.unroll] {
+        let ring = operands::ring(n.min(p.n), 1 << p.q_bits, false, p.q_bits)?;
+        let pairs = ring.n() / p.unroll / 2;
+        if pairs < 2 {
+            continue;
+        }
+        for (name, change, error) in changes(p.framing) {
+            let mut run = two(design, &ring, name, operands)?;
+            if let Some(case) = run.last_mut() {
+                change(case, case.output.lasts.len() / 2);
+                case.phase.stalls = STALLS[operands.rng.random_range(0..STALLS.len())];
+                case.error = error;
+            }
+            cases.extend(run);
+        }
+        for early in [1, pairs - 1] {
+            let name = format!("with a wait after {early} beats of the second");
+            cases.extend(waiting(two(design, &ring, &name, operands)?, early));
+        }
+        cases.extend(without_table(&two(design, &ring, "with no whole table", operands)?, p));
+    }
+    Ok(cases)
+}
