@@ -1,17 +1,18 @@
 //! Changes one operator or constant at a time in emitted Verilog, and counts how many of these
 //! mutants `Simulation::verify` catches.
 //!
-//! `cargo run -p cheetah-sim --example mutants -- REPORT.md [SEED [COUNT]]`
+//! `cargo run -p cheetah-sim --example mutants -- REPORT.md [SEEDS [COUNT [FILES]]]`
 
 mod report;
 mod sites;
 
 use std::fs;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use cheetah_hdl::Design;
 use cheetah_hdl::internal::write_atomically;
+use cheetah_hdl::{Design, Kernel};
 use cheetah_sim::{Error, Options, Simulation, Simulator, cache_folder};
 use itertools::Itertools;
 use rayon::prelude::*;
@@ -21,12 +22,15 @@ use sites::{Site, sites};
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
-const USAGE: &str =
-    "usage: mutants REPORT.md [SEED [COUNT]], where SEED and COUNT are whole numbers";
+const USAGE: &str = "usage: mutants REPORT.md [SEEDS [COUNT [FILES]]]. SEEDS is a list such as 1,2,3, \
+    COUNT is the mutants for each, and FILES keeps to files whose names have one of these words";
+
+/// The seeds of the report. No check was developed against them.
+const FRESH_SEEDS: &str = "101,102,103";
 
 /// Between them they have every kind of module. Adder trees would be nearly all of a larger design,
 /// so only the first two have them.
-const DESIGNS: [&str; 10] = [
+const DESIGNS: [&str; 11] = [
     r#"{"kernel": "modmul", "q_bits": 16, "pipeline": 3}"#,
     r#"{"kernel": "butterfly", "q_bits": 16, "ii": 2}"#,
     r#"{"kernel": "modadd", "q_bits": 20, "unroll": 3, "ii": 4}"#,
@@ -34,9 +38,10 @@ const DESIGNS: [&str; 10] = [
     r#"{"kernel": "compose", "q_bits": 18, "digits": 3, "multiplier": "inferred"}"#,
     r#"{"kernel": "ntt", "n": 64, "q_bits": 16, "unroll": 4, "ii": 2, "butterfly": "barrett", "multiplier": "inferred"}"#,
     r#"{"kernel": "intt", "n": 128, "q_bits": 17, "unroll": 2, "banks": 4, "multiplier": "inferred"}"#,
-    r#"{"kernel": "swap", "n": 64, "q_bits": 16, "unroll": 4}"#,
+    r#"{"kernel": "swap", "n": 64, "q_bits": 16, "unroll": 4, "framing": "resync"}"#,
     r#"{"kernel": "lane", "n": 32, "q_bits": 16, "unroll": 1, "digits": 1, "multiplier": "inferred"}"#,
     r#"{"kernel": "accelerator", "n": 32, "q_bits": 16, "unroll": 2, "stream_words": 2, "out_words": 2, "digits": 2, "macs": 2, "pes": 2, "lanes": 2, "multiplier": "inferred"}"#,
+    r#"{"kernel": "pe", "n": 16, "q_bits": 16, "unroll": 1, "digits": 1, "lanes": 1, "framing": "length", "multiplier": "inferred"}"#,
 ];
 
 struct Subject {
@@ -46,6 +51,16 @@ struct Subject {
 }
 
 impl Subject {
+    fn new(spec: &str) -> Result<Self> {
+        let design = Design::new(serde_json::from_str(spec)?)?;
+        let mut files = design.rtl().files();
+        // The PE is there for its framing. The accelerator has all its other modules.
+        if design.parameters().kernel == Kernel::Pe {
+            files.retain(|(name, _)| name.starts_with("cheetah_decoder"));
+        }
+        Ok(Self { design, files })
+    }
+
     /// The one that gives a verdict sooner: Icarus compiles faster, and Verilator runs faster.
     fn simulator(&self) -> Simulator {
         if self.design.parameters().kernel.takes_commands() {
@@ -64,8 +79,14 @@ impl Subject {
         }
         let mut options = Options::default();
         options.simulator = self.simulator();
-        Ok(match Simulation::compile(&folder, options).and_then(|simulation| simulation.verify()) {
-            Ok(_) => Verdict::Survived,
+        // Tracing is slow, so only a survivor is traced.
+        let check =
+            |simulation: Simulation| simulation.verify().and_then(|_| simulation.verify_traced());
+        Ok(match Simulation::compile(&folder, options).and_then(check) {
+            Ok(trace) => {
+                let cycles = trace.ok_or("the simulator wrote no trace")?.cycles;
+                Verdict::Survived(BuildHasherDefault::<DefaultHasher>::default().hash_one(cycles))
+            }
             Err(Error::Rejected { .. }) => Verdict::DoesNotCompile,
             Err(error) if error.blames_rtl() => Verdict::Caught(error.to_string()),
             Err(error) => return Err(error.into()),
@@ -90,8 +111,29 @@ impl Subject {
 #[derive(Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 enum Verdict {
     Caught(String),
-    Survived,
+    /// With a hash of its ports in every cycle of the check.
+    Survived(u64),
     DoesNotCompile,
+}
+
+/// What became of a mutant that compiles.
+enum Outcome {
+    /// With the check's message.
+    Caught(String),
+    /// It passed, and its ports were the original's in every cycle.
+    SamePorts,
+    /// It passed, although they were not.
+    OtherPorts,
+}
+
+impl Outcome {
+    fn word(&self) -> &'static str {
+        match self {
+            Self::Caught(_) => "caught",
+            Self::SamePorts => "survived",
+            Self::OtherPorts => "missed",
+        }
+    }
 }
 
 struct Mutant<'a> {
@@ -147,46 +189,62 @@ fn fingerprint() -> Result<String> {
     Ok(format!("{:x}", hash.finalize()))
 }
 
+/// The verdicts on the first `count` of `mutants` that compile.
+fn judge<'a>(
+    mutants: Vec<Mutant<'a>>,
+    count: usize,
+    fingerprint: &str,
+) -> Result<Vec<(Mutant<'a>, Outcome)>> {
+    let outcome = |mutant: &Mutant| -> Result<Option<Outcome>> {
+        let text = mutant.site.apply(mutant.text);
+        let verdict = mutant.subject.verdict(fingerprint, Some((mutant.file, &text)))?;
+        let outcome = match verdict {
+            Verdict::DoesNotCompile => return Ok(None),
+            Verdict::Caught(message) => Outcome::Caught(message),
+            _ if verdict == mutant.subject.verdict(fingerprint, None)? => Outcome::SamePorts,
+            Verdict::Survived(_) => Outcome::OtherPorts,
+        };
+        eprintln!("{}: {}", outcome.word(), mutant.name());
+        Ok(Some(outcome))
+    };
+    let mut rest = mutants.into_iter();
+    let mut judged = Vec::new();
+    loop {
+        let batch = rest.by_ref().take(count - judged.len()).collect_vec();
+        if batch.is_empty() {
+            return Ok(judged);
+        }
+        let outcomes: Result<Vec<_>> = batch.par_iter().with_max_len(1).map(outcome).collect();
+        let compiled = |(mutant, outcome): (_, Option<_>)| Some((mutant, outcome?));
+        judged.extend(batch.into_iter().zip(outcomes?).filter_map(compiled));
+    }
+}
+
 fn run() -> Result<bool> {
     let arguments = std::env::args().skip(1).collect_vec();
     let path = arguments.first().filter(|path| !path.starts_with('-')).ok_or(USAGE)?;
-    let number = |index: usize, usual: usize| {
-        arguments.get(index).map_or(Ok(usual), |text| text.parse().or(Err(USAGE)))
-    };
-    let seed = number(1, 1)? as u64;
-    let count = number(2, 200)?.max(1);
-    let subject = |spec: &str| {
-        let design = Design::new(serde_json::from_str(spec)?)?;
-        Ok(Subject { design, files: design.rtl().files() })
-    };
-    let subjects: Vec<Subject> = DESIGNS.into_iter().map(subject).collect::<Result<_>>()?;
+    let argument = |index: usize, usual| arguments.get(index).map_or(usual, String::as_str);
+    let seeds: Vec<u64> =
+        argument(1, FRESH_SEEDS).split(',').map(str::parse).try_collect().or(Err(USAGE))?;
+    let count = argument(2, "200").parse::<usize>().or(Err(USAGE))?.max(1);
+    let mut subjects: Vec<Subject> = DESIGNS.into_iter().map(Subject::new).try_collect()?;
+    for subject in &mut subjects {
+        subject
+            .files
+            .retain(|(name, _)| argument(3, "").split(',').any(|word| name.contains(word)));
+    }
+    subjects.retain(|subject| !subject.files.is_empty());
     let fingerprint = fingerprint()?;
     subjects.par_iter().try_for_each(|subject| match subject.verdict(&fingerprint, None)? {
-        Verdict::Survived => Result::Ok(()),
+        Verdict::Survived(_) => Result::Ok(()),
         verdict => Err(format!("a design with no mutation fails: {verdict:?}").into()),
     })?;
 
-    let mutants = draw(&subjects, seed);
-    let mut tried = 0;
-    let mut judged = Vec::new();
-    while judged.len() < count && tried < mutants.len() {
-        let batch = &mutants[tried..mutants.len().min(tried + count - judged.len())];
-        tried += batch.len();
-        let verdicts = batch.par_iter().with_max_len(1).map(|mutant| {
-            let text = mutant.site.apply(mutant.text);
-            let verdict = mutant.subject.verdict(&fingerprint, Some((mutant.file, &text)))?;
-            let word = if let Verdict::Caught(_) = verdict {
-                "Caught".into()
-            } else {
-                format!("{verdict:?}")
-            };
-            eprintln!("{word}: {}", mutant.name());
-            Ok((mutant, verdict))
-        });
-        judged.extend(verdicts.collect::<Result<Vec<_>>>()?);
-        judged.retain(|judged| judged.1 != Verdict::DoesNotCompile);
+    let mut draws = Vec::new();
+    for seed in seeds {
+        draws.push((seed, judge(draw(&subjects, seed), count, &fingerprint)?));
     }
-    let (text, passed) = report::write(&mutants, &judged, seed, tried - judged.len())?;
+    let (text, passed) = report::write(&draw(&subjects, 0), &draws)?;
     write_atomically(Path::new(path), text.as_bytes())?;
     print!("{text}");
     Ok(passed)

@@ -1,14 +1,18 @@
 //! The verdicts as Markdown.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
 use itertools::Itertools;
 
-use crate::{Mutant, Result, Verdict};
+use crate::{Mutant, Outcome, Result};
 
-/// A run that catches a smaller share fails, so that a weakened check is noticed.
-const LEAST_PERCENT: usize = 95;
+/// A run fails if it catches a smaller share of the mutants that change a port's behaviour.
+const LEAST_PERCENT: usize = 99;
+
+/// The classes of survivors that change no port. A reason opens with its class.
+const HARMLESS: [&str; 2] = ["Equivalent.", "Energy only."];
+
 const REASONS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/mutants/survivors.json");
 
 /// A module's name without its parameters.
@@ -37,54 +41,96 @@ fn symptom(message: &str) -> &'static str {
     found.map_or("a broken stream rule", |symptom| symptom.1)
 }
 
-/// The report, and whether enough mutants are caught and all others explained.
-pub fn write(
-    all: &[Mutant],
-    judged: &[(&Mutant, Verdict)],
-    seed: u64,
-    rejected: usize,
-) -> Result<(String, bool)> {
-    let reasons: BTreeMap<String, String> = serde_json::from_slice(&std::fs::read(REASONS)?)?;
-    let mut kinds = BTreeMap::<String, [usize; 3]>::new();
-    all.iter().for_each(|mutant| kinds.entry(kind(mutant.file)).or_default()[0] += 1);
-    let mut symptoms = BTreeMap::<_, usize>::new();
-    let mut survivors = Vec::new();
-    for (mutant, verdict) in judged {
-        let counts = kinds.entry(kind(mutant.file)).or_default();
-        counts[1] += 1;
-        if let Verdict::Caught(message) = verdict {
-            counts[2] += 1;
-            *symptoms.entry(symptom(message)).or_default() += 1;
-        } else {
-            survivors.push(mutant.name());
-        }
+/// The counts of one draw, or of several.
+#[derive(Default, Clone, Copy)]
+struct Score {
+    drawn: usize,
+    caught: usize,
+    /// Survivors that change no port.
+    harmless: usize,
+}
+
+impl Score {
+    fn add(&mut self, is_caught: bool, is_harmless: bool) {
+        self.drawn += 1;
+        self.caught += usize::from(is_caught);
+        self.harmless += usize::from(is_harmless);
     }
-    let drawn = judged.len();
-    let caught = judged.len() - survivors.len();
+
+    /// Mutants that change a port's behaviour.
+    fn visible(self) -> usize {
+        self.drawn - self.harmless
+    }
+
+    fn row(self, name: &str) -> String {
+        let Self { drawn, caught, harmless } = self;
+        let [of_visible, of_all] =
+            [self.visible(), drawn].map(|all| 100.0 * caught as f64 / all as f64);
+        let missed = self.visible() - caught;
+        format!(
+            "| {name} | {drawn} | {caught} | {missed} | {harmless} | {of_visible:.1}% | {of_all:.1}% |\n"
+        )
+    }
+}
+
+/// The report on the mutants of each seed, which were drawn from `all`. It passes if enough are
+/// caught, and all others explained.
+pub fn write(all: &[Mutant], draws: &[(u64, Vec<(Mutant, Outcome)>)]) -> Result<(String, bool)> {
+    let reasons: BTreeMap<String, String> = serde_json::from_slice(&std::fs::read(REASONS)?)?;
+    let mut kinds = BTreeMap::<String, Score>::new();
+    let mut symptoms = BTreeMap::<_, usize>::new();
+    // Those that change a port's behaviour, and the others.
+    let mut survivors = [BTreeSet::new(), BTreeSet::new()];
+    let mut total = Score::default();
+    let mut rows = String::new();
+    for (seed, judged) in draws {
+        let mut score = Score::default();
+        for (mutant, outcome) in judged {
+            let reason = reasons.get(&mutant.name()).map_or("", String::as_str);
+            let is_harmless = matches!(outcome, Outcome::SamePorts)
+                && HARMLESS.iter().any(|class| reason.starts_with(class));
+            if let Outcome::Caught(message) = outcome {
+                *symptoms.entry(symptom(message)).or_default() += 1;
+            } else {
+                survivors[usize::from(is_harmless)].insert(mutant.name());
+            }
+            for score in [&mut score, &mut total, kinds.entry(kind(mutant.file)).or_default()] {
+                score.add(matches!(outcome, Outcome::Caught(_)), is_harmless);
+            }
+        }
+        rows += &score.row(&seed.to_string());
+    }
     let symptoms =
         symptoms.iter().map(|(symptom, count)| format!("{count} by {symptom}")).join(", ");
-    let reason = |name: &String| reasons.get(name).map_or("Not explained.", String::as_str);
-    // A reason opens with its class, up to the first full stop.
-    let classes = survivors.iter().filter_map(|name| reason(name).split('.').next()).counts();
-    let classes =
-        classes.iter().sorted().map(|(class, count)| format!("{class}: {count}")).join(". ");
     let mut text = format!(
         "# Mutants\n\n\
-         `dse verify` catches **{caught} of {drawn}** mutants ({:.1}%): {symptoms}.\n\n\
+         `dse verify` catches **{} of the {}** mutants that change a port's behaviour: {symptoms}.\n\n\
          `make mutants` writes this file; [docs/verification.md](../docs/verification.md) gives the method. \
-         The mutants are drawn with seed {seed} from {} sites. Another {rejected} did not compile.\n\n\
-         ## Survivors\n\n{classes}. An equivalent mutant gives the same ports in every cycle, \
-         for all valid input. The reasons are model-labelled: argued, not proved.\n\n",
-        100.0 * caught as f64 / drawn as f64,
+         The mutants are drawn from {} sites.\n\n\
+         | Seed | Drawn | Caught | Missed | Change no port | Caught, of those that do | Caught, of all |\n\
+         |---|--:|--:|--:|--:|--:|--:|\n{rows}{}\n\
+         A survivor changes no port if its ports equal the original's in every cycle of the check, and \
+         there is a reason why they do for all valid input. The reasons are model-labelled: argued, not proved.\n",
+        total.caught,
+        total.visible(),
         all.len(),
+        total.row("All"),
     );
-    for name in survivors.iter().sorted() {
-        writeln!(text, "- `{name}`\\\n  {}", reason(name))?;
+    for (title, names) in ["Missed", "Survivors that change no port"].iter().zip(&survivors) {
+        writeln!(text, "\n## {title}\n{}", if names.is_empty() { "\nNone." } else { "" })?;
+        for name in names {
+            writeln!(
+                text,
+                "- `{name}`\\\n  {}",
+                reasons.get(name).map_or("Not explained.", String::as_str)
+            )?;
+        }
     }
     text += "\n## By kind of module\n\n| Module | Sites | Drawn | Caught |\n|---|--:|--:|--:|\n";
-    for (kind, [sites, drawn, caught]) in kinds {
+    for (kind, sites) in all.iter().counts_by(|mutant| kind(mutant.file)).into_iter().sorted() {
+        let Score { drawn, caught, .. } = kinds.get(&kind).copied().unwrap_or_default();
         writeln!(text, "| {kind} | {sites} | {drawn} | {caught} |")?;
     }
-    let explained = survivors.iter().all(|name| reasons.contains_key(name));
-    Ok((text, explained && 100 * caught >= LEAST_PERCENT * drawn))
+    let explained = survivors.iter().flatten().all(|name| reasons.contains_key(name));
+    Ok((text, explained && 100 * total.caught >= LEAST_PERCENT * total.visible()))
 }

@@ -43,8 +43,11 @@ fn constant(code: &str) -> Option<(usize, String)> {
 
 pub fn sites(text: &str) -> Vec<Site> {
     let mut sites = Vec::new();
-    for (line, code) in text.lines().map(|line| line.split("//").next().unwrap_or(line)).enumerate()
-    {
+    let mut in_assertion = false;
+    for (line, whole) in text.lines().enumerate() {
+        // Assertions are no hardware.
+        in_assertion = whole.starts_with("`ifdef") || (in_assertion && whole != "`endif");
+        let code = if in_assertion { "" } else { whole.split("//").next().unwrap_or(whole) };
         let mut column = 0;
         while column < code.len() {
             let rest = &code[column..];
