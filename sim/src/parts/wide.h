@@ -17,8 +17,10 @@ CHEETAH_WIDE(VL_ASSIGN_W)
 #define VL_ASSIGN_W cheetah_VL_ASSIGN_W
 CHEETAH_WIDE(VL_CONCAT_WWW)
 #define VL_CONCAT_WWW cheetah_VL_CONCAT_WWW
+#ifndef VL_COND_WIWW  // Later versions have a macro of this name, which is fast.
 CHEETAH_WIDE(VL_COND_WIWW)
 #define VL_COND_WIWW cheetah_VL_COND_WIWW
+#endif
 CHEETAH_WIDE(VL_SEL_WWII)
 #define VL_SEL_WWII cheetah_VL_SEL_WWII
 CHEETAH_WIDE(VL_ZERO_W)
