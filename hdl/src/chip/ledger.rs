@@ -112,16 +112,17 @@ impl Ledger {
         let m = events.steps.builder();
         let field = |field| events.command.get(field);
         m.note("Entry s of each register belongs to the round in stage s.");
+        let flags = |name, value| lane::stages(name, events.steps, value, STAGES, Reset::Clears);
         let follow =
-            |name, value, count| lane::stages(name, events.steps, value, count, Reset::Clears);
+            |name, value, count| lane::stages(name, events.steps, value, count, Reset::Keeps);
         let pes = field(Field::PES).fit(self.pe_bits);
         let has_round = m.wire("has_round", pes.any());
-        let valid = follow("valid", has_round, STAGES);
+        let valid = flags("valid", has_round);
         m.output("rounds_o", m.join(valid[..LAST].iter().copied()), "sums that are yet to come");
         Rounds {
             has_round,
             valid,
-            rotates: follow("rotates", has_round & field(Field::DIGITS).any(), STAGES),
+            rotates: flags("rotates", has_round & field(Field::DIGITS).any()),
             weight_half: m.hold("weight_half", events.steps, events.half()),
             key_half: follow("key_half", field(Field::KEY_HALF), STAGES),
             output_half: follow("output_half", field(Field::OUTPUT_HALF), STAGES),
