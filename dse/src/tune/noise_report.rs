@@ -12,11 +12,29 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::measure::{Measurement, Pattern, measure, random_pair};
-use super::{Settings, best};
+use super::{Choice, Settings, best};
 use crate::plot::{Axis, Plot, Style};
 
 /// The weights of each pair's second run, in turn.
 const EXTREMES: [Pattern; 3] = [Pattern::Constant, Pattern::Repeated, Pattern::Saturated];
+
+/// A tuned layer is too slow to measure if the digits of one output's rotations have more words.
+const MOST_DIGIT_WORDS: usize = 200_000_000;
+
+/// The same for the words of its keys and its terms, which are held in memory.
+const MOST_HELD_WORDS: usize = 128_000_000;
+
+/// The width of t with which such a layer is measured instead.
+const NARROW_PLAIN_BITS: u32 = 20;
+
+fn is_too_large(Choice { shape, params, chunk, .. }: &Choice) -> bool {
+    let rotations = shape.inputs * (shape.input_rotations - 1)
+        + shape.terms().div_ceil(*chunk) * (shape.output_rotations - 1);
+    let keys = shape.input_rotations + shape.output_rotations;
+    let ciphertexts = keys * params.digits() + shape.terms();
+    rotations * params.digits() * shape.n > MOST_DIGIT_WORDS
+        || 2 * ciphertexts * shape.n > MOST_HELD_WORDS
+}
 
 /// One measurement, and the row that it counts for.
 struct Run {
@@ -50,13 +68,15 @@ impl NoiseReport {
         let mut pairs = Vec::new();
         for (network, &schedule) in iproduct!(networks, AnySchedule::ALL.iter()) {
             for layer in network.layers.iter().unique_by(|layer| layer.tuning_key()) {
-                let settings = settings.for_layer(layer);
-                let choice = best(&layer.shape, schedule, &settings)?;
-                pairs.push((
-                    format!("{}, tuned", network.name),
-                    schedule,
-                    (choice, settings.noise),
-                ));
+                let mut settings = settings.for_layer(layer);
+                let mut source = format!("{}, tuned", network.name);
+                let mut choice = best(&layer.shape, schedule, &settings)?;
+                if is_too_large(&choice) {
+                    settings.plain_bits = Some(NARROW_PLAIN_BITS);
+                    source += &format!(" with a {NARROW_PLAIN_BITS}-bit t");
+                    choice = best(&layer.shape, schedule, &settings)?;
+                }
+                pairs.push((source, schedule, (choice, settings.noise)));
             }
         }
         let rng = &mut ChaCha8Rng::seed_from_u64(seed);
@@ -78,7 +98,12 @@ impl NoiseReport {
             progress.advance(1);
             Ok(Run { source: source.clone(), schedule: *schedule, measured })
         };
-        Ok(Self { runs: wanted.collect_vec().into_par_iter().map(run).collect::<Result<_>>()? })
+        // A thread that waits within a run would start another, and so hold many runs' keys.
+        let mut runs = Vec::new();
+        for batch in wanted.collect_vec().chunks(rayon::current_num_threads()) {
+            runs.extend(batch.par_iter().copied().map(run).collect::<Result<Vec<_>>>()?);
+        }
+        Ok(Self { runs })
     }
 
     /// The runs in which the model was unsafe or inexact.
@@ -115,7 +140,7 @@ impl NoiseReport {
     pub fn markdown(&self) -> String {
         let header = [
             "Layers and parameters",
-            "AnySchedule",
+            "Schedule",
             "Pairs",
             "Mean error",
             "Largest error",
