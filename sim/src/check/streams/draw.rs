@@ -132,6 +132,11 @@ impl Draw<'_, '_> {
         }
     }
 
+    /// A good round with no rotation, on weights in buffer 0.
+    pub fn plain_round(&mut self) -> Round {
+        Round { weight_half: 0, digits: 0, first_bit: 0, terms: 1, tail: 1, ..self.round() }
+    }
+
     pub fn drain(&mut self, half: usize) -> Drain {
         let pes = self.any(1..=self.pes());
         let slots = self.any(1..=self.slots(self.host.p.output_slots));

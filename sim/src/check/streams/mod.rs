@@ -5,6 +5,7 @@ mod command;
 mod draw;
 mod memory;
 mod model;
+mod script;
 
 use cheetah_bfv::Ring;
 use cheetah_hdl::Parameters;
@@ -13,10 +14,9 @@ use cheetah_host::internal::Host;
 
 use super::{Case, Operands, STALLS, operands};
 use crate::error::Result;
-use crate::script::{Phase, Response, Stream};
+use crate::script::Response;
 use command::{Command, Round};
-use draw::Draw;
-use model::Model;
+use script::Script;
 
 /// The loads that rounds need, each with its half.
 const NEEDED: [(Target, usize); 6] = [
@@ -28,7 +28,7 @@ const NEEDED: [(Target, usize); 6] = [
     (Target::Twiddles, 0),
 ];
 
-/// Streams in a check. Each of the first lacks one of [`NEEDED`] at its start.
+/// Streams of each kind in a check. Each of the first random ones lacks one of [`NEEDED`] at its start.
 const STREAMS: usize = 10;
 
 /// A chip with more butterflies than this is slow to simulate, and gets two streams.
@@ -37,115 +37,6 @@ const MANY_BUTTERFLIES: usize = 256;
 /// Random choices in a stream. A choice is a few commands.
 const CHOICES: usize = 50;
 
-/// A stream that is being written, and the model that follows it.
-struct Script<'a, 'o> {
-    model: Model<'a>,
-    commands: Stream,
-    operands: &'o mut Operands,
-}
-
-impl<'a, 'o> Script<'a, 'o> {
-    fn new(host: Host<'a>, operands: &'o mut Operands) -> Self {
-        Self { model: Model::new(host), commands: Stream::default(), operands }
-    }
-
-    fn draw(&mut self) -> Draw<'a, '_> {
-        Draw { host: self.model.host, operands: self.operands }
-    }
-
-    /// An error is read at once, and most often cleared.
-    fn send(&mut self, command: Command<'a>) {
-        let is_fault = self.model.fault(&command).is_some();
-        self.commands.append(command.packet(&self.model.host));
-        self.model.take(&command);
-        if is_fault {
-            self.send(Command::Status);
-            if !self.draw().one_in(8) {
-                self.send(Command::Clear);
-            }
-        }
-    }
-
-    fn load(&mut self, target: Target, half: usize, whole: bool) {
-        let load = self.draw().load(target, half, whole);
-        self.send(Command::Load(load));
-    }
-
-    /// A drain, unless it would send words that no command has set.
-    fn drain(&mut self, half: usize) {
-        let drain = self.draw().drain(half);
-        let command = Command::Drain(drain);
-        if self.model.fault(&command).is_some() || self.model.drained(&drain).is_some() {
-            self.send(command);
-        }
-    }
-
-    fn empty_pipeline(&mut self) {
-        while self.model.rounds().next().is_some() {
-            self.send(Command::Step(None));
-        }
-    }
-
-    /// A step, and often a command that needs what it uses.
-    fn step(&mut self, round: Option<Round>) {
-        let oldest = self.model.rounds().next().copied();
-        if let Some(oldest) = oldest.filter(|_| self.draw().one_in(4)) {
-            self.drain(oldest.output_half);
-        }
-        self.send(Command::Step(round));
-        match (self.draw().any(0..=7), round, oldest) {
-            (0 | 1, Some(round), _) => self.load(Target::Weights, round.weight_half, false),
-            (2 | 3, _, Some(oldest)) => self.load(Target::Key, oldest.key_half, false),
-            (4, _, Some(oldest)) => self.load(Target::Outputs, oldest.output_half, false),
-            (5 | 6, _, Some(oldest)) => self.drain(oldest.output_half),
-            _ => {}
-        }
-    }
-
-    /// A `configure`, most often when it is allowed, and then most often with its twiddles.
-    fn configure(&mut self, hosts: &[Host<'a>]) {
-        if !self.draw().one_in(4) {
-            self.empty_pipeline();
-        }
-        let host = hosts[self.draw().any(0..=hosts.len() - 1)];
-        self.send(Command::Configure(host));
-        if self.draw().one_in(2) {
-            self.load(Target::Twiddles, 0, true);
-        }
-    }
-
-    fn choose(&mut self, hosts: &[Host<'a>]) {
-        let half = self.draw().any(0..=1);
-        let whole = self.draw().one_in(3);
-        match self.draw().any(0..=23) {
-            0..=9 => {
-                let round = self.draw().round();
-                self.step(Some(round));
-            }
-            10..=12 => self.step(None),
-            13..=15 => self.drain(half),
-            16 => {
-                self.drain(half);
-                self.load(Target::Outputs, half, whole);
-            }
-            17 => self.load(Target::Outputs, half, whole),
-            18 => self.load(Target::Inputs, half, whole),
-            19 => self.load(Target::Weights, half, whole),
-            20 => self.load(Target::Key, half, whole),
-            21 => self.load(Target::Twiddles, half, whole),
-            22 => self.configure(hosts),
-            _ => self.send(Command::Status),
-        }
-    }
-
-    /// A reset, and the stream after it.
-    fn cases(self, name: &str) -> [Case; 2] {
-        let Model { host, reply, counters, .. } = self.model;
-        let phase = Phase::new(host.name(name), host.settings, vec![("axis", self.commands)], 0);
-        [Case::reset(host.settings), Case { unchecked: counters, ..Case::new(phase, reply) }]
-    }
-}
-
 fn random(hosts: &[Host], index: usize, operands: &mut Operands) -> [Case; 2] {
     let mut script = Script::new(hosts[0], operands);
     script.drain(index % 2);
@@ -153,6 +44,15 @@ fn random(hosts: &[Host], index: usize, operands: &mut Operands) -> [Case; 2] {
     script.drain(index % 2);
     for (_, &(target, half)) in NEEDED.iter().enumerate().filter(|(place, _)| *place != index) {
         script.load(target, half, true);
+    }
+    // These two rounds read every buffer, and so find the one that is lacking.
+    for half in 0..2 {
+        let plain = script.draw().plain_round();
+        let round = Round { weight_half: half, key_half: half, digits: 1, replace: true, ..plain };
+        for round in [Some(round)].into_iter().chain([None; STAGES - 1]) {
+            script.send(Command::Clear);
+            script.send(Command::Step(round));
+        }
     }
     (0..CHOICES).for_each(|_| script.choose(hosts));
     script.empty_pipeline();
@@ -165,13 +65,35 @@ fn random(hosts: &[Host], index: usize, operands: &mut Operands) -> [Case; 2] {
     [reset, case]
 }
 
+/// Quick rounds and many drains, which try the orders in which sums may open, close and leave.
+fn sums(host: Host, index: usize, operands: &mut Operands) -> [Case; 2] {
+    let mut script = Script::new(host, operands);
+    script.send(Command::Configure(host));
+    NEEDED[..2].iter().for_each(|&(target, half)| script.load(target, half, true));
+    for _ in 0..CHOICES {
+        // Most of a stream is about one output memory.
+        let half = (index % 2) ^ usize::from(script.draw().one_in(5));
+        let round = Round { output_half: half, ..script.draw().plain_round() };
+        let has_round = !script.draw().one_in(3);
+        script.send(Command::Step(has_round.then_some(round)));
+        script.drain(half);
+        if script.draw().one_in(16) {
+            script.load(Target::Outputs, half, false);
+        }
+    }
+    script.empty_pipeline();
+    script.send(Command::Status);
+    script.send(Command::Clear);
+    script.cases(&format!("random sums and drains {index}"))
+}
+
 /// A stream that stops with a round in `stage`, so that `idle_o` must stay low.
 fn round_inside(host: Host, stage: usize, operands: &mut Operands) -> [Case; 2] {
     let mut script = Script::new(host, operands);
     script.send(Command::Configure(host));
     script.load(Target::Inputs, 0, false);
     script.load(Target::Weights, 0, false);
-    let round = Round { weight_half: 0, digits: 0, terms: 1, tail: 1, ..script.draw().round() };
+    let round = script.draw().plain_round();
     script.send(Command::Step(Some(round)));
     (0..stage).for_each(|_| script.send(Command::Step(None)));
     let beats = script.commands.lasts.len();
@@ -238,6 +160,7 @@ pub(super) fn cases(p: &Parameters, operands: &mut Operands) -> Result<Vec<Case>
     cases.extend(counters(host, operands));
     for index in streams {
         cases.extend(random(&hosts, index, operands));
+        cases.extend(sums(hosts[hosts.len() - 1], index, operands));
     }
     Ok(cases)
 }
