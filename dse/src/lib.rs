@@ -9,6 +9,8 @@
 #[doc(hidden)]
 pub mod audit;
 #[doc(hidden)]
+pub mod compile;
+#[doc(hidden)]
 pub mod cost;
 mod explorer;
 #[doc(hidden)]

@@ -9,9 +9,9 @@ pub const COMMAND_WORDS: usize = 8;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Field {
     name: &'static str,
-    lowest: usize,
-    bits: usize,
-    meaning: &'static str,
+    pub(crate) lowest: usize,
+    pub(crate) bits: usize,
+    pub(crate) meaning: &'static str,
 }
 
 /// Declares each field as `NAME = word, lowest bit in that word, bits, meaning;`.

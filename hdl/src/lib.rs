@@ -68,6 +68,7 @@ pub mod internal {
     pub use crate::cell::{Cell, CellKind, Trace};
     pub use crate::chip::Target;
     pub use crate::command::{COMMAND_WORDS, Field, Opcode};
+    pub use crate::folder::interface::stream_file;
     pub use crate::folder::{Macro, Tiling};
     pub use crate::kernel::Family;
     pub use crate::netlist::{Activity, Glue};

@@ -5,6 +5,7 @@ mod execute;
 mod layout;
 mod search;
 mod shape;
+mod slots;
 
 use std::collections::BTreeMap;
 

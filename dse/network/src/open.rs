@@ -123,7 +123,7 @@ impl Network {
     }
 
     /// Makes names printable, and numbers repeated ones: `a`, `a#2`.
-    fn tidy_names(&mut self) {
+    pub(crate) fn tidy_names(&mut self) {
         let tidy = |text: &str| name::printable(&text.chars().take(NAME_CHARS).collect::<String>());
         self.name = tidy(&self.name);
         for (index, layer) in self.layers.iter_mut().enumerate() {

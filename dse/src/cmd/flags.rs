@@ -74,7 +74,7 @@ pub struct ModelArgs {
     skip_unsupported: bool,
     /// ONNX: sizes that the file leaves open, as 1x3x224x224, INPUT=1x3x224x224 or SYMBOL=128
     #[arg(long, value_name = "SIZES", requires = "model")]
-    input_shape: Vec<String>,
+    pub input_shape: Vec<String>,
 }
 
 impl ModelArgs {

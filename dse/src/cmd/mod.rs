@@ -2,6 +2,7 @@
 
 mod audit;
 mod characterize;
+mod compile;
 mod completions;
 pub mod console;
 mod doctor;
@@ -24,6 +25,7 @@ pub enum Command {
     Tune(tune::Args),
     Verilog(verilog::Args),
     Verify(verify::Args),
+    Compile(compile::Args),
     Exec(exec::Args),
     Synth(synth::Args),
     Characterize(characterize::Args),
@@ -43,6 +45,7 @@ impl Command {
             Self::Tune(args) => tune::run(args),
             Self::Verilog(args) => verilog::run(args),
             Self::Verify(args) => verify::run(args),
+            Self::Compile(args) => compile::run(args),
             Self::Exec(args) => exec::run(args),
             Self::Synth(args) => synth::run(args),
             Self::Characterize(args) => characterize::run(args),

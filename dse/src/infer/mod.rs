@@ -5,8 +5,8 @@
 
 mod client;
 mod compare;
-mod quantize;
-mod rtl;
+pub(crate) mod quantize;
+pub(crate) mod rtl;
 mod server;
 
 use std::time::Instant;
@@ -40,6 +40,16 @@ pub struct Protocol<'a> {
 pub struct Widths {
     pub weight_bits: Option<u32>,
     pub activation_bits: Option<u32>,
+}
+
+impl Widths {
+    /// `layer` with these widths in the place of its own.
+    pub(crate) fn apply(self, layer: &NamedLayer) -> NamedLayer {
+        let mut layer = layer.clone();
+        layer.weight_bits = self.weight_bits.or(layer.weight_bits);
+        layer.activation_bits = self.activation_bits.or(layer.activation_bits);
+        layer
+    }
 }
 
 /// How one layer went.
@@ -93,7 +103,7 @@ impl Protocol<'_> {
             let quantized = Quantized::new(layer.shape, input, weights, &self.settings_of(layer))?;
             let direct = quantized.direct();
             let output = quantized.rescale(&direct);
-            network.layers.push(self.with_widths(layer));
+            network.layers.push(self.widths.apply(layer));
             sums.push(direct);
             Ok(output)
         })?;
@@ -120,15 +130,8 @@ impl Protocol<'_> {
         Ok(Rehearsal { choices, sums, plain, float })
     }
 
-    fn with_widths(&self, layer: &NamedLayer) -> NamedLayer {
-        let mut layer = layer.clone();
-        layer.weight_bits = self.widths.weight_bits.or(layer.weight_bits);
-        layer.activation_bits = self.widths.activation_bits.or(layer.activation_bits);
-        layer
-    }
-
     fn settings_of(&self, layer: &NamedLayer) -> Settings {
-        self.settings.for_layer(&self.with_widths(layer))
+        self.settings.for_layer(&self.widths.apply(layer))
     }
 
     /// Runs the model under encryption. A sum that differs from the rehearsal's is a failed check.

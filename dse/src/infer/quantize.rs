@@ -34,7 +34,7 @@ fn exact_steps(values: &[f64], peak: f64, top: u32) -> Option<u32> {
 
 /// `values` as signed integers of `bits`, and what one unit is worth. They are exact if they can be;
 /// else the largest fills the range.
-fn round(values: &[f64], bits: u32) -> (impl Iterator<Item = i32>, f64) {
+pub fn round(values: &[f64], bits: u32) -> (impl Iterator<Item = i32>, f64) {
     let peak = values.iter().fold(0.0, |peak: f64, value| peak.max(value.abs()));
     let top = (1 << (bits - 1)) - 1;
     let steps = f64::from(exact_steps(values, peak, top).unwrap_or(top));

@@ -54,6 +54,7 @@ mod error;
 mod fields;
 mod host;
 mod product;
+mod record;
 mod reply;
 mod stream;
 
@@ -68,6 +69,7 @@ pub mod internal {
     pub use crate::fields::{configure_fields, header, round_fields, widen};
     pub use crate::host::Host;
     pub use crate::product::{Product, one_product, with_rotations};
+    pub use crate::record::stream_file;
     pub use crate::reply::{Reply, interleave};
     pub use crate::stream::Stream;
 }

@@ -1,7 +1,9 @@
 //! A design as a folder of files.
 
+pub mod interface;
 mod physical;
 mod readme;
+mod template;
 
 use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};
@@ -185,7 +187,7 @@ impl Design {
             "opcodes": opcodes,
             "files": files.iter().map(|(name, _)| name).collect_vec(),
         });
-        format!("{manifest:#}\n")
+        format!("{:#}\n", interface::described(manifest, self.parameters()))
     }
 
     /// Writes the design into the folder `path`, with timing constraints for `clock_mhz`.
@@ -197,6 +199,7 @@ impl Design {
         let list = files.iter().map(|(name, _)| format!("{name}\n")).join("");
         files.push((FILE_LIST.into(), list));
         files.extend(physical::files(&rtl, clock_mhz));
+        files.extend(interface::c_files(self.parameters(), rtl.top()));
         files.push(("README.md".into(), readme::text(self, &rtl)));
         files.push((MANIFEST.into(), self.manifest(&rtl, &files)));
 

@@ -2,7 +2,8 @@
 
 use itertools::Itertools;
 
-use super::SIGNATURE;
+use super::interface::{bank_order, target_name};
+use super::{SIGNATURE, template};
 use crate::chip::Target;
 use crate::command::{Field, Opcode};
 use crate::design::Design;
@@ -21,25 +22,19 @@ fn fields(opcodes: &[Opcode]) -> String {
 }
 
 fn banks(p: &Parameters) -> String {
-    let row = |(target, order): (Target, &str)| {
+    let row = |target: Target| {
         let (pes, banks) = target.stripe(p);
-        let name = format!("{target:?}").to_lowercase();
         format!(
-            "| {name} | {} | {} | {banks} | {pes} | {order} |\n",
+            "| {} | {} | {} | {banks} | {pes} | {} |\n",
+            target_name(target),
             target.banks(p),
-            target.rows(p)
+            target.rows(p),
+            bank_order(p, target)
         )
     };
-    let targets = [
-        (Target::Inputs, "2 (lane × macs + unit) + polynomial"),
-        (Target::Weights, "lane × macs + unit"),
-        (Target::Key, "2 digit + polynomial"),
-        (Target::Twiddles, "forward twiddles, their quotients, inverse twiddles, their quotients"),
-        (Target::Outputs, "polynomial"),
-    ];
     let header = "| Target | Banks in a PE | Rows | Banks in a beat | PEs in a beat | Bank number |\n\
         |---|---|---|---|---|---|";
-    format!("\n### Banks of this design\n\n{header}\n{}", targets.map(row).concat())
+    format!("\n### Banks of this design\n\n{header}\n{}", Target::ALL.map(row).concat())
 }
 
 /// A flag and its value, as in `q_bits 60`.
@@ -73,13 +68,15 @@ fn pages(p: &Parameters) -> Vec<String> {
         let tables = Opcode::ALL.chunk_by(|a, b| a.fields() == b.fields()).map(fields).join("");
         include_str!("manual/commands.md").to_string() + &banks(p) + &tables
     };
+    let job = include_str!("manual/job.md");
+    let driver = include_str!("manual/driver.md");
     let owned = |pages: &[&str]| pages.iter().map(|page| page.to_string()).collect();
     match p.kernel.family() {
         Family::Words => owned(&[streams]),
         Family::Swap => owned(&[streams, polynomials]),
         Family::Transform { .. } => owned(&[streams, polynomials, twiddles, transform]),
         Family::Lane => owned(&[streams, polynomials, twiddles, rounds, &lane()]),
-        Family::Chip => owned(&[streams, polynomials, twiddles, rounds, &commands()]),
+        Family::Chip => owned(&[streams, polynomials, twiddles, rounds, &commands(), job, driver]),
     }
 }
 
@@ -92,6 +89,6 @@ pub(super) fn text(design: &Design, rtl: &Rtl) -> String {
         "# {}\n\n{SIGNATURE}. {summary}\n\nParameters: {parameters}.\n\n## Ports\n\n{}\n{}",
         rtl.top(),
         ports(rtl),
-        pages(p).join("\n"),
+        template::fill(&pages(p).join("\n"), p, rtl.top()),
     )
 }

@@ -23,6 +23,7 @@ mod sizes;
 mod tensor;
 #[cfg(test)]
 mod tests;
+mod trained;
 mod transposed;
 mod unmapped;
 mod walk;
@@ -37,6 +38,7 @@ use crate::network::{NamedLayer, Network};
 pub(crate) use element::half;
 pub use model::Model;
 pub use run::{Output, Outputs};
+pub use trained::Trained;
 pub use walk::Runner;
 use walk::Walk;
 

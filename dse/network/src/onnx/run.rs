@@ -8,7 +8,7 @@ use super::walk::{Runner, Scope, Walk};
 use super::{Model, linear, sizes, tensor};
 
 /// Values of a tensor in an inference.
-const RUN_VALUES: usize = 1 << 25;
+pub(super) const RUN_VALUES: usize = 1 << 25;
 
 /// One output of the graph.
 #[derive(Debug, Clone)]
@@ -108,7 +108,7 @@ impl Model {
     }
 
     /// Refuses a model that does not hold all of its weights.
-    fn check_weights(&self) -> Result<()> {
+    pub(super) fn check_weights(&self) -> Result<()> {
         if let Some(other) =
             sizes::fed_inputs(&self.graph).iter().find(|i| i.name != self.data.name)
         {

@@ -14,6 +14,7 @@ use super::proto::{Function, Graph, Node, ValueInfo};
 use super::rules::{Rule, keeps_weights, rule};
 use super::sizes::{fed_inputs, is_open};
 use super::tensor::Tensor;
+use super::trained::Finish;
 use super::unmapped;
 use crate::check;
 use crate::network::{NamedLayer, Network, Skipped};
@@ -59,6 +60,8 @@ pub struct Walk<'a, 'r> {
     pub network: Network,
     /// For each layer, the images that go through it, if it is a Conv node.
     pub images: Vec<Option<usize>>,
+    /// For each layer, what its node does to its sums.
+    pub finishes: Vec<Finish>,
     pub fed_weights: usize,
     /// Layers that stand for a ConvTranspose.
     pub transposed: usize,
@@ -89,6 +92,7 @@ impl<'a, 'r> Walk<'a, 'r> {
             visited: 0,
             network: Network::default(),
             images: Vec::new(),
+            finishes: Vec::new(),
             fed_weights: 0,
             transposed: 0,
         }
@@ -261,6 +265,10 @@ impl<'a, 'r> Walk<'a, 'r> {
                 self.linear(&op, linear::product(&op, at, weights_left), origin, operands)?
             }
         };
+        if self.network.layers.len() > self.finishes.len() {
+            let is_stored = origin_of(2) == Some(Origin::Constant);
+            self.finishes.push(Finish::of(&op, is_stored, origin_of(0) < origin_of(1)));
+        }
         let left_out = self.network.skipped.len() > skipped;
         let mut tensors = tensors.map_err(|error| self.unknown(node, left_out, error));
         let cause = self.runner.is_some().then(|| withhold(&op, &mut tensors)).flatten();

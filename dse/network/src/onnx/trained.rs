@@ -1,0 +1,85 @@
+//! A model's layers with their weights and biases, whatever its input.
+
+use anyhow::{Context, Result};
+use cheetah_bfv::Layer;
+
+use super::Model;
+use super::op::Op;
+use super::run::RUN_VALUES;
+use super::walk::Walk;
+use crate::network::{NamedLayer, Network};
+
+/// What a model stores for one layer. Its output is `scale` × its sums + `bias`.
+#[derive(Debug, Clone)]
+pub struct Trained {
+    /// Laid out as [`Layer`] describes.
+    pub weights: Vec<f64>,
+    pub scale: f64,
+    /// One for each filter. `None` if the bias is computed, or differs within a filter's outputs.
+    pub bias: Option<Vec<f64>>,
+}
+
+/// What a linear node does to its sums.
+pub struct Finish {
+    scale: f64,
+    /// Each value serves a run of neighbouring filters.
+    bias: Option<Vec<f64>>,
+}
+
+impl Finish {
+    /// `is_stored` says that the node's bias, if it has one, is a constant.
+    pub fn of(op: &Op, is_stored: bool, weights_left: bool) -> Self {
+        let bias = || {
+            let Some(bias) = op.optional(2).ok()? else { return Some(vec![0.0]) };
+            let last_size = bias.shape.last().copied().unwrap_or(1);
+            let is_column = weights_left && op.node.operator() == "Gemm";
+            let is_per_filter = last_size == if is_column { 1 } else { bias.len() };
+            let values = bias.values.as_ref().filter(|_| is_stored && is_per_filter)?;
+            let beta = op.float("beta", 1.0);
+            Some(values.iter().map(|value| beta * value).collect())
+        };
+        Self { scale: op.float("alpha", 1.0), bias: bias().filter(|bias| !bias.is_empty()) }
+    }
+
+    fn with(&self, layer: Layer, weights: Vec<f64>) -> Trained {
+        let filters = weights.len() / layer.fan_in();
+        let spread = |bias: &Vec<f64>| {
+            (0..filters).map(|filter| bias[filter * bias.len() / filters]).collect()
+        };
+        Trained { weights, scale: self.scale, bias: self.bias.as_ref().map(spread) }
+    }
+}
+
+impl Model {
+    /// The layers that [`Self::run`] gives to its runner, and what the file stores for each.
+    pub fn trained(&self) -> Result<(Network, Vec<Trained>)> {
+        self.read_trained().with_context(|| self.path.display().to_string())
+    }
+
+    fn read_trained(&self) -> Result<(Network, Vec<Trained>)> {
+        self.check_weights()?;
+        let mut calls = Vec::new();
+        let mut runner = |layer: &NamedLayer, _: &[f64], weights: &[f64]| {
+            calls.push((layer.clone(), weights.to_vec()));
+            Ok(vec![0.0; layer.shape.output_len()])
+        };
+        let values: usize = self.input_shape()?.iter().product();
+        anyhow::ensure!(values <= RUN_VALUES, "its input has over {RUN_VALUES} values, the limit");
+        let mut walk = Walk::new(self, RUN_VALUES, false, Some(&mut runner));
+        walk.all(Some(vec![0.0; values].into()))?;
+        let Walk { images, finishes, .. } = walk;
+
+        let mut network = Network { name: self.path.display().to_string(), ..Network::default() };
+        let mut trained = Vec::new();
+        let mut calls = calls.into_iter();
+        for (images, finish) in images.into_iter().zip(finishes) {
+            // A convolution runs once for each image of a batch, with the same weights.
+            let (layer, weights) =
+                calls.nth(images.unwrap_or(1) - 1).context("a layer has no weights")?;
+            trained.push(finish.with(layer.shape, weights));
+            network.layers.push(layer);
+        }
+        network.tidy_names();
+        Ok((network, trained))
+    }
+}

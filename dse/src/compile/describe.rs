@@ -1,0 +1,140 @@
+//! `program.json`.
+
+use cheetah_bfv::{AnySchedule, Layer, Plan};
+use cheetah_hdl::Parameters;
+use cheetah_hdl::internal::stream_file;
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::Compiler;
+use super::layer::PlannedLayer;
+use super::weights::Weights;
+use crate::tune::SecurityTable;
+
+/// The version of `program.json`, and of the files that have none of their own.
+pub(super) const FORMAT: u64 = 1;
+
+/// What a program says of itself.
+#[derive(Serialize)]
+pub struct Program {
+    format: u64,
+    generator: &'static str,
+    pub model: String,
+    /// `trained` or `random`.
+    pub weights: &'static str,
+    pub schedule: AnySchedule,
+    security_bits: Value,
+    security_table: SecurityTable,
+    seed: String,
+    /// That of the design in `manifest.json`.
+    geometry: String,
+    parameters: Parameters,
+    pub layers: Vec<LayerEntry>,
+}
+
+/// What a program says of one layer.
+#[derive(Serialize)]
+pub struct LayerEntry {
+    pub name: String,
+    /// Where its files are.
+    pub folder: String,
+    shape: Value,
+    pub n: usize,
+    q: String,
+    t: String,
+    digit_bits: u32,
+    digits: usize,
+    window_bits: u32,
+    windows: usize,
+    weight_bits: u32,
+    activation_bits: u32,
+    may_overflow_t: bool,
+    pub blocks: usize,
+    /// Ciphertexts of a block.
+    pub inputs: usize,
+    pub outputs: usize,
+    pub galois_elements: Vec<usize>,
+    /// By the cycle model.
+    pub cycles: u64,
+    /// Of its files.
+    pub bytes: u64,
+    weight_units: Vec<f64>,
+    bias: Option<Vec<f64>>,
+}
+
+impl Program {
+    pub(super) fn new(compiler: &Compiler, layers: Vec<LayerEntry>) -> Self {
+        let parameters = *compiler.folder.design.parameters();
+        Self {
+            format: FORMAT,
+            generator: concat!("cheetah-rtl ", env!("CARGO_PKG_VERSION")),
+            model: compiler.network.name.clone(),
+            weights: if compiler.trained.is_some() { "trained" } else { "random" },
+            schedule: compiler.schedule,
+            security_bits: json!(compiler.settings.security.bits()),
+            security_table: compiler.settings.security_table,
+            seed: compiler.seed.to_string(),
+            geometry: stream_file::geometry(&parameters).to_string(),
+            parameters,
+            layers,
+        }
+    }
+}
+
+/// The sizes of a layer's tensors, and how its filters move.
+fn shape(layer: &Layer) -> Value {
+    match layer {
+        Layer::Conv(c) => json!({
+            "kind": "conv",
+            "input": [c.in_channels, c.image[0], c.image[1]],
+            "weights": [c.out_channels, c.in_channels / c.groups, c.kernel[0], c.kernel[1]],
+            "output": [c.out_channels, c.output()[0], c.output()[1]],
+            "stride": c.stride,
+            "padding": c.padding,
+            "dilation": c.dilation,
+            "groups": c.groups,
+        }),
+        Layer::Dense(d) => json!({
+            "kind": "dense",
+            "input": [d.rows, d.inputs],
+            "weights": [d.outputs, d.inputs],
+            "output": [d.rows, d.outputs],
+        }),
+    }
+}
+
+impl LayerEntry {
+    pub(super) fn new(
+        layer: &PlannedLayer,
+        plan: &Plan,
+        weights: Weights,
+        folder: String,
+        bytes: u64,
+    ) -> Self {
+        let PlannedLayer { named, settings, choice, run, .. } = layer;
+        let params = choice.params;
+        Self {
+            name: named.name.clone(),
+            folder,
+            shape: shape(&named.shape),
+            n: params.n,
+            q: params.q.to_string(),
+            t: params.t.to_string(),
+            digit_bits: params.digit_bits,
+            digits: params.digits(),
+            window_bits: params.window_bits,
+            windows: params.windows(),
+            weight_bits: settings.noise.weight_bits,
+            activation_bits: settings.activation_bits,
+            may_overflow_t: settings.can_wrap(&named.shape, params.t),
+            blocks: choice.shape.blocks,
+            inputs: choice.shape.inputs,
+            outputs: choice.shape.outputs,
+            galois_elements: plan.key_elements(),
+            cycles: run.cycles,
+            bytes,
+            weight_units: weights.units,
+            bias: weights.bias,
+        }
+    }
+}

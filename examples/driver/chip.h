@@ -1,0 +1,21 @@
+/* What the host asks of the simulated chip. The Makefile writes design.h. */
+#ifndef CHIP_H
+#define CHIP_H
+
+#include "design.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Resets the chip, and returns the link to it. With `waits`, the callbacks never return 0. */
+NAME(link) open_chip(int waits);
+
+/* Clock cycles since the reset. */
+uint64_t chip_cycles(void);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
