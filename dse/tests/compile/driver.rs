@@ -1,0 +1,81 @@
+//! Compiled layers through the C driver.
+
+use itertools::Itertools;
+
+use crate::desk::{Desk, complaint, folder, number};
+
+/// Words of a stream file, as `docs/compile.md` numbers them.
+const FORMAT: usize = 1;
+const LENGTH: usize = 2;
+const GEOMETRY: usize = 3;
+const STRETCH: usize = 7;
+const Q: usize = 8;
+const INPUTS: usize = 9;
+const SCRATCH: usize = 12;
+const FIRST_RECORD: usize = 14;
+
+/// What the host's two reads of the status, and its queues, may add to a layer.
+const HOST_CYCLES: u128 = 60;
+
+pub struct Head {
+    pub stretch: u64,
+    pub scratch: u64,
+}
+
+/// Runs every layer under every schedule, back to back, with both kinds of callback.
+pub fn vectors_pass(desk: &Desk) -> Vec<Head> {
+    let mut heads = Vec::new();
+    for (schedule, waiting) in [("pa", ""), ("ia", ""), ("grouped", ""), ("grouped", "--waiting")] {
+        let layers = desk.compile(&format!("--schedule {schedule}"));
+        let job = |at: String| format!("{at}/commands.bin {at}/test {}.out", at.replace('/', "-"));
+        let ran = desk.host(&format!("{waiting} {}", layers.iter().map(folder).map(job).join(" ")));
+        assert!(ran.status.success(), "{schedule}: {}", complaint(&ran));
+        for (layer, line) in layers.iter().zip_eq(String::from_utf8_lossy(&ran.stdout).lines()) {
+            let at = folder(layer);
+            let found = desk.words(&format!("{}.out", at.replace('/', "-")));
+            assert!(found == desk.words(&format!("{at}/test/outputs.bin")), "{schedule}: {at}");
+            let cycles: u128 = line.split(' ').nth(1).unwrap().parse().unwrap();
+            let model = number(&layer["cycles"]);
+            let keeps_pace = cycles.abs_diff(model) <= HOST_CYCLES + model / 100;
+            assert!(keeps_pace || !waiting.is_empty(), "{schedule}: {line}, and {model} modelled");
+            let stream = desk.words(&format!("{at}/commands.bin"));
+            heads.push(Head { stretch: stream[STRETCH], scratch: stream[SCRATCH] });
+        }
+    }
+    heads
+}
+
+/// Each bad job is refused with its cause, and the same chip then runs a good one.
+pub fn bad_jobs_are_refused(desk: &Desk) {
+    let at = folder(&desk.compile("--layer tiny")[0]);
+    let stream = desk.words(&format!("{at}/commands.bin"));
+    let inputs = desk.words(&format!("{at}/test/inputs.bin"));
+    for name in ["keys", "masks"] {
+        desk.save(&format!("bad/{name}.bin"), &desk.words(&format!("{at}/test/{name}.bin")));
+    }
+    let refused = |stream: &[u64], inputs: &[u64], cause: &str| {
+        desk.save("bad/commands.bin", stream);
+        desk.save("bad/inputs.bin", inputs);
+        desk.save("good.out", &[]);
+        let ran =
+            desk.host(&format!("bad/commands.bin bad bad.out {at}/commands.bin {at}/test good.out"));
+        assert_eq!(ran.status.code(), Some(1), "{cause}");
+        assert!(complaint(&ran).contains(cause), "{cause}: {}", complaint(&ran));
+        assert!(!desk.path("bad.out").exists());
+        assert!(desk.words("good.out") == desk.words(&format!("{at}/test/outputs.bin")), "{cause}");
+    };
+    let with = |words: &[u64], index: usize, value: u64| {
+        [&words[..index], &[value], &words[index + 1..]].concat()
+    };
+    refused(&[], &inputs, "no stream file");
+    refused(&stream[..stream.len() - 3], &inputs, "cut short");
+    refused(&with(&stream[..FIRST_RECORD + 4], LENGTH, 18), &inputs, "damaged");
+    refused(&with(&stream, FIRST_RECORD + 1, u64::MAX), &inputs, "damaged");
+    refused(&with(&stream, INPUTS, 1), &inputs, "damaged");
+    refused(&with(&stream, FORMAT, 2), &inputs, "another format");
+    refused(&with(&stream, GEOMETRY, 0), &inputs, "another design");
+    refused(&stream, &inputs[1..], "does not have the size");
+    refused(&stream, &with(&inputs, 5, stream[Q]), "not below q");
+    // The first command gets an unknown opcode, and so loses its seal too.
+    refused(&with(&stream, FIRST_RECORD + 3, 99), &inputs, "has opcode 99");
+}

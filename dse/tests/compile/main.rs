@@ -1,0 +1,32 @@
+//! `dse compile`, and the C driver on chips in Verilator.
+#![cfg(test)]
+
+mod desk;
+mod driver;
+mod manual;
+mod program;
+
+use desk::Desk;
+
+/// A chip takes long to compile, so each test does all that it can with one.
+#[test]
+fn an_accelerator_runs_programs_and_does_what_its_manual_says() {
+    let desk = Desk::with_host("--n 64 --pes 2 --lanes 2 --macs 2 --unroll 2 --digits 2");
+    let layers = driver::vectors_pass(&desk);
+    assert!(layers.iter().any(|head| head.scratch > 0), "no layer takes two trips");
+    driver::bad_jobs_are_refused(&desk);
+    manual::worked_job_is_right(&desk);
+    manual::ranges_are_the_chips(&desk);
+}
+
+#[test]
+fn so_does_a_pe_that_counts_beats_and_has_a_least_degree() {
+    let desk = Desk::with_host(
+        "--kernel pe --n 32 --lanes 1 --unroll 16 --digits 1 --butterfly barrett --framing length",
+    );
+    let layers = driver::vectors_pass(&desk);
+    assert!(layers.iter().any(|head| head.stretch > 1), "no layer is below the least degree");
+    driver::bad_jobs_are_refused(&desk);
+    manual::worked_job_is_right(&desk);
+    manual::ranges_are_the_chips(&desk);
+}
