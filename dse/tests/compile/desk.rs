@@ -9,7 +9,7 @@ use tempfile::TempDir;
 
 const NETWORK: &str = "
 layers:
-  - {name: conv, kind: conv, in_channels: 2, out_channels: 3, image: 4, kernel: 3, padding: 1}
+  - {name: conv, kind: conv, input: [2, 4, 4], out_channels: 3, kernel: 3, padding: 1}
   - {name: wide, kind: dense, inputs: 70, outputs: 9}
   - {name: tiny, kind: dense, inputs: 2, outputs: 2}
 ";
