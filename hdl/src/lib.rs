@@ -70,8 +70,8 @@ pub mod internal {
     pub use crate::bill::{BillLine, Part};
     pub use crate::cell::{Cell, CellKind, Trace};
     pub use crate::chip::Target;
-    pub use crate::folder::interface::stream_file;
     pub use crate::command::{COMMAND_WORDS, Field, Opcode, SEAL_MARK, SEAL_WORD, seal};
+    pub use crate::folder::interface::stream_file;
     pub use crate::folder::{Macro, Tiling};
     pub use crate::kernel::Family;
     pub use crate::netlist::{Activity, Glue};

@@ -109,7 +109,11 @@ pub fn run(args: Args) -> Result<()> {
         max_mbytes: args.max_mbytes,
     };
     let program = compiler.write(&args.out)?;
-    if args.json { console::print_json(&program) } else { console::print(summary(&program, &args.out)) }
+    if args.json {
+        console::print_json(&program)
+    } else {
+        console::print(summary(&program, &args.out))
+    }
 }
 
 fn summary(program: &Program, out: &Path) -> String {

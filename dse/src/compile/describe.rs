@@ -74,7 +74,7 @@ impl Program {
             security_bits: json!(compiler.settings.security.bits()),
             security_table: compiler.settings.security_table,
             seed: compiler.seed.to_string(),
-            geometry: stream_file::geometry(&parameters).to_string(),
+            geometry: format!("{:016x}", stream_file::geometry(&parameters)),
             parameters,
             layers,
         }

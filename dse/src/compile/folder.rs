@@ -37,7 +37,8 @@ fn earlier_files(out: &Path) -> Result<HashSet<String>> {
     if !path.exists() {
         return Ok(HashSet::new());
     }
-    let is_ours = |index: &Value| index["generator"].as_str().is_some_and(|by| by.contains("cheetah-rtl"));
+    let is_ours =
+        |index: &Value| index["generator"].as_str().is_some_and(|by| by.contains("cheetah-rtl"));
     let index: Value = input::json(&path).ok().filter(is_ours).with_context(|| foreign(&path))?;
     ensure!(
         index["format"] == FORMAT,
@@ -76,7 +77,8 @@ impl Staging {
     pub fn add(&mut self, name: String, words: &[u64]) -> Result<()> {
         let path = self.out.join(&name);
         ensure!(!path.exists() || self.earlier.contains(&name), foreign(&path));
-        write_words(&self.path_aside(self.files.len()), words).with_context(|| unwritable(&path))?;
+        write_words(&self.path_aside(self.files.len()), words)
+            .with_context(|| unwritable(&path))?;
         self.files.push(name);
         Ok(())
     }

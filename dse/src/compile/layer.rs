@@ -73,7 +73,9 @@ impl<'a> PlannedLayer<'a> {
             None => Weights::random(shape, bits, rng),
         };
         if weights.bias.is_none() {
-            log::warn!("layer `{name}`: its bias is not one constant for each filter, so is left out");
+            log::warn!(
+                "layer `{name}`: its bias is not one constant for each filter, so is left out"
+            );
         }
         if self.settings.can_wrap(shape, self.choice.params.t) {
             log::warn!("layer `{name}`: its sums can wrap, since the model sets its `plain_bits`");

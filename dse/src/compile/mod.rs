@@ -83,7 +83,8 @@ impl Compiler<'_> {
                 suggest(unknown, &names)
             );
         }
-        let is_chosen = |name: &&str| self.layers.is_empty() || self.layers.iter().contains(name);
+        let is_chosen =
+            |name: &&str| self.layers.is_empty() || self.layers.iter().any(|l| l == name);
         Ok(names.iter().positions(is_chosen).collect())
     }
 

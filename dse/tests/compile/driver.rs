@@ -57,8 +57,8 @@ pub fn bad_jobs_are_refused(desk: &Desk) {
         desk.save("bad/commands.bin", stream);
         desk.save("bad/inputs.bin", inputs);
         desk.save("good.out", &[]);
-        let ran =
-            desk.host(&format!("bad/commands.bin bad bad.out {at}/commands.bin {at}/test good.out"));
+        let ran = desk
+            .host(&format!("bad/commands.bin bad bad.out {at}/commands.bin {at}/test good.out"));
         assert_eq!(ran.status.code(), Some(1), "{cause}");
         assert!(complaint(&ran).contains(cause), "{cause}: {}", complaint(&ran));
         assert!(!desk.path("bad.out").exists());

@@ -76,7 +76,8 @@ impl<'a> Job<'a> {
     /// The outputs at the largest degree, or the host's complaint.
     fn run(&self, desk: &Desk) -> Result<Vec<u64>, String> {
         let length = 14 + self.records.len() as u64;
-        let geometry = number(&self.manifest["geometry"]) as u64;
+        let geometry =
+            u64::from_str_radix(self.manifest["geometry"].as_str().unwrap(), 16).unwrap();
         let mut words = vec![u64::from_le_bytes(*b"CHEETAH!"), 1, length, geometry];
         words.extend(["bus_words", "stream_words", "n"].map(|flag| self.size(flag) as u64));
         words.extend([1, 0, 0, 0, 0, 0, self.outputs].iter().chain(&self.records));
@@ -151,7 +152,8 @@ pub fn worked_job_is_right(desk: &Desk) {
         let (command, fields, data) = line.split('|').skip(1).map(str::trim).next_tuple().unwrap();
         let command = command.trim_matches('`');
         let fields = fields.split_whitespace().map(|field| field.split_once('=').unwrap());
-        let mut fields: Fields = fields.map(|(name, value)| (name, value.parse().unwrap())).collect();
+        let mut fields: Fields =
+            fields.map(|(name, value)| (name, value.parse().unwrap())).collect();
         if command == "configure" {
             fields.extend(constants(q.into(), q_bits as u128, fields["digit_bits"]));
         } else if command == "step" && fields.contains_key("pes") {
@@ -167,7 +169,10 @@ pub fn worked_job_is_right(desk: &Desk) {
     let key = GaloisKey::new(ring, 3, q_bits.div_ceil(2) as u32, vec![digit0, digit1]).unwrap();
     let sum = ring.add(&ring.multiply(&x, &u), &ring.rotate(&ring.multiply(&x, &v), &key));
     let expected = [ring.add_plain(&sum, &b), ring.multiply(&x, &c)];
-    assert_eq!(job.run(desk).unwrap(), expected.iter().flat_map(|y| y.words().concat()).collect_vec());
+    assert_eq!(
+        job.run(desk).unwrap(),
+        expected.iter().flat_map(|y| y.words().concat()).collect_vec()
+    );
 }
 
 /// Fields of `command` that suit `value` in `field` as well as any do. They hold that value too.
@@ -214,7 +219,10 @@ pub fn ranges_are_the_chips(desk: &Desk) {
                 job.send(command, &suited(&manifest, command, field, value), &[]);
                 // Nothing is loaded, so a command that is in range may have one of these faults.
                 let outcome = job.run(desk).err().unwrap_or_default();
-                let is_taken = outcome.is_empty() || ["fault unloaded", "fault unwritten"].iter().any(|fault| outcome.contains(fault));
+                let is_taken = outcome.is_empty()
+                    || ["fault unloaded", "fault unwritten"]
+                        .iter()
+                        .any(|fault| outcome.contains(fault));
                 let is_refused = outcome.contains("fault field");
                 let is_right = if (least..=most).contains(&value) { is_taken } else { is_refused };
                 assert!(is_right, "{command} with {field} = {value}: {outcome}");

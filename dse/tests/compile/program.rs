@@ -25,7 +25,8 @@ fn decrypted(desk: &Desk, layer: &Value, vector: &str) -> Vec<Vec<i64>> {
     let secret = NttPoly::from_words(context.ring(), words("secret")).unwrap();
     let secret = SecretKey::from_poly(&context, secret).unwrap();
     let slots = |words: &[u64]| {
-        let ciphertext = Ciphertext::from_words(context.ring(), [&words[..n], &words[n..]].map(Vec::from));
+        let ciphertext =
+            Ciphertext::from_words(context.ring(), [&words[..n], &words[n..]].map(Vec::from));
         context.decode(&secret.decrypt(&ciphertext.unwrap()))
     };
     words(vector).chunks(2 * n).map(slots).collect()

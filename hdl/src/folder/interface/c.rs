@@ -91,7 +91,9 @@ fn banks(p: &Parameters, target: Target) -> String {
 fn status() -> String {
     let words = StatusWord::ALL.iter().map(|word| (word.name().into(), word.meaning()));
     let causes = Cause::ALL.iter().map(|cause| (cause.name().into(), cause.meaning()));
-    define("status_version", STATUS_FORMAT) + &numbered("status", words) + &numbered("cause", causes)
+    define("status_version", STATUS_FORMAT)
+        + &numbered("status", words)
+        + &numbered("cause", causes)
 }
 
 fn stream() -> String {

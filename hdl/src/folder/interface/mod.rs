@@ -82,8 +82,7 @@ fn status() -> Value {
 /// `manifest`, with the keys of a design that takes commands.
 pub(super) fn described(mut manifest: Value, p: &Parameters) -> Value {
     if p.kernel.takes_commands() {
-        manifest["identity"] = json!(p.identity().to_string());
-        manifest["geometry"] = json!(stream_file::geometry(p).to_string());
+        manifest["geometry"] = json!(format!("{:016x}", stream_file::geometry(p)));
         manifest["header"] =
             json!({"words": COMMAND_WORDS, "seal_word": SEAL_WORD, "seal_mark": SEAL_MARK});
         manifest["commands"] = Map::from_iter(Opcode::ALL.map(|opcode| command(p, opcode))).into();
