@@ -140,7 +140,7 @@ driver: program $(PYTHON) ## run a compiled LeNet5 layer from SEAL through the C
 	$(PROGRAM) verilog --macs 2 --multiplier inferred --out out/driver/rtl
 	$(PROGRAM) compile out/driver/rtl --model examples/lenet5/lenet5.onnx --layer conv1 --out out/driver/program
 	$(MAKE) -f examples/driver/Makefile RTL=out/driver/rtl BUILD=out/driver/build
-	$(VENV)/bin/python examples/driver/lenet5.py out/driver/program out/driver/build/host out/driver/data
+	$(VENV)/bin/python examples/driver/first_layer.py out/driver/program out/driver/build/host out/driver/data
 
 accuracy: program $(PYTHON) ## the example LeNet5 on 1,000 encrypted digits
 	$(VENV)/bin/python scripts/lenet5.py accuracy $(PROGRAM)

@@ -13,9 +13,9 @@ INCLUDE := -I$(OBJECTS) -I$(DESIGN)/driver
 
 $(OBJECTS)/host: $(OBJECTS)/host.o $(OBJECTS)/driver.o $(HERE)/chip.cpp
 	rm -f $@
-	verilator --cc --exe --build -j 0 --prefix Vchip --top-module $(TOP) --Mdir $(OBJECTS) -o host \
+	verilator --cc --exe --build --prefix Vchip --top-module $(TOP) --Mdir $(OBJECTS) -o host \
 	  -Wno-fatal -Wno-lint --x-initial unique --unroll-count 4 -F $(DESIGN)/files.f \
-	  -CFLAGS '$(INCLUDE)' -MAKEFLAGS '-s OPT_FAST=$(OPT) OPT_GLOBAL=$(OPT)' $^
+	  -CFLAGS '$(INCLUDE)' -MAKEFLAGS '-s VM_PARALLEL_BUILDS=0 OPT_FAST=$(OPT) OPT_GLOBAL=$(OPT)' $^
 
 $(OBJECTS)/host.o: $(HERE)/host.c $(HERE)/chip.h $(OBJECTS)/design.h
 	$(CC) $(STRICT) $(INCLUDE) -c $< -o $@

@@ -73,6 +73,7 @@ private:
   bool found_nothing = false;
   std::deque<Word> to_chip;
   std::deque<uint64_t> from_chip;
+  uint64_t beats = 0;
   uint64_t idle = 0;
   uint64_t quiet = 0;
 
@@ -87,7 +88,7 @@ private:
     for (size_t i = 0; i < 2 * BUS_WORDS; i++)
       chip.s_axis_tdata[i] = uint32_t(to_chip[i / 2].value >> (i % 2 * 32));
     // A chip that counts beats gets tlast where a DMA engine might cut a transfer: anywhere.
-    chip.s_axis_tlast = CONSTANT(READS_TLAST) ? to_chip[BUS_WORDS - 1].last : cycles % 16 == 0;
+    chip.s_axis_tlast = CONSTANT(READS_TLAST) ? to_chip[BUS_WORDS - 1].last : beats % 16 == 15;
   }
 
   // One clock cycle. Returns whether there is still hope.
@@ -98,6 +99,7 @@ private:
     bool takes = chip.s_axis_tvalid && chip.s_axis_tready;
     bool gives = chip.m_axis_tvalid && chip.m_axis_tready;
     if (takes) to_chip.erase(to_chip.begin(), to_chip.begin() + BUS_WORDS);
+    beats += takes;
     for (size_t i = 0; gives && i < OUT_WORDS; i++) from_chip.push_back(word_of(chip.m_axis_tdata, i));
     quiet = takes || gives ? 0 : quiet + 1;
     idle = chip.idle_o && quiet > 0 ? idle + 1 : 0;

@@ -137,6 +137,10 @@ class Server(Party):
         slots = self.centred(np.array(draws)).reshape(count, self.n)
         # Adding a plaintext m to any ciphertext adds round(q m / t) to its c0.
         before = self.fresh(np.zeros(self.n, dtype=np.int64))
-        after = [self.evaluator.add_plain(before, self.encoder.encode(s)) for s in slots]
-        scaled = np.array([self.words(each)[0] for each in after]) - self.words(before)[0]
+        after = [
+            self.evaluator.add_plain(before, self.encoder.encode(s)) for s in slots
+        ]
+        scaled = (
+            np.array([self.words(each)[0] for each in after]) - self.words(before)[0]
+        )
         return scaled % self.q, self.unpack(slots)

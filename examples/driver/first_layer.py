@@ -21,7 +21,9 @@ LAYER = "conv1"
 TOLERANCE = 0.02
 
 
-def convolve(image: np.ndarray, filters: np.ndarray, shape: dict[str, Any]) -> np.ndarray:
+def convolve(
+    image: np.ndarray, filters: np.ndarray, shape: dict[str, Any]
+) -> np.ndarray:
     """Return a direct convolution at stride 1."""
     top, left, bottom, right = shape["padding"]
     padded = np.pad(image, [(0, 0), (top, bottom), (left, right)])
@@ -37,7 +39,9 @@ def in_floating_point(image: np.ndarray, shape: dict[str, Any]) -> np.ndarray:
     return convolve(image, stored[weights], shape) + stored[bias][:, None, None]
 
 
-def run_on_chip(host: Path, commands: Path, data: Path, **buffers: np.ndarray) -> np.ndarray:
+def run_on_chip(
+    host: Path, commands: Path, data: Path, **buffers: np.ndarray
+) -> np.ndarray:
     """Hand the buffers to the C host as files, and return the words of its outputs."""
     data.mkdir(parents=True, exist_ok=True)
     for name, words in buffers.items():
@@ -75,10 +79,14 @@ def main() -> None:
     print(f"{right} of {sums.size} sums equal those of a direct convolution.")
     print(f"SEAL finds {budget} bits of noise budget left.")
 
-    units, bias = (np.array(layer[key])[:, None, None] for key in ("weight_units", "bias"))
+    units, bias = (
+        np.array(layer[key])[:, None, None] for key in ("weight_units", "bias")
+    )
     exact = in_floating_point(image, shape)
     error = np.abs(sums * unit * units + bias - exact).max() / np.abs(exact).max()
-    print(f"With its bias, the output is within {error:.2%} of the floating-point model's.")
+    print(
+        f"With its bias, the output is within {error:.2%} of the floating-point model's."
+    )
     sys.exit(0 if right == sums.size and error < TOLERANCE else 1)
 
 
