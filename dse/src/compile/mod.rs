@@ -126,7 +126,7 @@ impl Compiler<'_> {
                 format!("`{}` {} MB", layer.named.name, mbytes(layer.file_bytes()))
             };
             bail!(
-                "the program would take about {total} MB, and --max-mbytes is {}; raise that, pick \
+                "the program would take about {total} MB, and --max-mbytes is {}; raise that, or pick \
                  layers with --layer{smaller}. The largest: {}",
                 self.max_mbytes,
                 by_size.take(3).map(about).join(", ")

@@ -47,7 +47,7 @@ fn values(p: &Parameters) -> [(&'static str, usize); 7] {
         ("twiddle_rows", crate::chip::Target::Twiddles.rows(p)),
         ("twiddle_banks", crate::chip::Target::Twiddles.banks(p)),
         ("half_q_bits", p.q_bits.div_ceil(2)),
-        // 3 (2n + 1) / 3 or 3 (4n + 1) / 3 is 1 mod 2n, whichever division is exact.
+        // 2n + 1 and 4n + 1 are both 1 mod 2n, and one of them is a multiple of 3.
         ("inverse_of_3", if p.n % 3 == 1 { (2 * p.n + 1) / 3 } else { (4 * p.n + 1) / 3 }),
     ]
 }
