@@ -104,6 +104,6 @@ pub(super) fn text(design: &Design, rtl: &Rtl) -> String {
         "# {}\n\n{SIGNATURE}. {summary}\n\nParameters: {parameters}.\n\n## Ports\n\n{}\n{}",
         rtl.top(),
         ports(rtl),
-        template::fill(&pages(p).join("\n"), p, rtl.top()),
+        template::fill(&pages(p).join("\n"), p),
     )
 }

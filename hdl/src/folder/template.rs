@@ -52,8 +52,8 @@ fn values(p: &Parameters) -> [(&'static str, usize); 7] {
     ]
 }
 
-/// What `pages` say of the design `p`, whose top module is `top`.
-pub(super) fn fill(pages: &str, p: &Parameters, top: &str) -> String {
+/// What `pages` say of the design `p`.
+pub(super) fn fill(pages: &str, p: &Parameters) -> String {
     let lines = pages.lines().filter_map(|line| kept(line, p));
     // A paragraph that is dropped leaves two empty lines.
     let text = lines.dedup_by(|a, b| a.is_empty() && b.is_empty()).join("\n");
@@ -62,8 +62,7 @@ pub(super) fn fill(pages: &str, p: &Parameters, top: &str) -> String {
     let put = |text: String, (name, value): (&str, usize)| {
         text.replace(&format!("{{{name}}}"), &value.to_string())
     };
-    let text = numbers.fold(text, put).replace("{top}", top);
-    format!("{}\n", text.trim_end())
+    format!("{}\n", numbers.fold(text, put).trim_end())
 }
 
 #[cfg(test)]
@@ -77,7 +76,7 @@ mod tests {
         let p = Spec { n: Some(32), lanes: Some(1), ..Spec::default() }.resolve().unwrap();
         let page = "a\n\n{if lanes} b\n\n{if not lanes} c {n}\n{if chip}{if gated} | d |\n\
             {if pes} {if barrett} e\n{if nonsense} {inverse_of_3}\n";
-        assert_eq!(fill(page, &p, "top"), "a\n\nc 32\n| d |\n{if nonsense} 43\n");
+        assert_eq!(fill(page, &p), "a\n\nc 32\n| d |\n{if nonsense} 43\n");
     }
 
     #[test]
