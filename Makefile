@@ -18,7 +18,7 @@ export PATH := $(CURDIR)/out/tools/bin:$(PATH)
 
 # The design flags, in upper or lower case: make verilog KERNEL=ntt UNROLL=8 Q_BITS=54 OUT=out/ntt
 # Their names are read from the generator's table.
-DESIGN := $(shell sed -n 's/^    \([a-z_]*\): [A-Za-z0-9]*, ".*/\1/p' hdl/src/parameters/mod.rs) clock_mhz
+DESIGN := $(shell sed -n 's/^    \([a-z_]*\): [A-Za-z0-9]*, ".*/\1/p' hdl/src/parameters/mod.rs) clock_mhz prefix
 given = $(if $(filter command,$(origin $1)),$($1))
 given_any_way = $(or $(call given,$1),$(call given,$(subst _,-,$1)),$(call given,$(shell echo $1 | tr a-z A-Z)))
 flag  = $(if $2,--$(subst _,-,$1) '$2')
@@ -41,7 +41,7 @@ help: ## list these targets
 tools: ## install the simulators and the synthesis tools, if they are missing
 	$(NEED) $(sort $(SIM) $(SYNTH)) iverilog
 
-verilog: ## emit a design; takes the design flags as variables
+verilog: ## emit a design; takes the design flags and PREFIX as variables
 	$(NEED) g++
 	$(DSE) verilog $(FLAGS) --out '$(RTL)'
 
@@ -104,6 +104,11 @@ lint-point: ## emit the chosen `grouped` point for ResNet50, and lint it
 	$(DSE) sweep --schedule grouped --config constraints/resnet50-hbm2.yaml --out out/hbm2
 	$(DSE) verilog --from out/hbm2 --point chosen --out out/hbm2-rtl
 	sh scripts/lint-rtl.sh out/hbm2-rtl
+
+fusesoc: program $(PYTHON) ## lint and simulate the core of each kernel with FuseSoC
+	$(NEED) $(SIM) iverilog
+	$(VENV)/bin/pip install --quiet fusesoc
+	sh scripts/fusesoc.sh $(PROGRAM) $(VENV)/bin/fusesoc
 
 gate-level: ## run the golden check on the mapped netlist of every kernel
 	$(NEED) $(SYNTH) verilator $(OSU)

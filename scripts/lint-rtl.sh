@@ -9,7 +9,7 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 modules=$(sed 's/\.v$//' files.f)
 top=$(echo "$modules" | tail -n 1)
-parts=$(echo "$modules" | grep -E '^(cheetah_element|product_.*)$' || true)
+parts=$(echo "$modules" | grep -E 'cheetah_element|product_(full|quotient|low|remainder)_' || true)
 
 quiet() {
   if ! said=$("$@" 2>&1) || echo "$said" | grep -qi warning; then

@@ -51,10 +51,8 @@ fn an_edit_fails_the_check_with_the_command_that_repeats_it() {
     desk.json("verilog --kernel modadd");
     assert_eq!(desk.json("verify --waves trace.vcd")["passed"], true);
     assert!(desk.read("trace.vcd").contains("sum_less_q"));
-    desk.save(
-        "out/rtl/mod_add_q60.v",
-        desk.read("out/rtl/mod_add_q60.v").replace("sum - ", "sum + "),
-    );
+    let adder = format!("out/rtl/{}", desk.read("out/rtl/files.f").lines().next().unwrap());
+    desk.save(&adder, desk.read(&adder).replace("sum - ", "sum + "));
     let output = desk.run("verify out/rtl --simulator icarus");
     assert_eq!(output.status.code(), Some(1));
     insta::assert_snapshot!(String::from_utf8_lossy(&output.stderr));
@@ -63,7 +61,7 @@ fn an_edit_fails_the_check_with_the_command_that_repeats_it() {
 #[test]
 fn a_transform_gives_the_values_at_odd_powers_of_the_root() {
     let desk = Desk::new();
-    desk.json("verilog --kernel ntt --n 16 --q-bits 16 --unroll 4 --out ntt");
+    desk.json("verilog --kernel ntt --n 16 --q-bits 16 --unroll 4 --prefix my_ --out ntt");
     desk.save(
         "job.json",
         json!({"op": "NTT", "n": 4.0, "q": "97", "polys": [[1, "2", 3, 4], [96, 0, 0, 1]]}),
@@ -80,7 +78,7 @@ fn a_transform_gives_the_values_at_odd_powers_of_the_root() {
 #[test]
 fn a_network_runs_in_the_modelled_cycles() {
     let desk = Desk::new();
-    desk.json("verilog --n 64 --unroll 1 --pes 2 --lanes 1 --digits 2 --macs 2");
+    desk.json("verilog --n 64 --unroll 1 --pes 2 --lanes 1 --digits 2 --macs 2 --prefix my_");
     let layers = "- {name: c, kind: conv, input: [2, 4, 4], out_channels: 3, kernel: [3, 3]}\n- {name: f, kind: dense, inputs: 12, outputs: 5}";
     desk.save("net.yaml", format!("name: tiny\nlayers:\n{layers}"));
     let report = desk.json("verify --model net.yaml");
@@ -137,6 +135,18 @@ fn bad_input_is_refused_before_anything_is_written() {
         said.push(desk.refusal("exec ntt job.json"));
     }
     insta::assert_snapshot!(said.concat());
+}
+
+#[test]
+fn a_bad_prefix_is_refused_with_its_cause() {
+    let desk = Desk::new();
+    let long = "p".repeat(65);
+    let causes = [("a-b", "'-'"), ("../a", "'.'"), ("é", "'é'"), ("2x", "digit"), (&long, "65")];
+    for (prefix, cause) in causes {
+        let said = desk.refusal(&format!("verilog --prefix {prefix}"));
+        assert!(said.split_once("'--prefix <P>': ").unwrap().1.contains(cause), "{said}");
+    }
+    assert!(!desk.0.path().join("out").exists());
 }
 
 #[test]

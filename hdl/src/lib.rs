@@ -49,7 +49,7 @@ mod unit;
 pub use arith::{Multiplier, Reduction};
 pub use design::Design;
 pub use domain::Clocks;
-pub use folder::{Folder, FolderError};
+pub use folder::{Folder, FolderError, Prefix, PrefixError};
 pub use kernel::Kernel;
 pub use memory::Memory;
 pub use netlist::Port;
@@ -68,9 +68,9 @@ pub mod internal {
     pub use crate::cell::{Cell, CellKind, Trace};
     pub use crate::chip::Target;
     pub use crate::command::{COMMAND_WORDS, Field, Opcode};
-    pub use crate::folder::{Macro, Tiling};
+    pub use crate::folder::{BENCH_FOLDER, Draft, Macro, Names, SIGNATURE, Tiling};
     pub use crate::kernel::Family;
-    pub use crate::netlist::{Activity, Glue};
+    pub use crate::netlist::{ASSERTIONS, Activity, Glue, LICENCE};
     pub use crate::parameters::{FLAGS, Flag};
     pub use crate::schedule::{
         Command, Drain, Inputs, Issuer, Masks, Round, STAGES, Sink, Trip, Work,

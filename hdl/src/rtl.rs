@@ -3,8 +3,11 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use itertools::Itertools;
+
+use crate::arith::Adders;
 use crate::memory::Memory;
-use crate::netlist::{Counted, Module, Port};
+use crate::netlist::{Counted, Module, Port, without_assertions};
 
 /// A hierarchy of Verilog-2005 modules.
 #[derive(Clone)]
@@ -28,12 +31,24 @@ impl Rtl {
     }
 
     /// File name and text of each module, once each, with the top last.
+    ///
+    /// The names are unique within this design. Those in a [folder](crate::Design::write) are unique
+    /// among all designs.
     pub fn files(&self) -> Vec<(String, String)> {
-        self.top
-            .hierarchy()
-            .iter()
-            .map(|module| (format!("{}.v", module.name), module.text.clone()))
-            .collect()
+        let file = |module: &Arc<Module>| match Adders::named(&module.name) {
+            Some(adders) => (format!("{}.v", adders.kind()), adders.text_of_kind()),
+            None => (format!("{}.v", module.name), with_parameters(module)),
+        };
+        self.top.hierarchy().iter().map(file).unique_by(|(name, _)| name.clone()).collect()
+    }
+
+    /// The same as a synthesis tool elaborates it: with no parameters and no assertions.
+    #[doc(hidden)]
+    pub fn elaborated(&self) -> Vec<(String, String)> {
+        let file = |module: &Arc<Module>| {
+            (format!("{}.v", module.name), without_assertions(&module.text).join("\n") + "\n")
+        };
+        self.top.hierarchy().iter().map(file).collect()
     }
 
     /// Each kind of memory, and how many of it there are.
@@ -48,4 +63,15 @@ impl Rtl {
         }
         memories.into_iter().collect()
     }
+}
+
+/// The text of `module`, with the width of each row of adders given as a parameter.
+fn with_parameters(module: &Module) -> String {
+    let mut text = module.text.clone();
+    for child in module.children.iter().map(|child| &child.name).unique() {
+        if let Some(adders) = Adders::named(child) {
+            text = text.replace(&format!(" {child} "), &format!(" {} ", adders.with_parameter()));
+        }
+    }
+    text
 }

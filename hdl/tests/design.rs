@@ -174,13 +174,11 @@ fn a_folder_replaces_its_own_files_and_no_others() {
     let names = fs::read_dir(path)
         .expect("listed")
         .map(|entry| entry.expect("an entry").file_name().to_string_lossy().into_owned());
-    assert_eq!(
-        names.filter(|name| name.ends_with(".v")).sorted().collect_vec(),
-        ["cheetah_modadd.v", "mine.v", "mod_add_q60.v"]
-    );
+    let names = names.filter(|name| name.ends_with(".v")).sorted().collect_vec();
+    let [top, mine, cell] = &names[..] else { panic!("{names:?}") };
+    assert_eq!([top, mine, &cell[..12]], ["cheetah_modadd.v", "mine.v", "mod_add_q60_"]);
 
-    fs::write(path.join("files.f"), "\u{feff}mod_add_q60.v\r\n\r\ncheetah_modadd.v \r\n")
-        .expect("written");
+    fs::write(path.join("files.f"), format!("\u{feff}{cell}\r\n\r\n{top} \r\n")).expect("written");
     let folder = Folder::open(path).expect("opened");
     assert!(folder.design == adder && folder.sources.len() == 2);
 

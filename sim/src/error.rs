@@ -23,6 +23,8 @@ pub enum Error {
     Io { path: String, cause: io::Error },
     #[error(transparent)]
     Golden(#[from] cheetah_bfv::Error),
+    #[error(transparent)]
+    Folder(#[from] cheetah_hdl::FolderError),
 }
 
 impl Error {

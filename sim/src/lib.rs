@@ -16,6 +16,7 @@
 mod check;
 mod compile;
 mod error;
+mod ip;
 mod jobs;
 mod monitor;
 mod options;
@@ -29,6 +30,7 @@ pub use check::Report;
 #[doc(hidden)]
 pub use compile::cache_folder;
 pub use error::{Error, Result};
+pub use ip::write_ip;
 pub use jobs::{Outcome, Partial, check_fit};
 pub use options::{Options, Simulator};
 pub use simulation::Simulation;

@@ -21,13 +21,15 @@ pub(crate) fn is_product(name: &str) -> bool {
 
 /// Whether the file holds a multiplier tree, or adders of one.
 pub(crate) fn is_tree(name: &str) -> bool {
-    is_product(name) || name.contains("_adders_")
+    is_product(name) || name.contains("_adders")
 }
 
+/// The files as they are now, with the generator's own name for each module but the top.
 pub(crate) fn read(folder: &Folder) -> Result<Sources> {
+    let to_stems = |text: &[u8]| folder.names.to_stems(text, &folder.top);
     let source = |path: &PathBuf| {
-        let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        Ok((name, fs::read(path).map_err(at(path))?))
+        let name = to_stems(path.file_name().unwrap_or_default().as_encoded_bytes());
+        Ok((String::from_utf8_lossy(&name).into(), to_stems(&fs::read(path).map_err(at(path))?)))
     };
     folder.sources.iter().map(source).collect()
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, ensure};
 use cheetah_hdl::internal::{FLAGS, Flag};
-use cheetah_hdl::{Design, Spec};
+use cheetah_hdl::{Design, Prefix, Spec};
 use cheetah_io::input::{self, name};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Arg, ArgGroup, ArgMatches, Command, value_parser};
@@ -63,7 +63,7 @@ impl clap::FromArgMatches for DesignFlags {
 /// Emits the Verilog of a kernel or an accelerator.
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  dse verilog --kernel ntt --unroll 8 --out out/ntt\n  dse verilog --from out/sweep --point 12 --out out/chip"
+    after_help = "Examples:\n  dse verilog --kernel ntt --unroll 8 --out out/ntt\n  dse verilog --prefix left_ --out out/left\n  dse verilog --from out/sweep --point 12 --out out/chip"
 )]
 pub struct Args {
     /// The folder to write
@@ -81,6 +81,9 @@ pub struct Args {
     /// The clock in constraints.sdc [default: 400, or that of the point]
     #[arg(long, value_name = "MHZ")]
     clock_mhz: Option<f64>,
+    /// Goes before the name of every module and Verilog file, so that designs compile together
+    #[arg(long, value_name = "P")]
+    prefix: Option<Prefix>,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -111,8 +114,12 @@ pub fn run(args: Args) -> Result<()> {
         (1.0..=10_000.0).contains(&clock_mhz),
         "--clock-mhz is {clock_mhz}, but must be from 1 to 10000"
     );
-    let folder = design.write(&args.out, clock_mhz)?;
+    let folder =
+        cheetah_sim::write_ip(&design, &args.out, clock_mhz, &args.prefix.unwrap_or_default())?;
     let place = args.out.display().to_string();
+    if !folder.has_testbench() {
+        log::warn!("{place} has no testbench: so wide a kernel needs millions of words of vectors");
+    }
     let modules = folder.sources.len();
     if args.json {
         return console::print_json(

@@ -57,16 +57,23 @@ pub fn full_adder(library: &Library) -> Option<String> {
     ))
 }
 
-/// The generator's `full_adders_w<W>` or `half_adders_w<W>`, on the library's cells if it has any.
+/// The generator's `full_adders` or `half_adders`, on the library's cells if it has any. The width
+/// is a parameter, or else follows the name as `_w<W>`.
 pub fn adder_array(module: &str, library: &Library) -> Option<String> {
-    let (kind, width) = module.split_once("_adders_w")?;
+    let (kind, width) = module.split_once("_adders")?;
     let inputs = [("half", 2), ("full", 3)].iter().find(|(name, _)| *name == kind)?.1;
-    let range = format!(" [{}:0]", width.parse::<u32>().ok()?.checked_sub(1)?);
+    let (parameter, top_bit) = match width.strip_prefix("_w") {
+        Some(width) => ("", width.parse::<u32>().ok()?.checked_sub(1)?.to_string()),
+        None if width.is_empty() => ("#(parameter WIDTH = 1) ", "WIDTH-1".into()),
+        None => return None,
+    };
+    let range = format!(" [{top_bit}:0]");
     let nets = ["a_i", "b_i", "c_i", "sum_o", "carry_o"];
     let inverter = |from: &str, to: &str| format!("assign {to} = ~{from};");
     let body = adders(library, inputs, &range, nets, inverter)?;
     Some(format!(
-        "module {module} (input{range} {}, output{range} sum_o, carry_o);\n  {body}\nendmodule\n",
+        "module {module} {parameter}(input{range} {}, output{range} sum_o, carry_o);\n  \
+         {body}\nendmodule\n",
         nets[..inputs].join(", ")
     ))
 }

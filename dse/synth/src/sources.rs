@@ -4,6 +4,7 @@ use std::path::{Component, Path};
 
 use anyhow::{Context, Result, ensure};
 use cheetah_hdl::Rtl;
+use cheetah_hdl::internal::{BENCH_FOLDER, Names};
 use cheetah_io::input::{self, MIB};
 
 use crate::cache::{self, hash};
@@ -27,7 +28,7 @@ pub struct Sources {
 impl Sources {
     /// The generator's comments and layout mean nothing to a tool, so the hash leaves them out.
     pub fn of(rtl: &Rtl) -> Self {
-        let compiled = rtl.files();
+        let compiled = rtl.elaborated();
         let code = |(_, text): &(String, String)| -> String {
             let lines = text.lines().filter_map(|line| line.split("//").next());
             lines.flat_map(str::split_whitespace).collect()
@@ -37,6 +38,8 @@ impl Sources {
     }
 
     /// Reads what `files.f` lists or, without one, every Verilog file under `folder`.
+    ///
+    /// In a folder of ours, the modules below `top` get the names by which the recipes know them.
     pub fn read(folder: &Path, top: &str) -> Result<Self> {
         let legal = |c: char| c.is_ascii_alphanumeric() || c == '_';
         ensure!(
@@ -46,6 +49,14 @@ impl Sources {
         let mut found = Vec::new();
         list(folder, Path::new(""), &mut found)?;
         found.sort();
+        let names = Names::read(folder).ok();
+        if names.is_some() {
+            found.retain(|name| !Path::new(name).starts_with(BENCH_FOLDER));
+        }
+        let names = names.unwrap_or_default();
+        let to_stems = |text: &str| {
+            String::from_utf8_lossy(&names.to_stems(text.as_bytes(), top)).into_owned()
+        };
         let listing = folder.join("files.f");
         let compiled: Vec<String> = if listing.exists() {
             let text = input::text(&listing, MAX_FILE_BYTES)?;
@@ -71,7 +82,7 @@ impl Sources {
                 folder.display()
             );
             let text = input::text(&folder.join(&name), MAX_FILE_BYTES)?;
-            Ok((name, text))
+            Ok((to_stems(&name), to_stems(&text)))
         };
         let compiled: Vec<_> = compiled.into_iter().map(load).collect::<Result<_>>()?;
         let included: Vec<_> = found.into_iter().map(load).collect::<Result<_>>()?;

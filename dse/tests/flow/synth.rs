@@ -78,7 +78,7 @@ fn faulty_verilog_is_refused_with_its_cause() {
     assert_fails(&mut synth(folder.path(), ". --top t"), 2, "must lie inside this folder");
 }
 
-/// Emits the smallest form of `kernel`, and measures it.
+/// Emits the smallest form of `kernel` with a prefix, and measures it.
 fn measure(folder: &Path, kernel: Kernel) -> Command {
     let mut spec = Spec::default();
     spec.kernel = Some(kernel);
@@ -86,7 +86,9 @@ fn measure(folder: &Path, kernel: Kernel) -> Command {
     spec.q_bits = Some(16);
     spec.unroll = Some(1);
     spec.digits = Some(1);
-    Design::new(spec).expect("a valid design").write(&folder.join("rtl"), 50.0).expect("a folder");
+    let design = Design::new(spec).expect("a valid design");
+    let prefix = "my_".parse().expect("a prefix");
+    cheetah_sim::write_ip(&design, &folder.join("rtl"), 50.0, &prefix).expect("a folder");
     synth(folder, "rtl")
 }
 

@@ -4,6 +4,7 @@
 //! interval. `phase_i` counts the cycles, and `en_i` is high in the last. A stall stretches that
 //! last cycle.
 
+mod adders;
 pub(crate) mod butterfly;
 pub(crate) mod digits;
 pub(crate) mod modular;
@@ -13,6 +14,7 @@ mod tree;
 use serde::{Deserialize, Serialize};
 
 use crate::netlist::{Builder, Sig, index_bits};
+pub(crate) use adders::Adders;
 
 /// Bits that a sum of products may grow by before it is reduced.
 pub const SUM_BITS: usize = 10;

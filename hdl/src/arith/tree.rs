@@ -7,7 +7,8 @@ use std::ops::Range;
 
 use itertools::Itertools;
 
-use crate::netlist::{Builder, Module, Sig, cached};
+use super::Adders;
+use crate::netlist::{Builder, Sig};
 
 /// When the outputs of an adder settle, after its last input.
 struct Delays {
@@ -112,7 +113,7 @@ impl<'m> Heap<'m> {
         let operand = |place: usize| m.join(groups.clone().map(|group| group[place].value));
         let inputs = ports.iter().copied().zip((0..).map(operand)).collect_vec();
         let name = format!("c{}_{name}", self.lowest + index);
-        let out = m.instance(&name, &cached(&adders, Adders::build), &inputs);
+        let out = m.instance(&name, &adders.module(), &inputs);
         for (adder, group) in groups.enumerate() {
             let start_ps = group[ports.len() - 1].ready_ps;
             let bit = |port, ps| Bit { value: out[port].bit(adder), ready_ps: start_ps + ps };
@@ -121,32 +122,5 @@ impl<'m> Heap<'m> {
                 next.push(bit("carry", delays.carry_ps));
             }
         }
-    }
-}
-
-/// `width` full adders, or half adders, that a flow can map to the cells of its library.
-#[derive(Clone, PartialEq, Eq, Hash)]
-struct Adders {
-    full: bool,
-    width: usize,
-}
-
-impl Adders {
-    fn build(&self) -> Module {
-        let m = &Builder::default();
-        let Self { full, width } = *self;
-        let a = m.input("a_i", width, "");
-        let b = m.input("b_i", width, "");
-        let (sum, carry) = if full {
-            let c = m.input("c_i", width, "");
-            (a ^ b ^ c, (a & b) | (c & (a | b)))
-        } else {
-            (a ^ b, a & b)
-        };
-        m.output("sum_o", sum, "");
-        m.output("carry_o", carry, "bit i has the weight of bit i + 1");
-        let kind = if full { "full" } else { "half" };
-        let summary = format!("{width} independent {kind} adders.");
-        m.finish(&format!("{kind}_adders_w{width}"), 0, &summary)
     }
 }

@@ -5,7 +5,7 @@ use super::signal::Sig;
 use super::text;
 
 /// The define that turns the assertions on.
-pub(crate) const ASSERTIONS: &str = "CHEETAH_ASSERTIONS";
+pub const ASSERTIONS: &str = "CHEETAH_ASSERTIONS";
 
 pub(super) fn opening() -> String {
     format!("`ifdef {ASSERTIONS}")

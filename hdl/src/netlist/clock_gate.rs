@@ -6,6 +6,8 @@ use super::module::Module;
 use super::parts::Glue;
 use super::signal::Sig;
 
+pub(crate) const CLOCK_GATE: &str = "clock_gate";
+
 /// It is billed as a flip-flop and a gate.
 fn clock_gate(_: &()) -> Module {
     let m = &Builder::default();
@@ -23,7 +25,7 @@ fn clock_gate(_: &()) -> Module {
     let summary = "A clock gate: a latch that is open while the clock is low, and an AND gate. \
         Put your library's cell in its place. The gate only saves energy, so a wire from clk_i to \
         clk_o gives the same results.";
-    m.finish("clock_gate", 0, summary)
+    m.finish(CLOCK_GATE, 0, summary)
 }
 
 impl Builder {

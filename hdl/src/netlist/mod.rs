@@ -16,8 +16,11 @@ mod register;
 mod signal;
 mod text;
 
+pub use assertion::ASSERTIONS;
+pub(crate) use assertion::without_assertions;
 pub(crate) use builder::Builder;
 pub(crate) use cache::cached;
+pub(crate) use clock_gate::CLOCK_GATE;
 pub(crate) use instance::Outputs;
 pub(crate) use module::Module;
 pub use module::Port;
@@ -25,6 +28,7 @@ pub use parts::{Activity, Glue};
 pub(crate) use parts::{Counted, Label};
 pub(crate) use register::Access;
 pub(crate) use signal::{Operand, Sig, Timed};
+pub use text::LICENCE;
 pub(crate) use text::without_text;
 
 /// Bits that hold every value up to `most`.

@@ -60,7 +60,7 @@ impl Subject {
         let scratch = tempfile::tempdir()?;
         let folder = self.design.write(scratch.path(), 400.0)?;
         if let Some((name, text)) = change {
-            fs::write(scratch.path().join(name), text)?;
+            fs::write(scratch.path().join(folder.names.apply(name)), folder.names.apply(text))?;
         }
         let mut options = Options::default();
         options.simulator = self.simulator();

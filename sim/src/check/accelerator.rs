@@ -113,7 +113,12 @@ fn golden(product: &Product, ring: &Ring) -> Result<Vec<Ciphertext>> {
 }
 
 /// The trips of `work` on random operands, with about as many digits as it asks for.
-fn cases(design: &Design, ring: &Ring, mut work: Workload, operands: &mut Operands) -> Result<Run> {
+pub(super) fn cases(
+    design: &Design,
+    ring: &Ring,
+    mut work: Workload,
+    operands: &mut Operands,
+) -> Result<Run> {
     let width = Operands::digit_bits(ring, work.digits);
     let host = Host::new(design.parameters(), ring, width)?;
     work.digits = host.settings.digits();

@@ -7,6 +7,7 @@ mod operands;
 mod outputs;
 mod pace;
 mod polynomial;
+mod shipped;
 mod streaming;
 
 use cheetah_hdl::internal::{Family, Trace};
@@ -18,6 +19,7 @@ use crate::script::{Phase, Stalls, Stream};
 use crate::simulation::Simulation;
 use operands::Operands;
 use pace::Pace;
+pub(crate) use shipped::shipped;
 
 /// What a check that passed has covered.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]

@@ -2,6 +2,7 @@
 
 mod cycles;
 mod faults;
+mod ip;
 mod jobs;
 mod lint;
 mod space;

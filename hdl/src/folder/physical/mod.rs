@@ -5,7 +5,8 @@ mod tiling;
 
 use itertools::Itertools;
 
-use super::{FILE_LIST, SIGNATURE};
+use super::{FILE_LIST, Names, Prefix, SIGNATURE};
+use crate::netlist::LICENCE;
 use crate::rtl::Rtl;
 pub use tiling::{Macro, Tiling};
 
@@ -16,16 +17,21 @@ const PLATFORM: &str = "nangate45";
 const OUTSIDE_NS: f64 = 0.1;
 
 /// Name and text of each file.
-pub(super) fn files(rtl: &Rtl, clock_mhz: f64) -> Vec<(String, String)> {
+pub(super) fn files(rtl: &Rtl, clock_mhz: f64, prefix: &Prefix) -> Vec<(String, String)> {
     let memories = rtl.memories().into_iter();
     let tilings =
         memories.filter_map(|(memory, _)| memory.tiling(Macro::fakeram45())).collect_vec();
-    let mut files = (tilings.iter().flat_map(|tiling| tiling.module().hierarchy()))
+    // The platform's macros have no text, and keep their names.
+    let modules = (tilings.iter().flat_map(|tiling| tiling.module().hierarchy()))
         .filter(|module| !module.text.is_empty())
-        .map(|module| (format!("{PLATFORM}/{}.v", module.name), module.text.clone()))
+        .collect_vec();
+    let names = Names::prefixed(modules.iter().map(|module| module.name.as_str()), prefix);
+    let mut files = (modules.iter())
+        .map(|module| (format!("{PLATFORM}/{prefix}{}.v", module.name), names.apply(&module.text)))
         .unique()
         .collect_vec();
-    let config = config(rtl.top(), &tilings, files.iter().map(|file| &file.0));
+    let top = format!("{prefix}{}", rtl.top());
+    let config = config(&top, &tilings, files.iter().map(|file| &file.0));
     files.extend([("constraints.sdc".into(), sdc(rtl, clock_mhz)), ("config.mk".into(), config)]);
     files
 }
@@ -42,7 +48,8 @@ fn sdc(rtl: &Rtl, clock_mhz: f64) -> String {
     let period = 1000.0 / clock_mhz;
     // The flow finds the period for synthesis by a text search, so it must be a plain number.
     format!(
-        "# {SIGNATURE}. Times are in ns. The reset is synchronous, and timed like any input.\n\
+        "# {LICENCE}\n\
+         # {SIGNATURE}. Times are in ns. The reset is synchronous, and timed like any input.\n\
          create_clock -name clk -period {period:.4} [get_ports clk_i]\n\
          set_input_delay {OUTSIDE_NS} -clock clk [get_ports {{{inputs}}}]\n\
          set_output_delay {OUTSIDE_NS} -clock clk [all_outputs]\n"
@@ -51,7 +58,8 @@ fn sdc(rtl: &Rtl, clock_mhz: f64) -> String {
 
 fn config<'a>(top: &str, tilings: &[Tiling], tiled: impl Iterator<Item = &'a String>) -> String {
     let common = format!(
-        "# {SIGNATURE}. In the folder `flow` of OpenROAD-flow-scripts, run\n\
+        "# {LICENCE}\n\
+         # {SIGNATURE}. In the folder `flow` of OpenROAD-flow-scripts, run\n\
          #   make DESIGN_CONFIG=<this file>\n\
          # Place and route has not been run: the floorplan settings are a first guess.\n\
          RTL_DIR := $(abspath $(dir $(lastword $(MAKEFILE_LIST))))\n\

@@ -1,0 +1,181 @@
+//! The testbench that a folder ships: `bench.v` filled in for a design, and its vector files.
+
+use cheetah_hdl::internal::{BENCH_FOLDER, LICENCE, SIGNATURE};
+use cheetah_hdl::{Parameters, Port};
+use itertools::Itertools;
+
+use super::fill;
+use crate::script::{Phase, Stream};
+
+const OUTLET: &str = "m_axis";
+
+/// Cycles that any design may rest for. The testbench's own stalls are far shorter.
+const LEAST_PATIENCE: usize = 512;
+
+const SOURCE: &str = r#"  integer @NAME@_end = 0;
+  wire @NAME@_sent;
+  @TOP@_tb_source #(
+    .FILE({VECTORS, "/@TOP@_@NAME@.hex"}), .BITS(@BITS@), .BEATS(@BEATS@)
+  ) u_@NAME@ (
+    .clk_i(clk_i), .rst_i(rst_i), .go_i(playing && (!stalls || noise[@NOISE@])),
+    .end_i(@NAME@_end), .sent_o(@NAME@_sent),
+    .tdata(@NAME@_tdata), .tlast(@NAME@_tlast), .tvalid(@NAME@_tvalid), .tready(@NAME@_tready)
+  );"#;
+
+/// All that passes one stream of the design.
+struct Traffic {
+    /// What its ports start with.
+    name: String,
+    /// In a beat.
+    words: usize,
+    stream: Stream,
+    /// How many beats have passed by the end of each phase.
+    ends: Vec<usize>,
+}
+
+impl Traffic {
+    fn new(name: &str, words: usize, cases: &[(Phase, Stream)]) -> Self {
+        let mut stream = Stream::default();
+        let mut ends = Vec::new();
+        for (phase, output) in cases {
+            let inlet = phase.streams.iter().find(|(inlet, _)| name == format!("s_{inlet}"));
+            let part = if name == OUTLET { Some(output) } else { inlet.map(|(_, part)| part) };
+            stream.append(part.cloned().unwrap_or_default());
+            ends.push(stream.lasts.len());
+        }
+        Self { name: name.into(), words, stream, ends }
+    }
+
+    /// For `$readmemh`, which fills a short line with zeros.
+    fn hex(&self) -> String {
+        let line = |(words, &last): (&[u64], &bool)| {
+            let words = words.iter().rev().map(|word| format!("{word:016x}")).join("_");
+            let line = format!("{}_{words}", u8::from(last));
+            let digits = line.trim_start_matches(['0', '_']);
+            format!("{}\n", if digits.is_empty() { "0" } else { digits })
+        };
+        let beats = self.stream.words.chunks(self.words).zip(&self.stream.lasts).map(line).join("");
+        format!(
+            "// {SIGNATURE}. Each line is a beat of {}: tlast, then tdata.\n// {LICENCE}\n{beats}{}",
+            self.name,
+            line((&vec![u64::MAX; self.words], &true)),
+        )
+    }
+}
+
+pub(super) struct Bench {
+    top: String,
+    ports: Vec<Port>,
+    phases: Vec<Phase>,
+    inlets: Vec<Traffic>,
+    outlet: Traffic,
+    /// Cycles with no beat on any stream, after which the design counts as stuck.
+    patience: usize,
+}
+
+/// Generous: a chip may run all stages of its last round with no beat, and no transform has as many
+/// as 16 levels.
+fn patience(p: &Parameters, n: usize) -> usize {
+    let intervals = 16 * (n / p.unroll + 64) + 8 * n / p.stream_words;
+    LEAST_PATIENCE + if p.kernel.streams() { 0 } else { 4 * intervals * p.ii }
+}
+
+fn is_setting(port: &Port) -> bool {
+    port.name.ends_with("_i") && !["clk_i", "rst_i"].contains(&port.name.as_str())
+}
+
+impl Bench {
+    /// Each of `cases` is a phase and what it must give.
+    pub fn new(p: &Parameters, top: &str, ports: &[Port], cases: Vec<(Phase, Stream)>) -> Self {
+        let traffic = |port: &Port| {
+            Some(Traffic::new(port.name.strip_suffix("_tdata")?, port.width / 64, &cases))
+        };
+        let inlets = ports.iter().filter(|port| !port.output).filter_map(traffic).collect();
+        let outlet = ports.iter().filter(|port| port.output).find_map(traffic);
+        let outlet = outlet.expect("every kernel has a stream out");
+        let phases = cases.into_iter().map(|(phase, _)| phase).collect_vec();
+        let n = phases.iter().map(|phase| phase.settings.n).max().unwrap_or(0);
+        let patience = patience(p, n);
+        Self { top: top.into(), ports: ports.into(), phases, inlets, outlet, patience }
+    }
+
+    fn streams(&self) -> impl Iterator<Item = &Traffic> {
+        self.inlets.iter().chain([&self.outlet])
+    }
+
+    /// Name and text of each vector file.
+    pub fn vectors(&self) -> Vec<(String, String)> {
+        let name = |traffic: &Traffic| format!("{BENCH_FOLDER}/{}_{}.hex", self.top, traffic.name);
+        self.streams().map(|traffic| (name(traffic), traffic.hex())).collect()
+    }
+
+    /// One for each port that the template does not drive.
+    fn signals(&self) -> String {
+        let declare = |port: &Port| {
+            let Port { name, width, .. } = port;
+            let range = if *width > 1 { format!("[{}:0] ", width - 1) } else { String::new() };
+            if is_setting(port) {
+                format!("  reg {range}{name} = 0;")
+            } else {
+                format!("  wire {range}{name};")
+            }
+        };
+        let is_driven = |port: &Port| ["clk_i", "rst_i", "m_axis_tready"].contains(&&*port.name);
+        self.ports.iter().filter(|port| !is_driven(port)).map(declare).join("\n")
+    }
+
+    fn sources(&self) -> String {
+        let source = |(index, inlet): (usize, &Traffic)| {
+            SOURCE
+                .replace("@NAME@", &inlet.name)
+                .replace("@BITS@", &(64 * inlet.words).to_string())
+                .replace("@BEATS@", &inlet.stream.lasts.len().to_string())
+                .replace("@NOISE@", &(8 + index).to_string())
+        };
+        self.inlets.iter().enumerate().map(source).join("\n\n")
+    }
+
+    /// The statements that play one phase.
+    fn case(&self, index: usize, phase: &Phase) -> String {
+        let setting = |Port { name, width, .. }: &Port| {
+            let value = phase.settings.port(name).unwrap_or(phase.operand as u128);
+            format!("{name} = {width}'d{};", value & (u128::MAX >> (128 - width)))
+        };
+        let mut lines = vec![format!("$display(\"Case: {}\");", phase.name)];
+        lines.extend(self.ports.iter().filter(|port| is_setting(port)).map(setting));
+        lines.extend(
+            self.streams().map(|each| format!("{}_end = {};", each.name, each.ends[index])),
+        );
+        lines.push("play;".into());
+        lines.iter().map(|line| format!("\n      {line}")).join("")
+    }
+
+    pub fn verilog(&self) -> String {
+        let each_inlet = |template: &str, joint: &str| {
+            self.inlets.iter().map(|inlet| template.replace('*', &inlet.name)).join(joint)
+        };
+        let port_or = |name: &str, constant: &str| {
+            if self.ports.iter().any(|port| port.name == name) { name } else { constant }
+                .to_string()
+        };
+        let connect = |port: &Port| format!("    .{0}({0})", port.name);
+        let cases = self.phases.iter().enumerate().map(|(index, phase)| self.case(index, phase));
+        let blanks = [
+            ("@PATIENCE@", self.patience.to_string()),
+            ("@OUT_WORDS@", self.outlet.words.to_string()),
+            ("@OUT_BEATS@", self.outlet.stream.lasts.len().to_string()),
+            ("@SIGNALS@", self.signals()),
+            ("@CONNECTIONS@", self.ports.iter().map(connect).join(",\n")),
+            ("@SOURCES@", self.sources()),
+            ("@READIES@", each_inlet("*_tready", ", ")),
+            ("@ENTERS@", each_inlet("(*_tvalid && *_tready)", " || ")),
+            ("@SENT@", each_inlet("*_sent", " && ")),
+            ("@IDLE@", port_or("idle_o", "1'b1")),
+            ("@ERROR@", port_or("error_o", "1'b0")),
+            ("@CASES@", cases.format("\n").to_string()),
+        ];
+        let template = include_str!("bench.v").to_string();
+        let text = blanks.iter().fold(template, |text, (blank, part)| text.replace(blank, part));
+        fill(&text, &self.top)
+    }
+}

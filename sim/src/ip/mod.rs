@@ -1,0 +1,60 @@
+//! A design as a block for an SoC: its folder, with a testbench and a FuseSoC core.
+
+mod bench;
+
+use std::path::Path;
+
+use cheetah_hdl::internal::{ASSERTIONS, BENCH_FOLDER, Draft, LICENCE, SIGNATURE};
+use cheetah_hdl::{Design, Folder, Prefix};
+use itertools::Itertools;
+
+use crate::check;
+use crate::error::Result;
+use bench::Bench;
+
+const NO_BENCH: &str = "## Testbench\n\nThere is none: this kernel is so wide that its shortest test \
+    has millions of words. A narrower one gets a testbench.\n";
+
+/// Like [`Design::write`], with `prefix` before the name of every module. The folder also gets a
+/// self-checking testbench, which needs only a simulator, and a FuseSoC core.
+///
+/// A kernel so wide that its shortest test has millions of words gets no testbench. Its README says
+/// so, and [`Folder::has_testbench`] is false.
+pub fn write_ip(design: &Design, path: &Path, clock_mhz: f64, prefix: &Prefix) -> Result<Folder> {
+    let mut draft = Draft::new(design, clock_mhz, prefix);
+    let top = draft.top();
+    let cases = check::shipped(design, draft.ports())?;
+    let bench = cases.map(|cases| Bench::new(design.parameters(), &top, draft.ports(), cases));
+    let vectors = bench.as_ref().map(Bench::vectors).unwrap_or_default();
+    draft.add(format!("{top}.core"), core(&top, draft.sources(), &vectors));
+    if let Some(bench) = bench {
+        draft.add(format!("{BENCH_FOLDER}/{top}_tb.v"), bench.verilog());
+        draft.add(format!("{BENCH_FOLDER}/files.f"), fill(include_str!("files.f"), &top));
+        vectors.into_iter().for_each(|(name, text)| draft.add(name, text));
+        draft.describe(&fill(include_str!("readme.md"), &top));
+    } else {
+        draft.describe(NO_BENCH);
+    }
+    Ok(draft.write(path)?)
+}
+
+/// The FuseSoC core. The lines between two of `@BENCH@` are for a folder that has `vectors`.
+fn core(top: &str, sources: &[String], vectors: &[(String, String)]) -> String {
+    let step = if vectors.is_empty() { 2 } else { 1 };
+    let template = include_str!("fusesoc.yaml").split("@BENCH@\n").step_by(step).join("");
+    let sources = sources.iter().map(|name| format!("      - {name}")).join("\n");
+    let vectors =
+        vectors.iter().map(|(name, _)| format!("      - {name}: {{copyto: {name}}}")).join("\n");
+    fill(&template, top).replace("@SOURCES@", &sources).replace("@VECTORS@", &vectors)
+}
+
+/// Fills in the words that all templates share.
+fn fill(template: &str, top: &str) -> String {
+    template
+        .replace("@SIGNATURE@", SIGNATURE)
+        .replace("@LICENCE@", LICENCE)
+        .replace("@VERSION@", env!("CARGO_PKG_VERSION"))
+        .replace("@ASSERTIONS@", ASSERTIONS)
+        .replace("@TB@", BENCH_FOLDER)
+        .replace("@TOP@", top)
+}
