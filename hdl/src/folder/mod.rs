@@ -62,9 +62,8 @@ struct Manifest {
     top: String,
     parameters: serde_json::Value,
     files: Vec<String>,
-    /// By the command's name. Manifests that are older than `load_outputs` have none.
-    #[serde(default)]
-    opcodes: BTreeMap<String, u8>,
+    /// By the command's name. The manifests of the first release lack this key.
+    opcodes: Option<BTreeMap<String, u8>>,
     /// Manifests of the first release have neither of these two.
     #[serde(default)]
     prefix: Prefix,
@@ -130,6 +129,9 @@ pub struct Folder {
     /// Whether it is a chip with the command `load_outputs`, which a masked workload needs. The
     /// chips of the first release lack it.
     pub loads_outputs: bool,
+    /// Whether it guards against a host's mistakes, as the designs of the first release do not.
+    #[doc(hidden)]
+    pub is_guarded: bool,
     /// What stands before the name of each module.
     pub prefix: Prefix,
     /// What each of the generator's modules is called here.
@@ -164,13 +166,15 @@ impl Folder {
         if sources.is_empty() {
             return Err(unreadable(&list, "it lists no file"));
         }
-        let loads_outputs = manifest.opcodes.contains_key(Opcode::LoadOutputs.name());
+        let is_guarded = manifest.opcodes.is_some();
+        let loads_outputs = is_guarded && design.parameters().kernel.takes_commands();
         Ok(Self {
             path: path.into(),
             design,
             top: manifest.top,
             sources,
             loads_outputs,
+            is_guarded,
             prefix: manifest.prefix,
             names: Names::read(path)?,
         })
@@ -222,6 +226,7 @@ impl Draft {
             "prefix": self.prefix,
             "modules": names,
             "parameters": design.parameters(),
+            "identity": format!("{:016x}", design.parameters().identity()),
             "latencies": latencies,
             "cycles_per_polynomial": design.polynomial().cycles,
             "memories": memories.collect_vec(),
