@@ -98,9 +98,9 @@ fn every_file_has_the_licence_and_all_verilog_has_the_prefix() {
 
 #[test]
 fn two_prefixed_designs_compile_together() {
-    let mut other = cheetah_hdl::Spec::from(*small(Kernel::Accelerator, "tree").parameters());
-    other.pes = Some(1);
-    let designs = [small(Kernel::Accelerator, "tree"), Design::new(other).expect("a design")];
+    let designs = [16, 32].map(|n| {
+        design(json!({"n": n, "q_bits": 16, "unroll": 1, "digits": 1, "pes": 1, "lanes": 1, "multiplier": "inferred"}))
+    });
     let compiles = |prefixes: [&str; 2]| {
         let emitted = designs.iter().zip(prefixes).map(|(one, p)| emit(one, p)).collect_vec();
         let here = emitted[0].0.path();
