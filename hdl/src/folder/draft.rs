@@ -5,7 +5,7 @@ use std::path::Path;
 use itertools::Itertools;
 
 use super::names::{Names, Prefix};
-use super::{FILE_LIST, Folder, FolderError, MANIFEST, physical, readme, replace_files};
+use super::{FILE_LIST, Folder, FolderError, MANIFEST, interface, physical, readme, replace_files};
 use crate::design::Design;
 use crate::netlist::{LICENCE, Port};
 use crate::rtl::Rtl;
@@ -37,6 +37,7 @@ impl Draft {
         let sources = files.iter().map(|(name, _)| name.clone()).collect_vec();
         files.push((FILE_LIST.into(), sources.iter().map(|name| format!("{name}\n")).join("")));
         files.extend(physical::files(&rtl, clock_mhz, prefix));
+        files.extend(interface::c_files(design.parameters(), &names.apply(rtl.top())));
         let readme = names.apply(&readme::text(design, &rtl));
         Self { design: *design, rtl, prefix: prefix.clone(), names, files, sources, readme }
     }

@@ -1,9 +1,11 @@
 //! A design as a folder of files.
 
 mod draft;
+pub mod interface;
 mod names;
 mod physical;
 mod readme;
+mod template;
 
 use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};
@@ -234,7 +236,7 @@ impl Draft {
             "opcodes": opcodes,
             "files": files.iter().map(|(name, _)| name).collect_vec(),
         });
-        format!("{manifest:#}\n")
+        format!("{:#}\n", interface::described(manifest, design.parameters()))
     }
 }
 
