@@ -110,6 +110,10 @@ fusesoc: program $(PYTHON) ## lint and simulate the core of each kernel with Fus
 	$(VENV)/bin/pip install --quiet fusesoc
 	sh scripts/fusesoc.sh $(PROGRAM) $(VENV)/bin/fusesoc
 
+verify-point: program ## check the point that `make` chooses, and one ResNet50 layer on it; prints time and memory
+	$(NEED) $(SIM) time
+	sh scripts/verify-point.sh $(PROGRAM)
+
 gate-level: ## run the golden check on the mapped netlist of every kernel
 	$(NEED) $(SYNTH) verilator $(OSU)
 	$(TEST) --test flow every_mapped_kernel -- --ignored

@@ -16,15 +16,18 @@
 mod check;
 mod compile;
 mod error;
+mod fit;
 mod ip;
 mod jobs;
 mod monitor;
 mod options;
+mod parts;
 mod script;
 mod simulation;
 mod sources;
 mod testbench;
 mod trees;
+mod verilator;
 
 pub use check::Report;
 #[doc(hidden)]

@@ -239,6 +239,9 @@ impl Testbench {
                 "reset" => "m_axis_tvalid was high in a reset".into(),
                 "collision" => format!("the memory {rest} is read and written at one address"),
                 "restless" => format!("the memory {rest} is accessed while the design is at rest"),
+                "unclocked" => format!(
+                    "an output of {rest} changes between rising edges; in a design this large, it must come from a register"
+                ),
                 "unknown" => format!("a valid, ready or status output is X, in cycle {rest}"),
                 _ => {
                     let words =

@@ -6,6 +6,7 @@ mod guards;
 mod ip;
 mod jobs;
 mod lint;
+mod parts;
 mod space;
 
 use cheetah_hdl::internal::Family;
