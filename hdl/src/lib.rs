@@ -51,7 +51,7 @@ mod unit;
 pub use arith::{Multiplier, Reduction};
 pub use design::Design;
 pub use domain::Clocks;
-pub use folder::{Folder, FolderError};
+pub use folder::{Folder, FolderError, Prefix, PrefixError};
 pub use framing::Framing;
 pub use kernel::Kernel;
 pub use memory::Memory;
@@ -72,9 +72,9 @@ pub mod internal {
     pub use crate::chip::Target;
     pub use crate::command::{COMMAND_WORDS, Field, Opcode, SEAL_MARK, SEAL_WORD, seal};
     pub use crate::folder::interface::stream_file;
-    pub use crate::folder::{Macro, Tiling};
+    pub use crate::folder::{BENCH_FOLDER, Draft, Macro, Names, SIGNATURE, Tiling};
     pub use crate::kernel::Family;
-    pub use crate::netlist::{Activity, Glue};
+    pub use crate::netlist::{ASSERTIONS, Activity, Glue, LICENCE};
     pub use crate::parameters::{FLAGS, Flag};
     pub use crate::schedule::{
         Command, Drain, Inputs, Issuer, Masks, Round, STAGES, Sink, Trip, Work,

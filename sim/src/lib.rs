@@ -17,6 +17,7 @@ mod check;
 mod compile;
 mod error;
 mod fit;
+mod ip;
 mod jobs;
 mod monitor;
 mod options;
@@ -32,6 +33,7 @@ pub use check::Report;
 #[doc(hidden)]
 pub use compile::cache_folder;
 pub use error::{Error, Result};
+pub use ip::write_ip;
 pub use jobs::{Outcome, Partial, check_fit};
 pub use options::{Options, Simulator};
 pub use simulation::Simulation;

@@ -7,6 +7,7 @@ mod malformed;
 mod operands;
 mod pace;
 mod polynomial;
+mod shipped;
 mod streaming;
 mod streams;
 
@@ -20,6 +21,7 @@ use crate::script::{Phase, Response, Stalls, Stream};
 use crate::simulation::Simulation;
 use operands::Operands;
 use pace::Pace;
+pub(crate) use shipped::shipped;
 
 /// What a check that passed has covered.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]

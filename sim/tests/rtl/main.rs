@@ -3,6 +3,7 @@
 mod cycles;
 mod faults;
 mod guards;
+mod ip;
 mod jobs;
 mod lint;
 mod parts;
