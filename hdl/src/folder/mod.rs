@@ -203,9 +203,8 @@ impl Draft {
         let ii = design.parameters().ii;
         let modules = rtl.top.hierarchy();
         let pipelined = modules.iter().filter(|module| module.latency > 0);
-        let latencies: serde_json::Map<_, _> = pipelined
-            .map(|module| (names.apply(&module.name), json!(module.latency * ii)))
-            .collect();
+        let latencies: serde_json::Map<_, _> =
+            pipelined.map(|module| (module.name.clone(), json!(module.latency * ii))).collect();
         let memories = rtl.memories().into_iter().map(|(memory, count)| {
             json!({
                 "module": names.apply(&memory.module_name()),

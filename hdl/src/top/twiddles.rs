@@ -1,5 +1,6 @@
 //! The stream that fills twiddle tables.
 
+use crate::arith::Reduction;
 use crate::axi::Inlet;
 use crate::framing::Framing;
 use crate::netlist::{Sig, index_bits};
@@ -30,7 +31,11 @@ impl<'m> TwiddlePort<'m> {
     pub fn new(ntt: &Ntt, tables: usize, framing: Framing, idle: Sig<'m>) -> Self {
         let m = idle.builder();
         let words = tables * ntt.twiddle_banks() * ntt.bank_words;
-        let inlet = Inlet::new(m, "twiddle", words, "a row of twiddles, then their quotients");
+        let meaning = match ntt.reduction {
+            Reduction::Shoup => "a row of twiddles, then their quotients",
+            Reduction::Barrett => "a row of twiddles",
+        };
+        let inlet = Inlet::new(m, "twiddle", words, meaning);
         inlet.accept(idle);
         let write = inlet.fires();
         let row = m.state("table_row", index_bits(ntt.n / ntt.unroll));
