@@ -89,6 +89,8 @@ impl Lane {
         m.output("shifts_o", places["shifts"], "");
         m.output("masks_o", places["masks"], "");
 
+        m.output("final_row_o", final_row, "of a polynomial");
+
         let multiplying = self.multiply(m, start, round, active, final_row);
         let transforms = self.transform(m, opening, rotates);
         let can_compose = rotates.stage3.pick(transforms.digits_out, opening & valid[3]);
@@ -225,7 +227,6 @@ impl Lane {
         let meaning = format!("the lanes give a row in {NOTICE_INTERVALS} intervals");
         m.output("result_o", composed.ago(latency), &meaning);
         m.output("result_row_o", result_row, "");
-        m.output("result_last_o", result_row.is(final_row), "");
         let busy = m.wire("compose_busy", running | composed.any());
         self.sleep.domain(m, "compose", || busy).export();
         busy

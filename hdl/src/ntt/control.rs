@@ -119,7 +119,9 @@ impl Ntt {
         let write_rows = m.delay("write_rows", read_rows, turnaround);
         let local = if log_unroll > 0 { !level.exceeds(log_unroll) } else { m.zeros(0) };
         let local = m.delay("local", local, exchange_delay + 1);
-        let last = m.delay("last", count.is(pairs - 1), exchange_delay + 1);
+        // Nothing in a lane waits for the INTT's last pair.
+        let last = if self.inverse && !self.resumes { m.zeros(0) } else { count.is(pairs - 1) };
+        let last = m.delay("last", last, exchange_delay + 1);
 
         m.note("The datapaths sleep between transforms.");
         let busy = m.wire("busy", running | issued.any());

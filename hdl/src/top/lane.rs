@@ -47,7 +47,7 @@ pub(super) fn kernel(p: &Parameters, name: &str) -> Module {
     let reads_key = control["get_digits"] & control["digits_on"].bit(0);
     let wants_key = m.history("get_key", reads_key, 1).ago(1);
     let gives = m.history("result", control["result"], NOTICE_INTERVALS).ago(NOTICE_INTERVALS);
-    let last = m.delay("last", control["result_last"], NOTICE_INTERVALS);
+    let last = m.delay("last", control["result_row"].is(control["final_row"]), NOTICE_INTERVALS);
     let valid = pace.couple(&[(operands, wants_operands), (keys, wants_key)], gives);
     Outlet { data: m.join([out["c0"], out["c1"]]), word_bits: p.q_bits, valid, last }
         .drive("a row of c0, a row of c1");
