@@ -12,6 +12,8 @@ const ORDER: &[&str] = &[
     "domain",
     "arith",
     "settings",
+    "framing",
+    "status",
     "memory",
     "rtl",
     "cell",

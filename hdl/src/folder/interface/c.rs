@@ -8,6 +8,7 @@ use super::stream_file::{self, Buffer, Head, Record};
 use super::{ranges, target_name};
 use crate::chip::Target;
 use crate::command::{Field, Opcode, SEAL_MARK, SEAL_WORD};
+use crate::framing::Framing;
 use crate::parameters::{FLAGS, Parameters};
 use crate::status::{Cause, STATUS_FORMAT, StatusWord};
 
@@ -43,7 +44,7 @@ fn snake_case(variant: impl Debug) -> String {
 fn design(p: &Parameters) -> String {
     let sizes = FLAGS.iter().filter(|flag| flag.choices().is_empty());
     sizes.map(|flag| define(flag.name, flag.get(p))).join("")
-        + &define("reads_tlast", u8::from(p.framing != crate::Framing::Length))
+        + &define("reads_tlast", u8::from(p.framing != Framing::Length))
         + &define("identity", word(p.identity()))
         + &define("geometry", word(stream_file::geometry(p)))
 }
