@@ -21,6 +21,12 @@ impl Stream {
         self.words.extend(more.words);
         self.lasts.extend(more.lasts);
     }
+
+    /// Takes away the beats from number `at` on, and returns them.
+    pub fn split_off(&mut self, at: usize) -> Self {
+        let width = self.words.len() / self.lasts.len();
+        Self { words: self.words.split_off(at * width), lasts: self.lasts.split_off(at) }
+    }
 }
 
 /// All that the host sends for one trip of data through the chip. It starts with `configure`, so it

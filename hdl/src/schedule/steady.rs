@@ -38,18 +38,15 @@ fn transform(p: &Parameters, inverse: bool) -> Run {
     run
 }
 
+/// A round with one term in every lane. It rotates if it has `digits`.
+fn one_term(p: &Parameters, digits: usize) -> Work {
+    Work { pes: p.pes, lanes: p.lanes, depth: 1, terms: 1, tail: 1, digits, ..Work::default() }
+}
+
 /// One step with a rotated partial in every stage of every lane.
 fn lanes(p: &Parameters) -> Run {
     let timing = Timing::new(p, p.n);
-    let work = Work {
-        pes: p.pes,
-        lanes: p.lanes,
-        depth: 1,
-        terms: 1,
-        tail: 1,
-        digits: p.digits,
-        ..Work::default()
-    };
+    let work = one_term(p, p.digits);
     let stages = [Some(&work); STAGES];
     let step = timing.step(stages);
     let cycles = step.cycles.next_multiple_of(p.ii as u64);
@@ -74,5 +71,20 @@ impl Design {
             Family::Transform { inverse } => transform(p, inverse),
             Family::Lane | Family::Chip => lanes(p),
         }
+    }
+
+    /// The cycles that a rotation adds to a round which passes through a lane alone.
+    #[doc(hidden)]
+    pub fn lone_rotation_cycles(&self) -> u64 {
+        let p = self.parameters();
+        let timing = Timing::new(p, p.n);
+        let alone = |work: Work| -> u64 {
+            let step = |stage: usize| {
+                let stages = std::array::from_fn(|each| (each == stage).then_some(&work));
+                timing.step(stages).cycles.next_multiple_of(p.ii as u64)
+            };
+            (0..STAGES).map(step).sum()
+        };
+        alone(one_term(p, p.digits)) - alone(one_term(p, 0))
     }
 }

@@ -47,7 +47,8 @@ pub fn sites(text: &str) -> Vec<Site> {
     for (line, whole) in text.lines().enumerate() {
         // Assertions are no hardware.
         in_assertion = whole.starts_with("`ifdef") || (in_assertion && whole != "`endif");
-        let code = if in_assertion { "" } else { whole.split("//").next().unwrap_or(whole) };
+        let comment = ["//", "/*"].iter().filter_map(|opening| whole.find(opening)).min();
+        let code = if in_assertion { "" } else { &whole[..comment.unwrap_or(whole.len())] };
         let mut column = 0;
         while column < code.len() {
             let rest = &code[column..];

@@ -12,7 +12,8 @@ use crate::error::Result;
 use crate::script::Phase;
 use crate::simulation::Simulation;
 
-/// How much longer than the cycle model says a product may take.
+/// How much longer than the cycle model says a product may take on a chip with no guards. The model
+/// describes today's chip, and that one is older.
 const SLACK_PERCENT: u64 = 2;
 
 /// The runs that add a mask. Between them they meet every kind of stall, and resets.
@@ -82,7 +83,15 @@ pub(super) fn run(
 ) -> Result<Run> {
     let mut work = work(&chip.design, ring, index, &mut operands.rng);
     work.masked = chip.loads_outputs && MASKED.contains(&index);
-    cases(&chip.design, ring, work, operands)
+    let mut run = cases(&chip.design, ring, work, operands)?;
+    if let [case] = &mut run[..] {
+        let modelled = chip.design.run(&work).cycles;
+        // A trip may begin in any cycle of an interval, and the model takes it to begin in the first.
+        let slack =
+            if chip.is_guarded { chip.p().ii as u64 - 1 } else { modelled * SLACK_PERCENT / 100 };
+        case.pace = Pace::Within(modelled + slack);
+    }
+    Ok(run)
 }
 
 /// The outputs of a trip, by the golden model.
@@ -172,8 +181,5 @@ pub(super) fn cases(
         weight: &weight,
         masks: masks.iter().collect(),
     })?;
-    if let [case] = &mut run[..] {
-        case.pace = Pace::Within(design.run(&work).cycles * (100 + SLACK_PERCENT) / 100);
-    }
     Ok(run)
 }

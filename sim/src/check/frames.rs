@@ -9,12 +9,6 @@ use super::{Case, Operands, Pace, Run, STALLS, operands, polynomial};
 use crate::error::Result;
 use crate::script::Stream;
 
-/// The beats of `stream` from number `at` on, which it loses.
-fn split_off(stream: &mut Stream, at: usize) -> Stream {
-    let width = stream.words.len() / stream.lasts.len();
-    Stream { words: stream.words.split_off(at * width), lasts: stream.lasts.split_off(at) }
-}
-
 /// The stream that a case sends to its first port.
 fn input(case: &mut Case) -> &mut Stream {
     &mut case.phase.streams[0].1
@@ -47,13 +41,13 @@ fn changes(framing: Framing) -> Vec<(&'static str, Change, bool)> {
     let never: Change = |case, _| input(case).lasts.fill(false);
     let always: Change = |case, _| input(case).lasts.fill(true);
     let short: Change = |case, beats| {
-        let second = split_off(input(case), beats);
-        split_off(input(case), beats - 1);
+        let second = input(case).split_off(beats);
+        input(case).split_off(beats - 1);
         input(case).lasts[beats - 2] = true;
         input(case).append(second);
     };
     let long: Change = |case, beats| {
-        let second = split_off(input(case), beats);
+        let second = input(case).split_off(beats);
         input(case).lasts.fill(false);
         input(case).append(second.clone());
         input(case).append(second);
@@ -72,10 +66,23 @@ fn waiting(mut run: Run, early: usize) -> Run {
     let Some(mut first) = run.pop() else { return run };
     let beats = first.output.lasts.len() / 2;
     let mut second = first.clone();
-    *input(&mut second) = split_off(input(&mut first), beats + early);
-    second.output = split_off(&mut first.output, beats);
+    *input(&mut second) = input(&mut first).split_off(beats + early);
+    second.output = first.output.split_off(beats);
     run.extend([first, second].map(|case| Case::new(case.phase, case.output)));
     run
+}
+
+/// A table goes before a polynomial that is offered with it, and waits for one that has begun.
+fn with_table_offered(run: &Run) -> Run {
+    let [reset, table, polynomials] = &run[..] else { return Vec::new() };
+    let mut together = polynomials.clone();
+    together.phase.streams.extend(table.phase.streams.clone());
+
+    let mut zeros = table.clone();
+    input(&mut zeros).words.fill(0);
+    let mut begun = waiting(vec![polynomials.clone()], 1);
+    begun[1].phase.streams.extend(zeros.phase.streams);
+    [vec![reset.clone(), together], begun].concat()
 }
 
 /// Polynomials with no table, and after a table that has lost its last row. Their results mean
@@ -84,10 +91,10 @@ fn without_table(run: &Run, p: &Parameters) -> Run {
     let [reset, table, polynomials] = &run[..] else { return Vec::new() };
     let mut short = table.clone();
     let rows = input(&mut short).lasts.len();
-    split_off(input(&mut short), rows - 1);
+    input(&mut short).split_off(rows - 1);
     input(&mut short).lasts[rows - 2] = true;
     let mut doomed = polynomials.clone();
-    split_off(input(&mut doomed), 1);
+    input(&mut doomed).split_off(1);
     let doomed = Case { error: true, ..Case::silent(doomed.phase) };
     match p.framing {
         Framing::Length => Vec::new(),
@@ -118,6 +125,7 @@ pub(super) fn cases(design: &Design, operands: &mut Operands) -> Result<Vec<Case
             let name = format!("with a wait after {early} beats of the second");
             cases.extend(waiting(two(design, &ring, &name, operands)?, early));
         }
+        cases.extend(with_table_offered(&two(design, &ring, "with a table offered", operands)?));
         cases.extend(without_table(&two(design, &ring, "with no whole table", operands)?, p));
     }
     Ok(cases)

@@ -9,9 +9,9 @@ use cheetah_host::internal::{Host, header, interleave, round_fields};
 use itertools::iproduct;
 use rand::Rng;
 
-use super::{Case, Operands, Run};
+use super::{Case, Operands, Run, operands};
 use crate::error::Result;
-use crate::script::{Phase, Stream};
+use crate::script::{Phase, Stalls, Stream};
 
 /// What one pass of a rotation gives: the whole rotation with zeros for the other digits' keys,
 /// and for c0 in all but the first pass.
@@ -64,6 +64,24 @@ pub(super) fn run(p: &Parameters, ring: &Ring, operands: &mut Operands) -> Resul
         (false, false) => 1..=1,
     };
     Ok(rounds(p, ring, digits, sums, depths, operands)?.into())
+}
+
+/// A step must wait for tables that are offered with it, and for slow ones that have begun. The
+/// tables before are another ring's.
+pub(super) fn early_steps(p: &Parameters, operands: &mut Operands) -> Result<Vec<Case>> {
+    let before = operands::ring(p.least_n().max(16), 1 << p.q_bits, false, p.q_bits)?;
+    let ring = operands::ring(before.n(), before.modulus().value() - 2, false, p.q_bits)?;
+    let [stale, _] = rounds(p, &before, p.digits, &[], 1..=1, operands)?;
+    let [mut tables, mut round] = rounds(p, &ring, p.digits, &[Some(true)], 1..=1, operands)?;
+    round.phase.name += ", offered before their tables are in";
+
+    let mut together = round.clone();
+    together.phase.streams.extend(tables.phase.streams.clone());
+
+    let (port, rows) = &mut tables.phase.streams[0];
+    round.phase.streams.push((port, rows.split_off(1)));
+    round.phase.stalls = Stalls { input: 200, output: 0 };
+    Ok(vec![stale.clone(), together, stale, tables, round])
 }
 
 /// The cases that load the twiddles and run `sums`, each with one of `depths` terms in a MAC unit.

@@ -2,7 +2,7 @@
 //! limit is taken.
 
 use cheetah_bfv::{Ring, ntt_prime};
-use cheetah_hdl::internal::{Field, Opcode, SEAL_WORD, SUM_BITS, Target, seal};
+use cheetah_hdl::internal::{Cause, Field, Opcode, SEAL_WORD, SUM_BITS, StatusWord, Target, seal};
 use cheetah_hdl::{Framing, Parameters};
 use cheetah_host::internal::{Host, configure_fields, header, widen};
 use itertools::Itertools;
@@ -174,6 +174,19 @@ fn drain(p: &Parameters, room: usize) -> Limits {
     Limits { opcode: Opcode::Drain, good, beats: 0, taken: Vec::new(), refused }
 }
 
+/// A `status` after the command `name`, which must have been refused for a field. A load that
+/// passed its check would be refused too, but for the length of its data.
+fn blames_a_field(host: &Host, name: &str) -> Case {
+    let p = host.p;
+    let place = StatusWord::Cause as usize * p.out_words;
+    let mut reply = vec![0; StatusWord::ALL.len() * p.out_words];
+    reply[place] = Cause::Field as u64;
+    let unchecked = (0..reply.len()).filter(|&word| word != place).collect();
+    let streams = vec![("axis", header(Opcode::Status, &[], p.bus_words))];
+    let phase = Phase::new(format!("the cause of {name}"), host.settings, streams, 0);
+    Case { error: true, unchecked, ..Case::new(phase, Stream::packet(reply, p.out_words)) }
+}
+
 /// `stream` with the packets of `others`, over and over, one after each of its own.
 fn interrupted(stream: &Stream, others: &[Stream], width: usize) -> Stream {
     let mut all = Stream::default();
@@ -230,7 +243,10 @@ pub(super) fn around(
         all.push(case(format!("{opcode:?} at its limits"), stream));
         for change in refused.iter().chain(&limits.far_past()) {
             let what = change.iter().map(|(field, value)| format!("{field} = {value}")).join(", ");
-            all.extend(refuse(format!("{opcode:?} with {what}"), limits.with(p, change)));
+            let [refusal, clear] =
+                refuse(format!("{opcode:?} with {what}"), limits.with(p, change));
+            let cause = chip.is_guarded.then(|| blames_a_field(&host, &refusal.phase.name));
+            all.extend([refusal].into_iter().chain(cause).chain([clear]));
         }
         interruptions.extend(refused.first().map(|change| limits.with(p, change)));
         // With no `tlast`, a command that takes no data is done before any surplus shows.

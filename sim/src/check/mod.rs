@@ -218,14 +218,15 @@ impl Simulation {
         let busy_cycles =
             if self.p().kernel.streams() { 0 } else { self.design.polynomial().cycles.min(256) };
         cases.extend(disturb(runs, busy_cycles, &mut operands.rng));
-        cases.extend(pace::steady(&self.design, &mut operands)?);
+        cases.extend(pace::steady(self, &mut operands)?);
         match self.p().kernel.family() {
             _ if !self.is_guarded => {}
             Family::Chip => cases.extend(streams::cases(self.p(), &mut operands)?),
             Family::Transform { .. } | Family::Swap => {
                 cases.extend(frames::cases(&self.design, &mut operands)?)
             }
-            Family::Words | Family::Lane => {}
+            Family::Lane => cases.extend(lane::early_steps(self.p(), &mut operands)?),
+            Family::Words => {}
         }
         if self.p().kernel.takes_commands() {
             cases = malformed::around(self, cases, &mut operands)?;

@@ -7,6 +7,7 @@ use itertools::Itertools;
 
 use super::{Case, Operands, lane, operands, polynomial};
 use crate::error::Result;
+use crate::simulation::Simulation;
 
 /// The cycles that a case may take.
 #[derive(Debug, Clone, Copy)]
@@ -22,7 +23,7 @@ impl Pace {
         let (what, taken, most) = match self {
             Self::Any => return Ok(()),
             Self::Within(most) => ("it", cycles, most),
-            Self::Adds(most) => ("one more polynomial", cycles.saturating_sub(earlier), most),
+            Self::Adds(most) => ("its extra work", cycles.saturating_sub(earlier), most),
         };
         if taken <= most {
             return Ok(());
@@ -35,8 +36,8 @@ impl Pace {
 
 /// For the kernels that take long to fill: a full pipeline, then the same with one more polynomial.
 /// Passes wait for the butterflies at the short degree, and no longer do at the long one.
-pub(super) fn steady(design: &Design, operands: &mut Operands) -> Result<Vec<Case>> {
-    let p = design.parameters();
+pub(super) fn steady(simulation: &Simulation, operands: &mut Operands) -> Result<Vec<Case>> {
+    let p = simulation.p();
     let mut cases = Vec::new();
     // The cases of a full pipeline and `more` polynomials.
     let run: fn(&Parameters, &Ring, usize, &mut Operands) -> Result<[Case; 2]> =
@@ -66,6 +67,15 @@ pub(super) fn steady(design: &Design, operands: &mut Operands) -> Result<Vec<Cas
         // A step starts only at the end of an interval.
         let pace = Pace::Adds(model.polynomial().cycles.next_multiple_of(p.ii as u64));
         cases.extend([table, full, Case { pace, ..longer }]);
+        // In a full lane, the longest stage hides the others. A lone round shows each of them.
+        if p.kernel.family() == Family::Lane && simulation.is_guarded {
+            let mut lone =
+                |rotates| lane::rounds(p, &ring, p.digits, &[Some(rotates)], 1..=1, operands);
+            let [_, plain] = lone(false)?;
+            let [_, rotated] = lone(true)?;
+            let pace = Pace::Adds(model.lone_rotation_cycles());
+            cases.extend([plain, Case { pace, ..rotated }]);
+        }
     }
     Ok(cases)
 }
