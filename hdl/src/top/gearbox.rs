@@ -23,7 +23,11 @@ pub(super) fn around(p: &Parameters, name: &str, core: &Arc<Module>, slices: usi
     let receiving_last = m.wire("receiving_last", received.is(slices - 1));
     let core_ready = m.wire("core_ready", !receiving_last | axi::outlet_ready(m));
     let slice = m.select("slice", sent, inlet.data.fit(core_in.width << count_bits));
-    let out = m.instance("core", core, &[("s_axis_tdata", slice), ("m_axis_tready", core_ready)]);
+    let error = core.ports.iter().find(|port| port.name == "error_o");
+    // A core that checks `tlast` must see it in the last slice alone.
+    let last = if error.is_some() { inlet.last & sending_last } else { inlet.last };
+    let inputs = [("s_axis_tdata", slice), ("s_axis_tlast", last), ("m_axis_tready", core_ready)];
+    let out = m.instance("core", core, &inputs);
     inlet.accept(out["s_axis_tready"] & sending_last);
     let next_sent = sending_last.pick(m.zeros(count_bits), sent + 1);
     m.update_from(0, sent, &[(inlet.valid & out["s_axis_tready"], next_sent)]);
@@ -43,7 +47,7 @@ pub(super) fn around(p: &Parameters, name: &str, core: &Arc<Module>, slices: usi
         last: out["m_axis_tlast"],
     };
     outlet.drive(&core_out.meaning);
-    if let Some(error) = core.ports.iter().find(|port| port.name == "error_o") {
+    if let Some(error) = error {
         m.output("error_o", out["error"], &error.meaning);
     }
     let summary = format!(

@@ -38,6 +38,15 @@ fn multipliers_in_every_form() {
     check_sample(&[Kernel::Compose], 0..2, Simulator::Verilator);
 }
 
+/// At an `ii` above 1, a beat passes the swap in slices, and its `tlast` belongs to the last.
+#[test]
+fn a_swap_in_slices_under_every_framing() {
+    for (framing, ii) in itertools::iproduct!(["tlast", "length", "resync"], [2, 4]) {
+        let spec = json!({"kernel": "swap", "n": 32, "q_bits": 16, "unroll": 4, "ii": ii, "framing": framing});
+        check(&design(spec), Simulator::Icarus, 1);
+    }
+}
+
 #[test]
 fn small_kernels_in_four_states() {
     check_sample(
