@@ -30,6 +30,8 @@ pub struct Options {
     pub optimize: bool,
     /// Simulates each unedited multiplier tree as one `*`, cycle for cycle; see [`verify_trees`](crate::verify_trees).
     pub word_level: bool,
+    /// Does not hold the design to the cycle model, for an edit that changes its speed.
+    pub any_speed: bool,
     /// Is told of the cycles that have passed since it was last called.
     pub progress: Option<Arc<dyn Fn(u64) + Send + Sync>>,
     /// Compiles apart each module whose name holds one of these, however small the design is.

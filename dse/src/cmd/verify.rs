@@ -42,6 +42,9 @@ pub struct Args {
     /// Simulate every copy of each multiplier tree, not one of each kind; slow in large designs
     #[arg(long)]
     every_tree: bool,
+    /// Do not hold the design to the cycle model, after an edit that changes its speed
+    #[arg(long, conflicts_with = "model")]
+    any_speed: bool,
     #[arg(help = format!(
         "With --model: {} [default: grouped if the design has more than one MAC unit in a lane, else pa]",
         flags::schedules()
@@ -161,6 +164,7 @@ pub fn run(args: Args) -> Result<()> {
     };
     options.seed = args.seed;
     options.waves = args.waves.clone();
+    options.any_speed = args.any_speed;
     options.word_level &= !args.every_tree;
     let result = if args.model.model.is_empty() {
         args.kernel(&folder, options)

@@ -33,7 +33,7 @@ fn symptom(message: &str) -> &'static str {
         ("golden model", "a wrong word"),
         (" X", "an X"),
         ("time-out", "a hang"),
-        ("cycle model", "too many cycles"),
+        ("cycle model", "a wrong count of cycles"),
         ("the memory", "a stray memory access"),
         ("error_o", "a wrong `error_o`"),
     ];

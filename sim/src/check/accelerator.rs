@@ -86,10 +86,11 @@ pub(super) fn run(
     let mut run = cases(&chip.design, ring, work, operands)?;
     if let [case] = &mut run[..] {
         let modelled = chip.design.run(&work).cycles;
-        // A trip may begin in any cycle of an interval, and the model takes it to begin in the first.
-        let slack =
-            if chip.is_guarded { chip.p().ii as u64 - 1 } else { modelled * SLACK_PERCENT / 100 };
-        case.pace = Pace::Within(modelled + slack);
+        case.pace = if chip.is_guarded {
+            Pace::Takes(modelled)
+        } else {
+            Pace::Within(modelled * (100 + SLACK_PERCENT) / 100)
+        };
     }
     Ok(run)
 }

@@ -185,7 +185,8 @@ impl Simulation {
             if response.error != *error && phase.reset_after == 0 {
                 return Err(self.fault(phase, format!("error_o should be {}", u8::from(*error))));
             }
-            let verdict = verdict.and(pace.check(response.cycles, earlier));
+            let pace = if self.options.any_speed { Pace::Any } else { *pace };
+            let verdict = verdict.and(pace.check(response.cycles, earlier, self.p().ii as u64));
             verdict.map_err(|problem| self.fault(phase, problem))?;
             earlier = response.cycles;
             report.cases += 1;

@@ -14,22 +14,34 @@ use crate::simulation::Simulation;
 pub(super) enum Pace {
     Any,
     Within(u64),
-    /// This many more than the case before it.
+    /// At most this many more than the case before it.
     Adds(u64),
+    /// This many, to within an interval: work may begin in any cycle of one.
+    Takes(u64),
+    /// This many more than the case before it, to within an interval.
+    TakesMore(u64),
 }
 
 impl Pace {
-    pub fn check(self, cycles: u64, earlier: u64) -> std::result::Result<(), String> {
-        let (what, taken, most) = match self {
+    /// Judges a case that took `cycles`, after one that took `earlier`. An interval has `ii` cycles.
+    pub fn check(self, cycles: u64, earlier: u64, ii: u64) -> std::result::Result<(), String> {
+        let extra = cycles.saturating_sub(earlier);
+        let near = |modelled: u64| modelled.saturating_sub(ii - 1)..=modelled + ii - 1;
+        let (what, taken, allowed) = match self {
             Self::Any => return Ok(()),
-            Self::Within(most) => ("it", cycles, most),
-            Self::Adds(most) => ("its extra work", cycles.saturating_sub(earlier), most),
+            Self::Within(most) => ("it", cycles, 0..=most),
+            Self::Adds(most) => ("one more polynomial", extra, 0..=most),
+            Self::Takes(modelled) => ("it", cycles, near(modelled)),
+            Self::TakesMore(modelled) => ("its extra work", extra, near(modelled)),
         };
-        if taken <= most {
+        if allowed.contains(&taken) {
             return Ok(());
         }
+        let (least, most) = allowed.into_inner();
+        let limit = if taken > most { format!("allows {most}") } else { format!("needs {least}") };
         Err(format!(
-            "{what} takes {taken} cycles with no stalls, and the cycle model allows {most}"
+            "{what} takes {taken} cycles with no stalls, and the cycle model {limit}; \
+             if an edit was meant to change the speed, give --any-speed"
         ))
     }
 }
@@ -73,7 +85,7 @@ pub(super) fn steady(simulation: &Simulation, operands: &mut Operands) -> Result
                 |rotates| lane::rounds(p, &ring, p.digits, &[Some(rotates)], 1..=1, operands);
             let [_, plain] = lone(false)?;
             let [_, rotated] = lone(true)?;
-            let pace = Pace::Adds(model.lone_rotation_cycles());
+            let pace = Pace::TakesMore(model.lone_rotation_cycles());
             cases.extend([plain, Case { pace, ..rotated }]);
         }
     }

@@ -52,6 +52,26 @@ fn a_chip_needs_load_outputs_only_if_its_manifest_lists_it() {
     verify(&Folder::open(&folder.path).expect("opened")).expect("passed");
 }
 
+/// Both edits keep every word right.
+#[test]
+fn a_lane_may_be_slower_or_faster_than_its_model_only_on_request() {
+    let spec = json!({"kernel": "lane", "n": 16, "q_bits": 16, "unroll": 1, "digits": 1, "multiplier": "inferred"});
+    let edits = [
+        ("'d6) : (pairs_q", "'d7) : (pairs_q", "the cycle model allows"),
+        ("running_q | (|issued_q)", "running_q", "the cycle model needs"),
+    ];
+    for (from, to, message) in edits {
+        let (_scratch, folder) = emit(&design(spec.clone()));
+        edit(&folder, "ntt_control", from, to);
+        let said = verify(&folder).expect_err(to).to_string();
+        assert!(said.contains(message), "{said}");
+
+        let mut options = options(Simulator::Verilator, 1);
+        options.any_speed = true;
+        Simulation::compile(&folder, options).expect("compiled").verify().expect("passed");
+    }
+}
+
 /// A wire in place of the gate is what a flow with no gated clocks would use.
 #[test]
 fn a_clock_gate_may_become_a_wire_but_may_not_stay_shut() {
