@@ -69,6 +69,8 @@ pub(crate) struct Response {
     pub output: Stream,
     /// From the first beat in to the last beat out.
     pub cycles: u64,
+    /// With no stalls, the cycles for which the first beat in waited.
+    pub wait: u64,
     /// `error_o` at its end.
     pub error: bool,
     /// `idle_o` at its end.

@@ -218,7 +218,8 @@ impl Testbench {
             let problem = match head {
                 "done" => return Ok((responses, None)),
                 "end" => {
-                    let (cycles, flags) = rest.split_once(' ').unwrap_or_default();
+                    let (cycles, wait, flags) = rest.split(' ').next_tuple().unwrap_or_default();
+                    response.wait = wait.parse().unwrap_or(0);
                     response.cycles = cycles.parse().unwrap_or(0);
                     response.error = !flags.starts_with('0');
                     response.idle = flags.ends_with('1');

@@ -113,7 +113,8 @@ module cheetah_testbench (input wire clk_i);
       was_idle = IDLE && !moved;
       quiet = moved ? 0 : quiet + 1;
       if (age == reset_after || (!sending && owed == 0 && IDLE && quiet >= LINGER)) begin
-        $fdisplay(log, "end %0d %b%b", last_out == 0 ? 0 : last_out - first_in + 1, ERROR, IDLE);
+        $fwrite(log, "end %0d ", last_out == 0 ? 0 : last_out - first_in + 1);
+        $fdisplay(log, "%0d %b%b", first_in == 0 ? 0 : first_in - SETTLE - 1, ERROR, IDLE);
 @close
         rst_i <= reset_after != 0;
         m_axis_tready <= 1'b0;

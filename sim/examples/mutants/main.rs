@@ -26,7 +26,7 @@ const USAGE: &str = "usage: mutants REPORT.md [SEEDS [COUNT [FILES]]]. SEEDS is 
     COUNT is the mutants for each, and FILES keeps to files whose names have one of these words";
 
 /// The seeds of the report. No check was developed against them.
-const FRESH_SEEDS: &str = "301,302,303";
+const FRESH_SEEDS: &str = "401,402,403";
 
 /// Between them they have every kind of module. Adder trees would be nearly all of a larger design,
 /// so only the first two have them.

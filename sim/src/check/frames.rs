@@ -75,7 +75,7 @@ fn waiting(mut run: Run, early: usize) -> Run {
 /// A table goes before a polynomial that is offered with it, and waits for one that has begun.
 fn with_table_offered(run: &Run) -> Run {
     let [reset, table, polynomials] = &run[..] else { return Vec::new() };
-    let mut together = polynomials.clone();
+    let mut together = Case { pace: Pace::Prompt, ..polynomials.clone() };
     together.phase.streams.extend(table.phase.streams.clone());
 
     let mut zeros = table.clone();

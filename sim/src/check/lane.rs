@@ -9,7 +9,7 @@ use cheetah_host::internal::{Host, header, interleave, round_fields};
 use itertools::iproduct;
 use rand::Rng;
 
-use super::{Case, Operands, Run, operands};
+use super::{Case, Operands, Pace, Run, operands};
 use crate::error::Result;
 use crate::script::{Phase, Stalls, Stream};
 
@@ -81,7 +81,25 @@ pub(super) fn early_steps(p: &Parameters, operands: &mut Operands) -> Result<Vec
     let (port, rows) = &mut tables.phase.streams[0];
     round.phase.streams.push((port, rows.split_off(1)));
     round.phase.stalls = Stalls { input: 200, output: 0 };
-    Ok(vec![stale.clone(), together, stale, tables, round])
+    let prompt = Case { pace: Pace::Prompt, ..stale.clone() };
+    Ok(vec![Case::reset(stale.phase.settings), prompt, together, stale, tables, round])
+}
+
+/// Rotations of a sum whose coefficients lie where their sign changes, with the widest digits that
+/// fill the lane, and with digits of one bit.
+pub(super) fn edges(p: &Parameters, operands: &mut Operands) -> Result<Vec<Case>> {
+    let ring = operands::ring(p.least_n().max(16), 1 << p.q_bits, false, p.q_bits)?;
+    let half = ring.modulus().value() / 2;
+    let mut c1: Vec<u64> = (0..ring.n() as u64).map(|index| half - 1 + index % 4).collect();
+    ring.forward(&mut c1);
+    let input = Ciphertext::from_words(&ring, [operands.words(&ring, ring.n()), c1])?;
+    let mut terms = vec![(input, NttPoly::zero(&ring)); p.macs];
+    terms[0].1 = NttPoly::from_words(&ring, vec![1; ring.n()])?;
+    let mut cases = Vec::new();
+    for digits in [p.digits, p.q_bits] {
+        cases.extend(rounds_of(p, &ring, digits, &[Some(true)], operands, |_| Ok(terms.clone()))?);
+    }
+    Ok(cases)
 }
 
 /// The cases that load the twiddles and run `sums`, each with one of `depths` terms in a MAC unit.
@@ -92,6 +110,27 @@ pub(super) fn rounds(
     sums: &[Option<bool>],
     depths: RangeInclusive<usize>,
     operands: &mut Operands,
+) -> Result<[Case; 2]> {
+    rounds_of(p, ring, digits, sums, operands, |operands| {
+        let depth = operands.rng.random_range(depths.clone());
+        let mut term = || {
+            Ok((
+                operands.ciphertext(ring)?,
+                NttPoly::from_words(ring, operands.words(ring, ring.n()))?,
+            ))
+        };
+        (0..depth * p.macs).map(|_| term()).collect()
+    })
+}
+
+/// The same, where `terms` gives the inputs and the weights of each sum.
+fn rounds_of(
+    p: &Parameters,
+    ring: &Ring,
+    digits: usize,
+    sums: &[Option<bool>],
+    operands: &mut Operands,
+    terms: impl Fn(&mut Operands) -> Result<Vec<(Ciphertext, NttPoly)>>,
 ) -> Result<[Case; 2]> {
     let width = Operands::digit_bits(ring, digits);
     let host = Host::new(p, ring, width)?;
@@ -105,14 +144,8 @@ pub(super) fn rounds(
             steps.append(empty_step());
             continue;
         };
-        let depth = operands.rng.random_range(depths.clone());
-        let mut term = || {
-            Ok((
-                operands.ciphertext(ring)?,
-                NttPoly::from_words(ring, operands.words(ring, ring.n()))?,
-            ))
-        };
-        let terms = (0..depth * p.macs).map(|_| term()).collect::<Result<Vec<_>>>()?;
+        let terms = terms(operands)?;
+        let depth = terms.len() / p.macs;
         let sum = terms.iter().fold(Ciphertext::zero(ring), |sum, (input, weight)| {
             ring.add(&sum, &ring.multiply(input, weight))
         });

@@ -5,7 +5,7 @@ use cheetah_bfv::{Ring, ntt_prime};
 use cheetah_hdl::internal::{Cause, Field, Opcode, SEAL_WORD, SUM_BITS, StatusWord, Target, seal};
 use cheetah_hdl::{Framing, Parameters};
 use cheetah_host::internal::{Host, configure_fields, header, widen};
-use itertools::Itertools;
+use itertools::{Itertools, chain};
 
 use super::{Case, Operands, Pace, accelerator};
 use crate::error::Result;
@@ -174,13 +174,13 @@ fn drain(p: &Parameters, room: usize) -> Limits {
     Limits { opcode: Opcode::Drain, good, beats: 0, taken: Vec::new(), refused }
 }
 
-/// A `status` after the command `name`, which must have been refused for a field. A load that
-/// passed its check would be refused too, but for the length of its data.
-fn blames_a_field(host: &Host, name: &str) -> Case {
+/// A `status` after the command `name`, which must give `cause`. `error_o` alone says too little: a
+/// load that passed a broken check of its fields would be refused too, for the length of its data.
+fn blames(host: &Host, name: &str, cause: Cause) -> Case {
     let p = host.p;
     let place = StatusWord::Cause as usize * p.out_words;
     let mut reply = vec![0; StatusWord::ALL.len() * p.out_words];
-    reply[place] = Cause::Field as u64;
+    reply[place] = cause as u64;
     let unchecked = (0..reply.len()).filter(|&word| word != place).collect();
     let streams = vec![("axis", header(Opcode::Status, &[], p.bus_words))];
     let phase = Phase::new(format!("the cause of {name}"), host.settings, streams, 0);
@@ -212,13 +212,15 @@ pub(super) fn around(
     let case = |name: String, stream| {
         Case::silent(Phase::new(name, host.settings, vec![("axis", stream)], 0))
     };
-    let refuse = |name: String, stream: Stream| {
+    let refuse = |name: String, stream: Stream, cause: Option<Cause>| {
         let clear = case(format!("a clear after {name}"), header(Opcode::Clear, &[], p.bus_words));
-        [Case { error: true, ..case(name, stream) }, clear]
+        let status = cause.filter(|_| chip.is_guarded).map(|cause| blames(&host, &name, cause));
+        chain!([Case { error: true, ..case(name, stream) }], status, [clear]).collect_vec()
     };
     let step_alone = header(Opcode::Step, &[], p.bus_words);
     let by_length = p.framing == Framing::Length;
-    let mut all = refuse("a step before any configure".into(), step_alone.clone()).to_vec();
+    let mut all =
+        refuse("a step before any configure".into(), step_alone.clone(), Some(Cause::Unconfigured));
     all.extend(cases);
     // Only with no command behind it does a step show what it does to `idle_o`.
     all.push(case("a step with no round".into(), step_alone));
@@ -243,10 +245,8 @@ pub(super) fn around(
         all.push(case(format!("{opcode:?} at its limits"), stream));
         for change in refused.iter().chain(&limits.far_past()) {
             let what = change.iter().map(|(field, value)| format!("{field} = {value}")).join(", ");
-            let [refusal, clear] =
-                refuse(format!("{opcode:?} with {what}"), limits.with(p, change));
-            let cause = chip.is_guarded.then(|| blames_a_field(&host, &refusal.phase.name));
-            all.extend([refusal].into_iter().chain(cause).chain([clear]));
+            let name = format!("{opcode:?} with {what}");
+            all.extend(refuse(name, limits.with(p, change), Some(Cause::Field)));
         }
         interruptions.extend(refused.first().map(|change| limits.with(p, change)));
         // With no `tlast`, a command that takes no data is done before any surplus shows.
@@ -258,7 +258,7 @@ pub(super) fn around(
                 // Only the next header shows that data is missing.
                 stream.append(commands[0].with(p, &Vec::new()));
             }
-            all.extend(refuse(name, stream));
+            all.extend(refuse(name, stream, (!by_length).then_some(Cause::Framing)));
         }
     }
     for code in [0, 11, 0x81, 0x89] {
@@ -266,10 +266,13 @@ pub(super) fn around(
             words[0] = code;
             words[SEAL_WORD] = seal(words);
         });
-        all.extend(refuse(format!("opcode {code}"), stream));
+        all.extend(refuse(format!("opcode {code}"), stream, Some(Cause::Opcode)));
     }
     if chip.is_guarded {
-        all.extend(misframed(p).into_iter().flat_map(|(name, stream)| refuse(name, stream)));
+        let cause = if by_length { Cause::Seal } else { Cause::Framing };
+        for (name, stream) in misframed(p) {
+            all.extend(refuse(name, stream, Some(cause)));
+        }
     }
     for mut case in accelerator::run(chip, &ring, 1, operands)? {
         let stream = &mut case.phase.streams[0].1;

@@ -186,7 +186,7 @@ impl Simulation {
                 return Err(self.fault(phase, format!("error_o should be {}", u8::from(*error))));
             }
             let pace = if self.options.any_speed { Pace::Any } else { *pace };
-            let verdict = verdict.and(pace.check(response.cycles, earlier, self.p().ii as u64));
+            let verdict = verdict.and(pace.check(&response, earlier, self.p().ii as u64));
             verdict.map_err(|problem| self.fault(phase, problem))?;
             earlier = response.cycles;
             report.cases += 1;
@@ -226,7 +226,10 @@ impl Simulation {
             Family::Transform { .. } | Family::Swap => {
                 cases.extend(frames::cases(&self.design, &mut operands)?)
             }
-            Family::Lane => cases.extend(lane::early_steps(self.p(), &mut operands)?),
+            Family::Lane => {
+                cases.extend(lane::early_steps(self.p(), &mut operands)?);
+                cases.extend(lane::edges(self.p(), &mut operands)?);
+            }
             Family::Words => {}
         }
         if self.p().kernel.takes_commands() {

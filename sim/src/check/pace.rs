@@ -7,12 +7,15 @@ use itertools::Itertools;
 
 use super::{Case, Operands, lane, operands, polynomial};
 use crate::error::Result;
+use crate::script::Response;
 use crate::simulation::Simulation;
 
 /// The cycles that a case may take.
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Pace {
     Any,
+    /// Its first beat is taken at once.
+    Prompt,
     Within(u64),
     /// At most this many more than the case before it.
     Adds(u64),
@@ -23,12 +26,19 @@ pub(super) enum Pace {
 }
 
 impl Pace {
-    /// Judges a case that took `cycles`, after one that took `earlier`. An interval has `ii` cycles.
-    pub fn check(self, cycles: u64, earlier: u64, ii: u64) -> std::result::Result<(), String> {
+    /// Judges `response`, after a case that took `earlier` cycles. An interval has `ii` cycles.
+    pub fn check(
+        self,
+        response: &Response,
+        earlier: u64,
+        ii: u64,
+    ) -> std::result::Result<(), String> {
+        let cycles = response.cycles;
         let extra = cycles.saturating_sub(earlier);
         let near = |modelled: u64| modelled.saturating_sub(ii - 1)..=modelled + ii - 1;
         let (what, taken, allowed) = match self {
             Self::Any => return Ok(()),
+            Self::Prompt => ("the wait for its first beat", response.wait, 0..=0),
             Self::Within(most) => ("it", cycles, 0..=most),
             Self::Adds(most) => ("one more polynomial", extra, 0..=most),
             Self::Takes(modelled) => ("it", cycles, near(modelled)),

@@ -15,7 +15,7 @@ use cheetah_host::internal::Host;
 use super::{Case, Operands, STALLS, operands};
 use crate::error::Result;
 use crate::script::Response;
-use command::{Command, Round};
+use command::{Command, Drain, Round};
 use script::Script;
 
 /// The loads that rounds need, each with its half.
@@ -85,6 +85,32 @@ fn sums(host: Host, index: usize, operands: &mut Operands) -> [Case; 2] {
     script.send(Command::Status);
     script.send(Command::Clear);
     script.cases(&format!("random sums and drains {index}"))
+}
+
+/// The largest drain, of a memory that holds nothing. Its fields must not be what is refused.
+fn widest_drain(host: Host, operands: &mut Operands) -> [Case; 2] {
+    let p = host.p;
+    let slots = p.output_slots * p.n / host.settings.n;
+    let mut script = Script::new(host, operands);
+    script.send(Command::Configure(host));
+    script.send(Command::Drain(Drain { half: 0, slots, pes: p.pes, last_pes: p.pes }));
+    script.send(Command::Clear);
+    script.cases("the widest drain")
+}
+
+/// One pass of a rotation with digits of one bit, which have no bit below their sign.
+fn narrowest_digits(host: Host, operands: &mut Operands) -> [Case; 2] {
+    let mut script = Script::new(host, operands);
+    script.send(Command::Configure(host));
+    for target in [Target::Inputs, Target::Weights, Target::Key, Target::Twiddles] {
+        script.load(target, 0, true);
+    }
+    let plain =
+        Round { output_half: 0, output_slot: 0, replace: true, ..script.draw().plain_round() };
+    script.send(Command::Step(Some(Round { digits: host.p.digits, key_half: 0, ..plain })));
+    script.empty_pipeline();
+    script.send(Command::Drain(Drain { half: 0, slots: 1, pes: 1, last_pes: 1 }));
+    script.cases("digits of one bit")
 }
 
 /// A stream that stops with a round in `stage`, so that `idle_o` must stay low.
@@ -158,6 +184,8 @@ pub(super) fn cases(p: &Parameters, operands: &mut Operands) -> Result<Vec<Case>
         cases.extend(round_inside(host, stage, operands));
     }
     cases.extend(counters(host, operands));
+    cases.extend(widest_drain(host, operands));
+    cases.extend(narrowest_digits(Host::new(p, &rings[0], 1)?, operands));
     for index in streams {
         cases.extend(random(&hosts, index, operands));
         cases.extend(sums(hosts[hosts.len() - 1], index, operands));
