@@ -221,6 +221,7 @@ impl Simulation {
         cases.extend(disturb(runs, busy_cycles, &mut operands.rng));
         cases.extend(pace::steady(self, &mut operands)?);
         match self.p().kernel.family() {
+            Family::Words => cases.extend(streaming::many_moduli(&self.design, &mut operands)?),
             _ if !self.is_guarded => {}
             Family::Chip => cases.extend(streams::cases(self.p(), &mut operands)?),
             Family::Transform { .. } | Family::Swap => {
@@ -230,7 +231,6 @@ impl Simulation {
                 cases.extend(lane::early_steps(self.p(), &mut operands)?);
                 cases.extend(lane::edges(self.p(), &mut operands)?);
             }
-            Family::Words => {}
         }
         if self.p().kernel.takes_commands() {
             cases = malformed::around(self, cases, &mut operands)?;

@@ -9,11 +9,15 @@ use cheetah_host::internal::Host;
 use itertools::iproduct;
 use rand::Rng;
 
-use super::{Case, Operands, Pace, Run};
+use super::{Case, Operands, Pace, Run, operands};
 use crate::error::Result;
 use crate::script::{Phase, Stream};
 
 const ITEMS: usize = 384;
+
+/// The primes of [`many_moduli`], and the items for each.
+const MODULI: usize = 48;
+const FEW_ITEMS: usize = 12;
 
 /// More intervals than any of these kernels takes to fill.
 const LATENCY: usize = 32;
@@ -142,7 +146,13 @@ struct Setup<'a> {
     first_digit: usize,
 }
 
-fn case(design: &Design, ring: &Ring, digit_bits: u32, operands: &mut Operands) -> Result<Case> {
+fn case(
+    design: &Design,
+    ring: &Ring,
+    digit_bits: u32,
+    items: usize,
+    operands: &mut Operands,
+) -> Result<Case> {
     let p = design.parameters();
     let golden = golden(p.kernel);
     let q = ring.modulus().value();
@@ -151,12 +161,13 @@ fn case(design: &Design, ring: &Ring, digit_bits: u32, operands: &mut Operands) 
     let first_digit = operands.rng.random_range(0..=digits.count().saturating_sub(p.digits));
     let setup = Setup { p, ring, settings, digits, first_digit };
 
-    // Every pair of corner values comes first.
+    // Every pair of corner values comes first, where there is room.
     let corners = Operands::corner_values(q);
-    let corner_count = if operands.corners { usize::MAX } else { 0 };
+    let corner_count =
+        if operands.corners && items > corners.len().pow(2) { usize::MAX } else { 0 };
     let mut corner_pairs = iproduct!(corners, corners).take(corner_count);
-    let least_beats = if operands.corners { 8 } else { ITEMS };
-    let beats = ITEMS.div_ceil(p.unroll).max(least_beats);
+    let least_beats = if operands.corners { 8 } else { items };
+    let beats = items.div_ceil(p.unroll).max(least_beats);
     let mut input = Vec::new();
     let mut output = Vec::new();
     for _ in 0..beats * p.unroll {
@@ -190,5 +201,17 @@ pub(super) fn run(design: &Design, ring: &Ring, operands: &mut Operands) -> Resu
     if golden(p.kernel).cuts_digits && operands.corners {
         widths.extend([1, bits - 1, bits, operands.rng.random_range(1..=bits)]);
     }
-    widths.into_iter().map(|width| case(design, ring, width, operands)).collect()
+    widths.into_iter().map(|width| case(design, ring, width, ITEMS, operands)).collect()
+}
+
+/// A few items for each of many random primes. A reducer multiplies by q and by its reciprocal, and
+/// a prime near a power of two leaves most rows of those products at rest.
+pub(super) fn many_moduli(design: &Design, operands: &mut Operands) -> Result<Vec<Case>> {
+    let p = design.parameters();
+    let one = |_| {
+        let start = operands.rng.random_range(1 << (p.q_bits - 1)..1 << p.q_bits);
+        let ring = operands::ring(4, start, false, p.q_bits)?;
+        case(design, &ring, Operands::digit_bits(&ring, p.digits), FEW_ITEMS, operands)
+    };
+    (0..MODULI).map(one).collect()
 }
