@@ -84,13 +84,11 @@ pub(super) fn run(
     let mut work = work(&chip.design, ring, index, &mut operands.rng);
     work.masked = chip.loads_outputs && MASKED.contains(&index);
     let mut run = cases(&chip.design, ring, work, operands)?;
-    if let [case] = &mut run[..] {
-        let modelled = chip.design.run(&work).cycles;
-        case.pace = if chip.is_guarded {
-            Pace::Takes(modelled)
-        } else {
-            Pace::Within(modelled * (100 + SLACK_PERCENT) / 100)
-        };
+    if let [Case { pace, .. }] = &mut run[..]
+        && let Pace::Takes(modelled) = *pace
+        && !chip.is_guarded
+    {
+        *pace = Pace::Within(modelled * (100 + SLACK_PERCENT) / 100);
     }
     Ok(run)
 }
@@ -182,5 +180,8 @@ pub(super) fn cases(
         weight: &weight,
         masks: masks.iter().collect(),
     })?;
+    if let [case] = &mut run[..] {
+        case.pace = Pace::Takes(design.run(&work).cycles);
+    }
     Ok(run)
 }

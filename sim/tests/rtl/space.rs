@@ -47,6 +47,13 @@ fn a_swap_in_slices_under_every_framing() {
     }
 }
 
+/// No digit width cuts 16 bits into five digits, so the cycles must be those of four.
+#[test]
+fn a_chip_with_more_digit_units_than_q_fills() {
+    let spec = json!({"n": 16, "q_bits": 16, "unroll": 1, "pes": 1, "lanes": 1, "digits": 5, "multiplier": "inferred"});
+    check(&design(spec), Simulator::Verilator, 1);
+}
+
 #[test]
 fn small_kernels_in_four_states() {
     check_sample(
