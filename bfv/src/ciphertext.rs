@@ -1,6 +1,7 @@
 //! Ciphertexts and the operations that need no secret: all that a server or a chip does.
 
 use crate::error::expect_len;
+use crate::word::wide;
 use crate::{Digits, Result, Ring};
 
 /// A polynomial in NTT form: n words below q.
@@ -96,6 +97,48 @@ impl Ciphertext {
         self.c0.add_product(ring, &a.c0, b);
         self.c1.add_product(ring, &a.c1, b);
     }
+
+    /// Σ `terms[j]` · `weights(j)`, for weights as in [`NttPoly::add_product`].
+    ///
+    /// Like a lane, it reduces a sum and not each product.
+    pub(crate) fn dot(ring: &Ring, terms: &[Self], weights: &dyn Fn(usize) -> Vec<u64>) -> Self {
+        /// Products that are added in one pass over the sums.
+        const PASS: usize = 4;
+        let q = ring.modulus();
+        let (passes, rest) = terms.as_chunks::<PASS>();
+        // So many passes cannot overflow 128 bits.
+        let most = (1 << (u128::BITS - 2 * q.bits()).min(30)) / PASS;
+        let mut total = Self::zero(ring);
+        let mut next = (0..).map(weights);
+        for passes in passes.chunks(most) {
+            let mut sums = [(); 2].map(|()| vec![0u128; ring.n()]);
+            for terms in passes {
+                let weights: [_; PASS] = std::array::from_fn(|_| next.next().unwrap_or_default());
+                for (half, sums) in sums.iter_mut().enumerate() {
+                    let inputs = terms.each_ref().map(|term| term.words()[half]);
+                    accumulate(sums, inputs, weights.each_ref().map(Vec::as_slice));
+                }
+            }
+            for (total, sums) in [&mut total.c0, &mut total.c1].into_iter().zip(sums) {
+                let reduced = sums.into_iter().map(|sum| (sum % u128::from(q.value())) as u64);
+                total.add(ring, &NttPoly(reduced.collect()));
+            }
+        }
+        rest.iter().zip(next).for_each(|(term, weights)| total.add_product(ring, term, &weights));
+        total
+    }
+}
+
+/// Adds the products of `inputs` and compact `weights` to `sums`, with no reduction.
+fn accumulate<const N: usize>(sums: &mut [u128], inputs: [&[u64]; N], weights: [&[u64]; N]) {
+    let run = sums.len() / weights[0].len();
+    for (index, sums) in sums.chunks_exact_mut(run).enumerate() {
+        let weights = weights.map(|words| words[index]);
+        let inputs = inputs.map(|words| &words[index * run..][..sums.len()]);
+        for (at, sum) in sums.iter_mut().enumerate() {
+            *sum = (0..N).fold(*sum, |sum, k| sum.wrapping_add(wide(inputs[k][at], weights[k])));
+        }
+    }
 }
 
 /// The key that follows the automorphism x → x^g back to the secret s.
@@ -168,5 +211,20 @@ impl Ring {
             sum.add_product(self, pair, digit.words());
         }
         sum
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// (q − 1)² is 1 modulo q.
+    #[test]
+    fn a_long_sum_of_the_largest_words_does_not_overflow() {
+        let q = crate::ntt_prime(62, 4).unwrap();
+        let ring = Ring::new(4, q).unwrap();
+        let largest = Ciphertext::from_words(&ring, [vec![q - 1; 4], vec![q - 1; 4]]).unwrap();
+        let sum = Ciphertext::dot(&ring, &vec![largest; 103], &|_| vec![q - 1; 2]);
+        assert_eq!(sum.words(), [[103; 4]; 2]);
     }
 }

@@ -2,7 +2,8 @@
 
 use crate::error::expect_len;
 use crate::ring::bit_reverse;
-use crate::{Digits, Error, NttPoly, Result, Ring};
+use crate::word::{subtract_once, wide};
+use crate::{Digits, Error, Modulus, NttPoly, Result, Ring};
 
 /// The parameters that the tuner chooses for a layer.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -11,7 +12,7 @@ pub struct Params {
     pub n: usize,
     /// The ciphertext modulus, a prime ≡ 1 (mod 2n).
     pub q: u64,
-    /// The plaintext modulus, a prime ≡ 1 (mod 2n).
+    /// The plaintext modulus. Slots need a prime ≡ 1 (mod 2n). Coefficients take any, such as 2^k.
     pub t: u64,
     /// log2 W_dcmp, the width of a plaintext window. The width of t means no decomposition.
     pub window_bits: u32,
@@ -47,27 +48,49 @@ impl Plaintext {
 pub struct Context {
     params: Params,
     ring: Ring,
-    plain: Ring,
+    plain: Modulus,
     windows: Digits,
+    /// Without slots, the values of a plaintext are its coefficients.
+    slots: Option<Slots>,
+}
+
+#[derive(Debug, Clone)]
+struct Slots {
+    /// The ring of plaintexts.
+    ring: Ring,
     /// The word of the NTT modulo t that holds each slot.
-    slot_words: Vec<usize>,
+    words: Vec<usize>,
+}
+
+impl Slots {
+    fn new(n: usize, t: u64) -> Result<Self> {
+        let ring = Ring::new(n, t)?;
+        let row = || std::iter::successors(Some(1), |&e| Some(e * 3 % (2 * n))).take(n / 2);
+        let exponents = row().chain(row().map(|e| 2 * n - e));
+        Ok(Self { ring, words: exponents.map(|e| bit_reverse(e / 2, n)).collect() })
+    }
 }
 
 impl Context {
     /// Checks that the parameters work together. Their security and noise are not checked.
     pub fn new(params: Params) -> Result<Self> {
+        Self::with(params, true)
+    }
+
+    pub(crate) fn with(params: Params, has_slots: bool) -> Result<Self> {
         let Params { n, q, t, .. } = params;
         let ring = Ring::new(n, q)?;
-        let plain = Ring::new(n, t)?;
+        let slots = has_slots.then(|| Slots::new(n, t)).transpose()?;
+        if t < 2 {
+            return Err(Error::EmptyPlaintext { t });
+        }
         if t >= q / 2 {
             return Err(Error::PlainModulus { t, q });
         }
         Digits::new(ring.modulus(), params.digit_bits)?;
-        let windows = Digits::new(plain.modulus(), params.window_bits)?;
-        let row = || std::iter::successors(Some(1), |&e| Some(e * 3 % (2 * n))).take(n / 2);
-        let exponents = row().chain(row().map(|e| 2 * n - e));
-        let slot_words = exponents.map(|e| bit_reverse(e / 2, n)).collect();
-        Ok(Self { params, ring, plain, windows, slot_words })
+        let plain = Modulus::any(t);
+        let windows = Digits::new(plain, params.window_bits)?;
+        Ok(Self { params, ring, plain, windows, slots })
     }
 
     /// The parameters.
@@ -80,21 +103,25 @@ impl Context {
         &self.ring
     }
 
-    pub(crate) fn plain(&self) -> crate::Modulus {
-        self.plain.modulus()
+    pub(crate) fn plain(&self) -> Modulus {
+        self.plain
     }
 
-    /// Packs n values modulo t, as two rows of n/2 slots.
+    /// Packs n values modulo t, as two rows of n/2 slots. The context of a plan in coefficients
+    /// packs them as coefficients.
     pub fn encode(&self, slots: &[i64]) -> Result<Plaintext> {
         expect_len("a vector of slots", slots.len(), self.params.n)?;
         Ok(Plaintext(self.encode_periodic(slots.len(), |slot| self.plain().reduce(slots[slot]))))
     }
 
-    /// The slots, between −t/2 and t/2.
+    /// Undoes [`Self::encode`]. The values are between −t/2 and t/2.
     pub fn decode(&self, plaintext: &Plaintext) -> Vec<i64> {
+        let Some(slots) = &self.slots else {
+            return plaintext.0.iter().map(|&m| self.plain.centre(m)).collect();
+        };
         let mut words = plaintext.0.clone();
-        self.plain.forward(&mut words);
-        self.slot_words.iter().map(|&word| self.plain().centre(words[word])).collect()
+        slots.ring.forward(&mut words);
+        slots.words.iter().map(|&word| self.plain.centre(words[word])).collect()
     }
 
     /// round(q·m/t): the form in which a plaintext is added to a ciphertext.
@@ -105,6 +132,22 @@ impl Context {
         let t = u128::from(self.params.t);
         let scaled = plaintext.0.iter().map(|&m| ((q * u128::from(m) + t / 2) / t) as u64);
         NttPoly::from_coefficients(&self.ring, scaled.collect())
+    }
+
+    /// round(t·x/q) mod t, for the coefficients x of c0 + c1·s.
+    pub(crate) fn round(&self, phase: &[u64]) -> Plaintext {
+        let q = u128::from(self.params.q);
+        let t = self.params.t;
+        let round = |&x: &u64| subtract_once(((wide(t, x) + q / 2) / q) as u64, t);
+        Plaintext(phase.iter().map(round).collect())
+    }
+
+    /// log2 of q/2t over the largest noise in those coefficients.
+    pub(crate) fn budget_bits(&self, phase: &[u64]) -> f64 {
+        let q = self.ring.modulus();
+        let scaled_noise = |&x: &u64| q.centre(q.mul(x, self.params.t)).unsigned_abs();
+        let largest = phase.iter().map(scaled_noise).fold(1, u64::max);
+        (q.value() as f64 / (2.0 * largest as f64)).log2()
     }
 
     /// The forms by which a ciphertext is multiplied: one for each window, lowest first.
@@ -119,7 +162,7 @@ impl Context {
     pub fn window_multiples(&self, plaintext: &Plaintext) -> Vec<Plaintext> {
         let t = self.plain();
         let multiple = |window: usize| {
-            let factor = t.pow(2, u64::from(self.params.window_bits) * window as u64);
+            let factor = t.pow(t.reduce(2), u64::from(self.params.window_bits) * window as u64);
             Plaintext(plaintext.0.iter().map(|&m| t.mul(m, factor)).collect())
         };
         (0..self.windows.count()).map(multiple).collect()
@@ -128,14 +171,16 @@ impl Context {
     /// The coefficients of p, where p(x^(n/words)) has rows that repeat every words/2 slots.
     ///
     /// Only the first period of each row is asked for. `words` is not 2 unless n is.
+    /// Without slots, `slot` gives the coefficients themselves.
     pub(crate) fn encode_periodic(&self, words: usize, slot: impl Fn(usize) -> u64) -> Vec<u64> {
+        let Some(slots) = &self.slots else { return (0..words).map(slot).collect() };
         let n = self.params.n;
         let run = (n / words).ilog2();
         let mut values = vec![0; words];
         for index in (0..words.div_ceil(2)).chain(n / 2..n / 2 + words / 2) {
-            values[self.slot_words[index] >> run] = slot(index);
+            values[slots.words[index] >> run] = slot(index);
         }
-        self.plain.inverse_in_subring(&mut values);
+        slots.ring.inverse_in_subring(&mut values);
         values
     }
 

@@ -27,6 +27,12 @@ pub enum Error {
     PlainModulus { t: u64, q: u64 },
     #[error("{0}")]
     Layer(String),
+    #[error("t = {t} holds no value; choose 2 or more")]
+    EmptyPlaintext { t: u64 },
+    #[error("the key was made for other parameters; make it from the plan's context")]
+    ForeignKey,
+    #[error("the {kind} is not valid: {problem}")]
+    Message { kind: &'static str, problem: String },
 }
 
 fn suggest(nearest: Option<u64>) -> String {

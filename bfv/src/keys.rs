@@ -59,11 +59,24 @@ impl<'a> SecretKey<'a> {
         Ok(Self { context, s })
     }
 
+    pub(crate) fn context(&self) -> &Context {
+        self.context
+    }
+
     /// (e − a·s, a), for a fresh error e and a uniform a.
     fn encrypt_zero(&self, rng: &mut impl CryptoRng) -> Ciphertext {
+        self.encrypt_zero_with(|rng| NttPoly::random(self.context.ring(), rng), rng)
+    }
+
+    /// The same, with a from `uniform`.
+    pub(crate) fn encrypt_zero_with<R: CryptoRng>(
+        &self,
+        uniform: impl FnOnce(&mut R) -> NttPoly,
+        rng: &mut R,
+    ) -> Ciphertext {
         let ring = self.context.ring();
         let mut c0 = error(ring, rng);
-        let c1 = NttPoly::random(ring, rng);
+        let c1 = uniform(rng);
         let negated: Vec<u64> = self.s.0.iter().map(|&s| ring.modulus().sub(0, s)).collect();
         c0.add_product(ring, &c1, &negated);
         Ciphertext { c0, c1 }
@@ -76,24 +89,32 @@ impl<'a> SecretKey<'a> {
 
     /// Makes a key with which anyone can encrypt.
     pub fn public_key(&self, rng: &mut impl CryptoRng) -> PublicKey<'a> {
-        PublicKey { context: self.context, zero: self.encrypt_zero(rng) }
+        PublicKey::new(self.context, self.encrypt_zero(rng))
     }
 
     /// Makes the key for a Galois element, with the context's digit width.
     pub fn galois_key(&self, element: usize, rng: &mut impl CryptoRng) -> Result<GaloisKey> {
         let ring = self.context.ring();
+        let pairs = self.key_contents(element)?.into_iter();
+        let pairs = pairs.map(|content| ring.add_plain(&self.encrypt_zero(rng), &content));
+        GaloisKey::new(ring, element, self.context.params().digit_bits, pairs.collect())
+    }
+
+    /// What the pairs of that key encrypt: 2^(w·i)·s(x^g), for each digit i.
+    pub(crate) fn key_contents(&self, element: usize) -> Result<Vec<NttPoly>> {
+        let ring = self.context.ring();
         let bits = self.context.params().digit_bits;
         let turned = self.s.permuted(&ring.galois_permutation(element)?);
-        let pairs = (0..Digits::new(ring.modulus(), bits)?.count() as u64).map(|digit| {
-            let mut pair = self.encrypt_zero(rng);
-            pair.c0.add_product(ring, &turned, &[ring.modulus().pow(2, u64::from(bits) * digit)]);
-            pair
-        });
-        GaloisKey::new(ring, element, bits, pairs.collect())
+        let content = |digit: u64| {
+            let mut content = NttPoly::zero(ring);
+            content.add_product(ring, &turned, &[ring.modulus().pow(2, u64::from(bits) * digit)]);
+            content
+        };
+        Ok((0..Digits::new(ring.modulus(), bits)?.count() as u64).map(content).collect())
     }
 
     /// The coefficients of c0 + c1·s.
-    fn phase(&self, ciphertext: &Ciphertext) -> Vec<u64> {
+    pub(crate) fn phase(&self, ciphertext: &Ciphertext) -> Vec<u64> {
         let mut phase = ciphertext.c0.clone();
         phase.add_product(self.context.ring(), &ciphertext.c1, self.s.words());
         phase.into_coefficients(self.context.ring())
@@ -101,11 +122,7 @@ impl<'a> SecretKey<'a> {
 
     /// round(t·(c0 + c1·s)/q) mod t.
     pub fn decrypt(&self, ciphertext: &Ciphertext) -> Plaintext {
-        let params = self.context.params();
-        let q = u128::from(params.q);
-        let t = u128::from(params.t);
-        let round = |x: u64| ((t * u128::from(x) + q / 2) / q % t) as u64;
-        Plaintext(self.phase(ciphertext).into_iter().map(round).collect())
+        self.context.round(&self.phase(ciphertext))
     }
 
     /// log2 of q/2t over the largest noise: the bits left before decryption fails.
@@ -113,11 +130,7 @@ impl<'a> SecretKey<'a> {
     /// Noise is measured from the nearest plaintext, so a ciphertext that has already failed
     /// shows a budget near zero, never a negative one.
     pub fn noise_budget_bits(&self, ciphertext: &Ciphertext) -> f64 {
-        let q = self.context.ring().modulus();
-        let t = self.context.params().t;
-        let scaled_noise = |x: u64| q.centre(q.mul(x, t)).unsigned_abs();
-        let largest = self.phase(ciphertext).into_iter().map(scaled_noise).fold(1, u64::max);
-        (q.value() as f64 / (2.0 * largest as f64)).log2()
+        self.context.budget_bits(&self.phase(ciphertext))
     }
 }
 
@@ -128,12 +141,25 @@ pub struct PublicKey<'a> {
     zero: Ciphertext,
 }
 
-impl PublicKey<'_> {
+impl<'a> PublicKey<'a> {
+    pub(crate) fn new(context: &'a Context, zero: Ciphertext) -> Self {
+        Self { context, zero }
+    }
+
+    pub(crate) fn context(&self) -> &Context {
+        self.context
+    }
+
     /// Encrypts, with about √(4n/3) times the noise of [`SecretKey::encrypt`].
     pub fn encrypt(&self, plaintext: &Plaintext, rng: &mut impl CryptoRng) -> Ciphertext {
+        self.context.ring().add_plain(&self.encrypt_zero(rng), &self.context.scale(plaintext))
+    }
+
+    /// The key times a fresh ternary polynomial, plus two fresh errors.
+    pub(crate) fn encrypt_zero(&self, rng: &mut impl CryptoRng) -> Ciphertext {
         let ring = self.context.ring();
         let mut zero = Ciphertext { c0: error(ring, rng), c1: error(ring, rng) };
         zero.add_product(ring, &self.zero, ternary(ring, rng).words());
-        ring.add_plain(&zero, &self.context.scale(plaintext))
+        zero
     }
 }

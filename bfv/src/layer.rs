@@ -55,6 +55,13 @@ impl Conv {
             room.map_or(0, |steps| steps + 1)
         })
     }
+
+    /// The input coordinate under a tap at output coordinate `at`, unless that is padding.
+    pub(crate) fn source(&self, axis: usize, at: usize, tap: usize) -> Option<usize> {
+        (at * self.stride[axis] + tap * self.dilation[axis])
+            .checked_sub(self.padding[axis])
+            .filter(|&place| place < self.image[axis])
+    }
 }
 
 impl Layer {
@@ -80,6 +87,27 @@ impl Layer {
                 dilation: [1, 1],
                 groups: 1,
             },
+        }
+    }
+
+    /// The index in the input tensor of a channel's pixel in [`Self::as_conv`].
+    pub(crate) fn input_index(&self, channel: usize, [y, x]: [usize; 2]) -> usize {
+        match self {
+            Self::Conv(conv) => (channel * conv.image[0] + y) * conv.image[1] + x,
+            Self::Dense(dense) => x * dense.inputs + channel,
+        }
+    }
+
+    /// The same in the output tensor, whose image has this `size`.
+    pub(crate) fn output_index(
+        &self,
+        size: [usize; 2],
+        channel: usize,
+        [y, x]: [usize; 2],
+    ) -> usize {
+        match self {
+            Self::Conv(_) => (channel * size[0] + y) * size[1] + x,
+            Self::Dense(dense) => x * dense.outputs + channel,
         }
     }
 
@@ -116,16 +144,10 @@ impl Layer {
                 let at = [index / width % height, index % width];
                 let group = channel / (c.out_channels / c.groups);
                 let first_input = group * (c.in_channels / c.groups);
-                // The input coordinate under a tap, unless that is padding.
-                let source = |axis: usize, tap: usize| {
-                    (at[axis] * c.stride[axis] + tap * c.dilation[axis])
-                        .checked_sub(c.padding[axis])
-                        .filter(|&place| place < c.image[axis])
-                };
                 let product = |(k, weight): (usize, i64)| {
                     let input_channel = first_input + k / (kh * kw);
-                    let y = source(0, k / kw % kh)?;
-                    let x = source(1, k % kw)?;
+                    let y = c.source(0, at[0], k / kw % kh)?;
+                    let x = c.source(1, at[1], k % kw)?;
                     Some(weight * input[(input_channel * c.image[0] + y) * c.image[1] + x])
                 };
                 filter(channel).enumerate().filter_map(product).sum()

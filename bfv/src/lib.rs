@@ -30,13 +30,43 @@
 //! assert_eq!(plan.unpack(&[vec![secret.decrypt(&outputs[0][0])]])?, [-2, 32]);
 //! # Ok::<(), Error>(())
 //! ```
+//!
+//! That output gives the weights away. Over a link, mask it and send a reply:
+//!
+//! ```
+//! use cheetah_bfv::*;
+//!
+//! let layer = Layer::Dense(Dense { inputs: 3, outputs: 2, rows: 1 });
+//! let (n, t) = (2048, 1 << 20);
+//! let params = Params { n, q: ntt_prime(45, n)?, t, window_bits: 21, digit_bits: 45 };
+//! let layout = Layout::all_under(&layer, AnySchedule::Coeff, n)?[0];
+//! let chunk = AnySchedule::Coeff.chunk();
+//! let messages = NoiseModel::default().messages(&layout, &params, chunk).expect("q is wide enough");
+//! let plan = Plan::new(layout, params)?;
+//! let rng = &mut rand::rng();
+//!
+//! let secret = SecretKey::generate(plan.context(), rng);
+//! let request = plan.write_request(&secret, &[1, 2, 3], rng)?;
+//!
+//! let request = plan.read_request(&request)?;
+//! let (mut outputs, _) = plan.weights(&[1, 0, -1, 4, 5, 6])?.run(&request.inputs, &[], chunk)?;
+//! let mask = plan.mask(&[0, 0], rng)?;
+//! outputs[0][0] = plan.context().ring().add_plain(&outputs[0][0], &mask.plaintexts[0][0]);
+//! let reply = plan.write_reply(&request, &outputs, &messages, rng)?;
+//!
+//! let share = plan.read_reply(&secret, &reply)?.share;
+//! assert_eq!((share[1] - mask.share[1]).rem_euclid(t as i64), 32);
+//! # Ok::<(), Error>(())
+//! ```
 
 mod ciphertext;
 mod context;
 mod digits;
+mod direct;
 mod error;
 mod keys;
 mod layer;
+mod link;
 mod modulus;
 mod noise;
 mod plan;
@@ -51,6 +81,7 @@ pub use digits::Digits;
 pub use error::{Error, Result};
 pub use keys::{PublicKey, SecretKey};
 pub use layer::{Conv, Dense, Layer};
+pub use link::{Messages, Reply, Request};
 pub use modulus::Modulus;
 pub use noise::{Budget, Encryption, NoiseModel};
 pub use plan::{Counts, Layout, Mask, Plan, Shape, Weights};

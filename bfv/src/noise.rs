@@ -1,6 +1,7 @@
 //! The statistical noise model of a plan. `docs/algorithms.md` derives it and gives its accuracy.
 
 use crate::keys::ERROR_VARIANCE;
+use crate::plan::{Encoding, Planes, Tracks};
 use crate::{Layout, Params};
 
 /// How the client encrypts its inputs.
@@ -21,7 +22,8 @@ pub enum Encryption {
 pub struct NoiseModel {
     /// How inputs are encrypted.
     pub encryption: Encryption,
-    /// Weights are at most 2^(weight_bits − 1) in size. Only one-word plaintexts depend on it.
+    /// Weights are at most 2^(weight_bits − 1) in size. In slots, only one-word plaintexts
+    /// depend on it.
     pub weight_bits: u32,
     /// The accepted chance that any coefficient of any output of a layer decrypts wrongly.
     pub failure_probability: f64,
@@ -61,6 +63,19 @@ fn digit_ranges(range: f64, bits: u32, count: usize) -> impl Iterator<Item = f64
 /// The variance of rounding q·m/t.
 const ROUNDING: f64 = 1.0 / 12.0;
 
+/// The noise of one coefficient.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Noise {
+    /// The variance of its Gaussian part, for random weights.
+    pub typical: f64,
+    /// That variance for any weights.
+    pub worst: f64,
+    /// The size that the rest cannot pass.
+    pub bounded: f64,
+    /// The part of `bounded` that is uniform. All else in it is typically next to nothing.
+    pub uniform: f64,
+}
+
 /// What single operations do to the variance of a noise coefficient.
 struct Steps {
     /// The variance of a fresh ciphertext.
@@ -88,6 +103,41 @@ impl NoiseModel {
     /// `params.q` and `params.t` count by size alone and need not be prime.
     pub fn budget(&self, layout: &Layout, params: &Params, chunk: usize) -> Budget {
         let shape = layout.shape(params.windows());
+        let outputs = shape.blocks as f64 * shape.outputs as f64;
+        self.left_in_one(params, self.of_outputs(layout, params, chunk), outputs)
+    }
+
+    pub(crate) fn of_outputs(&self, layout: &Layout, params: &Params, chunk: usize) -> Noise {
+        match &layout.0 {
+            Encoding::Slots(tracks) => self.in_slots(tracks, params, chunk),
+            Encoding::Coefficients(planes) => self.in_coefficients(planes, params),
+        }
+    }
+
+    /// A shift adds no noise. Every weight of an output meets another error in each coefficient.
+    fn in_coefficients(&self, planes: &Planes, params: &Params) -> Noise {
+        let one_weight = self.steps(params, 1);
+        let fan_in = planes.layer.fan_in() as f64;
+        let weights = fan_in * planes.filters_per_output() as f64;
+        // The errors of a public-key encryption are multiples of s and of the key's error. Weights
+        // can pick out the strongest frequency of those, which is at most this many times the mean.
+        let peak = match self.encryption {
+            Encryption::Secret => 1.0,
+            Encryption::Public => (2.0 * params.n as f64 / self.failure_probability).ln(),
+        };
+        // Only values are rounded, not the zeros around them. Each is off by at most a half, and
+        // these can all have one sign. The root bounds the sum of a weight's windows.
+        let largest_weight = (one_weight.largest_gain * params.windows() as f64).sqrt();
+        Noise {
+            typical: one_weight.typical_gain * weights * one_weight.fresh,
+            worst: one_weight.largest_gain * weights * one_weight.fresh * peak,
+            bounded: largest_weight * fan_in * planes.side as f64 / 2.0,
+            uniform: 0.0,
+        }
+    }
+
+    fn in_slots(&self, layout: &Tracks, params: &Params, chunk: usize) -> Noise {
+        let shape = layout.shape(params.windows());
         let steps = self.steps(params, shape.weight_words);
         let r = shape.input_rotations as f64;
         let g = shape.output_rotations as f64;
@@ -109,7 +159,7 @@ impl NoiseModel {
             // The triangle inequality, over all uses of the same noise.
             steps.largest_gain * g * g * (r * fresh + early(all_inputs * shape.weight_words as f64))
         };
-        self.left(params, typical + late, worst + late, shape.blocks as f64 * shape.outputs as f64)
+        Noise { typical: typical + late, worst: worst + late, ..Noise::default() }
     }
 
     /// The budget of `outputs` ciphertexts that have no plan, only counts: each is a sum of
@@ -125,7 +175,8 @@ impl NoiseModel {
         let steps = self.steps(params, params.n);
         let [early, late] = rotations.map(|count| steps.switches(count, 1.0));
         let variance = |gain: f64| gain * (products * steps.fresh + early) + late;
-        self.left(params, variance(steps.typical_gain), variance(steps.largest_gain), outputs)
+        let [typical, worst] = [steps.typical_gain, steps.largest_gain].map(variance);
+        self.left_in_one(params, Noise { typical, worst, ..Noise::default() }, outputs)
     }
 
     fn steps(&self, params: &Params, weight_words: usize) -> Steps {
@@ -150,18 +201,32 @@ impl NoiseModel {
         }
     }
 
-    /// The budget under noise of these two variances, once a mask is added.
-    fn left(&self, params: &Params, typical: f64, worst: f64, outputs: f64) -> Budget {
+    /// The budget that one of `outputs` ciphertexts is expected to show, and that all are safe with.
+    fn left_in_one(&self, params: &Params, noise: Noise, outputs: f64) -> Budget {
         let n = params.n as f64;
-        // `peak` and `tail` are squares of distances in σ. `peak` is the median of the largest of n
-        // Gaussians. `tail` is the distance that no coefficient of the layer passes, by a union bound.
-        let logs = 2.0 * (2.0 * n / std::f64::consts::LN_2).ln();
+        let expected_bits = self.left(params, noise, n).expected_bits;
+        Budget { expected_bits, ..self.left(params, noise, n * outputs) }
+    }
+
+    /// The least budget among so many `coefficients`, once a mask is added.
+    pub(crate) fn left(&self, params: &Params, noise: Noise, coefficients: f64) -> Budget {
+        // `peak` and `tail` are squares of distances in σ. `peak` is the median of the largest of
+        // the Gaussians, by a formula that needs two. `tail` is the distance that none passes, by a
+        // union bound.
+        let logs = 2.0 * (2.0 * coefficients.max(2.0) / std::f64::consts::LN_2).ln();
         let peak = logs - (std::f64::consts::TAU * logs).ln();
-        let tail = 2.0 * ((2.0 * n * outputs).ln() - self.failure_probability.ln());
+        let tail = 2.0 * ((2.0 * coefficients).ln() - self.failure_probability.ln());
         let room = params.q as f64 / (2.0 * params.t as f64);
-        let bits = |variance: f64, sigmas: f64| {
-            (room * room / ((variance + ROUNDING) * sigmas)).log2() / 2.0
+        let bits = |variance: f64, sigmas: f64, bounded: f64| {
+            let gaussian = (variance + ROUNDING) * sigmas;
+            (room * room / (gaussian + bounded * (bounded + 2.0 * gaussian.sqrt()))).log2() / 2.0
         };
-        Budget { expected_bits: bits(typical, peak), safe_bits: bits(worst, tail) }
+        // A uniform part adds no more than its bound, and no more than a Gaussian of its variance.
+        let Noise { typical, worst, bounded, uniform } = noise;
+        let as_gaussian = bits(typical + uniform * uniform / 3.0, peak, 0.0);
+        Budget {
+            expected_bits: bits(typical, peak, uniform).max(as_gaussian),
+            safe_bits: bits(worst, tail, bounded),
+        }
     }
 }

@@ -32,7 +32,7 @@ fn random_layer(rng: &mut ChaCha8Rng) -> Layer {
     }
 }
 
-/// Runs the paper's protocol for one layer, and checks the result, the keys and the counts.
+/// Runs one layer from the request to the reply, and checks the result, the keys and the counts.
 fn check(
     layout: Layout,
     windows: u32,
@@ -43,39 +43,45 @@ fn check(
     let layer = layout.layer();
     let n = layout.shape(1).n;
     let q = ntt_prime(62, n)?;
-    let t = ntt_prime(17, n)?;
-    let params = Params { n, q, t, window_bits: 17u32.div_ceil(windows), digit_bits: 9 };
+    let t = match rng.random_range(0..4) {
+        0..2 if layout.in_coefficients() => 1 << rng.random_range(1..=32),
+        2 if layout.in_coefficients() => rng.random_range(2..1 << 32),
+        _ => ntt_prime(17, n)?,
+    };
+    let params = Params { n, q, t, window_bits: (t.ilog2() + 1).div_ceil(windows), digit_bits: 9 };
     let plan = Plan::new(layout, params)?;
     let shape = plan.shape();
     let ring = plan.context().ring();
     let mut tensor = |len, most: i64| (0..len).map(|_| rng.random_range(-most..=most)).collect();
     let channels = layer.weight_len() / layer.fan_in();
-    let input: Vec<i64> = tensor(layer.input_len(), 127);
+    // The input is a uniform share.
+    let input: Vec<i64> = tensor(layer.input_len(), t as i64 / 2);
     let weights: Vec<i64> = tensor(layer.weight_len(), largest);
     let bias: Vec<i64> = tensor(channels, 999);
 
     let secret = SecretKey::generate(plan.context(), rng);
     let elements: BTreeSet<usize> = plan.key_elements().into_iter().collect();
-    assert!(elements.len() == shape.keys() && !elements.contains(&1), "{layout:?}");
+    assert!(elements.len() == layout.keys() && !elements.contains(&1), "{layout:?}");
     assert_eq!((plan.input_elements()[0], plan.output_elements()[0]), (1, 1));
-    let keys = elements.iter().map(|&g| secret.galois_key(g, rng)).collect::<Result<Vec<_>>>()?;
-    let mut encrypt =
-        |b| Ok(plan.pack(&input, b)?.iter().map(|p| secret.encrypt(p, rng)).collect());
-    let inputs = (0..shape.blocks).map(&mut encrypt).collect::<Result<Vec<_>>>()?;
+    let sent = plan.write_request(&secret, &input, rng)?;
+    let request = plan.read_request(&sent)?;
 
     let server = plan.weights(&weights)?;
-    let (outputs, counts) = server.run(&inputs, &keys, chunk)?;
-    assert_eq!(counts, shape.counts(chunk), "{layout:?}");
+    let (mut outputs, counts) = server.run(&request.inputs, &request.keys, chunk)?;
+    assert_eq!(counts, layout.counts(params.windows(), chunk), "{layout:?}");
     let last = |block| server.words(block, 0, shape.output_rotations - 1, shape.terms() - 1);
     assert_eq!(last(0).len(), shape.weight_words);
     assert!(!shape.shared_weights || last(0) == last(shape.blocks - 1), "{layout:?}");
     let mask = plan.mask(&bias, rng)?;
+    for (output, mask) in outputs.iter_mut().flatten().zip(mask.plaintexts.iter().flatten()) {
+        *output = ring.add_plain(output, mask);
+    }
+    let messages = NoiseModel::default().messages(&layout, &params, chunk).expect("q is wide");
+    let reply = plan.write_reply(&request, &outputs, &messages, rng)?;
+    let sizes = [sent.len() as u64, reply.len() as u64];
+    assert_eq!(sizes, [messages.request_bytes, messages.reply_bytes], "{layout:?}");
 
-    let open = |(outputs, masks): (&Vec<Ciphertext>, &Vec<NttPoly>)| {
-        outputs.iter().zip(masks).map(|(c, m)| secret.decrypt(&ring.add_plain(c, m))).collect()
-    };
-    let shares =
-        plan.unpack(&outputs.iter().zip(&mask.plaintexts).map(open).collect::<Vec<_>>())?;
+    let shares = plan.read_reply(&secret, &reply)?.share;
     for (index, (client, server)) in shares.iter().zip(&mask.share).enumerate() {
         let channel = match layer {
             Layer::Conv(_) => index / (shares.len() / channels),
@@ -90,8 +96,9 @@ fn check(
 #[test]
 fn random_layers_equal_a_direct_convolution() {
     let rng = &mut ChaCha8Rng::seed_from_u64(1);
-    // `grouped` has the most kinds of layout, so it is drawn four times as often as another.
-    let schedules = [AnySchedule::ALL, &[AnySchedule::Grouped; 3]].concat();
+    // `grouped` and `coeff` have the most kinds of layout, so they are drawn four times as often.
+    let schedules =
+        [AnySchedule::ALL, &[AnySchedule::Grouped; 3], &[AnySchedule::Coeff; 3]].concat();
     for case in 0..150 * schedules.len() {
         let schedule = schedules[case % schedules.len()];
         let layer = random_layer(rng);
@@ -115,10 +122,37 @@ fn random_layers_equal_a_direct_convolution() {
 fn the_smallest_degrees_work() {
     let rng = &mut ChaCha8Rng::seed_from_u64(2);
     for n in [2, 4, 8, 16].repeat(12) {
-        let layouts = Layout::all(&random_layer(rng), Schedule::Grouped, n).unwrap();
-        if let Some(&layout) = layouts.choose(rng) {
+        let layer = random_layer(rng);
+        let [grouped, coeff] = [AnySchedule::Grouped, AnySchedule::Coeff]
+            .map(|schedule| Layout::all_under(&layer, schedule, n).unwrap());
+        assert!(grouped.is_empty() || !coeff.is_empty(), "{layer:?}");
+        for &layout in grouped.choose(rng).into_iter().chain(coeff.choose(rng)) {
             check(layout, 1, 3, 127, rng).unwrap();
         }
+    }
+}
+
+#[test]
+fn depthwise_groups_share_a_polynomial_in_every_layout() {
+    let rng = &mut ChaCha8Rng::seed_from_u64(4);
+    let layer = Layer::Conv(Conv { groups: 31, ..square([31, 31], 3, 3) });
+    let mut layouts = Layout::all_under(&layer, AnySchedule::Coeff, 2048).unwrap();
+    // A padded image takes 16 coefficients, and 128 such planes hold 16 groups.
+    assert_eq!((layouts[0].shape(1).blocks, layouts[0].keys()), (2, 0));
+    layouts.retain(|layout| layout.shape(1).blocks <= 11);
+    layouts.into_iter().for_each(|layout| check(layout, 1, usize::MAX, 127, rng).unwrap());
+}
+
+#[test]
+fn whole_layers_equal_the_direct_convolution() {
+    let rng = &mut ChaCha8Rng::seed_from_u64(5);
+    let layers = (0..300).map(|_| random_layer(rng)).collect::<Vec<_>>();
+    for layer in layers.into_iter().chain([Layer::Conv(square([3, 70], 5, 3))]) {
+        let input: Vec<i64> = (0..layer.input_len()).map(|_| rng.random_range(-99..99)).collect();
+        let weights: Vec<i32> =
+            (0..layer.weight_len()).map(|_| rng.random_range(-99..99)).collect();
+        let expected = (0..layer.output_len()).map(|i| layer.output_value(&input, &weights, i));
+        assert_eq!(layer.integer_sums(&input, &weights), expected.collect::<Vec<_>>(), "{layer:?}");
     }
 }
 
@@ -200,4 +234,12 @@ fn impossible_layers_and_missing_keys_are_refused() {
     let outcome = plan.weights(&[0; 144]).unwrap().run(&inputs, &[], 1);
     assert!(matches!(outcome, Err(Error::MissingKey { .. })));
     assert!(plan.weights(&[0; 3]).is_err() && plan.pack(&[0; 3], 0).is_err());
+
+    let with = |schedule, t| {
+        let layout = Layout::all_under(&Layer::Conv(good), schedule, 64).unwrap()[0];
+        Plan::new(layout, Params { t, ..params }).err()
+    };
+    assert!(matches!(with(AnySchedule::Pa, 256), Some(Error::NttPrime { q: 256, .. })));
+    assert_eq!(with(AnySchedule::Coeff, 256), None);
+    assert_eq!(with(AnySchedule::Coeff, 1), Some(Error::EmptyPlaintext { t: 1 }));
 }

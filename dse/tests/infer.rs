@@ -7,13 +7,22 @@ use serde_json::{Value, json};
 
 const LENET5: &str = "../examples/lenet5/lenet5.onnx";
 
+fn dse(arguments: &[&str]) -> Output {
+    Command::new(env!("CARGO_BIN_EXE_dse")).args(arguments).output().unwrap()
+}
+
 fn dse_infer(model: &str, input: &str, flags: &[&str]) -> Output {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_dse"));
-    command
-        .args(["infer", "--json", "--model", model, "--input", input])
-        .args(flags)
-        .output()
-        .unwrap()
+    dse(&[&["infer", "--json", "--model", model, "--input", input], flags].concat())
+}
+
+/// Writes a flat array of `count` values, and gives its path.
+fn npy(folder: &std::path::Path, element: &str, count: usize, data: &[u8]) -> String {
+    let header =
+        format!("{{'descr': '{element}', 'fortran_order': False, 'shape': ({count},), }}\n");
+    let file = [b"\x93NUMPY\x01\x00", &[header.len() as u8, 0][..], header.as_bytes(), data];
+    let path = folder.join(format!("{count}.npy"));
+    std::fs::write(&path, file.concat()).unwrap();
+    path.to_str().unwrap().to_string()
 }
 
 fn infer(model: &str, input: &str, flags: &[&str]) -> Value {
@@ -57,9 +66,72 @@ fn lenet5_reads_the_example_digits() {
 
 #[test]
 fn every_schedule_gives_the_same_logits() {
-    let results =
-        ["ia", "pa", "grouped"].map(|schedule| infer(LENET5, &digit(7), &["--schedule", schedule]));
+    let results = ["ia", "pa", "grouped", "coeff"]
+        .map(|schedule| infer(LENET5, &digit(7), &["--schedule", schedule]));
     assert!(results.iter().all(|result| result["logits"] == results[0]["logits"]));
+}
+
+#[test]
+fn tune_counts_the_bytes_that_infer_sends() {
+    for schedule in ["grouped", "coeff"] {
+        let tuned = dse(&["tune", "--json", "--model", LENET5, "--schedule", schedule]);
+        let tuned: Value = serde_json::from_slice(&tuned.stdout).unwrap();
+        let run = infer(LENET5, &digit(7), &["--schedule", schedule]);
+        let layers = run["layers"].as_array().unwrap();
+        for key in ["request_bytes", "reply_bytes"] {
+            let sent: u64 = layers.iter().map(|layer| layer[key].as_u64().unwrap()).sum();
+            assert_eq!(tuned["link"][key], sent, "{schedule}");
+        }
+        assert!(tuned["link"]["flooding_q_bits"].as_u64() > Some(62));
+        let rotates = layers.iter().any(|layer| layer["he_rotates"] != 0);
+        let has_keys =
+            tuned["layers"].as_array().unwrap().iter().any(|l| l["plan"]["galois_keys"] != 0);
+        assert_eq!([rotates, has_keys], [schedule == "grouped"; 2]);
+    }
+}
+
+#[test]
+fn what_needs_a_chip_refuses_coeff() {
+    let folder = tempfile::tempdir().unwrap();
+    let [chip, out] = ["chip", "out"].map(|name| folder.path().join(name).display().to_string());
+    assert!(
+        dse(&["verilog", "--n", "64", "--pes", "1", "--lanes", "1", "--out", &chip])
+            .status
+            .success()
+    );
+    for command in [
+        &["sweep", "--out", &out][..],
+        &["compile", &chip, "--out", &out],
+        &["verify", &chip],
+        &["infer", "--input", &digit(7), "--rtl", &chip],
+    ] {
+        let output = dse(&[command, &["--model", LENET5, "--schedule", "coeff"]].concat());
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(message.contains("no chip runs the schedule `coeff` yet"), "{message}");
+        assert!(output.status.code() == Some(2) && !std::path::Path::new(&out).exists());
+    }
+}
+
+#[test]
+fn calibration_sets_the_scales() {
+    let [a, b, c] = [0, 1, 2].map(digit);
+    let result = infer(LENET5, &digit(7), &["--schedule", "coeff", "--calibrate", &a, &b, &c]);
+    assert_eq!([&result["class"], &result["calibration_files"]], [7, 3]);
+    // Inputs of 1 are beyond the scale of a sample of halves, so they count as halves.
+    let folder = tempfile::tempdir().unwrap();
+    let halves = npy(folder.path(), "<f4", 2, &0.5f32.to_le_bytes().repeat(2));
+    let model = fault("features-then-logits.onnx");
+    let result = infer(&model, &fault("ones2.npy"), &["--calibrate", &halves]);
+    assert_close(&result["logits"], &infer(&model, &halves, &[])["float_logits"], 1e-9);
+    assert_ne!(result["logits"], result["float_logits"]);
+}
+
+#[test]
+fn a_jpeg_is_resized_on_request() {
+    let photo = "tests/networks/turned.jpg";
+    assert_eq!(dse_infer(LENET5, photo, &[]).status.code(), Some(2));
+    let result = infer(LENET5, photo, &["--schedule", "coeff", "--resize"]);
+    assert_close(&result["logits"], &result["float_logits"], 0.2);
 }
 
 #[test]
@@ -165,18 +237,7 @@ fn a_pad_can_copy_the_edge() {
 #[test]
 fn refusals() {
     let folder = tempfile::tempdir().unwrap();
-    let zeros = |count: usize| {
-        let header = format!("{{'descr': '|i1', 'fortran_order': False, 'shape': ({count},), }}\n");
-        let file = [
-            b"\x93NUMPY\x01\x00",
-            &[header.len() as u8, 0][..],
-            header.as_bytes(),
-            &vec![0; count],
-        ];
-        let path = folder.path().join(format!("{count}.npy"));
-        std::fs::write(&path, file.concat()).unwrap();
-        path.to_str().unwrap().to_string()
-    };
+    let zeros = |count: usize| npy(folder.path(), "|i1", count, &vec![0; count]);
     let outputs = [
         dse_infer("lenet5", &digit(1), &[]),
         dse_infer(LENET5, LENET5, &[]),
@@ -192,6 +253,8 @@ fn refusals() {
         dse_infer(&fault("binary-sigmoid.onnx"), &fault("ones2.npy"), &["--mean", "0.4,0.5,0.6"]),
         dse_infer(&fault("features-then-logits.onnx"), &fault("ones2.npy"), &["--output", "logit"]),
         dse_infer(&fault("uint8-input.onnx"), &fault("uint8-input.npy"), &["--std", "2"]),
+        dse_infer(LENET5, &digit(1), &["--calibrate", &digit(2), "tests/networks/turned.jpg"]),
+        dse_infer("tests/networks/cnn.onnx", &digit(1), &["--resize"]),
     ];
     assert!(
         outputs.iter().all(|output| output.status.code() == Some(2) && output.stdout.is_empty())

@@ -2,15 +2,34 @@
 
 use rayon::prelude::*;
 
-use super::{Counts, Plan};
+use super::{Counts, Encoding, Plan};
 use crate::error::expect_len;
-use crate::{Ciphertext, Error, GaloisKey, Result};
+use crate::{Ciphertext, Error, GaloisKey, NttPoly, Result, Ring};
 
 /// A plan with its weight tensor. Plaintexts are made when they are asked for.
 #[derive(Debug, Clone, Copy)]
 pub struct Weights<'a, W> {
     plan: &'a Plan,
     tensor: &'a [W],
+}
+
+/// What brings the values of a ciphertext to where they are summed.
+enum Move<'a> {
+    Stay,
+    Rotate(&'a GaloisKey),
+    /// A product with this monomial.
+    Shift(&'a NttPoly),
+}
+
+impl Move<'_> {
+    fn apply(&self, ring: &Ring, ciphertext: &Ciphertext) -> (Ciphertext, Counts) {
+        let none = Counts::default();
+        match self {
+            Self::Stay => (ciphertext.clone(), none),
+            Self::Rotate(key) => (ring.rotate(ciphertext, key), Counts { rotations: 1, ..none }),
+            Self::Shift(by) => (ring.multiply(ciphertext, by), Counts { shifts: 1, ..none }),
+        }
+    }
 }
 
 impl Plan {
@@ -20,23 +39,71 @@ impl Plan {
         Ok(Weights { plan: self, tensor })
     }
 
-    /// Turns a block's I inputs into its R·I terms x, and counts the work.
+    /// Turns a block's I inputs into its R·I terms x, by rotations or shifts, and counts the work.
     pub fn rotate_inputs(
         &self,
         inputs: &[Ciphertext],
         keys: &[GaloisKey],
     ) -> Result<(Vec<Ciphertext>, Counts)> {
         self.check(inputs, "a block's list of inputs", self.shape.inputs)?;
-        let mut terms = inputs.to_vec();
-        for &element in &self.input_elements()[1..] {
-            let key = find(keys, element)?;
-            terms.par_extend(inputs.par_iter().map(|input| self.context.ring().rotate(input, key)));
-        }
-        let rotations = (terms.len() - inputs.len()) as u64;
-        Ok((terms, Counts { rotations, ..Counts::default() }))
+        let moves = self.moves(true, keys)?;
+        let term = |j: usize| {
+            moves[j / inputs.len()].apply(self.context.ring(), &inputs[j % inputs.len()])
+        };
+        let (terms, counts): (_, Vec<Counts>) =
+            (0..self.shape.terms()).into_par_iter().map(term).unzip();
+        Ok((terms, counts.into_iter().fold(Counts::default(), |a, b| a + b)))
     }
 
-    fn check(&self, ciphertexts: &[Ciphertext], what: &'static str, count: usize) -> Result<()> {
+    /// The R moves of the inputs, or the G moves of the sums.
+    fn moves<'a>(&'a self, of_input: bool, keys: &'a [GaloisKey]) -> Result<Vec<Move<'a>>> {
+        let elements = if of_input { self.input_elements() } else { self.output_elements() };
+        let monomials = &self.monomials[usize::from(!of_input)];
+        let each = |(index, element)| match monomials.get(index) {
+            _ if index == 0 => Ok(Move::Stay),
+            Some(monomial) => Ok(Move::Shift(monomial)),
+            None => find(keys, element).map(Move::Rotate),
+        };
+        elements.into_iter().enumerate().map(each).collect()
+    }
+
+    /// [`Weights::words`], where `weight` reads the tensor.
+    fn weight_words(
+        &self,
+        [block, output, g, j]: [usize; 4],
+        weight: &dyn Fn(usize) -> i64,
+    ) -> Vec<u64> {
+        let Self { layout, shape, context, whitening, .. } = self;
+        let t = context.plain();
+        let windows = context.params().windows();
+        let (r, input) = (j / shape.inputs, j % shape.inputs);
+        let place = [block, output, input / windows];
+        let coefficients = match &layout.0 {
+            Encoding::Slots(tracks) => {
+                let before = tracks.offset(true, r);
+                let after = tracks.offset(false, g);
+                let offset = std::array::from_fn(|way| before[way] + after[way]);
+                let destination = tracks.destination(after);
+                context.encode_periodic(shape.weight_words, |slot| {
+                    let slot = destination(slot);
+                    let index = tracks.weight_index(place, offset, slot);
+                    index.map_or(0, |at| t.mul(t.reduce(weight(at)), whitening[slot][0]))
+                })
+            }
+            Encoding::Coefficients(planes) => {
+                let indices = planes.weight_indices(place, r, g).into_iter();
+                indices.map(|index| index.map_or(0, |at| t.reduce(weight(at)))).collect()
+            }
+        };
+        context.window_words(&coefficients, input % windows)
+    }
+
+    pub(crate) fn check(
+        &self,
+        ciphertexts: &[Ciphertext],
+        what: &'static str,
+        count: usize,
+    ) -> Result<()> {
         expect_len(what, ciphertexts.len(), count)?;
         let mut polynomials = ciphertexts.iter().flat_map(Ciphertext::words);
         polynomials.try_for_each(|words| expect_len("a polynomial", words.len(), self.shape.n))
@@ -50,20 +117,7 @@ fn find(keys: &[GaloisKey], element: usize) -> Result<&GaloisKey> {
 impl<W: Copy + Into<i64> + Sync> Weights<'_, W> {
     /// W\[block\]\[output\]\[g\]\[j\] as its `weight_words` NTT words.
     pub fn words(&self, block: usize, output: usize, g: usize, j: usize) -> Vec<u64> {
-        let Plan { layout, shape, context, whitening } = self.plan;
-        let t = context.plain();
-        let windows = context.params().windows();
-        let input = j % shape.inputs;
-        let before = layout.offset(true, j / shape.inputs);
-        let after = layout.offset(false, g);
-        let offset = std::array::from_fn(|way| before[way] + after[way]);
-        let destination = layout.destination(after);
-        let weight = |slot| {
-            let slot = destination(slot);
-            let index = layout.weight_index([block, output, input / windows], offset, slot);
-            index.map_or(0, |at| t.mul(t.reduce(self.tensor[at].into()), whitening[slot][0]))
-        };
-        context.window_words(&context.encode_periodic(shape.weight_words, weight), input % windows)
+        self.plan.weight_words([block, output, g, j], &|at| self.tensor[at].into())
     }
 
     /// One output from the `terms` of [`Plan::rotate_inputs`], with `chunk` terms summed before
@@ -78,30 +132,22 @@ impl<W: Copy + Into<i64> + Sync> Weights<'_, W> {
     ) -> Result<(Ciphertext, Counts)> {
         let ring = self.plan.context.ring();
         self.plan.check(terms, "a block's list of terms", self.plan.shape.terms())?;
-        let key = |element| (element != 1).then(|| find(keys, element)).transpose();
-        let keys: Vec<_> =
-            self.plan.output_elements().into_iter().map(key).collect::<Result<_>>()?;
+        let moves = self.plan.moves(false, keys)?;
         let chunks = self.plan.shape.chunks(chunk);
         let chunk = chunk.clamp(1, terms.len());
         let rotated_chunk = |index: usize| {
             let g = index / chunks;
             let first = index % chunks * chunk;
-            let mut sum = Ciphertext::zero(ring);
-            let mut mults = 0;
-            for (j, term) in terms.iter().enumerate().skip(first).take(chunk) {
-                sum.add_product(ring, term, &self.words(block, output, g, j));
-                mults += 1;
-            }
-            let counts = Counts { mults, rotations: 0, adds: mults - 1 };
-            match keys[g] {
-                Some(key) => (ring.rotate(&sum, key), Counts { rotations: 1, ..counts }),
-                None => (sum, counts),
-            }
+            let terms = &terms[first..terms.len().min(first + chunk)];
+            let sum = Ciphertext::dot(ring, terms, &|j| self.words(block, output, g, first + j));
+            let (moved, counts) = moves[g].apply(ring, &sum);
+            let mults = terms.len() as u64;
+            (moved, Counts { mults, adds: mults - 1, ..counts })
         };
         let add = |a: (Ciphertext, Counts), b: (Ciphertext, Counts)| {
             (ring.add(&a.0, &b.0), a.1 + b.1 + Counts { adds: 1, ..Counts::default() })
         };
-        let total = (0..keys.len() * chunks).into_par_iter().map(rotated_chunk).reduce_with(add);
+        let total = (0..moves.len() * chunks).into_par_iter().map(rotated_chunk).reduce_with(add);
         Ok(total.unwrap_or_else(|| (Ciphertext::zero(ring), Counts::default())))
     }
 

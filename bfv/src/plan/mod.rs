@@ -1,23 +1,29 @@
-//! Plans: how a layer's tensors sit in slots, and the operations that make each output.
+//! Plans: how a layer's tensors sit in plaintexts, and the operations that make each output.
 
 mod axis;
 mod execute;
 mod layout;
+mod planes;
 mod search;
 mod shape;
 mod slots;
+mod tracks;
 
 use std::collections::BTreeMap;
 
 use rand::{CryptoRng, Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use rayon::prelude::*;
 
 pub use execute::Weights;
+pub(crate) use layout::Encoding;
 pub use layout::Layout;
+pub(crate) use planes::Planes;
 pub use shape::{Counts, Shape};
+pub(crate) use tracks::Tracks;
 
 use crate::error::expect_len;
-use crate::{Context, Layer, NttPoly, Params, Plaintext, Result, galois_element};
+use crate::{Context, Layer, NttPoly, Params, Plaintext, Result, Ring, galois_element};
 
 /// A layout with its parameters: all that a client and a server agree on for one layer.
 ///
@@ -37,6 +43,8 @@ pub struct Plan {
     /// A factor for each slot would stop compact weights from repeating. There it is 1, and the
     /// noise model allows for the worst case.
     whitening: Vec<[u64; 2]>,
+    /// X^−s in NTT form, for each shift s of the inputs and of the sums. Slots have none.
+    monomials: [Vec<NttPoly>; 2],
 }
 
 /// What the server adds to the outputs, so that the client learns only a random share of them.
@@ -49,24 +57,45 @@ pub struct Mask {
     pub share: Vec<i64>,
 }
 
+/// X^exponent in NTT form. X^n is −1.
+fn monomial(ring: &Ring, exponent: isize) -> NttPoly {
+    let n = ring.n();
+    let exponent = exponent.rem_euclid(2 * n as isize) as usize;
+    let mut coefficients = vec![0; n];
+    coefficients[exponent % n] = ring.modulus().reduce(if exponent < n { 1 } else { -1 });
+    NttPoly::from_coefficients(ring, coefficients)
+}
+
 impl Plan {
     /// Checks the parameters, and that they have the layout's degree.
     pub fn new(layout: Layout, params: Params) -> Result<Self> {
-        expect_len("a polynomial of these parameters", params.n, layout.n)?;
-        let context = Context::new(params)?;
+        let shape = layout.shape(params.windows());
+        expect_len("a polynomial of these parameters", params.n, shape.n)?;
+        let context = Context::with(params, !layout.in_coefficients())?;
         let mut rng = ChaCha8Rng::seed_from_u64(0);
         let mut draw = || {
             let factor = 1 + rng.random::<u64>() % (params.t - 1);
             [factor, context.plain().inv(factor)]
         };
-        let whitening =
-            (0..params.n).map(|_| if layout.is_planar() { draw() } else { [1, 1] }).collect();
-        Ok(Self { layout, shape: layout.shape(params.windows()), context, whitening })
+        let is_planar = matches!(layout.0, Encoding::Slots(tracks) if tracks.is_planar());
+        let whitening = (0..params.n).map(|_| if is_planar { draw() } else { [1, 1] }).collect();
+        let monomials = [true, false].map(|of_input| match layout.0 {
+            Encoding::Slots(_) => Vec::new(),
+            Encoding::Coefficients(planes) => {
+                planes.shifts(of_input).into_iter().map(|s| monomial(context.ring(), -s)).collect()
+            }
+        });
+        Ok(Self { layout, shape, context, whitening, monomials })
     }
 
     /// The layer.
     pub fn layer(&self) -> Layer {
-        self.layout.layer
+        self.layout.layer()
+    }
+
+    /// The layout.
+    pub fn layout(&self) -> Layout {
+        self.layout
     }
 
     /// The sizes and counts.
@@ -80,38 +109,56 @@ impl Plan {
     }
 
     fn elements(&self, of_input: bool, count: usize) -> Vec<usize> {
+        let Encoding::Slots(tracks) = &self.layout.0 else { return vec![1; count] };
         let element = |index| {
-            let offset = self.layout.offset(of_input, index);
-            galois_element(self.shape.n, self.layout.columns(offset), offset[0] == 1)
+            let offset = tracks.offset(of_input, index);
+            galois_element(self.shape.n, tracks.columns(offset), offset[0] == 1)
         };
         (0..count).map(element).collect()
     }
 
-    /// The Galois element of each input rotation r. The first is 1.
+    /// The Galois element of each input rotation r. The first is 1, as is that of a shift.
     pub fn input_elements(&self) -> Vec<usize> {
         self.elements(true, self.shape.input_rotations)
     }
 
-    /// The Galois element of each output rotation g. The first is 1.
+    /// The Galois element of each output rotation g. The first is 1, as is that of a shift.
     pub fn output_elements(&self) -> Vec<usize> {
         self.elements(false, self.shape.output_rotations)
     }
 
     /// The elements that need a key, each once.
     pub fn key_elements(&self) -> Vec<usize> {
-        [&self.input_elements()[1..], &self.output_elements()[1..]].concat()
+        let all = self.input_elements().into_iter().chain(self.output_elements());
+        all.filter(|&element| element != 1).collect()
     }
 
     /// The I plaintexts of one block, for the client to encrypt.
     pub fn pack(&self, input: &[i64], block: usize) -> Result<Vec<Plaintext>> {
         expect_len("the input tensor", input.len(), self.layer().input_len())?;
         let pack = |i| {
-            let value = |slot| self.layout.input_index(block, i, slot).map_or(0, |at| input[at]);
+            let indices = self.layout.input_indices(block, i);
+            let value = |slot: usize| indices[slot].map_or(0, |at| input[at]);
             let residue = |slot| self.context.plain().reduce(value(slot));
             self.context
                 .window_multiples(&Plaintext(self.context.encode_periodic(self.shape.n, residue)))
         };
         Ok((0..self.shape.inputs / self.context.params().windows()).flat_map(pack).collect())
+    }
+
+    /// What one output adds to the output tensor, modulo t, and at which index.
+    fn parts(
+        &self,
+        block: usize,
+        output: usize,
+        plaintext: &Plaintext,
+    ) -> impl Iterator<Item = (usize, u64)> {
+        let t = self.context.plain();
+        let values = self.context.decode(plaintext).into_iter().zip(&self.whitening);
+        let indices = self.layout.output_indices(block, output).into_iter();
+        indices.zip(values).filter_map(move |(index, (value, &[_, inverse]))| {
+            Some((index?, t.mul(t.reduce(value), inverse)))
+        })
     }
 
     /// The values that one output holds, between −t/2 and t/2, by their index in the output tensor.
@@ -123,11 +170,9 @@ impl Plan {
     ) -> BTreeMap<usize, i64> {
         let t = self.context.plain();
         let mut sums = BTreeMap::new();
-        for (slot, value) in self.context.decode(plaintext).into_iter().enumerate() {
-            if let Some(index) = self.layout.output_index(block, output, slot) {
-                let sum = sums.entry(index).or_insert(0);
-                *sum = t.add(*sum, t.mul(t.reduce(value), self.whitening[slot][1]));
-            }
+        for (index, part) in self.parts(block, output, plaintext) {
+            let sum = sums.entry(index).or_insert(0);
+            *sum = t.add(*sum, part);
         }
         sums.into_iter().map(|(index, sum)| (index, t.centre(sum))).collect()
     }
@@ -135,19 +180,20 @@ impl Plan {
     /// The output tensor, between −t/2 and t/2, from the decrypted outputs of each block.
     pub fn unpack(&self, plaintexts: &[Vec<Plaintext>]) -> Result<Vec<i64>> {
         expect_len("the list of blocks", plaintexts.len(), self.shape.blocks)?;
+        let t = self.context.plain();
         let mut tensor = vec![0; self.layer().output_len()];
         for (block, outputs) in plaintexts.iter().enumerate() {
             expect_len("a block's list of outputs", outputs.len(), self.shape.outputs)?;
             for (output, plaintext) in outputs.iter().enumerate() {
-                for (index, value) in self.unpack_one(block, output, plaintext) {
-                    tensor[index] = value;
+                for (index, part) in self.parts(block, output, plaintext) {
+                    tensor[index] = t.centre(t.add(t.reduce(tensor[index]), part));
                 }
             }
         }
         Ok(tensor)
     }
 
-    /// Draws a mask that is uniform in every slot, unused and leftover ones included.
+    /// Draws a mask that is uniform in every slot or coefficient, unused ones included.
     ///
     /// `bias` has one value for each output channel. The plaintexts carry it: they unpack to the
     /// share plus the bias.
@@ -169,7 +215,8 @@ impl Plan {
             let channel = index / run % bias.len();
             *value = t.centre(t.sub(t.reduce(*value), t.reduce(bias[channel])));
         }
-        let scale = |block: &Vec<Plaintext>| block.iter().map(|p| self.context.scale(p)).collect();
+        let scale =
+            |block: &Vec<Plaintext>| block.par_iter().map(|p| self.context.scale(p)).collect();
         Ok(Mask { plaintexts: random.iter().map(scale).collect(), share })
     }
 }

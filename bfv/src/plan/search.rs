@@ -1,17 +1,16 @@
-//! The layouts that each schedule allows.
+//! The layers that have a plan, their tiles, and the layouts in slots that each schedule allows.
 
 use super::axis::{Axis, Tiling};
-use super::layout::{Layout, Order};
-use crate::ring::check_degree;
-use crate::{AnySchedule, Error, Layer, OnInputs, Result, Schedule};
+use super::tracks::{Order, Tracks};
+use crate::{AnySchedule, Error, Layer, OnInputs, Result};
 
 /// 1, 2, 4, … up to `most`.
-fn powers(most: usize) -> impl Iterator<Item = usize> + Clone {
+pub(super) fn powers(most: usize) -> impl Iterator<Item = usize> + Clone {
     (0..usize::BITS - most.leading_zeros()).map(|bit| 1 << bit)
 }
 
 /// Refuses a layer that has no output, or whose counts could overflow.
-fn check(layer: &Layer) -> Result<()> {
+pub(super) fn check(layer: &Layer) -> Result<()> {
     let c = layer.as_conv();
     let channels = [c.in_channels, c.out_channels];
     let sizes = [channels, c.image, c.kernel, c.stride, c.dilation, [c.groups; 2]];
@@ -36,7 +35,12 @@ fn check(layer: &Layer) -> Result<()> {
 }
 
 /// The fewest tiles of at most `pixels` places. `spare` keeps a line longer than the filter.
-fn tile(axes: [Axis; 2], pixels: usize, masked: bool, spare: bool) -> Option<[Tiling; 2]> {
+pub(super) fn tile(
+    axes: [Axis; 2],
+    pixels: usize,
+    masked: bool,
+    spare: bool,
+) -> Option<[Tiling; 2]> {
     let widths = std::iter::successors(axes[1].tile(pixels, masked), |wider| {
         axes[1].tile(wider.pitch - 1, masked)
     });
@@ -47,26 +51,15 @@ fn tile(axes: [Axis; 2], pixels: usize, masked: bool, spare: bool) -> Option<[Ti
     widths.filter_map(fit).min_by_key(|[down, across]| down.count() * across.count())
 }
 
-impl Layout {
-    /// [`Self::all_under`], for a [`Schedule`].
-    pub fn all(layer: &Layer, schedule: Schedule, n: usize) -> Result<Vec<Self>> {
-        Self::all_under(layer, schedule.into(), n)
-    }
-
-    /// Every layout of `layer` at degree `n` under `schedule`; none if a filter needs more than
-    /// a row of slots.
-    ///
-    /// The first is the plain one: planes as large as the image, and the fewest outputs. Others
-    /// may pass more ciphertexts to and from the client.
-    pub fn all_under(layer: &Layer, schedule: AnySchedule, n: usize) -> Result<Vec<Self>> {
-        check(layer)?;
-        check_degree(n)?;
+impl Tracks {
+    /// Every layout of a checked layer, the plain one first.
+    pub(super) fn all(layer: &Layer, schedule: AnySchedule, n: usize) -> Vec<Self> {
         let mut layouts = Self::in_order(layer, schedule, n, Order::Planar);
         if schedule.facts().compact_weights {
             layouts.extend(Self::in_order(layer, schedule, n, Order::Gapped));
             layouts.extend(Self::in_order(layer, schedule, n, Order::Split));
         }
-        Ok(layouts)
+        layouts
     }
 
     /// The layouts in one order. The first has the largest tiles, and passes the fewest ciphertexts.

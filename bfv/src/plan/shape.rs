@@ -9,6 +9,9 @@
 ///
 /// Chunks are consecutive runs of K indices j. K is the executor's choice; the paper's Sched-PA
 /// has K = 1.
+///
+/// In a layout in coefficients, each rot is a shift, which needs no key. A shape cannot tell the
+/// two apart: [`crate::Layout::counts`] and [`crate::Layout::keys`] do.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Shape {
     /// The polynomial degree.
@@ -39,6 +42,8 @@ pub struct Counts {
     pub rotations: u64,
     /// HE_Add.
     pub adds: u64,
+    /// Products with a power of X; the identity is not counted.
+    pub shifts: u64,
 }
 
 impl std::ops::Add for Counts {
@@ -49,6 +54,7 @@ impl std::ops::Add for Counts {
             mults: self.mults + other.mults,
             rotations: self.rotations + other.rotations,
             adds: self.adds + other.adds,
+            shifts: self.shifts + other.shifts,
         }
     }
 }
@@ -89,6 +95,6 @@ impl Shape {
         let o = self.outputs as u64;
         let mults = b * o * g * r * i;
         let rotations = b * (i * (r - 1) + o * (g - 1) * self.chunks(chunk) as u64);
-        Counts { mults, rotations, adds: mults - b * o }
+        Counts { mults, rotations, adds: mults - b * o, shifts: 0 }
     }
 }

@@ -8,13 +8,13 @@ impl Plan {
     /// input tensor of the value that the slot holds.
     pub fn input_slots(&self) -> impl Iterator<Item = Option<usize>> {
         let inputs = self.shape.inputs / self.context.params().windows();
-        self.slots(inputs).map(|[block, input, slot]| self.layout.input_index(block, input, slot))
+        self.each(inputs).flat_map(|(block, input)| self.layout.input_indices(block, input))
     }
 
     /// For each block, output and slot: the index in the output tensor that the slot adds to.
     pub fn output_slots(&self) -> impl Iterator<Item = Option<usize>> {
-        let slots = self.slots(self.shape.outputs);
-        slots.map(|[block, output, slot]| self.layout.output_index(block, output, slot))
+        let outputs = self.each(self.shape.outputs);
+        outputs.flat_map(|(block, output)| self.layout.output_indices(block, output))
     }
 
     /// For each slot of an output: the factor, modulo t, that it takes before it is added.
@@ -22,9 +22,8 @@ impl Plan {
         self.whitening.iter().map(|&[_, inverse]| inverse)
     }
 
-    /// The block, the plaintext and the slot, when each block has `count` plaintexts.
-    fn slots(&self, count: usize) -> impl Iterator<Item = [usize; 3]> + use<> {
-        let n = self.shape.n;
-        (0..self.shape.blocks * count * n).map(move |i| [i / n / count, i / n % count, i % n])
+    /// The block and the plaintext, when each block has `count` plaintexts.
+    fn each(&self, count: usize) -> impl Iterator<Item = (usize, usize)> + use<> {
+        (0..self.shape.blocks * count).map(move |i| (i / count, i % count))
     }
 }

@@ -1,4 +1,4 @@
-//! The client's input: a PNG image or a NumPy array, in the shape that the model takes.
+//! The client's input: an image or a NumPy array, in the shape that the model takes.
 
 use std::path::Path;
 
@@ -8,6 +8,7 @@ use itertools::Itertools;
 use npyz::{DType, Endianness, NpyFile, NpyHeader, TypeChar};
 
 use crate::onnx::half;
+use crate::picture::Picture;
 
 const MAX_BYTES: u64 = 256 * MIB;
 /// NumPy's own reader refuses a header of more than 10,000 bytes.
@@ -17,17 +18,17 @@ const NPY_MAGIC_BYTES: usize = 6;
 /// Numbers with fewer digits than this in all have a product that fits a `u64`.
 const OVERFLOWING_DIGITS: usize = 19;
 /// The brightest value of an 8-bit pixel.
-const WHITE: f64 = 255.0;
+pub(crate) const WHITE: f64 = 255.0;
 /// How far from an integer a value may be after `--std`, which is typed with few digits.
 const NEARLY_WHOLE: f64 = 0.05;
 const DAMAGED_ARRAY: &str =
     "the array is damaged or is not of plain numbers; save it again with numpy.save";
-/// The weights of red, green and blue in grey, by ITU-R BT.601.
-const LUMA: [f64; 3] = [0.299, 0.587, 0.114];
 
-/// What is done to values once pixels lie between 0 and 1.
+/// What is done to an input. All but resizing acts on pixels between 0 and 1.
 #[derive(Debug, Clone)]
 pub struct Preprocessing {
+    /// Crop and scale an image to the model's size.
+    pub resize: bool,
     /// Turn x into 1 - x first.
     pub invert: bool,
     /// Subtract this: one value, or one for each channel.
@@ -45,18 +46,22 @@ pub fn read(
 ) -> Result<Vec<f64>> {
     let bytes = input::bytes(path, MAX_BYTES)?;
     let file = || path.display().to_string();
-    let is_png = bytes.starts_with(b"\x89PNG");
+    let picture = Picture::decode(&bytes);
+    let is_picture = picture.is_some();
     ensure!(
-        is_png || bytes.starts_with(b"\x93NUMPY"),
-        "{} is neither a PNG image nor a .npy array; convert it to one",
+        is_picture || bytes.starts_with(b"\x93NUMPY"),
+        "{} is not a PNG image, a JPEG image or a .npy array; convert it to one",
         file()
     );
-    let values = if is_png { from_png(&bytes, shape) } else { from_npy(&bytes, shape) };
+    let pixels = |picture: Picture| {
+        if preprocessing.resize { picture.resized(shape)? } else { picture }.values(shape)
+    };
+    let values = picture.map_or_else(|| from_npy(&bytes, shape), |picture| pixels(picture?));
     let values = values.with_context(file)?;
-    let are_pixels = is_png || holds_pixels(&bytes)?;
+    let are_pixels = is_picture || holds_pixels(&bytes)?;
     let values = preprocessing.apply(values, shape)?;
     let Some([low, high]) = integers else {
-        if are_pixels && !is_png && !preprocessing.normalizes() {
+        if are_pixels && !is_picture && !preprocessing.normalizes() {
             log::info!(
                 "note: {}: uint8 values are read as pixels, and divided by 255; to keep them, save them as float32",
                 file()
@@ -79,7 +84,7 @@ pub fn read(
 }
 
 /// How a model lays out an image: its channels, and the step from one channel to the next.
-fn channels(shape: &[usize]) -> (usize, usize) {
+pub(crate) fn channels(shape: &[usize]) -> (usize, usize) {
     match *shape {
         [.., channels @ (1 | 3), height, width] => (channels, height * width),
         [.., _, _, channels @ (1 | 3)] => (channels, 1),
@@ -114,45 +119,8 @@ impl Preprocessing {
     }
 }
 
-fn without_ones(shape: &[usize]) -> Vec<usize> {
+pub(crate) fn without_ones(shape: &[usize]) -> Vec<usize> {
     shape.iter().copied().filter(|&size| size != 1).collect()
-}
-
-fn from_png(bytes: &[u8], shape: &[usize]) -> Result<Vec<f64>> {
-    let damaged = "the PNG image is damaged; save it again";
-    let mut decoder = png::Decoder::new(bytes);
-    decoder.set_transformations(png::Transformations::normalize_to_color8());
-    let mut reader = decoder.read_info().context(damaged)?;
-    let width = reader.info().width as usize;
-    let height = reader.info().height as usize;
-    let (channels, step) = channels(shape);
-    let forms =
-        [vec![channels, height, width], vec![height, width, channels], vec![height * width]];
-    ensure!(
-        matches!(channels, 1 | 3)
-            && forms.iter().any(|form| without_ones(form) == without_ones(shape)),
-        "the image is {width} pixels wide and {height} high, but the model takes {shape:?}; \
-         resize it, or give a .npy array"
-    );
-    let mut pixels = vec![0; reader.output_buffer_size()];
-    let samples = reader.next_frame(&mut pixels).context(damaged)?.color_type.samples();
-    let pixels = pixels.chunks_exact(samples).collect_vec();
-    ensure!(pixels.len() == width * height, "{damaged}");
-    ensure!(
-        samples % 2 == 1 || pixels.iter().all(|pixel| pixel[samples - 1] == u8::MAX),
-        "the image has transparent pixels, whose values are not defined; give it a background"
-    );
-    let value = |index: usize| {
-        let pixel = pixels[if step == 1 { index / channels } else { index % step }];
-        match (pixel, channels) {
-            (&[red, green, blue, ..], 1) if red != green || green != blue => {
-                LUMA.iter().zip(pixel).map(|(weight, &part)| weight * f64::from(part)).sum()
-            }
-            ([_, _, _, ..], 3) => f64::from(pixel[index / step % channels]),
-            _ => f64::from(pixel[0]),
-        }
-    };
-    Ok((0..channels * pixels.len()).map(|index| value(index) / WHITE).collect())
 }
 
 /// The parser allocates what the length field says and recurses into brackets, so look first.
@@ -252,6 +220,14 @@ mod tests {
         bytes
     }
 
+    fn from_png(bytes: &[u8], shape: &[usize]) -> Result<Vec<f64>> {
+        Picture::decode(bytes).unwrap()?.values(shape)
+    }
+
+    /// 32 pixels wide and 16 high: red on the left, and blue on the right. Its Exif data says to
+    /// turn it clockwise. Pillow wrote it, and gave the expected pixels.
+    const PHOTO: &[u8] = include_bytes!("../../tests/networks/turned.jpg");
+
     fn npy(fortran: &str, shape: &str, pixels: &[u8]) -> Vec<u8> {
         let header =
             format!("{{'descr': '|u1', 'fortran_order': {fortran}, 'shape': {shape}, }}\n");
@@ -278,6 +254,34 @@ mod tests {
     }
 
     #[test]
+    fn a_jpeg_is_turned_upright_and_must_be_whole() {
+        let photo = Picture::decode(PHOTO).unwrap().unwrap();
+        let found = pixels(photo.values(&[1, 32, 16, 3]));
+        let ends = [&found[..3], &found[found.len() - 3..]].concat();
+        let expected = [200, 30, 30, 29, 30, 200];
+        assert!(ends.iter().zip(expected).all(|(a, b)| a.abs_diff(b) <= 2), "{ends:?}");
+        let cut = Picture::decode(&PHOTO[..PHOTO.len() - 9]).unwrap().err().unwrap();
+        assert!(cut.to_string().contains("cut short"), "{cut}");
+    }
+
+    /// The expected pixels are those of Pillow's bicubic `resize`, on the middle 8 columns.
+    #[test]
+    fn resizing_keeps_the_centre() {
+        let grey = (0..12 * 8).map(|i| (60 + i % 12 * (i / 12) + i % 3 * 30) as u8).collect_vec();
+        let image = png(png::ColorType::Grayscale, [12, 8], &grey);
+        let resized =
+            |shape: &[usize]| Picture::decode(&image).unwrap()?.resized(shape)?.values(shape);
+        for shape in [&[1, 1, 2, 2][..], &[1, 2, 2, 1], &[2, 2]] {
+            let found = pixels(resized(shape));
+            assert!(
+                found.iter().zip([97, 101, 111, 128]).all(|(a, b)| a.abs_diff(b) <= 1),
+                "{found:?}"
+            );
+        }
+        assert!(resized(&[1, 4]).unwrap_err().to_string().contains("no height and width"));
+    }
+
+    #[test]
     fn arrays_take_the_layout_of_the_model() {
         assert_eq!(
             pixels(from_npy(&npy("False", "(2, 2, 3)", &INTERLEAVED), &[1, 3, 2, 2])),
@@ -292,7 +296,12 @@ mod tests {
 
     #[test]
     fn each_channel_has_its_own_mean() {
-        let flags = Preprocessing { invert: true, mean: vec![0.0, 1.0, 2.0], std: vec![0.5] };
+        let flags = Preprocessing {
+            resize: false,
+            invert: true,
+            mean: vec![0.0, 1.0, 2.0],
+            std: vec![0.5],
+        };
         assert_eq!(
             flags.apply(vec![0.0; 6], &[1, 3, 1, 2]).unwrap(),
             [2.0, 2.0, 0.0, 0.0, -2.0, -2.0]
@@ -303,9 +312,10 @@ mod tests {
     #[test]
     fn damaged_files_never_panic_or_hang() {
         let image = png(png::ColorType::Rgb, [2, 2], &INTERLEAVED);
-        for clean in [image, npy("False", "(2, 2, 3)", &INTERLEAVED)] {
+        for clean in [image, PHOTO.to_vec(), npy("False", "(2, 2, 3)", &INTERLEAVED)] {
             damage::survives("image", &clean, 500, damage::bytes, |path| {
-                let flags = Preprocessing { invert: false, mean: vec![0.0], std: vec![1.0] };
+                let flags =
+                    Preprocessing { resize: true, invert: false, mean: vec![0.0], std: vec![1.0] };
                 read(path, &[1, 3, 2, 2], None, &flags).map(|values| assert_eq!(values.len(), 12))
             });
         }

@@ -16,6 +16,7 @@ mod network;
 #[doc(hidden)]
 pub mod onnx;
 mod open;
+mod picture;
 mod scalesim;
 mod yaml;
 

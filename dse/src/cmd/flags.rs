@@ -30,8 +30,13 @@ where
         .try_map(|name| serde_json::from_value::<T>(name.into()))
 }
 
-/// The names of the schedules, for a line of help.
+/// The names of the schedules that a chip runs, for a line of help.
 pub fn schedules() -> String {
+    AnySchedule::with_rtl().join(", ")
+}
+
+/// The same with those that only the golden model runs.
+pub fn all_schedules() -> String {
     AnySchedule::ALL.iter().join(", ")
 }
 

@@ -34,20 +34,23 @@ pub struct Args {
     /// A trained ONNX model, in floating point or as QONNX
     #[arg(long, value_name = "F.onnx")]
     model: PathBuf,
-    /// A PNG image or a .npy array. Pixels become 0 to 1, unless the model takes integers
+    /// A PNG or JPEG image, or a .npy array. Pixels become 0 to 1, unless the model takes integers
     #[arg(long, value_name = "F")]
     input: PathBuf,
+    /// Take each layer's scale from these sample inputs, and not from the secret one
+    #[arg(long, value_name = "F", num_args = 1..)]
+    calibrate: Vec<PathBuf>,
     /// Run the linear layers in Verilator, on the accelerator that `dse verilog` wrote here
     #[arg(long, value_name = "DIR")]
     rtl: Option<PathBuf>,
-    #[arg(long, help = flags::schedules(), value_name = "S", default_value_t = AnySchedule::Pa)]
+    #[arg(long, help = flags::all_schedules(), value_name = "S", default_value_t = AnySchedule::Pa)]
     schedule: AnySchedule,
     #[command(flatten)]
     security: flags::SecurityArgs,
     /// Bits of a signed weight in every layer [default: the model's, else 8]
     #[arg(long, value_name = "BITS", value_parser = value_parser!(u32).range(2..=16))]
     weight_bits: Option<u32>,
-    /// Bits of a signed activation in every layer [default: the model's, else 8]
+    /// Bits of an activation in every layer; it is unsigned where none is negative [default: the model's, else 8]
     #[arg(long, value_name = "BITS", value_parser = value_parser!(u32).range(2..=16))]
     activation_bits: Option<u32>,
     /// The output that is the model's answer, if it has several
@@ -63,9 +66,12 @@ pub struct Args {
     json: bool,
 }
 
-/// What is done to values once pixels lie between 0 and 1.
+/// What is done to the input, and to the files of --calibrate.
 #[derive(clap::Args)]
 struct PreprocessingArgs {
+    /// Crop an image to the model's proportions, about its centre, and scale it to the model's size
+    #[arg(long)]
+    resize: bool,
     /// Turn x into 1 - x first, as for a dark digit on white paper
     #[arg(long)]
     invert: bool,
@@ -93,15 +99,14 @@ pub fn run(args: Args) -> Result<()> {
     if let Some(name) = &args.output {
         model.choose_output(name)?;
     }
-    let PreprocessingArgs { invert, mean, std } = args.preprocessing;
+    let PreprocessingArgs { resize, invert, mean, std } = args.preprocessing;
+    let preprocessing = Preprocessing { resize, invert, mean, std };
+    let shape = model.input_shape()?;
+    let read = |path: &PathBuf| image::read(path, &shape, model.input_range(), &preprocessing);
     let protocol = Protocol {
         model: &model,
-        input: &image::read(
-            &args.input,
-            &model.input_shape()?,
-            model.input_range(),
-            &Preprocessing { invert, mean, std },
-        )?,
+        input: &read(&args.input)?,
+        calibration: &args.calibrate.iter().map(read).collect::<Result<Vec<_>>>()?,
         schedule: args.schedule,
         widths: Widths { weight_bits: args.weight_bits, activation_bits: args.activation_bits },
         settings: Settings {
@@ -142,6 +147,7 @@ pub fn run(args: Args) -> Result<()> {
         "outputs": outputs.collect_vec(),
         "warnings": warnings,
         "schedule": args.schedule,
+        "calibration_files": args.calibrate.len(),
         "security_bits": args.security.level.bits(),
         "security_table": args.security.table,
         "layers": inference.layers.iter().map(describe).collect_vec(),
@@ -157,7 +163,7 @@ fn on_rtl(protocol: &Protocol, path: &Path) -> Result<Inference> {
 
 fn describe(layer: &EncryptedLayer) -> Value {
     let params = layer.choice.params;
-    let counts = layer.choice.shape.counts(layer.choice.chunk);
+    let counts = layer.choice.layout.counts(params.windows(), layer.choice.chunk);
     json!({
         "name": layer.name,
         "n": params.n,
@@ -167,6 +173,9 @@ fn describe(layer: &EncryptedLayer) -> Value {
         "activation_bits": layer.settings.activation_bits,
         "he_mults": counts.mults,
         "he_rotates": counts.rotations,
+        "shifts": counts.shifts,
+        "request_bytes": layer.request_bytes,
+        "reply_bytes": layer.reply_bytes,
         "noise_budget_bits": layer.noise_budget_bits,
         "rtl_cycles": layer.cycles,
         "seconds": layer.seconds,
@@ -187,12 +196,12 @@ fn summary(inference: &Inference) -> String {
     ];
     let row = |layer: &EncryptedLayer| {
         let params = layer.choice.params;
-        let counts = layer.choice.shape.counts(layer.choice.chunk);
+        let counts = layer.choice.layout.counts(params.windows(), layer.choice.chunk);
         vec![
             layer.name.clone(),
             params.n.to_string(),
             (params.q.ilog2() + 1).to_string(),
-            (params.t.ilog2() + 1).to_string(),
+            ((params.t - 1).ilog2() + 1).to_string(),
             counts.mults.to_string(),
             counts.rotations.to_string(),
             format!("{:.1}", layer.noise_budget_bits),
@@ -201,9 +210,17 @@ fn summary(inference: &Inference) -> String {
         ]
     };
     let Inference { encrypted, float, .. } = inference;
+    let mbytes = |bytes: fn(&EncryptedLayer) -> usize| {
+        inference.layers.iter().map(bytes).sum::<usize>() as f64 / 1e6
+    };
     let mut lines = vec![
         output::table(&header, &inference.layers.iter().map(row).collect_vec()),
         "\nEvery sum equals that of the unencrypted integer network.".to_string(),
+        format!(
+            "The client sent {:.2} MB, keys included, and got {:.2} MB.",
+            mbytes(|layer| layer.request_bytes),
+            mbytes(|layer| layer.reply_bytes)
+        ),
     ];
     for (output, float) in encrypted.all.iter().zip(&float.all) {
         let is_logits = encrypted.class().is_some() && output.name == encrypted.answer().name;

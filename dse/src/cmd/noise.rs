@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
+use cheetah_bfv::AnySchedule;
 use cheetah_io::{Failed, output};
 use clap::value_parser;
 use dse::tune::noise_report::NoiseReport;
@@ -10,7 +11,7 @@ use itertools::Itertools;
 use serde_json::json;
 
 use super::console;
-use super::flags::ModelArgs;
+use super::flags::{self, ModelArgs};
 
 /// Compares the tuner's noise model with noise measured in the golden model.
 ///
@@ -20,6 +21,9 @@ use super::flags::ModelArgs;
 pub struct Args {
     #[command(flatten)]
     model: ModelArgs,
+    #[arg(help = format!("{}; repeat it for several [default: those that a chip runs]", flags::all_schedules()))]
+    #[arg(long, value_name = "S")]
+    schedule: Vec<AnySchedule>,
     /// Random pairs of a layer and parameters
     #[arg(long, value_name = "N", default_value_t = 200, value_parser = value_parser!(u32).range(1..=100_000))]
     pairs: u32,
@@ -37,7 +41,11 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let networks: Vec<_> =
         args.model.model.iter().map(|name| args.model.load(name)).try_collect()?;
-    let report = NoiseReport::measure(&networks, args.pairs as usize, args.seed)?;
+    let mut schedules = args.schedule.into_iter().unique().collect_vec();
+    if schedules.is_empty() {
+        schedules.extend(AnySchedule::with_rtl());
+    }
+    let report = NoiseReport::measure(&networks, &schedules, args.pairs as usize, args.seed)?;
     output::write(&args.out.join("noise.md"), report.markdown())?;
     output::write(&args.out.join("noise.svg"), report.plot()?)?;
     let faults = report.faults();

@@ -8,8 +8,9 @@ use cheetah_io::input::{name, suggest};
 use cheetah_io::output;
 use cheetah_network::{NamedLayer, Network};
 use clap::value_parser;
+use dse::tune::link::{Link, Totals};
 use dse::tune::{self, Candidate, Counting, SearchSpace, Security, Settings};
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 use serde_json::{Value, json};
 
 use super::console;
@@ -35,7 +36,7 @@ const COUNTINGS: &[(Counting, &str)] = &[
 pub struct Args {
     #[command(flatten)]
     model: ModelArgs,
-    #[arg(long, help = flags::schedules(), value_name = "S", default_value_t = AnySchedule::Pa)]
+    #[arg(long, help = flags::all_schedules(), value_name = "S", default_value_t = AnySchedule::Pa)]
     schedule: AnySchedule,
     #[command(flatten)]
     security: flags::SecurityArgs,
@@ -104,6 +105,11 @@ impl Args {
             "the paper's tables have no schedule `{}`; choose ia or pa",
             self.schedule
         );
+        ensure!(
+            !(self.full_weights && self.schedule.facts().in_coefficients),
+            "the weights of `{}` are always compact; leave out --full-weights",
+            self.schedule
+        );
         let encryption = if self.public_key { Encryption::Public } else { Encryption::Secret };
         Ok(Settings {
             security: self.security.level,
@@ -135,11 +141,15 @@ pub fn run(args: Args) -> Result<()> {
     }
     let warnings = warnings(&settings, &network, &points);
     warnings.iter().for_each(|warning| log::warn!("{warning}"));
+    let link = |(layer, point)| Link::of(point, args.schedule, &settings.for_layer(layer));
+    let links = network.layers.iter().zip(&points).map(link).collect_vec();
+    let totals = Totals::of(&links);
     if !args.json {
-        return console::print(summary(&args, &network, &points));
+        let totals = totals.map_or(String::new(), |totals| totals.summary());
+        return console::print(summary(&args, &network, &points) + &totals);
     }
-    let layers =
-        network.layers.iter().zip(&points).map(|(layer, point)| describe(&settings, layer, point));
+    let layers = izip!(&network.layers, &points, &links)
+        .map(|(layer, point, link)| describe(&settings, layer, point, link.as_ref()));
     console::print_json(&json!({
         "name": network.name,
         "schedule": args.schedule,
@@ -151,6 +161,7 @@ pub fn run(args: Args) -> Result<()> {
         "max_growth": args.max_growth,
         "layers": layers.collect_vec(),
         "total_int_mults": whole(tune::int_mults(&points)),
+        "link": totals,
         "warnings": warnings,
         "skipped": network.skipped,
         "skipped_share": network.skipped_share(),
@@ -227,7 +238,12 @@ fn whole(count: f64) -> String {
     format!("{:.0}", count.ceil())
 }
 
-fn describe(settings: &Settings, layer: &NamedLayer, point: &Candidate) -> Value {
+fn describe(
+    settings: &Settings,
+    layer: &NamedLayer,
+    point: &Candidate,
+    link: Option<&Link>,
+) -> Value {
     let Candidate { params, work, .. } = point;
     let settings = settings.for_layer(layer);
     let plan = point.layout.map(|layout| {
@@ -240,7 +256,7 @@ fn describe(settings: &Settings, layer: &NamedLayer, point: &Candidate) -> Value
             "output_rotations": shape.output_rotations,
             "outputs": shape.outputs,
             "weight_words": shape.weight_words,
-            "galois_keys": shape.keys(),
+            "galois_keys": layout.keys(),
             "client_ciphertexts": shape.exchanged(),
         })
     });
@@ -257,10 +273,12 @@ fn describe(settings: &Settings, layer: &NamedLayer, point: &Candidate) -> Value
         "windows": params.windows(),
         "he_mults": work.mults.ceil() as u64,
         "he_rotates": work.rotations.ceil() as u64,
+        "shifts": work.shifts.ceil() as u64,
         "int_mults": whole(work.int_mults()),
         "noise_budget_bits": point.margin_bits,
         "may_overflow_t": settings.can_wrap(&layer.shape, params.t),
         "plan": plan,
+        "link": link,
     })
 }
 
@@ -279,7 +297,6 @@ fn summary(args: &Args, network: &Network, points: &[Candidate]) -> String {
         "keys",
         "client cts",
     ];
-    let shape = |point: &Candidate| point.layout.map(|layout| layout.shape(point.params.windows()));
     let row = |(layer, point): (&NamedLayer, &Candidate)| {
         let Candidate { params, work, .. } = point;
         let mut row = vec![
@@ -295,8 +312,8 @@ fn summary(args: &Args, network: &Network, points: &[Candidate]) -> String {
             format!("{:.2e}", work.int_mults()),
             format!("{:.1}", point.margin_bits),
         ]);
-        row.extend(shape(point).map_or(["-".into(), "-".into()], |shape| {
-            [shape.keys().to_string(), shape.exchanged().to_string()]
+        row.extend(point.layout.map_or(["-".into(), "-".into()], |layout| {
+            [layout.keys().to_string(), layout.shape(params.windows()).exchanged().to_string()]
         }));
         row
     };

@@ -48,6 +48,7 @@ pub struct Compiler<'a> {
 impl Compiler<'_> {
     /// Writes the program into the folder `out`.
     pub fn write(&self, out: &Path) -> Result<Program> {
+        tune::expect_rtl(self.schedule)?;
         simulate::expect_accelerator(self.folder)?;
         ensure!(
             self.folder.loads_outputs,

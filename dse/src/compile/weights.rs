@@ -28,8 +28,7 @@ impl Weights {
             "its weights or its bias hold NaN or infinity; check the model"
         );
         let mut rounded = Self { integers: Vec::new(), units: Vec::new(), bias: bias.clone() };
-        for filter in weights.chunks(layer.fan_in()) {
-            let (integers, unit) = quantize::round(filter, bits);
+        for (integers, unit) in quantize::round_filters(layer, weights, bits) {
             rounded.integers.extend(integers);
             rounded.units.push(unit * scale);
         }

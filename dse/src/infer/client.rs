@@ -1,12 +1,9 @@
 //! The client: the only holder of a secret key.
 
 use anyhow::Result;
-use cheetah_bfv::{Ciphertext, Plan, SecretKey};
-use itertools::Itertools;
+use cheetah_bfv::{Plan, Reply, SecretKey};
 use rand::SeedableRng;
 use rand_chacha::ChaCha20Rng;
-
-use super::server::Request;
 
 /// One layer's client. Each layer has its own n and q, and so its own key.
 pub struct Client<'a> {
@@ -21,28 +18,13 @@ impl<'a> Client<'a> {
         Self { plan, secret: SecretKey::generate(plan.context(), &mut rng), rng }
     }
 
-    /// Encrypts the layer's input, and makes the keys for the plan's rotations.
-    pub fn request(&mut self, input: &[i64]) -> Result<Request> {
-        let Self { plan, secret, rng } = self;
-        let keys =
-            plan.key_elements().into_iter().map(|g| secret.galois_key(g, rng)).try_collect()?;
-        let block = |block| {
-            let packed = plan.pack(input, block);
-            packed.map(|packed| packed.iter().map(|plain| secret.encrypt(plain, rng)).collect())
-        };
-        Ok(Request { inputs: (0..plan.shape().blocks).map(block).try_collect()?, keys })
+    /// The bytes of the layer's encrypted input, and of the keys that the server needs.
+    pub fn request(&mut self, input: &[i64]) -> Result<Vec<u8>> {
+        Ok(self.plan.write_request(&self.secret, input, &mut self.rng)?)
     }
 
     /// The client's share of the sums: they are still under the server's mask.
-    pub fn decrypt(&self, outputs: &[Vec<Ciphertext>]) -> Result<Vec<i64>> {
-        let block =
-            |block: &Vec<_>| block.iter().map(|output| self.secret.decrypt(output)).collect();
-        Ok(self.plan.unpack(&outputs.iter().map(block).collect_vec())?)
-    }
-
-    /// The least noise budget that these outputs have left.
-    pub fn noise_budget_bits(&self, outputs: &[Vec<Ciphertext>]) -> f64 {
-        let budgets = outputs.iter().flatten().map(|output| self.secret.noise_budget_bits(output));
-        budgets.fold(f64::INFINITY, f64::min)
+    pub fn decrypt(&self, reply: &[u8]) -> Result<Reply> {
+        Ok(self.plan.read_reply(&self.secret, reply)?)
     }
 }

@@ -3,16 +3,18 @@
 //! This file stands where Gazelle has a garbled circuit: it sees both parties' shares, and it
 //! unmasks, rescales and runs the other operators in the clear.
 
+mod calibrate;
 mod client;
 mod compare;
 pub(crate) mod quantize;
 pub(crate) mod rtl;
+mod scale;
 mod server;
 
 use std::time::Instant;
 
 use anyhow::{Context, Result, bail, ensure};
-use cheetah_bfv::{AnySchedule, Modulus};
+use cheetah_bfv::{AnySchedule, Messages};
 use cheetah_hdl::Design;
 use cheetah_io::Failed;
 use cheetah_network::onnx::{Model, Outputs};
@@ -21,6 +23,7 @@ use cheetah_network::{NamedLayer, Network};
 use crate::tune::{self, Choice, Settings};
 use client::Client;
 use quantize::Quantized;
+use scale::Scale;
 
 pub use rtl::Rtl;
 pub use server::Golden;
@@ -30,12 +33,14 @@ use server::{Engine, Server};
 pub struct Protocol<'a> {
     pub model: &'a Model,
     pub input: &'a [f64],
+    /// Sample inputs that set each layer's scale. With none, the secret input sets it.
+    pub calibration: &'a [Vec<f64>],
     pub schedule: AnySchedule,
     pub widths: Widths,
     pub settings: Settings,
 }
 
-/// Widths of signed integers for every layer. Without one, a layer has the model's, or the default.
+/// Widths of integers for every layer. Without one, a layer has the model's, or the default.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Widths {
     pub weight_bits: Option<u32>,
@@ -58,8 +63,10 @@ pub struct EncryptedLayer {
     pub choice: Choice,
     /// With the widths that it was rounded to.
     pub settings: Settings,
-    /// Measured on the ciphertexts that the client got back.
+    /// Measured on the reply.
     pub noise_budget_bits: f64,
+    pub request_bytes: usize,
+    pub reply_bytes: usize,
     pub cycles: Option<u64>,
     pub seconds: f64,
 }
@@ -84,7 +91,9 @@ impl Inference {
 
 /// All that is known before anything is encrypted.
 pub struct Rehearsal {
-    choices: Vec<Choice>,
+    choices: Vec<(Choice, Messages)>,
+    /// Empty with no calibration.
+    scales: Vec<Scale>,
     /// Those of each layer of the integer network.
     sums: Vec<Vec<i64>>,
     plain: Outputs,
@@ -95,12 +104,17 @@ impl Protocol<'_> {
     /// Runs the model and its integer network without encryption, and tunes it for a `design` or
     /// else for the golden model. This is quick, and meets every refusal that the encrypted run would.
     pub fn rehearse(&self, design: Option<&Design>) -> Result<Rehearsal> {
+        if design.is_some() {
+            tune::expect_rtl(self.schedule)?;
+        }
         let float = self.model.run_float(self.input)?;
+        let bits_of = |layer: &NamedLayer| self.settings_of(layer).activation_bits;
+        let scales = calibrate::scales(self.model, self.calibration, bits_of)?;
         let mut network = Network::default();
         network.name = self.model.path().display().to_string();
         let mut sums = Vec::new();
         let plain = self.model.run(self.input, &mut |layer, input, weights| {
-            let quantized = Quantized::new(layer.shape, input, weights, &self.settings_of(layer))?;
+            let quantized = self.quantize(layer, input, weights, scales.get(sums.len()))?;
             let direct = quantized.direct();
             let output = quantized.rescale(&direct);
             network.layers.push(self.widths.apply(layer));
@@ -120,14 +134,30 @@ impl Protocol<'_> {
         // No flag here widens q, so advice must not count on that.
         let max_q_bits = self.settings.max_q_bits;
         let schedule = self.schedule;
-        let choices = tune::each_layer(&network, &self.settings, |layer, settings| match design {
-            Some(design) => rtl::tune(design, layer, schedule, settings),
-            None => {
-                let max_q_bits = max_q_bits.min(settings.max_q_bits);
-                tune::best(layer, schedule, &Settings { max_q_bits, ..*settings })
-            }
+        let choices = tune::each_layer(&network, &self.settings, |layer, settings| {
+            let widest = design.map_or(max_q_bits, |design| design.parameters().q_bits as u32);
+            let limited = Settings { max_q_bits: widest.min(settings.max_q_bits), ..*settings };
+            let choice = match design {
+                Some(design) => rtl::tune(design, layer, schedule, settings),
+                None => tune::best(layer, schedule, &limited),
+            };
+            choice?.with_messages(&limited)
         })?;
-        Ok(Rehearsal { choices, sums, plain, float })
+        Ok(Rehearsal { choices, scales, sums, plain, float })
+    }
+
+    fn quantize(
+        &self,
+        layer: &NamedLayer,
+        input: &[f64],
+        weights: &[f64],
+        scale: Option<&Scale>,
+    ) -> Result<Quantized> {
+        ensure!(
+            scale.is_some() || self.calibration.is_empty(),
+            "the model runs more layers on the input than on the files of --calibrate; leave those out"
+        );
+        Quantized::new(layer.shape, input, weights, &self.settings_of(layer), scale.copied())
     }
 
     fn settings_of(&self, layer: &NamedLayer) -> Settings {
@@ -136,13 +166,13 @@ impl Protocol<'_> {
 
     /// Runs the model under encryption. A sum that differs from the rehearsal's is a failed check.
     pub fn run(&self, rehearsal: Rehearsal, engine: &mut dyn Engine) -> Result<Inference> {
-        let Rehearsal { choices, sums, plain, float } = rehearsal;
+        let Rehearsal { choices, scales, sums, plain, float } = rehearsal;
         let mut layers = Vec::new();
         let mut rehearsed = choices.iter().zip(&sums);
         let encrypted = self.model.run(self.input, &mut |layer, input, weights| {
             log::info!("layer {} of {}: {}", layers.len() + 1, choices.len(), layer.name);
             let (choice, expected) = rehearsed.next().context("the rehearsal had fewer layers")?;
-            let quantized = Quantized::new(layer.shape, input, weights, &self.settings_of(layer))?;
+            let quantized = self.quantize(layer, input, weights, scales.get(layers.len()))?;
             let (sums, run) = self.exchange(engine, layer, *choice, &quantized)?;
             if let Some(index) = (0..sums.len()).find(|&index| sums[index] != expected[index]) {
                 bail!(Failed(format!(
@@ -156,12 +186,12 @@ impl Protocol<'_> {
         Ok(Inference { encrypted, plain, float, layers })
     }
 
-    /// One round: the client encrypts, the server computes and masks, the client decrypts.
+    /// One round: the client encrypts, the server computes and replies, the client decrypts.
     fn exchange(
         &self,
         engine: &mut dyn Engine,
         layer: &NamedLayer,
-        choice: Choice,
+        (choice, messages): (Choice, Messages),
         quantized: &Quantized,
     ) -> Result<(Vec<i64>, EncryptedLayer)> {
         let start = Instant::now();
@@ -170,20 +200,20 @@ impl Protocol<'_> {
         let server = Server { plan: &plan, schedule: self.schedule, weights: &quantized.weights };
 
         let request = client.request(&quantized.input)?;
-        let (response, server_share) = server.respond(engine, &request)?;
-        let client_share = client.decrypt(&response)?;
+        let (reply, server_share) = server.respond(engine, &request, &messages)?;
+        let decrypted = client.decrypt(&reply)?;
 
-        let t = Modulus::new(choice.params.t)?;
-        let unmask = |(masked, mask): (&i64, &i64)| t.centre(t.reduce(masked - mask));
         let run = EncryptedLayer {
             name: layer.name.clone(),
             choice,
             settings: self.settings_of(layer),
-            noise_budget_bits: client.noise_budget_bits(&response),
+            noise_budget_bits: decrypted.noise_budget_bits,
+            request_bytes: request.len(),
+            reply_bytes: reply.len(),
             cycles: engine.take_cycles(),
             seconds: start.elapsed().as_secs_f64(),
         };
-        Ok((client_share.iter().zip(&server_share).map(unmask).collect(), run))
+        Ok((quantized.join(&decrypted.share, &server_share, choice.params.t), run))
     }
 }
 
@@ -191,27 +221,31 @@ impl Protocol<'_> {
 mod tests {
     use std::path::Path;
 
-    use cheetah_bfv::{Dense, Layer};
+    use cheetah_bfv::{Dense, Layer, Request};
     use itertools::Itertools;
 
-    use super::server::{Blocks, Masks, Request};
+    use super::server::{Blocks, Masks};
     use super::*;
 
     #[test]
     fn the_client_alone_sees_only_fresh_random_values() {
         let layer = Layer::Dense(Dense { inputs: 2, outputs: 64, rows: 1 });
-        let choice = tune::best(&layer, AnySchedule::Pa, &Settings::default()).unwrap();
-        let plan = choice.plan().unwrap();
-        let mut client = Client::new(&plan);
-        let server = Server { plan: &plan, schedule: AnySchedule::Pa, weights: &[1; 128] };
-        let request = client.request(&[0, 0]).unwrap();
-        let shares = [(); 2].map(|()| {
-            let (response, server_share) = server.respond(&mut Golden, &request).unwrap();
-            assert_eq!(client.decrypt(&response).unwrap(), server_share);
-            server_share
-        });
-        assert!(shares.iter().flatten().unique().count() > 120);
-        assert!(shares[0].iter().any(|share| share.unsigned_abs() > choice.params.t / 4));
+        let settings = Settings::default();
+        for schedule in [AnySchedule::Pa, AnySchedule::Coeff] {
+            let choice = tune::best(&layer, schedule, &settings).unwrap();
+            let (choice, messages) = choice.with_messages(&settings).unwrap();
+            let plan = choice.plan().unwrap();
+            let mut client = Client::new(&plan);
+            let server = Server { plan: &plan, schedule, weights: &[1; 128] };
+            let request = client.request(&[0, 0]).unwrap();
+            let shares = [(); 2].map(|()| {
+                let (reply, share) = server.respond(&mut Golden, &request, &messages).unwrap();
+                assert_eq!(client.decrypt(&reply).unwrap().share, share);
+                share
+            });
+            assert!(shares.iter().flatten().unique().count() > 120);
+            assert!(shares[0].iter().any(|share| share.unsigned_abs() > choice.params.t / 4));
+        }
     }
 
     /// Forgets the mask.
@@ -229,7 +263,14 @@ mod tests {
         let schedule = AnySchedule::Pa;
         let settings = Settings::default();
         let widths = Widths::default();
-        let protocol = Protocol { model: &model, input: &[1.0; 81], schedule, widths, settings };
+        let protocol = Protocol {
+            model: &model,
+            input: &[1.0; 81],
+            calibration: &[],
+            schedule,
+            widths,
+            settings,
+        };
         let error = protocol.run(protocol.rehearse(None).unwrap(), &mut Faulty).err().unwrap();
         assert!(error.is::<Failed>() && format!("{error:#}").contains("decrypts to"));
     }

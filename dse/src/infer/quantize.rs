@@ -1,80 +1,115 @@
-//! A layer in integers: symmetric scales, one for the input and one for each filter.
+//! A layer in integers: one scale for the input, and one for each filter.
 
 use anyhow::{Result, ensure};
 use cheetah_bfv::Layer;
-use rayon::prelude::*;
 
+use super::scale::Scale;
 use crate::tune::Settings;
-
-/// The finest grid that is looked for. Rounding to more steps than this loses next to nothing.
-const MAX_STEPS: u32 = 1 << 18;
-/// How far from a grid a value may lie, as a share of the largest. It allows for `f64` alone.
-const ON_GRID: f64 = 1e-13;
 
 pub struct Quantized {
     layer: Layer,
     pub input: Vec<i64>,
     pub weights: Vec<i32>,
-    /// What one unit of each output channel is worth.
-    units: Vec<f64>,
+    filters: Vec<Filter>,
 }
 
-/// The steps from zero to `peak` of a grid that holds all `values`, if signed integers up to `top`
-/// can count them. A quantized model's values lie on such a grid.
-fn exact_steps(values: &[f64], peak: f64, top: u32) -> Option<u32> {
-    // The most negative integer is one larger than the most positive.
-    let most = (top + u32::from(!values.contains(&peak))).min(MAX_STEPS);
-    values.iter().try_fold(1, |steps, value| {
-        (steps..=most).step_by(steps as usize).find(|&finer| {
-            let place = value / peak * f64::from(finer);
-            (place - place.round()).abs() <= ON_GRID * f64::from(finer)
-        })
+struct Filter {
+    /// What one unit of its sums is worth.
+    unit: f64,
+    /// Its sum when every input is in the middle of its range. No sum is more than t/2 from that,
+    /// so an unsigned input needs no wider t than a signed one.
+    middle: i64,
+}
+
+/// Each filter of `layer` as signed integers of `bits`, and what one unit of it is worth.
+pub fn round_filters(
+    layer: &Layer,
+    weights: &[f64],
+    bits: u32,
+) -> impl Iterator<Item = (Vec<i32>, f64)> {
+    let balanced = match layer {
+        Layer::Conv(conv) if conv.kernel != [1, 1] => conv.kernel[0] * conv.kernel[1],
+        _ => layer.fan_in(),
+    };
+    weights.chunks(layer.fan_in()).map(move |filter| {
+        let scale = Scale::signed(filter, bits);
+        let mut integers: Vec<i32> = filter.iter().map(|&weight| scale.round(weight)).collect();
+        for (integers, reals) in integers.chunks_mut(balanced).zip(filter.chunks(balanced)) {
+            balance(integers, reals, &scale);
+        }
+        (integers, scale.unit())
     })
 }
 
-/// `values` as signed integers of `bits`, and what one unit is worth. They are exact if they can be;
-/// else the largest fills the range.
-pub fn round(values: &[f64], bits: u32) -> (impl Iterator<Item = i32>, f64) {
-    let peak = values.iter().fold(0.0, |peak: f64, value| peak.max(value.abs()));
-    let top = (1 << (bits - 1)) - 1;
-    let steps = f64::from(exact_steps(values, peak, top).unwrap_or(top));
-    let integer =
-        move |value: &f64| if peak > 0.0 { (value / peak * steps).round() as i32 } else { 0 };
-    (values.iter().map(integer), peak / steps)
+/// Rounds the closest calls the other way, until the errors add up to half a unit at most.
+///
+/// Neighbouring inputs are alike, so it is the sum of their weights' errors that reaches an output.
+/// A weight that fills the range has no error, so none leaves the range.
+fn balance(integers: &mut [i32], reals: &[f64], scale: &Scale) {
+    let error = |at: usize| scale.in_units(reals[at]) - f64::from(integers[at]);
+    let missing = (0..reals.len()).map(error).sum::<f64>().round();
+    if missing != 0.0 {
+        let (sign, count) = (missing.signum(), missing.abs() as usize);
+        let mut calls: Vec<_> = (0..reals.len()).map(|at| (sign * error(at), at)).collect();
+        calls.select_nth_unstable_by(count - 1, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+        calls[..count].iter().for_each(|&(_, at)| integers[at] += sign as i32);
+    }
 }
 
 impl Quantized {
-    /// Rounds to the widths in `settings`, which are at least 2.
-    pub fn new(layer: Layer, input: &[f64], weights: &[f64], settings: &Settings) -> Result<Self> {
+    /// Rounds to the widths in `settings`, which are at least 2. With no `calibrated` scale, the
+    /// input gets the one that fits it.
+    pub fn new(
+        layer: Layer,
+        input: &[f64],
+        weights: &[f64],
+        settings: &Settings,
+        calibrated: Option<Scale>,
+    ) -> Result<Self> {
         for (what, values) in [("input holds", input), ("weights hold", weights)] {
             let finite = values.iter().all(|value| value.is_finite());
             ensure!(finite, "its {what} NaN or infinity; check the model and the input");
         }
-        let (input, input_unit) = round(input, settings.activation_bits);
-        let input = input.map(i64::from).collect();
-        let mut quantized = Self { layer, input, weights: Vec::new(), units: Vec::new() };
-        for filter in weights.chunks(layer.fan_in()) {
-            let (filter, unit) = round(filter, settings.noise.weight_bits);
-            quantized.weights.extend(filter);
-            quantized.units.push(unit * input_unit);
+        let scale =
+            calibrated.unwrap_or_else(|| Scale::of_activations(input, settings.activation_bits));
+        let input = input.iter().map(|&value| scale.round(value).into()).collect();
+        let mut quantized = Self { layer, input, weights: Vec::new(), filters: Vec::new() };
+        for (integers, unit) in round_filters(&layer, weights, settings.noise.weight_bits) {
+            let total: i64 = integers.iter().copied().map(i64::from).sum();
+            quantized.weights.extend(integers);
+            let middle = total * i64::from(scale.middle());
+            quantized.filters.push(Filter { unit: unit * scale.unit(), middle });
         }
         Ok(quantized)
     }
 
     /// The layer's sums, with no encryption.
     pub fn direct(&self) -> Vec<i64> {
-        let sum = |index| self.layer.output_value(&self.input, &self.weights, index);
-        (0..self.layer.output_len()).into_par_iter().map(sum).collect()
+        self.layer.integer_sums(&self.input, &self.weights)
+    }
+
+    /// The filter of each value of the output.
+    fn each_filter(&self) -> impl Iterator<Item = &Filter> {
+        let run = match self.layer {
+            Layer::Conv(conv) => conv.output().iter().product(),
+            Layer::Dense(_) => 1,
+        };
+        self.filters.iter().flat_map(move |filter| std::iter::repeat_n(filter, run)).cycle()
+    }
+
+    /// The sums, from the client's and the server's shares modulo `t`.
+    pub fn join(&self, client: &[i64], server: &[i64], t: u64) -> Vec<i64> {
+        let t = t as i64;
+        let sum = |(client, server, filter): (&i64, &i64, &Filter)| {
+            let greatest = filter.middle + t / 2;
+            greatest - (greatest - (client - server)).rem_euclid(t)
+        };
+        itertools::izip!(client, server, self.each_filter()).map(sum).collect()
     }
 
     /// The real values that these sums stand for.
     pub fn rescale(&self, sums: &[i64]) -> Vec<f64> {
-        let channels = self.units.len();
-        let run = if matches!(self.layer, Layer::Conv(_)) { sums.len() / channels } else { 1 };
-        sums.iter()
-            .enumerate()
-            .map(|(i, &sum)| sum as f64 * self.units[i / run % channels])
-            .collect()
+        sums.iter().zip(self.each_filter()).map(|(&sum, filter)| sum as f64 * filter.unit).collect()
     }
 }
 
@@ -84,36 +119,59 @@ mod tests {
 
     use super::*;
 
-    #[test]
-    fn the_largest_sum_is_reached_and_zeros_stay_zero() {
-        let layer = Layer::Dense(Dense { inputs: 2, outputs: 3, rows: 1 });
+    const LAYER: Layer = Layer::Dense(Dense { inputs: 2, outputs: 3, rows: 1 });
+
+    fn settings() -> Settings {
         let mut settings = Settings { activation_bits: 3, ..Settings::default() };
         settings.noise.weight_bits = 4;
+        settings
+    }
+
+    #[test]
+    fn the_largest_sum_is_reached_and_zeros_stay_zero() {
         let weights = [-7.0, 6.9, 0.0, 0.0, 14.0, 2.4];
-        let quantized = Quantized::new(layer, &[1.5, -1.4], &weights, &settings).unwrap();
+        let quantize = |input| Quantized::new(LAYER, input, &weights, &settings(), None);
+        let quantized = quantize(&[1.5, -1.4]).unwrap();
         assert_eq!(quantized.direct(), [-42, 0, 18]);
         assert_eq!(quantized.rescale(&quantized.direct()), [-21.0, 0.0, 18.0]);
-        assert!(Quantized::new(layer, &[f64::NAN, 0.0], &weights, &settings).is_err());
+        assert!(quantize(&[f64::NAN, 0.0]).is_err());
+    }
+
+    #[test]
+    fn the_rounding_errors_of_a_filter_cancel() {
+        let layer = Layer::Dense(Dense { inputs: 5, outputs: 3, rows: 1 });
+        let weights = [[7.0, 1.3, 2.45, 3.4, 4.25], [7.0, 0.7, -1.4, 5.8, 2.0], [0.0; 5]].concat();
+        let filters: Vec<_> = round_filters(&layer, &weights, 4).map(|filter| filter.0).collect();
+        assert_eq!(filters, [[7, 1, 3, 3, 4], [7, 1, -2, 6, 2], [0; 5]]);
     }
 
     proptest::proptest! {
         #![proptest_config(crate::seeded())]
 
         #[test]
-        fn values_on_a_grid_stay_exact_and_all_stay_in_range(
-            words in proptest::collection::vec(i16::MIN..=i16::MAX, 1..6),
-            bits in 2..=16u32,
-            scale in 1e-3..1e3f64,
+        fn weights_stay_in_range_and_within_a_unit(
+            weights in proptest::collection::vec(-1.0..1.0f64, 1..40),
+            bits in 2..=8u32,
         ) {
-            let values: Vec<f64> = words.iter().map(|word| f64::from(word >> (16 - bits)) * scale).collect();
-            let (integers, unit) = round(&values, bits);
-            for (integer, value) in integers.zip(&values) {
-                assert!((f64::from(integer) * unit - value).abs() < 1e-6 * scale);
-            }
-            for bits in 2..=bits {
-                let half = 1 << (bits - 1);
-                assert!(round(&values, bits).0.all(|integer| (-half..half).contains(&integer)));
-            }
+            let layer = Layer::Dense(Dense { inputs: weights.len(), outputs: 1, rows: 1 });
+            let (integers, unit) = round_filters(&layer, &weights, bits).next().unwrap();
+            let half = 1 << (bits - 1);
+            assert!(integers.iter().all(|integer| (-half..half).contains(integer)));
+            let errors = integers.iter().zip(&weights).map(|(&i, w)| f64::from(i) - w / unit);
+            assert!(errors.clone().all(|error| error.abs() < 1.0));
+            assert!(errors.sum::<f64>().abs() < 0.5001);
+        }
+    }
+
+    #[test]
+    fn unsigned_sums_need_no_wider_t() {
+        let t = 2 * settings().largest_sum(&LAYER);
+        let weights = [-8.0, -7.0, 7.0, 6.0, -8.0, 7.0];
+        let scale = Some(Scale::of_activations(&[1.0, 7.0], 3));
+        for (input, sums) in [([7.0, 7.0], [-105, 91, -7]), ([0.0, 0.0], [0; 3])] {
+            let quantized = Quantized::new(LAYER, &input, &weights, &settings(), scale).unwrap();
+            assert_eq!((quantized.direct(), t), (sums.to_vec(), 128));
+            assert_eq!(quantized.join(&sums.map(|sum| (sum + 50) % 128), &[50; 3], t), sums);
         }
     }
 }

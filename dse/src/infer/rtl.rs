@@ -1,11 +1,11 @@
 //! The server's arithmetic on an emitted accelerator, in Verilator.
 
 use anyhow::{Context, Result};
-use cheetah_bfv::{AnySchedule, Layer};
+use cheetah_bfv::{AnySchedule, Layer, Request};
 use cheetah_hdl::{Design, Folder, Parameters, Workload};
 use cheetah_sim::{Outcome, Simulation};
 
-use super::server::{Blocks, Engine, Masks, Request, Server};
+use super::server::{Blocks, Engine, Masks, Server};
 use crate::tune::{Choice, Settings};
 use crate::{simulate, sweep};
 
@@ -59,7 +59,7 @@ impl Engine for Rtl {
         let mut work = Workload::under(plan.shape(), plan.context().params().digits(), schedule);
         work.masked &= self.loads_outputs;
         log::info!("  about {} cycles", self.simulation.design().run(&work).cycles);
-        let Request { inputs, keys } = request;
+        let Request { inputs, keys, .. } = request;
         if work.masked {
             let masked = self.simulation.masked_layer(plan, &work, weights, inputs, keys, masks);
             return self.count(masked);

@@ -1,7 +1,7 @@
-//! The server: weights and masks. All that it gets of the client is a [`Request`].
+//! The server: weights and masks. All that it gets of the client is the bytes of a request.
 
 use anyhow::Result;
-use cheetah_bfv::{AnySchedule, Ciphertext, GaloisKey, NttPoly, Plan};
+use cheetah_bfv::{AnySchedule, Ciphertext, Messages, NttPoly, Plan, Request};
 use rand::SeedableRng;
 use rand_chacha::ChaCha20Rng;
 
@@ -10,12 +10,6 @@ pub type Blocks = Vec<Vec<Ciphertext>>;
 
 /// A scaled plaintext for each output of each block.
 pub type Masks = [Vec<NttPoly>];
-
-/// What the client sends for one layer.
-pub struct Request {
-    pub inputs: Blocks,
-    pub keys: Vec<GaloisKey>,
-}
 
 /// What the server knows of a layer.
 pub struct Server<'a> {
@@ -51,15 +45,21 @@ impl Engine for Golden {
 }
 
 impl Server<'_> {
-    /// The layer's sums under a fresh random mask, and the server's share of them.
+    /// The bytes of the reply, and the server's share of the sums.
+    ///
+    /// The engine sums and masks. All else is done here in software, whatever the engine.
     pub fn respond(
         &self,
         engine: &mut dyn Engine,
-        request: &Request,
-    ) -> Result<(Blocks, Vec<i64>)> {
+        request: &[u8],
+        messages: &Messages,
+    ) -> Result<(Vec<u8>, Vec<i64>)> {
         let Self { plan, weights, .. } = self;
+        let rng = &mut ChaCha20Rng::from_os_rng();
+        let request = plan.read_request(request)?;
         let no_bias = vec![0; weights.len() / plan.layer().fan_in()];
-        let mask = plan.mask(&no_bias, &mut ChaCha20Rng::from_os_rng())?;
-        Ok((engine.masked_sums(self, request, &mask.plaintexts)?, mask.share))
+        let mask = plan.mask(&no_bias, rng)?;
+        let sums = engine.masked_sums(self, &request, &mask.plaintexts)?;
+        Ok((plan.write_reply(&request, &sums, messages, rng)?, mask.share))
     }
 }

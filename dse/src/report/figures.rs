@@ -14,7 +14,9 @@ const SAMPLES: usize = 7;
 const REACH: f64 = 10.0;
 
 /// The colour after those of the schedules.
-pub(super) const PAPER_COLOR: usize = AnySchedule::ALL.len();
+pub(super) fn paper_color() -> usize {
+    AnySchedule::with_rtl().count()
+}
 
 type Figure = (String, String);
 
@@ -57,7 +59,7 @@ pub fn fronts(sweep: &Sweep) -> Result<Vec<Figure>> {
             plot.mark(&format!("{} ms", short(chosen.latency_ms)), color(schedule), xy(chosen));
         }
         if let Some(paper) = super::paper(sweep) {
-            plot.mark("the paper", PAPER_COLOR, (paper[0], paper[figure]));
+            plot.mark("the paper", paper_color(), (paper[0], paper[figure]));
         }
         Ok((format!("{name}-latency.svg"), plot.svg()?))
     };

@@ -179,8 +179,8 @@ fn data(sweep: &Sweep, dir: &Path) -> Value {
             "front": ids.sorted().dedup().map(details).collect_vec(),
         })
     });
-    let colors = AnySchedule::ALL.iter().map(|&each| (each.name(), figures::color(each)));
-    let colors = colors.chain([("paper", figures::PAPER_COLOR)]);
+    let colors = AnySchedule::with_rtl().map(|each| (each.name(), figures::color(each)));
+    let colors = colors.chain([("paper", figures::paper_color())]);
     json!({
         "colors": colors.map(|(name, index)| (name, css_color(index))).collect::<Value>(),
         "figures": ([0, 1, 2].map(|i| sweep.points.iter().map(|p| p.figures()[i]).collect_vec())),

@@ -61,7 +61,7 @@ impl Config {
             link_gbits_per_s: user.link_gbits_per_s.or(base.link_gbits_per_s).unwrap_or_default(),
         };
         let settings = user.tuner.over(base.tuner.over(Settings::default()));
-        let spaces = |&schedule| (schedule, (user.space(schedule), base.space(schedule)));
+        let spaces = |schedule| (schedule, (user.space(schedule), base.space(schedule)));
         let config = Self {
             node,
             goal,
@@ -69,9 +69,9 @@ impl Config {
             seed: user.search.seed.or(base.search.seed).unwrap_or(0),
             settings: Settings { spares_link: goal.minds_link(), ..settings },
             kernels: user.kernel.clone().or(base.kernel.clone()).unwrap_or_default(),
-            spaces: AnySchedule::ALL.iter().map(spaces).collect(),
+            spaces: AnySchedule::with_rtl().map(spaces).collect(),
         };
-        for &schedule in AnySchedule::ALL {
+        for schedule in AnySchedule::with_rtl() {
             let space = config.space(schedule);
             let designs = config.designs;
             let clocks = space.clocks().len();

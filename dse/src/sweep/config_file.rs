@@ -136,7 +136,7 @@ impl Section for File {
 
 impl Section for Schedules {
     fn keys() -> Vec<&'static str> {
-        AnySchedule::ALL.iter().map(|schedule| schedule.name()).collect()
+        AnySchedule::with_rtl().map(AnySchedule::name).collect()
     }
 
     fn take<'de, M: MapAccess<'de>>(&mut self, key: &str, map: &mut M) -> Result<(), M::Error> {

@@ -124,6 +124,7 @@ impl Sweep {
         config: &Config,
         costs: &Costs,
     ) -> Result<Self> {
+        methods.iter().try_for_each(|method| crate::tune::expect_rtl(method.schedule))?;
         let mut sweep = Self {
             networks: networks.to_vec(),
             config: config.clone(),

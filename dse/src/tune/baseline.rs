@@ -90,9 +90,7 @@ impl Speedups {
                 })?,
             ))
         };
-        let tuned = AnySchedule::ALL
-            .iter()
-            .copied()
+        let tuned = AnySchedule::with_rtl()
             .filter(|&schedule| counting.knows(schedule))
             .map(tune)
             .collect::<Result<_>>()?;

@@ -80,7 +80,7 @@ impl Counting {
         let chunk = schedule.chunk();
         let (work, margin_bits) = match self.sharing().zip(layout) {
             Some((sharing, layout)) => (
-                Work::with(sharing, &layout.shape(params.windows()), params.digits(), chunk),
+                Work::of_layout(sharing, &layout, &params, chunk),
                 noise.budget(&layout, &params, chunk).safe_bits,
             ),
             None if self == Self::PaperWorstCase => (
@@ -108,8 +108,8 @@ impl Counting {
         );
         if let Some(sharing) = self.sharing() {
             let choice = super::best_with(sharing, layer, schedule, settings)?;
-            let Choice { layout, shape, params, chunk, budget } = choice;
-            let work = Work::with(sharing, &shape, params.digits(), chunk);
+            let Choice { layout, params, chunk, budget, .. } = choice;
+            let work = Work::of_layout(sharing, &layout, &params, chunk);
             return Ok(Candidate {
                 params,
                 work,
@@ -122,8 +122,10 @@ impl Counting {
             iproduct!(widths(widest.window_bits), widths(widest.digit_bits))
                 .map(move |(window_bits, digit_bits)| Params { window_bits, digit_bits, ..widest })
         };
-        let degrees =
-            settings.degrees().into_iter().filter_map(|n| search::widest(layer, settings, n));
+        let degrees = settings
+            .degrees()
+            .into_iter()
+            .filter_map(|n| search::widest(layer, schedule, settings, n));
         let points: Vec<Candidate> = degrees.flat_map(decompositions).map(at).collect();
         let narrow = |best: Candidate| {
             search::narrowest(best.params, best.work.digits as u32, |&params| {
@@ -132,7 +134,7 @@ impl Counting {
         };
         let closest = points.iter().map(|point| point.margin_bits).reduce(f64::max);
         let params = cheapest_safe(points).and_then(narrow);
-        Ok(at(params.ok_or_else(|| Failed(search::misfit(layer, settings, closest)))?))
+        Ok(at(params.ok_or_else(|| Failed(search::misfit(layer, schedule, settings, closest)))?))
     }
 }
 

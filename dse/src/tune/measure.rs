@@ -148,9 +148,10 @@ pub fn random_pair(schedule: AnySchedule, rng: &mut ChaCha8Rng) -> Result<(Choic
         let prime = |bits| Plain::Bits(bits).modulus(n).context("no prime has that width");
         let q_bits = rng.random_range(45..=62u32);
         let t_bits = rng.random_range(17..=24u32);
-        let window_bits = (prime(t_bits)?.ilog2() + 1).div_ceil(rng.random_range(1..=3));
+        let t = if schedule.facts().in_coefficients { 1 << t_bits } else { prime(t_bits)? };
+        let window_bits = (t.ilog2() + 1).div_ceil(rng.random_range(1..=3));
         let digit_bits = q_bits.div_ceil(rng.random_range(2..=16));
-        let params = Params { n, q: prime(q_bits)?, t: prime(t_bits)?, window_bits, digit_bits };
+        let params = Params { n, q: prime(q_bits)?, t, window_bits, digit_bits };
         let layouts = search::layouts(&random_layer(rng), schedule, &Settings::default(), n, 0)?;
         let layout = *layouts.choose(rng).context("the layer has no layout")?;
         let shape = layout.shape(params.windows());

@@ -2,7 +2,9 @@
 
 mod advice;
 mod baseline;
+mod coefficients;
 mod counting;
+pub mod link;
 mod measure;
 pub mod noise_report;
 mod paper;
@@ -17,8 +19,10 @@ mod work;
 
 use std::collections::HashMap;
 
-use anyhow::{Context, Result};
-use cheetah_bfv::{AnySchedule, Budget, Layer, Layout, NoiseModel, Params, Plan, Shape};
+use anyhow::{Context, Result, ensure};
+use cheetah_bfv::{
+    AnySchedule, Budget, Layer, Layout, Messages, NoiseModel, Params, Plan, Shape, ntt_prime,
+};
 use cheetah_io::Failed;
 use cheetah_network::Network;
 use itertools::Itertools;
@@ -106,6 +110,12 @@ impl Alternative {
 }
 
 impl Choice {
+    fn new(layout: Layout, params: Params, chunk: usize, noise: &NoiseModel) -> Self {
+        let shape = layout.shape(params.windows());
+        let chunk = chunk.min(shape.terms());
+        Self { layout, shape, params, chunk, budget: noise.budget(&layout, &params, chunk) }
+    }
+
     /// The plan that runs the layer.
     pub fn plan(&self) -> Result<Plan> {
         Ok(Plan::new(self.layout, self.params)?)
@@ -113,8 +123,38 @@ impl Choice {
 
     /// Its operations.
     pub fn work(&self) -> Work {
-        Work::of(&self.shape, self.params.digits(), self.chunk)
+        Work::of_layout(Sharing::Shared, &self.layout, &self.params, self.chunk)
     }
+
+    /// This choice with its request and its reply.
+    ///
+    /// A plan in slots is tuned for the chip, which does not re-randomize. If it has no room for that
+    /// noise, q widens here, up to the limit of `settings`.
+    pub fn with_messages(self, settings: &Settings) -> Result<(Self, Messages)> {
+        let Self { layout, params, chunk, .. } = self;
+        let digits = params.digits() as u32;
+        let wider = (params.q.ilog2() + 2..=settings.q_bits(params.n)).filter_map(|bits| {
+            let q = ntt_prime(bits, params.n).ok()?;
+            Some(Params { q, digit_bits: bits.div_ceil(digits), ..params })
+        });
+        let safe = |params: Params| {
+            let messages = settings.noise.messages(&layout, &params, chunk)?;
+            Some((Self::new(layout, params, chunk, &settings.noise), messages))
+        };
+        let full = "q has no room for the noise that re-randomizes a reply; widen q or narrow t";
+        Ok(std::iter::once(params).chain(wider).find_map(safe).ok_or(Failed(full.into()))?)
+    }
+}
+
+/// Refuses a schedule that only the golden model runs.
+pub fn expect_rtl(schedule: AnySchedule) -> Result<()> {
+    ensure!(
+        schedule.facts().has_rtl,
+        "no chip runs the schedule `{schedule}` yet; it works in `dse tune`, `dse noise`, and \
+         `dse infer` without --rtl. Here, choose one of {}",
+        AnySchedule::with_rtl().join(", ")
+    );
+    Ok(())
 }
 
 /// The few alternatives among which a chip should choose; at least one.
@@ -126,6 +166,7 @@ pub fn alternatives(
     schedule: AnySchedule,
     settings: &Settings,
 ) -> Result<Vec<Alternative>> {
+    expect_rtl(schedule)?;
     let prices = &Prices::of_chips(settings.spares_link);
     let goal = Goal {
         sharing: Sharing::Shared,
@@ -137,6 +178,7 @@ pub fn alternatives(
 }
 
 /// The choice with the fewest integer multiplications, at the schedule's own chunk size.
+/// In coefficients, the bytes on the client's link count too.
 pub fn best(layer: &Layer, schedule: AnySchedule, settings: &Settings) -> Result<Choice> {
     best_with(Sharing::Shared, layer, schedule, settings)
 }
@@ -147,6 +189,9 @@ fn best_with(
     schedule: AnySchedule,
     settings: &Settings,
 ) -> Result<Choice> {
+    if schedule.facts().in_coefficients {
+        return coefficients::cheapest(layer, schedule, settings);
+    }
     let goal =
         Goal { sharing, prices: &[Prices::INT_MULTS], least_growth_base: 0, each_degree: false };
     let found = search::cheapest(layer, schedule, settings, goal)?;

@@ -27,7 +27,10 @@ const MOST_HELD_WORDS: usize = 128_000_000;
 /// The width of t with which such a layer is measured instead.
 const NARROW_PLAIN_BITS: u32 = 20;
 
-fn is_too_large(Choice { shape, params, chunk, .. }: &Choice) -> bool {
+fn is_too_large(Choice { layout, shape, params, chunk, .. }: &Choice) -> bool {
+    if layout.in_coefficients() {
+        return false;
+    }
     let rotations = shape.inputs * (shape.input_rotations - 1)
         + shape.terms().div_ceil(*chunk) * (shape.output_rotations - 1);
     let keys = shape.input_rotations + shape.output_rotations;
@@ -63,10 +66,15 @@ pub struct Row {
 impl NoiseReport {
     /// Measures each distinct layer of `networks` as it is tuned, and `random` pairs of a layer and
     /// parameters that are not tuned.
-    pub fn measure(networks: &[Network], random: usize, seed: u64) -> Result<Self> {
+    pub fn measure(
+        networks: &[Network],
+        schedules: &[AnySchedule],
+        random: usize,
+        seed: u64,
+    ) -> Result<Self> {
         let settings = Settings { max_n: 4096, ..Settings::default() };
         let mut pairs = Vec::new();
-        for (network, &schedule) in iproduct!(networks, AnySchedule::ALL.iter()) {
+        for (network, &schedule) in iproduct!(networks, schedules) {
             for layer in network.layers.iter().unique_by(|layer| layer.tuning_key()) {
                 let mut settings = settings.for_layer(layer);
                 let mut source = format!("{}, tuned", network.name);
@@ -81,7 +89,7 @@ impl NoiseReport {
         }
         let rng = &mut ChaCha8Rng::seed_from_u64(seed);
         // A schedule that sums before it rotates has more kinds of plan, so it gets two turns.
-        let turns = AnySchedule::ALL.iter().flat_map(|&schedule| {
+        let turns = schedules.iter().flat_map(|&schedule| {
             std::iter::repeat_n(schedule, if schedule.chunk() > 1 { 2 } else { 1 })
         });
         for schedule in turns.cycle().take(random) {
@@ -184,7 +192,8 @@ impl NoiseReport {
         let top = random().map(|run| run.measured.measured_bits).fold(1.0, f64::max);
         plot.series("±1 bit", Style::Guide, 0, [(0.0, 1.0), (top, top + 1.0)]);
         plot.series("", Style::Guide, 0, [(1.0, 0.0), (top, top - 1.0)]);
-        for (color, &schedule) in AnySchedule::ALL.iter().enumerate() {
+        let all = AnySchedule::ALL.iter().enumerate();
+        for (color, &schedule) in all.filter(|(_, s)| random().any(|run| run.schedule == **s)) {
             let points = random().filter(|run| run.schedule == schedule).map(place);
             plot.series(schedule.name(), Style::Dots, color, points);
         }

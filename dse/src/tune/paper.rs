@@ -67,7 +67,14 @@ fn row(layer: &Layer, n: usize) -> Row {
 pub fn work(layer: &Layer, params: &Params) -> Work {
     let Row { partials, rotations, .. } = row(layer, params.n);
     let mults = partials * params.windows() as f64;
-    Work { n: params.n, digits: params.digits(), mults, rotations, decompositions: rotations }
+    Work {
+        n: params.n,
+        digits: params.digits(),
+        mults,
+        rotations,
+        shifts: 0.0,
+        decompositions: rotations,
+    }
 }
 
 /// Bits of budget that the worst-case bounds leave.

@@ -25,9 +25,15 @@ pub(super) fn widths(bits: u32) -> impl Iterator<Item = u32> + Clone {
 }
 
 /// The parameters at degree `n` with the widest q and no decomposition.
-pub(super) fn widest(layer: &Layer, settings: &Settings, n: usize) -> Option<Params> {
+pub(super) fn widest(
+    layer: &Layer,
+    schedule: AnySchedule,
+    settings: &Settings,
+    n: usize,
+) -> Option<Params> {
     let q = (2..=settings.q_bits(n)).rev().find_map(|bits| ntt_prime(bits, n).ok())?;
-    let t = settings.plain(layer).modulus(n)?;
+    let plain = settings.plain(layer);
+    let t = if schedule.facts().in_coefficients { plain.power_of_two() } else { plain.modulus(n) }?;
     Some(Params { n, q, t, window_bits: t.ilog2() + 1, digit_bits: q.ilog2() + 1 })
 }
 
@@ -76,7 +82,9 @@ pub(super) fn cheapest(
     let mut winners = vec![None; prices.len()];
     let mut kept = Vec::new();
     let mut closest = None::<f64>;
-    for widest in settings.degrees().into_iter().filter_map(|n| widest(layer, settings, n)) {
+    for widest in
+        settings.degrees().into_iter().filter_map(|n| widest(layer, schedule, settings, n))
+    {
         if each_degree {
             kept.extend(winners.iter_mut().filter_map(Option::take));
             costs.fill(f64::INFINITY);
@@ -116,15 +124,24 @@ pub(super) fn cheapest(
     let found = winners
         .map(|(layout, params)| Alternative::new(layout, params, schedule, settings.noise))
         .collect_vec();
-    if found.is_empty() { Err(Failed(misfit(layer, settings, closest)).into()) } else { Ok(found) }
+    if found.is_empty() {
+        Err(Failed(misfit(layer, schedule, settings, closest)).into())
+    } else {
+        Ok(found)
+    }
 }
 
 /// Says why nothing fits, given the best margin that was seen.
-pub(super) fn misfit(layer: &Layer, settings: &Settings, closest: Option<f64>) -> String {
+pub(super) fn misfit(
+    layer: &Layer,
+    schedule: AnySchedule,
+    settings: &Settings,
+    closest: Option<f64>,
+) -> String {
     let Some(&n) = settings.degrees().first() else {
         return format!("no degree up to {} is secure; raise the largest n", settings.max_n);
     };
-    if widest(layer, settings, n).is_none() {
+    if widest(layer, schedule, settings, n).is_none() {
         return format!(
             "no primes t and q fit in {} bits at n = {n}; narrow the plaintext or widen q",
             settings.q_bits(n)
@@ -133,8 +150,13 @@ pub(super) fn misfit(layer: &Layer, settings: &Settings, closest: Option<f64>) -
     let Some(closest) = closest else {
         let n = settings.degrees().into_iter().fold(n, usize::max);
         let larger = if DEGREES.last() == Some(&n) { "" } else { "raise the largest n, or " };
+        let places = if schedule.facts().in_coefficients {
+            "a polynomial has coefficients"
+        } else {
+            "a row has slots"
+        };
         return format!(
-            "its filter has more taps than a row has slots at n = {n}; {larger}split the filter"
+            "its filter has more taps than {places} at n = {n}; {larger}split the filter"
         );
     };
     format!(

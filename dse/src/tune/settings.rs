@@ -32,6 +32,17 @@ impl Plain {
             }
         }
     }
+
+    /// The t of a plan in coefficients: 2^bits, or the smallest power of two that holds the values.
+    ///
+    /// It lacks −t/2. No sum is that low, as the largest product is that of two negative numbers.
+    pub fn power_of_two(self) -> Option<u64> {
+        match self {
+            Self::Bits(bits) => 1u64.checked_shl(bits),
+            Self::Holds(largest) => largest.checked_mul(2)?.checked_next_power_of_two(),
+        }
+        .filter(|t| t.ilog2() < Modulus::MAX_BITS)
+    }
 }
 
 /// The limits of a search.

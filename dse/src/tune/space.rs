@@ -31,11 +31,15 @@ impl SearchSpace {
         let mut cells = BTreeMap::new();
         let mut points = 0;
         let mut safe_points = 0;
-        for widest in settings.degrees().into_iter().filter_map(|n| widest(layer, settings, n)) {
+        for widest in
+            settings.degrees().into_iter().filter_map(|n| widest(layer, schedule, settings, n))
+        {
             let layouts = counting.layouts(layer, schedule, settings, widest.n)?;
             for (layout, q_bits) in iproduct!(layouts, widest.window_bits + 1..=widest.digit_bits) {
+                // A plan in coefficients cuts no digits.
+                let digits = if schedule.facts().in_coefficients { 1 } else { usize::MAX };
                 for (window_bits, digit_bits) in
-                    iproduct!(widths(widest.window_bits), widths(q_bits))
+                    iproduct!(widths(widest.window_bits), widths(q_bits).take(digits))
                 {
                     let params = Params {
                         q: widest.q >> (widest.digit_bits - q_bits),

@@ -50,7 +50,9 @@ fn every_built_in_layer_gets_secure_primes() {
         }
         for (layer, Choice { params, budget, .. }) in network.layers.iter().zip(choices.unwrap()) {
             let Params { n, q, t, .. } = params;
-            assert!([q, t].iter().all(|&p| is_prime(p) && p % (2 * n as u64) == 1));
+            let has_ntt = |p: u64| is_prime(p) && p % (2 * n as u64) == 1;
+            let is_coeff = schedule == AnySchedule::Coeff;
+            assert!(has_ntt(q) && if is_coeff { t.is_power_of_two() } else { has_ntt(t) });
             assert!(q.ilog2() < *limits.get(n.ilog2() as usize - 10).unwrap_or(&60));
             assert!(t / 2 >= 128 * 128 * layer.shape.fan_in() as u64 && budget.safe_bits >= 0.0);
         }
@@ -65,10 +67,12 @@ fn pruning_finds_what_exhaustive_search_finds() {
         conv(70, [3, 8], 5),
         Layer::Dense(Dense { inputs: 5000, outputs: 300, rows: 2 }),
     ];
-    for (layer, schedule) in iproduct!(layers, AnySchedule::ALL.iter().copied()) {
+    for (layer, schedule) in iproduct!(layers, AnySchedule::with_rtl()) {
         let mut least = f64::INFINITY;
-        for widest in
-            settings.degrees().into_iter().filter_map(|n| search::widest(&layer, &settings, n))
+        for widest in settings
+            .degrees()
+            .into_iter()
+            .filter_map(|n| search::widest(&layer, schedule, &settings, n))
         {
             let layouts = search::layouts(&layer, schedule, &settings, widest.n, 0).unwrap();
             for (layout, window_bits, digit_bits) in
@@ -87,6 +91,53 @@ fn pruning_finds_what_exhaustive_search_finds() {
         }
         assert_eq!(best(&layer, schedule, &settings).unwrap().work().int_mults(), least);
     }
+}
+
+#[test]
+fn pruning_in_coefficients_finds_what_exhaustive_search_finds() {
+    let schedule = AnySchedule::Coeff;
+    let settings = Settings { max_n: 4096, ..Settings::default() };
+    let cost = |choice: Choice| {
+        let messages = settings.noise.messages(&choice.layout, &choice.params, choice.chunk)?;
+        Some(messages.bytes() as f64 * choice.work().int_mults())
+    };
+    for layer in [conv(14, [96, 40], 3), conv(70, [3, 8], 5), conv(7, [512, 100], 1)] {
+        let found = best(&layer, schedule, &settings).unwrap();
+        let mut least = f64::INFINITY;
+        for (n, bits) in iproduct!([2048, 4096], 35..=53) {
+            let params = Params { n, q: ntt_prime(bits, n).unwrap(), ..found.params };
+            for layout in search::layouts(&layer, schedule, &settings, n, 0).unwrap() {
+                let other = Choice { layout, params, chunk: usize::MAX, ..found };
+                least = cost(other).map_or(least, |cost| cost.min(least));
+            }
+        }
+        assert_eq!(cost(found), Some(least));
+    }
+}
+
+#[test]
+fn wide_weights_take_windows_in_coefficients() {
+    let mut settings = Settings { activation_bits: 16, ..Settings::default() };
+    settings.noise.weight_bits = 16;
+    let choice = best(&conv(7, [64, 4], 3), AnySchedule::Coeff, &settings).unwrap();
+    assert!(choice.params.t == 1 << 41 && choice.params.windows() > 1, "{choice:?}");
+}
+
+#[test]
+fn q_widens_only_if_a_reply_needs_the_room() {
+    let widened = |layer: Layer, settings: &Settings| {
+        let choice = best(&layer, AnySchedule::Grouped, settings).unwrap();
+        let tight = Settings { max_q_bits: choice.params.q.ilog2() + 1, ..*settings };
+        let (wider, messages) = choice.with_messages(settings).unwrap();
+        assert!(messages.budget.safe_bits >= 0.0);
+        assert_eq!(choice.with_messages(&tight).is_ok(), wider.params == choice.params);
+        wider.params.q > choice.params.q
+    };
+    let mut settings = Settings::default();
+    assert!(!widened(conv(14, [32, 32], 3), &settings));
+    // One narrow weight adds far less noise than re-randomizing does.
+    settings.noise.weight_bits = 2;
+    assert!(widened(conv(64, [1, 1], 1), &settings));
 }
 
 #[test]
@@ -252,7 +303,7 @@ fn the_alternatives_are_nearly_as_quick_on_chips_as_all_layouts() {
         let layers = each_layer(&network, &settings, |layer, settings| {
             let mut all = Vec::new();
             for (n, windows) in iproduct!([2048, 4096], 1..=3) {
-                let widest = search::widest(layer, settings, n).unwrap();
+                let widest = search::widest(layer, schedule, settings, n).unwrap();
                 let params = Params { window_bits: widest.window_bits.div_ceil(windows), ..widest };
                 let layouts = search::layouts(layer, schedule, settings, n, LEAST_GROWTH_BASE)?;
                 all.extend(

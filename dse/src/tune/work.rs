@@ -1,6 +1,6 @@
 //! The paper's cost of homomorphic operations, in integer multiplications.
 
-use cheetah_bfv::Shape;
+use cheetah_bfv::{Layout, Params, Shape};
 
 /// Integer multiplications of a modular one, by Barrett's method.
 const BARRETT: f64 = 5.0;
@@ -25,14 +25,30 @@ pub struct Work {
     pub digits: usize,
     pub mults: f64,
     pub rotations: f64,
+    /// Each costs as much as one of `mults`.
+    pub shifts: f64,
     /// Splits into digits, each one INTT and an NTT for each digit. Hoisted rotations share one.
     pub decompositions: f64,
 }
 
 impl Work {
-    /// The work of a plan as it is run.
+    /// The work of a plan in slots as it is run.
     pub fn of(shape: &Shape, digits: usize, chunk: usize) -> Self {
         Self::with(Sharing::Shared, shape, digits, chunk)
+    }
+
+    pub(super) fn of_layout(
+        sharing: Sharing,
+        layout: &Layout,
+        params: &Params,
+        chunk: usize,
+    ) -> Self {
+        let work = Self::with(sharing, &layout.shape(params.windows()), params.digits(), chunk);
+        if layout.in_coefficients() {
+            Self { rotations: 0.0, shifts: work.rotations, decompositions: 0.0, ..work }
+        } else {
+            work
+        }
     }
 
     pub(super) fn with(sharing: Sharing, shape: &Shape, digits: usize, chunk: usize) -> Self {
@@ -51,13 +67,14 @@ impl Work {
             digits,
             mults: counts.mults as f64,
             rotations: early + late,
+            shifts: 0.0,
             decompositions: splits + late,
         }
     }
 
-    /// Integer multiplications in HE_Mult.
+    /// Integer multiplications in HE_Mult and in shifts.
     pub fn multiplying(&self) -> f64 {
-        self.mults * 2.0 * self.n as f64 * BARRETT
+        (self.mults + self.shifts) * 2.0 * self.n as f64 * BARRETT
     }
 
     /// Integer multiplications in HE_Rotate, its transforms included.

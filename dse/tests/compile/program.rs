@@ -98,7 +98,9 @@ fn weights_and_bias_are_the_models() {
     let filters = integers.chunks(84).zip_eq(stored.chunks(84));
     for ((integers, stored), unit) in filters.zip_eq(reals(&layer["weight_units"])) {
         assert_eq!(integers.iter().map(|integer| integer.abs()).max(), Some(127));
-        assert!(integers.iter().zip(stored).all(|(&i, w)| (i as f64 - w / unit).abs() <= 0.5001));
+        let errors = integers.iter().zip(stored).map(|(&i, w)| i as f64 - w / unit);
+        assert!(errors.clone().all(|error| error.abs() < 1.0));
+        assert!(errors.map(|error| error * error).sum::<f64>() < integers.len() as f64 / 6.0);
     }
 }
 

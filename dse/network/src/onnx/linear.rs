@@ -281,34 +281,3 @@ impl Linear {
         })
     }
 }
-
-/// A layer's sums in floating point.
-pub fn float_sums(layer: Layer, input: &[f64], weights: &[f64]) -> Vec<f64> {
-    let filters = weights.chunks(layer.fan_in());
-    let Layer::Conv(conv) = layer else {
-        let dot =
-            |(row, filter): (&[f64], &[f64])| row.iter().zip(filter).map(|(x, w)| x * w).sum();
-        return iproduct!(input.chunks(layer.fan_in()), filters).map(dot).collect();
-    };
-    let [height, width] = conv.output();
-    let group_inputs = conv.in_channels / conv.groups;
-    let source = |axis: usize, output: usize, tap: usize| {
-        let padded = output * conv.stride[axis] + tap * conv.dilation[axis];
-        padded.checked_sub(conv.padding[axis]).filter(|&place| place < conv.image[axis])
-    };
-    let mut sums = vec![0.0; layer.output_len()];
-    for (index, (filter, plane)) in filters.zip(sums.chunks_mut(height * width)).enumerate() {
-        let first = index / (conv.out_channels / conv.groups) * group_inputs;
-        let taps = iproduct!(first..first + group_inputs, 0..conv.kernel[0], 0..conv.kernel[1]);
-        for ((channel, down, across), weight) in taps.zip(filter) {
-            for (row, sums) in plane.chunks_mut(width).enumerate() {
-                let Some(row) = source(0, row, down) else { continue };
-                let pixels = &input[(channel * conv.image[0] + row) * conv.image[1]..];
-                for (column, sum) in sums.iter_mut().enumerate() {
-                    *sum += source(1, column, across).map_or(0.0, |column| weight * pixels[column]);
-                }
-            }
-        }
-    }
-    sums
-}

@@ -5,7 +5,7 @@ use cheetah_io::input::{name::quote, suggest};
 use itertools::Itertools;
 
 use super::walk::{Runner, Scope, Walk};
-use super::{Model, linear, sizes, tensor};
+use super::{Model, sizes, tensor};
 
 /// Values of a tensor in an inference.
 pub(super) const RUN_VALUES: usize = 1 << 25;
@@ -68,7 +68,7 @@ impl Model {
 
     /// Runs the model with no layer quantized.
     pub fn run_float(&self, input: &[f64]) -> Result<Outputs> {
-        self.run(input, &mut |layer, x, weights| Ok(linear::float_sums(layer.shape, x, weights)))
+        self.run(input, &mut |layer, x, weights| Ok(layer.shape.float_sums(x, weights)))
     }
 
     fn evaluate(&self, input: &[f64], runner: &mut Runner) -> Result<Outputs> {

@@ -17,7 +17,7 @@ fn floating_point_outputs_are_those_of_the_reference_evaluator() {
         serde_json::from_str(include_str!("../../../tests/networks/expected.json")).unwrap();
     for (name, expected) in expected.iter().filter(|(_, expected)| expected["output"].is_array()) {
         let model = open(name);
-        let flags = Preprocessing { invert: false, mean: vec![0.0], std: vec![1.0] };
+        let flags = Preprocessing { resize: false, invert: false, mean: vec![0.0], std: vec![1.0] };
         let path = format!("../tests/networks/{name}.npy");
         let input = image::read(Path::new(&path), &model.input_shape().unwrap(), None, &flags);
         let found = model.run_float(&input.unwrap()).unwrap().answer().values.clone();

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 
 use anyhow::{Context, Result, bail, ensure};
+use cheetah_bfv::Layer;
 use cheetah_io::input::name::{printable, quote};
 
 use super::grid::Grid;
@@ -408,7 +409,7 @@ impl<'a, 'r> Walk<'a, 'r> {
 
 /// A linear node of constants, which is worked out before any inference.
 fn fold(op: &Op, linear: Linear) -> Tensor {
-    let compute = &mut |layer, x: &[f64], w: &[f64]| Ok(linear::float_sums(layer, x, w));
+    let compute = &mut |layer: Layer, x: &[f64], w: &[f64]| Ok(layer.float_sums(x, w));
     let layer = linear.layer.map_err(anyhow::Error::msg).and_then(check::shape);
     let values = layer.and_then(|layer| {
         ensure!(linear.images > 0, "its batch is empty");

@@ -1,0 +1,105 @@
+//! A message as bytes: a header, then words with no gaps, lowest bit first.
+
+use bitstream_io::{BitRead, BitReader, BitWrite, BitWriter, LittleEndian};
+
+use crate::{Error, Result};
+
+/// The kind's four letters, the version, a zero, and the bits that a reply drops of c0 and of c1.
+pub(super) const HEADER_BYTES: u64 = 8;
+const VERSION: u8 = 1;
+
+/// A kind of message.
+#[derive(Clone, Copy)]
+pub(super) struct Kind {
+    name: &'static str,
+    letters: [u8; 4],
+}
+
+pub(super) const REQUEST: Kind = Kind { name: "request", letters: *b"CHRQ" };
+pub(super) const REPLY: Kind = Kind { name: "reply", letters: *b"CHRP" };
+
+impl Kind {
+    pub fn refuse(self, problem: impl ToString) -> Error {
+        Error::Message { kind: self.name, problem: problem.to_string() }
+    }
+}
+
+pub(super) struct Writer {
+    kind: Kind,
+    bits: BitWriter<Vec<u8>, LittleEndian>,
+}
+
+impl Writer {
+    pub fn new(kind: Kind, dropped_bits: [u32; 2]) -> Self {
+        let [c0, c1] = dropped_bits.map(|bits| bits as u8);
+        Self { kind, bits: BitWriter::new([kind.letters, [VERSION, 0, c0, c1]].concat()) }
+    }
+
+    pub fn bytes(&mut self, bytes: &[u8]) -> Result<()> {
+        self.bits.write_bytes(bytes).map_err(|error| self.kind.refuse(error))
+    }
+
+    pub fn words(&mut self, words: &[u64], width: u32) -> Result<()> {
+        let written = words.iter().try_for_each(|&word| self.bits.write_unsigned_var(width, word));
+        written.map_err(|error| self.kind.refuse(error))
+    }
+
+    /// The message. Zeros fill its last byte.
+    pub fn finish(mut self) -> Result<Vec<u8>> {
+        self.bits.byte_align().map_err(|error| self.kind.refuse(error))?;
+        Ok(self.bits.into_writer())
+    }
+}
+
+pub(super) struct Reader<'a> {
+    kind: Kind,
+    bits: BitReader<&'a [u8], LittleEndian>,
+    pub dropped_bits: [u32; 2],
+}
+
+const MISFIT: &str = "check that it is whole, and that both sides have the same plan";
+
+impl<'a> Reader<'a> {
+    pub fn new(kind: Kind, message: &'a [u8]) -> Result<Self> {
+        let Some(&[version, _, c0, c1, ref rest @ ..]) = message.strip_prefix(&kind.letters) else {
+            return Err(kind.refuse("it does not start as one; check what was sent"));
+        };
+        if version != VERSION {
+            return Err(kind.refuse(format!(
+                "it has version {version}, and this program reads {VERSION}; use one release on both sides"
+            )));
+        }
+        Ok(Self { kind, bits: BitReader::new(rest), dropped_bits: [c0.into(), c1.into()] })
+    }
+
+    fn cut_short(&self) -> Error {
+        self.kind.refuse(format!("it ends early; {MISFIT}"))
+    }
+
+    pub fn bytes<const N: usize>(&mut self) -> Result<[u8; N]> {
+        let mut bytes = [0; N];
+        self.bits.read_bytes(&mut bytes).map_err(|_| self.cut_short())?;
+        Ok(bytes)
+    }
+
+    /// `count` words, each as wide as `largest` and no larger.
+    pub fn words(&mut self, count: usize, largest: u64) -> Result<Vec<u64>> {
+        let width = largest.ilog2() + 1;
+        let mut words = vec![0; count];
+        for word in &mut words {
+            *word = self.bits.read_unsigned_var(width).map_err(|_| self.cut_short())?;
+            if *word > largest {
+                return Err(self.kind.refuse(format!("a word is not below q; {MISFIT}")));
+            }
+        }
+        Ok(words)
+    }
+
+    /// Checks that the message ends here.
+    pub fn finish(self) -> Result<()> {
+        match self.bits.into_reader().len() {
+            0 => Ok(()),
+            extra => Err(self.kind.refuse(format!("it has {extra} bytes too many; {MISFIT}"))),
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! How real values become integers: one scale, and a signed or an unsigned range.
+
+/// The finest grid that is looked for. Rounding to more steps than this loses next to nothing.
+const MAX_STEPS: u32 = 1 << 18;
+/// How far from a grid a value may lie, as a share of the largest. It allows for `f64` alone.
+const ON_GRID: f64 = 1e-13;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Scale {
+    /// The size of the value that becomes the integer `steps`.
+    peak: f64,
+    steps: u32,
+    /// The least and the greatest integer.
+    range: [i32; 2],
+}
+
+/// The steps from zero to `peak` of a grid that holds all `values`, if integers up to `top` can
+/// count them. A quantized model's values lie on such a grid.
+fn exact_steps(values: &[f64], peak: f64, top: u32) -> Option<u32> {
+    // The most negative integer is one larger than the most positive.
+    let most = (top + u32::from(!values.contains(&peak))).min(MAX_STEPS);
+    values.iter().try_fold(1, |steps, value| {
+        (steps..=most).step_by(steps as usize).find(|&finer| {
+            let place = value / peak * f64::from(finer);
+            (place - place.round()).abs() <= ON_GRID * f64::from(finer)
+        })
+    })
+}
+
+impl Scale {
+    /// `values` are exact if they can be; else the largest fills the range.
+    fn within(values: &[f64], range: [i32; 2]) -> Self {
+        let peak = values.iter().fold(0.0, |peak: f64, value| peak.max(value.abs()));
+        let top = range[1] as u32;
+        Self { peak, steps: exact_steps(values, peak, top).unwrap_or(top), range }
+    }
+
+    /// For `values` as signed integers of `bits`.
+    pub fn signed(values: &[f64], bits: u32) -> Self {
+        let half = 1 << (bits - 1);
+        Self::within(values, [-half, half - 1])
+    }
+
+    /// The same, but unsigned if no value is negative, as after a ReLU.
+    pub fn of_activations(values: &[f64], bits: u32) -> Self {
+        if values.iter().any(|&value| value < 0.0) {
+            return Self::signed(values, bits);
+        }
+        Self::within(values, [0, (1 << bits) - 1])
+    }
+
+    /// The finest scale that keeps this one's grid. Values that lie between its steps then lose less.
+    pub fn refined(self) -> Self {
+        Self { steps: self.steps * (self.range[1] as u32 / self.steps).max(1), ..self }
+    }
+
+    /// What one unit is worth.
+    pub fn unit(&self) -> f64 {
+        self.peak / f64::from(self.steps)
+    }
+
+    /// The integer that is to this range what zero is to a signed one.
+    pub fn middle(&self) -> i32 {
+        (self.range[0] + self.range[1] + 1) / 2
+    }
+
+    /// `value` in units, before it is rounded.
+    pub fn in_units(&self, value: f64) -> f64 {
+        if self.peak > 0.0 { value / self.peak * f64::from(self.steps) } else { 0.0 }
+    }
+
+    /// The nearest integer within the range.
+    pub fn round(&self, value: f64) -> i32 {
+        (self.in_units(value).round() as i32).clamp(self.range[0], self.range[1])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn activations_that_are_never_negative_take_the_unsigned_range() {
+        let rounded = |values: [f64; 3]| {
+            let scale = Scale::of_activations(&values, 8);
+            (values.map(|value| scale.round(value)), scale.round(9.0), scale.round(-9.0))
+        };
+        assert_eq!(rounded([0.0, 0.7001, 1.0]), ([0, 179, 255], 255, 0));
+        assert_eq!(rounded([-0.001, 0.7001, 1.0]), ([0, 89, 127], 127, -128));
+    }
+
+    proptest::proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn values_on_a_grid_stay_exact(
+            words in proptest::collection::vec(i16::MIN..=i16::MAX, 1..6),
+            bits in 2..=16u32,
+            step in 1e-3..1e3f64,
+        ) {
+            let values: Vec<f64> = words.iter().map(|word| f64::from(word >> (16 - bits)) * step).collect();
+            let activations = Scale::of_activations(&values, bits);
+            for scale in [Scale::signed(&values, bits), activations, activations.refined()] {
+                for value in &values {
+                    assert!((f64::from(scale.round(*value)) * scale.unit() - value).abs() < 1e-6 * step);
+                }
+            }
+        }
+    }
+}

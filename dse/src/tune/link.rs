@@ -1,0 +1,71 @@
+//! What `dse tune` reports of the client's link: the messages that `dse infer` sends.
+
+use cheetah_bfv::AnySchedule;
+use serde::Serialize;
+
+use super::{Candidate, Choice, Settings};
+
+/// The messages of one layer.
+#[derive(Serialize)]
+pub struct Link {
+    /// The width of a word in the request.
+    q_bits: u32,
+    /// The widths of a word of c0 and of c1 in the reply.
+    reply_bits: [u32; 2],
+    #[serde(flatten)]
+    totals: Totals,
+}
+
+/// The figures that a layer and a whole network both have.
+#[derive(Clone, Copy, Default, Serialize)]
+pub struct Totals {
+    /// With the keys.
+    request_bytes: u64,
+    key_bytes: u64,
+    reply_bytes: u64,
+    flooding_q_bits: u32,
+}
+
+impl Link {
+    /// `None` if the point has no plan, or no room for a reply.
+    pub fn of(point: &Candidate, schedule: AnySchedule, settings: &Settings) -> Option<Self> {
+        let choice = Choice::new(point.layout?, point.params, schedule.chunk(), &settings.noise);
+        let (Choice { layout, params, chunk, .. }, messages) =
+            choice.with_messages(settings).ok()?;
+        let q_bits = params.q.ilog2() + 1;
+        let totals = Totals {
+            request_bytes: messages.request_bytes,
+            key_bytes: messages.key_bytes,
+            reply_bytes: messages.reply_bytes,
+            flooding_q_bits: settings.noise.flooding_q_bits(&layout, &params, chunk),
+        };
+        Some(Self { q_bits, reply_bits: messages.dropped_bits.map(|bits| q_bits - bits), totals })
+    }
+}
+
+impl Totals {
+    /// `None` unless every layer has a link.
+    pub fn of(links: &[Option<Link>]) -> Option<Self> {
+        links.iter().try_fold(Self::default(), |sum, link| {
+            let layer = link.as_ref()?.totals;
+            Some(Self {
+                request_bytes: sum.request_bytes.saturating_add(layer.request_bytes),
+                key_bytes: sum.key_bytes.saturating_add(layer.key_bytes),
+                reply_bytes: sum.reply_bytes.saturating_add(layer.reply_bytes),
+                flooding_q_bits: sum.flooding_q_bits.max(layer.flooding_q_bits),
+            })
+        })
+    }
+
+    /// Two more lines for the end of a report.
+    pub fn summary(&self) -> String {
+        let [request, keys, reply] =
+            [self.request_bytes, self.key_bytes, self.reply_bytes].map(|bytes| bytes as f64 / 1e6);
+        format!(
+            "\nAs `dse infer` sends them, requests take {request:.2} MB, with {keys:.2} MB of keys, \
+             and replies {reply:.2} MB.\n\
+             The noise of a reply depends on the weights. Flooding it would need a q of up to {} bits.",
+            self.flooding_q_bits
+        )
+    }
+}
