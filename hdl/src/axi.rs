@@ -2,9 +2,33 @@
 
 use crate::arith::Arithmetic;
 use crate::netlist::{Builder, Sig, index_bits};
+use crate::slice::{self, Ports};
 
 /// Bits that a word takes on a stream, whatever the modulus.
 pub(crate) const WORD: usize = 64;
+
+/// The bits of a beat that mean something: its first words `whole`, and the low `bits` of the rest.
+#[derive(Clone, Copy)]
+pub(crate) struct Used {
+    pub whole: usize,
+    pub bits: usize,
+}
+
+impl Used {
+    pub fn low(bits: usize) -> Self {
+        Self { whole: 0, bits }
+    }
+
+    fn pack(self, data: Sig) -> Sig {
+        let rest = data.above(self.whole * WORD).words(WORD).map(|word| word.fit(self.bits));
+        data.builder().join([data.fit(self.whole * WORD)].into_iter().chain(rest))
+    }
+
+    fn unpack(self, packed: Sig) -> Sig {
+        let rest = packed.above(self.whole * WORD).words(self.bits).map(|word| word.fit(WORD));
+        packed.builder().join([packed.fit(self.whole * WORD)].into_iter().chain(rest))
+    }
+}
 
 /// Asserts the rule of a stream: a beat stays as it is until it is taken.
 fn assert_steady<'m>(stream: &str, beat: [Sig<'m>; 2], valid: Sig<'m>, ready: Sig<'m>) {
@@ -47,6 +71,18 @@ impl<'m> Inlet<'m> {
         Self { name, data, valid, ready, ..self }
     }
 
+    /// The stream after its register slice, if the `ports` have those.
+    pub fn sliced(self, ports: Ports, used: Used) -> Self {
+        if ports == Ports::Direct {
+            return self;
+        }
+        let Self { name, data, valid, last, .. } = self;
+        let ready = data.builder().later(&format!("{name}_slice_taken"), 1);
+        let (offer, room) = through_slice(name, Offer { data, used, valid, last }, ready);
+        self.accept(room);
+        Self { name, data: offer.data, valid: offer.valid, last: offer.last, ready }
+    }
+
     pub fn accept(self, ready: Sig<'m>) {
         self.data.builder().assign(self.ready, ready);
     }
@@ -58,34 +94,76 @@ impl<'m> Inlet<'m> {
 
     /// The low `bits` of every word.
     pub fn packed(self, bits: usize) -> Sig<'m> {
-        self.data.builder().join(self.data.words(WORD).map(|word| word.fit(bits)))
+        Used::low(bits).pack(self.data)
     }
 }
 
-/// Whether the receiver takes a beat of the [`Outlet`].
-pub(crate) fn outlet_ready(m: &Builder) -> Sig<'_> {
-    m.input("m_axis_tready", 1, "")
+/// The stream out of the module.
+#[derive(Clone, Copy)]
+pub(crate) struct Outlet<'m> {
+    /// The ready of its register slice. With no slice, it has no bits.
+    slice_ready: Sig<'m>,
 }
 
-/// The stream out of the module.
-pub(crate) struct Outlet<'m> {
-    /// Words of `word_bits` bits, which the port pads to [`WORD`].
+/// What a module offers to its [`Outlet`].
+pub(crate) struct Offer<'m> {
+    /// Words of [`WORD`] bits.
     pub data: Sig<'m>,
-    pub word_bits: usize,
+    pub used: Used,
     pub valid: Sig<'m>,
     pub last: Sig<'m>,
 }
 
-impl Outlet<'_> {
-    /// Makes its ports. `meaning` says what a beat holds.
-    pub fn drive(self, meaning: &str) {
-        let m = self.data.builder();
-        let padded = m.join(self.data.words(self.word_bits).map(|word| word.fit(WORD)));
-        m.output("m_axis_tdata", padded, meaning);
-        m.output("m_axis_tvalid", self.valid & !m.reset(), "low in a reset");
-        m.output("m_axis_tlast", self.last, "");
-        assert_steady("m_axis", [self.data, self.last], self.valid, outlet_ready(m));
+impl<'m> Offer<'m> {
+    /// That of `words`, which have `bits` bits each.
+    pub fn new(words: Sig<'m>, bits: usize, valid: Sig<'m>, last: Sig<'m>) -> Self {
+        let data = words.builder().join(words.words(bits).map(|word| word.fit(WORD)));
+        Self { data, used: Used::low(bits), valid, last }
     }
+}
+
+impl<'m> Outlet<'m> {
+    pub fn new(m: &'m Builder, ports: Ports) -> Self {
+        Self { slice_ready: m.later("out_ready", usize::from(ports == Ports::Registered)) }
+    }
+
+    fn port_ready(self) -> Sig<'m> {
+        self.slice_ready.builder().input("m_axis_tready", 1, "")
+    }
+
+    /// Whether it takes a beat.
+    pub fn ready(self) -> Sig<'m> {
+        if self.slice_ready.width() > 0 { self.slice_ready } else { self.port_ready() }
+    }
+
+    /// Makes its ports. `meaning` says what a beat holds. Returns whether its slice holds one.
+    pub fn drive(self, mut offer: Offer<'m>, meaning: &str) -> Sig<'m> {
+        let m = offer.data.builder();
+        let mut holds = m.zeros(1);
+        if self.slice_ready.width() > 0 {
+            let ready;
+            (offer, ready) = through_slice("out", offer, self.port_ready());
+            m.assign(self.slice_ready, ready);
+            holds = offer.valid;
+        }
+        m.output("m_axis_tdata", offer.data, meaning);
+        m.output("m_axis_tvalid", offer.valid & !m.reset(), "low in a reset");
+        m.output("m_axis_tlast", offer.last, "");
+        let words = if offer.used.whole > 0 { offer.data } else { offer.used.pack(offer.data) };
+        assert_steady("m_axis", [words, offer.last], offer.valid, self.port_ready());
+        holds
+    }
+}
+
+/// Passes `offer` through a register slice. Returns what that offers, and its ready.
+fn through_slice<'m>(name: &str, offer: Offer<'m>, ready: Sig<'m>) -> (Offer<'m>, Sig<'m>) {
+    let m = ready.builder();
+    let Offer { data, used, valid, last } = offer;
+    let beat = m.join([used.pack(data), last]);
+    let inputs = [("valid", valid), ("beat", beat), ("ready", ready)];
+    let slice = m.instance(&format!("{name}_slice"), &slice::module(beat.width()), &inputs);
+    let data = used.unpack(slice["beat"].fit(beat.width() - 1));
+    (Offer { data, used, valid: slice["valid"], last: slice["beat"].top() }, slice["ready"])
 }
 
 /// Counts the cycles of an interval, and offers `en_i` and `phase_i` to the instances that follow.
@@ -96,10 +174,11 @@ pub(crate) struct Pace<'m> {
     pub last: Sig<'m>,
     /// To be assigned: the interval ends.
     pub step: Sig<'m>,
+    outlet: Outlet<'m>,
 }
 
 impl<'m> Pace<'m> {
-    pub fn new(m: &'m Builder, arith: Arithmetic) -> Self {
+    pub fn new(m: &'m Builder, arith: Arithmetic, outlet: Outlet<'m>) -> Self {
         let step = m.later("step", 1);
         let phase = m.state("phase", index_bits(arith.ii));
         let last = m.wire("last_phase", phase.is(arith.ii - 1));
@@ -107,32 +186,31 @@ impl<'m> Pace<'m> {
         m.update_from(arith.ii - 1, phase, &[(step | !last, phase + 1)]);
         m.offer("en_i", step);
         m.offer("phase_i", phase);
-        Self { m, phase, last, step }
+        Self { m, phase, last, step, outlet }
     }
 
     /// Ends an interval when every inlet that it `wants` has data, and the outlet has taken what
     /// the interval `gives`. Returns the outlet's valid.
     pub fn couple(&self, wants: &[(Inlet<'m>, Sig<'m>)], gives: Sig<'m>) -> Sig<'m> {
-        self.couple_while(self.m.ones(1), wants, gives)
-    }
-
-    /// The same, but an interval ends only while `may_step` holds.
-    pub fn couple_while(
-        &self,
-        may_step: Sig<'m>,
-        wants: &[(Inlet<'m>, Sig<'m>)],
-        gives: Sig<'m>,
-    ) -> Sig<'m> {
         let m = self.m;
         m.note("The whole pipeline waits for a missing input or a blocked output.");
         let given = m.state("given", 1);
-        let ready = outlet_ready(m);
+        let ready = self.outlet.ready();
         let valid = m.wire("out_valid", gives & self.last & !given);
         m.update_from(0, given, &[(m.ones(1), !self.step & (given | (valid & ready)))]);
-        let due = self.last & may_step;
-        let fed = wants.iter().fold(due, |fed, (inlet, want)| fed & (!*want | inlet.valid));
+        let fed = wants.iter().fold(self.last, |fed, (inlet, want)| fed & (!*want | inlet.valid));
         m.assign(self.step, fed & (!valid | ready));
         wants.iter().for_each(|(inlet, want)| inlet.accept(self.step & *want));
+        valid
+    }
+
+    /// The same for a pipeline whose outputs never wait for an input. An interval ends only while
+    /// `may_step` holds, as it must whenever the interval `gives`.
+    pub fn follow_outlet(&self, may_step: Sig<'m>, gives: Sig<'m>) -> Sig<'m> {
+        let m = self.m;
+        m.note("The whole pipeline waits for a blocked output.");
+        let valid = m.wire("out_valid", gives & self.last);
+        m.assign(self.step, self.last & may_step & (!valid | self.outlet.ready()));
         valid
     }
 }

@@ -43,6 +43,7 @@ mod rtl;
 pub mod rust_hdl;
 mod schedule;
 mod settings;
+mod slice;
 mod status;
 mod swap;
 mod top;
@@ -59,6 +60,7 @@ pub use netlist::Port;
 pub use parameters::{DesignError, Parameters, Spec};
 pub use rtl::Rtl;
 pub use schedule::{Bound, Run, Traffic, Workload, WorkloadError};
+pub use slice::Ports;
 pub use unit::Unit;
 
 /// What the host driver and the cost model share with the generator. It may change in any release.

@@ -211,6 +211,8 @@ fn format_1_opens() {
     let mut expected = parameters.clone();
     expected["clocks"] = json!("ungated");
     expected["framing"] = json!("tlast");
+    expected["ports"] = json!("direct");
+    expected["segments"] = json!(1);
     assert_eq!(json!(Folder::open(scratch.path()).expect("opened").design.parameters()), expected);
     fs::write(scratch.path().join("manifest.json"), manifest(2)).expect("written");
     assert!(Folder::open(scratch.path()).expect_err("refused").to_string().contains("format 2"));

@@ -18,6 +18,7 @@ const ORDER: &[&str] = &[
     "rtl",
     "cell",
     "bill",
+    "slice",
     "axi",
     "command",
     "dot",

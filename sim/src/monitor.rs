@@ -5,11 +5,12 @@ use cheetah_hdl::Design;
 use crate::sources::Sources;
 
 /// The testbench and the design change on the rising edge, so on the falling one both are settled.
-/// A register with no reset may start a read in the first interval.
+/// A register with no reset may start a read in the first interval. The last segment hears of a
+/// reset LAG cycles late.
 const MONITOR: &str = r#"
   always @(negedge clk_i) if (!cheetah_testbench.rst_i && !cheetah_testbench.opening) begin
-    if (COLLIDES) $fdisplay(cheetah_testbench.log, "collision %m");
-    if (ACTS !== 1'b0 && cheetah_testbench.age > 4 && !cheetah_testbench.sending && cheetah_testbench.first_in == 0)
+    if (COLLIDES && cheetah_testbench.cycle > LAG) $fdisplay(cheetah_testbench.log, "collision %m");
+    if (ACTS !== 1'b0 && cheetah_testbench.age > 4 + LAG && !cheetah_testbench.sending && cheetah_testbench.first_in == 0)
       $fdisplay(cheetah_testbench.log, "restless %m");
   end
 endmodule"#;
@@ -25,6 +26,7 @@ pub(crate) fn watch(design: &Design, sources: &mut Sources) {
         };
         if let Some(source) = sources.iter_mut().find(|source| source.1 == text.as_bytes()) {
             let monitor = MONITOR.replace("ACTS", acts).replace("COLLIDES", collides);
+            let monitor = monitor.replace("LAG", &(design.parameters().segments - 1).to_string());
             source.1 = text.replace("endmodule", &monitor).into_bytes();
         }
     }

@@ -5,6 +5,9 @@ use cheetah_host::Commands;
 use cheetah_host::internal::Host;
 pub(crate) use cheetah_host::internal::Stream;
 
+/// Cycles for which the settings hold before the first word.
+pub(crate) const SETTLE: u64 = 4;
+
 /// In how many of 256 cycles each side of the testbench holds back.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Stalls {
@@ -71,6 +74,8 @@ pub(crate) struct Response {
     pub cycles: u64,
     /// With no stalls, the cycles for which the first beat in waited.
     pub wait: u64,
+    /// From the last beat out to the last beat in, if that comes later.
+    pub tail: u64,
     /// `error_o` at its end.
     pub error: bool,
     /// `idle_o` at its end.

@@ -10,7 +10,7 @@ use itertools::Itertools;
 use num_bigint::BigUint;
 
 use crate::error::{Result, at};
-use crate::script::{Phase, Response, Stream};
+use crate::script::{Phase, Response, SETTLE, Stream};
 
 /// Cycles that any design may rest for. The testbench's own stalls are far shorter.
 const LEAST_PATIENCE: u64 = 4096;
@@ -19,6 +19,7 @@ const LEAST_PATIENCE: u64 = 4096;
 const WIDEST_PRINT_BITS: usize = 4096;
 
 /// FILLER is what stands on a stream while it is not valid: unknown, or in Verilator all wrong.
+/// A slow sender also lets `tlast` flicker then.
 const HELPERS: &str = "  reg [127:0] held_setting;
 `ifdef VERILATOR
 `define FILLER(beat) ~beat
@@ -42,15 +43,17 @@ const INLET_OPEN: &str = r#"        next_field; NAME_left = field;
 const INLET_SEND: &str = "      if (s_NAME_tvalid && s_NAME_tready) begin
         moved = 1'b1;
         if (first_in == 0) first_in = age;
+        last_in = age;
       end
       sending = sending || s_NAME_tvalid || NAME_left != 0;
       if (!s_NAME_tvalid || s_NAME_tready) begin
-        if (NAME_left != 0 && age >= SETTLE && noise[NOISE +: 8] >= stall_in[7:0]) begin
+        if (NAME_left != 0 && age >= settle && noise[NOISE +: 8] >= stall_in[7:0]) begin
           if (NAME_file != 0) got = got + $fread(NAME_beat, NAME_file);
           {s_NAME_tvalid, s_NAME_tlast, s_NAME_tdata} <= {1'b1, NAME_beat[64*WORDS:0]};
           NAME_left = NAME_left - 1;
         end else if (s_NAME_tvalid)
           {s_NAME_tvalid, s_NAME_tlast, s_NAME_tdata} <= {1'b0, `FILLER(NAME_beat[64*WORDS:0])};
+        else if (stall_in != 0) s_NAME_tlast <= noise[NOISE];
       end";
 
 const INLET_CLOSE: &str = "        $fclose(NAME_file);
@@ -176,6 +179,13 @@ impl Testbench {
             .replace("ERROR", if has_error { "error_o" } else { "1'b0" })
     }
 
+    /// Cycles for which `phase` holds its first beat back. If its settings have held through a
+    /// reset, that beat comes in the very next cycle.
+    fn settle(&self, before: &Phase, phase: &Phase) -> u64 {
+        let is_steady = (before.settings, before.operand) == (phase.settings, phase.operand);
+        if self.is_guarded && is_steady && before.reset_after >= SETTLE { 0 } else { SETTLE }
+    }
+
     /// Writes the files that play `phases`. The fields are in the order in which the testbench reads them.
     pub fn write(&self, folder: &Path, seed: u64, phases: &[&Phase]) -> Result<()> {
         // The odd constant spreads the seed over the word. A xorshift must not start at zero.
@@ -188,6 +198,7 @@ impl Testbench {
                 phase.reset_after,
                 phase.output_beats as u64,
                 self.patience,
+                phases[..index].last().map_or(SETTLE, |before| self.settle(before, phase)),
             ]);
             for port in self.settings() {
                 let value = phase.settings.port(&port.name).unwrap_or(phase.operand as u128);
@@ -218,7 +229,9 @@ impl Testbench {
             let problem = match head {
                 "done" => return Ok((responses, None)),
                 "end" => {
-                    let (cycles, wait, flags) = rest.split(' ').next_tuple().unwrap_or_default();
+                    let (cycles, tail, wait, flags) =
+                        rest.split(' ').next_tuple().unwrap_or_default();
+                    response.tail = tail.parse().unwrap_or(0);
                     response.wait = wait.parse().unwrap_or(0);
                     response.cycles = cycles.parse().unwrap_or(0);
                     response.error = !flags.starts_with('0');

@@ -3,7 +3,6 @@
 module cheetah_testbench (input wire clk_i);
 @parameters
 
-  localparam SETTLE = 4;   // cycles for which the settings hold before the first word
   localparam LINGER = 48;  // quiet cycles in which nothing more may come out
 
   // Stalls and filler come from one xorshift generator, so that both simulators see the same.
@@ -23,8 +22,8 @@ module cheetah_testbench (input wire clk_i);
 
   integer phases, log, trace = 0, got = 0, word, phase = 0;
   reg [8*32-1:0] name;
-  reg [63:0] field, stall_in, stall_out, reset_after, owed, patience;
-  reg [63:0] cycle = 0, age = 0, quiet = 0, first_in = 0, last_out = 0;
+  reg [63:0] field, stall_in, stall_out, reset_after, owed, patience, settle;
+  reg [63:0] cycle = 0, age = 0, quiet = 0, first_in = 0, last_in = 0, last_out = 0;
   reg opening = 1'b1, sending, moved, held = 1'b0, held_last, was_idle = 1'b0;
   reg [64*OUT_WORDS-1:0] held_data;
 
@@ -81,13 +80,16 @@ module cheetah_testbench (input wire clk_i);
         next_field; reset_after = field;
         next_field; owed = field;
         next_field; patience = field;
+        next_field; settle = field;
 @open
         rst_i <= 1'b0;
         opening = 1'b0;
         age = 0;
         quiet = 0;
         first_in = 0;
+        last_in = 0;
         last_out = 0;
+@send
       end
     end else begin
       if (^{m_axis_tvalid, HANDSHAKES} === 1'bx) stop("unknown");
@@ -114,7 +116,8 @@ module cheetah_testbench (input wire clk_i);
       quiet = moved ? 0 : quiet + 1;
       if (age == reset_after || (!sending && owed == 0 && IDLE && quiet >= LINGER)) begin
         $fwrite(log, "end %0d ", last_out == 0 ? 0 : last_out - first_in + 1);
-        $fdisplay(log, "%0d %b%b", first_in == 0 ? 0 : first_in - SETTLE - 1, ERROR, IDLE);
+        $fwrite(log, "%0d ", last_in > last_out ? last_in - last_out : 0);
+        $fdisplay(log, "%0d %b%b", first_in == 0 ? 0 : first_in - settle - 1, ERROR, IDLE);
 @close
         rst_i <= reset_after != 0;
         m_axis_tready <= 1'b0;

@@ -66,6 +66,9 @@ fn keys_for<'k>(
 
 /// Checks that `work` is that of `plan`, or of its first blocks and outputs.
 fn check_part_of(plan: &Plan, work: &Workload) -> Result<()> {
+    if plan.layout().in_coefficients() {
+        return Err(Error::Unfit("the chip cannot run a plan in coefficients; use slots".into()));
+    }
     let whole = plan.shape();
     let Shape { blocks, outputs, .. } = work.shape;
     let within = (1..=whole.blocks).contains(&blocks) && (1..=whole.outputs).contains(&outputs);

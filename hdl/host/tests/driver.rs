@@ -2,7 +2,8 @@
 #![cfg(test)]
 
 use cheetah_bfv::{
-    Ciphertext, Dense, GaloisKey, Layer, Layout, NttPoly, Params, Plan, Ring, Schedule, ntt_prime,
+    AnySchedule, Ciphertext, Dense, GaloisKey, Layer, Layout, NttPoly, Params, Plan, Ring,
+    Schedule, ntt_prime,
 };
 use cheetah_hdl::{Design, Kernel, Spec, Workload};
 use cheetah_host::{Commands, Driver, Error, Link, Partial};
@@ -96,6 +97,21 @@ fn one_weight(masked: bool, masks: Option<&[Vec<NttPoly>]>) -> Result<Vec<Vec<u6
         None => driver.layer(&plan, &work, &[1i8], &inputs, &[])?,
     };
     Ok(tape.packets)
+}
+
+#[test]
+fn a_plan_in_coefficients_is_refused() {
+    let layer = Layer::Dense(Dense { inputs: 1, outputs: 1, rows: 1 });
+    let layout = Layout::all_under(&layer, AnySchedule::Coeff, N).unwrap()[0];
+    let plan =
+        Plan::new(layout, Params { n: N, q: Q, t: 4, window_bits: 3, digit_bits: 4 }).unwrap();
+    let design = design(Kernel::Pe);
+    let work = Workload::under(plan.shape(), 2, AnySchedule::Coeff);
+    assert_eq!(design.try_run(&work).err(), Some(cheetah_hdl::WorkloadError::InCoefficients));
+    let work = Workload::new(plan.shape(), 2, Schedule::Pa);
+    let mut tape = Tape { packets: Vec::new(), reply: Vec::new() };
+    let run = Driver::new(&design, &mut tape).unwrap().layer(&plan, &work, &[1i8], &[], &[]);
+    assert!(run.unwrap_err().to_string().contains("in coefficients"));
 }
 
 /// A mask that counts up from 10.

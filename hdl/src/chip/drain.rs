@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use super::queue::queue;
 use crate::command::{COMMAND_BITS, Field};
 use crate::netlist::{Builder, Module, bits_for, index_bits};
 use crate::ntt;
 use crate::parameters::Parameters;
 
-/// Cycles from the read of a row to its words on the port.
+/// Cycles from the read of a row to its words on the port, with one segment.
 pub(crate) const DRAIN_CYCLES: u64 = 3;
 
 pub(super) fn drain(p: &Parameters) -> Arc<Module> {
@@ -17,13 +18,17 @@ pub(super) fn drain(p: &Parameters) -> Arc<Module> {
     let pe_bits = bits_for(p.pes);
     let start = m.input("start_drain_i", 1, "");
     let command = m.input("round_i", COMMAND_BITS, "the drain command");
-    let words =
-        m.input("words_i", p.out_words * p.q_bits, "from the PEs, 2 moves after their read");
+    let stages = DRAIN_CYCLES as usize + p.segments - 1;
+    let meaning = format!("from the PEs, {} moves after their read", stages - 1);
+    let words = m.input("words_i", p.out_words * p.q_bits, &meaning);
     let log_rows = ntt::log_n(m) - index_bits(p.stream_words);
     let final_row = m.hold("final_row", m.ones(1), m.thermometer(log_rows, index_bits(rows)));
-    let stages = DRAIN_CYCLES as usize;
     let valid = m.state("valid", stages);
-    let moves = m.wire("moves", !valid.top() | m.input("ready_i", 1, ""));
+    // A stall cannot reach later segments in time. So nothing stalls there, and a queue follows.
+    let has_queue = p.segments > 1;
+    let ready = m.input("ready_i", 1, "");
+    let moves = if has_queue { m.ones(1) } else { m.wire("moves", !valid.top() | ready) };
+    let room = m.later("room", usize::from(has_queue));
 
     m.note("The counters, fastest first: piece of a row, row, PE, output slot.");
     let running = m.state("running", 1);
@@ -34,7 +39,7 @@ pub(super) fn drain(p: &Parameters) -> Arc<Module> {
     let base = m.state("base", address_bits);
     let pes = m.hold("pes", start, Field::PES.of(command).fit(pe_bits));
     let last_pes = m.hold("last_pes", start, Field::LAST_PES.of(command).fit(pe_bits));
-    let counts = m.wire("counts", running & moves);
+    let counts = m.wire("counts", running & if has_queue { room } else { moves });
     let last_slot = m.wire("last_slot", slots_left.is(1));
     let row_ends = m.wire("row_ends", counts & !(!piece).any());
     let pe_ends = m.wire("pe_ends", row_ends & row.is(final_row));
@@ -50,18 +55,30 @@ pub(super) fn drain(p: &Parameters) -> Arc<Module> {
     m.update(base, &[(start, m.zeros(address_bits)), (slot_ends, address + 1)]);
 
     let last = m.state("last", stages);
-    m.update_from(0, valid, &[(moves, m.join([running, valid.fit(stages - 1)]))]);
+    let sets_out = if has_queue { counts } else { running };
+    m.update_from(0, valid, &[(moves, m.join([sets_out, valid.fit(stages - 1)]))]);
     m.update(last, &[(moves, m.join([ends, last.fit(stages - 1)]))]);
-    m.output("drain_on_o", running | valid.fit(stages - 1).any(), "");
+    m.output("drain_on_o", running | valid.fit(DRAIN_CYCLES as usize - 1).any(), "");
     m.output("drain_moves_o", moves, "");
     m.output("drain_half_o", m.hold("half", start, Field::HALF.of(command)), "");
     m.output("drain_pe_o", (m.number(1, p.pes) << pe).when(running), "one bit for each PE");
     m.output("drain_read_o", counts & piece.is(0), "");
     m.output("drain_address_o", address, "");
     m.output("drain_piece_o", m.hold("read_piece", moves, piece), "");
-    m.output("data_o", m.hold("data", moves, words), "");
-    m.output("valid_o", valid.top(), "");
-    m.output("last_o", last.top(), "");
-    let summary = "Sends an output memory out. A blocked port holds all its stages.";
+    let mut beat = m.join([m.hold("data", moves, words), last.top()]);
+    let mut is_valid = valid.top();
+    let mut queued = m.zeros(0);
+    let mut summary = "Sends an output memory out. A blocked port holds all its stages.";
+    if has_queue {
+        let inputs = [("claims", counts), ("arrives", is_valid), ("beat", beat)];
+        let queue = m.instance("queue", &queue(beat.width(), stages), &inputs);
+        m.assign(room, queue["room"]);
+        [beat, is_valid, queued] = [queue["beat"], queue["valid"], queue["holds"]];
+        summary = "Sends an output memory out, through a queue.";
+    }
+    m.output("data_o", beat.fit(words.width()), "");
+    m.output("valid_o", is_valid, "");
+    m.output("last_o", beat.top(), "");
+    m.output("queued_o", queued, "a beat is in the queue, or on its way there");
     Arc::new(m.finish("cheetah_drain", 0, summary))
 }

@@ -9,25 +9,35 @@ mod frame;
 mod ledger;
 mod outputs;
 mod pe;
+mod queue;
+mod segments;
 mod settings;
 mod status;
 mod target;
 
-use crate::axi::{self, Inlet, Outlet, WORD};
+use crate::axi::{Inlet, Offer, Outlet, Used, WORD};
 use crate::cell::CellKind;
-use crate::command::Field;
+use crate::command::{Field, SEAL_WORD};
 use crate::framing::Framing;
 use crate::lane::NOTICE_INTERVALS;
-use crate::netlist::{Builder, Module, Sig, index_bits};
+use crate::netlist::{Builder, Module, index_bits};
 use crate::parameters::Parameters;
+use crate::slice::Ports;
 use crate::unit::Unit;
 pub(crate) use decoder::COMMAND_CYCLES;
 pub(crate) use drain::DRAIN_CYCLES;
+use segments::Segment;
 pub use target::Target;
 
 /// Intervals from the notice of a result to its write in the output memory.
 pub(crate) fn accumulate_intervals(p: &Parameters) -> usize {
     NOTICE_INTERVALS + (index_bits(p.lanes) + 1) * p.cell(CellKind::ModAdd).latency
+}
+
+/// Cycles that the register slices, the segments and their queue add to a trip. No command waits
+/// for them, so they count once.
+pub(crate) fn transit_cycles(p: &Parameters) -> usize {
+    p.ports.cycles() + if p.segments > 1 { p.segments - 1 + queue::QUEUE_CYCLES } else { 0 }
 }
 
 pub(crate) fn accelerator(p: &Parameters, name: &str) -> Module {
@@ -37,6 +47,8 @@ pub(crate) fn accelerator(p: &Parameters, name: &str) -> Module {
         Framing::Tlast | Framing::Resync => "commands and their data; tlast ends each",
     };
     let inlet = Inlet::new(m, "axis", p.bus_words, meaning);
+    let inlet = inlet.sliced(p.ports, Used { whole: SEAL_WORD + 1, bits: p.q_bits + 1 });
+    let outlet = Outlet::new(m, p.ports);
     let phase = m.state("phase", index_bits(p.ii));
     m.update_from(0, phase, &[(m.ones(1), phase + 1)]);
     m.offer("phase_i", phase);
@@ -64,16 +76,18 @@ pub(crate) fn accelerator(p: &Parameters, name: &str) -> Module {
     let meaning = "a command was wrong, and `status` says why; stays high until `clear`";
     m.output("error_o", decoder["cause"].any(), meaning);
     let idle = m.wire("idle", decoder["waiting"] & !decoder["rounds"].any() & !busy & !sending);
-    m.output("idle_o", idle, "no command, round or output is inside");
+    let has_transit = transit_cycles(p) > 0;
+    let in_transit = m.later("in_transit", usize::from(has_transit));
+    m.output("idle_o", idle & !in_transit.fit(1), "no command, round or output is inside");
 
     m.section(Unit::Outputs, "Outputs leave while the PEs work on the other output memory.");
     let gathered = m.later("gathered", p.out_words * p.q_bits);
-    let ready = axi::outlet_ready(m);
+    let ready = outlet.ready();
     let drain = m.instance("drain", &drain::drain(p), &[("words", gathered), ("ready", ready)]);
     drain.offer();
     m.assign(draining, drain["drain_on"]);
     m.assign(drain_half, drain["drain_half"]);
-    m.assign(sending, draining | drain["valid"]);
+    m.assign(sending, draining | drain["valid"] | drain["queued"].fit(1));
 
     m.section(Unit::Control, "The status and the drain share the port.");
     let inputs = [
@@ -87,49 +101,35 @@ pub(crate) fn accelerator(p: &Parameters, name: &str) -> Module {
     let drained = m.wire("drained", drain["data"].when(!decoder["replying"]));
     let words = m.join(drained.words(p.q_bits).map(|word| word.fit(WORD)));
     let word0 = m.wire("word0", status["data"] | words.fit(WORD));
-    let outlet = Outlet {
+    let offer = Offer {
         data: m.join([word0, words.above(WORD)]),
-        word_bits: WORD,
+        used: Used { whole: 1, bits: p.q_bits },
         valid: drain["valid"] | decoder["replying"],
         last: decoder["replying"].pick(status["last"], drain["last"]),
     };
     let one_sender = || !(sending & decoder["replying"]);
     m.assertion("one_sender", one_sender, "the status and a drain are on the port together");
-    outlet.drive("rows of c0 and c1 in turn, or the status; tlast ends each reply");
+    let leaving =
+        outlet.drive(offer, "rows of c0 and c1 in turn, or the status; tlast ends each reply");
+    if has_transit {
+        m.note("The chip is not idle while a slice holds a beat, or a later segment works.");
+        let entering = if p.ports == Ports::Registered { inlet.valid } else { m.zeros(1) };
+        let worked = m
+            .replacing([("en_i".into(), m.ones(1))], || m.history("worked", !idle, p.segments - 1));
+        m.assign(in_transit, entering | leaving | worked.any());
+    }
 
     m.section(Unit::Control, "All PEs see the whole beat, and each has its own share of it.");
     let bus = m.hold("bus", decoder["payload"], inlet.packed(p.q_bits + 1));
-    let words = m.wire("bus_words", m.join(bus.words(p.q_bits + 1).map(|word| word.fit(p.q_bits))));
-    let (pes_in_beat, _) = Target::Weights.stripe(p);
-    let share = words.width() / pes_in_beat;
     let active_count = Field::PES.of(decoder["round"]).fit(index_bits(p.pes + 1));
-    let active = m.thermometer(active_count, p.pes);
-    let inputs = [
-        ("wide_bus", bus),
-        ("bus", words),
-        ("own_bus", words.tile(p.pes * share)),
-        ("active", active),
-    ];
-    let pes = m.array("pe", &pe::pe(p), p.pes, &inputs);
-    m.update_from(0, busy, &[(m.ones(1), decoder["start"] | pes["busy"].any())]);
-
-    m.section(Unit::Outputs, "Only the PE that is being drained gives words other than zero.");
-    m.assign(gathered, or_tree(pes["drained"], gathered.width()));
+    let pe = pe::pe(p);
+    let first = Segment::first(p, &pe, bus, m.thermometer(active_count, p.pes));
+    m.update_from(0, busy, &[(m.ones(1), decoder["start"] | first.busy().any())]);
+    m.assign(gathered, first.finish());
     let summary = format!(
         "An accelerator for BFV linear layers: {} PEs of {} lanes, degrees up to {}, moduli \
          up to {} bits. README.md gives the commands.",
         p.pes, p.lanes, p.n, p.q_bits
     );
     m.finish(name, 0, &summary)
-}
-
-/// The bitwise or of all parts of `parts`, which have `width` bits each.
-fn or_tree(mut parts: Sig, width: usize) -> Sig {
-    let m = parts.builder();
-    while parts.width() > width {
-        let half = parts.width() / width / 2 * width;
-        let merged = m.join([parts.word(0, half) | parts.word(1, half), parts.above(2 * half)]);
-        parts = m.wire(&format!("drained_in{}", merged.width() / width), merged);
-    }
-    parts
 }

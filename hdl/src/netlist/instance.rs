@@ -113,7 +113,7 @@ impl Builder {
     }
 
     /// What drives an input that the caller left open.
-    fn open_input(&self, port: &Port) -> Sig<'_> {
+    pub(crate) fn open_input(&self, port: &Port) -> Sig<'_> {
         let shared = self.take_shared(&port.name);
         shared.unwrap_or_else(|| self.input(&port.name, port.width, &port.meaning))
     }

@@ -206,7 +206,7 @@ impl<'m> Sig<'m> {
         named && signals[self.id] == signals[other.id]
     }
 
-    pub(super) fn constant(self) -> Option<u64> {
+    pub(crate) fn constant(self) -> Option<u64> {
         match self.m.signals.borrow()[self.id][..] {
             [] | [Piece::Fill { one: false, .. }] => Some(0),
             [Piece::Fill { one: true, width }] if width < 64 => Some((1 << width) - 1),

@@ -4,6 +4,7 @@ use crate::arith::{Multiplier, Reduction};
 use crate::domain::Clocks;
 use crate::framing::Framing;
 use crate::kernel::Kernel;
+use crate::slice::Ports;
 
 /// The type of a flag. Each value has a number: its own, or its index among the choices.
 pub(super) trait Value: Copy {
@@ -48,7 +49,7 @@ macro_rules! choices {
     };
 }
 
-choices!(Kernel, Multiplier, Reduction, Clocks, Framing);
+choices!(Kernel, Multiplier, Reduction, Clocks, Framing, Ports);
 
 /// Declares `Spec`, `Parameters`, `Flag` and `FLAGS` from one row for each flag.
 ///

@@ -14,6 +14,7 @@ use crate::framing::Framing;
 use crate::kernel::Kernel;
 use crate::netlist::Module;
 use crate::ntt::Ntt;
+use crate::slice::Ports;
 use flag::{Value, parameters};
 pub use range::DesignError;
 use range::Grid::{Any, MultipleOf, PowerOfTwo};
@@ -82,6 +83,14 @@ parameters! {
     framing: Framing, "FRAMING",
         "How commands and polynomials end; `length` ignores tlast, and `resync` realigns a kernel on it [default: tlast]",
         before = Framing::Tlast;
+    /// Whether the streams pass register slices.
+    ports: Ports, "PORTS",
+        "Whether the streams pass register slices [default: direct]",
+        before = Ports::Direct;
+    /// Stretches of the buses along the PEs, with registers between them.
+    segments: usize, "N",
+        "Stretches of the buses along the PEs, with registers between them; at most pes [default: 1]",
+        before = 1;
 }
 
 /// The largest degree that any design takes.
@@ -102,6 +111,8 @@ impl Spec {
         let digits = check("digits", self.digits.unwrap_or(3), Any, 1..=q_bits, " (q_bits)")?;
         let pes = check("pes", self.pes.unwrap_or(2), Any, 1..=1024, "")?;
         let pes = if kernel.has_many_pes() { pes } else { 1 };
+        let segments = if kernel.has_many_pes() { self.segments.unwrap_or(1) } else { 1 };
+        let segments = check("segments", segments, Any, 1..=pes, " (pes)")?;
         let lanes = check("lanes", self.lanes.unwrap_or(2), Any, 1..=8192, "")?;
         let lanes = if kernel.takes_commands() { lanes } else { 1 };
         let macs = check("macs", self.macs.unwrap_or(1), Any, 1..=1 << SUM_BITS, "")?;
@@ -144,6 +155,8 @@ impl Spec {
             butterfly: self.butterfly.unwrap_or(Reduction::Shoup),
             clocks: self.clocks.unwrap_or(usual_clocks),
             framing: self.framing.unwrap_or(Framing::Tlast),
+            ports: self.ports.unwrap_or(Ports::Direct),
+            segments,
         })
     }
 
@@ -232,6 +245,11 @@ impl Parameters {
             pipeline: self.pipeline,
             multiplier: self.multiplier,
         }
+    }
+
+    /// The intervals that the register slices add to a latency.
+    pub(crate) fn port_intervals(&self) -> usize {
+        self.ports.cycles().div_ceil(self.ii)
     }
 
     pub(crate) fn sleep(&self) -> Sleep {

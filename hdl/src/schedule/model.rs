@@ -5,7 +5,7 @@ use super::placement::place;
 use super::timing::{Load, Timing};
 use super::usage::{Usage, extrapolate};
 use super::{Bound, Command, Drain, Round, Run, STAGES, Sink, Workload, WorkloadError};
-use crate::chip::{COMMAND_CYCLES, DRAIN_CYCLES, Target};
+use crate::chip::{COMMAND_CYCLES, DRAIN_CYCLES, Target, transit_cycles};
 use crate::design::Design;
 use crate::unit::Unit;
 
@@ -107,7 +107,7 @@ impl Model {
 
     /// Adds the finished trip to `run`. `None` on an overflow.
     fn finish(mut self, run: &mut Run) -> Option<()> {
-        let cycles = self.state.drain_ends + 1;
+        let cycles = self.state.drain_ends + 1 + transit_cycles(&self.timing.p) as u64;
         self.blame(Bound::Outputs, cycles);
         let usage = &self.state.usage;
         run.cycles += cycles;

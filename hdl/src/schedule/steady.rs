@@ -4,7 +4,7 @@ use super::timing::Timing;
 use super::usage::{Usage, WRITE_AND_READ};
 use super::{Round, Run, STAGES, Work};
 use crate::design::Design;
-use crate::kernel::Family;
+use crate::kernel::{Family, Kernel};
 use crate::parameters::Parameters;
 use crate::unit::Unit;
 
@@ -71,6 +71,30 @@ impl Design {
             Family::Transform { inverse } => transform(p, inverse),
             Family::Lane | Family::Chip => lanes(p),
         }
+    }
+
+    /// For an NTT or INTT kernel at degree `n`: the cycles that a table and one polynomial take if
+    /// both are offered right after a reset, from the first beat in to the last beat out.
+    #[doc(hidden)]
+    pub fn first_transform_cycles(&self, n: usize) -> u64 {
+        let p = self.parameters();
+        let timing = p.ntt(p.kernel == Kernel::Intt).timing();
+        let pairs = n / p.unroll / 2;
+        let slice = p.ports.cycles() / 2;
+        let table = (n / p.unroll + slice).div_ceil(p.ii);
+        let leaving = timing.exchange_at + pairs - 1;
+        let intervals = table + timing.period(pairs, n.ilog2() as usize) + leaving;
+        (1 + intervals * p.ii + slice) as u64
+    }
+
+    /// For the same: the cycles from the last beat out to the end of a table that has waited for it.
+    #[doc(hidden)]
+    pub fn next_table_cycles(&self, n: usize) -> u64 {
+        let p = self.parameters();
+        let timing = p.ntt(p.kernel == Kernel::Intt).timing();
+        let pairs = n / p.unroll / 2;
+        let emptying = timing.duration(pairs, 1) - timing.exchange_at - pairs;
+        (emptying * p.ii + n / p.unroll - p.ports.cycles() / 2) as u64
     }
 
     /// The cycles that a rotation adds to a round which passes through a lane alone.

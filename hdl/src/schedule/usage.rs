@@ -183,7 +183,8 @@ impl Usage {
         // A row of a mask takes a cycle, and zeros go to c1 beside it.
         let masking = self.written[Target::Outputs as usize] as f64 / pes;
         let mask_bits = PAIR as f64 * loaded(Target::Outputs);
-        let output_bits = (WRITE_AND_READ * rounds + drained) * pair + mask_bits;
+        let queued = if p.segments > 1 { drained } else { 0.0 };
+        let output_bits = (WRITE_AND_READ * (rounds + queued) + drained) * pair + mask_bits;
         run.add(Unit::Outputs, (rounds + drained) * stream + masking, output_bits);
 
         // A MAC unit with no term is awake with the others, and so is Compose with no rotation.

@@ -1,6 +1,6 @@
 //! A layer's product as the chip sees it, and the check that a design can run it.
 
-use cheetah_bfv::{AnySchedule, Modulus, Schedule, Shape};
+use cheetah_bfv::{AnySchedule, Modulus, Schedule, ScheduleFacts, Shape};
 
 use crate::kernel::Kernel;
 use crate::parameters::Parameters;
@@ -20,6 +20,8 @@ pub struct Workload {
     pub sums_first: bool,
     /// Whether the server's mask, a plaintext for each output, is added in the same trip.
     pub masked: bool,
+    /// Whether its shape counts shifts, which no chip has, in the place of rotations.
+    in_coefficients: bool,
 }
 
 /// Why a design cannot run a workload.
@@ -29,6 +31,8 @@ pub struct Workload {
 pub enum WorkloadError {
     #[error("the {kernel} kernel cannot run a layer; use an accelerator or a PE")]
     Kernel { kernel: Kernel },
+    #[error("the chip cannot run a plan in coefficients; choose another schedule")]
+    InCoefficients,
     #[error("n is {n}, but the design takes at most {most}; lower n, or use a larger design")]
     Degree { n: usize, most: usize },
     #[error("{field} is {value}, but must be a power of two from 1 to {most}")]
@@ -49,7 +53,8 @@ impl Workload {
 
     /// All that a server does for a plan of this `shape` under `schedule`: the product and the mask.
     pub fn under(shape: Shape, digits: usize, schedule: AnySchedule) -> Self {
-        Self { shape, digits, sums_first: schedule.facts().sums_first, masked: true }
+        let ScheduleFacts { sums_first, in_coefficients, .. } = schedule.facts();
+        Self { shape, digits, sums_first, masked: true, in_coefficients }
     }
 
     /// Checks that the design `p` can run this.
@@ -67,6 +72,9 @@ impl Workload {
         let shape = &self.shape;
         if !p.kernel.takes_commands() {
             return Err(WorkloadError::Kernel { kernel: p.kernel });
+        }
+        if self.in_coefficients {
+            return Err(WorkloadError::InCoefficients);
         }
         if shape.n > p.n {
             return Err(WorkloadError::Degree { n: shape.n, most: p.n });

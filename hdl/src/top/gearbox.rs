@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::axi::{self, Inlet, Outlet, WORD};
+use crate::axi::{Inlet, Offer, Outlet, Used, WORD};
 use crate::netlist::{Builder, Module, Port, index_bits};
 use crate::parameters::Parameters;
 
@@ -16,17 +16,22 @@ pub(super) fn around(p: &Parameters, name: &str, core: &Arc<Module>, slices: usi
         words_of_item * p.unroll
     };
     let inlet = Inlet::new(m, "axis", outer_words(core_in), &core_in.meaning);
+    let inlet = inlet.sliced(p.ports, Used::low(p.q_bits));
+    let outlet = Outlet::new(m, p.ports);
     let count_bits = index_bits(slices);
     let sent = m.state("sent", count_bits);
     let received = m.state("received", count_bits);
     let sending_last = m.wire("sending_last", sent.is(slices - 1));
     let receiving_last = m.wire("receiving_last", received.is(slices - 1));
-    let core_ready = m.wire("core_ready", !receiving_last | axi::outlet_ready(m));
+    let core_ready = m.wire("core_ready", !receiving_last | outlet.ready());
     let slice = m.select("slice", sent, inlet.data.fit(core_in.width << count_bits));
-    let error = core.ports.iter().find(|port| port.name == "error_o");
-    // A core that checks `tlast` must see it in the last slice alone.
-    let last = if error.is_some() { inlet.last & sending_last } else { inlet.last };
-    let inputs = [("s_axis_tdata", slice), ("s_axis_tlast", last), ("m_axis_tready", core_ready)];
+    let last = inlet.last & sending_last;
+    let inputs = [
+        ("s_axis_tdata", slice),
+        ("s_axis_tvalid", inlet.valid),
+        ("s_axis_tlast", last),
+        ("m_axis_tready", core_ready),
+    ];
     let out = m.instance("core", core, &inputs);
     inlet.accept(out["s_axis_tready"] & sending_last);
     let next_sent = sending_last.pick(m.zeros(count_bits), sent + 1);
@@ -40,19 +45,15 @@ pub(super) fn around(p: &Parameters, name: &str, core: &Arc<Module>, slices: usi
     let earlier = m.state("earlier", (slices - 1) * result.width());
     let all = m.join([earlier, result]);
     m.update(earlier, &[(arrives, all.above(result.width()))]);
-    let outlet = Outlet {
-        data: all.fit(outer_words(core_out) * p.q_bits),
-        word_bits: p.q_bits,
-        valid: out["m_axis_tvalid"] & receiving_last,
-        last: out["m_axis_tlast"],
-    };
-    outlet.drive(&core_out.meaning);
-    if let Some(error) = error {
+    let words = all.fit(outer_words(core_out) * p.q_bits);
+    let valid = out["m_axis_tvalid"] & receiving_last;
+    outlet.drive(Offer::new(words, p.q_bits, valid, out["m_axis_tlast"]), &core_out.meaning);
+    if let Some(error) = core.ports.iter().find(|port| port.name == "error_o") {
         m.output("error_o", out["error"], &error.meaning);
     }
     let summary = format!(
         "The {} kernel: {} words in a beat, which passes its core in {slices} slices.",
         p.kernel, p.unroll
     );
-    m.finish(name, core.latency.div_ceil(slices), &summary)
+    m.finish(name, core.latency.div_ceil(slices) + p.port_intervals(), &summary)
 }

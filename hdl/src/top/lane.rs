@@ -1,7 +1,7 @@
 //! The lane kernel: one lane and its sequencer, fed from streams in place of a PE's buffers.
 
 use super::twiddles::TwiddlePort;
-use crate::axi::{Inlet, Outlet, Pace};
+use crate::axi::{Inlet, Offer, Outlet, Pace, Used};
 use crate::command::{COMMAND_BITS, COMMAND_WORDS, Field};
 use crate::lane::{FETCH_INTERVALS, Lane, NOTICE_INTERVALS};
 use crate::netlist::{Builder, Module};
@@ -17,7 +17,10 @@ pub(super) fn kernel(p: &Parameters, name: &str) -> Module {
     let steps = Inlet::new(m, "step", COMMAND_WORDS, "a step command");
     let keys =
         Inlet::new(m, "key", 2 * p.digits * p.stream_words, "rows of k0 and k1, for each digit");
-    let pace = Pace::new(m, p.arithmetic());
+    // Steps and tables get no slices, since they act in the order in which they are taken.
+    let [operands, keys] = [operands, keys].map(|inlet| inlet.sliced(p.ports, Used::low(p.q_bits)));
+    let outlet = Outlet::new(m, p.ports);
+    let pace = Pace::new(m, p.arithmetic(), outlet);
     let idle = m.later("idle", 1);
     let table = TwiddlePort::new(&lane.ntt(false), 2, p.framing, idle);
 
@@ -49,8 +52,8 @@ pub(super) fn kernel(p: &Parameters, name: &str) -> Module {
     let gives = m.history("result", control["result"], NOTICE_INTERVALS).ago(NOTICE_INTERVALS);
     let last = m.delay("last", control["result_row"].is(control["final_row"]), NOTICE_INTERVALS);
     let valid = pace.couple(&[(operands, wants_operands), (keys, wants_key)], gives);
-    Outlet { data: m.join([out["c0"], out["c1"]]), word_bits: p.q_bits, valid, last }
-        .drive("a row of c0, a row of c1");
+    let offer = Offer::new(m.join([out["c0"], out["c1"]]), p.q_bits, valid, last);
+    outlet.drive(offer, "a row of c0, a row of c1");
     let summary = "The lane kernel: multiplies ciphertexts by weights, \
         and rotates the sum three steps later.";
     m.finish(name, 0, summary)

@@ -15,6 +15,7 @@ use crate::kernel::Form;
 use crate::netlist::Module;
 use crate::parameters::Parameters;
 use crate::settings::SETTING_PORTS;
+use crate::slice::Ports;
 
 /// The top module of a design.
 pub(crate) fn module(p: &Parameters) -> Arc<Module> {
@@ -41,7 +42,8 @@ fn narrowed(p: &Parameters, name: &str) -> Module {
     if slices == 1 {
         return build(&narrow, name);
     }
-    let core = Arc::new(build(&narrow, &format!("{name}_core")));
+    let core =
+        Arc::new(build(&Parameters { ports: Ports::Direct, ..narrow }, &format!("{name}_core")));
     gearbox::around(p, name, &core, slices)
 }
 

@@ -2,7 +2,7 @@
 
 use itertools::iproduct;
 
-use crate::axi::{Inlet, Outlet, Pace};
+use crate::axi::{Inlet, Offer, Outlet, Pace, Used};
 use crate::domain::Clocks;
 use crate::kernel::{Config, Items, WordMap};
 use crate::netlist::{Builder, Module, Timed};
@@ -15,7 +15,10 @@ pub(super) fn kernel(p: &Parameters, name: &str, map: &dyn WordMap) -> Module {
     let item = map.item(&config);
     let inlet =
         Inlet::new(m, "axis", p.unroll * item.words, &format!("each item: {}", item.meaning));
-    let pace = Pace::new(m, p.arithmetic());
+    // A twiddle's quotient has one bit more than a word.
+    let inlet = inlet.sliced(p.ports, Used::low(p.q_bits + 1));
+    let outlet = Outlet::new(m, p.ports);
+    let pace = Pace::new(m, p.arithmetic(), outlet);
     let items = Items { data: inlet.data, count: p.unroll };
     // Without multipliers there is little to save, and settings may need the clock to settle.
     let is_gated = p.clocks == Clocks::Gated && map.multiplies();
@@ -39,12 +42,12 @@ pub(super) fn kernel(p: &Parameters, name: &str, map: &dyn WordMap) -> Module {
     }
     // Folded multipliers would keep cycling, so an empty pipeline of them stalls.
     let may_step = if p.ii > 1 { has_work } else { m.ones(1) };
-    let valid = pace.couple_while(may_step, &[], full.ago(latency));
+    let valid = pace.follow_outlet(may_step, full.ago(latency));
     inlet.accept(pace.step & open);
     let by_item =
         iproduct!(0..p.unroll, &results).map(|(item, result)| result.word(item, p.q_bits));
-    Outlet { data: m.join(by_item), word_bits: p.q_bits, valid, last }
-        .drive(&format!("each item: {}", map.result()));
+    let offer = Offer::new(m.join(by_item), p.q_bits, valid, last);
+    outlet.drive(offer, &format!("each item: {}", map.result()));
     let summary = format!(
         "The {} kernel: unroll {}, initiation interval {}.\nIn: {}. Out: {}.",
         p.kernel,
@@ -53,5 +56,5 @@ pub(super) fn kernel(p: &Parameters, name: &str, map: &dyn WordMap) -> Module {
         item.meaning,
         map.result(),
     );
-    m.finish(name, latency, &summary)
+    m.finish(name, latency + p.port_intervals(), &summary)
 }

@@ -1,7 +1,7 @@
 //! The Swap kernel: one buffer fills in permuted order while the other empties.
 
 use super::polynomials::{self, Polynomials};
-use crate::axi::{self, Inlet, Outlet};
+use crate::axi::{Inlet, Offer, Outlet, Used};
 use crate::memory::Banks;
 use crate::netlist::{Access, Builder, Module, Sig, index_bits};
 use crate::ntt;
@@ -27,6 +27,8 @@ pub(super) fn kernel(p: &Parameters, name: &str) -> Module {
     let depth = p.n / p.unroll;
     let route = Route { n: p.n, words: p.unroll, stalls: false }.module();
     let inlet = Inlet::new(m, "axis", p.unroll, "NTT words, in order");
+    let inlet = inlet.sliced(p.ports, Used::low(p.q_bits));
+    let outlet = Outlet::new(m, p.ports);
     m.share("en_i", m.ones(1));
     let log_rows = ntt::log_n(m) - index_bits(p.unroll);
     let final_row = m.wire("final_row", m.thermometer(log_rows, index_bits(depth)));
@@ -52,7 +54,7 @@ pub(super) fn kernel(p: &Parameters, name: &str) -> Module {
     let reads = m.later("reads", 1);
     let (row, ends) = polynomials::count("out", final_row, reads);
     let half = buffer("out", ends);
-    let room = m.wire("room", !valid | axi::outlet_ready(m));
+    let room = m.wire("room", !valid | outlet.ready());
     m.assign(reads, room & half.pick(filled.bit(1), filled.bit(0)));
     m.update_from(0, valid, &[(room, reads)]);
     let frees = m.wire("frees", one_hot(half, ends));
@@ -66,10 +68,10 @@ pub(super) fn kernel(p: &Parameters, name: &str) -> Module {
     });
     let data = m.select("out_words", m.hold("read_half", reads, half), m.join(buffers));
     let last = m.hold("out_last", reads, ends);
-    Outlet { data, word_bits: p.q_bits, valid, last }.drive("NTT words of a(x^g), in order");
+    outlet.drive(Offer::new(data, p.q_bits, valid, last), "NTT words of a(x^g), in order");
     let summary = format!(
         "The swap kernel: x -> x^g in NTT form, {} words in a cycle, for degrees up to {}.",
         p.unroll, p.n
     );
-    m.finish(name, depth + route.latency + 1, &summary)
+    m.finish(name, depth + route.latency + 1 + p.ports.cycles(), &summary)
 }

@@ -26,11 +26,11 @@ const USAGE: &str = "usage: mutants REPORT.md [SEEDS [COUNT [FILES]]]. SEEDS is 
     COUNT is the mutants for each, and FILES keeps to files whose names have one of these words";
 
 /// The seeds of the report. No check was developed against them.
-const FRESH_SEEDS: &str = "401,402,403";
+const FRESH_SEEDS: &str = "601,602,603";
 
 /// Between them they have every kind of module. Adder trees would be nearly all of a larger design,
 /// so only the first two have them.
-const DESIGNS: [&str; 11] = [
+const DESIGNS: [&str; 12] = [
     r#"{"kernel": "modmul", "q_bits": 16, "pipeline": 3}"#,
     r#"{"kernel": "butterfly", "q_bits": 16, "ii": 2}"#,
     r#"{"kernel": "modadd", "q_bits": 20, "unroll": 3, "ii": 4}"#,
@@ -42,6 +42,7 @@ const DESIGNS: [&str; 11] = [
     r#"{"kernel": "lane", "n": 32, "q_bits": 16, "unroll": 1, "digits": 1, "multiplier": "inferred"}"#,
     r#"{"kernel": "accelerator", "n": 32, "q_bits": 16, "unroll": 2, "stream_words": 2, "out_words": 2, "digits": 2, "macs": 2, "pes": 2, "lanes": 2, "multiplier": "inferred"}"#,
     r#"{"kernel": "pe", "n": 16, "q_bits": 16, "unroll": 1, "digits": 1, "lanes": 1, "framing": "length", "multiplier": "inferred"}"#,
+    r#"{"kernel": "accelerator", "n": 16, "q_bits": 16, "unroll": 1, "digits": 1, "lanes": 1, "ports": "registered", "segments": 2, "multiplier": "inferred"}"#,
 ];
 
 struct Subject {
@@ -57,6 +58,10 @@ impl Subject {
         // The PE is there for its framing. The accelerator has all its other modules.
         if design.parameters().kernel == Kernel::Pe {
             files.retain(|(name, _)| name.starts_with("cheetah_decoder"));
+        }
+        // The second accelerator is there for its slices and its queue.
+        if design.parameters().segments > 1 {
+            files.retain(|(name, _)| name.contains("slice") || name.contains("queue"));
         }
         Ok(Self { design, files })
     }

@@ -127,7 +127,7 @@ pub(super) fn cases(
     mut work: Workload,
     operands: &mut Operands,
 ) -> Result<Run> {
-    let width = Operands::digit_bits(ring, work.digits);
+    let width = Operands::digit_bits(ring.modulus(), work.digits);
     let host = Host::new(design.parameters(), ring, width)?;
     work.digits = host.settings.digits();
     let shape = work.shape;

@@ -7,7 +7,7 @@ use rand::Rng;
 
 use super::{Case, Operands, Pace, Run, STALLS, operands, polynomial};
 use crate::error::Result;
-use crate::script::Stream;
+use crate::script::{Stalls, Stream};
 
 /// The stream that a case sends to its first port.
 fn input(case: &mut Case) -> &mut Stream {
@@ -72,17 +72,33 @@ fn waiting(mut run: Run, early: usize) -> Run {
     run
 }
 
-/// A table goes before a polynomial that is offered with it, and waits for one that has begun.
-fn with_table_offered(run: &Run) -> Run {
+/// A table goes before a polynomial that is offered with it, however slowly the table comes. It
+/// waits for one that has begun.
+fn with_table_offered(run: &Run, design: &Design) -> Run {
     let [reset, table, polynomials] = &run[..] else { return Vec::new() };
     let mut together = Case { pace: Pace::Prompt, ..polynomials.clone() };
     together.phase.streams.extend(table.phase.streams.clone());
+
+    let n = table.phase.settings.n;
+    let mut first = together.clone();
+    let beats = first.output.lasts.len() / 2;
+    input(&mut first).split_off(beats);
+    first.output.split_off(beats);
+    let pace = Pace::Exactly(design.first_transform_cycles(n));
+    let first = Case { pace, ..Case::new(first.phase, first.output) };
+
+    let mut one_row = table.clone();
+    let mut slow = polynomials.clone();
+    slow.phase.streams.push(("twiddle", input(&mut one_row).split_off(1)));
+    slow.phase.stalls = Stalls { input: 200, output: 0 };
 
     let mut zeros = table.clone();
     input(&mut zeros).words.fill(0);
     let mut begun = waiting(vec![polynomials.clone()], 1);
     begun[1].phase.streams.extend(zeros.phase.streams);
-    [vec![reset.clone(), together], begun].concat()
+    begun[1].pace = Pace::Tail(design.next_table_cycles(n));
+    let reset = || reset.clone();
+    [vec![reset(), first, reset(), one_row, slow, reset(), together], begun].concat()
 }
 
 /// Polynomials with no table, and after a table that has lost its last row. Their results mean
@@ -125,7 +141,10 @@ pub(super) fn cases(design: &Design, operands: &mut Operands) -> Result<Vec<Case
             let name = format!("with a wait after {early} beats of the second");
             cases.extend(waiting(two(design, &ring, &name, operands)?, early));
         }
-        cases.extend(with_table_offered(&two(design, &ring, "with a table offered", operands)?));
+        cases.extend(with_table_offered(
+            &two(design, &ring, "with a table offered", operands)?,
+            design,
+        ));
         cases.extend(without_table(&two(design, &ring, "with no whole table", operands)?, p));
     }
     Ok(cases)

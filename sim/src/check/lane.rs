@@ -70,7 +70,7 @@ pub(super) fn run(p: &Parameters, ring: &Ring, operands: &mut Operands) -> Resul
 /// tables before are another ring's.
 pub(super) fn early_steps(p: &Parameters, operands: &mut Operands) -> Result<Vec<Case>> {
     let before = operands::ring(p.least_n().max(16), 1 << p.q_bits, false, p.q_bits)?;
-    let ring = operands::ring(before.n(), before.modulus().value() - 2, false, p.q_bits)?;
+    let ring = operands::neighbour(&before, p.q_bits)?;
     let [stale, _] = rounds(p, &before, p.digits, &[], 1..=1, operands)?;
     let [mut tables, mut round] = rounds(p, &ring, p.digits, &[Some(true)], 1..=1, operands)?;
     round.phase.name += ", offered before their tables are in";
@@ -132,7 +132,7 @@ fn rounds_of(
     operands: &mut Operands,
     terms: impl Fn(&mut Operands) -> Result<Vec<(Ciphertext, NttPoly)>>,
 ) -> Result<[Case; 2]> {
-    let width = Operands::digit_bits(ring, digits);
+    let width = Operands::digit_bits(ring.modulus(), digits);
     let host = Host::new(p, ring, width)?;
     let mut steps = Stream::default();
     let mut data = Stream::default();

@@ -17,7 +17,7 @@ use itertools::Itertools;
 use rand::Rng;
 
 use crate::error::{Error, Result};
-use crate::script::{Phase, Response, Stalls, Stream};
+use crate::script::{Phase, Response, SETTLE, Stalls, Stream};
 use crate::simulation::Simulation;
 use operands::Operands;
 use pace::Pace;
@@ -55,9 +55,12 @@ impl Case {
         Self { phase, output, error: false, pace: Pace::Any, unchecked: Vec::new(), also }
     }
 
-    /// One that only resets the design.
+    /// One that only resets the design. The next may begin at once.
     fn reset(settings: Settings) -> Self {
-        Self::silent(Phase { reset_after: 1, ..Phase::new("a reset", settings, Vec::new(), 0) })
+        Self::silent(Phase {
+            reset_after: SETTLE,
+            ..Phase::new("a reset", settings, Vec::new(), 0)
+        })
     }
 
     /// One that only loads something.

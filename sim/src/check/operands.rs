@@ -1,6 +1,6 @@
 //! Seeded rings and operands.
 
-use cheetah_bfv::{Ciphertext, GaloisKey, Ring, is_prime};
+use cheetah_bfv::{Ciphertext, GaloisKey, Modulus, Ring, is_prime};
 use cheetah_hdl::Parameters;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -31,6 +31,11 @@ pub(super) fn ring(n: usize, start: u64, upward: bool, bits: usize) -> Result<Ri
     let found = halved.find_map(|n| Some((n, prime(start, upward, n, bits)?)));
     let (n, q) = found.unwrap_or((16, 97));
     Ok(Ring::new(n, q)?)
+}
+
+/// The ring of the same degree with the next smaller modulus.
+pub(super) fn neighbour(of: &Ring, bits: usize) -> Result<Ring> {
+    ring(of.n(), of.modulus().value() - 2, false, bits)
 }
 
 impl Operands {
@@ -64,13 +69,22 @@ impl Operands {
         wanted.take(if self.corners { usize::MAX } else { 1 }).map(ring).collect()
     }
 
+    /// Any prime of `bits` bits, whether or not a ring can have it.
+    pub fn modulus(&mut self, bits: usize) -> Modulus {
+        loop {
+            if let Ok(modulus) = Modulus::new(self.rng.random_range(1 << (bits - 1)..1 << bits)) {
+                return modulus;
+            }
+        }
+    }
+
     /// Values at which carries, signs and corrections turn.
     pub fn corner_values(q: u64) -> [u64; 8] {
         [0, 1, 2, q / 2, q / 2 + 1, 1 << q.ilog2(), q - 2, q - 1]
     }
 
-    pub fn word(&mut self, ring: &Ring) -> u64 {
-        let q = ring.modulus().value();
+    pub fn word(&mut self, modulus: Modulus) -> u64 {
+        let q = modulus.value();
         match self.rng.random_range(0..40) {
             pick @ 0..8 if self.corners => Self::corner_values(q)[pick],
             8 if self.corners => (1 << self.rng.random_range(0..=q.ilog2())) - 1,
@@ -80,27 +94,30 @@ impl Operands {
     }
 
     pub fn words(&mut self, ring: &Ring, count: usize) -> Vec<u64> {
-        let q = ring.modulus().value();
+        self.words_below(ring.modulus(), count)
+    }
+
+    pub fn words_below(&mut self, modulus: Modulus, count: usize) -> Vec<u64> {
+        let q = modulus.value();
         let word = |index: usize| match self.largest {
             true => q - 1 - self.rng.random_range(0..=q / 64 * (index as u64 % 2)),
-            false => self.word(ring),
+            false => self.word(modulus),
         };
         (0..count).map(word).collect()
     }
 
     /// A residue within 3 of zero. Just above, a quotient's estimate that falls too short shows;
     /// just below, one that is too high.
-    pub fn edge(&mut self, ring: &Ring) -> u64 {
-        ring.modulus().reduce(self.rng.random_range(-3..=3))
+    pub fn edge(&mut self, modulus: Modulus) -> u64 {
+        modulus.reduce(self.rng.random_range(-3..=3))
     }
 
     /// Two words whose product is an [`Self::edge`]: a large or a small one of a few such pairs,
     /// since the error of an estimate grows with the product.
-    pub fn factors(&mut self, ring: &Ring) -> (u64, u64) {
-        let modulus = ring.modulus();
+    pub fn factors(&mut self, modulus: Modulus) -> (u64, u64) {
         let mut pairs = [0; 8].map(|_| {
             let a = self.rng.random_range(1..modulus.value());
-            (a, modulus.mul(self.edge(ring), modulus.inv(a)))
+            (a, modulus.mul(self.edge(modulus), modulus.inv(a)))
         });
         pairs.sort_by_key(|&(a, b)| u128::from(a) * u128::from(b));
         pairs[[2, 7, 7][self.rng.random_range(0..3)]]
@@ -116,8 +133,8 @@ impl Operands {
     }
 
     /// A digit width that gives about `digits` digits.
-    pub fn digit_bits(ring: &Ring, digits: usize) -> u32 {
-        ring.modulus().bits().div_ceil(digits as u32)
+    pub fn digit_bits(modulus: Modulus, digits: usize) -> u32 {
+        modulus.bits().div_ceil(digits as u32)
     }
 
     /// Random words in the shape of a key, which is all that the arithmetic sees.

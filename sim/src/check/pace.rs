@@ -23,6 +23,10 @@ pub(super) enum Pace {
     Takes(u64),
     /// This many more than the case before it, to within an interval.
     TakesMore(u64),
+    /// Just this many, for work that begins right after a reset.
+    Exactly(u64),
+    /// Its last beat in comes just this many after its last beat out.
+    Tail(u64),
 }
 
 impl Pace {
@@ -43,6 +47,8 @@ impl Pace {
             Self::Adds(most) => ("one more polynomial", extra, 0..=most),
             Self::Takes(modelled) => ("it", cycles, near(modelled)),
             Self::TakesMore(modelled) => ("its extra work", extra, near(modelled)),
+            Self::Exactly(modelled) => ("it", cycles, modelled..=modelled),
+            Self::Tail(modelled) => ("what follows its output", response.tail, modelled..=modelled),
         };
         if allowed.contains(&taken) {
             return Ok(());

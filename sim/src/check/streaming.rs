@@ -5,11 +5,10 @@
 use cheetah_bfv::{Digits, Modulus, Ring};
 use cheetah_hdl::internal::Settings;
 use cheetah_hdl::{Design, Kernel, Parameters, Reduction};
-use cheetah_host::internal::Host;
 use itertools::iproduct;
 use rand::Rng;
 
-use super::{Case, Operands, Pace, Run, operands};
+use super::{Case, Operands, Pace, Run};
 use crate::error::Result;
 use crate::script::{Phase, Stream};
 
@@ -22,7 +21,7 @@ const FEW_ITEMS: usize = 12;
 /// More intervals than any of these kernels takes to fill.
 const LATENCY: usize = 32;
 
-type DrawPair = fn(&mut Operands, &Ring) -> (u64, u64);
+type DrawPair = fn(&mut Operands, Modulus) -> (u64, u64);
 
 /// How the items of one kernel are drawn, and what they must give.
 struct Golden {
@@ -74,7 +73,7 @@ struct Draw<'a> {
 
 impl Draw<'_> {
     fn modulus(&self) -> Modulus {
-        self.setup.ring.modulus()
+        self.setup.modulus
     }
 
     /// The item (a, b), and `operation` of it.
@@ -85,15 +84,15 @@ impl Draw<'_> {
 }
 
 /// Two words whose sum is an [`Operands::edge`].
-fn addends(operands: &mut Operands, ring: &Ring) -> (u64, u64) {
-    let a = operands.word(ring);
-    (a, ring.modulus().sub(operands.edge(ring), a))
+fn addends(operands: &mut Operands, modulus: Modulus) -> (u64, u64) {
+    let a = operands.word(modulus);
+    (a, modulus.sub(operands.edge(modulus), a))
 }
 
 /// The drawn pair are the factors: the lower operand and the twiddle.
 fn butterfly(draw: &mut Draw) -> Item {
     let modulus = draw.modulus();
-    let upper = draw.operands.word(draw.setup.ring);
+    let upper = draw.operands.word(modulus);
     let product = modulus.mul(draw.a, draw.b);
     let mut operands = vec![upper, draw.a, draw.b];
     if draw.setup.p.butterfly == Reduction::Shoup {
@@ -113,9 +112,8 @@ fn decompose(draw: &mut Draw) -> Item {
 
 /// An item is c0, then d, k0 and k1 for each digit.
 fn compose(draw: &mut Draw) -> Item {
-    let ring = draw.setup.ring;
     let modulus = draw.modulus();
-    let mut operands = draw.operands.words(ring, 1 + 3 * draw.setup.p.digits);
+    let mut operands = draw.operands.words_below(modulus, 1 + 3 * draw.setup.p.digits);
     if draw.operands.corners && draw.a == draw.b {
         operands.fill(draw.a);
     }
@@ -128,7 +126,7 @@ fn compose(draw: &mut Draw) -> Item {
     let first_digit = operands[1];
     if draw.on_edge && first_digit != 0 {
         // The first digit's k1 is changed so that c1 lands on an edge.
-        let edge = draw.operands.edge(ring);
+        let edge = draw.operands.edge(modulus);
         let change = modulus.mul(modulus.sub(edge, c1), modulus.inv(first_digit));
         operands[3] = modulus.add(operands[3], change);
         c1 = edge;
@@ -139,7 +137,7 @@ fn compose(draw: &mut Draw) -> Item {
 /// What all items of one case have in common.
 struct Setup<'a> {
     p: &'a Parameters,
-    ring: &'a Ring,
+    modulus: Modulus,
     settings: Settings,
     digits: Digits,
     /// The lowest digit that is asked for.
@@ -148,18 +146,18 @@ struct Setup<'a> {
 
 fn case(
     design: &Design,
-    ring: &Ring,
+    modulus: Modulus,
     digit_bits: u32,
     items: usize,
     operands: &mut Operands,
 ) -> Result<Case> {
     let p = design.parameters();
     let golden = golden(p.kernel);
-    let q = ring.modulus().value();
-    let settings = Host::new(p, ring, digit_bits)?.settings;
-    let digits = Digits::new(ring.modulus(), digit_bits)?;
+    let q = modulus.value();
+    let settings = Settings { q_bits: p.q_bits, n: p.n, q, digit_bits: digit_bits as usize };
+    let digits = Digits::new(modulus, digit_bits)?;
     let first_digit = operands.rng.random_range(0..=digits.count().saturating_sub(p.digits));
-    let setup = Setup { p, ring, settings, digits, first_digit };
+    let setup = Setup { p, modulus, settings, digits, first_digit };
 
     // Every pair of corner values comes first, where there is room.
     let corners = Operands::corner_values(q);
@@ -173,8 +171,8 @@ fn case(
     for _ in 0..beats * p.unroll {
         let on_edge = operands.corners && operands.rng.random();
         let (a, b) = corner_pairs.next().unwrap_or_else(|| match golden.hard_pair {
-            Some(hard_pair) if on_edge => hard_pair(operands, ring),
-            _ => (operands.word(ring), operands.word(ring)),
+            Some(hard_pair) if on_edge => hard_pair(operands, modulus),
+            _ => (operands.word(modulus), operands.word(modulus)),
         });
         let item = (golden.item)(&mut Draw { a, b, on_edge, operands, setup: &setup });
         input.extend(item.operands);
@@ -196,22 +194,22 @@ fn case(
 
 pub(super) fn run(design: &Design, ring: &Ring, operands: &mut Operands) -> Result<Run> {
     let p = design.parameters();
-    let bits = ring.modulus().bits();
-    let mut widths = vec![Operands::digit_bits(ring, p.digits)];
+    let modulus = ring.modulus();
+    let bits = modulus.bits();
+    let mut widths = vec![Operands::digit_bits(modulus, p.digits)];
     if golden(p.kernel).cuts_digits && operands.corners {
         widths.extend([1, bits - 1, bits, operands.rng.random_range(1..=bits)]);
     }
-    widths.into_iter().map(|width| case(design, ring, width, ITEMS, operands)).collect()
+    widths.into_iter().map(|width| case(design, modulus, width, ITEMS, operands)).collect()
 }
 
 /// A few items for each of many random primes. A reducer multiplies by q and by its reciprocal, and
-/// a prime near a power of two leaves most rows of those products at rest.
+/// a prime that is near a power of two, or that a ring can have, leaves rows of those at rest.
 pub(super) fn many_moduli(design: &Design, operands: &mut Operands) -> Result<Vec<Case>> {
     let p = design.parameters();
     let one = |_| {
-        let start = operands.rng.random_range(1 << (p.q_bits - 1)..1 << p.q_bits);
-        let ring = operands::ring(4, start, false, p.q_bits)?;
-        case(design, &ring, Operands::digit_bits(&ring, p.digits), FEW_ITEMS, operands)
+        let modulus = operands.modulus(p.q_bits);
+        case(design, modulus, Operands::digit_bits(modulus, p.digits), FEW_ITEMS, operands)
     };
     (0..MODULI).map(one).collect()
 }

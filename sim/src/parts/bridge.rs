@@ -9,8 +9,15 @@ use super::outline::Port;
 use super::{CLOCK, TESTBENCH};
 
 /// The testbench's signals that [`crate::monitor`] reads, with their widths in `part.h`.
-const WATCHED: [(&str, u32); 6] =
-    [("rst_i", 64), ("opening", 64), ("sending", 64), ("age", 64), ("first_in", 64), ("log", 32)];
+const WATCHED: [(&str, u32); 7] = [
+    ("rst_i", 64),
+    ("opening", 64),
+    ("sending", 64),
+    ("cycle", 64),
+    ("age", 64),
+    ("first_in", 64),
+    ("log", 32),
+];
 
 /// The C++ class of the part `module`.
 pub(super) fn class(module: &str) -> String {

@@ -9,7 +9,7 @@
 
 // The testbench's signals that the monitors of memories read, as of its last falling edge.
 struct CheetahBench {
-  QData rst_i = 1, opening = 1, sending = 0, age = 0, first_in = 0;
+  QData rst_i = 1, opening = 1, sending = 0, cycle = 0, age = 0, first_in = 0;
   IData log = 0;
 };
 inline CheetahBench cheetah_bench;

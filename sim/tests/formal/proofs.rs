@@ -148,9 +148,31 @@ fn every_kernel_obeys_the_handshake_rules() {
         small("ntt", json!({"ii": 4, "unroll": 4})),
         small("intt", json!({"n": 128, "banks": 4})),
         small("swap", json!({"ii": 4, "unroll": 8, "n": 32768})),
+        small("ntt", json!({"ports": "registered"})),
+        small("accelerator", json!({"lanes": 1, "segments": 2})),
     ]);
     for design in designs {
         assert!(obeys_axi(&design, &Verilog::of(&design.rtl())), "{:?}", design.parameters());
+    }
+}
+
+/// Whether `m_axis_tready` reaches another port, or a register outside the last slice.
+fn stalls_at_once(design: &Design) -> bool {
+    let reached = "w:m_axis_tready %co*:-$dff,$memwr_v2";
+    let script = format!(
+        "flatten; opt_clean; select -count {reached} o:* %i; \
+         select -count {reached} %co t:$dff t:$memwr_v2 %u %i c:*u_out_slice* %d"
+    );
+    let verilog = Verilog::of(&design.rtl());
+    verilog.yosys("", &verilog.top, &script).0.matches("\n0 objects.").count() < 2
+}
+
+#[test]
+fn a_blocked_output_reaches_only_its_register_slice() {
+    for kernel in Kernel::ALL.iter().map(Kernel::to_string) {
+        let with = |ports| small(&kernel, json!({"lanes": 1, "pes": 1, "ports": ports}));
+        assert!(!stalls_at_once(&with("registered")), "{kernel}");
+        assert!(stalls_at_once(&with("direct")), "{kernel}");
     }
 }
 
@@ -161,10 +183,11 @@ fn broken_handshakes_are_found() {
         // Waits for tready before it raises tvalid.
         ("modadd", 1, "m_axis_tvalid = out_valid", "m_axis_tvalid = out_valid & m_axis_tready"),
         ("modadd", 2, "if (arrives) earlier_q", "earlier_q"),
-        ("ntt", 1, "(out_valid & m_axis_tready)", "out_valid"),
+        ("ntt", 1, "~out_valid | m_axis_tready", "1'b1"),
         ("intt", 1, "read_i & en_i", "read_i"),
         ("swap", 1, "if (rst_i) out_valid_q <= 1'b0", "if (rst_i) out_valid_q <= 1'b1"),
         ("lane", 1, "~out_valid | m_axis_tready", "1'b1"),
+        ("lane", 1, "(out_valid & m_axis_tready)", "out_valid"),
         ("accelerator", 1, "if (moves) data_q", "data_q"),
     ];
     for (kernel, ii, right, wrong) in faults {
@@ -186,8 +209,11 @@ fn keeps_its_beats(design: &Design, verilog: &Verilog) -> bool {
             panic!("{} does not give a beat for each that it takes", p.kernel)
         }
     };
-    let capacity = if frame == 1 { 8 } else { 2 * frame + 1 };
-    let patience = design.polynomial().cycles + 16;
+    let in_slices = 2 * p.ports.cycles();
+    let capacity = in_slices + if frame == 1 { 8 } else { 2 * frame + 1 };
+    // The last beats of a polynomial may wait in a slice while a broken load resumes.
+    let resuming = if in_slices > 0 { 2 * frame + 16 } else { 0 };
+    let patience = design.polynomial().cycles + 16 + resuming as u64;
     let macros: [(_, &dyn ToString); _] = [
         ("OTHER_PORTS", &ports),
         ("OTHER_BITS", &bits),
@@ -210,6 +236,12 @@ fn no_beat_is_lost_or_made_up_and_no_kernel_hangs() {
     for (kernel, ii) in Kernel::ALL.iter().filter(below_the_lane).cartesian_product([1, 2]) {
         let design = small(&kernel.to_string(), json!({"ii": ii}));
         assert!(keeps_its_beats(&design, &Verilog::of(&design.rtl())), "{kernel}, ii = {ii}");
+    }
+    for kernel in ["modadd", "ntt"] {
+        let design = small(kernel, json!({"ports": "registered"}));
+        let verilog = Verilog::of(&design.rtl());
+        assert!(keeps_its_beats(&design, &verilog), "{kernel}");
+        assert!(!keeps_its_beats(&design, &verilog.with("~has_spare_q;", "1'b1;")), "{kernel}");
     }
     let faults = [
         ("modmul", 2, "step & offered_q", "step"),

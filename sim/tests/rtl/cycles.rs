@@ -118,8 +118,8 @@ fn run_layer(
 fn the_model_is_right_to_an_interval_on_54_pairs_of_design_and_layer() {
     let designs = [
         json!({"n": 128, "unroll": 2, "banks": 4, "pes": 2, "lanes": 3, "digits": 2, "input_slots": 1}),
-        json!({"n": 128, "unroll": 8, "stream_words": 8, "out_words": 1, "pes": 2, "lanes": 1, "digits": 1, "macs": 2, "input_slots": 2, "output_slots": 1}),
-        json!({"n": 64, "unroll": 1, "ii": 2, "pes": 3, "lanes": 2, "digits": 3, "macs": 3, "bus_words": 9, "butterfly": "barrett"}),
+        json!({"n": 128, "unroll": 8, "stream_words": 8, "out_words": 1, "pes": 2, "lanes": 1, "digits": 1, "macs": 2, "input_slots": 2, "output_slots": 1, "segments": 2}),
+        json!({"n": 64, "unroll": 1, "ii": 2, "pes": 3, "lanes": 2, "digits": 3, "macs": 3, "bus_words": 9, "butterfly": "barrett", "ports": "registered", "segments": 3}),
     ];
     let mut rng = ChaCha8Rng::seed_from_u64(1);
     let mut bound_by_io = 0;

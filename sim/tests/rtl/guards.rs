@@ -58,7 +58,8 @@ fn a_transform_that_hangs_or_hides_a_fault_is_found() {
     let spec =
         json!({"kernel": "intt", "n": 16, "q_bits": 16, "unroll": 1, "multiplier": "inferred"});
     let faults = [
-        ("cheetah_intt", "wire starves = ", "wire starves = 1'b0 & ", "time-out"),
+        ("cheetah_intt", "wire starves = ", "wire starves = 1'b0 & ", "words that were due"),
+        ("cheetah_intt", "(load | holding_q)", "load", "time-out"),
         (
             "cheetah_intt",
             "assign error_o = error_q",

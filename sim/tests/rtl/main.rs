@@ -10,7 +10,7 @@ mod parts;
 mod space;
 
 use cheetah_hdl::internal::Family;
-use cheetah_hdl::{Clocks, Design, Folder, Framing, Kernel, Multiplier, Reduction, Spec};
+use cheetah_hdl::{Clocks, Design, Folder, Framing, Kernel, Multiplier, Ports, Reduction, Spec};
 use cheetah_sim::{Options, Simulation, Simulator};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -88,5 +88,7 @@ fn sample(kernel: Kernel, seed: u64) -> Design {
         Some(if rng.random_ratio(3, 4) { Multiplier::Tree } else { Multiplier::Inferred });
     spec.clocks = Some(if rng.random_ratio(3, 4) { Clocks::Gated } else { Clocks::Ungated });
     spec.framing = Some([Framing::Tlast, Framing::Length, Framing::Resync][seed as usize % 3]);
+    spec.ports = Some(if rng.random_ratio(1, 3) { Ports::Registered } else { Ports::Direct });
+    spec.segments = spec.pes.map(|pes| rng.random_range(1..=pes));
     Design::new(spec).expect("a design")
 }

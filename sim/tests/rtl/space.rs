@@ -47,6 +47,29 @@ fn a_swap_in_slices_under_every_framing() {
     }
 }
 
+#[test]
+fn kernels_behind_register_slices() {
+    let kernels = [
+        ("butterfly", 2, "tlast"),
+        ("modadd", 2, "tlast"),
+        ("swap", 1, "resync"),
+        ("ntt", 1, "resync"),
+        ("intt", 2, "tlast"),
+        ("lane", 1, "length"),
+    ];
+    for (kernel, ii, framing) in kernels {
+        let spec = json!({"kernel": kernel, "n": 32, "q_bits": 16, "unroll": 2, "digits": 1, "ii": ii, "framing": framing, "multiplier": "inferred", "ports": "registered"});
+        check(&design(spec), Simulator::Icarus, 1);
+    }
+}
+
+/// Three segments of unequal size. A beat of weights serves two PEs, which may lie in two segments.
+#[test]
+fn a_chip_in_segments() {
+    let spec = json!({"n": 16, "q_bits": 16, "unroll": 4, "stream_words": 4, "pes": 5, "lanes": 1, "digits": 1, "multiplier": "inferred", "clocks": "gated", "ports": "registered", "segments": 3});
+    check(&design(spec), Simulator::Verilator, 1);
+}
+
 /// No digit width cuts 16 bits into five digits, so the cycles must be those of four.
 #[test]
 fn a_chip_with_more_digit_units_than_q_fills() {

@@ -66,9 +66,8 @@ impl Draw<'_, '_> {
     /// whole, and right.
     pub fn load(&mut self, target: Target, half: usize, whole: bool) -> Load {
         let host = self.host;
+        let mut load = self.whole(target, half);
         let (banks, rows) = self.extent(target);
-        let mut load =
-            Load { target, half, pes: 0..self.pes(), banks, rows: 0..rows, words: [].into() };
         if !whole && target != Target::Twiddles {
             load.pes = self.part(self.pes());
             load.banks = self.any(1..=banks);
@@ -80,6 +79,19 @@ impl Draw<'_, '_> {
         if target.differs_by_pe() {
             load.pes.start = 0;
         }
+        self.fill(load)
+    }
+
+    /// A load of all that rounds use, with no words yet.
+    pub fn whole(&self, target: Target, half: usize) -> Load {
+        let (banks, rows) = self.extent(target);
+        Load { target, half, pes: 0..self.pes(), banks, rows: 0..rows, words: [].into() }
+    }
+
+    /// Gives `load` its words.
+    pub fn fill(&mut self, mut load: Load) -> Load {
+        let host = self.host;
+        let target = load.target;
         let sources = if target.differs_by_pe() { load.pes.len() } else { 1 };
         let size = host.p.stream_words;
         for (pe, row) in iproduct!(load.pes.clone().take(sources), load.rows.clone()) {
@@ -135,6 +147,29 @@ impl Draw<'_, '_> {
     /// A good round with no rotation, on weights in buffer 0.
     pub fn plain_round(&mut self) -> Round {
         Round { weight_half: 0, digits: 0, first_bit: 0, terms: 1, tail: 1, ..self.round() }
+    }
+
+    /// A round that reads the first polynomial of every bank that loads reach, in buffers `half`.
+    /// Its sum replaces the first output slot there.
+    pub fn widest_round(&mut self, half: usize) -> Round {
+        let p = self.host.p;
+        Round {
+            pes: self.pes(),
+            lanes: self.lanes(),
+            depth: 1,
+            terms: p.macs,
+            tail: p.macs,
+            input_slot: 0,
+            weight_half: half,
+            run_bits: None,
+            digits: p.digits,
+            first_bit: 0,
+            key_half: half,
+            output_half: half,
+            output_slot: 0,
+            replace: true,
+            ..self.round()
+        }
     }
 
     pub fn drain(&mut self, half: usize) -> Drain {

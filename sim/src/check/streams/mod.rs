@@ -5,6 +5,7 @@ mod command;
 mod draw;
 mod memory;
 mod model;
+mod partial;
 mod script;
 
 use cheetah_bfv::Ring;
@@ -87,6 +88,40 @@ fn sums(host: Host, index: usize, operands: &mut Operands) -> [Case; 2] {
     script.cases(&format!("random sums and drains {index}"))
 }
 
+/// Rounds that a reset cuts short, which leaves every register that has no reset in mid-count.
+fn interrupted(host: Host, operands: &mut Operands) -> [Case; 2] {
+    let mut script = Script::new(host, operands);
+    script.send(Command::Configure(host));
+    NEEDED[..2].iter().for_each(|&(target, half)| script.load(target, half, true));
+    let loading = script.commands.lasts.len();
+    for _ in 0..4 * STAGES {
+        let round = Round { replace: true, depth: 1, ..script.draw().plain_round() };
+        script.send(Command::Step(Some(round)));
+    }
+    // No step is shorter than this, so the reset comes before the last one.
+    let step = host.rows() * host.p.ii + 16;
+    let cut = loading + script.draw().any(STAGES * step..=3 * STAGES * step);
+    let [reset, mut case] = script.cases("rounds, cut short by a reset");
+    case.phase.reset_after = cut as u64;
+    [reset, case]
+}
+
+/// Both output memories are loaded and drained, with no round. Each must keep its own words.
+fn kept(host: Host, operands: &mut Operands) -> [Case; 2] {
+    let mut script = Script::new(host, operands);
+    script.send(Command::Configure(host));
+    let first = script.draw().any(0..=1);
+    for half in [first, 1 - first] {
+        script.load(Target::Outputs, half, true);
+    }
+    for half in 0..2 {
+        let whole = script.draw().whole(Target::Outputs, half);
+        let [slots, pes] = [whole.rows.len() / host.rows(), whole.pes.len()];
+        script.send(Command::Drain(Drain { half, slots, pes, last_pes: pes }));
+    }
+    script.cases("outputs that are only loaded")
+}
+
 /// The largest drain, of a memory that holds nothing. Its fields must not be what is refused.
 fn widest_drain(host: Host, operands: &mut Operands) -> [Case; 2] {
     let p = host.p;
@@ -148,7 +183,8 @@ fn counters(host: Host, operands: &mut Operands) -> [Case; 2] {
         let found = [StatusWord::BusyCycles, StatusWord::StalledCycles].map(word);
         // Such a step runs for one interval, and for the cycle in which the lanes see its start.
         let busy = EMPTY_STEPS * (p.ii as u64 + 1);
-        let expected = [busy, response.cycles.saturating_sub(busy + StatusWord::ALL.len() as u64)];
+        let uncounted = (StatusWord::ALL.len() + p.ports.cycles()) as u64;
+        let expected = [busy, response.cycles.saturating_sub(busy + uncounted)];
         match found == expected {
             true => Ok(()),
             false => Err(format!("the busy and stalled cycles are {found:?}, not {expected:?}")),
@@ -162,9 +198,8 @@ fn counters(host: Host, operands: &mut Operands) -> [Case; 2] {
 fn rings(p: &Parameters) -> Result<Vec<Ring>> {
     let n = (2 * p.least_n()).clamp(16, p.n);
     let first = operands::ring(n, 1 << p.q_bits, false, p.q_bits)?;
-    let q = first.modulus().value();
-    let other = operands::ring(n, q - 2, false, p.q_bits)?;
-    let smaller = Ring::new(first.n() / 2, q)?;
+    let other = operands::neighbour(&first, p.q_bits)?;
+    let smaller = Ring::new(first.n() / 2, first.modulus().value())?;
     Ok([first, other, smaller].into_iter().filter(|ring| ring.n() >= p.least_n()).collect())
 }
 
@@ -173,7 +208,7 @@ pub(super) fn cases(p: &Parameters, operands: &mut Operands) -> Result<Vec<Case>
     let mut hosts = Vec::new();
     for ring in &rings {
         for digits in [p.digits + 1, p.digits] {
-            hosts.push(Host::new(p, ring, Operands::digit_bits(ring, digits))?);
+            hosts.push(Host::new(p, ring, Operands::digit_bits(ring.modulus(), digits))?);
         }
     }
     let Some(&host) = hosts.first() else { return Ok(Vec::new()) };
@@ -186,9 +221,20 @@ pub(super) fn cases(p: &Parameters, operands: &mut Operands) -> Result<Vec<Case>
     cases.extend(counters(host, operands));
     cases.extend(widest_drain(host, operands));
     cases.extend(narrowest_digits(Host::new(p, &rings[0], 1)?, operands));
+    let last = hosts[hosts.len() - 1];
+    cases.extend(partial::operands(last, operands));
+    cases.extend(partial::outputs(host, last, operands));
     for index in streams {
-        cases.extend(random(&hosts, index, operands));
-        cases.extend(sums(hosts[hosts.len() - 1], index, operands));
+        let streams = [
+            random(&hosts, index, operands),
+            sums(last, index, operands),
+            kept(host, operands),
+            kept(host, operands),
+        ];
+        for [_, stream] in streams {
+            cases.extend(interrupted(host, operands));
+            cases.push(stream);
+        }
     }
     Ok(cases)
 }

@@ -3,7 +3,7 @@
 use cheetah_hdl::internal::Target;
 use cheetah_host::internal::Host;
 
-use super::command::{Command, Round};
+use super::command::{Command, Drain, Load, Round};
 use super::draw::Draw;
 use super::model::Model;
 use crate::check::{Case, Operands};
@@ -42,9 +42,19 @@ impl<'a, 'o> Script<'a, 'o> {
         self.send(Command::Load(load));
     }
 
-    /// A drain, unless it would send words that no command has set.
+    /// Sends `load` with random words.
+    pub fn fill(&mut self, load: Load) {
+        let load = self.draw().fill(load);
+        self.send(Command::Load(load));
+    }
+
     pub fn drain(&mut self, half: usize) {
         let drain = self.draw().drain(half);
+        self.send_drain(drain);
+    }
+
+    /// Sends `drain`, unless it would send words that no command has set.
+    pub fn send_drain(&mut self, drain: Drain) {
         let command = Command::Drain(drain);
         if self.model.fault(&command).is_some() || self.model.drained(&drain).is_some() {
             self.send(command);
