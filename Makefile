@@ -156,7 +156,7 @@ accuracy: program $(PYTHON) ## the example LeNet5 on 1,000 encrypted digits
 
 # Files in the repository that a command makes.
 
-reports: noise cycles mutants convergence paper ## all of reports/; takes LIB, and about an hour
+reports: noise cycles mutants convergence paper ## all of reports/ but the layouts; takes LIB, and about an hour
 	$(NEED) $(SYNTH) verilator
 	$(DSE) audit accuracy --chips $(LIBERTY) --out reports
 	$(DSE) audit kernels $(LIBERTY) --out reports
@@ -174,6 +174,10 @@ convergence: ## how far the sweep depends on its seed, into reports/convergence.
 cycles: program ## one output of each ResNet50 shape on the RTL, into reports/cycles.md
 	$(NEED) $(SIM)
 	sh scripts/cycles.sh $(PROGRAM)
+
+layouts: program ## place and route a few designs, into reports/layout.md; takes FLOW, a checkout of OpenROAD-flow-scripts
+	$(NEED) $(SYNTH) verilator
+	python3 scripts/layouts.py $(PROGRAM) '$(or $(FLOW),$(error give FLOW=, a checkout of OpenROAD-flow-scripts; see docs/openroad.md))'
 
 mutants: ## the share of changes to the Verilog that the check catches, into reports/mutants.md
 	$(NEED) $(SIM) iverilog

@@ -17,6 +17,8 @@ mod explorer;
 pub mod infer;
 #[doc(hidden)]
 pub mod job;
+#[doc(hidden)]
+pub mod layout;
 mod plot;
 #[doc(hidden)]
 pub mod report;

@@ -10,11 +10,11 @@ use super::console;
 
 /// Each tool, and what needs it.
 const TOOLS: [(Tool, &str); 6] = [
-    (tools::VERILATOR, "verify, exec, infer --rtl, synth"),
+    (tools::VERILATOR, "verify, exec, infer --rtl, synth, layout"),
     (tools::COMPILER, "Verilator"),
     (tools::ICARUS, "verify --simulator icarus"),
-    (tools::YOSYS, "synth, characterize"),
-    (tools::OPENSTA, "synth, characterize"),
+    (tools::YOSYS, "synth, layout, characterize"),
+    (tools::OPENSTA, "synth, layout, characterize"),
     (tools::SBATCH, "characterize --runner slurm"),
 ];
 

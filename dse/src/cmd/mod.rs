@@ -10,6 +10,7 @@ mod exec;
 mod flags;
 mod infer;
 mod layers;
+mod layout;
 mod noise;
 mod reproduce;
 mod sweep;
@@ -28,6 +29,7 @@ pub enum Command {
     Compile(compile::Args),
     Exec(exec::Args),
     Synth(synth::Args),
+    Layout(layout::Args),
     Characterize(characterize::Args),
     Audit(audit::Args),
     Noise(noise::Args),
@@ -48,6 +50,7 @@ impl Command {
             Self::Compile(args) => compile::run(args),
             Self::Exec(args) => exec::run(args),
             Self::Synth(args) => synth::run(args),
+            Self::Layout(args) => layout::run(args),
             Self::Characterize(args) => characterize::run(args),
             Self::Audit(args) => audit::run(args),
             Self::Noise(args) => noise::run(args),

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use cheetah_hdl::Folder;
-use cheetah_synth::design::{Measured, Recording};
-use cheetah_synth::{NO_WIRES, Recipe, Sources};
+use cheetah_synth::design::{Breakdown, Measured, Recording};
+use cheetah_synth::{NO_WIRES, Recipe, Sources, export};
 use itertools::Itertools;
 
 use super::console;
@@ -34,6 +34,9 @@ pub struct Args {
     /// How to synthesize
     #[arg(long, value_parser = one_of(RECIPES), default_value = "tuned")]
     recipe: Recipe,
+    /// Also write the netlist, with its memories on macros, to DIR/mapped.vg for place and route
+    #[arg(long, conflicts_with = "top")]
+    export: bool,
     /// Print the results as JSON
     #[arg(long)]
     json: bool,
@@ -57,6 +60,12 @@ pub fn run(args: Args) -> Result<()> {
             measured.mapped.cells
         );
         measured = measured.replay(&flow, recording)?;
+    }
+    if let Some((folder, recording)) =
+        folder.as_ref().zip(recording.as_ref()).filter(|_| args.export)
+    {
+        let path = export::write(&flow, folder, args.recipe, recording)?;
+        log::info!("Wrote {}, which config.mk now gives to the flow", path.display());
     }
     if let Some(note) =
         flow.technology.mismatch(&flow.library.name).filter(|_| !measured.sram.is_empty())
@@ -107,29 +116,33 @@ fn summary(measured: &Measured) -> String {
     lines.push(format!("Period  {period_ns:.2} ns, which {verdict} {clock_mhz} MHz"));
     lines.extend(mapped.paths.iter().map(|path| format!("        {:.2}  {path}", path.ns)));
     if let Some((total, parts)) = measured.energy_pj_per_op.zip(measured.energy.as_ref()) {
-        let pj = |figure| decimals(figure, 1);
-        lines.push(format!("Energy  {} pJ for each {}", pj(total), parts.op));
-        lines.push(format!(
-            "        switching {}, inside cells {}, clock {}, SRAM {}, leakage {}",
-            pj(parts.switching_pj),
-            pj(parts.internal_pj),
-            pj(parts.clock_pj),
-            pj(parts.sram_pj),
-            pj(parts.leakage_pj)
-        ));
-        lines.push(format!(
-            "        {} of the first two is glitches, from {} cycles with delays",
-            pj(parts.glitch_pj),
-            parts.timed_cycles
-        ));
-        lines.push(format!(
-            "Check   the mapped netlist matches the golden run in all {} cycles",
-            parts.cycles
-        ));
+        lines.extend(energy_lines(total, parts, "mapped"));
     }
     lines.push(format!(
         "Figures are pre-layout and unscaled. Netlist and logs: {}",
         measured.folder.display()
     ));
     lines.iter().join("\n")
+}
+
+/// The energy of a netlist of this `kind`, and its golden check.
+pub(super) fn energy_lines(total: f64, parts: &Breakdown, kind: &str) -> [String; 4] {
+    let pj = |figure| decimals(figure, 1);
+    [
+        format!("Energy  {} pJ for each {}", pj(total), parts.op),
+        format!(
+            "        switching {}, inside cells {}, clock {}, SRAM {}, leakage {}",
+            pj(parts.switching_pj),
+            pj(parts.internal_pj),
+            pj(parts.clock_pj),
+            pj(parts.sram_pj),
+            pj(parts.leakage_pj)
+        ),
+        format!(
+            "        {} of the first two is glitches, from {} cycles with delays",
+            pj(parts.glitch_pj),
+            parts.timed_cycles
+        ),
+        format!("Check   the {kind} netlist matches the golden run in all {} cycles", parts.cycles),
+    ]
 }

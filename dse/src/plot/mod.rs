@@ -1,15 +1,17 @@
-//! SVG figures for print: scatter and line plots, and bar charts.
+//! SVG figures for print: scatter and line plots, bar charts, and layouts.
 //!
 //! The legend sits above the frame, so it never covers data. Series differ in colour and in shape.
 
 mod axis;
 mod bars;
 mod canvas;
+mod floorplan;
 mod scatter;
 
 pub use axis::Axis;
 pub use bars::Bars;
 pub use canvas::css_color;
+pub use floorplan::{Floorplan, Rectangle};
 pub use scatter::{Plot, Style};
 
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! Reads a netlist from Yosys's BLIF.
+//! Reads a netlist in BLIF, as Yosys writes it.
 
 use std::collections::HashMap;
 
@@ -8,54 +8,14 @@ use itertools::Itertools;
 use crate::liberty::{Cell, Library};
 use crate::netlist::{Gate, MadeClocks, Memory, Net, Netlist, ONE, Ports, ZERO, without_index};
 use crate::recipe::Effort;
+use crate::sources::STAND_IN;
 use crate::sram::Shape;
 use crate::{adapters, buffers, clock_gate, fold};
 
-/// Reads the first model, which is the top module. Then it does what Yosys has left undone: it
-/// builds the clock gates and, if `effort` asks for that, folds constants and adds buffers.
+/// Reads what Yosys has mapped. Then it does what Yosys has left undone: it builds the clock gates
+/// and, if `effort` asks for that, folds constants and adds buffers.
 pub fn read<'a>(blif: &str, library: &'a Library, effort: Effort) -> Result<Netlist<'a>> {
-    let mut nets = Nets {
-        aliases: HashMap::new(),
-        numbers: HashMap::from([("$false", ZERO), ("$undef", ZERO), ("$true", ONE)]),
-        names: vec!["0".into(), "1".into()],
-    };
-    let mut inputs = Vec::new();
-    let mut outputs = Vec::new();
-    let mut instances = Vec::new();
-    for line in blif.lines().take_while(|&line| line != ".end") {
-        match line.split_whitespace().collect::<Vec<_>>()[..] {
-            [".inputs", ref bits @ ..] => inputs.extend(bits.iter().map(|&bit| (bit, bit))),
-            [".outputs", ref bits @ ..] => outputs.extend(bits.iter().map(|&bit| (bit, bit))),
-            [".conn", driver, driven] => drop(nets.aliases.insert(driven, driver)),
-            [".gate" | ".subckt", kind, ref pins @ ..] => {
-                let pins = pins.iter().filter_map(|pin| pin.split_once('=')).collect();
-                instances.push(Instance { kind, pins, parameters: HashMap::new() });
-            }
-            [".param", name, value] => {
-                let owner: &mut Instance = instances.last_mut().context("stray `.param`")?;
-                owner.parameters.insert(name, value);
-            }
-            _ => {}
-        }
-    }
-    let inputs = nets.ports(inputs);
-    let outputs = nets.ports(outputs);
-    let cells: HashMap<&str, &Cell> = library.cells.iter().map(|c| (&c.name[..], c)).collect();
-    let mut gates = Vec::new();
-    let mut memories = Vec::new();
-    let mut clock_gates = Vec::new();
-    for instance in instances {
-        match cells.get(instance.kind) {
-            Some(cell) => gates.push(instance.gate(cell, &mut nets)),
-            None if instance.kind == clock_gate::MODULE => {
-                clock_gates.push(nets.ports(instance.pins))
-            }
-            None => memories.push(instance.memory(&mut nets)?),
-        }
-    }
-    let clocks = Default::default();
-    let mut netlist =
-        Netlist { library, names: nets.names, inputs, outputs, gates, memories, clocks };
+    let Model { mut netlist, clock_gates, .. } = Model::parse(blif, library, STAND_IN)?;
     let mut made = MadeClocks::new();
     for ports in &clock_gates {
         clock_gate::build(&mut netlist, ports, &mut made)?;
@@ -70,9 +30,85 @@ pub fn read<'a>(blif: &str, library: &'a Library, effort: Effort) -> Result<Netl
     Ok(netlist)
 }
 
-/// A `.gate` or `.subckt` line with its `.param` lines.
+/// The first model of a file, which is the top module.
+pub struct Model<'a, 't> {
+    /// In the file's order, and with no clocks yet.
+    pub netlist: Netlist<'a>,
+    /// The `.cname` of each gate, and of each memory.
+    pub gate_names: Vec<&'t str>,
+    pub memory_names: Vec<&'t str>,
+    /// By the name that its driver gives it.
+    pub nets: HashMap<&'t str, Net>,
+    clock_gates: Vec<Ports>,
+}
+
+impl<'a, 't> Model<'a, 't> {
+    /// A cell is one of the platform's macros if its name starts with `macros`.
+    pub fn parse(blif: &'t str, library: &'a Library, macros: &str) -> Result<Self> {
+        let mut nets = Nets {
+            aliases: HashMap::new(),
+            numbers: HashMap::from([("$false", ZERO), ("$undef", ZERO), ("$true", ONE)]),
+            names: vec!["0".into(), "1".into()],
+        };
+        let mut inputs = Vec::new();
+        let mut outputs = Vec::new();
+        let mut instances: Vec<Instance> = Vec::new();
+        for line in blif.lines().take_while(|&line| line != ".end") {
+            match line.split_whitespace().collect::<Vec<_>>()[..] {
+                [".inputs", ref bits @ ..] => inputs.extend(bits.iter().map(|&bit| (bit, bit))),
+                [".outputs", ref bits @ ..] => outputs.extend(bits.iter().map(|&bit| (bit, bit))),
+                [".conn", driver, driven] => drop(nets.aliases.insert(driven, driver)),
+                [".gate" | ".subckt", kind, ref pins @ ..] => {
+                    let pins = pins.iter().filter_map(|pin| pin.split_once('=')).collect();
+                    instances.push(Instance { kind, name: "", pins, parameters: HashMap::new() });
+                }
+                [".cname", name] => instances.last_mut().context("stray `.cname`")?.name = name,
+                [".param", name, value] => {
+                    let owner = instances.last_mut().context("stray `.param`")?;
+                    owner.parameters.insert(name, value);
+                }
+                _ => {}
+            }
+        }
+        instances.retain(|instance| {
+            let tie = library.ties.iter().find(|tie| tie.cell == instance.kind);
+            if let Some((tie, &(_, net))) = tie.zip(instance.pins.first()) {
+                nets.aliases.insert(net, if tie.high { "$true" } else { "$false" });
+            }
+            tie.is_none()
+        });
+        let inputs = nets.ports(inputs);
+        let outputs = nets.ports(outputs);
+        let cells = library.cells.iter().chain(&library.gating_cells);
+        let cells: HashMap<&str, &Cell> = cells.map(|cell| (&cell.name[..], cell)).collect();
+        let mut gates = Vec::new();
+        let mut memories = Vec::new();
+        let mut clock_gates = Vec::new();
+        for instance in instances {
+            // A latch that Yosys was given is refused, since its paths would go untimed.
+            let is_allowed = |cell: &&&Cell| cell.gating.is_none() || macros != STAND_IN;
+            match cells.get(instance.kind).filter(is_allowed) {
+                Some(cell) => gates.push((instance.name, instance.gate(cell, &mut nets))),
+                None if instance.kind == clock_gate::MODULE => {
+                    clock_gates.push(nets.ports(instance.pins))
+                }
+                None => memories.push((instance.name, instance.memory(&mut nets, macros)?)),
+            }
+        }
+        let (gate_names, gates) = gates.into_iter().unzip();
+        let (memory_names, memories) = memories.into_iter().unzip();
+        let Nets { names, numbers, .. } = nets;
+        let clocks = Default::default();
+        let netlist =
+            Netlist { library, names, inputs, outputs, gates, memories, clocks, wires_ff: None };
+        Ok(Self { netlist, gate_names, memory_names, nets: numbers, clock_gates })
+    }
+}
+
+/// A `.gate` or `.subckt` line with its `.cname` and `.param` lines.
 struct Instance<'t> {
     kind: &'t str,
+    name: &'t str,
     pins: Vec<(&'t str, &'t str)>,
     parameters: HashMap<&'t str, &'t str>,
 }
@@ -120,10 +156,14 @@ impl<'t> Instance<'t> {
                 None => nets.fresh(""),
             }
         };
-        Gate { cell, nets: (0..cell.pins.len() + states).map(net).collect() }
+        let mut nets: Vec<Net> = (0..cell.pins.len() + states).map(net).collect();
+        if let Some(gating) = cell.gating {
+            nets.extend(clock_gate::states(nets[gating.enable]));
+        }
+        Gate { cell, nets }
     }
 
-    fn memory(&self, nets: &mut Nets<'t>) -> Result<Memory> {
+    fn memory(&self, nets: &mut Nets<'t>, macros: &str) -> Result<Memory> {
         let number = |name| u64::from_str_radix(self.parameters.get(name)?, 2).ok();
         let mut inputs = nets.ports(self.pins.iter().copied());
         let inferred = || {
@@ -133,7 +173,8 @@ impl<'t> Instance<'t> {
             let ports = addresses.flat_map(|nets| nets.chunks(bits)).unique().count() as u64;
             Some(Shape { depth: number("SIZE")?, width: number("WIDTH")?, ports })
         };
-        let shape = Shape::of_wrapper(self.kind).or_else(inferred).with_context(|| {
+        let of_macro = Shape::of_macro(self.kind, macros);
+        let shape = of_macro.or(Shape::of_wrapper(self.kind)).or_else(inferred).with_context(|| {
             let net = self.pins.last().map_or("", |&(_, net)| net);
             format!(
                 "`{net}` needs a `{}`, which has no usable cell in the library; remove latches, \
@@ -141,7 +182,8 @@ impl<'t> Instance<'t> {
                 self.kind
             )
         })?;
-        let read_data = inputs.remove("rdata_o").or(inputs.remove("RD_DATA")).unwrap_or_default();
-        Ok(Memory { shape, inputs, read_data })
+        let outputs = ["rdata_o", "rd_out", "RD_DATA"];
+        let read_data = outputs.iter().find_map(|&port| inputs.remove(port)).unwrap_or_default();
+        Ok(Memory { shape, is_macro: of_macro.is_some(), inputs, read_data })
     }
 }

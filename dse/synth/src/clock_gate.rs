@@ -61,7 +61,12 @@ fn holding(cell: &Cell, clock: Net, enable: Net, output: Net) -> Gate<'_> {
         nets[gating.clock] = clock;
         nets[gating.enable] = enable;
     }
-    // The output, the state, and an inverse of the state that no function uses.
-    nets.extend([output, enable, ZERO]);
+    nets.push(output);
+    nets.extend(states(enable));
     Gate { cell, nets }
+}
+
+/// The state of a latch or an integrated gate, and an inverse of it that no function uses.
+pub fn states(enable: Net) -> [Net; 2] {
+    [enable, ZERO]
 }

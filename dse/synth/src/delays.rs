@@ -87,7 +87,7 @@ impl Delays {
                     unit_ns =
                         timescale_ns(rest).with_context(|| format!("cannot read `{line}`"))?;
                 }
-                ("(INSTANCE", _) => instance = instances.get(rest.trim_end_matches(')')),
+                ("(INSTANCE", _) => instance = instances.get(&rest.replace([')', '\\'], "")),
                 ("(COND", Some((cell, _))) => {
                     let rows = known_rows.entry((&cell.name, rest.to_string()));
                     condition = *rows.or_insert_with(|| rows_where(cell, rest));

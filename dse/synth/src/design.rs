@@ -10,10 +10,12 @@ use cheetah_sim::{Options, Simulation};
 use itertools::Itertools;
 use serde::Serialize;
 
+use crate::delays::Delays;
 use crate::flow::{Flow, Mapped};
+use crate::netlist::Netlist;
 use crate::profile;
 use crate::replay::{Bench, Cycle, Energy};
-use crate::sram::{Shape, Tiling};
+use crate::sram::{Shape, Sram, Tiling};
 
 /// The version of `Measured` as JSON.
 const FORMAT: u32 = 1;
@@ -105,6 +107,40 @@ impl Recording {
         Ok(Self { trace, polynomials: outputs as f64, op, ops: outputs as f64 })
     }
 
+    /// Replays it on `netlist`, which must give the same outputs.
+    pub(crate) fn play(&self, netlist: &Netlist, delays: &Delays, sram: &Sram) -> Result<Energy> {
+        let Trace { ports, cycles } = &self.trace;
+        let ports = ports.iter().map(|port| &port.name[..]).collect_vec();
+        let mut bench = Bench::new(netlist, delays, sram, &ports)?;
+        // The first cycle has none before it to toggle from.
+        let (first, rest) = cycles.split_at(cycles.len().min(1));
+        bench.skip(first)?;
+        let energy = bench.play(rest)?;
+        ensure!(energy.checked > 0 && self.ops > 0.0, "the golden check recorded no output");
+        Ok(energy)
+    }
+
+    /// The energy of one operation in a replay, and its parts.
+    pub(crate) fn per_op(&self, energy: &Energy, leakage_pj: f64) -> (f64, Breakdown) {
+        let &Self { op, ops, .. } = self;
+        let parts = Breakdown {
+            op,
+            ops,
+            cycles: energy.cycles,
+            checked: energy.checked,
+            switching_pj: energy.logic.switching_fj / 1e3 / ops,
+            internal_pj: energy.logic.internal_fj / 1e3 / ops,
+            clock_pj: energy.logic.clock_fj / 1e3 / ops,
+            sram_pj: energy.sram_pj / ops,
+            leakage_pj: leakage_pj / ops,
+            glitch_pj: energy.glitch_pj() / ops,
+            timed_cycles: energy.timed_cycles,
+            toggles_per_cycle: energy.logic.toggles / energy.cycles as f64,
+            glitch_toggles_per_cycle: energy.logic.glitch_toggles / energy.cycles as f64,
+        };
+        ((energy.logic_pj() + energy.sram_pj + leakage_pj) / ops, parts)
+    }
+
     /// The cycles from the first result to the last operand.
     fn busy(&self) -> Option<Range<usize>> {
         let valid_in = |name: &str| {
@@ -157,33 +193,12 @@ impl Measured {
 
     /// Replays `recording` on the mapped netlist, which must give the same outputs, and adds the energy.
     pub fn replay(mut self, flow: &Flow, recording: &Recording) -> Result<Self> {
-        let &Recording { ref trace, op, ops, .. } = recording;
         let (netlist, delays) = flow.netlist(&self.mapped)?;
-        let ports = trace.ports.iter().map(|port| &port.name[..]).collect_vec();
-        let mut bench = Bench::new(&netlist, &delays, &flow.technology.sram, &ports)?;
-        // The first cycle has none before it to toggle from.
-        let (first, rest) = trace.cycles.split_at(trace.cycles.len().min(1));
-        bench.skip(first)?;
-        let energy = bench.play(rest)?;
-        ensure!(energy.checked > 0 && ops > 0.0, "the golden check recorded no output");
-        profile::write(&self.folder, &netlist, &energy, op, ops)?;
-        let leakage_pj = self.leakage_pj(&energy);
-        self.energy_pj_per_op = Some((energy.logic_pj() + energy.sram_pj + leakage_pj) / ops);
-        self.energy = Some(Breakdown {
-            op,
-            ops,
-            cycles: energy.cycles,
-            checked: energy.checked,
-            switching_pj: energy.logic.switching_fj / 1e3 / ops,
-            internal_pj: energy.logic.internal_fj / 1e3 / ops,
-            clock_pj: energy.logic.clock_fj / 1e3 / ops,
-            sram_pj: energy.sram_pj / ops,
-            leakage_pj: leakage_pj / ops,
-            glitch_pj: energy.glitch_pj() / ops,
-            timed_cycles: energy.timed_cycles,
-            toggles_per_cycle: energy.logic.toggles / energy.cycles as f64,
-            glitch_toggles_per_cycle: energy.logic.glitch_toggles / energy.cycles as f64,
-        });
+        let energy = recording.play(&netlist, &delays, &flow.technology.sram)?;
+        profile::write(&self.folder, &netlist, &energy, recording.op, recording.ops)?;
+        let (total_pj, parts) = recording.per_op(&energy, self.leakage_pj(&energy));
+        self.energy_pj_per_op = Some(total_pj);
+        self.energy = Some(parts);
         Ok(self)
     }
 

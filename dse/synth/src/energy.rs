@@ -6,7 +6,7 @@
 use std::ops::AddAssign;
 
 use crate::liberty::{EnergyArc, Function, MAX_INPUTS, TRUTH_COLUMNS};
-use crate::netlist::{Gate, Netlist};
+use crate::netlist::{Gate, Net, Netlist};
 use crate::sram::Sram;
 
 /// The most cycles that one reading can cover: each needs the cycle before it too.
@@ -32,6 +32,8 @@ pub struct Spent {
     pub toggles: f64,
     /// The part of those that are glitches.
     pub glitch_toggles: f64,
+    /// Of a clock.
+    pub clock_edges: f64,
 }
 
 impl Spent {
@@ -48,6 +50,7 @@ impl AddAssign for Spent {
         self.glitch_fj += other.glitch_fj;
         self.toggles += other.toggles;
         self.glitch_toggles += other.glitch_toggles;
+        self.clock_edges += other.clock_edges;
     }
 }
 
@@ -72,22 +75,19 @@ pub struct Meter<'a> {
 impl<'a> Meter<'a> {
     pub fn new(netlist: &'a Netlist, sram: &Sram) -> Self {
         let library = netlist.library;
-        let mut pins = vec![(0, 0.0); netlist.names.len()];
-        let of_gates = netlist.gates.iter().flat_map(|gate| {
-            gate.inputs().iter().zip(&gate.cell.pins).map(|(net, pin)| (net, pin.capacitance_ff))
-        });
-        let of_memories =
-            netlist.memories.iter().flat_map(|memory| memory.inputs.values().flatten());
-        for (&net, ff) in of_gates.chain(of_memories.map(|net| (net, sram.pin_ff))) {
-            pins[net] = (pins[net].0 + 1, pins[net].1 + ff);
-        }
-        let load_ff: Vec<f64> = pins.iter().map(|&(n, ff)| ff + library.wire_ff(n)).collect();
+        let load = |(net, (count, ff)): (Net, (usize, f64))| {
+            ff + netlist.wires_ff.as_ref().map_or_else(|| library.wire_ff(count), |ff| ff[net])
+        };
+        let load_ff: Vec<f64> = pins(netlist, sram).into_iter().enumerate().map(load).collect();
 
-        // Clocks are ideal: their edges are sharp, and a clock gate drives only a tree's first buffers.
+        // An ideal clock's edges are sharp, and its gate drives only a tree's first buffers.
+        let is_ideal = |net| netlist.is_clock(net) && netlist.wires_ff.is_none();
         let mut slew_ns = vec![library.reference_slew_ns(); load_ff.len()];
-        for gate in &netlist.gates {
+        // Flip-flops come first in a netlist, but the edges of their clocks must be known.
+        let tree = netlist.gates.iter().filter(|gate| netlist.is_clock(gate.outputs()[0]));
+        for gate in tree.chain(&netlist.gates) {
             for (pin, &net) in gate.cell.pins.iter().zip(&gate.nets).skip(gate.cell.inputs) {
-                if !netlist.is_clock(net) {
+                if !is_ideal(net) {
                     slew_ns[net] = pin.slew_ns(|from| slew_ns[gate.nets[from]], load_ff[net]);
                 }
             }
@@ -96,7 +96,7 @@ impl<'a> Meter<'a> {
         for gate in &netlist.gates {
             for (pin, &net) in gate.cell.pins.iter().zip(&gate.nets) {
                 let load_ff = match pin.function {
-                    Some(_) if netlist.is_clock(net) => library.reference_load_ff(),
+                    Some(_) if is_ideal(net) => library.reference_load_ff(),
                     Some(_) => load_ff[net],
                     None => 0.0,
                 };
@@ -126,8 +126,9 @@ impl<'a> Meter<'a> {
         for (net, spent) in tally.nets.iter_mut().enumerate() {
             let values = history[net];
             if let Some(resting) = self.resting[net] {
-                spent.clock_fj +=
-                    2.0 * count((values >> 1 ^ resting) & window) * self.toggle_fj[net];
+                let edges = 2.0 * count((values >> 1 ^ resting) & window);
+                spent.clock_edges += edges;
+                spent.clock_fj += edges * self.toggle_fj[net];
             } else {
                 let toggles = count((values ^ values >> 1) & window);
                 spent.toggles += toggles;
@@ -177,9 +178,23 @@ impl<'a> Meter<'a> {
                 glitch_fj: switching_fj + internal_fj,
                 toggles,
                 glitch_toggles: toggles,
+                clock_edges: 0.0,
             };
         }
     }
+}
+
+/// For each net: how many pins it drives, and their capacitance.
+pub fn pins(netlist: &Netlist, sram: &Sram) -> Vec<(usize, f64)> {
+    let mut pins = vec![(0, 0.0); netlist.names.len()];
+    let of_gates = netlist.gates.iter().flat_map(|gate| {
+        gate.inputs().iter().zip(&gate.cell.pins).map(|(net, pin)| (net, pin.capacitance_ff))
+    });
+    let of_memories = netlist.memories.iter().flat_map(|memory| memory.inputs.values().flatten());
+    for (&net, ff) in of_gates.chain(of_memories.map(|net| (net, sram.pin_ff))) {
+        pins[net] = (pins[net].0 + 1, pins[net].1 + ff);
+    }
+    pins
 }
 
 /// What a rise and a fall of each net cost inside cells. A glitch comes while other signals are

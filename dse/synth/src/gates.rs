@@ -45,6 +45,8 @@ struct Ram<'a> {
     read_address: &'a [Net],
     write_address: &'a [Net],
     write_data: &'a [Net],
+    /// Which bits a write changes. A wrapper has none, and changes all.
+    write_mask: &'a [Net],
     /// One byte for each bit.
     bits: Vec<u8>,
     read: Vec<u8>,
@@ -183,9 +185,10 @@ impl<'a> Ram<'a> {
                 format!("a memory has no `{name}`; only wrappers can be simulated")
             })
         };
-        let [enable, read_address, write_address] = match memory.shape.ports {
-            1 => ["en_i", "addr_i", "addr_i"],
-            _ => ["re_i", "raddr_i", "waddr_i"],
+        let [clock, enable, write, read_address, write_address, data] = match memory.shape.ports {
+            _ if memory.is_macro => ["clk", "ce_in", "we_in", "addr_in", "addr_in", "wd_in"],
+            1 => ["clk_i", "en_i", "we_i", "addr_i", "addr_i", "wdata_i"],
+            _ => ["clk_i", "re_i", "we_i", "raddr_i", "waddr_i", "wdata_i"],
         };
         let depth = memory.shape.depth;
         let width = memory.shape.width;
@@ -196,11 +199,12 @@ impl<'a> Ram<'a> {
         let mut noise = |bits| (0..bits).map(|_| u8::from(random.random::<bool>())).collect();
         Ok(Self {
             memory,
-            clock: port("clk_i")?[0],
-            enables: [port(enable)?[0], port("we_i")?[0]],
+            clock: port(clock)?[0],
+            enables: [port(enable)?[0], port(write)?[0]],
             read_address: port(read_address)?,
             write_address: port(write_address)?,
-            write_data: port("wdata_i")?,
+            write_data: port(data)?,
+            write_mask: if memory.is_macro { port("w_mask_in")? } else { &[] },
             bits: noise(depth * width),
             read: noise(width),
         })
@@ -218,9 +222,11 @@ impl<'a> Ram<'a> {
             self.read.copy_from_slice(bits);
         }
         if writes && let Some(bits) = self.bits.chunks_mut(width).nth(row(self.write_address)) {
-            bits.iter_mut()
-                .zip(self.write_data)
-                .for_each(|(bit, &net)| *bit = history[net] as u8 & 1);
+            for (index, (bit, &net)) in bits.iter_mut().zip(self.write_data).enumerate() {
+                if self.write_mask.get(index).is_none_or(|&mask| history[mask] & 1 == 1) {
+                    *bit = history[net] as u8 & 1;
+                }
+            }
         }
         u64::from(reads) + u64::from(writes)
     }

@@ -29,6 +29,8 @@ pub struct Netlist<'a> {
     pub gates: Vec<Gate<'a>>,
     pub memories: Vec<Memory>,
     pub clocks: BTreeMap<Net, Clock>,
+    /// The capacitance of each net's wire, once it is laid out. Its clocks are then real too.
+    pub wires_ff: Option<Vec<f64>>,
 }
 
 /// A net that carries a clock: an input, or what a clock gate makes of one.
@@ -51,6 +53,8 @@ pub struct Gate<'a> {
 
 pub struct Memory {
     pub shape: Shape,
+    /// Whether it is one of the platform's macros, with that macro's pins, and not a whole memory.
+    pub is_macro: bool,
     pub inputs: Ports,
     pub read_data: Vec<Net>,
 }

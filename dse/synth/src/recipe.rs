@@ -9,7 +9,7 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use crate::liberty::Library;
-use crate::sources::Sources;
+use crate::sources::{STAND_IN, Sources};
 use crate::sram::Shape;
 use crate::{adapters, clock_gate, tool};
 
@@ -135,7 +135,8 @@ pub fn synthesize(
         }
         let wrapper = Shape::of_wrapper(&module).is_some() && text.contains("rdata_o");
         let gates_clock = module == clock_gate::MODULE && text.contains("clk_o");
-        let mode = if wrapper || gates_clock { "-lib" } else { "-defer" };
+        let is_black_box = wrapper || gates_clock || module.starts_with(STAND_IN);
+        let mode = if is_black_box { "-lib" } else { "-defer" };
         let dialect = if name.to_lowercase().ends_with(".sv") { "-sv" } else { "" };
         script += &format!("read_verilog {mode} {dialect} {includes} \"rtl/{name}\"\n");
     }

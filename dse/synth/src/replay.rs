@@ -53,6 +53,8 @@ pub struct Bench<'a> {
     outputs: Vec<(usize, &'a str, &'a [Net])>,
     memories: Vec<Tiling>,
     elapsed: u64,
+    /// What an error calls the netlist.
+    kind: &'static str,
 }
 
 impl<'a> Bench<'a> {
@@ -77,8 +79,9 @@ impl<'a> Bench<'a> {
             meter: Meter::new(netlist, sram),
             inputs: inputs.collect::<Result<_>>()?,
             outputs: outputs.collect::<Result<_>>()?,
-            memories: netlist.memories.iter().map(|each| sram.tile(each.shape)).collect(),
+            memories: netlist.memories.iter().map(|each| sram.price(each)).collect(),
             elapsed: 0,
+            kind: if netlist.wires_ff.is_some() { "laid-out" } else { "mapped" },
         })
     }
 
@@ -141,9 +144,9 @@ impl<'a> Bench<'a> {
             ensure!(
                 found == *expected,
                 Failed(format!(
-                    "the mapped netlist fails the golden check: in cycle {}, `{port}` is \
+                    "the {} netlist fails the golden check: in cycle {}, `{port}` is \
                      {found:#x}, not {expected:#x}",
-                    self.elapsed
+                    self.kind, self.elapsed
                 ))
             );
             checked += 1;

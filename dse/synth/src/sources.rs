@@ -4,10 +4,14 @@ use std::path::{Component, Path};
 
 use anyhow::{Context, Result, ensure};
 use cheetah_hdl::Rtl;
-use cheetah_hdl::internal::{BENCH_FOLDER, Names};
+use cheetah_hdl::internal::{BENCH_FOLDER, Macro, Names};
 use cheetah_io::input::{self, MIB};
 
 use crate::cache::{self, hash};
+use crate::sram::MACRO;
+
+/// Where an emitted folder has the modules that are made of the platform's macros.
+pub const PLATFORM: &str = "nangate45";
 
 const MAX_FILE_BYTES: u64 = 256 * MIB;
 const MAX_FILES: usize = 20_000;
@@ -16,6 +20,9 @@ const MAX_FOLDER_DEPTH: usize = 16;
 const COMPILED: [&str; 2] = ["v", "sv"];
 /// Files that `include` and `$readmemh` may ask for.
 const INCLUDED: [&str; 5] = ["vh", "svh", "mem", "hex", "inc"];
+
+/// Takes the place of [`MACRO`] in what Yosys reads, so that nobody else's black box passes for one.
+pub const STAND_IN: &str = "cheetah_macro_";
 
 pub struct Sources {
     pub top: String,
@@ -91,9 +98,42 @@ impl Sources {
         Ok(Self { top: top.to_string(), compiled, included, hash })
     }
 
+    /// Those of an emitted folder, with each memory made of the platform's macros.
+    pub(crate) fn tiled(mut self) -> Self {
+        let is_tiled =
+            |(name, _): &mut (String, String)| Path::new(name).parent() == Some(PLATFORM.as_ref());
+        let tiled: Vec<_> = self.included.extract_if(.., is_tiled).collect();
+        if tiled.is_empty() {
+            return self;
+        }
+        let is_replaced =
+            |name: &str| tiled.iter().any(|file| file.0 == format!("{PLATFORM}/{name}"));
+        self.compiled.retain(|(name, _)| !is_replaced(name));
+        // The recipes keep a file out of synthesis if it has a memory's name.
+        let renamed = |(name, text): &(String, String)| {
+            (name.replace('/', "_"), text.replace(MACRO, STAND_IN))
+        };
+        self.compiled.extend(tiled.iter().map(renamed));
+        self.compiled.extend(Macro::fakeram45().iter().map(stand_in));
+        self.hash = hash([&self.hash, STAND_IN]);
+        self
+    }
+
     pub fn files(&self) -> impl Iterator<Item = &(String, String)> {
         self.compiled.iter().chain(&self.included)
     }
+}
+
+/// The file that declares the pins of `tile`.
+fn stand_in(tile: &Macro) -> (String, String) {
+    let name = format!("{STAND_IN}{}x{}", tile.depth, tile.width);
+    let word = tile.width - 1;
+    let text = format!(
+        "module {name} (input clk, ce_in, we_in, input [{}:0] addr_in, \
+         input [{word}:0] wd_in, w_mask_in, output [{word}:0] rd_out);\nendmodule\n",
+        tile.depth.ilog2() - 1
+    );
+    (format!("{name}.v"), text)
 }
 
 fn has_extension(name: &str, extensions: &[&str]) -> bool {

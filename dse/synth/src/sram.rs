@@ -4,6 +4,11 @@ use cheetah_hdl::Memory;
 use cheetah_hdl::internal::Macro;
 use serde::{Deserialize, Serialize};
 
+use crate::netlist;
+
+/// What the names of the platform's macros start with.
+pub const MACRO: &str = "fakeram45_";
+
 /// A memory of ours or of anyone's. Each port reads or writes once in a cycle.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Shape {
@@ -20,6 +25,17 @@ impl Shape {
         let number = |text: &str| text.parse::<std::num::NonZeroU32>().ok().map(|n| n.get().into());
         let shape = Self { depth: number(depth)?, width: number(width)?, ports: number(ports)? };
         (shape.ports <= 2).then_some(shape)
+    }
+
+    /// The shape of the platform's macro `<start><depth>x<width>`.
+    pub(crate) fn of_macro(cell: &str, start: &str) -> Option<Self> {
+        Self::of_wrapper(&format!("ram_1p_{}", cell.strip_prefix(start)?))
+            .filter(|shape| shape.as_macro().is_some())
+    }
+
+    fn as_macro(self) -> Option<&'static Macro> {
+        let size = (self.depth as usize, self.width as usize);
+        Macro::fakeram45().iter().find(|tile| (tile.depth, tile.width) == size)
     }
 }
 
@@ -45,7 +61,7 @@ pub struct Sram {
 }
 
 /// One bit of the logic around macros. Energies are for a cycle.
-#[derive(Debug, Clone, Deserialize)]
+#[derive(Debug, Clone, Default, Deserialize)]
 pub struct Bit {
     pub area_um2: f64,
     pub leakage_uw: f64,
@@ -78,6 +94,21 @@ pub struct Tiling {
 }
 
 impl Sram {
+    /// The figures of a memory in a netlist. The logic around a macro is in the netlist too.
+    pub(crate) fn price(&self, memory: &netlist::Memory) -> Tiling {
+        let Some(&tile) = memory.shape.as_macro().filter(|_| memory.is_macro) else {
+            return self.tile(memory.shape);
+        };
+        let bare = Self {
+            flip_flop: Bit::default(),
+            multiplexer: Bit::default(),
+            multiplexer_ns: 0.0,
+            macros: vec![tile],
+            ..*self
+        };
+        bare.tile(memory.shape)
+    }
+
     pub fn tile(&self, shape: Shape) -> Tiling {
         let ports = shape.ports.clamp(1, 2) as usize;
         let memory = Memory { depth: shape.depth as usize, width: shape.width as usize, ports };

@@ -1,9 +1,11 @@
-//! `dse synth`, `characterize` and `audit` as a user runs them, on Debian's OSU 0.18 µm library.
+//! `dse synth`, `layout`, `characterize` and `audit` as a user runs them, on Debian's OSU 0.18 µm library.
 #![cfg(test)]
 
 mod audit;
 mod characterize;
+mod floorplan;
 mod install;
+mod layout;
 mod libraries;
 mod slurm;
 mod synth;

@@ -31,6 +31,14 @@ pub struct Cell {
     pub default_leakage_nw: f64,
 }
 
+/// A cell whose one pin is a constant.
+#[derive(Clone)]
+pub struct Tie {
+    pub cell: String,
+    pub pin: String,
+    pub high: bool,
+}
+
 pub struct FlipFlop {
     pub clocked_on: Function,
     pub next_state: Function,

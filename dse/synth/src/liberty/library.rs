@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use itertools::Itertools;
 
-use super::cell::{Cell, GatingKind, TRUTH_COLUMNS};
+use super::cell::{Cell, GatingKind, TRUTH_COLUMNS, Tie};
 use super::register::Register;
 use super::{read, table};
 
@@ -21,7 +21,8 @@ pub struct Library {
     /// What synthesis may choose from.
     pub cells: Vec<Cell>,
     /// Latches and integrated clock gates.
-    pub(super) gating_cells: Vec<Cell>,
+    pub gating_cells: Vec<Cell>,
+    pub ties: Vec<Tie>,
     pub volts: f64,
     /// The default wire-load model: rising fan-outs, and the capacitance of each.
     pub(super) wire_load: (Vec<f64>, Vec<f64>),
@@ -69,6 +70,7 @@ impl Library {
             parts.iter().all(|part| (part.volts - volts).abs() < 1e-6),
             "{names} differ in supply voltage; give the files of one corner"
         );
+        let ties = parts.iter().flat_map(|part| part.ties.clone()).collect();
         let cells: Vec<Cell> = parts.into_iter().flat_map(|part| part.cells).collect();
         if let Some(twice) = cells.iter().map(|cell| &cell.name).duplicates().next() {
             anyhow::bail!("{names}: cell {twice} is defined twice; give the files of one corner");
@@ -99,7 +101,7 @@ impl Library {
             anyhow::bail!(lacking("flip-flop"));
         };
         let texts = files.into_iter().map(|(_, text)| text).collect();
-        Ok(Self { name, cells, gating_cells, volts, wire_load, texts, buffer, register })
+        Ok(Self { name, cells, gating_cells, ties, volts, wire_load, texts, buffer, register })
     }
 
     /// The flip-flop that registers are made of, and how it is wired.

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, bail, ensure};
 
 use super::cell::{
-    Cell, DELAY_TABLES, DelayArc, EnergyArc, FlipFlop, Gating, GatingKind, MAX_INPUTS, Pin,
+    Cell, DELAY_TABLES, DelayArc, EnergyArc, FlipFlop, Gating, GatingKind, MAX_INPUTS, Pin, Tie,
 };
 use super::function::Function;
 use super::syntax::Group;
@@ -13,6 +13,7 @@ use super::table::{Table, Units};
 pub struct Part {
     pub name: String,
     pub cells: Vec<Cell>,
+    pub ties: Vec<Tie>,
     pub volts: f64,
     pub wire_load: (Vec<f64>, Vec<f64>),
 }
@@ -58,6 +59,7 @@ pub fn library(text: &str) -> Result<Part> {
     Ok(Part {
         name: library.name().to_string(),
         cells: cells.collect::<Result<_>>()?,
+        ties: library.groups("cell").filter_map(tie).collect(),
         volts: volts * volt,
         wire_load: reader.wire_load()?,
     })
@@ -274,6 +276,13 @@ impl<'a> Reader<'a> {
 fn facing<'a>(cell: &'a Group<'a>, direction: &'a str) -> impl Iterator<Item = Named<'a>> {
     let pins = cell.groups("pin").filter(move |pin| pin.text("direction") == Some(direction));
     pins.flat_map(|pin| pin.names.iter().map(move |&name| (name, pin)))
+}
+
+fn tie(cell: &Group) -> Option<Tie> {
+    let (name, pin) = facing(cell, "output").next()?;
+    let level = ["0", "1"].iter().position(|&level| pin.text("function") == Some(level))?;
+    let is_plain = facing(cell, "input").count() == 0 && facing(cell, "output").count() == 1;
+    is_plain.then(|| Tie { cell: cell.name().into(), pin: name.into(), high: level == 1 })
 }
 
 fn integrated_gate(style: &str, inputs: &[Named]) -> Option<Gating> {

@@ -1,0 +1,54 @@
+//! The Tcl scripts of an emitted folder, on a mock of OpenROAD's database. OpenSTA runs the Tcl.
+
+use itertools::Itertools;
+
+use super::*;
+
+/// What the mock prints after `script`, on a core of `side` µm.
+fn run(script: &str, macros: usize, pins: usize, side: i64) -> String {
+    let folder = folder();
+    finish(&mut dse(folder.path(), "verilog --kernel ntt --n 16 --q-bits 16 --out rtl"), 0);
+    let text = format!(
+        "set script rtl/nangate45/{script}\nset count {macros}\nset pins {pins}\nset side {side}\n{}",
+        include_str!("layout/database.tcl")
+    );
+    std::fs::write(folder.path().join("mock.tcl"), text).unwrap();
+    let mut sta = Command::new("sta");
+    sta.current_dir(folder.path()).args(["-no_init", "-no_splash", "-exit", "mock.tcl"]);
+    String::from_utf8(finish(&mut sta, 0).stdout).unwrap()
+}
+
+#[test]
+fn macros_move_apart_within_the_core_and_onto_the_tracks() {
+    const SIDE: i64 = 300_000;
+    let printed = run("macros.tcl", 20, 1, SIDE / 1000);
+    let place = |line: &'_ str| {
+        let (x, y, turn) = line.strip_prefix("macro ")?.split(' ').collect_tuple()?;
+        Some((x.parse::<i64>().ok()?, y.parse::<i64>().ok()?, turn == "MY"))
+    };
+    let places = printed.lines().filter_map(place).collect_vec();
+    assert_eq!(places.len(), 20, "{printed}");
+    assert!(places[0].0 == SIDE / 2 && (places[0].1 - SIDE / 2).abs() < 140, "the first stays");
+    for &(x, y, is_mirrored) in &places {
+        assert!(x >= 0 && y >= 0 && x + 20_000 <= SIDE && y + 60_000 <= SIDE, "{printed}");
+        assert_eq!(((y + 2835) % 140, x % 5), (70, 0), "{printed}");
+        assert!(x > 0 || is_mirrored, "its pins face the edge: {printed}");
+    }
+    for (a, b) in places.iter().tuple_combinations() {
+        // A channel of 12 µm, less the step of a track.
+        assert!((a.0 - b.0).abs() >= 32_000 || (a.1 - b.1).abs() > 71_860, "{printed}");
+    }
+    assert!(run("macros.tcl", 20, 1, 150).contains("The macros do not fit"));
+}
+
+#[test]
+fn the_core_grows_for_its_pins_and_for_the_channels_of_its_macros() {
+    let utilization = |macros, pins| {
+        let printed = run("core.tcl", macros, pins, 0);
+        printed.trim().rsplit_once("utilization ").unwrap().1.parse::<f64>().unwrap()
+    };
+    let with_channels = 100.0 * (20.0 * 60.0) / (32.0 * 72.0) * 0.8;
+    assert!((utilization(50, 1) - with_channels).abs() < 1e-9);
+    let side_um: f64 = 4000.0 * 1.12 / 4.0;
+    assert!((utilization(50, 4000) - 100.0 * 50.0 * 1200.0 / side_um.powi(2)).abs() < 1e-9);
+}

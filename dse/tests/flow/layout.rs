@@ -1,0 +1,236 @@
+//! `dse layout` and `dse synth --export`, against a mock of the flow.
+
+use std::fs;
+use std::path::PathBuf;
+
+use super::*;
+
+const ADDER: &str = "--kernel modadd --q-bits 16";
+/// It has memories of one port and of two, and a clock gate.
+const NTT: &str = "--kernel ntt --n 16 --q-bits 16 --unroll 1 --prefix my_";
+
+/// A folder with a design in `my rtl`, and the mock in `orfs`.
+struct Desk(TempDir);
+
+impl Desk {
+    fn new(design: &str) -> Self {
+        let this = Self(tempfile::tempdir().unwrap());
+        for folder in ["orfs/flow/platforms", "orfs/tools"] {
+            fs::create_dir_all(this.path(folder)).unwrap();
+        }
+        fs::copy(OSU, this.path("orfs/flow/platforms/cells.lib")).unwrap();
+        fs::write(this.path("orfs/flow/Makefile"), include_str!("layout/Makefile")).unwrap();
+        fs::write(this.path("orfs/flow/survey.sh"), include_str!("layout/survey.sh")).unwrap();
+        write_script(&this.path("orfs/tools/openroad"), "exit 1");
+        this.emit(design);
+        this
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn dse(&self, args: &str) -> Command {
+        let mut command = dse(self.0.path(), args);
+        command.env_remove("OPENROAD_EXE").env_remove("YOSYS_EXE");
+        command
+    }
+
+    fn emit(&self, design: &str) {
+        finish(self.dse(&format!("verilog {design} --clock-mhz 50 --out")).arg("my rtl"), 0);
+    }
+
+    fn layout(&self, args: &str) -> Command {
+        let mut command = self.dse(&format!("layout --flow orfs {args}"));
+        command.arg("my rtl");
+        command
+    }
+
+    /// The steps that the mock has run since the last call.
+    fn steps(&self) -> String {
+        let path = self.path("orfs/flow/steps");
+        let steps = fs::read_to_string(&path).unwrap_or_default();
+        fs::write(path, "").unwrap();
+        steps.trim().replace('\n', " ")
+    }
+
+    fn edit(&self, name: &str, from: &str, to: &str) {
+        let text = fs::read_to_string(self.path(name)).unwrap();
+        assert!(text.contains(from), "{text}");
+        fs::write(self.path(name), text.replace(from, to)).unwrap();
+    }
+}
+
+fn assert_close(found: f64, expected: f64) {
+    assert!((found - expected).abs() <= 1e-6 * expected.abs(), "{found} is not {expected}");
+}
+
+fn wire_sum(layout: &Value, key: &str) -> f64 {
+    layout["wires"].as_array().unwrap().iter().map(|class| number(&class[key])).sum()
+}
+
+#[test]
+fn a_layout_with_macros_and_a_clock_gate_is_checked_and_measured() {
+    let desk = Desk::new(NTT);
+    let layout = json(&mut desk.layout(""));
+    let results = Path::new(layout["results"].as_str().unwrap());
+    let netlist = fs::read_to_string(results.join("6_final.odb")).unwrap();
+    let count = |start: &str| netlist.lines().filter(|line| line.starts_with(start)).count() as f64;
+    assert!(count("  fakeram45_") > 2.0 && count("  LATCH ") > 0.0 && !netlist.contains("  ram_"));
+
+    let areas = &layout["areas_um2"];
+    assert_close(number(&areas["macros"]), 100.0 * count("  fakeram45_"));
+    assert_close(number(&areas["flip_flops"]), 2.0 * count("  DFFPOSX1 "));
+    // The mock's two inverters, and for each clock gate an inverter, a latch and an AND gate.
+    assert_close(number(&areas["clock_tree"]), 2.0 * (2.0 + 3.0 * count("  LATCH ")));
+    assert_close(number(&areas["taps_and_ties"]), 2.0);
+    let sum: f64 = areas.as_object().unwrap().values().map(number).sum();
+    assert_close(number(&layout["cell_area_um2"]), sum);
+    assert_close(number(&layout["core_area_um2"]), 20_000.0);
+    assert_close(number(&layout["period_ns"]), 20.0 - 1.5);
+    assert_eq!((&layout["drc_violations"], &layout["overflow"]), (&0.into(), &0.into()));
+    assert!(
+        number(&layout["energy"]["sram_pj"]) > 0.0 && number(&layout["energy"]["glitch_pj"]) > 0.0
+    );
+    assert_close(wire_sum(&layout, "wire_ff"), 10.0 * wire_sum(&layout, "nets"));
+    assert_close(wire_sum(&layout, "length_um"), 5.0 * wire_sum(&layout, "nets"));
+    assert_eq!(layout["wires"][1]["class"], "macro");
+    let picture = fs::read_to_string(layout["picture"].as_str().unwrap()).unwrap();
+    assert_eq!(picture.matches("fill=\"#cccccc\"").count() as f64, count("  fakeram45_"));
+}
+
+#[test]
+fn wires_cost_their_capacitance_at_each_toggle() {
+    let desk = Desk::new(ADDER);
+    let [thin, thick] =
+        ["0.01", "0.03"].map(|pf| json(&mut desk.layout(&format!("--set WIRE_PF={pf}"))));
+    let switching = |layout: &Value| number(&layout["energy"]["switching_pj"]);
+    let clock = |layout: &Value| number(&layout["wires"][0]["wire_pj_per_op"]);
+    // Two nets of 10 fF, at 1.8 V, with two edges in each cycle.
+    let cycles = number(&thin["energy"]["cycles"]) / number(&thin["energy"]["ops"]);
+    assert_close(clock(&thin), 2.0 * 0.01 * 1.8 * 1.8 * cycles);
+    let signals_pj = wire_sum(&thin, "wire_pj_per_op") - clock(&thin);
+    assert!(signals_pj > 0.0);
+    assert_close(switching(&thick) - switching(&thin), 2.0 * signals_pj);
+}
+
+#[test]
+fn a_later_run_goes_on_from_the_finished_stages() {
+    let desk = Desk::new(ADDER);
+    let early = json(&mut desk.layout("--until place"));
+    assert_eq!(desk.steps(), "3_3_place_gp survey");
+    assert!(early["drc_violations"].is_null() && early["overflow"].is_null());
+
+    fs::write(desk.path("orfs/flow/congested"), "").unwrap();
+    let message = String::from_utf8(finish(&mut desk.layout(""), 1).stderr).unwrap();
+    for part in ["Step 4_1_cts: cts", "stopped in step 5_1_grt", "GRT-0116", "CORE_UTILIZATION"] {
+        assert!(message.contains(part), "{message}");
+    }
+    assert_eq!(desk.steps(), "4_1_cts 5_1_grt");
+    fs::remove_file(desk.path("orfs/flow/congested")).unwrap();
+    let printed = String::from_utf8(finish(&mut desk.layout(""), 0).stdout).unwrap();
+    assert!(printed.contains("18.50 ns, which meets 50 MHz") && printed.contains("laid-out"));
+    assert_eq!(desk.steps(), "5_1_grt 5_2_route survey");
+
+    desk.emit(ADDER);
+    finish(&mut desk.layout(""), 0);
+    assert_eq!(desk.steps(), "", "the same files again are no change");
+    finish(&mut desk.layout("--until place --set CORE_UTILIZATION=40"), 0);
+    assert_eq!(desk.steps(), "3_3_place_gp survey");
+    desk.edit("my rtl/config.mk", "CORE_MARGIN = 2", "CORE_MARGIN = 3");
+    finish(&mut desk.layout("--until place"), 0);
+    assert_eq!(desk.steps(), "3_3_place_gp survey");
+}
+
+#[test]
+fn a_faulty_layout_fails() {
+    let desk = Desk::new(ADDER);
+    let with = |fault: &str| desk.layout(&format!("--set FAULT={fault}"));
+    for (fault, status, cause) in [
+        ("miswired", 1, "the laid-out netlist fails the golden check"),
+        ("slow", 1, "setup is missed by 0.5000 ns"),
+        ("early", 1, "hold is missed by 0.0100 ns"),
+        ("overflow", 1, "an overflow of 4"),
+        ("silent", 2, "5_2_route.log does not give the detailed router's violations"),
+        ("garbled", 2, "cannot read `cell g1 0 0 two 1`"),
+    ] {
+        assert_fails(&mut with(fault), status, cause);
+    }
+    let shorted: Value =
+        serde_json::from_slice(&finish(with("short").arg("--json"), 1).stdout).unwrap();
+    assert_eq!(shorted["drc_violations"], 7);
+    finish(with("slow").args(["--until", "clock"]), 0);
+    assert_fails(&mut desk.layout("--synthesis flow"), 1, "the mock cannot synthesize");
+}
+
+#[test]
+fn bad_input_is_refused_before_the_flow_starts() {
+    let desk = Desk::new(ADDER);
+    let refused = |command: &mut Command, cause| assert_fails(command, 2, cause);
+    refused(&mut desk.dse("layout orfs --flow orfs"), "manifest.json");
+    refused(desk.dse("layout --flow orfs/tools").arg("my rtl"), "give --flow a checkout");
+    refused(&mut desk.layout("--set utilization"), "as CORE_UTILIZATION=60");
+    refused(&mut desk.layout("--set WORK_HOME=here"), "sets WORK_HOME itself");
+    refused(&mut desk.layout("--set OPENROAD_EXE=absent"), "there is no `openroad` at absent");
+    refused(desk.layout("").args(["--out", "my runs"]), "cannot take a path with ' '");
+    desk.edit("my rtl/config.mk", "export PLATFORM =", "a stray line\nexport PLATFORM =");
+    refused(&mut desk.layout(""), "cannot read the design's config.mk");
+    desk.edit("my rtl/constraints.sdc", "-period 20.0000", "-period $slow");
+    refused(&mut desk.layout(""), "constraints.sdc: the first `create_clock`");
+    fs::remove_file(desk.path("my rtl/config.mk")).unwrap();
+    refused(&mut desk.layout(""), "config.mk is missing");
+
+    desk.emit(ADDER);
+    fs::remove_file(desk.path("orfs/flow/platforms/cells.lib")).unwrap();
+    refused(&mut desk.layout(""), "cells.lib is missing");
+    for run in fs::read_dir(desk.path("out/layout")).unwrap() {
+        let lock = fs::File::open(run.unwrap().path().join("lock")).unwrap();
+        lock.lock().unwrap();
+        std::mem::forget(lock);
+    }
+    refused(&mut desk.layout(""), "another `dse layout` is at work");
+    assert_eq!(desk.steps(), "");
+}
+
+#[test]
+fn a_folder_of_the_first_release_can_be_laid_out() {
+    let desk = Desk::new(ADDER);
+    let stored = std::path::absolute("tests/release/files/design").unwrap();
+    let layout = json(desk.dse("layout --flow orfs/flow").arg(stored));
+    assert_close(number(&layout["period_ns"]), 2.5 - 1.5);
+}
+
+#[test]
+fn config_mk_takes_an_exported_netlist_only_while_it_is_current() {
+    let desk = Desk::new(ADDER);
+    fs::rename(desk.path("my rtl"), desk.path("rtl")).unwrap();
+    let make = || {
+        let mut make = Command::new("make");
+        make.current_dir(desk.path("orfs/flow")).env_remove("MAKEFLAGS");
+        make.args(["DESIGN_CONFIG=../../rtl/config.mk", "print-SYNTH_NETLIST_FILES"]);
+        make
+    };
+    let uses_netlist =
+        || String::from_utf8(finish(&mut make(), 0).stdout).unwrap().contains("mapped.vg");
+    let export = || desk.dse(&format!("synth rtl --liberty {OSU} --clock-mhz 50 --export"));
+    assert!(!uses_netlist());
+    finish(&mut export(), 0);
+    assert!(uses_netlist());
+    desk.edit("rtl/cheetah_modadd.v", "endmodule", "endmodule // edited");
+    assert_fails(&mut make(), 2, "run `dse synth --export` again");
+    finish(&mut export(), 0);
+    assert!(uses_netlist());
+    fs::write(desk.path("rtl/mapped.vg"), "// mine").unwrap();
+    assert_fails(&mut export(), 2, "is not a file that cheetah-rtl wrote");
+}
+
+#[test]
+fn the_clocks_latency_follows_the_size_of_the_design() {
+    let latency = |design: &str| {
+        let sdc = fs::read_to_string(Desk::new(design).path("my rtl/constraints.sdc")).unwrap();
+        let rest = sdc.split_once("set_clock_latency ").unwrap().1;
+        rest.split_once(" [get_clocks {clk outside}]").unwrap().0.parse::<f64>().unwrap()
+    };
+    let ntt = |unroll| latency(&format!("--kernel ntt --n 1024 --unroll {unroll}"));
+    assert!([0.0, latency(ADDER), ntt(2), ntt(8)].is_sorted_by(|a, b| a < b));
+}

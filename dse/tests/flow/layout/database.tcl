@@ -1,0 +1,53 @@
+# A mock of OpenROAD's database, for the scripts of an emitted folder. A unit is 1 nm.
+# `count` macros of 20 by 60 µm all want the middle of a core of `side` µm.
+
+set ::env(MACRO_PLACE_HALO) {6 6}
+set ::env(CORE_UTILIZATION) 70
+
+# Makes a command that answers each method from `answers`, and keeps what a `set` method is given.
+proc thing {name args} {
+  set ::answers($name) $args
+  proc $name {method args} {
+    set name [lindex [info level 0] 0]
+    if {[string match set* $method]} {
+      dict set ::answers($name) get[string range $method 3 end] $args
+    } elseif {$method eq "micronsToDbu"} {
+      return [expr {int(1000 * $args)}]
+    } else {
+      return [dict get $::answers($name) $method]
+    }
+  }
+  return $name
+}
+
+thing shape getTechLayer metal3 yMin 2800 yMax 2870
+thing master getWidth 20000 getHeight 60000 getArea 1200000000 isBlock 1 \
+  findMTerm [thing terminal getMPins [thing port getGeometry shape]]
+set macros {}
+for {set index 0} {$index < $count} {incr index} {
+  lappend macros [thing macro$index getMaster master getITerms {} isFixed 1 \
+    getLocation [list [expr {$side * 500 + $index}] [expr {$side * 500}]]]
+}
+thing block getDbUnitsPerMicron 1000 getInsts $macros getBTerms [lrepeat $pins pin] \
+  getCoreArea [thing core xMin 0 yMin 0 xMax ${side}000 yMax ${side}000] \
+  findTrackGrid [thing tracks getGridY {70 210 350}]
+thing tech getManufacturingGrid 5
+
+namespace eval ord {
+  proc get_db_block {} {return block}
+  proc get_db_tech {} {return tech}
+}
+proc env_var_exists_and_non_empty {name} {info exists ::env($name)}
+proc find_macros {} {return $::macros}
+proc place_density_with_lb_addon {} {return 0.7}
+proc global_placement {args} {}
+
+if {[catch {source $script} error]} {
+  puts $error
+}
+puts "utilization $::env(CORE_UTILIZATION)"
+foreach macro $macros {
+  if {[dict exists $::answers($macro) getOrient]} {
+    puts "macro [$macro getLocation] [$macro getOrient]"
+  }
+}

@@ -1,0 +1,105 @@
+# Places the macros by the data flow. A global placement moves them with the cells, so each comes to
+# lie beside the logic that it serves. Each then takes the nearest free place, the largest first.
+# Lengths are in the database's units.
+
+namespace eval cheetah {
+  variable block [ord::get_db_block]
+  variable core [$block getCoreArea]
+  # Between two macros there is room for their wires, and for a strap of the power grid.
+  variable channel [$block micronsToDbu [expr {2 * [lindex $::env(MACRO_PLACE_HALO) 0]}]]
+  # The left, bottom, right and top of each macro that has its place.
+  variable taken {}
+
+  # A macro stays in the core. It leaves a whole channel at an edge, or none.
+  proc within {at size least most} {
+    variable channel
+    if {$at < $least + $channel} {return $least}
+    if {$at + $size > $most - $channel} {return [expr {$most - $size}]}
+    return $at
+  }
+
+  # The first macro that is less than a channel away from this place.
+  proc obstacle {x y width height} {
+    variable channel
+    variable taken
+    foreach other $taken {
+      lassign $other left bottom right top
+      if {$x < $right + $channel && $left < $x + $width + $channel
+          && $y < $top + $channel && $bottom < $y + $height + $channel} {return $other}
+    }
+  }
+
+  # Searches outwards. A place that is not free gives four more, on each side of its obstacle.
+  proc nearest_place {from_x from_y width height} {
+    variable channel
+    variable core
+    set queue [list [list 0 $from_x $from_y]]
+    while {[llength $queue]} {
+      set queue [lassign [lsort -integer -index 0 $queue] next]
+      set x [within [lindex $next 1] $width [$core xMin] [$core xMax]]
+      set y [within [lindex $next 2] $height [$core yMin] [$core yMax]]
+      if {[incr tried($x,$y)] > 1} continue
+      set other [obstacle $x $y $width $height]
+      if {$other eq ""} {return [list $x $y]}
+      lassign $other left bottom right top
+      foreach {x y} [list \
+        [expr {$left - $channel - $width}] $y [expr {$right + $channel}] $y \
+        $x [expr {$bottom - $channel - $height}] $x [expr {$top + $channel}]] {
+        lappend queue [list [expr {abs($x - $from_x) + abs($y - $from_y)}] $x $y]
+      }
+    }
+    error "The macros do not fit in the core. Lower CORE_UTILIZATION."
+  }
+
+  # A macro has all its pins on the left. It is mirrored if its read data is wanted on the right.
+  proc orientation {macro x width} {
+    variable core
+    if {$x == [$core xMin]} {return MY}
+    if {$x + $width == [$core xMax]} {return R0}
+    set pull 0
+    foreach pin [$macro getITerms] {
+      if {![$pin isOutputSignal] || [$pin getNet] eq "NULL"} continue
+      foreach other [[$pin getNet] getITerms] {
+        if {$other eq $pin} continue
+        incr pull [expr {[lindex [[$other getInst] getLocation] 0] - $x - $width / 2}]
+      }
+    }
+    return [expr {$pull > 0 ? "MY" : "R0"}]
+  }
+
+  # The height, just over `y` or just under it, at which a macro's pins lie on routing tracks.
+  proc on_tracks {master y} {
+    variable block
+    variable core
+    set pin [lindex [[lindex [[$master findMTerm clk] getMPins] 0] getGeometry] 0]
+    lassign [[$block findTrackGrid [$pin getTechLayer]] getGridY] first second
+    set pitch [expr {$second - $first}]
+    set y [expr {$y - ($y + ([$pin yMin] + [$pin yMax]) / 2 - $first) % $pitch}]
+    return [expr {$y < [$core yMin] ? $y + $pitch : $y}]
+  }
+
+  proc place_macros {} {
+    variable block
+    variable taken
+    global_placement -skip_io -density [place_density_with_lb_addon] -overflow 0.2
+    set grid [[ord::get_db_tech] getManufacturingGrid]
+    set macros [lmap macro [find_macros] {list $macro [[$macro getMaster] getArea]}]
+    foreach macro [lsort -integer -decreasing -index 1 $macros] {
+      set macro [lindex $macro 0]
+      set master [$macro getMaster]
+      set width [$master getWidth]
+      set height [$master getHeight]
+      lassign [$macro getLocation] x y
+      lassign [nearest_place [expr {$x - $x % $grid}] $y $width $height] x y
+      lappend taken [list $x $y [expr {$x + $width}] [expr {$y + $height}]]
+      $macro setOrient [orientation $macro $x $width]
+      $macro setLocation $x [on_tracks $master $y]
+      $macro setPlacementStatus LOCKED
+    }
+    foreach instance [$block getInsts] {
+      if {![$instance isFixed]} {$instance setPlacementStatus NONE}
+    }
+  }
+}
+
+cheetah::place_macros
