@@ -175,9 +175,9 @@ cycles: program ## one output of each ResNet50 shape on the RTL, into reports/cy
 	$(NEED) $(SIM)
 	sh scripts/cycles.sh $(PROGRAM)
 
-layouts: program ## place and route a few designs, into reports/layout.md; takes FLOW, a checkout of OpenROAD-flow-scripts
+layouts: ## place and route a few designs, into reports/layouts.md; takes LIB and FLOW, a checkout of OpenROAD-flow-scripts
 	$(NEED) $(SYNTH) verilator
-	python3 scripts/layouts.py $(PROGRAM) '$(or $(FLOW),$(error give FLOW=, a checkout of OpenROAD-flow-scripts; see docs/openroad.md))'
+	$(DSE) audit layouts $(LIBERTY) --out reports --flow '$(or $(FLOW),$(error give FLOW=, a checkout of OpenROAD-flow-scripts; see docs/openroad.md))'
 
 mutants: ## the share of changes to the Verilog that the check catches, into reports/mutants.md
 	$(NEED) $(SIM) iverilog

@@ -44,3 +44,29 @@ sram:
   #
   # `macros` may list other single-port macros, in the form of constraints/fakeram45.json. Without
   # it, that file's are used, as they are in an emitted folder.
+
+# What place and route adds. Without this section, only cells and macros are priced.
+# Source: the layouts of reports/layouts.md, from which `make layouts` derives these figures.
+layout:
+  # The share of a core that cells and macros fill in the layouts that were routed in detail.
+  utilization: {logic: 0.70, with_macros: 0.55}
+
+  # Factors on synthesized logic, for its taps, its buffers and its short wires.
+  logic: {area: 1.0, energy: 1.0, period: 1.0}
+
+  # The tree's buffers, and a factor on the energy of an ideal clock.
+  clock_tree: {um2_per_flip_flop: 0.44, energy: 1.2}
+
+  buses:
+    # A wire's length over its span. docs/costs.md defines the span.
+    reach: 0.3
+    # All cells that layout adds for a mm of wire.
+    repeaters_um2_per_mm: 10
+    # To move one random bit along a mm, repeaters included.
+    pj_per_bit_mm: 0.04
+    # An assumption, and the same at every node: a wire of the platform's metal5 (1.5 ohm and 0.109 fF
+    # in a um) with BUF_X4 repeaters at their best distance, by Bakoglu's formula.
+    ns_per_mm: 0.135
+
+  # The largest value of each flag in any of those layouts. The sweep marks a point that passes one.
+  widest: {unroll: 32, stream_words: 1, bus_words: 8, out_words: 2, macs: 1, lanes: 1, pes: 2}

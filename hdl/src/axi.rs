@@ -73,12 +73,12 @@ impl<'m> Inlet<'m> {
 
     /// The stream after its register slice, if the `ports` have those.
     pub fn sliced(self, ports: Ports, used: Used) -> Self {
-        if ports == Ports::Direct {
+        if ports != Ports::Registered {
             return self;
         }
         let Self { name, data, valid, last, .. } = self;
         let ready = data.builder().later(&format!("{name}_slice_taken"), 1);
-        let (offer, room) = through_slice(name, Offer { data, used, valid, last }, ready);
+        let (offer, room) = through_slice(name, ports, Offer { data, used, valid, last }, ready);
         self.accept(room);
         Self { name, data: offer.data, valid: offer.valid, last: offer.last, ready }
     }
@@ -101,7 +101,8 @@ impl<'m> Inlet<'m> {
 /// The stream out of the module.
 #[derive(Clone, Copy)]
 pub(crate) struct Outlet<'m> {
-    /// The ready of its register slice. With no slice, it has no bits.
+    ports: Ports,
+    /// The ready of its register slice or skid buffer. With neither, it has no bits.
     slice_ready: Sig<'m>,
 }
 
@@ -117,14 +118,14 @@ pub(crate) struct Offer<'m> {
 impl<'m> Offer<'m> {
     /// That of `words`, which have `bits` bits each.
     pub fn new(words: Sig<'m>, bits: usize, valid: Sig<'m>, last: Sig<'m>) -> Self {
-        let data = words.builder().join(words.words(bits).map(|word| word.fit(WORD)));
-        Self { data, used: Used::low(bits), valid, last }
+        let used = Used::low(bits);
+        Self { data: used.unpack(words), used, valid, last }
     }
 }
 
 impl<'m> Outlet<'m> {
     pub fn new(m: &'m Builder, ports: Ports) -> Self {
-        Self { slice_ready: m.later("out_ready", usize::from(ports == Ports::Registered)) }
+        Self { ports, slice_ready: m.later("out_ready", usize::from(ports != Ports::Direct)) }
     }
 
     fn port_ready(self) -> Sig<'m> {
@@ -142,7 +143,7 @@ impl<'m> Outlet<'m> {
         let mut holds = m.zeros(1);
         if self.slice_ready.width() > 0 {
             let ready;
-            (offer, ready) = through_slice("out", offer, self.port_ready());
+            (offer, ready) = through_slice("out", self.ports, offer, self.port_ready());
             m.assign(self.slice_ready, ready);
             holds = offer.valid;
         }
@@ -155,13 +156,19 @@ impl<'m> Outlet<'m> {
     }
 }
 
-/// Passes `offer` through a register slice. Returns what that offers, and its ready.
-fn through_slice<'m>(name: &str, offer: Offer<'m>, ready: Sig<'m>) -> (Offer<'m>, Sig<'m>) {
+/// Passes `offer` through the slice that these `ports` have. Returns what that offers, and its ready.
+fn through_slice<'m>(
+    name: &str,
+    ports: Ports,
+    offer: Offer<'m>,
+    ready: Sig<'m>,
+) -> (Offer<'m>, Sig<'m>) {
     let m = ready.builder();
     let Offer { data, used, valid, last } = offer;
     let beat = m.join([used.pack(data), last]);
     let inputs = [("valid", valid), ("beat", beat), ("ready", ready)];
-    let slice = m.instance(&format!("{name}_slice"), &slice::module(beat.width()), &inputs);
+    let module = if ports == Ports::Skid { slice::skid_buffer } else { slice::register_slice };
+    let slice = m.instance(&format!("{name}_slice"), &module(beat.width()), &inputs);
     let data = used.unpack(slice["beat"].fit(beat.width() - 1));
     (Offer { data, used, valid: slice["valid"], last: slice["beat"].top() }, slice["ready"])
 }

@@ -4,27 +4,30 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::netlist::{Builder, Module, cached};
+use crate::netlist::{Builder, Module, Sig, cached};
 
-/// Whether the streams of a design pass register slices.
+/// What stands between the logic of a design and its streams.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Ports {
-    /// They do not, so a blocked output stalls the design in the same cycle.
+    /// Nothing, so a blocked output stalls the design in the same cycle.
     Direct,
-    /// They do. A beat takes one cycle more on its way in, and one on its way out.
+    /// Register slices. A beat takes one cycle more on its way in, and one on its way out.
     Registered,
+    /// A skid buffer on the result stream. It delays a stall by one cycle, and no beat.
+    Skid,
 }
 
 impl Ports {
-    pub(crate) const ALL: &[Self] = &[Self::Direct, Self::Registered];
+    pub(crate) const ALL: &[Self] = &[Self::Direct, Self::Registered, Self::Skid];
 
     /// Its name in flags and files.
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Direct => "direct",
             Self::Registered => "registered",
+            Self::Skid => "skid",
         }
     }
 
@@ -32,29 +35,49 @@ impl Ports {
     #[doc(hidden)]
     pub fn cycles(self) -> usize {
         match self {
-            Self::Direct => 0,
+            Self::Direct | Self::Skid => 0,
             Self::Registered => 2,
         }
     }
 }
 
-/// A slice for beats of `width` bits. All its outputs come from registers.
-pub(crate) fn module(width: usize) -> Arc<Module> {
+/// The ports towards the sender, and a spare register. The beat that is offered next leaves when
+/// `moves` is high. Returns that beat, and whether there is one.
+fn skid<'m>(width: usize, moves: Sig<'m>) -> (Sig<'m>, Sig<'m>) {
+    let m = moves.builder();
+    let offered = m.input("valid_i", 1, "");
+    let beat = m.input("beat_i", width, "");
+    m.note("The sender hears of a stall a cycle late. A spare register takes that beat.");
+    let has_spare = m.state("has_spare", 1);
+    let has_next = m.wire("has_next", has_spare | offered);
+    m.update_from(0, has_spare, &[(m.ones(1), has_next & !moves)]);
+    let spare = m.hold("spare", offered & !has_spare & !moves, beat);
+    m.output("ready_o", !has_spare, "");
+    (has_spare.pick(spare, beat), has_next)
+}
+
+/// A skid buffer for beats of `width` bits. Its ready comes from a register.
+pub(crate) fn skid_buffer(width: usize) -> Arc<Module> {
     cached(&width, |&width| {
         let m = &Builder::default();
-        let offered = m.input("valid_i", 1, "");
-        let beat = m.input("beat_i", width, "");
+        let (next, has_next) = skid(width, m.input("ready_i", 1, ""));
+        m.output("beat_o", next, "");
+        m.output("valid_o", has_next, "");
+        let summary = "A skid buffer: passes a beat at once, and a stall one cycle later.";
+        m.finish(&format!("skid_buffer_w{width}"), 0, summary)
+    })
+}
+
+/// A slice for beats of `width` bits. All its outputs come from registers.
+pub(crate) fn register_slice(width: usize) -> Arc<Module> {
+    cached(&width, |&width| {
+        let m = &Builder::default();
         let valid = m.state("valid", 1);
         let moves = m.wire("moves", !valid | m.input("ready_i", 1, ""));
-        m.note("The sender hears of a stall a cycle late. A spare register takes that beat.");
-        let has_spare = m.state("has_spare", 1);
-        let has_next = m.wire("has_next", has_spare | offered);
+        let (next, has_next) = skid(width, moves);
         m.update_from(0, valid, &[(moves, has_next)]);
-        m.update_from(0, has_spare, &[(m.ones(1), has_next & !moves)]);
-        let spare = m.hold("spare", offered & !has_spare & !moves, beat);
-        m.output("beat_o", m.hold("beat", has_next & moves, has_spare.pick(spare, beat)), "");
+        m.output("beat_o", m.hold("beat", has_next & moves, next), "");
         m.output("valid_o", valid, "high while it holds any beat");
-        m.output("ready_o", !has_spare, "");
         let summary = "A register slice: passes a beat in every cycle, one cycle later.";
         m.finish(&format!("register_slice_w{width}"), 0, summary)
     })

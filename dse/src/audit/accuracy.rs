@@ -7,7 +7,7 @@ use cheetah_synth::Recipe;
 use itertools::Itertools;
 use serde::Serialize;
 
-use super::bench::{Audit, Report, UNSCALED, design, each, grouped, label};
+use super::bench::{Audit, Report, UNSCALED, design, each, grouped, label, percent};
 use super::chips::{CHIPS, Chip};
 use crate::cost::Priced;
 
@@ -83,13 +83,9 @@ impl Row {
     }
 }
 
-fn percent(error: f64) -> String {
-    format!("{:+.1}%", 100.0 * error)
-}
-
 /// The model's energy for `runs`, each of them so many times, in a replay of `cycles`. The cycles
 /// that they leave over are priced as idle.
-fn summed_pj(priced: &Priced, runs: &[(f64, &Run)], cycles: u64, clock_mhz: f64) -> f64 {
+pub(super) fn summed_pj(priced: &Priced, runs: &[(f64, &Run)], cycles: u64, clock_mhz: f64) -> f64 {
     let units = priced.units.values();
     let idle_pj: f64 = units.map(|unit| unit.idle_pj + unit.leakage_w * 1e6 / clock_mhz).sum();
     let above_idle_pj = |&(times, run): &(f64, &Run)| {
@@ -101,7 +97,7 @@ fn summed_pj(priced: &Priced, runs: &[(f64, &Run)], cycles: u64, clock_mhz: f64)
 
 fn compare(audit: &Audit, flags: &str) -> Result<Row> {
     let design = design(flags)?;
-    let priced = audit.costs.price(&design, UNSCALED)?;
+    let priced = audit.costs.price_cells(&design, UNSCALED)?;
     let chip = CHIPS.iter().find(|chip| chip.flags == flags);
     let (recording, layers) = match chip {
         Some(chip) => chip.record(audit, &design)?,

@@ -1,4 +1,4 @@
-//! What both reports measure with.
+//! What the reports measure with.
 
 use anyhow::{Context, Result, anyhow};
 use cheetah_hdl::{Design, Spec};
@@ -93,4 +93,9 @@ pub fn each<T: Send>(
 pub fn grouped(number: f64) -> String {
     let digits = format!("{number:.0}");
     digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).join(",")
+}
+
+/// A relative error, with its sign.
+pub fn percent(error: f64) -> String {
+    format!("{:+.1}%", 100.0 * error)
 }

@@ -314,7 +314,7 @@ impl Writer<'_> {
             }
             let [whole, folded] = INTERVALS.map(|ii| {
                 let design = self.design(&format!("{flags}, ii: {ii}"))?;
-                anyhow::Ok(self.audit.costs.price(&design, UNSCALED)?.logic_mm2())
+                anyhow::Ok(self.audit.costs.price_cells(&design, UNSCALED)?.logic_mm2())
             });
             rows.push(vec![kernel.to_string(), format!("{:.3}", folded? / whole?)]);
         }

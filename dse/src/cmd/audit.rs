@@ -1,28 +1,28 @@
 //! `dse audit`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use cheetah_io::output;
 use cheetah_synth::Technology;
-use dse::audit::{Audit, Report, accuracy, kernels, scaling};
+use dse::audit::{Audit, Report, accuracy, kernels, layouts, scaling};
 
 use super::console;
 use super::flags::{CostArgs, FlowArgs};
 
-/// Measures the kernels beside other generators, the cost model beside flat synthesis, or the
+/// Measures the kernels beside other generators, the cost model beside flat synthesis or layouts, or the
 /// scaling factors beside another library
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  dse audit accuracy --liberty nangate45_typ.lib.gz\n  \
                   dse audit scaling --costs constraints/asap7-costs.json",
     mut_arg("liberty", |liberty| {
-        liberty.required(false).required_if_eq_any([("report", "kernels"), ("report", "accuracy")])
+        liberty.required(false).required_if_eq_any([("report", "kernels"), ("report", "accuracy"), ("report", "layouts")])
     })
 )]
 pub struct Args {
     /// The report to make; its name is also its file's
-    #[arg(value_parser = ["kernels", "accuracy", "scaling"])]
+    #[arg(value_parser = ["kernels", "accuracy", "scaling", "layouts"])]
     report: String,
     #[command(flatten)]
     flow: FlowArgs,
@@ -32,6 +32,9 @@ pub struct Args {
     /// For `accuracy`: add a whole PE and a whole accelerator, which take much longer
     #[arg(long)]
     chips: bool,
+    /// For `layouts`: a checkout of OpenROAD-flow-scripts
+    #[arg(long = "flow", value_name = "PATH", required_if_eq("report", "layouts"))]
+    scripts: Option<PathBuf>,
     /// For `kernels`: the degree of every design [default: 4096]
     #[arg(long)]
     n: Option<usize>,
@@ -50,7 +53,10 @@ pub struct Args {
 }
 
 fn scaling_report(args: &Args) -> Result<Report> {
-    let synthesizes = args.chips || !args.flow.liberty.is_empty() || !args.only.is_empty();
+    let synthesizes = args.chips
+        || args.scripts.is_some()
+        || !args.flow.liberty.is_empty()
+        || !args.only.is_empty();
     ensure!(
         !synthesizes && args.n.or(args.q_bits).is_none(),
         "`scaling` reads a finished table, so it takes only --costs, --technology, --out and --json"
@@ -63,13 +69,18 @@ fn synthesized_report(args: &Args) -> Result<Report> {
     let of_kernels = args.report == "kernels";
     ensure!(
         of_kernels || args.n.or(args.q_bits).is_none(),
-        "--n and --q-bits are for `kernels`; the designs of `accuracy` have their own sizes"
+        "--n and --q-bits are for `kernels`; the designs of the other reports have their own sizes"
     );
+    ensure!(args.scripts.is_none() || args.report == "layouts", "--flow is only for `layouts`");
     let flow = args.flow.load()?;
     let technology = args.flow.technology.clone();
     let costs = CostArgs { costs: args.costs.clone(), technology }.load()?;
     let audit = Audit::new(&flow, &costs, &args.only)?;
-    if of_kernels {
+    if let Some(scripts) = &args.scripts {
+        let (report, picture) = layouts::report(&audit, scripts, Path::new(super::layout::RUNS))?;
+        picture.map(|(name, svg)| output::write(&args.out.join(name), svg)).transpose()?;
+        Ok(report)
+    } else if of_kernels {
         kernels::report(&audit, args.n, args.q_bits)
     } else {
         accuracy::report(&audit, args.chips)

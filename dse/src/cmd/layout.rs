@@ -11,6 +11,9 @@ use super::console;
 use super::flags::one_of;
 use super::synth::energy_lines;
 
+/// The folder that gets the runs, by default.
+pub(super) const RUNS: &str = "out/layout";
+
 const STAGES: &[(Stage, &str)] = &[
     (Stage::Place, "Macros, pins and cells have their places"),
     (Stage::Clock, "The clock has its tree"),
@@ -43,7 +46,7 @@ pub struct Args {
     #[arg(long = "set", value_name = "NAME=VALUE", value_parser = layout::setting)]
     settings: Vec<String>,
     /// Gets a folder for each design and its settings
-    #[arg(long, value_name = "DIR", default_value = "out/layout")]
+    #[arg(long, value_name = "DIR", default_value = RUNS)]
     out: PathBuf,
     /// Print the results as JSON
     #[arg(long)]

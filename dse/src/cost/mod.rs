@@ -1,6 +1,8 @@
 //! Prices a design's bill from the cost table and the technology file.
 
 mod age;
+mod buses;
+mod layout;
 #[cfg(test)]
 mod tests;
 
@@ -15,6 +17,10 @@ use cheetah_synth::{Entry, Node, Origin, Price, Table, Technology};
 use serde::Serialize;
 
 use age::Age;
+pub use layout::wider_flags;
+
+const NO_LAYOUT: &str = "The technology file has no section `layout`, so wires and the clock tree \
+    are left out; constraints/technology.yaml shows how to give them.";
 
 #[derive(Clone)]
 pub struct Costs {
@@ -34,13 +40,21 @@ pub struct Costs {
 type Widths = BTreeMap<usize, Price>;
 
 /// A priced design, at one node.
-#[derive(Clone, Serialize)]
+#[derive(Clone, Default, Serialize)]
 pub struct Priced {
     pub units: BTreeMap<Unit, UnitCost>,
-    /// The shortest clock period that every part meets on the library itself.
+    /// The shortest clock period that it meets. Only the lengths of wires are scaled to the node.
     pub period_ns: f64,
     /// Whether some cell's price lies between two measured widths.
     pub interpolated: bool,
+    /// The length of all wires of its buses, at the library's own node.
+    pub bus_mm: f64,
+    /// For each word that enters a chip.
+    load_pj_per_word: f64,
+    /// For each word that leaves it.
+    drain_pj_per_word: f64,
+    /// The slowest path from a register through glue.
+    register_ns: f64,
 }
 
 /// The energies of logic are for one cycle.
@@ -57,12 +71,16 @@ pub struct UnitCost {
     pub logic_pj: f64,
     /// For each bit that is read or written: the mean over the unit's memories, by their width.
     pub sram_pj_per_bit: f64,
+    /// The widths of all its memories.
+    port_bits: f64,
+    /// The ideal clock of all its flip-flops, gated or not.
+    clock_pj: f64,
 }
 
 impl UnitCost {
-    /// Where the energy of a part's clock counts.
-    fn clock_pj(&mut self, gated: bool) -> &mut f64 {
-        if gated { &mut self.awake_pj } else { &mut self.idle_pj }
+    fn add_clock(&mut self, gated: bool, pj: f64) {
+        *if gated { &mut self.awake_pj } else { &mut self.idle_pj } += pj;
+        self.clock_pj += pj;
     }
 }
 
@@ -91,6 +109,7 @@ impl Costs {
     pub fn new(table: Table, technology: Technology) -> Self {
         let mut notes = table.caveats();
         notes.extend(technology.mismatch(&table.origin.library));
+        notes.extend(technology.layout.is_none().then(|| NO_LAYOUT.into()));
         let mut families = HashMap::<Cell, Widths>::new();
         for Entry { cell, price, .. } in table.cells {
             let family = families.entry(cell.with_q_bits(0)).or_default();
@@ -114,14 +133,24 @@ impl Costs {
         format!("{command} --clock-mhz {} --out {out}", self.origin.clock_mhz)
     }
 
-    /// Adds up the design's bill.
+    /// The design as it would be laid out, if the technology file has the figures for that.
     pub fn price(&self, design: &Design, node: Node) -> Result<Priced> {
-        let mut priced = Priced { units: BTreeMap::new(), period_ns: 0.0, interpolated: false };
+        let cells = self.price_cells(design, node)?;
+        Ok(match &self.technology.layout {
+            Some(figures) => {
+                cells.laid_out(design.parameters(), figures, &self.technology.sram, node)
+            }
+            None => cells,
+        })
+    }
+
+    /// Adds up the design's bill, as synthesis would find it.
+    pub fn price_cells(&self, design: &Design, node: Node) -> Result<Priced> {
+        let mut priced = Priced::default();
         // Data moves once in an interval. A kernel with no multiplier is made narrower instead, so
         // its data moves in every cycle.
         let p = design.parameters();
         let moves_per_cycle = if p.kernel.multiplies() { 1.0 / p.ii as f64 } else { 1.0 };
-        let mut port_bits = BTreeMap::<Unit, f64>::new();
         for line in design.bill() {
             let unit = priced.units.entry(line.unit).or_default();
             let count = line.count as f64;
@@ -141,9 +170,9 @@ impl Costs {
                     let tiling = sram.tile(memory.into());
                     unit.sram_mm2 += count * tiling.area_um2 * 1e-6 * node.area;
                     unit.leakage_w += count * tiling.leakage_uw * 1e-6 * node.power;
-                    *unit.clock_pj(line.gated) += count * tiling.idle_pj * node.power;
+                    unit.add_clock(line.gated, count * tiling.idle_pj * node.power);
                     unit.sram_pj_per_bit += count * tiling.access_pj * node.power;
-                    *port_bits.entry(line.unit).or_default() += count * memory.width as f64;
+                    unit.port_bits += count * memory.width as f64;
                     priced.period_ns = priced.period_ns.max(tiling.access_ns + sram.setup_ns);
                     continue;
                 }
@@ -152,18 +181,21 @@ impl Costs {
                 let (price, interpolated) = self.cell(cell)?;
                 unit.logic_mm2 += count * price.area_um2 * 1e-6 * node.area;
                 unit.leakage_w += count * price.leakage_uw * 1e-6 * node.power;
-                *unit.clock_pj(line.gated) += count * price.idle_pj * node.power;
+                unit.add_clock(line.gated, count * price.idle_pj * node.power);
                 // Between two sums a reducer keeps its operand, and if it is folded it goes on with it.
                 // Any other cell that is awake with no work has zeros.
                 let keeps_cycling = line.unit == Unit::Reduce && cell.arithmetic.ii > 1;
                 let work_pj = if keeps_cycling { &mut unit.awake_pj } else { &mut unit.logic_pj };
                 *work_pj += count * rate * (price.busy_pj - price.idle_pj) * node.power;
                 priced.period_ns = priced.period_ns.max(price.period_ns);
+                if !matches!(line.part, Part::Cell(_)) {
+                    priced.register_ns = priced.register_ns.max(price.period_ns);
+                }
                 priced.interpolated |= interpolated;
             }
         }
-        for (unit, cost) in &mut priced.units {
-            cost.sram_pj_per_bit /= port_bits.get(unit).unwrap_or(&1.0);
+        for cost in priced.units.values_mut() {
+            cost.sram_pj_per_bit /= cost.port_bits.max(1.0);
         }
         Ok(priced)
     }
@@ -241,7 +273,16 @@ impl Priced {
                 + run.awake_cycles(unit) * cost.awake_pj
                 + run.busy_cycles(unit) * cost.logic_pj;
             let sram_pj = run.memory_bits(unit) * cost.sram_pj_per_bit;
-            (unit, (logic_pj + sram_pj) * 1e-12 + cost.leakage_w * cycles / (clock_mhz * 1e6))
+            let drained = run.traffic.outputs;
+            let bus_pj = match unit {
+                Unit::Control => (run.traffic.bytes() / 8 - drained) as f64 * self.load_pj_per_word,
+                Unit::Outputs => drained as f64 * self.drain_pj_per_word,
+                _ => 0.0,
+            };
+            (
+                unit,
+                (logic_pj + sram_pj + bus_pj) * 1e-12 + cost.leakage_w * cycles / (clock_mhz * 1e6),
+            )
         })
     }
 }

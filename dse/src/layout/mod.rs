@@ -82,20 +82,31 @@ pub struct Layout {
 impl Layout {
     /// Lays out the design in `dir`. Steps that an earlier call has finished are not run again.
     pub fn of(dir: &Path, request: &Request) -> Result<Self> {
+        Self::replaying(&Folder::open(dir)?, request, None)
+    }
+
+    /// The same, with the energy of `recording`, if there is one, in place of the golden check's.
+    pub fn replaying(
+        given: &Folder,
+        request: &Request,
+        recording: Option<&Recording>,
+    ) -> Result<Self> {
         let &Request { until: stage, synthesis, settings, .. } = request;
-        let given = Folder::open(dir)?;
         let home = scripts::home(request.flow)?;
         let choices = [home.display().to_string(), serde_json::to_string(&synthesis)?];
-        let run = Run::open(request.out, &given, &[&choices, settings].concat())?;
-        let clock_ns = run.clock_ns(dir)?;
+        let run = Run::open(request.out, given, &[&choices, settings].concat())?;
+        let clock_ns = run.clock_ns(&given.path)?;
         let mut scripts = Scripts::new(home, &run, settings)?;
         let flow = Flow::new(&scripts.liberty, Technology::open(None)?, 1e3 / clock_ns)?;
 
         // The quick step goes first: Verilog that fails its check is not worth laying out.
-        let recording = Recording::of(&given)?;
+        let recording = match recording {
+            Some(recording) => recording,
+            None => &Recording::of(given)?,
+        };
         if synthesis == Synthesis::Dse {
             log::info!("Synthesizing {} on {}", given.top, flow.library.name);
-            scripts.use_netlist(&export::write(&flow, &run.design, Recipe::Tuned, &recording)?);
+            scripts.use_netlist(&export::write(&flow, &run.design, Recipe::Tuned, recording)?);
         }
         log::info!("Laying it out in {}", run.path.display());
         scripts.make(&[scripts.results.join(stage.goal()).display().to_string()])?;
@@ -105,7 +116,7 @@ impl Layout {
         let [blif, spef, sdf] =
             ["netlist.blif", "wires.spef", "delays.sdf"].map(|name| survey.folder.join(name));
         let files = placed::Files { blif: &blif, spef: &spef, sdf: &sdf };
-        let replayed = placed::replay(&flow, &files, &survey.lengths_um, &recording)?;
+        let replayed = placed::replay(&flow, &files, &survey.lengths_um, recording)?;
 
         let mut cells = BTreeMap::<Role, Vec<Rectangle>>::new();
         for (name, place) in &survey.cells {
@@ -121,7 +132,7 @@ impl Layout {
 
         let mut layout = Self {
             format: FORMAT,
-            top: given.top,
+            top: given.top.clone(),
             stage,
             synthesis,
             settings: settings.to_vec(),

@@ -224,7 +224,7 @@ pub fn totals(sweep: &Sweep) -> Table {
 
 /// The chip of each schedule's choice, beside the paper's.
 pub fn comparison(sweep: &Sweep) -> Table {
-    let header = "schedule,point,PEs,lanes,MACs,unroll,II,MHz,ms,W,mm²,split mm²,GB/s";
+    let header = "schedule,point,PEs,lanes,MACs,unroll,II,MHz,ms,W,mm²,split mm²,core mm²,GB/s";
     let row = |outcome: &Outcome| {
         let point @ Point { chip, .. } = &sweep.points[outcome.chosen];
         let flags = [Axis::PES, Axis::LANES, Axis::MACS, Axis::UNROLL, Axis::II];
@@ -233,12 +233,13 @@ pub fn comparison(sweep: &Sweep) -> Table {
         row.push(point.clock_mhz.to_string());
         row.extend(point.figures().map(short));
         row.push(chip.split_area_mm2(sweep.config.node).map_or("–".into(), short));
+        row.push(chip.core_mm2(&sweep.costs.technology).map_or("–".into(), short));
         row.push(short(point.io_gbytes_per_s));
         row
     };
     let paper = paper(sweep).map(|figures| {
         let chip = ["the paper", "–", "8", "512", "1", "–", "–", "400"].map(String::from);
-        let unknown = ["–"; 2].map(String::from);
+        let unknown = ["–"; 3].map(String::from);
         chip.into_iter().chain(figures.map(short)).chain(unknown).collect()
     });
     (header.split(',').collect(), sweep.outcomes.iter().map(row).chain(paper).collect())

@@ -4,6 +4,7 @@ use cheetah_bfv::Encryption;
 use cheetah_network::{NamedLayer, Network, Skipped};
 use itertools::{Itertools, izip};
 
+use crate::cost::wider_flags;
 use crate::sweep::{Bounds, PARTS, Point, Sweep, TIMES, short};
 use crate::tune::Security;
 
@@ -64,15 +65,27 @@ pub fn limited_by(sweep: &Sweep, point: &Point) -> Vec<String> {
 /// What nobody should quote the chosen point without.
 pub fn caveats(sweep: &Sweep) -> Vec<String> {
     let skipped: usize = sweep.networks.iter().map(|network| network.skipped.len()).sum();
+    let layout = sweep.costs.technology.layout.as_ref();
+    let p = sweep.chosen().design().parameters();
+    let wider = layout.map(|figures| wider_flags(p, figures)).unwrap_or_default();
+    let basis = if layout.is_some() {
+        "Wires are modelled on small layouts"
+    } else {
+        "Figures are pre-layout"
+    };
     let all = [
         (sweep.can_wrap(), WRAP_WARNING.to_string()),
         (
             true,
             format!(
-                "Figures are pre-layout. End to end is the chip's time and that of a {} Gbit/s link; \
+                "{basis}. End to end is the chip's time and that of a {} Gbit/s link; \
                  the client's own work is left out.",
                 sweep.config.goal.link_gbits_per_s
             ),
+        ),
+        (
+            !wider.is_empty(),
+            format!("It is wider than anything laid out, in: {}.", wider.join(", ")),
         ),
         (
             sweep.chosen().chip.interpolated,
@@ -142,13 +155,23 @@ pub fn assumptions(sweep: &Sweep) -> Vec<String> {
         ),
         format!(
             "Each design's bill is counted from its netlist. Its cells are priced from synthesis on {} \
-             at {} MHz, and its memories from SRAM macros. Placed wires, the clock tree's buffers, \
-             pads and the off-chip interface are left out. With `--clocks gated`, idle units stop their \
+             at {} MHz, and its memories from SRAM macros. Pads and the off-chip interface are \
+             left out. With `--clocks gated`, idle units stop their \
              clocks. Nothing is powered down.",
             costs.origin.library, costs.origin.clock_mhz
         ),
-        "A clock counts as met if every cell and memory of the design meets it on the library itself. \
-         The whole chip is not timed, so paths between cells may be slower; `dse synth` times them."
+        match &costs.technology.layout {
+            Some(figures) => format!(
+                "Buses, their repeaters and the clock tree are priced from what a design holds, with \
+                 figures from layouts of small designs. Area is the sum of cells and macros; the core \
+                 has those at a utilization of {:.0}%.",
+                100.0 * figures.utilization.with_macros
+            ),
+            None => "Placed wires and the clock tree's buffers are left out.".into(),
+        },
+        "A clock counts as met if every cell and memory of the design meets it on the library itself, \
+         with any priced wire that leads to it. The whole chip is not timed, so other paths may be \
+         slower; `dse synth` and `dse layout` time them."
             .into(),
         format!(
             "Area is scaled by {} and power, leakage included, by {} to reach {} nm. Frequency is not scaled.",

@@ -21,6 +21,7 @@ struct Row {
     point: Point,
     off_chip_mj: f64,
     split_area_mm2: Option<f64>,
+    core_mm2: Option<f64>,
     data: Value,
 }
 
@@ -41,6 +42,7 @@ impl Row {
             command: command.into(),
             off_chip_mj: point.chip.load().off_chip_mj(&sweep.costs.technology),
             split_area_mm2: point.chip.split_area_mm2(sweep.config.node),
+            core_mm2: point.chip.core_mm2(&sweep.costs.technology),
             point,
             data: data.into(),
         })
@@ -54,14 +56,15 @@ impl Row {
 
     fn cells(&self) -> Vec<String> {
         let Self { point, .. } = self;
-        let split = self.split_area_mm2.map_or("–".into(), short);
+        let [split, core] =
+            [self.split_area_mm2, self.core_mm2].map(|mm2| mm2.map_or("–".into(), short));
         vec![
             self.label.clone(),
             short(point.end_to_end_ms),
             format!("{} + {}", short(point.client_mbytes), short(point.key_mbytes)),
             short(point.latency_ms),
             short(point.power_w),
-            format!("{} / {split}", short(point.area_mm2)),
+            format!("{} / {split} / {core}", short(point.area_mm2)),
             short(point.port_gbytes_per_s()),
             format!("{} + {}", short(point.energy_mj), short(self.off_chip_mj)),
             format!("`{}`", self.command),
@@ -116,7 +119,7 @@ pub(super) fn section() -> Result<Section> {
         "Link + keys, MB",
         "Chip, ms",
         "W",
-        "mm² / split",
+        "mm² / split / core",
         "Ports, GB/s",
         "Chip + off-chip, mJ",
         "Command",
@@ -125,7 +128,7 @@ pub(super) fn section() -> Result<Section> {
     let paper = ["The paper", "–", "–", &ms, &watts, &mm2, "–", "–", ""].map(String::from);
     let text = format!(
         "{}\n\nThe keys cross the link once, and are not in the end-to-end time. The first area is scaled by the \
-         paper's factor, and the split one by separate factors for logic and SRAM. The next section lists the \
+         paper's factor, and the split one by separate factors for logic and SRAM. The core holds the first with room for its wires. The next section lists the \
          assumptions.\n\n{}\n\nThe designs are these.\n\n{}",
         table(&header, rows.iter().map(Row::cells).chain([paper.into()])),
         work_compared(&at_paper_settings.point, default.networks[0].layers.len()),

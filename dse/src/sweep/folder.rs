@@ -10,6 +10,7 @@ use itertools::Itertools;
 use serde_json::{Map, Value, json};
 
 use super::{Axis, KernelPoint, Point, Sweep, rounded};
+use crate::cost::wider_flags;
 
 const FORMAT: u32 = 1;
 const MANIFEST: &str = "sweep.json";
@@ -76,6 +77,11 @@ impl Sweep {
         row.insert("may_overflow_t".into(), json!(point.may_overflow_t));
         let split_area = chip.split_area_mm2(self.config.node);
         row.extend(split_area.map(|area| ("split_area_mm2".into(), json!(area))));
+        if let Some(figures) = &self.costs.technology.layout {
+            let is_wider = !wider_flags(chip.design.parameters(), figures).is_empty();
+            row.insert("core_mm2".into(), json!(chip.core_mm2(&self.costs.technology)));
+            row.insert("wider_than_laid_out".into(), json!(is_wider));
+        }
         if chip.loads.len() > 1 {
             for (index, (network, load)) in self.networks.iter().zip(&chip.loads).enumerate() {
                 let key = format!("latency_ms_{}_{}", index + 1, name::file(&network.name));

@@ -178,6 +178,12 @@ impl Chip {
         Some(rounded((logic_mm2 * split.logic + self.sram_mm2 * split.sram) / node.area))
     }
 
+    /// The core that its cells and macros need, if the technology file says how full one can be.
+    pub fn core_mm2(&self, technology: &Technology) -> Option<f64> {
+        let utilization = technology.layout.as_ref()?.utilization.with_macros;
+        Some(rounded(self.area_mm2.iter().sum::<f64>() / utilization))
+    }
+
     /// The energy of `load` if it takes `ms`, leakage included.
     fn mj(&self, load: &Load, ms: f64) -> ByPart {
         let mut parts = load.switching_j.map(|joules| joules * 1e3);

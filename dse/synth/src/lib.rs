@@ -20,6 +20,7 @@ mod fold;
 pub mod fpga;
 mod gates;
 mod glitches;
+pub mod layout_figures;
 mod liberty;
 mod netlist;
 pub mod placed;

@@ -1,4 +1,4 @@
-//! The technology file: scaling factors, off-chip energy and SRAM macros.
+//! The technology file: scaling factors, off-chip energy, SRAM macros and what layout adds.
 
 use std::path::Path;
 
@@ -7,6 +7,7 @@ use cheetah_io::input::Yaml;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
+use crate::layout_figures::LayoutFigures;
 use crate::sram::Sram;
 
 const FORMAT: u32 = 1;
@@ -19,6 +20,8 @@ pub struct Technology {
     pub nodes: Vec<Node>,
     pub off_chip_pj_per_bit: f64,
     pub sram: Sram,
+    #[serde(default)]
+    pub layout: Option<LayoutFigures>,
     /// Factors on the macros, for a library that borrows them from another node. `open` applies them.
     #[serde(default)]
     macro_factors: Option<MacroFactors>,
@@ -92,6 +95,9 @@ impl Technology {
             let figures = [each.area_um2, each.leakage_uw, each.clock_edge_pj, each.min_period_ns];
             let sound = each.depth > 0 && each.width > 0 && figures.iter().all(|&x| x > 0.0);
             check(&["sram", "macros", &index.to_string()], sound, "needs every figure above 0")?;
+        }
+        if let Some((key, rule)) = this.layout.as_ref().and_then(LayoutFigures::fault) {
+            check(&["layout", key], false, rule)?;
         }
         if let Some(MacroFactors { area, power }) = this.macro_factors {
             check(&["macro_factors"], area > 0.0 && power > 0.0, "needs factors above 0")?;

@@ -76,7 +76,7 @@ pub(crate) fn accelerator(p: &Parameters, name: &str) -> Module {
     let meaning = "a command was wrong, and `status` says why; stays high until `clear`";
     m.output("error_o", decoder["cause"].any(), meaning);
     let idle = m.wire("idle", decoder["waiting"] & !decoder["rounds"].any() & !busy & !sending);
-    let has_transit = transit_cycles(p) > 0;
+    let has_transit = p.ports != Ports::Direct || p.segments > 1;
     let in_transit = m.later("in_transit", usize::from(has_transit));
     m.output("idle_o", idle & !in_transit.fit(1), "no command, round or output is inside");
 

@@ -20,7 +20,8 @@ pub enum Target {
 }
 
 impl Target {
-    pub(crate) const ALL: [Self; 5] =
+    /// Every target.
+    pub const ALL: [Self; 5] =
         [Self::Inputs, Self::Weights, Self::Key, Self::Twiddles, Self::Outputs];
 
     /// The command that fills it.

@@ -83,13 +83,13 @@ parameters! {
     framing: Framing, "FRAMING",
         "How commands and polynomials end; `length` ignores tlast, and `resync` realigns a kernel on it [default: tlast]",
         before = Framing::Tlast;
-    /// Whether the streams pass register slices.
+    /// What stands between the logic and the streams.
     ports: Ports, "PORTS",
-        "Whether the streams pass register slices [default: direct]",
+        "Register slices on the streams, a skid buffer on the results, or neither [default: registered, or skid in a streaming kernel]",
         before = Ports::Direct;
     /// Stretches of the buses along the PEs, with registers between them.
     segments: usize, "N",
-        "Stretches of the buses along the PEs, with registers between them; at most pes [default: 1]",
+        "Stretches of the buses along the PEs, with registers between them; at most pes [default: by the size of the PEs]",
         before = 1;
 }
 
@@ -98,6 +98,13 @@ const MOST_N: usize = 32768;
 
 /// The most words in a beat of the command stream.
 const MOST_BUS_WORDS: usize = 16384;
+
+/// By default a segment has at most this many multipliers, unless it is one PE. With their memories
+/// they take about 2 mm² at 5 nm, which a signal crosses well within a cycle.
+const SEGMENT_MULTIPLIERS: usize = 512;
+
+/// It has at most this many PEs too, which bounds the fan-out of its bus.
+const SEGMENT_PES: usize = 16;
 
 impl Spec {
     /// Fills in the defaults and checks every flag. A flag may depend on those checked before it.
@@ -111,8 +118,6 @@ impl Spec {
         let digits = check("digits", self.digits.unwrap_or(3), Any, 1..=q_bits, " (q_bits)")?;
         let pes = check("pes", self.pes.unwrap_or(2), Any, 1..=1024, "")?;
         let pes = if kernel.has_many_pes() { pes } else { 1 };
-        let segments = if kernel.has_many_pes() { self.segments.unwrap_or(1) } else { 1 };
-        let segments = check("segments", segments, Any, 1..=pes, " (pes)")?;
         let lanes = check("lanes", self.lanes.unwrap_or(2), Any, 1..=8192, "")?;
         let lanes = if kernel.takes_commands() { lanes } else { 1 };
         let macs = check("macs", self.macs.unwrap_or(1), Any, 1..=1 << SUM_BITS, "")?;
@@ -121,6 +126,8 @@ impl Spec {
         let ntt_words = unroll.next_power_of_two();
         let banks = self.resolve_banks(n, ntt_words, ii)?;
         let stream_words = self.resolve_stream_words(ntt_words)?;
+        let multipliers = lanes * (macs * stream_words + digits * unroll) / ii;
+        let segments = self.resolve_segments(kernel, pes, multipliers)?;
         // Every lane needs n weights in a step, which takes ii n log2(n) / (2 unroll) cycles.
         let weights_per_cycle = (pes * lanes * 2 * unroll).div_ceil(ii * n.ilog2() as usize);
         let bus_words = self.resolve_bus_words(stream_words, weights_per_cycle)?;
@@ -134,6 +141,8 @@ impl Spec {
             Multiplier::Tree => Clocks::Gated,
             Multiplier::Inferred => Clocks::Ungated,
         };
+        // A slice for its operands would be a large part of a streaming kernel.
+        let usual_ports = if kernel.streams() { Ports::Skid } else { Ports::Registered };
         Ok(Parameters {
             kernel,
             n,
@@ -155,7 +164,7 @@ impl Spec {
             butterfly: self.butterfly.unwrap_or(Reduction::Shoup),
             clocks: self.clocks.unwrap_or(usual_clocks),
             framing: self.framing.unwrap_or(Framing::Tlast),
-            ports: self.ports.unwrap_or(Ports::Direct),
+            ports: self.ports.unwrap_or(usual_ports),
             segments,
         })
     }
@@ -177,6 +186,18 @@ impl Spec {
     fn resolve_pipeline(self, ii: usize) -> Result<usize, DesignError> {
         let (most, why) = if ii == 1 { (3, "") } else { (1, " when ii is above 1") };
         check("pipeline", self.pipeline.unwrap_or(1), Any, 1..=most, why)
+    }
+
+    /// A PE has about this many `multipliers`.
+    fn resolve_segments(
+        self,
+        kernel: Kernel,
+        pes: usize,
+        multipliers: usize,
+    ) -> Result<usize, DesignError> {
+        let in_segment = (SEGMENT_MULTIPLIERS / multipliers.max(1)).clamp(1, SEGMENT_PES);
+        let given = self.segments.filter(|_| kernel.has_many_pes());
+        check("segments", given.unwrap_or(pes.div_ceil(in_segment)), Any, 1..=pes, " (pes)")
     }
 
     fn resolve_banks(self, n: usize, ntt_words: usize, ii: usize) -> Result<usize, DesignError> {

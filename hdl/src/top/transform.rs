@@ -66,7 +66,7 @@ pub(super) fn kernel(p: &Parameters, name: &str, inverse: bool) -> Module {
     let faults = || port.fault | table.fault(port.enters);
     polynomials::error_port(m, p.framing, faults, "tlast came in the wrong beat, or no table came");
     let Entry { inlet, enters, beat, gives_way, waits } = match p.ports {
-        Ports::Direct => Entry::direct(&port, &table),
+        Ports::Direct | Ports::Skid => Entry::direct(&port, &table),
         Ports::Registered => Entry::sliced(&port, &table, final_pair, p.q_bits),
     };
 

@@ -1,7 +1,7 @@
 //! The properties in the Verilog files beside this one, proved with Yosys.
 
 use cheetah_hdl::internal::{Arithmetic, Cell, CellKind, Family};
-use cheetah_hdl::{Design, Kernel, Multiplier};
+use cheetah_hdl::{Design, Kernel, Multiplier, Ports};
 use itertools::Itertools;
 use serde_json::{Value, json};
 
@@ -99,7 +99,7 @@ fn four_banks_need_one_port_each() {
 }
 
 fn small(kernel: &str, more: Value) -> Design {
-    let mut spec = json!({"kernel": kernel, "n": 16, "q_bits": 16, "unroll": 2, "digits": 1, "multiplier": "inferred"});
+    let mut spec = json!({"kernel": kernel, "n": 16, "q_bits": 16, "unroll": 2, "digits": 1, "multiplier": "inferred", "ports": "direct"});
     spec.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
     design(spec)
 }
@@ -149,6 +149,7 @@ fn every_kernel_obeys_the_handshake_rules() {
         small("intt", json!({"n": 128, "banks": 4})),
         small("swap", json!({"ii": 4, "unroll": 8, "n": 32768})),
         small("ntt", json!({"ports": "registered"})),
+        small("modmul", json!({"ports": "skid", "ii": 2})),
         small("accelerator", json!({"lanes": 1, "segments": 2})),
     ]);
     for design in designs {
@@ -172,6 +173,7 @@ fn a_blocked_output_reaches_only_its_register_slice() {
     for kernel in Kernel::ALL.iter().map(Kernel::to_string) {
         let with = |ports| small(&kernel, json!({"lanes": 1, "pes": 1, "ports": ports}));
         assert!(!stalls_at_once(&with("registered")), "{kernel}");
+        assert!(!stalls_at_once(&with("skid")), "{kernel}");
         assert!(stalls_at_once(&with("direct")), "{kernel}");
     }
 }
@@ -209,7 +211,7 @@ fn keeps_its_beats(design: &Design, verilog: &Verilog) -> bool {
             panic!("{} does not give a beat for each that it takes", p.kernel)
         }
     };
-    let in_slices = 2 * p.ports.cycles();
+    let in_slices = 2 * p.ports.cycles() + usize::from(p.ports == Ports::Skid);
     let capacity = in_slices + if frame == 1 { 8 } else { 2 * frame + 1 };
     // The last beats of a polynomial may wait in a slice while a broken load resumes.
     let resuming = if in_slices > 0 { 2 * frame + 16 } else { 0 };
@@ -237,8 +239,8 @@ fn no_beat_is_lost_or_made_up_and_no_kernel_hangs() {
         let design = small(&kernel.to_string(), json!({"ii": ii}));
         assert!(keeps_its_beats(&design, &Verilog::of(&design.rtl())), "{kernel}, ii = {ii}");
     }
-    for kernel in ["modadd", "ntt"] {
-        let design = small(kernel, json!({"ports": "registered"}));
+    for (kernel, ports) in [("modadd", "registered"), ("ntt", "registered"), ("modadd", "skid")] {
+        let design = small(kernel, json!({"ports": ports}));
         let verilog = Verilog::of(&design.rtl());
         assert!(keeps_its_beats(&design, &verilog), "{kernel}");
         assert!(!keeps_its_beats(&design, &verilog.with("~has_spare_q;", "1'b1;")), "{kernel}");

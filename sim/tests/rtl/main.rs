@@ -88,7 +88,7 @@ fn sample(kernel: Kernel, seed: u64) -> Design {
         Some(if rng.random_ratio(3, 4) { Multiplier::Tree } else { Multiplier::Inferred });
     spec.clocks = Some(if rng.random_ratio(3, 4) { Clocks::Gated } else { Clocks::Ungated });
     spec.framing = Some([Framing::Tlast, Framing::Length, Framing::Resync][seed as usize % 3]);
-    spec.ports = Some(if rng.random_ratio(1, 3) { Ports::Registered } else { Ports::Direct });
+    spec.ports = Some([Ports::Direct, Ports::Registered, Ports::Skid][rng.random_range(0..3)]);
     spec.segments = spec.pes.map(|pes| rng.random_range(1..=pes));
     Design::new(spec).expect("a design")
 }

@@ -1,0 +1,145 @@
+//! The text of reports/layouts.md.
+
+use cheetah_io::output::markdown_table as table;
+use cheetah_synth::design::Measured;
+use itertools::Itertools;
+
+use super::derive::Derived;
+use super::{PICTURE, Purpose, Row};
+use crate::audit::Audit;
+use crate::audit::bench::{grouped, percent};
+use crate::layout::{self, Layout};
+
+const ROUTED: &str = "Each folder was laid out as emitted, once, and its laid-out netlist passed the \
+    golden check. An arrow leads from `dse synth` to `dse layout`. \
+    [docs/openroad.md](../docs/openroad.md#figures) says what the figures mean.";
+
+const MODEL: &str = "The figures are the layout's. An error is positive where the sweep's model is \
+    the larger. A held-out design set none of the model's figures for layout. A chip runs \
+    [a real layer](accuracy.md#whole-chips). The flow stops improving a path that meets the clock, \
+    so a period close to the clock's says only that the design meets it.";
+
+const DERIVED: &str = "These go into [`constraints/technology.yaml`](../constraints/technology.yaml), \
+    which defines them. The butterfly gives the factors on logic. What the two 60-bit NTTs have \
+    beyond those and their clock trees is laid to their buses, and each figure is the mean of the two.";
+
+fn beside(before: f64, after: f64, shown: fn(f64) -> String) -> String {
+    format!("{} → {} ({})", shown(before), shown(after), percent(after / before - 1.0))
+}
+
+/// A design's column of the first table.
+fn column(layout: &Layout, flat: &Measured) -> Vec<(String, String)> {
+    let count = |count: Option<u64>| count.map_or("not run".into(), |count| count.to_string());
+    let flat_um2 = flat.logic_area_um2 + flat.sram_area_um2;
+    let flat_pj = flat.energy_pj_per_op.unwrap_or(f64::NAN);
+    let latency = layout.clock_latency_ns.map(|[least, most]| format!("{least:.2} to {most:.2}"));
+    let figures = [
+        ("Last stage", layout.stage.title().into()),
+        ("Cells and macros, µm²", beside(flat_um2, layout.cell_area_um2, grouped)),
+        ("Core, µm²", grouped(layout.core_area_um2)),
+        ("Utilization", format!("{:.1}%", 100.0 * layout.utilization)),
+        ("Period, ns", beside(flat.period_ns, layout.period_ns, |ns| format!("{ns:.2}"))),
+        ("Setup slack, ns", format!("{:.3}", layout.setup_slack_ns)),
+        ("Hold slack, ns", format!("{:.3}", layout.hold_slack_ns)),
+        ("Clock latency, ns", latency.unwrap_or_default()),
+        ("Overflow", count(layout.overflow)),
+        ("Design-rule violations", count(layout.drc_violations)),
+        ("Operation", layout.energy.op.into()),
+        ("Its energy, pJ", beside(flat_pj, layout.energy_pj_per_op, picojoules)),
+    ];
+    let areas = (layout.areas_um2.iter())
+        .map(|(&role, &um2)| (format!("Area of {}, µm²", layout::title(role)), grouped(um2)));
+    figures.into_iter().map(|(title, text)| (title.into(), text)).chain(areas).collect()
+}
+
+fn picojoules(pj: f64) -> String {
+    if pj < 1e3 { format!("{pj:.1}") } else { grouped(pj) }
+}
+
+fn routed(rows: &[Row]) -> String {
+    let with_column =
+        |row: &Row| Some((row.label.clone(), column(&row.layout, row.synthesized.as_ref()?)));
+    let (labels, columns): (Vec<_>, Vec<_>) = rows.iter().filter_map(with_column).unzip();
+    let titles = columns.iter().flatten().map(|(title, _)| title).unique();
+    let line = |title: &String| {
+        let cell = |column: &Vec<(String, String)>| {
+            column.iter().find(|cell| &cell.0 == title).map_or("–".into(), |cell| cell.1.clone())
+        };
+        [title.clone()].into_iter().chain(columns.iter().map(cell)).collect_vec()
+    };
+    let header = [""].into_iter().chain(labels.iter().map(String::as_str)).collect_vec();
+    table(&header, titles.map(line))
+}
+
+fn against_model(rows: &[Row]) -> String {
+    let header = [
+        "Design",
+        "Held out",
+        "Last stage",
+        "Cells and macros, µm²",
+        "Error",
+        "pJ per op",
+        "Error",
+        "Period, ns",
+        "Error",
+    ];
+    let line = |Row { label, purpose, layout, model, .. }: &Row| {
+        vec![
+            label.clone(),
+            if *purpose == Purpose::HeldOut { "yes" } else { "no" }.into(),
+            layout.stage.title().into(),
+            grouped(layout.cell_area_um2),
+            percent(model.area_um2 / layout.cell_area_um2 - 1.0),
+            picojoules(layout.energy_pj_per_op),
+            percent(model.energy_pj_per_op / layout.energy_pj_per_op - 1.0),
+            format!("{:.2}", layout.period_ns),
+            percent(model.period_ns / layout.period_ns - 1.0),
+        ]
+    };
+    table(&header, rows.iter().map(line))
+}
+
+fn figures(derived: &Derived) -> String {
+    let Derived { logic, clock_tree, .. } = derived;
+    let figures = [
+        ("`logic.area`", logic.area),
+        ("`logic.energy`", logic.energy),
+        ("`logic.period`", logic.period),
+        ("`clock_tree.um2_per_flip_flop`", clock_tree.um2_per_flip_flop),
+        ("`clock_tree.energy`", clock_tree.energy),
+        ("`buses.reach`", derived.reach),
+        ("`buses.repeaters_um2_per_mm`", derived.repeaters_um2_per_mm),
+        ("`buses.pj_per_bit_mm`", derived.pj_per_bit_mm),
+        ("fF in a mm of routed wire, which turns capacitance into length", derived.ff_per_mm),
+    ];
+    table(&["Figure", "Value"], figures.map(|(key, value)| vec![key.into(), format!("{value:.3}")]))
+}
+
+pub(super) fn text(
+    audit: &Audit,
+    rows: &[Row],
+    derived: Option<&Derived>,
+    pictured: Option<&Row>,
+) -> String {
+    let versions = rows.iter().map(|row| &row.layout.openroad).unique().join(" and ");
+    let mut paragraphs = vec![
+        "# Layouts".into(),
+        format!(
+            "Made by `make layouts FLOW=PATH` on {} at {} MHz, with OpenROAD {versions}. Figures are unscaled.",
+            audit.flow.library.name, audit.flow.clock_mhz
+        ),
+    ];
+    if rows.iter().any(|row| row.synthesized.is_some()) {
+        paragraphs.extend([ROUTED.into(), routed(rows)]);
+    }
+    paragraphs.extend(pictured.map(|row| format!("![The layout of {}]({PICTURE})", row.label)));
+    paragraphs.extend([
+        "## The cost model against layouts".into(),
+        MODEL.into(),
+        against_model(rows),
+    ]);
+    if let Some(derived) = derived {
+        paragraphs.extend(["## Figures for the model".into(), DERIVED.into(), figures(derived)]);
+    }
+    paragraphs.join("\n\n") + "\n"
+}

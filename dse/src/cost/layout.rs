@@ -1,0 +1,74 @@
+//! Adds to a design's cells what place and route would: buffers, the clock tree and the buses.
+
+use cheetah_hdl::Parameters;
+use cheetah_hdl::internal::FLAGS;
+use cheetah_synth::layout_figures::LayoutFigures;
+use cheetah_synth::{Node, Sram};
+
+use super::Priced;
+use super::buses::{Carries, Floor};
+
+/// The width and the height of a square.
+const SIDES: f64 = 2.0;
+
+impl Priced {
+    /// The design `p`, whose cells alone this is the price of, once it is laid out.
+    pub fn laid_out(
+        mut self,
+        p: &Parameters,
+        figures: &LayoutFigures,
+        sram: &Sram,
+        node: Node,
+    ) -> Self {
+        let LayoutFigures { logic, clock_tree, buses: wire, .. } = *figures;
+        let floor = Floor::new(p, &self, node.area);
+        let buses = floor.buses();
+        let utilization = self.utilization(figures);
+        let side_ns = |mm2: f64| wire.ns_per_mm * (mm2 * node.area / utilization).sqrt();
+        // An operand starts in the middle of its area. A beat starts at an edge, from a register.
+        let operand_ns = self.period_ns * logic.period + side_ns(floor.operand_mm2());
+        let load_ns = self.register_ns + SIDES * side_ns(floor.segment_mm2());
+        self.period_ns = operand_ns.max(load_ns);
+
+        for cost in self.units.values_mut() {
+            let flip_flops = cost.clock_pj / node.power / sram.flip_flop.idle_pj.max(f64::EPSILON);
+            cost.logic_mm2 *= logic.area;
+            cost.logic_mm2 += flip_flops * clock_tree.um2_per_flip_flop * 1e-6 * node.area;
+            let gated_pj = cost.clock_pj - cost.idle_pj;
+            cost.awake_pj =
+                gated_pj * clock_tree.energy + (cost.awake_pj - gated_pj) * logic.energy;
+            cost.idle_pj *= clock_tree.energy;
+            cost.logic_pj *= logic.energy;
+        }
+        for bus in buses {
+            let mm = wire.reach * bus.span_mm;
+            let bit_pj = mm * wire.pj_per_bit_mm * node.power;
+            let repeaters_um2 = bus.wires * mm * wire.repeaters_um2_per_mm;
+            let cost = self.units.entry(bus.unit).or_default();
+            cost.logic_mm2 += repeaters_um2 * 1e-6 * node.area;
+            self.bus_mm += bus.wires * mm;
+            match bus.carries {
+                Carries::Accesses => cost.sram_pj_per_bit += bit_pj,
+                Carries::Work(bits) => cost.logic_pj += bus.wires * bits * bit_pj,
+                Carries::Loads => self.load_pj_per_word += p.q_bits as f64 * bit_pj,
+                Carries::Drains => self.drain_pj_per_word += p.q_bits as f64 * bit_pj,
+            }
+        }
+        self
+    }
+
+    /// The share of a core that its cells and macros can fill.
+    pub fn utilization(&self, figures: &LayoutFigures) -> f64 {
+        if self.sram_mm2() > 0.0 {
+            figures.utilization.with_macros
+        } else {
+            figures.utilization.logic
+        }
+    }
+}
+
+/// The flags in which `p` passes every design that has been laid out.
+pub fn wider_flags(p: &Parameters, figures: &LayoutFigures) -> Vec<&'static str> {
+    let is_wider = |name: &str, value| figures.widest.get(name).is_some_and(|&most| value > most);
+    FLAGS.iter().filter(|flag| is_wider(flag.name, flag.get(p))).map(|flag| flag.name).collect()
+}

@@ -1,0 +1,81 @@
+//! The section `layout` of a technology file: what place and route adds to synthesized cells.
+
+use std::collections::BTreeMap;
+
+use cheetah_hdl::internal::FLAGS;
+use serde::{Deserialize, Serialize};
+
+/// constraints/technology.yaml says what each figure is.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct LayoutFigures {
+    pub utilization: Utilization,
+    pub logic: Logic,
+    pub clock_tree: ClockTree,
+    pub buses: Buses,
+    /// By the name of a design flag.
+    pub widest: BTreeMap<String, usize>,
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Utilization {
+    pub logic: f64,
+    pub with_macros: f64,
+}
+
+/// Factors on synthesized logic.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Logic {
+    pub area: f64,
+    pub energy: f64,
+    pub period: f64,
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct ClockTree {
+    pub um2_per_flip_flop: f64,
+    /// A factor on the energy of an ideal clock.
+    pub energy: f64,
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Buses {
+    /// A wire's length over its span.
+    pub reach: f64,
+    pub repeaters_um2_per_mm: f64,
+    pub pj_per_bit_mm: f64,
+    pub ns_per_mm: f64,
+}
+
+impl LayoutFigures {
+    /// The key of the first figure that is out of range, and the rule that it breaks.
+    pub(crate) fn fault(&self) -> Option<(&'static str, &'static str)> {
+        let Self { utilization, logic, clock_tree, buses, widest } = self;
+        let shares = [utilization.logic, utilization.with_macros];
+        let of_buses =
+            [buses.reach, buses.repeaters_um2_per_mm, buses.pj_per_bit_mm, buses.ns_per_mm];
+        let are_positive = |figures: &[f64]| figures.iter().all(|&x| x > 0.0 && x.is_finite());
+        let is_count =
+            |name: &String| FLAGS.iter().any(|flag| flag.name == name && flag.choices().is_empty());
+        let positive = "needs every figure above 0";
+        let rules = [
+            (
+                shares.iter().all(|&x| x > 0.0 && x <= 1.0),
+                "utilization",
+                "needs shares above 0, up to 1",
+            ),
+            (are_positive(&[logic.area, logic.energy, logic.period]), "logic", positive),
+            (
+                are_positive(&[clock_tree.um2_per_flip_flop, clock_tree.energy]),
+                "clock_tree",
+                positive,
+            ),
+            (are_positive(&of_buses), "buses", positive),
+            (
+                widest.keys().all(is_count),
+                "widest",
+                "takes design flags that are numbers, such as `unroll`",
+            ),
+        ];
+        rules.into_iter().find(|rule| !rule.0).map(|(_, key, rule)| (key, rule))
+    }
+}
