@@ -59,3 +59,14 @@ output_slots: [1, 2, 4, 8, 16]
 # What differs for one schedule. Sched-PA rotates every partial, so it can use one MAC in a lane.
 schedules:
   pa: {macs: 1}
+  # A server has no lanes, and ignores the flags that only an accelerator has.
+  coeff:
+    n: 2048
+    q_bits: [44, 47, 50, 53]
+    pes: [1, 2, 3, 4, 6, 8, 12, 16, 24, 32]
+    macs: [1, 2, 4, 6, 8, 12, 16, 24, 32]
+    stream_words: [8, 16, 32, 64, 128, 256]
+    bus_words: [2, 4, 8, 16, 24, 32, 36, 40, 44, 48, 56, 64, 96, 128, 160, 192, 256]
+    out_words: [1, 2, 4, 8, 16, 20, 24, 28, 32, 36, 40, 48, 64, 96, 128]
+    input_slots: [2, 4, 8, 16, 32, 64, 128, 256]
+    taps: [1, 9, 16, 25, 49]

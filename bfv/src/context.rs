@@ -103,7 +103,9 @@ impl Context {
         &self.ring
     }
 
-    pub(crate) fn plain(&self) -> Modulus {
+    /// t, for arithmetic.
+    #[doc(hidden)]
+    pub fn plain(&self) -> Modulus {
         self.plain
     }
 

@@ -33,6 +33,10 @@ pub enum Error {
     ForeignKey,
     #[error("the {kind} is not valid: {problem}")]
     Message { kind: &'static str, problem: String },
+    #[error(
+        "t is {t}, but masks from a seed need a power of two up to 2^42; use a plan in coefficients"
+    )]
+    SeededMask { t: u64 },
 }
 
 fn suggest(nearest: Option<u64>) -> String {

@@ -8,7 +8,7 @@ use crate::error::expect_len;
 use crate::{Ciphertext, Context, Digits, GaloisKey, NttPoly, Plaintext, Result, Ring};
 
 /// An error is the difference of two sums of this many coins, as in SEAL.
-const COINS: u32 = 21;
+pub const COINS: u32 = 21;
 
 /// The variance of an error: σ = 3.24.
 pub(crate) const ERROR_VARIANCE: f64 = COINS as f64 / 2.0;
@@ -148,6 +148,10 @@ impl<'a> PublicKey<'a> {
 
     pub(crate) fn context(&self) -> &Context {
         self.context
+    }
+
+    pub(crate) fn zero(&self) -> &Ciphertext {
+        &self.zero
     }
 
     /// Encrypts, with about √(4n/3) times the noise of [`SecretKey::encrypt`].

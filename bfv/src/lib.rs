@@ -91,6 +91,15 @@ pub use schedule::{AnySchedule, Schedule};
 #[doc(hidden)]
 pub use schedule::{OnInputs, ScheduleFacts};
 
+/// What a circuit that makes a reply must agree on. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::keys::COINS;
+    pub use crate::link::blinding::MASK_BITS;
+    pub use crate::link::seed::{BLOCK_WORDS, DOMAIN, DRAW_BITS};
+    pub use crate::link::wire::{HEADER_BYTES, reply_header, request_body};
+}
+
 /// The same `cases` property-test cases on every run.
 #[cfg(test)]
 fn seeded(cases: u32) -> proptest::test_runner::Config {

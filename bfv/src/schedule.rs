@@ -35,8 +35,6 @@ pub struct ScheduleFacts {
     pub in_default_sweep: bool,
     /// Whether values sit in coefficients and not in slots, so that shifts replace rotations.
     pub in_coefficients: bool,
-    /// Whether the emitted chip runs it, and the cycle model counts it.
-    pub has_rtl: bool,
 }
 
 /// Declares [`AnySchedule`] from a table of `Variant = "name" { facts }`.
@@ -87,7 +85,6 @@ schedules! {
         in_paper: true,
         in_default_sweep: false,
         in_coefficients: false,
-        has_rtl: true,
     }
     /// Sched-PA: multiply, then rotate every partial.
     Pa = "pa" {
@@ -98,7 +95,6 @@ schedules! {
         in_paper: true,
         in_default_sweep: true,
         in_coefficients: false,
-        has_rtl: true,
     }
     /// Sum the partials that share a rotation before it (as in GALA, NDSS 2021), with some
     /// rotations on the inputs, and compact weights where they help.
@@ -110,27 +106,25 @@ schedules! {
         in_paper: false,
         in_default_sweep: true,
         in_coefficients: false,
-        has_rtl: true,
     }
     /// Put values in coefficients (as in Cheetah, USENIX Security 2022). No rotation is needed, and
-    /// t may be a power of two. Only the golden model runs it.
+    /// t may be a power of two. A server chip runs it, and no accelerator.
     Coeff = "coeff" {
         sums_first: true,
         compact_weights: true,
         trades_outputs: true,
         on_inputs: OnInputs::ByLayout,
         in_paper: false,
-        in_default_sweep: false,
+        in_default_sweep: true,
         in_coefficients: true,
-        has_rtl: false,
     }
 }
 
 impl AnySchedule {
-    /// The schedules that the emitted chip runs.
+    /// The schedules that put values in slots. An accelerator runs these.
     #[doc(hidden)]
-    pub fn with_rtl() -> impl Iterator<Item = Self> + Clone {
-        Self::ALL.iter().copied().filter(|schedule| schedule.facts().has_rtl)
+    pub fn in_slots() -> impl Iterator<Item = Self> + Clone {
+        Self::ALL.iter().copied().filter(|schedule| !schedule.facts().in_coefficients)
     }
 
     /// The products K that are summed before a rotation, when hardware sets no limit: 1, or all.

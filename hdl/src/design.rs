@@ -47,7 +47,7 @@ impl Design {
 
     /// A chip's lanes never wait within a step, so at an II of 1 they move in every cycle.
     fn can_stall(&self) -> bool {
-        !self.parameters.kernel.takes_commands() || self.parameters.ii > 1
+        !self.parameters.kernel.runs_layers() || self.parameters.ii > 1
     }
 }
 

@@ -42,6 +42,7 @@ mod rtl;
 #[cfg(feature = "rust-hdl")]
 pub mod rust_hdl;
 mod schedule;
+mod server;
 mod settings;
 mod slice;
 mod status;
@@ -80,6 +81,9 @@ pub mod internal {
     pub use crate::parameters::{FLAGS, Flag};
     pub use crate::schedule::{
         Command, Drain, Inputs, Issuer, Masks, Round, STAGES, Sink, Trip, Work,
+    };
+    pub use crate::server::{
+        Geometry, HEADER_WORDS, HeaderField, LEAST_WIDTH, Level, SEED_BITS, generator_rtl,
     };
     pub use crate::settings::Settings;
     pub use crate::status::{Cause, STATUS_FORMAT, StatusWord};

@@ -29,16 +29,26 @@ pub enum Unit {
     Inputs,
     /// The weight buffers.
     Weights,
-    /// The Galois key buffers.
+    /// The Galois key buffers; in a server, those of the monomials and the public key.
     Keys,
     /// The output ciphertext memories and the path out of the chip.
     Outputs,
     /// Command decoder, sequencers and handshakes.
     Control,
+    /// In a server: the way from the beats of the stream to words.
+    Unpack,
+    /// In a server: the generator that makes each c1 from its seed.
+    Expand,
+    /// In a server: the products with monomials.
+    Shift,
+    /// In a server: the masks, and the encryptions of zero.
+    Blind,
+    /// In a server: the truncation and the packing of the reply.
+    Pack,
 }
 
 impl Unit {
-    /// Every unit, in the order of the data.
+    /// Every unit, in the order of the variants.
     pub const ALL: &[Self] = &[
         Self::Multiply,
         Self::Reduce,
@@ -54,5 +64,10 @@ impl Unit {
         Self::Keys,
         Self::Outputs,
         Self::Control,
+        Self::Unpack,
+        Self::Expand,
+        Self::Shift,
+        Self::Blind,
+        Self::Pack,
     ];
 }

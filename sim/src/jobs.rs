@@ -1,13 +1,14 @@
 //! The user's own data through the RTL.
 
 use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly, Plan, Ring};
+use cheetah_hdl::internal::Settings;
 use cheetah_hdl::{Design, Kernel, Workload};
 use cheetah_host::internal::Host;
-use cheetah_host::{Commands, Driver, Link};
+use cheetah_host::{Commands, Driver, Link, Program};
 use itertools::Itertools;
 
 use crate::error::{Error, Result};
-use crate::script::Phase;
+use crate::script::{Phase, Stream};
 use crate::simulation::Simulation;
 
 /// One input ciphertext times one weight plaintext, and the rotation that follows.
@@ -95,6 +96,29 @@ impl Simulation {
         let transformed = response.output.words.chunks(host.settings.n);
         let result = transformed.map(|words| host.extract(words.iter().copied())).collect();
         Ok(Outcome { result, cycles: response.cycles })
+    }
+
+    /// The reply of a server chip to `request`, with the randomness of `seed`.
+    pub fn serve(
+        &self,
+        program: &Program,
+        request: &[u8],
+        seed: &[u8; 32],
+    ) -> Result<Outcome<Vec<u8>>> {
+        let p = self.p();
+        if program.design() != &self.design {
+            return Err(Error::Unfit(
+                "the program is for another design; make it for this one".into(),
+            ));
+        }
+        // A server reads its settings from the stream.
+        let settings = Settings { q_bits: p.q_bits, n: p.n, q: 0, digit_bits: p.q_bits };
+        let streams =
+            vec![("axis", Stream::of_bytes(&program.stream(request, seed)?, p.bus_words))];
+        let beats = program.beats_bytes() / (8 * p.out_words);
+        let response = self.respond(&[&Phase::new("the layer", settings, streams, beats)])?;
+        let bytes = response.output.words.iter().flat_map(|word| word.to_le_bytes()).collect_vec();
+        Ok(Outcome { result: program.reply(&bytes)?, cycles: response.cycles })
     }
 
     /// The sum of `partials` on an accelerator. All keys have one digit width.

@@ -83,7 +83,7 @@ fn write_beats(path: &Path, stream: &Stream, width: usize) -> std::io::Result<()
 impl Testbench {
     pub fn new(ports: &[Port], p: &Parameters, is_guarded: bool) -> Self {
         // In intervals, and generous: no transform has as many as 16 levels.
-        let deepest_sum = p.n * (p.input_slots + 2) / p.stream_words;
+        let deepest_sum = p.n * (p.taps * p.input_slots + 2) / p.stream_words;
         let transform = 16 * (p.n / p.unroll + 64);
         let longest_step = if p.kernel.streams() { 0 } else { deepest_sum + transform };
         let patience = (2 * longest_step * p.ii) as u64 + LEAST_PATIENCE;

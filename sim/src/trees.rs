@@ -37,6 +37,7 @@ pub fn verify_trees(folder: &Folder, options: &Options) -> Result<()> {
             spec.stream_words = None;
             spec.out_words = None;
             spec.banks = None;
+            spec.bus_words = None;
         })?;
         let rtl = design.rtl();
         let files = rtl.files();

@@ -23,9 +23,33 @@ pub struct Messages {
     pub key_bytes: u64,
     /// The reply.
     pub reply_bytes: u64,
+    /// The words of the reply, without its header and the zeros that fill its last byte.
+    pub reply_bits: u64,
+}
+
+/// The words of c0 that a reply has, and those of c1.
+fn reply_words(layout: &Layout) -> [f64; 2] {
+    let shape = layout.shape(1);
+    [layout.useful_count(), shape.blocks as f64 * shape.outputs as f64 * shape.n as f64]
+}
+
+fn reply_bits(words: [f64; 2], q_bits: u32, [c0, c1]: [u32; 2]) -> f64 {
+    words[0] * f64::from(q_bits - c0) + words[1] * f64::from(q_bits - c1)
 }
 
 impl Messages {
+    /// Those that drop these bits, whether or not that is safe. Their budget is the default model's.
+    #[doc(hidden)]
+    pub fn dropping(layout: &Layout, params: &Params, dropped_bits: [u32; 2]) -> Self {
+        let model = NoiseModel::default();
+        let noise = truncated(
+            model.rerandomized(layout, params, usize::MAX),
+            params.n as f64,
+            dropped_bits,
+        );
+        model.sized(layout, params, dropped_bits, model.left(params, noise, layout.useful_count()))
+    }
+
     /// All that crosses the link.
     pub fn bytes(&self) -> u64 {
         self.request_bytes.saturating_add(self.reply_bytes)
@@ -36,12 +60,10 @@ impl NoiseModel {
     /// The smallest messages that are safe, for a plan as in [`Self::budget`]; `None` if the outputs
     /// have no room for the noise of re-randomizing.
     pub fn messages(&self, layout: &Layout, params: &Params, chunk: usize) -> Option<Messages> {
-        let shape = layout.shape(params.windows());
         let bits = params.q.checked_ilog2()? + 1;
         let n = params.n as f64;
-        let words = [layout.useful_count(), shape.blocks as f64 * shape.outputs as f64 * n];
-        let reply_bits =
-            |[c0, c1]: [u32; 2]| words[0] * f64::from(bits - c0) + words[1] * f64::from(bits - c1);
+        let words = reply_words(layout);
+        let length = |dropped| reply_bits(words, bits, dropped);
         let fresh = self.rerandomized(layout, params, chunk);
         let budget = |dropped| self.left(params, truncated(fresh, n, dropped), words[0]);
         // The more that c0 drops, the less room is left for c1.
@@ -50,22 +72,35 @@ impl NoiseModel {
             c1 = (0..=c1).rev().find(|&c1| budget([c0, c1]).safe_bits >= 0.0)?;
             Some([c0, c1])
         });
-        let dropped_bits = widest.min_by(|&a, &b| reply_bits(a).total_cmp(&reply_bits(b)))?;
+        let dropped_bits = widest.min_by(|&a, &b| length(a).total_cmp(&length(b)))?;
+        Some(self.sized(layout, params, dropped_bits, budget(dropped_bits)))
+    }
 
-        let polynomial = n * f64::from(bits);
+    fn sized(
+        &self,
+        layout: &Layout,
+        params: &Params,
+        dropped_bits: [u32; 2],
+        budget: Budget,
+    ) -> Messages {
+        let shape = layout.shape(params.windows());
+        let bits = params.q.ilog2() + 1;
+        let reply_bits = reply_bits(reply_words(layout), bits, dropped_bits);
+        let polynomial = params.n as f64 * f64::from(bits);
         let seeded = polynomial + 8.0 * size_of::<Seed>() as f64;
         // No seed can stand for the c1 of a public-key encryption.
         let input = if self.encryption == Encryption::Public { 2.0 * polynomial } else { seeded };
         let keys = (1 + layout.keys() * params.digits()) as f64 * seeded;
         let bytes = |bits: f64| (bits / 8.0).ceil() as u64;
         let message = |bits: f64| bytes(bits).saturating_add(HEADER_BYTES);
-        Some(Messages {
+        Messages {
             dropped_bits,
-            budget: budget(dropped_bits),
+            budget,
             request_bytes: message(keys + shape.blocks as f64 * shape.inputs as f64 * input),
             key_bytes: bytes(keys),
-            reply_bytes: message(reply_bits(dropped_bits)),
-        })
+            reply_bytes: message(reply_bits),
+            reply_bits: reply_bits as u64,
+        }
     }
 
     /// The bits that q would need, if the server hid this plan's noise under a far larger one.

@@ -1,12 +1,13 @@
 //! What crosses the client's link for one layer: a request, and a reply. `docs/link.md` has the bytes.
 
+pub(crate) mod blinding;
 mod messages;
 mod reply;
 mod request;
-mod seed;
+pub(crate) mod seed;
 #[cfg(test)]
 mod tests;
-mod wire;
+pub(crate) mod wire;
 
 use rand_chacha::ChaCha20Rng;
 

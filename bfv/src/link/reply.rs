@@ -51,23 +51,37 @@ impl Plan {
         outputs: &[Vec<Ciphertext>],
         rng: &ChaCha20Rng,
     ) -> Result<Vec<Ciphertext>> {
+        let fresh = |(index, output)| {
+            let zero = request.public_key.encrypt_zero(&mut stream(rng, index));
+            self.context().ring().add(output, &zero)
+        };
+        Ok(self.checked_outputs(request, outputs)?.into_par_iter().enumerate().map(fresh).collect())
+    }
+
+    /// The outputs of all blocks in one list, if they and the request are of this plan.
+    pub(super) fn checked_outputs<'a>(
+        &self,
+        request: &Request,
+        outputs: &'a [Vec<Ciphertext>],
+    ) -> Result<Vec<&'a Ciphertext>> {
         self.check_key(request.public_key.context())?;
         expect_len("the list of blocks", outputs.len(), self.shape().blocks)?;
         for block in outputs {
             self.check(block, "a block's list of outputs", self.shape().outputs)?;
         }
-        let fresh = |(index, output)| {
-            let zero = request.public_key.encrypt_zero(&mut stream(rng, index));
-            self.context().ring().add(output, &zero)
-        };
-        let all: Vec<&Ciphertext> = outputs.iter().flatten().collect();
-        Ok(all.into_par_iter().enumerate().map(fresh).collect())
+        Ok(outputs.iter().flatten().collect())
+    }
+
+    /// The coefficients of an output's c0 that leave, in rising order.
+    #[doc(hidden)]
+    pub fn useful_coefficients(&self, block: usize, output: usize) -> Vec<usize> {
+        self.layout().useful_coefficients(block, output)
     }
 
     /// The coefficients of c0 that leave, for output `index` of all blocks.
     fn useful(&self, index: usize) -> Vec<usize> {
         let outputs = self.shape().outputs;
-        self.layout().useful_coefficients(index / outputs, index % outputs)
+        self.useful_coefficients(index / outputs, index % outputs)
     }
 
     /// The widths of a word of c0 and of c1 on the link.

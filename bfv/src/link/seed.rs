@@ -15,10 +15,11 @@ const BLOCK_BYTES: usize = 168;
 /// No word is rejected, so a circuit never stalls. The price is a bias: a word is at most
 /// 1 + q/2^84 times as likely as a uniform one. A whole polynomial is then at most 1.04 times as
 /// likely, for any n and q of this crate. `docs/link.md` says why that costs no security.
-const DRAW_BITS: usize = 84;
-const BLOCK_WORDS: usize = 8 * BLOCK_BYTES / DRAW_BITS;
+pub const DRAW_BITS: usize = 84;
+/// The draws of a block.
+pub const BLOCK_WORDS: usize = 8 * BLOCK_BYTES / DRAW_BITS;
 /// RFC 9861's default domain separation byte.
-const DOMAIN: u8 = 0x1f;
+pub const DOMAIN: u8 = 0x1f;
 
 fn turbo_shake(message: &[u8]) -> [u8; BLOCK_BYTES] {
     let mut block = [0; BLOCK_BYTES];
@@ -28,25 +29,34 @@ fn turbo_shake(message: &[u8]) -> [u8; BLOCK_BYTES] {
     block
 }
 
-/// ⌊x·q / 2^84⌋, where x is the `index`-th run of 84 bits in `block`, lowest bit first.
-fn word(block: &[u8; BLOCK_BYTES], index: usize, q: u64) -> u64 {
+/// The `index`-th run of 84 bits in `block`, lowest bit first.
+fn draw(block: &[u8; BLOCK_BYTES], index: usize) -> u128 {
     // A run starts on a byte or in the middle of one, so it lies within 11 bytes.
     const SPAN: usize = DRAW_BITS.div_ceil(8);
     let first_bit = index * DRAW_BITS;
     let mut bytes = [0; 16];
     bytes[..SPAN].copy_from_slice(&block[first_bit / 8..][..SPAN]);
-    let x = (u128::from_le_bytes(bytes) >> (first_bit % 8)) & ((1 << DRAW_BITS) - 1);
+    (u128::from_le_bytes(bytes) >> (first_bit % 8)) & ((1 << DRAW_BITS) - 1)
+}
+
+/// The draws of a seed, from number `first` on. Its blocks of 16 do not depend on each other.
+pub(super) fn draws(seed: &Seed, first: usize) -> impl Iterator<Item = u128> {
+    let of_block = |counter: u64| {
+        let block = turbo_shake(&[&seed[..], &counter.to_le_bytes()].concat());
+        (0..BLOCK_WORDS).map(move |index| draw(&block, index))
+    };
+    ((first / BLOCK_WORDS) as u64..).flat_map(of_block).skip(first % BLOCK_WORDS)
+}
+
+/// ⌊x·q / 2^84⌋.
+fn word(x: u128, q: u64) -> u64 {
     ((wide((x >> 64) as u64, q) + (wide(x as u64, q) >> 64)) >> (DRAW_BITS - 64)) as u64
 }
 
-/// The polynomial of a seed, in NTT form. Its blocks of 16 words do not depend on each other.
+/// The polynomial of a seed, in NTT form.
 pub(super) fn expand(ring: &Ring, seed: &Seed) -> NttPoly {
     let q = ring.modulus().value();
-    let words = |counter: u64| {
-        let block = turbo_shake(&[&seed[..], &counter.to_le_bytes()].concat());
-        (0..BLOCK_WORDS).map(move |index| word(&block, index, q))
-    };
-    NttPoly((0..).flat_map(words).take(ring.n()).collect())
+    NttPoly(draws(seed, 0).take(ring.n()).map(|x| word(x, q)).collect())
 }
 
 #[cfg(test)]
@@ -87,7 +97,10 @@ mod tests {
     #[test]
     fn the_largest_draw_is_below_q() {
         for q in [17, crate::ntt_prime(62, 2).unwrap()] {
-            assert!((0..BLOCK_WORDS).all(|index| word(&[u8::MAX; BLOCK_BYTES], index, q) == q - 1));
+            assert!(
+                (0..BLOCK_WORDS)
+                    .all(|index| word(draw(&[u8::MAX; BLOCK_BYTES], index), q) == q - 1)
+            );
         }
     }
 }

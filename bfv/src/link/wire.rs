@@ -5,7 +5,7 @@ use bitstream_io::{BitRead, BitReader, BitWrite, BitWriter, LittleEndian};
 use crate::{Error, Result};
 
 /// The kind's four letters, the version, a zero, and the bits that a reply drops of c0 and of c1.
-pub(super) const HEADER_BYTES: u64 = 8;
+pub const HEADER_BYTES: u64 = 8;
 const VERSION: u8 = 1;
 
 /// A kind of message.
@@ -18,7 +18,22 @@ pub(super) struct Kind {
 pub(super) const REQUEST: Kind = Kind { name: "request", letters: *b"CHRQ" };
 pub(super) const REPLY: Kind = Kind { name: "reply", letters: *b"CHRP" };
 
+/// What a request holds after its header, once that is checked.
+pub fn request_body(message: &[u8]) -> Result<&[u8]> {
+    Ok(Reader::new(REQUEST, message)?.bits.into_reader())
+}
+
+/// The header of a reply that drops these bits of c0 and of c1.
+pub fn reply_header(dropped_bits: [u32; 2]) -> Vec<u8> {
+    REPLY.header(dropped_bits)
+}
+
 impl Kind {
+    fn header(self, dropped_bits: [u32; 2]) -> Vec<u8> {
+        let [c0, c1] = dropped_bits.map(|bits| bits as u8);
+        [self.letters, [VERSION, 0, c0, c1]].concat()
+    }
+
     pub fn refuse(self, problem: impl ToString) -> Error {
         Error::Message { kind: self.name, problem: problem.to_string() }
     }
@@ -31,8 +46,7 @@ pub(super) struct Writer {
 
 impl Writer {
     pub fn new(kind: Kind, dropped_bits: [u32; 2]) -> Self {
-        let [c0, c1] = dropped_bits.map(|bits| bits as u8);
-        Self { kind, bits: BitWriter::new([kind.letters, [VERSION, 0, c0, c1]].concat()) }
+        Self { kind, bits: BitWriter::new(kind.header(dropped_bits)) }
     }
 
     pub fn bytes(&mut self, bytes: &[u8]) -> Result<()> {

@@ -127,6 +127,12 @@ impl Plan {
         self.elements(false, self.shape.output_rotations)
     }
 
+    /// In coefficients: the monomial of each input shift r, in NTT form. The first is 1.
+    #[doc(hidden)]
+    pub fn input_monomials(&self) -> &[NttPoly] {
+        &self.monomials[0]
+    }
+
     /// The elements that need a key, each once.
     pub fn key_elements(&self) -> Vec<usize> {
         let all = self.input_elements().into_iter().chain(self.output_elements());

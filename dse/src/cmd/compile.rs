@@ -20,21 +20,19 @@ use super::flags::{self, ModelArgs};
 /// Writes what a host needs to run a model on the design in a folder.
 ///
 /// Each layer gets a command stream with its weights, slot maps, Galois elements and test vectors.
-/// The C driver in the design's folder runs the stream.
+/// The C driver in the design's folder runs the stream. For a server, a layer gets the parts of its
+/// stream, and a request with its reply.
 #[derive(clap::Args)]
 #[command(
     after_help = "Example:\n  dse compile out/rtl --model examples/lenet5/lenet5.onnx --out out/program"
 )]
 pub struct Args {
-    /// An accelerator or a PE from `dse verilog`
+    /// An accelerator, a PE or a server from `dse verilog`
     #[arg(value_name = "DIR")]
     folder: PathBuf,
     #[command(flatten)]
     model: ModelArgs,
-    #[arg(help = format!(
-        "{} [default: grouped if the design has more than one MAC unit in a lane, else pa]",
-        flags::schedules()
-    ))]
+    #[arg(help = flags::schedules_of_design())]
     #[arg(long, value_name = "S")]
     schedule: Option<AnySchedule>,
     /// The folder to write
@@ -91,14 +89,12 @@ pub fn run(args: Args) -> Result<()> {
     if args.security.level == Security::None {
         log::warn!("--security none allows parameters that protect nothing");
     }
-    let sums_first = folder.design.parameters().macs > 1;
-    let usual_schedule = if sums_first { AnySchedule::Grouped } else { AnySchedule::Pa };
     let compiler = Compiler {
         folder: &folder,
         network: &network,
         trained: trained.as_deref(),
         layers: &args.layer,
-        schedule: args.schedule.unwrap_or(usual_schedule),
+        schedule: args.schedule.unwrap_or_else(|| dse::sweep::usual_schedule(&folder.design)),
         widths: Widths { weight_bits: args.weight_bits, activation_bits: args.activation_bits },
         settings: Settings {
             security: args.security.level,

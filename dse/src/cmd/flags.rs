@@ -30,14 +30,17 @@ where
         .try_map(|name| serde_json::from_value::<T>(name.into()))
 }
 
-/// The names of the schedules that a chip runs, for a line of help.
+/// The names of the schedules, for a line of help.
 pub fn schedules() -> String {
-    AnySchedule::with_rtl().join(", ")
+    AnySchedule::ALL.iter().join(", ")
 }
 
-/// The same with those that only the golden model runs.
-pub fn all_schedules() -> String {
-    AnySchedule::ALL.iter().join(", ")
+/// The help of a `--schedule` whose default follows the design.
+pub fn schedules_of_design() -> String {
+    format!(
+        "{} [default: coeff on a server, grouped with more than one MAC unit in a lane, else pa]",
+        schedules()
+    )
 }
 
 fn security() -> impl TypedValueParser<Value = Security> {

@@ -1,16 +1,16 @@
 //! `dse infer`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use cheetah_bfv::AnySchedule;
-use cheetah_hdl::Folder;
+use cheetah_hdl::{Folder, Kernel};
 use cheetah_io::input::name::printable;
 use cheetah_io::output;
 use cheetah_network::image::{self, Preprocessing};
 use cheetah_network::onnx::{Model, Output};
 use clap::value_parser;
-use dse::infer::{EncryptedLayer, Golden, Inference, Protocol, Rtl, Widths};
+use dse::infer::{Checkpoint, EncryptedLayer, Golden, Inference, Protocol, Rtl, Widths};
 use dse::simulate;
 use dse::tune::{Security, Settings};
 use itertools::Itertools;
@@ -40,11 +40,15 @@ pub struct Args {
     /// Take each layer's scale from these sample inputs, and not from the secret one
     #[arg(long, value_name = "F", num_args = 1..)]
     calibrate: Vec<PathBuf>,
-    /// Run the linear layers in Verilator, on the accelerator that `dse verilog` wrote here
+    /// Run the linear layers in Verilator, on the accelerator or server that `dse verilog` wrote here
     #[arg(long, value_name = "DIR")]
     rtl: Option<PathBuf>,
-    #[arg(long, help = flags::all_schedules(), value_name = "S", default_value_t = AnySchedule::Pa)]
-    schedule: AnySchedule,
+    /// Keep the layers that have passed in this file, and do not run those again
+    #[arg(long, value_name = "F")]
+    checkpoint: Option<PathBuf>,
+    #[arg(help = format!("{} [default: pa, or coeff on a server]", flags::schedules()))]
+    #[arg(long, value_name = "S")]
+    schedule: Option<AnySchedule>,
     #[command(flatten)]
     security: flags::SecurityArgs,
     /// Bits of a signed weight in every layer [default: the model's, else 8]
@@ -103,11 +107,17 @@ pub fn run(args: Args) -> Result<()> {
     let preprocessing = Preprocessing { resize, invert, mean, std };
     let shape = model.input_shape()?;
     let read = |path: &PathBuf| image::read(path, &shape, model.input_range(), &preprocessing);
+    let folder = args.rtl.as_deref().map(Folder::open).transpose()?;
+    folder.as_ref().map(simulate::expect_accelerator).transpose()?;
+    let is_server =
+        folder.as_ref().is_some_and(|folder| folder.design.parameters().kernel == Kernel::Server);
+    let schedule =
+        args.schedule.unwrap_or(if is_server { AnySchedule::Coeff } else { AnySchedule::Pa });
     let protocol = Protocol {
         model: &model,
         input: &read(&args.input)?,
         calibration: &args.calibrate.iter().map(read).collect::<Result<Vec<_>>>()?,
-        schedule: args.schedule,
+        schedule,
         widths: Widths { weight_bits: args.weight_bits, activation_bits: args.activation_bits },
         settings: Settings {
             security: args.security.level,
@@ -118,9 +128,11 @@ pub fn run(args: Args) -> Result<()> {
     if args.security.level == Security::None {
         log::warn!("--security none allows parameters that protect nothing");
     }
-    let inference = match &args.rtl {
-        Some(path) => on_rtl(&protocol, path)?,
-        None => protocol.run(protocol.rehearse(None)?, &mut Golden)?,
+    let rehearsal = protocol.rehearse(folder.as_ref().map(|folder| &folder.design))?;
+    let checkpoint = &mut Checkpoint::open(args.checkpoint.as_deref())?;
+    let inference = match &folder {
+        Some(folder) => protocol.run(rehearsal, &mut Rtl::compile(folder)?, checkpoint)?,
+        None => protocol.run(rehearsal, &mut Golden, checkpoint)?,
     };
     let warnings = inference.warnings();
     warnings.iter().for_each(|warning| log::warn!("{warning}"));
@@ -146,19 +158,12 @@ pub fn run(args: Args) -> Result<()> {
         "float_logits": float.answer().values,
         "outputs": outputs.collect_vec(),
         "warnings": warnings,
-        "schedule": args.schedule,
+        "schedule": schedule,
         "calibration_files": args.calibrate.len(),
         "security_bits": args.security.level.bits(),
         "security_table": args.security.table,
         "layers": inference.layers.iter().map(describe).collect_vec(),
     }))
-}
-
-fn on_rtl(protocol: &Protocol, path: &Path) -> Result<Inference> {
-    let folder = Folder::open(path)?;
-    simulate::expect_accelerator(&folder)?;
-    let rehearsal = protocol.rehearse(Some(&folder.design))?;
-    protocol.run(rehearsal, &mut Rtl::compile(&folder)?)
 }
 
 fn describe(layer: &EncryptedLayer) -> Value {
@@ -174,11 +179,12 @@ fn describe(layer: &EncryptedLayer) -> Value {
         "he_mults": counts.mults,
         "he_rotates": counts.rotations,
         "shifts": counts.shifts,
-        "request_bytes": layer.request_bytes,
-        "reply_bytes": layer.reply_bytes,
-        "noise_budget_bits": layer.noise_budget_bits,
-        "rtl_cycles": layer.cycles,
-        "seconds": layer.seconds,
+        "request_bytes": layer.measured.request_bytes,
+        "reply_bytes": layer.measured.reply_bytes,
+        "noise_budget_bits": layer.measured.noise_budget_bits,
+        "rtl_cycles": layer.measured.cycles.map(|cycles| cycles.rtl),
+        "model_cycles": layer.measured.cycles.map(|cycles| cycles.model),
+        "seconds": layer.measured.seconds,
     })
 }
 
@@ -204,9 +210,9 @@ fn summary(inference: &Inference) -> String {
             ((params.t - 1).ilog2() + 1).to_string(),
             counts.mults.to_string(),
             counts.rotations.to_string(),
-            format!("{:.1}", layer.noise_budget_bits),
-            layer.cycles.map_or("-".to_string(), |cycles| cycles.to_string()),
-            format!("{:.2}", layer.seconds),
+            format!("{:.1}", layer.measured.noise_budget_bits),
+            layer.measured.cycles.map_or("-".to_string(), |cycles| cycles.rtl.to_string()),
+            format!("{:.2}", layer.measured.seconds),
         ]
     };
     let Inference { encrypted, float, .. } = inference;
@@ -218,10 +224,15 @@ fn summary(inference: &Inference) -> String {
         "\nEvery sum equals that of the unencrypted integer network.".to_string(),
         format!(
             "The client sent {:.2} MB, keys included, and got {:.2} MB.",
-            mbytes(|layer| layer.request_bytes),
-            mbytes(|layer| layer.reply_bytes)
+            mbytes(|layer| layer.measured.request_bytes),
+            mbytes(|layer| layer.measured.reply_bytes)
         ),
     ];
+    let cycles = inference.layers.iter().filter_map(|layer| layer.measured.cycles);
+    let (rtl, model) = cycles.fold((0, 0), |sum, each| (sum.0 + each.rtl, sum.1 + each.model));
+    if rtl > 0 {
+        lines.push(format!("The RTL took {rtl} cycles, and the cycle model gives {model}."));
+    }
     for (output, float) in encrypted.all.iter().zip(&float.all) {
         let is_logits = encrypted.class().is_some() && output.name == encrypted.answer().name;
         let mut label = if is_logits { "logits".to_string() } else { printable(&output.name) };

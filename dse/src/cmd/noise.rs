@@ -21,7 +21,7 @@ use super::flags::{self, ModelArgs};
 pub struct Args {
     #[command(flatten)]
     model: ModelArgs,
-    #[arg(help = format!("{}; repeat it for several [default: those that a chip runs]", flags::all_schedules()))]
+    #[arg(help = format!("{}; repeat it for several [default: those that a chip runs]", flags::schedules()))]
     #[arg(long, value_name = "S")]
     schedule: Vec<AnySchedule>,
     /// Random pairs of a layer and parameters
@@ -43,7 +43,7 @@ pub fn run(args: Args) -> Result<()> {
         args.model.model.iter().map(|name| args.model.load(name)).try_collect()?;
     let mut schedules = args.schedule.into_iter().unique().collect_vec();
     if schedules.is_empty() {
-        schedules.extend(AnySchedule::with_rtl());
+        schedules.extend(AnySchedule::in_slots());
     }
     let report = NoiseReport::measure(&networks, &schedules, args.pairs as usize, args.seed)?;
     output::write(&args.out.join("noise.md"), report.markdown())?;

@@ -25,8 +25,12 @@ const MAX_MODELS: usize = 64;
 pub struct Args {
     #[command(flatten)]
     model: ModelArgs,
-    #[arg(help = format!("{}; repeat it for several", flags::schedules()))]
-    #[arg(long, value_name = "S", value_delimiter = ',', default_values_t = sweep::default_schedules())]
+    #[arg(help = format!(
+        "{}; repeat it for several [default: {}]",
+        flags::schedules(),
+        sweep::default_schedules().join(",")
+    ))]
+    #[arg(long, value_name = "S", value_delimiter = ',')]
     schedule: Vec<AnySchedule>,
     /// YAML that changes the space, the limits or the budget of constraints/sweep.yaml
     #[arg(long, value_name = "F")]
@@ -78,7 +82,14 @@ impl Args {
 pub fn run(args: Args) -> Result<()> {
     let costs = args.costs.load()?;
     let mut config = Config::open(args.config.as_deref(), args.node, &costs.technology)?;
+    let mut schedules = args.schedule.iter().copied().unique().collect_vec();
+    config.chooses_accelerator = schedules.is_empty();
+    if config.chooses_accelerator {
+        schedules.extend(sweep::default_schedules());
+    }
     if let Some((design, clock_mhz)) = args.fixed()? {
+        args.schedule.iter().try_for_each(|&schedule| sweep::expect_schedule(&design, schedule))?;
+        schedules.retain(|&schedule| sweep::expect_schedule(&design, schedule).is_ok());
         config.fix(&design, clock_mhz);
     }
     let mut models = args.model.model.iter().map(String::as_str).unique().collect_vec();
@@ -88,7 +99,7 @@ pub fn run(args: Args) -> Result<()> {
     }
     let networks: Vec<_> = models.iter().map(|model| args.model.load(model)).try_collect()?;
     ensure!(!args.out.is_file(), "{} is a file; give --out a folder", args.out.display());
-    let methods = args.schedule.iter().copied().unique().map(Method::from).collect_vec();
+    let methods = schedules.into_iter().map(Method::from).collect_vec();
 
     let sweep = Sweep::run(&networks, &methods, &config, &costs)?;
     sweep.notes().iter().for_each(|note| log::info!("note: {note}"));

@@ -36,7 +36,7 @@ const COUNTINGS: &[(Counting, &str)] = &[
 pub struct Args {
     #[command(flatten)]
     model: ModelArgs,
-    #[arg(long, help = flags::all_schedules(), value_name = "S", default_value_t = AnySchedule::Pa)]
+    #[arg(long, help = flags::schedules(), value_name = "S", default_value_t = AnySchedule::Pa)]
     schedule: AnySchedule,
     #[command(flatten)]
     security: flags::SecurityArgs,

@@ -45,10 +45,7 @@ pub struct Args {
     /// Do not hold the design to the cycle model, after an edit that changes its speed
     #[arg(long, conflicts_with = "model")]
     any_speed: bool,
-    #[arg(help = format!(
-        "With --model: {} [default: grouped if the design has more than one MAC unit in a lane, else pa]",
-        flags::schedules()
-    ))]
+    #[arg(help = format!("With --model: {}", flags::schedules_of_design()))]
     #[arg(long, value_name = "S", requires = "model")]
     schedule: Option<AnySchedule>,
     /// With --model: run one output ciphertext of each distinct layer shape
@@ -95,13 +92,8 @@ impl Args {
                 network.name
             );
         }
-        let p = folder.design.parameters();
         simulate::expect_accelerator(folder)?;
-        let schedule = self.schedule.unwrap_or(if p.macs > 1 {
-            AnySchedule::Grouped
-        } else {
-            AnySchedule::Pa
-        });
+        let schedule = self.schedule.unwrap_or_else(|| dse::sweep::usual_schedule(&folder.design));
         let layers = simulate::layers(folder, options, &network, schedule, self.one_output)?;
         if self.json {
             let skipped = &network.skipped;

@@ -58,6 +58,9 @@ pub struct LayerEntry {
     pub cycles: u64,
     /// Of its files.
     pub bytes: u64,
+    /// Only on a server.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    link: Option<Value>,
     weight_units: Vec<f64>,
     bias: Option<Vec<f64>>,
 }
@@ -133,6 +136,14 @@ impl LayerEntry {
             galois_elements: plan.key_elements(),
             cycles: run.cycles,
             bytes,
+            link: layer.messages.map(|messages| {
+                json!({
+                    "request_bytes": messages.request_bytes,
+                    "reply_bytes": messages.reply_bytes,
+                    "dropped_bits": messages.dropped_bits,
+                    "shared_weights": choice.shape.shared_weights,
+                })
+            }),
             weight_units: weights.units,
             bias: weights.bias,
         }

@@ -1,8 +1,7 @@
 //! A program's folder. Its files are made aside, and take an earlier program's place together.
 
 use std::collections::HashSet;
-use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::fs;
 use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
@@ -55,12 +54,6 @@ fn earlier_files(out: &Path) -> Result<HashSet<String>> {
     Ok(names.filter(is_inside).map(String::from).collect())
 }
 
-fn write_words(path: &Path, words: &[u64]) -> io::Result<()> {
-    let mut file = BufWriter::new(File::create(path)?);
-    words.iter().try_for_each(|word| file.write_all(&word.to_le_bytes()))?;
-    file.flush()
-}
-
 impl Staging {
     pub fn new(out: &Path) -> Result<Self> {
         let earlier = earlier_files(out)?;
@@ -73,12 +66,10 @@ impl Staging {
         self.aside.path().join(number.to_string())
     }
 
-    /// Adds a file of little-endian words.
-    pub fn add(&mut self, name: String, words: &[u64]) -> Result<()> {
+    pub fn add(&mut self, name: String, bytes: &[u8]) -> Result<()> {
         let path = self.out.join(&name);
         ensure!(!path.exists() || self.earlier.contains(&name), foreign(&path));
-        write_words(&self.path_aside(self.files.len()), words)
-            .with_context(|| unwritable(&path))?;
+        fs::write(self.path_aside(self.files.len()), bytes).with_context(|| unwritable(&path))?;
         self.files.push(name);
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! One layer of a program, and its files.
 
 use anyhow::Result;
+use cheetah_bfv::Messages;
 use cheetah_hdl::{Design, Run, Workload};
 use cheetah_host::internal::stream_file;
 use cheetah_io::input::name;
@@ -11,7 +12,7 @@ use rand_chacha::ChaCha20Rng;
 use super::describe::LayerEntry;
 use super::folder::Staging;
 use super::weights::Weights;
-use super::{Compiler, vectors};
+use super::{Compiler, served, vectors};
 use crate::tune::{Choice, Settings};
 
 /// A layer with all that is decided for it.
@@ -24,6 +25,8 @@ pub struct PlannedLayer<'a> {
     pub settings: Settings,
     pub choice: Choice,
     work: Workload,
+    /// Only on a server.
+    pub messages: Option<Messages>,
     /// Products that the chip sums before each rotation.
     pub chunk: usize,
     pub run: Run,
@@ -42,10 +45,11 @@ impl<'a> PlannedLayer<'a> {
         choice: Choice,
     ) -> Result<Self> {
         let design = &compiler.folder.design;
-        let work = Workload::under(choice.shape, choice.params.digits(), compiler.schedule);
         let settings = compiler.settings.for_layer(&named);
+        let (work, messages) = choice.workload(compiler.schedule, &settings)?;
+        let chunk = if messages.is_some() { choice.chunk } else { design.chunk(&work) };
         let run = design.try_run(&work)?;
-        Ok(Self { design, index, named, settings, choice, work, chunk: design.chunk(&work), run })
+        Ok(Self { design, index, named, settings, choice, work, messages, chunk, run })
     }
 
     /// Close to the size of its files. It leaves out the few words that open each record.
@@ -57,6 +61,9 @@ impl<'a> PlannedLayer<'a> {
         let keys = 2 * shape.keys() * params.digits();
         let vectors = shape.blocks * (2 * shape.inputs + 3 * shape.outputs) + keys + 1;
         let tensors = layer.weight_len() + layer.input_len() + 2 * layer.output_len();
+        if let Some(messages) = self.messages {
+            return 8 * (commands + (slot_maps * shape.n + tensors) as u64) + messages.bytes();
+        }
         8 * (commands + (slot_maps + vectors) as u64 * shape.n as u64 + tensors as u64)
     }
 
@@ -84,17 +91,24 @@ impl<'a> PlannedLayer<'a> {
         let integers = &weights.integers;
         let folder = format!("{}-{}", self.index, name::file(name));
         let mut bytes = 0;
-        let mut add = |name: &str, words: Vec<u64>| {
-            bytes += 8 * words.len() as u64;
-            staging.add(format!("{folder}/{name}.bin"), &words)
+        let mut add_bytes = |name: &str, file: Vec<u8>| {
+            bytes += file.len() as u64;
+            staging.add(format!("{folder}/{name}.bin"), &file)
         };
-        add("commands", stream_file(self.design, &plan, &self.work, integers)?)?;
+        if let Some(messages) = &self.messages {
+            let files = served::files(self.design, self, (&plan, messages), integers, rng)?;
+            files.into_iter().try_for_each(|(name, file)| add_bytes(name, file))?;
+        }
+        let mut add = |name: &str, words: Vec<u64>| add_bytes(name, served::bytes(&words));
         add("input_slots", plan.input_slots().map(slot_word).collect())?;
         add("output_slots", plan.output_slots().map(slot_word).collect())?;
         add("output_factors", plan.output_factors().collect())?;
         add("weights", integers.iter().map(|&w| i64::from(w).cast_unsigned()).collect())?;
-        for (name, words) in vectors::of(self, &plan, integers, rng)? {
-            add(&format!("test/{name}"), words)?;
+        if self.messages.is_none() {
+            add("commands", stream_file(self.design, &plan, &self.work, integers)?)?;
+            for (name, words) in vectors::of(self, &plan, integers, rng)? {
+                add(&format!("test/{name}"), words)?;
+            }
         }
         Ok(LayerEntry::new(self, &plan, weights, folder, bytes))
     }

@@ -3,6 +3,7 @@
 mod describe;
 mod folder;
 mod layer;
+mod served;
 mod vectors;
 mod weights;
 
@@ -19,8 +20,8 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha20Rng;
 
 use crate::infer::{self, Widths};
-use crate::simulate;
 use crate::tune::{self, Settings};
+use crate::{simulate, sweep};
 pub use describe::{LayerEntry, Program};
 use folder::Staging;
 use layer::PlannedLayer;
@@ -48,10 +49,10 @@ pub struct Compiler<'a> {
 impl Compiler<'_> {
     /// Writes the program into the folder `out`.
     pub fn write(&self, out: &Path) -> Result<Program> {
-        tune::expect_rtl(self.schedule)?;
         simulate::expect_accelerator(self.folder)?;
+        sweep::expect_schedule(&self.folder.design, self.schedule)?;
         ensure!(
-            self.folder.loads_outputs,
+            self.folder.loads_outputs || self.schedule.facts().in_coefficients,
             "{} holds an old chip that cannot add masks; emit it again with `dse verilog`",
             self.folder.path.display()
         );
@@ -108,7 +109,7 @@ impl Compiler<'_> {
     fn check_size(&self, planned: &[PlannedLayer]) -> Result<()> {
         let mbytes = |bytes: u64| bytes.div_ceil(1_000_000);
         let smaller = match self.schedule {
-            AnySchedule::Grouped => "",
+            AnySchedule::Grouped | AnySchedule::Coeff => "",
             _ => ", or try --schedule grouped, whose weights are compact",
         };
         if let Some(layer) = planned.iter().find(|layer| layer.run.traffic.bytes() > LAYER_BYTES) {

@@ -1,7 +1,7 @@
 //! A layer's test vectors: one exchange between a client and the golden model.
 
 use anyhow::{Result, ensure};
-use cheetah_bfv::{Ciphertext, GaloisKey, Modulus, NttPoly, Plan, SecretKey};
+use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly, Plan, SecretKey};
 use cheetah_io::Failed;
 use itertools::Itertools;
 use rand::Rng;
@@ -15,17 +15,24 @@ fn words<'a>(ciphertexts: impl IntoIterator<Item = &'a Ciphertext>) -> Vec<u64> 
     ciphertexts.into_iter().flat_map(Ciphertext::words).flatten().copied().collect()
 }
 
-fn signed(values: &[i64]) -> Vec<u64> {
+pub fn signed(values: &[i64]) -> Vec<u64> {
     values.iter().map(|value| value.cast_unsigned()).collect()
 }
 
 /// A secret of our own drawing, since a [`SecretKey`] does not show its words.
-fn secret_words(plan: &Plan, rng: &mut ChaCha20Rng) -> Vec<u64> {
+pub fn secret_words(plan: &Plan, rng: &mut ChaCha20Rng) -> Vec<u64> {
     let ring = plan.context().ring();
     let mut words =
         (0..ring.n()).map(|_| ring.modulus().reduce(rng.random_range(-1..=1))).collect_vec();
     ring.forward(&mut words);
     words
+}
+
+/// The layer's sums modulo t, with no encryption.
+pub fn direct_sums(plan: &Plan, tensor: &[i64], weights: &[i32]) -> Vec<i64> {
+    let (layer, t) = (plan.layer(), plan.context().plain());
+    let direct = |index| t.centre(t.reduce(layer.output_value(tensor, weights, index)));
+    (0..layer.output_len()).into_par_iter().map(direct).collect()
 }
 
 /// The name and the words of each vector. The outputs are checked against direct sums.
@@ -59,9 +66,8 @@ pub fn of(
 
     let decrypt = |block: &Vec<Ciphertext>| block.iter().map(|c| secret.decrypt(c)).collect_vec();
     let shares = plan.unpack(&outputs.iter().map(decrypt).collect_vec())?;
-    let t = Modulus::new(plan.context().params().t)?;
-    let direct = |index| t.centre(t.reduce(shape.output_value(&tensor, weights, index)));
-    let sums: Vec<i64> = (0..shape.output_len()).into_par_iter().map(direct).collect();
+    let t = plan.context().plain();
+    let sums = direct_sums(plan, &tensor, weights);
     let unmasked = shares.iter().zip(&mask.share).map(|(a, b)| t.centre(t.reduce(a - b)));
     ensure!(
         unmasked.eq(sums.iter().copied()),

@@ -42,6 +42,10 @@ const LANE: &[Unit] = &[
     Unit::Ntt,
     Unit::Compose,
 ];
+/// Those of a server's column.
+const COLUMN: &[Unit] =
+    &[Unit::Inputs, Unit::Keys, Unit::Shift, Unit::Multiply, Unit::Reduce, Unit::Outputs];
+const PORT_WORD_BITS: usize = u64::BITS as usize;
 const OPERANDS: &[Unit] = &[Unit::Inputs, Unit::Weights, Unit::Multiply];
 const TRANSFORMS: &[Unit] = &[Unit::Twiddles, Unit::Ntt, Unit::Intt];
 
@@ -103,6 +107,7 @@ impl<'a> Floor<'a> {
                 buses.extend(self.in_lanes());
                 buses.extend(self.in_chip());
             }
+            Family::Server => buses.extend(self.in_server()),
         }
         buses
     }
@@ -210,14 +215,67 @@ impl<'a> Floor<'a> {
         ]
     }
 
+    fn in_server(&self) -> Vec<Bus> {
+        let p = self.p;
+        let [columns, pes, macs, word] =
+            [p.stream_words, p.pes, p.macs, p.q_bits].map(|count| count as f64);
+        let chip_mm = self.mm2(Unit::ALL).sqrt();
+        let array_mm2 = self.mm2(COLUMN);
+        let column_mm2 = array_mm2 / columns;
+        let bus = |unit, words: f64, span_mm| Bus {
+            unit,
+            wires: words * word,
+            span_mm,
+            carries: Carries::Work(1.0),
+        };
+        // Each level of a transform sends its row across the whole unit, at the most.
+        let levels = |unit| bus(unit, columns * f64::from(p.n.ilog2()), self.mm2(&[unit]).sqrt());
+        let port = |unit, words: usize, carries| Bus {
+            unit,
+            wires: (words * PORT_WORD_BITS) as f64,
+            span_mm: chip_mm,
+            carries,
+        };
+        vec![
+            // Each weight reaches every column, and each shifted word every PE of its column.
+            bus(Unit::Weights, pes * macs, (columns * array_mm2).sqrt()),
+            bus(Unit::Shift, 2.0 * macs * columns, (pes * column_mm2).sqrt()),
+            bus(
+                Unit::Multiply,
+                4.0 * pes * columns,
+                ((macs - 1.0) * column_mm2 / (2.0 * pes)).sqrt(),
+            ),
+            // Rows of c0, c1 and monomials come to the columns, and rows of sums leave them.
+            bus(Unit::Expand, 3.0 * columns, chip_mm),
+            bus(Unit::Outputs, columns, chip_mm),
+            levels(Unit::Ntt),
+            levels(Unit::Intt),
+            port(Unit::Control, p.bus_words, Carries::Loads),
+            port(Unit::Outputs, p.out_words, Carries::Drains),
+        ]
+    }
+
+    /// The bits of a word on a port that mean something.
+    pub fn port_word_bits(&self) -> f64 {
+        (if self.is_server() { PORT_WORD_BITS } else { self.p.q_bits }) as f64
+    }
+
+    fn is_server(&self) -> bool {
+        self.p.kernel.family() == Family::Server
+    }
+
     /// The area across which an operand comes to a multiplier in the cycle of its product. A twiddle
-    /// has the longest way.
+    /// has the longest way; in a server, a shifted word.
     pub fn operand_mm2(&self) -> f64 {
+        if self.is_server() {
+            return self.mm2(COLUMN) / self.p.stream_words as f64;
+        }
         self.mm2(TRANSFORMS) / self.p.pes as f64
     }
 
-    /// The area that the load bus crosses between two registers.
+    /// The area that the load bus crosses between two registers. A server's buses start in its
+    /// middle, and so cross a quarter of it.
     pub fn segment_mm2(&self) -> f64 {
-        self.mm2(Unit::ALL) / self.p.segments as f64
+        self.mm2(Unit::ALL) / if self.is_server() { 4.0 } else { self.p.segments as f64 }
     }
 }

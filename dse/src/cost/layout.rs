@@ -23,6 +23,7 @@ impl Priced {
         let LayoutFigures { logic, clock_tree, buses: wire, .. } = *figures;
         let floor = Floor::new(p, &self, node.area);
         let buses = floor.buses();
+        let word_bits = floor.port_word_bits();
         let utilization = self.utilization(figures);
         let side_ns = |mm2: f64| wire.ns_per_mm * (mm2 * node.area / utilization).sqrt();
         // An operand starts in the middle of its area. A beat starts at an edge, from a register.
@@ -50,8 +51,8 @@ impl Priced {
             match bus.carries {
                 Carries::Accesses => cost.sram_pj_per_bit += bit_pj,
                 Carries::Work(bits) => cost.logic_pj += bus.wires * bits * bit_pj,
-                Carries::Loads => self.load_pj_per_word += p.q_bits as f64 * bit_pj,
-                Carries::Drains => self.drain_pj_per_word += p.q_bits as f64 * bit_pj,
+                Carries::Loads => self.load_pj_per_word += word_bits * bit_pj,
+                Carries::Drains => self.drain_pj_per_word += word_bits * bit_pj,
             }
         }
         self

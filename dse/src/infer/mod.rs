@@ -4,6 +4,7 @@
 //! unmasks, rescales and runs the other operators in the clear.
 
 mod calibrate;
+mod checkpoint;
 mod client;
 mod compare;
 pub(crate) mod quantize;
@@ -19,12 +20,15 @@ use cheetah_hdl::Design;
 use cheetah_io::Failed;
 use cheetah_network::onnx::{Model, Outputs};
 use cheetah_network::{NamedLayer, Network};
+use cheetah_synth::cache;
 
+use crate::sweep;
 use crate::tune::{self, Choice, Settings};
 use client::Client;
 use quantize::Quantized;
 use scale::Scale;
 
+pub use checkpoint::{Checkpoint, Measured};
 pub use rtl::Rtl;
 pub use server::Golden;
 use server::{Engine, Server};
@@ -63,12 +67,7 @@ pub struct EncryptedLayer {
     pub choice: Choice,
     /// With the widths that it was rounded to.
     pub settings: Settings,
-    /// Measured on the reply.
-    pub noise_budget_bits: f64,
-    pub request_bytes: usize,
-    pub reply_bytes: usize,
-    pub cycles: Option<u64>,
-    pub seconds: f64,
+    pub measured: Measured,
 }
 
 /// The outputs under encryption, and those to compare them with.
@@ -104,9 +103,7 @@ impl Protocol<'_> {
     /// Runs the model and its integer network without encryption, and tunes it for a `design` or
     /// else for the golden model. This is quick, and meets every refusal that the encrypted run would.
     pub fn rehearse(&self, design: Option<&Design>) -> Result<Rehearsal> {
-        if design.is_some() {
-            tune::expect_rtl(self.schedule)?;
-        }
+        design.map(|design| sweep::expect_schedule(design, self.schedule)).transpose()?;
         let float = self.model.run_float(self.input)?;
         let bits_of = |layer: &NamedLayer| self.settings_of(layer).activation_bits;
         let scales = calibrate::scales(self.model, self.calibration, bits_of)?;
@@ -165,7 +162,12 @@ impl Protocol<'_> {
     }
 
     /// Runs the model under encryption. A sum that differs from the rehearsal's is a failed check.
-    pub fn run(&self, rehearsal: Rehearsal, engine: &mut dyn Engine) -> Result<Inference> {
+    pub fn run(
+        &self,
+        rehearsal: Rehearsal,
+        engine: &mut dyn Engine,
+        checkpoint: &mut Checkpoint,
+    ) -> Result<Inference> {
         let Rehearsal { choices, scales, sums, plain, float } = rehearsal;
         let mut layers = Vec::new();
         let mut rehearsed = choices.iter().zip(&sums);
@@ -173,47 +175,58 @@ impl Protocol<'_> {
             log::info!("layer {} of {}: {}", layers.len() + 1, choices.len(), layer.name);
             let (choice, expected) = rehearsed.next().context("the rehearsal had fewer layers")?;
             let quantized = self.quantize(layer, input, weights, scales.get(layers.len()))?;
-            let (sums, run) = self.exchange(engine, layer, *choice, &quantized)?;
-            if let Some(index) = (0..sums.len()).find(|&index| sums[index] != expected[index]) {
-                bail!(Failed(format!(
-                    "output {index} decrypts to {}, but without encryption it is {}",
-                    sums[index], expected[index]
-                )));
-            }
-            layers.push(run);
-            Ok(quantized.rescale(&sums))
+            let identity = engine.identity();
+            let (layout, params) = (choice.0.layout, choice.0.params);
+            let Quantized { input, weights, .. } = &quantized;
+            let key =
+                || cache::hash([identity, format!("{layout:?} {params:?} {input:?} {weights:?}")]);
+            let measured =
+                checkpoint.or_run(key, || self.exchange(engine, choice, &quantized, expected))?;
+            let settings = self.settings_of(layer);
+            layers.push(EncryptedLayer {
+                name: layer.name.clone(),
+                choice: choice.0,
+                settings,
+                measured,
+            });
+            Ok(quantized.rescale(expected))
         })?;
         Ok(Inference { encrypted, plain, float, layers })
     }
 
-    /// One round: the client encrypts, the server computes and replies, the client decrypts.
+    /// One round: the client encrypts, the server computes and replies, the client decrypts. The
+    /// sums must be those that are `expected`.
     fn exchange(
         &self,
         engine: &mut dyn Engine,
-        layer: &NamedLayer,
-        (choice, messages): (Choice, Messages),
+        (choice, messages): &(Choice, Messages),
         quantized: &Quantized,
-    ) -> Result<(Vec<i64>, EncryptedLayer)> {
+        expected: &[i64],
+    ) -> Result<Measured> {
         let start = Instant::now();
         let plan = choice.plan()?;
         let mut client = Client::new(&plan);
-        let server = Server { plan: &plan, schedule: self.schedule, weights: &quantized.weights };
+        let server =
+            Server { plan: &plan, messages, schedule: self.schedule, weights: &quantized.weights };
 
         let request = client.request(&quantized.input)?;
-        let (reply, server_share) = server.respond(engine, &request, &messages)?;
-        let decrypted = client.decrypt(&reply)?;
+        let response = engine.respond(&server, &request)?;
+        let decrypted = client.decrypt(&response.reply)?;
 
-        let run = EncryptedLayer {
-            name: layer.name.clone(),
-            choice,
-            settings: self.settings_of(layer),
+        let sums = quantized.join(&decrypted.share, &response.share, choice.params.t);
+        if let Some(index) = (0..expected.len()).find(|&index| sums[index] != expected[index]) {
+            bail!(Failed(format!(
+                "output {index} decrypts to {}, but without encryption it is {}",
+                sums[index], expected[index]
+            )));
+        }
+        Ok(Measured {
             noise_budget_bits: decrypted.noise_budget_bits,
             request_bytes: request.len(),
-            reply_bytes: reply.len(),
-            cycles: engine.take_cycles(),
+            reply_bytes: response.reply.len(),
+            cycles: response.cycles,
             seconds: start.elapsed().as_secs_f64(),
-        };
-        Ok((quantized.join(&decrypted.share, &server_share, choice.params.t), run))
+        })
     }
 }
 
@@ -221,10 +234,10 @@ impl Protocol<'_> {
 mod tests {
     use std::path::Path;
 
-    use cheetah_bfv::{Dense, Layer, Request};
+    use cheetah_bfv::{Dense, Layer};
     use itertools::Itertools;
 
-    use super::server::{Blocks, Masks};
+    use super::server::Response;
     use super::*;
 
     #[test]
@@ -236,10 +249,10 @@ mod tests {
             let (choice, messages) = choice.with_messages(&settings).unwrap();
             let plan = choice.plan().unwrap();
             let mut client = Client::new(&plan);
-            let server = Server { plan: &plan, schedule, weights: &[1; 128] };
+            let server = Server { plan: &plan, messages: &messages, schedule, weights: &[1; 128] };
             let request = client.request(&[0, 0]).unwrap();
             let shares = [(); 2].map(|()| {
-                let (reply, share) = server.respond(&mut Golden, &request, &messages).unwrap();
+                let Response { reply, share, .. } = Golden.respond(&server, &request).unwrap();
                 assert_eq!(client.decrypt(&reply).unwrap().share, share);
                 share
             });
@@ -252,8 +265,8 @@ mod tests {
     struct Faulty;
 
     impl Engine for Faulty {
-        fn masked_sums(&mut self, server: &Server, request: &Request, _: &Masks) -> Result<Blocks> {
-            Golden.masked_sums(server, request, &[])
+        fn respond(&mut self, server: &Server, request: &[u8]) -> Result<Response> {
+            server.respond_in_software(request, |request, _| server.masked_sums(request, &[]))
         }
     }
 
@@ -271,7 +284,14 @@ mod tests {
             widths,
             settings,
         };
-        let error = protocol.run(protocol.rehearse(None).unwrap(), &mut Faulty).err().unwrap();
+        let error = protocol
+            .run(
+                protocol.rehearse(None).unwrap(),
+                &mut Faulty,
+                &mut Checkpoint::open(None).unwrap(),
+            )
+            .err()
+            .unwrap();
         assert!(error.is::<Failed>() && format!("{error:#}").contains("decrypts to"));
     }
 }

@@ -5,6 +5,8 @@ use cheetah_bfv::{AnySchedule, Ciphertext, Messages, NttPoly, Plan, Request};
 use rand::SeedableRng;
 use rand_chacha::ChaCha20Rng;
 
+use super::checkpoint::Cycles;
+
 /// The ciphertexts of each block of a plan.
 pub type Blocks = Vec<Vec<Ciphertext>>;
 
@@ -14,18 +16,26 @@ pub type Masks = [Vec<NttPoly>];
 /// What the server knows of a layer.
 pub struct Server<'a> {
     pub plan: &'a Plan,
+    pub messages: &'a Messages,
     pub schedule: AnySchedule,
     pub weights: &'a [i32],
 }
 
-/// What does the server's arithmetic on ciphertexts: the golden model or the RTL.
-pub trait Engine {
-    /// The encrypted sums of the server's layer, each with its mask added.
-    fn masked_sums(&mut self, server: &Server, request: &Request, masks: &Masks) -> Result<Blocks>;
+/// The bytes of a reply, and the server's share of the sums.
+pub struct Response {
+    pub reply: Vec<u8>,
+    pub share: Vec<i64>,
+    /// Only from hardware.
+    pub cycles: Option<Cycles>,
+}
 
-    /// The clock cycles since this was last called, if it is hardware.
-    fn take_cycles(&mut self) -> Option<u64> {
-        None
+/// What does the server's work: the golden model or the RTL.
+pub trait Engine {
+    fn respond(&mut self, server: &Server, request: &[u8]) -> Result<Response>;
+
+    /// Differs for engines that may give other results.
+    fn identity(&self) -> String {
+        String::new()
     }
 }
 
@@ -33,33 +43,36 @@ pub trait Engine {
 pub struct Golden;
 
 impl Engine for Golden {
-    fn masked_sums(&mut self, server: &Server, request: &Request, masks: &Masks) -> Result<Blocks> {
-        let ring = server.plan.context().ring();
-        let weights = server.plan.weights(server.weights)?;
-        let (mut sums, _) = weights.run(&request.inputs, &request.keys, server.schedule.chunk())?;
+    fn respond(&mut self, server: &Server, request: &[u8]) -> Result<Response> {
+        server.respond_in_software(request, |request, masks| server.masked_sums(request, masks))
+    }
+}
+
+impl Server<'_> {
+    /// The encrypted sums, each with its mask added.
+    pub fn masked_sums(&self, request: &Request, masks: &Masks) -> Result<Blocks> {
+        let ring = self.plan.context().ring();
+        let weights = self.plan.weights(self.weights)?;
+        let (mut sums, _) = weights.run(&request.inputs, &request.keys, self.schedule.chunk())?;
         for (sum, mask) in sums.iter_mut().flatten().zip(masks.iter().flatten()) {
             *sum = ring.add_plain(sum, mask);
         }
         Ok(sums)
     }
-}
 
-impl Server<'_> {
-    /// The bytes of the reply, and the server's share of the sums.
-    ///
-    /// The engine sums and masks. All else is done here in software, whatever the engine.
-    pub fn respond(
+    /// Does all but the `masked_sums` in software.
+    pub fn respond_in_software(
         &self,
-        engine: &mut dyn Engine,
         request: &[u8],
-        messages: &Messages,
-    ) -> Result<(Vec<u8>, Vec<i64>)> {
-        let Self { plan, weights, .. } = self;
+        masked_sums: impl FnOnce(&Request, &Masks) -> Result<Blocks>,
+    ) -> Result<Response> {
+        let Self { plan, messages, weights, .. } = self;
         let rng = &mut ChaCha20Rng::from_os_rng();
         let request = plan.read_request(request)?;
         let no_bias = vec![0; weights.len() / plan.layer().fan_in()];
         let mask = plan.mask(&no_bias, rng)?;
-        let sums = engine.masked_sums(self, &request, &mask.plaintexts)?;
-        Ok((plan.write_reply(&request, &sums, messages, rng)?, mask.share))
+        let sums = masked_sums(&request, &mask.plaintexts)?;
+        let reply = plan.write_reply(&request, &sums, messages, rng)?;
+        Ok(Response { reply, share: mask.share, cycles: None })
     }
 }

@@ -15,7 +15,7 @@ const REACH: f64 = 10.0;
 
 /// The colour after those of the schedules.
 pub(super) fn paper_color() -> usize {
-    AnySchedule::with_rtl().count()
+    AnySchedule::ALL.len()
 }
 
 type Figure = (String, String);

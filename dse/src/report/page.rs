@@ -179,7 +179,7 @@ fn data(sweep: &Sweep, dir: &Path) -> Value {
             "front": ids.sorted().dedup().map(details).collect_vec(),
         })
     });
-    let colors = AnySchedule::with_rtl().map(|each| (each.name(), figures::color(each)));
+    let colors = AnySchedule::ALL.iter().copied().map(|each| (each.name(), figures::color(each)));
     let colors = colors.chain([("paper", figures::paper_color())]);
     json!({
         "colors": colors.map(|(name, index)| (name, css_color(index))).collect::<Value>(),

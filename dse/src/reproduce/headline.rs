@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use cheetah_bfv::AnySchedule;
-use cheetah_constraints::{RESNET50_10MS, RESNET50_HBM2};
+use cheetah_constraints::{RESNET50_3MS, RESNET50_10MS, RESNET50_HBM2};
 use itertools::Itertools;
 use serde_json::{Value, json};
 
@@ -76,7 +76,10 @@ impl Row {
         let p = self.point.design().parameters();
         let flag = |axis: &Axis| format!("--{} {}", axis.name().replace('_', "-"), axis.of(p));
         let flags = Axis::ALL.iter().map(flag).join(" ");
-        format!("- {}: `dse verilog {flags} --clock-mhz {}`", self.label, self.point.clock_mhz)
+        format!(
+            "- {}: `dse verilog --kernel {} {flags} --clock-mhz {}`",
+            self.label, p.kernel, self.point.clock_mhz
+        )
     }
 }
 
@@ -103,10 +106,12 @@ fn work_compared(ours: &Point, layers: usize) -> String {
 }
 
 pub(super) fn section() -> Result<Section> {
-    use AnySchedule::{Grouped, Pa};
+    use AnySchedule::{Coeff, Grouped, Pa};
     let default = sweeps::default_sweep()?;
     let rows = [
         Row::new(&default, default.chosen().schedule(), "", "make")?,
+        Row::new(&default, Coeff, "", "dse sweep --schedule coeff")?,
+        Row::of_file(Coeff, ", narrow ports", "resnet50-3ms.yaml", RESNET50_3MS)?,
         Row::of_file(Grouped, ", narrow ports", "resnet50-hbm2.yaml", RESNET50_HBM2)?,
         Row::new(&default, Pa, "", "dse sweep --schedule pa")?,
         Row::of_file(Grouped, ", narrow ports, 20-bit t", "resnet50-10ms.yaml", RESNET50_10MS)?,

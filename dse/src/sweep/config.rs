@@ -30,6 +30,9 @@ pub struct Config {
     pub settings: Settings,
     /// The kernels whose fronts are drawn.
     pub kernels: Vec<Kernel>,
+    /// Whether the chosen point is an accelerator, even if a server is better. A sweep that names no
+    /// schedule does so: the commands that follow it may take only an accelerator.
+    pub chooses_accelerator: bool,
     /// The lists that the user gave, and the built-in ones, for each schedule.
     spaces: HashMap<AnySchedule, (Space, Space)>,
 }
@@ -69,9 +72,10 @@ impl Config {
             seed: user.search.seed.or(base.search.seed).unwrap_or(0),
             settings: Settings { spares_link: goal.minds_link(), ..settings },
             kernels: user.kernel.clone().or(base.kernel.clone()).unwrap_or_default(),
-            spaces: AnySchedule::with_rtl().map(spaces).collect(),
+            chooses_accelerator: false,
+            spaces: AnySchedule::ALL.iter().copied().map(spaces).collect(),
         };
-        for schedule in AnySchedule::with_rtl() {
+        for &schedule in AnySchedule::ALL {
             let space = config.space(schedule);
             let designs = config.designs;
             let clocks = space.clocks().len();
@@ -88,12 +92,12 @@ impl Config {
 
     pub fn space(&self, schedule: AnySchedule) -> Space {
         let (user, base) = &self.spaces[&schedule];
-        user.clone().or(base)
+        user.clone().or(base).under(schedule)
     }
 
     /// The axes for which the user listed several values.
     pub fn asked(&self, schedule: AnySchedule) -> Vec<Axis> {
-        let user = &self.spaces[&schedule].0;
+        let user = self.spaces[&schedule].0.clone().under(schedule);
         Axis::ALL.iter().copied().filter(|&axis| user.len(axis) > 1).collect()
     }
 

@@ -136,7 +136,7 @@ impl Section for File {
 
 impl Section for Schedules {
     fn keys() -> Vec<&'static str> {
-        AnySchedule::with_rtl().map(AnySchedule::name).collect()
+        AnySchedule::ALL.iter().copied().map(AnySchedule::name).collect()
     }
 
     fn take<'de, M: MapAccess<'de>>(&mut self, key: &str, map: &mut M) -> Result<(), M::Error> {
@@ -242,11 +242,16 @@ fn check_lists(yaml: &Yaml, section: &[&str], space: &Space) -> Result<()> {
     }
     for &axis in Axis::ALL {
         let mut roomy = roomy(axis);
+        let mut server = Spec::default();
+        server.kernel = Some(Kernel::Server);
         for index in 0..space.listed(axis).unwrap_or(0) {
             space.set(&mut roomy, axis, index);
-            Design::new(roomy).map_err(|error| {
-                anyhow!("{}: {error}", place(&[axis.name(), &index.to_string()]))
-            })?;
+            space.set(&mut server, axis, index);
+            let is_for_server = section.last() == Some(&AnySchedule::Coeff.name());
+            Design::new(if is_for_server || axis.name() == "taps" { server } else { roomy })
+                .map_err(|error| {
+                    anyhow!("{}: {error}", place(&[axis.name(), &index.to_string()]))
+                })?;
         }
     }
     Ok(())

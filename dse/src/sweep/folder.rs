@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use cheetah_hdl::{Design, Spec};
+use cheetah_bfv::AnySchedule;
+use cheetah_hdl::{Design, Kernel, Spec};
 use cheetah_io::input::{self, MIB, name};
 use cheetah_io::output;
 use itertools::Itertools;
@@ -194,6 +195,9 @@ pub fn point(dir: &Path, id: &str) -> Result<(Design, f64)> {
         let cell =
             |key: &str| anyhow::Ok(record.get(find(key)?).unwrap_or_default().to_lowercase());
         let mut spec = Spec::default();
+        let schedule = cell("schedule").ok().and_then(|name| name.parse::<AnySchedule>().ok());
+        spec.kernel =
+            schedule.filter(|schedule| schedule.facts().in_coefficients).map(|_| Kernel::Server);
         for &axis in Axis::ALL {
             if axis.is_optional() && find(column(axis)).is_err() {
                 continue;

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use cheetah_bfv::{AnySchedule, Layer};
-use cheetah_hdl::{Design, Workload};
+use cheetah_hdl::{Design, Kernel, Workload};
 use cheetah_io::Failed;
 use cheetah_network::Network;
 use itertools::{Itertools, iproduct};
@@ -14,7 +14,7 @@ use super::space::Space;
 use super::{Axis, Config};
 use crate::tune::{self, Alternative, Choice, Settings};
 
-/// A word takes 64 bits on the client's link, whatever the width of q.
+/// For an accelerator, a word takes 64 bits on the client's link, whatever the width of q.
 const WORD_BYTES: f64 = 8.0;
 
 /// The clock at which a chip's cycles are weighed against the link's time. One figure serves all
@@ -57,14 +57,17 @@ impl Mapped<'_> {
         2.0 * self.work.shape.n as f64 * WORD_BYTES
     }
 
-    /// What one inference puts on the client's link, in both directions.
+    /// What one inference puts on the client's link, in both directions. A server's request
+    /// includes its public key.
     pub fn client_bytes(&self) -> f64 {
-        self.work.shape.exchanged() as f64 * self.ciphertext_bytes()
+        let whole = || self.work.shape.exchanged() as f64 * self.ciphertext_bytes();
+        self.alternative.messages.map_or_else(whole, |messages| messages.bytes() as f64)
     }
 
     /// The Galois keys, which a client sends once. A key is one ciphertext for each digit.
     pub fn key_bytes(&self) -> f64 {
-        (self.work.shape.keys() * self.work.digits) as f64 * self.ciphertext_bytes()
+        let keys = if self.alternative.messages.is_some() { 0 } else { self.work.shape.keys() };
+        (keys * self.work.digits) as f64 * self.ciphertext_bytes()
     }
 
     pub fn t(&self) -> u64 {
@@ -73,7 +76,9 @@ impl Mapped<'_> {
 
     /// Its parameters on `design`, with the narrowest q.
     pub fn choice(&self, design: &Design) -> Result<Choice, Failed> {
-        self.alternative.choose(design.chunk(&self.work)).ok_or_else(too_noisy)
+        let chunk =
+            if self.alternative.messages.is_some() { usize::MAX } else { design.chunk(&self.work) };
+        self.alternative.choose(chunk).ok_or_else(too_noisy)
     }
 }
 
@@ -84,6 +89,9 @@ impl Method {
         design: &Design,
         alternatives: &'a [Alternative],
     ) -> Result<Vec<Mapped<'a>>, Failed> {
+        if self.schedule.facts().in_coefficients {
+            return served(design, alternatives);
+        }
         let safe = alternatives.iter().filter_map(|alternative| {
             let mut work = Workload::under(alternative.shape, 1, self.schedule);
             (self.alter)(&mut work);
@@ -91,6 +99,45 @@ impl Method {
             Some(Mapped { alternative, work, rough_cycles: design.rough_cycles(&work) })
         });
         Some(safe.collect_vec()).filter(|ways| !ways.is_empty()).ok_or_else(too_noisy)
+    }
+}
+
+/// The alternatives that the server `design` has room for; at least one.
+fn served<'a>(design: &Design, alternatives: &'a [Alternative]) -> Result<Vec<Mapped<'a>>, Failed> {
+    let all = alternatives.iter().filter_map(|alternative| {
+        let work = alternative.on_server()?;
+        Some(Mapped { alternative, work, rough_cycles: design.rough_cycles(&work) })
+    });
+    let ways = all.clone().filter(|way| way.rough_cycles.is_finite()).collect_vec();
+    if !ways.is_empty() {
+        return Ok(ways);
+    }
+    let fewest_inputs = all.min_by_key(|way| way.work.shape.inputs);
+    let why = fewest_inputs.and_then(|way| design.try_run(&way.work).err());
+    Err(Failed(why.map_or_else(|| "no layout fits the server".into(), |why| why.to_string())))
+}
+
+/// Refuses a schedule that `design` does not run.
+pub fn expect_schedule(design: &Design, schedule: AnySchedule) -> Result<()> {
+    let is_server = design.parameters().kernel == Kernel::Server;
+    ensure!(
+        !is_server || schedule.facts().in_coefficients,
+        "a server runs only the schedule `coeff`; give --schedule coeff, or emit an accelerator for `{schedule}`"
+    );
+    ensure!(
+        is_server || !schedule.facts().in_coefficients,
+        "only a server runs the schedule `{schedule}`; emit one with `dse verilog --kernel server`, or choose one of {}",
+        AnySchedule::in_slots().join(", ")
+    );
+    Ok(())
+}
+
+/// The schedule that suits `design`, if none is named.
+pub fn usual_schedule(design: &Design) -> AnySchedule {
+    match design.parameters() {
+        p if p.kernel == Kernel::Server => AnySchedule::Coeff,
+        p if p.macs > 1 => AnySchedule::Grouped,
+        _ => AnySchedule::Pa,
     }
 }
 
@@ -124,6 +171,7 @@ pub fn choose(
     schedule: AnySchedule,
     settings: &Settings,
 ) -> Result<Choice> {
+    expect_schedule(design, schedule)?;
     let p = design.parameters();
     let alternatives = tune::alternatives(layer, schedule, &within(settings, p.n, p.q_bits))?;
     let ways = Method::from(schedule).ways(design, &alternatives)?;

@@ -17,6 +17,7 @@ mod tests;
 use std::collections::BTreeMap;
 
 use anyhow::{Result, bail};
+use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Kernel, Run, Workload};
 use cheetah_io::Failed;
 use cheetah_network::Network;
@@ -30,7 +31,7 @@ pub use folder::{point, write};
 pub use goal::Bounds;
 pub use kernels::KernelPoint;
 use mapping::Mapper;
-pub use mapping::{Method, choose, default_schedules};
+pub use mapping::{Method, choose, default_schedules, expect_schedule, usual_schedule};
 pub use point::{Load, PARTS, Point, TIMES, TRAFFIC, rounded, short};
 use search::{Found, Refusal, Search};
 
@@ -124,7 +125,6 @@ impl Sweep {
         config: &Config,
         costs: &Costs,
     ) -> Result<Self> {
-        methods.iter().try_for_each(|method| crate::tune::expect_rtl(method.schedule))?;
         let mut sweep = Self {
             networks: networks.to_vec(),
             config: config.clone(),
@@ -139,13 +139,15 @@ impl Sweep {
         for &method in methods {
             if let Err(error) = sweep.add(method) {
                 let error = error.context(format!("schedule {}", method.schedule));
-                if !error.is::<Failed>() {
+                // A config or a cost table that is meant for accelerators may allow no server.
+                let is_aside = method.schedule.facts().in_coefficients && methods.len() > 1;
+                if !error.is::<Failed>() && !is_aside {
                     return Err(error);
                 }
                 failures.push(format!("{error:#}"));
             }
         }
-        let Some(chosen) = config.goal.choose(&sweep.points) else {
+        let Some(chosen) = sweep.choose() else {
             bail!(Failed(format!("no design is feasible\n  {}", failures.join("\n  "))));
         };
         sweep.chosen = chosen;
@@ -154,10 +156,23 @@ impl Sweep {
         Ok(sweep)
     }
 
+    /// The best of the schedules' choices.
+    fn choose(&self) -> Option<usize> {
+        let in_slots = |id: &usize| !self.points[*id].schedule().facts().in_coefficients;
+        let mut ids = self.outcomes.iter().map(|outcome| outcome.chosen).collect_vec();
+        if self.config.chooses_accelerator && ids.iter().any(in_slots) {
+            ids.retain(in_slots);
+        }
+        let points = ids.iter().map(|&id| self.points[id].clone()).collect_vec();
+        self.config.goal.choose(&points).map(|index| ids[index])
+    }
+
     /// The points of each kernel that the config names, in the chosen schedule's space.
     pub(crate) fn kernels(&self) -> Vec<Vec<KernelPoint>> {
-        let space = self.config.space(self.points[self.chosen].chip.schedule);
-        let named = self.config.kernels.iter().unique().filter(|kernel| !kernel.takes_commands());
+        let in_slots =
+            Some(self.chosen().schedule()).filter(|chosen| !chosen.facts().in_coefficients);
+        let space = self.config.space(in_slots.unwrap_or(AnySchedule::Grouped));
+        let named = self.config.kernels.iter().unique().filter(|kernel| !kernel.runs_layers());
         let all =
             named.map(|&kernel| kernels::sweep(kernel, &space, &self.costs, self.config.node));
         all.filter(|points| !points.is_empty()).collect()
@@ -172,7 +187,12 @@ impl Sweep {
             space.size(Axis::ALL)
         );
         let mapper = Mapper::new(method, &self.networks, &space, config);
-        let ntts = kernels::sweep(Kernel::Ntt, &space, costs, config.node);
+        let has_ntt = space.kernel.is_none();
+        let ntts = if has_ntt {
+            kernels::sweep(Kernel::Ntt, &space, costs, config.node)
+        } else {
+            Vec::new()
+        };
         let found = Search::new(&mapper, &space, config, costs).run(&config.asked(schedule), &ntts);
         log::debug!("{schedule}: {} designs gave {} points", found.designs, found.points.len());
         let mut points = found

@@ -43,13 +43,13 @@ fn by_part(figures: impl Iterator<Item = (Unit, f64)>) -> ByPart {
     let mut sums = ByPart::default();
     for (unit, figure) in figures {
         sums[match unit {
-            Unit::Multiply | Unit::Reduce => 0,
+            Unit::Multiply | Unit::Reduce | Unit::Shift => 0,
             Unit::Ntt | Unit::Intt | Unit::Twiddles => 1,
             Unit::Compose => 2,
             Unit::Swap | Unit::Decompose => 3,
-            Unit::Inputs => 4,
+            Unit::Inputs | Unit::Unpack | Unit::Expand => 4,
             Unit::Weights | Unit::Keys => 5,
-            Unit::Add | Unit::Outputs => 6,
+            Unit::Add | Unit::Outputs | Unit::Blind | Unit::Pack => 6,
             _ => 7,
         }] += figure;
     }

@@ -1,15 +1,21 @@
 //! The design space: a list of values for each design flag.
 
-use cheetah_hdl::{Design, DesignError, Parameters, Spec};
+use cheetah_bfv::AnySchedule;
+use cheetah_hdl::{Design, DesignError, Kernel, Parameters, Spec};
 use itertools::Itertools;
 use serde::{Serialize, Serializer};
 use serde_json::json;
 
 use super::Axis;
 
+const NOT_IN_SERVER: [&str; 8] =
+    ["lanes", "unroll", "ii", "digits", "output_slots", "banks", "butterfly", "segments"];
+
 /// The values of each axis, in rising order. With no list, the generator's default holds.
 #[derive(Debug, Clone, Default)]
 pub struct Space {
+    /// With none, the designs are accelerators.
+    pub(super) kernel: Option<Kernel>,
     pub clock_mhz: Option<Vec<f64>>,
     /// By [`Axis::ALL`]. A choice stands as its index.
     pub(super) lists: [Option<Vec<usize>>; Axis::COUNT],
@@ -55,7 +61,11 @@ impl Space {
     /// The space of one design, at one clock if that is given.
     pub fn of(design: &Design, clock_mhz: Option<f64>) -> Self {
         let only = |index: usize| Some(vec![Axis::ALL[index].flag().get(design.parameters())]);
-        Self { clock_mhz: clock_mhz.map(|clock| vec![clock]), lists: std::array::from_fn(only) }
+        Self {
+            kernel: None,
+            clock_mhz: clock_mhz.map(|clock| vec![clock]),
+            lists: std::array::from_fn(only),
+        }
     }
 
     /// This, with `other` wherever it is silent.
@@ -67,6 +77,17 @@ impl Space {
         let clocks = self.clock_mhz.or(other.clock_mhz.clone());
         let in_order = |clocks: Vec<f64>| clocks.into_iter().sorted_by(f64::total_cmp).dedup();
         self.clock_mhz = clocks.map(|clocks| in_order(clocks).collect());
+        self
+    }
+
+    /// The space of the chips that run `schedule`. A flag that those ignore loses its list.
+    pub fn under(mut self, schedule: AnySchedule) -> Self {
+        let is_server = schedule.facts().in_coefficients;
+        self.kernel = is_server.then_some(Kernel::Server);
+        let ignored: &[&str] = if is_server { &NOT_IN_SERVER } else { &["taps"] };
+        for axis in ignored.iter().filter_map(|name| Axis::named(name)) {
+            self.lists[axis.index()] = None;
+        }
         self
     }
 
@@ -119,6 +140,7 @@ impl Space {
     /// The values of `axes` at `place`; the generator fits the other fields to them.
     pub fn spec(&self, place: Place, axes: &[Axis]) -> Spec {
         let mut spec = Spec::default();
+        spec.kernel = self.kernel;
         axes.iter().for_each(|&axis| self.set(&mut spec, axis, place[axis]));
         spec
     }

@@ -64,7 +64,7 @@ fn every_cycle_is_in_the_breakdown_and_none_beats_the_arithmetic() {
     let networks = [built_in("alexnet").unwrap()];
     let costs = costs();
     let config = config("search: {designs: 40}").unwrap();
-    for schedule in AnySchedule::with_rtl() {
+    for schedule in AnySchedule::in_slots() {
         let space = config.space(schedule);
         let mapper = Mapper::new(schedule.into(), &networks, &space, &config);
         for point in Search::new(&mapper, &space, &config, &costs).run(&[], &[]).points {

@@ -90,7 +90,7 @@ impl Speedups {
                 })?,
             ))
         };
-        let tuned = AnySchedule::with_rtl()
+        let tuned = AnySchedule::in_slots()
             .filter(|&schedule| counting.knows(schedule))
             .map(tune)
             .collect::<Result<_>>()?;

@@ -4,12 +4,69 @@
 //! is the product of the two: a percent of one is worth a percent of the other.
 
 use anyhow::Result;
-use cheetah_bfv::{AnySchedule, Layer, Params, ntt_prime};
+use cheetah_bfv::internal::MASK_BITS;
+use cheetah_bfv::{AnySchedule, Encryption, Layer, Layout, Messages, Params, ntt_prime};
 use cheetah_io::Failed;
 use itertools::Itertools;
 
 use super::search::{layouts, misfit, widest, widths};
-use super::{Choice, Settings};
+use super::{Alternative, Choice, LEAST_GROWTH_BASE, Settings};
+
+/// A choice whose reply is safe, and its cost.
+#[derive(Clone, Copy)]
+struct Offer {
+    cost: f64,
+    choice: Choice,
+    messages: Messages,
+}
+
+/// The search at one degree.
+struct Degree<'a> {
+    settings: &'a Settings,
+    widest: Params,
+    /// The largest of each width, narrowest first.
+    primes: Vec<u64>,
+}
+
+impl<'a> Degree<'a> {
+    fn new(widest: Params, settings: &'a Settings) -> Self {
+        let primes = (2..=widest.digit_bits).filter_map(|bits| ntt_prime(bits, widest.n).ok());
+        Self { settings, widest, primes: primes.collect() }
+    }
+
+    /// The best that `layout` offers, unless that surely costs `bound` or more. `closest` keeps the
+    /// best margin that was seen.
+    fn offer(&self, layout: Layout, bound: f64, closest: &mut Option<f64>) -> Option<Offer> {
+        let Self { settings, widest, primes } = self;
+        // A window costs as much as the whole layer, so only the fewest that fit can win.
+        for window_bits in widths(widest.window_bits) {
+            let at = |q: u64| {
+                let params = Params { q, window_bits, digit_bits: q.ilog2() + 1, ..*widest };
+                Choice::new(layout, params, usize::MAX, &settings.noise)
+            };
+            let margin = at(widest.q).budget.safe_bits;
+            *closest = Some(closest.map_or(margin, |closest| closest.max(margin)));
+            let safe = &primes[primes.partition_point(|&q| at(q).budget.safe_bits < 0.0)..];
+            if safe.first().is_some_and(|&q| least_cost(&at(q)) >= bound) {
+                return None;
+            }
+            if let Some(offer) = with_fewest_bytes(safe.iter().map(|&q| at(q)), settings) {
+                return Some(offer);
+            }
+        }
+        None
+    }
+}
+
+fn no_fit(
+    layer: &Layer,
+    schedule: AnySchedule,
+    settings: &Settings,
+    closest: Option<f64>,
+) -> Failed {
+    // With a margin above zero, only the reply did not fit.
+    Failed(misfit(layer, schedule, settings, closest.map(|bits| bits.min(-0.1))))
+}
 
 /// The choice with the least cost, among those whose reply is safe.
 pub(super) fn cheapest(
@@ -17,36 +74,62 @@ pub(super) fn cheapest(
     schedule: AnySchedule,
     settings: &Settings,
 ) -> Result<Choice> {
-    let mut best = None::<(f64, Choice)>;
-    let mut closest = None::<f64>;
+    let mut best = None::<Offer>;
+    let mut closest = None;
     let degrees = settings.degrees().into_iter().sorted();
     for widest in degrees.filter_map(|n| widest(layer, schedule, settings, n)) {
-        let primes = (2..=widest.digit_bits).filter_map(|bits| ntt_prime(bits, widest.n).ok());
-        let primes = primes.collect_vec();
+        let degree = Degree::new(widest, settings);
         for layout in layouts(layer, schedule, settings, widest.n, 0)? {
-            // A window costs as much as the whole layer, so only the fewest that fit can win.
-            for window_bits in widths(widest.window_bits) {
-                let at = |q: u64| {
-                    let params = Params { q, window_bits, digit_bits: q.ilog2() + 1, ..widest };
-                    Choice::new(layout, params, schedule.chunk(), &settings.noise)
-                };
-                let margin = at(widest.q).budget.safe_bits;
-                closest = Some(closest.map_or(margin, |closest| closest.max(margin)));
-                let safe = &primes[primes.partition_point(|&q| at(q).budget.safe_bits < 0.0)..];
-                let least = best.map_or(f64::INFINITY, |(cost, _)| cost);
-                if safe.first().is_some_and(|&q| least_cost(&at(q)) >= least) {
-                    break;
-                }
-                if let Some(offer) = with_fewest_bytes(safe.iter().map(|&q| at(q)), settings) {
-                    best = if offer.0 < least { Some(offer) } else { best };
-                    break;
-                }
-            }
+            let least = best.map_or(f64::INFINITY, |best| best.cost);
+            best = degree
+                .offer(layout, least, &mut closest)
+                .filter(|offer| offer.cost < least)
+                .or(best);
         }
     }
-    // With a margin above zero, only the reply did not fit.
-    let misfit = || Failed(misfit(layer, schedule, settings, closest.map(|bits| bits.min(-0.1))));
-    Ok(best.ok_or_else(misfit)?.1)
+    Ok(best.ok_or_else(|| no_fit(layer, schedule, settings, closest))?.choice)
+}
+
+/// Each layout that a server of degree `settings.max_n` can take, with its best q; at least one.
+pub(super) fn alternatives(
+    layer: &Layer,
+    schedule: AnySchedule,
+    settings: &Settings,
+) -> Result<Vec<Alternative>> {
+    let n = settings.max_n;
+    let refuse = |why: String| Err(Failed(why).into());
+    if settings.noise.encryption == Encryption::Public {
+        return refuse(
+            "a server takes only seeded inputs, which need the secret key; set public_key to false"
+                .into(),
+        );
+    }
+    let Some(widest) = widest(layer, schedule, settings, n) else {
+        let bits = settings.q_bits(n);
+        return refuse(format!(
+            "t and q do not fit in the {bits} bits that n = {n} allows; raise n or q_bits"
+        ));
+    };
+    if widest.t.ilog2() as usize > MASK_BITS {
+        return refuse(format!(
+            "t is 2^{}, and a server's masks have at most {MASK_BITS} bits; narrow the operands",
+            widest.t.ilog2()
+        ));
+    }
+    let degree = Degree::new(widest, settings);
+    let mut closest = None;
+    let all = layouts(layer, schedule, settings, n, LEAST_GROWTH_BASE)?;
+    let shift_inputs = all.into_iter().filter(|layout| layout.shape(1).output_rotations == 1);
+    let offers =
+        shift_inputs.filter_map(|layout| degree.offer(layout, f64::INFINITY, &mut closest));
+    let found = offers
+        .map(|offer| Alternative::served(offer.choice, offer.messages, settings.noise))
+        .collect_vec();
+    if found.is_empty() {
+        Err(no_fit(layer, schedule, settings, closest).into())
+    } else {
+        Ok(found)
+    }
 }
 
 /// A bound on the cost, at this q or a wider one. A word of a reply is wider than t.
@@ -57,21 +140,18 @@ fn least_cost(choice: &Choice) -> f64 {
     shape.blocks as f64 * shape.n as f64 * bits / 8.0 * choice.work().int_mults()
 }
 
-/// The best of `choices`, whose q widens, and its cost. A wider q lengthens the request, but leaves
+/// The best of `choices`, whose q widens. A wider q lengthens the request, but leaves
 /// room to shorten the reply.
-fn with_fewest_bytes(
-    choices: impl Iterator<Item = Choice>,
-    settings: &Settings,
-) -> Option<(f64, Choice)> {
-    let mut best = None::<(f64, Choice)>;
+fn with_fewest_bytes(choices: impl Iterator<Item = Choice>, settings: &Settings) -> Option<Offer> {
+    let mut best = None::<Offer>;
     for choice in choices {
         let Choice { layout, params, chunk, .. } = &choice;
         let Some(messages) = settings.noise.messages(layout, params, *chunk) else { continue };
         let cost = messages.bytes() as f64 * choice.work().int_mults();
-        if best.is_some_and(|(least, _)| cost >= least) {
+        if best.is_some_and(|best| cost >= best.cost) {
             break;
         }
-        best = Some((cost, choice));
+        best = Some(Offer { cost, choice, messages });
     }
     best
 }

@@ -19,10 +19,11 @@ mod work;
 
 use std::collections::HashMap;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use cheetah_bfv::{
     AnySchedule, Budget, Layer, Layout, Messages, NoiseModel, Params, Plan, Shape, ntt_prime,
 };
+use cheetah_hdl::Workload;
 use cheetah_io::Failed;
 use cheetah_network::Network;
 use itertools::Itertools;
@@ -51,6 +52,8 @@ pub struct Alternative {
     noise: NoiseModel,
     /// Digit widths, widest first, each with the smallest chunk at which it is safe.
     ladder: Vec<(u32, usize)>,
+    /// Only an alternative for a server has them. Its q is then final.
+    pub messages: Option<Messages>,
 }
 
 /// All that is decided for a layer, with real primes.
@@ -83,7 +86,21 @@ impl Alternative {
                 ladder.push((digit_bits, high));
             }
         }
-        Self { shape, layout, params, noise, ladder }
+        Self { shape, layout, params, noise, ladder, messages: None }
+    }
+
+    /// One for a server.
+    fn served(
+        Choice { layout, shape, params, .. }: Choice,
+        messages: Messages,
+        noise: NoiseModel,
+    ) -> Self {
+        Self { shape, layout, params, noise, ladder: Vec::new(), messages: Some(messages) }
+    }
+
+    /// Its work on a server, if it is for one.
+    pub fn on_server(&self) -> Option<Workload> {
+        Some(Workload::served(&self.layout, &self.params, self.messages.as_ref()?))
     }
 
     /// The plaintext modulus.
@@ -99,6 +116,9 @@ impl Alternative {
 
     /// The parameters with those digits and the narrowest q that is still safe.
     pub fn choose(&self, chunk: usize) -> Option<Choice> {
+        if self.messages.is_some() {
+            return Some(Choice::new(self.layout, self.params, usize::MAX, &self.noise));
+        }
         let digits = self.digits(chunk)? as u32;
         let shape = self.shape;
         let layout = self.layout;
@@ -126,6 +146,21 @@ impl Choice {
         Work::of_layout(Sharing::Shared, &self.layout, &self.params, self.chunk)
     }
 
+    /// What a chip does for it under `schedule`, and the messages if that chip is a server.
+    pub fn workload(
+        &self,
+        schedule: AnySchedule,
+        settings: &Settings,
+    ) -> Result<(Workload, Option<Messages>)> {
+        if !schedule.facts().in_coefficients {
+            return Ok((Workload::under(self.shape, self.params.digits(), schedule), None));
+        }
+        let messages = settings.noise.messages(&self.layout, &self.params, self.chunk);
+        let messages =
+            messages.context("q has no room for the noise that re-randomizes a reply")?;
+        Ok((Workload::served(&self.layout, &self.params, &messages), Some(messages)))
+    }
+
     /// This choice with its request and its reply.
     ///
     /// A plan in slots is tuned for the chip, which does not re-randomize. If it has no room for that
@@ -146,27 +181,19 @@ impl Choice {
     }
 }
 
-/// Refuses a schedule that only the golden model runs.
-pub fn expect_rtl(schedule: AnySchedule) -> Result<()> {
-    ensure!(
-        schedule.facts().has_rtl,
-        "no chip runs the schedule `{schedule}` yet; it works in `dse tune`, `dse noise`, and \
-         `dse infer` without --rtl. Here, choose one of {}",
-        AnySchedule::with_rtl().join(", ")
-    );
-    Ok(())
-}
-
 /// The few alternatives among which a chip should choose; at least one.
 ///
 /// Each is the cheapest of its degree at some prices of rotating, traffic and idle units. The prices
 /// cannot choose the degree: a smaller one needs more digits, which may cost a chip a whole pass.
+/// In coefficients, they are all that a server of the largest degree can take.
 pub fn alternatives(
     layer: &Layer,
     schedule: AnySchedule,
     settings: &Settings,
 ) -> Result<Vec<Alternative>> {
-    expect_rtl(schedule)?;
+    if schedule.facts().in_coefficients {
+        return coefficients::alternatives(layer, schedule, settings);
+    }
     let prices = &Prices::of_chips(settings.spares_link);
     let goal = Goal {
         sharing: Sharing::Shared,

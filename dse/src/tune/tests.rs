@@ -67,7 +67,7 @@ fn pruning_finds_what_exhaustive_search_finds() {
         conv(70, [3, 8], 5),
         Layer::Dense(Dense { inputs: 5000, outputs: 300, rows: 2 }),
     ];
-    for (layer, schedule) in iproduct!(layers, AnySchedule::with_rtl()) {
+    for (layer, schedule) in iproduct!(layers, AnySchedule::in_slots()) {
         let mut least = f64::INFINITY;
         for widest in settings
             .degrees()

@@ -46,6 +46,8 @@
 //!     Driver::new(design, dma)?.layer(plan, &work, weights, inputs, keys)
 //! }
 //! ```
+//!
+//! A server chip has no commands. [`Program`] makes its stream from a client's request.
 
 mod dot;
 mod driver;
@@ -56,11 +58,13 @@ mod host;
 mod product;
 mod record;
 mod reply;
+mod server;
 mod stream;
 
 pub use dot::Partial;
 pub use driver::{Driver, Link};
 pub use error::Error;
+pub use server::Program;
 pub use stream::Commands;
 
 /// What the checks of the simulator share with the driver. It may change in any release.

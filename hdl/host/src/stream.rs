@@ -16,6 +16,11 @@ impl Stream {
         Self { words, lasts: (1..=beats).map(|beat| beat == beats).collect() }
     }
 
+    /// One packet of `bytes`, lowest first, in beats of `width` words.
+    pub fn of_bytes(bytes: &[u8], width: usize) -> Self {
+        Self::packet(bytes.as_chunks().0.iter().copied().map(u64::from_le_bytes).collect(), width)
+    }
+
     /// Puts `more` at the end.
     pub fn append(&mut self, more: Self) {
         self.words.extend(more.words);

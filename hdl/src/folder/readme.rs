@@ -10,6 +10,7 @@ use crate::design::Design;
 use crate::kernel::Family;
 use crate::parameters::{FLAGS, Flag, Parameters};
 use crate::rtl::Rtl;
+use crate::server::HeaderField;
 use crate::status::{Cause, StatusWord};
 
 fn fields(opcodes: &[Opcode]) -> String {
@@ -33,6 +34,15 @@ fn status() -> String {
         words.format(""),
         causes.format("")
     )
+}
+
+/// The fields of a server's header.
+fn header() -> String {
+    let row = |HeaderField { name, lowest, bits, meaning }: &HeaderField| {
+        format!("| `{name}` | {}:{lowest} | {meaning} |\n", lowest + bits - 1)
+    };
+    let rows = HeaderField::ALL.iter().map(row).join("");
+    format!("\n### The header\n\n| Field | Bits | Meaning |\n|---|---|---|\n{rows}")
 }
 
 fn banks(p: &Parameters) -> String {
@@ -92,6 +102,9 @@ fn pages(p: &Parameters) -> Vec<String> {
         Family::Transform { .. } => owned(&[streams, polynomials, twiddles, transform, framing]),
         Family::Lane => owned(&[streams, polynomials, twiddles, rounds, &lane()]),
         Family::Chip => owned(&[streams, polynomials, twiddles, rounds, &commands(), job, driver]),
+        Family::Server => {
+            owned(&[streams, &(include_str!("manual/server.md").to_string() + &header())])
+        }
     }
 }
 

@@ -11,6 +11,7 @@ pub(crate) enum Form {
     Swap,
     Lane,
     Chip { many_pes: bool },
+    Server,
 }
 
 /// Kernels that have the same kind of ports, and so the same kind of check and of cycle count.
@@ -29,6 +30,8 @@ pub enum Family {
     Lane,
     /// PEs behind the command stream.
     Chip,
+    /// The chip for layers in coefficients.
+    Server,
 }
 
 #[doc(hidden)]
@@ -41,6 +44,7 @@ impl Kernel {
             Form::Swap => Family::Swap,
             Form::Lane => Family::Lane,
             Form::Chip { .. } => Family::Chip,
+            Form::Server => Family::Server,
         }
     }
 
@@ -49,7 +53,7 @@ impl Kernel {
         match self.form() {
             Form::Words(map) => map.multiplies(),
             Form::Swap => false,
-            Form::Transform { .. } | Form::Lane | Form::Chip { .. } => true,
+            Form::Transform { .. } | Form::Lane | Form::Chip { .. } | Form::Server => true,
         }
     }
 
@@ -62,6 +66,7 @@ impl Kernel {
         match self.form() {
             Form::Words(map) => flags.extend(map.own_flags()),
             Form::Swap => {}
+            Form::Server => flags = vec!["stream_words", "pipeline", "multiplier"],
             Form::Transform { .. } | Form::Lane | Form::Chip { .. } => {
                 flags.extend(["butterfly", "stream_words", "banks"]);
             }
@@ -76,7 +81,7 @@ impl Kernel {
             Form::Words(map) => map.operation(),
             Form::Transform { .. } | Form::Swap => "polynomial",
             Form::Lane => "rotated sum",
-            Form::Chip { .. } => "output ciphertext",
+            Form::Chip { .. } | Form::Server => "output ciphertext",
         }
     }
 }

@@ -84,6 +84,8 @@ kernels! {
     Pe, "pe", Form::Chip { many_pes: false };
     /// The whole chip.
     Accelerator, "accelerator", Form::Chip { many_pes: true };
+    /// A chip for the schedule `coeff` alone, from a request to its reply.
+    Server, "server", Form::Server;
 }
 
 impl Kernel {
@@ -95,6 +97,11 @@ impl Kernel {
     /// Whether it takes the accelerator's commands.
     pub fn takes_commands(self) -> bool {
         self.family() == Family::Chip
+    }
+
+    /// Whether it runs whole layers: an accelerator, a PE or a server.
+    pub fn runs_layers(self) -> bool {
+        matches!(self.family(), Family::Chip | Family::Server)
     }
 
     pub(crate) fn has_many_pes(self) -> bool {

@@ -26,7 +26,7 @@ pub(crate) use module::Module;
 pub use module::Port;
 pub use parts::{Activity, Glue};
 pub(crate) use parts::{Counted, Label};
-pub(crate) use register::Access;
+pub(crate) use register::{Access, History};
 pub(crate) use signal::{Operand, Sig, Timed};
 pub use text::LICENCE;
 pub(crate) use text::without_text;

@@ -2,6 +2,7 @@
 
 mod flag;
 mod range;
+mod server;
 
 use std::sync::Arc;
 
@@ -26,10 +27,10 @@ parameters! {
         "The top module [default: accelerator]";
     /// Largest polynomial degree: a power of two from 16 to 32768.
     n: usize, "N",
-        "Largest polynomial degree, a power of two from 16 to 32768 [default: 4096]";
+        "Largest polynomial degree, a power of two from 16 to 32768 [default: 4096; in a server the only degree, 2048]";
     /// Bits of the widest modulus, 16 to 62.
     q_bits: usize, "BITS",
-        "Widest modulus, 16 to 62 [default: 60]";
+        "Widest modulus, 16 to 62 [default: 60; in a server, 53]";
     /// Butterflies in an NTT, or words at a time in a streaming kernel.
     unroll: usize, "N",
         "Butterflies in an NTT [default: 4], or words at a time in a streaming kernel [default: 1]";
@@ -50,7 +51,7 @@ parameters! {
         "Multiply-accumulate units in a lane; 1 is the paper's lane [default: 1]";
     /// Words in a row of a lane's buffers, and so words at a time in its multipliers.
     stream_words: usize, "N",
-        "Words in a row of a lane's buffers, and at a time in its multipliers [default: unroll / 4]";
+        "Words in a row of a lane's buffers, and at a time in its multipliers [default: unroll / 4; in a server, 8]";
     /// 64-bit words in a beat of the command stream.
     bus_words: usize, "N",
         "64-bit words in a beat of the command stream [default: enough for the weights, 8 to 256]";
@@ -91,6 +92,10 @@ parameters! {
     segments: usize, "N",
         "Stretches of the buses along the PEs, with registers between them; at most pes [default: by the size of the PEs]",
         before = 1;
+    /// Shifts of an input that a server holds: the taps of its largest filter.
+    taps: usize, "N",
+        "In a server: taps of the largest filter, after its stride is taken out [default: 25]",
+        before = 1;
 }
 
 /// The largest degree that any design takes.
@@ -110,6 +115,9 @@ impl Spec {
     /// Fills in the defaults and checks every flag. A flag may depend on those checked before it.
     pub(crate) fn resolve(self) -> Result<Parameters, DesignError> {
         let kernel = self.kernel.unwrap_or(Kernel::Accelerator);
+        if kernel == Kernel::Server {
+            return self.resolve_server();
+        }
         let n = self.resolve_n()?;
         let q_bits = check("q_bits", self.q_bits.unwrap_or(60), Any, 16..=62, "")?;
         let unroll = self.resolve_unroll(kernel, n)?;
@@ -136,11 +144,6 @@ impl Spec {
         let output_slots = self.output_slots.unwrap_or(2);
         let output_slots = check("output_slots", output_slots, Any, 1..=1024, "")?;
         let multiplier = self.multiplier.unwrap_or(Multiplier::Tree);
-        // Inferred multipliers are for FPGAs, whose clocks should not pass through logic.
-        let usual_clocks = match multiplier {
-            Multiplier::Tree => Clocks::Gated,
-            Multiplier::Inferred => Clocks::Ungated,
-        };
         // A slice for its operands would be a large part of a streaming kernel.
         let usual_ports = if kernel.streams() { Ports::Skid } else { Ports::Registered };
         Ok(Parameters {
@@ -162,10 +165,19 @@ impl Spec {
             pipeline,
             multiplier,
             butterfly: self.butterfly.unwrap_or(Reduction::Shoup),
-            clocks: self.clocks.unwrap_or(usual_clocks),
+            clocks: self.resolve_clocks(multiplier),
             framing: self.framing.unwrap_or(Framing::Tlast),
             ports: self.ports.unwrap_or(usual_ports),
             segments,
+            taps: 1,
+        })
+    }
+
+    /// Inferred multipliers are for FPGAs, whose clocks should not pass through logic.
+    fn resolve_clocks(self, multiplier: Multiplier) -> Clocks {
+        self.clocks.unwrap_or(match multiplier {
+            Multiplier::Tree => Clocks::Gated,
+            Multiplier::Inferred => Clocks::Ungated,
         })
     }
 

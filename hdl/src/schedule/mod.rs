@@ -17,4 +17,5 @@ mod workload;
 pub use run::{Bound, Run, Traffic};
 pub use trip::Trip;
 pub use walk::{Command, Drain, Inputs, Issuer, Masks, Round, STAGES, Sink, Work};
+pub(crate) use workload::Link;
 pub use workload::{Workload, WorkloadError};

@@ -7,6 +7,7 @@ use super::usage::{Usage, extrapolate};
 use super::{Bound, Command, Drain, Round, Run, STAGES, Sink, Workload, WorkloadError};
 use crate::chip::{COMMAND_CYCLES, DRAIN_CYCLES, Target, transit_cycles};
 use crate::design::Design;
+use crate::kernel::Kernel;
 use crate::unit::Unit;
 
 /// The cycle to wait for, for a command that waits for nothing.
@@ -172,6 +173,9 @@ impl Design {
     /// What `work` takes on this accelerator, or why it cannot run here.
     pub fn try_run(&self, work: &Workload) -> Result<Run, WorkloadError> {
         let p = self.parameters();
+        if p.kernel == Kernel::Server {
+            return Ok(work.on_server(p)?.run());
+        }
         work.check(p)?;
         let timing = Timing::new(p, work.shape.n);
         let mut run = Run::default();

@@ -4,6 +4,7 @@ use super::timing::Timing;
 use super::{STAGES, Trip, Work, Workload};
 use crate::chip::COMMAND_CYCLES;
 use crate::design::Design;
+use crate::kernel::Kernel;
 
 /// Every round has two commands, `load_weights` and `step`. Each is decoded, and acts for a cycle.
 const ROUND_COMMAND_CYCLES: u64 = 2 * (COMMAND_CYCLES + 1);
@@ -124,6 +125,9 @@ impl Design {
     #[doc(hidden)]
     pub fn rough_cycles(&self, work: &Workload) -> f64 {
         let p = self.parameters();
+        if p.kernel == Kernel::Server {
+            return work.on_server(p).map_or(f64::INFINITY, |layer| layer.rough_cycles());
+        }
         if work.check(p).is_err() {
             return f64::INFINITY;
         }

@@ -1,11 +1,14 @@
 //! What one more polynomial takes in a steady stream through a kernel.
 
+use cheetah_bfv::Shape;
+
 use super::timing::Timing;
 use super::usage::{Usage, WRITE_AND_READ};
-use super::{Round, Run, STAGES, Work};
+use super::{Link, Round, Run, STAGES, Work};
 use crate::design::Design;
 use crate::kernel::{Family, Kernel};
 use crate::parameters::Parameters;
+use crate::server::model::Layer;
 use crate::unit::Unit;
 
 /// A run in which every unit works in every cycle, and no memory is used.
@@ -60,9 +63,27 @@ fn lanes(p: &Parameters) -> Run {
     run
 }
 
+/// A whole layer of one output, with one input for each MAC unit and no bit dropped.
+fn server(p: &Parameters) -> Run {
+    let shape = Shape {
+        n: p.n,
+        blocks: 1,
+        inputs: p.macs,
+        input_rotations: 1,
+        output_rotations: 1,
+        outputs: 1,
+        weight_words: 1,
+        shared_weights: true,
+    };
+    let q_bits = p.q_bits as u32;
+    let link = Link { q_bits, c1_bits: q_bits, reply_bits: (2 * p.n * p.q_bits) as u64 };
+    Layer::new(p, shape, link).run()
+}
+
 impl Design {
     /// What one more polynomial of the largest degree takes in a steady stream through this kernel.
-    /// For a lane that is one partial; a butterfly takes n pairs.
+    /// For a lane that is one partial; a butterfly takes n pairs. For a server it is a whole layer
+    /// of one output.
     pub fn polynomial(&self) -> Run {
         let p = self.parameters();
         match p.kernel.family() {
@@ -70,6 +91,7 @@ impl Design {
             Family::Swap => swap(p),
             Family::Transform { inverse } => transform(p, inverse),
             Family::Lane | Family::Chip => lanes(p),
+            Family::Server => server(p),
         }
     }
 

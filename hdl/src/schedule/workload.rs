@@ -1,9 +1,10 @@
 //! A layer's product as the chip sees it, and the check that a design can run it.
 
-use cheetah_bfv::{AnySchedule, Modulus, Schedule, ScheduleFacts, Shape};
+use cheetah_bfv::{AnySchedule, Layout, Messages, Modulus, Params, Schedule, ScheduleFacts, Shape};
 
 use crate::kernel::Kernel;
 use crate::parameters::Parameters;
+use crate::server::model::Layer;
 
 /// log2 of the most multiplies in a workload. It keeps the sizes of a trip within 64 bits.
 const MAX_MULTIPLIES_LOG2: u32 = 44;
@@ -20,8 +21,20 @@ pub struct Workload {
     pub sums_first: bool,
     /// Whether the server's mask, a plaintext for each output, is added in the same trip.
     pub masked: bool,
-    /// Whether its shape counts shifts, which no chip has, in the place of rotations.
+    /// Whether its shape counts shifts in the place of rotations.
     in_coefficients: bool,
+    /// Only the work of a server has one.
+    pub(super) link: Option<Link>,
+}
+
+/// The widths of a request and its reply.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Link {
+    pub q_bits: u32,
+    /// Of a word of c1 in the reply.
+    pub c1_bits: u32,
+    /// Of all words in the reply.
+    pub reply_bits: u64,
 }
 
 /// Why a design cannot run a workload.
@@ -31,7 +44,9 @@ pub struct Workload {
 pub enum WorkloadError {
     #[error("the {kernel} kernel cannot run a layer; use an accelerator or a PE")]
     Kernel { kernel: Kernel },
-    #[error("the chip cannot run a plan in coefficients; choose another schedule")]
+    #[error(
+        "only a server runs a plan in coefficients; emit one with --kernel server, or choose another schedule"
+    )]
     InCoefficients,
     #[error("n is {n}, but the design takes at most {most}; lower n, or use a larger design")]
     Degree { n: usize, most: usize },
@@ -43,6 +58,12 @@ pub enum WorkloadError {
     Digits { digits: usize },
     #[error("the layer's multiplies, cycles or words are too many to count; split the layer")]
     TooLarge,
+    #[error(
+        "a server runs only the schedule `coeff`, from a request, with all shifts on the inputs"
+    )]
+    NotServed,
+    #[error("the layer needs {flag} = {needed}, but the server has {has}; emit it with that")]
+    Server { flag: &'static str, needed: usize, has: usize },
 }
 
 impl Workload {
@@ -54,7 +75,36 @@ impl Workload {
     /// All that a server does for a plan of this `shape` under `schedule`: the product and the mask.
     pub fn under(shape: Shape, digits: usize, schedule: AnySchedule) -> Self {
         let ScheduleFacts { sums_first, in_coefficients, .. } = schedule.facts();
-        Self { shape, digits, sums_first, masked: true, in_coefficients }
+        Self { shape, digits, sums_first, masked: true, in_coefficients, link: None }
+    }
+
+    /// All that a server chip does for a plan in coefficients, from the request to the reply.
+    pub fn served(layout: &Layout, params: &Params, messages: &Messages) -> Self {
+        let q_bits = params.q.ilog2() + 1;
+        let c1_bits = q_bits.saturating_sub(messages.dropped_bits[1]);
+        let link = Link { q_bits, c1_bits, reply_bits: messages.reply_bits };
+        let work = Self::under(layout.shape(params.windows()), 1, AnySchedule::Coeff);
+        Self { link: Some(link), in_coefficients: layout.in_coefficients(), ..work }
+    }
+
+    /// Checks that the server `p` can run this.
+    pub(super) fn on_server<'a>(&self, p: &'a Parameters) -> Result<Layer<'a>, WorkloadError> {
+        let shape = self.shape;
+        let is_served = self.in_coefficients && shape.output_rotations == 1;
+        let link = self.link.filter(|_| is_served).ok_or(WorkloadError::NotServed)?;
+        if shape.n != p.n {
+            return Err(WorkloadError::Server { flag: "n", needed: shape.n, has: p.n });
+        }
+        let needs = [
+            ("q_bits", link.q_bits as usize, p.q_bits),
+            ("taps", shape.input_rotations, p.taps),
+            ("input_slots", shape.inputs.div_ceil(p.macs), p.input_slots),
+        ];
+        if let Some((flag, needed, has)) = needs.into_iter().find(|(_, needed, has)| needed > has) {
+            return Err(WorkloadError::Server { flag, needed, has });
+        }
+        self.check_counts(p)?;
+        Ok(Layer::new(p, shape, link))
     }
 
     /// Checks that the design `p` can run this.
@@ -69,13 +119,17 @@ impl Workload {
 
     /// The part of [`Self::check`] that does not depend on the digits.
     pub(super) fn check_shape(&self, p: &Parameters) -> Result<(), WorkloadError> {
-        let shape = &self.shape;
         if !p.kernel.takes_commands() {
             return Err(WorkloadError::Kernel { kernel: p.kernel });
         }
         if self.in_coefficients {
             return Err(WorkloadError::InCoefficients);
         }
+        self.check_counts(p)
+    }
+
+    fn check_counts(&self, p: &Parameters) -> Result<(), WorkloadError> {
+        let shape = &self.shape;
         if shape.n > p.n {
             return Err(WorkloadError::Degree { n: shape.n, most: p.n });
         }

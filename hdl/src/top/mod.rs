@@ -10,12 +10,12 @@ mod twiddles;
 
 use std::sync::Arc;
 
-use crate::chip;
 use crate::kernel::Form;
 use crate::netlist::Module;
 use crate::parameters::Parameters;
 use crate::settings::SETTING_PORTS;
 use crate::slice::Ports;
+use crate::{chip, server};
 
 /// The top module of a design.
 pub(crate) fn module(p: &Parameters) -> Arc<Module> {
@@ -32,6 +32,7 @@ fn build(p: &Parameters, name: &str) -> Module {
         Form::Swap => swap::kernel(p, name),
         Form::Lane => lane::kernel(p, name),
         Form::Chip { .. } => chip::accelerator(p, name),
+        Form::Server => server::server(p, name),
     }
 }
 

@@ -21,7 +21,7 @@ fn two(design: &Design, ring: &Ring, name: &str, operands: &mut Operands) -> Res
     polynomials[0][ring.n() - 2 * p.unroll..].fill(0);
     let mut run = match p.kernel.family() {
         Family::Swap => vec![polynomial::swaps(design, ring, 3, polynomials)?],
-        Family::Words | Family::Transform { .. } | Family::Lane | Family::Chip => {
+        Family::Words | Family::Transform { .. } | Family::Lane | Family::Chip | Family::Server => {
             polynomial::transforms(p, ring, polynomials)?.to_vec()
         }
     };

@@ -7,12 +7,13 @@ mod malformed;
 mod operands;
 mod pace;
 mod polynomial;
+mod server;
 mod shipped;
 mod streaming;
 mod streams;
 
 use cheetah_hdl::internal::{Family, Settings, Trace};
-use cheetah_hdl::{Framing, Parameters};
+use cheetah_hdl::{Framing, Kernel, Parameters};
 use itertools::Itertools;
 use rand::Rng;
 
@@ -87,7 +88,8 @@ type Run = Vec<Case>;
 /// A copy of `run` with a reset somewhere in its last case.
 fn cut_short(run: &Run, busy_cycles: u64, rng: &mut impl Rng) -> Run {
     let mut cut = run.clone();
-    if let Some(Case { phase, .. }) = cut.last_mut() {
+    if let Some(Case { phase, pace, .. }) = cut.last_mut() {
+        *pace = Pace::Any;
         let beats: u64 = phase.streams.iter().map(|(_, stream)| stream.lasts.len() as u64).sum();
         phase.reset_after = 8 + rng.random_range(0..=beats + busy_cycles);
         phase.name += ", cut short by a reset";
@@ -149,6 +151,9 @@ impl Simulation {
     fn runs(&self, operands: &mut Operands) -> Result<Vec<Run>> {
         let p = self.p();
         let design = &self.design;
+        if p.kernel == Kernel::Server {
+            return server::runs(design, operands);
+        }
         let rings = operands.rings(p)?;
         let run = |(index, ring)| {
             operands.largest = index == LARGEST;
@@ -158,6 +163,7 @@ impl Simulation {
                 Family::Swap => polynomial::swap(design, ring, operands),
                 Family::Lane => lane::run(p, ring, operands),
                 Family::Chip => accelerator::run(self, ring, index, operands),
+                Family::Server => unreachable!("a server has one degree, and its own rings"),
             }
         };
         let runs = rings.iter().enumerate().map(run).collect();
@@ -226,6 +232,7 @@ impl Simulation {
         match self.p().kernel.family() {
             Family::Words => cases.extend(streaming::many_moduli(&self.design, &mut operands)?),
             _ if !self.is_guarded => {}
+            Family::Server => cases.extend(server::mistakes(&self.design, &mut operands)?),
             Family::Chip => cases.extend(streams::cases(self.p(), &mut operands)?),
             Family::Transform { .. } | Family::Swap => {
                 cases.extend(frames::cases(&self.design, &mut operands)?)
@@ -260,6 +267,7 @@ impl Simulation {
             Family::Transform { .. } | Family::Swap => report.words as f64 / p.n as f64,
             // A result is a ciphertext, which has two polynomials.
             Family::Lane | Family::Chip => report.words as f64 / (2 * p.n) as f64,
+            Family::Server => server::typical_outputs(p) as f64,
         };
         let trace = trace.unwrap_or(Trace { ports: Vec::new(), cycles: Vec::new() });
         Ok((trace, polynomials))

@@ -27,7 +27,13 @@ pub(super) enum Pace {
     Exactly(u64),
     /// Its last beat in comes just this many after its last beat out.
     Tail(u64),
+    /// About this many, by a model that takes means within a group of outputs.
+    Near(u64),
 }
+
+/// What such a model may be off by: one cycle in this many, and a few besides.
+const NEAR_SHARE: u64 = 16;
+const NEAR_CYCLES: u64 = 24;
 
 impl Pace {
     /// Judges `response`, after a case that took `earlier` cycles. An interval has `ii` cycles.
@@ -48,6 +54,10 @@ impl Pace {
             Self::Takes(modelled) => ("it", cycles, near(modelled)),
             Self::TakesMore(modelled) => ("its extra work", extra, near(modelled)),
             Self::Exactly(modelled) => ("it", cycles, modelled..=modelled),
+            Self::Near(modelled) => {
+                let slack = modelled / NEAR_SHARE + NEAR_CYCLES;
+                ("it", cycles, modelled.saturating_sub(slack)..=modelled + slack)
+            }
             Self::Tail(modelled) => ("what follows its output", response.tail, modelled..=modelled),
         };
         if allowed.contains(&taken) {
@@ -77,7 +87,7 @@ pub(super) fn steady(simulation: &Simulation, operands: &mut Operands) -> Result
                 let sums = vec![Some(true); STAGES - 1 + more];
                 lane::rounds(p, ring, p.digits, &sums, 1..=1, operands)
             },
-            Family::Words | Family::Swap | Family::Chip => return Ok(cases),
+            Family::Words | Family::Swap | Family::Chip | Family::Server => return Ok(cases),
         };
     let [short, long] = if p.banks == 2 {
         [p.least_n().max(16), 64 * p.unroll]

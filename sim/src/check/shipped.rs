@@ -5,7 +5,7 @@ use cheetah_hdl::internal::Family;
 use cheetah_hdl::{Design, Parameters, Port, Workload};
 use cheetah_host::internal::one_product;
 
-use super::{Operands, accelerator, lane, operands, polynomial, streaming};
+use super::{Operands, accelerator, lane, operands, polynomial, server, streaming};
 use crate::error::Result;
 use crate::script::{Phase, Stream};
 
@@ -38,6 +38,7 @@ fn least_words(p: &Parameters, ports: &[Port]) -> usize {
         Family::Words => 8 * ports.iter().map(|port| port.width / 64).sum::<usize>(),
         Family::Lane => (6 * p.macs + 2 * p.digits) * p.least_n(),
         Family::Transform { .. } | Family::Swap | Family::Chip => 0,
+        Family::Server => (p.macs + 2 * p.pes) * p.n + p.pes * p.macs,
     }
 }
 
@@ -59,6 +60,7 @@ pub(crate) fn shipped(design: &Design, ports: &[Port]) -> Result<Option<Vec<(Pha
             lane::rounds(p, ring, p.digits, &[Some(true), Some(false)], 1..=1, operands)?.into()
         }
         Family::Chip => accelerator::cases(design, ring, product(p, ring), operands)?,
+        Family::Server => server::typical(design, operands)?,
     };
     Ok(Some(cases.into_iter().map(|case| (case.phase, case.output)).collect()))
 }

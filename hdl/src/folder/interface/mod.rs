@@ -10,7 +10,9 @@ use serde_json::{Map, Value, json};
 use crate::arith::Reduction;
 use crate::chip::Target;
 use crate::command::{COMMAND_WORDS, Field, Opcode, SEAL_MARK, SEAL_WORD};
+use crate::kernel::Kernel;
 use crate::parameters::Parameters;
+use crate::server::{HEADER_WORDS, HeaderField};
 use crate::status::{Cause, STATUS_FORMAT, StatusWord};
 pub(super) use c::c_files;
 
@@ -79,7 +81,7 @@ fn status() -> Value {
     })
 }
 
-/// `manifest`, with the keys of a design that takes commands.
+/// `manifest`, with the keys of a design that runs layers.
 pub(super) fn described(mut manifest: Value, p: &Parameters) -> Value {
     if p.kernel.takes_commands() {
         manifest["geometry"] = json!(format!("{:016x}", stream_file::geometry(p)));
@@ -88,6 +90,13 @@ pub(super) fn described(mut manifest: Value, p: &Parameters) -> Value {
         manifest["commands"] = Map::from_iter(Opcode::ALL.map(|opcode| command(p, opcode))).into();
         manifest["banks"] = Map::from_iter(Target::ALL.map(|target| banks(p, target))).into();
         manifest["status"] = status();
+    }
+    if p.kernel == Kernel::Server {
+        let field = |HeaderField { name, lowest, bits, meaning }: &HeaderField| {
+            (name.to_string(), json!({"lowest": lowest, "bits": bits, "meaning": meaning}))
+        };
+        let fields: Map<_, _> = HeaderField::ALL.iter().map(field).collect();
+        manifest["header"] = json!({"words": HEADER_WORDS, "fields": fields});
     }
     manifest
 }

@@ -1,9 +1,11 @@
 //! Emitted RTL in a simulator: what the commands share, and a network's layers on it.
 
+mod served;
+
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use cheetah_bfv::{AnySchedule, Ciphertext, Modulus, Plan, SecretKey};
+use cheetah_bfv::{AnySchedule, Ciphertext, Messages, Modulus, Plan, SecretKey};
 use cheetah_hdl::{Design, Folder, Run, Workload};
 use cheetah_io::Failed;
 use cheetah_io::progress::Progress;
@@ -20,7 +22,7 @@ use crate::tune::{PAPER_PLAIN_BITS, Security, Settings};
 pub fn expect_accelerator(folder: &Folder) -> Result<()> {
     let kernel = folder.design.parameters().kernel;
     ensure!(
-        kernel.takes_commands(),
+        kernel.runs_layers(),
         "{} holds the {kernel} kernel, which runs no layers; emit an accelerator with `dse verilog`",
         folder.path.display()
     );
@@ -32,7 +34,7 @@ pub fn options(design: &Design) -> Options {
     let p = design.parameters();
     let mut options = Options::default();
     options.word_level =
-        p.unroll > 2 || p.kernel == cheetah_hdl::Kernel::Lane || p.kernel.takes_commands();
+        p.unroll > 2 || p.kernel == cheetah_hdl::Kernel::Lane || p.kernel.runs_layers();
     options.optimize = !p.kernel.streams() && p.n > 256;
     options
 }
@@ -82,6 +84,8 @@ struct PlannedLayer<'a> {
     layer: &'a NamedLayer,
     plan: Plan,
     work: Workload,
+    /// Only on a server.
+    messages: Option<Messages>,
     secure: bool,
     can_wrap: bool,
 }
@@ -119,13 +123,17 @@ impl<'a> PlannedLayer<'a> {
                 layer.name
             );
         }
-        let mut work = Workload::under(choice.shape, choice.params.digits(), schedule);
+        let (mut work, messages) = choice.workload(schedule, &settings)?;
         work.masked &= folder.loads_outputs;
         if one_output {
+            ensure!(
+                messages.is_none(),
+                "a server runs only whole layers; pick one with --layer, in place of --one-output"
+            );
             work.shape.blocks = 1;
             work.shape.outputs = 1;
         }
-        Ok(Self { layer, plan: choice.plan()?, work, secure, can_wrap })
+        Ok(Self { layer, plan: choice.plan()?, work, messages, secure, can_wrap })
     }
 
     /// Encrypts random data of at most 8 bits, runs it under a mask, and compares with the golden
@@ -139,6 +147,35 @@ impl<'a> PlannedLayer<'a> {
         let input: Vec<i64> =
             (0..shape.input_len()).map(|_| draw(self.layer.activation_bits).into()).collect();
         let tensor = (0..shape.weight_len()).map(|_| draw(self.layer.weight_bits)).collect_vec();
+        let rtl_cycles = match &self.messages {
+            Some(messages) => served::check(simulation, (plan, messages), &input, &tensor, rng)?,
+            None => self.check(simulation, &input, &tensor, rng)?,
+        };
+        let run = simulation.design().run(work);
+        Ok(LayerCheck {
+            name: self.layer.name.clone(),
+            n: work.shape.n,
+            q_bits: plan.context().ring().modulus().bits(),
+            digits: work.digits,
+            secure: self.secure,
+            may_overflow_t: self.can_wrap,
+            outputs: work.shape.blocks * work.shape.outputs,
+            rtl_cycles,
+            model_cycles: run.cycles,
+            run,
+        })
+    }
+
+    /// That comparison on an accelerator. Returns the cycles.
+    fn check(
+        &self,
+        simulation: &Simulation,
+        input: &[i64],
+        tensor: &[i8],
+        rng: &mut ChaCha20Rng,
+    ) -> Result<u64> {
+        let Self { plan, work, .. } = self;
+        let shape = &self.layer.shape;
         let secret = SecretKey::generate(plan.context(), rng);
         let keys: Vec<_> = plan
             .key_elements()
@@ -147,7 +184,7 @@ impl<'a> PlannedLayer<'a> {
             .try_collect()?;
         let encrypt = |block| {
             anyhow::Ok(
-                plan.pack(&input, block)?
+                plan.pack(input, block)?
                     .iter()
                     .map(|plaintext| secret.encrypt(plaintext, rng))
                     .collect(),
@@ -158,12 +195,12 @@ impl<'a> PlannedLayer<'a> {
         let mask = work.masked.then(|| plan.mask(&no_bias, rng)).transpose()?;
         let outcome = match &mask {
             Some(mask) => {
-                simulation.masked_layer(plan, work, &tensor, &inputs, &keys, &mask.plaintexts)?
+                simulation.masked_layer(plan, work, tensor, &inputs, &keys, &mask.plaintexts)?
             }
-            None => simulation.layer(plan, work, &tensor, &inputs, &keys)?,
+            None => simulation.layer(plan, work, tensor, &inputs, &keys)?,
         };
 
-        let weights = plan.weights(&tensor)?;
+        let weights = plan.weights(tensor)?;
         let t = Modulus::new(plan.context().params().t)?;
         let design = simulation.design();
         for (block, outputs) in outcome.result.iter().enumerate() {
@@ -191,7 +228,7 @@ impl<'a> PlannedLayer<'a> {
                 for (index, share) in plan.unpack_one(block, output, &secret.decrypt(found)) {
                     let server_share = mask.as_ref().map_or(0, |mask| mask.share[index]);
                     let value = t.centre(t.reduce(share - server_share));
-                    let direct = t.centre(t.reduce(shape.output_value(&input, &tensor, index)));
+                    let direct = t.centre(t.reduce(shape.output_value(input, tensor, index)));
                     if value != direct {
                         return fail(format!(
                             "value {index} decrypts to {value}, but a direct convolution gives {direct}"
@@ -200,19 +237,7 @@ impl<'a> PlannedLayer<'a> {
                 }
             }
         }
-        let run = design.run(work);
-        Ok(LayerCheck {
-            name: self.layer.name.clone(),
-            n: work.shape.n,
-            q_bits: plan.context().ring().modulus().bits(),
-            digits: work.digits,
-            secure: self.secure,
-            may_overflow_t: self.can_wrap,
-            outputs: work.shape.blocks * work.shape.outputs,
-            rtl_cycles: outcome.cycles,
-            model_cycles: run.cycles,
-            run,
-        })
+        Ok(outcome.cycles)
     }
 }
 

@@ -1,0 +1,60 @@
+//! The files of a layer for a server: its program, and one request with its reply.
+
+use anyhow::{Result, ensure};
+use cheetah_bfv::{AnySchedule, Messages, NttPoly, Plan, SecretKey};
+use cheetah_hdl::Design;
+use cheetah_host::Program;
+use cheetah_io::Failed;
+use itertools::Itertools;
+use rand::Rng;
+use rand_chacha::ChaCha20Rng;
+
+use super::layer::PlannedLayer;
+use super::vectors::{direct_sums, secret_words, signed};
+use super::weights::draw;
+
+pub fn bytes(words: &[u64]) -> Vec<u8> {
+    words.iter().flat_map(|word| word.to_le_bytes()).collect()
+}
+
+/// The name and the bytes of each file. The reply is checked against direct sums.
+pub fn files(
+    design: &Design,
+    layer: &PlannedLayer,
+    (plan, messages): (&Plan, &Messages),
+    weights: &[i32],
+    rng: &mut ChaCha20Rng,
+) -> Result<Vec<(&'static str, Vec<u8>)>> {
+    let program = Program::new(design, plan, messages, weights)?;
+    let bits = layer.settings.activation_bits;
+    let tensor = (0..plan.layer().input_len()).map(|_| i64::from(draw(bits, rng))).collect_vec();
+    let secret_words = secret_words(plan, rng);
+    let secret = NttPoly::from_words(plan.context().ring(), secret_words.clone())?;
+    let secret = SecretKey::from_poly(plan.context(), secret)?;
+    let request = plan.write_request(&secret, &tensor, rng)?;
+    let seed = rng.random();
+
+    let read = plan.read_request(&request)?;
+    let (outputs, _) = plan.weights(weights)?.run(&read.inputs, &[], AnySchedule::Coeff.chunk())?;
+    let reply = plan.write_seeded_reply(&read, &outputs, messages, &seed)?;
+    let share = plan.seeded_share(&seed)?;
+    let sums = direct_sums(plan, &tensor, weights);
+    let t = plan.context().plain();
+    let decrypted = plan.read_reply(&secret, &reply)?.share;
+    let unmasked = decrypted.iter().zip(&share).map(|(a, b)| t.centre(t.reduce(a - b)));
+    ensure!(
+        unmasked.eq(sums.iter().copied()),
+        Failed("its test vector does not decrypt to the direct sums".into())
+    );
+
+    let vectors = [
+        ("test/request", request),
+        ("test/seed", seed.to_vec()),
+        ("test/reply", reply),
+        ("test/secret", bytes(&secret_words)),
+        ("test/tensor", bytes(&signed(&tensor))),
+        ("test/share", bytes(&signed(&share))),
+        ("test/sums", bytes(&signed(&sums))),
+    ];
+    Ok(program.parts().into_iter().chain(vectors).collect())
+}

@@ -1,0 +1,248 @@
+//! The stream of a layer for a server chip, and the way back from its beats to a reply.
+
+use bitstream_io::{BitWrite, BitWriter, LittleEndian};
+use cheetah_bfv::internal::{HEADER_BYTES, MASK_BITS, reply_header, request_body};
+use cheetah_bfv::{Messages, Plan, Weights};
+use cheetah_hdl::internal::{
+    Geometry, HEADER_WORDS, HeaderField as Field, LEAST_WIDTH, Level, SEED_BITS, Settings,
+};
+use cheetah_hdl::{Design, Parameters, Workload};
+use itertools::{Itertools, iproduct};
+use rayon::prelude::*;
+
+use crate::error::{Error, Result};
+
+const SEED_BYTES: usize = SEED_BITS / 8;
+
+/// All that a server chip needs for one layer, but the client's request and a seed.
+///
+/// It depends only on the model and the design, so it is made once and serves every inference.
+#[derive(Debug, Clone)]
+pub struct Program {
+    design: Design,
+    header: Vec<u8>,
+    tables: Vec<u8>,
+    /// For each block.
+    marks: Vec<Vec<u8>>,
+    /// For each block, or one for all.
+    weights: Vec<Vec<u8>>,
+    /// Of a seed and its c0.
+    seeded_bytes: usize,
+    inputs: usize,
+    messages: Messages,
+}
+
+/// `words` of `width` bits each, with no gaps. They fill whole bytes.
+fn packed(words: impl IntoIterator<Item = u64>, width: u32) -> Vec<u8> {
+    let mut writer = BitWriter::<_, LittleEndian>::new(Vec::new());
+    for word in words {
+        writer.write_unsigned_var(width, word).expect("a word fits its width");
+    }
+    writer.into_writer()
+}
+
+/// The polynomials that hold the twiddles of one transform, one after another.
+fn twiddles(p: &Parameters, plan: &Plan, inverse: bool) -> Vec<u64> {
+    let g = Geometry::of(p);
+    let ring = plan.context().ring();
+    let table = if inverse { ring.inverse_twiddles() } else { ring.twiddles() };
+    // Each level of an inverse transform halves its words, which makes the division by n.
+    let scale = if inverse { ring.modulus().value().div_ceil(2) } else { 1 };
+    let mut words = vec![0; g.twiddle_tables * p.n];
+    for (level, row) in Level::all(p).cartesian_product(0..g.rows) {
+        for (polynomial, column, index) in level.entries(p.n, row) {
+            words[polynomial * p.n + row * g.columns + column] =
+                ring.modulus().mul(table[index], scale);
+        }
+    }
+    words
+}
+
+/// Row by row: what leaves of each output of a block but the last, and what leaves of that.
+fn marks(p: &Parameters, plan: &Plan, block: usize) -> Vec<u8> {
+    let mut bits = vec![0; 2 * p.n];
+    for (half, output) in [0, plan.shape().outputs - 1].into_iter().enumerate() {
+        for at in plan.useful_coefficients(block, output) {
+            bits[(2 * (at / p.stream_words) + half) * p.stream_words + at % p.stream_words] = 1;
+        }
+    }
+    packed(bits, 1)
+}
+
+/// The lines of one group of outputs. A PE or a MAC unit with no work gets zeros.
+fn lines<W: Copy + Into<i64> + Sync>(
+    p: &Parameters,
+    plan: &Plan,
+    weights: &Weights<W>,
+    [block, first]: [usize; 2],
+) -> Vec<u8> {
+    let shape = plan.shape();
+    let line_words = Geometry::of(p).line_words;
+    let slots = shape.inputs.div_ceil(p.macs);
+    let in_plane = shape.input_rotations * slots * line_words;
+    let mut words = vec![0; shape.weight_words * in_plane];
+    let pes = 0..p.pes.min(shape.outputs - first);
+    for (pe, shift, input) in iproduct!(pes, 0..shape.input_rotations, 0..shape.inputs) {
+        let at = (shift * slots + input / p.macs) * line_words + pe * p.macs + input % p.macs;
+        let own = weights.words(block, first + pe, 0, shift * shape.inputs + input);
+        own.into_iter().enumerate().for_each(|(plane, word)| words[plane * in_plane + at] = word);
+    }
+    packed(words, plan.context().ring().modulus().bits())
+}
+
+impl Program {
+    /// The program of `plan` with the weights `tensor`, for replies as in `messages`.
+    pub fn new<W: Copy + Into<i64> + Sync>(
+        design: &Design,
+        plan: &Plan,
+        messages: &Messages,
+        tensor: &[W],
+    ) -> Result<Self> {
+        let p = design.parameters();
+        let shape = plan.shape();
+        let params = plan.context().params();
+        let width = plan.context().ring().modulus().bits();
+        design.try_run(&Workload::served(&plan.layout(), &params, messages))?;
+        let t = params.t;
+        if !t.is_power_of_two() || t.ilog2() as usize > MASK_BITS || (width as usize) < LEAST_WIDTH
+        {
+            return Err(Error::Unfit(format!(
+                "t is {t} and q has {width} bits, but a server needs a t that is a power of two up \
+                 to 2^{MASK_BITS}, and a q of at least {LEAST_WIDTH} bits"
+            )));
+        }
+        let weights = plan.weights(tensor)?;
+        let of_block = |block| {
+            let groups = (0..shape.outputs).into_par_iter().step_by(p.pes);
+            groups
+                .map(|first| lines(p, plan, &weights, [block, first]))
+                .collect::<Vec<_>>()
+                .concat()
+        };
+        let distinct = if shape.shared_weights { 1 } else { shape.blocks };
+        let monomials = plan.input_monomials().iter().flat_map(|monomial| monomial.words());
+        let tables = [false, true].into_iter().flat_map(|inverse| twiddles(p, plan, inverse));
+        let mut program = Self {
+            design: *design,
+            header: Vec::new(),
+            tables: packed(tables.chain(monomials.copied()), width),
+            marks: (0..shape.blocks).map(|block| marks(p, plan, block)).collect(),
+            weights: (0..distinct).map(of_block).collect(),
+            seeded_bytes: SEED_BYTES + p.n * width as usize / 8,
+            inputs: shape.inputs,
+            messages: *messages,
+        };
+        program.header = program.encode_header(plan)?;
+        Ok(program)
+    }
+
+    fn encode_header(&self, plan: &Plan) -> Result<Vec<u8>> {
+        let p = self.design.parameters();
+        let shape = plan.shape();
+        let params = plan.context().params();
+        let settings = Settings { q_bits: p.q_bits, n: p.n, q: params.q, digit_bits: 1 };
+        let [last_input, last_output] = [shape.inputs - 1, shape.outputs - 1];
+        let counts = [
+            (Field::WIDTH, settings.bits()),
+            (Field::PLAIN_BITS, params.t.ilog2() as usize),
+            (Field::DROPPED0, self.messages.dropped_bits[0] as usize),
+            (Field::DROPPED1, self.messages.dropped_bits[1] as usize),
+            (Field::PLANE_BITS, (p.n / shape.weight_words).ilog2() as usize),
+            (Field::LAST_SHIFT, shape.input_rotations - 1),
+            (Field::LAST_SLOT, last_input / p.macs),
+            (Field::LAST_MAC, last_input % p.macs),
+            (Field::LAST_PE, last_output % p.pes),
+            (Field::LAST_GROUP, last_output / p.pes),
+            (Field::LAST_BLOCK, shape.blocks - 1),
+            (Field::BEATS, self.stream_bytes() / self.beat_bytes()),
+        ];
+        let mut values = counts.map(|(field, count)| (field, count as u128)).to_vec();
+        let wide_mu = settings.port("wide_mu_i").unwrap_or_default();
+        values.extend([(Field::Q, params.q.into()), (Field::WIDE_MU, wide_mu)]);
+        let words = Field::encode(&values, p.identity()).map_err(|field| {
+            Error::Unfit(format!(
+                "the layer's `{}` does not fit a header; split the layer",
+                field.name
+            ))
+        })?;
+        Ok(words.into_iter().flat_map(u64::to_le_bytes).collect())
+    }
+
+    /// The design that it is for.
+    pub fn design(&self) -> &Design {
+        &self.design
+    }
+
+    fn beat_bytes(&self) -> usize {
+        8 * self.design.parameters().bus_words
+    }
+
+    fn weights_of(&self, block: usize) -> &[u8] {
+        &self.weights[block % self.weights.len()]
+    }
+
+    /// The bytes of a request, without its header.
+    fn request_bytes(&self) -> usize {
+        (1 + self.marks.len() * self.inputs) * self.seeded_bytes
+    }
+
+    /// The length of [`Self::stream`].
+    pub fn stream_bytes(&self) -> usize {
+        let blocks = self.marks.len() * (self.marks[0].len() + self.weights[0].len());
+        let opening = 8 * HEADER_WORDS + SEED_BYTES + self.tables.len();
+        (opening + blocks + self.request_bytes()).next_multiple_of(self.beat_bytes())
+    }
+
+    /// The bytes that the chip sends back on `m_axis`.
+    pub fn beats_bytes(&self) -> usize {
+        let bits = self.messages.reply_bits;
+        Geometry::of(self.design.parameters()).reply_beats(bits) as usize
+            * 8
+            * self.design.parameters().out_words
+    }
+
+    /// The bytes for `s_axis`, with `tlast` on their last beat.
+    ///
+    /// `request` is that of [`Plan::write_request`]. `seed` must be secret, and new for each call:
+    /// [`Plan::seeded_share`] gives the server's share from it.
+    pub fn stream(&self, request: &[u8], seed: &[u8; 32]) -> Result<Vec<u8>> {
+        let body = request_body(request)?;
+        if body.len() != self.request_bytes() {
+            return Err(Error::Unfit(format!(
+                "the request has {} bytes, but this layer's have {}; check that both sides have the same plan",
+                request.len(),
+                self.request_bytes() + HEADER_BYTES as usize
+            )));
+        }
+        let (key, inputs) = body.split_at(self.seeded_bytes);
+        let mut stream = [&self.header[..], seed, &self.tables, key].concat();
+        for (block, inputs) in inputs.chunks(self.inputs * self.seeded_bytes).enumerate() {
+            for part in [&self.marks[block], inputs, self.weights_of(block)] {
+                stream.extend_from_slice(part);
+            }
+        }
+        stream.resize(self.stream_bytes(), 0);
+        Ok(stream)
+    }
+
+    /// The reply for [`Plan::read_reply`], from the bytes that the chip has sent.
+    pub fn reply(&self, beats: &[u8]) -> Result<Vec<u8>> {
+        if beats.len() != self.beats_bytes() {
+            return Err(Error::Reply { found: beats.len() / 8, expected: self.beats_bytes() / 8 });
+        }
+        let body = &beats[..self.messages.reply_bits.div_ceil(8) as usize];
+        Ok([&reply_header(self.messages.dropped_bits), body].concat())
+    }
+
+    /// Its parts as files hold them: the header, the tables, each block's marks, and the weights of
+    /// each block or of all.
+    #[doc(hidden)]
+    pub fn parts(&self) -> [(&'static str, Vec<u8>); 4] {
+        [
+            ("header", self.header.clone()),
+            ("tables", self.tables.clone()),
+            ("marks", self.marks.concat()),
+            ("lines", self.weights.concat()),
+        ]
+    }
+}
