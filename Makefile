@@ -30,7 +30,9 @@ LIBERTY = --liberty '$(or $(LIB),$(error give LIB=, the Nangate45 Liberty file; 
 ASAP7_FOLDER  = $(or $(ASAP7),$(error give ASAP7=, the folder of its Liberty files; see docs/libraries.md))
 ASAP7_LIBERTY = $(foreach part,AO INVBUF OA SEQ SIMPLE,--liberty '$(ASAP7_FOLDER)'/asap7sc7p5t_$(part)_RVT_TT_nldm_*)
 
-.NOTPARALLEL:
+.NOTPARALLEL:RESNET = $(VENV)/resnet
+CLASSIFY = $(VENV)/bin/python examples/resnet/classify.py --dse $(PROGRAM)
+
 .PHONY: $(shell sed -n 's/^\([a-z0-9-]*\):.*\#\# .*/\1/p' Makefile)
 
 all: verify sweep ## emit the default accelerator, check it, and sweep ResNet50
@@ -109,6 +111,19 @@ fusesoc: program $(PYTHON) ## lint and simulate the core of each kernel with Fus
 	$(NEED) $(SIM) iverilog
 	$(VENV)/bin/pip install --quiet fusesoc
 	sh scripts/fusesoc.sh $(PROGRAM) $(VENV)/bin/fusesoc
+
+resnet: program $(RESNET) ## classify a photo under encryption with a trained ResNet18; fetches its weights
+	$(CLASSIFY)
+
+resnet-rtl: program $(RESNET) ## the same on a server in Verilator; a run that was killed goes on
+	$(NEED) $(SIM)
+	$(PROGRAM) verilog --kernel server --q-bits 50 --stream-words 16 --pes 8 --macs 4 --input-slots 64 --out out/resnet/server
+	$(CLASSIFY) --rtl out/resnet/server
+
+$(RESNET): $(PYTHON)
+	$(VENV)/bin/pip install --quiet numpy onnx pillow onnxruntime huggingface_hub safetensors
+	$(VENV)/bin/pip install --quiet --no-deps scikit-image==0.26.0 timm==1.0.32
+	touch $@
 
 verify-point: program ## check the point that `make` chooses, and one ResNet50 layer on it; prints time and memory
 	$(NEED) $(SIM) time

@@ -4,10 +4,9 @@
 pub const COSTS: &str = include_str!("costs.json");
 pub const FAKERAM45: &str = include_str!("fakeram45.json");
 pub const PEERS: &str = include_str!("peers.yaml");
+pub const RESNET50_3MS: &str = include_str!("resnet50-3ms.yaml");
 pub const RESNET50_10MS: &str = include_str!("resnet50-10ms.yaml");
 pub const RESNET50_HBM2: &str = include_str!("resnet50-hbm2.yaml");
 pub const RESNET50_PA: &str = include_str!("resnet50-pa.yaml");
 pub const SWEEP: &str = include_str!("sweep.yaml");
 pub const TECHNOLOGY: &str = include_str!("technology.yaml");
-/// The sweep of ResNet50 on a server, within 3 ms.
-pub const RESNET50_3MS: &str = include_str!("resnet50-3ms.yaml");

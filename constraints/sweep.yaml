@@ -62,7 +62,7 @@ schedules:
   # A server has no lanes, and ignores the flags that only an accelerator has.
   coeff:
     n: 2048
-    q_bits: [44, 47, 50, 53]
+    q_bits: [47, 50, 53]
     pes: [1, 2, 3, 4, 6, 8, 12, 16, 24, 32]
     macs: [1, 2, 4, 6, 8, 12, 16, 24, 32]
     stream_words: [8, 16, 32, 64, 128, 256]

@@ -95,9 +95,16 @@ def reference(model: Path, photo: Path) -> Array:
     return logits
 
 
-def encrypted(dse: str, model: Path, photo: Path, calibration: list[Path]) -> Any:
+def encrypted(
+    args: argparse.Namespace, model: Path, photo: Path, calibration: list[Path]
+) -> Any:
     """What `dse infer --json` prints."""
-    command = [dse, "infer", "--json", "--quiet", "--schedule", "coeff"]
+    command = [args.dse, "infer", "--json", "--schedule", "coeff"]
+    if args.rtl:
+        checkpoint = args.out / f"{args.model}-passed.json"
+        command += ["--rtl", str(args.rtl), "--checkpoint", str(checkpoint)]
+    else:
+        command.append("--quiet")
     command += ["--model", str(model), "--input", str(photo), "--resize"]
     command += ["--mean", ",".join(map(str, MEAN)), "--std", ",".join(map(str, STD))]
     if calibration:
@@ -106,6 +113,16 @@ def encrypted(dse: str, model: Path, photo: Path, calibration: list[Path]) -> An
     if done.returncode != 0:
         sys.exit(done.returncode)
     return json.loads(done.stdout)
+
+
+def check_cycles(layers: list[Any]) -> None:
+    """Print the cycles, and exit with 1 if the cycle model is off by over 1%."""
+    rtl = sum(layer["rtl_cycles"] for layer in layers)
+    model = sum(layer["model_cycles"] for layer in layers)
+    error = model / rtl - 1
+    print(f"  {rtl} cycles on the RTL, and {model} by the model ({error:+.2%})")
+    if abs(error) > 0.01:
+        sys.exit(1)
 
 
 def cpu_seconds() -> float:
@@ -128,6 +145,11 @@ def arguments() -> argparse.Namespace:
         help="photos that set the scales (default: 5 samples); "
         "with none, the secret photo sets them",
     )
+    parser.add_argument(
+        "--rtl",
+        type=Path,
+        help="run on the server in this folder; a run that was killed goes on",
+    )
     parser.add_argument("--dse", default="dse", help="the dse program")
     parser.add_argument(
         "--out", type=Path, default=Path("out/resnet"), help="folder for the ONNX file"
@@ -145,7 +167,7 @@ def main() -> None:
     model = model_file(args.model, args.out)
     for photo in photos or samples(SAMPLES[:1]):
         start, cpu = time.monotonic(), cpu_seconds()
-        result = encrypted(args.dse, model, photo, calibration)
+        result = encrypted(args, model, photo, calibration)
         seconds, cpu = time.monotonic() - start, cpu_seconds() - cpu
         wanted = reference(model, photo)
         link = sum(x["request_bytes"] + x["reply_bytes"] for x in result["layers"])
@@ -159,6 +181,8 @@ def main() -> None:
             f"  link {link / 1e6:.0f} MB, {seconds:.0f} s, {cpu:.0f} s of CPU",
             flush=True,
         )
+        if args.rtl:
+            check_cycles(result["layers"])
 
 
 if __name__ == "__main__":

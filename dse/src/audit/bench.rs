@@ -1,7 +1,7 @@
 //! What the reports measure with.
 
 use anyhow::{Context, Result, anyhow};
-use cheetah_hdl::{Design, Spec};
+use cheetah_hdl::{Design, Ports, Spec};
 use cheetah_io::input::{Yaml, name};
 use cheetah_synth::design::{Measured, Recording};
 use cheetah_synth::{Flow, Node, Recipe, Sources};
@@ -58,16 +58,22 @@ impl<'a> Audit<'a> {
         let only = self.only.iter().map(|text| format!(" --only {}", name::shell(text))).join("");
         format!(
             "Made by `dse audit {arguments}{only} --liberty FILE --out reports` on {} at {clock_mhz} \
-             MHz, with {} and OpenSTA {}. Figures are pre-layout and unscaled; \
+             MHz, with {} and OpenSTA {}. Figures are pre-layout, unscaled, and for `--ports direct`; \
              [docs/costs.md](../docs/costs.md) gives the method.",
             library.name, tools.yosys, tools.opensta
         )
     }
 }
 
-/// The design that a line of `key: value` pairs describes.
+/// The flags in a line of `key: value` pairs.
+pub fn spec(flags: &str) -> Result<Spec> {
+    Yaml::parse("a design of the audit", &format!("{{{flags}}}"))?.read()
+}
+
+/// The design with those flags. It has no registers at its ports, as no peer has.
 pub fn design(flags: &str) -> Result<Design> {
-    let spec: Spec = Yaml::parse("a design of the audit", &format!("{{{flags}}}"))?.read()?;
+    let mut spec = spec(flags)?;
+    spec.ports = Some(Ports::Direct);
     Ok(Design::new(spec)?)
 }
 

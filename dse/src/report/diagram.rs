@@ -1,6 +1,6 @@
 //! The block diagram of a design, as SVG for the report's page.
 
-use cheetah_hdl::Parameters;
+use cheetah_hdl::{Kernel, Parameters};
 
 /// Width, height and pitch of a block.
 const BLOCK: (i32, i32, i32) = (112, 58, 132);
@@ -33,6 +33,54 @@ fn arrow(path: &str) -> String {
 }
 
 pub fn svg(p: &Parameters) -> String {
+    let parts = if p.kernel == Kernel::Server { server(p) } else { accelerator(p) };
+    format!(
+        r#"<svg class="diagram" viewBox="0 0 1020 366" role="img" aria-label="Block diagram"><defs><marker id="tip" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="6" markerHeight="6" orient="auto"><path d="M0 0L8 4L0 8z"/></marker></defs>{}</svg>"#,
+        parts.concat()
+    )
+}
+
+/// The request goes along the top row and through the columns, and the reply back along the bottom.
+fn server(p: &Parameters) -> Vec<String> {
+    let (width, height, pitch) = BLOCK;
+    let [top, bottom] = [60, 230];
+    let left = |index: i32| 40 + (pitch + 8) * index;
+    let words = || format!("{} words at a time", p.stream_words);
+    let butterflies = || format!("{} × {} butterflies", p.n.ilog2(), p.unroll);
+    let inwards = [
+        ("port", "Request in", format!("{} × 64 bits", p.bus_words)),
+        ("logic", "Unpack", words()),
+        ("logic", "Expand seeds", words()),
+        ("memory", "Inputs", format!("2 × {} ciphertexts", p.macs * p.input_slots)),
+        ("logic", "Shift", format!("up to {} taps", p.taps)),
+        ("logic", "HE_Mult", format!("{} PE × {} MAC", p.pes, p.macs)),
+        ("memory", "Outputs", format!("2 × {} ciphertexts", p.pes)),
+    ];
+    let outwards = [
+        ("port", "Reply out", format!("{} × 64 bits", p.out_words)),
+        ("logic", "Pack", words()),
+        ("logic", "Truncate", words()),
+        ("logic", "Mask", words()),
+        ("logic", "INTT", butterflies()),
+        ("logic", "Re-randomize", words()),
+        ("logic", "NTT of u", butterflies()),
+    ];
+    let frame = [left(3) - 12, top - 30, left(7) - left(3) - 4, height + 44];
+    let mut parts = vec![pile(frame, left(3), "Column", p.stream_words)];
+    for (y, row) in [(top, inwards), (bottom, outwards)] {
+        for (index, (class, name, detail)) in (0..).zip(row) {
+            parts.push(block((left(index), y), class, name, &detail));
+            let [before, here] = [left(index - 1) + width, left(index)];
+            let [from, to] = if y == top { [before, here] } else { [here, before] };
+            parts.extend((index > 0).then(|| arrow(&format!("M{from} {}H{to}", y + height / 2))));
+        }
+    }
+    let [from, to] = [6, 5].map(|index| left(index) + width / 2);
+    parts.push(arrow(&format!("M{from} {}v60H{to}V{bottom}", top + height)));
+    parts
+}
+
+fn accelerator(p: &Parameters) -> Vec<String> {
     let (width, height, pitch) = BLOCK;
     let column = |index: i32| 190 + pitch * index;
     let top = 44;
@@ -92,8 +140,5 @@ pub fn svg(p: &Parameters) -> String {
     parts.extend(
         feeds.map(|(from, to)| arrow(&format!("M{} {}v14H{to}V{row}", middle(from), top + height))),
     );
-    format!(
-        r#"<svg class="diagram" viewBox="0 0 1020 366" role="img" aria-label="Block diagram"><defs><marker id="tip" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="6" markerHeight="6" orient="auto"><path d="M0 0L8 4L0 8z"/></marker></defs>{}</svg>"#,
-        parts.concat()
-    )
+    parts
 }

@@ -62,6 +62,13 @@ pub fn limited_by(sweep: &Sweep, point: &Point) -> Vec<String> {
     lines
 }
 
+fn has_better_server(sweep: &Sweep) -> bool {
+    let choices =
+        sweep.outcomes.iter().map(|outcome| sweep.points[outcome.chosen].clone()).collect_vec();
+    let best = sweep.config.goal.choose(&choices);
+    best.is_some_and(|index| sweep.outcomes[index].chosen != sweep.chosen)
+}
+
 /// What nobody should quote the chosen point without.
 pub fn caveats(sweep: &Sweep) -> Vec<String> {
     let skipped: usize = sweep.networks.iter().map(|network| network.skipped.len()).sum();
@@ -187,6 +194,14 @@ pub fn assumptions(sweep: &Sweep) -> Vec<String> {
             short(costs.technology.off_chip_pj_per_bit)
         ),
     ];
+    if sweep.outcomes.iter().any(|outcome| outcome.method.schedule.facts().in_coefficients) {
+        lines.push(
+            "`coeff` runs on a server, which also expands seeds, re-randomizes, draws the masks and packs \
+             the reply. Its link and its ports carry words with no gaps, and each request has a public \
+             key. Its weights are transformed beforehand, and cross the ports in every inference."
+                .into(),
+        );
+    }
     let mut layers = sweep.networks.iter().flat_map(|network| &network.layers);
     if layers.any(NamedLayer::has_widths) {
         lines.push("Where a model gives the widths of a layer's weights or activations, those are used instead.".into());

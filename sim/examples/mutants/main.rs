@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use cheetah_hdl::internal::write_atomically;
-use cheetah_hdl::{Design, Kernel};
+use cheetah_hdl::{Design, Kernel, Ports, Spec};
 use cheetah_sim::{Error, Options, Simulation, Simulator, cache_folder};
 use itertools::Itertools;
 use rayon::prelude::*;
@@ -53,7 +53,10 @@ struct Subject {
 
 impl Subject {
     fn new(spec: &str) -> Result<Self> {
-        let design = Design::new(serde_json::from_str(spec)?)?;
+        let mut spec: Spec = serde_json::from_str(spec)?;
+        // One design has the slices, which are the same in all.
+        spec.ports.get_or_insert(Ports::Direct);
+        let design = Design::new(spec)?;
         let mut files = design.rtl().files();
         // The PE is there for its framing. The accelerator has all its other modules.
         if design.parameters().kernel == Kernel::Pe {

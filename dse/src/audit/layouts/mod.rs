@@ -13,7 +13,7 @@ use itertools::Itertools;
 use serde::Serialize;
 
 use super::accuracy::summed_pj;
-use super::bench::{Audit, Report, UNSCALED, design, label};
+use super::bench::{Audit, Report, UNSCALED, label, spec};
 use super::chips::CHIPS;
 use crate::cost::Priced;
 use crate::layout::{Layout, Request, Stage, Synthesis};
@@ -33,7 +33,7 @@ enum Purpose {
 const DESIGNS: [(&str, Stage, Purpose); 8] = [
     ("kernel: butterfly", Stage::Route, Purpose::Logic),
     ("kernel: ntt, n: 1024, unroll: 2", Stage::Route, Purpose::Buses),
-    ("kernel: ntt, n: 1024, unroll: 8", Stage::GlobalRoute, Purpose::Buses),
+    ("kernel: ntt, n: 1024, q_bits: 32, unroll: 8", Stage::GlobalRoute, Purpose::Buses),
     (
         "kernel: accelerator, n: 256, q_bits: 32, unroll: 1, digits: 1, pes: 2, lanes: 1",
         Stage::GlobalRoute,
@@ -41,8 +41,8 @@ const DESIGNS: [(&str, Stage, Purpose); 8] = [
     ),
     ("kernel: ntt, n: 2048, q_bits: 16, unroll: 32", Stage::Clock, Purpose::HeldOut),
     ("kernel: intt, n: 512, q_bits: 30, unroll: 4", Stage::Clock, Purpose::HeldOut),
-    ("kernel: lane, n: 256, q_bits: 24, unroll: 2, digits: 2", Stage::Clock, Purpose::HeldOut),
-    ("kernel: modmul, q_bits: 40, unroll: 2", Stage::Clock, Purpose::HeldOut),
+    ("kernel: lane, n: 256, q_bits: 24, unroll: 2, digits: 1", Stage::Clock, Purpose::HeldOut),
+    ("kernel: modmul, q_bits: 40", Stage::Clock, Purpose::HeldOut),
 ];
 
 /// The design whose picture is in the report, and that picture's file.
@@ -90,7 +90,7 @@ impl Work {
 }
 
 fn lay_out(audit: &Audit, flags: &str, purpose: Purpose, request: &Request) -> Result<Row> {
-    let design = design(flags)?;
+    let design = Design::new(spec(flags)?)?;
     let (recording, runs) = match CHIPS.iter().find(|chip| chip.flags == flags) {
         Some(chip) => {
             let (recording, layers) = chip.record(audit, &design)?;

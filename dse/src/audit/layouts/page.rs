@@ -20,7 +20,7 @@ const MODEL: &str = "The figures are the layout's. An error is positive where th
     so a period close to the clock's says only that the design meets it.";
 
 const DERIVED: &str = "These go into [`constraints/technology.yaml`](../constraints/technology.yaml), \
-    which defines them. The butterfly gives the factors on logic. What the two 60-bit NTTs have \
+    which defines them. The butterfly gives the factors on logic. What the NTTs of n = 1024 have \
     beyond those and their clock trees is laid to their buses, and each figure is the mean of the two.";
 
 fn beside(before: f64, after: f64, shown: fn(f64) -> String) -> String {
