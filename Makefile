@@ -30,9 +30,11 @@ LIBERTY = --liberty '$(or $(LIB),$(error give LIB=, the Nangate45 Liberty file; 
 ASAP7_FOLDER  = $(or $(ASAP7),$(error give ASAP7=, the folder of its Liberty files; see docs/libraries.md))
 ASAP7_LIBERTY = $(foreach part,AO INVBUF OA SEQ SIMPLE,--liberty '$(ASAP7_FOLDER)'/asap7sc7p5t_$(part)_RVT_TT_nldm_*)
 
-.NOTPARALLEL:RESNET = $(VENV)/resnet
-CLASSIFY = $(VENV)/bin/python examples/resnet/classify.py --dse $(PROGRAM)
+# What the ResNet example needs beyond the tests' Python, and its command.
+RESNET   := $(VENV)/resnet
+CLASSIFY := $(VENV)/bin/python examples/resnet/classify.py --dse $(PROGRAM)
 
+.NOTPARALLEL:
 .PHONY: $(shell sed -n 's/^\([a-z0-9-]*\):.*\#\# .*/\1/p' Makefile)
 
 all: verify sweep ## emit the default accelerator, check it, and sweep ResNet50

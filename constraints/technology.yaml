@@ -68,5 +68,5 @@ layout:
     # in a um) with BUF_X4 repeaters at their best distance, by Bakoglu's formula.
     ns_per_mm: 0.135
 
-  # The largest value of each flag in any of those layouts. The sweep marks a point that passes one.
-  widest: {unroll: 32, stream_words: 1, bus_words: 8, out_words: 2, macs: 1, lanes: 1, pes: 2}
+  # The largest value of these flags in any of those layouts. The sweep marks a point that passes one.
+  widest: {unroll: 32, pes: 2, lanes: 1}

@@ -22,7 +22,7 @@ expect() {
   echo "$2 $1: $status, as it should"
 }
 
-for kernel in modmul modadd butterfly decompose compose ntt intt swap lane pe accelerator; do
+for kernel in modmul modadd butterfly decompose compose ntt intt swap lane pe accelerator server; do
   "$dse" verilog --kernel $kernel $small --out cores/$kernel >/dev/null
   expect lint cheetah-rtl:ip:cheetah_$kernel passes verilator
   expect sim cheetah-rtl:ip:cheetah_$kernel passes ^PASS

@@ -91,28 +91,6 @@ fn tune_counts_the_bytes_that_infer_sends() {
 }
 
 #[test]
-fn what_needs_a_chip_refuses_coeff() {
-    let folder = tempfile::tempdir().unwrap();
-    let [chip, out] = ["chip", "out"].map(|name| folder.path().join(name).display().to_string());
-    assert!(
-        dse(&["verilog", "--n", "64", "--pes", "1", "--lanes", "1", "--out", &chip])
-            .status
-            .success()
-    );
-    for command in [
-        &["sweep", "--out", &out][..],
-        &["compile", &chip, "--out", &out],
-        &["verify", &chip],
-        &["infer", "--input", &digit(7), "--rtl", &chip],
-    ] {
-        let output = dse(&[command, &["--model", LENET5, "--schedule", "coeff"]].concat());
-        let message = String::from_utf8_lossy(&output.stderr);
-        assert!(message.contains("no chip runs the schedule `coeff` yet"), "{message}");
-        assert!(output.status.code() == Some(2) && !std::path::Path::new(&out).exists());
-    }
-}
-
-#[test]
 fn calibration_sets_the_scales() {
     let [a, b, c] = [0, 1, 2].map(digit);
     let result = infer(LENET5, &digit(7), &["--schedule", "coeff", "--calibrate", &a, &b, &c]);

@@ -80,7 +80,8 @@ fn any_one_flag_has_defaults_that_fit() {
     for (kernel, (flag, values)) in Kernel::ALL.iter().cartesian_product(flags) {
         for value in values {
             let found = Design::new(spec(json!({"kernel": kernel, flag: value})));
-            let narrow = kernel.streams() && flag == "out_words";
+            let narrow = (kernel.streams() && flag == "out_words")
+                || (*kernel == Kernel::Server && (flag, value) == ("stream_words", 1));
             assert!(found.is_ok() || narrow, "{kernel} {flag} {value}: {found:?}");
         }
     }
@@ -213,6 +214,7 @@ fn format_1_opens() {
     expected["framing"] = json!("tlast");
     expected["ports"] = json!("direct");
     expected["segments"] = json!(1);
+    expected["taps"] = json!(1);
     assert_eq!(json!(Folder::open(scratch.path()).expect("opened").design.parameters()), expected);
     fs::write(scratch.path().join("manifest.json"), manifest(2)).expect("written");
     assert!(Folder::open(scratch.path()).expect_err("refused").to_string().contains("format 2"));
@@ -376,7 +378,10 @@ proptest! {
         widths in any_widths(),
         counts in any_counts(),
     ) {
-        let spec = spec(json!({"kernel": kernel})).or(arithmetic).or(widths).or(counts);
+        let mut spec = spec(json!({"kernel": kernel})).or(arithmetic).or(widths).or(counts);
+        if kernel == Kernel::Server {
+            spec.stream_words = spec.stream_words.max(Some(8));
+        }
         let design = Design::new(spec).expect("a design");
         prop_assert!(design.rtl().files().len() > 1);
         prop_assert!(design.polynomial().cycles > 0);

@@ -307,7 +307,7 @@ impl Writer<'_> {
     /// The logic of each kernel at II = 2 over that at II = 1, as the sweep adds it up.
     fn folding(&mut self) -> Result<()> {
         let mut rows = Vec::new();
-        for kernel in Kernel::ALL {
+        for kernel in Kernel::ALL.iter().filter(|&&kernel| kernel != Kernel::Server) {
             let flags = format!("kernel: {kernel}, unroll: {FOLDED_UNROLL}");
             if !self.audit.takes(&flags) {
                 continue;

@@ -187,7 +187,7 @@ fn only_a_chip_that_never_stalls_is_spared_the_multiplexers_for_that() {
         let bill = design(serde_json::json!({"kernel": kernel, "ii": ii})).bill();
         let spared = bill.iter().any(|line| line.part == Part::NoStall);
         let is_chip = [Kernel::Pe, Kernel::Accelerator].contains(&kernel);
-        assert_eq!(spared, is_chip && ii == 1, "{kernel} at II {ii}");
+        assert_eq!(spared, (is_chip && ii == 1) || kernel == Kernel::Server, "{kernel} at II {ii}");
     }
 }
 
@@ -209,7 +209,7 @@ fn a_lanes_butterflies_are_busy_for_at_least_a_whole_transform() {
 fn every_kernel_has_a_price_that_scales_by_the_papers_factors() {
     let costs = costs();
     for (&kernel, ii) in itertools::iproduct!(Kernel::ALL, [1, 2, 4]) {
-        let design = design(serde_json::json!({"kernel": kernel, "ii": ii}));
+        let design = design(serde_json::json!({"kernel": kernel, "ii": ii, "q_bits": 60}));
         let [at_45, at_5] = [45, 5].map(|nm| {
             let priced = costs.price(&design, costs.technology.node(nm).unwrap()).unwrap();
             assert!(!priced.interpolated);
@@ -221,6 +221,43 @@ fn every_kernel_has_a_price_that_scales_by_the_papers_factors() {
     }
 }
 
+/// At one throughput, the wider NTT moves each bit further.
+#[test]
+fn layout_adds_to_every_design_and_more_to_a_wide_one() {
+    let costs = costs();
+    let node = costs.technology.node(45).unwrap();
+    let growth = |spec| {
+        let design = design(spec);
+        let [cells, laid_out] =
+            [costs.price_cells(&design, node), costs.price(&design, node)].map(|priced| {
+                let priced = priced.unwrap();
+                let joules = priced.energy_j(&design.polynomial(), 400.0).map(|(_, joules)| joules);
+                [priced.logic_mm2(), joules.sum(), priced.period_ns]
+            });
+        [0, 1, 2].map(|index| laid_out[index] / cells[index])
+    };
+    for kernel in Kernel::ALL {
+        let growth = growth(serde_json::json!({"kernel": kernel}));
+        assert!(growth[0] > 1.0 && growth[1] > 1.0, "{kernel}: {growth:?}");
+    }
+    let [narrow, wide] = [2, 128]
+        .map(|unroll| growth(serde_json::json!({"kernel": "ntt", "unroll": unroll, "banks": 2})));
+    assert!(wide[1] > narrow[1] && wide[2] > narrow[2], "{wide:?} against {narrow:?}");
+}
+
+#[test]
+fn a_technology_file_with_no_figures_for_layout_prices_only_cells_and_says_so() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("mine.yaml");
+    std::fs::write(&path, cheetah_constraints::TECHNOLOGY.split("\nlayout:").next().unwrap())
+        .unwrap();
+    let bare = Costs::open(None, Some(&path)).unwrap();
+    assert!(bare.notes.iter().any(|note| note.contains("no section `layout`")));
+    let (design, node) = (design(serde_json::json!({})), bare.technology.node(5).unwrap());
+    let cells = costs().price_cells(&design, node).unwrap();
+    assert_eq!(bare.price(&design, node).unwrap().logic_mm2(), cells.logic_mm2());
+}
+
 #[test]
 fn a_faulty_technology_file_is_refused_by_line() {
     let folder = tempfile::tempdir().unwrap();
@@ -230,6 +267,9 @@ fn a_faulty_technology_file_is_refused_by_line() {
         ("nm: 16", "nm: 5", "repeats a node"),
         ("# `macros` may", "macros: [] #", "needs at least one macro"),
         ("two_port_factor", "two_port_facter", "two_port_factor"),
+        ("{logic: 0.7", "{logic: 7", "`layout.utilization` needs shares above 0, up to 1"),
+        ("ns_per_mm: ", "ns_per_mm: -", "`layout.buses` needs every figure above 0"),
+        ("{unroll:", "{unrol:", "`layout.widest` takes design flags"),
     ] {
         let text = cheetah_constraints::TECHNOLOGY.replace(from, to);
         std::fs::write(&path, text).unwrap();

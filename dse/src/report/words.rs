@@ -91,6 +91,10 @@ pub fn caveats(sweep: &Sweep) -> Vec<String> {
             ),
         ),
         (
+            sweep.config.chooses_accelerator && has_better_server(sweep),
+            "The server of `coeff` is better, and is chosen only if you give --schedule.".into(),
+        ),
+        (
             !wider.is_empty(),
             format!("It is wider than anything laid out, in: {}.", wider.join(", ")),
         ),

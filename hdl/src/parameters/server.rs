@@ -2,7 +2,7 @@
 
 use super::range::Grid::{Any, PowerOfTwo};
 use super::range::check;
-use super::{DesignError, MOST_N, Parameters, Spec};
+use super::{DesignError, MOST_BUS_WORDS, MOST_N, Parameters, Spec};
 use crate::arith::{Multiplier, Reduction, SUM_BITS};
 use crate::framing::Framing;
 use crate::kernel::Kernel;
@@ -12,9 +12,6 @@ use crate::slice::Ports;
 /// The least degree that is secure with the q of an 8-bit layer, and the widest q that it allows.
 const USUAL_N: usize = 2048;
 const USUAL_Q_BITS: usize = 53;
-
-/// The most words in a beat of either stream.
-const MOST_PORT_WORDS: usize = 1024;
 
 impl Spec {
     pub(super) fn resolve_server(self) -> Result<Parameters, DesignError> {
@@ -26,9 +23,7 @@ impl Spec {
         let count = |name, given: Option<usize>, usual, most| {
             check(name, given.unwrap_or(usual), Any, 1..=most, "")
         };
-        let port = |name, given| {
-            count(name, given, (stream_words / 2).min(MOST_PORT_WORDS), MOST_PORT_WORDS)
-        };
+        let port = |name, given| count(name, given, stream_words / 2, MOST_BUS_WORDS);
         let multiplier = self.multiplier.unwrap_or(Multiplier::Tree);
         Ok(Parameters {
             kernel: Kernel::Server,

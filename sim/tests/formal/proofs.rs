@@ -207,7 +207,7 @@ fn keeps_its_beats(design: &Design, verilog: &Verilog) -> bool {
         Family::Words => 1,
         Family::Transform { .. } => p.n / p.unroll / 2,
         Family::Swap => p.n / p.unroll,
-        Family::Lane | Family::Chip => {
+        Family::Lane | Family::Chip | Family::Server => {
             panic!("{} does not give a beat for each that it takes", p.kernel)
         }
     };
@@ -234,7 +234,8 @@ fn keeps_its_beats(design: &Design, verilog: &Verilog) -> bool {
 
 #[test]
 fn no_beat_is_lost_or_made_up_and_no_kernel_hangs() {
-    let below_the_lane = |kernel: &&Kernel| !matches!(kernel.family(), Family::Lane | Family::Chip);
+    let below_the_lane =
+        |kernel: &&Kernel| !matches!(kernel.family(), Family::Lane | Family::Chip | Family::Server);
     for (kernel, ii) in Kernel::ALL.iter().filter(below_the_lane).cartesian_product([1, 2]) {
         let design = small(&kernel.to_string(), json!({"ii": ii}));
         assert!(keeps_its_beats(&design, &Verilog::of(&design.rtl())), "{kernel}, ii = {ii}");

@@ -7,6 +7,7 @@ mod ip;
 mod jobs;
 mod lint;
 mod parts;
+mod server;
 mod space;
 
 use cheetah_hdl::internal::Family;
@@ -59,13 +60,13 @@ fn sample(kernel: Kernel, seed: u64) -> Design {
     let rng = &mut ChaCha8Rng::seed_from_u64(seed * 16 + kernel as u64);
     let mut pick = |values: &[usize]| values.choose(rng).copied();
     let mut spec = Spec::default();
-    let large = kernel == Kernel::Lane || kernel.takes_commands();
+    let large = kernel == Kernel::Lane || kernel.runs_layers();
     spec.kernel = Some(kernel);
     spec.n = pick(if large { &[16, 32, 64] } else { &[16, 32, 64, 256, 1024] });
     spec.q_bits = pick(&[16, 17, 23, 31, 32, 33, 47, 60, 61, 62]);
     spec.unroll = pick(match kernel.family() {
         Family::Words => &[1, 2, 3, 5],
-        Family::Lane | Family::Chip => &[1, 2, 4],
+        Family::Lane | Family::Chip | Family::Server => &[1, 2, 4],
         Family::Transform { .. } | Family::Swap => &[1, 2, 4, 8],
     });
     spec.ii = Some([1, 2, 4, 1][seed as usize % 4]);
@@ -81,6 +82,12 @@ fn sample(kernel: Kernel, seed: u64) -> Design {
         spec.stream_words = Some(words);
         spec.bus_words = pick(&[8, 12, 16]);
         spec.out_words = pick(&[1, words, 2 * words]);
+    }
+    if kernel == Kernel::Server {
+        spec.stream_words = pick(&[8, 8, 16]).min(spec.n.map(|n| n / 2));
+        spec.bus_words = pick(&[1, 3, 8, 20]);
+        spec.out_words = pick(&[1, 3, 16]);
+        spec.taps = pick(&[1, 3, 4]);
     }
     spec.butterfly =
         Some(if rng.random_ratio(2, 3) { Reduction::Shoup } else { Reduction::Barrett });

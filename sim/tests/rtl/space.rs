@@ -115,6 +115,11 @@ fn accelerators() {
 }
 
 #[test]
+fn servers() {
+    check_sample(&[Kernel::Server], 0..4, Simulator::Verilator);
+}
+
+#[test]
 fn an_accelerator_in_four_states() {
     let spec = json!({"n": 16, "q_bits": 16, "unroll": 1, "pes": 1, "lanes": 2, "digits": 1, "macs": 2, "input_slots": 2, "output_slots": 1});
     check(&design(spec), Simulator::Icarus, 1);

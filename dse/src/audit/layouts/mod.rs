@@ -6,15 +6,13 @@ mod page;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use cheetah_hdl::{Design, Run};
+use cheetah_hdl::Design;
 use cheetah_synth::Recipe;
 use cheetah_synth::design::Measured;
-use itertools::Itertools;
 use serde::Serialize;
 
 use super::accuracy::summed_pj;
 use super::bench::{Audit, Report, UNSCALED, label, spec};
-use super::chips::CHIPS;
 use crate::cost::Priced;
 use crate::layout::{Layout, Request, Stage, Synthesis};
 
@@ -28,20 +26,23 @@ enum Purpose {
     Buses,
     /// It gives none, and so tests them.
     HeldOut,
+    /// It only shows that a chip routes. Its q is too narrow for a layer that the model could price.
+    Routes,
 }
 
-const DESIGNS: [(&str, Stage, Purpose); 8] = [
+const DESIGNS: [(&str, Stage, Purpose); 9] = [
     ("kernel: butterfly", Stage::Route, Purpose::Logic),
     ("kernel: ntt, n: 1024, unroll: 2", Stage::Route, Purpose::Buses),
-    ("kernel: ntt, n: 1024, q_bits: 32, unroll: 8", Stage::GlobalRoute, Purpose::Buses),
+    ("kernel: ntt, n: 1024, q_bits: 30, unroll: 8", Stage::GlobalRoute, Purpose::Buses),
     (
-        "kernel: accelerator, n: 256, q_bits: 32, unroll: 1, digits: 1, pes: 2, lanes: 1",
+        "kernel: accelerator, n: 128, q_bits: 16, unroll: 1, digits: 1, pes: 2, lanes: 1",
         Stage::GlobalRoute,
-        Purpose::HeldOut,
+        Purpose::Routes,
     ),
     ("kernel: ntt, n: 2048, q_bits: 16, unroll: 32", Stage::Clock, Purpose::HeldOut),
-    ("kernel: intt, n: 512, q_bits: 30, unroll: 4", Stage::Clock, Purpose::HeldOut),
-    ("kernel: lane, n: 256, q_bits: 24, unroll: 2, digits: 1", Stage::Clock, Purpose::HeldOut),
+    ("kernel: intt, n: 512, q_bits: 24, unroll: 4", Stage::Clock, Purpose::HeldOut),
+    ("kernel: lane, n: 256, q_bits: 20, unroll: 2, digits: 1", Stage::Clock, Purpose::HeldOut),
+    ("kernel: swap, n: 1024, q_bits: 32, unroll: 8", Stage::Clock, Purpose::HeldOut),
     ("kernel: modmul, q_bits: 40", Stage::Clock, Purpose::HeldOut),
 ];
 
@@ -57,7 +58,7 @@ struct Row {
     layout: Layout,
     /// Of a design that goes through routing.
     synthesized: Option<Measured>,
-    model: Figures,
+    model: Option<Figures>,
     #[serde(skip)]
     work: Work,
 }
@@ -69,17 +70,16 @@ struct Figures {
     energy_pj_per_op: f64,
 }
 
-/// What a layout's replay did, as the cycle model counts it.
+/// What a layout's replay did.
 struct Work {
     design: Design,
-    /// Each run, and how often it is done.
-    runs: Vec<(f64, Run)>,
+    polynomials: f64,
 }
 
 impl Work {
     /// What the model says of `layout` at these prices.
     fn figures(&self, priced: &Priced, layout: &Layout) -> Figures {
-        let runs = self.runs.iter().map(|(times, run)| (*times, run)).collect_vec();
+        let runs = [(self.polynomials, &self.design.polynomial())];
         let pj = summed_pj(priced, &runs, layout.energy.cycles, layout.clock_mhz);
         Figures {
             area_um2: (priced.logic_mm2() + priced.sram_mm2()) * 1e6,
@@ -91,24 +91,15 @@ impl Work {
 
 fn lay_out(audit: &Audit, flags: &str, purpose: Purpose, request: &Request) -> Result<Row> {
     let design = Design::new(spec(flags)?)?;
-    let (recording, runs) = match CHIPS.iter().find(|chip| chip.flags == flags) {
-        Some(chip) => {
-            let (recording, layers) = chip.record(audit, &design)?;
-            (recording, layers.into_iter().map(|layer| (1.0, layer.run)).collect())
-        }
-        None => {
-            let recording = audit.record(&design)?;
-            let runs = vec![(recording.polynomials, design.polynomial())];
-            (recording, runs)
-        }
-    };
+    let recording = audit.record(&design)?;
     let scratch = tempfile::tempdir()?;
     let folder = design.write(scratch.path(), audit.flow.clock_mhz)?;
     let layout = Layout::replaying(&folder, request, Some(&recording))?;
     let synthesize = || audit.synthesize(&design, Recipe::Tuned)?.replay(audit.flow, &recording);
     let synthesized = (request.until >= Stage::GlobalRoute).then(synthesize).transpose()?;
-    let work = Work { design, runs };
+    let work = Work { design, polynomials: recording.polynomials };
     let model = work.figures(&audit.costs.price(&design, UNSCALED)?, &layout);
+    let model = (purpose != Purpose::Routes).then_some(model);
     Ok(Row { label: label(flags), purpose, layout, synthesized, model, work })
 }
 

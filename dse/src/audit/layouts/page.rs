@@ -15,8 +15,8 @@ const ROUTED: &str = "Each folder was laid out as emitted, once, and its laid-ou
     [docs/openroad.md](../docs/openroad.md#figures) says what the figures mean.";
 
 const MODEL: &str = "The figures are the layout's. An error is positive where the sweep's model is \
-    the larger. A held-out design set none of the model's figures for layout. A chip runs \
-    [a real layer](accuracy.md#whole-chips). The flow stops improving a path that meets the clock, \
+    the larger. A held-out design set none of the model's figures for layout. \
+    The flow stops improving a path that meets the clock, \
     so a period close to the clock's says only that the design meets it.";
 
 const DERIVED: &str = "These go into [`constraints/technology.yaml`](../constraints/technology.yaml), \
@@ -84,7 +84,8 @@ fn against_model(rows: &[Row]) -> String {
         "Error",
     ];
     let line = |Row { label, purpose, layout, model, .. }: &Row| {
-        vec![
+        let model = (*model)?;
+        Some(vec![
             label.clone(),
             if *purpose == Purpose::HeldOut { "yes" } else { "no" }.into(),
             layout.stage.title().into(),
@@ -94,9 +95,9 @@ fn against_model(rows: &[Row]) -> String {
             percent(model.energy_pj_per_op / layout.energy_pj_per_op - 1.0),
             format!("{:.2}", layout.period_ns),
             percent(model.period_ns / layout.period_ns - 1.0),
-        ]
+        ])
     };
-    table(&header, rows.iter().map(line))
+    table(&header, rows.iter().filter_map(line))
 }
 
 fn figures(derived: &Derived) -> String {
