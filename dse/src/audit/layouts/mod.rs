@@ -39,7 +39,7 @@ const DESIGNS: [(&str, Stage, Purpose); 9] = [
         Stage::GlobalRoute,
         Purpose::Routes,
     ),
-    ("kernel: ntt, n: 2048, q_bits: 16, unroll: 32", Stage::Clock, Purpose::HeldOut),
+    ("kernel: ntt, n: 4096, q_bits: 16, unroll: 32", Stage::Clock, Purpose::HeldOut),
     ("kernel: intt, n: 512, q_bits: 24, unroll: 4", Stage::Clock, Purpose::HeldOut),
     ("kernel: lane, n: 256, q_bits: 20, unroll: 2, digits: 1", Stage::Clock, Purpose::HeldOut),
     ("kernel: swap, n: 1024, q_bits: 32, unroll: 8", Stage::Clock, Purpose::HeldOut),

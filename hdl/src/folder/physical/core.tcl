@@ -1,8 +1,7 @@
 # Before the floorplan: lowers CORE_UTILIZATION if the pins or the macros need more room.
 
 proc cheetah_least_core_um2 {block} {
-  # The pin placer has a slot in every 0.56 um. Half stay free, so that each pin finds one nearby.
-  set pin_um 1.12
+@PINS@
   # The platform's power grid needs room for a pair of straps.
   set least_side_um 40
   # How much of a core can be filled by cells, and by macros with their channels.

@@ -19,16 +19,36 @@ const PLATFORM: &str = "nangate45";
 const UTILIZATION: u32 = 70;
 const UTILIZATION_WITH_MACROS: u32 = 55;
 
+/// With more pins than this, the edge of the core would often set its size.
+const MANY_PINS: usize = 1000;
+
+/// How much of the core's edge a pin takes, as lines of `core.tcl`.
+const ROOMY_PINS: &str = "  # The pin placer has a slot in every 0.56 um. Half stay free, so that each pin finds one nearby.
+  set pin_um 1.12";
+const DENSE_PINS: &str =
+    "  # config.mk gives the pin placer a slot in every 0.28 um. A tenth stay free.
+  set pin_um 0.31";
+const DENSE_PINS_CONFIG: &str = "
+# So many pins need every track.
+export PLACE_PINS_ARGS = -min_distance 1 -min_distance_in_tracks
+";
+
 /// Name and text of each file.
 pub(super) fn files(rtl: &Rtl, clock_mhz: f64, prefix: &Prefix) -> Vec<(String, String)> {
     let tiled = |(memory, count): (Memory, u64)| Some((memory.tiling(Macro::fakeram45())?, count));
     let tilings = rtl.memories().into_iter().filter_map(tiled).collect_vec();
     let mut files = modules(rtl, &tilings, prefix);
     let top = format!("{prefix}{}", rtl.top());
+    let has_many_pins = rtl.ports().iter().map(|port| port.width).sum::<usize>() > MANY_PINS;
+    let (pins, pins_config) =
+        if has_many_pins { (DENSE_PINS, DENSE_PINS_CONFIG) } else { (ROOMY_PINS, "") };
     let mut scripts = vec![
         ("constraints.sdc".into(), timing::sdc(rtl, &tilings, clock_mhz)),
-        ("config.mk".into(), config(&top, &tilings, files.iter().map(|file| &file.0))),
-        (format!("{PLATFORM}/core.tcl"), include_str!("core.tcl").into()),
+        (
+            "config.mk".into(),
+            config(&top, &tilings, files.iter().map(|file| &file.0)) + pins_config,
+        ),
+        (format!("{PLATFORM}/core.tcl"), include_str!("core.tcl").replace("@PINS@", pins)),
         (format!("{PLATFORM}/latency.tcl"), include_str!("latency.tcl").into()),
     ];
     if !tilings.is_empty() {
