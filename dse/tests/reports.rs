@@ -46,7 +46,7 @@ fn the_published_figures_are_those_of_today() {
     let published = std::fs::read("../reports/paper/paper.json").unwrap();
     let published: Value = serde_json::from_slice(&published).unwrap();
     // The other two sections time this machine.
-    for section in ["alexnet", "speedups", "front", "generality", "targets", "steps"] {
+    for section in ["alexnet", "speedups", "front", "generality", "targets", "steps", "servers"] {
         assert!(!found[section].is_null(), "{section}");
         assert_alike(&found[section], &published[section], section);
     }

@@ -4,6 +4,7 @@ mod alexnet;
 mod cpu;
 mod hardware;
 mod headline;
+mod servers;
 mod speedups;
 mod steps;
 mod sweeps;
@@ -27,7 +28,7 @@ struct Section {
     data: Value,
 }
 
-/// Every section, in the paper's order.
+/// Every section, in the paper's order. Ours come last.
 const SECTIONS: &[fn() -> Result<Section>] = &[
     alexnet::section,
     speedups::section,
@@ -37,6 +38,7 @@ const SECTIONS: &[fn() -> Result<Section>] = &[
     hardware::front,
     hardware::generality,
     steps::section,
+    servers::section,
 ];
 
 /// Writes paper.md, paper.json and the plots into `folder`. Returns what paper.json holds.

@@ -7,7 +7,10 @@ use super::*;
 /// What the mock prints after `script`, on a core of `side` µm.
 fn run(script: &str, macros: usize, pins: usize, side: i64) -> String {
     let folder = folder();
-    finish(&mut dse(folder.path(), "verilog --kernel ntt --n 16 --q-bits 16 --out rtl"), 0);
+    finish(
+        &mut dse(folder.path(), "verilog --kernel ntt --n 16 --q-bits 16 --unroll 1 --out rtl"),
+        0,
+    );
     let text = format!(
         "set script rtl/nangate45/{script}\nset count {macros}\nset pins {pins}\nset side {side}\n{}",
         include_str!("layout/database.tcl")
@@ -51,4 +54,16 @@ fn the_core_grows_for_its_pins_and_for_the_channels_of_its_macros() {
     assert!((utilization(50, 1) - with_channels).abs() < 1e-9);
     let side_um: f64 = 4000.0 * 1.12 / 4.0;
     assert!((utilization(50, 4000) - 100.0 * 50.0 * 1200.0 / side_um.powi(2)).abs() < 1e-9);
+}
+
+#[test]
+fn a_design_with_many_pins_gives_them_every_track() {
+    let folder = folder();
+    for (unroll, is_dense) in [(2, false), (8, true)] {
+        let flags = format!("verilog --kernel ntt --unroll {unroll} --out rtl");
+        finish(&mut dse(folder.path(), &flags), 0);
+        let read = |name| std::fs::read_to_string(folder.path().join("rtl").join(name)).unwrap();
+        assert_eq!(read("config.mk").contains("-min_distance_in_tracks"), is_dense);
+        assert_eq!(read("nangate45/core.tcl").contains("set pin_um 0.31"), is_dense);
+    }
 }

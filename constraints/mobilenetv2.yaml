@@ -1,0 +1,57 @@
+# MobileNetV2 at 224 x 224: Sandler et al., CVPR 2018, table 2. Shapes only.
+format: 1
+name: mobilenetv2
+layers:
+  - {name: first, kind: conv, input: [3, 224, 224], out_channels: 32, kernel: 3, stride: 2, padding: 1}
+  - {name: depthwise1, kind: conv, input: [32, 112, 112], out_channels: 32, kernel: 3, padding: 1, groups: 32}
+  - {name: project1, kind: conv, input: [32, 112, 112], out_channels: 16, kernel: 1}
+  - {name: expand2, kind: conv, input: [16, 112, 112], out_channels: 96, kernel: 1}
+  - {name: depthwise2, kind: conv, input: [96, 112, 112], out_channels: 96, kernel: 3, stride: 2, padding: 1, groups: 96}
+  - {name: project2, kind: conv, input: [96, 56, 56], out_channels: 24, kernel: 1}
+  - {name: expand3, kind: conv, input: [24, 56, 56], out_channels: 144, kernel: 1}
+  - {name: depthwise3, kind: conv, input: [144, 56, 56], out_channels: 144, kernel: 3, padding: 1, groups: 144}
+  - {name: project3, kind: conv, input: [144, 56, 56], out_channels: 24, kernel: 1}
+  - {name: expand4, kind: conv, input: [24, 56, 56], out_channels: 144, kernel: 1}
+  - {name: depthwise4, kind: conv, input: [144, 56, 56], out_channels: 144, kernel: 3, stride: 2, padding: 1, groups: 144}
+  - {name: project4, kind: conv, input: [144, 28, 28], out_channels: 32, kernel: 1}
+  - {name: expand5, kind: conv, input: [32, 28, 28], out_channels: 192, kernel: 1}
+  - {name: depthwise5, kind: conv, input: [192, 28, 28], out_channels: 192, kernel: 3, padding: 1, groups: 192}
+  - {name: project5, kind: conv, input: [192, 28, 28], out_channels: 32, kernel: 1}
+  - {name: expand6, kind: conv, input: [32, 28, 28], out_channels: 192, kernel: 1}
+  - {name: depthwise6, kind: conv, input: [192, 28, 28], out_channels: 192, kernel: 3, padding: 1, groups: 192}
+  - {name: project6, kind: conv, input: [192, 28, 28], out_channels: 32, kernel: 1}
+  - {name: expand7, kind: conv, input: [32, 28, 28], out_channels: 192, kernel: 1}
+  - {name: depthwise7, kind: conv, input: [192, 28, 28], out_channels: 192, kernel: 3, stride: 2, padding: 1, groups: 192}
+  - {name: project7, kind: conv, input: [192, 14, 14], out_channels: 64, kernel: 1}
+  - {name: expand8, kind: conv, input: [64, 14, 14], out_channels: 384, kernel: 1}
+  - {name: depthwise8, kind: conv, input: [384, 14, 14], out_channels: 384, kernel: 3, padding: 1, groups: 384}
+  - {name: project8, kind: conv, input: [384, 14, 14], out_channels: 64, kernel: 1}
+  - {name: expand9, kind: conv, input: [64, 14, 14], out_channels: 384, kernel: 1}
+  - {name: depthwise9, kind: conv, input: [384, 14, 14], out_channels: 384, kernel: 3, padding: 1, groups: 384}
+  - {name: project9, kind: conv, input: [384, 14, 14], out_channels: 64, kernel: 1}
+  - {name: expand10, kind: conv, input: [64, 14, 14], out_channels: 384, kernel: 1}
+  - {name: depthwise10, kind: conv, input: [384, 14, 14], out_channels: 384, kernel: 3, padding: 1, groups: 384}
+  - {name: project10, kind: conv, input: [384, 14, 14], out_channels: 64, kernel: 1}
+  - {name: expand11, kind: conv, input: [64, 14, 14], out_channels: 384, kernel: 1}
+  - {name: depthwise11, kind: conv, input: [384, 14, 14], out_channels: 384, kernel: 3, padding: 1, groups: 384}
+  - {name: project11, kind: conv, input: [384, 14, 14], out_channels: 96, kernel: 1}
+  - {name: expand12, kind: conv, input: [96, 14, 14], out_channels: 576, kernel: 1}
+  - {name: depthwise12, kind: conv, input: [576, 14, 14], out_channels: 576, kernel: 3, padding: 1, groups: 576}
+  - {name: project12, kind: conv, input: [576, 14, 14], out_channels: 96, kernel: 1}
+  - {name: expand13, kind: conv, input: [96, 14, 14], out_channels: 576, kernel: 1}
+  - {name: depthwise13, kind: conv, input: [576, 14, 14], out_channels: 576, kernel: 3, padding: 1, groups: 576}
+  - {name: project13, kind: conv, input: [576, 14, 14], out_channels: 96, kernel: 1}
+  - {name: expand14, kind: conv, input: [96, 14, 14], out_channels: 576, kernel: 1}
+  - {name: depthwise14, kind: conv, input: [576, 14, 14], out_channels: 576, kernel: 3, stride: 2, padding: 1, groups: 576}
+  - {name: project14, kind: conv, input: [576, 7, 7], out_channels: 160, kernel: 1}
+  - {name: expand15, kind: conv, input: [160, 7, 7], out_channels: 960, kernel: 1}
+  - {name: depthwise15, kind: conv, input: [960, 7, 7], out_channels: 960, kernel: 3, padding: 1, groups: 960}
+  - {name: project15, kind: conv, input: [960, 7, 7], out_channels: 160, kernel: 1}
+  - {name: expand16, kind: conv, input: [160, 7, 7], out_channels: 960, kernel: 1}
+  - {name: depthwise16, kind: conv, input: [960, 7, 7], out_channels: 960, kernel: 3, padding: 1, groups: 960}
+  - {name: project16, kind: conv, input: [960, 7, 7], out_channels: 160, kernel: 1}
+  - {name: expand17, kind: conv, input: [160, 7, 7], out_channels: 960, kernel: 1}
+  - {name: depthwise17, kind: conv, input: [960, 7, 7], out_channels: 960, kernel: 3, padding: 1, groups: 960}
+  - {name: project17, kind: conv, input: [960, 7, 7], out_channels: 320, kernel: 1}
+  - {name: last, kind: conv, input: [320, 7, 7], out_channels: 1280, kernel: 1}
+  - {name: fc, kind: dense, inputs: 1280, outputs: 1000}

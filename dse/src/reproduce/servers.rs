@@ -1,0 +1,66 @@
+//! Other networks under `coeff`, each on a server that is chosen for it.
+
+use anyhow::Result;
+use cheetah_bfv::AnySchedule;
+use cheetah_network::{BUILT_IN, Network, built_in};
+use itertools::Itertools;
+use serde_json::{Value, json};
+
+use super::{Section, sweeps, table};
+use crate::sweep::{Sweep, short};
+
+/// The ports of `constraints/resnet50-3ms.yaml`, and its power and area as a budget.
+const CONFIG: &str = "limits: {io_gbytes_per_s: 256}\nbudget: {power_w: 20, area_mm2: 40}";
+
+fn mobilenet_v2() -> Result<Network> {
+    let scratch = tempfile::tempdir()?;
+    let path = scratch.path().join("mobilenetv2.yaml");
+    std::fs::write(&path, cheetah_constraints::MOBILENET_V2)?;
+    Network::open(&path.to_string_lossy())
+}
+
+fn row(network: Network) -> Result<(Vec<String>, Value)> {
+    let (costs, config) = sweeps::setup(CONFIG)?;
+    let name = network.name.clone();
+    let sweep = Sweep::run(&[network], &[AnySchedule::Coeff.into()], &config, &costs)?;
+    let point = sweep.chosen();
+    let p = point.design().parameters();
+    let [_, weights, ..] = point.chip.load().bytes;
+    let figures = [
+        point.latency_ms,
+        point.power_w,
+        point.area_mm2,
+        point.client_mbytes,
+        weights / 1e6,
+        point.end_to_end_ms,
+    ];
+    let size = format!("{} × {} × {}", p.stream_words, p.pes, p.macs);
+    let cells = [name.clone(), size, p.q_bits.to_string()].into_iter().chain(figures.map(short));
+    let mut data = sweep.row(sweep.chosen);
+    data.insert("network".into(), json!(name));
+    Ok((cells.collect(), data.into()))
+}
+
+pub(super) fn section() -> Result<Section> {
+    let mut networks: Vec<_> = BUILT_IN.into_iter().map(built_in).try_collect()?;
+    networks.push(mobilenet_v2()?);
+    let (rows, data): (Vec<_>, Vec<_>) = networks.into_iter().map(row).collect::<Result<_>>()?;
+    let header = [
+        "Network",
+        "Columns × PEs × MACs",
+        "Bits of q",
+        "Chip, ms",
+        "W",
+        "mm²",
+        "Link, MB",
+        "Weights, MB",
+        "End to end, ms",
+    ];
+    let text = format!(
+        "Each network has the server that `dse sweep --schedule coeff` chooses for it at 5 nm, with this \
+         config. No sum can wrap. The link includes the public keys, and the weights are what crosses \
+         the port in one inference. MobileNetV2 is `constraints/mobilenetv2.yaml`.\n\n```yaml\n{CONFIG}\n```\n\n{}",
+        table(&header, rows)
+    );
+    Ok(Section { key: "servers", title: "Servers", text, figures: Vec::new(), data: data.into() })
+}
