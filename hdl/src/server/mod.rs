@@ -95,11 +95,8 @@ pub(crate) fn server(p: &Parameters, name: &str) -> Module {
     m.assign(sums, m.array("column", &column::module(p), g.columns, &inputs)["sum"]);
 
     m.section(Unit::Pack, "The reply leaves.");
-    let flying = m.later("flying", 1);
-    let pack =
-        m.instance("pack", &pack::module(p), &[("ready", outlet.ready()), ("working", flying)]);
+    let pack = m.instance("pack", &pack::module(p), &[("ready", outlet.ready())]);
     m.assign(room, pack["room"]);
-    m.assign(flying, pack["flying"]);
     m.section(Unit::Control, "The ports.");
     let offer = Offer {
         data: pack["data"],

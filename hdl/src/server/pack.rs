@@ -72,7 +72,11 @@ pub(super) fn module(p: &Parameters) -> Arc<Module> {
     let arrives = m.input("valid_i", 1, "");
     let valid = m.history("valid", arrives, latency(p));
     let last = m.history("last", m.input("last_i", 1, "the row ends the layer"), latency(p) + 1);
-    let domain = p.sleep().domain(m, "pack", || m.input("working_i", 1, "rows are on their way"));
+    let started =
+        tally("started", index_bits(queue_depth(p)) + 1, m.input("starts_i", 1, "a row sets out"));
+    let flying =
+        m.wire("flying", started - tally("landed", started.width(), valid.ago(latency(p))));
+    let domain = p.sleep().domain(m, "pack", || flying.any());
     let (run, length) = domain.holds(|| squeeze(m, p));
 
     m.note("A row goes where the one before it ended. One more parcel follows the last row.");
@@ -100,8 +104,6 @@ pub(super) fn module(p: &Parameters) -> Arc<Module> {
     let reads = m.later("reads", 1);
     let written = tally("written", bits + 1, is_full.ago(2));
     let read = tally("read", bits + 1, reads);
-    let flying = tally("started", bits + 1, m.input("starts_i", 1, "a row sets out"));
-    let flying = m.wire("flying", flying - tally("landed", bits + 1, valid.ago(latency(p))));
     let claims = m.wire("claims", flying + (written - read));
     m.output("room_o", m.history("room", !claims.exceeds(most_claims(p)), 1).ago(1), "");
     let inputs = [
@@ -125,6 +127,5 @@ pub(super) fn module(p: &Parameters) -> Arc<Module> {
     m.output("data_o", m.select("data", beat.value, beats), "");
     m.output("valid_o", sending, "");
     m.output("last_o", front.top() & beat.is_last, "");
-    m.output("flying_o", flying.any(), "rows are on their way");
     Arc::new(m.finish("server_pack", 0, "Packs the words of a reply into beats, and queues them."))
 }
