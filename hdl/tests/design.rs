@@ -23,7 +23,7 @@ fn design(value: Value) -> Design {
 #[test]
 fn small_modules_read_as_checked_in() {
     let files = [
-        json!({"kernel": "modadd"}),
+        json!({"kernel": "modadd", "ports": "direct"}),
         json!({"kernel": "ntt", "n": 64, "unroll": 2, "q_bits": 16, "ii": 2}),
     ];
     let files = files.into_iter().flat_map(|spec| design(spec).rtl().files());
@@ -90,7 +90,7 @@ fn any_one_flag_has_defaults_that_fit() {
 #[test]
 fn a_module_is_written_once_and_the_bill_counts_every_copy() {
     let small = design(json!({"pes": 2, "lanes": 2}));
-    let large = design(json!({"pes": 8, "lanes": 512}));
+    let large = design(json!({"pes": 8, "lanes": 512, "segments": 1}));
     assert_eq!(small.rtl().files().len(), large.rtl().files().len());
     let count = |wanted: fn(CellKind) -> bool| -> u64 {
         large
@@ -170,7 +170,7 @@ fn a_folder_replaces_its_own_files_and_no_others() {
     let path = scratch.path();
     fs::write(path.join("mine.v"), "module mine; endmodule").expect("written");
     design(json!({"kernel": "modmul"})).write(path, 400.0).expect("written");
-    let adder = design(json!({"kernel": "modadd"}));
+    let adder = design(json!({"kernel": "modadd", "ports": "direct"}));
     adder.write(path, 400.0).expect("written again");
     let names = fs::read_dir(path)
         .expect("listed")

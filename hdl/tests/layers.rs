@@ -29,6 +29,7 @@ const ORDER: &[&str] = &[
     "parameters",
     "lane",
     "chip",
+    "server",
     "top",
     "design",
     "schedule",

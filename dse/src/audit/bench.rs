@@ -52,10 +52,15 @@ impl<'a> Audit<'a> {
         Recording::of(&design.write(scratch.path(), self.flow.clock_mhz)?)
     }
 
+    /// The flags that chose its designs, each after a space.
+    pub(super) fn only_flags(&self) -> String {
+        self.only.iter().map(|text| format!(" --only {}", name::shell(text))).join("")
+    }
+
     /// The first paragraph of a report. `arguments` follow `dse audit`.
     pub(super) fn provenance(&self, arguments: &str) -> String {
         let Flow { library, clock_mhz, tools, .. } = self.flow;
-        let only = self.only.iter().map(|text| format!(" --only {}", name::shell(text))).join("");
+        let only = self.only_flags();
         format!(
             "Made by `dse audit {arguments}{only} --liberty FILE --out reports` on {} at {clock_mhz} \
              MHz, with {} and OpenSTA {}. Figures are pre-layout, unscaled, and for `--ports direct`; \

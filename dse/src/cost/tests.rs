@@ -231,7 +231,8 @@ fn layout_adds_to_every_design_and_more_to_a_wide_one() {
         let [cells, laid_out] =
             [costs.price_cells(&design, node), costs.price(&design, node)].map(|priced| {
                 let priced = priced.unwrap();
-                let joules = priced.energy_j(&design.polynomial(), 400.0).map(|(_, joules)| joules);
+                let run = design.polynomial();
+                let joules = priced.energy_j(&run, 400.0).map(|(_, joules)| joules);
                 [priced.logic_mm2(), joules.sum(), priced.period_ns]
             });
         [0, 1, 2].map(|index| laid_out[index] / cells[index])

@@ -20,6 +20,7 @@ use flag::{Value, parameters};
 pub use range::DesignError;
 use range::Grid::{Any, MultipleOf, PowerOfTwo};
 use range::check;
+pub(crate) use server::LEAST_ROW_WORDS;
 
 parameters! {
     /// The top module.

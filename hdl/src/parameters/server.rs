@@ -6,8 +6,10 @@ use super::{DesignError, MOST_BUS_WORDS, MOST_N, Parameters, Spec};
 use crate::arith::{Multiplier, Reduction, SUM_BITS};
 use crate::framing::Framing;
 use crate::kernel::Kernel;
-use crate::server::LEAST_ROW_WORDS;
 use crate::slice::Ports;
+
+/// The fewest words in a row. With 8, everything in the stream is a whole number of bytes.
+pub(crate) const LEAST_ROW_WORDS: usize = 8;
 
 /// The least degree that is secure with the q of an 8-bit layer, and the widest q that it allows.
 const USUAL_N: usize = 2048;

@@ -2,11 +2,12 @@
 //!
 //! A [`Workload`] becomes one or two [`Trip`]s, which [`placement`] fits to the buffers. [`walk`]
 //! lists the commands of a trip. The host driver and the cycle [`model`] both follow that one walk,
-//! so no second copy of the order exists.
+//! so no second copy of the order exists. A server has no commands; [`served`] is its model.
 
 mod model;
 mod placement;
 mod run;
+mod served;
 mod steady;
 mod timing;
 mod trip;
@@ -17,5 +18,5 @@ mod workload;
 pub use run::{Bound, Run, Traffic};
 pub use trip::Trip;
 pub use walk::{Command, Drain, Inputs, Issuer, Masks, Round, STAGES, Sink, Work};
-pub(crate) use workload::Link;
+use workload::Link;
 pub use workload::{Workload, WorkloadError};

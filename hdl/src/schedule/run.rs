@@ -60,11 +60,11 @@ pub struct Run {
     pub traffic: Traffic,
     /// Rotations, of inputs and of sums.
     pub rotations: u64,
-    pub(crate) bound: [u64; BOUNDS],
-    pub(crate) busy: [f64; Unit::ALL.len()],
+    pub(super) bound: [u64; BOUNDS],
+    pub(super) busy: [f64; Unit::ALL.len()],
     /// Cycles in which a unit is awake, where those are more than its busy ones.
-    pub(crate) awake: [f64; Unit::ALL.len()],
-    pub(crate) bits: [f64; Unit::ALL.len()],
+    pub(super) awake: [f64; Unit::ALL.len()],
+    pub(super) bits: [f64; Unit::ALL.len()],
 }
 
 impl Run {
@@ -99,7 +99,7 @@ impl Run {
         self.bits[unit as usize]
     }
 
-    pub(crate) fn add(&mut self, unit: Unit, busy: f64, bits: f64) {
+    pub(super) fn add(&mut self, unit: Unit, busy: f64, bits: f64) {
         self.busy[unit as usize] += busy;
         self.bits[unit as usize] += bits;
     }

@@ -2,13 +2,13 @@
 
 use cheetah_bfv::Shape;
 
+use super::served::Layer;
 use super::timing::Timing;
 use super::usage::{Usage, WRITE_AND_READ};
 use super::{Link, Round, Run, STAGES, Work};
 use crate::design::Design;
 use crate::kernel::{Family, Kernel};
 use crate::parameters::Parameters;
-use crate::server::model::Layer;
 use crate::unit::Unit;
 
 /// A run in which every unit works in every cycle, and no memory is used.

@@ -2,9 +2,9 @@
 
 use cheetah_bfv::{AnySchedule, Layout, Messages, Modulus, Params, Schedule, ScheduleFacts, Shape};
 
+use super::served::Layer;
 use crate::kernel::Kernel;
 use crate::parameters::Parameters;
-use crate::server::model::Layer;
 
 /// log2 of the most multiplies in a workload. It keeps the sizes of a trip within 64 bits.
 const MAX_MULTIPLIES_LOG2: u32 = 44;
@@ -29,7 +29,7 @@ pub struct Workload {
 
 /// The widths of a request and its reply.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct Link {
+pub(super) struct Link {
     pub q_bits: u32,
     /// Of a word of c1 in the reply.
     pub c1_bits: u32,

@@ -31,7 +31,7 @@ pub(super) fn last_plane<'m>(m: &'m Builder, p: &Parameters) -> Sig<'m> {
 }
 
 /// Cycles from the last read for a group until the reply may read its sums.
-pub(super) fn latency(p: &Parameters) -> usize {
+pub(crate) fn latency(p: &Parameters) -> usize {
     ISSUE_CYCLES + Lags::of(p).write + 1
 }
 

@@ -3,16 +3,13 @@
 use crate::arith::SUM_BITS;
 use crate::axi::WORD;
 use crate::netlist::index_bits;
-use crate::parameters::Parameters;
-
-/// The fewest words in a row. With 8, everything in the stream is a whole number of bytes.
-pub(crate) const LEAST_ROW_WORDS: usize = 8;
+use crate::parameters::{LEAST_ROW_WORDS, Parameters};
 
 /// Bits of a seed, and of each half of a header.
 pub const SEED_BITS: usize = 256;
 
 /// The polynomials of a ciphertext.
-pub(crate) const PAIR: usize = 2;
+pub(super) const PAIR: usize = 2;
 
 /// The sizes of a server.
 #[derive(Debug, Clone, Copy)]

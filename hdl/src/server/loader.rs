@@ -33,12 +33,12 @@ enum Part {
 }
 
 /// Cycles from the read of a row to its write, for a table or a weight.
-pub(super) fn word_latency(p: &Parameters) -> usize {
+pub(crate) fn word_latency(p: &Parameters) -> usize {
     1 + unpack::spread_latency(p)
 }
 
 /// The same for a ciphertext, whose c1 must be expanded.
-pub(super) fn pair_latency(p: &Parameters) -> usize {
+pub(crate) fn pair_latency(p: &Parameters) -> usize {
     word_latency(p).max(1 + keccak::ROUNDS + sample::uniform(p.arithmetic()).latency)
 }
 

@@ -7,15 +7,14 @@
 //! Each of the four runs the layer's loops by itself, and waits only for the counts of its
 //! neighbours. So loads, products and replies overlap, and a stall stops one counter.
 
-mod array;
+pub(crate) mod array;
 mod column;
 mod counter;
 mod geometry;
 mod header;
 mod keccak;
-mod loader;
-pub(crate) mod model;
-mod pack;
+pub(crate) mod loader;
+pub(crate) mod pack;
 mod reply;
 mod sample;
 mod settings;
@@ -29,10 +28,10 @@ use crate::netlist::{Builder, Module, Sig};
 use crate::parameters::Parameters;
 use crate::slice::Ports;
 use crate::unit::Unit;
-pub(crate) use geometry::LEAST_ROW_WORDS;
 pub use geometry::{Geometry, SEED_BITS};
 pub use header::{HEADER_WORDS, HeaderField};
 pub use keccak::generator_rtl;
+pub(crate) use reply::Ages;
 pub use settings::LEAST_WIDTH;
 pub use transform::Level;
 

@@ -17,7 +17,7 @@ use crate::parameters::Parameters;
 const SPARE_PLACES: usize = 4;
 
 /// Cycles from a row's words to the write of the parcel that they fill.
-pub(super) fn latency(p: &Parameters) -> usize {
+pub(crate) fn latency(p: &Parameters) -> usize {
     index_bits(p.stream_words) + 2
 }
 
@@ -28,7 +28,7 @@ pub(super) fn queue_depth(p: &Parameters) -> usize {
 }
 
 /// The rows on their way and the parcels that wait, with which an output may still set out.
-pub(super) fn most_claims(p: &Parameters) -> usize {
+pub(crate) fn most_claims(p: &Parameters) -> usize {
     queue_depth(p) - PAIR * Geometry::of(p).rows - SPARE_PLACES
 }
 

@@ -26,7 +26,7 @@ const OUTPUT_BITS: usize = 44;
 
 /// The cycles from the start of a row until it is at each place.
 #[derive(Clone, Copy)]
-pub(super) struct Ages {
+pub(crate) struct Ages {
     /// The ternary u enters the NTT.
     ternary: usize,
     /// It meets the key.

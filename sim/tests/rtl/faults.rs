@@ -18,7 +18,7 @@ fn each_kind_of_fault_has_its_message() {
         ("mod_add", "endmodule", "", "refused the design"),
     ];
     for (file, from, to, message) in faults {
-        let (_scratch, folder) = emit(&design(json!({"kernel": "modadd"})));
+        let (_scratch, folder) = emit(&design(json!({"kernel": "modadd", "ports": "direct"})));
         edit(&folder, file, from, to);
         let error = Simulation::compile(&folder, options(Simulator::Icarus, 1))
             .and_then(|s| s.verify())

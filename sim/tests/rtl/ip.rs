@@ -195,7 +195,7 @@ fn the_testbench_fails_on_each_kind_of_fault() {
         (Kernel::Modadd, "cheetah_", "assign step = ", "assign step = 1'b0 & ", "time-out"),
         (Kernel::Modadd, "cheetah_", "full_q <= 1'b0", "full_q <= full_q", "a handshake"),
         // Only a stall shows this one.
-        (Kernel::Modadd, "cheetah_", "| m_axis_tready", "| 1'b1", ""),
+        (Kernel::Modadd, "cheetah_", "| out_ready", "| 1'b1", ""),
         (Kernel::Accelerator, "mod_add", "} + {", "} - {", "a word is wrong"),
         (Kernel::Accelerator, "cheetah_acc", "assign error_o = ", "assign error_o = ~", "error_o"),
     ];

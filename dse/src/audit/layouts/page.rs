@@ -126,8 +126,10 @@ pub(super) fn text(
     let mut paragraphs = vec![
         "# Layouts".into(),
         format!(
-            "Made by `make layouts FLOW=PATH` on {} at {} MHz, with OpenROAD {versions}. Figures are unscaled.",
-            audit.flow.library.name, audit.flow.clock_mhz
+            "Made by `dse audit layouts{} --liberty FILE --flow PATH --out reports` on {} at {} MHz, with OpenROAD {versions}. Figures are unscaled.",
+            audit.only_flags(),
+            audit.flow.library.name,
+            audit.flow.clock_mhz
         ),
     ];
     if rows.iter().any(|row| row.synthesized.is_some()) {

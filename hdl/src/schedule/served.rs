@@ -5,13 +5,11 @@
 
 use cheetah_bfv::Shape;
 
-use super::geometry::{Geometry, PAIR, SEED_BITS};
-use super::header::HEADER_WORDS;
-use super::reply::Ages;
-use super::{array, loader, pack};
+use super::timing::PAIR;
+use super::{Bound, Link, Run, Traffic};
 use crate::axi::WORD;
 use crate::parameters::Parameters;
-use crate::schedule::{Bound, Link, Run, Traffic};
+use crate::server::{Ages, Geometry, HEADER_WORDS, SEED_BITS, array, loader, pack};
 use crate::unit::Unit;
 
 /// Blocks that are followed one by one. Each later block takes as long as the last of those.
@@ -24,7 +22,7 @@ const OPENING_CYCLES: f64 = 5.0;
 const QUEUE_CYCLES: f64 = 2.0;
 
 /// The sizes of a layer on a server, and what each part of it takes with nothing in its way.
-pub(crate) struct Layer<'a> {
+pub(super) struct Layer<'a> {
     p: &'a Parameters,
     g: Geometry,
     shape: Shape,
