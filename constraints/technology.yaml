@@ -48,25 +48,26 @@ sram:
 # What place and route adds. Without this section, only cells and macros are priced.
 # Source: the layouts of reports/layouts.md, from which `make layouts` derives these figures.
 layout:
-  # The share of a core that cells and macros fill in the layouts that were routed in detail.
+  # The share of a core that cells and macros fill. Logic alone routes in detail at this share.
+  # With macros, only global routing has closed.
   utilization: {logic: 0.70, with_macros: 0.55}
 
   # Factors on synthesized logic, for its taps, its buffers and its short wires.
-  logic: {area: 1.0, energy: 1.0, period: 1.0}
+  logic: {area: 1.005, energy: 1.19, period: 1.12}
 
   # The tree's buffers, and a factor on the energy of an ideal clock.
-  clock_tree: {um2_per_flip_flop: 0.44, energy: 1.2}
+  clock_tree: {um2_per_flip_flop: 0.37, energy: 1.38}
 
   buses:
     # A wire's length over its span. docs/costs.md defines the span.
-    reach: 0.3
+    reach: 1.2
     # All cells that layout adds for a mm of wire.
-    repeaters_um2_per_mm: 10
+    repeaters_um2_per_mm: 4.8
     # To move one random bit along a mm, repeaters included.
-    pj_per_bit_mm: 0.04
+    pj_per_bit_mm: 0.043
     # An assumption, and the same at every node: a wire of the platform's metal5 (1.5 ohm and 0.109 fF
     # in a um) with BUF_X4 repeaters at their best distance, by Bakoglu's formula.
     ns_per_mm: 0.135
 
   # The largest value of these flags in any of those layouts. The sweep marks a point that passes one.
-  widest: {unroll: 32, pes: 2, lanes: 1}
+  widest: {unroll: 8, pes: 1, lanes: 1}

@@ -31,10 +31,19 @@ fn lint(design: &Design) {
     }
 }
 
+/// Verilator lints every copy of a tree: those of one small server took it 12 GB.
+fn lint_sample(kernel: Kernel, seed: u64) {
+    let mut spec = cheetah_hdl::Spec::from(*sample(kernel, seed).parameters());
+    if kernel == Kernel::Server {
+        spec.multiplier = Some(cheetah_hdl::Multiplier::Inferred);
+    }
+    lint(&cheetah_hdl::Design::new(spec).expect("a design"));
+}
+
 #[test]
 fn a_sample_of_every_kernel() {
     for (index, kernel) in Kernel::ALL.iter().enumerate() {
-        lint(&sample(*kernel, index as u64));
+        lint_sample(*kernel, index as u64);
     }
 }
 
@@ -69,7 +78,6 @@ fn the_lint_for_large_designs_looks_at_every_level() {
 #[test]
 #[ignore = "make test-long"]
 fn a_wider_sample() {
-    itertools::iproduct!(Kernel::ALL, 4..16)
-        .for_each(|(kernel, seed)| lint(&sample(*kernel, seed)));
+    itertools::iproduct!(Kernel::ALL, 4..16).for_each(|(kernel, seed)| lint_sample(*kernel, seed));
     lint(&design(json!({})));
 }
