@@ -13,7 +13,7 @@ use itertools::Itertools;
 use serde_json::Value;
 
 /// 24 designs at two clocks, with one kernel drawn.
-const SMALL: &str = "kernel: ntt\nclock_mhz: [200, 400]\npes: [1, 2, 4]\nlanes: [1, 4]\nunroll: [4, 16]\n\
+const SMALL: &str = "kernel: ntt\nclock_mhz: [200, 300]\npes: [1, 2, 4]\nlanes: [1, 4]\nunroll: [4, 16]\n\
     ii: [1, 2]\ndigits: 3\nmacs: 2\nstream_words: 2\nbus_words: 16\nout_words: 4\ninput_slots: 4\n\
     output_slots: 2\nbanks: 2\npipeline: 1\nbutterfly: shoup\n";
 
@@ -123,9 +123,9 @@ fn limits_remove_exactly_the_points_beyond_them() {
     let middle = |i: usize| all.iter().map(|row| figures(row)[i]).sorted_by(f64::total_cmp).nth(70);
     let limits = [0, 1, 2].map(|i| middle(i).unwrap());
     let [ms, w, mm2] = limits;
-    // 20 words of 8 bytes are 64 GB/s at 400 MHz.
+    // 20 words of 8 bytes are 48 GB/s at 300 MHz.
     let yaml =
-        format!("limits: {{latency_ms: {ms}, power_w: {w}, area_mm2: {mm2}, io_gbytes_per_s: 63}}");
+        format!("limits: {{latency_ms: {ms}, power_w: {w}, area_mm2: {mm2}, io_gbytes_per_s: 47}}");
     place.sweep(format!("{SMALL}{yaml}"), "--model lenet5 --out some");
     let slow = all.iter().filter(|row| row["clock_mhz"] == "200").map(figures);
     let expected = slow.filter(|point| (0..3).all(|i| point[i] <= limits[i]));
@@ -169,7 +169,7 @@ fn a_point_can_be_evaluated_again_at_another_node_and_with_other_models() {
 #[test]
 fn a_search_tries_every_listed_combination_and_ignores_the_thread_count() {
     let place = Place::new();
-    let config = "kernel: []\nsearch: {designs: 120}\nunroll: [1, 64]\nii: [1, 2]\npes: [1, 1024]\nlanes: [1, 8192]";
+    let config = "kernel: []\nclock_mhz: 1\nsearch: {designs: 120}\nunroll: [1, 64]\nii: [1, 2]\npes: [1, 1024]\nlanes: [1, 8192]";
     let tables = ["1", "3"].map(|threads| {
         let mut command = place.command(config, "--model lenet5 --schedule pa --json");
         parsed(command.env("RAYON_NUM_THREADS", threads).output().unwrap());
@@ -251,7 +251,7 @@ fn refusals() {
         (small("n: 16").replace("[4, 16]", "16"), ""),
         (small("n: 512"), ""),
         (small("limits: {area_mm2: 0.0001}"), ""),
-        (SMALL.replace("[200, 400]", "5000"), ""),
+        (SMALL.replace("[200, 300]", "5000"), ""),
         (small(""), "--from earlier --point 1000"),
         (small(""), "--from . --point 0"),
     ];
