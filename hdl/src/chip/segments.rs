@@ -61,7 +61,7 @@ impl<'a, 'm> Segment<'a, 'm> {
         for &(stem, signal) in &bus {
             inputs.push((stem, if DEALT.contains(&stem) { signal.fit(pes.len()) } else { signal }));
             if stem == BEAT {
-                let words = m.join(signal.words(p.q_bits + 1).map(|word| word.fit(p.q_bits)));
+                let words = signal.narrowed(p.q_bits + 1, p.q_bits);
                 let words = m.wire(&format!("bus_words{}", suffix(index)), words);
                 let (pes_in_beat, _) = Target::Weights.stripe(p);
                 let share = words.width() / pes_in_beat;

@@ -81,6 +81,36 @@ impl Piece {
     }
 }
 
+/// Cuts parts from a signal, lowest first, in one pass over its pieces.
+struct Cutter<'a> {
+    rest: &'a [Piece],
+    /// The bit at which `rest` starts.
+    start: usize,
+}
+
+impl<'a> Cutter<'a> {
+    fn new(pieces: &'a [Piece]) -> Self {
+        Self { rest: pieces, start: 0 }
+    }
+
+    fn cut(&mut self, range: Range<usize>) -> impl Iterator<Item = Piece> + use<'a> {
+        while let [first, rest @ ..] = self.rest
+            && self.start + first.width() <= range.start
+        {
+            self.start += first.width();
+            self.rest = rest;
+        }
+        let mut start = self.start;
+        self.rest.iter().map_while(move |piece| {
+            let low = range.start.max(start);
+            let high = range.end.min(start + piece.width());
+            let part = (low < high).then(|| piece.cut(low - start..high - start));
+            start += piece.width();
+            part
+        })
+    }
+}
+
 /// A value in the module that a [`Builder`] is building.
 #[derive(Clone, Copy)]
 pub(crate) struct Sig<'m> {
@@ -257,14 +287,7 @@ impl<'m> Sig<'m> {
             self.width,
             self.text()
         );
-        let mut start = 0;
-        let parts = self.pieces().into_iter().filter_map(|piece| {
-            let low = range.start.max(start);
-            let high = range.end.min(start + piece.width());
-            let part = (low < high).then(|| piece.cut(low - start..high - start));
-            start += piece.width();
-            part
-        });
+        let parts = Cutter::new(&self.m.signals.borrow()[self.id]).cut(range).collect_vec();
         self.m.signal(parts)
     }
 
@@ -301,7 +324,18 @@ impl<'m> Sig<'m> {
     }
 
     pub(crate) fn words(self, width: usize) -> impl Iterator<Item = Self> + Clone {
-        (0..self.width / width).map(move |index| self.word(index, width))
+        let pieces = self.pieces();
+        let mut cutter = Cutter::new(&pieces);
+        let word = |index| self.m.signal(cutter.cut(index * width..(index + 1) * width));
+        (0..self.width / width).map(word).collect_vec().into_iter()
+    }
+
+    /// The low `kept` bits of each word of `width` bits.
+    pub(crate) fn narrowed(self, width: usize, kept: usize) -> Self {
+        let pieces = self.pieces();
+        let mut cutter = Cutter::new(&pieces);
+        let word = |index| cutter.cut(index * width..index * width + kept);
+        self.m.signal((0..self.width / width).flat_map(word))
     }
 
     /// The low half and the high half.

@@ -192,7 +192,7 @@ fn the_testbench_fails_on_each_kind_of_fault() {
         (Kernel::Modadd, "mod_add", "r_o = r_q", "r_o = r_q + 1'bx", "a word is wrong"),
         (Kernel::Modadd, "mod_add", "endmodule", assertion, "on"),
         (Kernel::Modadd, "cheetah_", "m_axis_tlast = ", "m_axis_tlast = ~", "tlast is wrong"),
-        (Kernel::Modadd, "cheetah_", "assign step = ", "assign step = 1'b0 & ", "time-out"),
+        (Kernel::Modadd, "cheetah_", "~out_valid | out_ready", "1'b0", "time-out"),
         (Kernel::Modadd, "cheetah_", "full_q <= 1'b0", "full_q <= full_q", "a handshake"),
         // Only a stall shows this one.
         (Kernel::Modadd, "cheetah_", "| out_ready", "| 1'b1", ""),
