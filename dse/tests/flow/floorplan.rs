@@ -4,15 +4,15 @@ use itertools::Itertools;
 
 use super::*;
 
-/// What the mock prints after `script`, on a core of `side` µm.
-fn run(script: &str, macros: usize, pins: usize, side: i64) -> String {
+/// What the mock prints after `scripts`, on a core of `side` µm.
+fn run(scripts: &str, macros: usize, pins: usize, side: i64) -> String {
     let folder = folder();
     finish(
         &mut dse(folder.path(), "verilog --kernel ntt --n 16 --q-bits 16 --unroll 1 --out rtl"),
         0,
     );
     let text = format!(
-        "set script rtl/nangate45/{script}\nset count {macros}\nset pins {pins}\nset side {side}\n{}",
+        "set scripts {{{scripts}}}\nset count {macros}\nset pins {pins}\nset side {side}\n{}",
         include_str!("layout/database.tcl")
     );
     std::fs::write(folder.path().join("mock.tcl"), text).unwrap();
@@ -42,6 +42,23 @@ fn macros_move_apart_within_the_core_and_onto_the_tracks() {
         assert!((a.0 - b.0).abs() >= 32_000 || (a.1 - b.1).abs() > 71_860, "{printed}");
     }
     assert!(run("macros.tcl", 20, 1, 150).contains("The macros do not fit"));
+}
+
+#[test]
+fn the_placer_sees_macros_with_the_widest_margin_that_fits() {
+    // In µm, 20 × (20 + m) × (60 + m) may be 0.9 × side².
+    for (side, margin) in [(300, 24), (260, 18), (200, 12)] {
+        let printed = run("macros.tcl", 20, 1, side);
+        let sizes = format!("placed with {}000 by {}000", 20 + margin, 60 + margin);
+        assert!(printed.contains(&sizes), "{side}: {printed}");
+    }
+}
+
+#[test]
+fn straps_over_macros_are_obstructed_only_during_global_routing() {
+    let printed = run("straps.tcl straps.tcl", 1, 1, 300);
+    let events = printed.lines().filter(|line| line.contains("obstruct")).collect_vec();
+    assert_eq!(events, ["obstruct metal5 100 1100 21900 3830", "destroy obstruction"], "{printed}");
 }
 
 #[test]

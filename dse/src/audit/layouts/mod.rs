@@ -32,7 +32,7 @@ enum Purpose {
 
 const DESIGNS: [(&str, Stage, Purpose); 9] = [
     ("kernel: butterfly", Stage::Route, Purpose::Logic),
-    ("kernel: ntt, n: 1024, unroll: 2", Stage::GlobalRoute, Purpose::Buses),
+    ("kernel: ntt, n: 1024, unroll: 2", Stage::Route, Purpose::Buses),
     ("kernel: ntt, n: 1024, q_bits: 30, unroll: 8", Stage::GlobalRoute, Purpose::Buses),
     (
         "kernel: accelerator, n: 128, q_bits: 16, unroll: 1, digits: 1, pes: 2, lanes: 1",

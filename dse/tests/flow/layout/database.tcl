@@ -28,7 +28,13 @@ for {set index 0} {$index < $count} {incr index} {
   lappend macros [thing macro$index getMaster master getITerms {} isFixed 1 \
     getLocation [list [expr {$side * 500 + $index}] [expr {$side * 500}]]]
 }
-thing block getDbUnitsPerMicron 1000 getInsts $macros getBTerms [lrepeat $pins pin] \
+# A power net has a via, and a strap on each of two layers.
+foreach layer {metal4 metal5} {
+  thing strap_$layer isVia 0 getTechLayer [thing $layer getName $layer getSpacing 900] \
+    xMin 1000 yMin 2000 xMax 21000 yMax 2930 getDX 20000 getDY 930
+}
+thing power getSWires [thing grid getWires [list [thing via isVia 1] strap_metal4 strap_metal5]]
+thing block getNets power getDbUnitsPerMicron 1000 getInsts $macros getBTerms [lrepeat $pins pin] \
   getCoreArea [thing core xMin 0 yMin 0 xMax ${side}000 yMax ${side}000] \
   findTrackGrid [thing tracks getGridY {70 210 350}]
 thing tech getManufacturingGrid 5
@@ -37,13 +43,22 @@ namespace eval ord {
   proc get_db_block {} {return block}
   proc get_db_tech {} {return tech}
 }
+namespace eval odb {
+  proc dbObstruction_create {block args} {
+    puts "obstruct $args"
+    return obstruction
+  }
+  proc dbObstruction_destroy {it} {puts "destroy $it"}
+}
 proc env_var_exists_and_non_empty {name} {info exists ::env($name)}
 proc find_macros {} {return $::macros}
 proc place_density_with_lb_addon {} {return 0.7}
-proc global_placement {args} {}
+proc global_placement {args} {puts "placed with [master getWidth] by [master getHeight]"}
 
-if {[catch {source $script} error]} {
-  puts $error
+foreach script $scripts {
+  if {[catch {source rtl/nangate45/$script} error]} {
+    puts $error
+  }
 }
 puts "utilization $::env(CORE_UTILIZATION)"
 foreach macro $macros {

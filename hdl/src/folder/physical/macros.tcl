@@ -1,5 +1,6 @@
 # Places the macros by the data flow. A global placement moves them with the cells, so each comes to
-# lie beside the logic that it serves. Each then takes the nearest free place, the largest first.
+# lie beside the logic that it serves. There, each has a margin, or they would form a wall that no wire
+# can cross. Each then takes the nearest free place, the largest first.
 # Lengths are in the database's units.
 
 namespace eval cheetah {
@@ -78,10 +79,48 @@ namespace eval cheetah {
     return [expr {$y < [$core yMin] ? $y + $pitch : $y}]
   }
 
+  # The area of all cells, and of the macros if each is `margin` wider and higher.
+  proc area_with {margin} {
+    variable block
+    set area 0
+    foreach instance [$block getInsts] {
+      set master [$instance getMaster]
+      set more [expr {[$master isBlock] ? $margin : 0}]
+      incr area [expr {([$master getWidth] + $more) * ([$master getHeight] + $more)}]
+    }
+    return $area
+  }
+
+  # From one channel to two: the widest that leaves the placer a tenth of the core.
+  proc widest_margin {} {
+    variable channel
+    variable core
+    set room [expr {0.9 * ([$core xMax] - [$core xMin]) * ([$core yMax] - [$core yMin])}]
+    set margin [expr {2 * $channel}]
+    while {$margin > $channel && [area_with $margin] > $room} {
+      incr margin [expr {-$channel / 6}]
+    }
+    return $margin
+  }
+
+  # Makes each macro `margin` wider and higher, around its middle.
+  proc grow_macros {margin} {
+    foreach master [lsort -unique [lmap macro [find_macros] {$macro getMaster}]] {
+      $master setWidth [expr {[$master getWidth] + $margin}]
+      $master setHeight [expr {[$master getHeight] + $margin}]
+    }
+    foreach macro [find_macros] {
+      $macro setLocation {*}[lmap at [$macro getLocation] {expr {$at - $margin / 2}}]
+    }
+  }
+
   proc place_macros {} {
     variable block
     variable taken
+    set margin [widest_margin]
+    grow_macros $margin
     global_placement -skip_io -density [place_density_with_lb_addon] -overflow 0.2
+    grow_macros [expr {-$margin}]
     set grid [[ord::get_db_tech] getManufacturingGrid]
     set macros [lmap macro [find_macros] {list $macro [[$macro getMaster] getArea]}]
     foreach macro [lsort -integer -decreasing -index 1 $macros] {

@@ -53,6 +53,7 @@ pub(super) fn files(rtl: &Rtl, clock_mhz: f64, prefix: &Prefix) -> Vec<(String, 
     ];
     if !tilings.is_empty() {
         scripts.push((format!("{PLATFORM}/macros.tcl"), include_str!("macros.tcl").into()));
+        scripts.push((format!("{PLATFORM}/straps.tcl"), include_str!("straps.tcl").into()));
     }
     files.extend(scripts.into_iter().map(|(name, text)| (name, signed("#", &text))));
     files
@@ -105,7 +106,9 @@ fn config<'a>(
          export ADDITIONAL_LEFS = $(RTL_MACROS:%=$(PLATFORM_DIR)/lef/%.lef)\n\
          export ADDITIONAL_LIBS = $(RTL_MACROS:%=$(PLATFORM_DIR)/lib/%.lib)\n\
          export MACRO_PLACE_HALO = 6 6\n\
-         export MACRO_PLACEMENT_TCL = $(RTL_DIR)/{PLATFORM}/macros.tcl\n",
+         export MACRO_PLACEMENT_TCL = $(RTL_DIR)/{PLATFORM}/macros.tcl\n\
+         export PRE_GLOBAL_ROUTE_TCL = $(RTL_DIR)/{PLATFORM}/straps.tcl\n\
+         export POST_GLOBAL_ROUTE_TCL = $(PRE_GLOBAL_ROUTE_TCL)\n",
         continued(tilings.iter().map(|(tiling, _)| tiling.tile.name()).unique()),
     )
 }
