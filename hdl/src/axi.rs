@@ -20,13 +20,13 @@ impl Used {
     }
 
     fn pack(self, data: Sig) -> Sig {
-        let rest = data.above(self.whole * WORD).words(WORD).map(|word| word.fit(self.bits));
-        data.builder().join([data.fit(self.whole * WORD)].into_iter().chain(rest))
+        let rest = data.above(self.whole * WORD).fit_words(WORD, self.bits);
+        data.builder().join([data.fit(self.whole * WORD), rest])
     }
 
     fn unpack(self, packed: Sig) -> Sig {
-        let rest = packed.above(self.whole * WORD).words(self.bits).map(|word| word.fit(WORD));
-        packed.builder().join([packed.fit(self.whole * WORD)].into_iter().chain(rest))
+        let rest = packed.above(self.whole * WORD).fit_words(self.bits, WORD);
+        packed.builder().join([packed.fit(self.whole * WORD), rest])
     }
 }
 
@@ -34,10 +34,10 @@ impl Used {
 fn assert_steady<'m>(stream: &str, beat: [Sig<'m>; 2], valid: Sig<'m>, ready: Sig<'m>) {
     let m = valid.builder();
     let holds = || {
-        let waited = m.state(&format!("{stream}_waited"), 1);
+        let waited = m.state(format_args!("{stream}_waited"), 1);
         m.update_from(0, waited, &[(m.ones(1), valid & !ready)]);
         let beat = m.join(beat);
-        let before = m.hold(&format!("{stream}_before"), m.ones(1), beat);
+        let before = m.hold(format_args!("{stream}_before"), m.ones(1), beat);
         !waited | (valid & beat.is(before))
     };
     m.assertion(&format!("{stream}_steady"), holds, &format!("{stream} changed before tready"));
@@ -59,7 +59,7 @@ impl<'m> Inlet<'m> {
         let data = m.input(&format!("s_{name}_tdata"), words * WORD, meaning);
         let valid = m.input(&format!("s_{name}_tvalid"), 1, "");
         let last = m.input(&format!("s_{name}_tlast"), 1, "");
-        let ready = m.later(&format!("{name}_ready"), 1);
+        let ready = m.later(format_args!("{name}_ready"), 1);
         m.output(&format!("s_{name}_tready"), ready, "");
         assert_steady(&format!("s_{name}"), [data, last], valid, ready);
         Self { name, data, valid, last, ready }
@@ -67,7 +67,7 @@ impl<'m> Inlet<'m> {
 
     /// A stream within the module, which takes the place of this one.
     pub fn relayed(self, name: &'static str, data: Sig<'m>, valid: Sig<'m>) -> Self {
-        let ready = data.builder().later(&format!("{name}_ready"), 1);
+        let ready = data.builder().later(format_args!("{name}_ready"), 1);
         Self { name, data, valid, ready, ..self }
     }
 
@@ -77,7 +77,7 @@ impl<'m> Inlet<'m> {
             return self;
         }
         let Self { name, data, valid, last, .. } = self;
-        let ready = data.builder().later(&format!("{name}_slice_taken"), 1);
+        let ready = data.builder().later(format_args!("{name}_slice_taken"), 1);
         let (offer, room) = through_slice(name, ports, Offer { data, used, valid, last }, ready);
         self.accept(room);
         Self { name, data: offer.data, valid: offer.valid, last: offer.last, ready }

@@ -37,7 +37,7 @@ impl Places {
         for digit in 0..self.count {
             let offset =
                 if digit == 0 { m.zeros(wide) } else { width.times(m.number(digit, wide), wide) };
-            let start = m.hold(&format!("start{digit}"), always, first.fit(wide) + offset);
+            let start = m.hold(format_args!("start{digit}"), always, first.fit(wide) + offset);
             let exists = m.wire(&format!("exists{digit}"), start.below(bits));
             shifts.push(start.fit(SHIFT_BITS) | (!exists).repeat(SHIFT_BITS));
             let is_last = !start.below(room);

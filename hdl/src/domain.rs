@@ -75,7 +75,7 @@ impl Sleep {
         if self.ii > 1 {
             *enable = m.wire(&format!("{name}_en"), m.enable() & awake);
             // A folded cell's slowest path starts at the phase, so that needs a register of its own.
-            *phase = m.state(&format!("{name}_phase"), index_bits(self.ii));
+            *phase = m.state(format_args!("{name}_phase"), index_bits(self.ii));
             let last = self.ii - 1;
             m.update_from(last, *phase, &[((m.enable() & wanted) | !phase.is(last), *phase + 1)]);
         }

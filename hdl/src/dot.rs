@@ -71,7 +71,7 @@ impl Dot {
         let reducer = self.reducer();
         let sum_bits = self.module().port("r_o").width;
         let bits = reducer.port("x_i").width;
-        let x = m.join(sums.words(sum_bits).map(|sum| sum.fit(bits)));
+        let x = sums.fit_words(sum_bits, bits);
         m.array(name, &reducer, sums.width() / sum_bits, &[("x", x)])["r"]
     }
 
@@ -109,9 +109,8 @@ impl Dot {
 
     /// The sum of one interval's products.
     fn add_up<'m>(&self, products: Timed<Sig<'m>>) -> Timed<Sig<'m>> {
-        let m = products.value.builder();
         let bits = 2 * self.arith.q_bits;
-        let widened = m.join(products.value.words(bits).map(|word| word.fit(bits + SUM_BITS)));
+        let widened = products.value.fit_words(bits, bits + SUM_BITS);
         let sum = sum_tree("sum", &CellKind::WideAdd.module(self.arith), widened, self.terms);
         Timed { value: sum.value, latency: products.latency + sum.latency }
     }

@@ -114,7 +114,7 @@ impl Banks {
             let read = within(read, is_here(read));
             banks.single(&name, writing, write, data, read)
         });
-        let half_read = m.hold(&format!("{name}_half"), read.enable, read.address.bit(bit));
+        let half_read = m.hold(format_args!("{name}_half"), read.enable, read.address.bit(bit));
         m.wire(name, half_read.pick(high, low))
     }
 

@@ -92,11 +92,12 @@ impl Method {
         if self.schedule.facts().in_coefficients {
             return served(design, alternatives);
         }
+        let count = design.rough_counter();
         let safe = alternatives.iter().filter_map(|alternative| {
             let mut work = Workload::under(alternative.shape, 1, self.schedule);
             (self.alter)(&mut work);
             work.digits = alternative.digits(design.chunk(&work))?;
-            Some(Mapped { alternative, work, rough_cycles: design.rough_cycles(&work) })
+            Some(Mapped { alternative, work, rough_cycles: count(&work) })
         });
         Some(safe.collect_vec()).filter(|ways| !ways.is_empty()).ok_or_else(too_noisy)
     }

@@ -85,7 +85,9 @@ impl Found {
             .into();
         }
         match self.refused.last_key_value() {
-            Some((Refusal::Untunable | Refusal::Slow, (_, why))) => Failed(why.clone()).into(),
+            Some((Refusal::Untunable | Refusal::Small | Refusal::Slow, (_, why))) => {
+                Failed(why.clone()).into()
+            }
             Some((Refusal::Unpriced, (_, why))) => anyhow::anyhow!("{why}"),
             other => {
                 let why = other.map_or("", |(_, (_, why))| why);
@@ -203,7 +205,7 @@ impl Sweep {
             .collect_vec();
         points.sort_by(|a, b| a.latency_ms.total_cmp(&b.latency_ms));
         let chosen = config.goal.choose(&points).ok_or_else(|| found.failure(config))?;
-        for (_, (count, why)) in found.refused.range(Refusal::Unpriced..Refusal::Slow) {
+        for (_, (count, why)) in found.refused.range(Refusal::Unpriced..=Refusal::Untunable) {
             self.notes.push(format!("{count} designs for {schedule} are left out: {why}."));
         }
         let first = self.points.len();

@@ -62,7 +62,7 @@ pub(super) fn deal<'m>(
         ("pe", m.thermometer(past_pe, p.pes) & !m.thermometer(pe, p.pes)),
     ];
     for (name, value) in place {
-        m.output(&format!("load_{name}_o"), m.hold(&format!("load_{name}"), beat, value), "");
+        m.output(&format!("load_{name}_o"), m.hold(format_args!("load_{name}"), beat, value), "");
     }
     m.wire("data_ends", banks_end & last_pes)
 }

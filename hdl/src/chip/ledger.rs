@@ -53,7 +53,7 @@ struct ByHalf<'m>([Sig<'m>; 2]);
 
 impl<'m> ByHalf<'m> {
     fn new(m: &'m Builder, name: &str, bits: usize) -> Self {
-        Self([0, 1].map(|half| m.state(&format!("{name}{half}"), bits)))
+        Self([0, 1].map(|half| m.state(format_args!("{name}{half}"), bits)))
     }
 
     fn of(self, half: Sig<'m>) -> Sig<'m> {

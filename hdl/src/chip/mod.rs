@@ -99,7 +99,7 @@ pub(crate) fn accelerator(p: &Parameters, name: &str) -> Module {
     let status = m.instance("status", &status::status(), &inputs);
     m.assign(replied, status["last"] & ready);
     let drained = m.wire("drained", drain["data"].when(!decoder["replying"]));
-    let words = m.join(drained.words(p.q_bits).map(|word| word.fit(WORD)));
+    let words = drained.fit_words(p.q_bits, WORD);
     let word0 = m.wire("word0", status["data"] | words.fit(WORD));
     let offer = Offer {
         data: m.join([word0, words.above(WORD)]),

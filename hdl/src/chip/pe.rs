@@ -77,7 +77,7 @@ fn fetching<'m>(m: &'m Builder, p: &Parameters, step: Step<'m>, control: &Output
         }
         let bits = SUM_BITS + 1;
         let all = step.held(name, field, bits);
-        let left = m.state(&format!("{name}_left"), bits);
+        let left = m.state(format_args!("{name}_left"), bits);
         let fewer = left.below(p.macs).pick(m.zeros(bits), left - p.macs);
         let next = control["fetch_closes"].pick(all, fewer);
         let moves = m.enable() & control["fetch"];

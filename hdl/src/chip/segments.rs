@@ -61,7 +61,7 @@ impl<'a, 'm> Segment<'a, 'm> {
         for &(stem, signal) in &bus {
             inputs.push((stem, if DEALT.contains(&stem) { signal.fit(pes.len()) } else { signal }));
             if stem == BEAT {
-                let words = signal.narrowed(p.q_bits + 1, p.q_bits);
+                let words = signal.fit_words(p.q_bits + 1, p.q_bits);
                 let words = m.wire(&format!("bus_words{}", suffix(index)), words);
                 let (pes_in_beat, _) = Target::Weights.stripe(p);
                 let share = words.width() / pes_in_beat;
@@ -85,7 +85,7 @@ impl<'a, 'm> Segment<'a, 'm> {
         let mut drained = self.drained();
         let m = drained.builder();
         for index in 1..self.p.segments {
-            let earlier = m.hold(&format!("drained_before{index}"), m.ones(1), drained);
+            let earlier = m.hold(format_args!("drained_before{index}"), m.ones(1), drained);
             m.section(Unit::Control, &format!("Segment {index} is one cycle later."));
             let bus = hop(index, self.bus, members(self.p, index - 1).len());
             self = Self::new(self.p, self.pe, index, bus);
@@ -119,7 +119,7 @@ fn hop<'a, 'm>(index: usize, bus: Bus<'a, 'm>, passed: usize) -> Bus<'a, 'm> {
         }
         m.switching(if stem == BEAT { Activity::Interval } else { Activity::Settings });
         let onward = if DEALT.contains(&stem) { signal.above(passed) } else { signal };
-        let later = m.hold(&format!("segment{index}_{stem}"), m.ones(1), onward);
+        let later = m.hold(format_args!("segment{index}_{stem}"), m.ones(1), onward);
         m.switching(Activity::Interval);
         (stem, later)
     };

@@ -33,7 +33,7 @@ pub(super) fn status() -> Arc<Module> {
         let stalled = m.input("under_way_i", 1, "") & !busy;
         let [busy_cycles, stalled_cycles] =
             [("busy", busy), ("stalled", stalled)].map(|(name, on)| {
-                let cycles = m.state(&format!("{name}_cycles"), CYCLE_BITS);
+                let cycles = m.state(format_args!("{name}_cycles"), CYCLE_BITS);
                 m.update_from(0, cycles, &[(on & !replying, cycles + 1)]);
                 cycles
             });

@@ -111,7 +111,7 @@ impl Lane {
             [0, 1].map(|c| {
                 let mut sum = sums[c];
                 if dot.accumulates() {
-                    sum = m.hold(&format!("total{c}"), m.enable() & summed, sum);
+                    sum = m.hold(format_args!("total{c}"), m.enable() & summed, sum);
                 }
                 dot.reduce(&format!("reduce{c}"), sum)
             })

@@ -191,7 +191,7 @@ impl Lane {
         let intt = control("intt", true, waiting.ago(delay), stage1, stage2);
 
         for (name, moves) in [("ring_to_intt", intt["want"]), ("ntt_to_digits", ntt["valid"])] {
-            let pair = m.state(&format!("{name}_pair"), index_bits(self.pairs()));
+            let pair = m.state(format_args!("{name}_pair"), index_bits(self.pairs()));
             m.update(pair, &[(opening, m.zeros(pair.width())), (m.enable() & moves, pair + 1)]);
             m.output(&format!("{name}_o"), moves, "");
             m.output(&format!("{name}_pair_o"), pair, "");

@@ -42,13 +42,13 @@ impl Builder {
             return;
         }
         assert!(!message.contains(['"', '\\', '%', '\n']), "{name} needs a plain message");
-        self.line(0, &opening());
+        self.line(0, opening());
         self.aside(name, || {
             let holds = holds();
             assert_eq!(holds.width, 1, "the width of the assertion {name}");
             let fails = format!("!{} && {}", reset.text(), holds.prefixed("!"));
-            self.line(1, &format!("always @(posedge {}) begin : assert_{name}", clock.text()));
-            self.line(2, &format!("if ({fails})"));
+            self.line(1, format_args!("always @(posedge {}) begin : assert_{name}", clock.text()));
+            self.line(2, format_args!("if ({fails})"));
             self.unbroken_line(3, &format!("$fatal(1, \"%m: {message}\");"));
             self.line(1, "end");
         });

@@ -1,16 +1,17 @@
 //! The module that is being built: its ports, its wires and its end.
 
 use std::cell::{Cell, RefCell};
-use std::collections::HashMap;
+use std::fmt::Display;
 use std::ops::Range;
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use itertools::Itertools;
 
 use super::constant::Constant;
 use super::module::{Module, Port};
 use super::parts::{Activity, Counted, Glue, Parts, Service};
-use super::signal::{Piece, Sig};
+use super::signal::{Piece, Pieces, Sig};
 use super::text;
 use crate::unit::Unit;
 
@@ -30,15 +31,38 @@ struct Shared {
     awaits_taker: bool,
 }
 
+/// Instances of one module that serve alike.
+struct Copies {
+    of: Arc<Module>,
+    count: u64,
+    service: Service,
+}
+
+impl Copies {
+    /// Adds their parts. What a part leaves open, it takes from their service.
+    fn add_to(&self, parts: &mut Parts) {
+        let here = self.service;
+        for ((part, own), each) in &self.of.parts {
+            let activity = match own.activity {
+                Activity::Interval => here.activity,
+                Activity::Settings | Activity::Cycle => own.activity,
+            };
+            let service =
+                Service { unit: own.unit.or(here.unit), activity, gated: own.gated || here.gated };
+            *parts.entry((part.clone(), service)).or_default() += each * self.count;
+        }
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Builder {
-    pub(super) signals: RefCell<Vec<Vec<Piece>>>,
+    pub(super) signals: RefCell<Vec<Pieces>>,
     pub(super) constants: RefCell<Vec<Constant>>,
     nets: RefCell<Vec<Net>>,
     ports: RefCell<Vec<Port>>,
     shared: RefCell<HashMap<String, Shared>>,
     body: RefCell<String>,
-    children: RefCell<Vec<Arc<Module>>>,
+    children: RefCell<Vec<Copies>>,
     parts: RefCell<Parts>,
     /// That of the hardware that is being added.
     service: Cell<Service>,
@@ -46,8 +70,10 @@ pub(crate) struct Builder {
 
 /// The text, and the nets that it names.
 impl Builder {
-    pub(super) fn line(&self, depth: usize, line: &str) {
-        text::statement(&mut self.body.borrow_mut(), depth, line);
+    pub(super) fn line(&self, depth: usize, line: impl Display) {
+        if !text::muted() {
+            text::statement(&mut self.body.borrow_mut(), depth, &line.to_string());
+        }
     }
 
     /// A line that holds a string, which no line break may cut.
@@ -57,7 +83,8 @@ impl Builder {
 
     /// Runs `build`, whose text is no hardware: it is not billed, and what it reads stays unread.
     pub(super) fn aside(&self, name: &str, build: impl FnOnce()) {
-        let outline = || (self.ports.borrow().len(), self.children.borrow().len());
+        let copies = || self.children.borrow().iter().map(|copies| copies.count).sum::<u64>();
+        let outline = || (self.ports.borrow().len(), copies());
         let before = outline();
         let parts = self.parts.borrow().clone();
         let reads = self.nets.borrow().iter().map(|net| net.read.len()).collect_vec();
@@ -70,9 +97,10 @@ impl Builder {
         }
     }
 
-    fn add_net(&self, name: &str, width: usize) -> Sig<'_> {
+    fn add_net(&self, name: impl Display, width: usize) -> Sig<'_> {
         let mut nets = self.nets.borrow_mut();
-        nets.push(Net { name: name.into(), width, read: Vec::new() });
+        let name = if text::muted() { String::new() } else { name.to_string() };
+        nets.push(Net { name, width, read: Vec::new() });
         self.signal([Piece::Net { id: nets.len() - 1, bits: 0..width }])
     }
 
@@ -107,26 +135,26 @@ impl Builder {
         if value.constant().is_some() {
             return value;
         }
-        self.line(1, &format!("wire {}{name} = {};", text::range(value.width), value.text()));
+        self.line(1, format_args!("wire {}{name} = {};", text::range(value.width), value.text()));
         self.add_net(name, value.width)
     }
 
-    pub(super) fn declare(&self, kind: &str, name: &str, width: usize) -> Sig<'_> {
+    pub(super) fn declare(&self, kind: &str, name: impl Display, width: usize) -> Sig<'_> {
         if width > 0 {
-            self.line(1, &format!("{kind} {}{name};", text::range(width)));
+            self.line(1, format_args!("{kind} {}{name};", text::range(width)));
         }
         self.add_net(name, width)
     }
 
     /// A wire that is read before [`Self::assign`] gives its value.
-    pub(crate) fn later(&self, name: &str, width: usize) -> Sig<'_> {
+    pub(crate) fn later(&self, name: impl Display, width: usize) -> Sig<'_> {
         self.declare("wire", name, width)
     }
 
     pub(crate) fn assign(&self, wire: Sig, value: Sig) {
         assert_eq!(wire.width, value.width, "the width of {}", value.text());
         if wire.width > 0 {
-            self.line(1, &format!("assign {} = {};", self.target(wire), value.text()));
+            self.line(1, format_args!("assign {} = {};", self.target(wire), value.text()));
         }
     }
 
@@ -157,20 +185,16 @@ impl Builder {
         *self.parts.borrow_mut().entry((counted, self.service.get())).or_default() += bits as u64;
     }
 
-    /// Takes in `count` copies of `child`. What its parts leave open, they take from here.
+    /// Takes in `count` copies of `child`.
     pub(super) fn adopt(&self, child: &Arc<Module>, count: usize) {
-        let mut parts = self.parts.borrow_mut();
-        let here = self.service.get();
-        for ((part, own), each) in &child.parts {
-            let activity = match own.activity {
-                Activity::Interval => here.activity,
-                Activity::Settings | Activity::Cycle => own.activity,
-            };
-            let service =
-                Service { unit: own.unit.or(here.unit), activity, gated: own.gated || here.gated };
-            *parts.entry((part.clone(), service)).or_default() += each * count as u64;
+        let service = self.service.get();
+        let mut children = self.children.borrow_mut();
+        match children.last_mut() {
+            Some(last) if Arc::ptr_eq(&last.of, child) && last.service == service => {
+                last.count += count as u64;
+            }
+            _ => children.push(Copies { of: child.clone(), count: count as u64, service }),
         }
-        self.children.borrow_mut().push(child.clone());
     }
 
     /// Bills the hardware that follows as switching so often.
@@ -218,7 +242,7 @@ impl Builder {
     pub(crate) fn output(&self, name: &str, value: Sig, meaning: &str) {
         self.add_port(name, value.width, true, meaning);
         if value.width > 0 {
-            self.line(1, &format!("assign {name} = {};", value.text()));
+            self.line(1, format_args!("assign {name} = {};", value.text()));
         }
     }
 
@@ -296,7 +320,7 @@ impl Builder {
             let bits = self.signal(unused);
             let range = text::range(bits.width);
             self.line(0, "");
-            self.line(1, &format!("wire {range}{name} = {};", bits.text()));
+            self.line(1, format_args!("wire {range}{name} = {};", bits.text()));
         }
     }
 
@@ -324,15 +348,11 @@ impl Builder {
             let body = self.declare_constants(&body) + body.trim_start_matches('\n');
             text::module(name, summary, latency, &ports, &body)
         };
-        Module {
-            name: name.into(),
-            ports,
-            empty_ports,
-            text,
-            latency,
-            children: self.children.take(),
-            parts: self.parts.take(),
-        }
+        let mut parts = self.parts.take();
+        let children = self.children.take();
+        children.iter().for_each(|copies| copies.add_to(&mut parts));
+        let children = children.into_iter().map(|copies| copies.of).collect();
+        Module { name: name.into(), ports, empty_ports, text, latency, children, parts }
     }
 }
 

@@ -1,9 +1,10 @@
 //! Builds each module once.
 
 use std::any::{Any, TypeId};
-use std::collections::HashMap;
 use std::hash::Hash;
 use std::sync::{Arc, LazyLock, PoisonError, RwLock};
+
+use foldhash::HashMap;
 
 use super::module::Module;
 use super::text::muted;
@@ -39,7 +40,7 @@ where
     // No lock is held here, since a module asks for its children while it is built.
     let module = Arc::new(build(config));
     let mut shelves = SHELVES.write().unwrap_or_else(PoisonError::into_inner);
-    let shelf = shelves.entry(maker).or_insert_with(|| Box::new(Shelf::<Config>::new()));
+    let shelf = shelves.entry(maker).or_insert_with(|| Box::new(Shelf::<Config>::default()));
     let shelf: &mut Shelf<Config> = shelf.downcast_mut().expect("a maker has one type of config");
     shelf.entry(config.clone()).or_insert(module).clone()
 }

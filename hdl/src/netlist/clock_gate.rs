@@ -18,7 +18,7 @@ fn clock_gate(_: &()) -> Module {
     m.line(1, "/* verilator lint_off LATCH */");
     m.line(
         1,
-        &format!("always @* if ({}) {} = {};", (!clock).text(), m.target(held), enable.text()),
+        format!("always @* if ({}) {} = {};", (!clock).text(), m.target(held), enable.text()),
     );
     m.line(1, "/* verilator lint_on LATCH */");
     m.output("clk_o", clock & held, "");

@@ -56,7 +56,8 @@ fn check_names(of: &Module, inputs: &[(&str, Sig)]) {
 }
 
 fn given<'m>(inputs: &[(&str, Sig<'m>)], port: &Port) -> Option<Sig<'m>> {
-    inputs.iter().find(|(stem, _)| *stem == port.stem()).map(|(_, signal)| *signal)
+    let wanted = port.stem();
+    inputs.iter().find(|(stem, _)| *stem == wanted).map(|(_, signal)| *signal)
 }
 
 impl Builder {
@@ -79,12 +80,15 @@ impl Builder {
         count: usize,
         inputs: &[(&str, Sig<'m>)],
     ) -> Outputs<'m> {
-        check_names(of, inputs);
+        // A chip has an instance for each segment, so a sweep would spend its time here.
+        if !text::muted() {
+            check_names(of, inputs);
+        }
         let mut outputs = Vec::new();
         let mut connections = Vec::new();
         for port in &of.ports {
             let text = if port.output {
-                let net = self.later(&format!("{name}_{}", port.stem()), count * port.width);
+                let net = self.later(format_args!("{name}_{}", port.stem()), count * port.width);
                 outputs.push(net);
                 self.target(net)
             } else {
@@ -120,11 +124,11 @@ impl Builder {
 
     fn write_instance(&self, name: &str, module: &str, count: usize, wiring: &[(&str, String)]) {
         let array = if count == 1 { String::new() } else { format!(" [{}:0]", count - 1) };
-        self.line(1, &format!("{module} u_{name}{array} ("));
+        self.line(1, format_args!("{module} u_{name}{array} ("));
         let column = wiring.iter().map(|(port, _)| port.len()).max().unwrap_or(0);
         for (index, (port, text)) in wiring.iter().enumerate() {
             let comma = if index + 1 < wiring.len() { "," } else { "" };
-            self.line(2, &format!(".{port:column$}({text}){comma}"));
+            self.line(2, format_args!(".{port:column$}({text}){comma}"));
         }
         self.line(1, ");");
     }

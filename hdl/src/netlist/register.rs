@@ -1,5 +1,7 @@
 //! Registers, delay lines and memory arrays.
 
+use std::fmt::Display;
+
 use super::builder::Builder;
 use super::parts::{Counted, Glue};
 use super::signal::{Operand, Sig};
@@ -34,8 +36,8 @@ pub(crate) struct Access<'m> {
 
 impl Builder {
     /// A register `name_q`, to be driven by [`Self::update`] or [`Self::update_from`].
-    pub(crate) fn state(&self, name: &str, width: usize) -> Sig<'_> {
-        self.declare("reg ", &format!("{name}_q"), width)
+    pub(crate) fn state(&self, name: impl Display, width: usize) -> Sig<'_> {
+        self.declare("reg ", format_args!("{name}_q"), width)
     }
 
     /// Drives a register that has no reset. The first case whose condition holds gives its value.
@@ -46,27 +48,32 @@ impl Builder {
         let name = self.target(state);
         let clock = self.clock().text();
         let mut lines = Vec::new();
+        let mut is_first = true;
         // Whether there are cycles in which no case so far applies.
         let mut can_hold = true;
         for (condition, value) in cases.iter().filter(|(condition, _)| !condition.is_zero()) {
             assert_eq!(state.width, value.width, "{name} <= {}", value.text());
-            let otherwise = if lines.is_empty() { "" } else { "else " };
-            if !lines.is_empty() {
+            if !is_first {
                 let choice = if value.constant().is_some() { Glue::Gate } else { Glue::Mux };
                 self.charge(choice, state.width);
             }
             can_hold = condition.constant().is_none();
-            let test = if can_hold { format!("if ({}) ", condition.text()) } else { String::new() };
-            lines.push(format!("{otherwise}{test}{name} <= {};", value.text()));
+            if !text::muted() {
+                let otherwise = if is_first { "" } else { "else " };
+                let test =
+                    if can_hold { format!("if ({}) ", condition.text()) } else { String::new() };
+                lines.push(format!("{otherwise}{test}{name} <= {};", value.text()));
+            }
+            is_first = false;
             if !can_hold {
                 break;
             }
         }
         self.charge(if can_hold { Glue::EnableRegister } else { Glue::Register }, state.width);
         if let [line] = &lines[..] {
-            return self.line(1, &format!("always @(posedge {clock}) {line}"));
+            return self.line(1, format_args!("always @(posedge {clock}) {line}"));
         }
-        self.line(1, &format!("always @(posedge {clock}) begin"));
+        self.line(1, format_args!("always @(posedge {clock}) begin"));
         lines.iter().for_each(|line| self.line(2, line));
         self.line(1, "end");
     }
@@ -85,7 +92,12 @@ impl Builder {
     }
 
     /// A register that takes `value` when `condition` holds.
-    pub(crate) fn hold<'m>(&'m self, name: &str, condition: Sig<'m>, value: Sig<'m>) -> Sig<'m> {
+    pub(crate) fn hold<'m>(
+        &'m self,
+        name: impl Display,
+        condition: Sig<'m>,
+        value: Sig<'m>,
+    ) -> Sig<'m> {
         let state = self.state(name, value.width);
         self.update(state, &[(condition, value)]);
         state
@@ -143,12 +155,15 @@ impl Builder {
         data: Sig<'m>,
         read: Access<'m>,
     ) -> Sig<'m> {
-        self.line(1, &format!("reg  {}mem [0:{}];", text::range(data.width), depth - 1));
+        self.line(1, format_args!("reg  {}mem [0:{}];", text::range(data.width), depth - 1));
         let word = self.state("rdata", data.width);
         let place = |access: Access| format!("mem[{}]", access.address.text());
-        self.line(1, &format!("always @(posedge {}) begin", self.clock().text()));
-        self.line(2, &format!("if ({}) {} <= {};", write.enable.text(), place(write), data.text()));
-        self.line(2, &format!("if ({}) rdata_q <= {};", read.enable.text(), place(read)));
+        self.line(1, format_args!("always @(posedge {}) begin", self.clock().text()));
+        self.line(
+            2,
+            format_args!("if ({}) {} <= {};", write.enable.text(), place(write), data.text()),
+        );
+        self.line(2, format_args!("if ({}) rdata_q <= {};", read.enable.text(), place(read)));
         self.line(1, "end");
         word
     }

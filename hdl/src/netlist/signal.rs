@@ -5,6 +5,7 @@
 use std::ops::Range;
 
 use itertools::Itertools;
+use smallvec::SmallVec;
 
 use super::bits_for;
 use super::builder::Builder;
@@ -33,6 +34,9 @@ pub(super) enum Piece {
         bare: bool,
     },
 }
+
+/// Most signals are one piece, which then needs no allocation.
+pub(super) type Pieces = SmallVec<[Piece; 1]>;
 
 impl Piece {
     fn width(&self) -> usize {
@@ -146,13 +150,15 @@ impl<'m> Operand<'m> for usize {
 
 impl Builder {
     pub(super) fn signal(&self, parts: impl IntoIterator<Item = Piece>) -> Sig<'_> {
-        let mut pieces: Vec<Piece> = Vec::new();
-        for piece in parts.into_iter().filter(|piece| piece.width() > 0) {
+        let mut pieces = Pieces::new();
+        let mut width = 0;
+        // `for_each` runs nested iterators as nested loops, which a `for` cannot.
+        parts.into_iter().filter(|piece| piece.width() > 0).for_each(|piece| {
+            width += piece.width();
             if !pieces.last_mut().is_some_and(|last| last.absorb(&piece)) {
                 pieces.push(piece);
             }
-        }
-        let width = pieces.iter().map(Piece::width).sum();
+        });
         let mut signals = self.signals.borrow_mut();
         signals.push(pieces);
         Sig { m: self, id: signals.len() - 1, width }
@@ -177,8 +183,7 @@ impl Builder {
 
     /// Joins signals, lowest first.
     pub(crate) fn join<'m>(&'m self, parts: impl IntoIterator<Item = Sig<'m>>) -> Sig<'m> {
-        let pieces: Vec<Piece> = parts.into_iter().flat_map(Sig::pieces).collect();
-        self.signal(pieces)
+        self.signal(parts.into_iter().flat_map(Sig::pieces))
     }
 
     /// The result of an operator, whose logic is `cost`.
@@ -224,7 +229,7 @@ impl<'m> Sig<'m> {
         self.m
     }
 
-    pub(super) fn pieces(self) -> Vec<Piece> {
+    pub(super) fn pieces(self) -> Pieces {
         self.m.signals.borrow()[self.id].clone()
     }
 
@@ -266,6 +271,9 @@ impl<'m> Sig<'m> {
     }
 
     pub(super) fn operand(self) -> String {
+        if muted() {
+            return String::new();
+        }
         match &self.pieces()[..] {
             [Piece::Text { text, bare: true, .. }] => format!("({text})"),
             _ => self.text(),
@@ -287,7 +295,10 @@ impl<'m> Sig<'m> {
             self.width,
             self.text()
         );
-        let parts = Cutter::new(&self.m.signals.borrow()[self.id]).cut(range).collect_vec();
+        if range.len() == self.width {
+            return self;
+        }
+        let parts: Pieces = Cutter::new(&self.m.signals.borrow()[self.id]).cut(range).collect();
         self.m.signal(parts)
     }
 
@@ -311,11 +322,10 @@ impl<'m> Sig<'m> {
 
     /// Cut or zero-extended to `width` bits.
     pub(crate) fn fit(self, width: usize) -> Self {
-        if width == self.width {
-            return self;
+        if width <= self.width {
+            return self.bits(0..width);
         }
-        let kept = width.min(self.width);
-        self.m.join([self.bits(0..kept), self.m.zeros(width - kept)])
+        self.m.join([self, self.m.zeros(width - self.width)])
     }
 
     /// Word `index`, where words have `width` bits.
@@ -330,12 +340,19 @@ impl<'m> Sig<'m> {
         (0..self.width / width).map(word).collect_vec().into_iter()
     }
 
-    /// The low `kept` bits of each word of `width` bits.
-    pub(crate) fn narrowed(self, width: usize, kept: usize) -> Self {
+    /// Each word of `from` bits, cut or zero-extended to `to` bits.
+    pub(crate) fn fit_words(self, from: usize, to: usize) -> Self {
+        let count = self.width / from;
+        if muted() && to < from && self.live() == self.width {
+            // A bill asks only which bits are constants, so one net can stand for all these words.
+            return self.m.later("", count * to);
+        }
+        let kept = from.min(to);
+        let zeros = Piece::Fill { one: false, width: to - kept };
         let pieces = self.pieces();
         let mut cutter = Cutter::new(&pieces);
-        let word = |index| cutter.cut(index * width..index * width + kept);
-        self.m.signal((0..self.width / width).flat_map(word))
+        let word = |index| cutter.cut(index * from..index * from + kept).chain([zeros.clone()]);
+        self.m.signal((0..count).flat_map(word))
     }
 
     /// The low half and the high half.

@@ -68,9 +68,6 @@ pub(super) fn comment(out: &mut String, indent: &str, text: &str) {
 }
 
 pub(super) fn statement(out: &mut String, depth: usize, text: &str) {
-    if muted() {
-        return;
-    }
     // Break at the loosest joint that makes every part fit.
     let fits = |at: &&str| text.split(at).all(|part| part.len() + 2 * depth + 8 <= COLUMNS);
     let at = [" <= ", " = ", " : ", " | ", " & ", ", "].into_iter().find(fits).unwrap_or(" ");

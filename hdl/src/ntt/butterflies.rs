@@ -37,7 +37,7 @@ impl Ntt {
         let mut next_turn = m.zeros(0);
         for turn in (0..turns).rev() {
             let own = m.join(words.words(bits).skip(turn).step_by(turns));
-            let state = m.state(&format!("{name}_turn{turn}"), own.width());
+            let state = m.state(format_args!("{name}_turn{turn}"), own.width());
             let mut cases = vec![(m.enable(), own)];
             if next_turn.width() > 0 {
                 cases.push((!self.arith.last_phase(m), next_turn));

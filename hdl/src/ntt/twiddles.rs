@@ -51,7 +51,7 @@ impl Ntt {
             let count = self.unroll / self.bank_words;
             let banks = Banks { count, depth, width: self.bank_words * bits };
             let loaded = data.word(table, self.unroll * (w + 1));
-            let words = m.join(loaded.words(w + 1).map(|word| word.fit(bits)));
+            let words = loaded.fit_words(w + 1, bits);
             let write = Access { enable: store.word(table, count), address };
             let row = banks.single(&format!("{name}_table"), writing, write, words, read);
             let dealt = deal(m, name, row, base, spread);

@@ -1,5 +1,7 @@
 //! Chooses how a trip uses the PEs and the output memories, by a rough count of its cycles.
 
+use std::cell::OnceCell;
+
 use super::timing::Timing;
 use super::{STAGES, Trip, Work, Workload};
 use crate::chip::COMMAND_CYCLES;
@@ -104,8 +106,8 @@ fn quickest(timing: &Timing, trip: Trip) -> Placed {
 
 /// The trips of `work`, which has passed its check, in the order in which they run.
 pub(super) fn place(timing: Timing, work: &Workload) -> impl Iterator<Item = Placed> {
-    let trips = [Trip::input_rotations(&timing.p, work), Some(Trip::product(&timing.p, work))];
-    trips.into_iter().flatten().map(move |trip| quickest(&timing, trip))
+    let rotations = Trip::input_rotations(&timing.p, work).into_iter();
+    rotations.chain([Trip::product(&timing.p, work)]).map(move |trip| quickest(&timing, trip))
 }
 
 impl Design {
@@ -124,13 +126,23 @@ impl Design {
     /// It is infinite if this design cannot run it.
     #[doc(hidden)]
     pub fn rough_cycles(&self, work: &Workload) -> f64 {
+        self.rough_counter()(work)
+    }
+
+    /// [`Self::rough_cycles`], for many workloads.
+    #[doc(hidden)]
+    pub fn rough_counter(&self) -> impl Fn(&Workload) -> f64 {
         let p = self.parameters();
-        if p.kernel == Kernel::Server {
-            return work.on_server(p).map_or(f64::INFINITY, |layer| layer.rough_cycles());
+        let timing = OnceCell::new();
+        move |work| {
+            if p.kernel == Kernel::Server {
+                return work.on_server(p).map_or(f64::INFINITY, |layer| layer.rough_cycles());
+            }
+            if work.check(p).is_err() {
+                return f64::INFINITY;
+            }
+            let timing = timing.get_or_init(|| Timing::new(p, p.n)).at(work.shape.n);
+            place(timing, work).map(|placed| placed.rough_cycles).sum()
         }
-        if work.check(p).is_err() {
-            return f64::INFINITY;
-        }
-        place(Timing::new(p, work.shape.n), work).map(|placed| placed.rough_cycles).sum()
     }
 }

@@ -1,7 +1,8 @@
 //! How long one step, one load and one drain take, by the latencies of the netlist.
 
-use std::collections::HashMap;
 use std::sync::{LazyLock, PoisonError, RwLock};
+
+use foldhash::HashMap;
 
 use super::{Bound, STAGES, Work};
 use crate::chip::{self, Target};
@@ -61,8 +62,12 @@ impl Timing {
             let latencies = (key.0.timing(), chip::accumulate_intervals(p));
             *KNOWN.write().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert(latencies)
         });
-        let n = n.max(p.least_n());
-        Self { p: *p, n, lane, accumulate, own_stripe: Target::Weights.stripe(p) }
+        Self { p: *p, n, lane, accumulate, own_stripe: Target::Weights.stripe(p) }.at(n)
+    }
+
+    /// The same design, for work of degree `n`.
+    pub fn at(self, n: usize) -> Self {
+        Self { n: n.max(self.p.least_n()), ..self }
     }
 
     /// Rows of a polynomial.
@@ -75,32 +80,32 @@ impl Timing {
         let lane = &self.lane;
         // In each interval of a pass, every butterfly takes two words.
         let pass = self.n / self.p.unroll / 2;
-        let rotates = stages.map(|work| work.is_some_and(|work| work.digits > 0));
+        let rotates = |stage: usize| stages[stage].is_some_and(|work| work.digits > 0);
         // With no polynomial to take, a transform still needs one pass to hand on the last one.
         let passes = |stage: usize| {
-            if rotates[stage] {
+            if rotates(stage) {
                 Some(self.n.ilog2() as usize)
             } else {
-                rotates[stage + 1].then_some(1)
+                rotates(stage + 1).then_some(1)
             }
         };
         let multiply = stages[0].map(|work| work.depth * self.rows() + lane.multiply);
         let intt = passes(1).map(|passes| lane.intt.duration(pass, passes));
         let ntt = passes(2).map(|passes| lane.ntt.duration(pass, passes));
         // Compose starts when the digits have left the NTTs.
-        let wait = if rotates[3] { lane.ntt.exchange_at + pass } else { IDLE_INTERVALS };
+        let wait = if rotates(3) { lane.ntt.exchange_at + pass } else { IDLE_INTERVALS };
         let compose = stages[3].map(|_| wait + self.rows() + lane.compose + self.accumulate);
         let durations = [
             (multiply, Bound::Multiply),
             (intt.map(|intt| lane.intt_delay + intt), Bound::Transform),
             (ntt, Bound::Transform),
-            (compose, if rotates[3] { Bound::Compose } else { Bound::Multiply }),
+            (compose, if rotates(3) { Bound::Compose } else { Bound::Multiply }),
         ];
-        let durations = durations.map(|(time, bound)| (time.unwrap_or(IDLE_INTERVALS), bound));
-        let (intervals, bound) =
-            durations.into_iter().max_by_key(|stage| stage.0).unwrap_or_default();
+        let or_idle = |&(time, bound): &(Option<usize>, _)| (time.unwrap_or(IDLE_INTERVALS), bound);
+        let longest = durations.iter().map(or_idle).max_by_key(|stage| stage.0);
+        let (intervals, bound) = longest.unwrap_or_default();
         let cycles = (intervals * self.p.ii + STEP_HANDOVER_CYCLES) as u64;
-        Step { cycles, bound, transforms: [intt, ntt].map(Option::unwrap_or_default) }
+        Step { cycles, bound, transforms: [intt.unwrap_or(0), ntt.unwrap_or(0)] }
     }
 
     /// The load of `rows` rows into each of `banks` banks of each of `pes` PEs.

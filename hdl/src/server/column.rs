@@ -84,7 +84,7 @@ fn halves<'m>(
         let read = Access { enable: read.enable.when(read_half.is(half)), ..read };
         banks.single(&name, writing, write, data, read)
     });
-    let half = m.hold(&format!("{name}_half_read"), read.enable.any(), read_half);
+    let half = m.hold(format_args!("{name}_half_read"), read.enable.any(), read_half);
     m.wire(name, half.pick(high, low))
 }
 

@@ -189,7 +189,11 @@ pub(super) fn module(p: &Parameters) -> Arc<Module> {
     let was_read = |name: &str, when| m.history(name, when, 1).ago(1);
     let halves = [0, 1].map(|half| {
         let reads = place.reading(Part::Header) & place.header_half.value.is(half);
-        m.hold(&format!("header{half}"), was_read(&format!("header{half}_read"), reads), seed_bits)
+        m.hold(
+            format_args!("header{half}"),
+            was_read(&format!("header{half}_read"), reads),
+            seed_bits,
+        )
     });
     m.output("header_o", m.join(halves), "");
     let blinding_read = was_read("blinding_read", place.reading(Part::BlindingSeed));

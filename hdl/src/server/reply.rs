@@ -133,7 +133,7 @@ impl<'m> Flow<'_, 'm> {
     /// The number of the row at `age` among all draws of the layer, as if it were of c1 if `is_c1`.
     fn draw_row(&self, name: &str, age: usize, is_c1: Sig<'m>) -> Sig<'m> {
         let m = is_c1.builder();
-        let output = m.state(&format!("{name}_output"), OUTPUT_BITS);
+        let output = m.state(format_args!("{name}_output"), OUTPUT_BITS);
         let ends = self.valid.ago(age) & self.is_c1(age) & !(!self.row(age)).any();
         m.update_from(
             0,

@@ -73,8 +73,8 @@ fn commutator_latency(rows_apart: usize) -> usize {
 }
 
 pub(super) fn latency(p: &Parameters, inverse: bool) -> usize {
-    let each =
-        |level: Level| butterfly(p, inverse).latency + 2 * commutator_latency(level.rows_apart());
+    let butterfly = butterfly(p, inverse).latency;
+    let each = |level: Level| butterfly + 2 * commutator_latency(level.rows_apart());
     Level::all(p).map(each).sum()
 }
 

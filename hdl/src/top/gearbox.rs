@@ -41,7 +41,7 @@ pub(super) fn around(p: &Parameters, name: &str, core: &Arc<Module>, slices: usi
     let arrives = m.wire("arrives", out["m_axis_tvalid"] & core_ready);
     let next_received = receiving_last.pick(m.zeros(count_bits), received + 1);
     m.update_from(0, received, &[(arrives, next_received)]);
-    let result = m.join(out["m_axis_tdata"].words(WORD).map(|word| word.fit(p.q_bits)));
+    let result = out["m_axis_tdata"].fit_words(WORD, p.q_bits);
     let earlier = m.state("earlier", (slices - 1) * result.width());
     let all = m.join([earlier, result]);
     m.update(earlier, &[(arrives, all.above(result.width()))]);

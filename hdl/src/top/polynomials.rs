@@ -8,7 +8,7 @@ use crate::netlist::{Builder, Sig};
 /// whether it `moves` past `last`.
 pub(super) fn count<'m>(name: &str, last: Sig<'m>, moves: Sig<'m>) -> (Sig<'m>, Sig<'m>) {
     let m = moves.builder();
-    let beat = m.state(&format!("{name}_beat"), last.width());
+    let beat = m.state(format_args!("{name}_beat"), last.width());
     m.update_from(0, beat, &[(moves, (beat + 1) & last)]);
     (beat, m.wire(&format!("{name}_ends"), beat.is(last) & moves))
 }

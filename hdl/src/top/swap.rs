@@ -17,7 +17,7 @@ fn one_hot<'m>(half: Sig<'m>, on: Sig<'m>) -> Sig<'m> {
 /// The buffer that one side is in. It moves to the other when a polynomial `ends`.
 fn buffer<'m>(side: &str, ends: Sig<'m>) -> Sig<'m> {
     let m = ends.builder();
-    let half = m.state(&format!("{side}_half"), 1);
+    let half = m.state(format_args!("{side}_half"), 1);
     m.update_from(0, half, &[(ends, !half)]);
     half
 }

@@ -74,6 +74,8 @@ pub enum Refusal {
     Invalid,
     Unpriced,
     Untunable,
+    /// A server lacks the room for some layer. Finding the least that will do is the sweep's job.
+    Small,
     Slow,
 }
 
@@ -105,7 +107,9 @@ impl Terrain<'_> {
     fn points(&self, design: Design) -> Result<Vec<Point>, (Refusal, String)> {
         let priced = self.costs.price(&design, self.config.node);
         let priced = priced.map_err(|error| (Refusal::Unpriced, format!("{error:#}")))?;
-        let mapping = self.mapper.map(&design).map_err(|error| (Refusal::Untunable, error.0))?;
+        let is_server = design.parameters().kernel == Kernel::Server;
+        let unmapped = if is_server { Refusal::Small } else { Refusal::Untunable };
+        let mapping = self.mapper.map(&design).map_err(|error| (unmapped, error.0))?;
         let chip = Arc::new(Chip::new(design, self.mapper, &mapping, &priced));
         let clocks = self.space.clocks().iter().filter(|&&clock| clock <= chip.max_clock_mhz);
         let point = |&clock: &f64| Point::new(chip.clone(), clock, &self.config.goal);
