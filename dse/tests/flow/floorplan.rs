@@ -55,6 +55,14 @@ fn the_placer_sees_macros_with_the_widest_margin_that_fits() {
 }
 
 #[test]
+fn no_pin_lies_behind_a_macro_unless_the_edge_is_full() {
+    // The macro wants the middle, and so ends in the top right corner.
+    let behind = "no pins: -region right:2.0-62.0 -region top:42.0-62.0";
+    assert!(run("macros.tcl", 1, 150, 62).contains(behind));
+    assert!(!run("macros.tcl", 1, 151, 62).contains("no pins"));
+}
+
+#[test]
 fn straps_over_macros_are_obstructed_only_during_global_routing() {
     let printed = run("straps.tcl straps.tcl", 1, 1, 300);
     let events = printed.lines().filter(|line| line.contains("obstruct")).collect_vec();

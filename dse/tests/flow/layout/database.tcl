@@ -13,6 +13,8 @@ proc thing {name args} {
       dict set ::answers($name) get[string range $method 3 end] $args
     } elseif {$method eq "micronsToDbu"} {
       return [expr {int(1000 * $args)}]
+    } elseif {$method eq "dbuToMicrons"} {
+      return [expr {$args / 1000.0}]
     } else {
       return [dict get $::answers($name) $method]
     }
@@ -53,6 +55,8 @@ namespace eval odb {
 proc env_var_exists_and_non_empty {name} {info exists ::env($name)}
 proc find_macros {} {return $::macros}
 proc place_density_with_lb_addon {} {return 0.7}
+proc exclude_io_pin_region {args} {puts "no pins: $args"}
+proc cut_rows {args} {}
 proc global_placement {args} {puts "placed with [master getWidth] by [master getHeight]"}
 
 foreach script $scripts {

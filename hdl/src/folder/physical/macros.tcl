@@ -139,6 +139,32 @@ namespace eval cheetah {
       if {![$instance isFixed]} {$instance setPlacementStatus NONE}
     }
   }
+
+  # A port's pin behind a macro would have to cross it. So there is none, if the rest of the edge has
+  # two of the pin placer's slots for each pin.
+  proc keep_pins_from_macros {} {
+    variable block
+    variable core
+    variable taken
+    set free [expr {2 * ([$core xMax] - [$core xMin] + [$core yMax] - [$core yMin])}]
+    set regions {}
+    foreach box $taken {
+      lassign $box left bottom right top
+      foreach {edge side from to} [list left xMin $bottom $top right xMax $bottom $top \
+        bottom yMin $left $right top yMax $left $right] {
+        if {[set $edge] != [$core $side]} continue
+        incr free [expr {$from - $to}]
+        lappend regions -region $edge:[$block dbuToMicrons $from]-[$block dbuToMicrons $to]
+      }
+    }
+    set needed [expr {[llength [$block getBTerms]] * [$block micronsToDbu 1.12]}]
+    if {[llength $regions] && $free >= $needed} {exclude_io_pin_region {*}$regions}
+  }
 }
 
 cheetah::place_macros
+cheetah::keep_pins_from_macros
+
+# The power grid keeps 2 um from a macro, and so would the rows. No strap could reach a rail at that
+# very distance, and the flow would try for ever.
+cut_rows -halo_width_y 3
