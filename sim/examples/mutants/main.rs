@@ -30,7 +30,7 @@ const FRESH_SEEDS: &str = "601,602,603";
 
 /// Between them they have every kind of module. Adder trees would be nearly all of a larger design,
 /// so only the first two have them.
-const DESIGNS: [&str; 12] = [
+const DESIGNS: [&str; 13] = [
     r#"{"kernel": "modmul", "q_bits": 16, "pipeline": 3}"#,
     r#"{"kernel": "butterfly", "q_bits": 16, "ii": 2}"#,
     r#"{"kernel": "modadd", "q_bits": 20, "unroll": 3, "ii": 4}"#,
@@ -43,6 +43,7 @@ const DESIGNS: [&str; 12] = [
     r#"{"kernel": "accelerator", "n": 32, "q_bits": 16, "unroll": 2, "stream_words": 2, "out_words": 2, "digits": 2, "macs": 2, "pes": 2, "lanes": 2, "multiplier": "inferred"}"#,
     r#"{"kernel": "pe", "n": 16, "q_bits": 16, "unroll": 1, "digits": 1, "lanes": 1, "framing": "length", "multiplier": "inferred"}"#,
     r#"{"kernel": "accelerator", "n": 16, "q_bits": 16, "unroll": 1, "digits": 1, "lanes": 1, "ports": "registered", "segments": 2, "multiplier": "inferred"}"#,
+    r#"{"kernel": "modadd", "q_bits": 16, "unroll": 1, "ports": "skid"}"#,
 ];
 
 struct Subject {
@@ -54,7 +55,7 @@ struct Subject {
 impl Subject {
     fn new(spec: &str) -> Result<Self> {
         let mut spec: Spec = serde_json::from_str(spec)?;
-        // One design has the slices, which are the same in all.
+        // The last two designs have the slices and the skid buffer, which are the same in all.
         spec.ports.get_or_insert(Ports::Direct);
         let design = Design::new(spec)?;
         let mut files = design.rtl().files();
@@ -62,9 +63,9 @@ impl Subject {
         if design.parameters().kernel == Kernel::Pe {
             files.retain(|(name, _)| name.starts_with("cheetah_decoder"));
         }
-        // The second accelerator is there for its slices and its queue.
-        if design.parameters().segments > 1 {
-            files.retain(|(name, _)| name.contains("slice") || name.contains("queue"));
+        // Those two are there only for these modules.
+        if design.parameters().ports != Ports::Direct {
+            files.retain(|(name, _)| ["slice", "queue", "skid"].iter().any(|it| name.contains(it)));
         }
         Ok(Self { design, files })
     }
