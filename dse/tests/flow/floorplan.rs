@@ -45,6 +45,13 @@ fn macros_move_apart_within_the_core_and_onto_the_tracks() {
 }
 
 #[test]
+fn macros_that_the_first_one_would_shut_out_stand_in_line() {
+    // Two rows of five fill the core, and the first macro wants a place across two of those.
+    let printed = run("macros.tcl", 10, 1, 160);
+    assert_eq!(printed.lines().filter(|line| line.starts_with("macro ")).count(), 10, "{printed}");
+}
+
+#[test]
 fn the_placer_sees_macros_with_the_widest_margin_that_fits() {
     // In µm, 20 × (20 + m) × (60 + m) may be 0.9 × side².
     for (side, margin) in [(300, 24), (260, 18), (200, 12)] {

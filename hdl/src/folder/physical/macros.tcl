@@ -31,6 +31,7 @@ namespace eval cheetah {
   }
 
   # Searches outwards. A place that is not free gives four more, on each side of its obstacle.
+  # Returns nothing if none is free.
   proc nearest_place {from_x from_y width height} {
     variable channel
     variable core
@@ -49,7 +50,35 @@ namespace eval cheetah {
         lappend queue [list [expr {abs($x - $from_x) + abs($y - $from_y)}] $x $y]
       }
     }
-    error "The macros do not fit in the core. Lower CORE_UTILIZATION."
+  }
+
+  # The nearest place in a line of such macros, which starts at `least` and has no gaps.
+  proc in_line {at size least most} {
+    variable channel
+    set pitch [expr {$size + $channel}]
+    set index [expr {min(($at - $least + $pitch / 2) / $pitch, ($most - $least - $size) / $pitch)}]
+    return [expr {$least + max($index, 0) * $pitch}]
+  }
+
+  # Fills `taken`, and says whether all `macros` fit. Each starts where it is, or else in line,
+  # which wastes less room.
+  proc take_places {macros is_in_line} {
+    variable core
+    variable taken {}
+    set grid [[ord::get_db_tech] getManufacturingGrid]
+    foreach macro $macros {
+      set width [[$macro getMaster] getWidth]
+      set height [[$macro getMaster] getHeight]
+      lassign [$macro getLocation] x y
+      if {$is_in_line} {
+        set x [in_line $x $width [$core xMin] [$core xMax]]
+        set y [in_line $y $height [$core yMin] [$core yMax]]
+      }
+      lassign [nearest_place [expr {$x - $x % $grid}] $y $width $height] x y
+      if {$x eq ""} {return 0}
+      lappend taken [list $x $y [expr {$x + $width}] [expr {$y + $height}]]
+    }
+    return 1
   }
 
   # A macro has all its pins on the left. It is mirrored if its read data is wanted on the right.
@@ -121,17 +150,15 @@ namespace eval cheetah {
     grow_macros $margin
     global_placement -skip_io -density [place_density_with_lb_addon] -overflow 0.2
     grow_macros [expr {-$margin}]
-    set grid [[ord::get_db_tech] getManufacturingGrid]
-    set macros [lmap macro [find_macros] {list $macro [[$macro getMaster] getArea]}]
-    foreach macro [lsort -integer -decreasing -index 1 $macros] {
-      set macro [lindex $macro 0]
+    set areas [lmap macro [find_macros] {list $macro [[$macro getMaster] getArea]}]
+    set macros [lmap pair [lsort -integer -decreasing -index 1 $areas] {lindex $pair 0}]
+    if {![take_places $macros 0] && ![take_places $macros 1]} {
+      error "The macros do not fit in the core. Lower CORE_UTILIZATION."
+    }
+    foreach macro $macros box $taken {
+      lassign $box x y
       set master [$macro getMaster]
-      set width [$master getWidth]
-      set height [$master getHeight]
-      lassign [$macro getLocation] x y
-      lassign [nearest_place [expr {$x - $x % $grid}] $y $width $height] x y
-      lappend taken [list $x $y [expr {$x + $width}] [expr {$y + $height}]]
-      $macro setOrient [orientation $macro $x $width]
+      $macro setOrient [orientation $macro $x [$master getWidth]]
       $macro setLocation $x [on_tracks $master $y]
       $macro setPlacementStatus LOCKED
     }
