@@ -29,7 +29,7 @@ compared with the golden model, decrypted, and compared with a direct convolutio
 Under `pa`, t has the paper's 20 bits, since a wider one takes hours to simulate. Sums can wrap there,
 and are compared modulo t.
 TEXT
-  section pa $narrow --pes 1 --lanes 1 --unroll 8 --stream-words 2
-  section grouped resnet50 --pes 1 --lanes 1 --unroll 8 --stream-words 4 --macs 4 --input-slots 16
+  section pa $narrow --ports direct --pes 1 --lanes 1 --unroll 8 --stream-words 2
+  section grouped resnet50 --ports direct --pes 1 --lanes 1 --unroll 8 --stream-words 4 --macs 4 --input-slots 16
 } >out/cycles/report.md
 mv out/cycles/report.md reports/cycles.md
