@@ -197,6 +197,8 @@ impl Watch {
         if let Some((script, step)) = started {
             log::info!("Step {step}: {}", script.replace('_', " "));
             self.step = Some(step.into());
+            // The step before has got over its errors.
+            self.errors.clear();
         } else if let Some((_, count)) = line.split_once("Number of violations = ") {
             log::info!("  {} violations after a pass", count.trim_end_matches('.'));
         }

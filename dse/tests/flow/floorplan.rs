@@ -6,13 +6,18 @@ use super::*;
 
 /// What the mock prints after `scripts`, on a core of `side` µm.
 fn run(scripts: &str, macros: usize, pins: usize, side: i64) -> String {
+    run_after("", scripts, macros, pins, side)
+}
+
+/// The same, with a line of Tcl before the mock.
+fn run_after(line: &str, scripts: &str, macros: usize, pins: usize, side: i64) -> String {
     let folder = folder();
     finish(
         &mut dse(folder.path(), "verilog --kernel ntt --n 16 --q-bits 16 --unroll 1 --out rtl"),
         0,
     );
     let text = format!(
-        "set scripts {{{scripts}}}\nset count {macros}\nset pins {pins}\nset side {side}\n{}",
+        "{line}\nset scripts {{{scripts}}}\nset count {macros}\nset pins {pins}\nset side {side}\n{}",
         include_str!("layout/database.tcl")
     );
     std::fs::write(folder.path().join("mock.tcl"), text).unwrap();
@@ -70,6 +75,16 @@ fn no_pin_lies_behind_a_macro_unless_the_edge_is_full() {
 }
 
 #[test]
+fn the_power_grid_gets_more_straps_only_if_it_fails() {
+    let outcomes =
+        [(2, "straps at 2"), (16, "straps at 2 16"), (9, "straps at 2 9 16 23"), (5, "PDN-0179")];
+    for (needed, outcome) in outcomes {
+        let printed = run_after(&format!("set needed {needed}"), "power.tcl", 1, 1, 300);
+        assert!(printed.lines().any(|line| line == outcome), "{needed}: {printed}");
+    }
+}
+
+#[test]
 fn straps_over_macros_are_obstructed_only_during_global_routing() {
     let printed = run("straps.tcl straps.tcl", 1, 1, 300);
     let events = printed.lines().filter(|line| line.contains("obstruct")).collect_vec();
@@ -96,6 +111,8 @@ fn a_design_with_many_pins_gives_them_every_track() {
         finish(&mut dse(folder.path(), &flags), 0);
         let read = |name| std::fs::read_to_string(folder.path().join("rtl").join(name)).unwrap();
         assert_eq!(read("config.mk").contains("-min_distance_in_tracks"), is_dense);
-        assert_eq!(read("nangate45/core.tcl").contains("set pin_um 0.31"), is_dense);
+        for script in ["nangate45/core.tcl", "nangate45/macros.tcl"] {
+            assert_eq!(read(script).contains("set pin_um 0.31"), is_dense, "{script}");
+        }
     }
 }

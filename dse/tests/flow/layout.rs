@@ -126,6 +126,7 @@ fn a_later_run_goes_on_from_the_finished_stages() {
     for part in ["Step 4_1_cts: cts", "stopped in step 5_1_grt", "GRT-0116", "CORE_UTILIZATION"] {
         assert!(message.contains(part), "{message}");
     }
+    assert!(!message.contains("CTS-0000"), "{message}");
     assert_eq!(desk.steps(), "4_1_cts 5_1_grt");
     fs::remove_file(desk.path("orfs/flow/congested")).unwrap();
     let printed = String::from_utf8(finish(&mut desk.layout(""), 0).stdout).unwrap();

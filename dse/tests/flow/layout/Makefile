@@ -23,6 +23,7 @@ $(RESULTS_DIR)/3_place.odb: $(SYNTH_NETLIST_FILES) $(SDC_FILE)
 
 $(RESULTS_DIR)/4_cts.odb: $(RESULTS_DIR)/3_place.odb
 	$(call step,4_1_cts,cts)
+	@echo "[ERROR CTS-0000] The step gets over this."
 	@cp $< $@
 
 $(RESULTS_DIR)/5_1_grt.odb: $(RESULTS_DIR)/4_cts.odb

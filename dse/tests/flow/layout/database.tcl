@@ -59,10 +59,23 @@ proc exclude_io_pin_region {args} {puts "no pins: $args"}
 proc cut_rows {args} {}
 proc global_placement {args} {puts "placed with [master getWidth] by [master getHeight]"}
 
+# The power grid fails unless it has a strap at the offset `needed`.
+set ::env(PDN_TCL) /dev/null
+proc add_pdn_stripe {args} {lappend ::offsets [dict get $args -offset]}
+proc pdngen {args} {
+  if {$args eq "-reset"} {return [set ::offsets 2]}
+  if {$::needed ni $::offsets} {error "PDN-0179"}
+  puts "straps at $::offsets"
+}
+set offsets 2
+
 foreach script $scripts {
   if {[catch {source rtl/nangate45/$script} error]} {
     puts $error
   }
+}
+if {[info exists needed] && [catch pdngen error]} {
+  puts $error
 }
 puts "utilization $::env(CORE_UTILIZATION)"
 foreach macro $macros {

@@ -168,8 +168,9 @@ namespace eval cheetah {
   }
 
   # A port's pin behind a macro would have to cross it. So there is none, if the rest of the edge has
-  # two of the pin placer's slots for each pin.
+  # room for all pins.
   proc keep_pins_from_macros {} {
+@PINS@
     variable block
     variable core
     variable taken
@@ -184,7 +185,7 @@ namespace eval cheetah {
         lappend regions -region $edge:[$block dbuToMicrons $from]-[$block dbuToMicrons $to]
       }
     }
-    set needed [expr {[llength [$block getBTerms]] * [$block micronsToDbu 1.12]}]
+    set needed [expr {[llength [$block getBTerms]] * [$block micronsToDbu $pin_um]}]
     if {[llength $regions] && $free >= $needed} {exclude_io_pin_region {*}$regions}
   }
 }

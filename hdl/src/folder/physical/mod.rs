@@ -22,7 +22,7 @@ const UTILIZATION_WITH_MACROS: u32 = 55;
 /// With more pins than this, the edge of the core would often set its size.
 const MANY_PINS: usize = 1000;
 
-/// How much of the core's edge a pin takes, as lines of `core.tcl`.
+/// How much of the core's edge a pin takes, as lines of Tcl.
 const ROOMY_PINS: &str = "  # The pin placer has a slot in every 0.56 um. Half stay free, so that each pin finds one nearby.
   set pin_um 1.12";
 const DENSE_PINS: &str =
@@ -52,7 +52,9 @@ pub(super) fn files(rtl: &Rtl, clock_mhz: f64, prefix: &Prefix) -> Vec<(String, 
         (format!("{PLATFORM}/latency.tcl"), include_str!("latency.tcl").into()),
     ];
     if !tilings.is_empty() {
-        scripts.push((format!("{PLATFORM}/macros.tcl"), include_str!("macros.tcl").into()));
+        let macros = include_str!("macros.tcl").replace("@PINS@", pins);
+        scripts.push((format!("{PLATFORM}/macros.tcl"), macros));
+        scripts.push((format!("{PLATFORM}/power.tcl"), include_str!("power.tcl").into()));
         scripts.push((format!("{PLATFORM}/straps.tcl"), include_str!("straps.tcl").into()));
     }
     files.extend(scripts.into_iter().map(|(name, text)| (name, signed("#", &text))));
@@ -107,6 +109,7 @@ fn config<'a>(
          export ADDITIONAL_LIBS = $(RTL_MACROS:%=$(PLATFORM_DIR)/lib/%.lib)\n\
          export MACRO_PLACE_HALO = 6 6\n\
          export MACRO_PLACEMENT_TCL = $(RTL_DIR)/{PLATFORM}/macros.tcl\n\
+         export PRE_PDN_TCL = $(RTL_DIR)/{PLATFORM}/power.tcl\n\
          export PRE_GLOBAL_ROUTE_TCL = $(RTL_DIR)/{PLATFORM}/straps.tcl\n\
          export POST_GLOBAL_ROUTE_TCL = $(PRE_GLOBAL_ROUTE_TCL)\n",
         continued(tilings.iter().map(|(tiling, _)| tiling.tile.name()).unique()),
