@@ -46,10 +46,10 @@ sram:
   # it, that file's are used, as they are in an emitted folder.
 
 # What place and route adds. Without this section, only cells and macros are priced.
-# Source: the layouts of reports/layouts.md, from which `make layouts` derives these figures.
+# Source: layouts of a butterfly and two NTTs, from which `make layouts` derives these figures. They
+# are those of reports/layouts.md at commit 0b3a782. Today's report sets its own beside them.
 layout:
-  # The share of a core that cells and macros fill. Logic alone routes in detail at this share.
-  # With macros, only global routing has closed.
+  # The share of a core that cells and macros fill. The butterfly and an NTT route in detail at these.
   utilization: {logic: 0.70, with_macros: 0.55}
 
   # Factors on synthesized logic, for its taps, its buffers and its short wires.
@@ -70,4 +70,4 @@ layout:
     ns_per_mm: 0.135
 
   # The largest value of these flags in any of those layouts. The sweep marks a point that passes one.
-  widest: {unroll: 8, pes: 1, lanes: 1}
+  widest: {unroll: 32, pes: 2, lanes: 1}

@@ -72,7 +72,7 @@ fn spans(costs: &Costs, given: &LayoutFigures, row: &Row) -> Result<(f64, f64)> 
         let p = row.work.design.parameters();
         cells.clone().laid_out(p, &figures, &costs.technology.sram, UNSCALED)
     };
-    let pj = |rate| row.work.figures(&at(rate), &row.layout).energy_pj_per_op;
+    let pj = |rate| row.work.pj_per_op(&at(rate), &row.layout);
     Ok((at(0.0).bus_mm, pj(1.0) - pj(0.0)))
 }
 

@@ -26,7 +26,8 @@ enum Purpose {
     Buses,
     /// It gives none, and so tests them.
     HeldOut,
-    /// It only shows that a chip routes. Its q is too narrow for a layer that the model could price.
+    /// It shows that a chip routes, and is held out too. The model prices the energy of layers, for
+    /// which its q is too narrow.
     Routes,
 }
 
@@ -58,7 +59,7 @@ struct Row {
     layout: Layout,
     /// Of a design that goes through routing.
     synthesized: Option<Measured>,
-    model: Option<Figures>,
+    model: Figures,
     #[serde(skip)]
     work: Work,
 }
@@ -67,7 +68,7 @@ struct Row {
 struct Figures {
     area_um2: f64,
     period_ns: f64,
-    energy_pj_per_op: f64,
+    energy_pj_per_op: Option<f64>,
 }
 
 /// What a layout's replay did.
@@ -77,15 +78,10 @@ struct Work {
 }
 
 impl Work {
-    /// What the model says of `layout` at these prices.
-    fn figures(&self, priced: &Priced, layout: &Layout) -> Figures {
+    /// The model's energy for an operation of `layout`, at these prices.
+    fn pj_per_op(&self, priced: &Priced, layout: &Layout) -> f64 {
         let runs = [(self.polynomials, &self.design.polynomial())];
-        let pj = summed_pj(priced, &runs, layout.energy.cycles, layout.clock_mhz);
-        Figures {
-            area_um2: (priced.logic_mm2() + priced.sram_mm2()) * 1e6,
-            period_ns: priced.period_ns,
-            energy_pj_per_op: pj / layout.energy.ops,
-        }
+        summed_pj(priced, &runs, layout.energy.cycles, layout.clock_mhz) / layout.energy.ops
     }
 }
 
@@ -98,8 +94,12 @@ fn lay_out(audit: &Audit, flags: &str, purpose: Purpose, request: &Request) -> R
     let synthesize = || audit.synthesize(&design, Recipe::Tuned)?.replay(audit.flow, &recording);
     let synthesized = (request.until >= Stage::GlobalRoute).then(synthesize).transpose()?;
     let work = Work { design, polynomials: recording.polynomials };
-    let model = work.figures(&audit.costs.price(&design, UNSCALED)?, &layout);
-    let model = (purpose != Purpose::Routes).then_some(model);
+    let priced = audit.costs.price(&design, UNSCALED)?;
+    let model = Figures {
+        area_um2: (priced.logic_mm2() + priced.sram_mm2()) * 1e6,
+        period_ns: priced.period_ns,
+        energy_pj_per_op: (purpose != Purpose::Routes).then(|| work.pj_per_op(&priced, &layout)),
+    };
     Ok(Row { label: label(flags), purpose, layout, synthesized, model, work })
 }
 

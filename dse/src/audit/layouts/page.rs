@@ -2,6 +2,7 @@
 
 use cheetah_io::output::markdown_table as table;
 use cheetah_synth::design::Measured;
+use cheetah_synth::layout_figures::LayoutFigures;
 use itertools::Itertools;
 
 use super::derive::Derived;
@@ -16,11 +17,12 @@ const ROUTED: &str = "Each folder was laid out as emitted, once, and its laid-ou
 
 const MODEL: &str = "The figures are the layout's. An error is positive where the sweep's model is \
     the larger. A held-out design set none of the model's figures for layout. \
+    The model gives a chip's energy only for layers, and this chip is too narrow to run one. \
     The flow stops improving a path that meets the clock, \
     so a period close to the clock's says only that the design meets it.";
 
-const DERIVED: &str = "These go into [`constraints/technology.yaml`](../constraints/technology.yaml), \
-    which defines them. The butterfly gives the factors on logic. What the NTTs of n = 1024 have \
+const DERIVED: &str = "[`constraints/technology.yaml`](../constraints/technology.yaml) defines \
+    these, and has the values in use. The butterfly gives the factors on logic. What the NTTs of n = 1024 have \
     beyond those and their clock trees is laid to their buses, and each figure is the mean of the two.";
 
 fn beside(before: f64, after: f64, shown: fn(f64) -> String) -> String {
@@ -37,7 +39,7 @@ fn column(layout: &Layout, flat: &Measured) -> Vec<(String, String)> {
         ("Last stage", layout.stage.title().into()),
         ("Cells and macros, µm²", beside(flat_um2, layout.cell_area_um2, grouped)),
         ("Core, µm²", grouped(layout.core_area_um2)),
-        ("Utilization", format!("{:.1}%", 100.0 * layout.utilization)),
+        ("Utilization", utilization(layout)),
         ("Period, ns", beside(flat.period_ns, layout.period_ns, |ns| format!("{ns:.2}"))),
         ("Setup slack, ns", format!("{:.3}", layout.setup_slack_ns)),
         ("Hold slack, ns", format!("{:.3}", layout.hold_slack_ns)),
@@ -50,6 +52,10 @@ fn column(layout: &Layout, flat: &Measured) -> Vec<(String, String)> {
     let areas = (layout.areas_um2.iter())
         .map(|(&role, &um2)| (format!("Area of {}, µm²", layout::title(role)), grouped(um2)));
     figures.into_iter().map(|(title, text)| (title.into(), text)).chain(areas).collect()
+}
+
+fn utilization(layout: &Layout) -> String {
+    format!("{:.1}%", 100.0 * layout.utilization)
 }
 
 fn picojoules(pj: f64) -> String {
@@ -76,6 +82,7 @@ fn against_model(rows: &[Row]) -> String {
         "Design",
         "Held out",
         "Last stage",
+        "Utilization",
         "Cells and macros, µm²",
         "Error",
         "pJ per op",
@@ -84,36 +91,47 @@ fn against_model(rows: &[Row]) -> String {
         "Error",
     ];
     let line = |Row { label, purpose, layout, model, .. }: &Row| {
-        let model = (*model)?;
-        Some(vec![
+        let is_held_out = matches!(purpose, Purpose::HeldOut | Purpose::Routes);
+        let energy_error = |pj: f64| percent(pj / layout.energy_pj_per_op - 1.0);
+        vec![
             label.clone(),
-            if *purpose == Purpose::HeldOut { "yes" } else { "no" }.into(),
+            if is_held_out { "yes" } else { "no" }.into(),
             layout.stage.title().into(),
+            utilization(layout),
             grouped(layout.cell_area_um2),
             percent(model.area_um2 / layout.cell_area_um2 - 1.0),
             picojoules(layout.energy_pj_per_op),
-            percent(model.energy_pj_per_op / layout.energy_pj_per_op - 1.0),
+            model.energy_pj_per_op.map_or("–".into(), energy_error),
             format!("{:.2}", layout.period_ns),
             percent(model.period_ns / layout.period_ns - 1.0),
-        ])
+        ]
     };
-    table(&header, rows.iter().filter_map(line))
+    table(&header, rows.iter().map(line))
 }
 
-fn figures(derived: &Derived) -> String {
-    let Derived { logic, clock_tree, .. } = derived;
+fn figures(derived: &Derived, in_use: &LayoutFigures) -> String {
+    let LayoutFigures { logic, clock_tree, buses, .. } = in_use;
     let figures = [
-        ("`logic.area`", logic.area),
-        ("`logic.energy`", logic.energy),
-        ("`logic.period`", logic.period),
-        ("`clock_tree.um2_per_flip_flop`", clock_tree.um2_per_flip_flop),
-        ("`clock_tree.energy`", clock_tree.energy),
-        ("`buses.reach`", derived.reach),
-        ("`buses.repeaters_um2_per_mm`", derived.repeaters_um2_per_mm),
-        ("`buses.pj_per_bit_mm`", derived.pj_per_bit_mm),
-        ("fF in a mm of routed wire, which turns capacitance into length", derived.ff_per_mm),
+        ("logic.area", derived.logic.area, logic.area),
+        ("logic.energy", derived.logic.energy, logic.energy),
+        ("logic.period", derived.logic.period, logic.period),
+        (
+            "clock_tree.um2_per_flip_flop",
+            derived.clock_tree.um2_per_flip_flop,
+            clock_tree.um2_per_flip_flop,
+        ),
+        ("clock_tree.energy", derived.clock_tree.energy, clock_tree.energy),
+        ("buses.reach", derived.reach, buses.reach),
+        ("buses.repeaters_um2_per_mm", derived.repeaters_um2_per_mm, buses.repeaters_um2_per_mm),
+        ("buses.pj_per_bit_mm", derived.pj_per_bit_mm, buses.pj_per_bit_mm),
     ];
-    table(&["Figure", "Value"], figures.map(|(key, value)| vec![key.into(), format!("{value:.3}")]))
+    let line =
+        |(key, found, used)| vec![format!("`{key}`"), format!("{found:.3}"), format!("{used:.3}")];
+    format!(
+        "{}\n\nCapacitance is turned into length at {:.0} fF in a mm, as the butterfly's routed wires have.",
+        table(&["Figure", "From these layouts", "In use"], figures.map(line)),
+        derived.ff_per_mm
+    )
 }
 
 pub(super) fn text(
@@ -141,8 +159,12 @@ pub(super) fn text(
         MODEL.into(),
         against_model(rows),
     ]);
-    if let Some(derived) = derived {
-        paragraphs.extend(["## Figures for the model".into(), DERIVED.into(), figures(derived)]);
+    if let Some((derived, in_use)) = derived.zip(audit.costs.technology.layout.as_ref()) {
+        paragraphs.extend([
+            "## Figures for the model".into(),
+            DERIVED.into(),
+            figures(derived, in_use),
+        ]);
     }
     paragraphs.join("\n\n") + "\n"
 }
