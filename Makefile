@@ -173,10 +173,14 @@ accuracy: program $(PYTHON) ## the example LeNet5 on 1,000 encrypted digits
 
 # Files in the repository that a command makes.
 
-reports: noise cycles mutants convergence paper ## all of reports/ but the layouts; takes LIB, and about an hour
+reports: noise cycles mutants convergence paper ## all of reports/ but the layouts and the links; takes LIB, and about an hour
 	$(NEED) $(SYNTH) verilator
 	$(DSE) audit accuracy --chips $(LIBERTY) --out reports
 	$(DSE) audit kernels $(LIBERTY) --out reports
+
+links: ## chips with a packed link against flat synthesis, into reports/links.md; takes LIB, 90 minutes and 8 GB
+	$(NEED) $(SYNTH) verilator
+	$(DSE) audit links $(LIBERTY) --out reports
 
 paper: ## the paper's figures and the headline ones, into reports/paper
 	$(DSE) reproduce --out reports/paper

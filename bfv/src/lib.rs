@@ -95,9 +95,9 @@ pub use schedule::{OnInputs, ScheduleFacts};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::keys::COINS;
-    pub use crate::link::blinding::MASK_BITS;
+    pub use crate::link::blinding::{MASK_BITS, MASK_DRAWS_LOG2};
     pub use crate::link::seed::{BLOCK_WORDS, DOMAIN, DRAW_BITS};
-    pub use crate::link::wire::{HEADER_BYTES, reply_header, request_body};
+    pub use crate::link::wire::{HEADER_BYTES, reply_header, request_body, request_header};
 }
 
 /// The same `cases` property-test cases on every run.

@@ -103,6 +103,35 @@ fn every_output_of_a_reply_has_its_own_encryption_of_zero() {
     assert_eq!(distinct.len(), reply.windows(16).count());
 }
 
+/// With zero weights, the client's share is the mask alone.
+#[test]
+fn a_seed_gives_uniform_masks_that_the_server_can_take_away() {
+    const BINS: usize = 8;
+    let rng = &mut ChaCha8Rng::seed_from_u64(5);
+    for schedule in [AnySchedule::Grouped, AnySchedule::Coeff] {
+        let (plan, messages) = tightest(schedule, &NoiseModel::default());
+        let t = plan.context().params().t as i64;
+        let secret = SecretKey::generate(plan.context(), rng);
+        let sent = plan.write_request(&secret, &[1; 64 * 49], rng).unwrap();
+        let request = plan.read_request(&sent).unwrap();
+        let zeros = plan.weights(&[0i8; 64 * 16 * 9]).unwrap();
+        let (sums, _) = zeros.run(&request.inputs, &request.keys, usize::MAX).unwrap();
+        let mut counts = [0.0f64; BINS];
+        for seed in (0..8).map(|byte| [byte; 32]) {
+            let reply = plan.write_seeded_reply(&request, &sums, &messages, &seed).unwrap();
+            let share = plan.read_reply(&secret, &reply).unwrap().share;
+            assert_eq!(share, plan.seeded_share(&seed).unwrap(), "{schedule}");
+            share
+                .iter()
+                .for_each(|value| counts[(value.rem_euclid(t) * BINS as i64 / t) as usize] += 1.0);
+        }
+        // Pearson's statistic, with 7 degrees of freedom, passes 25 once in a thousand times.
+        let mean = counts.iter().sum::<f64>() / BINS as f64;
+        let statistic: f64 = counts.iter().map(|count| (count - mean).powi(2) / mean).sum();
+        assert!(statistic < 25.0, "{schedule}: {counts:?}");
+    }
+}
+
 #[test]
 fn flooding_takes_forty_bits_for_each_coefficient_seen() {
     let noise = NoiseModel::default();

@@ -19,6 +19,11 @@ impl Used {
         Self { whole: 0, bits }
     }
 
+    /// All bits of `data`.
+    pub fn whole(data: Sig) -> Self {
+        Self { whole: data.width() / WORD, bits: WORD }
+    }
+
     fn pack(self, data: Sig) -> Sig {
         let rest = data.above(self.whole * WORD).fit_words(WORD, self.bits);
         data.builder().join([data.fit(self.whole * WORD), rest])

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 
 use crate::netlist::{Builder, Sig};
+use crate::parameters::Parameters;
 
 /// 64-bit words in a command. It fills the low end of one beat.
 pub const COMMAND_WORDS: usize = 8;
@@ -66,6 +67,12 @@ fields! {
     OUTPUT_SLOT = 4, 32, 32, "the output slot that takes the sum";
     SLOTS = 1, 0, 32, "output slots to send, from output slot 0";
     LAST_PES = 0, 32, 16, "PEs that send the last output slot";
+    BEATS = 3, 0, 32, "beats of the data, with its padding";
+    DROPPED0 = 0, 8, 8, "low bits that the reply drops of each coefficient of c0";
+    DROPPED1 = 0, 16, 8, "the same for c1";
+    T = 1, 0, 64, "the plaintext modulus, a prime";
+    T_INVERSE = 2, 0, 64, "the inverse of t, mod q";
+    CLOSES = 0, 9, 1, "these outputs are the last of the reply";
 }
 
 /// Bits of a command that hold fields.
@@ -122,6 +129,15 @@ impl Field {
         command.bits(self.lowest..self.lowest + self.bits)
     }
 
+    /// Gives it the low bits of `value` in the `words` of a header.
+    pub fn set(self, words: &mut [u64], value: u128) {
+        let (word, bit) = (self.lowest / 64, self.lowest % 64);
+        let own = ((1 << self.bits) - 1) << bit;
+        let both = u128::from(words[word + 1]) << 64 | u128::from(words[word]);
+        let both = both & !own | value << bit & own;
+        [words[word], words[word + 1]] = [both as u64, (both >> 64) as u64];
+    }
+
     /// The value of its highest bit.
     pub fn top_bit(self) -> u128 {
         1 << (self.bits - 1)
@@ -166,10 +182,22 @@ pub enum Opcode {
     LoadOutputs,
     /// Sends the cause of an error, the design's identity and the counters.
     Status,
+    /// Fills one slot of the input buffers from seeded ciphertexts.
+    UnpackInputs,
+    /// Fills key buffers from seeded ciphertexts.
+    UnpackKey,
+    /// Gives the seed, the twiddles and the public key of a reply.
+    OpenReply,
+    /// Sends an output memory out as a part of that reply.
+    Reply,
 }
 
 impl Opcode {
-    pub(crate) const ALL: [Self; 10] = [
+    /// Those that only a packed link has.
+    const OF_LINK: [Self; 4] = [Self::UnpackInputs, Self::UnpackKey, Self::OpenReply, Self::Reply];
+
+    /// Those of every accelerator.
+    const USUAL: [Self; 10] = [
         Self::Configure,
         Self::LoadInputs,
         Self::LoadWeights,
@@ -181,6 +209,23 @@ impl Opcode {
         Self::Clear,
         Self::Status,
     ];
+
+    /// Those that the design `p` takes.
+    pub fn of(p: &Parameters) -> impl Iterator<Item = Self> + Clone + use<> {
+        let usual = p.kernel.takes_commands().then_some(Self::USUAL);
+        let of_link = p.has_link_commands().then_some(Self::OF_LINK);
+        usual.into_iter().flatten().chain(of_link.into_iter().flatten())
+    }
+
+    /// The command that does the same to the memories, with whole ciphertexts.
+    pub(crate) fn plain(self) -> Self {
+        match self {
+            Self::UnpackInputs => Self::LoadInputs,
+            Self::UnpackKey => Self::LoadKey,
+            Self::Reply => Self::Drain,
+            other => other,
+        }
+    }
 
     pub(crate) fn name(self) -> &'static str {
         match self {
@@ -194,6 +239,10 @@ impl Opcode {
             Self::Drain => "drain",
             Self::Clear => "clear",
             Self::Status => "status",
+            Self::UnpackInputs => "unpack_inputs",
+            Self::UnpackKey => "unpack_key",
+            Self::OpenReply => "open_reply",
+            Self::Reply => "reply",
         }
     }
 
@@ -229,6 +278,11 @@ impl Opcode {
             ],
             Self::Drain => &[F::HALF, F::PES, F::LAST_PES, F::SLOTS],
             Self::Clear | Self::Status => &[],
+            Self::UnpackInputs | Self::UnpackKey => {
+                &[F::HALF, F::PES, F::FIRST_PE, F::BANKS, F::FIRST_ROW, F::ROWS, F::BEATS]
+            }
+            Self::OpenReply => &[F::DROPPED0, F::DROPPED1, F::T, F::T_INVERSE, F::BEATS],
+            Self::Reply => &[F::HALF, F::CLOSES, F::PES, F::LAST_PES, F::SLOTS],
         }
     }
 

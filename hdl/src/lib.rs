@@ -25,6 +25,7 @@ mod axi;
 mod bill;
 mod cell;
 mod chip;
+mod client_link;
 mod command;
 mod decompose;
 mod design;
@@ -34,6 +35,7 @@ mod folder;
 mod framing;
 mod kernel;
 mod lane;
+mod link;
 mod memory;
 mod netlist;
 mod ntt;
@@ -51,6 +53,7 @@ mod top;
 mod unit;
 
 pub use arith::{Multiplier, Reduction};
+pub use client_link::ClientLink;
 pub use design::Design;
 pub use domain::Clocks;
 pub use folder::{Folder, FolderError, Prefix, PrefixError};
@@ -77,14 +80,13 @@ pub mod internal {
     pub use crate::folder::interface::stream_file;
     pub use crate::folder::{BENCH_FOLDER, Draft, Macro, Names, SIGNATURE, Tiling};
     pub use crate::kernel::Family;
+    pub use crate::link::{Level, LinkSizes, SEED_BITS, generator_rtl};
     pub use crate::netlist::{ASSERTIONS, Activity, Glue, LICENCE};
     pub use crate::parameters::{FLAGS, Flag};
     pub use crate::schedule::{
-        Command, Drain, Inputs, Issuer, Masks, Round, STAGES, Sink, Trip, Work,
+        Command, Drain, Inputs, Issuer, Masks, Round, STAGES, Sink, Trip, Unpack, Widths, Work,
     };
-    pub use crate::server::{
-        Geometry, HEADER_WORDS, HeaderField, LEAST_WIDTH, Level, SEED_BITS, generator_rtl,
-    };
+    pub use crate::server::{Geometry, HEADER_WORDS, HeaderField, LEAST_WIDTH};
     pub use crate::settings::Settings;
     pub use crate::status::{Cause, STATUS_FORMAT, StatusWord};
 }

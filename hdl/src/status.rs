@@ -39,7 +39,7 @@ table! {
     None, "none", "there is no error";
     Seal, "seal", "a beat without a right seal stands where a header should";
     Opcode, "opcode", "the opcode is unknown";
-    Unconfigured, "unconfigured", "no `configure` has come since the reset";
+    Unconfigured, "unconfigured", "no `configure` has come since the reset, or no reply is open for a `reply`";
     Framing, "framing", "the command has too little or too much data";
     Field, "field", "a field is out of range";
     RoundInside, "round_inside", "`configure` comes before the last round has written its sum";
@@ -47,6 +47,7 @@ table! {
     Unwritten, "unwritten", "`drain` asks for output slots or PEs that hold nothing";
     Unloaded, "unloaded", "a step reads inputs, weights, a key or twiddles that were never loaded";
     NothingToAddTo, "nothing_to_add_to", "a round lacks `replace`, and its output slot holds nothing";
+    Word, "word", "a word of packed data is not below q";
 }
 
 impl Cause {

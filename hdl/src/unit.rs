@@ -35,16 +35,18 @@ pub enum Unit {
     Outputs,
     /// Command decoder, sequencers and handshakes.
     Control,
-    /// In a server: the way from the beats of the stream to words.
+    /// The way from the packed beats of a request to words.
     Unpack,
-    /// In a server: the generator that makes each c1 from its seed.
+    /// The generator that makes each c1 from its seed.
     Expand,
     /// In a server: the products with monomials.
     Shift,
-    /// In a server: the masks, and the encryptions of zero.
+    /// The masks that a chip draws itself, and the encryptions of zero.
     Blind,
-    /// In a server: the truncation and the packing of the reply.
+    /// The truncation and the packing of the reply.
     Pack,
+    /// In an accelerator: the transforms and the memories of the reply.
+    Reply,
 }
 
 impl Unit {
@@ -69,5 +71,6 @@ impl Unit {
         Self::Shift,
         Self::Blind,
         Self::Pack,
+        Self::Reply,
     ];
 }

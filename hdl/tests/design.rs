@@ -88,6 +88,20 @@ fn any_one_flag_has_defaults_that_fit() {
 }
 
 #[test]
+fn a_packed_link_has_defaults_that_fit_and_names_its_limits() {
+    let packed = |flags| Design::new(spec(json!({"link": "packed"})).or(spec(flags)));
+    for (flag, value) in
+        [("n", 16), ("unroll", 64), ("out_words", 8), ("stream_words", 32), ("ii", 4)]
+    {
+        assert!(packed(json!({flag: value})).is_ok(), "{flag}");
+    }
+    for flags in [json!({"unroll": 4}), json!({"stream_words": 4}), json!({"out_words": 16})] {
+        let refusal = packed(flags).expect_err("refused").to_string();
+        assert!(refusal.contains("with a packed link") && refusal.contains('8'), "{refusal}");
+    }
+}
+
+#[test]
 fn a_module_is_written_once_and_the_bill_counts_every_copy() {
     let small = design(json!({"pes": 2, "lanes": 2}));
     let large = design(json!({"pes": 8, "lanes": 512, "segments": 1}));
@@ -109,7 +123,7 @@ fn a_module_is_written_once_and_the_bill_counts_every_copy() {
 
 /// A small chip, and every design that differs from it in one flag.
 fn neighbours() -> Vec<Design> {
-    let base = spec(json!({"n": 256, "q_bits": 16, "unroll": 4, "macs": 2}));
+    let base = spec(json!({"n": 512, "q_bits": 16, "unroll": 8, "macs": 2}));
     let mut designs = vec![Design::new(base).expect("a design")];
     for flag in FLAGS {
         let count = designs.len();
@@ -215,6 +229,7 @@ fn format_1_opens() {
     expected["ports"] = json!("direct");
     expected["segments"] = json!(1);
     expected["taps"] = json!(1);
+    expected["link"] = json!("whole");
     assert_eq!(json!(Folder::open(scratch.path()).expect("opened").design.parameters()), expected);
     fs::write(scratch.path().join("manifest.json"), manifest(2)).expect("written");
     assert!(Folder::open(scratch.path()).expect_err("refused").to_string().contains("format 2"));
@@ -377,10 +392,14 @@ proptest! {
         arithmetic in any_arithmetic(),
         widths in any_widths(),
         counts in any_counts(),
+        link in select(&["whole", "whole", "packed"]),
     ) {
         let mut spec = spec(json!({"kernel": kernel})).or(arithmetic).or(widths).or(counts);
         if kernel == Kernel::Server {
             spec.stream_words = spec.stream_words.max(Some(8));
+        }
+        if spec.stream_words >= Some(8) && spec.out_words <= spec.stream_words {
+            spec = spec.or(self::spec(json!({"link": link})));
         }
         let design = Design::new(spec).expect("a design");
         prop_assert!(design.rtl().files().len() > 1);

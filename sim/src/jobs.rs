@@ -178,6 +178,21 @@ impl Simulation {
         })
     }
 
+    /// The reply of an accelerator with a packed link to `request`, with the randomness of `seed`.
+    ///
+    /// `work` is [`Workload::packed`] of the plan.
+    pub fn packed_layer<W: Copy + Into<i64> + Sync>(
+        &self,
+        plan: &Plan,
+        work: &Workload,
+        tensor: &[W],
+        request: &[u8],
+        seed: &[u8; 32],
+    ) -> Result<Outcome<Vec<u8>>> {
+        let ring = plan.context().ring();
+        self.drive(ring, "the layer", |driver| driver.serve(plan, work, tensor, request, seed))
+    }
+
     /// Adds a scaled plaintext to each ciphertext on an accelerator, in a trip of its own.
     pub fn add_plain(
         &self,

@@ -5,13 +5,16 @@
 
 use rayon::prelude::*;
 
-use super::seed::{DRAW_BITS, Seed, draws};
+use super::seed::{DRAW_BITS, Seed, draws, word};
 use super::{Messages, Request};
 use crate::keys::COINS;
-use crate::{Ciphertext, Error, NttPoly, Plaintext, Plan, Result};
+use crate::{Ciphertext, Error, NttPoly, Params, Plaintext, Plan, Result};
 
 /// The high bits of a draw, which its error leaves over. They give a mask, or a ternary value.
 pub const MASK_BITS: usize = DRAW_BITS - 2 * COINS as usize;
+
+/// A mask below a prime has draws of its own. They lie 2^62 after those of its c0.
+pub const MASK_DRAWS_LOG2: usize = 62;
 
 fn error(draw: u128) -> i64 {
     let heads = |index: u32| i64::from((draw >> (index * COINS) & ((1 << COINS) - 1)).count_ones());
@@ -23,23 +26,36 @@ fn ternary(draw: u128) -> i64 {
 }
 
 impl Plan {
-    /// log2 of t, if a draw can give a uniform mask.
-    fn mask_bits(&self) -> Result<usize> {
-        let t = self.context().params().t;
-        let fits = t.is_power_of_two() && t.ilog2() as usize <= MASK_BITS;
-        fits.then_some(t.ilog2() as usize).ok_or(Error::SeededMask { t })
+    /// The draws of polynomial `c` of output `index` of all blocks.
+    fn draws(&self, seed: &Seed, index: usize, c: usize) -> impl Iterator<Item = u128> {
+        let n = self.shape().n;
+        draws(seed, (2 * index + c) * n).take(n)
     }
 
-    /// The draws of c0 and of c1, for output `index` of all blocks.
-    fn draws(&self, seed: &Seed, index: usize) -> [Vec<u128>; 2] {
-        let n = self.shape().n;
-        [0, 1].map(|c| draws(seed, (2 * index + c) * n).take(n).collect())
+    /// The mask of output `index` of all blocks.
+    fn seeded_mask(&self, seed: &Seed, index: usize) -> Result<Plaintext> {
+        let Params { n, q, t, .. } = self.context().params();
+        if !self.layout().in_coefficients() {
+            // A chip draws q·m mod t, centred, from which it gets round(q·m/t) with one product.
+            let plain = self.context().plain();
+            let over_q = plain.inv(q % t);
+            let value = |draw| plain.mul(plain.sub(word(draw, t), t / 2), over_q);
+            let own = draws(seed, (1 << MASK_DRAWS_LOG2) + 2 * index * n).take(n);
+            return Ok(Plaintext(own.map(value).collect()));
+        }
+        let bits = t.ilog2() as usize;
+        if !t.is_power_of_two() || bits > MASK_BITS {
+            return Err(Error::SeededMask { t });
+        }
+        let value = |draw: u128| (draw >> (DRAW_BITS - bits)) as u64;
+        Ok(Plaintext(self.draws(seed, index, 0).map(value).collect()))
     }
 
     /// Like [`Self::write_reply`], for `outputs` that have no mask yet. Every mask and every
     /// encryption of zero comes from `seed`, which must be secret and used once.
     ///
-    /// t must be a power of two, and at most 2^42. [`Self::seeded_share`] gives the server's share.
+    /// In coefficients, t must be a power of two up to 2^42. [`Self::seeded_share`] gives the
+    /// server's share.
     pub fn write_seeded_reply(
         &self,
         request: &Request,
@@ -49,42 +65,32 @@ impl Plan {
     ) -> Result<Vec<u8>> {
         let context = self.context();
         let ring = context.ring();
-        let bits = self.mask_bits()?;
         let small = |draws: &[u128], value: fn(u128) -> i64| {
             let words = draws.iter().map(|&draw| ring.modulus().reduce(value(draw)));
             NttPoly::from_coefficients(ring, words.collect())
         };
         let blind = |(index, output): (usize, &Ciphertext)| {
-            let [of_c0, of_c1] = self.draws(seed, index);
+            let [of_c0, of_c1] = [0, 1].map(|c| self.draws(seed, index, c).collect::<Vec<_>>());
             let mut blind = Ciphertext { c0: small(&of_c0, error), c1: small(&of_c1, error) };
             blind.add_product(ring, request.public_key.zero(), small(&of_c1, ternary).words());
-            ring.add_plain(&ring.add(output, &blind), &context.scale(&mask(&of_c0, bits)))
+            let mask = context.scale(&self.seeded_mask(seed, index)?);
+            Ok(ring.add_plain(&ring.add(output, &blind), &mask))
         };
         let all = self.checked_outputs(request, outputs)?;
-        self.reply_bytes(
-            all.into_par_iter().enumerate().map(blind).collect(),
-            messages.dropped_bits,
-        )
+        let blinded = all.into_par_iter().enumerate().map(blind).collect::<Result<_>>()?;
+        self.reply_bytes(blinded, messages.dropped_bits)
     }
 
     /// The server's share of a reply that was made from `seed`. The client's share minus this,
     /// modulo t, is the output without its bias.
     pub fn seeded_share(&self, seed: &[u8; 32]) -> Result<Vec<i64>> {
-        let bits = self.mask_bits()?;
         let shape = self.shape();
         let block = |block: usize| {
-            let output = |output| {
-                let first = 2 * (block * shape.outputs + output) * shape.n;
-                mask(&draws(seed, first).take(shape.n).collect::<Vec<_>>(), bits)
-            };
+            let output = |output| self.seeded_mask(seed, block * shape.outputs + output);
             (0..shape.outputs).into_par_iter().map(output).collect()
         };
-        self.unpack(&(0..shape.blocks).map(block).collect::<Vec<_>>())
+        self.unpack(&(0..shape.blocks).map(block).collect::<Result<Vec<_>>>()?)
     }
-}
-
-fn mask(draws: &[u128], bits: usize) -> Plaintext {
-    Plaintext(draws.iter().map(|draw| (draw >> (DRAW_BITS - bits)) as u64).collect())
 }
 
 #[cfg(test)]

@@ -49,7 +49,7 @@ pub(super) fn draws(seed: &Seed, first: usize) -> impl Iterator<Item = u128> {
 }
 
 /// ⌊x·q / 2^84⌋.
-fn word(x: u128, q: u64) -> u64 {
+pub(super) fn word(x: u128, q: u64) -> u64 {
     ((wide((x >> 64) as u64, q) + (wide(x as u64, q) >> 64)) >> (DRAW_BITS - 64)) as u64
 }
 

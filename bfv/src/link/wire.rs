@@ -23,6 +23,11 @@ pub fn request_body(message: &[u8]) -> Result<&[u8]> {
     Ok(Reader::new(REQUEST, message)?.bits.into_reader())
 }
 
+/// The header of every request.
+pub fn request_header() -> Vec<u8> {
+    REQUEST.header([0; 2])
+}
+
 /// The header of a reply that drops these bits of c0 and of c1.
 pub fn reply_header(dropped_bits: [u32; 2]) -> Vec<u8> {
     REPLY.header(dropped_bits)

@@ -8,7 +8,7 @@ use itertools::Itertools;
 use serde::Serialize;
 
 use super::bench::{Audit, Report, UNSCALED, design, each, grouped, label, percent};
-use super::chips::{CHIPS, Chip};
+use super::chips::{CHIPS, Chip, LINKED};
 use crate::cost::Priced;
 
 /// Every kernel and interval, mostly at widths that the table lacks. Narrow words and short
@@ -98,7 +98,7 @@ pub(super) fn summed_pj(priced: &Priced, runs: &[(f64, &Run)], cycles: u64, cloc
 fn compare(audit: &Audit, flags: &str) -> Result<Row> {
     let design = design(flags)?;
     let priced = audit.costs.price_cells(&design, UNSCALED)?;
-    let chip = CHIPS.iter().find(|chip| chip.flags == flags);
+    let chip = CHIPS.iter().chain(LINKED).find(|chip| chip.flags == flags);
     let (recording, layers) = match chip {
         Some(chip) => chip.record(audit, &design)?,
         None => (audit.record(&design)?, Vec::new()),
@@ -201,14 +201,32 @@ const ON_CHIPS: &str = "A whole chip runs layers of LeNet5 on random 8-bit data,
     held-out chip was first measured after the last change to the cost model.";
 
 const METHOD: &str = "None of these designs is in the cost table, but the way of counting glue was \
-    developed against them. Each was synthesized flat, and its mapped netlist passed the golden \
+    developed against those that are not held out. Each was synthesized flat, and its mapped netlist passed the golden \
     check at gate level. An error is positive where the sweep's sum of modules is the larger. Both \
     sides take their SRAM figures from the technology file, so only the number of accesses is \
     checked there. † marks a sum that is interpolated in the width of q.";
 
 pub fn report(audit: &Audit, with_chips: bool) -> Result<Report> {
     let chip_flags = CHIPS.iter().filter(|_| with_chips).map(|chip| chip.flags);
-    let mut designs = chip_flags.chain(DESIGNS).collect_vec();
+    let arguments = if with_chips { "accuracy --chips" } else { "accuracy" };
+    let title = "The cost model against flat synthesis";
+    report_of(audit, chip_flags.chain(DESIGNS).collect(), title, arguments)
+}
+
+/// The same for the chips with a packed link. They take turns, since each needs 8 GB.
+pub fn links_report(audit: &Audit) -> Result<Report> {
+    let designs = LINKED.iter().map(|chip| chip.flags).collect();
+    let title = "Chips with a packed link against flat synthesis";
+    let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
+    one_thread.install(|| report_of(audit, designs, title, "links"))
+}
+
+fn report_of(
+    audit: &Audit,
+    mut designs: Vec<&str>,
+    title: &str,
+    arguments: &str,
+) -> Result<Report> {
     designs.retain(|flags| audit.takes(flags));
     if designs.is_empty() {
         return Err(audit.nothing_taken());
@@ -216,8 +234,8 @@ pub fn report(audit: &Audit, with_chips: bool) -> Result<Report> {
     let rows = each(&designs, |flags| compare(audit, flags))?;
     let periods_ns = || rows.iter().map(|row| row.period_ns.flat);
     let mut paragraphs = vec![
-        "# The cost model against flat synthesis".into(),
-        audit.provenance(if with_chips { "accuracy --chips" } else { "accuracy" }),
+        format!("# {title}"),
+        audit.provenance(arguments),
         summary(&rows),
         format!(
             "The flat netlist meets the clock in {} of {} designs. The slowest takes {:.2} ns.",

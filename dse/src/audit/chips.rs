@@ -3,7 +3,7 @@
 use std::sync::{Arc, mpsc};
 
 use anyhow::Result;
-use cheetah_bfv::Schedule::{self, Grouped, Pa};
+use cheetah_bfv::AnySchedule::{self, Coeff, Grouped, Pa};
 use cheetah_hdl::Design;
 use cheetah_synth::design::Recording;
 
@@ -17,7 +17,7 @@ const PLAIN_BITS: u32 = 14;
 
 pub struct Chip {
     pub flags: &'static str,
-    pub schedule: Schedule,
+    pub schedule: AnySchedule,
     /// The layers of [`NETWORK`] that it runs.
     pub layers: &'static [&'static str],
     /// Whether it runs only the first output ciphertext of each.
@@ -86,6 +86,24 @@ pub const CHIPS: &[Chip] = &[
     },
 ];
 
+/// The least designs with a packed link. Their generators make each ten times as large as those.
+pub const LINKED: &[Chip] = &[
+    Chip {
+        flags: "kernel: server, n: 16, q_bits: 32, pes: 2, macs: 2, input_slots: 4, taps: 1",
+        schedule: Coeff,
+        layers: &["fc5"],
+        one_output: false,
+        held_out: true,
+    },
+    Chip {
+        flags: "kernel: accelerator, n: 32, q_bits: 32, digits: 1, pes: 1, lanes: 1, macs: 2, link: packed",
+        schedule: Grouped,
+        layers: &["fc5"],
+        one_output: false,
+        held_out: true,
+    },
+];
+
 impl Chip {
     /// What it runs, for a table.
     pub fn work(&self) -> String {
@@ -104,8 +122,7 @@ impl Chip {
         options.ports = Some(Arc::new(move |trip| drop(sender.send(trip))));
         let scratch = tempfile::tempdir()?;
         let folder = design.write(scratch.path(), audit.flow.clock_mhz)?;
-        let layers =
-            simulate::layers(&folder, options, &network, self.schedule.into(), self.one_output)?;
+        let layers = simulate::layers(&folder, options, &network, self.schedule, self.one_output)?;
         let outputs = layers.iter().map(|layer| layer.outputs).sum();
         Ok((Recording::of_trips(design, trips.try_iter(), outputs)?, layers))
     }

@@ -17,12 +17,12 @@ use super::flags::{CostArgs, FlowArgs};
     after_help = "Examples:\n  dse audit accuracy --liberty nangate45_typ.lib.gz\n  \
                   dse audit scaling --costs constraints/asap7-costs.json",
     mut_arg("liberty", |liberty| {
-        liberty.required(false).required_if_eq_any([("report", "kernels"), ("report", "accuracy"), ("report", "layouts")])
+        liberty.required(false).required_if_eq_any([("report", "kernels"), ("report", "accuracy"), ("report", "links"), ("report", "layouts")])
     })
 )]
 pub struct Args {
     /// The report to make; its name is also its file's
-    #[arg(value_parser = ["kernels", "accuracy", "scaling", "layouts"])]
+    #[arg(value_parser = ["kernels", "accuracy", "links", "scaling", "layouts"])]
     report: String,
     #[command(flatten)]
     flow: FlowArgs,
@@ -82,6 +82,8 @@ fn synthesized_report(args: &Args) -> Result<Report> {
         Ok(report)
     } else if of_kernels {
         kernels::report(&audit, args.n, args.q_bits)
+    } else if args.report == "links" {
+        accuracy::links_report(&audit)
     } else {
         accuracy::report(&audit, args.chips)
     }

@@ -58,7 +58,7 @@ pub struct LayerEntry {
     pub cycles: u64,
     /// Of its files.
     pub bytes: u64,
-    /// Only on a server.
+    /// Only with a packed link.
     #[serde(skip_serializing_if = "Option::is_none")]
     link: Option<Value>,
     weight_units: Vec<f64>,

@@ -25,10 +25,8 @@ pub struct PlannedLayer<'a> {
     pub settings: Settings,
     pub choice: Choice,
     work: Workload,
-    /// Only on a server.
+    /// Only with a packed link.
     pub messages: Option<Messages>,
-    /// Products that the chip sums before each rotation.
-    pub chunk: usize,
     pub run: Run,
 }
 
@@ -46,10 +44,14 @@ impl<'a> PlannedLayer<'a> {
     ) -> Result<Self> {
         let design = &compiler.folder.design;
         let settings = compiler.settings.for_layer(&named);
-        let (work, messages) = choice.workload(compiler.schedule, &settings)?;
-        let chunk = if messages.is_some() { choice.chunk } else { design.chunk(&work) };
+        let (work, messages) = choice.workload(design, compiler.schedule, &settings)?;
         let run = design.try_run(&work)?;
-        Ok(Self { design, index, named, settings, choice, work, messages, chunk, run })
+        Ok(Self { design, index, named, settings, choice, work, messages, run })
+    }
+
+    /// Products that an accelerator sums before each rotation.
+    pub fn chunk(&self) -> usize {
+        self.design.chunk(&self.work)
     }
 
     /// Close to the size of its files. It leaves out the few words that open each record.
@@ -96,7 +98,8 @@ impl<'a> PlannedLayer<'a> {
             staging.add(format!("{folder}/{name}.bin"), &file)
         };
         if let Some(messages) = &self.messages {
-            let files = served::files(self.design, self, (&plan, messages), integers, rng)?;
+            let files =
+                served::files(self.design, self, (&plan, &self.work, messages), integers, rng)?;
             files.into_iter().try_for_each(|(name, file)| add_bytes(name, file))?;
         }
         let mut add = |name: &str, words: Vec<u64>| add_bytes(name, served::bytes(&words));
@@ -104,8 +107,10 @@ impl<'a> PlannedLayer<'a> {
         add("output_slots", plan.output_slots().map(slot_word).collect())?;
         add("output_factors", plan.output_factors().collect())?;
         add("weights", integers.iter().map(|&w| i64::from(w).cast_unsigned()).collect())?;
-        if self.messages.is_none() {
+        if self.design.parameters().kernel.takes_commands() {
             add("commands", stream_file(self.design, &plan, &self.work, integers)?)?;
+        }
+        if self.messages.is_none() {
             for (name, words) in vectors::of(self, &plan, integers, rng)? {
                 add(&format!("test/{name}"), words)?;
             }

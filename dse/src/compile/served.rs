@@ -1,8 +1,8 @@
-//! The files of a layer for a server: its program, and one request with its reply.
+//! The files of a layer that goes through a packed link: any program of a server, and one request with its reply.
 
 use anyhow::{Result, ensure};
-use cheetah_bfv::{AnySchedule, Messages, NttPoly, Plan, SecretKey};
-use cheetah_hdl::Design;
+use cheetah_bfv::{NttPoly, SecretKey};
+use cheetah_hdl::{Design, Kernel};
 use cheetah_host::Program;
 use cheetah_io::Failed;
 use itertools::Itertools;
@@ -12,6 +12,7 @@ use rand_chacha::ChaCha20Rng;
 use super::layer::PlannedLayer;
 use super::vectors::{direct_sums, secret_words, signed};
 use super::weights::draw;
+use crate::simulate::served::{Served, golden_reply};
 
 pub fn bytes(words: &[u64]) -> Vec<u8> {
     words.iter().flat_map(|word| word.to_le_bytes()).collect()
@@ -21,11 +22,12 @@ pub fn bytes(words: &[u64]) -> Vec<u8> {
 pub fn files(
     design: &Design,
     layer: &PlannedLayer,
-    (plan, messages): (&Plan, &Messages),
+    served @ (plan, _, messages): Served,
     weights: &[i32],
     rng: &mut ChaCha20Rng,
 ) -> Result<Vec<(&'static str, Vec<u8>)>> {
-    let program = Program::new(design, plan, messages, weights)?;
+    let is_server = design.parameters().kernel == Kernel::Server;
+    let program = is_server.then(|| Program::new(design, plan, messages, weights)).transpose()?;
     let bits = layer.settings.activation_bits;
     let tensor = (0..plan.layer().input_len()).map(|_| i64::from(draw(bits, rng))).collect_vec();
     let secret_words = secret_words(plan, rng);
@@ -34,9 +36,7 @@ pub fn files(
     let request = plan.write_request(&secret, &tensor, rng)?;
     let seed = rng.random();
 
-    let read = plan.read_request(&request)?;
-    let (outputs, _) = plan.weights(weights)?.run(&read.inputs, &[], AnySchedule::Coeff.chunk())?;
-    let reply = plan.write_seeded_reply(&read, &outputs, messages, &seed)?;
+    let reply = golden_reply(design, served, weights, &request, &seed)?;
     let share = plan.seeded_share(&seed)?;
     let sums = direct_sums(plan, &tensor, weights);
     let t = plan.context().plain();
@@ -56,5 +56,5 @@ pub fn files(
         ("test/share", bytes(&signed(&share))),
         ("test/sums", bytes(&signed(&sums))),
     ];
-    Ok(program.parts().into_iter().chain(vectors).collect())
+    Ok(program.iter().flat_map(Program::parts).chain(vectors).collect())
 }

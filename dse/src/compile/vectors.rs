@@ -59,7 +59,7 @@ pub fn of(
     }
 
     let mask = plan.mask(&vec![0; weights.len() / shape.fan_in()], rng)?;
-    let (mut outputs, _) = plan.weights(weights)?.run(&inputs, &keys, layer.chunk)?;
+    let (mut outputs, _) = plan.weights(weights)?.run(&inputs, &keys, layer.chunk())?;
     for (output, mask) in outputs.iter_mut().flatten().zip(mask.plaintexts.iter().flatten()) {
         *output = ring.add_plain(output, mask);
     }

@@ -106,6 +106,9 @@ impl<'a> Floor<'a> {
             Family::Chip => {
                 buses.extend(self.in_lanes());
                 buses.extend(self.in_chip());
+                buses.extend(
+                    self.p.has_link_commands().then(|| self.in_link()).into_iter().flatten(),
+                );
             }
             Family::Server => buses.extend(self.in_server()),
         }
@@ -212,6 +215,24 @@ impl<'a> Floor<'a> {
                 span_mm: (pes * chip_mm2).sqrt(),
                 carries: Carries::Drains,
             },
+        ]
+    }
+
+    /// Those of an accelerator's packed link.
+    fn in_link(&self) -> [Bus; 2] {
+        let row = (self.p.stream_words * self.p.q_bits) as f64;
+        let bus = |unit, rows: f64, mm2: f64| Bus {
+            unit,
+            wires: rows * row,
+            span_mm: mm2.sqrt(),
+            carries: Carries::Work(1.0),
+        };
+        let link = [Unit::Unpack, Unit::Expand, Unit::Blind, Unit::Reply, Unit::Pack];
+        [
+            // Each level of the two transforms sends its row across that transform, at the most.
+            bus(Unit::Reply, 2.0 * f64::from(self.p.n.ilog2()), self.mm2(&[Unit::Reply]) / 2.0),
+            // Rows of c0 and c1 cross the link on their way to the load bus.
+            bus(Unit::Expand, 2.0, self.mm2(&link)),
         ]
     }
 

@@ -273,10 +273,10 @@ impl Priced {
                 + run.awake_cycles(unit) * cost.awake_pj
                 + run.busy_cycles(unit) * cost.logic_pj;
             let sram_pj = run.memory_bits(unit) * cost.sram_pj_per_bit;
-            let drained = run.traffic.outputs;
+            let [loaded, drained] = run.bus_words();
             let bus_pj = match unit {
-                Unit::Control => (run.traffic.bytes() / 8 - drained) as f64 * self.load_pj_per_word,
-                Unit::Outputs => drained as f64 * self.drain_pj_per_word,
+                Unit::Control => loaded * self.load_pj_per_word,
+                Unit::Outputs => drained * self.drain_pj_per_word,
                 _ => 0.0,
             };
             (

@@ -4,8 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use cheetah_bfv::{AnySchedule, Layer, Request};
-use cheetah_hdl::{Design, Folder, Parameters, Workload};
-use cheetah_host::Program;
+use cheetah_hdl::{ClientLink, Design, Folder, Parameters, Workload};
 use cheetah_sim::Simulation;
 use cheetah_synth::cache;
 use rand::{Rng, SeedableRng};
@@ -13,6 +12,7 @@ use rand_chacha::ChaCha20Rng;
 
 use super::checkpoint::Cycles;
 use super::server::{Engine, Masks, Response, Server};
+use crate::simulate::served;
 use crate::tune::{Choice, Settings};
 use crate::{simulate, sweep};
 
@@ -65,20 +65,20 @@ impl Rtl {
         Cycles { rtl: 0, model }
     }
 
-    /// A server chip does all of it.
-    fn on_server(&self, server: &Server, request: &[u8]) -> Result<Response> {
-        let Server { plan, messages, weights, .. } = *server;
-        let cycles =
-            self.announce(&Workload::served(&plan.layout(), &plan.context().params(), messages));
-        let program = Program::new(self.simulation.design(), plan, messages, weights)?;
+    /// A chip with a packed link does all of it.
+    fn packed(&self, server: &Server, request: &[u8]) -> Result<Response> {
+        let Server { plan, messages, schedule, weights } = *server;
+        let work = Workload::packed(&plan.layout(), &plan.context().params(), messages, schedule);
+        let cycles = self.announce(&work);
         let seed = ChaCha20Rng::from_os_rng().random();
-        let outcome = self.simulation.serve(&program, request, &seed)?;
+        let outcome =
+            served::reply(&self.simulation, (plan, &work, messages), weights, request, &seed)?;
         let cycles = Some(Cycles { rtl: outcome.cycles, ..cycles });
         Ok(Response { reply: outcome.result, share: plan.seeded_share(&seed)?, cycles })
     }
 
-    /// An accelerator only sums and masks.
-    fn on_accelerator(&self, server: &Server, request: &[u8]) -> Result<Response> {
+    /// Any other only sums and masks.
+    fn whole(&self, server: &Server, request: &[u8]) -> Result<Response> {
         let Server { plan, schedule, weights, .. } = *server;
         let mut work = Workload::under(plan.shape(), plan.context().params().digits(), schedule);
         work.masked &= self.loads_outputs;
@@ -103,11 +103,8 @@ impl Rtl {
 
 impl Engine for Rtl {
     fn respond(&mut self, server: &Server, request: &[u8]) -> Result<Response> {
-        let respond = if server.schedule.facts().in_coefficients {
-            Self::on_server
-        } else {
-            Self::on_accelerator
-        };
+        let is_packed = self.simulation.design().parameters().link == ClientLink::Packed;
+        let respond = if is_packed { Self::packed } else { Self::whole };
         respond(self, server, request)
     }
 

@@ -121,6 +121,17 @@ fn accelerator(p: &Parameters) -> Vec<String> {
         arrow(&format!("M{} {}H{}", column(4), bottom + height / 2, 8 + width)),
         arrow(&format!("M{} {}v14H{}V{}", middle(1), row + height, middle(5) - 30, row + height)),
     ];
+    if p.has_link_commands() {
+        let [inwards, outwards] = [top + height, bottom].map(|y| (8 + width / 2, y));
+        parts.extend([
+            block((8, row - 38), "logic", "Expand seeds", &words),
+            arrow(&format!("M{} {}V{}", inwards.0, inwards.1, row - 38)),
+            arrow(&format!("M{} {}H160", 8 + width, row - 38 + height / 2)),
+            block((8, row + 40), "logic", "Blind, INTT, pack", &words),
+            arrow(&format!("M160 {}H{}", row + 40 + height / 2, 8 + width)),
+            arrow(&format!("M{} {}V{}", outwards.0, row + 40 + height, outwards.1)),
+        ]);
+    }
     for (index, (name, detail)) in (0..).zip(&lane) {
         parts.push(block((column(index), row), "logic", name, detail));
         if index > 0 {

@@ -1,12 +1,21 @@
 //! The sentences that go with a sweep's figures.
 
 use cheetah_bfv::Encryption;
+use cheetah_hdl::ClientLink;
 use cheetah_network::{NamedLayer, Network, Skipped};
 use itertools::{Itertools, izip};
 
 use crate::cost::wider_flags;
 use crate::sweep::{Bounds, PARTS, Point, Sweep, TIMES, short};
 use crate::tune::Security;
+
+const PACKED_LINK: &str = "A chip with a packed link also expands seeds, re-randomizes, draws the masks \
+    and packs the reply. A server, which runs `coeff`, always has one. Requests and replies carry words \
+    with no gaps, and each request has a public key. Weights are transformed beforehand, and cross the \
+    ports in every inference.";
+
+const WHOLE_LINK: &str = "An accelerator with no packed link exchanges whole ciphertexts, and its \
+    replies give the weights away. What a host would do to hide them is in no figure.";
 
 /// A figure at this share of its budget leaves no room for a larger design.
 const TIGHT: f64 = 0.85;
@@ -145,11 +154,11 @@ pub fn assumptions(sweep: &Sweep) -> Vec<String> {
     let mut lines = vec![
         "Latency is the chip's time for the linear layers of one inference, one layer after another, \
          with a host that never stalls. It includes adding the masks. It leaves out the host's \
-         drawing of those masks and its encoding of the weights."
+         encoding of the weights and, with no packed link, its drawing of those masks."
             .to_string(),
         format!(
             "The end-to-end time adds the client's link, at {} Gbit/s in one direction at a time, with \
-             64 bits for each word. It leaves out the link's round trips and all that the client does \
+             64 bits for each word unless it is packed. It leaves out the link's round trips and all that the client does \
              between layers: decryption, activations, pooling and encryption. Galois keys cross the link \
              once, and are given apart; layers of one shape share theirs.",
             sweep.config.goal.link_gbits_per_s
@@ -198,14 +207,9 @@ pub fn assumptions(sweep: &Sweep) -> Vec<String> {
             short(costs.technology.off_chip_pj_per_bit)
         ),
     ];
-    if sweep.outcomes.iter().any(|outcome| outcome.method.schedule.facts().in_coefficients) {
-        lines.push(
-            "`coeff` runs on a server, which also expands seeds, re-randomizes, draws the masks and packs \
-             the reply. Its link and its ports carry words with no gaps, and each request has a public \
-             key. Its weights are transformed beforehand, and cross the ports in every inference."
-                .into(),
-        );
-    }
+    let has = |link| sweep.points.iter().any(|point| point.design().parameters().link == link);
+    lines.extend(has(ClientLink::Packed).then(|| PACKED_LINK.into()));
+    lines.extend(has(ClientLink::Whole).then(|| WHOLE_LINK.into()));
     let mut layers = sweep.networks.iter().flat_map(|network| &network.layers);
     if layers.any(NamedLayer::has_widths) {
         lines.push("Where a model gives the widths of a layer's weights or activations, those are used instead.".into());

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use cheetah_bfv::AnySchedule;
-use cheetah_constraints::{RESNET50_3MS, RESNET50_10MS, RESNET50_HBM2};
+use cheetah_constraints::{RESNET50_3MS, RESNET50_10MS, RESNET50_HBM2, RESNET50_LINK};
 use itertools::Itertools;
 use serde_json::{Value, json};
 
@@ -112,7 +112,9 @@ pub(super) fn section() -> Result<Section> {
         Row::new(&default, default.chosen().schedule(), "", "make")?,
         Row::new(&default, Coeff, "", "dse sweep --schedule coeff")?,
         Row::of_file(Coeff, ", narrow ports", "resnet50-3ms.yaml", RESNET50_3MS)?,
+        Row::of_file(Grouped, ", packed link", "resnet50-link.yaml", RESNET50_LINK)?,
         Row::of_file(Grouped, ", narrow ports", "resnet50-hbm2.yaml", RESNET50_HBM2)?,
+        Row::of_file(Pa, ", packed link", "resnet50-link.yaml", RESNET50_LINK)?,
         Row::new(&default, Pa, "", "dse sweep --schedule pa")?,
         Row::of_file(Grouped, ", narrow ports, 20-bit t", "resnet50-10ms.yaml", RESNET50_10MS)?,
         Row::of_file(Pa, ", the paper's settings", "resnet50-pa.yaml", PAPER_SETTINGS)?,

@@ -10,7 +10,7 @@ use super::{Section, sweeps, table};
 use crate::sweep::{Sweep, short};
 
 /// The ports of `constraints/resnet50-3ms.yaml`, and its power and area as a budget.
-const CONFIG: &str = "limits: {io_gbytes_per_s: 256}\nbudget: {power_w: 20, area_mm2: 40}";
+const CONFIG: &str = "limits: {io_gbytes_per_s: 256}\nbudget: {power_w: 20, area_mm2: 22}";
 
 fn mobilenet_v2() -> Result<Network> {
     let scratch = tempfile::tempdir()?;

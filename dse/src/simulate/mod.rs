@@ -1,6 +1,6 @@
 //! Emitted RTL in a simulator: what the commands share, and a network's layers on it.
 
-mod served;
+pub mod served;
 
 use std::sync::Arc;
 
@@ -84,7 +84,7 @@ struct PlannedLayer<'a> {
     layer: &'a NamedLayer,
     plan: Plan,
     work: Workload,
-    /// Only on a server.
+    /// Only with a packed link.
     messages: Option<Messages>,
     secure: bool,
     can_wrap: bool,
@@ -123,12 +123,12 @@ impl<'a> PlannedLayer<'a> {
                 layer.name
             );
         }
-        let (mut work, messages) = choice.workload(schedule, &settings)?;
+        let (mut work, messages) = choice.workload(design, schedule, &settings)?;
         work.masked &= folder.loads_outputs;
         if one_output {
             ensure!(
                 messages.is_none(),
-                "a server runs only whole layers; pick one with --layer, in place of --one-output"
+                "a packed link runs only whole layers; pick one with --layer, in place of --one-output"
             );
             work.shape.blocks = 1;
             work.shape.outputs = 1;
@@ -148,7 +148,9 @@ impl<'a> PlannedLayer<'a> {
             (0..shape.input_len()).map(|_| draw(self.layer.activation_bits).into()).collect();
         let tensor = (0..shape.weight_len()).map(|_| draw(self.layer.weight_bits)).collect_vec();
         let rtl_cycles = match &self.messages {
-            Some(messages) => served::check(simulation, (plan, messages), &input, &tensor, rng)?,
+            Some(messages) => {
+                served::check(simulation, (plan, work, messages), &input, &tensor, rng)?
+            }
             None => self.check(simulation, &input, &tensor, rng)?,
         };
         let run = simulation.design().run(work);

@@ -264,7 +264,8 @@ fn roomy(axis: Axis) -> Spec {
     let mut spec = Spec::default();
     spec.n = Some(largest_n);
     spec.q_bits = Some(62);
-    spec.stream_words = Some(if axis == Axis::OUT_WORDS { widest } else { 1 });
+    spec.stream_words =
+        Some(if axis == Axis::OUT_WORDS || axis.name() == "link" { widest } else { 1 });
     spec.unroll = Some(if matches!(axis, Axis::N | Axis::BANKS) { 1 } else { widest });
     spec
 }

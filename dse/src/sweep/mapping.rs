@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use anyhow::{Result, ensure};
-use cheetah_bfv::{AnySchedule, Layer};
+use cheetah_bfv::{AnySchedule, Layer, Messages};
 use cheetah_hdl::{Design, Kernel, Workload};
 use cheetah_io::Failed;
 use cheetah_network::Network;
@@ -14,7 +14,7 @@ use super::space::Space;
 use super::{Axis, Config};
 use crate::tune::{self, Alternative, Choice, Settings};
 
-/// For an accelerator, a word takes 64 bits on the client's link, whatever the width of q.
+/// With no packed link, a word takes 64 bits on the client's link, whatever the width of q.
 const WORD_BYTES: f64 = 8.0;
 
 /// The clock at which a chip's cycles are weighed against the link's time. One figure serves all
@@ -50,6 +50,8 @@ pub struct Mapped<'a> {
     alternative: &'a Alternative,
     pub work: Workload,
     pub rough_cycles: f64,
+    /// Only a packed link has them.
+    messages: Option<Messages>,
 }
 
 impl Mapped<'_> {
@@ -57,17 +59,22 @@ impl Mapped<'_> {
         2.0 * self.work.shape.n as f64 * WORD_BYTES
     }
 
-    /// What one inference puts on the client's link, in both directions. A server's request
-    /// includes its public key.
+    /// What one inference puts on the client's link, in both directions. A packed request includes
+    /// its public key.
     pub fn client_bytes(&self) -> f64 {
         let whole = || self.work.shape.exchanged() as f64 * self.ciphertext_bytes();
-        self.alternative.messages.map_or_else(whole, |messages| messages.bytes() as f64)
+        self.messages.map_or_else(whole, |messages| messages.bytes() as f64 - self.key_bytes())
     }
 
     /// The Galois keys, which a client sends once. A key is one ciphertext for each digit.
     pub fn key_bytes(&self) -> f64 {
-        let keys = if self.alternative.messages.is_some() { 0 } else { self.work.shape.keys() };
-        (keys * self.work.digits) as f64 * self.ciphertext_bytes()
+        if self.alternative.messages.is_some() {
+            return 0.0;
+        }
+        let digits = (self.work.shape.keys() * self.work.digits) as f64;
+        // The keys of a request are those and the public one.
+        let seeded = |messages: Messages| messages.key_bytes as f64 / (digits + 1.0);
+        digits * self.messages.map_or_else(|| self.ciphertext_bytes(), seeded)
     }
 
     pub fn t(&self) -> u64 {
@@ -78,7 +85,12 @@ impl Mapped<'_> {
     pub fn choice(&self, design: &Design) -> Result<Choice, Failed> {
         let chunk =
             if self.alternative.messages.is_some() { usize::MAX } else { design.chunk(&self.work) };
-        self.alternative.choose(chunk).ok_or_else(too_noisy)
+        let choice = if design.parameters().has_link_commands() {
+            self.alternative.packed(chunk).map(|(choice, _)| choice)
+        } else {
+            self.alternative.choose(chunk)
+        };
+        choice.ok_or_else(too_noisy)
     }
 }
 
@@ -92,14 +104,43 @@ impl Method {
         if self.schedule.facts().in_coefficients {
             return served(design, alternatives);
         }
+        if design.parameters().has_link_commands() {
+            return self.packed(design, alternatives);
+        }
         let count = design.rough_counter();
         let safe = alternatives.iter().filter_map(|alternative| {
             let mut work = Workload::under(alternative.shape, 1, self.schedule);
             (self.alter)(&mut work);
             work.digits = alternative.digits(design.chunk(&work))?;
-            Some(Mapped { alternative, work, rough_cycles: count(&work) })
+            Some(Mapped { alternative, work, rough_cycles: count(&work), messages: None })
         });
         Some(safe.collect_vec()).filter(|ways| !ways.is_empty()).ok_or_else(too_noisy)
+    }
+
+    /// The same on an accelerator with a packed link. That embeds no smaller degree in its least.
+    fn packed<'a>(
+        self,
+        design: &Design,
+        alternatives: &'a [Alternative],
+    ) -> Result<Vec<Mapped<'a>>, Failed> {
+        let n = design.parameters().least_n();
+        let count = design.rough_counter();
+        let of_degree = alternatives.iter().filter(|alternative| alternative.shape.n >= n);
+        let Some(first) = of_degree.clone().next() else {
+            return Err(Failed(format!(
+                "no parameters fit at n = {n} or above, which this design's link needs; lower its unroll, or give it more q_bits"
+            )));
+        };
+        tune::expect_seeded(&first.noise)?;
+        let safe = of_degree.filter_map(|alternative| {
+            let chunk = design.chunk(&Workload::under(alternative.shape, 1, self.schedule));
+            let (Choice { layout, params, .. }, messages) = alternative.packed(chunk)?;
+            let work = Workload::packed(&layout, &params, &messages, self.schedule);
+            Some(Mapped { alternative, work, rough_cycles: count(&work), messages: Some(messages) })
+        });
+        let full =
+            "q has no room for the noise that re-randomizes a reply; give the design more q_bits";
+        Some(safe.collect_vec()).filter(|ways| !ways.is_empty()).ok_or_else(|| Failed(full.into()))
     }
 }
 
@@ -107,7 +148,8 @@ impl Method {
 fn served<'a>(design: &Design, alternatives: &'a [Alternative]) -> Result<Vec<Mapped<'a>>, Failed> {
     let all = alternatives.iter().filter_map(|alternative| {
         let work = alternative.on_server()?;
-        Some(Mapped { alternative, work, rough_cycles: design.rough_cycles(&work) })
+        let messages = alternative.messages;
+        Some(Mapped { alternative, work, rough_cycles: design.rough_cycles(&work), messages })
     });
     let ways = all.clone().filter(|way| way.rough_cycles.is_finite()).collect_vec();
     if !ways.is_empty() {

@@ -49,7 +49,7 @@ fn by_part(figures: impl Iterator<Item = (Unit, f64)>) -> ByPart {
             Unit::Swap | Unit::Decompose => 3,
             Unit::Inputs | Unit::Unpack | Unit::Expand => 4,
             Unit::Weights | Unit::Keys => 5,
-            Unit::Add | Unit::Outputs | Unit::Blind | Unit::Pack => 6,
+            Unit::Add | Unit::Outputs | Unit::Blind | Unit::Pack | Unit::Reply => 6,
             _ => 7,
         }] += figure;
     }

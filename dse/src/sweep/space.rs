@@ -8,8 +8,8 @@ use serde_json::json;
 
 use super::Axis;
 
-const NOT_IN_SERVER: [&str; 8] =
-    ["lanes", "unroll", "ii", "digits", "output_slots", "banks", "butterfly", "segments"];
+const NOT_IN_SERVER: [&str; 9] =
+    ["lanes", "unroll", "ii", "digits", "output_slots", "banks", "butterfly", "segments", "link"];
 
 /// The values of each axis, in rising order. With no list, the generator's default holds.
 #[derive(Debug, Clone, Default)]

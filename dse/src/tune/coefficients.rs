@@ -5,19 +5,19 @@
 
 use anyhow::Result;
 use cheetah_bfv::internal::MASK_BITS;
-use cheetah_bfv::{AnySchedule, Encryption, Layer, Layout, Messages, Params, ntt_prime};
+use cheetah_bfv::{AnySchedule, Layer, Layout, Messages, NoiseModel, Params, ntt_prime};
 use cheetah_io::Failed;
 use itertools::Itertools;
 
 use super::search::{layouts, misfit, widest, widths};
-use super::{Alternative, Choice, LEAST_GROWTH_BASE, Settings};
+use super::{Alternative, Choice, LEAST_GROWTH_BASE, Settings, expect_seeded};
 
 /// A choice whose reply is safe, and its cost.
 #[derive(Clone, Copy)]
-struct Offer {
+pub(super) struct Offer {
     cost: f64,
-    choice: Choice,
-    messages: Messages,
+    pub choice: Choice,
+    pub messages: Messages,
 }
 
 /// The search at one degree.
@@ -50,7 +50,7 @@ impl<'a> Degree<'a> {
             if safe.first().is_some_and(|&q| least_cost(&at(q)) >= bound) {
                 return None;
             }
-            if let Some(offer) = with_fewest_bytes(safe.iter().map(|&q| at(q)), settings) {
+            if let Some(offer) = with_fewest_bytes(safe.iter().map(|&q| at(q)), &settings.noise) {
                 return Some(offer);
             }
         }
@@ -98,12 +98,7 @@ pub(super) fn alternatives(
 ) -> Result<Vec<Alternative>> {
     let n = settings.max_n;
     let refuse = |why: String| Err(Failed(why).into());
-    if settings.noise.encryption == Encryption::Public {
-        return refuse(
-            "a server takes only seeded inputs, which need the secret key; set public_key to false"
-                .into(),
-        );
-    }
+    expect_seeded(&settings.noise)?;
     let Some(widest) = widest(layer, schedule, settings, n) else {
         let bits = settings.q_bits(n);
         return refuse(format!(
@@ -142,11 +137,14 @@ fn least_cost(choice: &Choice) -> f64 {
 
 /// The best of `choices`, whose q widens. A wider q lengthens the request, but leaves
 /// room to shorten the reply.
-fn with_fewest_bytes(choices: impl Iterator<Item = Choice>, settings: &Settings) -> Option<Offer> {
+pub(super) fn with_fewest_bytes(
+    choices: impl Iterator<Item = Choice>,
+    noise: &NoiseModel,
+) -> Option<Offer> {
     let mut best = None::<Offer>;
     for choice in choices {
         let Choice { layout, params, chunk, .. } = &choice;
-        let Some(messages) = settings.noise.messages(layout, params, *chunk) else { continue };
+        let Some(messages) = noise.messages(layout, params, *chunk) else { continue };
         let cost = messages.bytes() as f64 * choice.work().int_mults();
         if best.is_some_and(|best| cost >= best.cost) {
             break;

@@ -7,6 +7,7 @@ mod counting;
 pub mod link;
 mod measure;
 pub mod noise_report;
+mod packed;
 mod paper;
 mod prices;
 mod search;
@@ -21,9 +22,10 @@ use std::collections::HashMap;
 
 use anyhow::{Context, Result};
 use cheetah_bfv::{
-    AnySchedule, Budget, Layer, Layout, Messages, NoiseModel, Params, Plan, Shape, ntt_prime,
+    AnySchedule, Budget, Encryption, Layer, Layout, Messages, NoiseModel, Params, Plan, Shape,
+    ntt_prime,
 };
-use cheetah_hdl::Workload;
+use cheetah_hdl::{ClientLink, Design, Workload};
 use cheetah_io::Failed;
 use cheetah_network::Network;
 use itertools::Itertools;
@@ -49,11 +51,12 @@ pub struct Alternative {
     pub shape: Shape,
     layout: Layout,
     params: Params,
-    noise: NoiseModel,
+    pub noise: NoiseModel,
     /// Digit widths, widest first, each with the smallest chunk at which it is safe.
     ladder: Vec<(u32, usize)>,
     /// Only an alternative for a server has them. Its q is then final.
     pub messages: Option<Messages>,
+    known: packed::Known,
 }
 
 /// All that is decided for a layer, with real primes.
@@ -86,7 +89,7 @@ impl Alternative {
                 ladder.push((digit_bits, high));
             }
         }
-        Self { shape, layout, params, noise, ladder, messages: None }
+        Self { shape, layout, params, noise, ladder, messages: None, known: Default::default() }
     }
 
     /// One for a server.
@@ -95,7 +98,8 @@ impl Alternative {
         messages: Messages,
         noise: NoiseModel,
     ) -> Self {
-        Self { shape, layout, params, noise, ladder: Vec::new(), messages: Some(messages) }
+        let (ladder, known) = Default::default();
+        Self { shape, layout, params, noise, ladder, messages: Some(messages), known }
     }
 
     /// Its work on a server, if it is for one.
@@ -146,25 +150,26 @@ impl Choice {
         Work::of_layout(Sharing::Shared, &self.layout, &self.params, self.chunk)
     }
 
-    /// What a chip does for it under `schedule`, and the messages if that chip is a server.
+    /// What `design` does for it under `schedule`, and the messages if that takes them packed.
     pub fn workload(
         &self,
+        design: &Design,
         schedule: AnySchedule,
         settings: &Settings,
     ) -> Result<(Workload, Option<Messages>)> {
-        if !schedule.facts().in_coefficients {
+        if design.parameters().link != ClientLink::Packed {
             return Ok((Workload::under(self.shape, self.params.digits(), schedule), None));
         }
         let messages = settings.noise.messages(&self.layout, &self.params, self.chunk);
         let messages =
             messages.context("q has no room for the noise that re-randomizes a reply")?;
-        Ok((Workload::served(&self.layout, &self.params, &messages), Some(messages)))
+        Ok((Workload::packed(&self.layout, &self.params, &messages, schedule), Some(messages)))
     }
 
     /// This choice with its request and its reply.
     ///
-    /// A plan in slots is tuned for the chip, which does not re-randomize. If it has no room for that
-    /// noise, q widens here, up to the limit of `settings`.
+    /// Without a packed link, a plan in slots is tuned with no room for the noise of re-randomizing.
+    /// If it lacks that, q widens here, up to the limit of `settings`.
     pub fn with_messages(self, settings: &Settings) -> Result<(Self, Messages)> {
         let Self { layout, params, chunk, .. } = self;
         let digits = params.digits() as u32;
@@ -179,6 +184,17 @@ impl Choice {
         let full = "q has no room for the noise that re-randomizes a reply; widen q or narrow t";
         Ok(std::iter::once(params).chain(wider).find_map(safe).ok_or(Failed(full.into()))?)
     }
+}
+
+/// Refuses inputs that a packed link cannot take.
+pub fn expect_seeded(noise: &NoiseModel) -> Result<(), Failed> {
+    if noise.encryption == Encryption::Public {
+        return Err(Failed(
+            "a packed link takes only seeded inputs, which need the secret key; set public_key to false"
+                .into(),
+        ));
+    }
+    Ok(())
 }
 
 /// The few alternatives among which a chip should choose; at least one.

@@ -77,9 +77,12 @@ impl Desk {
         fs::read_to_string(self.path(name)).unwrap()
     }
 
+    pub fn bytes(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap()
+    }
+
     pub fn words(&self, name: &str) -> Vec<u64> {
-        let bytes = fs::read(self.path(name)).unwrap();
-        bytes.as_chunks().0.iter().map(|&word| u64::from_le_bytes(word)).collect()
+        self.bytes(name).as_chunks().0.iter().map(|&word| u64::from_le_bytes(word)).collect()
     }
 
     pub fn signed(&self, name: &str) -> Vec<i64> {

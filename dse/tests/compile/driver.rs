@@ -12,7 +12,7 @@ const STRETCH: usize = 7;
 const Q: usize = 8;
 const INPUTS: usize = 9;
 const SCRATCH: usize = 12;
-const FIRST_RECORD: usize = 14;
+pub const FIRST_RECORD: usize = 14;
 
 /// What the host's two reads of the status, and its queues, may add to a layer.
 const HOST_CYCLES: u128 = 60;
@@ -22,8 +22,9 @@ pub struct Head {
     pub scratch: u64,
 }
 
-/// Runs every layer under every schedule, back to back, with both kinds of callback.
-pub fn vectors_pass(desk: &Desk) -> Vec<Head> {
+/// Runs every layer under every schedule, back to back, with both kinds of callback. Each must give
+/// its test vector of the name `result`.
+pub fn vectors_pass(desk: &Desk, result: &str) -> Vec<Head> {
     let mut heads = Vec::new();
     for (schedule, waiting) in [("pa", ""), ("ia", ""), ("grouped", ""), ("grouped", "--waiting")] {
         let layers = desk.compile(&format!("--schedule {schedule}"));
@@ -32,8 +33,8 @@ pub fn vectors_pass(desk: &Desk) -> Vec<Head> {
         assert!(ran.status.success(), "{schedule}: {}", complaint(&ran));
         for (layer, line) in layers.iter().zip_eq(String::from_utf8_lossy(&ran.stdout).lines()) {
             let at = folder(layer);
-            let found = desk.words(&format!("{}.out", at.replace('/', "-")));
-            assert!(found == desk.words(&format!("{at}/test/outputs.bin")), "{schedule}: {at}");
+            let found = desk.bytes(&format!("{}.out", at.replace('/', "-")));
+            assert!(found == desk.bytes(&format!("{at}/test/{result}.bin")), "{schedule}: {at}");
             let cycles: u128 = line.split(' ').nth(1).unwrap().parse().unwrap();
             let model = number(&layer["cycles"]);
             let keeps_pace = cycles.abs_diff(model) <= HOST_CYCLES + model / 100;

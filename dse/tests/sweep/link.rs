@@ -57,6 +57,39 @@ fn the_link_carries_what_a_client_sends_and_gets() {
     }
 }
 
+/// The same with a packed link, whose messages are real bytes.
+#[test]
+fn a_packed_link_carries_a_request_and_a_reply() {
+    let place = Place::new();
+    let conv = "kind: conv, input: [16, 14, 14], out_channels: 16, kernel: 3, padding: 1";
+    std::fs::write(place.path("m.yaml"), format!("layers: [{{name: a, {conv}}}]")).unwrap();
+    let config = "search: {designs: 20}\nkernel: []\nlink: packed";
+    let sweep = place.sweep(config.to_string(), "--model m.yaml --schedule pa");
+
+    let (design, _) = dse::sweep::point(&place.path("out/sweep"), "chosen").unwrap();
+    let layer = Network::open(place.path("m.yaml").to_str().unwrap()).unwrap().layers[0].shape;
+    let settings = Default::default();
+    let choice = dse::sweep::choose(&design, &layer, AnySchedule::Pa, &settings).unwrap();
+    let (_, messages) = choice.with_messages(&settings).unwrap();
+    let plan = choice.plan().unwrap();
+    let rng = &mut rand::rng();
+    let secret = SecretKey::generate(plan.context(), rng);
+    let sent = plan.write_request(&secret, &vec![1; layer.input_len()], rng).unwrap();
+    let request = plan.read_request(&sent).unwrap();
+    let weights = vec![1i8; layer.weight_len()];
+    let (sums, _) = plan.weights(&weights).unwrap().run(&request.inputs, &request.keys, 1).unwrap();
+    let reply = plan.write_seeded_reply(&request, &sums, &messages, &[0; 32]).unwrap();
+
+    let digits = request.keys.iter().flat_map(|key| key.pairs()).count();
+    let key_bytes =
+        digits * (32 + plan.shape().n * plan.context().ring().modulus().bits() as usize / 8);
+    assert_close(of_chosen(&sweep, "key_mbytes"), key_bytes as f64 / 1e6);
+    assert_close(
+        of_chosen(&sweep, "client_mbytes"),
+        (sent.len() + reply.len() - key_bytes) as f64 / 1e6,
+    );
+}
+
 #[test]
 fn a_limit_or_an_objective_on_the_link_changes_the_layouts() {
     let place = Place::new();

@@ -7,6 +7,7 @@ use itertools::Itertools;
 use crate::dot::{Dot, Partial};
 use crate::error::{Error, Result};
 use crate::host::Host;
+use crate::packed::Exchange;
 use crate::product::{Product, Weight, one_product, with_rotations};
 use crate::reply::Reply;
 use crate::stream::Commands;
@@ -68,6 +69,9 @@ fn keys_for<'k>(
 fn check_part_of(plan: &Plan, work: &Workload) -> Result<()> {
     if plan.layout().in_coefficients() {
         return Err(Error::Unfit("the chip cannot run a plan in coefficients; use slots".into()));
+    }
+    if work.widths().is_some() {
+        return Err(Error::Unfit("the workload takes a request; give it to `serve`".into()));
     }
     let whole = plan.shape();
     let Shape { blocks, outputs, .. } = work.shape;
@@ -167,6 +171,29 @@ impl<'a, L: Link> Driver<'a, L> {
         self.product(host, work, inputs, keys, &weight, masks)
     }
 
+    /// The reply to a client's `request`, from a chip with a packed link.
+    ///
+    /// `work` is [`Workload::packed`] of the plan. `seed` must be secret, and new for each call:
+    /// [`Plan::seeded_share`] gives the server's share from it.
+    pub fn serve<W: Copy + Into<i64> + Sync>(
+        &mut self,
+        plan: &Plan,
+        work: &Workload,
+        tensor: &[W],
+        request: &[u8],
+        seed: &[u8; 32],
+    ) -> Result<Vec<u8>, L::Error> {
+        let exchange = Exchange::new(self.design, plan, work, request, seed)?;
+        self.check_size(work)?;
+        let weights = plan.weights(tensor).map_err(Error::from)?;
+        let weight = |[block, output, rotation, term]: [usize; 4]| {
+            weights.words(block, output, rotation, term)
+        };
+        let rotated = exchange.rotating().map(|trip| self.trip(trip)).transpose()?;
+        let words = self.link.exchange(exchange.product(&weight, &rotated.unwrap_or_default()))?;
+        Ok(exchange.reply(&words)?)
+    }
+
     /// Adds a scaled plaintext to each ciphertext, in a trip of its own.
     pub fn add_plain(
         &mut self,
@@ -224,6 +251,10 @@ impl<'a, L: Link> Driver<'a, L> {
             )));
         }
         check(ring, inputs.iter().flatten())?;
+        self.check_size(work)
+    }
+
+    fn check_size(&self, work: &Workload) -> Result<()> {
         let bytes = self.design.try_run(work)?.traffic.bytes();
         if bytes > LAYER_MIB << 20 {
             return Err(Error::Unfit(format!(

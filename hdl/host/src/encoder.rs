@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly};
 use cheetah_hdl::internal::{
-    Command, Drain, Field, Inputs, Masks, Opcode, Round, STAGES, Sink, Target,
+    Command, Drain, Field, Inputs, Masks, Opcode, Round, STAGES, Sink, Target, Unpack,
 };
 use itertools::iproduct;
 use rayon::prelude::*;
@@ -13,6 +13,7 @@ use crate::fields::{configure_fields, header, round_fields, widen};
 use crate::host::Host;
 use crate::reply::Reply;
 use crate::stream::{Commands, Stream};
+use crate::wire::packed_command;
 
 /// Where the words of a round come from.
 pub(crate) trait Source: Sync {
@@ -22,12 +23,32 @@ pub(crate) trait Source: Sync {
     fn weight(&self, round: &Round, pe: usize, term: usize) -> Vec<u64>;
     /// The key of the round's rotation, if it has one.
     fn key(&self, round: &Round) -> Option<&GaloisKey>;
+    /// The Galois element of that rotation.
+    fn element(&self, round: &Round) -> usize {
+        self.key(round).map_or(1, GaloisKey::element)
+    }
     /// The number of the output that is the `nth_output` of `pe` in the round's group.
     fn output(&self, round: &Round, nth_output: usize, pe: usize) -> usize;
     /// The mask of the output with this number, if it has one.
     fn mask(&self, _output: usize) -> Option<&NttPoly> {
         None
     }
+    /// The request, if the trip goes through a packed link.
+    fn seeded(&self) -> Option<&dyn Seeded> {
+        None
+    }
+}
+
+/// Where packed data comes from.
+pub(crate) trait Seeded {
+    /// The seeded ciphertext that `pe` multiplies as `term`.
+    fn input(&self, round: &Round, pe: usize, term: usize) -> &[u8];
+    /// That of one digit of the round's key.
+    fn digit(&self, round: &Round, digit: usize) -> &[u8];
+    /// The fields and the data of `open_reply`.
+    fn opening(&self) -> (Vec<(Field, u128)>, Vec<u8>);
+    /// The outputs of the reply, if the trip gives that.
+    fn reply_outputs(&self) -> Option<usize>;
 }
 
 /// The rows that a load fills.
@@ -37,6 +58,19 @@ struct Place {
     banks: usize,
     rows: Range<usize>,
     half: usize,
+}
+
+impl Place {
+    fn fields(&self) -> Vec<(Field, u128)> {
+        widen(&[
+            (Field::HALF, self.half),
+            (Field::FIRST_PE, self.pes.start),
+            (Field::PES, self.pes.end),
+            (Field::BANKS, self.banks),
+            (Field::FIRST_ROW, self.rows.start),
+            (Field::ROWS, self.rows.len()),
+        ])
+    }
 }
 
 /// Weights, keys and outputs each have two buffers, which take turns. The counts here say whose
@@ -56,6 +90,8 @@ pub(crate) struct Encoder<'a, S> {
     output_halves: [usize; STAGES],
     /// The numbers of the outputs that leave, drain by drain.
     order: Vec<Vec<usize>>,
+    /// How many those are.
+    drained: usize,
 }
 
 impl<'a, S: Source> Encoder<'a, S> {
@@ -71,6 +107,7 @@ impl<'a, S: Source> Encoder<'a, S> {
             outputs_closed: 0,
             output_halves: [0; STAGES],
             order: Vec::new(),
+            drained: 0,
         };
         encoder.twiddles();
         encoder
@@ -86,16 +123,8 @@ impl<'a, S: Source> Encoder<'a, S> {
     /// One load. `fill(pe, bank, row, words)` appends that row to `words`. What it leaves out is zero.
     fn load(&mut self, place: Place, fill: impl Fn(usize, usize, usize, &mut Vec<u64>)) {
         let p = self.host.p;
-        let Place { target, pes, banks, rows, half } = place;
-        let fields = widen(&[
-            (Field::HALF, half),
-            (Field::FIRST_PE, pes.start),
-            (Field::PES, pes.end),
-            (Field::BANKS, banks),
-            (Field::FIRST_ROW, rows.start),
-            (Field::ROWS, rows.len()),
-        ]);
-        let mut words = header(target.opcode(), &fields, p.bus_words).words;
+        let mut words = header(place.target.opcode(), &place.fields(), p.bus_words).words;
+        let Place { target, pes, banks, rows, .. } = place;
 
         // A load that is the same for all its PEs is sent once.
         let (pes_in_beat, banks_in_beat) = target.stripe(p);
@@ -171,6 +200,26 @@ impl<'a, S: Source> Encoder<'a, S> {
         });
     }
 
+    fn packed(&mut self, opcode: Opcode, (fields, data): (Vec<(Field, u128)>, Vec<u8>)) {
+        self.stream.append(packed_command(opcode, fields, data, self.host.p.bus_words));
+    }
+
+    fn unpack(&mut self, seeded: &dyn Seeded, &Unpack { round, depth, units, pe }: &Unpack) {
+        let rows = self.host.rows();
+        let slot = round.input_slot + depth;
+        let place = Place {
+            target: Target::Inputs,
+            pes: pe.map_or(0..self.host.p.pes, |pe| pe..pe + 1),
+            banks: 2 * units,
+            rows: slot * rows..(slot + 1) * rows,
+            half: 0,
+        };
+        let terms = (0..units).filter_map(|unit| self.term(&round, unit, depth));
+        let inputs = terms.map(|term| seeded.input(&round, place.pes.start, round.term + term));
+        let data = inputs.collect::<Vec<_>>().concat();
+        self.packed(Opcode::UnpackInputs, (place.fields(), data));
+    }
+
     /// The weights of one MAC unit in a round, one after another.
     fn weight_bank(&self, round: &Round, pe: usize, unit: usize) -> Vec<u64> {
         let work = &round.work;
@@ -215,6 +264,11 @@ impl<'a, S: Source> Encoder<'a, S> {
             rows: 0..host.rows(),
             half: self.keys_loaded % 2,
         };
+        if let Some(seeded) = self.source.seeded() {
+            let digits = (0..round.work.digits).map(|d| seeded.digit(round, round.first_digit + d));
+            let data = digits.collect::<Vec<_>>().concat();
+            return self.packed(Opcode::UnpackKey, (place.fields(), data));
+        }
         self.load(place, |_, bank, row, words| {
             let polynomial = pairs[round.first_digit + bank / 2].words()[bank % 2];
             words.extend(host.row(polynomial, row));
@@ -247,8 +301,7 @@ impl<'a, S: Source> Encoder<'a, S> {
         self.output_halves[0] = self.outputs_closed % 2;
         let mut fields = Vec::new();
         if let Some(round) = round {
-            let element = self.source.key(round).map_or(1, GaloisKey::element);
-            fields = round_fields(&self.host, round, element);
+            fields = round_fields(&self.host, round, self.source.element(round));
             self.keys_started += usize::from(round.work.new_key);
             fields.extend(widen(&[
                 (Field::HALF, self.weights_loaded % 2),
@@ -262,13 +315,17 @@ impl<'a, S: Source> Encoder<'a, S> {
 
     /// Outputs leave output slot by output slot, and PE by PE within each.
     fn drain(&mut self, round: &Round, drain: Drain) {
+        self.drained += drain.ciphertexts();
+        let reply = self.source.seeded().and_then(Seeded::reply_outputs);
+        let opcode = if reply.is_some() { Opcode::Reply } else { Opcode::Drain };
         let fields = widen(&[
+            (Field::CLOSES, usize::from(reply == Some(self.drained))),
             (Field::HALF, self.order.len() % 2),
             (Field::SLOTS, drain.slots),
             (Field::PES, drain.pes),
             (Field::LAST_PES, drain.last_pes),
         ]);
-        self.stream.append(header(Opcode::Drain, &fields, self.host.p.bus_words));
+        self.stream.append(header(opcode, &fields, self.host.p.bus_words));
         let first_output = round.nth_output + 1 - drain.slots;
         let number = |index: usize| {
             self.source.output(round, first_output + index / drain.pes, index % drain.pes)
@@ -281,7 +338,11 @@ impl<S: Source> Sink for Encoder<'_, S> {
     type Mark = ();
 
     fn command(&mut self, command: Command) {
+        let source = self.source;
+        let seeded = || source.seeded().expect("a trip through the link has a request");
         match command {
+            Command::Unpack(unpack) => self.unpack(seeded(), unpack),
+            Command::OpenReply => self.packed(Opcode::OpenReply, seeded().opening()),
             Command::Inputs(inputs) => self.inputs(inputs),
             Command::Weights(round) => self.weights(round),
             Command::Key(round) => self.key(round),

@@ -47,6 +47,7 @@
 //! }
 //! ```
 //!
+//! With a packed link, [`Driver::serve`] goes from the bytes of a request to those of the reply.
 //! A server chip has no commands. [`Program`] makes its stream from a client's request.
 
 mod dot;
@@ -55,11 +56,13 @@ mod encoder;
 mod error;
 mod fields;
 mod host;
+mod packed;
 mod product;
 mod record;
 mod reply;
 mod server;
 mod stream;
+mod wire;
 
 pub use dot::Partial;
 pub use driver::{Driver, Link};
@@ -72,8 +75,10 @@ pub use stream::Commands;
 pub mod internal {
     pub use crate::fields::{configure_fields, header, round_fields, widen};
     pub use crate::host::Host;
+    pub use crate::packed::Exchange;
     pub use crate::product::{Product, one_product, with_rotations};
     pub use crate::record::stream_file;
     pub use crate::reply::{Reply, interleave};
     pub use crate::stream::Stream;
+    pub use crate::wire::packed_command;
 }

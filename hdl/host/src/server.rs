@@ -1,16 +1,16 @@
 //! The stream of a layer for a server chip, and the way back from its beats to a reply.
 
-use bitstream_io::{BitWrite, BitWriter, LittleEndian};
-use cheetah_bfv::internal::{HEADER_BYTES, MASK_BITS, reply_header, request_body};
+use cheetah_bfv::internal::{MASK_BITS, reply_header};
 use cheetah_bfv::{Messages, Plan, Weights};
 use cheetah_hdl::internal::{
-    Geometry, HEADER_WORDS, HeaderField as Field, LEAST_WIDTH, Level, SEED_BITS, Settings,
+    Geometry, HEADER_WORDS, HeaderField as Field, LEAST_WIDTH, LinkSizes, SEED_BITS, Settings,
 };
 use cheetah_hdl::{Design, Parameters, Workload};
-use itertools::{Itertools, iproduct};
+use itertools::iproduct;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
+use crate::wire::{body, packed, twiddles};
 
 const SEED_BYTES: usize = SEED_BITS / 8;
 
@@ -30,32 +30,6 @@ pub struct Program {
     seeded_bytes: usize,
     inputs: usize,
     messages: Messages,
-}
-
-/// `words` of `width` bits each, with no gaps. They fill whole bytes.
-fn packed(words: impl IntoIterator<Item = u64>, width: u32) -> Vec<u8> {
-    let mut writer = BitWriter::<_, LittleEndian>::new(Vec::new());
-    for word in words {
-        writer.write_unsigned_var(width, word).expect("a word fits its width");
-    }
-    writer.into_writer()
-}
-
-/// The polynomials that hold the twiddles of one transform, one after another.
-fn twiddles(p: &Parameters, plan: &Plan, inverse: bool) -> Vec<u64> {
-    let g = Geometry::of(p);
-    let ring = plan.context().ring();
-    let table = if inverse { ring.inverse_twiddles() } else { ring.twiddles() };
-    // Each level of an inverse transform halves its words, which makes the division by n.
-    let scale = if inverse { ring.modulus().value().div_ceil(2) } else { 1 };
-    let mut words = vec![0; g.twiddle_tables * p.n];
-    for (level, row) in Level::all(p).cartesian_product(0..g.rows) {
-        for (polynomial, column, index) in level.entries(p.n, row) {
-            words[polynomial * p.n + row * g.columns + column] =
-                ring.modulus().mul(table[index], scale);
-        }
-    }
-    words
 }
 
 /// Row by row: what leaves of each output of a block but the last, and what leaves of that.
@@ -121,7 +95,7 @@ impl Program {
         };
         let distinct = if shape.shared_weights { 1 } else { shape.blocks };
         let monomials = plan.input_monomials().iter().flat_map(|monomial| monomial.words());
-        let tables = [false, true].into_iter().flat_map(|inverse| twiddles(p, plan, inverse));
+        let tables = twiddles(&LinkSizes::of(p), plan.context().ring()).into_iter();
         let mut program = Self {
             design: *design,
             header: Vec::new(),
@@ -196,7 +170,7 @@ impl Program {
     /// The bytes that the chip sends back on `m_axis`.
     pub fn beats_bytes(&self) -> usize {
         let bits = self.messages.reply_bits;
-        Geometry::of(self.design.parameters()).reply_beats(bits) as usize
+        LinkSizes::of(self.design.parameters()).reply_beats(bits) as usize
             * 8
             * self.design.parameters().out_words
     }
@@ -206,14 +180,7 @@ impl Program {
     /// `request` is that of [`Plan::write_request`]. `seed` must be secret, and new for each call:
     /// [`Plan::seeded_share`] gives the server's share from it.
     pub fn stream(&self, request: &[u8], seed: &[u8; 32]) -> Result<Vec<u8>> {
-        let body = request_body(request)?;
-        if body.len() != self.request_bytes() {
-            return Err(Error::Unfit(format!(
-                "the request has {} bytes, but this layer's have {}; check that both sides have the same plan",
-                request.len(),
-                self.request_bytes() + HEADER_BYTES as usize
-            )));
-        }
+        let body = body(request, self.request_bytes())?;
         let (key, inputs) = body.split_at(self.seeded_bytes);
         let mut stream = [&self.header[..], seed, &self.tables, key].concat();
         for (block, inputs) in inputs.chunks(self.inputs * self.seeded_bytes).enumerate() {

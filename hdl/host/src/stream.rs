@@ -27,10 +27,32 @@ impl Stream {
         self.lasts.extend(more.lasts);
     }
 
+    /// Each packet alone, if a beat has `width` words.
+    pub fn packets(&self, width: usize) -> Vec<Self> {
+        self.packet_words(width).map(|words| Self::packet(words.to_vec(), width)).collect()
+    }
+
+    fn packet_words(&self, width: usize) -> impl Iterator<Item = &[u64]> {
+        let mut rest = &self.words[..];
+        self.lasts.split_inclusive(|&last| last).map(move |beats| {
+            let (packet, later) = rest.split_at(beats.len() * width);
+            rest = later;
+            packet
+        })
+    }
+
     /// Takes away the beats from number `at` on, and returns them.
     pub fn split_off(&mut self, at: usize) -> Self {
         let width = self.words.len() / self.lasts.len();
         Self { words: self.words.split_off(at * width), lasts: self.lasts.split_off(at) }
+    }
+}
+
+impl FromIterator<Self> for Stream {
+    fn from_iter<T: IntoIterator<Item = Self>>(parts: T) -> Self {
+        let mut all = Self::default();
+        parts.into_iter().for_each(|part| all.append(part));
+        all
     }
 }
 
@@ -49,12 +71,7 @@ impl Commands {
     /// A beat is `bus_words` of them, with the first in its lowest bits. Raise `tlast` on the last
     /// beat of each packet.
     pub fn packets(&self) -> impl Iterator<Item = &[u64]> {
-        let mut rest = &self.stream.words[..];
-        self.stream.lasts.split_inclusive(|&last| last).map(move |beats| {
-            let (packet, later) = rest.split_at(beats.len() * self.bus_words);
-            rest = later;
-            packet
-        })
+        self.stream.packet_words(self.bus_words)
     }
 
     /// The 64-bit words that the chip sends back on `m_axis`.

@@ -2,10 +2,10 @@
 #![cfg(test)]
 
 use cheetah_bfv::{
-    AnySchedule, Ciphertext, Dense, GaloisKey, Layer, Layout, NttPoly, Params, Plan, Ring,
-    Schedule, ntt_prime,
+    AnySchedule, Ciphertext, Dense, GaloisKey, Layer, Layout, NoiseModel, NttPoly, Params, Plan,
+    Ring, Schedule, ntt_prime,
 };
-use cheetah_hdl::{Design, Kernel, Spec, Workload};
+use cheetah_hdl::{ClientLink, Design, Kernel, Spec, Workload};
 use cheetah_host::{Commands, Driver, Error, Link, Partial};
 
 const N: usize = 16;
@@ -112,6 +112,39 @@ fn a_plan_in_coefficients_is_refused() {
     let mut tape = Tape { packets: Vec::new(), reply: Vec::new() };
     let run = Driver::new(&design, &mut tape).unwrap().layer(&plan, &work, &[1i8], &[], &[]);
     assert!(run.unwrap_err().to_string().contains("in coefficients"));
+}
+
+#[test]
+fn a_request_that_does_not_fit_the_chip_or_the_plan_is_refused() {
+    let layer = Layer::Dense(Dense { inputs: 1, outputs: 1, rows: 1 });
+    let layout = Layout::all(&layer, Schedule::Pa, N).unwrap()[0];
+    let params =
+        Params { n: N, q: ntt_prime(40, N).unwrap(), t: Q, window_bits: 7, digit_bits: 20 };
+    let plan = Plan::new(layout, params).unwrap();
+    let messages = NoiseModel::default().messages(&layout, &params, 1).unwrap();
+    let packed = Workload::packed(&layout, &params, &messages, AnySchedule::Pa);
+    let linked = |unroll| {
+        let mut spec = Spec::default();
+        (spec.link, spec.unroll) = (Some(ClientLink::Packed), Some(unroll));
+        Design::new(spec).unwrap()
+    };
+    let refusal = |design: Design, work: &Workload, request: &[u8]| {
+        let mut tape = Tape { packets: Vec::new(), reply: Vec::new() };
+        let reply =
+            Driver::new(&design, &mut tape).unwrap().serve(&plan, work, &[1i8], request, &[0; 32]);
+        assert!(tape.packets.is_empty());
+        reply.unwrap_err().to_string()
+    };
+    let whole = Workload::new(plan.shape(), 2, Schedule::Pa);
+    for (refusal, cause) in [
+        (refusal(design(Kernel::Pe), &packed, &[]), "emit it with --link packed"),
+        (refusal(linked(16), &packed, &[]), "takes at least 32"),
+        (refusal(linked(8), &whole, &[]), "make it with `Workload::packed`"),
+        (refusal(linked(8), &packed, &[]), "does not start as one"),
+        (refusal(linked(8), &packed, b"CHRQ\x01\0\0\0"), "the request has 8 bytes"),
+    ] {
+        assert!(refusal.contains(cause), "{refusal}");
+    }
 }
 
 /// A mask that counts up from 10.

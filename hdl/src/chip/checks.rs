@@ -51,13 +51,13 @@ struct Checks<'a, 'm> {
     output_slots: Sig<'m>,
 }
 
-/// Whether the fields are in range for each opcode, in the order of [`Opcode::ALL`]. `clear` and
+/// Whether the fields are in range for each opcode, in the order of [`Opcode::of`]. `clear` and
 /// `status` have none.
 pub(super) fn in_range<'m>(
     p: &Parameters,
     command: &Fields<'m>,
     settings: Settings<'m>,
-) -> [Sig<'m>; Opcode::ALL.len()] {
+) -> Vec<Sig<'m>> {
     let m = command.builder();
     let log_n = settings.log_n;
     m.note("These limits lag one cycle, so they are right for the command after a `configure`.");
@@ -78,7 +78,9 @@ pub(super) fn in_range<'m>(
     let [inputs, weights, key, twiddles, outputs] = checks.loads();
     let step = checks.step();
     let drain = checks.drain();
-    [configure, inputs, weights, key, twiddles, outputs, step, drain, m.ones(1), m.ones(1)]
+    let usual = [configure, inputs, weights, key, twiddles, outputs, step, drain];
+    let of_link = p.has_link_commands().then(|| checks.of_link([inputs, key], drain));
+    usual.into_iter().chain([m.ones(1); 2]).chain(of_link.into_iter().flatten()).collect()
 }
 
 impl<'m> Checks<'_, 'm> {
@@ -170,6 +172,33 @@ impl<'m> Checks<'_, 'm> {
             & output_slot.below(self.output_slots);
         // A step on no PE starts no round, so its other fields mean nothing.
         self.verdict(Opcode::Step, self.pes.is(0) | round)
+    }
+
+    /// The commands of a packed link, given the verdicts on the plain `loads` and on `drain`.
+    fn of_link(&self, loads: [Sig<'m>; 2], drain: Sig<'m>) -> [Sig<'m>; 4] {
+        let m = self.command.builder();
+        let p = &self.p;
+        let Settings { q, window, .. } = self.settings;
+        m.note("Packed data holds whole ciphertexts.");
+        let has_data = m.wire("has_beats", self.field(Field::BEATS).any());
+        let most_rows = p.n / p.stream_words;
+        let rows = m.wire("rows", m.number(most_rows, bits_for(most_rows)) >> self.spare_bits);
+        let are_whole = self.field(Field::ROWS).is(rows) & !self.field(Field::BANKS).bit(0);
+        let unpacks = m.wire("unpack_ok", has_data & are_whole);
+        let width = m.wire("width", sum(window, m.number(3, 2)));
+        let t = self.field(Field::T);
+        let opens = has_data
+            & self.field(Field::DROPPED0).below(width)
+            & self.field(Field::DROPPED1).below(width)
+            & t.bit(0)
+            & t.below(q)
+            & self.field(Field::T_INVERSE).below(q);
+        [
+            self.verdict(Opcode::UnpackInputs, loads[0] & unpacks),
+            self.verdict(Opcode::UnpackKey, loads[1] & unpacks),
+            self.verdict(Opcode::OpenReply, opens),
+            drain,
+        ]
     }
 
     fn drain(&self) -> Sig<'m> {

@@ -1,5 +1,6 @@
 //! Deals the beats of a load to rows, banks and PEs.
 
+use super::link::commands::from_link;
 use super::target::{Target, load_bank_bits, load_row_bits, most_banks_in_beat};
 use crate::command::{Field, Fields};
 use crate::netlist::{Sig, bits_for};
@@ -46,8 +47,14 @@ pub(super) fn deal<'m>(
     m.update(bank, &[(open | (beat & banks_end), m.zeros(wide_bank)), (restart, next_bank)]);
     m.update(pe, &[(open, field(Field::FIRST_PE).fit(pe_bits)), (beat & banks_end, next_pe)]);
 
+    // A packed link has rows for the bus too, and counts them itself.
+    let unpacked = p.has_link_commands().then(|| from_link(m, "writes", 1));
+    let writes = unpacked.map_or(beat, |unpacked| m.wire("writes", beat | unpacked));
+    let either = |name: &str, own: Sig<'m>| {
+        unpacked.map_or(own, |unpacked| unpacked.pick(from_link(m, name, own.width()), own))
+    };
     let strobes = m.state("load", targets.len());
-    m.update_from(0, strobes, &[(m.ones(1), m.join(targets).when(beat))]);
+    m.update_from(0, strobes, &[(m.ones(1), m.join(targets).when(writes))]);
     let meaning = "outputs, twiddles, key, weights, inputs: whose beat the bus holds";
     m.output("load_o", strobes, meaning);
     m.note("Padding reaches no bank and no PE.");
@@ -55,14 +62,14 @@ pub(super) fn deal<'m>(
     let past_pe = m.wire("past_pe", last_pes.pick(end_pe, next_pe));
     let banks_left = m.wire("banks_left", end_bank - bank);
     let place = [
-        ("row", row),
-        ("bank", bank.fit(bank_bits)),
-        ("has_data", m.thermometer(banks_left, most_banks_in_beat(p))),
+        ("row", either("row", row)),
+        ("bank", either("bank", bank.fit(bank_bits))),
+        ("has_data", either("has_data", m.thermometer(banks_left, most_banks_in_beat(p)))),
         ("half", field(Field::HALF)),
         ("pe", m.thermometer(past_pe, p.pes) & !m.thermometer(pe, p.pes)),
     ];
     for (name, value) in place {
-        m.output(&format!("load_{name}_o"), m.hold(format_args!("load_{name}"), beat, value), "");
+        m.output(&format!("load_{name}_o"), m.hold(format_args!("load_{name}"), writes, value), "");
     }
     m.wire("data_ends", banks_end & last_pes)
 }

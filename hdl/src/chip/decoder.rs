@@ -6,6 +6,8 @@ use super::checks;
 use super::deal::deal;
 use super::frame::{Frame, Progress, Stream};
 use super::ledger::Ledger;
+use super::link::commands::{Packed, from_link};
+use super::opcodes::Opcodes;
 use super::settings::Settings;
 use crate::command::{Field, Fields, Opcode};
 use crate::framing::Framing;
@@ -55,28 +57,6 @@ impl<'m> States<'m> {
     }
 }
 
-/// Which command the decoder holds.
-struct Opcodes<'m>([Sig<'m>; Opcode::ALL.len()]);
-
-impl<'m> Opcodes<'m> {
-    fn new(command: &Fields<'m>) -> Self {
-        let m = command.builder();
-        let field = command.get(Field::OPCODE);
-        Self(Opcode::ALL.map(|opcode| {
-            let name = opcode.name();
-            let code = m.constant(&format!("OP_{}", name.to_uppercase()), opcode as usize, 8);
-            m.wire(&format!("is_{name}"), field.is(code))
-        }))
-    }
-
-    /// Whether it is any of `opcodes`.
-    fn is(&self, opcodes: &[Opcode]) -> Sig<'m> {
-        let all = Opcode::ALL.iter().zip(self.0);
-        let none = self.0[0].builder().zeros(1);
-        all.filter(|(opcode, _)| opcodes.contains(opcode)).fold(none, |any, (_, is)| any | is)
-    }
-}
-
 /// In the order of [`Target::ALL`](super::Target::ALL).
 const LOADS: [Opcode; 5] = [
     Opcode::LoadInputs,
@@ -113,20 +93,24 @@ fn is_blocked<'m>(command: &Fields<'m>, opcodes: &Opcodes<'m>, ledger: &Outputs<
 fn faults<'m>(
     opcodes: &Opcodes<'m>,
     frame: &Frame<'m>,
-    configured: Sig<'m>,
-    in_range: [Sig<'m>; Opcode::ALL.len()],
+    (configured, packed): (Sig<'m>, Option<&Packed<'m>>),
+    in_range: Vec<Sig<'m>>,
     ledger: &Outputs<'m>,
 ) -> Vec<(Cause, Sig<'m>)> {
-    use Opcode::{Clear, Configure, Drain, Status, Step};
+    use Opcode::{Clear, Configure, Drain, Reply, Status, Step};
     let m = configured.builder();
     let is = |opcode| opcodes.is(&[opcode]);
-    let verdicts = opcodes.0.into_iter().zip(in_range);
+    let verdicts = opcodes.each().zip(in_range);
     let in_range = verdicts.fold(m.zeros(1), |any, (is_opcode, is_ok)| any | (is_opcode & is_ok));
+    let is_unopened = packed.map_or(m.zeros(1), |packed| is(Reply) & !packed.is_open);
     m.note("The faults that a command can have.");
     let all = [
         (Cause::Seal, frame.unsealed),
-        (Cause::Opcode, !m.join(opcodes.0).any()),
-        (Cause::Unconfigured, !configured & !opcodes.is(&[Configure, Clear, Status])),
+        (Cause::Opcode, !m.join(opcodes.each()).any()),
+        (
+            Cause::Unconfigured,
+            (!configured & !opcodes.is(&[Configure, Clear, Status])) | is_unopened,
+        ),
         (Cause::Framing, frame.bad_header),
         (Cause::Field, !in_range),
         (Cause::RoundInside, is(Configure) & ledger["rounds"].any()),
@@ -163,7 +147,7 @@ impl<'m> FirstCause<'m> {
         &self,
         faults: &[(Cause, Sig<'m>)],
         check: Sig<'m>,
-        bad_data: Sig<'m>,
+        (bad_data, packed): (Sig<'m>, Option<&Packed<'m>>),
         clears: Sig<'m>,
     ) {
         let m = check.builder();
@@ -172,6 +156,10 @@ impl<'m> FirstCause<'m> {
         let notes = m.wire("notes_fault", is_first & check);
         let mut cases =
             vec![(clears, m.zeros(self.now.width())), (is_first & bad_data, self.framing)];
+        if let Some(packed) = packed {
+            cases.push((is_first & packed.bad_length, self.framing));
+            cases.push((is_first & packed.bad_word, Self::code(m, Cause::Word)));
+        }
         for &(cause, holds) in faults {
             let code = if cause == Cause::Framing { self.framing } else { Self::code(m, cause) };
             cases.push((notes & holds, code));
@@ -182,17 +170,32 @@ impl<'m> FirstCause<'m> {
 
 pub(super) fn decoder(p: &Parameters) -> Arc<Module> {
     let m = &Builder::default();
+    build(m, p);
+    let summary = "Decodes the command stream. A command is done right, waits, or raises an error.";
+    Arc::new(m.finish("cheetah_decoder", 0, summary))
+}
+
+fn build<'m>(m: &'m Builder, p: &Parameters) {
     m.switching(Activity::Settings);
     let stream = Stream::new(m, p.framing);
     let state = States::new(m);
-    let idle = state.is_in("idle", state.idle);
+    let mut idle = state.is_in("idle", state.idle);
+    if p.has_link_commands() {
+        idle = m.wire("is_free", idle & !from_link(m, "unpacking", 1));
+    }
     let check = state.is_in("check", state.check);
     let data = state.is_in("data", state.data);
     let arrives = m.wire("arrives", idle & stream.valid);
     let command = &Fields::new(m.hold("command", arrives, stream.fields));
-    let opcodes = &Opcodes::new(command);
+    let opcodes = &Opcodes::new(p, command);
     let is = |opcode| opcodes.is(&[opcode]);
-    let loads = m.wire("is_load", opcodes.is(&LOADS));
+    let loads = m.wire("is_load", opcodes.is(&LOADS) | is(Opcode::OpenReply));
+    let packed = p.has_link_commands().then(|| Packed::new(m, opcodes));
+    let packed = packed.as_ref();
+    // What `of` the link says if the command's data is packed, and else `plain`.
+    let by_data = |of: fn(&Packed<'m>) -> Sig<'m>, plain: Sig<'m>| {
+        packed.map_or(plain, |packed| packed.has_data.pick(of(packed), plain))
+    };
 
     let acts = m.later("acts", 1);
     let start = m.wire("start", acts & is(Opcode::Step));
@@ -209,17 +212,28 @@ pub(super) fn decoder(p: &Parameters) -> Arc<Module> {
         ("loads", m.join(LOADS.map(is)).when(acts)),
     ];
     let ledger = &m.instance("ledger", &Ledger::of(p), &inputs);
-    m.assign(acts, state.is_in("wait", state.wait) & !is_blocked(command, opcodes, ledger));
+    let waits = state.is_in("wait", state.wait);
+    let is_blocked = is_blocked(command, opcodes, ledger);
+    let is_blocked = packed.map_or(is_blocked, |packed| is_blocked | packed.is_blocked);
+    m.assign(acts, waits & !is_blocked);
 
-    let takes_data = m.wire("takes_data", data & !stream.is_header());
+    let takes_data = m.wire("takes_data", data & by_data(|p| p.ready, !stream.is_header()));
     let beat = m.wire("beat", takes_data & stream.valid);
-    let ends = deal(p, command, LOADS.map(is), check, beat);
+    let payload = packed.map_or(beat, |packed| m.wire("payload", beat & !packed.has_data));
+    let ends = by_data(|p| p.ends, deal(p, command, LOADS.map(is), check, payload));
+    if let Some(packed) = packed {
+        packed.follow(command, opcodes, [acts, data, beat]);
+    }
+    // Packed data may look like a header, so only `tlast` can show that it is cut short.
+    let watches: fn(&Packed<'m>) -> Sig<'m> =
+        if p.framing == Framing::Length { |p| p.ready.builder().zeros(1) } else { |p| p.ready };
+    let data = data & by_data(watches, m.ones(1));
     let cause = FirstCause::new(m);
     let follows_bad_frame = || is(Opcode::Clear) & cause.now.is(cause.framing);
     let frame = stream.frame(command, Progress { arrives, loads, data, ends }, follows_bad_frame);
     let in_range = checks::in_range(p, command, settings);
-    let faults = faults(opcodes, &frame, settings.configured, in_range, ledger);
-    cause.keep(&faults, check, frame.bad_data, clears);
+    let faults = faults(opcodes, &frame, (settings.configured, packed), in_range, ledger);
+    cause.keep(&faults, check, (frame.bad_data, packed), clears);
     let drops = faults.iter().filter(|(cause, _)| cause.drops_command()).map(|(_, holds)| *holds);
     let is_dropped = m.wire("is_dropped", m.join(drops).any());
 
@@ -251,10 +265,8 @@ pub(super) fn decoder(p: &Parameters) -> Arc<Module> {
     m.output("cause_o", cause.now, "");
     m.output("clears_o", clears, "");
     m.output("rounds_o", ledger["rounds"], "");
-    m.output("payload_o", beat, "the beat is data for the bus");
+    m.output("payload_o", payload, "the beat is data for the bus");
     m.output("round_o", command.whole(), "");
     m.output("start_o", start, "");
     m.output("start_drain_o", start_drain, "");
-    let summary = "Decodes the command stream. A command is done right, waits, or raises an error.";
-    Arc::new(m.finish("cheetah_decoder", 0, summary))
 }

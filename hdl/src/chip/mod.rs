@@ -7,6 +7,8 @@ mod decoder;
 mod drain;
 mod frame;
 mod ledger;
+pub(crate) mod link;
+mod opcodes;
 mod outputs;
 mod pe;
 mod queue;
@@ -47,7 +49,9 @@ pub(crate) fn accelerator(p: &Parameters, name: &str) -> Module {
         Framing::Tlast | Framing::Resync => "commands and their data; tlast ends each",
     };
     let inlet = Inlet::new(m, "axis", p.bus_words, meaning);
-    let inlet = inlet.sliced(p.ports, Used { whole: SEAL_WORD + 1, bits: p.q_bits + 1 });
+    let plain = Used { whole: SEAL_WORD + 1, bits: p.q_bits + 1 };
+    let inlet =
+        inlet.sliced(p.ports, if p.has_link_commands() { Used::whole(inlet.data) } else { plain });
     let outlet = Outlet::new(m, p.ports);
     let phase = m.state("phase", index_bits(p.ii));
     m.update_from(0, phase, &[(m.ones(1), phase + 1)]);
@@ -60,6 +64,7 @@ pub(crate) fn accelerator(p: &Parameters, name: &str) -> Module {
     let sending = m.later("sending", 1);
     let replied = m.later("replied", 1);
     let decoder = decoder::decoder(p);
+    let feedback = p.has_link_commands().then(|| link::Feedback::new(m, &decoder));
     let inputs = [
         ("header", inlet.data.fit(decoder.port("header_i").width)),
         ("valid", inlet.valid),
@@ -76,6 +81,8 @@ pub(crate) fn accelerator(p: &Parameters, name: &str) -> Module {
     let meaning = "a command was wrong, and `status` says why; stays high until `clear`";
     m.output("error_o", decoder["cause"].any(), meaning);
     let idle = m.wire("idle", decoder["waiting"] & !decoder["rounds"].any() & !busy & !sending);
+    let idle =
+        if feedback.is_some() { m.wire("at_rest", idle & !decoder["is_open"]) } else { idle };
     let has_transit = p.ports != Ports::Direct || p.segments > 1;
     let in_transit = m.later("in_transit", usize::from(has_transit));
     m.output("idle_o", idle & !in_transit.fit(1), "no command, round or output is inside");
@@ -83,11 +90,17 @@ pub(crate) fn accelerator(p: &Parameters, name: &str) -> Module {
     m.section(Unit::Outputs, "Outputs leave while the PEs work on the other output memory.");
     let gathered = m.later("gathered", p.out_words * p.q_bits);
     let ready = outlet.ready();
-    let drain = m.instance("drain", &drain::drain(p), &[("words", gathered), ("ready", ready)]);
+    let taken = feedback.as_ref().map_or(ready, |link| link.drain_ready(&decoder, ready));
+    let drain = m.instance("drain", &drain::drain(p), &[("words", gathered), ("ready", taken)]);
     drain.offer();
     m.assign(draining, drain["drain_on"]);
     m.assign(drain_half, drain["drain_half"]);
-    m.assign(sending, draining | drain["valid"] | drain["queued"].fit(1));
+    let drain_holds = draining | drain["valid"] | drain["queued"].fit(1);
+    let link = feedback.map(|feedback| {
+        m.assign(feedback.drain_holds, drain_holds);
+        feedback.connect(p, inlet, [&decoder, &drain], ready)
+    });
+    m.assign(sending, link.as_ref().map_or(drain_holds, |link| drain_holds | link.replying));
 
     m.section(Unit::Control, "The status and the drain share the port.");
     let inputs = [
@@ -104,9 +117,11 @@ pub(crate) fn accelerator(p: &Parameters, name: &str) -> Module {
     let offer = Offer {
         data: m.join([word0, words.above(WORD)]),
         used: Used { whole: 1, bits: p.q_bits },
-        valid: drain["valid"] | decoder["replying"],
+        valid: link.as_ref().map_or(drain["valid"], |link| drain["valid"] & !link.to_link)
+            | decoder["replying"],
         last: decoder["replying"].pick(status["last"], drain["last"]),
     };
+    let offer = link.iter().fold(offer, |offer, link| link.on_port(offer));
     let one_sender = || !(sending & decoder["replying"]);
     m.assertion("one_sender", one_sender, "the status and a drain are on the port together");
     let leaving =
@@ -120,7 +135,9 @@ pub(crate) fn accelerator(p: &Parameters, name: &str) -> Module {
     }
 
     m.section(Unit::Control, "All PEs see the whole beat, and each has its own share of it.");
-    let bus = m.hold("bus", decoder["payload"], inlet.packed(p.q_bits + 1));
+    let plain = [decoder["payload"], inlet.packed(p.q_bits + 1)];
+    let [loads, beat] = link.map_or(plain, |link| link.on_bus(p, plain));
+    let bus = m.hold("bus", loads, beat);
     let active_count = Field::PES.of(decoder["round"]).fit(index_bits(p.pes + 1));
     let pe = pe::pe(p);
     let first = Segment::first(p, &pe, bus, m.thermometer(active_count, p.pes));

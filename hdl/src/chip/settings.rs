@@ -10,6 +10,8 @@ use crate::parameters::Parameters;
 pub(super) struct Settings<'m> {
     pub log_n: Sig<'m>,
     pub bias: Sig<'m>,
+    pub q: Sig<'m>,
+    pub window: Sig<'m>,
     /// They have been set since the reset.
     pub configured: Sig<'m>,
     /// n changes in this cycle.
@@ -32,7 +34,7 @@ impl<'m> Settings<'m> {
         m.output("mu_o", wide_mu.above(SUM_BITS), "");
         let q = setting("q", Field::Q, p.q_bits);
         let bias = setting("bias", Field::BIAS, p.q_bits);
-        setting("window", Field::WINDOW, SHIFT_BITS);
+        let window = setting("window", Field::WINDOW, SHIFT_BITS);
         setting("digit_bits", Field::DIGIT_BITS, SHIFT_BITS);
         let configured = m.state("configured", 1);
         m.flag(configured, configures, m.zeros(1));
@@ -40,6 +42,6 @@ impl<'m> Settings<'m> {
         let changes = |field, old: Sig<'m>| again & !command.get(field).fit(old.width()).is(old);
         let new_degree = m.wire("new_degree", changes(Field::LOG_N, log_n));
         let new_ring = m.wire("new_ring", new_degree | changes(Field::Q, q));
-        Self { log_n, bias, configured, new_degree, new_ring }
+        Self { log_n, bias, q, window, configured, new_degree, new_ring }
     }
 }

@@ -214,11 +214,8 @@ impl Draft {
                 "count": count,
             })
         });
-        let opcodes: BTreeMap<_, _> = Opcode::ALL
-            .into_iter()
-            .filter(|_| design.parameters().kernel.takes_commands())
-            .map(|opcode| (opcode.name(), opcode as u8))
-            .collect();
+        let opcodes: BTreeMap<_, _> =
+            Opcode::of(design.parameters()).map(|opcode| (opcode.name(), opcode as u8)).collect();
         let manifest = json!({
             "format": FORMAT,
             "generator": concat!("cheetah-rtl ", env!("CARGO_PKG_VERSION")),

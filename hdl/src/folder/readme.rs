@@ -90,7 +90,8 @@ fn pages(p: &Parameters) -> Vec<String> {
     let rounds = include_str!("manual/rounds.md");
     let lane = || include_str!("manual/lane.md").to_string() + &fields(&[Opcode::Step]);
     let commands = || {
-        let tables = Opcode::ALL.chunk_by(|a, b| a.fields() == b.fields()).map(fields).join("");
+        let opcodes = Opcode::of(p).collect_vec();
+        let tables = opcodes.chunk_by(|a, b| a.fields() == b.fields()).map(fields).join("");
         include_str!("manual/commands.md").to_string() + &status() + &banks(p) + &tables
     };
     let job = include_str!("manual/job.md");
@@ -101,7 +102,13 @@ fn pages(p: &Parameters) -> Vec<String> {
         Family::Swap => owned(&[streams, polynomials, framing]),
         Family::Transform { .. } => owned(&[streams, polynomials, twiddles, transform, framing]),
         Family::Lane => owned(&[streams, polynomials, twiddles, rounds, &lane()]),
-        Family::Chip => owned(&[streams, polynomials, twiddles, rounds, &commands(), job, driver]),
+        Family::Chip => {
+            let mut pages: Vec<_> =
+                owned(&[streams, polynomials, twiddles, rounds, &commands(), job]);
+            pages.extend(p.has_link_commands().then(|| include_str!("manual/link.md").into()));
+            pages.push(driver.into());
+            pages
+        }
         Family::Server => {
             owned(&[streams, &(include_str!("manual/server.md").to_string() + &header())])
         }

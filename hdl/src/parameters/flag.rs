@@ -1,6 +1,7 @@
 //! A design flag as data, so that a command line, a sweep or a file can treat all flags alike.
 
 use crate::arith::{Multiplier, Reduction};
+use crate::client_link::ClientLink;
 use crate::domain::Clocks;
 use crate::framing::Framing;
 use crate::kernel::Kernel;
@@ -49,7 +50,7 @@ macro_rules! choices {
     };
 }
 
-choices!(Kernel, Multiplier, Reduction, Clocks, Framing, Ports);
+choices!(Kernel, Multiplier, Reduction, Clocks, Framing, Ports, ClientLink);
 
 /// Declares `Spec`, `Parameters`, `Flag` and `FLAGS` from one row for each flag.
 ///

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::arith::{Arithmetic, Multiplier, Reduction, SUM_BITS};
 use crate::cell::CellKind;
+use crate::client_link::{ClientLink, LEAST_ROW_WORDS};
 use crate::domain::{Clocks, Sleep};
 use crate::framing::Framing;
 use crate::kernel::Kernel;
@@ -20,7 +21,6 @@ use flag::{Value, parameters};
 pub use range::DesignError;
 use range::Grid::{Any, MultipleOf, PowerOfTwo};
 use range::check;
-pub(crate) use server::LEAST_ROW_WORDS;
 
 parameters! {
     /// The top module.
@@ -58,7 +58,7 @@ parameters! {
         "64-bit words in a beat of the command stream [default: enough for the weights, 8 to 256]";
     /// 64-bit words in a beat of the result stream.
     out_words: usize, "N",
-        "64-bit words in a beat of the result stream [default: 2 stream-words]";
+        "64-bit words in a beat of the result stream [default: 2 stream-words; with a packed link, stream-words]";
     /// Ciphertexts in the input buffer of each multiply-accumulate unit.
     input_slots: usize, "N",
         "Input ciphertexts that each multiply-accumulate unit holds [default: 4]";
@@ -97,6 +97,10 @@ parameters! {
     taps: usize, "N",
         "In a server: taps of the largest filter, after its stride is taken out [default: 25]",
         before = 1;
+    /// Whether a chip also takes a request as the client sends it, and makes the reply.
+    link: ClientLink, "LINK",
+        "`packed` adds seed expansion, masks, re-randomizing and short replies [default: whole; a server is packed]",
+        before = ClientLink::Whole;
 }
 
 /// The largest degree that any design takes.
@@ -121,7 +125,8 @@ impl Spec {
         }
         let n = self.resolve_n()?;
         let q_bits = check("q_bits", self.q_bits.unwrap_or(60), Any, 16..=62, "")?;
-        let unroll = self.resolve_unroll(kernel, n)?;
+        let link = self.link.filter(|_| kernel.takes_commands()).unwrap_or(ClientLink::Whole);
+        let unroll = self.resolve_unroll(kernel, n, link)?;
         let ii = check("ii", self.ii.unwrap_or(1), PowerOfTwo, 1..=4, "")?;
         let pipeline = self.resolve_pipeline(ii)?;
         let digits = check("digits", self.digits.unwrap_or(3), Any, 1..=q_bits, " (q_bits)")?;
@@ -134,13 +139,13 @@ impl Spec {
         // Only a streaming kernel may have an unroll that is no power of two.
         let ntt_words = unroll.next_power_of_two();
         let banks = self.resolve_banks(n, ntt_words, ii)?;
-        let stream_words = self.resolve_stream_words(ntt_words)?;
+        let stream_words = self.resolve_stream_words(ntt_words, link)?;
         let multipliers = lanes * (macs * stream_words + digits * unroll) / ii;
         let segments = self.resolve_segments(kernel, pes, multipliers)?;
         // Every lane needs n weights in a step, which takes ii n log2(n) / (2 unroll) cycles.
         let weights_per_cycle = (pes * lanes * 2 * unroll).div_ceil(ii * n.ilog2() as usize);
         let bus_words = self.resolve_bus_words(stream_words, weights_per_cycle)?;
-        let out_words = self.resolve_out_words(stream_words)?;
+        let out_words = self.resolve_out_words(stream_words, link)?;
         let input_slots = check("input_slots", self.input_slots.unwrap_or(4), Any, 1..=1024, "")?;
         let output_slots = self.output_slots.unwrap_or(2);
         let output_slots = check("output_slots", output_slots, Any, 1..=1024, "")?;
@@ -171,6 +176,7 @@ impl Spec {
             ports: self.ports.unwrap_or(usual_ports),
             segments,
             taps: 1,
+            link,
         })
     }
 
@@ -188,12 +194,19 @@ impl Spec {
         check("n", self.n.unwrap_or(default), PowerOfTwo, 16..=MOST_N, "")
     }
 
-    fn resolve_unroll(self, kernel: Kernel, n: usize) -> Result<usize, DesignError> {
+    fn resolve_unroll(
+        self,
+        kernel: Kernel,
+        n: usize,
+        link: ClientLink,
+    ) -> Result<usize, DesignError> {
         let grid = if kernel.streams() { Any } else { PowerOfTwo };
         let usual = if kernel.streams() { 1 } else { 4 };
         let fits_rows = self.stream_words.unwrap_or(1).min(n / 2).next_power_of_two();
-        let default = fits_rows.max(usual);
-        check("unroll", self.unroll.unwrap_or(default), grid, 1..=n / 2, " (n/2)")
+        let (least, with_link) = least_row(link);
+        let default = fits_rows.max(usual).max(least);
+        let why = format!(" (n/2){with_link}");
+        check("unroll", self.unroll.unwrap_or(default), grid, least..=n / 2, &why)
     }
 
     fn resolve_pipeline(self, ii: usize) -> Result<usize, DesignError> {
@@ -223,14 +236,26 @@ impl Spec {
         check("banks", self.banks.unwrap_or(default), PowerOfTwo, 2..=most, why)
     }
 
-    fn resolve_stream_words(self, ntt_words: usize) -> Result<usize, DesignError> {
-        // A row must divide a beat of the command stream, and two rows must fill a result beat.
+    fn resolve_stream_words(
+        self,
+        ntt_words: usize,
+        link: ClientLink,
+    ) -> Result<usize, DesignError> {
+        // A row must divide a beat of the command stream, and rows must fill a result beat.
         let bus_zeros = self.bus_words.unwrap_or(0).trailing_zeros();
         let divides_bus = 1 << bus_zeros.min(MOST_BUS_WORDS.ilog2());
-        let fills_out = self.out_words.unwrap_or(0).min(2 * ntt_words).next_power_of_two() / 2;
-        let default = (ntt_words / 4).min(divides_bus).max(fills_out).max(1);
+        let beat = self.out_words.unwrap_or(0).min(2 * ntt_words).next_power_of_two();
+        let fills_out = (beat / rows_in_result(link)).min(ntt_words);
+        let (least, with_link) = least_row(link);
+        let default = (ntt_words / 4).min(divides_bus).max(fills_out).max(least);
         let words = self.stream_words.unwrap_or(default);
-        check("stream_words", words, PowerOfTwo, 1..=ntt_words, " (unroll)")
+        check(
+            "stream_words",
+            words,
+            PowerOfTwo,
+            least..=ntt_words,
+            &format!(" (unroll){with_link}"),
+        )
     }
 
     fn resolve_bus_words(
@@ -246,10 +271,33 @@ impl Spec {
         check("bus_words", words, MultipleOf(stream_words), least..=MOST_BUS_WORDS, "")
     }
 
-    fn resolve_out_words(self, stream_words: usize) -> Result<usize, DesignError> {
-        let most = 2 * stream_words;
-        let words = self.out_words.unwrap_or(most);
-        check("out_words", words, PowerOfTwo, 1..=most, " (2 stream_words)")
+    fn resolve_out_words(
+        self,
+        stream_words: usize,
+        link: ClientLink,
+    ) -> Result<usize, DesignError> {
+        let most = rows_in_result(link) * stream_words;
+        let why = match link {
+            ClientLink::Whole => " (2 stream_words)",
+            ClientLink::Packed => " (stream_words) with a packed link",
+        };
+        check("out_words", self.out_words.unwrap_or(most), PowerOfTwo, 1..=most, why)
+    }
+}
+
+/// The fewest words in a row, and the end of a message that says why.
+fn least_row(link: ClientLink) -> (usize, &'static str) {
+    match link {
+        ClientLink::Whole => (1, ""),
+        ClientLink::Packed => (LEAST_ROW_WORDS, " with a packed link"),
+    }
+}
+
+/// The most rows in a beat of the result stream. A reply takes one row in a cycle.
+fn rows_in_result(link: ClientLink) -> usize {
+    match link {
+        ClientLink::Whole => 2,
+        ClientLink::Packed => 1,
     }
 }
 
@@ -270,6 +318,12 @@ impl Parameters {
         let bytes = |flag: &Flag| flag.name.bytes().chain((flag.get(self) as u32).to_le_bytes());
         let mix = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
         flags.flat_map(bytes).fold(0xcbf2_9ce4_8422_2325, mix)
+    }
+
+    /// Whether it takes commands, with those of a packed link among them.
+    #[doc(hidden)]
+    pub fn has_link_commands(&self) -> bool {
+        self.kernel.takes_commands() && self.link == ClientLink::Packed
     }
 
     pub(crate) fn arithmetic(&self) -> Arithmetic {

@@ -4,12 +4,10 @@ use super::range::Grid::{Any, PowerOfTwo};
 use super::range::check;
 use super::{DesignError, MOST_BUS_WORDS, MOST_N, Parameters, Spec};
 use crate::arith::{Multiplier, Reduction, SUM_BITS};
+use crate::client_link::{ClientLink, LEAST_ROW_WORDS};
 use crate::framing::Framing;
 use crate::kernel::Kernel;
 use crate::slice::Ports;
-
-/// The fewest words in a row. With 8, everything in the stream is a whole number of bytes.
-pub(crate) const LEAST_ROW_WORDS: usize = 8;
 
 /// The least degree that is secure with the q of an 8-bit layer, and the widest q that it allows.
 const USUAL_N: usize = 2048;
@@ -51,6 +49,16 @@ impl Spec {
             ports: self.ports.unwrap_or(Ports::Registered),
             segments: 1,
             taps: count("taps", self.taps, 25, 1024)?,
+            link: ClientLink::Packed,
         })
+    }
+}
+
+impl Parameters {
+    /// The words of a server's line of weights that are read together. A line is cut into the fewest
+    /// equal pieces that a row can hold, and each is a whole number of bytes.
+    pub(crate) fn piece_words(&self) -> usize {
+        let weights = self.pes * self.macs;
+        weights.div_ceil(weights.div_ceil(self.stream_words)).next_multiple_of(LEAST_ROW_WORDS)
     }
 }

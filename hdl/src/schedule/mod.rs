@@ -5,6 +5,7 @@
 //! so no second copy of the order exists. A server has no commands; [`served`] is its model.
 
 mod model;
+mod packed;
 mod placement;
 mod run;
 mod served;
@@ -17,6 +18,5 @@ mod workload;
 
 pub use run::{Bound, Run, Traffic};
 pub use trip::Trip;
-pub use walk::{Command, Drain, Inputs, Issuer, Masks, Round, STAGES, Sink, Work};
-use workload::Link;
-pub use workload::{Workload, WorkloadError};
+pub use walk::{Command, Drain, Inputs, Issuer, Masks, Round, STAGES, Sink, Unpack, Work};
+pub use workload::{Widths, Workload, WorkloadError};

@@ -1,13 +1,15 @@
 //! The cycle model. It follows the commands of a trip with the latencies of the netlist; nothing
 //! in it is fitted. The host is taken never to stall.
 
+use super::packed::{Data, Packed, Uses};
 use super::placement::place;
 use super::timing::{Load, Timing};
 use super::usage::{Usage, extrapolate};
-use super::{Bound, Command, Drain, Round, Run, STAGES, Sink, Workload, WorkloadError};
+use super::{Bound, Command, Drain, Round, Run, STAGES, Sink, Trip, Workload, WorkloadError};
 use crate::chip::{COMMAND_CYCLES, DRAIN_CYCLES, Target, transit_cycles};
 use crate::design::Design;
 use crate::kernel::Kernel;
+use crate::link::PAIR;
 use crate::unit::Unit;
 
 /// The cycle to wait for, for a command that waits for nothing.
@@ -27,6 +29,11 @@ struct State {
 
 struct Model {
     timing: Timing,
+    /// Only in a trip through a packed link.
+    link: Option<Packed>,
+    /// The cycles of the packed data that it has met.
+    known: Vec<(Data, u64)>,
+    replies: bool,
     state: State,
     /// A count has grown too large, so the state means nothing.
     overflowed: bool,
@@ -34,8 +41,15 @@ struct Model {
 
 impl Model {
     /// The chip after the commands that open every trip: `configure` and `load_twiddles`.
-    fn new(timing: Timing) -> Self {
-        let mut model = Self { timing, state: State::default(), overflowed: false };
+    fn new(timing: Timing, trip: &Trip) -> Self {
+        let mut model = Self {
+            timing,
+            link: trip.link.map(|widths| Packed::new(&timing, widths)),
+            known: Vec::new(),
+            replies: trip.replies(),
+            state: State::default(),
+            overflowed: false,
+        };
         model.act(AT_ONCE);
         model.load(Target::Twiddles, AT_ONCE, timing.twiddles());
         model
@@ -57,8 +71,31 @@ impl Model {
     }
 
     fn load(&mut self, target: Target, ready: u64, load: Load) {
+        self.load_in(load.beats, target, ready, load);
+    }
+
+    /// A load of packed `data`, which goes to `pes` PEs.
+    fn unpack(&mut self, target: Target, ready: u64, data: Data, pes: usize) {
+        let Some(link) = self.link else { return };
+        let known = self.known.iter().find(|known| known.0 == data).map(|known| known.1);
+        let cycles = known.unwrap_or_else(|| link.cycles(data));
+        self.known.extend(known.is_none().then_some((data, cycles)));
+        let pairs = if let Data::Pairs(count) = data { count } else { 0 };
+        let load = Load {
+            beats: link.beats(data),
+            rows: (pes * PAIR * pairs * self.timing.rows()) as u64,
+        };
+        let usage = &mut self.state.usage;
+        usage.unpacks += 1;
+        usage.unpacked += pairs as u64;
+        usage.unpacked_beats += load.beats;
+        self.load_in(cycles, target, ready, load);
+    }
+
+    /// A load whose data takes these `cycles`.
+    fn load_in(&mut self, cycles: u64, target: Target, ready: u64, load: Load) {
         self.act(ready);
-        self.state.now += load.beats;
+        self.state.now += cycles;
         self.state.usage.add_load(target, load);
         let bound = match target {
             Target::Weights => Bound::Weights,
@@ -88,6 +125,7 @@ impl Model {
         let acts = self.act(self.state.step_ends.max(self.state.drain_ends));
         self.state.drain_ends = acts + ciphertexts * self.timing.drain() + DRAIN_CYCLES;
         self.state.usage.drained += ciphertexts;
+        self.state.usage.drains += 1;
         self.blame(Bound::Outputs, self.state.now);
     }
 
@@ -108,7 +146,9 @@ impl Model {
 
     /// Adds the finished trip to `run`. `None` on an overflow.
     fn finish(mut self, run: &mut Run) -> Option<()> {
-        let cycles = self.state.drain_ends + 1 + transit_cycles(&self.timing.p) as u64;
+        let reply = self.link.filter(|_| self.replies);
+        let transit = transit_cycles(&self.timing.p) as u64 + reply.map_or(0, |link| link.tail());
+        let cycles = self.state.drain_ends + 1 + transit;
         self.blame(Bound::Outputs, cycles);
         let usage = &self.state.usage;
         run.cycles += cycles;
@@ -117,7 +157,13 @@ impl Model {
         }
         run.add(Unit::Control, cycles as f64, 0.0);
         usage.add_work(&self.timing, run);
-        usage.add_traffic(&self.timing, &mut run.traffic)?;
+        if let Some(link) = self.link {
+            let [outputs, replies] =
+                if self.replies { [usage.drained, usage.drains] } else { [0; 2] };
+            let uses = Uses { commands: usage.unpacks, pairs: usage.unpacked, outputs, replies };
+            link.add_work(uses, cycles, run);
+        }
+        usage.add_traffic(&self.timing, reply.map(|link| link.reply_words()), run)?;
         (!self.overflowed && run.cycles < Run::NEVER).then_some(())
     }
 }
@@ -132,6 +178,14 @@ impl Sink for Model {
                 let pes = if inputs.pe.is_some() { 1 } else { timing.p.pes };
                 let load = timing.inputs(&inputs.first.work, inputs.rounds, pes);
                 self.load(Target::Inputs, self.state.step_ends, load);
+            }
+            Command::Unpack(unpack) => {
+                let pes = if unpack.pe.is_some() { 1 } else { timing.p.pes };
+                self.unpack(Target::Inputs, self.state.step_ends, Data::Pairs(unpack.units), pes);
+            }
+            Command::OpenReply => self.unpack(Target::Twiddles, AT_ONCE, Data::Opening, 0),
+            Command::Key(round) if self.link.is_some() => {
+                self.unpack(Target::Key, AT_ONCE, Data::Pairs(round.work.digits), timing.p.pes);
             }
             Command::Weights(round) => {
                 self.load(Target::Weights, AT_ONCE, timing.weights(&round.work))
@@ -180,7 +234,7 @@ impl Design {
         let timing = Timing::new(p, work.shape.n);
         let mut run = Run::default();
         for placed in place(timing, work) {
-            let model = placed.trip.walk(Model::new(timing));
+            let model = placed.trip.walk(Model::new(timing, &placed.trip));
             model.finish(&mut run).ok_or(WorkloadError::TooLarge)?;
         }
         Ok(run)

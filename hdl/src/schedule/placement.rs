@@ -2,6 +2,7 @@
 
 use std::cell::OnceCell;
 
+use super::packed::Packed;
 use super::timing::Timing;
 use super::{STAGES, Trip, Work, Workload};
 use crate::chip::COMMAND_CYCLES;
@@ -29,6 +30,8 @@ struct Steps {
     rotating_step: u64,
     /// What a step loses when it needs a new key.
     key_wait: u64,
+    /// The load of a block's inputs.
+    loading: f64,
 }
 
 impl Steps {
@@ -40,8 +43,18 @@ impl Steps {
         let step = |work: &Work| timing.step([Some(work); STAGES]).cycles.max(weights);
         let plain_step = step(&plain);
         let rotating_step = step(&rotating);
-        let key_wait = (weights + timing.key(rotating.digits).beats).saturating_sub(rotating_step);
-        Self { plain, plain_step, rotating_step, key_wait }
+        let mut key = timing.key(rotating.digits).beats;
+        let mut loading = timing.inputs(&plain, trip.steps(), 1).beats as f64;
+        if let Some(link) = trip.link.map(|widths| Packed::new(timing, widths)) {
+            let pair = link.rough_pair_cycles();
+            key = rotating.digits as u64 * pair + timing.unpack_cycles;
+            if trip.unpacks_inputs {
+                let commands = (trip.steps() * trip.depth()) as f64;
+                loading = trip.terms as f64 * pair as f64 + commands * timing.unpack_cycles as f64;
+            }
+        }
+        let key_wait = (weights + key).saturating_sub(rotating_step);
+        Self { plain, plain_step, rotating_step, key_wait, loading }
     }
 }
 
@@ -53,7 +66,7 @@ fn rough_cycles(timing: &Timing, trip: &Trip, steps: &Steps) -> f64 {
     let tiles = outputs.div_ceil(trip.tile);
     let segments = trip.steps().div_ceil(trip.segment());
 
-    let Steps { plain, plain_step, rotating_step, key_wait } = *steps;
+    let Steps { plain, plain_step, rotating_step, key_wait, loading } = *steps;
     let rotations = if trip.rotates_inputs { 1 } else { trip.rotations - 1 };
     let keys = if trip.rotates_inputs { outputs } else { rotations * tiles * segments };
     let passes = trip.digits.div_ceil(p.digits) as f64;
@@ -64,7 +77,7 @@ fn rough_cycles(timing: &Timing, trip: &Trip, steps: &Steps) -> f64 {
     // Inputs that do not all fit the buffers are loaded again for each tile.
     let copies = if trip.private { plain.pes } else { 1 };
     let reloads = if segments > 1 { tiles } else { 1 };
-    let loading = timing.inputs(&plain, trip.steps(), 1).beats as f64 * (copies * reloads) as f64;
+    let loading = loading * (copies * reloads) as f64;
 
     // No step runs while the masks load.
     let all_outputs = trip.blocks as f64 * trip.outputs as f64;
@@ -84,7 +97,10 @@ fn rough_cycles(timing: &Timing, trip: &Trip, steps: &Steps) -> f64 {
 fn quickest(timing: &Timing, trip: Trip) -> Placed {
     let mut best = Placed { trip, rough_cycles: f64::INFINITY };
     let output_slots = timing.p.output_slots * (timing.p.n / timing.n);
-    let private = (!trip.private && trip.blocks > 1).then_some(Trip { private: true, ..trip });
+    // A reply has the outputs of each block in turn, and a drain those of each PE side by side.
+    let keeps_order = !trip.replies() || trip.outputs == 1;
+    let private =
+        (!trip.private && trip.blocks > 1 && keeps_order).then_some(Trip { private: true, ..trip });
     for trip in std::iter::once(trip).chain(private) {
         let outputs = trip.outputs_per_pe();
         let steps = Steps::of(timing, &trip);

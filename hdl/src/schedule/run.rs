@@ -60,6 +60,8 @@ pub struct Run {
     pub traffic: Traffic,
     /// Rotations, of inputs and of sums.
     pub rotations: u64,
+    pub(super) loaded_words: f64,
+    pub(super) drained_words: f64,
     pub(super) bound: [u64; BOUNDS],
     pub(super) busy: [f64; Unit::ALL.len()],
     /// Cycles in which a unit is awake, where those are more than its busy ones.
@@ -92,6 +94,13 @@ impl Run {
     #[doc(hidden)]
     pub fn awake_cycles(&self, unit: Unit) -> f64 {
         self.awake[unit as usize].max(self.busy_cycles(unit))
+    }
+
+    /// Words on the chip's bus from its port, and on that to its port. Behind a packed link they
+    /// are more than [`Self::traffic`].
+    #[doc(hidden)]
+    pub fn bus_words(&self) -> [f64; 2] {
+        [self.loaded_words, self.drained_words]
     }
 
     /// Bits that are read from and written to the memories of `unit`, over all its copies.

@@ -5,28 +5,27 @@
 
 use cheetah_bfv::Shape;
 
-use super::timing::PAIR;
-use super::{Bound, Link, Run, Traffic};
+use super::{Bound, Run, Traffic, Widths};
 use crate::axi::WORD;
+use crate::link::blind::Ages;
+use crate::link::{LinkSizes, PAIR, SEED_BITS, expand, pack, unpack};
 use crate::parameters::Parameters;
-use crate::server::{Ages, Geometry, HEADER_WORDS, SEED_BITS, array, loader, pack};
+use crate::server::{Geometry, HEADER_WORDS, array, sum_read};
 use crate::unit::Unit;
 
 /// Blocks that are followed one by one. Each later block takes as long as the last of those.
 const FOLLOWED_BLOCKS: usize = 16;
 
-/// The reads of the header and the seed, and the two cycles of their check.
-const OPENING_CYCLES: f64 = 5.0;
-
-/// From a parcel's write to its first beat on the port: the count, and the read.
-const QUEUE_CYCLES: f64 = 2.0;
+/// The reads of the header and the seed, and the three cycles of their check.
+const OPENING_CYCLES: f64 = 6.0;
 
 /// The sizes of a layer on a server, and what each part of it takes with nothing in its way.
 pub(super) struct Layer<'a> {
     p: &'a Parameters,
     g: Geometry,
+    s: LinkSizes,
     shape: Shape,
-    link: Link,
+    link: Widths,
     /// Lines of weights for one plane.
     lines: f64,
     /// Rows of a plane; at least one.
@@ -53,11 +52,11 @@ struct Times {
 }
 
 impl<'a> Layer<'a> {
-    pub fn new(p: &'a Parameters, shape: Shape, link: Link) -> Self {
+    pub fn new(p: &'a Parameters, shape: Shape, link: Widths) -> Self {
         let g = Geometry::of(p);
         let lines = (shape.input_rotations * shape.inputs.div_ceil(p.macs)) as f64;
         let passes = (g.rows / shape.weight_words).max(1) as f64;
-        Self { p, g, shape, link, lines, passes }
+        Self { p, g, s: LinkSizes::of(p), shape, link, lines, passes }
     }
 
     fn groups(&self) -> usize {
@@ -83,7 +82,7 @@ impl<'a> Layer<'a> {
     }
 
     fn tables(&self) -> f64 {
-        (2 * self.g.twiddle_tables + self.shape.input_rotations) as f64
+        (2 * self.s.twiddle_tables() + self.shape.input_rotations) as f64
     }
 
     fn line_bits(&self) -> f64 {
@@ -127,7 +126,7 @@ impl<'a> Layer<'a> {
     /// The cycles in which an output's c0 passes the port, on average, and its c1.
     fn sending(&self) -> [f64; PAIR] {
         let outputs = self.shape.blocks as f64 * self.shape.outputs as f64;
-        let c1 = self.p.n as f64 * f64::from(self.link.c1_bits);
+        let c1 = self.p.n as f64 * f64::from(self.link.reply_word_bits()[1]);
         let c0 = self.link.reply_bits as f64 / outputs - c1;
         [c0, c1].map(|bits| bits / (self.p.out_words * WORD) as f64)
     }
@@ -167,7 +166,7 @@ impl<'a> Layer<'a> {
 
     /// The weights and the products of one group, whose inputs are there from `inputs` on.
     fn sum(&self, times: &mut Times, inputs: f64) {
-        let arrival = loader::word_latency(self.p) as f64;
+        let arrival = unpack::latency(&self.s) as f64;
         let free = times.array.max(times.sums_read[0]);
         let start = free.max(inputs).max(times.loader + self.line() + arrival);
         times.starts.push(start);
@@ -185,7 +184,7 @@ impl<'a> Layer<'a> {
     fn send(&self, times: &mut Times, ages: Ages, outputs: f64) {
         let [c0, c1] = self.sending();
         let half = self.g.rows as f64;
-        let flight = (ages.words + pack::latency(self.p)) as f64 + QUEUE_CYCLES;
+        let flight = (ages.words + pack::latency(&self.s) + pack::QUEUE_CYCLES) as f64;
         let start = times.reply.max(times.array + array::latency(self.p) as f64 - 1.0);
         let unhindered = start + outputs * self.rows_out();
         // A c0 with few words leaves the port idle, and a c1 that is too much for it leaves a backlog.
@@ -193,17 +192,17 @@ impl<'a> Layer<'a> {
         times.port = (first + outputs * (c0 + c1)).max(unhindered + flight + (c1 - half).max(0.0));
 
         // The last output sets out once the rows and parcels before it are few enough.
-        let claims = pack::most_claims(self.p) as f64;
+        let claims = pack::most_claims(&self.s) as f64;
         let row = (c0 + c1) / self.rows_out();
         let flying = claims.min(flight / row.max(1.0));
-        let backlog = flying * row.max(1.0) + (claims - flying) * self.g.parcel_beats as f64;
+        let backlog = flying * row.max(1.0) + (claims - flying) * self.s.parcel_beats() as f64;
         times.reply = unhindered.max(times.port - (c0 + c1) - backlog + self.rows_out());
-        times.sums_read = [times.sums_read[1], times.reply + ages.sum_read() as f64];
+        times.sums_read = [times.sums_read[1], times.reply + sum_read(ages) as f64];
     }
 
     fn block(&self, times: &mut Times, ages: Ages) {
         times.loader = times.loader.max(times.blocks_done[0] + 1.0) + self.inputs();
-        let inputs = times.loader + loader::pair_latency(self.p) as f64 + 1.0;
+        let inputs = times.loader + expand::latency(&self.s) as f64 + 1.0;
         for first in (0..self.shape.outputs).step_by(self.p.pes) {
             self.sum(times, inputs);
             self.send(times, ages, (self.shape.outputs - first).min(self.p.pes) as f64);
@@ -212,7 +211,7 @@ impl<'a> Layer<'a> {
     }
 
     pub fn run(&self) -> Run {
-        let ages = Ages::of(self.p);
+        let ages = Ages::of(&self.s);
         let mut times = Times { loader: self.setup(), ..Times::default() };
         let figures = |t: &Times| [t.port, t.awake, t.inputs_wait, t.weights_wait];
         let followed = self.shape.blocks.min(FOLLOWED_BLOCKS);
@@ -229,8 +228,10 @@ impl<'a> Layer<'a> {
             std::array::from_fn(|index| now[index] + more * (now[index] - halfway[index]));
 
         // The parcel that ends the reply is sent whole.
-        let cycles = port + (self.g.parcel_beats + self.p.ports.cycles() + 1) as f64;
+        let cycles = port + (self.s.parcel_beats() + self.p.ports.cycles() + 1) as f64;
         let mut run = Run { cycles: cycles as u64, traffic: self.traffic(), ..Run::default() };
+        run.drained_words = run.traffic.outputs as f64;
+        run.loaded_words = (run.traffic.bytes() / 8) as f64 - run.drained_words;
         let products = self.shape.blocks as f64 * self.groups() as f64 * self.products();
         let shares = [
             (Bound::Multiply, products),
@@ -267,7 +268,7 @@ impl<'a> Layer<'a> {
         let beats = (all / (self.p.bus_words * WORD) as f64).ceil() as u64;
         let [inputs, weights, keys] = [inputs, weights, self.seeded_bits()].map(words);
         let control = (beats * self.p.bus_words as u64).saturating_sub(inputs + weights + keys);
-        let outputs = self.g.reply_beats(self.link.reply_bits) * self.p.out_words as u64;
+        let outputs = self.s.reply_beats(self.link.reply_bits) * self.p.out_words as u64;
         Traffic { inputs, weights, keys, masks: 0, control, outputs }
     }
 
@@ -307,7 +308,7 @@ impl<'a> Layer<'a> {
         let twiddles = (g.columns + g.row_bits() - 1) as f64 * word;
         run.add(Unit::Twiddles, replied, 2.0 * (replied + rows) * twiddles);
         let parcels = self.link.reply_bits as f64;
-        let flight = (ages.words + pack::latency(p)) as f64;
+        let flight = (ages.words + pack::latency(&self.s)) as f64;
         for (unit, bits) in
             [(Unit::Ntt, 0.0), (Unit::Intt, 0.0), (Unit::Blind, 0.0), (Unit::Pack, 2.0 * parcels)]
         {

@@ -5,7 +5,7 @@ use cheetah_bfv::Shape;
 use super::served::Layer;
 use super::timing::Timing;
 use super::usage::{Usage, WRITE_AND_READ};
-use super::{Link, Round, Run, STAGES, Work};
+use super::{Round, Run, STAGES, Widths, Work};
 use crate::design::Design;
 use crate::kernel::{Family, Kernel};
 use crate::parameters::Parameters;
@@ -76,7 +76,7 @@ fn server(p: &Parameters) -> Run {
         shared_weights: true,
     };
     let q_bits = p.q_bits as u32;
-    let link = Link { q_bits, c1_bits: q_bits, reply_bits: (2 * p.n * p.q_bits) as u64 };
+    let link = Widths { q_bits, dropped_bits: [0; 2], reply_bits: (2 * p.n * p.q_bits) as u64 };
     Layer::new(p, shape, link).run()
 }
 

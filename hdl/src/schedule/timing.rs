@@ -7,10 +7,8 @@ use foldhash::HashMap;
 use super::{Bound, STAGES, Work};
 use crate::chip::{self, Target};
 use crate::lane::{Lane, LaneTiming};
+use crate::link::{LinkSizes, PAIR, expand};
 use crate::parameters::Parameters;
-
-/// A ciphertext is c0 and c1, and the key of a digit is k0 and k1.
-pub(super) const PAIR: usize = 2;
 
 /// Cycles that a step takes besides its longest stage: one in which the lanes see its start, and
 /// one in which the decoder sees its end.
@@ -49,6 +47,8 @@ pub(super) struct Timing {
     accumulate: usize,
     /// [`Target::stripe`] of the targets that differ by PE, which is slow to work out.
     own_stripe: (usize, usize),
+    /// What a command with packed data takes besides that data.
+    pub unpack_cycles: u64,
 }
 
 impl Timing {
@@ -62,7 +62,10 @@ impl Timing {
             let latencies = (key.0.timing(), chip::accumulate_intervals(p));
             *KNOWN.write().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert(latencies)
         });
-        Self { p: *p, n, lane, accumulate, own_stripe: Target::Weights.stripe(p) }.at(n)
+        let own_stripe = Target::Weights.stripe(p);
+        let unpack = || chip::COMMAND_CYCLES + 1 + expand::latency(&LinkSizes::of(p)) as u64;
+        let unpack_cycles = if p.has_link_commands() { unpack() } else { 0 };
+        Self { p: *p, n, lane, accumulate, own_stripe, unpack_cycles }.at(n)
     }
 
     /// The same design, for work of degree `n`.

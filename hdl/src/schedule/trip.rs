@@ -1,6 +1,6 @@
 //! A trip: one passage of a layer's data through the chip, cut into rounds.
 
-use super::Workload;
+use super::{Widths, Workload};
 use crate::arith::SUM_BITS;
 use crate::design::Design;
 use crate::parameters::Parameters;
@@ -15,6 +15,7 @@ pub struct Trip {
     /// The degree that the hardware runs at.
     pub n: usize,
     /// It rotates inputs: each block has one input, and output o is its rotation o + 1.
+    /// With a packed link it is rotation o, so that the next trip finds every term whole.
     pub rotates_inputs: bool,
     /// Each PE has a block of its own; otherwise each has an output of the same block.
     pub private: bool,
@@ -24,6 +25,10 @@ pub struct Trip {
     pub chunk: usize,
     /// Every output slot is loaded with a mask, which its rounds add to.
     pub masked: bool,
+    /// With these, its keys are seeded, and its outputs are the reply unless it rotates inputs.
+    pub link: Option<Widths>,
+    /// Its inputs are seeded too.
+    pub unpacks_inputs: bool,
     pub(super) blocks: usize,
     pub(super) terms: usize,
     pub(super) rotations: usize,
@@ -50,7 +55,9 @@ impl Trip {
             private: false,
             weight_words,
             chunk: if sums { longest_chunk(p, n, weight_words, terms) } else { 1 },
-            masked: work.masked,
+            masked: work.masked && work.link.is_none(),
+            link: work.link,
+            unpacks_inputs: work.link.is_some() && shape.input_rotations == 1,
             blocks: shape.blocks,
             terms,
             rotations: shape.output_rotations,
@@ -69,12 +76,23 @@ impl Trip {
             weight_words: 1,
             chunk: 1,
             masked: false,
+            unpacks_inputs: work.link.is_some(),
             blocks: shape.blocks * shape.inputs,
             terms: 1,
             rotations: 1,
-            outputs: shape.input_rotations - 1,
+            outputs: shape.input_rotations - usize::from(work.link.is_none()),
             ..Self::product(p, work)
         })
+    }
+
+    /// The rotation that the first output of a trip that rotates inputs has.
+    pub fn first_rotation(&self) -> usize {
+        usize::from(self.link.is_none())
+    }
+
+    /// Whether its outputs leave as a reply.
+    pub fn replies(&self) -> bool {
+        self.link.is_some() && !self.rotates_inputs
     }
 
     /// Rows of a polynomial.

@@ -3,9 +3,10 @@
 use itertools::izip;
 
 use super::run::BOUNDS;
-use super::timing::{Load, PAIR, Step, Timing};
-use super::{Round, Run, STAGES, Traffic, Work};
+use super::timing::{Load, Step, Timing};
+use super::{Round, Run, STAGES, Work};
 use crate::chip::Target;
+use crate::link::PAIR;
 use crate::unit::Unit;
 
 /// No count may pass this. The rest of a trip, and sums of a few counts, then fit 64 bits.
@@ -41,6 +42,12 @@ pub(super) struct Usage {
     rotations: u64,
     /// Ciphertexts that leave.
     pub drained: u64,
+    /// The commands that send them.
+    pub drains: u64,
+    /// Commands with packed data, the ciphertexts that those expand for the banks, and their beats.
+    pub unpacks: u64,
+    pub unpacked: u64,
+    pub unpacked_beats: u64,
     /// Cycles, for each [`super::Bound`].
     pub bound: [u64; BOUNDS],
 }
@@ -103,13 +110,21 @@ impl Usage {
             transforms: self.transforms,
             rotations: grow(before.rotations, self.rotations)?,
             drained: grow(before.drained, self.drained)?,
+            drains: grow(before.drains, self.drains)?,
+            unpacks: grow(before.unpacks, self.unpacks)?,
+            unpacked: grow(before.unpacked, self.unpacked)?,
+            unpacked_beats: grow(before.unpacked_beats, self.unpacked_beats)?,
             bound: self.bound,
         };
         Some(())
     }
 
     /// Adds the words that cross the ports. `None` if they are too many to count in bytes.
-    pub fn add_traffic(&self, timing: &Timing, traffic: &mut Traffic) -> Option<()> {
+    ///
+    /// A `reply` of so many words takes the place of the drained ciphertexts.
+    pub fn add_traffic(&self, timing: &Timing, reply: Option<u64>, run: &mut Run) -> Option<()> {
+        let drained = self.drained.checked_mul((PAIR * timing.n) as u64)?;
+        let traffic = &mut run.traffic;
         let beats = |target: Target| self.beats[target as usize];
         let bus_words = timing.p.bus_words;
         let kinds = [
@@ -118,12 +133,16 @@ impl Usage {
             (&mut traffic.keys, beats(Target::Key), bus_words),
             (&mut traffic.masks, beats(Target::Outputs), bus_words),
             (&mut traffic.control, beats(Target::Twiddles) + self.commands, bus_words),
-            (&mut traffic.outputs, self.drained, PAIR * timing.n),
+            (&mut traffic.outputs, reply.unwrap_or(drained), 1),
         ];
         for (words, count, size) in kinds {
             let total = count.checked_mul(size as u64)?.checked_add(*words)?;
             *words = (total <= MAX_COUNT).then_some(total)?;
         }
+        let plain_beats = self.beats.iter().sum::<u64>() + self.commands - self.unpacked_beats;
+        let unpacked = self.unpacked as f64 * (PAIR * timing.n) as f64;
+        run.loaded_words += plain_beats as f64 * bus_words as f64 + unpacked;
+        run.drained_words += drained as f64;
         Some(())
     }
 

@@ -97,6 +97,19 @@ pub struct Inputs {
     pub pe: Option<usize>,
 }
 
+/// A load of seeded inputs into one input slot.
+#[derive(Debug, Clone, Copy)]
+pub struct Unpack {
+    /// The round that reads them.
+    pub round: Round,
+    /// Which of its input slots it is.
+    pub depth: usize,
+    /// The MAC units that have a term there. They are the first.
+    pub units: usize,
+    /// The one PE that takes them; `None` for all.
+    pub pe: Option<usize>,
+}
+
 /// A load of masks into neighbouring output slots.
 #[derive(Debug, Clone, Copy)]
 pub struct Masks {
@@ -113,6 +126,8 @@ pub struct Masks {
 pub enum Command<'a> {
     /// Loads inputs.
     Inputs(&'a Inputs),
+    /// Loads seeded inputs.
+    Unpack(&'a Unpack),
     /// Loads the weights of a round.
     Weights(&'a Round),
     /// Loads the key of a round.
@@ -121,6 +136,8 @@ pub enum Command<'a> {
     Masks(&'a Round, Masks),
     /// Starts a step with these rounds in its four stages.
     Step(&'a [Option<Round>; STAGES]),
+    /// Opens the reply that all later drains are parts of.
+    OpenReply,
     /// Sends the outputs that a round has finished.
     Drain(&'a Round, Drain),
 }
@@ -246,6 +263,9 @@ impl Trip {
         let mut issuer = Issuer::new(sink);
         let tiles = self.outputs_per_pe().div_ceil(self.tile);
         let segments = self.steps().div_ceil(self.segment());
+        if self.replies() {
+            issuer.sink.command(Command::OpenReply);
+        }
         issuer.repeat(self.groups(), |issuer, group| {
             issuer.repeat(tiles, |issuer, tile| {
                 issuer.repeat(segments, |issuer, segment| {
@@ -301,12 +321,26 @@ impl Trip {
         let copies = if self.private { self.pes(group, 0) } else { 1 };
         issuer.repeat(copies, |issuer, pe| {
             let pe = self.private.then_some(pe);
+            if self.unpacks_inputs {
+                let round = |index| self.round(group, 0, first + index);
+                return issuer.repeat(count, |issuer, index| self.unpack(issuer, round(index), pe));
+            }
             for (step, rounds) in [(first, full), (first + full, count - full)] {
                 if rounds > 0 {
                     issuer.inputs(&Inputs { first: self.round(group, 0, step), rounds, pe });
                 }
             }
         });
+    }
+
+    /// Loads the seeded inputs of a round. Only its last lane can lack a term.
+    fn unpack<S: Sink>(&self, issuer: &mut Issuer<S>, round: Round, pe: Option<usize>) {
+        let Work { lanes, tail, .. } = round.work;
+        let macs = self.p.macs;
+        for depth in 0..round.work.depth {
+            let units = (lanes - 1) * macs + tail.saturating_sub(depth * macs).min(macs);
+            issuer.sink.command(Command::Unpack(&Unpack { round, depth, units, pe }));
+        }
     }
 
     /// The rounds of one segment of one tile.
@@ -329,7 +363,8 @@ impl Trip {
         // In a product, every rotation adds to every output. A rotation of inputs makes one.
         let rotations = if self.rotates_inputs { outputs } else { self.rotations };
         issuer.repeat(rotations, |issuer, index| {
-            let rotation = if self.rotates_inputs { first_output + index + 1 } else { index };
+            let first = if self.rotates_inputs { first_output + self.first_rotation() } else { 0 };
+            let rotation = first + index;
             let output_slots = if self.rotates_inputs { index..index + 1 } else { 0..outputs };
             let digits = if rotation == 0 { 0 } else { self.digits };
             let passes = digits.div_ceil(self.p.digits).max(1);

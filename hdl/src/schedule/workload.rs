@@ -23,18 +23,31 @@ pub struct Workload {
     pub masked: bool,
     /// Whether its shape counts shifts in the place of rotations.
     in_coefficients: bool,
-    /// Only the work of a server has one.
-    pub(super) link: Option<Link>,
+    /// Only work from a request to a reply has these.
+    pub(super) link: Option<Widths>,
 }
 
 /// The widths of a request and its reply.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Link {
+pub struct Widths {
+    /// Bits of a word in the request.
     pub q_bits: u32,
-    /// Of a word of c1 in the reply.
-    pub c1_bits: u32,
-    /// Of all words in the reply.
+    /// The low bits that the reply drops of c0, and of c1.
+    pub dropped_bits: [u32; 2],
+    /// Bits of all words in the reply.
     pub reply_bits: u64,
+}
+
+impl Widths {
+    fn of(params: &Params, messages: &Messages) -> Self {
+        let Messages { dropped_bits, reply_bits, .. } = *messages;
+        Self { q_bits: params.q.ilog2() + 1, dropped_bits, reply_bits }
+    }
+
+    /// Bits of a word of c0 in the reply, and of c1.
+    pub(super) fn reply_word_bits(self) -> [u32; 2] {
+        self.dropped_bits.map(|dropped| self.q_bits.saturating_sub(dropped))
+    }
 }
 
 /// Why a design cannot run a workload.
@@ -64,6 +77,10 @@ pub enum WorkloadError {
     NotServed,
     #[error("the layer needs {flag} = {needed}, but the server has {has}; emit it with that")]
     Server { flag: &'static str, needed: usize, has: usize },
+    #[error("this design takes only whole ciphertexts; emit it with --link packed")]
+    NoLink,
+    #[error("n is {n}, but the design's link takes at least {least}; raise n, or lower --unroll")]
+    LinkDegree { n: usize, least: usize },
 }
 
 impl Workload {
@@ -80,11 +97,27 @@ impl Workload {
 
     /// All that a server chip does for a plan in coefficients, from the request to the reply.
     pub fn served(layout: &Layout, params: &Params, messages: &Messages) -> Self {
-        let q_bits = params.q.ilog2() + 1;
-        let c1_bits = q_bits.saturating_sub(messages.dropped_bits[1]);
-        let link = Link { q_bits, c1_bits, reply_bits: messages.reply_bits };
-        let work = Self::under(layout.shape(params.windows()), 1, AnySchedule::Coeff);
-        Self { link: Some(link), in_coefficients: layout.in_coefficients(), ..work }
+        Self::packed(layout, params, messages, AnySchedule::Coeff)
+    }
+
+    /// The same under any `schedule`. In slots it takes an accelerator with a packed link.
+    pub fn packed(
+        layout: &Layout,
+        params: &Params,
+        messages: &Messages,
+        schedule: AnySchedule,
+    ) -> Self {
+        let in_coefficients = layout.in_coefficients();
+        let digits = if in_coefficients { 1 } else { params.digits() };
+        let work = Self::under(layout.shape(params.windows()), digits, schedule);
+        // The mask is drawn on the chip, and no trip loads it.
+        Self { link: Some(Widths::of(params, messages)), in_coefficients, masked: false, ..work }
+    }
+
+    /// The widths of its request and its reply, if it goes from the one to the other.
+    #[doc(hidden)]
+    pub fn widths(&self) -> Option<Widths> {
+        self.link
     }
 
     /// Checks that the server `p` can run this.
@@ -124,6 +157,12 @@ impl Workload {
         }
         if self.in_coefficients {
             return Err(WorkloadError::InCoefficients);
+        }
+        if self.link.is_some() && !p.has_link_commands() {
+            return Err(WorkloadError::NoLink);
+        }
+        if self.link.is_some() && self.shape.n < p.least_n() {
+            return Err(WorkloadError::LinkDegree { n: self.shape.n, least: p.least_n() });
         }
         self.check_counts(p)
     }

@@ -7,11 +7,11 @@
 use std::sync::Arc;
 
 use super::column::Lags;
-use super::counter::{Counter, tally};
 use super::geometry::Geometry;
 use super::header::HeaderField as Field;
 use super::loader::BLOCK_BITS;
 use super::settings::setting;
+use crate::link::counter::{Counter, tally};
 use crate::memory::Memory;
 use crate::netlist::{Builder, Module, Sig, index_bits};
 use crate::parameters::Parameters;

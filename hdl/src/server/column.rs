@@ -5,10 +5,11 @@
 
 use std::sync::Arc;
 
-use super::geometry::{Geometry, PAIR};
+use super::geometry::Geometry;
 use crate::arith::{SHIFT_BITS, SUM_BITS};
 use crate::cell::{CellKind, mod_mul};
 use crate::dot::{Dot, Factor};
+use crate::link::PAIR;
 use crate::memory::Banks;
 use crate::netlist::{Access, Activity, Builder, Module, Sig, index_bits};
 use crate::parameters::Parameters;

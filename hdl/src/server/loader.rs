@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use super::counter::{Counter, one_hot, tally};
-use super::geometry::{Geometry, SEED_BITS};
+use super::array;
+use super::geometry::Geometry;
 use super::header::HeaderField as Field;
 use super::settings::setting;
-use super::{array, keccak, sample, unpack};
+use crate::link::counter::{Counter, one_hot, tally};
+use crate::link::{LinkSizes, SEED_BITS, expand, unpack};
 use crate::netlist::{Builder, Module, Sig, index_bits};
 use crate::parameters::Parameters;
 use crate::unit::Unit;
@@ -30,16 +31,6 @@ enum Part {
     Weights,
     Close,
     Failed,
-}
-
-/// Cycles from the read of a row to its write, for a table or a weight.
-pub(crate) fn word_latency(p: &Parameters) -> usize {
-    1 + unpack::spread_latency(p)
-}
-
-/// The same for a ciphertext, whose c1 must be expanded.
-pub(crate) fn pair_latency(p: &Parameters) -> usize {
-    word_latency(p).max(1 + keccak::ROUNDS + sample::uniform(p.arithmetic()).latency)
 }
 
 /// Where the reader stands.
@@ -86,7 +77,11 @@ impl<'m> Place<'m> {
         let header_half = Counter::new("header_half", m.ones(1), reading(Part::Header));
         let row = Counter::new("row", last(g.rows), reads & has_rows);
         let ends = |wanted| row.wraps & is(wanted);
-        let table = Counter::new("table", last(2 * g.twiddle_tables), ends(Part::Twiddles));
+        let table = Counter::new(
+            "table",
+            last(2 * LinkSizes::of(p).twiddle_tables()),
+            ends(Part::Twiddles),
+        );
         let is_last_slot = m.later("in_last_slot", 1);
         let macs = is_last_slot.pick(of(Field::LAST_MAC), last(p.macs));
         let mac = Counter::new("mac", macs, ends(Part::Input));
@@ -100,7 +95,7 @@ impl<'m> Place<'m> {
         let group = Counter::new("group", of(Field::LAST_GROUP), plane.wraps);
         let block = Counter::new("block", of(Field::LAST_BLOCK), group.wraps);
 
-        let is_checked = m.history("is_checked", is(Part::Check), 1).ago(1);
+        let is_checked = unpack::at_head("is_checked", is(Part::Check));
         let is_refused = is(Part::Check) & is_checked & !m.input("header_valid_i", 1, "");
         let moves = [
             (fails | is_refused, Part::Failed),
@@ -131,10 +126,9 @@ impl<'m> Place<'m> {
     fn need(&self, p: &Parameters) -> Sig<'m> {
         let m = self.part.builder();
         let g = Geometry::of(p);
-        let bits = unpack::need_bits(p);
-        let width = setting(m, p, Field::WIDTH);
-        let of_words = |words: usize| width.raised(index_bits(words / g.grain_bits())).fit(bits);
-        let of_bits = |count: usize| m.number(count / g.grain_bits(), bits);
+        let s = &LinkSizes::of(p);
+        let of_words = unpack::need_of_words(m, s);
+        let of_bits = |bits| unpack::need_of_bits(m, s, bits);
         let seeds = [Part::Header, Part::BlindingSeed, Part::KeySeed, Part::InputSeed];
         let is_seed = m.wire("is_seed", m.join(seeds.map(|part| self.is(part))).any());
         let of_row = self.is(Part::Useful).pick(of_bits(2 * g.columns), of_words(g.columns));
@@ -143,9 +137,8 @@ impl<'m> Place<'m> {
     }
 
     /// Whether there is a place for what is read next.
-    fn has_room(&self) -> Sig<'m> {
+    fn has_room(&self, is_at_rest: Sig<'m>) -> Sig<'m> {
         let m = self.part.builder();
-        let is_at_rest = m.input("at_rest_i", 1, "nothing of the last layer is inside");
         let ahead = m.wire("blocks_ahead", self.blocks - m.input("blocks_done_i", BLOCK_BITS, ""));
         let held =
             m.wire("lines_held", self.lines - m.input("lines_freed_i", self.lines.width(), ""));
@@ -163,63 +156,71 @@ impl<'m> Place<'m> {
 
 pub(super) fn module(p: &Parameters) -> Arc<Module> {
     let m = &Builder::default();
-    let g = Geometry::of(p);
-    let [reads, fails] = ["reads", "fails"].map(|name| m.later(name, 1));
+    let s = &LinkSizes::of(p);
+    let [reads, fails, has_seed] = ["reads", "fails", "has_seed"].map(|name| m.later(name, 1));
     let place = Place::new(p, reads, fails);
     let is_failed = m.wire("is_failed", place.is(Part::Failed));
     let closes = m.wire("closes", place.is(Part::Close));
     let opening = [Part::Header, Part::BlindingSeed, Part::Check].map(|part| place.is(part));
+    let knows_length = m.wire("knows_length", !m.join(opening).any());
+    m.note("No beat of the next layer may enter. Until the length is known, none enters ahead.");
+    let beats = m.state("beats", Field::BEATS.bits);
+    let all_beats = setting(m, p, Field::BEATS);
+    let has_all = m.wire("has_all", !beats.below(all_beats));
+    let is_at_rest = m.input("at_rest_i", 1, "nothing of the last layer is inside");
+    let opens = m.wire("opens", (opening[0] & is_at_rest) | opening[1]);
     let inputs = [
         ("need", m.wire("need", place.need(p))),
-        ("wanted", m.wire("wanted", place.has_room())),
-        ("knows_length", m.wire("knows_length", !m.join(opening).any())),
+        ("wanted", m.wire("wanted", place.has_room(is_at_rest))),
+        ("due", m.wire("is_due", knows_length.pick(!has_all, opens & !has_seed))),
         ("closes", closes),
     ];
     m.section(Unit::Unpack, "The window over the stream.");
-    let window = m.instance("window", &unpack::window(p), &inputs);
+    let window = m.instance("window", &unpack::window(s), &inputs);
     m.assign(reads, window["reads"]);
+    m.assign(has_seed, window["has_seed"]);
+    let enters = m.input("valid_i", 1, "") & window["ready"];
+    m.update_from(0, beats, &[(closes, m.zeros(beats.width())), (enters, beats + 1)]);
     m.output("ready_o", window["ready"] | is_failed, "after a failure, every beat is dropped");
 
-    m.section(
-        Unit::Control,
-        "A header is in its register two cycles after its read, and checked in a third.",
-    );
+    m.section(Unit::Control, "A header goes to its register, and is checked in the next cycle.");
     let head = window["head"];
     let seed_bits = head.fit(SEED_BITS);
-    let was_read = |name: &str, when| m.history(name, when, 1).ago(1);
     let halves = [0, 1].map(|half| {
         let reads = place.reading(Part::Header) & place.header_half.value.is(half);
         m.hold(
             format_args!("header{half}"),
-            was_read(&format!("header{half}_read"), reads),
+            unpack::at_head(&format!("header{half}_read"), reads),
             seed_bits,
         )
     });
     m.output("header_o", m.join(halves), "");
-    let blinding_read = was_read("blinding_read", place.reading(Part::BlindingSeed));
+    let blinding_read = unpack::at_head("blinding_read", place.reading(Part::BlindingSeed));
     m.output("blinding_seed_o", m.hold("blinding_seed", blinding_read, seed_bits), "");
-    m.assign(fails, window["starved"] | (closes & !window["spent"]));
+    let is_starved = m.wire("is_starved", knows_length & has_all & window["short"]);
+    let is_spent = m.wire("is_spent", beats.is(all_beats) & !window["spare"]);
+    m.assign(fails, is_starved | (closes & !is_spent));
     m.output("failed_o", is_failed, "");
     m.output("closes_o", closes, "");
-    m.output("waiting_o", place.is(Part::Header) & window["empty"], "no layer is being read");
+    m.output("waiting_o", place.is(Part::Header) & !beats.any(), "no layer is being read");
 
     m.note("The marks of the useful coefficients are bits, and go to their memory as they are.");
-    m.output("useful_write_o", was_read("useful_read", place.reading(Part::Useful)), "");
+    m.output("useful_write_o", unpack::at_head("useful_read", place.reading(Part::Useful)), "");
     m.output(
         "useful_address_o",
-        m.stage("useful_address", m.join([place.row.value, place.blocks])),
+        m.delay("useful_address", m.join([place.row.value, place.blocks]), unpack::HEAD_CYCLES),
         "",
     );
-    m.output("useful_o", head.fit(2 * g.columns), "");
+    m.output("useful_o", head.fit(2 * s.columns), "");
 
     let has_words = [Part::Twiddles, Part::Shifts, Part::Key, Part::Input, Part::Weights];
     let has_words = reads & m.join(has_words.map(|part| place.is(part))).any();
-    let flying = m.history("flying", m.wire("has_words", has_words), pair_latency(p) + 1);
+    let flying = m.history("flying", m.wire("has_words", has_words), expand::latency(s) + 1);
     m.section(Unit::Unpack, "The words of each row.");
     let domain = p.sleep().domain(m, "spread", || reads | flying.any());
-    let words = domain.holds(|| unpack::spread(p, head)).value;
-    write_words(p, &place, words, flying.ago(word_latency(p)));
-    write_pairs(p, &place, words, seed_bits);
+    let words = domain.holds(|| unpack::spread(s, head));
+    write_words(p, &place, words, flying.ago(unpack::latency(s)));
+    write_pairs(p, &place, head, words);
     let summary = "Reads the header, the tables, the key, and each block's inputs and weights.";
     Arc::new(m.finish("server_loader", 0, summary))
 }
@@ -228,13 +229,14 @@ pub(super) fn module(p: &Parameters) -> Arc<Module> {
 fn write_words<'m>(p: &Parameters, place: &Place<'m>, words: Sig<'m>, valid: Sig<'m>) {
     let m = words.builder();
     let g = Geometry::of(p);
-    let latency = word_latency(p);
+    let s = &LinkSizes::of(p);
+    let latency = unpack::latency(s);
     let later = |name: &str, signal| m.delay(name, signal, latency);
     let event = |name: &str, signal| m.history(name, signal, latency).ago(latency);
     m.section(Unit::Control, "Each row comes with the place that it goes to.");
     m.output("words_o", words, "");
     let row = later("word_row", place.row.value);
-    let tables = one_hot(place.table.value, 2 * g.twiddle_tables, place.reading(Part::Twiddles));
+    let tables = one_hot(place.table.value, 2 * s.twiddle_tables(), place.reading(Part::Twiddles));
     m.output("twiddle_write_o", event("twiddles_read", tables), "one bit for each table");
     m.output("twiddle_row_o", row, "");
     m.output("shift_write_o", event("shift_read", place.reading(Part::Shifts)), "");
@@ -245,8 +247,7 @@ fn write_words<'m>(p: &Parameters, place: &Place<'m>, words: Sig<'m>, valid: Sig
     m.output("lines_written_o", tally("lines_written", array::line_bits(p), pieces.top()), "");
 
     m.section(Unit::Unpack, "A word that is not below q would give wrong sums.");
-    let q = p.arithmetic().modulus(m);
-    let is_wrong = m.wire("is_wrong", m.join(words.words(p.q_bits).map(|word| !word.below(q))));
+    let is_wrong = unpack::too_large(s, words);
     let [in_piece, beyond] =
         [is_wrong.fit(g.piece_words), is_wrong.above(g.piece_words)].map(Sig::any);
     let has_wrong = valid & (in_piece | (beyond & !pieces.any()));
@@ -254,28 +255,19 @@ fn write_words<'m>(p: &Parameters, place: &Place<'m>, words: Sig<'m>, valid: Sig
 }
 
 /// Sends the rows of the key and of the inputs, each with the row of c1 that its seed stands for.
-fn write_pairs<'m>(p: &Parameters, place: &Place<'m>, c0: Sig<'m>, seed_bits: Sig<'m>) {
-    let m = c0.builder();
-    let latency = pair_latency(p);
+fn write_pairs<'m>(p: &Parameters, place: &Place<'m>, head: Sig<'m>, words: Sig<'m>) {
+    let m = words.builder();
+    let s = &LinkSizes::of(p);
+    let latency = expand::latency(s);
     let later = |name: &str, signal| m.delay(name, signal, latency);
     let reads_seed = place.reading(Part::KeySeed) | place.reading(Part::InputSeed);
     let reads = m.join([Part::Key, Part::Input].map(|part| place.reading(part)));
     let reads = m.wire("reads_pair", reads);
     let flying = m.history("pairs_read", reads, latency);
 
-    m.section(Unit::Expand, "c1 from its seed.");
-    let seed = m.hold("seed", m.history("seed_read", reads_seed, 1).ago(1), seed_bits);
-    let row = m.stage("seed_row", place.row.value);
-    let domain = p.sleep().domain(m, "expand", || reads.any() | flying.any());
-    let pairs = domain.holds(|| {
-        let draws = keccak::draws(p, "generator", seed, row);
-        let uniform = sample::uniform(p.arithmetic());
-        let c1 = m.array("uniform", &uniform, p.stream_words, &[("draw", draws.value)])["word"];
-        let c1 = m.delay("c1", c1, latency - 1 - draws.latency - uniform.latency);
-        let c0 = m.delay("c0", c0, latency - word_latency(p));
-        m.join(itertools::interleave(c0.words(p.q_bits), c1.words(p.q_bits)))
-    });
-    m.output("pairs_o", pairs, "c0 and c1 of each column");
+    let busy = reads.any() | flying.any();
+    let reads = expand::Reads { seed: reads_seed, row: place.row.value, busy };
+    m.output("pair_o", m.join(expand::pair(s, reads, head, words)), "a row of c0, a row of c1");
 
     m.section(Unit::Control, "Each pair of rows comes with the place that it goes to.");
     let [is_key, is_input] = [0, 1].map(|bit| flying.ago(latency).bit(bit));

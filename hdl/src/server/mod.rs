@@ -9,31 +9,23 @@
 
 pub(crate) mod array;
 mod column;
-mod counter;
 mod geometry;
 mod header;
-mod keccak;
 pub(crate) mod loader;
-pub(crate) mod pack;
 mod reply;
-mod sample;
 mod settings;
-mod shifter;
-mod transform;
-mod unpack;
 
 use crate::axi::{Inlet, Offer, Outlet, Used, WORD};
 use crate::framing::Framing;
+use crate::link::{LinkSizes, pack};
 use crate::netlist::{Builder, Module, Sig};
 use crate::parameters::Parameters;
 use crate::slice::Ports;
 use crate::unit::Unit;
-pub use geometry::{Geometry, SEED_BITS};
+pub use geometry::Geometry;
 pub use header::{HEADER_WORDS, HeaderField};
-pub use keccak::generator_rtl;
-pub(crate) use reply::Ages;
+pub(crate) use reply::sum_read;
 pub use settings::LEAST_WIDTH;
-pub use transform::Level;
 
 /// Whether `tlast` has come anywhere but in the last beat of a layer.
 fn misframed<'m>(p: &Parameters, inlet: Inlet<'m>, closes: Sig<'m>) -> Sig<'m> {
@@ -86,15 +78,16 @@ pub(crate) fn server(p: &Parameters, name: &str) -> Module {
     let reply = m.instance("reply", &reply::module(p), &[("sums", sums)]);
     reply.offer();
     m.assign(groups_read, reply["groups_read"]);
+    let [c0, c1] = loader["pair"].halves().map(|row| row.words(p.q_bits));
     let inputs = [
-        ("pair", loader["pairs"]),
+        ("pair", m.join(itertools::interleave(c0, c1))),
         ("word", loader["words"]),
         ("sum_write", sequencer["sum_write"]),
     ];
     m.assign(sums, m.array("column", &column::module(p), g.columns, &inputs)["sum"]);
 
     m.section(Unit::Pack, "The reply leaves.");
-    let pack = m.instance("pack", &pack::module(p), &[("ready", outlet.ready())]);
+    let pack = m.instance("pack", &pack::module(&LinkSizes::of(p)), &[("ready", outlet.ready())]);
     m.assign(room, pack["room"]);
     m.section(Unit::Control, "The ports.");
     let offer = Offer {

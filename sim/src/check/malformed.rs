@@ -176,7 +176,7 @@ fn drain(p: &Parameters, room: usize) -> Limits {
 
 /// A `status` after the command `name`, which must give `cause`. `error_o` alone says too little: a
 /// load that passed a broken check of its fields would be refused too, for the length of its data.
-fn blames(host: &Host, name: &str, cause: Cause) -> Case {
+pub(super) fn blames(host: &Host, name: &str, cause: Cause) -> Case {
     let p = host.p;
     let place = StatusWord::Cause as usize * p.out_words;
     let mut reply = vec![0; StatusWord::ALL.len() * p.out_words];
@@ -261,7 +261,8 @@ pub(super) fn around(
             all.extend(refuse(name, stream, (!by_length).then_some(Cause::Framing)));
         }
     }
-    for code in [0, 11, 0x81, 0x89] {
+    let past_last = Opcode::of(p).count() as u64 + 1;
+    for code in [0, past_last, 0x81, 0x89] {
         let stream = spoiled(p, |words| {
             words[0] = code;
             words[SEAL_WORD] = seal(words);

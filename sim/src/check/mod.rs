@@ -3,6 +3,8 @@
 mod accelerator;
 mod frames;
 mod lane;
+mod link;
+mod link_faults;
 mod malformed;
 mod operands;
 mod pace;
@@ -241,6 +243,12 @@ impl Simulation {
                 cases.extend(lane::early_steps(self.p(), &mut operands)?);
                 cases.extend(lane::edges(self.p(), &mut operands)?);
             }
+        }
+        if self.p().has_link_commands() {
+            let runs = link::runs(&self.design, &mut operands)?;
+            cases.extend(runs.concat());
+            cases.extend(disturb(runs, busy_cycles, &mut operands.rng));
+            cases.extend(link_faults::cases(&self.design, &mut operands)?);
         }
         if self.p().kernel.takes_commands() {
             cases = malformed::around(self, cases, &mut operands)?;

@@ -23,6 +23,8 @@ pub(super) enum Pace {
     Takes(u64),
     /// This many more than the case before it, to within an interval.
     TakesMore(u64),
+    /// This many together with the case before it, to within an interval for each.
+    Together(u64),
     /// Just this many, for work that begins right after a reset.
     Exactly(u64),
     /// Its last beat in comes just this many after its last beat out.
@@ -53,6 +55,14 @@ impl Pace {
             Self::Adds(most) => ("one more polynomial", extra, 0..=most),
             Self::Takes(modelled) => ("it", cycles, near(modelled)),
             Self::TakesMore(modelled) => ("its extra work", extra, near(modelled)),
+            Self::Together(modelled) => {
+                let slack = 2 * (ii - 1);
+                (
+                    "it, with the trip before it,",
+                    earlier + cycles,
+                    modelled - slack..=modelled + slack,
+                )
+            }
             Self::Exactly(modelled) => ("it", cycles, modelled..=modelled),
             Self::Near(modelled) => {
                 let slack = modelled / NEAR_SHARE + NEAR_CYCLES;

@@ -26,7 +26,11 @@ const MOST_CYCLES: f64 = 1500.0;
 /// Cycles after which a header has been refused.
 const REFUSAL_CYCLES: u64 = 64;
 
-fn conv([in_channels, out_channels]: [usize; 2], image: [usize; 2], kernel: [usize; 2]) -> Conv {
+pub(super) fn conv(
+    [in_channels, out_channels]: [usize; 2],
+    image: [usize; 2],
+    kernel: [usize; 2],
+) -> Conv {
     let (stride, dilation) = ([1; 2], [1; 2]);
     Conv { in_channels, out_channels, image, kernel, stride, padding: [0; 4], dilation, groups: 1 }
 }

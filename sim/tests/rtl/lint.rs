@@ -54,6 +54,7 @@ fn corners_of_the_space() {
         least,
         json!({"n": 16, "q_bits": 16, "unroll": 8, "stream_words": 8, "out_words": 1, "pes": 1, "lanes": 1, "multiplier": "inferred"}),
         json!({"n": 32768, "q_bits": 62, "unroll": 1, "pes": 1, "lanes": 1, "macs": 2, "ii": 4, "multiplier": "inferred"}),
+        json!({"link": "packed", "n": 32, "q_bits": 16, "pes": 1, "lanes": 1, "digits": 1, "multiplier": "inferred", "clocks": "gated"}),
         json!({"kernel": "swap", "n": 16, "unroll": 8}),
         json!({"kernel": "ntt", "n": 16, "unroll": 8, "q_bits": 16}),
         json!({"kernel": "decompose", "q_bits": 16, "digits": 16}),

@@ -5,6 +5,7 @@ mod faults;
 mod guards;
 mod ip;
 mod jobs;
+mod link;
 mod lint;
 mod parts;
 mod server;

@@ -7,7 +7,7 @@ use cheetah_sim::{Error, Simulation, Simulator};
 use itertools::Itertools;
 use serde_json::{Value, json};
 
-use crate::{design, edit, emit, options};
+use crate::{design, edit, emit, options, quick};
 
 /// A small server, with these flags changed.
 fn small(more: Value) -> cheetah_hdl::Design {
@@ -67,13 +67,20 @@ fn a_server_with_long_sums_and_wide_lines() {
     assert!(verify(&emit(&server).1, Simulator::Verilator).expect("passed") > 20);
 }
 
+/// A line of 21 weights is one read of 24 words, which is no power of two.
+#[test]
+fn a_server_whose_lines_are_shorter_than_a_row() {
+    let server = small(json!({"n": 64, "stream_words": 32, "pes": 7, "macs": 3, "bus_words": 5}));
+    assert!(quick(&server).verify().expect("passed").cases > 20);
+}
+
 /// A reply that lacks one of these still decrypts, but gives the weights away.
 #[test]
 fn a_server_that_does_not_blind_its_reply_fails() {
     let faults = [
-        ("server_ternary", "word_o = word_q", "word_o = 16'd0"),
-        ("server_blind", "(error_q)", "(16'd0)"),
-        ("server_reply", "ternary_output_q + 44'd1", "ternary_output_q"),
+        ("link_ternary", "word_o = word_q", "word_o = 16'd0"),
+        ("link_blind", "(error_q)", "(16'd0)"),
+        ("server_reply", "ternary_count_q + 48'd1", "ternary_count_q"),
     ];
     for (file, right, wrong) in faults {
         let (_scratch, folder) = emit(&small(json!({})));

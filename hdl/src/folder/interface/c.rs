@@ -9,6 +9,7 @@ use super::{ranges, target_name};
 use crate::chip::Target;
 use crate::command::{Field, Opcode, SEAL_MARK, SEAL_WORD};
 use crate::framing::Framing;
+use crate::link::SEED_BITS;
 use crate::parameters::{FLAGS, Parameters};
 use crate::status::{Cause, STATUS_FORMAT, StatusWord};
 
@@ -65,8 +66,8 @@ fn command(p: &Parameters, opcode: Opcode) -> String {
     define(format!("op_{name}"), opcode as u8) + &opcode.fields().iter().map(field).join("")
 }
 
-fn fields() -> String {
-    let used = Opcode::ALL.iter().flat_map(|opcode| opcode.fields());
+fn fields(p: &Parameters) -> String {
+    let used = Opcode::of(p).flat_map(|opcode| opcode.fields());
     let lines = |field: &Field| {
         format!("/* {} */\n", field.meaning)
             + &define(format!("field_{field}_lowest"), field.lowest)
@@ -97,11 +98,12 @@ fn status() -> String {
         + &numbered("cause", causes)
 }
 
-fn stream() -> String {
+fn stream(p: &Parameters) -> String {
     [
         define("stream_magic", word(stream_file::MAGIC)),
-        define("stream_version", stream_file::FORMAT),
+        define("stream_version", stream_file::format(p)),
         define("stream_zeros", word(stream_file::ZEROS)),
+        define("seed_bytes", SEED_BITS / 8),
         define("record_words", stream_file::RECORD_WORDS),
         numbered("head", Head::ALL.iter().map(|&word| (snake_case(word), word.meaning()))),
         numbered("record", Record::ALL.iter().map(|&kind| (snake_case(kind), kind.meaning()))),
@@ -118,11 +120,11 @@ pub(in crate::folder) fn c_files(p: &Parameters, top: &str) -> Vec<(String, Stri
     let cause = |cause: &Cause| format!("      \"{}: {}\",\n", cause.name(), cause.meaning());
     let tables = [
         ("design", design(p)),
-        ("fields", fields()),
-        ("commands", Opcode::ALL.map(|opcode| command(p, opcode)).join("\n")),
+        ("fields", fields(p)),
+        ("commands", Opcode::of(p).map(|opcode| command(p, opcode)).join("\n")),
         ("banks", Target::ALL.map(|target| banks(p, target)).concat()),
         ("status", status()),
-        ("stream", stream()),
+        ("stream", stream(p)),
         ("causes", Cause::ALL.iter().map(cause).join("")),
     ];
     let file = |(ending, template): (&str, &str)| {

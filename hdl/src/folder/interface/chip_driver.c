@@ -11,6 +11,10 @@ enum {
   RECEIVE_WORDS = CHIP_OUT_WORDS > 512 ? CHIP_OUT_WORDS : 512
 };
 
+/* With a packed link, the first record tells of the messages. These are its words. */
+enum { REQUEST_HEADER, REQUEST_BYTES, REPLY_HEADER, REPLY_BYTES, MESSAGE_WORDS };
+enum { IS_PACKED = CHIP_STREAM_VERSION > 1, MESSAGES = HEAD + CHIP_RECORD_WORDS, HEADER_BYTES = 8 };
+
 typedef struct {
   uint64_t kind;
   uint64_t count;
@@ -29,9 +33,18 @@ typedef struct {
   /* The record that is being received, and the words of it that have come. */
   size_t receiving;
   size_t received;
+  /* The bytes of the reply so far. */
+  size_t replied;
+  /* Packed data that is not yet sent, and its bytes. */
+  uint64_t staged[SEND_WORDS];
+  size_t staged_bytes;
 } player;
 
 static size_t lesser(size_t a, size_t b) { return a < b ? a : b; }
+
+static uint8_t byte_of(const uint64_t *words, size_t index) {
+  return (uint8_t)(words[index / 8] >> (index % 8 * 8));
+}
 
 static int is_power_of_two(uint64_t x) { return x != 0 && (x & (x - 1)) == 0; }
 
@@ -58,6 +71,26 @@ static int is_within(const uint64_t *stream, uint64_t place, unsigned count, uns
          (place & UINT32_MAX) + count <= stream[CHIP_HEAD_COUNT + buffer];
 }
 
+static int is_sound_packed(const uint64_t *stream, record r) {
+  switch (r.kind) {
+  case CHIP_RECORD_MESSAGES:
+    return r.count == MESSAGE_WORDS && r.words[REQUEST_BYTES] >= HEADER_BYTES &&
+           r.words[REPLY_BYTES] >= HEADER_BYTES && r.words[REQUEST_BYTES] <= PTRDIFF_MAX &&
+           r.words[REPLY_BYTES] <= PTRDIFF_MAX;
+  case CHIP_RECORD_SEED:
+    return r.count == 0;
+  case CHIP_RECORD_REQUEST:
+    return r.count == 2 && r.words[0] < stream[MESSAGES + REQUEST_BYTES] &&
+           r.words[1] - 1 < stream[MESSAGES + REQUEST_BYTES] - r.words[0];
+  case CHIP_RECORD_BYTES:
+    return r.count > 1 && r.words[0] - 1 < 8 * (r.count - 1);
+  case CHIP_RECORD_REPLY:
+    return r.count == 1 && r.words[0] <= PTRDIFF_MAX;
+  default:
+    return 0;
+  }
+}
+
 static int is_sound(const uint64_t *stream, record r) {
   switch (r.kind) {
   case CHIP_RECORD_SEND:
@@ -75,7 +108,7 @@ static int is_sound(const uint64_t *stream, record r) {
   case CHIP_RECORD_WAIT:
     return r.count == 0;
   default:
-    return 0;
+    return IS_PACKED && is_sound_packed(stream, r);
   }
 }
 
@@ -96,11 +129,35 @@ chip_result chip_buffer_words(
     if (polynomials > SIZE_MAX / sizeof(uint64_t) / n) return CHIP_BAD_STREAM;
     words[buffer] = (size_t)(polynomials * n);
   }
+  if (IS_PACKED && (stream_words == HEAD || stream[HEAD] != CHIP_RECORD_MESSAGES))
+    return CHIP_BAD_STREAM;
   for (size_t at = HEAD; at < stream_words; at = after(stream, at)) {
     if (stream_words - at < CHIP_RECORD_WORDS) return CHIP_BAD_STREAM;
     record r = record_at(stream, at);
     if (r.count > stream_words - at - CHIP_RECORD_WORDS) return CHIP_BAD_STREAM;
     if (!is_sound(stream, r)) return CHIP_BAD_STREAM;
+  }
+  return CHIP_OK;
+}
+
+chip_result chip_message_bytes(
+    const uint64_t *stream, size_t stream_words, size_t *request, size_t *reply) {
+  size_t words[CHIP_BUFFER_COUNT];
+  chip_result result = chip_buffer_words(stream, stream_words, words);
+  int has_messages = IS_PACKED && result == CHIP_OK;
+  *request = has_messages ? (size_t)stream[MESSAGES + REQUEST_BYTES] : 0;
+  *reply = has_messages ? (size_t)stream[MESSAGES + REPLY_BYTES] : 0;
+  return result;
+}
+
+/* The chip itself checks the words of a request. */
+static chip_result check_messages(const chip_job *job) {
+  const uint64_t *due = job->stream + MESSAGES;
+  if (job->seed == NULL || job->reply == NULL || job->reply_bytes != due[REPLY_BYTES])
+    return CHIP_BAD_SIZE;
+  if (job->request == NULL || job->request_bytes != due[REQUEST_BYTES]) return CHIP_BAD_REQUEST;
+  for (size_t i = 0; i < HEADER_BYTES; i++) {
+    if (job->request[i] != byte_of(due + REQUEST_HEADER, i)) return CHIP_BAD_REQUEST;
   }
   return CHIP_OK;
 }
@@ -119,7 +176,7 @@ static chip_result check_job(const chip_job *job) {
       if (job->buffers[buffer][i] >= job->stream[CHIP_HEAD_Q]) return CHIP_BAD_WORD;
     }
   }
-  return CHIP_OK;
+  return IS_PACKED ? check_messages(job) : CHIP_OK;
 }
 
 /* Playing a stream. These functions return 0 if the link gives up. */
@@ -131,12 +188,24 @@ static uint64_t *polynomial(const player *p, uint64_t place) {
   return p->job->buffers[place >> 32] + (size_t)(place & UINT32_MAX) * p->n;
 }
 
+/* Adds bytes to the reply. The zeros after its end are dropped. */
+static void add_to_reply(player *p, const uint64_t *words, size_t bytes) {
+  for (size_t i = 0; i < bytes && p->replied < p->job->reply_bytes; i++)
+    p->job->reply[p->replied++] = byte_of(words, i);
+}
+
+/* The words that a record waits for. */
+static size_t words_due(const player *p, record r) {
+  if (r.kind == CHIP_RECORD_REPLY) return (size_t)r.words[0];
+  return r.kind == CHIP_RECORD_RECEIVE ? 2 * p->n * p->stretch : 0;
+}
+
 /* Takes the replies that are due: all of them if it is to `wait`, else those that are there. */
 static int collect(player *p, int wait) {
-  size_t total = 2 * p->n * p->stretch;
   while (p->receiving < p->sending) {
     record r = record_at(p->job->stream, p->receiving);
-    if (r.kind != CHIP_RECORD_RECEIVE || p->received == total) {
+    size_t total = words_due(p, r);
+    if (p->received == total) {
       p->receiving = after(p->job->stream, p->receiving);
       p->received = 0;
       continue;
@@ -146,6 +215,11 @@ static int collect(player *p, int wait) {
     ptrdiff_t moved = p->link->receive(p->link->context, words, count);
     if (!is_count(moved, count)) return 0;
     if (moved == 0 && !wait) break;
+    if (r.kind == CHIP_RECORD_REPLY) {
+      add_to_reply(p, words, 8 * (size_t)moved);
+      p->received += (size_t)moved;
+      continue;
+    }
     /* A row of c0 and a row of c1 come in turn. */
     for (ptrdiff_t i = 0; i < moved; i++, p->received++) {
       size_t row = p->received / ROW;
@@ -187,14 +261,47 @@ static int send_polynomials(player *p, record r) {
   return 1;
 }
 
+/* Adds a byte to a command's packed data. The last beat is always kept, since it may need tlast. */
+static int stage(player *p, uint8_t byte) {
+  if (p->staged_bytes == sizeof p->staged) {
+    if (!send_words(p, p->staged, SEND_WORDS, 0)) return 0;
+    p->staged_bytes = 0;
+  }
+  size_t at = p->staged_bytes++;
+  p->staged[at / 8] = (at % 8 ? p->staged[at / 8] : 0) | (uint64_t)byte << (at % 8 * 8);
+  return 1;
+}
+
+/* Sends the bytes of a record. With `last`, zeros fill the beat. */
+static int send_bytes(player *p, record r) {
+  size_t count = r.kind == CHIP_RECORD_SEED ? CHIP_SEED_BYTES
+                                            : (size_t)r.words[r.kind == CHIP_RECORD_REQUEST];
+  for (size_t i = 0; i < count; i++) {
+    uint8_t byte = r.kind == CHIP_RECORD_SEED      ? p->job->seed[i]
+                   : r.kind == CHIP_RECORD_REQUEST ? p->job->request[(size_t)r.words[0] + i]
+                                                   : byte_of(r.words + 1, i);
+    if (!stage(p, byte)) return 0;
+  }
+  if (!r.last) return 1;
+  while (p->staged_bytes % (8 * BEAT) != 0) stage(p, 0);
+  size_t words = p->staged_bytes / 8;
+  p->staged_bytes = 0;
+  return send_words(p, p->staged, words, 1);
+}
+
 static int play(const chip_link *link, const chip_job *job) {
   const uint64_t *stream = job->stream;
-  player p = {link, job, (size_t)stream[CHIP_HEAD_N], (size_t)stream[CHIP_HEAD_STRETCH], HEAD, HEAD, 0};
+  player p = {.link = link, .job = job, .sending = HEAD, .receiving = HEAD};
+  p.n = (size_t)stream[CHIP_HEAD_N];
+  p.stretch = (size_t)stream[CHIP_HEAD_STRETCH];
+  if (IS_PACKED) add_to_reply(&p, stream + MESSAGES + REPLY_HEADER, HEADER_BYTES);
   for (; p.sending < job->stream_words; p.sending = after(stream, p.sending)) {
     record r = record_at(stream, p.sending);
     if (r.kind == CHIP_RECORD_SEND && !send_words(&p, r.words, (size_t)r.count, r.last)) return 0;
     if (r.kind == CHIP_RECORD_FILL && !send_polynomials(&p, r)) return 0;
     if (r.kind == CHIP_RECORD_WAIT && !collect(&p, 1)) return 0;
+    int has_bytes = r.kind >= CHIP_RECORD_SEED && r.kind <= CHIP_RECORD_BYTES;
+    if (has_bytes && !send_bytes(&p, r)) return 0;
   }
   return collect(&p, 1);
 }
@@ -211,7 +318,7 @@ void chip_seal(uint64_t *header) {
 }
 
 static int send_command(const chip_link *link, uint64_t opcode) {
-  player no_job = {link, NULL, 0, 0, 0, 0, 0};
+  player no_job = {.link = link};
   uint64_t header[BEAT] = {0};
   header[0] = opcode;
   chip_seal(header);
@@ -273,6 +380,8 @@ const char *chip_result_text(chip_result result) {
     return "the status is not this design's; reset the chip, or use the driver from its folder";
   case CHIP_BAD_STATUS:
     return "the chip has raised error_o; read the status, and clear it";
+  case CHIP_BAD_REQUEST:
+    return "the request has another header or length; check that the client has this layer's plan";
   }
   return "unknown result";
 }

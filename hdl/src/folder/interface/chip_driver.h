@@ -53,6 +53,13 @@ typedef struct {
   /* In the order of enum chip_buffer. The driver writes only to the scratch and the outputs. */
   uint64_t *buffers[CHIP_BUFFER_COUNT];
   size_t buffer_words[CHIP_BUFFER_COUNT];
+  /* Only with a packed link, which uses no buffer but the scratch: the client's request, the room
+   * for the reply, and SEED_BYTES secret bytes that must be new for each job. */
+  const uint8_t *request;
+  size_t request_bytes;
+  uint8_t *reply;
+  size_t reply_bytes;
+  const uint8_t *seed;
 } chip_job;
 
 typedef enum {
@@ -64,12 +71,18 @@ typedef enum {
   CHIP_BAD_WORD,
   CHIP_BAD_LINK,
   CHIP_BAD_IDENTITY,
-  CHIP_BAD_STATUS
+  CHIP_BAD_STATUS,
+  CHIP_BAD_REQUEST
 } chip_result;
 
 /* Checks a stream file, and gives the words that each buffer must have. */
 chip_result chip_buffer_words(
     const uint64_t *stream, size_t stream_words, size_t words[CHIP_BUFFER_COUNT]);
+
+/* Checks a stream file, and gives the bytes of its request and its reply. With no packed link
+ * both are 0. */
+chip_result chip_message_bytes(
+    const uint64_t *stream, size_t stream_words, size_t *request, size_t *reply);
 
 /* Runs a job. It checks the job before it sends anything, and the status before and after. */
 chip_result chip_run(const chip_link *link, const chip_job *job);

@@ -87,7 +87,8 @@ pub(super) fn described(mut manifest: Value, p: &Parameters) -> Value {
         manifest["geometry"] = json!(format!("{:016x}", stream_file::geometry(p)));
         manifest["header"] =
             json!({"words": COMMAND_WORDS, "seal_word": SEAL_WORD, "seal_mark": SEAL_MARK});
-        manifest["commands"] = Map::from_iter(Opcode::ALL.map(|opcode| command(p, opcode))).into();
+        manifest["commands"] =
+            Map::from_iter(Opcode::of(p).map(|opcode| command(p, opcode))).into();
         manifest["banks"] = Map::from_iter(Target::ALL.map(|target| banks(p, target))).into();
         manifest["status"] = status();
     }

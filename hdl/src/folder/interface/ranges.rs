@@ -90,6 +90,32 @@ fn drain(p: &Parameters, field: Field) -> Range {
     }
 }
 
+fn beats() -> Range {
+    Range { least: 1, ..Range::any(Field::BEATS) }.and("just those of the data")
+}
+
+fn unpack(p: &Parameters, target: Target, field: Field) -> Range {
+    let [fewest, most] = [p.least_n(), p.n].map(|n| n / p.stream_words);
+    match field {
+        Field::BANKS => Range::new(2, target.banks(p)).and("even"),
+        Field::FIRST_ROW => Range::new(0, target.rows(p) - fewest),
+        Field::ROWS => Range::new(fewest, most)
+            .and("degree / stream_words; first_row + rows is at most the rows of a bank"),
+        Field::BEATS => beats(),
+        _ => load(p, target, field),
+    }
+}
+
+fn open_reply(p: &Parameters, field: Field) -> Range {
+    let below_q = Range { least: 0, most: (1 << p.q_bits) - 2, rule: Some("below q") };
+    match field {
+        Field::DROPPED0 | Field::DROPPED1 => Range::new(0, p.q_bits - 1).and("below bits(q)"),
+        Field::T => Range { least: 1, most: below_q.most - 1, rule: Some("odd, and below q") },
+        Field::T_INVERSE => below_q,
+        _ => beats(),
+    }
+}
+
 pub(super) fn of(p: &Parameters, opcode: Opcode, field: Field) -> Range {
     match opcode {
         _ if field == Field::OPCODE => Range::new(opcode as usize, opcode as usize),
@@ -100,7 +126,10 @@ pub(super) fn of(p: &Parameters, opcode: Opcode, field: Field) -> Range {
         Opcode::LoadTwiddles => load(p, Target::Twiddles, field),
         Opcode::LoadOutputs => load(p, Target::Outputs, field),
         Opcode::Step => step(p, field),
-        Opcode::Drain => drain(p, field),
+        Opcode::Drain | Opcode::Reply => drain(p, field),
+        Opcode::UnpackInputs => unpack(p, Target::Inputs, field),
+        Opcode::UnpackKey => unpack(p, Target::Key, field),
+        Opcode::OpenReply => open_reply(p, field),
         Opcode::Clear | Opcode::Status => Range::any(field),
     }
 }

@@ -9,10 +9,13 @@ use crate::parameters::Parameters;
 
 /// The first word of the file.
 pub const MAGIC: u64 = u64::from_le_bytes(*b"CHEETAH!");
-/// The version of the format.
-pub const FORMAT: u64 = 1;
 /// Words that open a record: its kind, the number of words after these, and `tlast`.
 pub const RECORD_WORDS: usize = 3;
+
+/// The version of the format for the design `p`. Version 2 adds the records of a packed link.
+pub fn format(p: &Parameters) -> u64 {
+    if p.has_link_commands() { 2 } else { 1 }
+}
 
 /// Declares an enum that the C header has too.
 macro_rules! shared {
@@ -58,6 +61,11 @@ shared! {
         Fill: "send these polynomials side by side, with a row of each in a beat",
         Receive: "the next ciphertext of the reply goes to this polynomial and the one after it",
         Wait: "wait for all that is to be received so far",
+        Messages: "the header and the length in bytes of the request, and those of the reply",
+        Seed: "send the blinding seed",
+        Request: "send bytes of the request: the first of them, and how many",
+        Bytes: "send so many bytes of the words that follow",
+        Reply: "so many more words of the reply are due",
     }
 }
 
@@ -98,7 +106,10 @@ pub fn geometry(p: &Parameters) -> u64 {
         p.output_slots,
         p.butterfly as usize,
     ];
-    let hash = Sha256::digest(sizes.map(|size| (size as u64).to_le_bytes()).concat());
+    // A reply comes in parcels of whole beats.
+    let sizes = sizes.into_iter().chain(p.has_link_commands().then_some(p.out_words));
+    let hash =
+        Sha256::digest(sizes.flat_map(|size| (size as u64).to_le_bytes()).collect::<Vec<_>>());
     u64::from_le_bytes(std::array::from_fn(|byte| hash[byte]))
 }
 

@@ -4,6 +4,8 @@
 //! tag. Where a tag turns up in a load, that polynomial goes. So the order of commands and of their
 //! words is written down only once, in the driver.
 
+mod packed;
+
 use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly, Plan, Ring};
 use cheetah_hdl::internal::stream_file::{self as file, Buffer, Head, Record, ZEROS, value_of};
 use cheetah_hdl::internal::{Drain, Field, Opcode};
@@ -20,6 +22,8 @@ use crate::stream::Commands;
 const LOADS_WITH_HOLES: [Opcode; 3] = [Opcode::LoadInputs, Opcode::LoadKey, Opcode::LoadOutputs];
 
 struct Recorder<'a> {
+    /// Only for a layer that goes through a packed link.
+    messages: Option<packed::Messages>,
     host: Host<'a>,
     /// The file so far.
     words: Vec<u64>,
@@ -31,7 +35,19 @@ struct Recorder<'a> {
     received: Vec<usize>,
 }
 
-impl Recorder<'_> {
+impl<'a> Recorder<'a> {
+    fn new(design: &'a Design, plan: &'a Plan) -> Result<Self> {
+        let context = plan.context();
+        Ok(Self {
+            messages: None,
+            host: Host::new(design.parameters(), context.ring(), context.params().digit_bits)?,
+            words: vec![0; Head::ALL.len() + Buffer::ALL.len()],
+            places: vec![ZEROS],
+            sizes: Default::default(),
+            received: Vec::new(),
+        })
+    }
+
     fn ring(&self) -> &Ring {
         self.host.ring
     }
@@ -80,10 +96,7 @@ impl Recorder<'_> {
 
     /// Stand-ins for what the drain with this `header` sends. They go to the scratch buffer.
     fn drain(&mut self, header: &[u64]) -> Result<Vec<Ciphertext>> {
-        let [slots, pes, last_pes] = [Field::SLOTS, Field::PES, Field::LAST_PES]
-            .map(|field| value_of(field, header) as usize);
-        let count = Drain { slots, pes, last_pes }.ciphertexts();
-        let ciphertexts = self.ciphertexts(Buffer::Scratch, count)?;
+        let ciphertexts = self.ciphertexts(Buffer::Scratch, drained(header))?;
         for ciphertext in &ciphertexts {
             self.record(Record::Receive, &[self.place_of(ciphertext)], false);
             self.received.push(self.words.len() - 1);
@@ -106,7 +119,7 @@ impl Recorder<'_> {
         let length = self.words.len();
         let head = Head::ALL.iter().map(|word| match word {
             Head::Magic => file::MAGIC,
-            Head::Format => file::FORMAT,
+            Head::Format => file::format(p),
             Head::Length => length as u64,
             Head::Geometry => file::geometry(p),
             Head::BusWords => p.bus_words as u64,
@@ -122,6 +135,13 @@ impl Recorder<'_> {
     }
 }
 
+/// The ciphertexts that the drain with this `header` sends.
+fn drained(header: &[u64]) -> usize {
+    let [slots, pes, last_pes] =
+        [Field::SLOTS, Field::PES, Field::LAST_PES].map(|field| value_of(field, header) as usize);
+    Drain { slots, pes, last_pes }.ciphertexts()
+}
+
 impl Link for Recorder<'_> {
     type Error = Error;
 
@@ -131,8 +151,13 @@ impl Link for Recorder<'_> {
             let is = |opcode: Opcode| value_of(Field::OPCODE, packet) == opcode as u64;
             if LOADS_WITH_HOLES.into_iter().any(is) {
                 self.holes(packet);
+            } else if packed::WITH_DATA.into_iter().any(is) {
+                self.packed_holes(packet);
             } else {
                 self.record(Record::Send, packet, true);
+            }
+            if is(Opcode::Reply) {
+                reply.extend(self.reply(packet));
             }
             if is(Opcode::Drain) {
                 let ciphertexts = self.drain(packet)?;
@@ -144,7 +169,7 @@ impl Link for Recorder<'_> {
     }
 }
 
-/// The words of the stream file that runs the masked `work` of `plan` with the weights in `tensor`.
+/// The words of the stream file that runs the masked or packed `work` of `plan` with the weights in `tensor`.
 ///
 /// Its keys are in the order of [`Plan::key_elements`]. All else is block by block.
 pub fn stream_file(
@@ -153,16 +178,13 @@ pub fn stream_file(
     work: &Workload,
     tensor: &[i32],
 ) -> Result<Vec<u64>> {
+    if let Some(widths) = work.widths() {
+        return packed::stream_file(design, plan, (work, widths), tensor);
+    }
     let ring = plan.context().ring();
     let params = plan.context().params();
     let shape = work.shape;
-    let mut recorder = Recorder {
-        host: Host::new(design.parameters(), ring, params.digit_bits)?,
-        words: vec![0; Head::ALL.len() + Buffer::ALL.len()],
-        places: vec![ZEROS],
-        sizes: Default::default(),
-        received: Vec::new(),
-    };
+    let mut recorder = Recorder::new(design, plan)?;
     let mut inputs = Vec::new();
     let mut masks = Vec::new();
     for _ in 0..shape.blocks {

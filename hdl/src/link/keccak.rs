@@ -4,9 +4,8 @@ use std::sync::Arc;
 
 use cheetah_bfv::internal::{BLOCK_WORDS, DOMAIN, DRAW_BITS};
 
-use super::geometry::{Geometry, SEED_BITS};
+use super::{LinkSizes, SEED_BITS};
 use crate::netlist::{Builder, Module, Sig, Timed, cached, index_bits};
-use crate::parameters::Parameters;
 use crate::rtl::Rtl;
 
 const LANE: usize = 64;
@@ -92,9 +91,9 @@ pub fn generator_rtl(message_bytes: usize) -> Rtl {
 }
 
 /// The draws of row `row` of `seed`, one for each column. Rows count on past a polynomial's end.
-pub(super) fn draws<'m>(p: &Parameters, name: &str, seed: Sig<'m>, row: Sig<'m>) -> Timed<Sig<'m>> {
+pub(super) fn draws<'m>(s: &LinkSizes, name: &str, seed: Sig<'m>, row: Sig<'m>) -> Timed<Sig<'m>> {
     let m = seed.builder();
-    let columns = Geometry::of(p).columns;
+    let columns = s.columns;
     let blocks = columns.div_ceil(BLOCK_WORDS);
     // A block serves several rows if those are short.
     let part_bits = index_bits(BLOCK_WORDS.div_ceil(columns));

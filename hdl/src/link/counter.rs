@@ -4,7 +4,7 @@ use crate::netlist::Sig;
 
 /// Counts from zero up to a last value, and begins again.
 #[derive(Clone, Copy)]
-pub(super) struct Counter<'m> {
+pub(crate) struct Counter<'m> {
     pub value: Sig<'m>,
     pub is_last: Sig<'m>,
     /// It steps from the last value, so the loop around it steps too.
@@ -24,7 +24,7 @@ impl<'m> Counter<'m> {
 }
 
 /// The count of `events` since the reset, modulo 2^`bits`.
-pub(super) fn tally<'m>(name: &str, bits: usize, events: Sig<'m>) -> Sig<'m> {
+pub(crate) fn tally<'m>(name: &str, bits: usize, events: Sig<'m>) -> Sig<'m> {
     let m = events.builder();
     let count = m.state(name, bits);
     m.update_from(0, count, &[(events, count + 1)]);
@@ -32,6 +32,6 @@ pub(super) fn tally<'m>(name: &str, bits: usize, events: Sig<'m>) -> Sig<'m> {
 }
 
 /// `count` bits, of which the one at `index` is set if `condition` holds.
-pub(super) fn one_hot<'m>(index: Sig<'m>, count: usize, condition: Sig<'m>) -> Sig<'m> {
+pub(crate) fn one_hot<'m>(index: Sig<'m>, count: usize, condition: Sig<'m>) -> Sig<'m> {
     (index.builder().number(1, count) << index).when(condition)
 }

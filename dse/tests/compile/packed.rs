@@ -1,0 +1,44 @@
+//! An accelerator with a packed link, from the commands that a user runs to the C driver.
+
+use std::fs;
+
+use crate::desk::{Desk, complaint, folder};
+use crate::driver::FIRST_RECORD;
+
+pub fn bad_requests_are_refused(desk: &Desk) {
+    let at = folder(&desk.compile("--layer tiny")[0]);
+    let stream = desk.words(&format!("{at}/commands.bin"));
+    let request = desk.bytes(&format!("{at}/test/request.bin"));
+    let refused = |stream: &[u64], request: &[u8], cause: &str| {
+        desk.save("bad/commands.bin", stream);
+        desk.save("bad/seed.bin", &[1; 4]);
+        fs::write(desk.path("bad/request.bin"), request).unwrap();
+        let ran = desk.host("bad/commands.bin bad bad.out");
+        assert_eq!(ran.status.code(), Some(1), "{cause}");
+        assert!(complaint(&ran).contains(cause), "{cause}: {}", complaint(&ran));
+        assert!(!desk.path("bad.out").exists());
+    };
+    refused(&stream, &request[..request.len() - 1], "another header or length");
+    refused(&stream, &[b"CHRP", &request[4..]].concat(), "another header or length");
+    let mut too_large = request.clone();
+    too_large[40..48].fill(u8::MAX);
+    refused(&stream, &too_large, "the fault word");
+    // The first record gives the length of the request, which all later ones must keep within.
+    let mut shorter = stream.clone();
+    shorter[FIRST_RECORD + 4] -= 1;
+    refused(&shorter, &request[..request.len() - 1], "damaged");
+}
+
+/// Each sum is compared with a direct convolution, and the cycles are the model's.
+pub fn layers_and_an_inference_are_exact(desk: &Desk) {
+    let checked = desk.json("verify rtl --model net.yaml");
+    for layer in checked["layers"].as_array().unwrap() {
+        assert_eq!(layer["rtl_cycles"], layer["model_cycles"], "{layer}");
+    }
+    for kind in ["onnx", "npy"] {
+        fs::copy(format!("tests/networks/functions.{kind}"), desk.path(&format!("f.{kind}")))
+            .unwrap();
+    }
+    let inferred = desk.json("infer --model f.onnx --input f.npy --security none --rtl rtl");
+    assert_eq!(inferred["logits"], inferred["plain_logits"]);
+}

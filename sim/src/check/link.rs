@@ -1,0 +1,192 @@
+//! The check of an accelerator's packed link: layers from the bytes of a request to those of the reply.
+//!
+//! The arithmetic is exact at any noise. So these layers take any q and t, and need not decrypt.
+
+use cheetah_bfv::{
+    AnySchedule, Ciphertext, Conv, Layer, Layout, Messages, Params, Plan, Ring, SecretKey, Shape,
+    ntt_prime,
+};
+use cheetah_hdl::{Design, Parameters, Workload};
+use cheetah_host::internal::{Exchange, Host};
+use itertools::{Itertools, iproduct};
+use rand::seq::IndexedRandom;
+use rand::{CryptoRng, Rng};
+
+use super::server::conv;
+use super::{Case, Operands, Pace, Run, operands};
+use crate::error::{Error, Result};
+use crate::script::Phase;
+
+/// Random layers among whose layouts the runs are chosen.
+const DRAWN_LAYERS: usize = 48;
+
+/// What each run must have. Of the layouts that do, it takes the quickest.
+const WISHES: [fn(&Parameters, &Shape) -> bool; 6] = [
+    // Every MAC unit, and then a slot that is not full.
+    |p, s| s.input_rotations == 1 && s.inputs > p.lanes * p.macs && s.output_rotations > 1,
+    |_, s| s.input_rotations > 2 && s.blocks * s.inputs > 1,
+    // Both output memories, and more.
+    |p, s| s.outputs > 2 * p.pes * p.output_slots,
+    // A block for each PE.
+    |p, s| s.blocks > p.pes && s.outputs == 1 && s.input_rotations == 1,
+    // More inputs than the buffers hold.
+    |p, s| s.input_rotations == 1 && s.inputs > p.lanes * p.macs * p.input_slots,
+    |_, s| s.blocks > 1 && s.outputs > 1 && s.input_rotations > 1 && s.output_rotations > 1,
+];
+
+fn random_layer(p: &Parameters, n: usize, rng: &mut impl Rng) -> Layer {
+    // Each order of magnitude is as likely as the next.
+    let mut up_to = |most: usize| (most as f64 + 1.0).powf(rng.random()) as usize;
+    let most = [p.lanes * p.macs * p.input_slots, 2 * p.pes * p.output_slots];
+    let channels = most.map(|most| up_to(8 * most));
+    let kernel = [up_to(2), up_to(3)];
+    let image = [kernel[0] + up_to(2) - 1, kernel[1] + n / up_to(8)];
+    match up_to(4) {
+        2 => {
+            let groups = up_to(4 * p.pes) + p.pes;
+            Layer::Conv(Conv { groups, ..conv([groups; 2], image, kernel) })
+        }
+        _ => Layer::Conv(conv(channels, image, kernel)),
+    }
+}
+
+/// Every layout of some random layers at degree `n`.
+fn layouts(p: &Parameters, n: usize, rng: &mut impl Rng) -> Vec<(Layout, AnySchedule)> {
+    let layers = (0..DRAWN_LAYERS).map(|_| random_layer(p, n, rng)).collect_vec();
+    let under = |(layer, schedule)| {
+        let all = Layout::all_under(layer, schedule, n).unwrap_or_default();
+        all.into_iter().map(move |layout| (layout, schedule))
+    };
+    iproduct!(&layers, [AnySchedule::Pa, AnySchedule::Grouped]).flat_map(under).collect()
+}
+
+/// A plan with the bits that its reply drops.
+pub(super) struct Trial {
+    pub plan: Plan,
+    messages: Messages,
+    work: Workload,
+}
+
+/// The primes that can be t at degree `n`, below a q of the design's width.
+fn plain_moduli(p: &Parameters, n: usize) -> Vec<u64> {
+    (2..p.q_bits as u32 - 1).filter_map(|bits| ntt_prime(bits, n).ok()).collect()
+}
+
+/// The design's degree, or a lower one if its q is too narrow for a t at that.
+fn largest_degree(p: &Parameters) -> Result<usize> {
+    let degrees = std::iter::successors(Some(p.n), |n| Some(n / 2));
+    let has_primes =
+        |&n: &usize| !plain_moduli(p, n).is_empty() && ntt_prime(p.q_bits as u32, n).is_ok();
+    degrees.take_while(|&n| n >= p.least_n()).find(has_primes).ok_or_else(|| {
+        Error::Unfit(format!(
+            "no primes t and q within {} bits are 1 mod 2n = {}, so this link can run nothing; emit it with more --q-bits",
+            p.q_bits,
+            2 * p.least_n()
+        ))
+    })
+}
+
+/// A ring of degree `n`, and the primes that can be its t. `widest` asks for the largest q.
+fn ring(p: &Parameters, n: usize, widest: bool, rng: &mut impl Rng) -> Result<(Ring, Vec<u64>)> {
+    let mut primes = plain_moduli(p, n);
+    let narrowest = primes.first().map_or(0, |t| t.ilog2() + 3);
+    let widths = if widest { p.q_bits as u32 } else { narrowest }..=p.q_bits as u32;
+    let moduli = widths.filter_map(|bits| ntt_prime(bits, n).ok()).collect_vec();
+    let q = moduli.choose(rng).copied().unwrap_or_default();
+    // The least prime of a width leaves the top of each word nearly unused.
+    let ring =
+        if widest { Ring::new(n, q)? } else { operands::ring(n, 1 << q.ilog2(), true, p.q_bits)? };
+    primes.retain(|&t| t < ring.modulus().value() / 2);
+    Ok((ring, primes))
+}
+
+impl Trial {
+    fn new(
+        p: &Parameters,
+        (layout, schedule): (Layout, AnySchedule),
+        widest: bool,
+        rng: &mut impl Rng,
+    ) -> Result<Self> {
+        let n = layout.shape(1).n;
+        let (ring, primes) = ring(p, n, widest, rng)?;
+        let width = ring.modulus().bits();
+        let t = primes.choose(rng).copied().unwrap_or_default();
+        let digit_bits = Operands::digit_bits(ring.modulus(), rng.random_range(1..=p.digits + 1));
+        let q = ring.modulus().value();
+        let params = Params { n, q, t, window_bits: t.ilog2() + 1, digit_bits };
+        // With no bit dropped, the errors show, and the reply fills the port.
+        let dropped_bits = [0; 2].map(|_| if widest { 0 } else { rng.random_range(0..width) });
+        let messages = Messages::dropping(&layout, &params, dropped_bits);
+        let work = Workload::packed(&layout, &params, &messages, schedule);
+        Ok(Self { plan: Plan::new(layout, params)?, messages, work })
+    }
+
+    /// A layer of one input and one output, with no rotation.
+    pub fn smallest(p: &Parameters, rng: &mut impl Rng) -> Result<Self> {
+        let n = largest_degree(p)?;
+        let layer = Layer::Conv(conv([1, 1], [1, n], [1, 1]));
+        let all = Layout::all_under(&layer, AnySchedule::Pa, n)?;
+        let least = all.into_iter().min_by_key(|layout| layout.shape(1).exchanged());
+        let layout = least.ok_or_else(|| Error::Unfit(format!("{layer:?} has no layout")))?;
+        Self::new(p, (layout, AnySchedule::Pa), true, rng)
+    }
+
+    /// Its trips on random data with what the golden model gives, and its sums before they are blinded.
+    pub fn run(&self, design: &Design, rng: &mut impl CryptoRng) -> Result<(Run, Vec<Ciphertext>)> {
+        let Self { plan, messages, work } = self;
+        let (ring, layer) = (plan.context().ring(), plan.layer());
+        let input = (0..layer.input_len()).map(|_| rng.random::<i32>().into()).collect_vec();
+        let tensor = (0..layer.weight_len()).map(|_| rng.random::<i32>()).collect_vec();
+        let request = plan.write_request(&SecretKey::generate(plan.context(), rng), &input, rng)?;
+        let seed = rng.random();
+        let exchange = Exchange::new(design, plan, work, &request, &seed)?;
+        let host = Host::new(design.parameters(), ring, plan.context().params().digit_bits)?;
+        let name = format!("a request for {:?}", plan.shape());
+
+        let read = plan.read_request(&request)?;
+        let mut run = Vec::new();
+        let mut rotated = Vec::new();
+        if let Some((commands, reply)) = exchange.rotating() {
+            let keys = &read.keys[..plan.shape().input_rotations - 1];
+            for input in read.inputs.iter().flatten() {
+                rotated.push(input.clone());
+                rotated.extend(keys.iter().map(|key| ring.rotate(input, key)));
+            }
+            run.push(Case::new(Phase::trip(&host, &name, commands), reply.stream(&rotated)));
+        }
+        let weights = plan.weights(&tensor)?;
+        let (sums, _) = weights.run(&read.inputs, &read.keys, design.chunk(work))?;
+        let reply = plan.write_seeded_reply(&read, &sums, messages, &seed)?;
+        let weight = |[block, output, rotation, term]: [usize; 4]| {
+            weights.words(block, output, rotation, term)
+        };
+        let commands = exchange.product(&weight, &rotated);
+        let case = Case::new(Phase::trip(&host, &name, commands), exchange.beats(&reply));
+        let modelled = design.run(work).cycles;
+        let pace = if run.is_empty() { Pace::Takes(modelled) } else { Pace::Together(modelled) };
+        run.push(Case { pace, ..case });
+        Ok((run, sums.concat()))
+    }
+}
+
+/// The layers of the check.
+pub(super) fn runs(design: &Design, operands: &mut Operands) -> Result<Vec<Run>> {
+    let p = design.parameters();
+    let rng = &mut operands.rng;
+    // The largest degree, half of it, and the least take turns.
+    let largest = largest_degree(p)?;
+    let layouts = [largest, largest / 2, 0].map(|n| layouts(p, n.max(p.least_n()), rng));
+    let count = design.rough_counter();
+    let cycles = |(layout, schedule): &(Layout, AnySchedule)| {
+        count(&Workload::under(layout.shape(1), p.digits, *schedule)) as u64
+    };
+    let mut runs = vec![Trial::smallest(p, rng)?.run(design, rng)?.0];
+    for (index, wish) in WISHES.into_iter().enumerate() {
+        let suitable =
+            layouts[index % layouts.len()].iter().filter(|(layout, _)| wish(p, &layout.shape(1)));
+        if let Some(&chosen) = suitable.min_by_key(|chosen| cycles(chosen)) {
+            runs.push(Trial::new(p, chosen, index % 2 == 0, rng)?.run(design, rng)?.0);
+        }
+    }
+    Ok(runs)
+}

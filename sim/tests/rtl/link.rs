@@ -1,0 +1,71 @@
+//! An accelerator with a packed link.
+
+use cheetah_hdl::{Design, Folder};
+use cheetah_sim::{Error, Simulation, Simulator};
+use serde_json::{Value, json};
+
+use crate::{design, edit, emit, options};
+
+/// A small one, with these flags changed.
+fn small(more: Value) -> Design {
+    let mut spec = json!({
+        "link": "packed", "n": 16, "q_bits": 16, "pes": 1, "lanes": 1, "digits": 1, "input_slots": 2,
+        "multiplier": "inferred", "clocks": "gated",
+    });
+    spec.as_object_mut().expect("an object").extend(more.as_object().expect("an object").clone());
+    design(spec)
+}
+
+fn verify(folder: &Folder, seed: u64) -> Result<usize, Error> {
+    Ok(Simulation::compile(folder, options(Simulator::Verilator, seed))?.verify()?.cases)
+}
+
+/// c0 and c1 of a row lie in two of three rows of a beat, so their places move.
+#[test]
+fn a_link_at_three_degrees_with_three_rows_in_a_beat() {
+    let chip =
+        small(json!({"n": 64, "q_bits": 21, "pes": 2, "macs": 2, "digits": 2, "bus_words": 24}));
+    assert!(verify(&emit(&chip).1, 1).expect("passed") > 600);
+}
+
+/// A beat has one row, and a row leaves in four beats.
+#[test]
+fn a_link_on_narrow_ports_of_a_folded_chip_in_segments() {
+    let flags = json!({"n": 32, "pes": 2, "lanes": 2, "ii": 2, "out_words": 2, "segments": 2, "framing": "length"});
+    assert!(verify(&emit(&small(flags)).1, 1).expect("passed") > 600);
+}
+
+/// A reply that lacks one of these still decrypts, but gives the sums or the weights away.
+#[test]
+#[ignore = "make test-long"]
+fn a_link_that_does_not_blind_its_reply_fails() {
+    let faults = [
+        ("link_blind_prime", "(remainder_q)", "(16'd0)"),
+        ("link_blind_prime", "(error_q)", "(16'd0)"),
+        ("link_ternary", "word_o = word_q", "word_o = 16'd0"),
+        ("cheetah_reply", "blind_count_q + 48'd1", "blind_count_q"),
+    ];
+    for (file, right, wrong) in faults {
+        let (_scratch, folder) = emit(&small(json!({})));
+        edit(&folder, file, right, wrong);
+        assert!(matches!(verify(&folder, 1), Err(Error::Mismatch { .. })), "{file}: {wrong}");
+    }
+}
+
+#[test]
+#[ignore = "make test-long"]
+fn more_links() {
+    let forms = [
+        json!({"lanes": 2, "macs": 3, "digits": 3, "bus_words": 16, "out_words": 1, "ports": "direct"}),
+        json!({"kernel": "pe", "n": 256, "q_bits": 62, "stream_words": 16, "bus_words": 80, "pipeline": 2}),
+        json!({"n": 128, "q_bits": 33, "unroll": 32, "pes": 3, "ports": "skid", "clocks": "ungated"}),
+        json!({"n": 4096, "ii": 4, "output_slots": 1, "framing": "resync"}),
+    ];
+    for (seed, flags) in (2..).zip(forms) {
+        verify(&emit(&small(flags.clone())).1, seed)
+            .unwrap_or_else(|error| panic!("{error}\n{flags}"));
+    }
+    let in_four_states =
+        Simulation::compile(&emit(&small(json!({}))).1, options(Simulator::Icarus, 1));
+    assert!(in_four_states.and_then(|simulation| simulation.verify()).expect("passed").cases > 600);
+}
