@@ -9,14 +9,17 @@ use cheetah_bfv::{Messages, Params, ntt_prime};
 
 use super::{Alternative, Choice, coefficients, search};
 
+/// The parameters, and what crosses the link under them. None if no reply is safe.
+type Answer = Option<(Choice, Messages)>;
+
 /// The answers so far, by the chunk size. A sweep asks for the same few again and again.
 #[derive(Debug, Clone, Default)]
-pub(super) struct Known(Arc<RwLock<HashMap<usize, Option<(Choice, Messages)>>>>);
+pub(super) struct Known(Arc<RwLock<HashMap<usize, Answer>>>);
 
 impl Alternative {
     /// The parameters with the fewest digits that leave room for a reply, when `chunk` terms are
     /// summed before a rotation. Their q puts the fewest bytes on the link.
-    pub fn packed(&self, chunk: usize) -> Option<(Choice, Messages)> {
+    pub fn packed(&self, chunk: usize) -> Answer {
         let known = &self.known.0;
         let found = known.read().unwrap_or_else(PoisonError::into_inner).get(&chunk).copied();
         found.unwrap_or_else(|| {
@@ -26,7 +29,7 @@ impl Alternative {
         })
     }
 
-    fn find_packed(&self, chunk: usize) -> Option<(Choice, Messages)> {
+    fn find_packed(&self, chunk: usize) -> Answer {
         let Self { layout, params: widest, noise, .. } = self;
         let bits = widest.q.ilog2() + 1;
         let fewest = self.digits(chunk)? as u32;

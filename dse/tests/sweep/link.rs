@@ -64,7 +64,7 @@ fn a_packed_link_carries_a_request_and_a_reply() {
     let conv = "kind: conv, input: [16, 14, 14], out_channels: 16, kernel: 3, padding: 1";
     std::fs::write(place.path("m.yaml"), format!("layers: [{{name: a, {conv}}}]")).unwrap();
     let config = "search: {designs: 20}\nkernel: []\nlink: packed";
-    let sweep = place.sweep(config.to_string(), "--model m.yaml --schedule pa");
+    let sweep = place.sweep(config, "--model m.yaml --schedule pa");
 
     let (design, _) = dse::sweep::point(&place.path("out/sweep"), "chosen").unwrap();
     let layer = Network::open(place.path("m.yaml").to_str().unwrap()).unwrap().layers[0].shape;

@@ -121,14 +121,23 @@ impl Trial {
         Ok(Self { plan: Plan::new(layout, params)?, messages, work })
     }
 
-    /// A layer of one input and one output, with no rotation.
-    pub fn smallest(p: &Parameters, rng: &mut impl Rng) -> Result<Self> {
-        let n = largest_degree(p)?;
-        let layer = Layer::Conv(conv([1, 1], [1, n], [1, 1]));
+    /// The plain layout of a convolution whose channels fill a ciphertext of degree `n` each.
+    fn plain(
+        p: &Parameters,
+        n: usize,
+        (channels, taps): ([usize; 2], usize),
+        rng: &mut impl Rng,
+    ) -> Result<Self> {
+        let layer = Layer::Conv(conv(channels, [1, n], [1, taps]));
         let all = Layout::all_under(&layer, AnySchedule::Pa, n)?;
         let least = all.into_iter().min_by_key(|layout| layout.shape(1).exchanged());
         let layout = least.ok_or_else(|| Error::Unfit(format!("{layer:?} has no layout")))?;
-        Self::new(p, (layout, AnySchedule::Pa), true, rng)
+        Self::new(p, (layout, AnySchedule::Grouped), true, rng)
+    }
+
+    /// A layer of one input and one output, with no rotation.
+    pub fn smallest(p: &Parameters, rng: &mut impl Rng) -> Result<Self> {
+        Self::plain(p, largest_degree(p)?, ([1, 1], 1), rng)
     }
 
     /// Its trips on random data with what the golden model gives, and its sums before they are blinded.
@@ -167,6 +176,25 @@ impl Trial {
         run.push(Case { pace, ..case });
         Ok((run, sums.concat()))
     }
+}
+
+/// A layer with a rotation on every MAC unit and PE, and the number of its outputs.
+pub(super) fn typical(design: &Design, operands: &mut Operands) -> Result<(Run, usize)> {
+    let p = design.parameters();
+    let rng = &mut operands.rng;
+    let trial = Trial::plain(p, largest_degree(p)?, ([p.lanes * p.macs, p.pes], 2), rng)?;
+    let (run, sums) = trial.run(design, rng)?;
+    Ok((run, sums.len()))
+}
+
+/// A layer of one input and one output at the least degree, unless q is too narrow for any.
+pub(super) fn shortest(design: &Design, operands: &mut Operands) -> Result<Run> {
+    let p = design.parameters();
+    if largest_degree(p).is_err() {
+        return Ok(Run::new());
+    }
+    let rng = &mut operands.rng;
+    Ok(Trial::plain(p, p.least_n(), ([1, 1], 1), rng)?.run(design, rng)?.0)
 }
 
 /// The layers of the check.

@@ -265,7 +265,11 @@ impl Simulation {
     pub fn record(&self) -> Result<(Trace, f64)> {
         let p = self.p();
         let mut operands = Operands::new(self.options.seed, false);
-        let run = self.runs(&mut operands)?.swap_remove(0);
+        let (run, replied) = if p.has_link_commands() {
+            link::typical(&self.design, &mut operands)?
+        } else {
+            (self.runs(&mut operands)?.swap_remove(0), 0)
+        };
         let (report, trace) = self.judge(&run, true)?;
         let polynomials = match p.kernel.family() {
             Family::Words => {
@@ -273,6 +277,7 @@ impl Simulation {
                 (beats * p.unroll) as f64 / p.n as f64
             }
             Family::Transform { .. } | Family::Swap => report.words as f64 / p.n as f64,
+            Family::Chip if p.has_link_commands() => replied as f64,
             // A result is a ciphertext, which has two polynomials.
             Family::Lane | Family::Chip => report.words as f64 / (2 * p.n) as f64,
             Family::Server => server::typical_outputs(p) as f64,

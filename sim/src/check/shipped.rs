@@ -5,7 +5,7 @@ use cheetah_hdl::internal::Family;
 use cheetah_hdl::{Design, Parameters, Port, Workload};
 use cheetah_host::internal::one_product;
 
-use super::{Operands, accelerator, lane, operands, polynomial, server, streaming};
+use super::{Operands, accelerator, lane, link, operands, polynomial, server, streaming};
 use crate::error::Result;
 use crate::script::{Phase, Stream};
 
@@ -52,7 +52,7 @@ pub(crate) fn shipped(design: &Design, ports: &[Port]) -> Result<Option<Vec<(Pha
     let operands = &mut Operands::new(1, true);
     let n = p.least_n().clamp(16, MOST_N);
     let ring = &operands::ring(n, 1 << p.q_bits, false, p.q_bits)?;
-    let cases = match p.kernel.family() {
+    let mut cases = match p.kernel.family() {
         Family::Words => streaming::run(design, ring, operands)?,
         Family::Transform { .. } => polynomial::transform(p, ring, 1, operands)?,
         Family::Swap => polynomial::swap(design, ring, operands)?,
@@ -62,5 +62,8 @@ pub(crate) fn shipped(design: &Design, ports: &[Port]) -> Result<Option<Vec<(Pha
         Family::Chip => accelerator::cases(design, ring, product(p, ring), operands)?,
         Family::Server => server::typical(design, operands)?,
     };
+    if p.has_link_commands() {
+        cases.extend(link::shortest(design, operands)?);
+    }
     Ok(Some(cases.into_iter().map(|case| (case.phase, case.output)).collect()))
 }

@@ -166,6 +166,17 @@ fn the_testbench_of_every_kernel_passes() {
     Kernel::ALL.iter().for_each(|kernel| assert_passes(&small(*kernel, "inferred"), ICARUS));
 }
 
+/// Only a reply is blinded, so that fault shows that the vectors have one.
+#[test]
+fn the_testbench_of_a_packed_link_has_a_reply() {
+    let chip = crate::link::small(json!({}));
+    assert_passes(&chip, ICARUS);
+    let (_scratch, folder) = emit(&chip, "");
+    edit(&folder, "link_blind_prime", "(remainder_q)", "(16'd0)");
+    let (passes, said) = run(&folder.path, ICARUS);
+    assert!(!passes && said.contains("FAIL: a word is wrong"), "{said}");
+}
+
 #[test]
 #[ignore = "make test-long"]
 fn the_testbench_passes_over_a_wider_sample() {

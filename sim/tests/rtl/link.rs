@@ -4,10 +4,10 @@ use cheetah_hdl::{Design, Folder};
 use cheetah_sim::{Error, Simulation, Simulator};
 use serde_json::{Value, json};
 
-use crate::{design, edit, emit, options};
+use crate::{design, edit, emit, options, quick};
 
 /// A small one, with these flags changed.
-fn small(more: Value) -> Design {
+pub fn small(more: Value) -> Design {
     let mut spec = json!({
         "link": "packed", "n": 16, "q_bits": 16, "pes": 1, "lanes": 1, "digits": 1, "input_slots": 2,
         "multiplier": "inferred", "clocks": "gated",
@@ -25,7 +25,10 @@ fn verify(folder: &Folder, seed: u64) -> Result<usize, Error> {
 fn a_link_at_three_degrees_with_three_rows_in_a_beat() {
     let chip =
         small(json!({"n": 64, "q_bits": 21, "pes": 2, "macs": 2, "digits": 2, "bus_words": 24}));
-    assert!(verify(&emit(&chip).1, 1).expect("passed") > 600);
+    let simulation = quick(&chip);
+    assert!(simulation.verify().expect("passed").cases > 600);
+    // What `dse synth` replays is a request, whose reply has an output for each PE at least.
+    assert!(simulation.record().expect("passed").1 >= 2.0);
 }
 
 /// A beat has one row, and a row leaves in four beats.
