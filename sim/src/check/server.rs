@@ -18,7 +18,10 @@ use crate::error::{Error, Result};
 use crate::script::{Phase, Stream};
 
 /// Runs of a check.
-const RUNS: usize = 8;
+const RUNS: usize = 9;
+
+/// The run whose last output is partly empty.
+const RAGGED: usize = RUNS - 1;
 
 /// A random layer is drawn again if it would take more cycles than this, besides its setup.
 const MOST_CYCLES: f64 = 1500.0;
@@ -46,6 +49,14 @@ fn exactly(p: &Parameters, inputs: usize, shifts: usize, outputs: usize) -> Resu
     let layer = Layer::Conv(conv([inputs, outputs], [1, p.n], [1, shifts]));
     let whole = layouts(p, &layer).into_iter().find(|layout| layout.shape(1).weight_words == 1);
     whole.ok_or_else(|| Error::Unfit(format!("no layout of {layer:?} has a single plane")))
+}
+
+/// A layout with two channels in each of so many outputs, but only one in the last.
+fn ragged(p: &Parameters, outputs: usize) -> Result<Layout> {
+    let layer = Layer::Conv(conv([1, 2 * outputs - 1], [1, p.n / 2], [1, 1]));
+    let fits = |layout: &Layout| (layout.shape(1).blocks, layout.shape(1).outputs) == (1, outputs);
+    let found = layouts(p, &layer).into_iter().find(fits);
+    found.ok_or_else(|| Error::Unfit(format!("no layout of {layer:?} has {outputs} outputs")))
 }
 
 fn random_layer(p: &Parameters, rng: &mut impl Rng) -> Layer {
@@ -172,7 +183,10 @@ pub(super) fn smallest(design: &Design, operands: &mut Operands) -> Result<Case>
 pub(super) fn runs(design: &Design, operands: &mut Operands) -> Result<Vec<Run>> {
     let p = design.parameters();
     let mut runs = vec![typical(design, operands)?];
-    for index in 1..if operands.corners { RUNS } else { 1 } {
+    if !operands.corners {
+        return Ok(runs);
+    }
+    for index in 1..RUNS {
         operands.largest = index == LARGEST;
         let ring = ring(p, index % 4 == 3, &mut operands.rng)?;
         let trial = match index {
@@ -182,6 +196,8 @@ pub(super) fn runs(design: &Design, operands: &mut Operands) -> Result<Vec<Run>>
                 &ring,
                 operands,
             )?,
+            // Only the last PE of the last group sends fewer coefficients.
+            RAGGED => Trial::new(ragged(p, p.pes + 2)?, &ring, operands)?,
             _ => Trial::random(design, &ring, operands)?,
         };
         runs.push(vec![trial.case(design, operands)?]);

@@ -74,6 +74,16 @@ fn a_server_whose_lines_are_shorter_than_a_row() {
     assert!(quick(&server).verify().expect("passed").cases > 20);
 }
 
+/// Each fault gives a second output the marks of the last one.
+#[test]
+fn a_server_that_mistakes_its_last_output_fails() {
+    for wrong in ["is_last_group}", "is_last_pe}"] {
+        let (_scratch, folder) = emit(&small(json!({"pes": 3})));
+        edit(&folder, "server_reply", "is_last_group & is_last_pe}", wrong);
+        assert!(verify(&folder, Simulator::Verilator).is_err_and(|error| error.blames_rtl()));
+    }
+}
+
 /// A reply that lacks one of these still decrypts, but gives the weights away.
 #[test]
 fn a_server_that_does_not_blind_its_reply_fails() {
