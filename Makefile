@@ -178,7 +178,7 @@ reports: noise cycles mutants convergence paper ## all of reports/ but the layou
 	$(DSE) audit accuracy --chips $(LIBERTY) --out reports
 	$(DSE) audit kernels $(LIBERTY) --out reports
 
-links: ## chips with a packed link against flat synthesis, into reports/links.md; takes LIB, 90 minutes and 8 GB
+links: ## chips with a packed link against flat synthesis, into reports/links.md; takes LIB, 90 minutes and 10 GB
 	$(NEED) $(SYNTH) verilator
 	$(DSE) audit links $(LIBERTY) --out reports
 

@@ -213,7 +213,7 @@ pub fn report(audit: &Audit, with_chips: bool) -> Result<Report> {
     report_of(audit, chip_flags.chain(DESIGNS).collect(), title, arguments)
 }
 
-/// The same for the chips with a packed link. They take turns, since each needs 8 GB.
+/// The same for the chips with a packed link. They take turns, since each needs up to 10 GB.
 pub fn links_report(audit: &Audit) -> Result<Report> {
     let designs = LINKED.iter().map(|chip| chip.flags).collect();
     let title = "Chips with a packed link against flat synthesis";
