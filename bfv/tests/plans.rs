@@ -148,7 +148,10 @@ fn whole_layers_equal_the_direct_convolution() {
     let rng = &mut ChaCha8Rng::seed_from_u64(5);
     let layers = (0..300).map(|_| random_layer(rng)).collect::<Vec<_>>();
     for layer in layers.into_iter().chain([Layer::Conv(square([3, 70], 5, 3))]) {
-        let input: Vec<i64> = (0..layer.input_len()).map(|_| rng.random_range(-99..99)).collect();
+        // The sums lie on either side of 2^53, where floating point stops being exact.
+        let most = 1 << rng.random_range(36..50);
+        let input: Vec<i64> =
+            (0..layer.input_len()).map(|_| rng.random_range(-most..most)).collect();
         let weights: Vec<i32> =
             (0..layer.weight_len()).map(|_| rng.random_range(-99..99)).collect();
         let expected = (0..layer.output_len()).map(|i| layer.output_value(&input, &weights, i));

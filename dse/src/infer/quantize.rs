@@ -2,6 +2,7 @@
 
 use anyhow::{Result, ensure};
 use cheetah_bfv::Layer;
+use rayon::prelude::*;
 
 use super::scale::Scale;
 use crate::tune::Settings;
@@ -31,14 +32,15 @@ pub fn round_filters(
         Layer::Conv(conv) if conv.kernel != [1, 1] => conv.kernel[0] * conv.kernel[1],
         _ => layer.fan_in(),
     };
-    weights.chunks(layer.fan_in()).map(move |filter| {
+    let round = |filter: &[f64]| {
         let scale = Scale::signed(filter, bits);
         let mut integers: Vec<i32> = filter.iter().map(|&weight| scale.round(weight)).collect();
         for (integers, reals) in integers.chunks_mut(balanced).zip(filter.chunks(balanced)) {
             balance(integers, reals, &scale);
         }
         (integers, scale.unit())
-    })
+    };
+    weights.par_chunks(layer.fan_in()).map(round).collect::<Vec<_>>().into_iter()
 }
 
 /// Rounds the closest calls the other way, until the errors add up to half a unit at most.

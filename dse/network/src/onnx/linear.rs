@@ -274,10 +274,13 @@ impl Linear {
         let beta = op.float("beta", 1.0);
         // Quantized sums of integers can fall just short of the integer that they stand for.
         let is_whole = op.input(0)?.element.range().is_some();
-        op.result(sums.shape.clone(), |index| {
-            let bias = bias.as_ref().map_or(Some(0.0), |bias| bias.at(index))?;
-            let value = alpha * sums.at(index)? + beta * bias;
-            Some(if is_whole { value.round() } else { value })
+        let finish = |(sum, bias): (&f64, &f64)| {
+            let value = alpha * sum + beta * bias;
+            if is_whole { value.round() } else { value }
+        };
+        let bias = bias.unwrap_or_else(|| Tensor::list(vec![0.0], Element::FLOAT));
+        op.whole_result(sums.shape.clone(), |shape| {
+            Some(sums.spread(shape)?.iter().zip(&*bias.spread(shape)?).map(finish).collect())
         })
     }
 }

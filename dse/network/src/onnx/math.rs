@@ -29,7 +29,9 @@ pub fn same_shape(op: &Op) -> Result<Tensor> {
 
 pub fn map(op: &Op, function: impl Fn(f64) -> f64) -> Result<Tensor> {
     let x = op.input(0)?;
-    op.result(x.shape.clone(), |index| x.at(index).map(&function))
+    op.whole_result(x.shape.clone(), |shape| {
+        Some(x.spread(shape)?.iter().map(|&x| function(x)).collect())
+    })
 }
 
 /// An activation that passes `x` from zero up, and is `below(alpha, x)` beneath.
@@ -67,9 +69,12 @@ pub fn combine(op: &Op, function: fn(f64, f64) -> f64) -> Result<Tensor> {
     }
     let shape =
         inputs.iter().try_fold(Vec::new(), |shape, input| broadcast(&shape, &input.shape))?;
-    op.result(shape, |index| {
-        let mut rest = inputs[1..].iter();
-        rest.try_fold(inputs[0].at(index)?, |x, y| Some(function(x, y.at(index)?)))
+    op.whole_result(shape, |shape| {
+        let mut values = inputs[0].spread(shape)?.to_vec();
+        for input in &inputs[1..] {
+            values.iter_mut().zip(&*input.spread(shape)?).for_each(|(x, &y)| *x = function(*x, y));
+        }
+        Some(values)
     })
 }
 

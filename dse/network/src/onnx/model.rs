@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use cheetah_io::input::{self, MIB};
@@ -27,6 +28,8 @@ pub struct Model {
     pub(super) sizes: Sizes,
     /// The output that the user chose as the model's answer.
     pub(super) answer: Option<usize>,
+    /// Set once all weights are known to be there.
+    pub(super) has_weights: OnceLock<()>,
 }
 
 impl Model {
@@ -62,6 +65,7 @@ impl Model {
             graph,
             data,
             answer: None,
+            has_weights: OnceLock::new(),
         })
     }
 

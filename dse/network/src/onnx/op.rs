@@ -168,9 +168,31 @@ impl<'a> Op<'a> {
         shape: Vec<usize>,
         mut value: impl FnMut(&[usize]) -> Option<f64>,
     ) -> Result<Tensor> {
-        let element = self.optional(0)?.map_or(Element::FLOAT, |input| input.element);
-        let tensor = Tensor { element, ..Tensor::new(shape)? };
+        let tensor = self.unfilled(shape)?;
+        let element = tensor.element;
         Ok(tensor.filled(self.room, |index| Some(element.wrap(value(index)?))))
+    }
+
+    /// Like [`Self::result`], but faster: `values` gives all at once, for a shape that is not empty.
+    pub fn whole_result(
+        &self,
+        shape: Vec<usize>,
+        values: impl FnOnce(&[usize]) -> Option<Vec<f64>>,
+    ) -> Result<Tensor> {
+        let tensor = self.unfilled(shape)?;
+        if !(1..=self.room).contains(&tensor.len()) {
+            return Ok(tensor.filled(self.room, |_| None));
+        }
+        let mut values = values(&tensor.shape);
+        if tensor.element.range().is_some() {
+            values.iter_mut().flatten().for_each(|value| *value = tensor.element.wrap(*value));
+        }
+        Ok(Tensor { values: values.map(Into::into), ..tensor })
+    }
+
+    fn unfilled(&self, shape: Vec<usize>) -> Result<Tensor> {
+        let element = self.optional(0)?.map_or(Element::FLOAT, |input| input.element);
+        Ok(Tensor { element, ..Tensor::new(shape)? })
     }
 }
 

@@ -109,6 +109,9 @@ impl Model {
 
     /// Refuses a model that does not hold all of its weights.
     pub(super) fn check_weights(&self) -> Result<()> {
+        if self.has_weights.get().is_some() {
+            return Ok(());
+        }
         if let Some(other) =
             sizes::fed_inputs(&self.graph).iter().find(|i| i.name != self.data.name)
         {
@@ -124,6 +127,7 @@ impl Model {
             });
             values.with_context(|| format!("the tensor {}", quote(&stored.name)))?;
         }
+        self.has_weights.get_or_init(|| ());
         Ok(())
     }
 

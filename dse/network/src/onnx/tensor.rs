@@ -69,6 +69,25 @@ impl Tensor {
         self.values.as_ref()?.get(flat_index(&self.shape, index)?).copied()
     }
 
+    /// All values, broadcast to a `shape` that is not empty.
+    pub fn spread(&self, shape: &[usize]) -> Option<Rc<[f64]>> {
+        let mut values = self.values.clone().filter(|values| values.len() == self.len())?;
+        let own_sizes = self.shape.iter().rev().chain(std::iter::repeat(&1));
+        // The values that one step along the axis spans.
+        let mut step = 1;
+        for (&own_size, &size) in own_sizes.zip(shape.iter().rev()) {
+            if own_size != size {
+                let mut wider = Vec::with_capacity(values.len() * size);
+                for run in values.chunks(step) {
+                    (0..size).for_each(|_| wider.extend_from_slice(run));
+                }
+                values = wider.into();
+            }
+            step *= size;
+        }
+        Some(values)
+    }
+
     /// Gives it values, if it has at most `room` and `value` knows them all.
     pub fn filled(mut self, room: usize, mut value: impl FnMut(&[usize]) -> Option<f64>) -> Self {
         if self.len() <= room {
@@ -103,6 +122,11 @@ pub fn stored_values(stored: &proto::Tensor, count: usize, folder: &Path) -> Res
         .storage()
         .with_context(|| format!("its element type, {element}, is not one that dse reads"))?;
     let unpack = |bytes: &[u8]| {
+        // Most weights are floats, and this is several times faster.
+        if Element(element.into()) == Element::FLOAT {
+            let floats = bytes.as_chunks().0.iter().take(count + 1);
+            return floats.map(|&float| f32::from_le_bytes(float).into()).collect();
+        }
         let word =
             |chunk: &[u8]| chunk.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte));
         bytes.chunks_exact(width).take(count + 1).map(|chunk| value(word(chunk))).collect()
@@ -145,4 +169,26 @@ fn external_bytes(stored: &proto::Tensor, length: usize, folder: &Path) -> Resul
     file.seek(SeekFrom::Start(entry("offset").unwrap_or("0").parse()?))?;
     file.take(length as u64).read_to_end(&mut bytes)?;
     Ok(bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use itertools::Itertools;
+
+    use super::*;
+
+    #[test]
+    fn spread_values_are_those_at_each_index() {
+        let shape = [2, 3, 1, 4];
+        for kept in (0..shape.len()).powerset() {
+            let size = |axis| if kept.contains(&axis) { shape[axis] } else { 1 };
+            for first in 0..=shape.len() {
+                let mut count = (0..).map(f64::from);
+                let small = Tensor::new((first..shape.len()).map(size)).unwrap();
+                let small = small.filled(usize::MAX, |_| count.next());
+                let wide = Tensor::new(shape).unwrap().filled(usize::MAX, |index| small.at(index));
+                assert_eq!(small.spread(&shape).unwrap(), wide.values.unwrap(), "{small:?}");
+            }
+        }
+    }
 }
