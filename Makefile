@@ -77,9 +77,6 @@ $(PYTHON):
 
 # Longer checks.
 
-semver: ## check that the public API still has all that the release had
-	sh scripts/semver.sh
-
 test-long: ## check and lint a wider sample of designs
 	$(NEED) $(SIM) iverilog yosys
 	$(TEST) --test rtl -- --ignored

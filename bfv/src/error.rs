@@ -2,7 +2,6 @@
 
 /// An impossible parameter or a malformed operand.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 #[allow(missing_docs, reason = "each message documents its variant")]
 pub enum Error {
     #[error("n = {n} is not a power of two from 2 to 131072; the nearest is {nearest}")]

@@ -13,9 +13,9 @@
 //! let q = ntt_prime(60, n)?;
 //! let t = ntt_prime(20, n)?;
 //! let params = Params { n, q, t, window_bits: 20, digit_bits: 20 };
-//! let layout = Layout::all(&layer, Schedule::Pa, n)?[0];
-//! assert!(NoiseModel::default().budget(&layout, &params, 1).safe_bits > 0.0);
-//! let plan = Plan::new(layout, params)?;
+//! let packing = Packing::all(&layer, AnySchedule::Pa, n)?[0];
+//! assert!(NoiseModel::default().budget(&packing, &params, 1).safe_bits > 0.0);
+//! let plan = Plan::new(packing, params)?;
 //!
 //! // The client encrypts. This layer is one block with one output.
 //! let mut rng = rand::rng();
@@ -39,10 +39,10 @@
 //! let layer = Layer::Dense(Dense { inputs: 3, outputs: 2, rows: 1 });
 //! let (n, t) = (2048, 1 << 20);
 //! let params = Params { n, q: ntt_prime(45, n)?, t, window_bits: 21, digit_bits: 45 };
-//! let layout = Layout::all_under(&layer, AnySchedule::Coeff, n)?[0];
+//! let packing = Packing::all(&layer, AnySchedule::Coeff, n)?[0];
 //! let chunk = AnySchedule::Coeff.chunk();
-//! let messages = NoiseModel::default().messages(&layout, &params, chunk).expect("q is wide enough");
-//! let plan = Plan::new(layout, params)?;
+//! let messages = NoiseModel::default().messages(&packing, &params, chunk).expect("q is wide enough");
+//! let plan = Plan::new(packing, params)?;
 //! let rng = &mut rand::rng();
 //!
 //! let secret = SecretKey::generate(plan.context(), rng);
@@ -84,10 +84,10 @@ pub use layer::{Conv, Dense, Layer};
 pub use link::{Messages, Reply, Request};
 pub use modulus::Modulus;
 pub use noise::{Budget, Encryption, NoiseModel};
-pub use plan::{Counts, Layout, Mask, Plan, Shape, Weights};
+pub use plan::{Counts, Mask, Packing, Plan, Shape, Weights};
 pub use prime::{is_prime, ntt_prime};
 pub use ring::{Ring, galois_element};
-pub use schedule::{AnySchedule, Schedule};
+pub use schedule::AnySchedule;
 #[doc(hidden)]
 pub use schedule::{OnInputs, ScheduleFacts};
 

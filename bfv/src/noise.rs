@@ -2,7 +2,7 @@
 
 use crate::keys::ERROR_VARIANCE;
 use crate::plan::{Encoding, Planes, Tracks};
-use crate::{Layout, Params};
+use crate::{Packing, Params};
 
 /// How the client encrypts its inputs.
 #[derive(
@@ -17,7 +17,7 @@ pub enum Encryption {
     Public,
 }
 
-/// What the noise depends on, besides the layout and the parameters.
+/// What the noise depends on, besides the packing and the parameters.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct NoiseModel {
     /// How inputs are encrypted.
@@ -44,7 +44,6 @@ impl Default for NoiseModel {
 
 /// The noise budget that is left after a layer.
 #[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
 pub struct Budget {
     /// What [`crate::SecretKey::noise_budget_bits`] is likely to show for one output, when the
     /// weights are random.
@@ -101,14 +100,14 @@ impl NoiseModel {
     /// The budget of a plan that sums `chunk` terms before each rotation.
     ///
     /// `params.q` and `params.t` count by size alone and need not be prime.
-    pub fn budget(&self, layout: &Layout, params: &Params, chunk: usize) -> Budget {
-        let shape = layout.shape(params.windows());
+    pub fn budget(&self, packing: &Packing, params: &Params, chunk: usize) -> Budget {
+        let shape = packing.shape(params.windows());
         let outputs = shape.blocks as f64 * shape.outputs as f64;
-        self.left_in_one(params, self.of_outputs(layout, params, chunk), outputs)
+        self.left_in_one(params, self.of_outputs(packing, params, chunk), outputs)
     }
 
-    pub(crate) fn of_outputs(&self, layout: &Layout, params: &Params, chunk: usize) -> Noise {
-        match &layout.0 {
+    pub(crate) fn of_outputs(&self, packing: &Packing, params: &Params, chunk: usize) -> Noise {
+        match &packing.0 {
             Encoding::Slots(tracks) => self.in_slots(tracks, params, chunk),
             Encoding::Coefficients(planes) => self.in_coefficients(planes, params),
         }
@@ -136,8 +135,8 @@ impl NoiseModel {
         }
     }
 
-    fn in_slots(&self, layout: &Tracks, params: &Params, chunk: usize) -> Noise {
-        let shape = layout.shape(params.windows());
+    fn in_slots(&self, packing: &Tracks, params: &Params, chunk: usize) -> Noise {
+        let shape = packing.shape(params.windows());
         let steps = self.steps(params, shape.weight_words);
         let r = shape.input_rotations as f64;
         let g = shape.output_rotations as f64;
@@ -149,10 +148,10 @@ impl NoiseModel {
         let early = |coherent: f64| (r - 1.0) * steps.switches(inputs, coherent);
         let late = (g - 1.0) * steps.switches(chunks, chunks);
 
-        let typical = steps.typical_gain * layout.density() * g * (fresh + early(1.0));
+        let typical = steps.typical_gain * packing.density() * g * (fresh + early(1.0));
         // Equal inputs are rounded alike, so under equal weights their rounding adds coherently.
         let fresh = fresh + r * inputs * (inputs - 1.0) * ROUNDING;
-        let worst = if layout.is_planar() {
+        let worst = if packing.is_planar() {
             // Whitening leaves the plaintexts of different rotations uncorrelated.
             steps.largest_gain * g * (fresh + early(all_inputs))
         } else {

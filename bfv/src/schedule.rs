@@ -13,19 +13,19 @@ pub enum OnInputs {
     None,
     /// Every rotation does.
     All,
-    /// Each layout shares them out in its own way.
-    ByLayout,
+    /// Each packing shares them out in its own way.
+    ByPacking,
 }
 
-/// What the layouts, the tuner and the sweep know of a schedule. It may change in any release.
+/// What the packings, the tuner and the sweep know of a schedule. It may change in any release.
 #[doc(hidden)]
 #[derive(Debug, Clone, Copy)]
 pub struct ScheduleFacts {
     /// Whether products that share a rotation are summed before it.
     pub sums_first: bool,
-    /// Whether layouts may be interleaved, so that a weight takes fewer than n words.
+    /// Whether packings may be interleaved, so that a weight takes fewer than n words.
     pub compact_weights: bool,
-    /// Whether a layout may send more outputs, for the client to sum, in order to save rotations.
+    /// Whether a packing may send more outputs, for the client to sum, in order to save rotations.
     pub trades_outputs: bool,
     /// Which rotations fall on the inputs.
     pub on_inputs: OnInputs,
@@ -40,15 +40,8 @@ pub struct ScheduleFacts {
 /// Declares [`AnySchedule`] from a table of `Variant = "name" { facts }`.
 macro_rules! schedules {
     ($($(#[$doc:meta])* $variant:ident = $name:literal { $($facts:tt)* })*) => {
-        /// Where the rotations go: one of [`Schedule`], or a schedule that came later.
-        ///
-        /// ```
-        /// use cheetah_bfv::{AnySchedule, Schedule};
-        ///
-        /// assert_eq!("pa".parse(), Ok(AnySchedule::from(Schedule::Pa)));
-        /// ```
+        /// Where the rotations go.
         #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
-        #[non_exhaustive]
         pub enum AnySchedule {
             $($(#[$doc])* #[serde(rename = $name)] $variant,)*
         }
@@ -102,7 +95,7 @@ schedules! {
         sums_first: true,
         compact_weights: true,
         trades_outputs: true,
-        on_inputs: OnInputs::ByLayout,
+        on_inputs: OnInputs::ByPacking,
         in_paper: false,
         in_default_sweep: true,
         in_coefficients: false,
@@ -113,7 +106,7 @@ schedules! {
         sums_first: true,
         compact_weights: true,
         trades_outputs: true,
-        on_inputs: OnInputs::ByLayout,
+        on_inputs: OnInputs::ByPacking,
         in_paper: false,
         in_default_sweep: true,
         in_coefficients: true,
@@ -133,50 +126,7 @@ impl AnySchedule {
     }
 }
 
-/// The three schedules of the first release. [`AnySchedule`] has these and all later ones.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Schedule {
-    /// See [`AnySchedule::Ia`].
-    Ia,
-    /// See [`AnySchedule::Pa`].
-    Pa,
-    /// See [`AnySchedule::Grouped`].
-    Grouped,
-}
-
-impl Schedule {
-    /// All three.
-    pub const ALL: [Self; 3] = [Self::Ia, Self::Pa, Self::Grouped];
-
-    /// `ia`, `pa` or `grouped`.
-    pub fn name(self) -> &'static str {
-        AnySchedule::from(self).name()
-    }
-
-    /// The chunk size K when hardware sets no limit: 1 for Sched-PA, otherwise all terms.
-    pub fn chunk(self) -> usize {
-        AnySchedule::from(self).chunk()
-    }
-}
-
-impl From<Schedule> for AnySchedule {
-    fn from(schedule: Schedule) -> Self {
-        match schedule {
-            Schedule::Ia => Self::Ia,
-            Schedule::Pa => Self::Pa,
-            Schedule::Grouped => Self::Grouped,
-        }
-    }
-}
-
 impl fmt::Display for AnySchedule {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
-
-impl fmt::Display for Schedule {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(self.name())
     }
@@ -204,14 +154,6 @@ impl FromStr for AnySchedule {
     }
 }
 
-impl FromStr for Schedule {
-    type Err = String;
-
-    fn from_str(name: &str) -> Result<Self, String> {
-        by_name(name, &Self::ALL)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -223,15 +165,11 @@ mod tests {
             assert_eq!(name.to_uppercase().parse(), Ok(schedule));
             assert_eq!(serde_json::json!(schedule), name);
         }
-        for schedule in Schedule::ALL {
-            let stored = serde_json::json!(schedule);
-            assert_eq!(serde_json::from_value::<AnySchedule>(stored).unwrap(), schedule.into());
-        }
     }
 
     #[test]
     fn a_wrong_name_lists_the_right_ones() {
-        let message = "ai".parse::<Schedule>().unwrap_err();
-        assert_eq!(message, "`ai` is not a schedule; choose ia, pa or grouped");
+        let message = "ai".parse::<AnySchedule>().unwrap_err();
+        assert_eq!(message, "`ai` is not a schedule; choose ia, pa, grouped or coeff");
     }
 }

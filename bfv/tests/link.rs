@@ -19,17 +19,17 @@ const LAYER: Layer = Layer::Conv(Conv {
     groups: 1,
 });
 
-/// The layer's plain layout, with the narrowest q that is safe.
+/// The layer's plain packing, with the narrowest q that is safe.
 fn tightest(schedule: AnySchedule, noise: &NoiseModel) -> (Plan, Messages) {
-    let layout = Layout::all_under(&LAYER, schedule, N).unwrap()[0];
-    let t = if layout.in_coefficients() { 1 << 28 } else { ntt_prime(16, N).unwrap() };
+    let packing = Packing::all(&LAYER, schedule, N).unwrap()[0];
+    let t = if packing.in_coefficients() { 1 << 28 } else { ntt_prime(16, N).unwrap() };
     let safe = |bits| {
         let q = ntt_prime(bits, N).unwrap();
         let params = Params { n: N, q, t, window_bits: t.ilog2() + 1, digit_bits: 12 };
-        Some((params, noise.messages(&layout, &params, schedule.chunk())?))
+        Some((params, noise.messages(&packing, &params, schedule.chunk())?))
     };
     let (params, messages) = (30..=62).find_map(safe).unwrap();
-    (Plan::new(layout, params).unwrap(), messages)
+    (Plan::new(packing, params).unwrap(), messages)
 }
 
 /// The request and the reply of one exchange. The reply has no mask.
@@ -137,7 +137,7 @@ fn flooding_takes_forty_bits_for_each_coefficient_seen() {
     let noise = NoiseModel::default();
     let (plan, _) = tightest(AnySchedule::Coeff, &noise);
     let params = plan.context().params();
-    let bits = noise.flooding_q_bits(&plan.layout(), &params, usize::MAX);
+    let bits = noise.flooding_q_bits(&plan.packing(), &params, usize::MAX);
     // The client sees 784 coefficients, which is 2^9.6.
     assert!((49..=50).contains(&(bits - (params.q.ilog2() + 1))), "{bits} for {params:?}");
 }

@@ -37,12 +37,12 @@ fn equal_filters_are_no_noisier_than_random_ones() {
     let n = 512;
     let rng = &mut ChaCha8Rng::seed_from_u64(2);
     let layer = Layer::Dense(Dense { inputs: n, outputs: n, rows: 1 });
-    let layout = Layout::all(&layer, Schedule::Pa, n).unwrap()[0];
+    let packing = Packing::all(&layer, AnySchedule::Pa, n).unwrap()[0];
     let params = params(n, 20).unwrap();
-    let plan = Plan::new(layout, params).unwrap();
+    let plan = Plan::new(packing, params).unwrap();
     let filter: Vec<i8> = (0..n).map(|_| rng.random()).collect();
     let weights = filter.repeat(n);
-    let predicted = NoiseModel::default().budget(&layout, &params, 1);
+    let predicted = NoiseModel::default().budget(&packing, &params, 1);
     for _ in 0..8 {
         let secret = SecretKey::generate(plan.context(), rng);
         let keys: Vec<_> =
@@ -70,14 +70,13 @@ fn noise_in_coefficients_is_predicted_and_never_unsafe() {
             dilation: [1; 2],
             groups,
         });
-        let layout =
-            *Layout::all_under(&layer, AnySchedule::Coeff, n).unwrap().choose(rng).unwrap();
+        let packing = *Packing::all(&layer, AnySchedule::Coeff, n).unwrap().choose(rng).unwrap();
         let window_bits = if case % 5 == 0 { 4 } else { 23 };
         let params = Params { t: 1 << 22, ..params(n, window_bits).unwrap() };
         let encryption = if case % 4 == 0 { Encryption::Public } else { Encryption::Secret };
         let predicted =
-            NoiseModel { encryption, ..NoiseModel::default() }.budget(&layout, &params, 1);
-        let plan = Plan::new(layout, params).unwrap();
+            NoiseModel { encryption, ..NoiseModel::default() }.budget(&packing, &params, 1);
+        let plan = Plan::new(packing, params).unwrap();
         let secret = SecretKey::generate(plan.context(), rng);
         let public = secret.public_key(rng);
         let plaintexts = plan.pack(&vec![rng.random(); layer.input_len()], 0).unwrap();
@@ -95,8 +94,8 @@ fn noise_in_coefficients_is_predicted_and_never_unsafe() {
         let extreme = measure(vec![i8::MIN; layer.weight_len()]);
         assert!(
             (random - predicted.expected_bits).abs() < 0.5,
-            "{random}, {predicted:?}: {layout:?}"
+            "{random}, {predicted:?}: {packing:?}"
         );
-        assert!(extreme > predicted.safe_bits, "{extreme}, {predicted:?}: {layout:?}");
+        assert!(extreme > predicted.safe_bits, "{extreme}, {predicted:?}: {packing:?}");
     }
 }

@@ -34,22 +34,22 @@ fn random_layer(rng: &mut ChaCha8Rng) -> Layer {
 
 /// Runs one layer from the request to the reply, and checks the result, the keys and the counts.
 fn check(
-    layout: Layout,
+    packing: Packing,
     windows: u32,
     chunk: usize,
     largest: i64,
     rng: &mut ChaCha8Rng,
 ) -> Result<()> {
-    let layer = layout.layer();
-    let n = layout.shape(1).n;
+    let layer = packing.layer();
+    let n = packing.shape(1).n;
     let q = ntt_prime(62, n)?;
     let t = match rng.random_range(0..4) {
-        0..2 if layout.in_coefficients() => 1 << rng.random_range(1..=32),
-        2 if layout.in_coefficients() => rng.random_range(2..1 << 32),
+        0..2 if packing.in_coefficients() => 1 << rng.random_range(1..=32),
+        2 if packing.in_coefficients() => rng.random_range(2..1 << 32),
         _ => ntt_prime(17, n)?,
     };
     let params = Params { n, q, t, window_bits: (t.ilog2() + 1).div_ceil(windows), digit_bits: 9 };
-    let plan = Plan::new(layout, params)?;
+    let plan = Plan::new(packing, params)?;
     let shape = plan.shape();
     let ring = plan.context().ring();
     let mut tensor = |len, most: i64| (0..len).map(|_| rng.random_range(-most..=most)).collect();
@@ -61,25 +61,25 @@ fn check(
 
     let secret = SecretKey::generate(plan.context(), rng);
     let elements: BTreeSet<usize> = plan.key_elements().into_iter().collect();
-    assert!(elements.len() == layout.keys() && !elements.contains(&1), "{layout:?}");
+    assert!(elements.len() == packing.keys() && !elements.contains(&1), "{packing:?}");
     assert_eq!((plan.input_elements()[0], plan.output_elements()[0]), (1, 1));
     let sent = plan.write_request(&secret, &input, rng)?;
     let request = plan.read_request(&sent)?;
 
     let server = plan.weights(&weights)?;
     let (mut outputs, counts) = server.run(&request.inputs, &request.keys, chunk)?;
-    assert_eq!(counts, layout.counts(params.windows(), chunk), "{layout:?}");
+    assert_eq!(counts, packing.counts(params.windows(), chunk), "{packing:?}");
     let last = |block| server.words(block, 0, shape.output_rotations - 1, shape.terms() - 1);
     assert_eq!(last(0).len(), shape.weight_words);
-    assert!(!shape.shared_weights || last(0) == last(shape.blocks - 1), "{layout:?}");
+    assert!(!shape.shared_weights || last(0) == last(shape.blocks - 1), "{packing:?}");
     let mask = plan.mask(&bias, rng)?;
     for (output, mask) in outputs.iter_mut().flatten().zip(mask.plaintexts.iter().flatten()) {
         *output = ring.add_plain(output, mask);
     }
-    let messages = NoiseModel::default().messages(&layout, &params, chunk).expect("q is wide");
+    let messages = NoiseModel::default().messages(&packing, &params, chunk).expect("q is wide");
     let reply = plan.write_reply(&request, &outputs, &messages, rng)?;
     let sizes = [sent.len() as u64, reply.len() as u64];
-    assert_eq!(sizes, [messages.request_bytes, messages.reply_bytes], "{layout:?}");
+    assert_eq!(sizes, [messages.request_bytes, messages.reply_bytes], "{packing:?}");
 
     let shares = plan.read_reply(&secret, &reply)?.share;
     for (index, (client, server)) in shares.iter().zip(&mask.share).enumerate() {
@@ -88,7 +88,7 @@ fn check(
             Layer::Dense(_) => index % channels,
         };
         let expected = layer.output_value(&input, &weights, index) + bias[channel];
-        assert_eq!((client - server - expected) % t as i64, 0, "output {index} of {layout:?}");
+        assert_eq!((client - server - expected) % t as i64, 0, "output {index} of {packing:?}");
     }
     Ok(())
 }
@@ -96,25 +96,25 @@ fn check(
 #[test]
 fn random_layers_equal_a_direct_convolution() {
     let rng = &mut ChaCha8Rng::seed_from_u64(1);
-    // `grouped` and `coeff` have the most kinds of layout, so they are drawn four times as often.
+    // `grouped` and `coeff` have the most kinds of packing, so they are drawn four times as often.
     let schedules =
         [AnySchedule::ALL, &[AnySchedule::Grouped; 3], &[AnySchedule::Coeff; 3]].concat();
     for case in 0..150 * schedules.len() {
         let schedule = schedules[case % schedules.len()];
         let layer = random_layer(rng);
         let n = 1 << rng.random_range(5..=8);
-        let mut layouts = Layout::all_under(&layer, schedule, n).unwrap();
-        let fewest = layouts.iter().map(|l| l.shape(1).counts(1).mults).min().unwrap();
-        layouts.retain(|l| l.shape(1).counts(1).mults <= 4 * fewest + 200);
-        let layout = *layouts.choose(rng).unwrap();
+        let mut packings = Packing::all(&layer, schedule, n).unwrap();
+        let fewest = packings.iter().map(|l| l.shape(1).counts(1).mults).min().unwrap();
+        packings.retain(|l| l.shape(1).counts(1).mults <= 4 * fewest + 200);
+        let packing = *packings.choose(rng).unwrap();
         let windows = rng.random_range(1..=2);
         let chunk = rng.random_range(1..9).min(schedule.chunk());
-        let shape = layout.shape(1);
+        let shape = packing.shape(1);
         assert!(schedule != AnySchedule::Ia || shape.output_rotations == 1);
         assert!(
             schedule != AnySchedule::Pa || (shape.input_rotations, shape.weight_words) == (1, n)
         );
-        check(layout, windows, chunk, if case % 25 == 0 { 0 } else { 127 }, rng).unwrap();
+        check(packing, windows, chunk, if case % 25 == 0 { 0 } else { 127 }, rng).unwrap();
     }
 }
 
@@ -124,23 +124,23 @@ fn the_smallest_degrees_work() {
     for n in [2, 4, 8, 16].repeat(12) {
         let layer = random_layer(rng);
         let [grouped, coeff] = [AnySchedule::Grouped, AnySchedule::Coeff]
-            .map(|schedule| Layout::all_under(&layer, schedule, n).unwrap());
+            .map(|schedule| Packing::all(&layer, schedule, n).unwrap());
         assert!(grouped.is_empty() || !coeff.is_empty(), "{layer:?}");
-        for &layout in grouped.choose(rng).into_iter().chain(coeff.choose(rng)) {
-            check(layout, 1, 3, 127, rng).unwrap();
+        for &packing in grouped.choose(rng).into_iter().chain(coeff.choose(rng)) {
+            check(packing, 1, 3, 127, rng).unwrap();
         }
     }
 }
 
 #[test]
-fn depthwise_groups_share_a_polynomial_in_every_layout() {
+fn depthwise_groups_share_a_polynomial_in_every_packing() {
     let rng = &mut ChaCha8Rng::seed_from_u64(4);
     let layer = Layer::Conv(Conv { groups: 31, ..square([31, 31], 3, 3) });
-    let mut layouts = Layout::all_under(&layer, AnySchedule::Coeff, 2048).unwrap();
+    let mut packings = Packing::all(&layer, AnySchedule::Coeff, 2048).unwrap();
     // A padded image takes 16 coefficients, and 128 such planes hold 16 groups.
-    assert_eq!((layouts[0].shape(1).blocks, layouts[0].keys()), (2, 0));
-    layouts.retain(|layout| layout.shape(1).blocks <= 11);
-    layouts.into_iter().for_each(|layout| check(layout, 1, usize::MAX, 127, rng).unwrap());
+    assert_eq!((packings[0].shape(1).blocks, packings[0].keys()), (2, 0));
+    packings.retain(|packing| packing.shape(1).blocks <= 11);
+    packings.into_iter().for_each(|packing| check(packing, 1, usize::MAX, 127, rng).unwrap());
 }
 
 #[test]
@@ -186,13 +186,13 @@ fn the_six_size_cases_of_the_paper_work() {
         (dense(128, 128), Some(128 * 128 / 64)),
     ];
     for (layer, mults) in cases {
-        for schedule in [Schedule::Ia, Schedule::Pa] {
-            let layout = Layout::all(&layer, schedule, 64).unwrap()[0];
+        for schedule in [AnySchedule::Ia, AnySchedule::Pa] {
+            let packing = Packing::all(&layer, schedule, 64).unwrap()[0];
             assert!(
-                mults.is_none_or(|mults| mults == layout.shape(1).counts(1).mults),
+                mults.is_none_or(|mults| mults == packing.shape(1).counts(1).mults),
                 "{layer:?}"
             );
-            check(layout, 1, 1, 127, rng).unwrap();
+            check(packing, 1, 1, 127, rng).unwrap();
         }
     }
 }
@@ -200,9 +200,9 @@ fn the_six_size_cases_of_the_paper_work() {
 #[test]
 fn padded_resnet_images_fit_their_planes() {
     for (image, words) in [(28, 4), (14, 16), (7, 64)] {
-        let layouts =
-            Layout::all(&Layer::Conv(square([64, 64], image, 3)), Schedule::Grouped, 4096);
-        let mut shapes = layouts.unwrap().into_iter().map(|layout| layout.shape(1));
+        let packings =
+            Packing::all(&Layer::Conv(square([64, 64], image, 3)), AnySchedule::Grouped, 4096);
+        let mut shapes = packings.unwrap().into_iter().map(|packing| packing.shape(1));
         assert!(shapes.any(|s| (s.blocks, s.inputs, s.weight_words) == (1, 64 / words, words)));
     }
 }
@@ -226,21 +226,21 @@ fn impossible_layers_and_missing_keys_are_refused() {
         (Conv { image: [usize::MAX, 1], ..good }, "2^30"),
         (Conv { image: [1 << 29; 2], ..good }, "2^48"),
     ] {
-        let error = Layout::all(&Layer::Conv(bad), Schedule::Pa, 64).unwrap_err().to_string();
+        let error = Packing::all(&Layer::Conv(bad), AnySchedule::Pa, 64).unwrap_err().to_string();
         assert!(error.contains(cause), "{error}");
     }
     let params =
         Params { n: 64, q: ntt_prime(40, 64).unwrap(), t: 257, window_bits: 9, digit_bits: 9 };
-    let plan =
-        Plan::new(Layout::all(&Layer::Conv(good), Schedule::Pa, 64).unwrap()[0], params).unwrap();
+    let plan = Plan::new(Packing::all(&Layer::Conv(good), AnySchedule::Pa, 64).unwrap()[0], params)
+        .unwrap();
     let inputs = [vec![Ciphertext::zero(plan.context().ring())]];
     let outcome = plan.weights(&[0; 144]).unwrap().run(&inputs, &[], 1);
     assert!(matches!(outcome, Err(Error::MissingKey { .. })));
     assert!(plan.weights(&[0; 3]).is_err() && plan.pack(&[0; 3], 0).is_err());
 
     let with = |schedule, t| {
-        let layout = Layout::all_under(&Layer::Conv(good), schedule, 64).unwrap()[0];
-        Plan::new(layout, Params { t, ..params }).err()
+        let packing = Packing::all(&Layer::Conv(good), schedule, 64).unwrap()[0];
+        Plan::new(packing, Params { t, ..params }).err()
     };
     assert!(matches!(with(AnySchedule::Pa, 256), Some(Error::NttPrime { q: 256, .. })));
     assert_eq!(with(AnySchedule::Coeff, 256), None);

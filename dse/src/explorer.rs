@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use cheetah_bfv::{AnySchedule, Layout, Params};
+use cheetah_bfv::{AnySchedule, Packing, Params};
 use cheetah_io::input::Yaml;
 use cheetah_network::Network;
 use itertools::Itertools;
@@ -20,14 +20,13 @@ pub struct Explorer {
 
 /// What the tuner chose for one layer. [`cheetah_bfv::Plan::new`] makes a plan of it.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct TunedLayer {
     /// The layer's name in its network.
     pub name: String,
     /// The encryption parameters.
     pub params: Params,
-    /// How its tensors sit in slots.
-    pub layout: Layout,
+    /// How its tensors sit in plaintexts. `dse tune --json` has the same key.
+    pub layout: Packing,
     /// Bits of noise to spare, at the accepted chance of a wrong decryption.
     pub noise_budget_bits: f64,
 }
@@ -52,7 +51,7 @@ impl Explorer {
         Ok(Self { config, costs })
     }
 
-    /// For each layer, the secure parameters and layout with the fewest integer multiplications.
+    /// For each layer, the secure parameters and packing with the fewest integer multiplications.
     pub fn tune(&self, network: &Network, schedule: AnySchedule) -> Result<Vec<TunedLayer>> {
         let choices = tune::each_layer(network, &self.config.settings, |layer, settings| {
             tune::best(layer, schedule, settings)
@@ -61,7 +60,7 @@ impl Explorer {
         let tuned = |(name, choice): (String, Choice)| TunedLayer {
             name,
             params: choice.params,
-            layout: choice.layout,
+            layout: choice.packing,
             noise_budget_bits: choice.budget.safe_bits,
         };
         Ok(names.zip(choices).map(tuned).collect())

@@ -8,7 +8,6 @@ pub(crate) const LEAST_ROW_WORDS: usize = 8;
 /// The form in which a chip takes the client's ciphertexts, and gives its own.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum ClientLink {
     /// Whole ciphertexts, with 64 bits for each word. The host does all else.
     Whole,

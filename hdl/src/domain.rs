@@ -10,7 +10,6 @@ use crate::netlist::{Builder, Outputs, Sig, index_bits};
 /// Whether idle units stop their clocks.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Clocks {
     /// They do, through the module `clock_gate`.
     Gated,

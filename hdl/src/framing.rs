@@ -5,7 +5,6 @@ use serde::{Deserialize, Serialize};
 /// What `tlast` means on a stream into a design.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Framing {
     /// It ends a command or a table. Within a polynomial it raises `error_o`, and ends nothing.
     Tlast,

@@ -3,7 +3,7 @@
 //! A [`Spec`] becomes a [`Design`], which gives its Verilog and its cycle counts.
 //!
 //! ```
-//! use cheetah_bfv::{Dense, Layer, Layout, Schedule};
+//! use cheetah_bfv::{Dense, Layer, Packing, AnySchedule};
 //! use cheetah_hdl::{Design, Spec, Workload};
 //!
 //! let mut spec = Spec::default();
@@ -13,8 +13,8 @@
 //! assert!(design.rtl().files().iter().any(|(name, _)| name == "cheetah_accelerator.v"));
 //!
 //! let layer = Layer::Dense(Dense { inputs: 784, outputs: 10, rows: 1 });
-//! let shape = Layout::all(&layer, Schedule::Pa, 4096)?[0].shape(1);
-//! let run = design.run(&Workload::new(shape, 3, Schedule::Pa));
+//! let shape = Packing::all(&layer, AnySchedule::Pa, 4096)?[0].shape(1);
+//! let run = design.run(&Workload::new(shape, 3, AnySchedule::Pa));
 //! assert_eq!(run.rotations, shape.counts(1).rotations);
 //! println!("{} cycles, {} bytes", run.cycles, run.traffic.bytes());
 //! # Ok::<(), Box<dyn std::error::Error>>(())

@@ -9,7 +9,6 @@ use crate::netlist::{Builder, Module, Sig, cached};
 /// What stands between the logic of a design and its streams.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Ports {
     /// Nothing, so a blocked output stalls the design in the same cycle.
     Direct,

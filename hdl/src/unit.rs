@@ -5,7 +5,6 @@ use serde::{Deserialize, Serialize};
 /// What a piece of hardware does in the accelerator.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Unit {
     /// HE_Mult: the multipliers of inputs by weights, and their adders.
     Multiply,

@@ -3,7 +3,7 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::{env, fs, process};
 
-use cheetah_bfv::{Schedule, Shape};
+use cheetah_bfv::{AnySchedule, Shape};
 use cheetah_hdl::internal::{CellKind, Command, FLAGS, Part, Sink};
 use cheetah_hdl::{Design, Folder, FolderError, Kernel, Spec, Workload};
 use itertools::Itertools;
@@ -356,7 +356,7 @@ proptest! {
         outputs in 1..40usize,
         rotations in 1..8usize,
         log_words in 0..7u32,
-        schedule in select(&[Schedule::Pa, Schedule::Grouped]),
+        schedule in select(&[AnySchedule::Pa, AnySchedule::Grouped]),
         masked: bool,
     ) {
         let shape = Shape {

@@ -1,7 +1,7 @@
 //! The cycle model on work that a design cannot run.
 #![cfg(test)]
 
-use cheetah_bfv::{Schedule, Shape};
+use cheetah_bfv::{AnySchedule, Shape};
 use cheetah_hdl::{Bound, Design, Run, Workload, WorkloadError};
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -28,7 +28,7 @@ fn chip() -> Design {
 }
 
 fn work(shape: Shape, digits: usize) -> Workload {
-    Workload::new(shape, digits, Schedule::Grouped)
+    Workload::new(shape, digits, AnySchedule::Grouped)
 }
 
 #[test]

@@ -4,7 +4,6 @@ use std::io;
 
 /// A failed check, a job that does not fit, or a tool that did not run.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 #[allow(missing_docs, reason = "each message documents its variant")]
 pub enum Error {
     #[error("{kernel}: {case}: word {word} is {found}, but the golden model gives {expected}")]

@@ -24,7 +24,6 @@ pub struct Partial {
 
 /// What the RTL gave.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Outcome<T> {
     /// The words that came out.
     pub result: T,

@@ -7,7 +7,6 @@ use cheetah_hdl::internal::Trace;
 
 /// Which simulator runs the Verilog.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Simulator {
     /// Two-state and fast. Registers and memories start with random values.
     #[default]
@@ -18,7 +17,6 @@ pub enum Simulator {
 
 /// How to simulate.
 #[derive(Clone, Default)]
-#[non_exhaustive]
 pub struct Options {
     /// The simulator.
     pub simulator: Simulator,

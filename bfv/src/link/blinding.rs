@@ -35,7 +35,7 @@ impl Plan {
     /// The mask of output `index` of all blocks.
     fn seeded_mask(&self, seed: &Seed, index: usize) -> Result<Plaintext> {
         let Params { n, q, t, .. } = self.context().params();
-        if !self.layout().in_coefficients() {
+        if !self.packing().in_coefficients() {
             // A chip draws q·m mod t, centred, from which it gets round(q·m/t) with one product.
             let plain = self.context().plain();
             let over_q = plain.inv(q % t);

@@ -3,7 +3,7 @@
 use super::seed::Seed;
 use super::wire::HEADER_BYTES;
 use crate::noise::Noise;
-use crate::{Budget, Encryption, Layout, NoiseModel, Params};
+use crate::{Budget, Encryption, NoiseModel, Packing, Params};
 
 /// Flooding should bring the replies for any two sets of weights within a statistical distance of
 /// 2^−40.
@@ -11,7 +11,6 @@ const STATISTICAL_BITS: f64 = 40.0;
 
 /// The request and the reply of a layer, before they are made.
 #[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
 pub struct Messages {
     /// The low bits that the reply drops from each coefficient of c0, and of c1.
     pub dropped_bits: [u32; 2],
@@ -28,9 +27,9 @@ pub struct Messages {
 }
 
 /// The words of c0 that a reply has, and those of c1.
-fn reply_words(layout: &Layout) -> [f64; 2] {
-    let shape = layout.shape(1);
-    [layout.useful_count(), shape.blocks as f64 * shape.outputs as f64 * shape.n as f64]
+fn reply_words(packing: &Packing) -> [f64; 2] {
+    let shape = packing.shape(1);
+    [packing.useful_count(), shape.blocks as f64 * shape.outputs as f64 * shape.n as f64]
 }
 
 fn reply_bits(words: [f64; 2], q_bits: u32, [c0, c1]: [u32; 2]) -> f64 {
@@ -40,14 +39,19 @@ fn reply_bits(words: [f64; 2], q_bits: u32, [c0, c1]: [u32; 2]) -> f64 {
 impl Messages {
     /// Those that drop these bits, whether or not that is safe. Their budget is the default model's.
     #[doc(hidden)]
-    pub fn dropping(layout: &Layout, params: &Params, dropped_bits: [u32; 2]) -> Self {
+    pub fn dropping(packing: &Packing, params: &Params, dropped_bits: [u32; 2]) -> Self {
         let model = NoiseModel::default();
         let noise = truncated(
-            model.rerandomized(layout, params, usize::MAX),
+            model.rerandomized(packing, params, usize::MAX),
             params.n as f64,
             dropped_bits,
         );
-        model.sized(layout, params, dropped_bits, model.left(params, noise, layout.useful_count()))
+        model.sized(
+            packing,
+            params,
+            dropped_bits,
+            model.left(params, noise, packing.useful_count()),
+        )
     }
 
     /// All that crosses the link.
@@ -59,12 +63,12 @@ impl Messages {
 impl NoiseModel {
     /// The smallest messages that are safe, for a plan as in [`Self::budget`]; `None` if the outputs
     /// have no room for the noise of re-randomizing.
-    pub fn messages(&self, layout: &Layout, params: &Params, chunk: usize) -> Option<Messages> {
+    pub fn messages(&self, packing: &Packing, params: &Params, chunk: usize) -> Option<Messages> {
         let bits = params.q.checked_ilog2()? + 1;
         let n = params.n as f64;
-        let words = reply_words(layout);
+        let words = reply_words(packing);
         let length = |dropped| reply_bits(words, bits, dropped);
-        let fresh = self.rerandomized(layout, params, chunk);
+        let fresh = self.rerandomized(packing, params, chunk);
         let budget = |dropped| self.left(params, truncated(fresh, n, dropped), words[0]);
         // The more that c0 drops, the less room is left for c1.
         let mut c1 = bits - 1;
@@ -73,24 +77,24 @@ impl NoiseModel {
             Some([c0, c1])
         });
         let dropped_bits = widest.min_by(|&a, &b| length(a).total_cmp(&length(b)))?;
-        Some(self.sized(layout, params, dropped_bits, budget(dropped_bits)))
+        Some(self.sized(packing, params, dropped_bits, budget(dropped_bits)))
     }
 
     fn sized(
         &self,
-        layout: &Layout,
+        packing: &Packing,
         params: &Params,
         dropped_bits: [u32; 2],
         budget: Budget,
     ) -> Messages {
-        let shape = layout.shape(params.windows());
+        let shape = packing.shape(params.windows());
         let bits = params.q.ilog2() + 1;
-        let reply_bits = reply_bits(reply_words(layout), bits, dropped_bits);
+        let reply_bits = reply_bits(reply_words(packing), bits, dropped_bits);
         let polynomial = params.n as f64 * f64::from(bits);
         let seeded = polynomial + 8.0 * size_of::<Seed>() as f64;
         // No seed can stand for the c1 of a public-key encryption.
         let input = if self.encryption == Encryption::Public { 2.0 * polynomial } else { seeded };
-        let keys = (1 + layout.keys() * params.digits()) as f64 * seeded;
+        let keys = (1 + packing.keys() * params.digits()) as f64 * seeded;
         let bytes = |bits: f64| (bits / 8.0).ceil() as u64;
         let message = |bits: f64| bytes(bits).saturating_add(HEADER_BYTES);
         Messages {
@@ -107,15 +111,15 @@ impl NoiseModel {
     ///
     /// The flood is 2^40 times the noise for each coefficient that the client sees. This crate does
     /// not flood, as such a q is several primes.
-    pub fn flooding_q_bits(&self, layout: &Layout, params: &Params, chunk: usize) -> u32 {
-        let seen = layout.useful_count();
-        let spare = self.left(params, self.rerandomized(layout, params, chunk), seen).safe_bits;
+    pub fn flooding_q_bits(&self, packing: &Packing, params: &Params, chunk: usize) -> u32 {
+        let seen = packing.useful_count();
+        let spare = self.left(params, self.rerandomized(packing, params, chunk), seen).safe_bits;
         ((params.q as f64).log2() - spare + STATISTICAL_BITS + seen.log2()).ceil() as u32
     }
 
     /// The noise of the outputs plus e0 + u·e + e1·s, for ternary u and s.
-    fn rerandomized(&self, layout: &Layout, params: &Params, chunk: usize) -> Noise {
-        let noise = self.of_outputs(layout, params, chunk);
+    fn rerandomized(&self, packing: &Packing, params: &Params, chunk: usize) -> Noise {
+        let noise = self.of_outputs(packing, params, chunk);
         let n = params.n as f64;
         Noise {
             typical: noise.typical + self.error_variance * (1.0 + 2.0 * TERNARY * n),

@@ -11,7 +11,6 @@ use crate::{Ciphertext, NttPoly, Plaintext, Plan, Result, SecretKey};
 
 /// What the client learns from a reply.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Reply {
     /// The output tensor under the server's mask, between −t/2 and t/2.
     pub share: Vec<i64>,
@@ -75,7 +74,7 @@ impl Plan {
     /// The coefficients of an output's c0 that leave, in rising order.
     #[doc(hidden)]
     pub fn useful_coefficients(&self, block: usize, output: usize) -> Vec<usize> {
-        self.layout().useful_coefficients(block, output)
+        self.packing().useful_coefficients(block, output)
     }
 
     /// The coefficients of c0 that leave, for output `index` of all blocks.

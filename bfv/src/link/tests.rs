@@ -37,14 +37,14 @@ fn share_found(schedule: AnySchedule, rerandomizes: bool) -> f64 {
         dilation: [1; 2],
         groups: 1,
     });
-    let layouts = Layout::all_under(&layer, schedule, n).unwrap();
-    let layout = *layouts.iter().find(|layout| layout.shape(1).output_rotations == 1).unwrap();
+    let packings = Packing::all(&layer, schedule, n).unwrap();
+    let packing = *packings.iter().find(|packing| packing.shape(1).output_rotations == 1).unwrap();
     let params = Params { n, q: ntt_prime(60, n).unwrap(), t: 257, window_bits: 9, digit_bits: 10 };
-    let plan = Plan::new(layout, params).unwrap();
+    let plan = Plan::new(packing, params).unwrap();
     let ring = plan.context().ring();
     let tensor: Vec<i8> = (0..layer.weight_len()).map(|_| rng.random()).collect();
     let weights = plan.weights(&tensor).unwrap();
-    let messages = NoiseModel::default().messages(&layout, &params, 1).unwrap();
+    let messages = NoiseModel::default().messages(&packing, &params, 1).unwrap();
     let messages = Messages { dropped_bits: [0; 2], ..messages };
 
     // The c1 of each term, then that of the reply.

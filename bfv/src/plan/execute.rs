@@ -73,12 +73,12 @@ impl Plan {
         [block, output, g, j]: [usize; 4],
         weight: &dyn Fn(usize) -> i64,
     ) -> Vec<u64> {
-        let Self { layout, shape, context, whitening, .. } = self;
+        let Self { packing, shape, context, whitening, .. } = self;
         let t = context.plain();
         let windows = context.params().windows();
         let (r, input) = (j / shape.inputs, j % shape.inputs);
         let place = [block, output, input / windows];
-        let coefficients = match &layout.0 {
+        let coefficients = match &packing.0 {
             Encoding::Slots(tracks) => {
                 let before = tracks.offset(true, r);
                 let after = tracks.offset(false, g);

@@ -2,7 +2,7 @@
 
 mod axis;
 mod execute;
-mod layout;
+mod packing;
 mod planes;
 mod search;
 mod shape;
@@ -16,8 +16,8 @@ use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
 pub use execute::Weights;
-pub(crate) use layout::Encoding;
-pub use layout::Layout;
+pub(crate) use packing::Encoding;
+pub use packing::Packing;
 pub(crate) use planes::Planes;
 pub use shape::{Counts, Shape};
 pub(crate) use tracks::Tracks;
@@ -25,12 +25,12 @@ pub(crate) use tracks::Tracks;
 use crate::error::expect_len;
 use crate::{Context, Layer, NttPoly, Params, Plaintext, Result, Ring, galois_element};
 
-/// A layout with its parameters: all that a client and a server agree on for one layer.
+/// A packing with its parameters: all that a client and a server agree on for one layer.
 ///
 /// The crate's front page runs one from end to end.
 #[derive(Debug, Clone)]
 pub struct Plan {
-    layout: Layout,
+    packing: Packing,
     shape: Shape,
     context: Context,
     /// For each output slot, a public factor and its inverse. The weights are multiplied by the
@@ -49,7 +49,6 @@ pub struct Plan {
 
 /// What the server adds to the outputs, so that the client learns only a random share of them.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Mask {
     /// For each block and output, the argument of [`crate::Ring::add_plain`].
     pub plaintexts: Vec<Vec<NttPoly>>,
@@ -67,35 +66,35 @@ fn monomial(ring: &Ring, exponent: isize) -> NttPoly {
 }
 
 impl Plan {
-    /// Checks the parameters, and that they have the layout's degree.
-    pub fn new(layout: Layout, params: Params) -> Result<Self> {
-        let shape = layout.shape(params.windows());
+    /// Checks the parameters, and that they have the packing's degree.
+    pub fn new(packing: Packing, params: Params) -> Result<Self> {
+        let shape = packing.shape(params.windows());
         expect_len("a polynomial of these parameters", params.n, shape.n)?;
-        let context = Context::with(params, !layout.in_coefficients())?;
+        let context = Context::with(params, !packing.in_coefficients())?;
         let mut rng = ChaCha8Rng::seed_from_u64(0);
         let mut draw = || {
             let factor = 1 + rng.random::<u64>() % (params.t - 1);
             [factor, context.plain().inv(factor)]
         };
-        let is_planar = matches!(layout.0, Encoding::Slots(tracks) if tracks.is_planar());
+        let is_planar = matches!(packing.0, Encoding::Slots(tracks) if tracks.is_planar());
         let whitening = (0..params.n).map(|_| if is_planar { draw() } else { [1, 1] }).collect();
-        let monomials = [true, false].map(|of_input| match layout.0 {
+        let monomials = [true, false].map(|of_input| match packing.0 {
             Encoding::Slots(_) => Vec::new(),
             Encoding::Coefficients(planes) => {
                 planes.shifts(of_input).into_iter().map(|s| monomial(context.ring(), -s)).collect()
             }
         });
-        Ok(Self { layout, shape, context, whitening, monomials })
+        Ok(Self { packing, shape, context, whitening, monomials })
     }
 
     /// The layer.
     pub fn layer(&self) -> Layer {
-        self.layout.layer()
+        self.packing.layer()
     }
 
-    /// The layout.
-    pub fn layout(&self) -> Layout {
-        self.layout
+    /// The packing.
+    pub fn packing(&self) -> Packing {
+        self.packing
     }
 
     /// The sizes and counts.
@@ -109,7 +108,7 @@ impl Plan {
     }
 
     fn elements(&self, of_input: bool, count: usize) -> Vec<usize> {
-        let Encoding::Slots(tracks) = &self.layout.0 else { return vec![1; count] };
+        let Encoding::Slots(tracks) = &self.packing.0 else { return vec![1; count] };
         let element = |index| {
             let offset = tracks.offset(of_input, index);
             galois_element(self.shape.n, tracks.columns(offset), offset[0] == 1)
@@ -143,7 +142,7 @@ impl Plan {
     pub fn pack(&self, input: &[i64], block: usize) -> Result<Vec<Plaintext>> {
         expect_len("the input tensor", input.len(), self.layer().input_len())?;
         let pack = |i| {
-            let indices = self.layout.input_indices(block, i);
+            let indices = self.packing.input_indices(block, i);
             let value = |slot: usize| indices[slot].map_or(0, |at| input[at]);
             let residue = |slot| self.context.plain().reduce(value(slot));
             self.context
@@ -161,7 +160,7 @@ impl Plan {
     ) -> impl Iterator<Item = (usize, u64)> {
         let t = self.context.plain();
         let values = self.context.decode(plaintext).into_iter().zip(&self.whitening);
-        let indices = self.layout.output_indices(block, output).into_iter();
+        let indices = self.packing.output_indices(block, output).into_iter();
         indices.zip(values).filter_map(move |(index, (value, &[_, inverse]))| {
             Some((index?, t.mul(t.reduce(value), inverse)))
         })

@@ -9,11 +9,11 @@
 
 use super::Shape;
 use super::axis::{Axis, Tiling};
-use super::layout::Indices;
+use super::packing::Indices;
 use super::search::{powers, tile};
 use crate::Layer;
 
-/// A layout in coefficients.
+/// A packing in coefficients.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Planes {
     pub layer: Layer,
@@ -46,11 +46,11 @@ fn evenly(count: usize, most: usize) -> usize {
 }
 
 impl Planes {
-    /// Every layout of a checked layer. The first passes the fewest ciphertexts.
+    /// Every packing of a checked layer. The first passes the fewest ciphertexts.
     pub fn all(layer: &Layer, n: usize) -> Vec<Self> {
         let conv = layer.as_conv();
         let axes = [0, 1].map(|axis| Axis::new(&conv, axis));
-        let mut layouts = Vec::new();
+        let mut packings = Vec::new();
         for pixels in powers(n) {
             let Some(tilings) = tile(axes, pixels, false, false) else { continue };
             let on_inputs = [false; 2];
@@ -64,13 +64,13 @@ impl Planes {
                 filters: 1,
                 on_inputs,
             };
-            layouts.extend(frame.fillings().flat_map(Self::shift_placements));
+            packings.extend(frame.fillings().flat_map(Self::shift_placements));
             if frame.tiles() == axes[0].used_combs() * axes[1].used_combs() {
                 break;
             }
         }
-        layouts.sort_by_cached_key(|layout| layout.shape(1).exchanged());
-        layouts
+        packings.sort_by_cached_key(|packing| packing.shape(1).exchanged());
+        packings
     }
 
     /// The ways to share the planes between groups, input channels and output channels.

@@ -1,4 +1,4 @@
-//! The layers that have a plan, their tiles, and the layouts in slots that each schedule allows.
+//! The layers that have a plan, their tiles, and the packings in slots that each schedule allows.
 
 use super::axis::{Axis, Tiling};
 use super::tracks::{Order, Tracks};
@@ -52,31 +52,31 @@ pub(super) fn tile(
 }
 
 impl Tracks {
-    /// Every layout of a checked layer, the plain one first.
+    /// Every packing of a checked layer, the plain one first.
     pub(super) fn all(layer: &Layer, schedule: AnySchedule, n: usize) -> Vec<Self> {
-        let mut layouts = Self::in_order(layer, schedule, n, Order::Planar);
+        let mut packings = Self::in_order(layer, schedule, n, Order::Planar);
         if schedule.facts().compact_weights {
-            layouts.extend(Self::in_order(layer, schedule, n, Order::Gapped));
-            layouts.extend(Self::in_order(layer, schedule, n, Order::Split));
+            packings.extend(Self::in_order(layer, schedule, n, Order::Gapped));
+            packings.extend(Self::in_order(layer, schedule, n, Order::Split));
         }
-        layouts
+        packings
     }
 
-    /// The layouts in one order. The first has the largest tiles, and passes the fewest ciphertexts.
+    /// The packings in one order. The first has the largest tiles, and passes the fewest ciphertexts.
     fn in_order(layer: &Layer, schedule: AnySchedule, n: usize, order: Order) -> Vec<Self> {
         let conv = layer.as_conv();
         let axes = [0, 1].map(|axis| Axis::new(&conv, axis));
         let images = conv.groups * axes[0].used_combs() * axes[1].used_combs();
         let planar = order == Order::Planar;
-        let mut layouts = Vec::new();
-        // Where the layouts with the largest tiles so far begin.
+        let mut packings = Vec::new();
+        // Where the packings with the largest tiles so far begin.
         let mut largest = 0;
         for pixels in powers(n / 2) {
             let Some(tilings) = tile(axes, pixels, planar, order == Order::Split) else {
                 continue;
             };
             let instances = conv.groups * tilings[0].count() * tilings[1].count();
-            largest = layouts.len();
+            largest = packings.len();
             let most = instances.min(2 * images).next_power_of_two();
             // One instance to a row makes weights of one word, even if a row stays empty.
             let most = if planar { most } else { most.max(2) };
@@ -95,18 +95,18 @@ impl Tracks {
                     on_inputs: [1; 4],
                 };
                 for summed in frame.sums(schedule) {
-                    summed.place_rotations(schedule, &mut layouts);
+                    summed.place_rotations(schedule, &mut packings);
                 }
             }
             if planar && instances == images {
                 break;
             }
         }
-        let plain = (largest..layouts.len()).min_by_key(|&i| layouts[i].shape(1).exchanged());
+        let plain = (largest..packings.len()).min_by_key(|&i| packings[i].shape(1).exchanged());
         if let Some(plain) = plain {
-            layouts.swap(0, plain);
+            packings.swap(0, plain);
         }
-        layouts
+        packings
     }
 
     /// The ways to sum the tracks by rotation.
@@ -137,12 +137,12 @@ impl Tracks {
     }
 
     /// Adds the ways to share the rotations between the inputs and the sums.
-    fn place_rotations(self, schedule: AnySchedule, layouts: &mut Vec<Self>) {
+    fn place_rotations(self, schedule: AnySchedule, packings: &mut Vec<Self>) {
         let all = self.moves().map(|(count, _)| count);
         let mut splits = match schedule.facts().on_inputs {
             OnInputs::All => vec![all],
             OnInputs::None => vec![[1; 4]],
-            OnInputs::ByLayout => {
+            OnInputs::ByPacking => {
                 // The inputs take the small steps over the tracks. With those they take the rotations
                 // for no taps, for one line of the filter's taps, or for all.
                 let steps = powers(if self.order == Order::Split { 1 } else { self.span });
@@ -154,6 +154,6 @@ impl Tracks {
         };
         splits.sort_unstable();
         splits.dedup();
-        layouts.extend(splits.into_iter().map(|on_inputs| Self { on_inputs, ..self }));
+        packings.extend(splits.into_iter().map(|on_inputs| Self { on_inputs, ..self }));
     }
 }

@@ -10,8 +10,8 @@
 /// Chunks are consecutive runs of K indices j. K is the executor's choice; the paper's Sched-PA
 /// has K = 1.
 ///
-/// In a layout in coefficients, each rot is a shift, which needs no key. A shape cannot tell the
-/// two apart: [`crate::Layout::counts`] and [`crate::Layout::keys`] do.
+/// In a packing in coefficients, each rot is a shift, which needs no key. A shape cannot tell the
+/// two apart: [`crate::Packing::counts`] and [`crate::Packing::keys`] do.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Shape {
     /// The polynomial degree.
@@ -34,7 +34,6 @@ pub struct Shape {
 
 /// Operations on whole ciphertexts.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Counts {
     /// HE_Mult.
     pub mults: u64,

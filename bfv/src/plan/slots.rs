@@ -1,4 +1,4 @@
-//! A plan's layout as tables, for a client that does not use this crate.
+//! A plan's packing as tables, for a client that does not use this crate.
 
 use super::Plan;
 
@@ -8,13 +8,13 @@ impl Plan {
     /// input tensor of the value that the slot holds.
     pub fn input_slots(&self) -> impl Iterator<Item = Option<usize>> {
         let inputs = self.shape.inputs / self.context.params().windows();
-        self.each(inputs).flat_map(|(block, input)| self.layout.input_indices(block, input))
+        self.each(inputs).flat_map(|(block, input)| self.packing.input_indices(block, input))
     }
 
     /// For each block, output and slot: the index in the output tensor that the slot adds to.
     pub fn output_slots(&self) -> impl Iterator<Item = Option<usize>> {
         let outputs = self.each(self.shape.outputs);
-        outputs.flat_map(|(block, output)| self.layout.output_indices(block, output))
+        outputs.flat_map(|(block, output)| self.packing.output_indices(block, output))
     }
 
     /// For each slot of an output: the factor, modulo t, that it takes before it is added.

@@ -29,7 +29,7 @@ pub(super) enum Order {
     Split,
 }
 
-/// A layout in slots.
+/// A packing in slots.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Tracks {
     pub(super) layer: Layer,

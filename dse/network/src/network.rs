@@ -6,7 +6,6 @@ use cheetah_bfv::Layer;
 
 /// The layers that run on the accelerator, and an account of all else in the model.
 #[derive(Debug, Clone, Default, PartialEq)]
-#[non_exhaustive]
 pub struct Network {
     /// The name in its file, or else the file's own.
     pub name: String,
@@ -22,7 +21,6 @@ pub struct Network {
 
 /// One linear layer.
 #[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
 pub struct NamedLayer {
     /// One printable line, unique in the network.
     pub name: String,
@@ -38,7 +36,6 @@ pub struct NamedLayer {
 
 /// A linear operator that is in the model but in none of its costs.
 #[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
-#[non_exhaustive]
 pub struct Skipped {
     /// The name of its node.
     pub name: String,

@@ -15,7 +15,6 @@ const NAME_CHARS: usize = 500;
 
 /// How to read a file.
 #[derive(Debug, Clone, Default)]
-#[non_exhaustive]
 pub struct ReadOptions {
     /// SCALE-Sim tables: pad so that the output is ceil(size / stride). The default is no padding.
     pub same_padding: bool,

@@ -168,7 +168,7 @@ pub fn run(args: Args) -> Result<()> {
 
 fn describe(layer: &EncryptedLayer) -> Value {
     let params = layer.choice.params;
-    let counts = layer.choice.layout.counts(params.windows(), layer.choice.chunk);
+    let counts = layer.choice.packing.counts(params.windows(), layer.choice.chunk);
     json!({
         "name": layer.name,
         "n": params.n,
@@ -202,7 +202,7 @@ fn summary(inference: &Inference) -> String {
     ];
     let row = |layer: &EncryptedLayer| {
         let params = layer.choice.params;
-        let counts = layer.choice.layout.counts(params.windows(), layer.choice.chunk);
+        let counts = layer.choice.packing.counts(params.windows(), layer.choice.chunk);
         vec![
             layer.name.clone(),
             params.n.to_string(),

@@ -30,7 +30,7 @@ const COUNTINGS: &[(Counting, &str)] = &[
     (Counting::PaperWorstCase, "The paper's tables, with its worst-case noise bounds"),
 ];
 
-/// Chooses the cheapest secure HE parameters and layout for each layer.
+/// Chooses the cheapest secure HE parameters and packing for each layer.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  dse tune --model alexnet --schedule pa --plot conv3")]
 pub struct Args {
@@ -61,7 +61,7 @@ pub struct Args {
     /// The client encrypts with a public key, not with its secret key
     #[arg(long)]
     public_key: bool,
-    /// Ciphertexts to and from the client that a layout may take, as a multiple of the plain layout's
+    /// Ciphertexts to and from the client that a packing may take, as a multiple of the plain packing's
     #[arg(long, value_name = "X", default_value_t = Settings::default().max_growth)]
     max_growth: f64,
     /// Keep `grouped` from using periodic weights
@@ -246,17 +246,17 @@ fn describe(
 ) -> Value {
     let Candidate { params, work, .. } = point;
     let settings = settings.for_layer(layer);
-    let plan = point.layout.map(|layout| {
-        let shape = layout.shape(params.windows());
+    let plan = point.packing.map(|packing| {
+        let shape = packing.shape(params.windows());
         json!({
-            "layout": layout.to_string(),
+            "layout": packing.to_string(),
             "blocks": shape.blocks,
             "inputs": shape.inputs,
             "input_rotations": shape.input_rotations,
             "output_rotations": shape.output_rotations,
             "outputs": shape.outputs,
             "weight_words": shape.weight_words,
-            "galois_keys": layout.keys(),
+            "galois_keys": packing.keys(),
             "client_ciphertexts": shape.exchanged(),
         })
     });
@@ -312,8 +312,8 @@ fn summary(args: &Args, network: &Network, points: &[Candidate]) -> String {
             format!("{:.2e}", work.int_mults()),
             format!("{:.1}", point.margin_bits),
         ]);
-        row.extend(point.layout.map_or(["-".into(), "-".into()], |layout| {
-            [layout.keys().to_string(), layout.shape(params.windows()).exchanged().to_string()]
+        row.extend(point.packing.map_or(["-".into(), "-".into()], |packing| {
+            [packing.keys().to_string(), packing.shape(params.windows()).exchanged().to_string()]
         }));
         row
     };

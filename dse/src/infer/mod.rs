@@ -176,10 +176,13 @@ impl Protocol<'_> {
             let (choice, expected) = rehearsed.next().context("the rehearsal had fewer layers")?;
             let quantized = self.quantize(layer, input, weights, scales.get(layers.len()))?;
             let identity = engine.identity();
-            let (layout, params) = (choice.0.layout, choice.0.params);
+            let (packing, params) = (choice.0.packing, choice.0.params);
             let Quantized { input, weights, .. } = &quantized;
-            let key =
-                || cache::hash([identity, format!("{layout:?} {params:?} {input:?} {weights:?}")]);
+            let key = || {
+                // Stored checkpoints hold this hash, so its text must not change.
+                let packing = format!("{packing:?}").replacen("Packing", "Layout", 1);
+                cache::hash([identity, format!("{packing} {params:?} {input:?} {weights:?}")])
+            };
             let measured =
                 checkpoint.or_run(key, || self.exchange(engine, choice, &quantized, expected))?;
             let settings = self.settings_of(layer);

@@ -68,7 +68,7 @@ impl Rtl {
     /// A chip with a packed link does all of it.
     fn packed(&self, server: &Server, request: &[u8]) -> Result<Response> {
         let Server { plan, messages, schedule, weights } = *server;
-        let work = Workload::packed(&plan.layout(), &plan.context().params(), messages, schedule);
+        let work = Workload::packed(&plan.packing(), &plan.context().params(), messages, schedule);
         let cycles = self.announce(&work);
         let seed = ChaCha20Rng::from_os_rng().random();
         let outcome =

@@ -169,7 +169,7 @@ pub fn assumptions(sweep: &Sweep) -> Vec<String> {
             settings.noise.weight_bits, settings.activation_bits, settings.noise.failure_probability
         ),
         format!(
-            "A layout may pass up to {} times as many ciphertexts to and from the client as the plain \
+            "A packing may pass up to {} times as many ciphertexts to and from the client as the plain \
              one (a layer of few ciphertexts, more), and may leave some sums to the client.",
             settings.max_growth
         ),

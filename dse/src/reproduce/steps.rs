@@ -60,13 +60,13 @@ pub(super) fn section() -> Result<Section> {
     let text = format!(
         "Each step keeps those before it.\n\n\
          1. **Sched-PA** is the paper's: every partial is rotated.\n\
-         2. **Add first, rotate once** keeps its layouts and digits, and sums the partials that share a rotation \
+         2. **Add first, rotate once** keeps its packings and digits, and sums the partials that share a rotation \
          before that rotation, as GALA (NDSS 2021) does. A lane gets many multipliers for its one rotation unit. \
          Full weights still fill the ports, so the gain is in the chip's energy and size more than in time.\n\
          3. **Periodic weights** is `grouped`: interleaved channels, padded images, rotations split between inputs \
          and sums, and each weight plaintext sent as its few distinct NTT words.\n\n\
          Each step has its own chip: the one that a sweep chooses for ResNet50 under that step, at the paper's settings, within \
-         {}. Sums can wrap there. All five networks run on it. Each layer takes the layout with the fewest cycles \
+         {}. Sums can wrap there. All five networks run on it. Each layer takes the packing with the fewest cycles \
          there, which may not have the fewest rotations.\n\n{}\n\n{}",
         config.goal.limits,
         table(&["Model", "Step", "Rotations", "Traffic MB", "Chip mJ", "Off-chip mJ", "ms"], rows),

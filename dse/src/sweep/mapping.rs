@@ -18,7 +18,7 @@ use crate::tune::{self, Alternative, Choice, Settings};
 const WORD_BYTES: f64 = 8.0;
 
 /// The clock at which a chip's cycles are weighed against the link's time. One figure serves all
-/// clocks, so that a design has the same layouts at each.
+/// clocks, so that a design has the same packings at each.
 const WEIGHING_MHZ: f64 = 400.0;
 
 /// Prices of a byte on the link, in cycles, that are tried in turn until the link's bounds hold.
@@ -134,8 +134,8 @@ impl Method {
         tune::expect_seeded(&first.noise)?;
         let safe = of_degree.filter_map(|alternative| {
             let chunk = design.chunk(&Workload::under(alternative.shape, 1, self.schedule));
-            let (Choice { layout, params, .. }, messages) = alternative.packed(chunk)?;
-            let work = Workload::packed(&layout, &params, &messages, self.schedule);
+            let (Choice { packing, params, .. }, messages) = alternative.packed(chunk)?;
+            let work = Workload::packed(&packing, &params, &messages, self.schedule);
             Some(Mapped { alternative, work, rough_cycles: count(&work), messages: Some(messages) })
         });
         let full =
@@ -157,7 +157,7 @@ fn served<'a>(design: &Design, alternatives: &'a [Alternative]) -> Result<Vec<Ma
     }
     let fewest_inputs = all.min_by_key(|way| way.work.shape.inputs);
     let why = fewest_inputs.and_then(|way| design.try_run(&way.work).err());
-    Err(Failed(why.map_or_else(|| "no layout fits the server".into(), |why| why.to_string())))
+    Err(Failed(why.map_or_else(|| "no packing fits the server".into(), |why| why.to_string())))
 }
 
 /// Refuses a schedule that `design` does not run.
@@ -206,7 +206,7 @@ fn within(settings: &Settings, n: usize, q_bits: usize) -> Settings {
     }
 }
 
-/// The layout and parameters with which `design` runs `layer` soonest. A sweep counts the same,
+/// The packing and parameters with which `design` runs `layer` soonest. A sweep counts the same,
 /// unless it minds the client's link.
 pub fn choose(
     design: &Design,

@@ -202,7 +202,6 @@ impl Chip {
 /// With several networks, latency and energy are those of one inference of each. Power and the
 /// mean off-chip rate are the highest of any.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Point {
     pub(crate) chip: Arc<Chip>,
     /// The clock.

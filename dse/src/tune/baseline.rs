@@ -14,7 +14,7 @@ const RELEASED: Params =
     Params { n: 2048, q: 1_152_921_504_499_937_281, t: 557_057, window_bits: 10, digit_bits: 9 };
 const SIGMA: f64 = 4.0;
 
-/// Each layer under Gazelle's n, q, t and σ, in its cheapest layout.
+/// Each layer under Gazelle's n, q, t and σ, in its cheapest packing.
 ///
 /// Windows and digits are the cheapest, no wider than the released ones, that are safe in every
 /// layer. If a layer asks for a t of more than 20 bits, all layers get it.
@@ -47,10 +47,10 @@ pub fn gazelle_within(
         .map(|(window_bits, digit_bits)| Params { t, window_bits, digit_bits, ..RELEASED })
         .collect_vec();
     let layers = each_layer(network, &settings, |layer, settings| {
-        let layouts = counting.layouts(layer, AnySchedule::Ia, settings, RELEASED.n)?;
+        let packings = counting.packings(layer, AnySchedule::Ia, settings, RELEASED.n)?;
         let at = |params| {
-            cheapest_safe(layouts.iter().map(|&layout| {
-                counting.candidate(layer, AnySchedule::Ia, settings, layout, params)
+            cheapest_safe(packings.iter().map(|&packing| {
+                counting.candidate(layer, AnySchedule::Ia, settings, packing, params)
             }))
         };
         Ok(sets.iter().copied().map(at).collect_vec())

@@ -1,15 +1,15 @@
 //! The search for a plan in coefficients.
 //!
-//! Its layouts differ little in multiplications, and much in bytes on the client's link. So the cost
+//! Its packings differ little in multiplications, and much in bytes on the client's link. So the cost
 //! is the product of the two: a percent of one is worth a percent of the other.
 
 use anyhow::Result;
 use cheetah_bfv::internal::MASK_BITS;
-use cheetah_bfv::{AnySchedule, Layer, Layout, Messages, NoiseModel, Params, ntt_prime};
+use cheetah_bfv::{AnySchedule, Layer, Messages, NoiseModel, Packing, Params, ntt_prime};
 use cheetah_io::Failed;
 use itertools::Itertools;
 
-use super::search::{layouts, misfit, widest, widths};
+use super::search::{misfit, packings, widest, widths};
 use super::{Alternative, Choice, LEAST_GROWTH_BASE, Settings, expect_seeded};
 
 /// A choice whose reply is safe, and its cost.
@@ -34,15 +34,15 @@ impl<'a> Degree<'a> {
         Self { settings, widest, primes: primes.collect() }
     }
 
-    /// The best that `layout` offers, unless that surely costs `bound` or more. `closest` keeps the
+    /// The best that `packing` offers, unless that surely costs `bound` or more. `closest` keeps the
     /// best margin that was seen.
-    fn offer(&self, layout: Layout, bound: f64, closest: &mut Option<f64>) -> Option<Offer> {
+    fn offer(&self, packing: Packing, bound: f64, closest: &mut Option<f64>) -> Option<Offer> {
         let Self { settings, widest, primes } = self;
         // A window costs as much as the whole layer, so only the fewest that fit can win.
         for window_bits in widths(widest.window_bits) {
             let at = |q: u64| {
                 let params = Params { q, window_bits, digit_bits: q.ilog2() + 1, ..*widest };
-                Choice::new(layout, params, usize::MAX, &settings.noise)
+                Choice::new(packing, params, usize::MAX, &settings.noise)
             };
             let margin = at(widest.q).budget.safe_bits;
             *closest = Some(closest.map_or(margin, |closest| closest.max(margin)));
@@ -79,10 +79,10 @@ pub(super) fn cheapest(
     let degrees = settings.degrees().into_iter().sorted();
     for widest in degrees.filter_map(|n| widest(layer, schedule, settings, n)) {
         let degree = Degree::new(widest, settings);
-        for layout in layouts(layer, schedule, settings, widest.n, 0)? {
+        for packing in packings(layer, schedule, settings, widest.n, 0)? {
             let least = best.map_or(f64::INFINITY, |best| best.cost);
             best = degree
-                .offer(layout, least, &mut closest)
+                .offer(packing, least, &mut closest)
                 .filter(|offer| offer.cost < least)
                 .or(best);
         }
@@ -90,7 +90,7 @@ pub(super) fn cheapest(
     Ok(best.ok_or_else(|| no_fit(layer, schedule, settings, closest))?.choice)
 }
 
-/// Each layout that a server of degree `settings.max_n` can take, with its best q; at least one.
+/// Each packing that a server of degree `settings.max_n` can take, with its best q; at least one.
 pub(super) fn alternatives(
     layer: &Layer,
     schedule: AnySchedule,
@@ -113,10 +113,10 @@ pub(super) fn alternatives(
     }
     let degree = Degree::new(widest, settings);
     let mut closest = None;
-    let all = layouts(layer, schedule, settings, n, LEAST_GROWTH_BASE)?;
-    let shift_inputs = all.into_iter().filter(|layout| layout.shape(1).output_rotations == 1);
+    let all = packings(layer, schedule, settings, n, LEAST_GROWTH_BASE)?;
+    let shift_inputs = all.into_iter().filter(|packing| packing.shape(1).output_rotations == 1);
     let offers =
-        shift_inputs.filter_map(|layout| degree.offer(layout, f64::INFINITY, &mut closest));
+        shift_inputs.filter_map(|packing| degree.offer(packing, f64::INFINITY, &mut closest));
     let found = offers
         .map(|offer| Alternative::served(offer.choice, offer.messages, settings.noise))
         .collect_vec();
@@ -143,8 +143,8 @@ pub(super) fn with_fewest_bytes(
 ) -> Option<Offer> {
     let mut best = None::<Offer>;
     for choice in choices {
-        let Choice { layout, params, chunk, .. } = &choice;
-        let Some(messages) = noise.messages(layout, params, *chunk) else { continue };
+        let Choice { packing, params, chunk, .. } = &choice;
+        let Some(messages) = noise.messages(packing, params, *chunk) else { continue };
         let cost = messages.bytes() as f64 * choice.work().int_mults();
         if best.is_some_and(|best| cost >= best.cost) {
             break;

@@ -1,7 +1,7 @@
 //! The ways to count a layer's work and noise: by our plans, or by the paper's tables.
 
 use anyhow::{Result, ensure};
-use cheetah_bfv::{AnySchedule, Layer, Layout, Params};
+use cheetah_bfv::{AnySchedule, Layer, Packing, Params};
 use cheetah_io::Failed;
 use itertools::iproduct;
 
@@ -34,7 +34,7 @@ pub struct Candidate {
     /// Bits of noise budget to spare; negative is unsafe.
     pub margin_bits: f64,
     /// The paper's tables have none.
-    pub layout: Option<Layout>,
+    pub packing: Option<Packing>,
 }
 
 impl Counting {
@@ -53,35 +53,35 @@ impl Counting {
         self.sharing().is_some() || schedule.facts().in_paper
     }
 
-    /// The layouts to try at degree `n`.
-    pub(super) fn layouts(
+    /// The packings to try at degree `n`.
+    pub(super) fn packings(
         self,
         layer: &Layer,
         schedule: AnySchedule,
         settings: &Settings,
         n: usize,
-    ) -> Result<Vec<Option<Layout>>> {
+    ) -> Result<Vec<Option<Packing>>> {
         if self.sharing().is_none() {
             return Ok(vec![None]);
         }
-        Ok(search::layouts(layer, schedule, settings, n, 0)?.into_iter().map(Some).collect())
+        Ok(search::packings(layer, schedule, settings, n, 0)?.into_iter().map(Some).collect())
     }
 
-    /// The cost and noise with one of [`Self::layouts`].
+    /// The cost and noise with one of [`Self::packings`].
     pub(super) fn candidate(
         self,
         layer: &Layer,
         schedule: AnySchedule,
         settings: &Settings,
-        layout: Option<Layout>,
+        packing: Option<Packing>,
         params: Params,
     ) -> Candidate {
         let noise = &settings.noise;
         let chunk = schedule.chunk();
-        let (work, margin_bits) = match self.sharing().zip(layout) {
-            Some((sharing, layout)) => (
-                Work::of_layout(sharing, &layout, &params, chunk),
-                noise.budget(&layout, &params, chunk).safe_bits,
+        let (work, margin_bits) = match self.sharing().zip(packing) {
+            Some((sharing, packing)) => (
+                Work::of_packing(sharing, &packing, &params, chunk),
+                noise.budget(&packing, &params, chunk).safe_bits,
             ),
             None if self == Self::PaperWorstCase => (
                 paper::work(layer, &params),
@@ -92,7 +92,7 @@ impl Counting {
                 paper::statistical_bits(layer, schedule, &params, noise),
             ),
         };
-        Candidate { params, work, margin_bits, layout }
+        Candidate { params, work, margin_bits, packing }
     }
 
     /// The safe point with the fewest integer multiplications.
@@ -108,13 +108,13 @@ impl Counting {
         );
         if let Some(sharing) = self.sharing() {
             let choice = super::best_with(sharing, layer, schedule, settings)?;
-            let Choice { layout, params, chunk, budget, .. } = choice;
-            let work = Work::of_layout(sharing, &layout, &params, chunk);
+            let Choice { packing, params, chunk, budget, .. } = choice;
+            let work = Work::of_packing(sharing, &packing, &params, chunk);
             return Ok(Candidate {
                 params,
                 work,
                 margin_bits: budget.safe_bits,
-                layout: Some(layout),
+                packing: Some(packing),
             });
         }
         let at = |params| self.candidate(layer, schedule, settings, None, params);

@@ -29,15 +29,15 @@ pub struct Totals {
 impl Link {
     /// `None` if the point has no plan, or no room for a reply.
     pub fn of(point: &Candidate, schedule: AnySchedule, settings: &Settings) -> Option<Self> {
-        let choice = Choice::new(point.layout?, point.params, schedule.chunk(), &settings.noise);
-        let (Choice { layout, params, chunk, .. }, messages) =
+        let choice = Choice::new(point.packing?, point.params, schedule.chunk(), &settings.noise);
+        let (Choice { packing, params, chunk, .. }, messages) =
             choice.with_messages(settings).ok()?;
         let q_bits = params.q.ilog2() + 1;
         let totals = Totals {
             request_bytes: messages.request_bytes,
             key_bytes: messages.key_bytes,
             reply_bytes: messages.reply_bytes,
-            flooding_q_bits: settings.noise.flooding_q_bits(&layout, &params, chunk),
+            flooding_q_bits: settings.noise.flooding_q_bits(&packing, &params, chunk),
         };
         Some(Self { q_bits, reply_bits: messages.dropped_bits.map(|bits| q_bits - bits), totals })
     }

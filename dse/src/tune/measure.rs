@@ -88,7 +88,7 @@ pub fn measure(
 ) -> Result<Measurement> {
     let rng = &mut ChaCha8Rng::seed_from_u64(seed);
     let plan = choice.plan()?;
-    let layer = choice.layout.layer();
+    let layer = choice.packing.layer();
     let weights = pattern.weights(&layer, rng);
     let value = |_| if pattern == Pattern::Constant { 127 } else { rng.random_range(-128..128) };
     let input = (0..layer.input_len()).map(value).collect_vec();
@@ -138,7 +138,7 @@ fn random_layer(rng: &mut ChaCha8Rng) -> Layer {
     })
 }
 
-/// Any layout and parameters whose noise can be measured, tuned or not.
+/// Any packing and parameters whose noise can be measured, tuned or not.
 pub fn random_pair(schedule: AnySchedule, rng: &mut ChaCha8Rng) -> Result<(Choice, NoiseModel)> {
     loop {
         let encryption =
@@ -152,14 +152,14 @@ pub fn random_pair(schedule: AnySchedule, rng: &mut ChaCha8Rng) -> Result<(Choic
         let window_bits = (t.ilog2() + 1).div_ceil(rng.random_range(1..=3));
         let digit_bits = q_bits.div_ceil(rng.random_range(2..=16));
         let params = Params { n, q: prime(q_bits)?, t, window_bits, digit_bits };
-        let layouts = search::layouts(&random_layer(rng), schedule, &Settings::default(), n, 0)?;
-        let layout = *layouts.choose(rng).context("the layer has no layout")?;
-        let shape = layout.shape(params.windows());
+        let packings = search::packings(&random_layer(rng), schedule, &Settings::default(), n, 0)?;
+        let packing = *packings.choose(rng).context("the layer has no packing")?;
+        let shape = packing.shape(params.windows());
         let chunk = schedule.chunk().min(1 << rng.random_range(0..8));
-        let budget = noise.budget(&layout, &params, chunk);
+        let budget = noise.budget(&packing, &params, chunk);
         let words = shape.terms() * shape.output_rotations * params.digits() * n;
         if budget.expected_bits > LEAST_MEASURABLE_BITS && words < MOST_WORDS {
-            return Ok((Choice { layout, shape, params, chunk, budget }, noise));
+            return Ok((Choice { packing, shape, params, chunk, budget }, noise));
         }
     }
 }

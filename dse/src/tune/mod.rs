@@ -1,4 +1,4 @@
-//! HE-PTune: the cheapest secure parameters and layout for each layer.
+//! HE-PTune: the cheapest secure parameters and packing for each layer.
 
 mod advice;
 mod baseline;
@@ -22,7 +22,7 @@ use std::collections::HashMap;
 
 use anyhow::{Context, Result};
 use cheetah_bfv::{
-    AnySchedule, Budget, Encryption, Layer, Layout, Messages, NoiseModel, Params, Plan, Shape,
+    AnySchedule, Budget, Encryption, Layer, Messages, NoiseModel, Packing, Params, Plan, Shape,
     ntt_prime,
 };
 use cheetah_hdl::{ClientLink, Design, Workload};
@@ -45,11 +45,11 @@ pub use work::Work;
 /// output would keep one PE busy.
 const LEAST_GROWTH_BASE: u64 = 32;
 
-/// A layout with its degree, windows and t, at the widest q. Its digits depend on the chunk size.
+/// A packing with its degree, windows and t, at the widest q. Its digits depend on the chunk size.
 #[derive(Debug, Clone)]
 pub struct Alternative {
     pub shape: Shape,
-    layout: Layout,
+    packing: Packing,
     params: Params,
     pub noise: NoiseModel,
     /// Digit widths, widest first, each with the smallest chunk at which it is safe.
@@ -62,7 +62,7 @@ pub struct Alternative {
 /// All that is decided for a layer, with real primes.
 #[derive(Debug, Clone, Copy)]
 pub struct Choice {
-    pub layout: Layout,
+    pub packing: Packing,
     pub shape: Shape,
     pub params: Params,
     /// The parameters are safe when this many terms, or more, are summed before a rotation.
@@ -71,12 +71,12 @@ pub struct Choice {
 }
 
 impl Alternative {
-    fn new(layout: Layout, params: Params, schedule: AnySchedule, noise: NoiseModel) -> Self {
-        let shape = layout.shape(params.windows());
+    fn new(packing: Packing, params: Params, schedule: AnySchedule, noise: NoiseModel) -> Self {
+        let shape = packing.shape(params.windows());
         let mut ladder: Vec<(u32, usize)> = Vec::new();
         for digit_bits in search::widths(params.q.ilog2() + 1) {
             let safe = |chunk| {
-                noise.budget(&layout, &Params { digit_bits, ..params }, chunk).safe_bits >= 0.0
+                noise.budget(&packing, &Params { digit_bits, ..params }, chunk).safe_bits >= 0.0
             };
             let mut low = 0;
             let mut high =
@@ -89,22 +89,22 @@ impl Alternative {
                 ladder.push((digit_bits, high));
             }
         }
-        Self { shape, layout, params, noise, ladder, messages: None, known: Default::default() }
+        Self { shape, packing, params, noise, ladder, messages: None, known: Default::default() }
     }
 
     /// One for a server.
     fn served(
-        Choice { layout, shape, params, .. }: Choice,
+        Choice { packing, shape, params, .. }: Choice,
         messages: Messages,
         noise: NoiseModel,
     ) -> Self {
         let (ladder, known) = Default::default();
-        Self { shape, layout, params, noise, ladder, messages: Some(messages), known }
+        Self { shape, packing, params, noise, ladder, messages: Some(messages), known }
     }
 
     /// Its work on a server, if it is for one.
     pub fn on_server(&self) -> Option<Workload> {
-        Some(Workload::served(&self.layout, &self.params, self.messages.as_ref()?))
+        Some(Workload::served(&self.packing, &self.params, self.messages.as_ref()?))
     }
 
     /// The plaintext modulus.
@@ -121,33 +121,33 @@ impl Alternative {
     /// The parameters with those digits and the narrowest q that is still safe.
     pub fn choose(&self, chunk: usize) -> Option<Choice> {
         if self.messages.is_some() {
-            return Some(Choice::new(self.layout, self.params, usize::MAX, &self.noise));
+            return Some(Choice::new(self.packing, self.params, usize::MAX, &self.noise));
         }
         let digits = self.digits(chunk)? as u32;
         let shape = self.shape;
-        let layout = self.layout;
+        let packing = self.packing;
         let chunk = chunk.min(shape.terms());
-        let budget = |params: &Params| self.noise.budget(&layout, params, chunk);
+        let budget = |params: &Params| self.noise.budget(&packing, params, chunk);
         let params = search::narrowest(self.params, digits, |params| budget(params).safe_bits)?;
-        Some(Choice { layout, shape, params, chunk, budget: budget(&params) })
+        Some(Choice { packing, shape, params, chunk, budget: budget(&params) })
     }
 }
 
 impl Choice {
-    fn new(layout: Layout, params: Params, chunk: usize, noise: &NoiseModel) -> Self {
-        let shape = layout.shape(params.windows());
+    fn new(packing: Packing, params: Params, chunk: usize, noise: &NoiseModel) -> Self {
+        let shape = packing.shape(params.windows());
         let chunk = chunk.min(shape.terms());
-        Self { layout, shape, params, chunk, budget: noise.budget(&layout, &params, chunk) }
+        Self { packing, shape, params, chunk, budget: noise.budget(&packing, &params, chunk) }
     }
 
     /// The plan that runs the layer.
     pub fn plan(&self) -> Result<Plan> {
-        Ok(Plan::new(self.layout, self.params)?)
+        Ok(Plan::new(self.packing, self.params)?)
     }
 
     /// Its operations.
     pub fn work(&self) -> Work {
-        Work::of_layout(Sharing::Shared, &self.layout, &self.params, self.chunk)
+        Work::of_packing(Sharing::Shared, &self.packing, &self.params, self.chunk)
     }
 
     /// What `design` does for it under `schedule`, and the messages if that takes them packed.
@@ -160,10 +160,10 @@ impl Choice {
         if design.parameters().link != ClientLink::Packed {
             return Ok((Workload::under(self.shape, self.params.digits(), schedule), None));
         }
-        let messages = settings.noise.messages(&self.layout, &self.params, self.chunk);
+        let messages = settings.noise.messages(&self.packing, &self.params, self.chunk);
         let messages =
             messages.context("q has no room for the noise that re-randomizes a reply")?;
-        Ok((Workload::packed(&self.layout, &self.params, &messages, schedule), Some(messages)))
+        Ok((Workload::packed(&self.packing, &self.params, &messages, schedule), Some(messages)))
     }
 
     /// This choice with its request and its reply.
@@ -171,15 +171,15 @@ impl Choice {
     /// Without a packed link, a plan in slots is tuned with no room for the noise of re-randomizing.
     /// If it lacks that, q widens here, up to the limit of `settings`.
     pub fn with_messages(self, settings: &Settings) -> Result<(Self, Messages)> {
-        let Self { layout, params, chunk, .. } = self;
+        let Self { packing, params, chunk, .. } = self;
         let digits = params.digits() as u32;
         let wider = (params.q.ilog2() + 2..=settings.q_bits(params.n)).filter_map(|bits| {
             let q = ntt_prime(bits, params.n).ok()?;
             Some(Params { q, digit_bits: bits.div_ceil(digits), ..params })
         });
         let safe = |params: Params| {
-            let messages = settings.noise.messages(&layout, &params, chunk)?;
-            Some((Self::new(layout, params, chunk, &settings.noise), messages))
+            let messages = settings.noise.messages(&packing, &params, chunk)?;
+            Some((Self::new(packing, params, chunk, &settings.noise), messages))
         };
         let full = "q has no room for the noise that re-randomizes a reply; widen q or narrow t";
         Ok(std::iter::once(params).chain(wider).find_map(safe).ok_or(Failed(full.into()))?)

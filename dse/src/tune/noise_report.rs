@@ -27,8 +27,8 @@ const MOST_HELD_WORDS: usize = 128_000_000;
 /// The width of t with which such a layer is measured instead.
 const NARROW_PLAIN_BITS: u32 = 20;
 
-fn is_too_large(Choice { layout, shape, params, chunk, .. }: &Choice) -> bool {
-    if layout.in_coefficients() {
+fn is_too_large(Choice { packing, shape, params, chunk, .. }: &Choice) -> bool {
+    if packing.in_coefficients() {
         return false;
     }
     let rotations = shape.inputs * (shape.input_rotations - 1)

@@ -30,17 +30,17 @@ impl Alternative {
     }
 
     fn find_packed(&self, chunk: usize) -> Answer {
-        let Self { layout, params: widest, noise, .. } = self;
+        let Self { packing, params: widest, noise, .. } = self;
         let bits = widest.q.ilog2() + 1;
         let fewest = self.digits(chunk)? as u32;
         let counts = search::widths(bits).map(|width| bits.div_ceil(width));
         counts.filter(|&digits| digits >= fewest).find_map(|digits| {
-            let margin = |params: &Params| noise.budget(layout, params, chunk).safe_bits;
+            let margin = |params: &Params| noise.budget(packing, params, chunk).safe_bits;
             let narrowest = search::narrowest(*widest, digits, margin)?.q.ilog2() + 1;
             let at = |bits: u32| {
                 let q = ntt_prime(bits, widest.n).ok()?;
                 let params = Params { q, digit_bits: bits.div_ceil(digits), ..*widest };
-                Some(Choice::new(*layout, params, chunk, noise))
+                Some(Choice::new(*packing, params, chunk, noise))
             };
             let offer = coefficients::with_fewest_bytes((narrowest..=bits).filter_map(at), noise)?;
             Some((offer.choice, offer.messages))

@@ -1,6 +1,6 @@
-//! The search over degrees, layouts, windows and digits.
+//! The search over degrees, packings, windows and digits.
 
-use cheetah_bfv::{AnySchedule, Layer, Layout, Params, ntt_prime};
+use cheetah_bfv::{AnySchedule, Layer, Packing, Params, ntt_prime};
 use cheetah_io::Failed;
 use itertools::{Itertools, izip};
 
@@ -54,20 +54,20 @@ pub(super) fn narrowest(
     (2..=widest.q.ilog2() + 1).rev().map_while(with).last()
 }
 
-/// The layouts at degree `n` that keep within the limit on the client's traffic, the plain one first.
-pub(super) fn layouts(
+/// The packings at degree `n` that keep within the limit on the client's traffic, the plain one first.
+pub(super) fn packings(
     layer: &Layer,
     schedule: AnySchedule,
     settings: &Settings,
     n: usize,
     least_growth_base: u64,
-) -> anyhow::Result<Vec<Layout>> {
-    let mut layouts = Layout::all_under(layer, schedule, n)?;
-    let plain = layouts.first().map_or(0, |layout| layout.shape(1).exchanged());
+) -> anyhow::Result<Vec<Packing>> {
+    let mut packings = Packing::all(layer, schedule, n)?;
+    let plain = packings.first().map_or(0, |packing| packing.shape(1).exchanged());
     let extra = (settings.max_growth - 1.0).max(0.0) * plain.max(least_growth_base) as f64;
-    layouts.retain(|layout| layout.shape(1).exchanged() as f64 <= plain as f64 + extra);
-    layouts.retain(|layout| settings.periodic_weights || layout.shape(1).weight_words == n);
-    Ok(layouts)
+    packings.retain(|packing| packing.shape(1).exchanged() as f64 <= plain as f64 + extra);
+    packings.retain(|packing| settings.periodic_weights || packing.shape(1).weight_words == n);
+    Ok(packings)
 }
 
 /// The cheapest safe alternative at each of the goal's prices, each listed once.
@@ -91,9 +91,9 @@ pub(super) fn cheapest(
         }
         let [window_widths, digit_widths] =
             [widest.window_bits, widest.digit_bits].map(|bits| widths(bits).collect_vec());
-        for layout in layouts(layer, schedule, settings, widest.n, least_growth_base)? {
+        for packing in packings(layer, schedule, settings, widest.n, least_growth_base)? {
             'windows: for &window_bits in &window_widths {
-                let shape = layout.shape(widest.window_bits.div_ceil(window_bits) as usize);
+                let shape = packing.shape(widest.window_bits.div_ceil(window_bits) as usize);
                 let digit_widths =
                     if shape.keys() == 0 { &digit_widths[..1] } else { &digit_widths[1..] };
                 for (tried, &digit_bits) in digit_widths.iter().enumerate() {
@@ -105,13 +105,13 @@ pub(super) fn cheapest(
                     if offers().zip(&costs).all(|(offer, &cost)| offer >= cost) {
                         if tried == 0 { break 'windows } else { break }
                     }
-                    let margin = settings.noise.budget(&layout, &params, chunk).safe_bits;
+                    let margin = settings.noise.budget(&packing, &params, chunk).safe_bits;
                     closest = Some(closest.map_or(margin, |closest| closest.max(margin)));
                     if margin >= 0.0 {
                         for (offer, cost, winner) in izip!(offers(), &mut costs, &mut winners) {
                             if offer < *cost {
                                 *cost = offer;
-                                *winner = Some((layout, params));
+                                *winner = Some((packing, params));
                             }
                         }
                         break;
@@ -122,7 +122,7 @@ pub(super) fn cheapest(
     }
     let winners = kept.into_iter().chain(winners.into_iter().flatten()).unique();
     let found = winners
-        .map(|(layout, params)| Alternative::new(layout, params, schedule, settings.noise))
+        .map(|(packing, params)| Alternative::new(packing, params, schedule, settings.noise))
         .collect_vec();
     if found.is_empty() {
         Err(Failed(misfit(layer, schedule, settings, closest)).into())

@@ -59,12 +59,12 @@ pub struct Settings {
     pub max_n: usize,
     /// The chip's widest modulus.
     pub max_q_bits: u32,
-    /// A layout may pass this many times as many ciphertexts to and from the client as the plain
+    /// A packing may pass this many times as many ciphertexts to and from the client as the plain
     /// one. Without a limit, the cheapest plan would leave all of the summing to the client.
     pub max_growth: f64,
     /// Whether `grouped` may use periodic weights. Without them it only adds before it rotates.
     pub periodic_weights: bool,
-    /// Whether a chip is also offered layouts that are slower but put less on the client's link.
+    /// Whether a chip is also offered packings that are slower but put less on the client's link.
     pub spares_link: bool,
 }
 

@@ -13,7 +13,7 @@ use crate::plot::{Axis, Plot, Style};
 /// Points nearer than this, in bits of budget and in doublings of cost, are drawn as one.
 const GRAIN: [f64; 2] = [0.25, 0.04];
 
-/// Every secure combination of n, layout, width of q, windows and digits.
+/// Every secure combination of n, packing, width of q, windows and digits.
 pub struct SearchSpace {
     /// Budget and cost.
     drawn: Vec<(f64, f64)>,
@@ -34,8 +34,9 @@ impl SearchSpace {
         for widest in
             settings.degrees().into_iter().filter_map(|n| widest(layer, schedule, settings, n))
         {
-            let layouts = counting.layouts(layer, schedule, settings, widest.n)?;
-            for (layout, q_bits) in iproduct!(layouts, widest.window_bits + 1..=widest.digit_bits) {
+            let packings = counting.packings(layer, schedule, settings, widest.n)?;
+            for (packing, q_bits) in iproduct!(packings, widest.window_bits + 1..=widest.digit_bits)
+            {
                 // A plan in coefficients cuts no digits.
                 let digits = if schedule.facts().in_coefficients { 1 } else { usize::MAX };
                 for (window_bits, digit_bits) in
@@ -48,7 +49,7 @@ impl SearchSpace {
                         ..widest
                     };
                     let (bits, cost) =
-                        place(&counting.candidate(layer, schedule, settings, layout, params));
+                        place(&counting.candidate(layer, schedule, settings, packing, params));
                     let cell = [bits / GRAIN[0], cost.log2() / GRAIN[1]].map(|x| x.floor() as i32);
                     cells.entry(cell).or_insert((bits, cost));
                     points += 1;

@@ -74,16 +74,16 @@ fn pruning_finds_what_exhaustive_search_finds() {
             .into_iter()
             .filter_map(|n| search::widest(&layer, schedule, &settings, n))
         {
-            let layouts = search::layouts(&layer, schedule, &settings, widest.n, 0).unwrap();
-            for (layout, window_bits, digit_bits) in
-                iproduct!(layouts, 1..=20, 1..=widest.digit_bits)
+            let packings = search::packings(&layer, schedule, &settings, widest.n, 0).unwrap();
+            for (packing, window_bits, digit_bits) in
+                iproduct!(packings, 1..=20, 1..=widest.digit_bits)
             {
                 let params = Params { window_bits, digit_bits, ..widest };
                 let cost =
-                    Work::of(&layout.shape(params.windows()), params.digits(), schedule.chunk())
+                    Work::of(&packing.shape(params.windows()), params.digits(), schedule.chunk())
                         .int_mults();
                 if cost < least
-                    && settings.noise.budget(&layout, &params, schedule.chunk()).safe_bits >= 0.0
+                    && settings.noise.budget(&packing, &params, schedule.chunk()).safe_bits >= 0.0
                 {
                     least = cost;
                 }
@@ -98,7 +98,7 @@ fn pruning_in_coefficients_finds_what_exhaustive_search_finds() {
     let schedule = AnySchedule::Coeff;
     let settings = Settings { max_n: 4096, ..Settings::default() };
     let cost = |choice: Choice| {
-        let messages = settings.noise.messages(&choice.layout, &choice.params, choice.chunk)?;
+        let messages = settings.noise.messages(&choice.packing, &choice.params, choice.chunk)?;
         Some(messages.bytes() as f64 * choice.work().int_mults())
     };
     for layer in [conv(14, [96, 40], 3), conv(70, [3, 8], 5), conv(7, [512, 100], 1)] {
@@ -106,8 +106,8 @@ fn pruning_in_coefficients_finds_what_exhaustive_search_finds() {
         let mut least = f64::INFINITY;
         for (n, bits) in iproduct!([2048, 4096], 35..=53) {
             let params = Params { n, q: ntt_prime(bits, n).unwrap(), ..found.params };
-            for layout in search::layouts(&layer, schedule, &settings, n, 0).unwrap() {
-                let other = Choice { layout, params, chunk: usize::MAX, ..found };
+            for packing in search::packings(&layer, schedule, &settings, n, 0).unwrap() {
+                let other = Choice { packing, params, chunk: usize::MAX, ..found };
                 least = cost(other).map_or(least, |cost| cost.min(least));
             }
         }
@@ -150,7 +150,7 @@ fn digits_are_the_fewest_that_are_safe_for_a_chunk() {
             let all = (1..=alternative.params.q.ilog2() + 1)
                 .map(|digit_bits| Params { digit_bits, ..alternative.params });
             let safe = all.filter(|params| {
-                settings.noise.budget(&alternative.layout, params, chunk).safe_bits >= 0.0
+                settings.noise.budget(&alternative.packing, params, chunk).safe_bits >= 0.0
             });
             assert_eq!(alternative.digits(chunk), safe.map(|params| params.digits()).min());
             assert_eq!(
@@ -284,7 +284,7 @@ fn hoisting_and_sharing_only_help_gazelle() {
 }
 
 #[test]
-fn the_alternatives_are_nearly_as_quick_on_chips_as_all_layouts() {
+fn the_alternatives_are_nearly_as_quick_on_chips_as_all_packings() {
     let network = built_in("resnet50").unwrap();
     let settings = Settings { max_n: 4096, ..Settings::default() };
     for (schedule, pes, lanes, macs) in
@@ -305,11 +305,11 @@ fn the_alternatives_are_nearly_as_quick_on_chips_as_all_layouts() {
             for (n, windows) in iproduct!([2048, 4096], 1..=3) {
                 let widest = search::widest(layer, schedule, settings, n).unwrap();
                 let params = Params { window_bits: widest.window_bits.div_ceil(windows), ..widest };
-                let layouts = search::layouts(layer, schedule, settings, n, LEAST_GROWTH_BASE)?;
+                let packings = search::packings(layer, schedule, settings, n, LEAST_GROWTH_BASE)?;
                 all.extend(
-                    layouts
+                    packings
                         .into_iter()
-                        .map(|layout| Alternative::new(layout, params, schedule, settings.noise)),
+                        .map(|packing| Alternative::new(packing, params, schedule, settings.noise)),
                 );
             }
             Ok([least(alternatives(layer, schedule, settings)?), least(all)])

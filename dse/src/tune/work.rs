@@ -1,6 +1,6 @@
 //! The paper's cost of homomorphic operations, in integer multiplications.
 
-use cheetah_bfv::{Layout, Params, Shape};
+use cheetah_bfv::{Packing, Params, Shape};
 
 /// Integer multiplications of a modular one, by Barrett's method.
 const BARRETT: f64 = 5.0;
@@ -37,14 +37,14 @@ impl Work {
         Self::with(Sharing::Shared, shape, digits, chunk)
     }
 
-    pub(super) fn of_layout(
+    pub(super) fn of_packing(
         sharing: Sharing,
-        layout: &Layout,
+        packing: &Packing,
         params: &Params,
         chunk: usize,
     ) -> Self {
-        let work = Self::with(sharing, &layout.shape(params.windows()), params.digits(), chunk);
-        if layout.in_coefficients() {
+        let work = Self::with(sharing, &packing.shape(params.windows()), params.digits(), chunk);
+        if packing.in_coefficients() {
             Self { rotations: 0.0, shifts: work.rotations, decompositions: 0.0, ..work }
         } else {
             work

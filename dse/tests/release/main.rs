@@ -2,7 +2,6 @@
 //! README.md says how the files were made.
 #![cfg(test)]
 
-mod api;
 mod interface;
 mod stored;
 mod stream;

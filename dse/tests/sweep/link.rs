@@ -31,7 +31,7 @@ fn the_link_carries_what_a_client_sends_and_gets() {
     let layer = Network::open(place.path("m.yaml").to_str().unwrap()).unwrap().layers[0].shape;
     let choice = dse::sweep::choose(&design, &layer, AnySchedule::Grouped, &Default::default());
     let choice = choice.unwrap();
-    let plan = Plan::new(choice.layout, choice.params).unwrap();
+    let plan = Plan::new(choice.packing, choice.params).unwrap();
     let rng = &mut rand::rng();
     let secret = SecretKey::generate(plan.context(), rng);
     let keys = plan.key_elements().into_iter().map(|g| secret.galois_key(g, rng).unwrap());
@@ -91,7 +91,7 @@ fn a_packed_link_carries_a_request_and_a_reply() {
 }
 
 #[test]
-fn a_limit_or_an_objective_on_the_link_changes_the_layouts() {
+fn a_limit_or_an_objective_on_the_link_changes_the_packings() {
     let place = Place::new();
     let sweep = |more: &str| place.sweep(format!("{SMALL}{more}"), FLAGS);
     let quickest = sweep("");

@@ -1,6 +1,8 @@
 //! The operations that a server asks of an accelerator. Each checks its data, and makes its trips.
 
-use cheetah_bfv::{Ciphertext, Error as Golden, GaloisKey, NttPoly, Plan, Ring, Schedule, Shape};
+use cheetah_bfv::{
+    AnySchedule, Ciphertext, Error as Golden, GaloisKey, NttPoly, Plan, Ring, Shape,
+};
 use cheetah_hdl::{Design, Workload, WorkloadError};
 use itertools::Itertools;
 
@@ -67,7 +69,7 @@ fn keys_for<'k>(
 
 /// Checks that `work` is that of `plan`, or of its first blocks and outputs.
 fn check_part_of(plan: &Plan, work: &Workload) -> Result<()> {
-    if plan.layout().in_coefficients() {
+    if plan.packing().in_coefficients() {
         return Err(Error::Unfit("the chip cannot run a plan in coefficients; use slots".into()));
     }
     if work.widths().is_some() {
@@ -208,7 +210,7 @@ impl<'a, L: Link> Driver<'a, L> {
         let inputs = ciphertexts.iter().zip(plaintexts).map(block).collect_vec();
         let blocks = ciphertexts.len().max(1);
         let shape = Shape { blocks, inputs: 2, weight_words: 1, ..one_product(ring.n()) };
-        let work = Workload::new(shape, 1, Schedule::Grouped);
+        let work = Workload::new(shape, 1, AnySchedule::Grouped);
         let host = Host::new(self.design.parameters(), ring, 1)?;
         Ok(self.product(host, &work, &inputs, Keys::default(), &|_| vec![1], Vec::new())?.concat())
     }

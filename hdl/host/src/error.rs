@@ -2,7 +2,6 @@
 
 /// Data that does not fit the design, or a reply that does not fit the commands.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 #[allow(missing_docs, reason = "each message documents its variant")]
 pub enum Error {
     #[error("{0}")]

@@ -8,7 +8,7 @@
 //! use std::fs::File;
 //! use std::io::{self, Read, Write};
 //!
-//! use cheetah_bfv::{Ciphertext, GaloisKey, Plan, Schedule};
+//! use cheetah_bfv::{Ciphertext, GaloisKey, Plan, AnySchedule};
 //! use cheetah_hdl::{Design, Workload};
 //! use cheetah_host::{Commands, Driver, Link};
 //!
@@ -42,7 +42,7 @@
 //!     inputs: &[Vec<Ciphertext>],
 //!     keys: &[GaloisKey],
 //! ) -> Result<Vec<Vec<Ciphertext>>, Failure> {
-//!     let work = Workload::new(plan.shape(), plan.context().params().digits(), Schedule::Pa);
+//!     let work = Workload::new(plan.shape(), plan.context().params().digits(), AnySchedule::Pa);
 //!     Driver::new(design, dma)?.layer(plan, &work, weights, inputs, keys)
 //! }
 //! ```

@@ -76,7 +76,7 @@ impl Program {
         let shape = plan.shape();
         let params = plan.context().params();
         let width = plan.context().ring().modulus().bits();
-        design.try_run(&Workload::served(&plan.layout(), &params, messages))?;
+        design.try_run(&Workload::served(&plan.packing(), &params, messages))?;
         let t = params.t;
         if !t.is_power_of_two() || t.ilog2() as usize > MASK_BITS || (width as usize) < LEAST_WIDTH
         {

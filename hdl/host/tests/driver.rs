@@ -2,8 +2,8 @@
 #![cfg(test)]
 
 use cheetah_bfv::{
-    AnySchedule, Ciphertext, Dense, GaloisKey, Layer, Layout, NoiseModel, NttPoly, Params, Plan,
-    Ring, Schedule, ntt_prime,
+    AnySchedule, Ciphertext, Dense, GaloisKey, Layer, NoiseModel, NttPoly, Packing, Params, Plan,
+    Ring, ntt_prime,
 };
 use cheetah_hdl::{ClientLink, Design, Kernel, Spec, Workload};
 use cheetah_host::{Commands, Driver, Error, Link, Partial};
@@ -83,10 +83,11 @@ fn a_damaged_reply_is_refused() {
 /// Sends a layer of one weight, with these masks or with none. Returns its packets.
 fn one_weight(masked: bool, masks: Option<&[Vec<NttPoly>]>) -> Result<Vec<Vec<u64>>, Error> {
     let layer = Layer::Dense(Dense { inputs: 1, outputs: 1, rows: 1 });
-    let layout = Layout::all(&layer, Schedule::Pa, N).unwrap()[0];
+    let packing = Packing::all(&layer, AnySchedule::Pa, N).unwrap()[0];
     let q = ntt_prime(40, N).unwrap();
-    let plan = Plan::new(layout, Params { n: N, q, t: Q, window_bits: 7, digit_bits: 20 }).unwrap();
-    let mut work = Workload::new(plan.shape(), 2, Schedule::Pa);
+    let plan =
+        Plan::new(packing, Params { n: N, q, t: Q, window_bits: 7, digit_bits: 20 }).unwrap();
+    let mut work = Workload::new(plan.shape(), 2, AnySchedule::Pa);
     work.masked = masked;
     let inputs = [vec![Ciphertext::zero(plan.context().ring())]];
     let design = design(Kernel::Pe);
@@ -102,13 +103,13 @@ fn one_weight(masked: bool, masks: Option<&[Vec<NttPoly>]>) -> Result<Vec<Vec<u6
 #[test]
 fn a_plan_in_coefficients_is_refused() {
     let layer = Layer::Dense(Dense { inputs: 1, outputs: 1, rows: 1 });
-    let layout = Layout::all_under(&layer, AnySchedule::Coeff, N).unwrap()[0];
+    let packing = Packing::all(&layer, AnySchedule::Coeff, N).unwrap()[0];
     let plan =
-        Plan::new(layout, Params { n: N, q: Q, t: 4, window_bits: 3, digit_bits: 4 }).unwrap();
+        Plan::new(packing, Params { n: N, q: Q, t: 4, window_bits: 3, digit_bits: 4 }).unwrap();
     let design = design(Kernel::Pe);
     let work = Workload::under(plan.shape(), 2, AnySchedule::Coeff);
     assert_eq!(design.try_run(&work).err(), Some(cheetah_hdl::WorkloadError::InCoefficients));
-    let work = Workload::new(plan.shape(), 2, Schedule::Pa);
+    let work = Workload::new(plan.shape(), 2, AnySchedule::Pa);
     let mut tape = Tape { packets: Vec::new(), reply: Vec::new() };
     let run = Driver::new(&design, &mut tape).unwrap().layer(&plan, &work, &[1i8], &[], &[]);
     assert!(run.unwrap_err().to_string().contains("in coefficients"));
@@ -117,12 +118,12 @@ fn a_plan_in_coefficients_is_refused() {
 #[test]
 fn a_request_that_does_not_fit_the_chip_or_the_plan_is_refused() {
     let layer = Layer::Dense(Dense { inputs: 1, outputs: 1, rows: 1 });
-    let layout = Layout::all(&layer, Schedule::Pa, N).unwrap()[0];
+    let packing = Packing::all(&layer, AnySchedule::Pa, N).unwrap()[0];
     let params =
         Params { n: N, q: ntt_prime(40, N).unwrap(), t: Q, window_bits: 7, digit_bits: 20 };
-    let plan = Plan::new(layout, params).unwrap();
-    let messages = NoiseModel::default().messages(&layout, &params, 1).unwrap();
-    let packed = Workload::packed(&layout, &params, &messages, AnySchedule::Pa);
+    let plan = Plan::new(packing, params).unwrap();
+    let messages = NoiseModel::default().messages(&packing, &params, 1).unwrap();
+    let packed = Workload::packed(&packing, &params, &messages, AnySchedule::Pa);
     let linked = |unroll| {
         let mut spec = Spec::default();
         (spec.link, spec.unroll) = (Some(ClientLink::Packed), Some(unroll));
@@ -135,7 +136,7 @@ fn a_request_that_does_not_fit_the_chip_or_the_plan_is_refused() {
         assert!(tape.packets.is_empty());
         reply.unwrap_err().to_string()
     };
-    let whole = Workload::new(plan.shape(), 2, Schedule::Pa);
+    let whole = Workload::new(plan.shape(), 2, AnySchedule::Pa);
     for (refusal, cause) in [
         (refusal(design(Kernel::Pe), &packed, &[]), "emit it with --link packed"),
         (refusal(linked(16), &packed, &[]), "takes at least 32"),

@@ -28,7 +28,6 @@ pub(crate) const SHIFT_BITS: usize = 6;
 /// How integer products are built.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Multiplier {
     /// Radix-4 Booth rows and a tree of full adders, for standard cells.
     Tree,
@@ -51,7 +50,6 @@ impl Multiplier {
 /// How a butterfly reduces its product.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Reduction {
     /// With a stored quotient beside each twiddle: less logic, twice the table.
     Shoup,

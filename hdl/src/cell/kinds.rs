@@ -14,7 +14,6 @@ use crate::netlist::{Builder, Glue, Module};
 /// What a cell computes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum CellKind {
     /// An integer product.
     Multiply,

@@ -17,7 +17,6 @@ pub use trace::Trace;
 
 /// A module with a price of its own.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Cell {
     /// What it computes.
     pub kind: CellKind,

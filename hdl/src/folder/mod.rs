@@ -36,7 +36,6 @@ const LIST_BYTES: u64 = 16 << 20;
 
 /// Why a folder could not be written or read.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum FolderError {
     /// A file could not be written.
     #[error("cannot write {}: {cause}; choose a folder that is writable", path.display())]
@@ -118,7 +117,6 @@ impl Names {
 
 /// An emitted folder, as it is now on disk.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Folder {
     /// Where it is.
     pub path: PathBuf,

@@ -37,7 +37,6 @@ pub struct Prefix(String);
 
 /// Why some text cannot be a [`Prefix`].
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 pub enum PrefixError {
     /// A Verilog name cannot hold this character.
     #[error("a Verilog name cannot hold {0:?}; use the letters a to z and A to Z, digits and `_`")]

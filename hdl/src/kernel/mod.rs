@@ -22,7 +22,6 @@ macro_rules! kernels {
     ($($(#[$doc:meta])* $variant:ident, $name:literal, $form:expr;)*) => {
         /// What the top module is.
         #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
-        #[non_exhaustive]
         pub enum Kernel {
             $($(#[$doc])* #[serde(rename = $name)] $variant,)*
         }

@@ -9,7 +9,6 @@ use super::parts::{Counted, Label, Parts, Service};
 
 /// A port of a module.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
 pub struct Port {
     /// Its name in Verilog.
     pub name: String,

@@ -12,7 +12,6 @@ use crate::unit::Unit;
 /// A kind of logic between cells, counted in bits.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Glue {
     /// A flip-flop that loads in every cycle.
     Register,

@@ -64,7 +64,6 @@ macro_rules! parameters {
         /// What a user asks for. A field left `None` gets a default that fits the others.
         #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
         #[serde(deny_unknown_fields)]
-        #[non_exhaustive]
         pub struct Spec {
             $(
                 $(#[$doc])*
@@ -75,7 +74,6 @@ macro_rules! parameters {
 
         /// Every parameter of a valid design.
         #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize)]
-        #[non_exhaustive]
         pub struct Parameters {
             $($(#[$doc])* pub $name: $type,)*
         }

@@ -5,7 +5,6 @@ use std::ops::RangeInclusive;
 /// A parameter with which no design exists.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{parameter} is {value}, but must be {rule}; the nearest valid value is {nearest}")]
-#[non_exhaustive]
 pub struct DesignError {
     /// The field of [`Spec`](crate::Spec).
     pub parameter: &'static str,

@@ -4,7 +4,6 @@ use crate::unit::Unit;
 
 /// 64-bit words that cross the chip's ports, padding included.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Traffic {
     /// Input ciphertexts.
     pub inputs: u64,
@@ -29,7 +28,6 @@ impl Traffic {
 
 /// Where cycles go. A step counts for its longest stage, and the gap before it for what it waited on.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Bound {
     /// Steps that HE_Mult bounds.
     Multiply,
@@ -52,7 +50,6 @@ pub(super) const BOUNDS: usize = Bound::Outputs as usize + 1;
 
 /// What some work takes on a design.
 #[derive(Debug, Clone, Default, PartialEq)]
-#[non_exhaustive]
 pub struct Run {
     /// From the first word in to the last word out.
     pub cycles: u64,

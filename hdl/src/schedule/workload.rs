@@ -1,6 +1,6 @@
 //! A layer's product as the chip sees it, and the check that a design can run it.
 
-use cheetah_bfv::{AnySchedule, Layout, Messages, Modulus, Params, Schedule, ScheduleFacts, Shape};
+use cheetah_bfv::{AnySchedule, Messages, Modulus, Packing, Params, ScheduleFacts, Shape};
 
 use super::served::Layer;
 use crate::kernel::Kernel;
@@ -11,7 +11,6 @@ const MAX_MULTIPLIES_LOG2: u32 = 44;
 
 /// One layer's product, as a chip runs it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
 pub struct Workload {
     /// Its sizes. Every count is at least 1.
     pub shape: Shape,
@@ -52,7 +51,6 @@ impl Widths {
 
 /// Why a design cannot run a workload.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 #[allow(missing_docs, reason = "each message documents its variant")]
 pub enum WorkloadError {
     #[error("the {kernel} kernel cannot run a layer; use an accelerator or a PE")]
@@ -84,9 +82,9 @@ pub enum WorkloadError {
 }
 
 impl Workload {
-    /// [`Self::under`], for a [`Schedule`] and with no mask.
-    pub fn new(shape: Shape, digits: usize, schedule: Schedule) -> Self {
-        Self { masked: false, ..Self::under(shape, digits, schedule.into()) }
+    /// [`Self::under`], for a [`AnySchedule`] and with no mask.
+    pub fn new(shape: Shape, digits: usize, schedule: AnySchedule) -> Self {
+        Self { masked: false, ..Self::under(shape, digits, schedule) }
     }
 
     /// All that a server does for a plan of this `shape` under `schedule`: the product and the mask.
@@ -96,20 +94,20 @@ impl Workload {
     }
 
     /// All that a server chip does for a plan in coefficients, from the request to the reply.
-    pub fn served(layout: &Layout, params: &Params, messages: &Messages) -> Self {
-        Self::packed(layout, params, messages, AnySchedule::Coeff)
+    pub fn served(packing: &Packing, params: &Params, messages: &Messages) -> Self {
+        Self::packed(packing, params, messages, AnySchedule::Coeff)
     }
 
     /// The same under any `schedule`. In slots it takes an accelerator with a packed link.
     pub fn packed(
-        layout: &Layout,
+        packing: &Packing,
         params: &Params,
         messages: &Messages,
         schedule: AnySchedule,
     ) -> Self {
-        let in_coefficients = layout.in_coefficients();
+        let in_coefficients = packing.in_coefficients();
         let digits = if in_coefficients { 1 } else { params.digits() };
-        let work = Self::under(layout.shape(params.windows()), digits, schedule);
+        let work = Self::under(packing.shape(params.windows()), digits, schedule);
         // The mask is drawn on the chip, and no trip loads it.
         Self { link: Some(Widths::of(params, messages)), in_coefficients, masked: false, ..work }
     }

@@ -1,6 +1,6 @@
 //! Cases for the PE and the accelerator: whole products through the host driver.
 
-use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly, Ring, Schedule, Shape};
+use cheetah_bfv::{AnySchedule, Ciphertext, GaloisKey, NttPoly, Ring, Shape};
 use cheetah_hdl::internal::SUM_BITS;
 use cheetah_hdl::{Design, Workload};
 use cheetah_host::internal::{Host, Product, one_product, with_rotations};
@@ -32,13 +32,13 @@ fn work(design: &Design, ring: &Ring, index: usize, rng: &mut impl Rng) -> Workl
     let runs = 1 << rng.random_range(0..n.ilog2());
     let plain = Shape { output_rotations: 2, ..one_product(n) };
     let mut digits = p.digits;
-    let mut schedule = Schedule::Grouped;
+    let mut schedule = AnySchedule::Grouped;
     let shape = match index {
         // One round on every MAC unit.
         0 => Shape { inputs: units, outputs: p.pes, ..plain },
         // Every partial is rotated, and there is one more than the lanes and the PEs take.
         1 => {
-            schedule = Schedule::Pa;
+            schedule = AnySchedule::Pa;
             Shape { inputs: p.lanes + 1, outputs: p.pes + 1, output_rotations: 3, ..plain }
         }
         // More inputs than the buffers hold.

@@ -3,7 +3,7 @@
 //! The arithmetic is exact at any noise. So these layers take any q and t, and need not decrypt.
 
 use cheetah_bfv::{
-    AnySchedule, Ciphertext, Conv, Layer, Layout, Messages, Params, Plan, Ring, SecretKey, Shape,
+    AnySchedule, Ciphertext, Conv, Layer, Messages, Packing, Params, Plan, Ring, SecretKey, Shape,
     ntt_prime,
 };
 use cheetah_hdl::{Design, Parameters, Workload};
@@ -17,10 +17,10 @@ use super::{Case, Operands, Pace, Run, operands};
 use crate::error::{Error, Result};
 use crate::script::Phase;
 
-/// Random layers among whose layouts the runs are chosen.
+/// Random layers among whose packings the runs are chosen.
 const DRAWN_LAYERS: usize = 48;
 
-/// What each run must have. Of the layouts that do, it takes the quickest.
+/// What each run must have. Of the packings that do, it takes the quickest.
 const WISHES: [fn(&Parameters, &Shape) -> bool; 6] = [
     // Every MAC unit, and then a slot that is not full.
     |p, s| s.input_rotations == 1 && s.inputs > p.lanes * p.macs && s.output_rotations > 1,
@@ -50,12 +50,12 @@ fn random_layer(p: &Parameters, n: usize, rng: &mut impl Rng) -> Layer {
     }
 }
 
-/// Every layout of some random layers at degree `n`.
-fn layouts(p: &Parameters, n: usize, rng: &mut impl Rng) -> Vec<(Layout, AnySchedule)> {
+/// Every packing of some random layers at degree `n`.
+fn packings(p: &Parameters, n: usize, rng: &mut impl Rng) -> Vec<(Packing, AnySchedule)> {
     let layers = (0..DRAWN_LAYERS).map(|_| random_layer(p, n, rng)).collect_vec();
     let under = |(layer, schedule)| {
-        let all = Layout::all_under(layer, schedule, n).unwrap_or_default();
-        all.into_iter().map(move |layout| (layout, schedule))
+        let all = Packing::all(layer, schedule, n).unwrap_or_default();
+        all.into_iter().map(move |packing| (packing, schedule))
     };
     iproduct!(&layers, [AnySchedule::Pa, AnySchedule::Grouped]).flat_map(under).collect()
 }
@@ -103,11 +103,11 @@ fn ring(p: &Parameters, n: usize, widest: bool, rng: &mut impl Rng) -> Result<(R
 impl Trial {
     fn new(
         p: &Parameters,
-        (layout, schedule): (Layout, AnySchedule),
+        (packing, schedule): (Packing, AnySchedule),
         widest: bool,
         rng: &mut impl Rng,
     ) -> Result<Self> {
-        let n = layout.shape(1).n;
+        let n = packing.shape(1).n;
         let (ring, primes) = ring(p, n, widest, rng)?;
         let width = ring.modulus().bits();
         let t = primes.choose(rng).copied().unwrap_or_default();
@@ -116,12 +116,12 @@ impl Trial {
         let params = Params { n, q, t, window_bits: t.ilog2() + 1, digit_bits };
         // With no bit dropped, the errors show, and the reply fills the port.
         let dropped_bits = [0; 2].map(|_| if widest { 0 } else { rng.random_range(0..width) });
-        let messages = Messages::dropping(&layout, &params, dropped_bits);
-        let work = Workload::packed(&layout, &params, &messages, schedule);
-        Ok(Self { plan: Plan::new(layout, params)?, messages, work })
+        let messages = Messages::dropping(&packing, &params, dropped_bits);
+        let work = Workload::packed(&packing, &params, &messages, schedule);
+        Ok(Self { plan: Plan::new(packing, params)?, messages, work })
     }
 
-    /// The plain layout of a convolution whose channels fill a ciphertext of degree `n` each.
+    /// The plain packing of a convolution whose channels fill a ciphertext of degree `n` each.
     fn plain(
         p: &Parameters,
         n: usize,
@@ -129,10 +129,10 @@ impl Trial {
         rng: &mut impl Rng,
     ) -> Result<Self> {
         let layer = Layer::Conv(conv(channels, [1, n], [1, taps]));
-        let all = Layout::all_under(&layer, AnySchedule::Pa, n)?;
-        let least = all.into_iter().min_by_key(|layout| layout.shape(1).exchanged());
-        let layout = least.ok_or_else(|| Error::Unfit(format!("{layer:?} has no layout")))?;
-        Self::new(p, (layout, AnySchedule::Grouped), true, rng)
+        let all = Packing::all(&layer, AnySchedule::Pa, n)?;
+        let least = all.into_iter().min_by_key(|packing| packing.shape(1).exchanged());
+        let packing = least.ok_or_else(|| Error::Unfit(format!("{layer:?} has no packing")))?;
+        Self::new(p, (packing, AnySchedule::Grouped), true, rng)
     }
 
     /// A layer of one input and one output, with no rotation.
@@ -203,15 +203,16 @@ pub(super) fn runs(design: &Design, operands: &mut Operands) -> Result<Vec<Run>>
     let rng = &mut operands.rng;
     // The largest degree, half of it, and the least take turns.
     let largest = largest_degree(p)?;
-    let layouts = [largest, largest / 2, 0].map(|n| layouts(p, n.max(p.least_n()), rng));
+    let packings = [largest, largest / 2, 0].map(|n| packings(p, n.max(p.least_n()), rng));
     let count = design.rough_counter();
-    let cycles = |(layout, schedule): &(Layout, AnySchedule)| {
-        count(&Workload::under(layout.shape(1), p.digits, *schedule)) as u64
+    let cycles = |(packing, schedule): &(Packing, AnySchedule)| {
+        count(&Workload::under(packing.shape(1), p.digits, *schedule)) as u64
     };
     let mut runs = vec![Trial::smallest(p, rng)?.run(design, rng)?.0];
     for (index, wish) in WISHES.into_iter().enumerate() {
-        let suitable =
-            layouts[index % layouts.len()].iter().filter(|(layout, _)| wish(p, &layout.shape(1)));
+        let suitable = packings[index % packings.len()]
+            .iter()
+            .filter(|(packing, _)| wish(p, &packing.shape(1)));
         if let Some(&chosen) = suitable.min_by_key(|chosen| cycles(chosen)) {
             runs.push(Trial::new(p, chosen, index % 2 == 0, rng)?.run(design, rng)?.0);
         }

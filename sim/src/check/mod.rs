@@ -28,7 +28,6 @@ pub(crate) use shipped::shipped;
 
 /// What a check that passed has covered.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Report {
     /// Stretches with settings and stalls of their own.
     pub cases: usize,

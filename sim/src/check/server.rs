@@ -4,7 +4,7 @@
 
 use cheetah_bfv::internal::{HEADER_BYTES, MASK_BITS};
 use cheetah_bfv::{
-    AnySchedule, Conv, Dense, Layer, Layout, Messages, Params, Plan, Ring, SecretKey,
+    AnySchedule, Conv, Dense, Layer, Messages, Packing, Params, Plan, Ring, SecretKey,
 };
 use cheetah_hdl::internal::{HEADER_WORDS, HeaderField as Field, LEAST_WIDTH, Settings};
 use cheetah_hdl::{Design, Framing, Parameters, Workload};
@@ -38,25 +38,26 @@ pub(super) fn conv(
     Conv { in_channels, out_channels, image, kernel, stride, padding: [0; 4], dilation, groups: 1 }
 }
 
-/// The layouts of `layer` whose shifts all fall on the inputs.
-fn layouts(p: &Parameters, layer: &Layer) -> Vec<Layout> {
-    let all = Layout::all_under(layer, AnySchedule::Coeff, p.n).unwrap_or_default();
-    all.into_iter().filter(|layout| layout.shape(1).output_rotations == 1).collect()
+/// The packings of `layer` whose shifts all fall on the inputs.
+fn packings(p: &Parameters, layer: &Layer) -> Vec<Packing> {
+    let all = Packing::all(layer, AnySchedule::Coeff, p.n).unwrap_or_default();
+    all.into_iter().filter(|packing| packing.shape(1).output_rotations == 1).collect()
 }
 
-/// A layout with one channel in each polynomial, and so just these inputs, shifts and outputs.
-fn exactly(p: &Parameters, inputs: usize, shifts: usize, outputs: usize) -> Result<Layout> {
+/// A packing with one channel in each polynomial, and so just these inputs, shifts and outputs.
+fn exactly(p: &Parameters, inputs: usize, shifts: usize, outputs: usize) -> Result<Packing> {
     let layer = Layer::Conv(conv([inputs, outputs], [1, p.n], [1, shifts]));
-    let whole = layouts(p, &layer).into_iter().find(|layout| layout.shape(1).weight_words == 1);
-    whole.ok_or_else(|| Error::Unfit(format!("no layout of {layer:?} has a single plane")))
+    let whole = packings(p, &layer).into_iter().find(|packing| packing.shape(1).weight_words == 1);
+    whole.ok_or_else(|| Error::Unfit(format!("no packing of {layer:?} has a single plane")))
 }
 
-/// A layout with two channels in each of so many outputs, but only one in the last.
-fn ragged(p: &Parameters, outputs: usize) -> Result<Layout> {
+/// A packing with two channels in each of so many outputs, but only one in the last.
+fn ragged(p: &Parameters, outputs: usize) -> Result<Packing> {
     let layer = Layer::Conv(conv([1, 2 * outputs - 1], [1, p.n / 2], [1, 1]));
-    let fits = |layout: &Layout| (layout.shape(1).blocks, layout.shape(1).outputs) == (1, outputs);
-    let found = layouts(p, &layer).into_iter().find(fits);
-    found.ok_or_else(|| Error::Unfit(format!("no layout of {layer:?} has {outputs} outputs")))
+    let fits =
+        |packing: &Packing| (packing.shape(1).blocks, packing.shape(1).outputs) == (1, outputs);
+    let found = packings(p, &layer).into_iter().find(fits);
+    found.ok_or_else(|| Error::Unfit(format!("no packing of {layer:?} has {outputs} outputs")))
 }
 
 fn random_layer(p: &Parameters, rng: &mut impl Rng) -> Layer {
@@ -77,7 +78,7 @@ fn random_layer(p: &Parameters, rng: &mut impl Rng) -> Layer {
     }
 }
 
-/// A layout with its parameters, and the bits that its reply drops.
+/// A packing with its parameters, and the bits that its reply drops.
 struct Trial {
     plan: Plan,
     messages: Messages,
@@ -85,7 +86,7 @@ struct Trial {
 }
 
 impl Trial {
-    fn new(layout: Layout, ring: &Ring, operands: &mut Operands) -> Result<Self> {
+    fn new(packing: Packing, ring: &Ring, operands: &mut Operands) -> Result<Self> {
         let width = ring.modulus().bits();
         let rng = &mut operands.rng;
         let plain_bits = (width - 3).min(MASK_BITS as u32);
@@ -97,9 +98,9 @@ impl Trial {
         let (n, q) = (ring.n(), ring.modulus().value());
         let params =
             Params { n, q, t: 1 << plain_bits, window_bits: plain_bits + 1, digit_bits: width };
-        let messages = Messages::dropping(&layout, &params, dropped_bits);
-        let work = Workload::served(&layout, &params, &messages);
-        Ok(Self { plan: Plan::new(layout, params)?, messages, work })
+        let messages = Messages::dropping(&packing, &params, dropped_bits);
+        let work = Workload::served(&packing, &params, &messages);
+        Ok(Self { plan: Plan::new(packing, params)?, messages, work })
     }
 
     /// One that the design can run, and soon.
@@ -108,8 +109,8 @@ impl Trial {
         let least = design.rough_cycles(&Self::new(exactly(p, 1, 1, 1)?, ring, operands)?.work);
         loop {
             let layer = random_layer(p, &mut operands.rng);
-            let Some(&layout) = layouts(p, &layer).choose(&mut operands.rng) else { continue };
-            let trial = Self::new(layout, ring, operands)?;
+            let Some(&packing) = packings(p, &layer).choose(&mut operands.rng) else { continue };
+            let trial = Self::new(packing, ring, operands)?;
             if design.rough_cycles(&trial.work) < MOST_CYCLES + 2.0 * least {
                 return Ok(trial);
             }
@@ -136,7 +137,7 @@ impl Trial {
 
         let q = plan.context().params().q;
         let settings = Settings { q_bits: p.q_bits, n: p.n, q, digit_bits: p.q_bits };
-        let name = format!("{} with {:?} at q = {q}", plan.layout(), plan.shape());
+        let name = format!("{} with {:?} at q = {q}", plan.packing(), plan.shape());
         let stream = Stream::of_bytes(&program.stream(&request, &seed)?, p.bus_words);
         let phase = Phase::new(name, settings, vec![("axis", stream)], 0);
         let pace = Pace::Near(design.run(work).cycles);
@@ -164,9 +165,9 @@ fn ring(p: &Parameters, is_largest: bool, rng: &mut impl Rng) -> Result<Ring> {
 pub(super) fn typical(design: &Design, operands: &mut Operands) -> Result<Run> {
     let p = design.parameters();
     let inputs = (p.macs + 1).min(p.macs * p.input_slots);
-    let layout = exactly(p, inputs, p.taps.min(2), typical_outputs(p))?;
+    let packing = exactly(p, inputs, p.taps.min(2), typical_outputs(p))?;
     let ring = ring(p, true, &mut operands.rng)?;
-    Ok(vec![Trial::new(layout, &ring, operands)?.case(design, operands)?])
+    Ok(vec![Trial::new(packing, &ring, operands)?.case(design, operands)?])
 }
 
 pub(super) fn typical_outputs(p: &Parameters) -> usize {

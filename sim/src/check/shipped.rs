@@ -1,6 +1,6 @@
 //! The few cases of the testbench that a folder ships.
 
-use cheetah_bfv::{Ring, Schedule, Shape};
+use cheetah_bfv::{AnySchedule, Ring, Shape};
 use cheetah_hdl::internal::Family;
 use cheetah_hdl::{Design, Parameters, Port, Workload};
 use cheetah_host::internal::one_product;
@@ -26,7 +26,7 @@ fn product(p: &Parameters, ring: &Ring) -> Workload {
     let outputs = p.pes.min(ciphertexts);
     let weight_words = if 2 * inputs * outputs <= ciphertexts { n } else { 1 };
     let shape = Shape { inputs, outputs, weight_words, output_rotations: 2, ..one_product(n) };
-    let mut work = Workload::new(shape, p.digits.min(ciphertexts), Schedule::Grouped);
+    let mut work = Workload::new(shape, p.digits.min(ciphertexts), AnySchedule::Grouped);
     work.masked = true;
     work
 }

@@ -1,7 +1,7 @@
 //! The cycle model against the RTL, on real encrypted layers.
 
 use cheetah_bfv::{
-    Conv, Dense, Layer, Layout, Modulus, Params, Plan, Ring, Schedule, SecretKey, ntt_prime,
+    AnySchedule, Conv, Dense, Layer, Modulus, Packing, Params, Plan, Ring, SecretKey, ntt_prime,
 };
 use cheetah_hdl::{Bound, Workload};
 use cheetah_sim::Simulation;
@@ -35,18 +35,19 @@ fn layer(rng: &mut ChaCha8Rng) -> Layer {
 /// whether it spends most of its time on loads and drains.
 fn run_layer(
     simulation: &Simulation,
-    schedule: Schedule,
+    schedule: AnySchedule,
     masked: bool,
     rng: &mut ChaCha8Rng,
 ) -> bool {
     let layer = layer(rng);
     let design = simulation.design();
     let n = design.parameters().n >> rng.random_range(0..2);
-    let layout = *Layout::all(&layer, schedule, n).expect("layouts").choose(rng).expect("a layout");
+    let packing =
+        *Packing::all(&layer, schedule, n).expect("packings").choose(rng).expect("a packing");
     let q = ntt_prime(rng.random_range(57..=60), n).expect("q");
     let t = ntt_prime(13, n).expect("t");
     let params = Params { n, q, t, window_bits: 13, digit_bits: rng.random_range(9..=15) };
-    let plan = Plan::new(layout, params).expect("a plan");
+    let plan = Plan::new(packing, params).expect("a plan");
     let mut tensor =
         |length: usize| (0..length).map(|_| rng.random_range(-3..=3)).collect::<Vec<i64>>();
     let input = tensor(layer.input_len());
@@ -125,7 +126,7 @@ fn the_model_is_right_to_an_interval_on_54_pairs_of_design_and_layer() {
     let mut bound_by_io = 0;
     for spec in designs {
         let simulation = quick(&design(spec));
-        let schedules = [Schedule::Pa, Schedule::Ia, Schedule::Grouped].repeat(3);
+        let schedules = [AnySchedule::Pa, AnySchedule::Ia, AnySchedule::Grouped].repeat(3);
         for (schedule, masked) in itertools::iproduct!(schedules, [false, true]) {
             bound_by_io += usize::from(run_layer(&simulation, schedule, masked, &mut rng));
         }

@@ -11,7 +11,6 @@ const MULTIPLEXER_BITS: f64 = 3.0;
 
 /// A single-port SRAM macro.
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
-#[non_exhaustive]
 pub struct Macro {
     /// Words.
     pub depth: usize,
@@ -44,7 +43,6 @@ impl Macro {
 
 /// A memory as a grid of one kind of macro. A two-port memory has two such grids.
 #[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
 pub struct Tiling {
     /// What is tiled.
     pub memory: Memory,

@@ -1,4 +1,4 @@
-//! A layout in either encoding: tracks of slots, or planes of coefficients.
+//! A packing in either encoding: tracks of slots, or planes of coefficients.
 
 use std::fmt;
 
@@ -7,11 +7,11 @@ use super::search::check;
 use super::tracks::Tracks;
 use super::{Counts, Shape};
 use crate::ring::check_degree;
-use crate::{AnySchedule, Layer, Result, Schedule};
+use crate::{AnySchedule, Layer, Result};
 
 /// One way to run a layer at one degree. It needs no weights, and no moduli.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Layout(pub(crate) Encoding);
+pub struct Packing(pub(crate) Encoding);
 
 /// What holds the values of a plaintext.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -23,18 +23,13 @@ pub(crate) enum Encoding {
 /// For each slot or coefficient of a plaintext, the index of its value in a tensor.
 pub(crate) type Indices = Vec<Option<usize>>;
 
-impl Layout {
-    /// [`Self::all_under`], for a [`Schedule`].
-    pub fn all(layer: &Layer, schedule: Schedule, n: usize) -> Result<Vec<Self>> {
-        Self::all_under(layer, schedule.into(), n)
-    }
-
-    /// Every layout of `layer` at degree `n` under `schedule`; none if a filter needs more than
+impl Packing {
+    /// Every packing of `layer` at degree `n` under `schedule`; none if a filter needs more than
     /// a row of slots, or more than n coefficients.
     ///
     /// The first is the plain one. In slots, it has tracks as large as the image, and the fewest
     /// outputs. In coefficients, it passes the fewest ciphertexts to and from the client.
-    pub fn all_under(layer: &Layer, schedule: AnySchedule, n: usize) -> Result<Vec<Self>> {
+    pub fn all(layer: &Layer, schedule: AnySchedule, n: usize) -> Result<Vec<Self>> {
         check(layer)?;
         check_degree(n)?;
         Ok(if schedule.facts().in_coefficients {
@@ -122,7 +117,7 @@ impl Layout {
     }
 }
 
-impl fmt::Display for Layout {
+impl fmt::Display for Packing {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {
             Encoding::Slots(tracks) => tracks.fmt(f),
