@@ -8,8 +8,9 @@ use cheetah_io::input::Yaml;
 use cheetah_network::Network;
 use itertools::Itertools;
 
+use crate::chip::Method;
 use crate::cost::Costs;
-use crate::sweep::{Config, Method, Sweep};
+use crate::sweep::{Config, Sweep};
 use crate::tune::{self, Choice};
 
 /// Tunes networks and sweeps designs.

@@ -6,8 +6,8 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 use cheetah_bfv::{Ciphertext, Digits, Error, GaloisKey, NttPoly, Ring};
+use cheetah_host::Partial;
 use cheetah_io::input;
-use cheetah_sim::Partial;
 use itertools::Itertools;
 use serde::Deserialize;
 use serde::de::{Deserializer, Unexpected, Visitor};

@@ -3,7 +3,7 @@
 
 use std::process::{Command, Output};
 
-use cheetah_hdl::internal::FLAGS;
+use cheetah_hdl::Flag;
 use serde_json::Value;
 
 fn dse(folder: &tempfile::TempDir, line: &str) -> Output {

@@ -4,9 +4,9 @@
 use std::error::Error;
 use std::path::{Path, PathBuf};
 
-use cheetah_hdl::internal::write_atomically;
 use cheetah_hdl::rust_hdl::{ModAdd, ModMul, Ntt, Outlet};
 use cheetah_hdl::{Design, Spec};
+use cheetah_io::output::write_atomically;
 use rust_hdl::prelude::*;
 
 const Q: usize = 40;

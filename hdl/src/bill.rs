@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use crate::cell::Cell;
-use crate::memory::Memory;
-use crate::netlist::{Activity, Counted, Glue, Module};
+use cheetah_netlist::{Activity, Counted, Glue, Module};
+
+use crate::blocks::cell::Cell;
+use crate::blocks::memory::Memory;
 use crate::unit::Unit;
 
 /// Something with a price.
@@ -56,7 +57,7 @@ pub(crate) fn of(top: &Module, can_stall: bool) -> Vec<BillLine> {
         if count == 0 || (can_stall && *counted == Counted::Stall) {
             continue;
         }
-        let unit = service.unit.unwrap_or(Unit::Control);
+        let unit = service.account.map_or(Unit::Control, Unit::from);
         let key = (unit, Part::from(counted), service.activity, service.gated);
         *counts.entry(key).or_default() += count;
     }

@@ -1,53 +1,121 @@
 //! A design: valid parameters, and the Verilog and the bill that follow from them.
 
+use std::sync::Arc;
+
+use cheetah_netlist::{Module, without_text};
+
+use crate::accelerator::Accelerator;
 use crate::bill::{self, BillLine};
-pub(crate) use crate::parameters::Parameters;
-use crate::parameters::{DesignError, Spec};
+use crate::blocks::settings::SETTING_PORTS;
+use crate::flags::{DesignError, Flag, Spec};
+use crate::hardware::Hardware;
+use crate::kernel::{Family, Kernel};
 use crate::rtl::Rtl;
-use crate::{netlist, top};
+use crate::run::Run;
+use crate::server::Server;
+use crate::standalone::Standalone;
 
 /// A design that can be emitted, simulated and priced.
 ///
 /// ```
 /// use cheetah_hdl::{Design, Kernel, Spec};
 ///
-/// let mut spec = Spec::default();
-/// spec.kernel = Some(Kernel::Ntt);
-/// spec.unroll = Some(8);
-/// let design = Design::new(spec)?;
-/// assert_eq!(design.rtl().top(), "cheetah_ntt");
+/// let spec = Spec { kernel: Some(Kernel::Ntt), unroll: Some(8), ..Spec::default() };
+/// assert_eq!(Design::new(spec)?.rtl().top(), "cheetah_ntt");
 /// # Ok::<(), cheetah_hdl::DesignError>(())
 /// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Design {
-    parameters: Parameters,
+pub enum Design {
+    /// A part of a lane, or a whole one, behind streams of its own.
+    Standalone(Standalone),
+    /// The paper's chip, or one of its PEs.
+    Accelerator(Accelerator),
+    /// The chip for the schedule `coeff`.
+    Server(Server),
+}
+
+impl Kernel {
+    /// Whether a design of this kernel has a use for `flag`.
+    pub fn takes(self, flag: Flag) -> bool {
+        match self.family() {
+            _ if flag == Flag::Kernel => true,
+            Family::Accelerator => Accelerator::takes(self, flag),
+            Family::Server => Server::FLAGS.contains(&flag),
+            _ => Standalone::takes(self, flag),
+        }
+    }
 }
 
 impl Design {
-    /// Fills in the defaults and checks every parameter.
+    /// Fills in the defaults and checks every flag. [`Kernel::takes`] says which flags matter.
     pub fn new(spec: Spec) -> Result<Self, DesignError> {
-        spec.resolve().map(|parameters| Self { parameters })
+        let kernel = spec.kernel.unwrap_or(Kernel::Accelerator);
+        match kernel.family() {
+            Family::Accelerator => Accelerator::new(kernel, &spec).map(Self::Accelerator),
+            Family::Server => Server::new(&spec).map(Self::Server),
+            _ => Standalone::new(kernel, &spec).map(Self::Standalone),
+        }
     }
 
-    /// Its parameters, defaults included.
-    pub fn parameters(&self) -> &Parameters {
-        &self.parameters
+    pub(crate) fn hardware(&self) -> &dyn Hardware {
+        match self {
+            Self::Standalone(design) => design,
+            Self::Accelerator(design) => design,
+            Self::Server(design) => design,
+        }
+    }
+
+    /// A value for every flag, as manifests and tables have them. [`Self::new`] gives this design
+    /// for them.
+    pub fn spec(&self) -> Spec {
+        self.hardware().spec()
+    }
+
+    /// The value of one flag: a number, or an index into its choices.
+    pub fn flag(&self, flag: Flag) -> usize {
+        self.spec().get(flag).expect("a design has a value for every flag")
+    }
+
+    /// What its top module is.
+    pub fn kernel(&self) -> Kernel {
+        Kernel::ALL[self.flag(Flag::Kernel)]
     }
 
     /// Builds its Verilog.
     pub fn rtl(&self) -> Rtl {
-        Rtl::new(top::module(&self.parameters))
+        Rtl::new(Arc::new(self.top()))
     }
 
     /// Everything in its Verilog that has a price.
-    #[doc(hidden)]
     pub fn bill(&self) -> Vec<BillLine> {
-        netlist::without_text(|| bill::of(&top::module(&self.parameters), self.can_stall()))
+        without_text(|| bill::of(&self.top(), self.hardware().can_stall()))
     }
 
-    /// A chip's lanes never wait within a step, so at an II of 1 they move in every cycle.
-    fn can_stall(&self) -> bool {
-        !self.parameters.kernel.runs_layers() || self.parameters.ii > 1
+    /// What one more polynomial of the largest degree takes in a steady stream through this kernel.
+    /// For a lane that is one partial; a butterfly takes n pairs. For a server it is a whole layer
+    /// of one output.
+    pub fn polynomial(&self) -> Run {
+        self.hardware().polynomial()
+    }
+
+    fn top(&self) -> Module {
+        let top = self.hardware().top(&format!("cheetah_{}", self.kernel()));
+        check_inputs(&top);
+        top
+    }
+}
+
+/// An input that nothing drives passes up from module to module. So a mistyped one ends here.
+fn check_inputs(top: &Module) {
+    for port in top.ports.iter().filter(|port| !port.output) {
+        let name = port.name.as_str();
+        let is_stream = name.starts_with("s_") || name.starts_with("m_");
+        assert!(
+            is_stream || name == "clk_i" || name == "rst_i" || SETTING_PORTS.contains(&name),
+            "nothing in {} drives `{name}`, and the settings are: {}",
+            top.name,
+            SETTING_PORTS.join(", "),
+        );
     }
 }
 
@@ -57,7 +125,6 @@ mod tests {
     use rand::{Rng, SeedableRng};
 
     use super::*;
-    use crate::Kernel;
 
     #[test]
     fn a_bill_counted_without_text_is_that_of_the_verilog() {
@@ -74,7 +141,19 @@ mod tests {
                 ..Spec::default()
             };
             let design = Design::new(spec).unwrap();
-            assert_eq!(design.bill(), bill::of(&design.rtl().top, design.can_stall()), "{spec:?}");
+            assert_eq!(
+                design.bill(),
+                bill::of(&design.rtl().top, design.hardware().can_stall()),
+                "{spec:?}"
+            );
         }
+    }
+
+    #[test]
+    #[should_panic(expected = "nothing in top drives `qq_i`, and the settings are: q_i,")]
+    fn a_mistyped_setting_does_not_become_a_port() {
+        let m = &cheetah_netlist::Builder::default();
+        m.input("qq_i", 60, "");
+        check_inputs(&m.finish("top", 0, ""));
     }
 }

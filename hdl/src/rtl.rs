@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use cheetah_netlist::{Counted, Module, Port, without_assertions};
 use itertools::Itertools;
 
-use crate::arith::Adders;
-use crate::memory::Memory;
-use crate::netlist::{Counted, Module, Port, without_assertions};
+use crate::blocks::arith::Adders;
+use crate::blocks::memory::Memory;
 
 /// A hierarchy of Verilog-2005 modules.
 #[derive(Clone)]
@@ -43,7 +43,6 @@ impl Rtl {
     }
 
     /// The same as a synthesis tool elaborates it: with no parameters and no assertions.
-    #[doc(hidden)]
     pub fn elaborated(&self) -> Vec<(String, String)> {
         let file = |module: &Arc<Module>| {
             (format!("{}.v", module.name), without_assertions(&module.text).join("\n") + "\n")

@@ -1,10 +1,13 @@
 //! The units that area and energy are reported by.
 
+use cheetah_netlist::Account;
 use serde::{Deserialize, Serialize};
+use strum::VariantArray;
 
-/// What a piece of hardware does in the accelerator.
+/// What a piece of hardware does.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[derive(VariantArray)]
 pub enum Unit {
     /// HE_Mult: the multipliers of inputs by weights, and their adders.
     Multiply,
@@ -50,26 +53,17 @@ pub enum Unit {
 
 impl Unit {
     /// Every unit, in the order of the variants.
-    pub const ALL: &[Self] = &[
-        Self::Multiply,
-        Self::Reduce,
-        Self::Swap,
-        Self::Intt,
-        Self::Decompose,
-        Self::Ntt,
-        Self::Compose,
-        Self::Add,
-        Self::Twiddles,
-        Self::Inputs,
-        Self::Weights,
-        Self::Keys,
-        Self::Outputs,
-        Self::Control,
-        Self::Unpack,
-        Self::Expand,
-        Self::Shift,
-        Self::Blind,
-        Self::Pack,
-        Self::Reply,
-    ];
+    pub const ALL: &[Self] = Self::VARIANTS;
+}
+
+impl From<Unit> for Account {
+    fn from(unit: Unit) -> Self {
+        Self(unit as u8)
+    }
+}
+
+impl From<Account> for Unit {
+    fn from(Account(number): Account) -> Self {
+        Self::ALL[usize::from(number)]
+    }
 }

@@ -4,8 +4,9 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::{env, fs, process};
 
 use cheetah_bfv::{AnySchedule, Shape};
-use cheetah_hdl::internal::{CellKind, Command, FLAGS, Part, Sink};
-use cheetah_hdl::{Design, Folder, FolderError, Kernel, Spec, Workload};
+use cheetah_hdl::accelerator::{Command, Sink};
+use cheetah_hdl::blocks::CellKind;
+use cheetah_hdl::{Design, Flag, Folder, FolderError, Kernel, Part, Spec, Workload};
 use itertools::Itertools;
 use proptest::prelude::*;
 use proptest::sample::select;

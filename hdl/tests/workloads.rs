@@ -50,7 +50,7 @@ fn each_refusal_names_its_cause_and_never_looks_fast() {
     ];
     for (shape, digits, cause) in cases {
         let work = work(shape, digits);
-        let message = chip().try_run(&work).unwrap_err().to_string();
+        let message = chip().run(&work).unwrap_err().to_string();
         assert!(message.contains(cause), "{message}");
         let run = chip().run(&work);
         assert_eq!(run.cycles, Run::NEVER);
@@ -59,7 +59,7 @@ fn each_refusal_names_its_cause_and_never_looks_fast() {
         assert!(chip().trips(&work).is_empty());
     }
     let multiplier = design(json!({"kernel": "modmul", "unroll": 3}));
-    assert!(matches!(multiplier.try_run(&work(SHAPE, 3)), Err(WorkloadError::Kernel { .. })));
+    assert!(matches!(multiplier.run(&work(SHAPE, 3)), Err(WorkloadError::Kernel { .. })));
 }
 
 #[test]
@@ -68,14 +68,14 @@ fn digits_matter_only_to_rotations() {
     assert_eq!(chip().chunk(&work(SHAPE, 0)), 6);
     assert_eq!(chip().chunk(&work(Shape { n: 128, ..SHAPE }, 3)), 1);
     let unrotated = Shape { input_rotations: 1, output_rotations: 1, ..SHAPE };
-    assert_eq!(chip().try_run(&work(unrotated, 0)), Ok(chip().run(&work(unrotated, 3))));
+    assert_eq!(chip().run(&work(unrotated, 0)), Ok(chip().run(&work(unrotated, 3))));
 }
 
 #[test]
 fn work_whose_words_pass_64_bits_is_refused() {
     let wide = design(json!({"n": 32768, "unroll": 1, "bus_words": 16384}));
     let shape = Shape { n: 32768, weight_words: 32768, blocks: 1 << 34, ..SHAPE };
-    assert_eq!(wide.try_run(&work(shape, 62)), Err(WorkloadError::TooLarge));
+    assert_eq!(wide.run(&work(shape, 62)), Err(WorkloadError::TooLarge));
 }
 
 fn size() -> impl Strategy<Value = usize> {
@@ -104,7 +104,7 @@ proptest! {
         work.masked = masked;
         let chunk = design.chunk(&work);
         prop_assert!(design.rough_cycles(&work) > 0.0);
-        if let Ok(run) = design.try_run(&work) {
+        if let Ok(run) = design.run(&work) {
             prop_assert_eq!(run.rotations, shape.counts(chunk).rotations);
             prop_assert!(run.traffic.bytes() > 0 && run.cycles < Run::NEVER);
         } else {

@@ -42,6 +42,12 @@ impl From<cheetah_host::Error> for Error {
     }
 }
 
+impl From<cheetah_hdl::WorkloadError> for Error {
+    fn from(error: cheetah_hdl::WorkloadError) -> Self {
+        Self::Unfit(error.to_string())
+    }
+}
+
 /// The result of a simulation.
 pub type Result<T> = std::result::Result<T, Error>;
 

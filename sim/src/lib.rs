@@ -4,8 +4,7 @@
 //! use cheetah_hdl::{Design, Kernel, Spec};
 //! use cheetah_sim::{Options, Simulation};
 //!
-//! let mut spec = Spec::default();
-//! spec.kernel = Some(Kernel::Modadd);
+//! let spec = Spec { kernel: Some(Kernel::Modadd), ..Spec::default() };
 //! let scratch = tempfile::tempdir()?;
 //! let folder = Design::new(spec)?.write(scratch.path(), 400.0)?;
 //! let report = Simulation::compile(&folder, Options::default())?.verify()?;
@@ -26,15 +25,15 @@ mod script;
 mod simulation;
 mod sources;
 mod testbench;
+mod tool;
 mod trees;
 mod verilator;
 
 pub use check::Report;
-#[doc(hidden)]
-pub use compile::cache_folder;
 pub use error::{Error, Result};
 pub use ip::write_ip;
-pub use jobs::{Outcome, Partial, check_fit};
+pub use jobs::{Outcome, check_fit};
 pub use options::{Options, Simulator};
 pub use simulation::Simulation;
+pub use tool::cache_folder;
 pub use trees::verify_trees;

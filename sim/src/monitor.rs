@@ -1,6 +1,6 @@
 //! Watches what the ports of a design cannot show, but the prices and the macros rely on.
 
-use cheetah_hdl::Design;
+use cheetah_hdl::{Design, Flag};
 
 use crate::sources::Sources;
 
@@ -26,7 +26,7 @@ pub(crate) fn watch(design: &Design, sources: &mut Sources) {
         };
         if let Some(source) = sources.iter_mut().find(|source| source.1 == text.as_bytes()) {
             let monitor = MONITOR.replace("ACTS", acts).replace("COLLIDES", collides);
-            let monitor = monitor.replace("LAG", &(design.parameters().segments - 1).to_string());
+            let monitor = monitor.replace("LAG", &(design.flag(Flag::Segments) - 1).to_string());
             source.1 = text.replace("endmodule", &monitor).into_bytes();
         }
     }

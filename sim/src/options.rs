@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use cheetah_hdl::internal::Trace;
+use cheetah_hdl::blocks::Trace;
 
 /// Which simulator runs the Verilog.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

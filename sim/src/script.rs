@@ -1,9 +1,10 @@
 //! What the testbench is told to do, and what it saw.
 
-use cheetah_hdl::internal::Settings;
-use cheetah_host::Commands;
-use cheetah_host::internal::Host;
-pub(crate) use cheetah_host::internal::Stream;
+use cheetah_hdl::Standalone;
+use cheetah_hdl::blocks::Settings;
+use cheetah_host::{Commands, Host};
+
+pub(crate) use cheetah_host::Stream;
 
 /// Cycles for which the settings hold before the first word.
 pub(crate) const SETTLE: u64 = 4;
@@ -51,7 +52,7 @@ impl Phase {
     }
 
     /// The phase that loads twiddle tables, each `inverse` or not, into a kernel. A row is a beat.
-    pub fn twiddles(host: &Host, inverse: &[bool]) -> Self {
+    pub fn twiddles(host: &Host<Standalone>, inverse: &[bool]) -> Self {
         let rows = host.twiddle_rows();
         let words: Vec<u64> = (0..rows).flat_map(|row| host.twiddle_row(inverse, row)).collect();
         let width = words.len() / rows;

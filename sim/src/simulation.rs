@@ -7,18 +7,17 @@ use std::process::{Command, Stdio};
 use std::sync::mpsc;
 use std::time::Duration;
 
-use cheetah_hdl::internal::Trace;
-use cheetah_hdl::{Design, Folder, Parameters};
+use cheetah_hdl::blocks::Trace;
+use cheetah_hdl::{Design, Folder};
 
-use crate::compile::{compile, missing};
+use crate::compile::compile;
 use crate::error::{Error, Result, at};
-use crate::fit;
-use crate::monitor;
 use crate::options::{Options, Simulator};
-use crate::parts;
 use crate::script::{Phase, Response};
 use crate::sources::{self, Sources};
 use crate::testbench::Testbench;
+use crate::tool::missing;
+use crate::{fit, monitor, parts};
 
 /// A simulator whose clock has stood still for this long is caught in a loop with no delay.
 const WATCHDOG: Duration = Duration::from_secs(300);
@@ -30,10 +29,6 @@ const VERILATOR_SEEDS: u64 = 0x7fff_fffe;
 pub struct Simulation {
     pub(crate) design: Design,
     pub(crate) options: Options,
-    /// As in [`Folder`].
-    pub(crate) loads_outputs: bool,
-    /// As in [`Folder`].
-    pub(crate) is_guarded: bool,
     testbench: Testbench,
     program: PathBuf,
     parts: Vec<String>,
@@ -46,25 +41,23 @@ impl Simulation {
         if options.word_level {
             sources::to_word_level(&folder.design, &mut sources)?;
         }
-        Self::of(folder.design, &folder.top, sources, folder.is_guarded, options)
+        Self::of(folder.design, &folder.top, sources, options)
     }
 
     pub(crate) fn of(
         design: Design,
         top: &str,
         mut sources: Sources,
-        is_guarded: bool,
         options: Options,
     ) -> Result<Self> {
         monitor::watch(&design, &mut sources);
-        let testbench = Testbench::new(design.rtl().ports(), design.parameters(), is_guarded);
+        let testbench = Testbench::new(design.rtl().ports(), &design);
         sources.push(("testbench.v".into(), testbench.text(top).into_bytes()));
         let split = parts::split(sources, &options);
         fit::check(split.demand, &options)?;
         let program = compile(&split, &options)?;
         let parts = split.parts.into_iter().map(|part| part.top).collect();
-        let loads_outputs = is_guarded && design.parameters().kernel.takes_commands();
-        Ok(Self { design, options, loads_outputs, is_guarded, testbench, program, parts })
+        Ok(Self { design, options, testbench, program, parts })
     }
 
     /// The design that is simulated.
@@ -77,12 +70,12 @@ impl Simulation {
         &self.parts
     }
 
-    pub(crate) fn p(&self) -> &Parameters {
-        self.design.parameters()
-    }
-
     pub(crate) fn fault(&self, phase: &Phase, problem: String) -> Error {
-        Error::Protocol { kernel: self.p().kernel.to_string(), case: phase.name.clone(), problem }
+        Error::Protocol {
+            kernel: self.design.kernel().to_string(),
+            case: phase.name.clone(),
+            problem,
+        }
     }
 
     /// The command that runs the simulator in `folder`.
@@ -149,7 +142,7 @@ impl Simulation {
         let ended = self.execute(folder, record)?;
         if let Some(path) = &self.options.waves {
             let dump = folder.join("waves.vcd");
-            cheetah_hdl::internal::write_atomically(path, &fs::read(&dump).map_err(at(&dump))?)
+            cheetah_io::output::write_atomically(path, &fs::read(&dump).map_err(at(&dump))?)
                 .map_err(at(path))?;
         }
         let (responses, problem) = self.testbench.read(folder)?;

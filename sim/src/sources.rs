@@ -36,7 +36,7 @@ pub(crate) fn read(folder: &Folder) -> Result<Sources> {
 
 /// `design` with a `change` to its parameters.
 pub(crate) fn variant(design: &Design, change: impl FnOnce(&mut Spec)) -> Result<Design> {
-    let mut spec = Spec::from(*design.parameters());
+    let mut spec = design.spec();
     change(&mut spec);
     Design::new(spec).map_err(|error| Error::Unfit(error.to_string()))
 }

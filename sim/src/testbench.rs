@@ -4,8 +4,8 @@ use std::fs::{self, File};
 use std::io::{BufRead, BufReader, BufWriter, Write};
 use std::path::Path;
 
-use cheetah_hdl::internal::Trace;
-use cheetah_hdl::{Parameters, Port};
+use cheetah_hdl::blocks::Trace;
+use cheetah_hdl::{Design, Flag, Port};
 use itertools::Itertools;
 use num_bigint::BigUint;
 
@@ -64,8 +64,6 @@ pub(crate) struct Testbench {
     ports: Vec<Port>,
     /// Cycles with no beat on any stream, after which the design counts as stuck.
     patience: u64,
-    /// As in [`cheetah_hdl::Folder`].
-    is_guarded: bool,
 }
 
 /// Each beat is a byte for `tlast`, then its words. `$fread` takes the highest byte first.
@@ -81,16 +79,19 @@ fn write_beats(path: &Path, stream: &Stream, width: usize) -> std::io::Result<()
 }
 
 impl Testbench {
-    pub fn new(ports: &[Port], p: &Parameters, is_guarded: bool) -> Self {
+    pub fn new(ports: &[Port], design: &Design) -> Self {
+        let flags =
+            [Flag::N, Flag::Taps, Flag::InputSlots, Flag::StreamWords, Flag::Unroll, Flag::Ii];
+        let [n, taps, input_slots, stream_words, unroll, ii] = flags.map(|flag| design.flag(flag));
         // In intervals, and generous: no transform has as many as 16 levels.
-        let deepest_sum = p.n * (p.taps * p.input_slots + 2) / p.stream_words;
-        let transform = 16 * (p.n / p.unroll + 64);
-        let longest_step = if p.kernel.streams() { 0 } else { deepest_sum + transform };
-        let patience = (2 * longest_step * p.ii) as u64 + LEAST_PATIENCE;
-        // In the first release, only the chips have `error_o`.
-        let has_error = is_guarded || p.kernel.takes_commands();
-        let is_wired = |port: &&Port| port.name != "clk_i" && (has_error || port.name != "error_o");
-        Self { ports: ports.iter().filter(is_wired).cloned().collect(), patience, is_guarded }
+        let deepest_sum = n * (taps * input_slots + 2) / stream_words;
+        let transform = 16 * (n / unroll + 64);
+        let longest_step = if design.kernel().streams() { 0 } else { deepest_sum + transform };
+        let patience = (2 * longest_step * ii) as u64 + LEAST_PATIENCE;
+        Self {
+            ports: ports.iter().filter(|port| port.name != "clk_i").cloned().collect(),
+            patience,
+        }
     }
 
     /// The name and the words in a beat of each stream into the design.
@@ -173,7 +174,6 @@ impl Testbench {
             .replace("@send", &self.each_inlet(INLET_SEND))
             .replace("@close", &self.each_inlet(INLET_CLOSE))
             .replace("HANDSHAKES", &format!("{readies}, IDLE, ERROR"))
-            .replace("GUARDED", if self.is_guarded { "1'b1" } else { "1'b0" })
             .replace("HAS_STATUS", if has_idle { "1'b1" } else { "1'b0" })
             .replace("IDLE", if has_idle { "idle_o" } else { "1'b1" })
             .replace("ERROR", if has_error { "error_o" } else { "1'b0" })
@@ -183,7 +183,7 @@ impl Testbench {
     /// reset, that beat comes in the very next cycle.
     fn settle(&self, before: &Phase, phase: &Phase) -> u64 {
         let is_steady = (before.settings, before.operand) == (phase.settings, phase.operand);
-        if self.is_guarded && is_steady && before.reset_after >= SETTLE { 0 } else { SETTLE }
+        if is_steady && before.reset_after >= SETTLE { 0 } else { SETTLE }
     }
 
     /// Writes the files that play `phases`. The fields are in the order in which the testbench reads them.

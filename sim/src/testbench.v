@@ -70,7 +70,7 @@ module cheetah_testbench (input wire clk_i);
     moved = 1'b0;
     sending = 1'b0;
     if (opening) begin
-      if (GUARDED && rst_i && cycle > 1 && m_axis_tvalid !== 1'b0) stop("reset");
+      if (rst_i && cycle > 1 && m_axis_tvalid !== 1'b0) stop("reset");
       got = 0;
       next_field;
       if (got == 0) stop("done");
@@ -108,9 +108,8 @@ module cheetah_testbench (input wire clk_i);
       end
       m_axis_tready <= noise[15:8] >= stall_out[7:0] && (!stall_out[0] || held);
 @send
-      // An idle chip stays so until a beat comes, and owes nothing. One of the first release may
-      // owe the beat that is on its port.
-      if (HAS_STATUS && (IDLE ? (!sending && owed > held) || (GUARDED && m_axis_tvalid) : was_idle))
+      // An idle chip stays so until a beat comes, and owes nothing.
+      if (HAS_STATUS && (IDLE ? (!sending && owed > held) || m_axis_tvalid : was_idle))
         stop("idle");
       was_idle = IDLE && !moved;
       quiet = moved ? 0 : quiet + 1;

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use cheetah_hdl::{Folder, Kernel};
+use cheetah_hdl::{Flag, Folder, Kernel};
 use itertools::{Itertools, iproduct};
 
 use crate::error::Result;
@@ -23,7 +23,7 @@ pub fn verify_trees(folder: &Folder, options: &Options) -> Result<()> {
         sources::read(folder)?.into_iter().filter(|(name, _)| is_tree(name)).collect();
     let mut unchecked: Vec<&String> = own.keys().filter(|name| is_product(name)).collect();
     // Butterflies that take turns are not folded, so a design may also have the trees of `ii` 1.
-    let intervals = [folder.design.parameters().ii, 1];
+    let intervals = [folder.design.flag(Flag::Ii), 1];
     // Compose has the reducer of short sums with two digits, and that of long ones with five.
     for (ii, digits, kernel) in iproduct!(intervals, [2, 5], small_kernels()) {
         if unchecked.is_empty() {
@@ -35,9 +35,7 @@ pub fn verify_trees(folder: &Folder, options: &Options) -> Result<()> {
             spec.unroll = Some(1);
             spec.digits = Some(digits);
             spec.stream_words = None;
-            spec.out_words = None;
             spec.banks = None;
-            spec.bus_words = None;
         })?;
         let rtl = design.rtl();
         let files = rtl.files();
@@ -54,7 +52,7 @@ pub fn verify_trees(folder: &Folder, options: &Options) -> Result<()> {
             }
             let sources = sources.into_iter().collect();
             let options = Options { waves: None, optimize: false, ..options.clone() };
-            Simulation::of(design, rtl.top(), sources, true, options)?.verify()?;
+            Simulation::of(design, rtl.top(), sources, options)?.verify()?;
         }
     }
     Ok(())

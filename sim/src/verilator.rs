@@ -10,10 +10,10 @@ use std::{env, fs};
 use itertools::Itertools;
 use rayon::prelude::*;
 
-use crate::compile::{cached, lay_out, run, write};
 use crate::error::{Result, at};
 use crate::options::Options;
 use crate::parts::{Split, Unit};
+use crate::tool::{cached, run, write, write_sources};
 
 const FLAGS: &str = "--cc --Mdir cpp -Wno-fatal -Wno-lint --x-assign unique --x-initial unique \
     --output-split-cfuncs 500 --unroll-count 4";
@@ -112,7 +112,7 @@ impl<'a> Verilator<'a> {
             write(folder, "part.h", PART_HEADER)?;
         }
         write(folder, "caller.cpp", &unit.caller)?;
-        let names = lay_out(folder, &unit.sources)?;
+        let names = write_sources(folder, &unit.sources)?;
         run(verilator.args(names).current_dir(folder))?;
 
         let entries = fs::read_dir(folder.join("cpp")).map_err(at(folder))?.flatten();

@@ -1,7 +1,7 @@
 //! The area, speed, energy and cycles of the kernels, alone and beside two open NTT generators.
 
 use anyhow::{Context, Result};
-use cheetah_hdl::{Design, Kernel};
+use cheetah_hdl::{Design, Flag, Kernel};
 use cheetah_io::output::markdown_table as table;
 use cheetah_synth::design::{CycleEnergy, Recording};
 use cheetah_synth::{Recipe, Sources, fpga};
@@ -214,10 +214,10 @@ impl Writer<'_> {
             .collect_vec();
         let ratios = each(&designs, |flags| {
             let design = self.design(flags)?;
-            let p = design.parameters();
-            let butterflies = p.n / 2 * p.n.ilog2() as usize;
+            let [n, unroll] = [Flag::N, Flag::Unroll].map(|flag| design.flag(flag));
+            let butterflies = n / 2 * n.ilog2() as usize;
             let cycles = cycles_per_polynomial(&self.audit.record(&design)?)?;
-            Ok(cycles / (butterflies / p.unroll) as f64)
+            Ok(cycles / (butterflies / unroll) as f64)
         })?;
         let Some(worst) = ratios.into_iter().reduce(f64::max) else { return Ok(()) };
         let text = format!(

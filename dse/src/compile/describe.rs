@@ -1,14 +1,12 @@
 //! `program.json`.
 
-use cheetah_bfv::{AnySchedule, Layer, Plan};
-use cheetah_hdl::Parameters;
-use cheetah_hdl::internal::stream_file;
+use cheetah_bfv::{AnySchedule, Layer};
+use cheetah_hdl::Spec;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::Compiler;
-use super::layer::PlannedLayer;
 use super::weights::Weights;
+use crate::exchange::PlannedLayer;
 use crate::tune::SecurityTable;
 
 /// The version of `program.json`, and of the files that have none of their own.
@@ -16,19 +14,19 @@ pub(super) const FORMAT: u64 = 1;
 
 /// What a program says of itself.
 #[derive(Serialize)]
-pub struct Program {
-    format: u64,
-    generator: &'static str,
+pub struct ProgramIndex {
+    pub format: u64,
+    pub generator: &'static str,
     pub model: String,
     /// `trained` or `random`.
     pub weights: &'static str,
     pub schedule: AnySchedule,
-    security_bits: Value,
-    security_table: SecurityTable,
-    seed: String,
+    pub security_bits: Value,
+    pub security_table: SecurityTable,
+    pub seed: String,
     /// That of the design in `manifest.json`.
-    geometry: String,
-    parameters: Parameters,
+    pub geometry: String,
+    pub parameters: Spec,
     pub layers: Vec<LayerEntry>,
 }
 
@@ -65,25 +63,6 @@ pub struct LayerEntry {
     bias: Option<Vec<f64>>,
 }
 
-impl Program {
-    pub(super) fn new(compiler: &Compiler, layers: Vec<LayerEntry>) -> Self {
-        let parameters = *compiler.folder.design.parameters();
-        Self {
-            format: FORMAT,
-            generator: concat!("cheetah-rtl ", env!("CARGO_PKG_VERSION")),
-            model: compiler.network.name.clone(),
-            weights: if compiler.trained.is_some() { "trained" } else { "random" },
-            schedule: compiler.schedule,
-            security_bits: json!(compiler.settings.security.bits()),
-            security_table: compiler.settings.security_table,
-            seed: compiler.seed.to_string(),
-            geometry: format!("{:016x}", stream_file::geometry(&parameters)),
-            parameters,
-            layers,
-        }
-    }
-}
-
 /// The sizes of a layer's tensors, and how its filters move.
 fn shape(layer: &Layer) -> Value {
     match layer {
@@ -109,12 +88,12 @@ fn shape(layer: &Layer) -> Value {
 impl LayerEntry {
     pub(super) fn new(
         layer: &PlannedLayer,
-        plan: &Plan,
+        cycles: u64,
         weights: Weights,
         folder: String,
         bytes: u64,
     ) -> Self {
-        let PlannedLayer { named, settings, choice, run, .. } = layer;
+        let PlannedLayer { named, settings, choice, plan, .. } = layer;
         let params = choice.params;
         Self {
             name: named.name.clone(),
@@ -129,12 +108,12 @@ impl LayerEntry {
             windows: params.windows(),
             weight_bits: settings.noise.weight_bits,
             activation_bits: settings.activation_bits,
-            may_overflow_t: settings.can_wrap(&named.shape, params.t),
+            may_overflow_t: layer.can_wrap(),
             blocks: choice.shape.blocks,
             inputs: choice.shape.inputs,
             outputs: choice.shape.outputs,
             galois_elements: plan.key_elements(),
-            cycles: run.cycles,
+            cycles,
             bytes,
             link: layer.messages.map(|messages| {
                 json!({

@@ -9,7 +9,7 @@ use cheetah_io::{input, output};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use super::describe::{FORMAT, Program};
+use super::describe::{FORMAT, ProgramIndex};
 
 const INDEX: &str = "program.json";
 
@@ -75,7 +75,7 @@ impl Staging {
     }
 
     /// Puts the files in place.
-    pub fn commit(self, program: &Program) -> Result<()> {
+    pub fn commit(self, program: &ProgramIndex) -> Result<()> {
         let path = self.out.join(INDEX);
         let mut index = json!(program);
         // If we are stopped halfway, this index has no layer to run, and still tells what is ours.

@@ -1,9 +1,7 @@
 //! One layer of a program, and its files.
 
 use anyhow::Result;
-use cheetah_bfv::Messages;
-use cheetah_hdl::{Design, Run, Workload};
-use cheetah_host::internal::stream_file;
+use cheetah_hdl::Run;
 use cheetah_io::input::name;
 use cheetah_network::NamedLayer;
 use cheetah_network::onnx::Trained;
@@ -11,22 +9,17 @@ use rand_chacha::ChaCha20Rng;
 
 use super::describe::LayerEntry;
 use super::folder::Staging;
+use super::vectors::{self, bytes};
 use super::weights::Weights;
-use super::{Compiler, served, vectors};
-use crate::tune::{Choice, Settings};
+use crate::chip::Chip;
+use crate::exchange::PlannedLayer;
+use crate::tune::Choice;
 
-/// A layer with all that is decided for it.
-pub struct PlannedLayer<'a> {
-    design: &'a Design,
+/// A layer that is to be compiled.
+pub struct ProgramLayer {
     /// Its number in the model, from 0.
     pub index: usize,
-    pub named: NamedLayer,
-    /// With its own widths.
-    pub settings: Settings,
-    pub choice: Choice,
-    work: Workload,
-    /// Only with a packed link.
-    pub messages: Option<Messages>,
+    pub planned: PlannedLayer,
     pub run: Run,
 }
 
@@ -35,35 +28,17 @@ fn slot_word(index: Option<usize>) -> u64 {
     index.map_or(u64::MAX, |index| index as u64)
 }
 
-impl<'a> PlannedLayer<'a> {
-    pub fn new(
-        compiler: &Compiler<'a>,
-        index: usize,
-        named: NamedLayer,
-        choice: Choice,
-    ) -> Result<Self> {
-        let design = &compiler.folder.design;
-        let settings = compiler.settings.for_layer(&named);
-        let (work, messages) = choice.workload(design, compiler.schedule, &settings)?;
-        let run = design.try_run(&work)?;
-        Ok(Self { design, index, named, settings, choice, work, messages, run })
-    }
-
-    /// Products that an accelerator sums before each rotation.
-    pub fn chunk(&self) -> usize {
-        self.design.chunk(&self.work)
-    }
-
+impl ProgramLayer {
     /// Close to the size of its files. It leaves out the few words that open each record.
     pub fn file_bytes(&self) -> u64 {
-        let Choice { shape, params, .. } = self.choice;
-        let layer = &self.named.shape;
+        let Choice { shape, params, .. } = self.planned.choice;
+        let layer = &self.planned.named.shape;
         let commands = self.run.traffic.weights + self.run.traffic.control;
         let slot_maps = shape.blocks * (shape.inputs / params.windows() + shape.outputs) + 1;
         let keys = 2 * shape.keys() * params.digits();
         let vectors = shape.blocks * (2 * shape.inputs + 3 * shape.outputs) + keys + 1;
         let tensors = layer.weight_len() + layer.input_len() + 2 * layer.output_len();
-        if let Some(messages) = self.messages {
+        if let Some(messages) = self.planned.messages {
             return 8 * (commands + (slot_maps * shape.n + tensors) as u64) + messages.bytes();
         }
         8 * (commands + (slot_maps + vectors) as u64 * shape.n as u64 + tensors as u64)
@@ -71,12 +46,13 @@ impl<'a> PlannedLayer<'a> {
 
     pub fn write(
         &self,
+        chip: &dyn Chip,
         trained: Option<&Trained>,
         rng: &mut ChaCha20Rng,
         staging: &mut Staging,
     ) -> Result<LayerEntry> {
-        let NamedLayer { name, shape, .. } = &self.named;
-        let bits = self.settings.noise.weight_bits;
+        let NamedLayer { name, shape, .. } = &self.planned.named;
+        let bits = self.planned.settings.noise.weight_bits;
         let weights = match trained {
             Some(trained) => Weights::rounded(shape, trained, bits)?,
             None => Weights::random(shape, bits, rng),
@@ -86,35 +62,24 @@ impl<'a> PlannedLayer<'a> {
                 "layer `{name}`: its bias is not one constant for each filter, so is left out"
             );
         }
-        if self.settings.can_wrap(shape, self.choice.params.t) {
+        if self.planned.can_wrap() {
             log::warn!("layer `{name}`: its sums can wrap, since the model sets its `plain_bits`");
         }
-        let plan = self.choice.plan()?;
-        let integers = &weights.integers;
+        let layer = self.planned.served(&weights.integers);
+        let plan = layer.plan;
+        let mut files = vec![
+            ("input_slots", bytes(plan.input_slots().map(slot_word))),
+            ("output_slots", bytes(plan.output_slots().map(slot_word))),
+            ("output_factors", bytes(plan.output_factors())),
+            ("weights", bytes(layer.weights.iter().map(|&w| i64::from(w).cast_unsigned()))),
+        ];
+        files.extend(chip.program(&layer)?);
+        files.extend(vectors::of(&layer, self.planned.settings.activation_bits, rng)?);
         let folder = format!("{}-{}", self.index, name::file(name));
-        let mut bytes = 0;
-        let mut add_bytes = |name: &str, file: Vec<u8>| {
-            bytes += file.len() as u64;
-            staging.add(format!("{folder}/{name}.bin"), &file)
-        };
-        if let Some(messages) = &self.messages {
-            let files =
-                served::files(self.design, self, (&plan, &self.work, messages), integers, rng)?;
-            files.into_iter().try_for_each(|(name, file)| add_bytes(name, file))?;
+        for (name, file) in &files {
+            staging.add(format!("{folder}/{name}.bin"), file)?;
         }
-        let mut add = |name: &str, words: Vec<u64>| add_bytes(name, served::bytes(&words));
-        add("input_slots", plan.input_slots().map(slot_word).collect())?;
-        add("output_slots", plan.output_slots().map(slot_word).collect())?;
-        add("output_factors", plan.output_factors().collect())?;
-        add("weights", integers.iter().map(|&w| i64::from(w).cast_unsigned()).collect())?;
-        if self.design.parameters().kernel.takes_commands() {
-            add("commands", stream_file(self.design, &plan, &self.work, integers)?)?;
-        }
-        if self.messages.is_none() {
-            for (name, words) in vectors::of(self, &plan, integers, rng)? {
-                add(&format!("test/{name}"), words)?;
-            }
-        }
-        Ok(LayerEntry::new(self, &plan, weights, folder, bytes))
+        let bytes = files.iter().map(|(_, file)| file.len() as u64).sum();
+        Ok(LayerEntry::new(&self.planned, self.run.cycles, weights, folder, bytes))
     }
 }

@@ -3,28 +3,31 @@
 mod describe;
 mod folder;
 mod layer;
-mod served;
 mod vectors;
 mod weights;
 
 use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::Folder;
+use cheetah_hdl::accelerator::stream_file;
 use cheetah_io::input::{name, suggest};
 use cheetah_network::Network;
 use cheetah_network::onnx::Trained;
 use itertools::Itertools;
 use rand::SeedableRng;
 use rand_chacha::ChaCha20Rng;
+use serde_json::json;
 
-use crate::infer::{self, Widths};
+use crate::chip::{self, Chip};
+use crate::exchange::PlannedLayer;
+use crate::infer::Widths;
 use crate::tune::{self, Settings};
-use crate::{simulate, sweep};
-pub use describe::{LayerEntry, Program};
+use describe::FORMAT;
+pub use describe::{LayerEntry, ProgramIndex};
 use folder::Staging;
-use layer::PlannedLayer;
+use layer::ProgramLayer;
 
 /// The most that one layer may move through the chip's ports. The host driver holds it all.
 const LAYER_BYTES: u64 = 2 << 30;
@@ -48,30 +51,47 @@ pub struct Compiler<'a> {
 
 impl Compiler<'_> {
     /// Writes the program into the folder `out`.
-    pub fn write(&self, out: &Path) -> Result<Program> {
-        simulate::expect_accelerator(self.folder)?;
-        sweep::expect_schedule(&self.folder.design, self.schedule)?;
-        ensure!(
-            self.folder.loads_outputs || self.schedule.facts().in_coefficients,
-            "{} holds an old chip that cannot add masks; emit it again with `dse verilog`",
-            self.folder.path.display()
-        );
-        let planned = self.plan()?;
+    pub fn write(&self, out: &Path) -> Result<ProgramIndex> {
+        let chip = chip::in_folder(self.folder)?;
+        chip.expect(self.schedule)?;
+        let planned = self.plan(chip)?;
         self.check_size(&planned)?;
         let mut staging = Staging::new(out)?;
         let mut layers = Vec::new();
         for layer in &planned {
-            log::info!("layer {} of {}: {}", layers.len() + 1, planned.len(), layer.named.name);
+            log::info!(
+                "layer {} of {}: {}",
+                layers.len() + 1,
+                planned.len(),
+                layer.planned.named.name
+            );
             // A layer's files do not depend on which other layers are compiled.
             let mut rng = ChaCha20Rng::seed_from_u64(self.seed);
             rng.set_stream(layer.index as u64);
             let trained = self.trained.map(|trained| &trained[layer.index]);
-            let entry = layer.write(trained, &mut rng, &mut staging);
-            layers.push(entry.with_context(|| format!("layer `{}`", layer.named.name))?);
+            let entry = layer.write(chip, trained, &mut rng, &mut staging);
+            layers.push(entry.with_context(|| format!("layer `{}`", layer.planned.named.name))?);
         }
-        let program = Program::new(self, layers);
+        let program = self.describe(layers);
         staging.commit(&program)?;
         Ok(program)
+    }
+
+    fn describe(&self, layers: Vec<LayerEntry>) -> ProgramIndex {
+        let parameters = self.folder.design.spec();
+        ProgramIndex {
+            format: FORMAT,
+            generator: concat!("cheetah-rtl ", env!("CARGO_PKG_VERSION")),
+            model: self.network.name.clone(),
+            weights: if self.trained.is_some() { "trained" } else { "random" },
+            schedule: self.schedule,
+            security_bits: json!(self.settings.security.bits()),
+            security_table: self.settings.security_table,
+            seed: self.seed.to_string(),
+            geometry: format!("{:016x}", stream_file::geometry(&parameters)),
+            parameters,
+            layers,
+        }
     }
 
     /// The numbers of the layers that the user chose, in the model's order.
@@ -91,22 +111,25 @@ impl Compiler<'_> {
     }
 
     /// Tunes the chosen layers as `dse infer --rtl` does.
-    fn plan(&self) -> Result<Vec<PlannedLayer<'_>>> {
-        let design = &self.folder.design;
+    fn plan(&self, chip: &dyn Chip) -> Result<Vec<ProgramLayer>> {
         let chosen = self.chosen()?;
         let mut network = self.network.clone();
         let with_widths = |&index: &usize| self.widths.apply(&self.network.layers[index]);
         network.layers = chosen.iter().map(with_widths).collect();
         let choices = tune::each_layer(&network, &self.settings, |layer, settings| {
-            infer::rtl::tune(design, layer, self.schedule, settings)
+            chip::choose_or_advise(chip, layer, self.schedule, settings)
         })?;
         let layers = itertools::izip!(chosen, network.layers, choices);
-        let plan = |(index, named, choice)| PlannedLayer::new(self, index, named, choice);
+        let plan = |(index, named, choice)| {
+            let settings = self.settings.for_layer(&named);
+            let planned = PlannedLayer::new(Some(chip), named, settings, choice, self.schedule)?;
+            Ok(ProgramLayer { index, run: chip.run(&planned.work)?, planned })
+        };
         layers.map(plan).collect()
     }
 
     /// Refuses a program that is too large, before anything is written.
-    fn check_size(&self, planned: &[PlannedLayer]) -> Result<()> {
+    fn check_size(&self, planned: &[ProgramLayer]) -> Result<()> {
         let mbytes = |bytes: u64| bytes.div_ceil(1_000_000);
         let smaller = match self.schedule {
             AnySchedule::Grouped | AnySchedule::Coeff => "",
@@ -116,16 +139,16 @@ impl Compiler<'_> {
             bail!(
                 "layer `{}` moves {} MB through the chip's ports, and at most {} MB can be compiled; \
                  pick other layers with --layer{smaller}",
-                layer.named.name,
+                layer.planned.named.name,
                 mbytes(layer.run.traffic.bytes()),
                 LAYER_BYTES / 1_000_000
             );
         }
-        let total = mbytes(planned.iter().map(PlannedLayer::file_bytes).sum());
+        let total = mbytes(planned.iter().map(ProgramLayer::file_bytes).sum());
         if total > self.max_mbytes {
             let by_size = planned.iter().sorted_by_key(|layer| layer.file_bytes()).rev();
-            let about = |layer: &PlannedLayer| {
-                format!("`{}` {} MB", layer.named.name, mbytes(layer.file_bytes()))
+            let about = |layer: &ProgramLayer| {
+                format!("`{}` {} MB", layer.planned.named.name, mbytes(layer.file_bytes()))
             };
             bail!(
                 "the program would take about {total} MB, and --max-mbytes is {}; raise that, or pick \

@@ -1,34 +1,37 @@
 //! Adds to a design's cells what place and route would: buffers, the clock tree and the buses.
 
-use cheetah_hdl::Parameters;
-use cheetah_hdl::internal::FLAGS;
+use cheetah_hdl::{Design, Unit};
 use cheetah_synth::layout_figures::LayoutFigures;
 use cheetah_synth::{Node, Sram};
 
-use super::Priced;
-use super::buses::{Carries, Floor};
+use super::priced::{Priced, UnitCost};
+use crate::chip::{self, Carries, Floor, Footprint, Wiring};
 
 /// The width and the height of a square.
 const SIDES: f64 = 2.0;
 
 impl Priced {
-    /// The design `p`, whose cells alone this is the price of, once it is laid out.
+    /// `design`, whose cells alone this is the price of, once it is laid out.
     pub fn laid_out(
         mut self,
-        p: &Parameters,
+        design: &Design,
         figures: &LayoutFigures,
         sram: &Sram,
         node: Node,
     ) -> Self {
         let LayoutFigures { logic, clock_tree, buses: wire, .. } = *figures;
-        let floor = Floor::new(p, &self, node.area);
-        let buses = floor.buses();
-        let word_bits = floor.port_word_bits();
+        let footprint = |(&unit, cost): (&Unit, &UnitCost)| {
+            (unit, Footprint { mm2: cost.logic_mm2 + cost.sram_mm2, port_bits: cost.port_bits })
+        };
+        let floor = Floor { units: self.units.iter().map(footprint).collect(), scale: node.area };
+        let Wiring { buses, port_word_bits, operand_mm2, segment_mm2 } =
+            chip::wiring(design, &floor);
+        let word_bits = port_word_bits as f64;
         let utilization = self.utilization(figures);
         let side_ns = |mm2: f64| wire.ns_per_mm * (mm2 * node.area / utilization).sqrt();
         // An operand starts in the middle of its area. A beat starts at an edge, from a register.
-        let operand_ns = self.period_ns * logic.period + side_ns(floor.operand_mm2());
-        let load_ns = self.register_ns + SIDES * side_ns(floor.segment_mm2());
+        let operand_ns = self.period_ns * logic.period + side_ns(operand_mm2);
+        let load_ns = self.register_ns + SIDES * side_ns(segment_mm2);
         self.period_ns = operand_ns.max(load_ns);
 
         for cost in self.units.values_mut() {
@@ -68,8 +71,9 @@ impl Priced {
     }
 }
 
-/// The flags in which `p` passes every design that has been laid out.
-pub fn wider_flags(p: &Parameters, figures: &LayoutFigures) -> Vec<&'static str> {
+/// The flags in which `design` passes every design that has been laid out.
+pub fn wider_flags(design: &Design, figures: &LayoutFigures) -> Vec<&'static str> {
     let is_wider = |name: &str, value| figures.widest.get(name).is_some_and(|&most| value > most);
-    FLAGS.iter().filter(|flag| is_wider(flag.name, flag.get(p))).map(|flag| flag.name).collect()
+    let named = design.spec().given().map(|(flag, value)| (flag.name(), value));
+    named.filter(|&(name, value)| is_wider(name, value)).map(|(name, _)| name).collect()
 }

@@ -1,8 +1,8 @@
 //! Prices a design's bill from the cost table and the technology file.
 
 mod age;
-mod buses;
 mod layout;
+mod priced;
 #[cfg(test)]
 mod tests;
 
@@ -10,14 +10,14 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use cheetah_hdl::internal::{Activity, Arithmetic, Cell, Glue, Part};
-use cheetah_hdl::{Design, Run, Unit};
+use cheetah_hdl::blocks::{Arithmetic, Cell, probe_bits};
+use cheetah_hdl::{Activity, Design, Flag, Glue, Part, Unit};
 use cheetah_io::input::name;
 use cheetah_synth::{Entry, Node, Origin, Price, Table, Technology};
-use serde::Serialize;
 
 use age::Age;
 pub use layout::wider_flags;
+pub use priced::Priced;
 
 const NO_LAYOUT: &str = "The technology file has no section `layout`, so wires and the clock tree \
     are left out; constraints/technology.yaml shows how to give them.";
@@ -29,7 +29,7 @@ pub struct Costs {
     /// What a reader of the results must be told, if anything.
     pub notes: Vec<String>,
     /// Each cell's prices at the measured widths, by the cell at its narrowest.
-    families: HashMap<Cell, Widths>,
+    families: HashMap<Cell, ByWidth>,
     /// The cells whose price is for RTL that the generator no longer emits. It is never used.
     changed: HashSet<Cell>,
     /// The table's file, unless it is the built-in one.
@@ -37,52 +37,7 @@ pub struct Costs {
 }
 
 /// One cell's prices, by the width of q.
-type Widths = BTreeMap<usize, Price>;
-
-/// A priced design, at one node.
-#[derive(Clone, Default, Serialize)]
-pub struct Priced {
-    pub units: BTreeMap<Unit, UnitCost>,
-    /// The shortest clock period that it meets. Only the lengths of wires are scaled to the node.
-    pub period_ns: f64,
-    /// Whether some cell's price lies between two measured widths.
-    pub interpolated: bool,
-    /// The length of all wires of its buses, at the library's own node.
-    pub bus_mm: f64,
-    /// For each word that enters a chip.
-    load_pj_per_word: f64,
-    /// For each word that leaves it.
-    drain_pj_per_word: f64,
-    /// The slowest path from a register through glue.
-    register_ns: f64,
-}
-
-/// The energies of logic are for one cycle.
-#[derive(Clone, Copy, Default, Serialize)]
-pub struct UnitCost {
-    pub logic_mm2: f64,
-    pub sram_mm2: f64,
-    pub leakage_w: f64,
-    /// The clocks that never stop: spent whether the unit works or not.
-    pub idle_pj: f64,
-    /// What being awake adds to that: the gated clocks, and folded cells that cycle with no work.
-    pub awake_pj: f64,
-    /// What work adds to those in the logic.
-    pub logic_pj: f64,
-    /// For each bit that is read or written: the mean over the unit's memories, by their width.
-    pub sram_pj_per_bit: f64,
-    /// The widths of all its memories.
-    port_bits: f64,
-    /// The ideal clock of all its flip-flops, gated or not.
-    clock_pj: f64,
-}
-
-impl UnitCost {
-    fn add_clock(&mut self, gated: bool, pj: f64) {
-        *if gated { &mut self.awake_pj } else { &mut self.idle_pj } += pj;
-        self.clock_pj += pj;
-    }
-}
+type ByWidth = BTreeMap<usize, Price>;
 
 impl Costs {
     /// The cost table and the technology file at these paths, or else the built-in ones.
@@ -110,7 +65,7 @@ impl Costs {
         let mut notes = table.caveats();
         notes.extend(technology.mismatch(&table.origin.library));
         notes.extend(technology.layout.is_none().then(|| NO_LAYOUT.into()));
-        let mut families = HashMap::<Cell, Widths>::new();
+        let mut families = HashMap::<Cell, ByWidth>::new();
         for Entry { cell, price, .. } in table.cells {
             let family = families.entry(cell.with_q_bits(0)).or_default();
             family.insert(cell.arithmetic.q_bits, price);
@@ -137,9 +92,7 @@ impl Costs {
     pub fn price(&self, design: &Design, node: Node) -> Result<Priced> {
         let cells = self.price_cells(design, node)?;
         Ok(match &self.technology.layout {
-            Some(figures) => {
-                cells.laid_out(design.parameters(), figures, &self.technology.sram, node)
-            }
+            Some(figures) => cells.laid_out(design, figures, &self.technology.sram, node),
             None => cells,
         })
     }
@@ -149,8 +102,8 @@ impl Costs {
         let mut priced = Priced::default();
         // Data moves once in an interval. A kernel with no multiplier is made narrower instead, so
         // its data moves in every cycle.
-        let p = design.parameters();
-        let moves_per_cycle = if p.kernel.multiplies() { 1.0 / p.ii as f64 } else { 1.0 };
+        let moves_per_cycle =
+            if design.kernel().multiplies() { 1.0 / design.flag(Flag::Ii) as f64 } else { 1.0 };
         for line in design.bill() {
             let unit = priced.units.entry(line.unit).or_default();
             let count = line.count as f64;
@@ -159,8 +112,7 @@ impl Costs {
                 Activity::Interval => moves_per_cycle,
                 Activity::Cycle => 1.0,
             };
-            let glue =
-                |kind: Glue, bits| (Cell::probe(kind), bits / kind.probe_bits() as f64, rate);
+            let glue = |kind: Glue, bits| (Cell::probe(kind), bits / probe_bits(kind) as f64, rate);
             let cells: &[(Cell, f64, f64)] = match line.part {
                 Part::Cell(cell) => &[(cell, count, cell.arithmetic.ii as f64 * rate)],
                 Part::Glue(kind) => &[glue(kind, count)],
@@ -209,10 +161,9 @@ impl Costs {
         });
         let Some((widths, low, high)) = around else {
             let Arithmetic { ii, pipeline, multiplier, .. } = cell.arithmetic;
-            let multiplier = serde_json::to_value(multiplier)?;
             let flags = format!(
                 "--add --q-bits {bits} --ii {ii} --pipeline {pipeline} --multiplier {}",
-                multiplier.as_str().unwrap_or_default()
+                Flag::Multiplier.show(multiplier as usize)
             );
             bail!(
                 "the cost table has no {}, and costs are never extrapolated; measure it with `{}`",
@@ -254,35 +205,4 @@ fn interpolate(x: f64, [(x0, y0), (x1, y1)]: [(f64, f64); 2], third: Option<(f64
     let slope = (y1 - y0) / (x1 - x0);
     let bend = ((y2 - y1) / (x2 - x1) - slope) / (x2 - x0);
     (y0 + (x - x0) * (slope + bend * (x - x1))).clamp(y0.min(y1), y0.max(y1))
-}
-
-impl Priced {
-    pub fn logic_mm2(&self) -> f64 {
-        self.units.values().map(|unit| unit.logic_mm2).sum()
-    }
-
-    pub fn sram_mm2(&self) -> f64 {
-        self.units.values().fold(0.0, |sum, unit| sum + unit.sram_mm2)
-    }
-
-    /// The joules that each unit spends on `run`, idle time and leakage included.
-    pub fn energy_j(&self, run: &Run, clock_mhz: f64) -> impl Iterator<Item = (Unit, f64)> {
-        let cycles = run.cycles as f64;
-        self.units.iter().map(move |(&unit, cost)| {
-            let logic_pj = cycles * cost.idle_pj
-                + run.awake_cycles(unit) * cost.awake_pj
-                + run.busy_cycles(unit) * cost.logic_pj;
-            let sram_pj = run.memory_bits(unit) * cost.sram_pj_per_bit;
-            let [loaded, drained] = run.bus_words();
-            let bus_pj = match unit {
-                Unit::Control => loaded * self.load_pj_per_word,
-                Unit::Outputs => drained * self.drain_pj_per_word,
-                _ => 0.0,
-            };
-            (
-                unit,
-                (logic_pj + sram_pj + bus_pj) * 1e-12 + cost.leakage_w * cycles / (clock_mhz * 1e6),
-            )
-        })
-    }
 }

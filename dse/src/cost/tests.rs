@@ -1,6 +1,5 @@
-use cheetah_hdl::internal::CellKind;
+use cheetah_hdl::blocks::CellKind;
 use cheetah_hdl::{Kernel, Multiplier, Spec};
-
 use itertools::Itertools;
 
 use super::*;

@@ -5,33 +5,30 @@
 
 mod calibrate;
 mod checkpoint;
-mod client;
 mod compare;
 pub(crate) mod quantize;
-pub(crate) mod rtl;
+mod rtl;
 mod scale;
-mod server;
 
 use std::time::Instant;
 
 use anyhow::{Context, Result, bail, ensure};
 use cheetah_bfv::{AnySchedule, Messages};
-use cheetah_hdl::Design;
-use cheetah_io::Failed;
+use cheetah_hdl::Flag;
 use cheetah_network::onnx::{Model, Outputs};
 use cheetah_network::{NamedLayer, Network};
 use cheetah_synth::cache;
+use rand::SeedableRng;
+use rand_chacha::ChaCha20Rng;
 
-use crate::sweep;
+use crate::chip::{self, Chip};
+use crate::exchange::{Engine, Exchange, Golden, PlannedLayer};
 use crate::tune::{self, Choice, Settings};
-use client::Client;
-use quantize::Quantized;
-use scale::Scale;
-
+use checkpoint::Cycles;
 pub use checkpoint::{Checkpoint, Measured};
+use quantize::Quantized;
 pub use rtl::Rtl;
-pub use server::Golden;
-use server::{Engine, Server};
+use scale::Scale;
 
 /// One inference that is to be run: the model, its input, and how both are encrypted.
 pub struct Protocol<'a> {
@@ -100,10 +97,10 @@ pub struct Rehearsal {
 }
 
 impl Protocol<'_> {
-    /// Runs the model and its integer network without encryption, and tunes it for a `design` or
+    /// Runs the model and its integer network without encryption, and tunes it for a `chip` or
     /// else for the golden model. This is quick, and meets every refusal that the encrypted run would.
-    pub fn rehearse(&self, design: Option<&Design>) -> Result<Rehearsal> {
-        design.map(|design| sweep::expect_schedule(design, self.schedule)).transpose()?;
+    pub fn rehearse(&self, chip: Option<&dyn Chip>) -> Result<Rehearsal> {
+        chip.map(|chip| chip.expect(self.schedule)).transpose()?;
         let float = self.model.run_float(self.input)?;
         let bits_of = |layer: &NamedLayer| self.settings_of(layer).activation_bits;
         let scales = calibrate::scales(self.model, self.calibration, bits_of)?;
@@ -132,10 +129,10 @@ impl Protocol<'_> {
         let max_q_bits = self.settings.max_q_bits;
         let schedule = self.schedule;
         let choices = tune::each_layer(&network, &self.settings, |layer, settings| {
-            let widest = design.map_or(max_q_bits, |design| design.parameters().q_bits as u32);
+            let widest = chip.map_or(max_q_bits, |chip| chip.design().flag(Flag::QBits) as u32);
             let limited = Settings { max_q_bits: widest.min(settings.max_q_bits), ..*settings };
-            let choice = match design {
-                Some(design) => rtl::tune(design, layer, schedule, settings),
+            let choice = match chip {
+                Some(chip) => chip::choose_or_advise(chip, layer, schedule, settings),
                 None => tune::best(layer, schedule, &limited),
             };
             choice?.with_messages(&limited)
@@ -161,11 +158,12 @@ impl Protocol<'_> {
         self.settings.for_layer(&self.widths.apply(layer))
     }
 
-    /// Runs the model under encryption. A sum that differs from the rehearsal's is a failed check.
+    /// Runs the model under encryption, on `rtl` or else on the golden model.
+    /// A sum that differs from the rehearsal's is a failed check.
     pub fn run(
         &self,
         rehearsal: Rehearsal,
-        engine: &mut dyn Engine,
+        rtl: Option<&Rtl>,
         checkpoint: &mut Checkpoint,
     ) -> Result<Inference> {
         let Rehearsal { choices, scales, sums, plain, float } = rehearsal;
@@ -173,128 +171,57 @@ impl Protocol<'_> {
         let mut rehearsed = choices.iter().zip(&sums);
         let encrypted = self.model.run(self.input, &mut |layer, input, weights| {
             log::info!("layer {} of {}: {}", layers.len() + 1, choices.len(), layer.name);
-            let (choice, expected) = rehearsed.next().context("the rehearsal had fewer layers")?;
+            let (&(choice, messages), expected) =
+                rehearsed.next().context("the rehearsal had fewer layers")?;
             let quantized = self.quantize(layer, input, weights, scales.get(layers.len()))?;
-            let identity = engine.identity();
-            let (packing, params) = (choice.0.packing, choice.0.params);
+            let identity = rtl.map_or_else(String::new, |rtl| rtl.digest.clone());
+            let (packing, params) = (choice.packing, choice.params);
             let Quantized { input, weights, .. } = &quantized;
             let key = || {
                 // Stored checkpoints hold this hash, so its text must not change.
                 let packing = format!("{packing:?}").replacen("Packing", "Layout", 1);
                 cache::hash([identity, format!("{packing} {params:?} {input:?} {weights:?}")])
             };
-            let measured =
-                checkpoint.or_run(key, || self.exchange(engine, choice, &quantized, expected))?;
             let settings = self.settings_of(layer);
-            layers.push(EncryptedLayer {
-                name: layer.name.clone(),
-                choice: choice.0,
-                settings,
-                measured,
-            });
+            let measured = checkpoint.or_run(key, || {
+                let chip = rtl.map(|rtl| rtl.chip);
+                let mut planned =
+                    PlannedLayer::new(chip, layer.clone(), settings, choice, self.schedule)?;
+                planned.messages = Some(messages);
+                self.exchange(rtl, &planned, &quantized, expected)
+            })?;
+            layers.push(EncryptedLayer { name: layer.name.clone(), choice, settings, measured });
             Ok(quantized.rescale(expected))
         })?;
         Ok(Inference { encrypted, plain, float, layers })
     }
 
-    /// One round: the client encrypts, the server computes and replies, the client decrypts. The
-    /// sums must be those that are `expected`.
+    /// One layer under encryption. Its sums must be those that are `expected`.
     fn exchange(
         &self,
-        engine: &mut dyn Engine,
-        (choice, messages): &(Choice, Messages),
+        rtl: Option<&Rtl>,
+        planned: &PlannedLayer,
         quantized: &Quantized,
         expected: &[i64],
     ) -> Result<Measured> {
         let start = Instant::now();
-        let plan = choice.plan()?;
-        let mut client = Client::new(&plan);
-        let server =
-            Server { plan: &plan, messages, schedule: self.schedule, weights: &quantized.weights };
-
-        let request = client.request(&quantized.input)?;
-        let response = engine.respond(&server, &request)?;
-        let decrypted = client.decrypt(&response.reply)?;
-
-        let sums = quantized.join(&decrypted.share, &response.share, choice.params.t);
-        if let Some(index) = (0..expected.len()).find(|&index| sums[index] != expected[index]) {
-            bail!(Failed(format!(
-                "output {index} decrypts to {}, but without encryption it is {}",
-                sums[index], expected[index]
-            )));
-        }
+        let model = rtl.map(|rtl| rtl.chip.run(&planned.work)).transpose()?.map(|run| run.cycles);
+        model.inspect(|cycles| log::info!("  about {cycles} cycles"));
+        let engine = rtl.map_or(&Golden as &dyn Engine, |rtl| &rtl.simulation);
+        let t = planned.choice.params.t;
+        let read = |index, joined| [quantized.sum(index, joined, t), expected[index]];
+        let layer = planned.served(&quantized.weights);
+        let rng = &mut ChaCha20Rng::from_os_rng();
+        let exchange = Exchange::run(engine, &layer, &quantized.input, read, rng)?;
+        let cheetah_host::Outputs::Reply(reply) = exchange.answer.outputs else {
+            bail!("the server made no reply");
+        };
         Ok(Measured {
-            noise_budget_bits: decrypted.noise_budget_bits,
-            request_bytes: request.len(),
-            reply_bytes: response.reply.len(),
-            cycles: response.cycles,
+            noise_budget_bits: exchange.noise_budget_bits.unwrap_or_default(),
+            request_bytes: exchange.request.len(),
+            reply_bytes: reply.len(),
+            cycles: exchange.cycles.zip(model).map(|(rtl, model)| Cycles { rtl, model }),
             seconds: start.elapsed().as_secs_f64(),
         })
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::path::Path;
-
-    use cheetah_bfv::{Dense, Layer};
-    use itertools::Itertools;
-
-    use super::server::Response;
-    use super::*;
-
-    #[test]
-    fn the_client_alone_sees_only_fresh_random_values() {
-        let layer = Layer::Dense(Dense { inputs: 2, outputs: 64, rows: 1 });
-        let settings = Settings::default();
-        for schedule in [AnySchedule::Pa, AnySchedule::Coeff] {
-            let choice = tune::best(&layer, schedule, &settings).unwrap();
-            let (choice, messages) = choice.with_messages(&settings).unwrap();
-            let plan = choice.plan().unwrap();
-            let mut client = Client::new(&plan);
-            let server = Server { plan: &plan, messages: &messages, schedule, weights: &[1; 128] };
-            let request = client.request(&[0, 0]).unwrap();
-            let shares = [(); 2].map(|()| {
-                let Response { reply, share, .. } = Golden.respond(&server, &request).unwrap();
-                assert_eq!(client.decrypt(&reply).unwrap().share, share);
-                share
-            });
-            assert!(shares.iter().flatten().unique().count() > 120);
-            assert!(shares[0].iter().any(|share| share.unsigned_abs() > choice.params.t / 4));
-        }
-    }
-
-    /// Forgets the mask.
-    struct Faulty;
-
-    impl Engine for Faulty {
-        fn respond(&mut self, server: &Server, request: &[u8]) -> Result<Response> {
-            server.respond_in_software(request, |request, _| server.masked_sums(request, &[]))
-        }
-    }
-
-    #[test]
-    fn a_wrong_sum_fails_the_check() {
-        let model = Model::open(Path::new("tests/networks/functions.onnx"), &[]).unwrap();
-        let schedule = AnySchedule::Pa;
-        let settings = Settings::default();
-        let widths = Widths::default();
-        let protocol = Protocol {
-            model: &model,
-            input: &[1.0; 81],
-            calibration: &[],
-            schedule,
-            widths,
-            settings,
-        };
-        let error = protocol
-            .run(
-                protocol.rehearse(None).unwrap(),
-                &mut Faulty,
-                &mut Checkpoint::open(None).unwrap(),
-            )
-            .err()
-            .unwrap();
-        assert!(error.is::<Failed>() && format!("{error:#}").contains("decrypts to"));
     }
 }

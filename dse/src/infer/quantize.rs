@@ -90,28 +90,24 @@ impl Quantized {
         self.layer.integer_sums(&self.input, &self.weights)
     }
 
-    /// The filter of each value of the output.
-    fn each_filter(&self) -> impl Iterator<Item = &Filter> {
+    /// The filter of output `index`.
+    fn filter(&self, index: usize) -> &Filter {
         let run = match self.layer {
             Layer::Conv(conv) => conv.output().iter().product(),
             Layer::Dense(_) => 1,
         };
-        self.filters.iter().flat_map(move |filter| std::iter::repeat_n(filter, run)).cycle()
+        &self.filters[index / run % self.filters.len()]
     }
 
-    /// The sums, from the client's and the server's shares modulo `t`.
-    pub fn join(&self, client: &[i64], server: &[i64], t: u64) -> Vec<i64> {
-        let t = t as i64;
-        let sum = |(client, server, filter): (&i64, &i64, &Filter)| {
-            let greatest = filter.middle + t / 2;
-            greatest - (greatest - (client - server)).rem_euclid(t)
-        };
-        itertools::izip!(client, server, self.each_filter()).map(sum).collect()
+    /// The sum of output `index`, from the difference of its shares modulo `t`.
+    pub fn sum(&self, index: usize, joined: i64, t: u64) -> i64 {
+        let greatest = self.filter(index).middle + t as i64 / 2;
+        greatest - (greatest - joined).rem_euclid(t as i64)
     }
 
     /// The real values that these sums stand for.
     pub fn rescale(&self, sums: &[i64]) -> Vec<f64> {
-        sums.iter().zip(self.each_filter()).map(|(&sum, filter)| sum as f64 * filter.unit).collect()
+        sums.iter().enumerate().map(|(index, &sum)| sum as f64 * self.filter(index).unit).collect()
     }
 }
 
@@ -173,7 +169,7 @@ mod tests {
         for (input, sums) in [([7.0, 7.0], [-105, 91, -7]), ([0.0, 0.0], [0; 3])] {
             let quantized = Quantized::new(LAYER, &input, &weights, &settings(), scale).unwrap();
             assert_eq!((quantized.direct(), t), (sums.to_vec(), 128));
-            assert_eq!(quantized.join(&sums.map(|sum| (sum + 50) % 128), &[50; 3], t), sums);
+            assert_eq!([0, 1, 2].map(|at| quantized.sum(at, (sums[at] + 50) % 128 - 50, t)), sums);
         }
     }
 }

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use cheetah_hdl::Folder;
-use cheetah_hdl::internal::BENCH_FOLDER;
+use cheetah_hdl::folder::BENCH_FOLDER;
 use cheetah_io::input::{self, MIB};
 use cheetah_io::output;
 use cheetah_synth::cache;

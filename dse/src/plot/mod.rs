@@ -5,6 +5,7 @@
 mod axis;
 mod bars;
 mod canvas;
+pub mod diagram;
 mod floorplan;
 mod scatter;
 

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use cheetah_bfv::AnySchedule;
-use cheetah_hdl::{Kernel, Spec};
+use cheetah_hdl::{Flag, Kernel};
 use itertools::Itertools;
 
 use crate::plot::{Axis, Bars, Plot, Style};
@@ -113,7 +113,7 @@ pub fn breakdowns(sweep: &Sweep, outcome: &Outcome) -> Result<Vec<Figure>> {
 /// Latency against lanes and PEs, with the chosen point's other flags; none if they did not vary.
 pub fn plane(sweep: &Sweep, outcome: &Outcome) -> Result<Option<Figure>> {
     let rest = |point: &Point| {
-        let mut spec = Spec::from(*point.chip.design.parameters());
+        let mut spec = point.chip.design.spec();
         spec.pes = None;
         spec.lanes = None;
         (spec, point.clock_mhz)
@@ -121,7 +121,7 @@ pub fn plane(sweep: &Sweep, outcome: &Outcome) -> Result<Option<Figure>> {
     let chosen = &sweep.points[outcome.chosen];
     let schedule = outcome.method.schedule;
     let size =
-        |point: &Point| (point.chip.design.parameters().pes, point.chip.design.parameters().lanes);
+        |point: &Point| (point.chip.design.flag(Flag::Pes), point.chip.design.flag(Flag::Lanes));
     let xy = |point: &Point| (size(point).1 as f64, point.latency_ms);
     let alike =
         sweep.points[outcome.ids.clone()].iter().filter(|point| rest(point) == rest(chosen));
@@ -143,7 +143,7 @@ pub fn plane(sweep: &Sweep, outcome: &Outcome) -> Result<Option<Figure>> {
 
 /// A kernel's power-latency front, over all its points by initiation interval.
 pub fn kernel(node_nm: u32, kernel: Kernel, points: &[KernelPoint]) -> Result<Figure> {
-    let n = points.first().map_or(0, |point| point.design.parameters().n);
+    let n = points.first().map_or(0, |point| point.design.flag(Flag::N));
     let title = format!("Kernel {kernel} at {node_nm} nm, n = {n}");
     let mut plot = Plot::new(
         &title,
@@ -151,7 +151,7 @@ pub fn kernel(node_nm: u32, kernel: Kernel, points: &[KernelPoint]) -> Result<Fi
         Axis::log("Power (mW)"),
     );
     let xy = |point: &KernelPoint| (point.latency_us, point.power_w * 1e3);
-    let by_ii = points.iter().into_group_map_by(|point| point.design.parameters().ii);
+    let by_ii = points.iter().into_group_map_by(|point| point.design.flag(Flag::Ii));
     for (ii, points) in by_ii.into_iter().sorted_by_key(|(ii, _)| *ii) {
         plot.series(
             &format!("II = {ii}"),
@@ -172,7 +172,7 @@ pub fn all(sweep: &Sweep, kernels: &[Vec<KernelPoint>]) -> Result<Vec<Figure>> {
         figures.extend(plane(sweep, outcome)?);
     }
     for points in kernels {
-        figures.push(kernel(sweep.config.node.nm, points[0].design.parameters().kernel, points)?);
+        figures.push(kernel(sweep.config.node.nm, points[0].design.kernel(), points)?);
     }
     Ok(figures)
 }

@@ -1,6 +1,5 @@
 //! What a sweep tells its user: a few lines in the terminal, JSON, plots and one HTML page.
 
-mod diagram;
 pub mod figures;
 mod page;
 mod words;
@@ -8,15 +7,13 @@ mod words;
 use std::path::Path;
 
 use anyhow::Result;
-use cheetah_hdl::Unit;
+use cheetah_hdl::{Flag, Unit};
 use cheetah_io::output;
 use cheetah_network::Network;
 use itertools::Itertools;
 use serde_json::{Map, Value, json};
 
-use crate::sweep::{
-    self, Axis, Load, Outcome, PARTS, Point, Sweep, TIMES, TRAFFIC, rounded, short,
-};
+use crate::sweep::{self, Load, Outcome, PARTS, Point, Sweep, TIMES, TRAFFIC, rounded, short};
 pub use words::{assumptions, limited_by};
 
 /// The paper's ResNet50 design at 5 nm: ms, W and mm².
@@ -80,7 +77,8 @@ fn network_json(sweep: &Sweep, outcome: &Outcome, index: usize) -> Result<Value>
     let point = &sweep.points[outcome.chosen];
     let network = &sweep.networks[index];
     let load = &point.chip.loads[index];
-    let p = point.chip.design.parameters();
+    let flags = [Flag::Pes, Flag::Lanes, Flag::Digits, Flag::Unroll, Flag::Ii];
+    let [pes, lanes, digits, unroll, ii] = flags.map(|flag| point.design().flag(flag) as f64);
     let runs = sweep.layers(outcome, index)?;
     let layers = network.layers.iter().zip(&runs).map(|(layer, each)| {
         let choice = each.choice;
@@ -88,7 +86,7 @@ fn network_json(sweep: &Sweep, outcome: &Outcome, index: usize) -> Result<Value>
         let cycles = each.run.cycles as f64;
         let n = work.shape.n as f64;
         let butterflies = each.load.rotations * (1 + work.digits) as f64 * n / 2.0 * n.log2();
-        let built = (p.pes * p.lanes * (1 + p.digits)) as f64 * p.unroll as f64 / p.ii as f64;
+        let built = pes * lanes * (1.0 + digits) * unroll / ii;
         let mut object = json!({
             "name": layer.name,
             "n": work.shape.n,
@@ -227,9 +225,9 @@ pub fn comparison(sweep: &Sweep) -> Table {
     let header = "schedule,point,PEs,lanes,MACs,unroll,II,MHz,ms,W,mm²,split mm²,core mm²,GB/s";
     let row = |outcome: &Outcome| {
         let point @ Point { chip, .. } = &sweep.points[outcome.chosen];
-        let flags = [Axis::PES, Axis::LANES, Axis::MACS, Axis::UNROLL, Axis::II];
+        let flags = [Flag::Pes, Flag::Lanes, Flag::Macs, Flag::Unroll, Flag::Ii];
         let mut row = vec![row_name(sweep, outcome), outcome.chosen.to_string()];
-        row.extend(flags.map(|axis| axis.of(chip.design.parameters())));
+        row.extend(flags.map(|axis| axis.show(chip.design.flag(axis))));
         row.push(point.clock_mhz.to_string());
         row.extend(point.figures().map(short));
         row.push(chip.split_area_mm2(sweep.config.node).map_or("–".into(), short));

@@ -7,9 +7,10 @@ use cheetah_io::input::name::html as escape;
 use itertools::Itertools;
 use serde_json::{Value, json};
 
-use super::{command, diagram, emit_command, figures, limited_by, paper, words};
-use crate::plot::css_color;
-use crate::sweep::{Axis, PARTS, Point, Sweep, TIMES, front, short};
+use super::{command, emit_command, figures, limited_by, paper, words};
+use crate::plot::{css_color, diagram};
+use crate::sweep::axis::AXES;
+use crate::sweep::{PARTS, Point, Sweep, TIMES, front, short};
 
 /// Layers of a network that the page lists; sweep.json has them all.
 const MAX_LAYERS: usize = 1000;
@@ -157,7 +158,7 @@ fn data(sweep: &Sweep, dir: &Path) -> Value {
         let load = chip.load();
         json!({
             "id": id,
-            "flags": Axis::ALL.iter().map(|axis| axis.of(chip.design.parameters())).join(" "),
+            "flags": AXES.iter().map(|&axis| axis.show(chip.design.flag(axis))).join(" "),
             "clock": point.clock_mhz,
             "rate": point.io_gbytes_per_s,
             "interpolated": chip.interpolated,
@@ -187,7 +188,7 @@ fn data(sweep: &Sweep, dir: &Path) -> Value {
         "schedules": schedules.collect_vec(),
         "chosen": sweep.chosen,
         "paper": paper(sweep),
-        "flags": Axis::ALL.iter().map(|axis| axis.name()).collect_vec(),
+        "flags": AXES.iter().map(|axis| axis.name()).collect_vec(),
         "parts": PARTS,
         "times": TIMES.map(|time| time.0),
         "command": emit_command(dir),
@@ -206,7 +207,7 @@ pub fn html(sweep: &Sweep, dir: &Path, summary: &Value, figures: &[(String, Stri
         title = escape(&sweep.subject()),
         headline = escape(&words::headline(sweep)),
         opening = opening(sweep, dir),
-        diagram = diagram::svg(sweep.chosen().chip.design.parameters()),
+        diagram = diagram::svg(&sweep.chosen().chip.as_chip().diagram()),
         layers = layers(summary),
         plots = gallery(false),
         kernels = gallery(true),

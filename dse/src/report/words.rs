@@ -1,7 +1,6 @@
 //! The sentences that go with a sweep's figures.
 
 use cheetah_bfv::Encryption;
-use cheetah_hdl::ClientLink;
 use cheetah_network::{NamedLayer, Network, Skipped};
 use itertools::{Itertools, izip};
 
@@ -82,8 +81,8 @@ fn has_better_server(sweep: &Sweep) -> bool {
 pub fn caveats(sweep: &Sweep) -> Vec<String> {
     let skipped: usize = sweep.networks.iter().map(|network| network.skipped.len()).sum();
     let layout = sweep.costs.technology.layout.as_ref();
-    let p = sweep.chosen().design().parameters();
-    let wider = layout.map(|figures| wider_flags(p, figures)).unwrap_or_default();
+    let wider =
+        layout.map(|figures| wider_flags(sweep.chosen().design(), figures)).unwrap_or_default();
     let basis = if layout.is_some() {
         "Wires are modelled on small layouts"
     } else {
@@ -207,9 +206,10 @@ pub fn assumptions(sweep: &Sweep) -> Vec<String> {
             short(costs.technology.off_chip_pj_per_bit)
         ),
     ];
-    let has = |link| sweep.points.iter().any(|point| point.design().parameters().link == link);
-    lines.extend(has(ClientLink::Packed).then(|| PACKED_LINK.into()));
-    lines.extend(has(ClientLink::Whole).then(|| WHOLE_LINK.into()));
+    let has =
+        |packed| sweep.points.iter().any(|point| point.chip.as_chip().has_packed_link() == packed);
+    lines.extend(has(true).then(|| PACKED_LINK.into()));
+    lines.extend(has(false).then(|| WHOLE_LINK.into()));
     let mut layers = sweep.networks.iter().flat_map(|network| &network.layers);
     if layers.any(NamedLayer::has_widths) {
         lines.push("Where a model gives the widths of a layer's weights or activations, those are used instead.".into());

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use cheetah_bfv::AnySchedule;
-use cheetah_hdl::{Design, Kernel, Parameters};
+use cheetah_hdl::{Design, Flag, Kernel};
 use itertools::{Itertools, izip};
 use serde_json::json;
 
@@ -10,14 +10,14 @@ use super::cpu::KernelSeconds;
 use super::sweeps::{self, PAPER_SETTINGS, setup};
 use super::{Section, table, times};
 use crate::report::{self, figures};
-use crate::sweep::{self, Axis, KernelPoint, front, short};
+use crate::sweep::{self, KernelPoint, front, short};
 
 pub(super) fn kernels() -> Result<Section> {
     let (costs, config) = setup(PAPER_SETTINGS)?;
     let space = config.space(AnySchedule::Pa);
     // The size at which the kernels are swept.
-    let size = Design::new(space.spec(Default::default(), &[Axis::N, Axis::Q_BITS]))?;
-    let Parameters { n, q_bits, .. } = *size.parameters();
+    let size = Design::new(space.spec(Default::default(), &[Flag::N, Flag::QBits]))?;
+    let [n, q_bits] = [Flag::N, Flag::QBits].map(|flag| size.flag(flag));
     let digits = 3;
     let clock_mhz = space.clocks()[0];
     let nm = config.node.nm;
@@ -41,10 +41,10 @@ pub(super) fn kernels() -> Result<Section> {
         let frugal =
             curve.iter().map(|&i| &points[i]).min_by(|a, b| energy(a).total_cmp(&energy(b)));
         let frugal = frugal.with_context(|| format!("no {kernel} kernel meets {clock_mhz} MHz"))?;
-        let p = frugal.design.parameters();
+        let [unroll, ii] = [Flag::Unroll, Flag::Ii].map(|flag| frugal.design.flag(flag));
         let fastest = &points[curve[0]];
         let [speedup, most] = [frugal, fastest].map(|point| seconds * 1e6 / point.latency_us);
-        let mut row = vec![name.into(), short(seconds * 1e6), format!("{}, {}", p.unroll, p.ii)];
+        let mut row = vec![name.into(), short(seconds * 1e6), format!("{unroll}, {ii}")];
         row.extend([
             short(frugal.latency_us),
             short(frugal.power_w * 1e3),
@@ -114,17 +114,13 @@ pub(super) fn generality() -> Result<Section> {
     for (name, ideal, paper) in izip!(networks, &own, paper) {
         let shared = sweeps::rerun(&own[0], name, pa.into())?;
         let increase = shared.latency_ms / ideal.latency_ms - 1.0;
-        let p = ideal.chip.design.parameters();
+        let [pes, lanes] = [Flag::Pes, Flag::Lanes].map(|flag| ideal.design().flag(flag));
         let mut row = vec![name.into()];
         row.extend([shared.latency_ms, shared.power_w, ideal.latency_ms].map(short));
-        row.extend([
-            format!("{:.0}%", 100.0 * increase),
-            format!("{}-{}", p.pes, p.lanes),
-            paper.into(),
-        ]);
+        row.extend([format!("{:.0}%", 100.0 * increase), format!("{pes}-{lanes}"), paper.into()]);
         rows.push(row);
         data.push(json!({"name": name, "latency_ms": shared.latency_ms, "own_latency_ms": ideal.latency_ms,
-            "increase": increase, "own_pes": p.pes, "own_lanes": p.lanes}));
+            "increase": increase, "own_pes": pes, "own_lanes": lanes}));
     }
     let header =
         ["Model", "ms", "W", "ms on its own design", "Increase", "Its own PEs-lanes", "Paper"];

@@ -3,13 +3,15 @@
 use anyhow::{Context, Result};
 use cheetah_bfv::AnySchedule;
 use cheetah_constraints::{RESNET50_3MS, RESNET50_10MS, RESNET50_HBM2, RESNET50_LINK};
+use cheetah_hdl::Flag;
 use itertools::Itertools;
 use serde_json::{Value, json};
 
 use super::sweeps::{self, PAPER_SETTINGS};
 use super::{Section, table};
 use crate::report::PAPER;
-use crate::sweep::{Axis, Point, Sweep, short};
+use crate::sweep::axis::AXES;
+use crate::sweep::{Point, Sweep, short};
 
 /// The paper's mean count of partials for ResNet50, in its table of the accelerator's generality.
 const PAPER_MEAN_PARTIALS: f64 = 50.5e3;
@@ -35,7 +37,7 @@ impl Row {
         data.insert("command".into(), json!(command));
         data.insert("limits".into(), json!(limits));
         data.insert("met".into(), json!(limits.hold(&point)));
-        data.insert("design".into(), json!(point.design().parameters()));
+        data.insert("design".into(), json!(point.design().spec()));
         let wraps = if point.may_overflow_t { " (sums can wrap)" } else { "" };
         Ok(Self {
             label: format!("`{schedule}`{remark}{wraps}"),
@@ -73,12 +75,16 @@ impl Row {
 
     /// The command that emits its design.
     fn emit(&self) -> String {
-        let p = self.point.design().parameters();
-        let flag = |axis: &Axis| format!("--{} {}", axis.name().replace('_', "-"), axis.of(p));
-        let flags = Axis::ALL.iter().map(flag).join(" ");
+        let design = self.point.design();
+        let flag = |&axis: &Flag| {
+            format!("--{} {}", axis.name().replace('_', "-"), axis.show(design.flag(axis)))
+        };
+        let flags = AXES.iter().filter(|&&axis| design.kernel().takes(axis)).map(flag).join(" ");
         format!(
             "- {}: `dse verilog --kernel {} {flags} --clock-mhz {}`",
-            self.label, p.kernel, self.point.clock_mhz
+            self.label,
+            design.kernel(),
+            self.point.clock_mhz
         )
     }
 }

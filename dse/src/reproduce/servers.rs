@@ -1,7 +1,8 @@
 //! Other networks under `coeff`, each on a server that is chosen for it.
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use cheetah_bfv::AnySchedule;
+use cheetah_hdl::Design;
 use cheetah_network::{BUILT_IN, Network, built_in};
 use itertools::Itertools;
 use serde_json::{Value, json};
@@ -24,7 +25,7 @@ fn row(network: Network) -> Result<(Vec<String>, Value)> {
     let name = network.name.clone();
     let sweep = Sweep::run(&[network], &[AnySchedule::Coeff.into()], &config, &costs)?;
     let point = sweep.chosen();
-    let p = point.design().parameters();
+    let Design::Server(p) = point.design() else { bail!("`coeff` runs on a server") };
     let [_, weights, ..] = point.chip.load().bytes;
     let figures = [
         point.latency_ms,

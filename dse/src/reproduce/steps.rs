@@ -2,12 +2,14 @@
 
 use anyhow::Result;
 use cheetah_bfv::AnySchedule;
+use cheetah_hdl::Flag;
 use cheetah_network::{BUILT_IN, built_in};
 use serde_json::json;
 
 use super::sweeps::{PAPER_SETTINGS, chosen, rerun, setup};
 use super::{Section, table};
-use crate::sweep::{Axis, Method, Sweep, short};
+use crate::chip::Method;
+use crate::sweep::{Sweep, short};
 
 /// Each adds to the one before.
 const STEPS: [(&str, Method); 3] = [
@@ -23,7 +25,7 @@ pub(super) fn section() -> Result<Section> {
     let (costs, config) = setup(PAPER_SETTINGS)?;
     // Adding first needs the multipliers that only the space of `grouped` has.
     let grouped = config.space(AnySchedule::Grouped);
-    let macs = grouped.list(Axis::MACS).unwrap_or_default();
+    let macs = grouped.list(Flag::Macs).unwrap_or_default();
     let (_, summing) = setup(&format!("{PAPER_SETTINGS}macs: {macs:?}"))?;
     let summing = Sweep::run(&[built_in("resnet50")?], &[STEPS[1].1], &summing, &costs)?;
     let chips = [
@@ -49,8 +51,8 @@ pub(super) fn section() -> Result<Section> {
         }
     }
     let designs = STEPS.iter().zip(&chips).map(|((step, _), chip)| {
-        let p = chip.chip.design.parameters();
-        let sizes = [p.pes, p.lanes, p.macs, p.stream_words, p.unroll].map(|size| size.to_string());
+        let sizes = [Flag::Pes, Flag::Lanes, Flag::Macs, Flag::StreamWords, Flag::Unroll]
+            .map(|flag| chip.design().flag(flag).to_string());
         [step.to_string()]
             .into_iter()
             .chain(sizes)

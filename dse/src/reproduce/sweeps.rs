@@ -9,8 +9,9 @@ use cheetah_io::input::Yaml;
 use cheetah_network::built_in;
 use itertools::Itertools;
 
+use crate::chip::Method;
 use crate::cost::Costs;
-use crate::sweep::{Config, Method, Point, Sweep};
+use crate::sweep::{Config, Point, Sweep};
 
 /// The paper's clock, power, t and security table.
 pub const PAPER_SETTINGS: &str = cheetah_constraints::RESNET50_PA;

@@ -5,15 +5,17 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use cheetah_bfv::AnySchedule;
-use cheetah_hdl::{Design, Kernel};
+use cheetah_hdl::{Design, Flag, Kernel};
 use cheetah_io::input::Yaml;
 use cheetah_synth::{Node, Technology};
+use itertools::Itertools;
 
-use super::Axis;
-use super::config_file::File;
+use super::config_file::{File, List};
 use super::goal::{Bounds, Goal};
 use super::point::rounded;
 use super::space::Space;
+use crate::chip;
+use crate::sweep::axis::AXES;
 use crate::tune::Settings;
 
 /// Designs times clocks, for one schedule.
@@ -35,6 +37,8 @@ pub struct Config {
     pub chooses_accelerator: bool,
     /// The lists that the user gave, and the built-in ones, for each schedule.
     spaces: HashMap<AnySchedule, (Space, Space)>,
+    /// Where the user gave them.
+    lists: Vec<List>,
 }
 
 impl Config {
@@ -73,6 +77,7 @@ impl Config {
             settings: Settings { spares_link: goal.minds_link(), ..settings },
             kernels: user.kernel.clone().or(base.kernel.clone()).unwrap_or_default(),
             chooses_accelerator: false,
+            lists: user.lists(yaml),
             spaces: AnySchedule::ALL.iter().copied().map(spaces).collect(),
         };
         for &schedule in AnySchedule::ALL {
@@ -80,7 +85,7 @@ impl Config {
             let designs = config.designs;
             let clocks = space.clocks().len();
             ensure!(
-                space.size(Axis::ALL).min(designs as f64) * clocks as f64 <= MAX_POINTS as f64,
+                space.size(AXES).min(designs as f64) * clocks as f64 <= MAX_POINTS as f64,
                 "{}: {designs} designs at {clocks} clocks pass the limit of {MAX_POINTS} points for \
                  a schedule; set search.designs to {} or less, or list fewer clocks",
                 yaml.place(&["search", "designs"]),
@@ -95,10 +100,22 @@ impl Config {
         user.clone().or(base).under(schedule)
     }
 
+    /// A warning for each list of the user's that no chip of its `schedules` has a use for.
+    pub fn unused_keys(&self, schedules: &[AnySchedule]) -> impl Iterator<Item = String> {
+        self.lists.iter().filter_map(move |List { flag, schedule, place }| {
+            let schedules = if schedule.is_some() { schedule.as_slice() } else { schedules };
+            let kernels = || schedules.iter().copied().map(chip::kernel_for).unique();
+            kernels().all(|kernel| !kernel.takes(*flag)).then(|| {
+                let (name, kernels) = (flag.name(), kernels().join(" or the "));
+                format!("{place}: `{name}` is ignored, as the {kernels} has no use for it")
+            })
+        })
+    }
+
     /// The axes for which the user listed several values.
-    pub fn asked(&self, schedule: AnySchedule) -> Vec<Axis> {
+    pub fn asked(&self, schedule: AnySchedule) -> Vec<Flag> {
         let user = self.spaces[&schedule].0.clone().under(schedule);
-        Axis::ALL.iter().copied().filter(|&axis| user.len(axis) > 1).collect()
+        AXES.iter().copied().filter(|&axis| user.len(axis) > 1).collect()
     }
 
     /// Narrows the space to one design, and to one clock if that is given.

@@ -5,14 +5,16 @@ use std::sync::LazyLock;
 
 use anyhow::{Result, anyhow, bail, ensure};
 use cheetah_bfv::{AnySchedule, Encryption, NoiseModel};
-use cheetah_hdl::{Design, Kernel, Spec};
-use cheetah_io::input::{Yaml, folded, name::quote, suggest};
+use cheetah_hdl::{Design, Flag, Kernel, Spec};
+use cheetah_io::input::name::quote;
+use cheetah_io::input::{Yaml, folded, suggest};
 use serde::de::{DeserializeSeed, Error, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
-use super::Axis;
 use super::goal::{Bounds, Objective};
 use super::space::Space;
+use crate::chip;
+use crate::sweep::axis::AXES;
 use crate::tune::{Security, SecurityTable, Settings};
 
 const FORMAT: u32 = 1;
@@ -34,6 +36,15 @@ pub struct File {
     schedules: Schedules,
     /// The lists that hold for every schedule.
     common: Space,
+}
+
+/// Where a file lists values of a flag.
+#[derive(Clone)]
+pub struct List {
+    pub flag: Flag,
+    /// With none, it is for every schedule.
+    pub schedule: Option<AnySchedule>,
+    pub place: String,
 }
 
 #[derive(Default, Deserialize)]
@@ -147,15 +158,15 @@ impl Section for Schedules {
 
 impl Section for Space {
     fn keys() -> Vec<&'static str> {
-        ["clock_mhz"].into_iter().chain(Axis::ALL.iter().map(|axis| axis.name())).collect()
+        ["clock_mhz"].into_iter().chain(AXES.iter().map(|axis| axis.name())).collect()
     }
 
     fn take<'de, M: MapAccess<'de>>(&mut self, key: &str, map: &mut M) -> Result<(), M::Error> {
-        let Some(axis) = Axis::named(key) else {
+        let Some(axis) = Flag::named(key) else {
             self.clock_mhz = map.next_value()?;
             return Ok(());
         };
-        self.lists[axis.index()] = if axis.flag().choices().is_empty() {
+        self.lists[axis as usize] = if axis.choices().is_empty() {
             map.next_value()?
         } else {
             map.next_value_seed(Choices(axis))?
@@ -165,13 +176,13 @@ impl Section for Space {
 }
 
 /// Reads the list of an axis that takes names. As a seed, it lets an error find its line.
-struct Choices(Axis);
+struct Choices(Flag);
 
 impl<'de> DeserializeSeed<'de> for Choices {
     type Value = Option<Vec<usize>>;
 
     fn deserialize<D: Deserializer<'de>>(self, from: D) -> Result<Self::Value, D::Error> {
-        let choices = self.0.flag().choices();
+        let choices = self.0.choices();
         let index_of = |word: &String| {
             let found = choices.iter().position(|choice| folded(choice) == folded(word));
             let unknown = || format!("unknown value {}; {}", quote(word), suggest(word, &choices));
@@ -187,6 +198,18 @@ impl File {
     pub fn space(&self, schedule: AnySchedule) -> Space {
         let own = self.schedules.0.iter().find(|own| own.0 == schedule);
         own.map(|own| own.1.clone()).unwrap_or_default().or(&self.common)
+    }
+
+    /// Each list of a flag that it gives.
+    pub fn lists(&self, yaml: &Yaml) -> Vec<List> {
+        let own = self.schedules.0.iter().map(|(schedule, space)| (Some(*schedule), space));
+        let all = itertools::iproduct!([(None, &self.common)].into_iter().chain(own), AXES);
+        let list = |((schedule, space), &flag): ((Option<AnySchedule>, &Space), _)| {
+            let section = schedule.map(|schedule| ["schedules", schedule.name()]);
+            let keys: Vec<_> = section.into_iter().flatten().chain([Flag::name(flag)]).collect();
+            space.list(flag).map(|_| List { flag, schedule, place: yaml.place(&keys) })
+        };
+        all.filter_map(list).collect()
     }
 
     pub fn read(yaml: &Yaml) -> Result<Self> {
@@ -230,7 +253,7 @@ impl File {
 fn check_lists(yaml: &Yaml, section: &[&str], space: &Space) -> Result<()> {
     let place = |keys: &[&str]| yaml.place(&[section, keys].concat());
     let clocks = ("clock_mhz", space.clock_mhz.as_ref().map(Vec::len));
-    for (name, count) in Axis::ALL.iter().map(|&a| (a.name(), space.listed(a))).chain([clocks]) {
+    for (name, count) in AXES.iter().map(|&a| (a.name(), space.listed(a))).chain([clocks]) {
         ensure!(
             count.is_none_or(|count| (1..=MAX_VALUES).contains(&count)),
             "{}: `{name}` must list from 1 to {MAX_VALUES} values",
@@ -240,34 +263,38 @@ fn check_lists(yaml: &Yaml, section: &[&str], space: &Space) -> Result<()> {
     if let Some(clock) = space.clocks().iter().find(|clock| !(1.0..=10_000.0).contains(*clock)) {
         bail!("{}: clock_mhz is {clock}, but must be from 1 to 10000", place(&["clock_mhz"]));
     }
-    for &axis in Axis::ALL {
-        let mut roomy = roomy(axis);
-        let mut server = Spec::default();
-        server.kernel = Some(Kernel::Server);
+    let schedule = section.last().and_then(|name| name.parse().ok());
+    for &axis in AXES {
+        // A list for every schedule is checked on the first chip that has a use for it.
+        let schedules = schedule.iter().chain(AnySchedule::ALL);
+        let kernel =
+            schedules.map(|&each| chip::kernel_for(each)).find(|kernel| kernel.takes(axis));
+        let mut spec = kernel.map(|kernel| roomy(kernel, axis)).unwrap_or_default();
         for index in 0..space.listed(axis).unwrap_or(0) {
-            space.set(&mut roomy, axis, index);
-            space.set(&mut server, axis, index);
-            let is_for_server = section.last() == Some(&AnySchedule::Coeff.name());
-            Design::new(if is_for_server || axis.name() == "taps" { server } else { roomy })
-                .map_err(|error| {
-                    anyhow!("{}: {error}", place(&[axis.name(), &index.to_string()]))
-                })?;
+            space.set(&mut spec, axis, index);
+            let refused = |error| anyhow!("{}: {error}", place(&[axis.name(), &index.to_string()]));
+            Design::new(spec).map_err(refused)?;
         }
     }
     Ok(())
 }
 
 /// The other flags under which `axis` may take the most values.
-fn roomy(axis: Axis) -> Spec {
+fn roomy(kernel: Kernel, axis: Flag) -> Spec {
+    let usual = Spec { kernel: Some(kernel), ..Spec::default() };
+    if !kernel.takes(Flag::Unroll) {
+        return usual;
+    }
     let largest_n = 32768;
     let widest = largest_n / 2;
-    let mut spec = Spec::default();
-    spec.n = Some(largest_n);
-    spec.q_bits = Some(62);
-    spec.stream_words =
-        Some(if axis == Axis::OUT_WORDS || axis.name() == "link" { widest } else { 1 });
-    spec.unroll = Some(if matches!(axis, Axis::N | Axis::BANKS) { 1 } else { widest });
-    spec
+    Spec {
+        n: Some(largest_n),
+        q_bits: Some(62),
+        pes: Some(1024),
+        stream_words: Some(if matches!(axis, Flag::OutWords | Flag::Link) { widest } else { 1 }),
+        unroll: Some(if matches!(axis, Flag::N | Flag::Banks) { 1 } else { widest }),
+        ..usual
+    }
 }
 
 impl Tuner {

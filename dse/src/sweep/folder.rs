@@ -4,14 +4,16 @@ use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use cheetah_bfv::AnySchedule;
-use cheetah_hdl::{Design, Kernel, Spec};
+use cheetah_hdl::{Design, Flag, Spec};
 use cheetah_io::input::{self, MIB, name};
 use cheetah_io::output;
 use itertools::Itertools;
 use serde_json::{Map, Value, json};
 
-use super::{Axis, KernelPoint, Point, Sweep, rounded};
+use super::{KernelPoint, Point, Sweep, rounded};
+use crate::chip;
 use crate::cost::wider_flags;
+use crate::sweep::axis::{self, AXES};
 
 const FORMAT: u32 = 1;
 const MANIFEST: &str = "sweep.json";
@@ -20,10 +22,10 @@ const POINTS: &str = "points.csv";
 const POINTS_BYTES: u64 = 1024 * MIB;
 
 /// The column of a design flag. The interface names two of them for the NTT.
-fn column(axis: Axis) -> &'static str {
+fn column(axis: Flag) -> &'static str {
     match axis {
-        Axis::UNROLL => "ntt_unroll",
-        Axis::II => "ntt_ii",
+        Flag::Unroll => "ntt_unroll",
+        Flag::Ii => "ntt_ii",
         _ => axis.name(),
     }
 }
@@ -54,8 +56,8 @@ impl Sweep {
         let mut row = Map::new();
         row.insert("id".into(), json!(id));
         row.insert("schedule".into(), json!(chip.schedule));
-        for &axis in Axis::ALL {
-            row.insert(column(axis).into(), axis.json_of(chip.design.parameters()));
+        for &axis in AXES {
+            row.insert(column(axis).into(), axis::json_of(axis, &chip.design));
         }
         let load = chip.load();
         let figures = [
@@ -79,7 +81,7 @@ impl Sweep {
         let split_area = chip.split_area_mm2(self.config.node);
         row.extend(split_area.map(|area| ("split_area_mm2".into(), json!(area))));
         if let Some(figures) = &self.costs.technology.layout {
-            let is_wider = !wider_flags(chip.design.parameters(), figures).is_empty();
+            let is_wider = !wider_flags(&chip.design, figures).is_empty();
             row.insert("core_mm2".into(), json!(chip.core_mm2(&self.costs.technology)));
             row.insert("wider_than_laid_out".into(), json!(is_wider));
         }
@@ -94,7 +96,7 @@ impl Sweep {
 }
 
 fn kernel_row(point: &KernelPoint) -> Map<String, Value> {
-    let p = point.design.parameters();
+    let p = point.design.spec();
     let row = json!({
         "kernel": p.kernel, "n": p.n, "q_bits": p.q_bits, "unroll": p.unroll, "ii": p.ii,
         "pipeline": p.pipeline, "multiplier": p.multiplier, "butterfly": p.butterfly,
@@ -104,16 +106,21 @@ fn kernel_row(point: &KernelPoint) -> Map<String, Value> {
         "interpolated": point.interpolated, "pareto": point.pareto,
     });
     let mut row = row.as_object().cloned().unwrap_or_default();
-    let later = Axis::ALL.iter().filter(|axis| axis.is_optional());
-    row.extend(later.map(|axis| (axis.name().into(), axis.json_of(p))));
+    let later = AXES.iter().filter(|&&axis| axis::is_optional(axis));
+    row.extend(later.map(|&axis| (axis.name().into(), axis::json_of(axis, &point.design))));
     row
+}
+
+/// Whether `dir` holds a sweep.
+pub fn is_folder(dir: &Path) -> bool {
+    dir.join(MANIFEST).exists()
 }
 
 /// The manifest of the sweep in `dir`.
 fn manifest(dir: &Path) -> Result<Value> {
     let path = dir.join(MANIFEST);
     ensure!(
-        path.exists(),
+        is_folder(dir),
         "{} is not the folder of a sweep: it has no {MANIFEST}; run `dse sweep --out DIR` first",
         dir.display()
     );
@@ -194,12 +201,10 @@ pub fn point(dir: &Path, id: &str) -> Result<(Design, f64)> {
         let place = format!("{shown}:{}", record.position().map_or(0, csv::Position::line));
         let cell =
             |key: &str| anyhow::Ok(record.get(find(key)?).unwrap_or_default().to_lowercase());
-        let mut spec = Spec::default();
         let schedule = cell("schedule").ok().and_then(|name| name.parse::<AnySchedule>().ok());
-        spec.kernel =
-            schedule.filter(|schedule| schedule.facts().in_coefficients).map(|_| Kernel::Server);
-        for &axis in Axis::ALL {
-            if axis.is_optional() && find(column(axis)).is_err() {
+        let mut spec = Spec { kernel: schedule.map(chip::kernel_for), ..Spec::default() };
+        for &axis in AXES {
+            if axis::is_optional(axis) && find(column(axis)).is_err() {
                 continue;
             }
             let field = serde_json::from_value(json!({axis.name(): scalar(&cell(column(axis))?)}));

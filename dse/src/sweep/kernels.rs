@@ -1,11 +1,10 @@
 //! Each kernel alone, under every combination of the flags that shape it.
 
-use cheetah_hdl::{Design, Kernel};
+use cheetah_hdl::{Design, Family, Flag, Kernel};
 use cheetah_synth::Node;
 use itertools::Itertools;
 use rayon::prelude::*;
 
-use super::Axis;
 use super::front;
 use super::point::rounded;
 use super::space::{Place, Space};
@@ -25,15 +24,22 @@ pub struct KernelPoint {
     pub pareto: bool,
 }
 
-/// The flags that change `kernel`, besides the degree and the width.
-pub fn axes(kernel: Kernel) -> Vec<Axis> {
-    kernel.shaping_flags().into_iter().filter_map(Axis::named).collect()
+/// The flags that a sweep of `kernel` alone varies.
+pub fn axes(kernel: Kernel) -> Vec<Flag> {
+    use Flag::{Banks, Butterfly, Ii, Multiplier, Pipeline, StreamWords, Unroll};
+    // The search of an accelerator starts from a transform's point, with its rows.
+    let is_transform = matches!(kernel.family(), Family::Transform { .. });
+    let varies = |&flag: &Flag| kernel.takes(flag) || (is_transform && flag == StreamWords);
+    [Unroll, Ii, Pipeline, Multiplier, Butterfly, StreamWords, Banks]
+        .into_iter()
+        .filter(varies)
+        .collect()
 }
 
 /// Every point of `kernel` that can be built and priced and meets its clock, at the largest degree
 /// and width of `space`.
 pub fn sweep(kernel: Kernel, space: &Space, costs: &Costs, node: Node) -> Vec<KernelPoint> {
-    let sizes = [Axis::N, Axis::Q_BITS];
+    let sizes = [Flag::N, Flag::QBits];
     let base = sizes.iter().fold(Place::default(), |p, &axis| p.with(axis, space.len(axis) - 1));
     let given = [&axes(kernel)[..], &sizes].concat();
     let design = |place| {

@@ -1,6 +1,6 @@
 //! The explorer: evaluates designs for some networks, and finds their fronts.
 
-mod axis;
+pub mod axis;
 mod config;
 mod config_file;
 mod folder;
@@ -18,20 +18,21 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, bail};
 use cheetah_bfv::AnySchedule;
-use cheetah_hdl::{Kernel, Run, Workload};
+use cheetah_hdl::{Family, Flag, Kernel, Run, Workload};
 use cheetah_io::Failed;
 use cheetah_network::Network;
 use itertools::Itertools;
 
+use crate::chip::{self, Method};
 use crate::cost::Costs;
 use crate::tune::Choice;
-pub use axis::Axis;
+use axis::AXES;
 pub use config::Config;
-pub use folder::{point, write};
+pub use folder::{is_folder, point, write};
 pub use goal::Bounds;
 pub use kernels::KernelPoint;
 use mapping::Mapper;
-pub use mapping::{Method, choose, default_schedules, expect_schedule, usual_schedule};
+pub use mapping::default_schedules;
 pub use point::{Load, PARTS, Point, TIMES, TRAFFIC, rounded, short};
 use search::{Found, Refusal, Search};
 
@@ -120,8 +121,7 @@ impl Sweep {
         &self.notes
     }
 
-    #[doc(hidden)]
-    pub fn run(
+    pub(crate) fn run(
         networks: &[Network],
         methods: &[Method],
         config: &Config,
@@ -137,6 +137,8 @@ impl Sweep {
             outcomes: Vec::new(),
             notes: Vec::new(),
         };
+        let schedules = methods.iter().map(|method| method.schedule).collect_vec();
+        config.unused_keys(&schedules).for_each(|warning| log::warn!("{warning}"));
         let mut failures = Vec::new();
         for &method in methods {
             if let Err(error) = sweep.add(method) {
@@ -174,7 +176,12 @@ impl Sweep {
         let in_slots =
             Some(self.chosen().schedule()).filter(|chosen| !chosen.facts().in_coefficients);
         let space = self.config.space(in_slots.unwrap_or(AnySchedule::Grouped));
-        let named = self.config.kernels.iter().unique().filter(|kernel| !kernel.runs_layers());
+        let named = self
+            .config
+            .kernels
+            .iter()
+            .unique()
+            .filter(|kernel| !matches!(kernel.family(), Family::Accelerator | Family::Server));
         let all =
             named.map(|&kernel| kernels::sweep(kernel, &space, &self.costs, self.config.node));
         all.filter(|points| !points.is_empty()).collect()
@@ -184,12 +191,9 @@ impl Sweep {
         let Self { config, costs, .. } = &*self;
         let schedule = method.schedule;
         let space = config.space(method.schedule);
-        log::debug!(
-            "{schedule}: tuning each layer, then searching {} designs",
-            space.size(Axis::ALL)
-        );
+        log::debug!("{schedule}: tuning each layer, then searching {} designs", space.size(AXES));
         let mapper = Mapper::new(method, &self.networks, &space, config);
-        let has_ntt = space.kernel.is_none();
+        let has_ntt = chip::kernel_for(schedule).takes(Flag::Unroll);
         let ntts = if has_ntt {
             kernels::sweep(Kernel::Ntt, &space, costs, config.node)
         } else {
@@ -223,14 +227,14 @@ impl Sweep {
 
     /// What each layer of the network at `index` takes on the point that `outcome` chose.
     pub(crate) fn layers(&self, outcome: &Outcome, index: usize) -> Result<Vec<LayerRun>> {
-        let design = self.points[outcome.chosen].design();
-        let priced = self.costs.price(design, self.config.node)?;
+        let chip = self.points[outcome.chosen].chip.as_chip();
+        let priced = self.costs.price(&chip.design(), self.config.node)?;
         let mut layers = BTreeMap::new();
-        let mapping = outcome.mapper.map(design)?;
-        for (kind, mapped) in mapping.0.iter().filter(|(kind, _)| kind.network == index) {
-            let run = design.run(&mapped.work);
-            let load = Load::of(kind, mapped, &run, &priced);
-            let each = LayerRun { choice: mapped.choice(design)?, work: mapped.work, run, load };
+        let mapping = outcome.mapper.map(chip)?;
+        for (kind, way) in mapping.0.iter().filter(|(kind, _)| kind.network == index) {
+            let run = chip.run(&way.work)?;
+            let load = Load::of(kind, way, &run, &priced);
+            let each = LayerRun { choice: way.choice()?, work: way.work, run, load };
             layers.extend(kind.layers.iter().map(|&layer| (layer, each.clone())));
         }
         Ok(layers.into_values().collect())

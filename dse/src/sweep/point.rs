@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use cheetah_bfv::AnySchedule;
-use cheetah_hdl::{Bound, Design, Run, Unit};
+use cheetah_hdl::{Bound, Design, Run, Unit, WorkloadError};
 use cheetah_synth::{Node, Technology};
 
 use super::goal::{Bounds, Goal};
-use super::mapping::{Kind, Mapped, Mapper, Mapping};
+use super::mapping::{LayerKind, Mapper, Mapping};
 use super::space::port_rate;
+use crate::chip::{self, Chip, Way};
 use crate::cost::Priced;
 
 /// The groups of units into which area and energy are broken down.
@@ -91,16 +92,16 @@ fn add<const N: usize>(sums: &mut [f64; N], times: f64, more: [f64; N]) {
 
 impl Load {
     /// One layer of this `kind`.
-    pub fn of(kind: &Kind, mapped: &Mapped, run: &Run, priced: &Priced) -> Self {
+    pub fn of(kind: &LayerKind, way: &Way, run: &Run, priced: &Priced) -> Self {
         let t = run.traffic;
         Self {
             cycles: TIMES.map(|(_, bound)| run.bound_cycles(bound) as f64),
             bytes: [t.inputs, t.weights, t.keys, t.masks, t.control, t.outputs]
                 .map(|w| 8.0 * w as f64),
             rotations: run.rotations as f64,
-            client_bytes: mapped.client_bytes(),
-            key_bytes: mapped.key_bytes(),
-            wrapping_layers: kind.can_wrap(mapped).into(),
+            client_bytes: way.client_bytes(),
+            key_bytes: way.key_bytes(),
+            wrapping_layers: kind.can_wrap(way).into(),
             switching_j: by_part(priced.energy_j(run, f64::INFINITY)),
         }
     }
@@ -133,7 +134,7 @@ impl Load {
 
 /// A priced design, with what each network takes on it.
 #[derive(Debug, Clone)]
-pub struct Chip {
+pub struct PricedChip {
     pub design: Design,
     pub schedule: AnySchedule,
     pub area_mm2: ByPart,
@@ -149,17 +150,22 @@ pub struct Chip {
     pub(super) rough_cycles: f64,
 }
 
-impl Chip {
-    pub fn new(design: Design, mapper: &Mapper, mapping: &Mapping, priced: &Priced) -> Self {
+impl PricedChip {
+    pub fn new(
+        chip: &dyn Chip,
+        mapper: &Mapper,
+        mapping: &Mapping,
+        priced: &Priced,
+    ) -> Result<Self, WorkloadError> {
         let mut loads = vec![Load::default(); mapper.networks];
-        for (kind, mapped) in &mapping.0 {
-            let one = Load::of(kind, mapped, &design.run(&mapped.work), priced);
+        for (kind, way) in &mapping.0 {
+            let one = Load::of(kind, way, &chip.run(&way.work)?, priced);
             let sum = &mut loads[kind.network];
             *sum = std::mem::take(sum).plus(kind.count(), &one);
         }
         let units = || priced.units.iter();
-        Self {
-            design,
+        Ok(Self {
+            design: chip.design(),
             schedule: mapper.method.schedule,
             area_mm2: by_part(units().map(|(&unit, cost)| (unit, cost.logic_mm2 + cost.sram_mm2))),
             sram_mm2: priced.sram_mm2(),
@@ -168,7 +174,11 @@ impl Chip {
             interpolated: priced.interpolated,
             loads,
             rough_cycles: mapping.rough_cycles(),
-        }
+        })
+    }
+
+    pub fn as_chip(&self) -> &dyn Chip {
+        chip::of(&self.design).expect("it was made of one")
     }
 
     /// Its area under the node's separate factors for logic and for SRAM, if it has them.
@@ -203,7 +213,7 @@ impl Chip {
 /// mean off-chip rate are the highest of any.
 #[derive(Debug, Clone)]
 pub struct Point {
-    pub(crate) chip: Arc<Chip>,
+    pub(crate) chip: Arc<PricedChip>,
     /// The clock.
     pub clock_mhz: f64,
     /// The chip's time for the linear layers of one inference.
@@ -238,7 +248,7 @@ impl Point {
         self.chip.schedule
     }
 
-    pub(crate) fn new(chip: Arc<Chip>, clock_mhz: f64, goal: &Goal) -> Self {
+    pub(crate) fn new(chip: Arc<PricedChip>, clock_mhz: f64, goal: &Goal) -> Self {
         let all = chip.load();
         let ms = |load: &Load| load.total_cycles() / clock_mhz / 1e3;
         let mj = |load: &Load| chip.mj(load, ms(load)).iter().sum::<f64>();

@@ -1,15 +1,13 @@
 //! The design space: a list of values for each design flag.
 
 use cheetah_bfv::AnySchedule;
-use cheetah_hdl::{Design, DesignError, Kernel, Parameters, Spec};
+use cheetah_hdl::{Design, DesignError, Flag, Kernel, Spec};
 use itertools::Itertools;
 use serde::{Serialize, Serializer};
 use serde_json::json;
 
-use super::Axis;
-
-const NOT_IN_SERVER: [&str; 9] =
-    ["lanes", "unroll", "ii", "digits", "output_slots", "banks", "butterfly", "segments", "link"];
+use crate::chip;
+use crate::sweep::axis::{self, AXES};
 
 /// The values of each axis, in rising order. With no list, the generator's default holds.
 #[derive(Debug, Clone, Default)]
@@ -17,50 +15,50 @@ pub struct Space {
     /// With none, the designs are accelerators.
     pub(super) kernel: Option<Kernel>,
     pub clock_mhz: Option<Vec<f64>>,
-    /// By [`Axis::ALL`]. A choice stands as its index.
-    pub(super) lists: [Option<Vec<usize>>; Axis::COUNT],
+    /// By flag. A choice stands as its index.
+    pub(super) lists: [Option<Vec<usize>>; Flag::ALL.len()],
 }
 
 /// An index into each list of a [`Space`].
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub struct Place([usize; Axis::COUNT]);
+pub struct Place([usize; Flag::ALL.len()]);
 
-impl std::ops::Index<Axis> for Place {
+impl std::ops::Index<Flag> for Place {
     type Output = usize;
 
-    fn index(&self, axis: Axis) -> &usize {
-        &self.0[axis.index()]
+    fn index(&self, axis: Flag) -> &usize {
+        &self.0[axis as usize]
     }
 }
 
 impl Place {
-    pub fn with(mut self, axis: Axis, index: usize) -> Self {
-        self.0[axis.index()] = index;
+    pub fn with(mut self, axis: Flag, index: usize) -> Self {
+        self.0[axis as usize] = index;
         self
     }
 }
 
 impl Serialize for Space {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let list = |&axis: &Axis| {
-            let values = |list: &[usize]| list.iter().map(|&value| axis.json(value)).collect_vec();
+        let list = |&axis: &Flag| {
+            let values =
+                |list: &[usize]| list.iter().map(|&value| axis::json(axis, value)).collect_vec();
             (axis.name(), json!(self.list(axis).map(values)))
         };
         let clocks = ("clock_mhz", json!(self.clock_mhz));
-        serializer.collect_map([clocks].into_iter().chain(Axis::ALL.iter().map(list)))
+        serializer.collect_map([clocks].into_iter().chain(AXES.iter().map(list)))
     }
 }
 
 /// What the ports can carry, in GB/s.
 pub fn port_rate(design: &Design, clock_mhz: f64) -> f64 {
-    let p = design.parameters();
-    (p.bus_words + p.out_words) as f64 * 8.0 * clock_mhz / 1e3
+    (design.flag(Flag::BusWords) + design.flag(Flag::OutWords)) as f64 * 8.0 * clock_mhz / 1e3
 }
 
 impl Space {
     /// The space of one design, at one clock if that is given.
     pub fn of(design: &Design, clock_mhz: Option<f64>) -> Self {
-        let only = |index: usize| Some(vec![Axis::ALL[index].flag().get(design.parameters())]);
+        let only = |index: usize| Some(vec![design.flag(Flag::ALL[index])]);
         Self {
             kernel: None,
             clock_mhz: clock_mhz.map(|clock| vec![clock]),
@@ -82,39 +80,39 @@ impl Space {
 
     /// The space of the chips that run `schedule`. A flag that those ignore loses its list.
     pub fn under(mut self, schedule: AnySchedule) -> Self {
-        let is_server = schedule.facts().in_coefficients;
-        self.kernel = is_server.then_some(Kernel::Server);
-        let ignored: &[&str] = if is_server { &NOT_IN_SERVER } else { &["taps"] };
-        for axis in ignored.iter().filter_map(|name| Axis::named(name)) {
-            self.lists[axis.index()] = None;
+        let kernel = chip::kernel_for(schedule);
+        self.kernel = Some(kernel);
+        for &axis in AXES.iter().filter(|&&axis| !kernel.takes(axis)) {
+            self.lists[axis as usize] = None;
         }
         self
     }
 
-    pub fn list(&self, axis: Axis) -> Option<&[usize]> {
-        self.lists[axis.index()].as_deref()
+    pub fn list(&self, axis: Flag) -> Option<&[usize]> {
+        self.lists[axis as usize].as_deref()
     }
 
     /// How many values the axis lists.
-    pub fn listed(&self, axis: Axis) -> Option<usize> {
+    pub fn listed(&self, axis: Flag) -> Option<usize> {
         self.list(axis).map(<[usize]>::len)
     }
 
     /// How many values the axis takes: with no list, one.
-    pub fn len(&self, axis: Axis) -> usize {
+    pub fn len(&self, axis: Flag) -> usize {
         self.listed(axis).unwrap_or(1)
     }
 
     /// Sets one field of `spec` to the value at `index`.
-    pub fn set(&self, spec: &mut Spec, axis: Axis, index: usize) {
-        axis.flag().set(spec, self.list(axis).map(|list| list[index]));
+    pub fn set(&self, spec: &mut Spec, axis: Flag, index: usize) {
+        spec.set(axis, self.list(axis).map(|list| list[index]));
     }
 
     /// The place of the largest values that are not above those of `design`.
-    pub fn below(&self, design: &Parameters) -> Place {
+    pub fn below(&self, design: &Design) -> Place {
+        let spec = design.spec();
         Place(std::array::from_fn(|index| {
-            let axis = Axis::ALL[index];
-            let own = axis.flag().get(design);
+            let axis = Flag::ALL[index];
+            let own = spec.get(axis).unwrap_or_default();
             let list = self.list(axis).unwrap_or_default();
             list.partition_point(|&value| value <= own).saturating_sub(1)
         }))
@@ -125,12 +123,12 @@ impl Space {
     }
 
     /// Combinations of `axes`, those that cannot be built included.
-    pub fn size(&self, axes: &[Axis]) -> f64 {
+    pub fn size(&self, axes: &[Flag]) -> f64 {
         axes.iter().map(|&axis| self.len(axis) as f64).product()
     }
 
     /// `base` under every combination of `axes`.
-    pub fn grid(&self, base: Place, axes: &[Axis]) -> Vec<Place> {
+    pub fn grid(&self, base: Place, axes: &[Flag]) -> Vec<Place> {
         axes.iter().fold(vec![base], |places, &axis| {
             let pairs = places.into_iter().cartesian_product(0..self.len(axis));
             pairs.map(|(place, index)| place.with(axis, index)).collect()
@@ -138,27 +136,26 @@ impl Space {
     }
 
     /// The values of `axes` at `place`; the generator fits the other fields to them.
-    pub fn spec(&self, place: Place, axes: &[Axis]) -> Spec {
-        let mut spec = Spec::default();
-        spec.kernel = self.kernel;
+    pub fn spec(&self, place: Place, axes: &[Flag]) -> Spec {
+        let mut spec = Spec { kernel: self.kernel, ..Spec::default() };
         axes.iter().for_each(|&axis| self.set(&mut spec, axis, place[axis]));
         spec
     }
 
     pub fn design(&self, place: Place) -> Result<Design, DesignError> {
-        Design::new(self.spec(place, Axis::ALL))
+        Design::new(self.spec(place, AXES))
     }
 
     /// `place`, moved `steps` along `axis` and stopped at the end of its list.
-    pub fn step(&self, place: Place, axis: Axis, steps: isize) -> Place {
+    pub fn step(&self, place: Place, axis: Flag, steps: isize) -> Place {
         place.with(axis, place[axis].saturating_add_signed(steps).min(self.len(axis) - 1))
     }
 
     /// A place nearby that can be built: each value that is refused goes to the nearest that is not.
     /// Without one, the place where that ended.
     pub fn repair(&self, mut place: Place) -> Place {
-        let refused = |place| Axis::named(self.design(place).err()?.parameter);
-        for _ in Axis::ALL {
+        let refused = |place| Some(self.design(place).err()?.flag);
+        for _ in AXES {
             let Some(axis) = refused(place) else { break };
             let nearest = (0..self.len(axis)).sorted_by_key(|index| index.abs_diff(place[axis]));
             match nearest.map(|index| place.with(axis, index)).find(|&p| refused(p) != Some(axis)) {
@@ -173,8 +170,8 @@ impl Space {
     pub fn narrow(&self, mut place: Place, clock_mhz: f64, rate: f64) -> Place {
         while let Some(design) = self.design(place).ok().filter(|d| port_rate(d, clock_mhz) > rate)
         {
-            let mut ports = [Axis::BUS_WORDS, Axis::OUT_WORDS];
-            if design.parameters().out_words > design.parameters().bus_words {
+            let mut ports = [Flag::BusWords, Flag::OutWords];
+            if design.flag(Flag::OutWords) > design.flag(Flag::BusWords) {
                 ports.reverse();
             }
             let below = |axis| (0..place[axis]).rev().map(move |index| place.with(axis, index));

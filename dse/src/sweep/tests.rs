@@ -5,7 +5,7 @@ use cheetah_network::built_in;
 use cheetah_synth::{Table, Technology};
 use proptest::prelude::*;
 
-use super::mapping::Mapped;
+use super::mapping::Way;
 use super::*;
 
 fn costs() -> Costs {
@@ -71,8 +71,8 @@ fn every_cycle_is_in_the_breakdown_and_none_beats_the_arithmetic() {
             let p = point.chip.design.parameters();
             let load = point.chip.load();
             let layers = mapper.map(point.design()).unwrap().0.into_iter();
-            let cycles = |mapped: Mapped| point.design().run(&mapped.work).cycles as f64;
-            let cycles: f64 = layers.map(|(kind, mapped)| kind.count() * cycles(mapped)).sum();
+            let cycles = |way: Way| point.design().run(&way.work).cycles as f64;
+            let cycles: f64 = layers.map(|(kind, way)| kind.count() * cycles(way)).sum();
             assert_eq!(load.total_cycles(), cycles, "{p:?}");
             // Each product of the network takes two words of a multiplier, and each byte a port.
             let multipliers = (p.pes * p.lanes * p.macs * p.stream_words) as f64 / p.ii as f64;

@@ -25,7 +25,7 @@ use cheetah_bfv::{
     AnySchedule, Budget, Encryption, Layer, Messages, NoiseModel, Packing, Params, Plan, Shape,
     ntt_prime,
 };
-use cheetah_hdl::{ClientLink, Design, Workload};
+use cheetah_hdl::Workload;
 use cheetah_io::Failed;
 use cheetah_network::Network;
 use itertools::Itertools;
@@ -50,7 +50,7 @@ const LEAST_GROWTH_BASE: u64 = 32;
 pub struct Alternative {
     pub shape: Shape,
     packing: Packing,
-    params: Params,
+    pub params: Params,
     pub noise: NoiseModel,
     /// Digit widths, widest first, each with the smallest chunk at which it is safe.
     ladder: Vec<(u32, usize)>,
@@ -102,11 +102,6 @@ impl Alternative {
         Self { shape, packing, params, noise, ladder, messages: Some(messages), known }
     }
 
-    /// Its work on a server, if it is for one.
-    pub fn on_server(&self) -> Option<Workload> {
-        Some(Workload::served(&self.packing, &self.params, self.messages.as_ref()?))
-    }
-
     /// The plaintext modulus.
     pub fn t(&self) -> u64 {
         self.params.t
@@ -150,20 +145,10 @@ impl Choice {
         Work::of_packing(Sharing::Shared, &self.packing, &self.params, self.chunk)
     }
 
-    /// What `design` does for it under `schedule`, and the messages if that takes them packed.
-    pub fn workload(
-        &self,
-        design: &Design,
-        schedule: AnySchedule,
-        settings: &Settings,
-    ) -> Result<(Workload, Option<Messages>)> {
-        if design.parameters().link != ClientLink::Packed {
-            return Ok((Workload::under(self.shape, self.params.digits(), schedule), None));
-        }
-        let messages = settings.noise.messages(&self.packing, &self.params, self.chunk);
-        let messages =
-            messages.context("q has no room for the noise that re-randomizes a reply")?;
-        Ok((Workload::packed(&self.packing, &self.params, &messages, schedule), Some(messages)))
+    /// Its work under `schedule`, on whole ciphertexts.
+    pub fn workload(&self, schedule: AnySchedule) -> Workload {
+        let digits = if self.packing.in_coefficients() { 1 } else { self.params.digits() };
+        Workload::new(self.shape, digits, schedule)
     }
 
     /// This choice with its request and its reply.

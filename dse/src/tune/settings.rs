@@ -86,6 +86,11 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// These, for a chip whose largest degree is `n` and whose widest q has `q_bits` bits.
+    pub fn within(&self, n: usize, q_bits: usize) -> Self {
+        Self { max_n: self.max_n.min(n), max_q_bits: self.max_q_bits.min(q_bits as u32), ..*self }
+    }
+
     /// The settings at which we compare with the paper. Sums can wrap at these.
     pub fn of_paper() -> Self {
         Self {

@@ -3,8 +3,8 @@
 use std::ops::RangeInclusive;
 
 use anyhow::{Result, bail, ensure};
-use cheetah_hdl::Multiplier;
-use cheetah_hdl::internal::{Arithmetic, Cell, CellKind, Glue};
+use cheetah_hdl::blocks::{Arithmetic, Cell, CellKind};
+use cheetah_hdl::{Glue, Multiplier};
 use itertools::{Itertools, iproduct};
 
 const Q_BITS: RangeInclusive<usize> = 16..=62;

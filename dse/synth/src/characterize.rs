@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use cheetah_hdl::internal::Cell;
+use cheetah_hdl::blocks::Cell;
 use cheetah_io::Failed;
 use itertools::Itertools;
 

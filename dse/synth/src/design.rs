@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use cheetah_hdl::internal::Trace;
-use cheetah_hdl::{Design, Folder};
+use cheetah_hdl::blocks::Trace;
+use cheetah_hdl::{Design, Flag, Folder};
 use cheetah_sim::{Options, Simulation};
 use itertools::Itertools;
 use serde::Serialize;
@@ -83,12 +83,11 @@ pub struct Recording {
 
 impl Recording {
     pub fn of(folder: &Folder) -> Result<Self> {
-        let mut options = Options::default();
-        options.word_level = true;
+        let options = Options { word_level: true, ..Options::default() };
         let (trace, polynomials) = Simulation::compile(folder, options)?.record()?;
-        let p = folder.design.parameters();
-        let op = p.kernel.operation();
-        let each = if p.kernel.streams() { p.n } else { 1 };
+        let kernel = folder.design.kernel();
+        let op = kernel.operation();
+        let each = if kernel.streams() { folder.design.flag(Flag::N) } else { 1 };
         Ok(Self { trace, polynomials, op, ops: polynomials * each as f64 })
     }
 
@@ -103,7 +102,7 @@ impl Recording {
             all
         });
         let trace = trace.context("the chip made no trip")?;
-        let op = design.parameters().kernel.operation();
+        let op = design.kernel().operation();
         Ok(Self { trace, polynomials: outputs as f64, op, ops: outputs as f64 })
     }
 

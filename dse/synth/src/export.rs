@@ -4,8 +4,8 @@ use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use cheetah_hdl::Folder;
-use cheetah_hdl::internal::{LICENCE, SIGNATURE};
+use cheetah_hdl::folder::SIGNATURE;
+use cheetah_hdl::{Folder, LICENCE};
 use cheetah_io::output;
 use itertools::Itertools;
 use sha2::{Digest, Sha256};

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use cheetah_hdl::internal::FLAGS;
+use cheetah_hdl::Flag;
 use serde::{Deserialize, Serialize};
 
 /// constraints/technology.yaml says what each figure is.
@@ -55,7 +55,7 @@ impl LayoutFigures {
             [buses.reach, buses.repeaters_um2_per_mm, buses.pj_per_bit_mm, buses.ns_per_mm];
         let are_positive = |figures: &[f64]| figures.iter().all(|&x| x > 0.0 && x.is_finite());
         let is_count =
-            |name: &String| FLAGS.iter().any(|flag| flag.name == name && flag.choices().is_empty());
+            |name: &String| Flag::named(name).is_some_and(|flag| flag.choices().is_empty());
         let positive = "needs every figure above 0";
         let rules = [
             (

@@ -4,7 +4,7 @@ use std::path::{Component, Path};
 
 use anyhow::{Context, Result, ensure};
 use cheetah_hdl::Rtl;
-use cheetah_hdl::internal::{BENCH_FOLDER, Macro, Names};
+use cheetah_hdl::folder::{BENCH_FOLDER, Macro, Names};
 use cheetah_io::input::{self, MIB};
 
 use crate::cache::{self, hash};

@@ -1,7 +1,7 @@
 //! Memories, tiled onto whole SRAM macros.
 
 use cheetah_hdl::Memory;
-use cheetah_hdl::internal::Macro;
+use cheetah_hdl::folder::Macro;
 use serde::{Deserialize, Serialize};
 
 use crate::netlist;

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
-use cheetah_hdl::internal::Cell;
+use cheetah_hdl::blocks::Cell;
 use cheetah_io::input::{self, MIB};
 use cheetah_io::output;
 use itertools::Itertools;

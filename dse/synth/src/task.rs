@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::{Result, ensure};
-use cheetah_hdl::internal::Cell;
+use cheetah_hdl::blocks::Cell;
 use cheetah_io::output;
 use itertools::Itertools;
 

@@ -1,22 +1,21 @@
-//! The host driver of cheetah-rtl. It turns a layer's data into the words of an accelerator's
-//! command stream, and the words that come back into ciphertexts.
+//! The host driver of cheetah-rtl. It turns a client's request into the words that a chip takes,
+//! and the words that come back into the reply.
 //!
-//! You supply the [`Link`] that carries the words. This one is for a DMA engine that appears as a
+//! You supply the [`Transport`] that carries the words. This one is for a DMA engine that appears as a
 //! file, and that raises `tlast` at the end of each write:
 //!
 //! ```
 //! use std::fs::File;
 //! use std::io::{self, Read, Write};
 //!
-//! use cheetah_bfv::{Ciphertext, GaloisKey, Plan, AnySchedule};
-//! use cheetah_hdl::{Design, Workload};
-//! use cheetah_host::{Commands, Driver, Link};
+//! use cheetah_hdl::Design;
+//! use cheetah_host::{Answer, Commands, ServedLayer, Transport};
 //!
 //! type Failure = Box<dyn std::error::Error>;
 //!
 //! struct Dma(File);
 //!
-//! impl Link for Dma {
+//! impl Transport for Dma {
 //!     type Error = Failure;
 //!
 //!     fn exchange(&mut self, commands: Commands) -> Result<Vec<u64>, Failure> {
@@ -37,48 +36,27 @@
 //! fn serve(
 //!     design: &Design,
 //!     dma: &mut Dma,
-//!     plan: &Plan,
-//!     weights: &[i8],
-//!     inputs: &[Vec<Ciphertext>],
-//!     keys: &[GaloisKey],
-//! ) -> Result<Vec<Vec<Ciphertext>>, Failure> {
-//!     let work = Workload::new(plan.shape(), plan.context().params().digits(), AnySchedule::Pa);
-//!     Driver::new(design, dma)?.layer(plan, &work, weights, inputs, keys)
+//!     layer: &ServedLayer,
+//!     request: &[u8],
+//! ) -> Result<Answer, Failure> {
+//!     layer.answer(design, dma, request, &rand::random())
 //! }
 //! ```
 //!
-//! With a packed link, [`Driver::serve`] goes from the bytes of a request to those of the reply.
-//! A server chip has no commands. [`Program`] makes its stream from a client's request.
+//! That works on either chip. Below it, a [`Driver`] gives an accelerator its commands, and a
+//! [`Program`] makes the stream of a server.
 
-mod dot;
-mod driver;
-mod encoder;
+pub mod accelerator;
+mod answer;
 mod error;
-mod fields;
-mod host;
-mod packed;
-mod product;
-mod record;
-mod reply;
+mod kernel;
 mod server;
 mod stream;
 mod wire;
 
-pub use dot::Partial;
-pub use driver::{Driver, Link};
+pub use accelerator::{Driver, Partial};
+pub use answer::{Answer, Outputs, ServedLayer};
 pub use error::Error;
+pub use kernel::Host;
 pub use server::Program;
-pub use stream::Commands;
-
-/// What the checks of the simulator share with the driver. It may change in any release.
-#[doc(hidden)]
-pub mod internal {
-    pub use crate::fields::{configure_fields, header, round_fields, widen};
-    pub use crate::host::Host;
-    pub use crate::packed::Exchange;
-    pub use crate::product::{Product, one_product, with_rotations};
-    pub use crate::record::stream_file;
-    pub use crate::reply::{Reply, interleave};
-    pub use crate::stream::Stream;
-    pub use crate::wire::packed_command;
-}
+pub use stream::{Commands, Stream, Transport};

@@ -1,15 +1,15 @@
 //! The stream of a layer for a server chip, and the way back from its beats to a reply.
 
 use cheetah_bfv::internal::{MASK_BITS, reply_header};
-use cheetah_bfv::{Messages, Plan, Weights};
-use cheetah_hdl::internal::{
-    Geometry, HEADER_WORDS, HeaderField as Field, LEAST_WIDTH, LinkSizes, SEED_BITS, Settings,
-};
-use cheetah_hdl::{Design, Parameters, Workload};
+use cheetah_bfv::{AnySchedule, Messages, Plan, Weights};
+use cheetah_hdl::blocks::{SEED_BITS, Settings};
+use cheetah_hdl::server::{Geometry, HEADER_WORDS, HeaderField as Field, LEAST_WIDTH};
+use cheetah_hdl::{Server, Workload};
 use itertools::iproduct;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
+use crate::stream::{Commands, Stream, Transport};
 use crate::wire::{body, packed, twiddles};
 
 const SEED_BYTES: usize = SEED_BITS / 8;
@@ -19,7 +19,7 @@ const SEED_BYTES: usize = SEED_BITS / 8;
 /// It depends only on the model and the design, so it is made once and serves every inference.
 #[derive(Debug, Clone)]
 pub struct Program {
-    design: Design,
+    design: Server,
     header: Vec<u8>,
     tables: Vec<u8>,
     /// For each block.
@@ -33,7 +33,7 @@ pub struct Program {
 }
 
 /// Row by row: what leaves of each output of a block but the last, and what leaves of that.
-fn marks(p: &Parameters, plan: &Plan, block: usize) -> Vec<u8> {
+fn marks(p: &Server, plan: &Plan, block: usize) -> Vec<u8> {
     let mut bits = vec![0; 2 * p.n];
     for (half, output) in [0, plan.shape().outputs - 1].into_iter().enumerate() {
         for at in plan.useful_coefficients(block, output) {
@@ -45,7 +45,7 @@ fn marks(p: &Parameters, plan: &Plan, block: usize) -> Vec<u8> {
 
 /// The lines of one group of outputs. A PE or a MAC unit with no work gets zeros.
 fn lines<W: Copy + Into<i64> + Sync>(
-    p: &Parameters,
+    p: &Server,
     plan: &Plan,
     weights: &Weights<W>,
     [block, first]: [usize; 2],
@@ -67,16 +67,18 @@ fn lines<W: Copy + Into<i64> + Sync>(
 impl Program {
     /// The program of `plan` with the weights `tensor`, for replies as in `messages`.
     pub fn new<W: Copy + Into<i64> + Sync>(
-        design: &Design,
+        design: &Server,
         plan: &Plan,
         messages: &Messages,
         tensor: &[W],
     ) -> Result<Self> {
-        let p = design.parameters();
+        let p = design;
         let shape = plan.shape();
         let params = plan.context().params();
         let width = plan.context().ring().modulus().bits();
-        design.try_run(&Workload::served(&plan.packing(), &params, messages))?;
+        let schedule =
+            if plan.packing().in_coefficients() { AnySchedule::Coeff } else { AnySchedule::Pa };
+        design.run(&Workload::new(shape, 1, schedule).through_link(&params, messages))?;
         let t = params.t;
         if !t.is_power_of_two() || t.ilog2() as usize > MASK_BITS || (width as usize) < LEAST_WIDTH
         {
@@ -95,7 +97,7 @@ impl Program {
         };
         let distinct = if shape.shared_weights { 1 } else { shape.blocks };
         let monomials = plan.input_monomials().iter().flat_map(|monomial| monomial.words());
-        let tables = twiddles(&LinkSizes::of(p), plan.context().ring()).into_iter();
+        let tables = twiddles(&p.link_sizes(), plan.context().ring()).into_iter();
         let mut program = Self {
             design: *design,
             header: Vec::new(),
@@ -111,7 +113,7 @@ impl Program {
     }
 
     fn encode_header(&self, plan: &Plan) -> Result<Vec<u8>> {
-        let p = self.design.parameters();
+        let p = &self.design;
         let shape = plan.shape();
         let params = plan.context().params();
         let settings = Settings { q_bits: p.q_bits, n: p.n, q: params.q, digit_bits: 1 };
@@ -133,7 +135,7 @@ impl Program {
         let mut values = counts.map(|(field, count)| (field, count as u128)).to_vec();
         let wide_mu = settings.port("wide_mu_i").unwrap_or_default();
         values.extend([(Field::Q, params.q.into()), (Field::WIDE_MU, wide_mu)]);
-        let words = Field::encode(&values, p.identity()).map_err(|field| {
+        let words = Field::encode(&values, p.spec().identity()).map_err(|field| {
             Error::Unfit(format!(
                 "the layer's `{}` does not fit a header; split the layer",
                 field.name
@@ -142,13 +144,8 @@ impl Program {
         Ok(words.into_iter().flat_map(u64::to_le_bytes).collect())
     }
 
-    /// The design that it is for.
-    pub fn design(&self) -> &Design {
-        &self.design
-    }
-
     fn beat_bytes(&self) -> usize {
-        8 * self.design.parameters().bus_words
+        8 * self.design.bus_words
     }
 
     fn weights_of(&self, block: usize) -> &[u8] {
@@ -170,9 +167,7 @@ impl Program {
     /// The bytes that the chip sends back on `m_axis`.
     pub fn beats_bytes(&self) -> usize {
         let bits = self.messages.reply_bits;
-        LinkSizes::of(self.design.parameters()).reply_beats(bits) as usize
-            * 8
-            * self.design.parameters().out_words
+        self.design.link_sizes().reply_beats(bits) as usize * 8 * self.design.out_words
     }
 
     /// The bytes for `s_axis`, with `tlast` on their last beat.
@@ -201,9 +196,22 @@ impl Program {
         Ok([&reply_header(self.messages.dropped_bits), body].concat())
     }
 
+    /// The reply to `request` from the chip at the end of `transport`. See [`Self::stream`].
+    pub fn serve<T: Transport>(
+        &self,
+        transport: &mut T,
+        request: &[u8],
+        seed: &[u8; 32],
+    ) -> Result<Vec<u8>, T::Error> {
+        let bus_words = self.design.bus_words;
+        let stream = Stream::of_bytes(&self.stream(request, seed)?, bus_words);
+        let reply_words = self.beats_bytes() / 8;
+        let words = transport.exchange(Commands { stream, bus_words, reply_words })?;
+        Ok(self.reply(&words.into_iter().flat_map(u64::to_le_bytes).collect::<Vec<_>>())?)
+    }
+
     /// Its parts as files hold them: the header, the tables, each block's marks, and the weights of
     /// each block or of all.
-    #[doc(hidden)]
     pub fn parts(&self) -> [(&'static str, Vec<u8>); 4] {
         [
             ("header", self.header.clone()),

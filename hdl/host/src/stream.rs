@@ -1,4 +1,6 @@
-//! The words of an AXI4-Stream.
+//! The words of an AXI4-Stream, and what carries them.
+
+use crate::error::Error;
 
 /// The beats of one stream.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -56,8 +58,8 @@ impl FromIterator<Self> for Stream {
     }
 }
 
-/// All that the host sends for one trip of data through the chip. It starts with `configure`, so it
-/// does not depend on what ran before.
+/// All that the host sends for one trip of data through the chip. It does not depend on
+/// what ran before.
 #[derive(Debug, Clone)]
 pub struct Commands {
     pub(crate) stream: Stream,
@@ -80,8 +82,19 @@ impl Commands {
     }
 
     /// The beats.
-    #[doc(hidden)]
     pub fn into_stream(self) -> Stream {
         self.stream
     }
+}
+
+/// Carries words to a chip and back.
+pub trait Transport {
+    /// What can go wrong on the way, or in the driver.
+    type Error: From<Error>;
+
+    /// Sends `commands` to `s_axis`, and returns the [`Commands::reply_words`] words of `m_axis`.
+    ///
+    /// Read while you write: the chip stops taking commands when its outputs cannot leave. Fail if
+    /// the chip raises `error_o`.
+    fn exchange(&mut self, commands: Commands) -> Result<Vec<u64>, Self::Error>;
 }

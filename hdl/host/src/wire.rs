@@ -3,12 +3,10 @@
 use bitstream_io::{BitWrite, BitWriter, LittleEndian};
 use cheetah_bfv::Ring;
 use cheetah_bfv::internal::{HEADER_BYTES, request_body};
-use cheetah_hdl::internal::{Field, Level, LinkSizes, Opcode};
+use cheetah_hdl::blocks::{Level, LinkSizes};
 use itertools::Itertools;
 
 use crate::error::{Error, Result};
-use crate::fields::header;
-use crate::stream::Stream;
 
 /// `words` of `width` bits each, with no gaps. They fill whole bytes.
 pub fn packed(words: impl IntoIterator<Item = u64>, width: u32) -> Vec<u8> {
@@ -48,18 +46,4 @@ pub fn body(request: &[u8], bytes: usize) -> Result<&[u8]> {
         )));
     }
     Ok(body)
-}
-
-/// A command with packed `data`, on a bus of `width` words. It gets the field `beats`.
-pub fn packed_command(
-    opcode: Opcode,
-    mut fields: Vec<(Field, u128)>,
-    mut data: Vec<u8>,
-    width: usize,
-) -> Stream {
-    let beats = data.len().div_ceil(8 * width);
-    data.resize(8 * width * beats, 0);
-    fields.push((Field::BEATS, beats as u128));
-    let words = [header(opcode, &fields, width).words, Stream::of_bytes(&data, width).words];
-    Stream::packet(words.concat(), width)
 }

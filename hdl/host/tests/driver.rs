@@ -108,7 +108,7 @@ fn a_plan_in_coefficients_is_refused() {
         Plan::new(packing, Params { n: N, q: Q, t: 4, window_bits: 3, digit_bits: 4 }).unwrap();
     let design = design(Kernel::Pe);
     let work = Workload::under(plan.shape(), 2, AnySchedule::Coeff);
-    assert_eq!(design.try_run(&work).err(), Some(cheetah_hdl::WorkloadError::InCoefficients));
+    assert_eq!(design.run(&work).err(), Some(cheetah_hdl::WorkloadError::InCoefficients));
     let work = Workload::new(plan.shape(), 2, AnySchedule::Pa);
     let mut tape = Tape { packets: Vec::new(), reply: Vec::new() };
     let run = Driver::new(&design, &mut tape).unwrap().layer(&plan, &work, &[1i8], &[], &[]);

@@ -2,31 +2,30 @@
 
 use std::path::Path;
 
+use cheetah_netlist::{LICENCE, Port};
 use itertools::Itertools;
+use serde_json::json;
 
-use super::names::{Names, Prefix};
-use super::{FILE_LIST, Folder, FolderError, MANIFEST, interface, physical, readme, replace_files};
+use super::files::{FILE_LIST, FolderError, MANIFEST};
+use super::manifest::FORMAT;
+use super::names::{Names, Prefix, verilog};
+use super::open::Folder;
+use super::replace::replace_files;
+use super::{physical, readme};
 use crate::design::Design;
-use crate::netlist::{LICENCE, Port};
+use crate::flags::Flag;
 use crate::rtl::Rtl;
 
 /// A design's folder in memory, to which other crates may add.
 pub struct Draft {
-    pub(super) design: Design,
-    pub(super) rtl: Rtl,
-    pub(super) prefix: Prefix,
-    pub(super) names: Names,
+    design: Design,
+    rtl: Rtl,
+    prefix: Prefix,
+    names: Names,
     /// Name and text of each file but the README and the manifest.
-    pub(super) files: Vec<(String, String)>,
+    files: Vec<(String, String)>,
     sources: Vec<String>,
     readme: String,
-}
-
-/// The Verilog files of `rtl` as a folder has them, and the names in them.
-pub(super) fn verilog(rtl: &Rtl, prefix: &Prefix) -> (Vec<(String, String)>, Names) {
-    let files = rtl.files();
-    let names = Names::of(&files, prefix);
-    (files.iter().map(|(file, text)| (names.apply(file), names.apply(text))).collect(), names)
 }
 
 impl Draft {
@@ -37,7 +36,7 @@ impl Draft {
         let sources = files.iter().map(|(name, _)| name.clone()).collect_vec();
         files.push((FILE_LIST.into(), sources.iter().map(|name| format!("{name}\n")).join("")));
         files.extend(physical::files(&rtl, clock_mhz, prefix));
-        files.extend(interface::c_files(design.parameters(), &names.apply(rtl.top())));
+        files.extend(design.hardware().driver(&names.apply(rtl.top())));
         let readme = names.apply(&readme::text(design, &rtl));
         Self { design: *design, rtl, prefix: prefix.clone(), names, files, sources, readme }
     }
@@ -73,5 +72,51 @@ impl Draft {
         self.add(MANIFEST.into(), self.manifest());
         replace_files(path, &self.files)?;
         Folder::open(path)
+    }
+
+    fn manifest(&self) -> String {
+        let Self { design, rtl, names, files, .. } = self;
+        let ii = design.flag(Flag::Ii);
+        let modules = rtl.top.hierarchy();
+        let pipelined = modules.iter().filter(|module| module.latency > 0);
+        let latencies: serde_json::Map<_, _> =
+            pipelined.map(|module| (module.name.clone(), json!(module.latency * ii))).collect();
+        let memories = rtl.memories().into_iter().map(|(memory, count)| {
+            json!({
+                "module": names.apply(&memory.module_name()),
+                "depth": memory.depth,
+                "width": memory.width,
+                "ports": memory.ports,
+                "count": count,
+            })
+        });
+        let mut manifest = json!({
+            "format": FORMAT,
+            "generator": concat!("cheetah-rtl ", env!("CARGO_PKG_VERSION")),
+            "license": env!("CARGO_PKG_LICENSE"),
+            "top": self.top(),
+            "prefix": self.prefix,
+            "modules": names,
+            "parameters": design.spec(),
+            "identity": format!("{:016x}", design.spec().identity()),
+            "latencies": latencies,
+            "cycles_per_polynomial": design.polynomial().cycles,
+            "memories": memories.collect_vec(),
+            "ports": rtl.ports(),
+            "opcodes": {},
+            "files": files.iter().map(|(name, _)| name).collect_vec(),
+        });
+        design.hardware().interface().into_iter().for_each(|(key, value)| manifest[key] = value);
+        format!("{manifest:#}\n")
+    }
+}
+
+impl Design {
+    /// Writes the design into the folder `path`, with timing constraints for `clock_mhz`.
+    ///
+    /// Files of an earlier design there are replaced or removed. Other files are never touched.
+    /// `cheetah_sim::write_ip` adds a prefix, a testbench and a FuseSoC core.
+    pub fn write(&self, path: &Path, clock_mhz: f64) -> Result<Folder, FolderError> {
+        Draft::new(self, clock_mhz, &Prefix::default()).write(path)
     }
 }

@@ -8,12 +8,13 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
 
+use cheetah_netlist::CLOCK_GATE;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use crate::arith::Adders;
-use crate::netlist::CLOCK_GATE;
+use crate::blocks::arith::Adders;
+use crate::rtl::Rtl;
 
 const LONGEST_PREFIX: usize = 64;
 
@@ -79,8 +80,8 @@ impl fmt::Display for Prefix {
     }
 }
 
-/// The name that each module has in a folder, by its stem. A module that is not listed, as in the
-/// folders of the first release, has its stem for a name.
+/// The name that each module has in a folder, by its stem. A module that is not listed has
+/// its stem for a name.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Names(BTreeMap<String, String>);
 
@@ -132,6 +133,13 @@ impl Names {
         let pairs = pairs.map(|(stem, name)| (stem.as_bytes(), name.as_bytes()));
         replace_words(text, &pairs.flat_map(|(stem, name)| [(stem, name), (name, stem)]).collect())
     }
+}
+
+/// The Verilog files of `rtl` as a folder has them, and the names in them.
+pub(super) fn verilog(rtl: &Rtl, prefix: &Prefix) -> (Vec<(String, String)>, Names) {
+    let files = rtl.files();
+    let names = Names::of(&files, prefix);
+    (files.iter().map(|(file, text)| (names.apply(file), names.apply(text))).collect(), names)
 }
 
 fn replace_words(text: &[u8], changes: &BTreeMap<&[u8], &[u8]>) -> Vec<u8> {

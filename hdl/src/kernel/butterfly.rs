@@ -1,20 +1,19 @@
 //! The butterfly kernel.
 
-use super::words::{Config, Items, Layout, WordMap};
-use crate::arith::Reduction;
-use crate::cell::CellKind;
-use crate::netlist::{Sig, Timed};
+use cheetah_netlist::{Sig, Timed};
+
+use super::words::{Config, Item, Items, WordMap};
+use crate::blocks::arith::Reduction;
+use crate::blocks::cell::CellKind;
 use crate::unit::Unit;
 
 pub(super) struct Butterfly;
 
 impl WordMap for Butterfly {
-    fn item(&self, config: &Config) -> Layout {
+    fn item(&self, config: &Config) -> Item {
         match config.reduction {
-            Reduction::Shoup => {
-                Layout { words: 4, meaning: "a, b, w, floor(w 2^(q_bits + 1) / q)" }
-            }
-            Reduction::Barrett => Layout { words: 3, meaning: "a, b, w" },
+            Reduction::Shoup => Item { words: 4, meaning: "a, b, w, floor(w 2^(q_bits + 1) / q)" },
+            Reduction::Barrett => Item { words: 3, meaning: "a, b, w" },
         }
     }
 

@@ -1,11 +1,11 @@
 //! The Compose kernel.
 
+use cheetah_netlist::{Sig, Timed};
 use itertools::Itertools;
 
-use super::words::{Config, Items, Layout, WordMap};
-use crate::cell::CellKind;
-use crate::dot::{Dot, Factor};
-use crate::netlist::{Sig, Timed};
+use super::words::{Config, Item, Items, WordMap};
+use crate::blocks::cell::CellKind;
+use crate::blocks::dot::{Dot, Factor};
 use crate::unit::Unit;
 
 /// A digit takes three words of an item: itself, k0 and k1.
@@ -14,9 +14,9 @@ const DIGIT_WORDS: usize = 3;
 pub(super) struct Compose;
 
 impl WordMap for Compose {
-    fn item(&self, config: &Config) -> Layout {
+    fn item(&self, config: &Config) -> Item {
         let words = 1 + DIGIT_WORDS * config.digits;
-        Layout { words, meaning: "c0, then d, k0, k1 for each digit" }
+        Item { words, meaning: "c0, then d, k0, k1 for each digit" }
     }
 
     fn result(&self) -> &'static str {
@@ -45,6 +45,10 @@ impl WordMap for Compose {
         let c0 = items.each("add", &add, &[("a", sum0), ("b", c0)])["r"];
         let c1 = m.delay("c1", sum1, add.latency);
         Timed { value: vec![c0, c1], latency: dot.latency() + add.latency }
+    }
+
+    fn own_flags(&self) -> &'static [&'static str] {
+        &["digits"]
     }
 
     fn multiplies(&self) -> bool {

@@ -1,15 +1,16 @@
 //! The Decompose kernel.
 
-use super::words::{Config, Items, Layout, WordMap};
-use crate::decompose::{self, Places};
-use crate::netlist::{Sig, Timed};
+use cheetah_netlist::{Sig, Timed};
+
+use super::words::{Config, Item, Items, WordMap};
+use crate::blocks::decompose::{self, Places};
 use crate::unit::Unit;
 
 pub(super) struct Decompose;
 
 impl WordMap for Decompose {
-    fn item(&self, _: &Config) -> Layout {
-        Layout { words: 1, meaning: "a coefficient" }
+    fn item(&self, _: &Config) -> Item {
+        Item { words: 1, meaning: "a coefficient" }
     }
 
     fn result(&self) -> &'static str {
@@ -22,6 +23,10 @@ impl WordMap for Decompose {
         m.section(Unit::Decompose, "Centre each coefficient, then cut its digits.");
         m.instance("digit", &Places { q_bits, count: config.digits }.module(), &[]).offer();
         decompose::digits(config.arith, items.field("x", &[0], q_bits), config.digits)
+    }
+
+    fn own_flags(&self) -> &'static [&'static str] {
+        &["digits"]
     }
 
     fn multiplies(&self) -> bool {

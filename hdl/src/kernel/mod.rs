@@ -3,54 +3,45 @@
 mod butterfly;
 mod compose;
 mod decompose;
-mod form;
+mod family;
 mod words;
-
-use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::cell::{self, CellKind};
+use crate::blocks::cell::{self, CellKind};
 use crate::unit::Unit;
-pub use form::Family;
-pub(crate) use form::Form;
+pub use family::Family;
 use words::Pairwise;
 pub(crate) use words::{Config, Items, WordMap};
 
-/// Declares [`Kernel`] from rows of a doc comment, a variant, its name and its [`Form`].
+/// Declares [`Kernel`] from rows of a doc comment, a variant, its name and its [`Family`].
 macro_rules! kernels {
-    ($($(#[$doc:meta])* $variant:ident, $name:literal, $form:expr;)*) => {
+    ($($(#[$doc:meta])* $variant:ident, $name:literal, $family:expr;)*) => {
         /// What the top module is.
         #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+        #[derive(strum::Display, strum::VariantArray, strum::VariantNames)]
         pub enum Kernel {
-            $($(#[$doc])* #[serde(rename = $name)] $variant,)*
+            $($(#[$doc])* #[serde(rename = $name)] #[strum(serialize = $name)] $variant,)*
         }
 
         impl Kernel {
             /// Every kernel, in the order of the variants.
             pub const ALL: &[Self] = &[$(Self::$variant,)*];
 
-            /// Its name in flags and files.
-            #[doc(hidden)]
-            pub fn name(self) -> &'static str {
+            /// How it is built.
+            pub fn family(self) -> Family {
                 match self {
-                    $(Self::$variant => $name,)*
-                }
-            }
-
-            pub(crate) fn form(self) -> Form {
-                match self {
-                    $(Self::$variant => const { $form },)*
+                    $(Self::$variant => const { $family },)*
                 }
             }
         }
     };
 }
 
-// A new row goes last, since the numbers of the variants are released.
+// A new row goes last, since a design's identity depends on the order.
 kernels! {
     /// The Barrett multiplier of HE_Mult and SIMDMult.
-    Modmul, "modmul", Form::Words(&Pairwise {
+    Modmul, "modmul", Family::Words(&Pairwise {
         result: "a b mod q",
         circuit: cell::mod_mul,
         multiplies: true,
@@ -58,7 +49,7 @@ kernels! {
         instance: "multiply",
     });
     /// The modular adder of HE_Add.
-    Modadd, "modadd", Form::Words(&Pairwise {
+    Modadd, "modadd", Family::Words(&Pairwise {
         result: "a + b mod q",
         circuit: |arith| CellKind::ModAdd.module(arith),
         multiplies: false,
@@ -66,50 +57,49 @@ kernels! {
         instance: "add",
     });
     /// The butterfly of the NTT.
-    Butterfly, "butterfly", Form::Words(&butterfly::Butterfly);
+    Butterfly, "butterfly", Family::Words(&butterfly::Butterfly);
     /// The negacyclic NTT.
-    Ntt, "ntt", Form::Transform { inverse: false };
+    Ntt, "ntt", Family::Transform { inverse: false };
     /// Its inverse.
-    Intt, "intt", Form::Transform { inverse: true };
+    Intt, "intt", Family::Transform { inverse: true };
     /// The automorphism, in NTT form.
-    Swap, "swap", Form::Swap;
+    Swap, "swap", Family::Swap;
     /// The split into signed digits.
-    Decompose, "decompose", Form::Words(&decompose::Decompose);
+    Decompose, "decompose", Family::Words(&decompose::Decompose);
     /// Digits times a Galois key, added to c0.
-    Compose, "compose", Form::Words(&compose::Compose);
+    Compose, "compose", Family::Words(&compose::Compose);
     /// Multiplies and rotates partials.
-    Lane, "lane", Form::Lane;
+    Lane, "lane", Family::Lane;
     /// Lanes with their buffers, behind the accelerator's command stream.
-    Pe, "pe", Form::Chip { many_pes: false };
+    Pe, "pe", Family::Accelerator;
     /// The whole chip.
-    Accelerator, "accelerator", Form::Chip { many_pes: true };
+    Accelerator, "accelerator", Family::Accelerator;
     /// A chip for the schedule `coeff` alone, from a request to its reply.
-    Server, "server", Form::Server;
+    Server, "server", Family::Server;
 }
 
 impl Kernel {
     /// Whether it maps single words, and so knows nothing of polynomials.
     pub fn streams(self) -> bool {
-        self.family() == Family::Words
+        matches!(self.family(), Family::Words(_))
     }
 
-    /// Whether it takes the accelerator's commands.
-    pub fn takes_commands(self) -> bool {
-        self.family() == Family::Chip
+    /// Whether it has multipliers. If not, a longer interval makes it narrower inside.
+    pub fn multiplies(self) -> bool {
+        match self.family() {
+            Family::Words(map) => map.multiplies(),
+            family => !matches!(family, Family::Swap),
+        }
     }
 
-    /// Whether it runs whole layers: an accelerator, a PE or a server.
-    pub fn runs_layers(self) -> bool {
-        matches!(self.family(), Family::Chip | Family::Server)
-    }
-
-    pub(crate) fn has_many_pes(self) -> bool {
-        matches!(self.form(), Form::Chip { many_pes: true })
-    }
-}
-
-impl fmt::Display for Kernel {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
+    /// What its energy is given for. A kernel that streams does n of these for a polynomial, and
+    /// any other does one.
+    pub fn operation(self) -> &'static str {
+        match self.family() {
+            Family::Words(map) => map.operation(),
+            Family::Transform { .. } | Family::Swap => "polynomial",
+            Family::Lane => "rotated sum",
+            _ => "output ciphertext",
+        }
     }
 }

@@ -5,29 +5,29 @@
 
 use std::sync::Arc;
 
+use cheetah_netlist::{Builder, Module, Outputs, Sig, Timed};
 use itertools::Itertools;
 
-use crate::arith::{Arithmetic, Reduction};
-use crate::axi::WORD;
-use crate::netlist::{Builder, Module, Outputs, Sig, Timed};
+use crate::blocks::arith::{Arithmetic, Reduction};
+use crate::blocks::axi::WORD;
 use crate::unit::Unit;
 
 /// The parameters that such a kernel may depend on.
-pub(crate) struct Config {
+pub struct Config {
     pub arith: Arithmetic,
     pub digits: usize,
     pub reduction: Reduction,
 }
 
 /// The words of one item.
-pub(crate) struct Layout {
+pub struct Item {
     pub words: usize,
     /// What they are, for the manual.
     pub meaning: &'static str,
 }
 
-pub(crate) trait WordMap {
-    fn item(&self, config: &Config) -> Layout;
+pub trait WordMap {
+    fn item(&self, config: &Config) -> Item;
 
     /// What the words of a result are, for the manual.
     fn result(&self) -> &'static str;
@@ -38,7 +38,7 @@ pub(crate) trait WordMap {
     /// Whether the circuit has multipliers, which `ii` folds.
     fn multiplies(&self) -> bool;
 
-    /// Flags that shape it, besides those of every kernel and those of multipliers.
+    /// The names of the flags that shape it, besides those of every kernel and of multipliers.
     fn own_flags(&self) -> &'static [&'static str] {
         &[]
     }
@@ -50,7 +50,7 @@ pub(crate) trait WordMap {
 }
 
 /// The items of one beat.
-pub(crate) struct Items<'m> {
+pub struct Items<'m> {
     pub data: Sig<'m>,
     pub count: usize,
 }
@@ -92,8 +92,8 @@ pub(super) struct Pairwise {
 }
 
 impl WordMap for Pairwise {
-    fn item(&self, _: &Config) -> Layout {
-        Layout { words: 2, meaning: "a, b" }
+    fn item(&self, _: &Config) -> Item {
+        Item { words: 2, meaning: "a, b" }
     }
 
     fn result(&self) -> &'static str {

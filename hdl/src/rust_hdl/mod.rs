@@ -18,11 +18,11 @@ mod wrapper;
 
 use rust_hdl::prelude::*;
 
-use crate::arith::Reduction;
-use crate::axi::WORD;
+use crate::blocks::arith::Reduction;
+use crate::blocks::axi::WORD;
 use crate::design::Design;
+use crate::flags::{DesignError, Spec};
 use crate::kernel::Kernel;
-use crate::parameters::{DesignError, Spec};
 pub use handshake::{Inlet, Outlet};
 use wrapper::Stream;
 

@@ -6,7 +6,7 @@ use itertools::Itertools;
 use rust_hdl::prelude::{Verilog, Wrapper};
 use sha2::{Digest, Sha256};
 
-use crate::axi::WORD;
+use crate::blocks::axi::WORD;
 use crate::design::Design;
 use crate::rtl::Rtl;
 
@@ -63,7 +63,7 @@ fn cores(rtl: &Rtl, suffix: &str) -> String {
 pub(super) fn verilog(design: &Design, streams: &[Stream]) -> Verilog {
     let rtl = design.rtl();
     // Designs that differ may have modules of one name, and must be able to share a file.
-    let suffix = format!("{:.8x}", Sha256::digest(format!("{:?}", design.parameters())));
+    let suffix = format!("{:.8x}", Sha256::digest(format!("{:?}", design.spec())));
     let (declarations, wired): (String, Vec<_>) = streams.iter().map(Stream::wire).unzip();
     let wired = wired.concat();
     let connections = rtl.ports().iter().map(|port| {

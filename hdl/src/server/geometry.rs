@@ -1,8 +1,9 @@
 //! The sizes that follow from a server's flags. The RTL, the host and the cycle model share them.
 
-use crate::arith::SUM_BITS;
-use crate::netlist::index_bits;
-use crate::parameters::Parameters;
+use cheetah_netlist::index_bits;
+
+use crate::blocks::arith::SUM_BITS;
+use crate::server::parameters::Server;
 
 /// The sizes of a server's array.
 #[derive(Debug, Clone, Copy)]
@@ -23,7 +24,7 @@ pub struct Geometry {
 
 impl Geometry {
     /// That of the server `p`.
-    pub fn of(p: &Parameters) -> Self {
+    pub fn of(p: &Server) -> Self {
         let piece_words = p.piece_words();
         Self {
             columns: p.stream_words,

@@ -1,7 +1,8 @@
 //! The header that opens a layer. One table gives the decoder, the encoder and the manual.
 
-use crate::axi::WORD;
-use crate::netlist::Sig;
+use cheetah_netlist::Sig;
+
+use crate::blocks::axi::WORD;
 
 /// The 64-bit words of a header. The last is the seal.
 pub const HEADER_WORDS: usize = 8;

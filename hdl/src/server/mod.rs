@@ -1,123 +1,57 @@
 //! The server: a chip for the schedule `coeff` alone. It takes a request and gives the reply.
 //!
-//! ```text
-//! stream → loader → array of columns → reply → pack → stream
-//! ```
-//!
-//! Each of the four runs the layer's loops by itself, and waits only for the counts of its
-//! neighbours. So loads, products and replies overlap, and a stall stops one counter.
+//! It has no commands. A layer is one stream, which a header opens.
 
-pub(crate) mod array;
-mod column;
+mod cycles;
 mod geometry;
 mod header;
-pub(crate) mod loader;
-mod reply;
-mod settings;
+mod parameters;
+mod rtl;
 
-use crate::axi::{Inlet, Offer, Outlet, Used, WORD};
-use crate::framing::Framing;
-use crate::link::{LinkSizes, pack};
-use crate::netlist::{Builder, Module, Sig};
-use crate::parameters::Parameters;
-use crate::slice::Ports;
-use crate::unit::Unit;
+use cheetah_netlist::Module;
+use minijinja::context;
+use serde_json::{Map, Value, json};
+
+use crate::flags::Spec;
+use crate::hardware::Hardware;
+use crate::manual;
+use crate::run::Run;
 pub use geometry::Geometry;
 pub use header::{HEADER_WORDS, HeaderField};
-pub(crate) use reply::sum_read;
-pub use settings::LEAST_WIDTH;
+pub use parameters::Server;
+pub use rtl::LEAST_WIDTH;
 
-/// Whether `tlast` has come anywhere but in the last beat of a layer.
-fn misframed<'m>(p: &Parameters, inlet: Inlet<'m>, closes: Sig<'m>) -> Sig<'m> {
-    let m = closes.builder();
-    if p.framing == Framing::Length {
-        return m.zeros(1);
+fn header_fields() -> Map<String, Value> {
+    let field = |HeaderField { name, lowest, bits, meaning }: &HeaderField| {
+        (name.to_string(), json!({"lowest": lowest, "bits": bits, "meaning": meaning}))
+    };
+    HeaderField::ALL.iter().map(field).collect()
+}
+
+impl Hardware for Server {
+    fn spec(&self) -> Spec {
+        self.spec()
     }
-    let fires = inlet.fires();
-    let has_ended = m.state("has_ended", 1);
-    m.update_from(0, has_ended, &[(closes, m.zeros(1)), (fires, inlet.last)]);
-    m.wire("misframed", (fires & has_ended) | (closes & !has_ended))
-}
 
-pub(crate) fn server(p: &Parameters, name: &str) -> Module {
-    let m = &Builder::default();
-    let g = Geometry::of(p);
-    let whole = |words| Used { whole: words, bits: WORD };
-    let port = Inlet::new(m, "axis", p.bus_words, "one layer after another");
-    let inlet = port.sliced(p.ports, whole(p.bus_words));
-    let outlet = Outlet::new(m, p.ports);
-    m.share("en_i", m.ones(1));
-    let header = m.later("header", HEADER_WORDS * WORD);
-    m.instance("settings", &settings::module(p), &[("header", header)]).offer();
+    fn top(&self, name: &str) -> Module {
+        rtl::server(self, name)
+    }
 
-    m.note("Each unit tells the one before it how far it has come.");
-    let later = |name: &str, width| {
-        let wire = m.later(name, width);
-        m.share(&format!("{name}_i"), wire);
-        wire
-    };
-    let at_rest = later("at_rest", 1);
-    let blocks_done = later("blocks_done", loader::BLOCK_BITS);
-    let lines_freed = later("lines_freed", array::line_bits(p));
-    let groups_read = later("groups_read", array::GROUP_BITS);
-    let room = later("room", 1);
+    fn can_stall(&self) -> bool {
+        false
+    }
 
-    let loader =
-        m.instance("loader", &loader::module(p), &[("beat", inlet.data), ("valid", inlet.valid)]);
-    loader.offer();
-    inlet.accept(loader["ready"]);
-    m.assign(header, loader["header"]);
+    fn polynomial(&self) -> Run {
+        cycles::one_output(self)
+    }
 
-    let piece = loader["words"].fit(g.piece_words * p.q_bits);
-    let sequencer = m.instance("sequencer", &array::module(p), &[("piece", piece)]);
-    sequencer.offer();
-    m.assign(blocks_done, sequencer["blocks_done"]);
-    m.assign(lines_freed, sequencer["lines_freed"]);
+    fn manual(&self) -> Vec<String> {
+        let header = Vec::from_iter(header_fields());
+        manual::fill(&[include_str!("manual.md")], self.spec(), context! { header })
+    }
 
-    let sums = m.later("sums", g.columns * p.q_bits);
-    let reply = m.instance("reply", &reply::module(p), &[("sums", sums)]);
-    reply.offer();
-    m.assign(groups_read, reply["groups_read"]);
-    let [c0, c1] = loader["pair"].halves().map(|row| row.words(p.q_bits));
-    let inputs = [
-        ("pair", m.join(itertools::interleave(c0, c1))),
-        ("word", loader["words"]),
-        ("sum_write", sequencer["sum_write"]),
-    ];
-    m.assign(sums, m.array("column", &column::module(p), g.columns, &inputs)["sum"]);
-
-    m.section(Unit::Pack, "The reply leaves.");
-    let pack = m.instance("pack", &pack::module(&LinkSizes::of(p)), &[("ready", outlet.ready())]);
-    m.assign(room, pack["room"]);
-    m.section(Unit::Control, "The ports.");
-    let offer = Offer {
-        data: pack["data"],
-        used: whole(p.out_words),
-        valid: pack["valid"],
-        last: pack["last"],
-    };
-    let leaving = outlet.drive(offer, "the reply of each layer; tlast ends it");
-
-    m.note("The next layer may change the settings only once this one has left.");
-    let is_open = m.state("is_open", 1);
-    let has_left = pack["valid"] & pack["last"] & outlet.ready();
-    m.flag(is_open, loader["closes"], has_left);
-    m.assign(at_rest, !is_open);
-    let idle = loader["waiting"] & at_rest & !leaving & !entering(p, inlet);
-    m.output("idle_o", idle, "no layer is inside");
-    let error = m.state("error", 1);
-    let is_wrong = loader["failed"] | loader["wrong_word"] | misframed(p, inlet, loader["closes"]);
-    m.flag(error, is_wrong, m.zeros(1));
-    m.output("error_o", error, "a header, a length or a word was wrong; stays high until a reset");
-    let summary = format!(
-        "A server for BFV linear layers in coefficients: {} columns of {} PEs with {} MAC units, \
-         degree {}, moduli up to {} bits. README.md gives the stream.",
-        g.columns, p.pes, p.macs, p.n, p.q_bits
-    );
-    m.finish(name, 0, &summary)
-}
-
-/// Whether the slice at the port holds a beat.
-fn entering<'m>(p: &Parameters, inlet: Inlet<'m>) -> Sig<'m> {
-    if p.ports == Ports::Registered { inlet.valid } else { inlet.valid.builder().zeros(1) }
+    fn interface(&self) -> Map<String, Value> {
+        let header = json!({"words": HEADER_WORDS, "fields": header_fields()});
+        Map::from_iter([("header".into(), header)])
+    }
 }

@@ -11,8 +11,8 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use cheetah_hdl::internal::write_atomically;
 use cheetah_hdl::{Design, Kernel, Ports, Spec};
+use cheetah_io::output::write_atomically;
 use cheetah_sim::{Error, Options, Simulation, Simulator, cache_folder};
 use itertools::Itertools;
 use rayon::prelude::*;

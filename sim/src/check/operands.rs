@@ -1,7 +1,7 @@
 //! Seeded rings and operands.
 
-use cheetah_bfv::{Ciphertext, GaloisKey, Modulus, Ring, is_prime};
-use cheetah_hdl::Parameters;
+use cheetah_bfv::{Ciphertext, Conv, GaloisKey, Modulus, Ring, is_prime};
+use cheetah_hdl::Datapath;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -33,6 +33,21 @@ pub(super) fn ring(n: usize, start: u64, upward: bool, bits: usize) -> Result<Ri
     Ok(Ring::new(n, q)?)
 }
 
+/// The ring of a folder's testbench. A design whose least degree is high gets a lower one, embedded.
+pub(super) fn small_ring(p: &Datapath) -> Result<Ring> {
+    ring(p.least_n().clamp(16, 256), 1 << p.q_bits, false, p.q_bits)
+}
+
+/// A convolution with no stride, padding or groups.
+pub(super) fn conv(
+    [in_channels, out_channels]: [usize; 2],
+    image: [usize; 2],
+    kernel: [usize; 2],
+) -> Conv {
+    let (stride, dilation) = ([1; 2], [1; 2]);
+    Conv { in_channels, out_channels, image, kernel, stride, padding: [0; 4], dilation, groups: 1 }
+}
+
 /// The ring of the same degree with the next smaller modulus.
 pub(super) fn neighbour(of: &Ring, bits: usize) -> Result<Ring> {
     ring(of.n(), of.modulus().value() - 2, false, bits)
@@ -46,7 +61,7 @@ impl Operands {
     /// The largest degree with the largest modulus first. Then small degrees, where Barrett's
     /// estimate is hardest pressed: just above and below a power of two, and at the least width.
     /// The last has the largest modulus again, at the least degree.
-    pub fn rings(&mut self, p: &Parameters) -> Result<Vec<Ring>> {
+    pub fn rings(&mut self, p: &Datapath) -> Result<Vec<Ring>> {
         let w = p.q_bits;
         let rng = &mut self.rng;
         let mut degree = |most: usize| 1 << rng.random_range(4..=most.min(p.n).ilog2());

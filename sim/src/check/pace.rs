@@ -1,14 +1,6 @@
 //! Holds a design that nothing stalls to the cycle model.
 
-use cheetah_bfv::Ring;
-use cheetah_hdl::internal::{Family, STAGES};
-use cheetah_hdl::{Design, Parameters, Spec};
-use itertools::Itertools;
-
-use super::{Case, Operands, lane, operands, polynomial};
-use crate::error::Result;
 use crate::script::Response;
-use crate::simulation::Simulation;
 
 /// The cycles that a case may take.
 #[derive(Debug, Clone, Copy)]
@@ -80,50 +72,4 @@ impl Pace {
              if an edit was meant to change the speed, give --any-speed"
         ))
     }
-}
-
-/// For the kernels that take long to fill: a full pipeline, then the same with one more polynomial.
-/// Passes wait for the butterflies at the short degree, and no longer do at the long one.
-pub(super) fn steady(simulation: &Simulation, operands: &mut Operands) -> Result<Vec<Case>> {
-    let p = simulation.p();
-    let mut cases = Vec::new();
-    // The cases of a full pipeline and `more` polynomials.
-    let run: fn(&Parameters, &Ring, usize, &mut Operands) -> Result<[Case; 2]> =
-        match p.kernel.family() {
-            Family::Transform { .. } => |p, ring, more, operands| {
-                polynomial::transforms(p, ring, vec![operands.words(ring, ring.n()); 1 + more])
-            },
-            Family::Lane => |p, ring, more, operands| {
-                let sums = vec![Some(true); STAGES - 1 + more];
-                lane::rounds(p, ring, p.digits, &sums, 1..=1, operands)
-            },
-            Family::Words | Family::Swap | Family::Chip | Family::Server => return Ok(cases),
-        };
-    let [short, long] = if p.banks == 2 {
-        [p.least_n().max(16), 64 * p.unroll]
-    } else {
-        [64 * p.unroll, 256 * p.unroll]
-    };
-    for n in [short, long.min(p.n)].into_iter().dedup() {
-        let ring = operands::ring(n, 1 << p.q_bits, false, p.q_bits)?;
-        let mut spec = Spec::from(*p);
-        spec.n = Some(ring.n().max(p.least_n()));
-        // The model is that of a design of this degree. A narrow modulus may leave none.
-        let Ok(model) = Design::new(spec) else { continue };
-        let [table, full] = run(p, &ring, 0, operands)?;
-        let [_, longer] = run(p, &ring, 1, operands)?;
-        // A step starts only at the end of an interval.
-        let pace = Pace::Adds(model.polynomial().cycles.next_multiple_of(p.ii as u64));
-        cases.extend([table, full, Case { pace, ..longer }]);
-        // In a full lane, the longest stage hides the others. A lone round shows each of them.
-        if p.kernel.family() == Family::Lane && simulation.is_guarded {
-            let mut lone =
-                |rotates| lane::rounds(p, &ring, p.digits, &[Some(rotates)], 1..=1, operands);
-            let [_, plain] = lone(false)?;
-            let [_, rotated] = lone(true)?;
-            let pace = Pace::TakesMore(model.lone_rotation_cycles());
-            cases.extend([plain, Case { pace, ..rotated }]);
-        }
-    }
-    Ok(cases)
 }

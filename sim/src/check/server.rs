@@ -6,14 +6,18 @@ use cheetah_bfv::internal::{HEADER_BYTES, MASK_BITS};
 use cheetah_bfv::{
     AnySchedule, Conv, Dense, Layer, Messages, Packing, Params, Plan, Ring, SecretKey,
 };
-use cheetah_hdl::internal::{HEADER_WORDS, HeaderField as Field, LEAST_WIDTH, Settings};
-use cheetah_hdl::{Design, Framing, Parameters, Workload};
+use cheetah_hdl::blocks::Settings;
+use cheetah_hdl::server::{HEADER_WORDS, HeaderField as Field, LEAST_WIDTH};
+use cheetah_hdl::{Design, Framing, Port, Server, Workload};
 use cheetah_host::Program;
 use itertools::Itertools;
 use rand::Rng;
 use rand::seq::IndexedRandom;
 
-use super::{Case, LARGEST, Operands, Pace, Run, operands};
+use super::subject::{MOST_SHIPPED_WORDS, Subject};
+use crate::check::case::{Case, Episode, LARGEST, busy_cycles};
+use crate::check::operands::{self, Operands, conv};
+use crate::check::pace::Pace;
 use crate::error::{Error, Result};
 use crate::script::{Phase, Stream};
 
@@ -29,30 +33,21 @@ const MOST_CYCLES: f64 = 1500.0;
 /// Cycles after which a header has been refused.
 const REFUSAL_CYCLES: u64 = 64;
 
-pub(super) fn conv(
-    [in_channels, out_channels]: [usize; 2],
-    image: [usize; 2],
-    kernel: [usize; 2],
-) -> Conv {
-    let (stride, dilation) = ([1; 2], [1; 2]);
-    Conv { in_channels, out_channels, image, kernel, stride, padding: [0; 4], dilation, groups: 1 }
-}
-
 /// The packings of `layer` whose shifts all fall on the inputs.
-fn packings(p: &Parameters, layer: &Layer) -> Vec<Packing> {
+fn packings(p: &Server, layer: &Layer) -> Vec<Packing> {
     let all = Packing::all(layer, AnySchedule::Coeff, p.n).unwrap_or_default();
     all.into_iter().filter(|packing| packing.shape(1).output_rotations == 1).collect()
 }
 
 /// A packing with one channel in each polynomial, and so just these inputs, shifts and outputs.
-fn exactly(p: &Parameters, inputs: usize, shifts: usize, outputs: usize) -> Result<Packing> {
+fn exactly(p: &Server, inputs: usize, shifts: usize, outputs: usize) -> Result<Packing> {
     let layer = Layer::Conv(conv([inputs, outputs], [1, p.n], [1, shifts]));
     let whole = packings(p, &layer).into_iter().find(|packing| packing.shape(1).weight_words == 1);
     whole.ok_or_else(|| Error::Unfit(format!("no packing of {layer:?} has a single plane")))
 }
 
 /// A packing with two channels in each of so many outputs, but only one in the last.
-fn ragged(p: &Parameters, outputs: usize) -> Result<Packing> {
+fn ragged(p: &Server, outputs: usize) -> Result<Packing> {
     let layer = Layer::Conv(conv([1, 2 * outputs - 1], [1, p.n / 2], [1, 1]));
     let fits =
         |packing: &Packing| (packing.shape(1).blocks, packing.shape(1).outputs) == (1, outputs);
@@ -60,7 +55,7 @@ fn ragged(p: &Parameters, outputs: usize) -> Result<Packing> {
     found.ok_or_else(|| Error::Unfit(format!("no packing of {layer:?} has {outputs} outputs")))
 }
 
-fn random_layer(p: &Parameters, rng: &mut impl Rng) -> Layer {
+fn random_layer(p: &Server, rng: &mut impl Rng) -> Layer {
     let mut up_to = |most: usize| rng.random_range(1..=most);
     let channels = [up_to(4 * p.macs), up_to(4 * p.pes)];
     let side = 2 * p.n.isqrt();
@@ -99,35 +94,34 @@ impl Trial {
         let params =
             Params { n, q, t: 1 << plain_bits, window_bits: plain_bits + 1, digit_bits: width };
         let messages = Messages::dropping(&packing, &params, dropped_bits);
-        let work = Workload::served(&packing, &params, &messages);
+        let work = Workload::new(packing.shape(params.windows()), 1, AnySchedule::Coeff)
+            .through_link(&params, &messages);
         Ok(Self { plan: Plan::new(packing, params)?, messages, work })
     }
 
     /// One that the design can run, and soon.
-    fn random(design: &Design, ring: &Ring, operands: &mut Operands) -> Result<Self> {
-        let p = design.parameters();
-        let least = design.rough_cycles(&Self::new(exactly(p, 1, 1, 1)?, ring, operands)?.work);
+    fn random(p: &Server, ring: &Ring, operands: &mut Operands) -> Result<Self> {
+        let least = p.rough_cycles(&Self::new(exactly(p, 1, 1, 1)?, ring, operands)?.work)?;
         loop {
             let layer = random_layer(p, &mut operands.rng);
             let Some(&packing) = packings(p, &layer).choose(&mut operands.rng) else { continue };
             let trial = Self::new(packing, ring, operands)?;
-            if design.rough_cycles(&trial.work) < MOST_CYCLES + 2.0 * least {
+            if p.rough_cycles(&trial.work).is_ok_and(|cycles| cycles < MOST_CYCLES + 2.0 * least) {
                 return Ok(trial);
             }
         }
     }
 
     /// The layer on random data, and what the golden model replies.
-    fn case(&self, design: &Design, operands: &mut Operands) -> Result<Case> {
+    fn case(&self, p: &Server, operands: &mut Operands) -> Result<Case> {
         let Self { plan, messages, work } = self;
-        let p = design.parameters();
         let rng = &mut operands.rng;
         let layer = plan.layer();
         let input = (0..layer.input_len()).map(|_| rng.random::<i32>().into()).collect_vec();
         let tensor = (0..layer.weight_len()).map(|_| rng.random::<i32>()).collect_vec();
         let request = plan.write_request(&SecretKey::generate(plan.context(), rng), &input, rng)?;
         let seed = rng.random();
-        let program = Program::new(design, plan, messages, &tensor)?;
+        let program = Program::new(p, plan, messages, &tensor)?;
 
         let read = plan.read_request(&request)?;
         let (sums, _) = plan.weights(&tensor)?.run(&read.inputs, &[], usize::MAX)?;
@@ -140,13 +134,13 @@ impl Trial {
         let name = format!("{} with {:?} at q = {q}", plan.packing(), plan.shape());
         let stream = Stream::of_bytes(&program.stream(&request, &seed)?, p.bus_words);
         let phase = Phase::new(name, settings, vec![("axis", stream)], 0);
-        let pace = Pace::Near(design.run(work).cycles);
+        let pace = Pace::Near(p.run(work)?.cycles);
         Ok(Case { pace, ..Case::new(phase, Stream::of_bytes(&reply, p.out_words)) })
     }
 }
 
 /// A ring of the design's degree: with the largest modulus, or with one of any width.
-fn ring(p: &Parameters, is_largest: bool, rng: &mut impl Rng) -> Result<Ring> {
+fn ring(p: &Server, is_largest: bool, rng: &mut impl Rng) -> Result<Ring> {
     let narrowest = (p.n.ilog2() as usize + 2).max(LEAST_WIDTH).min(p.q_bits);
     let start =
         if is_largest { 1 << p.q_bits } else { 1 << (rng.random_range(narrowest..=p.q_bits) - 1) };
@@ -162,31 +156,21 @@ fn ring(p: &Parameters, is_largest: bool, rng: &mut impl Rng) -> Result<Ring> {
 }
 
 /// The layer that opens a check. It uses every MAC unit and PE, and one more input and output.
-pub(super) fn typical(design: &Design, operands: &mut Operands) -> Result<Run> {
-    let p = design.parameters();
+fn typical(p: &Server, operands: &mut Operands) -> Result<Episode> {
     let inputs = (p.macs + 1).min(p.macs * p.input_slots);
-    let packing = exactly(p, inputs, p.taps.min(2), typical_outputs(p))?;
+    let packing = exactly(p, inputs, p.taps.min(2), p.pes + 1)?;
     let ring = ring(p, true, &mut operands.rng)?;
-    Ok(vec![Trial::new(packing, &ring, operands)?.case(design, operands)?])
-}
-
-pub(super) fn typical_outputs(p: &Parameters) -> usize {
-    p.pes + 1
+    Ok(vec![Trial::new(packing, &ring, operands)?.case(p, operands)?])
 }
 
 /// A layer of one input and one output.
-pub(super) fn smallest(design: &Design, operands: &mut Operands) -> Result<Case> {
-    let p = design.parameters();
+fn smallest(p: &Server, operands: &mut Operands) -> Result<Case> {
     let ring = ring(p, true, &mut operands.rng)?;
-    Trial::new(exactly(p, 1, 1, 1)?, &ring, operands)?.case(design, operands)
+    Trial::new(exactly(p, 1, 1, 1)?, &ring, operands)?.case(p, operands)
 }
 
-pub(super) fn runs(design: &Design, operands: &mut Operands) -> Result<Vec<Run>> {
-    let p = design.parameters();
-    let mut runs = vec![typical(design, operands)?];
-    if !operands.corners {
-        return Ok(runs);
-    }
+fn runs(p: &Server, operands: &mut Operands) -> Result<Vec<Episode>> {
+    let mut runs = vec![typical(p, operands)?];
     for index in 1..RUNS {
         operands.largest = index == LARGEST;
         let ring = ring(p, index % 4 == 3, &mut operands.rng)?;
@@ -199,9 +183,9 @@ pub(super) fn runs(design: &Design, operands: &mut Operands) -> Result<Vec<Run>>
             )?,
             // Only the last PE of the last group sends fewer coefficients.
             RAGGED => Trial::new(ragged(p, p.pes + 2)?, &ring, operands)?,
-            _ => Trial::random(design, &ring, operands)?,
+            _ => Trial::random(p, &ring, operands)?,
         };
-        runs.push(vec![trial.case(design, operands)?]);
+        runs.push(vec![trial.case(p, operands)?]);
     }
     operands.largest = false;
     Ok(runs)
@@ -215,30 +199,29 @@ fn words(case: &mut Case) -> &mut Stream {
 fn refused(mut case: Case, why: &str) -> Case {
     case.phase.name = format!("a header with {why}");
     case.phase.reset_after = REFUSAL_CYCLES + 2 * case.phase.settings.n as u64;
-    let also = |_: &Parameters, response: &crate::script::Response| {
+    let also = |_: &Design, response: &crate::script::Response| {
         response.error.then_some(()).ok_or("error_o should be 1".into())
     };
     Case { also, ..Case::silent(case.phase) }
 }
 
 /// `case` with another value in a field of its header, and the right seal.
-fn with_field(p: &Parameters, mut case: Case, field: Field, value: usize) -> Case {
+fn with_field(p: &Server, mut case: Case, field: Field, value: usize) -> Case {
     let header = &mut words(&mut case).words[..HEADER_WORDS];
     for bit in 0..field.bits {
         let at = field.lowest + bit;
         let is_set = value.unbounded_shr(bit as u32) as u64 & 1;
         header[at / 64] = header[at / 64] & !(1 << (at % 64)) | is_set << (at % 64);
     }
-    header[HEADER_WORDS - 1] ^= header.iter().fold(p.identity(), |seal, word| seal ^ word);
+    header[HEADER_WORDS - 1] ^= header.iter().fold(p.spec().identity(), |seal, word| seal ^ word);
     refused(case, &format!("{} = {value}", field.name))
 }
 
 /// Two layers with no gap between them, and every kind of wrong stream. Each leaves the chip reset.
-pub(super) fn mistakes(design: &Design, operands: &mut Operands) -> Result<Vec<Case>> {
-    let p = design.parameters();
-    let right = Case { pace: Pace::Any, ..smallest(design, operands)? };
+fn mistakes(p: &Server, operands: &mut Operands) -> Result<Vec<Case>> {
+    let right = Case { pace: Pace::Any, ..smallest(p, operands)? };
     let settings = right.phase.settings;
-    let mut second = smallest(design, operands)?;
+    let mut second = smallest(p, operands)?;
     let mut both = right.clone();
     words(&mut both).append(words(&mut second).clone());
     both.output.append(second.output);
@@ -282,4 +265,27 @@ pub(super) fn mistakes(design: &Design, operands: &mut Operands) -> Result<Vec<C
     }
     cases.push(right);
     Ok(cases)
+}
+
+impl Subject for Server {
+    fn episodes(&self, operands: &mut Operands) -> Result<Vec<Episode>> {
+        runs(self, operands)
+    }
+
+    fn complete(&self, cases: Vec<Case>, operands: &mut Operands) -> Result<Vec<Case>> {
+        Ok([cases, mistakes(self, operands)?].concat())
+    }
+
+    fn typical(&self, operands: &mut Operands) -> Result<(Episode, f64)> {
+        Ok((typical(self, operands)?, (self.pes + 1) as f64))
+    }
+
+    fn shipped(&self, _: &[Port], operands: &mut Operands) -> Result<Option<Episode>> {
+        let least_words = (self.macs + 2 * self.pes) * self.n + self.pes * self.macs;
+        (least_words <= MOST_SHIPPED_WORDS).then(|| typical(self, operands)).transpose()
+    }
+
+    fn busy_cycles(&self) -> u64 {
+        busy_cycles(Design::Server(*self))
+    }
 }

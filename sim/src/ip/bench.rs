@@ -1,10 +1,10 @@
 //! The testbench that a folder ships: `bench.v` filled in for a design, and its vector files.
 
-use cheetah_hdl::internal::{BENCH_FOLDER, LICENCE, SIGNATURE};
-use cheetah_hdl::{Parameters, Port};
+use cheetah_hdl::folder::{BENCH_FOLDER, SIGNATURE};
+use cheetah_hdl::{Design, Flag, LICENCE, Port};
 use itertools::Itertools;
 
-use super::fill;
+use super::template::fill;
 use crate::script::{Phase, Stream};
 
 const OUTLET: &str = "m_axis";
@@ -75,9 +75,11 @@ pub(super) struct Bench {
 
 /// Generous: a chip may run all stages of its last round with no beat, and no transform has as many
 /// as 16 levels.
-fn patience(p: &Parameters, n: usize) -> usize {
-    let intervals = 16 * (n / p.unroll + 64) + 8 * n / p.stream_words;
-    LEAST_PATIENCE + if p.kernel.streams() { 0 } else { 4 * intervals * p.ii }
+fn patience(design: &Design, n: usize) -> usize {
+    let [unroll, stream_words, ii] =
+        [Flag::Unroll, Flag::StreamWords, Flag::Ii].map(|flag| design.flag(flag));
+    let intervals = 16 * (n / unroll + 64) + 8 * n / stream_words;
+    LEAST_PATIENCE + if design.kernel().streams() { 0 } else { 4 * intervals * ii }
 }
 
 fn is_setting(port: &Port) -> bool {
@@ -86,7 +88,7 @@ fn is_setting(port: &Port) -> bool {
 
 impl Bench {
     /// Each of `cases` is a phase and what it must give.
-    pub fn new(p: &Parameters, top: &str, ports: &[Port], cases: Vec<(Phase, Stream)>) -> Self {
+    pub fn new(design: &Design, top: &str, ports: &[Port], cases: Vec<(Phase, Stream)>) -> Self {
         let traffic = |port: &Port| {
             Some(Traffic::new(port.name.strip_suffix("_tdata")?, port.width / 64, &cases))
         };
@@ -95,7 +97,7 @@ impl Bench {
         let outlet = outlet.expect("every kernel has a stream out");
         let phases = cases.into_iter().map(|(phase, _)| phase).collect_vec();
         let n = phases.iter().map(|phase| phase.settings.n).max().unwrap_or(0);
-        let patience = patience(p, n);
+        let patience = patience(design, n);
         Self { top: top.into(), ports: ports.into(), phases, inlets, outlet, patience }
     }
 

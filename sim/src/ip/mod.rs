@@ -1,16 +1,18 @@
 //! A design as a block for an SoC: its folder, with a testbench and a FuseSoC core.
 
 mod bench;
+mod template;
 
 use std::path::Path;
 
-use cheetah_hdl::internal::{ASSERTIONS, BENCH_FOLDER, Draft, LICENCE, SIGNATURE};
+use cheetah_hdl::folder::{BENCH_FOLDER, Draft};
 use cheetah_hdl::{Design, Folder, Prefix};
 use itertools::Itertools;
 
 use crate::check;
 use crate::error::Result;
 use bench::Bench;
+use template::fill;
 
 const NO_BENCH: &str = "## Testbench\n\nThere is none: this kernel is so wide that its shortest test \
     has millions of words. A narrower one gets a testbench.\n";
@@ -24,7 +26,7 @@ pub fn write_ip(design: &Design, path: &Path, clock_mhz: f64, prefix: &Prefix) -
     let mut draft = Draft::new(design, clock_mhz, prefix);
     let top = draft.top();
     let cases = check::shipped(design, draft.ports())?;
-    let bench = cases.map(|cases| Bench::new(design.parameters(), &top, draft.ports(), cases));
+    let bench = cases.map(|cases| Bench::new(design, &top, draft.ports(), cases));
     let vectors = bench.as_ref().map(Bench::vectors).unwrap_or_default();
     draft.add(format!("{top}.core"), core(&top, draft.sources(), &vectors));
     if let Some(bench) = bench {
@@ -46,15 +48,4 @@ fn core(top: &str, sources: &[String], vectors: &[(String, String)]) -> String {
     let vectors =
         vectors.iter().map(|(name, _)| format!("      - {name}: {{copyto: {name}}}")).join("\n");
     fill(&template, top).replace("@SOURCES@", &sources).replace("@VECTORS@", &vectors)
-}
-
-/// Fills in the words that all templates share.
-fn fill(template: &str, top: &str) -> String {
-    template
-        .replace("@SIGNATURE@", SIGNATURE)
-        .replace("@LICENCE@", LICENCE)
-        .replace("@VERSION@", env!("CARGO_PKG_VERSION"))
-        .replace("@ASSERTIONS@", ASSERTIONS)
-        .replace("@TB@", BENCH_FOLDER)
-        .replace("@TOP@", top)
 }

@@ -6,7 +6,9 @@
 use itertools::Itertools;
 
 use super::outline::Port;
-use super::{CLOCK, TESTBENCH};
+
+pub(crate) const TESTBENCH: &str = "cheetah_testbench";
+pub(super) const CLOCK: &str = "clk_i";
 
 /// The testbench's signals that [`crate::monitor`] reads, with their widths in `part.h`.
 const WATCHED: [(&str, u32); 7] = [

@@ -14,10 +14,8 @@ use itertools::Itertools;
 
 use crate::options::{Options, Simulator};
 use crate::sources::Sources;
+use bridge::{CLOCK, TESTBENCH};
 use outline::{Module, Port, outline};
-
-pub(crate) const TESTBENCH: &str = "cheetah_testbench";
-const CLOCK: &str = "clk_i";
 
 // A size is a count of tokens, with each instance written out.
 

@@ -3,7 +3,7 @@
 use std::array;
 use std::collections::VecDeque;
 
-use cheetah_hdl::internal::{Arithmetic, Cell, CellKind, SHORT_SUM_BITS, SUM_BITS, Settings};
+use cheetah_hdl::blocks::{Arithmetic, Cell, CellKind, SHORT_SUM_BITS, SUM_BITS, Settings};
 use cheetah_hdl::{Multiplier, Reduction};
 
 use crate::Verilog;

@@ -1,7 +1,7 @@
 //! The properties in the Verilog files beside this one, proved with Yosys.
 
-use cheetah_hdl::internal::{Arithmetic, Cell, CellKind, Family};
-use cheetah_hdl::{Design, Kernel, Multiplier, Ports};
+use cheetah_hdl::blocks::{Arithmetic, Cell, CellKind};
+use cheetah_hdl::{Design, Family, Kernel, Multiplier, Ports};
 use itertools::Itertools;
 use serde_json::{Value, json};
 

@@ -8,7 +8,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use cheetah_hdl::internal::Macro;
+use cheetah_hdl::folder::Macro;
 use cheetah_hdl::{Design, Folder, Memory};
 use cheetah_sim::{Error, Options, Simulation, Simulator};
 use itertools::Itertools;

@@ -11,8 +11,9 @@ mod parts;
 mod server;
 mod space;
 
-use cheetah_hdl::internal::Family;
-use cheetah_hdl::{Clocks, Design, Folder, Framing, Kernel, Multiplier, Ports, Reduction, Spec};
+use cheetah_hdl::{
+    Clocks, Design, Family, Folder, Framing, Kernel, Multiplier, Ports, Reduction, Spec,
+};
 use cheetah_sim::{Options, Simulation, Simulator};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};

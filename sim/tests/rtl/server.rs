@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use cheetah_hdl::internal::generator_rtl;
+use cheetah_hdl::blocks::generator_rtl;
 use cheetah_sim::{Error, Simulation, Simulator};
 use itertools::Itertools;
 use serde_json::{Value, json};

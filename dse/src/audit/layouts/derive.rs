@@ -69,8 +69,7 @@ fn spans(costs: &Costs, given: &LayoutFigures, row: &Row) -> Result<(f64, f64)> 
     let at = |pj_per_bit_mm| {
         let buses = Buses { reach: 1.0, pj_per_bit_mm, ..given.buses };
         let figures = LayoutFigures { buses, ..given.clone() };
-        let p = row.work.design.parameters();
-        cells.clone().laid_out(p, &figures, &costs.technology.sram, UNSCALED)
+        cells.clone().laid_out(&row.work.design, &figures, &costs.technology.sram, UNSCALED)
     };
     let pj = |rate| row.work.pj_per_op(&at(rate), &row.layout);
     Ok((at(0.0).bus_mm, pj(1.0) - pj(0.0)))

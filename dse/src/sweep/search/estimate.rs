@@ -5,15 +5,15 @@
 
 use std::collections::HashMap;
 
-use cheetah_hdl::Design;
+use cheetah_hdl::{Design, Flag};
 use itertools::izip;
 
-use crate::sweep::Axis;
+use crate::sweep::axis::AXES;
 use crate::sweep::mapping::Mapping;
-use crate::sweep::point::{Chip, PARTS};
+use crate::sweep::point::{PARTS, PricedChip};
 
 /// The logarithm of each flag, and of the rough count of cycles.
-const FEATURES: usize = Axis::COUNT + 1;
+const FEATURES: usize = AXES.len() + 1;
 /// The logarithms of each part's area, leakage and switching energy.
 const COSTS: usize = 3 * PARTS.len();
 /// Keeps a slope near its earlier value where the known designs hardly vary in that feature.
@@ -36,15 +36,17 @@ pub struct Estimator {
 pub struct Clocks(HashMap<Vec<usize>, f64>);
 
 fn features(design: &Design, rough_cycles: f64) -> [f64; FEATURES] {
-    std::array::from_fn(|index| match Axis::ALL.get(index) {
-        Some(axis) if axis.is_choice() => axis.flag().get(design.parameters()) as f64,
-        Some(axis) => (axis.flag().get(design.parameters()) as f64).max(0.5).ln(),
+    let spec = design.spec();
+    let value = |axis| spec.get(axis).unwrap_or_default() as f64;
+    std::array::from_fn(|index| match AXES.get(index).copied() {
+        Some(axis) if !axis.choices().is_empty() => value(axis),
+        Some(axis) => value(axis).max(0.5).ln(),
         None => rough_cycles.ln(),
     })
 }
 
 impl Sample {
-    pub fn of(chip: &Chip) -> Self {
+    pub fn of(chip: &PricedChip) -> Self {
         let costs = [chip.area_mm2, chip.leakage_w, chip.load().switching_j];
         let log = |index: usize| costs.as_flattened()[index].max(f64::MIN_POSITIVE).ln();
         Self {
@@ -87,7 +89,7 @@ impl Estimator {
     }
 
     /// `known`, changed by what its differences from `design` are likely to cost.
-    pub fn chip(&self, known: &Chip, design: Design, mapping: &Mapping) -> Chip {
+    pub fn chip(&self, known: &PricedChip, design: Design, mapping: &Mapping) -> PricedChip {
         let rough_cycles = mapping.rough_cycles();
         let from = features(&known.design, known.rough_cycles);
         let mut logs = [0.0; COSTS];
@@ -98,7 +100,7 @@ impl Estimator {
             let logs = &logs[kind * PARTS.len()..];
             costs.iter_mut().zip(logs).for_each(|(cost, log)| *cost *= log.exp());
         };
-        let mut chip = Chip { design, rough_cycles, ..known.clone() };
+        let mut chip = PricedChip { design, rough_cycles, ..known.clone() };
         scale(&mut chip.area_mm2, 0);
         scale(&mut chip.leakage_w, 1);
         let more_traffic = mapping.client_bytes() / known.load().client_bytes;
@@ -118,14 +120,14 @@ fn add<const N: usize>(sums: &mut [f64; N], times: f64, more: &[f64; N]) {
 impl Clocks {
     /// The flags that decide which cells a design has.
     fn form(design: &Design) -> Vec<usize> {
-        let shapes_cells = |axis: &&Axis| {
-            axis.is_choice() || [Axis::II, Axis::PIPELINE, Axis::Q_BITS].contains(axis)
+        let shapes_cells = |axis: &&Flag| {
+            !axis.choices().is_empty() || [Flag::Ii, Flag::Pipeline, Flag::QBits].contains(axis)
         };
-        let axes = Axis::ALL.iter().filter(shapes_cells);
-        axes.map(|axis| axis.flag().get(design.parameters())).collect()
+        let spec = design.spec();
+        AXES.iter().filter(shapes_cells).filter_map(|&axis| spec.get(axis)).collect()
     }
 
-    pub fn learn(&mut self, chip: &Chip) {
+    pub fn learn(&mut self, chip: &PricedChip) {
         let fastest = self.0.entry(Self::form(&chip.design)).or_default();
         *fastest = fastest.max(chip.max_clock_mhz);
     }

@@ -8,7 +8,7 @@ mod walk;
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
-use cheetah_hdl::{Design, Kernel};
+use cheetah_hdl::{Design, Flag, Kernel};
 use cheetah_io::progress::Progress;
 use itertools::{Itertools, iproduct};
 use rand::seq::IndexedRandom;
@@ -18,10 +18,12 @@ use rayon::prelude::*;
 
 use super::kernels::{self, KernelPoint};
 use super::mapping::Mapper;
-use super::point::{Chip, Point, short};
+use super::point::{Point, PricedChip, short};
 use super::space::{Place, Space};
-use super::{Axis, Config, front};
+use super::{Config, front};
+use crate::chip;
 use crate::cost::Costs;
+use crate::sweep::axis::AXES;
 use estimate::{Clocks, Estimator, Sample};
 use walk::Walker;
 
@@ -45,27 +47,27 @@ const FINALISTS: usize = 6;
 /// Draws for each cell of the grid, before it counts as one that cannot be built.
 const DRAWS: usize = 20;
 /// The plane that the paper sweeps.
-const PLANE: [Axis; 2] = [Axis::PES, Axis::LANES];
+const PLANE: [Flag; 2] = [Flag::Pes, Flag::Lanes];
 /// Two designs that differ in one of these are of different builds. Walks start from the best of
 /// several builds, so that the search does not settle in the first good one.
-const BUILD: [Axis; 5] = [Axis::PES, Axis::LANES, Axis::UNROLL, Axis::STREAM_WORDS, Axis::II];
+const BUILD: [Flag; 5] = [Flag::Pes, Flag::Lanes, Flag::Unroll, Flag::StreamWords, Flag::Ii];
 
 /// Flags that can make up for each other, with the direction of the second when the first rises.
 /// At a budget's edge no single step helps, and a random pair is seldom one of these.
-const TRADES: [(Axis, Axis, isize); 13] = [
-    (Axis::PES, Axis::LANES, -1),
-    (Axis::PES, Axis::MACS, -1),
-    (Axis::PES, Axis::UNROLL, -1),
-    (Axis::PES, Axis::STREAM_WORDS, -1),
-    (Axis::LANES, Axis::MACS, -1),
-    (Axis::LANES, Axis::UNROLL, -1),
-    (Axis::MACS, Axis::STREAM_WORDS, -1),
-    (Axis::MACS, Axis::INPUT_SLOTS, -1),
-    (Axis::INPUT_SLOTS, Axis::OUTPUT_SLOTS, -1),
-    (Axis::BUS_WORDS, Axis::OUT_WORDS, -1),
-    (Axis::UNROLL, Axis::II, 1),
-    (Axis::UNROLL, Axis::STREAM_WORDS, 1),
-    (Axis::STREAM_WORDS, Axis::OUT_WORDS, 1),
+const TRADES: [(Flag, Flag, isize); 13] = [
+    (Flag::Pes, Flag::Lanes, -1),
+    (Flag::Pes, Flag::Macs, -1),
+    (Flag::Pes, Flag::Unroll, -1),
+    (Flag::Pes, Flag::StreamWords, -1),
+    (Flag::Lanes, Flag::Macs, -1),
+    (Flag::Lanes, Flag::Unroll, -1),
+    (Flag::Macs, Flag::StreamWords, -1),
+    (Flag::Macs, Flag::InputSlots, -1),
+    (Flag::InputSlots, Flag::OutputSlots, -1),
+    (Flag::BusWords, Flag::OutWords, -1),
+    (Flag::Unroll, Flag::Ii, 1),
+    (Flag::Unroll, Flag::StreamWords, 1),
+    (Flag::StreamWords, Flag::OutWords, 1),
 ];
 
 /// Why a design gave no point, from the earliest check to the last.
@@ -99,7 +101,7 @@ struct Terrain<'a> {
     config: &'a Config,
     costs: &'a Costs,
     /// The axes that have several values.
-    free: Vec<Axis>,
+    free: Vec<Flag>,
 }
 
 impl Terrain<'_> {
@@ -107,10 +109,11 @@ impl Terrain<'_> {
     fn points(&self, design: Design) -> Result<Vec<Point>, (Refusal, String)> {
         let priced = self.costs.price(&design, self.config.node);
         let priced = priced.map_err(|error| (Refusal::Unpriced, format!("{error:#}")))?;
-        let is_server = design.parameters().kernel == Kernel::Server;
-        let unmapped = if is_server { Refusal::Small } else { Refusal::Untunable };
-        let mapping = self.mapper.map(&design).map_err(|error| (unmapped, error.0))?;
-        let chip = Arc::new(Chip::new(design, self.mapper, &mapping, &priced));
+        let chip = chip::of(&design).expect("a schedule's space has only chips");
+        let unfit = if chip.can_be_too_small() { Refusal::Small } else { Refusal::Untunable };
+        let mapping = self.mapper.map(chip).map_err(|error| (unfit, error.0))?;
+        let chip = PricedChip::new(chip, self.mapper, &mapping, &priced);
+        let chip = Arc::new(chip.map_err(|error| (unfit, error.to_string()))?);
         let clocks = self.space.clocks().iter().filter(|&&clock| clock <= chip.max_clock_mhz);
         let point = |&clock: &f64| Point::new(chip.clone(), clock, &self.config.goal);
         let points = clocks.map(point).collect_vec();
@@ -131,14 +134,14 @@ impl Terrain<'_> {
     }
 
     fn place(&self, point: &Point) -> Place {
-        self.space.below(point.design().parameters())
+        self.space.below(point.design())
     }
 
     /// The places that are one step or one trade from `point`.
     fn around(&self, point: &Point) -> Vec<Place> {
         let place = self.place(point);
         let steps = self.free.iter().map(|&axis| (axis, axis, 0));
-        let step = |((one, other, along), sign): ((Axis, Axis, isize), isize)| {
+        let step = |((one, other, along), sign): ((Flag, Flag, isize), isize)| {
             let moved = self.space.step(self.space.step(place, one, sign), other, along * sign);
             self.fit(moved, point.clock_mhz)
         };
@@ -169,7 +172,7 @@ pub struct Search<'a> {
 
 impl<'a> Search<'a> {
     pub fn new(mapper: &'a Mapper, space: &'a Space, config: &'a Config, costs: &'a Costs) -> Self {
-        let free = Axis::ALL.iter().copied().filter(|&axis| space.len(axis) > 1).collect();
+        let free = AXES.iter().copied().filter(|&axis| space.len(axis) > 1).collect();
         Self {
             terrain: Terrain { mapper, space, config, costs, free },
             seen: HashSet::new(),
@@ -183,12 +186,12 @@ impl<'a> Search<'a> {
     }
 
     /// `asked` are the axes whose every combination should be tried, and `ntts` the NTT's points.
-    pub fn run(mut self, asked: &[Axis], ntts: &[KernelPoint]) -> Found {
+    pub fn run(mut self, asked: &[Flag], ntts: &[KernelPoint]) -> Found {
         let Terrain { space, config, .. } = self.terrain;
         let designs = config.designs;
-        self.found.exhaustive = space.size(Axis::ALL) <= designs as f64;
+        self.found.exhaustive = space.size(AXES) <= designs as f64;
         if self.found.exhaustive {
-            self.evaluate(space.grid(Place::default(), Axis::ALL));
+            self.evaluate(space.grid(Place::default(), AXES));
             return self.found;
         }
         self.seed(asked, ntts);
@@ -239,15 +242,14 @@ impl<'a> Search<'a> {
     }
 
     /// Every cell of a grid, with an NTT from that kernel's front and the other flags drawn.
-    fn seed(&mut self, asked: &[Axis], ntts: &[KernelPoint]) {
+    fn seed(&mut self, asked: &[Flag], ntts: &[KernelPoint]) {
         let Terrain { space, config, .. } = self.terrain;
         let designs = config.designs;
-        let with_plane =
-            Axis::ALL.iter().copied().filter(|a| asked.contains(a) || PLANE.contains(a));
+        let with_plane = AXES.iter().copied().filter(|a| asked.contains(a) || PLANE.contains(a));
         let with_plane = with_plane.collect_vec();
         let grids = [(&with_plane[..], designs / 2), (asked, designs), (&PLANE[..], designs / 2)];
         let fits =
-            |(axes, most): &(&[Axis], usize)| !axes.is_empty() && space.size(axes) <= *most as f64;
+            |(axes, most): &(&[Flag], usize)| !axes.is_empty() && space.size(axes) <= *most as f64;
         let axes = grids.into_iter().find(fits).map_or(&[][..], |grid| grid.0);
         let cells = space.grid(Place::default(), axes);
         let ntts = ntts.iter().filter(|ntt| ntt.pareto).collect_vec();
@@ -261,7 +263,7 @@ impl<'a> Search<'a> {
                 }
                 let mut clock_mhz = space.clocks()[0];
                 if let Some(ntt) = ntts.choose(&mut self.rng).filter(|_| attempt < DRAWS / 2) {
-                    let known = space.below(ntt.design.parameters());
+                    let known = space.below(&ntt.design);
                     place = copy(place, known, &kernels::axes(Kernel::Ntt));
                     clock_mhz = ntt.clock_mhz;
                 }
@@ -369,6 +371,6 @@ impl<'a> Search<'a> {
 }
 
 /// `place`, with `axes` as they are in `from`.
-fn copy(place: Place, from: Place, axes: &[Axis]) -> Place {
+fn copy(place: Place, from: Place, axes: &[Flag]) -> Place {
     axes.iter().fold(place, |place, &axis| place.with(axis, from[axis]))
 }

@@ -3,14 +3,16 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use cheetah_hdl::Flag;
 use rand::Rng;
 use rand::seq::IndexedRandom;
 use rand_chacha::ChaCha8Rng;
 
 use super::estimate::{Clocks, Estimator};
 use super::{TRADES, Terrain};
+use crate::chip;
+use crate::sweep::Point;
 use crate::sweep::space::Place;
-use crate::sweep::{Axis, Point};
 
 /// All that the walks of one round share.
 pub struct Walker<'a> {
@@ -44,7 +46,7 @@ impl Walker<'_> {
             15..17 => (space.step(space.step(place, one, first), other, -second), clock_mhz),
             _ => {
                 // The bus is as wide as it can be, until the fitting narrows it for the new clock.
-                let wider = space.step(place, Axis::BUS_WORDS, rng.random_range(0..5i8).into());
+                let wider = space.step(place, Flag::BusWords, rng.random_range(0..5i8).into());
                 (wider, space.clocks().choose(rng).copied().unwrap_or(clock_mhz))
             }
         }
@@ -62,7 +64,7 @@ impl Walker<'_> {
     fn guess(&self, known: &Point, place: Place) -> Option<(f64, f64)> {
         let Terrain { space, mapper, config, .. } = self.terrain;
         let design = space.design(place).ok()?;
-        let mapping = mapper.map(&design).ok()?;
+        let mapping = mapper.map(chip::of(&design)?).ok()?;
         let chip = Arc::new(self.estimator.chip(&known.chip, design, &mapping));
         let fastest_mhz = self.clocks.fastest_mhz(&design);
         let clocks = space.clocks().iter().filter(|&&clock| clock <= fastest_mhz);

@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 use std::fs;
 
-use cheetah_hdl::internal::{Arithmetic, Cell, CellKind, Trace};
+use cheetah_hdl::blocks::{Arithmetic, Cell, CellKind, Trace};
 use cheetah_hdl::{Multiplier, Reduction};
 use itertools::Itertools;
 

@@ -4,12 +4,13 @@ RTL_DIR := $(abspath $(dir $(lastword $(MAKEFILE_LIST))))
 RTL_FILES := $(shell cat $(RTL_DIR)/files.f)
 
 export PLATFORM = nangate45
-export DESIGN_NAME = @TOP@
-export DESIGN_NICKNAME = @TOP@_$(notdir $(RTL_DIR))
+export DESIGN_NAME = {{ top }}
+export DESIGN_NICKNAME = {{ top }}_$(notdir $(RTL_DIR))
 export SDC_FILE = $(RTL_DIR)/constraints.sdc
 
 # Modules made of the platform's macros and cells take the place of the behavioural ones.
-RTL_TILED :=@TILED@
+RTL_TILED :={% for file in tiled %} \
+  {{ file }}{% endfor +%}
 RTL_KEPT := $(filter-out $(notdir $(RTL_TILED)),$(RTL_FILES))
 export VERILOG_FILES = $(addprefix $(RTL_DIR)/,$(RTL_TILED) $(RTL_KEPT))
 export ABC_AREA = 1
@@ -25,7 +26,7 @@ ifneq ($(RTL_NETLIST),)
   export SYNTH_NETLIST_FILES = $(RTL_NETLIST)
 endif
 
-export CORE_UTILIZATION = @UTILIZATION@
+export CORE_UTILIZATION = {{ utilization }}
 export CORE_MARGIN = 2
 export PLACE_DENSITY_LB_ADDON = 0.2
 export PRE_FLOORPLAN_TCL = $(RTL_DIR)/nangate45/core.tcl
@@ -33,3 +34,20 @@ export PRE_FLOORPLAN_TCL = $(RTL_DIR)/nangate45/core.tcl
 # The script mends timing itself, once it has measured the clock tree.
 export SKIP_CTS_REPAIR_TIMING = 1
 export POST_CTS_TCL = $(RTL_DIR)/nangate45/latency.tcl
+{% if macros %}
+
+RTL_MACROS :={% for macro in macros %} \
+  {{ macro }}{% endfor +%}
+export ADDITIONAL_LEFS = $(RTL_MACROS:%=$(PLATFORM_DIR)/lef/%.lef)
+export ADDITIONAL_LIBS = $(RTL_MACROS:%=$(PLATFORM_DIR)/lib/%.lib)
+export MACRO_PLACE_HALO = 6 6
+export MACRO_PLACEMENT_TCL = $(RTL_DIR)/nangate45/macros.tcl
+export PRE_PDN_TCL = $(RTL_DIR)/nangate45/power.tcl
+export PRE_GLOBAL_ROUTE_TCL = $(RTL_DIR)/nangate45/straps.tcl
+export POST_GLOBAL_ROUTE_TCL = $(PRE_GLOBAL_ROUTE_TCL)
+{% endif %}
+{% if has_many_pins %}
+
+# So many pins need every track.
+export PLACE_PINS_ARGS = -min_distance 1 -min_distance_in_tracks
+{% endif %}

@@ -4,13 +4,17 @@ mod tiled;
 mod tiling;
 mod timing;
 
+use cheetah_netlist::{CLOCK_GATE, LICENCE};
 use itertools::Itertools;
+use minijinja::context;
 
-use super::{Names, Prefix, SIGNATURE};
-use crate::memory::Memory;
-use crate::netlist::{CLOCK_GATE, LICENCE};
+use super::files::{SDC, SIGNATURE};
+use super::{Names, Prefix};
+use crate::blocks::memory::Memory;
+use crate::manual::render;
 use crate::rtl::Rtl;
 pub use tiling::{Macro, Tiling};
+pub(super) use timing::clock_mhz;
 
 const PLATFORM: &str = "nangate45";
 
@@ -28,10 +32,6 @@ const ROOMY_PINS: &str = "  # The pin placer has a slot in every 0.56 um. Half s
 const DENSE_PINS: &str =
     "  # config.mk gives the pin placer a slot in every 0.28 um. A tenth stay free.
   set pin_um 0.31";
-const DENSE_PINS_CONFIG: &str = "
-# So many pins need every track.
-export PLACE_PINS_ARGS = -min_distance 1 -min_distance_in_tracks
-";
 
 /// Name and text of each file.
 pub(super) fn files(rtl: &Rtl, clock_mhz: f64, prefix: &Prefix) -> Vec<(String, String)> {
@@ -40,14 +40,17 @@ pub(super) fn files(rtl: &Rtl, clock_mhz: f64, prefix: &Prefix) -> Vec<(String, 
     let mut files = modules(rtl, &tilings, prefix);
     let top = format!("{prefix}{}", rtl.top());
     let has_many_pins = rtl.ports().iter().map(|port| port.width).sum::<usize>() > MANY_PINS;
-    let (pins, pins_config) =
-        if has_many_pins { (DENSE_PINS, DENSE_PINS_CONFIG) } else { (ROOMY_PINS, "") };
+    let pins = if has_many_pins { DENSE_PINS } else { ROOMY_PINS };
+    let config = context! {
+        top,
+        has_many_pins,
+        tiled => files.iter().map(|file| &file.0).collect_vec(),
+        macros => tilings.iter().map(|(tiling, _)| tiling.tile.name()).unique().collect_vec(),
+        utilization => if tilings.is_empty() { UTILIZATION } else { UTILIZATION_WITH_MACROS },
+    };
     let mut scripts = vec![
-        ("constraints.sdc".into(), timing::sdc(rtl, &tilings, clock_mhz)),
-        (
-            "config.mk".into(),
-            config(&top, &tilings, files.iter().map(|file| &file.0)) + pins_config,
-        ),
+        (SDC.into(), timing::sdc(rtl, &tilings, clock_mhz)),
+        ("config.mk".into(), render(include_str!("config.mk"), &config)),
         (format!("{PLATFORM}/core.tcl"), include_str!("core.tcl").replace("@PINS@", pins)),
         (format!("{PLATFORM}/latency.tcl"), include_str!("latency.tcl").into()),
     ];
@@ -82,36 +85,4 @@ fn modules(rtl: &Rtl, tilings: &[(Tiling, u64)], prefix: &Prefix) -> Vec<(String
         files.push((format!("{PLATFORM}/cells/{prefix}{CLOCK_GATE}.v"), text));
     }
     files
-}
-
-/// `words`, each on a continuation line. Tcl and make spell these alike.
-fn continued(words: impl IntoIterator<Item = impl std::fmt::Display>) -> String {
-    words.into_iter().map(|word| format!(" \\\n  {word}")).join("")
-}
-
-fn config<'a>(
-    top: &str,
-    tilings: &[(Tiling, u64)],
-    modules: impl Iterator<Item = &'a String>,
-) -> String {
-    let utilization = if tilings.is_empty() { UTILIZATION } else { UTILIZATION_WITH_MACROS };
-    let common = include_str!("config.mk")
-        .replace("@TOP@", top)
-        .replace("@TILED@", &continued(modules))
-        .replace("@UTILIZATION@", &utilization.to_string());
-    if tilings.is_empty() {
-        return common;
-    }
-    format!(
-        "{common}\n\
-         RTL_MACROS :={}\n\
-         export ADDITIONAL_LEFS = $(RTL_MACROS:%=$(PLATFORM_DIR)/lef/%.lef)\n\
-         export ADDITIONAL_LIBS = $(RTL_MACROS:%=$(PLATFORM_DIR)/lib/%.lib)\n\
-         export MACRO_PLACE_HALO = 6 6\n\
-         export MACRO_PLACEMENT_TCL = $(RTL_DIR)/{PLATFORM}/macros.tcl\n\
-         export PRE_PDN_TCL = $(RTL_DIR)/{PLATFORM}/power.tcl\n\
-         export PRE_GLOBAL_ROUTE_TCL = $(RTL_DIR)/{PLATFORM}/straps.tcl\n\
-         export POST_GLOBAL_ROUTE_TCL = $(PRE_GLOBAL_ROUTE_TCL)\n",
-        continued(tilings.iter().map(|(tiling, _)| tiling.tile.name()).unique()),
-    )
 }

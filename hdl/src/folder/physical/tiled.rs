@@ -4,8 +4,9 @@
 
 use std::sync::Arc;
 
+use cheetah_netlist::{Builder, Module, Port, Sig, index_bits};
+
 use super::{Macro, Tiling};
-use crate::netlist::{Builder, Module, Port, Sig, index_bits};
 
 impl Macro {
     pub(super) fn name(&self) -> String {

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use serde::Deserialize;
 
-use crate::memory::Memory;
+use crate::blocks::memory::Memory;
 
 /// The area of a multiplexer, in bits of SRAM: 1.86 µm² against 0.5 to 0.8 in Nangate45.
 const MULTIPLEXER_BITS: f64 = 3.0;

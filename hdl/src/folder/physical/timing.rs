@@ -1,7 +1,9 @@
 //! The timing constraints.
 
-use super::{Tiling, continued};
-use crate::netlist::{Counted, Glue};
+use cheetah_netlist::{Counted, Glue};
+use itertools::Itertools;
+
+use super::Tiling;
 use crate::rtl::Rtl;
 
 /// What the outside takes of a cycle at every port: about one flip-flop. A streaming kernel's
@@ -26,7 +28,7 @@ fn flip_flops(rtl: &Rtl, tilings: &[(Tiling, u64)]) -> u64 {
 pub(super) fn sdc(rtl: &Rtl, tilings: &[(Tiling, u64)], clock_mhz: f64) -> String {
     let inputs = rtl.ports().iter().filter(|port| !port.output && port.name != "clk_i");
     // The star finds a bus whether or not synthesis has split it into bits.
-    let inputs = continued(inputs.map(|port| format!("{}*", port.name)));
+    let inputs = inputs.map(|port| format!(" \\\n  {}*", port.name)).join("");
     let period = 1000.0 / clock_mhz;
     let latency = LATENCY_NS_PER_ROOT * (flip_flops(rtl, tilings) as f64).sqrt();
     // The flow finds the period for synthesis by a text search, so it must be a plain number.
@@ -40,4 +42,11 @@ pub(super) fn sdc(rtl: &Rtl, tilings: &[(Tiling, u64)], clock_mhz: f64) -> Strin
          set_input_delay {OUTSIDE_NS} -clock outside [get_ports {{{inputs}}}]\n\
          set_output_delay {OUTSIDE_NS} -clock outside [all_outputs]\n"
     )
+}
+
+/// The first clock that the constraints `sdc` make.
+pub(crate) fn clock_mhz(sdc: &str) -> Option<f64> {
+    let line = sdc.lines().find(|line| line.trim_start().starts_with("create_clock"))?;
+    let period = line.split_whitespace().skip_while(|&word| word != "-period").nth(1)?;
+    Some(1000.0 / period.parse::<f64>().ok()?)
 }

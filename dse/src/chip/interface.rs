@@ -1,0 +1,52 @@
+//! What the tools need to know of a chip.
+
+use anyhow::Result;
+use cheetah_bfv::AnySchedule;
+use cheetah_hdl::{Design, Run, Workload, WorkloadError};
+use cheetah_host::ServedLayer;
+use cheetah_io::Failed;
+
+use super::way::{Method, Way};
+use super::wires::{Floor, Wiring};
+use crate::tune::Alternative;
+
+/// A design that runs whole layers.
+pub trait Chip: Sync {
+    /// It as a design. [`ServedLayer::answer`] takes that, to answer a request on it.
+    fn design(&self) -> Design;
+
+    /// Refuses a schedule that it does not run.
+    fn expect(&self, schedule: AnySchedule) -> Result<()>;
+
+    /// The schedule that suits it, if none is named.
+    fn usual_schedule(&self) -> AnySchedule;
+
+    /// Whether it takes a client's request and makes the reply itself.
+    fn has_packed_link(&self) -> bool;
+
+    /// Whether a layer must fit its buffers. Many designs of any space are then too small for a
+    /// network, and a sweep does not remark on them.
+    fn can_be_too_small(&self) -> bool;
+
+    /// The ways in which it can run a layer that has these `alternatives`; at least one.
+    fn ways<'a>(
+        &self,
+        method: Method,
+        alternatives: &'a [Alternative],
+    ) -> Result<Vec<Way<'a>>, Failed>;
+
+    /// The products that it sums before each rotation of `work`.
+    fn chunk(&self, work: &Workload) -> usize;
+
+    /// What `work` takes on it, by its cycle model.
+    fn run(&self, work: &Workload) -> Result<Run, WorkloadError>;
+
+    /// The name and the bytes of each file that its host needs to run `layer`.
+    fn program(&self, layer: &ServedLayer) -> Result<Vec<(&'static str, Vec<u8>)>>;
+
+    /// Its long wires, if its units lie on this `floor`.
+    fn wiring(&self, floor: &Floor) -> Wiring;
+
+    /// The elements of its block diagram.
+    fn diagram(&self) -> Vec<String>;
+}

@@ -1,0 +1,85 @@
+//! What differs between the chips. Each has one file here, which implements [`Chip`].
+
+mod accelerator;
+mod interface;
+mod lane;
+mod server;
+mod way;
+mod wires;
+
+use anyhow::{Context, Result};
+use cheetah_bfv::{AnySchedule, Layer};
+use cheetah_hdl::{Design, Flag, Folder, Kernel};
+
+use crate::tune::{self, Choice, Settings};
+pub use interface::Chip;
+pub use way::{Method, Way, quickest};
+pub use wires::{Carries, Floor, Footprint, Wiring};
+
+/// The chip that `design` is. A kernel that stands alone is none.
+pub fn of(design: &Design) -> Option<&dyn Chip> {
+    match design {
+        Design::Standalone(_) => None,
+        Design::Accelerator(chip) => Some(chip),
+        Design::Server(chip) => Some(chip),
+    }
+}
+
+/// The kernel of the chips that run `schedule`.
+pub fn kernel_for(schedule: AnySchedule) -> Kernel {
+    if schedule.facts().in_coefficients { Kernel::Server } else { Kernel::Accelerator }
+}
+
+/// The chip in `folder`.
+pub fn in_folder(folder: &Folder) -> Result<&dyn Chip> {
+    in_place(&folder.design, &folder.path)
+}
+
+/// The chip that `design` is, which was read from `place`.
+pub fn in_place<'a>(design: &'a Design, place: &std::path::Path) -> Result<&'a dyn Chip> {
+    of(design).with_context(|| {
+        format!(
+            "{} holds the {} kernel, which runs no layers; emit an accelerator with `dse verilog`",
+            place.display(),
+            design.kernel()
+        )
+    })
+}
+
+/// The long wires of any `design`, whose units lie on this `floor`.
+pub fn wiring(design: &Design, floor: &Floor) -> Wiring {
+    match design {
+        Design::Standalone(kernel) => lane::wiring(kernel, floor),
+        _ => of(design).expect("any other design is a chip").wiring(floor),
+    }
+}
+
+/// The packing and parameters with which `chip` runs `layer` soonest. A sweep counts the same,
+/// unless it minds the client's link.
+pub fn choose(
+    chip: &dyn Chip,
+    layer: &Layer,
+    schedule: AnySchedule,
+    settings: &Settings,
+) -> Result<Choice> {
+    chip.expect(schedule)?;
+    let [n, q_bits] = [Flag::N, Flag::QBits].map(|flag| chip.design().flag(flag));
+    let alternatives = tune::alternatives(layer, schedule, &settings.within(n, q_bits))?;
+    Ok(quickest(&chip.ways(schedule.into(), &alternatives)?, 0.0).choice()?)
+}
+
+/// The same, with advice for a user who has chosen the chip.
+pub fn choose_or_advise(
+    chip: &dyn Chip,
+    layer: &Layer,
+    schedule: AnySchedule,
+    settings: &Settings,
+) -> Result<Choice> {
+    choose(chip, layer, schedule, settings).with_context(|| {
+        let [n, q_bits] = [Flag::N, Flag::QBits].map(|flag| chip.design().flag(flag));
+        format!(
+            "the design has n = {n} and a {q_bits}-bit q; emit a larger one, \
+             or try this one with fewer --weight-bits or --security none"
+        )
+    })
+}

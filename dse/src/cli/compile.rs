@@ -1,0 +1,135 @@
+//! `dse compile`.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, anyhow};
+use cheetah_bfv::AnySchedule;
+use cheetah_hdl::Folder;
+use cheetah_io::output;
+use cheetah_network::onnx::{Model, Trained};
+use cheetah_network::{Format, Network};
+use clap::value_parser;
+use itertools::Itertools;
+
+use super::console;
+use super::flags::{self, ModelArgs};
+use crate::chip;
+use crate::compile::{Compiler, LayerEntry, ProgramIndex};
+use crate::infer::Widths;
+use crate::tune::{Security, Settings};
+
+/// Writes what a host needs to run a model on the design in a folder.
+///
+/// Each layer gets a command stream with its weights, slot maps, Galois elements and test vectors.
+/// The C driver in the design's folder runs the stream. For a server, a layer gets the parts of its
+/// stream, and a request with its reply.
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  dse compile out/rtl --model examples/lenet5/lenet5.onnx --out out/program"
+)]
+pub struct Args {
+    /// An accelerator, a PE or a server from `dse verilog`
+    #[arg(value_name = "DIR")]
+    folder: PathBuf,
+    #[command(flatten)]
+    model: ModelArgs,
+    #[arg(help = flags::schedules_of_design())]
+    #[arg(long, value_name = "S")]
+    schedule: Option<AnySchedule>,
+    /// The folder to write
+    #[arg(long, value_name = "PROGRAM")]
+    out: PathBuf,
+    /// Compile only this layer; repeat it for more [default: all]
+    #[arg(long, value_name = "NAME")]
+    layer: Vec<String>,
+    /// Take only the shapes of an ONNX model. Other models have no weights, and always get random ones
+    #[arg(long)]
+    random_weights: bool,
+    /// Bits of a signed weight in every layer [default: the model's, else 8]
+    #[arg(long, value_name = "BITS", value_parser = value_parser!(u32).range(2..=16))]
+    weight_bits: Option<u32>,
+    /// Bits of a signed activation in every layer [default: the model's, else 8]
+    #[arg(long, value_name = "BITS", value_parser = value_parser!(u32).range(2..=16))]
+    activation_bits: Option<u32>,
+    #[command(flatten)]
+    security: flags::SecurityArgs,
+    /// Seeds the test vectors, and random weights
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    /// Refuse a program that would take more megabytes than this
+    #[arg(long, value_name = "MB", default_value_t = 1000)]
+    max_mbytes: u64,
+    /// Print one JSON object: that of program.json, without its list of files
+    #[arg(long)]
+    json: bool,
+}
+
+impl Args {
+    /// The model's layers, and their weights if it has any.
+    fn read_model(&self) -> Result<(Network, Option<Vec<Trained>>)> {
+        let shapes = self.model.one()?;
+        let model = &self.model.model[0];
+        if self.random_weights {
+            return Ok((shapes, None));
+        }
+        if Format::of(model) != Format::Onnx {
+            log::warn!("{model} has only shapes, so the program gets random weights");
+            return Ok((shapes, None));
+        }
+        let trained = Model::open(Path::new(model), &self.model.input_shape)?.trained();
+        let (network, trained) = trained.map_err(|error| {
+            anyhow!("{error:#}. With --random-weights, only the model's shapes are compiled")
+        })?;
+        Ok((network, Some(trained)))
+    }
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let folder = Folder::open(&args.folder)?;
+    let (network, trained) = args.read_model()?;
+    if args.security.level == Security::None {
+        log::warn!("--security none allows parameters that protect nothing");
+    }
+    let compiler = Compiler {
+        folder: &folder,
+        network: &network,
+        trained: trained.as_deref(),
+        layers: &args.layer,
+        schedule: args.schedule.unwrap_or(chip::in_folder(&folder)?.usual_schedule()),
+        widths: Widths { weight_bits: args.weight_bits, activation_bits: args.activation_bits },
+        settings: Settings {
+            security: args.security.level,
+            security_table: args.security.table,
+            ..Settings::default()
+        },
+        seed: args.seed,
+        max_mbytes: args.max_mbytes,
+    };
+    let program = compiler.write(&args.out)?;
+    if args.json {
+        console::print_json(&program)
+    } else {
+        console::print(summary(&program, &args.out))
+    }
+}
+
+fn summary(program: &ProgramIndex, out: &Path) -> String {
+    let row = |layer: &LayerEntry| {
+        vec![
+            layer.name.clone(),
+            layer.n.to_string(),
+            (layer.blocks * layer.inputs).to_string(),
+            (layer.blocks * layer.outputs).to_string(),
+            layer.galois_elements.len().to_string(),
+            layer.cycles.to_string(),
+            format!("{:.1}", layer.bytes as f64 / 1e6),
+        ]
+    };
+    let ProgramIndex { model, schedule, weights, layers, .. } = program;
+    let header = ["layer", "n", "inputs", "outputs", "keys", "cycles", "MB"];
+    format!(
+        "{}\n\nWrote {model} ({schedule}, {weights} weights) into {}. Start at its program.json.",
+        output::table(&header, &layers.iter().map(row).collect_vec()),
+        out.display()
+    )
+}

@@ -1,0 +1,160 @@
+//! The flags that several commands share.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail, ensure};
+use cheetah_network::{Format, Network, ReadOptions, Skipped};
+use cheetah_synth::{Flow, Technology};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use itertools::Itertools;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::AnySchedule;
+use crate::cost::Costs;
+use crate::tune::{Security, SecurityTable};
+
+/// Where `dse characterize` writes, and where the other commands look first.
+pub const LOCAL_TABLE: &str = "out/costs.json";
+
+/// Takes one of `choices` by the name that files give it. Each has a line of help, or an empty one.
+pub fn one_of<T>(choices: &[(T, &'static str)]) -> impl TypedValueParser<Value = T> + use<T>
+where
+    T: Serialize + DeserializeOwned + Clone + Send + Sync + 'static,
+{
+    let possible = |(choice, help): &(T, &'static str)| {
+        let name = serde_json::json!(choice).as_str().unwrap_or_default().to_string();
+        let value = PossibleValue::new(name);
+        if help.is_empty() { value } else { value.help(help) }
+    };
+    PossibleValuesParser::new(choices.iter().map(possible))
+        .try_map(|name| serde_json::from_value::<T>(name.into()))
+}
+
+/// The names of the schedules, for a line of help.
+pub fn schedules() -> String {
+    AnySchedule::ALL.iter().join(", ")
+}
+
+/// The help of a `--schedule` whose default follows the design.
+pub fn schedules_of_design() -> String {
+    format!(
+        "{} [default: coeff on a server, grouped with more than one MAC unit in a lane, else pa]",
+        schedules()
+    )
+}
+
+fn security() -> impl TypedValueParser<Value = Security> {
+    one_of(&[
+        (Security::Bits128, ""),
+        (Security::Bits192, ""),
+        (Security::Bits256, ""),
+        (Security::None, "Not secure: any n with any q, for testing small designs"),
+    ])
+}
+
+/// The flags that say which parameters count as secure.
+#[derive(clap::Args)]
+pub struct SecurityArgs {
+    /// Bits of security
+    #[arg(long = "security", value_name = "BITS", value_parser = security(), default_value = "128")]
+    pub level: Security,
+    /// The published table that says how wide q may be
+    #[arg(long = "security-table", value_name = "YEAR", value_parser = one_of(TABLES), default_value = "2024")]
+    pub table: SecurityTable,
+}
+
+const TABLES: &[(SecurityTable, &str)] = &[
+    (SecurityTable::Guidelines2024, "The security guidelines of Bossuat et al."),
+    (SecurityTable::Standard2018, "The HomomorphicEncryption.org standard, which SEAL enforces"),
+];
+
+/// `--model` and the flags that say how to read it.
+#[derive(clap::Args)]
+pub struct ModelArgs {
+    /// lenet-300-100, lenet5, alexnet, vgg16, resnet50, or a .yaml, .onnx or .csv file
+    #[arg(long, value_name = "M")]
+    pub model: Vec<String>,
+    /// SCALE-Sim tables: pad so that the output is ceil(size / stride); the default is no padding
+    #[arg(long)]
+    same_padding: bool,
+    /// ONNX: leave out linear operators that cannot be mapped, and list them
+    #[arg(long)]
+    skip_unsupported: bool,
+    /// ONNX: sizes that the file leaves open, as 1x3x224x224, INPUT=1x3x224x224 or SYMBOL=128
+    #[arg(long, value_name = "SIZES", requires = "model")]
+    pub input_shape: Vec<String>,
+}
+
+impl ModelArgs {
+    /// The model of a command that needs exactly one.
+    pub fn one(&self) -> Result<Network> {
+        match self.model.as_slice() {
+            [model] => self.load(model),
+            [] => bail!("name a network with --model, such as `--model resnet50`"),
+            _ => bail!("this command takes one --model; run it once for each"),
+        }
+    }
+
+    /// Reads any model with these flags, and logs its notes and omissions.
+    pub fn load(&self, model: &str) -> Result<Network> {
+        let takes_shapes = self.model.iter().any(|model| Format::of(model) == Format::Onnx);
+        let mut options = ReadOptions::default();
+        options.same_padding = self.same_padding;
+        options.skip_unsupported = self.skip_unsupported;
+        options.input_shape = self.input_shape.clone();
+        let network = Network::open_with(model, &options)?;
+        ensure!(
+            takes_shapes || self.input_shape.is_empty(),
+            "--input-shape applies only to ONNX models, and {model} fixes the sizes of every layer; \
+             leave the flag out, or write the network with `dse layers --yaml` and edit it"
+        );
+        for note in &network.notes {
+            log::info!("note: {model}: {note}");
+        }
+        for Skipped { name, op, reason, .. } in &network.skipped {
+            log::warn!("{model}: {op} `{name}` is left out of every figure: {reason}");
+        }
+        Ok(network)
+    }
+}
+
+/// The flags of a command that prices designs.
+#[derive(clap::Args)]
+pub struct CostArgs {
+    /// Cost table [default: out/costs.json if `dse characterize` left one, else built-in Nangate45]
+    #[arg(long, value_name = "FILE")]
+    pub costs: Option<PathBuf>,
+    /// SRAM macros and scaling factors, like constraints/technology.yaml [default: built in]
+    #[arg(long, value_name = "FILE")]
+    pub technology: Option<PathBuf>,
+}
+
+impl CostArgs {
+    pub fn load(&self) -> Result<Costs> {
+        let local = Some(Path::new(LOCAL_TABLE)).filter(|path| path.exists());
+        Costs::open(self.costs.as_deref().or(local), self.technology.as_deref())
+    }
+}
+
+/// The flags of a command that synthesizes.
+#[derive(clap::Args)]
+pub struct FlowArgs {
+    /// Liberty file, gzipped or not; repeat it for a library that comes in several files
+    #[arg(long, value_name = "FILE", required = true)]
+    pub liberty: Vec<PathBuf>,
+    /// The clock to aim for
+    #[arg(long, value_name = "MHZ", default_value_t = 400.0)]
+    pub clock_mhz: f64,
+    /// SRAM macros and scaling factors, like constraints/technology.yaml [default: built in]
+    #[arg(long, value_name = "FILE")]
+    pub technology: Option<PathBuf>,
+}
+
+impl FlowArgs {
+    pub fn load(&self) -> Result<Flow> {
+        let clock_mhz = self.clock_mhz;
+        ensure!((1.0..=1e4).contains(&clock_mhz), "--clock-mhz is {clock_mhz}; give 1 to 10000");
+        Flow::new(&self.liberty, Technology::open(self.technology.as_deref())?, clock_mhz)
+    }
+}

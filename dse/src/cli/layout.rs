@@ -1,0 +1,111 @@
+//! `dse layout`.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use cheetah_io::Failed;
+use itertools::Itertools;
+
+use super::console;
+use super::flags::one_of;
+use super::synth::energy_lines;
+use crate::layout::{self, Layout, Request, Stage, Synthesis};
+
+/// The folder that gets the runs, by default.
+pub(super) const RUNS: &str = "out/layout";
+
+const STAGES: &[(Stage, &str)] = &[
+    (Stage::Place, "Macros, pins and cells have their places"),
+    (Stage::Clock, "The clock has its tree"),
+    (Stage::GlobalRoute, "Each net has a rough route, and timing is mended"),
+    (Stage::Route, "Each net has its wire, which is extracted; this takes the longest"),
+];
+
+const SYNTHESES: &[(Synthesis, &str)] = &[
+    (Synthesis::Dse, "As `dse synth --export` does, on the platform's library"),
+    (Synthesis::Flow, "The flow's own scripts, from the Verilog"),
+];
+
+/// Places and routes one design with OpenROAD, and measures the layout
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  dse layout out/rtl --flow ../OpenROAD-flow-scripts\n  \
+                        dse layout out/rtl --flow ../OpenROAD-flow-scripts --until clock --set CORE_UTILIZATION=50")]
+pub struct Args {
+    /// A folder from `dse verilog`
+    dir: PathBuf,
+    /// A checkout of OpenROAD-flow-scripts
+    #[arg(long, value_name = "PATH")]
+    flow: PathBuf,
+    /// The stage to stop after; a later run goes on from there
+    #[arg(long, value_name = "STAGE", value_parser = one_of(STAGES), default_value = "route")]
+    until: Stage,
+    /// Who turns the Verilog into cells
+    #[arg(long, value_name = "BY", value_parser = one_of(SYNTHESES), default_value = "dse")]
+    synthesis: Synthesis,
+    /// Sets a variable of the flow; repeat it for each
+    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = layout::setting)]
+    settings: Vec<String>,
+    /// Gets a folder for each design and its settings
+    #[arg(long, value_name = "DIR", default_value = RUNS)]
+    out: PathBuf,
+    /// Print the results as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let Args { dir, flow, until, synthesis, settings, out, json } = &args;
+    let request = Request { flow, out, until: *until, synthesis: *synthesis, settings };
+    let layout = Layout::of(dir, &request)?;
+    if *json { console::print_json(&layout) } else { console::print(summary(&layout)) }?;
+    ensure!(
+        layout.faults.is_empty(),
+        Failed(format!(
+            "in this layout, {}; try a slower clock with `dse verilog --clock-mhz`, or a lower \
+             CORE_UTILIZATION with --set",
+            layout.faults.join(", and ")
+        ))
+    );
+    Ok(())
+}
+
+fn summary(layout: &Layout) -> String {
+    let Layout { stage, period_ns, clock_mhz, setup_slack_ns, hold_slack_ns, .. } = layout;
+    let areas = layout.areas_um2.iter();
+    let verdict = if *setup_slack_ns >= 0.0 { "meets" } else { "MISSES" };
+    let mut lines = vec![
+        format!("{} after {}", layout.top, stage.title()),
+        format!(
+            "Area    {:.0} µm² of cells and macros, which is {:.0}% of a core of {:.0} µm²",
+            layout.cell_area_um2,
+            100.0 * layout.utilization,
+            layout.core_area_um2
+        ),
+        format!(
+            "        {}",
+            areas.map(|(&role, um2)| format!("{} {um2:.0}", layout::title(role))).join(", ")
+        ),
+        format!("Period  {period_ns:.2} ns, which {verdict} {clock_mhz:.0} MHz"),
+        format!("        slack {setup_slack_ns:.3} ns for setup, {hold_slack_ns:.3} ns for hold"),
+    ];
+    lines.extend(
+        (layout.clock_latency_ns)
+            .map(|[least, most]| format!("        clock latency {least:.2} to {most:.2} ns")),
+    );
+    let length_um: f64 = layout.wires.iter().map(|wires| wires.length_um).sum();
+    let wire_ff: f64 = layout.wires.iter().map(|wires| wires.wire_ff).sum();
+    lines.push(format!(
+        "Wires   {:.1} mm and {:.2} pF, {}",
+        length_um / 1e3,
+        wire_ff / 1e3,
+        stage.wires()
+    ));
+    lines.extend(layout.overflow.map(|count| format!("        overflow {count}")));
+    lines.extend(
+        layout.drc_violations.map(|count| format!("        design-rule violations {count}")),
+    );
+    lines.extend(energy_lines(layout.energy_pj_per_op, &layout.energy, "laid-out"));
+    lines.push(format!("Picture {}", layout.picture.display()));
+    lines.push(format!("The flow's results: {}", layout.results.display()));
+    lines.join("\n")
+}

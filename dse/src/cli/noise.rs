@@ -1,0 +1,59 @@
+//! `dse noise`.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use cheetah_bfv::AnySchedule;
+use cheetah_io::{Failed, output};
+use clap::value_parser;
+use itertools::Itertools;
+use serde_json::json;
+
+use super::console;
+use super::flags::{self, ModelArgs};
+use crate::tune::noise_report::NoiseReport;
+
+/// Compares the tuner's noise model with noise measured in the golden model.
+///
+/// It runs random layers with random parameters, and the tuned layers of each --model.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  dse noise --model lenet5 --pairs 20")]
+pub struct Args {
+    #[command(flatten)]
+    model: ModelArgs,
+    #[arg(help = format!("{}; repeat it for several [default: those that a chip runs]", flags::schedules()))]
+    #[arg(long, value_name = "S")]
+    schedule: Vec<AnySchedule>,
+    /// Random pairs of a layer and parameters
+    #[arg(long, value_name = "N", default_value_t = 200, value_parser = value_parser!(u32).range(1..=100_000))]
+    pairs: u32,
+    /// Seeds those pairs
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    /// Folder for noise.md and noise.svg
+    #[arg(long, value_name = "DIR", default_value = "out/noise")]
+    out: PathBuf,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let networks: Vec<_> =
+        args.model.model.iter().map(|name| args.model.load(name)).try_collect()?;
+    let mut schedules = args.schedule.into_iter().unique().collect_vec();
+    if schedules.is_empty() {
+        schedules.extend(AnySchedule::in_slots());
+    }
+    let report = NoiseReport::measure(&networks, &schedules, args.pairs as usize, args.seed)?;
+    output::write(&args.out.join("noise.md"), report.markdown())?;
+    output::write(&args.out.join("noise.svg"), report.plot()?)?;
+    let faults = report.faults();
+    if args.json {
+        console::print_json(&json!({"rows": report.rows(), "faults": faults}))?;
+    } else {
+        console::print(report.markdown().trim_end())?;
+    }
+    ensure!(faults.is_empty(), Failed(format!("the noise model is wrong:\n{}", faults.join("\n"))));
+    Ok(())
+}

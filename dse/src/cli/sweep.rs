@@ -1,0 +1,118 @@
+//! `dse sweep`.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use cheetah_bfv::AnySchedule;
+use cheetah_hdl::folder::StoredDesign;
+use cheetah_hdl::{Design, Folder};
+use itertools::Itertools;
+
+use super::console;
+use super::flags::{self, CostArgs, ModelArgs};
+use crate::chip::{self, Method};
+use crate::report;
+use crate::sweep::{self, Config, Sweep};
+
+/// Networks that one design may be asked to serve.
+const MAX_MODELS: usize = 64;
+
+/// Explores the design space, and writes its fronts, plots and report.
+///
+/// With several --model flags it finds one design for all of them. The default is resnet50.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  dse sweep\n  \
+    dse sweep --model vgg16 --model alexnet --schedule grouped --config mine.yaml\n  \
+    dse sweep --model vgg16 --from out/sweep --point 12 --out out/vgg16")]
+pub struct Args {
+    #[command(flatten)]
+    model: ModelArgs,
+    #[arg(help = format!(
+        "{}; repeat it for several [default: {}]",
+        flags::schedules(),
+        sweep::default_schedules().join(",")
+    ))]
+    #[arg(long, value_name = "S", value_delimiter = ',')]
+    schedule: Vec<AnySchedule>,
+    /// YAML that changes the space, the limits or the budget of constraints/sweep.yaml
+    #[arg(long, value_name = "F")]
+    config: Option<PathBuf>,
+    /// Node to scale area and power to: 5, 16 or 45 [default: the config's, 5]
+    #[arg(long, value_name = "NM")]
+    node: Option<u32>,
+    /// Evaluate only the design in this folder of `dse verilog`, at the config's clocks
+    #[arg(long, value_name = "DIR", conflicts_with = "from")]
+    design: Option<PathBuf>,
+    /// Evaluate only one point of the earlier sweep in this folder
+    #[arg(long, value_name = "SWEEP_DIR", requires = "point")]
+    from: Option<PathBuf>,
+    /// The id of that point, or `chosen`
+    #[arg(long, value_name = "ID", requires = "from")]
+    point: Option<String>,
+    #[command(flatten)]
+    costs: CostArgs,
+    /// Folder for the tables, the plots and report.html
+    #[arg(long, value_name = "DIR", default_value = "out/sweep")]
+    out: PathBuf,
+    /// Print one JSON object: the same as sweep.json
+    #[arg(long)]
+    json: bool,
+}
+
+impl Args {
+    /// The one design to evaluate, and its clock if it has one.
+    fn fixed(&self) -> Result<Option<(Design, Option<f64>)>> {
+        if let (Some(dir), Some(id)) = (&self.from, &self.point) {
+            let (design, clock_mhz) = sweep::point(dir, id)?;
+            ensure!(
+                dir.canonicalize().ok() != self.out.canonicalize().ok(),
+                "this would replace the sweep in {} that it reads; give another --out",
+                dir.display()
+            );
+            return Ok(Some((design, Some(clock_mhz))));
+        }
+        let Some(dir) = &self.design else { return Ok(None) };
+        let design = StoredDesign::read(dir)?.design;
+        chip::in_place(&design, dir)?;
+        if !Folder::open(dir).is_ok_and(|folder| folder.is_unedited()) {
+            log::warn!(
+                "{} was edited, or an older release wrote it; the figures are for the design as `dse verilog --from` emits it",
+                dir.display()
+            );
+        }
+        Ok(Some((design, None)))
+    }
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let costs = args.costs.load()?;
+    let mut config = Config::open(args.config.as_deref(), args.node, &costs.technology)?;
+    let mut schedules = args.schedule.iter().copied().unique().collect_vec();
+    config.chooses_accelerator = schedules.is_empty();
+    if config.chooses_accelerator {
+        schedules.extend(sweep::default_schedules());
+    }
+    if let Some((design, clock_mhz)) = args.fixed()? {
+        let chip = chip::of(&design).context("only a chip can be swept")?;
+        args.schedule.iter().try_for_each(|&schedule| chip.expect(schedule))?;
+        schedules.retain(|&schedule| chip.expect(schedule).is_ok());
+        config.fix(&design, clock_mhz);
+    }
+    let mut models = args.model.model.iter().map(String::as_str).unique().collect_vec();
+    ensure!(models.len() <= MAX_MODELS, "a sweep takes at most {MAX_MODELS} models; name fewer");
+    if models.is_empty() {
+        models.push("resnet50");
+    }
+    let networks: Vec<_> = models.iter().map(|model| args.model.load(model)).try_collect()?;
+    ensure!(!args.out.is_file(), "{} is a file; give --out a folder", args.out.display());
+    let methods = schedules.into_iter().map(Method::from).collect_vec();
+
+    let sweep = Sweep::run(&networks, &methods, &config, &costs)?;
+    sweep.notes().iter().for_each(|note| log::info!("note: {note}"));
+    let manifest = report::write(&sweep, &args.out)?;
+    if args.json {
+        console::print_json(&manifest)
+    } else {
+        console::print(report::text(&sweep, &args.out))
+    }
+}

@@ -1,0 +1,175 @@
+//! `dse verify`.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, ensure};
+use cheetah_bfv::AnySchedule;
+use cheetah_hdl::{Design, Folder, Spec};
+use cheetah_io::input::name;
+use cheetah_io::{Failed, output};
+use cheetah_sim::{Options, Simulator};
+use serde_json::json;
+
+use super::console;
+use super::flags::{self, ModelArgs};
+use super::verilog::{DEFAULT_CLOCK_MHZ, DEFAULT_FOLDER};
+use crate::chip;
+use crate::simulate::{self, LayerCheck};
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum SimulatorName {
+    Verilator,
+    Icarus,
+}
+
+/// Checks the Verilog that is now in a folder against the golden model.
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  dse verify out/rtl --seed 7\n  dse verify out/rtl --model lenet5"
+)]
+pub struct Args {
+    /// A folder from `dse verilog` [default: out/rtl, or the default design if that is missing]
+    #[arg(value_name = "DIR")]
+    folder: Option<PathBuf>,
+    /// Icarus is slower, and has four-state logic
+    #[arg(long, value_enum, default_value = "verilator")]
+    simulator: SimulatorName,
+    /// Seeds operands, stalls and initial state
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    /// Write a VCD trace for GTKWave; with --model, that of the last layer
+    #[arg(long, value_name = "F")]
+    waves: Option<PathBuf>,
+    /// Simulate every copy of each multiplier tree, not one of each kind; slow in large designs
+    #[arg(long)]
+    every_tree: bool,
+    /// Do not hold the design to the cycle model, after an edit that changes its speed
+    #[arg(long, conflicts_with = "model")]
+    any_speed: bool,
+    #[arg(help = format!("With --model: {}", flags::schedules_of_design()))]
+    #[arg(long, value_name = "S", requires = "model")]
+    schedule: Option<AnySchedule>,
+    /// With --model: run one output ciphertext of each distinct layer shape
+    #[arg(long, requires = "model")]
+    one_output: bool,
+    /// With --model: run only the layer of this name; `dse layers` lists them
+    #[arg(long, value_name = "NAME", requires = "model")]
+    layer: Option<String>,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    model: ModelArgs,
+}
+
+impl Args {
+    fn kernel(&self, folder: &Folder, options: Options) -> Result<()> {
+        // This comes first, since it refuses a design that does not fit.
+        let simulation = simulate::compile(folder, options.clone(), None)?;
+        if options.word_level {
+            log::info!("Checking each kind of multiplier tree");
+            cheetah_sim::verify_trees(folder, &options)?;
+        }
+        let report = simulation.verify()?;
+        let kernel = folder.design.kernel();
+        if self.json {
+            return console::print_json(
+                &json!({"passed": true, "kernel": kernel, "seed": self.seed, "cases": report.cases, "words": report.words, "cycles": report.cycles, "parts": simulation.parts()}),
+            );
+        }
+        console::print(format_args!(
+            "{kernel}: passed. {} words in {} cases equal the golden model's (seed {}).",
+            report.words, report.cases, self.seed
+        ))
+    }
+
+    fn network(&self, folder: &Folder, options: Options) -> Result<()> {
+        let mut network = self.model.one()?;
+        if let Some(name) = &self.layer {
+            network.layers.retain(|layer| &layer.name == name);
+            ensure!(
+                !network.layers.is_empty(),
+                "{} has no layer `{name}`; `dse layers` lists its layers",
+                network.name
+            );
+        }
+        let schedule = self.schedule.unwrap_or(chip::in_folder(folder)?.usual_schedule());
+        let layers = simulate::layers(folder, options, &network, schedule, self.one_output)?;
+        if self.json {
+            let skipped = &network.skipped;
+            let notes = &network.notes;
+            return console::print_json(
+                &json!({"passed": true, "model": network.name, "schedule": schedule, "layers": layers, "skipped": skipped, "notes": notes}),
+            );
+        }
+        let row = |layer: &LayerCheck| {
+            let numbers = [
+                layer.n as u64,
+                layer.q_bits.into(),
+                layer.digits as u64,
+                layer.outputs as u64,
+                layer.rtl_cycles,
+                layer.model_cycles,
+            ];
+            let error = 100.0 * (layer.model_cycles as f64 / layer.rtl_cycles as f64 - 1.0);
+            [layer.name.clone()]
+                .into_iter()
+                .chain(numbers.map(|number| number.to_string()))
+                .chain([format!("{error:+.3}%")])
+                .collect()
+        };
+        let header =
+            ["layer", "n", "q bits", "digits", "outputs", "RTL cycles", "model cycles", "error"];
+        console::print(output::table(&header, &layers.iter().map(row).collect::<Vec<_>>()))?;
+        console::print(format_args!(
+            "{}{} ({schedule}): passed. Every output equals the golden model's, and decrypts to a direct convolution.",
+            network.name,
+            self.layer.as_ref().map_or(String::new(), |name| format!(", layer `{name}`"))
+        ))
+    }
+}
+
+/// The command line as it was typed, with its seed.
+fn again(seed: u64) -> String {
+    let mut words: Vec<String> =
+        std::env::args_os().skip(1).map(|word| name::shell(&word.to_string_lossy())).collect();
+    if !words.iter().any(|word| word.starts_with("--seed")) {
+        words.push(format!("--seed {seed}"));
+    }
+    format!("dse {}", words.join(" "))
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let scratch = tempfile::tempdir()?;
+    let folder = match &args.folder {
+        None if !Path::new(DEFAULT_FOLDER).exists() => {
+            log::info!("There is no {DEFAULT_FOLDER}, so the default design is checked");
+            Design::new(Spec::default())?.write(scratch.path(), DEFAULT_CLOCK_MHZ)?
+        }
+        path => Folder::open(path.as_deref().unwrap_or(DEFAULT_FOLDER.as_ref()))?,
+    };
+    let mut options = simulate::options(&folder.design);
+    options.simulator = if args.simulator == SimulatorName::Icarus {
+        Simulator::Icarus
+    } else {
+        Simulator::Verilator
+    };
+    options.seed = args.seed;
+    options.waves = args.waves.clone();
+    options.any_speed = args.any_speed;
+    options.word_level &= !args.every_tree;
+    let result = if args.model.model.is_empty() {
+        args.kernel(&folder, options)
+    } else {
+        args.network(&folder, options)
+    };
+    result.or_else(|error| {
+        if !crate::is_failure(&error) {
+            return Err(error);
+        }
+        if args.json {
+            console::print_json(&json!({"passed": false, "error": format!("{error:#}"), "repeat": again(args.seed)}))?;
+        }
+        Err(Failed(format!("{error:#}\nRepeat it with: {}", again(args.seed))).into())
+    })
+}

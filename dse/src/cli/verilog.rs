@@ -1,0 +1,183 @@
+//! `dse verilog`.
+
+use std::cmp::Reverse;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, anyhow, ensure};
+use cheetah_hdl::folder::StoredDesign;
+use cheetah_hdl::{Design, Flag, Kernel, Prefix, Spec};
+use cheetah_io::input::{self, name};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Arg, ArgGroup, ArgMatches, Command, value_parser};
+use itertools::Itertools;
+use serde_json::json;
+
+use super::console;
+use crate::sweep;
+
+/// Where RTL goes, and where `dse verify` looks, unless told otherwise.
+pub const DEFAULT_FOLDER: &str = "out/rtl";
+pub const DEFAULT_CLOCK_MHZ: f64 = 400.0;
+
+/// The design flags, from the generator's own table. Each has a default that fits the others.
+struct DesignFlags(Spec);
+
+/// What follows `--` in the name of a flag.
+fn long(flag: Flag) -> String {
+    flag.name().replace('_', "-")
+}
+
+/// The kernels that have a use for `flag`.
+fn kernels(flag: Flag) -> impl Iterator<Item = &'static Kernel> {
+    Kernel::ALL.iter().filter(move |kernel| kernel.takes(flag))
+}
+
+fn heading(flag: Flag) -> String {
+    if kernels(flag).count() == Kernel::ALL.len() {
+        return "Design flags of every kernel".into();
+    }
+    format!("Design flags of {}", kernels(flag).join(", "))
+}
+
+impl clap::Args for DesignFlags {
+    fn augment_args(command: Command) -> Command {
+        let argument = |&flag: &Flag| {
+            let argument = Arg::new(flag.name())
+                .long(long(flag))
+                .value_name(flag.name().to_uppercase())
+                .help(flag.help())
+                .help_heading(heading(flag));
+            let choices = flag.choices();
+            if choices.is_empty() {
+                return argument.value_name("N").value_parser(value_parser!(usize));
+            }
+            let names = PossibleValuesParser::new(choices);
+            let index = move |name| choices.iter().position(|&choice| choice == name);
+            argument.value_parser(names.map(move |name: String| index(name).unwrap_or_default()))
+        };
+        let by_heading = Flag::ALL.iter().sorted_by_key(|&&flag| Reverse(kernels(flag).count()));
+        let group =
+            ArgGroup::new("design").multiple(true).args(Flag::ALL.iter().map(|flag| flag.name()));
+        command.args(by_heading.map(argument)).group(group)
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+impl clap::FromArgMatches for DesignFlags {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let mut spec = Spec::default();
+        for &flag in Flag::ALL {
+            spec.set(flag, matches.get_one(flag.name()).copied());
+        }
+        Ok(Self(spec))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        self.0 = Self::from_arg_matches(matches)?.0.or(self.0);
+        Ok(())
+    }
+}
+
+/// Emits the Verilog of a chip or a kernel.
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  dse verilog --kernel ntt --unroll 8 --out out/ntt\n  dse verilog --prefix left_ --out out/left\n  dse verilog --from out/sweep --point 12 --out out/chip\n  dse verilog --from old/rtl --out out/rtl"
+)]
+pub struct Args {
+    /// The folder to write
+    #[arg(long, value_name = "DIR", default_value = DEFAULT_FOLDER)]
+    out: PathBuf,
+    /// A YAML file with the design flags as keys; flags override it
+    #[arg(long, value_name = "F")]
+    config: Option<PathBuf>,
+    /// Take the design from the folder of a sweep, with --point, or from that of a stored design
+    #[arg(long, value_name = "DIR", conflicts_with_all = ["config", "design"])]
+    from: Option<PathBuf>,
+    /// The id of the point in that sweep, or `chosen`
+    #[arg(long, value_name = "ID", requires = "from")]
+    point: Option<String>,
+    /// The clock in constraints.sdc [default: 400, or that of --from]
+    #[arg(long, value_name = "MHZ")]
+    clock_mhz: Option<f64>,
+    /// Goes before the name of every module and Verilog file, so that designs compile together [default: none, or that of --from]
+    #[arg(long, value_name = "P")]
+    prefix: Option<Prefix>,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    flags: DesignFlags,
+}
+
+/// The design of the flags and the file. A warning or an error names the one that it comes from.
+fn design(flags: Spec, config: Option<&Path>) -> Result<Design> {
+    let file = config.map(input::Yaml::open).transpose()?;
+    let from_file = file.as_ref().map(input::Yaml::read::<Spec>).transpose()?.unwrap_or_default();
+    let about = |flag: Flag, message: String| match &file {
+        Some(file) if flags.get(flag).is_none() && from_file.get(flag).is_some() => {
+            format!("{}: {message}", file.place(&[flag.name()]))
+        }
+        _ => format!("--{}", message.replacen(flag.name(), &long(flag), 1)),
+    };
+    let mut spec = flags.or(from_file);
+    let kernel = spec.kernel.unwrap_or(Kernel::Accelerator);
+    for (flag, _) in spec.given().filter(|&(flag, _)| !kernel.takes(flag)) {
+        let (name, users) = (flag.name(), kernels(flag).join(", "));
+        let message = format!(
+            "{name} is ignored, as the {kernel} kernel has no use for it; it shapes only: {users}"
+        );
+        log::warn!("{}", about(flag, message));
+        spec.set(flag, None);
+    }
+    Design::new(spec).map_err(|error| anyhow!(about(error.flag, error.to_string())))
+}
+
+impl Args {
+    /// The design, with the prefix and the clock that it has unless the flags give others.
+    fn source(&self) -> Result<StoredDesign> {
+        let (design, clock_mhz) = match (&self.from, &self.point) {
+            (Some(folder), Some(id)) => sweep::point(folder, id)?,
+            (Some(folder), None) => {
+                ensure!(
+                    !sweep::is_folder(folder),
+                    "{} holds a sweep; add --point ID, or --point chosen",
+                    folder.display()
+                );
+                return Ok(StoredDesign::read(folder)?);
+            }
+            (None, _) => (design(self.flags.0, self.config.as_deref())?, DEFAULT_CLOCK_MHZ),
+        };
+        Ok(StoredDesign { design, prefix: Prefix::default(), clock_mhz: Some(clock_mhz) })
+    }
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let StoredDesign { design, prefix, clock_mhz } = args.source()?;
+    let clock_mhz = args.clock_mhz.or(clock_mhz).unwrap_or_else(|| {
+ log::warn!("the stored constraints.sdc gives no clock, so {DEFAULT_CLOCK_MHZ} MHz is taken; --clock-mhz sets it");
+ DEFAULT_CLOCK_MHZ });
+    ensure!(
+        (1.0..=10_000.0).contains(&clock_mhz),
+        "--clock-mhz is {clock_mhz}, but must be from 1 to 10000"
+    );
+    let folder =
+        cheetah_sim::write_ip(&design, &args.out, clock_mhz, &args.prefix.unwrap_or(prefix))?;
+    let place = args.out.display().to_string();
+    if !folder.has_testbench() {
+        log::warn!("{place} has no testbench: so wide a kernel needs millions of words of vectors");
+    }
+    let modules = folder.sources.len();
+    if args.json {
+        return console::print_json(
+            &json!({"folder": place, "top": folder.top, "modules": modules, "parameters": design.spec()}),
+        );
+    }
+    console::print(format_args!(
+        "Wrote {} ({modules} modules) to {place}; its README.md gives the ports.\nCheck it with: dse verify {}",
+        folder.top,
+        name::shell(&place),
+    ))
+}

@@ -1,0 +1,252 @@
+//! One layer under encryption: encrypt, run, join the shares, compare. `dse verify`, `dse compile`
+//! and `dse infer` all do it here, on the golden model or on the RTL.
+
+use anyhow::{Context, Result, bail};
+use cheetah_bfv::{AnySchedule, Messages, NttPoly, Plan, SecretKey};
+use cheetah_hdl::Workload;
+use cheetah_host::{Answer, Outputs, ServedLayer};
+use cheetah_io::Failed;
+use cheetah_network::NamedLayer;
+use cheetah_sim::Simulation;
+use rand::Rng;
+use rand_chacha::ChaCha20Rng;
+use rayon::prelude::*;
+
+use crate::chip::Chip;
+use crate::tune::{Choice, Settings};
+
+/// A layer with all that is decided for it.
+pub struct PlannedLayer {
+    pub named: NamedLayer,
+    /// With its own widths.
+    pub settings: Settings,
+    pub choice: Choice,
+    pub plan: Plan,
+    pub work: Workload,
+    /// With none, its outputs stay whole ciphertexts.
+    pub messages: Option<Messages>,
+    chunk: usize,
+}
+
+impl PlannedLayer {
+    /// The layer on `chip`, or else on the golden model alone.
+    pub fn new(
+        chip: Option<&dyn Chip>,
+        named: NamedLayer,
+        settings: Settings,
+        choice: Choice,
+        schedule: AnySchedule,
+    ) -> Result<Self> {
+        let mut work = choice.workload(schedule);
+        let mut messages = None;
+        if chip.is_some_and(Chip::has_packed_link) {
+            let found = settings.noise.messages(&choice.packing, &choice.params, choice.chunk);
+            let found = found.context("q has no room for the noise that re-randomizes a reply")?;
+            work = work.through_link(&choice.params, &found);
+            messages = Some(found);
+        }
+        let chunk = chip.map_or(schedule.chunk(), |chip| chip.chunk(&work));
+        Ok(Self { named, settings, choice, plan: choice.plan()?, work, messages, chunk })
+    }
+
+    /// Whether a sum can pass t/2.
+    pub fn can_wrap(&self) -> bool {
+        self.settings.can_wrap(&self.named.shape, self.choice.params.t)
+    }
+
+    /// What the server knows of it, if it has these `weights`.
+    pub fn served<'a>(&'a self, weights: &'a [i32]) -> ServedLayer<'a> {
+        let Self { ref plan, work, chunk, messages, .. } = *self;
+        ServedLayer { plan, work, chunk, messages, weights }
+    }
+}
+
+/// What does the server's work. All that it gets of the client is the bytes of a request.
+pub trait Engine {
+    /// The answer, with the cycles that it took if it comes from hardware.
+    fn answer(
+        &self,
+        layer: &ServedLayer,
+        request: &[u8],
+        seed: &[u8; 32],
+    ) -> Result<(Answer, Option<u64>)>;
+}
+
+/// The golden model.
+pub struct Golden;
+
+impl Engine for Golden {
+    fn answer(
+        &self,
+        layer: &ServedLayer,
+        request: &[u8],
+        seed: &[u8; 32],
+    ) -> Result<(Answer, Option<u64>)> {
+        Ok((layer.golden(request, seed)?, None))
+    }
+}
+
+impl Engine for Simulation {
+    fn answer(
+        &self,
+        layer: &ServedLayer,
+        request: &[u8],
+        seed: &[u8; 32],
+    ) -> Result<(Answer, Option<u64>)> {
+        let outcome = self.answer(layer, request, seed)?;
+        Ok((outcome.result, Some(outcome.cycles)))
+    }
+}
+
+/// All that both parties had in an exchange that has passed.
+pub struct Exchange {
+    /// The client's key, in NTT form.
+    pub secret: Vec<u64>,
+    pub request: Vec<u8>,
+    /// The source of the server's randomness.
+    pub seed: [u8; 32],
+    pub answer: Answer,
+    /// Only from hardware.
+    pub cycles: Option<u64>,
+    /// Only of a reply.
+    pub noise_budget_bits: Option<f64>,
+}
+
+impl Exchange {
+    /// The client encrypts `input` under a new key, `engine` answers, and the client decrypts.
+    ///
+    /// `read` gets the index of each output and the difference of its shares. It gives the sum that
+    /// this stands for, and the sum without encryption. If the two differ, the check has failed.
+    pub fn run(
+        engine: &dyn Engine,
+        layer: &ServedLayer,
+        input: &[i64],
+        read: impl Fn(usize, i64) -> [i64; 2] + Sync,
+        rng: &mut ChaCha20Rng,
+    ) -> Result<Self> {
+        let plan = layer.plan;
+        let ring = plan.context().ring();
+        let mut secret: Vec<u64> =
+            (0..ring.n()).map(|_| ring.modulus().reduce(rng.random_range(-1..=1))).collect();
+        ring.forward(&mut secret);
+        let key = SecretKey::from_poly(plan.context(), NttPoly::from_words(ring, secret.clone())?)?;
+        let request = plan.write_request(&key, input, rng)?;
+
+        let seed = rng.random();
+        let (answer, cycles) = engine.answer(layer, &request, &seed)?;
+
+        let (share, noise_budget_bits) = decrypt(plan, &key, &answer.outputs)?;
+        let join = |(index, own): (usize, i64)| (index, read(index, own - answer.share[index]));
+        let wrong = share.into_par_iter().map(join).find_first(|(_, [sum, direct])| sum != direct);
+        if let Some((index, [sum, direct])) = wrong {
+            bail!(Failed(format!(
+                "output {index} decrypts to {sum}, but without encryption it is {direct}"
+            )));
+        }
+        Ok(Self { secret, request, seed, answer, cycles, noise_budget_bits })
+    }
+
+    /// The same, where the sums need only equal those of a direct convolution modulo t.
+    pub fn modulo_t(
+        engine: &dyn Engine,
+        layer: &ServedLayer,
+        input: &[i64],
+        rng: &mut ChaCha20Rng,
+    ) -> Result<Self> {
+        let (shape, t) = (layer.plan.layer(), layer.plan.context().plain());
+        let read = |index, joined| {
+            let direct = shape.output_value(input, layer.weights, index);
+            [joined, direct].map(|sum| t.centre(t.reduce(sum)))
+        };
+        Self::run(engine, layer, input, read, rng)
+    }
+}
+
+/// The client's share of each sum that `outputs` hold, with its index, and the noise budget of a reply.
+fn decrypt(
+    plan: &Plan,
+    key: &SecretKey,
+    outputs: &Outputs,
+) -> Result<(Vec<(usize, i64)>, Option<f64>)> {
+    Ok(match outputs {
+        Outputs::Reply(bytes) => {
+            let reply = plan.read_reply(key, bytes)?;
+            (reply.share.into_iter().enumerate().collect(), Some(reply.noise_budget_bits))
+        }
+        Outputs::Whole(blocks) => {
+            let mut share = Vec::new();
+            for (block, outputs) in blocks.iter().enumerate() {
+                for (output, ciphertext) in outputs.iter().enumerate() {
+                    share.extend(plan.unpack_one(block, output, &key.decrypt(ciphertext)));
+                }
+            }
+            (share, None)
+        }
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use cheetah_bfv::{Dense, Layer};
+    use itertools::Itertools;
+    use rand::SeedableRng;
+
+    use super::*;
+    use crate::tune;
+
+    fn planned(schedule: AnySchedule) -> PlannedLayer {
+        let shape = Layer::Dense(Dense { inputs: 2, outputs: 64, rows: 1 });
+        let settings = Settings::default();
+        let choice = tune::best(&shape, schedule, &settings).unwrap();
+        let (choice, messages) = choice.with_messages(&settings).unwrap();
+        let named = NamedLayer::new("dense", shape);
+        let planned = PlannedLayer::new(None, named, settings, choice, schedule).unwrap();
+        PlannedLayer { messages: Some(messages), ..planned }
+    }
+
+    #[test]
+    fn the_client_alone_sees_only_fresh_random_values() {
+        let rng = &mut ChaCha20Rng::seed_from_u64(1);
+        for planned in [AnySchedule::Pa, AnySchedule::Coeff].map(planned) {
+            // With sums of zero, the client's share is the server's.
+            let layer = planned.served(&[1; 128]);
+            let mut share =
+                || Exchange::modulo_t(&Golden, &layer, &[0, 0], rng).unwrap().answer.share;
+            let shares = [share(), share()];
+            assert!(shares.iter().flatten().unique().count() > 120);
+            assert!(
+                shares[0].iter().any(|share| share.unsigned_abs() > planned.choice.params.t / 4)
+            );
+        }
+    }
+
+    /// Has another weight in its last filter.
+    struct Faulty;
+
+    impl Engine for Faulty {
+        fn answer(
+            &self,
+            layer: &ServedLayer,
+            request: &[u8],
+            seed: &[u8; 32],
+        ) -> Result<(Answer, Option<u64>)> {
+            let weights = &[&layer.weights[..127], &[2]].concat();
+            Golden.answer(&ServedLayer { weights, ..*layer }, request, seed)
+        }
+    }
+
+    #[test]
+    fn a_wrong_sum_fails_the_check() {
+        let rng = &mut ChaCha20Rng::seed_from_u64(1);
+        let planned = planned(AnySchedule::Pa);
+        for messages in [None, planned.messages] {
+            let layer = ServedLayer { messages, ..planned.served(&[1; 128]) };
+            let error = Exchange::modulo_t(&Faulty, &layer, &[3, 4], rng).err().unwrap();
+            assert!(error.is::<Failed>());
+            assert_eq!(
+                error.to_string(),
+                "output 63 decrypts to 11, but without encryption it is 7"
+            );
+        }
+    }
+}

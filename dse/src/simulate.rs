@@ -1,0 +1,205 @@
+//! Emitted RTL in a simulator: what the commands share, and a network's layers on it.
+
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail, ensure};
+use cheetah_bfv::{AnySchedule, Ciphertext};
+use cheetah_hdl::{Design, Flag, Folder, Kernel, Run};
+use cheetah_host::{Answer, Outputs, ServedLayer};
+use cheetah_io::Failed;
+use cheetah_io::progress::Progress;
+use cheetah_network::{NamedLayer, Network};
+use cheetah_sim::{Options, Simulation};
+use itertools::Itertools;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha20Rng;
+
+use crate::chip::{self, Chip};
+use crate::exchange::{Engine, Exchange, PlannedLayer};
+use crate::tune::{PAPER_PLAIN_BITS, Security, Settings};
+
+/// How `design` is best simulated: a few trees as they are, and long runs with optimized code.
+pub fn options(design: &Design) -> Options {
+    let kernel = design.kernel();
+    let has_lanes = kernel == Kernel::Lane || chip::of(design).is_some();
+    Options {
+        word_level: has_lanes || design.flag(Flag::Unroll) > 2,
+        optimize: !kernel.streams() && design.flag(Flag::N) > 256,
+        ..Options::default()
+    }
+}
+
+/// The simulation of `folder`. It shows its progress in cycles, out of `total` if that is known.
+pub fn compile(folder: &Folder, mut options: Options, total: Option<u64>) -> Result<Simulation> {
+    log::info!("Compiling {}, unless it is in the cache", folder.top);
+    let progress = Progress::new("cycles", total);
+    options.progress = Some(Arc::new(move |cycles| progress.advance(cycles)));
+    let waves = options.waves.is_some();
+    let simulation = Simulation::compile(folder, options)?;
+    let parts = simulation.parts();
+    if !parts.is_empty() {
+        log::info!(
+            "All copies of these modules run, from code compiled once: {}",
+            parts.join(", ")
+        );
+        if waves {
+            log::info!("note: the waves show only the ports of those modules");
+        }
+    }
+    Ok(simulation)
+}
+
+/// A layer that has passed.
+#[derive(serde::Serialize)]
+pub struct LayerCheck {
+    pub name: String,
+    pub n: usize,
+    pub q_bits: u32,
+    pub digits: usize,
+    /// Whether the parameters have 128 bits of security.
+    secure: bool,
+    /// Whether a sum can wrap.
+    may_overflow_t: bool,
+    /// Output ciphertexts that were run.
+    pub outputs: usize,
+    pub rtl_cycles: u64,
+    pub model_cycles: u64,
+    /// What the cycle model counts for it.
+    #[serde(skip)]
+    pub run: Run,
+}
+
+/// A layer with the parameters that a sweep would give it on `chip`.
+fn plan(
+    chip: &dyn Chip,
+    layer: &NamedLayer,
+    schedule: AnySchedule,
+    one_output: bool,
+) -> Result<PlannedLayer> {
+    // The check holds at any t, so a small design falls back to parameters that it can run.
+    let exact = Settings::default().for_layer(layer);
+    let insecure = Settings { security: Security::None, ..exact };
+    let narrow = Settings { plain_bits: layer.plain_bits.or(Some(PAPER_PLAIN_BITS)), ..insecure };
+    let choose = |settings: Settings| {
+        chip::choose(chip, &layer.shape, schedule, &settings).map(|choice| (choice, settings))
+    };
+    let (choice, settings) =
+        choose(exact).or_else(|_| choose(insecure)).or_else(|_| choose(narrow))?;
+    let mut planned = PlannedLayer::new(Some(chip), layer.clone(), settings, choice, schedule)?;
+    let name = &layer.name;
+    if settings.security == Security::None {
+        log::info!(
+            "note: layer `{name}` has no secure parameters on this design, so it is checked with insecure ones"
+        );
+    }
+    if planned.can_wrap() {
+        log::info!("note: the sums of layer `{name}` can wrap, and are compared modulo t");
+    }
+    if one_output {
+        ensure!(
+            planned.messages.is_none(),
+            "a packed link runs only whole layers; pick one with --layer, in place of --one-output"
+        );
+        planned.work.shape.blocks = 1;
+        planned.work.shape.outputs = 1;
+    }
+    Ok(planned)
+}
+
+/// The RTL, whose answers must be those of the golden model.
+struct Compared<'a>(&'a Simulation);
+
+impl Engine for Compared<'_> {
+    fn answer(
+        &self,
+        layer: &ServedLayer,
+        request: &[u8],
+        seed: &[u8; 32],
+    ) -> Result<(Answer, Option<u64>)> {
+        let outcome = self.0.answer(layer, request, seed)?;
+        let items = |answer: &Answer| match &answer.outputs {
+            Outputs::Reply(bytes) => ("byte", bytes.iter().copied().map(u64::from).collect_vec()),
+            Outputs::Whole(blocks) => {
+                let words = blocks.iter().flatten().flat_map(Ciphertext::words);
+                ("word", words.flatten().copied().collect_vec())
+            }
+        };
+        let (item, found) = items(&outcome.result);
+        let (_, expected) = items(&layer.golden(request, seed)?);
+        if let Some(at) = found.iter().zip(&expected).position(|(a, b)| a != b) {
+            bail!(Failed(format!(
+                "{}: {item} {at} of the outputs is {}, but the golden model gives {}",
+                self.0.design().kernel(),
+                found[at],
+                expected[at]
+            )));
+        }
+        Ok((outcome.result, Some(outcome.cycles)))
+    }
+}
+
+/// Runs a layer on random data of at most 8 bits. The cycle model has counted `run` for it.
+fn check(
+    simulation: &Simulation,
+    layer: &PlannedLayer,
+    run: Run,
+    rng: &mut ChaCha20Rng,
+) -> Result<LayerCheck> {
+    let PlannedLayer { named, work, plan, settings, .. } = layer;
+    let mut draw = |bits: Option<u32>| {
+        rng.random::<i8>() >> bits.map_or(0, |bits| i8::BITS.saturating_sub(bits))
+    };
+    let input =
+        (0..named.shape.input_len()).map(|_| draw(named.activation_bits).into()).collect_vec();
+    let weights =
+        (0..named.shape.weight_len()).map(|_| draw(named.weight_bits).into()).collect_vec();
+    let exchange = Exchange::modulo_t(&Compared(simulation), &layer.served(&weights), &input, rng)?;
+    Ok(LayerCheck {
+        name: named.name.clone(),
+        n: work.shape.n,
+        q_bits: plan.context().ring().modulus().bits(),
+        digits: work.digits,
+        secure: settings.security != Security::None,
+        may_overflow_t: layer.can_wrap(),
+        outputs: work.shape.blocks * work.shape.outputs,
+        rtl_cycles: exchange.cycles.unwrap_or_default(),
+        model_cycles: run.cycles,
+        run,
+    })
+}
+
+/// Runs the layers of `network` on the chip in `folder`; with `one_output`, only the first
+/// output ciphertext of each distinct layer.
+pub fn layers(
+    folder: &Folder,
+    mut options: Options,
+    network: &Network,
+    schedule: AnySchedule,
+    one_output: bool,
+) -> Result<Vec<LayerCheck>> {
+    let about = |layer: &NamedLayer| format!("layer `{}`", layer.name);
+    let layers = network
+        .layers
+        .iter()
+        .enumerate()
+        .unique_by(|(index, layer)| (layer.tuning_key(), (!one_output).then_some(*index)));
+    let chip = chip::in_folder(folder)?;
+    let count = |layer| {
+        let planned = plan(chip, layer, schedule, one_output)?;
+        anyhow::Ok((chip.run(&planned.work)?, planned))
+    };
+    let planned: Vec<_> =
+        layers.map(|(_, layer)| count(layer).with_context(|| about(layer))).try_collect()?;
+    let total: u64 = planned.iter().map(|(run, _)| run.cycles).sum();
+    if total > 100_000_000 && !one_output {
+        log::info!("note: this is {total} cycles, which takes hours; --one-output runs a sample");
+    }
+    let mut rng = ChaCha20Rng::seed_from_u64(options.seed);
+    options.optimize |= total > 100_000;
+    let simulation = compile(folder, options, Some(total))?;
+    let run = |(run, layer): (Run, PlannedLayer)| {
+        log::info!("Running {}: about {} cycles", about(&layer.named), run.cycles);
+        check(&simulation, &layer, run, &mut rng).with_context(|| about(&layer.named))
+    };
+    planned.into_iter().map(run).collect()
+}

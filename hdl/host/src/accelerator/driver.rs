@@ -1,0 +1,212 @@
+//! The operations that a server asks of an accelerator. Each checks its data, and makes its trips.
+
+use cheetah_bfv::{Ciphertext, Error as Golden, GaloisKey, NttPoly, Plan, Ring, Shape};
+use cheetah_hdl::{Accelerator, Workload};
+use itertools::Itertools;
+
+use crate::accelerator::dot::{Dot, Partial};
+use crate::accelerator::drained::Drained;
+use crate::accelerator::packed::PackedLayer;
+use crate::accelerator::product::{Product, with_rotations};
+use crate::error::{Error, Result};
+use crate::kernel::Host;
+use crate::stream::{Commands, Transport};
+
+/// The most that a layer may move. The commands of a trip are held in memory whole.
+const LAYER_MIB: u64 = 2048;
+
+/// An accelerator, or a PE, at the end of a transport.
+#[derive(Debug)]
+pub struct Driver<'a, L> {
+    design: &'a Accelerator,
+    transport: &'a mut L,
+}
+
+/// Checks that every word of `ciphertexts` belongs to `ring`.
+fn check<'c>(ring: &Ring, ciphertexts: impl IntoIterator<Item = &'c Ciphertext>) -> Result<()> {
+    for words in ciphertexts.into_iter().flat_map(Ciphertext::words) {
+        ring.check(words)?;
+    }
+    Ok(())
+}
+
+/// The key of each of `elements` that has the host's digit width.
+fn keys_for<'k>(
+    keys: &'k [GaloisKey],
+    elements: &[usize],
+    host: &Host,
+) -> Result<Vec<&'k GaloisKey>> {
+    let fits = |key: &GaloisKey| key.digits().bits() as usize == host.settings.digit_bits;
+    let find = |&element: &usize| {
+        let key = keys.iter().find(|key| key.element() == element && fits(key));
+        key.ok_or(Golden::MissingKey { element })
+    };
+    let keys: Vec<&GaloisKey> = elements.iter().map(find).try_collect()?;
+    check(host.ring, keys.iter().flat_map(|key| key.pairs()))?;
+    Ok(keys)
+}
+
+/// Checks that `work` is that of `plan`, or of its first blocks and outputs.
+fn check_part_of(plan: &Plan, work: &Workload) -> Result<()> {
+    if plan.packing().in_coefficients() {
+        return Err(Error::Unfit("the chip cannot run a plan in coefficients; use slots".into()));
+    }
+    if work.link.is_some() {
+        return Err(Error::Unfit("the workload takes a request; give it to `serve`".into()));
+    }
+    let whole = plan.shape();
+    let Shape { blocks, outputs, .. } = work.shape;
+    let within = (1..=whole.blocks).contains(&blocks) && (1..=whole.outputs).contains(&outputs);
+    let same_otherwise = work.shape == Shape { blocks, outputs, ..whole };
+    if within && same_otherwise && work.digits == plan.context().params().digits() {
+        return Ok(());
+    }
+    Err(Error::Unfit("the workload is not that of the plan".into()))
+}
+
+/// The masks of `work`, output by output. There are none unless it is masked.
+fn masks_for<'m>(
+    ring: &Ring,
+    work: &Workload,
+    masks: &'m [Vec<NttPoly>],
+) -> Result<Vec<&'m NttPoly>> {
+    let Shape { blocks, outputs, .. } = work.shape;
+    let unfit = |problem: &str| Err(Error::Unfit(problem.into()));
+    if !work.masked {
+        let unwanted = "the workload takes no masks; set its field `masked`";
+        return if masks.is_empty() { Ok(Vec::new()) } else { unfit(unwanted) };
+    }
+    if masks.len() < blocks || masks[..blocks].iter().any(|block| block.len() < outputs) {
+        return unfit(&format!("the layer takes {blocks} blocks of {outputs} masks"));
+    }
+    let masks = masks[..blocks].iter().flat_map(|block| &block[..outputs]).collect_vec();
+    masks.iter().try_for_each(|mask| ring.check(mask.words()))?;
+    Ok(masks)
+}
+
+impl<'a, L: Transport> Driver<'a, L> {
+    /// The driver of the chip `design`.
+    pub fn new(design: &'a Accelerator, transport: &'a mut L) -> Self {
+        Self { design, transport }
+    }
+
+    /// Runs a layer with the weights in `tensor`: from the `inputs` of each block to its outputs.
+    /// If `work` is masked, the same trip adds the `masks` of [`Plan::mask`] to them.
+    ///
+    /// `work` is the [`Workload`] of the plan; with fewer blocks or outputs, only the first run. The
+    /// plan must be safe for [`Accelerator::chunk`] of it. A layer that moves over 2 GiB is refused.
+    pub fn layer<W: Copy + Into<i64> + Sync>(
+        &mut self,
+        plan: &Plan,
+        work: &Workload,
+        tensor: &[W],
+        inputs: &[Vec<Ciphertext>],
+        keys: &[GaloisKey],
+        masks: &[Vec<NttPoly>],
+    ) -> Result<Vec<Vec<Ciphertext>>, L::Error> {
+        check_part_of(plan, work)?;
+        let context = plan.context();
+        let masks = masks_for(context.ring(), work, masks)?;
+        let host = Host::new(self.design, context.ring(), context.params().digit_bits)?;
+        let of_inputs = keys_for(keys, &plan.input_elements()[1..], &host)?;
+        let of_sums = keys_for(keys, &plan.output_elements()[1..], &host)?;
+        let weights = plan.weights(tensor).map_err(Error::from)?;
+        self.check_product(host.ring, work, inputs)?;
+        let trips = self.design.trips(work).map_err(Error::from)?;
+        let mut all_terms = None;
+        if let [rotating, _] = trips[..] {
+            let rotated =
+                self.trip(Product::rotating(rotating, inputs, of_inputs).commands(host))?;
+            all_terms = Some(with_rotations(inputs, &rotated));
+        }
+        let product = Product {
+            trip: trips[trips.len() - 1],
+            terms: all_terms.as_deref().unwrap_or(inputs).iter().map(Vec::as_slice).collect(),
+            outputs: work.shape.outputs,
+            keys: of_sums,
+            weight: &|[block, output, rotation, term]| weights.words(block, output, rotation, term),
+            masks,
+        };
+        let outputs = self.trip(product.commands(host))?;
+        Ok(outputs.chunks(work.shape.outputs).map(<[_]>::to_vec).collect())
+    }
+
+    /// The reply to a client's `request`, from a chip with a packed link.
+    ///
+    /// `work` is that of the plan, [through the link](Workload::through_link). `seed` must be secret, and new for each call:
+    /// [`Plan::seeded_share`] gives the server's share from it.
+    pub fn serve<W: Copy + Into<i64> + Sync>(
+        &mut self,
+        plan: &Plan,
+        work: &Workload,
+        tensor: &[W],
+        request: &[u8],
+        seed: &[u8; 32],
+    ) -> Result<Vec<u8>, L::Error> {
+        let exchange = PackedLayer::new(self.design, plan, work, request, seed)?;
+        self.check_size(work)?;
+        let weights = plan.weights(tensor).map_err(Error::from)?;
+        let weight = |[block, output, rotation, term]: [usize; 4]| {
+            weights.words(block, output, rotation, term)
+        };
+        let rotated = exchange.rotating().map(|trip| self.trip(trip)).transpose()?;
+        let words =
+            self.transport.exchange(exchange.product(&weight, &rotated.unwrap_or_default()))?;
+        Ok(exchange.reply(&words)?)
+    }
+
+    /// The sum of `partials`, each rotated, on one PE. All keys have one digit width.
+    pub fn dot(
+        &mut self,
+        ring: &Ring,
+        inputs: &[Ciphertext],
+        keys: &[GaloisKey],
+        partials: &[Partial],
+    ) -> Result<Ciphertext, L::Error> {
+        let digit_bits = keys.first().map_or(1, |key| key.digits().bits());
+        let host = Host::new(self.design, ring, digit_bits)?;
+        keys_for(keys, &keys.iter().map(GaloisKey::element).collect_vec(), &host)?;
+        check(ring, inputs)?;
+        for partial in partials {
+            ring.check(partial.weights.words()).map_err(Error::from)?;
+        }
+        let dot = Dot::new(inputs, keys, partials)?;
+        Ok(self.trip(dot.commands(host))?.remove(0))
+    }
+
+    fn trip(
+        &mut self,
+        (commands, reply): (Commands, Drained),
+    ) -> Result<Vec<Ciphertext>, L::Error> {
+        let words = self.transport.exchange(commands)?;
+        Ok(reply.ciphertexts(&words)?)
+    }
+
+    fn check_product(
+        &self,
+        ring: &Ring,
+        work: &Workload,
+        inputs: &[Vec<Ciphertext>],
+    ) -> Result<()> {
+        let shape = &work.shape;
+        if inputs.len() != shape.blocks || inputs.iter().any(|block| block.len() != shape.inputs) {
+            return Err(Error::Unfit(format!(
+                "the layer takes {} blocks of {} ciphertexts",
+                shape.blocks, shape.inputs
+            )));
+        }
+        check(ring, inputs.iter().flatten())?;
+        self.check_size(work)
+    }
+
+    fn check_size(&self, work: &Workload) -> Result<()> {
+        let bytes = self.design.run(work)?.traffic.bytes();
+        if bytes > LAYER_MIB << 20 {
+            return Err(Error::Unfit(format!(
+                "the layer moves {} MiB, and the driver holds {LAYER_MIB}; run fewer of its outputs",
+                bytes >> 20
+            )));
+        }
+        Ok(())
+    }
+}

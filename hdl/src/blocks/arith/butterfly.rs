@@ -1,0 +1,106 @@
+//! The butterflies of the forward and the inverse NTT.
+
+use std::sync::Arc;
+
+use cheetah_netlist::{Builder, Module, Sig, Timed};
+
+use super::product::{Product, Role};
+use super::{Arithmetic, Reduction, modular};
+
+impl Reduction {
+    /// Bits of the quotient that is stored beside a twiddle.
+    pub(crate) fn quotient_bits(self, q_bits: usize) -> usize {
+        match self {
+            Self::Shoup => q_bits + 1,
+            Self::Barrett => 0,
+        }
+    }
+}
+
+/// How a butterfly multiplies by its twiddle.
+pub(crate) enum Twist {
+    Shoup,
+    /// With this modular multiplier.
+    Barrett(Arc<Module>),
+}
+
+impl Twist {
+    /// `value` times the twiddle, mod q.
+    fn apply<'m>(&self, arith: Arithmetic, value: Sig<'m>) -> Timed<Sig<'m>> {
+        let m = value.builder();
+        let twiddle = m.input("w_i", arith.q_bits, "the twiddle");
+        match self {
+            Self::Shoup => shoup(arith, twiddle, value),
+            Self::Barrett(multiplier) => {
+                m.input("w_quotient_i", 0, "");
+                let product = m.instance("twist", multiplier, &[("a", twiddle), ("b", value)]);
+                Timed { value: product["r"], latency: multiplier.latency }
+            }
+        }
+    }
+
+    fn module_name(&self, arith: Arithmetic, stem: &str) -> String {
+        let reduction = match self {
+            Self::Shoup => Reduction::Shoup,
+            Self::Barrett(_) => Reduction::Barrett,
+        };
+        arith.name(&format!("butterfly_{stem}_{reduction}"))
+    }
+}
+
+fn shoup<'m>(arith: Arithmetic, twiddle: Sig<'m>, value: Sig<'m>) -> Timed<Sig<'m>> {
+    let m = value.builder();
+    let w = arith.q_bits;
+    let point = Reduction::Shoup.quotient_bits(w);
+    let scaled = m.input("w_quotient_i", point, &format!("floor(w * 2^{point} / q)"));
+    m.note(
+        "Shoup's estimate of the quotient falls short by less than 1/2 for the rounding of \
+         w_quotient and 1/2 for the columns that the product drops: its floor is at most one \
+         short.",
+    );
+    let result = point..point + w + 1;
+    let high = Product { arith, role: Role::Quotient, a_bits: point, b_bits: w, result }.module();
+    let low = Product { arith, role: Role::Low, a_bits: w, b_bits: w, result: 0..w + 1 }.module();
+    let quotient = m.instance("quotient", &high, &[("a", scaled), ("b", value)])["p"];
+    let low = m.instance("low", &low, &[("a", twiddle), ("b", value)])["p"];
+    let remainder = modular::remainder(m, arith, low, quotient);
+    Timed { value: remainder.value, latency: high.latency + remainder.latency }
+}
+
+/// Intervals by which the twiddle of a butterfly follows its operands.
+pub(crate) fn twiddle_lag(inverse: bool) -> usize {
+    usize::from(inverse)
+}
+
+pub(crate) fn forward(arith: Arithmetic, twist: &Twist) -> Module {
+    let m = &Builder::default();
+    let q = arith.modulus(m);
+    let a = arith.word(m, "a_i");
+    let b = arith.word(m, "b_i");
+    let product = twist.apply(arith, b);
+    let a = m.delay("a", a, product.latency);
+    let x = m.stage("x", modular::add(m, a, product.value, q));
+    let y = m.stage("y", modular::subtract(m, a, product.value, q));
+    m.output("x_o", x, "");
+    m.output("y_o", y, "");
+    let summary = "Cooley-Tukey butterfly: x = a + b w and y = a - b w mod q.";
+    m.finish(&twist.module_name(arith, "ct"), product.latency + 1, summary)
+}
+
+pub(crate) fn inverse(arith: Arithmetic, twist: &Twist) -> Module {
+    let m = &Builder::default();
+    let q = arith.modulus(m);
+    let a = arith.word(m, "a_i");
+    let b = arith.word(m, "b_i");
+    let difference = m.stage("difference", modular::subtract(m, a, b, q));
+    let sum = m.stage("sum", modular::add(m, a, b, q));
+    let product = twist.apply(arith, difference);
+    m.note("An odd sum plus q is even, and half of that is below q.");
+    let wide = arith.q_bits + 1;
+    let even = m.wire("even", sum.fit(wide) + q.when(sum.bit(0)).fit(wide));
+    m.output("x_o", m.delay("half", even.above(1), product.latency), "");
+    m.output("y_o", product.value, "");
+    let summary = "Gentleman-Sande butterfly: x = (a + b) / 2 and y = (a - b) w mod q. \
+        w comes one interval after a and b.";
+    m.finish(&twist.module_name(arith, "gs"), product.latency + 1, summary)
+}

@@ -1,0 +1,97 @@
+//! The seeded operands of one operation of a cell.
+
+use num_bigint::BigUint;
+use rand::Rng;
+use rand_chacha::ChaCha8Rng;
+
+use crate::blocks::arith::SUM_BITS;
+use crate::blocks::settings::Settings;
+
+/// Port values, by the names of the ports.
+pub(super) type Values = Vec<(&'static str, BigUint)>;
+
+/// The low `bits` of `value`.
+pub(super) fn wrap(value: BigUint, bits: usize) -> BigUint {
+    value % (BigUint::from(1u8) << bits)
+}
+
+/// Uniform residues, of which each kind of cell takes those that it needs.
+pub(super) struct Draw<'r> {
+    pub settings: Settings,
+    pub q: BigUint,
+    pub a: BigUint,
+    pub b: BigUint,
+    pub twiddle: BigUint,
+    twiddle_quotient: BigUint,
+    /// True in about one operation of 16.
+    pub is_rare: bool,
+    rng: &'r mut ChaCha8Rng,
+}
+
+impl<'r> Draw<'r> {
+    pub fn new(settings: Settings, rng: &'r mut ChaCha8Rng) -> Self {
+        let twiddle = rng.random_range(0..settings.q);
+        let heads = rng.random_ratio(1, 2);
+        Self {
+            settings,
+            q: settings.q.into(),
+            a: rng.random_range(0..settings.q).into(),
+            b: rng.random_range(0..settings.q).into(),
+            twiddle: twiddle.into(),
+            twiddle_quotient: settings.quotient(twiddle).into(),
+            is_rare: !heads && twiddle.is_multiple_of(8),
+            rng,
+        }
+    }
+
+    fn word(&mut self) -> BigUint {
+        self.rng.random_range(0..self.settings.q).into()
+    }
+
+    /// A number as large as a sum of products. Two of them still fit the wide adder.
+    pub fn sum_of_products(&mut self) -> BigUint {
+        let product = self.word() * self.word();
+        let terms = self.word() % (1u32 << (SUM_BITS - 1));
+        product * terms
+    }
+
+    /// The ports of a cell that makes `result` from a and b.
+    pub fn binary(&self, result: BigUint) -> Values {
+        vec![("a_i", self.a.clone()), ("b_i", self.b.clone()), ("r_o", result)]
+    }
+
+    /// The ports of a butterfly whose results are `x` and `y` mod q.
+    pub fn butterfly(&self, x: BigUint, y: BigUint) -> Values {
+        vec![
+            ("a_i", self.a.clone()),
+            ("b_i", self.b.clone()),
+            ("w_i", self.twiddle.clone()),
+            ("w_quotient_i", self.twiddle_quotient.clone()),
+            ("x_o", x % &self.q),
+            ("y_o", y % &self.q),
+        ]
+    }
+
+    /// a, taken in -q/2..q/2, plus the bias, in two's complement.
+    pub fn centred(&self) -> BigUint {
+        let bits = self.settings.q_bits + 1;
+        let biased = &self.a + self.settings.bias() + (BigUint::from(1u8) << bits);
+        let is_negative = &self.a * 2u8 > self.q;
+        wrap(if is_negative { biased - &self.q } else { biased }, bits)
+    }
+
+    /// The ports of the cell that cuts the second digit out of [`Self::centred`].
+    pub fn second_digit(&self) -> Values {
+        let y = self.centred();
+        let bits = self.settings.digit_bits;
+        let half_base = 1u64 << (bits - 1);
+        let digit = (wrap(&y >> bits, bits) + &self.q - half_base) % &self.q;
+        vec![
+            ("y_i", y),
+            ("shift_i", bits.into()),
+            ("mask_i", (half_base - 1).into()),
+            ("top_bit_i", half_base.into()),
+            ("r_o", digit),
+        ]
+    }
+}

@@ -1,0 +1,84 @@
+//! A cell, and the module that is priced as one.
+
+use std::sync::Arc;
+
+use cheetah_netlist::{Builder, Glue, Label, Module, cached};
+use serde::{Deserialize, Serialize};
+
+use super::kinds::CellKind;
+use super::probe::word_bits;
+use crate::blocks::arith::{Arithmetic, Multiplier};
+use crate::rtl::Rtl;
+
+/// A module with a price of its own.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Cell {
+    /// What it computes.
+    pub kind: CellKind,
+    /// Its width and form. Settings that cannot change the cell have their plain value.
+    pub arithmetic: Arithmetic,
+}
+
+impl Cell {
+    /// The cell that does `kind` in a design with this `arithmetic`.
+    pub fn new(kind: CellKind, arithmetic: Arithmetic) -> Self {
+        Self { kind, arithmetic: if kind.multiplies() { arithmetic } else { arithmetic.plain() } }
+    }
+
+    /// The cell that stands for `glue` in synthesis.
+    pub fn probe(glue: Glue) -> Self {
+        let arithmetic = Arithmetic {
+            q_bits: word_bits(glue),
+            ii: 1,
+            pipeline: 1,
+            multiplier: Multiplier::Tree,
+        };
+        Self { kind: CellKind::Probe(glue), arithmetic }
+    }
+
+    /// The same cell for moduli of `q_bits` bits, from 16 to 62. A probe has one width only.
+    pub fn with_q_bits(self, q_bits: usize) -> Self {
+        if matches!(self.kind, CellKind::Probe(_)) {
+            return self;
+        }
+        let arithmetic = Arithmetic { q_bits: q_bits.clamp(16, 62), ..self.arithmetic };
+        Self { arithmetic, ..self }
+    }
+
+    /// Its Verilog.
+    pub fn rtl(&self) -> Rtl {
+        Rtl::new(self.module())
+    }
+
+    /// Intervals from operands to result. An interval has `ii` cycles.
+    pub fn latency(&self) -> usize {
+        self.module().latency
+    }
+
+    pub(super) fn module(&self) -> Arc<Module> {
+        cached(self, Self::build)
+    }
+
+    fn build(&self) -> Module {
+        self.kind.circuit(self.arithmetic, mod_mul).priced_as(Label::new(*self))
+    }
+}
+
+impl CellKind {
+    /// The module of this kind in a design with this arithmetic.
+    pub(crate) fn module(self, arith: Arithmetic) -> Arc<Module> {
+        Cell::new(self, arith).module()
+    }
+}
+
+/// The Barrett multiplier, which is priced as its two cells.
+pub(crate) fn mod_mul(arith: Arithmetic) -> Arc<Module> {
+    cached(&arith, |&arith| {
+        let m = &Builder::default();
+        let multiply = CellKind::Multiply.module(arith);
+        let reduce = CellKind::Reduce.module(arith);
+        let x = m.instance("multiply", &multiply, &[])["r"];
+        m.output("r_o", m.instance("reduce", &reduce, &[("x", x)])["r"], "");
+        m.finish(&arith.name("mod_mul"), multiply.latency + reduce.latency, "r = a * b mod q.")
+    })
+}

@@ -1,0 +1,31 @@
+//! The hardware at the server's end of the client's link. A server has it, and so may an accelerator.
+//!
+//! ```text
+//! beats → window → words, and c1 from its seed        sums → blind → words → pack → beats
+//! ```
+//!
+//! All of it takes a row in every cycle, and nothing in its datapaths stalls.
+
+pub(crate) mod blind;
+pub(crate) mod counter;
+pub(crate) mod expand;
+mod keccak;
+pub(crate) mod pack;
+mod sample;
+mod shifter;
+mod sizes;
+mod transform;
+pub(crate) mod unpack;
+
+use cheetah_netlist::{Builder, Sig};
+
+use crate::blocks::arith::SHIFT_BITS;
+pub use keccak::generator_rtl;
+pub(crate) use sizes::{LEAST_ROW_WORDS, PAIR};
+pub use sizes::{LinkSizes, SEED_BITS};
+pub use transform::Level;
+
+/// The setting that gives bits(q).
+pub(crate) fn width(m: &Builder) -> Sig<'_> {
+    m.input("width_i", SHIFT_BITS, "bits(q)")
+}

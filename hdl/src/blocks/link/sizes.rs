@@ -1,0 +1,89 @@
+//! The sizes of the link's hardware. The RTL, the host and the cycle models share them.
+
+use cheetah_netlist::{Builder, Sig, index_bits};
+
+use crate::blocks::arith::Arithmetic;
+use crate::blocks::axi::WORD;
+use crate::blocks::domain::Sleep;
+use crate::unit::Unit;
+
+/// Bits of a seed.
+pub const SEED_BITS: usize = 256;
+
+/// The fewest words in a row. With 8, all that is read is a whole number of bytes.
+pub(crate) const LEAST_ROW_WORDS: usize = 8;
+
+/// A ciphertext is c0 and c1, and the key of a digit is k0 and k1.
+pub(crate) const PAIR: usize = 2;
+
+/// What shapes the link's hardware.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct LinkSizes {
+    /// Its largest degree. A server has no other.
+    pub n: usize,
+    /// Words in a row.
+    pub columns: usize,
+    pub(crate) arith: Arithmetic,
+    pub(crate) sleep: Sleep,
+    pub(crate) bus_words: usize,
+    pub(crate) out_words: usize,
+    /// The fewest words that are read from the stream together.
+    pub(crate) shortest_read: usize,
+    /// It is a server's, so n is fixed and t is a power of two. An accelerator's t is prime.
+    pub(crate) in_server: bool,
+}
+
+impl LinkSizes {
+    /// Bits of a *grain*. A beat, and all that is read from the stream, is a whole number of them.
+    pub(crate) fn grain_bits(&self) -> usize {
+        (1 << self.shortest_read.trailing_zeros()).min(WORD)
+    }
+
+    /// Rows of a polynomial of that degree.
+    pub fn rows(&self) -> usize {
+        self.n / self.columns
+    }
+
+    /// Bits that number those.
+    pub(crate) fn row_bits(&self) -> usize {
+        index_bits(self.rows())
+    }
+
+    /// The number of the last row, at the degree in use.
+    pub(crate) fn last_row<'m>(&self, m: &'m Builder) -> Sig<'m> {
+        if self.in_server {
+            return m.ones(self.row_bits());
+        }
+        m.input("last_row_i", self.row_bits(), "of a polynomial, at the degree in use")
+    }
+
+    /// The width of a bus that carries a row.
+    pub(crate) fn row_width(&self) -> usize {
+        self.columns * self.arith.q_bits
+    }
+
+    /// The polynomials that hold the twiddles of one transform.
+    pub fn twiddle_tables(&self) -> usize {
+        1 + self.row_bits().div_ceil(self.columns)
+    }
+
+    /// Beats of the reply in a *parcel*, which is the most that a row can fill.
+    pub(crate) fn parcel_beats(&self) -> usize {
+        self.row_width().div_ceil(self.out_words * WORD)
+    }
+
+    pub(crate) fn parcel_bits(&self) -> usize {
+        self.parcel_beats() * self.out_words * WORD
+    }
+
+    /// The beats of a reply of this many bits. Zeros fill its last parcel, and there is at least one.
+    pub fn reply_beats(&self, bits: u64) -> u64 {
+        (bits / self.parcel_bits() as u64 + 1) * self.parcel_beats() as u64
+    }
+
+    /// Who pays for a part of the reply that a server bills to `unit`. An accelerator's lanes have
+    /// units of those names too, and work at other times.
+    pub(crate) fn payer(&self, unit: Unit) -> Unit {
+        if self.in_server { unit } else { Unit::Reply }
+    }
+}

@@ -1,0 +1,131 @@
+//! From beats to rows. The stream has its words with no gaps, each as wide as the layer's q.
+
+use std::sync::Arc;
+
+use cheetah_netlist::{Builder, Module, Sig, bits_for, cached, index_bits};
+
+use super::{LinkSizes, SEED_BITS, shifter, width};
+use crate::blocks::axi::WORD;
+
+/// Cycles from a read to its bits.
+pub(crate) const HEAD_CYCLES: usize = 2;
+
+/// The most bits that are read in a cycle.
+fn head_bits(s: &LinkSizes) -> usize {
+    s.row_width().max(SEED_BITS)
+}
+
+/// The window takes a beat while it holds at most so many bits: those of this read and of the next.
+pub(crate) fn low_water_bits(s: &LinkSizes) -> usize {
+    2 * head_bits(s)
+}
+
+/// Bits that count the grains of a read.
+fn need_bits(s: &LinkSizes) -> usize {
+    bits_for(head_bits(s) / s.grain_bits())
+}
+
+/// What a read of this many `bits` needs.
+pub(crate) fn need_of_bits<'m>(m: &'m Builder, s: &LinkSizes, bits: usize) -> Sig<'m> {
+    m.number(bits / s.grain_bits(), need_bits(s))
+}
+
+/// What a read of so many words needs. It has its own copy of the width, which has many loads.
+pub(crate) fn need_of_words<'m>(m: &'m Builder, s: &LinkSizes) -> impl Fn(usize) -> Sig<'m> {
+    let own = m.hold("read_width", m.ones(1), width(m));
+    move |words| match words / s.grain_bits() {
+        times if times.is_power_of_two() => own.raised(index_bits(times)).fit(need_bits(s)),
+        times => {
+            let need = width(m).times(m.number(times, need_bits(s)), need_bits(s));
+            m.hold(format_args!("need_of{words}"), m.ones(1), need)
+        }
+    }
+}
+
+/// The window over the stream. Either the port or the reader works in every cycle.
+///
+/// Its shifters are thousands of bits wide. So they follow the count a cycle later, from registers,
+/// and the port's ready does not wait for the reader's choice.
+pub(crate) fn window(s: &LinkSizes) -> Arc<Module> {
+    let m = &Builder::default();
+    let grain = s.grain_bits();
+    let [low_water, beat_grains] = [low_water_bits(s), s.bus_words * WORD].map(|bits| bits / grain);
+    let need = m.input("need_i", need_bits(s), &format!("grains of {grain} bits to read"));
+    let wanted = m.input("wanted_i", 1, "the reader can take them");
+    let is_due = m.input("due_i", 1, "the next beat is the reader's");
+    let closes = m.input("closes_i", 1, "all has been read; the rest of the beat is dropped");
+
+    m.note("The count of grains.");
+    let fill = m.state("fill", bits_for(low_water + beat_grains));
+    let has_enough = m.wire("has_enough", !fill.below(need));
+    let reads = m.wire("reads", wanted & has_enough);
+    let ready = m.wire("ready", is_due & !fill.exceeds(low_water));
+    let enters = m.wire("enters", m.input("valid_i", 1, "") & ready);
+    let after =
+        |name: &str, fill| m.wire(name, reads.pick(fill - need.fit(Sig::width(fill)), fill));
+    let filled = m.wire("filled", enters.pick(fill + beat_grains, fill));
+    m.update_from(0, fill, &[(closes, m.zeros(fill.width())), (m.ones(1), after("next", filled))]);
+    m.output("ready_o", ready, "");
+    m.output("reads_o", reads, "");
+    m.output("short_o", wanted & !has_enough, "the reader waits for a beat");
+    m.output("has_seed_o", !fill.below(SEED_BITS / grain), "a seed could be read");
+    m.output("spare_o", !fill.below(beat_grains), "more than padding is unread");
+
+    m.note("The bits, a cycle later.");
+    let event = |name, signal| m.history(name, signal, 1).ago(1);
+    let [was_read, entered] = [event("was_read", reads), event("entered", enters)];
+    let read = m.stage("read", need.when(reads));
+    let rest = m.stage("rest", after("unread", fill).fit(bits_for(low_water)));
+    let beat = m.hold("beat", enters, m.input("beat_i", s.bus_words * WORD, ""));
+    let bits = m.state("bits", (low_water + beat_grains) * grain);
+    let kept = shifter::down("kept", bits, read, grain, bits.width());
+    let placed =
+        shifter::up("placed", m.wire("entering", beat.when(entered)), rest, grain, bits.width());
+    let empties = (event("closed", closes), m.zeros(bits.width()));
+    m.update_from(0, bits, &[empties, (was_read | entered, kept | placed)]);
+    let meaning = format!("{HEAD_CYCLES} cycles after the read");
+    m.output("head_o", m.hold("head", was_read, bits.fit(head_bits(s))), &meaning);
+    Arc::new(m.finish("link_window", 0, "Reads any number of grains from a stream of beats."))
+}
+
+/// `reads`, once its bits are the window's head.
+pub(crate) fn at_head<'m>(name: &str, reads: Sig<'m>) -> Sig<'m> {
+    reads.builder().history(name, reads, HEAD_CYCLES).ago(HEAD_CYCLES)
+}
+
+/// Cuts twice `words` words of the layer's width into two runs, each with room for full words.
+fn split(&(words, q_bits): &(usize, usize)) -> Module {
+    let m = &Builder::default();
+    let half = words * q_bits;
+    let packed = m.input("packed_i", 2 * half, "");
+    let high = shifter::down("high", packed, width(m).fit(bits_for(q_bits)), words, half);
+    m.output("runs_o", m.stage("runs", m.join([packed.fit(half), high])), "");
+    let summary = format!("Moves word {words} of a packed run to the middle of the bus.");
+    m.finish(&format!("link_split{words}_q{q_bits}"), 1, &summary)
+}
+
+/// Cycles from the read of a row to its words.
+pub(crate) fn latency(s: &LinkSizes) -> usize {
+    HEAD_CYCLES + index_bits(s.columns)
+}
+
+/// The words of a row, from the bits that were read.
+pub(crate) fn spread<'m>(s: &LinkSizes, head: Sig<'m>) -> Sig<'m> {
+    let m = head.builder();
+    let q_bits = s.arith.q_bits;
+    let mut runs = head.fit(s.row_width());
+    for count in (0..index_bits(s.columns)).map(|level| 1 << level) {
+        let words = s.columns / count / 2;
+        let split = cached(&(words, q_bits), split);
+        runs = m.array(&format!("split{words}"), &split, count, &[("packed", runs)])["runs"];
+    }
+    let own = m.wire("own_bits", m.thermometer(width(m), q_bits));
+    m.wire("words", runs & own.repeat(s.columns))
+}
+
+/// One bit for each of `words`: it is not below q, and would give wrong sums.
+pub(crate) fn too_large<'m>(s: &LinkSizes, words: Sig<'m>) -> Sig<'m> {
+    let m = words.builder();
+    let q = s.arith.modulus(m);
+    m.wire("too_large", m.join(words.words(s.arith.q_bits).map(|word| !word.below(q))))
+}

@@ -1,0 +1,21 @@
+//! The circuits that every design is made of. Each takes a small config of its own.
+
+pub(crate) mod arith;
+pub(crate) mod axi;
+pub(crate) mod cell;
+pub(crate) mod decompose;
+pub(crate) mod domain;
+pub(crate) mod dot;
+pub(crate) mod framing;
+pub(crate) mod link;
+pub(crate) mod memory;
+pub(crate) mod ntt;
+pub(crate) mod settings;
+pub(crate) mod slice;
+pub(crate) mod swap;
+
+pub use arith::{Arithmetic, SHORT_SUM_BITS, SUM_BITS};
+pub use cell::{Cell, CellKind, Trace, probe_bits};
+pub use link::{Level, LinkSizes, SEED_BITS, generator_rtl};
+pub use memory::Memory;
+pub use settings::Settings;

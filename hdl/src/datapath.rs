@@ -1,0 +1,157 @@
+//! The parameters of a lane's arithmetic. An accelerator has them, and so has each kernel that is
+//! cut from its lane.
+
+use std::sync::Arc;
+
+use cheetah_netlist::Module;
+
+use crate::blocks::arith::{Arithmetic, Multiplier, Reduction, SUM_BITS};
+use crate::blocks::cell::CellKind;
+use crate::blocks::domain::{Clocks, Sleep};
+use crate::blocks::ntt::Ntt;
+use crate::flags::range::Grid::{Any, PowerOfTwo};
+use crate::flags::range::{MOST_N, check, count};
+use crate::flags::{DesignError, Flag, Spec};
+
+/// The sizes and the forms of a lane's parts. [`Spec`] describes each field.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[expect(missing_docs)]
+pub struct Datapath {
+    pub n: usize,
+    pub q_bits: usize,
+    pub unroll: usize,
+    pub ii: usize,
+    pub digits: usize,
+    pub macs: usize,
+    pub stream_words: usize,
+    pub banks: usize,
+    pub pipeline: usize,
+    pub multiplier: Multiplier,
+    pub butterfly: Reduction,
+    pub clocks: Clocks,
+}
+
+/// What the design around a datapath asks of its rows.
+#[derive(Clone, Copy)]
+pub(crate) struct Rows {
+    /// The fewest words, and the end of a message that says why.
+    pub least: (usize, &'static str),
+    /// By default they have at most this many words.
+    pub divide: usize,
+    /// By default, this many of them have at least that many words.
+    pub fill: (usize, usize),
+}
+
+impl Rows {
+    pub const ANY: Self = Self { least: (1, ""), divide: MOST_N, fill: (1, 1) };
+}
+
+impl Datapath {
+    /// Fills in the defaults and checks every flag. A flag may depend on those checked before it.
+    /// A kernel that `streams` takes single words, and so any `unroll`.
+    pub(crate) fn new(spec: &Spec, streams: bool, rows: Rows) -> Result<Self, DesignError> {
+        let fits_unroll = 2 * spec.unroll.unwrap_or(1).min(MOST_N / 2).next_power_of_two();
+        let n = spec.n.unwrap_or(fits_unroll.max(4096));
+        let n = check(Flag::N, n, PowerOfTwo, 16..=MOST_N, "")?;
+        let q_bits = check(Flag::QBits, spec.q_bits.unwrap_or(60), Any, 16..=62, "")?;
+
+        let (least, why_least) = rows.least;
+        let (grid, usual) = if streams { (Any, 1) } else { (PowerOfTwo, 4) };
+        let fits_rows = spec.stream_words.unwrap_or(1).min(n / 2).next_power_of_two();
+        let unroll = spec.unroll.unwrap_or(fits_rows.max(usual).max(least));
+        let unroll =
+            check(Flag::Unroll, unroll, grid, least..=n / 2, &format!(" (n/2){why_least}"))?;
+
+        let ii = check(Flag::Ii, spec.ii.unwrap_or(1), PowerOfTwo, 1..=4, "")?;
+        let (most, why) = if ii == 1 { (3, "") } else { (1, " when ii is above 1") };
+        let pipeline = check(Flag::Pipeline, spec.pipeline.unwrap_or(1), Any, 1..=most, why)?;
+        let digits = check(Flag::Digits, spec.digits.unwrap_or(3), Any, 1..=q_bits, " (q_bits)")?;
+        let macs = count(Flag::Macs, spec.macs, 1, 1 << SUM_BITS)?;
+
+        let ntt_words = unroll.next_power_of_two();
+        let can_split = ii == 1 && n >= 64 * ntt_words;
+        let (most, why) =
+            if can_split { (4, "") } else { (2, " when ii is above 1 or unroll is above n/64") };
+        // Four banks pause three times in a transform, which only long passes hide.
+        let usual = if n / ntt_words / 2 >= 128 { most } else { 2 };
+        let banks = check(Flag::Banks, spec.banks.unwrap_or(usual), PowerOfTwo, 2..=most, why)?;
+
+        let (together, beat) = rows.fill;
+        let fills_beat = (beat.min(2 * ntt_words).next_power_of_two() / together).min(ntt_words);
+        let words = (ntt_words / 4).min(rows.divide).max(fills_beat).max(least);
+        let words = spec.stream_words.unwrap_or(words);
+        let why = format!(" (unroll){why_least}");
+        let stream_words = check(Flag::StreamWords, words, PowerOfTwo, least..=ntt_words, &why)?;
+
+        let multiplier = spec.multiplier.unwrap_or(Multiplier::Tree);
+        Ok(Self {
+            n,
+            q_bits,
+            unroll,
+            ii,
+            digits,
+            macs,
+            stream_words,
+            banks,
+            pipeline,
+            multiplier,
+            butterfly: spec.butterfly.unwrap_or(Reduction::Shoup),
+            clocks: spec.clocks.unwrap_or(Clocks::usual(multiplier)),
+        })
+    }
+
+    /// The flags that give it.
+    pub(crate) fn flags(&self) -> Spec {
+        Spec {
+            n: Some(self.n),
+            q_bits: Some(self.q_bits),
+            unroll: Some(self.unroll),
+            ii: Some(self.ii),
+            digits: Some(self.digits),
+            macs: Some(self.macs),
+            stream_words: Some(self.stream_words),
+            banks: Some(self.banks),
+            pipeline: Some(self.pipeline),
+            multiplier: Some(self.multiplier),
+            butterfly: Some(self.butterfly),
+            clocks: Some(self.clocks),
+            ..Spec::default()
+        }
+    }
+
+    /// The least degree that the hardware runs at; the host embeds smaller polynomials in it.
+    pub fn least_n(&self) -> usize {
+        (2 * self.unroll.next_power_of_two()).max(4)
+    }
+
+    pub(crate) fn arithmetic(&self) -> Arithmetic {
+        Arithmetic {
+            q_bits: self.q_bits,
+            ii: self.ii,
+            pipeline: self.pipeline,
+            multiplier: self.multiplier,
+        }
+    }
+
+    pub(crate) fn sleep(&self) -> Sleep {
+        Sleep { ii: self.ii, clocks: self.clocks }
+    }
+
+    pub(crate) fn cell(&self, kind: CellKind) -> Arc<Module> {
+        kind.module(self.arithmetic())
+    }
+
+    pub(crate) fn ntt(&self, inverse: bool) -> Ntt {
+        Ntt {
+            arith: self.arithmetic(),
+            reduction: self.butterfly,
+            inverse,
+            n: self.n,
+            unroll: self.unroll,
+            banks: self.banks,
+            bank_words: self.stream_words,
+            sleep: self.sleep(),
+            resumes: false,
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! The parameters of a server: their defaults and their ranges.
+
+use crate::blocks::arith::{Arithmetic, Multiplier, Reduction, SUM_BITS};
+use crate::blocks::domain::{Clocks, Sleep};
+use crate::blocks::framing::Framing;
+use crate::blocks::link::{LEAST_ROW_WORDS, LinkSizes};
+use crate::blocks::slice::Ports;
+use crate::flags::range::Grid::{Any, PowerOfTwo};
+use crate::flags::range::{MOST_BUS_WORDS, MOST_N, check, count};
+use crate::flags::{ClientLink, DesignError, Flag, Spec};
+use crate::kernel::Kernel;
+
+/// The least degree that is secure with the q of an 8-bit layer, and the widest q that it allows.
+const USUAL_N: usize = 2048;
+const USUAL_Q_BITS: usize = 53;
+
+/// The chip for the schedule `coeff`. [`Spec`] describes each field.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[expect(missing_docs)]
+pub struct Server {
+    pub n: usize,
+    pub q_bits: usize,
+    pub pes: usize,
+    pub macs: usize,
+    pub stream_words: usize,
+    pub bus_words: usize,
+    pub out_words: usize,
+    pub input_slots: usize,
+    pub taps: usize,
+    pub pipeline: usize,
+    pub multiplier: Multiplier,
+    pub clocks: Clocks,
+    pub framing: Framing,
+    pub ports: Ports,
+}
+
+impl Server {
+    /// The flags that it has a use for.
+    pub(crate) const FLAGS: &[Flag] = &[
+        Flag::N,
+        Flag::QBits,
+        Flag::Pes,
+        Flag::Macs,
+        Flag::StreamWords,
+        Flag::BusWords,
+        Flag::OutWords,
+        Flag::InputSlots,
+        Flag::Taps,
+        Flag::Pipeline,
+        Flag::Multiplier,
+        Flag::Clocks,
+        Flag::Framing,
+        Flag::Ports,
+    ];
+
+    /// Fills in the defaults and checks every flag.
+    pub(crate) fn new(spec: &Spec) -> Result<Self, DesignError> {
+        let fits_rows = 2 * spec.stream_words.unwrap_or(1).min(MOST_N / 2).next_power_of_two();
+        let n = spec.n.unwrap_or(fits_rows.max(USUAL_N));
+        let n = check(Flag::N, n, PowerOfTwo, 16..=MOST_N, "")?;
+        let words = spec.stream_words.unwrap_or(LEAST_ROW_WORDS);
+        let why = " (n/2) in a server";
+        let words = check(Flag::StreamWords, words, PowerOfTwo, LEAST_ROW_WORDS..=n / 2, why)?;
+        let multiplier = spec.multiplier.unwrap_or(Multiplier::Tree);
+        Ok(Self {
+            n,
+            q_bits: check(Flag::QBits, spec.q_bits.unwrap_or(USUAL_Q_BITS), Any, 16..=62, "")?,
+            pes: count(Flag::Pes, spec.pes, 2, 1024)?,
+            macs: count(Flag::Macs, spec.macs, 2, 1 << SUM_BITS)?,
+            stream_words: words,
+            bus_words: count(Flag::BusWords, spec.bus_words, words / 2, MOST_BUS_WORDS)?,
+            out_words: count(Flag::OutWords, spec.out_words, words / 2, MOST_BUS_WORDS)?,
+            input_slots: count(Flag::InputSlots, spec.input_slots, 32, 1024)?,
+            pipeline: count(Flag::Pipeline, spec.pipeline, 1, 3)?,
+            taps: count(Flag::Taps, spec.taps, 25, 1024)?,
+            multiplier,
+            clocks: spec.clocks.unwrap_or(Clocks::usual(multiplier)),
+            framing: spec.framing.unwrap_or(Framing::Tlast),
+            ports: spec.ports.unwrap_or(Ports::Registered),
+        })
+    }
+
+    /// See [`Design::spec`](crate::Design::spec).
+    pub fn spec(&self) -> Spec {
+        Spec {
+            kernel: Some(Kernel::Server),
+            n: Some(self.n),
+            q_bits: Some(self.q_bits),
+            pes: Some(self.pes),
+            macs: Some(self.macs),
+            stream_words: Some(self.stream_words),
+            bus_words: Some(self.bus_words),
+            out_words: Some(self.out_words),
+            input_slots: Some(self.input_slots),
+            taps: Some(self.taps),
+            pipeline: Some(self.pipeline),
+            multiplier: Some(self.multiplier),
+            clocks: Some(self.clocks),
+            framing: Some(self.framing),
+            ports: Some(self.ports),
+            // The rest say what it has in the place of an accelerator's parts.
+            unroll: Some(self.stream_words / 2),
+            ii: Some(1),
+            digits: Some(1),
+            lanes: Some(1),
+            output_slots: Some(1),
+            banks: Some(2),
+            butterfly: Some(Reduction::Barrett),
+            segments: Some(1),
+            link: Some(ClientLink::Packed),
+        }
+    }
+
+    pub(super) fn arithmetic(&self) -> Arithmetic {
+        let Self { q_bits, pipeline, multiplier, .. } = *self;
+        Arithmetic { q_bits, ii: 1, pipeline, multiplier }
+    }
+
+    pub(super) fn sleep(&self) -> Sleep {
+        Sleep { ii: 1, clocks: self.clocks }
+    }
+
+    /// The sizes of its packed link.
+    pub fn link_sizes(&self) -> LinkSizes {
+        LinkSizes {
+            n: self.n,
+            columns: self.stream_words,
+            arith: self.arithmetic(),
+            sleep: self.sleep(),
+            bus_words: self.bus_words,
+            out_words: self.out_words,
+            shortest_read: self.piece_words(),
+            in_server: true,
+        }
+    }
+
+    /// The words of a server's line of weights that are read together. A line is cut into the fewest
+    /// equal pieces that a row can hold, and each is a whole number of bytes.
+    pub(crate) fn piece_words(&self) -> usize {
+        let weights = self.pes * self.macs;
+        weights.div_ceil(weights.div_ceil(self.stream_words)).next_multiple_of(LEAST_ROW_WORDS)
+    }
+}
