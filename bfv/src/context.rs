@@ -104,7 +104,6 @@ impl Context {
     }
 
     /// t, for arithmetic.
-    #[doc(hidden)]
     pub fn plain(&self) -> Modulus {
         self.plain
     }

@@ -11,7 +11,6 @@ const FILTERS_AT_ONCE: usize = 32;
 /// Products that are added to a sum while it is in a register.
 const PRODUCTS_AT_ONCE: usize = 8;
 
-#[doc(hidden)]
 impl Layer {
     /// The output tensor in integers. Panics if a tensor is too short.
     pub fn integer_sums(&self, input: &[i64], weights: &[i32]) -> Vec<i64> {

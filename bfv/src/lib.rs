@@ -87,12 +87,9 @@ pub use noise::{Budget, Encryption, NoiseModel};
 pub use plan::{Counts, Mask, Packing, Plan, Shape, Weights};
 pub use prime::{is_prime, ntt_prime};
 pub use ring::{Ring, galois_element};
-pub use schedule::AnySchedule;
-#[doc(hidden)]
-pub use schedule::{OnInputs, ScheduleFacts};
+pub use schedule::{AnySchedule, OnInputs, ScheduleFacts};
 
-/// What a circuit that makes a reply must agree on. It may change in any release.
-#[doc(hidden)]
+/// What a circuit that makes a reply must agree on.
 pub mod internal {
     pub use crate::keys::COINS;
     pub use crate::link::blinding::{MASK_BITS, MASK_DRAWS_LOG2};

@@ -163,7 +163,6 @@ impl NoiseModel {
 
     /// The budget of `outputs` ciphertexts that have no plan, only counts: each is a sum of
     /// `products` by independent full plaintexts, with `rotations` before and after the multiplies.
-    #[doc(hidden)]
     pub fn budget_of_sum(
         &self,
         params: &Params,

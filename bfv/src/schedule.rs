@@ -1,12 +1,9 @@
 //! The schedules: where a plan's rotations go. Every fact about a schedule is in the table here.
 
-use std::fmt;
-use std::str::FromStr;
-
 use serde::{Deserialize, Serialize};
+use strum::{Display, EnumString, IntoStaticStr, VariantArray, VariantNames};
 
 /// Which of a layer's rotations fall on its inputs. The others fall after the multiplies.
-#[doc(hidden)]
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum OnInputs {
     /// No rotation does.
@@ -17,8 +14,7 @@ pub enum OnInputs {
     ByPacking,
 }
 
-/// What the packings, the tuner and the sweep know of a schedule. It may change in any release.
-#[doc(hidden)]
+/// What the packings, the tuner and the sweep know of a schedule.
 #[derive(Debug, Clone, Copy)]
 pub struct ScheduleFacts {
     /// Whether products that share a rotation are summed before it.
@@ -42,23 +38,14 @@ macro_rules! schedules {
     ($($(#[$doc:meta])* $variant:ident = $name:literal { $($facts:tt)* })*) => {
         /// Where the rotations go.
         #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+        #[derive(Display, EnumString, IntoStaticStr, VariantArray, VariantNames)]
+        #[strum(ascii_case_insensitive, parse_err_ty = String, parse_err_fn = not_a_schedule)]
         pub enum AnySchedule {
-            $($(#[$doc])* #[serde(rename = $name)] $variant,)*
+            $($(#[$doc])* #[serde(rename = $name)] #[strum(serialize = $name)] $variant,)*
         }
 
         impl AnySchedule {
-            /// Every schedule.
-            pub const ALL: &[Self] = &[$(Self::$variant),*];
-
-            /// Its name in flags and files, such as `pa`.
-            pub fn name(self) -> &'static str {
-                match self {
-                    $(Self::$variant => $name,)*
-                }
-            }
-
             /// Its row of the table.
-            #[doc(hidden)]
             pub fn facts(self) -> ScheduleFacts {
                 match self {
                     $(Self::$variant => ScheduleFacts { $($facts)* },)*
@@ -114,8 +101,15 @@ schedules! {
 }
 
 impl AnySchedule {
+    /// Every schedule.
+    pub const ALL: &[Self] = <Self as VariantArray>::VARIANTS;
+
+    /// Its name in flags and files, such as `pa`.
+    pub fn name(self) -> &'static str {
+        self.into()
+    }
+
     /// The schedules that put values in slots. An accelerator runs these.
-    #[doc(hidden)]
     pub fn in_slots() -> impl Iterator<Item = Self> + Clone {
         Self::ALL.iter().copied().filter(|schedule| !schedule.facts().in_coefficients)
     }
@@ -126,32 +120,10 @@ impl AnySchedule {
     }
 }
 
-impl fmt::Display for AnySchedule {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
-
-/// The one of `choices` that has this name, in either case.
-fn by_name<S: Copy + fmt::Display>(name: &str, choices: &[S]) -> Result<S, String> {
-    let names: Vec<String> = choices.iter().map(S::to_string).collect();
-    if let Some(index) = names.iter().position(|known| known.eq_ignore_ascii_case(name)) {
-        return Ok(choices[index]);
-    }
+fn not_a_schedule(name: &str) -> String {
+    let names = <AnySchedule as VariantNames>::VARIANTS;
     let last = names.len() - 1;
-    Err(format!(
-        "`{name}` is not a schedule; choose {} or {}",
-        names[..last].join(", "),
-        names[last]
-    ))
-}
-
-impl FromStr for AnySchedule {
-    type Err = String;
-
-    fn from_str(name: &str) -> Result<Self, String> {
-        by_name(name, Self::ALL)
-    }
+    format!("`{name}` is not a schedule; choose {} or {}", names[..last].join(", "), names[last])
 }
 
 #[cfg(test)]

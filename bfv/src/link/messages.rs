@@ -38,7 +38,6 @@ fn reply_bits(words: [f64; 2], q_bits: u32, [c0, c1]: [u32; 2]) -> f64 {
 
 impl Messages {
     /// Those that drop these bits, whether or not that is safe. Their budget is the default model's.
-    #[doc(hidden)]
     pub fn dropping(packing: &Packing, params: &Params, dropped_bits: [u32; 2]) -> Self {
         let model = NoiseModel::default();
         let noise = truncated(

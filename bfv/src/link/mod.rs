@@ -9,25 +9,6 @@ pub(crate) mod seed;
 mod tests;
 pub(crate) mod wire;
 
-use rand_chacha::ChaCha20Rng;
-
 pub use messages::Messages;
 pub use reply::Reply;
 pub use request::Request;
-
-use crate::{Context, Error, Plan, Result};
-
-/// A generator for ciphertext `index` of a message, so that threads need not share one.
-fn stream(rng: &ChaCha20Rng, index: usize) -> ChaCha20Rng {
-    let mut rng = rng.clone();
-    rng.set_stream(index as u64);
-    rng
-}
-
-impl Plan {
-    /// Checks the context of a key.
-    fn check_key(&self, context: &Context) -> Result<()> {
-        let is_ours = context.params() == self.context().params();
-        is_ours.then_some(()).ok_or(Error::ForeignKey)
-    }
-}

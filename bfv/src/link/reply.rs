@@ -4,8 +4,9 @@ use rand::{CryptoRng, SeedableRng};
 use rand_chacha::ChaCha20Rng;
 use rayon::prelude::*;
 
+use super::seed::stream;
 use super::wire::{REPLY, Reader, Writer};
-use super::{Messages, Request, stream};
+use super::{Messages, Request};
 use crate::error::expect_len;
 use crate::{Ciphertext, NttPoly, Plaintext, Plan, Result, SecretKey};
 
@@ -72,7 +73,6 @@ impl Plan {
     }
 
     /// The coefficients of an output's c0 that leave, in rising order.
-    #[doc(hidden)]
     pub fn useful_coefficients(&self, block: usize, output: usize) -> Vec<usize> {
         self.packing().useful_coefficients(block, output)
     }

@@ -5,10 +5,9 @@ use rand::{CryptoRng, Rng, SeedableRng};
 use rand_chacha::ChaCha20Rng;
 use rayon::prelude::*;
 
-use super::seed::{Seed, expand};
-use super::stream;
+use super::seed::{Seed, expand, stream};
 use super::wire::{REQUEST, Reader, Writer};
-use crate::{Ciphertext, GaloisKey, NttPoly, Plan, PublicKey, Result, SecretKey};
+use crate::{Ciphertext, Context, Error, GaloisKey, NttPoly, Plan, PublicKey, Result, SecretKey};
 
 /// All that the server gets of the client for one layer.
 #[derive(Debug, Clone)]
@@ -30,6 +29,12 @@ impl Plan {
         rng: &mut impl CryptoRng,
     ) -> Result<Vec<u8>> {
         self.request_bytes(secret, input, &ChaCha20Rng::from_rng(rng))
+    }
+
+    /// Checks the context of a key.
+    pub(super) fn check_key(&self, context: &Context) -> Result<()> {
+        let is_ours = context.params() == self.context().params();
+        is_ours.then_some(()).ok_or(Error::ForeignKey)
     }
 
     fn request_bytes(

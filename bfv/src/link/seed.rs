@@ -1,5 +1,6 @@
-//! The seed that stands for the c1 of a fresh ciphertext.
+//! A message's randomness: a generator for each ciphertext, and the seed that stands for its c1.
 
+use rand_chacha::ChaCha20Rng;
 use sha3::digest::{ExtendableOutput, Update};
 use sha3::{TurboShake128, TurboShake128Core};
 
@@ -20,6 +21,13 @@ pub const DRAW_BITS: usize = 84;
 pub const BLOCK_WORDS: usize = 8 * BLOCK_BYTES / DRAW_BITS;
 /// RFC 9861's default domain separation byte.
 pub const DOMAIN: u8 = 0x1f;
+
+/// A generator for ciphertext `index` of a message, so that threads need not share one.
+pub(super) fn stream(rng: &ChaCha20Rng, index: usize) -> ChaCha20Rng {
+    let mut rng = rng.clone();
+    rng.set_stream(index as u64);
+    rng
+}
 
 fn turbo_shake(message: &[u8]) -> [u8; BLOCK_BYTES] {
     let mut block = [0; BLOCK_BYTES];

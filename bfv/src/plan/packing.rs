@@ -4,12 +4,14 @@ use std::fmt;
 
 use super::planes::Planes;
 use super::search::check;
+use super::shape::Indices;
 use super::tracks::Tracks;
 use super::{Counts, Shape};
 use crate::ring::check_degree;
 use crate::{AnySchedule, Layer, Result};
 
 /// One way to run a layer at one degree. It needs no weights, and no moduli.
+// Stored checkpoints are named by a hash of its `Debug` text, so nothing in it may be renamed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Packing(pub(crate) Encoding);
 
@@ -19,9 +21,6 @@ pub(crate) enum Encoding {
     Slots(Tracks),
     Coefficients(Planes),
 }
-
-/// For each slot or coefficient of a plaintext, the index of its value in a tensor.
-pub(crate) type Indices = Vec<Option<usize>>;
 
 impl Packing {
     /// Every packing of `layer` at degree `n` under `schedule`; none if a filter needs more than

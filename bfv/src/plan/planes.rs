@@ -9,8 +9,8 @@
 
 use super::Shape;
 use super::axis::{Axis, Tiling};
-use super::packing::Indices;
 use super::search::{powers, tile};
+use super::shape::Indices;
 use crate::Layer;
 
 /// A packing in coefficients.

@@ -32,6 +32,9 @@ pub struct Shape {
     pub shared_weights: bool,
 }
 
+/// For each slot or coefficient of a plaintext, the index of its value in a tensor.
+pub(crate) type Indices = Vec<Option<usize>>;
+
 /// Operations on whole ciphertexts.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Counts {

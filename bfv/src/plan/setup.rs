@@ -1,0 +1,112 @@
+//! A plan, and what is worked out once when it is made.
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::{Encoding, Packing, Shape};
+use crate::error::expect_len;
+use crate::{Context, Layer, NttPoly, Params, Result, Ring, galois_element};
+
+/// A packing with its parameters: all that a client and a server agree on for one layer.
+///
+/// The crate's front page runs one from end to end.
+#[derive(Debug, Clone)]
+pub struct Plan {
+    pub(super) packing: Packing,
+    pub(super) shape: Shape,
+    pub(super) context: Context,
+    /// For each output slot, a public factor and its inverse. The weights are multiplied by the
+    /// factor, and unpacking multiplies by the inverse.
+    ///
+    /// Without it, equal filters give equal plaintexts, and so partials with equal noise. In the
+    /// coefficients that rotations leave in place, G such partials add up to G times the noise of
+    /// one, where independent ones give √G times.
+    ///
+    /// A factor for each slot would stop compact weights from repeating. There it is 1, and the
+    /// noise model allows for the worst case.
+    pub(super) whitening: Vec<[u64; 2]>,
+    /// X^−s in NTT form, for each shift s of the inputs and of the sums. Slots have none.
+    pub(super) monomials: [Vec<NttPoly>; 2],
+}
+
+/// X^exponent in NTT form. X^n is −1.
+fn monomial(ring: &Ring, exponent: isize) -> NttPoly {
+    let n = ring.n();
+    let exponent = exponent.rem_euclid(2 * n as isize) as usize;
+    let mut coefficients = vec![0; n];
+    coefficients[exponent % n] = ring.modulus().reduce(if exponent < n { 1 } else { -1 });
+    NttPoly::from_coefficients(ring, coefficients)
+}
+
+impl Plan {
+    /// Checks the parameters, and that they have the packing's degree.
+    pub fn new(packing: Packing, params: Params) -> Result<Self> {
+        let shape = packing.shape(params.windows());
+        expect_len("a polynomial of these parameters", params.n, shape.n)?;
+        let context = Context::with(params, !packing.in_coefficients())?;
+        let mut rng = ChaCha8Rng::seed_from_u64(0);
+        let mut draw = || {
+            let factor = 1 + rng.random::<u64>() % (params.t - 1);
+            [factor, context.plain().inv(factor)]
+        };
+        let is_planar = matches!(packing.0, Encoding::Slots(tracks) if tracks.is_planar());
+        let whitening = (0..params.n).map(|_| if is_planar { draw() } else { [1, 1] }).collect();
+        let monomials = [true, false].map(|of_input| match packing.0 {
+            Encoding::Slots(_) => Vec::new(),
+            Encoding::Coefficients(planes) => {
+                planes.shifts(of_input).into_iter().map(|s| monomial(context.ring(), -s)).collect()
+            }
+        });
+        Ok(Self { packing, shape, context, whitening, monomials })
+    }
+
+    /// The layer.
+    pub fn layer(&self) -> Layer {
+        self.packing.layer()
+    }
+
+    /// The packing.
+    pub fn packing(&self) -> Packing {
+        self.packing
+    }
+
+    /// The sizes and counts.
+    pub fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    /// The parameters and their tables.
+    pub fn context(&self) -> &Context {
+        &self.context
+    }
+
+    fn elements(&self, of_input: bool, count: usize) -> Vec<usize> {
+        let Encoding::Slots(tracks) = &self.packing.0 else { return vec![1; count] };
+        let element = |index| {
+            let offset = tracks.offset(of_input, index);
+            galois_element(self.shape.n, tracks.columns(offset), offset[0] == 1)
+        };
+        (0..count).map(element).collect()
+    }
+
+    /// The Galois element of each input rotation r. The first is 1, as is that of a shift.
+    pub fn input_elements(&self) -> Vec<usize> {
+        self.elements(true, self.shape.input_rotations)
+    }
+
+    /// The Galois element of each output rotation g. The first is 1, as is that of a shift.
+    pub fn output_elements(&self) -> Vec<usize> {
+        self.elements(false, self.shape.output_rotations)
+    }
+
+    /// In coefficients: the monomial of each input shift r, in NTT form. The first is 1.
+    pub fn input_monomials(&self) -> &[NttPoly] {
+        &self.monomials[0]
+    }
+
+    /// The elements that need a key, each once.
+    pub fn key_elements(&self) -> Vec<usize> {
+        let all = self.input_elements().into_iter().chain(self.output_elements());
+        all.filter(|&element| element != 1).collect()
+    }
+}
