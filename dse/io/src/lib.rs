@@ -1,8 +1,5 @@
 //! How the crates of cheetah-rtl read a user's files, write their own, tell of their progress and
 //! check their tools.
-//!
-//! It serves those crates only, and has no stable API.
-#![doc(hidden)]
 
 pub mod input;
 pub mod output;

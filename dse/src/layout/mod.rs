@@ -211,7 +211,7 @@ fn draw(
 /// The last figure of the row `Total` in the last table of congestion.
 fn overflow(logs: &Path) -> Result<u64> {
     let path = logs.join("5_1_grt.log");
-    let log = input::text(&path, MAX_LOG_BYTES)?;
+    let log = input::lossy_text(&path, MAX_LOG_BYTES)?;
     let table = log.rsplit_once("Final congestion report").map_or("", |(_, table)| table);
     let total = table.lines().find(|line| line.starts_with("Total"));
     let overflow = total.and_then(|line| line.split_whitespace().last()?.parse().ok());
@@ -221,7 +221,7 @@ fn overflow(logs: &Path) -> Result<u64> {
 /// The count after the detailed router's last pass.
 fn violations(logs: &Path) -> Result<u64> {
     let path = logs.join("5_2_route.log");
-    let log = input::text(&path, MAX_LOG_BYTES)?;
+    let log = input::lossy_text(&path, MAX_LOG_BYTES)?;
     let counts = log.split("Number of violations = ").skip(1);
     let count = counts.last().and_then(|rest| rest.split_once('.')?.0.parse().ok());
     count.with_context(|| unreported(&path, "the detailed router's violations"))

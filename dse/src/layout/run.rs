@@ -117,7 +117,7 @@ fn files(design: &Folder) -> Result<Vec<(String, String)>> {
         let name = name.filter(|name| !name.split('/').contains(&"..")).with_context(|| {
             format!("{} must lie inside {}; move it there", path.display(), root.display())
         })?;
-        Ok((name.to_string(), input::text(path, MAX_FILE_BYTES)?))
+        Ok((name.to_string(), input::lossy_text(path, MAX_FILE_BYTES)?))
     };
     paths.map(load).collect()
 }

@@ -33,7 +33,7 @@ pub struct Sources {
 }
 
 impl Sources {
-    /// The generator's comments and layout mean nothing to a tool, so the hash leaves them out.
+    /// The generator's comments and spacing mean nothing to a tool, so the hash leaves them out.
     pub fn of(rtl: &Rtl) -> Self {
         let compiled = rtl.elaborated();
         let code = |(_, text): &(String, String)| -> String {
@@ -88,7 +88,7 @@ impl Sources {
                 "{}: {name:?} must lie inside this folder, and have none of \" ; * ? [ in its name",
                 folder.display()
             );
-            let text = input::text(&folder.join(&name), MAX_FILE_BYTES)?;
+            let text = input::lossy_text(&folder.join(&name), MAX_FILE_BYTES)?;
             Ok((to_stems(&name), to_stems(&text)))
         };
         let compiled: Vec<_> = compiled.into_iter().map(load).collect::<Result<_>>()?;

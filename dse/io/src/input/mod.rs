@@ -2,7 +2,6 @@
 
 mod file;
 mod json;
-mod lenient;
 pub mod name;
 mod spelling;
 mod text;
@@ -11,5 +10,5 @@ mod yaml;
 pub use file::{MIB, bytes};
 pub use json::json;
 pub use spelling::{folded, suggest};
-pub use text::text;
+pub use text::{decode, lossy_text, text};
 pub use yaml::Yaml;

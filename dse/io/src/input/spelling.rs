@@ -16,6 +16,11 @@ pub fn suggest(word: &str, known: &[&str]) -> String {
     }
 }
 
+/// Whether two keys or choices differ only in letter case, and in `-` for `_`.
+pub(super) fn is_same_word(a: &str, b: &str) -> bool {
+    a.replace('-', "_").eq_ignore_ascii_case(&b.replace('-', "_"))
+}
+
 /// A key without its letter case and word separators, so that `Out-Channels` is `out_channels`.
 pub fn folded(key: &str) -> String {
     key.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()

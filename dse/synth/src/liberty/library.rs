@@ -4,6 +4,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use cheetah_io::input;
 use itertools::Itertools;
 
 use super::cell::{Cell, GatingKind, TRUTH_COLUMNS, Tie};
@@ -194,6 +195,6 @@ fn unpack(path: &Path) -> Result<String> {
     if bytes.starts_with(&GZIP_MAGIC) {
         bytes = read(&mut flate2::read::MultiGzDecoder::new(&bytes[..]))?;
     }
-    // Only comments hold anything but ASCII. `decode` follows a byte-order mark.
-    Ok(encoding_rs::UTF_8.decode(&bytes).0.replace("\r\n", "\n").replace('\r', "\n"))
+    // Vendors' comments may hold a Latin-1 copyright sign.
+    Ok(input::decode(&bytes).0)
 }

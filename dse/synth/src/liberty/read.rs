@@ -31,6 +31,11 @@ struct Reader<'a> {
 pub fn library(text: &str) -> Result<Part> {
     let root = Group::parse(text)?;
     let library = root.groups("library").next().context("it has no `library` group")?;
+    ensure!(
+        !library.name().contains(char::REPLACEMENT_CHARACTER),
+        "line {}: the library's name is not UTF-8; save the file as UTF-8",
+        library.line
+    );
     let unit = |name: &str, base: char, default: Option<&str>| {
         let text = library.all(name).next().map(<[&str]>::concat).or(default.map(String::from));
         let text = text.with_context(|| format!("`{name}` is missing; add it to the library"))?;

@@ -1,36 +1,32 @@
 //! Fills a serde type from a tree as people type it: keys and choices in any letter case, numbers
-//! in quotes, names without. An unknown key is always an error, and every error knows its path.
+//! in quotes, names without. An unknown key is always an error.
 
 use std::fmt::Display;
 
-use serde::de::{self, DeserializeSeed, IntoDeserializer, Visitor};
+use serde::de::value::{MapDeserializer, SeqDeserializer};
+use serde::de::{self, IntoDeserializer, Visitor};
 use serde_json::Value;
 
-use super::name::quote;
-use super::spelling::{folded, suggest};
+use crate::input::name::quote;
+use crate::input::spelling::{is_same_word, suggest};
 
-/// What is wrong, and the keys and indices that lead there, innermost first.
+/// What is wrong with a value.
 #[derive(Debug, thiserror::Error)]
 #[error("{cause}")]
-pub(super) struct Fault {
-    pub cause: String,
-    pub path: Vec<String>,
-}
-
-impl Fault {
-    fn under(mut self, step: impl Display) -> Self {
-        self.path.push(step.to_string());
-        self
-    }
+pub struct Fault {
+    cause: String,
+    /// The key of the value that is to blame, if one is.
+    pub unknown_key: Option<String>,
 }
 
 impl de::Error for Fault {
     fn custom<T: Display>(cause: T) -> Self {
-        Self { cause: cause.to_string(), path: Vec::new() }
+        Self { cause: cause.to_string(), unknown_key: None }
     }
 
     fn unknown_field(key: &str, known: &'static [&'static str]) -> Self {
-        Self::custom(format!("unknown key {}; {}", quote(key), suggest(key, known)))
+        let cause = format!("unknown key {}; {}", quote(key), suggest(key, known));
+        Self { cause, unknown_key: Some(key.into()) }
     }
 
     fn unknown_variant(word: &str, known: &'static [&'static str]) -> Self {
@@ -43,7 +39,7 @@ impl de::Error for Fault {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Lenient<'a>(pub &'a Value);
+pub struct Lenient<'a>(pub &'a Value);
 
 impl Lenient<'_> {
     fn scalar(self) -> Option<String> {
@@ -73,8 +69,7 @@ impl Lenient<'_> {
 
 /// The known spelling of `word`.
 fn spelling(word: &str, known: &'static [&'static str]) -> Option<&'static str> {
-    let exact = known.iter().find(|name| **name == word);
-    exact.or_else(|| known.iter().find(|name| folded(name) == folded(word))).copied()
+    known.iter().copied().find(|name| is_same_word(name, word))
 }
 
 macro_rules! integers {
@@ -91,18 +86,11 @@ impl<'de> de::Deserializer<'de> for Lenient<'_> {
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
         match self.0 {
             Value::Array(items) => {
-                let mut rest = Items(items.iter().enumerate());
-                let value = visitor.visit_seq(&mut rest)?;
-                match rest.0.next() {
-                    Some((taken, _)) => Err(de::Error::custom(format!(
-                        "expected a list of {taken} values, found {}",
-                        items.len()
-                    ))),
-                    None => Ok(value),
-                }
+                SeqDeserializer::new(items.iter().map(Lenient)).deserialize_any(visitor)
             }
             Value::Object(map) => {
-                visitor.visit_map(Entries { rest: map.iter(), known: None, current: None })
+                let entries = map.iter().map(|(key, value)| (key.as_str(), Lenient(value)));
+                visitor.visit_map(MapDeserializer::new(entries))
             }
             scalar => scalar.clone().deserialize_any(visitor).map_err(de::Error::custom),
         }
@@ -119,7 +107,7 @@ impl<'de> de::Deserializer<'de> for Lenient<'_> {
     }
 
     fn deserialize_bool<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
-        match folded(&self.scalar().unwrap_or_default()).as_str() {
+        match self.scalar().unwrap_or_default().to_lowercase().as_str() {
             "true" | "yes" | "on" => visitor.visit_bool(true),
             "false" | "no" | "off" => visitor.visit_bool(false),
             _ => Err(self.expected("true or false")),
@@ -147,7 +135,7 @@ impl<'de> de::Deserializer<'de> for Lenient<'_> {
         match self.0 {
             Value::Array(_) => self.deserialize_any(visitor),
             Value::Null | Value::Object(_) => Err(self.expected("a list")),
-            one => visitor.visit_seq(Items(std::slice::from_ref(one).iter().enumerate())),
+            _ => visitor.visit_seq(SeqDeserializer::new(std::iter::once(self))),
         }
     }
 
@@ -160,24 +148,24 @@ impl<'de> de::Deserializer<'de> for Lenient<'_> {
         let Value::Object(map) = self.0 else {
             return Err(self.expected(&format!("`key: value` pairs ({})", known.join(", "))));
         };
-        visitor.visit_map(Entries { rest: map.iter(), known: Some(known), current: None })
+        let entries = map.iter().map(|(key, value)| match spelling(key, known) {
+            Some(key) => Ok((key, Lenient(value))),
+            None => Err(de::Error::unknown_field(key, known)),
+        });
+        visitor.visit_map(MapDeserializer::new(
+            entries.collect::<Result<Vec<_>, Fault>>()?.into_iter(),
+        ))
     }
 
     fn deserialize_enum<V: Visitor<'de>>(
         self,
-        name: &'static str,
+        _: &'static str,
         known: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, Fault> {
-        match self.scalar() {
-            Some(word) => {
-                visitor.visit_enum(spelling(&word, known).unwrap_or(&word).into_deserializer())
-            }
-            None if self.0.is_object() => {
-                self.0.clone().deserialize_enum(name, known, visitor).map_err(de::Error::custom)
-            }
-            None => Err(self.expected(&format!("one of {}", known.join(", ")))),
-        }
+        let word =
+            self.scalar().ok_or_else(|| self.expected(&format!("one of {}", known.join(", "))))?;
+        visitor.visit_enum(spelling(&word, known).unwrap_or(&word).into_deserializer())
     }
 
     serde::forward_to_deserialize_any! {
@@ -186,47 +174,10 @@ impl<'de> de::Deserializer<'de> for Lenient<'_> {
     }
 }
 
-struct Items<'a>(std::iter::Enumerate<std::slice::Iter<'a, Value>>);
+impl IntoDeserializer<'_, Fault> for Lenient<'_> {
+    type Deserializer = Self;
 
-impl<'de> de::SeqAccess<'de> for Items<'_> {
-    type Error = Fault;
-
-    fn next_element_seed<S: DeserializeSeed<'de>>(
-        &mut self,
-        seed: S,
-    ) -> Result<Option<S::Value>, Fault> {
-        let read = |(index, item)| seed.deserialize(Lenient(item)).map_err(|f| f.under(index));
-        self.0.next().map(read).transpose()
-    }
-}
-
-struct Entries<'a> {
-    rest: serde_json::map::Iter<'a>,
-    known: Option<&'static [&'static str]>,
-    current: Option<(&'a String, &'a Value)>,
-}
-
-impl<'de> de::MapAccess<'de> for Entries<'_> {
-    type Error = Fault;
-
-    fn next_key_seed<S: DeserializeSeed<'de>>(
-        &mut self,
-        seed: S,
-    ) -> Result<Option<S::Value>, Fault> {
-        self.current = self.rest.next();
-        let Some((key, _)) = self.current else { return Ok(None) };
-        let read = match self.known {
-            Some(known) => spelling(key, known)
-                .ok_or_else(|| de::Error::unknown_field(key, known))
-                .and_then(|key| seed.deserialize(key.into_deserializer())),
-            // Through `Lenient`, so that a map can have numbers as keys.
-            None => seed.deserialize(Lenient(&Value::from(key.as_str()))),
-        };
-        read.map(Some).map_err(|fault: Fault| fault.under(key))
-    }
-
-    fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, Fault> {
-        let (key, value) = self.current.ok_or_else(|| de::Error::custom("a value has no key"))?;
-        seed.deserialize(Lenient(value)).map_err(|fault| fault.under(key))
+    fn into_deserializer(self) -> Self {
+        self
     }
 }
