@@ -8,7 +8,7 @@ use itertools::Itertools;
 use npyz::{DType, Endianness, NpyFile, NpyHeader, TypeChar};
 
 use crate::onnx::half;
-use crate::picture::Picture;
+use crate::picture::{Picture, WHITE, channels, without_ones};
 
 const MAX_BYTES: u64 = 256 * MIB;
 /// NumPy's own reader refuses a header of more than 10,000 bytes.
@@ -17,8 +17,6 @@ const MAX_HEADER_BYTES: usize = 10_000;
 const NPY_MAGIC_BYTES: usize = 6;
 /// Numbers with fewer digits than this in all have a product that fits a `u64`.
 const OVERFLOWING_DIGITS: usize = 19;
-/// The brightest value of an 8-bit pixel.
-pub(crate) const WHITE: f64 = 255.0;
 /// How far from an integer a value may be after `--std`, which is typed with few digits.
 const NEARLY_WHOLE: f64 = 0.05;
 const DAMAGED_ARRAY: &str =
@@ -83,16 +81,6 @@ pub fn read(
     values.into_iter().map(integer).collect()
 }
 
-/// How a model lays out an image: its channels, and the step from one channel to the next.
-pub(crate) fn channels(shape: &[usize]) -> (usize, usize) {
-    match *shape {
-        [.., channels @ (1 | 3), height, width] => (channels, height * width),
-        [.., _, _, channels @ (1 | 3)] => (channels, 1),
-        [_, channels, height, width] => (channels, height * width),
-        _ => (1, 1),
-    }
-}
-
 impl Preprocessing {
     fn normalizes(&self) -> bool {
         self.mean.iter().any(|&mean| mean != 0.0) || self.std.iter().any(|&std| std != 1.0)
@@ -117,10 +105,6 @@ impl Preprocessing {
         }
         Ok(values)
     }
-}
-
-pub(crate) fn without_ones(shape: &[usize]) -> Vec<usize> {
-    shape.iter().copied().filter(|&size| size != 1).collect()
 }
 
 /// The parser allocates what the length field says and recurses into brackets, so look first.
@@ -242,7 +226,7 @@ mod tests {
     const PLANAR: [u8; 12] = [0, 1, 2, 3, 100, 101, 102, 103, 200, 201, 202, 203];
 
     #[test]
-    fn images_take_the_layout_of_the_model() {
+    fn images_take_the_order_of_the_model() {
         let colour = png(png::ColorType::Rgb, [2, 2], &INTERLEAVED);
         assert_eq!(pixels(from_png(&colour, &[1, 3, 2, 2])), PLANAR);
         assert_eq!(pixels(from_png(&colour, &[1, 2, 2, 3])), INTERLEAVED);
@@ -282,7 +266,7 @@ mod tests {
     }
 
     #[test]
-    fn arrays_take_the_layout_of_the_model() {
+    fn arrays_take_the_order_of_the_model() {
         assert_eq!(
             pixels(from_npy(&npy("False", "(2, 2, 3)", &INTERLEAVED), &[1, 3, 2, 2])),
             PLANAR

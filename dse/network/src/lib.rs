@@ -10,20 +10,14 @@ mod builtin;
 mod check;
 #[cfg(test)]
 mod damage;
-#[doc(hidden)]
 pub mod image;
 mod network;
-#[doc(hidden)]
 pub mod onnx;
 mod open;
 mod picture;
 mod scalesim;
 mod yaml;
 
-#[doc(hidden)]
 pub use builtin::{BUILT_IN, built_in};
-#[doc(hidden)]
-pub use open::Format;
-
 pub use network::{NamedLayer, Network, Skipped};
-pub use open::ReadOptions;
+pub use open::{Format, ReadOptions};

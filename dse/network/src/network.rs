@@ -78,7 +78,6 @@ impl NamedLayer {
     }
 
     /// All that its parameters depend on. Layers with equal keys are tuned once.
-    #[doc(hidden)]
     pub fn tuning_key(&self) -> (Layer, [Option<u32>; 3]) {
         (self.shape, [self.plain_bits, self.weight_bits, self.activation_bits])
     }

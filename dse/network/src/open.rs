@@ -112,7 +112,6 @@ impl Network {
     }
 
     /// Says how much of the model is left out, if that can be counted.
-    #[doc(hidden)]
     pub fn skipped_note(&self) -> Option<String> {
         let macs = self.skipped_macs();
         let all_counted = self.skipped.iter().all(|skipped| skipped.macs.is_some());

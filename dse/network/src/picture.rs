@@ -7,8 +7,8 @@ use image::codecs::jpeg::JpegDecoder;
 use image::imageops::FilterType;
 use image::{DynamicImage, ImageDecoder, RgbImage};
 
-use crate::image::{WHITE, channels, without_ones};
-
+/// The brightest value of an 8-bit pixel.
+pub const WHITE: f64 = 255.0;
 /// The pixels of an image, and of what it is resized to. A large phone's photo has fewer.
 const MAX_PIXELS: u64 = 1 << 26;
 /// The weights of red, green and blue in grey, by ITU-R BT.601.
@@ -17,6 +17,20 @@ const JPEG_START: &[u8] = b"\xff\xd8";
 
 /// An opaque image, the right way up.
 pub struct Picture(RgbImage);
+
+/// How a model orders an image: its channels, and the step from one channel to the next.
+pub fn channels(shape: &[usize]) -> (usize, usize) {
+    match *shape {
+        [.., channels @ (1 | 3), height, width] => (channels, height * width),
+        [.., _, _, channels @ (1 | 3)] => (channels, 1),
+        [_, channels, height, width] => (channels, height * width),
+        _ => (1, 1),
+    }
+}
+
+pub fn without_ones(shape: &[usize]) -> Vec<usize> {
+    shape.iter().copied().filter(|&size| size != 1).collect()
+}
 
 fn check_size(width: u64, height: u64) -> Result<()> {
     ensure!(

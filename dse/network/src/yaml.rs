@@ -12,7 +12,7 @@ use serde::Deserialize;
 use crate::check;
 use crate::network::{NamedLayer, Network, Skipped};
 
-/// The newest format. It adds the widths of a layer, and the MACs of what is left out.
+/// The format that we write. Format 1 lacks a layer's widths, and the MACs of what is left out.
 const FORMAT: u32 = 2;
 /// No modulus is wider than 62 bits; the tuner says what fits beneath that.
 const PLAIN_BITS: RangeInclusive<u32> = 2..=60;
@@ -172,11 +172,7 @@ impl Network {
     pub fn to_yaml(&self) -> Result<String> {
         // A JSON string is a YAML string.
         let text = |text: &str| serde_json::Value::from(text).to_string();
-        // A file that needs nothing of the newest format stays readable by the first release.
-        let has_widths = self.layers.iter().any(NamedLayer::has_widths);
-        let has_macs = self.skipped.iter().any(|skipped| skipped.macs.is_some());
-        let format = if has_macs || has_widths { FORMAT } else { 1 };
-        let mut out = format!("format: {format}\nname: {}\nlayers:\n", text(&self.name));
+        let mut out = format!("format: {FORMAT}\nname: {}\nlayers:\n", text(&self.name));
         for layer in &self.layers {
             write!(out, "  - {{name: {}, kind: {}", text(&layer.name), layer.kind())?;
             let keys: &[(&str, &[usize], Option<usize>)] = match &layer.shape {

@@ -1,8 +1,5 @@
 //! The synthesis flow: Yosys maps a design, OpenSTA times it, and a gate-level replay of real
 //! operands checks it and gives its energy. Every result is cached under a hash of its inputs.
-//!
-//! It serves `dse`, and has no stable API.
-#![doc(hidden)]
 
 mod adapters;
 mod blif;

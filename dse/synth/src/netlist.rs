@@ -6,7 +6,7 @@ use anyhow::{Result, bail, ensure};
 use itertools::Itertools;
 
 use crate::liberty::{Cell, Function, Library};
-use crate::sram::Shape;
+use crate::sram::{Shape, Sram, Tiling};
 
 pub type Net = usize;
 pub const ZERO: Net = 0;
@@ -119,6 +119,12 @@ impl<'a> Netlist<'a> {
 }
 
 impl Memory {
+    /// The logic around a macro is not in its price, as that logic is in the netlist.
+    pub fn price(&self, sram: &Sram) -> Tiling {
+        let bare = sram.bare_macro(self.shape).filter(|_| self.is_macro);
+        bare.unwrap_or_else(|| sram.tile(self.shape))
+    }
+
     pub fn clocks(&self) -> impl Iterator<Item = Net> {
         let ports = self.inputs.iter().filter(|(name, _)| name.to_lowercase().contains("clk"));
         ports.flat_map(|(_, nets)| nets).copied()

@@ -74,7 +74,7 @@ pub fn replay(
         by_net
     };
     let lengths_um = by_net(lengths_um);
-    let wires_ff = by_net(&wires::read_spef(files.spef)?);
+    let wires_ff = by_net(&wires::read_spef(files.spef, MAX_BYTES)?);
     anyhow::ensure!(
         wires_ff.iter().any(|&ff| ff > 0.0),
         "{} has no net of {}",
@@ -103,7 +103,7 @@ pub fn replay(
     }
 
     let spent = recording.play(&netlist, &delays, sram)?;
-    let macros_uw: f64 = netlist.memories.iter().map(|each| sram.price(each).leakage_uw).sum();
+    let macros_uw: f64 = netlist.memories.iter().map(|each| each.price(sram).leakage_uw).sum();
     let leakage_pj = (spent.logic_leakage_uw + macros_uw) * spent.cycles as f64 / flow.clock_mhz;
     let (energy_pj_per_op, energy) = recording.per_op(&spent, leakage_pj);
     let wires = wires::by_class(&netlist, sram, &lengths_um, &spent, energy.ops);

@@ -79,7 +79,7 @@ impl<'a> Bench<'a> {
             meter: Meter::new(netlist, sram),
             inputs: inputs.collect::<Result<_>>()?,
             outputs: outputs.collect::<Result<_>>()?,
-            memories: netlist.memories.iter().map(|each| sram.price(each)).collect(),
+            memories: netlist.memories.iter().map(|each| each.price(sram)).collect(),
             elapsed: 0,
             kind: if netlist.wires_ff.is_some() { "laid-out" } else { "mapped" },
         })

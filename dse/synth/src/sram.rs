@@ -4,8 +4,6 @@ use cheetah_hdl::Memory;
 use cheetah_hdl::internal::Macro;
 use serde::{Deserialize, Serialize};
 
-use crate::netlist;
-
 /// What the names of the platform's macros start with.
 pub const MACRO: &str = "fakeram45_";
 
@@ -46,6 +44,7 @@ impl From<Memory> for Shape {
 }
 
 /// constraints/technology.yaml says what each figure is.
+// Cached netlists are named by a hash of its `Debug` text, so a rename in it orphans them.
 #[derive(Debug, Clone, Deserialize)]
 pub struct Sram {
     pub two_port_factor: f64,
@@ -94,11 +93,9 @@ pub struct Tiling {
 }
 
 impl Sram {
-    /// The figures of a memory in a netlist. The logic around a macro is in the netlist too.
-    pub(crate) fn price(&self, memory: &netlist::Memory) -> Tiling {
-        let Some(&tile) = memory.shape.as_macro().filter(|_| memory.is_macro) else {
-            return self.tile(memory.shape);
-        };
+    /// The figures of the platform's macro of this shape, with no logic around it.
+    pub(crate) fn bare_macro(&self, shape: Shape) -> Option<Tiling> {
+        let tile = *shape.as_macro()?;
         let bare = Self {
             flip_flop: Bit::default(),
             multiplexer: Bit::default(),
@@ -106,7 +103,7 @@ impl Sram {
             macros: vec![tile],
             ..*self
         };
-        bare.tile(memory.shape)
+        Some(bare.tile(shape))
     }
 
     pub fn tile(&self, shape: Shape) -> Tiling {

@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use cheetah_io::tools::{Tool, YOSYS};
 use serde::Deserialize;
 
-/// The first release that has `stat -json`.
+/// The first Yosys that has `stat -json`.
 pub const YOSYS_WITH_JSON: Tool = Tool { least: Some("0.21"), ..YOSYS };
 
 #[derive(Deserialize)]

@@ -34,7 +34,7 @@ pub struct Table {
     pub retired: Vec<String>,
 }
 
-/// A table as any release wrote it. An entry's cell may be of a kind that we no longer know.
+/// A table as it is stored. An entry's cell may be of a kind that we no longer know.
 #[derive(Deserialize)]
 struct Stored {
     #[serde(flatten)]
@@ -49,10 +49,10 @@ pub struct Origin {
     pub library: String,
     /// Of the library's text.
     pub library_hash: String,
-    /// Of its cells, as they are parsed. Tables of the first release have none.
+    /// Of its cells, as they are parsed. Older tables have none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cells_hash: Option<String>,
-    /// Whether the library has a wire-load model. Tables of the first release do not say.
+    /// Whether the library has a wire-load model. Older tables do not say.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub wire_load: Option<bool>,
     /// Those of most entries.
@@ -69,13 +69,13 @@ pub struct Entry<C = Cell> {
     pub rtl_hash: String,
     #[serde(flatten)]
     pub price: Price,
-    /// The part of the busy energy that glitches cause. Tables of the first release count none.
+    /// The part of the busy energy that glitches cause. Older tables count none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub glitch_pj: Option<f64>,
     pub effort: Effort,
     pub slowest_path: String,
     pub cell: C,
-    /// What measured it. Tables of the first release name their tools only once, for all entries.
+    /// What measured it. Older tables name their tools only once, for all entries.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub tools: Option<Versions>,
 }

@@ -148,7 +148,7 @@ impl<'a> Harness<'a> {
             }
         }
         for memory in &netlist.memories {
-            let access_ns = sram.price(memory).access_ns;
+            let access_ns = memory.price(sram).access_ns;
             for &net in &memory.read_data {
                 let port = this.port("input", net, without_index(&netlist.names[net]))?;
                 writeln!(this.constraints, "read_pin {port} {access_ns}")?;
@@ -157,7 +157,7 @@ impl<'a> Harness<'a> {
         // For each net into memories: the pins on it, and the longest set-up time among them.
         let mut written = BTreeMap::<Net, (f64, f64)>::new();
         for memory in &netlist.memories {
-            let address_ns = sram.price(memory).address_ns;
+            let address_ns = memory.price(sram).address_ns;
             for (port, nets) in &memory.inputs {
                 let before_ns =
                     if port == "raddr_i" || port == "RD_ADDR" { address_ns } else { 0.0 };
@@ -249,7 +249,7 @@ pub fn read_delays(
     let read = || Delays::from_sdf(netlist, instances, BufReader::new(File::open(path)?));
     let mut delays = read().with_context(|| format!("OpenSTA's {}", path.display()))?;
     for memory in &netlist.memories {
-        let access_ps = picoseconds(sram.price(memory).access_ns);
+        let access_ps = picoseconds(memory.price(sram).access_ns);
         memory.read_data.iter().for_each(|&net| delays.of_mut(net).fill(access_ps));
     }
     Ok(delays)

@@ -10,7 +10,6 @@ use serde::Serialize;
 
 use crate::energy;
 use crate::netlist::{Net, Netlist, ONE};
-use crate::placed::MAX_BYTES;
 use crate::replay::Energy;
 use crate::sram::Sram;
 
@@ -42,8 +41,8 @@ pub struct Wires {
 }
 
 /// The whole capacitance of each net in a SPEF file, by its name without escapes.
-pub fn read_spef(path: &Path) -> Result<HashMap<String, f64>> {
-    let text = input::text(path, MAX_BYTES)?;
+pub fn read_spef(path: &Path, max_bytes: u64) -> Result<HashMap<String, f64>> {
+    let text = input::text(path, max_bytes)?;
     let mut unit_ff = None;
     let mut names = HashMap::new();
     let mut nets = HashMap::new();

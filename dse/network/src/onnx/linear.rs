@@ -5,34 +5,12 @@ use cheetah_bfv::{Conv, Dense, Layer};
 use itertools::{Itertools, iproduct};
 
 use super::element::Element;
+use super::linear_node::{Compute, Linear, THREE_DIMENSIONS};
 use super::math::broadcast;
 use super::op::{NUMPY_BROADCASTING, Op};
 use super::tensor::{Tensor, flat_index};
 use super::transposed;
 use super::window::{Window, windows};
-
-/// Computes a layer on its input and weights, all laid out as [`Layer`] describes.
-pub type Compute<'a> = dyn FnMut(Layer, &[f64], &[f64]) -> Result<Vec<f64>> + 'a;
-
-/// A linear node: the shape of its result, and its layer or why it has none.
-pub struct Linear {
-    pub output: Tensor,
-    pub layer: Result<Layer, &'static str>,
-    /// Of the whole batch.
-    pub macs: u128,
-    /// Images of a convolution's batch, each of which takes the layer once.
-    pub images: usize,
-    /// A product with several weight matrices.
-    pub stacked: bool,
-    pub weights_left: bool,
-    /// The axis of the weights along which each filter has one place.
-    pub filter_axis: Option<usize>,
-}
-
-pub const TWO_ACTIVATIONS: &str =
-    "it multiplies two activations, and the accelerator multiplies only by plaintext weights";
-
-pub const THREE_DIMENSIONS: &str = "a convolution in more than two dimensions has no plan";
 
 const UNREAD: &str = "the values of its input or weights are not in the file, or are too many";
 

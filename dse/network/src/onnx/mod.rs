@@ -8,10 +8,11 @@ mod channels_last;
 mod damage;
 mod element;
 mod grid;
-mod layout;
 mod linear;
+mod linear_node;
 mod math;
 mod model;
+mod movement;
 #[cfg(test)]
 mod node_tests;
 mod op;

@@ -2,11 +2,11 @@
 
 use anyhow::{Result, bail};
 
-use super::linear::TWO_ACTIVATIONS;
+use super::linear_node::TWO_ACTIVATIONS;
 use super::math::{self, MAX, MEAN, combine, compare, map, reduce};
 use super::op::{NoRule, Op};
 use super::tensor::Tensor;
-use super::{layout, qonnx, unmapped, window};
+use super::{movement, qonnx, unmapped, window};
 
 type Outputs = fn(&Op) -> Result<Vec<Tensor>>;
 
@@ -81,32 +81,32 @@ pub fn rule(operator: &str) -> Rule {
             return Rule::Unmapped("an Einsum has no plan; export it as MatMul", unmapped::einsum);
         }
         "Attention" => return Rule::Unmapped(TWO_ACTIVATIONS, unmapped::attention),
-        "Split" => return Rule::Several(layout::split),
+        "Split" => return Rule::Several(movement::split),
         "DynamicQuantizeLinear" => return Rule::Several(math::dynamic_quantize),
 
         "Identity" => |op| op.input(0).cloned(),
-        "Dropout" => layout::dropout,
-        "Constant" => layout::constant,
-        "ConstantOfShape" => layout::constant_of_shape,
-        "Range" => layout::range,
-        "Shape" => layout::shape,
-        "Size" => layout::size,
-        "Cast" | "CastLike" => layout::cast,
-        "Reshape" => layout::reshape,
-        "Flatten" => layout::flatten,
-        "Squeeze" => layout::squeeze,
-        "Unsqueeze" => layout::unsqueeze,
-        "Transpose" => layout::transpose,
-        "Concat" => layout::concat,
-        "QLinearConcat" => layout::quantized_concat,
-        "Slice" => layout::slice,
-        "Pad" => layout::pad,
-        "Crop" => layout::crop,
-        "Gather" => layout::gather,
-        "Expand" => layout::expand,
-        "Tile" => layout::tile,
-        "Resize" | "Upsample" => layout::resize,
-        "DepthToSpace" | "SpaceToDepth" => layout::shuffle_blocks,
+        "Dropout" => movement::dropout,
+        "Constant" => movement::constant,
+        "ConstantOfShape" => movement::constant_of_shape,
+        "Range" => movement::range,
+        "Shape" => movement::shape,
+        "Size" => movement::size,
+        "Cast" | "CastLike" => movement::cast,
+        "Reshape" => movement::reshape,
+        "Flatten" => movement::flatten,
+        "Squeeze" => movement::squeeze,
+        "Unsqueeze" => movement::unsqueeze,
+        "Transpose" => movement::transpose,
+        "Concat" => movement::concat,
+        "QLinearConcat" => movement::quantized_concat,
+        "Slice" => movement::slice,
+        "Pad" => movement::pad,
+        "Crop" => movement::crop,
+        "Gather" => movement::gather,
+        "Expand" => movement::expand,
+        "Tile" => movement::tile,
+        "Resize" | "Upsample" => movement::resize,
+        "DepthToSpace" | "SpaceToDepth" => movement::shuffle_blocks,
 
         "Relu" => |op| map(op, |x| x.max(0.0)),
         "LeakyRelu" => |op| math::rectify(op, 0.01, |alpha, x| alpha * x),

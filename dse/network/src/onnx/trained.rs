@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 use cheetah_bfv::Layer;
 
 use super::Model;
-use super::op::Op;
+use super::linear_node::Finish;
 use super::run::RUN_VALUES;
 use super::walk::Walk;
 use crate::network::{NamedLayer, Network};
@@ -19,34 +19,13 @@ pub struct Trained {
     pub bias: Option<Vec<f64>>,
 }
 
-/// What a linear node does to its sums.
-pub struct Finish {
-    scale: f64,
-    /// Each value serves a run of neighbouring filters.
-    bias: Option<Vec<f64>>,
-}
-
-impl Finish {
-    /// `is_stored` says that the node's bias, if it has one, is a constant.
-    pub fn of(op: &Op, is_stored: bool, weights_left: bool) -> Self {
-        let bias = || {
-            let Some(bias) = op.optional(2).ok()? else { return Some(vec![0.0]) };
-            let last_size = bias.shape.last().copied().unwrap_or(1);
-            let is_column = weights_left && op.node.operator() == "Gemm";
-            let is_per_filter = last_size == if is_column { 1 } else { bias.len() };
-            let values = bias.values.as_ref().filter(|_| is_stored && is_per_filter)?;
-            let beta = op.float("beta", 1.0);
-            Some(values.iter().map(|value| beta * value).collect())
-        };
-        Self { scale: op.float("alpha", 1.0), bias: bias().filter(|bias| !bias.is_empty()) }
-    }
-
-    fn with(&self, layer: Layer, weights: Vec<f64>) -> Trained {
+impl Trained {
+    fn new(layer: Layer, weights: Vec<f64>, finish: &Finish) -> Self {
         let filters = weights.len() / layer.fan_in();
         let spread = |bias: &Vec<f64>| {
             (0..filters).map(|filter| bias[filter * bias.len() / filters]).collect()
         };
-        Trained { weights, scale: self.scale, bias: self.bias.as_ref().map(spread) }
+        Self { weights, scale: finish.scale, bias: finish.bias.as_ref().map(spread) }
     }
 }
 
@@ -76,7 +55,7 @@ impl Model {
             // A convolution runs once for each image of a batch, with the same weights.
             let (layer, weights) =
                 calls.nth(images.unwrap_or(1) - 1).context("a layer has no weights")?;
-            trained.push(finish.with(layer.shape, weights));
+            trained.push(Trained::new(layer.shape, weights, &finish));
             network.layers.push(layer);
         }
         network.tidy_names();

@@ -7,7 +7,7 @@
 use anyhow::{Context, Result, ensure};
 use cheetah_bfv::{Conv, Layer};
 
-use super::linear::{Compute, Linear, THREE_DIMENSIONS};
+use super::linear_node::{Compute, Linear, THREE_DIMENSIONS};
 use super::op::Op;
 use super::tensor::Tensor;
 use super::window::{Window, each, windows};

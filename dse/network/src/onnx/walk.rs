@@ -8,14 +8,14 @@ use cheetah_bfv::Layer;
 use cheetah_io::input::name::{printable, quote};
 
 use super::grid::Grid;
-use super::linear::{self, Linear, TWO_ACTIVATIONS};
+use super::linear;
+use super::linear_node::{Finish, Linear, TWO_ACTIVATIONS};
 use super::model::{MAX_NODES, Model};
 use super::op::{self, Gap, Known, NoRule, Op, Unknown};
 use super::proto::{Function, Graph, Node, ValueInfo};
 use super::rules::{Rule, keeps_weights, rule};
 use super::sizes::{fed_inputs, is_open};
 use super::tensor::Tensor;
-use super::trained::Finish;
 use super::unmapped;
 use crate::check;
 use crate::network::{NamedLayer, Network, Skipped};
