@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 /// One piece of work on a display.
 pub trait Bar: Send + Sync {
+    /// Counts `by` more units as done.
     fn advance(&self, by: u64);
 }
 
@@ -22,10 +23,12 @@ pub fn show_on(display: Display) {
 pub struct Progress(Option<Arc<dyn Bar>>);
 
 impl Progress {
+    /// Starts to count `unit`, up to a total if one is known.
     pub fn new(unit: &'static str, total: Option<u64>) -> Self {
         Self(DISPLAY.get().map(|start| start(unit, total)))
     }
 
+    /// Counts `by` more units as done.
     pub fn advance(&self, by: u64) {
         if let Some(bar) = &self.0 {
             bar.advance(by);

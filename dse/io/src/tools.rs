@@ -2,7 +2,9 @@
 
 /// An outside program.
 pub struct Tool {
+    /// Its name on the PATH.
     pub program: &'static str,
+    /// Makes it print its version.
     pub version_flag: &'static str,
     /// Its package in Debian.
     pub package: &'static str,
@@ -14,19 +16,25 @@ pub struct Tool {
 
 const FROM_MAKE: &str = "`make tools` in a checkout installs a current one; see docs/install.md";
 
+/// Compiles RTL into a simulator.
 pub const VERILATOR: Tool = Tool {
     least: Some("5.004"),
     otherwise: Some(FROM_MAKE),
     ..Tool::new("verilator", "--version", "verilator")
 };
+/// Synthesizes.
 pub const YOSYS: Tool =
     Tool { least: Some("0.10"), otherwise: Some(FROM_MAKE), ..Tool::new("yosys", "-V", "yosys") };
+/// Times a netlist.
 pub const OPENSTA: Tool = Tool {
     otherwise: Some("where there is no such package, see docs/install.md"),
     ..Tool::new("sta", "-version", "opensta")
 };
+/// Compiles the C++ that Verilator writes.
 pub const COMPILER: Tool = Tool::new("g++", "--version", "g++");
+/// Simulates with four states.
 pub const ICARUS: Tool = Tool::new("iverilog", "-V", "iverilog");
+/// Submits jobs to a Slurm cluster.
 pub const SBATCH: Tool = Tool::new("sbatch", "--version", "slurm-client");
 
 impl Tool {

@@ -31,6 +31,7 @@ pub fn mark(folder: &Path) -> Result<()> {
     output::write(&folder.join(TAG_FILE), TAG)
 }
 
+/// Whether [`mark`] has marked this folder.
 pub fn is_marked(folder: &Path) -> bool {
     folder.join(TAG_FILE).exists()
 }

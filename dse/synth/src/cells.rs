@@ -13,9 +13,13 @@ const STAGES: [usize; 3] = [1, 2, 3];
 
 /// The forms of arithmetic that have any combination of these values.
 pub struct Grid {
+    /// Widths of the modulus.
     pub q_bits: Vec<usize>,
+    /// Initiation intervals.
     pub ii: Vec<usize>,
+    /// Values of `--pipeline`.
     pub pipeline: Vec<usize>,
+    /// Values of `--multiplier`.
     pub multiplier: Vec<Multiplier>,
 }
 

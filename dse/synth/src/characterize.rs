@@ -17,12 +17,18 @@ use crate::task::{Progress, Task};
 pub enum Runner {
     /// On this machine, this many at a time.
     Local(usize),
-    /// In a Slurm array, whose members run `worker` with a task's key as one more argument.
-    Slurm { worker: Vec<String>, options: Vec<String> },
+    /// In a Slurm array.
+    Slurm {
+        /// What each member runs, with a task's key as one more argument.
+        worker: Vec<String>,
+        /// More arguments of `sbatch`.
+        options: Vec<String>,
+    },
 }
 
 /// What a user asks to be measured.
 pub struct Request<'a> {
+    /// Those that the table must have.
     pub cells: Vec<Cell>,
     /// If there are any, only cells whose name contains one of these are measured.
     pub only: &'a [String],
@@ -37,7 +43,9 @@ pub struct Plan<'a> {
     tasks: Vec<Task>,
 }
 
+/// What a characterization gives.
 pub struct Outcome {
+    /// The kept entries and the measured ones.
     pub table: Table,
     /// The entries that came from tasks, in the table's order.
     pub measured: Vec<Entry>,
@@ -83,6 +91,7 @@ impl Request<'_> {
 }
 
 impl<'a> Plan<'a> {
+    /// Keeps each entry that is still current, and makes a task for every other cell.
     pub fn new(flow: &'a Flow, request: &Request) -> Result<Self> {
         let allowed = |cell: &Cell| request.only.is_empty() || request.allows(cell.rtl().top());
         let asked = request.cells.iter().copied().filter(allowed).collect_vec();

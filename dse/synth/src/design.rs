@@ -27,33 +27,51 @@ const IDLE_CYCLES: usize = 64;
 #[derive(Serialize)]
 pub struct Measured {
     format: u32,
+    /// The name of the cell library.
     pub library: String,
+    /// All standard cells.
     pub logic_area_um2: f64,
+    /// All memories, with the logic around their macros.
     pub sram_area_um2: f64,
+    /// The slowest path.
     pub period_ns: f64,
+    /// The clock that synthesis aimed for.
     pub clock_mhz: f64,
+    /// Whether the slowest path fits that clock.
     pub meets_clock: bool,
     /// Glitches and leakage included.
     pub energy_pj_per_op: Option<f64>,
+    /// The parts of that energy, if a check was replayed.
     pub energy: Option<Breakdown>,
+    /// The netlist's own figures.
     #[serde(flatten)]
     pub mapped: Mapped,
+    /// The memories, by shape.
     pub sram: Vec<Memories>,
+    /// Holds the netlist, the scripts and the logs.
     pub folder: PathBuf,
 }
 
 /// The energy of one operation, as a mean over a whole golden check: twiddle load, fill and drain.
 #[derive(Serialize)]
 pub struct Breakdown {
+    /// What one operation is.
     pub op: &'static str,
+    /// Operations in the check.
     pub ops: f64,
+    /// Cycles of the check.
     pub cycles: u64,
     /// Output values on which the mapped netlist agreed with the check.
     pub checked: u64,
+    /// Charging wires and pins.
     pub switching_pj: f64,
+    /// Inside the cells.
     pub internal_pj: f64,
+    /// Clocking the flip-flops.
     pub clock_pj: f64,
+    /// Accesses to memories.
     pub sram_pj: f64,
+    /// Of logic and memories, at the flow's clock.
     pub leakage_pj: f64,
     /// The part of `switching_pj` and `internal_pj` that a simulation with no delays would miss.
     pub glitch_pj: f64,
@@ -61,6 +79,7 @@ pub struct Breakdown {
     pub timed_cycles: u64,
     /// Of all nets but the clocks, glitches included.
     pub toggles_per_cycle: f64,
+    /// The toggles among those that are glitches.
     pub glitch_toggles_per_cycle: f64,
 }
 
@@ -75,13 +94,16 @@ pub struct CycleEnergy {
 
 /// A passing golden check of a folder's Verilog.
 pub struct Recording {
+    /// The ports' values in each cycle.
     pub trace: Trace,
+    /// How much work it holds.
     pub polynomials: f64,
     op: &'static str,
     ops: f64,
 }
 
 impl Recording {
+    /// Simulates the folder's golden check, and records it.
     pub fn of(folder: &Folder) -> Result<Self> {
         let mut options = Options::default();
         options.word_level = true;
@@ -162,9 +184,12 @@ impl Recording {
 /// The memories of one shape.
 #[derive(Serialize)]
 pub struct Memories {
+    /// How many the design has.
     pub count: usize,
+    /// Their size.
     #[serde(flatten)]
     pub shape: Shape,
+    /// The figures of one.
     pub each: Tiling,
 }
 

@@ -28,11 +28,15 @@ const DELAYS_FILE: &str = "delays.bin";
 
 /// A cell library, the installed tools and a clock to aim for.
 pub struct Flow {
+    /// The cells to map to.
     pub library: Library,
     /// Of the library's text.
     pub library_hash: String,
+    /// Prices the memories.
     pub technology: Technology,
+    /// Part of each cache key.
     pub tools: Versions,
+    /// Synthesis stops at the first effort that meets it.
     pub clock_mhz: f64,
     pub(crate) cache: PathBuf,
 }
@@ -40,11 +44,17 @@ pub struct Flow {
 /// A design on library cells.
 #[derive(Serialize, Deserialize)]
 pub struct Mapped {
+    /// The script that made it.
     pub effort: Effort,
+    /// The area of flip-flops.
     pub flip_flops_um2: f64,
+    /// The area of full and half adders.
     pub adder_cells_um2: f64,
+    /// The area of all other cells.
     pub gates_um2: f64,
+    /// The number of standard cells.
     pub cells: usize,
+    /// One for each instance.
     pub memories: Vec<Shape>,
     /// Slowest first.
     pub paths: Vec<TimedPath>,
@@ -184,10 +194,12 @@ impl Mapped {
         Self { effort, flip_flops_um2, adder_cells_um2, gates_um2, cells, memories, paths, folder }
     }
 
+    /// All standard cells.
     pub fn logic_area_um2(&self) -> f64 {
         self.flip_flops_um2 + self.adder_cells_um2 + self.gates_um2
     }
 
+    /// The slowest path.
     pub fn period_ns(&self) -> f64 {
         self.paths.first().map_or(0.0, |path| path.ns)
     }

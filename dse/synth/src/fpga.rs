@@ -9,11 +9,14 @@ use crate::sources::Sources;
 use crate::stat::{Counts, YOSYS_WITH_JSON};
 use crate::tool;
 
+/// The hard blocks of an FPGA that a design takes.
 #[derive(Serialize)]
 pub struct Blocks {
+    /// DSP slices.
     pub dsp48: usize,
     /// In units of 18 kbit.
     pub block_ram: usize,
+    /// Memories in look-up tables.
     pub lut_ram: usize,
     /// Multipliers and memories that found no block, and would be built of plain logic.
     pub unmapped: usize,

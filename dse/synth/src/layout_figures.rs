@@ -5,44 +5,60 @@ use std::collections::BTreeMap;
 use cheetah_hdl::internal::FLAGS;
 use serde::{Deserialize, Serialize};
 
-/// constraints/technology.yaml says what each figure is.
+/// What layout adds. constraints/technology.yaml has the source of each figure.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct LayoutFigures {
+    /// How full a core can be.
     pub utilization: Utilization,
+    /// What taps, buffers and short wires add.
     pub logic: Logic,
+    /// What a real clock adds.
     pub clock_tree: ClockTree,
+    /// What long wires add.
     pub buses: Buses,
     /// By the name of a design flag.
     pub widest: BTreeMap<String, usize>,
 }
 
+/// The share of a core that cells and macros fill.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Utilization {
+    /// In a design with no macro.
     pub logic: f64,
+    /// In any other.
     pub with_macros: f64,
 }
 
 /// Factors on synthesized logic.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Logic {
+    /// On the cells' area.
     pub area: f64,
+    /// On their energy.
     pub energy: f64,
+    /// On the slowest path.
     pub period: f64,
 }
 
+/// The cost of a clock tree.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct ClockTree {
+    /// The area of its buffers.
     pub um2_per_flip_flop: f64,
     /// A factor on the energy of an ideal clock.
     pub energy: f64,
 }
 
+/// The cost of long wires.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Buses {
     /// A wire's length over its span.
     pub reach: f64,
+    /// All cells that layout adds for a mm of wire.
     pub repeaters_um2_per_mm: f64,
+    /// To move one random bit along a mm, repeaters included.
     pub pj_per_bit_mm: f64,
+    /// The delay of a wire with repeaters.
     pub ns_per_mm: f64,
 }
 

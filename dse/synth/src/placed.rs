@@ -33,9 +33,13 @@ pub struct Files<'a> {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Role {
+    /// SRAM macros.
     Macros,
+    /// Registers.
     FlipFlops,
+    /// Full and half adders.
     AdderCells,
+    /// All other logic.
     Gates,
     /// Those on signals, whether they repeat, fan out or delay.
     Buffers,
@@ -49,8 +53,11 @@ pub enum Role {
 pub struct Replayed {
     /// By the name of each instance that has a part in the logic.
     pub roles: HashMap<String, Role>,
+    /// Glitches and leakage included.
     pub energy_pj_per_op: f64,
+    /// The parts of that energy.
     pub energy: Breakdown,
+    /// One row for each class of net.
     pub wires: Vec<Wires>,
 }
 

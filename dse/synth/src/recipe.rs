@@ -28,13 +28,18 @@ pub enum Recipe {
 #[derive(Clone, Copy, PartialEq, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Effort {
+    /// Maps for area.
     Small,
+    /// Maps for delay.
     Fast,
+    /// Maps for delay, with Sklansky adders.
     Fastest,
+    /// Yosys's own script.
     Default,
 }
 
 impl Recipe {
+    /// Its scripts, in the order in which they are tried.
     pub fn efforts(self) -> &'static [Effort] {
         match self {
             Self::Tuned => &[Effort::Small, Effort::Fast, Effort::Fastest],

@@ -24,11 +24,15 @@ const INCLUDED: [&str; 5] = ["vh", "svh", "mem", "hex", "inc"];
 /// Takes the place of [`MACRO`] in what Yosys reads, so that nobody else's black box passes for one.
 pub const STAND_IN: &str = "cheetah_macro_";
 
+/// The files of a design, and its top module.
 pub struct Sources {
+    /// The name of the top module.
     pub top: String,
     /// Relative paths and texts, in the order of compilation.
     pub compiled: Vec<(String, String)>,
+    /// The same, for files that are read only if another asks for them.
     pub included: Vec<(String, String)>,
+    /// Names the design in cache keys.
     pub hash: String,
 }
 
@@ -119,6 +123,7 @@ impl Sources {
         self
     }
 
+    /// The compiled files, and then the included ones.
     pub fn files(&self) -> impl Iterator<Item = &(String, String)> {
         self.compiled.iter().chain(&self.included)
     }

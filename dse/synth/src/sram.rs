@@ -10,8 +10,11 @@ pub const MACRO: &str = "fakeram45_";
 /// A memory of ours or of anyone's. Each port reads or writes once in a cycle.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Shape {
+    /// Words.
     pub depth: u64,
+    /// Bits of a word.
     pub width: u64,
+    /// One or two.
     pub ports: u64,
 }
 
@@ -43,18 +46,27 @@ impl From<Memory> for Shape {
     }
 }
 
-/// constraints/technology.yaml says what each figure is.
+/// What memories cost. constraints/technology.yaml has the source of each figure.
 // Cached netlists are named by a hash of its `Debug` text, so a rename in it orphans them.
 #[derive(Debug, Clone, Deserialize)]
 pub struct Sram {
+    /// The area and leakage of a memory with two ports, in memories with one.
     pub two_port_factor: f64,
+    /// The load of a macro's input pin.
     pub pin_ff: f64,
+    /// The setup time of a macro's inputs.
     pub setup_ns: f64,
+    /// A macro's access time, over its least period.
     pub access_per_min_period: f64,
+    /// The energy of a pin's toggle, over that of a clock edge.
     pub pin_toggle_per_clock_edge: f64,
+    /// One bit of a register beside the macros.
     pub flip_flop: Bit,
+    /// One bit of a two-way choice.
     pub multiplexer: Bit,
+    /// The delay of that choice.
     pub multiplexer_ns: f64,
+    /// The single-port macros to choose from.
     #[serde(default = "fakeram45")]
     pub macros: Vec<Macro>,
 }
@@ -76,11 +88,17 @@ fn fakeram45() -> Vec<Macro> {
 /// Words and bits that it leaves unused are paid for.
 #[derive(Clone, Copy, Default, Serialize)]
 pub struct Tiling {
+    /// Words of one macro.
     pub macro_depth: usize,
+    /// Bits of a macro's word.
     pub macro_width: usize,
+    /// Macros that share the addresses.
     pub rows: usize,
+    /// Macros that share a word.
     pub columns: usize,
+    /// Macros and logic.
     pub area_um2: f64,
+    /// Macros and logic.
     pub leakage_uw: f64,
     /// The clock of the logic, in every cycle.
     pub idle_pj: f64,
@@ -106,6 +124,7 @@ impl Sram {
         Some(bare.tile(shape))
     }
 
+    /// Builds a memory of this shape from macros, and prices it.
     pub fn tile(&self, shape: Shape) -> Tiling {
         let ports = shape.ports.clamp(1, 2) as usize;
         let memory = Memory { depth: shape.depth as usize, width: shape.width as usize, ports };

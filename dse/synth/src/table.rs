@@ -24,10 +24,13 @@ const BUILT_IN: &str = cheetah_constraints::COSTS;
 pub const NO_WIRES: &str =
     "The library has no wire-load model, so no wire is counted: energies and delays are too low.";
 
+/// The measured price of each cell.
 #[derive(Serialize)]
 pub struct Table {
+    /// What the entries were measured with.
     #[serde(flatten)]
     pub origin: Origin,
+    /// One for each cell.
     pub cells: Vec<Entry>,
     /// The names in the file of cells that the generator no longer has.
     #[serde(skip)]
@@ -46,6 +49,7 @@ struct Stored {
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Origin {
     format: u32,
+    /// The name of the cell library.
     pub library: String,
     /// Of the library's text.
     pub library_hash: String,
@@ -63,17 +67,24 @@ pub struct Origin {
     pub clock_mhz: f64,
 }
 
+/// One cell, as it was measured.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Entry<C = Cell> {
+    /// The name of its module.
     pub name: String,
+    /// Of the Verilog that was measured.
     pub rtl_hash: String,
+    /// Its area, speed and energy.
     #[serde(flatten)]
     pub price: Price,
     /// The part of the busy energy that glitches cause. Older tables count none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub glitch_pj: Option<f64>,
+    /// The script that mapped it.
     pub effort: Effort,
+    /// Where that path starts and ends.
     pub slowest_path: String,
+    /// The parameters from which its Verilog is made.
     pub cell: C,
     /// What measured it. Older tables name their tools only once, for all entries.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -83,26 +94,32 @@ pub struct Entry<C = Cell> {
 /// At the library's own node.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Price {
+    /// All of its standard cells.
     pub area_um2: f64,
+    /// The slowest path.
     pub period_ns: f64,
     /// In a cycle of back-to-back work.
     pub busy_pj: f64,
     /// In a cycle in which the operands rest.
     pub idle_pj: f64,
+    /// The mean over its states.
     pub leakage_uw: f64,
 }
 
 impl Price {
+    /// The fields, in their order.
     pub fn figures(self) -> [f64; 5] {
         [self.area_um2, self.period_ns, self.busy_pj, self.idle_pj, self.leakage_uw]
     }
 
+    /// Undoes [`Self::figures`].
     pub fn from_figures([area_um2, period_ns, busy_pj, idle_pj, leakage_uw]: [f64; 5]) -> Self {
         Self { area_um2, period_ns, busy_pj, idle_pj, leakage_uw }
     }
 }
 
 impl Origin {
+    /// That of entries which `flow` measures.
     pub fn of(flow: &Flow) -> Self {
         Self {
             format: FORMAT,
@@ -145,6 +162,7 @@ impl Entry {
 }
 
 impl Table {
+    /// Sorts the entries, and names the commonest tools in `origin`.
     pub fn new(origin: Origin, mut cells: Vec<Entry>) -> Self {
         cells.sort_by_key(|entry| entry.cell);
         let mut table = Self { origin, cells, retired: Vec::new() };
@@ -177,10 +195,12 @@ impl Table {
         caveats
     }
 
+    /// The table in `constraints/`.
     pub fn built_in() -> Result<Self> {
         Self::parse(BUILT_IN).context("the built-in cost table")
     }
 
+    /// Reads and checks a file.
     pub fn open(path: &Path) -> Result<Self> {
         Self::parse(&input::text(path, MAX_BYTES)?).with_context(|| {
             format!("{} is not a cost table; make one with `dse characterize`", path.display())

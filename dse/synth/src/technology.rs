@@ -13,13 +13,19 @@ use crate::sram::Sram;
 const FORMAT: u32 = 1;
 const BUILT_IN: &str = cheetah_constraints::TECHNOLOGY;
 
+/// The figures of the cost model that no tool run gives.
 #[derive(Clone, Deserialize)]
 pub struct Technology {
     format: u32,
+    /// The cell library that they go with.
     pub library: String,
+    /// The nodes that figures can be scaled to.
     pub nodes: Vec<Node>,
+    /// To move a bit to or from DRAM, at any node.
     pub off_chip_pj_per_bit: f64,
+    /// What memories are built of.
     pub sram: Sram,
+    /// Without it, only cells and macros are priced.
     #[serde(default)]
     pub layout: Option<LayoutFigures>,
     /// Factors on the macros, for a library that borrows them from another node. `open` applies them.
@@ -37,8 +43,11 @@ struct MacroFactors {
 /// Factors from the library's own node to another.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Node {
+    /// The node's name, in nm.
     pub nm: u32,
+    /// On area.
     pub area: f64,
+    /// On power, leakage included.
     pub power: f64,
     /// Factors on area for logic and for SRAM apart. They give a second area beside the usual one.
     #[serde(default)]
@@ -123,6 +132,7 @@ impl Technology {
         })
     }
 
+    /// The factors to this node. The error lists the nodes that have some.
     pub fn node(&self, nm: u32) -> Result<Node> {
         self.nodes.iter().find(|node| node.nm == nm).copied().with_context(|| {
             let known = self.nodes.iter().map(|node| node.nm).join(", ");

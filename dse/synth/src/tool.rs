@@ -17,11 +17,14 @@ const QUOTED_LINES: usize = 6;
 /// The versions that a result came from.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Versions {
+    /// Yosys's version.
     pub yosys: String,
+    /// OpenSTA's version.
     pub opensta: String,
 }
 
 impl Versions {
+    /// Asks the tools on the PATH.
     pub fn installed() -> Result<Self> {
         Ok(Self { yosys: version(&tools::YOSYS)?, opensta: version(&tools::OPENSTA)? })
     }

@@ -17,24 +17,32 @@ use crate::sram::Sram;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum NetClass {
+    /// A clock pin.
     Clock,
     /// A pin of a macro.
     Macro,
+    /// A port of the design.
     Port,
+    /// Only standard cells.
     Logic,
 }
 
 /// Sums over the nets of one class.
 #[derive(Serialize)]
 pub struct Wires {
+    /// What the nets reach.
     pub class: NetClass,
     /// A signal has one, and one more behind each of its buffers.
     pub nets: usize,
+    /// As routed.
     pub length_um: f64,
+    /// As extracted.
     pub wire_ff: f64,
     /// What the library's wire-load model gives for the same nets.
     pub wire_load_ff: f64,
+    /// The number of buffers on them.
     pub buffers: usize,
+    /// The area of those.
     pub buffers_um2: f64,
     /// Charging the wires, without the pins on them.
     pub wire_pj_per_op: f64,

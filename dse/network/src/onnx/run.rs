@@ -13,8 +13,11 @@ pub(super) const RUN_VALUES: usize = 1 << 25;
 /// One output of the graph.
 #[derive(Debug, Clone)]
 pub struct Output {
+    /// Its name in the graph.
     pub name: String,
+    /// The size of each axis.
     pub shape: Vec<usize>,
+    /// Row-major.
     pub values: Vec<f64>,
     /// Whether the graph ends in a Softmax, which is left off.
     pub before_softmax: bool,
@@ -29,6 +32,7 @@ pub struct Outputs {
     pub all: Vec<Output>,
     /// The index of the model's answer, if we can tell it.
     answer: Option<usize>,
+    /// Of outputs that are left out, and of an answer that is in doubt.
     pub warnings: Vec<String>,
 }
 

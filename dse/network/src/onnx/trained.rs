@@ -14,6 +14,7 @@ use crate::network::{NamedLayer, Network};
 pub struct Trained {
     /// Laid out as [`Layer`] describes.
     pub weights: Vec<f64>,
+    /// The `alpha` of a Gemm, or else 1.
     pub scale: f64,
     /// One for each filter. `None` if the bias is computed, or differs within a filter's outputs.
     pub bias: Option<Vec<f64>>,
