@@ -76,7 +76,7 @@ pub(crate) struct Noise {
 }
 
 /// What single operations do to the variance of a noise coefficient.
-struct Steps {
+struct NoiseSteps {
     /// The variance of a fresh ciphertext.
     fresh: f64,
     /// The factor of a multiply by random weights: their squared norm, over all windows.
@@ -89,7 +89,7 @@ struct Steps {
     mean: f64,
 }
 
-impl Steps {
+impl NoiseSteps {
     /// What `count` switches under one key add, if the digits' means add up `coherent` at a time.
     fn switches(&self, count: f64, coherent: f64) -> f64 {
         count * (self.spread + self.mean * coherent)
@@ -177,7 +177,7 @@ impl NoiseModel {
         self.left_in_one(params, Noise { typical, worst, ..Noise::default() }, outputs)
     }
 
-    fn steps(&self, params: &Params, weight_words: usize) -> Steps {
+    fn steps(&self, params: &Params, weight_words: usize) -> NoiseSteps {
         let n = params.n as f64;
         let t = params.t as f64;
         let words = weight_words as f64;
@@ -190,7 +190,7 @@ impl NoiseModel {
             (typical + size * size / 12.0, largest + (size / 2.0).ceil().powi(2))
         });
         let digits = digit_ranges(params.q as f64, params.digit_bits, params.digits());
-        Steps {
+        NoiseSteps {
             fresh: ROUNDING + self.error_variance * errors,
             typical_gain: words * typical,
             largest_gain: words * largest,

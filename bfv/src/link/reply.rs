@@ -5,7 +5,7 @@ use rand_chacha::ChaCha20Rng;
 use rayon::prelude::*;
 
 use super::seed::stream;
-use super::wire::{REPLY, Reader, Writer};
+use super::wire::{MessageReader, MessageWriter, REPLY};
 use super::{Messages, Request};
 use crate::error::expect_len;
 use crate::{Ciphertext, NttPoly, Plaintext, Plan, Result, SecretKey};
@@ -107,7 +107,7 @@ impl Plan {
             [c0, c1.into_iter().map(|word| word >> dropped_bits[1]).collect()]
         };
         let all: Vec<[Vec<u64>; 2]> = outputs.into_par_iter().enumerate().map(truncate).collect();
-        let mut writer = Writer::new(REPLY, dropped_bits);
+        let mut writer = MessageWriter::new(REPLY, dropped_bits);
         for [c0, c1] in all {
             writer.words(&c0, widths[0])?;
             writer.words(&c1, widths[1])?;
@@ -119,7 +119,7 @@ impl Plan {
     pub(super) fn received(&self, message: &[u8]) -> Result<Vec<Sent>> {
         let q = self.context().ring().modulus();
         let shape = self.shape();
-        let mut reader = Reader::new(REPLY, message)?;
+        let mut reader = MessageReader::new(REPLY, message)?;
         let dropped_bits = reader.dropped_bits;
         self.widths(dropped_bits)?;
         let mut read = |count: usize, dropped: u32| {

@@ -6,7 +6,7 @@ use rand_chacha::ChaCha20Rng;
 use rayon::prelude::*;
 
 use super::seed::{Seed, expand, stream};
-use super::wire::{REQUEST, Reader, Writer};
+use super::wire::{MessageReader, MessageWriter, REQUEST};
 use crate::{Ciphertext, Context, Error, GaloisKey, NttPoly, Plan, PublicKey, Result, SecretKey};
 
 /// All that the server gets of the client for one layer.
@@ -61,7 +61,7 @@ impl Plan {
             seed
         };
         let seeds: Vec<Seed> = bodies.par_iter_mut().enumerate().map(encrypt).collect();
-        let mut writer = Writer::new(REQUEST, [0; 2]);
+        let mut writer = MessageWriter::new(REQUEST, [0; 2]);
         for (seed, c0) in seeds.iter().zip(bodies) {
             writer.bytes(seed)?;
             writer.words(c0.words(), ring.modulus().bits())?;
@@ -73,7 +73,7 @@ impl Plan {
     pub fn read_request(&self, message: &[u8]) -> Result<Request<'_>> {
         let context = self.context();
         let (ring, params) = (context.ring(), context.params());
-        let mut reader = Reader::new(REQUEST, message)?;
+        let mut reader = MessageReader::new(REQUEST, message)?;
         let mut read = |count: usize| {
             let seeded =
                 (0..count).map(|_| Ok((reader.bytes()?, reader.words(params.n, params.q - 1)?)));

@@ -10,17 +10,17 @@ const VERSION: u8 = 1;
 
 /// A kind of message.
 #[derive(Clone, Copy)]
-pub(super) struct Kind {
+pub(super) struct MessageKind {
     name: &'static str,
     letters: [u8; 4],
 }
 
-pub(super) const REQUEST: Kind = Kind { name: "request", letters: *b"CHRQ" };
-pub(super) const REPLY: Kind = Kind { name: "reply", letters: *b"CHRP" };
+pub(super) const REQUEST: MessageKind = MessageKind { name: "request", letters: *b"CHRQ" };
+pub(super) const REPLY: MessageKind = MessageKind { name: "reply", letters: *b"CHRP" };
 
 /// What a request holds after its header, once that is checked.
 pub fn request_body(message: &[u8]) -> Result<&[u8]> {
-    Ok(Reader::new(REQUEST, message)?.bits.into_reader())
+    Ok(MessageReader::new(REQUEST, message)?.bits.into_reader())
 }
 
 /// The header of every request.
@@ -33,7 +33,7 @@ pub fn reply_header(dropped_bits: [u32; 2]) -> Vec<u8> {
     REPLY.header(dropped_bits)
 }
 
-impl Kind {
+impl MessageKind {
     fn header(self, dropped_bits: [u32; 2]) -> Vec<u8> {
         let [c0, c1] = dropped_bits.map(|bits| bits as u8);
         [self.letters, [VERSION, 0, c0, c1]].concat()
@@ -44,13 +44,13 @@ impl Kind {
     }
 }
 
-pub(super) struct Writer {
-    kind: Kind,
+pub(super) struct MessageWriter {
+    kind: MessageKind,
     bits: BitWriter<Vec<u8>, LittleEndian>,
 }
 
-impl Writer {
-    pub fn new(kind: Kind, dropped_bits: [u32; 2]) -> Self {
+impl MessageWriter {
+    pub fn new(kind: MessageKind, dropped_bits: [u32; 2]) -> Self {
         Self { kind, bits: BitWriter::new(kind.header(dropped_bits)) }
     }
 
@@ -70,16 +70,16 @@ impl Writer {
     }
 }
 
-pub(super) struct Reader<'a> {
-    kind: Kind,
+pub(super) struct MessageReader<'a> {
+    kind: MessageKind,
     bits: BitReader<&'a [u8], LittleEndian>,
     pub dropped_bits: [u32; 2],
 }
 
 const MISFIT: &str = "check that it is whole, and that both sides have the same plan";
 
-impl<'a> Reader<'a> {
-    pub fn new(kind: Kind, message: &'a [u8]) -> Result<Self> {
+impl<'a> MessageReader<'a> {
+    pub fn new(kind: MessageKind, message: &'a [u8]) -> Result<Self> {
         let Some(&[version, _, c0, c1, ref rest @ ..]) = message.strip_prefix(&kind.letters) else {
             return Err(kind.refuse("it does not start as one; check what was sent"));
         };

@@ -18,26 +18,26 @@ const FORMAT: u32 = 2;
 const PLAIN_BITS: RangeInclusive<u32> = 2..=60;
 
 #[derive(Deserialize)]
-struct File {
+struct NetworkFile {
     format: Option<u32>,
     name: Option<String>,
     plain_bits: Option<u32>,
-    layers: Vec<Entry>,
+    layers: Vec<WrittenLayer>,
     #[serde(default)]
     skipped: Vec<Skipped>,
 }
 
 #[derive(Deserialize)]
 #[serde(rename_all = "lowercase")]
-enum Kind {
+enum LayerKind {
     Conv,
     Dense,
 }
 
 #[derive(Deserialize)]
-struct Entry {
+struct WrittenLayer {
     name: Option<String>,
-    kind: Kind,
+    kind: LayerKind,
     plain_bits: Option<u32>,
     weight_bits: Option<u32>,
     activation_bits: Option<u32>,
@@ -56,7 +56,7 @@ struct Entry {
 
 pub fn read(path: &Path) -> Result<Network> {
     let yaml = Yaml::open(path)?;
-    let file: File = yaml.read()?;
+    let file: NetworkFile = yaml.read()?;
     if let Some(format) = file.format.filter(|format| !(1..=FORMAT).contains(format)) {
         let place = yaml.place(&["format"]);
         bail!("{place}: this dse reads formats 1 to {FORMAT}, not {format}; update dse");
@@ -64,7 +64,7 @@ pub fn read(path: &Path) -> Result<Network> {
     check::count(file.layers.len()).with_context(|| path.display().to_string())?;
     let plain_bits = checked_bits("plain_bits", file.plain_bits, PLAIN_BITS)
         .with_context(|| yaml.place(&["plain_bits"]))?;
-    let layer = |(index, entry): (usize, &Entry)| {
+    let layer = |(index, entry): (usize, &WrittenLayer)| {
         let name = entry.name.clone().unwrap_or_default();
         entry.layer(&name, plain_bits).with_context(|| {
             let called = if name.is_empty() { (index + 1).to_string() } else { quote(&name) };
@@ -83,7 +83,7 @@ fn checked_bits(key: &str, bits: Option<u32>, range: RangeInclusive<u32>) -> Res
     Ok(bits)
 }
 
-impl Entry {
+impl WrittenLayer {
     /// The layer, with the network's `plain_bits` unless it has its own.
     fn layer(&self, name: &str, plain_bits: Option<u32>) -> Result<NamedLayer> {
         let operand = |key, bits| checked_bits(key, bits, check::OPERAND_BITS);
@@ -109,16 +109,16 @@ impl Entry {
         let dense_keys = [("inputs", self.inputs), ("outputs", self.outputs), ("rows", self.rows)]
             .map(|(key, value)| (key, value.is_some()));
         let (kind, own, foreign) = match self.kind {
-            Kind::Conv => ("conv", &conv_keys[..], &dense_keys[..]),
-            Kind::Dense => ("dense", &dense_keys[..], &conv_keys[..]),
+            LayerKind::Conv => ("conv", &conv_keys[..], &dense_keys[..]),
+            LayerKind::Dense => ("dense", &dense_keys[..], &conv_keys[..]),
         };
         if let Some((key, _)) = foreign.iter().find(|(_, given)| *given) {
             let own: Vec<&str> = own.iter().map(|(key, _)| *key).collect();
             bail!("a {kind} layer has no key `{key}`; it takes {}", own.join(", "));
         }
         check::shape(match self.kind {
-            Kind::Conv => Layer::Conv(self.conv()?),
-            Kind::Dense => Layer::Dense(Dense {
+            LayerKind::Conv => Layer::Conv(self.conv()?),
+            LayerKind::Dense => Layer::Dense(Dense {
                 inputs: self.inputs.context("add `inputs`, the length of the input vector")?,
                 outputs: self.outputs.context("add `outputs`, the length of the output vector")?,
                 rows: self.rows.unwrap_or(1),

@@ -5,8 +5,10 @@ use std::collections::HashMap;
 use anyhow::{Context, Result};
 use itertools::Itertools;
 
-use crate::liberty::{Cell, Library};
-use crate::netlist::{Gate, MadeClocks, Memory, Net, Netlist, ONE, Ports, ZERO, without_index};
+use crate::liberty::{Library, LibraryCell};
+use crate::netlist::{
+    Gate, MadeClocks, MemoryInstance, Net, Netlist, ONE, PortNets, ZERO, without_index,
+};
 use crate::recipe::Effort;
 use crate::sources::STAND_IN;
 use crate::sram::Shape;
@@ -15,7 +17,7 @@ use crate::{adapters, buffers, clock_gate, fold};
 /// Reads what Yosys has mapped. Then it does what Yosys has left undone: it builds the clock gates
 /// and, if `effort` asks for that, folds constants and adds buffers.
 pub fn read<'a>(blif: &str, library: &'a Library, effort: Effort) -> Result<Netlist<'a>> {
-    let Model { mut netlist, clock_gates, .. } = Model::parse(blif, library, STAND_IN)?;
+    let BlifModel { mut netlist, clock_gates, .. } = BlifModel::parse(blif, library, STAND_IN)?;
     let mut made = MadeClocks::new();
     for ports in &clock_gates {
         clock_gate::build(&mut netlist, ports, &mut made)?;
@@ -31,7 +33,7 @@ pub fn read<'a>(blif: &str, library: &'a Library, effort: Effort) -> Result<Netl
 }
 
 /// The first model of a file, which is the top module.
-pub struct Model<'a, 't> {
+pub struct BlifModel<'a, 't> {
     /// In the file's order, and with no clocks yet.
     pub netlist: Netlist<'a>,
     /// The `.cname` of each gate, and of each memory.
@@ -39,10 +41,10 @@ pub struct Model<'a, 't> {
     pub memory_names: Vec<&'t str>,
     /// By the name that its driver gives it.
     pub nets: HashMap<&'t str, Net>,
-    clock_gates: Vec<Ports>,
+    clock_gates: Vec<PortNets>,
 }
 
-impl<'a, 't> Model<'a, 't> {
+impl<'a, 't> BlifModel<'a, 't> {
     /// A cell is one of the platform's macros if its name starts with `macros`.
     pub fn parse(blif: &'t str, library: &'a Library, macros: &str) -> Result<Self> {
         let mut nets = Nets {
@@ -52,7 +54,7 @@ impl<'a, 't> Model<'a, 't> {
         };
         let mut inputs = Vec::new();
         let mut outputs = Vec::new();
-        let mut instances: Vec<Instance> = Vec::new();
+        let mut instances: Vec<BlifInstance> = Vec::new();
         for line in blif.lines().take_while(|&line| line != ".end") {
             match line.split_whitespace().collect::<Vec<_>>()[..] {
                 [".inputs", ref bits @ ..] => inputs.extend(bits.iter().map(|&bit| (bit, bit))),
@@ -60,7 +62,12 @@ impl<'a, 't> Model<'a, 't> {
                 [".conn", driver, driven] => drop(nets.aliases.insert(driven, driver)),
                 [".gate" | ".subckt", kind, ref pins @ ..] => {
                     let pins = pins.iter().filter_map(|pin| pin.split_once('=')).collect();
-                    instances.push(Instance { kind, name: "", pins, parameters: HashMap::new() });
+                    instances.push(BlifInstance {
+                        kind,
+                        name: "",
+                        pins,
+                        parameters: HashMap::new(),
+                    });
                 }
                 [".cname", name] => instances.last_mut().context("stray `.cname`")?.name = name,
                 [".param", name, value] => {
@@ -80,13 +87,13 @@ impl<'a, 't> Model<'a, 't> {
         let inputs = nets.ports(inputs);
         let outputs = nets.ports(outputs);
         let cells = library.cells.iter().chain(&library.gating_cells);
-        let cells: HashMap<&str, &Cell> = cells.map(|cell| (&cell.name[..], cell)).collect();
+        let cells: HashMap<&str, &LibraryCell> = cells.map(|cell| (&cell.name[..], cell)).collect();
         let mut gates = Vec::new();
         let mut memories = Vec::new();
         let mut clock_gates = Vec::new();
         for instance in instances {
             // A latch that Yosys was given is refused, since its paths would go untimed.
-            let is_allowed = |cell: &&&Cell| cell.gating.is_none() || macros != STAND_IN;
+            let is_allowed = |cell: &&&LibraryCell| cell.gating.is_none() || macros != STAND_IN;
             match cells.get(instance.kind).filter(is_allowed) {
                 Some(cell) => gates.push((instance.name, instance.gate(cell, &mut nets))),
                 None if instance.kind == clock_gate::MODULE => {
@@ -106,7 +113,7 @@ impl<'a, 't> Model<'a, 't> {
 }
 
 /// A `.gate` or `.subckt` line with its `.cname` and `.param` lines.
-struct Instance<'t> {
+struct BlifInstance<'t> {
     kind: &'t str,
     name: &'t str,
     pins: Vec<(&'t str, &'t str)>,
@@ -136,8 +143,8 @@ impl<'t> Nets<'t> {
     }
 
     /// Yosys lists the bits of a port lowest first.
-    fn ports(&mut self, bits: impl IntoIterator<Item = (&'t str, &'t str)>) -> Ports {
-        let mut ports = Ports::new();
+    fn ports(&mut self, bits: impl IntoIterator<Item = (&'t str, &'t str)>) -> PortNets {
+        let mut ports = PortNets::new();
         for (bit, net) in bits {
             ports.entry(without_index(bit).to_string()).or_default().push(self.named(net));
         }
@@ -145,8 +152,8 @@ impl<'t> Nets<'t> {
     }
 }
 
-impl<'t> Instance<'t> {
-    fn gate<'a>(&self, cell: &'a Cell, nets: &mut Nets<'t>) -> Gate<'a> {
+impl<'t> BlifInstance<'t> {
+    fn gate<'a>(&self, cell: &'a LibraryCell, nets: &mut Nets<'t>) -> Gate<'a> {
         let states = if cell.flip_flop.is_some() { 2 } else { 0 };
         let net = |signal: usize| {
             let name = cell.pins.get(signal).map(|pin| &pin.name[..]);
@@ -163,7 +170,7 @@ impl<'t> Instance<'t> {
         Gate { cell, nets }
     }
 
-    fn memory(&self, nets: &mut Nets<'t>, macros: &str) -> Result<Memory> {
+    fn memory(&self, nets: &mut Nets<'t>, macros: &str) -> Result<MemoryInstance> {
         let number = |name| u64::from_str_radix(self.parameters.get(name)?, 2).ok();
         let mut inputs = nets.ports(self.pins.iter().copied());
         let inferred = || {
@@ -184,6 +191,6 @@ impl<'t> Instance<'t> {
         })?;
         let outputs = ["rdata_o", "rd_out", "RD_DATA"];
         let read_data = outputs.iter().find_map(|&port| inputs.remove(port)).unwrap_or_default();
-        Ok(Memory { shape, is_macro: of_macro.is_some(), inputs, read_data })
+        Ok(MemoryInstance { shape, is_macro: of_macro.is_some(), inputs, read_data })
     }
 }

@@ -3,7 +3,7 @@
 //! ABC sees neither adder cells nor flip-flops, so its own sizing relaxes paths that are critical.
 //! This rule looks at one net at a time, and so treats a module the same alone and in a design.
 
-use crate::liberty::{Cell, Library, Pin};
+use crate::liberty::{Library, LibraryCell, Pin};
 use crate::netlist::{Gate, Net, Netlist, ONE};
 
 /// The largest buffer that is used, in areas of the smallest.
@@ -13,11 +13,11 @@ const LARGEST: f64 = 5.0;
 const LEAST_SINKS: usize = 3;
 
 /// A gate and one of its input pins.
-type Sink = (usize, usize);
+type GatePin = (usize, usize);
 
-struct Rule<'a> {
+struct BufferRule<'a> {
     library: &'a Library,
-    buffers: Vec<&'a Cell>,
+    buffers: Vec<&'a LibraryCell>,
     slew_ns: f64,
     /// The delay of the smallest buffer driving four like itself.
     unit_ns: f64,
@@ -31,9 +31,10 @@ pub fn insert(netlist: &mut Netlist, budget: f64) {
     let smallest = &library.cells[library.buffer];
     let slew_ns = library.reference_slew_ns();
     let unit_ns = smallest.pins[1].delay_ns(slew_ns, library.reference_load_ff());
-    let usable = |cell: &&Cell| cell.is_buffer() && cell.area_um2 <= LARGEST * smallest.area_um2;
+    let usable =
+        |cell: &&LibraryCell| cell.is_buffer() && cell.area_um2 <= LARGEST * smallest.area_um2;
     let buffers = library.cells.iter().filter(usable).collect();
-    let rule = Rule { library, buffers, slew_ns, unit_ns, budget_ns: budget * unit_ns };
+    let rule = BufferRule { library, buffers, slew_ns, unit_ns, budget_ns: budget * unit_ns };
 
     // Ports and memories are taken to drive like a flip-flop.
     let (flip_flop, register) = library.register();
@@ -57,29 +58,40 @@ pub fn insert(netlist: &mut Netlist, budget: f64) {
 }
 
 /// Moves `sinks` behind a new buffer on `net`, and returns that buffer's input.
-fn add<'a>(netlist: &mut Netlist<'a>, buffer: &'a Cell, net: Net, sinks: &[Sink]) -> Sink {
+fn add<'a>(
+    netlist: &mut Netlist<'a>,
+    buffer: &'a LibraryCell,
+    net: Net,
+    sinks: &[GatePin],
+) -> GatePin {
     let copy = netlist.add_net(&netlist.names[net].clone());
     sinks.iter().for_each(|&(gate, pin)| netlist.gates[gate].nets[pin] = copy);
     netlist.gates.push(Gate { cell: buffer, nets: vec![net, copy] });
     (netlist.gates.len() - 1, 0)
 }
 
-impl<'a> Rule<'a> {
+impl<'a> BufferRule<'a> {
     /// The row of buffers of least area that keeps the budget, if it saves half a unit delay.
-    fn choose(&self, netlist: &Netlist, driver: &Pin, sinks: &[Sink]) -> Option<(&'a Cell, usize)> {
-        let pin_ff = |&(gate, pin): &Sink| netlist.gates[gate].cell.pins[pin].capacitance_ff;
+    fn choose(
+        &self,
+        netlist: &Netlist,
+        driver: &Pin,
+        sinks: &[GatePin],
+    ) -> Option<(&'a LibraryCell, usize)> {
+        let pin_ff = |&(gate, pin): &GatePin| netlist.gates[gate].cell.pins[pin].capacitance_ff;
         let mean_ff = sinks.iter().map(pin_ff).sum::<f64>() / sinks.len() as f64;
         let delay_ns = |pin: &Pin, fanout: usize, each_ff: f64| {
             pin.delay_ns(self.slew_ns, fanout as f64 * each_ff + self.library.wire_ff(fanout))
         };
-        let share_ns =
-            |buffer: &Cell, count| delay_ns(&buffer.pins[1], sinks.len().div_ceil(count), mean_ff);
+        let share_ns = |buffer: &LibraryCell, count| {
+            delay_ns(&buffer.pins[1], sinks.len().div_ceil(count), mean_ff)
+        };
         let rows = self.buffers.iter().filter_map(|&buffer| {
             let count = (1..=sinks.len() / LEAST_SINKS)
                 .find(|&count| share_ns(buffer, count) <= self.budget_ns)?;
             Some((buffer, count))
         });
-        let area = |&(buffer, count): &(&Cell, usize)| buffer.area_um2 * count as f64;
+        let area = |&(buffer, count): &(&LibraryCell, usize)| buffer.area_um2 * count as f64;
         let (buffer, count) = rows.min_by(|a, b| area(a).total_cmp(&area(b)))?;
         let buffered_ns =
             delay_ns(driver, count, buffer.pins[0].capacitance_ff) + share_ns(buffer, count);

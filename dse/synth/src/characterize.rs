@@ -11,7 +11,7 @@ use itertools::Itertools;
 use crate::flow::Flow;
 use crate::slurm;
 use crate::table::{Entry, Origin, Table};
-use crate::task::{Progress, Task};
+use crate::task::{Task, TaskCounter};
 
 /// Where tasks run.
 pub enum Runner {
@@ -123,7 +123,7 @@ impl<'a> Plan<'a> {
         log::info!("{all} cells: {} in the cache, {} to measure", done.len(), waiting.len());
         if !waiting.is_empty() {
             flow.prepare_cache()?;
-            let progress = Progress::new(waiting.len());
+            let progress = TaskCounter::new(waiting.len());
             match runner {
                 Runner::Local(threads) => run_here(flow, &waiting, *threads, &progress),
                 Runner::Slurm { worker, options } => {
@@ -152,7 +152,7 @@ fn failure(task: &Task) -> String {
     format!("{} ({}):\n  {}", task.name, task.log.display(), log.trim().replace('\n', "\n  "))
 }
 
-fn run_here(flow: &Flow, tasks: &[&Task], threads: usize, progress: &Progress) {
+fn run_here(flow: &Flow, tasks: &[&Task], threads: usize, progress: &TaskCounter) {
     let next = AtomicUsize::new(0);
     std::thread::scope(|scope| {
         for _ in 0..threads.min(tasks.len()) {

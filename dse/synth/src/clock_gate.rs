@@ -5,14 +5,14 @@
 
 use anyhow::{Context, Result, bail};
 
-use crate::liberty::{Cell, GatingKind, TRUTH_COLUMNS};
-use crate::netlist::{Gate, MadeClocks, Net, Netlist, Ports, ZERO};
+use crate::liberty::{GatingKind, LibraryCell, TRUTH_COLUMNS};
+use crate::netlist::{Gate, MadeClocks, Net, Netlist, PortNets, ZERO};
 
 /// The name of the wrapper, and of its file.
 pub const MODULE: &str = "clock_gate";
 
 /// Adds the cells of one instance to `netlist`, and the clocks that they make to `made`.
-pub fn build(netlist: &mut Netlist, ports: &Ports, made: &mut MadeClocks) -> Result<()> {
+pub fn build(netlist: &mut Netlist, ports: &PortNets, made: &mut MadeClocks) -> Result<()> {
     let port = |name: &str| match ports.get(name).map(Vec::as_slice) {
         Some(&[net]) => Ok(net),
         _ => {
@@ -55,7 +55,7 @@ pub fn build(netlist: &mut Netlist, ports: &Ports, made: &mut MadeClocks) -> Res
 }
 
 /// An instance of a latch or an integrated gate. A pin for testing is tied low.
-fn holding(cell: &Cell, clock: Net, enable: Net, output: Net) -> Gate<'_> {
+fn holding(cell: &LibraryCell, clock: Net, enable: Net, output: Net) -> Gate<'_> {
     let mut nets = vec![ZERO; cell.inputs];
     if let Some(gating) = cell.gating {
         nets[gating.clock] = clock;

@@ -9,25 +9,25 @@ use std::io::BufRead;
 use anyhow::{Context, Result, ensure};
 use itertools::Itertools;
 
-use crate::liberty::{Cell, Function};
+use crate::liberty::{Function, LibraryCell};
 use crate::netlist::{Net, Netlist};
 
 /// For each instance in an SDF file: its cell, and the net on each of its pins that has one.
-pub type Instances<'a> = HashMap<String, (&'a Cell, Vec<(usize, Net)>)>;
+pub type Instances<'a> = HashMap<String, (&'a LibraryCell, Vec<(usize, Net)>)>;
 
 /// A table for each net, in whole picoseconds.
 ///
 /// The output of a gate with k inputs has k × 2^k delays. That of input i, when the inputs spell
 /// `row` after it has moved, is at `i << k | row`. Any other net has two, from the clock edge to a
 /// fall and to a rise.
-pub struct Delays {
+pub struct NetDelays {
     /// Where each net's table starts, and where the last one ends.
     starts: Vec<usize>,
     ps: Vec<u32>,
 }
 
 /// One `IOPATH` of an SDF file.
-struct Arc<'t> {
+struct IoPath<'t> {
     from: &'t str,
     to: &'t str,
     /// For a fall and for a rise.
@@ -37,7 +37,7 @@ struct Arc<'t> {
 /// Marks a delay that an arc with a condition has set, which no arc without one replaces.
 const CONDITIONAL: u32 = 1 << 31;
 
-impl Delays {
+impl NetDelays {
     /// All zero, which stands for a delay that is not yet known.
     pub fn new(netlist: &Netlist) -> Self {
         let mut sizes = vec![2; netlist.names.len()];
@@ -76,7 +76,7 @@ impl Delays {
     pub fn from_sdf(netlist: &Netlist, instances: &Instances, sdf: impl BufRead) -> Result<Self> {
         let mut this = Self::new(netlist);
         let mut known_rows = HashMap::new();
-        let mut instance: Option<&(&Cell, Vec<_>)> = None;
+        let mut instance: Option<&(&LibraryCell, Vec<_>)> = None;
         let mut condition = None;
         let mut unit_ns = 1.0;
         for line in sdf.lines() {
@@ -93,7 +93,7 @@ impl Delays {
                     condition = *rows.or_insert_with(|| rows_where(cell, rest));
                 }
                 ("(IOPATH", Some((cell, pins))) => {
-                    let arc = Arc::parse(rest, unit_ns)
+                    let arc = IoPath::parse(rest, unit_ns)
                         .with_context(|| format!("cannot read `{line}`"))?;
                     this.set(cell, pins, &arc, condition.take());
                 }
@@ -111,7 +111,13 @@ impl Delays {
     }
 
     /// Enters `arc` in the rows where its condition holds. Of two arcs alike, the slower counts.
-    fn set(&mut self, cell: &Cell, pins: &[(usize, Net)], arc: &Arc, condition: Option<u64>) {
+    fn set(
+        &mut self,
+        cell: &LibraryCell,
+        pins: &[(usize, Net)],
+        arc: &IoPath,
+        condition: Option<u64>,
+    ) {
         let output = pins.iter().find(|&&(pin, _)| cell.pins[pin].name == arc.to);
         let input = cell.pins[..cell.inputs].iter().position(|pin| pin.name == arc.from);
         let (Some(&(output, net)), Some(input)) = (output, input) else { return };
@@ -143,7 +149,7 @@ fn timescale_ns(text: &str) -> Option<f64> {
         .find_map(|(unit, ns)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * ns))
 }
 
-impl<'t> Arc<'t> {
+impl<'t> IoPath<'t> {
     /// Reads `A Z (0.011::0.012) (0.021::0.022))`: the pins, a rise and a fall. A delay that is
     /// missing or empty equals the other.
     fn parse(text: &'t str, unit_ns: f64) -> Option<Self> {
@@ -160,7 +166,7 @@ impl<'t> Arc<'t> {
 }
 
 /// The rows of a truth table in which a condition such as `(A == 1'b1) && (B == 1'b0)` holds.
-fn rows_where(cell: &Cell, condition: &str) -> Option<u64> {
+fn rows_where(cell: &LibraryCell, condition: &str) -> Option<u64> {
     let mut text = condition.replace(' ', "").replace("===", "==");
     for (verilog, liberty) in
         [("==1'b1", ""), ("==1'b0", "'"), ("&&", "&"), ("||", "|"), ("~", "!")]

@@ -10,11 +10,11 @@ use cheetah_sim::{Options, Simulation};
 use itertools::Itertools;
 use serde::Serialize;
 
-use crate::delays::Delays;
+use crate::delays::NetDelays;
 use crate::flow::{Flow, Mapped};
 use crate::netlist::Netlist;
 use crate::profile;
-use crate::replay::{Bench, Cycle, Energy};
+use crate::replay::{Cycle, ReplayBench, ReplayEnergy};
 use crate::sram::{Shape, Sram, Tiling};
 
 /// The version of `Measured` as JSON.
@@ -130,10 +130,15 @@ impl Recording {
     }
 
     /// Replays it on `netlist`, which must give the same outputs.
-    pub(crate) fn play(&self, netlist: &Netlist, delays: &Delays, sram: &Sram) -> Result<Energy> {
+    pub(crate) fn play(
+        &self,
+        netlist: &Netlist,
+        delays: &NetDelays,
+        sram: &Sram,
+    ) -> Result<ReplayEnergy> {
         let Trace { ports, cycles } = &self.trace;
         let ports = ports.iter().map(|port| &port.name[..]).collect_vec();
-        let mut bench = Bench::new(netlist, delays, sram, &ports)?;
+        let mut bench = ReplayBench::new(netlist, delays, sram, &ports)?;
         // The first cycle has none before it to toggle from.
         let (first, rest) = cycles.split_at(cycles.len().min(1));
         bench.skip(first)?;
@@ -143,7 +148,7 @@ impl Recording {
     }
 
     /// The energy of one operation in a replay, and its parts.
-    pub(crate) fn per_op(&self, energy: &Energy, leakage_pj: f64) -> (f64, Breakdown) {
+    pub(crate) fn per_op(&self, energy: &ReplayEnergy, leakage_pj: f64) -> (f64, Breakdown) {
         let &Self { op, ops, .. } = self;
         let parts = Breakdown {
             op,
@@ -233,8 +238,8 @@ impl Measured {
         let busy = recording.busy().context("the golden check never fills the pipeline")?;
         let (netlist, delays) = flow.netlist(&self.mapped)?;
         let ports = ports.iter().map(|port| &port.name[..]).collect_vec();
-        let mut bench = Bench::new(&netlist, &delays, &flow.technology.sram, &ports)?;
-        let mean_pj = |energy: Energy| {
+        let mut bench = ReplayBench::new(&netlist, &delays, &flow.technology.sram, &ports)?;
+        let mean_pj = |energy: ReplayEnergy| {
             (energy.logic_pj() + energy.sram_pj + self.leakage_pj(&energy)) / energy.cycles as f64
         };
         bench.skip(&cycles[..busy.start])?;
@@ -249,7 +254,7 @@ impl Measured {
         sram_uw * cycles as f64 / self.clock_mhz
     }
 
-    fn leakage_pj(&self, energy: &Energy) -> f64 {
+    fn leakage_pj(&self, energy: &ReplayEnergy) -> f64 {
         let logic_pj = energy.logic_leakage_uw * energy.cycles as f64 / self.clock_mhz;
         logic_pj + self.sram_leakage_pj(energy.cycles)
     }

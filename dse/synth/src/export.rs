@@ -11,7 +11,7 @@ use itertools::Itertools;
 use sha2::{Digest, Sha256};
 
 use crate::design::Recording;
-use crate::netlist::{Net, Netlist, ONE, Ports, ZERO, is_named};
+use crate::netlist::{Net, Netlist, ONE, PortNets, ZERO, is_named};
 use crate::sources::PLATFORM;
 use crate::sram::MACRO;
 use crate::{Flow, Recipe, Sources};
@@ -83,7 +83,7 @@ fn identifier(start: char, number: usize, signal: &str) -> String {
 }
 
 /// Each bit of each port as Verilog spells it, and its net.
-fn bits(ports: &Ports) -> impl Iterator<Item = (String, Net)> {
+fn bits(ports: &PortNets) -> impl Iterator<Item = (String, Net)> {
     ports.iter().flat_map(|(name, nets)| {
         let bit =
             move |index| if nets.len() == 1 { name.clone() } else { format!("{name}[{index}]") };

@@ -7,7 +7,7 @@ use cheetah_io::output;
 use serde::{Deserialize, Serialize};
 
 use crate::cache::{self, cached, hash};
-use crate::delays::Delays;
+use crate::delays::NetDelays;
 use crate::liberty::Library;
 use crate::netlist::Netlist;
 use crate::recipe::{self, Effort, Recipe};
@@ -157,12 +157,13 @@ impl Flow {
         self.library.texts.iter().enumerate().map(unpack).collect()
     }
 
-    pub(crate) fn netlist(&self, mapped: &Mapped) -> Result<(Netlist<'_>, Delays)> {
+    pub(crate) fn netlist(&self, mapped: &Mapped) -> Result<(Netlist<'_>, NetDelays)> {
         let folder = &mapped.folder;
         let read = || {
             let blif = std::fs::read_to_string(folder.join("mapped.blif"))?;
             let netlist = blif::read(&blif, &self.library, mapped.effort)?;
-            let delays = Delays::from_bytes(&netlist, &std::fs::read(folder.join(DELAYS_FILE))?)?;
+            let delays =
+                NetDelays::from_bytes(&netlist, &std::fs::read(folder.join(DELAYS_FILE))?)?;
             anyhow::Ok((netlist, delays))
         };
         read().with_context(|| {

@@ -6,7 +6,7 @@ use itertools::Itertools;
 use serde::Serialize;
 
 use crate::sources::Sources;
-use crate::stat::{Counts, YOSYS_WITH_JSON};
+use crate::stat::{CellCounts, YOSYS_WITH_JSON};
 use crate::tool;
 
 /// The hard blocks of an FPGA that a design takes.
@@ -34,8 +34,8 @@ pub fn map(sources: &Sources) -> Result<Blocks> {
         sources.top
     );
     tool::run(folder.path(), "yosys", &["-q", "-p", &script], "yosys.log")?;
-    let logic = Counts::open(&folder.path().join("logic"))?;
-    let mapped = Counts::open(&folder.path().join("blocks"))?;
+    let logic = CellCounts::open(&folder.path().join("logic"))?;
+    let mapped = CellCounts::open(&folder.path().join("blocks"))?;
     let blocks = |prefix| mapped.of(|kind| kind.starts_with(prefix));
     Ok(Blocks {
         dsp48: blocks("DSP48"),

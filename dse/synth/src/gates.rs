@@ -14,7 +14,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::liberty::{self, MAX_INPUTS};
-use crate::netlist::{Memory, Net, Netlist, ONE, ZERO, constant};
+use crate::netlist::{MemoryInstance, Net, Netlist, ONE, ZERO, constant};
 
 /// The largest memory that is simulated. Each bit takes a byte.
 const MAX_MEMORY_BITS: u64 = 1 << 31;
@@ -26,7 +26,7 @@ struct Lookup {
     output: u32,
 }
 
-struct Register {
+struct ClockedBit {
     clock: Net,
     data: Net,
     /// 1 if the state is the inverse of the data.
@@ -38,7 +38,7 @@ struct Register {
 
 /// A memory wrapper's behaviour. A read returns the word as it was before the same edge's write.
 struct Ram<'a> {
-    memory: &'a Memory,
+    memory: &'a MemoryInstance,
     clock: Net,
     /// Chip enable and write enable on one port; read enable and write enable on two.
     enables: [Net; 2],
@@ -61,15 +61,15 @@ pub struct MemoryUse {
     pub accesses: u64,
 }
 
-pub struct Simulator<'a> {
+pub struct GateSimulator<'a> {
     pub history: Vec<u64>,
     pub memory_use: Vec<MemoryUse>,
     lookups: Vec<Lookup>,
-    registers: Vec<Register>,
+    registers: Vec<ClockedBit>,
     rams: Vec<Ram<'a>>,
 }
 
-impl<'a> Simulator<'a> {
+impl<'a> GateSimulator<'a> {
     /// Registers and memories start at random, as silicon does.
     pub fn new(netlist: &'a Netlist) -> Result<Self> {
         let mut random = ChaCha8Rng::seed_from_u64(0);
@@ -104,7 +104,7 @@ impl<'a> Simulator<'a> {
             let shown_on =
                 outputs.chain([(gate.nets[pins], 0), (gate.nets[pins + 1], 1)]).collect();
             let state = u64::from(random.random::<bool>());
-            registers.push(Register {
+            registers.push(ClockedBit {
                 clock: gate.nets[wiring.clock],
                 data: gate.nets[wiring.data],
                 stores_inverse: u64::from(wiring.stores_inverse),
@@ -178,7 +178,7 @@ fn word(history: &[u64], nets: &[Net]) -> u64 {
 }
 
 impl<'a> Ram<'a> {
-    fn new(memory: &'a Memory, random: &mut ChaCha8Rng) -> Result<Self> {
+    fn new(memory: &'a MemoryInstance, random: &mut ChaCha8Rng) -> Result<Self> {
         let port = |name: &str| {
             let nets = memory.inputs.get(name).map(Vec::as_slice);
             nets.with_context(|| {

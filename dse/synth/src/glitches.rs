@@ -7,7 +7,7 @@
 //!
 //! Delays are inertial: an output that is told to go back before it has moved does not move.
 
-use crate::delays::Delays;
+use crate::delays::NetDelays;
 use crate::liberty::MAX_INPUTS;
 use crate::netlist::{Net, Netlist};
 
@@ -24,18 +24,18 @@ const NEVER: Time = Time::MAX;
 const LATEST_PS: u32 = (1 << TIME_BITS) - 2;
 
 /// One output of a gate.
-struct Output {
+struct GateOutput {
     net: Net,
     truth: u64,
     fan_in: usize,
     inputs: [u32; MAX_INPUTS],
 }
 
-pub struct Counter<'a> {
-    delays: &'a Delays,
+pub struct GlitchCounter<'a> {
+    delays: &'a NetDelays,
     /// The nets that move at most once in a cycle: inputs, flip-flops and read data.
     launched: Vec<Net>,
-    outputs: Vec<Output>,
+    outputs: Vec<GateOutput>,
     batch: Batch,
     /// For each net, its pairs of toggles that left no trace in the settled values.
     pulses: Vec<u64>,
@@ -52,8 +52,8 @@ struct Batch {
     starts: Vec<usize>,
 }
 
-impl<'a> Counter<'a> {
-    pub fn new(netlist: &Netlist, delays: &'a Delays) -> Self {
+impl<'a> GlitchCounter<'a> {
+    pub fn new(netlist: &Netlist, delays: &'a NetDelays) -> Self {
         let nets = netlist.names.len();
         let mut is_launched = vec![true; nets];
         let mut outputs = Vec::new();
@@ -62,7 +62,7 @@ impl<'a> Counter<'a> {
             for (net, function) in gate.functions() {
                 is_launched[net] = false;
                 let truth = gate.cell.truth_table(function);
-                outputs.push(Output { net, truth, fan_in: gate.cell.inputs, inputs });
+                outputs.push(GateOutput { net, truth, fan_in: gate.cell.inputs, inputs });
             }
         }
         let batch = Batch {
@@ -142,7 +142,7 @@ impl Batch {
     }
 
     /// Merges the lists of `N` inputs into that of their output, and returns its length.
-    fn propagate<const N: usize>(&mut self, output: &Output, delays: &[u32]) -> usize {
+    fn propagate<const N: usize>(&mut self, output: &GateOutput, delays: &[u32]) -> usize {
         let times = &mut self.times;
         let start = times.len();
         self.starts[output.net] = start;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use anyhow::{Result, bail, ensure};
 use itertools::Itertools;
 
-use crate::liberty::{Cell, Function, Library};
+use crate::liberty::{Function, Library, LibraryCell};
 use crate::sram::{Shape, Sram, Tiling};
 
 pub type Net = usize;
@@ -18,16 +18,16 @@ pub fn constant(high: bool) -> Net {
 }
 
 /// Nets by port name, lowest bit first.
-pub type Ports = BTreeMap<String, Vec<Net>>;
+pub type PortNets = BTreeMap<String, Vec<Net>>;
 
 pub struct Netlist<'a> {
     pub library: &'a Library,
     pub names: Vec<String>,
-    pub inputs: Ports,
-    pub outputs: Ports,
+    pub inputs: PortNets,
+    pub outputs: PortNets,
     /// Flip-flops first; then each gate comes after those that drive it.
     pub gates: Vec<Gate<'a>>,
-    pub memories: Vec<Memory>,
+    pub memories: Vec<MemoryInstance>,
     pub clocks: BTreeMap<Net, Clock>,
     /// The capacitance of each net's wire, once it is laid out. Its clocks are then real too.
     pub wires_ff: Option<Vec<f64>>,
@@ -46,16 +46,16 @@ pub struct Clock {
 pub type MadeClocks = BTreeMap<Net, (Net, bool)>;
 
 pub struct Gate<'a> {
-    pub cell: &'a Cell,
+    pub cell: &'a LibraryCell,
     /// A net for each of the cell's signals; open outputs and states have their own.
     pub nets: Vec<Net>,
 }
 
-pub struct Memory {
+pub struct MemoryInstance {
     pub shape: Shape,
     /// Whether it is one of the platform's macros, with that macro's pins, and not a whole memory.
     pub is_macro: bool,
-    pub inputs: Ports,
+    pub inputs: PortNets,
     pub read_data: Vec<Net>,
 }
 
@@ -89,7 +89,7 @@ impl<'a> Netlist<'a> {
             );
         }
         let of_gates = self.gates.iter().filter_map(|gate| Some(gate.nets[gate.cell.clock_pin()?]));
-        let of_memories = self.memories.iter().flat_map(Memory::clocks);
+        let of_memories = self.memories.iter().flat_map(MemoryInstance::clocks);
         let of_made = made.iter().flat_map(|(&net, &(parent, _))| [net, parent]);
         for net in of_gates.chain(of_memories).chain(of_made).filter(|&net| net > ONE).unique() {
             // A ring of clock gates is a combinational loop, which `sort` has refused.
@@ -118,7 +118,7 @@ impl<'a> Netlist<'a> {
     }
 }
 
-impl Memory {
+impl MemoryInstance {
     /// The logic around a macro is not in its price, as that logic is in the netlist.
     pub fn price(&self, sram: &Sram) -> Tiling {
         let bare = sram.bare_macro(self.shape).filter(|_| self.is_macro);

@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use cheetah_io::input::{self, MIB};
 use serde::Serialize;
 
-use crate::blif::Model;
+use crate::blif::BlifModel;
 use crate::delays::{Instances, picoseconds};
 use crate::design::{Breakdown, Recording};
 use crate::liberty::{GatingKind, TRUTH_COLUMNS};
@@ -71,8 +71,8 @@ pub fn replay(
     let sram = &flow.technology.sram;
     let in_blif = || files.blif.display().to_string();
     let blif = input::text(files.blif, MAX_BYTES)?;
-    let model = Model::parse(&blif, &flow.library, MACRO).with_context(in_blif)?;
-    let Model { mut netlist, gate_names, memory_names, nets, .. } = model;
+    let model = BlifModel::parse(&blif, &flow.library, MACRO).with_context(in_blif)?;
+    let BlifModel { mut netlist, gate_names, memory_names, nets, .. } = model;
     let by_net = |figures: &HashMap<String, f64>| {
         let mut by_net = vec![0.0; netlist.names.len()];
         for (name, &net) in &nets {

@@ -9,7 +9,7 @@ use itertools::Itertools;
 
 use crate::energy::Spent;
 use crate::netlist::{Net, Netlist, is_named, without_index};
-use crate::replay::Energy;
+use crate::replay::ReplayEnergy;
 
 /// Its name in a netlist's folder.
 const FILE: &str = "energy.txt";
@@ -21,19 +21,25 @@ const LOGGED_SHARE: f64 = 0.02;
 const NAMING_PASSES: usize = 3;
 
 #[derive(Default)]
-struct Part {
+struct ProfileRow {
     area_um2: f64,
     spent: Spent,
-    parts: BTreeMap<String, Part>,
+    parts: BTreeMap<String, ProfileRow>,
 }
 
 /// Writes the profile into `folder`, and logs its larger rows. Energies are for one of `ops`.
-pub fn write(folder: &Path, netlist: &Netlist, energy: &Energy, op: &str, ops: f64) -> Result<()> {
-    let whole = Part::of(netlist, energy);
+pub fn write(
+    folder: &Path,
+    netlist: &Netlist,
+    energy: &ReplayEnergy,
+    op: &str,
+    ops: f64,
+) -> Result<()> {
+    let whole = ProfileRow::of(netlist, energy);
     let table = |least_share: f64| {
         let mut rows = Vec::new();
         let least_fj = least_share * whole.spent.total_fj();
-        whole.list("all", 0, least_fj, &mut |label, Part { area_um2, spent, .. }| {
+        whole.list("all", 0, least_fj, &mut |label, ProfileRow { area_um2, spent, .. }| {
             let pj = |fj: f64| format!("{:.3}", fj / 1e3 / ops);
             let per_cycle = |toggles: f64| format!("{:.1}", toggles / energy.cycles as f64);
             rows.push(vec![
@@ -55,8 +61,8 @@ pub fn write(folder: &Path, netlist: &Netlist, energy: &Energy, op: &str, ops: f
     output::write(&path, format!("{title}.\n\n{}\n", table(0.0)))
 }
 
-impl Part {
-    fn of(netlist: &Netlist, energy: &Energy) -> Self {
+impl ProfileRow {
+    fn of(netlist: &Netlist, energy: &ReplayEnergy) -> Self {
         let mut areas_um2 = vec![0.0; netlist.names.len()];
         for gate in &netlist.gates {
             let share_um2 = gate.cell.area_um2 / gate.outputs().len() as f64;

@@ -6,10 +6,10 @@ use num_bigint::BigUint;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::delays::Delays;
+use crate::delays::NetDelays;
 use crate::energy::{Meter, Spent, WINDOW};
-use crate::gates::{MemoryUse, Simulator};
-use crate::glitches::Counter;
+use crate::gates::{GateSimulator, MemoryUse};
+use crate::glitches::GlitchCounter;
 use crate::netlist::{Net, Netlist};
 use crate::sram::{Sram, Tiling};
 
@@ -20,7 +20,7 @@ pub const TIMED_CYCLES: usize = 2048;
 pub type Cycle = Vec<Option<BigUint>>;
 
 /// Energy over some cycles, without leakage, which is a mean power.
-pub struct Energy {
+pub struct ReplayEnergy {
     pub cycles: u64,
     /// How many of them were simulated with delays.
     pub timed_cycles: u64,
@@ -33,7 +33,7 @@ pub struct Energy {
     pub checked: u64,
 }
 
-impl Energy {
+impl ReplayEnergy {
     pub fn logic_pj(&self) -> f64 {
         self.logic.total_fj() / 1e3
     }
@@ -44,9 +44,9 @@ impl Energy {
 }
 
 /// A netlist whose state carries over from one stretch of a trace to the next.
-pub struct Bench<'a> {
-    simulator: Simulator<'a>,
-    counter: Counter<'a>,
+pub struct ReplayBench<'a> {
+    simulator: GateSimulator<'a>,
+    counter: GlitchCounter<'a>,
     meter: Meter<'a>,
     /// Each port's place in a cycle, and its nets.
     inputs: Vec<(usize, &'a [Net])>,
@@ -57,11 +57,11 @@ pub struct Bench<'a> {
     kind: &'static str,
 }
 
-impl<'a> Bench<'a> {
+impl<'a> ReplayBench<'a> {
     /// `ports` names the values of a cycle.
     pub fn new(
         netlist: &'a Netlist,
-        delays: &'a Delays,
+        delays: &'a NetDelays,
         sram: &Sram,
         ports: &[&str],
     ) -> Result<Self> {
@@ -74,8 +74,8 @@ impl<'a> Bench<'a> {
         let outputs =
             netlist.outputs.iter().map(|(name, nets)| Ok((column(name)?, &name[..], &nets[..])));
         Ok(Self {
-            simulator: Simulator::new(netlist)?,
-            counter: Counter::new(netlist, delays),
+            simulator: GateSimulator::new(netlist)?,
+            counter: GlitchCounter::new(netlist, delays),
             meter: Meter::new(netlist, sram),
             inputs: inputs.collect::<Result<_>>()?,
             outputs: outputs.collect::<Result<_>>()?,
@@ -91,12 +91,12 @@ impl<'a> Bench<'a> {
     }
 
     /// Plays, checks and prices every cycle. A wrong output is a `Failed`.
-    pub fn play(&mut self, cycles: &[Cycle]) -> Result<Energy> {
+    pub fn play(&mut self, cycles: &[Cycle]) -> Result<ReplayEnergy> {
         self.play_timing(cycles, &sample(cycles.len(), TIMED_CYCLES, 0))
     }
 
     /// The glitches of the cycles at `timed`, which is sorted, stand for those of all.
-    pub fn play_timing(&mut self, cycles: &[Cycle], timed: &[usize]) -> Result<Energy> {
+    pub fn play_timing(&mut self, cycles: &[Cycle], timed: &[usize]) -> Result<ReplayEnergy> {
         let mut tally = self.meter.empty_tally();
         let mut checked = 0;
         self.simulator.memory_use.fill(MemoryUse::default());
@@ -120,7 +120,7 @@ impl<'a> Bench<'a> {
             sram_pj +=
                 used.accesses as f64 * each.access_pj + used.clock_edges as f64 * each.idle_pj;
         }
-        Ok(Energy {
+        Ok(ReplayEnergy {
             cycles: cycles.len() as u64,
             timed_cycles: timed.len() as u64,
             nets: tally.nets,

@@ -12,7 +12,7 @@ use cheetah_io::input::name;
 use cheetah_io::output;
 use itertools::Itertools;
 
-use crate::task::{Progress, Task};
+use crate::task::{Task, TaskCounter};
 use crate::tool;
 
 const POLL: Duration = Duration::from_millis(500);
@@ -26,7 +26,7 @@ pub fn run(
     tasks: &[&Task],
     worker: &[String],
     options: &[String],
-    progress: &Progress,
+    progress: &TaskCounter,
 ) -> Result<()> {
     let folder = cache.join("tasks");
     for tasks in tasks.chunks(MAX_TASKS) {
@@ -82,7 +82,7 @@ esac
 }
 
 /// Waits for the array, and returns its job id.
-fn submit(sbatch: &mut Command, tasks: &[&Task], progress: &Progress) -> Result<String> {
+fn submit(sbatch: &mut Command, tasks: &[&Task], progress: &TaskCounter) -> Result<String> {
     let job = OnceLock::new();
     // `--parsable` prints `id` or `id;cluster`. A site's wrapper may print more.
     let take_id = |line: &str| {

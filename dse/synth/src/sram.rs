@@ -175,7 +175,7 @@ mod tests {
     use cheetah_hdl::{Design, Spec};
 
     use super::*;
-    use crate::stat::Counts;
+    use crate::stat::CellCounts;
     use crate::technology::Technology;
     use crate::tool;
 
@@ -183,13 +183,13 @@ mod tests {
     const STEERING_FLIP_FLOPS: usize = 4;
 
     /// What Yosys finds in the tiled form of `module` in an emitted folder.
-    fn emitted_cells(folder: &std::path::Path, module: &str) -> Counts {
+    fn emitted_cells(folder: &std::path::Path, module: &str) -> CellCounts {
         let script = format!(
             "read_verilog nangate45/*.v; hierarchy -top {module}; proc; flatten; opt_clean; \
              simplemap t:$*dff*; tee -q -o cells stat -json"
         );
         tool::run(folder, "yosys", &["-q", "-p", &script], "yosys.log").unwrap();
-        Counts::open(&folder.join("cells")).unwrap()
+        CellCounts::open(&folder.join("cells")).unwrap()
     }
 
     #[test]

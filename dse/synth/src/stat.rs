@@ -12,16 +12,16 @@ pub const YOSYS_WITH_JSON: Tool = Tool { least: Some("0.21"), ..YOSYS };
 
 #[derive(Deserialize)]
 struct Stat {
-    design: Counts,
+    design: CellCounts,
 }
 
 /// How many cells of each type a design has.
 #[derive(Debug, Deserialize)]
-pub struct Counts {
+pub struct CellCounts {
     num_cells_by_type: BTreeMap<String, usize>,
 }
 
-impl Counts {
+impl CellCounts {
     /// Reads the file of `tee -q -o FILE stat -json`, from a design that has a top module.
     pub fn open(path: &Path) -> Result<Self> {
         let read = || anyhow::Ok(serde_json::from_slice::<Stat>(&std::fs::read(path)?)?.design);

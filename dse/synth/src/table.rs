@@ -39,7 +39,7 @@ pub struct Table {
 
 /// A table as it is stored. An entry's cell may be of a kind that we no longer know.
 #[derive(Deserialize)]
-struct Stored {
+struct StoredTable {
     #[serde(flatten)]
     origin: Origin,
     cells: Vec<Entry<serde_json::Map<String, Value>>>,
@@ -210,7 +210,7 @@ impl Table {
     fn parse(text: &str) -> Result<Self> {
         let format = &serde_json::from_str::<Value>(text)?["format"];
         ensure!(*format == FORMAT, "its format is {format}, and this program reads {FORMAT}");
-        let stored: Stored = serde_json::from_str(text)?;
+        let stored: StoredTable = serde_json::from_str(text)?;
         let mut table = Self::new(stored.origin, Vec::new());
         for entry in stored.cells {
             let Entry { name, rtl_hash, price, glitch_pj, effort, slowest_path, cell, tools } =

@@ -12,7 +12,7 @@ use crate::cache::cached;
 use crate::flow::{Flow, flow_hash};
 use crate::profile;
 use crate::recipe::Recipe;
-use crate::replay::Bench;
+use crate::replay::ReplayBench;
 use crate::sources::Sources;
 use crate::table::{Entry, Price};
 use crate::tool::Versions;
@@ -68,7 +68,7 @@ fn measure(flow: &Flow, cell: Cell) -> Result<Entry> {
     let settle = cell.latency() + 1;
     let trace = cell.trace(0, settle + BUSY_INTERVALS, settle + IDLE_INTERVALS);
     let ports = trace.ports.iter().map(|port| &port.name[..]).collect_vec();
-    let mut bench = Bench::new(&netlist, &delays, &flow.technology.sram, &ports)?;
+    let mut bench = ReplayBench::new(&netlist, &delays, &flow.technology.sram, &ports)?;
     let mut rest = &trace.cycles[..];
     let mut next =
         |intervals: usize| rest.split_off(..intervals * cell.arithmetic.ii).unwrap_or_default();
@@ -103,12 +103,12 @@ fn four_places(figure: f64) -> f64 {
 }
 
 /// Tells of each task that ends.
-pub struct Progress {
+pub struct TaskCounter {
     finished: AtomicUsize,
     total: usize,
 }
 
-impl Progress {
+impl TaskCounter {
     pub fn new(total: usize) -> Self {
         Self { finished: AtomicUsize::new(0), total }
     }

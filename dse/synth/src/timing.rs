@@ -15,8 +15,8 @@ use cheetah_io::output;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use crate::delays::{Delays, Instances, picoseconds};
-use crate::liberty::{Cell, GatingKind, Library};
+use crate::delays::{Instances, NetDelays, picoseconds};
+use crate::liberty::{GatingKind, Library, LibraryCell};
 use crate::netlist::{Gate, Net, Netlist, ONE, constant, is_named, without_index};
 use crate::sram::Sram;
 use crate::tool;
@@ -67,7 +67,12 @@ fn wire(net: Net) -> String {
 }
 
 impl<'a> Harness<'a> {
-    fn cell(&mut self, cell: &'a Cell, pins: &[(usize, Net)], signal: &'a str) -> Result<()> {
+    fn cell(
+        &mut self,
+        cell: &'a LibraryCell,
+        pins: &[(usize, Net)],
+        signal: &'a str,
+    ) -> Result<()> {
         let name = format!("g{}", self.signals.len());
         let ports =
             pins.iter().map(|&(pin, net)| format!(".{}({})", cell.pins[pin].name, wire(net)));
@@ -187,7 +192,7 @@ pub fn analyse(
     netlist: &Netlist,
     libraries: &[String],
     sram: &Sram,
-) -> Result<(Vec<TimedPath>, Delays)> {
+) -> Result<(Vec<TimedPath>, NetDelays)> {
     let Harness { ports, body, constraints, signals, instances } = Harness::of(netlist, sram)?;
     let verilog = format!("module timed ({});\n{body}endmodule\n", ports.join(",\n"));
     let script = format!(
@@ -245,8 +250,8 @@ pub fn read_delays(
     netlist: &Netlist,
     instances: &Instances,
     sram: &Sram,
-) -> Result<Delays> {
-    let read = || Delays::from_sdf(netlist, instances, BufReader::new(File::open(path)?));
+) -> Result<NetDelays> {
+    let read = || NetDelays::from_sdf(netlist, instances, BufReader::new(File::open(path)?));
     let mut delays = read().with_context(|| format!("OpenSTA's {}", path.display()))?;
     for memory in &netlist.memories {
         let access_ps = picoseconds(memory.price(sram).access_ns);

@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use crate::energy;
 use crate::netlist::{Net, Netlist, ONE};
-use crate::replay::Energy;
+use crate::replay::ReplayEnergy;
 use crate::sram::Sram;
 
 /// What a signal reaches, directly or through buffers. The first that applies counts.
@@ -96,7 +96,7 @@ pub fn by_class(
     netlist: &Netlist,
     sram: &Sram,
     lengths_um: &[f64],
-    spent: &Energy,
+    spent: &ReplayEnergy,
     ops: f64,
 ) -> Vec<Wires> {
     let library = netlist.library;

@@ -13,14 +13,14 @@ const FINN_ACCUMULATOR_BITS: f64 = 32.0;
 
 /// A quantized tensor: each value is an integer times a scale.
 #[derive(Debug, Clone, Copy)]
-pub struct Grid {
+pub struct Quantization {
     /// The width of a signed number that holds any of the integers.
     bits: u32,
     /// The axis along which the scale varies, if it does.
     axis: Option<usize>,
 }
 
-impl Grid {
+impl Quantization {
     /// Integers from `low` to `high`, with one scale.
     fn holding([low, high]: [f64; 2]) -> Option<Self> {
         let bits = (-low).max(high + 1.0).max(2.0).log2().ceil() + 1.0;

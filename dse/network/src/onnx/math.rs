@@ -133,12 +133,12 @@ pub fn batch_normalization(op: &Op) -> Result<Tensor> {
 }
 
 /// How the values that fall into one result are combined; `None` where only the shape is known.
-pub type Fold = Option<fn(&[f64]) -> f64>;
+pub type Reducer = Option<fn(&[f64]) -> f64>;
 
-pub const MEAN: Fold = Some(|values| values.iter().sum::<f64>() / values.len() as f64);
-pub const MAX: Fold = Some(|values| values.iter().copied().fold(f64::NEG_INFINITY, f64::max));
+pub const MEAN: Reducer = Some(|values| values.iter().sum::<f64>() / values.len() as f64);
+pub const MAX: Reducer = Some(|values| values.iter().copied().fold(f64::NEG_INFINITY, f64::max));
 
-pub fn reduce(op: &Op, fold: Fold) -> Result<Tensor> {
+pub fn reduce(op: &Op, fold: Reducer) -> Result<Tensor> {
     let x = op.input(0)?;
     let all = if op.int("noop_with_empty_axes", 0) == 0 { x.rank() } else { 0 };
     reduce_axes(op, &op.axes(1, x.rank())?.unwrap_or_else(|| (0..all).collect()), fold)
@@ -148,14 +148,14 @@ pub fn arg_extreme(op: &Op) -> Result<Tensor> {
     reduce_axes(op, &[axis(op.int("axis", 0), op.input(0)?.rank())?], None)
 }
 
-pub fn global_pool(op: &Op, fold: Fold) -> Result<Tensor> {
+pub fn global_pool(op: &Op, fold: Reducer) -> Result<Tensor> {
     let rank = op.input(0)?.rank();
     ensure!(rank > 2, "it needs a batch, channels and an image");
     let axes = if op.int("channels_last", 0) == 0 { 2..rank } else { 1..rank - 1 };
     reduce_axes(op, &axes.collect_vec(), fold)
 }
 
-fn reduce_axes(op: &Op, axes: &[usize], fold: Fold) -> Result<Tensor> {
+fn reduce_axes(op: &Op, axes: &[usize], fold: Reducer) -> Result<Tensor> {
     let x = op.input(0)?;
     let kept = (0..x.rank()).map(|a| if axes.contains(&a) { 1 } else { x.shape[a] }).collect_vec();
     let reduced = op.result(kept.clone(), |index| {

@@ -40,8 +40,8 @@ pub(crate) use element::half;
 pub use model::Model;
 pub use run::{Output, Outputs};
 pub use trained::Trained;
+use walk::GraphWalk;
 pub use walk::Runner;
-use walk::Walk;
 
 /// Values of a tensor that can take part in shape arithmetic.
 const SHAPE_VALUES: usize = 256;
@@ -60,9 +60,9 @@ impl Model {
     /// Divides out a batch. Unless we know that the input's first axis `is_batch`, only
     /// convolutions show it.
     fn for_one_input(&self, skip: bool, is_batch: bool) -> Result<Network> {
-        let mut walk = Walk::new(self, SHAPE_VALUES, skip, None);
+        let mut walk = GraphWalk::new(self, SHAPE_VALUES, skip, None);
         walk.all(None)?;
-        let Walk { mut network, images, fed_weights, transposed, .. } = walk;
+        let GraphWalk { mut network, images, fed_weights, transposed, .. } = walk;
         let shape = self.input_shape().unwrap_or_default();
         let first = if shape.len() > 1 { shape[0] } else { 1 };
         let mut counts = images.iter().flatten().peekable();

@@ -170,14 +170,14 @@ fn join(op: &Op, parts: &[&Tensor]) -> Result<Tensor> {
 }
 
 /// For each axis: the first index, the step and the count.
-type Walk = Vec<(i64, i64, usize)>;
+type AxisRanges = Vec<(i64, i64, usize)>;
 
-fn whole_walk(x: &Tensor) -> Walk {
+fn whole_walk(x: &Tensor) -> AxisRanges {
     x.shape.iter().map(|&size| (0, 1, size)).collect()
 }
 
 /// The values along `walk`; `outside` where it leaves the tensor.
-fn take(op: &Op, x: &Tensor, walk: &Walk, outside: Option<f64>) -> Result<Tensor> {
+fn take(op: &Op, x: &Tensor, walk: &AxisRanges, outside: Option<f64>) -> Result<Tensor> {
     op.result(walk.iter().map(|axis| axis.2).collect(), |index| {
         let from = itertools::izip!(index, walk, &x.shape).map(|(&i, &(start, step, _), &size)| {
             usize::try_from(start + step * i as i64).ok().filter(|&from| from < size)

@@ -39,23 +39,23 @@ pub enum Gap {
 #[error("{0}")]
 pub struct NoRule(pub String);
 
-pub type Known = Result<Tensor, Unknown>;
+pub type TensorOrUnknown = Result<Tensor, Unknown>;
 
 pub struct Op<'a> {
     pub node: &'a Node,
     /// `None` for an optional input that is absent.
-    pub inputs: Vec<Option<&'a Known>>,
+    pub inputs: Vec<Option<&'a TensorOrUnknown>>,
     pub opset: i64,
     /// Tensors of up to this many values carry them.
     pub room: usize,
     /// Where external data is.
     pub folder: &'a Path,
-    pub trace: RefCell<Trace<'a>>,
+    pub trace: RefCell<RuleLog<'a>>,
 }
 
 /// What a rule did with its node.
 #[derive(Default)]
-pub struct Trace<'a> {
+pub struct RuleLog<'a> {
     read: Vec<&'a str>,
     refusal: Option<String>,
 }

@@ -8,19 +8,19 @@ use super::op::{NoRule, Op};
 use super::tensor::Tensor;
 use super::{movement, qonnx, unmapped, window};
 
-type Outputs = fn(&Op) -> Result<Vec<Tensor>>;
+type ManyOutputs = fn(&Op) -> Result<Vec<Tensor>>;
 
 pub enum Rule {
     /// Runs on the client. Any further output, such as a mask, gets no shape.
     Client(fn(&Op) -> Result<Tensor>),
     /// The same, with several outputs.
-    Several(Outputs),
+    Several(ManyOutputs),
     /// A convolution, with its weights at this input.
     Conv(usize),
     /// A matrix product, with its right operand at this input.
     Product(usize),
     /// Linear, or it may be, but no layer. Has the reason, and a rule for the shapes after it.
-    Unmapped(&'static str, Outputs),
+    Unmapped(&'static str, ManyOutputs),
 }
 
 /// Operators whose result has the shape of their first input, and whose values we do not compute.

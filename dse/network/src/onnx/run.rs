@@ -4,7 +4,7 @@ use anyhow::{Context, Result, bail, ensure};
 use cheetah_io::input::{name::quote, suggest};
 use itertools::Itertools;
 
-use super::walk::{Runner, Scope, Walk};
+use super::walk::{GraphWalk, Runner, Scope};
 use super::{Model, sizes, tensor};
 
 /// Values of a tensor in an inference.
@@ -79,7 +79,8 @@ impl Model {
         self.check_weights()?;
         let names = self.output_names();
         ensure!(!names.is_empty(), "the graph has no output");
-        let scope = Walk::new(self, RUN_VALUES, false, Some(runner)).all(Some(input.into()))?;
+        let scope =
+            GraphWalk::new(self, RUN_VALUES, false, Some(runner)).all(Some(input.into()))?;
 
         let named_logits = names.iter().position(|name| name.eq_ignore_ascii_case("logits"));
         let chosen = self.answer.or(named_logits).map(|index| names[index]);

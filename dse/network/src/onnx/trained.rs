@@ -6,7 +6,7 @@ use cheetah_bfv::Layer;
 use super::Model;
 use super::linear_node::Finish;
 use super::run::RUN_VALUES;
-use super::walk::Walk;
+use super::walk::GraphWalk;
 use crate::network::{NamedLayer, Network};
 
 /// What a model stores for one layer. Its output is `scale` × its sums + `bias`.
@@ -45,9 +45,9 @@ impl Model {
         };
         let values: usize = self.input_shape()?.iter().product();
         anyhow::ensure!(values <= RUN_VALUES, "its input has over {RUN_VALUES} values, the limit");
-        let mut walk = Walk::new(self, RUN_VALUES, false, Some(&mut runner));
+        let mut walk = GraphWalk::new(self, RUN_VALUES, false, Some(&mut runner));
         walk.all(Some(vec![0.0; values].into()))?;
-        let Walk { images, finishes, .. } = walk;
+        let GraphWalk { images, finishes, .. } = walk;
 
         let mut network = Network { name: self.path.display().to_string(), ..Network::default() };
         let mut trained = Vec::new();

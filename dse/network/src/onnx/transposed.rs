@@ -14,13 +14,13 @@ use super::window::{Window, each, windows};
 
 /// One spatial axis.
 #[derive(Clone, Copy)]
-struct Axis {
+struct PhasedAxis {
     /// The node's own window. Its `before` is cropped from the output.
     given: Window,
     outputs: usize,
 }
 
-impl Axis {
+impl PhasedAxis {
     const UNIT: Self = Self { given: Window::UNIT, outputs: 1 };
 
     fn all(op: &Op) -> Result<Vec<Self>> {
@@ -83,16 +83,16 @@ impl Axis {
     }
 }
 
-fn plane(axes: &[Axis]) -> Option<[Axis; 2]> {
+fn plane(axes: &[PhasedAxis]) -> Option<[PhasedAxis; 2]> {
     match *axes {
-        [across] => Some([Axis::UNIT, across]),
+        [across] => Some([PhasedAxis::UNIT, across]),
         [down, across] => Some([down, across]),
         _ => None,
     }
 }
 
 pub fn conv(op: &Op) -> Result<Linear> {
-    let axes = Axis::all(op)?;
+    let axes = PhasedAxis::all(op)?;
     let x = &op.input(0)?.shape;
     let weights = &op.input(1)?.shape;
     let group = op.int("group", 1);
@@ -127,7 +127,7 @@ pub fn sums(
     given: &[f64],
     compute: &mut Compute,
 ) -> Result<Vec<f64>> {
-    let [down, across] = plane(&Axis::all(op)?).context(THREE_DIMENSIONS)?;
+    let [down, across] = plane(&PhasedAxis::all(op)?).context(THREE_DIMENSIONS)?;
     let layer = Layer::Conv(conv);
     let most = layer.weight_len().max(layer.output_len());
     ensure!(

@@ -7,11 +7,11 @@ use anyhow::{Context, Result, bail, ensure};
 use cheetah_bfv::Layer;
 use cheetah_io::input::name::{printable, quote};
 
-use super::grid::Grid;
+use super::grid::Quantization;
 use super::linear;
 use super::linear_node::{Finish, Linear, TWO_ACTIVATIONS};
 use super::model::{MAX_NODES, Model};
-use super::op::{self, Gap, Known, NoRule, Op, Unknown};
+use super::op::{self, Gap, NoRule, Op, TensorOrUnknown, Unknown};
 use super::proto::{Function, Graph, Node, ValueInfo};
 use super::rules::{Rule, keeps_weights, rule};
 use super::sizes::{fed_inputs, is_open};
@@ -28,7 +28,7 @@ pub type Runner<'a> = dyn FnMut(&NamedLayer, &[f64], &[f64]) -> Result<Vec<f64>>
 
 /// What a tensor depends on. Of two operands, the lesser is the weights.
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd, Eq, Ord)]
-enum Origin {
+enum Dependence {
     Constant,
     /// A graph input of fixed size besides the data; it may be weights.
     Fed,
@@ -36,21 +36,21 @@ enum Origin {
 }
 
 #[derive(Clone)]
-pub struct Value {
-    pub tensor: Known,
-    origin: Origin,
-    grid: Option<Grid>,
+pub struct GraphValue {
+    pub tensor: TensorOrUnknown,
+    origin: Dependence,
+    grid: Option<Quantization>,
     /// In a run: the node at which its values were lost, and why.
     pub lost: Option<Rc<str>>,
 }
 
-pub type Scope = HashMap<String, Value>;
+pub type Scope = HashMap<String, GraphValue>;
 
-pub struct Walk<'a, 'r> {
+pub struct GraphWalk<'a, 'r> {
     model: &'a Model,
     functions: HashMap<[&'a str; 3], &'a Function>,
     declared: HashMap<&'a str, &'a ValueInfo>,
-    annotated: HashMap<&'a str, Grid>,
+    annotated: HashMap<&'a str, Quantization>,
     room: usize,
     skip: bool,
     runner: Option<&'a mut Runner<'r>>,
@@ -68,7 +68,7 @@ pub struct Walk<'a, 'r> {
     pub transposed: usize,
 }
 
-impl<'a, 'r> Walk<'a, 'r> {
+impl<'a, 'r> GraphWalk<'a, 'r> {
     /// With a `runner`, linear nodes get values from it.
     pub fn new(
         model: &'a Model,
@@ -80,7 +80,7 @@ impl<'a, 'r> Walk<'a, 'r> {
         let declared = model.graph.value_info.iter().chain(&model.graph.output);
         let annotated = model.graph.quantization_annotation.iter();
         let annotated =
-            annotated.filter_map(|a| Some((a.tensor.as_str(), Grid::of_annotation(a)?)));
+            annotated.filter_map(|a| Some((a.tensor.as_str(), Quantization::of_annotation(a)?)));
         Self {
             model,
             annotated: annotated.collect(),
@@ -112,9 +112,9 @@ impl<'a, 'r> Walk<'a, 'r> {
             let values = data.clone().filter(|_| is_data);
             let tensor = tensor.map(|t| Tensor { values, element: input.element(), ..t });
             let varies = is_data || is_open(input) || convolved.contains(&input.name);
-            let origin = if varies { Origin::Activation } else { Origin::Fed };
+            let origin = if varies { Dependence::Activation } else { Dependence::Fed };
             let grid = self.annotated(&input.name);
-            scope.insert(input.name.clone(), Value { tensor, origin, grid, lost: None });
+            scope.insert(input.name.clone(), GraphValue { tensor, origin, grid, lost: None });
         }
         self.graph(graph, &mut scope)?;
         Ok(scope)
@@ -132,13 +132,13 @@ impl<'a, 'r> Walk<'a, 'r> {
             let grid = self.annotated(&stored.name);
             scope.insert(
                 stored.name.clone(),
-                Value { tensor, origin: Origin::Constant, grid, lost: None },
+                GraphValue { tensor, origin: Dependence::Constant, grid, lost: None },
             );
         }
         graph.node.iter().try_for_each(|node| self.node(node, scope))
     }
 
-    fn annotated(&self, tensor: &str) -> Option<Grid> {
+    fn annotated(&self, tensor: &str) -> Option<Quantization> {
         self.annotated.get(tensor).copied().filter(|_| self.path.is_empty())
     }
 
@@ -161,7 +161,7 @@ impl<'a, 'r> Walk<'a, 'r> {
             ),
             found => Ok(found.filter(|_| !name.is_empty()).cloned()),
         };
-        let inputs: Vec<Option<Value>> = node.input.iter().map(find).collect::<Result<_>>()?;
+        let inputs: Vec<Option<GraphValue>> = node.input.iter().map(find).collect::<Result<_>>()?;
         let function = self.functions.get(&[&*node.domain, &node.op_type, &node.overload]).copied();
         let outputs = match (function, taken_branch(node, &inputs)) {
             (Some(function), _) => self.inside(node, |walk| walk.call(node, function, inputs))?,
@@ -191,8 +191,8 @@ impl<'a, 'r> Walk<'a, 'r> {
         &mut self,
         call: &Node,
         function: &Function,
-        inputs: Vec<Option<Value>>,
-    ) -> Result<Vec<Value>> {
+        inputs: Vec<Option<GraphValue>>,
+    ) -> Result<Vec<GraphValue>> {
         let given =
             function.input.iter().zip(inputs).filter_map(|(name, v)| Some((name.clone(), v?)));
         let mut scope: Scope = given.collect();
@@ -216,7 +216,7 @@ impl<'a, 'r> Walk<'a, 'r> {
         results(&scope, function.output.iter())
     }
 
-    fn operator(&mut self, node: &Node, inputs: &[Option<Value>]) -> Result<Vec<Value>> {
+    fn operator(&mut self, node: &Node, inputs: &[Option<GraphValue>]) -> Result<Vec<GraphValue>> {
         let op = Op {
             node,
             inputs: inputs.iter().map(|input| input.as_ref().map(|value| &value.tensor)).collect(),
@@ -229,10 +229,10 @@ impl<'a, 'r> Walk<'a, 'r> {
         let origin_of = |index: usize| operand(index).map(|value| value.origin);
         let has_body = node.attribute.iter().any(|attribute| attribute.graph.is_some());
         let origin = match (node.operator(), (0..inputs.len()).filter_map(origin_of).max()) {
-            _ if has_body => Origin::Activation,
-            ("Shape" | "Size", _) | (_, None | Some(Origin::Constant)) => Origin::Constant,
-            (name, Some(Origin::Fed)) if keeps_weights(name) => Origin::Fed,
-            _ => Origin::Activation,
+            _ if has_body => Dependence::Activation,
+            ("Shape" | "Size", _) | (_, None | Some(Dependence::Constant)) => Dependence::Constant,
+            (name, Some(Dependence::Fed)) if keeps_weights(name) => Dependence::Fed,
+            _ => Dependence::Activation,
         };
         let skipped = self.network.skipped.len();
         let lost = inputs.iter().flatten().find_map(|input| input.lost.clone());
@@ -252,7 +252,7 @@ impl<'a, 'r> Walk<'a, 'r> {
             Rule::Client(rule) => self.client(node, origin, rule(&op).map(|tensor| vec![tensor])),
             Rule::Several(rule) => self.client(node, origin, rule(&op)),
             Rule::Unmapped(reason, rule) => {
-                if origin != Origin::Constant {
+                if origin != Dependence::Constant {
                     self.leave_out(node, reason, unmapped::macs(&op))?;
                 }
                 rule(&op)
@@ -267,7 +267,7 @@ impl<'a, 'r> Walk<'a, 'r> {
             }
         };
         if self.network.layers.len() > self.finishes.len() {
-            let is_stored = origin_of(2) == Some(Origin::Constant);
+            let is_stored = origin_of(2) == Some(Dependence::Constant);
             self.finishes.push(Finish::of(&op, is_stored, origin_of(0) < origin_of(1)));
         }
         let left_out = self.network.skipped.len() > skipped;
@@ -275,7 +275,7 @@ impl<'a, 'r> Walk<'a, 'r> {
         let cause = self.runner.is_some().then(|| withhold(&op, &mut tensors)).flatten();
         let lost = cause
             .map(|cause| lost.unwrap_or_else(|| format!("{}: {cause}", self.place(node)).into()));
-        let grid = Grid::after(&op, operand(0).and_then(|input| input.grid));
+        let grid = Quantization::after(&op, operand(0).and_then(|input| input.grid));
         let output = |(index, name): (usize, &String)| {
             let further = || {
                 self.unknown(
@@ -288,7 +288,7 @@ impl<'a, 'r> Walk<'a, 'r> {
                 Ok(tensors) => tensors.get(index).cloned().ok_or_else(further),
                 Err(unknown) => Err(unknown.clone()),
             };
-            Value {
+            GraphValue {
                 tensor: tensor.or_else(|unknown| self.declared(name, unknown)),
                 origin,
                 grid: grid.or(self.annotated(name)),
@@ -298,8 +298,8 @@ impl<'a, 'r> Walk<'a, 'r> {
         Ok(node.output.iter().enumerate().map(output).collect())
     }
 
-    fn client<T>(&mut self, node: &Node, origin: Origin, tensors: T) -> T {
-        if origin == Origin::Activation {
+    fn client<T>(&mut self, node: &Node, origin: Dependence, tensors: T) -> T {
+        if origin == Dependence::Activation {
             *self.network.client_ops.entry(node.op_type.clone()).or_default() += 1;
         }
         tensors
@@ -332,17 +332,17 @@ impl<'a, 'r> Walk<'a, 'r> {
         &mut self,
         op: &Op,
         linear: Result<Linear>,
-        origin: Origin,
-        operands: [Option<&Value>; 2],
+        origin: Dependence,
+        operands: [Option<&GraphValue>; 2],
     ) -> Result<Result<Vec<Tensor>>> {
-        if origin == Origin::Constant {
+        if origin == Dependence::Constant {
             return Ok(linear.map(|linear| vec![fold(op, linear)]));
         }
         let weights = operands[1].map(|weights| weights.origin);
         let reason = match &linear {
-            _ if weights == Some(Origin::Activation) => TWO_ACTIVATIONS,
+            _ if weights == Some(Dependence::Activation) => TWO_ACTIVATIONS,
             // A stack of matrices that is fed in is far more likely attention's keys than weights.
-            Ok(Linear { stacked: true, .. }) if weights == Some(Origin::Fed) => TWO_ACTIVATIONS,
+            Ok(Linear { stacked: true, .. }) if weights == Some(Dependence::Fed) => TWO_ACTIVATIONS,
             Ok(Linear { layer: Err(reason), .. }) => *reason,
             Err(error) if error.downcast_ref().is_some_and(|u: &Unknown| u.gap == Gap::Skipped) => {
                 "its input comes from an operator that is left out, and has no known shape"
@@ -352,7 +352,7 @@ impl<'a, 'r> Walk<'a, 'r> {
                 let grids = operands.map(|operand| operand?.grid);
                 let output =
                     linear.and_then(|linear| self.layer(op, linear, grids)).context(place)?;
-                self.fed_weights += usize::from(weights == Some(Origin::Fed));
+                self.fed_weights += usize::from(weights == Some(Dependence::Fed));
                 return Ok(Ok(vec![output]));
             }
         };
@@ -364,7 +364,7 @@ impl<'a, 'r> Walk<'a, 'r> {
         &mut self,
         op: &Op,
         linear: Linear,
-        [input, weights]: [Option<Grid>; 2],
+        [input, weights]: [Option<Quantization>; 2],
     ) -> Result<Tensor> {
         let shape = check::shape(linear.layer.map_err(anyhow::Error::msg)?)?;
         ensure!(linear.images > 0, "its batch is empty");
@@ -400,7 +400,7 @@ impl<'a, 'r> Walk<'a, 'r> {
         }
     }
 
-    fn declared(&self, name: &str, unknown: Unknown) -> Known {
+    fn declared(&self, name: &str, unknown: Unknown) -> TensorOrUnknown {
         let info =
             self.declared.get(name).filter(|_| unknown.gap != Gap::Fault && self.path.is_empty());
         info.and_then(|info| self.model.sizes.declared(info)).ok_or(unknown)
@@ -446,18 +446,18 @@ fn fault(error: &anyhow::Error) -> Unknown {
 }
 
 /// The branch of an `If` whose condition follows from shapes and constants.
-fn taken_branch<'n>(node: &'n Node, inputs: &[Option<Value>]) -> Option<&'n Graph> {
+fn taken_branch<'n>(node: &'n Node, inputs: &[Option<GraphValue>]) -> Option<&'n Graph> {
     let condition = inputs.first().filter(|_| node.operator() == "If")?.as_ref()?;
     let holds = condition
         .tensor
         .as_ref()
         .ok()?
         .at(&[0])
-        .filter(|_| condition.origin == Origin::Constant)?;
+        .filter(|_| condition.origin == Dependence::Constant)?;
     node.attribute(if holds != 0.0 { "then_branch" } else { "else_branch" })?.graph.as_deref()
 }
 
-fn results<'n>(scope: &Scope, names: impl Iterator<Item = &'n String>) -> Result<Vec<Value>> {
+fn results<'n>(scope: &Scope, names: impl Iterator<Item = &'n String>) -> Result<Vec<GraphValue>> {
     let missing = |name| format!("nothing makes the result {}; the file is damaged", quote(name));
     names.map(|name| scope.get(name).cloned().with_context(|| missing(name))).collect()
 }

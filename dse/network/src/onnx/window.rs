@@ -5,7 +5,7 @@ use cheetah_bfv::{Conv, Layer};
 use cheetah_io::input::name::quote;
 use itertools::Itertools;
 
-use super::math::Fold;
+use super::math::Reducer;
 use super::op::{NoRule, Op};
 use super::tensor::Tensor;
 use crate::check::MAX_SIZE;
@@ -111,7 +111,7 @@ pub fn windows(op: &Op, x: &Tensor, kernel: &[usize]) -> Result<Vec<Window>> {
     (0..count).map(window).collect()
 }
 
-pub fn pool(op: &Op, fold: Fold) -> Result<Tensor> {
+pub fn pool(op: &Op, fold: Reducer) -> Result<Tensor> {
     ensure!(op.int("channels_last", 0) == 0, NoRule("its channels come last".into()));
     let x = op.input(0)?;
     // It orders only the indices of the maxima, which have no rule.

@@ -30,7 +30,7 @@ pub fn read(path: &Path, same_padding: bool) -> Result<Network> {
     let text = input::text(path, MAX_BYTES)?;
     let file = path.display();
     let (separator, header_line, header) = find_header(&text, path)?;
-    let mut table = Table { separator, same_padding, header, ..Table::default() };
+    let mut table = Topology { separator, same_padding, header, ..Topology::default() };
     for (count, (line, cells)) in cells::rows(&text, separator).enumerate() {
         ensure!(count < MAX_ROWS, "{file}: more than {MAX_ROWS} rows, the limit");
         let read = cells.and_then(|cells| {
@@ -79,7 +79,7 @@ fn find_header(text: &str, path: &Path) -> Result<(u8, usize, Header)> {
 }
 
 #[derive(Default)]
-struct Table {
+struct Topology {
     separator: u8,
     same_padding: bool,
     header: Header,
@@ -90,7 +90,7 @@ struct Table {
     spills: Vec<(usize, Option<String>)>,
 }
 
-impl Table {
+impl Topology {
     fn row(&mut self, line: usize, mut cells: Vec<String>) -> Result<()> {
         // Tables that were joined have a header each.
         let commented = cells[0].starts_with('#');

@@ -1,7 +1,7 @@
 //! One cell of a library: its function, its delays and its energies.
 
 use super::function::Function;
-use super::table::Table;
+use super::table::LookupTable;
 
 /// The most inputs of a cell that is used: its truth table then fits a `u64`.
 pub const MAX_INPUTS: usize = 6;
@@ -17,7 +17,7 @@ pub const TRUTH_COLUMNS: [u64; MAX_INPUTS] = [
 ];
 
 /// A cell's signals are its pins and then, if it stores a bit, that state and its inverse.
-pub struct Cell {
+pub struct LibraryCell {
     pub name: String,
     pub area_um2: f64,
     /// Inputs first.
@@ -78,7 +78,7 @@ pub struct DelayArc {
     pub from: usize,
     pub sense: String,
     /// The tables that `DELAY_TABLES` names.
-    pub tables: [Table; 4],
+    pub tables: [LookupTable; 4],
 }
 
 pub const DELAY_TABLES: [&str; 4] =
@@ -90,10 +90,10 @@ pub struct EnergyArc {
     pub from: Option<usize>,
     pub when: Option<Function>,
     /// For a rise and for a fall, one table for each supply pin.
-    pub tables_fj: [Vec<Table>; 2],
+    pub tables_fj: [Vec<LookupTable>; 2],
 }
 
-impl Cell {
+impl LibraryCell {
     /// Bit i is the output when the inputs, lowest first, spell i.
     pub fn truth_table(&self, output: &Function) -> u64 {
         let mut signals = vec![0; self.pins.len() + 2];

@@ -5,10 +5,10 @@
 
 use itertools::Itertools;
 
-use super::cell::{Cell, Pin};
+use super::cell::{LibraryCell, Pin};
 use super::function::Function;
 use super::library::Library;
-use super::table::Table;
+use super::table::LookupTable;
 use crate::cache::hash;
 
 impl Library {
@@ -22,7 +22,7 @@ impl Library {
     }
 }
 
-fn of_cell(cell: &Cell) -> String {
+fn of_cell(cell: &LibraryCell) -> String {
     let mut digest = Digest { signals: cell.signals(), parts: Vec::new() };
     digest.text(&cell.name);
     digest.numbers(&[cell.area_um2, cell.default_leakage_nw]);
@@ -60,7 +60,7 @@ impl Digest<'_> {
         self.text(&function.map(|function| function.text(&self.signals)).unwrap_or_default());
     }
 
-    fn table(&mut self, table: &Table) {
+    fn table(&mut self, table: &LookupTable) {
         self.numbers(&table.slews_ns);
         self.numbers(&table.loads_ff);
         self.numbers(&table.values);

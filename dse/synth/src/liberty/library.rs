@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use cheetah_io::input;
 use itertools::Itertools;
 
-use super::cell::{Cell, GatingKind, TRUTH_COLUMNS, Tie};
+use super::cell::{GatingKind, LibraryCell, TRUTH_COLUMNS, Tie};
 use super::register::Register;
 use super::{read, table};
 
@@ -20,9 +20,9 @@ const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 pub struct Library {
     pub name: String,
     /// What synthesis may choose from.
-    pub cells: Vec<Cell>,
+    pub cells: Vec<LibraryCell>,
     /// Latches and integrated clock gates.
-    pub gating_cells: Vec<Cell>,
+    pub gating_cells: Vec<LibraryCell>,
     pub ties: Vec<Tie>,
     pub volts: f64,
     /// The default wire-load model: rising fan-outs, and the capacitance of each.
@@ -37,7 +37,7 @@ pub struct Library {
 
 /// An adder cell.
 pub struct Adder<'a> {
-    pub cell: &'a Cell,
+    pub cell: &'a LibraryCell,
     /// The pins of the sum and of the carry.
     pub outputs: Vec<usize>,
     /// Whether it gives the inverse of both.
@@ -72,7 +72,7 @@ impl Library {
             "{names} differ in supply voltage; give the files of one corner"
         );
         let ties = parts.iter().flat_map(|part| part.ties.clone()).collect();
-        let cells: Vec<Cell> = parts.into_iter().flat_map(|part| part.cells).collect();
+        let cells: Vec<LibraryCell> = parts.into_iter().flat_map(|part| part.cells).collect();
         if let Some(twice) = cells.iter().map(|cell| &cell.name).duplicates().next() {
             anyhow::bail!("{names}: cell {twice} is defined twice; give the files of one corner");
         }
@@ -84,9 +84,10 @@ impl Library {
                  for each"
             )
         };
-        let is_inverter = |cell: &Cell| cell.computes(1, &[!TRUTH_COLUMNS[0]]).is_some();
+        let is_inverter = |cell: &LibraryCell| cell.computes(1, &[!TRUTH_COLUMNS[0]]).is_some();
         let inverter = smallest(&cells, &is_inverter).with_context(|| lacking("inverter"))?;
-        let buffer = smallest(&cells, &Cell::is_buffer).with_context(|| lacking("buffer"))?;
+        let buffer =
+            smallest(&cells, &LibraryCell::is_buffer).with_context(|| lacking("buffer"))?;
         ensure!(
             cells.iter().any(is_and_or_or),
             lacking("AND, NAND, OR or NOR: it has no two-input gate that logic can be built of")
@@ -106,7 +107,7 @@ impl Library {
     }
 
     /// The flip-flop that registers are made of, and how it is wired.
-    pub fn register(&self) -> (&Cell, &Register) {
+    pub fn register(&self) -> (&LibraryCell, &Register) {
         (&self.cells[self.register.0], &self.register.1)
     }
 
@@ -125,14 +126,14 @@ impl Library {
     }
 
     /// The smallest gate whose outputs have these truth tables, with the pin of each.
-    pub fn gate(&self, inputs: usize, outputs: &[u64]) -> Option<(&Cell, Vec<usize>)> {
+    pub fn gate(&self, inputs: usize, outputs: &[u64]) -> Option<(&LibraryCell, Vec<usize>)> {
         let cell = smallest(&self.cells, &|cell| cell.computes(inputs, outputs).is_some())?;
         Some((&self.cells[cell], self.cells[cell].computes(inputs, outputs)?))
     }
 
     /// The smallest latch or clock gate of this kind.
-    pub fn gating_cell(&self, kind: GatingKind) -> Option<&Cell> {
-        let is_of_kind = |cell: &Cell| cell.gating.is_some_and(|gating| gating.kind == kind);
+    pub fn gating_cell(&self, kind: GatingKind) -> Option<&LibraryCell> {
+        let is_of_kind = |cell: &LibraryCell| cell.gating.is_some_and(|gating| gating.kind == kind);
         Some(&self.gating_cells[smallest(&self.gating_cells, &is_of_kind)?])
     }
 
@@ -161,20 +162,20 @@ impl Library {
     }
 }
 
-fn smallest(cells: &[Cell], test: &dyn Fn(&Cell) -> bool) -> Option<usize> {
+fn smallest(cells: &[LibraryCell], test: &dyn Fn(&LibraryCell) -> bool) -> Option<usize> {
     let fitting = (0..cells.len()).filter(|&i| test(&cells[i]));
     fitting.min_by(|&a, &b| cells[a].area_um2.total_cmp(&cells[b].area_um2))
 }
 
 /// With inverters, such a gate makes any logic. One row of its truth table differs from the rest.
-fn is_and_or_or(cell: &Cell) -> bool {
+fn is_and_or_or(cell: &LibraryCell) -> bool {
     let [a, b, ..] = TRUTH_COLUMNS;
     let rows = [a & b, a & !b, !a & b, !a & !b];
     rows.iter().any(|&row| cell.computes(2, &[row]).or(cell.computes(2, &[!row])).is_some())
 }
 
 /// A flip-flop that needs an inverter counts with it. Of two equals, a bare one is taken.
-fn smallest_register(cells: &[Cell], inverter_um2: f64) -> Option<(usize, Register)> {
+fn smallest_register(cells: &[LibraryCell], inverter_um2: f64) -> Option<(usize, Register)> {
     let rank = |(index, register): &(usize, Register)| {
         let inverter_um2 = if register.needs_inverter { inverter_um2 } else { 0.0 };
         (cells[*index].area_um2 + inverter_um2, !register.is_bare())

@@ -13,7 +13,7 @@ mod syntax;
 mod table;
 mod write;
 
-pub use cell::{Cell, EnergyArc, GatingKind, MAX_INPUTS, Pin, TRUTH_COLUMNS};
+pub use cell::{EnergyArc, GatingKind, LibraryCell, MAX_INPUTS, Pin, TRUTH_COLUMNS};
 pub use function::Function;
 pub use library::Library;
 pub use register::Register;

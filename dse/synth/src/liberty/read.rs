@@ -3,16 +3,17 @@
 use anyhow::{Context, Result, bail, ensure};
 
 use super::cell::{
-    Cell, DELAY_TABLES, DelayArc, EnergyArc, FlipFlop, Gating, GatingKind, MAX_INPUTS, Pin, Tie,
+    DELAY_TABLES, DelayArc, EnergyArc, FlipFlop, Gating, GatingKind, LibraryCell, MAX_INPUTS, Pin,
+    Tie,
 };
 use super::function::Function;
 use super::syntax::Group;
-use super::table::{Table, Units};
+use super::table::{LookupTable, Units};
 
 /// What one file holds.
-pub struct Part {
+pub struct LibertyFile {
     pub name: String,
-    pub cells: Vec<Cell>,
+    pub cells: Vec<LibraryCell>,
     pub ties: Vec<Tie>,
     pub volts: f64,
     pub wire_load: (Vec<f64>, Vec<f64>),
@@ -21,14 +22,14 @@ pub struct Part {
 /// A pin's name and its group.
 type Named<'a> = (&'a str, &'a Group<'a>);
 
-struct Reader<'a> {
+struct CellReader<'a> {
     library: &'a Group<'a>,
     units: Units,
     delay_templates: Vec<&'a Group<'a>>,
     energy_templates: Vec<&'a Group<'a>>,
 }
 
-pub fn library(text: &str) -> Result<Part> {
+pub fn library(text: &str) -> Result<LibertyFile> {
     let root = Group::parse(text)?;
     let library = root.groups("library").next().context("it has no `library` group")?;
     ensure!(
@@ -49,7 +50,7 @@ pub fn library(text: &str) -> Result<Part> {
         fj: ff * volt * volt,
         nw: unit("leakage_power_unit", 'w', None)? * 1e9,
     };
-    let reader = Reader {
+    let reader = CellReader {
         library,
         units,
         delay_templates: library.groups("lu_table_template").collect(),
@@ -61,7 +62,7 @@ pub fn library(text: &str) -> Result<Part> {
     let cells = library.groups("cell").filter_map(|cell| {
         reader.cell(cell).with_context(|| format!("cell {}", cell.name())).transpose()
     });
-    Ok(Part {
+    Ok(LibertyFile {
         name: library.name().to_string(),
         cells: cells.collect::<Result<_>>()?,
         ties: library.groups("cell").filter_map(tie).collect(),
@@ -87,7 +88,7 @@ fn is_identifier(name: &str) -> bool {
         && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
 }
 
-impl<'a> Reader<'a> {
+impl<'a> CellReader<'a> {
     fn default_group(&self, kind: &'a str) -> Option<&'a Group<'a>> {
         let name = self.library.text(&format!("default_{kind}"))?;
         self.library.groups(kind).find(|group| group.name() == name)
@@ -113,7 +114,7 @@ impl<'a> Reader<'a> {
 
     /// `None` for what the flow may not or cannot use: pads, fillers, three-state drivers, bus
     /// cells, and any latch but a plain one.
-    fn cell(&self, cell: &Group) -> Result<Option<Cell>> {
+    fn cell(&self, cell: &Group) -> Result<Option<LibraryCell>> {
         let barred = ["dont_use", "pad_cell", "is_level_shifter", "is_isolation_cell", "always_on"];
         let special = ["latch", "statetable", "bus", "bundle", "ff_bank"];
         let inputs = facing(cell, "input").count();
@@ -146,7 +147,12 @@ impl<'a> Reader<'a> {
     }
 
     /// A gate, or a flip-flop that one pin clocks.
-    fn mappable_cell(&self, cell: &Group, pins: &[Named], inputs: usize) -> Result<Option<Cell>> {
+    fn mappable_cell(
+        &self,
+        cell: &Group,
+        pins: &[Named],
+        inputs: usize,
+    ) -> Result<Option<LibraryCell>> {
         let state = cell.groups("ff").next();
         let mut signals: Vec<&str> = pins.iter().map(|&(name, _)| name).collect();
         signals.extend(state.iter().flat_map(|state| state.names.iter().take(2)));
@@ -154,7 +160,7 @@ impl<'a> Reader<'a> {
         if flip_flop.as_ref().is_some_and(|state| state.clocked_on.literal().is_none()) {
             return Ok(None);
         }
-        Ok(Some(Cell { flip_flop, ..self.figures(cell, pins, inputs, &signals)? }))
+        Ok(Some(LibraryCell { flip_flop, ..self.figures(cell, pins, inputs, &signals)? }))
     }
 
     /// A cell's area, pins and leakage.
@@ -164,12 +170,12 @@ impl<'a> Reader<'a> {
         pins: &[Named],
         inputs: usize,
         signals: &[&str],
-    ) -> Result<Cell> {
+    ) -> Result<LibraryCell> {
         let pins = pins.iter().enumerate().map(|(i, (name, pin))| {
             self.pin(name, pin, signals, i >= inputs).with_context(|| format!("pin {name}"))
         });
         let (leakage_nw, default_leakage_nw) = self.leakage(cell, signals)?;
-        Ok(Cell {
+        Ok(LibraryCell {
             name: cell.name().to_string(),
             area_um2: cell.number("area")?.unwrap_or(0.0),
             pins: pins.collect::<Result<_>>()?,
@@ -183,7 +189,7 @@ impl<'a> Reader<'a> {
 
     /// A plain latch, or a gate for a rising clock. Few designs need one, so a cell that cannot be
     /// read is passed over.
-    fn gating_cell(&self, cell: &Group, pins: &[Named], inputs: usize) -> Option<Cell> {
+    fn gating_cell(&self, cell: &Group, pins: &[Named], inputs: usize) -> Option<LibraryCell> {
         use Function::{And, Signal};
         let latch = cell.groups("latch").next();
         let states = latch.iter().flat_map(|latch| latch.names.iter().copied());
@@ -199,7 +205,7 @@ impl<'a> Reader<'a> {
             GatingKind::Integrated => And([Signal(gating.clock), Signal(gating.enable)].into()),
             GatingKind::LowLatch | GatingKind::HighLatch => Signal(gating.enable),
         });
-        Some(Cell { gating: Some(gating), ..read })
+        Some(LibraryCell { gating: Some(gating), ..read })
     }
 
     fn leakage(&self, cell: &Group, signals: &[&str]) -> Result<(Vec<(Function, f64)>, f64)> {
@@ -231,7 +237,7 @@ impl<'a> Reader<'a> {
                 let Some(group) = groups.next() else {
                     bail!("line {}: `{}` is missing", timing.line, DELAY_TABLES[i]);
                 };
-                Table::read(group, &self.delay_templates, &self.units, self.units.ns)
+                LookupTable::read(group, &self.delay_templates, &self.units, self.units.ns)
             };
             let tables = [table(0)?, table(1)?, table(2)?, table(3)?];
             let sense = timing.text("timing_sense").filter(|sense| is_identifier(sense));
@@ -261,7 +267,7 @@ impl<'a> Reader<'a> {
                     if let Some(group) = power.groups(kind).chain(power.groups("power")).next() {
                         let templates = &self.energy_templates;
                         let units = &self.units;
-                        tables.push(Table::read(group, templates, units, units.fj)?);
+                        tables.push(LookupTable::read(group, templates, units, units.fj)?);
                     }
                 }
             }

@@ -1,6 +1,6 @@
 //! Makes a plain flip-flop of a library's: one that only takes its data at each rising edge.
 
-use super::cell::{Cell, TRUTH_COLUMNS};
+use super::cell::{LibraryCell, TRUTH_COLUMNS};
 use super::function::Function;
 
 /// How to wire a cell as a plain flip-flop. Pins are given by number.
@@ -24,7 +24,7 @@ const CLOCK: u64 = TRUTH_COLUMNS[2];
 
 impl Register {
     /// `None` unless `cell` is a flip-flop on the rising edge, and some ties make it plain.
-    pub fn of(cell: &Cell) -> Option<Self> {
+    pub fn of(cell: &LibraryCell) -> Option<Self> {
         let Function::Signal(clock) = cell.flip_flop.as_ref()?.clocked_on else { return None };
         let others = move || (0..cell.inputs).filter(move |&pin| pin != clock);
         let wirings = others().flat_map(|data| {
@@ -39,7 +39,12 @@ impl Register {
         wirings.filter(|_| clock < cell.inputs).min_by_key(high_ties)
     }
 
-    fn wired(cell: &Cell, clock: usize, data: usize, ties: Vec<(usize, bool)>) -> Option<Self> {
+    fn wired(
+        cell: &LibraryCell,
+        clock: usize,
+        data: usize,
+        ties: Vec<(usize, bool)>,
+    ) -> Option<Self> {
         let flip_flop = cell.flip_flop.as_ref()?;
         let mut signals = vec![0; cell.pins.len()];
         signals.extend([STATE, !STATE]);

@@ -19,7 +19,7 @@ impl<'a> Group<'a> {
     /// The groups at the top of a file, as the children of a nameless one.
     pub fn parse(text: &'a str) -> Result<Self> {
         let mut root = Group::default();
-        Reader { rest: text, line: 1 }.body(&mut root, 0)?;
+        GroupParser { rest: text, line: 1 }.body(&mut root, 0)?;
         Ok(root)
     }
 
@@ -60,12 +60,12 @@ impl<'a> Group<'a> {
     }
 }
 
-struct Reader<'a> {
+struct GroupParser<'a> {
     rest: &'a str,
     line: usize,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> GroupParser<'a> {
     fn advance(&mut self, bytes: usize) -> &'a str {
         let (taken, rest) = self.rest.split_at(bytes);
         self.line += taken.bytes().filter(|&byte| byte == b'\n').count();

@@ -14,7 +14,7 @@ pub struct Units {
 
 /// A table in ns and fF, whatever the order and units of the library's own axes.
 #[derive(Clone)]
-pub struct Table {
+pub struct LookupTable {
     pub slews_ns: Vec<f64>,
     pub loads_ff: Vec<f64>,
     pub(super) values: Vec<f64>,
@@ -22,7 +22,7 @@ pub struct Table {
     strides: [usize; 2],
 }
 
-impl Table {
+impl LookupTable {
     /// Reads `group`, and multiplies its values by `scale`.
     pub fn read(group: &Group, templates: &[&Group], units: &Units, scale: f64) -> Result<Self> {
         let line = group.line;

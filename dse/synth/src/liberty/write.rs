@@ -2,9 +2,9 @@
 
 use itertools::Itertools;
 
-use super::cell::{Cell, DELAY_TABLES, Pin};
+use super::cell::{DELAY_TABLES, LibraryCell, Pin};
 use super::library::Library;
-use super::table::{Table, neighbours};
+use super::table::{LookupTable, neighbours};
 
 const HEADER: &str = "library (cells) {
   delay_model : table_lookup;
@@ -45,11 +45,11 @@ impl Library {
 
 /// A flip-flop with scan or an enable. Later versions of Yosys would use the enable, which the
 /// replay does not simulate.
-fn chooses_its_data(cell: &Cell) -> bool {
+fn chooses_its_data(cell: &LibraryCell) -> bool {
     cell.flip_flop.as_ref().is_some_and(|state| state.next_state.literal().is_none())
 }
 
-fn cell(cell: &Cell) -> String {
+fn cell(cell: &LibraryCell) -> String {
     let signals = cell.signals();
     let mut text = format!("  cell ({}) {{\n    area : {};\n", cell.name, cell.area_um2);
     if let Some(state) = &cell.flip_flop {
@@ -93,7 +93,7 @@ fn axis(points: &[f64]) -> Vec<f64> {
     (0..GRID).map(f64::from).map(point).collect()
 }
 
-fn table(name: &str, table: &Table) -> String {
+fn table(name: &str, table: &LookupTable) -> String {
     let slews = axis(&table.slews_ns);
     let loads = axis(&table.loads_ff);
     let list = |numbers: &[f64]| format!("\"{:.6}\"", numbers.iter().format(", "));

@@ -54,9 +54,9 @@ fn a_folded_network_of_adders_still_adds() {
                 std::iter::once(a as i32).chain(outputs.iter().map(|(_, values)| values[a]));
             cycles(&[&values.collect_vec()])
         };
-        let delays = Delays::new(&netlist);
+        let delays = NetDelays::new(&netlist);
         let mut bench =
-            Bench::new(&netlist, &delays, &sram, &[&["a"], &names[..]].concat()).unwrap();
+            ReplayBench::new(&netlist, &delays, &sram, &[&["a"], &names[..]].concat()).unwrap();
         let checked = bench.play(&(0..8).flat_map(row).collect_vec()).unwrap().checked;
         assert_eq!(checked, 8 * outputs.len() as u64);
     }

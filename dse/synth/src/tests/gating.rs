@@ -81,7 +81,7 @@ fn the_wrapper_becomes_an_integrated_gate_or_else_a_latch() {
         assert!(netlist.gates.iter().any(|gate| gate.cell.name == cell));
 
         let mut bench =
-            Bench::new(&netlist, &delays, &flow.technology.sram, &["a", "b", "r"]).unwrap();
+            ReplayBench::new(&netlist, &delays, &flow.technology.sram, &["a", "b", "r"]).unwrap();
         bench.skip(&cycles(&[&[60, 40, -1], &[70, 30, 60]])).unwrap();
         let open = bench.play(&cycles(&[&[80, 20, 70], &[90, 10, 80]])).unwrap();
         bench.skip(&cycles(&[&[1, 2, 90]])).unwrap();

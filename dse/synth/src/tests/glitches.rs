@@ -12,7 +12,7 @@ const HAZARD: &str = ".inputs clk_i a\n.outputs r\n.gate INV A=a Y=late\n.gate A
                       .gate DFF CK=clk_i D=y Q=r\n";
 
 /// Plays `a` on the hazard, whose AND gate has these lines of SDF, and times the cycles at `timed`.
-fn hazard(and_arcs: &str, a: &[i32], timed: &[usize]) -> Energy {
+fn hazard(and_arcs: &str, a: &[i32], timed: &[usize]) -> ReplayEnergy {
     let library = library(TINY).unwrap();
     let netlist = blif::read(HAZARD, &library, Effort::Default).unwrap();
     let gates = netlist.gates.iter();
@@ -25,9 +25,9 @@ fn hazard(and_arcs: &str, a: &[i32], timed: &[usize]) -> Energy {
     let sdf = format!(
         "(INSTANCE INV)\n(IOPATH A Y (0.001::0.090) (0.001::0.030))\n(INSTANCE AND)\n{and_arcs}\n"
     );
-    let delays = Delays::from_sdf(&netlist, &instances, sdf.as_bytes()).unwrap();
+    let delays = NetDelays::from_sdf(&netlist, &instances, sdf.as_bytes()).unwrap();
     let sram = Technology::open(None).unwrap().sram;
-    let mut bench = Bench::new(&netlist, &delays, &sram, &["a", "r"]).unwrap();
+    let mut bench = ReplayBench::new(&netlist, &delays, &sram, &["a", "r"]).unwrap();
     bench.skip(&cycles(&[&[0, -1], &[0, 0]])).unwrap();
     bench.play_timing(&a.iter().flat_map(|&a| cycles(&[&[a, 0]])).collect_vec(), timed).unwrap()
 }
@@ -89,7 +89,7 @@ fn the_sample_of_a_chips_cycles_gives_the_energy_of_all() {
     let length = trace.cycles.len();
     assert!(length > 4 * TIMED_CYCLES, "{length} cycles");
     let play = |most, seed| {
-        let mut bench = Bench::new(&netlist, &delays, &flow.technology.sram, &ports).unwrap();
+        let mut bench = ReplayBench::new(&netlist, &delays, &flow.technology.sram, &ports).unwrap();
         bench.play_timing(&trace.cycles, &sample(length, most, seed)).unwrap()
     };
     let all = play(length, 0);

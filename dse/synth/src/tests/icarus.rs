@@ -20,14 +20,14 @@ use crate::{Recipe, Sources, tool};
 const WARM_UP: usize = 8;
 
 /// One `IOPATH`, with its rise and fall as Verilog.
-struct Arc<'a> {
+struct SpecifyPath<'a> {
     condition: Option<&'a str>,
     from: &'a str,
     to: &'a str,
     delays: String,
 }
 
-fn arcs_by_instance(sdf: &str) -> HashMap<&str, Vec<Arc<'_>>> {
+fn arcs_by_instance(sdf: &str) -> HashMap<&str, Vec<SpecifyPath<'_>>> {
     let mut arcs = HashMap::<_, Vec<_>>::new();
     let mut instance = "";
     for (before, line) in sdf.lines().map(str::trim).tuple_windows() {
@@ -38,7 +38,7 @@ fn arcs_by_instance(sdf: &str) -> HashMap<&str, Vec<Arc<'_>>> {
             let greatest = |triple: &str| triple.rsplit(':').next().unwrap().replace(')', "");
             let delays = format!("({}, {})", greatest(rise), greatest(fall));
             let condition = before.strip_prefix("(COND ");
-            arcs.entry(instance).or_default().push(Arc { condition, from, to, delays });
+            arcs.entry(instance).or_default().push(SpecifyPath { condition, from, to, delays });
         }
     }
     arcs
@@ -96,7 +96,7 @@ fn bench(netlist: &Netlist, timed: &str, sdf: &str, trace: &Trace) -> String {
             modules += &format!("assign {} = {function};\n", pin.name);
         }
         modules += "specify\n";
-        for Arc { condition, from, to, delays } in &arcs[name] {
+        for SpecifyPath { condition, from, to, delays } in &arcs[name] {
             let condition = condition.map(|text| format!("if ({text})")).unwrap_or_default();
             modules += &format!("{condition} ({from} => {to}) = {delays};\n");
         }
@@ -137,7 +137,7 @@ fn assert_agrees(liberty: &Path, clock_mhz: f64, kind: CellKind, q_bits: usize, 
     let (netlist, delays) = flow.netlist(&mapped).unwrap();
     let trace = cell.trace(0, WARM_UP + cycles, 0);
     let ports = trace.ports.iter().map(|port| &port.name[..]).collect_vec();
-    let mut ours = Bench::new(&netlist, &delays, &flow.technology.sram, &ports).unwrap();
+    let mut ours = ReplayBench::new(&netlist, &delays, &flow.technology.sram, &ports).unwrap();
     ours.skip(&trace.cycles[..WARM_UP]).unwrap();
     let ours = ours.play(&trace.cycles[WARM_UP..]).unwrap().logic;
 

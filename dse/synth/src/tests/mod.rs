@@ -9,9 +9,9 @@ use anyhow::Result;
 use cheetah_io::Failed;
 use proptest::prelude::*;
 
-use crate::delays::Delays;
+use crate::delays::NetDelays;
 use crate::liberty::Library;
-use crate::replay::{Bench, Cycle, Energy};
+use crate::replay::{Cycle, ReplayBench, ReplayEnergy};
 use crate::{Effort, Flow, Technology, blif};
 
 const OSU: &str = "/usr/share/qflow/tech/osu018/osu018_stdcells.lib";
@@ -45,11 +45,11 @@ fn cycles(rows: &[&[i32]]) -> Vec<Cycle> {
 }
 
 /// Plays rows after a warm-up, on the tiny library and with no delays.
-fn play(blif: &str, ports: &[&str], warm_up: &[&[i32]], rows: &[&[i32]]) -> Result<Energy> {
+fn play(blif: &str, ports: &[&str], warm_up: &[&[i32]], rows: &[&[i32]]) -> Result<ReplayEnergy> {
     let library = library(TINY)?;
     let netlist = blif::read(blif, &library, Effort::Default)?;
-    let delays = Delays::new(&netlist);
-    let mut bench = Bench::new(&netlist, &delays, &Technology::open(None)?.sram, ports)?;
+    let delays = NetDelays::new(&netlist);
+    let mut bench = ReplayBench::new(&netlist, &delays, &Technology::open(None)?.sram, ports)?;
     bench.skip(&cycles(warm_up))?;
     bench.play(&cycles(rows))
 }
@@ -150,8 +150,8 @@ fn buffers_keep_the_function_and_bound_the_load() {
     let sram = Technology::open(None).unwrap().sram;
     let ones = (num_bigint::BigUint::from(1u8) << 1000u32) - 1u8;
     let cycles = [vec![Some(0u8.into()), Some(ones)], vec![Some(1u8.into()), Some(0u8.into())]];
-    let delays = Delays::new(&netlist);
-    let mut bench = Bench::new(&netlist, &delays, &sram, &["a", "r"]).unwrap();
+    let delays = NetDelays::new(&netlist);
+    let mut bench = ReplayBench::new(&netlist, &delays, &sram, &["a", "r"]).unwrap();
     assert_eq!(bench.play(&cycles).unwrap().checked, 2);
 }
 
