@@ -11,18 +11,24 @@ use itertools::Itertools;
 use crate::flow::Flow;
 use crate::slurm;
 use crate::table::{Entry, Origin, Table};
-use crate::task::{Progress, Task};
+use crate::task::{Task, TaskCounter};
 
 /// Where tasks run.
 pub enum Runner {
     /// On this machine, this many at a time.
     Local(usize),
-    /// In a Slurm array, whose members run `worker` with a task's key as one more argument.
-    Slurm { worker: Vec<String>, options: Vec<String> },
+    /// In a Slurm array.
+    Slurm {
+        /// What each member runs, with a task's key as one more argument.
+        worker: Vec<String>,
+        /// More arguments of `sbatch`.
+        options: Vec<String>,
+    },
 }
 
 /// What a user asks to be measured.
 pub struct Request<'a> {
+    /// Those that the table must have.
     pub cells: Vec<Cell>,
     /// If there are any, only cells whose name contains one of these are measured.
     pub only: &'a [String],
@@ -37,7 +43,9 @@ pub struct Plan<'a> {
     tasks: Vec<Task>,
 }
 
+/// What a characterization gives.
 pub struct Outcome {
+    /// The kept entries and the measured ones.
     pub table: Table,
     /// The entries that came from tasks, in the table's order.
     pub measured: Vec<Entry>,
@@ -83,6 +91,7 @@ impl Request<'_> {
 }
 
 impl<'a> Plan<'a> {
+    /// Keeps each entry that is still current, and makes a task for every other cell.
     pub fn new(flow: &'a Flow, request: &Request) -> Result<Self> {
         let allowed = |cell: &Cell| request.only.is_empty() || request.allows(cell.rtl().top());
         let asked = request.cells.iter().copied().filter(allowed).collect_vec();
@@ -114,7 +123,7 @@ impl<'a> Plan<'a> {
         log::info!("{all} cells: {} in the cache, {} to measure", done.len(), waiting.len());
         if !waiting.is_empty() {
             flow.prepare_cache()?;
-            let progress = Progress::new(waiting.len());
+            let progress = TaskCounter::new(waiting.len());
             match runner {
                 Runner::Local(threads) => run_here(flow, &waiting, *threads, &progress),
                 Runner::Slurm { worker, options } => {
@@ -143,7 +152,7 @@ fn failure(task: &Task) -> String {
     format!("{} ({}):\n  {}", task.name, task.log.display(), log.trim().replace('\n', "\n  "))
 }
 
-fn run_here(flow: &Flow, tasks: &[&Task], threads: usize, progress: &Progress) {
+fn run_here(flow: &Flow, tasks: &[&Task], threads: usize, progress: &TaskCounter) {
     let next = AtomicUsize::new(0);
     std::thread::scope(|scope| {
         for _ in 0..threads.min(tasks.len()) {

@@ -10,11 +10,11 @@ use cheetah_sim::{Options, Simulation};
 use itertools::Itertools;
 use serde::Serialize;
 
-use crate::delays::Delays;
+use crate::delays::NetDelays;
 use crate::flow::{Flow, Mapped};
 use crate::netlist::Netlist;
 use crate::profile;
-use crate::replay::{Bench, Cycle, Energy};
+use crate::replay::{Cycle, ReplayBench, ReplayEnergy};
 use crate::sram::{Shape, Sram, Tiling};
 
 /// The version of `Measured` as JSON.
@@ -27,33 +27,51 @@ const IDLE_CYCLES: usize = 64;
 #[derive(Serialize)]
 pub struct Measured {
     format: u32,
+    /// The name of the cell library.
     pub library: String,
+    /// All standard cells.
     pub logic_area_um2: f64,
+    /// All memories, with the logic around their macros.
     pub sram_area_um2: f64,
+    /// The slowest path.
     pub period_ns: f64,
+    /// The clock that synthesis aimed for.
     pub clock_mhz: f64,
+    /// Whether the slowest path fits that clock.
     pub meets_clock: bool,
     /// Glitches and leakage included.
     pub energy_pj_per_op: Option<f64>,
+    /// The parts of that energy, if a check was replayed.
     pub energy: Option<Breakdown>,
+    /// The netlist's own figures.
     #[serde(flatten)]
     pub mapped: Mapped,
+    /// The memories, by shape.
     pub sram: Vec<Memories>,
+    /// Holds the netlist, the scripts and the logs.
     pub folder: PathBuf,
 }
 
 /// The energy of one operation, as a mean over a whole golden check: twiddle load, fill and drain.
 #[derive(Serialize)]
 pub struct Breakdown {
+    /// What one operation is.
     pub op: &'static str,
+    /// Operations in the check.
     pub ops: f64,
+    /// Cycles of the check.
     pub cycles: u64,
     /// Output values on which the mapped netlist agreed with the check.
     pub checked: u64,
+    /// Charging wires and pins.
     pub switching_pj: f64,
+    /// Inside the cells.
     pub internal_pj: f64,
+    /// Clocking the flip-flops.
     pub clock_pj: f64,
+    /// Accesses to memories.
     pub sram_pj: f64,
+    /// Of logic and memories, at the flow's clock.
     pub leakage_pj: f64,
     /// The part of `switching_pj` and `internal_pj` that a simulation with no delays would miss.
     pub glitch_pj: f64,
@@ -61,6 +79,7 @@ pub struct Breakdown {
     pub timed_cycles: u64,
     /// Of all nets but the clocks, glitches included.
     pub toggles_per_cycle: f64,
+    /// The toggles among those that are glitches.
     pub glitch_toggles_per_cycle: f64,
 }
 
@@ -75,13 +94,16 @@ pub struct CycleEnergy {
 
 /// A passing golden check of a folder's Verilog.
 pub struct Recording {
+    /// The ports' values in each cycle.
     pub trace: Trace,
+    /// How much work it holds.
     pub polynomials: f64,
     op: &'static str,
     ops: f64,
 }
 
 impl Recording {
+    /// Simulates the folder's golden check, and records it.
     pub fn of(folder: &Folder) -> Result<Self> {
         let options = Options { word_level: true, ..Options::default() };
         let (trace, polynomials) = Simulation::compile(folder, options)?.record()?;
@@ -107,10 +129,15 @@ impl Recording {
     }
 
     /// Replays it on `netlist`, which must give the same outputs.
-    pub(crate) fn play(&self, netlist: &Netlist, delays: &Delays, sram: &Sram) -> Result<Energy> {
+    pub(crate) fn play(
+        &self,
+        netlist: &Netlist,
+        delays: &NetDelays,
+        sram: &Sram,
+    ) -> Result<ReplayEnergy> {
         let Trace { ports, cycles } = &self.trace;
         let ports = ports.iter().map(|port| &port.name[..]).collect_vec();
-        let mut bench = Bench::new(netlist, delays, sram, &ports)?;
+        let mut bench = ReplayBench::new(netlist, delays, sram, &ports)?;
         // The first cycle has none before it to toggle from.
         let (first, rest) = cycles.split_at(cycles.len().min(1));
         bench.skip(first)?;
@@ -120,7 +147,7 @@ impl Recording {
     }
 
     /// The energy of one operation in a replay, and its parts.
-    pub(crate) fn per_op(&self, energy: &Energy, leakage_pj: f64) -> (f64, Breakdown) {
+    pub(crate) fn per_op(&self, energy: &ReplayEnergy, leakage_pj: f64) -> (f64, Breakdown) {
         let &Self { op, ops, .. } = self;
         let parts = Breakdown {
             op,
@@ -161,9 +188,12 @@ impl Recording {
 /// The memories of one shape.
 #[derive(Serialize)]
 pub struct Memories {
+    /// How many the design has.
     pub count: usize,
+    /// Their size.
     #[serde(flatten)]
     pub shape: Shape,
+    /// The figures of one.
     pub each: Tiling,
 }
 
@@ -207,8 +237,8 @@ impl Measured {
         let busy = recording.busy().context("the golden check never fills the pipeline")?;
         let (netlist, delays) = flow.netlist(&self.mapped)?;
         let ports = ports.iter().map(|port| &port.name[..]).collect_vec();
-        let mut bench = Bench::new(&netlist, &delays, &flow.technology.sram, &ports)?;
-        let mean_pj = |energy: Energy| {
+        let mut bench = ReplayBench::new(&netlist, &delays, &flow.technology.sram, &ports)?;
+        let mean_pj = |energy: ReplayEnergy| {
             (energy.logic_pj() + energy.sram_pj + self.leakage_pj(&energy)) / energy.cycles as f64
         };
         bench.skip(&cycles[..busy.start])?;
@@ -223,7 +253,7 @@ impl Measured {
         sram_uw * cycles as f64 / self.clock_mhz
     }
 
-    fn leakage_pj(&self, energy: &Energy) -> f64 {
+    fn leakage_pj(&self, energy: &ReplayEnergy) -> f64 {
         let logic_pj = energy.logic_leakage_uw * energy.cycles as f64 / self.clock_mhz;
         logic_pj + self.sram_leakage_pj(energy.cycles)
     }

@@ -7,7 +7,7 @@ use cheetah_io::output;
 use serde::{Deserialize, Serialize};
 
 use crate::cache::{self, cached, hash};
-use crate::delays::Delays;
+use crate::delays::NetDelays;
 use crate::liberty::Library;
 use crate::netlist::Netlist;
 use crate::recipe::{self, Effort, Recipe};
@@ -28,11 +28,15 @@ const DELAYS_FILE: &str = "delays.bin";
 
 /// A cell library, the installed tools and a clock to aim for.
 pub struct Flow {
+    /// The cells to map to.
     pub library: Library,
     /// Of the library's text.
     pub library_hash: String,
+    /// Prices the memories.
     pub technology: Technology,
+    /// Part of each cache key.
     pub tools: Versions,
+    /// Synthesis stops at the first effort that meets it.
     pub clock_mhz: f64,
     pub(crate) cache: PathBuf,
 }
@@ -40,11 +44,17 @@ pub struct Flow {
 /// A design on library cells.
 #[derive(Serialize, Deserialize)]
 pub struct Mapped {
+    /// The script that made it.
     pub effort: Effort,
+    /// The area of flip-flops.
     pub flip_flops_um2: f64,
+    /// The area of full and half adders.
     pub adder_cells_um2: f64,
+    /// The area of all other cells.
     pub gates_um2: f64,
+    /// The number of standard cells.
     pub cells: usize,
+    /// One for each instance.
     pub memories: Vec<Shape>,
     /// Slowest first.
     pub paths: Vec<TimedPath>,
@@ -147,12 +157,13 @@ impl Flow {
         self.library.texts.iter().enumerate().map(unpack).collect()
     }
 
-    pub(crate) fn netlist(&self, mapped: &Mapped) -> Result<(Netlist<'_>, Delays)> {
+    pub(crate) fn netlist(&self, mapped: &Mapped) -> Result<(Netlist<'_>, NetDelays)> {
         let folder = &mapped.folder;
         let read = || {
             let blif = std::fs::read_to_string(folder.join("mapped.blif"))?;
             let netlist = blif::read(&blif, &self.library, mapped.effort)?;
-            let delays = Delays::from_bytes(&netlist, &std::fs::read(folder.join(DELAYS_FILE))?)?;
+            let delays =
+                NetDelays::from_bytes(&netlist, &std::fs::read(folder.join(DELAYS_FILE))?)?;
             anyhow::Ok((netlist, delays))
         };
         read().with_context(|| {
@@ -184,10 +195,12 @@ impl Mapped {
         Self { effort, flip_flops_um2, adder_cells_um2, gates_um2, cells, memories, paths, folder }
     }
 
+    /// All standard cells.
     pub fn logic_area_um2(&self) -> f64 {
         self.flip_flops_um2 + self.adder_cells_um2 + self.gates_um2
     }
 
+    /// The slowest path.
     pub fn period_ns(&self) -> f64 {
         self.paths.first().map_or(0.0, |path| path.ns)
     }

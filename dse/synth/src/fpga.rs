@@ -6,14 +6,17 @@ use itertools::Itertools;
 use serde::Serialize;
 
 use crate::sources::Sources;
-use crate::stat::{Counts, YOSYS_WITH_JSON};
+use crate::stat::{CellCounts, YOSYS_WITH_JSON};
 use crate::tool;
 
+/// The hard blocks of an FPGA that a design takes.
 #[derive(Serialize)]
 pub struct Blocks {
+    /// DSP slices.
     pub dsp48: usize,
     /// In units of 18 kbit.
     pub block_ram: usize,
+    /// Memories in look-up tables.
     pub lut_ram: usize,
     /// Multipliers and memories that found no block, and would be built of plain logic.
     pub unmapped: usize,
@@ -31,8 +34,8 @@ pub fn map(sources: &Sources) -> Result<Blocks> {
         sources.top
     );
     tool::run(folder.path(), "yosys", &["-q", "-p", &script], "yosys.log")?;
-    let logic = Counts::open(&folder.path().join("logic"))?;
-    let mapped = Counts::open(&folder.path().join("blocks"))?;
+    let logic = CellCounts::open(&folder.path().join("logic"))?;
+    let mapped = CellCounts::open(&folder.path().join("blocks"))?;
     let blocks = |prefix| mapped.of(|kind| kind.starts_with(prefix));
     Ok(Blocks {
         dsp48: blocks("DSP48"),

@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use cheetah_io::input::{self, MIB};
 use serde::Serialize;
 
-use crate::blif::Model;
+use crate::blif::BlifModel;
 use crate::delays::{Instances, picoseconds};
 use crate::design::{Breakdown, Recording};
 use crate::liberty::{GatingKind, TRUTH_COLUMNS};
@@ -33,9 +33,13 @@ pub struct Files<'a> {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Role {
+    /// SRAM macros.
     Macros,
+    /// Registers.
     FlipFlops,
+    /// Full and half adders.
     AdderCells,
+    /// All other logic.
     Gates,
     /// Those on signals, whether they repeat, fan out or delay.
     Buffers,
@@ -49,8 +53,11 @@ pub enum Role {
 pub struct Replayed {
     /// By the name of each instance that has a part in the logic.
     pub roles: HashMap<String, Role>,
+    /// Glitches and leakage included.
     pub energy_pj_per_op: f64,
+    /// The parts of that energy.
     pub energy: Breakdown,
+    /// One row for each class of net.
     pub wires: Vec<Wires>,
 }
 
@@ -64,8 +71,8 @@ pub fn replay(
     let sram = &flow.technology.sram;
     let in_blif = || files.blif.display().to_string();
     let blif = input::text(files.blif, MAX_BYTES)?;
-    let model = Model::parse(&blif, &flow.library, MACRO).with_context(in_blif)?;
-    let Model { mut netlist, gate_names, memory_names, nets, .. } = model;
+    let model = BlifModel::parse(&blif, &flow.library, MACRO).with_context(in_blif)?;
+    let BlifModel { mut netlist, gate_names, memory_names, nets, .. } = model;
     let by_net = |figures: &HashMap<String, f64>| {
         let mut by_net = vec![0.0; netlist.names.len()];
         for (name, &net) in &nets {
@@ -74,7 +81,7 @@ pub fn replay(
         by_net
     };
     let lengths_um = by_net(lengths_um);
-    let wires_ff = by_net(&wires::read_spef(files.spef)?);
+    let wires_ff = by_net(&wires::read_spef(files.spef, MAX_BYTES)?);
     anyhow::ensure!(
         wires_ff.iter().any(|&ff| ff > 0.0),
         "{} has no net of {}",
@@ -103,7 +110,7 @@ pub fn replay(
     }
 
     let spent = recording.play(&netlist, &delays, sram)?;
-    let macros_uw: f64 = netlist.memories.iter().map(|each| sram.price(each).leakage_uw).sum();
+    let macros_uw: f64 = netlist.memories.iter().map(|each| each.price(sram).leakage_uw).sum();
     let leakage_pj = (spent.logic_leakage_uw + macros_uw) * spent.cycles as f64 / flow.clock_mhz;
     let (energy_pj_per_op, energy) = recording.per_op(&spent, leakage_pj);
     let wires = wires::by_class(&netlist, sram, &lengths_um, &spent, energy.ops);

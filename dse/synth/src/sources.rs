@@ -24,16 +24,20 @@ const INCLUDED: [&str; 5] = ["vh", "svh", "mem", "hex", "inc"];
 /// Takes the place of [`MACRO`] in what Yosys reads, so that nobody else's black box passes for one.
 pub const STAND_IN: &str = "cheetah_macro_";
 
+/// The files of a design, and its top module.
 pub struct Sources {
+    /// The name of the top module.
     pub top: String,
     /// Relative paths and texts, in the order of compilation.
     pub compiled: Vec<(String, String)>,
+    /// The same, for files that are read only if another asks for them.
     pub included: Vec<(String, String)>,
+    /// Names the design in cache keys.
     pub hash: String,
 }
 
 impl Sources {
-    /// The generator's comments and layout mean nothing to a tool, so the hash leaves them out.
+    /// The generator's comments and spacing mean nothing to a tool, so the hash leaves them out.
     pub fn of(rtl: &Rtl) -> Self {
         let compiled = rtl.elaborated();
         let code = |(_, text): &(String, String)| -> String {
@@ -88,7 +92,7 @@ impl Sources {
                 "{}: {name:?} must lie inside this folder, and have none of \" ; * ? [ in its name",
                 folder.display()
             );
-            let text = input::text(&folder.join(&name), MAX_FILE_BYTES)?;
+            let text = input::lossy_text(&folder.join(&name), MAX_FILE_BYTES)?;
             Ok((to_stems(&name), to_stems(&text)))
         };
         let compiled: Vec<_> = compiled.into_iter().map(load).collect::<Result<_>>()?;
@@ -119,6 +123,7 @@ impl Sources {
         self
     }
 
+    /// The compiled files, and then the included ones.
     pub fn files(&self) -> impl Iterator<Item = &(String, String)> {
         self.compiled.iter().chain(&self.included)
     }

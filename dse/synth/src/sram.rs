@@ -4,16 +4,17 @@ use cheetah_hdl::Memory;
 use cheetah_hdl::folder::Macro;
 use serde::{Deserialize, Serialize};
 
-use crate::netlist;
-
 /// What the names of the platform's macros start with.
 pub const MACRO: &str = "fakeram45_";
 
 /// A memory of ours or of anyone's. Each port reads or writes once in a cycle.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Shape {
+    /// Words.
     pub depth: u64,
+    /// Bits of a word.
     pub width: u64,
+    /// One or two.
     pub ports: u64,
 }
 
@@ -45,17 +46,27 @@ impl From<Memory> for Shape {
     }
 }
 
-/// constraints/technology.yaml says what each figure is.
+/// What memories cost. constraints/technology.yaml has the source of each figure.
+// Cached netlists are named by a hash of its `Debug` text, so a rename in it orphans them.
 #[derive(Debug, Clone, Deserialize)]
 pub struct Sram {
+    /// The area and leakage of a memory with two ports, in memories with one.
     pub two_port_factor: f64,
+    /// The load of a macro's input pin.
     pub pin_ff: f64,
+    /// The setup time of a macro's inputs.
     pub setup_ns: f64,
+    /// A macro's access time, over its least period.
     pub access_per_min_period: f64,
+    /// The energy of a pin's toggle, over that of a clock edge.
     pub pin_toggle_per_clock_edge: f64,
+    /// One bit of a register beside the macros.
     pub flip_flop: Bit,
+    /// One bit of a two-way choice.
     pub multiplexer: Bit,
+    /// The delay of that choice.
     pub multiplexer_ns: f64,
+    /// The single-port macros to choose from.
     #[serde(default = "fakeram45")]
     pub macros: Vec<Macro>,
 }
@@ -77,11 +88,17 @@ fn fakeram45() -> Vec<Macro> {
 /// Words and bits that it leaves unused are paid for.
 #[derive(Clone, Copy, Default, Serialize)]
 pub struct Tiling {
+    /// Words of one macro.
     pub macro_depth: usize,
+    /// Bits of a macro's word.
     pub macro_width: usize,
+    /// Macros that share the addresses.
     pub rows: usize,
+    /// Macros that share a word.
     pub columns: usize,
+    /// Macros and logic.
     pub area_um2: f64,
+    /// Macros and logic.
     pub leakage_uw: f64,
     /// The clock of the logic, in every cycle.
     pub idle_pj: f64,
@@ -94,11 +111,9 @@ pub struct Tiling {
 }
 
 impl Sram {
-    /// The figures of a memory in a netlist. The logic around a macro is in the netlist too.
-    pub(crate) fn price(&self, memory: &netlist::Memory) -> Tiling {
-        let Some(&tile) = memory.shape.as_macro().filter(|_| memory.is_macro) else {
-            return self.tile(memory.shape);
-        };
+    /// The figures of the platform's macro of this shape, with no logic around it.
+    pub(crate) fn bare_macro(&self, shape: Shape) -> Option<Tiling> {
+        let tile = *shape.as_macro()?;
         let bare = Self {
             flip_flop: Bit::default(),
             multiplexer: Bit::default(),
@@ -106,9 +121,10 @@ impl Sram {
             macros: vec![tile],
             ..*self
         };
-        bare.tile(memory.shape)
+        Some(bare.tile(shape))
     }
 
+    /// Builds a memory of this shape from macros, and prices it.
     pub fn tile(&self, shape: Shape) -> Tiling {
         let ports = shape.ports.clamp(1, 2) as usize;
         let memory = Memory { depth: shape.depth as usize, width: shape.width as usize, ports };
@@ -159,7 +175,7 @@ mod tests {
     use cheetah_hdl::{Design, Spec};
 
     use super::*;
-    use crate::stat::Counts;
+    use crate::stat::CellCounts;
     use crate::technology::Technology;
     use crate::tool;
 
@@ -167,13 +183,13 @@ mod tests {
     const STEERING_FLIP_FLOPS: usize = 4;
 
     /// What Yosys finds in the tiled form of `module` in an emitted folder.
-    fn emitted_cells(folder: &std::path::Path, module: &str) -> Counts {
+    fn emitted_cells(folder: &std::path::Path, module: &str) -> CellCounts {
         let script = format!(
             "read_verilog nangate45/*.v; hierarchy -top {module}; proc; flatten; opt_clean; \
              simplemap t:$*dff*; tee -q -o cells stat -json"
         );
         tool::run(folder, "yosys", &["-q", "-p", &script], "yosys.log").unwrap();
-        Counts::open(&folder.join("cells")).unwrap()
+        CellCounts::open(&folder.join("cells")).unwrap()
     }
 
     #[test]

@@ -10,40 +10,47 @@ use serde::Serialize;
 
 use crate::energy;
 use crate::netlist::{Net, Netlist, ONE};
-use crate::placed::MAX_BYTES;
-use crate::replay::Energy;
+use crate::replay::ReplayEnergy;
 use crate::sram::Sram;
 
 /// What a signal reaches, directly or through buffers. The first that applies counts.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum NetClass {
+    /// A clock pin.
     Clock,
     /// A pin of a macro.
     Macro,
+    /// A port of the design.
     Port,
+    /// Only standard cells.
     Logic,
 }
 
 /// Sums over the nets of one class.
 #[derive(Serialize)]
 pub struct Wires {
+    /// What the nets reach.
     pub class: NetClass,
     /// A signal has one, and one more behind each of its buffers.
     pub nets: usize,
+    /// As routed.
     pub length_um: f64,
+    /// As extracted.
     pub wire_ff: f64,
     /// What the library's wire-load model gives for the same nets.
     pub wire_load_ff: f64,
+    /// The number of buffers on them.
     pub buffers: usize,
+    /// The area of those.
     pub buffers_um2: f64,
     /// Charging the wires, without the pins on them.
     pub wire_pj_per_op: f64,
 }
 
 /// The whole capacitance of each net in a SPEF file, by its name without escapes.
-pub fn read_spef(path: &Path) -> Result<HashMap<String, f64>> {
-    let text = input::text(path, MAX_BYTES)?;
+pub fn read_spef(path: &Path, max_bytes: u64) -> Result<HashMap<String, f64>> {
+    let text = input::text(path, max_bytes)?;
     let mut unit_ff = None;
     let mut names = HashMap::new();
     let mut nets = HashMap::new();
@@ -89,7 +96,7 @@ pub fn by_class(
     netlist: &Netlist,
     sram: &Sram,
     lengths_um: &[f64],
-    spent: &Energy,
+    spent: &ReplayEnergy,
     ops: f64,
 ) -> Vec<Wires> {
     let library = netlist.library;

@@ -4,7 +4,7 @@ use anyhow::{Context, Result, bail, ensure};
 use cheetah_io::input::{name::quote, suggest};
 use itertools::Itertools;
 
-use super::walk::{Runner, Scope, Walk};
+use super::walk::{GraphWalk, Runner, Scope};
 use super::{Model, sizes, tensor};
 
 /// Values of a tensor in an inference.
@@ -13,8 +13,11 @@ pub(super) const RUN_VALUES: usize = 1 << 25;
 /// One output of the graph.
 #[derive(Debug, Clone)]
 pub struct Output {
+    /// Its name in the graph.
     pub name: String,
+    /// The size of each axis.
     pub shape: Vec<usize>,
+    /// Row-major.
     pub values: Vec<f64>,
     /// Whether the graph ends in a Softmax, which is left off.
     pub before_softmax: bool,
@@ -29,6 +32,7 @@ pub struct Outputs {
     pub all: Vec<Output>,
     /// The index of the model's answer, if we can tell it.
     answer: Option<usize>,
+    /// Of outputs that are left out, and of an answer that is in doubt.
     pub warnings: Vec<String>,
 }
 
@@ -75,7 +79,8 @@ impl Model {
         self.check_weights()?;
         let names = self.output_names();
         ensure!(!names.is_empty(), "the graph has no output");
-        let scope = Walk::new(self, RUN_VALUES, false, Some(runner)).all(Some(input.into()))?;
+        let scope =
+            GraphWalk::new(self, RUN_VALUES, false, Some(runner)).all(Some(input.into()))?;
 
         let named_logits = names.iter().position(|name| name.eq_ignore_ascii_case("logits"));
         let chosen = self.answer.or(named_logits).map(|index| names[index]);
