@@ -1,5 +1,5 @@
 //! The files of this folder, as they are built into the other crates. It has no stable API.
-#![doc(hidden)]
+#![expect(missing_docs, reason = "each constant is the file that it names")]
 
 pub const COSTS: &str = include_str!("costs.json");
 pub const FAKERAM45: &str = include_str!("fakeram45.json");

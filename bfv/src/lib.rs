@@ -90,7 +90,7 @@ pub use ring::{Ring, galois_element};
 pub use schedule::{AnySchedule, OnInputs, ScheduleFacts};
 
 /// What a circuit that makes a reply must agree on.
-pub mod internal {
+pub mod wire {
     pub use crate::keys::COINS;
     pub use crate::link::blinding::{MASK_BITS, MASK_DRAWS_LOG2};
     pub use crate::link::seed::{BLOCK_WORDS, DOMAIN, DRAW_BITS};

@@ -67,7 +67,7 @@ struct PartialEntry {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct File {
+struct JobFile {
     format: Option<u64>,
     op: String,
     n: Word,
@@ -105,7 +105,7 @@ fn needed<T>(list: Option<Vec<T>>, key: &str) -> Result<Vec<T>> {
     })
 }
 
-impl File {
+impl JobFile {
     fn dot(self, ring: &Ring) -> Result<Job> {
         ensure!(
             self.polys.is_none(),
@@ -192,5 +192,5 @@ impl File {
 }
 
 pub fn read(path: &Path) -> Result<(Ring, Job)> {
-    input::json::<File>(path)?.job().with_context(|| path.display().to_string())
+    input::json::<JobFile>(path)?.job().with_context(|| path.display().to_string())
 }

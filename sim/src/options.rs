@@ -33,9 +33,7 @@ pub struct Options {
     /// Is told of the cycles that have passed since it was last called.
     pub progress: Option<Arc<dyn Fn(u64) + Send + Sync>>,
     /// Compiles apart each module whose name holds one of these, however small the design is.
-    #[doc(hidden)]
     pub parts: Vec<String>,
     /// Is given the ports in every cycle of each trip of a job.
-    #[doc(hidden)]
     pub ports: Option<Arc<dyn Fn(Trace) + Send + Sync>>,
 }

@@ -12,7 +12,7 @@ use rayon::prelude::*;
 
 use crate::error::{Result, at};
 use crate::options::Options;
-use crate::parts::{Split, Unit};
+use crate::parts::{Compilation, Split};
 use crate::tool::{cached, run, write, write_sources};
 
 const FLAGS: &str = "--cc --Mdir cpp -Wno-fatal -Wno-lint --x-assign unique --x-initial unique \
@@ -37,12 +37,12 @@ fn includes<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
 }
 
 /// The C++ compiler, with Verilator's headers.
-struct Compiler {
+struct CppCompiler {
     headers: PathBuf,
     waves: bool,
 }
 
-impl Compiler {
+impl CppCompiler {
     fn new(waves: bool) -> Result<Self> {
         let root = run(Command::new("verilator").args(["--getenv", "VERILATOR_ROOT"]))?;
         Ok(Self { headers: Path::new(&root).join("include"), waves })
@@ -86,7 +86,7 @@ impl<'a> Verilator<'a> {
     /// The file that `make` gives for `units`, from the cache if it is there.
     fn cached<'u>(
         &self,
-        units: impl IntoIterator<Item = &'u Unit>,
+        units: impl IntoIterator<Item = &'u Compilation>,
         purpose: &str,
         make: impl FnOnce(&Path) -> Result<()>,
     ) -> Result<PathBuf> {
@@ -101,7 +101,12 @@ impl<'a> Verilator<'a> {
     }
 
     /// Compiles `unit` in `folder`, and returns the names of its object files.
-    fn objects(&self, unit: &Unit, folder: &Path, compiler: &Compiler) -> Result<Vec<String>> {
+    fn objects(
+        &self,
+        unit: &Compilation,
+        folder: &Path,
+        compiler: &CppCompiler,
+    ) -> Result<Vec<String>> {
         let mut verilator = Command::new("verilator");
         verilator.args(FLAGS.split_whitespace()).args(compiler.waves.then_some("--trace"));
         verilator.args(["--prefix", &unit.class, "--top-module", &unit.top]);
@@ -139,9 +144,9 @@ impl<'a> Verilator<'a> {
     }
 
     /// One object file for `unit`, which has its own place in the cache.
-    fn object(&self, unit: &Unit, waves: bool) -> Result<PathBuf> {
+    fn object(&self, unit: &Compilation, waves: bool) -> Result<PathBuf> {
         self.cached([unit], &format!("object {waves}"), |folder| {
-            let compiler = Compiler::new(waves)?;
+            let compiler = CppCompiler::new(waves)?;
             let objects = self.objects(unit, folder, &compiler)?;
             let mut linker = compiler.command(folder, "-O0");
             run(linker.args(["-r", "-nostdlib", "-o", "product"]).args(objects)).map(drop)
@@ -153,7 +158,7 @@ impl<'a> Verilator<'a> {
         let Split { parts, testbench, .. } = self.split;
         let waves = self.options.waves.is_some();
         self.cached(parts.iter().chain([testbench]), &format!("program {waves}"), |folder| {
-            let compiler = Compiler::new(waves)?;
+            let compiler = CppCompiler::new(waves)?;
             let mut linker = compiler.command(folder, "-O0");
             if self.is_split() {
                 // One at a time, so that the memory needed is that of the largest.

@@ -79,9 +79,8 @@ impl Network {
         let mut network = match format {
             Format::Yaml => yaml::read(path)?,
             Format::Table => scalesim::read(path, options.same_padding)?,
-            Format::Onnx => {
-                onnx::Model::open(path, &options.input_shape)?.network(options.skip_unsupported)?
-            }
+            Format::Onnx => onnx::OnnxModel::open(path, &options.input_shape)?
+                .network(options.skip_unsupported)?,
             Format::BuiltIn if path.is_file() && built_in(model).is_err() => bail!(
                 "{model}: the name does not tell the format; end it in .yaml, .onnx or .csv \
                  (export a framework's model as ONNX, and a workbook as CSV)"

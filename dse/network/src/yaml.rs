@@ -29,7 +29,7 @@ struct NetworkFile {
 
 #[derive(Deserialize)]
 #[serde(rename_all = "lowercase")]
-enum LayerKind {
+enum LayerType {
     Conv,
     Dense,
 }
@@ -37,7 +37,7 @@ enum LayerKind {
 #[derive(Deserialize)]
 struct WrittenLayer {
     name: Option<String>,
-    kind: LayerKind,
+    kind: LayerType,
     plain_bits: Option<u32>,
     weight_bits: Option<u32>,
     activation_bits: Option<u32>,
@@ -109,16 +109,16 @@ impl WrittenLayer {
         let dense_keys = [("inputs", self.inputs), ("outputs", self.outputs), ("rows", self.rows)]
             .map(|(key, value)| (key, value.is_some()));
         let (kind, own, foreign) = match self.kind {
-            LayerKind::Conv => ("conv", &conv_keys[..], &dense_keys[..]),
-            LayerKind::Dense => ("dense", &dense_keys[..], &conv_keys[..]),
+            LayerType::Conv => ("conv", &conv_keys[..], &dense_keys[..]),
+            LayerType::Dense => ("dense", &dense_keys[..], &conv_keys[..]),
         };
         if let Some((key, _)) = foreign.iter().find(|(_, given)| *given) {
             let own: Vec<&str> = own.iter().map(|(key, _)| *key).collect();
             bail!("a {kind} layer has no key `{key}`; it takes {}", own.join(", "));
         }
         check::shape(match self.kind {
-            LayerKind::Conv => Layer::Conv(self.conv()?),
-            LayerKind::Dense => Layer::Dense(Dense {
+            LayerType::Conv => Layer::Conv(self.conv()?),
+            LayerType::Dense => Layer::Dense(Dense {
                 inputs: self.inputs.context("add `inputs`, the length of the input vector")?,
                 outputs: self.outputs.context("add `outputs`, the length of the output vector")?,
                 rows: self.rows.unwrap_or(1),

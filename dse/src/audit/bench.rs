@@ -1,10 +1,10 @@
 //! What the reports measure with.
 
 use anyhow::{Context, Result, anyhow};
-use cheetah_hdl::{Design, Ports, Spec};
+use cheetah_hdl::{Design, Spec};
 use cheetah_io::input::{Yaml, name};
-use cheetah_synth::design::{Measured, Recording};
-use cheetah_synth::{Flow, Node, Recipe, Sources};
+use cheetah_synth::design::{MeasuredDesign, Recording};
+use cheetah_synth::{Flow, Node, Recipe, VerilogSources};
 use itertools::Itertools;
 use rayon::prelude::*;
 
@@ -43,8 +43,11 @@ impl<'a> Audit<'a> {
         anyhow!("no design of this report has `{only}` in its label; try --only modmul")
     }
 
-    pub(super) fn synthesize(&self, design: &Design, recipe: Recipe) -> Result<Measured> {
-        Ok(Measured::of(self.flow, self.flow.map(&Sources::of(&design.rtl()), recipe)?))
+    pub(super) fn synthesize(&self, design: &Design, recipe: Recipe) -> Result<MeasuredDesign> {
+        Ok(MeasuredDesign::of(
+            self.flow,
+            self.flow.map(&VerilogSources::of(&design.rtl()), recipe)?,
+        ))
     }
 
     pub(super) fn record(&self, design: &Design) -> Result<Recording> {
@@ -63,7 +66,7 @@ impl<'a> Audit<'a> {
         let only = self.only_flags();
         format!(
             "Made by `dse audit {arguments}{only} --liberty FILE --out reports` on {} at {clock_mhz} \
-             MHz, with {} and OpenSTA {}. Figures are pre-layout, unscaled, and for `--ports direct`; \
+             MHz, with {} and OpenSTA {}. Figures are pre-layout and unscaled; \
              [docs/costs.md](../docs/costs.md) gives the method.",
             library.name, tools.yosys, tools.opensta
         )
@@ -75,11 +78,9 @@ pub fn spec(flags: &str) -> Result<Spec> {
     Yaml::parse("a design of the audit", &format!("{{{flags}}}"))?.read()
 }
 
-/// The design with those flags. It has no registers at its ports, as no peer has.
+/// The design with those flags.
 pub fn design(flags: &str) -> Result<Design> {
-    let mut spec = spec(flags)?;
-    spec.ports = Some(Ports::Direct);
-    Ok(Design::new(spec)?)
+    Ok(Design::new(spec(flags)?)?)
 }
 
 /// `kernel: ntt, unroll: 8` is shown as `ntt, unroll 8`.

@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 use cheetah_hdl::{Design, Flag, Kernel};
 use cheetah_io::output::markdown_table as table;
 use cheetah_synth::design::{CycleEnergy, Recording};
-use cheetah_synth::{Recipe, Sources, fpga};
+use cheetah_synth::{Recipe, VerilogSources, fpga};
 use itertools::{Itertools, iproduct, izip};
 use serde::Serialize;
 use serde_json::json;
@@ -86,7 +86,7 @@ pub fn report(audit: &Audit, n: Option<usize>, q_bits: Option<usize>) -> Result<
         return Err(audit.nothing_taken());
     }
     let text = format!(
-        "# Kernels\n\n{}\n\nEach kernel is a whole top module with its stream ports, at n = {n} and \
+        "# Kernels\n\n{}\n\nEach kernel is a whole top module with `--ports direct`, at n = {n} and \
          a run-time {q_bits}-bit q.\n\n{}\n",
         audit.provenance(&format!("kernels --n {n} --q-bits {q_bits}")),
         writer.paragraphs.join("\n\n")
@@ -110,7 +110,8 @@ fn at_interval(flags: &str, ii: usize) -> String {
 
 impl Writer<'_> {
     fn design(&self, flags: &str) -> Result<Design> {
-        bench::design(&format!("{flags}, n: {}, q_bits: {}", self.n, self.q_bits))
+        // No peer has registers at its ports.
+        bench::design(&format!("{flags}, ports: direct, n: {}, q_bits: {}", self.n, self.q_bits))
     }
 
     fn figures(&self, flags: &str, recipe: Recipe) -> Result<Figures> {
@@ -334,7 +335,7 @@ impl Writer<'_> {
         if !self.audit.takes(ON_FPGA) {
             return Ok(());
         }
-        let blocks = fpga::map(&Sources::of(&self.design(ON_FPGA)?.rtl()))?;
+        let blocks = fpga::map(&VerilogSources::of(&self.design(ON_FPGA)?.rtl()))?;
         let text = format!(
             "With `--multiplier inferred`, Yosys's `synth_xilinx` puts the NTT of one butterfly on {} \
              DSP48E1 blocks, {} block RAMs of 18 kbit and {} LUT RAMs. It leaves {} multipliers or \

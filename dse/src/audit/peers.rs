@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 use cheetah_io::input::Yaml;
 use cheetah_io::output::markdown_table as table;
 use cheetah_synth::Recipe;
-use cheetah_synth::design::Measured;
+use cheetah_synth::design::MeasuredDesign;
 use serde::{Deserialize, Serialize};
 
 use super::bench::grouped;
@@ -78,7 +78,7 @@ impl Figures {
 
 impl Energy {
     /// From an NTT on which its golden check has been replayed.
-    pub fn of(ntt: &Measured) -> Result<Self> {
+    pub fn of(ntt: &MeasuredDesign) -> Result<Self> {
         let replayed = ntt.energy_pj_per_op.zip(ntt.energy.as_ref());
         let (total_pj, parts) = replayed.context("the golden check was not replayed")?;
         let sram_pj = parts.sram_pj + ntt.sram_leakage_pj(parts.cycles) / parts.ops;

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use cheetah_hdl::Multiplier;
 use cheetah_io::input::name;
 use cheetah_io::output::markdown_table as table;
-use cheetah_synth::{Entry, Node, Price, Table, Technology};
+use cheetah_synth::{CostTable, Entry, Node, Price, Technology};
 use itertools::Itertools;
 use serde::Serialize;
 use serde_json::json;
@@ -43,8 +43,8 @@ const FIGURES: [Figure; 5] = [
 
 /// Compares the table at `path` with the built-in one, under the factors of `technology`.
 pub fn report(path: &Path, technology: &Technology) -> Result<Report> {
-    let measured = Table::open(path)?;
-    let built_in = Table::built_in()?;
+    let measured = CostTable::open(path)?;
+    let built_in = CostTable::built_in()?;
     ensure!(
         technology.mismatch(&built_in.origin.library).is_none(),
         "the factors must be those of {}, which is what they scale; leave out --technology",
@@ -90,7 +90,7 @@ pub fn report(path: &Path, technology: &Technology) -> Result<Report> {
     Ok(Report { text: paragraphs.join("\n\n") + "\n", data })
 }
 
-fn pairs<'a>(measured: &'a Table, built_in: &Table) -> Vec<Pair<'a>> {
+fn pairs<'a>(measured: &'a CostTable, built_in: &CostTable) -> Vec<Pair<'a>> {
     let pair = |entry: &'a Entry| {
         let is_twin = |other: &&Entry| other.cell == entry.cell && other.rtl_hash == entry.rtl_hash;
         let twin = built_in.cells.iter().find(is_twin)?;

@@ -7,8 +7,8 @@ use anyhow::{Context, Result};
 use cheetah_hdl::Multiplier;
 use cheetah_io::output;
 use cheetah_synth::Entry;
-use cheetah_synth::cells::Grid;
-use cheetah_synth::characterize::{Outcome, Plan, Request, Runner};
+use cheetah_synth::cells::CellGrid;
+use cheetah_synth::characterize::{CellRequest, Characterization, Characterized, TaskRunner};
 use itertools::Itertools;
 
 use super::console;
@@ -67,11 +67,11 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let request = args.request()?;
     let flow = args.flow.load()?;
-    let plan = Plan::new(&flow, &request)?;
+    let plan = Characterization::new(&flow, &request)?;
     if let Some(key) = &args.task {
         return plan.run_task(key);
     }
-    let Outcome { table, measured, ran } = plan.run(&args.runner()?)?;
+    let Characterized { table, measured, ran } = plan.run(&args.runner()?)?;
     table.save(&args.out)?;
     table.caveats().iter().for_each(|caveat| log::info!("note: {caveat}"));
     if args.json {
@@ -103,24 +103,24 @@ fn row(Entry { name, price, glitch_pj, .. }: &Entry) -> Vec<String> {
 }
 
 impl Args {
-    fn request(&self) -> Result<Request<'_>> {
-        let grid = Grid {
+    fn request(&self) -> Result<CellRequest<'_>> {
+        let grid = CellGrid {
             q_bits: self.q_bits.clone(),
             ii: self.ii.clone(),
             pipeline: self.pipeline.clone(),
             multiplier: self.multiplier.clone(),
         };
-        Ok(Request {
+        Ok(CellRequest {
             cells: if self.changed { Vec::new() } else { grid.cells()? },
             only: &self.only,
             add_to: (self.add || self.changed).then_some(&self.out),
         })
     }
 
-    fn runner(&self) -> Result<Runner> {
+    fn runner(&self) -> Result<TaskRunner> {
         if self.runner == "local" {
             let threads = self.jobs.or(std::thread::available_parallelism().ok());
-            return Ok(Runner::Local(threads.map_or(1, NonZeroUsize::get)));
+            return Ok(TaskRunner::Local(threads.map_or(1, NonZeroUsize::get)));
         }
         // A task starts in our folder, so our own command line serves it too.
         let words = [std::env::current_exe()?.into_os_string()]
@@ -128,6 +128,6 @@ impl Args {
             .chain(std::env::args_os().skip(1));
         let words = words.chain(["--task".into()]).map(|word| word.into_string().ok());
         let worker = words.collect::<Option<_>>().context("Slurm needs paths that are UTF-8")?;
-        Ok(Runner::Slurm { worker, options: self.sbatch.clone() })
+        Ok(TaskRunner::Slurm { worker, options: self.sbatch.clone() })
     }
 }

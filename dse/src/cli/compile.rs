@@ -6,7 +6,7 @@ use anyhow::{Result, anyhow};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::Folder;
 use cheetah_io::output;
-use cheetah_network::onnx::{Model, Trained};
+use cheetah_network::onnx::{OnnxModel, Trained};
 use cheetah_network::{Format, Network};
 use clap::value_parser;
 use itertools::Itertools;
@@ -15,7 +15,7 @@ use super::console;
 use super::flags::{self, ModelArgs};
 use crate::chip;
 use crate::compile::{Compiler, LayerEntry, ProgramIndex};
-use crate::infer::Widths;
+use crate::infer::OperandBits;
 use crate::tune::{Security, Settings};
 
 /// Writes what a host needs to run a model on the design in a folder.
@@ -76,7 +76,7 @@ impl Args {
             log::warn!("{model} has only shapes, so the program gets random weights");
             return Ok((shapes, None));
         }
-        let trained = Model::open(Path::new(model), &self.model.input_shape)?.trained();
+        let trained = OnnxModel::open(Path::new(model), &self.model.input_shape)?.trained();
         let (network, trained) = trained.map_err(|error| {
             anyhow!("{error:#}. With --random-weights, only the model's shapes are compiled")
         })?;
@@ -96,7 +96,10 @@ pub fn run(args: Args) -> Result<()> {
         trained: trained.as_deref(),
         layers: &args.layer,
         schedule: args.schedule.unwrap_or(chip::in_folder(&folder)?.usual_schedule()),
-        widths: Widths { weight_bits: args.weight_bits, activation_bits: args.activation_bits },
+        widths: OperandBits {
+            weight_bits: args.weight_bits,
+            activation_bits: args.activation_bits,
+        },
         settings: Settings {
             security: args.security.level,
             security_table: args.security.table,

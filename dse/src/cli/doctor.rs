@@ -28,13 +28,13 @@ pub struct Args {
 }
 
 /// A tool as this machine has it.
-struct Found {
+struct FoundTool {
     tool: Tool,
     needed_by: &'static str,
     version: Option<String>,
 }
 
-impl Found {
+impl FoundTool {
     fn too_old(&self) -> Option<String> {
         self.tool.too_old(self.version.as_ref()?)
     }
@@ -67,10 +67,11 @@ fn version(tool: &Tool) -> Option<String> {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let found = TOOLS.map(|(tool, needed_by)| Found { version: version(&tool), tool, needed_by });
+    let found =
+        TOOLS.map(|(tool, needed_by)| FoundTool { version: version(&tool), tool, needed_by });
     let cache = cheetah_sim::cache_folder().display().to_string();
     if args.json {
-        let tools = found.each_ref().map(Found::json);
+        let tools = found.each_ref().map(FoundTool::json);
         return console::print_json(
             &json!({"dse": env!("CARGO_PKG_VERSION"), "tools": tools, "cache": cache}),
         );

@@ -8,14 +8,14 @@ use cheetah_hdl::Folder;
 use cheetah_io::input::name::printable;
 use cheetah_io::output;
 use cheetah_network::image::{self, Preprocessing};
-use cheetah_network::onnx::{Model, Output};
+use cheetah_network::onnx::{ModelOutput, OnnxModel};
 use clap::value_parser;
 use itertools::Itertools;
 use serde_json::{Value, json};
 
 use super::{console, flags};
 use crate::chip::{self, Chip};
-use crate::infer::{Checkpoint, EncryptedLayer, Inference, Protocol, Rtl, Widths};
+use crate::infer::{Checkpoint, EncryptedLayer, Inference, OperandBits, Protocol, SimulatedChip};
 use crate::tune::{Security, Settings};
 
 /// Values of an output that the summary lists, largest first.
@@ -98,7 +98,7 @@ pub fn run(args: Args) -> Result<()> {
         "{} is not a .onnx file; an inference needs trained weights, which only ONNX carries",
         args.model.display()
     );
-    let mut model = Model::open(&args.model, &args.input_shape)?;
+    let mut model = OnnxModel::open(&args.model, &args.input_shape)?;
     if let Some(name) = &args.output {
         model.choose_output(name)?;
     }
@@ -116,7 +116,10 @@ pub fn run(args: Args) -> Result<()> {
         input: &read(&args.input)?,
         calibration: &args.calibrate.iter().map(read).collect::<Result<Vec<_>>>()?,
         schedule,
-        widths: Widths { weight_bits: args.weight_bits, activation_bits: args.activation_bits },
+        widths: OperandBits {
+            weight_bits: args.weight_bits,
+            activation_bits: args.activation_bits,
+        },
         settings: Settings {
             security: args.security.level,
             security_table: args.security.table,
@@ -128,7 +131,7 @@ pub fn run(args: Args) -> Result<()> {
     }
     let rehearsal = protocol.rehearse(chip)?;
     let checkpoint = &mut Checkpoint::open(args.checkpoint.as_deref())?;
-    let rtl = folder.as_ref().map(Rtl::compile).transpose()?;
+    let rtl = folder.as_ref().map(SimulatedChip::compile).transpose()?;
     let inference = protocol.run(rehearsal, rtl.as_ref(), checkpoint)?;
     let warnings = inference.warnings();
     warnings.iter().for_each(|warning| log::warn!("{warning}"));
@@ -244,7 +247,7 @@ fn summary(inference: &Inference) -> String {
 }
 
 /// The largest values of an output, and under them the floating-point model's at the same places.
-fn largest_values(label: &str, output: &Output, float: &Output) -> String {
+fn largest_values(label: &str, output: &ModelOutput, float: &ModelOutput) -> String {
     let ranked = output.values.iter().enumerate().sorted_by(|a, b| b.1.total_cmp(a.1));
     let places = ranked.take(LISTED).map(|(place, _)| place).collect_vec();
     let list =

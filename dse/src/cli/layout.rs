@@ -9,7 +9,7 @@ use itertools::Itertools;
 use super::console;
 use super::flags::one_of;
 use super::synth::energy_lines;
-use crate::layout::{self, Layout, Request, Stage, Synthesis};
+use crate::layout::{self, Layout, LayoutRequest, Stage, Synthesis};
 
 /// The folder that gets the runs, by default.
 pub(super) const RUNS: &str = "out/layout";
@@ -55,7 +55,7 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let Args { dir, flow, until, synthesis, settings, out, json } = &args;
-    let request = Request { flow, out, until: *until, synthesis: *synthesis, settings };
+    let request = LayoutRequest { flow, out, until: *until, synthesis: *synthesis, settings };
     let layout = Layout::of(dir, &request)?;
     if *json { console::print_json(&layout) } else { console::print(summary(&layout)) }?;
     ensure!(

@@ -32,13 +32,13 @@ use console::Verbosity;
 #[command(name = "dse", version, after_help = "Example:\n  dse sweep --model resnet50")]
 struct Cli {
     #[command(subcommand)]
-    command: Command,
+    command: Subcommand,
     #[command(flatten)]
     verbosity: Verbosity,
 }
 
 #[derive(clap::Subcommand)]
-enum Command {
+enum Subcommand {
     Sweep(sweep::Args),
     Layers(layers::Args),
     Tune(tune::Args),
@@ -57,7 +57,7 @@ enum Command {
     Completions(completions::Args),
 }
 
-impl Command {
+impl Subcommand {
     fn run(self) -> anyhow::Result<()> {
         match self {
             Self::Sweep(args) => sweep::run(args),

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use cheetah_hdl::Folder;
-use cheetah_synth::design::{Breakdown, Measured, Recording};
-use cheetah_synth::{NO_WIRES, Recipe, Sources, export};
+use cheetah_synth::design::{Breakdown, MeasuredDesign, Recording};
+use cheetah_synth::{NO_WIRES, Recipe, VerilogSources, export};
 use itertools::Itertools;
 
 use super::console;
@@ -47,12 +47,12 @@ pub fn run(args: Args) -> Result<()> {
         || Folder::open(&args.dir).context("for anyone's Verilog, name its module with --top");
     let folder = args.top.is_none().then(open).transpose()?;
     let top = args.top.or(folder.as_ref().map(|folder| folder.top.clone())).unwrap_or_default();
-    let sources = Sources::read(&args.dir, &top)?;
+    let sources = VerilogSources::read(&args.dir, &top)?;
     let flow = args.flow.load()?;
     // The quick step goes first: Verilog that fails its check is not worth synthesizing.
     let recording = folder.as_ref().map(Recording::of).transpose()?;
     log::info!("Synthesizing {top} on {}", flow.library.name);
-    let mut measured = Measured::of(&flow, flow.map(&sources, args.recipe)?);
+    let mut measured = MeasuredDesign::of(&flow, flow.map(&sources, args.recipe)?);
     if let Some(recording) = &recording {
         log::info!(
             "Replaying {} cycles on {} cells",
@@ -87,8 +87,8 @@ pub(super) fn decimals(figure: f64, places: usize) -> String {
     format!("{figure:.places$}")
 }
 
-fn summary(measured: &Measured) -> String {
-    let Measured { mapped, period_ns, clock_mhz, .. } = measured;
+fn summary(measured: &MeasuredDesign) -> String {
+    let MeasuredDesign { mapped, period_ns, clock_mhz, .. } = measured;
     let mut lines = vec![
         format!("Logic   {:.0} µm² in {} cells", measured.logic_area_um2, mapped.cells),
         format!(

@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 
 use super::console;
 use super::flags::{self, ModelArgs, one_of};
-use crate::tune::link::{Link, Totals};
+use crate::tune::link::{LinkFigures, Totals};
 use crate::tune::{self, Candidate, Counting, SearchSpace, Security, Settings};
 
 const COUNTINGS: &[(Counting, &str)] = &[
@@ -141,7 +141,7 @@ pub fn run(args: Args) -> Result<()> {
     }
     let warnings = warnings(&settings, &network, &points);
     warnings.iter().for_each(|warning| log::warn!("{warning}"));
-    let link = |(layer, point)| Link::of(point, args.schedule, &settings.for_layer(layer));
+    let link = |(layer, point)| LinkFigures::of(point, args.schedule, &settings.for_layer(layer));
     let links = network.layers.iter().zip(&points).map(link).collect_vec();
     let totals = Totals::of(&links);
     if !args.json {
@@ -242,7 +242,7 @@ fn describe(
     settings: &Settings,
     layer: &NamedLayer,
     point: &Candidate,
-    link: Option<&Link>,
+    link: Option<&LinkFigures>,
 ) -> Value {
     let Candidate { params, work, .. } = point;
     let settings = settings.for_layer(layer);

@@ -5,7 +5,7 @@ use cheetah_hdl::Spec;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::weights::Weights;
+use super::weights::IntegerWeights;
 use crate::exchange::PlannedLayer;
 use crate::tune::SecurityTable;
 
@@ -89,7 +89,7 @@ impl LayerEntry {
     pub(super) fn new(
         layer: &PlannedLayer,
         cycles: u64,
-        weights: Weights,
+        weights: IntegerWeights,
         folder: String,
         bytes: u64,
     ) -> Self {

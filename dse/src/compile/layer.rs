@@ -10,7 +10,7 @@ use rand_chacha::ChaCha20Rng;
 use super::describe::LayerEntry;
 use super::folder::Staging;
 use super::vectors::{self, bytes};
-use super::weights::Weights;
+use super::weights::IntegerWeights;
 use crate::chip::Chip;
 use crate::exchange::PlannedLayer;
 use crate::tune::Choice;
@@ -54,8 +54,8 @@ impl ProgramLayer {
         let NamedLayer { name, shape, .. } = &self.planned.named;
         let bits = self.planned.settings.noise.weight_bits;
         let weights = match trained {
-            Some(trained) => Weights::rounded(shape, trained, bits)?,
-            None => Weights::random(shape, bits, rng),
+            Some(trained) => IntegerWeights::rounded(shape, trained, bits)?,
+            None => IntegerWeights::random(shape, bits, rng),
         };
         if weights.bias.is_none() {
             log::warn!(

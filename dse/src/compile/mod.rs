@@ -22,7 +22,7 @@ use serde_json::json;
 
 use crate::chip::{self, Chip};
 use crate::exchange::PlannedLayer;
-use crate::infer::Widths;
+use crate::infer::OperandBits;
 use crate::tune::{self, Settings};
 use describe::FORMAT;
 pub use describe::{LayerEntry, ProgramIndex};
@@ -41,7 +41,7 @@ pub struct Compiler<'a> {
     /// The names of the layers to compile; none for all.
     pub layers: &'a [String],
     pub schedule: AnySchedule,
-    pub widths: Widths,
+    pub widths: OperandBits,
     pub settings: Settings,
     /// Seeds the test vectors, and random weights.
     pub seed: u64,

@@ -8,7 +8,7 @@ use rand::Rng;
 use crate::infer::quantize;
 
 /// Filter f gives `units[f]` × its sum × the unit of the input + `bias[f]`.
-pub struct Weights {
+pub struct IntegerWeights {
     pub integers: Vec<i32>,
     pub units: Vec<f64>,
     pub bias: Option<Vec<f64>>,
@@ -19,7 +19,7 @@ pub fn draw(bits: u32, rng: &mut impl Rng) -> i32 {
     rng.random::<i32>() >> (i32::BITS - bits)
 }
 
-impl Weights {
+impl IntegerWeights {
     /// Rounded as `dse infer` rounds them.
     pub fn rounded(layer: &Layer, trained: &Trained, bits: u32) -> Result<Self> {
         let Trained { weights, scale, bias } = trained;

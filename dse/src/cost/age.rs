@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use cheetah_synth::{Entry, Table};
+use cheetah_synth::{CostTable, Entry};
 use itertools::Itertools;
 
 pub struct Age {
@@ -15,7 +15,7 @@ pub struct Age {
 }
 
 impl Age {
-    pub fn of(table: &Table) -> Self {
+    pub fn of(table: &CostTable) -> Self {
         Self {
             changed: table.cells.iter().filter(|entry| !entry.is_current()).cloned().collect(),
             retired: table.retired.clone(),

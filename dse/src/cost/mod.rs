@@ -13,7 +13,7 @@ use anyhow::{Result, bail};
 use cheetah_hdl::blocks::{Arithmetic, Cell, probe_bits};
 use cheetah_hdl::{Activity, Design, Flag, Glue, Part, Unit};
 use cheetah_io::input::name;
-use cheetah_synth::{Entry, Node, Origin, Price, Table, Technology};
+use cheetah_synth::{CostTable, Entry, Node, Origin, Price, Technology};
 
 use age::Age;
 pub use layout::wider_flags;
@@ -44,9 +44,9 @@ impl Costs {
     pub fn open(table: Option<&Path>, technology: Option<&Path>) -> Result<Self> {
         let technology = Technology::open(technology)?;
         let Some(path) = table else {
-            return Ok(Costs::new(Table::built_in()?, technology));
+            return Ok(Costs::new(CostTable::built_in()?, technology));
         };
-        let table = Table::open(path)?;
+        let table = CostTable::open(path)?;
         let age = Age::of(&table);
         let mut costs = Costs::new(table, technology);
         costs.changed = age.changed.iter().map(|entry| entry.cell).collect();
@@ -61,7 +61,7 @@ impl Costs {
     }
 
     /// Trusts every entry of `table`. A test holds the built-in one to today's RTL.
-    pub fn new(table: Table, technology: Technology) -> Self {
+    pub fn new(table: CostTable, technology: Technology) -> Self {
         let mut notes = table.caveats();
         notes.extend(technology.mismatch(&table.origin.library));
         notes.extend(technology.layout.is_none().then(|| NO_LAYOUT.into()));

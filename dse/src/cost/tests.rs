@@ -5,7 +5,7 @@ use itertools::Itertools;
 use super::*;
 
 fn costs() -> Costs {
-    Costs::new(Table::built_in().unwrap(), Technology::open(None).unwrap())
+    Costs::new(CostTable::built_in().unwrap(), Technology::open(None).unwrap())
 }
 
 fn design(spec: serde_json::Value) -> Design {
@@ -19,7 +19,7 @@ fn multiplier(q_bits: usize) -> Cell {
 
 #[test]
 fn the_built_in_table_is_not_stale() {
-    let table = Table::built_in().unwrap();
+    let table = CostTable::built_in().unwrap();
     let changed = table.cells.iter().filter(|entry| !entry.is_current()).map(|entry| &entry.name);
     let stale = changed.chain(&table.retired).join(", ");
     let fix = "measure again: make costs LIB=NANGATE45.lib";
@@ -29,7 +29,7 @@ fn the_built_in_table_is_not_stale() {
 
 /// The built-in table, read from a file after `edit` has changed its JSON.
 fn edited(edit: impl FnOnce(&mut serde_json::Value)) -> Costs {
-    let mut json = serde_json::to_value(Table::built_in().unwrap()).unwrap();
+    let mut json = serde_json::to_value(CostTable::built_in().unwrap()).unwrap();
     edit(&mut json);
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("old.json");
@@ -105,14 +105,14 @@ fn a_table_of_an_earlier_flow_prices_designs_and_says_so() {
 
 #[test]
 fn every_built_in_cell_meets_400_mhz() {
-    for Entry { name, price, .. } in Table::built_in().unwrap().cells {
+    for Entry { name, price, .. } in CostTable::built_in().unwrap().cells {
         assert!(price.period_ns <= 2.5, "{name} takes {} ns", price.period_ns);
     }
 }
 
 #[test]
 fn widths_between_are_marked_and_widths_beyond_are_refused() {
-    let mut table = Table::built_in().unwrap();
+    let mut table = CostTable::built_in().unwrap();
     table.cells.retain(|entry| [multiplier(16), multiplier(32)].contains(&entry.cell));
     for entry in &mut table.cells {
         let bits = entry.cell.arithmetic.q_bits as f64;
@@ -131,7 +131,7 @@ fn widths_between_are_marked_and_widths_beyond_are_refused() {
 
 #[test]
 fn three_widths_give_a_sum_of_trees_and_adders_exactly() {
-    let mut table = Table::built_in().unwrap();
+    let mut table = CostTable::built_in().unwrap();
     table.cells.retain(|entry| [16, 32, 60].map(multiplier).contains(&entry.cell));
     let area = |bits: usize| (3 * bits * bits + 40 * bits + 7) as f64;
     for entry in &mut table.cells {

@@ -2,14 +2,14 @@
 
 use anyhow::{Result, ensure};
 use cheetah_network::NamedLayer;
-use cheetah_network::onnx::Model;
+use cheetah_network::onnx::OnnxModel;
 use itertools::Itertools;
 
 use super::scale::Scale;
 
 /// For each layer in the order of a run, a scale that holds its input on all `samples`.
 pub fn scales(
-    model: &Model,
+    model: &OnnxModel,
     samples: &[Vec<f64>],
     bits_of: impl Fn(&NamedLayer) -> u32,
 ) -> Result<Vec<Scale>> {

@@ -1,19 +1,19 @@
 //! The quantized network's outputs against the floating-point model's.
 
 use cheetah_io::input::name::quote;
-use cheetah_network::onnx::Outputs;
+use cheetah_network::onnx::ModelOutputs;
 
 /// An output disagrees if a value is off by more than this share of the output's largest.
 const TOLERANCE: f64 = 0.05;
 
 /// Whether two runs can be compared value by value. A model can compute its shapes from its data.
-pub fn have_same_shapes(a: &Outputs, b: &Outputs) -> bool {
+pub fn have_same_shapes(a: &ModelOutputs, b: &ModelOutputs) -> bool {
     let [a, b] = [a, b].map(|run| run.all.iter().map(|output| (&output.name, &output.shape)));
     a.eq(b)
 }
 
 /// A warning for each way in which quantization has changed the answer.
-pub fn disagreements(quantized: &Outputs, float: &Outputs) -> Vec<String> {
+pub fn disagreements(quantized: &ModelOutputs, float: &ModelOutputs) -> Vec<String> {
     const FIX: &str =
         "raise --weight-bits and --activation-bits, or scale the inputs to like sizes";
     let mut warnings = Vec::new();

@@ -15,7 +15,7 @@ use std::time::Instant;
 use anyhow::{Context, Result, bail, ensure};
 use cheetah_bfv::{AnySchedule, Messages};
 use cheetah_hdl::Flag;
-use cheetah_network::onnx::{Model, Outputs};
+use cheetah_network::onnx::{ModelOutputs, OnnxModel};
 use cheetah_network::{NamedLayer, Network};
 use cheetah_synth::cache;
 use rand::SeedableRng;
@@ -27,28 +27,28 @@ use crate::tune::{self, Choice, Settings};
 use checkpoint::Cycles;
 pub use checkpoint::{Checkpoint, Measured};
 use quantize::Quantized;
-pub use rtl::Rtl;
+pub use rtl::SimulatedChip;
 use scale::Scale;
 
 /// One inference that is to be run: the model, its input, and how both are encrypted.
 pub struct Protocol<'a> {
-    pub model: &'a Model,
+    pub model: &'a OnnxModel,
     pub input: &'a [f64],
     /// Sample inputs that set each layer's scale. With none, the secret input sets it.
     pub calibration: &'a [Vec<f64>],
     pub schedule: AnySchedule,
-    pub widths: Widths,
+    pub widths: OperandBits,
     pub settings: Settings,
 }
 
 /// Widths of integers for every layer. Without one, a layer has the model's, or the default.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Widths {
+pub struct OperandBits {
     pub weight_bits: Option<u32>,
     pub activation_bits: Option<u32>,
 }
 
-impl Widths {
+impl OperandBits {
     /// `layer` with these widths in the place of its own.
     pub(crate) fn apply(self, layer: &NamedLayer) -> NamedLayer {
         let mut layer = layer.clone();
@@ -69,11 +69,11 @@ pub struct EncryptedLayer {
 
 /// The outputs under encryption, and those to compare them with.
 pub struct Inference {
-    pub encrypted: Outputs,
+    pub encrypted: ModelOutputs,
     /// Of the same integer network, without encryption.
-    pub plain: Outputs,
+    pub plain: ModelOutputs,
     /// Of the model as it is.
-    pub float: Outputs,
+    pub float: ModelOutputs,
     pub layers: Vec<EncryptedLayer>,
 }
 
@@ -92,8 +92,8 @@ pub struct Rehearsal {
     scales: Vec<Scale>,
     /// Those of each layer of the integer network.
     sums: Vec<Vec<i64>>,
-    plain: Outputs,
-    float: Outputs,
+    plain: ModelOutputs,
+    float: ModelOutputs,
 }
 
 impl Protocol<'_> {
@@ -163,7 +163,7 @@ impl Protocol<'_> {
     pub fn run(
         &self,
         rehearsal: Rehearsal,
-        rtl: Option<&Rtl>,
+        rtl: Option<&SimulatedChip>,
         checkpoint: &mut Checkpoint,
     ) -> Result<Inference> {
         let Rehearsal { choices, scales, sums, plain, float } = rehearsal;
@@ -199,7 +199,7 @@ impl Protocol<'_> {
     /// One layer under encryption. Its sums must be those that are `expected`.
     fn exchange(
         &self,
-        rtl: Option<&Rtl>,
+        rtl: Option<&SimulatedChip>,
         planned: &PlannedLayer,
         quantized: &Quantized,
         expected: &[i64],

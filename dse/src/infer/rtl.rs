@@ -11,14 +11,14 @@ use crate::chip::{self, Chip};
 use crate::simulate;
 
 /// A compiled chip.
-pub struct Rtl<'a> {
+pub struct SimulatedChip<'a> {
     pub(super) chip: &'a dyn Chip,
     pub(super) simulation: Simulation,
     /// A hash of its Verilog.
     pub(super) digest: String,
 }
 
-impl<'a> Rtl<'a> {
+impl<'a> SimulatedChip<'a> {
     pub fn compile(folder: &'a Folder) -> Result<Self> {
         let read = |path: &PathBuf| {
             std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))

@@ -13,12 +13,12 @@ use cheetah_hdl::Folder;
 use cheetah_io::input::{self, MIB};
 use cheetah_io::output;
 use cheetah_synth::design::{Breakdown, Recording};
-use cheetah_synth::placed::{self, Role, Wires};
+use cheetah_synth::placed::{self, CellRole, Wires};
 use cheetah_synth::{Flow, Recipe, Technology, export};
 use serde::{Deserialize, Serialize};
 
 use crate::plot::{Floorplan, Rectangle};
-use run::Run;
+use run::LayoutRun;
 use scripts::Scripts;
 pub use scripts::setting;
 pub use stage::Stage;
@@ -38,7 +38,7 @@ pub enum Synthesis {
 }
 
 /// How to lay a design out.
-pub struct Request<'a> {
+pub struct LayoutRequest<'a> {
     /// A checkout of OpenROAD-flow-scripts.
     pub flow: &'a Path,
     /// Gets a folder for each run.
@@ -61,7 +61,7 @@ pub struct Layout {
     pub cell_area_um2: f64,
     pub core_area_um2: f64,
     pub utilization: f64,
-    pub areas_um2: BTreeMap<Role, f64>,
+    pub areas_um2: BTreeMap<CellRole, f64>,
     pub clock_mhz: f64,
     pub period_ns: f64,
     pub setup_slack_ns: f64,
@@ -81,20 +81,20 @@ pub struct Layout {
 
 impl Layout {
     /// Lays out the design in `dir`. Steps that an earlier call has finished are not run again.
-    pub fn of(dir: &Path, request: &Request) -> Result<Self> {
+    pub fn of(dir: &Path, request: &LayoutRequest) -> Result<Self> {
         Self::replaying(&Folder::open(dir)?, request, None)
     }
 
     /// The same, with the energy of `recording`, if there is one, in place of the golden check's.
     pub fn replaying(
         given: &Folder,
-        request: &Request,
+        request: &LayoutRequest,
         recording: Option<&Recording>,
     ) -> Result<Self> {
-        let &Request { until: stage, synthesis, settings, .. } = request;
+        let &LayoutRequest { until: stage, synthesis, settings, .. } = request;
         let home = scripts::home(request.flow)?;
         let choices = [home.display().to_string(), serde_json::to_string(&synthesis)?];
-        let run = Run::open(request.out, given, &[&choices, settings].concat())?;
+        let run = LayoutRun::open(request.out, given, &[&choices, settings].concat())?;
         let clock_ns = run.clock_ns(&given.path)?;
         let mut scripts = Scripts::new(home, &run, settings)?;
         let flow = Flow::new(&scripts.liberty, Technology::open(None)?, 1e3 / clock_ns)?;
@@ -115,12 +115,12 @@ impl Layout {
         log::info!("Replaying {} cycles on the layout", recording.trace.cycles.len());
         let [blif, spef, sdf] =
             ["netlist.blif", "wires.spef", "delays.sdf"].map(|name| survey.folder.join(name));
-        let files = placed::Files { blif: &blif, spef: &spef, sdf: &sdf };
+        let files = placed::LayoutFiles { blif: &blif, spef: &spef, sdf: &sdf };
         let replayed = placed::replay(&flow, &files, &survey.lengths_um, recording)?;
 
-        let mut cells = BTreeMap::<Role, Vec<Rectangle>>::new();
+        let mut cells = BTreeMap::<CellRole, Vec<Rectangle>>::new();
         for (name, place) in &survey.cells {
-            let role = replayed.roles.get(name).unwrap_or(&Role::TapsAndTies);
+            let role = replayed.roles.get(name).unwrap_or(&CellRole::TapsAndTies);
             cells.entry(*role).or_default().push(*place);
         }
         let area = |places: &[Rectangle]| places.iter().map(Rectangle::area).sum::<f64>();
@@ -179,15 +179,15 @@ impl Layout {
 }
 
 /// What a picture and a table call the cells of a role.
-pub fn title(role: Role) -> &'static str {
+pub fn title(role: CellRole) -> &'static str {
     match role {
-        Role::Macros => "macros",
-        Role::FlipFlops => "flip-flops",
-        Role::AdderCells => "adder cells",
-        Role::Gates => "gates",
-        Role::Buffers => "buffers",
-        Role::ClockTree => "clock tree",
-        Role::TapsAndTies => "taps and ties",
+        CellRole::Macros => "macros",
+        CellRole::FlipFlops => "flip-flops",
+        CellRole::AdderCells => "adder cells",
+        CellRole::Gates => "gates",
+        CellRole::Buffers => "buffers",
+        CellRole::ClockTree => "clock tree",
+        CellRole::TapsAndTies => "taps and ties",
     }
 }
 
@@ -195,13 +195,13 @@ fn draw(
     top: &str,
     stage: Stage,
     survey: &Survey,
-    cells: &BTreeMap<Role, Vec<Rectangle>>,
+    cells: &BTreeMap<CellRole, Vec<Rectangle>>,
 ) -> String {
-    let small = cells.iter().filter(|&(&role, _)| role != Role::Macros);
+    let small = cells.iter().filter(|&(&role, _)| role != CellRole::Macros);
     let plan = Floorplan {
         title: format!("{top} after {}", stage.title()),
         core: survey.core,
-        macros: cells.get(&Role::Macros).map_or(&[], Vec::as_slice),
+        macros: cells.get(&CellRole::Macros).map_or(&[], Vec::as_slice),
         cells: small.map(|(&role, places)| (title(role), role as usize - 1, &places[..])).collect(),
         pins: &survey.pins,
     };

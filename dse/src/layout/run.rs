@@ -23,7 +23,7 @@ const MAX_FILE_BYTES: u64 = 256 * MIB;
 /// Within a run's folder.
 const DESIGN: &str = "rtl";
 
-pub struct Run {
+pub struct LayoutRun {
     /// An absolute path.
     pub path: PathBuf,
     /// The copy.
@@ -32,7 +32,7 @@ pub struct Run {
     _lock: File,
 }
 
-impl Run {
+impl LayoutRun {
     /// Makes the run of `design` with `settings` in the folder `out`, or finds it there.
     pub fn open(out: &Path, design: &Folder, settings: &[String]) -> Result<Self> {
         let files = files(design)?;

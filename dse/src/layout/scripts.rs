@@ -11,7 +11,7 @@ use anyhow::{Context, Result, bail, ensure};
 use cheetah_io::Failed;
 use itertools::Itertools;
 
-use super::run::{Run, ensure_plain};
+use super::run::{LayoutRun, ensure_plain};
 
 /// How much of a log an error quotes.
 const QUOTED_LINES: usize = 6;
@@ -74,7 +74,7 @@ fn on_path(program: &str) -> Option<PathBuf> {
 
 impl Scripts {
     /// Asks the flow where its files and programs are. A program that it lacks is taken from `PATH`.
-    pub fn new(home: PathBuf, run: &Run, settings: &[String]) -> Result<Self> {
+    pub fn new(home: PathBuf, run: &LayoutRun, settings: &[String]) -> Result<Self> {
         let config = run.design.path.join("config.mk");
         let places = RESERVED.into_iter().zip([&config, &run.path]);
         let places = places.map(|(name, path)| format!("{name}={}", path.display()));

@@ -9,7 +9,7 @@ use cheetah_synth::placed::MAX_BYTES;
 use itertools::Itertools;
 
 use super::Stage;
-use super::run::{Run, write_if_new};
+use super::run::{LayoutRun, write_if_new};
 use super::scripts::Scripts;
 use crate::plot::Rectangle;
 
@@ -36,7 +36,7 @@ pub struct Survey {
 
 impl Survey {
     /// Surveys a finished `stage`, unless that has been done since it was made.
-    pub fn of(scripts: &Scripts, run: &Run, stage: Stage) -> Result<Self> {
+    pub fn of(scripts: &Scripts, run: &LayoutRun, stage: Stage) -> Result<Self> {
         let name = serde_json::json!(stage).as_str().unwrap_or_default().to_string();
         let folder = run.path.join(&name);
         let script = folder.join("survey.tcl");

@@ -31,7 +31,7 @@ impl Axis {
     }
 
     /// The scale that holds these values, with a margin.
-    pub(super) fn fit(&self, values: impl Iterator<Item = f64>) -> Scale {
+    pub(super) fn fit(&self, values: impl Iterator<Item = f64>) -> AxisScale {
         let places =
             values.filter(|&v| self.shows(v)).map(|v| if self.log { v.log10() } else { v });
         let (low, high) = places.minmax().into_option().unwrap_or((0.0, 1.0));
@@ -43,12 +43,12 @@ impl Axis {
         } else {
             0.5 * size
         };
-        Scale { log: self.log, low: low - margin, high: high + margin }
+        AxisScale { log: self.log, low: low - margin, high: high + margin }
     }
 }
 
 /// A range. On a log axis its ends are powers of ten.
-pub(super) struct Scale {
+pub(super) struct AxisScale {
     pub log: bool,
     pub low: f64,
     pub high: f64,
@@ -57,7 +57,7 @@ pub(super) struct Scale {
 /// A tick's value, and its number unless it is a minor one.
 pub(super) type Tick = (f64, Option<String>);
 
-impl Scale {
+impl AxisScale {
     /// From 0 at the low end to 1 at the high end.
     pub fn share(&self, value: f64) -> f64 {
         (if self.log { value.log10() } else { value } - self.low) / (self.high - self.low)

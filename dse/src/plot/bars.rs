@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use itertools::Itertools;
 use plotters::style::text_anchor::HPos;
 
-use super::axis::{self, Axis, Scale};
+use super::axis::{self, Axis, AxisScale};
 use super::canvas::{self, Canvas, FONT, LINE_HEIGHT, color, text_width};
 
 /// Share of a category's width that its bars fill.
@@ -96,7 +96,7 @@ impl Bars {
         let totals = columns.iter().filter(|column| !column.is_empty()).map(height);
         let fitted = self.y.fit(totals.chain((!self.y.log).then_some(0.0)));
         let low = if self.y.log { fitted.low.floor() } else { 0.0 };
-        let y = Scale { low, high: fitted.high + 0.03 * (fitted.high - low), ..fitted };
+        let y = AxisScale { low, high: fitted.high + 0.03 * (fitted.high - low), ..fitted };
         let hidden = self.series.len() * self.categories.len() - columns.iter().flatten().count();
 
         let labels = self.series.iter().map(|(label, _)| label.as_str());

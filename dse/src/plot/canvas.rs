@@ -6,7 +6,7 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::axis::Scale;
+use super::axis::AxisScale;
 
 /// Plotters places things on whole units, so a unit is half a displayed pixel.
 const SIZE: (i32, i32) = (1440, 960);
@@ -21,7 +21,7 @@ const PALETTE: [u32; 12] = [
     0x882255, 0xccddaa, 0x555555,
 ];
 
-pub type Point = (i32, i32);
+pub type Pixel = (i32, i32);
 
 pub fn color(index: usize) -> RGBColor {
     let [_, red, green, blue] = PALETTE[index % PALETTE.len()].to_be_bytes();
@@ -69,14 +69,14 @@ pub fn render(title: &str, draw: impl FnOnce(&Canvas) -> Result<String>) -> Resu
 
 /// The rectangle that holds the data.
 #[derive(Clone, Copy)]
-pub struct Frame {
+pub struct PlotFrame {
     pub left: i32,
     pub top: i32,
     pub right: i32,
     pub bottom: i32,
 }
 
-impl Frame {
+impl PlotFrame {
     pub fn x(self, share: f64) -> i32 {
         self.left + (share * f64::from(self.right - self.left)).round() as i32
     }
@@ -89,19 +89,19 @@ impl Frame {
 pub struct Canvas<'a>(DrawingArea<SVGBackend<'a>, Shift>);
 
 impl Canvas<'_> {
-    pub fn text(&self, text: &str, at: Point, align: HPos, size: i32) -> Result<()> {
+    pub fn text(&self, text: &str, at: Pixel, align: HPos, size: i32) -> Result<()> {
         self.turned_text(text, at, align, size, FontTransform::None)
     }
 
     /// Text that reads from the bottom up.
-    pub fn upright_text(&self, text: &str, at: Point, align: HPos, size: i32) -> Result<()> {
+    pub fn upright_text(&self, text: &str, at: Pixel, align: HPos, size: i32) -> Result<()> {
         self.turned_text(text, at, align, size, FontTransform::Rotate270)
     }
 
     fn turned_text(
         &self,
         text: &str,
-        at: Point,
+        at: Pixel,
         align: HPos,
         size: i32,
         turn: FontTransform,
@@ -115,11 +115,11 @@ impl Canvas<'_> {
         Ok(())
     }
 
-    pub fn line(&self, points: &[Point], color: impl Color, width: u32) -> Result<()> {
+    pub fn line(&self, points: &[Pixel], color: impl Color, width: u32) -> Result<()> {
         Ok(self.0.draw(&PathElement::new(points, color.stroke_width(width)))?)
     }
 
-    pub fn dashes(&self, points: &[Point], color: RGBColor) -> Result<()> {
+    pub fn dashes(&self, points: &[Pixel], color: RGBColor) -> Result<()> {
         let points = points.iter().copied();
         Ok(self.0.draw(&plotters::element::DashedPathElement::new(
             points,
@@ -129,12 +129,12 @@ impl Canvas<'_> {
         ))?)
     }
 
-    pub fn block(&self, corners: [Point; 2], color: RGBColor) -> Result<()> {
+    pub fn block(&self, corners: [Pixel; 2], color: RGBColor) -> Result<()> {
         Ok(self.0.draw(&Rectangle::new(corners, color.filled()))?)
     }
 
     /// A disc, square, triangle or diamond, in the colour of that index.
-    pub fn marker(&self, (x, y): Point, index: usize) -> Result<()> {
+    pub fn marker(&self, (x, y): Pixel, index: usize) -> Result<()> {
         let fill = color(index).filled();
         match index % 4 {
             0 => self.0.draw(&Circle::new((x, y), 7, fill)),
@@ -145,20 +145,20 @@ impl Canvas<'_> {
         Ok(())
     }
 
-    pub fn star(&self, (x, y): Point, color: RGBColor) -> Result<()> {
+    pub fn star(&self, (x, y): Pixel, color: RGBColor) -> Result<()> {
         let corner = |i: i32| {
             let (sin, cos) = (f64::from(i) * std::f64::consts::PI / 5.0).sin_cos();
             let radius = if i % 2 == 0 { 22.0 } else { 9.0 };
             (x + (radius * sin).round() as i32, y - (radius * cos).round() as i32)
         };
-        let outline: Vec<Point> = (0..=10).map(corner).collect();
+        let outline: Vec<Pixel> = (0..=10).map(corner).collect();
         self.0.draw(&Polygon::new(outline.clone(), color.filled()))?;
         self.line(&outline, INK, 2)
     }
 
     /// Lays the labels out in rows under the title. Returns the middle of each one's symbol, which
     /// the caller draws, and the height where the frame can start.
-    pub fn legend(&self, labels: &[&str]) -> Result<(Vec<Point>, i32)> {
+    pub fn legend(&self, labels: &[&str]) -> Result<(Vec<Pixel>, i32)> {
         const SYMBOL: i32 = 60;
         let start = 4 * EDGE;
         let size = FONT - 2;
@@ -183,18 +183,18 @@ impl Canvas<'_> {
     /// caller writes under the frame, and `hidden` counts the values that the axes cannot show.
     pub fn frame(
         &self,
-        y: &Scale,
+        y: &AxisScale,
         labels: [&str; 2],
         [top, below]: [i32; 2],
         hidden: usize,
-    ) -> Result<Frame> {
+    ) -> Result<PlotFrame> {
         let ticks = y.ticks();
         let widths = ticks.iter().filter_map(|tick| Some(text_width(tick.1.as_ref()?, FONT)));
         let left = EDGE + LINE_HEIGHT + widths.max().unwrap_or(0) + 16;
         let footer = if labels[0].is_empty() && hidden == 0 { 0 } else { LINE_HEIGHT };
         let right = SIZE.0 - 2 * EDGE;
         let bottom = SIZE.1 - 16 - footer - below;
-        let frame = Frame { left, top, right, bottom };
+        let frame = PlotFrame { left, top, right, bottom };
         for (value, number) in ticks {
             let y = frame.y(y.share(value));
             self.line(&[(left - if number.is_some() { 10 } else { 5 }, y), (left, y)], INK, 2)?;
@@ -214,8 +214,8 @@ impl Canvas<'_> {
     }
 
     /// The ticks and grid lines of a horizontal axis.
-    pub fn x_ticks(&self, x: &Scale, frame: Frame) -> Result<()> {
-        let Frame { top, bottom, .. } = frame;
+    pub fn x_ticks(&self, x: &AxisScale, frame: PlotFrame) -> Result<()> {
+        let PlotFrame { top, bottom, .. } = frame;
         for (value, number) in x.ticks() {
             let x = frame.x(x.share(value));
             self.line(&[(x, bottom), (x, bottom + if number.is_some() { 10 } else { 5 })], INK, 2)?;

@@ -8,7 +8,7 @@ use plotters::style::RGBColor;
 use plotters::style::text_anchor::HPos;
 
 use super::Axis;
-use super::canvas::{self, Canvas, FONT, Frame, LINE_HEIGHT, Point, color};
+use super::canvas::{self, Canvas, FONT, LINE_HEIGHT, Pixel, PlotFrame, color};
 
 /// Side of the squares in which only one point of a series is drawn; less than a marker's width.
 const CELL: i32 = 6;
@@ -121,7 +121,7 @@ impl Plot {
 
 impl Series {
     /// Returns the SVG of a cloud: as one path it is a tenth the size of plotters' circles.
-    fn draw(&self, canvas: &Canvas, line: &[Point], markers: &[Point]) -> Result<String> {
+    fn draw(&self, canvas: &Canvas, line: &[Pixel], markers: &[Pixel]) -> Result<String> {
         let mut cells = BTreeSet::new();
         let apart =
             markers.iter().filter(|(x, y)| cells.insert((x / CELL, y / CELL))).collect_vec();
@@ -148,7 +148,7 @@ impl Series {
 }
 
 /// Points along a segment, close enough that no text fits between them.
-fn along((a, b): (Point, Point)) -> impl Iterator<Item = Point> {
+fn along((a, b): (Pixel, Pixel)) -> impl Iterator<Item = Pixel> {
     let steps = (b.0 - a.0).abs().max((b.1 - a.1).abs()) / 12 + 1;
     (0..=steps).map(move |i| (a.0 + (b.0 - a.0) * i / steps, a.1 + (b.1 - a.1) * i / steps))
 }
@@ -156,11 +156,11 @@ fn along((a, b): (Point, Point)) -> impl Iterator<Item = Point> {
 /// Puts each text on the side of its point where it covers least.
 fn draw_callouts(
     canvas: &Canvas,
-    frame: Frame,
-    callouts: &[(&Callout, Point)],
-    mut inked: Vec<Point>,
+    frame: PlotFrame,
+    callouts: &[(&Callout, Pixel)],
+    mut inked: Vec<Pixel>,
 ) -> Result<()> {
-    const SIDES: [Point; 8] =
+    const SIDES: [Pixel; 8] =
         [(1, 0), (1, -1), (-1, 1), (-1, 0), (0, -1), (0, 1), (1, 1), (-1, -1)];
     /// Covering a text or a star is as bad as covering this many points.
     const HEAVY: usize = 20;
@@ -170,16 +170,16 @@ fn draw_callouts(
         let half_width = canvas::text_width(&text, FONT - 2) / 2;
         let half_height = FONT / 2;
         let gap = 26;
-        let middle = |(dx, dy): Point| {
+        let middle = |(dx, dy): Pixel| {
             let gap = if dx == 0 || dy == 0 { gap } else { gap * 2 / 3 };
             (x + dx * (gap + half_width), y + dy * (gap + half_height))
         };
-        let cost = |side: &Point| {
+        let cost = |side: &Pixel| {
             let (x, y) = middle(*side);
             let outside = (frame.left + half_width - x).max(x + half_width - frame.right).max(0)
                 + (frame.top + half_height - y).max(y + half_height - frame.bottom).max(0);
             let near =
-                |p: &&Point| (p.0 - x).abs() < half_width + 8 && (p.1 - y).abs() < half_height + 8;
+                |p: &&Pixel| (p.0 - x).abs() < half_width + 8 && (p.1 - y).abs() < half_height + 8;
             (outside, inked.iter().filter(near).count())
         };
         let side = SIDES.into_iter().min_by_key(cost).unwrap_or(SIDES[0]);

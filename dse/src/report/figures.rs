@@ -6,7 +6,7 @@ use cheetah_hdl::{Flag, Kernel};
 use itertools::Itertools;
 
 use crate::plot::{Axis, Bars, Plot, Style};
-use crate::sweep::{KernelPoint, Outcome, PARTS, Point, Sweep, TIMES, front, short};
+use crate::sweep::{KernelPoint, PARTS, Point, ScheduleSweep, Sweep, TIMES, front, short};
 
 /// Points along a front that are broken down, and lines in the plot of PEs and lanes.
 const SAMPLES: usize = 7;
@@ -27,7 +27,7 @@ pub(super) fn color(schedule: AnySchedule) -> usize {
 }
 
 /// The front of latency against `figure`, an index into [`Point::figures`].
-fn curve<'a>(sweep: &'a Sweep, outcome: &Outcome, figure: usize) -> Vec<&'a Point> {
+fn curve<'a>(sweep: &'a Sweep, outcome: &ScheduleSweep, figure: usize) -> Vec<&'a Point> {
     let points = &sweep.points[outcome.ids.clone()];
     let front =
         front::curve(points.iter().map(|point| (point.latency_ms, point.figures()[figure])));
@@ -67,7 +67,7 @@ pub fn fronts(sweep: &Sweep) -> Result<Vec<Figure>> {
 }
 
 /// Time, energy and area by part, at the chosen point and at others spread along the power front.
-pub fn breakdowns(sweep: &Sweep, outcome: &Outcome) -> Result<Vec<Figure>> {
+pub fn breakdowns(sweep: &Sweep, outcome: &ScheduleSweep) -> Result<Vec<Figure>> {
     let curve = curve(sweep, outcome, 1);
     let chosen = &sweep.points[outcome.chosen];
     let logs = curve.iter().map(|point| point.latency_ms.ln()).collect_vec();
@@ -111,7 +111,7 @@ pub fn breakdowns(sweep: &Sweep, outcome: &Outcome) -> Result<Vec<Figure>> {
 }
 
 /// Latency against lanes and PEs, with the chosen point's other flags; none if they did not vary.
-pub fn plane(sweep: &Sweep, outcome: &Outcome) -> Result<Option<Figure>> {
+pub fn plane(sweep: &Sweep, outcome: &ScheduleSweep) -> Result<Option<Figure>> {
     let rest = |point: &Point| {
         let mut spec = point.chip.design.spec();
         spec.pes = None;

@@ -13,7 +13,9 @@ use cheetah_network::Network;
 use itertools::Itertools;
 use serde_json::{Map, Value, json};
 
-use crate::sweep::{self, Load, Outcome, PARTS, Point, Sweep, TIMES, TRAFFIC, rounded, short};
+use crate::sweep::{
+    self, Load, PARTS, Point, ScheduleSweep, Sweep, TIMES, TRAFFIC, rounded, short,
+};
 pub use words::{assumptions, limited_by};
 
 /// The paper's ResNet50 design at 5 nm: ms, W and mm².
@@ -73,7 +75,7 @@ fn load_json(sweep: &Sweep, point: &Point, load: &Load) -> Map<String, Value> {
 }
 
 /// A network on the point that `outcome` chose, layer by layer.
-fn network_json(sweep: &Sweep, outcome: &Outcome, index: usize) -> Result<Value> {
+fn network_json(sweep: &Sweep, outcome: &ScheduleSweep, index: usize) -> Result<Value> {
     let point = &sweep.points[outcome.chosen];
     let network = &sweep.networks[index];
     let load = &point.chip.loads[index];
@@ -139,7 +141,7 @@ fn point_json(sweep: &Sweep, id: usize, dir: &Path) -> Value {
 }
 
 fn summary(sweep: &Sweep, dir: &Path) -> Result<Value> {
-    let schedule = |outcome: &Outcome| {
+    let schedule = |outcome: &ScheduleSweep| {
         let networks = (0..sweep.networks.len()).map(|index| network_json(sweep, outcome, index));
         let networks: Vec<_> = networks.try_collect()?;
         anyhow::Ok(json!({
@@ -189,7 +191,7 @@ pub fn write(sweep: &Sweep, dir: &Path) -> Result<Value> {
 type Table = (Vec<&'static str>, Vec<Vec<String>>);
 
 /// The name of a schedule, with a mark if the sweep chose its point over those of the others.
-fn row_name(sweep: &Sweep, outcome: &Outcome) -> String {
+fn row_name(sweep: &Sweep, outcome: &ScheduleSweep) -> String {
     let is_chosen = outcome.chosen == sweep.chosen && sweep.outcomes.len() > 1;
     format!("{}{}", outcome.method.schedule, if is_chosen { " (chosen)" } else { "" })
 }
@@ -205,7 +207,7 @@ pub fn totals(sweep: &Sweep) -> Table {
         "chip mJ",
         "off-chip mJ",
     ];
-    let row = |outcome: &Outcome| {
+    let row = |outcome: &ScheduleSweep| {
         let point = &sweep.points[outcome.chosen];
         let figures = [
             point.end_to_end_ms,
@@ -223,7 +225,7 @@ pub fn totals(sweep: &Sweep) -> Table {
 /// The chip of each schedule's choice, beside the paper's.
 pub fn comparison(sweep: &Sweep) -> Table {
     let header = "schedule,point,PEs,lanes,MACs,unroll,II,MHz,ms,W,mm²,split mm²,core mm²,GB/s";
-    let row = |outcome: &Outcome| {
+    let row = |outcome: &ScheduleSweep| {
         let point @ Point { chip, .. } = &sweep.points[outcome.chosen];
         let flags = [Flag::Pes, Flag::Lanes, Flag::Macs, Flag::Unroll, Flag::Ii];
         let mut row = vec![row_name(sweep, outcome), outcome.chosen.to_string()];

@@ -10,7 +10,7 @@ use cheetah_io::input::Yaml;
 use cheetah_synth::{Node, Technology};
 use itertools::Itertools;
 
-use super::config_file::{File, List};
+use super::config_file::{ConfigFile, List};
 use super::goal::{Bounds, Goal};
 use super::point::rounded;
 use super::space::Space;
@@ -48,8 +48,8 @@ impl Config {
     }
 
     pub fn new(yaml: &Yaml, node_nm: Option<u32>, technology: &Technology) -> Result<Self> {
-        let user = File::read(yaml)?;
-        let base = File::read(&Yaml::parse("sweep.yaml", cheetah_constraints::SWEEP)?)?;
+        let user = ConfigFile::read(yaml)?;
+        let base = ConfigFile::read(&Yaml::parse("sweep.yaml", cheetah_constraints::SWEEP)?)?;
         let base_nm = base.node_nm.unwrap_or_default();
         let node = match (node_nm, user.node_nm) {
             (None, Some(nm)) => technology.node(nm).with_context(|| yaml.place(&["node_nm"]))?,

@@ -22,14 +22,14 @@ const FORMAT: u32 = 1;
 const MAX_VALUES: usize = 8192;
 
 #[derive(Default)]
-pub struct File {
+pub struct ConfigFile {
     format: Option<u32>,
     pub node_nm: Option<u32>,
     pub link_gbits_per_s: Option<f64>,
     pub limits: Bounds,
     pub objective: Option<Objective>,
     pub budget: Bounds,
-    pub search: Search,
+    pub search: SearchKeys,
     pub tuner: Tuner,
     pub kernel: Option<Vec<Kernel>>,
     /// The lists that hold for one schedule.
@@ -48,7 +48,7 @@ pub struct List {
 }
 
 #[derive(Default, Deserialize)]
-pub struct Search {
+pub struct SearchKeys {
     pub designs: Option<usize>,
     pub seed: Option<u64>,
 }
@@ -69,7 +69,7 @@ pub struct Tuner {
 }
 
 /// A part of the file whose keys come from a table, so that serde cannot derive its reader.
-trait Section: Default {
+trait KeyedSection: Default {
     fn keys() -> Vec<&'static str>;
 
     /// Takes the value of `key`, which is one of [`Self::keys`].
@@ -78,7 +78,7 @@ trait Section: Default {
 
 struct SectionVisitor<S>(S);
 
-impl<'de, S: Section> Visitor<'de> for SectionVisitor<S> {
+impl<'de, S: KeyedSection> Visitor<'de> for SectionVisitor<S> {
     type Value = S;
 
     fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
@@ -108,9 +108,9 @@ macro_rules! deserialize_sections {
         }
     )*};
 }
-deserialize_sections!(File, Schedules, Space);
+deserialize_sections!(ConfigFile, Schedules, Space);
 
-impl Section for File {
+impl KeyedSection for ConfigFile {
     fn keys() -> Vec<&'static str> {
         let own = [
             "format",
@@ -145,7 +145,7 @@ impl Section for File {
     }
 }
 
-impl Section for Schedules {
+impl KeyedSection for Schedules {
     fn keys() -> Vec<&'static str> {
         AnySchedule::ALL.iter().copied().map(AnySchedule::name).collect()
     }
@@ -156,7 +156,7 @@ impl Section for Schedules {
     }
 }
 
-impl Section for Space {
+impl KeyedSection for Space {
     fn keys() -> Vec<&'static str> {
         ["clock_mhz"].into_iter().chain(AXES.iter().map(|axis| axis.name())).collect()
     }
@@ -193,7 +193,7 @@ impl<'de> DeserializeSeed<'de> for Choices {
     }
 }
 
-impl File {
+impl ConfigFile {
     /// The lists of `schedule`: its own, and the common ones where it has none.
     pub fn space(&self, schedule: AnySchedule) -> Space {
         let own = self.schedules.0.iter().find(|own| own.0 == schedule);

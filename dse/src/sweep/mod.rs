@@ -46,13 +46,13 @@ pub struct Sweep {
     pub(crate) pareto: Vec<usize>,
     /// The id of the chosen point.
     pub(crate) chosen: usize,
-    pub(crate) outcomes: Vec<Outcome>,
+    pub(crate) outcomes: Vec<ScheduleSweep>,
     /// What the search left out, and why.
     pub(crate) notes: Vec<String>,
 }
 
 /// The part of a sweep that one schedule has. A schedule with no feasible point has none.
-pub struct Outcome {
+pub struct ScheduleSweep {
     pub method: Method,
     pub ids: std::ops::Range<usize>,
     pub chosen: usize,
@@ -214,7 +214,7 @@ impl Sweep {
         }
         let first = self.points.len();
         self.points.extend(points);
-        self.outcomes.push(Outcome {
+        self.outcomes.push(ScheduleSweep {
             method,
             ids: first..self.points.len(),
             chosen: first + chosen,
@@ -226,7 +226,7 @@ impl Sweep {
     }
 
     /// What each layer of the network at `index` takes on the point that `outcome` chose.
-    pub(crate) fn layers(&self, outcome: &Outcome, index: usize) -> Result<Vec<LayerRun>> {
+    pub(crate) fn layers(&self, outcome: &ScheduleSweep, index: usize) -> Result<Vec<LayerRun>> {
         let chip = self.points[outcome.chosen].chip.as_chip();
         let priced = self.costs.price(&chip.design(), self.config.node)?;
         let mut layers = BTreeMap::new();

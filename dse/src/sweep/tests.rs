@@ -2,14 +2,14 @@ use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, Spec};
 use cheetah_io::input::Yaml;
 use cheetah_network::built_in;
-use cheetah_synth::{Table, Technology};
+use cheetah_synth::{CostTable, Technology};
 use proptest::prelude::*;
 
 use super::mapping::Way;
 use super::*;
 
 fn costs() -> Costs {
-    Costs::new(Table::built_in().unwrap(), Technology::open(None).unwrap())
+    Costs::new(CostTable::built_in().unwrap(), Technology::open(None).unwrap())
 }
 
 fn config(yaml: &str) -> Result<Config> {

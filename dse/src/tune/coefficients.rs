@@ -4,7 +4,7 @@
 //! is the product of the two: a percent of one is worth a percent of the other.
 
 use anyhow::Result;
-use cheetah_bfv::internal::MASK_BITS;
+use cheetah_bfv::wire::MASK_BITS;
 use cheetah_bfv::{AnySchedule, Layer, Messages, NoiseModel, Packing, Params, ntt_prime};
 use cheetah_io::Failed;
 use itertools::Itertools;
@@ -14,7 +14,7 @@ use super::{Alternative, Choice, LEAST_GROWTH_BASE, Settings, expect_seeded};
 
 /// A choice whose reply is safe, and its cost.
 #[derive(Clone, Copy)]
-pub(super) struct Offer {
+pub(super) struct Bid {
     cost: f64,
     pub choice: Choice,
     pub messages: Messages,
@@ -36,7 +36,7 @@ impl<'a> Degree<'a> {
 
     /// The best that `packing` offers, unless that surely costs `bound` or more. `closest` keeps the
     /// best margin that was seen.
-    fn offer(&self, packing: Packing, bound: f64, closest: &mut Option<f64>) -> Option<Offer> {
+    fn offer(&self, packing: Packing, bound: f64, closest: &mut Option<f64>) -> Option<Bid> {
         let Self { settings, widest, primes } = self;
         // A window costs as much as the whole layer, so only the fewest that fit can win.
         for window_bits in widths(widest.window_bits) {
@@ -74,7 +74,7 @@ pub(super) fn cheapest(
     schedule: AnySchedule,
     settings: &Settings,
 ) -> Result<Choice> {
-    let mut best = None::<Offer>;
+    let mut best = None::<Bid>;
     let mut closest = None;
     let degrees = settings.degrees().into_iter().sorted();
     for widest in degrees.filter_map(|n| widest(layer, schedule, settings, n)) {
@@ -140,8 +140,8 @@ fn least_cost(choice: &Choice) -> f64 {
 pub(super) fn with_fewest_bytes(
     choices: impl Iterator<Item = Choice>,
     noise: &NoiseModel,
-) -> Option<Offer> {
-    let mut best = None::<Offer>;
+) -> Option<Bid> {
+    let mut best = None::<Bid>;
     for choice in choices {
         let Choice { packing, params, chunk, .. } = &choice;
         let Some(messages) = noise.messages(packing, params, *chunk) else { continue };
@@ -149,7 +149,7 @@ pub(super) fn with_fewest_bytes(
         if best.is_some_and(|best| cost >= best.cost) {
             break;
         }
-        best = Some(Offer { cost, choice, messages });
+        best = Some(Bid { cost, choice, messages });
     }
     best
 }

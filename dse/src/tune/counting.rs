@@ -7,7 +7,7 @@ use itertools::iproduct;
 
 use super::search::{self, widths};
 use super::work::Sharing;
-use super::{Choice, Settings, Work, paper};
+use super::{Choice, IntMults, Settings, paper};
 
 /// A model of cost and noise.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -30,7 +30,7 @@ pub enum Counting {
 #[derive(Debug, Clone, Copy)]
 pub struct Candidate {
     pub params: Params,
-    pub work: Work,
+    pub work: IntMults,
     /// Bits of noise budget to spare; negative is unsafe.
     pub margin_bits: f64,
     /// The paper's tables have none.
@@ -80,7 +80,7 @@ impl Counting {
         let chunk = schedule.chunk();
         let (work, margin_bits) = match self.sharing().zip(packing) {
             Some((sharing, packing)) => (
-                Work::of_packing(sharing, &packing, &params, chunk),
+                IntMults::of_packing(sharing, &packing, &params, chunk),
                 noise.budget(&packing, &params, chunk).safe_bits,
             ),
             None if self == Self::PaperWorstCase => (
@@ -109,7 +109,7 @@ impl Counting {
         if let Some(sharing) = self.sharing() {
             let choice = super::best_with(sharing, layer, schedule, settings)?;
             let Choice { packing, params, chunk, budget, .. } = choice;
-            let work = Work::of_packing(sharing, &packing, &params, chunk);
+            let work = IntMults::of_packing(sharing, &packing, &params, chunk);
             return Ok(Candidate {
                 params,
                 work,

@@ -7,7 +7,7 @@ use super::{Candidate, Choice, Settings};
 
 /// The messages of one layer.
 #[derive(Serialize)]
-pub struct Link {
+pub struct LinkFigures {
     /// The width of a word in the request.
     q_bits: u32,
     /// The widths of a word of c0 and of c1 in the reply.
@@ -26,7 +26,7 @@ pub struct Totals {
     flooding_q_bits: u32,
 }
 
-impl Link {
+impl LinkFigures {
     /// `None` if the point has no plan, or no room for a reply.
     pub fn of(point: &Candidate, schedule: AnySchedule, settings: &Settings) -> Option<Self> {
         let choice = Choice::new(point.packing?, point.params, schedule.chunk(), &settings.noise);
@@ -45,7 +45,7 @@ impl Link {
 
 impl Totals {
     /// `None` unless every layer has a link.
-    pub fn of(links: &[Option<Link>]) -> Option<Self> {
+    pub fn of(links: &[Option<LinkFigures>]) -> Option<Self> {
         links.iter().try_fold(Self::default(), |sum, link| {
             let layer = link.as_ref()?.totals;
             Some(Self {

@@ -34,12 +34,12 @@ use rayon::prelude::*;
 pub use baseline::{Speedups, gazelle, gazelle_within, int_mults};
 pub use counting::{Candidate, Counting};
 use prices::Prices;
-use search::Goal;
+use search::Aim;
 pub use security::{Security, SecurityTable};
 pub use settings::{DEGREES, PAPER_PLAIN_BITS, Plain, Settings};
 pub use space::SearchSpace;
+pub use work::IntMults;
 use work::Sharing;
-pub use work::Work;
 
 /// On a chip, a small layer may grow as if it had this many ciphertexts: a dense layer with one
 /// output would keep one PE busy.
@@ -56,7 +56,7 @@ pub struct Alternative {
     ladder: Vec<(u32, usize)>,
     /// Only an alternative for a server has them. Its q is then final.
     pub messages: Option<Messages>,
-    known: packed::Known,
+    known: packed::PackedChoices,
 }
 
 /// All that is decided for a layer, with real primes.
@@ -141,8 +141,8 @@ impl Choice {
     }
 
     /// Its operations.
-    pub fn work(&self) -> Work {
-        Work::of_packing(Sharing::Shared, &self.packing, &self.params, self.chunk)
+    pub fn work(&self) -> IntMults {
+        IntMults::of_packing(Sharing::Shared, &self.packing, &self.params, self.chunk)
     }
 
     /// Its work under `schedule`, on whole ciphertexts.
@@ -196,7 +196,7 @@ pub fn alternatives(
         return coefficients::alternatives(layer, schedule, settings);
     }
     let prices = &Prices::of_chips(settings.spares_link);
-    let goal = Goal {
+    let goal = Aim {
         sharing: Sharing::Shared,
         prices,
         least_growth_base: LEAST_GROWTH_BASE,
@@ -221,7 +221,7 @@ fn best_with(
         return coefficients::cheapest(layer, schedule, settings);
     }
     let goal =
-        Goal { sharing, prices: &[Prices::INT_MULTS], least_growth_base: 0, each_degree: false };
+        Aim { sharing, prices: &[Prices::INT_MULTS], least_growth_base: 0, each_degree: false };
     let found = search::cheapest(layer, schedule, settings, goal)?;
     found
         .iter()

@@ -10,16 +10,16 @@ use cheetah_bfv::{Messages, Params, ntt_prime};
 use super::{Alternative, Choice, coefficients, search};
 
 /// The parameters, and what crosses the link under them. None if no reply is safe.
-type Answer = Option<(Choice, Messages)>;
+type PackedChoice = Option<(Choice, Messages)>;
 
 /// The answers so far, by the chunk size. A sweep asks for the same few again and again.
 #[derive(Debug, Clone, Default)]
-pub(super) struct Known(Arc<RwLock<HashMap<usize, Answer>>>);
+pub(super) struct PackedChoices(Arc<RwLock<HashMap<usize, PackedChoice>>>);
 
 impl Alternative {
     /// The parameters with the fewest digits that leave room for a reply, when `chunk` terms are
     /// summed before a rotation. Their q puts the fewest bytes on the link.
-    pub fn packed(&self, chunk: usize) -> Answer {
+    pub fn packed(&self, chunk: usize) -> PackedChoice {
         let known = &self.known.0;
         let found = known.read().unwrap_or_else(PoisonError::into_inner).get(&chunk).copied();
         found.unwrap_or_else(|| {
@@ -29,7 +29,7 @@ impl Alternative {
         })
     }
 
-    fn find_packed(&self, chunk: usize) -> Answer {
+    fn find_packed(&self, chunk: usize) -> PackedChoice {
         let Self { packing, params: widest, noise, .. } = self;
         let bits = widest.q.ilog2() + 1;
         let fewest = self.digits(chunk)? as u32;

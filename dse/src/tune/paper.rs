@@ -5,7 +5,7 @@
 
 use cheetah_bfv::{AnySchedule, Layer, NoiseModel, Params};
 
-use super::Work;
+use super::IntMults;
 
 /// One row of the performance table, with the matching row of the noise table.
 struct Row {
@@ -64,10 +64,10 @@ fn row(layer: &Layer, n: usize) -> Row {
 }
 
 /// The operations. The table is the same for both schedules, and charges no rotation for a window.
-pub fn work(layer: &Layer, params: &Params) -> Work {
+pub fn work(layer: &Layer, params: &Params) -> IntMults {
     let Row { partials, rotations, .. } = row(layer, params.n);
     let mults = partials * params.windows() as f64;
-    Work {
+    IntMults {
         n: params.n,
         digits: params.digits(),
         mults,

@@ -3,7 +3,7 @@
 use cheetah_bfv::Shape;
 use itertools::iproduct;
 
-use super::Work;
+use super::IntMults;
 
 /// A way to price a plan, relative to an integer multiplication in HE_Mult.
 #[derive(Debug, Clone, Copy)]
@@ -54,14 +54,14 @@ impl Prices {
 /// What a plan has that prices apply to. It is counted once, for all of them.
 pub(super) struct Pricing<'a> {
     shape: &'a Shape,
-    work: &'a Work,
+    work: &'a IntMults,
     multiplying: f64,
     rotating: f64,
     distinct_weight_words: f64,
 }
 
 impl<'a> Pricing<'a> {
-    pub fn of(shape: &'a Shape, work: &'a Work) -> Self {
+    pub fn of(shape: &'a Shape, work: &'a IntMults) -> Self {
         Self {
             shape,
             work,

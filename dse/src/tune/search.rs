@@ -7,10 +7,10 @@ use itertools::{Itertools, izip};
 use super::prices::{Prices, Pricing};
 use super::settings::DEGREES;
 use super::work::Sharing;
-use super::{Alternative, Settings, Work};
+use super::{Alternative, IntMults, Settings};
 
 /// What a search is for.
-pub(super) struct Goal<'a> {
+pub(super) struct Aim<'a> {
     pub sharing: Sharing,
     pub prices: &'a [Prices],
     /// A layer may grow as if it had at least this many ciphertexts.
@@ -75,7 +75,7 @@ pub(super) fn cheapest(
     layer: &Layer,
     schedule: AnySchedule,
     settings: &Settings,
-    Goal { sharing, prices, least_growth_base, each_degree }: Goal,
+    Aim { sharing, prices, least_growth_base, each_degree }: Aim,
 ) -> anyhow::Result<Vec<Alternative>> {
     let chunk = schedule.chunk();
     let mut costs = vec![f64::INFINITY; prices.len()];
@@ -98,7 +98,7 @@ pub(super) fn cheapest(
                     if shape.keys() == 0 { &digit_widths[..1] } else { &digit_widths[1..] };
                 for (tried, &digit_bits) in digit_widths.iter().enumerate() {
                     let params = Params { window_bits, digit_bits, ..widest };
-                    let work = Work::with(sharing, &shape, params.digits(), chunk);
+                    let work = IntMults::with(sharing, &shape, params.digits(), chunk);
                     // More digits or more windows only cost more.
                     let pricing = Pricing::of(&shape, &work);
                     let offers = || prices.iter().map(|prices| pricing.at(prices));

@@ -79,9 +79,12 @@ fn pruning_finds_what_exhaustive_search_finds() {
                 iproduct!(packings, 1..=20, 1..=widest.digit_bits)
             {
                 let params = Params { window_bits, digit_bits, ..widest };
-                let cost =
-                    Work::of(&packing.shape(params.windows()), params.digits(), schedule.chunk())
-                        .int_mults();
+                let cost = IntMults::of(
+                    &packing.shape(params.windows()),
+                    params.digits(),
+                    schedule.chunk(),
+                )
+                .int_mults();
                 if cost < least
                     && settings.noise.budget(&packing, &params, schedule.chunk()).safe_bits >= 0.0
                 {

@@ -20,7 +20,7 @@ pub(super) enum Sharing {
 
 /// The operations of a layer. The paper's formulas give fractions, so the counts are real numbers.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Work {
+pub struct IntMults {
     pub n: usize,
     pub digits: usize,
     pub mults: f64,
@@ -31,7 +31,7 @@ pub struct Work {
     pub decompositions: f64,
 }
 
-impl Work {
+impl IntMults {
     /// The work of a plan in slots as it is run.
     pub fn of(shape: &Shape, digits: usize, chunk: usize) -> Self {
         Self::with(Sharing::Shared, shape, digits, chunk)

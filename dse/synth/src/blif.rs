@@ -7,11 +7,11 @@ use itertools::Itertools;
 
 use crate::liberty::{Library, LibraryCell};
 use crate::netlist::{
-    Gate, MadeClocks, MemoryInstance, Net, Netlist, ONE, PortNets, ZERO, without_index,
+    Gate, MadeClocks, MemoryInstance, NetId, Netlist, ONE, PortNets, ZERO, without_index,
 };
 use crate::recipe::Effort;
 use crate::sources::STAND_IN;
-use crate::sram::Shape;
+use crate::sram::MemoryShape;
 use crate::{adapters, buffers, clock_gate, fold};
 
 /// Reads what Yosys has mapped. Then it does what Yosys has left undone: it builds the clock gates
@@ -40,7 +40,7 @@ pub struct BlifModel<'a, 't> {
     pub gate_names: Vec<&'t str>,
     pub memory_names: Vec<&'t str>,
     /// By the name that its driver gives it.
-    pub nets: HashMap<&'t str, Net>,
+    pub nets: HashMap<&'t str, NetId>,
     clock_gates: Vec<PortNets>,
 }
 
@@ -123,17 +123,17 @@ struct BlifInstance<'t> {
 /// Numbers nets as they are met.
 struct Nets<'t> {
     aliases: HashMap<&'t str, &'t str>,
-    numbers: HashMap<&'t str, Net>,
+    numbers: HashMap<&'t str, NetId>,
     names: Vec<String>,
 }
 
 impl<'t> Nets<'t> {
-    fn fresh(&mut self, name: &str) -> Net {
+    fn fresh(&mut self, name: &str) -> NetId {
         self.names.push(adapters::register_name(name).to_string());
         self.names.len() - 1
     }
 
-    fn named(&mut self, name: &'t str) -> Net {
+    fn named(&mut self, name: &'t str) -> NetId {
         let drivers = std::iter::successors(Some(name), |name| self.aliases.get(name).copied());
         let name = drivers.take(self.aliases.len() + 1).last().unwrap_or(name);
         self.numbers.get(name).copied().unwrap_or_else(|| {
@@ -163,7 +163,7 @@ impl<'t> BlifInstance<'t> {
                 None => nets.fresh(""),
             }
         };
-        let mut nets: Vec<Net> = (0..cell.pins.len() + states).map(net).collect();
+        let mut nets: Vec<NetId> = (0..cell.pins.len() + states).map(net).collect();
         if let Some(gating) = cell.gating {
             nets.extend(clock_gate::states(nets[gating.enable]));
         }
@@ -178,10 +178,10 @@ impl<'t> BlifInstance<'t> {
             let addresses = ["RD_ADDR", "WR_ADDR"].iter().filter_map(|&port| inputs.get(port));
             let bits = number("ABITS")?.max(1) as usize;
             let ports = addresses.flat_map(|nets| nets.chunks(bits)).unique().count() as u64;
-            Some(Shape { depth: number("SIZE")?, width: number("WIDTH")?, ports })
+            Some(MemoryShape { depth: number("SIZE")?, width: number("WIDTH")?, ports })
         };
-        let of_macro = Shape::of_macro(self.kind, macros);
-        let shape = of_macro.or(Shape::of_wrapper(self.kind)).or_else(inferred).with_context(|| {
+        let of_macro = MemoryShape::of_macro(self.kind, macros);
+        let shape = of_macro.or(MemoryShape::of_wrapper(self.kind)).or_else(inferred).with_context(|| {
             let net = self.pins.last().map_or("", |&(_, net)| net);
             format!(
                 "`{net}` needs a `{}`, which has no usable cell in the library; remove latches, \

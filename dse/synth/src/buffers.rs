@@ -4,7 +4,7 @@
 //! This rule looks at one net at a time, and so treats a module the same alone and in a design.
 
 use crate::liberty::{Library, LibraryCell, Pin};
-use crate::netlist::{Gate, Net, Netlist, ONE};
+use crate::netlist::{Gate, NetId, Netlist, ONE};
 
 /// The largest buffer that is used, in areas of the smallest.
 const LARGEST: f64 = 5.0;
@@ -61,7 +61,7 @@ pub fn insert(netlist: &mut Netlist, budget: f64) {
 fn add<'a>(
     netlist: &mut Netlist<'a>,
     buffer: &'a LibraryCell,
-    net: Net,
+    net: NetId,
     sinks: &[GatePin],
 ) -> GatePin {
     let copy = netlist.add_net(&netlist.names[net].clone());

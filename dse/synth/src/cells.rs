@@ -12,7 +12,7 @@ const INTERVALS: [usize; 3] = [1, 2, 4];
 const STAGES: [usize; 3] = [1, 2, 3];
 
 /// The forms of arithmetic that have any combination of these values.
-pub struct Grid {
+pub struct CellGrid {
     /// Widths of the modulus.
     pub q_bits: Vec<usize>,
     /// Initiation intervals.
@@ -23,7 +23,7 @@ pub struct Grid {
     pub multiplier: Vec<Multiplier>,
 }
 
-impl Grid {
+impl CellGrid {
     /// Every cell of these forms, and the probes. The largest come first, so that no long task
     /// starts last.
     pub fn cells(&self) -> Result<Vec<Cell>> {

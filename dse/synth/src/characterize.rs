@@ -10,11 +10,11 @@ use itertools::Itertools;
 
 use crate::flow::Flow;
 use crate::slurm;
-use crate::table::{Entry, Origin, Table};
+use crate::table::{CostTable, Entry, Origin};
 use crate::task::{Task, TaskCounter};
 
 /// Where tasks run.
-pub enum Runner {
+pub enum TaskRunner {
     /// On this machine, this many at a time.
     Local(usize),
     /// In a Slurm array.
@@ -27,7 +27,7 @@ pub enum Runner {
 }
 
 /// What a user asks to be measured.
-pub struct Request<'a> {
+pub struct CellRequest<'a> {
     /// Those that the table must have.
     pub cells: Vec<Cell>,
     /// If there are any, only cells whose name contains one of these are measured.
@@ -37,23 +37,23 @@ pub struct Request<'a> {
 }
 
 /// The entries that are kept as they are, and a task for each of the others.
-pub struct Plan<'a> {
+pub struct Characterization<'a> {
     flow: &'a Flow,
     kept: Vec<Entry>,
     tasks: Vec<Task>,
 }
 
 /// What a characterization gives.
-pub struct Outcome {
+pub struct Characterized {
     /// The kept entries and the measured ones.
-    pub table: Table,
+    pub table: CostTable,
     /// The entries that came from tasks, in the table's order.
     pub measured: Vec<Entry>,
     /// Tasks that had to run; the others were in the cache.
     pub ran: usize,
 }
 
-impl Request<'_> {
+impl CellRequest<'_> {
     fn allows(&self, name: &str) -> bool {
         self.only.is_empty() || self.only.iter().any(|text| name.contains(text))
     }
@@ -61,8 +61,8 @@ impl Request<'_> {
     /// The entries to keep of the table that is added to, and its cells to measure again.
     fn sort_old_entries(&self, flow: &Flow) -> Result<(Vec<Entry>, Vec<Cell>)> {
         let table = match self.add_to {
-            Some(path) if path.exists() => Table::open(path)?,
-            Some(_) => Table::built_in()?,
+            Some(path) if path.exists() => CostTable::open(path)?,
+            Some(_) => CostTable::built_in()?,
             None => return Ok(Default::default()),
         };
         let advice = "leave out --add and --changed to measure a whole new one";
@@ -90,9 +90,9 @@ impl Request<'_> {
     }
 }
 
-impl<'a> Plan<'a> {
+impl<'a> Characterization<'a> {
     /// Keeps each entry that is still current, and makes a task for every other cell.
-    pub fn new(flow: &'a Flow, request: &Request) -> Result<Self> {
+    pub fn new(flow: &'a Flow, request: &CellRequest) -> Result<Self> {
         let allowed = |cell: &Cell| request.only.is_empty() || request.allows(cell.rtl().top());
         let asked = request.cells.iter().copied().filter(allowed).collect_vec();
         ensure!(
@@ -113,7 +113,7 @@ impl<'a> Plan<'a> {
     }
 
     /// Runs every task that has no result yet. One failure does not stop the others.
-    pub fn run(self, runner: &Runner) -> Result<Outcome> {
+    pub fn run(self, runner: &TaskRunner) -> Result<Characterized> {
         let Self { flow, kept, tasks } = self;
         let (done, waiting): (Vec<_>, Vec<_>) = tasks.iter().partition(|t| t.entry().is_some());
         for task in &done {
@@ -125,8 +125,8 @@ impl<'a> Plan<'a> {
             flow.prepare_cache()?;
             let progress = TaskCounter::new(waiting.len());
             match runner {
-                Runner::Local(threads) => run_here(flow, &waiting, *threads, &progress),
-                Runner::Slurm { worker, options } => {
+                TaskRunner::Local(threads) => run_here(flow, &waiting, *threads, &progress),
+                TaskRunner::Slurm { worker, options } => {
                     slurm::run(&flow.cache, &waiting, worker, options, &progress)?
                 }
             }
@@ -142,8 +142,8 @@ impl<'a> Plan<'a> {
         let measured: Option<Vec<_>> = tasks.iter().map(Task::entry).collect();
         let mut measured = measured.context("the cache changed during the run")?;
         measured.sort_by_key(|entry| entry.cell);
-        let table = Table::new(Origin::of(flow), [kept, measured.clone()].concat());
-        Ok(Outcome { table, measured, ran: waiting.len() })
+        let table = CostTable::new(Origin::of(flow), [kept, measured.clone()].concat());
+        Ok(Characterized { table, measured, ran: waiting.len() })
     }
 }
 

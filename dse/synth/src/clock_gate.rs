@@ -6,7 +6,7 @@
 use anyhow::{Context, Result, bail};
 
 use crate::liberty::{GatingKind, LibraryCell, TRUTH_COLUMNS};
-use crate::netlist::{Gate, MadeClocks, Net, Netlist, PortNets, ZERO};
+use crate::netlist::{Gate, MadeClocks, NetId, Netlist, PortNets, ZERO};
 
 /// The name of the wrapper, and of its file.
 pub const MODULE: &str = "clock_gate";
@@ -55,7 +55,7 @@ pub fn build(netlist: &mut Netlist, ports: &PortNets, made: &mut MadeClocks) -> 
 }
 
 /// An instance of a latch or an integrated gate. A pin for testing is tied low.
-fn holding(cell: &LibraryCell, clock: Net, enable: Net, output: Net) -> Gate<'_> {
+fn holding(cell: &LibraryCell, clock: NetId, enable: NetId, output: NetId) -> Gate<'_> {
     let mut nets = vec![ZERO; cell.inputs];
     if let Some(gating) = cell.gating {
         nets[gating.clock] = clock;
@@ -67,6 +67,6 @@ fn holding(cell: &LibraryCell, clock: Net, enable: Net, output: Net) -> Gate<'_>
 }
 
 /// The state of a latch or an integrated gate, and an inverse of it that no function uses.
-pub fn states(enable: Net) -> [Net; 2] {
+pub fn states(enable: NetId) -> [NetId; 2] {
     [enable, ZERO]
 }

@@ -10,10 +10,10 @@ use anyhow::{Context, Result, ensure};
 use itertools::Itertools;
 
 use crate::liberty::{Function, LibraryCell};
-use crate::netlist::{Net, Netlist};
+use crate::netlist::{NetId, Netlist};
 
 /// For each instance in an SDF file: its cell, and the net on each of its pins that has one.
-pub type Instances<'a> = HashMap<String, (&'a LibraryCell, Vec<(usize, Net)>)>;
+pub type Instances<'a> = HashMap<String, (&'a LibraryCell, Vec<(usize, NetId)>)>;
 
 /// A table for each net, in whole picoseconds.
 ///
@@ -52,11 +52,11 @@ impl NetDelays {
         Self { ps: vec![0; starts[starts.len() - 1]], starts }
     }
 
-    pub fn of(&self, net: Net) -> &[u32] {
+    pub fn of(&self, net: NetId) -> &[u32] {
         &self.ps[self.starts[net]..self.starts[net + 1]]
     }
 
-    pub fn of_mut(&mut self, net: Net) -> &mut [u32] {
+    pub fn of_mut(&mut self, net: NetId) -> &mut [u32] {
         &mut self.ps[self.starts[net]..self.starts[net + 1]]
     }
 
@@ -114,7 +114,7 @@ impl NetDelays {
     fn set(
         &mut self,
         cell: &LibraryCell,
-        pins: &[(usize, Net)],
+        pins: &[(usize, NetId)],
         arc: &IoPath,
         condition: Option<u64>,
     ) {

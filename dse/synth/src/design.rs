@@ -11,11 +11,11 @@ use itertools::Itertools;
 use serde::Serialize;
 
 use crate::delays::NetDelays;
-use crate::flow::{Flow, Mapped};
+use crate::flow::{Flow, MappedDesign};
 use crate::netlist::Netlist;
 use crate::profile;
 use crate::replay::{Cycle, ReplayBench, ReplayEnergy};
-use crate::sram::{Shape, Sram, Tiling};
+use crate::sram::{MemoryShape, Sram, TiledMemory};
 
 /// The version of `Measured` as JSON.
 const FORMAT: u32 = 1;
@@ -25,7 +25,7 @@ const IDLE_CYCLES: usize = 64;
 
 /// Nothing here is scaled to another node.
 #[derive(Serialize)]
-pub struct Measured {
+pub struct MeasuredDesign {
     format: u32,
     /// The name of the cell library.
     pub library: String,
@@ -45,7 +45,7 @@ pub struct Measured {
     pub energy: Option<Breakdown>,
     /// The netlist's own figures.
     #[serde(flatten)]
-    pub mapped: Mapped,
+    pub mapped: MappedDesign,
     /// The memories, by shape.
     pub sram: Vec<Memories>,
     /// Holds the netlist, the scripts and the logs.
@@ -192,14 +192,14 @@ pub struct Memories {
     pub count: usize,
     /// Their size.
     #[serde(flatten)]
-    pub shape: Shape,
+    pub shape: MemoryShape,
     /// The figures of one.
-    pub each: Tiling,
+    pub each: TiledMemory,
 }
 
-impl Measured {
+impl MeasuredDesign {
     /// Area and timing.
-    pub fn of(flow: &Flow, mapped: Mapped) -> Self {
+    pub fn of(flow: &Flow, mapped: MappedDesign) -> Self {
         let shapes = mapped.memories.iter().sorted().dedup_with_count();
         let tile =
             |(count, &shape)| Memories { count, shape, each: flow.technology.sram.tile(shape) };

@@ -6,7 +6,7 @@
 use std::ops::AddAssign;
 
 use crate::liberty::{EnergyArc, Function, MAX_INPUTS, TRUTH_COLUMNS};
-use crate::netlist::{Gate, Net, Netlist};
+use crate::netlist::{Gate, NetId, Netlist};
 use crate::sram::Sram;
 
 /// The most cycles that one reading can cover: each needs the cycle before it too.
@@ -75,7 +75,7 @@ pub struct Meter<'a> {
 impl<'a> Meter<'a> {
     pub fn new(netlist: &'a Netlist, sram: &Sram) -> Self {
         let library = netlist.library;
-        let load = |(net, (count, ff)): (Net, (usize, f64))| {
+        let load = |(net, (count, ff)): (NetId, (usize, f64))| {
             ff + netlist.wires_ff.as_ref().map_or_else(|| library.wire_ff(count), |ff| ff[net])
         };
         let load_ff: Vec<f64> = pins(netlist, sram).into_iter().enumerate().map(load).collect();

@@ -11,10 +11,10 @@ use itertools::Itertools;
 use sha2::{Digest, Sha256};
 
 use crate::design::Recording;
-use crate::netlist::{Net, Netlist, ONE, PortNets, ZERO, is_named};
+use crate::netlist::{NetId, Netlist, ONE, PortNets, ZERO, is_named};
 use crate::sources::PLATFORM;
 use crate::sram::MACRO;
-use crate::{Flow, Recipe, Sources};
+use crate::{Flow, Recipe, VerilogSources};
 
 /// The netlist's name in a folder. It does not end in `.v`, so no tool takes it for a source.
 pub const FILE: &str = "mapped.vg";
@@ -39,7 +39,7 @@ pub fn write(
         "{} is not a file that cheetah-rtl wrote; move it",
         path.display()
     );
-    let mapped = flow.map(&Sources::read(&folder.path, &folder.top)?.tiled(), recipe)?;
+    let mapped = flow.map(&VerilogSources::read(&folder.path, &folder.top)?.tiled(), recipe)?;
     let (netlist, delays) = flow.netlist(&mapped)?;
     ensure!(
         netlist.memories.iter().all(|memory| memory.is_macro),
@@ -83,7 +83,7 @@ fn identifier(start: char, number: usize, signal: &str) -> String {
 }
 
 /// Each bit of each port as Verilog spells it, and its net.
-fn bits(ports: &PortNets) -> impl Iterator<Item = (String, Net)> {
+fn bits(ports: &PortNets) -> impl Iterator<Item = (String, NetId)> {
     ports.iter().flat_map(|(name, nets)| {
         let bit =
             move |index| if nets.len() == 1 { name.clone() } else { format!("{name}[{index}]") };
@@ -114,7 +114,7 @@ fn verilog(netlist: &Netlist, folder: &Folder) -> Result<String> {
         }
     }
     let mut body = String::new();
-    let mut wire = |net: Net| {
+    let mut wire = |net: NetId| {
         let declare = || {
             let name = identifier('n', net, &netlist.names[net]);
             text += &format!("  wire {name};\n");

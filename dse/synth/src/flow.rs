@@ -11,8 +11,8 @@ use crate::delays::NetDelays;
 use crate::liberty::Library;
 use crate::netlist::Netlist;
 use crate::recipe::{self, Effort, Recipe};
-use crate::sources::Sources;
-use crate::sram::Shape;
+use crate::sources::VerilogSources;
+use crate::sram::MemoryShape;
 use crate::technology::Technology;
 use crate::timing::{self, TimedPath};
 use crate::tool::Versions;
@@ -43,7 +43,7 @@ pub struct Flow {
 
 /// A design on library cells.
 #[derive(Serialize, Deserialize)]
-pub struct Mapped {
+pub struct MappedDesign {
     /// The script that made it.
     pub effort: Effort,
     /// The area of flip-flops.
@@ -55,7 +55,7 @@ pub struct Mapped {
     /// The number of standard cells.
     pub cells: usize,
     /// One for each instance.
-    pub memories: Vec<Shape>,
+    pub memories: Vec<MemoryShape>,
     /// Slowest first.
     pub paths: Vec<TimedPath>,
     /// Holds the netlist, the scripts and the logs.
@@ -90,8 +90,8 @@ impl Flow {
     }
 
     /// Takes the recipe's first effort that meets the clock, or else its quickest netlist.
-    pub fn map(&self, sources: &Sources, recipe: Recipe) -> Result<Mapped> {
-        let mut best: Option<Mapped> = None;
+    pub fn map(&self, sources: &VerilogSources, recipe: Recipe) -> Result<MappedDesign> {
+        let mut best: Option<MappedDesign> = None;
         for &effort in recipe.efforts() {
             let mapped = self.map_with(sources, effort)?;
             if mapped.period_ns() <= self.period_ns() {
@@ -113,14 +113,14 @@ impl Flow {
     }
 
     /// A folder appears under its final name only when it is complete, so a kill spoils nothing.
-    fn map_with(&self, sources: &Sources, effort: Effort) -> Result<Mapped> {
+    fn map_with(&self, sources: &VerilogSources, effort: Effort) -> Result<MappedDesign> {
         let sram = format!("{:?}", self.technology.sram);
         let key = self.key(&[&sources.hash, &recipe::fingerprint(effort), &sram]);
         let name = format!("{:.80}-{key}", sources.top);
         let folder = self.cache.join("netlists").join(&name);
         if let Some(mapped) = cached(&folder.join("mapped.json")) {
             log::debug!("Found the netlist in the cache: {}", folder.display());
-            return Ok(Mapped { folder, ..mapped });
+            return Ok(MappedDesign { folder, ..mapped });
         }
         let libraries = self.prepare_cache()?;
         let mut work = tempfile::Builder::new();
@@ -129,7 +129,7 @@ impl Flow {
         let netlist = blif::read(&blif, &self.library, effort)?;
         let (paths, delays) = timing::analyse(&work, &netlist, &libraries, &self.technology.sram)?;
         output::write(&work.join(DELAYS_FILE), delays.to_bytes())?;
-        let mapped = Mapped::of(&netlist, effort, paths, folder);
+        let mapped = MappedDesign::of(&netlist, effort, paths, folder);
         output::write(&work.join("mapped.json"), serde_json::to_vec(&mapped)?)?;
         std::fs::remove_file(work.join("cells.lib"))?;
         // What is in the way is another run's copy of the same result, or a damaged one.
@@ -157,7 +157,7 @@ impl Flow {
         self.library.texts.iter().enumerate().map(unpack).collect()
     }
 
-    pub(crate) fn netlist(&self, mapped: &Mapped) -> Result<(Netlist<'_>, NetDelays)> {
+    pub(crate) fn netlist(&self, mapped: &MappedDesign) -> Result<(Netlist<'_>, NetDelays)> {
         let folder = &mapped.folder;
         let read = || {
             let blif = std::fs::read_to_string(folder.join("mapped.blif"))?;
@@ -175,7 +175,7 @@ impl Flow {
     }
 }
 
-impl Mapped {
+impl MappedDesign {
     fn of(netlist: &Netlist, effort: Effort, paths: Vec<TimedPath>, folder: PathBuf) -> Self {
         let mut areas_um2 = [0.0; 3];
         let [flip_flops, adder_cells, gates] = &mut areas_um2;

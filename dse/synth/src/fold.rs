@@ -5,14 +5,14 @@
 use itertools::Itertools;
 
 use crate::liberty::{Function, TRUTH_COLUMNS};
-use crate::netlist::{Gate, Net, Netlist, ONE, ZERO};
+use crate::netlist::{Gate, NetId, Netlist, ONE, ZERO};
 
 /// What takes the place of a cell.
 #[derive(Default)]
 struct Replacement<'a> {
     gates: Vec<Gate<'a>>,
     /// Outputs that need no gate, each with the net that it equals.
-    wires: Vec<(Net, Net)>,
+    wires: Vec<(NetId, NetId)>,
 }
 
 impl Replacement<'_> {
@@ -30,7 +30,7 @@ pub fn simplify(netlist: &mut Netlist) {
 /// Returns whether anything was folded.
 fn fold_once(netlist: &mut Netlist) -> bool {
     let used = remove_unused(netlist);
-    let mut equals: Vec<Net> = (0..netlist.names.len()).collect();
+    let mut equals: Vec<NetId> = (0..netlist.names.len()).collect();
     let mut folded = false;
     for mut gate in std::mem::take(&mut netlist.gates) {
         gate.nets.iter_mut().for_each(|net| *net = equals[*net]);
@@ -87,13 +87,13 @@ fn smaller<'a>(netlist: &mut Netlist<'a>, gate: &Gate, used: &[bool]) -> Option<
 }
 
 /// The nets on a gate's inputs that are not constant.
-fn variables(gate: &Gate) -> Vec<Net> {
+fn variables(gate: &Gate) -> Vec<NetId> {
     gate.inputs().iter().copied().filter(|&net| net > ONE).unique().collect()
 }
 
 /// The truth table of one of `gate`'s functions over the nets `over`. Any other net is taken as 0.
-fn truth(gate: &Gate, function: &Function, over: &[Net]) -> u64 {
-    let column = |&net: &Net| match over.iter().position(|&variable| variable == net) {
+fn truth(gate: &Gate, function: &Function, over: &[NetId]) -> u64 {
+    let column = |&net: &NetId| match over.iter().position(|&variable| variable == net) {
         Some(index) => TRUTH_COLUMNS[index],
         None if net == ONE => !0,
         None => 0,
@@ -105,7 +105,7 @@ fn truth(gate: &Gate, function: &Function, over: &[Net]) -> u64 {
 fn together<'a>(
     netlist: &Netlist<'a>,
     gate: &Gate,
-    outputs: &[(Net, &Function)],
+    outputs: &[(NetId, &Function)],
 ) -> Option<Replacement<'a>> {
     let mut nets = variables(gate);
     let truths = outputs.iter().map(|(_, function)| truth(gate, function, &nets)).collect_vec();
@@ -124,7 +124,7 @@ fn together<'a>(
 fn apart<'a>(
     netlist: &mut Netlist<'a>,
     gate: &Gate,
-    outputs: &[(Net, &Function)],
+    outputs: &[(NetId, &Function)],
 ) -> Option<Replacement<'a>> {
     let library = netlist.library;
     let [a, b, c, ..] = TRUTH_COLUMNS;

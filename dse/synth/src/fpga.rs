@@ -5,13 +5,13 @@ use cheetah_io::output;
 use itertools::Itertools;
 use serde::Serialize;
 
-use crate::sources::Sources;
+use crate::sources::VerilogSources;
 use crate::stat::{CellCounts, YOSYS_WITH_JSON};
 use crate::tool;
 
 /// The hard blocks of an FPGA that a design takes.
 #[derive(Serialize)]
-pub struct Blocks {
+pub struct FpgaBlocks {
     /// DSP slices.
     pub dsp48: usize,
     /// In units of 18 kbit.
@@ -23,7 +23,7 @@ pub struct Blocks {
 }
 
 /// Runs `synth_xilinx` up to the point where it has chosen its DSP and RAM blocks.
-pub fn map(sources: &Sources) -> Result<Blocks> {
+pub fn map(sources: &VerilogSources) -> Result<FpgaBlocks> {
     tool::version(&YOSYS_WITH_JSON)?;
     let folder = tempfile::tempdir()?;
     let text = sources.compiled.iter().map(|(_, text)| text).join("\n");
@@ -37,7 +37,7 @@ pub fn map(sources: &Sources) -> Result<Blocks> {
     let logic = CellCounts::open(&folder.path().join("logic"))?;
     let mapped = CellCounts::open(&folder.path().join("blocks"))?;
     let blocks = |prefix| mapped.of(|kind| kind.starts_with(prefix));
-    Ok(Blocks {
+    Ok(FpgaBlocks {
         dsp48: blocks("DSP48"),
         block_ram: blocks("RAMB18") + 2 * blocks("RAMB36"),
         lut_ram: blocks("RAM") - blocks("RAMB"),
@@ -60,7 +60,7 @@ mod tests {
         spec.n = Some(4096);
         spec.q_bits = Some(16);
         spec.unroll = Some(1);
-        let blocks = map(&Sources::of(&Design::new(spec).unwrap().rtl())).unwrap();
+        let blocks = map(&VerilogSources::of(&Design::new(spec).unwrap().rtl())).unwrap();
         // Three products of at most 17 bits, each of which fits one DSP block.
         assert_eq!((blocks.dsp48, blocks.unmapped), (3, 0));
         // Four banks of 1024 words take a block each, and two tables of 4096 take four each.

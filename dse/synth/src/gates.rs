@@ -14,7 +14,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::liberty::{self, MAX_INPUTS};
-use crate::netlist::{MemoryInstance, Net, Netlist, ONE, ZERO, constant};
+use crate::netlist::{MemoryInstance, NetId, Netlist, ONE, ZERO, constant};
 
 /// The largest memory that is simulated. Each bit takes a byte.
 const MAX_MEMORY_BITS: u64 = 1 << 31;
@@ -27,26 +27,26 @@ struct Lookup {
 }
 
 struct ClockedBit {
-    clock: Net,
-    data: Net,
+    clock: NetId,
+    data: NetId,
     /// 1 if the state is the inverse of the data.
     stores_inverse: u64,
     /// The nets that show the state, and whether each inverts it.
-    shown_on: Vec<(Net, u64)>,
+    shown_on: Vec<(NetId, u64)>,
     state: u64,
 }
 
 /// A memory wrapper's behaviour. A read returns the word as it was before the same edge's write.
 struct Ram<'a> {
     memory: &'a MemoryInstance,
-    clock: Net,
+    clock: NetId,
     /// Chip enable and write enable on one port; read enable and write enable on two.
-    enables: [Net; 2],
-    read_address: &'a [Net],
-    write_address: &'a [Net],
-    write_data: &'a [Net],
+    enables: [NetId; 2],
+    read_address: &'a [NetId],
+    write_address: &'a [NetId],
+    write_data: &'a [NetId],
     /// Which bits a write changes. A wrapper has none, and changes all.
-    write_mask: &'a [Net],
+    write_mask: &'a [NetId],
     /// One byte for each bit.
     bits: Vec<u8>,
     read: Vec<u8>,
@@ -129,14 +129,14 @@ impl<'a> GateSimulator<'a> {
     }
 
     /// Gives an input its value for the coming cycle. Each input needs one in every cycle.
-    pub fn drive(&mut self, nets: &[Net], value: &BigUint) {
+    pub fn drive(&mut self, nets: &[NetId], value: &BigUint) {
         for (bit, &net) in nets.iter().enumerate() {
             self.history[net] = self.history[net] << 1 | u64::from(value.bit(bit as u64));
         }
     }
 
     /// The value that a port settled to in the last cycle.
-    pub fn value(&self, nets: &[Net]) -> BigUint {
+    pub fn value(&self, nets: &[NetId]) -> BigUint {
         BigUint::new(nets.chunks(32).map(|nets| word(&self.history, nets) as u32).collect())
     }
 
@@ -173,7 +173,7 @@ impl<'a> GateSimulator<'a> {
     }
 }
 
-fn word(history: &[u64], nets: &[Net]) -> u64 {
+fn word(history: &[u64], nets: &[NetId]) -> u64 {
     nets.iter().rev().fold(0, |word, &net| word << 1 | (history[net] & 1))
 }
 

@@ -9,7 +9,7 @@
 
 use crate::delays::NetDelays;
 use crate::liberty::MAX_INPUTS;
-use crate::netlist::{Net, Netlist};
+use crate::netlist::{NetId, Netlist};
 
 /// The cycle's number in its batch, and below it `TIME_BITS` of picoseconds from the clock edge.
 type Time = u32;
@@ -25,7 +25,7 @@ const LATEST_PS: u32 = (1 << TIME_BITS) - 2;
 
 /// One output of a gate.
 struct GateOutput {
-    net: Net,
+    net: NetId,
     truth: u64,
     fan_in: usize,
     inputs: [u32; MAX_INPUTS],
@@ -34,7 +34,7 @@ struct GateOutput {
 pub struct GlitchCounter<'a> {
     delays: &'a NetDelays,
     /// The nets that move at most once in a cycle: inputs, flip-flops and read data.
-    launched: Vec<Net>,
+    launched: Vec<NetId>,
     outputs: Vec<GateOutput>,
     batch: Batch,
     /// For each net, its pairs of toggles that left no trace in the settled values.
@@ -125,11 +125,11 @@ impl<'a> GlitchCounter<'a> {
 
 impl Batch {
     /// The cycles that leave `net` changed.
-    fn changes(&self, net: Net) -> u64 {
+    fn changes(&self, net: NetId) -> u64 {
         (self.before[net] ^ self.after[net]) & (u64::MAX >> (BATCH - self.cycles))
     }
 
-    fn launch(&mut self, net: Net, delays: &[u32]) {
+    fn launch(&mut self, net: NetId, delays: &[u32]) {
         self.starts[net] = self.times.len();
         let mut changes = self.changes(net);
         while changes != 0 {
@@ -146,7 +146,7 @@ impl Batch {
         let times = &mut self.times;
         let start = times.len();
         self.starts[output.net] = start;
-        let inputs: [Net; N] = std::array::from_fn(|pin| output.inputs[pin] as Net);
+        let inputs: [NetId; N] = std::array::from_fn(|pin| output.inputs[pin] as NetId);
         let before = inputs.map(|net| self.before[net]);
         let mut places = inputs.map(|net| self.starts[net]);
         let mut next = places.map(|place| times[place]);

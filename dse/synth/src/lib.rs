@@ -37,11 +37,11 @@ mod timing;
 mod tool;
 mod wires;
 
-pub use flow::{Flow, Mapped};
+pub use flow::{Flow, MappedDesign};
 pub use recipe::{Effort, Recipe};
-pub use sources::Sources;
-pub use sram::{Shape, Sram, Tiling};
-pub use table::{Entry, NO_WIRES, Origin, Price, Table};
+pub use sources::VerilogSources;
+pub use sram::{MemoryShape, Sram, TiledMemory};
+pub use table::{CostTable, Entry, NO_WIRES, Origin, Price};
 pub use technology::{Node, Technology};
 pub use tool::Versions;
 

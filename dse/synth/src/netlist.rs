@@ -6,19 +6,19 @@ use anyhow::{Result, bail, ensure};
 use itertools::Itertools;
 
 use crate::liberty::{Function, Library, LibraryCell};
-use crate::sram::{Shape, Sram, Tiling};
+use crate::sram::{MemoryShape, Sram, TiledMemory};
 
-pub type Net = usize;
-pub const ZERO: Net = 0;
-pub const ONE: Net = 1;
+pub type NetId = usize;
+pub const ZERO: NetId = 0;
+pub const ONE: NetId = 1;
 
 /// The net that has this level.
-pub fn constant(high: bool) -> Net {
+pub fn constant(high: bool) -> NetId {
     if high { ONE } else { ZERO }
 }
 
 /// Nets by port name, lowest bit first.
-pub type PortNets = BTreeMap<String, Vec<Net>>;
+pub type PortNets = BTreeMap<String, Vec<NetId>>;
 
 pub struct Netlist<'a> {
     pub library: &'a Library,
@@ -28,7 +28,7 @@ pub struct Netlist<'a> {
     /// Flip-flops first; then each gate comes after those that drive it.
     pub gates: Vec<Gate<'a>>,
     pub memories: Vec<MemoryInstance>,
-    pub clocks: BTreeMap<Net, Clock>,
+    pub clocks: BTreeMap<NetId, Clock>,
     /// The capacitance of each net's wire, once it is laid out. Its clocks are then real too.
     pub wires_ff: Option<Vec<f64>>,
 }
@@ -37,26 +37,26 @@ pub struct Netlist<'a> {
 #[derive(Clone, Copy)]
 pub struct Clock {
     /// The input that it comes from.
-    pub root: Net,
+    pub root: NetId,
     /// Whether it rests high, and falls when its root rises.
     pub inverted: bool,
 }
 
 /// For each clock that a gate makes: the clock that it is made from, and whether it is inverted.
-pub type MadeClocks = BTreeMap<Net, (Net, bool)>;
+pub type MadeClocks = BTreeMap<NetId, (NetId, bool)>;
 
 pub struct Gate<'a> {
     pub cell: &'a LibraryCell,
     /// A net for each of the cell's signals; open outputs and states have their own.
-    pub nets: Vec<Net>,
+    pub nets: Vec<NetId>,
 }
 
 pub struct MemoryInstance {
-    pub shape: Shape,
+    pub shape: MemoryShape,
     /// Whether it is one of the platform's macros, with that macro's pins, and not a whole memory.
     pub is_macro: bool,
     pub inputs: PortNets,
-    pub read_data: Vec<Net>,
+    pub read_data: Vec<NetId>,
 }
 
 /// `word[3]` is a bit of `word`.
@@ -65,7 +65,7 @@ pub fn without_index(name: &str) -> &str {
 }
 
 impl<'a> Netlist<'a> {
-    pub fn add_net(&mut self, name: &str) -> Net {
+    pub fn add_net(&mut self, name: &str) -> NetId {
         self.names.push(name.to_string());
         self.names.len() - 1
     }
@@ -107,7 +107,7 @@ impl<'a> Netlist<'a> {
         Ok(())
     }
 
-    pub fn is_clock(&self, net: Net) -> bool {
+    pub fn is_clock(&self, net: NetId) -> bool {
         self.clocks.contains_key(&net)
     }
 
@@ -120,12 +120,12 @@ impl<'a> Netlist<'a> {
 
 impl MemoryInstance {
     /// The logic around a macro is not in its price, as that logic is in the netlist.
-    pub fn price(&self, sram: &Sram) -> Tiling {
+    pub fn price(&self, sram: &Sram) -> TiledMemory {
         let bare = sram.bare_macro(self.shape).filter(|_| self.is_macro);
         bare.unwrap_or_else(|| sram.tile(self.shape))
     }
 
-    pub fn clocks(&self) -> impl Iterator<Item = Net> {
+    pub fn clocks(&self) -> impl Iterator<Item = NetId> {
         let ports = self.inputs.iter().filter(|(name, _)| name.to_lowercase().contains("clk"));
         ports.flat_map(|(_, nets)| nets).copied()
     }
@@ -137,17 +137,17 @@ pub fn is_named(name: &str) -> bool {
 }
 
 impl Gate<'_> {
-    pub fn inputs(&self) -> &[Net] {
+    pub fn inputs(&self) -> &[NetId] {
         &self.nets[..self.cell.inputs]
     }
 
     /// Each output's net and function.
-    pub fn functions(&self) -> impl Iterator<Item = (Net, &Function)> {
+    pub fn functions(&self) -> impl Iterator<Item = (NetId, &Function)> {
         let functions = self.cell.pins.iter().filter_map(|pin| pin.function.as_ref());
         self.outputs().iter().copied().zip(functions)
     }
 
-    pub fn outputs(&self) -> &[Net] {
+    pub fn outputs(&self) -> &[NetId] {
         &self.nets[self.cell.inputs..self.cell.pins.len()]
     }
 }

@@ -20,7 +20,7 @@ use crate::{Flow, timing, wires};
 pub const MAX_BYTES: u64 = 8192 * MIB;
 
 /// What a layout tool says of one layout.
-pub struct Files<'a> {
+pub struct LayoutFiles<'a> {
     /// The netlist, with a `.cname` for each instance.
     pub blif: &'a Path,
     /// The capacitance of the wires.
@@ -32,7 +32,7 @@ pub struct Files<'a> {
 /// What a cell is for.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Role {
+pub enum CellRole {
     /// SRAM macros.
     Macros,
     /// Registers.
@@ -52,7 +52,7 @@ pub enum Role {
 /// The result of a golden check that has passed.
 pub struct Replayed {
     /// By the name of each instance that has a part in the logic.
-    pub roles: HashMap<String, Role>,
+    pub roles: HashMap<String, CellRole>,
     /// Glitches and leakage included.
     pub energy_pj_per_op: f64,
     /// The parts of that energy.
@@ -64,7 +64,7 @@ pub struct Replayed {
 /// Replays `recording` on a layout. `lengths_um` has each net's length, by name.
 pub fn replay(
     flow: &Flow,
-    files: &Files,
+    files: &LayoutFiles,
     lengths_um: &HashMap<String, f64>,
     recording: &Recording,
 ) -> Result<Replayed> {
@@ -119,7 +119,7 @@ pub fn replay(
         let gate = Gate { cell, nets: pins.into_iter().map(|(_, net)| net).collect() };
         (name, role(&netlist, &gate))
     });
-    let of_macros = memory_names.into_iter().map(|name| (name.to_string(), Role::Macros));
+    let of_macros = memory_names.into_iter().map(|name| (name.to_string(), CellRole::Macros));
     Ok(Replayed { roles: of_gates.chain(of_macros).collect(), energy_pj_per_op, energy, wires })
 }
 
@@ -140,16 +140,16 @@ fn clock_tree(netlist: &Netlist) -> MadeClocks {
     made
 }
 
-fn role(netlist: &Netlist, gate: &Gate) -> Role {
+fn role(netlist: &Netlist, gate: &Gate) -> CellRole {
     if gate.cell.flip_flop.is_some() {
-        Role::FlipFlops
+        CellRole::FlipFlops
     } else if gate.inputs().iter().any(|&net| netlist.is_clock(net)) {
-        Role::ClockTree
+        CellRole::ClockTree
     } else if gate.cell.is_buffer() {
-        Role::Buffers
+        CellRole::Buffers
     } else if gate.outputs().len() > 1 {
-        Role::AdderCells
+        CellRole::AdderCells
     } else {
-        Role::Gates
+        CellRole::Gates
     }
 }

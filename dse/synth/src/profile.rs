@@ -8,7 +8,7 @@ use cheetah_io::output;
 use itertools::Itertools;
 
 use crate::energy::Spent;
-use crate::netlist::{Net, Netlist, is_named, without_index};
+use crate::netlist::{NetId, Netlist, is_named, without_index};
 use crate::replay::ReplayEnergy;
 
 /// Its name in a netlist's folder.
@@ -111,10 +111,10 @@ fn path(name: &str) -> Vec<String> {
 
 /// For each net, the named net that it counts under. Synthesis leaves most nets with no name, and
 /// each of those goes to a named one that it helps to compute.
-fn owners(netlist: &Netlist) -> Vec<Option<Net>> {
+fn owners(netlist: &Netlist) -> Vec<Option<NetId>> {
     let names = netlist.names.iter().enumerate();
     let mut owners = names.map(|(net, name)| is_named(name).then_some(net)).collect_vec();
-    let mut spread = |outputs: &[Net], nets: &[Net]| {
+    let mut spread = |outputs: &[NetId], nets: &[NetId]| {
         let owner = outputs.iter().find_map(|&net| owners[net]);
         nets.iter().for_each(|&net| owners[net] = owners[net].or(owner));
     };

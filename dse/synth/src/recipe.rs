@@ -9,8 +9,8 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use crate::liberty::Library;
-use crate::sources::{STAND_IN, Sources};
-use crate::sram::Shape;
+use crate::sources::{STAND_IN, VerilogSources};
+use crate::sram::MemoryShape;
 use crate::{adapters, clock_gate, tool};
 
 /// A way to synthesize.
@@ -118,7 +118,7 @@ fn has_fast_abc() -> Result<bool> {
 /// Synthesizes in the empty `folder`, and returns the netlist as BLIF.
 pub fn synthesize(
     folder: &Path,
-    sources: &Sources,
+    sources: &VerilogSources,
     library: &Library,
     effort: Effort,
 ) -> Result<String> {
@@ -138,7 +138,7 @@ pub fn synthesize(
         if let Some(verilog) = on_cells {
             write(&format!("rtl/{name}"), &verilog)?;
         }
-        let wrapper = Shape::of_wrapper(&module).is_some() && text.contains("rdata_o");
+        let wrapper = MemoryShape::of_wrapper(&module).is_some() && text.contains("rdata_o");
         let gates_clock = module == clock_gate::MODULE && text.contains("clk_o");
         let is_black_box = wrapper || gates_clock || module.starts_with(STAND_IN);
         let mode = if is_black_box { "-lib" } else { "-defer" };

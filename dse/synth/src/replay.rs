@@ -10,8 +10,8 @@ use crate::delays::NetDelays;
 use crate::energy::{Meter, Spent, WINDOW};
 use crate::gates::{GateSimulator, MemoryUse};
 use crate::glitches::GlitchCounter;
-use crate::netlist::{Net, Netlist};
-use crate::sram::{Sram, Tiling};
+use crate::netlist::{NetId, Netlist};
+use crate::sram::{Sram, TiledMemory};
 
 /// The most cycles of one stretch that are simulated with delays. docs/costs.md gives the error.
 pub const TIMED_CYCLES: usize = 2048;
@@ -49,9 +49,9 @@ pub struct ReplayBench<'a> {
     counter: GlitchCounter<'a>,
     meter: Meter<'a>,
     /// Each port's place in a cycle, and its nets.
-    inputs: Vec<(usize, &'a [Net])>,
-    outputs: Vec<(usize, &'a str, &'a [Net])>,
-    memories: Vec<Tiling>,
+    inputs: Vec<(usize, &'a [NetId])>,
+    outputs: Vec<(usize, &'a str, &'a [NetId])>,
+    memories: Vec<TiledMemory>,
     elapsed: u64,
     /// What an error calls the netlist.
     kind: &'static str,

@@ -25,7 +25,7 @@ const INCLUDED: [&str; 5] = ["vh", "svh", "mem", "hex", "inc"];
 pub const STAND_IN: &str = "cheetah_macro_";
 
 /// The files of a design, and its top module.
-pub struct Sources {
+pub struct VerilogSources {
     /// The name of the top module.
     pub top: String,
     /// Relative paths and texts, in the order of compilation.
@@ -36,7 +36,7 @@ pub struct Sources {
     pub hash: String,
 }
 
-impl Sources {
+impl VerilogSources {
     /// The generator's comments and spacing mean nothing to a tool, so the hash leaves them out.
     pub fn of(rtl: &Rtl) -> Self {
         let compiled = rtl.elaborated();

@@ -9,7 +9,7 @@ pub const MACRO: &str = "fakeram45_";
 
 /// A memory of ours or of anyone's. Each port reads or writes once in a cycle.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Shape {
+pub struct MemoryShape {
     /// Words.
     pub depth: u64,
     /// Bits of a word.
@@ -18,7 +18,7 @@ pub struct Shape {
     pub ports: u64,
 }
 
-impl Shape {
+impl MemoryShape {
     /// The shape of a wrapper module `ram_<ports>p_<depth>x<width>`.
     pub(crate) fn of_wrapper(module: &str) -> Option<Self> {
         let (ports, size) = module.strip_prefix("ram_")?.split_once("p_")?;
@@ -40,7 +40,7 @@ impl Shape {
     }
 }
 
-impl From<Memory> for Shape {
+impl From<Memory> for MemoryShape {
     fn from(memory: Memory) -> Self {
         Self { depth: memory.depth as u64, width: memory.width as u64, ports: memory.ports as u64 }
     }
@@ -87,7 +87,7 @@ fn fakeram45() -> Vec<Macro> {
 /// A memory as a grid of one kind of macro, with the logic that an emitted folder puts around it.
 /// Words and bits that it leaves unused are paid for.
 #[derive(Clone, Copy, Default, Serialize)]
-pub struct Tiling {
+pub struct TiledMemory {
     /// Words of one macro.
     pub macro_depth: usize,
     /// Bits of a macro's word.
@@ -112,7 +112,7 @@ pub struct Tiling {
 
 impl Sram {
     /// The figures of the platform's macro of this shape, with no logic around it.
-    pub(crate) fn bare_macro(&self, shape: Shape) -> Option<Tiling> {
+    pub(crate) fn bare_macro(&self, shape: MemoryShape) -> Option<TiledMemory> {
         let tile = *shape.as_macro()?;
         let bare = Self {
             flip_flop: Bit::default(),
@@ -125,11 +125,11 @@ impl Sram {
     }
 
     /// Builds a memory of this shape from macros, and prices it.
-    pub fn tile(&self, shape: Shape) -> Tiling {
+    pub fn tile(&self, shape: MemoryShape) -> TiledMemory {
         let ports = shape.ports.clamp(1, 2) as usize;
         let memory = Memory { depth: shape.depth as usize, width: shape.width as usize, ports };
         // A technology file without macros is refused when it is read.
-        let Some(grid) = memory.tiling(&self.macros) else { return Tiling::default() };
+        let Some(grid) = memory.tiling(&self.macros) else { return TiledMemory::default() };
         let tile = grid.tile;
         let rows = grid.rows;
         let columns = grid.columns;
@@ -147,7 +147,7 @@ impl Sram {
         // Read data passes the choice of a row, then of a bank, and then of the held word.
         let choices = levels(rows) + ports as f64;
         let moves = |bit: &Bit| bit.busy_pj - bit.idle_pj;
-        Tiling {
+        TiledMemory {
             macro_depth: tile.depth,
             macro_width: tile.width,
             rows,
@@ -204,7 +204,7 @@ mod tests {
         design.write(folder.path(), 400.0).unwrap();
         let files = design.rtl().files();
         let modules = files.iter().map(|(name, _)| name.trim_end_matches(".v"));
-        let memories = modules.filter_map(|name| Some((name, Shape::of_wrapper(name)?)));
+        let memories = modules.filter_map(|name| Some((name, MemoryShape::of_wrapper(name)?)));
         let mut ports = Vec::new();
         for (module, shape) in memories {
             let cells = emitted_cells(folder.path(), module);
@@ -235,7 +235,8 @@ mod tests {
             ("ram_2p_256x480", 137_017.0, 6_477.0),
             ("ram_2p_32x240", 12_713.0, 2_319.0),
         ] {
-            let priced_um2 = sram.tile(Shape::of_wrapper(module).unwrap()).area_um2 - macros_um2;
+            let priced_um2 =
+                sram.tile(MemoryShape::of_wrapper(module).unwrap()).area_um2 - macros_um2;
             assert!((priced_um2 / logic_um2 - 1.0).abs() < 0.05, "{module}: {priced_um2} µm²");
         }
     }
@@ -244,7 +245,7 @@ mod tests {
         #![proptest_config(crate::seeded())]
         #[test]
         fn the_macros_hold_every_bit(depth in 1..100_000u64, width in 1..5000u64, ports in 1..4u64) {
-            let tiling = Technology::open(None).unwrap().sram.tile(Shape { depth, width, ports });
+            let tiling = Technology::open(None).unwrap().sram.tile(MemoryShape { depth, width, ports });
             assert!(tiling.rows * tiling.macro_depth >= depth as usize);
             assert!(tiling.columns * tiling.macro_width >= width as usize);
             // The densest macro has 0.5007 µm² a bit.

@@ -13,7 +13,7 @@ use serde_json::Value;
 use crate::cells;
 use crate::flow::{Flow, flow_hash};
 use crate::recipe::Effort;
-use crate::sources::Sources;
+use crate::sources::VerilogSources;
 use crate::tool::Versions;
 
 const FORMAT: u32 = 1;
@@ -26,7 +26,7 @@ pub const NO_WIRES: &str =
 
 /// The measured price of each cell.
 #[derive(Serialize)]
-pub struct Table {
+pub struct CostTable {
     /// What the entries were measured with.
     #[serde(flatten)]
     pub origin: Origin,
@@ -157,11 +157,11 @@ impl Origin {
 impl Entry {
     /// Whether it was measured on the Verilog that the generator emits now.
     pub fn is_current(&self) -> bool {
-        Sources::of(&self.cell.rtl()).hash == self.rtl_hash
+        VerilogSources::of(&self.cell.rtl()).hash == self.rtl_hash
     }
 }
 
-impl Table {
+impl CostTable {
     /// Sorts the entries, and names the commonest tools in `origin`.
     pub fn new(origin: Origin, mut cells: Vec<Entry>) -> Self {
         cells.sort_by_key(|entry| entry.cell);

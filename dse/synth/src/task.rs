@@ -13,7 +13,7 @@ use crate::flow::{Flow, flow_hash};
 use crate::profile;
 use crate::recipe::Recipe;
 use crate::replay::ReplayBench;
-use crate::sources::Sources;
+use crate::sources::VerilogSources;
 use crate::table::{Entry, Price};
 use crate::tool::Versions;
 
@@ -35,7 +35,7 @@ pub struct Task {
 
 impl Task {
     pub fn new(flow: &Flow, cell: Cell) -> Self {
-        let sources = Sources::of(&cell.rtl());
+        let sources = VerilogSources::of(&cell.rtl());
         let operands = format!("{:?}", cell.trace(0, KEYED_INTERVALS, 1).cycles);
         let key = flow.key(&[&sources.hash, &operands, &flow_hash(), &flow.clock_mhz.to_string()]);
         let file = |ending| flow.cache.join(format!("tasks/{}-{key}.{ending}", sources.top));
@@ -62,7 +62,7 @@ impl Task {
 
 /// Synthesizes a cell, checks its netlist on real operands, and measures it busy and idle.
 fn measure(flow: &Flow, cell: Cell) -> Result<Entry> {
-    let sources = Sources::of(&cell.rtl());
+    let sources = VerilogSources::of(&cell.rtl());
     let mapped = flow.map(&sources, Recipe::Tuned)?;
     let (netlist, delays) = flow.netlist(&mapped)?;
     let settle = cell.latency() + 1;

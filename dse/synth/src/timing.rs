@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::delays::{Instances, NetDelays, picoseconds};
 use crate::liberty::{GatingKind, Library, LibraryCell};
-use crate::netlist::{Gate, Net, Netlist, ONE, constant, is_named, without_index};
+use crate::netlist::{Gate, NetId, Netlist, ONE, constant, is_named, without_index};
 use crate::sram::Sram;
 use crate::tool;
 
@@ -58,11 +58,11 @@ struct Harness<'a> {
 
 /// What an added flip-flop does with a net.
 enum End {
-    Drives(Net),
-    Takes(Net),
+    Drives(NetId),
+    Takes(NetId),
 }
 
-fn wire(net: Net) -> String {
+fn wire(net: NetId) -> String {
     if net <= ONE { format!("1'b{net}") } else { format!("n{net}") }
 }
 
@@ -70,7 +70,7 @@ impl<'a> Harness<'a> {
     fn cell(
         &mut self,
         cell: &'a LibraryCell,
-        pins: &[(usize, Net)],
+        pins: &[(usize, NetId)],
         signal: &'a str,
     ) -> Result<()> {
         let name = format!("g{}", self.signals.len());
@@ -86,7 +86,7 @@ impl<'a> Harness<'a> {
     fn register(
         &mut self,
         library: &'a Library,
-        clock: Net,
+        clock: NetId,
         end: End,
         signal: &'a str,
     ) -> Result<()> {
@@ -104,7 +104,7 @@ impl<'a> Harness<'a> {
     fn gate(&mut self, netlist: &'a Netlist, gate: &Gate<'a>) -> Result<()> {
         let names = gate.outputs().iter().map(|&net| &netlist.names[net][..]);
         let signal = without_index(names.min_by_key(|name| !is_named(name)).unwrap_or(""));
-        let ideal = |net: &Net| netlist.clocks.get(net).map_or(*net, |clock| clock.root);
+        let ideal = |net: &NetId| netlist.clocks.get(net).map_or(*net, |clock| clock.root);
         let pins = gate.nets[..gate.cell.pins.len()].iter().map(ideal).enumerate().collect_vec();
         match gate.cell.gating {
             Some(gating) if gating.kind == GatingKind::Integrated => {
@@ -120,7 +120,7 @@ impl<'a> Harness<'a> {
         }
     }
 
-    fn port(&mut self, direction: &str, net: Net, signal: &'a str) -> Result<String> {
+    fn port(&mut self, direction: &str, net: NetId, signal: &'a str) -> Result<String> {
         let name = wire(net);
         writeln!(self.body, "{direction} {name};")?;
         self.ports.push(name.clone());
@@ -160,7 +160,7 @@ impl<'a> Harness<'a> {
             }
         }
         // For each net into memories: the pins on it, and the longest set-up time among them.
-        let mut written = BTreeMap::<Net, (f64, f64)>::new();
+        let mut written = BTreeMap::<NetId, (f64, f64)>::new();
         for memory in &netlist.memories {
             let address_ns = memory.price(sram).address_ns;
             for (port, nets) in &memory.inputs {

@@ -9,7 +9,7 @@ use itertools::Itertools;
 use serde::Serialize;
 
 use crate::energy;
-use crate::netlist::{Net, Netlist, ONE};
+use crate::netlist::{NetId, Netlist, ONE};
 use crate::replay::ReplayEnergy;
 use crate::sram::Sram;
 
@@ -76,7 +76,7 @@ pub fn read_spef(path: &Path, max_bytes: u64) -> Result<HashMap<String, f64>> {
 
 /// The class of each net. A buffer's output has that of its input.
 fn classes(netlist: &Netlist) -> Vec<NetClass> {
-    let mut roots: Vec<Net> = (0..netlist.names.len()).collect();
+    let mut roots: Vec<NetId> = (0..netlist.names.len()).collect();
     for gate in netlist.gates.iter().filter(|gate| gate.cell.is_buffer()) {
         roots[gate.outputs()[0]] = roots[gate.inputs()[0]];
     }
@@ -102,13 +102,13 @@ pub fn by_class(
     let library = netlist.library;
     let classes = classes(netlist);
     let pins = energy::pins(netlist, sram);
-    let wire_ff = |net: Net| netlist.wires_ff.as_ref().map_or(0.0, |wires_ff| wires_ff[net]);
+    let wire_ff = |net: NetId| netlist.wires_ff.as_ref().map_or(0.0, |wires_ff| wires_ff[net]);
     let wired = (ONE + 1..classes.len()).filter(|&net| wire_ff(net) > 0.0);
-    let row = |(class, nets): (NetClass, Vec<Net>)| {
-        let sum = |figure: &dyn Fn(Net) -> f64| nets.iter().map(|&net| figure(net)).sum::<f64>();
+    let row = |(class, nets): (NetClass, Vec<NetId>)| {
+        let sum = |figure: &dyn Fn(NetId) -> f64| nets.iter().map(|&net| figure(net)).sum::<f64>();
         let gates = netlist.gates.iter().filter(|gate| classes[gate.outputs()[0]] == class);
         let buffers = gates.map(|gate| gate.cell).filter(|cell| cell.is_buffer()).collect_vec();
-        let toggles = |net: Net| spent.nets[net].toggles + spent.nets[net].clock_edges;
+        let toggles = |net: NetId| spent.nets[net].toggles + spent.nets[net].clock_edges;
         let wire_fj = sum(&|net| 0.5 * wire_ff(net) * library.volts.powi(2) * toggles(net));
         Wires {
             class,

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use cheetah_bfv::{Ciphertext, Context, NttPoly, Params, SecretKey};
 use cheetah_network::Network;
-use cheetah_network::onnx::Model;
+use cheetah_network::onnx::OnnxModel;
 use itertools::Itertools;
 use serde_json::Value;
 
@@ -84,7 +84,7 @@ fn weights_and_bias_are_the_models() {
     let layer = &program["layers"][0];
 
     // If the last layer's sums are zero, the model gives its bias.
-    let model = Model::open(Path::new("../examples/lenet5/lenet5.onnx"), &[]).unwrap();
+    let model = OnnxModel::open(Path::new("../examples/lenet5/lenet5.onnx"), &[]).unwrap();
     let mut stored = Vec::new();
     let outputs = model.run(&[0.0; 784], &mut |layer, _, weights| {
         stored = weights.to_vec();

@@ -1,6 +1,6 @@
 //! The stream of a layer for a server chip, and the way back from its beats to a reply.
 
-use cheetah_bfv::internal::{MASK_BITS, reply_header};
+use cheetah_bfv::wire::{MASK_BITS, reply_header};
 use cheetah_bfv::{AnySchedule, Messages, Plan, Weights};
 use cheetah_hdl::blocks::{SEED_BITS, Settings};
 use cheetah_hdl::server::{Geometry, HEADER_WORDS, HeaderField as Field, LEAST_WIDTH};

@@ -2,7 +2,7 @@
 
 use bitstream_io::{BitWrite, BitWriter, LittleEndian};
 use cheetah_bfv::Ring;
-use cheetah_bfv::internal::{HEADER_BYTES, request_body};
+use cheetah_bfv::wire::{HEADER_BYTES, request_body};
 use cheetah_hdl::blocks::{Level, LinkSizes};
 use itertools::Itertools;
 

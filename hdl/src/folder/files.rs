@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use cheetah_io::input::name;
+use cheetah_io::input::{self, name};
 
 pub(super) const MANIFEST: &str = "manifest.json";
 pub(super) const FILE_LIST: &str = "files.f";
@@ -50,12 +50,11 @@ pub(super) fn unreadable(path: &Path, problem: impl ToString) -> FolderError {
     FolderError::Read { path: path.into(), problem: problem.to_string() }
 }
 
-/// A text file that an editor may have saved with a byte-order mark, or as UTF-16.
+/// The text of one of our own small files.
 pub(super) fn read_list(path: &Path) -> Result<String, FolderError> {
     let about = fs::metadata(path).map_err(|cause| unreadable(path, cause))?;
     if !about.is_file() || about.len() > LIST_BYTES {
         return Err(unreadable(path, "it is not a text file of at most 16 MiB"));
     }
-    let bytes = fs::read(path).map_err(|cause| unreadable(path, cause))?;
-    Ok(encoding_rs::UTF_8.decode(&bytes).0.replace("\r\n", "\n").replace('\r', "\n"))
+    Ok(input::decode(&fs::read(path).map_err(|cause| unreadable(path, cause))?).0)
 }

@@ -2,15 +2,15 @@
 
 use cheetah_netlist::{Sig, Timed};
 
-use super::words::{Config, Item, Items, WordMap};
+use super::words::{Item, Items, WordConfig, WordMap};
 use crate::blocks::arith::Reduction;
 use crate::blocks::cell::CellKind;
 use crate::unit::Unit;
 
-pub(super) struct Butterfly;
+pub(super) struct ButterflyKernel;
 
-impl WordMap for Butterfly {
-    fn item(&self, config: &Config) -> Item {
+impl WordMap for ButterflyKernel {
+    fn item(&self, config: &WordConfig) -> Item {
         match config.reduction {
             Reduction::Shoup => Item { words: 4, meaning: "a, b, w, floor(w 2^(q_bits + 1) / q)" },
             Reduction::Barrett => Item { words: 3, meaning: "a, b, w" },
@@ -21,7 +21,7 @@ impl WordMap for Butterfly {
         "a + b w, a - b w mod q"
     }
 
-    fn circuit<'m>(&self, config: &Config, items: &Items<'m>) -> Timed<Vec<Sig<'m>>> {
+    fn circuit<'m>(&self, config: &WordConfig, items: &Items<'m>) -> Timed<Vec<Sig<'m>>> {
         items.builder().section(Unit::Ntt, "The butterflies.");
         let bits = config.arith.q_bits;
         let mut inputs = vec![

@@ -3,7 +3,7 @@
 use cheetah_netlist::{Sig, Timed};
 use itertools::Itertools;
 
-use super::words::{Config, Item, Items, WordMap};
+use super::words::{Item, Items, WordConfig, WordMap};
 use crate::blocks::cell::CellKind;
 use crate::blocks::dot::{Dot, Factor};
 use crate::unit::Unit;
@@ -14,7 +14,7 @@ const DIGIT_WORDS: usize = 3;
 pub(super) struct Compose;
 
 impl WordMap for Compose {
-    fn item(&self, config: &Config) -> Item {
+    fn item(&self, config: &WordConfig) -> Item {
         let words = 1 + DIGIT_WORDS * config.digits;
         Item { words, meaning: "c0, then d, k0, k1 for each digit" }
     }
@@ -23,7 +23,7 @@ impl WordMap for Compose {
         "c0 + sum of d k0, sum of d k1 mod q"
     }
 
-    fn circuit<'m>(&self, config: &Config, items: &Items<'m>) -> Timed<Vec<Sig<'m>>> {
+    fn circuit<'m>(&self, config: &WordConfig, items: &Items<'m>) -> Timed<Vec<Sig<'m>>> {
         let m = items.builder();
         let arith = config.arith;
         m.section(Unit::Compose, "Digits times the key, added to c0.");

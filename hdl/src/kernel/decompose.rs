@@ -2,14 +2,14 @@
 
 use cheetah_netlist::{Sig, Timed};
 
-use super::words::{Config, Item, Items, WordMap};
+use super::words::{Item, Items, WordConfig, WordMap};
 use crate::blocks::decompose::{self, Places};
 use crate::unit::Unit;
 
 pub(super) struct Decompose;
 
 impl WordMap for Decompose {
-    fn item(&self, _: &Config) -> Item {
+    fn item(&self, _: &WordConfig) -> Item {
         Item { words: 1, meaning: "a coefficient" }
     }
 
@@ -17,7 +17,7 @@ impl WordMap for Decompose {
         "its signed digits mod q, from the one at first_bit_i up"
     }
 
-    fn circuit<'m>(&self, config: &Config, items: &Items<'m>) -> Timed<Vec<Sig<'m>>> {
+    fn circuit<'m>(&self, config: &WordConfig, items: &Items<'m>) -> Timed<Vec<Sig<'m>>> {
         let m = items.builder();
         let q_bits = config.arith.q_bits;
         m.section(Unit::Decompose, "Centre each coefficient, then cut its digits.");

@@ -12,7 +12,7 @@ use crate::blocks::cell::{self, CellKind};
 use crate::unit::Unit;
 pub use family::Family;
 use words::Pairwise;
-pub(crate) use words::{Config, Items, WordMap};
+pub(crate) use words::{Items, WordConfig, WordMap};
 
 /// Declares [`Kernel`] from rows of a doc comment, a variant, its name and its [`Family`].
 macro_rules! kernels {
@@ -57,7 +57,7 @@ kernels! {
         instance: "add",
     });
     /// The butterfly of the NTT.
-    Butterfly, "butterfly", Family::Words(&butterfly::Butterfly);
+    Butterfly, "butterfly", Family::Words(&butterfly::ButterflyKernel);
     /// The negacyclic NTT.
     Ntt, "ntt", Family::Transform { inverse: false };
     /// Its inverse.

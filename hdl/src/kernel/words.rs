@@ -13,7 +13,7 @@ use crate::blocks::axi::WORD;
 use crate::unit::Unit;
 
 /// The parameters that such a kernel may depend on.
-pub struct Config {
+pub struct WordConfig {
     pub arith: Arithmetic,
     pub digits: usize,
     pub reduction: Reduction,
@@ -27,13 +27,13 @@ pub struct Item {
 }
 
 pub trait WordMap {
-    fn item(&self, config: &Config) -> Item;
+    fn item(&self, config: &WordConfig) -> Item;
 
     /// What the words of a result are, for the manual.
     fn result(&self) -> &'static str;
 
     /// Builds the pipeline. Signal k of its value has word k of every item's result.
-    fn circuit<'m>(&self, config: &Config, items: &Items<'m>) -> Timed<Vec<Sig<'m>>>;
+    fn circuit<'m>(&self, config: &WordConfig, items: &Items<'m>) -> Timed<Vec<Sig<'m>>>;
 
     /// Whether the circuit has multipliers, which `ii` folds.
     fn multiplies(&self) -> bool;
@@ -92,7 +92,7 @@ pub(super) struct Pairwise {
 }
 
 impl WordMap for Pairwise {
-    fn item(&self, _: &Config) -> Item {
+    fn item(&self, _: &WordConfig) -> Item {
         Item { words: 2, meaning: "a, b" }
     }
 
@@ -100,7 +100,7 @@ impl WordMap for Pairwise {
         self.result
     }
 
-    fn circuit<'m>(&self, config: &Config, items: &Items<'m>) -> Timed<Vec<Sig<'m>>> {
+    fn circuit<'m>(&self, config: &WordConfig, items: &Items<'m>) -> Timed<Vec<Sig<'m>>> {
         items.builder().section(self.unit, &format!("For each item, {}.", self.result));
         let module = (self.circuit)(config.arith);
         let a = items.field("a", &[0], config.arith.q_bits);

@@ -24,7 +24,7 @@ use crate::design::Design;
 use crate::flags::{DesignError, Spec};
 use crate::kernel::Kernel;
 pub use handshake::{Inlet, Outlet};
-use wrapper::Stream;
+use wrapper::BlockStream;
 
 fn design(kernel: Kernel, q_bits: usize, unroll: usize, rest: Spec) -> Result<Design, DesignError> {
     Design::new(Spec { kernel: Some(kernel), q_bits: Some(q_bits), unroll: Some(unroll), ..rest })
@@ -88,7 +88,7 @@ macro_rules! binary_block {
             }
 
             fn hdl(&self) -> Verilog {
-                let stream = |ports, handshake, words| Stream { ports, handshake, words, bits: Q };
+                let stream = |ports, handshake, words| BlockStream { ports, handshake, words, bits: Q };
                 let streams = [
                     stream("s_axis", "inlet", vec!["a".into(), "b".into()]),
                     stream("m_axis", "outlet", vec!["result".into()]),
@@ -204,7 +204,7 @@ impl<const Q: usize, const WORDS: usize> Logic for Ntt<Q, WORDS> {
     fn hdl(&self) -> Verilog {
         let stream = |ports, handshake, array: &str, bits| {
             let words = (0..WORDS).map(|index| format!("{array}${index}")).collect();
-            Stream { ports, handshake, words, bits }
+            BlockStream { ports, handshake, words, bits }
         };
         let streams = [
             stream("s_twiddle", "twiddle_inlet", "twiddles", WORD),

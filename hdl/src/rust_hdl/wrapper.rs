@@ -11,7 +11,7 @@ use crate::design::Design;
 use crate::rtl::Rtl;
 
 /// The Verilog names of a block's signals that make up one stream: its handshake, and its words.
-pub(super) struct Stream {
+pub(super) struct BlockStream {
     /// What the kernel's ports start with.
     pub ports: &'static str,
     pub handshake: &'static str,
@@ -20,7 +20,7 @@ pub(super) struct Stream {
     pub bits: usize,
 }
 
-impl Stream {
+impl BlockStream {
     /// Returns the declarations that the stream needs, and what each port is wired to.
     fn wire(&self) -> (String, Vec<(String, String)>) {
         let Self { ports, handshake, words, bits } = self;
@@ -60,11 +60,11 @@ fn cores(rtl: &Rtl, suffix: &str) -> String {
 }
 
 /// An instance of `design`. A setting `x_i` takes the low bits of the block's signal `x`.
-pub(super) fn verilog(design: &Design, streams: &[Stream]) -> Verilog {
+pub(super) fn verilog(design: &Design, streams: &[BlockStream]) -> Verilog {
     let rtl = design.rtl();
     // Designs that differ may have modules of one name, and must be able to share a file.
     let suffix = format!("{:.8x}", Sha256::digest(format!("{:?}", design.spec())));
-    let (declarations, wired): (String, Vec<_>) = streams.iter().map(Stream::wire).unzip();
+    let (declarations, wired): (String, Vec<_>) = streams.iter().map(BlockStream::wire).unzip();
     let wired = wired.concat();
     let connections = rtl.ports().iter().map(|port| {
         let signal = match (port.name.as_str(), wired.iter().find(|pair| pair.0 == port.name)) {

@@ -5,13 +5,13 @@ use itertools::iproduct;
 
 use crate::blocks::axi::{Inlet, Offer, Outlet, Pace, Used};
 use crate::blocks::domain::Clocks;
-use crate::kernel::{Config, Items, WordMap};
+use crate::kernel::{Items, WordConfig, WordMap};
 use crate::standalone::parameters::Standalone;
 use crate::unit::Unit;
 
 pub(super) fn kernel(p: &Standalone, name: &str, map: &dyn WordMap) -> Module {
     let m = &Builder::default();
-    let config = Config { arith: p.arithmetic(), digits: p.digits, reduction: p.butterfly };
+    let config = WordConfig { arith: p.arithmetic(), digits: p.digits, reduction: p.butterfly };
     let item = map.item(&config);
     let inlet =
         Inlet::new(m, "axis", p.unroll * item.words, &format!("each item: {}", item.meaning));

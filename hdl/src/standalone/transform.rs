@@ -12,7 +12,7 @@ use crate::standalone::parameters::Standalone;
 use crate::unit::Unit;
 
 /// The polynomials, where they enter the transform.
-struct Entry<'m> {
+struct Entrance<'m> {
     inlet: Inlet<'m>,
     /// The transform takes a beat.
     enters: Sig<'m>,
@@ -24,7 +24,7 @@ struct Entry<'m> {
     waits: Sig<'m>,
 }
 
-impl<'m> Entry<'m> {
+impl<'m> Entrance<'m> {
     fn direct(port: &Polynomials<'m>, table: &TwiddlePort<'m>) -> Self {
         let Polynomials { inlet, enters, beat, .. } = *port;
         Self { inlet, enters, beat, gives_way: table.is_open, waits: beat.builder().zeros(1) }
@@ -66,9 +66,9 @@ pub(super) fn kernel(p: &Standalone, name: &str, inverse: bool) -> Module {
     let port = Polynomials::new(inlet, final_pair, p.framing);
     let faults = || port.fault | table.fault(port.enters);
     polynomials::error_port(m, p.framing, faults, "tlast came in the wrong beat, or no table came");
-    let Entry { inlet, enters, beat, gives_way, waits } = match p.ports {
-        Ports::Direct | Ports::Skid => Entry::direct(&port, &table),
-        Ports::Registered => Entry::sliced(&port, &table, final_pair, p.q_bits),
+    let Entrance { inlet, enters, beat, gives_way, waits } = match p.ports {
+        Ports::Direct | Ports::Skid => Entrance::direct(&port, &table),
+        Ports::Registered => Entrance::sliced(&port, &table, final_pair, p.q_bits),
     };
 
     m.note(

@@ -6,7 +6,7 @@ use cheetah_hdl::{Datapath, Design};
 use rand::Rng;
 
 use super::operands::Operands;
-use super::pace::Pace;
+use super::speed::Speed;
 use crate::error::Result;
 use crate::script::{Phase, Response, SETTLE, Stalls, Stream};
 
@@ -16,7 +16,7 @@ pub(super) struct Case {
     pub phase: Phase,
     pub output: Stream,
     pub error: bool,
-    pub pace: Pace,
+    pub speed: Speed,
     /// The places of output words that may have any value.
     pub unchecked: Vec<usize>,
     /// A check of its own, which says what is wrong.
@@ -27,7 +27,7 @@ impl Case {
     pub fn new(mut phase: Phase, output: Stream) -> Self {
         phase.output_beats = output.lasts.len();
         let also = |_: &Design, _: &Response| Ok(());
-        Self { phase, output, error: false, pace: Pace::Any, unchecked: Vec::new(), also }
+        Self { phase, output, error: false, speed: Speed::Any, unchecked: Vec::new(), also }
     }
 
     /// One that only resets the design. The next may begin at once.
@@ -62,8 +62,8 @@ pub(super) type Episode = Vec<Case>;
 /// A copy of `run` with a reset somewhere in its last case.
 fn cut_short(run: &Episode, busy_cycles: u64, rng: &mut impl Rng) -> Episode {
     let mut cut = run.clone();
-    if let Some(Case { phase, pace, .. }) = cut.last_mut() {
-        *pace = Pace::Any;
+    if let Some(Case { phase, speed, .. }) = cut.last_mut() {
+        *speed = Speed::Any;
         let beats: u64 = phase.streams.iter().map(|(_, stream)| stream.lasts.len() as u64).sum();
         phase.reset_after = 8 + rng.random_range(0..=beats + busy_cycles);
         phase.name += ", cut short by a reset";
@@ -78,7 +78,7 @@ pub(super) fn reset_while_blocked(run: &Episode, cycles: u64) -> Episode {
         case.phase.stalls.output = 254;
         case.phase.reset_after = 8 + cycles;
         case.phase.name += ", reset while its output waits";
-        case.pace = Pace::Any;
+        case.speed = Speed::Any;
     }
     cut
 }
@@ -91,7 +91,7 @@ pub(super) fn disturb(runs: Vec<Episode>, busy_cycles: u64, rng: &mut impl Rng) 
         if stalls.input > 0 || stalls.output > 0 {
             for case in &mut run {
                 case.phase.stalls = stalls;
-                case.pace = Pace::Any;
+                case.speed = Speed::Any;
             }
         }
         if index % 2 == 1 {

@@ -3,8 +3,8 @@
 mod accelerator;
 mod case;
 mod operands;
-mod pace;
 mod server;
+mod speed;
 mod standalone;
 mod subject;
 
@@ -17,7 +17,7 @@ use crate::script::{Phase, Stream};
 use crate::simulation::Simulation;
 use case::{Case, disturb, reset_while_blocked, scatter_lasts};
 use operands::Operands;
-use pace::Pace;
+use speed::Speed;
 use subject::Subject;
 
 /// What a check that passed has covered.
@@ -57,7 +57,7 @@ impl Simulation {
         let mut earlier = 0;
         let phases = cases.iter().map(|case| &case.phase).collect_vec();
         let trace = self.play(&phases, record, |index, mut response| {
-            let Case { phase, output, error, pace, unchecked, also } = &cases[index];
+            let Case { phase, output, error, speed, unchecked, also } = &cases[index];
             let verdict = also(&self.design, &response);
             unchecked.iter().for_each(|&word| response.output.words[word] = output.words[word]);
             if let Some(word) = first_difference(&response.output.words, &output.words) {
@@ -75,9 +75,9 @@ impl Simulation {
             if response.error != *error && phase.reset_after == 0 {
                 return Err(self.fault(phase, format!("error_o should be {}", u8::from(*error))));
             }
-            let pace = if self.options.any_speed { Pace::Any } else { *pace };
+            let speed = if self.options.any_speed { Speed::Any } else { *speed };
             let verdict =
-                verdict.and(pace.check(&response, earlier, self.design.flag(Flag::Ii) as u64));
+                verdict.and(speed.check(&response, earlier, self.design.flag(Flag::Ii) as u64));
             verdict.map_err(|problem| self.fault(phase, problem))?;
             earlier = response.cycles;
             report.cases += 1;

@@ -2,7 +2,7 @@
 //!
 //! The arithmetic is exact at any noise. So these layers take any q, and need not decrypt.
 
-use cheetah_bfv::internal::{HEADER_BYTES, MASK_BITS};
+use cheetah_bfv::wire::{HEADER_BYTES, MASK_BITS};
 use cheetah_bfv::{
     AnySchedule, Conv, Dense, Layer, Messages, Packing, Params, Plan, Ring, SecretKey,
 };
@@ -17,7 +17,7 @@ use rand::seq::IndexedRandom;
 use super::subject::{MOST_SHIPPED_WORDS, Subject};
 use crate::check::case::{Case, Episode, LARGEST, busy_cycles};
 use crate::check::operands::{self, Operands, conv};
-use crate::check::pace::Pace;
+use crate::check::speed::Speed;
 use crate::error::{Error, Result};
 use crate::script::{Phase, Stream};
 
@@ -74,13 +74,13 @@ fn random_layer(p: &Server, rng: &mut impl Rng) -> Layer {
 }
 
 /// A packing with its parameters, and the bits that its reply drops.
-struct Trial {
+struct ServerTrial {
     plan: Plan,
     messages: Messages,
     work: Workload,
 }
 
-impl Trial {
+impl ServerTrial {
     fn new(packing: Packing, ring: &Ring, operands: &mut Operands) -> Result<Self> {
         let width = ring.modulus().bits();
         let rng = &mut operands.rng;
@@ -134,8 +134,8 @@ impl Trial {
         let name = format!("{} with {:?} at q = {q}", plan.packing(), plan.shape());
         let stream = Stream::of_bytes(&program.stream(&request, &seed)?, p.bus_words);
         let phase = Phase::new(name, settings, vec![("axis", stream)], 0);
-        let pace = Pace::Near(p.run(work)?.cycles);
-        Ok(Case { pace, ..Case::new(phase, Stream::of_bytes(&reply, p.out_words)) })
+        let speed = Speed::Near(p.run(work)?.cycles);
+        Ok(Case { speed, ..Case::new(phase, Stream::of_bytes(&reply, p.out_words)) })
     }
 }
 
@@ -160,13 +160,13 @@ fn typical(p: &Server, operands: &mut Operands) -> Result<Episode> {
     let inputs = (p.macs + 1).min(p.macs * p.input_slots);
     let packing = exactly(p, inputs, p.taps.min(2), p.pes + 1)?;
     let ring = ring(p, true, &mut operands.rng)?;
-    Ok(vec![Trial::new(packing, &ring, operands)?.case(p, operands)?])
+    Ok(vec![ServerTrial::new(packing, &ring, operands)?.case(p, operands)?])
 }
 
 /// A layer of one input and one output.
 fn smallest(p: &Server, operands: &mut Operands) -> Result<Case> {
     let ring = ring(p, true, &mut operands.rng)?;
-    Trial::new(exactly(p, 1, 1, 1)?, &ring, operands)?.case(p, operands)
+    ServerTrial::new(exactly(p, 1, 1, 1)?, &ring, operands)?.case(p, operands)
 }
 
 fn runs(p: &Server, operands: &mut Operands) -> Result<Vec<Episode>> {
@@ -176,14 +176,14 @@ fn runs(p: &Server, operands: &mut Operands) -> Result<Vec<Episode>> {
         let ring = ring(p, index % 4 == 3, &mut operands.rng)?;
         let trial = match index {
             // Every slot of the inputs, every shift, and the longest sum.
-            LARGEST => Trial::new(
+            LARGEST => ServerTrial::new(
                 exactly(p, p.macs * p.input_slots, p.taps.min(p.n), 1)?,
                 &ring,
                 operands,
             )?,
             // Only the last PE of the last group sends fewer coefficients.
-            RAGGED => Trial::new(ragged(p, p.pes + 2)?, &ring, operands)?,
-            _ => Trial::random(p, &ring, operands)?,
+            RAGGED => ServerTrial::new(ragged(p, p.pes + 2)?, &ring, operands)?,
+            _ => ServerTrial::random(p, &ring, operands)?,
         };
         runs.push(vec![trial.case(p, operands)?]);
     }
@@ -219,7 +219,7 @@ fn with_field(p: &Server, mut case: Case, field: Field, value: usize) -> Case {
 
 /// Two layers with no gap between them, and every kind of wrong stream. Each leaves the chip reset.
 fn mistakes(p: &Server, operands: &mut Operands) -> Result<Vec<Case>> {
-    let right = Case { pace: Pace::Any, ..smallest(p, operands)? };
+    let right = Case { speed: Speed::Any, ..smallest(p, operands)? };
     let settings = right.phase.settings;
     let mut second = smallest(p, operands)?;
     let mut both = right.clone();

@@ -23,7 +23,7 @@ const SOURCE: &str = r#"  integer @NAME@_end = 0;
   );"#;
 
 /// All that passes one stream of the design.
-struct Traffic {
+struct Vectors {
     /// What its ports start with.
     name: String,
     /// In a beat.
@@ -33,7 +33,7 @@ struct Traffic {
     ends: Vec<usize>,
 }
 
-impl Traffic {
+impl Vectors {
     fn new(name: &str, words: usize, cases: &[(Phase, Stream)]) -> Self {
         let mut stream = Stream::default();
         let mut ends = Vec::new();
@@ -67,8 +67,8 @@ pub(super) struct Bench {
     top: String,
     ports: Vec<Port>,
     phases: Vec<Phase>,
-    inlets: Vec<Traffic>,
-    outlet: Traffic,
+    inlets: Vec<Vectors>,
+    outlet: Vectors,
     /// Cycles with no beat on any stream, after which the design counts as stuck.
     patience: usize,
 }
@@ -90,7 +90,7 @@ impl Bench {
     /// Each of `cases` is a phase and what it must give.
     pub fn new(design: &Design, top: &str, ports: &[Port], cases: Vec<(Phase, Stream)>) -> Self {
         let traffic = |port: &Port| {
-            Some(Traffic::new(port.name.strip_suffix("_tdata")?, port.width / 64, &cases))
+            Some(Vectors::new(port.name.strip_suffix("_tdata")?, port.width / 64, &cases))
         };
         let inlets = ports.iter().filter(|port| !port.output).filter_map(traffic).collect();
         let outlet = ports.iter().filter(|port| port.output).find_map(traffic);
@@ -101,13 +101,13 @@ impl Bench {
         Self { top: top.into(), ports: ports.into(), phases, inlets, outlet, patience }
     }
 
-    fn streams(&self) -> impl Iterator<Item = &Traffic> {
+    fn streams(&self) -> impl Iterator<Item = &Vectors> {
         self.inlets.iter().chain([&self.outlet])
     }
 
     /// Name and text of each vector file.
     pub fn vectors(&self) -> Vec<(String, String)> {
-        let name = |traffic: &Traffic| format!("{BENCH_FOLDER}/{}_{}.hex", self.top, traffic.name);
+        let name = |traffic: &Vectors| format!("{BENCH_FOLDER}/{}_{}.hex", self.top, traffic.name);
         self.streams().map(|traffic| (name(traffic), traffic.hex())).collect()
     }
 
@@ -127,7 +127,7 @@ impl Bench {
     }
 
     fn sources(&self) -> String {
-        let source = |(index, inlet): (usize, &Traffic)| {
+        let source = |(index, inlet): (usize, &Vectors)| {
             SOURCE
                 .replace("@NAME@", &inlet.name)
                 .replace("@BITS@", &(64 * inlet.words).to_string())

@@ -5,7 +5,7 @@
 
 use itertools::Itertools;
 
-use super::outline::Port;
+use super::outline::PortOutline;
 
 pub(crate) const TESTBENCH: &str = "cheetah_testbench";
 pub(super) const CLOCK: &str = "clk_i";
@@ -27,8 +27,8 @@ pub(super) fn class(module: &str) -> String {
 }
 
 /// `line` for each of `ports`, with its NAME, its RANGE and its DIRECTION filled in.
-fn each<'a>(ports: impl IntoIterator<Item = &'a Port<'a>>, line: &str) -> String {
-    let fill = |port: &Port| {
+fn each<'a>(ports: impl IntoIterator<Item = &'a PortOutline<'a>>, line: &str) -> String {
+    let fill = |port: &PortOutline| {
         line.replace("RANGE", &format!("[{}:0]", port.width - 1))
             .replace("DIRECTION", if port.output { "output" } else { "input" })
             .replace("NAME", port.name)
@@ -37,12 +37,12 @@ fn each<'a>(ports: impl IntoIterator<Item = &'a Port<'a>>, line: &str) -> String
 }
 
 /// Its inputs without the clock, and its outputs.
-fn sides<'a>(ports: &'a [Port<'a>]) -> (Vec<&'a Port<'a>>, Vec<&'a Port<'a>>) {
+fn sides<'a>(ports: &'a [PortOutline<'a>]) -> (Vec<&'a PortOutline<'a>>, Vec<&'a PortOutline<'a>>) {
     ports.iter().filter(|port| port.name != CLOCK).partition(|port| !port.output)
 }
 
 /// A module with the name and the ports of the part, which calls it.
-pub(super) fn stand_in(module: &str, ports: &[Port]) -> String {
+pub(super) fn stand_in(module: &str, ports: &[PortOutline]) -> String {
     let (inputs, outputs) = sides(ports);
     let data = || inputs.iter().chain(&outputs).copied();
     format!(
@@ -67,7 +67,7 @@ endmodule"#,
 
 /// The functions that the stand-in calls. The falling edge comes just before the rising one, with
 /// the new inputs; an output that changes then would be late in the module around the part.
-pub(super) fn entry_points(module: &str, ports: &[Port]) -> String {
+pub(super) fn entry_points(module: &str, ports: &[PortOutline]) -> String {
     let (inputs, outputs) = sides(ports);
     let class = class(module);
     format!(

@@ -15,7 +15,7 @@ use itertools::Itertools;
 use crate::options::{Options, Simulator};
 use crate::sources::Sources;
 use bridge::{CLOCK, TESTBENCH};
-use outline::{Module, Port, outline};
+use outline::{ModuleOutline, PortOutline, outline};
 
 // A size is a count of tokens, with each instance written out.
 
@@ -31,7 +31,7 @@ const WORTH_A_CALL: u64 = 2;
 const STAND_IN_PORT: u64 = 20;
 
 /// What is compiled at once: a part, or the testbench with all that is in no part.
-pub(crate) struct Unit {
+pub(crate) struct Compilation {
     pub top: String,
     /// Its C++ class.
     pub class: String,
@@ -42,7 +42,7 @@ pub(crate) struct Unit {
     pub holds_parts: bool,
 }
 
-impl Unit {
+impl Compilation {
     /// The unit that runs the testbench in `sources`.
     pub fn testbench(sources: Sources) -> Self {
         let caller = include_str!("../main.cpp").into();
@@ -53,8 +53,8 @@ impl Unit {
 /// How a design is compiled, and what that takes.
 pub(crate) struct Split {
     /// The parts, inner ones first. There are none in a design that is compiled whole.
-    pub parts: Vec<Unit>,
-    pub testbench: Unit,
+    pub parts: Vec<Compilation>,
+    pub testbench: Compilation,
     pub demand: Demand,
 }
 
@@ -69,7 +69,7 @@ pub(crate) struct Demand {
 }
 
 /// The ports of `module`, if it can be a part: it has one clock, and its outputs change only at an edge.
-fn clocked_ports<'m>(module: &'m Module) -> Option<&'m [Port<'m>]> {
+fn clocked_ports<'m>(module: &'m ModuleOutline) -> Option<&'m [PortOutline<'m>]> {
     let ports = module.ports.as_deref()?;
     let clocks = ports.iter().map(|port| port.name).filter(|name| name.contains("clk"));
     let fits = clocks.eq([CLOCK]) && module.follows.values().all(BTreeSet::is_empty);
@@ -78,9 +78,9 @@ fn clocked_ports<'m>(module: &'m Module) -> Option<&'m [Port<'m>]> {
 
 /// For each module, `own` of it and of all that it holds. `cut` may give a module another value.
 fn totals<'a>(
-    modules: &[Module<'a>],
-    own: impl Fn(&Module) -> u64,
-    mut cut: impl FnMut(&Module<'a>, u64) -> u64,
+    modules: &[ModuleOutline<'a>],
+    own: impl Fn(&ModuleOutline) -> u64,
+    mut cut: impl FnMut(&ModuleOutline<'a>, u64) -> u64,
 ) -> HashMap<&'a str, u64> {
     let mut totals = HashMap::<&str, u64>::new();
     for module in modules {
@@ -94,7 +94,7 @@ fn totals<'a>(
 }
 
 /// How many copies of each module the last one holds.
-fn copies<'a>(modules: &[Module<'a>]) -> HashMap<&'a str, u64> {
+fn copies<'a>(modules: &[ModuleOutline<'a>]) -> HashMap<&'a str, u64> {
     let mut copies = HashMap::<&str, u64>::new();
     for module in modules.iter().rev() {
         let parents = *copies.entry(module.name).or_insert(1);
@@ -107,18 +107,18 @@ fn copies<'a>(modules: &[Module<'a>]) -> HashMap<&'a str, u64> {
 }
 
 /// The design's files, and the modules in them that are parts.
-struct Cutter<'a> {
+struct Splitter<'a> {
     sources: &'a Sources,
     texts: &'a [Cow<'a, str>],
-    modules: &'a [Module<'a>],
-    parts: HashMap<&'a str, &'a [Port<'a>]>,
+    modules: &'a [ModuleOutline<'a>],
+    parts: HashMap<&'a str, &'a [PortOutline<'a>]>,
 }
 
-impl Cutter<'_> {
+impl Splitter<'_> {
     /// `top`, the modules that are compiled with it, and the parts that those call.
     fn reach<'s>(&'s self, top: &'s str) -> BTreeSet<&'s str> {
         let mut reached = BTreeSet::from([top]);
-        for Module { name, instances, .. } in self.modules.iter().rev() {
+        for ModuleOutline { name, instances, .. } in self.modules.iter().rev() {
             if *name == top || (reached.contains(name) && !self.parts.contains_key(name)) {
                 reached.extend(instances.iter().map(|instance| instance.module));
             }
@@ -130,7 +130,7 @@ impl Cutter<'_> {
     /// them, so an edit compiles again only the units that it is in.
     fn sources(&self, top: &str, finish: impl Fn(&str) -> String) -> Sources {
         let stands_in =
-            |module: &Module| module.name != top && self.parts.contains_key(module.name);
+            |module: &ModuleOutline| module.name != top && self.parts.contains_key(module.name);
         let wanted = self.reach(top);
         let file = |(index, ((name, _), text)): (usize, (&(String, _), &Cow<str>))| {
             let here = self.modules.iter().filter(|module| module.file == index).collect_vec();
@@ -152,8 +152,8 @@ impl Cutter<'_> {
         files.filter(|&(index, _)| top == TESTBENCH || !is_bench(index)).filter_map(file).collect()
     }
 
-    fn part(&self, name: &str) -> Unit {
-        Unit {
+    fn part(&self, name: &str) -> Compilation {
+        Compilation {
             top: name.into(),
             class: bridge::class(name),
             sources: self.sources(name, bridge::use_shared_signals),
@@ -165,12 +165,12 @@ impl Cutter<'_> {
         }
     }
 
-    fn testbench(&self) -> Unit {
+    fn testbench(&self) -> Compilation {
         let finish = |text: &str| match text.contains(&format!("module {TESTBENCH} ")) {
             true => bridge::share_signals(text),
             false => text.into(),
         };
-        Unit { holds_parts: true, ..Unit::testbench(self.sources(TESTBENCH, finish)) }
+        Compilation { holds_parts: true, ..Compilation::testbench(self.sources(TESTBENCH, finish)) }
     }
 }
 
@@ -184,7 +184,7 @@ pub(crate) fn split(sources: Sources, options: &Options) -> Split {
 
     let largest_whole = if options.waves.is_some() { LARGEST_WITH_WAVES } else { LARGEST_WHOLE };
     let copies = copies(&modules);
-    let pays = |module: &Module, own: u64, stand_in: u64| {
+    let pays = |module: &ModuleOutline, own: u64, stand_in: u64| {
         let copies = copies[module.name];
         size > largest_whole
             && copies > 1
@@ -193,7 +193,7 @@ pub(crate) fn split(sources: Sources, options: &Options) -> Split {
     };
     let mut names = Vec::new();
     let mut largest_part = 0;
-    let choose = |module: &Module, own: u64| {
+    let choose = |module: &ModuleOutline, own: u64| {
         let Some(ports) = clocked_ports(module) else { return own };
         let stand_in = STAND_IN_PORT * ports.len() as u64;
         let asked = options.parts.iter().any(|stem| module.name.contains(stem));
@@ -208,11 +208,11 @@ pub(crate) fn split(sources: Sources, options: &Options) -> Split {
     let rest = of_all(totals(&modules, |module| module.tokens, choose));
     let demand = Demand { largest_unit: rest.max(largest_part), size, memory_bits };
     if names.is_empty() {
-        return Split { parts: Vec::new(), testbench: Unit::testbench(sources), demand };
+        return Split { parts: Vec::new(), testbench: Compilation::testbench(sources), demand };
     }
     let chosen = modules.iter().filter(|module| names.iter().any(|name| name == module.name));
     let parts = chosen.filter_map(|module| Some((module.name, clocked_ports(module)?))).collect();
-    let cutter = Cutter { sources: &sources, texts: &texts, modules: &modules, parts };
+    let cutter = Splitter { sources: &sources, texts: &texts, modules: &modules, parts };
     let parts = names.iter().map(|name| cutter.part(name)).collect();
     Split { parts, testbench: cutter.testbench(), demand }
 }

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::tokens::{Token, enclosed, items, tokens};
 
-pub(super) struct Port<'a> {
+pub(super) struct PortOutline<'a> {
     pub name: &'a str,
     pub width: u64,
     pub output: bool,
@@ -22,7 +22,7 @@ pub(super) struct Instance<'a> {
     pins: HashMap<&'a str, Vec<&'a str>>,
 }
 
-pub(super) struct Module<'a> {
+pub(super) struct ModuleOutline<'a> {
     pub name: &'a str,
     /// The number of its file, and its bytes there.
     pub file: usize,
@@ -31,7 +31,7 @@ pub(super) struct Module<'a> {
     /// Bits in its arrays of registers.
     pub memory_bits: u64,
     /// None unless each is an input or an output of a plain width.
-    pub ports: Option<Vec<Port<'a>>>,
+    pub ports: Option<Vec<PortOutline<'a>>>,
     pub instances: Vec<Instance<'a>>,
     /// For each output, the inputs that reach it through no register.
     pub follows: HashMap<&'a str, BTreeSet<&'a str>>,
@@ -55,11 +55,11 @@ fn range<'t, 'a>(tokens: &'t [Token<'a>]) -> Option<(u64, &'t [Token<'a>])> {
     }
 }
 
-fn port<'a>(declaration: &[Token<'a>]) -> Option<Port<'a>> {
+fn port<'a>(declaration: &[Token<'a>]) -> Option<PortOutline<'a>> {
     let [direction, kind, rest @ ..] = declaration else { return None };
     let (width, [name]) = range(rest)? else { return None };
     let plain = matches!((direction.text, kind.text), ("input" | "output", "wire" | "reg"));
-    plain.then_some(Port { name: name.text, width, output: direction.text == "output" })
+    plain.then_some(PortOutline { name: name.text, width, output: direction.text == "output" })
 }
 
 /// The bits that `reg [..] name [..]` declares.
@@ -84,7 +84,7 @@ fn instance<'a>(statement: &[Token<'a>], modules: &HashSet<&str>) -> Option<Inst
     Some(Instance { module: statement[place].text, copies, pins })
 }
 
-impl<'a> Module<'a> {
+impl<'a> ModuleOutline<'a> {
     /// `text` runs from `module` to `endmodule`.
     fn read(file: usize, text: &[Token<'a>], modules: &HashSet<&str>) -> Self {
         let mut module = Self {
@@ -115,7 +115,7 @@ impl<'a> Module<'a> {
     }
 
     /// Fills in [`Self::follows`], given that of each module in `below`.
-    fn trace(&mut self, below: &[Module<'a>]) {
+    fn trace(&mut self, below: &[ModuleOutline<'a>]) {
         for instance in &self.instances {
             let Some(child) = below.iter().find(|child| child.name == instance.module) else {
                 continue;
@@ -146,8 +146,12 @@ impl<'a> Module<'a> {
 }
 
 /// The module `top` of `files` and all below it, each once, children first.
-pub(super) fn outline<'a>(files: &'a [impl AsRef<str>], top: &str) -> Vec<Module<'a>> {
-    fn visit<'a>(name: &str, unseen: &mut HashMap<&str, Module<'a>>, seen: &mut Vec<Module<'a>>) {
+pub(super) fn outline<'a>(files: &'a [impl AsRef<str>], top: &str) -> Vec<ModuleOutline<'a>> {
+    fn visit<'a>(
+        name: &str,
+        unseen: &mut HashMap<&str, ModuleOutline<'a>>,
+        seen: &mut Vec<ModuleOutline<'a>>,
+    ) {
         if let Some(mut module) = unseen.remove(name) {
             module.instances.iter().for_each(|instance| visit(instance.module, unseen, seen));
             module.trace(seen);
@@ -165,7 +169,7 @@ pub(super) fn outline<'a>(files: &'a [impl AsRef<str>], top: &str) -> Vec<Module
         }
     }
     let names = texts.iter().map(|(_, text)| text[1].text).collect();
-    let modules = texts.iter().map(|(file, text)| Module::read(*file, text, &names));
+    let modules = texts.iter().map(|(file, text)| ModuleOutline::read(*file, text, &names));
     let mut seen = Vec::new();
     visit(top, &mut modules.map(|module| (module.name, module)).collect(), &mut seen);
     seen

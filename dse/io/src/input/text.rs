@@ -6,16 +6,18 @@ use anyhow::{Result, bail};
 
 use super::file;
 
-/// Reads a text file of at most `limit` bytes, as [`decode`] does. Invalid text is refused by line.
+/// Reads a text file of at most `limit` bytes, as [`decode`] does. It warns of bytes that are no text.
 pub fn text(path: &Path, limit: u64) -> Result<String> {
     let (text, has_invalid) = read(path, limit)?;
     if has_invalid && let Some(place) = place(path, &text, char::REPLACEMENT_CHARACTER) {
-        bail!("{place}: this line is not valid UTF-8; save the file as UTF-8");
+        log::warn!(
+            "{place}: a character here is not UTF-8, and is read as \u{fffd}; save the file as UTF-8"
+        );
     }
     Ok(text)
 }
 
-/// [`text`] that lets invalid bytes pass, for logs and for Verilog, which has them in comments.
+/// [`text`] with no warning, for logs and for Verilog.
 pub fn lossy_text(path: &Path, limit: u64) -> Result<String> {
     Ok(read(path, limit)?.0)
 }
@@ -71,10 +73,8 @@ mod tests {
     }
 
     #[test]
-    fn other_encodings_are_refused_by_line() {
-        let latin1 = b"a\r\n\xe9";
-        assert!(saved(latin1, text).unwrap_err().contains("a.csv:2: this line is not valid UTF-8"));
-        assert_eq!(saved(latin1, lossy_text).unwrap(), "a\n\u{fffd}");
+    fn a_stray_byte_is_marked_and_wide_encodings_are_refused() {
+        assert_eq!(saved(b"a\r\n\xe9", text).unwrap(), "a\n\u{fffd}");
         let [unmarked_utf16, utf32, workbook] =
             [&b"a\0b\0"[..], b"\xff\xfe\0\0a\0\0\0", b"PK\x03\x04\0"];
         for bytes in [unmarked_utf16, utf32, workbook] {

@@ -7,7 +7,7 @@ use rand::Rng;
 use rand::seq::{IndexedMutRandom, IndexedRandom};
 use rand_chacha::ChaCha8Rng;
 
-use super::{Model, proto};
+use super::{OnnxModel, proto};
 use crate::damage::{import, survives};
 
 const NUMBERS: [i64; 12] = [0, 1, 2, 3, 5, -1, -2, -7, 1 << 24, 1 << 35, i64::MAX, i64::MIN];
@@ -70,7 +70,7 @@ fn damage(file: &mut Vec<u8>, rng: &mut ChaCha8Rng) {
 
 #[test]
 fn a_run_refuses_a_huge_output_before_computing_it() {
-    let mut model = Model::open(Path::new("../tests/networks/sequence.onnx"), &[]).unwrap();
+    let mut model = OnnxModel::open(Path::new("../tests/networks/sequence.onnx"), &[]).unwrap();
     let pads = model.graph.node[0].attribute.iter_mut().find(|given| given.name == "pads");
     pads.unwrap().ints = vec![1 << 24; 2];
     let error = model.run(&[0.0; 34], &mut |_, _, _| unreachable!()).unwrap_err();
@@ -96,7 +96,7 @@ fn damaged_graphs_never_panic_or_hang() {
         let name = format!("{name}.onnx");
         let clean = std::fs::read(Path::new("../tests/networks").join(&name)).unwrap();
         survives(&name, &clean, 500, damage, |path| {
-            let model = Model::open(path, &[])?;
+            let model = OnnxModel::open(path, &[])?;
             let input = vec![1.0; model.input_shape()?.iter().product()];
             // A run refuses more than an import does, so only a panic or a hang counts here.
             let _ = model.run(&input, &mut |layer, input, weights| {

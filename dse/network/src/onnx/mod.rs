@@ -37,16 +37,16 @@ use cheetah_io::input::name::quote;
 use crate::check;
 use crate::network::{NamedLayer, Network};
 pub(crate) use element::half;
-pub use model::Model;
-pub use run::{Output, Outputs};
+pub use model::OnnxModel;
+pub use run::{ModelOutput, ModelOutputs};
 pub use trained::Trained;
 use walk::GraphWalk;
-pub use walk::Runner;
+pub use walk::LayerRunner;
 
 /// Values of a tensor that can take part in shape arithmetic.
 const SHAPE_VALUES: usize = 256;
 
-impl Model {
+impl OnnxModel {
     /// The layers for one input. With `skip`, operators that cannot be mapped are listed, not refused.
     pub(super) fn network(mut self, skip: bool) -> Result<Network> {
         let mut read = self.for_one_input(skip, false);

@@ -18,7 +18,7 @@ const MAX_BYTES: u64 = 2048 * MIB;
 pub const MAX_NODES: usize = 200_000;
 
 /// A parsed file, with its open sizes settled.
-pub struct Model {
+pub struct OnnxModel {
     pub(super) path: PathBuf,
     pub(super) graph: proto::Graph,
     pub(super) functions: Vec<proto::Function>,
@@ -32,7 +32,7 @@ pub struct Model {
     pub(super) has_weights: OnceLock<()>,
 }
 
-impl Model {
+impl OnnxModel {
     /// Reads a file; `input_shapes` are the values of `--input-shape`.
     pub fn open(path: &Path, input_shapes: &[String]) -> Result<Self> {
         let bytes = input::bytes(path, MAX_BYTES)?;

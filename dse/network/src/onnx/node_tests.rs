@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use itertools::Itertools;
 
-use super::{Model, op, tensor::Tensor};
+use super::{OnnxModel, op, tensor::Tensor};
 
 /// The operators that docs/inference.md lists. Each must get some test right.
 const TAKEN: &str = "Abs Add And AveragePool BatchNormalization Cast CastLike Ceil Clip Concat \
@@ -16,13 +16,13 @@ const TAKEN: &str = "Abs Add And AveragePool BatchNormalization Cast CastLike Ce
     Range Reciprocal ReduceMax ReduceMean ReduceMin ReduceProd ReduceSum Relu Reshape Round Shape \
     Sigmoid Size Slice Split Sqrt Squeeze Sub Sum Tanh Tile Transpose Unsqueeze Where Xor";
 
-fn stored(model: &Model, name: &str) -> Tensor {
+fn stored(model: &OnnxModel, name: &str) -> Tensor {
     let tensor = model.graph.initializer.iter().find(|tensor| tensor.name == name).unwrap();
     op::stored(tensor, usize::MAX, Path::new("")).unwrap()
 }
 
 /// Whether every output that the model gives is right; an error if the model is refused.
-fn is_right(model: &Model) -> Result<bool> {
+fn is_right(model: &OnnxModel) -> Result<bool> {
     let outputs = model.run_float(&stored(model, "test input").values.unwrap())?;
     let tolerance = stored(model, "test tolerance").values.unwrap()[0];
     let close = |(&found, &wanted): (&f64, &f64)| {
@@ -46,7 +46,7 @@ fn each_node_test_is_right_or_refused_by_name() {
     let mut refused = 0;
     let mut faults = Vec::new();
     for path in folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).sorted() {
-        let model = Model::open(&path, &[]).unwrap();
+        let model = OnnxModel::open(&path, &[]).unwrap();
         match is_right(&model).map_err(|error| format!("{error:#}")) {
             Ok(true) => {
                 right += 1;

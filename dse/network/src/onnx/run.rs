@@ -4,15 +4,15 @@ use anyhow::{Context, Result, bail, ensure};
 use cheetah_io::input::{name::quote, suggest};
 use itertools::Itertools;
 
-use super::walk::{GraphWalk, Runner, Scope};
-use super::{Model, sizes, tensor};
+use super::walk::{GraphWalk, LayerRunner, Scope};
+use super::{OnnxModel, sizes, tensor};
 
 /// Values of a tensor in an inference.
 pub(super) const RUN_VALUES: usize = 1 << 25;
 
 /// One output of the graph.
 #[derive(Debug, Clone)]
-pub struct Output {
+pub struct ModelOutput {
     /// Its name in the graph.
     pub name: String,
     /// The size of each axis.
@@ -27,18 +27,18 @@ pub struct Output {
 
 /// What a run gives.
 #[derive(Debug, Clone)]
-pub struct Outputs {
+pub struct ModelOutputs {
     /// In the file's order. At least one.
-    pub all: Vec<Output>,
+    pub all: Vec<ModelOutput>,
     /// The index of the model's answer, if we can tell it.
     answer: Option<usize>,
     /// Of outputs that are left out, and of an answer that is in doubt.
     pub warnings: Vec<String>,
 }
 
-impl Outputs {
+impl ModelOutputs {
     /// The model's answer, or else its first output.
-    pub fn answer(&self) -> &Output {
+    pub fn answer(&self) -> &ModelOutput {
         &self.all[self.answer.unwrap_or(0)]
     }
 
@@ -49,7 +49,7 @@ impl Outputs {
     }
 }
 
-impl Model {
+impl OnnxModel {
     fn output_names(&self) -> Vec<&str> {
         self.graph.output.iter().map(|output| output.name.as_str()).collect()
     }
@@ -66,16 +66,16 @@ impl Model {
     }
 
     /// Runs the model in `f64`, with `runner` computing each linear layer before its bias.
-    pub fn run(&self, input: &[f64], runner: &mut Runner) -> Result<Outputs> {
+    pub fn run(&self, input: &[f64], runner: &mut LayerRunner) -> Result<ModelOutputs> {
         self.evaluate(input, runner).with_context(|| self.path.display().to_string())
     }
 
     /// Runs the model with no layer quantized.
-    pub fn run_float(&self, input: &[f64]) -> Result<Outputs> {
+    pub fn run_float(&self, input: &[f64]) -> Result<ModelOutputs> {
         self.run(input, &mut |layer, x, weights| Ok(layer.shape.float_sums(x, weights)))
     }
 
-    fn evaluate(&self, input: &[f64], runner: &mut Runner) -> Result<Outputs> {
+    fn evaluate(&self, input: &[f64], runner: &mut LayerRunner) -> Result<ModelOutputs> {
         self.check_weights()?;
         let names = self.output_names();
         ensure!(!names.is_empty(), "the graph has no output");
@@ -96,7 +96,8 @@ impl Model {
         if all.is_empty() {
             return Err(errors.remove(0).1);
         }
-        let only = |test: &dyn Fn(&Output) -> bool| all.iter().positions(test).exactly_one().ok();
+        let only =
+            |test: &dyn Fn(&ModelOutput) -> bool| all.iter().positions(test).exactly_one().ok();
         // An output that is left out may be the answer, unless a Softmax marks another.
         let answer = only(&|output| chosen == Some(&output.name))
             .or(only(&|output| output.before_softmax))
@@ -109,7 +110,7 @@ impl Model {
                 names.iter().map(|name| quote(name)).join(", ")
             ));
         }
-        Ok(Outputs { all, answer, warnings })
+        Ok(ModelOutputs { all, answer, warnings })
     }
 
     /// Refuses a model that does not hold all of its weights.
@@ -136,7 +137,7 @@ impl Model {
         Ok(())
     }
 
-    fn output(&self, scope: &Scope, name: &str) -> Result<Output> {
+    fn output(&self, scope: &Scope, name: &str) -> Result<ModelOutput> {
         let mut source = name;
         let mut before_softmax = false;
         for node in self.graph.node.iter().rev() {
@@ -159,7 +160,7 @@ impl Model {
             ([inputs, _, ..], [outputs, ..]) if inputs == outputs && *inputs > 1
         );
         let is_scores = shape.iter().filter(|&&size| size > 1).count() == 1 && !is_batch;
-        Ok(Output {
+        Ok(ModelOutput {
             name: name.to_string(),
             shape,
             values: values.to_vec(),

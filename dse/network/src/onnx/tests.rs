@@ -4,11 +4,11 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use super::{Model, proto};
+use super::{OnnxModel, proto};
 use crate::image::{self, Preprocessing};
 
-fn open(name: &str) -> Model {
-    Model::open(Path::new(&format!("../tests/networks/{name}.onnx")), &[]).unwrap()
+fn open(name: &str) -> OnnxModel {
+    OnnxModel::open(Path::new(&format!("../tests/networks/{name}.onnx")), &[]).unwrap()
 }
 
 #[test]

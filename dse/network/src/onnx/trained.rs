@@ -3,7 +3,7 @@
 use anyhow::{Context, Result};
 use cheetah_bfv::Layer;
 
-use super::Model;
+use super::OnnxModel;
 use super::linear_node::Finish;
 use super::run::RUN_VALUES;
 use super::walk::GraphWalk;
@@ -30,7 +30,7 @@ impl Trained {
     }
 }
 
-impl Model {
+impl OnnxModel {
     /// The layers that [`Self::run`] gives to its runner, and what the file stores for each.
     pub fn trained(&self) -> Result<(Network, Vec<Trained>)> {
         self.read_trained().with_context(|| self.path.display().to_string())

@@ -10,7 +10,7 @@ use cheetah_io::input::name::{printable, quote};
 use super::grid::Quantization;
 use super::linear;
 use super::linear_node::{Finish, Linear, TWO_ACTIVATIONS};
-use super::model::{MAX_NODES, Model};
+use super::model::{MAX_NODES, OnnxModel};
 use super::op::{self, Gap, NoRule, Op, TensorOrUnknown, Unknown};
 use super::proto::{Function, Graph, Node, ValueInfo};
 use super::rules::{Rule, keeps_weights, rule};
@@ -24,7 +24,7 @@ use crate::network::{NamedLayer, Network, Skipped};
 const MAX_NESTING: usize = 32;
 
 /// Computes a layer on its input and weights, all laid out as [`cheetah_bfv::Layer`] describes.
-pub type Runner<'a> = dyn FnMut(&NamedLayer, &[f64], &[f64]) -> Result<Vec<f64>> + 'a;
+pub type LayerRunner<'a> = dyn FnMut(&NamedLayer, &[f64], &[f64]) -> Result<Vec<f64>> + 'a;
 
 /// What a tensor depends on. Of two operands, the lesser is the weights.
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd, Eq, Ord)]
@@ -47,13 +47,13 @@ pub struct GraphValue {
 pub type Scope = HashMap<String, GraphValue>;
 
 pub struct GraphWalk<'a, 'r> {
-    model: &'a Model,
+    model: &'a OnnxModel,
     functions: HashMap<[&'a str; 3], &'a Function>,
     declared: HashMap<&'a str, &'a ValueInfo>,
     annotated: HashMap<&'a str, Quantization>,
     room: usize,
     skip: bool,
-    runner: Option<&'a mut Runner<'r>>,
+    runner: Option<&'a mut LayerRunner<'r>>,
     /// The calls and branches that we are in.
     path: Vec<String>,
     visited: usize,
@@ -71,10 +71,10 @@ pub struct GraphWalk<'a, 'r> {
 impl<'a, 'r> GraphWalk<'a, 'r> {
     /// With a `runner`, linear nodes get values from it.
     pub fn new(
-        model: &'a Model,
+        model: &'a OnnxModel,
         room: usize,
         skip: bool,
-        runner: Option<&'a mut Runner<'r>>,
+        runner: Option<&'a mut LayerRunner<'r>>,
     ) -> Self {
         let functions = model.functions.iter().map(|f| ([&*f.domain, &f.name, &f.overload], f));
         let declared = model.graph.value_info.iter().chain(&model.graph.output);
@@ -101,7 +101,7 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
 
     /// Walks the model with these values, if any, on its data input. Returns every tensor.
     pub fn all(&mut self, data: Option<Rc<[f64]>>) -> Result<Scope> {
-        let Model { graph, sizes, .. } = self.model;
+        let OnnxModel { graph, sizes, .. } = self.model;
         let convolved =
             graph.node.iter().filter(|node| matches!(rule(node.operator()), Rule::Conv(_)));
         let convolved: HashSet<&String> = convolved.filter_map(|node| node.input.first()).collect();

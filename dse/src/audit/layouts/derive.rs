@@ -4,9 +4,9 @@
 //! beyond their clock trees, is laid to their buses.
 
 use anyhow::Result;
-use cheetah_synth::design::{Breakdown, Measured};
+use cheetah_synth::design::{Breakdown, MeasuredDesign};
 use cheetah_synth::layout_figures::{Buses, ClockTree, LayoutFigures, Logic};
-use cheetah_synth::placed::{NetClass, Role, Wires};
+use cheetah_synth::placed::{CellRole, NetClass, Wires};
 use itertools::Itertools;
 use serde::Serialize;
 
@@ -28,7 +28,7 @@ pub(super) struct Derived {
 /// A layout beside the synthesis of the same design.
 struct Sample<'a> {
     row: &'a Row,
-    flat: &'a Measured,
+    flat: &'a MeasuredDesign,
     flat_pj: f64,
     flat_energy: &'a Breakdown,
 }
@@ -45,7 +45,7 @@ impl<'a> Sample<'a> {
     }
 }
 
-fn um2(layout: &Layout, role: Role) -> f64 {
+fn um2(layout: &Layout, role: CellRole) -> f64 {
     layout.areas_um2.get(&role).copied().unwrap_or_default()
 }
 
@@ -86,7 +86,7 @@ pub(super) fn figures(costs: &Costs, rows: &[Row]) -> Result<Option<Derived>> {
     };
     let routed = &plain.row.layout;
     let logic = Logic {
-        area: (routed.cell_area_um2 - um2(routed, Role::ClockTree)) / plain.flat.logic_area_um2,
+        area: (routed.cell_area_um2 - um2(routed, CellRole::ClockTree)) / plain.flat.logic_area_um2,
         energy: logic_pj(&routed.energy) / logic_pj(plain.flat_energy),
         period: routed.period_ns / plain.flat.period_ns,
     };
@@ -95,10 +95,10 @@ pub(super) fn figures(costs: &Costs, rows: &[Row]) -> Result<Option<Derived>> {
     let over_wire_load = routed_ff / of_signals(routed, |wires| wires.wire_load_ff);
 
     let flip_flop = &costs.technology.sram.flip_flop;
-    let flip_flops = |layout: &Layout| um2(layout, Role::FlipFlops) / flip_flop.area_um2;
+    let flip_flops = |layout: &Layout| um2(layout, CellRole::FlipFlops) / flip_flop.area_um2;
     let clock_tree = ClockTree {
         um2_per_flip_flop: mean(&large, |Sample { row: Row { layout, .. }, .. }| {
-            um2(layout, Role::ClockTree) / flip_flops(layout)
+            um2(layout, CellRole::ClockTree) / flip_flops(layout)
         }),
         energy: mean(&large, |Sample { row: Row { layout, .. }, .. }| {
             let Breakdown { clock_pj, ops, cycles, .. } = layout.energy;
@@ -112,7 +112,7 @@ pub(super) fn figures(costs: &Costs, rows: &[Row]) -> Result<Option<Derived>> {
         let usual_ff = over_wire_load * of_signals(layout, |wires| wires.wire_load_ff);
         let mm = (of_signals(layout, |wires| wires.wire_ff) - usual_ff) / ff_per_mm;
         let usual_um2 = sample.flat.logic_area_um2 * logic.area + sample.flat.sram_area_um2;
-        let repeaters_um2 = layout.cell_area_um2 - um2(layout, Role::ClockTree) - usual_um2;
+        let repeaters_um2 = layout.cell_area_um2 - um2(layout, CellRole::ClockTree) - usual_um2;
         let tree_pj = layout.energy.clock_pj * (1.0 - 1.0 / clock_tree.energy);
         let usual_pj = sample.flat_pj + (logic.energy - 1.0) * logic_pj(sample.flat_energy);
         let pj = layout.energy_pj_per_op - tree_pj - usual_pj;

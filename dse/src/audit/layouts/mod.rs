@@ -8,13 +8,13 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use cheetah_hdl::Design;
 use cheetah_synth::Recipe;
-use cheetah_synth::design::Measured;
+use cheetah_synth::design::MeasuredDesign;
 use serde::Serialize;
 
 use super::accuracy::summed_pj;
 use super::bench::{Audit, Report, UNSCALED, label, spec};
 use crate::cost::Priced;
-use crate::layout::{Layout, Request, Stage, Synthesis};
+use crate::layout::{Layout, LayoutRequest, Stage, Synthesis};
 
 /// What a layout is for.
 #[derive(Clone, Copy, PartialEq, Serialize)]
@@ -58,7 +58,7 @@ struct Row {
     purpose: Purpose,
     layout: Layout,
     /// Of a design that goes through routing.
-    synthesized: Option<Measured>,
+    synthesized: Option<MeasuredDesign>,
     model: Figures,
     #[serde(skip)]
     work: Work,
@@ -85,7 +85,7 @@ impl Work {
     }
 }
 
-fn lay_out(audit: &Audit, flags: &str, purpose: Purpose, request: &Request) -> Result<Row> {
+fn lay_out(audit: &Audit, flags: &str, purpose: Purpose, request: &LayoutRequest) -> Result<Row> {
     let design = Design::new(spec(flags)?)?;
     let recording = audit.record(&design)?;
     let scratch = tempfile::tempdir()?;
@@ -112,7 +112,8 @@ pub fn report(
 ) -> Result<(Report, Option<(&'static str, String)>)> {
     let mut rows = Vec::new();
     for (flags, until, purpose) in DESIGNS.into_iter().filter(|design| audit.takes(design.0)) {
-        let request = Request { flow, out: runs, until, synthesis: Synthesis::Dse, settings: &[] };
+        let request =
+            LayoutRequest { flow, out: runs, until, synthesis: Synthesis::Dse, settings: &[] };
         rows.push(lay_out(audit, flags, purpose, &request).with_context(|| label(flags))?);
     }
     if rows.is_empty() {

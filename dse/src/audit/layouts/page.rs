@@ -1,7 +1,7 @@
 //! The text of reports/layouts.md.
 
 use cheetah_io::output::markdown_table as table;
-use cheetah_synth::design::Measured;
+use cheetah_synth::design::MeasuredDesign;
 use cheetah_synth::layout_figures::LayoutFigures;
 use itertools::Itertools;
 
@@ -30,7 +30,7 @@ fn beside(before: f64, after: f64, shown: fn(f64) -> String) -> String {
 }
 
 /// A design's column of the first table.
-fn column(layout: &Layout, flat: &Measured) -> Vec<(String, String)> {
+fn column(layout: &Layout, flat: &MeasuredDesign) -> Vec<(String, String)> {
     let count = |count: Option<u64>| count.map_or("not run".into(), |count| count.to_string());
     let flat_um2 = flat.logic_area_um2 + flat.sram_area_um2;
     let flat_pj = flat.energy_pj_per_op.unwrap_or(f64::NAN);

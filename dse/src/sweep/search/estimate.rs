@@ -33,7 +33,7 @@ pub struct Estimator {
 
 /// The fastest clock that is known for each form of arithmetic.
 #[derive(Default)]
-pub struct Clocks(HashMap<Vec<usize>, f64>);
+pub struct KnownClocks(HashMap<Vec<usize>, f64>);
 
 fn features(design: &Design, rough_cycles: f64) -> [f64; FEATURES] {
     let spec = design.spec();
@@ -117,7 +117,7 @@ fn add<const N: usize>(sums: &mut [f64; N], times: f64, more: &[f64; N]) {
     sums.iter_mut().zip(more).for_each(|(sum, more)| *sum += times * more);
 }
 
-impl Clocks {
+impl KnownClocks {
     /// The flags that decide which cells a design has.
     fn form(design: &Design) -> Vec<usize> {
         let shapes_cells = |axis: &&Flag| {

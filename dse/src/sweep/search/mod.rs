@@ -24,7 +24,7 @@ use super::{Config, front};
 use crate::chip;
 use crate::cost::Costs;
 use crate::sweep::axis::AXES;
-use estimate::{Clocks, Estimator, Sample};
+use estimate::{Estimator, KnownClocks, Sample};
 use walk::Walker;
 
 /// Rounds of walks after the grid.
@@ -164,7 +164,7 @@ pub struct Search<'a> {
     known: Vec<Known>,
     /// The feasible points that no other beats.
     front: Vec<Point>,
-    clocks: Clocks,
+    clocks: KnownClocks,
     rng: ChaCha8Rng,
     progress: Progress,
     found: Found,
@@ -178,7 +178,7 @@ impl<'a> Search<'a> {
             seen: HashSet::new(),
             known: Vec::new(),
             front: Vec::new(),
-            clocks: Clocks::default(),
+            clocks: KnownClocks::default(),
             rng: ChaCha8Rng::seed_from_u64(config.seed),
             progress: Progress::new("designs", Some(config.designs as u64)),
             found: Found::default(),

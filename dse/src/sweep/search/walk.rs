@@ -8,7 +8,7 @@ use rand::Rng;
 use rand::seq::IndexedRandom;
 use rand_chacha::ChaCha8Rng;
 
-use super::estimate::{Clocks, Estimator};
+use super::estimate::{Estimator, KnownClocks};
 use super::{TRADES, Terrain};
 use crate::chip;
 use crate::sweep::Point;
@@ -18,7 +18,7 @@ use crate::sweep::space::Place;
 pub struct Walker<'a> {
     pub terrain: &'a Terrain<'a>,
     pub estimator: &'a Estimator,
-    pub clocks: &'a Clocks,
+    pub clocks: &'a KnownClocks,
     /// The places that have been evaluated.
     pub seen: &'a HashSet<Place>,
     /// What a walk lowers.

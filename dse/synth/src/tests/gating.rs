@@ -1,7 +1,7 @@
 use std::fs;
 
 use super::*;
-use crate::{Mapped, Recipe, Sources};
+use crate::{MappedDesign, Recipe, VerilogSources};
 
 const GATED: &str = ".inputs clk_i en d\n.outputs r\n.subckt clock_gate clk_i=clk_i en_i=en clk_o=g\n\
                      .gate DFF CK=g D=d Q=r\n";
@@ -55,12 +55,12 @@ fn a_memory_behind_a_closed_gate_does_nothing() {
 }
 
 /// Maps the keeper to the library with this text.
-fn map(folder: &Path, liberty: &str) -> Result<(Flow, Mapped)> {
+fn map(folder: &Path, liberty: &str) -> Result<(Flow, MappedDesign)> {
     fs::write(folder.join("cells.lib"), liberty)?;
     fs::write(folder.join("clock_gate.v"), WRAPPER)?;
     fs::write(folder.join("keeper.v"), KEEPER)?;
     let flow = flow(&folder.join("cells.lib"), folder, 10.0);
-    let mapped = flow.map(&Sources::read(folder, "keeper")?, Recipe::Tuned)?;
+    let mapped = flow.map(&VerilogSources::read(folder, "keeper")?, Recipe::Tuned)?;
     Ok((flow, mapped))
 }
 

@@ -5,7 +5,7 @@ use super::*;
 use crate::delays::Instances;
 use crate::design::Recording;
 use crate::replay::{TIMED_CYCLES, sample};
-use crate::{Recipe, Sources};
+use crate::{Recipe, VerilogSources};
 
 /// When `a` rises, `late` falls 30 ps later. Until then both inputs of the AND gate are high.
 const HAZARD: &str = ".inputs clk_i a\n.outputs r\n.gate INV A=a Y=late\n.gate AND A=a B=late Y=y\n\
@@ -83,7 +83,7 @@ fn the_sample_of_a_chips_cycles_gives_the_energy_of_all() {
     let design = Design::new(serde_json::from_str::<Spec>(spec).unwrap()).unwrap();
     let trace =
         Recording::of(&design.write(&folder.path().join("rtl"), 400.0).unwrap()).unwrap().trace;
-    let mapped = flow.map(&Sources::of(&design.rtl()), Recipe::Tuned).unwrap();
+    let mapped = flow.map(&VerilogSources::of(&design.rtl()), Recipe::Tuned).unwrap();
     let (netlist, delays) = flow.netlist(&mapped).unwrap();
     let ports = trace.ports.iter().map(|port| &port.name[..]).collect_vec();
     let length = trace.cycles.len();

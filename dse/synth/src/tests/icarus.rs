@@ -14,7 +14,7 @@ use super::*;
 use crate::liberty::Register;
 use crate::netlist::Netlist;
 use crate::timing::SDF_FILE;
-use crate::{Recipe, Sources, tool};
+use crate::{Recipe, VerilogSources, tool};
 
 /// Cycles that fill the pipeline before the count starts.
 const WARM_UP: usize = 8;
@@ -133,7 +133,7 @@ fn assert_agrees(liberty: &Path, clock_mhz: f64, kind: CellKind, q_bits: usize, 
         Cell::new(kind, Arithmetic { q_bits, ii: 1, pipeline: 1, multiplier: Multiplier::Tree });
     let scratch = tempfile::tempdir().unwrap();
     let flow = flow(liberty, scratch.path(), clock_mhz);
-    let mapped = flow.map(&Sources::of(&cell.rtl()), Recipe::Tuned).unwrap();
+    let mapped = flow.map(&VerilogSources::of(&cell.rtl()), Recipe::Tuned).unwrap();
     let (netlist, delays) = flow.netlist(&mapped).unwrap();
     let trace = cell.trace(0, WARM_UP + cycles, 0);
     let ports = trace.ports.iter().map(|port| &port.name[..]).collect_vec();

@@ -27,13 +27,13 @@ struct Term<'a> {
     key: Option<&'a GaloisKey>,
 }
 
-pub(crate) struct Dot<'a> {
+pub(crate) struct DotJob<'a> {
     inputs: &'a [Ciphertext],
     /// In order of Galois element.
     terms: Vec<Term<'a>>,
 }
 
-impl Source for Dot<'_> {
+impl Source for DotJob<'_> {
     fn input(&self, _: &Round, _: usize, term: usize) -> &Ciphertext {
         &self.inputs[self.terms[term].partial.input]
     }
@@ -51,7 +51,7 @@ impl Source for Dot<'_> {
     }
 }
 
-impl<'a> Dot<'a> {
+impl<'a> DotJob<'a> {
     pub fn new(
         inputs: &'a [Ciphertext],
         keys: &'a [GaloisKey],

@@ -4,7 +4,7 @@ use cheetah_bfv::{Ciphertext, Error as Golden, GaloisKey, NttPoly, Plan, Ring, S
 use cheetah_hdl::{Accelerator, Workload};
 use itertools::Itertools;
 
-use crate::accelerator::dot::{Dot, Partial};
+use crate::accelerator::dot::{DotJob, Partial};
 use crate::accelerator::drained::Drained;
 use crate::accelerator::packed::PackedLayer;
 use crate::accelerator::product::{Product, with_rotations};
@@ -170,7 +170,7 @@ impl<'a, L: Transport> Driver<'a, L> {
         for partial in partials {
             ring.check(partial.weights.words()).map_err(Error::from)?;
         }
-        let dot = Dot::new(inputs, keys, partials)?;
+        let dot = DotJob::new(inputs, keys, partials)?;
         Ok(self.trip(dot.commands(host))?.remove(0))
     }
 

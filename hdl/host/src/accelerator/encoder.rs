@@ -51,7 +51,7 @@ pub(crate) trait Seeded {
 }
 
 /// The rows that a load fills.
-struct Place {
+struct LoadPlace {
     target: Target,
     pes: Range<usize>,
     banks: usize,
@@ -59,7 +59,7 @@ struct Place {
     half: usize,
 }
 
-impl Place {
+impl LoadPlace {
     fn fields(&self) -> Vec<(Field, u128)> {
         widen(&[
             (Field::HALF, self.half),
@@ -120,10 +120,10 @@ impl<'a, S: Source> Encoder<'a, S> {
     }
 
     /// One load. `fill(pe, bank, row, words)` appends that row to `words`. What it leaves out is zero.
-    fn load(&mut self, place: Place, fill: impl Fn(usize, usize, usize, &mut Vec<u64>)) {
+    fn load(&mut self, place: LoadPlace, fill: impl Fn(usize, usize, usize, &mut Vec<u64>)) {
         let p = self.host.p;
         let mut words = header(place.target.opcode(), &place.fields(), p.bus_words).words;
-        let Place { target, pes, banks, rows, .. } = place;
+        let LoadPlace { target, pes, banks, rows, .. } = place;
 
         // A load that is the same for all its PEs is sent once.
         let (pes_in_beat, banks_in_beat) = target.stripe(p);
@@ -149,7 +149,7 @@ impl<'a, S: Source> Encoder<'a, S> {
         let size = host.p.stream_words;
         let rows: Vec<Vec<u64>> =
             (0..host.twiddle_rows()).map(|row| host.twiddle_row(&[false, true], row)).collect();
-        let place = Place {
+        let place = LoadPlace {
             target: Target::Twiddles,
             pes: 0..host.p.pes,
             banks: Target::Twiddles.banks(host.p),
@@ -184,7 +184,7 @@ impl<'a, S: Source> Encoder<'a, S> {
         let terms: Vec<Option<usize>> =
             iproduct!(0..*rounds, 0..work.depth, 0..units).map(term).collect();
         let input_slots = first.input_slot..first.input_slot + rounds * work.depth;
-        let place = Place {
+        let place = LoadPlace {
             target: Target::Inputs,
             pes: pe.map_or(0..host.p.pes, |pe| pe..pe + 1),
             banks: 2 * units,
@@ -206,7 +206,7 @@ impl<'a, S: Source> Encoder<'a, S> {
     fn unpack(&mut self, seeded: &dyn Seeded, &Unpack { round, depth, units, pe }: &Unpack) {
         let rows = self.host.rows();
         let slot = round.input_slot + depth;
-        let place = Place {
+        let place = LoadPlace {
             target: Target::Inputs,
             pes: pe.map_or(0..self.host.p.pes, |pe| pe..pe + 1),
             banks: 2 * units,
@@ -238,7 +238,7 @@ impl<'a, S: Source> Encoder<'a, S> {
         let bank = |index: usize| self.weight_bank(round, index / units, index % units);
         let banks: Vec<Vec<u64>> = (0..work.pes * units).into_par_iter().map(bank).collect();
         self.weights_loaded += 1;
-        let place = Place {
+        let place = LoadPlace {
             target: Target::Weights,
             pes: 0..work.pes,
             banks: units,
@@ -256,7 +256,7 @@ impl<'a, S: Source> Encoder<'a, S> {
         let host = self.host;
         let pairs = self.source.key(round).map_or(&[][..], GaloisKey::pairs);
         self.keys_loaded += 1;
-        let place = Place {
+        let place = LoadPlace {
             target: Target::Key,
             pes: 0..host.p.pes,
             banks: 2 * round.work.digits,
@@ -279,7 +279,7 @@ impl<'a, S: Source> Encoder<'a, S> {
         let host = self.host;
         let source = self.source;
         let rows = host.rows();
-        let place = Place {
+        let place = LoadPlace {
             target: Target::Outputs,
             pes: 0..pes,
             banks: 1,

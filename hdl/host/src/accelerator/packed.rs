@@ -1,6 +1,6 @@
 //! A layer through an accelerator's packed link: the bytes of a request in, those of the reply out.
 
-use cheetah_bfv::internal::{HEADER_BYTES, reply_header};
+use cheetah_bfv::wire::{HEADER_BYTES, reply_header};
 use cheetah_bfv::{Ciphertext, GaloisKey, Plan};
 use cheetah_hdl::accelerator::{Field, Round, Trip};
 use cheetah_hdl::blocks::SEED_BITS;

@@ -1,9 +1,9 @@
 //! The cycle model. It follows the commands of a trip with the latencies of the netlist; nothing
 //! in it is fitted. The host is taken never to stall.
 
-use super::packed::{Data, Packed, Uses};
+use super::packed::{Data, LinkCycles, Uses};
 use super::placement::place;
-use super::timing::{Load, Timing};
+use super::timing::{Timing, Transfer};
 use super::usage::{Usage, extrapolate};
 use super::{Command, Drain, Round, STAGES, Sink, Trip};
 use crate::accelerator::parameters::Accelerator;
@@ -32,10 +32,10 @@ struct State {
     usage: Usage,
 }
 
-struct Model {
+struct CycleModel {
     timing: Timing,
     /// Only in a trip through a packed link.
-    link: Option<Packed>,
+    link: Option<LinkCycles>,
     /// The cycles of the packed data that it has met.
     known: Vec<(Data, u64)>,
     replies: bool,
@@ -44,12 +44,12 @@ struct Model {
     overflowed: bool,
 }
 
-impl Model {
+impl CycleModel {
     /// The chip after the commands that open every trip: `configure` and `load_twiddles`.
     fn new(timing: Timing, trip: &Trip) -> Self {
         let mut model = Self {
             timing,
-            link: trip.link.map(|widths| Packed::new(&timing, widths)),
+            link: trip.link.map(|widths| LinkCycles::new(&timing, widths)),
             known: Vec::new(),
             replies: trip.replies(),
             state: State::default(),
@@ -75,7 +75,7 @@ impl Model {
         state.blamed = state.blamed.max(until);
     }
 
-    fn load(&mut self, target: Target, ready: u64, load: Load) {
+    fn load(&mut self, target: Target, ready: u64, load: Transfer) {
         self.load_in(load.beats, target, ready, load);
     }
 
@@ -86,7 +86,7 @@ impl Model {
         let cycles = known.unwrap_or_else(|| link.cycles(data));
         self.known.extend(known.is_none().then_some((data, cycles)));
         let pairs = if let Data::Pairs(count) = data { count } else { 0 };
-        let load = Load {
+        let load = Transfer {
             beats: link.beats(data),
             rows: (pes * PAIR * pairs * self.timing.rows()) as u64,
         };
@@ -98,7 +98,7 @@ impl Model {
     }
 
     /// A load whose data takes these `cycles`.
-    fn load_in(&mut self, cycles: u64, target: Target, ready: u64, load: Load) {
+    fn load_in(&mut self, cycles: u64, target: Target, ready: u64, load: Transfer) {
         self.act(ready);
         self.state.now += cycles;
         self.state.usage.add_load(target, load);
@@ -173,7 +173,7 @@ impl Model {
     }
 }
 
-impl Sink for Model {
+impl Sink for CycleModel {
     type Mark = State;
 
     fn command(&mut self, command: Command) {
@@ -235,7 +235,7 @@ impl Accelerator {
         let timing = Timing::new(self, work.shape.n);
         let mut run = Run::default();
         for placed in place(timing, work) {
-            let model = placed.trip.walk(Model::new(timing, &placed.trip));
+            let model = placed.trip.walk(CycleModel::new(timing, &placed.trip));
             model.finish(&mut run).ok_or(WorkloadError::TooLarge)?;
         }
         Ok(run)

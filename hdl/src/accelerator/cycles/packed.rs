@@ -21,7 +21,7 @@ pub(super) enum Data {
 
 /// The link of a design, at the degree and the widths of one layer.
 #[derive(Clone, Copy)]
-pub(super) struct Packed {
+pub(super) struct LinkCycles {
     s: LinkSizes,
     /// Of a polynomial.
     rows: u64,
@@ -41,7 +41,7 @@ pub(super) struct Uses {
     pub replies: u64,
 }
 
-impl Packed {
+impl LinkCycles {
     pub fn new(Timing { p, n, .. }: &Timing, widths: Widths) -> Self {
         let rows = (n / p.stream_words) as u64;
         Self { s: p.link_sizes(), rows, widths, pair_cycles: pair_cycles(p) as u64 }

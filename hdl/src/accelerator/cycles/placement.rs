@@ -1,6 +1,6 @@
 //! Chooses how a trip uses the PEs and the output memories, by a rough count of its cycles.
 
-use super::packed::Packed;
+use super::packed::LinkCycles;
 use super::timing::Timing;
 use super::{STAGES, Trip, Work};
 use crate::accelerator::parameters::Accelerator;
@@ -43,7 +43,7 @@ impl Steps {
         let rotating_step = step(&rotating);
         let mut key = timing.key(rotating.digits).beats;
         let mut loading = timing.inputs(&plain, trip.steps(), 1).beats as f64;
-        if let Some(link) = trip.link.map(|widths| Packed::new(timing, widths)) {
+        if let Some(link) = trip.link.map(|widths| LinkCycles::new(timing, widths)) {
             let pair = link.rough_pair_cycles();
             key = rotating.digits as u64 * pair + timing.unpack_cycles;
             if trip.unpacks_inputs {

@@ -21,7 +21,7 @@ const IDLE_INTERVALS: usize = 1;
 
 /// The size of a load's data.
 #[derive(Clone, Copy)]
-pub(super) struct Load {
+pub(super) struct Transfer {
     /// Beats of the command stream.
     pub beats: u64,
     /// Rows that it writes on the whole chip.
@@ -56,8 +56,8 @@ pub(super) struct Timing {
 impl Timing {
     /// For work of degree `n`. Reading latencies builds netlists, so each lane's are kept.
     pub fn new(p: &Accelerator, n: usize) -> Self {
-        type Known = HashMap<(Lane, usize), (LaneTiming, usize)>;
-        static KNOWN: LazyLock<RwLock<Known>> = LazyLock::new(RwLock::default);
+        type Latencies = HashMap<(Lane, usize), (LaneTiming, usize)>;
+        static KNOWN: LazyLock<RwLock<Latencies>> = LazyLock::new(RwLock::default);
         let key = (Lane::new(p), p.lanes);
         let known = KNOWN.read().unwrap_or_else(PoisonError::into_inner).get(&key).copied();
         let (lane, accumulate) = known.unwrap_or_else(|| {
@@ -114,36 +114,36 @@ impl Timing {
     }
 
     /// The load of `rows` rows into each of `banks` banks of each of `pes` PEs.
-    fn load(&self, target: Target, pes: usize, banks: usize, rows: usize) -> Load {
+    fn load(&self, target: Target, pes: usize, banks: usize, rows: usize) -> Transfer {
         let beats_per_row = if target.differs_by_pe() {
             let (pes_in_beat, banks_in_beat) = self.own_stripe;
             pes.div_ceil(pes_in_beat) * banks.div_ceil(banks_in_beat)
         } else {
             banks.div_ceil(self.p.bus_words / self.p.stream_words)
         };
-        Load { beats: (beats_per_row * rows) as u64, rows: (pes * banks * rows) as u64 }
+        Transfer { beats: (beats_per_row * rows) as u64, rows: (pes * banks * rows) as u64 }
     }
 
     /// The load of the inputs of `rounds` rounds like `work` into `pes` PEs.
-    pub fn inputs(&self, work: &Work, rounds: usize, pes: usize) -> Load {
+    pub fn inputs(&self, work: &Work, rounds: usize, pes: usize) -> Transfer {
         let rows = rounds * work.depth * self.rows();
         self.load(Target::Inputs, pes, PAIR * work.units(&self.p), rows)
     }
 
-    pub fn weights(&self, work: &Work) -> Load {
+    pub fn weights(&self, work: &Work) -> Transfer {
         self.load(Target::Weights, work.pes, work.units(&self.p), work.weight_rows(&self.p))
     }
 
-    pub fn key(&self, digits: usize) -> Load {
+    pub fn key(&self, digits: usize) -> Transfer {
         self.load(Target::Key, self.p.pes, PAIR * digits, self.rows())
     }
 
     /// The load of c0 alone into `slots` output slots of `pes` PEs.
-    pub fn masks(&self, slots: usize, pes: usize) -> Load {
+    pub fn masks(&self, slots: usize, pes: usize) -> Transfer {
         self.load(Target::Outputs, pes, 1, slots * self.rows())
     }
 
-    pub fn twiddles(&self) -> Load {
+    pub fn twiddles(&self) -> Transfer {
         let p = &self.p;
         self.load(Target::Twiddles, p.pes, Target::Twiddles.banks(p), self.n / p.unroll)
     }

@@ -2,7 +2,7 @@
 
 use itertools::izip;
 
-use super::timing::{Load, Step, Timing};
+use super::timing::{Step, Timing, Transfer};
 use super::{Round, STAGES, Work};
 use crate::accelerator::target::Target;
 use crate::blocks::link::PAIR;
@@ -55,7 +55,7 @@ pub(super) fn extrapolate(before: u64, now: u64, times: u64) -> Option<u64> {
 }
 
 impl Usage {
-    pub fn add_load(&mut self, target: Target, load: Load) {
+    pub fn add_load(&mut self, target: Target, load: Transfer) {
         self.beats[target as usize] += load.beats;
         self.written[target as usize] += load.rows;
     }

@@ -13,7 +13,7 @@ use crate::blocks::{decompose, swap};
 use crate::unit::Unit;
 
 /// What the later stages read from the ring.
-struct Ring<'m> {
+struct RingBuffers<'m> {
     /// A pair of rows of c1, for stage 1.
     to_intt: Sig<'m>,
     /// A row of c0 and of c1 for Compose to add in stage 3, or zeros.
@@ -164,7 +164,7 @@ impl Lane {
     }
 
     /// Four buffers, of which stage s uses number `turn` - s.
-    fn ring<'m>(&self, m: &'m Builder, [c0, c1]: [Sig<'m>; 2]) -> Ring<'m> {
+    fn ring<'m>(&self, m: &'m Builder, [c0, c1]: [Sig<'m>; 2]) -> RingBuffers<'m> {
         let turn = m.input("turn_i", 2, "");
         let stage1 = m.wire("stage1_buffer", turn - 1);
         let stage3 = m.wire("stage3_buffer", turn - 3);
@@ -205,7 +205,7 @@ impl Lane {
         let row_c1 = m.select("kept_c1", m.join([bank, stage3]), kept_c1);
         let rows = [row_c0, row_c1];
         let bypass = |c: usize| m.stage(&format!("bypass{c}"), rows[c].when(adds[c]));
-        Ring {
+        RingBuffers {
             to_intt: m.select("to_intt", stage1, kept_c1),
             bypass: self.domain(m, "compose").holds(|| [0, 1].map(bypass)),
         }

@@ -4,7 +4,7 @@
 
 use cheetah_netlist::{Operand, Sig, bits_for, index_bits};
 
-use super::settings::Settings;
+use super::settings::SettingRegisters;
 use crate::accelerator::command::{Field, Fields, Opcode};
 use crate::accelerator::parameters::Accelerator;
 use crate::accelerator::target::Target;
@@ -41,7 +41,7 @@ fn sum<'m>(a: Sig<'m>, b: Sig<'m>) -> Sig<'m> {
 struct Checks<'a, 'm> {
     p: Accelerator,
     command: &'a Fields<'m>,
-    settings: Settings<'m>,
+    settings: SettingRegisters<'m>,
     /// The field of that name, narrowed.
     pes: Sig<'m>,
     /// Whether the chip has that many.
@@ -57,7 +57,7 @@ struct Checks<'a, 'm> {
 pub(super) fn in_range<'m>(
     p: &Accelerator,
     command: &Fields<'m>,
-    settings: Settings<'m>,
+    settings: SettingRegisters<'m>,
 ) -> Vec<Sig<'m>> {
     let m = command.builder();
     let log_n = settings.log_n;
@@ -179,7 +179,7 @@ impl<'m> Checks<'_, 'm> {
     fn of_link(&self, loads: [Sig<'m>; 2], drain: Sig<'m>) -> [Sig<'m>; 4] {
         let m = self.command.builder();
         let p = &self.p;
-        let Settings { q, window, .. } = self.settings;
+        let SettingRegisters { q, window, .. } = self.settings;
         m.note("Packed data holds whole ciphertexts.");
         let has_data = m.wire("has_beats", self.field(Field::BEATS).any());
         let most_rows = p.n / p.stream_words;

@@ -6,11 +6,11 @@ use cheetah_netlist::{Activity, Builder, Module, Outputs, Sig, index_bits};
 
 use super::checks;
 use super::deal::deal;
-use super::frame::{Frame, Progress, Stream};
+use super::frame::{CommandStream, Frame, FrameProgress};
 use super::ledger::Ledger;
-use super::link::commands::{Packed, from_link};
+use super::link::commands::{LinkCommands, from_link};
 use super::opcodes::Opcodes;
-use super::settings::Settings;
+use super::settings::SettingRegisters;
 use crate::accelerator::command::{Field, Fields, Opcode};
 use crate::accelerator::parameters::Accelerator;
 use crate::accelerator::status::Cause;
@@ -94,7 +94,7 @@ fn is_blocked<'m>(command: &Fields<'m>, opcodes: &Opcodes<'m>, ledger: &Outputs<
 fn faults<'m>(
     opcodes: &Opcodes<'m>,
     frame: &Frame<'m>,
-    (configured, packed): (Sig<'m>, Option<&Packed<'m>>),
+    (configured, packed): (Sig<'m>, Option<&LinkCommands<'m>>),
     in_range: Vec<Sig<'m>>,
     ledger: &Outputs<'m>,
 ) -> Vec<(Cause, Sig<'m>)> {
@@ -148,7 +148,7 @@ impl<'m> FirstCause<'m> {
         &self,
         faults: &[(Cause, Sig<'m>)],
         check: Sig<'m>,
-        (bad_data, packed): (Sig<'m>, Option<&Packed<'m>>),
+        (bad_data, packed): (Sig<'m>, Option<&LinkCommands<'m>>),
         clears: Sig<'m>,
     ) {
         let m = check.builder();
@@ -178,7 +178,7 @@ pub(super) fn decoder(p: &Accelerator) -> Arc<Module> {
 
 fn build<'m>(m: &'m Builder, p: &Accelerator) {
     m.switching(Activity::Settings);
-    let stream = Stream::new(m, p.framing);
+    let stream = CommandStream::new(m, p.framing);
     let state = States::new(m);
     let mut idle = state.is_in("idle", state.idle);
     if p.has_packed_link() {
@@ -191,10 +191,10 @@ fn build<'m>(m: &'m Builder, p: &Accelerator) {
     let opcodes = &Opcodes::new(p, command);
     let is = |opcode| opcodes.is(&[opcode]);
     let loads = m.wire("is_load", opcodes.is(&LOADS) | is(Opcode::OpenReply));
-    let packed = p.has_packed_link().then(|| Packed::new(m, opcodes));
+    let packed = p.has_packed_link().then(|| LinkCommands::new(m, opcodes));
     let packed = packed.as_ref();
     // What `of` the link says if the command's data is packed, and else `plain`.
-    let by_data = |of: fn(&Packed<'m>) -> Sig<'m>, plain: Sig<'m>| {
+    let by_data = |of: fn(&LinkCommands<'m>) -> Sig<'m>, plain: Sig<'m>| {
         packed.map_or(plain, |packed| packed.has_data.pick(of(packed), plain))
     };
 
@@ -202,7 +202,8 @@ fn build<'m>(m: &'m Builder, p: &Accelerator) {
     let start = m.wire("start", acts & is(Opcode::Step));
     let start_drain = m.wire("start_drain", acts & is(Opcode::Drain));
     let clears = m.wire("clears", acts & is(Opcode::Clear));
-    let settings = Settings::keep(p, command, m.wire("configures", acts & is(Opcode::Configure)));
+    let settings =
+        SettingRegisters::keep(p, command, m.wire("configures", acts & is(Opcode::Configure)));
     let inputs = [
         ("command", command.whole()),
         ("log_n", settings.log_n),
@@ -226,12 +227,13 @@ fn build<'m>(m: &'m Builder, p: &Accelerator) {
         packed.follow(command, opcodes, [acts, data, beat]);
     }
     // Packed data may look like a header, so only `tlast` can show that it is cut short.
-    let watches: fn(&Packed<'m>) -> Sig<'m> =
+    let watches: fn(&LinkCommands<'m>) -> Sig<'m> =
         if p.framing == Framing::Length { |p| p.ready.builder().zeros(1) } else { |p| p.ready };
     let data = data & by_data(watches, m.ones(1));
     let cause = FirstCause::new(m);
     let follows_bad_frame = || is(Opcode::Clear) & cause.now.is(cause.framing);
-    let frame = stream.frame(command, Progress { arrives, loads, data, ends }, follows_bad_frame);
+    let frame =
+        stream.frame(command, FrameProgress { arrives, loads, data, ends }, follows_bad_frame);
     let in_range = checks::in_range(p, command, settings);
     let faults = faults(opcodes, &frame, (settings.configured, packed), in_range, ledger);
     cause.keep(&faults, check, (frame.bad_data, packed), clears);

@@ -7,7 +7,7 @@ use crate::blocks::axi::WORD;
 use crate::blocks::framing::Framing;
 
 /// The command stream, at the decoder's ports.
-pub(super) struct Stream<'m> {
+pub(super) struct CommandStream<'m> {
     /// The bits of the beat that hold the fields of a header.
     pub fields: Sig<'m>,
     pub valid: Sig<'m>,
@@ -18,7 +18,7 @@ pub(super) struct Stream<'m> {
 }
 
 /// Where the decoder stands in a command.
-pub(super) struct Progress<'m> {
+pub(super) struct FrameProgress<'m> {
     /// A header is taken.
     pub arrives: Sig<'m>,
     /// The command is a load.
@@ -41,7 +41,7 @@ pub(super) struct Frame<'m> {
     pub bad_data: Sig<'m>,
 }
 
-impl<'m> Stream<'m> {
+impl<'m> CommandStream<'m> {
     pub fn new(m: &'m Builder, framing: Framing) -> Self {
         let by_length = framing == Framing::Length;
         let seal_bits = if by_length { WORD } else { 0 };
@@ -74,7 +74,7 @@ impl<'m> Stream<'m> {
     pub fn frame(
         &self,
         command: &Fields<'m>,
-        Progress { arrives, loads, data, ends }: Progress<'m>,
+        FrameProgress { arrives, loads, data, ends }: FrameProgress<'m>,
         clears_bad_frame: impl FnOnce() -> Sig<'m>,
     ) -> Frame<'m> {
         let m = command.builder();

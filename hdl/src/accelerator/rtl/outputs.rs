@@ -21,7 +21,7 @@ pub(super) fn output_slot_bits(p: &Accelerator) -> usize {
 
 /// A beat of `load_outputs`, at the ports.
 #[derive(Clone, Copy)]
-struct Load<'m> {
+struct OutputLoad<'m> {
     /// Whether it writes c0, and whether it writes c1.
     writes: [Sig<'m>; 2],
     half: Sig<'m>,
@@ -30,7 +30,7 @@ struct Load<'m> {
     data: [Sig<'m>; 2],
 }
 
-impl<'m> Load<'m> {
+impl<'m> OutputLoad<'m> {
     fn new(m: &'m Builder, banks: Banks) -> Self {
         m.note("A beat that loads a row of c0 alone also sets that row of c1 to zero.");
         let chosen = m.input("load_outputs_i", 2, "c1, c0: the banks that the beat is for");
@@ -94,7 +94,7 @@ impl OutputBuffer {
         let noticed = m.history("noticed", notice, latency);
         let write_address = m.delay("write_address", address, latency);
 
-        let load = Load::new(m, banks);
+        let load = OutputLoad::new(m, banks);
 
         m.note(
             "Each memory accumulates, is drained or is loaded. Sums come in order and are written \

@@ -17,13 +17,13 @@ use crate::unit::Unit;
 
 /// The step command, at the PE's ports.
 #[derive(Clone, Copy)]
-struct Step<'m> {
+struct StepSignals<'m> {
     round: Sig<'m>,
     /// The step begins.
     start: Sig<'m>,
 }
 
-impl<'m> Step<'m> {
+impl<'m> StepSignals<'m> {
     fn new(m: &'m Builder) -> Self {
         Self { round: m.input("round_i", COMMAND_BITS, ""), start: m.input("start_i", 1, "") }
     }
@@ -40,7 +40,12 @@ impl<'m> Step<'m> {
 }
 
 /// Turns the sequencer's counts into addresses, and shares them with the operand buffers.
-fn share_addresses<'m>(m: &'m Builder, p: &Accelerator, step: Step<'m>, control: &Outputs<'m>) {
+fn share_addresses<'m>(
+    m: &'m Builder,
+    p: &Accelerator,
+    step: StepSignals<'m>,
+    control: &Outputs<'m>,
+) {
     m.note("Stage 0 reads row r of input slot `input_slot` + t, and row r of weight t.");
     let row = control["fetch_row"];
     let term = control["fetch_term"];
@@ -68,7 +73,12 @@ fn share_addresses<'m>(m: &'m Builder, p: &Accelerator, step: Step<'m>, control:
 }
 
 /// One bit for each MAC unit of the PE: it has a term to fetch.
-fn fetching<'m>(m: &'m Builder, p: &Accelerator, step: Step<'m>, control: &Outputs<'m>) -> Sig<'m> {
+fn fetching<'m>(
+    m: &'m Builder,
+    p: &Accelerator,
+    step: StepSignals<'m>,
+    control: &Outputs<'m>,
+) -> Sig<'m> {
     let on = m.thermometer(step.field(Field::LANES, bits_for(p.lanes)), p.lanes);
     let on = m.hold("lanes_on", step.start, on);
     // The units of one lane that have a term, if its sum has as many as `field` says.
@@ -95,7 +105,7 @@ fn fetching<'m>(m: &'m Builder, p: &Accelerator, step: Step<'m>, control: &Outpu
 }
 
 /// Keeps the fields of a round that the key and output buffers need until stage 3, and shares them.
-fn share_last_stage<'m>(m: &'m Builder, p: &Accelerator, step: Step<'m>) {
+fn share_last_stage<'m>(m: &'m Builder, p: &Accelerator, step: StepSignals<'m>) {
     m.note("Stage 3 reads the key and writes the outputs.");
     let fields = [
         ("key_half", Field::KEY_HALF, 1),
@@ -144,7 +154,7 @@ pub(super) fn pe(p: &Accelerator) -> Arc<Module> {
     ];
     let control = m.instance("sequencer", &lane.sequencer(), &inputs);
     control.offer();
-    let step = Step::new(m);
+    let step = StepSignals::new(m);
     share_last_stage(m, p, step);
     share_addresses(m, p, step, &control);
     let inputs = [

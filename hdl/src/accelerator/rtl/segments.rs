@@ -23,14 +23,14 @@ const BEAT: &str = "wide_bus";
 const CUT_FROM_BEAT: [&str; 2] = ["bus", "own_bus"];
 
 /// Signals by the name of the PE's input, without `_i`.
-type Bus<'a, 'm> = Vec<(&'a str, Sig<'m>)>;
+type SegmentBus<'a, 'm> = Vec<(&'a str, Sig<'m>)>;
 
 /// Some PEs, and the bus that reaches them.
 pub(super) struct Segment<'a, 'm> {
     p: &'a Accelerator,
     pe: &'a Arc<Module>,
     index: usize,
-    bus: Bus<'a, 'm>,
+    bus: SegmentBus<'a, 'm>,
     outputs: Outputs<'m>,
 }
 
@@ -55,10 +55,10 @@ impl<'a, 'm> Segment<'a, 'm> {
         Self::new(p, pe, 0, carried.map(|port| (port.stem(), m.open_input(port))).collect())
     }
 
-    fn new(p: &'a Accelerator, pe: &'a Arc<Module>, index: usize, bus: Bus<'a, 'm>) -> Self {
+    fn new(p: &'a Accelerator, pe: &'a Arc<Module>, index: usize, bus: SegmentBus<'a, 'm>) -> Self {
         let m = bus[0].1.builder();
         let pes = members(p, index);
-        let mut inputs = Bus::new();
+        let mut inputs = SegmentBus::new();
         for &(stem, signal) in &bus {
             inputs.push((stem, if DEALT.contains(&stem) { signal.fit(pes.len()) } else { signal }));
             if stem == BEAT {
@@ -112,7 +112,7 @@ impl<'a, 'm> Segment<'a, 'm> {
 }
 
 /// `bus` one cycle later, for segment `index`. It drops the bits of the PEs that it has `passed`.
-fn hop<'a, 'm>(index: usize, bus: Bus<'a, 'm>, passed: usize) -> Bus<'a, 'm> {
+fn hop<'a, 'm>(index: usize, bus: SegmentBus<'a, 'm>, passed: usize) -> SegmentBus<'a, 'm> {
     let delay = |(stem, signal): (&'a str, Sig<'m>)| {
         let m = signal.builder();
         if signal.constant().is_some() {

@@ -8,7 +8,7 @@ use crate::blocks::arith::{SHIFT_BITS, SUM_BITS};
 
 /// The settings that the decoder itself reads.
 #[derive(Clone, Copy)]
-pub(super) struct Settings<'m> {
+pub(super) struct SettingRegisters<'m> {
     pub log_n: Sig<'m>,
     pub bias: Sig<'m>,
     pub q: Sig<'m>,
@@ -21,7 +21,7 @@ pub(super) struct Settings<'m> {
     pub new_ring: Sig<'m>,
 }
 
-impl<'m> Settings<'m> {
+impl<'m> SettingRegisters<'m> {
     /// Keeps all settings of a command that `configures`, as outputs.
     pub fn keep(p: &Accelerator, command: &Fields<'m>, configures: Sig<'m>) -> Self {
         let m = command.builder();

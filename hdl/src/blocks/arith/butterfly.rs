@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use cheetah_netlist::{Builder, Module, Sig, Timed};
 
-use super::product::{Product, Role};
+use super::product::{Multiplication, Role};
 use super::{Arithmetic, Reduction, modular};
 
 impl Reduction {
@@ -59,8 +59,10 @@ fn shoup<'m>(arith: Arithmetic, twiddle: Sig<'m>, value: Sig<'m>) -> Timed<Sig<'
          short.",
     );
     let result = point..point + w + 1;
-    let high = Product { arith, role: Role::Quotient, a_bits: point, b_bits: w, result }.module();
-    let low = Product { arith, role: Role::Low, a_bits: w, b_bits: w, result: 0..w + 1 }.module();
+    let high =
+        Multiplication { arith, role: Role::Quotient, a_bits: point, b_bits: w, result }.module();
+    let low =
+        Multiplication { arith, role: Role::Low, a_bits: w, b_bits: w, result: 0..w + 1 }.module();
     let quotient = m.instance("quotient", &high, &[("a", scaled), ("b", value)])["p"];
     let low = m.instance("low", &low, &[("a", twiddle), ("b", value)])["p"];
     let remainder = modular::remainder(m, arith, low, quotient);

@@ -2,7 +2,7 @@
 
 use cheetah_netlist::{Builder, Module, Sig, Timed};
 
-use super::product::{Product, Role, addend_lead};
+use super::product::{Multiplication, Role, addend_lead};
 use super::{Arithmetic, SHIFT_BITS, SUM_BITS};
 
 /// `value` mod q, for a value below 2q.
@@ -41,7 +41,8 @@ pub(super) fn remainder<'m>(
     );
     let minus_q = m.wire("minus_q", m.join([m.ones(1), !q.above(1), m.ones(1)]));
     let role = Role::Remainder;
-    let product = Product { arith, role, a_bits: wide, b_bits: wide, result: 0..wide }.module();
+    let product =
+        Multiplication { arith, role, a_bits: wide, b_bits: wide, result: 0..wide }.module();
     let inputs = [("a", quotient), ("b", minus_q), ("c", low)];
     let rest = m.instance("remainder", &product, &inputs)["p"];
     let reduced = m.stage("reduced", correct(m, "remainder", rest, q));
@@ -53,7 +54,7 @@ pub(crate) fn multiply(arith: Arithmetic) -> Module {
     let m = &Builder::default();
     let w = arith.q_bits;
     let product =
-        Product { arith, role: Role::Full, a_bits: w, b_bits: w, result: 0..2 * w }.module();
+        Multiplication { arith, role: Role::Full, a_bits: w, b_bits: w, result: 0..2 * w }.module();
     m.output("r_o", m.instance("product", &product, &[])["p"], "");
     m.finish(&arith.name("multiply"), product.latency, "r = a * b, not reduced.")
 }
@@ -87,7 +88,7 @@ pub(crate) fn reduce(arith: Arithmetic, growth: usize) -> Module {
     );
     let head = m.stage("head", m.wire("shifted", x >> window).fit(mu.width()));
     let point = mu.width() + 2;
-    let product = Product {
+    let product = Multiplication {
         arith,
         role: Role::Quotient,
         a_bits: head.width(),

@@ -26,7 +26,7 @@ pub(super) enum Role {
 /// A tree cuts b into digits, so give it a constant factor as b. The rows of its zero digits then
 /// rest, and the largest prime of a width has few others.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub(super) struct Product {
+pub(super) struct Multiplication {
     pub arith: Arithmetic,
     pub role: Role,
     pub a_bits: usize,
@@ -50,7 +50,7 @@ struct Fold {
     step: usize,
 }
 
-impl Product {
+impl Multiplication {
     pub fn module(&self) -> Arc<Module> {
         cached(self, Self::build)
     }
@@ -170,13 +170,13 @@ impl Product {
 }
 
 /// Works out one fact about a Booth digit from its three bits, the lowest first.
-type Encoder = for<'m> fn([Sig<'m>; 3]) -> Sig<'m>;
+type BoothEncoder = for<'m> fn([Sig<'m>; 3]) -> Sig<'m>;
 
 /// Whether a digit is ±1, whether it is ±2, and whether it is below zero.
 ///
 /// The high bit alone would do as the sign. But its heavy load would delay the encoders that read
 /// it, and every row would glitch.
-const SELECTS: [(&str, Encoder); 3] = [
+const SELECTS: [(&str, BoothEncoder); 3] = [
     ("one", |[low, middle, _]| low ^ middle),
     ("two", |[low, middle, high]| (high ^ middle) & !(low ^ middle)),
     ("negative", |[low, middle, high]| high & !(middle & low)),

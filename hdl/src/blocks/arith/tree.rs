@@ -21,7 +21,7 @@ const FULL: Delays = Delays { sum_ps: 105, carry_ps: 72 };
 const HALF: Delays = Delays { sum_ps: 50, carry_ps: 40 };
 
 #[derive(Clone, Copy)]
-struct Bit<'m> {
+struct ColumnBit<'m> {
     value: Sig<'m>,
     /// Since the bits that entered the tree.
     ready_ps: usize,
@@ -32,7 +32,7 @@ pub(super) struct Heap<'m> {
     m: &'m Builder,
     /// The weight of the first column.
     lowest: usize,
-    columns: Vec<Vec<Bit<'m>>>,
+    columns: Vec<Vec<ColumnBit<'m>>>,
 }
 
 impl<'m> Heap<'m> {
@@ -46,7 +46,7 @@ impl<'m> Heap<'m> {
         for (weight, value) in bits {
             let index = weight.checked_sub(self.lowest);
             if let Some(column) = index.and_then(|index| self.columns.get_mut(index)) {
-                column.push(Bit { value, ready_ps: 0 });
+                column.push(ColumnBit { value, ready_ps: 0 });
             }
         }
     }
@@ -56,7 +56,7 @@ impl<'m> Heap<'m> {
         for (weight, column) in (self.lowest..).zip(&mut self.columns) {
             let bits = self.m.join(column.iter().map(|bit| bit.value));
             let held = self.m.stage(&format!("{name}{weight}"), bits);
-            *column = held.words(1).map(|value| Bit { value, ready_ps: 0 }).collect();
+            *column = held.words(1).map(|value| ColumnBit { value, ready_ps: 0 }).collect();
         }
     }
 
@@ -82,8 +82,9 @@ impl<'m> Heap<'m> {
 
     /// Bit `place` of each column, or zero where it has none.
     pub fn row(&self, place: usize) -> Sig<'m> {
-        let bit =
-            |column: &Vec<Bit<'m>>| column.get(place).map_or(self.m.zeros(1), |bit| bit.value);
+        let bit = |column: &Vec<ColumnBit<'m>>| {
+            column.get(place).map_or(self.m.zeros(1), |bit| bit.value)
+        };
         self.m.join(self.columns.iter().map(bit))
     }
 
@@ -116,7 +117,7 @@ impl<'m> Heap<'m> {
         let out = m.instance(&name, &adders.module(), &inputs);
         for (adder, group) in groups.enumerate() {
             let start_ps = group[ports.len() - 1].ready_ps;
-            let bit = |port, ps| Bit { value: out[port].bit(adder), ready_ps: start_ps + ps };
+            let bit = |port, ps| ColumnBit { value: out[port].bit(adder), ready_ps: start_ps + ps };
             self.columns[index].push(bit("sum", delays.sum_ps));
             if let Some(next) = self.columns.get_mut(index + 1) {
                 next.push(bit("carry", delays.carry_ps));

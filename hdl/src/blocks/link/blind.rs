@@ -3,7 +3,7 @@
 //! The rows of an output's c0 and c1 pass through in turn, with no gap. A row's *age* is the cycles
 //! since it set out. Its sum is needed only late, since u must be drawn and transformed first.
 
-use cheetah_bfv::internal::{DRAW_BITS, MASK_BITS, MASK_DRAWS_LOG2};
+use cheetah_bfv::wire::{DRAW_BITS, MASK_BITS, MASK_DRAWS_LOG2};
 use cheetah_netlist::{Access, Builder, History, Sig, index_bits};
 
 use super::counter::Counter;
@@ -47,7 +47,7 @@ impl Ages {
 
 /// Counts the rows of an output as they set out.
 #[derive(Clone, Copy)]
-pub(crate) struct Rows<'m> {
+pub(crate) struct ReplyRows<'m> {
     pub starts: Sig<'m>,
     row: Sig<'m>,
     is_c1: Sig<'m>,
@@ -55,7 +55,7 @@ pub(crate) struct Rows<'m> {
     pub ends_output: Sig<'m>,
 }
 
-impl<'m> Rows<'m> {
+impl<'m> ReplyRows<'m> {
     /// An output sets out once its sums are there, and the queue at the port has room for all of it.
     pub fn new(s: &LinkSizes, has_sums: Sig<'m>) -> Self {
         let m = has_sums.builder();
@@ -70,7 +70,7 @@ impl<'m> Rows<'m> {
 }
 
 /// The rows on their way.
-pub(crate) struct Flow<'m> {
+pub(crate) struct ReplyFlow<'m> {
     s: LinkSizes,
     pub ages: Ages,
     pub valid: History<'m>,
@@ -78,9 +78,9 @@ pub(crate) struct Flow<'m> {
     places: History<'m>,
 }
 
-impl<'m> Flow<'m> {
+impl<'m> ReplyFlow<'m> {
     /// `ends_reply` is high as the last of all `rows` sets out.
-    pub fn new(s: &LinkSizes, rows: Rows<'m>, ends_reply: Sig<'m>) -> Self {
+    pub fn new(s: &LinkSizes, rows: ReplyRows<'m>, ends_reply: Sig<'m>) -> Self {
         let m = ends_reply.builder();
         let ages = Ages::of(s);
         let valid = m.history("valid", rows.starts, ages.words);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use cheetah_bfv::internal::{BLOCK_WORDS, DOMAIN, DRAW_BITS};
+use cheetah_bfv::wire::{BLOCK_WORDS, DOMAIN, DRAW_BITS};
 use cheetah_netlist::{Builder, Module, Sig, Timed, cached, index_bits};
 
 use super::{LinkSizes, SEED_BITS};

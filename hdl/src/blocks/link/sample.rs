@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use cheetah_bfv::internal::{COINS, DRAW_BITS, MASK_BITS};
+use cheetah_bfv::wire::{COINS, DRAW_BITS, MASK_BITS};
 use cheetah_netlist::{Builder, Module, Sig, Timed, bits_for, cached};
 
 use super::LinkSizes;

@@ -65,14 +65,14 @@ impl Addresses {
 
 /// Gives the pair that comes at place `count` of a pass over four banks.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) struct Order {
+pub(super) struct RowOrder {
     pub n: usize,
     pub unroll: usize,
     /// The address bit that splits the banks.
     pub split: usize,
 }
 
-impl Order {
+impl RowOrder {
     pub fn module(&self) -> Arc<Module> {
         cached(self, Self::build)
     }

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use cheetah_netlist::{Builder, Module, Sig, cached, index_bits};
 
-use super::addresses::{Addresses, Order};
+use super::addresses::{Addresses, RowOrder};
 use super::{Ntt, log_n};
 
 /// Where a transform stands.
-struct Progress<'m> {
+struct PassProgress<'m> {
     running: Sig<'m>,
     level: Sig<'m>,
     /// Intervals since the pass began. It runs on past the last pair while a pass waits.
@@ -29,7 +29,7 @@ impl Ntt {
     }
 
     /// Counts the passes, and the pairs within each.
-    fn progress<'m>(&self, m: &'m Builder) -> Progress<'m> {
+    fn progress<'m>(&self, m: &'m Builder) -> PassProgress<'m> {
         let enable = m.enable();
         let log_n = log_n(m);
         let start = m.input("start_i", 1, "begins an exchange; only while ready_o");
@@ -63,7 +63,7 @@ impl Ntt {
         m.flag(running, begin, pass_ends & final_pass);
         m.update(level, &[(begin, m.zeros(4)), (pass_ends, next)]);
         m.update(count, &[(begin | pass_ends, m.zeros(width)), (enable & running, count + 1)]);
-        Progress { running, level, count, pairs, exchange, loading, unloading }
+        PassProgress { running, level, count, pairs, exchange, loading, unloading }
     }
 
     /// The count at which this pass ends.
@@ -91,7 +91,7 @@ impl Ntt {
         let pair_bits = index_bits(self.pairs());
         let turnaround = self.turnaround();
         let exchange_delay = self.exchange_delay();
-        let Progress { running, level, count, pairs, exchange, loading, unloading } =
+        let PassProgress { running, level, count, pairs, exchange, loading, unloading } =
             self.progress(m);
         let issue = m.wire("issue", running & count.below(pairs));
 
@@ -101,7 +101,7 @@ impl Ntt {
         );
         let mut pair = count.fit(pair_bits);
         if let Some(split) = self.timing().split {
-            let order = Order { n, unroll, split }.module();
+            let order = RowOrder { n, unroll, split }.module();
             pair = m.instance("order", &order, &[("count", pair), ("level", level)])["pair"];
         }
         let addresses = Addresses { n, unroll }.module();

@@ -31,10 +31,10 @@ impl Macro {
     /// The macros of OpenROAD-flow-scripts' nangate45 platform, which emitted folders use.
     pub fn fakeram45() -> &'static [Self] {
         #[derive(Deserialize)]
-        struct File {
+        struct MacroFile {
             macros: Vec<Macro>,
         }
-        static FILE: LazyLock<File> = LazyLock::new(|| {
+        static FILE: LazyLock<MacroFile> = LazyLock::new(|| {
             serde_json::from_str(cheetah_constraints::FAKERAM45).expect("a built-in table")
         });
         &FILE.macros

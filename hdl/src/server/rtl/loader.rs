@@ -15,7 +15,7 @@ use crate::unit::Unit;
 
 /// What is being read, in the order of the stream.
 #[derive(Debug, Clone, Copy)]
-enum Portion {
+enum StreamPortion {
     Header,
     BlindingSeed,
     Check,
@@ -32,7 +32,7 @@ enum Portion {
 }
 
 /// Where the reader stands.
-struct Place<'m> {
+struct StreamPlace<'m> {
     part: Sig<'m>,
     reads: Sig<'m>,
     header_half: Counter<'m>,
@@ -46,17 +46,17 @@ struct Place<'m> {
     lines: Sig<'m>,
 }
 
-fn code(m: &Builder, part: Portion) -> Sig<'_> {
+fn code(m: &Builder, part: StreamPortion) -> Sig<'_> {
     let name = format!("PART_{part:?}").to_uppercase();
-    m.constant(&name, part as usize, index_bits(Portion::Failed as usize + 1))
+    m.constant(&name, part as usize, index_bits(StreamPortion::Failed as usize + 1))
 }
 
-impl<'m> Place<'m> {
-    fn is(&self, part: Portion) -> Sig<'m> {
+impl<'m> StreamPlace<'m> {
+    fn is(&self, part: StreamPortion) -> Sig<'m> {
         self.part.is(code(self.part.builder(), part))
     }
 
-    fn reading(&self, part: Portion) -> Sig<'m> {
+    fn reading(&self, part: StreamPortion) -> Sig<'m> {
         self.reads & self.is(part)
     }
 
@@ -66,54 +66,59 @@ impl<'m> Place<'m> {
         let g = Geometry::of(p);
         let of = |field| setting(m, p, field);
         let last = |count: usize| m.number(count - 1, index_bits(count));
-        let part = m.state("part", code(m, Portion::Header).width());
+        let part = m.state("part", code(m, StreamPortion::Header).width());
         let is = |wanted| part.is(code(m, wanted));
         let reading = |wanted| reads & is(wanted);
-        let has_rows =
-            [Portion::Twiddles, Portion::Shifts, Portion::Key, Portion::Useful, Portion::Input];
+        let has_rows = [
+            StreamPortion::Twiddles,
+            StreamPortion::Shifts,
+            StreamPortion::Key,
+            StreamPortion::Useful,
+            StreamPortion::Input,
+        ];
         let has_rows = m.wire("has_rows", m.join(has_rows.map(is)).any());
 
-        let header_half = Counter::new("header_half", m.ones(1), reading(Portion::Header));
+        let header_half = Counter::new("header_half", m.ones(1), reading(StreamPortion::Header));
         let row = Counter::new("row", last(g.rows), reads & has_rows);
         let ends = |wanted| row.wraps & is(wanted);
         let table = Counter::new(
             "table",
             last(2 * p.link_sizes().twiddle_tables()),
-            ends(Portion::Twiddles),
+            ends(StreamPortion::Twiddles),
         );
         let is_last_slot = m.later("in_last_slot", 1);
         let macs = is_last_slot.pick(of(Field::LAST_MAC), last(p.macs));
-        let mac = Counter::new("mac", macs, ends(Portion::Input));
-        let piece = Counter::new("piece", last(g.pieces()), reading(Portion::Weights));
+        let mac = Counter::new("mac", macs, ends(StreamPortion::Input));
+        let piece = Counter::new("piece", last(g.pieces()), reading(StreamPortion::Weights));
         m.note("The slots count for the inputs and for the weights; the shifts likewise.");
         let slot = Counter::new("slot", of(Field::LAST_SLOT), mac.wraps | piece.wraps);
         m.assign(is_last_slot, slot.is_last);
-        let line_wraps = m.wire("line_wraps", slot.wraps & is(Portion::Weights));
+        let line_wraps = m.wire("line_wraps", slot.wraps & is(StreamPortion::Weights));
         let shift =
-            Counter::new("shift", of(Field::LAST_SHIFT), ends(Portion::Shifts) | line_wraps);
+            Counter::new("shift", of(Field::LAST_SHIFT), ends(StreamPortion::Shifts) | line_wraps);
         let plane = Counter::new("plane", array::last_plane(m, p), shift.wraps & line_wraps);
         let group = Counter::new("group", of(Field::LAST_GROUP), plane.wraps);
         let block = Counter::new("block", of(Field::LAST_BLOCK), group.wraps);
 
-        let is_checked = unpack::at_head("is_checked", is(Portion::Check));
-        let is_refused = is(Portion::Check) & is_checked & !m.input("header_valid_i", 1, "");
+        let is_checked = unpack::at_head("is_checked", is(StreamPortion::Check));
+        let is_refused = is(StreamPortion::Check) & is_checked & !m.input("header_valid_i", 1, "");
         let moves = [
-            (fails | is_refused, Portion::Failed),
-            (header_half.wraps, Portion::BlindingSeed),
-            (reading(Portion::BlindingSeed), Portion::Check),
-            (is(Portion::Check) & is_checked, Portion::Twiddles),
-            (table.wraps, Portion::Shifts),
-            (shift.wraps & is(Portion::Shifts), Portion::KeySeed),
-            (reading(Portion::KeySeed), Portion::Key),
-            (block.wraps, Portion::Close),
-            (ends(Portion::Key) | group.wraps, Portion::Useful),
-            (slot.wraps & is(Portion::Input), Portion::Weights),
-            (ends(Portion::Useful) | ends(Portion::Input), Portion::InputSeed),
-            (reading(Portion::InputSeed), Portion::Input),
-            (is(Portion::Close), Portion::Header),
+            (fails | is_refused, StreamPortion::Failed),
+            (header_half.wraps, StreamPortion::BlindingSeed),
+            (reading(StreamPortion::BlindingSeed), StreamPortion::Check),
+            (is(StreamPortion::Check) & is_checked, StreamPortion::Twiddles),
+            (table.wraps, StreamPortion::Shifts),
+            (shift.wraps & is(StreamPortion::Shifts), StreamPortion::KeySeed),
+            (reading(StreamPortion::KeySeed), StreamPortion::Key),
+            (block.wraps, StreamPortion::Close),
+            (ends(StreamPortion::Key) | group.wraps, StreamPortion::Useful),
+            (slot.wraps & is(StreamPortion::Input), StreamPortion::Weights),
+            (ends(StreamPortion::Useful) | ends(StreamPortion::Input), StreamPortion::InputSeed),
+            (reading(StreamPortion::InputSeed), StreamPortion::Input),
+            (is(StreamPortion::Close), StreamPortion::Header),
         ];
         m.update_from(
-            code(m, Portion::Header),
+            code(m, StreamPortion::Header),
             part,
             &moves.map(|(when, next)| (when, code(m, next))),
         );
@@ -129,10 +134,16 @@ impl<'m> Place<'m> {
         let s = &p.link_sizes();
         let of_words = unpack::need_of_words(m, s);
         let of_bits = |bits| unpack::need_of_bits(m, s, bits);
-        let seeds = [Portion::Header, Portion::BlindingSeed, Portion::KeySeed, Portion::InputSeed];
+        let seeds = [
+            StreamPortion::Header,
+            StreamPortion::BlindingSeed,
+            StreamPortion::KeySeed,
+            StreamPortion::InputSeed,
+        ];
         let is_seed = m.wire("is_seed", m.join(seeds.map(|part| self.is(part))).any());
-        let of_row = self.is(Portion::Useful).pick(of_bits(2 * g.columns), of_words(g.columns));
-        let of_data = self.is(Portion::Weights).pick(of_words(g.piece_words), of_row);
+        let of_row =
+            self.is(StreamPortion::Useful).pick(of_bits(2 * g.columns), of_words(g.columns));
+        let of_data = self.is(StreamPortion::Weights).pick(of_words(g.piece_words), of_row);
         is_seed.pick(of_bits(SEED_BITS), of_data)
     }
 
@@ -143,12 +154,12 @@ impl<'m> Place<'m> {
         let held =
             m.wire("lines_held", self.lines - m.input("lines_freed_i", self.lines.width(), ""));
         let waits = [
-            self.is(Portion::Header) & !is_at_rest,
-            self.is(Portion::Useful) & ahead.top(),
-            self.is(Portion::Weights) & held.top(),
-            self.is(Portion::Check),
-            self.is(Portion::Close),
-            self.is(Portion::Failed),
+            self.is(StreamPortion::Header) & !is_at_rest,
+            self.is(StreamPortion::Useful) & ahead.top(),
+            self.is(StreamPortion::Weights) & held.top(),
+            self.is(StreamPortion::Check),
+            self.is(StreamPortion::Close),
+            self.is(StreamPortion::Failed),
         ];
         !m.join(waits).any()
     }
@@ -158,11 +169,11 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
     let m = &Builder::default();
     let s = &p.link_sizes();
     let [reads, fails, has_seed] = ["reads", "fails", "has_seed"].map(|name| m.later(name, 1));
-    let place = Place::new(p, reads, fails);
-    let is_failed = m.wire("is_failed", place.is(Portion::Failed));
-    let closes = m.wire("closes", place.is(Portion::Close));
-    let opening =
-        [Portion::Header, Portion::BlindingSeed, Portion::Check].map(|part| place.is(part));
+    let place = StreamPlace::new(p, reads, fails);
+    let is_failed = m.wire("is_failed", place.is(StreamPortion::Failed));
+    let closes = m.wire("closes", place.is(StreamPortion::Close));
+    let opening = [StreamPortion::Header, StreamPortion::BlindingSeed, StreamPortion::Check]
+        .map(|part| place.is(part));
     let knows_length = m.wire("knows_length", !m.join(opening).any());
     m.note("No beat of the next layer may enter. Until the length is known, none enters ahead.");
     let beats = m.state("beats", Field::BEATS.bits);
@@ -188,7 +199,7 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
     let head = window["head"];
     let seed_bits = head.fit(SEED_BITS);
     let halves = [0, 1].map(|half| {
-        let reads = place.reading(Portion::Header) & place.header_half.value.is(half);
+        let reads = place.reading(StreamPortion::Header) & place.header_half.value.is(half);
         m.hold(
             format_args!("header{half}"),
             unpack::at_head(&format!("header{half}_read"), reads),
@@ -196,17 +207,22 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
         )
     });
     m.output("header_o", m.join(halves), "");
-    let blinding_read = unpack::at_head("blinding_read", place.reading(Portion::BlindingSeed));
+    let blinding_read =
+        unpack::at_head("blinding_read", place.reading(StreamPortion::BlindingSeed));
     m.output("blinding_seed_o", m.hold("blinding_seed", blinding_read, seed_bits), "");
     let is_starved = m.wire("is_starved", knows_length & has_all & window["short"]);
     let is_spent = m.wire("is_spent", beats.is(all_beats) & !window["spare"]);
     m.assign(fails, is_starved | (closes & !is_spent));
     m.output("failed_o", is_failed, "");
     m.output("closes_o", closes, "");
-    m.output("waiting_o", place.is(Portion::Header) & !beats.any(), "no layer is being read");
+    m.output("waiting_o", place.is(StreamPortion::Header) & !beats.any(), "no layer is being read");
 
     m.note("The marks of the useful coefficients are bits, and go to their memory as they are.");
-    m.output("useful_write_o", unpack::at_head("useful_read", place.reading(Portion::Useful)), "");
+    m.output(
+        "useful_write_o",
+        unpack::at_head("useful_read", place.reading(StreamPortion::Useful)),
+        "",
+    );
     m.output(
         "useful_address_o",
         m.delay("useful_address", m.join([place.row.value, place.blocks]), unpack::HEAD_CYCLES),
@@ -214,8 +230,13 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
     );
     m.output("useful_o", head.fit(2 * s.columns), "");
 
-    let has_words =
-        [Portion::Twiddles, Portion::Shifts, Portion::Key, Portion::Input, Portion::Weights];
+    let has_words = [
+        StreamPortion::Twiddles,
+        StreamPortion::Shifts,
+        StreamPortion::Key,
+        StreamPortion::Input,
+        StreamPortion::Weights,
+    ];
     let has_words = reads & m.join(has_words.map(|part| place.is(part))).any();
     let flying = m.history("flying", m.wire("has_words", has_words), expand::latency(s) + 1);
     m.section(Unit::Unpack, "The words of each row.");
@@ -228,7 +249,7 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
 }
 
 /// Sends the `words` of a row to the tables or to the weights, and checks them if they are `valid`.
-fn write_words<'m>(p: &Server, place: &Place<'m>, words: Sig<'m>, valid: Sig<'m>) {
+fn write_words<'m>(p: &Server, place: &StreamPlace<'m>, words: Sig<'m>, valid: Sig<'m>) {
     let m = words.builder();
     let g = Geometry::of(p);
     let s = &p.link_sizes();
@@ -239,12 +260,12 @@ fn write_words<'m>(p: &Server, place: &Place<'m>, words: Sig<'m>, valid: Sig<'m>
     m.output("words_o", words, "");
     let row = later("word_row", place.row.value);
     let tables =
-        one_hot(place.table.value, 2 * s.twiddle_tables(), place.reading(Portion::Twiddles));
+        one_hot(place.table.value, 2 * s.twiddle_tables(), place.reading(StreamPortion::Twiddles));
     m.output("twiddle_write_o", event("twiddles_read", tables), "one bit for each table");
     m.output("twiddle_row_o", row, "");
-    m.output("shift_write_o", event("shift_read", place.reading(Portion::Shifts)), "");
+    m.output("shift_write_o", event("shift_read", place.reading(StreamPortion::Shifts)), "");
     m.output("shift_write_address_o", m.join([row, later("word_shift", place.shift.value)]), "");
-    let pieces = one_hot(place.piece.value, g.pieces(), place.reading(Portion::Weights));
+    let pieces = one_hot(place.piece.value, g.pieces(), place.reading(StreamPortion::Weights));
     let pieces = event("pieces_read", pieces);
     m.output("weight_write_o", pieces, "one bit for each piece of a line");
     m.output("lines_written_o", tally("lines_written", array::line_bits(p), pieces.top()), "");
@@ -258,13 +279,14 @@ fn write_words<'m>(p: &Server, place: &Place<'m>, words: Sig<'m>, valid: Sig<'m>
 }
 
 /// Sends the rows of the key and of the inputs, each with the row of c1 that its seed stands for.
-fn write_pairs<'m>(p: &Server, place: &Place<'m>, head: Sig<'m>, words: Sig<'m>) {
+fn write_pairs<'m>(p: &Server, place: &StreamPlace<'m>, head: Sig<'m>, words: Sig<'m>) {
     let m = words.builder();
     let s = &p.link_sizes();
     let latency = expand::latency(s);
     let later = |name: &str, signal| m.delay(name, signal, latency);
-    let reads_seed = place.reading(Portion::KeySeed) | place.reading(Portion::InputSeed);
-    let reads = m.join([Portion::Key, Portion::Input].map(|part| place.reading(part)));
+    let reads_seed =
+        place.reading(StreamPortion::KeySeed) | place.reading(StreamPortion::InputSeed);
+    let reads = m.join([StreamPortion::Key, StreamPortion::Input].map(|part| place.reading(part)));
     let reads = m.wire("reads_pair", reads);
     let flying = m.history("pairs_read", reads, latency);
 
@@ -284,6 +306,7 @@ fn write_pairs<'m>(p: &Server, place: &Place<'m>, head: Sig<'m>, words: Sig<'m>)
     );
     m.output("input_write_address_o", m.join([row, later("pair_slot", place.slot.value)]), "");
     m.output("input_write_half_o", later("pair_half", place.blocks.bit(0)), "");
-    let ends = m.history("inputs_end", place.slot.wraps & place.is(Portion::Input), latency + 1);
+    let ends =
+        m.history("inputs_end", place.slot.wraps & place.is(StreamPortion::Input), latency + 1);
     m.output("blocks_written_o", tally("blocks_written", BLOCK_BITS, ends.ago(latency + 1)), "");
 }

@@ -9,7 +9,7 @@ use super::array::GROUP_BITS;
 use super::column::SUM_READ_CYCLES;
 use super::settings::setting;
 use crate::blocks::link::LinkSizes;
-use crate::blocks::link::blind::{Ages, Flow, Rows};
+use crate::blocks::link::blind::{Ages, ReplyFlow, ReplyRows};
 use crate::blocks::link::counter::{Counter, one_hot, tally};
 use crate::blocks::memory::Memory;
 use crate::server::header::HeaderField as Field;
@@ -23,7 +23,7 @@ pub(crate) fn sum_read(ages: Ages) -> usize {
 /// What is known of a row when it starts.
 #[derive(Clone, Copy)]
 struct Start<'m> {
-    rows: Rows<'m>,
+    rows: ReplyRows<'m>,
     pe: Sig<'m>,
     groups: Sig<'m>,
     blocks: Sig<'m>,
@@ -36,7 +36,7 @@ impl<'m> Start<'m> {
     fn new(m: &'m Builder, p: &Server) -> Self {
         let of = |field| setting(m, p, field);
         let [has_sums, in_last_group] = ["has_sums", "in_last_group"].map(|name| m.later(name, 1));
-        let rows = Rows::new(&p.link_sizes(), has_sums);
+        let rows = ReplyRows::new(&p.link_sizes(), has_sums);
         let pes = in_last_group.pick(of(Field::LAST_PE), m.number(p.pes - 1, index_bits(p.pes)));
         let pe = Counter::new("pe", pes, rows.ends_output);
         let group = Counter::new("group", of(Field::LAST_GROUP), pe.wraps);
@@ -56,7 +56,7 @@ impl<'m> Start<'m> {
     }
 
     /// Asks the columns for the sums.
-    fn read_sums(&self, p: &Server, flow: &Flow<'m>) {
+    fn read_sums(&self, p: &Server, flow: &ReplyFlow<'m>) {
         let Self { pe, groups, ends_group, .. } = *self;
         let m = pe.builder();
         let age = sum_read(flow.ages);
@@ -71,7 +71,7 @@ impl<'m> Start<'m> {
     }
 
     /// One bit for each word that leaves: it is sent.
-    fn useful(&self, s: &LinkSizes, flow: &Flow<'m>) -> Sig<'m> {
+    fn useful(&self, s: &LinkSizes, flow: &ReplyFlow<'m>) -> Sig<'m> {
         let Self { blocks, in_last_output, .. } = *self;
         let m = blocks.builder();
         // A block's marks are kept only as long as its sums are.
@@ -96,7 +96,7 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
     let m = &Builder::default();
     let s = &p.link_sizes();
     let start = Start::new(m, p);
-    let flow = Flow::new(s, start.rows, start.ends_layer);
+    let flow = ReplyFlow::new(s, start.rows, start.ends_layer);
     start.read_sums(p, &flow);
     m.output("sent_o", start.useful(s, &flow), "one bit for each word");
     flow.finish(m.input("sums_i", s.row_width(), ""));

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use cheetah_bfv::internal::MASK_BITS;
+use cheetah_bfv::wire::MASK_BITS;
 use cheetah_netlist::{Activity, Builder, Module, Sig, bits_for, index_bits};
 
 use crate::blocks::arith::{SHIFT_BITS, SUM_BITS};

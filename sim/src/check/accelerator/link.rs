@@ -15,7 +15,7 @@ use rand::{CryptoRng, Rng};
 
 use crate::check::case::{Case, Episode};
 use crate::check::operands::{self, Operands, conv};
-use crate::check::pace::Pace;
+use crate::check::speed::Speed;
 use crate::error::{Error, Result};
 use crate::script::Phase;
 
@@ -179,8 +179,8 @@ impl Trial {
         let commands = exchange.product(&weight, &rotated);
         let case = Case::new(Phase::trip(&host, &name, commands), exchange.beats(&reply));
         let modelled = p.run(work)?.cycles;
-        let pace = if run.is_empty() { Pace::Takes(modelled) } else { Pace::Together(modelled) };
-        run.push(Case { pace, ..case });
+        let speed = if run.is_empty() { Speed::Takes(modelled) } else { Speed::Together(modelled) };
+        run.push(Case { speed, ..case });
         Ok((run, sums.concat()))
     }
 }

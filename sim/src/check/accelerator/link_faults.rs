@@ -12,11 +12,11 @@ use super::link::Trial;
 use super::malformed::blames;
 use crate::check::case::Case;
 use crate::check::operands::Operands;
-use crate::check::pace::Pace;
+use crate::check::speed::Speed;
 use crate::error::Result;
 
 /// A layer of one input and one output, as material for wrong streams.
-struct Sample<'a> {
+struct SmallLayer<'a> {
     host: Host<'a>,
     right: Case,
     packets: Vec<Stream>,
@@ -31,7 +31,7 @@ fn with(mut packet: Stream, fields: &[(Field, u64)]) -> Stream {
     packet
 }
 
-impl Sample<'_> {
+impl SmallLayer<'_> {
     /// Its command with this opcode.
     fn the(&self, opcode: Opcode) -> Stream {
         self.packets[self.place(opcode)].clone()
@@ -179,9 +179,9 @@ pub(super) fn cases(p: &Accelerator, operands: &mut Operands) -> Result<Vec<Case
     let (mut run, sums) = trial.run(p, &mut operands.rng)?;
     let context = trial.plan.context();
     let host = Host::new(p, context.ring(), context.params().digit_bits)?;
-    let right = Case { pace: Pace::Any, ..run.swap_remove(0) };
+    let right = Case { speed: Speed::Any, ..run.swap_remove(0) };
     let packets = right.phase.streams[0].1.packets(p.bus_words);
-    let sample = Sample { host, right, packets };
+    let sample = SmallLayer { host, right, packets };
     let sum = Stream::packet(interleave(&host, &sums[0]), p.out_words);
     let mut cases = [sample.wrong_fields(), sample.wrong_data(), sample.neighbours(sum)].concat();
     cases.push(sample.right);

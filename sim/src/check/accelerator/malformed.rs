@@ -12,16 +12,16 @@ use itertools::{Itertools, chain};
 use super::products;
 use crate::check::case::Case;
 use crate::check::operands::Operands;
-use crate::check::pace::Pace;
+use crate::check::speed::Speed;
 use crate::error::Result;
 use crate::script::{Phase, Stream};
 
 type F = Field;
-type Fields = Vec<(Field, u128)>;
+type FieldValues = Vec<(Field, u128)>;
 
 /// A command followed by `beats` beats of data. The data looks like a `clear` with no
 /// seal, which must not act.
-fn packet(p: &Accelerator, opcode: Opcode, fields: &Fields, beats: usize) -> Stream {
+fn packet(p: &Accelerator, opcode: Opcode, fields: &FieldValues, beats: usize) -> Stream {
     let mut data = vec![0; p.bus_words];
     data[0] = Opcode::Clear as u64;
     let words = [header(opcode, fields, p.bus_words).words, data.repeat(beats)];
@@ -53,22 +53,22 @@ fn misframed(p: &Accelerator) -> Vec<(String, Stream)> {
 /// A well-formed command, and changes to its fields.
 struct Limits {
     opcode: Opcode,
-    good: Fields,
+    good: FieldValues,
     /// Beats of data.
     beats: usize,
-    taken: Vec<Fields>,
-    refused: Vec<Fields>,
+    taken: Vec<FieldValues>,
+    refused: Vec<FieldValues>,
 }
 
 impl Limits {
-    fn with(&self, p: &Accelerator, change: &Fields) -> Stream {
+    fn with(&self, p: &Accelerator, change: &FieldValues) -> Stream {
         let fields = change.iter().chain(&self.good).unique_by(|field| field.0.to_string());
         packet(p, self.opcode, &fields.copied().collect(), self.beats)
     }
 
     /// For each field that has a limit, its good value with the field's highest bit set. A check
     /// that reads only the low bits would take these.
-    fn far_past(&self) -> Vec<Fields> {
+    fn far_past(&self) -> Vec<FieldValues> {
         let unlimited = [F::GALOIS_INVERSE, F::COMPACT, F::RUN_BITS];
         let fields = self.refused.iter().flatten().map(|&(field, _)| field);
         let limited = fields.unique_by(Field::to_string).filter(|field| !unlimited.contains(field));
@@ -78,7 +78,7 @@ impl Limits {
 }
 
 /// One change for each of `values`.
-fn each(values: &[(Field, usize)]) -> Vec<Fields> {
+fn each(values: &[(Field, usize)]) -> Vec<FieldValues> {
     values.chunks(1).map(widen).collect()
 }
 
@@ -280,7 +280,7 @@ pub(super) fn around(
         let stream = &mut case.phase.streams[0].1;
         *stream = interrupted(stream, &interruptions, p.bus_words);
         case.phase.name += ", among malformed commands";
-        all.push(Case { error: true, pace: Pace::Any, ..case });
+        all.push(Case { error: true, speed: Speed::Any, ..case });
     }
     Ok(all)
 }

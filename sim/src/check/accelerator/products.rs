@@ -10,7 +10,7 @@ use rand::Rng;
 
 use crate::check::case::{Case, Episode, LARGEST};
 use crate::check::operands::Operands;
-use crate::check::pace::Pace;
+use crate::check::speed::Speed;
 use crate::error::Result;
 use crate::script::Phase;
 
@@ -171,7 +171,7 @@ pub(super) fn cases(
         masks: masks.iter().collect(),
     })?;
     if let [case] = &mut run[..] {
-        case.pace = Pace::Takes(p.run(&work)?.cycles);
+        case.speed = Speed::Takes(p.run(&work)?.cycles);
     }
     Ok(run)
 }

@@ -7,7 +7,7 @@ use rand::Rng;
 use super::polynomial;
 use crate::check::case::{Case, Episode, STALLS};
 use crate::check::operands::{self, Operands};
-use crate::check::pace::Pace;
+use crate::check::speed::Speed;
 use crate::error::Result;
 use crate::script::{Stalls, Stream};
 
@@ -26,26 +26,26 @@ fn two(p: &Standalone, ring: &Ring, name: &str, operands: &mut Operands) -> Resu
     };
     for case in &mut run {
         case.phase.name += &format!(", {name}");
-        case.pace = Pace::Any;
+        case.speed = Speed::Any;
     }
     run.insert(0, Case::reset(run[0].phase.settings));
     Ok(run)
 }
 
 /// Changes the last case of a run, given the beats in a polynomial.
-type Change = fn(&mut Case, usize);
+type Misframing = fn(&mut Case, usize);
 
 /// The ways to send two polynomials that must give both, and whether each raises `error_o`.
-fn changes(framing: Framing) -> Vec<(&'static str, Change, bool)> {
-    let never: Change = |case, _| input(case).lasts.fill(false);
-    let always: Change = |case, _| input(case).lasts.fill(true);
-    let short: Change = |case, beats| {
+fn changes(framing: Framing) -> Vec<(&'static str, Misframing, bool)> {
+    let never: Misframing = |case, _| input(case).lasts.fill(false);
+    let always: Misframing = |case, _| input(case).lasts.fill(true);
+    let short: Misframing = |case, beats| {
         let second = input(case).split_off(beats);
         input(case).split_off(beats - 1);
         input(case).lasts[beats - 2] = true;
         input(case).append(second);
     };
-    let long: Change = |case, beats| {
+    let long: Misframing = |case, beats| {
         let second = input(case).split_off(beats);
         input(case).lasts.fill(false);
         input(case).append(second.clone());
@@ -75,7 +75,7 @@ fn waiting(mut run: Episode, early: usize) -> Episode {
 /// waits for one that has begun.
 fn with_table_offered(run: &Episode, p: &Standalone) -> Episode {
     let [reset, table, polynomials] = &run[..] else { return Vec::new() };
-    let mut together = Case { pace: Pace::Prompt, ..polynomials.clone() };
+    let mut together = Case { speed: Speed::Prompt, ..polynomials.clone() };
     together.phase.streams.extend(table.phase.streams.clone());
 
     let n = table.phase.settings.n;
@@ -83,8 +83,8 @@ fn with_table_offered(run: &Episode, p: &Standalone) -> Episode {
     let beats = first.output.lasts.len() / 2;
     input(&mut first).split_off(beats);
     first.output.split_off(beats);
-    let pace = Pace::Exactly(p.first_transform_cycles(n));
-    let first = Case { pace, ..Case::new(first.phase, first.output) };
+    let speed = Speed::Exactly(p.first_transform_cycles(n));
+    let first = Case { speed, ..Case::new(first.phase, first.output) };
 
     let mut one_row = table.clone();
     let mut slow = polynomials.clone();
@@ -95,7 +95,7 @@ fn with_table_offered(run: &Episode, p: &Standalone) -> Episode {
     input(&mut zeros).words.fill(0);
     let mut begun = waiting(vec![polynomials.clone()], 1);
     begun[1].phase.streams.extend(zeros.phase.streams);
-    begun[1].pace = Pace::Tail(p.next_table_cycles(n));
+    begun[1].speed = Speed::Tail(p.next_table_cycles(n));
     let reset = || reset.clone();
     [vec![reset(), first, reset(), one_row, slow, reset(), together], begun].concat()
 }

@@ -13,7 +13,7 @@ use rand::Rng;
 
 use crate::check::case::{Case, Episode};
 use crate::check::operands::{self, Operands};
-use crate::check::pace::Pace;
+use crate::check::speed::Speed;
 use crate::error::Result;
 use crate::script::{Phase, Stalls, Stream};
 
@@ -85,7 +85,7 @@ pub(super) fn early_steps(p: &Standalone, operands: &mut Operands) -> Result<Vec
     let (port, rows) = &mut tables.phase.streams[0];
     round.phase.streams.push((port, rows.split_off(1)));
     round.phase.stalls = Stalls { input: 200, output: 0 };
-    let prompt = Case { pace: Pace::Prompt, ..stale.clone() };
+    let prompt = Case { speed: Speed::Prompt, ..stale.clone() };
     Ok(vec![Case::reset(stale.phase.settings), prompt, together, stale, tables, round])
 }
 

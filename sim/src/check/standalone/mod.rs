@@ -12,7 +12,7 @@ use itertools::Itertools;
 
 use super::case::{Case, Episode, busy_cycles, on_each_ring, output_words};
 use super::operands::{self, Operands};
-use super::pace::Pace;
+use super::speed::Speed;
 use super::subject::{MOST_SHIPPED_WORDS, Subject};
 use crate::error::Result;
 
@@ -55,17 +55,18 @@ fn steady(p: &Standalone, operands: &mut Operands) -> Result<Vec<Case>> {
         let [table, full] = run(p, &ring, 0, operands)?;
         let [_, longer] = run(p, &ring, 1, operands)?;
         // A step starts only at the end of an interval.
-        let pace =
-            Pace::Adds(Design::Standalone(model).polynomial().cycles.next_multiple_of(p.ii as u64));
-        cases.extend([table, full, Case { pace, ..longer }]);
+        let speed = Speed::Adds(
+            Design::Standalone(model).polynomial().cycles.next_multiple_of(p.ii as u64),
+        );
+        cases.extend([table, full, Case { speed, ..longer }]);
         // In a full lane, the longest stage hides the others. A lone round shows each of them.
         if p.kernel == Kernel::Lane {
             let mut lone =
                 |rotates| lane::rounds(p, &ring, p.digits, &[Some(rotates)], 1..=1, operands);
             let [_, plain] = lone(false)?;
             let [_, rotated] = lone(true)?;
-            let pace = Pace::TakesMore(model.lone_rotation_cycles());
-            cases.extend([plain, Case { pace, ..rotated }]);
+            let speed = Speed::TakesMore(model.lone_rotation_cycles());
+            cases.extend([plain, Case { speed, ..rotated }]);
         }
     }
     Ok(cases)

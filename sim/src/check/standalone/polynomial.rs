@@ -6,7 +6,7 @@ use cheetah_host::Host;
 
 use crate::check::case::{Case, Episode};
 use crate::check::operands::Operands;
-use crate::check::pace::Pace;
+use crate::check::speed::Speed;
 use crate::error::Result;
 use crate::script::Phase;
 
@@ -64,8 +64,8 @@ pub(super) fn swaps(
     phase.operand = host.inverse(element);
     // A buffer fills before the first word leaves, and each is handed over in a few cycles.
     let each = Design::Standalone(*p).polynomial().cycles + 4 * p.ii as u64;
-    let pace = Pace::Within((polynomials.len() as u64 + 1) * each);
-    Ok(Case { pace, ..Case::new(phase, host.packets(&swapped, false, p.unroll)) })
+    let speed = Speed::Within((polynomials.len() as u64 + 1) * each);
+    Ok(Case { speed, ..Case::new(phase, host.packets(&swapped, false, p.unroll)) })
 }
 
 pub(super) fn swap(p: &Standalone, ring: &Ring, operands: &mut Operands) -> Result<Episode> {

@@ -10,7 +10,7 @@ use rand::Rng;
 
 use crate::check::case::{Case, Episode};
 use crate::check::operands::Operands;
-use crate::check::pace::Pace;
+use crate::check::speed::Speed;
 use crate::error::Result;
 use crate::script::{Phase, Stream};
 
@@ -31,7 +31,7 @@ struct Golden {
     hard_pair: Option<DrawPair>,
     /// Whether it depends on the digit width, so that several widths are tried.
     cuts_digits: bool,
-    item: fn(&mut Draw) -> Item,
+    item: fn(&mut ItemDraw) -> Item,
 }
 
 fn golden(kernel: Kernel) -> Golden {
@@ -63,7 +63,7 @@ struct Item {
 }
 
 /// What one item is made from.
-struct Draw<'a> {
+struct ItemDraw<'a> {
     a: u64,
     b: u64,
     /// This item should give a result next to zero.
@@ -73,7 +73,7 @@ struct Draw<'a> {
     setup: &'a Setup<'a>,
 }
 
-impl Draw<'_> {
+impl ItemDraw<'_> {
     fn modulus(&self) -> Modulus {
         self.setup.modulus
     }
@@ -92,7 +92,7 @@ fn addends(operands: &mut Operands, modulus: Modulus) -> (u64, u64) {
 }
 
 /// The drawn pair are the factors: the lower operand and the twiddle.
-fn butterfly(draw: &mut Draw) -> Item {
+fn butterfly(draw: &mut ItemDraw) -> Item {
     let modulus = draw.modulus();
     let upper = draw.operands.word(modulus);
     let product = modulus.mul(draw.a, draw.b);
@@ -103,7 +103,7 @@ fn butterfly(draw: &mut Draw) -> Item {
     Item { operands, results: vec![modulus.add(upper, product), modulus.sub(upper, product)] }
 }
 
-fn decompose(draw: &mut Draw) -> Item {
+fn decompose(draw: &mut ItemDraw) -> Item {
     let Setup { p, digits, first_digit, .. } = draw.setup;
     let digit = |index| {
         if index < digits.count() { draw.modulus().reduce(digits.digit(draw.b, index)) } else { 0 }
@@ -113,7 +113,7 @@ fn decompose(draw: &mut Draw) -> Item {
 }
 
 /// An item is c0, then d, k0 and k1 for each digit.
-fn compose(draw: &mut Draw) -> Item {
+fn compose(draw: &mut ItemDraw) -> Item {
     let modulus = draw.modulus();
     let mut operands = draw.operands.words_below(modulus, 1 + 3 * draw.setup.p.digits);
     if draw.operands.corners && draw.a == draw.b {
@@ -175,7 +175,7 @@ fn case(
             Some(hard_pair) if on_edge => hard_pair(operands, modulus),
             _ => (operands.word(modulus), operands.word(modulus)),
         });
-        let item = (golden.item)(&mut Draw { a, b, on_edge, operands, setup: &setup });
+        let item = (golden.item)(&mut ItemDraw { a, b, on_edge, operands, setup: &setup });
         input.extend(item.operands);
         output.extend(item.results);
     }
@@ -190,8 +190,8 @@ fn case(
     phase.operand = first_digit * digit_bits as usize;
     let cycles_per_beat =
         Design::Standalone(*p).polynomial().cycles / p.n.div_ceil(p.unroll) as u64;
-    let pace = Pace::Within((beats + LATENCY) as u64 * cycles_per_beat);
-    Ok(Case { pace, ..Case::new(phase, Stream { words: output, lasts }) })
+    let speed = Speed::Within((beats + LATENCY) as u64 * cycles_per_beat);
+    Ok(Case { speed, ..Case::new(phase, Stream { words: output, lasts }) })
 }
 
 pub(super) fn run(p: &Standalone, ring: &Ring, operands: &mut Operands) -> Result<Episode> {

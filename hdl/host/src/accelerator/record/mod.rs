@@ -6,7 +6,7 @@
 
 mod recorder;
 
-use cheetah_bfv::internal::{reply_header, request_header};
+use cheetah_bfv::wire::{reply_header, request_header};
 use cheetah_bfv::{GaloisKey, Plan};
 use cheetah_hdl::accelerator::stream_file::{Buffer, Record};
 use cheetah_hdl::{Accelerator, Widths, Workload};

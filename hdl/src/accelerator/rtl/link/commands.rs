@@ -6,7 +6,7 @@ use crate::accelerator::command::{Field, Fields, Opcode};
 use crate::accelerator::rtl::opcodes::Opcodes;
 
 /// The link, and the command that the decoder holds.
-pub(crate) struct Packed<'m> {
+pub(crate) struct LinkCommands<'m> {
     /// The command's data is packed.
     pub has_data: Sig<'m>,
     /// The link takes a beat of that data.
@@ -30,7 +30,7 @@ pub(crate) fn from_link<'m>(m: &'m Builder, name: &str, bits: usize) -> Sig<'m> 
     m.input(&format!("link_{name}_i"), bits, "")
 }
 
-impl<'m> Packed<'m> {
+impl<'m> LinkCommands<'m> {
     pub fn new(m: &'m Builder, opcodes: &Opcodes<'m>) -> Self {
         use Opcode::*;
         let flag = |name| from_link(m, name, 1);

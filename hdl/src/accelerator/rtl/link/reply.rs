@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use cheetah_netlist::{Builder, Module, index_bits};
 
-use crate::blocks::link::blind::{Ages, Flow, Rows};
+use crate::blocks::link::blind::{Ages, ReplyFlow, ReplyRows};
 use crate::blocks::link::counter::{Counter, tally};
 use crate::blocks::link::{LinkSizes, PAIR};
 use crate::blocks::memory::Memory;
@@ -44,11 +44,11 @@ pub(super) fn module(s: &LinkSizes) -> Arc<Module> {
     m.flag(is_closing, m.input("closes_reply_i", 1, ""), m.zeros(1));
     m.flag(is_closed, is_closing & !m.input("drain_holds_i", 1, ""), m.zeros(1));
     let has_sums = m.later("has_sums", 1);
-    let rows = Rows::new(s, has_sums);
+    let rows = ReplyRows::new(s, has_sums);
     let started = tally("started", bits + 1, rows.starts);
     m.assign(has_sums, !started.is(whole));
     let ends_reply = m.wire("ends_reply", rows.ends_output & is_closed & (started + 1).is(whole));
-    let flow = Flow::new(s, rows, ends_reply);
+    let flow = ReplyFlow::new(s, rows, ends_reply);
 
     m.note("An output keeps its place until its last row is read.");
     let age = flow.ages.sum - 1;

@@ -15,7 +15,7 @@ use crate::unit::Unit;
 
 /// What is being read, in the order of the data.
 #[derive(Debug, Clone, Copy)]
-enum Portion {
+enum RequestPortion {
     Idle,
     BlindingSeed,
     Twiddles,
@@ -24,9 +24,9 @@ enum Portion {
     Close,
 }
 
-fn code(m: &Builder, part: Portion) -> Sig<'_> {
+fn code(m: &Builder, part: RequestPortion) -> Sig<'_> {
     let name = format!("PART_{part:?}").to_uppercase();
-    m.constant(&name, part as usize, index_bits(Portion::Close as usize + 1))
+    m.constant(&name, part as usize, index_bits(RequestPortion::Close as usize + 1))
 }
 
 /// Rows in a beat of the load bus.
@@ -40,7 +40,7 @@ pub(crate) fn pair_cycles(p: &Accelerator) -> usize {
 }
 
 /// Where the reader stands.
-struct Place<'m> {
+struct RequestPlace<'m> {
     part: Sig<'m>,
     reads: Sig<'m>,
     row: Counter<'m>,
@@ -49,12 +49,12 @@ struct Place<'m> {
     pair: Counter<'m>,
 }
 
-impl<'m> Place<'m> {
-    fn is(&self, part: Portion) -> Sig<'m> {
+impl<'m> RequestPlace<'m> {
+    fn is(&self, part: RequestPortion) -> Sig<'m> {
         self.part.is(code(self.part.builder(), part))
     }
 
-    fn reading(&self, part: Portion) -> Sig<'m> {
+    fn reading(&self, part: RequestPortion) -> Sig<'m> {
         self.reads & self.is(part)
     }
 
@@ -64,31 +64,31 @@ impl<'m> Place<'m> {
         let s = p.link_sizes();
         let command = m.input("round_i", COMMAND_BITS, "the command");
         let is_opening = m.input("is_opening_i", 1, "it is `open_reply`");
-        let part = m.state("part", code(m, Portion::Idle).width());
+        let part = m.state("part", code(m, RequestPortion::Idle).width());
         let is = |wanted| part.is(code(m, wanted));
         let pairs = Field::BANKS.of(command).above(1).fit(load_bank_bits(p) - 1);
         let last_pair = m.wire("last_pair", (pairs - 1).when(!is_opening));
         let tables = 2 * s.twiddle_tables();
-        let restarts = m.wire("restarts", m.reset() | is(Portion::Close));
+        let restarts = m.wire("restarts", m.reset() | is(RequestPortion::Close));
         let [row, table, pair] = m.replacing([("rst_i".into(), restarts)], || {
-            let has_rows = is(Portion::Twiddles) | is(Portion::Rows);
+            let has_rows = is(RequestPortion::Twiddles) | is(RequestPortion::Rows);
             let row = Counter::new("row", s.last_row(m), reads & has_rows);
             let last_table = m.number(tables - 1, index_bits(tables));
-            let table = Counter::new("table", last_table, row.wraps & is(Portion::Twiddles));
-            [row, table, Counter::new("pair", last_pair, row.wraps & is(Portion::Rows))]
+            let table = Counter::new("table", last_table, row.wraps & is(RequestPortion::Twiddles));
+            [row, table, Counter::new("pair", last_pair, row.wraps & is(RequestPortion::Rows))]
         });
 
         let starts = m.input("unpacks_i", 1, "");
         let moves = [
-            (starved | pair.wraps, Portion::Close),
-            (starts & is_opening, Portion::BlindingSeed),
-            (reads & is(Portion::BlindingSeed), Portion::Twiddles),
-            (starts | table.wraps | (row.wraps & is(Portion::Rows)), Portion::Seed),
-            (reads & is(Portion::Seed), Portion::Rows),
-            (is(Portion::Close), Portion::Idle),
+            (starved | pair.wraps, RequestPortion::Close),
+            (starts & is_opening, RequestPortion::BlindingSeed),
+            (reads & is(RequestPortion::BlindingSeed), RequestPortion::Twiddles),
+            (starts | table.wraps | (row.wraps & is(RequestPortion::Rows)), RequestPortion::Seed),
+            (reads & is(RequestPortion::Seed), RequestPortion::Rows),
+            (is(RequestPortion::Close), RequestPortion::Idle),
         ];
         m.update_from(
-            code(m, Portion::Idle),
+            code(m, RequestPortion::Idle),
             part,
             &moves.map(|(when, next)| (when, code(m, next))),
         );
@@ -115,7 +115,12 @@ fn turned(bits: Sig, by: usize) -> Sig {
 }
 
 /// Puts each `pair` of rows on the load bus. Returns whether a write is still to come.
-fn to_banks<'m>(p: &Accelerator, place: &Place<'m>, pair: [Sig<'m>; 2], valid: Sig<'m>) -> Sig<'m> {
+fn to_banks<'m>(
+    p: &Accelerator,
+    place: &RequestPlace<'m>,
+    pair: [Sig<'m>; 2],
+    valid: Sig<'m>,
+) -> Sig<'m> {
     let m = valid.builder();
     let latency = expand::latency(&p.link_sizes());
     let first_row = Field::FIRST_ROW.of(m.input("round_i", COMMAND_BITS, ""));
@@ -140,8 +145,8 @@ fn to_banks<'m>(p: &Accelerator, place: &Place<'m>, pair: [Sig<'m>; 2], valid: S
         output(valid | is_c1, second("c1_row", row, row), bank, m.ones(1), rows);
         return is_c1;
     }
-    let moves = place.row.wraps & place.is(Portion::Rows);
-    let of_c0 = m.delay("of_c0", place_of_c0(p, place.is(Portion::Close), moves), latency);
+    let moves = place.row.wraps & place.is(RequestPortion::Rows);
+    let of_c0 = m.delay("of_c0", place_of_c0(p, place.is(RequestPortion::Close), moves), latency);
     let rows = m.wire("rows", m.join(of_c0.words(1).map(|is_c0| is_c0.pick(c0, c1))));
     output(valid, row, number.raised(1), m.wire("has_data", of_c0 | turned(of_c0, 1)), rows);
     m.zeros(1)
@@ -151,14 +156,14 @@ pub(super) fn module(p: &Accelerator) -> Arc<Module> {
     let m = &Builder::default();
     let s = &p.link_sizes();
     let [reads, starved] = ["reads", "starved"].map(|name| m.later(name, 1));
-    let place = Place::new(p, reads, starved);
-    let closes = m.wire("closes", place.is(Portion::Close));
-    let is_reading = m.wire("is_reading", !place.is(Portion::Idle) & !closes);
-    let reads_pair = m.wire("reads_pair", place.reading(Portion::Rows));
+    let place = RequestPlace::new(p, reads, starved);
+    let closes = m.wire("closes", place.is(RequestPortion::Close));
+    let is_reading = m.wire("is_reading", !place.is(RequestPortion::Idle) & !closes);
+    let reads_pair = m.wire("reads_pair", place.reading(RequestPortion::Rows));
     let pairs = m.history("pairs_read", reads_pair, expand::latency(s));
     let pauses =
-        if pair_cycles(p) > 1 { pairs.ago(1) & place.is(Portion::Rows) } else { m.zeros(1) };
-    let is_seed = place.is(Portion::BlindingSeed) | place.is(Portion::Seed);
+        if pair_cycles(p) > 1 { pairs.ago(1) & place.is(RequestPortion::Rows) } else { m.zeros(1) };
+    let is_seed = place.is(RequestPortion::BlindingSeed) | place.is(RequestPortion::Seed);
     let of_row = unpack::need_of_words(m, s)(s.columns);
     let has_more = m.input("takes_packed_i", 1, "more of the data is to come");
     let inputs = [
@@ -175,21 +180,22 @@ pub(super) fn module(p: &Accelerator) -> Arc<Module> {
     m.output("unpack_ready_o", window["ready"] | !is_reading, "a surplus is dropped");
     m.output("bad_length_o", starved | (closes & (has_more | window["spare"])), "");
 
-    let reads_table = m.wire("reads_table", place.reading(Portion::Twiddles));
+    let reads_table = m.wire("reads_table", place.reading(RequestPortion::Twiddles));
     let rows = m.history("rows_read", reads_table | reads_pair, unpack::latency(s));
     let domain = s.sleep.domain(m, "spread", || reads | rows.any());
     let words = domain.holds(|| unpack::spread(s, window["head"]));
     let has_bad_word = rows.ago(unpack::latency(s)) & unpack::too_large(s, words).any();
     m.output("bad_word_o", m.history("has_bad_word", has_bad_word, 1).ago(1), "");
     let busy = reads_pair | pairs.any();
-    let seeded = expand::Reads { seed: place.reading(Portion::Seed), row: place.row.value, busy };
+    let seeded =
+        expand::Reads { seed: place.reading(RequestPortion::Seed), row: place.row.value, busy };
     let pair = expand::pair(s, seeded, window["head"], words);
     let is_opening = m.input("is_opening_i", 1, "");
     let has_pair = pairs.ago(expand::latency(s));
     let is_writing = to_banks(p, &place, pair, m.wire("has_pair", has_pair & !is_opening));
 
     m.section(Unit::Control, "What opens a reply goes to its seed, its tables and its key.");
-    let seed_read = unpack::at_head("blinding_read", place.reading(Portion::BlindingSeed));
+    let seed_read = unpack::at_head("blinding_read", place.reading(RequestPortion::BlindingSeed));
     let seed = m.hold("blinding_seed", seed_read, window["head"].fit(SEED_BITS));
     m.output("blinding_seed_o", seed, "");
     let tables = one_hot(place.table.value, 2 * s.twiddle_tables(), reads_table);
@@ -201,7 +207,7 @@ pub(super) fn module(p: &Accelerator) -> Arc<Module> {
     m.output("key_write_o", has_pair & is_opening, "");
     m.output("key_row_o", row.ago(expand::latency(s)), "");
     m.output("pair_o", m.join(pair), "a row of c0, a row of c1");
-    let is_busy = !place.is(Portion::Idle) | rows.any() | pairs.any() | is_writing;
+    let is_busy = !place.is(RequestPortion::Idle) | rows.any() | pairs.any() | is_writing;
     m.output("unpacking_o", is_busy, "a row is yet to be written");
     Arc::new(m.finish("cheetah_request", 0, "Reads packed data, and makes each c1 from its seed."))
 }

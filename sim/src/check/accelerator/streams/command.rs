@@ -10,17 +10,17 @@ use itertools::iproduct;
 
 use crate::script::Stream;
 
-pub(super) enum Command<'a> {
+pub(super) enum Issued<'a> {
     Configure(Host<'a>),
-    Load(Load),
+    Load(LoadFields),
     /// With the round that it starts, if any.
-    Step(Option<Round>),
-    Drain(Drain),
+    Step(Option<StepFields>),
+    Drain(DrainFields),
     Clear,
     Status,
 }
 
-pub(super) struct Load {
+pub(super) struct LoadFields {
     pub target: Target,
     pub half: usize,
     pub pes: Range<usize>,
@@ -32,7 +32,7 @@ pub(super) struct Load {
 
 /// The fields of a step that starts a round.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Round {
+pub(super) struct StepFields {
     pub pes: usize,
     pub lanes: usize,
     pub depth: usize,
@@ -56,14 +56,14 @@ pub(super) struct Round {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Drain {
+pub(super) struct DrainFields {
     pub half: usize,
     pub slots: usize,
     pub pes: usize,
     pub last_pes: usize,
 }
 
-impl Drain {
+impl DrainFields {
     /// The output slot and the PE of each ciphertext, in the order of sending.
     pub fn places(self) -> impl Iterator<Item = (usize, usize)> {
         let is_sent =
@@ -72,7 +72,7 @@ impl Drain {
     }
 }
 
-impl Load {
+impl LoadFields {
     /// Its data. The padding is ones, which must reach no bank.
     fn data(&self, host: &Host) -> Vec<u64> {
         let (pes_in_beat, banks_in_beat) = self.target.stripe(host.p);
@@ -91,7 +91,7 @@ impl Load {
     }
 }
 
-impl Command<'_> {
+impl Issued<'_> {
     pub fn opcode(&self) -> Opcode {
         match self {
             Self::Configure(_) => Opcode::Configure,

@@ -7,7 +7,7 @@ use cheetah_host::Host;
 use itertools::iproduct;
 use rand::Rng;
 
-use super::command::{Drain, Load, Round};
+use super::command::{DrainFields, LoadFields, StepFields};
 use crate::check::operands::Operands;
 
 /// The most PEs, lanes and buffer slots that the commands name.
@@ -16,12 +16,12 @@ const CORNER: usize = 3;
 /// The deepest sum.
 const DEPTH: usize = 2;
 
-pub(super) struct Draw<'a, 'o> {
+pub(super) struct Choices<'a, 'o> {
     pub host: Host<'a>,
     pub operands: &'o mut Operands,
 }
 
-impl Draw<'_, '_> {
+impl Choices<'_, '_> {
     pub fn any(&mut self, range: RangeInclusive<usize>) -> usize {
         self.operands.rng.random_range(range)
     }
@@ -64,7 +64,7 @@ impl Draw<'_, '_> {
 
     /// A load of all that rounds use if it is `whole`, and else of a part. Twiddles are always
     /// whole, and right.
-    pub fn load(&mut self, target: Target, half: usize, whole: bool) -> Load {
+    pub fn load(&mut self, target: Target, half: usize, whole: bool) -> LoadFields {
         let host = self.host;
         let mut load = self.whole(target, half);
         let (banks, rows) = self.extent(target);
@@ -83,13 +83,13 @@ impl Draw<'_, '_> {
     }
 
     /// A load of all that rounds use, with no words yet.
-    pub fn whole(&self, target: Target, half: usize) -> Load {
+    pub fn whole(&self, target: Target, half: usize) -> LoadFields {
         let (banks, rows) = self.extent(target);
-        Load { target, half, pes: 0..self.pes(), banks, rows: 0..rows, words: [].into() }
+        LoadFields { target, half, pes: 0..self.pes(), banks, rows: 0..rows, words: [].into() }
     }
 
     /// Gives `load` its words.
-    pub fn fill(&mut self, mut load: Load) -> Load {
+    pub fn fill(&mut self, mut load: LoadFields) -> LoadFields {
         let host = self.host;
         let target = load.target;
         let sources = if target.differs_by_pe() { load.pes.len() } else { 1 };
@@ -109,7 +109,7 @@ impl Draw<'_, '_> {
     }
 
     /// Now and then it has too many terms for its depth, or a `first_bit` that names no digit.
-    pub fn round(&mut self) -> Round {
+    pub fn round(&mut self) -> StepFields {
         let p = self.host.p;
         let settings = self.host.settings;
         let input_slots = self.slots(p.input_slots);
@@ -118,7 +118,7 @@ impl Draw<'_, '_> {
             self.any(1..=if can_sum { input_slots.min(self.slots(1)).min(DEPTH) } else { 1 });
         let terms = if self.one_in(16) { depth * p.macs + 1 } else { self.any(1..=depth * p.macs) };
         let first_digit = self.any(0..=settings.digits() - 1);
-        Round {
+        StepFields {
             pes: self.any(1..=self.pes()),
             lanes: self.any(1..=self.lanes()),
             depth,
@@ -145,15 +145,15 @@ impl Draw<'_, '_> {
     }
 
     /// A good round with no rotation, on weights in buffer 0.
-    pub fn plain_round(&mut self) -> Round {
-        Round { weight_half: 0, digits: 0, first_bit: 0, terms: 1, tail: 1, ..self.round() }
+    pub fn plain_round(&mut self) -> StepFields {
+        StepFields { weight_half: 0, digits: 0, first_bit: 0, terms: 1, tail: 1, ..self.round() }
     }
 
     /// A round that reads the first polynomial of every bank that loads reach, in buffers `half`.
     /// Its sum replaces the first output slot there.
-    pub fn widest_round(&mut self, half: usize) -> Round {
+    pub fn widest_round(&mut self, half: usize) -> StepFields {
         let p = self.host.p;
-        Round {
+        StepFields {
             pes: self.pes(),
             lanes: self.lanes(),
             depth: 1,
@@ -172,9 +172,9 @@ impl Draw<'_, '_> {
         }
     }
 
-    pub fn drain(&mut self, half: usize) -> Drain {
+    pub fn drain(&mut self, half: usize) -> DrainFields {
         let pes = self.any(1..=self.pes());
         let slots = self.any(1..=self.slots(self.host.p.output_slots));
-        Drain { half, slots, pes, last_pes: self.any(1..=pes) }
+        DrainFields { half, slots, pes, last_pes: self.any(1..=pes) }
     }
 }

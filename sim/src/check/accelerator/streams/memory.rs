@@ -7,7 +7,7 @@ use cheetah_hdl::accelerator::Target;
 use cheetah_host::Host;
 use itertools::iproduct;
 
-use super::command::{Load, Round};
+use super::command::{LoadFields, StepFields};
 
 /// One bank of one PE.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -26,12 +26,12 @@ impl Bank {
 }
 
 #[derive(Default)]
-pub(super) struct Memory {
+pub(super) struct Banks {
     rows: HashMap<(Bank, usize), Vec<u64>>,
 }
 
-impl Memory {
-    pub fn load(&mut self, load: &Load) {
+impl Banks {
+    pub fn load(&mut self, load: &LoadFields) {
         for (pe, number, row) in iproduct!(load.pes.clone(), 0..load.banks, load.rows.clone()) {
             let source = if load.target.differs_by_pe() { pe } else { load.pes.start };
             let words = &load.words[&[source, number, row]];
@@ -64,7 +64,7 @@ impl Memory {
     }
 
     /// The weight number `index` in a bank.
-    fn weight(&self, host: &Host, round: &Round, bank: Bank, index: usize) -> Option<NttPoly> {
+    fn weight(&self, host: &Host, round: &StepFields, bank: Bank, index: usize) -> Option<NttPoly> {
         let Some(run_bits) = round.run_bits else { return self.polynomial(host, bank, index) };
         let size = host.p.stream_words;
         let word = |place: usize| {
@@ -75,7 +75,7 @@ impl Memory {
     }
 
     /// Stage 0 on one PE: the swapped sum of each lane.
-    pub fn sums(&self, host: &Host, round: &Round, pe: usize) -> Option<Vec<Ciphertext>> {
+    pub fn sums(&self, host: &Host, round: &StepFields, pe: usize) -> Option<Vec<Ciphertext>> {
         let ring = host.ring;
         let macs = host.p.macs;
         let permutation = ring.galois_permutation(round.element).ok()?;
@@ -101,7 +101,7 @@ impl Memory {
     fn total(
         &self,
         host: &Host,
-        round: &Round,
+        round: &StepFields,
         pe: usize,
         sums: &[Ciphertext],
     ) -> Option<Ciphertext> {
@@ -136,7 +136,13 @@ impl Memory {
     }
 
     /// Stage 3 on one PE.
-    pub fn write(&mut self, host: &Host, round: &Round, pe: usize, sums: Option<&[Ciphertext]>) {
+    pub fn write(
+        &mut self,
+        host: &Host,
+        round: &StepFields,
+        pe: usize,
+        sums: Option<&[Ciphertext]>,
+    ) {
         let total = sums.and_then(|sums| self.total(host, round, pe, sums));
         for (number, row) in iproduct!(0..2, 0..host.rows()) {
             let bank = Bank::new(Target::Outputs, round.output_half, pe, number);

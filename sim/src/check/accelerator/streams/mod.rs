@@ -17,7 +17,7 @@ use crate::check::case::{Case, STALLS};
 use crate::check::operands::{self, Operands};
 use crate::error::Result;
 use crate::script::Response;
-use command::{Command, Drain, Round};
+use command::{DrainFields, Issued, StepFields};
 use script::{NEEDED, Script};
 
 /// Streams of each kind in a check. Each of the first random ones lacks one of [`NEEDED`] at its start.
@@ -32,7 +32,7 @@ const CHOICES: usize = 50;
 fn random(hosts: &[Host], index: usize, operands: &mut Operands) -> [Case; 2] {
     let mut script = Script::new(hosts[0], operands);
     script.drain(index % 2);
-    script.send(Command::Configure(hosts[0]));
+    script.send(Issued::Configure(hosts[0]));
     script.drain(index % 2);
     for (_, &(target, half)) in NEEDED.iter().enumerate().filter(|(place, _)| *place != index) {
         script.load(target, half, true);
@@ -40,17 +40,18 @@ fn random(hosts: &[Host], index: usize, operands: &mut Operands) -> [Case; 2] {
     // These two rounds read every buffer, and so find the one that is lacking.
     for half in 0..2 {
         let plain = script.draw().plain_round();
-        let round = Round { weight_half: half, key_half: half, digits: 1, replace: true, ..plain };
+        let round =
+            StepFields { weight_half: half, key_half: half, digits: 1, replace: true, ..plain };
         for round in [Some(round)].into_iter().chain([None; STAGES - 1]) {
-            script.send(Command::Clear);
-            script.send(Command::Step(round));
+            script.send(Issued::Clear);
+            script.send(Issued::Step(round));
         }
     }
     (0..CHOICES).for_each(|_| script.choose(hosts));
     script.empty_pipeline();
     [0, 1].into_iter().for_each(|half| script.drain(half));
-    script.send(Command::Status);
-    script.send(Command::Clear);
+    script.send(Issued::Status);
+    script.send(Issued::Clear);
     let [reset, mut case] = script.cases(&format!("random command stream {index}"));
     // A fast host and a slow reader bring commands closest together.
     case.phase.stalls = STALLS[[0, 2, 0, 1, 4][index % 5]];
@@ -60,34 +61,34 @@ fn random(hosts: &[Host], index: usize, operands: &mut Operands) -> [Case; 2] {
 /// Quick rounds and many drains, which try the orders in which sums may open, close and leave.
 fn sums(host: Host, index: usize, operands: &mut Operands) -> [Case; 2] {
     let mut script = Script::new(host, operands);
-    script.send(Command::Configure(host));
+    script.send(Issued::Configure(host));
     NEEDED[..2].iter().for_each(|&(target, half)| script.load(target, half, true));
     for _ in 0..CHOICES {
         // Most of a stream is about one output memory.
         let half = (index % 2) ^ usize::from(script.draw().one_in(5));
-        let round = Round { output_half: half, ..script.draw().plain_round() };
+        let round = StepFields { output_half: half, ..script.draw().plain_round() };
         let has_round = !script.draw().one_in(3);
-        script.send(Command::Step(has_round.then_some(round)));
+        script.send(Issued::Step(has_round.then_some(round)));
         script.drain(half);
         if script.draw().one_in(16) {
             script.load(Target::Outputs, half, false);
         }
     }
     script.empty_pipeline();
-    script.send(Command::Status);
-    script.send(Command::Clear);
+    script.send(Issued::Status);
+    script.send(Issued::Clear);
     script.cases(&format!("random sums and drains {index}"))
 }
 
 /// Rounds that a reset cuts short, which leaves every register that has no reset in mid-count.
 fn interrupted(host: Host, operands: &mut Operands) -> [Case; 2] {
     let mut script = Script::new(host, operands);
-    script.send(Command::Configure(host));
+    script.send(Issued::Configure(host));
     NEEDED[..2].iter().for_each(|&(target, half)| script.load(target, half, true));
     let loading = script.commands.lasts.len();
     for _ in 0..4 * STAGES {
-        let round = Round { replace: true, depth: 1, ..script.draw().plain_round() };
-        script.send(Command::Step(Some(round)));
+        let round = StepFields { replace: true, depth: 1, ..script.draw().plain_round() };
+        script.send(Issued::Step(Some(round)));
     }
     // No step is shorter than this, so the reset comes before the last one.
     let step = host.rows() * host.p.ii + 16;
@@ -100,7 +101,7 @@ fn interrupted(host: Host, operands: &mut Operands) -> [Case; 2] {
 /// Both output memories are loaded and drained, with no round. Each must keep its own words.
 fn kept(host: Host, operands: &mut Operands) -> [Case; 2] {
     let mut script = Script::new(host, operands);
-    script.send(Command::Configure(host));
+    script.send(Issued::Configure(host));
     let first = script.draw().any(0..=1);
     for half in [first, 1 - first] {
         script.load(Target::Outputs, half, true);
@@ -108,7 +109,7 @@ fn kept(host: Host, operands: &mut Operands) -> [Case; 2] {
     for half in 0..2 {
         let whole = script.draw().whole(Target::Outputs, half);
         let [slots, pes] = [whole.rows.len() / host.rows(), whole.pes.len()];
-        script.send(Command::Drain(Drain { half, slots, pes, last_pes: pes }));
+        script.send(Issued::Drain(DrainFields { half, slots, pes, last_pes: pes }));
     }
     script.cases("outputs that are only loaded")
 }
@@ -118,36 +119,36 @@ fn widest_drain(host: Host, operands: &mut Operands) -> [Case; 2] {
     let p = host.p;
     let slots = p.output_slots * p.n / host.settings.n;
     let mut script = Script::new(host, operands);
-    script.send(Command::Configure(host));
-    script.send(Command::Drain(Drain { half: 0, slots, pes: p.pes, last_pes: p.pes }));
-    script.send(Command::Clear);
+    script.send(Issued::Configure(host));
+    script.send(Issued::Drain(DrainFields { half: 0, slots, pes: p.pes, last_pes: p.pes }));
+    script.send(Issued::Clear);
     script.cases("the widest drain")
 }
 
 /// One pass of a rotation with digits of one bit, which have no bit below their sign.
 fn narrowest_digits(host: Host, operands: &mut Operands) -> [Case; 2] {
     let mut script = Script::new(host, operands);
-    script.send(Command::Configure(host));
+    script.send(Issued::Configure(host));
     for target in [Target::Inputs, Target::Weights, Target::Key, Target::Twiddles] {
         script.load(target, 0, true);
     }
     let plain =
-        Round { output_half: 0, output_slot: 0, replace: true, ..script.draw().plain_round() };
-    script.send(Command::Step(Some(Round { digits: host.p.digits, key_half: 0, ..plain })));
+        StepFields { output_half: 0, output_slot: 0, replace: true, ..script.draw().plain_round() };
+    script.send(Issued::Step(Some(StepFields { digits: host.p.digits, key_half: 0, ..plain })));
     script.empty_pipeline();
-    script.send(Command::Drain(Drain { half: 0, slots: 1, pes: 1, last_pes: 1 }));
+    script.send(Issued::Drain(DrainFields { half: 0, slots: 1, pes: 1, last_pes: 1 }));
     script.cases("digits of one bit")
 }
 
 /// A stream that stops with a round in `stage`, so that `idle_o` must stay low.
 fn round_inside(host: Host, stage: usize, operands: &mut Operands) -> [Case; 2] {
     let mut script = Script::new(host, operands);
-    script.send(Command::Configure(host));
+    script.send(Issued::Configure(host));
     script.load(Target::Inputs, 0, false);
     script.load(Target::Weights, 0, false);
     let round = script.draw().plain_round();
-    script.send(Command::Step(Some(round)));
-    (0..stage).for_each(|_| script.send(Command::Step(None)));
+    script.send(Issued::Step(Some(round)));
+    (0..stage).for_each(|_| script.send(Issued::Step(None)));
     let beats = script.commands.lasts.len();
     let [reset, mut case] = script.cases(&format!("a round that stays in stage {stage}"));
     case.phase.reset_after = (beats + (4 * host.rows() + 128) * host.p.ii) as u64;
@@ -164,10 +165,10 @@ const EMPTY_STEPS: u64 = 5;
 /// With no stalls, each cycle before the status counts as busy or as stalled.
 fn counters(host: Host, operands: &mut Operands) -> [Case; 2] {
     let mut script = Script::new(host, operands);
-    script.send(Command::Configure(host));
+    script.send(Issued::Configure(host));
     script.load(Target::Inputs, 0, false);
-    (0..EMPTY_STEPS).for_each(|_| script.send(Command::Step(None)));
-    script.send(Command::Status);
+    (0..EMPTY_STEPS).for_each(|_| script.send(Issued::Step(None)));
+    script.send(Issued::Status);
     let [reset, case] = script.cases("the counters");
     let also = |design: &Design, response: &Response| {
         let Design::Accelerator(p) = design else { return Ok(()) };

@@ -8,27 +8,27 @@ use cheetah_hdl::accelerator::{Cause, STAGES, STATUS_FORMAT, StatusWord, Target}
 use cheetah_host::Host;
 use cheetah_host::accelerator::interleave;
 
-use super::command::{Command, Drain, Load, Round};
-use super::memory::Memory;
+use super::command::{DrainFields, Issued, LoadFields, StepFields};
+use super::memory::Banks;
 use crate::script::Stream;
 
 /// A round that has yet to write its sum.
 struct Pending {
-    round: Round,
+    round: StepFields,
     /// For each PE, what its lanes hold.
     sums: Vec<Option<Vec<Ciphertext>>>,
 }
 
 /// What is known of one output memory.
 #[derive(Default)]
-struct Outputs {
+struct OutputMemory {
     filled_slots: usize,
     filled_pes: usize,
     /// The output slots that rounds have written since its last drain.
     unsent: BTreeSet<usize>,
 }
 
-impl Outputs {
+impl OutputMemory {
     fn fill(&mut self, slots: usize, pes: usize) {
         self.filled_slots = self.filled_slots.max(slots);
         self.filled_pes = self.filled_pes.max(pes);
@@ -44,14 +44,14 @@ impl Outputs {
     }
 }
 
-pub(super) struct Model<'a> {
+pub(super) struct Interpreter<'a> {
     /// The settings in use. They mean nothing until it is `configured`.
     pub host: Host<'a>,
     configured: bool,
-    memory: Memory,
+    memory: Banks,
     /// By stage.
     pending: [Option<Pending>; STAGES - 1],
-    outputs: [Outputs; 2],
+    outputs: [OutputMemory; 2],
     /// The targets and halves that a load has reached.
     loaded: Vec<(Target, usize)>,
     /// The first error, and the opcode of its command.
@@ -63,13 +63,13 @@ pub(super) struct Model<'a> {
     pub counters: Vec<usize>,
 }
 
-impl<'a> Model<'a> {
+impl<'a> Interpreter<'a> {
     /// The chip after a reset.
     pub fn new(host: Host<'a>) -> Self {
         Self {
             host,
             configured: false,
-            memory: Memory::default(),
+            memory: Banks::default(),
             pending: Default::default(),
             outputs: Default::default(),
             loaded: Vec::new(),
@@ -81,11 +81,11 @@ impl<'a> Model<'a> {
     }
 
     /// The rounds that have yet to write, oldest first.
-    pub fn rounds(&self) -> impl Iterator<Item = &Round> {
+    pub fn rounds(&self) -> impl Iterator<Item = &StepFields> {
         self.pending.iter().rev().flatten().map(|pending| &pending.round)
     }
 
-    fn round_in(&self, stage: usize) -> Option<&Round> {
+    fn round_in(&self, stage: usize) -> Option<&StepFields> {
         self.pending[stage].as_ref().map(|pending| &pending.round)
     }
 
@@ -93,12 +93,13 @@ impl<'a> Model<'a> {
         self.loaded.contains(&(target, half))
     }
 
-    fn drain_fault(&self, drain: &Drain) -> Option<Cause> {
+    fn drain_fault(&self, drain: &DrainFields) -> Option<Cause> {
         let outputs = &self.outputs[drain.half];
-        let is_hit =
-            |round: &&Round| round.output_half == drain.half && round.output_slot < drain.slots;
+        let is_hit = |round: &&StepFields| {
+            round.output_half == drain.half && round.output_slot < drain.slots
+        };
         let may_pass =
-            |round: &Round| (round.replace || round.opens) && outputs.spans(round.output_slot);
+            |round: &StepFields| (round.replace || round.opens) && outputs.spans(round.output_slot);
         if !self.rounds().find(is_hit).is_none_or(may_pass) {
             return Some(Cause::Unfinished);
         }
@@ -106,7 +107,7 @@ impl<'a> Model<'a> {
         (!outputs.has(drain.slots, pes)).then_some(Cause::Unwritten)
     }
 
-    fn step_fault(&self, round: Option<&Round>) -> Option<Cause> {
+    fn step_fault(&self, round: Option<&StepFields>) -> Option<Cause> {
         let settings = self.host.settings;
         if let Some(round) = round {
             let names_digit = round.first_bit < settings.bits()
@@ -129,21 +130,21 @@ impl<'a> Model<'a> {
         (!is_filled).then_some(Cause::NothingToAddTo)
     }
 
-    pub fn fault(&self, command: &Command) -> Option<Cause> {
+    pub fn fault(&self, command: &Issued) -> Option<Cause> {
         match command {
-            Command::Clear | Command::Status => None,
-            Command::Configure(_) => self.rounds().next().map(|_| Cause::RoundInside),
-            Command::Load(_) | Command::Step(_) | Command::Drain(_) if !self.configured => {
+            Issued::Clear | Issued::Status => None,
+            Issued::Configure(_) => self.rounds().next().map(|_| Cause::RoundInside),
+            Issued::Load(_) | Issued::Step(_) | Issued::Drain(_) if !self.configured => {
                 Some(Cause::Unconfigured)
             }
-            Command::Load(_) => None,
-            Command::Step(round) => self.step_fault(round.as_ref()),
-            Command::Drain(drain) => self.drain_fault(drain),
+            Issued::Load(_) => None,
+            Issued::Step(round) => self.step_fault(round.as_ref()),
+            Issued::Drain(drain) => self.drain_fault(drain),
         }
     }
 
     /// The words of a drain, if the commands so far have set them all.
-    pub fn drained(&self, drain: &Drain) -> Option<Vec<u64>> {
+    pub fn drained(&self, drain: &DrainFields) -> Option<Vec<u64>> {
         let mut words = Vec::new();
         for (slot, pe) in drain.places() {
             let output = self.memory.output(&self.host, drain.half, slot, pe)?;
@@ -164,7 +165,7 @@ impl<'a> Model<'a> {
         self.configured = true;
     }
 
-    fn load(&mut self, load: &Load) {
+    fn load(&mut self, load: &LoadFields) {
         let has_halves = matches!(load.target, Target::Weights | Target::Key);
         self.loaded.push((load.target, if has_halves { load.half } else { 0 }));
         if load.target == Target::Outputs {
@@ -173,7 +174,7 @@ impl<'a> Model<'a> {
         self.memory.load(load);
     }
 
-    fn step(&mut self, round: Option<Round>) {
+    fn step(&mut self, round: Option<StepFields>) {
         let host = self.host;
         if !self.has(Target::Twiddles, 0) {
             let rotating = self.pending.iter_mut().flatten().filter(|each| each.round.digits > 0);
@@ -222,7 +223,7 @@ impl<'a> Model<'a> {
     }
 
     /// Takes a command. A drain that is taken must have its words, by [`Self::drained`].
-    pub fn take(&mut self, command: &Command<'a>) {
+    pub fn take(&mut self, command: &Issued<'a>) {
         let fault = self.fault(command);
         if self.error.is_none() {
             self.commands += 1;
@@ -232,16 +233,16 @@ impl<'a> Model<'a> {
             return;
         }
         match command {
-            Command::Configure(host) => self.configure(*host),
-            Command::Load(load) => self.load(load),
-            Command::Step(round) => self.step(*round),
-            Command::Drain(drain) => {
+            Issued::Configure(host) => self.configure(*host),
+            Issued::Load(load) => self.load(load),
+            Issued::Step(round) => self.step(*round),
+            Issued::Drain(drain) => {
                 let words = self.drained(drain).unwrap_or_default();
                 self.reply.append(Stream::packet(words, self.host.p.out_words));
                 self.outputs[drain.half].unsent.clear();
             }
-            Command::Clear => (self.error, self.commands) = (None, 0),
-            Command::Status => self.status(),
+            Issued::Clear => (self.error, self.commands) = (None, 0),
+            Issued::Status => self.status(),
         }
     }
 }

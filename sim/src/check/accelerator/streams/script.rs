@@ -3,9 +3,9 @@
 use cheetah_hdl::accelerator::Target;
 use cheetah_host::Host;
 
-use super::command::{Command, Drain, Load, Round};
-use super::draw::Draw;
-use super::model::Model;
+use super::command::{DrainFields, Issued, LoadFields, StepFields};
+use super::draw::Choices;
+use super::model::Interpreter;
 use crate::check::case::Case;
 use crate::check::operands::Operands;
 use crate::script::{Phase, Stream};
@@ -21,42 +21,42 @@ pub(super) const NEEDED: [(Target, usize); 6] = [
 ];
 
 pub(super) struct Script<'a, 'o> {
-    model: Model<'a>,
+    model: Interpreter<'a>,
     pub commands: Stream,
     operands: &'o mut Operands,
 }
 
 impl<'a, 'o> Script<'a, 'o> {
     pub fn new(host: Host<'a>, operands: &'o mut Operands) -> Self {
-        Self { model: Model::new(host), commands: Stream::default(), operands }
+        Self { model: Interpreter::new(host), commands: Stream::default(), operands }
     }
 
-    pub fn draw(&mut self) -> Draw<'a, '_> {
-        Draw { host: self.model.host, operands: self.operands }
+    pub fn draw(&mut self) -> Choices<'a, '_> {
+        Choices { host: self.model.host, operands: self.operands }
     }
 
     /// An error is read at once, and most often cleared.
-    pub fn send(&mut self, command: Command<'a>) {
+    pub fn send(&mut self, command: Issued<'a>) {
         let is_fault = self.model.fault(&command).is_some();
         self.commands.append(command.packet(&self.model.host));
         self.model.take(&command);
         if is_fault {
-            self.send(Command::Status);
+            self.send(Issued::Status);
             if !self.draw().one_in(8) {
-                self.send(Command::Clear);
+                self.send(Issued::Clear);
             }
         }
     }
 
     pub fn load(&mut self, target: Target, half: usize, whole: bool) {
         let load = self.draw().load(target, half, whole);
-        self.send(Command::Load(load));
+        self.send(Issued::Load(load));
     }
 
     /// Sends `load` with random words.
-    pub fn fill(&mut self, load: Load) {
+    pub fn fill(&mut self, load: LoadFields) {
         let load = self.draw().fill(load);
-        self.send(Command::Load(load));
+        self.send(Issued::Load(load));
     }
 
     pub fn drain(&mut self, half: usize) {
@@ -65,8 +65,8 @@ impl<'a, 'o> Script<'a, 'o> {
     }
 
     /// Sends `drain`, unless it would send words that no command has set.
-    pub fn send_drain(&mut self, drain: Drain) {
-        let command = Command::Drain(drain);
+    pub fn send_drain(&mut self, drain: DrainFields) {
+        let command = Issued::Drain(drain);
         if self.model.fault(&command).is_some() || self.model.drained(&drain).is_some() {
             self.send(command);
         }
@@ -74,17 +74,17 @@ impl<'a, 'o> Script<'a, 'o> {
 
     pub fn empty_pipeline(&mut self) {
         while self.model.rounds().next().is_some() {
-            self.send(Command::Step(None));
+            self.send(Issued::Step(None));
         }
     }
 
     /// A step, and often a command that needs what it uses.
-    fn step(&mut self, round: Option<Round>) {
+    fn step(&mut self, round: Option<StepFields>) {
         let oldest = self.model.rounds().next().copied();
         if let Some(oldest) = oldest.filter(|_| self.draw().one_in(4)) {
             self.drain(oldest.output_half);
         }
-        self.send(Command::Step(round));
+        self.send(Issued::Step(round));
         match (self.draw().any(0..=7), round, oldest) {
             (0 | 1, Some(round), _) => self.load(Target::Weights, round.weight_half, false),
             (2 | 3, _, Some(oldest)) => self.load(Target::Key, oldest.key_half, false),
@@ -100,7 +100,7 @@ impl<'a, 'o> Script<'a, 'o> {
             self.empty_pipeline();
         }
         let host = hosts[self.draw().any(0..=hosts.len() - 1)];
-        self.send(Command::Configure(host));
+        self.send(Issued::Configure(host));
         if self.draw().one_in(2) {
             self.load(Target::Twiddles, 0, true);
         }
@@ -126,13 +126,13 @@ impl<'a, 'o> Script<'a, 'o> {
             20 => self.load(Target::Key, half, whole),
             21 => self.load(Target::Twiddles, half, whole),
             22 => self.configure(hosts),
-            _ => self.send(Command::Status),
+            _ => self.send(Issued::Status),
         }
     }
 
     /// A reset, and the stream after it.
     pub fn cases(self, name: &str) -> [Case; 2] {
-        let Model { host, reply, counters, .. } = self.model;
+        let Interpreter { host, reply, counters, .. } = self.model;
         let phase = Phase::new(host.name(name), host.settings, vec![("axis", self.commands)], 0);
         [Case::reset(host.settings), Case { unchecked: counters, ..Case::new(phase, reply) }]
     }

@@ -4,7 +4,7 @@ use crate::script::Response;
 
 /// The cycles that a case may take.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Pace {
+pub(super) enum Speed {
     Any,
     /// Its first beat is taken at once.
     Prompt,
@@ -29,7 +29,7 @@ pub(super) enum Pace {
 const NEAR_SHARE: u64 = 16;
 const NEAR_CYCLES: u64 = 24;
 
-impl Pace {
+impl Speed {
     /// Judges `response`, after a case that took `earlier` cycles. An interval has `ii` cycles.
     pub fn check(
         self,
