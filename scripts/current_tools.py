@@ -1,7 +1,8 @@
 """Put a sample of emitted RTL through the current Verilator, Yosys and slang.
 
-`make current-tools` puts the first two on the path; slang comes from its authors' pyslang.
-Every warning is a failure. Logs are kept beside each design, under out/current-tools.
+`make test-long ONLY=current-tools` puts the first two on the path; slang comes from
+its authors' pyslang. Every warning is a failure. Logs are kept beside each design,
+under out/current-tools.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Writes ONNX's own node tests as models that `make test-onnx` runs.
+"""Writes ONNX's own node tests as models that `make test-long ONLY=onnx` runs.
 
 Each model also holds its input, its right outputs and their tolerance, as stored tensors.
 Needs numpy and onnx. Usage: python scripts/onnx_node_tests.py FOLDER

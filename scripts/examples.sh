@@ -1,0 +1,52 @@
+#!/bin/sh
+# Usage: make examples [ONLY=NAME,...]
+. scripts/jobs.sh
+
+job_seal() { # run SEAL's ciphertexts on the RTL, and decrypt them in SEAL
+  need verilator
+  build
+  venv
+  python examples/seal/convolve.py --dse "$program"
+}
+
+job_driver() { # run a compiled LeNet5 layer from SEAL through the C driver, and back
+  need verilator
+  venv
+  dse verilog --macs 2 --multiplier inferred --out out/driver/rtl
+  dse compile out/driver/rtl --model examples/lenet5/lenet5.onnx --layer conv1 --out out/driver/program
+  make -f examples/driver/Makefile RTL=out/driver/rtl BUILD=out/driver/build
+  python examples/driver/first_layer.py out/driver/program out/driver/build/host out/driver/data
+}
+
+job_rust_hdl() { # check the Verilog that rust-hdl writes for our blocks
+  need verilator
+  cargo run --locked -p cheetah-hdl --features rust-hdl --example rust_hdl out/rust-hdl
+  for kernel in modmul modadd ntt intt; do dse verify out/rust-hdl/$kernel; done
+  cargo_test -p cheetah-hdl --features rust-hdl --doc rust_hdl
+}
+
+job_accuracy() { # run the example LeNet5 on 1,000 encrypted digits
+  build
+  venv
+  python scripts/lenet5.py accuracy "$program"
+}
+
+job_resnet() { # classify a photo under encryption with a trained ResNet18; fetches its weights
+  classify
+}
+
+job_resnet_rtl() { # the same on the server chip in Verilator; a run that was killed goes on
+  need verilator
+  dse verilog --kernel server --q-bits 50 --stream-words 16 --pes 8 --macs 4 --input-slots 64 --out out/resnet/server
+  classify --rtl out/resnet/server
+}
+
+classify() {
+  build
+  venv
+  pip_install onnxruntime huggingface_hub safetensors
+  pip_install --no-deps scikit-image==0.26.0 timm==1.0.32
+  python examples/resnet/classify.py --dse "$program" "$@"
+}
+
+run_jobs "$*"

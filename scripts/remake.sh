@@ -1,0 +1,31 @@
+#!/bin/sh
+# Usage: [LIB=FILE] [ASAP7=FOLDER] sh scripts/remake.sh NAME...
+# Makes again the files of the repository that a program writes, other than reports/.
+. scripts/jobs.sh
+
+job_costs() { # measure the cells that have changed, into constraints/costs.json; needs LIB
+  need yosys opensta
+  dse characterize --liberty="$LIB" --add --out constraints/costs.json
+}
+
+job_asap7() { # the same into constraints/asap7-costs.json, and reports/scaling.md; needs ASAP7
+  need yosys opensta
+  for part in AO INVBUF OA SEQ SIMPLE; do
+    set -- "$@" --liberty "$ASAP7"/asap7sc7p5t_"$part"_RVT_TT_nldm_*
+  done
+  dse characterize "$@" --add --out constraints/asap7-costs.json
+  sh scripts/reports.sh scaling
+}
+
+job_lenet5() { # train the LeNet5 in examples/
+  venv
+  python scripts/lenet5.py train
+}
+
+job_fixtures() { # write the tests' ONNX models
+  venv
+  pip_install qonnx
+  python scripts/onnx_fixtures.py
+}
+
+run_jobs "${*:-help}"

@@ -1,0 +1,52 @@
+#!/bin/sh
+# Usage: make reports [ONLY=NAME,...] [LIB=FILE] [FLOW=FOLDER]. Without ONLY: all but links and layouts.
+. scripts/jobs.sh
+
+job_paper() { # the paper's figures, and the headline ones
+  dse reproduce --out reports/paper
+}
+
+job_scaling() { # ASAP7's cells beside the scaling factors
+  dse audit scaling --costs constraints/asap7-costs.json --out reports
+}
+
+job_noise() { # measured against predicted noise
+  dse noise --model resnet50 --schedule ia --schedule pa --schedule grouped --schedule coeff --out reports
+}
+
+job_convergence() { # how far the sweep depends on its seed
+  dse audit convergence --out reports
+}
+
+job_cycles() { # the cycle model against the RTL
+  need verilator
+  dse audit cycles --out reports
+}
+
+job_mutants() { # the share of changes to the Verilog that the check catches
+  need verilator iverilog
+  dse audit mutants --out reports
+}
+
+job_kernels() { # the kernels beside other generators; needs LIB
+  synthesize kernels
+}
+
+job_accuracy() { # the cost model against flat synthesis; needs LIB
+  synthesize accuracy --chips
+}
+
+job_links() { # the same for chips with a packed link, in 90 minutes and 10 GB; needs LIB
+  synthesize links
+}
+
+job_layouts() { # the cost model against place and route, in hours; needs LIB and FLOW
+  synthesize layouts --flow="$FLOW"
+}
+
+synthesize() {
+  need verilator yosys opensta
+  dse audit "$@" --liberty="$LIB" --out reports
+}
+
+run_jobs "$*" "links layouts"
