@@ -1,4 +1,4 @@
-# ResNet50 on a server, within the ports of one HBM2 stack and a quarter of a gigabyte on the link:
+# ResNet50 on the server chip, within the ports of one HBM2 stack and a quarter of a gigabyte on the link:
 #   dse sweep --schedule coeff --config constraints/resnet50-3ms.yaml
 # With 22 mm² of cells and macros, the core is within 40 mm².
 format: 1

@@ -59,7 +59,7 @@ output_slots: [1, 2, 4, 8, 16]
 # What differs for one schedule. Sched-PA rotates every partial, so it can use one MAC in a lane.
 schedules:
   pa: {macs: 1}
-  # A server has no lanes, and ignores the flags that only an accelerator has.
+  # The server chip has no lanes, and no use for the flags that only an accelerator has.
   coeff:
     n: 2048
     q_bits: [47, 50, 53]

@@ -46,8 +46,8 @@ sram:
   # it, that file's are used, as they are in an emitted folder.
 
 # What place and route adds. Without this section, only cells and macros are priced.
-# Source: layouts of a butterfly and two NTTs, from which `make layouts` derives these figures. They
-# are those of reports/layouts.md at commit 0b3a782. Today's report sets its own beside them.
+# Source: layouts of a butterfly and two NTTs, from which `make reports ONLY=layouts` derives such
+# figures. reports/layouts.md sets those of its own layouts beside the ones in use.
 layout:
   # The share of a core that cells and macros fill. The butterfly and an NTT route in detail at these.
   utilization: {logic: 0.70, with_macros: 0.55}

@@ -8,10 +8,14 @@ mkdir -p dist
 stage=$(mktemp -d dist/stage.XXXXXX)
 trap 'rm -rf "$stage"' EXIT
 
-mkdir -p "$stage/$name/bin" "$stage/$name/completions" "$stage/$name/hdl/src/folder"
+mkdir -p "$stage/$name/bin" "$stage/$name/completions"
 cp "$dse" "$stage/$name/bin/"
-cp -R README.md LICENSE-APACHE LICENSE-MIT constraints docs examples reports "$stage/$name/"
-cp -R hdl/src/folder/manual "$stage/$name/hdl/src/folder/"
+cp -R README.md CHANGELOG.md LICENSE-APACHE LICENSE-MIT constraints docs examples reports "$stage/$name/"
+# The manual links to these.
+for example in dse/examples/explore.rs hdl/examples/rust_hdl.rs; do
+  mkdir -p "$stage/$name/${example%/*}"
+  cp "$example" "$stage/$name/$example"
+done
 for shell in bash zsh fish; do
   "$dse" completions "$shell" >"$stage/$name/completions/dse.$shell"
 done
