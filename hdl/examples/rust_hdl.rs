@@ -151,7 +151,7 @@ impl Logic for Transform {
 /// Emits the folder of the kernel that `top` stands for, with rust-hdl's Verilog as its only
 /// source.
 fn write(out: &Path, kernel: Design, mut top: impl Block) -> Result<(), Box<dyn Error>> {
-    let folder = kernel.write(&out.join(kernel.parameters().kernel.to_string()), 400.0)?;
+    let folder = kernel.write(&out.join(kernel.kernel().to_string()), 400.0)?;
     top.connect_all();
     check_all(&top).map_err(|fault| format!("{fault:?}"))?;
     // This is `generate_verilog`, with a top module that is not called `top`.
@@ -170,8 +170,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     write(&out, multiply.design(), Multiplier::around(multiply, ModAdd::new()?))?;
 
     let adders = [ModAdd::new()?, ModAdd::new()?];
-    let mut pair = Spec::from(*adders[0].design().parameters());
-    pair.unroll = Some(2);
+    let pair = Spec { unroll: Some(2), ..adders[0].design().spec() };
     write(&out, Design::new(pair)?, Adders::around(adders))?;
 
     for ntt in [Ntt::forward(64, 1)?, Ntt::inverse(64, 2)?] {

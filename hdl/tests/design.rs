@@ -6,7 +6,8 @@ use std::{env, fs, process};
 use cheetah_bfv::{AnySchedule, Shape};
 use cheetah_hdl::accelerator::{Command, Sink};
 use cheetah_hdl::blocks::CellKind;
-use cheetah_hdl::{Design, Flag, Folder, FolderError, Kernel, Part, Spec, Workload};
+use cheetah_hdl::folder::StoredDesign;
+use cheetah_hdl::{Accelerator, Design, Flag, Folder, FolderError, Kernel, Part, Spec, Workload};
 use itertools::Itertools;
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -81,8 +82,7 @@ fn any_one_flag_has_defaults_that_fit() {
     for (kernel, (flag, values)) in Kernel::ALL.iter().cartesian_product(flags) {
         for value in values {
             let found = Design::new(spec(json!({"kernel": kernel, flag: value})));
-            let narrow = (kernel.streams() && flag == "out_words")
-                || (*kernel == Kernel::Server && (flag, value) == ("stream_words", 1));
+            let narrow = (*kernel, flag, value) == (Kernel::Server, "stream_words", 1);
             assert!(found.is_ok() || narrow, "{kernel} {flag} {value}: {found:?}");
         }
     }
@@ -126,19 +126,19 @@ fn a_module_is_written_once_and_the_bill_counts_every_copy() {
 fn neighbours() -> Vec<Design> {
     let base = spec(json!({"n": 512, "q_bits": 16, "unroll": 8, "macs": 2}));
     let mut designs = vec![Design::new(base).expect("a design")];
-    for flag in FLAGS {
+    for &flag in Flag::ALL {
         let count = designs.len();
-        let usual = flag.get(designs[0].parameters());
+        let usual = designs[0].flag(flag);
         let values = match flag.choices().len() {
             0 => vec![usual / 2, usual * 2],
             choices => (0..choices).filter(|&choice| choice != usual).collect(),
         };
         for value in values {
             let mut spec = base;
-            flag.set(&mut spec, Some(value));
+            spec.set(flag, Some(value));
             designs.extend(Design::new(spec));
         }
-        assert!(designs.len() > count, "no design has another {}", flag.name);
+        assert!(designs.len() > count, "no design has another {}", flag.name());
     }
     designs
 }
@@ -149,7 +149,7 @@ fn digests(design: &Design) -> String {
     let line = |(name, text): (String, String)| {
         let mut hasher = DefaultHasher::new();
         text.hash(&mut hasher);
-        format!("{name} of {:?}: {:x}\n", design.parameters(), hasher.finish())
+        format!("{name} of {design:?}: {:x}\n", hasher.finish())
     };
     design.rtl().files().into_iter().chain([bill]).map(line).collect()
 }
@@ -221,9 +221,7 @@ fn format_1_opens() {
         json!({"format": format, "top": top, "parameters": parameters, "files": ["a.v"]})
             .to_string()
     };
-    for (name, text) in [("a.v", ""), ("files.f", "a.v\n"), ("manifest.json", &manifest(1))] {
-        fs::write(scratch.path().join(name), text).expect("written");
-    }
+    fs::write(scratch.path().join("manifest.json"), manifest(1)).expect("written");
     let mut expected = parameters.clone();
     expected["clocks"] = json!("ungated");
     expected["framing"] = json!("tlast");
@@ -231,9 +229,11 @@ fn format_1_opens() {
     expected["segments"] = json!(1);
     expected["taps"] = json!(1);
     expected["link"] = json!("whole");
-    assert_eq!(json!(Folder::open(scratch.path()).expect("opened").design.parameters()), expected);
+    assert_eq!(json!(StoredDesign::read(scratch.path()).expect("read").design.spec()), expected);
     fs::write(scratch.path().join("manifest.json"), manifest(2)).expect("written");
-    assert!(Folder::open(scratch.path()).expect_err("refused").to_string().contains("format 2"));
+    assert!(
+        StoredDesign::read(scratch.path()).expect_err("refused").to_string().contains("format 2")
+    );
 }
 
 /// Counts products, rotations and drained ciphertexts in every command, skipping none.
@@ -276,12 +276,13 @@ prop_compose! {
         digits in 1..3usize,
         input_slots in 1..4usize,
         output_slots in 1..4usize,
-    ) -> Design {
-        design(json!({
+    ) -> Accelerator {
+        let Design::Accelerator(chip) = design(json!({
             "n": 64, "q_bits": 16, "multiplier": "inferred", "pes": pes, "lanes": lanes,
             "macs": macs, "digits": digits,
             "input_slots": input_slots, "output_slots": output_slots,
-        }))
+        })) else { panic!("another kind of design") };
+        chip
     }
 }
 
@@ -370,16 +371,15 @@ proptest! {
             weight_words: 1 << log_words,
             shared_weights: false,
         };
-        let mut work = Workload::new(shape, 5, schedule);
-        work.masked = masked;
+        let work = Workload { masked, ..Workload::new(shape, 5, schedule) };
         let sums = blocks * outputs * (rotations - 1) * inputs.div_ceil(design.chunk(&work));
-        let tally = design.trips(&work)[0].walk(Tally::default());
+        let tally = design.trips(&work)?[0].walk(Tally::default());
         prop_assert_eq!(tally.products, blocks * outputs * rotations * inputs);
         prop_assert_eq!(tally.rotations, sums);
         prop_assert_eq!(tally.drained, blocks * outputs);
         prop_assert_eq!(tally.masks, if masked { blocks * outputs } else { 0 });
         prop_assert_eq!(tally.masks + tally.replaced, blocks * outputs);
-        let run = design.run(&work);
+        let run = design.run(&work)?;
         prop_assert_eq!(run.rotations, sums as u64);
         prop_assert!(run.traffic.masks >= (tally.masks * 64) as u64);
         prop_assert_eq!(run.traffic.masks > 0, masked);
@@ -403,6 +403,7 @@ proptest! {
             spec = spec.or(self::spec(json!({"link": link})));
         }
         let design = Design::new(spec).expect("a design");
+        prop_assert_eq!(Design::new(design.spec()), Ok(design));
         prop_assert!(design.rtl().files().len() > 1);
         prop_assert!(design.polynomial().cycles > 0);
     }

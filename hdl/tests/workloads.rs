@@ -2,7 +2,7 @@
 #![cfg(test)]
 
 use cheetah_bfv::{AnySchedule, Shape};
-use cheetah_hdl::{Bound, Design, Run, Workload, WorkloadError};
+use cheetah_hdl::{Accelerator, Design, Workload, WorkloadError};
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::{Config, RngSeed};
@@ -19,20 +19,22 @@ const SHAPE: Shape = Shape {
     shared_weights: false,
 };
 
-fn design(spec: Value) -> Design {
-    Design::new(serde_json::from_value(spec).unwrap()).unwrap()
+fn design(spec: Value) -> Accelerator {
+    let design = Design::new(serde_json::from_value(spec).unwrap());
+    let Ok(Design::Accelerator(chip)) = design else { panic!("{design:?}") };
+    chip
 }
 
-fn chip() -> Design {
+fn chip() -> Accelerator {
     design(json!({"n": 64, "macs": 2, "ii": 2}))
 }
 
 fn work(shape: Shape, digits: usize) -> Workload {
-    Workload::new(shape, digits, AnySchedule::Grouped)
+    Workload { masked: false, ..Workload::new(shape, digits, AnySchedule::Grouped) }
 }
 
 #[test]
-fn each_refusal_names_its_cause_and_never_looks_fast() {
+fn each_refusal_names_its_cause() {
     let cases = [
         (Shape { n: 128, ..SHAPE }, 3, "n is 128, but the design takes at most 64"),
         (Shape { n: 48, ..SHAPE }, 3, "n is 48, but must be a power of two"),
@@ -50,16 +52,11 @@ fn each_refusal_names_its_cause_and_never_looks_fast() {
     ];
     for (shape, digits, cause) in cases {
         let work = work(shape, digits);
-        let message = chip().run(&work).unwrap_err().to_string();
-        assert!(message.contains(cause), "{message}");
-        let run = chip().run(&work);
-        assert_eq!(run.cycles, Run::NEVER);
-        assert_eq!(run.bound_cycles(Bound::Inputs), run.cycles);
-        assert_eq!(chip().rough_cycles(&work), f64::INFINITY);
-        assert!(chip().trips(&work).is_empty());
+        let refusal = chip().run(&work).unwrap_err();
+        assert!(refusal.to_string().contains(cause), "{refusal}");
+        assert_eq!(chip().rough_counter()(&work), Err(refusal.clone()));
+        assert_eq!(chip().trips(&work).err(), Some(refusal));
     }
-    let multiplier = design(json!({"kernel": "modmul", "unroll": 3}));
-    assert!(matches!(multiplier.run(&work(SHAPE, 3)), Err(WorkloadError::Kernel { .. })));
 }
 
 #[test]
@@ -68,7 +65,7 @@ fn digits_matter_only_to_rotations() {
     assert_eq!(chip().chunk(&work(SHAPE, 0)), 6);
     assert_eq!(chip().chunk(&work(Shape { n: 128, ..SHAPE }, 3)), 1);
     let unrotated = Shape { input_rotations: 1, output_rotations: 1, ..SHAPE };
-    assert_eq!(chip().run(&work(unrotated, 0)), Ok(chip().run(&work(unrotated, 3))));
+    assert_eq!(chip().run(&work(unrotated, 0)).unwrap(), chip().run(&work(unrotated, 3)).unwrap());
 }
 
 #[test]
@@ -100,15 +97,12 @@ proptest! {
     ) {
         let design = if large { design(json!({"n": 32768, "pes": 64, "macs": 4})) } else { chip() };
         let shape = Shape { n, blocks, inputs, input_rotations, output_rotations, outputs, weight_words, ..SHAPE };
-        let mut work = work(shape, digits);
-        work.masked = masked;
+        let work = Workload { masked, ..work(shape, digits) };
         let chunk = design.chunk(&work);
-        prop_assert!(design.rough_cycles(&work) > 0.0);
+        prop_assert!(design.rough_counter()(&work).ok().is_none_or(|cycles| cycles > 0.0));
         if let Ok(run) = design.run(&work) {
             prop_assert_eq!(run.rotations, shape.counts(chunk).rotations);
-            prop_assert!(run.traffic.bytes() > 0 && run.cycles < Run::NEVER);
-        } else {
-            prop_assert_eq!(design.run(&work).cycles, Run::NEVER);
+            prop_assert!(run.traffic.bytes() > 0 && run.cycles > 0);
         }
     }
 }

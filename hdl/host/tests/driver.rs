@@ -5,20 +5,21 @@ use cheetah_bfv::{
     AnySchedule, Ciphertext, Dense, GaloisKey, Layer, NoiseModel, NttPoly, Packing, Params, Plan,
     Ring, ntt_prime,
 };
-use cheetah_hdl::{ClientLink, Design, Kernel, Spec, Workload};
-use cheetah_host::{Commands, Driver, Error, Link, Partial};
+use cheetah_hdl::{Accelerator, ClientLink, Design, Kernel, Spec, Workload};
+use cheetah_host::{Commands, Driver, Error, Partial, ServedLayer, Transport};
 
 const N: usize = 16;
 const Q: u64 = 97;
 const BUS_WORDS: usize = 8;
 
 /// Keeps the packets that it is given, and replies with fixed words.
+#[derive(Default)]
 struct Tape {
     packets: Vec<Vec<u64>>,
     reply: Vec<u64>,
 }
 
-impl Link for Tape {
+impl Transport for Tape {
     type Error = Error;
 
     fn exchange(&mut self, commands: Commands) -> Result<Vec<u64>, Error> {
@@ -28,13 +29,19 @@ impl Link for Tape {
     }
 }
 
-fn design(kernel: Kernel) -> Design {
-    let mut spec = Spec::default();
-    spec.kernel = Some(kernel);
-    spec.n = Some(N);
-    spec.stream_words = Some(2);
-    spec.bus_words = Some(BUS_WORDS);
-    Design::new(spec).unwrap()
+fn chip(spec: Spec) -> Accelerator {
+    let Ok(Design::Accelerator(chip)) = Design::new(spec) else { panic!("{spec:?}") };
+    chip
+}
+
+fn pe() -> Accelerator {
+    chip(Spec {
+        kernel: Some(Kernel::Pe),
+        n: Some(N),
+        stream_words: Some(2),
+        bus_words: Some(BUS_WORDS),
+        ..Spec::default()
+    })
 }
 
 /// Sends one rotated partial. Its c0 counts up from 10, its c1 from 30 and its weights from 50.
@@ -44,10 +51,10 @@ fn rotate_one(reply: Vec<u64>) -> (Result<Ciphertext, Error>, Vec<Vec<u64>>) {
     let input = Ciphertext { c0: from(10), c1: from(30) };
     let weights = from(50);
     let key = GaloisKey::new(&ring, 3, 7, vec![Ciphertext::zero(&ring)]).unwrap();
-    let design = design(Kernel::Pe);
+    let design = pe();
     let mut tape = Tape { packets: Vec::new(), reply };
-    let mut driver = Driver::new(&design, &mut tape).unwrap();
-    let sum = driver.dot(&ring, &[input], &[key], &[Partial::new(0, &weights, 3)]);
+    let mut driver = Driver::new(&design, &mut tape);
+    let sum = driver.dot(&ring, &[input], &[key], &[Partial { input: 0, weights, galois: 3 }]);
     (sum, tape.packets)
 }
 
@@ -80,23 +87,24 @@ fn a_damaged_reply_is_refused() {
     assert!(too_large.to_string().contains("must be below q"), "{too_large}");
 }
 
-/// Sends a layer of one weight, with these masks or with none. Returns its packets.
-fn one_weight(masked: bool, masks: Option<&[Vec<NttPoly>]>) -> Result<Vec<Vec<u64>>, Error> {
+/// The plan of a layer of one weight, and its work.
+fn least_layer() -> (Plan, Workload) {
     let layer = Layer::Dense(Dense { inputs: 1, outputs: 1, rows: 1 });
     let packing = Packing::all(&layer, AnySchedule::Pa, N).unwrap()[0];
     let q = ntt_prime(40, N).unwrap();
     let plan =
         Plan::new(packing, Params { n: N, q, t: Q, window_bits: 7, digit_bits: 20 }).unwrap();
-    let mut work = Workload::new(plan.shape(), 2, AnySchedule::Pa);
-    work.masked = masked;
+    let work = Workload::new(plan.shape(), 2, AnySchedule::Pa);
+    (plan, work)
+}
+
+/// Sends that layer, and returns its packets.
+fn one_weight(masked: bool, masks: &[Vec<NttPoly>]) -> Result<Vec<Vec<u64>>, Error> {
+    let (plan, work) = least_layer();
+    let work = Workload { masked, ..work };
     let inputs = [vec![Ciphertext::zero(plan.context().ring())]];
-    let design = design(Kernel::Pe);
     let mut tape = Tape { packets: Vec::new(), reply: vec![0; 2 * N] };
-    let mut driver = Driver::new(&design, &mut tape)?;
-    match masks {
-        Some(masks) => driver.masked_layer(&plan, &work, &[1i8], &inputs, &[], masks)?,
-        None => driver.layer(&plan, &work, &[1i8], &inputs, &[])?,
-    };
+    Driver::new(&pe(), &mut tape).layer(&plan, &work, &[1i8], &inputs, &[], masks)?;
     Ok(tape.packets)
 }
 
@@ -106,41 +114,33 @@ fn a_plan_in_coefficients_is_refused() {
     let packing = Packing::all(&layer, AnySchedule::Coeff, N).unwrap()[0];
     let plan =
         Plan::new(packing, Params { n: N, q: Q, t: 4, window_bits: 3, digit_bits: 4 }).unwrap();
-    let design = design(Kernel::Pe);
-    let work = Workload::under(plan.shape(), 2, AnySchedule::Coeff);
+    let design = pe();
+    let work = Workload::new(plan.shape(), 2, AnySchedule::Coeff);
     assert_eq!(design.run(&work).err(), Some(cheetah_hdl::WorkloadError::InCoefficients));
     let work = Workload::new(plan.shape(), 2, AnySchedule::Pa);
-    let mut tape = Tape { packets: Vec::new(), reply: Vec::new() };
-    let run = Driver::new(&design, &mut tape).unwrap().layer(&plan, &work, &[1i8], &[], &[]);
+    let mut tape = Tape::default();
+    let run = Driver::new(&design, &mut tape).layer(&plan, &work, &[1i8], &[], &[], &[]);
     assert!(run.unwrap_err().to_string().contains("in coefficients"));
 }
 
 #[test]
 fn a_request_that_does_not_fit_the_chip_or_the_plan_is_refused() {
-    let layer = Layer::Dense(Dense { inputs: 1, outputs: 1, rows: 1 });
-    let packing = Packing::all(&layer, AnySchedule::Pa, N).unwrap()[0];
-    let params =
-        Params { n: N, q: ntt_prime(40, N).unwrap(), t: Q, window_bits: 7, digit_bits: 20 };
-    let plan = Plan::new(packing, params).unwrap();
-    let messages = NoiseModel::default().messages(&packing, &params, 1).unwrap();
-    let packed = Workload::packed(&packing, &params, &messages, AnySchedule::Pa);
-    let linked = |unroll| {
-        let mut spec = Spec::default();
-        (spec.link, spec.unroll) = (Some(ClientLink::Packed), Some(unroll));
-        Design::new(spec).unwrap()
-    };
-    let refusal = |design: Design, work: &Workload, request: &[u8]| {
-        let mut tape = Tape { packets: Vec::new(), reply: Vec::new() };
-        let reply =
-            Driver::new(&design, &mut tape).unwrap().serve(&plan, work, &[1i8], request, &[0; 32]);
+    let (plan, whole) = least_layer();
+    let params = plan.context().params();
+    let messages = NoiseModel::default().messages(&plan.packing(), &params, 1).unwrap();
+    let packed = whole.through_link(&params, &messages);
+    let link = Some(ClientLink::Packed);
+    let linked = |unroll| chip(Spec { link, unroll: Some(unroll), ..Spec::default() });
+    let refusal = |design: Accelerator, work: &Workload, request: &[u8]| {
+        let mut tape = Tape::default();
+        let reply = Driver::new(&design, &mut tape).serve(&plan, work, &[1i8], request, &[0; 32]);
         assert!(tape.packets.is_empty());
         reply.unwrap_err().to_string()
     };
-    let whole = Workload::new(plan.shape(), 2, AnySchedule::Pa);
     for (refusal, cause) in [
-        (refusal(design(Kernel::Pe), &packed, &[]), "emit it with --link packed"),
+        (refusal(pe(), &packed, &[]), "emit it with --link packed"),
         (refusal(linked(16), &packed, &[]), "takes at least 32"),
-        (refusal(linked(8), &whole, &[]), "make it with `Workload::packed`"),
+        (refusal(linked(8), &whole, &[]), "make it with `through_link`"),
         (refusal(linked(8), &packed, &[]), "does not start as one"),
         (refusal(linked(8), &packed, b"CHRQ\x01\0\0\0"), "the request has 8 bytes"),
     ] {
@@ -157,22 +157,21 @@ fn mask(n: usize) -> Vec<Vec<NttPoly>> {
 #[test]
 fn a_mask_is_loaded_before_the_step_that_adds_to_it() {
     const REPLACE: u64 = 1 << 13;
-    let packets = one_weight(true, Some(&mask(N))).unwrap();
+    let packets = one_weight(true, &mask(N)).unwrap();
     let opcodes: Vec<u64> = packets.iter().map(|packet| packet[0] & 0xff).collect();
     assert_eq!(opcodes, [1, 5, 2, 3, 6, 6, 6, 9, 6, 7]);
     assert_eq!(packets[7][2 * BUS_WORDS..][..BUS_WORDS], [12, 13, 0, 0, 0, 0, 0, 0]);
     assert_eq!(packets[4][0] & REPLACE, 0);
-    assert_eq!(one_weight(false, None).unwrap()[4][0] & REPLACE, REPLACE);
+    assert_eq!(one_weight(false, &[]).unwrap()[4][0] & REPLACE, REPLACE);
 }
 
 #[test]
 fn masks_that_do_not_fit_the_work_are_refused() {
     let refusals = [
-        (one_weight(true, None), "give its masks to `masked_layer`"),
-        (one_weight(false, Some(&mask(N))), "takes no masks"),
-        (one_weight(true, Some(&[])), "1 blocks of 1 masks"),
-        (one_weight(true, Some(&[Vec::new()])), "1 blocks of 1 masks"),
-        (one_weight(true, Some(&mask(N / 2))), "16"),
+        (one_weight(false, &mask(N)), "takes no masks"),
+        (one_weight(true, &[]), "1 blocks of 1 masks"),
+        (one_weight(true, &[Vec::new()]), "1 blocks of 1 masks"),
+        (one_weight(true, &mask(N / 2)), "16"),
     ];
     for (result, cause) in refusals {
         let refusal = result.unwrap_err().to_string();
@@ -181,8 +180,10 @@ fn masks_that_do_not_fit_the_work_are_refused() {
 }
 
 #[test]
-fn a_kernel_that_takes_no_commands_has_no_driver() {
-    let mut tape = Tape { packets: Vec::new(), reply: Vec::new() };
-    let refusal = Driver::new(&design(Kernel::Ntt), &mut tape).err().unwrap();
+fn a_kernel_that_takes_no_commands_answers_no_request() {
+    let (plan, work) = least_layer();
+    let layer = ServedLayer { plan: &plan, work, chunk: 1, messages: None, weights: &[1] };
+    let ntt = Design::new(Spec { kernel: Some(Kernel::Ntt), ..Spec::default() }).unwrap();
+    let refusal = layer.answer(&ntt, &mut Tape::default(), &[], &[0; 32]).unwrap_err();
     assert!(refusal.to_string().contains("use an accelerator"), "{refusal}");
 }

@@ -153,7 +153,7 @@ fn every_kernel_obeys_the_handshake_rules() {
         small("accelerator", json!({"lanes": 1, "segments": 2})),
     ]);
     for design in designs {
-        assert!(obeys_axi(&design, &Verilog::of(&design.rtl())), "{:?}", design.parameters());
+        assert!(obeys_axi(&design, &Verilog::of(&design.rtl())), "{design:?}");
     }
 }
 
@@ -200,14 +200,14 @@ fn broken_handshakes_are_found() {
 
 /// A search of every state that a reset leads to.
 fn keeps_its_beats(design: &Design, verilog: &Verilog) -> bool {
-    let p = design.parameters();
+    let Design::Standalone(p) = design else { panic!("{design:?} is a chip") };
     let fixed = [("log_n_i", p.n.ilog2()), ("s_twiddle_tvalid", 0)];
     let (ports, bits) = other_inputs(design, &["s_axis_tvalid", "s_axis_tlast"], &fixed);
     let frame = match p.kernel.family() {
-        Family::Words => 1,
+        Family::Words(_) => 1,
         Family::Transform { .. } => p.n / p.unroll / 2,
         Family::Swap => p.n / p.unroll,
-        Family::Lane | Family::Chip | Family::Server => {
+        Family::Lane | Family::Accelerator | Family::Server => {
             panic!("{} does not give a beat for each that it takes", p.kernel)
         }
     };
@@ -234,8 +234,9 @@ fn keeps_its_beats(design: &Design, verilog: &Verilog) -> bool {
 
 #[test]
 fn no_beat_is_lost_or_made_up_and_no_kernel_hangs() {
-    let below_the_lane =
-        |kernel: &&Kernel| !matches!(kernel.family(), Family::Lane | Family::Chip | Family::Server);
+    let below_the_lane = |kernel: &&Kernel| {
+        !matches!(kernel.family(), Family::Lane | Family::Accelerator | Family::Server)
+    };
     for (kernel, ii) in Kernel::ALL.iter().filter(below_the_lane).cartesian_product([1, 2]) {
         let design = small(&kernel.to_string(), json!({"ii": ii}));
         assert!(keeps_its_beats(&design, &Verilog::of(&design.rtl())), "{kernel}, ii = {ii}");

@@ -145,7 +145,7 @@ fn tiled_designs_pass_the_golden_check_in_four_states() {
 }
 
 #[test]
-#[ignore = "make openroad"]
+#[ignore = "make test-long ONLY=openroad"]
 fn so_do_deeper_and_folded_ones() {
     let kernels = [("ntt", 128, 1), ("swap", 128, 1), ("lane", 16, 4), ("pe", 16, 2)];
     assert_golden(&kernels.map(|(kernel, n, ii)| small(kernel, n, ii)));

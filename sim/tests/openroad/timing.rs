@@ -126,7 +126,7 @@ fn the_sdc_leaves_no_path_unconstrained() {
 }
 
 #[test]
-#[ignore = "make openroad"]
+#[ignore = "make test-long ONLY=openroad"]
 fn nor_does_that_of_a_multiplier_or_a_whole_chip() {
     check("modmul");
     check("accelerator");

@@ -1,9 +1,11 @@
 //! The cycle model against the RTL, on real encrypted layers.
 
 use cheetah_bfv::{
-    AnySchedule, Conv, Dense, Layer, Modulus, Packing, Params, Plan, Ring, SecretKey, ntt_prime,
+    AnySchedule, Conv, Dense, Layer, Modulus, Packing, Params, Plan, Request, Ring, SecretKey,
+    ntt_prime,
 };
-use cheetah_hdl::{Bound, Workload};
+use cheetah_hdl::{Bound, Design, Workload};
+use cheetah_host::{Answer, Outputs, ServedLayer};
 use cheetah_sim::Simulation;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -33,79 +35,56 @@ fn layer(rng: &mut ChaCha8Rng) -> Layer {
 
 /// Runs a random layer, and checks its cycles and that it decrypts to a direct convolution. Returns
 /// whether it spends most of its time on loads and drains.
-fn run_layer(
-    simulation: &Simulation,
-    schedule: AnySchedule,
-    masked: bool,
-    rng: &mut ChaCha8Rng,
-) -> bool {
+fn run_layer(simulation: &Simulation, schedule: AnySchedule, rng: &mut ChaCha8Rng) -> bool {
     let layer = layer(rng);
-    let design = simulation.design();
-    let n = design.parameters().n >> rng.random_range(0..2);
+    let Design::Accelerator(design) = simulation.design() else { panic!("another chip") };
+    let n = design.n >> rng.random_range(0..2);
     let packing =
         *Packing::all(&layer, schedule, n).expect("packings").choose(rng).expect("a packing");
     let q = ntt_prime(rng.random_range(57..=60), n).expect("q");
     let t = ntt_prime(13, n).expect("t");
     let params = Params { n, q, t, window_bits: 13, digit_bits: rng.random_range(9..=15) };
     let plan = Plan::new(packing, params).expect("a plan");
-    let mut tensor =
-        |length: usize| (0..length).map(|_| rng.random_range(-3..=3)).collect::<Vec<i64>>();
-    let input = tensor(layer.input_len());
-    let weights = tensor(layer.weight_len());
+    let input: Vec<i64> = (0..layer.input_len()).map(|_| rng.random_range(-3..=3)).collect();
+    let weights: Vec<i32> = (0..layer.weight_len()).map(|_| rng.random_range(-3..=3)).collect();
 
     let secret = SecretKey::generate(plan.context(), rng);
-    let keys: Vec<_> = plan
-        .key_elements()
-        .into_iter()
-        .map(|g| secret.galois_key(g, rng).expect("a key"))
-        .collect();
-    let mut encrypt = |block| {
-        plan.pack(&input, block).expect("packed").iter().map(|p| secret.encrypt(p, rng)).collect()
-    };
-    let inputs: Vec<Vec<_>> = (0..plan.shape().blocks).map(&mut encrypt).collect();
-    let mut work = Workload::new(plan.shape(), params.digits(), schedule);
-    work.masked = masked;
-    let no_bias = vec![0; layer.weight_len() / layer.fan_in()];
-    let mask = masked.then(|| plan.mask(&no_bias, rng).expect("a mask"));
-    let outcome = match &mask {
-        Some(mask) => {
-            simulation.masked_layer(&plan, &work, &weights, &inputs, &keys, &mask.plaintexts)
-        }
-        None => simulation.layer(&plan, &work, &weights, &inputs, &keys),
-    };
-    let outcome = outcome.expect("a run");
+    let request = plan.write_request(&secret, &input, rng).expect("a request");
+    let work = Workload::new(plan.shape(), params.digits(), schedule);
+    let chunk = design.chunk(&work);
+    let served = ServedLayer { plan: &plan, work, chunk, messages: None, weights: &weights };
+    let seed = rng.random();
+    let outcome = simulation.answer(&served, &request, &seed).expect("a run");
+    assert!(
+        outcome.result == served.golden(&request, &seed).expect("golden"),
+        "{layer:?} {work:?}"
+    );
 
-    let (mut golden, counts) = plan
-        .weights(&weights)
-        .and_then(|w| w.run(&inputs, &keys, design.chunk(&work)))
-        .expect("golden");
-    let masks = mask.iter().flat_map(|mask| &mask.plaintexts).flatten();
-    for (sum, mask) in golden.iter_mut().flatten().zip(masks) {
-        *sum = plan.context().ring().add_plain(sum, mask);
-    }
-    assert!(outcome.result == golden, "{layer:?} {work:?}");
-    let decrypted: Vec<Vec<_>> = outcome
-        .result
-        .iter()
-        .map(|block| block.iter().map(|c| secret.decrypt(c)).collect())
-        .collect();
+    let Answer { outputs: Outputs::Whole(outputs), share } = outcome.result else {
+        panic!("a reply")
+    };
+    let decrypted: Vec<Vec<_>> =
+        outputs.iter().map(|block| block.iter().map(|c| secret.decrypt(c)).collect()).collect();
     let direct: Vec<i64> =
         (0..layer.output_len()).map(|index| layer.output_value(&input, &weights, index)).collect();
     let mut sums = plan.unpack(&decrypted).expect("unpacked");
     let t = Modulus::new(t).expect("t");
-    for (sum, share) in sums.iter_mut().zip(mask.iter().flat_map(|mask| &mask.share)) {
+    for (sum, share) in sums.iter_mut().zip(share) {
         *sum = t.centre(t.reduce(*sum - share));
     }
     assert_eq!(sums, direct, "{layer:?}");
 
-    let run = design.run(&work);
+    let Request { inputs, keys, .. } = plan.read_request(&request).expect("a request");
+    let (_, counts) =
+        plan.weights(&weights).and_then(|w| w.run(&inputs, &keys, chunk)).expect("golden");
+    let run = design.run(&work).expect("a run");
     assert_eq!(run.rotations, counts.rotations);
     let computing: u64 = [Bound::Multiply, Bound::Transform, Bound::Compose]
         .map(|bound| run.bound_cycles(bound))
         .iter()
         .sum();
     // A trip may begin in any cycle of an interval, and the model takes it to begin in the first.
-    let slack = (design.trips(&work).len() * (design.parameters().ii - 1)) as u64;
+    let slack = (design.trips(&work).expect("trips").len() * (design.ii - 1)) as u64;
     let found = outcome.cycles;
     let modelled = run.cycles;
     assert!(
@@ -126,9 +105,9 @@ fn the_model_is_right_to_an_interval_on_54_pairs_of_design_and_layer() {
     let mut bound_by_io = 0;
     for spec in designs {
         let simulation = quick(&design(spec));
-        let schedules = [AnySchedule::Pa, AnySchedule::Ia, AnySchedule::Grouped].repeat(3);
-        for (schedule, masked) in itertools::iproduct!(schedules, [false, true]) {
-            bound_by_io += usize::from(run_layer(&simulation, schedule, masked, &mut rng));
+        let schedules = [AnySchedule::Pa, AnySchedule::Ia, AnySchedule::Grouped].repeat(6);
+        for schedule in schedules {
+            bound_by_io += usize::from(run_layer(&simulation, schedule, &mut rng));
         }
     }
     assert!((3..=51).contains(&bound_by_io), "{bound_by_io} are bound by I/O");

@@ -37,19 +37,11 @@ fn verify(folder: &Folder) -> cheetah_sim::Result<cheetah_sim::Report> {
     Simulation::compile(folder, options(Simulator::Verilator, 1))?.verify()
 }
 
-/// The chips of the first release lack `load_outputs`, and their manifests list no opcodes.
 #[test]
-fn a_chip_needs_load_outputs_only_if_its_manifest_lists_it() {
+fn a_chip_that_lacks_a_command_fails() {
     let (_scratch, folder) = least_chip();
     edit(&folder, "cheetah_decoder", "wire is_load_outputs = ", "wire is_load_outputs = 1'b0 && ");
     assert!(verify(&folder).is_err_and(|error| error.blames_rtl()));
-
-    let path = folder.path.join("manifest.json");
-    let manifest = std::fs::read(&path).expect("read");
-    let mut manifest: serde_json::Value = serde_json::from_slice(&manifest).expect("JSON");
-    manifest.as_object_mut().expect("an object").remove("opcodes");
-    std::fs::write(path, manifest.to_string()).expect("written");
-    verify(&Folder::open(&folder.path).expect("opened")).expect("passed");
 }
 
 /// Both edits keep every word right.

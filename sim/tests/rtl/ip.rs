@@ -178,10 +178,10 @@ fn the_testbench_of_a_packed_link_has_a_reply() {
 }
 
 #[test]
-#[ignore = "make test-long"]
+#[ignore = "make test-long ONLY=rtl"]
 fn the_testbench_passes_over_a_wider_sample() {
     for (kernel, seed) in iproduct!(Kernel::ALL, 0..4) {
-        let mut spec = cheetah_hdl::Spec::from(*sample(*kernel, seed).parameters());
+        let mut spec = sample(*kernel, seed).spec();
         spec.multiplier = Some(cheetah_hdl::Multiplier::Inferred);
         assert_passes(&Design::new(spec).expect("a design"), ICARUS);
     }

@@ -1,7 +1,7 @@
 //! Users' own data through the RTL.
 
 use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly, Ring, ntt_prime};
-use cheetah_sim::Partial;
+use cheetah_host::Partial;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::json;
@@ -43,14 +43,6 @@ fn any_list_of_partials_gives_the_sum_of_their_rotations() {
         });
         assert!(
             simulation.dot(ring, &inputs, keys, &partials).expect("a run").result == expected,
-            "n = {n}"
-        );
-
-        let masks: Vec<NttPoly> = inputs.iter().map(|_| NttPoly::random(ring, rng)).collect();
-        let masked: Vec<Ciphertext> =
-            inputs.iter().zip(&masks).map(|(input, mask)| ring.add_plain(input, mask)).collect();
-        assert!(
-            simulation.add_plain(ring, &inputs, &masks).expect("a run").result == masked,
             "n = {n}"
         );
     }

@@ -40,7 +40,7 @@ fn a_link_on_narrow_ports_of_a_folded_chip_in_segments() {
 
 /// A reply that lacks one of these still decrypts, but gives the sums or the weights away.
 #[test]
-#[ignore = "make test-long"]
+#[ignore = "make test-long ONLY=rtl"]
 fn a_link_that_does_not_blind_its_reply_fails() {
     let faults = [
         ("link_blind_prime", "(remainder_q)", "(16'd0)"),
@@ -56,7 +56,7 @@ fn a_link_that_does_not_blind_its_reply_fails() {
 }
 
 #[test]
-#[ignore = "make test-long"]
+#[ignore = "make test-long ONLY=rtl"]
 fn more_links() {
     let forms = [
         json!({"lanes": 2, "macs": 3, "digits": 3, "bus_words": 16, "out_words": 1, "ports": "direct"}),

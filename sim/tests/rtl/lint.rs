@@ -27,13 +27,13 @@ fn lint(design: &Design) {
         let said =
             String::from_utf8_lossy(&output.stderr) + String::from_utf8_lossy(&output.stdout);
         let complains = !output.status.success() || said.to_lowercase().contains("warning");
-        assert!(!complains, "{} on {:?}:\n{said:.2000}", command[0], design.parameters());
+        assert!(!complains, "{} on {design:?}:\n{said:.2000}", command[0]);
     }
 }
 
 /// Verilator lints every copy of a tree: those of one small server took it 12 GB.
 fn lint_sample(kernel: Kernel, seed: u64) {
-    let mut spec = cheetah_hdl::Spec::from(*sample(kernel, seed).parameters());
+    let mut spec = sample(kernel, seed).spec();
     if kernel == Kernel::Server {
         spec.multiplier = Some(cheetah_hdl::Multiplier::Inferred);
     }
@@ -77,7 +77,7 @@ fn the_lint_for_large_designs_looks_at_every_level() {
 }
 
 #[test]
-#[ignore = "make test-long"]
+#[ignore = "make test-long ONLY=rtl"]
 fn a_wider_sample() {
     itertools::iproduct!(Kernel::ALL, 4..16).for_each(|(kernel, seed)| lint_sample(*kernel, seed));
     lint(&design(json!({})));

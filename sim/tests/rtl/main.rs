@@ -44,10 +44,7 @@ fn edit(folder: &Folder, file: &str, from: &str, to: &str) {
 }
 
 fn options(simulator: Simulator, seed: u64) -> Options {
-    let mut options = Options::default();
-    options.simulator = simulator;
-    options.seed = seed;
-    options
+    Options { simulator, seed, ..Options::default() }
 }
 
 /// In Verilator, with multipliers at word level.
@@ -61,14 +58,13 @@ fn quick(design: &Design) -> Simulation {
 fn sample(kernel: Kernel, seed: u64) -> Design {
     let rng = &mut ChaCha8Rng::seed_from_u64(seed * 16 + kernel as u64);
     let mut pick = |values: &[usize]| values.choose(rng).copied();
-    let mut spec = Spec::default();
-    let large = kernel == Kernel::Lane || kernel.runs_layers();
-    spec.kernel = Some(kernel);
+    let mut spec = Spec { kernel: Some(kernel), ..Spec::default() };
+    let large = matches!(kernel.family(), Family::Lane | Family::Accelerator | Family::Server);
     spec.n = pick(if large { &[16, 32, 64] } else { &[16, 32, 64, 256, 1024] });
     spec.q_bits = pick(&[16, 17, 23, 31, 32, 33, 47, 60, 61, 62]);
     spec.unroll = pick(match kernel.family() {
-        Family::Words => &[1, 2, 3, 5],
-        Family::Lane | Family::Chip | Family::Server => &[1, 2, 4],
+        Family::Words(_) => &[1, 2, 3, 5],
+        Family::Lane | Family::Accelerator | Family::Server => &[1, 2, 4],
         Family::Transform { .. } | Family::Swap => &[1, 2, 4, 8],
     });
     spec.ii = Some([1, 2, 4, 1][seed as usize % 4]);

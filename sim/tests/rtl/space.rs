@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use cheetah_hdl::{Design, Kernel};
+use cheetah_hdl::{Design, Flag, Kernel};
 use cheetah_sim::{Simulation, Simulator};
 use serde_json::json;
 
@@ -10,13 +10,12 @@ use crate::{design, emit, options, sample};
 
 /// Trees are simulated gate for gate in the kernels that have few, and at word level in the rest.
 fn check(design: &Design, simulator: Simulator, seed: u64) {
-    let p = design.parameters();
     let mut options = options(simulator, seed);
-    options.word_level = !p.kernel.streams();
+    options.word_level = !design.kernel().streams();
     let report =
         Simulation::compile(&emit(design).1, options).and_then(|simulation| simulation.verify());
-    let report = report.unwrap_or_else(|error| panic!("{error}\n{p:?}"));
-    assert!(report.words >= 2 * p.n.min(256), "{report:?}");
+    let report = report.unwrap_or_else(|error| panic!("{error}\n{design:?}"));
+    assert!(report.words >= 2 * design.flag(Flag::N).min(256), "{report:?}");
 }
 
 fn check_sample(kernels: &[Kernel], seeds: Range<u64>, simulator: Simulator) {
@@ -133,7 +132,7 @@ fn degree_4096_with_60_bits() {
 }
 
 #[test]
-#[ignore = "make test-long"]
+#[ignore = "make test-long ONLY=rtl"]
 fn a_wider_sample() {
     check_sample(Kernel::ALL, 4..12, Simulator::Verilator);
     check_sample(&[Kernel::Lane], 0..4, Simulator::Icarus);

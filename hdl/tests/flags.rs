@@ -1,0 +1,64 @@
+//! Which flags shape which kernel.
+#![cfg(test)]
+
+use cheetah_hdl::{Design, Flag, Kernel};
+use itertools::iproduct;
+use serde_json::json;
+
+fn all_but_the_kernel() -> impl Iterator<Item = Flag> + Clone {
+    Flag::ALL.iter().copied().filter(|&flag| flag != Flag::Kernel)
+}
+
+/// A small design in which any one flag can change.
+fn small(kernel: Kernel) -> Design {
+    let spec = json!({
+        "kernel": kernel, "n": 512, "q_bits": 16, "unroll": 8, "stream_words": 8, "out_words": 8,
+        "bus_words": 8, "digits": 2, "macs": 2, "input_slots": 2, "taps": 2,
+        "multiplier": "inferred",
+    });
+    Design::new(serde_json::from_value(spec).unwrap()).unwrap()
+}
+
+/// The designs for other values of `flag`, with every other flag as in `design`.
+fn with_another(design: Design, flag: Flag) -> Vec<Design> {
+    let own = design.flag(flag);
+    let values = match flag.choices().len() {
+        0 => vec![own / 2, own * 2],
+        choices => (0..choices).filter(|&choice| choice != own).collect(),
+    };
+    let changed = |value| {
+        let mut spec = design.spec();
+        spec.set(flag, Some(value));
+        Design::new(spec).ok()
+    };
+    let others: Vec<Design> = values.into_iter().filter_map(changed).collect();
+    assert!(!others.is_empty(), "{flag:?} has no other value in {design:?}");
+    others
+}
+
+#[test]
+fn a_kernel_takes_exactly_the_flags_that_change_its_verilog() {
+    let mut wrong = Vec::new();
+    for &kernel in Kernel::ALL {
+        let design = small(kernel);
+        let verilog = design.rtl().files();
+        for flag in all_but_the_kernel() {
+            let changes = |other: &Design| other.rtl().files() != verilog;
+            let counts_a_polynomial = flag == Flag::N && kernel.streams();
+            let matters = counts_a_polynomial || with_another(design, flag).iter().any(changes);
+            if kernel.takes(flag) != matters {
+                wrong.push((kernel, flag, matters));
+            }
+        }
+    }
+    assert_eq!(wrong, [], "`takes` should say this");
+}
+
+#[test]
+fn the_spec_of_a_design_gives_that_design() {
+    for (&kernel, flag) in iproduct!(Kernel::ALL, all_but_the_kernel()) {
+        for design in with_another(small(kernel), flag) {
+            assert_eq!(Design::new(design.spec()), Ok(design));
+        }
+    }
+}
