@@ -1,23 +1,14 @@
-//! What every command shares: its messages, its JSON, and the Makefile's way to it.
-#![cfg(test)]
+//! What every command shares: its messages, its JSON and its help.
 
-use std::process::{Command, Output};
-
-use cheetah_hdl::Flag;
 use serde_json::Value;
 
-fn dse(folder: &tempfile::TempDir, line: &str) -> Output {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_dse"));
-    let output = command.current_dir(folder).args(line.split(' ')).output().unwrap();
-    assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
-    output
-}
+use crate::common::{Desk, Run, command};
 
 #[test]
 fn quiet_keeps_warnings_and_verbose_adds_steps() {
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::write(folder.path().join("c.yaml"), "kernel: []\nsearch: {designs: 9}").unwrap();
-    let messages = |line: &str| String::from_utf8(dse(&folder, line).stderr).unwrap();
+    let desk = Desk::new();
+    desk.write("c.yaml", "kernel: []\nsearch: {designs: 9}");
+    let messages = |line: &str| desk.dse(line).exits(0).stderr;
     assert_eq!(messages("layers --model lenet5 --yaml m.yaml"), "wrote m.yaml\n");
     assert_eq!(messages("layers --model lenet5 --yaml m.yaml --quiet"), "");
     let insecure = messages("--quiet tune --model lenet5 --security none");
@@ -29,9 +20,9 @@ fn quiet_keeps_warnings_and_verbose_adds_steps() {
 
 #[test]
 fn json_starts_with_its_format() {
-    let folder = tempfile::tempdir().unwrap();
+    let desk = Desk::new();
     let job = r#"{"op": "ntt", "n": 4, "q": "97", "polys": [[1, 2, 3, 4]]}"#;
-    std::fs::write(folder.path().join("job.json"), job).unwrap();
+    desk.write("job.json", job);
     for line in [
         "doctor",
         "layers --model lenet5",
@@ -40,21 +31,25 @@ fn json_starts_with_its_format() {
         "verify",
         "exec out/rtl job.json",
     ] {
-        let printed = dse(&folder, &format!("{line} --json")).stdout;
-        let printed: Value = serde_json::from_slice(&printed).unwrap();
+        let printed = desk.json(line);
         let first = printed.as_object().unwrap().iter().next().unwrap();
         assert_eq!((&first.0[..], first.1), ("format", &Value::from(1)), "{line}");
     }
 }
 
 #[test]
-fn make_passes_every_design_flag() {
-    let mut make = Command::new("make");
-    make.current_dir("..").env_remove("MAKEFLAGS").args(["--dry-run", "verilog"]);
-    make.args(FLAGS.iter().map(|flag| format!("{}=x", flag.name.to_uppercase())));
-    let printed = String::from_utf8(make.output().unwrap().stdout).unwrap();
-    for flag in FLAGS {
-        let expected = format!("--{} 'x'", flag.name.replace('_', "-"));
-        assert!(printed.contains(&expected), "{expected} is not in: {printed}");
+fn every_command_has_an_example_and_completes() {
+    let text = |line: &str| command(&format!("dse {line}")).exits(0).stdout;
+    let (help, completions) = (text("--help"), text("completions bash"));
+    let entries = help.lines().filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
+    let is_command =
+        |word: &&str| word.starts_with(char::is_lowercase) && !["dse", "help"].contains(word);
+    let commands: Vec<&str> = entries.filter(is_command).collect();
+    assert!(commands.len() >= 16, "{commands:?}");
+    for name in commands {
+        assert!(text(&format!("{name} --help")).contains(&format!("\n  dse {name}")), "{name}");
+        assert!(completions.contains(name));
     }
+    let doctor = command("dse doctor").json();
+    assert!(doctor["tools"][0]["version"].as_str().unwrap().starts_with("Verilator"));
 }

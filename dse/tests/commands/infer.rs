@@ -1,34 +1,29 @@
 //! `dse infer` from end to end.
-#![cfg(test)]
 
-use std::process::{Command, Output};
+use std::process::Command;
 
 use serde_json::{Value, json};
 
+use crate::common::{Desk, Run, command};
+
 const LENET5: &str = "../examples/lenet5/lenet5.onnx";
 
-fn dse(arguments: &[&str]) -> Output {
-    Command::new(env!("CARGO_BIN_EXE_dse")).args(arguments).output().unwrap()
-}
-
-fn dse_infer(model: &str, input: &str, flags: &[&str]) -> Output {
-    dse(&[&["infer", "--json", "--model", model, "--input", input], flags].concat())
+fn dse_infer(model: &str, input: &str, flags: &str) -> Command {
+    command(&format!("dse infer --model {model} --input {input} {flags}"))
 }
 
 /// Writes a flat array of `count` values, and gives its path.
-fn npy(folder: &std::path::Path, element: &str, count: usize, data: &[u8]) -> String {
+fn npy(desk: &Desk, element: &str, count: usize, data: &[u8]) -> String {
     let header =
         format!("{{'descr': '{element}', 'fortran_order': False, 'shape': ({count},), }}\n");
     let file = [b"\x93NUMPY\x01\x00", &[header.len() as u8, 0][..], header.as_bytes(), data];
-    let path = folder.join(format!("{count}.npy"));
-    std::fs::write(&path, file.concat()).unwrap();
-    path.to_str().unwrap().to_string()
+    let name = format!("{count}.npy");
+    desk.write(&name, file.concat());
+    desk.path(&name).display().to_string()
 }
 
-fn infer(model: &str, input: &str, flags: &[&str]) -> Value {
-    let output = dse_infer(model, input, flags);
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    let result: Value = serde_json::from_slice(&output.stdout).unwrap();
+fn infer(model: &str, input: &str, flags: &str) -> Value {
+    let result = dse_infer(model, input, flags).json();
     assert_eq!(result["logits"], result["plain_logits"]);
     result
 }
@@ -45,8 +40,8 @@ fn assert_close(found: &Value, wanted: &Value, tolerance: f64) {
 }
 
 /// A model of `scripts/onnx_fixtures.py` on its input, and the output that it must give.
-fn fixture(name: &str, flags: &[&str]) -> (Value, Value) {
-    let expected: Value = serde_json::from_str(include_str!("networks/expected.json")).unwrap();
+fn fixture(name: &str, flags: &str) -> (Value, Value) {
+    let expected: Value = serde_json::from_str(include_str!("../networks/expected.json")).unwrap();
     let [model, input] = ["onnx", "npy"].map(|kind| format!("tests/networks/{name}.{kind}"));
     (infer(&model, &input, flags), expected[name]["output"].clone())
 }
@@ -58,7 +53,7 @@ fn digit(digit: usize) -> String {
 #[test]
 fn lenet5_reads_the_example_digits() {
     for class in 0..10 {
-        let result = infer(LENET5, &digit(class), &["--schedule", "grouped"]);
+        let result = infer(LENET5, &digit(class), "--schedule grouped");
         assert_eq!([&result["class"], &result["float_class"]], [class; 2]);
         assert_eq!(result["warnings"], json!([]));
     }
@@ -67,16 +62,15 @@ fn lenet5_reads_the_example_digits() {
 #[test]
 fn every_schedule_gives_the_same_logits() {
     let results = ["ia", "pa", "grouped", "coeff"]
-        .map(|schedule| infer(LENET5, &digit(7), &["--schedule", schedule]));
+        .map(|schedule| infer(LENET5, &digit(7), &format!("--schedule {schedule}")));
     assert!(results.iter().all(|result| result["logits"] == results[0]["logits"]));
 }
 
 #[test]
 fn tune_counts_the_bytes_that_infer_sends() {
     for schedule in ["grouped", "coeff"] {
-        let tuned = dse(&["tune", "--json", "--model", LENET5, "--schedule", schedule]);
-        let tuned: Value = serde_json::from_slice(&tuned.stdout).unwrap();
-        let run = infer(LENET5, &digit(7), &["--schedule", schedule]);
+        let tuned = command(&format!("dse tune --model {LENET5} --schedule {schedule}")).json();
+        let run = infer(LENET5, &digit(7), &format!("--schedule {schedule}"));
         let layers = run["layers"].as_array().unwrap();
         for key in ["request_bytes", "reply_bytes"] {
             let sent: u64 = layers.iter().map(|layer| layer[key].as_u64().unwrap()).sum();
@@ -93,63 +87,50 @@ fn tune_counts_the_bytes_that_infer_sends() {
 #[test]
 fn calibration_sets_the_scales() {
     let [a, b, c] = [0, 1, 2].map(digit);
-    let result = infer(LENET5, &digit(7), &["--schedule", "coeff", "--calibrate", &a, &b, &c]);
+    let result = infer(LENET5, &digit(7), &format!("--schedule coeff --calibrate {a} {b} {c}"));
     assert_eq!([&result["class"], &result["calibration_files"]], [7, 3]);
     // Inputs of 1 are beyond the scale of a sample of halves, so they count as halves.
-    let folder = tempfile::tempdir().unwrap();
-    let halves = npy(folder.path(), "<f4", 2, &0.5f32.to_le_bytes().repeat(2));
+    let desk = Desk::plain();
+    let halves = npy(&desk, "<f4", 2, &0.5f32.to_le_bytes().repeat(2));
     let model = fault("features-then-logits.onnx");
-    let result = infer(&model, &fault("ones2.npy"), &["--calibrate", &halves]);
-    assert_close(&result["logits"], &infer(&model, &halves, &[])["float_logits"], 1e-9);
+    let result = infer(&model, &fault("ones2.npy"), &format!("--calibrate {halves}"));
+    assert_close(&result["logits"], &infer(&model, &halves, "")["float_logits"], 1e-9);
     assert_ne!(result["logits"], result["float_logits"]);
 }
 
 #[test]
 fn a_jpeg_is_resized_on_request() {
     let photo = "tests/networks/turned.jpg";
-    assert_eq!(dse_infer(LENET5, photo, &[]).status.code(), Some(2));
-    let result = infer(LENET5, photo, &["--schedule", "coeff", "--resize"]);
+    dse_infer(LENET5, photo, "").exits(2);
+    let result = infer(LENET5, photo, "--schedule coeff --resize");
     assert_close(&result["logits"], &result["float_logits"], 0.2);
 }
 
 #[test]
 fn the_rtl_gives_the_logits_of_the_golden_model() {
-    let folder = tempfile::Builder::new().prefix("my chip").tempdir().unwrap();
-    let mut spec = cheetah_hdl::Spec::default();
-    spec.n = Some(64);
-    spec.unroll = Some(1);
-    spec.pes = Some(1);
-    spec.lanes = Some(1);
-    spec.macs = Some(2);
-    cheetah_hdl::Design::new(spec).unwrap().write(folder.path(), 400.0).unwrap();
-    let model = "tests/networks/cnn.onnx";
-    let input = "tests/networks/cnn.npy";
-    let rtl = folder.path().to_str().unwrap();
-    let golden = infer(model, input, &[]);
+    let desk = Desk::new();
+    desk.json("verilog --n 64 --unroll 1 --pes 1 --lanes 1 --macs 2 --out rtl");
+    let on_rtl = |flags: &str| {
+        let mut infer = dse_infer("tests/networks/cnn.onnx", "tests/networks/cnn.npy", flags);
+        infer.arg("--rtl").arg(desk.path("rtl"));
+        infer
+    };
+    let (golden, _) = fixture("cnn", "");
     for schedule in ["ia", "pa", "grouped"] {
-        let result =
-            infer(model, input, &["--rtl", rtl, "--security", "none", "--schedule", schedule]);
-        assert_eq!(result["logits"], golden["logits"]);
-        assert!(
-            result["layers"]
-                .as_array()
-                .unwrap()
-                .iter()
-                .all(|layer| layer["rtl_cycles"].as_u64() > Some(0))
-        );
+        let result = on_rtl(&format!("--security none --schedule {schedule}")).json();
+        assert_eq!([&result["logits"], &result["plain_logits"]], [&golden["logits"]; 2]);
+        let layers = result["layers"].as_array().unwrap();
+        assert!(layers.iter().all(|layer| layer["rtl_cycles"].as_u64() > Some(0)));
     }
-    assert_eq!(
-        dse_infer(model, input, &["--rtl", rtl]).status.code(),
-        Some(1),
-        "n = 64 is not secure"
-    );
+    // n = 64 is not secure.
+    on_rtl("").exits(1);
 }
 
 /// With 13-bit operands, each layer is off by a few parts in 10,000.
 #[test]
 fn outputs_are_those_of_the_onnx_reference_evaluator() {
     for name in ["cnn", "sequence", "functions", "unet", "transposed", "stacks"] {
-        let (result, wanted) = fixture(name, &["--weight-bits", "13", "--activation-bits", "13"]);
+        let (result, wanted) = fixture(name, "--weight-bits 13 --activation-bits 13");
         assert_close(&result["logits"], &wanted, 3e-3);
         assert_close(&result["float_logits"], &wanted, 1e-5);
     }
@@ -157,12 +138,12 @@ fn outputs_are_those_of_the_onnx_reference_evaluator() {
 
 #[test]
 fn a_quantized_model_runs_exactly_at_its_own_widths() {
-    let (result, wanted) = fixture("finn", &[]);
+    let (result, wanted) = fixture("finn", "");
     assert_eq!(result["logits"], wanted);
     let first = &result["layers"][0];
     assert_eq!([&first["weight_bits"], &first["activation_bits"]], [4, 3]);
     // Its last weights are not quantized.
-    let (result, wanted) = fixture("qonnx", &[]);
+    let (result, wanted) = fixture("qonnx", "");
     assert_close(&result["logits"], &wanted, 2e-3);
 }
 
@@ -170,7 +151,7 @@ fn a_quantized_model_runs_exactly_at_its_own_widths() {
 
 #[test]
 fn a_model_that_takes_integers_gets_them_raw() {
-    for flags in [&[][..], &["--std", "0.003921569"]] {
+    for flags in ["", "--std 0.003921569"] {
         let result = infer(&fault("uint8-input.onnx"), &fault("uint8-input.npy"), flags);
         assert_close(&result["logits"], &json!([1.0, 2.8]), 1e-6);
     }
@@ -179,27 +160,27 @@ fn a_model_that_takes_integers_gets_them_raw() {
 #[test]
 fn every_output_is_given_by_name() {
     let run = |flags| infer(&fault("features-then-logits.onnx"), &fault("ones2.npy"), flags);
-    let result = run(&[]);
+    let result = run("");
     let outputs = &result["outputs"];
     assert_eq!([&outputs[0]["name"], &outputs[1]["name"]], ["features", "logits"]);
     assert_eq!(outputs[0]["values"], json!([1.0, 2.0, 3.0, 4.0]));
     assert_eq!([&result["logits"], &result["class"]], [&json!([3.0, 1.0]), &json!(0)]);
-    assert_eq!(run(&["--output", "features"])["logits"], outputs[0]["values"]);
+    assert_eq!(run("--output features")["logits"], outputs[0]["values"]);
 }
 
 #[test]
 fn only_a_list_of_scores_has_a_class() {
     for input in ["ones2.npy", "half.npy"] {
-        let result = infer(&fault("binary-sigmoid.onnx"), &fault(input), &[]);
+        let result = infer(&fault("binary-sigmoid.onnx"), &fault(input), "");
         assert_close(&result["logits"], &json!([0.982014]), 1e-6);
         assert_eq!(result["class"], Value::Null);
     }
-    assert_eq!(fixture("unet", &[]).0["class"], Value::Null);
+    assert_eq!(fixture("unet", "").0["class"], Value::Null);
 }
 
 #[test]
 fn a_change_by_quantization_is_told() {
-    let result = infer(&fault("raw-features.onnx"), &fault("raw-features.npy"), &[]);
+    let result = infer(&fault("raw-features.onnx"), &fault("raw-features.npy"), "");
     assert_close(&result["float_logits"], &json!([0.6, 3.0]), 1e-6);
     let warnings = result["warnings"].to_string();
     assert!(warnings.contains("the class: it is 0, but 1 in floating point"), "{warnings}");
@@ -208,35 +189,36 @@ fn a_change_by_quantization_is_told() {
 
 #[test]
 fn a_pad_can_copy_the_edge() {
-    let result = infer(&fault("edge-pad.onnx"), &fault("ones2.npy"), &[]);
+    let result = infer(&fault("edge-pad.onnx"), &fault("ones2.npy"), "");
     assert_close(&result["logits"], &json!([-0.733608, 0.064037]), 5e-3);
 }
 
 #[test]
 fn refusals() {
-    let folder = tempfile::tempdir().unwrap();
-    let zeros = |count: usize| npy(folder.path(), "|i1", count, &vec![0; count]);
-    let outputs = [
-        dse_infer("lenet5", &digit(1), &[]),
-        dse_infer(LENET5, LENET5, &[]),
-        dse_infer(LENET5, "tests/networks/cnn.npy", &[]),
-        dse_infer(LENET5, &digit(1), &["--std", "0"]),
-        dse_infer("tests/networks/cnn.onnx", &digit(1), &[]),
-        dse_infer("tests/networks/missing_weights.onnx", &zeros(108), &[]),
-        dse_infer("tests/networks/single_operator.onnx", &zeros(420), &[]),
-        dse_infer("tests/networks/old_opset.onnx", &zeros(36), &[]),
-        dse_infer("tests/networks/quantized.onnx", &zeros(64), &[]),
-        dse_infer("tests/networks/unmapped.onnx", &zeros(16), &[]),
-        dse_infer(&fault("batchnorm-training.onnx"), &fault("batchnorm-training.npy"), &[]),
-        dse_infer(&fault("binary-sigmoid.onnx"), &fault("ones2.npy"), &["--mean", "0.4,0.5,0.6"]),
-        dse_infer(&fault("features-then-logits.onnx"), &fault("ones2.npy"), &["--output", "logit"]),
-        dse_infer(&fault("uint8-input.onnx"), &fault("uint8-input.npy"), &["--std", "2"]),
-        dse_infer(LENET5, &digit(1), &["--calibrate", &digit(2), "tests/networks/turned.jpg"]),
-        dse_infer("tests/networks/cnn.onnx", &digit(1), &["--resize"]),
+    let desk = Desk::plain();
+    let zeros = |count: usize| npy(&desk, "|i1", count, &vec![0; count]);
+    let commands = [
+        dse_infer("lenet5", &digit(1), ""),
+        dse_infer(LENET5, LENET5, ""),
+        dse_infer(LENET5, "tests/networks/cnn.npy", ""),
+        dse_infer(LENET5, &digit(1), "--std 0"),
+        dse_infer("tests/networks/cnn.onnx", &digit(1), ""),
+        dse_infer("tests/networks/missing_weights.onnx", &zeros(108), ""),
+        dse_infer("tests/networks/single_operator.onnx", &zeros(420), ""),
+        dse_infer("tests/networks/old_opset.onnx", &zeros(36), ""),
+        dse_infer("tests/networks/quantized.onnx", &zeros(64), ""),
+        dse_infer("tests/networks/unmapped.onnx", &zeros(16), ""),
+        dse_infer(&fault("batchnorm-training.onnx"), &fault("batchnorm-training.npy"), ""),
+        dse_infer(&fault("binary-sigmoid.onnx"), &fault("ones2.npy"), "--mean 0.4,0.5,0.6"),
+        dse_infer(&fault("features-then-logits.onnx"), &fault("ones2.npy"), "--output logit"),
+        dse_infer(&fault("uint8-input.onnx"), &fault("uint8-input.npy"), "--std 2"),
+        dse_infer(
+            LENET5,
+            &digit(1),
+            &format!("--calibrate {} tests/networks/turned.jpg", digit(2)),
+        ),
+        dse_infer("tests/networks/cnn.onnx", &digit(1), "--resize"),
     ];
-    assert!(
-        outputs.iter().all(|output| output.status.code() == Some(2) && output.stdout.is_empty())
-    );
-    let messages = outputs.map(|output| String::from_utf8(output.stderr).unwrap()).concat();
+    let messages = commands.map(|mut command| command.refusal()).concat();
     insta::assert_snapshot!(messages);
 }

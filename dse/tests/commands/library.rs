@@ -1,28 +1,21 @@
 //! The library, as a Rust program uses it.
-#![cfg(test)]
-
-use std::process::Command;
 
 use cheetah_bfv::Plan;
 use cheetah_hdl::Folder;
 use dse::{AnySchedule, Explorer, Network};
-use serde_json::Value;
+
+use crate::common::Desk;
 
 const CONFIG: &str = "kernel: []\nlimits: {area_mm2: 5}\nsearch: {designs: 60}";
 
 #[test]
 fn a_program_gets_what_the_commands_print() {
-    let scratch = tempfile::tempdir().unwrap();
-    std::fs::write(scratch.path().join("c.yaml"), CONFIG).unwrap();
-    let dse = |arguments: &str| -> Value {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_dse"));
-        command.current_dir(scratch.path()).args(arguments.split(' ')).arg("--json");
-        serde_json::from_slice(&command.output().unwrap().stdout).unwrap()
-    };
+    let desk = Desk::new();
+    desk.write("c.yaml", CONFIG);
     let network = Network::open("lenet5").unwrap();
     let explorer = Explorer::new(CONFIG).unwrap();
 
-    let printed = dse("tune --model lenet5 --schedule grouped");
+    let printed = desk.json("tune --model lenet5 --schedule grouped");
     let tuned = explorer.tune(&network, AnySchedule::Grouped).unwrap();
     assert_eq!(tuned.len(), 5);
     for (index, layer) in tuned.iter().enumerate() {
@@ -31,15 +24,15 @@ fn a_program_gets_what_the_commands_print() {
         Plan::new(layer.layout, layer.params).unwrap();
     }
 
-    let printed = dse("sweep --model lenet5 --schedule grouped --config c.yaml");
+    let printed = desk.json("sweep --model lenet5 --schedule grouped --config c.yaml");
     let sweep = explorer.sweep(&[network], &[AnySchedule::Grouped]).unwrap();
     assert_eq!(printed["chosen"]["latency_ms"], sweep.chosen().latency_ms);
     assert_eq!(printed["points"], sweep.points().len());
     assert_eq!(printed["pareto_points"], sweep.pareto().count());
 
-    sweep.write(scratch.path().join("mine")).unwrap();
-    dse("verilog --from mine --point chosen --out rtl");
-    assert_eq!(&Folder::open(&scratch.path().join("rtl")).unwrap().design, sweep.chosen().design());
+    sweep.write(desk.path("mine")).unwrap();
+    desk.json("verilog --from mine --point chosen --out rtl");
+    assert_eq!(&Folder::open(&desk.path("rtl")).unwrap().design, sweep.chosen().design());
 }
 
 #[test]

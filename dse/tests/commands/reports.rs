@@ -1,18 +1,13 @@
 //! The commands that make reports, as a user runs them.
-#![cfg(test)]
-
-use std::path::Path;
-use std::process::Command;
 
 use serde_json::Value;
 
-fn run(arguments: &str, out: &Path) -> Value {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_dse"));
-    command.args(arguments.split(' ')).args(["--quiet", "--json", "--out"]).arg(out);
-    let output = command.output().unwrap();
-    assert_eq!(String::from_utf8_lossy(&output.stderr), "");
-    assert!(output.status.success());
-    serde_json::from_slice(&output.stdout).unwrap()
+use crate::common::{Desk, Run};
+
+fn run(desk: &Desk, line: &str) -> Value {
+    let printed = desk.dse(&format!("{line} --quiet --json --out .")).exits(0);
+    assert_eq!(printed.stderr, "");
+    serde_json::from_str(&printed.stdout).unwrap()
 }
 
 /// Panics at the first place where the two differ by more than rounding.
@@ -33,7 +28,7 @@ fn assert_alike(found: &Value, published: &Value, place: &str) {
             let close = numbers.is_some_and(|(a, b)| (a - b).abs() <= 1e-5 * b.abs());
             assert!(
                 close || found == published,
-                "{place} is {found}, but reports/paper has {published}; run `make paper`"
+                "{place} is {found}, but reports/paper has {published}; run `make reports ONLY=paper`"
             );
         }
     }
@@ -41,8 +36,8 @@ fn assert_alike(found: &Value, published: &Value, place: &str) {
 
 #[test]
 fn the_published_figures_are_those_of_today() {
-    let out = tempfile::tempdir().unwrap();
-    let found = run("reproduce", out.path());
+    let desk = Desk::new();
+    let found = run(&desk, "reproduce");
     let published = std::fs::read("../reports/paper/paper.json").unwrap();
     let published: Value = serde_json::from_slice(&published).unwrap();
     // The other two sections time this machine.
@@ -53,12 +48,12 @@ fn the_published_figures_are_those_of_today() {
     for kernel in found["kernels"].as_array().unwrap() {
         assert!(kernel["speedup"].as_f64().unwrap() > 0.0, "{kernel}");
     }
-    let page = std::fs::read_to_string(out.path().join("paper.md")).unwrap();
+    let page = desk.read("paper.md");
     let plots: Vec<_> = page.lines().filter(|line| line.starts_with("![")).collect();
     assert!(plots.len() > 10);
     for line in plots {
         let file = line.rsplit_once('(').unwrap().1.trim_end_matches(')');
-        assert!(out.path().join(file).is_file(), "{file}");
+        assert!(desk.path(file).is_file(), "{file}");
     }
 }
 
@@ -74,13 +69,13 @@ fn the_readme_repeats_the_published_table() {
 
 #[test]
 fn the_noise_model_holds_on_a_few_random_pairs() {
-    let out = tempfile::tempdir().unwrap();
-    let noise = run("noise --pairs 12", out.path());
+    let desk = Desk::new();
+    let noise = run(&desk, "noise --pairs 12");
     let rows = noise["rows"].as_array().unwrap();
     assert_eq!(rows.iter().map(|row| row["pairs"].as_u64().unwrap()).sum::<u64>(), 12);
     for row in rows {
         assert!(row["largest_error_bits"].as_f64().unwrap() <= 1.0, "{row}");
         assert_eq!(row["wrong_results"], 0, "{row}");
     }
-    assert!(out.path().join("noise.md").is_file() && out.path().join("noise.svg").is_file());
+    assert!(desk.path("noise.md").is_file() && desk.path("noise.svg").is_file());
 }

@@ -1,49 +1,9 @@
 //! `dse verilog`, `verify` and `exec`, as a user runs them.
-#![cfg(test)]
-
-use std::fs;
-use std::process::{Command, Output};
 
 use itertools::Itertools;
-use serde_json::{Value, json};
-use tempfile::TempDir;
+use serde_json::json;
 
-struct Desk(TempDir);
-
-impl Desk {
-    fn new() -> Self {
-        Self(tempfile::Builder::new().prefix("my work").tempdir().unwrap())
-    }
-
-    fn run(&self, line: &str) -> Output {
-        Command::new(env!("CARGO_BIN_EXE_dse"))
-            .current_dir(self.0.path())
-            .args(line.split(' '))
-            .output()
-            .unwrap()
-    }
-
-    fn json(&self, line: &str) -> Value {
-        let output = self.run(&format!("{line} --json"));
-        assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
-        serde_json::from_slice(&output.stdout).unwrap()
-    }
-
-    /// The command and its complaint.
-    fn refusal(&self, line: &str) -> String {
-        let output = self.run(line);
-        assert_eq!(output.status.code(), Some(2), "{line}");
-        format!("$ dse {line}\n{}", String::from_utf8_lossy(&output.stderr))
-    }
-
-    fn save(&self, name: &str, text: impl ToString) {
-        fs::write(self.0.path().join(name), text.to_string()).unwrap();
-    }
-
-    fn read(&self, name: &str) -> String {
-        fs::read_to_string(self.0.path().join(name)).unwrap()
-    }
-}
+use crate::common::{Desk, Run};
 
 #[test]
 fn an_edit_fails_the_check_with_the_command_that_repeats_it() {
@@ -52,19 +12,19 @@ fn an_edit_fails_the_check_with_the_command_that_repeats_it() {
     assert_eq!(desk.json("verify --waves trace.vcd")["passed"], true);
     assert!(desk.read("trace.vcd").contains("sum_less_q"));
     let adder = format!("out/rtl/{}", desk.read("out/rtl/files.f").lines().next().unwrap());
-    desk.save(&adder, desk.read(&adder).replace("sum - ", "sum + "));
-    let output = desk.run("verify out/rtl --simulator icarus");
-    assert_eq!(output.status.code(), Some(1));
-    insta::assert_snapshot!(String::from_utf8_lossy(&output.stderr));
+    desk.edit(&adder, "sum - ", "sum + ");
+    let said = desk.dse("verify out/rtl --simulator icarus").exits(1).stderr;
+    insta::assert_snapshot!(said);
 }
 
 #[test]
 fn a_transform_gives_the_values_at_odd_powers_of_the_root() {
     let desk = Desk::new();
     desk.json("verilog --kernel ntt --n 16 --q-bits 16 --unroll 4 --prefix my_ --out ntt");
-    desk.save(
+    desk.write(
         "job.json",
-        json!({"op": "NTT", "n": 4.0, "q": "97", "polys": [[1, "2", 3, 4], [96, 0, 0, 1]]}),
+        json!({"op": "NTT", "n": 4.0, "q": "97", "polys": [[1, "2", 3, 4], [96, 0, 0, 1]]})
+            .to_string(),
     );
     // 33 is the least number of order 8 mod 97.
     let at = |poly: [u64; 4], power: u32| {
@@ -80,19 +40,19 @@ fn a_network_runs_in_the_modelled_cycles() {
     let desk = Desk::new();
     desk.json("verilog --n 64 --unroll 1 --pes 2 --lanes 1 --digits 2 --macs 2 --prefix my_");
     let layers = "- {name: c, kind: conv, input: [2, 4, 4], out_channels: 3, kernel: [3, 3]}\n- {name: f, kind: dense, inputs: 12, outputs: 5}";
-    desk.save("net.yaml", format!("name: tiny\nlayers:\n{layers}"));
+    desk.write("net.yaml", format!("name: tiny\nlayers:\n{layers}"));
     let report = desk.json("verify --model net.yaml");
     let layers = report["layers"].as_array().unwrap();
     assert_eq!(layers.iter().map(|layer| &layer["name"]).collect_vec(), ["c", "f"]);
     assert!(layers.iter().all(|layer| layer["rtl_cycles"] == layer["model_cycles"]), "{report}");
     let one = desk.json("verify --model net.yaml --layer f");
     assert_eq!(one["layers"], json!([layers[1]]));
-    assert!(desk.refusal("verify --model net.yaml --layer g").contains("tiny has no layer `g`"));
+    desk.dse("verify --model net.yaml --layer g").says(2, "tiny has no layer `g`");
 
     let ones = json!(vec![1; 16]);
     let partials =
         [3, 5].map(|weight| json!({"input": 0, "weights": vec![weight; 16], "galois": 1}));
-    desk.save("job.json", json!({"op": "dot", "n": 16, "q": 97, "ciphertexts": [[ones, vec![20; 16]]], "partials": partials}));
+    desk.write("job.json", json!({"op": "dot", "n": 16, "q": 97, "ciphertexts": [[ones, vec![20; 16]]], "partials": partials}).to_string());
     assert_eq!(
         desk.json("exec out/rtl job.json")["result"],
         json!([vec!["8"; 16], vec!["63"; 16]])
@@ -102,15 +62,16 @@ fn a_network_runs_in_the_modelled_cycles() {
 #[test]
 fn bad_input_is_refused_before_anything_is_written() {
     let desk = Desk::new();
-    desk.save("typo.yaml", "kernel: ntt\nunrol: 8\n");
-    desk.save("wide.yaml", "n: 64\nunroll: 64\n");
+    let refusal = |line: &str| format!("$ dse {line}\n{}", desk.dse(line).refusal());
+    desk.write("typo.yaml", "kernel: ntt\nunrol: 8\n");
+    desk.write("wide.yaml", "n: 64\nunroll: 64\n");
     let designs =
         ["--n 1000", "--q-bits 64", "--config typo.yaml", "--config wide.yaml", "--clock-mhz 0"];
-    let mut said = designs.map(|flags| desk.refusal(&format!("verilog {flags}"))).to_vec();
-    assert!(!desk.0.path().join("out").exists());
+    let mut said = designs.map(|flags| refusal(&format!("verilog {flags}"))).to_vec();
+    assert!(!desk.path("out").exists());
 
     desk.json("verilog --kernel ntt --n 16 --q-bits 16 --out ntt");
-    said.extend(["verify missing", "verify ntt --model lenet5"].map(|line| desk.refusal(line)));
+    said.extend(["verify missing", "verify ntt --model lenet5"].map(refusal));
     let poly = json!([1, 2, 3, 4]);
     let pair = json!([[1, 2, 3, 4], [1, 2, 3, 4]]);
     let transform = json!({"op": "ntt", "n": 4, "q": 97, "polys": [poly]});
@@ -134,8 +95,8 @@ fn bad_input_is_refused_before_anything_is_written() {
     for (job, key, value) in changes {
         let mut job = job.clone();
         job[key] = value;
-        desk.save("job.json", job);
-        said.push(desk.refusal("exec ntt job.json"));
+        desk.write("job.json", job.to_string());
+        said.push(refusal("exec ntt job.json"));
     }
     insta::assert_snapshot!(said.concat());
 }
@@ -146,31 +107,8 @@ fn a_bad_prefix_is_refused_with_its_cause() {
     let long = "p".repeat(65);
     let causes = [("a-b", "'-'"), ("../a", "'.'"), ("é", "'é'"), ("2x", "digit"), (&long, "65")];
     for (prefix, cause) in causes {
-        let said = desk.refusal(&format!("verilog --prefix {prefix}"));
+        let said = desk.dse(&format!("verilog --prefix {prefix}")).refusal();
         assert!(said.split_once("'--prefix <P>': ").unwrap().1.contains(cause), "{said}");
     }
-    assert!(!desk.0.path().join("out").exists());
-}
-
-#[test]
-fn every_command_has_an_example_and_completes() {
-    let desk = Desk::new();
-    let text = |line: &str| String::from_utf8(desk.run(line).stdout).unwrap();
-    let help = text("--help");
-    let completions = text("completions bash");
-    let listed = help
-        .lines()
-        .skip_while(|line| *line != "Commands:")
-        .skip(1)
-        .map_while(|line| line.split_whitespace().next());
-    let commands = listed.filter(|command| *command != "help").collect_vec();
-    assert!(commands.len() >= 12);
-    for command in commands {
-        assert!(
-            text(&format!("{command} --help")).contains(&format!("\n  dse {command}")),
-            "{command}"
-        );
-        assert!(completions.contains(command));
-    }
-    assert!(desk.json("doctor")["tools"][0]["version"].as_str().unwrap().starts_with("Verilator"));
+    assert!(!desk.path("out").exists());
 }

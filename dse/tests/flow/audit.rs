@@ -1,9 +1,7 @@
-use std::fs;
-
 use super::*;
 
-fn run(folder: &Path, args: &str) -> Command {
-    dse(folder, &format!("{args} --liberty {OSU} --clock-mhz 50"))
+fn run(desk: &Desk, args: &str) -> Command {
+    desk.dse(&format!("{args} --liberty {OSU} --clock-mhz 50"))
 }
 
 /// The cells of the first row in a Markdown table that starts with `label`.
@@ -14,14 +12,14 @@ fn row<'a>(report: &'a str, label: &str) -> Vec<&'a str> {
 
 #[test]
 fn the_sum_of_modules_is_near_a_flat_adder() {
-    let folder = folder();
-    let run = |args| run(folder.path(), args);
-    assert_fails(&mut run("audit accuracy"), 2, "measured on another library");
-    finish(&mut run("characterize --q-bits 60 --only probe,mod_add"), 0);
-    assert_fails(&mut run("audit accuracy --only none"), 2, "has `none` in its label");
-    assert_fails(&mut run("audit accuracy --n 16"), 2, "are for `kernels`");
+    let desk = desk();
+    let run = |args| run(&desk, args);
+    run("audit accuracy").says(2, "measured on another library");
+    run("characterize --q-bits 60 --only probe,mod_add").exits(0);
+    run("audit accuracy --only none").says(2, "has `none` in its label");
+    run("audit accuracy --n 16").says(2, "are for `kernels`");
 
-    let rows = json(&mut run("audit accuracy --only modadd"))["accuracy"].clone();
+    let rows = run("audit accuracy --only modadd").json()["accuracy"].clone();
     assert_eq!(rows.as_array().unwrap().len(), 1);
     let error =
         |figure: &str| number(&rows[0][figure]["summed"]) / number(&rows[0][figure]["flat"]) - 1.0;
@@ -29,7 +27,7 @@ fn the_sum_of_modules_is_near_a_flat_adder() {
     let energy = error("energy_pj_per_op");
     assert!(area.abs() < 0.05 && energy.abs() < 0.1, "{rows}");
 
-    let report = fs::read_to_string(folder.path().join("out/audit/accuracy.md")).unwrap();
+    let report = desk.read("out/audit/accuracy.md");
     let percent = |error: f64| format!("{:+.1}%", 100.0 * error);
     assert_eq!(row(&report, "modadd, q_bits 60, unroll 4")[2], percent(area));
     assert_eq!(row(&report, "Energy of kernels")[1..3], ["1", &percent(energy)]);
@@ -38,19 +36,19 @@ fn the_sum_of_modules_is_near_a_flat_adder() {
 
 #[test]
 fn the_kernels_report_has_the_sections_that_are_asked_for() {
-    let folder = folder();
-    let run = |args| run(folder.path(), args);
-    finish(&mut run("characterize --q-bits 16 --only probe,mod_add"), 0);
+    let desk = desk();
+    let run = |args| run(&desk, args);
+    run("characterize --q-bits 16 --only probe,mod_add").exits(0);
     let mut audit = run("audit kernels --n 256 --q-bits 16 --only modadd");
     audit.args(["--only", "modmul, ii", "--only", "intt, unroll 2"]);
-    let data = json(&mut audit)["kernels"].clone();
+    let data = audit.json()["kernels"].clone();
     let kernels = &data["kernels"];
     assert_eq!(kernels[1]["design"], "kernel: modmul, ii: 2");
     let [whole, folded] = [0, 1].map(|i| number(&kernels[i]["tuned"]["logic_area_um2"]));
     // Only the trees are halved, and at 16 bits the registers and adders weigh as much.
     assert!((0.5..1.0).contains(&(folded / whole)), "{kernels}");
 
-    let report = fs::read_to_string(folder.path().join("out/audit/kernels.md")).unwrap();
+    let report = desk.read("out/audit/kernels.md");
     assert_eq!(row(&report, "Barrett multiplier")[2], format!("{:.3}", folded / whole));
     for (index, ii) in [1, 2, 4].into_iter().enumerate() {
         let energy = &data["energy"][index];

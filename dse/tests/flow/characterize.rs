@@ -3,7 +3,8 @@ use std::io::{BufRead, BufReader, Write};
 use std::os::unix::process::CommandExt;
 use std::process::Stdio;
 
-use flate2::{Compression, write::GzEncoder};
+use flate2::Compression;
+use flate2::write::GzEncoder;
 
 use super::*;
 
@@ -12,8 +13,8 @@ pub const PROBES: &str = "characterize --only probe --clock-mhz 100";
 
 #[test]
 fn a_register_costs_sixty_of_the_librarys_flip_flops() {
-    let folder = folder();
-    let table = json(&mut dse(folder.path(), &format!("{PROBES} --liberty {OSU}")));
+    let desk = desk();
+    let table = desk.json(&format!("{PROBES} --liberty {OSU}"));
     let register = &table["cells"][0];
     assert_eq!(register["name"], "probe_register");
     assert_eq!(number(&register["area_um2"]), 60.0 * 96.0);
@@ -22,17 +23,17 @@ fn a_register_costs_sixty_of_the_librarys_flip_flops() {
     let inside = number(&register["idle_pj"]) / 60.0 - 0.0279235 * 1.8 * 1.8;
     assert!((0.117..0.191).contains(&inside), "{inside}");
     assert!(table["tools"]["yosys"].as_str().unwrap().starts_with("Yosys"));
-    assert!(folder.path().join("out/costs.json").exists());
+    assert!(desk.path("out/costs.json").exists());
 }
 
 #[test]
 fn folded_and_deep_multipliers_pass_their_check_on_another_library() {
-    let folder = folder();
+    let desk = desk();
     let run = |form: &str| {
         let args = format!(
             "characterize --liberty {OSU} --clock-mhz 50 --q-bits 16 --only multiply {form}"
         );
-        json(&mut dse(folder.path(), &args))
+        desk.json(&args)
     };
     run("--ii 1,4 --pipeline 1");
     let table = run("--add --ii 1 --pipeline 2 --multiplier inferred");
@@ -46,27 +47,25 @@ fn folded_and_deep_multipliers_pass_their_check_on_another_library() {
 
 #[test]
 fn a_library_may_be_gzipped_and_in_several_files() {
-    let folder = folder();
+    let desk = desk();
     let text = fs::read_to_string(OSU).unwrap();
     let first = text.find("cell (").unwrap();
     let middle = text.find("cell (FAX1)").unwrap();
-    fs::write(folder.path().join("a.lib"), format!("{}}}\n", &text[..middle])).unwrap();
+    desk.write("a.lib", format!("{}}}\n", &text[..middle]));
     let rest = format!("{}{}", text[..first].replace("osu018_stdcells", "rest"), &text[middle..]);
-    let file = fs::File::create(folder.path().join("b.lib.gz")).unwrap();
+    let file = fs::File::create(desk.path("b.lib.gz")).unwrap();
     GzEncoder::new(file, Compression::fast())
         .write_all(rest.replace('\n', "\r\n").as_bytes())
         .unwrap();
-    let cells =
-        |files: &str| json(&mut dse(folder.path(), &format!("{PROBES} {files}")))["cells"].clone();
+    let cells = |files: &str| desk.json(&format!("{PROBES} {files}"))["cells"].clone();
     assert_eq!(cells("--liberty a.lib --liberty b.lib.gz"), cells(&format!("--liberty {OSU}")));
-    let half = &mut dse(folder.path(), &format!("{PROBES} --liberty a.lib"));
-    assert_fails(half, 2, "a.lib has no usable inverter");
+    desk.dse(&format!("{PROBES} --liberty a.lib")).says(2, "a.lib has no usable inverter");
 }
 
 #[test]
 fn a_killed_run_loses_no_finished_task() {
-    let folder = folder();
-    let run = || dse(folder.path(), &format!("{PROBES} --liberty {OSU} --jobs 1"));
+    let desk = desk();
+    let run = || desk.dse(&format!("{PROBES} --liberty {OSU} --jobs 1"));
     let mut child =
         run().stderr(Stdio::piped()).stdout(Stdio::null()).process_group(0).spawn().unwrap();
     let mut progress = BufReader::new(child.stderr.take().unwrap()).lines();
@@ -74,47 +73,44 @@ fn a_killed_run_loses_no_finished_task() {
     let kill = format!("kill -KILL -{}", child.id());
     assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
     assert!(!child.wait().unwrap().success());
-    let table = json(&mut run());
+    let table = run().json();
     assert!(number(&table["jobs_run"]) <= 3.0);
     assert_eq!(table["cells"].as_array().unwrap().len(), 5);
-    assert_eq!(json(&mut run())["jobs_run"], 0);
+    assert_eq!(run().json()["jobs_run"], 0);
 }
 
 /// A search path whose `yosys` runs the shell commands in `first`, and then the real one.
-pub fn path_with_yosys(folder: &Path, first: &str) -> String {
-    let bin = folder.join("bin");
-    fs::create_dir_all(&bin).unwrap();
+pub fn path_with_yosys(desk: &Desk, first: &str) -> String {
     let path = std::env::var("PATH").unwrap();
     let real = format!("PATH={} exec yosys \"$@\"", cheetah_io::input::name::shell(&path));
-    write_script(&bin.join("yosys"), &format!("{first}\n{real}"));
-    format!("{}:{path}", bin.display())
+    desk.script("bin/yosys", &format!("{first}\n{real}"));
+    format!("{}:{path}", desk.path("bin").display())
 }
 
 /// A search path whose `yosys` fails on the multiplexer probe.
-pub fn path_with_faulty_yosys(folder: &Path) -> String {
-    path_with_yosys(folder, "case $PWD in *probe_mux*) echo 'ERROR: out of luck'; exit 1;; esac")
+pub fn path_with_faulty_yosys(desk: &Desk) -> String {
+    path_with_yosys(desk, "case $PWD in *probe_mux*) echo 'ERROR: out of luck'; exit 1;; esac")
 }
 
 #[test]
 fn a_failed_task_is_reported_with_its_log_and_the_others_are_kept() {
-    let folder = folder();
-    let run = || dse(folder.path(), &format!("{PROBES} --liberty {OSU}"));
-    let output = finish(run().env("PATH", path_with_faulty_yosys(folder.path())), 1);
-    let message = String::from_utf8_lossy(&output.stderr);
+    let desk = desk();
+    let run = || desk.dse(&format!("{PROBES} --liberty {OSU}"));
+    let output = run().env("PATH", path_with_faulty_yosys(&desk)).exits(1);
+    let message = output.stderr;
     for expected in ["1 of 5 tasks failed", "probe_mux", "yosys.log", "out of luck"] {
         assert!(message.contains(expected), "{message}");
     }
-    assert!(!folder.path().join("out/costs.json").exists());
-    assert_eq!(json(&mut run())["jobs_run"], 1);
+    assert!(!desk.path("out/costs.json").exists());
+    assert_eq!(run().json()["jobs_run"], 1);
 }
 
 #[test]
 fn an_old_table_is_mended_by_the_command_that_it_is_given() {
-    let folder = folder();
-    let path = folder.path().join("mine.json");
-    let run = |args: &str| dse(folder.path(), &args.replace("FILE", OSU));
-    finish(&mut run(&format!("{PROBES} --liberty FILE --out mine.json")), 0);
-    let fresh = fs::read_to_string(&path).unwrap();
+    let desk = desk();
+    let run = |args: &str| desk.dse(&args.replace("FILE", OSU));
+    run(&format!("{PROBES} --liberty FILE --out mine.json")).exits(0);
+    let fresh = desk.read("mine.json");
     let table: Value = serde_json::from_str(&fresh).unwrap();
 
     let mut changed = table.clone();
@@ -128,22 +124,21 @@ fn an_old_table_is_mended_by_the_command_that_it_is_given() {
     of_earlier_flow["cells"][2]["area_um2"] = 1.into();
 
     for old in [changed, of_earlier_flow] {
-        fs::write(&path, old.to_string()).unwrap();
-        let refused =
-            finish(&mut run("audit accuracy --liberty FILE --costs mine.json --only none"), 2);
-        let said = String::from_utf8_lossy(&refused.stderr);
+        desk.write("mine.json", old.to_string());
+        let refused = run("audit accuracy --liberty FILE --costs mine.json --only none").exits(2);
+        let said = refused.stderr;
         let command = said.split('`').find_map(|quoted| quoted.strip_prefix("dse ")).unwrap();
-        finish(&mut run(command), 0);
-        assert_eq!(fs::read_to_string(&path).unwrap(), fresh, "{command}");
+        run(command).exits(0);
+        assert_eq!(desk.read("mine.json"), fresh, "{command}");
     }
 }
 
 #[test]
 fn verbose_tells_of_each_tool_and_of_the_cache() {
-    let folder = folder();
+    let desk = desk();
     let said = || {
         let args = format!("characterize --only probe_gate --liberty {OSU} --verbose");
-        String::from_utf8(finish(&mut dse(folder.path(), &args), 0).stderr).unwrap()
+        desk.dse(&args).exits(0).stderr
     };
     let first = said();
     assert!(first.contains("Running yosys -q -s synth.ys in"), "{first}");
@@ -155,7 +150,7 @@ fn verbose_tells_of_each_tool_and_of_the_cache() {
 
 #[test]
 fn bad_input_is_refused_before_anything_is_written() {
-    let folder = folder();
+    let desk = desk();
     for (args, expected) in [
         ("--liberty none.lib".to_string(), "cannot read none.lib"),
         (format!("--liberty {OSU} --liberty {OSU}"), "is defined twice"),
@@ -167,9 +162,10 @@ fn bad_input_is_refused_before_anything_is_written() {
         (format!("--liberty {OSU} --clock-mhz 0"), "--clock-mhz is 0"),
         (format!("--liberty {OSU} --q-bits 16 --add"), "leave out --add"),
     ] {
-        assert_fails(&mut dse(folder.path(), &format!("characterize {args}")), 2, expected);
+        desk.dse(&format!("characterize {args}")).says(2, expected);
     }
-    let without_tools = &mut dse(folder.path(), &format!("{PROBES} --liberty {OSU}"));
-    assert_fails(without_tools.env("PATH", folder.path()), 2, "apt install yosys");
-    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
+    desk.dse(&format!("{PROBES} --liberty {OSU}"))
+        .env("PATH", desk.path(""))
+        .says(2, "apt install yosys");
+    assert_eq!(fs::read_dir(desk.path("")).unwrap().count(), 0);
 }

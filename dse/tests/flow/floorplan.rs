@@ -11,19 +11,14 @@ fn run(scripts: &str, macros: usize, pins: usize, side: i64) -> String {
 
 /// The same, with a line of Tcl before the mock.
 fn run_after(line: &str, scripts: &str, macros: usize, pins: usize, side: i64) -> String {
-    let folder = folder();
-    finish(
-        &mut dse(folder.path(), "verilog --kernel ntt --n 16 --q-bits 16 --unroll 1 --out rtl"),
-        0,
-    );
+    let desk = desk();
+    desk.dse("verilog --kernel ntt --n 16 --q-bits 16 --unroll 1 --out rtl").exits(0);
     let text = format!(
         "{line}\nset scripts {{{scripts}}}\nset count {macros}\nset pins {pins}\nset side {side}\n{}",
         include_str!("layout/database.tcl")
     );
-    std::fs::write(folder.path().join("mock.tcl"), text).unwrap();
-    let mut sta = Command::new("sta");
-    sta.current_dir(folder.path()).args(["-no_init", "-no_splash", "-exit", "mock.tcl"]);
-    String::from_utf8(finish(&mut sta, 0).stdout).unwrap()
+    desk.write("mock.tcl", text);
+    desk.command("sta -no_init -no_splash -exit mock.tcl").exits(0).stdout
 }
 
 #[test]
@@ -105,11 +100,11 @@ fn the_core_grows_for_its_pins_and_for_the_channels_of_its_macros() {
 
 #[test]
 fn a_design_with_many_pins_gives_them_every_track() {
-    let folder = folder();
+    let desk = desk();
     for (unroll, is_dense) in [(2, false), (8, true)] {
         let flags = format!("verilog --kernel ntt --unroll {unroll} --out rtl");
-        finish(&mut dse(folder.path(), &flags), 0);
-        let read = |name| std::fs::read_to_string(folder.path().join("rtl").join(name)).unwrap();
+        desk.dse(&flags).exits(0);
+        let read = |name| desk.read(&format!("rtl/{name}"));
         assert_eq!(read("config.mk").contains("-min_distance_in_tracks"), is_dense);
         for script in ["nangate45/core.tcl", "nangate45/macros.tcl"] {
             assert_eq!(read(script).contains("set pin_um 0.31"), is_dense, "{script}");

@@ -1,7 +1,6 @@
 //! `dse layout` and `dse synth --export`, against a mock of the flow.
 
 use std::fs;
-use std::path::PathBuf;
 
 use super::*;
 
@@ -9,35 +8,19 @@ const ADDER: &str = "--kernel modadd --q-bits 16";
 /// It has memories of one port and of two, and a clock gate.
 const NTT: &str = "--kernel ntt --n 16 --q-bits 16 --unroll 1 --prefix my_";
 
-/// A folder with a design in `my rtl`, and the mock in `orfs`.
-struct Desk(TempDir);
-
 impl Desk {
-    fn new(design: &str) -> Self {
-        let this = Self(tempfile::tempdir().unwrap());
-        for folder in ["orfs/flow/platforms", "orfs/tools"] {
-            fs::create_dir_all(this.path(folder)).unwrap();
-        }
-        fs::copy(OSU, this.path("orfs/flow/platforms/cells.lib")).unwrap();
-        fs::write(this.path("orfs/flow/Makefile"), include_str!("layout/Makefile")).unwrap();
-        fs::write(this.path("orfs/flow/survey.sh"), include_str!("layout/survey.sh")).unwrap();
-        write_script(&this.path("orfs/tools/openroad"), "exit 1");
-        this.emit(design);
-        this
-    }
-
-    fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
-    }
-
-    fn dse(&self, args: &str) -> Command {
-        let mut command = dse(self.0.path(), args);
-        command.env_remove("OPENROAD_EXE").env_remove("YOSYS_EXE");
-        command
+    /// With a design in `my rtl`, and the mock in `orfs`.
+    fn with_flow(design: &str) -> Self {
+        let desk = Self::plain().with_own_cache();
+        desk.copy(OSU, "orfs/flow/platforms/cells.lib");
+        desk.copy("tests/flow/layout", "orfs/flow");
+        desk.script("orfs/tools/openroad", "exit 1");
+        desk.emit(design);
+        desk
     }
 
     fn emit(&self, design: &str) {
-        finish(self.dse(&format!("verilog {design} --clock-mhz 50 --out")).arg("my rtl"), 0);
+        self.dse(&format!("verilog {design} --clock-mhz 50 --out")).arg("my rtl").exits(0);
     }
 
     fn layout(&self, args: &str) -> Command {
@@ -53,12 +36,6 @@ impl Desk {
         fs::write(path, "").unwrap();
         steps.trim().replace('\n', " ")
     }
-
-    fn edit(&self, name: &str, from: &str, to: &str) {
-        let text = fs::read_to_string(self.path(name)).unwrap();
-        assert!(text.contains(from), "{text}");
-        fs::write(self.path(name), text.replace(from, to)).unwrap();
-    }
 }
 
 fn assert_close(found: f64, expected: f64) {
@@ -71,8 +48,8 @@ fn wire_sum(layout: &Value, key: &str) -> f64 {
 
 #[test]
 fn a_layout_with_macros_and_a_clock_gate_is_checked_and_measured() {
-    let desk = Desk::new(NTT);
-    let layout = json(&mut desk.layout(""));
+    let desk = Desk::with_flow(NTT);
+    let layout = desk.layout("").json();
     let results = Path::new(layout["results"].as_str().unwrap());
     let netlist = fs::read_to_string(results.join("6_final.odb")).unwrap();
     let count = |start: &str| netlist.lines().filter(|line| line.starts_with(start)).count() as f64;
@@ -101,9 +78,9 @@ fn a_layout_with_macros_and_a_clock_gate_is_checked_and_measured() {
 
 #[test]
 fn wires_cost_their_capacitance_at_each_toggle() {
-    let desk = Desk::new(ADDER);
+    let desk = Desk::with_flow(ADDER);
     let [thin, thick] =
-        ["0.01", "0.03"].map(|pf| json(&mut desk.layout(&format!("--set WIRE_PF={pf}"))));
+        ["0.01", "0.03"].map(|pf| desk.layout(&format!("--set WIRE_PF={pf}")).json());
     let switching = |layout: &Value| number(&layout["energy"]["switching_pj"]);
     let clock = |layout: &Value| number(&layout["wires"][0]["wire_pj_per_op"]);
     // Two nets of 10 fF, at 1.8 V, with two edges in each cycle.
@@ -116,36 +93,36 @@ fn wires_cost_their_capacitance_at_each_toggle() {
 
 #[test]
 fn a_later_run_goes_on_from_the_finished_stages() {
-    let desk = Desk::new(ADDER);
-    let early = json(&mut desk.layout("--until place"));
+    let desk = Desk::with_flow(ADDER);
+    let early = desk.layout("--until place").json();
     assert_eq!(desk.steps(), "3_3_place_gp survey");
     assert!(early["drc_violations"].is_null() && early["overflow"].is_null());
 
-    fs::write(desk.path("orfs/flow/congested"), "").unwrap();
-    let message = String::from_utf8(finish(&mut desk.layout(""), 1).stderr).unwrap();
+    desk.write("orfs/flow/congested", "");
+    let message = desk.layout("").exits(1).stderr;
     for part in ["Step 4_1_cts: cts", "stopped in step 5_1_grt", "GRT-0116", "CORE_UTILIZATION"] {
         assert!(message.contains(part), "{message}");
     }
     assert!(!message.contains("CTS-0000"), "{message}");
     assert_eq!(desk.steps(), "4_1_cts 5_1_grt");
     fs::remove_file(desk.path("orfs/flow/congested")).unwrap();
-    let printed = String::from_utf8(finish(&mut desk.layout(""), 0).stdout).unwrap();
+    let printed = desk.layout("").exits(0).stdout;
     assert!(printed.contains("18.50 ns, which meets 50 MHz") && printed.contains("laid-out"));
     assert_eq!(desk.steps(), "5_1_grt 5_2_route survey");
 
     desk.emit(ADDER);
-    finish(&mut desk.layout(""), 0);
+    desk.layout("").exits(0);
     assert_eq!(desk.steps(), "", "the same files again are no change");
-    finish(&mut desk.layout("--until place --set CORE_UTILIZATION=40"), 0);
+    desk.layout("--until place --set CORE_UTILIZATION=40").exits(0);
     assert_eq!(desk.steps(), "3_3_place_gp survey");
     desk.edit("my rtl/config.mk", "CORE_MARGIN = 2", "CORE_MARGIN = 3");
-    finish(&mut desk.layout("--until place"), 0);
+    desk.layout("--until place").exits(0);
     assert_eq!(desk.steps(), "3_3_place_gp survey");
 }
 
 #[test]
 fn a_faulty_layout_fails() {
-    let desk = Desk::new(ADDER);
+    let desk = Desk::with_flow(ADDER);
     let with = |fault: &str| desk.layout(&format!("--set FAULT={fault}"));
     for (fault, status, cause) in [
         ("miswired", 1, "the laid-out netlist fails the golden check"),
@@ -155,19 +132,19 @@ fn a_faulty_layout_fails() {
         ("silent", 2, "5_2_route.log does not give the detailed router's violations"),
         ("garbled", 2, "cannot read `cell g1 0 0 two 1`"),
     ] {
-        assert_fails(&mut with(fault), status, cause);
+        with(fault).says(status, cause);
     }
     let shorted: Value =
-        serde_json::from_slice(&finish(with("short").arg("--json"), 1).stdout).unwrap();
+        serde_json::from_str(&with("short").arg("--json").exits(1).stdout).unwrap();
     assert_eq!(shorted["drc_violations"], 7);
-    finish(with("slow").args(["--until", "clock"]), 0);
-    assert_fails(&mut desk.layout("--synthesis flow"), 1, "the mock cannot synthesize");
+    with("slow").args(["--until", "clock"]).exits(0);
+    desk.layout("--synthesis flow").says(1, "the mock cannot synthesize");
 }
 
 #[test]
 fn bad_input_is_refused_before_the_flow_starts() {
-    let desk = Desk::new(ADDER);
-    let refused = |command: &mut Command, cause| assert_fails(command, 2, cause);
+    let desk = Desk::with_flow(ADDER);
+    let refused = |command: &mut Command, cause| command.says(2, cause);
     refused(&mut desk.dse("layout orfs --flow orfs"), "manifest.json");
     refused(desk.dse("layout --flow orfs/tools").arg("my rtl"), "give --flow a checkout");
     refused(&mut desk.layout("--set utilization"), "as CORE_UTILIZATION=60");
@@ -194,41 +171,31 @@ fn bad_input_is_refused_before_the_flow_starts() {
 }
 
 #[test]
-fn a_folder_of_the_first_release_can_be_laid_out() {
-    let desk = Desk::new(ADDER);
-    let stored = std::path::absolute("tests/release/files/design").unwrap();
-    let layout = json(desk.dse("layout --flow orfs/flow").arg(stored));
-    assert_close(number(&layout["period_ns"]), 2.5 - 1.5);
-}
-
-#[test]
 fn config_mk_takes_an_exported_netlist_only_while_it_is_current() {
-    let desk = Desk::new(ADDER);
+    let desk = Desk::with_flow(ADDER);
     fs::rename(desk.path("my rtl"), desk.path("rtl")).unwrap();
     let make = || {
-        let mut make = Command::new("make");
-        make.current_dir(desk.path("orfs/flow")).env_remove("MAKEFLAGS");
-        make.args(["DESIGN_CONFIG=../../rtl/config.mk", "print-SYNTH_NETLIST_FILES"]);
-        make
+        desk.command(
+            "make -C orfs/flow DESIGN_CONFIG=../../rtl/config.mk print-SYNTH_NETLIST_FILES",
+        )
     };
-    let uses_netlist =
-        || String::from_utf8(finish(&mut make(), 0).stdout).unwrap().contains("mapped.vg");
+    let uses_netlist = || make().exits(0).stdout.contains("mapped.vg");
     let export = || desk.dse(&format!("synth rtl --liberty {OSU} --clock-mhz 50 --export"));
     assert!(!uses_netlist());
-    finish(&mut export(), 0);
+    export().exits(0);
     assert!(uses_netlist());
     desk.edit("rtl/cheetah_modadd.v", "endmodule", "endmodule // edited");
-    assert_fails(&mut make(), 2, "run `dse synth --export` again");
-    finish(&mut export(), 0);
+    make().says(2, "run `dse synth --export` again");
+    export().exits(0);
     assert!(uses_netlist());
-    fs::write(desk.path("rtl/mapped.vg"), "// mine").unwrap();
-    assert_fails(&mut export(), 2, "is not a file that cheetah-rtl wrote");
+    desk.write("rtl/mapped.vg", "// mine");
+    export().says(2, "is not a file that cheetah-rtl wrote");
 }
 
 #[test]
 fn the_clocks_latency_follows_the_size_of_the_design() {
     let latency = |design: &str| {
-        let sdc = fs::read_to_string(Desk::new(design).path("my rtl/constraints.sdc")).unwrap();
+        let sdc = Desk::with_flow(design).read("my rtl/constraints.sdc");
         let rest = sdc.split_once("set_clock_latency ").unwrap().1;
         rest.split_once(" [get_clocks {clk outside}]").unwrap().0.parse::<f64>().unwrap()
     };

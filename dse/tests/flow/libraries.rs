@@ -14,9 +14,9 @@ const FLIP_FLOP_UM2: f64 = 8.0;
 const INVERTER_UM2: f64 = 1.0;
 
 /// `dse` with `args` on a library of this text.
-fn on(folder: &Path, library: &str, args: &str) -> Command {
-    fs::write(folder.join("toy.lib"), library).unwrap();
-    dse(folder, &format!("{args} --clock-mhz 100 --liberty toy.lib"))
+fn on(desk: &Desk, library: &str, args: &str) -> Command {
+    desk.write("toy.lib", library);
+    desk.dse(&format!("{args} --clock-mhz 100 --liberty toy.lib"))
 }
 
 /// `text`, which must have `from`, with `to` in its place.
@@ -27,13 +27,12 @@ fn edited(text: &str, from: &str, to: &str) -> String {
 
 #[test]
 fn an_adder_is_measured_on_a_flip_flop_that_inverts_or_has_a_reset() {
-    let folder = folder();
-    let folder = folder.path();
-    finish(&mut dse(folder, "verilog --kernel modadd --q-bits 16 --out adder"), 0);
+    let desk = desk();
+    desk.dse("verilog --kernel modadd --q-bits 16 --out adder").exits(0);
     for recipe in ["tuned", "default"] {
         let synth = format!("synth adder --recipe {recipe}");
         let [inverting, with_reset] =
-            [INVERTING, WITH_RESET].map(|text| json(&mut on(folder, text, &synth)));
+            [INVERTING, WITH_RESET].map(|text| on(&desk, text, &synth).json());
         assert_eq!(inverting["flip_flops_um2"], with_reset["flip_flops_um2"]);
         for result in [inverting, with_reset] {
             for figure in ["flip_flops_um2", "period_ns", "energy_pj_per_op"] {
@@ -43,12 +42,12 @@ fn an_adder_is_measured_on_a_flip_flop_that_inverts_or_has_a_reset() {
             assert!(!result["paths"].to_string().contains("flip_flop"), "{result}");
         }
     }
-    assert_fails(&mut on(folder, NO_GATES, "synth adder"), 2, "no two-input gate");
+    on(&desk, NO_GATES, "synth adder").says(2, "no two-input gate");
 }
 
 #[test]
 fn any_flip_flop_that_can_be_made_plain_holds_a_word() {
-    let folder = folder();
+    let desk = desk();
     let state = |to: &str| edited(WITH_RESET, "next_state : \"D\"; clear : \"!RN\";", to);
     let scan_pins = "test_cell () { } pin (SI) { direction : input; } pin (RN)";
     let scan = edited(&state("next_state : \"RN & SI | !RN & D\";"), "pin (RN)", scan_pins);
@@ -62,7 +61,7 @@ fn any_flip_flop_that_can_be_made_plain_holds_a_word() {
         (scan, 0.0),
     ] {
         // A cell gets an entry only if its netlist passes the golden check.
-        let table = json(&mut on(folder.path(), &library, "characterize --only probe_register"));
+        let table = on(&desk, &library, "characterize --only probe_register").json();
         let entry = &table["cells"][0];
         assert_eq!(number(&entry["area_um2"]), 60.0 * (FLIP_FLOP_UM2 + inverters * INVERTER_UM2));
         assert!(!entry["slowest_path"].as_str().unwrap().contains('$'), "{entry}");
@@ -71,23 +70,23 @@ fn any_flip_flop_that_can_be_made_plain_holds_a_word() {
         edited(WITH_RESET, "clocked_on : \"CK\"", "clocked_on : \"!CK\""),
         state("next_state : \"D ^ IQ\";"),
     ] {
-        let refused = &mut on(folder.path(), &library, "characterize --only probe_register");
-        assert_fails(refused, 2, "however its other inputs are tied; DFFR does not");
+        on(&desk, &library, "characterize --only probe_register")
+            .says(2, "however its other inputs are tied; DFFR does not");
     }
 }
 
 #[test]
 fn a_full_adder_that_inverts_is_used_with_inverters() {
-    let folder = folder();
+    let desk = desk();
     let osu = fs::read_to_string(OSU).unwrap();
     let carry = "(((A B)+(B C))+(C A))";
     let library = edited(&osu, carry, &format!("!{carry}"));
     let library = edited(&library, "((A^B)^C)", "!((A^B)^C)");
     let args =
         "characterize --only multiply --q-bits 16 --ii 1 --pipeline 1 --multiplier tree,inferred";
-    let table = json(&mut on(folder.path(), &library, args));
+    let table = on(&desk, &library, args).json();
     assert_eq!(table["cells"].as_array().unwrap().len(), 2);
-    let netlists = fs::read_dir(folder.path().join("cache/synth/netlists")).unwrap();
+    let netlists = fs::read_dir(desk.path("cache/synth/netlists")).unwrap();
     let netlists = netlists
         .filter_map(|each| fs::read_to_string(each.unwrap().path().join("mapped.blif")).ok());
     let adders: Vec<usize> = netlists.map(|blif| blif.matches(" FAX1 ").count()).collect();
@@ -96,14 +95,13 @@ fn a_full_adder_that_inverts_is_used_with_inverters() {
 
 #[test]
 fn a_table_takes_any_copy_of_its_library_and_no_other_cells() {
-    let folder = folder();
-    let folder = folder.path();
-    let first = json(&mut on(folder, WITH_RESET, "characterize --only probe_gate"));
+    let desk = desk();
+    let first = on(&desk, WITH_RESET, "characterize --only probe_gate").json();
     let add = "characterize --add --only probe_register";
     let changed = edited(WITH_RESET, "area : 3;", "area : 3.1;");
-    assert_fails(&mut on(folder, &changed, add), 2, "toy, whose cells differ");
+    on(&desk, &changed, add).says(2, "toy, whose cells differ");
     let tap = "/* Another copy. */ cell (TAP) { area : 1; }\n  cell (BUF)";
-    let second = json(&mut on(folder, &edited(WITH_RESET, "cell (BUF)", tap), add));
+    let second = on(&desk, &edited(WITH_RESET, "cell (BUF)", tap), add).json();
     assert_ne!(first["library_hash"], second["library_hash"]);
     assert_eq!(second["cells"].as_array().unwrap().len(), 2);
     // Stored tables have this hash, so it must not change.
@@ -112,10 +110,9 @@ fn a_table_takes_any_copy_of_its_library_and_no_other_cells() {
 
 #[test]
 fn each_entry_names_the_tools_that_measured_it() {
-    let folder = folder();
-    let path = folder.path().join("out/costs.json");
-    let run = |more: &str| dse(folder.path(), &format!("{PROBES} --liberty {OSU} --add {more}"));
-    let fresh = json(&mut dse(folder.path(), &format!("{PROBES} --liberty {OSU}")));
+    let desk = desk();
+    let run = |more: &str| desk.dse(&format!("{PROBES} --liberty {OSU} --add {more}"));
+    let fresh = desk.json(&format!("{PROBES} --liberty {OSU}"));
 
     // As the first release wrote it, and without one cell.
     let mut old = fresh.clone();
@@ -123,15 +120,15 @@ fn each_entry_names_the_tools_that_measured_it() {
     let cells = old["cells"].as_array_mut().unwrap();
     cells.iter_mut().for_each(|entry| drop(entry.as_object_mut().unwrap().remove("tools")));
     cells.pop();
-    fs::write(&path, old.to_string()).unwrap();
-    let filled = json(&mut run(""));
+    desk.write("out/costs.json", old.to_string());
+    let filled = run("").json();
     assert_eq!(filled["jobs_run"], 0);
     assert_eq!((&filled["cells"], &filled["cells_hash"]), (&fresh["cells"], &fresh["cells_hash"]));
 
-    fs::write(&path, old.to_string()).unwrap();
-    let later = path_with_yosys(folder.path(), "[ \"$1\" != -V ] || exec echo Yosys 9.0");
-    assert_fails(run("").env("PATH", later), 0, "; 1 by Yosys 9.0 and OpenSTA");
-    let mixed: Value = serde_json::from_slice(&fs::read(&path).unwrap()).unwrap();
+    desk.write("out/costs.json", old.to_string());
+    let later = path_with_yosys(&desk, "[ \"$1\" != -V ] || exec echo Yosys 9.0");
+    run("").env("PATH", later).says(0, "; 1 by Yosys 9.0 and OpenSTA");
+    let mixed = desk.read_json("out/costs.json");
     assert_eq!(mixed["tools"], fresh["tools"]);
     assert_eq!(mixed["cells"][0]["tools"], fresh["tools"]);
     assert_eq!(mixed["cells"][4]["tools"]["yosys"], "Yosys 9.0");
@@ -139,7 +136,7 @@ fn each_entry_names_the_tools_that_measured_it() {
 
 #[test]
 fn the_scaling_report_divides_one_table_by_the_other() {
-    let folder = folder();
+    let desk = desk();
     let mut table: Value = serde_json::from_str(cheetah_constraints::COSTS).unwrap();
     for entry in table["cells"].as_array_mut().unwrap() {
         entry["area_um2"] = (number(&entry["area_um2"]) * 0.076).into();
@@ -148,31 +145,30 @@ fn the_scaling_report_divides_one_table_by_the_other() {
     // This one is of other RTL, so it is left out.
     table["cells"][0]["rtl_hash"] = "0".into();
     table["cells"][0]["area_um2"] = 1e9.into();
-    fs::write(folder.path().join("small.json"), table.to_string()).unwrap();
-    finish(&mut dse(folder.path(), "audit scaling --costs small.json"), 0);
-    let report = fs::read_to_string(folder.path().join("out/audit/scaling.md")).unwrap();
+    desk.write("small.json", table.to_string());
+    desk.dse("audit scaling --costs small.json").exits(0);
+    let report = desk.read("out/audit/scaling.md");
     assert!(report.contains("| Area | 0.0760 | 0.0760 | 0.0760 | 0.22 | 0.038 |"), "{report}");
     let adder = report.lines().find(|line| line.starts_with("| `mod_add_q60`")).unwrap();
     assert!(adder.contains("| 2.00 |") && adder.ends_with("| 3.00 |"), "{adder}");
-    assert_fails(&mut dse(folder.path(), "audit scaling"), 2, "--costs");
-    assert_fails(
-        &mut dse(folder.path(), "audit scaling --costs small.json --chips"),
-        2,
-        "takes only",
-    );
-    assert_fails(&mut dse(folder.path(), "audit kernels"), 2, "--liberty");
+    desk.dse("audit scaling").says(2, "--costs");
+    desk.dse("audit scaling --costs small.json --chips").says(2, "takes only");
+    desk.dse("audit kernels").says(2, "--liberty");
 }
 
 #[test]
 fn the_shipped_asap7_table_is_current_and_prices_a_sweep() {
-    let folder = folder();
+    let desk = desk();
     for file in ["asap7-costs.json", "asap7.yaml"] {
-        fs::copy(Path::new("../constraints").join(file), folder.path().join(file)).unwrap();
+        desk.copy(format!("../constraints/{file}"), file);
     }
-    fs::write(folder.path().join("few.yaml"), "search: {designs: 20}\nkernel: [modmul]\n").unwrap();
+    desk.write("few.yaml", "search: {designs: 20}\nkernel: [modmul]\n");
     let args = "sweep --model lenet5 --schedule pa --config few.yaml --costs asap7-costs.json \
                 --technology asap7.yaml --node 7";
-    let said = String::from_utf8(finish(&mut dse(folder.path(), args), 0).stderr).unwrap();
-    assert!(!said.contains("dse characterize"), "run `make asap7 scaling ASAP7=FOLDER`: {said}");
+    let said = desk.dse(args).exits(0).stderr;
+    assert!(
+        !said.contains("dse characterize"),
+        "run `ASAP7=FOLDER sh scripts/remake.sh asap7`: {said}"
+    );
     assert!(said.contains("no wire is counted") && !said.contains("--technology"), "{said}");
 }

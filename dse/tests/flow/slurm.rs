@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::net::TcpListener;
+use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
@@ -11,7 +12,7 @@ use super::*;
 
 struct Cluster {
     daemons: Vec<Child>,
-    home: TempDir,
+    home: tempfile::TempDir,
 }
 
 fn printed(command: &mut Command) -> String {
@@ -110,35 +111,31 @@ impl Drop for Cluster {
 }
 
 #[test]
-#[ignore = "make test-slurm"]
+#[ignore = "make test-long ONLY=slurm"]
 fn an_array_gives_the_local_table_and_reports_a_failed_task() {
     let cluster = Cluster::start();
-    let here = folder();
-    let there = folder();
+    let here = desk();
+    let there = desk();
     let submit = |more: &str| {
-        let mut command =
-            dse(there.path(), &format!("{PROBES} --liberty {OSU} --runner slurm {more}"));
+        let mut command = there.dse(&format!("{PROBES} --liberty {OSU} --runner slurm {more}"));
         // In the name of sbatch's output, `%j` would stand for the job's id.
-        command.env("CHEETAH_CACHE", there.path().join("100%just a cache"));
+        command.env("CHEETAH_CACHE", there.path("100%just a cache"));
         command.env("SLURM_CONF", cluster.configuration());
         command
     };
-    assert_fails(&mut submit("--sbatch=--partition=none"), 2, "no task ran");
-    let faulty = path_with_faulty_yosys(there.path());
-    assert_fails(submit("").env("PATH", faulty), 1, "out of luck");
+    submit("--sbatch=--partition=none").says(2, "no task ran");
+    let faulty = path_with_faulty_yosys(&there);
+    submit("").env("PATH", faulty).says(1, "out of luck");
 
     // Slurm ends a task that is cancelled as it does one that is out of time, and says so there.
     let cancel = "[ $1 = -V ] || { scancel $SLURM_JOB_ID; sleep 60; }";
-    let killed = finish(submit("").env("PATH", path_with_yosys(there.path(), cancel)), 1);
-    let said = String::from_utf8_lossy(&killed.stderr);
+    let killed = submit("").env("PATH", path_with_yosys(&there, cancel)).exits(1);
+    let said = killed.stderr;
     let (_, job) = said.split_once("Submitted Slurm job ").unwrap();
     let (job, _) = job.split_once(';').unwrap();
     assert!(said.contains("CANCELLED AT") && said.contains(&format!("sacct -j {job}_0")), "{said}");
 
-    let table = json(&mut submit("--sbatch=--export=NONE"));
+    let table = submit("--sbatch=--export=NONE").json();
     assert_eq!(table["jobs_run"], 1);
-    assert_eq!(
-        table["cells"],
-        json(&mut dse(here.path(), &format!("{PROBES} --liberty {OSU}")))["cells"]
-    );
+    assert_eq!(table["cells"], here.dse(&format!("{PROBES} --liberty {OSU}")).json()["cells"]);
 }

@@ -1,6 +1,6 @@
 use std::fs;
 
-use cheetah_hdl::{Design, Kernel, Spec};
+use cheetah_hdl::Kernel;
 
 use super::*;
 
@@ -16,18 +16,17 @@ module buffer (input clk, we, input [9:0] at, input [31:0] d, output reg [31:0] 
 endmodule
 ";
 
-fn synth(folder: &Path, args: &str) -> Command {
-    dse(folder, &format!("synth --liberty {OSU} --clock-mhz 50 {args}"))
+fn synth(desk: &Desk, args: &str) -> Command {
+    desk.dse(&format!("synth --liberty {OSU} --clock-mhz 50 {args}"))
 }
 
 #[test]
 fn anyones_verilog_gets_area_and_timing_under_both_recipes() {
-    let folder = folder();
-    fs::create_dir(folder.path().join("my rtl")).unwrap();
-    fs::write(folder.path().join("my rtl/the buffer.v"), BUFFER).unwrap();
-    fs::write(folder.path().join("my rtl/size.vh"), "`define DEPTH 1024\n").unwrap();
+    let desk = desk();
+    desk.write("my rtl/the buffer.v", BUFFER);
+    desk.write("my rtl/size.vh", "`define DEPTH 1024\n");
     for recipe in ["tuned", "default"] {
-        let result = json(&mut synth(folder.path(), &format!(". --top buffer --recipe {recipe}")));
+        let result = synth(&desk, &format!(". --top buffer --recipe {recipe}")).json();
         assert_eq!(number(&result["flip_flops_um2"]), 8.0 * 96.0);
         assert!(
             (number(&result["sram_area_um2"]) - 16406.082 - 32.0 * (4.522 + 1.862)).abs() < 1e-6
@@ -39,15 +38,10 @@ fn anyones_verilog_gets_area_and_timing_under_both_recipes() {
 
 #[test]
 fn a_tight_clock_buys_speed_with_area() {
-    let folder = folder();
+    let desk = desk();
     let adder = "module add (input [63:0] a, b, output [63:0] s); assign s = a + b; endmodule";
-    fs::write(folder.path().join("add.v"), adder).unwrap();
-    let at = |mhz| {
-        json(&mut dse(
-            folder.path(),
-            &format!("synth . --top add --liberty {OSU} --clock-mhz {mhz}"),
-        ))
-    };
+    desk.write("add.v", adder);
+    let at = |mhz| desk.json(&format!("synth . --top add --liberty {OSU} --clock-mhz {mhz}"));
     let slow = at(50);
     let fast = at(5000);
     assert_eq!((&slow["meets_clock"], &fast["meets_clock"]), (&true.into(), &false.into()));
@@ -57,44 +51,33 @@ fn a_tight_clock_buys_speed_with_area() {
 
 #[test]
 fn faulty_verilog_is_refused_with_its_cause() {
-    let folder = folder();
-    assert_fails(&mut synth(folder.path(), ". --top t"), 2, "has no .v or .sv file");
-    assert_fails(&mut synth(folder.path(), "."), 2, "--top");
-    assert_fails(&mut synth(folder.path(), ". --top t;x"), 2, "not a module name");
+    let desk = desk();
+    synth(&desk, ". --top t").says(2, "has no .v or .sv file");
+    synth(&desk, ".").says(2, "--top");
+    synth(&desk, ". --top t;x").says(2, "not a module name");
     for (body, expected) in [
         ("assign y = ;", "t.v:2: ERROR: syntax error"),
         ("absent u (a, y);", "absent"),
         ("reg held; always @* if (a) held = b; assign y = held;", "remove latches"),
         ("assign y = ~(a & y) ^ b;", "combinational loop"),
     ] {
-        fs::write(
-            folder.path().join("t.v"),
-            format!("module t (input a, b, output y);\n{body}\nendmodule\n"),
-        )
-        .unwrap();
-        assert_fails(&mut synth(folder.path(), ". --top t"), 2, expected);
+        desk.write("t.v", format!("module t (input a, b, output y);\n{body}\nendmodule\n"));
+        synth(&desk, ". --top t").says(2, expected);
     }
-    fs::write(folder.path().join("files.f"), "../t.v\n").unwrap();
-    assert_fails(&mut synth(folder.path(), ". --top t"), 2, "must lie inside this folder");
+    desk.write("files.f", "../t.v\n");
+    synth(&desk, ". --top t").says(2, "must lie inside this folder");
 }
 
 /// Emits the smallest form of `kernel` with a prefix, and measures it.
-fn measure(folder: &Path, kernel: Kernel) -> Command {
-    let mut spec = Spec::default();
-    spec.kernel = Some(kernel);
-    spec.n = Some(16);
-    spec.q_bits = Some(16);
-    spec.unroll = Some(1);
-    spec.digits = Some(1);
-    let design = Design::new(spec).expect("a valid design");
-    let prefix = "my_".parse().expect("a prefix");
-    cheetah_sim::write_ip(&design, &folder.join("rtl"), 50.0, &prefix).expect("a folder");
-    synth(folder, "rtl")
+fn measure(desk: &Desk, kernel: Kernel) -> Command {
+    let flags = "--n 16 --q-bits 16 --unroll 1 --digits 1 --clock-mhz 50 --prefix my_";
+    desk.json(&format!("verilog --kernel {kernel} {flags} --out rtl"));
+    synth(desk, "rtl")
 }
 
 fn assert_passes_at_gate_level(kernel: Kernel) {
-    let folder = folder();
-    let result = json(&mut measure(folder.path(), kernel));
+    let desk = desk();
+    let result = measure(&desk, kernel).json();
     let parts = ["switching_pj", "internal_pj", "clock_pj", "sram_pj", "leakage_pj"];
     let sum: f64 = parts.iter().map(|part| number(&result["energy"][part])).sum();
     assert!((sum / number(&result["energy_pj_per_op"]) - 1.0).abs() < 1e-9, "{kernel}");
@@ -118,19 +101,19 @@ fn a_mapped_ntt_passes_the_golden_check() {
 }
 
 #[test]
-#[ignore = "make gate-level"]
+#[ignore = "make test-long ONLY=gate-level"]
 fn every_mapped_kernel_passes_the_golden_check() {
     Kernel::ALL.iter().copied().for_each(assert_passes_at_gate_level);
 }
 
 #[test]
 fn a_netlist_that_differs_from_its_verilog_fails_the_check() {
-    let folder = folder();
-    let mut command = measure(folder.path(), Kernel::Modadd);
-    let blif = Path::new(json(&mut command)["folder"].as_str().unwrap()).join("mapped.blif");
+    let desk = desk();
+    let mut command = measure(&desk, Kernel::Modadd);
+    let blif = Path::new(command.json()["folder"].as_str().unwrap()).join("mapped.blif");
     let text = fs::read_to_string(&blif).unwrap();
     let changed = text.replace(".gate NAND2X1", ".gate NOR2X1");
     assert_ne!(changed, text);
     fs::write(&blif, changed).unwrap();
-    assert_fails(&mut command, 1, "the mapped netlist fails the golden check");
+    command.says(1, "the mapped netlist fails the golden check");
 }

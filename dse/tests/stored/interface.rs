@@ -1,12 +1,14 @@
 //! Every released flag, JSON key and CSV column is still there.
 
 use std::collections::BTreeSet;
-use std::fs;
 
 use itertools::Itertools;
 use serde_json::Value;
 
-use crate::{Desk, in_repository};
+use crate::common::{Desk, Run};
+use crate::stored;
+
+const RELEASES: [&str; 2] = ["837034f", "cbc3f36"];
 
 /// A recorded list: each command, and the names that it had. They are in the order of running.
 fn commands(desk: &Desk, list: &str) -> Vec<(String, BTreeSet<String>)> {
@@ -36,37 +38,37 @@ fn keys(value: &Value, path: &str) -> BTreeSet<String> {
 
 #[test]
 fn every_command_has_its_flags() {
-    let desk = Desk::new();
-    for (command, released) in commands(&desk, "flags.json") {
-        let help = desk.printed(&format!("{command} --help"));
-        // Examples and descriptions name flags too, but not at the start of a line.
-        let entries = help.lines().filter(|line| line.trim_start().starts_with('-'));
-        let today = entries.flat_map(|line| line.split_whitespace().take(2));
-        let today = today.map(|flag| flag.trim_end_matches("...").to_string()).collect();
-        assert_has_all(&command, &today, &released);
+    for desk in RELEASES.map(stored) {
+        for (command, released) in commands(&desk, "flags.json") {
+            let help = desk.command(&format!("{command} --help")).exits(0).stdout;
+            // Examples and descriptions name flags too, but not at the start of a line.
+            let entries = help.lines().filter(|line| line.trim_start().starts_with('-'));
+            let today = entries.flat_map(|line| line.split_whitespace().take(2));
+            let today = today.map(|flag| flag.trim_end_matches("...").to_string()).collect();
+            assert_has_all(&command, &today, &released);
+        }
     }
 }
 
 #[test]
 fn every_quick_command_prints_its_keys() {
-    let desk = Desk::new();
-    for name in ["lenet5.onnx", "7.png"] {
-        fs::copy(in_repository("examples/lenet5").join(name), desk.path(name)).unwrap();
-    }
-    for (command, released) in commands(&desk, "keys.json") {
-        assert_has_all(&command, &keys(&desk.json(&command), ""), &released);
+    for desk in RELEASES.map(stored) {
+        for (command, released) in commands(&desk, "keys.json") {
+            assert_has_all(&command, &keys(&desk.command(&command).json(), ""), &released);
+        }
     }
 }
 
 #[test]
 fn a_sweep_writes_its_columns() {
-    let desk = Desk::new();
-    desk.json("dse sweep --model lenet5 --config sweep.yaml --out today");
-    for table in ["points.csv", "pareto.csv", "kernels.csv"] {
-        let columns = |folder: &str| -> BTreeSet<String> {
-            let text = desk.read(&format!("{folder}/{table}"));
-            text.lines().next().unwrap().split(',').map(String::from).collect()
-        };
-        assert_has_all(table, &columns("today"), &columns("sweep"));
+    for desk in RELEASES.map(stored) {
+        desk.json("sweep --model lenet5 --config sweep.yaml --out today");
+        for table in ["points.csv", "pareto.csv", "kernels.csv"] {
+            let columns = |folder: &str| -> BTreeSet<String> {
+                let text = desk.read(&format!("{folder}/{table}"));
+                text.lines().next().unwrap().split(',').map(String::from).collect()
+            };
+            assert_has_all(table, &columns("today"), &columns("sweep"));
+        }
     }
 }

@@ -1,16 +1,12 @@
-//! What a user stored with the release opens whole. Prices may change, so none is compared.
+//! What a user stored with 837034f opens whole. Prices may change, so none is compared.
 
 use itertools::Itertools;
 use serde_json::{Value, json};
 
-use crate::Desk;
+use crate::common::{Desk, OSU, Row, Run};
+use crate::{assert_includes, stored};
 
-/// Fails unless `found` has every key of `expected`, with its value. It may have more.
-fn assert_includes(found: &Value, expected: &Value) {
-    for (key, value) in expected.as_object().unwrap() {
-        assert_eq!(&found[key], value, "{key} in {found}");
-    }
-}
+const RELEASE: &str = "837034f";
 
 /// The `grouped` design of `sweep.yaml` that has three PEs.
 fn swept_design() -> Value {
@@ -24,12 +20,9 @@ fn swept_design() -> Value {
 
 /// The distinct values that `columns` take in a sweep's points, each set joined by commas.
 fn swept(desk: &Desk, folder: &str, columns: &str) -> Vec<String> {
-    let mut reader = csv::Reader::from_path(desk.path(folder).join("points.csv")).unwrap();
-    let header = reader.headers().unwrap().clone();
-    let place = |column: &str| header.iter().position(|name| name == column).expect(column);
-    let places = columns.split(',').map(place).collect_vec();
-    let rows = reader.records().map(Result::unwrap);
-    rows.map(|row| places.iter().map(|&place| &row[place]).join(",")).sorted().dedup().collect()
+    let rows = desk.rows(&format!("{folder}/points.csv"));
+    let values = |row: &Row| columns.split(',').map(|column| &row[column]).join(",");
+    rows.iter().map(values).sorted().dedup().collect()
 }
 
 /// The columns of the release that say which design a point is.
@@ -37,14 +30,45 @@ const DESIGN_COLUMNS: &str = "schedule,n,q_bits,pes,lanes,ntt_unroll,ntt_ii,bank
     butterfly,multiplier,digits,macs,stream_words,bus_words,out_words,input_slots,output_slots,\
     clock_mhz";
 
-#[test]
-fn a_design_folder_verifies_and_can_be_emitted_over() {
-    let desk = Desk::new();
-    let passed = json!({"passed": true, "kernel": "modadd"});
-    assert_includes(&desk.json("dse verify design --simulator icarus"), &passed);
+/// Those of [`swept_design`], at the clock of `sweep.yaml`.
+const SWEPT_POINT: &str = "grouped,4096,60,3,2,8,1,2,1,shoup,tree,2,4,2,16,4,3,2,200";
 
+#[test]
+fn a_command_that_needs_the_rtl_of_a_design_folder_says_how_to_migrate_it() {
+    let desk = stored(RELEASE);
+    for line in [
+        "verify design",
+        "exec design ntt.json",
+        "compile design --model tiny.yaml --out program",
+        "infer --model lenet5.onnx --input 7.png --rtl design",
+        &format!("synth design --liberty {OSU}"),
+        "layout design --flow .",
+    ] {
+        desk.dse(line).says(2, "`dse verilog --from design --out NEW_DIR`");
+    }
+}
+
+/// The stored folder holds an adder, which no sweep takes. So its manifest gets a chip's flags.
+#[test]
+fn a_sweep_takes_a_design_folder_as_it_is() {
+    let desk = stored(RELEASE);
+    let mut manifest = desk.read_json("design/manifest.json");
+    manifest["parameters"] = swept_design();
+    desk.write("design/manifest.json", manifest.to_string());
+    desk.dse(
+        "sweep --model lenet5 --schedule grouped --config sweep.yaml --design design --out new",
+    )
+    .says(0, "an older release wrote it");
+    assert_eq!(swept(&desk, "new", DESIGN_COLUMNS), [SWEPT_POINT]);
+}
+
+#[test]
+fn a_design_folder_migrates_and_can_be_emitted_over() {
+    let desk = stored(RELEASE);
     let released = desk.read_json("design/manifest.json");
-    desk.json("dse verilog --kernel modadd --q-bits 16 --unroll 2 --out design");
+    desk.edit("design/constraints.sdc", "-period 2.5000", "-period 4.0000");
+    desk.json("verilog --from design --out design");
+    assert!(desk.read("design/constraints.sdc").contains("-period 4.0000"));
     let today = desk.read_json("design/manifest.json");
     assert_includes(&today["parameters"], &released["parameters"]);
     assert_eq!(today["top"], released["top"]);
@@ -53,34 +77,33 @@ fn a_design_folder_verifies_and_can_be_emitted_over() {
         let port = ports(&today).into_iter().find(|port| port["name"] == released["name"]);
         assert_includes(&port.unwrap_or_default(), &released);
     }
-    assert_includes(&desk.json("dse verify design --simulator icarus"), &passed);
+    let passed = json!({"passed": true, "kernel": "modadd"});
+    assert_includes(&desk.json("verify design --simulator icarus"), &passed);
 
-    let desk = Desk::new();
-    desk.json("dse verilog --kernel swap --n 16 --out design");
+    let desk = stored(RELEASE);
+    desk.json("verilog --kernel swap --n 16 --out design");
     assert!(!desk.path("design/cheetah_modadd.v").exists(), "the old design's files remain");
 }
 
 #[test]
 fn a_sweep_folder_gives_its_designs() {
-    let desk = Desk::new();
-    let emitted = desk.json("dse verilog --from sweep --point chosen --out chip");
+    let desk = stored(RELEASE);
+    desk.dse("verilog --from sweep").says(2, "add --point ID, or --point chosen");
+    let emitted = desk.json("verilog --from sweep --point chosen --out chip");
     assert_includes(&emitted["parameters"], &swept_design());
 
-    desk.json(
-        "dse sweep --model lenet5 --schedule grouped --from sweep --point chosen --out again",
-    );
-    let point = "grouped,4096,60,3,2,8,1,2,1,shoup,tree,2,4,2,16,4,3,2,200";
-    assert_eq!(swept(&desk, "again", DESIGN_COLUMNS), [point]);
+    desk.json("sweep --model lenet5 --schedule grouped --from sweep --point chosen --out again");
+    assert_eq!(swept(&desk, "again", DESIGN_COLUMNS), [SWEPT_POINT]);
 }
 
 #[test]
 fn a_sweep_config_gives_its_space_even_over_an_old_folder() {
-    let desk = Desk::new();
+    let desk = stored(RELEASE);
     let columns = format!("{DESIGN_COLUMNS},node_nm");
     let released = swept(&desk, "sweep", &columns);
     assert_eq!(released.len(), 4);
-    std::fs::write(desk.path("sweep/points.csv"), "").unwrap();
-    desk.json("dse sweep --model lenet5 --schedule pa,grouped --config sweep.yaml --out sweep");
+    desk.write("sweep/points.csv", "");
+    desk.json("sweep --model lenet5 --schedule pa,grouped --config sweep.yaml --out sweep");
     assert_eq!(swept(&desk, "sweep", &columns), released);
 }
 
@@ -92,7 +115,7 @@ fn a_design_config_gives_its_design() {
         "input_slots": 2, "output_slots": 1, "banks": 2, "pipeline": 1, "multiplier": "inferred",
         "butterfly": "shoup",
     });
-    assert_includes(&Desk::new().json("dse verilog --config design.yaml")["parameters"], &design);
+    assert_includes(&stored(RELEASE).json("verilog --config design.yaml")["parameters"], &design);
 }
 
 #[test]
@@ -106,7 +129,7 @@ fn a_network_gives_its_layers() {
         json!({"name": "c3", "kernel": [4, 4], "output": [2, 8, 11]}),
         json!({"name": "f1", "kind": "dense", "inputs": 176, "outputs": 10, "rows": 2}),
     ];
-    let network = Desk::new().json("dse layers --model network.yaml");
+    let network = stored(RELEASE).json("layers --model network.yaml");
     for (found, expected) in network["layers"].as_array().unwrap().iter().zip_eq(&expected) {
         assert_includes(found, expected);
     }
@@ -114,14 +137,13 @@ fn a_network_gives_its_layers() {
 
 #[test]
 fn a_technology_file_is_what_scales_a_sweep() {
-    let desk = Desk::new();
+    let desk = stored(RELEASE);
     let area = |technology: &str| {
-        let line =
-            format!("dse sweep --model lenet5 --config sweep.yaml --technology {technology}");
+        let line = format!("sweep --model lenet5 --config sweep.yaml --technology {technology}");
         desk.json(&line)["chosen"]["area_mm2"].as_f64().unwrap()
     };
     let doubled = desk.read("technology.yaml").replace("area: 0.22", "area: 0.44");
-    std::fs::write(desk.path("doubled.yaml"), doubled).unwrap();
+    desk.write("doubled.yaml", doubled);
     let ratio = area("doubled.yaml") / area("technology.yaml");
     assert!((ratio - 2.0).abs() < 1e-3, "{ratio}");
 }
@@ -129,9 +151,11 @@ fn a_technology_file_is_what_scales_a_sweep() {
 /// A price holds only for the RTL that was measured, so a later release may ask for new ones.
 #[test]
 fn a_cost_table_prices_a_sweep_or_its_changed_cells_are_named() {
-    let desk = Desk::new();
-    let output =
-        desk.run("dse sweep --model lenet5 --config sweep.yaml --costs costs.json --out new");
+    let desk = stored(RELEASE);
+    let output = desk
+        .dse("sweep --model lenet5 --config sweep.yaml --costs costs.json --out new")
+        .output()
+        .unwrap();
     if output.status.success() {
         assert_eq!(swept(&desk, "new", "pes"), ["1", "3"]);
         return;
@@ -145,13 +169,10 @@ fn a_cost_table_prices_a_sweep_or_its_changed_cells_are_named() {
 
 #[test]
 fn jobs_give_their_words() {
-    let desk = Desk::new();
+    let desk = stored(RELEASE);
     let recorded = desk.read_json("results.json");
     for op in ["ntt", "intt", "dot"] {
-        desk.json(&format!("dse verilog {} --out {op}", recorded[op]["design"].as_str().unwrap()));
-        assert_eq!(
-            desk.json(&format!("dse exec {op} {op}.json"))["result"],
-            recorded[op]["result"]
-        );
+        desk.json(&format!("verilog {} --out {op}", recorded[op]["design"].as_str().unwrap()));
+        assert_eq!(desk.json(&format!("exec {op} {op}.json"))["result"], recorded[op]["result"]);
     }
 }

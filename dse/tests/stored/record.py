@@ -1,5 +1,6 @@
-"""Makes the recorded files in files/ with a released program: record.py DSE SOURCE_FOLDER."""
+"""Makes the files of a release with its own program: record.py RELEASE DSE SOURCE_FOLDER."""
 
+import csv
 import json
 import random
 import re
@@ -9,12 +10,13 @@ import sys
 import tempfile
 from pathlib import Path
 
-FILES = Path(__file__).resolve().parent / "files"
-DSE = Path(sys.argv[1]).resolve()
-SOURCE = Path(sys.argv[2]).resolve()
+RELEASE = sys.argv[1]
+FILES = Path(__file__).resolve().parent / RELEASE
+DSE = Path(sys.argv[2]).resolve()
+SOURCE = Path(sys.argv[3]).resolve()
 
 # The commands whose JSON keys are recorded, in the order in which they must run.
-JSON_COMMANDS = [
+COMMANDS_OF_837034F = [
     "doctor",
     "layers --model network.yaml",
     "tune --model lenet5",
@@ -26,6 +28,31 @@ JSON_COMMANDS = [
     "sweep --model lenet5 --config sweep.yaml --out new-sweep",
     "infer --model lenet5.onnx --input 7.png",
 ]
+COMMANDS_OF_CBC3F36 = [
+    "doctor",
+    "layers --model qonnx.yaml",
+    "layers --model unmapped.yaml",
+    "tune --model lenet5",
+    "tune --model lenet5 --schedule coeff",
+    "verilog --n 16 --q-bits 40 --unroll 1 --macs 2 --multiplier inferred --out chip",
+    "compile chip --model tiny.yaml --security none --out program",
+    "verilog --link packed --n 16 --q-bits 40 --multiplier inferred --out packed",
+    "compile packed --model tiny.yaml --security none --out program",
+    "verilog --kernel server --n 16 --q-bits 40 --taps 2 --multiplier inferred --out server",
+    "compile server --model tiny.yaml --security none --out program",
+    "verilog --kernel modadd --q-bits 16 --out adder",
+    "verify adder --simulator icarus",
+    "sweep --model tiny.yaml --schedule grouped,coeff --config sweep.yaml --out new-sweep",
+    "infer --model lenet5.onnx --input 7.png",
+    "noise --pairs 2",
+]
+
+# The designs of cbc3f36, each of which gets a program.
+DESIGNS = {
+    "whole": "--unroll 1 --pes 2 --lanes 1 --digits 1 --prefix my_ --clock-mhz 250",
+    "packed": "--link packed --pes 1 --lanes 1 --digits 1",
+    "server": "--kernel server --pes 1 --input-slots 2 --taps 2",
+}
 
 # Put into the top module, it logs both streams.
 MONITOR = """
@@ -48,12 +75,10 @@ def save(name, value):
     (FILES / name).write_text(json.dumps(value) + "\n")
 
 
-def folders():
-    dse("verilog --kernel modadd --q-bits 16 --unroll 2 --out design")
-    dse("sweep --model lenet5 --config sweep.yaml --out sweep")
+def sweep(flags):
+    dse(f"sweep {flags} --config sweep.yaml --out sweep")
     for drawing in [*FILES.glob("sweep/*.svg"), FILES / "sweep/report.html"]:
         drawing.unlink()
-    shutil.copy(SOURCE / "constraints/technology.yaml", FILES)
 
 
 def cost_table():
@@ -119,6 +144,44 @@ def stream(scratch):
     (FILES / "stream.txt").write_text("\n".join(lines) + "\n")
 
 
+def networks():
+    read = {}
+    for name in ["qonnx", "unmapped"]:
+        model = SOURCE / f"dse/tests/networks/{name}.onnx"
+        dse(f"layers --model {model} --skip-unsupported --yaml {name}.yaml")
+        printed = json.loads(dse(f"layers --model {name}.yaml --json"))
+        read[name] = {key: printed[key] for key in ["layers", "skipped"]}
+    save("networks.json", read)
+
+
+def points(scratch):
+    designs = []
+    for row in csv.DictReader((FILES / "sweep/points.csv").read_text().splitlines()):
+        dse(f"verilog --from sweep --point {row['id']} --out {scratch / 'point'}")
+        manifest = json.loads((scratch / "point/manifest.json").read_text())
+        designs.append({key: manifest[key] for key in ["identity", "parameters"]})
+    save("points.json", designs)
+
+
+def designs_and_programs(scratch):
+    for name, own in DESIGNS.items():
+        rtl = scratch / name
+        dse(f"verilog --n 16 --q-bits 40 --macs 2 --multiplier inferred {own} --out {rtl}")
+        dse(f"compile {rtl} --model tiny.yaml --security none --out programs/{name}")
+        kept = FILES / "designs" / name
+        kept.mkdir(parents=True, exist_ok=True)
+        for file in ["manifest.json", "constraints.sdc"]:
+            shutil.copy(rtl / file, kept)
+
+
+def checkpoint():
+    for name in ["functions.onnx", "functions.npy"]:
+        shutil.copy(SOURCE / "dse/tests/networks" / name, FILES)
+    infer = "infer --model functions.onnx --input functions.npy --checkpoint checkpoint.json"
+    for schedule in ["grouped", "coeff"]:
+        dse(f"{infer} --schedule {schedule}")
+
+
 def keys(value, path=""):
     if isinstance(value, dict):
         for key, inner in value.items():
@@ -140,20 +203,35 @@ def flags(command):
     return found
 
 
-def interface(scratch):
+def interface(scratch, commands):
     desk = shutil.copytree(FILES, scratch / "desk")
     for name in ["lenet5.onnx", "7.png"]:
         shutil.copy(SOURCE / "examples/lenet5" / name, desk)
-    printed = {line: json.loads(dse(f"{line} --json", desk)) for line in JSON_COMMANDS}
+    printed = {line: json.loads(dse(f"{line} --json", desk)) for line in commands}
     found = {line: sorted(set(keys(value))) for line, value in printed.items()}
     for name, table in [("keys.json", found), ("flags.json", flags(""))]:
         by_line = {f"dse {command}".strip(): names for command, names in table.items()}
         (FILES / name).write_text(json.dumps(by_line, indent=1) + "\n")
 
 
-with tempfile.TemporaryDirectory() as temporary:
-    folders()
+def of_837034f(scratch):
+    dse("verilog --kernel modadd --q-bits 16 --unroll 2 --out design")
+    sweep("--model lenet5")
+    shutil.copy(SOURCE / "constraints/technology.yaml", FILES)
     cost_table()
-    jobs(Path(temporary))
-    stream(Path(temporary))
-    interface(Path(temporary))
+    jobs(scratch)
+    stream(scratch)
+    interface(scratch, COMMANDS_OF_837034F)
+
+
+def of_cbc3f36(scratch):
+    networks()
+    sweep("--model tiny.yaml --schedule grouped,coeff")
+    points(scratch)
+    designs_and_programs(scratch)
+    checkpoint()
+    interface(scratch, COMMANDS_OF_CBC3F36)
+
+
+with tempfile.TemporaryDirectory() as temporary:
+    {"837034f": of_837034f, "cbc3f36": of_cbc3f36}[RELEASE](Path(temporary))

@@ -3,11 +3,11 @@
 //! `replay.v` plays it in Icarus, so neither today's encoder nor today's testbench has a part.
 
 use std::collections::BTreeSet;
-use std::fs;
 
 use itertools::Itertools;
 
-use crate::{Desk, in_repository};
+use crate::common::Run;
+use crate::stored;
 
 /// A beat of the command stream.
 struct Beat {
@@ -32,7 +32,7 @@ fn lines_of<'a>(text: &'a str, kind: &str) -> Vec<&'a str> {
 
 #[test]
 fn the_recorded_stream_gives_the_recorded_words() {
-    let desk = Desk::new();
+    let desk = stored("837034f");
     let recording = desk.read("stream.txt");
     let beats = input_beats(&recording);
     let expected = lines_of(&recording, "out ");
@@ -41,15 +41,15 @@ fn the_recorded_stream_gives_the_recorded_words() {
         let data = beat.words.iter().rev().map(|word| format!("{word:016x}")).join("");
         format!("{}{data}\n", u8::from(beat.last))
     };
-    fs::write(desk.path("input.hex"), beats.iter().map(hex).join("")).unwrap();
-    fs::copy(in_repository("dse/tests/release/replay.v"), desk.path("replay.v")).unwrap();
-    desk.json("dse verilog --config design.yaml --out .");
-    desk.printed(&format!(
+    desk.write("input.hex", beats.iter().map(hex).join(""));
+    desk.copy("tests/stored/replay.v", "replay.v");
+    desk.json("verilog --config design.yaml --out .");
+    desk.command(&format!(
         "iverilog -s replay -o replay -Preplay.IN_BEATS={} -Preplay.OUT_BEATS={} -f files.f replay.v",
         beats.len(),
         expected.len(),
-    ));
-    let played = desk.printed("vvp -n replay");
+    )).exits(0);
+    let played = desk.command("vvp -n replay").exits(0).stdout;
 
     assert_eq!(lines_of(&played, "error "), lines_of(&recording, "error "));
     let found = lines_of(&played, "out ");
@@ -64,7 +64,7 @@ fn the_recorded_stream_gives_the_recorded_words() {
 #[test]
 fn the_recorded_stream_has_every_kind_of_command() {
     const STEP: u64 = 6;
-    let beats = input_beats(&Desk::new().read("stream.txt"));
+    let beats = input_beats(&stored("837034f").read("stream.txt"));
     let commands = beats.split_inclusive(|beat| beat.last).map(|packet| &packet[0].words);
     let opcodes: BTreeSet<u64> = commands.clone().map(|words| words[0] & 0xff).collect();
     assert_eq!(opcodes, (0..=8).collect());

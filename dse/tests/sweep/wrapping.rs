@@ -1,11 +1,10 @@
 //! The plaintext modulus of a sweep, and what it says when sums can wrap.
 
-use std::process::Command;
-
 use itertools::Itertools;
 use serde_json::Value;
 
-use super::{Place, SMALL, parsed};
+use super::SMALL;
+use crate::common::{Desk, Run, command};
 
 fn moduli(layers: &Value) -> Vec<u64> {
     let t = |layer: &Value| layer["t"].as_str().unwrap().parse().unwrap();
@@ -13,7 +12,7 @@ fn moduli(layers: &Value) -> Vec<u64> {
 }
 
 fn swept_moduli(config: &str) -> Vec<u64> {
-    let sweep = Place::new().sweep(config, "--model lenet5 --schedule pa");
+    let sweep = Desk::new().sweep(config, "--model lenet5 --schedule pa");
     assert_eq!(sweep["chosen"]["may_overflow_t"], false);
     moduli(&sweep["schedules"][0]["models"][0]["layers"])
 }
@@ -26,9 +25,7 @@ fn bits(moduli: Vec<u64>) -> Vec<u32> {
 fn t_follows_the_widths_of_weights_and_activations_as_in_tune() {
     assert_eq!(bits(swept_moduli(include_str!("weight-bits-16.yaml"))), [28, 31, 32, 30, 30]);
 
-    let mut tune = Command::new(env!("CARGO_BIN_EXE_dse"));
-    tune.args("tune --model lenet5 --activation-bits 12 --json".split(' '));
-    let tuned = parsed(tune.output().unwrap());
+    let tuned = command("dse tune --model lenet5 --activation-bits 12").json();
     assert_eq!(tuned["warnings"], serde_json::json!([]));
     let swept = swept_moduli(&format!("{SMALL}tuner: {{activation_bits: 12}}"));
     assert_eq!(bits(swept.clone()), bits(moduli(&tuned["layers"])));
@@ -43,19 +40,18 @@ fn every_output_says_whether_sums_can_wrap() {
     for (tuner, wraps) in
         [("", false), ("tuner: {plain_bits: 20}", true), ("tuner: {plain_bits: 26}", false)]
     {
-        let place = Place::new();
-        let mut command = place.command(format!("{SMALL}{tuner}"), "--model lenet5 --out o");
-        let printed = String::from_utf8(command.output().unwrap().stdout).unwrap();
+        let desk = Desk::new();
+        let printed =
+            desk.sweeping(format!("{SMALL}{tuner}"), "--model lenet5 --out o").exits(0).stdout;
         let files = ["sweep.json", "report.html", "power-latency.svg", "time-pa.svg"];
-        for text in files.map(|file| place.text(&format!("o/{file}"))).into_iter().chain([printed])
-        {
+        for text in files.map(|file| desk.read(&format!("o/{file}"))).into_iter().chain([printed]) {
             assert_eq!(
                 text.to_lowercase().contains("sums can wrap"),
                 wraps,
                 "{tuner}: {text:.200}"
             );
         }
-        let rows = [place.rows("o/points.csv"), place.rows("o/pareto.csv")].concat();
+        let rows = [desk.rows("o/points.csv"), desk.rows("o/pareto.csv")].concat();
         assert!(rows.iter().all(|row| row["may_overflow_t"] == wraps.to_string()));
     }
 }

@@ -2,9 +2,10 @@
 
 use itertools::Itertools;
 
-use crate::desk::{Desk, complaint, folder, number};
+use super::files::{folder, number};
+use crate::common::{Desk, Run};
 
-/// Words of a stream file, as `docs/compile.md` numbers them.
+/// Words of a stream file, as the manual numbers them.
 const FORMAT: usize = 1;
 const LENGTH: usize = 2;
 const GEOMETRY: usize = 3;
@@ -29,9 +30,10 @@ pub fn vectors_pass(desk: &Desk, result: &str) -> Vec<Head> {
     for (schedule, waiting) in [("pa", ""), ("ia", ""), ("grouped", ""), ("grouped", "--waiting")] {
         let layers = desk.compile(&format!("--schedule {schedule}"));
         let job = |at: String| format!("{at}/commands.bin {at}/test {}.out", at.replace('/', "-"));
-        let ran = desk.host(&format!("{waiting} {}", layers.iter().map(folder).map(job).join(" ")));
-        assert!(ran.status.success(), "{schedule}: {}", complaint(&ran));
-        for (layer, line) in layers.iter().zip_eq(String::from_utf8_lossy(&ran.stdout).lines()) {
+        let ran = desk
+            .host(&format!("{waiting} {}", layers.iter().map(folder).map(job).join(" ")))
+            .exits(0);
+        for (layer, line) in layers.iter().zip_eq(ran.stdout.lines()) {
             let at = folder(layer);
             let found = desk.bytes(&format!("{}.out", at.replace('/', "-")));
             assert!(found == desk.bytes(&format!("{at}/test/{result}.bin")), "{schedule}: {at}");
@@ -52,16 +54,14 @@ pub fn bad_jobs_are_refused(desk: &Desk) {
     let stream = desk.words(&format!("{at}/commands.bin"));
     let inputs = desk.words(&format!("{at}/test/inputs.bin"));
     for name in ["keys", "masks"] {
-        desk.save(&format!("bad/{name}.bin"), &desk.words(&format!("{at}/test/{name}.bin")));
+        desk.write_words(&format!("bad/{name}.bin"), &desk.words(&format!("{at}/test/{name}.bin")));
     }
     let refused = |stream: &[u64], inputs: &[u64], cause: &str| {
-        desk.save("bad/commands.bin", stream);
-        desk.save("bad/inputs.bin", inputs);
-        desk.save("good.out", &[]);
-        let ran = desk
-            .host(&format!("bad/commands.bin bad bad.out {at}/commands.bin {at}/test good.out"));
-        assert_eq!(ran.status.code(), Some(1), "{cause}");
-        assert!(complaint(&ran).contains(cause), "{cause}: {}", complaint(&ran));
+        desk.write_words("bad/commands.bin", stream);
+        desk.write_words("bad/inputs.bin", inputs);
+        desk.write_words("good.out", &[]);
+        desk.host(&format!("bad/commands.bin bad bad.out {at}/commands.bin {at}/test good.out"))
+            .says(1, cause);
         assert!(!desk.path("bad.out").exists());
         assert!(desk.words("good.out") == desk.words(&format!("{at}/test/outputs.bin")), "{cause}");
     };

@@ -1,4 +1,4 @@
-//! A host that knows only a folder's `manifest.json` and `README.md`, and `docs/compile.md`.
+//! A host that knows only a folder's `manifest.json` and `README.md`, and the format of a stream file.
 
 use std::collections::BTreeMap;
 
@@ -8,7 +8,8 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use serde_json::Value;
 
-use crate::desk::{Desk, complaint, number};
+use super::files::number;
+use crate::common::Desk;
 
 type Fields<'a> = BTreeMap<&'a str, u128>;
 
@@ -81,17 +82,14 @@ impl<'a> Job<'a> {
         let mut words = vec![u64::from_le_bytes(*b"CHEETAH!"), 1, length, geometry];
         words.extend(["bus_words", "stream_words", "n"].map(|flag| self.size(flag) as u64));
         words.extend([1, 0, 0, 0, 0, 0, self.outputs].iter().chain(&self.records));
-        desk.save("job/commands.bin", &words);
+        desk.write_words("job/commands.bin", &words);
         for name in ["inputs", "keys", "masks"] {
-            desk.save(&format!("job/{name}.bin"), &[]);
+            desk.write_words(&format!("job/{name}.bin"), &[]);
         }
-        let ran = desk.host("job/commands.bin job job.out");
-        if ran.status.success() { Ok(desk.words("job.out")) } else { Err(complaint(&ran)) }
+        let ran = desk.host("job/commands.bin job job.out").output().unwrap();
+        let complaint = String::from_utf8_lossy(&ran.stderr).into();
+        if ran.status.success() { Ok(desk.words("job.out")) } else { Err(complaint) }
     }
-}
-
-fn manifest(desk: &Desk) -> Value {
-    serde_json::from_str(&desk.text("rtl/manifest.json")).unwrap()
 }
 
 /// The fields of `configure` that follow from a q of `q_bits` and a digit width.
@@ -123,7 +121,7 @@ fn twiddles(job: &Job, ring: &Ring) -> Vec<Vec<u64>> {
 
 /// Sends the table of the README's worked job, and compares with the golden model.
 pub fn worked_job_is_right(desk: &Desk) {
-    let manifest = manifest(desk);
+    let manifest = desk.read_json("rtl/manifest.json");
     let mut job = Job::new(&manifest);
     let [n, q_bits, width] = ["n", "q_bits", "stream_words"].map(|flag| job.size(flag));
     let q = ntt_prime(q_bits as u32, n).unwrap();
@@ -146,7 +144,7 @@ pub fn worked_job_is_right(desk: &Desk) {
         other => panic!("the job has the unknown data {other}"),
     };
 
-    let readme = desk.text("rtl/README.md");
+    let readme = desk.read("rtl/README.md");
     let section = readme.split("\n## ").find(|text| text.starts_with("A worked job")).unwrap();
     for line in section.lines().filter(|line| line.starts_with("| `")) {
         let (command, fields, data) = line.split('|').skip(1).map(str::trim).next_tuple().unwrap();
@@ -205,7 +203,7 @@ fn suited<'a>(manifest: &Value, command: &str, field: &'a str, value: u128) -> F
 
 /// The chip takes both bounds of each field, and names the field as the fault just past them.
 pub fn ranges_are_the_chips(desk: &Desk) {
-    let manifest = manifest(desk);
+    let manifest = desk.read_json("rtl/manifest.json");
     let mut refusals = 0;
     for (command, about) in manifest["commands"].as_object().unwrap() {
         for (field, range) in about["fields"].as_object().unwrap() {

@@ -1,21 +1,18 @@
 //! An accelerator with a packed link, from the commands that a user runs to the C driver.
 
-use std::fs;
-
-use crate::desk::{Desk, complaint, folder};
-use crate::driver::FIRST_RECORD;
+use super::driver::FIRST_RECORD;
+use super::files::folder;
+use crate::common::{Desk, Run};
 
 pub fn bad_requests_are_refused(desk: &Desk) {
     let at = folder(&desk.compile("--layer tiny")[0]);
     let stream = desk.words(&format!("{at}/commands.bin"));
     let request = desk.bytes(&format!("{at}/test/request.bin"));
     let refused = |stream: &[u64], request: &[u8], cause: &str| {
-        desk.save("bad/commands.bin", stream);
-        desk.save("bad/seed.bin", &[1; 4]);
-        fs::write(desk.path("bad/request.bin"), request).unwrap();
-        let ran = desk.host("bad/commands.bin bad bad.out");
-        assert_eq!(ran.status.code(), Some(1), "{cause}");
-        assert!(complaint(&ran).contains(cause), "{cause}: {}", complaint(&ran));
+        desk.write_words("bad/commands.bin", stream);
+        desk.write_words("bad/seed.bin", &[1; 4]);
+        desk.write("bad/request.bin", request);
+        desk.host("bad/commands.bin bad bad.out").says(1, cause);
         assert!(!desk.path("bad.out").exists());
     };
     refused(&stream, &request[..request.len() - 1], "another header or length");
@@ -35,10 +32,8 @@ pub fn layers_and_an_inference_are_exact(desk: &Desk) {
     for layer in checked["layers"].as_array().unwrap() {
         assert_eq!(layer["rtl_cycles"], layer["model_cycles"], "{layer}");
     }
-    for kind in ["onnx", "npy"] {
-        fs::copy(format!("tests/networks/functions.{kind}"), desk.path(&format!("f.{kind}")))
-            .unwrap();
-    }
-    let inferred = desk.json("infer --model f.onnx --input f.npy --security none --rtl rtl");
+    desk.copy("tests/networks", "");
+    let inferred =
+        desk.json("infer --model functions.onnx --input functions.npy --security none --rtl rtl");
     assert_eq!(inferred["logits"], inferred["plain_logits"]);
 }

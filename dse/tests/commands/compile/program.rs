@@ -9,7 +9,8 @@ use cheetah_network::onnx::OnnxModel;
 use itertools::Itertools;
 use serde_json::Value;
 
-use crate::desk::{Desk, complaint, folder, number};
+use super::files::{folder, number};
+use crate::common::{Desk, Run};
 
 fn reals(list: &Value) -> Vec<f64> {
     list.as_array().unwrap().iter().map(|value| value.as_f64().unwrap()).collect()
@@ -34,7 +35,7 @@ fn decrypted(desk: &Desk, layer: &Value, vector: &str) -> Vec<Vec<i64>> {
 
 #[test]
 fn the_slot_maps_take_a_tensor_in_and_its_direct_sums_out() {
-    let desk = Desk::new("--n 64 --macs 2 --q-bits 44");
+    let desk = Desk::with_design("--n 64 --macs 2 --q-bits 44");
     let network = Network::open(desk.path("net.yaml").to_str().unwrap()).unwrap();
     let mut has_windows = false;
     for schedule in ["pa", "ia", "grouped"] {
@@ -77,8 +78,8 @@ fn the_slot_maps_take_a_tensor_in_and_its_direct_sums_out() {
 
 #[test]
 fn weights_and_bias_are_the_models() {
-    let desk = Desk::new("--macs 2");
-    fs::copy("../examples/lenet5/lenet5.onnx", desk.path("lenet5.onnx")).unwrap();
+    let desk = Desk::with_design("--macs 2");
+    desk.copy("../examples/lenet5/lenet5.onnx", "lenet5.onnx");
     let program = desk.json("compile rtl --model lenet5.onnx --layer fc5 --out program");
     assert_eq!(program["weights"], "trained");
     let layer = &program["layers"][0];
@@ -106,11 +107,11 @@ fn weights_and_bias_are_the_models() {
 
 #[test]
 fn a_program_replaces_its_own_files_and_no_others() {
-    let desk = Desk::new("--n 64");
+    let desk = Desk::with_design("--n 64");
     let all = desk.compile("");
     let commands = format!("{}/commands.bin", folder(&all[2]));
     let before = desk.words(&commands);
-    desk.save("program/0-conv/mine.bin", &[1]);
+    desk.write_words("program/0-conv/mine.bin", &[1]);
     assert_eq!(desk.compile("--layer tiny"), all[2..]);
     assert_eq!(desk.words(&commands), before);
     let names = |path| {
@@ -120,23 +121,22 @@ fn a_program_replaces_its_own_files_and_no_others() {
     assert_eq!(names("program"), ["0-conv", "2-tiny", "program.json"]);
     assert_eq!(names("program/0-conv"), ["mine.bin"]);
 
-    desk.save("program/1-wide/weights.bin", &[1]);
-    let refusal = desk.dse("compile rtl --model net.yaml --security none --out program");
-    assert!(complaint(&refusal).contains("weights.bin is not a file that `dse compile` wrote"));
+    desk.write_words("program/1-wide/weights.bin", &[1]);
+    desk.dse("compile rtl --model net.yaml --security none --out program")
+        .says(2, "weights.bin is not a file that `dse compile` wrote");
     assert_eq!(desk.words("program/1-wide/weights.bin"), [1]);
     assert_eq!(desk.words(&commands), before);
 }
 
 #[test]
 fn refusals_say_what_to_do() {
-    let desk = Desk::new("--macs 2");
+    let desk = Desk::with_design("--macs 2");
     desk.json("verilog --kernel modadd --out adder");
-    fs::copy("tests/networks/missing_weights.onnx", desk.path("bare.onnx")).unwrap();
+    desk.copy("tests/networks/missing_weights.onnx", "bare.onnx");
     let refusal = |line: &str| {
-        let output = desk.dse(&format!("compile {line} --out program --quiet"));
-        assert_eq!(output.status.code(), Some(2), "{line}");
+        let said = desk.dse(&format!("compile {line} --out program --quiet")).refusal();
         assert!(!desk.path("program").exists());
-        complaint(&output)
+        said
     };
     assert!(refusal("adder --model lenet5").contains("emit an accelerator"));
     assert!(refusal("rtl --model net.yaml --layer wyde").contains("`wide`"));
