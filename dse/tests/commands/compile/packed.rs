@@ -1,0 +1,39 @@
+//! An accelerator with a packed link, from the commands that a user runs to the C driver.
+
+use super::driver::FIRST_RECORD;
+use super::files::folder;
+use crate::common::{Desk, Run};
+
+pub fn bad_requests_are_refused(desk: &Desk) {
+    let at = folder(&desk.compile("--layer tiny")[0]);
+    let stream = desk.words(&format!("{at}/commands.bin"));
+    let request = desk.bytes(&format!("{at}/test/request.bin"));
+    let refused = |stream: &[u64], request: &[u8], cause: &str| {
+        desk.write_words("bad/commands.bin", stream);
+        desk.write_words("bad/seed.bin", &[1; 4]);
+        desk.write("bad/request.bin", request);
+        desk.host("bad/commands.bin bad bad.out").says(1, cause);
+        assert!(!desk.path("bad.out").exists());
+    };
+    refused(&stream, &request[..request.len() - 1], "another header or length");
+    refused(&stream, &[b"CHRP", &request[4..]].concat(), "another header or length");
+    let mut too_large = request.clone();
+    too_large[40..48].fill(u8::MAX);
+    refused(&stream, &too_large, "the fault word");
+    // The first record gives the length of the request, which all later ones must keep within.
+    let mut shorter = stream.clone();
+    shorter[FIRST_RECORD + 4] -= 1;
+    refused(&shorter, &request[..request.len() - 1], "damaged");
+}
+
+/// Each sum is compared with a direct convolution, and the cycles are the model's.
+pub fn layers_and_an_inference_are_exact(desk: &Desk) {
+    let checked = desk.json("verify rtl --model net.yaml");
+    for layer in checked["layers"].as_array().unwrap() {
+        assert_eq!(layer["rtl_cycles"], layer["model_cycles"], "{layer}");
+    }
+    desk.copy("tests/networks", "");
+    let inferred =
+        desk.json("infer --model functions.onnx --input functions.npy --security none --rtl rtl");
+    assert_eq!(inferred["logits"], inferred["plain_logits"]);
+}

@@ -1,0 +1,81 @@
+//! The commands that make reports, as a user runs them.
+
+use serde_json::Value;
+
+use crate::common::{Desk, Run};
+
+fn run(desk: &Desk, line: &str) -> Value {
+    let printed = desk.dse(&format!("{line} --quiet --json --out .")).exits(0);
+    assert_eq!(printed.stderr, "");
+    serde_json::from_str(&printed.stdout).unwrap()
+}
+
+/// Panics at the first place where the two differ by more than rounding.
+fn assert_alike(found: &Value, published: &Value, place: &str) {
+    match (found, published) {
+        (Value::Object(found), Value::Object(published)) if found.len() == published.len() => {
+            for (key, published) in published {
+                assert_alike(&found[key], published, &format!("{place}.{key}"));
+            }
+        }
+        (Value::Array(found), Value::Array(published)) if found.len() == published.len() => {
+            for (index, (found, published)) in found.iter().zip(published).enumerate() {
+                assert_alike(found, published, &format!("{place}[{index}]"));
+            }
+        }
+        _ => {
+            let numbers = found.as_f64().zip(published.as_f64());
+            let close = numbers.is_some_and(|(a, b)| (a - b).abs() <= 1e-5 * b.abs());
+            assert!(
+                close || found == published,
+                "{place} is {found}, but reports/paper has {published}; run `make reports ONLY=paper`"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_published_figures_are_those_of_today() {
+    let desk = Desk::new();
+    let found = run(&desk, "reproduce");
+    let published = std::fs::read("../reports/paper/paper.json").unwrap();
+    let published: Value = serde_json::from_slice(&published).unwrap();
+    // The other two sections time this machine.
+    for section in ["alexnet", "speedups", "front", "generality", "targets", "steps", "servers"] {
+        assert!(!found[section].is_null(), "{section}");
+        assert_alike(&found[section], &published[section], section);
+    }
+    for kernel in found["kernels"].as_array().unwrap() {
+        assert!(kernel["speedup"].as_f64().unwrap() > 0.0, "{kernel}");
+    }
+    let page = desk.read("paper.md");
+    let plots: Vec<_> = page.lines().filter(|line| line.starts_with("![")).collect();
+    assert!(plots.len() > 10);
+    for line in plots {
+        let file = line.rsplit_once('(').unwrap().1.trim_end_matches(')');
+        assert!(desk.path(file).is_file(), "{file}");
+    }
+}
+
+#[test]
+fn the_readme_repeats_the_published_table() {
+    let readme = std::fs::read_to_string("../README.md").unwrap();
+    let page = std::fs::read_to_string("../reports/paper/paper.md").unwrap();
+    let table = page.lines().skip_while(|line| !line.starts_with("| ResNet50 at"));
+    let rows: Vec<_> = table.take_while(|line| line.starts_with('|')).collect();
+    assert!(rows.len() > 2);
+    assert!(readme.contains(&rows.join("\n")), "copy this into README.md:\n{}", rows.join("\n"));
+}
+
+#[test]
+fn the_noise_model_holds_on_a_few_random_pairs() {
+    let desk = Desk::new();
+    let noise = run(&desk, "noise --pairs 12");
+    let rows = noise["rows"].as_array().unwrap();
+    assert_eq!(rows.iter().map(|row| row["pairs"].as_u64().unwrap()).sum::<u64>(), 12);
+    for row in rows {
+        assert!(row["largest_error_bits"].as_f64().unwrap() <= 1.0, "{row}");
+        assert_eq!(row["wrong_results"], 0, "{row}");
+    }
+    assert!(desk.path("noise.md").is_file() && desk.path("noise.svg").is_file());
+}

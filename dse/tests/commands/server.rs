@@ -1,0 +1,101 @@
+//! A server chip, as a user runs it: from the sweep to a program and an inference.
+
+use serde_json::Value;
+
+use crate::common::{Desk, Run};
+
+const NETWORK: &str = "
+layers:
+  - {name: padded, kind: conv, input: [5, 9, 9], out_channels: 7, kernel: 3, padding: 1}
+  - {name: strided, kind: conv, input: [3, 12, 12], out_channels: 4, kernel: 3, stride: 2}
+  - {name: depthwise, kind: conv, input: [6, 4, 4], out_channels: 6, kernel: 3, groups: 6}
+  - {name: dense, kind: dense, inputs: 150, outputs: 9}
+";
+
+const SERVER: &str = "verilog --kernel server --n 64 --q-bits 44 --pes 2 --macs 3 --input-slots 16 \
+    --taps 9 --bus-words 3 --out-words 2 --multiplier inferred --out rtl";
+
+fn desk() -> Desk {
+    let desk = Desk::new();
+    desk.write("net.yaml", NETWORK);
+    desk
+}
+
+fn total(result: &Value, key: &str) -> f64 {
+    result["layers"].as_array().unwrap().iter().map(|layer| layer[key].as_f64().unwrap()).sum()
+}
+
+#[test]
+fn a_server_runs_layers_and_an_inference_that_can_be_resumed() {
+    let desk = desk();
+    desk.json(SERVER);
+    let checked = desk.json("verify rtl --model net.yaml");
+    assert_eq!(checked["schedule"], "coeff");
+    let error = total(&checked, "model_cycles") / total(&checked, "rtl_cycles") - 1.0;
+    assert!(error.abs() < 0.02, "{checked}");
+
+    desk.copy("tests/networks", "");
+    let infer = "infer --model functions.onnx --input functions.npy --security none --rtl rtl --checkpoint passed.json";
+    let first = desk.json(infer);
+    assert_eq!(first["logits"], first["plain_logits"]);
+    // The seconds of a layer are the same only if it has not run again.
+    assert_eq!(desk.json(infer)["layers"], first["layers"]);
+    let other = desk.json(&format!("{infer} --weight-bits 6"));
+    assert_ne!(total(&other, "seconds"), total(&first, "seconds"));
+    desk.dse(&infer.replace("passed.json", "net.yaml")).says(2, "needs a new file");
+    assert_eq!(desk.read("net.yaml"), NETWORK);
+}
+
+/// The parts add up, as the README of the folder says, to the beats that the header gives.
+#[test]
+fn a_compiled_program_has_the_parts_of_the_stream() {
+    let desk = desk();
+    desk.json(SERVER);
+    let program = desk.json("compile rtl --model net.yaml --security none --out program");
+    for layer in program["layers"].as_array().unwrap() {
+        let folder = layer["folder"].as_str().unwrap();
+        let read = |name: &str| desk.bytes(&format!("program/{folder}/{name}.bin"));
+        let [header, request, reply] = ["header", "test/request", "test/reply"].map(read);
+        assert_eq!(layer["link"]["request_bytes"], request.len());
+        assert_eq!(layer["link"]["reply_bytes"], reply.len());
+        let blocks = layer["blocks"].as_u64().unwrap() as usize;
+        let copies = if layer["link"]["shared_weights"] == true { blocks } else { 1 };
+        let once: usize =
+            ["header", "test/seed", "tables", "marks"].map(|name| read(name).len()).iter().sum();
+        let bytes = once + request.len() - 8 + copies * read("lines").len();
+        let beats = u64::from_le_bytes(header[48..56].try_into().unwrap());
+        assert_eq!(beats as usize, bytes.div_ceil(3 * 8), "{layer}");
+    }
+}
+
+#[test]
+fn each_chip_refuses_the_schedules_of_the_other() {
+    let desk = desk();
+    desk.json(SERVER);
+    desk.json("verilog --n 64 --out accelerator");
+    for command in ["verify DIR", "compile DIR --out program", "sweep --design DIR"] {
+        for (folder, schedule, advice) in
+            [("rtl", "pa", "give --schedule coeff"), ("accelerator", "coeff", "--kernel server")]
+        {
+            let command = command.replace("DIR", folder);
+            desk.dse(&format!("{command} --model net.yaml --schedule {schedule}")).says(2, advice);
+        }
+    }
+}
+
+#[test]
+fn a_sweep_plots_servers_and_chooses_one_only_if_a_schedule_is_named() {
+    let desk = desk();
+    desk.write("c.yaml", "search: {designs: 40}\nkernel: []");
+    let sweep = "sweep --model lenet5 --config c.yaml";
+    assert_ne!(desk.json(sweep)["chosen"]["schedule"], "coeff");
+    assert!(desk.read("out/sweep/points.csv").contains(",coeff,"));
+
+    let chosen = desk.json(&format!("{sweep} --schedule coeff"))["chosen"].take();
+    assert_eq!(chosen["key_mbytes"], 0.0);
+    let emitted = desk.json("verilog --from out/sweep --point chosen --out rtl");
+    assert_eq!(emitted["top"], "cheetah_server");
+    assert_eq!(emitted["parameters"]["q_bits"], chosen["q_bits"]);
+    let again = desk.json(&format!("{sweep} --from out/sweep --point chosen --out again"));
+    assert_eq!(again["chosen"]["latency_ms"], chosen["latency_ms"]);
+}
