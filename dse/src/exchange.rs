@@ -61,38 +61,25 @@ impl PlannedLayer {
     }
 }
 
+/// An answer, with the cycles that it took if it comes from hardware.
+pub type TimedAnswer = (Answer, Option<u64>);
+
 /// What does the server's work. All that it gets of the client is the bytes of a request.
 pub trait Engine {
-    /// The answer, with the cycles that it took if it comes from hardware.
-    fn answer(
-        &self,
-        layer: &ServedLayer,
-        request: &[u8],
-        seed: &[u8; 32],
-    ) -> Result<(Answer, Option<u64>)>;
+    fn answer(&self, layer: &ServedLayer, request: &[u8], seed: &[u8; 32]) -> Result<TimedAnswer>;
 }
 
 /// The golden model.
 pub struct Golden;
 
 impl Engine for Golden {
-    fn answer(
-        &self,
-        layer: &ServedLayer,
-        request: &[u8],
-        seed: &[u8; 32],
-    ) -> Result<(Answer, Option<u64>)> {
+    fn answer(&self, layer: &ServedLayer, request: &[u8], seed: &[u8; 32]) -> Result<TimedAnswer> {
         Ok((layer.golden(request, seed)?, None))
     }
 }
 
 impl Engine for Simulation {
-    fn answer(
-        &self,
-        layer: &ServedLayer,
-        request: &[u8],
-        seed: &[u8; 32],
-    ) -> Result<(Answer, Option<u64>)> {
+    fn answer(&self, layer: &ServedLayer, request: &[u8], seed: &[u8; 32]) -> Result<TimedAnswer> {
         let outcome = self.answer(layer, request, seed)?;
         Ok((outcome.result, Some(outcome.cycles)))
     }
@@ -162,12 +149,11 @@ impl Exchange {
     }
 }
 
-/// The client's share of each sum that `outputs` hold, with its index, and the noise budget of a reply.
-fn decrypt(
-    plan: &Plan,
-    key: &SecretKey,
-    outputs: &Outputs,
-) -> Result<(Vec<(usize, i64)>, Option<f64>)> {
+/// The index and the client's share of each sum.
+type Share = Vec<(usize, i64)>;
+
+/// The client's share of `outputs`, and the noise budget of a reply.
+fn decrypt(plan: &Plan, key: &SecretKey, outputs: &Outputs) -> Result<(Share, Option<f64>)> {
     Ok(match outputs {
         Outputs::Reply(bytes) => {
             let reply = plan.read_reply(key, bytes)?;
@@ -199,7 +185,9 @@ mod tests {
         let settings = Settings::default();
         let choice = tune::best(&shape, schedule, &settings).unwrap();
         let (choice, messages) = choice.with_messages(&settings).unwrap();
-        let named = NamedLayer::new("dense", shape);
+        let (plain_bits, weight_bits, activation_bits) = Default::default();
+        let named =
+            NamedLayer { name: "dense".into(), shape, plain_bits, weight_bits, activation_bits };
         let planned = PlannedLayer::new(None, named, settings, choice, schedule).unwrap();
         PlannedLayer { messages: Some(messages), ..planned }
     }
@@ -229,7 +217,7 @@ mod tests {
             layer: &ServedLayer,
             request: &[u8],
             seed: &[u8; 32],
-        ) -> Result<(Answer, Option<u64>)> {
+        ) -> Result<TimedAnswer> {
             let weights = &[&layer.weights[..127], &[2]].concat();
             Golden.answer(&ServedLayer { weights, ..*layer }, request, seed)
         }

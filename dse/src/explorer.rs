@@ -6,10 +6,10 @@ use anyhow::{Result, ensure};
 use cheetah_bfv::{AnySchedule, Packing, Params};
 use cheetah_io::input::Yaml;
 use cheetah_network::Network;
+use cheetah_synth::costs::Costs;
 use itertools::Itertools;
 
 use crate::chip::Method;
-use crate::cost::Costs;
 use crate::sweep::{Config, Sweep};
 use crate::tune::{self, Choice};
 

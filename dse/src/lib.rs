@@ -12,13 +12,13 @@ mod chip;
 #[cfg(feature = "cli")]
 pub mod cli;
 mod compile;
-mod cost;
 mod exchange;
 mod explorer;
 mod failure;
 mod infer;
 mod job;
 mod layout;
+mod number;
 mod plot;
 mod report;
 mod reproduce;

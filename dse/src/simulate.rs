@@ -15,7 +15,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha20Rng;
 
 use crate::chip::{self, Chip};
-use crate::exchange::{Engine, Exchange, PlannedLayer};
+use crate::exchange::{Engine, Exchange, PlannedLayer, TimedAnswer};
 use crate::tune::{PAPER_PLAIN_BITS, Security, Settings};
 
 /// How `design` is best simulated: a few trees as they are, and long runs with optimized code.
@@ -110,12 +110,7 @@ fn plan(
 struct Compared<'a>(&'a Simulation);
 
 impl Engine for Compared<'_> {
-    fn answer(
-        &self,
-        layer: &ServedLayer,
-        request: &[u8],
-        seed: &[u8; 32],
-    ) -> Result<(Answer, Option<u64>)> {
+    fn answer(&self, layer: &ServedLayer, request: &[u8], seed: &[u8; 32]) -> Result<TimedAnswer> {
         let outcome = self.0.answer(layer, request, seed)?;
         let items = |answer: &Answer| match &answer.outputs {
             Outputs::Reply(bytes) => ("byte", bytes.iter().copied().map(u64::from).collect_vec()),

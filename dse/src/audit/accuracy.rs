@@ -4,12 +4,12 @@ use anyhow::{Context, Result};
 use cheetah_hdl::Run;
 use cheetah_io::output::markdown_table as table;
 use cheetah_synth::Recipe;
+use cheetah_synth::costs::Priced;
 use itertools::Itertools;
 use serde::Serialize;
 
 use super::bench::{Audit, Report, UNSCALED, design, each, grouped, label, percent};
 use super::chips::{CHIPS, Chip, LINKED};
-use crate::cost::Priced;
 
 /// Every kernel and interval, mostly at widths that the table lacks. Narrow words and short
 /// polynomials are quick to synthesize, and the hardest case: their glue weighs most.

@@ -3,12 +3,11 @@
 use anyhow::{Context, Result, anyhow};
 use cheetah_hdl::{Design, Spec};
 use cheetah_io::input::{Yaml, name};
+use cheetah_synth::costs::{Costs, Node};
 use cheetah_synth::design::{MeasuredDesign, Recording};
-use cheetah_synth::{Flow, Node, Recipe, VerilogSources};
+use cheetah_synth::{Flow, Recipe, VerilogSources};
 use itertools::Itertools;
 use rayon::prelude::*;
-
-use crate::cost::Costs;
 
 pub const UNSCALED: Node = Node { nm: 0, area: 1.0, power: 1.0, split_area: None };
 

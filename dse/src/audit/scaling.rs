@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use cheetah_hdl::Multiplier;
 use cheetah_io::input::name;
 use cheetah_io::output::markdown_table as table;
-use cheetah_synth::{CostTable, Entry, Node, Price, Technology};
+use cheetah_synth::costs::{CostTable, Entry, Node, Price, Technology};
 use itertools::Itertools;
 use serde::Serialize;
 use serde_json::json;

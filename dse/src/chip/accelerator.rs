@@ -7,12 +7,12 @@ use cheetah_hdl::{Accelerator, Design, Run, Unit, Workload, WorkloadError};
 use cheetah_host::ServedLayer;
 use cheetah_host::accelerator::stream_file;
 use cheetah_io::Failed;
+use cheetah_synth::costs::wires::{Bus, Carries, Floor, Wiring};
 use itertools::Itertools;
 
 use super::interface::Chip;
 use super::lane::Lanes;
 use super::way::{Method, Way, too_noisy};
-use super::wires::{Bus, Carries, Floor, Wiring};
 use crate::plot::diagram::{BLOCK, arrow, block, pile};
 use crate::tune::{self, Alternative};
 

@@ -5,9 +5,9 @@ use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, Run, Workload, WorkloadError};
 use cheetah_host::ServedLayer;
 use cheetah_io::Failed;
+use cheetah_synth::costs::wires::{Floor, Wiring};
 
 use super::way::{Method, Way};
-use super::wires::{Floor, Wiring};
 use crate::tune::Alternative;
 
 /// A design that runs whole layers.

@@ -1,8 +1,9 @@
 //! The long wires in lanes, and in the kernels that are cut from one.
 
 use cheetah_hdl::{Datapath, Family, Standalone, Unit};
+use cheetah_synth::costs::wires::{Bus, Carries, Floor, Wiring};
 
-use super::wires::{Bus, Carries, Floor, OPERANDS, TRANSFORMS, Wiring};
+use super::memories::{self, OPERANDS, TRANSFORMS};
 
 /// The units that each lane has.
 const LANE: &[Unit] = &[
@@ -57,7 +58,7 @@ impl Lanes<'_> {
             _ => 1.0,
         };
         Wiring {
-            buses: floor.to_memories(pes, p.q_bits, copies).into_iter().chain(buses).collect(),
+            buses: memories::buses(floor, pes, p.q_bits, copies).into_iter().chain(buses).collect(),
             port_word_bits: p.q_bits,
             // A twiddle has the longest way.
             operand_mm2: floor.mm2(TRANSFORMS) / pes as f64,

@@ -3,18 +3,21 @@
 mod accelerator;
 mod interface;
 mod lane;
+mod memories;
 mod server;
+#[cfg(test)]
+mod tests;
 mod way;
-mod wires;
 
 use anyhow::{Context, Result};
 use cheetah_bfv::{AnySchedule, Layer};
 use cheetah_hdl::{Design, Flag, Folder, Kernel};
+use cheetah_synth::costs::wires::{Floor, Wiring};
+use cheetah_synth::costs::{Costs, Node, Priced};
 
 use crate::tune::{self, Choice, Settings};
 pub use interface::Chip;
 pub use way::{Method, Way, quickest};
-pub use wires::{Carries, Floor, Footprint, Wiring};
 
 /// The chip that `design` is. A kernel that stands alone is none.
 pub fn of(design: &Design) -> Option<&dyn Chip> {
@@ -52,6 +55,13 @@ pub fn wiring(design: &Design, floor: &Floor) -> Wiring {
         Design::Standalone(kernel) => lane::wiring(kernel, floor),
         _ => of(design).expect("any other design is a chip").wiring(floor),
     }
+}
+
+/// The price of `design` as it would be laid out, if the technology file has the figures for that.
+pub fn price(costs: &Costs, design: &Design, node: Node) -> Result<Priced> {
+    let cells = costs.price_cells(design, node)?;
+    let Some(figures) = &costs.technology.layout else { return Ok(cells) };
+    Ok(cells.laid_out(|floor| wiring(design, floor), figures, &costs.technology.sram, node))
 }
 
 /// The packing and parameters with which `chip` runs `layer` soonest. A sweep counts the same,

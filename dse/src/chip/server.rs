@@ -5,10 +5,11 @@ use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, Run, Server, Unit, Workload, WorkloadError};
 use cheetah_host::{Program, ServedLayer};
 use cheetah_io::Failed;
+use cheetah_synth::costs::wires::{Bus, Carries, Floor, Wiring};
 
 use super::interface::Chip;
+use super::memories;
 use super::way::{Method, Way};
-use super::wires::{Bus, Carries, Floor, Wiring};
 use crate::plot::diagram::{BLOCK, arrow, block, pile};
 use crate::tune::Alternative;
 
@@ -77,11 +78,10 @@ impl Chip for Server {
     }
 
     fn wiring(&self, floor: &Floor) -> Wiring {
+        let mut buses = memories::buses(floor, self.pes, self.q_bits, |_| 1.0);
+        buses.extend(between_units(self, floor));
         Wiring {
-            buses: [floor.to_memories(self.pes, self.q_bits, |_| 1.0), buses(self, floor)]
-                .into_iter()
-                .flatten()
-                .collect(),
+            buses,
             port_word_bits: PORT_WORD_BITS,
             // A shifted word has the longest way.
             operand_mm2: floor.mm2(COLUMN) / self.stream_words as f64,
@@ -95,7 +95,7 @@ impl Chip for Server {
     }
 }
 
-fn buses(p: &Server, floor: &Floor) -> Vec<Bus> {
+fn between_units(p: &Server, floor: &Floor) -> Vec<Bus> {
     let [columns, pes, macs, word] =
         [p.stream_words, p.pes, p.macs, p.q_bits].map(|count| count as f64);
     let chip_mm = floor.mm2(Unit::ALL).sqrt();

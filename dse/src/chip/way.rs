@@ -71,7 +71,7 @@ impl Way<'_> {
     }
 
     pub fn t(&self) -> u64 {
-        self.alternative.t()
+        self.alternative.params.t
     }
 
     /// Its parameters, with the narrowest q.

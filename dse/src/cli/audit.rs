@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use cheetah_io::output;
-use cheetah_synth::Technology;
+use cheetah_synth::costs::Technology;
 
 use super::console;
 use super::flags::{CostArgs, FlowArgs};

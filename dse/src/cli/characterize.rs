@@ -6,9 +6,9 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use cheetah_hdl::Multiplier;
 use cheetah_io::output;
-use cheetah_synth::Entry;
 use cheetah_synth::cells::CellGrid;
 use cheetah_synth::characterize::{CellRequest, Characterization, Characterized, TaskRunner};
+use cheetah_synth::costs::Entry;
 use itertools::Itertools;
 
 use super::console;

@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
 use cheetah_network::{Format, Network, ReadOptions, Skipped};
-use cheetah_synth::{Flow, Technology};
+use cheetah_synth::Flow;
+use cheetah_synth::costs::{Costs, Technology};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use itertools::Itertools;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::AnySchedule;
-use crate::cost::Costs;
 use crate::tune::{Security, SecurityTable};
 
 /// Where `dse characterize` writes, and where the other commands look first.
@@ -99,10 +99,9 @@ impl ModelArgs {
     /// Reads any model with these flags, and logs its notes and omissions.
     pub fn load(&self, model: &str) -> Result<Network> {
         let takes_shapes = self.model.iter().any(|model| Format::of(model) == Format::Onnx);
-        let mut options = ReadOptions::default();
-        options.same_padding = self.same_padding;
-        options.skip_unsupported = self.skip_unsupported;
-        options.input_shape = self.input_shape.clone();
+        let Self { same_padding, skip_unsupported, .. } = *self;
+        let options =
+            ReadOptions { same_padding, skip_unsupported, input_shape: self.input_shape.clone() };
         let network = Network::open_with(model, &options)?;
         ensure!(
             takes_shapes || self.input_shape.is_empty(),

@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use cheetah_hdl::Folder;
+use cheetah_synth::costs::NO_WIRES;
 use cheetah_synth::design::{Breakdown, MeasuredDesign, Recording};
-use cheetah_synth::{NO_WIRES, Recipe, VerilogSources, export};
+use cheetah_synth::{Recipe, VerilogSources, export};
 use itertools::Itertools;
 
 use super::console;

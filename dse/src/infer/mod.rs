@@ -104,8 +104,8 @@ impl Protocol<'_> {
         let float = self.model.run_float(self.input)?;
         let bits_of = |layer: &NamedLayer| self.settings_of(layer).activation_bits;
         let scales = calibrate::scales(self.model, self.calibration, bits_of)?;
-        let mut network = Network::default();
-        network.name = self.model.path().display().to_string();
+        let name = self.model.path().display().to_string();
+        let mut network = Network { name, ..Network::default() };
         let mut sums = Vec::new();
         let plain = self.model.run(self.input, &mut |layer, input, weights| {
             let quantized = self.quantize(layer, input, weights, scales.get(sums.len()))?;

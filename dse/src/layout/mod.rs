@@ -12,9 +12,10 @@ use anyhow::{Context, Result};
 use cheetah_hdl::Folder;
 use cheetah_io::input::{self, MIB};
 use cheetah_io::output;
+use cheetah_synth::costs::Technology;
 use cheetah_synth::design::{Breakdown, Recording};
 use cheetah_synth::placed::{self, CellRole, Wires};
-use cheetah_synth::{Flow, Recipe, Technology, export};
+use cheetah_synth::{Flow, Recipe, export};
 use serde::{Deserialize, Serialize};
 
 use crate::plot::{Floorplan, Rectangle};

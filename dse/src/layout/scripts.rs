@@ -112,7 +112,7 @@ impl Scripts {
         Ok(this)
     }
 
-    /// The `config.mk` of the first release does not look for a mapped netlist.
+    /// Makes the flow start from this netlist, whatever the folder's `config.mk` says.
     pub fn use_netlist(&mut self, path: &Path) {
         self.settings.push(format!("SYNTH_NETLIST_FILES={}", path.display()));
     }

@@ -5,8 +5,9 @@ use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Flag, Kernel};
 use itertools::Itertools;
 
+use crate::number::short;
 use crate::plot::{Axis, Bars, Plot, Style};
-use crate::sweep::{KernelPoint, PARTS, Point, ScheduleSweep, Sweep, TIMES, front, short};
+use crate::sweep::{KernelPoint, PARTS, Point, ScheduleSweep, Sweep, TIMES, front};
 
 /// Points along a front that are broken down, and lines in the plot of PEs and lanes.
 const SAMPLES: usize = 7;

@@ -13,9 +13,8 @@ use cheetah_network::Network;
 use itertools::Itertools;
 use serde_json::{Map, Value, json};
 
-use crate::sweep::{
-    self, Load, PARTS, Point, ScheduleSweep, Sweep, TIMES, TRAFFIC, rounded, short,
-};
+use crate::number::{rounded, short};
+use crate::sweep::{self, Load, PARTS, Point, ScheduleSweep, Sweep, TIMES, TRAFFIC};
 pub use words::{assumptions, limited_by};
 
 /// The paper's ResNet50 design at 5 nm: ms, W and mm².

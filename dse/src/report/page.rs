@@ -8,9 +8,10 @@ use itertools::Itertools;
 use serde_json::{Value, json};
 
 use super::{command, emit_command, figures, limited_by, paper, words};
+use crate::number::short;
 use crate::plot::{css_color, diagram};
 use crate::sweep::axis::AXES;
-use crate::sweep::{PARTS, Point, Sweep, TIMES, front, short};
+use crate::sweep::{PARTS, Point, Sweep, TIMES, front};
 
 /// Layers of a network that the page lists; sweep.json has them all.
 const MAX_LAYERS: usize = 1000;
@@ -57,7 +58,7 @@ fn opening(sweep: &Sweep, dir: &Path) -> String {
          <p>Point {} is chosen. {} {}{other}</p>\n<pre>{}</pre>\n<h2>What limits it</h2>\n{}\n{}",
         cards.format(""),
         short(chosen.io_gbytes_per_s),
-        short(chosen.port_gbytes_per_s()),
+        short(chosen.port_gbytes_per_s),
         super::tables(sweep).map(|(header, rows)| table(&header, &rows)).join("\n"),
         sweep.chosen,
         escape(&sweep.config.goal.rule(chosen)),

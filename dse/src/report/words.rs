@@ -4,8 +4,8 @@ use cheetah_bfv::Encryption;
 use cheetah_network::{NamedLayer, Network, Skipped};
 use itertools::{Itertools, izip};
 
-use crate::cost::wider_flags;
-use crate::sweep::{Bounds, PARTS, Point, Sweep, TIMES, short};
+use crate::number::short;
+use crate::sweep::{Bounds, PARTS, Point, Sweep, TIMES};
 use crate::tune::Security;
 
 const PACKED_LINK: &str = "A chip with a packed link also expands seeds, re-randomizes, draws the masks \
@@ -48,7 +48,7 @@ pub fn limited_by(sweep: &Sweep, point: &Point) -> Vec<String> {
     let load = point.chip.load();
     let goal = &sweep.config.goal;
     let leakage = chip.leakage_w.iter().sum::<f64>() * point.latency_ms / point.energy_mj;
-    let bounds = izip!(Bounds::NAMES, goal.budget.or(goal.limits).values(), Bounds::figures(point));
+    let bounds = izip!(Bounds::NAMES, goal.budget.or(goal.limits).values(), point.bounded());
     let shares = bounds.filter_map(|(name, bound, figure)| Some((name, figure / bound?)));
     let tight = shares.filter(|(_, share)| *share >= TIGHT);
     let tight =
@@ -81,8 +81,9 @@ fn has_better_server(sweep: &Sweep) -> bool {
 pub fn caveats(sweep: &Sweep) -> Vec<String> {
     let skipped: usize = sweep.networks.iter().map(|network| network.skipped.len()).sum();
     let layout = sweep.costs.technology.layout.as_ref();
-    let wider =
-        layout.map(|figures| wider_flags(sweep.chosen().design(), figures)).unwrap_or_default();
+    let wider = layout
+        .map(|figures| figures.wider_flags(sweep.chosen().design().spec()))
+        .unwrap_or_default();
     let basis = if layout.is_some() {
         "Wires are modelled on small layouts"
     } else {

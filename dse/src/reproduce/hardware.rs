@@ -9,8 +9,9 @@ use serde_json::json;
 use super::cpu::KernelSeconds;
 use super::sweeps::{self, PAPER_SETTINGS, setup};
 use super::{Section, table, times};
+use crate::number::short;
 use crate::report::{self, figures};
-use crate::sweep::{self, KernelPoint, front, short};
+use crate::sweep::{self, KernelPoint, front};
 
 pub(super) fn kernels() -> Result<Section> {
     let (costs, config) = setup(PAPER_SETTINGS)?;

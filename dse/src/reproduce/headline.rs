@@ -9,9 +9,10 @@ use serde_json::{Value, json};
 
 use super::sweeps::{self, PAPER_SETTINGS};
 use super::{Section, table};
+use crate::number::short;
 use crate::report::PAPER;
 use crate::sweep::axis::AXES;
-use crate::sweep::{Point, Sweep, short};
+use crate::sweep::{Point, Sweep};
 
 /// The paper's mean count of partials for ResNet50, in its table of the accelerator's generality.
 const PAPER_MEAN_PARTIALS: f64 = 50.5e3;
@@ -67,7 +68,7 @@ impl Row {
             short(point.latency_ms),
             short(point.power_w),
             format!("{} / {split} / {core}", short(point.area_mm2)),
-            short(point.port_gbytes_per_s()),
+            short(point.port_gbytes_per_s),
             format!("{} + {}", short(point.energy_mj), short(self.off_chip_mj)),
             format!("`{}`", self.command),
         ]

@@ -8,7 +8,8 @@ use itertools::Itertools;
 use serde_json::{Value, json};
 
 use super::{Section, sweeps, table};
-use crate::sweep::{Sweep, short};
+use crate::number::short;
+use crate::sweep::Sweep;
 
 /// The ports of `constraints/resnet50-3ms.yaml`, and its power and area as a budget.
 const CONFIG: &str = "limits: {io_gbytes_per_s: 256}\nbudget: {power_w: 20, area_mm2: 22}";

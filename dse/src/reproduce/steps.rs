@@ -9,7 +9,8 @@ use serde_json::json;
 use super::sweeps::{PAPER_SETTINGS, chosen, rerun, setup};
 use super::{Section, table};
 use crate::chip::Method;
-use crate::sweep::{Sweep, short};
+use crate::number::short;
+use crate::sweep::Sweep;
 
 /// Each adds to the one before.
 const STEPS: [(&str, Method); 3] = [

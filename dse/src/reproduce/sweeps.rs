@@ -7,10 +7,10 @@ use anyhow::Result;
 use cheetah_bfv::AnySchedule;
 use cheetah_io::input::Yaml;
 use cheetah_network::built_in;
+use cheetah_synth::costs::Costs;
 use itertools::Itertools;
 
 use crate::chip::Method;
-use crate::cost::Costs;
 use crate::sweep::{Config, Point, Sweep};
 
 /// The paper's clock, power, t and security table.

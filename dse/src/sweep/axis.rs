@@ -46,7 +46,14 @@ pub fn json(axis: Flag, value: usize) -> Value {
     axis.choices().get(value).map_or(json!(value), |name| json!(name))
 }
 
-/// Its value in a design, as files hold it.
-pub fn json_of(axis: Flag, design: &Design) -> Value {
-    json(axis, design.flag(axis))
+/// The value of each axis in `design`.
+pub fn all(design: &Design) -> impl Iterator<Item = (Flag, usize)> + use<> {
+    let spec = design.spec();
+    AXES.iter().filter_map(move |&axis| Some((axis, spec.get(axis)?)))
+}
+
+/// The values of some `axes` in `design`. It is quicker than [`Design::flag`] for each.
+pub fn values<const N: usize>(design: &Design, axes: [Flag; N]) -> [usize; N] {
+    let spec = design.spec();
+    axes.map(|axis| spec.get(axis).unwrap_or_default())
 }

@@ -7,14 +7,14 @@ use anyhow::{Context, Result, ensure};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, Flag, Kernel};
 use cheetah_io::input::Yaml;
-use cheetah_synth::{Node, Technology};
+use cheetah_synth::costs::{Node, Technology};
 use itertools::Itertools;
 
 use super::config_file::{ConfigFile, List};
 use super::goal::{Bounds, Goal};
-use super::point::rounded;
 use super::space::Space;
 use crate::chip;
+use crate::number::rounded;
 use crate::sweep::axis::AXES;
 use crate::tune::Settings;
 

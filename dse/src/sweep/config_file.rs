@@ -185,7 +185,7 @@ impl<'de> DeserializeSeed<'de> for Choices {
         let choices = self.0.choices();
         let index_of = |word: &String| {
             let found = choices.iter().position(|choice| folded(choice) == folded(word));
-            let unknown = || format!("unknown value {}; {}", quote(word), suggest(word, &choices));
+            let unknown = || format!("unknown value {}; {}", quote(word), suggest(word, choices));
             found.ok_or_else(|| Error::custom(unknown()))
         };
         let words = Option::<Vec<String>>::deserialize(from)?;

@@ -10,9 +10,9 @@ use cheetah_io::output;
 use itertools::Itertools;
 use serde_json::{Map, Value, json};
 
-use super::{KernelPoint, Point, Sweep, rounded};
+use super::{KernelPoint, Point, Sweep};
 use crate::chip;
-use crate::cost::wider_flags;
+use crate::number::rounded;
 use crate::sweep::axis::{self, AXES};
 
 const FORMAT: u32 = 1;
@@ -56,8 +56,8 @@ impl Sweep {
         let mut row = Map::new();
         row.insert("id".into(), json!(id));
         row.insert("schedule".into(), json!(chip.schedule));
-        for &axis in AXES {
-            row.insert(column(axis).into(), axis::json_of(axis, &chip.design));
+        for (axis, value) in axis::all(&chip.design) {
+            row.insert(column(axis).into(), axis::json(axis, value));
         }
         let load = chip.load();
         let figures = [
@@ -66,7 +66,7 @@ impl Sweep {
             ("power_w", point.power_w),
             ("area_mm2", point.area_mm2),
             ("io_gbytes_per_s", point.io_gbytes_per_s),
-            ("port_gbytes_per_s", point.port_gbytes_per_s()),
+            ("port_gbytes_per_s", point.port_gbytes_per_s),
             ("sram_mm2", rounded(chip.sram_mm2)),
             ("energy_mj", point.energy_mj),
             ("off_chip_mj", rounded(load.off_chip_mj(&self.costs.technology))),
@@ -81,7 +81,7 @@ impl Sweep {
         let split_area = chip.split_area_mm2(self.config.node);
         row.extend(split_area.map(|area| ("split_area_mm2".into(), json!(area))));
         if let Some(figures) = &self.costs.technology.layout {
-            let is_wider = !wider_flags(&chip.design, figures).is_empty();
+            let is_wider = !figures.wider_flags(chip.design.spec()).is_empty();
             row.insert("core_mm2".into(), json!(chip.core_mm2(&self.costs.technology)));
             row.insert("wider_than_laid_out".into(), json!(is_wider));
         }
@@ -106,8 +106,8 @@ fn kernel_row(point: &KernelPoint) -> Map<String, Value> {
         "interpolated": point.interpolated, "pareto": point.pareto,
     });
     let mut row = row.as_object().cloned().unwrap_or_default();
-    let later = AXES.iter().filter(|&&axis| axis::is_optional(axis));
-    row.extend(later.map(|&axis| (axis.name().into(), axis::json_of(axis, &point.design))));
+    let later = axis::all(&point.design).filter(|&(axis, _)| axis::is_optional(axis));
+    row.extend(later.map(|(axis, value)| (axis.name().into(), axis::json(axis, value))));
     row
 }
 

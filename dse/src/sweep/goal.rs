@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use super::Point;
+use super::point::{Point, link_ms};
 
 /// The chosen point has the least objective × area^this. Without the area, a point that is a hair
 /// faster and twice the size would win. At 0.1, twice the area must gain 7%.
@@ -21,17 +21,19 @@ pub struct Bounds {
     pub end_to_end_ms: Option<f64>,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+/// It displays as a sentence calls it.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "lowercase")]
 pub enum Objective {
     #[default]
     Latency,
     Power,
     Area,
     Energy,
-    #[serde(alias = "client")]
+    #[strum(to_string = "traffic to the client")]
     ClientMbytes,
-    #[serde(alias = "end_to_end")]
+    #[strum(to_string = "end-to-end time")]
     EndToEndMs,
 }
 
@@ -65,18 +67,6 @@ impl Bounds {
         ]
     }
 
-    /// The figures of `point` that they apply to.
-    pub fn figures(point: &Point) -> [f64; 6] {
-        [
-            point.latency_ms,
-            point.power_w,
-            point.area_mm2,
-            point.port_gbytes_per_s(),
-            point.client_mbytes,
-            point.end_to_end_ms,
-        ]
-    }
-
     /// These, with `other` wherever they are silent.
     pub fn or(self, other: Self) -> Self {
         Self {
@@ -91,7 +81,7 @@ impl Bounds {
 
     /// The product of the factors by which `point` passes each bound; 1 if it is within all.
     pub fn excess(&self, point: &Point) -> f64 {
-        let pairs = self.values().into_iter().zip(Self::figures(point));
+        let pairs = self.values().into_iter().zip(point.bounded());
         pairs.map(|(bound, figure)| excess(figure, bound)).product()
     }
 
@@ -128,17 +118,6 @@ impl Objective {
             Self::EndToEndMs => point.end_to_end_ms,
         }
     }
-
-    fn name(self) -> &'static str {
-        match self {
-            Self::Latency => "latency",
-            Self::Power => "power",
-            Self::Area => "area",
-            Self::Energy => "energy",
-            Self::ClientMbytes => "traffic to the client",
-            Self::EndToEndMs => "end-to-end time",
-        }
-    }
 }
 
 impl Goal {
@@ -151,7 +130,7 @@ impl Goal {
 
     /// The link's time for `mbytes`.
     pub fn link_ms(&self, mbytes: f64) -> f64 {
-        8.0 * mbytes / self.link_gbits_per_s
+        link_ms(mbytes, self.link_gbits_per_s)
     }
 
     /// By how much a chip's time and its client's traffic pass the link's limits, and its budget.
@@ -185,7 +164,7 @@ impl Goal {
 
     /// How `chosen` was chosen, as a sentence.
     pub fn rule(&self, chosen: &Point) -> String {
-        let objective = self.objective.name();
+        let objective = self.objective;
         let budget = self.budget.or(self.limits);
         if !self.budget.hold(chosen) {
             format!("No point is within the budget of {budget}; this one comes closest.")

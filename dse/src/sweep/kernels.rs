@@ -1,14 +1,14 @@
 //! Each kernel alone, under every combination of the flags that shape it.
 
 use cheetah_hdl::{Design, Family, Flag, Kernel};
-use cheetah_synth::Node;
+use cheetah_synth::costs::{Costs, Node};
 use itertools::Itertools;
 use rayon::prelude::*;
 
 use super::front;
-use super::point::rounded;
 use super::space::{Place, Space};
-use crate::cost::Costs;
+use crate::chip;
+use crate::number::rounded;
 
 /// A kernel at a clock, fed a steady stream of polynomials.
 #[derive(Debug, Clone, Copy)]
@@ -48,7 +48,7 @@ pub fn sweep(kernel: Kernel, space: &Space, costs: &Costs, node: Node) -> Vec<Ke
         Design::new(spec).ok()
     };
     let at_clocks = |design: Design| {
-        let priced = costs.price(&design, node).ok()?;
+        let priced = chip::price(costs, &design, node).ok()?;
         let run = design.polynomial();
         let closing = space.clocks().iter().filter(|&&clock| clock * priced.period_ns <= 1e3);
         let points = closing.map(|&clock_mhz| {

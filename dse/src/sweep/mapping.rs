@@ -4,13 +4,17 @@ use std::collections::HashMap;
 
 use anyhow::Result;
 use cheetah_bfv::{AnySchedule, Layer};
-use cheetah_hdl::Flag;
+use cheetah_hdl::{Flag, Run, WorkloadError};
 use cheetah_io::Failed;
 use cheetah_network::Network;
+use cheetah_synth::costs::Priced;
 use itertools::{Itertools, iproduct};
 
+use super::axis;
 use super::config::Config;
 use super::goal::{Goal, Objective};
+use super::load::{Load, TIMES, by_part};
+use super::point::PricedChip;
 use super::space::Space;
 use crate::chip::{Chip, Method, Way, quickest};
 use crate::tune::{self, Alternative, Settings};
@@ -29,7 +33,7 @@ pub fn default_schedules() -> impl Iterator<Item = AnySchedule> {
     AnySchedule::ALL.iter().copied().filter(|schedule| schedule.facts().in_default_sweep)
 }
 
-/// Layers of one network that are alike. They are way once, and share their Galois keys.
+/// Layers of one network that are alike. They are tuned once, and share their Galois keys.
 pub struct LayerKind {
     pub network: usize,
     /// Their indices in that network.
@@ -45,8 +49,19 @@ impl LayerKind {
         self.layers.len() as f64
     }
 
-    pub fn can_wrap(&self, way: &Way) -> bool {
-        self.settings.can_wrap(&self.shape, way.t())
+    /// What one of its layers takes in `run`.
+    pub fn load(&self, way: &Way, run: &Run, priced: &Priced) -> Load {
+        let t = run.traffic;
+        Load {
+            cycles: TIMES.map(|(_, bound)| run.bound_cycles(bound) as f64),
+            bytes: [t.inputs, t.weights, t.keys, t.masks, t.control, t.outputs]
+                .map(|w| 8.0 * w as f64),
+            rotations: run.rotations as f64,
+            client_bytes: way.client_bytes(),
+            key_bytes: way.key_bytes(),
+            wrapping_layers: self.settings.can_wrap(&self.shape, way.t()).into(),
+            switching_j: by_part(priced.energy_j(run, f64::INFINITY)),
+        }
     }
 }
 
@@ -129,7 +144,7 @@ impl Mapper {
     /// Each layer in the way that `chip` runs soonest. If the goal minds the client's link, the
     /// link's bytes count too, at the lowest price that keeps to its bounds.
     pub fn map(&self, chip: &dyn Chip) -> Result<Mapping<'_>, Failed> {
-        let [n, q_bits] = [Flag::N, Flag::QBits].map(|flag| chip.design().flag(flag));
+        let [n, q_bits] = axis::values(&chip.design(), [Flag::N, Flag::QBits]);
         let kinds = self.tuned[&(n, q_bits)].as_ref().map_err(|why| Failed(why.clone()))?;
         let ways = kinds.iter().map(|kind| chip.ways(self.method, &kind.alternatives));
         let ways: Vec<_> = ways.try_collect()?;
@@ -142,5 +157,32 @@ impl Mapper {
         };
         let best = self.byte_prices().into_iter().map(at).min_by_key(|(excess, _)| *excess);
         Ok(best.expect("there is at least one price").1)
+    }
+
+    /// `chip` at its price, with what each network takes on it under `mapping`.
+    pub fn price(
+        &self,
+        chip: &dyn Chip,
+        mapping: &Mapping,
+        priced: &Priced,
+    ) -> Result<PricedChip, WorkloadError> {
+        let mut loads = vec![Load::default(); self.networks];
+        for (kind, way) in &mapping.0 {
+            let one = kind.load(way, &chip.run(&way.work)?, priced);
+            let sum = &mut loads[kind.network];
+            *sum = std::mem::take(sum).plus(kind.count(), &one);
+        }
+        let units = || priced.units.iter();
+        Ok(PricedChip {
+            design: chip.design(),
+            schedule: self.method.schedule,
+            area_mm2: by_part(units().map(|(&unit, cost)| (unit, cost.logic_mm2 + cost.sram_mm2))),
+            sram_mm2: priced.sram_mm2(),
+            leakage_w: by_part(units().map(|(&unit, cost)| (unit, cost.leakage_w))),
+            max_clock_mhz: 1e3 / priced.period_ns,
+            interpolated: priced.interpolated,
+            loads,
+            rough_cycles: mapping.rough_cycles(),
+        })
     }
 }

@@ -52,7 +52,8 @@ impl Serialize for Space {
 
 /// What the ports can carry, in GB/s.
 pub fn port_rate(design: &Design, clock_mhz: f64) -> f64 {
-    (design.flag(Flag::BusWords) + design.flag(Flag::OutWords)) as f64 * 8.0 * clock_mhz / 1e3
+    let [inwards, outwards] = axis::values(design, [Flag::BusWords, Flag::OutWords]);
+    (inwards + outwards) as f64 * 8.0 * clock_mhz / 1e3
 }
 
 impl Space {

@@ -1,15 +1,21 @@
-use cheetah_bfv::AnySchedule;
-use cheetah_hdl::{Design, Spec};
+use anyhow::Result;
+use cheetah_bfv::{AnySchedule, Ciphertext, Layer, SecretKey};
+use cheetah_hdl::{Design, Flag, Spec};
 use cheetah_io::input::Yaml;
-use cheetah_network::built_in;
-use cheetah_synth::{CostTable, Technology};
-use proptest::prelude::*;
+use cheetah_network::{Network, built_in};
+use cheetah_synth::costs::{Costs, Technology};
+use itertools::Itertools;
+use proptest::prelude::{any, prop, prop_assert, proptest};
 
-use super::mapping::Way;
+use super::axis::AXES;
+use super::mapping::Mapper;
+use super::search::Search;
 use super::*;
+use crate::chip::{self, Way};
+use crate::tune::{Choice, Settings};
 
 fn costs() -> Costs {
-    Costs::new(CostTable::built_in().unwrap(), Technology::open(None).unwrap())
+    Costs::open(None, None).unwrap()
 }
 
 fn config(yaml: &str) -> Result<Config> {
@@ -18,10 +24,10 @@ fn config(yaml: &str) -> Result<Config> {
 
 #[test]
 fn every_field_of_a_design_is_an_axis() {
-    let spec = Spec::from(*Design::new(Spec::default()).unwrap().parameters());
+    let spec = Design::new(Spec::default()).unwrap().spec();
     let fields = serde_json::to_value(spec).unwrap();
     let fields = fields.as_object().unwrap().keys().map(String::as_str).sorted();
-    itertools::assert_equal(fields, Axis::ALL.iter().map(|a| a.name()).chain(["kernel"]).sorted());
+    itertools::assert_equal(fields, AXES.iter().map(|a| a.name()).chain(["kernel"]).sorted());
 }
 
 #[test]
@@ -29,10 +35,10 @@ fn a_users_list_replaces_the_built_in_ones_and_a_schedules_own_comes_first() {
     let config = config("macs: [4, 2, 4]\npes: 2\nschedules: {grouped: {pes: 3}}").unwrap();
     let [pa, grouped] =
         [AnySchedule::Pa, AnySchedule::Grouped].map(|schedule| config.space(schedule));
-    assert_eq!(pa.list(Axis::MACS).unwrap(), [2, 4]);
-    assert_eq!(pa.list(Axis::PES).unwrap(), [2]);
-    assert_eq!(grouped.list(Axis::PES).unwrap(), [3]);
-    assert_eq!(pa.list(Axis::LANES).unwrap().last(), Some(&8192));
+    assert_eq!(pa.list(Flag::Macs).unwrap(), [2, 4]);
+    assert_eq!(pa.list(Flag::Pes).unwrap(), [2]);
+    assert_eq!(grouped.list(Flag::Pes).unwrap(), [3]);
+    assert_eq!(pa.list(Flag::Lanes).unwrap().last(), Some(&8192));
 }
 
 #[test]
@@ -68,18 +74,93 @@ fn every_cycle_is_in_the_breakdown_and_none_beats_the_arithmetic() {
         let space = config.space(schedule);
         let mapper = Mapper::new(schedule.into(), &networks, &space, &config);
         for point in Search::new(&mapper, &space, &config, &costs).run(&[], &[]).points {
-            let p = point.chip.design.parameters();
+            let Design::Accelerator(p) = point.design() else { panic!("{schedule} has no server") };
             let load = point.chip.load();
-            let layers = mapper.map(point.design()).unwrap().0.into_iter();
-            let cycles = |way: Way| point.design().run(&way.work).cycles as f64;
+            let layers = mapper.map(p).unwrap().0.into_iter();
+            let cycles = |way: Way| p.run(&way.work).unwrap().cycles as f64;
             let cycles: f64 = layers.map(|(kind, way)| kind.count() * cycles(way)).sum();
             assert_eq!(load.total_cycles(), cycles, "{p:?}");
             // Each product of the network takes two words of a multiplier, and each byte a port.
             let multipliers = (p.pes * p.lanes * p.macs * p.stream_words) as f64 / p.ii as f64;
             assert!(cycles * multipliers >= networks[0].macs() as f64, "{p:?}");
-            assert!(point.io_gbytes_per_s <= point.port_gbytes_per_s(), "{p:?}");
+            assert!(point.io_gbytes_per_s <= point.port_gbytes_per_s, "{p:?}");
         }
     }
+}
+
+/// The sweep of `count` like layers, that layer, and what its chosen chip makes of it.
+fn of_like_layers(count: usize, yaml: &str, schedule: AnySchedule) -> (Sweep, Layer, Choice) {
+    let conv = "kind: conv, input: [16, 14, 14], out_channels: 16, kernel: 3, padding: 1";
+    let layers = (0..count).map(|index| format!("{{name: conv{index}, {conv}}}")).join(", ");
+    let scratch = tempfile::tempdir().unwrap();
+    let path = scratch.path().join("m.yaml");
+    std::fs::write(&path, format!("layers: [{layers}]")).unwrap();
+    let network = Network::open(path.to_str().unwrap()).unwrap();
+    let layer = network.layers[0].shape;
+    let sweep =
+        Sweep::run(&[network], &[schedule.into()], &config(yaml).unwrap(), &costs()).unwrap();
+    let chip = sweep.chosen().chip.as_chip();
+    let choice = chip::choose(chip, &layer, schedule, &Settings::default()).unwrap();
+    (sweep, layer, choice)
+}
+
+fn assert_close(a: f64, b: f64) {
+    assert!((a / b - 1.0).abs() < 1e-4, "{a} is not {b}");
+}
+
+/// Encrypts an input and makes the keys, and counts the words that result.
+#[test]
+fn the_link_carries_what_a_client_sends_and_gets() {
+    let yaml = "link: whole\nlink_gbits_per_s: 2\nclock_mhz: [200, 300]\npes: [1, 2, 4]\n\
+                lanes: [1, 4]\nunroll: [4, 16]\nii: [1, 2]\ndigits: 3\nmacs: 2\nstream_words: 2\n\
+                bus_words: 16\nout_words: 4\ninput_slots: 4\noutput_slots: 2\nbanks: 2\n\
+                pipeline: 1\nbutterfly: shoup";
+    let (sweep, layer, choice) = of_like_layers(2, yaml, AnySchedule::Grouped);
+    let plan = choice.plan().unwrap();
+    let rng = &mut rand::rng();
+    let secret = SecretKey::generate(plan.context(), rng);
+    let keys = plan.key_elements().into_iter().map(|g| secret.galois_key(g, rng).unwrap());
+    let keys = keys.collect_vec();
+    let mut encrypt = |block| {
+        let packed = plan.pack(&vec![1; layer.input_len()], block).unwrap();
+        packed.iter().map(|plain| secret.encrypt(plain, rng)).collect_vec()
+    };
+    let inputs = (0..plan.shape().blocks).map(&mut encrypt).collect_vec();
+    let weights = vec![1i8; layer.weight_len()];
+    let (outputs, _) = plan.weights(&weights).unwrap().run(&inputs, &keys, usize::MAX).unwrap();
+    let mbytes = |each: &Ciphertext| each.words().concat().len() as f64 * 8e-6;
+
+    let exchanged: f64 = inputs.iter().chain(&outputs).flatten().map(mbytes).sum();
+    let key_mbytes: f64 = keys.iter().flat_map(|key| key.pairs()).map(mbytes).sum();
+    // Both layers use the link, and they share their keys.
+    assert_close(sweep.chosen().client_mbytes, 2.0 * exchanged);
+    assert_close(sweep.chosen().key_mbytes, key_mbytes);
+    for point in sweep.points() {
+        // 2 Gbit/s is 4 ms for a megabyte.
+        assert_close(point.end_to_end_ms, point.latency_ms + 4.0 * point.client_mbytes);
+    }
+}
+
+/// The same with a packed link, whose messages are real bytes.
+#[test]
+fn a_packed_link_carries_a_request_and_a_reply() {
+    let yaml = "search: {designs: 20}\nlink: packed";
+    let (sweep, layer, choice) = of_like_layers(1, yaml, AnySchedule::Pa);
+    let (_, messages) = choice.with_messages(&Settings::default()).unwrap();
+    let plan = choice.plan().unwrap();
+    let rng = &mut rand::rng();
+    let secret = SecretKey::generate(plan.context(), rng);
+    let sent = plan.write_request(&secret, &vec![1; layer.input_len()], rng).unwrap();
+    let request = plan.read_request(&sent).unwrap();
+    let weights = vec![1i8; layer.weight_len()];
+    let (sums, _) = plan.weights(&weights).unwrap().run(&request.inputs, &request.keys, 1).unwrap();
+    let reply = plan.write_seeded_reply(&request, &sums, &messages, &[0; 32]).unwrap();
+
+    let digits = request.keys.iter().flat_map(|key| key.pairs()).count();
+    let key_bytes =
+        digits * (32 + plan.shape().n * plan.context().ring().modulus().bits() as usize / 8);
+    assert_close(sweep.chosen().key_mbytes, key_bytes as f64 / 1e6);
+    assert_close(sweep.chosen().client_mbytes, (sent.len() + reply.len() - key_bytes) as f64 / 1e6);
 }
 
 proptest! {
@@ -98,7 +179,7 @@ proptest! {
         match config(&text) {
             Ok(config) => {
                 let space = config.space(AnySchedule::Pa);
-                prop_assert!(Axis::ALL.iter().all(|&axis| space.len(axis) > 0));
+                prop_assert!(AXES.iter().all(|&axis| space.len(axis) > 0));
                 prop_assert!(space.clocks().iter().all(|&clock| clock > 0.0));
             }
             Err(error) => prop_assert!(format!("{error:#}").starts_with("test.yaml"), "{error:#}"),

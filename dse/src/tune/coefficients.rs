@@ -5,20 +5,13 @@
 
 use anyhow::Result;
 use cheetah_bfv::wire::MASK_BITS;
-use cheetah_bfv::{AnySchedule, Layer, Messages, NoiseModel, Packing, Params, ntt_prime};
+use cheetah_bfv::{AnySchedule, Layer, Packing, Params, ntt_prime};
 use cheetah_io::Failed;
 use itertools::Itertools;
 
-use super::search::{misfit, packings, widest, widths};
-use super::{Alternative, Choice, LEAST_GROWTH_BASE, Settings, expect_seeded};
-
-/// A choice whose reply is safe, and its cost.
-#[derive(Clone, Copy)]
-pub(super) struct Bid {
-    cost: f64,
-    pub choice: Choice,
-    pub messages: Messages,
-}
+use super::choice::{Bid, with_fewest_bytes};
+use super::ranges::{LEAST_GROWTH_BASE, misfit, packings, widest, widths};
+use super::{Alternative, Choice, Settings, expect_seeded};
 
 /// The search at one degree.
 struct Degree<'a> {
@@ -133,23 +126,4 @@ fn least_cost(choice: &Choice) -> f64 {
     let bits = shape.inputs as f64 * (params.q as f64).log2()
         + shape.outputs as f64 * (params.t as f64).log2();
     shape.blocks as f64 * shape.n as f64 * bits / 8.0 * choice.work().int_mults()
-}
-
-/// The best of `choices`, whose q widens. A wider q lengthens the request, but leaves
-/// room to shorten the reply.
-pub(super) fn with_fewest_bytes(
-    choices: impl Iterator<Item = Choice>,
-    noise: &NoiseModel,
-) -> Option<Bid> {
-    let mut best = None::<Bid>;
-    for choice in choices {
-        let Choice { packing, params, chunk, .. } = &choice;
-        let Some(messages) = noise.messages(packing, params, *chunk) else { continue };
-        let cost = messages.bytes() as f64 * choice.work().int_mults();
-        if best.is_some_and(|best| cost >= best.cost) {
-            break;
-        }
-        best = Some(Bid { cost, choice, messages });
-    }
-    best
 }

@@ -5,7 +5,8 @@ use cheetah_bfv::{AnySchedule, Layer, Packing, Params};
 use cheetah_io::Failed;
 use itertools::iproduct;
 
-use super::search::{self, widths};
+use super::ranges::{self, widths};
+use super::search::best_with;
 use super::work::Sharing;
 use super::{Choice, IntMults, Settings, paper};
 
@@ -64,7 +65,7 @@ impl Counting {
         if self.sharing().is_none() {
             return Ok(vec![None]);
         }
-        Ok(search::packings(layer, schedule, settings, n, 0)?.into_iter().map(Some).collect())
+        Ok(ranges::packings(layer, schedule, settings, n, 0)?.into_iter().map(Some).collect())
     }
 
     /// The cost and noise with one of [`Self::packings`].
@@ -107,7 +108,7 @@ impl Counting {
             "the paper's tables have no schedule `{schedule}`; choose ia or pa"
         );
         if let Some(sharing) = self.sharing() {
-            let choice = super::best_with(sharing, layer, schedule, settings)?;
+            let choice = best_with(sharing, layer, schedule, settings)?;
             let Choice { packing, params, chunk, budget, .. } = choice;
             let work = IntMults::of_packing(sharing, &packing, &params, chunk);
             return Ok(Candidate {
@@ -122,19 +123,16 @@ impl Counting {
             iproduct!(widths(widest.window_bits), widths(widest.digit_bits))
                 .map(move |(window_bits, digit_bits)| Params { window_bits, digit_bits, ..widest })
         };
-        let degrees = settings
-            .degrees()
-            .into_iter()
-            .filter_map(|n| search::widest(layer, schedule, settings, n));
+        let degrees = ranges::each_degree(layer, schedule, settings).into_iter();
         let points: Vec<Candidate> = degrees.flat_map(decompositions).map(at).collect();
         let narrow = |best: Candidate| {
-            search::narrowest(best.params, best.work.digits as u32, |&params| {
+            ranges::narrowest(best.params, best.work.digits as u32, |&params| {
                 at(params).margin_bits
             })
         };
         let closest = points.iter().map(|point| point.margin_bits).reduce(f64::max);
         let params = cheapest_safe(points).and_then(narrow);
-        Ok(at(params.ok_or_else(|| Failed(search::misfit(layer, schedule, settings, closest)))?))
+        Ok(at(params.ok_or_else(|| Failed(ranges::misfit(layer, schedule, settings, closest)))?))
     }
 }
 

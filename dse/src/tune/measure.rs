@@ -7,7 +7,7 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{Choice, Plain, Settings, search};
+use super::{Choice, Plain, Settings, ranges};
 
 /// Below this budget, in bits, a decryption may fail, and then its noise cannot be measured.
 const LEAST_MEASURABLE_BITS: f64 = 1.5;
@@ -152,7 +152,7 @@ pub fn random_pair(schedule: AnySchedule, rng: &mut ChaCha8Rng) -> Result<(Choic
         let window_bits = (t.ilog2() + 1).div_ceil(rng.random_range(1..=3));
         let digit_bits = q_bits.div_ceil(rng.random_range(2..=16));
         let params = Params { n, q: prime(q_bits)?, t, window_bits, digit_bits };
-        let packings = search::packings(&random_layer(rng), schedule, &Settings::default(), n, 0)?;
+        let packings = ranges::packings(&random_layer(rng), schedule, &Settings::default(), n, 0)?;
         let packing = *packings.choose(rng).context("the layer has no packing")?;
         let shape = packing.shape(params.windows());
         let chunk = schedule.chunk().min(1 << rng.random_range(0..8));

@@ -6,7 +6,7 @@ use anyhow::Result;
 use cheetah_bfv::{AnySchedule, Layer, Params};
 use itertools::iproduct;
 
-use super::search::{widest, widths};
+use super::ranges::{each_degree, widths};
 use super::{Candidate, Counting, Settings};
 use crate::plot::{Axis, Plot, Style};
 
@@ -31,9 +31,7 @@ impl SearchSpace {
         let mut cells = BTreeMap::new();
         let mut points = 0;
         let mut safe_points = 0;
-        for widest in
-            settings.degrees().into_iter().filter_map(|n| widest(layer, schedule, settings, n))
-        {
+        for widest in each_degree(layer, schedule, settings) {
             let packings = counting.packings(layer, schedule, settings, widest.n)?;
             for (packing, q_bits) in iproduct!(packings, widest.window_bits + 1..=widest.digit_bits)
             {

@@ -1,12 +1,14 @@
 //! The tuner against exhaustive search, the standard's table and real ciphertexts.
 
-use cheetah_bfv::{Conv, Dense, is_prime};
+use cheetah_bfv::{AnySchedule, Conv, Dense, Layer, Params, is_prime, ntt_prime};
 use cheetah_hdl::{Design, Workload};
 use cheetah_io::Failed;
-use cheetah_network::{BUILT_IN, built_in};
-use itertools::iproduct;
+use cheetah_network::{BUILT_IN, Network, built_in};
+use itertools::{Itertools, iproduct};
 
 use super::measure::{Pattern, measure};
+use super::ranges::LEAST_GROWTH_BASE;
+use super::work::Sharing;
 use super::*;
 
 /// A square convolution that keeps the size.
@@ -69,17 +71,14 @@ fn pruning_finds_what_exhaustive_search_finds() {
     ];
     for (layer, schedule) in iproduct!(layers, AnySchedule::in_slots()) {
         let mut least = f64::INFINITY;
-        for widest in settings
-            .degrees()
-            .into_iter()
-            .filter_map(|n| search::widest(&layer, schedule, &settings, n))
-        {
-            let packings = search::packings(&layer, schedule, &settings, widest.n, 0).unwrap();
+        for widest in ranges::each_degree(&layer, schedule, &settings) {
+            let packings = ranges::packings(&layer, schedule, &settings, widest.n, 0).unwrap();
             for (packing, window_bits, digit_bits) in
                 iproduct!(packings, 1..=20, 1..=widest.digit_bits)
             {
                 let params = Params { window_bits, digit_bits, ..widest };
-                let cost = IntMults::of(
+                let cost = IntMults::with(
+                    Sharing::Shared,
                     &packing.shape(params.windows()),
                     params.digits(),
                     schedule.chunk(),
@@ -109,7 +108,7 @@ fn pruning_in_coefficients_finds_what_exhaustive_search_finds() {
         let mut least = f64::INFINITY;
         for (n, bits) in iproduct!([2048, 4096], 35..=53) {
             let params = Params { n, q: ntt_prime(bits, n).unwrap(), ..found.params };
-            for packing in search::packings(&layer, schedule, &settings, n, 0).unwrap() {
+            for packing in ranges::packings(&layer, schedule, &settings, n, 0).unwrap() {
                 let other = Choice { packing, params, chunk: usize::MAX, ..found };
                 least = cost(other).map_or(least, |cost| cost.min(least));
             }
@@ -295,10 +294,11 @@ fn the_alternatives_are_nearly_as_quick_on_chips_as_all_packings() {
     {
         let spec = serde_json::json!({"pes": pes, "lanes": lanes, "macs": macs, "unroll": 16, "bus_words": 64});
         let design = Design::new(serde_json::from_value(spec).unwrap()).unwrap();
+        let Design::Accelerator(chip) = design else { unreachable!() };
         let cycles = |alternative: Alternative| {
-            let mut work = Workload::under(alternative.shape, 1, schedule);
-            work.digits = alternative.digits(design.chunk(&work))?;
-            Some(design.rough_cycles(&work))
+            let mut work = Workload::new(alternative.shape, 1, schedule);
+            work.digits = alternative.digits(chip.chunk(&work))?;
+            Some(chip.rough_counter()(&work).unwrap())
         };
         let least = |all: Vec<Alternative>| {
             all.into_iter().filter_map(cycles).fold(f64::INFINITY, f64::min)
@@ -306,9 +306,9 @@ fn the_alternatives_are_nearly_as_quick_on_chips_as_all_packings() {
         let layers = each_layer(&network, &settings, |layer, settings| {
             let mut all = Vec::new();
             for (n, windows) in iproduct!([2048, 4096], 1..=3) {
-                let widest = search::widest(layer, schedule, settings, n).unwrap();
+                let widest = ranges::widest(layer, schedule, settings, n).unwrap();
                 let params = Params { window_bits: widest.window_bits.div_ceil(windows), ..widest };
-                let packings = search::packings(layer, schedule, settings, n, LEAST_GROWTH_BASE)?;
+                let packings = ranges::packings(layer, schedule, settings, n, LEAST_GROWTH_BASE)?;
                 all.extend(
                     packings
                         .into_iter()

@@ -32,11 +32,6 @@ pub struct IntMults {
 }
 
 impl IntMults {
-    /// The work of a plan in slots as it is run.
-    pub fn of(shape: &Shape, digits: usize, chunk: usize) -> Self {
-        Self::with(Sharing::Shared, shape, digits, chunk)
-    }
-
     pub(super) fn of_packing(
         sharing: Sharing,
         packing: &Packing,

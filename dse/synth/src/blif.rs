@@ -5,13 +5,13 @@ use std::collections::HashMap;
 use anyhow::{Context, Result};
 use itertools::Itertools;
 
+use crate::costs::sram::MemoryShape;
 use crate::liberty::{Library, LibraryCell};
 use crate::netlist::{
     Gate, MadeClocks, MemoryInstance, NetId, Netlist, ONE, PortNets, ZERO, without_index,
 };
 use crate::recipe::Effort;
 use crate::sources::STAND_IN;
-use crate::sram::MemoryShape;
 use crate::{adapters, buffers, clock_gate, fold};
 
 /// Reads what Yosys has mapped. Then it does what Yosys has left undone: it builds the clock gates

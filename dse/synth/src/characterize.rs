@@ -8,9 +8,9 @@ use cheetah_hdl::blocks::Cell;
 use cheetah_io::Failed;
 use itertools::Itertools;
 
+use crate::costs::table::{CostTable, Entry, Origin};
 use crate::flow::Flow;
 use crate::slurm;
-use crate::table::{CostTable, Entry, Origin};
 use crate::task::{Task, TaskCounter};
 
 /// Where tasks run.

@@ -10,12 +10,12 @@ use cheetah_sim::{Options, Simulation};
 use itertools::Itertools;
 use serde::Serialize;
 
+use crate::costs::sram::{MemoryShape, Sram, TiledMemory};
 use crate::delays::NetDelays;
 use crate::flow::{Flow, MappedDesign};
 use crate::netlist::Netlist;
 use crate::profile;
 use crate::replay::{Cycle, ReplayBench, ReplayEnergy};
-use crate::sram::{MemoryShape, Sram, TiledMemory};
 
 /// The version of `Measured` as JSON.
 const FORMAT: u32 = 1;

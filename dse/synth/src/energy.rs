@@ -5,9 +5,9 @@
 
 use std::ops::AddAssign;
 
+use crate::costs::sram::Sram;
 use crate::liberty::{EnergyArc, Function, MAX_INPUTS, TRUTH_COLUMNS};
 use crate::netlist::{Gate, NetId, Netlist};
-use crate::sram::Sram;
 
 /// The most cycles that one reading can cover: each needs the cycle before it too.
 pub const WINDOW: u32 = 63;

@@ -10,10 +10,10 @@ use cheetah_io::output;
 use itertools::Itertools;
 use sha2::{Digest, Sha256};
 
+use crate::costs::sram::MACRO;
 use crate::design::Recording;
 use crate::netlist::{NetId, Netlist, ONE, PortNets, ZERO, is_named};
 use crate::sources::PLATFORM;
-use crate::sram::MACRO;
 use crate::{Flow, Recipe, VerilogSources};
 
 /// The netlist's name in a folder. It does not end in `.v`, so no tool takes it for a source.

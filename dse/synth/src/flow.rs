@@ -7,13 +7,13 @@ use cheetah_io::output;
 use serde::{Deserialize, Serialize};
 
 use crate::cache::{self, cached, hash};
+use crate::costs::sram::MemoryShape;
+use crate::costs::technology::Technology;
 use crate::delays::NetDelays;
 use crate::liberty::Library;
 use crate::netlist::Netlist;
 use crate::recipe::{self, Effort, Recipe};
 use crate::sources::VerilogSources;
-use crate::sram::MemoryShape;
-use crate::technology::Technology;
 use crate::timing::{self, TimedPath};
 use crate::tool::Versions;
 use crate::{adapters, blif};

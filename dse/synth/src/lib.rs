@@ -1,5 +1,7 @@
 //! The synthesis flow: Yosys maps a design, OpenSTA times it, and a gate-level replay of real
 //! operands checks it and gives its energy. Every result is cached under a hash of its inputs.
+//!
+//! [`costs`] prices a design from cells that were measured so, with no tool run.
 
 mod adapters;
 mod blif;
@@ -8,6 +10,7 @@ pub mod cache;
 pub mod cells;
 pub mod characterize;
 mod clock_gate;
+pub mod costs;
 mod delays;
 pub mod design;
 mod energy;
@@ -17,7 +20,6 @@ mod fold;
 pub mod fpga;
 mod gates;
 mod glitches;
-pub mod layout_figures;
 mod liberty;
 mod netlist;
 pub mod placed;
@@ -26,11 +28,8 @@ mod recipe;
 mod replay;
 mod slurm;
 mod sources;
-mod sram;
 mod stat;
-mod table;
 mod task;
-mod technology;
 #[cfg(test)]
 mod tests;
 mod timing;
@@ -40,9 +39,6 @@ mod wires;
 pub use flow::{Flow, MappedDesign};
 pub use recipe::{Effort, Recipe};
 pub use sources::VerilogSources;
-pub use sram::{MemoryShape, Sram, TiledMemory};
-pub use table::{CostTable, Entry, NO_WIRES, Origin, Price};
-pub use technology::{Node, Technology};
 pub use tool::Versions;
 
 /// The same property-test cases on every run.

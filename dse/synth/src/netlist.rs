@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use anyhow::{Result, bail, ensure};
 use itertools::Itertools;
 
+use crate::costs::sram::{MemoryShape, Sram, TiledMemory};
 use crate::liberty::{Function, Library, LibraryCell};
-use crate::sram::{MemoryShape, Sram, TiledMemory};
 
 pub type NetId = usize;
 pub const ZERO: NetId = 0;

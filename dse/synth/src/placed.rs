@@ -8,11 +8,11 @@ use cheetah_io::input::{self, MIB};
 use serde::Serialize;
 
 use crate::blif::BlifModel;
+use crate::costs::sram::MACRO;
 use crate::delays::{Instances, picoseconds};
 use crate::design::{Breakdown, Recording};
 use crate::liberty::{GatingKind, TRUTH_COLUMNS};
 use crate::netlist::{Gate, MadeClocks, Netlist};
-use crate::sram::MACRO;
 pub use crate::wires::{NetClass, Wires};
 use crate::{Flow, timing, wires};
 

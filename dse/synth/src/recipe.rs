@@ -8,9 +8,9 @@ use cheetah_io::output;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
+use crate::costs::sram::MemoryShape;
 use crate::liberty::Library;
 use crate::sources::{STAND_IN, VerilogSources};
-use crate::sram::MemoryShape;
 use crate::{adapters, clock_gate, tool};
 
 /// A way to synthesize.

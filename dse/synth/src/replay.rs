@@ -6,12 +6,12 @@ use num_bigint::BigUint;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use crate::costs::sram::{Sram, TiledMemory};
 use crate::delays::NetDelays;
 use crate::energy::{Meter, Spent, WINDOW};
 use crate::gates::{GateSimulator, MemoryUse};
 use crate::glitches::GlitchCounter;
 use crate::netlist::{NetId, Netlist};
-use crate::sram::{Sram, TiledMemory};
 
 /// The most cycles of one stretch that are simulated with delays. docs/costs.md gives the error.
 pub const TIMED_CYCLES: usize = 2048;

@@ -8,7 +8,7 @@ use cheetah_hdl::folder::{BENCH_FOLDER, Macro, Names};
 use cheetah_io::input::{self, MIB};
 
 use crate::cache::{self, hash};
-use crate::sram::MACRO;
+use crate::costs::sram::MACRO;
 
 /// Where an emitted folder has the modules that are made of the platform's macros.
 pub const PLATFORM: &str = "nangate45";

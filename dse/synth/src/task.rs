@@ -9,12 +9,12 @@ use cheetah_io::output;
 use itertools::Itertools;
 
 use crate::cache::cached;
+use crate::costs::table::{Entry, Price};
 use crate::flow::{Flow, flow_hash};
 use crate::profile;
 use crate::recipe::Recipe;
 use crate::replay::ReplayBench;
 use crate::sources::VerilogSources;
-use crate::table::{Entry, Price};
 use crate::tool::Versions;
 
 /// Enough to hold the mean energy of a busy cell steady to about half a percent.

@@ -15,10 +15,10 @@ use cheetah_io::output;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
+use crate::costs::sram::Sram;
 use crate::delays::{Instances, NetDelays, picoseconds};
 use crate::liberty::{GatingKind, Library, LibraryCell};
 use crate::netlist::{Gate, NetId, Netlist, ONE, constant, is_named, without_index};
-use crate::sram::Sram;
 use crate::tool;
 
 /// How many of the slowest endpoints are read, and how many distinct paths are kept of them.

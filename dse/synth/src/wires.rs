@@ -8,10 +8,10 @@ use cheetah_io::input;
 use itertools::Itertools;
 use serde::Serialize;
 
+use crate::costs::sram::Sram;
 use crate::energy;
 use crate::netlist::{NetId, Netlist, ONE};
 use crate::replay::ReplayEnergy;
-use crate::sram::Sram;
 
 /// What a signal reaches, directly or through buffers. The first that applies counts.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]

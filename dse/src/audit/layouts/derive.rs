@@ -4,15 +4,16 @@
 //! beyond their clock trees, is laid to their buses.
 
 use anyhow::Result;
+use cheetah_synth::costs::Costs;
+use cheetah_synth::costs::layout_figures::{Buses, ClockTree, LayoutFigures, Logic};
 use cheetah_synth::design::{Breakdown, MeasuredDesign};
-use cheetah_synth::layout_figures::{Buses, ClockTree, LayoutFigures, Logic};
 use cheetah_synth::placed::{CellRole, NetClass, Wires};
 use itertools::Itertools;
 use serde::Serialize;
 
 use super::{Purpose, Row};
 use crate::audit::bench::UNSCALED;
-use crate::cost::Costs;
+use crate::chip;
 use crate::layout::Layout;
 
 #[derive(Serialize)]
@@ -69,7 +70,12 @@ fn spans(costs: &Costs, given: &LayoutFigures, row: &Row) -> Result<(f64, f64)> 
     let at = |pj_per_bit_mm| {
         let buses = Buses { reach: 1.0, pj_per_bit_mm, ..given.buses };
         let figures = LayoutFigures { buses, ..given.clone() };
-        cells.clone().laid_out(&row.work.design, &figures, &costs.technology.sram, UNSCALED)
+        cells.clone().laid_out(
+            |floor| chip::wiring(&row.work.design, floor),
+            &figures,
+            &costs.technology.sram,
+            UNSCALED,
+        )
     };
     let pj = |rate| row.work.pj_per_op(&at(rate), &row.layout);
     Ok((at(0.0).bus_mm, pj(1.0) - pj(0.0)))

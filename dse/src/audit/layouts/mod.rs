@@ -8,12 +8,13 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use cheetah_hdl::Design;
 use cheetah_synth::Recipe;
+use cheetah_synth::costs::Priced;
 use cheetah_synth::design::MeasuredDesign;
 use serde::Serialize;
 
 use super::accuracy::summed_pj;
 use super::bench::{Audit, Report, UNSCALED, label, spec};
-use crate::cost::Priced;
+use crate::chip;
 use crate::layout::{Layout, LayoutRequest, Stage, Synthesis};
 
 /// What a layout is for.
@@ -94,7 +95,7 @@ fn lay_out(audit: &Audit, flags: &str, purpose: Purpose, request: &LayoutRequest
     let synthesize = || audit.synthesize(&design, Recipe::Tuned)?.replay(audit.flow, &recording);
     let synthesized = (request.until >= Stage::GlobalRoute).then(synthesize).transpose()?;
     let work = Work { design, polynomials: recording.polynomials };
-    let priced = audit.costs.price(&design, UNSCALED)?;
+    let priced = chip::price(audit.costs, &design, UNSCALED)?;
     let model = Figures {
         area_um2: (priced.logic_mm2() + priced.sram_mm2()) * 1e6,
         period_ns: priced.period_ns,

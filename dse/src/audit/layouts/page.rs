@@ -1,8 +1,8 @@
 //! The text of reports/layouts.md.
 
 use cheetah_io::output::markdown_table as table;
+use cheetah_synth::costs::layout_figures::LayoutFigures;
 use cheetah_synth::design::MeasuredDesign;
-use cheetah_synth::layout_figures::LayoutFigures;
 use itertools::Itertools;
 
 use super::derive::Derived;

@@ -9,8 +9,9 @@ use cheetah_hdl::{Design, Flag};
 use itertools::izip;
 
 use crate::sweep::axis::AXES;
+use crate::sweep::load::{PARTS, add};
 use crate::sweep::mapping::Mapping;
-use crate::sweep::point::{PARTS, PricedChip};
+use crate::sweep::point::PricedChip;
 
 /// The logarithm of each flag, and of the rough count of cycles.
 const FEATURES: usize = AXES.len() + 1;
@@ -68,21 +69,21 @@ impl Estimator {
         for sample in samples {
             let centred: [f64; FEATURES] = std::array::from_fn(|i| sample.features[i] - means[i]);
             for (row, weight) in rows.iter_mut().zip(centred) {
-                add(&mut row.0, weight, &centred);
-                add(&mut row.1, weight, &sample.costs);
+                add(&mut row.0, weight, centred);
+                add(&mut row.1, weight, sample.costs);
             }
         }
         for (index, row) in rows.iter_mut().enumerate() {
             row.0[index] += DAMPING;
-            add(&mut row.1, DAMPING, &self.slopes[index]);
+            add(&mut row.1, DAMPING, self.slopes[index]);
         }
         // Gauss-Jordan. The matrix is positive definite, so it needs no pivoting.
         for index in 0..FEATURES {
             let pivot = rows[index];
             for (_, row) in rows.iter_mut().enumerate().filter(|(other, _)| *other != index) {
                 let times = -row.0[index] / pivot.0[index];
-                add(&mut row.0, times, &pivot.0);
-                add(&mut row.1, times, &pivot.1);
+                add(&mut row.0, times, pivot.0);
+                add(&mut row.1, times, pivot.1);
             }
         }
         Self { slopes: std::array::from_fn(|i| rows[i].1.map(|side| side / rows[i].0[i])) }
@@ -94,7 +95,7 @@ impl Estimator {
         let from = features(&known.design, known.rough_cycles);
         let mut logs = [0.0; COSTS];
         for (to, from, slopes) in izip!(features(&design, rough_cycles), from, &self.slopes) {
-            add(&mut logs, to - from, slopes);
+            add(&mut logs, to - from, *slopes);
         }
         let scale = |costs: &mut [f64; PARTS.len()], kind: usize| {
             let logs = &logs[kind * PARTS.len()..];
@@ -111,10 +112,6 @@ impl Estimator {
         }
         chip
     }
-}
-
-fn add<const N: usize>(sums: &mut [f64; N], times: f64, more: &[f64; N]) {
-    sums.iter_mut().zip(more).for_each(|(sum, more)| *sum += times * more);
 }
 
 impl KnownClocks {

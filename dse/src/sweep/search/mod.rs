@@ -3,14 +3,15 @@
 //! The work depends only on the configuration and its seed, never on time or on the thread count.
 
 mod estimate;
+mod terrain;
 mod walk;
 
 use std::collections::{BTreeMap, HashSet};
-use std::sync::Arc;
 
-use cheetah_hdl::{Design, Flag, Kernel};
+use cheetah_hdl::{Flag, Kernel};
 use cheetah_io::progress::Progress;
-use itertools::{Itertools, iproduct};
+use cheetah_synth::costs::Costs;
+use itertools::Itertools;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -18,13 +19,13 @@ use rayon::prelude::*;
 
 use super::kernels::{self, KernelPoint};
 use super::mapping::Mapper;
-use super::point::{Point, PricedChip, short};
+use super::point::Point;
 use super::space::{Place, Space};
 use super::{Config, front};
-use crate::chip;
-use crate::cost::Costs;
 use crate::sweep::axis::AXES;
 use estimate::{Estimator, KnownClocks, Sample};
+pub use terrain::Refusal;
+use terrain::Terrain;
 use walk::Walker;
 
 /// Rounds of walks after the grid.
@@ -52,35 +53,6 @@ const PLANE: [Flag; 2] = [Flag::Pes, Flag::Lanes];
 /// several builds, so that the search does not settle in the first good one.
 const BUILD: [Flag; 5] = [Flag::Pes, Flag::Lanes, Flag::Unroll, Flag::StreamWords, Flag::Ii];
 
-/// Flags that can make up for each other, with the direction of the second when the first rises.
-/// At a budget's edge no single step helps, and a random pair is seldom one of these.
-const TRADES: [(Flag, Flag, isize); 13] = [
-    (Flag::Pes, Flag::Lanes, -1),
-    (Flag::Pes, Flag::Macs, -1),
-    (Flag::Pes, Flag::Unroll, -1),
-    (Flag::Pes, Flag::StreamWords, -1),
-    (Flag::Lanes, Flag::Macs, -1),
-    (Flag::Lanes, Flag::Unroll, -1),
-    (Flag::Macs, Flag::StreamWords, -1),
-    (Flag::Macs, Flag::InputSlots, -1),
-    (Flag::InputSlots, Flag::OutputSlots, -1),
-    (Flag::BusWords, Flag::OutWords, -1),
-    (Flag::Unroll, Flag::Ii, 1),
-    (Flag::Unroll, Flag::StreamWords, 1),
-    (Flag::StreamWords, Flag::OutWords, 1),
-];
-
-/// Why a design gave no point, from the earliest check to the last.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Refusal {
-    Invalid,
-    Unpriced,
-    Untunable,
-    /// A server lacks the room for some layer. Finding the least that will do is the sweep's job.
-    Small,
-    Slow,
-}
-
 /// What a search found.
 #[derive(Default)]
 pub struct Found {
@@ -92,61 +64,6 @@ pub struct Found {
     pub exhaustive: bool,
     /// How many designs gave no point, with the reason for one of them.
     pub refused: BTreeMap<Refusal, (usize, String)>,
-}
-
-/// What stays the same through a search.
-struct Terrain<'a> {
-    mapper: &'a Mapper,
-    space: &'a Space,
-    config: &'a Config,
-    costs: &'a Costs,
-    /// The axes that have several values.
-    free: Vec<Flag>,
-}
-
-impl Terrain<'_> {
-    /// A design's point at each listed clock that it meets.
-    fn points(&self, design: Design) -> Result<Vec<Point>, (Refusal, String)> {
-        let priced = self.costs.price(&design, self.config.node);
-        let priced = priced.map_err(|error| (Refusal::Unpriced, format!("{error:#}")))?;
-        let chip = chip::of(&design).expect("a schedule's space has only chips");
-        let unfit = if chip.can_be_too_small() { Refusal::Small } else { Refusal::Untunable };
-        let mapping = self.mapper.map(chip).map_err(|error| (unfit, error.0))?;
-        let chip = PricedChip::new(chip, self.mapper, &mapping, &priced);
-        let chip = Arc::new(chip.map_err(|error| (unfit, error.to_string()))?);
-        let clocks = self.space.clocks().iter().filter(|&&clock| clock <= chip.max_clock_mhz);
-        let point = |&clock: &f64| Point::new(chip.clone(), clock, &self.config.goal);
-        let points = clocks.map(point).collect_vec();
-        if points.is_empty() {
-            let most = short(chip.max_clock_mhz);
-            let why = format!(
-                "no listed clock is met: one design reaches {most} MHz; list a lower clock_mhz"
-            );
-            return Err((Refusal::Slow, why));
-        }
-        Ok(points)
-    }
-
-    /// A place near `place` that can be built, and whose ports keep to the limit at this clock.
-    fn fit(&self, place: Place, clock_mhz: f64) -> Place {
-        let rate = self.config.goal.limits.io_gbytes_per_s.unwrap_or(f64::INFINITY);
-        self.space.narrow(self.space.repair(place), clock_mhz, rate)
-    }
-
-    fn place(&self, point: &Point) -> Place {
-        self.space.below(point.design())
-    }
-
-    /// The places that are one step or one trade from `point`.
-    fn around(&self, point: &Point) -> Vec<Place> {
-        let place = self.place(point);
-        let steps = self.free.iter().map(|&axis| (axis, axis, 0));
-        let step = |((one, other, along), sign): ((Flag, Flag, isize), isize)| {
-            let moved = self.space.step(self.space.step(place, one, sign), other, along * sign);
-            self.fit(moved, point.clock_mhz)
-        };
-        iproduct!(steps.chain(TRADES), [-1, 1]).map(step).collect()
-    }
 }
 
 /// A design that has been evaluated.

@@ -9,7 +9,7 @@ use rand::seq::IndexedRandom;
 use rand_chacha::ChaCha8Rng;
 
 use super::estimate::{Estimator, KnownClocks};
-use super::{TRADES, Terrain};
+use super::terrain::{TRADES, Terrain};
 use crate::chip;
 use crate::sweep::Point;
 use crate::sweep::space::Place;
@@ -68,7 +68,8 @@ impl Walker<'_> {
         let chip = Arc::new(self.estimator.chip(&known.chip, design, &mapping));
         let fastest_mhz = self.clocks.fastest_mhz(&design);
         let clocks = space.clocks().iter().filter(|&&clock| clock <= fastest_mhz);
-        let score = |clock| (self.score)(&Point::new(chip.clone(), clock, &config.goal));
+        let score =
+            |clock| (self.score)(&Point::new(chip.clone(), clock, config.goal.link_gbits_per_s));
         clocks.map(|&clock| (score(clock), clock)).min_by(|a, b| a.0.total_cmp(&b.0))
     }
 

@@ -9,10 +9,11 @@ use anyhow::Result;
 use cheetah_io::Failed;
 use proptest::prelude::*;
 
+use crate::costs::Technology;
 use crate::delays::NetDelays;
 use crate::liberty::Library;
 use crate::replay::{Cycle, ReplayBench, ReplayEnergy};
-use crate::{Effort, Flow, Technology, blif};
+use crate::{Effort, Flow, blif};
 
 const OSU: &str = "/usr/share/qflow/tech/osu018/osu018_stdcells.lib";
 const TINY: &str = include_str!("tiny.lib");
@@ -27,7 +28,7 @@ fn library(text: &str) -> Result<Library> {
 
 /// The library of the long checks, which is not shipped.
 fn nangate45() -> PathBuf {
-    std::env::var_os("LIB").expect("run `make glitches LIB=FILE`").into()
+    std::env::var_os("LIB").expect("set LIB to the Liberty file of Nangate45").into()
 }
 
 /// The flow on the library at `liberty`, with its cache in `folder`.

@@ -175,8 +175,8 @@ mod tests {
     use cheetah_hdl::{Design, Spec};
 
     use super::*;
+    use crate::costs::technology::Technology;
     use crate::stat::CellCounts;
-    use crate::technology::Technology;
     use crate::tool;
 
     /// The model leaves out the flip-flops that remember what was read: one in each row, and these.

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 
 use cheetah_hdl::Unit;
 
+/// Like wires that leave their cell.
 pub struct Bus {
     /// Who pays for it.
     pub unit: Unit,
@@ -15,6 +16,7 @@ pub struct Bus {
     pub wires: f64,
     /// At the library's own node.
     pub span_mm: f64,
+    /// When its wires switch.
     pub carries: Carries,
 }
 
@@ -33,6 +35,7 @@ pub enum Carries {
 
 /// All that the price of a layout needs of a design's wires.
 pub struct Wiring {
+    /// All of them.
     pub buses: Vec<Bus>,
     /// The bits of a word on a port that mean something.
     pub port_word_bits: usize,
@@ -44,6 +47,7 @@ pub struct Wiring {
 
 /// The size of one unit.
 pub struct Footprint {
+    /// Its cells and memories.
     pub mm2: f64,
     /// The widths of all its memories.
     pub port_bits: f64,
@@ -51,48 +55,20 @@ pub struct Footprint {
 
 /// The sizes of a design's units.
 pub struct Floor {
+    /// Each unit that it has.
     pub units: BTreeMap<Unit, Footprint>,
     /// The factor on area that those include.
-    pub scale: f64,
+    pub(super) scale: f64,
 }
 
-pub(super) const OPERANDS: &[Unit] = &[Unit::Inputs, Unit::Weights, Unit::Multiply];
-pub(super) const TRANSFORMS: &[Unit] = &[Unit::Twiddles, Unit::Ntt, Unit::Intt];
-
 impl Floor {
-    fn of(&self, units: &[Unit]) -> impl Iterator<Item = &Footprint> {
+    /// Those of `units` that the design has.
+    pub fn of(&self, units: &[Unit]) -> impl Iterator<Item = &Footprint> {
         units.iter().filter_map(|unit| self.units.get(unit))
     }
 
     /// The area of `units`, at the library's own node.
-    pub(super) fn mm2(&self, units: &[Unit]) -> f64 {
+    pub fn mm2(&self, units: &[Unit]) -> f64 {
         self.of(units).map(|unit| unit.mm2).sum::<f64>() / self.scale
-    }
-
-    /// Each word of a memory's row has its own column of logic. Its wires stay within that column,
-    /// but reach the same column of all `copies` in a PE that share the memory.
-    pub(super) fn to_memories(
-        &self,
-        pes: usize,
-        q_bits: usize,
-        copies: impl Fn(Unit) -> f64,
-    ) -> Vec<Bus> {
-        let with_memory = self.units.iter().filter(|(_, own)| own.port_bits > 0.0);
-        let bus = |(&unit, own): (&Unit, &Footprint)| {
-            let alone = [unit];
-            let served = match unit {
-                Unit::Inputs | Unit::Weights => OPERANDS,
-                Unit::Twiddles => TRANSFORMS,
-                Unit::Keys => &[Unit::Keys, Unit::Compose],
-                Unit::Outputs => &[Unit::Outputs, Unit::Add],
-                _ => &alone,
-            };
-            let columns = self.of(served).map(|unit| unit.port_bits).sum::<f64>() / q_bits as f64;
-            let in_pe = self.mm2(served) / pes as f64;
-            let span_mm =
-                (self.mm2(served) / columns).sqrt() + ((copies(unit) - 1.0) * in_pe).sqrt();
-            Bus { unit, wires: 2.0 * own.port_bits, span_mm, carries: Carries::Accesses }
-        };
-        with_memory.map(bus).collect()
     }
 }

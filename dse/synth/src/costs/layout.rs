@@ -1,33 +1,34 @@
 //! Adds to a design's cells what place and route would: buffers, the clock tree and the buses.
 
-use cheetah_hdl::{Design, Unit};
-use cheetah_synth::layout_figures::LayoutFigures;
-use cheetah_synth::{Node, Sram};
+use cheetah_hdl::Unit;
 
+use super::layout_figures::LayoutFigures;
 use super::priced::{Priced, UnitCost};
-use crate::chip::{self, Carries, Floor, Footprint, Wiring};
+use super::sram::Sram;
+use super::technology::Node;
+use super::wires::{Carries, Floor, Footprint, Wiring};
 
 /// The width and the height of a square.
 const SIDES: f64 = 2.0;
 
 impl Priced {
-    /// `design`, whose cells alone this is the price of, once it is laid out.
+    /// The design whose cells alone this is the price of, once it is laid out with its `wiring`.
     pub fn laid_out(
         mut self,
-        design: &Design,
+        wiring: impl FnOnce(&Floor) -> Wiring,
         figures: &LayoutFigures,
         sram: &Sram,
         node: Node,
     ) -> Self {
-        let LayoutFigures { logic, clock_tree, buses: wire, .. } = *figures;
+        let LayoutFigures { utilization, logic, clock_tree, buses: wire, .. } = *figures;
         let footprint = |(&unit, cost): (&Unit, &UnitCost)| {
             (unit, Footprint { mm2: cost.logic_mm2 + cost.sram_mm2, port_bits: cost.port_bits })
         };
         let floor = Floor { units: self.units.iter().map(footprint).collect(), scale: node.area };
-        let Wiring { buses, port_word_bits, operand_mm2, segment_mm2 } =
-            chip::wiring(design, &floor);
+        let Wiring { buses, port_word_bits, operand_mm2, segment_mm2 } = wiring(&floor);
         let word_bits = port_word_bits as f64;
-        let utilization = self.utilization(figures);
+        let utilization =
+            if self.sram_mm2() > 0.0 { utilization.with_macros } else { utilization.logic };
         let side_ns = |mm2: f64| wire.ns_per_mm * (mm2 * node.area / utilization).sqrt();
         // An operand starts in the middle of its area. A beat starts at an edge, from a register.
         let operand_ns = self.period_ns * logic.period + side_ns(operand_mm2);
@@ -60,20 +61,4 @@ impl Priced {
         }
         self
     }
-
-    /// The share of a core that its cells and macros can fill.
-    pub fn utilization(&self, figures: &LayoutFigures) -> f64 {
-        if self.sram_mm2() > 0.0 {
-            figures.utilization.with_macros
-        } else {
-            figures.utilization.logic
-        }
-    }
-}
-
-/// The flags in which `design` passes every design that has been laid out.
-pub fn wider_flags(design: &Design, figures: &LayoutFigures) -> Vec<&'static str> {
-    let is_wider = |name: &str, value| figures.widest.get(name).is_some_and(|&most| value > most);
-    let named = design.spec().given().map(|(flag, value)| (flag.name(), value));
-    named.filter(|&(name, value)| is_wider(name, value)).map(|(name, _)| name).collect()
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use cheetah_hdl::Flag;
+use cheetah_hdl::{Flag, Spec};
 use serde::{Deserialize, Serialize};
 
 /// What layout adds. constraints/technology.yaml has the source of each figure.
@@ -63,6 +63,13 @@ pub struct Buses {
 }
 
 impl LayoutFigures {
+    /// The flags in which `spec` passes every design that has been laid out.
+    pub fn wider_flags(&self, spec: Spec) -> Vec<&'static str> {
+        let is_wider = |name: &str, value| self.widest.get(name).is_some_and(|&most| value > most);
+        let named = spec.given().map(|(flag, value)| (flag.name(), value));
+        named.filter(|&(name, value)| is_wider(name, value)).map(|(name, _)| name).collect()
+    }
+
     /// The key of the first figure that is out of range, and the rule that it breaks.
     pub(crate) fn fault(&self) -> Option<(&'static str, &'static str)> {
         let Self { utilization, logic, clock_tree, buses, widest } = self;

@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
-use cheetah_synth::{CostTable, Entry};
 use itertools::Itertools;
+
+use super::table::{CostTable, Entry};
 
 pub struct Age {
     /// The entries whose RTL has changed.

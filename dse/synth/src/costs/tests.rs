@@ -1,5 +1,6 @@
-use cheetah_hdl::blocks::CellKind;
-use cheetah_hdl::{Kernel, Multiplier, Spec};
+use anyhow::Result;
+use cheetah_hdl::blocks::{Arithmetic, Cell, CellKind};
+use cheetah_hdl::{Design, Kernel, Multiplier, Part, Spec, Unit};
 use itertools::Itertools;
 
 use super::*;
@@ -43,7 +44,7 @@ fn entry<'a>(table: &'a mut serde_json::Value, name: &str) -> &'a mut serde_json
 
 fn logic_mm2(costs: &Costs, kernel: &str, q_bits: usize) -> Result<f64> {
     let design = design(serde_json::json!({"kernel": kernel, "q_bits": q_bits}));
-    Ok(costs.price(&design, costs.technology.node(45)?)?.logic_mm2())
+    Ok(costs.price_cells(&design, costs.technology.node(45)?)?.logic_mm2())
 }
 
 #[test]
@@ -144,42 +145,6 @@ fn three_widths_give_a_sum_of_trees_and_adders_exactly() {
     }
 }
 
-/// Its one butterfly is the same cell as at II = 1, and has as much to do in each cycle.
-#[test]
-fn a_butterfly_that_takes_turns_works_in_every_cycle() {
-    let costs = costs();
-    let [whole, in_turns] = [1, 2].map(|ii| {
-        let design = design(serde_json::json!({"kernel": "ntt", "unroll": ii, "ii": ii}));
-        costs.price(&design, costs.technology.node(45).unwrap()).unwrap().units[&Unit::Ntt].logic_pj
-    });
-    assert!((1.0..1.1).contains(&(in_turns / whole)), "{in_turns} pJ against {whole} pJ");
-}
-
-#[test]
-fn gated_clocks_leave_an_idle_unit_a_small_part_of_its_busy_energy() {
-    let costs = costs();
-    let arithmetic = [
-        Unit::Multiply,
-        Unit::Reduce,
-        Unit::Intt,
-        Unit::Decompose,
-        Unit::Ntt,
-        Unit::Compose,
-        Unit::Add,
-    ];
-    for (ii, unit) in itertools::iproduct!([1, 2, 4], arithmetic) {
-        let [gated, ungated] = ["gated", "ungated"].map(|clocks| {
-            let design = design(serde_json::json!({"ii": ii, "macs": 2, "clocks": clocks}));
-            costs.price(&design, costs.technology.node(45).unwrap()).unwrap().units[&unit]
-        });
-        let busy_pj = |cost: UnitCost| cost.idle_pj + cost.awake_pj + cost.logic_pj;
-        assert!(gated.idle_pj < 0.1 * busy_pj(gated), "{unit:?} at II {ii}");
-        assert!(gated.idle_pj < ungated.idle_pj, "{unit:?} at II {ii}");
-        // A gate saves nothing while it is open.
-        assert!(busy_pj(gated) > 0.999 * busy_pj(ungated), "{unit:?} at II {ii}");
-    }
-}
-
 #[test]
 fn only_a_chip_that_never_stalls_is_spared_the_multiplexers_for_that() {
     for (&kernel, ii) in itertools::iproduct!(Kernel::ALL, [1, 2]) {
@@ -202,60 +167,6 @@ fn a_lanes_butterflies_are_busy_for_at_least_a_whole_transform() {
             assert!((least..=run.cycles as f64).contains(&busy), "{unit:?} of {kernel}: {busy}");
         }
     }
-}
-
-#[test]
-fn every_kernel_has_a_price_that_scales_by_the_papers_factors() {
-    let costs = costs();
-    for (&kernel, ii) in itertools::iproduct!(Kernel::ALL, [1, 2, 4]) {
-        let design = design(serde_json::json!({"kernel": kernel, "ii": ii, "q_bits": 60}));
-        let [at_45, at_5] = [45, 5].map(|nm| {
-            let priced = costs.price(&design, costs.technology.node(nm).unwrap()).unwrap();
-            assert!(!priced.interpolated);
-            let energy = priced.energy_j(&design.polynomial(), 400.0).map(|(_, j)| j).sum::<f64>();
-            [priced.logic_mm2() + priced.sram_mm2(), energy]
-        });
-        assert!((at_5[0] / at_45[0] - 0.038).abs() < 1e-9, "{kernel}");
-        assert!((at_5[1] / at_45[1] - 0.056).abs() < 1e-9, "{kernel}");
-    }
-}
-
-/// At one throughput, the wider NTT moves each bit further.
-#[test]
-fn layout_adds_to_every_design_and_more_to_a_wide_one() {
-    let costs = costs();
-    let node = costs.technology.node(45).unwrap();
-    let growth = |spec| {
-        let design = design(spec);
-        let [cells, laid_out] =
-            [costs.price_cells(&design, node), costs.price(&design, node)].map(|priced| {
-                let priced = priced.unwrap();
-                let run = design.polynomial();
-                let joules = priced.energy_j(&run, 400.0).map(|(_, joules)| joules);
-                [priced.logic_mm2(), joules.sum(), priced.period_ns]
-            });
-        [0, 1, 2].map(|index| laid_out[index] / cells[index])
-    };
-    for kernel in Kernel::ALL {
-        let growth = growth(serde_json::json!({"kernel": kernel}));
-        assert!(growth[0] > 1.0 && growth[1] > 1.0, "{kernel}: {growth:?}");
-    }
-    let [narrow, wide] = [2, 128]
-        .map(|unroll| growth(serde_json::json!({"kernel": "ntt", "unroll": unroll, "banks": 2})));
-    assert!(wide[1] > narrow[1] && wide[2] > narrow[2], "{wide:?} against {narrow:?}");
-}
-
-#[test]
-fn a_technology_file_with_no_figures_for_layout_prices_only_cells_and_says_so() {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("mine.yaml");
-    std::fs::write(&path, cheetah_constraints::TECHNOLOGY.split("\nlayout:").next().unwrap())
-        .unwrap();
-    let bare = Costs::open(None, Some(&path)).unwrap();
-    assert!(bare.notes.iter().any(|note| note.contains("no section `layout`")));
-    let (design, node) = (design(serde_json::json!({})), bare.technology.node(5).unwrap());
-    let cells = costs().price_cells(&design, node).unwrap();
-    assert_eq!(bare.price(&design, node).unwrap().logic_mm2(), cells.logic_mm2());
 }
 
 #[test]

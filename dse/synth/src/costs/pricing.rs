@@ -1,11 +1,5 @@
 //! Prices a design's bill from the cost table and the technology file.
 
-mod age;
-mod layout;
-mod priced;
-#[cfg(test)]
-mod tests;
-
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
@@ -13,18 +7,21 @@ use anyhow::{Result, bail};
 use cheetah_hdl::blocks::{Arithmetic, Cell, probe_bits};
 use cheetah_hdl::{Activity, Design, Flag, Glue, Part, Unit};
 use cheetah_io::input::name;
-use cheetah_synth::{CostTable, Entry, Node, Origin, Price, Technology};
 
-use age::Age;
-pub use layout::wider_flags;
-pub use priced::Priced;
+use super::age::Age;
+use super::priced::Priced;
+use super::table::{CostTable, Entry, Origin, Price};
+use super::technology::{Node, Technology};
 
 const NO_LAYOUT: &str = "The technology file has no section `layout`, so wires and the clock tree \
     are left out; constraints/technology.yaml shows how to give them.";
 
+/// A cost table and a technology file, ready to price designs.
 #[derive(Clone)]
 pub struct Costs {
+    /// What the cells were measured with.
     pub origin: Origin,
+    /// The figures that no tool run gives.
     pub technology: Technology,
     /// What a reader of the results must be told, if anything.
     pub notes: Vec<String>,
@@ -61,7 +58,7 @@ impl Costs {
     }
 
     /// Trusts every entry of `table`. A test holds the built-in one to today's RTL.
-    pub fn new(table: CostTable, technology: Technology) -> Self {
+    pub(super) fn new(table: CostTable, technology: Technology) -> Self {
         let mut notes = table.caveats();
         notes.extend(technology.mismatch(&table.origin.library));
         notes.extend(technology.layout.is_none().then(|| NO_LAYOUT.into()));
@@ -86,15 +83,6 @@ impl Costs {
         let Some(path) = &self.path else { return command };
         let out = name::shell(&path.to_string_lossy());
         format!("{command} --clock-mhz {} --out {out}", self.origin.clock_mhz)
-    }
-
-    /// The design as it would be laid out, if the technology file has the figures for that.
-    pub fn price(&self, design: &Design, node: Node) -> Result<Priced> {
-        let cells = self.price_cells(design, node)?;
-        Ok(match &self.technology.layout {
-            Some(figures) => cells.laid_out(design, figures, &self.technology.sram, node),
-            None => cells,
-        })
     }
 
     /// Adds up the design's bill, as synthesis would find it.
@@ -153,7 +141,7 @@ impl Costs {
     }
 
     /// A cell's price, and whether it is interpolated. Beyond the measured widths there is none.
-    pub fn cell(&self, cell: Cell) -> Result<(Price, bool)> {
+    pub(super) fn cell(&self, cell: Cell) -> Result<(Price, bool)> {
         let bits = cell.arithmetic.q_bits;
         let widths = self.families.get(&cell.with_q_bits(0));
         let around = widths.and_then(|widths| {

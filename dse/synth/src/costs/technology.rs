@@ -7,8 +7,8 @@ use cheetah_io::input::Yaml;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use crate::layout_figures::LayoutFigures;
-use crate::sram::Sram;
+use crate::costs::layout_figures::LayoutFigures;
+use crate::costs::sram::Sram;
 
 const FORMAT: u32 = 1;
 const BUILT_IN: &str = cheetah_constraints::TECHNOLOGY;

@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use cheetah_hdl::{Run, Unit};
-use serde::Serialize;
 
 /// A priced design, at one node.
-#[derive(Clone, Default, Serialize)]
+#[derive(Clone, Default)]
 pub struct Priced {
+    /// Each unit that it has.
     pub units: BTreeMap<Unit, UnitCost>,
     /// The shortest clock period that it meets. Only the lengths of wires are scaled to the node.
     pub period_ns: f64,
@@ -23,11 +23,14 @@ pub struct Priced {
     pub(super) register_ns: f64,
 }
 
-/// The energies of logic are for one cycle.
-#[derive(Clone, Copy, Default, Serialize)]
+/// The price of one unit. The energies of logic are for one cycle.
+#[derive(Clone, Copy, Default)]
 pub struct UnitCost {
+    /// Its standard cells.
     pub logic_mm2: f64,
+    /// Its memories.
     pub sram_mm2: f64,
+    /// Of both.
     pub leakage_w: f64,
     /// The clocks that never stop: spent whether the unit works or not.
     pub idle_pj: f64,
@@ -51,10 +54,12 @@ impl UnitCost {
 }
 
 impl Priced {
+    /// The standard cells of all units.
     pub fn logic_mm2(&self) -> f64 {
         self.units.values().map(|unit| unit.logic_mm2).sum()
     }
 
+    /// The memories of all units.
     pub fn sram_mm2(&self) -> f64 {
         self.units.values().fold(0.0, |sum, unit| sum + unit.sram_mm2)
     }

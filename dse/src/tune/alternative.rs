@@ -1,0 +1,116 @@
+//! A packing among which a chip may choose, with the parameters that follow from its choice.
+
+use std::collections::HashMap;
+use std::sync::{Arc, PoisonError, RwLock};
+
+use cheetah_bfv::{AnySchedule, Messages, NoiseModel, Packing, Params, Shape, ntt_prime};
+
+use super::choice::{Choice, with_fewest_bytes};
+use super::ranges;
+
+/// The parameters, and what crosses the link under them. None if no reply is safe.
+type PackedChoice = Option<(Choice, Messages)>;
+
+/// A packing with its degree, windows and t, at the widest q. Its digits depend on the chunk size.
+#[derive(Debug, Clone)]
+pub struct Alternative {
+    pub shape: Shape,
+    pub(super) packing: Packing,
+    pub params: Params,
+    pub noise: NoiseModel,
+    /// Digit widths, widest first, each with the smallest chunk at which it is safe.
+    ladder: Vec<(u32, usize)>,
+    /// Only an alternative for a server has them. Its q is then final.
+    pub messages: Option<Messages>,
+    /// The answers of [`Self::packed`] by chunk size. A sweep asks for the same few again and again.
+    packed: Arc<RwLock<HashMap<usize, PackedChoice>>>,
+}
+
+impl Alternative {
+    pub(super) fn new(
+        packing: Packing,
+        params: Params,
+        schedule: AnySchedule,
+        noise: NoiseModel,
+    ) -> Self {
+        let shape = packing.shape(params.windows());
+        let mut ladder: Vec<(u32, usize)> = Vec::new();
+        for digit_bits in ranges::widths(params.q.ilog2() + 1) {
+            let safe = |chunk| {
+                noise.budget(&packing, &Params { digit_bits, ..params }, chunk).safe_bits >= 0.0
+            };
+            let mut low = 0;
+            let mut high =
+                ladder.last().map_or(shape.terms().min(schedule.chunk()), |rung| rung.1 - 1);
+            if high > 0 && safe(high) {
+                while high - low > 1 {
+                    let middle = low.midpoint(high);
+                    if safe(middle) { high = middle } else { low = middle }
+                }
+                ladder.push((digit_bits, high));
+            }
+        }
+        Self { shape, packing, params, noise, ladder, messages: None, packed: Default::default() }
+    }
+
+    /// One for a server.
+    pub(super) fn served(
+        Choice { packing, shape, params, .. }: Choice,
+        messages: Messages,
+        noise: NoiseModel,
+    ) -> Self {
+        let (ladder, packed) = Default::default();
+        Self { shape, packing, params, noise, ladder, messages: Some(messages), packed }
+    }
+
+    /// The fewest digits that are safe when `chunk` terms are summed before a rotation.
+    pub fn digits(&self, chunk: usize) -> Option<usize> {
+        let &(digit_bits, _) = self.ladder.iter().find(|rung| rung.1 <= chunk)?;
+        Some(Params { digit_bits, ..self.params }.digits())
+    }
+
+    /// The parameters with those digits and the narrowest q that is still safe.
+    pub fn choose(&self, chunk: usize) -> Option<Choice> {
+        if self.messages.is_some() {
+            return Some(Choice::new(self.packing, self.params, usize::MAX, &self.noise));
+        }
+        let digits = self.digits(chunk)? as u32;
+        let shape = self.shape;
+        let packing = self.packing;
+        let chunk = chunk.min(shape.terms());
+        let budget = |params: &Params| self.noise.budget(&packing, params, chunk);
+        let params = ranges::narrowest(self.params, digits, |params| budget(params).safe_bits)?;
+        Some(Choice { packing, shape, params, chunk, budget: budget(&params) })
+    }
+
+    /// The parameters with the fewest digits that leave room for a reply, when `chunk` terms are
+    /// summed before a rotation. Their q puts the fewest bytes on a packed link: more room for
+    /// the noise of re-randomizing lets the reply drop more bits.
+    pub fn packed(&self, chunk: usize) -> PackedChoice {
+        let known = &self.packed;
+        let found = known.read().unwrap_or_else(PoisonError::into_inner).get(&chunk).copied();
+        found.unwrap_or_else(|| {
+            let answer = self.find_packed(chunk);
+            known.write().unwrap_or_else(PoisonError::into_inner).insert(chunk, answer);
+            answer
+        })
+    }
+
+    fn find_packed(&self, chunk: usize) -> PackedChoice {
+        let Self { packing, params: widest, noise, .. } = self;
+        let bits = widest.q.ilog2() + 1;
+        let fewest = self.digits(chunk)? as u32;
+        let counts = ranges::widths(bits).map(|width| bits.div_ceil(width));
+        counts.filter(|&digits| digits >= fewest).find_map(|digits| {
+            let margin = |params: &Params| noise.budget(packing, params, chunk).safe_bits;
+            let narrowest = ranges::narrowest(*widest, digits, margin)?.q.ilog2() + 1;
+            let at = |bits: u32| {
+                let q = ntt_prime(bits, widest.n).ok()?;
+                let params = Params { q, digit_bits: bits.div_ceil(digits), ..*widest };
+                Some(Choice::new(*packing, params, chunk, noise))
+            };
+            let offer = with_fewest_bytes((narrowest..=bits).filter_map(at), noise)?;
+            Some((offer.choice, offer.messages))
+        })
+    }
+}
