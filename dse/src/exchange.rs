@@ -13,13 +13,13 @@ use rand_chacha::ChaCha20Rng;
 use rayon::prelude::*;
 
 use crate::chip::Chip;
-use crate::tune::{Choice, Settings};
+use crate::tune::{Choice, TuneSettings};
 
 /// A layer with all that is decided for it.
 pub struct PlannedLayer {
     pub named: NamedLayer,
     /// With its own widths.
-    pub settings: Settings,
+    pub settings: TuneSettings,
     pub choice: Choice,
     pub plan: Plan,
     pub work: Workload,
@@ -33,7 +33,7 @@ impl PlannedLayer {
     pub fn new(
         chip: Option<&dyn Chip>,
         named: NamedLayer,
-        settings: Settings,
+        settings: TuneSettings,
         choice: Choice,
         schedule: AnySchedule,
     ) -> Result<Self> {
@@ -70,9 +70,9 @@ pub trait Engine {
 }
 
 /// The golden model.
-pub struct Golden;
+pub struct GoldenModel;
 
-impl Engine for Golden {
+impl Engine for GoldenModel {
     fn answer(&self, layer: &ServedLayer, request: &[u8], seed: &[u8; 32]) -> Result<TimedAnswer> {
         Ok((layer.golden(request, seed)?, None))
     }
@@ -182,7 +182,7 @@ mod tests {
 
     fn planned(schedule: AnySchedule) -> PlannedLayer {
         let shape = Layer::Dense(Dense { inputs: 2, outputs: 64, rows: 1 });
-        let settings = Settings::default();
+        let settings = TuneSettings::default();
         let choice = tune::best(&shape, schedule, &settings).unwrap();
         let (choice, messages) = choice.with_messages(&settings).unwrap();
         let (plain_bits, weight_bits, activation_bits) = Default::default();
@@ -199,7 +199,7 @@ mod tests {
             // With sums of zero, the client's share is the server's.
             let layer = planned.served(&[1; 128]);
             let mut share =
-                || Exchange::modulo_t(&Golden, &layer, &[0, 0], rng).unwrap().answer.share;
+                || Exchange::modulo_t(&GoldenModel, &layer, &[0, 0], rng).unwrap().answer.share;
             let shares = [share(), share()];
             assert!(shares.iter().flatten().unique().count() > 120);
             assert!(
@@ -219,7 +219,7 @@ mod tests {
             seed: &[u8; 32],
         ) -> Result<TimedAnswer> {
             let weights = &[&layer.weights[..127], &[2]].concat();
-            Golden.answer(&ServedLayer { weights, ..*layer }, request, seed)
+            GoldenModel.answer(&ServedLayer { weights, ..*layer }, request, seed)
         }
     }
 

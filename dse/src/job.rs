@@ -55,7 +55,7 @@ impl Word {
     }
 }
 
-type Pair = [Vec<Word>; 2];
+type CiphertextWords = [Vec<Word>; 2];
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -74,8 +74,8 @@ struct JobFile {
     q: Word,
     polys: Option<Vec<Vec<Word>>>,
     digit_bits: Option<Word>,
-    ciphertexts: Option<Vec<Pair>>,
-    keys: Option<BTreeMap<String, Vec<Pair>>>,
+    ciphertexts: Option<Vec<CiphertextWords>>,
+    keys: Option<BTreeMap<String, Vec<CiphertextWords>>>,
     partials: Option<Vec<PartialEntry>>,
 }
 
@@ -89,8 +89,8 @@ fn polynomial(ring: &Ring, words: &[Word], place: impl FnOnce() -> String) -> Re
     NttPoly::from_words(ring, words.iter().map(|word| word.0).collect()).with_context(place)
 }
 
-fn pairs(ring: &Ring, pairs: &[Pair], place: &str) -> Result<Vec<Ciphertext>> {
-    let pair = |(index, pair): (usize, &Pair)| {
+fn pairs(ring: &Ring, pairs: &[CiphertextWords], place: &str) -> Result<Vec<Ciphertext>> {
+    let pair = |(index, pair): (usize, &CiphertextWords)| {
         let [c0, c1] =
             [0, 1].map(|c| polynomial(ring, &pair[c], || format!("{place}[{index}][{c}]")));
         Ok(Ciphertext { c0: c0?, c1: c1? })

@@ -7,7 +7,6 @@
 // Much of the crate serves only the commands.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
-mod audit;
 mod chip;
 #[cfg(feature = "cli")]
 pub mod cli;
@@ -17,13 +16,16 @@ mod explorer;
 mod failure;
 mod infer;
 mod job;
+#[cfg(feature = "cli")]
 mod layout;
 mod number;
 mod plot;
 mod report;
-mod reproduce;
 mod simulate;
+#[cfg(feature = "cli")]
+mod studies;
 mod sweep;
+mod table;
 mod tune;
 
 pub use anyhow::{Error, Result};

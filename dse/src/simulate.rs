@@ -16,7 +16,8 @@ use rand_chacha::ChaCha20Rng;
 
 use crate::chip::{self, Chip};
 use crate::exchange::{Engine, Exchange, PlannedLayer, TimedAnswer};
-use crate::tune::{PAPER_PLAIN_BITS, Security, Settings};
+use crate::table::{Cells, cells};
+use crate::tune::{PAPER_PLAIN_BITS, Security, TuneSettings};
 
 /// How `design` is best simulated: a few trees as they are, and long runs with optimized code.
 pub fn options(design: &Design) -> Options {
@@ -69,6 +70,22 @@ pub struct LayerCheck {
     pub run: Run,
 }
 
+impl LayerCheck {
+    pub fn cells(&self) -> Cells {
+        let error = 100.0 * (self.model_cycles as f64 / self.rtl_cycles as f64 - 1.0);
+        cells![
+            "layer" => self.name,
+            "n" => self.n,
+            "q bits" => self.q_bits,
+            "digits" => self.digits,
+            "outputs" => self.outputs,
+            "RTL cycles" => self.rtl_cycles,
+            "model cycles" => self.model_cycles,
+            "error" => format!("{error:+.3}%"),
+        ]
+    }
+}
+
 /// A layer with the parameters that a sweep would give it on `chip`.
 fn plan(
     chip: &dyn Chip,
@@ -77,10 +94,11 @@ fn plan(
     one_output: bool,
 ) -> Result<PlannedLayer> {
     // The check holds at any t, so a small design falls back to parameters that it can run.
-    let exact = Settings::default().for_layer(layer);
-    let insecure = Settings { security: Security::None, ..exact };
-    let narrow = Settings { plain_bits: layer.plain_bits.or(Some(PAPER_PLAIN_BITS)), ..insecure };
-    let choose = |settings: Settings| {
+    let exact = TuneSettings::default().for_layer(layer);
+    let insecure = TuneSettings { security: Security::None, ..exact };
+    let narrow =
+        TuneSettings { plain_bits: layer.plain_bits.or(Some(PAPER_PLAIN_BITS)), ..insecure };
+    let choose = |settings: TuneSettings| {
         chip::choose(chip, &layer.shape, schedule, &settings).map(|choice| (choice, settings))
     };
     let (choice, settings) =

@@ -13,9 +13,9 @@ use anyhow::{Context, Result};
 use cheetah_bfv::{AnySchedule, Layer};
 use cheetah_hdl::{Design, Flag, Folder, Kernel};
 use cheetah_synth::costs::wires::{Floor, Wiring};
-use cheetah_synth::costs::{Costs, Node, Priced};
+use cheetah_synth::costs::{Costs, Priced, ProcessNode};
 
-use crate::tune::{self, Choice, Settings};
+use crate::tune::{self, Choice, TuneSettings};
 pub use interface::Chip;
 pub use way::{Method, Way, quickest};
 
@@ -58,7 +58,7 @@ pub fn wiring(design: &Design, floor: &Floor) -> Wiring {
 }
 
 /// The price of `design` as it would be laid out, if the technology file has the figures for that.
-pub fn price(costs: &Costs, design: &Design, node: Node) -> Result<Priced> {
+pub fn price(costs: &Costs, design: &Design, node: ProcessNode) -> Result<Priced> {
     let cells = costs.price_cells(design, node)?;
     let Some(figures) = &costs.technology.layout else { return Ok(cells) };
     Ok(cells.laid_out(|floor| wiring(design, floor), figures, &costs.technology.sram, node))
@@ -70,7 +70,7 @@ pub fn choose(
     chip: &dyn Chip,
     layer: &Layer,
     schedule: AnySchedule,
-    settings: &Settings,
+    settings: &TuneSettings,
 ) -> Result<Choice> {
     chip.expect(schedule)?;
     let [n, q_bits] = [Flag::N, Flag::QBits].map(|flag| chip.design().flag(flag));
@@ -83,7 +83,7 @@ pub fn choose_or_advise(
     chip: &dyn Chip,
     layer: &Layer,
     schedule: AnySchedule,
-    settings: &Settings,
+    settings: &TuneSettings,
 ) -> Result<Choice> {
     choose(chip, layer, schedule, settings).with_context(|| {
         let [n, q_bits] = [Flag::N, Flag::QBits].map(|flag| chip.design().flag(flag));

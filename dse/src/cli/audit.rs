@@ -1,29 +1,58 @@
 //! `dse audit`.
 
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
-use cheetah_io::output;
+use anyhow::{Context, Result, bail};
+use cheetah_io::{Failed, output};
 use cheetah_synth::costs::Technology;
+use itertools::Itertools;
 
 use super::console;
 use super::flags::{CostArgs, FlowArgs};
-use crate::audit::{Audit, Report, accuracy, kernels, layouts, scaling};
+use crate::studies::mutants::{self, MutantDraw};
+use crate::studies::{
+    Audit, Findings, Only, accuracy, convergence, cycles, kernels, layouts, scaling,
+};
+use Study::{Accuracy, Convergence, Cycles, Kernels, Layouts, Links, Mutants, Scaling};
 
-/// Measures the kernels beside other generators, the cost model beside flat synthesis or layouts, or the
-/// scaling factors beside another library
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum, strum::Display)]
+#[strum(serialize_all = "lowercase")]
+enum Study {
+    /// The kernels' area, speed and energy, beside those of other generators
+    Kernels,
+    /// The cost model against flat synthesis
+    Accuracy,
+    /// The same for chips with a packed link
+    Links,
+    /// The cost model against layouts from OpenROAD
+    Layouts,
+    /// The scaling factors against the cost table of another library
+    Scaling,
+    /// The cycle model against the RTL
+    Cycles,
+    /// How far a sweep depends on its seed
+    Convergence,
+    /// The share of changes to the Verilog that `dse verify` catches
+    Mutants,
+}
+
+/// The studies that need a cell library.
+const SYNTHESIZED: [Study; 4] = [Kernels, Accuracy, Links, Layouts];
+
+/// Checks our models and tools, and writes a report
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  dse audit accuracy --liberty nangate45_typ.lib.gz\n  \
-                  dse audit scaling --costs constraints/asap7-costs.json",
+                  dse audit scaling --costs constraints/asap7-costs.json\n  \
+                  dse audit mutants --seeds 1 --count 20 --files modadd",
     mut_arg("liberty", |liberty| {
-        liberty.required(false).required_if_eq_any([("report", "kernels"), ("report", "accuracy"), ("report", "links"), ("report", "layouts")])
+        liberty.required(false).required_if_eq_any(SYNTHESIZED.map(|study| ("report", study.to_string())))
     })
 )]
 pub struct Args {
     /// The report to make; its name is also its file's
-    #[arg(value_parser = ["kernels", "accuracy", "links", "scaling", "layouts"])]
-    report: String,
+    report: Study,
     #[command(flatten)]
     flow: FlowArgs,
     /// The cost table to check [default: the one that `sweep` reads]
@@ -41,7 +70,19 @@ pub struct Args {
     /// For `kernels`: the width of every design [default: 60]
     #[arg(long)]
     q_bits: Option<usize>,
-    /// Take only the designs whose label, such as "ntt, unroll 8", contains this; repeat it for more
+    /// For `mutants`: the seed of each draw [default: 601,602,603]
+    #[arg(long, value_name = "N,..", value_delimiter = ',')]
+    seeds: Vec<u64>,
+    /// For `mutants`: how many to draw with each seed [default: 200]
+    #[arg(long, value_name = "N")]
+    count: Option<NonZeroUsize>,
+    /// For `mutants`: change only the files whose names contain one of these
+    #[arg(long, value_name = "TEXT,..", value_delimiter = ',')]
+    files: Vec<String>,
+    /// For `mutants`: why each survivor passes, like dse/src/studies/mutants/survivors.json [default: built in]
+    #[arg(long, value_name = "FILE")]
+    reasons: Option<PathBuf>,
+    /// Take only the designs whose label, such as "ntt, unroll 8", contains this; for `cycles`, such as "pa, conv1". Repeat it for more
     #[arg(long, value_name = "TEXT")]
     only: Vec<String>,
     /// The folder to write the report into
@@ -52,50 +93,85 @@ pub struct Args {
     json: bool,
 }
 
-fn scaling_report(args: &Args) -> Result<Report> {
-    let synthesizes = args.chips
-        || args.scripts.is_some()
-        || !args.flow.liberty.is_empty()
-        || !args.only.is_empty();
-    ensure!(
-        !synthesizes && args.n.or(args.q_bits).is_none(),
-        "`scaling` reads a finished table, so it takes only --costs, --technology, --out and --json"
-    );
-    let table = args.costs.as_ref().context("name the other library's table with --costs")?;
-    scaling::report(table, &Technology::open(args.flow.technology.as_deref())?)
+impl Args {
+    /// Refuses a flag that the study has no use for.
+    fn check_flags(&self) -> Result<()> {
+        let Self { report, flow, .. } = self;
+        let prices = self.costs.is_some() || flow.technology.is_some();
+        let mutates = self.count.is_some()
+            || self.reasons.is_some()
+            || self.seeds.len() + self.files.len() > 0;
+        let groups: [(&str, bool, &[Study]); 7] = [
+            ("--liberty, --clock-mhz", !flow.liberty.is_empty(), &SYNTHESIZED),
+            ("--costs, --technology", prices, &[Kernels, Accuracy, Links, Layouts, Scaling]),
+            ("--only", !self.only.is_empty(), &[Kernels, Accuracy, Links, Layouts, Cycles]),
+            ("--chips", self.chips, &[Accuracy]),
+            ("--flow", self.scripts.is_some(), &[Layouts]),
+            ("--n, --q-bits", self.n.or(self.q_bits).is_some(), &[Kernels]),
+            ("--seeds, --count, --files, --reasons", mutates, &[Mutants]),
+        ];
+        let (own, foreign): (Vec<_>, Vec<_>) =
+            groups.into_iter().partition(|group| group.2.contains(report));
+        let Some((flags, _, users)) = foreign.into_iter().find(|group| group.1) else {
+            return Ok(());
+        };
+        bail!(
+            "`{report}` takes only {} and --json; these flags are for `{}`: {flags}",
+            own.iter().map(|group| group.0).chain(["--out"]).join(", "),
+            users.iter().join("`, `")
+        )
+    }
+
+    /// Runs a `study` that synthesizes.
+    fn audit(&self, study: impl FnOnce(&Audit) -> Result<Findings>) -> Result<Findings> {
+        let flow = self.flow.load()?;
+        let technology = self.flow.technology.clone();
+        let costs = CostArgs { costs: self.costs.clone(), technology }.load()?;
+        study(&Audit::new(&flow, &costs, Only(&self.only))?)
+    }
+
+    fn findings(&self) -> Result<Findings> {
+        match self.report {
+            Kernels => self.audit(|audit| kernels::report(audit, self.n, self.q_bits)),
+            Accuracy => self.audit(|audit| accuracy::report(audit, self.chips)),
+            Links => self.audit(accuracy::links_report),
+            Layouts => {
+                let scripts = self.scripts.as_ref().context("name the flow with --flow")?;
+                self.audit(|audit| layouts::report(audit, scripts, Path::new(super::layout::RUNS)))
+            }
+            Scaling => {
+                let table =
+                    self.costs.as_ref().context("name the other library's table with --costs")?;
+                scaling::report(table, &Technology::open(self.flow.technology.as_deref())?)
+            }
+            Cycles => cycles::report(Only(&self.only)),
+            Convergence => convergence::report(),
+            Mutants => {
+                let count = self.count.map(NonZeroUsize::get);
+                let asked = MutantDraw { seeds: &self.seeds, count, files: &self.files };
+                mutants::report(&asked, self.reasons.as_deref())
+            }
+        }
+    }
 }
 
-fn synthesized_report(args: &Args) -> Result<Report> {
-    let of_kernels = args.report == "kernels";
-    ensure!(
-        of_kernels || args.n.or(args.q_bits).is_none(),
-        "--n and --q-bits are for `kernels`; the designs of the other reports have their own sizes"
-    );
-    ensure!(args.scripts.is_none() || args.report == "layouts", "--flow is only for `layouts`");
-    let flow = args.flow.load()?;
-    let technology = args.flow.technology.clone();
-    let costs = CostArgs { costs: args.costs.clone(), technology }.load()?;
-    let audit = Audit::new(&flow, &costs, &args.only)?;
-    if let Some(scripts) = &args.scripts {
-        let (report, picture) = layouts::report(&audit, scripts, Path::new(super::layout::RUNS))?;
-        picture.map(|(name, svg)| output::write(&args.out.join(name), svg)).transpose()?;
-        Ok(report)
-    } else if of_kernels {
-        kernels::report(&audit, args.n, args.q_bits)
-    } else if args.report == "links" {
-        accuracy::links_report(&audit)
-    } else {
-        accuracy::report(&audit, args.chips)
-    }
+/// Writes the page `name`.md into `out`, with the files that go beside it. Returns its path.
+pub(super) fn write(findings: &Findings, out: &Path, name: &str) -> Result<PathBuf> {
+    findings.files.iter().try_for_each(|(name, text)| output::write(&out.join(name), text))?;
+    let path = out.join(name).with_extension("md");
+    output::write(&path, &findings.text).map(|()| path)
+}
+
+/// Prints the page, or with `json` its figures. A study that has failed then gives an error.
+pub(super) fn show(Findings { text, data, failure, .. }: Findings, json: bool) -> Result<()> {
+    if json { console::print_json(&data) } else { console::print(text.trim_end()) }?;
+    failure.map_or(Ok(()), |why| Err(Failed(why).into()))
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let report =
-        if args.report == "scaling" { scaling_report(&args)? } else { synthesized_report(&args)? };
-    output::write(&args.out.join(&args.report).with_extension("md"), &report.text)?;
-    if args.json {
-        console::print_json(&serde_json::json!({args.report: report.data}))
-    } else {
-        console::print(report.text.trim_end())
-    }
+    args.check_flags()?;
+    let name = args.report.to_string();
+    let findings = args.findings()?;
+    write(&findings, &args.out, &name)?;
+    show(Findings { data: serde_json::json!({name: findings.data}), ..findings }, args.json)
 }

@@ -8,7 +8,7 @@ use cheetah_hdl::Multiplier;
 use cheetah_io::output;
 use cheetah_synth::cells::CellGrid;
 use cheetah_synth::characterize::{CellRequest, Characterization, Characterized, TaskRunner};
-use cheetah_synth::costs::Entry;
+use cheetah_synth::costs::MeasuredCell;
 use itertools::Itertools;
 
 use super::console;
@@ -17,7 +17,7 @@ use super::synth::decimals;
 
 const MULTIPLIERS: &[(Multiplier, &str)] = &[(Multiplier::Tree, ""), (Multiplier::Inferred, "")];
 
-/// Measures the generator's cells on a library, and writes the cost table that `sweep` reads
+/// Measures the cost table that `sweep` reads, on a cell library
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  dse characterize --liberty nangate45_typ.lib.gz")]
 pub struct Args {
@@ -90,7 +90,7 @@ pub fn run(args: Args) -> Result<()> {
     ))
 }
 
-fn row(Entry { name, price, glitch_pj, .. }: &Entry) -> Vec<String> {
+fn row(MeasuredCell { name, price, glitch_pj, .. }: &MeasuredCell) -> Vec<String> {
     vec![
         name.clone(),
         decimals(price.area_um2, 0),

@@ -5,20 +5,18 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::Folder;
-use cheetah_io::output;
 use cheetah_network::onnx::{OnnxModel, Trained};
 use cheetah_network::{Format, Network};
 use clap::value_parser;
-use itertools::Itertools;
 
 use super::console;
 use super::flags::{self, ModelArgs};
 use crate::chip;
 use crate::compile::{Compiler, LayerEntry, ProgramIndex};
 use crate::infer::OperandBits;
-use crate::tune::{Security, Settings};
+use crate::table::{self, cells};
 
-/// Writes what a host needs to run a model on the design in a folder.
+/// Writes what a host needs to run a model on a design.
 ///
 /// Each layer gets a command stream with its weights, slot maps, Galois elements and test vectors.
 /// The C driver in the design's folder runs the stream. For a server, a layer gets the parts of its
@@ -87,9 +85,6 @@ impl Args {
 pub fn run(args: Args) -> Result<()> {
     let folder = Folder::open(&args.folder)?;
     let (network, trained) = args.read_model()?;
-    if args.security.level == Security::None {
-        log::warn!("--security none allows parameters that protect nothing");
-    }
     let compiler = Compiler {
         folder: &folder,
         network: &network,
@@ -100,11 +95,7 @@ pub fn run(args: Args) -> Result<()> {
             weight_bits: args.weight_bits,
             activation_bits: args.activation_bits,
         },
-        settings: Settings {
-            security: args.security.level,
-            security_table: args.security.table,
-            ..Settings::default()
-        },
+        settings: args.security.settings(),
         seed: args.seed,
         max_mbytes: args.max_mbytes,
     };
@@ -118,21 +109,20 @@ pub fn run(args: Args) -> Result<()> {
 
 fn summary(program: &ProgramIndex, out: &Path) -> String {
     let row = |layer: &LayerEntry| {
-        vec![
-            layer.name.clone(),
-            layer.n.to_string(),
-            (layer.blocks * layer.inputs).to_string(),
-            (layer.blocks * layer.outputs).to_string(),
-            layer.galois_elements.len().to_string(),
-            layer.cycles.to_string(),
-            format!("{:.1}", layer.bytes as f64 / 1e6),
+        cells![
+            "layer" => layer.name,
+            "n" => layer.n,
+            "inputs" => layer.blocks * layer.inputs,
+            "outputs" => layer.blocks * layer.outputs,
+            "keys" => layer.galois_elements.len(),
+            "cycles" => layer.cycles,
+            "MB" => format!("{:.1}", layer.bytes as f64 / 1e6),
         ]
     };
     let ProgramIndex { model, schedule, weights, layers, .. } = program;
-    let header = ["layer", "n", "inputs", "outputs", "keys", "cycles", "MB"];
     format!(
         "{}\n\nWrote {model} ({schedule}, {weights} weights) into {}. Start at its program.json.",
-        output::table(&header, &layers.iter().map(row).collect_vec()),
+        table::text(layers.iter().map(row)),
         out.display()
     )
 }

@@ -18,7 +18,7 @@ const TOOLS: [(Tool, &str); 6] = [
     (tools::SBATCH, "characterize --runner slurm"),
 ];
 
-/// Lists the outside tools that were found, with their versions, and says which are too old.
+/// Lists the outside tools, and says which are missing or too old.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  dse doctor")]
 pub struct Args {

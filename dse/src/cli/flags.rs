@@ -12,7 +12,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::AnySchedule;
-use crate::tune::{Security, SecurityTable};
+use crate::tune::{Security, SecurityTable, TuneSettings};
 
 /// Where `dse characterize` writes, and where the other commands look first.
 pub const LOCAL_TABLE: &str = "out/costs.json";
@@ -62,6 +62,16 @@ pub struct SecurityArgs {
     /// The published table that says how wide q may be
     #[arg(long = "security-table", value_name = "YEAR", value_parser = one_of(TABLES), default_value = "2024")]
     pub table: SecurityTable,
+}
+
+impl SecurityArgs {
+    /// The usual settings at this security, with a warning if that is none.
+    pub fn settings(&self) -> TuneSettings {
+        if self.level == Security::None {
+            log::warn!("--security none allows parameters that protect nothing");
+        }
+        TuneSettings { security: self.level, security_table: self.table, ..TuneSettings::default() }
+    }
 }
 
 const TABLES: &[(SecurityTable, &str)] = &[

@@ -6,7 +6,6 @@ use anyhow::{Result, ensure};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::Folder;
 use cheetah_io::input::name::printable;
-use cheetah_io::output;
 use cheetah_network::image::{self, Preprocessing};
 use cheetah_network::onnx::{ModelOutput, OnnxModel};
 use clap::value_parser;
@@ -16,7 +15,7 @@ use serde_json::{Value, json};
 use super::{console, flags};
 use crate::chip::{self, Chip};
 use crate::infer::{Checkpoint, EncryptedLayer, Inference, OperandBits, Protocol, SimulatedChip};
-use crate::tune::{Security, Settings};
+use crate::table::{self, cells};
 
 /// Values of an output that the summary lists, largest first.
 const LISTED: usize = 10;
@@ -120,15 +119,8 @@ pub fn run(args: Args) -> Result<()> {
             weight_bits: args.weight_bits,
             activation_bits: args.activation_bits,
         },
-        settings: Settings {
-            security: args.security.level,
-            security_table: args.security.table,
-            ..Settings::default()
-        },
+        settings: args.security.settings(),
     };
-    if args.security.level == Security::None {
-        log::warn!("--security none allows parameters that protect nothing");
-    }
     let rehearsal = protocol.rehearse(chip)?;
     let checkpoint = &mut Checkpoint::open(args.checkpoint.as_deref())?;
     let rtl = folder.as_ref().map(SimulatedChip::compile).transpose()?;
@@ -188,30 +180,19 @@ fn describe(layer: &EncryptedLayer) -> Value {
 }
 
 fn summary(inference: &Inference) -> String {
-    let header = [
-        "layer",
-        "n",
-        "q bits",
-        "t bits",
-        "mults",
-        "rotations",
-        "budget bits",
-        "RTL cycles",
-        "seconds",
-    ];
     let row = |layer: &EncryptedLayer| {
         let params = layer.choice.params;
         let counts = layer.choice.packing.counts(params.windows(), layer.choice.chunk);
-        vec![
-            layer.name.clone(),
-            params.n.to_string(),
-            (params.q.ilog2() + 1).to_string(),
-            ((params.t - 1).ilog2() + 1).to_string(),
-            counts.mults.to_string(),
-            counts.rotations.to_string(),
-            format!("{:.1}", layer.measured.noise_budget_bits),
-            layer.measured.cycles.map_or("-".to_string(), |cycles| cycles.rtl.to_string()),
-            format!("{:.2}", layer.measured.seconds),
+        cells![
+            "layer" => layer.name,
+            "n" => params.n,
+            "q bits" => params.q.ilog2() + 1,
+            "t bits" => (params.t - 1).ilog2() + 1,
+            "mults" => counts.mults,
+            "rotations" => counts.rotations,
+            "budget bits" => format!("{:.1}", layer.measured.noise_budget_bits),
+            "RTL cycles" => layer.measured.cycles.map_or("-".into(), |cycles| cycles.rtl.to_string()),
+            "seconds" => format!("{:.2}", layer.measured.seconds),
         ]
     };
     let Inference { encrypted, float, .. } = inference;
@@ -219,7 +200,7 @@ fn summary(inference: &Inference) -> String {
         inference.layers.iter().map(bytes).sum::<usize>() as f64 / 1e6
     };
     let mut lines = vec![
-        output::table(&header, &inference.layers.iter().map(row).collect_vec()),
+        table::text(inference.layers.iter().map(row)),
         "\nEvery sum equals that of the unencrypted integer network.".to_string(),
         format!(
             "The client sent {:.2} MB, keys included, and got {:.2} MB.",

@@ -7,26 +7,13 @@ use cheetah_io::Failed;
 use itertools::Itertools;
 
 use super::console;
-use super::flags::one_of;
 use super::synth::energy_lines;
 use crate::layout::{self, Layout, LayoutRequest, Stage, Synthesis};
 
 /// The folder that gets the runs, by default.
 pub(super) const RUNS: &str = "out/layout";
 
-const STAGES: &[(Stage, &str)] = &[
-    (Stage::Place, "Macros, pins and cells have their places"),
-    (Stage::Clock, "The clock has its tree"),
-    (Stage::GlobalRoute, "Each net has a rough route, and timing is mended"),
-    (Stage::Route, "Each net has its wire, which is extracted; this takes the longest"),
-];
-
-const SYNTHESES: &[(Synthesis, &str)] = &[
-    (Synthesis::Dse, "As `dse synth --export` does, on the platform's library"),
-    (Synthesis::Flow, "The flow's own scripts, from the Verilog"),
-];
-
-/// Places and routes one design with OpenROAD, and measures the layout
+/// Places and routes one design with OpenROAD, and measures it
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  dse layout out/rtl --flow ../OpenROAD-flow-scripts\n  \
                         dse layout out/rtl --flow ../OpenROAD-flow-scripts --until clock --set CORE_UTILIZATION=50")]
@@ -37,10 +24,10 @@ pub struct Args {
     #[arg(long, value_name = "PATH")]
     flow: PathBuf,
     /// The stage to stop after; a later run goes on from there
-    #[arg(long, value_name = "STAGE", value_parser = one_of(STAGES), default_value = "route")]
+    #[arg(long, value_name = "STAGE", value_enum, default_value = "route")]
     until: Stage,
     /// Who turns the Verilog into cells
-    #[arg(long, value_name = "BY", value_parser = one_of(SYNTHESES), default_value = "dse")]
+    #[arg(long, value_name = "BY", value_enum, default_value = "dse")]
     synthesis: Synthesis,
     /// Sets a variable of the flow; repeat it for each
     #[arg(long = "set", value_name = "NAME=VALUE", value_parser = layout::setting)]
@@ -74,17 +61,14 @@ fn summary(layout: &Layout) -> String {
     let areas = layout.areas_um2.iter();
     let verdict = if *setup_slack_ns >= 0.0 { "meets" } else { "MISSES" };
     let mut lines = vec![
-        format!("{} after {}", layout.top, stage.title()),
+        format!("{} after {stage}", layout.top),
         format!(
             "Area    {:.0} µm² of cells and macros, which is {:.0}% of a core of {:.0} µm²",
             layout.cell_area_um2,
             100.0 * layout.utilization,
             layout.core_area_um2
         ),
-        format!(
-            "        {}",
-            areas.map(|(&role, um2)| format!("{} {um2:.0}", layout::title(role))).join(", ")
-        ),
+        format!("        {}", areas.map(|(role, um2)| format!("{role} {um2:.0}")).join(", ")),
         format!("Period  {period_ns:.2} ns, which {verdict} {clock_mhz:.0} MHz"),
         format!("        slack {setup_slack_ns:.3} ns for setup, {hold_slack_ns:.3} ns for hold"),
     ];

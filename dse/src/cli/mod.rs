@@ -23,7 +23,7 @@ mod verilog;
 
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, FromArgMatches, Parser};
 
 use console::Verbosity;
 
@@ -45,16 +45,16 @@ enum Subcommand {
     Verilog(verilog::Args),
     Verify(verify::Args),
     Compile(compile::Args),
+    Infer(infer::Args),
     Exec(exec::Args),
     Synth(synth::Args),
     Layout(layout::Args),
+    Doctor(doctor::Args),
+    Completions(completions::Args),
     Characterize(characterize::Args),
     Audit(audit::Args),
     Noise(noise::Args),
-    Infer(infer::Args),
     Reproduce(reproduce::Args),
-    Doctor(doctor::Args),
-    Completions(completions::Args),
 }
 
 impl Subcommand {
@@ -80,9 +80,32 @@ impl Subcommand {
     }
 }
 
+/// The commands that make the cost table and the reports.
+const FOR_MAINTAINERS: [&str; 4] = ["characterize", "audit", "noise", "reproduce"];
+
+/// The command line, with a heading of its own for [`FOR_MAINTAINERS`]. clap has only one for
+/// commands, so those are hidden from it and listed by hand.
+fn command() -> clap::Command {
+    let mut command = Cli::command();
+    let (header, literal) =
+        (*command.get_styles().get_header(), *command.get_styles().get_literal());
+    let mut listed = String::new();
+    for name in FOR_MAINTAINERS {
+        command = command.mut_subcommand(name, |each| {
+            let about = each.get_about().cloned().unwrap_or_default();
+            listed += &format!("  {literal}{name:12}{literal:#}  {about}\n");
+            each.hide(true)
+        });
+    }
+    command.help_template(format!(
+        "{{about}}\n\n{{usage-heading}} {{usage}}\n\n{header}Commands:{header:#}\n{{subcommands}}\n\n\
+         {header}For maintainers:{header:#}\n{listed}\n{header}Options:{header:#}\n{{options}}{{after-help}}"
+    ))
+}
+
 /// Runs the command that the program was given.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = Cli::from_arg_matches(&command().get_matches()).unwrap_or_else(|error| error.exit());
     console::install(&cli.verbosity);
     match cli.command.run() {
         Ok(()) => ExitCode::SUCCESS,

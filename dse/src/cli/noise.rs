@@ -2,18 +2,16 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use cheetah_bfv::AnySchedule;
-use cheetah_io::{Failed, output};
 use clap::value_parser;
 use itertools::Itertools;
-use serde_json::json;
 
-use super::console;
+use super::audit;
 use super::flags::{self, ModelArgs};
-use crate::tune::noise_report::NoiseReport;
+use crate::studies::noise;
 
-/// Compares the tuner's noise model with noise measured in the golden model.
+/// Compares the tuner's noise model with measured noise.
 ///
 /// It runs random layers with random parameters, and the tuned layers of each --model.
 #[derive(clap::Args)]
@@ -21,7 +19,7 @@ use crate::tune::noise_report::NoiseReport;
 pub struct Args {
     #[command(flatten)]
     model: ModelArgs,
-    #[arg(help = format!("{}; repeat it for several [default: those that a chip runs]", flags::schedules()))]
+    #[arg(help = format!("{}; repeat it for several [default: all]", flags::schedules()))]
     #[arg(long, value_name = "S")]
     schedule: Vec<AnySchedule>,
     /// Random pairs of a layer and parameters
@@ -43,17 +41,9 @@ pub fn run(args: Args) -> Result<()> {
         args.model.model.iter().map(|name| args.model.load(name)).try_collect()?;
     let mut schedules = args.schedule.into_iter().unique().collect_vec();
     if schedules.is_empty() {
-        schedules.extend(AnySchedule::in_slots());
+        schedules.extend(AnySchedule::ALL);
     }
-    let report = NoiseReport::measure(&networks, &schedules, args.pairs as usize, args.seed)?;
-    output::write(&args.out.join("noise.md"), report.markdown())?;
-    output::write(&args.out.join("noise.svg"), report.plot()?)?;
-    let faults = report.faults();
-    if args.json {
-        console::print_json(&json!({"rows": report.rows(), "faults": faults}))?;
-    } else {
-        console::print(report.markdown().trim_end())?;
-    }
-    ensure!(faults.is_empty(), Failed(format!("the noise model is wrong:\n{}", faults.join("\n"))));
-    Ok(())
+    let findings = noise::report(&networks, &schedules, args.pairs as usize, args.seed)?;
+    audit::write(&findings, &args.out, "noise")?;
+    audit::show(findings, args.json)
 }

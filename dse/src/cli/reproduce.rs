@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::console;
-use crate::reproduce;
+use super::{audit, console};
+use crate::studies::paper;
 
-/// Recomputes the paper's figures and tables, and says why they differ.
+/// Recomputes the paper's figures, and says why they differ.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  dse reproduce --out out/paper")]
 pub struct Args {
@@ -20,10 +20,11 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let data = reproduce::write(&args.out)?;
+    let findings = paper::report()?;
+    let page = audit::write(&findings, &args.out, "paper")?;
     if args.json {
-        console::print_json(&data)
+        console::print_json(&findings.data)
     } else {
-        console::print(format!("wrote {}", args.out.join("paper.md").display()))
+        console::print(format!("wrote {}", page.display()))
     }
 }

@@ -17,7 +17,7 @@ use crate::sweep::{self, Config, Sweep};
 /// Networks that one design may be asked to serve.
 const MAX_MODELS: usize = 64;
 
-/// Explores the design space, and writes its fronts, plots and report.
+/// Explores the design space, and writes its fronts and a report.
 ///
 /// With several --model flags it finds one design for all of them. The default is resnet50.
 #[derive(clap::Args)]

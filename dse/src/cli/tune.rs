@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use cheetah_bfv::{AnySchedule, Encryption, NoiseModel};
-use cheetah_io::input::{name, suggest};
+use cheetah_bfv::{AnySchedule, Encryption, NoiseModel, Packing};
+use cheetah_io::input::name;
 use cheetah_io::output;
 use cheetah_network::{NamedLayer, Network};
 use clap::value_parser;
@@ -12,25 +12,12 @@ use itertools::{Itertools, izip};
 use serde_json::{Value, json};
 
 use super::console;
-use super::flags::{self, ModelArgs, one_of};
+use super::flags::{self, ModelArgs};
+use crate::table::{self, cells};
 use crate::tune::link::{LinkFigures, Totals};
-use crate::tune::{self, Candidate, Counting, SearchSpace, Security, Settings};
+use crate::tune::{self, Candidate, Counting, SearchSpace, Security, TuneSettings};
 
-const COUNTINGS: &[(Counting, &str)] = &[
-    (Counting::Plans, "The plans that the golden model and the RTL run"),
-    (
-        Counting::PerPartial,
-        "Those plans, if each partial rotated its input anew, as the paper charges Gazelle",
-    ),
-    (
-        Counting::Hoisted,
-        "Those plans, if rotations of one input shared its digits, as in Gazelle's code",
-    ),
-    (Counting::Paper, "The paper's tables, with statistical noise"),
-    (Counting::PaperWorstCase, "The paper's tables, with its worst-case noise bounds"),
-];
-
-/// Chooses the cheapest secure HE parameters and packing for each layer.
+/// Chooses secure HE parameters and a packing for each layer.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  dse tune --model alexnet --schedule pa --plot conv3")]
 pub struct Args {
@@ -50,10 +37,10 @@ pub struct Args {
     #[arg(long, value_name = "BITS", value_parser = value_parser!(u32).range(1..=32))]
     activation_bits: Option<u32>,
     /// Largest polynomial degree, a power of two
-    #[arg(long, default_value_t = Settings::default().max_n)]
+    #[arg(long, default_value_t = TuneSettings::default().max_n)]
     n: usize,
     /// Widest modulus
-    #[arg(long, value_name = "BITS", default_value_t = Settings::default().max_q_bits, value_parser = value_parser!(u32).range(16..=62))]
+    #[arg(long, value_name = "BITS", default_value_t = TuneSettings::default().max_q_bits, value_parser = value_parser!(u32).range(16..=62))]
     q_bits: u32,
     /// Accepted chance that a layer decrypts wrongly
     #[arg(long, value_name = "P", default_value = "1e-10")]
@@ -62,13 +49,13 @@ pub struct Args {
     #[arg(long)]
     public_key: bool,
     /// Ciphertexts to and from the client that a packing may take, as a multiple of the plain packing's
-    #[arg(long, value_name = "X", default_value_t = Settings::default().max_growth)]
+    #[arg(long, value_name = "X", default_value_t = TuneSettings::default().max_growth)]
     max_growth: f64,
     /// Keep `grouped` from using periodic weights
     #[arg(long)]
     full_weights: bool,
     /// The model of cost and noise
-    #[arg(long, value_name = "MODEL", value_parser = one_of(COUNTINGS), default_value = "plans")]
+    #[arg(long, value_name = "MODEL", value_enum, default_value = "plans")]
     counting: Counting,
     /// Plot this layer's whole search space, with Gazelle and the optimum marked
     #[arg(long, value_name = "LAYER")]
@@ -82,7 +69,7 @@ pub struct Args {
 }
 
 impl Args {
-    fn settings(&self) -> Result<Settings> {
+    fn settings(&self) -> Result<TuneSettings> {
         let nearest =
             tune::DEGREES.into_iter().min_by_key(|n| n.abs_diff(self.n)).unwrap_or(self.n);
         ensure!(
@@ -111,7 +98,7 @@ impl Args {
             self.schedule
         );
         let encryption = if self.public_key { Encryption::Public } else { Encryption::Secret };
-        Ok(Settings {
+        Ok(TuneSettings {
             security: self.security.level,
             security_table: self.security.table,
             noise: NoiseModel { encryption, failure_probability, ..NoiseModel::default() },
@@ -119,7 +106,7 @@ impl Args {
             max_q_bits: self.q_bits,
             max_growth: self.max_growth,
             periodic_weights: !self.full_weights,
-            ..Settings::default()
+            ..TuneSettings::default()
         })
     }
 }
@@ -132,7 +119,11 @@ pub fn run(args: Args) -> Result<()> {
         layer.weight_bits = args.weight_bits.or(layer.weight_bits);
         layer.activation_bits = args.activation_bits.or(layer.activation_bits);
     }
-    let plotted = args.plot.as_deref().map(|wanted| find(&network, wanted)).transpose()?;
+    let plotted = args
+        .plot
+        .as_deref()
+        .map(|wanted| tune::find_layer(&network, wanted).context("--plot"))
+        .transpose()?;
     let points = tune::each_layer(&network, &settings, |layer, settings| {
         args.counting.tune(layer, args.schedule, settings)
     })?;
@@ -169,22 +160,10 @@ pub fn run(args: Args) -> Result<()> {
     }))
 }
 
-fn find(network: &Network, wanted: &str) -> Result<usize> {
-    let names = network.layers.iter().map(|layer| layer.name.as_str()).collect_vec();
-    names.iter().position(|&name| name == wanted).with_context(|| {
-        format!(
-            "--plot: {} has no layer {}; {}",
-            network.name,
-            name::quote(wanted),
-            suggest(wanted, &names)
-        )
-    })
-}
-
 fn plot(
     args: &Args,
     network: &Network,
-    settings: &Settings,
+    settings: &TuneSettings,
     index: usize,
     optimum: &Candidate,
 ) -> Result<()> {
@@ -207,7 +186,7 @@ fn plot(
     Ok(())
 }
 
-fn warnings(settings: &Settings, network: &Network, points: &[Candidate]) -> Vec<String> {
+fn warnings(settings: &TuneSettings, network: &Network, points: &[Candidate]) -> Vec<String> {
     let mut warnings = Vec::new();
     let layers = network.layers.iter().zip(points);
     let wrapping = layers
@@ -239,7 +218,7 @@ fn whole(count: f64) -> String {
 }
 
 fn describe(
-    settings: &Settings,
+    settings: &TuneSettings,
     layer: &NamedLayer,
     point: &Candidate,
     link: Option<&LinkFigures>,
@@ -283,45 +262,29 @@ fn describe(
 }
 
 fn summary(args: &Args, network: &Network, points: &[Candidate]) -> String {
-    let header = [
-        "layer",
-        "n",
-        "q bits",
-        "t",
-        "A bits",
-        "W bits",
-        "HE_Mult",
-        "HE_Rotate",
-        "int mults",
-        "budget",
-        "keys",
-        "client cts",
-    ];
     let row = |(layer, point): (&NamedLayer, &Candidate)| {
         let Candidate { params, work, .. } = point;
-        let mut row = vec![
-            layer.name.clone(),
-            params.n.to_string(),
-            (params.q.ilog2() + 1).to_string(),
-            params.t.to_string(),
-        ];
-        row.extend([params.digit_bits, params.window_bits].map(|bits| bits.to_string()));
-        row.extend([
-            whole(work.mults),
-            whole(work.rotations),
-            format!("{:.2e}", work.int_mults()),
-            format!("{:.1}", point.margin_bits),
-        ]);
-        row.extend(point.packing.map_or(["-".into(), "-".into()], |packing| {
-            [packing.keys().to_string(), packing.shape(params.windows()).exchanged().to_string()]
-        }));
-        row
+        let of_plan = |count: &dyn Fn(Packing) -> String| point.packing.map_or("-".into(), count);
+        cells![
+            "layer" => layer.name,
+            "n" => params.n,
+            "q bits" => params.q.ilog2() + 1,
+            "t" => params.t,
+            "A bits" => params.digit_bits,
+            "W bits" => params.window_bits,
+            "HE_Mult" => whole(work.mults),
+            "HE_Rotate" => whole(work.rotations),
+            "int mults" => format!("{:.2e}", work.int_mults()),
+            "budget" => format!("{:.1}", point.margin_bits),
+            "keys" => of_plan(&|packing| packing.keys().to_string()),
+            "client cts" => of_plan(&|packing| packing.shape(params.windows()).exchanged().to_string()),
+        ]
     };
     let total = |count: fn(&Candidate) -> f64| points.iter().map(count).sum::<f64>();
     format!(
         "{}\n\n{}, {}: {} HE_Mult, {} HE_Rotate, {:.3e} integer multiplications.\n\
          The budget is the bits of noise to spare at a failure probability of {:e} for a layer.",
-        output::table(&header, &network.layers.iter().zip(points).map(row).collect_vec()),
+        table::text(network.layers.iter().zip(points).map(row)),
         network.name,
         args.schedule,
         whole(total(|point| point.work.mults)),

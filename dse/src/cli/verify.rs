@@ -5,24 +5,24 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, Folder, Spec};
+use cheetah_io::Failed;
 use cheetah_io::input::name;
-use cheetah_io::{Failed, output};
 use cheetah_sim::{Options, Simulator};
 use serde_json::json;
 
 use super::console;
 use super::flags::{self, ModelArgs};
 use super::verilog::{DEFAULT_CLOCK_MHZ, DEFAULT_FOLDER};
-use crate::chip;
 use crate::simulate::{self, LayerCheck};
+use crate::{chip, table};
 
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+#[derive(Clone, Copy, clap::ValueEnum)]
 enum SimulatorName {
     Verilator,
     Icarus,
 }
 
-/// Checks the Verilog that is now in a folder against the golden model.
+/// Checks the Verilog in a folder against the golden model.
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  dse verify out/rtl --seed 7\n  dse verify out/rtl --model lenet5"
@@ -102,25 +102,7 @@ impl Args {
                 &json!({"passed": true, "model": network.name, "schedule": schedule, "layers": layers, "skipped": skipped, "notes": notes}),
             );
         }
-        let row = |layer: &LayerCheck| {
-            let numbers = [
-                layer.n as u64,
-                layer.q_bits.into(),
-                layer.digits as u64,
-                layer.outputs as u64,
-                layer.rtl_cycles,
-                layer.model_cycles,
-            ];
-            let error = 100.0 * (layer.model_cycles as f64 / layer.rtl_cycles as f64 - 1.0);
-            [layer.name.clone()]
-                .into_iter()
-                .chain(numbers.map(|number| number.to_string()))
-                .chain([format!("{error:+.3}%")])
-                .collect()
-        };
-        let header =
-            ["layer", "n", "q bits", "digits", "outputs", "RTL cycles", "model cycles", "error"];
-        console::print(output::table(&header, &layers.iter().map(row).collect::<Vec<_>>()))?;
+        console::print(table::text(layers.iter().map(LayerCheck::cells)))?;
         console::print(format_args!(
             "{}{} ({schedule}): passed. Every output equals the golden model's, and decrypts to a direct convolution.",
             network.name,
@@ -149,10 +131,9 @@ pub fn run(args: Args) -> Result<()> {
         path => Folder::open(path.as_deref().unwrap_or(DEFAULT_FOLDER.as_ref()))?,
     };
     let mut options = simulate::options(&folder.design);
-    options.simulator = if args.simulator == SimulatorName::Icarus {
-        Simulator::Icarus
-    } else {
-        Simulator::Verilator
+    options.simulator = match args.simulator {
+        SimulatorName::Verilator => Simulator::Verilator,
+        SimulatorName::Icarus => Simulator::Icarus,
     };
     options.seed = args.seed;
     options.waves = args.waves.clone();

@@ -157,8 +157,12 @@ impl Args {
 pub fn run(args: Args) -> Result<()> {
     let StoredDesign { design, prefix, clock_mhz } = args.source()?;
     let clock_mhz = args.clock_mhz.or(clock_mhz).unwrap_or_else(|| {
- log::warn!("the stored constraints.sdc gives no clock, so {DEFAULT_CLOCK_MHZ} MHz is taken; --clock-mhz sets it");
- DEFAULT_CLOCK_MHZ });
+        log::warn!(
+            "the stored constraints.sdc gives no clock, so {DEFAULT_CLOCK_MHZ} MHz is taken; \
+             --clock-mhz sets it"
+        );
+        DEFAULT_CLOCK_MHZ
+    });
     ensure!(
         (1.0..=10_000.0).contains(&clock_mhz),
         "--clock-mhz is {clock_mhz}, but must be from 1 to 10000"

@@ -12,7 +12,6 @@ use anyhow::{Context, Result, bail};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::Folder;
 use cheetah_hdl::accelerator::stream_file;
-use cheetah_io::input::{name, suggest};
 use cheetah_network::Network;
 use cheetah_network::onnx::Trained;
 use itertools::Itertools;
@@ -23,7 +22,7 @@ use serde_json::json;
 use crate::chip::{self, Chip};
 use crate::exchange::PlannedLayer;
 use crate::infer::OperandBits;
-use crate::tune::{self, Settings};
+use crate::tune::{self, TuneSettings};
 use describe::FORMAT;
 pub use describe::{LayerEntry, ProgramIndex};
 use folder::Staging;
@@ -42,7 +41,7 @@ pub struct Compiler<'a> {
     pub layers: &'a [String],
     pub schedule: AnySchedule,
     pub widths: OperandBits,
-    pub settings: Settings,
+    pub settings: TuneSettings,
     /// Seeds the test vectors, and random weights.
     pub seed: u64,
     /// The most that the program's files may take.
@@ -96,18 +95,11 @@ impl Compiler<'_> {
 
     /// The numbers of the layers that the user chose, in the model's order.
     fn chosen(&self) -> Result<Vec<usize>> {
-        let names = self.network.layers.iter().map(|layer| layer.name.as_str()).collect_vec();
-        if let Some(unknown) = self.layers.iter().find(|name| !names.contains(&name.as_str())) {
-            bail!(
-                "--layer: {} has no layer {}; {}",
-                self.network.name,
-                name::quote(unknown),
-                suggest(unknown, &names)
-            );
+        if self.layers.is_empty() {
+            return Ok((0..self.network.layers.len()).collect());
         }
-        let is_chosen =
-            |name: &&str| self.layers.is_empty() || self.layers.iter().any(|l| l == name);
-        Ok(names.iter().positions(is_chosen).collect())
+        let found = self.layers.iter().map(|name| tune::find_layer(self.network, name));
+        found.process_results(|all| all.sorted().dedup().collect()).context("--layer")
     }
 
     /// Tunes the chosen layers as `dse infer --rtl` does.

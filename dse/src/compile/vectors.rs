@@ -7,7 +7,7 @@ use itertools::Itertools;
 use rand_chacha::ChaCha20Rng;
 
 use super::weights::draw;
-use crate::exchange::{Exchange, Golden};
+use crate::exchange::{Exchange, GoldenModel};
 
 /// `words` as files hold them.
 pub fn bytes(words: impl IntoIterator<Item = u64>) -> Vec<u8> {
@@ -31,7 +31,7 @@ pub fn of(
     let (shape, t) = (layer.plan.layer(), layer.plan.context().plain());
     let tensor = (0..shape.input_len()).map(|_| i64::from(draw(bits, rng))).collect_vec();
     let Exchange { secret, request, seed, answer, .. } =
-        Exchange::modulo_t(&Golden, layer, &tensor, rng)?;
+        Exchange::modulo_t(&GoldenModel, layer, &tensor, rng)?;
     let mut files = match answer.outputs {
         Outputs::Reply(reply) => {
             vec![("test/request", request), ("test/seed", seed.to_vec()), ("test/reply", reply)]

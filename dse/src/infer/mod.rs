@@ -22,8 +22,8 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha20Rng;
 
 use crate::chip::{self, Chip};
-use crate::exchange::{Engine, Exchange, Golden, PlannedLayer};
-use crate::tune::{self, Choice, Settings};
+use crate::exchange::{Engine, Exchange, GoldenModel, PlannedLayer};
+use crate::tune::{self, Choice, TuneSettings};
 use checkpoint::Cycles;
 pub use checkpoint::{Checkpoint, Measured};
 use quantize::Quantized;
@@ -38,7 +38,7 @@ pub struct Protocol<'a> {
     pub calibration: &'a [Vec<f64>],
     pub schedule: AnySchedule,
     pub widths: OperandBits,
-    pub settings: Settings,
+    pub settings: TuneSettings,
 }
 
 /// Widths of integers for every layer. Without one, a layer has the model's, or the default.
@@ -63,7 +63,7 @@ pub struct EncryptedLayer {
     pub name: String,
     pub choice: Choice,
     /// With the widths that it was rounded to.
-    pub settings: Settings,
+    pub settings: TuneSettings,
     pub measured: Measured,
 }
 
@@ -130,7 +130,7 @@ impl Protocol<'_> {
         let schedule = self.schedule;
         let choices = tune::each_layer(&network, &self.settings, |layer, settings| {
             let widest = chip.map_or(max_q_bits, |chip| chip.design().flag(Flag::QBits) as u32);
-            let limited = Settings { max_q_bits: widest.min(settings.max_q_bits), ..*settings };
+            let limited = TuneSettings { max_q_bits: widest.min(settings.max_q_bits), ..*settings };
             let choice = match chip {
                 Some(chip) => chip::choose_or_advise(chip, layer, schedule, settings),
                 None => tune::best(layer, schedule, &limited),
@@ -154,7 +154,7 @@ impl Protocol<'_> {
         Quantized::new(layer.shape, input, weights, &self.settings_of(layer), scale.copied())
     }
 
-    fn settings_of(&self, layer: &NamedLayer) -> Settings {
+    fn settings_of(&self, layer: &NamedLayer) -> TuneSettings {
         self.settings.for_layer(&self.widths.apply(layer))
     }
 
@@ -207,7 +207,7 @@ impl Protocol<'_> {
         let start = Instant::now();
         let model = rtl.map(|rtl| rtl.chip.run(&planned.work)).transpose()?.map(|run| run.cycles);
         model.inspect(|cycles| log::info!("  about {cycles} cycles"));
-        let engine = rtl.map_or(&Golden as &dyn Engine, |rtl| &rtl.simulation);
+        let engine = rtl.map_or(&GoldenModel as &dyn Engine, |rtl| &rtl.simulation);
         let t = planned.choice.params.t;
         let read = |index, joined| [quantized.sum(index, joined, t), expected[index]];
         let layer = planned.served(&quantized.weights);

@@ -5,7 +5,7 @@ use cheetah_bfv::Layer;
 use rayon::prelude::*;
 
 use super::scale::Scale;
-use crate::tune::Settings;
+use crate::tune::TuneSettings;
 
 pub struct Quantized {
     layer: Layer,
@@ -65,7 +65,7 @@ impl Quantized {
         layer: Layer,
         input: &[f64],
         weights: &[f64],
-        settings: &Settings,
+        settings: &TuneSettings,
         calibrated: Option<Scale>,
     ) -> Result<Self> {
         for (what, values) in [("input holds", input), ("weights hold", weights)] {
@@ -119,8 +119,8 @@ mod tests {
 
     const LAYER: Layer = Layer::Dense(Dense { inputs: 2, outputs: 3, rows: 1 });
 
-    fn settings() -> Settings {
-        let mut settings = Settings { activation_bits: 3, ..Settings::default() };
+    fn settings() -> TuneSettings {
+        let mut settings = TuneSettings { activation_bits: 3, ..TuneSettings::default() };
         settings.noise.weight_bits = 4;
         settings
     }

@@ -16,7 +16,7 @@ use cheetah_synth::costs::Technology;
 use cheetah_synth::design::{Breakdown, Recording};
 use cheetah_synth::placed::{self, CellRole, Wires};
 use cheetah_synth::{Flow, Recipe, export};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use crate::plot::{Floorplan, Rectangle};
 use run::LayoutRun;
@@ -31,10 +31,12 @@ const FORMAT: u32 = 1;
 const MAX_LOG_BYTES: u64 = 1024 * MIB;
 
 /// Who turns the Verilog into cells.
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum Synthesis {
+    /// As `dse synth --export` does, on the platform's library
     Dse,
+    /// The flow's own scripts, from the Verilog
     Flow,
 }
 
@@ -179,19 +181,6 @@ impl Layout {
     }
 }
 
-/// What a picture and a table call the cells of a role.
-pub fn title(role: CellRole) -> &'static str {
-    match role {
-        CellRole::Macros => "macros",
-        CellRole::FlipFlops => "flip-flops",
-        CellRole::AdderCells => "adder cells",
-        CellRole::Gates => "gates",
-        CellRole::Buffers => "buffers",
-        CellRole::ClockTree => "clock tree",
-        CellRole::TapsAndTies => "taps and ties",
-    }
-}
-
 fn draw(
     top: &str,
     stage: Stage,
@@ -200,10 +189,10 @@ fn draw(
 ) -> String {
     let small = cells.iter().filter(|&(&role, _)| role != CellRole::Macros);
     let plan = Floorplan {
-        title: format!("{top} after {}", stage.title()),
+        title: format!("{top} after {stage}"),
         core: survey.core,
         macros: cells.get(&CellRole::Macros).map_or(&[], Vec::as_slice),
-        cells: small.map(|(&role, places)| (title(role), role as usize - 1, &places[..])).collect(),
+        cells: small.map(|(&role, places)| (role.into(), role as usize - 1, &places[..])).collect(),
         pins: &survey.pins,
     };
     plan.svg()

@@ -1,14 +1,20 @@
 //! The stages of a layout, and the files that the flow keeps of each.
 
-use serde::{Deserialize, Serialize};
-
-/// A place where a layout can stop.
-#[derive(Clone, Copy, PartialEq, PartialOrd, Serialize, Deserialize)]
+/// A place where a layout can stop. It displays as what is done by then.
+#[derive(Clone, Copy, PartialEq, PartialOrd, serde::Serialize, clap::ValueEnum, strum::Display)]
 #[serde(rename_all = "kebab-case")]
 pub enum Stage {
+    /// Macros, pins and cells have their places
+    #[strum(to_string = "placement")]
     Place,
+    /// The clock has its tree
+    #[strum(to_string = "the clock tree")]
     Clock,
+    /// Each net has a rough route, and timing is mended
+    #[strum(to_string = "global routing")]
     GlobalRoute,
+    /// Each net has its wire, which is extracted; this takes the longest
+    #[strum(to_string = "detailed routing")]
     Route,
 }
 
@@ -19,16 +25,6 @@ pub(super) struct Files {
 }
 
 impl Stage {
-    /// What is done once this stage is.
-    pub fn title(self) -> &'static str {
-        match self {
-            Self::Place => "placement",
-            Self::Clock => "the clock tree",
-            Self::GlobalRoute => "global routing",
-            Self::Route => "detailed routing",
-        }
-    }
-
     /// Where the capacitance of the wires comes from.
     pub fn wires(self) -> &'static str {
         match self {

@@ -9,18 +9,18 @@ const MAX_STEPS: f64 = 8.0;
 
 /// An axis, whose range follows the data.
 #[derive(Debug, Clone)]
-pub struct Axis {
+pub struct PlotAxis {
     pub(super) label: String,
     pub(super) log: bool,
 }
 
-impl Axis {
+impl PlotAxis {
     /// The label carries the unit: `Power (W)`.
     pub fn linear(label: &str) -> Self {
         Self { label: label.to_string(), log: false }
     }
 
-    /// As [`Axis::linear`], for values above zero.
+    /// As [`PlotAxis::linear`], for values above zero.
     pub fn log(label: &str) -> Self {
         Self { label: label.to_string(), log: true }
     }
@@ -135,18 +135,18 @@ fn scientific(value: f64, decimals: i32) -> String {
 mod tests {
     use super::*;
 
-    fn numbers(axis: Axis, values: &[f64]) -> String {
+    fn numbers(axis: PlotAxis, values: &[f64]) -> String {
         axis.fit(values.iter().copied()).ticks().into_iter().filter_map(|tick| tick.1).join(" ")
     }
 
     #[test]
     fn ticks_are_round_numbers() {
-        assert_eq!(numbers(Axis::log(""), &[0.1, 900.0]), "0.1 1 10 100 1000");
-        assert_eq!(numbers(Axis::log(""), &[4.0, 120.0]), "5 10 20 50 100");
-        assert_eq!(numbers(Axis::log(""), &[30.0, 55.0]), "30 35 40 45 50 55");
-        assert_eq!(numbers(Axis::log(""), &[1e-3, 1e9]), "10⁻² 10⁰ 10² 10⁴ 10⁶ 10⁸");
-        assert_eq!(numbers(Axis::linear(""), &[-0.2, 0.6]), "−0.2 0 0.2 0.4 0.6");
-        assert_eq!(numbers(Axis::linear(""), &[0.0, 1.5e7]), "0 5×10⁶ 1.0×10⁷ 1.5×10⁷");
-        assert_eq!(numbers(Axis::linear(""), &[4.0]), "2.0 2.5 3.0 3.5 4.0 4.5 5.0 5.5 6.0");
+        assert_eq!(numbers(PlotAxis::log(""), &[0.1, 900.0]), "0.1 1 10 100 1000");
+        assert_eq!(numbers(PlotAxis::log(""), &[4.0, 120.0]), "5 10 20 50 100");
+        assert_eq!(numbers(PlotAxis::log(""), &[30.0, 55.0]), "30 35 40 45 50 55");
+        assert_eq!(numbers(PlotAxis::log(""), &[1e-3, 1e9]), "10⁻² 10⁰ 10² 10⁴ 10⁶ 10⁸");
+        assert_eq!(numbers(PlotAxis::linear(""), &[-0.2, 0.6]), "−0.2 0 0.2 0.4 0.6");
+        assert_eq!(numbers(PlotAxis::linear(""), &[0.0, 1.5e7]), "0 5×10⁶ 1.0×10⁷ 1.5×10⁷");
+        assert_eq!(numbers(PlotAxis::linear(""), &[4.0]), "2.0 2.5 3.0 3.5 4.0 4.5 5.0 5.5 6.0");
     }
 }

@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use itertools::Itertools;
 use plotters::style::text_anchor::HPos;
 
-use super::axis::{self, Axis, AxisScale};
+use super::axis::{self, AxisScale, PlotAxis};
 use super::canvas::{self, Canvas, FONT, LINE_HEIGHT, color, text_width};
 
 /// Share of a category's width that its bars fill.
@@ -17,7 +17,7 @@ const ROOM: i32 = 1200;
 pub struct Bars {
     title: String,
     x_label: String,
-    y: Axis,
+    y: PlotAxis,
     stacked: bool,
     /// Each stack is stretched to 100 %.
     shares: bool,
@@ -30,7 +30,7 @@ impl Bars {
     pub fn grouped(
         title: &str,
         x_label: &str,
-        y: Axis,
+        y: PlotAxis,
         categories: impl IntoIterator<Item = impl ToString>,
     ) -> Self {
         let categories =
@@ -47,7 +47,10 @@ impl Bars {
         y_label: &str,
         categories: impl IntoIterator<Item = impl ToString>,
     ) -> Self {
-        Self { stacked: true, ..Self::grouped(title, x_label, Axis::linear(y_label), categories) }
+        Self {
+            stacked: true,
+            ..Self::grouped(title, x_label, PlotAxis::linear(y_label), categories)
+        }
     }
 
     /// Stacks of equal height, each under its own total, for totals that lie decades apart.

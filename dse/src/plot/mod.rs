@@ -9,11 +9,14 @@ pub mod diagram;
 mod floorplan;
 mod scatter;
 
-pub use axis::Axis;
+pub use axis::PlotAxis;
 pub use bars::Bars;
 pub use canvas::css_color;
 pub use floorplan::{Floorplan, Rectangle};
 pub use scatter::{Plot, Style};
+
+/// The name of a figure's file, and its text.
+pub type NamedSvg = (String, String);
 
 #[cfg(test)]
 mod tests {
@@ -23,7 +26,8 @@ mod tests {
 
     fn fronts() -> Plot {
         let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
-        let mut plot = Plot::new("Fronts", Axis::log("Latency (ms)"), Axis::log("Power (W)"));
+        let mut plot =
+            Plot::new("Fronts", PlotAxis::log("Latency (ms)"), PlotAxis::log("Power (W)"));
         for (color, (name, energy)) in [("pa", 3000.0), ("grouped", 200.0)].into_iter().enumerate()
         {
             let mut point = |excess: f64| {
@@ -51,7 +55,7 @@ mod tests {
 
     #[test]
     fn values_that_an_axis_cannot_show_are_counted() {
-        let mut plot = Plot::new("", Axis::log("x"), Axis::linear("y"));
+        let mut plot = Plot::new("", PlotAxis::log("x"), PlotAxis::linear("y"));
         assert!(!plot.svg().unwrap().contains("not shown"));
         plot.series("a", Style::Dots, 0, [(0.0, 1.0), (1.0, f64::NAN), (2.0, -3.0)]);
         assert!(plot.svg().unwrap().contains("2 values not shown"));

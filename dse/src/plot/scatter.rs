@@ -7,7 +7,7 @@ use itertools::Itertools;
 use plotters::style::RGBColor;
 use plotters::style::text_anchor::HPos;
 
-use super::Axis;
+use super::PlotAxis;
 use super::canvas::{self, Canvas, FONT, LINE_HEIGHT, Pixel, PlotFrame, color};
 
 /// Side of the squares in which only one point of a series is drawn; less than a marker's width.
@@ -42,14 +42,14 @@ struct Callout {
 /// A scatter or line plot.
 pub struct Plot {
     title: String,
-    x: Axis,
-    y: Axis,
+    x: PlotAxis,
+    y: PlotAxis,
     series: Vec<Series>,
     callouts: Vec<Callout>,
 }
 
 impl Plot {
-    pub fn new(title: &str, x: Axis, y: Axis) -> Self {
+    pub fn new(title: &str, x: PlotAxis, y: PlotAxis) -> Self {
         Self { title: title.to_string(), x, y, series: Vec::new(), callouts: Vec::new() }
     }
 

@@ -5,9 +5,10 @@ use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Flag, Kernel};
 use itertools::Itertools;
 
+use super::paper::paper;
 use crate::number::short;
-use crate::plot::{Axis, Bars, Plot, Style};
-use crate::sweep::{KernelPoint, PARTS, Point, ScheduleSweep, Sweep, TIMES, front};
+use crate::plot::{Bars, NamedSvg, Plot, PlotAxis, Style};
+use crate::sweep::{KernelPoint, PARTS, Point, ScheduleSweep, Sweep, TIMES, axis, front};
 
 /// Points along a front that are broken down, and lines in the plot of PEs and lanes.
 const SAMPLES: usize = 7;
@@ -18,8 +19,6 @@ const REACH: f64 = 10.0;
 pub(super) fn paper_color() -> usize {
     AnySchedule::ALL.len()
 }
-
-type Figure = (String, String);
 
 /// Each schedule keeps its colour in every plot. Those of the default sweep take the first ones.
 pub(super) fn color(schedule: AnySchedule) -> usize {
@@ -36,11 +35,11 @@ fn curve<'a>(sweep: &'a Sweep, outcome: &ScheduleSweep, figure: usize) -> Vec<&'
 }
 
 /// The power-latency and the area-latency fronts of every schedule.
-pub fn fronts(sweep: &Sweep) -> Result<Vec<Figure>> {
+pub fn fronts(sweep: &Sweep) -> Result<Vec<NamedSvg>> {
     let one = |(figure, name, label): (usize, &str, &str)| {
         let title =
             format!("{} at {} nm: {name} against latency", sweep.subject(), sweep.config.node.nm);
-        let mut plot = Plot::new(&title, Axis::log("Latency (ms)"), Axis::log(label));
+        let mut plot = Plot::new(&title, PlotAxis::log("Latency (ms)"), PlotAxis::log(label));
         let xy = |point: &Point| (point.latency_ms, point.figures()[figure]);
         let curves =
             sweep.outcomes.iter().map(|outcome| curve(sweep, outcome, figure)).collect_vec();
@@ -59,7 +58,7 @@ pub fn fronts(sweep: &Sweep) -> Result<Vec<Figure>> {
             let chosen = &sweep.points[outcome.chosen];
             plot.mark(&format!("{} ms", short(chosen.latency_ms)), color(schedule), xy(chosen));
         }
-        if let Some(paper) = super::paper(sweep) {
+        if let Some(paper) = paper(sweep) {
             plot.mark("the paper", paper_color(), (paper[0], paper[figure]));
         }
         Ok((format!("{name}-latency.svg"), plot.svg()?))
@@ -68,7 +67,7 @@ pub fn fronts(sweep: &Sweep) -> Result<Vec<Figure>> {
 }
 
 /// Time, energy and area by part, at the chosen point and at others spread along the power front.
-pub fn breakdowns(sweep: &Sweep, outcome: &ScheduleSweep) -> Result<Vec<Figure>> {
+pub fn breakdowns(sweep: &Sweep, outcome: &ScheduleSweep) -> Result<Vec<NamedSvg>> {
     let curve = curve(sweep, outcome, 1);
     let chosen = &sweep.points[outcome.chosen];
     let logs = curve.iter().map(|point| point.latency_ms.ln()).collect_vec();
@@ -112,7 +111,7 @@ pub fn breakdowns(sweep: &Sweep, outcome: &ScheduleSweep) -> Result<Vec<Figure>>
 }
 
 /// Latency against lanes and PEs, with the chosen point's other flags; none if they did not vary.
-pub fn plane(sweep: &Sweep, outcome: &ScheduleSweep) -> Result<Option<Figure>> {
+pub fn plane(sweep: &Sweep, outcome: &ScheduleSweep) -> Result<Option<NamedSvg>> {
     let rest = |point: &Point| {
         let mut spec = point.chip.design.spec();
         spec.pes = None;
@@ -121,35 +120,34 @@ pub fn plane(sweep: &Sweep, outcome: &ScheduleSweep) -> Result<Option<Figure>> {
     };
     let chosen = &sweep.points[outcome.chosen];
     let schedule = outcome.method.schedule;
-    let size =
-        |point: &Point| (point.chip.design.flag(Flag::Pes), point.chip.design.flag(Flag::Lanes));
-    let xy = |point: &Point| (size(point).1 as f64, point.latency_ms);
-    let alike =
-        sweep.points[outcome.ids.clone()].iter().filter(|point| rest(point) == rest(chosen));
-    let lines = alike.sorted_by_key(|point| size(point)).into_group_map_by(|point| size(point).0);
+    let size = |point: &Point| axis::values(point.design(), [Flag::Pes, Flag::Lanes]);
+    let xy = |point: &Point| (size(point)[1] as f64, point.latency_ms);
+    let as_chosen = rest(chosen);
+    let alike = sweep.points[outcome.ids.clone()].iter().filter(|point| rest(point) == as_chosen);
+    let lines = alike.sorted_by_key(|point| size(point)).into_group_map_by(|point| size(point)[0]);
     if lines.values().all(|line| line.len() < 2) {
         return Ok(None);
     }
     let title = format!("{}, {schedule}: lanes and PEs, other flags as chosen", sweep.subject());
-    let mut plot = Plot::new(&title, Axis::log("Lanes in a PE"), Axis::log("Latency (ms)"));
+    let mut plot = Plot::new(&title, PlotAxis::log("Lanes in a PE"), PlotAxis::log("Latency (ms)"));
     let counts = lines.keys().sorted().collect_vec();
     let shown = (0..SAMPLES).map(|step| counts[step * (counts.len() - 1) / (SAMPLES - 1)]).dedup();
     for (index, pes) in shown.enumerate() {
         let label = format!("{pes} PE{}", if *pes == 1 { "" } else { "s" });
         plot.series(&label, Style::Front, index, lines[pes].iter().map(|point| xy(point)));
     }
-    plot.mark(&format!("chosen: {} PEs", size(chosen).0), 7, xy(chosen));
+    plot.mark(&format!("chosen: {} PEs", size(chosen)[0]), 7, xy(chosen));
     Ok(Some((format!("lanes-{schedule}.svg"), plot.svg()?)))
 }
 
 /// A kernel's power-latency front, over all its points by initiation interval.
-pub fn kernel(node_nm: u32, kernel: Kernel, points: &[KernelPoint]) -> Result<Figure> {
+pub fn kernel(node_nm: u32, kernel: Kernel, points: &[KernelPoint]) -> Result<NamedSvg> {
     let n = points.first().map_or(0, |point| point.design.flag(Flag::N));
     let title = format!("Kernel {kernel} at {node_nm} nm, n = {n}");
     let mut plot = Plot::new(
         &title,
-        Axis::log("Time for a polynomial, back to back (µs)"),
-        Axis::log("Power (mW)"),
+        PlotAxis::log("Time for a polynomial, back to back (µs)"),
+        PlotAxis::log("Power (mW)"),
     );
     let xy = |point: &KernelPoint| (point.latency_us, point.power_w * 1e3);
     let by_ii = points.iter().into_group_map_by(|point| point.design.flag(Flag::Ii));
@@ -166,7 +164,7 @@ pub fn kernel(node_nm: u32, kernel: Kernel, points: &[KernelPoint]) -> Result<Fi
     Ok((format!("kernel-{kernel}.svg"), plot.svg()?))
 }
 
-pub fn all(sweep: &Sweep, kernels: &[Vec<KernelPoint>]) -> Result<Vec<Figure>> {
+pub fn all(sweep: &Sweep, kernels: &[Vec<KernelPoint>]) -> Result<Vec<NamedSvg>> {
     let mut figures = fronts(sweep)?;
     for outcome in &sweep.outcomes {
         figures.extend(breakdowns(sweep, outcome)?);

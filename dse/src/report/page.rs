@@ -7,16 +7,20 @@ use cheetah_io::input::name::html as escape;
 use itertools::Itertools;
 use serde_json::{Value, json};
 
-use super::{command, emit_command, figures, limited_by, paper, words};
+use super::paper::paper;
+use super::summary::{command, emit_command};
+use super::{figures, limited_by, tables, words};
 use crate::number::short;
-use crate::plot::{css_color, diagram};
-use crate::sweep::axis::AXES;
+use crate::plot::{NamedSvg, css_color, diagram};
+use crate::sweep::axis::{self, AXES};
 use crate::sweep::{PARTS, Point, Sweep, TIMES, front};
+use crate::table::{Cells, cells, split};
 
 /// Layers of a network that the page lists; sweep.json has them all.
 const MAX_LAYERS: usize = 1000;
 
-fn table(header: &[&str], rows: &[Vec<String>]) -> String {
+fn table(rows: impl IntoIterator<Item = Cells>) -> String {
+    let (header, rows) = split(rows);
     let head = header.iter().map(|cell| format!("<th>{}</th>", escape(cell))).join("");
     let row =
         |row: &Vec<String>| row.iter().map(|cell| format!("<td>{}</td>", escape(cell))).join("");
@@ -59,7 +63,7 @@ fn opening(sweep: &Sweep, dir: &Path) -> String {
         cards.format(""),
         short(chosen.io_gbytes_per_s),
         short(chosen.port_gbytes_per_s),
-        super::tables(sweep).map(|(header, rows)| table(&header, &rows)).join("\n"),
+        tables::all(sweep).map(table).join("\n"),
         sweep.chosen,
         escape(&sweep.config.goal.rule(chosen)),
         escape(&words::caveats(sweep).join(" ")),
@@ -74,56 +78,32 @@ fn layers(summary: &Value) -> String {
     let number = |value: &Value| value.as_f64().unwrap_or_default();
     let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
     let items = |value: &Value| value.as_array().cloned().unwrap_or_default();
-    let header = [
-        "layer",
-        "n",
-        "q bits",
-        "t",
-        "digits",
-        "window bits",
-        "products a rotation",
-        "weight words",
-        "noise budget (bits)",
-        "rotations",
-        "µs",
-        "MAC use",
-        "NTT use",
-        "inputs MB",
-        "weights MB",
-        "keys MB",
-        "outputs MB",
-        "client MB",
-        "most time in",
-    ];
     let row = |layer: &Value| {
-        let keys = [
-            "name",
-            "n",
-            "q_bits",
-            "t",
-            "digits",
-            "w_dcmp_bits",
-            "products_per_rotation",
-            "weight_words",
-        ];
-        let mut row = keys.map(|key| text(&layer[key])).to_vec();
-        row.push(format!("{:.1}", number(&layer["noise_budget_bits"])));
-        row.push(text(&layer["he_rotates"]));
-        row.push(short(1e3 * number(&layer["latency_ms"])));
-        row.extend(
-            ["mac_utilization", "ntt_utilization"]
-                .map(|key| format!("{:.0}%", 100.0 * number(&layer[key]))),
-        );
-        let traffic =
-            ["Inputs", "Weights", "Keys", "Outputs"].map(|key| &layer["traffic_mbytes"][key]);
-        row.extend(
-            traffic.into_iter().chain([&layer["client_mbytes"]]).map(|mb| short(number(mb))),
-        );
+        let share = |key: &str| format!("{:.0}%", 100.0 * number(&layer[key]));
+        let traffic = |key: &str| short(number(&layer["traffic_mbytes"][key]));
         let times = layer["time_ms"].as_object().into_iter().flatten();
-        row.extend(
-            times.max_by(|a, b| number(a.1).total_cmp(&number(b.1))).map(|time| time.0.clone()),
-        );
-        row
+        let longest = times.max_by(|a, b| number(a.1).total_cmp(&number(b.1)));
+        cells![
+            "layer" => text(&layer["name"]),
+            "n" => layer["n"],
+            "q bits" => layer["q_bits"],
+            "t" => text(&layer["t"]),
+            "digits" => layer["digits"],
+            "window bits" => layer["w_dcmp_bits"],
+            "products a rotation" => layer["products_per_rotation"],
+            "weight words" => layer["weight_words"],
+            "noise budget (bits)" => format!("{:.1}", number(&layer["noise_budget_bits"])),
+            "rotations" => text(&layer["he_rotates"]),
+            "µs" => short(1e3 * number(&layer["latency_ms"])),
+            "MAC use" => share("mac_utilization"),
+            "NTT use" => share("ntt_utilization"),
+            "inputs MB" => traffic("Inputs"),
+            "weights MB" => traffic("Weights"),
+            "keys MB" => traffic("Keys"),
+            "outputs MB" => traffic("Outputs"),
+            "client MB" => short(number(&layer["client_mbytes"])),
+            "most time in" => longest.map_or("", |time| time.0),
+        ]
     };
     let mut html = String::new();
     for schedule in items(&summary["schedules"]) {
@@ -144,7 +124,7 @@ fn layers(summary: &Value) -> String {
                 short(number(&model["latency_ms"])),
                 text(&model["he_rotates"]),
                 short(client),
-                table(&header, &layers.iter().take(MAX_LAYERS).map(row).collect_vec())
+                table(layers.iter().take(MAX_LAYERS).map(row))
             );
         }
     }
@@ -159,7 +139,7 @@ fn data(sweep: &Sweep, dir: &Path) -> Value {
         let load = chip.load();
         json!({
             "id": id,
-            "flags": AXES.iter().map(|&axis| axis.show(chip.design.flag(axis))).join(" "),
+            "flags": axis::all(&chip.design).map(|(axis, value)| axis.show(value)).join(" "),
             "clock": point.clock_mhz,
             "rate": point.io_gbytes_per_s,
             "interpolated": chip.interpolated,
@@ -196,7 +176,7 @@ fn data(sweep: &Sweep, dir: &Path) -> Value {
     })
 }
 
-pub fn html(sweep: &Sweep, dir: &Path, summary: &Value, figures: &[(String, String)]) -> String {
+pub fn html(sweep: &Sweep, dir: &Path, summary: &Value, figures: &[NamedSvg]) -> String {
     let gallery = |kernels: bool| {
         let chosen = figures.iter().filter(|(name, _)| name.starts_with("kernel-") == kernels);
         chosen

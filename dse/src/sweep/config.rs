@@ -7,16 +7,16 @@ use anyhow::{Context, Result, ensure};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, Flag, Kernel};
 use cheetah_io::input::Yaml;
-use cheetah_synth::costs::{Node, Technology};
+use cheetah_synth::costs::{ProcessNode, Technology};
 use itertools::Itertools;
 
 use super::config_file::{ConfigFile, List};
 use super::goal::{Bounds, Goal};
-use super::space::Space;
+use super::space::DesignSpace;
 use crate::chip;
 use crate::number::rounded;
 use crate::sweep::axis::AXES;
-use crate::tune::Settings;
+use crate::tune::TuneSettings;
 
 /// Designs times clocks, for one schedule.
 const MAX_POINTS: usize = 1_000_000;
@@ -24,19 +24,19 @@ const MAX_POINTS: usize = 1_000_000;
 /// All that a sweep is told, with nothing left open.
 #[derive(Clone)]
 pub struct Config {
-    pub node: Node,
+    pub node: ProcessNode,
     pub goal: Goal,
     /// Designs to evaluate for each schedule.
     pub designs: usize,
     pub seed: u64,
-    pub settings: Settings,
+    pub settings: TuneSettings,
     /// The kernels whose fronts are drawn.
     pub kernels: Vec<Kernel>,
     /// Whether the chosen point is an accelerator, even if a server is better. A sweep that names no
     /// schedule does so: the commands that follow it may take only an accelerator.
     pub chooses_accelerator: bool,
     /// The lists that the user gave, and the built-in ones, for each schedule.
-    spaces: HashMap<AnySchedule, (Space, Space)>,
+    spaces: HashMap<AnySchedule, (DesignSpace, DesignSpace)>,
     /// Where the user gave them.
     lists: Vec<List>,
 }
@@ -67,14 +67,14 @@ impl Config {
             objective: user.objective.or(base.objective).unwrap_or_default(),
             link_gbits_per_s: user.link_gbits_per_s.or(base.link_gbits_per_s).unwrap_or_default(),
         };
-        let settings = user.tuner.over(base.tuner.over(Settings::default()));
+        let settings = user.tuner.over(base.tuner.over(TuneSettings::default()));
         let spaces = |schedule| (schedule, (user.space(schedule), base.space(schedule)));
         let config = Self {
             node,
             goal,
             designs: user.search.designs.or(base.search.designs).unwrap_or(1),
             seed: user.search.seed.or(base.search.seed).unwrap_or(0),
-            settings: Settings { spares_link: goal.minds_link(), ..settings },
+            settings: TuneSettings { spares_link: goal.minds_link(), ..settings },
             kernels: user.kernel.clone().or(base.kernel.clone()).unwrap_or_default(),
             chooses_accelerator: false,
             lists: user.lists(yaml),
@@ -95,7 +95,7 @@ impl Config {
         Ok(config)
     }
 
-    pub fn space(&self, schedule: AnySchedule) -> Space {
+    pub fn space(&self, schedule: AnySchedule) -> DesignSpace {
         let (user, base) = &self.spaces[&schedule];
         user.clone().or(base).under(schedule)
     }
@@ -120,7 +120,7 @@ impl Config {
 
     /// Narrows the space to one design, and to one clock if that is given.
     pub fn fix(&mut self, design: &Design, clock_mhz: Option<f64>) {
-        let fixed = Space::of(design, clock_mhz);
+        let fixed = DesignSpace::of(design, clock_mhz);
         self.spaces.values_mut().for_each(|(user, _)| *user = fixed.clone().or(user));
     }
 }

@@ -12,10 +12,10 @@ use serde::de::{DeserializeSeed, Error, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
 use super::goal::{Bounds, Objective};
-use super::space::Space;
+use super::space::DesignSpace;
 use crate::chip;
 use crate::sweep::axis::AXES;
-use crate::tune::{Security, SecurityTable, Settings};
+use crate::tune::{Security, SecurityTable, TuneSettings};
 
 const FORMAT: u32 = 1;
 /// Values in one list; enough for every lane count.
@@ -35,7 +35,7 @@ pub struct ConfigFile {
     /// The lists that hold for one schedule.
     schedules: Schedules,
     /// The lists that hold for every schedule.
-    common: Space,
+    common: DesignSpace,
 }
 
 /// Where a file lists values of a flag.
@@ -54,7 +54,7 @@ pub struct SearchKeys {
 }
 
 #[derive(Default)]
-struct Schedules(Vec<(AnySchedule, Space)>);
+struct Schedules(Vec<(AnySchedule, DesignSpace)>);
 
 #[derive(Default, Deserialize)]
 pub struct Tuner {
@@ -108,7 +108,7 @@ macro_rules! deserialize_sections {
         }
     )*};
 }
-deserialize_sections!(ConfigFile, Schedules, Space);
+deserialize_sections!(ConfigFile, Schedules, DesignSpace);
 
 impl KeyedSection for ConfigFile {
     fn keys() -> Vec<&'static str> {
@@ -124,7 +124,7 @@ impl KeyedSection for ConfigFile {
             "schedules",
             "kernel",
         ];
-        own.into_iter().chain(Space::keys()).collect()
+        own.into_iter().chain(DesignSpace::keys()).collect()
     }
 
     fn take<'de, M: MapAccess<'de>>(&mut self, key: &str, map: &mut M) -> Result<(), M::Error> {
@@ -156,7 +156,7 @@ impl KeyedSection for Schedules {
     }
 }
 
-impl KeyedSection for Space {
+impl KeyedSection for DesignSpace {
     fn keys() -> Vec<&'static str> {
         ["clock_mhz"].into_iter().chain(AXES.iter().map(|axis| axis.name())).collect()
     }
@@ -169,16 +169,16 @@ impl KeyedSection for Space {
         self.lists[axis as usize] = if axis.choices().is_empty() {
             map.next_value()?
         } else {
-            map.next_value_seed(Choices(axis))?
+            map.next_value_seed(ListOfNames(axis))?
         };
         Ok(())
     }
 }
 
 /// Reads the list of an axis that takes names. As a seed, it lets an error find its line.
-struct Choices(Flag);
+struct ListOfNames(Flag);
 
-impl<'de> DeserializeSeed<'de> for Choices {
+impl<'de> DeserializeSeed<'de> for ListOfNames {
     type Value = Option<Vec<usize>>;
 
     fn deserialize<D: Deserializer<'de>>(self, from: D) -> Result<Self::Value, D::Error> {
@@ -195,7 +195,7 @@ impl<'de> DeserializeSeed<'de> for Choices {
 
 impl ConfigFile {
     /// The lists of `schedule`: its own, and the common ones where it has none.
-    pub fn space(&self, schedule: AnySchedule) -> Space {
+    pub fn space(&self, schedule: AnySchedule) -> DesignSpace {
         let own = self.schedules.0.iter().find(|own| own.0 == schedule);
         own.map(|own| own.1.clone()).unwrap_or_default().or(&self.common)
     }
@@ -204,7 +204,7 @@ impl ConfigFile {
     pub fn lists(&self, yaml: &Yaml) -> Vec<List> {
         let own = self.schedules.0.iter().map(|(schedule, space)| (Some(*schedule), space));
         let all = itertools::iproduct!([(None, &self.common)].into_iter().chain(own), AXES);
-        let list = |((schedule, space), &flag): ((Option<AnySchedule>, &Space), _)| {
+        let list = |((schedule, space), &flag): ((Option<AnySchedule>, &DesignSpace), _)| {
             let section = schedule.map(|schedule| ["schedules", schedule.name()]);
             let keys: Vec<_> = section.into_iter().flatten().chain([Flag::name(flag)]).collect();
             space.list(flag).map(|_| List { flag, schedule, place: yaml.place(&keys) })
@@ -250,7 +250,7 @@ impl ConfigFile {
 }
 
 /// Refuses a value with which no design exists, whatever the other flags are.
-fn check_lists(yaml: &Yaml, section: &[&str], space: &Space) -> Result<()> {
+fn check_lists(yaml: &Yaml, section: &[&str], space: &DesignSpace) -> Result<()> {
     let place = |keys: &[&str]| yaml.place(&[section, keys].concat());
     let clocks = ("clock_mhz", space.clock_mhz.as_ref().map(Vec::len));
     for (name, count) in AXES.iter().map(|&a| (a.name(), space.listed(a))).chain([clocks]) {
@@ -299,10 +299,10 @@ fn roomy(kernel: Kernel, axis: Flag) -> Spec {
 
 impl Tuner {
     /// `settings`, with what the file changes.
-    pub fn over(&self, settings: Settings) -> Settings {
+    pub fn over(&self, settings: TuneSettings) -> TuneSettings {
         let key = |public| if public { Encryption::Public } else { Encryption::Secret };
         let noise = settings.noise;
-        Settings {
+        TuneSettings {
             security: self.security.unwrap_or(settings.security),
             security_table: self.security_table.unwrap_or(settings.security_table),
             plain_bits: self.plain_bits.or(settings.plain_bits),

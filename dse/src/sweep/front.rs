@@ -36,25 +36,6 @@ pub fn curve(points: impl IntoIterator<Item = (f64, f64)>) -> Vec<usize> {
     front
 }
 
-/// The volume below `corner` that `points` beat. Here a figure may have either sign.
-pub fn hypervolume(points: &[[f64; 3]], corner: [f64; 3]) -> f64 {
-    let inside = points.iter().filter(|point| (0..3).all(|i| point[i] < corner[i]));
-    let by_depth = inside.sorted_by(|a, b| a[2].total_cmp(&b[2])).collect_vec();
-    let mut slice: Vec<&[f64; 3]> = Vec::new();
-    let mut volume = 0.0;
-    for (index, &point) in by_depth.iter().enumerate() {
-        slice.insert(slice.partition_point(|other| other[0] < point[0]), point);
-        let mut area = 0.0;
-        let mut ceiling = corner[1];
-        for [x, y, _] in &slice {
-            area += (corner[0] - x) * (ceiling - y).max(0.0);
-            ceiling = ceiling.min(*y);
-        }
-        volume += area * (by_depth.get(index + 1).map_or(corner[2], |next| next[2]) - point[2]);
-    }
-    volume
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -69,16 +50,6 @@ mod tests {
             let expected = points.iter().positions(|b| !points.iter().any(|a| beats(a, b)));
             let found = pareto(points.iter().map(|point| point.map(f64::from)));
             assert_eq!(found.into_iter().sorted().collect_vec(), expected.collect_vec());
-        }
-
-        #[test]
-        fn the_hypervolume_counts_the_cubes_that_a_point_beats(
-            points in proptest::collection::vec([0..7u8, 0..7u8, 0..7u8], 0..20)
-        ) {
-            let cubes = itertools::iproduct!(0..5u8, 0..5u8, 0..5u8);
-            let beaten = |(x, y, z): &(u8, u8, u8)| points.iter().any(|p| p[0] <= *x && p[1] <= *y && p[2] <= *z);
-            let points = points.iter().map(|point| point.map(f64::from)).collect_vec();
-            assert_eq!(hypervolume(&points, [5.0; 3]), cubes.filter(beaten).count() as f64);
         }
     }
 }

@@ -1,12 +1,12 @@
 //! Each kernel alone, under every combination of the flags that shape it.
 
 use cheetah_hdl::{Design, Family, Flag, Kernel};
-use cheetah_synth::costs::{Costs, Node};
+use cheetah_synth::costs::{Costs, ProcessNode};
 use itertools::Itertools;
 use rayon::prelude::*;
 
 use super::front;
-use super::space::{Place, Space};
+use super::space::{DesignSpace, Place};
 use crate::chip;
 use crate::number::rounded;
 
@@ -38,7 +38,12 @@ pub fn axes(kernel: Kernel) -> Vec<Flag> {
 
 /// Every point of `kernel` that can be built and priced and meets its clock, at the largest degree
 /// and width of `space`.
-pub fn sweep(kernel: Kernel, space: &Space, costs: &Costs, node: Node) -> Vec<KernelPoint> {
+pub fn sweep(
+    kernel: Kernel,
+    space: &DesignSpace,
+    costs: &Costs,
+    node: ProcessNode,
+) -> Vec<KernelPoint> {
     let sizes = [Flag::N, Flag::QBits];
     let base = sizes.iter().fold(Place::default(), |p, &axis| p.with(axis, space.len(axis) - 1));
     let given = [&axes(kernel)[..], &sizes].concat();

@@ -15,9 +15,9 @@ use super::config::Config;
 use super::goal::{Goal, Objective};
 use super::load::{Load, TIMES, by_part};
 use super::point::PricedChip;
-use super::space::Space;
+use super::space::DesignSpace;
 use crate::chip::{Chip, Method, Way, quickest};
-use crate::tune::{self, Alternative, Settings};
+use crate::tune::{self, Alternative, TuneSettings};
 
 /// The clock at which a chip's cycles are weighed against the link's time. One figure serves all
 /// clocks, so that a design has the same packings at each.
@@ -39,7 +39,7 @@ pub struct LayerKind {
     /// Their indices in that network.
     pub layers: Vec<usize>,
     shape: Layer,
-    settings: Settings,
+    settings: TuneSettings,
     alternatives: Vec<Alternative>,
 }
 
@@ -90,7 +90,7 @@ pub struct Mapper {
 fn kinds(
     networks: &[Network],
     schedule: AnySchedule,
-    settings: &Settings,
+    settings: &TuneSettings,
 ) -> Result<Vec<LayerKind>> {
     let mut kinds = Vec::<LayerKind>::new();
     for (network_index, network) in networks.iter().enumerate() {
@@ -116,7 +116,7 @@ fn kinds(
 }
 
 impl Mapper {
-    pub fn new(method: Method, networks: &[Network], space: &Space, config: &Config) -> Self {
+    pub fn new(method: Method, networks: &[Network], space: &DesignSpace, config: &Config) -> Self {
         let listed = |axis| space.list(axis).unwrap_or_default();
         let chips = iproduct!(listed(Flag::N), listed(Flag::QBits));
         let tuned = chips.map(|(&n, &q_bits)| {

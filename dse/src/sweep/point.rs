@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::Design;
-use cheetah_synth::costs::{Node, Technology};
+use cheetah_synth::costs::{ProcessNode, Technology};
 
 use super::load::{ByPart, Load, add};
 use super::space::port_rate;
@@ -40,7 +40,7 @@ impl PricedChip {
     }
 
     /// Its area under the node's separate factors for logic and for SRAM, if it has them.
-    pub fn split_area_mm2(&self, node: Node) -> Option<f64> {
+    pub fn split_area_mm2(&self, node: ProcessNode) -> Option<f64> {
         let split = node.split_area?;
         let logic_mm2 = self.area_mm2.iter().sum::<f64>() - self.sram_mm2;
         Some(rounded((logic_mm2 * split.logic + self.sram_mm2 * split.sram) / node.area))

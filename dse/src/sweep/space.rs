@@ -11,7 +11,7 @@ use crate::sweep::axis::{self, AXES};
 
 /// The values of each axis, in rising order. With no list, the generator's default holds.
 #[derive(Debug, Clone, Default)]
-pub struct Space {
+pub struct DesignSpace {
     /// With none, the designs are accelerators.
     pub(super) kernel: Option<Kernel>,
     pub clock_mhz: Option<Vec<f64>>,
@@ -19,7 +19,7 @@ pub struct Space {
     pub(super) lists: [Option<Vec<usize>>; Flag::ALL.len()],
 }
 
-/// An index into each list of a [`Space`].
+/// An index into each list of a [`DesignSpace`].
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Place([usize; Flag::ALL.len()]);
 
@@ -38,7 +38,7 @@ impl Place {
     }
 }
 
-impl Serialize for Space {
+impl Serialize for DesignSpace {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let list = |&axis: &Flag| {
             let values =
@@ -56,7 +56,7 @@ pub fn port_rate(design: &Design, clock_mhz: f64) -> f64 {
     (inwards + outwards) as f64 * 8.0 * clock_mhz / 1e3
 }
 
-impl Space {
+impl DesignSpace {
     /// The space of one design, at one clock if that is given.
     pub fn of(design: &Design, clock_mhz: Option<f64>) -> Self {
         let only = |index: usize| Some(vec![design.flag(Flag::ALL[index])]);

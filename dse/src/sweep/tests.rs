@@ -12,7 +12,7 @@ use super::mapping::Mapper;
 use super::search::Search;
 use super::*;
 use crate::chip::{self, Way};
-use crate::tune::{Choice, Settings};
+use crate::tune::{Choice, TuneSettings};
 
 fn costs() -> Costs {
     Costs::open(None, None).unwrap()
@@ -100,7 +100,7 @@ fn of_like_layers(count: usize, yaml: &str, schedule: AnySchedule) -> (Sweep, La
     let sweep =
         Sweep::run(&[network], &[schedule.into()], &config(yaml).unwrap(), &costs()).unwrap();
     let chip = sweep.chosen().chip.as_chip();
-    let choice = chip::choose(chip, &layer, schedule, &Settings::default()).unwrap();
+    let choice = chip::choose(chip, &layer, schedule, &TuneSettings::default()).unwrap();
     (sweep, layer, choice)
 }
 
@@ -146,7 +146,7 @@ fn the_link_carries_what_a_client_sends_and_gets() {
 fn a_packed_link_carries_a_request_and_a_reply() {
     let yaml = "search: {designs: 20}\nlink: packed";
     let (sweep, layer, choice) = of_like_layers(1, yaml, AnySchedule::Pa);
-    let (_, messages) = choice.with_messages(&Settings::default()).unwrap();
+    let (_, messages) = choice.with_messages(&TuneSettings::default()).unwrap();
     let plan = choice.plan().unwrap();
     let rng = &mut rand::rng();
     let secret = SecretKey::generate(plan.context(), rng);

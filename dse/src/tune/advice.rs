@@ -3,7 +3,7 @@
 use cheetah_bfv::{Encryption, Layer, Modulus};
 use itertools::Itertools;
 
-use super::{DEGREES, Settings};
+use super::{DEGREES, TuneSettings};
 
 /// The narrowest q that a chip can have.
 const LEAST_Q_BITS: u32 = 16;
@@ -22,7 +22,7 @@ struct Change {
 }
 
 impl Change {
-    fn apply(&self, mut settings: Settings) -> Settings {
+    fn apply(&self, mut settings: TuneSettings) -> TuneSettings {
         if let Some((n, q_bits)) = self.chip {
             settings.max_n = n;
             settings.max_q_bits = q_bits;
@@ -51,14 +51,14 @@ impl Change {
 
 struct Adviser<'a> {
     /// At least one.
-    layers: &'a [(Layer, Settings)],
-    fits: &'a dyn Fn(&Layer, &Settings) -> bool,
+    layers: &'a [(Layer, TuneSettings)],
+    fits: &'a dyn Fn(&Layer, &TuneSettings) -> bool,
 }
 
 /// The changes with which each of `layers` `fits`, in words. Layers that failed should come first.
 pub(super) fn for_all(
-    layers: &[(Layer, Settings)],
-    fits: &dyn Fn(&Layer, &Settings) -> bool,
+    layers: &[(Layer, TuneSettings)],
+    fits: &dyn Fn(&Layer, &TuneSettings) -> bool,
 ) -> Option<String> {
     let adviser = Adviser { layers, fits };
     let (_, settings) = layers.first()?;
@@ -89,7 +89,7 @@ impl Adviser<'_> {
     }
 
     /// The smallest n that will do, with the narrowest q.
-    fn wider(&self, settings: &Settings) -> Option<Change> {
+    fn wider(&self, settings: &TuneSettings) -> Option<Change> {
         let chip = |n, q_bits| Change { chip: Some((n, q_bits)), ..Change::default() };
         let first = settings.degrees().first().copied().unwrap_or(0);
         DEGREES.into_iter().filter(|&n| n >= first).find_map(|n| {
@@ -99,7 +99,7 @@ impl Adviser<'_> {
 
     /// `base` with the widest t that will do if t is fixed, and else with the widest operands.
     fn narrower(&self, base: Change) -> Option<Change> {
-        let widest = |bits: fn(&Settings) -> Option<u32>| {
+        let widest = |bits: fn(&TuneSettings) -> Option<u32>| {
             self.layers.iter().filter_map(|(_, settings)| bits(settings)).max()
         };
         if let Some(most) = widest(|settings| settings.plain_bits) {

@@ -7,7 +7,7 @@ use cheetah_network::Network;
 use itertools::{Itertools, iproduct};
 
 use super::counting::cheapest_safe;
-use super::{Candidate, Counting, PAPER_PLAIN_BITS, Plain, Settings, each_layer};
+use super::{Candidate, Counting, PAPER_PLAIN_BITS, Plain, TuneSettings, each_layer};
 
 /// The parameters of Gazelle's released code. A 60-bit q at n = 2048 is below 128-bit security.
 const RELEASED: Params =
@@ -21,7 +21,7 @@ const SIGMA: f64 = 4.0;
 pub fn gazelle(
     network: &Network,
     counting: Counting,
-    settings: &Settings,
+    settings: &TuneSettings,
 ) -> Result<Vec<Candidate>> {
     gazelle_within(network, counting, settings, [RELEASED.window_bits, RELEASED.digit_bits])
 }
@@ -30,10 +30,10 @@ pub fn gazelle(
 pub fn gazelle_within(
     network: &Network,
     counting: Counting,
-    settings: &Settings,
+    settings: &TuneSettings,
     widest: [u32; 2],
 ) -> Result<Vec<Candidate>> {
-    let settings = Settings {
+    let settings = TuneSettings {
         noise: NoiseModel { error_variance: SIGMA * SIGMA, ..settings.noise },
         ..*settings
     };
@@ -66,51 +66,4 @@ pub fn gazelle_within(
 /// The integer multiplications of all layers.
 pub fn int_mults(layers: &[Candidate]) -> f64 {
     layers.iter().map(|point| point.work.int_mults()).sum()
-}
-
-/// A network under Gazelle and under each tuned schedule, counted one way.
-///
-/// A schedule that the paper lacks is always counted as the hardware runs it: with rotations of
-/// inputs shared, but not hoisted.
-#[derive(Debug, Clone)]
-pub struct Speedups {
-    pub gazelle: Vec<Candidate>,
-    /// Each schedule that the counting knows, with its layers.
-    tuned: Vec<(AnySchedule, Vec<Candidate>)>,
-}
-
-impl Speedups {
-    pub fn new(network: &Network, counting: Counting, settings: &Settings) -> Result<Self> {
-        let tune = |schedule: AnySchedule| {
-            let counting = if schedule.facts().in_paper { counting } else { Counting::Plans };
-            Ok((
-                schedule,
-                each_layer(network, settings, |layer, settings| {
-                    counting.tune(layer, schedule, settings)
-                })?,
-            ))
-        };
-        let tuned = AnySchedule::in_slots()
-            .filter(|&schedule| counting.knows(schedule))
-            .map(tune)
-            .collect::<Result<_>>()?;
-        Ok(Self { gazelle: gazelle(network, counting, settings)?, tuned })
-    }
-
-    /// The tuned layers; none if the counting lacks the schedule. `Ia` is tuning alone.
-    pub fn tuned(&self, schedule: AnySchedule) -> &[Candidate] {
-        self.tuned.iter().find(|tuned| tuned.0 == schedule).map_or(&[], |tuned| &tuned.1)
-    }
-
-    /// Gazelle's integer multiplications over the schedule's, for the whole network.
-    pub fn total(&self, schedule: AnySchedule) -> Option<f64> {
-        let tuned = self.tuned(schedule);
-        (!tuned.is_empty()).then(|| int_mults(&self.gazelle) / int_mults(tuned))
-    }
-
-    /// The same for each layer.
-    pub fn by_layer(&self, schedule: AnySchedule) -> Vec<f64> {
-        let pairs = self.gazelle.iter().zip(self.tuned(schedule));
-        pairs.map(|(gazelle, tuned)| gazelle.work.int_mults() / tuned.work.int_mults()).collect()
-    }
 }

@@ -7,7 +7,7 @@ use cheetah_bfv::{
 use cheetah_hdl::Workload;
 use cheetah_io::Failed;
 
-use super::settings::Settings;
+use super::settings::TuneSettings;
 use super::work::{IntMults, Sharing};
 
 /// All that is decided for a layer, with real primes.
@@ -48,7 +48,7 @@ impl Choice {
     ///
     /// Without a packed link, a plan in slots is tuned with no room for the noise of re-randomizing.
     /// If it lacks that, q widens here, up to the limit of `settings`.
-    pub fn with_messages(self, settings: &Settings) -> Result<(Self, Messages)> {
+    pub fn with_messages(self, settings: &TuneSettings) -> Result<(Self, Messages)> {
         let Self { packing, params, chunk, .. } = self;
         let digits = params.digits() as u32;
         let wider = (params.q.ilog2() + 2..=settings.q_bits(params.n)).filter_map(|bits| {

@@ -11,18 +11,18 @@ use itertools::Itertools;
 
 use super::choice::{Bid, with_fewest_bytes};
 use super::ranges::{LEAST_GROWTH_BASE, misfit, packings, widest, widths};
-use super::{Alternative, Choice, Settings, expect_seeded};
+use super::{Alternative, Choice, TuneSettings, expect_seeded};
 
 /// The search at one degree.
 struct Degree<'a> {
-    settings: &'a Settings,
+    settings: &'a TuneSettings,
     widest: Params,
     /// The largest of each width, narrowest first.
     primes: Vec<u64>,
 }
 
 impl<'a> Degree<'a> {
-    fn new(widest: Params, settings: &'a Settings) -> Self {
+    fn new(widest: Params, settings: &'a TuneSettings) -> Self {
         let primes = (2..=widest.digit_bits).filter_map(|bits| ntt_prime(bits, widest.n).ok());
         Self { settings, widest, primes: primes.collect() }
     }
@@ -54,7 +54,7 @@ impl<'a> Degree<'a> {
 fn no_fit(
     layer: &Layer,
     schedule: AnySchedule,
-    settings: &Settings,
+    settings: &TuneSettings,
     closest: Option<f64>,
 ) -> Failed {
     // With a margin above zero, only the reply did not fit.
@@ -65,7 +65,7 @@ fn no_fit(
 pub(super) fn cheapest(
     layer: &Layer,
     schedule: AnySchedule,
-    settings: &Settings,
+    settings: &TuneSettings,
 ) -> Result<Choice> {
     let mut best = None::<Bid>;
     let mut closest = None;
@@ -87,7 +87,7 @@ pub(super) fn cheapest(
 pub(super) fn alternatives(
     layer: &Layer,
     schedule: AnySchedule,
-    settings: &Settings,
+    settings: &TuneSettings,
 ) -> Result<Vec<Alternative>> {
     let n = settings.max_n;
     let refuse = |why: String| Err(Failed(why).into());

@@ -8,10 +8,11 @@ use itertools::iproduct;
 use super::ranges::{self, widths};
 use super::search::best_with;
 use super::work::Sharing;
-use super::{Choice, IntMults, Settings, paper};
+use super::{Choice, IntMults, TuneSettings, paper};
 
 /// A model of cost and noise.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 pub enum Counting {
     /// The plans that the golden model and the RTL run
@@ -59,7 +60,7 @@ impl Counting {
         self,
         layer: &Layer,
         schedule: AnySchedule,
-        settings: &Settings,
+        settings: &TuneSettings,
         n: usize,
     ) -> Result<Vec<Option<Packing>>> {
         if self.sharing().is_none() {
@@ -73,7 +74,7 @@ impl Counting {
         self,
         layer: &Layer,
         schedule: AnySchedule,
-        settings: &Settings,
+        settings: &TuneSettings,
         packing: Option<Packing>,
         params: Params,
     ) -> Candidate {
@@ -101,7 +102,7 @@ impl Counting {
         self,
         layer: &Layer,
         schedule: AnySchedule,
-        settings: &Settings,
+        settings: &TuneSettings,
     ) -> Result<Candidate> {
         ensure!(
             self.knows(schedule),

@@ -3,7 +3,7 @@
 use cheetah_bfv::AnySchedule;
 use serde::Serialize;
 
-use super::{Candidate, Choice, Settings};
+use super::{Candidate, Choice, TuneSettings};
 
 /// The messages of one layer.
 #[derive(Serialize)]
@@ -28,7 +28,7 @@ pub struct Totals {
 
 impl LinkFigures {
     /// `None` if the point has no plan, or no room for a reply.
-    pub fn of(point: &Candidate, schedule: AnySchedule, settings: &Settings) -> Option<Self> {
+    pub fn of(point: &Candidate, schedule: AnySchedule, settings: &TuneSettings) -> Option<Self> {
         let choice = Choice::new(point.packing?, point.params, schedule.chunk(), &settings.noise);
         let (Choice { packing, params, chunk, .. }, messages) =
             choice.with_messages(settings).ok()?;

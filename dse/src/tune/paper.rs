@@ -8,7 +8,7 @@ use cheetah_bfv::{AnySchedule, Layer, NoiseModel, Params};
 use super::IntMults;
 
 /// One row of the performance table, with the matching row of the noise table.
-struct Row {
+struct TableRow {
     /// HE_Mult without the factor l_pt, and HE_Rotate.
     partials: f64,
     rotations: f64,
@@ -17,7 +17,7 @@ struct Row {
     noisy_rotations: f64,
 }
 
-fn row(layer: &Layer, n: usize) -> Row {
+fn row(layer: &Layer, n: usize) -> TableRow {
     let n = n as f64;
     let (repeats, [partials, rotations], [noisy_products, noisy_rotations]) = match layer {
         Layer::Conv(c) => {
@@ -55,7 +55,7 @@ fn row(layer: &Layer, n: usize) -> Row {
         }
     };
     let repeats = repeats as f64;
-    Row {
+    TableRow {
         partials: repeats * partials,
         rotations: repeats * rotations,
         noisy_products,
@@ -65,7 +65,7 @@ fn row(layer: &Layer, n: usize) -> Row {
 
 /// The operations. The table is the same for both schedules, and charges no rotation for a window.
 pub fn work(layer: &Layer, params: &Params) -> IntMults {
-    let Row { partials, rotations, .. } = row(layer, params.n);
+    let TableRow { partials, rotations, .. } = row(layer, params.n);
     let mults = partials * params.windows() as f64;
     IntMults {
         n: params.n,

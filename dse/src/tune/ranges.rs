@@ -3,7 +3,7 @@
 use cheetah_bfv::{AnySchedule, Layer, Packing, Params, ntt_prime};
 use itertools::Itertools;
 
-use super::settings::{DEGREES, Settings};
+use super::settings::{DEGREES, TuneSettings};
 
 /// On a chip, a small layer may grow as if it had this many ciphertexts: a dense layer with one
 /// output would keep one PE busy.
@@ -18,7 +18,7 @@ pub fn widths(bits: u32) -> impl Iterator<Item = u32> + Clone {
 pub fn widest(
     layer: &Layer,
     schedule: AnySchedule,
-    settings: &Settings,
+    settings: &TuneSettings,
     n: usize,
 ) -> Option<Params> {
     let q = (2..=settings.q_bits(n)).rev().find_map(|bits| ntt_prime(bits, n).ok())?;
@@ -28,7 +28,7 @@ pub fn widest(
 }
 
 /// The same at each degree that has them, those with the widest q first.
-pub fn each_degree(layer: &Layer, schedule: AnySchedule, settings: &Settings) -> Vec<Params> {
+pub fn each_degree(layer: &Layer, schedule: AnySchedule, settings: &TuneSettings) -> Vec<Params> {
     settings.degrees().into_iter().filter_map(|n| widest(layer, schedule, settings, n)).collect()
 }
 
@@ -49,7 +49,7 @@ pub fn narrowest(widest: Params, digits: u32, margin: impl Fn(&Params) -> f64) -
 pub fn packings(
     layer: &Layer,
     schedule: AnySchedule,
-    settings: &Settings,
+    settings: &TuneSettings,
     n: usize,
     least_growth_base: u64,
 ) -> anyhow::Result<Vec<Packing>> {
@@ -65,7 +65,7 @@ pub fn packings(
 pub fn misfit(
     layer: &Layer,
     schedule: AnySchedule,
-    settings: &Settings,
+    settings: &TuneSettings,
     closest: Option<f64>,
 ) -> String {
     let Some(&n) = settings.degrees().first() else {

@@ -7,7 +7,7 @@ use super::prices::Prices;
 use super::ranges::LEAST_GROWTH_BASE;
 use super::slots::{self, Aim};
 use super::work::Sharing;
-use super::{Alternative, Choice, Settings, coefficients};
+use super::{Alternative, Choice, TuneSettings, coefficients};
 
 /// The few alternatives among which a chip should choose; at least one.
 ///
@@ -17,7 +17,7 @@ use super::{Alternative, Choice, Settings, coefficients};
 pub fn alternatives(
     layer: &Layer,
     schedule: AnySchedule,
-    settings: &Settings,
+    settings: &TuneSettings,
 ) -> Result<Vec<Alternative>> {
     if schedule.facts().in_coefficients {
         return coefficients::alternatives(layer, schedule, settings);
@@ -34,7 +34,7 @@ pub fn alternatives(
 
 /// The choice with the fewest integer multiplications, at the schedule's own chunk size.
 /// In coefficients, the bytes on the client's link count too.
-pub fn best(layer: &Layer, schedule: AnySchedule, settings: &Settings) -> Result<Choice> {
+pub fn best(layer: &Layer, schedule: AnySchedule, settings: &TuneSettings) -> Result<Choice> {
     best_with(Sharing::Shared, layer, schedule, settings)
 }
 
@@ -42,7 +42,7 @@ pub(super) fn best_with(
     sharing: Sharing,
     layer: &Layer,
     schedule: AnySchedule,
-    settings: &Settings,
+    settings: &TuneSettings,
 ) -> Result<Choice> {
     if schedule.facts().in_coefficients {
         return coefficients::cheapest(layer, schedule, settings);

@@ -47,7 +47,7 @@ impl Plain {
 
 /// The limits of a search.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Settings {
+pub struct TuneSettings {
     pub security: Security,
     pub security_table: SecurityTable,
     /// Bits of t. Without them, t holds the worst-case sum of each layer.
@@ -68,7 +68,7 @@ pub struct Settings {
     pub spares_link: bool,
 }
 
-impl Default for Settings {
+impl Default for TuneSettings {
     fn default() -> Self {
         Self {
             security: Security::default(),
@@ -85,7 +85,7 @@ impl Default for Settings {
     }
 }
 
-impl Settings {
+impl TuneSettings {
     /// These, for a chip whose largest degree is `n` and whose widest q has `q_bits` bits.
     pub fn within(&self, n: usize, q_bits: usize) -> Self {
         Self { max_n: self.max_n.min(n), max_q_bits: self.max_q_bits.min(q_bits as u32), ..*self }

@@ -7,7 +7,7 @@ use itertools::{Itertools, izip};
 use super::prices::{Prices, Pricing};
 use super::ranges::{self, misfit, packings, widths};
 use super::work::Sharing;
-use super::{Alternative, IntMults, Settings};
+use super::{Alternative, IntMults, TuneSettings};
 
 /// What a search is for.
 pub(super) struct Aim<'a> {
@@ -23,7 +23,7 @@ pub(super) struct Aim<'a> {
 pub(super) fn cheapest(
     layer: &Layer,
     schedule: AnySchedule,
-    settings: &Settings,
+    settings: &TuneSettings,
     Aim { sharing, prices, least_growth_base, each_degree }: Aim,
 ) -> anyhow::Result<Vec<Alternative>> {
     let chunk = schedule.chunk();

@@ -7,8 +7,8 @@ use cheetah_bfv::{AnySchedule, Layer, Params};
 use itertools::iproduct;
 
 use super::ranges::{each_degree, widths};
-use super::{Candidate, Counting, Settings};
-use crate::plot::{Axis, Plot, Style};
+use super::{Candidate, Counting, TuneSettings};
+use crate::plot::{Plot, PlotAxis, Style};
 
 /// Points nearer than this, in bits of budget and in doublings of cost, are drawn as one.
 const GRAIN: [f64; 2] = [0.25, 0.04];
@@ -26,7 +26,7 @@ impl SearchSpace {
         layer: &Layer,
         schedule: AnySchedule,
         counting: Counting,
-        settings: &Settings,
+        settings: &TuneSettings,
     ) -> Result<Self> {
         let mut cells = BTreeMap::new();
         let mut points = 0;
@@ -67,8 +67,8 @@ impl SearchSpace {
     ) -> Result<String> {
         let mut plot = Plot::new(
             title,
-            Axis::linear("Remaining noise budget (bits)"),
-            Axis::log("Integer multiplications"),
+            PlotAxis::linear("Remaining noise budget (bits)"),
+            PlotAxis::log("Integer multiplications"),
         );
         let (safe, failing): (Vec<_>, Vec<_>) = self.drawn.iter().partition(|point| point.0 >= 0.0);
         plot.series(&format!("safe ({})", self.safe_points), Style::Cloud, 0, safe);

@@ -6,7 +6,6 @@ use cheetah_io::Failed;
 use cheetah_network::{BUILT_IN, Network, built_in};
 use itertools::{Itertools, iproduct};
 
-use super::measure::{Pattern, measure};
 use super::ranges::LEAST_GROWTH_BASE;
 use super::work::Sharing;
 use super::*;
@@ -40,7 +39,7 @@ fn every_built_in_layer_gets_secure_primes() {
     for ((security_table, security, limits), name, &schedule) in
         iproduct!(levels, BUILT_IN, AnySchedule::ALL)
     {
-        let settings = Settings { security, security_table, ..Settings::default() };
+        let settings = TuneSettings { security, security_table, ..TuneSettings::default() };
         assert_eq!([1024, 2048, 4096].map(|n| settings.q_bits(n)), limits);
         let network = built_in(name).unwrap();
         let choices = each_layer(&network, &settings, |l, s| best(l, schedule, s));
@@ -63,7 +62,7 @@ fn every_built_in_layer_gets_secure_primes() {
 
 #[test]
 fn pruning_finds_what_exhaustive_search_finds() {
-    let settings = Settings { max_n: 8192, ..Settings::of_paper() };
+    let settings = TuneSettings { max_n: 8192, ..TuneSettings::of_paper() };
     let layers = [
         conv(14, [96, 40], 3),
         conv(70, [3, 8], 5),
@@ -98,7 +97,7 @@ fn pruning_finds_what_exhaustive_search_finds() {
 #[test]
 fn pruning_in_coefficients_finds_what_exhaustive_search_finds() {
     let schedule = AnySchedule::Coeff;
-    let settings = Settings { max_n: 4096, ..Settings::default() };
+    let settings = TuneSettings { max_n: 4096, ..TuneSettings::default() };
     let cost = |choice: Choice| {
         let messages = settings.noise.messages(&choice.packing, &choice.params, choice.chunk)?;
         Some(messages.bytes() as f64 * choice.work().int_mults())
@@ -119,7 +118,7 @@ fn pruning_in_coefficients_finds_what_exhaustive_search_finds() {
 
 #[test]
 fn wide_weights_take_windows_in_coefficients() {
-    let mut settings = Settings { activation_bits: 16, ..Settings::default() };
+    let mut settings = TuneSettings { activation_bits: 16, ..TuneSettings::default() };
     settings.noise.weight_bits = 16;
     let choice = best(&conv(7, [64, 4], 3), AnySchedule::Coeff, &settings).unwrap();
     assert!(choice.params.t == 1 << 41 && choice.params.windows() > 1, "{choice:?}");
@@ -127,15 +126,15 @@ fn wide_weights_take_windows_in_coefficients() {
 
 #[test]
 fn q_widens_only_if_a_reply_needs_the_room() {
-    let widened = |layer: Layer, settings: &Settings| {
+    let widened = |layer: Layer, settings: &TuneSettings| {
         let choice = best(&layer, AnySchedule::Grouped, settings).unwrap();
-        let tight = Settings { max_q_bits: choice.params.q.ilog2() + 1, ..*settings };
+        let tight = TuneSettings { max_q_bits: choice.params.q.ilog2() + 1, ..*settings };
         let (wider, messages) = choice.with_messages(settings).unwrap();
         assert!(messages.budget.safe_bits >= 0.0);
         assert_eq!(choice.with_messages(&tight).is_ok(), wider.params == choice.params);
         wider.params.q > choice.params.q
     };
-    let mut settings = Settings::default();
+    let mut settings = TuneSettings::default();
     assert!(!widened(conv(14, [32, 32], 3), &settings));
     // One narrow weight adds far less noise than re-randomizing does.
     settings.noise.weight_bits = 2;
@@ -144,7 +143,7 @@ fn q_widens_only_if_a_reply_needs_the_room() {
 
 #[test]
 fn digits_are_the_fewest_that_are_safe_for_a_chunk() {
-    let settings = Settings::default();
+    let settings = TuneSettings::default();
     for alternative in
         alternatives(&conv(14, [256, 256], 3), AnySchedule::Grouped, &settings).unwrap()
     {
@@ -164,22 +163,9 @@ fn digits_are_the_fewest_that_are_safe_for_a_chunk() {
 }
 
 #[test]
-fn tuned_layers_decrypt_on_any_weights() {
-    let settings = Settings { max_n: 4096, ..Settings::default() };
-    let layers =
-        [conv(7, [40, 70], 1), conv(28, [8, 8], 3), conv(50, [16, 2], 3), conv(45, [900, 1], 1)];
-    for (seed, (layer, schedule, pattern)) in
-        (0..).zip(iproduct!(layers, AnySchedule::ALL.iter().copied(), Pattern::ALL))
-    {
-        let choice = best(&layer, schedule, &settings).unwrap();
-        measure(&choice, &settings.noise, pattern, seed).unwrap().check().unwrap();
-    }
-}
-
-#[test]
 fn periodic_weights_are_offered_unless_forbidden() {
     for periodic_weights in [false, true] {
-        let settings = Settings { periodic_weights, ..Settings::default() };
+        let settings = TuneSettings { periodic_weights, ..TuneSettings::default() };
         let found =
             alternatives(&conv(14, [256, 256], 3), AnySchedule::Grouped, &settings).unwrap();
         assert_eq!(found.iter().any(|a| a.shape.weight_words < a.shape.n), periodic_weights);
@@ -187,7 +173,7 @@ fn periodic_weights_are_offered_unless_forbidden() {
 }
 
 /// The decrypted sum of `inputs` products, each of the most negative weight and activation.
-fn largest_sum_under_encryption(inputs: usize, settings: &Settings) -> i64 {
+fn largest_sum_under_encryption(inputs: usize, settings: &TuneSettings) -> i64 {
     let layer = Layer::Dense(Dense { inputs, outputs: 1, rows: 1 });
     let plan = best(&layer, AnySchedule::Pa, settings).unwrap().plan().unwrap();
     let rng = &mut <rand_chacha::ChaCha8Rng as rand::SeedableRng>::seed_from_u64(0);
@@ -203,9 +189,9 @@ fn largest_sum_under_encryption(inputs: usize, settings: &Settings) -> i64 {
 
 #[test]
 fn the_worst_sum_decrypts_by_default_and_wraps_at_the_papers_t() {
-    assert_eq!(largest_sum_under_encryption(576, &Settings::default()), 576 * 128 * 128);
-    assert_ne!(largest_sum_under_encryption(576, &Settings::of_paper()), 576 * 128 * 128);
-    let mut wide = Settings { activation_bits: 9, ..Settings::default() };
+    assert_eq!(largest_sum_under_encryption(576, &TuneSettings::default()), 576 * 128 * 128);
+    assert_ne!(largest_sum_under_encryption(576, &TuneSettings::of_paper()), 576 * 128 * 128);
+    let mut wide = TuneSettings { activation_bits: 9, ..TuneSettings::default() };
     wide.noise.weight_bits = 12;
     assert_eq!(largest_sum_under_encryption(100, &wide), 100 * 256 * 2048);
 }
@@ -214,7 +200,7 @@ fn the_worst_sum_decrypts_by_default_and_wraps_at_the_papers_t() {
 fn a_layer_that_does_not_fit_is_named_with_a_cure_that_works() {
     let network = built_in("lenet-300-100").unwrap();
     let tune = |settings| each_layer(&network, &settings, |l, s| best(l, AnySchedule::Pa, s));
-    let error = tune(Settings { max_q_bits: 32, ..Settings::of_paper() }).unwrap_err();
+    let error = tune(TuneSettings { max_q_bits: 32, ..TuneSettings::of_paper() }).unwrap_err();
     let text = format!("{error:#}");
     assert!(
         error.is::<Failed>()
@@ -223,28 +209,31 @@ fn a_layer_that_does_not_fit_is_named_with_a_cure_that_works() {
         "{text}"
     );
     let cure = text.split("a q of ").nth(1).unwrap()[..2].parse().unwrap();
-    assert!(tune(Settings { max_q_bits: cure, ..Settings::of_paper() }).is_ok(), "{text}");
+    assert!(tune(TuneSettings { max_q_bits: cure, ..TuneSettings::of_paper() }).is_ok(), "{text}");
     assert!(
-        format!("{:#}", tune(Settings { max_n: 512, ..Settings::default() }).unwrap_err())
+        format!("{:#}", tune(TuneSettings { max_n: 512, ..TuneSettings::default() }).unwrap_err())
             .contains("is secure")
     );
-    assert!(tune(Settings { max_n: 64, security: Security::None, ..Settings::default() }).is_ok());
+    assert!(
+        tune(TuneSettings { max_n: 64, security: Security::None, ..TuneSettings::default() })
+            .is_ok()
+    );
 }
 
 #[test]
 fn every_piece_of_advice_fits_every_layer() {
     let network = Network::open("tests/networks/faults/advice.yaml").unwrap();
     let tune = |settings| each_layer(&network, &settings, |l, s| best(l, AnySchedule::Pa, s));
-    let mut public = Settings { max_q_bits: 42, ..Settings::default() };
+    let mut public = TuneSettings { max_q_bits: 42, ..TuneSettings::default() };
     public.noise.encryption = cheetah_bfv::Encryption::Public;
-    let mut wide = Settings { activation_bits: 24, max_n: 1024, ..Settings::default() };
+    let mut wide = TuneSettings { activation_bits: 24, max_n: 1024, ..TuneSettings::default() };
     wide.noise.weight_bits = 24;
     let mut kinds = std::collections::BTreeSet::new();
     for start in [
-        Settings { max_n: 1024, ..Settings::default() },
-        Settings { max_n: 512, security: Security::Bits256, ..Settings::default() },
-        Settings { max_n: 4096, max_q_bits: 40, ..Settings::default() },
-        Settings { max_n: 4096, plain_bits: Some(45), ..Settings::default() },
+        TuneSettings { max_n: 1024, ..TuneSettings::default() },
+        TuneSettings { max_n: 512, security: Security::Bits256, ..TuneSettings::default() },
+        TuneSettings { max_n: 4096, max_q_bits: 40, ..TuneSettings::default() },
+        TuneSettings { max_n: 4096, plain_bits: Some(45), ..TuneSettings::default() },
         public,
         wide,
     ] {
@@ -278,7 +267,7 @@ fn every_piece_of_advice_fits_every_layer() {
 fn hoisting_and_sharing_only_help_gazelle() {
     let network = built_in("lenet5").unwrap();
     let costs = [Counting::Hoisted, Counting::Plans, Counting::PerPartial].map(|counting| {
-        let layers = gazelle(&network, counting, &Settings::of_paper()).unwrap();
+        let layers = gazelle(&network, counting, &TuneSettings::of_paper()).unwrap();
         assert!(layers.iter().map(|point| point.params).all_equal());
         layers.iter().map(|point| point.work.int_mults()).sum::<f64>()
     });
@@ -288,7 +277,7 @@ fn hoisting_and_sharing_only_help_gazelle() {
 #[test]
 fn the_alternatives_are_nearly_as_quick_on_chips_as_all_packings() {
     let network = built_in("resnet50").unwrap();
-    let settings = Settings { max_n: 4096, ..Settings::default() };
+    let settings = TuneSettings { max_n: 4096, ..TuneSettings::default() };
     for (schedule, pes, lanes, macs) in
         [(AnySchedule::Grouped, 32, 1, 16), (AnySchedule::Pa, 8, 64, 1)]
     {

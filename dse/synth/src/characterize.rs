@@ -8,7 +8,7 @@ use cheetah_hdl::blocks::Cell;
 use cheetah_io::Failed;
 use itertools::Itertools;
 
-use crate::costs::table::{CostTable, Entry, Origin};
+use crate::costs::table::{CostTable, MeasuredCell, Origin};
 use crate::flow::Flow;
 use crate::slurm;
 use crate::task::{Task, TaskCounter};
@@ -39,7 +39,7 @@ pub struct CellRequest<'a> {
 /// The entries that are kept as they are, and a task for each of the others.
 pub struct Characterization<'a> {
     flow: &'a Flow,
-    kept: Vec<Entry>,
+    kept: Vec<MeasuredCell>,
     tasks: Vec<Task>,
 }
 
@@ -48,7 +48,7 @@ pub struct Characterized {
     /// The kept entries and the measured ones.
     pub table: CostTable,
     /// The entries that came from tasks, in the table's order.
-    pub measured: Vec<Entry>,
+    pub measured: Vec<MeasuredCell>,
     /// Tasks that had to run; the others were in the cache.
     pub ran: usize,
 }
@@ -59,7 +59,7 @@ impl CellRequest<'_> {
     }
 
     /// The entries to keep of the table that is added to, and its cells to measure again.
-    fn sort_old_entries(&self, flow: &Flow) -> Result<(Vec<Entry>, Vec<Cell>)> {
+    fn sort_old_entries(&self, flow: &Flow) -> Result<(Vec<MeasuredCell>, Vec<Cell>)> {
         let table = match self.add_to {
             Some(path) if path.exists() => CostTable::open(path)?,
             Some(_) => CostTable::built_in()?,
@@ -79,7 +79,8 @@ impl CellRequest<'_> {
             let names = table.retired.join(", ");
             log::info!("Leaving out the cells that the generator no longer has: {names}");
         }
-        let is_due = |entry: &Entry| self.allows(&entry.name) && !(same_flow && entry.is_current());
+        let is_due =
+            |entry: &MeasuredCell| self.allows(&entry.name) && !(same_flow && entry.is_current());
         let (due, kept): (Vec<_>, Vec<_>) = table.cells.into_iter().partition(is_due);
         ensure!(
             same_flow || kept.is_empty(),

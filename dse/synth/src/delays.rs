@@ -9,7 +9,7 @@ use std::io::BufRead;
 use anyhow::{Context, Result, ensure};
 use itertools::Itertools;
 
-use crate::liberty::{Function, LibraryCell};
+use crate::liberty::{LibraryCell, LogicFunction};
 use crate::netlist::{NetId, Netlist};
 
 /// For each instance in an SDF file: its cell, and the net on each of its pins that has one.
@@ -174,5 +174,5 @@ fn rows_where(cell: &LibraryCell, condition: &str) -> Option<u64> {
         text = text.replace(verilog, liberty);
     }
     let inputs = cell.pins[..cell.inputs].iter().map(|pin| &pin.name[..]).collect_vec();
-    Some(cell.truth_table(&Function::parse(&text, &inputs)?))
+    Some(cell.truth_table(&LogicFunction::parse(&text, &inputs)?))
 }

@@ -6,7 +6,7 @@
 use std::ops::AddAssign;
 
 use crate::costs::sram::Sram;
-use crate::liberty::{EnergyArc, Function, MAX_INPUTS, TRUTH_COLUMNS};
+use crate::liberty::{EnergyArc, LogicFunction, MAX_INPUTS, TRUTH_COLUMNS};
 use crate::netlist::{Gate, NetId, Netlist};
 
 /// The most cycles that one reading can cover: each needs the cycle before it too.
@@ -247,7 +247,7 @@ impl Signals {
 
     /// Each state of a gate's inputs, equally often. An input has just moved in the states in which
     /// it decides `output`.
-    fn every_state(gate: &Gate, output: Option<&Function>) -> Self {
+    fn every_state(gate: &Gate, output: Option<&LogicFunction>) -> Self {
         let cell = gate.cell;
         let stored = TRUTH_COLUMNS[MAX_INPUTS - 1];
         let mut now = TRUTH_COLUMNS[..cell.inputs].to_vec();

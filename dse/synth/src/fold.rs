@@ -4,7 +4,7 @@
 
 use itertools::Itertools;
 
-use crate::liberty::{Function, TRUTH_COLUMNS};
+use crate::liberty::{LogicFunction, TRUTH_COLUMNS};
 use crate::netlist::{Gate, NetId, Netlist, ONE, ZERO};
 
 /// What takes the place of a cell.
@@ -92,7 +92,7 @@ fn variables(gate: &Gate) -> Vec<NetId> {
 }
 
 /// The truth table of one of `gate`'s functions over the nets `over`. Any other net is taken as 0.
-fn truth(gate: &Gate, function: &Function, over: &[NetId]) -> u64 {
+fn truth(gate: &Gate, function: &LogicFunction, over: &[NetId]) -> u64 {
     let column = |&net: &NetId| match over.iter().position(|&variable| variable == net) {
         Some(index) => TRUTH_COLUMNS[index],
         None if net == ONE => !0,
@@ -105,7 +105,7 @@ fn truth(gate: &Gate, function: &Function, over: &[NetId]) -> u64 {
 fn together<'a>(
     netlist: &Netlist<'a>,
     gate: &Gate,
-    outputs: &[(NetId, &Function)],
+    outputs: &[(NetId, &LogicFunction)],
 ) -> Option<Replacement<'a>> {
     let mut nets = variables(gate);
     let truths = outputs.iter().map(|(_, function)| truth(gate, function, &nets)).collect_vec();
@@ -124,7 +124,7 @@ fn together<'a>(
 fn apart<'a>(
     netlist: &mut Netlist<'a>,
     gate: &Gate,
-    outputs: &[(NetId, &Function)],
+    outputs: &[(NetId, &LogicFunction)],
 ) -> Option<Replacement<'a>> {
     let library = netlist.library;
     let [a, b, c, ..] = TRUTH_COLUMNS;

@@ -54,12 +54,14 @@ mod tests {
 
     #[test]
     fn an_ntt_with_inferred_multipliers_lands_on_dsp_and_ram_blocks() {
-        let mut spec = Spec::default();
-        spec.kernel = Some(Kernel::Ntt);
-        spec.multiplier = Some(Multiplier::Inferred);
-        spec.n = Some(4096);
-        spec.q_bits = Some(16);
-        spec.unroll = Some(1);
+        let spec = Spec {
+            kernel: Some(Kernel::Ntt),
+            multiplier: Some(Multiplier::Inferred),
+            n: Some(4096),
+            q_bits: Some(16),
+            unroll: Some(1),
+            ..Spec::default()
+        };
         let blocks = map(&VerilogSources::of(&Design::new(spec).unwrap().rtl())).unwrap();
         // Three products of at most 17 bits, each of which fits one DSP block.
         assert_eq!((blocks.dsp48, blocks.unmapped), (3, 0));

@@ -6,7 +6,7 @@ use anyhow::{Result, bail, ensure};
 use itertools::Itertools;
 
 use crate::costs::sram::{MemoryShape, Sram, TiledMemory};
-use crate::liberty::{Function, Library, LibraryCell};
+use crate::liberty::{Library, LibraryCell, LogicFunction};
 
 pub type NetId = usize;
 pub const ZERO: NetId = 0;
@@ -142,7 +142,7 @@ impl Gate<'_> {
     }
 
     /// Each output's net and function.
-    pub fn functions(&self) -> impl Iterator<Item = (NetId, &Function)> {
+    pub fn functions(&self) -> impl Iterator<Item = (NetId, &LogicFunction)> {
         let functions = self.cell.pins.iter().filter_map(|pin| pin.function.as_ref());
         self.outputs().iter().copied().zip(functions)
     }

@@ -32,20 +32,26 @@ pub struct LayoutFiles<'a> {
 /// What a cell is for.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
+#[derive(strum::Display, strum::IntoStaticStr)]
+#[strum(serialize_all = "lowercase")]
 pub enum CellRole {
     /// SRAM macros.
     Macros,
     /// Registers.
+    #[strum(to_string = "flip-flops")]
     FlipFlops,
     /// Full and half adders.
+    #[strum(to_string = "adder cells")]
     AdderCells,
     /// All other logic.
     Gates,
     /// Those on signals, whether they repeat, fan out or delay.
     Buffers,
     /// Buffers, inverters and gates on a clock.
+    #[strum(to_string = "clock tree")]
     ClockTree,
     /// Cells with no part in the logic.
+    #[strum(to_string = "taps and ties")]
     TapsAndTies,
 }
 

@@ -9,7 +9,7 @@ use cheetah_io::output;
 use itertools::Itertools;
 
 use crate::cache::cached;
-use crate::costs::table::{Entry, Price};
+use crate::costs::table::{MeasuredCell, Price};
 use crate::flow::{Flow, flow_hash};
 use crate::profile;
 use crate::recipe::Recipe;
@@ -44,9 +44,9 @@ impl Task {
     }
 
     /// The result, if the task has run.
-    pub fn entry(&self) -> Option<Entry> {
+    pub fn entry(&self) -> Option<MeasuredCell> {
         // The key covers the tools, so the file need not name them.
-        Some(Entry { tools: Some(self.tools.clone()), ..cached(&self.result)? })
+        Some(MeasuredCell { tools: Some(self.tools.clone()), ..cached(&self.result)? })
     }
 
     /// Leaves the result, or else a log.
@@ -61,7 +61,7 @@ impl Task {
 }
 
 /// Synthesizes a cell, checks its netlist on real operands, and measures it busy and idle.
-fn measure(flow: &Flow, cell: Cell) -> Result<Entry> {
+fn measure(flow: &Flow, cell: Cell) -> Result<MeasuredCell> {
     let sources = VerilogSources::of(&cell.rtl());
     let mapped = flow.map(&sources, Recipe::Tuned)?;
     let (netlist, delays) = flow.netlist(&mapped)?;
@@ -86,7 +86,7 @@ fn measure(flow: &Flow, cell: Cell) -> Result<Entry> {
         idle_pj: idle.logic_pj() / idle.cycles as f64,
         leakage_uw: busy.logic_leakage_uw,
     };
-    Ok(Entry {
+    Ok(MeasuredCell {
         rtl_hash: sources.hash,
         name: sources.top,
         price: Price::from_figures(price.figures().map(four_places)),

@@ -21,7 +21,7 @@ const COSTS: usize = 3 * PARTS.len();
 const DAMPING: f64 = 0.2;
 
 /// A chip as the fit sees it.
-pub struct Sample {
+pub struct Observation {
     features: [f64; FEATURES],
     costs: [f64; COSTS],
 }
@@ -46,7 +46,7 @@ fn features(design: &Design, rough_cycles: f64) -> [f64; FEATURES] {
     })
 }
 
-impl Sample {
+impl Observation {
     pub fn of(chip: &PricedChip) -> Self {
         let costs = [chip.area_mm2, chip.leakage_w, chip.load().switching_j];
         let log = |index: usize| costs.as_flattened()[index].max(f64::MIN_POSITIVE).ln();
@@ -59,7 +59,7 @@ impl Sample {
 
 impl Estimator {
     /// The least-squares fit to `samples` that lies nearest to this one.
-    pub fn refit(&self, samples: &[&Sample]) -> Self {
+    pub fn refit(&self, samples: &[&Observation]) -> Self {
         let mean = |index: usize| {
             samples.iter().map(|sample| sample.features[index]).sum::<f64>() / samples.len() as f64
         };
@@ -147,7 +147,7 @@ mod tests {
         let mut sample = || {
             let features: [f64; FEATURES] = std::array::from_fn(|_| rng.random_range(0.0..9.0));
             let cost = |index: usize| 7.0 + features[0] - index as f64 * features[3];
-            Sample { features, costs: std::array::from_fn(cost) }
+            Observation { features, costs: std::array::from_fn(cost) }
         };
         let samples: Vec<_> = (0..400).map(|_| sample()).collect();
         let slopes = Estimator::default().refit(&samples.iter().collect::<Vec<_>>()).slopes;

@@ -20,10 +20,10 @@ use rayon::prelude::*;
 use super::kernels::{self, KernelPoint};
 use super::mapping::Mapper;
 use super::point::Point;
-use super::space::{Place, Space};
+use super::space::{DesignSpace, Place};
 use super::{Config, front};
 use crate::sweep::axis::AXES;
-use estimate::{Estimator, KnownClocks, Sample};
+use estimate::{Estimator, KnownClocks, Observation};
 pub use terrain::Refusal;
 use terrain::Terrain;
 use walk::Walker;
@@ -72,7 +72,7 @@ struct Known {
     best: Point,
     score: f64,
     place: Place,
-    sample: Sample,
+    sample: Observation,
 }
 
 pub struct Search<'a> {
@@ -88,7 +88,12 @@ pub struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    pub fn new(mapper: &'a Mapper, space: &'a Space, config: &'a Config, costs: &'a Costs) -> Self {
+    pub fn new(
+        mapper: &'a Mapper,
+        space: &'a DesignSpace,
+        config: &'a Config,
+        costs: &'a Costs,
+    ) -> Self {
         let free = AXES.iter().copied().filter(|&axis| space.len(axis) > 1).collect();
         Self {
             terrain: Terrain { mapper, space, config, costs, free },
@@ -150,7 +155,7 @@ impl<'a> Search<'a> {
             let scored = points.iter().map(|point| (goal.score(point), point));
             if let Some((score, best)) = scored.min_by(|a, b| a.0.total_cmp(&b.0)) {
                 self.clocks.learn(&best.chip);
-                let sample = Sample::of(&best.chip);
+                let sample = Observation::of(&best.chip);
                 self.known.push(Known { best: best.clone(), score, place, sample });
             }
             self.front.extend(points.iter().filter(|point| goal.limits.hold(point)).cloned());

@@ -9,7 +9,7 @@ use itertools::{Itertools, iproduct};
 use crate::chip;
 use crate::number::short;
 use crate::sweep::mapping::Mapper;
-use crate::sweep::space::{Place, Space};
+use crate::sweep::space::{DesignSpace, Place};
 use crate::sweep::{Config, Point};
 
 /// Flags that can make up for each other, with the direction of the second when the first rises.
@@ -44,7 +44,7 @@ pub enum Refusal {
 /// What stays the same through a search.
 pub struct Terrain<'a> {
     pub mapper: &'a Mapper,
-    pub space: &'a Space,
+    pub space: &'a DesignSpace,
     pub config: &'a Config,
     pub costs: &'a Costs,
     /// The axes that have several values.

@@ -4,11 +4,11 @@ use std::path::Path;
 
 use itertools::Itertools;
 
-use super::table::{CostTable, Entry};
+use super::table::{CostTable, MeasuredCell};
 
 pub struct Age {
     /// The entries whose RTL has changed.
-    pub changed: Vec<Entry>,
+    pub changed: Vec<MeasuredCell>,
     /// The names of the cells that the generator no longer has.
     retired: Vec<String>,
     earlier_flow: bool,

@@ -5,7 +5,7 @@ use cheetah_hdl::Unit;
 use super::layout_figures::LayoutFigures;
 use super::priced::{Priced, UnitCost};
 use super::sram::Sram;
-use super::technology::Node;
+use super::technology::ProcessNode;
 use super::wires::{Carries, Floor, Footprint, Wiring};
 
 /// The width and the height of a square.
@@ -18,7 +18,7 @@ impl Priced {
         wiring: impl FnOnce(&Floor) -> Wiring,
         figures: &LayoutFigures,
         sram: &Sram,
-        node: Node,
+        node: ProcessNode,
     ) -> Self {
         let LayoutFigures { utilization, logic, clock_tree, buses: wire, .. } = *figures;
         let footprint = |(&unit, cost): (&Unit, &UnitCost)| {

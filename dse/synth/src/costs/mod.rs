@@ -15,5 +15,5 @@ pub mod wires;
 pub use priced::{Priced, UnitCost};
 pub use pricing::Costs;
 pub use sram::{MemoryShape, Sram, TiledMemory};
-pub use table::{CostTable, Entry, NO_WIRES, Origin, Price};
-pub use technology::{Node, Technology};
+pub use table::{CostTable, MeasuredCell, NO_WIRES, Origin, Price};
+pub use technology::{ProcessNode, Technology};

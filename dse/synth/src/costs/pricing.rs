@@ -10,8 +10,8 @@ use cheetah_io::input::name;
 
 use super::age::Age;
 use super::priced::Priced;
-use super::table::{CostTable, Entry, Origin, Price};
-use super::technology::{Node, Technology};
+use super::table::{CostTable, MeasuredCell, Origin, Price};
+use super::technology::{ProcessNode, Technology};
 
 const NO_LAYOUT: &str = "The technology file has no section `layout`, so wires and the clock tree \
     are left out; constraints/technology.yaml shows how to give them.";
@@ -63,7 +63,7 @@ impl Costs {
         notes.extend(technology.mismatch(&table.origin.library));
         notes.extend(technology.layout.is_none().then(|| NO_LAYOUT.into()));
         let mut families = HashMap::<Cell, ByWidth>::new();
-        for Entry { cell, price, .. } in table.cells {
+        for MeasuredCell { cell, price, .. } in table.cells {
             let family = families.entry(cell.with_q_bits(0)).or_default();
             family.insert(cell.arithmetic.q_bits, price);
         }
@@ -86,7 +86,7 @@ impl Costs {
     }
 
     /// Adds up the design's bill, as synthesis would find it.
-    pub fn price_cells(&self, design: &Design, node: Node) -> Result<Priced> {
+    pub fn price_cells(&self, design: &Design, node: ProcessNode) -> Result<Priced> {
         let mut priced = Priced::default();
         // Data moves once in an interval. A kernel with no multiplier is made narrower instead, so
         // its data moves in every cycle.

@@ -31,7 +31,7 @@ pub struct CostTable {
     #[serde(flatten)]
     pub origin: Origin,
     /// One for each cell.
-    pub cells: Vec<Entry>,
+    pub cells: Vec<MeasuredCell>,
     /// The names in the file of cells that the generator no longer has.
     #[serde(skip)]
     pub retired: Vec<String>,
@@ -42,7 +42,7 @@ pub struct CostTable {
 struct StoredTable {
     #[serde(flatten)]
     origin: Origin,
-    cells: Vec<Entry<serde_json::Map<String, Value>>>,
+    cells: Vec<MeasuredCell<serde_json::Map<String, Value>>>,
 }
 
 /// What the entries were measured with.
@@ -69,7 +69,7 @@ pub struct Origin {
 
 /// One cell, as it was measured.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Entry<C = Cell> {
+pub struct MeasuredCell<C = Cell> {
     /// The name of its module.
     pub name: String,
     /// Of the Verilog that was measured.
@@ -154,7 +154,7 @@ impl Origin {
     }
 }
 
-impl Entry {
+impl MeasuredCell {
     /// Whether it was measured on the Verilog that the generator emits now.
     pub fn is_current(&self) -> bool {
         VerilogSources::of(&self.cell.rtl()).hash == self.rtl_hash
@@ -163,7 +163,7 @@ impl Entry {
 
 impl CostTable {
     /// Sorts the entries, and names the commonest tools in `origin`.
-    pub fn new(origin: Origin, mut cells: Vec<Entry>) -> Self {
+    pub fn new(origin: Origin, mut cells: Vec<MeasuredCell>) -> Self {
         cells.sort_by_key(|entry| entry.cell);
         let mut table = Self { origin, cells, retired: Vec::new() };
         if let Some(&(_, commonest)) = table.tools().first() {
@@ -213,12 +213,20 @@ impl CostTable {
         let stored: StoredTable = serde_json::from_str(text)?;
         let mut table = Self::new(stored.origin, Vec::new());
         for entry in stored.cells {
-            let Entry { name, rtl_hash, price, glitch_pj, effort, slowest_path, cell, tools } =
-                entry;
+            let MeasuredCell {
+                name,
+                rtl_hash,
+                price,
+                glitch_pj,
+                effort,
+                slowest_path,
+                cell,
+                tools,
+            } = entry;
             let figures = price.figures().into_iter().chain(glitch_pj).all(|figure| figure >= 0.0);
             ensure!(figures && price.area_um2 > 0.0, "{name} has a negative figure, or no area");
             match serde_json::from_value(cell.into()).ok().filter(cells::exists) {
-                Some(cell) => table.cells.push(Entry {
+                Some(cell) => table.cells.push(MeasuredCell {
                     name,
                     rtl_hash,
                     price,

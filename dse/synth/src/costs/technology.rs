@@ -20,7 +20,7 @@ pub struct Technology {
     /// The cell library that they go with.
     pub library: String,
     /// The nodes that figures can be scaled to.
-    pub nodes: Vec<Node>,
+    pub nodes: Vec<ProcessNode>,
     /// To move a bit to or from DRAM, at any node.
     pub off_chip_pj_per_bit: f64,
     /// What memories are built of.
@@ -42,7 +42,7 @@ struct MacroFactors {
 
 /// Factors from the library's own node to another.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Node {
+pub struct ProcessNode {
     /// The node's name, in nm.
     pub nm: u32,
     /// On area.
@@ -75,7 +75,7 @@ impl Technology {
             ensure!(holds, "{}: `{}` {rule}", yaml.place(keys), keys.join("."));
             Ok(())
         };
-        let positive = |node: &Node| {
+        let positive = |node: &ProcessNode| {
             let split = node.split_area.is_none_or(|split| split.logic > 0.0 && split.sram > 0.0);
             node.area > 0.0 && node.power > 0.0 && split
         };
@@ -133,7 +133,7 @@ impl Technology {
     }
 
     /// The factors to this node. The error lists the nodes that have some.
-    pub fn node(&self, nm: u32) -> Result<Node> {
+    pub fn node(&self, nm: u32) -> Result<ProcessNode> {
         self.nodes.iter().find(|node| node.nm == nm).copied().with_context(|| {
             let known = self.nodes.iter().map(|node| node.nm).join(", ");
             format!("there are no scaling factors for {nm} nm; choose from {known}, or add them to a technology file")

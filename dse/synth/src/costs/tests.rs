@@ -106,7 +106,7 @@ fn a_table_of_an_earlier_flow_prices_designs_and_says_so() {
 
 #[test]
 fn every_built_in_cell_meets_400_mhz() {
-    for Entry { name, price, .. } in CostTable::built_in().unwrap().cells {
+    for MeasuredCell { name, price, .. } in CostTable::built_in().unwrap().cells {
         assert!(price.period_ns <= 2.5, "{name} takes {} ns", price.period_ns);
     }
 }

@@ -1,6 +1,6 @@
 //! One cell of a library: its function, its delays and its energies.
 
-use super::function::Function;
+use super::function::LogicFunction;
 use super::table::LookupTable;
 
 /// The most inputs of a cell that is used: its truth table then fits a `u64`.
@@ -26,7 +26,7 @@ pub struct LibraryCell {
     pub flip_flop: Option<FlipFlop>,
     pub gating: Option<Gating>,
     /// Leakage in the states that the library lists.
-    pub leakage_nw: Vec<(Function, f64)>,
+    pub leakage_nw: Vec<(LogicFunction, f64)>,
     /// Leakage in any other state.
     pub default_leakage_nw: f64,
 }
@@ -40,10 +40,10 @@ pub struct Tie {
 }
 
 pub struct FlipFlop {
-    pub clocked_on: Function,
-    pub next_state: Function,
-    pub clear: Option<Function>,
-    pub preset: Option<Function>,
+    pub clocked_on: LogicFunction,
+    pub next_state: LogicFunction,
+    pub clear: Option<LogicFunction>,
+    pub preset: Option<LogicFunction>,
 }
 
 /// A cell that can hold the enable of a gated clock. Its output's function is what it gives at a
@@ -69,7 +69,7 @@ pub struct Pin {
     pub name: String,
     pub capacitance_ff: f64,
     /// Outputs have one.
-    pub function: Option<Function>,
+    pub function: Option<LogicFunction>,
     pub delays: Vec<DelayArc>,
     pub energies: Vec<EnergyArc>,
 }
@@ -88,14 +88,14 @@ pub const DELAY_TABLES: [&str; 4] =
 pub struct EnergyArc {
     /// The input that causes an output's transition.
     pub from: Option<usize>,
-    pub when: Option<Function>,
+    pub when: Option<LogicFunction>,
     /// For a rise and for a fall, one table for each supply pin.
     pub tables_fj: [Vec<LookupTable>; 2],
 }
 
 impl LibraryCell {
     /// Bit i is the output when the inputs, lowest first, spell i.
-    pub fn truth_table(&self, output: &Function) -> u64 {
+    pub fn truth_table(&self, output: &LogicFunction) -> u64 {
         let mut signals = vec![0; self.pins.len() + 2];
         signals[..self.inputs].copy_from_slice(&TRUTH_COLUMNS[..self.inputs]);
         output.eval(&signals)

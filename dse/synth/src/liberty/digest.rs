@@ -6,7 +6,7 @@
 use itertools::Itertools;
 
 use super::cell::{LibraryCell, Pin};
-use super::function::Function;
+use super::function::LogicFunction;
 use super::library::Library;
 use super::table::LookupTable;
 use crate::cache::hash;
@@ -56,7 +56,7 @@ impl Digest<'_> {
         self.parts.push(numbers.iter().flat_map(|&x| (x as f32).to_le_bytes()).collect());
     }
 
-    fn function(&mut self, function: Option<&Function>) {
+    fn function(&mut self, function: Option<&LogicFunction>) {
         self.text(&function.map(|function| function.text(&self.signals)).unwrap_or_default());
     }
 

@@ -5,16 +5,16 @@ const MAX_LENGTH: usize = 2000;
 
 /// An expression over a cell's signals, which are numbered.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Function {
+pub enum LogicFunction {
     Constant(bool),
     Signal(usize),
-    Not(Box<Function>),
-    And(Box<[Function; 2]>),
-    Or(Box<[Function; 2]>),
-    Xor(Box<[Function; 2]>),
+    Not(Box<LogicFunction>),
+    And(Box<[LogicFunction; 2]>),
+    Or(Box<[LogicFunction; 2]>),
+    Xor(Box<[LogicFunction; 2]>),
 }
 
-impl Function {
+impl LogicFunction {
     /// `None` if the text is malformed or names something that is not in `signals`.
     pub fn parse(text: &str, signals: &[&str]) -> Option<Self> {
         let mut parser = Parser { rest: text, signals };
@@ -76,33 +76,33 @@ impl Parser<'_> {
         found
     }
 
-    fn or(&mut self) -> Option<Function> {
+    fn or(&mut self) -> Option<LogicFunction> {
         let mut left = self.and()?;
         while self.take("|+") {
-            left = Function::Or(Box::new([left, self.and()?]));
+            left = LogicFunction::Or(Box::new([left, self.and()?]));
         }
         Some(left)
     }
 
-    fn and(&mut self) -> Option<Function> {
+    fn and(&mut self) -> Option<LogicFunction> {
         let mut left = self.xor()?;
         while self.take("&*") || self.peek().is_some_and(|c| !"|+)".contains(c)) {
-            left = Function::And(Box::new([left, self.xor()?]));
+            left = LogicFunction::And(Box::new([left, self.xor()?]));
         }
         Some(left)
     }
 
-    fn xor(&mut self) -> Option<Function> {
+    fn xor(&mut self) -> Option<LogicFunction> {
         let mut left = self.operand()?;
         while self.take("^") {
-            left = Function::Xor(Box::new([left, self.operand()?]));
+            left = LogicFunction::Xor(Box::new([left, self.operand()?]));
         }
         Some(left)
     }
 
-    fn operand(&mut self) -> Option<Function> {
+    fn operand(&mut self) -> Option<LogicFunction> {
         let mut operand = if self.take("!") {
-            Function::Not(Box::new(self.operand()?))
+            LogicFunction::Not(Box::new(self.operand()?))
         } else if self.take("(") {
             self.or().filter(|_| self.take(")"))?
         } else {
@@ -111,12 +111,12 @@ impl Parser<'_> {
             self.rest = rest;
             match name {
                 "" => return None,
-                "0" | "1" => Function::Constant(name == "1"),
-                _ => Function::Signal(self.signals.iter().position(|&signal| signal == name)?),
+                "0" | "1" => LogicFunction::Constant(name == "1"),
+                _ => LogicFunction::Signal(self.signals.iter().position(|&signal| signal == name)?),
             }
         };
         while self.take("'") {
-            operand = Function::Not(Box::new(operand));
+            operand = LogicFunction::Not(Box::new(operand));
         }
         Some(operand)
     }
@@ -139,12 +139,12 @@ mod tests {
             ("(A+B)(A+C)'", (a | b) & !(a | c)),
             ("A & 1 + 0", a),
         ] {
-            let function = Function::parse(text, &names).unwrap();
+            let function = LogicFunction::parse(text, &names).unwrap();
             assert_eq!(function.eval(&[a, b, c]), expected, "{text}");
-            assert_eq!(Function::parse(&function.text(&names), &names), Some(function));
+            assert_eq!(LogicFunction::parse(&function.text(&names), &names), Some(function));
         }
         for text in ["", "A &", "(A", "A)", "D", "A # B"] {
-            assert_eq!(Function::parse(text, &names), None, "{text}");
+            assert_eq!(LogicFunction::parse(text, &names), None, "{text}");
         }
     }
 }

@@ -14,7 +14,7 @@ mod table;
 mod write;
 
 pub use cell::{EnergyArc, GatingKind, LibraryCell, MAX_INPUTS, Pin, TRUTH_COLUMNS};
-pub use function::Function;
+pub use function::LogicFunction;
 pub use library::Library;
 pub use register::Register;
 pub use write::STAND_IN;

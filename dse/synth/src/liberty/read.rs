@@ -6,7 +6,7 @@ use super::cell::{
     DELAY_TABLES, DelayArc, EnergyArc, FlipFlop, Gating, GatingKind, LibraryCell, MAX_INPUTS, Pin,
     Tie,
 };
-use super::function::Function;
+use super::function::LogicFunction;
 use super::syntax::Group;
 use super::table::{LookupTable, Units};
 
@@ -190,7 +190,7 @@ impl<'a> CellReader<'a> {
     /// A plain latch, or a gate for a rising clock. Few designs need one, so a cell that cannot be
     /// read is passed over.
     fn gating_cell(&self, cell: &Group, pins: &[Named], inputs: usize) -> Option<LibraryCell> {
-        use Function::{And, Signal};
+        use LogicFunction::{And, Signal};
         let latch = cell.groups("latch").next();
         let states = latch.iter().flat_map(|latch| latch.names.iter().copied());
         let states = states.chain(facing(cell, "internal").map(|(name, _)| name)).take(2);
@@ -208,7 +208,7 @@ impl<'a> CellReader<'a> {
         Some(LibraryCell { gating: Some(gating), ..read })
     }
 
-    fn leakage(&self, cell: &Group, signals: &[&str]) -> Result<(Vec<(Function, f64)>, f64)> {
+    fn leakage(&self, cell: &Group, signals: &[&str]) -> Result<(Vec<(LogicFunction, f64)>, f64)> {
         let mut states = Vec::new();
         let mut otherwise = None;
         for group in cell.groups("leakage_power") {
@@ -308,14 +308,14 @@ fn integrated_gate(style: &str, inputs: &[Named]) -> Option<Gating> {
 /// A latch with a clock, a data pin and one output that does not invert.
 fn plain_latch(latch: &Group, pins: &[Named], signals: &[&str]) -> Option<Gating> {
     let [_, _, (_, output)] = pins else { return None };
-    let parse = |group: &Group, name| Function::parse(group.text(name)?, signals);
+    let parse = |group: &Group, name| LogicFunction::parse(group.text(name)?, signals);
     let opens = parse(latch, "enable")?;
     let clock = opens.literal().filter(|&pin| pin < 2)?;
     let data = 1 - clock;
-    let high = opens == Function::Signal(clock);
+    let high = opens == LogicFunction::Signal(clock);
     let kind = if high { GatingKind::HighLatch } else { GatingKind::LowLatch };
-    let plain = parse(latch, "data_in")? == Function::Signal(data)
-        && parse(output, "function")? == Function::Signal(pins.len());
+    let plain = parse(latch, "data_in")? == LogicFunction::Signal(data)
+        && parse(output, "function")? == LogicFunction::Signal(pins.len());
     plain.then_some(Gating { kind, clock, enable: data })
 }
 
@@ -331,9 +331,9 @@ fn flip_flop(state: &Group, signals: &[&str]) -> Result<FlipFlop> {
     })
 }
 
-fn function(group: &Group, name: &str, signals: &[&str]) -> Result<Option<Function>> {
+fn function(group: &Group, name: &str, signals: &[&str]) -> Result<Option<LogicFunction>> {
     let parse = |text| {
-        Function::parse(text, signals).with_context(|| {
+        LogicFunction::parse(text, signals).with_context(|| {
             format!("line {}: `{name}` is `{text:.80}`, not a function of the pins", group.line)
         })
     };

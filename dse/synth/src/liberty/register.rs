@@ -1,7 +1,7 @@
 //! Makes a plain flip-flop of a library's: one that only takes its data at each rising edge.
 
 use super::cell::{LibraryCell, TRUTH_COLUMNS};
-use super::function::Function;
+use super::function::LogicFunction;
 
 /// How to wire a cell as a plain flip-flop. Pins are given by number.
 #[derive(Clone, Debug, PartialEq)]
@@ -25,7 +25,7 @@ const CLOCK: u64 = TRUTH_COLUMNS[2];
 impl Register {
     /// `None` unless `cell` is a flip-flop on the rising edge, and some ties make it plain.
     pub fn of(cell: &LibraryCell) -> Option<Self> {
-        let Function::Signal(clock) = cell.flip_flop.as_ref()?.clocked_on else { return None };
+        let LogicFunction::Signal(clock) = cell.flip_flop.as_ref()?.clocked_on else { return None };
         let others = move || (0..cell.inputs).filter(move |&pin| pin != clock);
         let wirings = others().flat_map(|data| {
             let tied: Vec<usize> = others().filter(|&pin| pin != data).collect();

@@ -1,0 +1,82 @@
+//! The tables that a sweep's report opens with.
+
+use cheetah_hdl::Flag;
+use cheetah_network::Network;
+
+use super::paper::paper;
+use super::summary::load_json;
+use crate::number::short;
+use crate::sweep::{Load, Point, ScheduleSweep, Sweep};
+use crate::table::{Cells, cells};
+
+/// The name of a schedule, with a mark if the sweep chose its point over those of the others.
+fn row_name(sweep: &Sweep, outcome: &ScheduleSweep) -> String {
+    let is_chosen = outcome.chosen == sweep.chosen && sweep.outcomes.len() > 1;
+    format!("{}{}", outcome.method.schedule, if is_chosen { " (chosen)" } else { "" })
+}
+
+/// What an inference costs in all, at each schedule's choice.
+fn totals(sweep: &Sweep) -> Vec<Cells> {
+    let row = |outcome: &ScheduleSweep| {
+        let point = &sweep.points[outcome.chosen];
+        cells![
+            "schedule" => row_name(sweep, outcome),
+            "end-to-end ms" => short(point.end_to_end_ms),
+            "link MB" => short(point.client_mbytes),
+            "keys MB, once" => short(point.key_mbytes),
+            "chip ms" => short(point.latency_ms),
+            "chip mJ" => short(point.energy_mj),
+            "off-chip mJ" => short(point.chip.load().off_chip_mj(&sweep.costs.technology)),
+        ]
+    };
+    sweep.outcomes.iter().map(row).collect()
+}
+
+/// The chip of each schedule's choice, beside the paper's.
+fn comparison(sweep: &Sweep) -> Vec<Cells> {
+    let header = "schedule,point,PEs,lanes,MACs,unroll,II,MHz,ms,W,mm²,split mm²,core mm²,GB/s";
+    let row = |outcome: &ScheduleSweep| {
+        let point @ Point { chip, .. } = &sweep.points[outcome.chosen];
+        let flags = [Flag::Pes, Flag::Lanes, Flag::Macs, Flag::Unroll, Flag::Ii];
+        let mut row = vec![row_name(sweep, outcome), outcome.chosen.to_string()];
+        row.extend(flags.map(|axis| axis.show(chip.design.flag(axis))));
+        row.push(point.clock_mhz.to_string());
+        row.extend(point.figures().map(short));
+        row.push(chip.split_area_mm2(sweep.config.node).map_or("–".into(), short));
+        row.push(chip.core_mm2(&sweep.costs.technology).map_or("–".into(), short));
+        row.push(short(point.io_gbytes_per_s));
+        row
+    };
+    let paper = paper(sweep).map(|figures| {
+        let chip = ["the paper", "–", "8", "512", "1", "–", "–", "400"].map(String::from);
+        let unknown = ["–"; 3].map(String::from);
+        chip.into_iter().chain(figures.map(short)).chain(unknown).collect()
+    });
+    let rows = sweep.outcomes.iter().map(row).chain(paper);
+    rows.map(|row| header.split(',').zip(row).collect()).collect()
+}
+
+/// What each network takes on the chosen point.
+fn by_network(sweep: &Sweep) -> Vec<Cells> {
+    let point = sweep.chosen();
+    let row = |(network, load): (&Network, &Load)| {
+        let figures = load_json(sweep, point, load);
+        let figure = |key: &str| short(figures[key].as_f64().unwrap_or_default());
+        cells![
+            "model" => network.name,
+            "end-to-end ms" => figure("end_to_end_ms"),
+            "link MB" => figure("client_mbytes"),
+            "chip ms" => figure("latency_ms"),
+            "W" => figure("power_w"),
+            "GB/s" => figure("io_gbytes_per_s"),
+            "mJ" => figure("energy_mj"),
+            "off-chip mJ" => figure("off_chip_mj"),
+        ]
+    };
+    sweep.networks.iter().zip(&point.chip.loads).map(row).collect()
+}
+
+pub fn all(sweep: &Sweep) -> impl Iterator<Item = Vec<Cells>> {
+    let several = (sweep.networks.len() > 1).then(|| by_network(sweep));
+    [totals(sweep), comparison(sweep)].into_iter().chain(several)
+}

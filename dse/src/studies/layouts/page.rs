@@ -1,0 +1,155 @@
+//! The text of reports/layouts.md.
+
+use cheetah_io::output::markdown_table;
+use cheetah_synth::costs::layout_figures::LayoutFigures;
+use cheetah_synth::design::MeasuredDesign;
+use itertools::Itertools;
+
+use super::derive::Derived;
+use super::measured::{LaidOut, Purpose};
+use crate::layout::Layout;
+use crate::studies::Audit;
+use crate::studies::findings::{grouped, percent, yes_or_no};
+use crate::table::{self, Cells, cells};
+
+pub const PICTURE: &str = "layouts.svg";
+
+const ROUTED: &str = "Each folder was laid out as emitted, once, and its laid-out netlist passed the \
+    golden check. An arrow leads from `dse synth` to `dse layout`. \
+    [docs/openroad.md](../docs/openroad.md#figures) says what the figures mean.";
+
+const MODEL: &str = "The figures are the layout's. An error is positive where the sweep's model is \
+    the larger. A held-out design set none of the model's figures for layout. \
+    The model gives a chip's energy only for layers, and this chip is too narrow to run one. \
+    The flow stops improving a path that meets the clock, \
+    so a period close to the clock's says only that the design meets it.";
+
+const DERIVED: &str = "[`constraints/technology.yaml`](../constraints/technology.yaml) defines \
+    these, and has the values in use. The butterfly gives the factors on logic. What the NTTs of n = 1024 have \
+    beyond those and their clock trees is laid to their buses, and each figure is the mean of the two.";
+
+fn beside(before: f64, after: f64, shown: fn(f64) -> String) -> String {
+    format!("{} → {} ({})", shown(before), shown(after), percent(after / before - 1.0))
+}
+
+/// A design's column of the first table.
+fn column(layout: &Layout, flat: &MeasuredDesign) -> Vec<(String, String)> {
+    let count = |count: Option<u64>| count.map_or("not run".into(), |count| count.to_string());
+    let flat_um2 = flat.logic_area_um2 + flat.sram_area_um2;
+    let flat_pj = flat.energy_pj_per_op.unwrap_or(f64::NAN);
+    let latency = layout.clock_latency_ns.map(|[least, most]| format!("{least:.2} to {most:.2}"));
+    let figures = [
+        ("Last stage", layout.stage.to_string()),
+        ("Cells and macros, µm²", beside(flat_um2, layout.cell_area_um2, grouped)),
+        ("Core, µm²", grouped(layout.core_area_um2)),
+        ("Utilization", utilization(layout)),
+        ("Period, ns", beside(flat.period_ns, layout.period_ns, |ns| format!("{ns:.2}"))),
+        ("Setup slack, ns", format!("{:.3}", layout.setup_slack_ns)),
+        ("Hold slack, ns", format!("{:.3}", layout.hold_slack_ns)),
+        ("Clock latency, ns", latency.unwrap_or_default()),
+        ("Overflow", count(layout.overflow)),
+        ("Design-rule violations", count(layout.drc_violations)),
+        ("Operation", layout.energy.op.into()),
+        ("Its energy, pJ", beside(flat_pj, layout.energy_pj_per_op, picojoules)),
+    ];
+    let areas = (layout.areas_um2.iter())
+        .map(|(&role, &um2)| (format!("Area of {role}, µm²"), grouped(um2)));
+    figures.into_iter().map(|(title, text)| (title.into(), text)).chain(areas).collect()
+}
+
+fn utilization(layout: &Layout) -> String {
+    format!("{:.1}%", 100.0 * layout.utilization)
+}
+
+fn picojoules(pj: f64) -> String {
+    if pj < 1e3 { format!("{pj:.1}") } else { grouped(pj) }
+}
+
+fn routed(rows: &[LaidOut]) -> String {
+    let with_column =
+        |row: &LaidOut| Some((row.label.clone(), column(&row.layout, row.synthesized.as_ref()?)));
+    let (labels, columns): (Vec<_>, Vec<_>) = rows.iter().filter_map(with_column).unzip();
+    let titles = columns.iter().flatten().map(|(title, _)| title).unique();
+    let line = |title: &String| {
+        let cell = |column: &Vec<(String, String)>| {
+            column.iter().find(|cell| &cell.0 == title).map_or("–".into(), |cell| cell.1.clone())
+        };
+        [title.clone()].into_iter().chain(columns.iter().map(cell)).collect_vec()
+    };
+    let header = [""].into_iter().chain(labels.iter().map(String::as_str)).collect_vec();
+    markdown_table(&header, titles.map(line))
+}
+
+fn against_model(LaidOut { label, purpose, layout, model, .. }: &LaidOut) -> Cells {
+    let energy_error = |pj: f64| percent(pj / layout.energy_pj_per_op - 1.0);
+    cells![
+        "Design" => label,
+        "Held out" => yes_or_no(matches!(purpose, Purpose::HeldOut | Purpose::Routes)),
+        "Last stage" => layout.stage,
+        "Utilization" => utilization(layout),
+        "Cells and macros, µm²" => grouped(layout.cell_area_um2),
+        "Error" => percent(model.area_um2 / layout.cell_area_um2 - 1.0),
+        "pJ per op" => picojoules(layout.energy_pj_per_op),
+        "Error" => model.energy_pj_per_op.map_or("–".into(), energy_error),
+        "Period, ns" => format!("{:.2}", layout.period_ns),
+        "Error" => percent(model.period_ns / layout.period_ns - 1.0),
+    ]
+}
+
+fn figures(derived: &Derived, in_use: &LayoutFigures) -> String {
+    let LayoutFigures { logic, clock_tree, buses, .. } = in_use;
+    let figures = [
+        ("logic.area", derived.logic.area, logic.area),
+        ("logic.energy", derived.logic.energy, logic.energy),
+        ("logic.period", derived.logic.period, logic.period),
+        (
+            "clock_tree.um2_per_flip_flop",
+            derived.clock_tree.um2_per_flip_flop,
+            clock_tree.um2_per_flip_flop,
+        ),
+        ("clock_tree.energy", derived.clock_tree.energy, clock_tree.energy),
+        ("buses.reach", derived.reach, buses.reach),
+        ("buses.repeaters_um2_per_mm", derived.repeaters_um2_per_mm, buses.repeaters_um2_per_mm),
+        ("buses.pj_per_bit_mm", derived.pj_per_bit_mm, buses.pj_per_bit_mm),
+    ];
+    let line =
+        |(key, found, used)| vec![format!("`{key}`"), format!("{found:.3}"), format!("{used:.3}")];
+    format!(
+        "{}\n\nCapacitance is turned into length at {:.0} fF in a mm, as the butterfly's routed wires have.",
+        markdown_table(&["Figure", "From these layouts", "In use"], figures.map(line)),
+        derived.ff_per_mm
+    )
+}
+
+pub(super) fn text(
+    audit: &Audit,
+    rows: &[LaidOut],
+    derived: Option<&Derived>,
+    pictured: Option<&LaidOut>,
+) -> String {
+    let versions = rows.iter().map(|row| &row.layout.openroad).unique().join(" and ");
+    let mut paragraphs = vec![
+        "# Layouts".into(),
+        format!(
+            "Made by `dse audit layouts{} --liberty FILE --flow PATH --out reports` on {} at {} MHz, with OpenROAD {versions}. Figures are unscaled.",
+            audit.only, audit.flow.library.name, audit.flow.clock_mhz
+        ),
+    ];
+    if rows.iter().any(|row| row.synthesized.is_some()) {
+        paragraphs.extend([ROUTED.into(), routed(rows)]);
+    }
+    paragraphs.extend(pictured.map(|row| format!("![The layout of {}]({PICTURE})", row.label)));
+    paragraphs.extend([
+        "## The cost model against layouts".into(),
+        MODEL.into(),
+        table::markdown(rows.iter().map(against_model)),
+    ]);
+    if let Some((derived, in_use)) = derived.zip(audit.costs.technology.layout.as_ref()) {
+        paragraphs.extend([
+            "## Figures for the model".into(),
+            DERIVED.into(),
+            figures(derived, in_use),
+        ]);
+    }
+    paragraphs.join("\n\n") + "\n"
+}
