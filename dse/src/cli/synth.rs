@@ -116,7 +116,7 @@ fn summary(measured: &MeasuredDesign) -> String {
     let verdict = if measured.meets_clock { "meets" } else { "MISSES" };
     lines.push(format!("Period  {period_ns:.2} ns, which {verdict} {clock_mhz} MHz"));
     lines.extend(mapped.paths.iter().map(|path| format!("        {:.2}  {path}", path.ns)));
-    if let Some((total, parts)) = measured.energy_pj_per_op.zip(measured.energy.as_ref()) {
+    if let Ok((total, parts)) = measured.replayed() {
         lines.extend(energy_lines(total, parts, "mapped"));
     }
     lines.push(format!(

@@ -33,10 +33,13 @@ fn kernels(flag: Flag) -> impl Iterator<Item = &'static Kernel> {
 }
 
 fn heading(flag: Flag) -> String {
-    if kernels(flag).count() == Kernel::ALL.len() {
-        return "Design flags of every kernel".into();
+    let (users, others): (Vec<Kernel>, Vec<_>) =
+        Kernel::ALL.iter().partition(|each| each.takes(flag));
+    match others.len() {
+        0 => "Design flags of every kernel".into(),
+        1..=3 => format!("Design flags of every kernel but {}", others.iter().join(", ")),
+        _ => format!("Design flags of {}", users.iter().join(", ")),
     }
-    format!("Design flags of {}", kernels(flag).join(", "))
 }
 
 impl clap::Args for DesignFlags {

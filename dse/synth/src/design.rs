@@ -17,7 +17,7 @@ use crate::netlist::Netlist;
 use crate::profile;
 use crate::replay::{Cycle, ReplayBench, ReplayEnergy};
 
-/// The version of `Measured` as JSON.
+/// The version of `MeasuredDesign` as JSON.
 const FORMAT: u32 = 1;
 
 /// The cycles over which idle energy is a mean: a whole number of intervals at any II.
@@ -229,6 +229,11 @@ impl MeasuredDesign {
         self.energy_pj_per_op = Some(total_pj);
         self.energy = Some(parts);
         Ok(self)
+    }
+
+    /// The energy of one operation in its replay, and the parts of that.
+    pub fn replayed(&self) -> Result<(f64, &Breakdown)> {
+        self.energy_pj_per_op.zip(self.energy.as_ref()).context("the golden check was not replayed")
     }
 
     /// Replays the check of a streaming kernel, and then leaves the kernel idle.

@@ -1,4 +1,4 @@
-//! Counts of cells from Yosys's `stat -json`. The layout of its plain text changes between versions.
+//! Counts of cells from Yosys's `stat -json`. The form of its plain text changes between versions.
 
 use std::collections::BTreeMap;
 use std::path::Path;

@@ -2,7 +2,7 @@
 
 mod chips;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use cheetah_synth::Recipe;
 use itertools::Itertools;
 use serde::Serialize;
@@ -95,8 +95,7 @@ fn compare(audit: &Audit, flags: &str) -> Result<Comparison> {
         None => (audit.record(&design)?, Vec::new()),
     };
     let flat = audit.synthesize(&design, Recipe::Tuned)?.replay(audit.flow, &recording)?;
-    let (flat_pj, replay) =
-        flat.energy_pj_per_op.zip(flat.energy.as_ref()).context("the replay gave no energy")?;
+    let (flat_pj, replay) = flat.replayed()?;
 
     let polynomial = chip.is_none().then(|| design.polynomial());
     let of_kernel = polynomial.iter().map(|run| (recording.polynomials, run));

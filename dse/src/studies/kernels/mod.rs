@@ -134,8 +134,7 @@ impl Writer<'_> {
         let design = self.design(flags)?;
         let recording = self.audit.record(&design)?;
         let measured = self.audit.synthesize(&design, Recipe::Tuned)?.replay(flow, &recording)?;
-        let replayed = measured.energy_pj_per_op.zip(measured.energy.as_ref());
-        let (pj_per_op, parts) = replayed.context("the golden check was not replayed")?;
+        let (pj_per_op, parts) = measured.replayed()?;
         let cycle = measured.cycle_energy(flow, &recording)?;
         Ok(UnitEnergy { design: flags.into(), pj_per_op, glitch_pj: parts.glitch_pj, cycle })
     }

@@ -1,6 +1,6 @@
 //! Our NTT beside those of other open generators.
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use cheetah_io::input::Yaml;
 use cheetah_io::output::markdown_table;
 use cheetah_synth::Recipe;
@@ -80,8 +80,7 @@ impl AreaAndPeriod {
 impl Energy {
     /// From an NTT on which its golden check has been replayed.
     pub fn of(ntt: &MeasuredDesign) -> Result<Self> {
-        let replayed = ntt.energy_pj_per_op.zip(ntt.energy.as_ref());
-        let (total_pj, parts) = replayed.context("the golden check was not replayed")?;
+        let (total_pj, parts) = ntt.replayed()?;
         let sram_pj = parts.sram_pj + ntt.sram_leakage_pj(parts.cycles) / parts.ops;
         Ok(Self {
             logic_nj: (total_pj - sram_pj) / 1e3,

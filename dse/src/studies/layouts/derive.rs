@@ -37,12 +37,8 @@ struct BesideFlat<'a> {
 impl<'a> BesideFlat<'a> {
     fn of(row: &'a LaidOut) -> Option<Self> {
         let flat = row.synthesized.as_ref()?;
-        Some(Self {
-            row,
-            flat,
-            flat_pj: flat.energy_pj_per_op?,
-            flat_energy: flat.energy.as_ref()?,
-        })
+        let (flat_pj, flat_energy) = flat.replayed().ok()?;
+        Some(Self { row, flat, flat_pj, flat_energy })
     }
 }
 

@@ -44,7 +44,7 @@ fn is_too_large(Choice { packing, shape, params, chunk, .. }: &Choice) -> bool {
 }
 
 /// One measurement, and the row that it counts for.
-struct Trial {
+struct NoiseTrial {
     source: String,
     schedule: AnySchedule,
     measured: Measurement,
@@ -70,7 +70,7 @@ fn trials(
     schedules: &[AnySchedule],
     random: usize,
     seed: u64,
-) -> Result<Vec<Trial>> {
+) -> Result<Vec<NoiseTrial>> {
     let settings = TuneSettings { max_n: 4096, ..TuneSettings::default() };
     let mut pairs = Vec::new();
     for (network, &schedule) in iproduct!(networks, schedules) {
@@ -103,7 +103,7 @@ fn trials(
         let measured = measure(choice, noise, pattern, index as u64)?;
         log::debug!("{source}, {schedule}, {pattern:?}: {:.1} bits", measured.measured_bits);
         progress.advance(1);
-        Ok(Trial { source: source.clone(), schedule: *schedule, measured })
+        Ok(NoiseTrial { source: source.clone(), schedule: *schedule, measured })
     };
     // A thread that waits within a run would start another, and so hold many runs' keys.
     let mut runs = Vec::new();
@@ -113,7 +113,7 @@ fn trials(
     Ok(runs)
 }
 
-fn summary(runs: &[Trial], source: &str, schedule: AnySchedule) -> TrialSummary {
+fn summary(runs: &[NoiseTrial], source: &str, schedule: AnySchedule) -> TrialSummary {
     let runs = runs.iter().filter(|run| run.source == source && run.schedule == schedule);
     let all = runs.map(|run| &run.measured).collect_vec();
     let on_random = all.iter().filter(|each| each.pattern == Pattern::Random);
@@ -133,7 +133,7 @@ fn summary(runs: &[Trial], source: &str, schedule: AnySchedule) -> TrialSummary 
 }
 
 /// Predicted against measured budget, as SVG.
-fn plot(runs: &[Trial]) -> Result<String> {
+fn plot(runs: &[NoiseTrial]) -> Result<String> {
     let mut plot = Plot::new(
         "Noise budget on random weights",
         PlotAxis::linear("Measured (bits)"),
@@ -141,7 +141,7 @@ fn plot(runs: &[Trial]) -> Result<String> {
     );
     let random = || runs.iter().filter(|run| run.measured.pattern == Pattern::Random);
     let place =
-        |run: &Trial| (run.measured.measured_bits, run.measured.choice.budget.expected_bits);
+        |run: &NoiseTrial| (run.measured.measured_bits, run.measured.choice.budget.expected_bits);
     let top = random().map(|run| run.measured.measured_bits).fold(1.0, f64::max);
     plot.series("±1 bit", Style::Guide, 0, [(0.0, 1.0), (top, top + 1.0)]);
     plot.series("", Style::Guide, 0, [(1.0, 0.0), (top, top - 1.0)]);
