@@ -13,13 +13,13 @@ use rand_chacha::ChaCha20Rng;
 use rayon::prelude::*;
 
 use crate::chip::Chip;
-use crate::tune::{Choice, Settings};
+use crate::tune::{Choice, TuneSettings};
 
 /// A layer with all that is decided for it.
 pub struct PlannedLayer {
     pub named: NamedLayer,
     /// With its own widths.
-    pub settings: Settings,
+    pub settings: TuneSettings,
     pub choice: Choice,
     pub plan: Plan,
     pub work: Workload,
@@ -33,7 +33,7 @@ impl PlannedLayer {
     pub fn new(
         chip: Option<&dyn Chip>,
         named: NamedLayer,
-        settings: Settings,
+        settings: TuneSettings,
         choice: Choice,
         schedule: AnySchedule,
     ) -> Result<Self> {
@@ -61,38 +61,25 @@ impl PlannedLayer {
     }
 }
 
+/// An answer, with the cycles that it took if it comes from hardware.
+pub type TimedAnswer = (Answer, Option<u64>);
+
 /// What does the server's work. All that it gets of the client is the bytes of a request.
 pub trait Engine {
-    /// The answer, with the cycles that it took if it comes from hardware.
-    fn answer(
-        &self,
-        layer: &ServedLayer,
-        request: &[u8],
-        seed: &[u8; 32],
-    ) -> Result<(Answer, Option<u64>)>;
+    fn answer(&self, layer: &ServedLayer, request: &[u8], seed: &[u8; 32]) -> Result<TimedAnswer>;
 }
 
 /// The golden model.
-pub struct Golden;
+pub struct GoldenModel;
 
-impl Engine for Golden {
-    fn answer(
-        &self,
-        layer: &ServedLayer,
-        request: &[u8],
-        seed: &[u8; 32],
-    ) -> Result<(Answer, Option<u64>)> {
+impl Engine for GoldenModel {
+    fn answer(&self, layer: &ServedLayer, request: &[u8], seed: &[u8; 32]) -> Result<TimedAnswer> {
         Ok((layer.golden(request, seed)?, None))
     }
 }
 
 impl Engine for Simulation {
-    fn answer(
-        &self,
-        layer: &ServedLayer,
-        request: &[u8],
-        seed: &[u8; 32],
-    ) -> Result<(Answer, Option<u64>)> {
+    fn answer(&self, layer: &ServedLayer, request: &[u8], seed: &[u8; 32]) -> Result<TimedAnswer> {
         let outcome = self.answer(layer, request, seed)?;
         Ok((outcome.result, Some(outcome.cycles)))
     }
@@ -162,12 +149,11 @@ impl Exchange {
     }
 }
 
-/// The client's share of each sum that `outputs` hold, with its index, and the noise budget of a reply.
-fn decrypt(
-    plan: &Plan,
-    key: &SecretKey,
-    outputs: &Outputs,
-) -> Result<(Vec<(usize, i64)>, Option<f64>)> {
+/// The index and the client's share of each sum.
+type Share = Vec<(usize, i64)>;
+
+/// The client's share of `outputs`, and the noise budget of a reply.
+fn decrypt(plan: &Plan, key: &SecretKey, outputs: &Outputs) -> Result<(Share, Option<f64>)> {
     Ok(match outputs {
         Outputs::Reply(bytes) => {
             let reply = plan.read_reply(key, bytes)?;
@@ -196,10 +182,12 @@ mod tests {
 
     fn planned(schedule: AnySchedule) -> PlannedLayer {
         let shape = Layer::Dense(Dense { inputs: 2, outputs: 64, rows: 1 });
-        let settings = Settings::default();
+        let settings = TuneSettings::default();
         let choice = tune::best(&shape, schedule, &settings).unwrap();
         let (choice, messages) = choice.with_messages(&settings).unwrap();
-        let named = NamedLayer::new("dense", shape);
+        let (plain_bits, weight_bits, activation_bits) = Default::default();
+        let named =
+            NamedLayer { name: "dense".into(), shape, plain_bits, weight_bits, activation_bits };
         let planned = PlannedLayer::new(None, named, settings, choice, schedule).unwrap();
         PlannedLayer { messages: Some(messages), ..planned }
     }
@@ -211,7 +199,7 @@ mod tests {
             // With sums of zero, the client's share is the server's.
             let layer = planned.served(&[1; 128]);
             let mut share =
-                || Exchange::modulo_t(&Golden, &layer, &[0, 0], rng).unwrap().answer.share;
+                || Exchange::modulo_t(&GoldenModel, &layer, &[0, 0], rng).unwrap().answer.share;
             let shares = [share(), share()];
             assert!(shares.iter().flatten().unique().count() > 120);
             assert!(
@@ -229,9 +217,9 @@ mod tests {
             layer: &ServedLayer,
             request: &[u8],
             seed: &[u8; 32],
-        ) -> Result<(Answer, Option<u64>)> {
+        ) -> Result<TimedAnswer> {
             let weights = &[&layer.weights[..127], &[2]].concat();
-            Golden.answer(&ServedLayer { weights, ..*layer }, request, seed)
+            GoldenModel.answer(&ServedLayer { weights, ..*layer }, request, seed)
         }
     }
 

@@ -3,18 +3,21 @@
 mod accelerator;
 mod interface;
 mod lane;
+mod memories;
 mod server;
+#[cfg(test)]
+mod tests;
 mod way;
-mod wires;
 
 use anyhow::{Context, Result};
 use cheetah_bfv::{AnySchedule, Layer};
 use cheetah_hdl::{Design, Flag, Folder, Kernel};
+use cheetah_synth::costs::wires::{Floor, Wiring};
+use cheetah_synth::costs::{Costs, Priced, ProcessNode};
 
-use crate::tune::{self, Choice, Settings};
+use crate::tune::{self, Choice, TuneSettings};
 pub use interface::Chip;
 pub use way::{Method, Way, quickest};
-pub use wires::{Carries, Floor, Footprint, Wiring};
 
 /// The chip that `design` is. A kernel that stands alone is none.
 pub fn of(design: &Design) -> Option<&dyn Chip> {
@@ -54,13 +57,20 @@ pub fn wiring(design: &Design, floor: &Floor) -> Wiring {
     }
 }
 
+/// The price of `design` as it would be laid out, if the technology file has the figures for that.
+pub fn price(costs: &Costs, design: &Design, node: ProcessNode) -> Result<Priced> {
+    let cells = costs.price_cells(design, node)?;
+    let Some(figures) = &costs.technology.layout else { return Ok(cells) };
+    Ok(cells.laid_out(|floor| wiring(design, floor), figures, &costs.technology.sram, node))
+}
+
 /// The packing and parameters with which `chip` runs `layer` soonest. A sweep counts the same,
 /// unless it minds the client's link.
 pub fn choose(
     chip: &dyn Chip,
     layer: &Layer,
     schedule: AnySchedule,
-    settings: &Settings,
+    settings: &TuneSettings,
 ) -> Result<Choice> {
     chip.expect(schedule)?;
     let [n, q_bits] = [Flag::N, Flag::QBits].map(|flag| chip.design().flag(flag));
@@ -73,7 +83,7 @@ pub fn choose_or_advise(
     chip: &dyn Chip,
     layer: &Layer,
     schedule: AnySchedule,
-    settings: &Settings,
+    settings: &TuneSettings,
 ) -> Result<Choice> {
     choose(chip, layer, schedule, settings).with_context(|| {
         let [n, q_bits] = [Flag::N, Flag::QBits].map(|flag| chip.design().flag(flag));

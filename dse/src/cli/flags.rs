@@ -4,15 +4,15 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
 use cheetah_network::{Format, Network, ReadOptions, Skipped};
-use cheetah_synth::{Flow, Technology};
+use cheetah_synth::Flow;
+use cheetah_synth::costs::{Costs, Technology};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use itertools::Itertools;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::AnySchedule;
-use crate::cost::Costs;
-use crate::tune::{Security, SecurityTable};
+use crate::tune::{Security, SecurityTable, TuneSettings};
 
 /// Where `dse characterize` writes, and where the other commands look first.
 pub const LOCAL_TABLE: &str = "out/costs.json";
@@ -64,6 +64,16 @@ pub struct SecurityArgs {
     pub table: SecurityTable,
 }
 
+impl SecurityArgs {
+    /// The usual settings at this security, with a warning if that is none.
+    pub fn settings(&self) -> TuneSettings {
+        if self.level == Security::None {
+            log::warn!("--security none allows parameters that protect nothing");
+        }
+        TuneSettings { security: self.level, security_table: self.table, ..TuneSettings::default() }
+    }
+}
+
 const TABLES: &[(SecurityTable, &str)] = &[
     (SecurityTable::Guidelines2024, "The security guidelines of Bossuat et al."),
     (SecurityTable::Standard2018, "The HomomorphicEncryption.org standard, which SEAL enforces"),
@@ -99,10 +109,9 @@ impl ModelArgs {
     /// Reads any model with these flags, and logs its notes and omissions.
     pub fn load(&self, model: &str) -> Result<Network> {
         let takes_shapes = self.model.iter().any(|model| Format::of(model) == Format::Onnx);
-        let mut options = ReadOptions::default();
-        options.same_padding = self.same_padding;
-        options.skip_unsupported = self.skip_unsupported;
-        options.input_shape = self.input_shape.clone();
+        let Self { same_padding, skip_unsupported, .. } = *self;
+        let options =
+            ReadOptions { same_padding, skip_unsupported, input_shape: self.input_shape.clone() };
         let network = Network::open_with(model, &options)?;
         ensure!(
             takes_shapes || self.input_shape.is_empty(),

@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use cheetah_hdl::Folder;
+use cheetah_synth::costs::NO_WIRES;
 use cheetah_synth::design::{Breakdown, MeasuredDesign, Recording};
-use cheetah_synth::{NO_WIRES, Recipe, VerilogSources, export};
+use cheetah_synth::{Recipe, VerilogSources, export};
 use itertools::Itertools;
 
 use super::console;
@@ -115,7 +116,7 @@ fn summary(measured: &MeasuredDesign) -> String {
     let verdict = if measured.meets_clock { "meets" } else { "MISSES" };
     lines.push(format!("Period  {period_ns:.2} ns, which {verdict} {clock_mhz} MHz"));
     lines.extend(mapped.paths.iter().map(|path| format!("        {:.2}  {path}", path.ns)));
-    if let Some((total, parts)) = measured.energy_pj_per_op.zip(measured.energy.as_ref()) {
+    if let Ok((total, parts)) = measured.replayed() {
         lines.extend(energy_lines(total, parts, "mapped"));
     }
     lines.push(format!(

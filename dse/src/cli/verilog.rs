@@ -33,10 +33,13 @@ fn kernels(flag: Flag) -> impl Iterator<Item = &'static Kernel> {
 }
 
 fn heading(flag: Flag) -> String {
-    if kernels(flag).count() == Kernel::ALL.len() {
-        return "Design flags of every kernel".into();
+    let (users, others): (Vec<Kernel>, Vec<_>) =
+        Kernel::ALL.iter().partition(|each| each.takes(flag));
+    match others.len() {
+        0 => "Design flags of every kernel".into(),
+        1..=3 => format!("Design flags of every kernel but {}", others.iter().join(", ")),
+        _ => format!("Design flags of {}", users.iter().join(", ")),
     }
-    format!("Design flags of {}", kernels(flag).join(", "))
 }
 
 impl clap::Args for DesignFlags {
@@ -157,8 +160,12 @@ impl Args {
 pub fn run(args: Args) -> Result<()> {
     let StoredDesign { design, prefix, clock_mhz } = args.source()?;
     let clock_mhz = args.clock_mhz.or(clock_mhz).unwrap_or_else(|| {
- log::warn!("the stored constraints.sdc gives no clock, so {DEFAULT_CLOCK_MHZ} MHz is taken; --clock-mhz sets it");
- DEFAULT_CLOCK_MHZ });
+        log::warn!(
+            "the stored constraints.sdc gives no clock, so {DEFAULT_CLOCK_MHZ} MHz is taken; \
+             --clock-mhz sets it"
+        );
+        DEFAULT_CLOCK_MHZ
+    });
     ensure!(
         (1.0..=10_000.0).contains(&clock_mhz),
         "--clock-mhz is {clock_mhz}, but must be from 1 to 10000"

@@ -6,9 +6,9 @@ use anyhow::Result;
 use cheetah_bfv::{AnySchedule, Layer, Params};
 use itertools::iproduct;
 
-use super::search::{widest, widths};
-use super::{Candidate, Counting, Settings};
-use crate::plot::{Axis, Plot, Style};
+use super::ranges::{each_degree, widths};
+use super::{Candidate, Counting, TuneSettings};
+use crate::plot::{Plot, PlotAxis, Style};
 
 /// Points nearer than this, in bits of budget and in doublings of cost, are drawn as one.
 const GRAIN: [f64; 2] = [0.25, 0.04];
@@ -26,14 +26,12 @@ impl SearchSpace {
         layer: &Layer,
         schedule: AnySchedule,
         counting: Counting,
-        settings: &Settings,
+        settings: &TuneSettings,
     ) -> Result<Self> {
         let mut cells = BTreeMap::new();
         let mut points = 0;
         let mut safe_points = 0;
-        for widest in
-            settings.degrees().into_iter().filter_map(|n| widest(layer, schedule, settings, n))
-        {
+        for widest in each_degree(layer, schedule, settings) {
             let packings = counting.packings(layer, schedule, settings, widest.n)?;
             for (packing, q_bits) in iproduct!(packings, widest.window_bits + 1..=widest.digit_bits)
             {
@@ -69,8 +67,8 @@ impl SearchSpace {
     ) -> Result<String> {
         let mut plot = Plot::new(
             title,
-            Axis::linear("Remaining noise budget (bits)"),
-            Axis::log("Integer multiplications"),
+            PlotAxis::linear("Remaining noise budget (bits)"),
+            PlotAxis::log("Integer multiplications"),
         );
         let (safe, failing): (Vec<_>, Vec<_>) = self.drawn.iter().partition(|point| point.0 >= 0.0);
         plot.series(&format!("safe ({})", self.safe_points), Style::Cloud, 0, safe);

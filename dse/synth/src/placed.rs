@@ -8,11 +8,11 @@ use cheetah_io::input::{self, MIB};
 use serde::Serialize;
 
 use crate::blif::BlifModel;
+use crate::costs::sram::MACRO;
 use crate::delays::{Instances, picoseconds};
 use crate::design::{Breakdown, Recording};
 use crate::liberty::{GatingKind, TRUTH_COLUMNS};
 use crate::netlist::{Gate, MadeClocks, Netlist};
-use crate::sram::MACRO;
 pub use crate::wires::{NetClass, Wires};
 use crate::{Flow, timing, wires};
 
@@ -32,20 +32,26 @@ pub struct LayoutFiles<'a> {
 /// What a cell is for.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
+#[derive(strum::Display, strum::IntoStaticStr)]
+#[strum(serialize_all = "lowercase")]
 pub enum CellRole {
     /// SRAM macros.
     Macros,
     /// Registers.
+    #[strum(to_string = "flip-flops")]
     FlipFlops,
     /// Full and half adders.
+    #[strum(to_string = "adder cells")]
     AdderCells,
     /// All other logic.
     Gates,
     /// Those on signals, whether they repeat, fan out or delay.
     Buffers,
     /// Buffers, inverters and gates on a clock.
+    #[strum(to_string = "clock tree")]
     ClockTree,
     /// Cells with no part in the logic.
+    #[strum(to_string = "taps and ties")]
     TapsAndTies,
 }
 
