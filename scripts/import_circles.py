@@ -8,20 +8,26 @@ from pathlib import Path
 Names = tuple[str, ...]
 
 # Comments, strings and characters, which may hold anything.
-TEXT = re.compile(r'//[^\n]*|r(#+)".*?"\1|"(?:\\.|[^"\\])*"|\'(?:\\.|[^\'\\])\'', re.DOTALL)
+TEXT = re.compile(
+    r'//[^\n]*|r(#+)".*?"\1|"(?:\\.|[^"\\])*"|\'(?:\\.|[^\'\\])\'', re.DOTALL
+)
 USE = re.compile(r"\buse\s+([^;]+);")
 PATH = re.compile(r"(?<![\w:])\w+(?:::\w+)+")
 
 
 def code(file: Path) -> str:
-    product = re.split(r"#\[cfg\(test\)\]\nmod \w+ \{", file.read_text(encoding="utf-8"))[0]
+    product = re.split(
+        r"#\[cfg\(test\)\]\nmod \w+ \{", file.read_text(encoding="utf-8")
+    )[0]
     return TEXT.sub(" ", product)
 
 
 def leaves(tree: str) -> Iterator[tuple[str, Names]]:
     """The name and the path of each item of a `use`, such as `a::{b, c::D as E}`."""
     while group := re.search(r"([\w:]*)\{([^{}]*)\}", tree):
-        items = (group[1] + item.strip() for item in group[2].split(",") if item.strip())
+        items = (
+            group[1] + item.strip() for item in group[2].split(",") if item.strip()
+        )
         tree = tree[: group.start()] + ",".join(items) + tree[group.end() :]
     for item in tree.split(","):
         path, _, alias = item.strip().partition(" as ")
@@ -62,7 +68,9 @@ class Crate:
 
     def imports(self, module: Names) -> set[Names]:
         inline = PATH.findall(USE.sub(" ", self.code[module]))
-        paths = [path for _, path in self.uses[module]] + [tuple(p.split("::")) for p in inline]
+        paths = [path for _, path in self.uses[module]] + [
+            tuple(p.split("::")) for p in inline
+        ]
         return {self.home(module, path) for path in paths} - {module}
 
     def circles(self) -> set[tuple[Path, ...]]:
@@ -72,15 +80,23 @@ class Crate:
                 if middle in reached:
                     reached |= beyond
         return {
-            tuple(self.files[other] for other in sorted(reached) if module in reach[other])
+            tuple(
+                self.files[other] for other in sorted(reached) if module in reach[other]
+            )
             for module, reached in reach.items()
             if module in reached
         }
 
 
 def main() -> int:
-    roots = [root for name in sys.argv[1:] for root in sorted(Path(name).glob("**/src/lib.rs"))]
-    circles = sorted(circle for root in roots for circle in Crate(root.parent).circles())
+    roots = [
+        root
+        for name in sys.argv[1:]
+        for root in sorted(Path(name).glob("**/src/lib.rs"))
+    ]
+    circles = sorted(
+        circle for root in roots for circle in Crate(root.parent).circles()
+    )
     for circle in circles:
         print("These files import each other in a circle:", *circle, sep="\n  ")
     return 1 if circles or not roots else 0

@@ -1,4 +1,4 @@
-//! The statistical noise model of a plan. `docs/algorithms.md` derives it and gives its accuracy.
+//! The statistical noise model of a plan. `docs/algorithms.md` gives its formulas.
 
 use crate::keys::ERROR_VARIANCE;
 use crate::plan::{Encoding, Planes, Tracks};

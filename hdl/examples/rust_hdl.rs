@@ -1,5 +1,5 @@
 //! Three rust-hdl designs that instantiate the blocks. Each has the ports of a kernel, so that
-//! `dse verify` can check the Verilog that rust-hdl writes. See docs/rust-hdl.md.
+//! `dse verify` can check the Verilog that rust-hdl writes. See docs/extending.md.
 
 use std::error::Error;
 use std::path::{Path, PathBuf};

@@ -1,6 +1,6 @@
 //! A reply whose randomness all comes from one seed of the server's, as a chip makes it.
 //!
-//! Coefficient i of polynomial c of output k has draw (2k + c)·n + i of the seed. `docs/link.md` says
+//! Coefficient i of polynomial c of output k has draw (2k + c)·n + i of the seed. `docs/privacy.md` says
 //! what each draw gives.
 
 use rayon::prelude::*;

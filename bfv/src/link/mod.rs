@@ -1,4 +1,4 @@
-//! What crosses the client's link for one layer: a request, and a reply. `docs/link.md` has the bytes.
+//! What crosses the client's link for one layer: a request, and a reply. `docs/privacy.md` has the bytes.
 
 pub(crate) mod blinding;
 mod messages;

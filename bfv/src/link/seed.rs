@@ -15,7 +15,7 @@ const BLOCK_BYTES: usize = 168;
 ///
 /// No word is rejected, so a circuit never stalls. The price is a bias: a word is at most
 /// 1 + q/2^84 times as likely as a uniform one. A whole polynomial is then at most 1.04 times as
-/// likely, for any n and q of this crate. `docs/link.md` says why that costs no security.
+/// likely, for any n and q of this crate. `docs/privacy.md` says why that costs no security.
 pub const DRAW_BITS: usize = 84;
 /// The draws of a block.
 pub const BLOCK_WORDS: usize = 8 * BLOCK_BYTES / DRAW_BITS;
@@ -87,7 +87,7 @@ mod tests {
     }
 
     /// The words are from PyCryptodome's TurboSHAKE128 and Python's integers, by the formula in
-    /// `docs/link.md`.
+    /// `docs/privacy.md`.
     #[test]
     fn a_seed_expands_as_the_manual_says() {
         let ring = Ring::new(4096, 1152921504606830593).unwrap();

@@ -1,4 +1,4 @@
-//! Where tensors sit in coefficients. `docs/coeff.md` has a worked example.
+//! Where tensors sit in coefficients. `docs/algorithms.md` has a worked example.
 //!
 //! A polynomial is cut into *planes* of P coefficients. A plane holds one padded tile of one
 //! channel. The weights of one tap are a polynomial in Y = X^P, so they mix planes and leave pixels

@@ -13,7 +13,7 @@ use crate::gates::{GateSimulator, MemoryUse};
 use crate::glitches::GlitchCounter;
 use crate::netlist::{NetId, Netlist};
 
-/// The most cycles of one stretch that are simulated with delays. docs/costs.md gives the error.
+/// The most cycles of one stretch that are simulated with delays. reports/measurements.md gives the error.
 pub const TIMED_CYCLES: usize = 2048;
 
 /// The value of each port just before a rising edge. An output with none is not compared.

@@ -63,8 +63,21 @@ fn the_readme_repeats_the_published_table() {
     let page = std::fs::read_to_string("../reports/paper/paper.md").unwrap();
     let table = page.lines().skip_while(|line| !line.starts_with("| ResNet50 at"));
     let rows: Vec<_> = table.take_while(|line| line.starts_with('|')).collect();
-    assert!(rows.len() > 2);
-    assert!(readme.contains(&rows.join("\n")), "copy this into README.md:\n{}", rows.join("\n"));
+    for (label, name) in
+        [("`pa`", "The paper's design, as we built it"), ("`coeff`", "Our best design")]
+    {
+        let row = rows.iter().find(|row| row.starts_with(&format!("| {label} |"))).unwrap();
+        let cells: Vec<_> = row.split(" | ").collect();
+        let [_, end_to_end, link, chip, watts, areas, _, energy, ..] = cells[..] else {
+            panic!("{row}")
+        };
+        let (link, keys) = link.split_once(" + ").unwrap();
+        let area = areas.split(" / ").next().unwrap();
+        let line = format!(
+            "| {name} | {chip} ms | {end_to_end} ms | {link} MB | {keys} MB | {watts} W | {energy} mJ | {area} mm² |"
+        );
+        assert!(readme.contains(&line), "copy this into README.md:\n{line}");
+    }
 }
 
 #[test]

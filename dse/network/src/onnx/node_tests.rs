@@ -1,4 +1,4 @@
-//! ONNX's own node tests, as `scripts/onnx_node_tests.py` writes them. `make test-onnx` runs both.
+//! ONNX's own node tests, as `scripts/onnx_node_tests.py` writes them. `make test-long ONLY=onnx` runs both.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -38,7 +38,7 @@ fn is_right(model: &OnnxModel) -> Result<bool> {
 }
 
 #[test]
-#[ignore = "`make test-onnx` writes the cases and runs this"]
+#[ignore = "`make test-long ONLY=onnx` writes the cases and runs this"]
 fn each_node_test_is_right_or_refused_by_name() {
     let folder = PathBuf::from(std::env::var_os("ONNX_NODE_TESTS").unwrap());
     let mut untested: BTreeSet<&str> = TAKEN.split(' ').collect();

@@ -224,7 +224,7 @@ mod tests {
         assert!(ports.contains(&1) && ports.contains(&2), "{ports:?}");
     }
 
-    /// The areas are those in docs/openroad.md, from Yosys on the emitted files and Nangate45.
+    /// The areas are those in reports/measurements.md, from Yosys on the emitted files and Nangate45.
     #[test]
     fn the_logic_around_the_macros_is_priced_near_its_synthesized_area() {
         let sram = Technology::open(None).unwrap().sram;

@@ -75,7 +75,7 @@ fn no_pulse_is_lost_between_batches_and_a_sample_stands_for_all() {
 }
 
 #[test]
-#[ignore = "make glitches"]
+#[ignore = "make test-long ONLY=glitches"]
 fn the_sample_of_a_chips_cycles_gives_the_energy_of_all() {
     let folder = tempfile::tempdir().unwrap();
     let flow = flow(&nangate45(), folder.path(), 400.0);

@@ -165,7 +165,7 @@ fn a_multiplier_toggles_as_often_as_in_icarus() {
 }
 
 #[test]
-#[ignore = "make glitches"]
+#[ignore = "make test-long ONLY=glitches"]
 fn a_60_bit_butterfly_toggles_as_often_as_in_icarus() {
     assert_agrees(&nangate45(), 400.0, CellKind::Forward(Reduction::Shoup), 60, 50);
 }

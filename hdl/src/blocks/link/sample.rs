@@ -1,6 +1,6 @@
 //! From random bits to words: a uniform one, a ternary one, an error and a mask.
 //!
-//! docs/link.md defines each. None rejects a draw, so no pipeline stalls.
+//! docs/privacy.md defines each. None rejects a draw, so no pipeline stalls.
 
 use std::sync::Arc;
 
