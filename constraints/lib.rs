@@ -5,7 +5,6 @@ pub const COSTS: &str = include_str!("costs.json");
 pub const FAKERAM45: &str = include_str!("fakeram45.json");
 pub const MOBILENET_V2: &str = include_str!("mobilenetv2.yaml");
 pub const PEERS: &str = include_str!("peers.yaml");
-pub const RESNET50_LINK: &str = include_str!("resnet50-link.yaml");
 pub const RESNET50_3MS: &str = include_str!("resnet50-3ms.yaml");
 pub const RESNET50_10MS: &str = include_str!("resnet50-10ms.yaml");
 pub const RESNET50_HBM2: &str = include_str!("resnet50-hbm2.yaml");

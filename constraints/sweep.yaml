@@ -48,6 +48,7 @@ pipeline: [1, 2, 3]
 butterfly: [shoup, barrett]
 multiplier: tree
 # clocks: [gated, ungated]   Left out, it follows the multiplier.
+# link: [packed, whole]   Left out, it is packed, unless public_key is true.
 digits: [1, 2, 3, 4]
 macs: [1, 2, 4, 6, 8, 12, 16, 24, 32, 64]
 stream_words: [1, 2, 4, 8, 16, 32, 64]

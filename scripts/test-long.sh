@@ -30,6 +30,15 @@ job_verify_point() { # check the point that `make` chooses, and one ResNet50 lay
   sh scripts/verify-point.sh "$program"
 }
 
+job_lenet5() { # classify a digit with the trained LeNet5 on the RTL of both chips
+  need verilator
+  dse verilog --out out/lenet5/accelerator
+  dse verilog --kernel server --taps 25 --out out/lenet5/server
+  for chip in accelerator server; do
+    dse infer --model examples/lenet5/lenet5.onnx --input examples/lenet5/7.png --rtl out/lenet5/$chip
+  done
+}
+
 job_lint_point() { # lint the point that a sweep chooses under constraints/resnet50-hbm2.yaml
   need verilator iverilog yosys
   dse sweep --schedule grouped --config constraints/resnet50-hbm2.yaml --out out/hbm2

@@ -32,8 +32,6 @@ pub enum Error {
     ForeignKey,
     #[error("the {kind} is not valid: {problem}")]
     Message { kind: &'static str, problem: String },
-    #[error("t is {t}, but masks from a seed need a plan in slots, or a power of two up to 2^42")]
-    SeededMask { t: u64 },
 }
 
 fn suggest(nearest: Option<u64>) -> String {

@@ -160,7 +160,7 @@ impl<'a> PublicKey<'a> {
     }
 
     /// The key times a fresh ternary polynomial, plus two fresh errors.
-    pub(crate) fn encrypt_zero(&self, rng: &mut impl CryptoRng) -> Ciphertext {
+    fn encrypt_zero(&self, rng: &mut impl CryptoRng) -> Ciphertext {
         let ring = self.context.ring();
         let mut zero = Ciphertext { c0: error(ring, rng), c1: error(ring, rng) };
         zero.add_product(ring, &self.zero, ternary(ring, rng).words());

@@ -31,7 +31,8 @@
 //! # Ok::<(), Error>(())
 //! ```
 //!
-//! That output gives the weights away. Over a link, mask it and send a reply:
+//! That output gives the weights away. Over a link, the server sends a reply, and each party has a
+//! share of the sums:
 //!
 //! ```
 //! use cheetah_bfv::*;
@@ -49,13 +50,12 @@
 //! let request = plan.write_request(&secret, &[1, 2, 3], rng)?;
 //!
 //! let request = plan.read_request(&request)?;
-//! let (mut outputs, _) = plan.weights(&[1, 0, -1, 4, 5, 6])?.run(&request.inputs, &[], chunk)?;
-//! let mask = plan.mask(&[0, 0], rng)?;
-//! outputs[0][0] = plan.context().ring().add_plain(&outputs[0][0], &mask.plaintexts[0][0]);
-//! let reply = plan.write_reply(&request, &outputs, &messages, rng)?;
+//! let (outputs, _) = plan.weights(&[1, 0, -1, 4, 5, 6])?.run(&request.inputs, &[], chunk)?;
+//! let answer = plan.write_reply(&request.public_key, &outputs, &messages, &rand::random())?;
+//! let server = plan.read_share(&answer.share)?;
 //!
-//! let share = plan.read_reply(&secret, &reply)?.share;
-//! assert_eq!((share[1] - mask.share[1]).rem_euclid(t as i64), 32);
+//! let client = plan.read_reply(&secret, &answer.reply)?;
+//! assert_eq!(plan.join(&client, &server)?.sums, [-2, 32]);
 //! # Ok::<(), Error>(())
 //! ```
 
@@ -81,10 +81,10 @@ pub use digits::Digits;
 pub use error::{Error, Result};
 pub use keys::{PublicKey, SecretKey};
 pub use layer::{Conv, Dense, Layer};
-pub use link::{Messages, Reply, Request};
+pub use link::{Answer, Joined, Messages, Request, Share};
 pub use modulus::Modulus;
 pub use noise::{Budget, Encryption, NoiseModel};
-pub use plan::{Counts, Mask, Packing, Plan, Shape, Weights};
+pub use plan::{Counts, Packing, Plan, Shape, Weights};
 pub use prime::{is_prime, ntt_prime};
 pub use ring::{Ring, galois_element};
 pub use schedule::{AnySchedule, OnInputs, ScheduleFacts};
@@ -92,9 +92,9 @@ pub use schedule::{AnySchedule, OnInputs, ScheduleFacts};
 /// What a circuit that makes a reply must agree on.
 pub mod wire {
     pub use crate::keys::COINS;
-    pub use crate::link::blinding::{MASK_BITS, MASK_DRAWS_LOG2};
+    pub use crate::link::blinding::TERNARY_BITS;
     pub use crate::link::seed::{BLOCK_WORDS, DOMAIN, DRAW_BITS};
-    pub use crate::link::wire::{HEADER_BYTES, reply_header, request_body, request_header};
+    pub use crate::link::wire::{HEADER_BYTES, answer_headers, request_body, request_header};
 }
 
 /// The same `cases` property-test cases on every run.

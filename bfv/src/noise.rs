@@ -45,8 +45,7 @@ impl Default for NoiseModel {
 /// The noise budget that is left after a layer.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Budget {
-    /// What [`crate::SecretKey::noise_budget_bits`] is likely to show for one output, when the
-    /// weights are random.
+    /// What [`crate::Plan::join`] is likely to show for one output, when the weights are random.
     pub expected_bits: f64,
     /// The margin for any weights at the accepted chance of failure. Zero or more is safe.
     pub safe_bits: f64,
@@ -61,6 +60,9 @@ fn digit_ranges(range: f64, bits: u32, count: usize) -> impl Iterator<Item = f64
 
 /// The variance of rounding q·m/t.
 const ROUNDING: f64 = 1.0 / 12.0;
+
+/// The share of a ternary polynomial's coefficients that are not zero. The worst case takes all.
+pub(crate) const TERNARY: f64 = 2.0 / 3.0;
 
 /// The noise of one coefficient.
 #[derive(Debug, Clone, Copy, Default)]
@@ -97,20 +99,24 @@ impl NoiseSteps {
 }
 
 impl NoiseModel {
-    /// The budget of a plan that sums `chunk` terms before each rotation.
+    /// The budget of a plan that sums `chunk` terms before each rotation, if its answer drops no bit.
+    /// The guard bit needs the noise below Δ/4.
     ///
     /// `params.q` and `params.t` count by size alone and need not be prime.
     pub fn budget(&self, packing: &Packing, params: &Params, chunk: usize) -> Budget {
         let shape = packing.shape(params.windows());
         let outputs = shape.blocks as f64 * shape.outputs as f64;
-        self.left_in_one(params, self.of_outputs(packing, params, chunk), outputs)
+        self.left_in_one(params, self.of_answer(packing, params, chunk), outputs)
     }
 
-    pub(crate) fn of_outputs(&self, packing: &Packing, params: &Params, chunk: usize) -> Noise {
-        match &packing.0 {
+    /// The noise of the outputs, plus the u·e + e1·s of re-randomizing, for ternary u and s.
+    pub(crate) fn of_answer(&self, packing: &Packing, params: &Params, chunk: usize) -> Noise {
+        let noise = match &packing.0 {
             Encoding::Slots(tracks) => self.in_slots(tracks, params, chunk),
             Encoding::Coefficients(planes) => self.in_coefficients(planes, params),
-        }
+        };
+        let added = 2.0 * params.n as f64 * self.error_variance;
+        Noise { typical: noise.typical + TERNARY * added, worst: noise.worst + added, ..noise }
     }
 
     /// A shift adds no noise. Every weight of an output meets another error in each coefficient.
@@ -163,6 +169,8 @@ impl NoiseModel {
 
     /// The budget of `outputs` ciphertexts that have no plan, only counts: each is a sum of
     /// `products` by independent full plaintexts, with `rotations` before and after the multiplies.
+    ///
+    /// They are decrypted whole, as in the paper, so their noise may reach Δ/2.
     pub fn budget_of_sum(
         &self,
         params: &Params,
@@ -174,7 +182,9 @@ impl NoiseModel {
         let [early, late] = rotations.map(|count| steps.switches(count, 1.0));
         let variance = |gain: f64| gain * (products * steps.fresh + early) + late;
         let [typical, worst] = [steps.typical_gain, steps.largest_gain].map(variance);
-        self.left_in_one(params, Noise { typical, worst, ..Noise::default() }, outputs)
+        let guarded =
+            self.left_in_one(params, Noise { typical, worst, ..Noise::default() }, outputs);
+        Budget { expected_bits: guarded.expected_bits + 1.0, safe_bits: guarded.safe_bits + 1.0 }
     }
 
     fn steps(&self, params: &Params, weight_words: usize) -> NoiseSteps {
@@ -206,7 +216,7 @@ impl NoiseModel {
         Budget { expected_bits, ..self.left(params, noise, n * outputs) }
     }
 
-    /// The least budget among so many `coefficients`, once a mask is added.
+    /// The least budget among so many `coefficients`.
     pub(crate) fn left(&self, params: &Params, noise: Noise, coefficients: f64) -> Budget {
         // `peak` and `tail` are squares of distances in σ. `peak` is the median of the largest of
         // the Gaussians, by a formula that needs two. `tail` is the distance that none passes, by a
@@ -214,9 +224,9 @@ impl NoiseModel {
         let logs = 2.0 * (2.0 * coefficients.max(2.0) / std::f64::consts::LN_2).ln();
         let peak = logs - (std::f64::consts::TAU * logs).ln();
         let tail = 2.0 * ((2.0 * coefficients).ln() - self.failure_probability.ln());
-        let room = params.q as f64 / (2.0 * params.t as f64);
+        let room = params.q as f64 / (4.0 * params.t as f64);
         let bits = |variance: f64, sigmas: f64, bounded: f64| {
-            let gaussian = (variance + ROUNDING) * sigmas;
+            let gaussian = variance * sigmas;
             (room * room / (gaussian + bounded * (bounded + 2.0 * gaussian.sqrt()))).log2() / 2.0
         };
         // A uniform part adds no more than its bound, and no more than a Gaussian of its variance.

@@ -32,18 +32,18 @@ fn tightest(schedule: AnySchedule, noise: &NoiseModel) -> (Plan, Messages) {
     (Plan::new(packing, params).unwrap(), messages)
 }
 
-/// The request and the reply of one exchange. The reply has no mask.
+/// The request and the answer of one exchange.
 fn exchange(
     (plan, messages): &(Plan, Messages),
     secret: &SecretKey,
     input: &[i64],
     weights: &[i8],
     rng: &mut ChaCha8Rng,
-) -> [Vec<u8>; 2] {
+) -> (Vec<u8>, Answer) {
     let sent = plan.write_request(secret, input, rng).unwrap();
     let request = plan.read_request(&sent).unwrap();
     let run = plan.weights(weights).unwrap().run(&request.inputs, &request.keys, usize::MAX);
-    [sent, plan.write_reply(&request, &run.unwrap().0, messages, rng).unwrap()]
+    (sent, plan.write_reply(&request.public_key, &run.unwrap().0, messages, &rng.random()).unwrap())
 }
 
 #[test]
@@ -62,12 +62,13 @@ fn the_noise_of_a_reply_is_predicted_and_never_unsafe() {
             let weight = |_| if is_random { rng.random() } else { i8::MIN };
             let weights: Vec<i8> = (0..LAYER.weight_len()).map(weight).collect();
             let secret = SecretKey::generate(plan.context(), rng);
-            let [_, reply] = exchange(&layer, &secret, &input, &weights, rng);
-            let reply = plan.read_reply(&secret, &reply).unwrap();
-            for (index, value) in reply.share.iter().enumerate() {
+            let (_, answer) = exchange(&layer, &secret, &input, &weights, rng);
+            let client = plan.read_reply(&secret, &answer.reply).unwrap();
+            let joined = plan.join(&client, &plan.read_share(&answer.share).unwrap()).unwrap();
+            for (index, value) in joined.sums.iter().enumerate() {
                 assert_eq!((LAYER.output_value(&input, &weights, index) - value) % t, 0);
             }
-            let measured = reply.noise_budget_bits;
+            let measured = joined.noise_budget_bits;
             assert!(measured >= budget.safe_bits, "{measured} against {budget:?}");
             let error = (measured - budget.expected_bits).abs();
             assert!(!is_random || error < 0.5, "{schedule}: {measured} against {budget:?}");
@@ -97,33 +98,28 @@ fn every_output_of_a_reply_has_its_own_encryption_of_zero() {
     let layer = tightest(AnySchedule::Coeff, &NoiseModel::default());
     let secret = SecretKey::generate(layer.0.context(), rng);
     // With zero weights all outputs are equal. Equal ones would repeat their bytes.
-    let [_, reply] = exchange(&layer, &secret, &[0; 64 * 49], &[0; 64 * 16 * 9], rng);
+    let (_, Answer { reply, .. }) =
+        exchange(&layer, &secret, &[0; 64 * 49], &[0; 64 * 16 * 9], rng);
     assert!(layer.0.shape().outputs > 2);
     let distinct: std::collections::HashSet<_> = reply.windows(16).collect();
     assert_eq!(distinct.len(), reply.windows(16).count());
 }
 
-/// With zero weights, the client's share is the mask alone.
+/// With zero weights every sum is zero, so the client's share is minus the server's.
 #[test]
-fn a_seed_gives_uniform_masks_that_the_server_can_take_away() {
+fn a_share_alone_is_uniform() {
     const BINS: usize = 8;
     let rng = &mut ChaCha8Rng::seed_from_u64(5);
     for schedule in [AnySchedule::Grouped, AnySchedule::Coeff] {
-        let (plan, messages) = tightest(schedule, &NoiseModel::default());
-        let t = plan.context().params().t as i64;
+        let layer = tightest(schedule, &NoiseModel::default());
+        let (plan, t) = (&layer.0, layer.0.context().params().t);
         let secret = SecretKey::generate(plan.context(), rng);
-        let sent = plan.write_request(&secret, &[1; 64 * 49], rng).unwrap();
-        let request = plan.read_request(&sent).unwrap();
-        let zeros = plan.weights(&[0i8; 64 * 16 * 9]).unwrap();
-        let (sums, _) = zeros.run(&request.inputs, &request.keys, usize::MAX).unwrap();
         let mut counts = [0.0f64; BINS];
-        for seed in (0..8).map(|byte| [byte; 32]) {
-            let reply = plan.write_seeded_reply(&request, &sums, &messages, &seed).unwrap();
-            let share = plan.read_reply(&secret, &reply).unwrap().share;
-            assert_eq!(share, plan.seeded_share(&seed).unwrap(), "{schedule}");
-            share
-                .iter()
-                .for_each(|value| counts[(value.rem_euclid(t) * BINS as i64 / t) as usize] += 1.0);
+        for _ in 0..4 {
+            let (_, answer) = exchange(&layer, &secret, &[1; 64 * 49], &[0; 64 * 16 * 9], rng);
+            for value in plan.read_reply(&secret, &answer.reply).unwrap().scaled(0) {
+                counts[(value * BINS as u64 / (2 * t)) as usize] += 1.0;
+            }
         }
         // Pearson's statistic, with 7 degrees of freedom, passes 25 once in a thousand times.
         let mean = counts.iter().sum::<f64>() / BINS as f64;
@@ -133,22 +129,13 @@ fn a_seed_gives_uniform_masks_that_the_server_can_take_away() {
 }
 
 #[test]
-fn flooding_takes_forty_bits_for_each_coefficient_seen() {
-    let noise = NoiseModel::default();
-    let (plan, _) = tightest(AnySchedule::Coeff, &noise);
-    let params = plan.context().params();
-    let bits = noise.flooding_q_bits(&plan.packing(), &params, usize::MAX);
-    // The client sees 784 coefficients, which is 2^9.6.
-    assert!((49..=50).contains(&(bits - (params.q.ilog2() + 1))), "{bits} for {params:?}");
-}
-
-#[test]
 fn damaged_messages_are_refused() {
     let rng = &mut ChaCha8Rng::seed_from_u64(4);
     let layer = tightest(AnySchedule::Coeff, &NoiseModel::default());
     let plan = &layer.0;
     let secret = SecretKey::generate(plan.context(), rng);
-    let [request, reply] = exchange(&layer, &secret, &[0; 64 * 49], &[0; 64 * 16 * 9], rng);
+    let (request, Answer { reply, share }) =
+        exchange(&layer, &secret, &[0; 64 * 49], &[0; 64 * 16 * 9], rng);
     let edit = |message: &[u8], at: usize, bytes: &[u8]| {
         [&message[..at], bytes, &message[at + bytes.len()..]].concat()
     };
@@ -160,10 +147,16 @@ fn damaged_messages_are_refused() {
     for (error, cause) in [
         (of_request(&[]), "the request is not valid: it does not start as one"),
         (of_reply(&request), "the reply is not valid: it does not start as one"),
+        (of_reply(&share), "the reply is not valid: it does not start as one"),
+        (plan.read_share(&reply).unwrap_err(), "the share is not valid: it does not start as one"),
+        (of_reply(&edit(&reply, 4, &[1])), "it has version 1"),
         (of_request(&edit(&request, 4, &[2])), "it has version 2"),
         (of_request(&request[..request.len() - 1]), "it ends early"),
         (of_reply(&reply[..reply.len() - 1]), "it ends early"),
         (of_reply(&[&reply[..], &[0; 3]].concat()), "3 bytes too many"),
+        (of_reply(&share), "the reply is not valid: it does not start as one"),
+        (plan.read_share(&reply).unwrap_err(), "the share is not valid: it does not start as one"),
+        (of_reply(&edit(&reply, 4, &[1])), "it has version 1"),
         (of_request(&edit(&request, 40, &[u8::MAX; 8])), "a word is not below q"),
         (of_reply(&edit(&reply, 7, &[200])), "it drops"),
         (plan.read_reply(&stranger, &reply).unwrap_err(), "other parameters"),

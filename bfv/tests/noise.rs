@@ -5,6 +5,9 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+/// The model keeps the noise below Δ/4, where decryption has room up to Δ/2.
+const GUARD_BIT: f64 = 1.0;
+
 fn params(n: usize, window_bits: u32) -> Result<Params> {
     Ok(Params { n, q: ntt_prime(60, n)?, t: ntt_prime(20, n)?, window_bits, digit_bits: 10 })
 }
@@ -49,7 +52,7 @@ fn equal_filters_are_no_noisier_than_random_ones() {
             plan.key_elements().into_iter().map(|g| secret.galois_key(g, rng).unwrap()).collect();
         let inputs = vec![secret.encrypt(&plan.pack(&vec![1; n], 0).unwrap()[0], rng)];
         let (outputs, _) = plan.weights(&weights).unwrap().run(&[inputs], &keys, 1).unwrap();
-        let measured = secret.noise_budget_bits(&outputs[0][0]);
+        let measured = secret.noise_budget_bits(&outputs[0][0]) - GUARD_BIT;
         assert!(measured > predicted.expected_bits - 1.0, "{measured} against {predicted:?}");
     }
 }
@@ -86,9 +89,12 @@ fn noise_in_coefficients_is_predicted_and_never_unsafe() {
         };
         let inputs: Vec<_> = plaintexts.iter().map(encrypt).collect();
         let (terms, _) = plan.rotate_inputs(&inputs, &[]).unwrap();
+        let zeros = plan.pack(&vec![0; layer.input_len()], 0).unwrap();
+        let blinding = public.encrypt(&zeros[0], rng);
         let measure = |weights: Vec<i8>| {
             let run = plan.weights(&weights).unwrap().run_output(0, 0, &terms, &[], usize::MAX);
-            secret.noise_budget_bits(&run.unwrap().0)
+            secret.noise_budget_bits(&plan.context().ring().add(&run.unwrap().0, &blinding))
+                - GUARD_BIT
         };
         let random = measure((0..layer.weight_len()).map(|_| rng.random()).collect());
         let extreme = measure(vec![i8::MIN; layer.weight_len()]);

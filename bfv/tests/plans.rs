@@ -51,13 +51,10 @@ fn check(
     let params = Params { n, q, t, window_bits: (t.ilog2() + 1).div_ceil(windows), digit_bits: 9 };
     let plan = Plan::new(packing, params)?;
     let shape = plan.shape();
-    let ring = plan.context().ring();
     let mut tensor = |len, most: i64| (0..len).map(|_| rng.random_range(-most..=most)).collect();
-    let channels = layer.weight_len() / layer.fan_in();
     // The input is a uniform share.
     let input: Vec<i64> = tensor(layer.input_len(), t as i64 / 2);
     let weights: Vec<i64> = tensor(layer.weight_len(), largest);
-    let bias: Vec<i64> = tensor(channels, 999);
 
     let secret = SecretKey::generate(plan.context(), rng);
     let elements: BTreeSet<usize> = plan.key_elements().into_iter().collect();
@@ -67,28 +64,23 @@ fn check(
     let request = plan.read_request(&sent)?;
 
     let server = plan.weights(&weights)?;
-    let (mut outputs, counts) = server.run(&request.inputs, &request.keys, chunk)?;
+    let (outputs, counts) = server.run(&request.inputs, &request.keys, chunk)?;
     assert_eq!(counts, packing.counts(params.windows(), chunk), "{packing:?}");
     let last = |block| server.words(block, 0, shape.output_rotations - 1, shape.terms() - 1);
     assert_eq!(last(0).len(), shape.weight_words);
     assert!(!shape.shared_weights || last(0) == last(shape.blocks - 1), "{packing:?}");
-    let mask = plan.mask(&bias, rng)?;
-    for (output, mask) in outputs.iter_mut().flatten().zip(mask.plaintexts.iter().flatten()) {
-        *output = ring.add_plain(output, mask);
-    }
     let messages = NoiseModel::default().messages(&packing, &params, chunk).expect("q is wide");
-    let reply = plan.write_reply(&request, &outputs, &messages, rng)?;
+    assert_eq!(plan.messages(messages.dropped_bits).answer_bits, messages.answer_bits);
+    let Answer { reply, share } =
+        plan.write_reply(&request.public_key, &outputs, &messages, &rng.random())?;
     let sizes = [sent.len() as u64, reply.len() as u64];
     assert_eq!(sizes, [messages.request_bytes, messages.reply_bytes], "{packing:?}");
 
-    let shares = plan.read_reply(&secret, &reply)?.share;
-    for (index, (client, server)) in shares.iter().zip(&mask.share).enumerate() {
-        let channel = match layer {
-            Layer::Conv(_) => index / (shares.len() / channels),
-            Layer::Dense(_) => index % channels,
-        };
-        let expected = layer.output_value(&input, &weights, index) + bias[channel];
-        assert_eq!((client - server - expected) % t as i64, 0, "output {index} of {packing:?}");
+    let sums = plan.join(&plan.read_reply(&secret, &reply)?, &plan.read_share(&share)?)?.sums;
+    assert_eq!(sums.len(), layer.output_len());
+    for (index, sum) in sums.iter().enumerate() {
+        let expected = layer.output_value(&input, &weights, index);
+        assert_eq!((sum - expected) % t as i64, 0, "output {index} of {packing:?}");
     }
     Ok(())
 }

@@ -1,10 +1,10 @@
 //! One layer under encryption: encrypt, run, join the shares, compare. `dse verify`, `dse compile`
 //! and `dse infer` all do it here, on the golden model or on the RTL.
 
-use anyhow::{Context, Result, bail};
-use cheetah_bfv::{AnySchedule, Messages, NttPoly, Plan, SecretKey};
-use cheetah_hdl::Workload;
-use cheetah_host::{Answer, Outputs, ServedLayer};
+use anyhow::{Result, bail};
+use cheetah_bfv::{Answer, AnySchedule, Joined, Messages, NttPoly, Plan, SecretKey};
+use cheetah_hdl::{Widths, Workload};
+use cheetah_host::ServedLayer;
 use cheetah_io::Failed;
 use cheetah_network::NamedLayer;
 use cheetah_sim::Simulation;
@@ -23,8 +23,7 @@ pub struct PlannedLayer {
     pub choice: Choice,
     pub plan: Plan,
     pub work: Workload,
-    /// With none, its outputs stay whole ciphertexts.
-    pub messages: Option<Messages>,
+    pub messages: Messages,
     chunk: usize,
 }
 
@@ -38,15 +37,20 @@ impl PlannedLayer {
         schedule: AnySchedule,
     ) -> Result<Self> {
         let mut work = choice.workload(schedule);
-        let mut messages = None;
+        let messages = choice.messages(&settings.noise)?;
         if chip.is_some_and(Chip::has_packed_link) {
-            let found = settings.noise.messages(&choice.packing, &choice.params, choice.chunk);
-            let found = found.context("q has no room for the noise that re-randomizes a reply")?;
-            work = work.through_link(&choice.params, &found);
-            messages = Some(found);
+            work = work.through_link(&choice.params, &messages);
         }
         let chunk = chip.map_or(schedule.chunk(), |chip| chip.chunk(&work));
         Ok(Self { named, settings, choice, plan: choice.plan()?, work, messages, chunk })
+    }
+
+    /// Only its first output ciphertext, as a sample of it.
+    pub fn first_output(self) -> Self {
+        let plan = self.plan.first_output();
+        let messages = plan.messages(self.messages.dropped_bits);
+        let link = self.work.link.map(|_| Widths::new(&self.choice.params, &messages));
+        Self { work: Workload { shape: plan.shape(), link, ..self.work }, plan, messages, ..self }
     }
 
     /// Whether a sum can pass t/2.
@@ -95,14 +99,13 @@ pub struct Exchange {
     pub answer: Answer,
     /// Only from hardware.
     pub cycles: Option<u64>,
-    /// Only of a reply.
-    pub noise_budget_bits: Option<f64>,
+    pub noise_budget_bits: f64,
 }
 
 impl Exchange {
-    /// The client encrypts `input` under a new key, `engine` answers, and the client decrypts.
+    /// The client encrypts `input` under a new key, `engine` answers, and the shares are joined.
     ///
-    /// `read` gets the index of each output and the difference of its shares. It gives the sum that
+    /// `read` gets the index of each output and its value modulo t. It gives the sum that
     /// this stands for, and the sum without encryption. If the two differ, the check has failed.
     pub fn run(
         engine: &dyn Engine,
@@ -122,9 +125,15 @@ impl Exchange {
         let seed = rng.random();
         let (answer, cycles) = engine.answer(layer, &request, &seed)?;
 
-        let (share, noise_budget_bits) = decrypt(plan, &key, &answer.outputs)?;
-        let join = |(index, own): (usize, i64)| (index, read(index, own - answer.share[index]));
-        let wrong = share.into_par_iter().map(join).find_first(|(_, [sum, direct])| sum != direct);
+        let client = plan.read_reply(&key, &answer.reply)?;
+        let Joined { sums, noise_budget_bits } =
+            plan.join(&client, &plan.read_share(&answer.share)?)?;
+        // A plan of a layer's first output has only some of its sums.
+        let mut is_held = vec![false; sums.len()];
+        plan.output_slots().flatten().for_each(|index| is_held[index] = true);
+        let held = sums.into_par_iter().enumerate().filter(|&(index, _)| is_held[index]);
+        let both = held.map(|(index, joined)| (index, read(index, joined)));
+        let wrong = both.find_first(|(_, [sum, direct])| sum != direct);
         if let Some((index, [sum, direct])) = wrong {
             bail!(Failed(format!(
                 "output {index} decrypts to {sum}, but without encryption it is {direct}"
@@ -149,32 +158,9 @@ impl Exchange {
     }
 }
 
-/// The index and the client's share of each sum.
-type Share = Vec<(usize, i64)>;
-
-/// The client's share of `outputs`, and the noise budget of a reply.
-fn decrypt(plan: &Plan, key: &SecretKey, outputs: &Outputs) -> Result<(Share, Option<f64>)> {
-    Ok(match outputs {
-        Outputs::Reply(bytes) => {
-            let reply = plan.read_reply(key, bytes)?;
-            (reply.share.into_iter().enumerate().collect(), Some(reply.noise_budget_bits))
-        }
-        Outputs::Whole(blocks) => {
-            let mut share = Vec::new();
-            for (block, outputs) in blocks.iter().enumerate() {
-                for (output, ciphertext) in outputs.iter().enumerate() {
-                    share.extend(plan.unpack_one(block, output, &key.decrypt(ciphertext)));
-                }
-            }
-            (share, None)
-        }
-    })
-}
-
 #[cfg(test)]
 mod tests {
     use cheetah_bfv::{Dense, Layer};
-    use itertools::Itertools;
     use rand::SeedableRng;
 
     use super::*;
@@ -184,28 +170,10 @@ mod tests {
         let shape = Layer::Dense(Dense { inputs: 2, outputs: 64, rows: 1 });
         let settings = TuneSettings::default();
         let choice = tune::best(&shape, schedule, &settings).unwrap();
-        let (choice, messages) = choice.with_messages(&settings).unwrap();
         let (plain_bits, weight_bits, activation_bits) = Default::default();
         let named =
             NamedLayer { name: "dense".into(), shape, plain_bits, weight_bits, activation_bits };
-        let planned = PlannedLayer::new(None, named, settings, choice, schedule).unwrap();
-        PlannedLayer { messages: Some(messages), ..planned }
-    }
-
-    #[test]
-    fn the_client_alone_sees_only_fresh_random_values() {
-        let rng = &mut ChaCha20Rng::seed_from_u64(1);
-        for planned in [AnySchedule::Pa, AnySchedule::Coeff].map(planned) {
-            // With sums of zero, the client's share is the server's.
-            let layer = planned.served(&[1; 128]);
-            let mut share =
-                || Exchange::modulo_t(&GoldenModel, &layer, &[0, 0], rng).unwrap().answer.share;
-            let shares = [share(), share()];
-            assert!(shares.iter().flatten().unique().count() > 120);
-            assert!(
-                shares[0].iter().any(|share| share.unsigned_abs() > planned.choice.params.t / 4)
-            );
-        }
+        PlannedLayer::new(None, named, settings, choice, schedule).unwrap()
     }
 
     /// Has another weight in its last filter.
@@ -226,9 +194,8 @@ mod tests {
     #[test]
     fn a_wrong_sum_fails_the_check() {
         let rng = &mut ChaCha20Rng::seed_from_u64(1);
-        let planned = planned(AnySchedule::Pa);
-        for messages in [None, planned.messages] {
-            let layer = ServedLayer { messages, ..planned.served(&[1; 128]) };
+        for planned in [AnySchedule::Pa, AnySchedule::Coeff].map(planned) {
+            let layer = planned.served(&[1; 128]);
             let error = Exchange::modulo_t(&Faulty, &layer, &[3, 4], rng).err().unwrap();
             assert!(error.is::<Failed>());
             assert_eq!(

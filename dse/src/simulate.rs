@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail, ensure};
-use cheetah_bfv::{AnySchedule, Ciphertext};
+use anyhow::{Context, Result, bail};
+use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, Flag, Folder, Kernel, Run};
-use cheetah_host::{Answer, Outputs, ServedLayer};
+use cheetah_host::ServedLayer;
 use cheetah_io::Failed;
 use cheetah_io::progress::Progress;
 use cheetah_network::{NamedLayer, Network};
@@ -103,7 +103,7 @@ fn plan(
     };
     let (choice, settings) =
         choose(exact).or_else(|_| choose(insecure)).or_else(|_| choose(narrow))?;
-    let mut planned = PlannedLayer::new(Some(chip), layer.clone(), settings, choice, schedule)?;
+    let planned = PlannedLayer::new(Some(chip), layer.clone(), settings, choice, schedule)?;
     let name = &layer.name;
     if settings.security == Security::None {
         log::info!(
@@ -113,15 +113,7 @@ fn plan(
     if planned.can_wrap() {
         log::info!("note: the sums of layer `{name}` can wrap, and are compared modulo t");
     }
-    if one_output {
-        ensure!(
-            planned.messages.is_none(),
-            "a packed link runs only whole layers; pick one with --layer, in place of --one-output"
-        );
-        planned.work.shape.blocks = 1;
-        planned.work.shape.outputs = 1;
-    }
-    Ok(planned)
+    Ok(if one_output { planned.first_output() } else { planned })
 }
 
 /// The RTL, whose answers must be those of the golden model.
@@ -130,22 +122,19 @@ struct Compared<'a>(&'a Simulation);
 impl Engine for Compared<'_> {
     fn answer(&self, layer: &ServedLayer, request: &[u8], seed: &[u8; 32]) -> Result<TimedAnswer> {
         let outcome = self.0.answer(layer, request, seed)?;
-        let items = |answer: &Answer| match &answer.outputs {
-            Outputs::Reply(bytes) => ("byte", bytes.iter().copied().map(u64::from).collect_vec()),
-            Outputs::Whole(blocks) => {
-                let words = blocks.iter().flatten().flat_map(Ciphertext::words);
-                ("word", words.flatten().copied().collect_vec())
+        let (found, golden) = (&outcome.result, layer.golden(request, seed)?);
+        for (message, found, expected) in [
+            ("reply", &found.reply, &golden.reply),
+            ("server's share", &found.share, &golden.share),
+        ] {
+            if let Some(at) = found.iter().zip(expected).position(|(a, b)| a != b) {
+                bail!(Failed(format!(
+                    "{}: byte {at} of the {message} is {}, but the golden model gives {}",
+                    self.0.design().kernel(),
+                    found[at],
+                    expected[at]
+                )));
             }
-        };
-        let (item, found) = items(&outcome.result);
-        let (_, expected) = items(&layer.golden(request, seed)?);
-        if let Some(at) = found.iter().zip(&expected).position(|(a, b)| a != b) {
-            bail!(Failed(format!(
-                "{}: {item} {at} of the outputs is {}, but the golden model gives {}",
-                self.0.design().kernel(),
-                found[at],
-                expected[at]
-            )));
         }
         Ok((outcome.result, Some(outcome.cycles)))
     }

@@ -1,4 +1,4 @@
-// The driver's two callbacks, on a chip in Verilator. They act as a DMA engine with two queues.
+// The driver's callbacks, on a chip in Verilator. They act as a DMA engine with a queue for each port.
 #include "chip.h"
 
 #include <algorithm>
@@ -24,6 +24,26 @@ template <size_t HALVES> uint64_t word_of(const VlWide<HALVES> &port, size_t ind
   return uint64_t{port[2 * index + 1]} << 32 | port[2 * index];
 }
 
+[[maybe_unused]] void set_word(QData &port, size_t, uint64_t word) { port = word; }
+
+template <size_t HALVES> void set_word(VlWide<HALVES> &port, size_t index, uint64_t word) {
+  port[2 * index] = uint32_t(word);
+  port[2 * index + 1] = uint32_t(word >> 32);
+}
+
+// The queue behind a port that the chip sends on.
+struct Outlet {
+  std::deque<uint64_t> words;
+  bool found_nothing = false;
+
+  bool has_room() const { return words.size() < DEPTH * OUT_WORDS; }
+
+  template <typename Port> bool take(bool moves, const Port &data) {
+    for (size_t i = 0; moves && i < OUT_WORDS; i++) words.push_back(word_of(data, i));
+    return moves;
+  }
+};
+
 struct Word {
   uint64_t value;
   bool last;
@@ -31,6 +51,8 @@ struct Word {
 
 class Bench {
 public:
+  Vchip chip;
+  Outlet reply, share;
   uint64_t cycles = 0;
 
   explicit Bench(bool waits) : waits(waits) {
@@ -42,7 +64,7 @@ public:
   }
 
   ptrdiff_t send(const uint64_t *words, size_t count, bool last) {
-    found_nothing = false;
+    reply.found_nothing = share.found_nothing = false;
     while (to_chip.size() == DEPTH * BUS_WORDS) {
       if (!tick()) return -1;
       if (!waits) return 0;
@@ -53,10 +75,11 @@ public:
     return moved;
   }
 
-  ptrdiff_t receive(uint64_t *words, size_t count) {
+  ptrdiff_t receive(Outlet &outlet, uint64_t *words, size_t count) {
+    auto &from_chip = outlet.words;
     // The first call that finds nothing takes no time, so that the driver can go on sending.
-    bool was_empty = found_nothing;
-    found_nothing = from_chip.empty();
+    bool was_empty = outlet.found_nothing;
+    outlet.found_nothing = from_chip.empty();
     while (from_chip.empty() && (waits || was_empty)) {
       if (!tick()) return -1;
       if (!waits) break;
@@ -68,11 +91,8 @@ public:
   }
 
 private:
-  Vchip chip;
   bool waits;
-  bool found_nothing = false;
   std::deque<Word> to_chip;
-  std::deque<uint64_t> from_chip;
   uint64_t beats = 0;
   uint64_t idle = 0;
   uint64_t quiet = 0;
@@ -85,8 +105,7 @@ private:
   void offer_beat() {
     chip.s_axis_tvalid = to_chip.size() >= BUS_WORDS;
     if (!chip.s_axis_tvalid) return;
-    for (size_t i = 0; i < 2 * BUS_WORDS; i++)
-      chip.s_axis_tdata[i] = uint32_t(to_chip[i / 2].value >> (i % 2 * 32));
+    for (size_t i = 0; i < BUS_WORDS; i++) set_word(chip.s_axis_tdata, i, to_chip[i].value);
     // A chip that counts beats gets tlast where a DMA engine might cut a transfer: anywhere.
     chip.s_axis_tlast = CONSTANT(READS_TLAST) ? to_chip[BUS_WORDS - 1].last : beats % 16 == 15;
   }
@@ -94,13 +113,18 @@ private:
   // One clock cycle. Returns whether there is still hope.
   bool tick() {
     offer_beat();
-    chip.m_axis_tready = from_chip.size() < DEPTH * OUT_WORDS;
+    chip.m_axis_tready = reply.has_room();
+#if IS_PACKED
+    chip.m_share_tready = share.has_room();
+#endif
     edge(0);
     bool takes = chip.s_axis_tvalid && chip.s_axis_tready;
-    bool gives = chip.m_axis_tvalid && chip.m_axis_tready;
+    bool gives = reply.take(chip.m_axis_tvalid && chip.m_axis_tready, chip.m_axis_tdata);
+#if IS_PACKED
+    gives |= share.take(chip.m_share_tvalid && chip.m_share_tready, chip.m_share_tdata);
+#endif
     if (takes) to_chip.erase(to_chip.begin(), to_chip.begin() + BUS_WORDS);
     beats += takes;
-    for (size_t i = 0; gives && i < OUT_WORDS; i++) from_chip.push_back(word_of(chip.m_axis_tdata, i));
     quiet = takes || gives ? 0 : quiet + 1;
     idle = chip.idle_o && quiet > 0 ? idle + 1 : 0;
     edge(1);
@@ -111,12 +135,6 @@ private:
 
 Bench *bench;
 
-ptrdiff_t send(void *, const uint64_t *words, size_t count, int last) {
-  return bench->send(words, count, last);
-}
-
-ptrdiff_t receive(void *, uint64_t *words, size_t count) { return bench->receive(words, count); }
-
 } // namespace
 
 NAME(link) open_chip(int waits) {
@@ -124,7 +142,22 @@ NAME(link) open_chip(int waits) {
   Verilated::randReset(2);
   Verilated::randSeed(1);
   bench = new Bench(waits);
-  return {nullptr, send, receive};
+  NAME(link) link = {};
+  link.send = [](void *, const uint64_t *words, size_t count, int last) {
+    return bench->send(words, count, last);
+  };
+  link.receive = [](void *, uint64_t *words, size_t count) {
+    return bench->receive(bench->reply, words, count);
+  };
+#if IS_PACKED
+  link.receive_share = [](void *, uint64_t *words, size_t count) {
+    return bench->receive(bench->share, words, count);
+  };
+#endif
+#if IS_SERVER
+  link.has_error = [](void *) { return int{bench->chip.error_o}; };
+#endif
+  return link;
 }
 
 uint64_t chip_cycles(void) { return bench->cycles; }

@@ -4,6 +4,10 @@
 
 #include "design.h"
 
+#define IS_PACKED (CONSTANT(STREAM_VERSION) > 1)
+/* A server has no status. */
+#define IS_SERVER (CONSTANT(STATUS_VERSION) == 0)
+
 #ifdef __cplusplus
 extern "C" {
 #endif

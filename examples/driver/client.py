@@ -1,16 +1,20 @@
-"""A client for a compiled layer, on Microsoft SEAL. It knows only what the program's files say."""
+"""The messages of a compiled layer. This knows only what the program's files say."""
 
 import json
 import secrets
-import tempfile
+import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import seal  # type: ignore[import-not-found]
+from Crypto.Hash import TurboSHAKE128
 
-FORMAT = 1
-COMPRESSION_BYTE = 5
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "seal"))
+from parties import Client, Scheme
+
+FORMAT = 2
+DRAW_BITS, BLOCK_DRAWS, BLOCK_BYTES = 84, 16, 168
+REQUEST, REPLY, SHARE = b"CHRQ\1\0\0\0", b"CHRP\2\0\0", b"CHSH\1\0\0"
 
 
 def read_layer(program: Path, name: str) -> dict[str, Any]:
@@ -24,123 +28,73 @@ def read_layer(program: Path, name: str) -> dict[str, Any]:
     raise SystemExit(f"{program} has no layer {name}")
 
 
-def saved(thing: Any) -> bytes:
-    """Return a SEAL object as SEAL saves it. Its polynomials come last."""
-    with tempfile.TemporaryDirectory() as folder:
-        thing.save(f"{folder}/object")
-        data = Path(folder, "object").read_bytes()
-    if data[COMPRESSION_BYTE] != 0:
-        raise SystemExit("this seal-python compresses; build it without zstd and zlib")
-    return data
+def words_of(data: bytes, bits: int) -> np.ndarray:
+    """Return the words of `bits` bits in `data`, which has them with no gaps."""
+    each = np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little")
+    weights = np.array([1 << bit for bit in range(bits)], dtype=object)
+    return np.asarray(each.reshape(-1, bits).astype(object) @ weights)
 
 
-class Party:
-    """One side's view of a layer: its parameters, its slot maps, and a secret key of its own.
+def bytes_of(words: np.ndarray, bits: int) -> bytes:
+    """Undo `words_of`."""
+    each = words.astype(np.uint64)[:, None] >> np.arange(bits, dtype=np.uint64) & 1
+    return np.packbits(each.astype(np.uint8), bitorder="little").tobytes()
 
-    Polynomials are arrays of Python integers, in NTT form.
-    """
 
-    def __init__(self, layer: dict[str, Any]) -> None:
-        self.layer = layer
-        self.n, self.q, self.t = layer["n"], int(layer["q"]), int(layer["t"])
-        parameters = seal.EncryptionParameters(seal.scheme_type.bfv)
-        parameters.set_poly_modulus_degree(self.n)
-        parameters.set_coeff_modulus([seal.Modulus(self.q)])
-        parameters.set_plain_modulus(self.t)
-        self.context = seal.SEALContext(parameters, True, seal.sec_level_type.tc128)
-        self.secret = seal.KeyGenerator(self.context).secret_key()
-        self.encoder = seal.BatchEncoder(self.context)
-        self.evaluator = seal.Evaluator(self.context)
+class Layer:
+    """A compiled layer in slots, with a client that has a new key."""
+
+    def __init__(self, entry: dict[str, Any]) -> None:
+        self.entry = entry
+        self.scheme = Scheme(entry["n"], int(entry["q"]), int(entry["t"]))
+        self.client = Client(self.scheme)
 
     def table(self, name: str) -> np.ndarray:
         """Return one of the layer's files, n words to a row."""
-        return np.fromfile(self.layer["folder"] / name, "<i8").reshape(-1, self.n)
+        words = np.fromfile(self.entry["folder"] / name, "<i8")
+        return words.reshape(-1, self.scheme.n)
 
-    def centred(self, values: np.ndarray) -> np.ndarray:
-        """Return values modulo t, between -t/2 and t/2."""
-        return ((values + self.t // 2) % self.t - self.t // 2).astype(np.int64)
+    def seeded(self, ciphertext: np.ndarray) -> bytes:
+        """Return a new seed, and the c0 that decrypts as before with that seed's c1."""
+        n, q = self.scheme.n, self.scheme.q
+        seed = secrets.token_bytes(32)
+        blocks = (
+            TurboSHAKE128.new(data=seed + k.to_bytes(8, "little")).read(BLOCK_BYTES)
+            for k in range(n // BLOCK_DRAWS)
+        )
+        drawn = words_of(b"".join(blocks), DRAW_BITS) * q >> DRAW_BITS
+        c0, c1 = ciphertext
+        moved = (c0 + (c1 - drawn) * self.client.secret) % q
+        return seed + bytes_of(moved, q.bit_length())
 
-    def polynomials(self, thing: Any, count: int) -> np.ndarray:
-        """Return the polynomials of a SEAL object."""
-        words = np.frombuffer(saved(thing)[-8 * count * self.n :], "<u8")
-        return words.astype(object).reshape(count, self.n)
-
-    def fresh(self, slots: np.ndarray) -> Any:
-        """Return a SEAL ciphertext of these slots."""
-        plain = self.encoder.encode(self.centred(slots))
-        return seal.Encryptor(self.context, self.secret).encrypt_symmetric(plain)
-
-    def words(self, ciphertext: Any) -> np.ndarray:
-        """Return c0 and c1 of a SEAL ciphertext."""
-        return self.polynomials(self.evaluator.transform_to_ntt(ciphertext), 2)
-
-    def unpack(self, slots: np.ndarray) -> np.ndarray:
-        """Return the output tensor, modulo t, from the slots of every output."""
-        places = self.table("output_slots.bin")
-        values = slots.astype(object) * self.table("output_factors.bin").astype(object)
-        tensor = np.zeros(np.prod(self.layer["shape"]["output"]), dtype=object)
-        np.add.at(tensor, places[places >= 0], values[places >= 0])
-        return self.centred(tensor).reshape(self.layer["shape"]["output"])
-
-
-class Client(Party):
-    """The side whose data is private."""
-
-    def inputs(self, tensor: np.ndarray) -> np.ndarray:
-        """Return the input ciphertexts: for each row of the slot map, one for each window."""
-        ciphertexts = []
+    def request(self, tensor: np.ndarray) -> bytes:
+        """Return the client's request: a public key, the Galois keys, and the inputs."""
+        entry, client = self.entry, self.client
+        parts = [client.encrypt(np.zeros(self.scheme.n, dtype=np.int64))]
+        for element in entry["galois_elements"]:
+            parts += client.galois_key(element, entry["digit_bits"])
         for places in self.table("input_slots.bin"):
             slots = np.where(places >= 0, tensor.ravel()[places], 0).astype(object)
-            for window in range(self.layer["windows"]):
-                shifted = slots << (window * self.layer["window_bits"])
-                ciphertexts.append(self.words(self.fresh(shifted)))
-        return np.array(ciphertexts)
+            for window in range(entry["windows"]):
+                parts.append(client.encrypt(slots << (window * entry["window_bits"])))
+        return REQUEST + b"".join(map(self.seeded, parts))
 
-    def keys(self) -> np.ndarray:
-        """Return, for each element g and digit i, an encryption of zero plus 2^(w i) s(x^g)."""
-        bits = self.n.bit_length() - 1
-        reverse = np.array([int(f"{i:0{bits}b}"[::-1], 2) for i in range(self.n)])
-        (secret,) = self.polynomials(self.secret, 1)
-        pairs = []
-        for element in self.layer["galois_elements"]:
-            # Word i is the value at psi^e, e = 2 bitrev(i) + 1, so that of s(x^g) is s at psi^(g e).
-            turned = secret[reverse[element * (2 * reverse + 1) % (2 * self.n) // 2]]
-            for digit in range(self.layer["digits"]):
-                k0, k1 = self.words(self.fresh(np.zeros(self.n, dtype=np.int64)))
-                shifted = turned << (digit * self.layer["digit_bits"])
-                pairs.append([(k0 + shifted) % self.q, k1])
-        return np.array(pairs)
+    def polynomials(self, message: bytes, header: bytes) -> np.ndarray:
+        """Return those of a reply or of a share. Each word is in the middle of its dropped bits."""
+        if not message.startswith(header):
+            raise SystemExit(f"a message does not start with {header!r}")
+        dropped, q = message[len(header)], self.scheme.q
+        words = words_of(message[len(header) + 1 :], q.bit_length() - dropped)
+        middles = ((words << dropped) + (1 << dropped) // 2) % q
+        return np.asarray(middles.reshape(-1, self.scheme.n))
 
-    def decrypt(self, outputs: np.ndarray) -> tuple[np.ndarray, int]:
-        """Return the client's share of the sums, and the least noise budget that SEAL finds."""
-        zero = self.evaluator.transform_to_ntt(self.fresh(np.zeros(self.n, np.int64)))
-        opening = saved(zero)[: -16 * self.n]
-        decryptor = seal.Decryptor(self.context, self.secret)
-        slots, budgets = [], []
-        for words in outputs.reshape(-1, 2 * self.n):
-            with tempfile.TemporaryDirectory() as folder:
-                Path(folder, "output").write_bytes(opening + words.tobytes())
-                zero.load(self.context, f"{folder}/output")
-            ciphertext = self.evaluator.transform_from_ntt(zero)
-            slots.append(self.encoder.decode(decryptor.decrypt(ciphertext)))
-            budgets.append(decryptor.invariant_noise_budget(ciphertext))
-        return self.unpack(np.array(slots)), min(budgets)
-
-
-class Server(Party):
-    """The side that has the chip. Its key protects nothing; SEAL needs one to scale a plaintext."""
-
-    def masks(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return a fresh mask for each output, and the server's share of the sums."""
-        count = self.layer["blocks"] * self.layer["outputs"]
-        draws = [secrets.randbelow(self.t) for _ in range(count * self.n)]
-        slots = self.centred(np.array(draws)).reshape(count, self.n)
-        # Adding a plaintext m to any ciphertext adds round(q m / t) to its c0.
-        before = self.fresh(np.zeros(self.n, dtype=np.int64))
-        after = [
-            self.evaluator.add_plain(before, self.encoder.encode(s)) for s in slots
-        ]
-        scaled = (
-            np.array([self.words(each)[0] for each in after]) - self.words(before)[0]
-        )
-        return scaled % self.q, self.unpack(slots)
+    def sums(self, reply: bytes, share: bytes) -> np.ndarray:
+        """Return the output tensor, from the client's `reply` and the server's `share`."""
+        pairs = zip(self.polynomials(reply, REPLY), self.polynomials(share, SHARE))
+        slots = [self.scheme.join(self.client.share(c1), c0) for c1, c0 in pairs]
+        places = self.table("output_slots.bin")
+        values = np.array(slots, dtype=object) * self.table("output_factors.bin")
+        shape = self.entry["shape"]["output"]
+        tensor = np.zeros(np.prod(shape), dtype=object)
+        np.add.at(tensor, places[places >= 0], values[places >= 0])
+        return self.scheme.centred(tensor).reshape(shape)

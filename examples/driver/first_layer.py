@@ -1,4 +1,4 @@
-"""Encrypt a digit in SEAL, run LeNet5's first layer through the C driver, and decrypt in SEAL.
+"""Encrypt a digit in SEAL, run LeNet5's first layer through the C driver, and join the shares.
 
 It exits with 1 unless every sum equals that of a direct convolution. README.md has the steps.
 """
@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import onnx
-from client import Client, Server, read_layer
+from client import Layer, read_layer
 from onnx.numpy_helper import to_array
 from PIL import Image
 
@@ -39,17 +39,14 @@ def in_floating_point(image: np.ndarray, shape: dict[str, Any]) -> np.ndarray:
     return convolve(image, stored[weights], shape) + stored[bias][:, None, None]
 
 
-def run_on_chip(
-    host: Path, commands: Path, data: Path, **buffers: np.ndarray
-) -> np.ndarray:
-    """Hand the buffers to the C host as files, and return the words of its outputs."""
+def run_on_chip(host: Path, commands: Path, data: Path, request: bytes) -> list[bytes]:
+    """Hand the request to the C host as a file. Return the reply, and the server's share."""
     data.mkdir(parents=True, exist_ok=True)
-    for name, words in buffers.items():
-        words.astype("<u8").tofile(data / f"{name}.bin")
-    done = subprocess.run([host, commands, data, data / "outputs.bin"], check=False)
+    (data / "request.bin").write_bytes(request)
+    done = subprocess.run([host, commands, data, data / "reply.bin"], check=False)
     if done.returncode != 0:
         sys.exit(done.returncode)
-    return np.fromfile(data / "outputs.bin", "<u8")
+    return [(data / name).read_bytes() for name in ("reply.bin", "reply.bin.share")]
 
 
 def main() -> None:
@@ -57,27 +54,26 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("program", type=Path, help="LeNet5, from `dse compile`")
     parser.add_argument("host", type=Path, help="what this folder's Makefile built")
-    parser.add_argument("data", type=Path, help="a folder for the ciphertexts")
+    parser.add_argument("data", type=Path, help="a folder for the messages")
     parser.add_argument("--image", type=Path, default=LENET5 / "7.png")
     args = parser.parse_args()
     layer = read_layer(args.program, LAYER)
     shape, folder = layer["shape"], layer["folder"]
 
     image = np.asarray(Image.open(args.image).convert("L"))[None] / 255
-    unit = image.max() / (2 ** (layer["activation_bits"] - 1) - 1)
+    # Pixels lie from 0 to 1, so the unit does not depend on the client's image.
+    unit = 1 / (2 ** (layer["activation_bits"] - 1) - 1)
     tensor = np.rint(image / unit).astype(np.int64)
 
-    client, server = Client(layer), Server(layer)
-    masks, server_share = server.masks()
-    buffers = {"inputs": client.inputs(tensor), "keys": client.keys(), "masks": masks}
-    outputs = run_on_chip(args.host, folder / "commands.bin", args.data, **buffers)
-    client_share, budget = client.decrypt(outputs)
-    sums = client.centred(client_share - server_share)
+    parties = Layer(layer)
+    request = parties.request(tensor)
+    reply, share = run_on_chip(args.host, folder / "commands.bin", args.data, request)
+    sums = parties.sums(reply, share)
 
     weights = np.fromfile(folder / "weights.bin", "<i8").reshape(shape["weights"])
     right = np.count_nonzero(sums == convolve(tensor, weights, shape))
     print(f"{right} of {sums.size} sums equal those of a direct convolution.")
-    print(f"SEAL finds {budget} bits of noise budget left.")
+    print(f"The request has {len(request)} bytes, and the reply {len(reply)}.")
 
     units, bias = (
         np.array(layer[key])[:, None, None] for key in ("weight_units", "bias")

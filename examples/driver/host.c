@@ -11,10 +11,11 @@
 #include "chip.h"
 
 static const char USAGE[] =
-    "usage: host [--waiting] COMMANDS.bin DATA OUTPUTS.bin ...\n"
-    "DATA is a folder with inputs.bin, keys.bin and masks.bin.\n"
-    "With a packed link it has request.bin and seed.bin, and OUTPUTS.bin gets the reply.\n"
-    "With --waiting, each callback waits until it can move a word.\n";
+    "usage: host [--waiting] COMMANDS.bin DATA OUT.bin ...\n"
+    "DATA is a folder with request.bin. Only a test has seed.bin there too.\n"
+    "OUT.bin gets the reply, and OUT.bin.share the server's share.\n"
+    "With --link whole, DATA has inputs.bin and keys.bin, and OUT.bin gets the outputs, which\n"
+    "must not reach a client. Its callbacks may then be --waiting until they can move a word.\n";
 
 static void give_up(const char *path, const char *why) {
   fprintf(stderr, "%s: %s\n", path, why);
@@ -51,55 +52,79 @@ static uint64_t *read_words(const char *path, size_t *count) {
   return words;
 }
 
-/* Writes the output ciphertexts of a job, or its reply. */
-static void write_results(const char *path, const NAME(job) *job) {
+static void write_bytes(const char *path, const uint8_t *bytes, size_t count) {
   FILE *file = fopen(path, "wb");
-  if (file == NULL) give_up(path, strerror(errno));
-  const uint64_t *words = job->buffers[CONSTANT(BUFFER_OUTPUTS)];
-  size_t count = job->buffer_words[CONSTANT(BUFFER_OUTPUTS)];
-  for (size_t i = 0; i < 8 * count; i++) putc((int)(words[i / 8] >> (i % 8 * 8) & 0xFF), file);
-  for (size_t i = 0; i < job->reply_bytes; i++) putc(job->reply[i], file);
-  if (ferror(file) || fclose(file) != 0) give_up(path, strerror(errno));
+  if (file == NULL || fwrite(bytes, 1, count, file) != count || fclose(file) != 0)
+    give_up(path, strerror(errno));
 }
 
-/* The path of a file in the folder `data`. It holds until the next call. */
-static const char *path_of(const char *data, const char *name) {
+/* Two parts of a path, joined. It holds until the next call. */
+static const char *joined(const char *start, const char *end) {
   static char path[FILENAME_MAX];
-  if (snprintf(path, sizeof path, "%s/%s.bin", data, name) >= FILENAME_MAX)
-    give_up(data, "the path is too long");
+  if (snprintf(path, sizeof path, "%s%s", start, end) >= FILENAME_MAX)
+    give_up(start, "the path is too long");
   return path;
 }
 
-/* A real server draws the seed anew for each job. */
-static void load_messages(NAME(job) *job, const char *data) {
-  size_t seed_bytes;
-  job->request = read_bytes(path_of(data, "request"), &job->request_bytes);
-  job->seed = read_bytes(path_of(data, "seed"), &seed_bytes);
-  if (seed_bytes != CONSTANT(SEED_BYTES)) give_up(path_of(data, "seed"), "it must have 32 bytes");
-  job->reply = (uint8_t *)allocate(data, job->reply_bytes / 8);
+#if IS_PACKED
+/* A new seed from the system, unless a test gives its own. */
+static uint8_t *draw_seed(const char *data) {
+  uint8_t *seed = (uint8_t *)allocate(data, CONSTANT(SEED_BYTES) / 8);
+  const char *path = joined(data, "/seed.bin");
+  FILE *file = fopen(path, "rb");
+  if (file == NULL && errno == ENOENT) file = fopen(path = "/dev/urandom", "rb");
+  if (file == NULL) give_up(path, strerror(errno));
+  if (fread(seed, CONSTANT(SEED_BYTES), 1, file) != 1) give_up(path, "it must have 32 bytes");
+  fclose(file);
+  return seed;
 }
 
-/* Fills the job's buffers from the folder `data`, and makes room for its results. */
-static NAME(result) load(NAME(job) *job, const char *data) {
-  static const char *const names[CONSTANT(BUFFER_COUNT)] = {
-      [CONSTANT(BUFFER_INPUTS)] = "inputs",
-      [CONSTANT(BUFFER_KEYS)] = "keys",
-      [CONSTANT(BUFFER_MASKS)] = "masks",
-  };
-  NAME(result) result = NAME(buffer_words)(job->stream, job->stream_words, job->buffer_words);
+/* Reads the job's request from the folder `data`, and makes room for its results. */
+static void load(NAME(job) *job, const char *data) {
+  for (int i = 0; i < CONSTANT(BUFFER_COUNT); i++)
+    job->buffers[i] = allocate(data, job->buffer_words[i]);
   NAME(message_bytes)(job->stream, job->stream_words, &job->request_bytes, &job->reply_bytes);
-  int is_packed = job->request_bytes > 0;
-  for (int i = 0; result == CONSTANT(OK) && i < CONSTANT(BUFFER_COUNT); i++) {
-    job->buffers[i] = names[i] == NULL || is_packed
-                          ? allocate(data, job->buffer_words[i])
-                          : read_words(path_of(data, names[i]), &job->buffer_words[i]);
-  }
-  if (is_packed) load_messages(job, data);
-  return result;
+  NAME(share_bytes)(job->stream, job->stream_words, &job->share_bytes);
+  job->request = read_bytes(joined(data, "/request.bin"), &job->request_bytes);
+  job->seed = draw_seed(data);
+  job->reply = (uint8_t *)allocate(data, job->reply_bytes / 8);
+  job->share = (uint8_t *)allocate(data, job->share_bytes / 8);
 }
 
-/* Says what error the chip has, if any, and clears it. */
+static void write_results(const char *path, const NAME(job) *job) {
+  write_bytes(path, job->reply, job->reply_bytes);
+  write_bytes(joined(path, ".share"), job->share, job->share_bytes);
+}
+#else
+/* Fills the job's buffers from the folder `data`, and makes room for its results. */
+static void load(NAME(job) *job, const char *data) {
+  static const char *const names[CONSTANT(BUFFER_COUNT)] = {
+      [CONSTANT(BUFFER_INPUTS)] = "/inputs.bin",
+      [CONSTANT(BUFFER_KEYS)] = "/keys.bin",
+      [CONSTANT(BUFFER_MASKS)] = "/masks.bin",
+  };
+  for (int i = 0; i < CONSTANT(BUFFER_COUNT); i++) {
+    job->buffers[i] = names[i] == NULL || job->buffer_words[i] == 0
+                          ? allocate(data, job->buffer_words[i])
+                          : read_words(joined(data, names[i]), &job->buffer_words[i]);
+  }
+}
+
+static void write_results(const char *path, const NAME(job) *job) {
+  const uint64_t *words = job->buffers[CONSTANT(BUFFER_OUTPUTS)];
+  size_t count = job->buffer_words[CONSTANT(BUFFER_OUTPUTS)];
+  uint8_t *bytes = (uint8_t *)allocate(path, count);
+  for (size_t i = 0; i < 8 * count; i++) bytes[i] = (uint8_t)(words[i / 8] >> (i % 8 * 8));
+  write_bytes(path, bytes, 8 * count);
+  free(bytes);
+}
+#endif
+
+/* Says what error an accelerator has, if any, and clears it. Only a reset clears a server's. */
 static void explain(const NAME(link) *link) {
+#if IS_SERVER
+  (void)link;
+#else
   uint64_t status[CONSTANT(STATUS_COUNT)];
   if (NAME(read_status)(link, status) != CONSTANT(OK)) return;
   uint64_t cause = status[CONSTANT(STATUS_CAUSE)];
@@ -108,33 +133,40 @@ static void explain(const NAME(link) *link) {
           status[CONSTANT(STATUS_COMMANDS)], status[CONSTANT(STATUS_OPCODE)],
           NAME(cause_text)(cause));
   NAME(clear)(link);
+#endif
 }
 
 /* Returns whether the layer ran. */
-static int run(const NAME(link) *link, const char *commands, const char *data, const char *outputs) {
+static int run(const NAME(link) *link, const char *commands, const char *data, const char *out) {
   NAME(job) job = {0};
   uint64_t *stream = read_words(commands, &job.stream_words);
   job.stream = stream;
   uint64_t start = chip_cycles();
-  NAME(result) result = load(&job, data);
-  if (result == CONSTANT(OK)) result = NAME(run)(link, &job);
+  NAME(result) result = NAME(buffer_words)(stream, job.stream_words, job.buffer_words);
   if (result == CONSTANT(OK)) {
-    write_results(outputs, &job);
+    load(&job, data);
+    result = NAME(run)(link, &job);
+  }
+  if (result == CONSTANT(OK)) {
+    write_results(out, &job);
     printf("%s: %" PRIu64 " cycles\n", commands, chip_cycles() - start);
   } else {
     fprintf(stderr, "%s: %s\n", commands, NAME(result_text)(result));
     explain(link);
   }
   for (int i = 0; i < CONSTANT(BUFFER_COUNT); i++) free(job.buffers[i]);
+#if IS_PACKED
   free((void *)job.request);
-  free((void *)job.seed);
+  free(job.seed);
   free(job.reply);
+  free(job.share);
+#endif
   free(stream);
   return result == CONSTANT(OK);
 }
 
 int main(int argc, char **argv) {
-  int waits = argc > 1 && strcmp(argv[1], "--waiting") == 0;
+  int waits = !IS_PACKED && argc > 1 && strcmp(argv[1], "--waiting") == 0;
   int first = 1 + waits;
   if (argc == first || (argc - first) % 3 != 0) {
     fputs(USAGE, stderr);

@@ -1,4 +1,4 @@
-"""Encrypt in Microsoft SEAL, convolve on the emitted accelerator, and decrypt in SEAL.
+"""Encrypt in Microsoft SEAL, convolve on the emitted accelerator, and join the shares.
 
 Needs `pip install seal-python numpy`. README.md in this folder explains the steps.
 """
@@ -13,9 +13,7 @@ from typing import Any
 
 import numpy as np
 import seal  # type: ignore[import-not-found]
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "scripts"))
-from seal_vectors import make_context, words
+from parties import Client, Scheme, rerandomized
 
 N, Q_BITS, T_BITS, DIGIT_BITS = 4096, 60, 20, 20
 CHANNELS, TAPS = 2, (-1, 0, 1)
@@ -31,62 +29,16 @@ def galois_element(steps: int) -> int:
     return pow(3, steps, 2 * N)
 
 
-def bit_reversed(index: int) -> int:
-    """Reverse the log2(N) bits of an index."""
-    return int(f"{index:0{N.bit_length() - 1}b}"[::-1], 2)
+def text(polynomials: np.ndarray) -> Any:
+    """Return polynomials as a job has them."""
+    return polynomials.astype(str).tolist()
 
 
-class Client:
-    """The side that has the secret key."""
-
-    def __init__(self) -> None:
-        self.context, self.q, _ = make_context(N, [Q_BITS], T_BITS)
-        self.secret = seal.KeyGenerator(self.context).secret_key()
-        self.encoder = seal.BatchEncoder(self.context)
-        self.evaluator = seal.Evaluator(self.context)
-
-    def encrypt(self, slots: np.ndarray) -> Any:
-        """Return a SEAL ciphertext in NTT form."""
-        encryptor = seal.Encryptor(self.context, self.secret)
-        fresh = encryptor.encrypt_symmetric(self.encoder.encode(slots))
-        return self.evaluator.transform_to_ntt(fresh)
-
-    def polynomials(self, slots: np.ndarray) -> list[list[str]]:
-        """Return [c0, c1] of an encryption, as a job has them."""
-        both = words(self.encrypt(slots), 2 * N)
-        return [both[:N], both[N:]]
-
-    def galois_key(self, element: int) -> list[list[list[str]]]:
-        """Return, for each digit i, an encryption of zero with 2^(w i) s(x^g) added to c0."""
-        secret = [int(word) for word in words(self.secret, N)]
-        # Word i is the value at psi^e, e = 2 bitrev(i) + 1, so that of s(x^g) is s at psi^(g e).
-        exponents = (element * (2 * bit_reversed(i) + 1) % (2 * N) for i in range(N))
-        turned = [secret[bit_reversed(exponent // 2)] for exponent in exponents]
-        pairs = []
-        for shift in range(0, self.q.bit_length(), DIGIT_BITS):
-            k0, k1 = self.polynomials(np.zeros(N, dtype=np.int64))
-            k0 = [str((int(k) + (s << shift)) % self.q) for k, s in zip(k0, turned)]
-            pairs.append([k0, k1])
-        return pairs
-
-    def decrypt(self, result: list[list[str]], path: Path) -> tuple[np.ndarray, int]:
-        """Save [c0, c1] as a SEAL ciphertext at `path`. Return its slots and noise budget."""
-        ciphertext = self.encrypt(np.zeros(N, dtype=np.int64))
-        ciphertext.save(str(path))
-        data = b"".join(int(w).to_bytes(8, "little") for half in result for w in half)
-        path.write_bytes(path.read_bytes()[: -len(data)] + data)
-        ciphertext.load(self.context, str(path))
-        ciphertext = self.evaluator.transform_from_ntt(ciphertext)
-        decryptor = seal.Decryptor(self.context, self.secret)
-        slots = self.encoder.decode(decryptor.decrypt(ciphertext))
-        return slots, decryptor.invariant_noise_budget(ciphertext)
-
-
-def weight_words(context: Any, slots: np.ndarray) -> list[str]:
+def weight_words(scheme: Scheme, slots: np.ndarray) -> Any:
     """Return the NTT form of a plaintext. This needs no key."""
-    plain = seal.BatchEncoder(context).encode(slots)
-    evaluator = seal.Evaluator(context)
-    return words(evaluator.transform_to_ntt(plain, context.first_parms_id()), N)
+    plain = scheme.encoder.encode(slots)
+    ntt = scheme.evaluator.transform_to_ntt(plain, scheme.context.first_parms_id())
+    return text(scheme.polynomials(ntt, 1)[0])
 
 
 def make_job(client: Client, inputs: np.ndarray, weights: np.ndarray) -> dict[str, Any]:
@@ -95,7 +47,7 @@ def make_job(client: Client, inputs: np.ndarray, weights: np.ndarray) -> dict[st
     partials = [
         {
             "input": channel,
-            "weights": weight_words(client.context, left(weights[channel, k], -steps)),
+            "weights": weight_words(client.scheme, left(weights[channel, k], -steps)),
             "galois": galois_element(steps),
         }
         for channel in range(CHANNELS)
@@ -105,10 +57,10 @@ def make_job(client: Client, inputs: np.ndarray, weights: np.ndarray) -> dict[st
     return {
         "op": "dot",
         "n": N,
-        "q": str(client.q),
+        "q": str(client.scheme.q),
         "digit_bits": DIGIT_BITS,
-        "ciphertexts": [client.polynomials(channel) for channel in inputs],
-        "keys": {str(element): client.galois_key(element) for element in elements},
+        "ciphertexts": [text(client.encrypt(channel)) for channel in inputs],
+        "keys": {str(g): text(np.array(client.galois_key(g, DIGIT_BITS))) for g in elements},
         "partials": partials,
     }
 
@@ -133,15 +85,21 @@ def main() -> None:
     args.out.mkdir(parents=True, exist_ok=True)
     rtl = args.rtl or args.out / "rtl"
     if args.rtl is None:
-        run(args.dse, "verilog", "--pes=1", "--lanes=1", "--unroll=1", "--out", rtl)
+        small = ["--pes=1", "--lanes=1", "--unroll=1", "--link=whole"]
+        run(args.dse, "verilog", *small, "--out", rtl)
 
     random = np.random.default_rng(1)
     inputs = random.integers(-128, 128, (CHANNELS, N))
     weights = random.integers(-128, 128, (CHANNELS, len(TAPS), N))
-    client, job = Client(), args.out / "job.json"
+    q = seal.CoeffModulus.Create(N, [Q_BITS])[0].value()
+    scheme = Scheme(N, q, seal.PlainModulus.Batching(N, T_BITS).value())
+    client, job = Client(scheme), args.out / "job.json"
     job.write_text(json.dumps(make_job(client, inputs, weights)))
     answer = json.loads(run(args.dse, "exec", rtl, job, "--json"))
-    slots, budget = client.decrypt(answer["result"], args.out / "result.seal")
+    # The chip's result gives the weights away. The client gets only a new c1.
+    output = np.array([[int(word) for word in c] for c in answer["result"]], object)
+    c0, c1 = rerandomized(scheme, client.public_key, output)
+    slots = scheme.join(client.share(c1), c0)
 
     expected = sum(
         weights[channel, k] * left(inputs[channel], steps)
@@ -150,7 +108,6 @@ def main() -> None:
     )
     right = int(np.count_nonzero(slots == expected))
     print(f"{right} of {N} slots are right, after {answer['cycles']} cycles.")
-    print(f"SEAL finds {budget} bits of noise budget left.")
     sys.exit(0 if right == N else 1)
 
 

@@ -34,16 +34,14 @@ pub struct Datapath {
 /// What the design around a datapath asks of its rows.
 #[derive(Clone, Copy)]
 pub(crate) struct Rows {
-    /// The fewest words, and the end of a message that says why.
-    pub least: (usize, &'static str),
     /// By default they have at most this many words.
     pub divide: usize,
-    /// By default, this many of them have at least that many words.
-    pub fill: (usize, usize),
+    /// By default, two of them have at least this many words.
+    pub fill: usize,
 }
 
 impl Rows {
-    pub const ANY: Self = Self { least: (1, ""), divide: MOST_N, fill: (1, 1) };
+    pub const ANY: Self = Self { divide: MOST_N, fill: 0 };
 }
 
 impl Datapath {
@@ -55,12 +53,10 @@ impl Datapath {
         let n = check(Flag::N, n, PowerOfTwo, 16..=MOST_N, "")?;
         let q_bits = check(Flag::QBits, spec.q_bits.unwrap_or(60), Any, 16..=62, "")?;
 
-        let (least, why_least) = rows.least;
         let (grid, usual) = if streams { (Any, 1) } else { (PowerOfTwo, 4) };
         let fits_rows = spec.stream_words.unwrap_or(1).min(n / 2).next_power_of_two();
-        let unroll = spec.unroll.unwrap_or(fits_rows.max(usual).max(least));
-        let unroll =
-            check(Flag::Unroll, unroll, grid, least..=n / 2, &format!(" (n/2){why_least}"))?;
+        let unroll = spec.unroll.unwrap_or(fits_rows.max(usual));
+        let unroll = check(Flag::Unroll, unroll, grid, 1..=n / 2, " (n/2)")?;
 
         let ii = check(Flag::Ii, spec.ii.unwrap_or(1), PowerOfTwo, 1..=4, "")?;
         let (most, why) = if ii == 1 { (3, "") } else { (1, " when ii is above 1") };
@@ -76,12 +72,10 @@ impl Datapath {
         let usual = if n / ntt_words / 2 >= 128 { most } else { 2 };
         let banks = check(Flag::Banks, spec.banks.unwrap_or(usual), PowerOfTwo, 2..=most, why)?;
 
-        let (together, beat) = rows.fill;
-        let fills_beat = (beat.min(2 * ntt_words).next_power_of_two() / together).min(ntt_words);
-        let words = (ntt_words / 4).min(rows.divide).max(fills_beat).max(least);
+        let fills_beat = rows.fill.min(2 * ntt_words).next_power_of_two() / 2;
+        let words = (ntt_words / 4).min(rows.divide).max(fills_beat).max(1);
         let words = spec.stream_words.unwrap_or(words);
-        let why = format!(" (unroll){why_least}");
-        let stream_words = check(Flag::StreamWords, words, PowerOfTwo, least..=ntt_words, &why)?;
+        let stream_words = check(Flag::StreamWords, words, PowerOfTwo, 1..=ntt_words, " (unroll)")?;
 
         let multiplier = spec.multiplier.unwrap_or(Multiplier::Tree);
         Ok(Self {

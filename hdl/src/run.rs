@@ -11,18 +11,16 @@ pub struct Traffic {
     pub weights: u64,
     /// Galois keys.
     pub keys: u64,
-    /// The masks that are added to the outputs.
-    pub masks: u64,
     /// Commands and twiddles.
     pub control: u64,
-    /// Output ciphertexts.
+    /// Output ciphertexts, or replies and the server's shares.
     pub outputs: u64,
 }
 
 impl Traffic {
     /// All of it, in bytes.
     pub fn bytes(&self) -> u64 {
-        8 * (self.inputs + self.weights + self.keys + self.masks + self.control + self.outputs)
+        8 * (self.inputs + self.weights + self.keys + self.control + self.outputs)
     }
 }
 
@@ -42,7 +40,7 @@ pub enum Bound {
     Weights,
     /// Waiting for a key.
     Keys,
-    /// Waiting for outputs to leave, and for the masks that take their place.
+    /// Waiting for outputs to leave.
     Outputs,
 }
 

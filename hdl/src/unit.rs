@@ -43,7 +43,7 @@ pub enum Unit {
     Expand,
     /// In a server: the products with monomials.
     Shift,
-    /// The masks that a chip draws itself, and the encryptions of zero.
+    /// The encryptions of zero that re-randomize a reply.
     Blind,
     /// The truncation and the packing of the reply.
     Pack,

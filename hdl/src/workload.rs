@@ -16,8 +16,6 @@ pub struct Workload {
     pub digits: usize,
     /// Whether products may be summed before they are rotated.
     pub sums_first: bool,
-    /// Whether the server's mask, a plaintext for each output, is added in the same trip.
-    pub masked: bool,
     /// Whether its shape counts shifts in the place of rotations.
     pub in_coefficients: bool,
     /// Only work from a request to a reply has these.
@@ -29,15 +27,21 @@ pub struct Workload {
 pub struct Widths {
     /// Bits of a word in the request.
     pub q_bits: u32,
-    /// The low bits that the reply drops of c0, and of c1.
+    /// The low bits that the server's share drops of c0, and the reply of c1.
     pub dropped_bits: [u32; 2],
-    /// Bits of all words in the reply.
-    pub reply_bits: u64,
+    /// Bits of all words in the share, and in the reply.
+    pub answer_bits: [u64; 2],
 }
 
 impl Widths {
-    /// Bits of a word of c0 in the reply, and of c1.
-    pub(crate) fn reply_word_bits(self) -> [u32; 2] {
+    /// Those of these `messages`.
+    pub fn new(params: &Params, messages: &Messages) -> Self {
+        let Messages { dropped_bits, answer_bits, .. } = *messages;
+        Self { q_bits: params.q.ilog2() + 1, dropped_bits, answer_bits }
+    }
+
+    /// Bits of a word of the share, and of the reply.
+    pub(crate) fn word_bits(self) -> [u32; 2] {
         self.dropped_bits.map(|dropped| self.q_bits.saturating_sub(dropped))
     }
 }
@@ -75,17 +79,15 @@ pub enum WorkloadError {
 }
 
 impl Workload {
-    /// A plan of this `shape` under `schedule`, on whole ciphertexts: the product and the mask.
+    /// A plan of this `shape` under `schedule`, on whole ciphertexts.
     pub fn new(shape: Shape, digits: usize, schedule: AnySchedule) -> Self {
         let ScheduleFacts { sums_first, in_coefficients, .. } = schedule.facts();
-        Self { shape, digits, sums_first, masked: true, in_coefficients, link: None }
+        Self { shape, digits, sums_first, in_coefficients, link: None }
     }
 
-    /// The same from a request to its reply. A chip then draws the mask itself.
+    /// The same from a request to its reply.
     pub fn through_link(self, params: &Params, messages: &Messages) -> Self {
-        let Messages { dropped_bits, reply_bits, .. } = *messages;
-        let link = Widths { q_bits: params.q.ilog2() + 1, dropped_bits, reply_bits };
-        Self { link: Some(link), masked: false, ..self }
+        Self { link: Some(Widths::new(params, messages)), ..self }
     }
 
     /// Checks the sizes, for a chip whose largest degree is `most_n`.

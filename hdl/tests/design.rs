@@ -242,7 +242,6 @@ struct Tally {
     products: usize,
     rotations: usize,
     drained: usize,
-    masks: usize,
     /// Output slots, of single PEs, whose first sum replaces what they hold.
     replaced: usize,
 }
@@ -258,7 +257,6 @@ impl Sink for Tally {
                 self.replaced += if round.replace { work.pes } else { 0 };
                 self.rotations += if work.digits > 0 { work.pes * work.lanes } else { 0 };
             }
-            Command::Masks(_, masks) => self.masks += masks.slots * masks.pes,
             Command::Drain(_, drain) => {
                 self.drained += (drain.slots - 1) * drain.pes + drain.last_pes
             }
@@ -359,7 +357,6 @@ proptest! {
         rotations in 1..8usize,
         log_words in 0..7u32,
         schedule in select(&[AnySchedule::Pa, AnySchedule::Grouped]),
-        masked: bool,
     ) {
         let shape = Shape {
             n: 64,
@@ -371,18 +368,15 @@ proptest! {
             weight_words: 1 << log_words,
             shared_weights: false,
         };
-        let work = Workload { masked, ..Workload::new(shape, 5, schedule) };
+        let work = Workload::new(shape, 5, schedule);
         let sums = blocks * outputs * (rotations - 1) * inputs.div_ceil(design.chunk(&work));
         let tally = design.trips(&work)?[0].walk(Tally::default());
         prop_assert_eq!(tally.products, blocks * outputs * rotations * inputs);
         prop_assert_eq!(tally.rotations, sums);
         prop_assert_eq!(tally.drained, blocks * outputs);
-        prop_assert_eq!(tally.masks, if masked { blocks * outputs } else { 0 });
-        prop_assert_eq!(tally.masks + tally.replaced, blocks * outputs);
+        prop_assert_eq!(tally.replaced, blocks * outputs);
         let run = design.run(&work)?;
         prop_assert_eq!(run.rotations, sums as u64);
-        prop_assert!(run.traffic.masks >= (tally.masks * 64) as u64);
-        prop_assert_eq!(run.traffic.masks > 0, masked);
         prop_assert_eq!(run.traffic.outputs, (blocks * outputs * 128) as u64);
     }
 

@@ -30,7 +30,7 @@ fn chip() -> Accelerator {
 }
 
 fn work(shape: Shape, digits: usize) -> Workload {
-    Workload { masked: false, ..Workload::new(shape, digits, AnySchedule::Grouped) }
+    Workload::new(shape, digits, AnySchedule::Grouped)
 }
 
 #[test]
@@ -93,11 +93,10 @@ proptest! {
         n in select(vec![1, 16, 64, 64, 64, 128, 32768]),
         weight_words in select(vec![1, 1, 4, 16, 64]),
         large: bool,
-        masked: bool,
     ) {
         let design = if large { design(json!({"n": 32768, "pes": 64, "macs": 4})) } else { chip() };
         let shape = Shape { n, blocks, inputs, input_rotations, output_rotations, outputs, weight_words, ..SHAPE };
-        let work = Workload { masked, ..work(shape, digits) };
+        let work = work(shape, digits);
         let chunk = design.chunk(&work);
         prop_assert!(design.rough_counter()(&work).ok().is_none_or(|cycles| cycles > 0.0));
         if let Ok(run) = design.run(&work) {

@@ -1,9 +1,9 @@
 //! The user's own data through the RTL.
 
-use cheetah_bfv::{Ciphertext, GaloisKey, Ring};
+use cheetah_bfv::{Answer, Ciphertext, GaloisKey, Ring};
 use cheetah_hdl::blocks::Settings;
 use cheetah_hdl::{Design, Flag, Kernel};
-use cheetah_host::{Answer, Commands, Driver, Host, Partial, ServedLayer, Transport};
+use cheetah_host::{Commands, Driver, Host, Partial, Received, ServedLayer, Transport};
 
 use crate::error::{Error, Result};
 use crate::script::Phase;
@@ -47,17 +47,17 @@ struct Simulated<'a> {
 impl Transport for Simulated<'_> {
     type Error = Error;
 
-    fn exchange(&mut self, commands: Commands) -> Result<Vec<u64>> {
+    fn exchange(&mut self, commands: Commands) -> Result<Received> {
         let flag = |flag| self.simulation.design.flag(flag);
         // A chip reads its settings from the stream.
         let q_bits = flag(Flag::QBits);
         let settings = Settings { q_bits, n: flag(Flag::N), q: 0, digit_bits: q_bits };
-        let beats = commands.reply_words() / flag(Flag::OutWords);
+        let beats = (commands.reply_words() + commands.share_words()) / flag(Flag::OutWords);
         let streams = vec![("axis", commands.into_stream())];
         let response =
             self.simulation.respond(&[&Phase::new(&self.name, settings, streams, beats)])?;
         self.cycles += response.cycles;
-        Ok(response.output.words)
+        Ok(Received { reply: response.output.words, share: response.share.words })
     }
 }
 

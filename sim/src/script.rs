@@ -27,6 +27,7 @@ pub(crate) struct Phase {
     pub operand: usize,
     /// By the name between `s_` and `_tdata`.
     pub streams: Vec<(&'static str, Stream)>,
+    /// Those of the share too.
     pub output_beats: usize,
     pub stalls: Stalls,
     /// If not zero, a reset cuts the phase short after this many cycles.
@@ -62,7 +63,7 @@ impl Phase {
 
     /// The phase that sends the `commands` of a trip to a chip, and takes its reply.
     pub fn trip(host: &Host, name: &str, commands: Commands) -> Self {
-        let beats = commands.reply_words() / host.p.out_words;
+        let beats = (commands.reply_words() + commands.share_words()) / host.p.out_words;
         Self::new(host.name(name), host.settings, vec![("axis", commands.into_stream())], beats)
     }
 }
@@ -71,6 +72,8 @@ impl Phase {
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Response {
     pub output: Stream,
+    /// What left on `m_share`.
+    pub share: Stream,
     /// From the first beat in to the last beat out.
     pub cycles: u64,
     /// With no stalls, the cycles for which the first beat in waited.
@@ -81,4 +84,11 @@ pub(crate) struct Response {
     pub error: bool,
     /// `idle_o` at its end.
     pub idle: bool,
+}
+
+impl Response {
+    /// All that came out.
+    pub fn words(&self) -> usize {
+        self.output.words.len() + self.share.words.len()
+    }
 }

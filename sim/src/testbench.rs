@@ -27,6 +27,11 @@ const HELPERS: &str = "  reg [127:0] held_setting;
 `define FILLER(beat) beat + 1'bx
 `endif";
 
+/// For a design that lacks that stream.
+const NO_SHARE: &str = "
+  wire m_share_tvalid = 1'b0, m_share_tlast = 1'b0;
+  wire [64*OUT_WORDS-1:0] m_share_tdata = 0;";
+
 const READ_SETTING: &str =
     "        next_field; held_setting[127:64] = field; next_field; held_setting[63:0] = field;";
 
@@ -132,11 +137,13 @@ impl Testbench {
                 format!("  reg [{top_bit}:0] {name} = 0;")
             }
         };
-        let in_template = |port: &Port| port.name == "rst_i" || port.name == "m_axis_tready";
+        let in_template =
+            |port: &Port| ["rst_i", "m_axis_tready", "m_share_tready"].contains(&&*port.name);
         let signals = self.ports.iter().filter(|port| !in_template(port)).map(declare).join("\n");
         let connections = self.ports.iter().map(|port| format!(".{0}({0})", port.name)).join(", ");
         let inlets = self.each_inlet(INLET_STATE);
-        format!("{signals}\n  {top} u_design (.clk_i(clk_i), {connections});\n{inlets}")
+        let no_share = if self.port("m_share_tdata").is_some() { "" } else { NO_SHARE };
+        format!("{signals}{no_share}\n  {top} u_design (.clk_i(clk_i), {connections});\n{inlets}")
     }
 
     /// Reads the settings of a phase, two words each, and opens the files of its streams.
@@ -225,7 +232,7 @@ impl Testbench {
         for line in BufReader::new(File::open(&path).map_err(at(&path))?).lines() {
             let line = line.map_err(at(&path))?;
             let (head, rest) = line.split_once(' ').unwrap_or((&line, ""));
-            let count = response.output.words.len();
+            let count = response.words();
             let problem = match head {
                 "done" => return Ok((responses, None)),
                 "end" => {
@@ -250,7 +257,8 @@ impl Testbench {
                     format!("the output changed while it waited for tready, in cycle {rest}")
                 }
                 "idle" => format!("idle_o was high with work under way, by cycle {rest}"),
-                "reset" => "m_axis_tvalid was high in a reset".into(),
+                "reset" => "an output was valid in a reset".into(),
+                "shown" => format!("m_axis is not quiet while the share leaves, in cycle {rest}"),
                 "collision" => format!("the memory {rest} is read and written at one address"),
                 "restless" => format!("the memory {rest} is accessed while the design is at rest"),
                 "unclocked" => format!(
@@ -260,12 +268,17 @@ impl Testbench {
                 _ => {
                     let words =
                         rest.split(' ').map_while(|word| u64::from_str_radix(word, 16).ok());
-                    response.output.words.extend(words);
-                    response.output.lasts.push(head == "1");
+                    let stream = if head.starts_with('1') {
+                        &mut response.share
+                    } else {
+                        &mut response.output
+                    };
+                    stream.words.extend(words);
+                    stream.lasts.push(head.ends_with('1'));
                     if !line.contains(['x', 'X', 'z', 'Z']) {
                         continue;
                     }
-                    format!("an X reached a valid output, at word {}", response.output.words.len())
+                    format!("an X reached a valid output, at word {}", response.words())
                 }
             };
             return Ok((responses, Some(problem)));
@@ -279,19 +292,20 @@ impl Testbench {
         let text = fs::read_to_string(&path).map_err(at(&path))?;
         let column = |name: &str| self.ports.iter().position(|port| port.name == name).unwrap_or(0);
         let reset = column("rst_i");
-        let valid = column("m_axis_tvalid");
+        let valid = |port: &Port| {
+            let stream = port.name.strip_suffix("data").or(port.name.strip_suffix("last"));
+            stream.map(|stream| column(&format!("{stream}valid")))
+        };
+        let valids = self.ports.iter().map(valid).collect_vec();
         let cycle = |line: &str| {
             let values = line.split_whitespace().collect_vec();
             // An output means nothing in a reset, and data nothing while it is not valid.
-            let meaningful = |port: &Port| {
-                let data = port.name == "m_axis_tdata" || port.name == "m_axis_tlast";
-                !port.output || (values[reset] == "0" && (!data || values[valid] == "1"))
-            };
-            let value = |(port, text): (&Port, &&str)| {
-                meaningful(port)
+            let value = |(port, valid, text): (&Port, &Option<usize>, &&str)| {
+                let is_valid = valid.is_none_or(|valid| values[valid] == "1");
+                (!port.output || (values[reset] == "0" && is_valid))
                     .then(|| BigUint::parse_bytes(text.as_bytes(), 16).unwrap_or_default())
             };
-            self.ports.iter().zip(&values).map(value).collect()
+            itertools::izip!(&self.ports, &valids, &values).map(value).collect()
         };
         Ok(Trace { ports: self.ports.clone(), cycles: text.lines().map(cycle).collect() })
     }

@@ -17,14 +17,21 @@ module cheetah_testbench (input wire clk_i);
   endfunction
 
   reg rst_i = 1'b1;
-  reg m_axis_tready = 1'b0;
+  reg m_axis_tready = 1'b0, m_share_tready = 1'b0;
 @ports
+
+  // The two streams out take turns, so they are watched as one.
+  wire out_valid = m_axis_tvalid | m_share_tvalid;
+  wire out_ready = m_share_tvalid ? m_share_tready : m_axis_tready;
+  wire [1:0] out_marks = {m_share_tvalid, m_share_tvalid ? m_share_tlast : m_axis_tlast};
+  wire [64*OUT_WORDS-1:0] out_data = m_share_tvalid ? m_share_tdata : m_axis_tdata;
 
   integer phases, log, trace = 0, got = 0, word, phase = 0;
   reg [8*32-1:0] name;
   reg [63:0] field, stall_in, stall_out, reset_after, owed, patience, settle;
   reg [63:0] cycle = 0, age = 0, quiet = 0, first_in = 0, last_in = 0, last_out = 0;
-  reg opening = 1'b1, sending, moved, held = 1'b0, held_last, was_idle = 1'b0;
+  reg opening = 1'b1, sending, moved, held = 1'b0, was_idle = 1'b0;
+  reg [1:0] held_marks;
   reg [64*OUT_WORDS-1:0] held_data;
 
   // In 5.006, Verilator takes $fread for a write to its file handle, and drops one whose result is
@@ -70,7 +77,7 @@ module cheetah_testbench (input wire clk_i);
     moved = 1'b0;
     sending = 1'b0;
     if (opening) begin
-      if (rst_i && cycle > 1 && m_axis_tvalid !== 1'b0) stop("reset");
+      if (rst_i && cycle > 1 && out_valid !== 1'b0) stop("reset");
       got = 0;
       next_field;
       if (got == 0) stop("done");
@@ -92,24 +99,26 @@ module cheetah_testbench (input wire clk_i);
 @send
       end
     end else begin
-      if (^{m_axis_tvalid, HANDSHAKES} === 1'bx) stop("unknown");
-      if (held && (m_axis_tvalid !== 1'b1 || m_axis_tdata !== held_data || m_axis_tlast !== held_last))
+      if (^{m_axis_tvalid, m_share_tvalid, HANDSHAKES} === 1'bx) stop("unknown");
+      if (m_share_tvalid && (m_axis_tvalid || m_axis_tdata !== 0)) stop("shown");
+      if (held && (out_valid !== 1'b1 || out_data !== held_data || out_marks !== held_marks))
         stop("withdrawn");
-      held = m_axis_tvalid && !m_axis_tready;
-      if (held) {held_last, held_data} = {m_axis_tlast, m_axis_tdata};
-      if (m_axis_tvalid && owed == 0) stop("extra");
-      if (m_axis_tvalid && m_axis_tready) begin
-        $fwrite(log, "%b", m_axis_tlast);
-        for (word = 0; word < OUT_WORDS; word = word + 1) $fwrite(log, " %h", m_axis_tdata[64*word +: 64]);
+      held = out_valid && !out_ready;
+      if (held) {held_marks, held_data} = {out_marks, out_data};
+      if (out_valid && owed == 0) stop("extra");
+      if (out_valid && out_ready) begin
+        $fwrite(log, "%b", out_marks);
+        for (word = 0; word < OUT_WORDS; word = word + 1) $fwrite(log, " %h", out_data[64*word +: 64]);
         $fwrite(log, "\n");
         owed = owed - 1;
         last_out = age;
         moved = 1'b1;
       end
       m_axis_tready <= noise[15:8] >= stall_out[7:0] && (!stall_out[0] || held);
+      m_share_tready <= noise[63:56] >= stall_out[7:0] && (!stall_out[0] || held);
 @send
       // An idle chip stays so until a beat comes, and owes nothing.
-      if (HAS_STATUS && (IDLE ? (!sending && owed > held) || m_axis_tvalid : was_idle))
+      if (HAS_STATUS && (IDLE ? (!sending && owed > held) || out_valid : was_idle))
         stop("idle");
       was_idle = IDLE && !moved;
       quiet = moved ? 0 : quiet + 1;
@@ -119,7 +128,7 @@ module cheetah_testbench (input wire clk_i);
         $fdisplay(log, "%0d %b%b", first_in == 0 ? 0 : first_in - settle - 1, ERROR, IDLE);
 @close
         rst_i <= reset_after != 0;
-        m_axis_tready <= 1'b0;
+        {m_axis_tready, m_share_tready} <= 2'b0;
         held = 1'b0;
         was_idle = 1'b0;
         opening = 1'b1;

@@ -5,10 +5,12 @@ mod messages;
 mod reply;
 mod request;
 pub(crate) mod seed;
+mod share;
 #[cfg(test)]
 mod tests;
 pub(crate) mod wire;
 
 pub use messages::Messages;
-pub use reply::Reply;
+pub use reply::Answer;
 pub use request::Request;
+pub use share::{Joined, Share};

@@ -17,7 +17,7 @@ pub struct Request<'a> {
     /// A key for each of [`Plan::key_elements`].
     pub keys: Vec<GaloisKey>,
     /// Re-randomizes the reply.
-    pub(super) public_key: PublicKey<'a>,
+    pub public_key: PublicKey<'a>,
 }
 
 impl Plan {
@@ -61,10 +61,10 @@ impl Plan {
             seed
         };
         let seeds: Vec<Seed> = bodies.par_iter_mut().enumerate().map(encrypt).collect();
-        let mut writer = MessageWriter::new(REQUEST, [0; 2]);
+        let mut writer = MessageWriter::new(REQUEST, 0);
         for (seed, c0) in seeds.iter().zip(bodies) {
             writer.bytes(seed)?;
-            writer.words(c0.words(), ring.modulus().bits())?;
+            writer.words(c0.into_words(), ring.modulus().bits())?;
         }
         writer.finish()
     }

@@ -4,19 +4,22 @@ use bitstream_io::{BitRead, BitReader, BitWrite, BitWriter, LittleEndian};
 
 use crate::{Error, Result};
 
-/// The kind's four letters, the version, a zero, and the bits that a reply drops of c0 and of c1.
+/// The kind's four letters, its version, two zeros, and the low bits that each word has lost.
 pub const HEADER_BYTES: u64 = 8;
-const VERSION: u8 = 1;
 
 /// A kind of message.
 #[derive(Clone, Copy)]
 pub(super) struct MessageKind {
     name: &'static str,
     letters: [u8; 4],
+    version: u8,
 }
 
-pub(super) const REQUEST: MessageKind = MessageKind { name: "request", letters: *b"CHRQ" };
-pub(super) const REPLY: MessageKind = MessageKind { name: "reply", letters: *b"CHRP" };
+pub(super) const REQUEST: MessageKind =
+    MessageKind { name: "request", letters: *b"CHRQ", version: 1 };
+/// Version 1 held c0 too.
+pub(super) const REPLY: MessageKind = MessageKind { name: "reply", letters: *b"CHRP", version: 2 };
+pub(super) const SHARE: MessageKind = MessageKind { name: "share", letters: *b"CHSH", version: 1 };
 
 /// What a request holds after its header, once that is checked.
 pub fn request_body(message: &[u8]) -> Result<&[u8]> {
@@ -25,18 +28,17 @@ pub fn request_body(message: &[u8]) -> Result<&[u8]> {
 
 /// The header of every request.
 pub fn request_header() -> Vec<u8> {
-    REQUEST.header([0; 2])
+    REQUEST.header(0)
 }
 
-/// The header of a reply that drops these bits of c0 and of c1.
-pub fn reply_header(dropped_bits: [u32; 2]) -> Vec<u8> {
-    REPLY.header(dropped_bits)
+/// The headers of the server's share and of the reply, which drop these bits of c0 and of c1.
+pub fn answer_headers([c0, c1]: [u32; 2]) -> [Vec<u8>; 2] {
+    [SHARE.header(c0), REPLY.header(c1)]
 }
 
 impl MessageKind {
-    fn header(self, dropped_bits: [u32; 2]) -> Vec<u8> {
-        let [c0, c1] = dropped_bits.map(|bits| bits as u8);
-        [self.letters, [VERSION, 0, c0, c1]].concat()
+    fn header(self, dropped_bits: u32) -> Vec<u8> {
+        [self.letters, [self.version, 0, 0, dropped_bits as u8]].concat()
     }
 
     pub fn refuse(self, problem: impl ToString) -> Error {
@@ -50,7 +52,7 @@ pub(super) struct MessageWriter {
 }
 
 impl MessageWriter {
-    pub fn new(kind: MessageKind, dropped_bits: [u32; 2]) -> Self {
+    pub fn new(kind: MessageKind, dropped_bits: u32) -> Self {
         Self { kind, bits: BitWriter::new(kind.header(dropped_bits)) }
     }
 
@@ -58,8 +60,9 @@ impl MessageWriter {
         self.bits.write_bytes(bytes).map_err(|error| self.kind.refuse(error))
     }
 
-    pub fn words(&mut self, words: &[u64], width: u32) -> Result<()> {
-        let written = words.iter().try_for_each(|&word| self.bits.write_unsigned_var(width, word));
+    pub fn words(&mut self, words: impl IntoIterator<Item = u64>, width: u32) -> Result<()> {
+        let written =
+            words.into_iter().try_for_each(|word| self.bits.write_unsigned_var(width, word));
         written.map_err(|error| self.kind.refuse(error))
     }
 
@@ -73,22 +76,23 @@ impl MessageWriter {
 pub(super) struct MessageReader<'a> {
     kind: MessageKind,
     bits: BitReader<&'a [u8], LittleEndian>,
-    pub dropped_bits: [u32; 2],
+    pub dropped_bits: u32,
 }
 
 const MISFIT: &str = "check that it is whole, and that both sides have the same plan";
 
 impl<'a> MessageReader<'a> {
     pub fn new(kind: MessageKind, message: &'a [u8]) -> Result<Self> {
-        let Some(&[version, _, c0, c1, ref rest @ ..]) = message.strip_prefix(&kind.letters) else {
+        let Some(&[version, _, _, dropped, ref rest @ ..]) = message.strip_prefix(&kind.letters)
+        else {
             return Err(kind.refuse("it does not start as one; check what was sent"));
         };
-        if version != VERSION {
+        if version != kind.version {
             return Err(kind.refuse(format!(
-                "it has version {version}, and this program reads {VERSION}; use one release on both sides"
+                "it has version {version}, and this program reads {}; use one release on both sides", kind.version
             )));
         }
-        Ok(Self { kind, bits: BitReader::new(rest), dropped_bits: [c0.into(), c1.into()] })
+        Ok(Self { kind, bits: BitReader::new(rest), dropped_bits: dropped.into() })
     }
 
     fn cut_short(&self) -> Error {

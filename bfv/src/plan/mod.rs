@@ -2,7 +2,6 @@
 
 mod axis;
 mod execute;
-mod mask;
 mod packing;
 mod planes;
 mod search;
@@ -12,7 +11,6 @@ mod tensors;
 mod tracks;
 
 pub use execute::Weights;
-pub use mask::Mask;
 pub(crate) use packing::Encoding;
 pub use packing::Packing;
 pub(crate) use planes::Planes;

@@ -60,6 +60,12 @@ impl Plan {
         Ok(Self { packing, shape, context, whitening, monomials })
     }
 
+    /// The plan of only its first output ciphertext, as a sample of a large layer.
+    pub fn first_output(mut self) -> Self {
+        self.shape = Shape { blocks: 1, outputs: 1, ..self.shape };
+        self
+    }
+
     /// The layer.
     pub fn layer(&self) -> Layer {
         self.packing.layer()

@@ -1,7 +1,5 @@
 //! From tensors to plaintexts and back; also as tables, for a client that does not use this crate.
 
-use std::collections::BTreeMap;
-
 use super::Plan;
 use crate::error::expect_len;
 use crate::{Plaintext, Result};
@@ -33,22 +31,6 @@ impl Plan {
         indices.zip(values).filter_map(move |(index, (value, &[_, inverse]))| {
             Some((index?, t.mul(t.reduce(value), inverse)))
         })
-    }
-
-    /// The values that one output holds, between −t/2 and t/2, by their index in the output tensor.
-    pub fn unpack_one(
-        &self,
-        block: usize,
-        output: usize,
-        plaintext: &Plaintext,
-    ) -> BTreeMap<usize, i64> {
-        let t = self.context.plain();
-        let mut sums = BTreeMap::new();
-        for (index, part) in self.parts(block, output, plaintext) {
-            let sum = sums.entry(index).or_insert(0);
-            *sum = t.add(*sum, part);
-        }
-        sums.into_iter().map(|(index, sum)| (index, t.centre(sum))).collect()
     }
 
     /// The output tensor, between −t/2 and t/2, from the decrypted outputs of each block.

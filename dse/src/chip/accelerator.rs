@@ -47,18 +47,32 @@ impl Chip for Accelerator {
         method: Method,
         alternatives: &'a [Alternative],
     ) -> Result<Vec<Way<'a>>, Failed> {
+        // A link embeds no smaller degree in its least.
+        let n = if self.has_packed_link() { self.least_link_n() } else { 0 };
+        let of_degree = alternatives.iter().filter(|alternative| alternative.shape.n >= n);
+        let Some(first) = of_degree.clone().next() else {
+            return Err(Failed(format!(
+                "no parameters fit at n = {n} or above, which this design's link needs; lower its unroll, or give it more q_bits"
+            )));
+        };
         if self.has_packed_link() {
-            return packed_ways(self, method.schedule, alternatives);
+            tune::expect_seeded(&first.noise)?;
         }
         let count = self.rough_counter();
-        let safe = alternatives.iter().filter_map(|alternative| {
-            let mut work = Workload::new(alternative.shape, 1, method.schedule);
-            (method.alter)(&mut work);
-            let chunk = self.chunk(&work);
-            work.digits = alternative.digits(chunk)?;
-            let way = |rough_cycles| Way { alternative, work, rough_cycles, chunk, messages: None };
-            Some(count(&work).map(way))
-        });
+        let safe =
+            of_degree.filter_map(|alternative| {
+                let mut work = Workload::new(alternative.shape, 1, method.schedule);
+                (method.alter)(&mut work);
+                let chunk = self.chunk(&work);
+                let (params, messages) = alternative.packed(chunk)?;
+                work.digits = params.digits();
+                if self.has_packed_link() {
+                    work = work.through_link(&params, &messages);
+                }
+                Some(count(&work).map(|rough_cycles| {
+                    Way::new(alternative, (work, chunk), &messages, rough_cycles)
+                }))
+            });
         Way::any_of(safe, too_noisy)
     }
 
@@ -70,9 +84,8 @@ impl Chip for Accelerator {
         self.run(work)
     }
 
-    fn program(&self, layer: &ServedLayer) -> Result<Vec<(&'static str, Vec<u8>)>> {
-        let words = stream_file(self, layer.plan, &layer.work, layer.weights)?;
-        Ok(vec![("commands", words.into_iter().flat_map(u64::to_le_bytes).collect())])
+    fn stream_file(&self, layer: &ServedLayer) -> Result<Vec<u64>> {
+        Ok(stream_file(self, layer.plan, &layer.work, layer.weights)?)
     }
 
     fn wiring(&self, floor: &Floor) -> Wiring {
@@ -88,40 +101,6 @@ impl Chip for Accelerator {
     fn diagram(&self) -> Vec<String> {
         diagram(self)
     }
-}
-
-/// The ways through a packed link. That embeds no smaller degree in its least.
-fn packed_ways<'a>(
-    chip: &Accelerator,
-    schedule: AnySchedule,
-    alternatives: &'a [Alternative],
-) -> Result<Vec<Way<'a>>, Failed> {
-    let n = chip.least_n();
-    let count = chip.rough_counter();
-    let of_degree = alternatives.iter().filter(|alternative| alternative.shape.n >= n);
-    let Some(first) = of_degree.clone().next() else {
-        return Err(Failed(format!(
-            "no parameters fit at n = {n} or above, which this design's link needs; lower its unroll, or give it more q_bits"
-        )));
-    };
-    tune::expect_seeded(&first.noise)?;
-    let safe = of_degree.filter_map(|alternative| {
-        let whole = Workload::new(alternative.shape, 1, schedule);
-        let chunk = chip.chunk(&whole);
-        let (choice, messages) = alternative.packed(chunk)?;
-        let work = choice.workload(schedule).through_link(&choice.params, &messages);
-        let messages = Some(messages);
-        Some(count(&work).map(|rough_cycles| Way {
-            alternative,
-            work,
-            rough_cycles,
-            chunk,
-            messages,
-        }))
-    });
-    let full =
-        "q has no room for the noise that re-randomizes a reply; give the design more q_bits";
-    Way::any_of(safe, || Failed(full.into()))
 }
 
 /// The tree over the lanes, the load bus and the drain.

@@ -41,8 +41,8 @@ pub trait Chip: Sync {
     /// What `work` takes on it, by its cycle model.
     fn run(&self, work: &Workload) -> Result<Run, WorkloadError>;
 
-    /// The name and the bytes of each file that its host needs to run `layer`.
-    fn program(&self, layer: &ServedLayer) -> Result<Vec<(&'static str, Vec<u8>)>>;
+    /// The words of the stream file with which its C driver runs `layer`.
+    fn stream_file(&self, layer: &ServedLayer) -> Result<Vec<u64>>;
 
     /// Its long wires, if its units lie on this `floor`.
     fn wiring(&self, floor: &Floor) -> Wiring;

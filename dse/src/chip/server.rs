@@ -1,6 +1,6 @@
 //! The server, as the tools see it.
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, Run, Server, Unit, Workload, WorkloadError};
 use cheetah_host::{Program, ServedLayer};
@@ -49,11 +49,11 @@ impl Chip for Server {
         alternatives: &'a [Alternative],
     ) -> Result<Vec<Way<'a>>, Failed> {
         let way = |alternative: &'a Alternative| {
-            let messages = alternative.messages;
+            let messages = alternative.messages?;
             let whole = Workload::new(alternative.shape, 1, method.schedule);
-            let work = whole.through_link(&alternative.params, messages.as_ref()?);
+            let work = whole.through_link(&alternative.params, &messages);
             let way =
-                |rough_cycles| Way { alternative, work, rough_cycles, chunk: usize::MAX, messages };
+                |rough_cycles| Way::new(alternative, (work, usize::MAX), &messages, rough_cycles);
             Some(self.rough_cycles(&work).map(way))
         };
         let none = || Failed("no packing fits the server".into());
@@ -72,9 +72,8 @@ impl Chip for Server {
         self.run(work)
     }
 
-    fn program(&self, layer: &ServedLayer) -> Result<Vec<(&'static str, Vec<u8>)>> {
-        let messages = layer.messages.context("a server makes only replies")?;
-        Ok(Program::new(self, layer.plan, &messages, layer.weights)?.parts().into())
+    fn stream_file(&self, layer: &ServedLayer) -> Result<Vec<u64>> {
+        Ok(Program::new(self, layer.plan, &layer.messages, layer.weights)?.stream_file())
     }
 
     fn wiring(&self, floor: &Floor) -> Wiring {
@@ -147,10 +146,10 @@ fn diagram(p: &Server) -> Vec<String> {
         ("memory", "Outputs", format!("2 × {} ciphertexts", p.pes)),
     ];
     let outwards = [
-        ("port", "Reply out", format!("{} × 64 bits", p.out_words)),
+        ("port", "Reply, share", format!("{} × 64 bits", p.out_words)),
         ("logic", "Pack", words()),
         ("logic", "Truncate", words()),
-        ("logic", "Mask", words()),
+        ("logic", "Add errors", words()),
         ("logic", "INTT", butterflies()),
         ("logic", "Re-randomize", words()),
         ("logic", "NTT of u", butterflies()),

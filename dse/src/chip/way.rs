@@ -7,9 +7,6 @@ use itertools::Itertools;
 
 use crate::tune::{Alternative, Choice};
 
-/// With no packed link, a word takes 64 bits on the client's link, whatever the width of q.
-const WORD_BYTES: f64 = 8.0;
-
 /// A schedule, perhaps with one of its steps added or taken away, to see what that step is worth.
 #[derive(Clone, Copy)]
 pub struct Method {
@@ -26,16 +23,33 @@ impl From<AnySchedule> for Method {
 /// One way to run a layer on a chip.
 #[derive(Clone, Copy)]
 pub struct Way<'a> {
-    pub(super) alternative: &'a Alternative,
+    alternative: &'a Alternative,
     pub work: Workload,
     pub rough_cycles: f64,
     /// The products that the chip sums before each rotation.
-    pub(super) chunk: usize,
-    /// Only a packed link has them.
-    pub(super) messages: Option<Messages>,
+    chunk: usize,
+    /// What one inference puts on the client's link, in both directions, with its public key.
+    pub client_bytes: f64,
+    /// The Galois keys, which a client sends once.
+    pub key_bytes: f64,
 }
 
-impl Way<'_> {
+impl<'a> Way<'a> {
+    /// With no packed link, it is the host that reads and makes the `messages`.
+    pub(super) fn new(
+        alternative: &'a Alternative,
+        (work, chunk): (Workload, usize),
+        messages: &Messages,
+        rough_cycles: f64,
+    ) -> Self {
+        // A key is one ciphertext for each digit. The keys of a request are those and the public one.
+        let digits =
+            if work.in_coefficients { 0.0 } else { (work.shape.keys() * work.digits) as f64 };
+        let key_bytes = digits * messages.key_bytes as f64 / (digits + 1.0);
+        let client_bytes = messages.bytes() as f64 - key_bytes;
+        Self { alternative, work, rough_cycles, chunk, client_bytes, key_bytes }
+    }
+
     /// Those of `ways` that the chip can run. With none, why it cannot run the first, or else `none`.
     pub(super) fn any_of(
         ways: impl Iterator<Item = Result<Self, WorkloadError>>,
@@ -48,46 +62,19 @@ impl Way<'_> {
         Ok(ways)
     }
 
-    fn ciphertext_bytes(&self) -> f64 {
-        2.0 * self.work.shape.n as f64 * WORD_BYTES
-    }
-
-    /// What one inference puts on the client's link, in both directions. A packed request includes
-    /// its public key.
-    pub fn client_bytes(&self) -> f64 {
-        let whole = || self.work.shape.exchanged() as f64 * self.ciphertext_bytes();
-        self.messages.map_or_else(whole, |messages| messages.bytes() as f64 - self.key_bytes())
-    }
-
-    /// The Galois keys, which a client sends once. A key is one ciphertext for each digit.
-    pub fn key_bytes(&self) -> f64 {
-        if self.alternative.messages.is_some() {
-            return 0.0;
-        }
-        let digits = (self.work.shape.keys() * self.work.digits) as f64;
-        // The keys of a request are those and the public one.
-        let seeded = |messages: Messages| messages.key_bytes as f64 / (digits + 1.0);
-        digits * self.messages.map_or_else(|| self.ciphertext_bytes(), seeded)
-    }
-
     pub fn t(&self) -> u64 {
         self.alternative.params.t
     }
 
-    /// Its parameters, with the narrowest q.
+    /// Its parameters.
     pub fn choice(&self) -> Result<Choice, Failed> {
-        let choice = if self.messages.is_some() && self.alternative.messages.is_none() {
-            self.alternative.packed(self.chunk).map(|(choice, _)| choice)
-        } else {
-            self.alternative.choose(self.chunk)
-        };
-        choice.ok_or_else(too_noisy)
+        self.alternative.choose_packed(self.chunk).ok_or_else(too_noisy)
     }
 }
 
 /// The quickest of `ways`, if each byte on the link counts as `byte_price` cycles.
 pub fn quickest<'a>(ways: &[Way<'a>], byte_price: f64) -> Way<'a> {
-    let cost = |way: &Way| way.rough_cycles + byte_price * way.client_bytes();
+    let cost = |way: &Way| way.rough_cycles + byte_price * way.client_bytes;
     ways[ways.iter().map(cost).position_min_by(f64::total_cmp).unwrap_or(0)]
 }
 

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::Folder;
 use cheetah_network::onnx::{OnnxModel, Trained};
@@ -12,15 +12,15 @@ use clap::value_parser;
 use super::console;
 use super::flags::{self, ModelArgs};
 use crate::chip;
-use crate::compile::{Compiler, LayerEntry, ProgramIndex};
+use crate::compile::{Compiler, LayerEntry, ProgramIndex, StoredProgram, WeightSource};
 use crate::infer::OperandBits;
 use crate::table::{self, cells};
 
 /// Writes what a host needs to run a model on a design.
 ///
-/// Each layer gets a command stream with its weights, slot maps, Galois elements and test vectors.
-/// The C driver in the design's folder runs the stream. For a server, a layer gets the parts of its
-/// stream, and a request with its reply.
+/// Each layer gets a stream with its weights, slot maps, Galois elements and test vectors.
+/// The C driver in the design's folder runs the stream. --model also takes the folder of an earlier
+/// program, and compiles its layers and weights again.
 #[derive(clap::Args)]
 #[command(
     after_help = "Example:\n  dse compile out/rtl --model examples/lenet5/lenet5.onnx --out out/program"
@@ -84,13 +84,34 @@ impl Args {
 
 pub fn run(args: Args) -> Result<()> {
     let folder = Folder::open(&args.folder)?;
-    let (network, trained) = args.read_model()?;
+    let stored = match &args.model.model[..] {
+        [model] => StoredProgram::find(Path::new(model))?,
+        _ => None,
+    };
+    let read;
+    let (network, weights) = match &stored {
+        Some(stored) if args.random_weights => (&stored.network, WeightSource::Random),
+        Some(stored) => {
+            ensure!(
+                args.weight_bits.is_none(),
+                "--weight-bits cannot change the integers of a program; compile its model again"
+            );
+            (&stored.network, stored.weights())
+        }
+        None => {
+            read = args.read_model()?;
+            (&read.0, read.1.as_deref().map_or(WeightSource::Random, WeightSource::Trained))
+        }
+    };
+    let chip = chip::in_folder(&folder)?;
+    let earlier = stored.as_ref().map(|stored| stored.schedule);
+    let earlier = earlier.filter(|&schedule| chip.expect(schedule).is_ok());
     let compiler = Compiler {
         folder: &folder,
-        network: &network,
-        trained: trained.as_deref(),
+        network,
+        weights,
         layers: &args.layer,
-        schedule: args.schedule.unwrap_or(chip::in_folder(&folder)?.usual_schedule()),
+        schedule: args.schedule.or(earlier).unwrap_or(chip.usual_schedule()),
         widths: OperandBits {
             weight_bits: args.weight_bits,
             activation_bits: args.activation_bits,

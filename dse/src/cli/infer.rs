@@ -22,7 +22,7 @@ const LISTED: usize = 10;
 
 /// Runs a private inference, on the golden model or on the RTL.
 ///
-/// Linear layers run on ciphertexts. Unmasking, rescaling and all other operators run in the clear,
+/// Linear layers run on ciphertexts. Joining the shares, rescaling and all other operators run in the clear,
 /// where Gazelle has a garbled circuit.
 #[derive(clap::Args)]
 #[command(
@@ -35,7 +35,7 @@ pub struct Args {
     /// A PNG or JPEG image, or a .npy array. Pixels become 0 to 1, unless the model takes integers
     #[arg(long, value_name = "F")]
     input: PathBuf,
-    /// Take each layer's scale from these sample inputs, and not from the secret one
+    /// Take each layer's scale from these sample inputs. Without them the secret input sets it, which suits only a local check
     #[arg(long, value_name = "F", num_args = 1..)]
     calibrate: Vec<PathBuf>,
     /// Run the linear layers in Verilator, on the accelerator or server that `dse verilog` wrote here
@@ -44,7 +44,7 @@ pub struct Args {
     /// Keep the layers that have passed in this file, and do not run those again
     #[arg(long, value_name = "F")]
     checkpoint: Option<PathBuf>,
-    #[arg(help = format!("{} [default: pa, or coeff on a server]", flags::schedules()))]
+    #[arg(help = format!("{} [default: coeff; on an accelerator grouped, or pa if a lane has one MAC unit]", flags::schedules()))]
     #[arg(long, value_name = "S")]
     schedule: Option<AnySchedule>,
     #[command(flatten)]
@@ -107,9 +107,7 @@ pub fn run(args: Args) -> Result<()> {
     let read = |path: &PathBuf| image::read(path, &shape, model.input_range(), &preprocessing);
     let folder = args.rtl.as_deref().map(Folder::open).transpose()?;
     let chip = folder.as_ref().map(chip::in_folder).transpose()?;
-    let runs_pa = |chip: &&dyn Chip| chip.expect(AnySchedule::Pa).is_ok();
-    let usual = chip.filter(|chip| !runs_pa(chip)).map_or(AnySchedule::Pa, Chip::usual_schedule);
-    let schedule = args.schedule.unwrap_or(usual);
+    let schedule = args.schedule.unwrap_or(chip.map_or(AnySchedule::Coeff, Chip::usual_schedule));
     let protocol = Protocol {
         model: &model,
         input: &read(&args.input)?,

@@ -88,8 +88,7 @@ pub fn run(args: Args) -> Result<()> {
     let costs = args.costs.load()?;
     let mut config = Config::open(args.config.as_deref(), args.node, &costs.technology)?;
     let mut schedules = args.schedule.iter().copied().unique().collect_vec();
-    config.chooses_accelerator = schedules.is_empty();
-    if config.chooses_accelerator {
+    if schedules.is_empty() {
         schedules.extend(sweep::default_schedules());
     }
     if let Some((design, clock_mhz)) = args.fixed()? {

@@ -1,5 +1,6 @@
 //! `program.json`.
 
+use cheetah_bfv::wire::HEADER_BYTES;
 use cheetah_bfv::{AnySchedule, Layer};
 use cheetah_hdl::Spec;
 use serde::Serialize;
@@ -9,8 +10,9 @@ use super::weights::IntegerWeights;
 use crate::exchange::PlannedLayer;
 use crate::tune::SecurityTable;
 
-/// The version of `program.json`, and of the files that have none of their own.
-pub(super) const FORMAT: u64 = 1;
+/// The version of `program.json`, and of the files that have none of their own. In version 1, a
+/// reply held c0.
+pub(super) const FORMAT: u64 = 2;
 
 /// What a program says of itself.
 #[derive(Serialize)]
@@ -56,9 +58,7 @@ pub struct LayerEntry {
     pub cycles: u64,
     /// Of its files.
     pub bytes: u64,
-    /// Only with a packed link.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    link: Option<Value>,
+    link: Value,
     weight_units: Vec<f64>,
     bias: Option<Vec<f64>>,
 }
@@ -93,7 +93,7 @@ impl LayerEntry {
         folder: String,
         bytes: u64,
     ) -> Self {
-        let PlannedLayer { named, settings, choice, plan, .. } = layer;
+        let PlannedLayer { named, settings, choice, plan, messages, .. } = layer;
         let params = choice.params;
         Self {
             name: named.name.clone(),
@@ -115,13 +115,11 @@ impl LayerEntry {
             galois_elements: plan.key_elements(),
             cycles,
             bytes,
-            link: layer.messages.map(|messages| {
-                json!({
-                    "request_bytes": messages.request_bytes,
-                    "reply_bytes": messages.reply_bytes,
-                    "dropped_bits": messages.dropped_bits,
-                    "shared_weights": choice.shape.shared_weights,
-                })
+            link: json!({
+                "request_bytes": messages.request_bytes,
+                "reply_bytes": messages.reply_bytes,
+                "share_bytes": HEADER_BYTES + messages.answer_bits[0].div_ceil(8),
+                "dropped_bits": messages.dropped_bits,
             }),
             weight_units: weights.units,
             bias: weights.bias,

@@ -11,7 +11,7 @@ use tempfile::TempDir;
 
 use super::describe::{FORMAT, ProgramIndex};
 
-const INDEX: &str = "program.json";
+pub(super) const INDEX: &str = "program.json";
 
 pub struct Staging {
     out: PathBuf,
@@ -40,7 +40,7 @@ fn earlier_files(out: &Path) -> Result<HashSet<String>> {
         |index: &Value| index["generator"].as_str().is_some_and(|by| by.contains("cheetah-rtl"));
     let index: Value = input::json(&path).ok().filter(is_ours).with_context(|| foreign(&path))?;
     ensure!(
-        index["format"] == FORMAT,
+        index["format"].as_u64().is_some_and(|format| (1..=FORMAT).contains(&format)),
         "{} has format {}, and this release writes format {FORMAT}; change --out",
         path.display(),
         index["format"]

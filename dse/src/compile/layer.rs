@@ -4,13 +4,12 @@ use anyhow::Result;
 use cheetah_hdl::Run;
 use cheetah_io::input::name;
 use cheetah_network::NamedLayer;
-use cheetah_network::onnx::Trained;
 use rand_chacha::ChaCha20Rng;
 
 use super::describe::LayerEntry;
 use super::folder::Staging;
 use super::vectors::{self, bytes};
-use super::weights::IntegerWeights;
+use super::weights::WeightSource;
 use crate::chip::Chip;
 use crate::exchange::PlannedLayer;
 use crate::tune::Choice;
@@ -36,27 +35,24 @@ impl ProgramLayer {
         let commands = self.run.traffic.weights + self.run.traffic.control;
         let slot_maps = shape.blocks * (shape.inputs / params.windows() + shape.outputs) + 1;
         let keys = 2 * shape.keys() * params.digits();
-        let vectors = shape.blocks * (2 * shape.inputs + 3 * shape.outputs) + keys + 1;
-        let tensors = layer.weight_len() + layer.input_len() + 2 * layer.output_len();
-        if let Some(messages) = self.planned.messages {
-            return 8 * (commands + (slot_maps * shape.n + tensors) as u64) + messages.bytes();
-        }
-        8 * (commands + (slot_maps + vectors) as u64 * shape.n as u64 + tensors as u64)
+        let is_whole = self.planned.work.link.is_none();
+        let whole =
+            usize::from(is_whole) * (2 * shape.blocks * (shape.inputs + shape.outputs) + keys);
+        let tensors = layer.weight_len() + layer.input_len() + layer.output_len();
+        let messages = self.planned.messages.bytes() + self.planned.messages.answer_bits[0] / 8;
+        8 * (commands + (slot_maps + 1 + whole) as u64 * shape.n as u64 + tensors as u64) + messages
     }
 
     pub fn write(
         &self,
         chip: &dyn Chip,
-        trained: Option<&Trained>,
+        weights: WeightSource,
         rng: &mut ChaCha20Rng,
         staging: &mut Staging,
     ) -> Result<LayerEntry> {
         let NamedLayer { name, shape, .. } = &self.planned.named;
         let bits = self.planned.settings.noise.weight_bits;
-        let weights = match trained {
-            Some(trained) => IntegerWeights::rounded(shape, trained, bits)?,
-            None => IntegerWeights::random(shape, bits, rng),
-        };
+        let weights = weights.of(self.index, shape, bits, rng)?;
         if weights.bias.is_none() {
             log::warn!(
                 "layer `{name}`: its bias is not one constant for each filter, so is left out"
@@ -73,7 +69,7 @@ impl ProgramLayer {
             ("output_factors", bytes(plan.output_factors())),
             ("weights", bytes(layer.weights.iter().map(|&w| i64::from(w).cast_unsigned()))),
         ];
-        files.extend(chip.program(&layer)?);
+        files.push(("commands", bytes(chip.stream_file(&layer)?)));
         files.extend(vectors::of(&layer, self.planned.settings.activation_bits, rng)?);
         let folder = format!("{}-{}", self.index, name::file(name));
         for (name, file) in &files {

@@ -3,6 +3,7 @@
 mod describe;
 mod folder;
 mod layer;
+mod stored;
 mod vectors;
 mod weights;
 
@@ -11,9 +12,8 @@ use std::path::Path;
 use anyhow::{Context, Result, bail};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::Folder;
-use cheetah_hdl::accelerator::stream_file;
+use cheetah_hdl::stream_file;
 use cheetah_network::Network;
-use cheetah_network::onnx::Trained;
 use itertools::Itertools;
 use rand::SeedableRng;
 use rand_chacha::ChaCha20Rng;
@@ -27,6 +27,8 @@ use describe::FORMAT;
 pub use describe::{LayerEntry, ProgramIndex};
 use folder::Staging;
 use layer::ProgramLayer;
+pub use stored::StoredProgram;
+pub use weights::WeightSource;
 
 /// The most that one layer may move through the chip's ports. The host driver holds it all.
 const LAYER_BYTES: u64 = 2 << 30;
@@ -35,8 +37,7 @@ const LAYER_BYTES: u64 = 2 << 30;
 pub struct Compiler<'a> {
     pub folder: &'a Folder,
     pub network: &'a Network,
-    /// What the model stores for each layer. Without it, the weights are random.
-    pub trained: Option<&'a [Trained]>,
+    pub weights: WeightSource<'a>,
     /// The names of the layers to compile; none for all.
     pub layers: &'a [String],
     pub schedule: AnySchedule,
@@ -67,8 +68,7 @@ impl Compiler<'_> {
             // A layer's files do not depend on which other layers are compiled.
             let mut rng = ChaCha20Rng::seed_from_u64(self.seed);
             rng.set_stream(layer.index as u64);
-            let trained = self.trained.map(|trained| &trained[layer.index]);
-            let entry = layer.write(chip, trained, &mut rng, &mut staging);
+            let entry = layer.write(chip, self.weights, &mut rng, &mut staging);
             layers.push(entry.with_context(|| format!("layer `{}`", layer.planned.named.name))?);
         }
         let program = self.describe(layers);
@@ -82,7 +82,7 @@ impl Compiler<'_> {
             format: FORMAT,
             generator: concat!("cheetah-rtl ", env!("CARGO_PKG_VERSION")),
             model: self.network.name.clone(),
-            weights: if self.trained.is_some() { "trained" } else { "random" },
+            weights: if self.weights.are_trained() { "trained" } else { "random" },
             schedule: self.schedule,
             security_bits: json!(self.settings.security.bits()),
             security_table: self.settings.security_table,

@@ -1,8 +1,8 @@
 //! A layer's test vectors: one exchange between a client and the golden model.
 
 use anyhow::Result;
-use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly};
-use cheetah_host::{Outputs, ServedLayer};
+use cheetah_bfv::{Ciphertext, GaloisKey};
+use cheetah_host::ServedLayer;
 use itertools::Itertools;
 use rand_chacha::ChaCha20Rng;
 
@@ -32,26 +32,23 @@ pub fn of(
     let tensor = (0..shape.input_len()).map(|_| i64::from(draw(bits, rng))).collect_vec();
     let Exchange { secret, request, seed, answer, .. } =
         Exchange::modulo_t(&GoldenModel, layer, &tensor, rng)?;
-    let mut files = match answer.outputs {
-        Outputs::Reply(reply) => {
-            vec![("test/request", request), ("test/seed", seed.to_vec()), ("test/reply", reply)]
-        }
-        Outputs::Whole(outputs) => {
-            let request = layer.plan.read_request(&request)?;
-            let masks = layer.mask(&seed)?.plaintexts;
-            vec![
-                ("test/inputs", whole(request.inputs.iter().flatten())),
-                ("test/keys", whole(request.keys.iter().flat_map(GaloisKey::pairs))),
-                ("test/masks", bytes(masks.iter().flatten().flat_map(NttPoly::words).copied())),
-                ("test/outputs", whole(outputs.iter().flatten())),
-            ]
-        }
-    };
+    let mut files = Vec::new();
+    if layer.work.link.is_none() {
+        let request = layer.plan.read_request(&request)?;
+        files.extend([
+            ("test/inputs", whole(request.inputs.iter().flatten())),
+            ("test/keys", whole(request.keys.iter().flat_map(GaloisKey::pairs))),
+            ("test/outputs", whole(layer.golden_outputs(&request)?.iter().flatten())),
+        ]);
+    }
     let sums = shape.integer_sums(&tensor, layer.weights);
     files.extend([
+        ("test/request", request),
+        ("test/seed", seed.to_vec()),
+        ("test/reply", answer.reply),
+        ("test/share", answer.share),
         ("test/secret", bytes(secret)),
         ("test/tensor", signed(tensor)),
-        ("test/share", signed(answer.share)),
         ("test/sums", signed(sums.into_iter().map(|sum| t.centre(t.reduce(sum))))),
     ]);
     Ok(files)

@@ -8,10 +8,41 @@ use rand::Rng;
 use crate::infer::quantize;
 
 /// Filter f gives `units[f]` × its sum × the unit of the input + `bias[f]`.
+#[derive(Clone)]
 pub struct IntegerWeights {
     pub integers: Vec<i32>,
     pub units: Vec<f64>,
     pub bias: Option<Vec<f64>>,
+}
+
+/// Where the weights of each layer come from.
+#[derive(Clone, Copy)]
+pub enum WeightSource<'a> {
+    Random,
+    Trained(&'a [Trained]),
+    /// Those of an earlier program, and whether they were trained.
+    Stored(&'a [IntegerWeights], bool),
+}
+
+impl WeightSource<'_> {
+    pub(super) fn are_trained(self) -> bool {
+        matches!(self, Self::Trained(_) | Self::Stored(_, true))
+    }
+
+    /// Those of layer number `index`, which has this shape.
+    pub(super) fn of(
+        self,
+        index: usize,
+        layer: &Layer,
+        bits: u32,
+        rng: &mut impl Rng,
+    ) -> Result<IntegerWeights> {
+        match self {
+            Self::Random => Ok(IntegerWeights::random(layer, bits, rng)),
+            Self::Trained(all) => IntegerWeights::rounded(layer, &all[index], bits),
+            Self::Stored(all, _) => Ok(all[index].clone()),
+        }
+    }
 }
 
 /// A uniformly random signed integer of `bits`.
@@ -21,7 +52,7 @@ pub fn draw(bits: u32, rng: &mut impl Rng) -> i32 {
 
 impl IntegerWeights {
     /// Rounded as `dse infer` rounds them.
-    pub fn rounded(layer: &Layer, trained: &Trained, bits: u32) -> Result<Self> {
+    fn rounded(layer: &Layer, trained: &Trained, bits: u32) -> Result<Self> {
         let Trained { weights, scale, bias } = trained;
         ensure!(
             weights.iter().chain([scale]).chain(bias.iter().flatten()).all(|x| x.is_finite()),
@@ -36,7 +67,7 @@ impl IntegerWeights {
     }
 
     /// For a model that has only shapes.
-    pub fn random(layer: &Layer, bits: u32, rng: &mut impl Rng) -> Self {
+    fn random(layer: &Layer, bits: u32, rng: &mut impl Rng) -> Self {
         let filters = layer.weight_len() / layer.fan_in();
         Self {
             integers: (0..layer.weight_len()).map(|_| draw(bits, rng)).collect(),

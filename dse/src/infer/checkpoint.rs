@@ -13,7 +13,7 @@ const FORMAT: u32 = 1;
 /// What is measured in one exchange.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Measured {
-    /// Measured on the reply.
+    /// Measured on the two shares.
     pub noise_budget_bits: f64,
     pub request_bytes: usize,
     pub reply_bytes: usize,

@@ -1,7 +1,7 @@
 //! Private inference by the paper's protocol, one linear layer at a time.
 //!
 //! This file stands where Gazelle has a garbled circuit: it sees both parties' shares, and it
-//! unmasks, rescales and runs the other operators in the clear.
+//! joins them, rescales and runs the other operators in the clear.
 
 mod calibrate;
 mod checkpoint;
@@ -12,9 +12,8 @@ mod scale;
 
 use std::time::Instant;
 
-use anyhow::{Context, Result, bail, ensure};
-use cheetah_bfv::{AnySchedule, Messages};
-use cheetah_hdl::Flag;
+use anyhow::{Context, Result, ensure};
+use cheetah_bfv::AnySchedule;
 use cheetah_network::onnx::{ModelOutputs, OnnxModel};
 use cheetah_network::{NamedLayer, Network};
 use cheetah_synth::cache;
@@ -87,7 +86,7 @@ impl Inference {
 
 /// All that is known before anything is encrypted.
 pub struct Rehearsal {
-    choices: Vec<(Choice, Messages)>,
+    choices: Vec<Choice>,
     /// Empty with no calibration.
     scales: Vec<Scale>,
     /// Those of each layer of the integer network.
@@ -129,13 +128,12 @@ impl Protocol<'_> {
         let max_q_bits = self.settings.max_q_bits;
         let schedule = self.schedule;
         let choices = tune::each_layer(&network, &self.settings, |layer, settings| {
-            let widest = chip.map_or(max_q_bits, |chip| chip.design().flag(Flag::QBits) as u32);
-            let limited = TuneSettings { max_q_bits: widest.min(settings.max_q_bits), ..*settings };
-            let choice = match chip {
+            let limited =
+                TuneSettings { max_q_bits: max_q_bits.min(settings.max_q_bits), ..*settings };
+            match chip {
                 Some(chip) => chip::choose_or_advise(chip, layer, schedule, settings),
                 None => tune::best(layer, schedule, &limited),
-            };
-            choice?.with_messages(&limited)
+            }
         })?;
         Ok(Rehearsal { choices, scales, sums, plain, float })
     }
@@ -171,23 +169,18 @@ impl Protocol<'_> {
         let mut rehearsed = choices.iter().zip(&sums);
         let encrypted = self.model.run(self.input, &mut |layer, input, weights| {
             log::info!("layer {} of {}: {}", layers.len() + 1, choices.len(), layer.name);
-            let (&(choice, messages), expected) =
-                rehearsed.next().context("the rehearsal had fewer layers")?;
+            let (&choice, expected) = rehearsed.next().context("the rehearsal had fewer layers")?;
             let quantized = self.quantize(layer, input, weights, scales.get(layers.len()))?;
             let identity = rtl.map_or_else(String::new, |rtl| rtl.digest.clone());
             let (packing, params) = (choice.packing, choice.params);
             let Quantized { input, weights, .. } = &quantized;
-            let key = || {
-                // Stored checkpoints hold this hash, so its text must not change.
-                let packing = format!("{packing:?}").replacen("Packing", "Layout", 1);
-                cache::hash([identity, format!("{packing} {params:?} {input:?} {weights:?}")])
-            };
+            let key =
+                || cache::hash([identity, format!("{packing:?} {params:?} {input:?} {weights:?}")]);
             let settings = self.settings_of(layer);
             let measured = checkpoint.or_run(key, || {
                 let chip = rtl.map(|rtl| rtl.chip);
-                let mut planned =
+                let planned =
                     PlannedLayer::new(chip, layer.clone(), settings, choice, self.schedule)?;
-                planned.messages = Some(messages);
                 self.exchange(rtl, &planned, &quantized, expected)
             })?;
             layers.push(EncryptedLayer { name: layer.name.clone(), choice, settings, measured });
@@ -213,13 +206,10 @@ impl Protocol<'_> {
         let layer = planned.served(&quantized.weights);
         let rng = &mut ChaCha20Rng::from_os_rng();
         let exchange = Exchange::run(engine, &layer, &quantized.input, read, rng)?;
-        let cheetah_host::Outputs::Reply(reply) = exchange.answer.outputs else {
-            bail!("the server made no reply");
-        };
         Ok(Measured {
-            noise_budget_bits: exchange.noise_budget_bits.unwrap_or_default(),
+            noise_budget_bits: exchange.noise_budget_bits,
             request_bytes: exchange.request.len(),
-            reply_bytes: reply.len(),
+            reply_bytes: exchange.answer.reply.len(),
             cycles: exchange.cycles.zip(model).map(|(rtl, model)| Cycles { rtl, model }),
             seconds: start.elapsed().as_secs_f64(),
         })

@@ -8,13 +8,12 @@ use crate::number::short;
 use crate::sweep::{Bounds, PARTS, Point, Sweep, TIMES};
 use crate::tune::Security;
 
-const PACKED_LINK: &str = "A chip with a packed link also expands seeds, re-randomizes, draws the masks \
-    and packs the reply. A server, which runs `coeff`, always has one. Requests and replies carry words \
-    with no gaps, and each request has a public key. Weights are transformed beforehand, and cross the \
-    ports in every inference.";
+const PACKED_LINK: &str = "A chip with a packed link also expands seeds, re-randomizes, and packs \
+    the reply and the server's share. A server, which runs `coeff`, always has one. Weights are \
+    transformed beforehand, and cross the ports in every inference.";
 
-const WHOLE_LINK: &str = "An accelerator with no packed link exchanges whole ciphertexts, and its \
-    replies give the weights away. What a host would do to hide them is in no figure.";
+const WHOLE_LINK: &str = "With `link: whole`, the host must expand the request and make the reply, \
+    since the chip's outputs give the weights away. That work is in no figure.";
 
 /// A figure at this share of its budget leaves no room for a larger design.
 const TIGHT: f64 = 0.85;
@@ -70,13 +69,6 @@ pub fn limited_by(sweep: &Sweep, point: &Point) -> Vec<String> {
     lines
 }
 
-fn has_better_server(sweep: &Sweep) -> bool {
-    let choices =
-        sweep.outcomes.iter().map(|outcome| sweep.points[outcome.chosen].clone()).collect_vec();
-    let best = sweep.config.goal.choose(&choices);
-    best.is_some_and(|index| sweep.outcomes[index].chosen != sweep.chosen)
-}
-
 /// What nobody should quote the chosen point without.
 pub fn caveats(sweep: &Sweep) -> Vec<String> {
     let skipped: usize = sweep.networks.iter().map(|network| network.skipped.len()).sum();
@@ -99,10 +91,7 @@ pub fn caveats(sweep: &Sweep) -> Vec<String> {
                 sweep.config.goal.link_gbits_per_s
             ),
         ),
-        (
-            sweep.config.chooses_accelerator && has_better_server(sweep),
-            "The server of `coeff` is better, and is chosen only if you give --schedule.".into(),
-        ),
+        (!sweep.chosen().chip.as_chip().has_packed_link(), WHOLE_LINK.into()),
         (
             !wider.is_empty(),
             format!("It is wider than anything laid out, in: {}.", wider.join(", ")),
@@ -153,13 +142,12 @@ pub fn assumptions(sweep: &Sweep) -> Vec<String> {
     let key = if settings.noise.encryption == Encryption::Public { "public" } else { "secret" };
     let mut lines = vec![
         "Latency is the chip's time for the linear layers of one inference, one layer after another, \
-         with a host that never stalls. It includes adding the masks. It leaves out the host's \
-         encoding of the weights and, with no packed link, its drawing of those masks."
+         with a host that never stalls. It leaves out the host's encoding of the weights."
             .to_string(),
         format!(
-            "The end-to-end time adds the client's link, at {} Gbit/s in one direction at a time, with \
-             64 bits for each word unless it is packed. It leaves out the link's round trips and all that the client does \
-             between layers: decryption, activations, pooling and encryption. Galois keys cross the link \
+            "The end-to-end time adds the client's link, at {} Gbit/s in one direction at a time. Each \
+             request has a public key. It leaves out the link's round trips and all that the parties do \
+             between layers: the shares, their guard bits, activations, pooling and encryption. Galois keys cross the link \
              once, and are given apart; layers of one shape share theirs.",
             sweep.config.goal.link_gbits_per_s
         ),

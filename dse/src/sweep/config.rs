@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use cheetah_bfv::AnySchedule;
-use cheetah_hdl::{Design, Flag, Kernel};
+use cheetah_bfv::{AnySchedule, Encryption};
+use cheetah_hdl::{ClientLink, Design, Flag, Kernel};
 use cheetah_io::input::Yaml;
 use cheetah_synth::costs::{ProcessNode, Technology};
 use itertools::Itertools;
@@ -32,9 +32,6 @@ pub struct Config {
     pub settings: TuneSettings,
     /// The kernels whose fronts are drawn.
     pub kernels: Vec<Kernel>,
-    /// Whether the chosen point is an accelerator, even if a server is better. A sweep that names no
-    /// schedule does so: the commands that follow it may take only an accelerator.
-    pub chooses_accelerator: bool,
     /// The lists that the user gave, and the built-in ones, for each schedule.
     spaces: HashMap<AnySchedule, (DesignSpace, DesignSpace)>,
     /// Where the user gave them.
@@ -68,7 +65,14 @@ impl Config {
             link_gbits_per_s: user.link_gbits_per_s.or(base.link_gbits_per_s).unwrap_or_default(),
         };
         let settings = user.tuner.over(base.tuner.over(TuneSettings::default()));
-        let spaces = |schedule| (schedule, (user.space(schedule), base.space(schedule)));
+        let spaces = |schedule| {
+            let mut built_in = base.space(schedule);
+            // A packed link takes only seeded inputs.
+            if settings.noise.encryption == Encryption::Public {
+                built_in.lists[Flag::Link as usize] = Some(vec![ClientLink::Whole as usize]);
+            }
+            (schedule, (user.space(schedule), built_in))
+        };
         let config = Self {
             node,
             goal,
@@ -76,7 +80,6 @@ impl Config {
             seed: user.search.seed.or(base.search.seed).unwrap_or(0),
             settings: TuneSettings { spares_link: goal.minds_link(), ..settings },
             kernels: user.kernel.clone().or(base.kernel.clone()).unwrap_or_default(),
-            chooses_accelerator: false,
             lists: user.lists(yaml),
             spaces: AnySchedule::ALL.iter().copied().map(spaces).collect(),
         };

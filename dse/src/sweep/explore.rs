@@ -143,11 +143,7 @@ impl Sweep {
 
     /// The best of the schedules' choices.
     fn choose(&self) -> Option<usize> {
-        let in_slots = |id: &usize| !self.points[*id].schedule().facts().in_coefficients;
-        let mut ids = self.outcomes.iter().map(|outcome| outcome.chosen).collect_vec();
-        if self.config.chooses_accelerator && ids.iter().any(in_slots) {
-            ids.retain(in_slots);
-        }
+        let ids = self.outcomes.iter().map(|outcome| outcome.chosen).collect_vec();
         let points = ids.iter().map(|&id| self.points[id].clone()).collect_vec();
         self.config.goal.choose(&points).map(|index| ids[index])
     }

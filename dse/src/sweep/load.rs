@@ -26,8 +26,7 @@ pub const TIMES: [(&str, Bound); 7] = [
     ("Waiting for outputs", Bound::Outputs),
 ];
 
-pub const TRAFFIC: [&str; 6] =
-    ["Inputs", "Weights", "Keys", "Masks", "Commands, twiddles", "Outputs"];
+pub const TRAFFIC: [&str; 5] = ["Inputs", "Weights", "Keys", "Commands, twiddles", "Outputs"];
 
 pub type ByPart = [f64; PARTS.len()];
 

@@ -54,11 +54,10 @@ impl LayerKind {
         let t = run.traffic;
         Load {
             cycles: TIMES.map(|(_, bound)| run.bound_cycles(bound) as f64),
-            bytes: [t.inputs, t.weights, t.keys, t.masks, t.control, t.outputs]
-                .map(|w| 8.0 * w as f64),
+            bytes: [t.inputs, t.weights, t.keys, t.control, t.outputs].map(|w| 8.0 * w as f64),
             rotations: run.rotations as f64,
-            client_bytes: way.client_bytes(),
-            key_bytes: way.key_bytes(),
+            client_bytes: way.client_bytes,
+            key_bytes: way.key_bytes,
             wrapping_layers: self.settings.can_wrap(&self.shape, way.t()).into(),
             switching_j: by_part(priced.energy_j(run, f64::INFINITY)),
         }
@@ -74,7 +73,7 @@ impl Mapping<'_> {
     }
 
     pub fn client_bytes(&self) -> f64 {
-        self.0.iter().map(|(kind, way)| kind.count() * way.client_bytes()).sum()
+        self.0.iter().map(|(kind, way)| kind.count() * way.client_bytes).sum()
     }
 }
 

@@ -1,5 +1,5 @@
 use anyhow::Result;
-use cheetah_bfv::{AnySchedule, Ciphertext, Layer, SecretKey};
+use cheetah_bfv::{AnySchedule, Layer, Request, SecretKey};
 use cheetah_hdl::{Design, Flag, Spec};
 use cheetah_io::input::Yaml;
 use cheetah_network::{Network, built_in};
@@ -108,59 +108,34 @@ fn assert_close(a: f64, b: f64) {
     assert!((a / b - 1.0).abs() < 1e-4, "{a} is not {b}");
 }
 
-/// Encrypts an input and makes the keys, and counts the words that result.
+/// Makes the real messages, and counts their bytes.
 #[test]
-fn the_link_carries_what_a_client_sends_and_gets() {
-    let yaml = "link: whole\nlink_gbits_per_s: 2\nclock_mhz: [200, 300]\npes: [1, 2, 4]\n\
-                lanes: [1, 4]\nunroll: [4, 16]\nii: [1, 2]\ndigits: 3\nmacs: 2\nstream_words: 2\n\
-                bus_words: 16\nout_words: 4\ninput_slots: 4\noutput_slots: 2\nbanks: 2\n\
-                pipeline: 1\nbutterfly: shoup";
-    let (sweep, layer, choice) = of_like_layers(2, yaml, AnySchedule::Grouped);
-    let plan = choice.plan().unwrap();
-    let rng = &mut rand::rng();
-    let secret = SecretKey::generate(plan.context(), rng);
-    let keys = plan.key_elements().into_iter().map(|g| secret.galois_key(g, rng).unwrap());
-    let keys = keys.collect_vec();
-    let mut encrypt = |block| {
-        let packed = plan.pack(&vec![1; layer.input_len()], block).unwrap();
-        packed.iter().map(|plain| secret.encrypt(plain, rng)).collect_vec()
-    };
-    let inputs = (0..plan.shape().blocks).map(&mut encrypt).collect_vec();
-    let weights = vec![1i8; layer.weight_len()];
-    let (outputs, _) = plan.weights(&weights).unwrap().run(&inputs, &keys, usize::MAX).unwrap();
-    let mbytes = |each: &Ciphertext| each.words().concat().len() as f64 * 8e-6;
+fn the_link_carries_a_request_and_a_reply() {
+    for (link, schedule) in [("whole", AnySchedule::Grouped), ("packed", AnySchedule::Pa)] {
+        let yaml = format!("search: {{designs: 20}}\nlink: {link}\nlink_gbits_per_s: 2");
+        let (sweep, layer, choice) = of_like_layers(2, &yaml, schedule);
+        let messages = choice.messages(&TuneSettings::default().noise).unwrap();
+        let plan = choice.plan().unwrap();
+        let rng = &mut rand::rng();
+        let secret = SecretKey::generate(plan.context(), rng);
+        let sent = plan.write_request(&secret, &vec![1; layer.input_len()], rng).unwrap();
+        let Request { inputs, keys, public_key } = plan.read_request(&sent).unwrap();
+        let weights = vec![1i8; layer.weight_len()];
+        let (sums, _) = plan.weights(&weights).unwrap().run(&inputs, &keys, choice.chunk).unwrap();
+        let reply = plan.write_reply(&public_key, &sums, &messages, &[0; 32]).unwrap().reply;
 
-    let exchanged: f64 = inputs.iter().chain(&outputs).flatten().map(mbytes).sum();
-    let key_mbytes: f64 = keys.iter().flat_map(|key| key.pairs()).map(mbytes).sum();
-    // Both layers use the link, and they share their keys.
-    assert_close(sweep.chosen().client_mbytes, 2.0 * exchanged);
-    assert_close(sweep.chosen().key_mbytes, key_mbytes);
-    for point in sweep.points() {
-        // 2 Gbit/s is 4 ms for a megabyte.
-        assert_close(point.end_to_end_ms, point.latency_ms + 4.0 * point.client_mbytes);
+        let digits = keys.iter().flat_map(|key| key.pairs()).count();
+        let q_bits = plan.context().ring().modulus().bits() as usize;
+        let key_bytes = digits * (32 + plan.shape().n * q_bits / 8);
+        // Both layers use the link, and they share their keys.
+        let exchanged = 2 * (sent.len() + reply.len() - key_bytes);
+        assert_close(sweep.chosen().key_mbytes, key_bytes as f64 / 1e6);
+        assert_close(sweep.chosen().client_mbytes, exchanged as f64 / 1e6);
+        for point in sweep.points() {
+            // 2 Gbit/s is 4 ms for a megabyte.
+            assert_close(point.end_to_end_ms, point.latency_ms + 4.0 * point.client_mbytes);
+        }
     }
-}
-
-/// The same with a packed link, whose messages are real bytes.
-#[test]
-fn a_packed_link_carries_a_request_and_a_reply() {
-    let yaml = "search: {designs: 20}\nlink: packed";
-    let (sweep, layer, choice) = of_like_layers(1, yaml, AnySchedule::Pa);
-    let (_, messages) = choice.with_messages(&TuneSettings::default()).unwrap();
-    let plan = choice.plan().unwrap();
-    let rng = &mut rand::rng();
-    let secret = SecretKey::generate(plan.context(), rng);
-    let sent = plan.write_request(&secret, &vec![1; layer.input_len()], rng).unwrap();
-    let request = plan.read_request(&sent).unwrap();
-    let weights = vec![1i8; layer.weight_len()];
-    let (sums, _) = plan.weights(&weights).unwrap().run(&request.inputs, &request.keys, 1).unwrap();
-    let reply = plan.write_seeded_reply(&request, &sums, &messages, &[0; 32]).unwrap();
-
-    let digits = request.keys.iter().flat_map(|key| key.pairs()).count();
-    let key_bytes =
-        digits * (32 + plan.shape().n * plan.context().ring().modulus().bits() as usize / 8);
-    assert_close(sweep.chosen().key_mbytes, key_bytes as f64 / 1e6);
-    assert_close(sweep.chosen().client_mbytes, (sent.len() + reply.len() - key_bytes) as f64 / 1e6);
 }
 
 proptest! {

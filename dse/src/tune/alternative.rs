@@ -9,7 +9,7 @@ use super::choice::{Choice, with_fewest_bytes};
 use super::ranges;
 
 /// The parameters, and what crosses the link under them. None if no reply is safe.
-type PackedChoice = Option<(Choice, Messages)>;
+type PackedChoice = Option<(Params, Messages)>;
 
 /// A packing with its degree, windows and t, at the widest q. Its digits depend on the chunk size.
 #[derive(Debug, Clone)]
@@ -71,9 +71,6 @@ impl Alternative {
 
     /// The parameters with those digits and the narrowest q that is still safe.
     pub fn choose(&self, chunk: usize) -> Option<Choice> {
-        if self.messages.is_some() {
-            return Some(Choice::new(self.packing, self.params, usize::MAX, &self.noise));
-        }
         let digits = self.digits(chunk)? as u32;
         let shape = self.shape;
         let packing = self.packing;
@@ -83,9 +80,8 @@ impl Alternative {
         Some(Choice { packing, shape, params, chunk, budget: budget(&params) })
     }
 
-    /// The parameters with the fewest digits that leave room for a reply, when `chunk` terms are
-    /// summed before a rotation. Their q puts the fewest bytes on a packed link: more room for
-    /// the noise of re-randomizing lets the reply drop more bits.
+    /// The parameters with those digits whose q puts the fewest bytes on the client's link. A wider q
+    /// lets the reply drop more bits.
     pub fn packed(&self, chunk: usize) -> PackedChoice {
         let known = &self.packed;
         let found = known.read().unwrap_or_else(PoisonError::into_inner).get(&chunk).copied();
@@ -96,21 +92,24 @@ impl Alternative {
         })
     }
 
+    /// The whole choice of [`Self::packed`].
+    pub fn choose_packed(&self, chunk: usize) -> Option<Choice> {
+        let params = if self.messages.is_some() { self.params } else { self.packed(chunk)?.0 };
+        Some(Choice::new(self.packing, params, chunk, &self.noise))
+    }
+
     fn find_packed(&self, chunk: usize) -> PackedChoice {
         let Self { packing, params: widest, noise, .. } = self;
         let bits = widest.q.ilog2() + 1;
-        let fewest = self.digits(chunk)? as u32;
-        let counts = ranges::widths(bits).map(|width| bits.div_ceil(width));
-        counts.filter(|&digits| digits >= fewest).find_map(|digits| {
-            let margin = |params: &Params| noise.budget(packing, params, chunk).safe_bits;
-            let narrowest = ranges::narrowest(*widest, digits, margin)?.q.ilog2() + 1;
-            let at = |bits: u32| {
-                let q = ntt_prime(bits, widest.n).ok()?;
-                let params = Params { q, digit_bits: bits.div_ceil(digits), ..*widest };
-                Some(Choice::new(*packing, params, chunk, noise))
-            };
-            let offer = with_fewest_bytes((narrowest..=bits).filter_map(at), noise)?;
-            Some((offer.choice, offer.messages))
-        })
+        let digits = self.digits(chunk)? as u32;
+        let margin = |params: &Params| noise.budget(packing, params, chunk).safe_bits;
+        let narrowest = ranges::narrowest(*widest, digits, margin)?.q.ilog2() + 1;
+        let at = |bits: u32| {
+            let q = ntt_prime(bits, widest.n).ok()?;
+            let params = Params { q, digit_bits: bits.div_ceil(digits), ..*widest };
+            Some(Choice::new(*packing, params, chunk, noise))
+        };
+        let offer = with_fewest_bytes((narrowest..=bits).filter_map(at), noise)?;
+        Some((offer.choice.params, offer.messages))
     }
 }

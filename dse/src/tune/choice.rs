@@ -2,12 +2,11 @@
 
 use anyhow::Result;
 use cheetah_bfv::{
-    AnySchedule, Budget, Encryption, Messages, NoiseModel, Packing, Params, Plan, Shape, ntt_prime,
+    AnySchedule, Budget, Encryption, Messages, NoiseModel, Packing, Params, Plan, Shape,
 };
 use cheetah_hdl::Workload;
 use cheetah_io::Failed;
 
-use super::settings::TuneSettings;
 use super::work::{IntMults, Sharing};
 
 /// All that is decided for a layer, with real primes.
@@ -44,23 +43,10 @@ impl Choice {
         Workload::new(self.shape, digits, schedule)
     }
 
-    /// This choice with its request and its reply.
-    ///
-    /// Without a packed link, a plan in slots is tuned with no room for the noise of re-randomizing.
-    /// If it lacks that, q widens here, up to the limit of `settings`.
-    pub fn with_messages(self, settings: &TuneSettings) -> Result<(Self, Messages)> {
-        let Self { packing, params, chunk, .. } = self;
-        let digits = params.digits() as u32;
-        let wider = (params.q.ilog2() + 2..=settings.q_bits(params.n)).filter_map(|bits| {
-            let q = ntt_prime(bits, params.n).ok()?;
-            Some(Params { q, digit_bits: bits.div_ceil(digits), ..params })
-        });
-        let safe = |params: Params| {
-            let messages = settings.noise.messages(&packing, &params, chunk)?;
-            Some((Self::new(packing, params, chunk, &settings.noise), messages))
-        };
-        let full = "q has no room for the noise that re-randomizes a reply; widen q or narrow t";
-        Ok(std::iter::once(params).chain(wider).find_map(safe).ok_or(Failed(full.into()))?)
+    /// Its request and its answer, at their smallest.
+    pub fn messages(&self, noise: &NoiseModel) -> Result<Messages, Failed> {
+        let full = || Failed("q has no room for the noise of a reply; widen q or narrow t".into());
+        noise.messages(&self.packing, &self.params, self.chunk).ok_or_else(full)
     }
 }
 

@@ -4,7 +4,6 @@
 //! is the product of the two: a percent of one is worth a percent of the other.
 
 use anyhow::Result;
-use cheetah_bfv::wire::MASK_BITS;
 use cheetah_bfv::{AnySchedule, Layer, Packing, Params, ntt_prime};
 use cheetah_io::Failed;
 use itertools::Itertools;
@@ -57,8 +56,7 @@ fn no_fit(
     settings: &TuneSettings,
     closest: Option<f64>,
 ) -> Failed {
-    // With a margin above zero, only the reply did not fit.
-    Failed(misfit(layer, schedule, settings, closest.map(|bits| bits.min(-0.1))))
+    Failed(misfit(layer, schedule, settings, closest))
 }
 
 /// The choice with the least cost, among those whose reply is safe.
@@ -98,12 +96,6 @@ pub(super) fn alternatives(
             "t and q do not fit in the {bits} bits that n = {n} allows; raise n or q_bits"
         ));
     };
-    if widest.t.ilog2() as usize > MASK_BITS {
-        return refuse(format!(
-            "t is 2^{}, and a server's masks have at most {MASK_BITS} bits; narrow the operands",
-            widest.t.ilog2()
-        ));
-    }
     let degree = Degree::new(widest, settings);
     let mut closest = None;
     let all = packings(layer, schedule, settings, n, LEAST_GROWTH_BASE)?;

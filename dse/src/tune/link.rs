@@ -10,7 +10,7 @@ use super::{Candidate, Choice, TuneSettings};
 pub struct LinkFigures {
     /// The width of a word in the request.
     q_bits: u32,
-    /// The widths of a word of c0 and of c1 in the reply.
+    /// The widths of a word of c0 and of c1 in the reply, which has no c0.
     reply_bits: [u32; 2],
     #[serde(flatten)]
     totals: Totals,
@@ -23,23 +23,20 @@ pub struct Totals {
     request_bytes: u64,
     key_bytes: u64,
     reply_bytes: u64,
-    flooding_q_bits: u32,
 }
 
 impl LinkFigures {
     /// `None` if the point has no plan, or no room for a reply.
     pub fn of(point: &Candidate, schedule: AnySchedule, settings: &TuneSettings) -> Option<Self> {
         let choice = Choice::new(point.packing?, point.params, schedule.chunk(), &settings.noise);
-        let (Choice { packing, params, chunk, .. }, messages) =
-            choice.with_messages(settings).ok()?;
-        let q_bits = params.q.ilog2() + 1;
+        let messages = choice.messages(&settings.noise).ok()?;
+        let q_bits = choice.params.q.ilog2() + 1;
         let totals = Totals {
             request_bytes: messages.request_bytes,
             key_bytes: messages.key_bytes,
             reply_bytes: messages.reply_bytes,
-            flooding_q_bits: settings.noise.flooding_q_bits(&packing, &params, chunk),
         };
-        Some(Self { q_bits, reply_bits: messages.dropped_bits.map(|bits| q_bits - bits), totals })
+        Some(Self { q_bits, reply_bits: [0, q_bits - messages.dropped_bits[1]], totals })
     }
 }
 
@@ -52,20 +49,17 @@ impl Totals {
                 request_bytes: sum.request_bytes.saturating_add(layer.request_bytes),
                 key_bytes: sum.key_bytes.saturating_add(layer.key_bytes),
                 reply_bytes: sum.reply_bytes.saturating_add(layer.reply_bytes),
-                flooding_q_bits: sum.flooding_q_bits.max(layer.flooding_q_bits),
             })
         })
     }
 
-    /// Two more lines for the end of a report.
+    /// One more line for the end of a report.
     pub fn summary(&self) -> String {
         let [request, keys, reply] =
             [self.request_bytes, self.key_bytes, self.reply_bytes].map(|bytes| bytes as f64 / 1e6);
         format!(
             "\nAs `dse infer` sends them, requests take {request:.2} MB, with {keys:.2} MB of keys, \
-             and replies {reply:.2} MB.\n\
-             The noise of a reply depends on the weights. Flooding it would need a q of up to {} bits.",
-            self.flooding_q_bits
+             and replies {reply:.2} MB."
         )
     }
 }

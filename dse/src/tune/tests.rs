@@ -124,21 +124,15 @@ fn wide_weights_take_windows_in_coefficients() {
     assert!(choice.params.t == 1 << 41 && choice.params.windows() > 1, "{choice:?}");
 }
 
+/// One narrow weight adds far less noise than re-randomizing does.
 #[test]
-fn q_widens_only_if_a_reply_needs_the_room() {
-    let widened = |layer: Layer, settings: &TuneSettings| {
-        let choice = best(&layer, AnySchedule::Grouped, settings).unwrap();
-        let tight = TuneSettings { max_q_bits: choice.params.q.ilog2() + 1, ..*settings };
-        let (wider, messages) = choice.with_messages(settings).unwrap();
-        assert!(messages.budget.safe_bits >= 0.0);
-        assert_eq!(choice.with_messages(&tight).is_ok(), wider.params == choice.params);
-        wider.params.q > choice.params.q
-    };
+fn the_quietest_layer_has_room_for_its_reply() {
     let mut settings = TuneSettings::default();
-    assert!(!widened(conv(14, [32, 32], 3), &settings));
-    // One narrow weight adds far less noise than re-randomizing does.
     settings.noise.weight_bits = 2;
-    assert!(widened(conv(64, [1, 1], 1), &settings));
+    for &schedule in AnySchedule::ALL {
+        let choice = best(&conv(64, [1, 1], 1), schedule, &settings).unwrap();
+        assert!(choice.messages(&settings.noise).unwrap().budget.safe_bits >= 0.0);
+    }
 }
 
 #[test]

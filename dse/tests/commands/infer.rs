@@ -64,6 +64,7 @@ fn every_schedule_gives_the_same_logits() {
     let results = ["ia", "pa", "grouped", "coeff"]
         .map(|schedule| infer(LENET5, &digit(7), &format!("--schedule {schedule}")));
     assert!(results.iter().all(|result| result["logits"] == results[0]["logits"]));
+    assert_eq!(infer(LENET5, &digit(7), "")["schedule"], "coeff");
 }
 
 #[test]
@@ -76,7 +77,6 @@ fn tune_counts_the_bytes_that_infer_sends() {
             let sent: u64 = layers.iter().map(|layer| layer[key].as_u64().unwrap()).sum();
             assert_eq!(tuned["link"][key], sent, "{schedule}");
         }
-        assert!(tuned["link"]["flooding_q_bits"].as_u64() > Some(62));
         let rotates = layers.iter().any(|layer| layer["he_rotates"] != 0);
         let has_keys =
             tuned["layers"].as_array().unwrap().iter().any(|l| l["plan"]["galois_keys"] != 0);
@@ -109,7 +109,7 @@ fn a_jpeg_is_resized_on_request() {
 #[test]
 fn the_rtl_gives_the_logits_of_the_golden_model() {
     let desk = Desk::new();
-    desk.json("verilog --n 64 --unroll 1 --pes 1 --lanes 1 --macs 2 --out rtl");
+    desk.json("verilog --link whole --n 64 --unroll 1 --pes 1 --lanes 1 --macs 2 --out rtl");
     let on_rtl = |flags: &str| {
         let mut infer = dse_infer("tests/networks/cnn.onnx", "tests/networks/cnn.npy", flags);
         infer.arg("--rtl").arg(desk.path("rtl"));

@@ -46,28 +46,6 @@ fn a_server_runs_layers_and_an_inference_that_can_be_resumed() {
     assert_eq!(desk.read("net.yaml"), NETWORK);
 }
 
-/// The parts add up, as the README of the folder says, to the beats that the header gives.
-#[test]
-fn a_compiled_program_has_the_parts_of_the_stream() {
-    let desk = desk();
-    desk.json(SERVER);
-    let program = desk.json("compile rtl --model net.yaml --security none --out program");
-    for layer in program["layers"].as_array().unwrap() {
-        let folder = layer["folder"].as_str().unwrap();
-        let read = |name: &str| desk.bytes(&format!("program/{folder}/{name}.bin"));
-        let [header, request, reply] = ["header", "test/request", "test/reply"].map(read);
-        assert_eq!(layer["link"]["request_bytes"], request.len());
-        assert_eq!(layer["link"]["reply_bytes"], reply.len());
-        let blocks = layer["blocks"].as_u64().unwrap() as usize;
-        let copies = if layer["link"]["shared_weights"] == true { blocks } else { 1 };
-        let once: usize =
-            ["header", "test/seed", "tables", "marks"].map(|name| read(name).len()).iter().sum();
-        let bytes = once + request.len() - 8 + copies * read("lines").len();
-        let beats = u64::from_le_bytes(header[48..56].try_into().unwrap());
-        assert_eq!(beats as usize, bytes.div_ceil(3 * 8), "{layer}");
-    }
-}
-
 #[test]
 fn each_chip_refuses_the_schedules_of_the_other() {
     let desk = desk();
@@ -84,18 +62,20 @@ fn each_chip_refuses_the_schedules_of_the_other() {
 }
 
 #[test]
-fn a_sweep_plots_servers_and_chooses_one_only_if_a_schedule_is_named() {
+fn a_sweep_chooses_the_best_of_all_schedules_and_its_next_steps_work() {
     let desk = desk();
     desk.write("c.yaml", "search: {designs: 40}\nkernel: []");
     let sweep = "sweep --model lenet5 --config c.yaml";
-    assert_ne!(desk.json(sweep)["chosen"]["schedule"], "coeff");
-    assert!(desk.read("out/sweep/points.csv").contains(",coeff,"));
-
-    let chosen = desk.json(&format!("{sweep} --schedule coeff"))["chosen"].take();
+    let chosen = desk.json(sweep)["chosen"].take();
+    assert_eq!(chosen["schedule"], "coeff");
+    let points = desk.rows("out/sweep/points.csv");
+    assert!(points.iter().any(|point| point["schedule"] == "pa"));
+    assert!(points.iter().all(|point| point["link"] == "packed"));
     assert_eq!(chosen["key_mbytes"], 0.0);
     let emitted = desk.json("verilog --from out/sweep --point chosen --out rtl");
     assert_eq!(emitted["top"], "cheetah_server");
     assert_eq!(emitted["parameters"]["q_bits"], chosen["q_bits"]);
+    desk.json("compile rtl --model lenet5 --out program");
     let again = desk.json(&format!("{sweep} --from out/sweep --point chosen --out again"));
     assert_eq!(again["chosen"]["latency_ms"], chosen["latency_ms"]);
 }

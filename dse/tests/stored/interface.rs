@@ -1,4 +1,4 @@
-//! Every released flag, JSON key and CSV column is still there.
+//! Every released flag, JSON key and CSV column is still there, unless the changelog says otherwise.
 
 use std::collections::BTreeSet;
 
@@ -18,7 +18,11 @@ fn commands(desk: &Desk, list: &str) -> Vec<(String, BTreeSet<String>)> {
 }
 
 fn assert_has_all(what: &str, today: &BTreeSet<String>, released: &BTreeSet<String>) {
-    let lost = released.difference(today).collect_vec();
+    let is_announced = |name: &&String| {
+        let key = name.rsplit('.').next().unwrap();
+        include_str!("../../../CHANGELOG.md").contains(&format!("| `{key}`, a JSON key"))
+    };
+    let lost = released.difference(today).filter(|name| !is_announced(name)).collect_vec();
     assert!(lost.is_empty(), "{what} has lost {lost:?}");
 }
 

@@ -60,50 +60,69 @@ fn a_design_folder_gives_its_design_with_its_prefix_and_its_clock() {
     }
 }
 
+/// The two steps of the changelog, with the program replaced in its own folder.
 #[test]
-fn a_program_for_a_stored_design_replaces_the_stored_one() {
+fn a_program_compiles_again_with_its_layers_and_its_weights() {
     let desk = stored(RELEASE);
-    desk.write("other.yaml", "layers: [{name: other, kind: dense, inputs: 2, outputs: 2, weight_bits: 3, activation_bits: 3}]");
+    for name in DESIGNS {
+        let program = format!("programs/{name}");
+        let released = desk.read_json(&format!("{program}/program.json"));
+        let weights = || desk.bytes(&format!("{program}/0-conv/weights.bin"));
+        let released_weights = weights();
+        desk.json(&format!("verilog --from designs/{name} --out rtl"));
+        let today = desk.json(&format!(
+            "compile rtl --model {program} --security none --seed 9 --out {program}"
+        ));
+        assert_eq!(weights(), released_weights);
+        for key in ["model", "weights", "schedule", "parameters"] {
+            assert_eq!(today[key], released[key], "{key} of {name}");
+        }
+        for key in ["name", "shape", "weight_bits", "activation_bits", "weight_units", "bias"] {
+            assert_eq!(today["layers"][0][key], released["layers"][0][key], "{key} of {name}");
+        }
+        for gone in ["header", "test/masks"] {
+            assert!(!desk.path(&format!("{program}/0-conv/{gone}.bin")).exists());
+        }
+    }
+    desk.write("programs/whole/0-conv/weights.bin", [0; 8]);
+    desk.dse("compile rtl --model programs/whole --out again").says(2, "must hold 8 weights");
+}
+
+#[test]
+fn only_a_design_with_the_old_reply_must_be_emitted_again() {
+    let desk = stored(RELEASE);
     for name in DESIGNS {
         // The design's Verilog is not stored, and `dse compile` does not read it.
         desk.write(&format!("designs/{name}/files.f"), "empty.v");
         desk.write(&format!("designs/{name}/empty.v"), "");
-        let program = format!("programs/{name}");
-        desk.json(&format!(
-            "compile designs/{name} --model other.yaml --security none --out {program}"
+        let mut compile = desk.dse(&format!(
+            "compile designs/{name} --model programs/{name} --security none --out new"
         ));
-        let left = desk.path(&program).read_dir().unwrap().map(|entry| entry.unwrap().file_name());
-        assert_eq!(left.sorted().collect_vec(), ["0-other", "program.json"]);
+        match name {
+            "whole" => _ = compile.exits(0),
+            _ => compile.says(2, "dse verilog --from"),
+        }
     }
 }
 
 #[test]
-fn a_stream_file_gives_its_stored_result_through_todays_driver() {
-    for (name, format, result) in [("whole", 1, "outputs"), ("packed", 2, "reply")] {
-        let desk = stored(RELEASE);
-        desk.json(&format!("verilog --from designs/{name} --out rtl"));
-        desk.build_host();
-        let at = format!("programs/{name}/0-conv");
-        assert_eq!(desk.bytes(&format!("{at}/commands.bin"))[8], format);
-        desk.command(&format!("./build/host {at}/commands.bin {at}/test found.bin")).exits(0);
-        assert!(
-            desk.bytes("found.bin") == desk.bytes(&format!("{at}/test/{result}.bin")),
-            "{name}"
-        );
-    }
-}
-
-/// A layer's key is a hash of `Debug` text, so a type or a field with a new name would lose it.
-#[test]
-fn every_layer_of_a_checkpoint_is_found_again() {
+fn a_stream_file_for_whole_ciphertexts_gives_its_stored_result_through_todays_driver() {
     let desk = stored(RELEASE);
-    let infer = "infer --model functions.onnx --input functions.npy --checkpoint checkpoint.json";
-    let kept = desk.read_json("checkpoint.json")["layers"].take();
-    let stored_seconds = kept.as_array().unwrap().iter().map(|layer| layer[1]["seconds"].clone());
-    // The seconds of a layer are the same only if it has not run again.
-    let seconds = ["grouped", "coeff"].into_iter().flat_map(|schedule| {
-        let layers = desk.json(&format!("{infer} --schedule {schedule}"))["layers"].take();
-        layers.as_array().unwrap().iter().map(|layer| layer["seconds"].clone()).collect_vec()
-    });
-    itertools::assert_equal(seconds, stored_seconds);
+    desk.json("verilog --from designs/whole --out rtl");
+    desk.build_host();
+    let run =
+        |at: &str| desk.command(&format!("./build/host {at}/commands.bin {at}/test found.bin"));
+    run("programs/whole/0-conv").exits(0);
+    assert!(desk.bytes("found.bin") == desk.bytes("programs/whole/0-conv/test/outputs.bin"));
+    run("programs/packed/0-conv").says(1, "another format");
+}
+
+/// Its figures are those of a reply that held c0, so its layers run again.
+#[test]
+fn a_checkpoint_keeps_its_layers_and_takes_more() {
+    let desk = stored(RELEASE);
+    let layers = || desk.read_json("checkpoint.json")["layers"].as_array().unwrap().clone();
+    let released = layers();
+    desk.json("infer --model functions.onnx --input functions.npy --checkpoint checkpoint.json");
+    assert!(layers().len() > released.len() && layers().starts_with(&released));
 }

@@ -1,18 +1,18 @@
-//! The stream of a layer for a server chip, and the way back from its beats to a reply.
+//! The stream of a layer for a server chip, and the way back from its beats to the answer.
 
-use cheetah_bfv::wire::{MASK_BITS, reply_header};
-use cheetah_bfv::{AnySchedule, Messages, Plan, Weights};
-use cheetah_hdl::blocks::{SEED_BITS, Settings};
+use cheetah_bfv::wire::HEADER_BYTES;
+use cheetah_bfv::{Answer, AnySchedule, Messages, Plan, Weights};
+use cheetah_hdl::blocks::Settings;
 use cheetah_hdl::server::{Geometry, HEADER_WORDS, HeaderField as Field, LEAST_WIDTH};
-use cheetah_hdl::{Server, Workload};
+use cheetah_hdl::stream_file::Record;
+use cheetah_hdl::{Server, Widths, Workload};
 use itertools::iproduct;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
 use crate::stream::{Commands, Stream, Transport};
-use crate::wire::{body, packed, twiddles};
-
-const SEED_BYTES: usize = SEED_BITS / 8;
+use crate::stream_file::StreamFile;
+use crate::wire::{AnswerSizes, SEED_BYTES, body, packed, twiddles};
 
 /// All that a server chip needs for one layer, but the client's request and a seed.
 ///
@@ -29,10 +29,11 @@ pub struct Program {
     /// Of a seed and its c0.
     seeded_bytes: usize,
     inputs: usize,
-    messages: Messages,
+    q: u64,
+    answer: AnswerSizes,
 }
 
-/// Row by row: what leaves of each output of a block but the last, and what leaves of that.
+/// Row by row: what the share has of each output of a block but the last, and of that.
 fn marks(p: &Server, plan: &Plan, block: usize) -> Vec<u8> {
     let mut bits = vec![0; 2 * p.n];
     for (half, output) in [0, plan.shape().outputs - 1].into_iter().enumerate() {
@@ -79,13 +80,9 @@ impl Program {
         let schedule =
             if plan.packing().in_coefficients() { AnySchedule::Coeff } else { AnySchedule::Pa };
         design.run(&Workload::new(shape, 1, schedule).through_link(&params, messages))?;
-        let t = params.t;
-        if !t.is_power_of_two() || t.ilog2() as usize > MASK_BITS || (width as usize) < LEAST_WIDTH
-        {
-            return Err(Error::Unfit(format!(
-                "t is {t} and q has {width} bits, but a server needs a t that is a power of two up \
-                 to 2^{MASK_BITS}, and a q of at least {LEAST_WIDTH} bits"
-            )));
+        if (width as usize) < LEAST_WIDTH {
+            let least = format!("a server needs at least {LEAST_WIDTH}");
+            return Err(Error::Unfit(format!("q has {width} bits, but {least}")));
         }
         let weights = plan.weights(tensor)?;
         let of_block = |block| {
@@ -106,7 +103,8 @@ impl Program {
             weights: (0..distinct).map(of_block).collect(),
             seeded_bytes: SEED_BYTES + p.n * width as usize / 8,
             inputs: shape.inputs,
-            messages: *messages,
+            q: params.q,
+            answer: AnswerSizes::new(&p.link_sizes(), Widths::new(&params, messages)),
         };
         program.header = program.encode_header(plan)?;
         Ok(program)
@@ -120,9 +118,8 @@ impl Program {
         let [last_input, last_output] = [shape.inputs - 1, shape.outputs - 1];
         let counts = [
             (Field::WIDTH, settings.bits()),
-            (Field::PLAIN_BITS, params.t.ilog2() as usize),
-            (Field::DROPPED0, self.messages.dropped_bits[0] as usize),
-            (Field::DROPPED1, self.messages.dropped_bits[1] as usize),
+            (Field::DROPPED0, self.answer.dropped_bits[0] as usize),
+            (Field::DROPPED1, self.answer.dropped_bits[1] as usize),
             (Field::PLANE_BITS, (p.n / shape.weight_words).ilog2() as usize),
             (Field::LAST_SHIFT, shape.input_rotations - 1),
             (Field::LAST_SLOT, last_input / p.macs),
@@ -164,16 +161,9 @@ impl Program {
         (opening + blocks + self.request_bytes()).next_multiple_of(self.beat_bytes())
     }
 
-    /// The bytes that the chip sends back on `m_axis`.
-    pub fn beats_bytes(&self) -> usize {
-        let bits = self.messages.reply_bits;
-        self.design.link_sizes().reply_beats(bits) as usize * 8 * self.design.out_words
-    }
-
     /// The bytes for `s_axis`, with `tlast` on their last beat.
     ///
-    /// `request` is that of [`Plan::write_request`]. `seed` must be secret, and new for each call:
-    /// [`Plan::seeded_share`] gives the server's share from it.
+    /// `request` is that of [`Plan::write_request`]. `seed` must be secret, and new for each call.
     pub fn stream(&self, request: &[u8], seed: &[u8; 32]) -> Result<Vec<u8>> {
         let body = body(request, self.request_bytes())?;
         let (key, inputs) = body.split_at(self.seeded_bytes);
@@ -187,37 +177,45 @@ impl Program {
         Ok(stream)
     }
 
-    /// The reply for [`Plan::read_reply`], from the bytes that the chip has sent.
-    pub fn reply(&self, beats: &[u8]) -> Result<Vec<u8>> {
-        if beats.len() != self.beats_bytes() {
-            return Err(Error::Reply { found: beats.len() / 8, expected: self.beats_bytes() / 8 });
-        }
-        let body = &beats[..self.messages.reply_bits.div_ceil(8) as usize];
-        Ok([&reply_header(self.messages.dropped_bits), body].concat())
+    /// The trip that sends [`Self::stream`].
+    pub fn commands(&self, request: &[u8], seed: &[u8; 32]) -> Result<Commands> {
+        let bus_words = self.design.bus_words;
+        let stream = Stream::of_bytes(&self.stream(request, seed)?, bus_words);
+        let [share_words, reply_words] = self.answer.words;
+        Ok(Commands { stream, bus_words, reply_words, share_words })
     }
 
-    /// The reply to `request` from the chip at the end of `transport`. See [`Self::stream`].
+    /// The answer to `request` from the chip at the end of `transport`. See [`Self::stream`].
     pub fn serve<T: Transport>(
         &self,
         transport: &mut T,
         request: &[u8],
         seed: &[u8; 32],
-    ) -> Result<Vec<u8>, T::Error> {
-        let bus_words = self.design.bus_words;
-        let stream = Stream::of_bytes(&self.stream(request, seed)?, bus_words);
-        let reply_words = self.beats_bytes() / 8;
-        let words = transport.exchange(Commands { stream, bus_words, reply_words })?;
-        Ok(self.reply(&words.into_iter().flat_map(u64::to_le_bytes).collect::<Vec<_>>())?)
+    ) -> Result<Answer, T::Error> {
+        Ok(self.answer.answer(&transport.exchange(self.commands(request, seed)?)?)?)
     }
 
-    /// Its parts as files hold them: the header, the tables, each block's marks, and the weights of
-    /// each block or of all.
-    pub fn parts(&self) -> [(&'static str, Vec<u8>); 4] {
-        [
-            ("header", self.header.clone()),
-            ("tables", self.tables.clone()),
-            ("marks", self.marks.concat()),
-            ("lines", self.weights.concat()),
-        ]
+    /// The words of the stream file with which the C driver sends the same.
+    pub fn stream_file(&self) -> Vec<u64> {
+        let mut file = StreamFile::new();
+        let [key, inputs] = [1, self.inputs].map(|count| (count * self.seeded_bytes) as u64);
+        file.messages(HEADER_BYTES as usize + self.request_bytes(), self.answer);
+        file.record(Record::Answer, &[], false);
+        file.bytes(&self.header, false);
+        file.record(Record::Seed, &[], false);
+        file.bytes(&self.tables, false);
+        file.record(Record::Request, &[HEADER_BYTES, key], false);
+        let mut first_weights = 0;
+        for (block, marks) in self.marks.iter().enumerate() {
+            let last = block + 1 == self.marks.len();
+            file.bytes(marks, false);
+            let first = HEADER_BYTES + key + block as u64 * inputs;
+            file.record(Record::Request, &[first, inputs], false);
+            match self.weights.get(block) {
+                Some(own) => first_weights = file.bytes(own, last),
+                None => file.record(Record::Again, &[first_weights], last),
+            }
+        }
+        file.finish(&self.design.spec(), [self.design.n, 1], self.q)
     }
 }

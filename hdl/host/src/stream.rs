@@ -65,6 +65,7 @@ pub struct Commands {
     pub(crate) stream: Stream,
     pub(crate) bus_words: usize,
     pub(crate) reply_words: usize,
+    pub(crate) share_words: usize,
 }
 
 impl Commands {
@@ -81,10 +82,24 @@ impl Commands {
         self.reply_words
     }
 
+    /// Those that it sends on `m_share`. Only a packed link sends any.
+    pub fn share_words(&self) -> usize {
+        self.share_words
+    }
+
     /// The beats.
     pub fn into_stream(self) -> Stream {
         self.stream
     }
+}
+
+/// The words that a chip has sent.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Received {
+    /// The [`Commands::reply_words`] of `m_axis`.
+    pub reply: Vec<u64>,
+    /// The [`Commands::share_words`] of `m_share`.
+    pub share: Vec<u64>,
 }
 
 /// Carries words to a chip and back.
@@ -92,9 +107,9 @@ pub trait Transport {
     /// What can go wrong on the way, or in the driver.
     type Error: From<Error>;
 
-    /// Sends `commands` to `s_axis`, and returns the [`Commands::reply_words`] words of `m_axis`.
+    /// Sends `commands` to `s_axis`, and returns what the chip sends back.
     ///
-    /// Read while you write: the chip stops taking commands when its outputs cannot leave. Fail if
+    /// Read both streams while you write: the chip stops taking commands when its outputs cannot leave. Fail if
     /// the chip raises `error_o`.
-    fn exchange(&mut self, commands: Commands) -> Result<Vec<u64>, Self::Error>;
+    fn exchange(&mut self, commands: Commands) -> Result<Received, Self::Error>;
 }

@@ -1,12 +1,15 @@
 //! Packed data, as a server and an accelerator's link both take it.
 
 use bitstream_io::{BitWrite, BitWriter, LittleEndian};
-use cheetah_bfv::Ring;
-use cheetah_bfv::wire::{HEADER_BYTES, request_body};
-use cheetah_hdl::blocks::{Level, LinkSizes};
-use itertools::Itertools;
+use cheetah_bfv::wire::{HEADER_BYTES, answer_headers, request_body};
+use cheetah_bfv::{Answer, Ring};
+use cheetah_hdl::Widths;
+use cheetah_hdl::blocks::{LinkSizes, SEED_BITS, table_order};
 
 use crate::error::{Error, Result};
+use crate::stream::Received;
+
+pub const SEED_BYTES: usize = SEED_BITS / 8;
 
 /// `words` of `width` bits each, with no gaps. They fill whole bytes.
 pub fn packed(words: impl IntoIterator<Item = u64>, width: u32) -> Vec<u8> {
@@ -17,22 +20,48 @@ pub fn packed(words: impl IntoIterator<Item = u64>, width: u32) -> Vec<u8> {
     writer.into_writer()
 }
 
-/// The polynomials that hold the twiddles of the link's NTT, then those of its INTT.
+/// The polynomial that holds the twiddles of the link's NTT, then that of its INTT.
 pub fn twiddles(s: &LinkSizes, ring: &Ring) -> Vec<u64> {
-    let n = ring.n();
-    let mut words = vec![0; 2 * s.twiddle_tables() * n];
     // Each level of an inverse transform halves its words, which makes the division by n.
     let half = ring.modulus().value().div_ceil(2);
     let tables = [(ring.twiddles(), 1), (ring.inverse_twiddles(), half)];
-    for (words, (table, scale)) in words.chunks_mut(s.twiddle_tables() * n).zip(tables) {
-        for (level, row) in Level::all(s).cartesian_product(0..n / s.columns) {
-            for (polynomial, column, index) in level.entries(n, row) {
-                words[polynomial * n + row * s.columns + column] =
-                    ring.modulus().mul(table[index], scale);
-            }
+    let words = tables.into_iter().flat_map(|(table, scale)| {
+        table_order(s, ring.n()).map(move |index| ring.modulus().mul(table[index], scale))
+    });
+    words.collect()
+}
+
+/// The sizes of what a link sends: of the share, and of the reply.
+#[derive(Debug, Clone, Copy)]
+pub struct AnswerSizes {
+    pub dropped_bits: [u32; 2],
+    /// With no header.
+    pub bytes: [usize; 2],
+    /// With the zeros that follow.
+    pub words: [usize; 2],
+}
+
+impl AnswerSizes {
+    pub fn new(s: &LinkSizes, Widths { dropped_bits, answer_bits, .. }: Widths) -> Self {
+        Self {
+            dropped_bits,
+            bytes: answer_bits.map(|bits| bits.div_ceil(8) as usize),
+            words: answer_bits.map(|bits| s.answer_beats(bits) as usize * s.out_words),
         }
     }
-    words
+
+    /// The answer in the words that a chip has sent.
+    pub fn answer(&self, received: &Received) -> Result<Answer> {
+        let headers = answer_headers(self.dropped_bits);
+        let message = |c: usize, words: &[u64]| {
+            if words.len() != self.words[c] {
+                return Err(Error::Reply { found: words.len(), expected: self.words[c] });
+            }
+            let body = words.iter().flat_map(|word| word.to_le_bytes()).take(self.bytes[c]);
+            Ok(headers[c].iter().copied().chain(body).collect())
+        };
+        Ok(Answer { reply: message(1, &received.reply)?, share: message(0, &received.share)? })
+    }
 }
 
 /// What `request` has after its header, if that is this many `bytes`.

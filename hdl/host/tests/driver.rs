@@ -6,7 +6,7 @@ use cheetah_bfv::{
     Ring, ntt_prime,
 };
 use cheetah_hdl::{Accelerator, ClientLink, Design, Kernel, Spec, Workload};
-use cheetah_host::{Commands, Driver, Error, Partial, ServedLayer, Transport};
+use cheetah_host::{Commands, Driver, Error, Partial, Received, ServedLayer, Transport};
 
 const N: usize = 16;
 const Q: u64 = 97;
@@ -22,10 +22,10 @@ struct Tape {
 impl Transport for Tape {
     type Error = Error;
 
-    fn exchange(&mut self, commands: Commands) -> Result<Vec<u64>, Error> {
+    fn exchange(&mut self, commands: Commands) -> Result<Received, Error> {
         assert_eq!(commands.reply_words(), 2 * N);
         self.packets.extend(commands.packets().map(<[u64]>::to_vec));
-        Ok(self.reply.clone())
+        Ok(Received { reply: self.reply.clone(), share: Vec::new() })
     }
 }
 
@@ -40,6 +40,7 @@ fn pe() -> Accelerator {
         n: Some(N),
         stream_words: Some(2),
         bus_words: Some(BUS_WORDS),
+        link: Some(ClientLink::Whole),
         ..Spec::default()
     })
 }
@@ -98,16 +99,6 @@ fn least_layer() -> (Plan, Workload) {
     (plan, work)
 }
 
-/// Sends that layer, and returns its packets.
-fn one_weight(masked: bool, masks: &[Vec<NttPoly>]) -> Result<Vec<Vec<u64>>, Error> {
-    let (plan, work) = least_layer();
-    let work = Workload { masked, ..work };
-    let inputs = [vec![Ciphertext::zero(plan.context().ring())]];
-    let mut tape = Tape { packets: Vec::new(), reply: vec![0; 2 * N] };
-    Driver::new(&pe(), &mut tape).layer(&plan, &work, &[1i8], &inputs, &[], masks)?;
-    Ok(tape.packets)
-}
-
 #[test]
 fn a_plan_in_coefficients_is_refused() {
     let layer = Layer::Dense(Dense { inputs: 1, outputs: 1, rows: 1 });
@@ -119,7 +110,7 @@ fn a_plan_in_coefficients_is_refused() {
     assert_eq!(design.run(&work).err(), Some(cheetah_hdl::WorkloadError::InCoefficients));
     let work = Workload::new(plan.shape(), 2, AnySchedule::Pa);
     let mut tape = Tape::default();
-    let run = Driver::new(&design, &mut tape).layer(&plan, &work, &[1i8], &[], &[], &[]);
+    let run = Driver::new(&design, &mut tape).layer(&plan, &work, &[1i8], &[], &[]);
     assert!(run.unwrap_err().to_string().contains("in coefficients"));
 }
 
@@ -148,41 +139,11 @@ fn a_request_that_does_not_fit_the_chip_or_the_plan_is_refused() {
     }
 }
 
-/// A mask that counts up from 10.
-fn mask(n: usize) -> Vec<Vec<NttPoly>> {
-    let ring = Ring::new(n, Q).unwrap();
-    vec![vec![NttPoly::from_words(&ring, (10..).take(n).collect()).unwrap()]]
-}
-
-#[test]
-fn a_mask_is_loaded_before_the_step_that_adds_to_it() {
-    const REPLACE: u64 = 1 << 13;
-    let packets = one_weight(true, &mask(N)).unwrap();
-    let opcodes: Vec<u64> = packets.iter().map(|packet| packet[0] & 0xff).collect();
-    assert_eq!(opcodes, [1, 5, 2, 3, 6, 6, 6, 9, 6, 7]);
-    assert_eq!(packets[7][2 * BUS_WORDS..][..BUS_WORDS], [12, 13, 0, 0, 0, 0, 0, 0]);
-    assert_eq!(packets[4][0] & REPLACE, 0);
-    assert_eq!(one_weight(false, &[]).unwrap()[4][0] & REPLACE, REPLACE);
-}
-
-#[test]
-fn masks_that_do_not_fit_the_work_are_refused() {
-    let refusals = [
-        (one_weight(false, &mask(N)), "takes no masks"),
-        (one_weight(true, &[]), "1 blocks of 1 masks"),
-        (one_weight(true, &[Vec::new()]), "1 blocks of 1 masks"),
-        (one_weight(true, &mask(N / 2)), "16"),
-    ];
-    for (result, cause) in refusals {
-        let refusal = result.unwrap_err().to_string();
-        assert!(refusal.contains(cause), "{refusal}");
-    }
-}
-
 #[test]
 fn a_kernel_that_takes_no_commands_answers_no_request() {
     let (plan, work) = least_layer();
-    let layer = ServedLayer { plan: &plan, work, chunk: 1, messages: None, weights: &[1] };
+    let messages = plan.messages([0; 2]);
+    let layer = ServedLayer { plan: &plan, work, chunk: 1, messages, weights: &[1] };
     let ntt = Design::new(Spec { kernel: Some(Kernel::Ntt), ..Spec::default() }).unwrap();
     let refusal = layer.answer(&ntt, &mut Tape::default(), &[], &[0; 32]).unwrap_err();
     assert!(refusal.to_string().contains("use an accelerator"), "{refusal}");

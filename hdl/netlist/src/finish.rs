@@ -78,7 +78,7 @@ impl Builder {
     }
 }
 
-/// The order of a port list: the clock and the pace, inputs, streams in, the stream out, outputs.
+/// The order of a port list: the clock and the pace, inputs, streams in, streams out, outputs.
 fn port_rank(port: &Port) -> usize {
     match port.name.as_str() {
         "clk_i" => 0,
@@ -86,9 +86,11 @@ fn port_rank(port: &Port) -> usize {
         "en_i" => 2,
         "phase_i" => 3,
         "m_axis_tready" => 7,
+        "m_share_tready" => 9,
         name if name.starts_with("s_") => 5,
+        name if name.starts_with("m_share") => 8,
         name if name.starts_with("m_") => 6,
-        _ if port.output => 8,
+        _ if port.output => 10,
         _ => 4,
     }
 }

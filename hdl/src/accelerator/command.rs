@@ -70,10 +70,8 @@ fields! {
     SLOTS = 1, 0, 32, "output slots to send, from output slot 0";
     LAST_PES = 0, 32, 16, "PEs that send the last output slot";
     BEATS = 3, 0, 32, "beats of the data, with its padding";
-    DROPPED0 = 0, 8, 8, "low bits that the reply drops of each coefficient of c0";
-    DROPPED1 = 0, 16, 8, "the same for c1";
-    T = 1, 0, 64, "the plaintext modulus, a prime";
-    T_INVERSE = 2, 0, 64, "the inverse of t, mod q";
+    DROPPED0 = 0, 8, 8, "low bits that the server's share drops of each coefficient of c0";
+    DROPPED1 = 0, 16, 8, "the same for the reply, and c1";
     CLOSES = 0, 9, 1, "these outputs are the last of the reply";
 }
 
@@ -138,6 +136,11 @@ impl Field {
         let both = u128::from(words[word + 1]) << 64 | u128::from(words[word]);
         let both = both & !own | value << bit & own;
         [words[word], words[word + 1]] = [both as u64, (both >> 64) as u64];
+    }
+
+    /// Its value in the `words` of a header. It must lie within one word.
+    pub fn value(self, words: &[u64]) -> u64 {
+        words[self.lowest / 64] >> (self.lowest % 64) & (u64::MAX >> (64 - self.bits))
     }
 
     /// The value of its highest bit.
@@ -269,7 +272,7 @@ impl Opcode {
             Self::UnpackInputs | Self::UnpackKey => {
                 &[F::HALF, F::PES, F::FIRST_PE, F::BANKS, F::FIRST_ROW, F::ROWS, F::BEATS]
             }
-            Self::OpenReply => &[F::DROPPED0, F::DROPPED1, F::T, F::T_INVERSE, F::BEATS],
+            Self::OpenReply => &[F::DROPPED0, F::DROPPED1, F::BEATS],
             Self::Reply => &[F::HALF, F::CLOSES, F::PES, F::LAST_PES, F::SLOTS],
         }
     }

@@ -16,12 +16,12 @@ mod target;
 use cheetah_netlist::Module;
 use serde_json::{Map, Value};
 
+use crate::driver;
 use crate::flags::Spec;
 use crate::hardware::Hardware;
 use crate::run::Run;
 pub use command::{COMMAND_WORDS, Field, Opcode, SEAL_MARK, SEAL_WORD, seal};
-pub use cycles::{Command, Drain, Inputs, Issuer, Masks, Round, STAGES, Sink, Trip, Unpack, Work};
-pub use interface::stream_file;
+pub use cycles::{Command, Drain, Inputs, Issuer, Round, STAGES, Sink, Trip, Unpack, Work};
 pub use parameters::Accelerator;
 pub use status::{Cause, STATUS_FORMAT, StatusWord};
 pub use target::Target;
@@ -53,6 +53,6 @@ impl Hardware for Accelerator {
     }
 
     fn driver(&self, top: &str) -> Vec<(String, String)> {
-        interface::c::files(self, top)
+        driver::files(&self.spec(), top, Some(interface::c::tables(self)))
     }
 }

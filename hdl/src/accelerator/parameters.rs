@@ -2,10 +2,12 @@
 
 use std::ops::Deref;
 
+use cheetah_bfv::wire::BLOCK_WORDS;
+
 use crate::blocks::arith::Arithmetic;
 use crate::blocks::domain::Sleep;
 use crate::blocks::framing::Framing;
-use crate::blocks::link::{LEAST_ROW_WORDS, LinkSizes};
+use crate::blocks::link::LinkSizes;
 use crate::blocks::slice::Ports;
 use crate::datapath::{Datapath, Rows};
 use crate::flags::range::Grid::{Any, MultipleOf, PowerOfTwo};
@@ -48,26 +50,14 @@ impl Deref for Accelerator {
     }
 }
 
-/// The most rows in a beat of the result stream. A reply takes one row in a cycle.
-fn rows_in_result(link: ClientLink) -> usize {
-    match link {
-        ClientLink::Whole => 2,
-        ClientLink::Packed => 1,
-    }
-}
-
 impl Accelerator {
     /// Fills in the defaults and checks every flag.
     pub(crate) fn new(kernel: Kernel, spec: &Spec) -> Result<Self, DesignError> {
-        let link = spec.link.unwrap_or(ClientLink::Whole);
+        let link = spec.link.unwrap_or(ClientLink::Packed);
         // A row must divide a beat of the command stream, and rows must fill a result beat.
         let rows = Rows {
-            least: match link {
-                ClientLink::Whole => (1, ""),
-                ClientLink::Packed => (LEAST_ROW_WORDS, " with a packed link"),
-            },
             divide: 1 << spec.bus_words.unwrap_or(0).trailing_zeros().min(MOST_BUS_WORDS.ilog2()),
-            fill: (rows_in_result(link), spec.out_words.unwrap_or(0)),
+            fill: spec.out_words.unwrap_or(0),
         };
         Self::around(Datapath::new(spec, false, rows)?, kernel, link, spec)
     }
@@ -104,11 +94,7 @@ impl Accelerator {
         let bus_words =
             check(Flag::BusWords, words, MultipleOf(stream_words), least..=MOST_BUS_WORDS, "")?;
 
-        let most = rows_in_result(link) * stream_words;
-        let why = match link {
-            ClientLink::Whole => " (2 stream_words)",
-            ClientLink::Packed => " (stream_words) with a packed link",
-        };
+        let (most, why) = (2 * stream_words, " (2 stream_words)");
         let words = spec.out_words.unwrap_or(most);
         Ok(Self {
             kernel,
@@ -156,6 +142,16 @@ impl Accelerator {
     /// Whether it also takes a client's request, and makes the reply.
     pub fn has_packed_link(&self) -> bool {
         self.link == ClientLink::Packed
+    }
+
+    /// The least degree of a layer through that link. A polynomial takes whole blocks of draws.
+    pub fn least_link_n(&self) -> usize {
+        self.least_n().max(BLOCK_WORDS)
+    }
+
+    /// Whether a beat of the drain has two rows, so that one for the link comes every second cycle.
+    pub(super) fn paces_replies(&self) -> bool {
+        self.has_packed_link() && self.out_words > self.stream_words
     }
 
     /// The sizes of that link.

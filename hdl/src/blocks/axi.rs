@@ -134,6 +134,11 @@ impl<'m> Outlet<'m> {
         Self { ports, slice_ready: m.later("out_ready", usize::from(ports != Ports::Direct)) }
     }
 
+    /// One for [`Self::drive_both`].
+    pub fn forked(m: &'m Builder, ports: Ports) -> Self {
+        Self { ports, slice_ready: m.later("out_ready", 1) }
+    }
+
     fn port_ready(self) -> Sig<'m> {
         self.slice_ready.builder().input("m_axis_tready", 1, "")
     }
@@ -141,6 +146,40 @@ impl<'m> Outlet<'m> {
     /// Whether it takes a beat.
     pub fn ready(self) -> Sig<'m> {
         if self.slice_ready.width() > 0 { self.slice_ready } else { self.port_ready() }
+    }
+
+    /// Like [`Self::drive`], with a second stream, `m_share`, for the beats that are `to_share`.
+    ///
+    /// The two have one slice, so each waits while the other is blocked. Neither shows the other's
+    /// data. The outlet must be one that is [`Self::forked`].
+    pub fn drive_both(self, mut offer: Offer<'m>, mut to_share: Sig<'m>, meaning: &str) -> Sig<'m> {
+        let m = offer.data.builder();
+        let mut holds = m.zeros(1);
+        let readies = ["m_axis_tready", "m_share_tready"].map(|name| m.input(name, 1, ""));
+        let taken =
+            |to_share: Sig<'m>, valid: Sig<'m>| (to_share & valid).pick(readies[1], readies[0]);
+        if self.ports == Ports::Direct {
+            m.assign(self.slice_ready, taken(to_share, offer.valid));
+        } else {
+            let ready = m.later("port_ready", 1);
+            let marked = Offer { last: m.join([offer.last, to_share]), ..offer };
+            let (sliced, slice_ready) = through_slice("out", self.ports, marked, ready);
+            (offer, to_share) = (Offer { last: sliced.last.bit(0), ..sliced }, sliced.last.top());
+            m.assign(self.slice_ready, slice_ready);
+            m.assign(ready, taken(to_share, offer.valid));
+            holds = offer.valid;
+        }
+        let share = "the server's share; it must never reach the client";
+        for (name, is_own, ready, meaning) in
+            [("m_axis", !to_share, readies[0], meaning), ("m_share", to_share, readies[1], share)]
+        {
+            let valid = m.wire(&format!("{name}_offers"), offer.valid & is_own);
+            m.output(&format!("{name}_tdata"), offer.data.when(valid), meaning);
+            m.output(&format!("{name}_tvalid"), valid & !m.reset(), "low in a reset");
+            m.output(&format!("{name}_tlast"), offer.last, "");
+            assert_steady(name, [offer.data, offer.last], valid, ready);
+        }
+        holds
     }
 
     /// Makes its ports. `meaning` says what a beat holds. Returns whether its slice holds one.
@@ -175,8 +214,12 @@ fn through_slice<'m>(
     let inputs = [("valid", valid), ("beat", beat), ("ready", ready)];
     let module = if ports == Ports::Skid { slice::skid_buffer } else { slice::register_slice };
     let slice = m.instance(&format!("{name}_slice"), &module(beat.width()), &inputs);
-    let data = used.unpack(slice["beat"].fit(beat.width() - 1));
-    (Offer { data, used, valid: slice["valid"], last: slice["beat"].top() }, slice["ready"])
+    let data_bits = beat.width() - last.width();
+    let data = used.unpack(slice["beat"].fit(data_bits));
+    (
+        Offer { data, used, valid: slice["valid"], last: slice["beat"].above(data_bits) },
+        slice["ready"],
+    )
 }
 
 /// Counts the cycles of an interval, and offers `en_i` and `phase_i` to the instances that follow.

@@ -16,6 +16,6 @@ pub(crate) mod swap;
 
 pub use arith::{Arithmetic, SHORT_SUM_BITS, SUM_BITS};
 pub use cell::{Cell, CellKind, Trace, probe_bits};
-pub use link::{Level, LinkSizes, SEED_BITS, generator_rtl};
+pub use link::{LinkSizes, SEED_BITS, generator_rtl, table_order};
 pub use memory::Memory;
 pub use settings::Settings;

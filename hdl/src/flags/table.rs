@@ -107,7 +107,7 @@ flags! {
     BusWords, bus_words: usize,
         "64-bit words in a beat into the chip [default: enough for the weights, 8 to 256; in a server, stream-words / 2]";
     OutWords, out_words: usize,
-        "64-bit words in a beat out of the chip [default: 2 stream-words; with a packed link, stream-words; in a server, half of that]";
+        "64-bit words in a beat out of the chip [default: 2 stream-words; in a server, stream-words / 2]";
     InputSlots, input_slots: usize,
         "Input ciphertexts that each multiply-accumulate unit holds [default: 4; in a server, 32]";
     OutputSlots, output_slots: usize,
@@ -131,7 +131,7 @@ flags! {
     Taps, taps: usize, before = 1,
         "Taps of the largest filter, after its stride is taken out [default: 25]";
     Link, link: ClientLink, before = ClientLink::Whole,
-        "`packed` adds seed expansion, masks, re-randomizing and short replies [default: whole]";
+        "`packed` takes a client's request and makes the reply; with `whole` the host must, as the outputs give the weights away [default: packed]";
 }
 
 impl Flag {

@@ -8,11 +8,13 @@ use serde_json::Value;
 use super::files::{FolderError, MANIFEST, read_list, unreadable};
 use super::names::{Names, Prefix};
 
-/// The version of `manifest.json`, and with it of the ports and the command format.
-pub(super) const FORMAT: u64 = 1;
+/// The version of `manifest.json`, and with it of the ports and the command format. In version 1, a
+/// packed link sent c0 in its reply, and had no `m_share`.
+pub(super) const FORMAT: u64 = 2;
 
 #[derive(Deserialize)]
 pub(super) struct Manifest {
+    pub format: u64,
     pub top: String,
     pub parameters: Value,
     pub files: Vec<String>,
@@ -29,11 +31,11 @@ impl Manifest {
         let path = folder.join(MANIFEST);
         let text = read_list(&path)?;
         let value: Value = serde_json::from_str(&text).map_err(|cause| unreadable(&path, cause))?;
-        if value["format"] != FORMAT {
+        if !value["format"].as_u64().is_some_and(|format| (1..=FORMAT).contains(&format)) {
             let format = &value["format"];
             return Err(unreadable(
                 &path,
-                format!("it has format {format}, and this release reads format {FORMAT}"),
+                format!("it has format {format}, and this release reads up to format {FORMAT}"),
             ));
         }
         serde_json::from_str(&text).map_err(|cause| unreadable(&path, cause))

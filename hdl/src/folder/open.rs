@@ -8,7 +8,7 @@ use super::manifest::Manifest;
 use super::names::{self, Names, Prefix};
 use super::physical;
 use crate::design::Design;
-use crate::flags::Spec;
+use crate::flags::{ClientLink, Spec};
 
 fn design(path: &Path, manifest: &Manifest) -> Result<Design, FolderError> {
     let fault = |cause: String| unreadable(&path.join(MANIFEST), format!("parameters: {cause}"));
@@ -60,7 +60,8 @@ impl Folder {
         let manifest = Manifest::read(path)?;
         let design = design(path, &manifest)?;
         // The oldest designs have fewer ports and commands, and no guards.
-        if manifest.opcodes.is_none() {
+        let has_old_reply = manifest.format < 2 && design.spec().link == Some(ClientLink::Packed);
+        if manifest.opcodes.is_none() || has_old_reply {
             return Err(FolderError::Outdated(path.into()));
         }
         if !names::is_name(&manifest.top) {

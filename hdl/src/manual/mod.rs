@@ -8,6 +8,8 @@ use minijinja::{Environment, UndefinedBehavior, Value, context};
 use crate::flags::Spec;
 
 pub(crate) const STREAMS: &str = include_str!("streams.md");
+pub(crate) const ANSWER: &str = include_str!("answer.md");
+pub(crate) const DRIVER: &str = include_str!("driver.md");
 pub(crate) const POLYNOMIALS: &str = include_str!("polynomials.md");
 pub(crate) const TWIDDLES: &str = include_str!("twiddles.md");
 

@@ -10,7 +10,7 @@ use super::header::HEADER_WORDS;
 use super::rtl::{array, sum_read};
 use crate::blocks::axi::WORD;
 use crate::blocks::link::blind::Ages;
-use crate::blocks::link::{LinkSizes, PAIR, SEED_BITS, expand, pack, unpack};
+use crate::blocks::link::{LinkSizes, PAIR, SEED_BITS, expand, pack, transform, unpack};
 use crate::run::{Bound, Run, Traffic};
 use crate::server::parameters::Server;
 use crate::unit::Unit;
@@ -85,7 +85,7 @@ impl<'a> Served<'a> {
     }
 
     fn tables(&self) -> f64 {
-        (2 * self.s.twiddle_tables() + self.shape.input_rotations) as f64
+        (2 + self.shape.input_rotations) as f64
     }
 
     fn line_bits(&self) -> f64 {
@@ -129,9 +129,7 @@ impl<'a> Served<'a> {
     /// The cycles in which an output's c0 passes the port, on average, and its c1.
     fn sending(&self) -> [f64; PAIR] {
         let outputs = self.shape.blocks as f64 * self.shape.outputs as f64;
-        let c1 = self.p.n as f64 * f64::from(self.link.reply_word_bits()[1]);
-        let c0 = self.link.reply_bits as f64 / outputs - c1;
-        [c0, c1].map(|bits| bits / (self.p.out_words * WORD) as f64)
+        self.link.answer_bits.map(|bits| bits as f64 / outputs / (self.p.out_words * WORD) as f64)
     }
 
     /// A quick count of the cycles, without the latencies, to choose between plans.
@@ -230,8 +228,8 @@ impl<'a> Served<'a> {
         let [port, awake, inputs_wait, weights_wait] =
             std::array::from_fn(|index| now[index] + more * (now[index] - halfway[index]));
 
-        // The parcel that ends the reply is sent whole.
-        let cycles = port + (self.s.parcel_beats() + self.p.ports.cycles() + 1) as f64;
+        // The parcels that end the reply and the share are sent whole.
+        let cycles = port + (2 * self.s.parcel_beats() + self.p.ports.cycles() + 1) as f64;
         let mut run = Run { cycles: cycles as u64, traffic: self.traffic(), ..Run::default() };
         run.drained_words = run.traffic.outputs as f64;
         run.loaded_words = (run.traffic.bytes() / 8) as f64 - run.drained_words;
@@ -271,8 +269,10 @@ impl<'a> Served<'a> {
         let beats = (all / (self.p.bus_words * WORD) as f64).ceil() as u64;
         let [inputs, weights, keys] = [inputs, weights, self.seeded_bits()].map(words);
         let control = (beats * self.p.bus_words as u64).saturating_sub(inputs + weights + keys);
-        let outputs = self.s.reply_beats(self.link.reply_bits) * self.p.out_words as u64;
-        Traffic { inputs, weights, keys, masks: 0, control, outputs }
+        let outputs =
+            self.link.answer_bits.map(|bits| self.s.answer_beats(bits)).iter().sum::<u64>()
+                * self.p.out_words as u64;
+        Traffic { inputs, weights, keys, control, outputs }
     }
 
     /// Adds the busy cycles and the memory bits of every unit. Each column counts as working, even
@@ -310,11 +310,15 @@ impl<'a> Served<'a> {
         run.add(Unit::Outputs, replied, (groups * p.pes as f64 * rows + replied) * pair);
         let twiddles = (g.columns + g.row_bits() - 1) as f64 * word;
         run.add(Unit::Twiddles, replied, 2.0 * (replied + rows) * twiddles);
-        let parcels = self.link.reply_bits as f64;
+        let parcels = self.link.answer_bits.iter().sum::<u64>() as f64;
+        let delays = replied * transform::delay_bits(&self.s) as f64;
         let flight = (ages.words + pack::latency(&self.s)) as f64;
-        for (unit, bits) in
-            [(Unit::Ntt, 0.0), (Unit::Intt, 0.0), (Unit::Blind, 0.0), (Unit::Pack, 2.0 * parcels)]
-        {
+        for (unit, bits) in [
+            (Unit::Ntt, delays),
+            (Unit::Intt, delays),
+            (Unit::Blind, 0.0),
+            (Unit::Pack, 2.0 * parcels),
+        ] {
             run.add(unit, replied, bits);
             // While the port holds the rows back, they are spread over a longer time.
             let spread = replied.max(parcels / (p.out_words * WORD) as f64);
@@ -340,7 +344,7 @@ pub(super) fn one_output(p: &Server) -> Run {
         shared_weights: true,
     };
     let q_bits = p.q_bits as u32;
-    let link = Widths { q_bits, dropped_bits: [0; 2], reply_bits: (2 * p.n * p.q_bits) as u64 };
+    let link = Widths { q_bits, dropped_bits: [0; 2], answer_bits: [(p.n * p.q_bits) as u64; 2] };
     Served::new(p, shape, link).run()
 }
 

@@ -39,9 +39,8 @@ fields! {
     Q, "q", 0, 64, "The modulus: odd, and of at most `q_bits` bits";
     WIDE_MU, "wide_mu", 64, 128, "floor(2^(`width` + `q_bits` + 12) / q)";
     WIDTH, "width", 192, 8, "bits(q), which is at least 6";
-    PLAIN_BITS, "plain_bits", 200, 8, "log2 of t: below `width`, and at most 42";
-    DROPPED0, "dropped0", 208, 8, "Low bits that the reply drops of c0; below `width`";
-    DROPPED1, "dropped1", 216, 8, "The same for c1";
+    DROPPED0, "dropped0", 208, 8, "Low bits that the server's share drops of c0; below `width`";
+    DROPPED1, "dropped1", 216, 8, "Those that the reply drops of c1";
     PLANE_BITS, "plane_bits", 224, 8, "log2 of the coefficients in a plane; at most log2 of n";
     LAST_SHIFT, "last_shift", 232, 24, "The shifts of an input, less one; below `taps`";
     LAST_SLOT, "last_slot", 256, 16, "(I - 1) div `macs`, for a block of I inputs; below `input_slots`";

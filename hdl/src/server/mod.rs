@@ -12,6 +12,7 @@ use cheetah_netlist::Module;
 use minijinja::context;
 use serde_json::{Map, Value, json};
 
+use crate::driver::{self, stream_file};
 use crate::flags::Spec;
 use crate::hardware::Hardware;
 use crate::manual;
@@ -47,11 +48,20 @@ impl Hardware for Server {
 
     fn manual(&self) -> Vec<String> {
         let header = Vec::from_iter(header_fields());
-        manual::fill(&[include_str!("manual.md")], self.spec(), context! { header })
+        manual::fill(
+            &[include_str!("manual.md"), manual::ANSWER, manual::DRIVER],
+            self.spec(),
+            context! { header },
+        )
     }
 
     fn interface(&self) -> Map<String, Value> {
         let header = json!({"words": HEADER_WORDS, "fields": header_fields()});
-        Map::from_iter([("header".into(), header)])
+        let geometry = format!("{:016x}", stream_file::geometry(&self.spec()));
+        Map::from_iter([("header".into(), header), ("geometry".into(), geometry.into())])
+    }
+
+    fn driver(&self, top: &str) -> Vec<(String, String)> {
+        driver::files(&self.spec(), top, None)
     }
 }

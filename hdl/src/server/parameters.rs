@@ -3,12 +3,15 @@
 use crate::blocks::arith::{Arithmetic, Multiplier, Reduction, SUM_BITS};
 use crate::blocks::domain::{Clocks, Sleep};
 use crate::blocks::framing::Framing;
-use crate::blocks::link::{LEAST_ROW_WORDS, LinkSizes};
+use crate::blocks::link::LinkSizes;
 use crate::blocks::slice::Ports;
 use crate::flags::range::Grid::{Any, PowerOfTwo};
 use crate::flags::range::{MOST_BUS_WORDS, MOST_N, check, count};
 use crate::flags::{ClientLink, DesignError, Flag, Spec};
 use crate::kernel::Kernel;
+
+/// The fewest words in a row. With 8, all that is read is a whole number of bytes.
+pub(crate) const LEAST_ROW_WORDS: usize = 8;
 
 /// The least degree that is secure with the q of an 8-bit layer, and the widest q that it allows.
 const USUAL_N: usize = 2048;

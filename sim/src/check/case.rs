@@ -1,7 +1,8 @@
 //! The cases of a check, and the stalls and resets that disturb them.
 
-use cheetah_bfv::Ring;
-use cheetah_hdl::blocks::Settings;
+use cheetah_bfv::wire::HEADER_BYTES;
+use cheetah_bfv::{Answer, Messages, Ring};
+use cheetah_hdl::blocks::{LinkSizes, Settings};
 use cheetah_hdl::{Datapath, Design};
 use rand::Rng;
 
@@ -15,6 +16,8 @@ use crate::script::{Phase, Response, SETTLE, Stalls, Stream};
 pub(super) struct Case {
     pub phase: Phase,
     pub output: Stream,
+    /// What must leave on `m_share`.
+    pub share: Stream,
     pub error: bool,
     pub speed: Speed,
     /// The places of output words that may have any value.
@@ -27,7 +30,26 @@ impl Case {
     pub fn new(mut phase: Phase, output: Stream) -> Self {
         phase.output_beats = output.lasts.len();
         let also = |_: &Design, _: &Response| Ok(());
-        Self { phase, output, error: false, speed: Speed::Any, unchecked: Vec::new(), also }
+        let share = Stream::default();
+        Self { phase, output, share, error: false, speed: Speed::Any, unchecked: Vec::new(), also }
+    }
+
+    /// One that also gives a `share`.
+    pub fn with_share(phase: Phase, output: Stream, share: Stream) -> Self {
+        let mut case = Self::new(phase, output);
+        case.phase.output_beats += share.lasts.len();
+        Self { share, ..case }
+    }
+
+    /// One in which a link of the sizes `s` sends the `answer` of these `messages`.
+    pub fn answered(phase: Phase, s: &LinkSizes, messages: &Messages, answer: Answer) -> Self {
+        let beats = |message: Vec<u8>, bits: u64| {
+            let mut bytes = message[HEADER_BYTES as usize..].to_vec();
+            bytes.resize(8 * s.out_words * s.answer_beats(bits) as usize, 0);
+            Stream::of_bytes(&bytes, s.out_words)
+        };
+        let [share_bits, reply_bits] = messages.answer_bits;
+        Self::with_share(phase, beats(answer.reply, reply_bits), beats(answer.share, share_bits))
     }
 
     /// One that only resets the design. The next may begin at once.

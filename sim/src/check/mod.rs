@@ -39,11 +39,15 @@ fn subject(design: &Design) -> &dyn Subject {
     }
 }
 
-/// Each phase of the testbench that a folder ships, and what the golden model says that it gives.
-/// The same design gets the same cases.
-pub(crate) fn shipped(design: &Design, ports: &[Port]) -> Result<Option<Vec<(Phase, Stream)>>> {
+/// A phase, and what the golden model says that it gives on `m_axis` and on `m_share`.
+pub(crate) type Shipped = (Phase, [Stream; 2]);
+
+/// The cases of the testbench that a folder ships. The same design gets the same cases.
+pub(crate) fn shipped(design: &Design, ports: &[Port]) -> Result<Option<Vec<Shipped>>> {
     let cases = subject(design).shipped(ports, &mut Operands::new(1, true))?;
-    Ok(cases.map(|cases| cases.into_iter().map(|case| (case.phase, case.output)).collect()))
+    Ok(cases.map(|cases| {
+        cases.into_iter().map(|case| (case.phase, [case.output, case.share])).collect()
+    }))
 }
 
 /// The first place at which the two differ.
@@ -52,26 +56,36 @@ fn first_difference<T: PartialEq>(found: &[T], expected: &[T]) -> Option<usize> 
 }
 
 impl Simulation {
+    /// Checks what left on one `port`. A reset may have cut it short.
+    fn compare(&self, phase: &Phase, port: &str, found: &Stream, expected: &Stream) -> Result<()> {
+        if let Some(word) = first_difference(&found.words, &expected.words) {
+            return Err(Error::Mismatch {
+                kernel: self.design.kernel().to_string(),
+                case: phase.name.clone() + port,
+                word,
+                found: found.words[word],
+                expected: expected.words[word],
+            });
+        }
+        if let Some(beat) = first_difference(&found.lasts, &expected.lasts) {
+            return Err(self.fault(phase, format!("tlast is wrong in beat {beat}{port}")));
+        }
+        if found.lasts.len() > expected.lasts.len() {
+            return Err(self.fault(phase, format!("a beat too many came out{port}")));
+        }
+        Ok(())
+    }
+
     fn judge(&self, cases: &[Case], record: bool) -> Result<(Report, Option<Trace>)> {
         let mut report = Report::default();
         let mut earlier = 0;
         let phases = cases.iter().map(|case| &case.phase).collect_vec();
         let trace = self.play(&phases, record, |index, mut response| {
-            let Case { phase, output, error, speed, unchecked, also } = &cases[index];
+            let Case { phase, output, share, error, speed, unchecked, also } = &cases[index];
             let verdict = also(&self.design, &response);
             unchecked.iter().for_each(|&word| response.output.words[word] = output.words[word]);
-            if let Some(word) = first_difference(&response.output.words, &output.words) {
-                return Err(Error::Mismatch {
-                    kernel: self.design.kernel().to_string(),
-                    case: phase.name.clone(),
-                    word,
-                    found: response.output.words[word],
-                    expected: output.words[word],
-                });
-            }
-            if let Some(beat) = first_difference(&response.output.lasts, &output.lasts) {
-                return Err(self.fault(phase, format!("tlast is wrong in beat {beat}")));
-            }
+            self.compare(phase, "", &response.output, output)?;
+            self.compare(phase, ", on m_share", &response.share, share)?;
             if response.error != *error && phase.reset_after == 0 {
                 return Err(self.fault(phase, format!("error_o should be {}", u8::from(*error))));
             }
@@ -81,7 +95,7 @@ impl Simulation {
             verdict.map_err(|problem| self.fault(phase, problem))?;
             earlier = response.cycles;
             report.cases += 1;
-            report.words += response.output.words.len();
+            report.words += response.words();
             report.cycles += response.cycles;
             Ok(())
         })?;

@@ -2,7 +2,6 @@
 //!
 //! The arithmetic is exact at any noise. So these layers take any q, and need not decrypt.
 
-use cheetah_bfv::wire::{HEADER_BYTES, MASK_BITS};
 use cheetah_bfv::{
     AnySchedule, Conv, Dense, Layer, Messages, Packing, Params, Plan, Ring, SecretKey,
 };
@@ -84,7 +83,7 @@ impl ServerTrial {
     fn new(packing: Packing, ring: &Ring, operands: &mut Operands) -> Result<Self> {
         let width = ring.modulus().bits();
         let rng = &mut operands.rng;
-        let plain_bits = (width - 3).min(MASK_BITS as u32);
+        let plain_bits = width - 3;
         let (plain_bits, dropped_bits) = match operands.corners {
             true if operands.largest => (plain_bits, [0; 2]),
             true => (rng.random_range(2..=plain_bits), [0; 2].map(|_| rng.random_range(0..width))),
@@ -93,10 +92,11 @@ impl ServerTrial {
         let (n, q) = (ring.n(), ring.modulus().value());
         let params =
             Params { n, q, t: 1 << plain_bits, window_bits: plain_bits + 1, digit_bits: width };
-        let messages = Messages::dropping(&packing, &params, dropped_bits);
+        let plan = Plan::new(packing, params)?;
+        let messages = plan.messages(dropped_bits);
         let work = Workload::new(packing.shape(params.windows()), 1, AnySchedule::Coeff)
             .through_link(&params, &messages);
-        Ok(Self { plan: Plan::new(packing, params)?, messages, work })
+        Ok(Self { plan, messages, work })
     }
 
     /// One that the design can run, and soon.
@@ -125,17 +125,15 @@ impl ServerTrial {
 
         let read = plan.read_request(&request)?;
         let (sums, _) = plan.weights(&tensor)?.run(&read.inputs, &[], usize::MAX)?;
-        let mut reply = plan.write_seeded_reply(&read, &sums, messages, &seed)?;
-        reply.drain(..HEADER_BYTES as usize);
-        reply.resize(program.beats_bytes(), 0);
+        let answer = plan.write_reply(&read.public_key, &sums, messages, &seed)?;
 
         let q = plan.context().params().q;
         let settings = Settings { q_bits: p.q_bits, n: p.n, q, digit_bits: p.q_bits };
         let name = format!("{} with {:?} at q = {q}", plan.packing(), plan.shape());
-        let stream = Stream::of_bytes(&program.stream(&request, &seed)?, p.bus_words);
+        let stream = program.commands(&request, &seed)?.into_stream();
         let phase = Phase::new(name, settings, vec![("axis", stream)], 0);
         let speed = Speed::Near(p.run(work)?.cycles);
-        Ok(Case { speed, ..Case::new(phase, Stream::of_bytes(&reply, p.out_words)) })
+        Ok(Case { speed, ..Case::answered(phase, &p.link_sizes(), messages, answer) })
     }
 }
 
@@ -225,15 +223,15 @@ fn mistakes(p: &Server, operands: &mut Operands) -> Result<Vec<Case>> {
     let mut both = right.clone();
     words(&mut both).append(words(&mut second).clone());
     both.output.append(second.output);
+    both.share.append(second.share);
     both.phase.name = "two layers with no gap".into();
-    let mut cases = vec![Case::new(both.phase, both.output)];
+    let mut cases = vec![Case::with_share(both.phase, both.output, both.share)];
 
     let width = settings.bits();
     let wrong_fields = [
         (Field::Q, settings.q as usize - 1),
         (Field::Q, settings.q as usize >> 1 | 1),
         (Field::WIDTH, p.q_bits + 1),
-        (Field::PLAIN_BITS, width.min(MASK_BITS + 1)),
         (Field::DROPPED0, width),
         (Field::DROPPED1, width),
         (Field::PLANE_BITS, p.n.ilog2() as usize + 1),

@@ -5,20 +5,31 @@ use cheetah_hdl::{Design, Flag, LICENCE, Port};
 use itertools::Itertools;
 
 use super::template::fill;
+use crate::check::Shipped;
 use crate::script::{Phase, Stream};
 
-const OUTLET: &str = "m_axis";
+const OUTLETS: [&str; 2] = ["m_axis", "m_share"];
 
 /// Cycles that any design may rest for. The testbench's own stalls are far shorter.
 const LEAST_PATIENCE: usize = 512;
 
 const SOURCE: &str = r#"  integer @NAME@_end = 0;
-  wire @NAME@_sent;
+  wire @NAME@_done;
   @TOP@_tb_source #(
     .FILE({VECTORS, "/@TOP@_@NAME@.hex"}), .BITS(@BITS@), .BEATS(@BEATS@)
   ) u_@NAME@ (
     .clk_i(clk_i), .rst_i(rst_i), .go_i(playing && (!stalls || noise[@NOISE@])),
-    .end_i(@NAME@_end), .sent_o(@NAME@_sent),
+    .end_i(@NAME@_end), .done_o(@NAME@_done),
+    .tdata(@NAME@_tdata), .tlast(@NAME@_tlast), .tvalid(@NAME@_tvalid), .tready(@NAME@_tready)
+  );"#;
+
+const SINK: &str = r#"  integer @NAME@_end = 0;
+  wire @NAME@_done;
+  @TOP@_tb_sink #(
+    .FILE({VECTORS, "/@TOP@_@NAME@.hex"}), .BITS(@BITS@), .BEATS(@BEATS@)
+  ) u_@NAME@ (
+    .clk_i(clk_i), .rst_i(rst_i), .stalls_i(stalls), .go_i(noise[@NOISE@]),
+    .end_i(@NAME@_end), .done_o(@NAME@_done),
     .tdata(@NAME@_tdata), .tlast(@NAME@_tlast), .tvalid(@NAME@_tvalid), .tready(@NAME@_tready)
   );"#;
 
@@ -34,12 +45,13 @@ struct Vectors {
 }
 
 impl Vectors {
-    fn new(name: &str, words: usize, cases: &[(Phase, Stream)]) -> Self {
+    fn new(name: &str, words: usize, cases: &[Shipped]) -> Self {
         let mut stream = Stream::default();
         let mut ends = Vec::new();
-        for (phase, output) in cases {
+        for (phase, outputs) in cases {
             let inlet = phase.streams.iter().find(|(inlet, _)| name == format!("s_{inlet}"));
-            let part = if name == OUTLET { Some(output) } else { inlet.map(|(_, part)| part) };
+            let outlet = OUTLETS.iter().position(|&outlet| name == outlet);
+            let part = outlet.map(|outlet| &outputs[outlet]).or(inlet.map(|(_, part)| part));
             stream.append(part.cloned().unwrap_or_default());
             ends.push(stream.lasts.len());
         }
@@ -68,7 +80,7 @@ pub(super) struct Bench {
     ports: Vec<Port>,
     phases: Vec<Phase>,
     inlets: Vec<Vectors>,
-    outlet: Vectors,
+    outlets: Vec<Vectors>,
     /// Cycles with no beat on any stream, after which the design counts as stuck.
     patience: usize,
 }
@@ -88,21 +100,20 @@ fn is_setting(port: &Port) -> bool {
 
 impl Bench {
     /// Each of `cases` is a phase and what it must give.
-    pub fn new(design: &Design, top: &str, ports: &[Port], cases: Vec<(Phase, Stream)>) -> Self {
+    pub fn new(design: &Design, top: &str, ports: &[Port], cases: Vec<Shipped>) -> Self {
         let traffic = |port: &Port| {
             Some(Vectors::new(port.name.strip_suffix("_tdata")?, port.width / 64, &cases))
         };
         let inlets = ports.iter().filter(|port| !port.output).filter_map(traffic).collect();
-        let outlet = ports.iter().filter(|port| port.output).find_map(traffic);
-        let outlet = outlet.expect("every kernel has a stream out");
+        let outlets = ports.iter().filter(|port| port.output).filter_map(traffic).collect();
         let phases = cases.into_iter().map(|(phase, _)| phase).collect_vec();
         let n = phases.iter().map(|phase| phase.settings.n).max().unwrap_or(0);
         let patience = patience(design, n);
-        Self { top: top.into(), ports: ports.into(), phases, inlets, outlet, patience }
+        Self { top: top.into(), ports: ports.into(), phases, inlets, outlets, patience }
     }
 
     fn streams(&self) -> impl Iterator<Item = &Vectors> {
-        self.inlets.iter().chain([&self.outlet])
+        self.inlets.iter().chain(&self.outlets)
     }
 
     /// Name and text of each vector file.
@@ -122,19 +133,20 @@ impl Bench {
                 format!("  wire {range}{name};")
             }
         };
-        let is_driven = |port: &Port| ["clk_i", "rst_i", "m_axis_tready"].contains(&&*port.name);
+        let is_driven = |port: &Port| ["clk_i", "rst_i"].contains(&&*port.name);
         self.ports.iter().filter(|port| !is_driven(port)).map(declare).join("\n")
     }
 
-    fn sources(&self) -> String {
-        let source = |(index, inlet): (usize, &Vectors)| {
-            SOURCE
-                .replace("@NAME@", &inlet.name)
-                .replace("@BITS@", &(64 * inlet.words).to_string())
-                .replace("@BEATS@", &inlet.stream.lasts.len().to_string())
+    /// A source or a sink for each stream.
+    fn ends(&self) -> String {
+        let end = |(index, each): (usize, &Vectors)| {
+            if index < self.inlets.len() { SOURCE } else { SINK }
+                .replace("@NAME@", &each.name)
+                .replace("@BITS@", &(64 * each.words).to_string())
+                .replace("@BEATS@", &each.stream.lasts.len().to_string())
                 .replace("@NOISE@", &(8 + index).to_string())
         };
-        self.inlets.iter().enumerate().map(source).join("\n\n")
+        self.streams().enumerate().map(end).join("\n\n")
     }
 
     /// The statements that play one phase.
@@ -153,9 +165,10 @@ impl Bench {
     }
 
     pub fn verilog(&self) -> String {
-        let each_inlet = |template: &str, joint: &str| {
-            self.inlets.iter().map(|inlet| template.replace('*', &inlet.name)).join(joint)
+        let each = |template: &str, joint: &str| {
+            self.streams().map(|each| template.replace('*', &each.name)).join(joint)
         };
+        let words: usize = self.outlets.iter().map(|outlet| outlet.stream.words.len()).sum();
         let port_or = |name: &str, constant: &str| {
             if self.ports.iter().any(|port| port.name == name) { name } else { constant }
                 .to_string()
@@ -164,14 +177,13 @@ impl Bench {
         let cases = self.phases.iter().enumerate().map(|(index, phase)| self.case(index, phase));
         let blanks = [
             ("@PATIENCE@", self.patience.to_string()),
-            ("@OUT_WORDS@", self.outlet.words.to_string()),
-            ("@OUT_BEATS@", self.outlet.stream.lasts.len().to_string()),
+            ("@WORDS@", words.to_string()),
             ("@SIGNALS@", self.signals()),
             ("@CONNECTIONS@", self.ports.iter().map(connect).join(",\n")),
-            ("@SOURCES@", self.sources()),
-            ("@READIES@", each_inlet("*_tready", ", ")),
-            ("@ENTERS@", each_inlet("(*_tvalid && *_tready)", " || ")),
-            ("@SENT@", each_inlet("*_sent", " && ")),
+            ("@ENDS@", self.ends()),
+            ("@HANDSHAKES@", each("*_tvalid, *_tready", ", ")),
+            ("@MOVES@", each("(*_tvalid && *_tready)", " || ")),
+            ("@DONE@", each("*_done", " && ")),
             ("@IDLE@", port_or("idle_o", "1'b1")),
             ("@ERROR@", port_or("error_o", "1'b0")),
             ("@CASES@", cases.format("\n").to_string()),

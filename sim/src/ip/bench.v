@@ -10,7 +10,6 @@ module @TOP@_tb;
 
   localparam SETTLE = 4;   // cycles for which the settings hold before the first beat
   localparam LINGER = 48;  // quiet cycles in which nothing more may come out
-  localparam OUT_WORDS = @OUT_WORDS@;
 
   reg clk_i = 1'b0;
   initial forever #5 clk_i = !clk_i;
@@ -23,62 +22,31 @@ module @TOP@_tb;
   always @(posedge clk_i) noise <= noise_b ^ (noise_b << 5);
 
   reg rst_i = 1'b1;
-  reg m_axis_tready = 1'b0;
 @SIGNALS@
 
   @TOP@ u_design (
 @CONNECTIONS@
   );
 
-  // Each source sends its beats up to number *_end, while `playing` is high.
+  // Each source sends its beats up to number *_end, while `playing` is high. Each sink checks its own.
   reg playing = 1'b0;
-@SOURCES@
-
-  integer m_axis_end = 0;
-  integer taken = 0;
-  integer quiet = 0;
-  wire [64*OUT_WORDS:0] found = {m_axis_tlast, m_axis_tdata};
-  wire [64*OUT_WORDS:0] expected;
-  @TOP@_tb_vectors #(
-    .FILE({VECTORS, "/@TOP@_m_axis.hex"}), .BITS(64 * OUT_WORDS), .BEATS(@OUT_BEATS@)
-  ) u_expected (.index_i(taken), .beat_o(expected));
+@ENDS@
 
   task fail(input [8*48-1:0] why);
     begin
-      $display("FAIL: %0s, at output beat %0d", why, taken);
+      $display("FAIL: %0s", why);
       $fatal(1);
     end
   endtask
 
-  integer word;
-  task compare;
-    begin
-      for (word = 0; word < OUT_WORDS; word = word + 1)
-        if (found[64*word +: 64] !== expected[64*word +: 64]) begin
-          $display("Word %0d is %h, but the golden model gives %h.",
-              word, found[64*word +: 64], expected[64*word +: 64]);
-          fail("a word is wrong");
-        end
-      if (m_axis_tlast !== expected[64*OUT_WORDS]) fail("tlast is wrong");
-    end
-  endtask
-
-  reg waited = 1'b0;
-  wire leaves = m_axis_tvalid && m_axis_tready;
+  integer quiet = 0;
   always @(posedge clk_i) begin
     if (!rst_i) begin
-      if (^{m_axis_tvalid, @READIES@, @IDLE@} === 1'bx) fail("a handshake or a status is X");
+      if (^{@HANDSHAKES@, @IDLE@} === 1'bx) fail("a handshake or a status is X");
       if (@ERROR@ !== 1'b0) fail("error_o is not low");
-      if (waited && !m_axis_tvalid) fail("tvalid fell before tready");
-      if (m_axis_tvalid && taken == m_axis_end) fail("a beat too many came out");
-      if (m_axis_tvalid) compare;
       if (quiet > PATIENCE) fail("time-out: the design is stuck");
     end
-    // A receiver may wait for tvalid before it raises tready.
-    m_axis_tready <= !stalls || (m_axis_tvalid && noise[0]);
-    waited <= !rst_i && m_axis_tvalid && !m_axis_tready;
-    taken <= rst_i ? 0 : leaves ? taken + 1 : taken;
-    quiet <= !playing || leaves || @ENTERS@ ? 0 : quiet + 1;
+    quiet <= !playing || @MOVES@ ? 0 : quiet + 1;
   end
 
   // The cases change their signals on the falling edge, so they race with nothing.
@@ -86,7 +54,7 @@ module @TOP@_tb;
     begin
       repeat (SETTLE) @(negedge clk_i);
       playing = 1'b1;
-      while (!(@SENT@ && taken == m_axis_end && @IDLE@ && quiet >= LINGER))
+      while (!(@DONE@ && @IDLE@ && quiet >= LINGER))
         @(negedge clk_i);
       playing = 1'b0;
     end
@@ -101,7 +69,7 @@ module @TOP@_tb;
 
       stalls = 1'b1;
     end
-    $display("PASS: @TOP@ gave %0d right words, with and without stalls", taken * OUT_WORDS);
+    $display("PASS: @TOP@ gave @WORDS@ right words, with and without stalls");
     $finish;
   end
 
@@ -132,7 +100,7 @@ module @TOP@_tb_source #(parameter FILE = "", BITS = 1, BEATS = 0) (
   input  wire            rst_i,
   input  wire            go_i,
   input  wire [31:0]     end_i,
-  output wire            sent_o,
+  output wire            done_o,
   output reg  [BITS-1:0] tdata = 0,
   output reg             tlast = 1'b0,
   output reg             tvalid = 1'b0,
@@ -142,7 +110,7 @@ module @TOP@_tb_source #(parameter FILE = "", BITS = 1, BEATS = 0) (
   reg [31:0] next = 0;
   wire [BITS:0] beat;
   @TOP@_tb_vectors #(FILE, BITS, BEATS) u_vectors (.index_i(next), .beat_o(beat));
-  assign sent_o = next == end_i && !tvalid;
+  assign done_o = next == end_i && !tvalid;
 
   always @(posedge clk_i) begin
     if (rst_i) begin
@@ -153,6 +121,60 @@ module @TOP@_tb_source #(parameter FILE = "", BITS = 1, BEATS = 0) (
     end else if (tvalid && tready) begin
       {tvalid, tlast, tdata} <= ~{tvalid, tlast, tdata};
     end
+  end
+
+endmodule
+
+// Takes beats, and compares them with those of a vector file.
+module @TOP@_tb_sink #(parameter FILE = "", BITS = 1, BEATS = 0) (
+  input  wire            clk_i,
+  input  wire            rst_i,
+  input  wire            stalls_i,
+  input  wire            go_i,
+  input  wire [31:0]     end_i,
+  output wire            done_o,
+  input  wire [BITS-1:0] tdata,
+  input  wire            tlast,
+  input  wire            tvalid,
+  output reg             tready = 1'b0
+);
+
+  reg [31:0] taken = 0;
+  wire [BITS:0] expected;
+  @TOP@_tb_vectors #(FILE, BITS, BEATS) u_vectors (.index_i(taken), .beat_o(expected));
+  assign done_o = taken == end_i;
+
+  task fail(input [8*48-1:0] why);
+    begin
+      $display("FAIL: %0s, at output beat %0d of %0s", why, taken, FILE);
+      $fatal(1);
+    end
+  endtask
+
+  integer word;
+  task compare;
+    begin
+      for (word = 0; word < BITS / 64; word = word + 1)
+        if (tdata[64*word +: 64] !== expected[64*word +: 64]) begin
+          $display("Word %0d is %h, but the golden model gives %h.",
+              word, tdata[64*word +: 64], expected[64*word +: 64]);
+          fail("a word is wrong");
+        end
+      if (tlast !== expected[BITS]) fail("tlast is wrong");
+    end
+  endtask
+
+  reg waited = 1'b0;
+  always @(posedge clk_i) begin
+    if (!rst_i) begin
+      if (waited && !tvalid) fail("tvalid fell before tready");
+      if (tvalid && done_o) fail("a beat too many came out");
+      if (tvalid) compare;
+    end
+    // A receiver may wait for tvalid before it raises tready.
+    tready <= !stalls_i || (tvalid && go_i);
+    waited <= !rst_i && tvalid && !tready;
+    taken <= rst_i ? 0 : tvalid && tready ? taken + 1 : taken;
   end
 
 endmodule

@@ -99,7 +99,7 @@ fn four_banks_need_one_port_each() {
 }
 
 fn small(kernel: &str, more: Value) -> Design {
-    let mut spec = json!({"kernel": kernel, "n": 16, "q_bits": 16, "unroll": 2, "digits": 1, "multiplier": "inferred", "ports": "direct"});
+    let mut spec = json!({"kernel": kernel, "n": 16, "q_bits": 16, "unroll": 2, "digits": 1, "multiplier": "inferred", "ports": "direct", "link": "whole"});
     spec.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
     design(spec)
 }
@@ -109,7 +109,7 @@ fn small(kernel: &str, more: Value) -> Design {
 fn other_inputs(design: &Design, driven: &[&str], fixed: &[(&str, u32)]) -> (String, usize) {
     let rtl = design.rtl();
     let mut bits = 0;
-    let driven = [&["clk_i", "rst_i", "m_axis_tready"], driven].concat();
+    let driven = [&["clk_i", "rst_i"], driven].concat();
     let free = rtl.ports().iter().filter(|port| !port.output && !driven.contains(&&*port.name));
     let connections = free
         .map(|port| match fixed.iter().find(|fixed| fixed.0 == port.name) {
@@ -124,13 +124,19 @@ fn other_inputs(design: &Design, driven: &[&str], fixed: &[(&str, u32)]) -> (Str
 }
 
 fn obeys_axi(design: &Design, verilog: &Verilog) -> bool {
-    let (ports, bits) = other_inputs(design, &[], &[]);
+    let has_share = design.rtl().ports().iter().any(|port| port.name == "m_share_tdata");
+    obeys_on(design, verilog, "m_axis") && (!has_share || obeys_on(design, verilog, "m_share"))
+}
+
+fn obeys_on(design: &Design, verilog: &Verilog, outlet: &str) -> bool {
+    let (ports, bits) = other_inputs(design, &[&format!("{outlet}_tready")], &[]);
     let data = design.rtl().ports().iter().find(|port| port.name == "m_axis_tdata").unwrap().width;
     let macros: [(_, &dyn ToString); _] =
         [("OTHER_PORTS", &ports), ("OTHER_BITS", &bits), ("DATA_BITS", &data)];
     // Counts the inputs that reach tvalid with no register between: only the reset may.
-    let prepare = format!("{CUT}; select -count w:m_axis_tvalid %ci*:-$dff i:* %i w:rst_i %d");
-    let property = property(verilog, &macros, include_str!("handshake.v"));
+    let prepare = format!("{CUT}; select -count w:{outlet}_tvalid %ci*:-$dff i:* %i w:rst_i %d");
+    let property =
+        property(verilog, &macros, &include_str!("handshake.v").replace("m_axis", outlet));
     let log = sat(verilog, &property, &prepare);
     verdict(&log, PROVED, REFUTED) && log.contains("\n0 objects.")
 }
@@ -151,6 +157,7 @@ fn every_kernel_obeys_the_handshake_rules() {
         small("ntt", json!({"ports": "registered"})),
         small("modmul", json!({"ports": "skid", "ii": 2})),
         small("accelerator", json!({"lanes": 1, "segments": 2})),
+        small("pe", json!({"lanes": 1, "link": "packed", "ports": "registered"})),
     ]);
     for design in designs {
         assert!(obeys_axi(&design, &Verilog::of(&design.rtl())), "{design:?}");
@@ -202,7 +209,8 @@ fn broken_handshakes_are_found() {
 fn keeps_its_beats(design: &Design, verilog: &Verilog) -> bool {
     let Design::Standalone(p) = design else { panic!("{design:?} is a chip") };
     let fixed = [("log_n_i", p.n.ilog2()), ("s_twiddle_tvalid", 0)];
-    let (ports, bits) = other_inputs(design, &["s_axis_tvalid", "s_axis_tlast"], &fixed);
+    let (ports, bits) =
+        other_inputs(design, &["s_axis_tvalid", "s_axis_tlast", "m_axis_tready"], &fixed);
     let frame = match p.kernel.family() {
         Family::Words(_) => 1,
         Family::Transform { .. } => p.n / p.unroll / 2,

@@ -86,7 +86,7 @@ impl Emitted {
 fn small(kernel: &str, n: usize, ii: usize) -> Value {
     json!({
         "kernel": kernel, "n": n, "ii": ii, "q_bits": 16, "unroll": 1, "digits": 1,
-        "pes": 1, "lanes": 1, "multiplier": "inferred",
+        "pes": 1, "lanes": 1, "multiplier": "inferred", "link": "whole",
     })
 }
 

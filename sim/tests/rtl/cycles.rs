@@ -1,11 +1,10 @@
 //! The cycle model against the RTL, on real encrypted layers.
 
 use cheetah_bfv::{
-    AnySchedule, Conv, Dense, Layer, Modulus, Packing, Params, Plan, Request, Ring, SecretKey,
-    ntt_prime,
+    AnySchedule, Conv, Dense, Layer, Packing, Params, Plan, Request, Ring, SecretKey, ntt_prime,
 };
 use cheetah_hdl::{Bound, Design, Workload};
-use cheetah_host::{Answer, Outputs, ServedLayer};
+use cheetah_host::ServedLayer;
 use cheetah_sim::Simulation;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -50,9 +49,13 @@ fn run_layer(simulation: &Simulation, schedule: AnySchedule, rng: &mut ChaCha8Rn
 
     let secret = SecretKey::generate(plan.context(), rng);
     let request = plan.write_request(&secret, &input, rng).expect("a request");
-    let work = Workload::new(plan.shape(), params.digits(), schedule);
+    let messages = plan.messages([rng.random_range(0..30), rng.random_range(0..20)]);
+    let mut work = Workload::new(plan.shape(), params.digits(), schedule);
+    if design.has_packed_link() && rng.random() {
+        work = work.through_link(&params, &messages);
+    }
     let chunk = design.chunk(&work);
-    let served = ServedLayer { plan: &plan, work, chunk, messages: None, weights: &weights };
+    let served = ServedLayer { plan: &plan, work, chunk, messages, weights: &weights };
     let seed = rng.random();
     let outcome = simulation.answer(&served, &request, &seed).expect("a run");
     assert!(
@@ -60,18 +63,11 @@ fn run_layer(simulation: &Simulation, schedule: AnySchedule, rng: &mut ChaCha8Rn
         "{layer:?} {work:?}"
     );
 
-    let Answer { outputs: Outputs::Whole(outputs), share } = outcome.result else {
-        panic!("a reply")
-    };
-    let decrypted: Vec<Vec<_>> =
-        outputs.iter().map(|block| block.iter().map(|c| secret.decrypt(c)).collect()).collect();
+    let client = plan.read_reply(&secret, &outcome.result.reply).expect("a reply");
+    let server = plan.read_share(&outcome.result.share).expect("a share");
+    let sums = plan.join(&client, &server).expect("sums").sums;
     let direct: Vec<i64> =
         (0..layer.output_len()).map(|index| layer.output_value(&input, &weights, index)).collect();
-    let mut sums = plan.unpack(&decrypted).expect("unpacked");
-    let t = Modulus::new(t).expect("t");
-    for (sum, share) in sums.iter_mut().zip(share) {
-        *sum = t.centre(t.reduce(*sum - share));
-    }
     assert_eq!(sums, direct, "{layer:?}");
 
     let Request { inputs, keys, .. } = plan.read_request(&request).expect("a request");
@@ -98,7 +94,7 @@ fn run_layer(simulation: &Simulation, schedule: AnySchedule, rng: &mut ChaCha8Rn
 fn the_model_is_right_to_an_interval_on_54_pairs_of_design_and_layer() {
     let designs = [
         json!({"n": 128, "unroll": 2, "banks": 4, "pes": 2, "lanes": 3, "digits": 2, "input_slots": 1}),
-        json!({"n": 128, "unroll": 8, "stream_words": 8, "out_words": 1, "pes": 2, "lanes": 1, "digits": 1, "macs": 2, "input_slots": 2, "output_slots": 1, "segments": 2}),
+        json!({"n": 128, "unroll": 8, "stream_words": 8, "out_words": 1, "pes": 2, "lanes": 1, "digits": 1, "macs": 2, "input_slots": 2, "output_slots": 1, "segments": 2, "link": "whole"}),
         json!({"n": 64, "unroll": 1, "ii": 2, "pes": 3, "lanes": 2, "digits": 3, "macs": 3, "bus_words": 9, "butterfly": "barrett", "ports": "registered", "segments": 3}),
     ];
     let mut rng = ChaCha8Rng::seed_from_u64(1);

@@ -29,7 +29,7 @@ fn each_kind_of_fault_has_its_message() {
 }
 
 fn least_chip() -> (tempfile::TempDir, Folder) {
-    let spec = json!({"n": 16, "q_bits": 16, "unroll": 1, "pes": 2, "lanes": 1, "digits": 1, "multiplier": "inferred"});
+    let spec = json!({"link": "whole", "n": 16, "q_bits": 16, "unroll": 1, "pes": 2, "lanes": 1, "digits": 1, "multiplier": "inferred"});
     emit(&design(spec))
 }
 

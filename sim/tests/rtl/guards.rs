@@ -9,7 +9,7 @@ use crate::{design, edit, emit, options};
 /// Each seed has its own random command streams.
 #[test]
 fn random_command_streams_give_the_models_words_and_errors() {
-    let spec = json!({"n": 64, "pes": 2, "lanes": 2, "macs": 2, "unroll": 2, "q_bits": 20, "multiplier": "inferred"});
+    let spec = json!({"link": "whole", "n": 64, "pes": 2, "lanes": 2, "macs": 2, "unroll": 2, "q_bits": 20, "multiplier": "inferred"});
     let (_scratch, folder) = emit(&design(spec));
     for seed in 1..=8 {
         let simulation = Simulation::compile(&folder, options(Simulator::Verilator, seed));
@@ -31,7 +31,7 @@ fn assert_all_found(spec: Value, simulator: Simulator, faults: &[(&str, &str, &s
 const WRONG_WORD: &str = "but the golden model gives";
 
 fn least_chip() -> Value {
-    json!({"n": 16, "q_bits": 16, "unroll": 1, "pes": 2, "lanes": 2, "digits": 1, "multiplier": "inferred"})
+    json!({"link": "whole", "n": 16, "q_bits": 16, "unroll": 1, "pes": 2, "lanes": 2, "digits": 1, "multiplier": "inferred"})
 }
 
 #[test]
@@ -66,7 +66,7 @@ fn a_transform_that_hangs_or_hides_a_fault_is_found() {
             "assign error_o = 1'b0",
             "error_o should be 1",
         ),
-        ("cheetah_intt", " & ~rst_i", "", "high in a reset"),
+        ("cheetah_intt", " & ~rst_i", "", "valid in a reset"),
     ];
     assert_all_found(spec, Simulator::Icarus, &faults);
 }

@@ -36,7 +36,7 @@ fn read(path: &Path) -> String {
 fn small(kernel: Kernel, multiplier: &str) -> Design {
     design(json!({
         "kernel": kernel, "n": 32, "q_bits": 16, "unroll": 2, "digits": 2, "pes": 2, "lanes": 1,
-        "multiplier": multiplier,
+        "multiplier": multiplier, "link": "whole",
     }))
 }
 
@@ -172,7 +172,7 @@ fn the_testbench_of_a_packed_link_has_a_reply() {
     let chip = crate::link::small(json!({}));
     assert_passes(&chip, ICARUS);
     let (_scratch, folder) = emit(&chip, "");
-    edit(&folder, "link_blind_prime", "(remainder_q)", "(16'd0)");
+    edit(&folder, "link_error", "word_o = error_q", "word_o = 16'd0");
     let (passes, said) = run(&folder.path, ICARUS);
     assert!(!passes && said.contains("FAIL: a word is wrong"), "{said}");
 }

@@ -10,7 +10,7 @@ use crate::{design, quick};
 
 #[test]
 fn any_list_of_partials_gives_the_sum_of_their_rotations() {
-    let spec = json!({"n": 64, "unroll": 1, "ii": 2, "pes": 3, "lanes": 2, "digits": 3, "macs": 3, "bus_words": 9, "butterfly": "barrett"});
+    let spec = json!({"link": "whole", "n": 64, "unroll": 1, "ii": 2, "pes": 3, "lanes": 2, "digits": 3, "macs": 3, "bus_words": 9, "butterfly": "barrett"});
     let simulation = quick(&design(spec));
     let rng = &mut ChaCha8Rng::seed_from_u64(1);
     for (n, bits, digit_bits, count) in

@@ -9,7 +9,7 @@ use crate::{design, edit, emit, options, quick};
 /// A small one, with these flags changed.
 pub fn small(more: Value) -> Design {
     let mut spec = json!({
-        "link": "packed", "n": 16, "q_bits": 16, "pes": 1, "lanes": 1, "digits": 1, "input_slots": 2,
+        "n": 16, "q_bits": 16, "pes": 1, "lanes": 1, "digits": 1, "input_slots": 2,
         "multiplier": "inferred", "clocks": "gated",
     });
     spec.as_object_mut().expect("an object").extend(more.as_object().expect("an object").clone());
@@ -23,30 +23,30 @@ fn verify(folder: &Folder, seed: u64) -> Result<usize, Error> {
 /// c0 and c1 of a row lie in two of three rows of a beat, so their places move.
 #[test]
 fn a_link_at_three_degrees_with_three_rows_in_a_beat() {
-    let chip =
-        small(json!({"n": 64, "q_bits": 21, "pes": 2, "macs": 2, "digits": 2, "bus_words": 24}));
+    let chip = small(
+        json!({"n": 64, "q_bits": 21, "unroll": 8, "stream_words": 8, "pes": 2, "macs": 2, "digits": 2, "bus_words": 24}),
+    );
     let simulation = quick(&chip);
     assert!(simulation.verify().expect("passed").cases > 600);
     // What `dse synth` replays is a request, whose reply has an output for each PE at least.
     assert!(simulation.record().expect("passed").1 >= 2.0);
 }
 
-/// A beat has one row, and a row leaves in four beats.
+/// A row has one word, so the longest delays of a transform are memories.
 #[test]
 fn a_link_on_narrow_ports_of_a_folded_chip_in_segments() {
-    let flags = json!({"n": 32, "pes": 2, "lanes": 2, "ii": 2, "out_words": 2, "segments": 2, "framing": "length"});
+    let flags = json!({"n": 64, "stream_words": 1, "pes": 2, "lanes": 2, "ii": 2, "segments": 2, "framing": "length"});
     assert!(verify(&emit(&small(flags)).1, 1).expect("passed") > 600);
 }
 
-/// A reply that lacks one of these still decrypts, but gives the sums or the weights away.
+/// A reply that lacks one of these still decrypts, but gives the weights away.
 #[test]
 #[ignore = "make test-long ONLY=rtl"]
 fn a_link_that_does_not_blind_its_reply_fails() {
     let faults = [
-        ("link_blind_prime", "(remainder_q)", "(16'd0)"),
-        ("link_blind_prime", "(error_q)", "(16'd0)"),
+        ("link_error", "word_o = error_q", "word_o = 16'd0"),
         ("link_ternary", "word_o = word_q", "word_o = 16'd0"),
-        ("cheetah_reply", "blind_count_q + 48'd1", "blind_count_q"),
+        ("cheetah_reply", "ternary_generator_count_q + 48'd1", "ternary_generator_count_q"),
     ];
     for (file, right, wrong) in faults {
         let (_scratch, folder) = emit(&small(json!({})));

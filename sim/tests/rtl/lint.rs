@@ -53,8 +53,8 @@ fn corners_of_the_space() {
     let corners = [
         least,
         json!({"n": 16, "q_bits": 16, "unroll": 8, "stream_words": 8, "out_words": 1, "pes": 1, "lanes": 1, "multiplier": "inferred"}),
-        json!({"n": 32768, "q_bits": 62, "unroll": 1, "pes": 1, "lanes": 1, "macs": 2, "ii": 4, "multiplier": "inferred"}),
-        json!({"link": "packed", "n": 32, "q_bits": 16, "pes": 1, "lanes": 1, "digits": 1, "multiplier": "inferred", "clocks": "gated"}),
+        json!({"link": "whole", "n": 32768, "q_bits": 62, "unroll": 1, "pes": 1, "lanes": 1, "macs": 2, "ii": 4, "multiplier": "inferred"}),
+        json!({"n": 128, "q_bits": 16, "pes": 1, "lanes": 1, "digits": 1, "multiplier": "inferred", "clocks": "gated"}),
         json!({"kernel": "swap", "n": 16, "unroll": 8}),
         json!({"kernel": "ntt", "n": 16, "unroll": 8, "q_bits": 16}),
         json!({"kernel": "decompose", "q_bits": 16, "digits": 16}),
@@ -64,7 +64,7 @@ fn corners_of_the_space() {
 
 #[test]
 fn the_lint_for_large_designs_looks_at_every_level() {
-    let spec = json!({"n": 16, "q_bits": 16, "unroll": 1, "digits": 1, "pes": 2, "lanes": 1, "multiplier": "inferred"});
+    let spec = json!({"link": "whole", "n": 16, "q_bits": 16, "unroll": 1, "digits": 1, "pes": 2, "lanes": 1, "multiplier": "inferred"});
     let script = concat!(env!("CARGO_MANIFEST_DIR"), "/../scripts/lint-rtl.sh");
     for file in [None, Some("cheetah_drain"), Some("butterfly_ct"), Some("product_low")] {
         let (_scratch, folder) = emit(&design(spec.clone()));

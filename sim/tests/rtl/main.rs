@@ -12,7 +12,7 @@ mod server;
 mod space;
 
 use cheetah_hdl::{
-    Clocks, Design, Family, Folder, Framing, Kernel, Multiplier, Ports, Reduction, Spec,
+    ClientLink, Clocks, Design, Family, Folder, Framing, Kernel, Multiplier, Ports, Reduction, Spec,
 };
 use cheetah_sim::{Options, Simulation, Simulator};
 use rand::seq::IndexedRandom;
@@ -95,5 +95,6 @@ fn sample(kernel: Kernel, seed: u64) -> Design {
     spec.framing = Some([Framing::Tlast, Framing::Length, Framing::Resync][seed as usize % 3]);
     spec.ports = Some([Ports::Direct, Ports::Registered, Ports::Skid][rng.random_range(0..3)]);
     spec.segments = spec.pes.map(|pes| rng.random_range(1..=pes));
+    spec.link = Some(if seed % 4 < 2 { ClientLink::Packed } else { ClientLink::Whole });
     Design::new(spec).expect("a design")
 }

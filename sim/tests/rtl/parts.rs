@@ -11,7 +11,7 @@ use crate::{design, edit, emit, options};
 const PARTS: [&str; 3] = ["weight_dot", "butterfly_ct", "cheetah_element"];
 
 fn chip() -> (TempDir, Folder) {
-    let spec = json!({"n": 16, "q_bits": 48, "unroll": 2, "stream_words": 2, "pes": 2, "lanes": 1, "macs": 2, "digits": 1, "multiplier": "inferred", "clocks": "gated"});
+    let spec = json!({"link": "whole", "n": 16, "q_bits": 48, "unroll": 2, "stream_words": 2, "pes": 2, "lanes": 1, "macs": 2, "digits": 1, "multiplier": "inferred", "clocks": "gated"});
     emit(&design(spec))
 }
 

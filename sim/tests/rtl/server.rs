@@ -89,8 +89,8 @@ fn a_server_that_mistakes_its_last_output_fails() {
 fn a_server_that_does_not_blind_its_reply_fails() {
     let faults = [
         ("link_ternary", "word_o = word_q", "word_o = 16'd0"),
-        ("link_blind", "(error_q)", "(16'd0)"),
-        ("server_reply", "ternary_count_q + 48'd1", "ternary_count_q"),
+        ("link_error", "word_o = error_q", "word_o = 16'd0"),
+        ("server_reply", "ternary_generator_count_q + 48'd1", "ternary_generator_count_q"),
     ];
     for (file, right, wrong) in faults {
         let (_scratch, folder) = emit(&small(json!({})));

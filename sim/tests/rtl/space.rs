@@ -65,14 +65,14 @@ fn kernels_behind_register_slices() {
 /// Three segments of unequal size. A beat of weights serves two PEs, which may lie in two segments.
 #[test]
 fn a_chip_in_segments() {
-    let spec = json!({"n": 16, "q_bits": 16, "unroll": 4, "stream_words": 4, "pes": 5, "lanes": 1, "digits": 1, "multiplier": "inferred", "clocks": "gated", "ports": "registered", "segments": 3});
+    let spec = json!({"link": "whole", "n": 16, "q_bits": 16, "unroll": 4, "stream_words": 4, "pes": 5, "lanes": 1, "digits": 1, "multiplier": "inferred", "clocks": "gated", "ports": "registered", "segments": 3});
     check(&design(spec), Simulator::Verilator, 1);
 }
 
 /// No digit width cuts 16 bits into five digits, so the cycles must be those of four.
 #[test]
 fn a_chip_with_more_digit_units_than_q_fills() {
-    let spec = json!({"n": 16, "q_bits": 16, "unroll": 1, "pes": 1, "lanes": 1, "digits": 5, "multiplier": "inferred"});
+    let spec = json!({"link": "whole", "n": 16, "q_bits": 16, "unroll": 1, "pes": 1, "lanes": 1, "digits": 5, "multiplier": "inferred"});
     check(&design(spec), Simulator::Verilator, 1);
 }
 
@@ -120,7 +120,7 @@ fn servers() {
 
 #[test]
 fn an_accelerator_in_four_states() {
-    let spec = json!({"n": 16, "q_bits": 16, "unroll": 1, "pes": 1, "lanes": 2, "digits": 1, "macs": 2, "input_slots": 2, "output_slots": 1});
+    let spec = json!({"link": "whole", "n": 16, "q_bits": 16, "unroll": 1, "pes": 1, "lanes": 2, "digits": 1, "macs": 2, "input_slots": 2, "output_slots": 1});
     check(&design(spec), Simulator::Icarus, 1);
 }
 

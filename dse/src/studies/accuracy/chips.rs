@@ -86,7 +86,7 @@ pub const CHIPS: &[ChipCase] = &[
     },
 ];
 
-/// The least designs with a packed link. Their generators make each ten times as large as those.
+/// The least designs with a packed link.
 pub const LINKED: &[ChipCase] = &[
     ChipCase {
         flags: "kernel: server, n: 16, q_bits: 32, pes: 2, macs: 2, input_slots: 4, taps: 1",
@@ -96,7 +96,7 @@ pub const LINKED: &[ChipCase] = &[
         held_out: true,
     },
     ChipCase {
-        flags: "kernel: accelerator, n: 32, q_bits: 32, digits: 1, pes: 1, lanes: 1, macs: 2, link: packed",
+        flags: "kernel: accelerator, n: 32, q_bits: 32, unroll: 2, digits: 1, pes: 1, lanes: 1, macs: 2, link: packed",
         schedule: Grouped,
         layers: &["fc5"],
         one_output: false,

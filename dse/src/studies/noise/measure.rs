@@ -75,7 +75,7 @@ impl Measurement {
     }
 }
 
-/// Runs the first output of the first block, and compares it with a direct convolution.
+/// Runs the first output of the first block, joins its shares, and compares it with a direct convolution.
 pub fn measure(
     choice: &Choice,
     noise: &NoiseModel,
@@ -83,7 +83,7 @@ pub fn measure(
     seed: u64,
 ) -> Result<Measurement> {
     let rng = &mut ChaCha8Rng::seed_from_u64(seed);
-    let plan = choice.plan()?;
+    let plan = choice.plan()?.first_output();
     let layer = choice.packing.layer();
     let weights = pattern.weights(&layer, rng);
     let value = |_| if pattern == Pattern::Constant { 127 } else { rng.random_range(-128..128) };
@@ -102,12 +102,17 @@ pub fn measure(
     let inputs = plan.pack(&input, 0)?.into_iter().map(encrypt).collect_vec();
     let (terms, _) = plan.rotate_inputs(&inputs, &keys)?;
     let (output, _) = plan.weights(&weights)?.run_output(0, 0, &terms, &keys, choice.chunk)?;
-    let values = plan.unpack_one(0, 0, &secret.decrypt(&output));
-    let right = |(&index, value): (&usize, &i64)| {
-        (layer.output_value(&input, &weights, index) - value) % choice.params.t as i64 == 0
+    let answer =
+        plan.write_reply(&public, &[vec![output]], &plan.messages([0; 2]), &rng.random())?;
+    let client = plan.read_reply(&secret, &answer.reply)?;
+    let joined = plan.join(&client, &plan.read_share(&answer.share)?)?;
+    let right = |index: usize| {
+        (layer.output_value(&input, &weights, index) - joined.sums[index]) % choice.params.t as i64
+            == 0
     };
-    let correct = !values.is_empty() && values.iter().all(right);
-    let measured_bits = secret.noise_budget_bits(&output);
+    let held = plan.output_slots().flatten().unique().collect_vec();
+    let correct = !held.is_empty() && held.into_iter().all(right);
+    let measured_bits = joined.noise_budget_bits;
     Ok(Measurement { choice: *choice, pattern, correct, measured_bits })
 }
 

@@ -178,7 +178,7 @@ pub fn report(
     let text = format!(
         "# The noise model against measurement\n\n\
          Made by `dse noise`. Each pair of layer and parameters runs one output ciphertext in the golden \
-         model, once on random weights and once on extreme ones. *Error* is the predicted budget minus \
+         model, through its reply and its shares, once on random weights and once on extreme ones. *Error* is the predicted budget minus \
          the measured one, on random weights. *Least slack* is the measured budget minus the safe margin, over \
          all runs that the model calls safe. All are in bits.\n\n\
          {}\n\n![Predicted against measured noise budget](noise.svg)\n",

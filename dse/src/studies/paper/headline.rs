@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use cheetah_bfv::AnySchedule;
-use cheetah_constraints::{RESNET50_3MS, RESNET50_10MS, RESNET50_HBM2, RESNET50_LINK};
+use cheetah_constraints::{RESNET50_3MS, RESNET50_10MS, RESNET50_HBM2};
 use cheetah_hdl::Flag;
 use cheetah_io::output::markdown_table;
 use itertools::Itertools;
@@ -113,26 +113,29 @@ pub(super) fn section() -> Result<Findings> {
     let default = sweeps::default_sweep()?;
     let rows = [
         Headline::new(&default, default.chosen().schedule(), "", "make")?,
-        Headline::new(&default, Coeff, "", "dse sweep --schedule coeff")?,
         Headline::of_file(Coeff, ", narrow ports", "resnet50-3ms.yaml", RESNET50_3MS)?,
-        Headline::of_file(Grouped, ", packed link", "resnet50-link.yaml", RESNET50_LINK)?,
+        Headline::new(&default, Grouped, "", "dse sweep --schedule grouped")?,
         Headline::of_file(Grouped, ", narrow ports", "resnet50-hbm2.yaml", RESNET50_HBM2)?,
-        Headline::of_file(Pa, ", packed link", "resnet50-link.yaml", RESNET50_LINK)?,
         Headline::new(&default, Pa, "", "dse sweep --schedule pa")?,
         Headline::of_file(
             Grouped,
-            ", narrow ports, 20-bit t",
+            ", narrow ports, 20-bit t, whole link",
             "resnet50-10ms.yaml",
             RESNET50_10MS,
         )?,
-        Headline::of_file(Pa, ", the paper's settings", "resnet50-pa.yaml", PAPER_SETTINGS)?,
+        Headline::of_file(
+            Pa,
+            ", the paper's settings and whole link",
+            "resnet50-pa.yaml",
+            PAPER_SETTINGS,
+        )?,
     ];
     let [.., at_paper_settings] = &rows;
     let (header, ours) = table::split(rows.iter().map(Headline::cells));
     let [ms, watts, mm2] = PAPER.map(|figure| figure.to_string());
     let paper = ["The paper", "–", "–", &ms, &watts, &mm2, "–", "–", ""].map(String::from);
     let text = format!(
-        "{}\n\nThe keys cross the link once, and are not in the end-to-end time. The first area is scaled by the \
+        "{}\n\nThe keys cross the link once, and are not in the end-to-end time. With a whole link, the host must expand the request and make the reply, and that work is in no figure. The first area is scaled by the \
          paper's factor, and the split one by separate factors for logic and SRAM. The core holds the first with room for its wires. The next section lists the \
          assumptions.\n\n{}\n\nThe designs are these.\n\n{}",
         markdown_table(&header, ours.into_iter().chain([paper.into()])),

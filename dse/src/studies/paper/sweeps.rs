@@ -29,8 +29,7 @@ pub fn sweep(network: &str, schedules: &[AnySchedule], yaml: &str) -> Result<Arc
     let mut done = DONE.lock().unwrap_or_else(PoisonError::into_inner);
     let key = format!("{network} {schedules:?} {yaml}");
     if !done.contains_key(&key) {
-        let (costs, mut config) = setup(yaml)?;
-        config.chooses_accelerator = true;
+        let (costs, config) = setup(yaml)?;
         let methods = schedules.iter().copied().map(Method::from).collect_vec();
         let sweep = Sweep::run(&[built_in(network)?], &methods, &config, &costs)?;
         done.insert(key.clone(), Arc::new(sweep));

@@ -23,11 +23,18 @@ pub struct Head {
     pub scratch: u64,
 }
 
-/// Runs every layer under every schedule, back to back, with both kinds of callback. Each must give
-/// its test vector of the name `result`.
-pub fn vectors_pass(desk: &Desk, result: &str) -> Vec<Head> {
+/// A schedule, and the flag for the kind of callback.
+pub const IN_SLOTS: [(&str, &str); 4] =
+    [("pa", ""), ("ia", ""), ("grouped", ""), ("grouped", "--waiting")];
+
+/// The ending of each file that the host writes, and the test vector that it must equal.
+pub const OUTPUTS: &[(&str, &str)] = &[("", "outputs")];
+pub const ANSWER: &[(&str, &str)] = &[("", "reply"), (".share", "share")];
+
+/// Runs every layer in each of these `ways`, back to back.
+pub fn vectors_pass(desk: &Desk, ways: &[(&str, &str)], results: &[(&str, &str)]) -> Vec<Head> {
     let mut heads = Vec::new();
-    for (schedule, waiting) in [("pa", ""), ("ia", ""), ("grouped", ""), ("grouped", "--waiting")] {
+    for (schedule, waiting) in ways {
         let layers = desk.compile(&format!("--schedule {schedule}"));
         let job = |at: String| format!("{at}/commands.bin {at}/test {}.out", at.replace('/', "-"));
         let ran = desk
@@ -35,8 +42,13 @@ pub fn vectors_pass(desk: &Desk, result: &str) -> Vec<Head> {
             .exits(0);
         for (layer, line) in layers.iter().zip_eq(ran.stdout.lines()) {
             let at = folder(layer);
-            let found = desk.bytes(&format!("{}.out", at.replace('/', "-")));
-            assert!(found == desk.bytes(&format!("{at}/test/{result}.bin")), "{schedule}: {at}");
+            for (ending, vector) in results {
+                let found = desk.bytes(&format!("{}.out{ending}", at.replace('/', "-")));
+                assert!(
+                    found == desk.bytes(&format!("{at}/test/{vector}.bin")),
+                    "{schedule}: {at}"
+                );
+            }
             let cycles: u128 = line.split(' ').nth(1).unwrap().parse().unwrap();
             let model = number(&layer["cycles"]);
             let keeps_pace = cycles.abs_diff(model) <= HOST_CYCLES + model / 100;
@@ -53,9 +65,7 @@ pub fn bad_jobs_are_refused(desk: &Desk) {
     let at = folder(&desk.compile("--layer tiny")[0]);
     let stream = desk.words(&format!("{at}/commands.bin"));
     let inputs = desk.words(&format!("{at}/test/inputs.bin"));
-    for name in ["keys", "masks"] {
-        desk.write_words(&format!("bad/{name}.bin"), &desk.words(&format!("{at}/test/{name}.bin")));
-    }
+    desk.write_words("bad/keys.bin", &desk.words(&format!("{at}/test/keys.bin")));
     let refused = |stream: &[u64], inputs: &[u64], cause: &str| {
         desk.write_words("bad/commands.bin", stream);
         desk.write_words("bad/inputs.bin", inputs);

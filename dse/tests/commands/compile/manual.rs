@@ -83,9 +83,6 @@ impl<'a> Job<'a> {
         words.extend(["bus_words", "stream_words", "n"].map(|flag| self.size(flag) as u64));
         words.extend([1, 0, 0, 0, 0, 0, self.outputs].iter().chain(&self.records));
         desk.write_words("job/commands.bin", &words);
-        for name in ["inputs", "keys", "masks"] {
-            desk.write_words(&format!("job/{name}.bin"), &[]);
-        }
         let ran = desk.host("job/commands.bin job job.out").output().unwrap();
         let complaint = String::from_utf8_lossy(&ran.stderr).into();
         if ran.status.success() { Ok(desk.words("job.out")) } else { Err(complaint) }

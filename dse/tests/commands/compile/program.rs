@@ -35,7 +35,7 @@ fn decrypted(desk: &Desk, layer: &Value, vector: &str) -> Vec<Vec<i64>> {
 
 #[test]
 fn the_slot_maps_take_a_tensor_in_and_its_direct_sums_out() {
-    let desk = Desk::with_design("--n 64 --macs 2 --q-bits 44");
+    let desk = Desk::with_design("--link whole --n 64 --macs 2 --q-bits 44");
     let network = Network::open(desk.path("net.yaml").to_str().unwrap()).unwrap();
     let mut has_windows = false;
     for schedule in ["pa", "ia", "grouped"] {
@@ -57,7 +57,7 @@ fn the_slot_maps_take_a_tensor_in_and_its_direct_sums_out() {
             }
             has_windows |= windows > 1;
 
-            let mut sums = file("test/share").into_iter().map(|s| -i128::from(s)).collect_vec();
+            let mut sums = vec![0; file("test/sums").len()];
             let slots = decrypted(&desk, layer, "outputs").concat();
             let factors = file("output_factors");
             for (index, place) in file("output_slots").into_iter().enumerate() {

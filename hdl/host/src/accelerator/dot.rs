@@ -97,7 +97,6 @@ impl<'a> DotJob<'a> {
                     weight_words: host.settings.n,
                     digits: p.digits.min(digits - first_digit),
                     new_key: digits > 0 && term == start,
-                    masks: None,
                     drain: None,
                 };
                 let replace = rounds.is_empty();

@@ -1,6 +1,6 @@
 //! The operations that a server asks of an accelerator. Each checks its data, and makes its trips.
 
-use cheetah_bfv::{Ciphertext, Error as Golden, GaloisKey, NttPoly, Plan, Ring, Shape};
+use cheetah_bfv::{Answer, Ciphertext, Error as Golden, GaloisKey, Plan, Ring};
 use cheetah_hdl::{Accelerator, Workload};
 use itertools::Itertools;
 
@@ -46,42 +46,18 @@ fn keys_for<'k>(
     Ok(keys)
 }
 
-/// Checks that `work` is that of `plan`, or of its first blocks and outputs.
-fn check_part_of(plan: &Plan, work: &Workload) -> Result<()> {
-    if plan.packing().in_coefficients() {
-        return Err(Error::Unfit("the chip cannot run a plan in coefficients; use slots".into()));
-    }
-    if work.link.is_some() {
-        return Err(Error::Unfit("the workload takes a request; give it to `serve`".into()));
-    }
-    let whole = plan.shape();
-    let Shape { blocks, outputs, .. } = work.shape;
-    let within = (1..=whole.blocks).contains(&blocks) && (1..=whole.outputs).contains(&outputs);
-    let same_otherwise = work.shape == Shape { blocks, outputs, ..whole };
-    if within && same_otherwise && work.digits == plan.context().params().digits() {
+/// Checks that `work` is that of `plan`, on whole ciphertexts.
+fn check_work(plan: &Plan, work: &Workload) -> Result<()> {
+    let problem = if plan.packing().in_coefficients() {
+        "the chip cannot run a plan in coefficients; use slots"
+    } else if work.link.is_some() {
+        "the workload takes a request; give it to `serve`"
+    } else if (work.shape, work.digits) != (plan.shape(), plan.context().params().digits()) {
+        "the workload is not that of the plan"
+    } else {
         return Ok(());
-    }
-    Err(Error::Unfit("the workload is not that of the plan".into()))
-}
-
-/// The masks of `work`, output by output. There are none unless it is masked.
-fn masks_for<'m>(
-    ring: &Ring,
-    work: &Workload,
-    masks: &'m [Vec<NttPoly>],
-) -> Result<Vec<&'m NttPoly>> {
-    let Shape { blocks, outputs, .. } = work.shape;
-    let unfit = |problem: &str| Err(Error::Unfit(problem.into()));
-    if !work.masked {
-        let unwanted = "the workload takes no masks; set its field `masked`";
-        return if masks.is_empty() { Ok(Vec::new()) } else { unfit(unwanted) };
-    }
-    if masks.len() < blocks || masks[..blocks].iter().any(|block| block.len() < outputs) {
-        return unfit(&format!("the layer takes {blocks} blocks of {outputs} masks"));
-    }
-    let masks = masks[..blocks].iter().flat_map(|block| &block[..outputs]).collect_vec();
-    masks.iter().try_for_each(|mask| ring.check(mask.words()))?;
-    Ok(masks)
+    };
+    Err(Error::Unfit(problem.into()))
 }
 
 impl<'a, L: Transport> Driver<'a, L> {
@@ -91,10 +67,10 @@ impl<'a, L: Transport> Driver<'a, L> {
     }
 
     /// Runs a layer with the weights in `tensor`: from the `inputs` of each block to its outputs.
-    /// If `work` is masked, the same trip adds the `masks` of [`Plan::mask`] to them.
+    /// They give the weights away, so a client must get only what [`Plan::write_reply`] makes of them.
     ///
-    /// `work` is the [`Workload`] of the plan; with fewer blocks or outputs, only the first run. The
-    /// plan must be safe for [`Accelerator::chunk`] of it. A layer that moves over 2 GiB is refused.
+    /// `work` is the [`Workload`] of the plan, which must be safe for [`Accelerator::chunk`] of it.
+    /// A layer that moves over 2 GiB is refused.
     pub fn layer<W: Copy + Into<i64> + Sync>(
         &mut self,
         plan: &Plan,
@@ -102,11 +78,9 @@ impl<'a, L: Transport> Driver<'a, L> {
         tensor: &[W],
         inputs: &[Vec<Ciphertext>],
         keys: &[GaloisKey],
-        masks: &[Vec<NttPoly>],
     ) -> Result<Vec<Vec<Ciphertext>>, L::Error> {
-        check_part_of(plan, work)?;
+        check_work(plan, work)?;
         let context = plan.context();
-        let masks = masks_for(context.ring(), work, masks)?;
         let host = Host::new(self.design, context.ring(), context.params().digit_bits)?;
         let of_inputs = keys_for(keys, &plan.input_elements()[1..], &host)?;
         let of_sums = keys_for(keys, &plan.output_elements()[1..], &host)?;
@@ -125,16 +99,15 @@ impl<'a, L: Transport> Driver<'a, L> {
             outputs: work.shape.outputs,
             keys: of_sums,
             weight: &|[block, output, rotation, term]| weights.words(block, output, rotation, term),
-            masks,
         };
         let outputs = self.trip(product.commands(host))?;
         Ok(outputs.chunks(work.shape.outputs).map(<[_]>::to_vec).collect())
     }
 
-    /// The reply to a client's `request`, from a chip with a packed link.
+    /// The answer to a client's `request`, from a chip with a packed link.
     ///
-    /// `work` is that of the plan, [through the link](Workload::through_link). `seed` must be secret, and new for each call:
-    /// [`Plan::seeded_share`] gives the server's share from it.
+    /// `work` is that of the plan, [through the link](Workload::through_link).
+    /// `seed` must be secret, and new for each call.
     pub fn serve<W: Copy + Into<i64> + Sync>(
         &mut self,
         plan: &Plan,
@@ -142,7 +115,7 @@ impl<'a, L: Transport> Driver<'a, L> {
         tensor: &[W],
         request: &[u8],
         seed: &[u8; 32],
-    ) -> Result<Vec<u8>, L::Error> {
+    ) -> Result<Answer, L::Error> {
         let exchange = PackedLayer::new(self.design, plan, work, request, seed)?;
         self.check_size(work)?;
         let weights = plan.weights(tensor).map_err(Error::from)?;
@@ -150,9 +123,9 @@ impl<'a, L: Transport> Driver<'a, L> {
             weights.words(block, output, rotation, term)
         };
         let rotated = exchange.rotating().map(|trip| self.trip(trip)).transpose()?;
-        let words =
+        let received =
             self.transport.exchange(exchange.product(&weight, &rotated.unwrap_or_default()))?;
-        Ok(exchange.reply(&words)?)
+        Ok(exchange.sizes.answer(&received)?)
     }
 
     /// The sum of `partials`, each rotated, on one PE. All keys have one digit width.
@@ -178,8 +151,7 @@ impl<'a, L: Transport> Driver<'a, L> {
         &mut self,
         (commands, reply): (Commands, Drained),
     ) -> Result<Vec<Ciphertext>, L::Error> {
-        let words = self.transport.exchange(commands)?;
-        Ok(reply.ciphertexts(&words)?)
+        Ok(reply.ciphertexts(&self.transport.exchange(commands)?.reply)?)
     }
 
     fn check_product(

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly};
+use cheetah_bfv::{Ciphertext, GaloisKey};
 use cheetah_hdl::accelerator::{
-    Command, Drain, Field, Inputs, Masks, Opcode, Round, STAGES, Sink, Target, Unpack,
+    Command, Drain, Field, Inputs, Opcode, Round, Sink, Target, Unpack,
 };
 use itertools::iproduct;
 use rayon::prelude::*;
@@ -28,10 +28,6 @@ pub(crate) trait Source: Sync {
     }
     /// The number of the output that is the `nth_output` of `pe` in the round's group.
     fn output(&self, round: &Round, nth_output: usize, pe: usize) -> usize;
-    /// The mask of the output with this number, if it has one.
-    fn mask(&self, _output: usize) -> Option<&NttPoly> {
-        None
-    }
     /// The request, if the trip goes through a packed link.
     fn seeded(&self) -> Option<&dyn Seeded> {
         None
@@ -85,8 +81,6 @@ pub(crate) struct Encoder<'a, S> {
     keys_loaded: usize,
     /// Output memories whose last round has started.
     outputs_closed: usize,
-    /// The output memory of the round in each stage.
-    output_halves: [usize; STAGES],
     /// The numbers of the outputs that leave, drain by drain.
     order: Vec<Vec<usize>>,
     /// How many those are.
@@ -104,7 +98,6 @@ impl<'a, S: Source> Encoder<'a, S> {
             keys_started: 0,
             keys_loaded: 0,
             outputs_closed: 0,
-            output_halves: [0; STAGES],
             order: Vec::new(),
             drained: 0,
         };
@@ -116,7 +109,10 @@ impl<'a, S: Source> Encoder<'a, S> {
     pub fn finish(self) -> (Commands, Drained<'a>) {
         let reply = Drained { host: self.host, order: self.order };
         let bus_words = self.host.p.bus_words;
-        (Commands { stream: self.stream, bus_words, reply_words: reply.words() }, reply)
+        (
+            Commands { stream: self.stream, bus_words, reply_words: reply.words(), share_words: 0 },
+            reply,
+        )
     }
 
     /// One load. `fill(pe, bank, row, words)` appends that row to `words`. What it leaves out is zero.
@@ -274,30 +270,7 @@ impl<'a, S: Source> Encoder<'a, S> {
         });
     }
 
-    /// A mask fills c0 of its output slot, and the chip sets c1 to zero.
-    fn masks(&mut self, round: &Round, Masks { first_slot, slots, pes }: Masks) {
-        let host = self.host;
-        let source = self.source;
-        let rows = host.rows();
-        let place = LoadPlace {
-            target: Target::Outputs,
-            pes: 0..pes,
-            banks: 1,
-            rows: first_slot * rows..(first_slot + slots) * rows,
-            // The next step moves the round to the last stage.
-            half: self.output_halves[STAGES - 2],
-        };
-        self.load(place, |pe, _, row, words| {
-            let output = source.output(round, round.nth_output + first_slot + row / rows, pe);
-            if let Some(mask) = source.mask(output) {
-                words.extend(host.row(mask.words(), row % rows));
-            }
-        });
-    }
-
     fn step(&mut self, round: Option<&Round>) {
-        self.output_halves.rotate_right(1);
-        self.output_halves[0] = self.outputs_closed % 2;
         let mut fields = Vec::new();
         if let Some(round) = round {
             fields = round_fields(&self.host, round, self.source.element(round));
@@ -305,7 +278,7 @@ impl<'a, S: Source> Encoder<'a, S> {
             fields.extend(widen(&[
                 (Field::HALF, self.weights_loaded % 2),
                 (Field::KEY_HALF, self.keys_started % 2),
-                (Field::OUTPUT_HALF, self.output_halves[0]),
+                (Field::OUTPUT_HALF, self.outputs_closed % 2),
             ]));
             self.outputs_closed += usize::from(round.work.drain.is_some());
         }
@@ -345,7 +318,6 @@ impl<S: Source> Sink for Encoder<'_, S> {
             Command::Inputs(inputs) => self.inputs(inputs),
             Command::Weights(round) => self.weights(round),
             Command::Key(round) => self.key(round),
-            Command::Masks(round, masks) => self.masks(round, masks),
             Command::Step(stages) => self.step(stages[0].as_ref()),
             Command::Drain(round, drain) => self.drain(round, drain),
         }

@@ -56,7 +56,6 @@ pub fn round_fields<P: Copy + Deref<Target = Datapath>>(
         (Field::ADD_C0, usize::from(round.first_digit == 0)),
         (Field::ADD_C1, usize::from(work.digits == 0)),
         (Field::REPLACE, usize::from(round.replace)),
-        (Field::OPENS, usize::from(round.opens)),
         (Field::INPUT_SLOT, round.input_slot),
         (Field::OUTPUT_SLOT, round.output_slot),
     ])

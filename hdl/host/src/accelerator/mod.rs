@@ -8,6 +8,7 @@ mod fields;
 mod packed;
 mod product;
 mod record;
+mod recorder;
 
 pub use dot::Partial;
 pub use drained::{Drained, interleave};

@@ -1,9 +1,7 @@
-//! A layer through an accelerator's packed link: the bytes of a request in, those of the reply out.
+//! A layer through an accelerator's packed link: the bytes of a request in, the answer out.
 
-use cheetah_bfv::wire::{HEADER_BYTES, reply_header};
 use cheetah_bfv::{Ciphertext, GaloisKey, Plan};
 use cheetah_hdl::accelerator::{Field, Round, Trip};
-use cheetah_hdl::blocks::SEED_BITS;
 use cheetah_hdl::{Accelerator, Widths, Workload};
 use itertools::Itertools;
 
@@ -12,15 +10,15 @@ use crate::accelerator::encoder::{Encoder, Seeded, Source};
 use crate::accelerator::product::{Product, Weight};
 use crate::error::{Error, Result};
 use crate::kernel::Host;
-use crate::stream::{Commands, Stream};
-use crate::wire::{body, packed, twiddles};
+use crate::stream::Commands;
+use crate::wire::{AnswerSizes, SEED_BYTES, body, packed, twiddles};
 
 /// One request, and all that the chip needs to answer it.
 pub struct PackedLayer<'a> {
     host: Host<'a>,
     plan: &'a Plan,
     trips: Vec<Trip>,
-    widths: Widths,
+    pub(super) sizes: AnswerSizes,
     /// The seeded ciphertexts of the request: the public key, the Galois keys, the inputs.
     ciphertexts: Vec<&'a [u8]>,
     seed: &'a [u8; 32],
@@ -30,7 +28,7 @@ pub struct PackedLayer<'a> {
 pub(crate) fn request_parts(plan: &Plan) -> (usize, usize) {
     let (shape, context) = (plan.shape(), plan.context());
     let count = 1 + shape.keys() * context.params().digits() + shape.blocks * shape.inputs;
-    (count, (SEED_BITS + shape.n * context.ring().modulus().bits() as usize) / 8)
+    (count, SEED_BYTES + shape.n * context.ring().modulus().bits() as usize / 8)
 }
 
 /// One of its trips.
@@ -88,15 +86,12 @@ impl Seeded for Leg<'_> {
     }
 
     fn opening(&self) -> (Vec<(Field, u128)>, Vec<u8>) {
-        let PackedLayer { host, plan, widths, ciphertexts, seed, .. } = self.exchange;
-        let t = plan.context().params().t;
+        let PackedLayer { host, sizes, ciphertexts, seed, .. } = self.exchange;
         let fields = vec![
-            (Field::DROPPED0, widths.dropped_bits[0].into()),
-            (Field::DROPPED1, widths.dropped_bits[1].into()),
-            (Field::T, t.into()),
-            (Field::T_INVERSE, host.ring.modulus().inv(t).into()),
+            (Field::DROPPED0, sizes.dropped_bits[0].into()),
+            (Field::DROPPED1, sizes.dropped_bits[1].into()),
         ];
-        let tables = packed(twiddles(&host.p.link_sizes(), host.ring), widths.q_bits);
+        let tables = packed(twiddles(&host.p.link_sizes(), host.ring), host.ring.modulus().bits());
         (fields, [&seed[..], &tables, ciphertexts[0]].concat())
     }
 
@@ -120,10 +115,10 @@ impl<'a> PackedLayer<'a> {
         let fits = |widths: &Widths| {
             let q_bits = ring.modulus().bits();
             let word_bits = widths.dropped_bits.map(|dropped| q_bits.saturating_sub(dropped));
-            let output_bits = shape.n as u64 * u64::from(word_bits[0] + word_bits[1]);
+            let words = (shape.blocks * shape.outputs * shape.n) as u64;
             (work.shape, work.digits, widths.q_bits) == (shape, params.digits(), q_bits)
                 && !word_bits.contains(&0)
-                && widths.reply_bits == (shape.blocks * shape.outputs) as u64 * output_bits
+                && widths.answer_bits == word_bits.map(|bits| words * u64::from(bits))
         };
         design.run(work)?;
         let Some(widths) = work.link.filter(fits) else {
@@ -136,7 +131,8 @@ impl<'a> PackedLayer<'a> {
         let (count, seeded_bytes) = request_parts(plan);
         let body = body(request, count * seeded_bytes)?;
         let ciphertexts = body.chunks(seeded_bytes).collect();
-        Ok(Self { host, plan, trips: design.trips(work)?, widths, ciphertexts, seed })
+        let sizes = AnswerSizes::new(&design.link_sizes(), widths);
+        Ok(Self { host, plan, trips: design.trips(work)?, sizes, ciphertexts, seed })
     }
 
     fn commands(&self, part: &Leg) -> (Commands, Drained<'a>) {
@@ -167,32 +163,10 @@ impl<'a> PackedLayer<'a> {
             outputs: shape.outputs,
             keys: Vec::new(),
             weight,
-            masks: Vec::new(),
         };
         let elements = self.plan.output_elements();
         let part = Leg { exchange: self, product, elements, first_key: shape.input_rotations - 1 };
-        Commands { reply_words: self.reply_words(), ..self.commands(&part).0 }
-    }
-
-    fn reply_words(&self) -> usize {
-        let p = self.host.p;
-        p.link_sizes().reply_beats(self.widths.reply_bits) as usize * p.out_words
-    }
-
-    /// The beats in which the chip sends `reply`.
-    pub fn beats(&self, reply: &[u8]) -> Stream {
-        let mut bytes = reply[HEADER_BYTES as usize..].to_vec();
-        bytes.resize(8 * self.reply_words(), 0);
-        Stream::of_bytes(&bytes, self.host.p.out_words)
-    }
-
-    /// The reply, from the words that the chip has sent.
-    pub fn reply(&self, words: &[u64]) -> Result<Vec<u8>> {
-        if words.len() != self.reply_words() {
-            return Err(Error::Reply { found: words.len(), expected: self.reply_words() });
-        }
-        let bytes = words.iter().flat_map(|word| word.to_le_bytes());
-        let body = bytes.take((self.widths.reply_bits / 8) as usize);
-        Ok(reply_header(self.widths.dropped_bits).into_iter().chain(body).collect())
+        let [share_words, reply_words] = self.sizes.words;
+        Commands { reply_words, share_words, ..self.commands(&part).0 }
     }
 }

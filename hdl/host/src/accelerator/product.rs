@@ -1,6 +1,6 @@
 //! A plan's product as data for the encoder.
 
-use cheetah_bfv::{Ciphertext, GaloisKey, NttPoly, Shape};
+use cheetah_bfv::{Ciphertext, GaloisKey, Shape};
 use cheetah_hdl::accelerator::{Round, Trip};
 
 use crate::accelerator::drained::Drained;
@@ -23,8 +23,6 @@ pub struct Product<'a> {
     pub keys: Vec<&'a GaloisKey>,
     /// The weights.
     pub weight: Weight<'a>,
-    /// The mask of each output, if the trip is masked.
-    pub masks: Vec<&'a NttPoly>,
 }
 
 impl Source for Product<'_> {
@@ -46,17 +44,13 @@ impl Source for Product<'_> {
         let (block, output) = self.trip.place(round.group, nth_output, pe);
         block * self.outputs + output
     }
-
-    fn mask(&self, output: usize) -> Option<&NttPoly> {
-        self.masks.get(output).copied()
-    }
 }
 
 impl<'a> Product<'a> {
     /// The trip that rotates every input of every block by each of `keys`.
     pub fn rotating(trip: Trip, inputs: &'a [Vec<Ciphertext>], keys: Vec<&'a GaloisKey>) -> Self {
         let terms = inputs.iter().flatten().map(std::slice::from_ref).collect();
-        Self { trip, terms, outputs: keys.len(), keys, weight: &|_| vec![1], masks: Vec::new() }
+        Self { trip, terms, outputs: keys.len(), keys, weight: &|_| vec![1] }
     }
 
     /// The commands of the trip, and how to read the reply to them.

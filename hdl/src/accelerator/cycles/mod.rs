@@ -14,4 +14,4 @@ mod usage;
 mod walk;
 
 pub use trip::Trip;
-pub use walk::{Command, Drain, Inputs, Issuer, Masks, Round, STAGES, Sink, Unpack, Work};
+pub use walk::{Command, Drain, Inputs, Issuer, Round, STAGES, Sink, Unpack, Work};

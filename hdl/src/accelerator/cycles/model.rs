@@ -36,8 +36,6 @@ struct CycleModel {
     timing: Timing,
     /// Only in a trip through a packed link.
     link: Option<LinkCycles>,
-    /// The cycles of the packed data that it has met.
-    known: Vec<(Data, u64)>,
     replies: bool,
     state: State,
     /// A count has grown too large, so the state means nothing.
@@ -50,7 +48,6 @@ impl CycleModel {
         let mut model = Self {
             timing,
             link: trip.link.map(|widths| LinkCycles::new(&timing, widths)),
-            known: Vec::new(),
             replies: trip.replies(),
             state: State::default(),
             overflowed: false,
@@ -82,9 +79,7 @@ impl CycleModel {
     /// A load of packed `data`, which goes to `pes` PEs.
     fn unpack(&mut self, target: Target, ready: u64, data: Data, pes: usize) {
         let Some(link) = self.link else { return };
-        let known = self.known.iter().find(|known| known.0 == data).map(|known| known.1);
-        let cycles = known.unwrap_or_else(|| link.cycles(data));
-        self.known.extend(known.is_none().then_some((data, cycles)));
+        let cycles = link.cycles(data);
         let pairs = if let Data::Pairs(count) = data { count } else { 0 };
         let load = Transfer {
             beats: link.beats(data),
@@ -127,8 +122,10 @@ impl CycleModel {
 
     fn drain(&mut self, drain: Drain) {
         let ciphertexts = drain.ciphertexts() as u64;
+        let early = self.link.filter(|_| self.replies).map_or(0, |link| link.early);
         let acts = self.act(self.state.step_ends.max(self.state.drain_ends));
-        self.state.drain_ends = acts + ciphertexts * self.timing.drain() + DRAIN_CYCLES;
+        self.state.drain_ends =
+            acts + ciphertexts * self.timing.drain(self.replies) + DRAIN_CYCLES - early;
         self.state.usage.drained += ciphertexts;
         self.state.usage.drains += 1;
         self.blame(Bound::Outputs, self.state.now);
@@ -196,10 +193,6 @@ impl Sink for CycleModel {
                 self.load(Target::Weights, AT_ONCE, timing.weights(&round.work))
             }
             Command::Key(round) => self.load(Target::Key, AT_ONCE, timing.key(round.work.digits)),
-            // The walk leaves their output memory to them: no step writes it, and no drain reads it.
-            Command::Masks(_, masks) => {
-                self.load(Target::Outputs, AT_ONCE, timing.masks(masks.slots, masks.pes))
-            }
             Command::Step(stages) => self.step(stages),
             Command::Drain(_, drain) => self.drain(drain),
         }

@@ -1,17 +1,21 @@
 //! What the packed link of an accelerator takes, by the latencies of its netlist.
 
+use std::sync::{LazyLock, PoisonError, RwLock};
+
+use foldhash::HashMap;
+
 use super::timing::Timing;
 use crate::accelerator::rtl::link::reply::GATHER_CYCLES;
 use crate::accelerator::rtl::link::request::pair_cycles;
 use crate::blocks::axi::WORD;
 use crate::blocks::link::blind::Ages;
-use crate::blocks::link::{LinkSizes, PAIR, SEED_BITS, expand, pack, unpack};
+use crate::blocks::link::{LinkSizes, PAIR, SEED_BITS, expand, pack, transform, unpack};
 use crate::run::Run;
 use crate::unit::Unit;
 use crate::workload::Widths;
 
 /// The data of one command.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Data {
     /// This many seeded ciphertexts, for the banks.
     Pairs(usize),
@@ -27,6 +31,8 @@ pub(super) struct LinkCycles {
     rows: u64,
     widths: Widths,
     pair_cycles: u64,
+    /// 1 if the drain gives two rows in a beat, and so ends a cycle before the link has the last.
+    pub early: u64,
 }
 
 /// What a trip's commands have asked of the link.
@@ -44,7 +50,13 @@ pub(super) struct Uses {
 impl LinkCycles {
     pub fn new(Timing { p, n, .. }: &Timing, widths: Widths) -> Self {
         let rows = (n / p.stream_words) as u64;
-        Self { s: p.link_sizes(), rows, widths, pair_cycles: pair_cycles(p) as u64 }
+        Self {
+            s: p.link_sizes(),
+            rows,
+            widths,
+            pair_cycles: pair_cycles(p) as u64,
+            early: p.paces_replies().into(),
+        }
     }
 
     fn row_bits(&self) -> u64 {
@@ -56,7 +68,7 @@ impl LinkCycles {
     }
 
     fn table_rows(&self) -> u64 {
-        2 * self.s.twiddle_tables() as u64 * self.rows
+        2 * self.rows
     }
 
     pub fn beats(&self, data: Data) -> u64 {
@@ -79,8 +91,23 @@ impl LinkCycles {
         expand::latency(&self.s) as u64 + 1
     }
 
-    /// From the cycle after a command acts until the decoder is free. It follows the window read by read.
+    /// From the cycle after a command acts until the decoder is free.
     pub fn cycles(&self, data: Data) -> u64 {
+        type Counts = HashMap<(Data, [u64; 5]), u64>;
+        static KNOWN: LazyLock<RwLock<Counts>> = LazyLock::new(RwLock::default);
+        let low_water = unpack::low_water_bits(&self.s) as u64;
+        let key =
+            (data, [self.rows, self.row_bits(), self.beat_bits(), self.pair_cycles, low_water]);
+        let known = KNOWN.read().unwrap_or_else(PoisonError::into_inner).get(&key).copied();
+        let reading = known.unwrap_or_else(|| {
+            let cycles = self.reading_cycles(data, low_water);
+            *KNOWN.write().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert(cycles)
+        });
+        reading + self.latency()
+    }
+
+    /// Those without the latency. It follows the window read by read, which is slow.
+    fn reading_cycles(&self, data: Data, low_water: u64) -> u64 {
         let seed = SEED_BITS as u64;
         let rows = self.rows;
         // Runs of reads: their count, the bits of each, and the cycles from one to the next.
@@ -89,7 +116,6 @@ impl LinkCycles {
             Data::Pairs(count) => ([(0, 0, 0); 2], count),
             Data::Opening => ([(1, seed, 1), (self.table_rows(), self.row_bits(), 1)], 1),
         };
-        let low_water = unpack::low_water_bits(&self.s) as u64;
         let (mut now, mut fill) = (0, 0);
         // One cycle, in which so many bits are wanted. Returns whether they are read.
         let mut tick = |wanted: u64| {
@@ -109,7 +135,7 @@ impl LinkCycles {
             }
         }
         let second_write = if data == Data::Opening { 0 } else { self.pair_cycles - 1 };
-        now - 1 + self.latency() + second_write
+        now - 1 + second_write
     }
 
     /// From a row's start to the first beat of the parcel that it fills.
@@ -117,29 +143,32 @@ impl LinkCycles {
         (Ages::of(&self.s).words + pack::latency(&self.s) + pack::QUEUE_CYCLES) as u64
     }
 
-    /// From the last drained beat to the last beat of the reply. The port is never slower than the
+    /// From the last drained beat to the last beat of the answer. The port is never slower than the
     /// drain, so the last output finds the queue empty.
     pub fn tail(&self) -> u64 {
         let s = &self.s;
         let [parcel, beats] = [s.parcel_bits(), s.parcel_beats()].map(|count| count as u64);
         let rows = self.rows;
-        let lengths = self.widths.reply_word_bits().map(|bits| s.columns as u64 * u64::from(bits));
-        let mut sent = self.widths.reply_bits.saturating_sub(rows * (lengths[0] + lengths[1]));
         let mut port = 0;
-        for row in 0..PAIR as u64 * rows {
-            let end = sent + lengths[(row / rows) as usize];
-            if end / parcel > sent / parcel {
-                port = row.max(port) + beats;
+        for (c, bits) in self.widths.word_bits().into_iter().enumerate() {
+            let length = s.columns as u64 * u64::from(bits);
+            let earlier = self.widths.answer_bits[c].saturating_sub(rows * length);
+            for row in 0..rows {
+                let sent = earlier + row * length;
+                if (sent + length) / parcel > sent / parcel {
+                    port = (c as u64 * rows + row).max(port) + beats;
+                }
             }
-            sent = end;
         }
-        // One more parcel follows the last row.
-        GATHER_CYCLES as u64 + self.flight() + port.max(PAIR as u64 * rows) + beats - 1
+        // Two more parcels follow the last row.
+        let port = (0..2).fold(port, |port, later| port.max(PAIR as u64 * rows + later) + beats);
+        self.early + GATHER_CYCLES as u64 + self.flight() + port - 1
     }
 
-    /// The words of the reply on the port.
+    /// The words of the share and of the reply on their ports.
     pub fn reply_words(&self) -> u64 {
-        self.s.reply_beats(self.widths.reply_bits) * self.s.out_words as u64
+        let beats = self.widths.answer_bits.map(|bits| self.s.answer_beats(bits));
+        beats.iter().sum::<u64>() * self.s.out_words as u64
     }
 
     /// Adds the busy cycles and the memory bits of the link's units, for a trip of `cycles`.
@@ -153,19 +182,21 @@ impl LinkCycles {
             + (uses.commands * self.latency()) as f64;
         let replied = uses.outputs as f64 * PAIR as f64 * rows;
         // The drain spreads the rows over its own time.
-        let draining = replied * (s.columns / s.out_words) as f64;
+        let draining = replied * s.columns.div_ceil(s.out_words) as f64;
         let replying = draining.min(replied + (uses.outputs * self.flight()) as f64)
             + (uses.replies * self.flight()) as f64;
-        // A row passes the buffer, and meets the key and the twiddles of two transforms.
+        // A row passes the buffer, meets the key, and passes two transforms.
         let twiddles = (2 * (s.columns + s.row_bits() - 1) * s.arith.q_bits) as f64;
-        let accesses = replied * (2.0 * row + PAIR as f64 * row + twiddles)
+        let delays = 2.0 * transform::delay_bits(s) as f64;
+        let packed = self.widths.answer_bits.iter().sum::<u64>() as f64;
+        let accesses = replied * (2.0 * row + PAIR as f64 * row + twiddles + delays)
             + opened * rows * (PAIR as f64 * row + twiddles);
         let units = [
             (Unit::Unpack, expanded + tables, reading, 0.0),
             (Unit::Expand, expanded, reading, 0.0),
             (Unit::Blind, replied, replying, 0.0),
             (Unit::Reply, replied, replying, accesses),
-            (Unit::Pack, replied, replying, opened * 2.0 * self.widths.reply_bits as f64),
+            (Unit::Pack, replied, replying, opened * 2.0 * packed),
         ];
         for (unit, busy, awake, bits) in units {
             run.add(unit, busy, bits);

@@ -77,14 +77,11 @@ fn rough_cycles(timing: &Timing, trip: &Trip, steps: &Steps) -> f64 {
     let reloads = if fills > 1 { tiles } else { 1 };
     let loading = loading * (copies * reloads) as f64;
 
-    // No step runs while the masks load.
     let all_outputs = trip.blocks as f64 * trip.outputs as f64;
-    let one_mask = timing.masks(1, plain.pes).beats as f64 / plain.pes as f64;
-    let masking = if trip.masked { all_outputs * one_mask } else { 0.0 };
 
     // Outputs leave while the chip works, except that one tile's work or drain stands alone.
-    let work = groups as f64 * (stepping + waiting + loading) + masking;
-    let drain = all_outputs * timing.drain() as f64;
+    let work = groups as f64 * (stepping + waiting + loading);
+    let drain = all_outputs * timing.drain(trip.replies()) as f64;
     let alone = work.min(drain) / (groups * tiles) as f64;
     let last_step = if rotations > 0 { rotating_step } else { plain_step };
     work.max(drain) + alone + EMPTYING_STEPS * last_step as f64

@@ -138,18 +138,14 @@ impl Timing {
         self.load(Target::Key, self.p.pes, PAIR * digits, self.rows())
     }
 
-    /// The load of c0 alone into `slots` output slots of `pes` PEs.
-    pub fn masks(&self, slots: usize, pes: usize) -> Transfer {
-        self.load(Target::Outputs, pes, 1, slots * self.rows())
-    }
-
     pub fn twiddles(&self) -> Transfer {
         let p = &self.p;
         self.load(Target::Twiddles, p.pes, Target::Twiddles.banks(p), self.n / p.unroll)
     }
 
-    /// Cycles that one ciphertext takes to leave.
-    pub fn drain(&self) -> u64 {
-        (PAIR * self.n / self.p.out_words) as u64
+    /// Cycles that one ciphertext takes to leave. For a reply, the link takes a row in a cycle.
+    pub fn drain(&self, replies: bool) -> u64 {
+        let p = &self.p;
+        (PAIR * self.n / if replies { p.out_words.min(p.stream_words) } else { p.out_words }) as u64
     }
 }

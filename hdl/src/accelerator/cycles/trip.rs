@@ -24,8 +24,6 @@ pub struct Trip {
     pub weight_words: usize,
     /// Products that a lane sums before it rotates.
     pub chunk: usize,
-    /// Every output slot is loaded with a mask, which its rounds add to.
-    pub masked: bool,
     /// With these, its keys are seeded, and its outputs are the reply unless it rotates inputs.
     pub link: Option<Widths>,
     /// Its inputs are seeded too.
@@ -56,7 +54,6 @@ impl Trip {
             private: false,
             weight_words,
             chunk: if sums { longest_chunk(p, n, weight_words, terms) } else { 1 },
-            masked: work.masked && work.link.is_none(),
             link: work.link,
             unpacks_inputs: work.link.is_some() && shape.input_rotations == 1,
             blocks: shape.blocks,
@@ -76,7 +73,6 @@ impl Trip {
             private: true,
             weight_words: 1,
             chunk: 1,
-            masked: false,
             unpacks_inputs: work.link.is_some(),
             blocks: shape.blocks * shape.inputs,
             terms: 1,
@@ -174,8 +170,8 @@ impl Accelerator {
         if work.link.is_some() && !self.has_packed_link() {
             return Err(WorkloadError::NoLink);
         }
-        if work.link.is_some() && work.shape.n < self.least_n() {
-            return Err(WorkloadError::LinkDegree { n: work.shape.n, least: self.least_n() });
+        if work.link.is_some() && work.shape.n < self.least_link_n() {
+            return Err(WorkloadError::LinkDegree { n: work.shape.n, least: self.least_link_n() });
         }
         work.check_counts(self.n)
     }

@@ -128,7 +128,6 @@ impl Usage {
             (&mut traffic.inputs, beats(Target::Inputs), bus_words),
             (&mut traffic.weights, beats(Target::Weights), bus_words),
             (&mut traffic.keys, beats(Target::Key), bus_words),
-            (&mut traffic.masks, beats(Target::Outputs), bus_words),
             (&mut traffic.control, beats(Target::Twiddles) + self.commands, bus_words),
             (&mut traffic.outputs, reply.unwrap_or(drained), 1),
         ];
@@ -196,12 +195,9 @@ impl Usage {
         run.add(Unit::Compose, rotating * stream, (rotating * ntts + digits) * lanes * polynomial);
         run.add(Unit::Keys, rotating * stream, digits * pair + loaded(Target::Key));
         run.add(Unit::Add, rounds * stream, 0.0);
-        // A row of a mask takes a cycle, and zeros go to c1 beside it.
-        let masking = self.written[Target::Outputs as usize] as f64 / pes;
-        let mask_bits = PAIR as f64 * loaded(Target::Outputs);
         let queued = if p.segments > 1 { drained } else { 0.0 };
-        let output_bits = (WRITE_AND_READ * (rounds + queued) + drained) * pair + mask_bits;
-        run.add(Unit::Outputs, (rounds + drained) * stream + masking, output_bits);
+        let output_bits = (WRITE_AND_READ * (rounds + queued) + drained) * pair;
+        run.add(Unit::Outputs, (rounds + drained) * stream, output_bits);
 
         // A MAC unit with no term is awake with the others, and so is Compose with no rotation.
         // Each round also fills and drains their pipelines.

@@ -25,8 +25,6 @@ pub struct Work {
     pub digits: usize,
     /// The round is the first to use its key.
     pub new_key: bool,
-    /// The output slots that take their masks before it. A drain sends the same ones later.
-    pub masks: Option<Drain>,
     /// The outputs that are whole after it.
     pub drain: Option<Drain>,
 }
@@ -80,10 +78,8 @@ pub struct Round {
     pub input_slot: usize,
     /// Where its sum goes.
     pub output_slot: usize,
-    /// Its sum is the first of that output slot, which holds no mask.
+    /// Its sum is the first of that output slot.
     pub replace: bool,
-    /// Its sum is the first of that output slot, which holds a mask.
-    pub opens: bool,
 }
 
 /// A load of the inputs of `rounds` rounds, each shaped like `first`.
@@ -110,17 +106,6 @@ pub struct Unpack {
     pub pe: Option<usize>,
 }
 
-/// A load of masks into neighbouring output slots.
-#[derive(Debug, Clone, Copy)]
-pub struct Masks {
-    /// The lowest of those output slots.
-    pub first_slot: usize,
-    /// How many there are.
-    pub slots: usize,
-    /// PEs that take a mask for each.
-    pub pes: usize,
-}
-
 /// A command to the chip.
 #[derive(Debug, Clone, Copy)]
 pub enum Command<'a> {
@@ -132,8 +117,6 @@ pub enum Command<'a> {
     Weights(&'a Round),
     /// Loads the key of a round.
     Key(&'a Round),
-    /// Loads masks for the tile that a round opens.
-    Masks(&'a Round, Masks),
     /// Starts a step with these rounds in its four stages.
     Step(&'a [Option<Round>; STAGES]),
     /// Opens the reply that all later drains are parts of.
@@ -193,27 +176,8 @@ impl<S: Sink> Issuer<S> {
         {
             self.sink.command(Command::Drain(round, drain));
         }
-        self.masks();
         if self.stages.iter().any(Option::is_some) {
             self.sink.command(Command::Step(&self.stages));
-        }
-    }
-
-    /// Loads the masks of the round that is about to write its sum, if it opens a tile. A last
-    /// output slot that fewer PEs use has a load of its own.
-    ///
-    /// They follow the drain of the tile before, and so load while that leaves. Ahead of it they
-    /// would overlap one step, but wait for their own memory's drain and hold up the next.
-    fn masks(&mut self) {
-        let Some(round) = &self.stages[STAGES - 1] else { return };
-        let Some(Drain { slots, pes, last_pes }) = round.work.masks else { return };
-        let full = if last_pes == pes { slots } else { slots - 1 };
-        let loads = [
-            Masks { first_slot: 0, slots: full, pes },
-            Masks { first_slot: full, slots: slots - full, pes: last_pes },
-        ];
-        for masks in loads.into_iter().filter(|masks| masks.slots > 0) {
-            self.sink.command(Command::Masks(round, masks));
         }
     }
 
@@ -375,11 +339,7 @@ impl Trip {
                         round.rotation = rotation;
                         round.first_digit = first_digit;
                         round.output_slot = output_slot;
-                        let opens_slot = first_pass && round.term == 0;
-                        let opens_tile = opens_slot && output_slot == 0;
-                        round.replace = opens_slot && !self.masked;
-                        round.opens = opens_slot && self.masked;
-                        round.work.masks = (opens_tile && self.masked).then_some(drain);
+                        round.replace = first_pass && round.term == 0;
                         round.work.digits = self.p.digits.min(digits - first_digit);
                         round.work.new_key = digits > 0 && output == 0 && step == 0;
                         round.work.drain = (last_output && step + 1 == steps).then_some(drain);

@@ -2,7 +2,6 @@
 
 pub(super) mod c;
 mod ranges;
-pub mod stream_file;
 
 use std::collections::BTreeMap;
 
@@ -14,6 +13,7 @@ use crate::accelerator::parameters::Accelerator;
 use crate::accelerator::status::{Cause, STATUS_FORMAT, StatusWord};
 use crate::accelerator::target::Target;
 use crate::blocks::arith::Reduction;
+use crate::driver::stream_file;
 
 /// What the number of a bank says.
 pub(super) fn bank_order(p: &Accelerator, target: Target) -> &'static str {

@@ -91,11 +91,12 @@ fn drain(p: &Accelerator, field: Field) -> Range {
 }
 
 fn beats() -> Range {
-    Range { least: 1, ..Range::any(Field::BEATS) }.and("just those of the data")
+    Range { least: 1, ..Range::any(Field::BEATS) }
+        .and("just those of the data; degree is at least 16")
 }
 
 fn unpack(p: &Accelerator, target: Target, field: Field) -> Range {
-    let [fewest, most] = [p.least_n(), p.n].map(|n| n / p.stream_words);
+    let [fewest, most] = [p.least_link_n(), p.n].map(|n| n / p.stream_words);
     match field {
         Field::BANKS => Range::new(2, target.banks(p)).and("even"),
         Field::FIRST_ROW => Range::new(0, target.rows(p) - fewest),
@@ -107,11 +108,8 @@ fn unpack(p: &Accelerator, target: Target, field: Field) -> Range {
 }
 
 fn open_reply(p: &Accelerator, field: Field) -> Range {
-    let below_q = Range { least: 0, most: (1 << p.q_bits) - 2, rule: Some("below q") };
     match field {
         Field::DROPPED0 | Field::DROPPED1 => Range::new(0, p.q_bits - 1).and("below bits(q)"),
-        Field::T => Range { least: 1, most: below_q.most - 1, rule: Some("odd, and below q") },
-        Field::T_INVERSE => below_q,
         _ => beats(),
     }
 }

@@ -69,7 +69,9 @@ pub(super) fn pages(p: &Accelerator) -> Vec<String> {
     };
     let mut pages =
         vec![POLYNOMIALS, TWIDDLES, ROUNDS, include_str!("commands.md"), include_str!("job.md")];
-    pages.extend(p.has_packed_link().then_some(include_str!("link.md")));
-    pages.push(include_str!("driver.md"));
+    if p.has_packed_link() {
+        pages.extend([include_str!("link.md"), manual::ANSWER]);
+    }
+    pages.push(manual::DRIVER);
     manual::fill(&pages, p.spec(), values)
 }

@@ -179,21 +179,18 @@ impl<'m> Checks<'_, 'm> {
     fn of_link(&self, loads: [Sig<'m>; 2], drain: Sig<'m>) -> [Sig<'m>; 4] {
         let m = self.command.builder();
         let p = &self.p;
-        let SettingRegisters { q, window, .. } = self.settings;
+        let SettingRegisters { log_n, window, .. } = self.settings;
         m.note("Packed data holds whole ciphertexts.");
-        let has_data = m.wire("has_beats", self.field(Field::BEATS).any());
+        let has_degree = !log_n.below(index_bits(p.least_link_n()));
+        let has_data = m.wire("has_beats", self.field(Field::BEATS).any() & has_degree);
         let most_rows = p.n / p.stream_words;
         let rows = m.wire("rows", m.number(most_rows, bits_for(most_rows)) >> self.spare_bits);
         let are_whole = self.field(Field::ROWS).is(rows) & !self.field(Field::BANKS).bit(0);
         let unpacks = m.wire("unpack_ok", has_data & are_whole);
         let width = m.wire("width", sum(window, m.number(3, 2)));
-        let t = self.field(Field::T);
         let opens = has_data
             & self.field(Field::DROPPED0).below(width)
-            & self.field(Field::DROPPED1).below(width)
-            & t.bit(0)
-            & t.below(q)
-            & self.field(Field::T_INVERSE).below(q);
+            & self.field(Field::DROPPED1).below(width);
         [
             self.verdict(Opcode::UnpackInputs, loads[0] & unpacks),
             self.verdict(Opcode::UnpackKey, loads[1] & unpacks),

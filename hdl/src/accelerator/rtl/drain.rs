@@ -40,7 +40,20 @@ pub(super) fn drain(p: &Accelerator) -> Arc<Module> {
     let base = m.state("base", address_bits);
     let pes = m.hold("pes", start, Field::PES.of(command).fit(pe_bits));
     let last_pes = m.hold("last_pes", start, Field::LAST_PES.of(command).fit(pe_bits));
-    let counts = m.wire("counts", running & if has_queue { room } else { moves });
+    let mut offers = running;
+    let rests = m.state("rests", usize::from(p.paces_replies()));
+    if p.paces_replies() {
+        m.note("A beat has two rows, and the link takes one in a cycle.");
+        offers = m.wire("offers", running & !rests);
+    }
+    let counts = m.wire("counts", offers & if has_queue { room } else { moves });
+    if p.paces_replies() {
+        m.update_from(
+            0,
+            rests,
+            &[(moves, counts & m.input("to_link_i", 1, "the drain is a `reply`"))],
+        );
+    }
     let last_slot = m.wire("last_slot", slots_left.is(1));
     let row_ends = m.wire("row_ends", counts & !(!piece).any());
     let pe_ends = m.wire("pe_ends", row_ends & row.is(final_row));
@@ -56,7 +69,7 @@ pub(super) fn drain(p: &Accelerator) -> Arc<Module> {
     m.update(base, &[(start, m.zeros(address_bits)), (slot_ends, address + 1)]);
 
     let last = m.state("last", stages);
-    let sets_out = if has_queue { counts } else { running };
+    let sets_out = if has_queue { counts } else { offers };
     m.update_from(0, valid, &[(moves, m.join([sets_out, valid.fit(stages - 1)]))]);
     m.update(last, &[(moves, m.join([ends, last.fit(stages - 1)]))]);
     m.output("drain_on_o", running | valid.fit(DRAIN_CYCLES as usize - 1).any(), "");

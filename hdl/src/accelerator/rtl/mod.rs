@@ -51,7 +51,7 @@ pub(crate) fn accelerator(p: &Accelerator, name: &str) -> Module {
     let plain = Used { whole: SEAL_WORD + 1, bits: p.q_bits + 1 };
     let inlet =
         inlet.sliced(p.ports, if p.has_packed_link() { Used::whole(inlet.data) } else { plain });
-    let outlet = Outlet::new(m, p.ports);
+    let outlet = if p.has_packed_link() { Outlet::forked } else { Outlet::new }(m, p.ports);
     let phase = m.state("phase", index_bits(p.ii));
     m.update_from(0, phase, &[(m.ones(1), phase + 1)]);
     m.offer("phase_i", phase);
@@ -120,11 +120,14 @@ pub(crate) fn accelerator(p: &Accelerator, name: &str) -> Module {
             | decoder["replying"],
         last: decoder["replying"].pick(status["last"], drain["last"]),
     };
-    let offer = link.iter().fold(offer, |offer, link| link.on_port(offer));
     let one_sender = || !(sending & decoder["replying"]);
     m.assertion("one_sender", one_sender, "the status and a drain are on the port together");
-    let leaving =
-        outlet.drive(offer, "rows of c0 and c1 in turn, or the status; tlast ends each reply");
+    let leaving = match &link {
+        Some(link) => link.drive(outlet, offer),
+        None => {
+            outlet.drive(offer, "rows of c0 and c1 in turn, or the status; tlast ends each reply")
+        }
+    };
     if has_transit {
         m.note("The chip is not idle while a slice holds a beat, or a later segment works.");
         let entering = if p.ports == Ports::Registered { inlet.valid } else { m.zeros(1) };

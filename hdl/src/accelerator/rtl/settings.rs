@@ -11,7 +11,6 @@ use crate::blocks::arith::{SHIFT_BITS, SUM_BITS};
 pub(super) struct SettingRegisters<'m> {
     pub log_n: Sig<'m>,
     pub bias: Sig<'m>,
-    pub q: Sig<'m>,
     pub window: Sig<'m>,
     /// They have been set since the reset.
     pub configured: Sig<'m>,
@@ -43,6 +42,6 @@ impl<'m> SettingRegisters<'m> {
         let changes = |field, old: Sig<'m>| again & !command.get(field).fit(old.width()).is(old);
         let new_degree = m.wire("new_degree", changes(Field::LOG_N, log_n));
         let new_ring = m.wire("new_ring", new_degree | changes(Field::Q, q));
-        Self { log_n, bias, q, window, configured, new_degree, new_ring }
+        Self { log_n, bias, window, configured, new_degree, new_ring }
     }
 }

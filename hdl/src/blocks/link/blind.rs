@@ -1,10 +1,13 @@
-//! From sums to the words of a reply: re-randomizing, the INTT, the mask, and truncation.
+//! From sums to the words of an answer: re-randomizing, the INTT, and truncation.
 //!
 //! The rows of an output's c0 and c1 pass through in turn, with no gap. A row's *age* is the cycles
 //! since it set out. Its sum is needed only late, since u must be drawn and transformed first.
 
-use cheetah_bfv::wire::{DRAW_BITS, MASK_BITS, MASK_DRAWS_LOG2};
-use cheetah_netlist::{Access, Builder, History, Sig, index_bits};
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
+use cheetah_bfv::wire::{DRAW_BITS, TERNARY_BITS};
+use cheetah_netlist::{Access, Builder, History, Sig};
 
 use super::counter::Counter;
 use super::{LinkSizes, PAIR, SEED_BITS, keccak, sample, transform, width};
@@ -27,7 +30,7 @@ pub(crate) struct Ages {
     pub sum: usize,
     /// The result enters the INTT.
     fresh: usize,
-    /// The coefficients meet their errors and masks.
+    /// The coefficients meet their errors.
     coefficients: usize,
     /// They are truncated, and leave.
     pub words: usize,
@@ -36,7 +39,7 @@ pub(crate) struct Ages {
 impl Ages {
     pub fn of(s: &LinkSizes) -> Self {
         let add = CellKind::ModAdd.module(s.arith).latency;
-        let ternary = 1 + keccak::ROUNDS + sample::ternary(s.arith).latency;
+        let ternary = 1 + keccak::latency(s) + sample::ternary(s.arith).latency;
         let key = ternary + transform::latency(s, false);
         let product = key + mod_mul(s.arith).latency;
         let fresh = product + add;
@@ -49,8 +52,6 @@ impl Ages {
 #[derive(Clone, Copy)]
 pub(crate) struct ReplyRows<'m> {
     pub starts: Sig<'m>,
-    row: Sig<'m>,
-    is_c1: Sig<'m>,
     /// The last row of an output sets out.
     pub ends_output: Sig<'m>,
 }
@@ -65,7 +66,7 @@ impl<'m> ReplyRows<'m> {
         let has_room = m.input("room_i", 1, "the queue can take one more output");
         m.assign(starts, row.value.any() | polynomial.value | (has_sums & has_room));
         m.output("starts_o", starts, "a row sets out");
-        Self { starts, row: row.value, is_c1: polynomial.value, ends_output: polynomial.wraps }
+        Self { starts, ends_output: polynomial.wraps }
     }
 }
 
@@ -74,8 +75,10 @@ pub(crate) struct ReplyFlow<'m> {
     s: LinkSizes,
     pub ages: Ages,
     pub valid: History<'m>,
-    /// The row, the polynomial, and whether the reply ends.
-    places: History<'m>,
+    /// The row ends the reply.
+    ends: History<'m>,
+    /// The row and the polynomial at each age that has been asked for.
+    places: RefCell<BTreeMap<usize, [Sig<'m>; 2]>>,
 }
 
 impl<'m> ReplyFlow<'m> {
@@ -84,44 +87,53 @@ impl<'m> ReplyFlow<'m> {
         let m = ends_reply.builder();
         let ages = Ages::of(s);
         let valid = m.history("valid", rows.starts, ages.words);
-        let place = m.join([rows.row, rows.is_c1, ends_reply]);
-        Self { s: *s, ages, valid, places: m.shift_register("places", place, ages.words, false) }
+        let ends = m.history("ends", ends_reply, ages.words);
+        Self { s: *s, ages, valid, ends, places: RefCell::default() }
     }
 
     fn builder(&self) -> &'m Builder {
         self.valid.ago(0).builder()
     }
 
+    /// Counters have a reset, so do not ask for a new age within a domain.
+    fn place(&self, age: usize) -> [Sig<'m>; 2] {
+        *self.places.borrow_mut().entry(age).or_insert_with(|| {
+            let m = self.builder();
+            let row =
+                Counter::new(&format!("row_at{age}"), self.s.last_row(m), self.valid.ago(age));
+            [row.value, Counter::new(&format!("is_c1_at{age}"), m.ones(1), row.wraps).value]
+        })
+    }
+
     pub fn row(&self, age: usize) -> Sig<'m> {
-        self.places.ago(age).fit(self.s.row_bits())
+        self.place(age)[0]
     }
 
     pub fn is_c1(&self, age: usize) -> Sig<'m> {
-        self.places.ago(age).bit(self.s.row_bits())
+        self.place(age)[1]
     }
 
-    fn ends_reply(&self, age: usize) -> Sig<'m> {
-        self.valid.ago(age) & self.places.ago(age).top()
-    }
-
-    /// The rows of this reply that have passed `age`. A row's draws follow from that number.
-    fn count(&self, name: &str, age: usize) -> Sig<'m> {
+    /// The generator of the draws of the row at `age`, which are there a cycle after its latency.
+    /// Both polynomials of an output get the same draws, or else only c1 gets any.
+    fn generator(&self, name: &'static str, age: usize, for_both: bool) -> keccak::Generator<'m> {
         let m = self.builder();
+        let of_c1 = m.wire(&format!("{name}_counts"), self.valid.ago(age) & self.is_c1(age));
         let count = m.state(format_args!("{name}_count"), COUNT_BITS);
-        let restarts = (self.ends_reply(age), m.zeros(COUNT_BITS));
-        m.update_from(0, count, &[restarts, (self.valid.ago(age), count + 1)]);
-        count
+        m.update_from(0, count, &[(self.ends.ago(age), m.zeros(COUNT_BITS)), (of_c1, count + 1)]);
+        // The count stands at an output's first row while its c0 passes.
+        let row = m.stage(&format!("{name}_row"), count | self.row(age).fit(COUNT_BITS));
+        let wanted = if for_both { self.valid.ago(age) } else { of_c1 };
+        let wanted = m.history(&format!("{name}_wanted"), wanted, 1).ago(1);
+        keccak::Generator::new(&self.s, name, wanted, row)
     }
 
     fn transform(&self, inverse: bool, age: usize, data: Sig<'m>) -> Sig<'m> {
         let m = self.builder();
-        let tables = self.s.twiddle_tables();
-        let stores = m.input("twiddle_write_i", 2 * tables, "one bit for each table");
+        let stores = m.input("twiddle_write_i", 2, "the table of the NTT, that of the INTT");
         let inputs = [
             ("valid", self.valid.ago(age - transform::LEAD)),
-            ("row", self.row(age - transform::LEAD)),
             ("data", data),
-            ("table_write", stores.word(usize::from(inverse), tables)),
+            ("table_write", stores.bit(usize::from(inverse))),
         ];
         let name = if inverse { "intt" } else { "ntt" };
         m.instance(name, &transform::module(&self.s, inverse), &inputs)["data"]
@@ -141,41 +153,30 @@ impl<'m> ReplyFlow<'m> {
         m.wire("key_row", self.is_c1(age + 1).pick(c1, c0))
     }
 
-    /// The errors and the masks of the row that `blind_row` numbers, which is at `age` once drawn.
-    fn blinds(&self, seed: Sig<'m>, blind_row: Sig<'m>, age: usize) -> Sig<'m> {
-        let m = self.builder();
-        let s = &self.s;
-        let draws = keccak::draws(s, "blind_generator", seed, blind_row).value;
-        let mut inputs = vec![("draw", draws), ("has_mask", !self.is_c1(age))];
-        if !s.in_server {
-            m.note("A mask below a prime takes a whole draw, from past those of all outputs.");
-            let row = m.join([blind_row.fit(MASK_DRAWS_LOG2 - index_bits(s.columns)), m.ones(1)]);
-            inputs.push(("mask_draw", keccak::draws(s, "mask_generator", seed, row).value));
-        }
-        m.array("blind", &sample::blind(s), s.columns, &inputs)["word"]
-    }
-
     /// Builds the datapath for `sums`, which come at their age, and gives the module its outputs.
     pub fn finish(&self, sums: Sig<'m>) {
         let m = self.builder();
         let Self { s, ages, valid, .. } = self;
         let seed = m.input("blinding_seed_i", SEED_BITS, "");
-        let blind_age = ages.coefficients - sample::blind(s).latency;
-        m.note("u has the draws of c1, and is made anew for each of the two polynomials.");
-        let to_c1 = m.wire("to_c1", s.last_row(m).fit(s.row_bits() + 1) + 1);
-        let ternary_row = m.stage("ternary_row", self.count("ternary", 0) | to_c1.fit(COUNT_BITS));
-        let draw_age = blind_age - keccak::ROUNDS - 1;
-        let blind_row = m.stage("blind_row", self.count("blind", draw_age));
+        let error = sample::error(s.arith);
+        let error_age = ages.coefficients - error.latency;
+        m.note("u is made anew for each of the two polynomials. Only c1 gets an error.");
+        let of_u = self.generator("ternary_generator", 0, true);
+        let of_errors =
+            self.generator("error_generator", error_age - keccak::latency(s) - 1, false);
+        let has_error = self.is_c1(error_age);
         let domain = s.sleep.domain(m, "reply", || valid.ago(0) | valid.any());
 
         m.section(s.payer(Unit::Keys), "The client's public key.");
         let key = self.key();
-        m.section(Unit::Blind, "u, and later an error and a mask.");
-        let (u, blinds) = domain.holds(|| {
-            let draws = keccak::draws(s, "ternary_generator", seed, ternary_row).value;
-            let bits = m.join(draws.words(DRAW_BITS).map(|draw| draw.above(DRAW_BITS - MASK_BITS)));
-            let u = m.array("ternary", &sample::ternary(s.arith), s.columns, &[("bits", bits)]);
-            (u["word"], self.blinds(seed, blind_row, blind_age))
+        m.section(Unit::Blind, "u, and later an error.");
+        let (u, errors) = domain.holds(|| {
+            let coins = DRAW_BITS - TERNARY_BITS;
+            let high = m.join(of_u.draws(seed).words(DRAW_BITS).map(|draw| draw.above(coins)));
+            let u = m.array("ternary", &sample::ternary(s.arith), s.columns, &[("bits", high)]);
+            let low = m.join(of_errors.draws(seed).words(DRAW_BITS).map(|draw| draw.fit(coins)));
+            let inputs = [("bits", low), ("wanted", has_error)];
+            (u["word"], m.array("error", &error, s.columns, &inputs)["word"])
         });
         let u = self.transform(false, ages.ternary, u);
         let add = |name, a, b| {
@@ -191,14 +192,16 @@ impl<'m> ReplyFlow<'m> {
 
         m.section(Unit::Pack, "Each word loses its low bits.");
         let [of_c0, of_c1] = ["dropped0_i", "dropped1_i"].map(|name| m.input(name, SHIFT_BITS, ""));
-        let dropped = m.stage("dropped", self.is_c1(ages.words - 2).pick(of_c1, of_c0));
+        let is_c1 = self.is_c1(ages.words - 2);
+        let dropped = m.stage("dropped", is_c1.pick(of_c1, of_c0));
         let words = domain.holds(|| {
-            let blinded = add("blinded", coefficients, blinds);
+            let blinded = add("blinded", coefficients, errors);
             m.stage("truncated", m.join(blinded.words(s.arith.q_bits).map(|word| word >> dropped)))
         });
         m.output("words_o", words, "");
         m.output("word_bits_o", m.stage("word_bits", width(m) - dropped), "");
+        m.output("of_share_o", !m.delay("leaves_c1", is_c1, 2), "the row is one of c0");
         m.output("valid_o", valid.ago(ages.words), "");
-        m.output("last_o", self.ends_reply(ages.words), "");
+        m.output("last_o", self.ends.ago(ages.words), "");
     }
 }

@@ -1,7 +1,7 @@
 //! The hardware at the server's end of the client's link. A server has it, and so may an accelerator.
 //!
 //! ```text
-//! beats → window → words, and c1 from its seed        sums → blind → words → pack → beats
+//! beats → window → words, and c1 from its seed        sums → blind → words → pack → reply, share
 //! ```
 //!
 //! All of it takes a row in every cycle, and nothing in its datapaths stalls.
@@ -14,16 +14,16 @@ pub(crate) mod pack;
 mod sample;
 mod shifter;
 mod sizes;
-mod transform;
+pub(crate) mod transform;
 pub(crate) mod unpack;
 
 use cheetah_netlist::{Builder, Sig};
 
 use crate::blocks::arith::SHIFT_BITS;
 pub use keccak::generator_rtl;
-pub(crate) use sizes::{LEAST_ROW_WORDS, PAIR};
+pub(crate) use sizes::PAIR;
 pub use sizes::{LinkSizes, SEED_BITS};
-pub use transform::Level;
+pub use transform::table_order;
 
 /// The setting that gives bits(q).
 pub(crate) fn width(m: &Builder) -> Sig<'_> {

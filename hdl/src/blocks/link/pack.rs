@@ -1,4 +1,6 @@
-//! From rows to beats. The reply has only the words that are sent, with no gaps.
+//! From rows to beats. The reply and the share each have only their own words, with no gaps.
+//!
+//! Their rows come mixed. Each fills parcels of its own, which pass one queue with a mark.
 
 use std::sync::Arc;
 
@@ -11,9 +13,9 @@ use crate::blocks::arith::SHIFT_BITS;
 use crate::blocks::axi::WORD;
 use crate::blocks::memory::Memory;
 
-/// Places of the queue that stay free: for the parcel that ends a reply, and for the rows that set
+/// Places of the queue that stay free: for the parcels that end a share and a reply, and for the rows that set
 /// out before the count of places knows of them.
-const SPARE_PLACES: usize = 4;
+const SPARE_PLACES: usize = 5;
 
 /// From a parcel's write to its first beat on the port: the count, and the read.
 pub(crate) const QUEUE_CYCLES: usize = 2;
@@ -68,13 +70,24 @@ fn squeeze<'m>(m: &'m Builder, s: &LinkSizes) -> (Sig<'m>, Sig<'m>) {
     (runs, lengths)
 }
 
+/// Updates the register of the reply, or else that of the share.
+fn update<'m>([reply, share]: [Sig<'m>; 2], to_share: Sig<'m>, cases: [(Sig<'m>, Sig<'m>); 2]) {
+    let m = to_share.builder();
+    m.update_from(0, reply, &cases.map(|(when, value)| (when & !to_share, value)));
+    m.update_from(0, share, &cases.map(|(when, value)| (when & to_share, value)));
+}
+
 pub(crate) fn module(s: &LinkSizes) -> Arc<Module> {
+    cached(&LinkSizes { bus_words: 0, ..*s }, build)
+}
+
+fn build(s: &LinkSizes) -> Module {
     let m = &Builder::default();
     let [parcel_bits, parcel_beats] = [s.parcel_bits(), s.parcel_beats()];
     let merging = index_bits(s.columns);
     let arrives = m.input("valid_i", 1, "");
     let valid = m.history("valid", arrives, latency(s));
-    let last = m.history("last", m.input("last_i", 1, "the row ends the reply"), latency(s) + 1);
+    let last = m.history("last", m.input("last_i", 1, "the row ends the reply"), latency(s));
     let started =
         tally("started", index_bits(queue_depth(s)) + 1, m.input("starts_i", 1, "a row sets out"));
     let flying =
@@ -82,23 +95,33 @@ pub(crate) fn module(s: &LinkSizes) -> Arc<Module> {
     let domain = s.sleep.domain(m, "pack", || flying.any());
     let (run, length) = domain.holds(|| squeeze(m, s));
 
-    m.note("A row goes where the one before it ended. One more parcel follows the last row.");
-    let fill = m.state("fill", index_bits(parcel_bits));
+    m.note("After the last row, one more parcel ends the reply, and then one ends the share.");
+    let flush = m.wire("flush", last.ago(merging + 1) | last.ago(merging + 2));
+    let flushes = m.history("flushes", flush, 2);
+    let of_share = m.delay("of_share", m.input("of_share_i", 1, "the row is one of c0"), merging);
+    let is_share = m.wire("fills_share", (valid.ago(merging) & of_share) | last.ago(merging + 2));
+    let is_share = m.history("is_share", is_share, 2);
+    let both =
+        |name: &str, bits| ["reply", "share"].map(|of| m.state(format_args!("{of}_{name}"), bits));
+
+    m.note("A row goes where the one before it of its own kind ended.");
+    let fills = both("fill", index_bits(parcel_bits));
+    let fill = m.wire("fill", is_share.ago(0).pick(fills[1], fills[0]));
     let wide = fill.width() + 1;
     let end = m.wire("end_of_row", fill.fit(wide) + length.fit(wide));
     let crosses = m.wire("crosses", valid.ago(merging) & !end.below(parcel_bits));
     let next = m.wire("next_fill", crosses.pick(end - parcel_bits, end)).fit(fill.width());
-    let flushes = last.ago(merging + 1);
-    m.update_from(0, fill, &[(flushes, m.zeros(fill.width())), (valid.ago(merging), next)]);
-    let is_full = m.history("is_full", crosses | flushes, 2);
+    let cases = [(flushes.ago(0), m.zeros(fill.width())), (valid.ago(merging), next)];
+    update(fills, is_share.ago(0), cases);
+    let is_full = m.history("is_full", crosses | flushes.ago(0), 2);
     let placed = domain.holds(|| {
         let offered = m.wire("offered", run.when(valid.ago(merging)));
         m.stage("placed", shifter::up("placed", offered, fill, 1, 2 * parcel_bits))
     });
     let [low, high] = m.wire("present", placed.when(valid.ago(merging + 1))).halves();
-    let begun = m.state("begun", parcel_bits);
-    let joined = m.wire("joined", begun | low);
-    m.update_from(0, begun, &[(is_full.ago(1), high), (valid.ago(merging + 1), joined)]);
+    let begun = both("begun", parcel_bits);
+    let joined = m.wire("joined", is_share.ago(1).pick(begun[1], begun[0]) | low);
+    update(begun, is_share.ago(1), [(is_full.ago(1), high), (valid.ago(merging + 1), joined)]);
     let parcel = m.hold("parcel", is_full.ago(1), joined);
 
     m.note("The queue. Its counts have an extra bit, which tells a full one from an empty one.");
@@ -112,11 +135,11 @@ pub(crate) fn module(s: &LinkSizes) -> Arc<Module> {
     let inputs = [
         ("we", is_full.ago(2)),
         ("waddr", written.fit(bits)),
-        ("wdata", m.join([parcel, last.ago(latency(s) + 1)])),
+        ("wdata", m.join([parcel, is_share.ago(2), flushes.ago(2)])),
         ("re", reads),
         ("raddr", read.fit(bits)),
     ];
-    let memory = Memory { depth, width: parcel_bits + 1, ports: 2 };
+    let memory = Memory { depth, width: parcel_bits + 2, ports: 2 };
     let front = m.instance("parcels", &memory.module(), &inputs)["rdata"];
 
     m.note("A parcel leaves beat by beat.");
@@ -129,7 +152,12 @@ pub(crate) fn module(s: &LinkSizes) -> Arc<Module> {
     let beats = front.fit(parcel_bits).fit(parcel_beats.next_power_of_two() * s.out_words * WORD);
     m.output("data_o", m.select("data", beat.value, beats), "");
     m.output("valid_o", sending, "");
+    m.output("to_share_o", front.bit(parcel_bits), "the beat is of the share");
     m.output("last_o", front.top() & beat.is_last, "");
     m.output("holds_o", claims.any() | is_full.any() | sending, "a row or a parcel is inside");
-    Arc::new(m.finish("link_pack", 0, "Packs the words of a reply into beats, and queues them."))
+    m.finish(
+        "link_pack",
+        0,
+        "Packs the words of a reply and of a share into beats, and queues them.",
+    )
 }

@@ -10,9 +10,6 @@ use crate::unit::Unit;
 /// Bits of a seed.
 pub const SEED_BITS: usize = 256;
 
-/// The fewest words in a row. With 8, all that is read is a whole number of bytes.
-pub(crate) const LEAST_ROW_WORDS: usize = 8;
-
 /// A ciphertext is c0 and c1, and the key of a digit is k0 and k1.
 pub(crate) const PAIR: usize = 2;
 
@@ -26,10 +23,11 @@ pub struct LinkSizes {
     pub(crate) arith: Arithmetic,
     pub(crate) sleep: Sleep,
     pub(crate) bus_words: usize,
-    pub(crate) out_words: usize,
+    /// Words in a beat that leaves.
+    pub out_words: usize,
     /// The fewest words that are read from the stream together.
     pub(crate) shortest_read: usize,
-    /// It is a server's, so n is fixed and t is a power of two. An accelerator's t is prime.
+    /// It is a server's, so n is fixed.
     pub(crate) in_server: bool,
 }
 
@@ -62,12 +60,7 @@ impl LinkSizes {
         self.columns * self.arith.q_bits
     }
 
-    /// The polynomials that hold the twiddles of one transform.
-    pub fn twiddle_tables(&self) -> usize {
-        1 + self.row_bits().div_ceil(self.columns)
-    }
-
-    /// Beats of the reply in a *parcel*, which is the most that a row can fill.
+    /// Beats of a reply or a share in a *parcel*, which is the most that a row can fill.
     pub(crate) fn parcel_beats(&self) -> usize {
         self.row_width().div_ceil(self.out_words * WORD)
     }
@@ -76,8 +69,8 @@ impl LinkSizes {
         self.parcel_beats() * self.out_words * WORD
     }
 
-    /// The beats of a reply of this many bits. Zeros fill its last parcel, and there is at least one.
-    pub fn reply_beats(&self, bits: u64) -> u64 {
+    /// The beats of a reply or a share of this many bits. Zeros fill its last parcel, and there is at least one.
+    pub fn answer_beats(&self, bits: u64) -> u64 {
         (bits / self.parcel_bits() as u64 + 1) * self.parcel_beats() as u64
     }
 

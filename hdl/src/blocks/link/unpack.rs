@@ -47,6 +47,10 @@ pub(crate) fn need_of_words<'m>(m: &'m Builder, s: &LinkSizes) -> impl Fn(usize)
 /// Its shifters are thousands of bits wide. So they follow the count a cycle later, from registers,
 /// and the port's ready does not wait for the reader's choice.
 pub(crate) fn window(s: &LinkSizes) -> Arc<Module> {
+    cached(&LinkSizes { out_words: 0, ..*s }, build_window)
+}
+
+fn build_window(s: &LinkSizes) -> Module {
     let m = &Builder::default();
     let grain = s.grain_bits();
     let [low_water, beat_grains] = [low_water_bits(s), s.bus_words * WORD].map(|bits| bits / grain);
@@ -85,7 +89,7 @@ pub(crate) fn window(s: &LinkSizes) -> Arc<Module> {
     m.update_from(0, bits, &[empties, (was_read | entered, kept | placed)]);
     let meaning = format!("{HEAD_CYCLES} cycles after the read");
     m.output("head_o", m.hold("head", was_read, bits.fit(head_bits(s))), &meaning);
-    Arc::new(m.finish("link_window", 0, "Reads any number of grains from a stream of beats."))
+    m.finish("link_window", 0, "Reads any number of grains from a stream of beats.")
 }
 
 /// `reads`, once its bits are the window's head.

@@ -7,7 +7,7 @@ use cheetah_netlist::{Builder, Module, Sig, index_bits};
 use super::array::{self, BLOCK_BITS};
 use super::settings::setting;
 use crate::blocks::link::counter::{Counter, one_hot, tally};
-use crate::blocks::link::{SEED_BITS, expand, unpack};
+use crate::blocks::link::{PAIR, SEED_BITS, expand, unpack};
 use crate::server::geometry::Geometry;
 use crate::server::header::HeaderField as Field;
 use crate::server::parameters::Server;
@@ -81,11 +81,7 @@ impl<'m> StreamPlace<'m> {
         let header_half = Counter::new("header_half", m.ones(1), reading(StreamPortion::Header));
         let row = Counter::new("row", last(g.rows), reads & has_rows);
         let ends = |wanted| row.wraps & is(wanted);
-        let table = Counter::new(
-            "table",
-            last(2 * p.link_sizes().twiddle_tables()),
-            ends(StreamPortion::Twiddles),
-        );
+        let table = Counter::new("table", last(PAIR), ends(StreamPortion::Twiddles));
         let is_last_slot = m.later("in_last_slot", 1);
         let macs = is_last_slot.pick(of(Field::LAST_MAC), last(p.macs));
         let mac = Counter::new("mac", macs, ends(StreamPortion::Input));
@@ -259,8 +255,7 @@ fn write_words<'m>(p: &Server, place: &StreamPlace<'m>, words: Sig<'m>, valid: S
     m.section(Unit::Control, "Each row comes with the place that it goes to.");
     m.output("words_o", words, "");
     let row = later("word_row", place.row.value);
-    let tables =
-        one_hot(place.table.value, 2 * s.twiddle_tables(), place.reading(StreamPortion::Twiddles));
+    let tables = one_hot(place.table.value, PAIR, place.reading(StreamPortion::Twiddles));
     m.output("twiddle_write_o", event("twiddles_read", tables), "one bit for each table");
     m.output("twiddle_row_o", row, "");
     m.output("shift_write_o", event("shift_read", place.reading(StreamPortion::Shifts)), "");
@@ -291,7 +286,8 @@ fn write_pairs<'m>(p: &Server, place: &StreamPlace<'m>, head: Sig<'m>, words: Si
     let flying = m.history("pairs_read", reads, latency);
 
     let busy = reads.any() | flying.any();
-    let reads = expand::Reads { seed: reads_seed, row: place.row.value, busy };
+    let reads =
+        expand::Reads { seed: reads_seed, row: place.row.value, has_row: reads.any(), busy };
     m.output("pair_o", m.join(expand::pair(s, reads, head, words)), "a row of c0, a row of c1");
 
     m.section(Unit::Control, "Each pair of rows comes with the place that it goes to.");

@@ -44,7 +44,7 @@ pub(crate) fn server(p: &Server, name: &str) -> Module {
     let whole = |words| Used { whole: words, bits: WORD };
     let port = Inlet::new(m, "axis", p.bus_words, "one layer after another");
     let inlet = port.sliced(p.ports, whole(p.bus_words));
-    let outlet = Outlet::new(m, p.ports);
+    let outlet = Outlet::forked(m, p.ports);
     m.share("en_i", m.ones(1));
     let header = m.later("header", HEADER_WORDS * WORD);
     m.instance("settings", &settings::module(p), &[("header", header)]).offer();
@@ -85,7 +85,7 @@ pub(crate) fn server(p: &Server, name: &str) -> Module {
     ];
     m.assign(sums, m.array("column", &column::module(p), g.columns, &inputs)["sum"]);
 
-    m.section(Unit::Pack, "The reply leaves.");
+    m.section(Unit::Pack, "The reply and the share leave.");
     let pack = m.instance("pack", &pack::module(&p.link_sizes()), &[("ready", outlet.ready())]);
     m.assign(room, pack["room"]);
     m.section(Unit::Control, "The ports.");
@@ -95,11 +95,12 @@ pub(crate) fn server(p: &Server, name: &str) -> Module {
         valid: pack["valid"],
         last: pack["last"],
     };
-    let leaving = outlet.drive(offer, "the reply of each layer; tlast ends it");
+    let leaving =
+        outlet.drive_both(offer, pack["to_share"], "the reply of each layer; tlast ends it");
 
     m.note("The next layer may change the settings only once this one has left.");
     let is_open = m.state("is_open", 1);
-    let has_left = pack["valid"] & pack["last"] & outlet.ready();
+    let has_left = pack["valid"] & pack["last"] & pack["to_share"] & outlet.ready();
     m.flag(is_open, loader["closes"], has_left);
     m.assign(at_rest, !is_open);
     let idle = loader["waiting"] & at_rest & !leaving & !entering(p, inlet);

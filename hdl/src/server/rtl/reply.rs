@@ -1,4 +1,4 @@
-//! The order in which a server's outputs leave, and the coefficients that it sends of each.
+//! The order in which a server's outputs leave, and the coefficients that its share has of each.
 
 use std::sync::Arc;
 
@@ -100,6 +100,6 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
     start.read_sums(p, &flow);
     m.output("sent_o", start.useful(s, &flow), "one bit for each word");
     flow.finish(m.input("sums_i", s.row_width(), ""));
-    let summary = "Re-randomizes and masks each output, and gives the words of the reply.";
+    let summary = "Re-randomizes each output, and gives the words of the share and the reply.";
     Arc::new(m.finish("server_reply", flow.ages.words, summary))
 }

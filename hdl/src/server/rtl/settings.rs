@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use cheetah_bfv::wire::MASK_BITS;
 use cheetah_netlist::{Activity, Builder, Module, Sig, bits_for, index_bits};
 
 use crate::blocks::arith::{SHIFT_BITS, SUM_BITS};
@@ -18,7 +17,7 @@ fn used_bits(p: &Server, field: Field) -> usize {
     match field {
         Field::Q => p.q_bits,
         Field::WIDE_MU => p.q_bits + SUM_BITS + 3,
-        Field::WIDTH | Field::PLAIN_BITS | Field::DROPPED0 | Field::DROPPED1 => SHIFT_BITS,
+        Field::WIDTH | Field::DROPPED0 | Field::DROPPED1 => SHIFT_BITS,
         Field::PLANE_BITS => bits_for(index_bits(p.n)),
         Field::LAST_SHIFT => index_bits(p.taps),
         Field::LAST_SLOT => index_bits(p.input_slots),
@@ -52,7 +51,6 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
     let rules = [
         ("sealed", sealed),
         ("q_fits", q_fits & !width.below(LEAST_WIDTH) & !width.exceeds(p.q_bits)),
-        ("t_fits", of(Field::PLAIN_BITS).below(width) & !of(Field::PLAIN_BITS).exceeds(MASK_BITS)),
         ("reply_fits", of(Field::DROPPED0).below(width) & of(Field::DROPPED1).below(width)),
         ("plane_fits", !of(Field::PLANE_BITS).exceeds(index_bits(p.n))),
         ("shifts_fit", of(Field::LAST_SHIFT).below(p.taps)),

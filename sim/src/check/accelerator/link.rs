@@ -79,11 +79,11 @@ fn largest_degree(p: &Accelerator) -> Result<usize> {
     let degrees = std::iter::successors(Some(p.n), |n| Some(n / 2));
     let has_primes =
         |&n: &usize| !plain_moduli(p, n).is_empty() && ntt_prime(p.q_bits as u32, n).is_ok();
-    degrees.take_while(|&n| n >= p.least_n()).find(has_primes).ok_or_else(|| {
+    degrees.take_while(|&n| n >= p.least_link_n()).find(has_primes).ok_or_else(|| {
         Error::Unfit(format!(
             "no primes t and q within {} bits are 1 mod 2n = {}, so this link can run nothing; emit it with more --q-bits",
             p.q_bits,
-            2 * p.least_n()
+            2 * p.least_link_n()
         ))
     })
 }
@@ -118,10 +118,11 @@ impl Trial {
         let params = Params { n, q, t, window_bits: t.ilog2() + 1, digit_bits };
         // With no bit dropped, the errors show, and the reply fills the port.
         let dropped_bits = [0; 2].map(|_| if widest { 0 } else { rng.random_range(0..width) });
-        let messages = Messages::dropping(&packing, &params, dropped_bits);
+        let plan = Plan::new(packing, params)?;
+        let messages = plan.messages(dropped_bits);
         let work = Workload::new(packing.shape(params.windows()), params.digits(), schedule)
             .through_link(&params, &messages);
-        Ok(Self { plan: Plan::new(packing, params)?, messages, work })
+        Ok(Self { plan, messages, work })
     }
 
     /// The plain packing of a convolution whose channels fill a ciphertext of degree `n` each.
@@ -172,12 +173,13 @@ impl Trial {
         }
         let weights = plan.weights(&tensor)?;
         let (sums, _) = weights.run(&read.inputs, &read.keys, p.chunk(work))?;
-        let reply = plan.write_seeded_reply(&read, &sums, messages, &seed)?;
+        let answer = plan.write_reply(&read.public_key, &sums, messages, &seed)?;
         let weight = |[block, output, rotation, term]: [usize; 4]| {
             weights.words(block, output, rotation, term)
         };
         let commands = exchange.product(&weight, &rotated);
-        let case = Case::new(Phase::trip(&host, &name, commands), exchange.beats(&reply));
+        let case =
+            Case::answered(Phase::trip(&host, &name, commands), &p.link_sizes(), messages, answer);
         let modelled = p.run(work)?.cycles;
         let speed = if run.is_empty() { Speed::Takes(modelled) } else { Speed::Together(modelled) };
         run.push(Case { speed, ..case });
@@ -199,7 +201,7 @@ pub(super) fn shortest(p: &Accelerator, operands: &mut Operands) -> Result<Episo
         return Ok(Episode::new());
     }
     let rng = &mut operands.rng;
-    Ok(Trial::plain(p, p.least_n(), ([1, 1], 1), rng)?.run(p, rng)?.0)
+    Ok(Trial::plain(p, p.least_link_n(), ([1, 1], 1), rng)?.run(p, rng)?.0)
 }
 
 /// The layers of the check.
@@ -207,7 +209,7 @@ pub(super) fn runs(p: &Accelerator, operands: &mut Operands) -> Result<Vec<Episo
     let rng = &mut operands.rng;
     // The largest degree, half of it, and the least take turns.
     let largest = largest_degree(p)?;
-    let packings = [largest, largest / 2, 0].map(|n| packings(p, n.max(p.least_n()), rng));
+    let packings = [largest, largest / 2, 0].map(|n| packings(p, n.max(p.least_link_n()), rng));
     let count = p.rough_counter();
     let cycles = |(packing, schedule): &(Packing, AnySchedule)| {
         count(&Workload::new(packing.shape(1), p.digits, *schedule))

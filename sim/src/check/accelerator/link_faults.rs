@@ -1,6 +1,5 @@
 //! What a host can get wrong with a packed link, and the other commands in the middle of a reply.
 
-use cheetah_hdl::accelerator::stream_file::value_of;
 use cheetah_hdl::accelerator::{Cause, Field, Opcode, SEAL_WORD, seal};
 use cheetah_hdl::blocks::SEED_BITS;
 use cheetah_hdl::{Accelerator, Framing};
@@ -38,7 +37,7 @@ impl SmallLayer<'_> {
     }
 
     fn place(&self, opcode: Opcode) -> usize {
-        let is_it = |packet: &Stream| value_of(Field::OPCODE, &packet.words) == opcode as u64;
+        let is_it = |packet: &Stream| Field::OPCODE.value(&packet.words) == opcode as u64;
         self.packets.iter().position(is_it).expect("a layer through the link has that command")
     }
 
@@ -48,6 +47,17 @@ impl SmallLayer<'_> {
         phase.name = name.into();
         phase.streams[0].1 = packets.into_iter().collect();
         Case::new(phase, outputs.into_iter().collect())
+    }
+
+    /// The same, where it also gets `shares`.
+    fn shared(
+        &self,
+        name: &str,
+        packets: Vec<Stream>,
+        [outputs, shares]: [Vec<Stream>; 2],
+    ) -> Case {
+        let Case { phase, output, .. } = self.case(name, packets, outputs);
+        Case::with_share(phase, output, shares.into_iter().collect())
     }
 
     /// The cases in which `packets` raise `cause`, and that is read and cleared.
@@ -73,17 +83,10 @@ impl SmallLayer<'_> {
     fn wrong_fields(&self) -> Vec<Case> {
         use Opcode::{Configure, OpenReply, UnpackInputs, UnpackKey};
         let Host { p, settings, .. } = self.host;
-        let (q, width, rows) = (settings.q, settings.bits() as u64, self.host.rows() as u64);
+        let (width, rows) = (settings.bits() as u64, self.host.rows() as u64);
         let of_unpack =
             [(Field::BANKS, 1), (Field::ROWS, rows - 1), (Field::BEATS, 0), (Field::PES, 0)];
-        let of_opening = [
-            (Field::DROPPED0, width),
-            (Field::DROPPED1, width),
-            (Field::T, q - 1),
-            (Field::T, q),
-            (Field::T_INVERSE, q),
-            (Field::BEATS, 0),
-        ];
+        let of_opening = [(Field::DROPPED0, width), (Field::DROPPED1, width), (Field::BEATS, 0)];
         let kinds =
             [(UnpackInputs, &of_unpack[..]), (UnpackKey, &of_unpack), (OpenReply, &of_opening)];
         let lower = (Field::LOG_N, u64::from(settings.n.ilog2()) - 1);
@@ -114,7 +117,7 @@ impl SmallLayer<'_> {
         let mut cases = Vec::new();
         for opcode in [Opcode::OpenReply, Opcode::UnpackInputs] {
             let good = self.the(opcode);
-            let beats = value_of(Field::BEATS, &good.words);
+            let beats = Field::BEATS.value(&good.words);
             let sized = |said: u64, sent: u64| {
                 let mut words = with(good.clone(), &[(Field::BEATS, said)]).words;
                 words.resize((1 + sent as usize) * p.bus_words, 0);
@@ -142,6 +145,7 @@ impl SmallLayer<'_> {
     /// Commands that must wait for the reply, or that it must wait for. `sum` is the output.
     fn neighbours(&self, sum: Stream) -> Vec<Case> {
         let reply = || self.right.output.clone();
+        let share = || self.right.share.clone();
         let drain = with(self.the(Opcode::Reply), &[(Field::OPCODE, Opcode::Drain as u64)]);
         let drain = with(drain, &[(Field::CLOSES, 0)]);
         let between = [drain.clone(), self.the(Opcode::Reply), drain].into_iter().collect();
@@ -149,17 +153,28 @@ impl SmallLayer<'_> {
         let again = [self.the(Opcode::OpenReply), self.the(Opcode::Reply)];
         let twice = [&self.packets[..], &again, &self.packets].concat();
 
-        let mut whole_parcels = reply();
-        let parcel = self.host.p.link_sizes().reply_beats(0) as usize;
-        whole_parcels.split_off(whole_parcels.lasts.len() - parcel);
+        let parcel = self.host.p.link_sizes().answer_beats(0) as usize;
+        let after_whole_parcels = |whole: Stream| {
+            let mut part = whole.clone();
+            part.split_off(part.lasts.len() - parcel);
+            vec![part, whole]
+        };
         let unclosed = with(self.the(Opcode::Reply), &[(Field::CLOSES, 0)]);
         let abandoned = [self.replacing(Opcode::Reply, unclosed), self.packets.clone()].concat();
         let closed = [self.packets.clone(), vec![self.the(Opcode::Reply)]].concat();
         let clear = header(Opcode::Clear, &[], self.host.p.bus_words);
         let mut cases = vec![
-            self.case("a reply between two drains", among_drains, vec![sum.clone(), reply(), sum]),
-            self.case("three replies with no gap", twice, vec![reply(), reply(), reply()]),
-            self.case("a reply after an abandoned one", abandoned, vec![whole_parcels, reply()]),
+            self.shared(
+                "a reply between two drains",
+                among_drains,
+                [vec![sum.clone(), reply(), sum], vec![share()]],
+            ),
+            self.shared("three replies with no gap", twice, [vec![reply(); 3], vec![share(); 3]]),
+            self.shared(
+                "a reply after an abandoned one",
+                abandoned,
+                [reply(), share()].map(after_whole_parcels),
+            ),
         ];
         let blocked = cases.iter().cloned().map(|mut case| {
             case.phase.stalls.output = 200;
@@ -167,7 +182,10 @@ impl SmallLayer<'_> {
         });
         cases.extend(blocked.collect_vec());
         cases.extend([
-            Case { error: true, ..self.case("a reply after the last", closed, vec![reply()]) },
+            Case {
+                error: true,
+                ..self.shared("a reply after the last", closed, [vec![reply()], vec![share()]])
+            },
             self.case("a clear after that", vec![clear], Vec::new()),
         ]);
         cases

@@ -18,7 +18,7 @@ use crate::error::Result;
 /// About as many words as a folder's testbench gives the chip of inputs, and of weights, and gets of outputs.
 const WORDS: usize = 8192;
 
-/// A masked product with a rotation, on every MAC unit and every PE that [`WORDS`] can reach.
+/// A product with a rotation, on every MAC unit and every PE that [`WORDS`] can reach.
 fn product(p: &Accelerator, ring: &Ring) -> Workload {
     let n = ring.n();
     let ciphertexts = (WORDS / (2 * n.max(p.least_n()))).max(1);

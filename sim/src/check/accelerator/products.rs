@@ -5,7 +5,7 @@ use cheetah_hdl::blocks::SUM_BITS;
 use cheetah_hdl::{Accelerator, Workload};
 use cheetah_host::Host;
 use cheetah_host::accelerator::{Product, one_product, with_rotations};
-use itertools::{Itertools, iproduct};
+use itertools::iproduct;
 use rand::Rng;
 
 use crate::check::case::{Case, Episode, LARGEST};
@@ -13,9 +13,6 @@ use crate::check::operands::Operands;
 use crate::check::speed::Speed;
 use crate::error::Result;
 use crate::script::Phase;
-
-/// The runs that add a mask. Between them they meet every kind of stall, and resets.
-const MASKED: [usize; 5] = [0, 1, 3, 4, 5];
 
 /// A product that presses on one side of the design.
 fn work(p: &Accelerator, ring: &Ring, index: usize, rng: &mut impl Rng) -> Workload {
@@ -78,8 +75,7 @@ pub(super) fn run(
     index: usize,
     operands: &mut Operands,
 ) -> Result<Episode> {
-    let mut work = work(p, ring, index, &mut operands.rng);
-    work.masked = MASKED.contains(&index);
+    let work = work(p, ring, index, &mut operands.rng);
     cases(p, ring, work, operands)
 }
 
@@ -104,8 +100,7 @@ fn golden(product: &Product, ring: &Ring) -> Result<Vec<Ciphertext>> {
             }
             total = ring.add(&total, &sum);
         }
-        let mask = product.masks.get(block * product.outputs + output);
-        Ok(mask.map_or(total.clone(), |mask| ring.add_plain(&total, mask)))
+        Ok(total)
     };
     iproduct!(0..product.terms.len(), 0..product.outputs).map(output).collect()
 }
@@ -136,18 +131,12 @@ pub(super) fn cases(
     let weight = |[block, output, rotation, term]: [usize; 4]| {
         weights[((block * shape.outputs + output) * rotations + rotation) * terms + term].clone()
     };
-    let mask_count = if work.masked { shape.blocks * shape.outputs } else { 0 };
-    let masks = (0..mask_count).map(|_| NttPoly::from_words(ring, operands.words(ring, ring.n())));
-    let masks: Vec<NttPoly> = masks.try_collect()?;
 
     let mut run = Vec::new();
     let mut add = |product: &Product| {
         let name = format!(
-            "{} blocks of {} terms, {rotations} rotations and {} outputs{}",
-            shape.blocks,
-            terms,
-            shape.outputs,
-            if work.masked { " with masks" } else { "" }
+            "{} blocks of {} terms, {rotations} rotations and {} outputs",
+            shape.blocks, terms, shape.outputs
         );
         let (commands, reply) = product.commands(host);
         let expected = golden(product, ring)?;
@@ -168,7 +157,6 @@ pub(super) fn cases(
         outputs: shape.outputs,
         keys: output_keys.iter().collect(),
         weight: &weight,
-        masks: masks.iter().collect(),
     })?;
     if let [case] = &mut run[..] {
         case.speed = Speed::Takes(p.run(&work)?.cycles);

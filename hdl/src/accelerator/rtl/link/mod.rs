@@ -15,7 +15,7 @@ use cheetah_netlist::{Activity, Builder, Module, Outputs, Sig, index_bits};
 use crate::accelerator::command::{COMMAND_BITS, Field};
 use crate::accelerator::parameters::Accelerator;
 use crate::blocks::arith::SHIFT_BITS;
-use crate::blocks::axi::{Inlet, Offer, Used};
+use crate::blocks::axi::{Inlet, Offer, Outlet, Used};
 use crate::blocks::link::pack;
 use crate::blocks::ntt;
 use crate::unit::Unit;
@@ -25,14 +25,8 @@ fn settings(m: &Builder, p: &Accelerator) {
     m.switching(Activity::Settings);
     let opens = m.input("opens_reply_i", 1, "");
     let command = m.input("round_i", COMMAND_BITS, "the command");
-    let fields = [
-        (Field::DROPPED0, SHIFT_BITS),
-        (Field::DROPPED1, SHIFT_BITS),
-        (Field::T, p.q_bits),
-        (Field::T_INVERSE, p.q_bits),
-    ];
-    for (field, bits) in fields {
-        m.share(&format!("{field}_i"), m.hold(field, opens, field.of(command).fit(bits)));
+    for field in [Field::DROPPED0, Field::DROPPED1] {
+        m.share(&format!("{field}_i"), m.hold(field, opens, field.of(command).fit(SHIFT_BITS)));
     }
     m.share("width_i", m.hold("width", m.ones(1), m.input("window_i", SHIFT_BITS, "") + 3));
     let s = p.link_sizes();
@@ -66,12 +60,12 @@ fn module(p: &Accelerator) -> Arc<Module> {
     let inputs = [("rst", reset), ("sent", reply["valid"].repeat(s.columns))];
     let pack = m.instance("pack", &pack::module(s), &inputs);
     m.assign(room, pack["room"]);
-    for name in ["data", "valid", "last"] {
+    for name in ["data", "valid", "last", "to_share"] {
         m.output(&format!("{name}_o"), pack[name], "");
     }
     m.output("takes_o", reply["takes"], "it has room for a drained beat");
     m.output("holds_o", reply["holds"] | pack["holds"], "an output is on its way");
-    let summary = "The packed link: a request's ciphertexts go in, and the reply comes out.";
+    let summary = "The packed link: a request's ciphertexts go in, and the reply and the server's share come out.";
     Arc::new(m.finish("cheetah_link", 0, summary))
 }
 
@@ -147,17 +141,20 @@ pub(super) struct LinkSignals<'m> {
 }
 
 impl<'m> LinkSignals<'m> {
-    /// `offer`, or the reply. The decoder never lets both have a beat.
-    pub fn on_port(&self, offer: Offer<'m>) -> Offer<'m> {
+    /// Gives `outlet` the `offer` or the answer; the decoder never lets both have a beat. Returns
+    /// whether its slice holds one.
+    pub fn drive(&self, outlet: Outlet<'m>, offer: Offer<'m>) -> Sig<'m> {
         let valid = self.link["valid"];
         let m = valid.builder();
         m.assertion("one_reply", || !(valid & offer.valid), "a reply meets another on the port");
-        Offer {
+        let either = Offer {
             data: m.wire("leaving", valid.pick(self.link["data"], offer.data)),
             used: Used::whole(offer.data),
             valid: valid | offer.valid,
             last: valid.pick(self.link["last"], offer.last),
-        }
+        };
+        let meaning = "the reply, rows of c0 and c1 in turn, or the status; tlast ends each";
+        outlet.drive_both(either, m.wire("to_share", valid & self.link["to_share"]), meaning)
     }
 
     /// When the load bus takes a new value, and that value. `beat` is for it if `is_payload`.

@@ -68,13 +68,11 @@ impl<'m> RequestPlace<'m> {
         let is = |wanted| part.is(code(m, wanted));
         let pairs = Field::BANKS.of(command).above(1).fit(load_bank_bits(p) - 1);
         let last_pair = m.wire("last_pair", (pairs - 1).when(!is_opening));
-        let tables = 2 * s.twiddle_tables();
         let restarts = m.wire("restarts", m.reset() | is(RequestPortion::Close));
         let [row, table, pair] = m.replacing([("rst_i".into(), restarts)], || {
             let has_rows = is(RequestPortion::Twiddles) | is(RequestPortion::Rows);
             let row = Counter::new("row", s.last_row(m), reads & has_rows);
-            let last_table = m.number(tables - 1, index_bits(tables));
-            let table = Counter::new("table", last_table, row.wraps & is(RequestPortion::Twiddles));
+            let table = Counter::new("table", m.ones(1), row.wraps & is(RequestPortion::Twiddles));
             [row, table, Counter::new("pair", last_pair, row.wraps & is(RequestPortion::Rows))]
         });
 
@@ -187,8 +185,12 @@ pub(super) fn module(p: &Accelerator) -> Arc<Module> {
     let has_bad_word = rows.ago(unpack::latency(s)) & unpack::too_large(s, words).any();
     m.output("bad_word_o", m.history("has_bad_word", has_bad_word, 1).ago(1), "");
     let busy = reads_pair | pairs.any();
-    let seeded =
-        expand::Reads { seed: place.reading(RequestPortion::Seed), row: place.row.value, busy };
+    let seeded = expand::Reads {
+        seed: place.reading(RequestPortion::Seed),
+        has_row: reads_pair,
+        row: place.row.value,
+        busy,
+    };
     let pair = expand::pair(s, seeded, window["head"], words);
     let is_opening = m.input("is_opening_i", 1, "");
     let has_pair = pairs.ago(expand::latency(s));
@@ -198,7 +200,7 @@ pub(super) fn module(p: &Accelerator) -> Arc<Module> {
     let seed_read = unpack::at_head("blinding_read", place.reading(RequestPortion::BlindingSeed));
     let seed = m.hold("blinding_seed", seed_read, window["head"].fit(SEED_BITS));
     m.output("blinding_seed_o", seed, "");
-    let tables = one_hot(place.table.value, 2 * s.twiddle_tables(), reads_table);
+    let tables = one_hot(place.table.value, 2, reads_table);
     let tables = m.history("tables_read", tables, unpack::latency(s));
     m.output("twiddle_write_o", tables.ago(unpack::latency(s)), "one bit for each table");
     let row = m.shift_register("rows_on_way", place.row.value, expand::latency(s), false);

@@ -14,28 +14,28 @@ extern "C" {
 #endif
 
 /* The design flags. The status gives IDENTITY, and a stream file that fits has GEOMETRY. */
-/* @design */
-
+{{ design }}
+{% if commands %}
 /* Where each field lies in a header. Bit i of the header is bit i % 64 of word i / 64. */
-/* @fields */
-
+{{ commands.fields }}
 /* Each command, and the bounds of its fields. In a rule, `degree` is the one in use. */
-/* @commands */
-
+{{ commands.opcodes }}
 /* The banks of one PE that each load fills, and how a beat is dealt out to them. */
-/* @banks */
-
+{{ commands.banks }}
 /* The reply to `status`. */
-/* @status */
-
+{{ commands.status }}
+{% endif %}
 /* A stream file: `commands.bin` of a compiled layer. */
-/* @stream */
-
-/* Your way to the chip's two ports.
+{{ stream }}
+/* Your way to the chip's ports.
  *
- * A callback moves up to `count` words, and returns how many it moved. It may wait, or return 0 at
- * once; the chip then computes while its outputs leave, which is faster. It returns a negative
- * number to give up. Do that after a time-out, since a chip that drops a command may never reply.
+ * A callback moves up to `count` words, and returns how many it moved. It returns a negative number
+ * to give up. Do that after a time-out, since a chip that drops a command may never reply.
+{% if packed %}
+ * If no word can move, it must return 0 and not wait: the chip may be waiting on another port.
+{% else %}
+ * It may wait, or return 0 at once; the chip then computes while its outputs leave, which is faster.
+{% endif %}
  */
 typedef struct {
   void *context;
@@ -44,22 +44,40 @@ typedef struct {
   ptrdiff_t (*send)(void *context, const uint64_t *words, size_t count, int last);
   /* From m_axis. The driver counts the words, and needs no tlast. */
   ptrdiff_t (*receive)(void *context, uint64_t *words, size_t count);
+{% if packed %}
+  /* The same from m_share. */
+  ptrdiff_t (*receive_share)(void *context, uint64_t *words, size_t count);
+{% endif %}
+{% if not commands %}
+  /* The level of error_o. */
+  int (*has_error)(void *context);
+{% endif %}
 } chip_link;
 
 /* A stream file and its buffers, as words in the byte order of this host. */
 typedef struct {
   const uint64_t *stream;
   size_t stream_words;
-  /* In the order of enum chip_buffer. The driver writes only to the scratch and the outputs. */
+  /* In the order of enum chip_buffer. The driver writes only to the scratch and the outputs.
+   * Never send those to a client: they give the weights away. */
   uint64_t *buffers[CHIP_BUFFER_COUNT];
   size_t buffer_words[CHIP_BUFFER_COUNT];
-  /* Only with a packed link, which uses no buffer but the scratch: the client's request, the room
-   * for the reply, and SEED_BYTES secret bytes that must be new for each job. */
+  /* Only with a packed link, which uses no buffer but the scratch: the client's request, and the
+   * room for the reply. */
   const uint8_t *request;
   size_t request_bytes;
   uint8_t *reply;
   size_t reply_bytes;
+{% if packed %}
+  /* SEED_BYTES secret bytes, from a source such as getrandom. A run wipes them, and refuses a seed
+   * that is wiped or plainly not random. */
+  uint8_t *seed;
+  /* The room for the server's share. It must never reach the client. */
+  uint8_t *share;
+  size_t share_bytes;
+{% else %}
   const uint8_t *seed;
+{% endif %}
 } chip_job;
 
 typedef enum {
@@ -72,7 +90,8 @@ typedef enum {
   CHIP_BAD_LINK,
   CHIP_BAD_IDENTITY,
   CHIP_BAD_STATUS,
-  CHIP_BAD_REQUEST
+  CHIP_BAD_REQUEST,
+  CHIP_BAD_SEED
 } chip_result;
 
 /* Checks a stream file, and gives the words that each buffer must have. */
@@ -84,8 +103,18 @@ chip_result chip_buffer_words(
 chip_result chip_message_bytes(
     const uint64_t *stream, size_t stream_words, size_t *request, size_t *reply);
 
-/* Runs a job. It checks the job before it sends anything, and the status before and after. */
+{% if packed %}
+/* The same for the server's share. */
+chip_result chip_share_bytes(const uint64_t *stream, size_t stream_words, size_t *share);
+
+{% endif %}
+/* Runs a job. It checks the job before it sends anything, and the chip before and after. A run that
+ * fails on the chip leaves only zeros in the room for a reply. */
 chip_result chip_run(const chip_link *link, const chip_job *job);
+
+/* A line of text for a result. */
+const char *chip_result_text(chip_result result);
+{% if commands %}
 
 /* Reads the status, in the order of enum chip_status. No other reply may be on its way. */
 chip_result chip_read_status(const chip_link *link, uint64_t status[CHIP_STATUS_COUNT]);
@@ -96,9 +125,9 @@ chip_result chip_clear(const chip_link *link);
 /* Sets the seal of a header that you have filled yourself. */
 void chip_seal(uint64_t *header);
 
-/* A line of text for a result, and for the cause in a status. */
-const char *chip_result_text(chip_result result);
+/* A line of text for the cause in a status. */
 const char *chip_cause_text(uint64_t cause);
+{% endif %}
 
 #ifdef __cplusplus
 }

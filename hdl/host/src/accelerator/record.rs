@@ -4,20 +4,19 @@
 //! tag. Where a tag turns up in a load, that polynomial goes. So the order of commands and of their
 //! words is written down only once, in the driver.
 
-mod recorder;
-
-use cheetah_bfv::wire::{reply_header, request_header};
+use cheetah_bfv::wire::request_header;
 use cheetah_bfv::{GaloisKey, Plan};
-use cheetah_hdl::accelerator::stream_file::{Buffer, Record};
+use cheetah_hdl::stream_file::Buffer;
 use cheetah_hdl::{Accelerator, Widths, Workload};
 use itertools::Itertools;
 
 use super::driver::Driver;
 use super::packed::request_parts;
+use super::recorder::Recorder;
 use crate::error::Result;
-use recorder::{Recorder, ReplyProgress, SEED_BYTES, word};
+use crate::wire::{AnswerSizes, SEED_BYTES};
 
-/// The words of the stream file that runs the masked or packed `work` of `plan` with the weights in `tensor`.
+/// The words of the stream file that runs the `work` of `plan` with the weights in `tensor`.
 ///
 /// Its keys are in the order of [`Plan::key_elements`]. All else is block by block.
 pub fn stream_file(
@@ -33,19 +32,15 @@ pub fn stream_file(
     let params = plan.context().params();
     let shape = work.shape;
     let mut recorder = Recorder::new(design, plan)?;
-    let mut inputs = Vec::new();
-    let mut masks = Vec::new();
-    for _ in 0..shape.blocks {
-        inputs.push(recorder.ciphertexts(Buffer::Inputs, shape.inputs)?);
-        masks.push((0..shape.outputs).map(|_| recorder.polynomial(Buffer::Masks)).try_collect()?);
-    }
+    let block = |_| recorder.ciphertexts(Buffer::Inputs, shape.inputs);
+    let inputs: Vec<_> = (0..shape.blocks).map(block).try_collect()?;
     let mut keys = Vec::new();
     for element in plan.key_elements() {
         let pairs = recorder.ciphertexts(Buffer::Keys, params.digits())?;
         keys.push(GaloisKey::new(ring, element, params.digit_bits, pairs)?);
     }
     let mut driver = Driver::new(design, &mut recorder);
-    let outputs = driver.layer(plan, work, tensor, &inputs, &keys, &masks)?;
+    let outputs = driver.layer(plan, work, tensor, &inputs, &keys)?;
     recorder.redirect(&outputs.into_iter().flatten().collect_vec());
     Ok(recorder.finish())
 }
@@ -65,15 +60,9 @@ fn packed(
         request.extend((place as u64).to_le_bytes());
         request.resize(place + seeded_bytes, 0);
     }
-    let shape = plan.shape();
-    let output_bits = widths.reply_bits / (shape.blocks * shape.outputs) as u64;
     let mut recorder = Recorder::new(design, plan)?;
-    recorder.messages =
-        Some(ReplyProgress { seeded_bytes, output_bits, ..ReplyProgress::default() });
-    let reply = reply_header(widths.dropped_bits);
-    let reply_bytes = reply.len() as u64 + widths.reply_bits / 8;
-    let messages = [word(&request), request.len() as u64, word(&reply), reply_bytes];
-    recorder.record(Record::Messages, &messages, false);
+    recorder.seeded_bytes = seeded_bytes;
+    recorder.file.messages(request.len(), AnswerSizes::new(&design.link_sizes(), widths));
     Driver::new(design, &mut recorder).serve(plan, work, tensor, &request, &[0; SEED_BYTES])?;
     Ok(recorder.finish())
 }

@@ -1,11 +1,9 @@
-//! The format of a stream file: a layer's commands, with holes that a host fills at run time.
+//! The format of a stream file: all that a layer sends to a chip, with holes that a host fills at run time.
 //!
 //! `dse compile` writes it, the C driver reads it, and `docs/compile.md` describes it.
 
 use sha2::{Digest, Sha256};
 
-use crate::accelerator::command::Field;
-use crate::accelerator::parameters::Accelerator;
 use crate::flags::{ClientLink, Flag, Spec};
 use crate::kernel::Kernel;
 
@@ -14,9 +12,10 @@ pub const MAGIC: u64 = u64::from_le_bytes(*b"CHEETAH!");
 /// Words that open a record: its kind, the number of words after these, and `tlast`.
 pub const RECORD_WORDS: usize = 3;
 
-/// The version of the format for the design `p`. Version 2 has the records of a packed link.
-pub fn format(p: &Accelerator) -> u64 {
-    if p.has_packed_link() { 2 } else { 1 }
+/// The version of the format for the design with these flags. Version 3 has the records of a packed
+/// link, as version 2 had for a reply that held c0.
+pub fn format(spec: &Spec) -> u64 {
+    if spec.link == Some(ClientLink::Packed) { 3 } else { 1 }
 }
 
 /// Declares an enum that the C header has too.
@@ -64,11 +63,12 @@ shared! {
         Fill: "send these polynomials side by side, with a row of each in a beat",
         Receive: "the next ciphertext of the reply goes to this polynomial and the one after it",
         Wait: "wait for all that is to be received so far",
-        Messages: "the header and the length in bytes of the request, and those of the reply",
+        Messages: "the header and the bytes of the request; those and the words of the reply, and of the share",
         Seed: "send the blinding seed",
         Request: "send bytes of the request: the first of them, and how many",
         Bytes: "send so many bytes of the words that follow",
-        Reply: "so many more words of the reply are due",
+        Answer: "the reply and the share come from here on",
+        Again: "send the bytes of the `bytes` record that starts at this word of the file",
     }
 }
 
@@ -77,7 +77,7 @@ shared! {
     Buffer {
         Inputs: "the client's ciphertexts",
         Keys: "the client's Galois keys",
-        Masks: "the plaintext that is added to each output",
+        Masks: "a plaintext to add to each output; `dse compile` asks for none",
         Scratch: "the results of the first of two trips",
         Outputs: "the results",
     }
@@ -99,17 +99,16 @@ pub fn geometry(spec: &Spec) -> u64 {
         BusWords, Butterfly, Digits, InputSlots, Lanes, Macs, N, OutWords, OutputSlots, Pes, QBits,
         StreamWords, Unroll,
     };
+    // The seal of a server's header holds all its flags.
+    if spec.kernel == Some(Kernel::Server) {
+        return spec.identity();
+    }
     let flags = [N, QBits, Unroll, Digits, Pes, Lanes, Macs, StreamWords, BusWords];
     let flags = flags.into_iter().chain([InputSlots, OutputSlots, Butterfly]);
     // A reply comes in parcels of whole beats.
-    let parcels = spec.kernel != Some(Kernel::Server) && spec.link == Some(ClientLink::Packed);
+    let parcels = spec.link == Some(ClientLink::Packed);
     let sizes = flags.chain(parcels.then_some(OutWords)).filter_map(|flag| spec.get(flag));
     let hash =
         Sha256::digest(sizes.flat_map(|size| (size as u64).to_le_bytes()).collect::<Vec<_>>());
     u64::from_le_bytes(std::array::from_fn(|byte| hash[byte]))
-}
-
-/// The value of `field` in the `header` of a command. The field lies within one word.
-pub fn value_of(field: Field, header: &[u64]) -> u64 {
-    header[field.lowest / 64] >> (field.lowest % 64) & (u64::MAX >> (64 - field.bits))
 }

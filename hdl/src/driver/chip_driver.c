@@ -11,9 +11,20 @@ enum {
   RECEIVE_WORDS = CHIP_OUT_WORDS > 512 ? CHIP_OUT_WORDS : 512
 };
 
-/* With a packed link, the first record tells of the messages. These are its words. */
-enum { REQUEST_HEADER, REQUEST_BYTES, REPLY_HEADER, REPLY_BYTES, MESSAGE_WORDS };
-enum { IS_PACKED = CHIP_STREAM_VERSION > 1, MESSAGES = HEAD + CHIP_RECORD_WORDS, HEADER_BYTES = 8 };
+/* With a packed link, the first record tells of the messages. These are its words. A message that
+ * the chip sends has a header, its bytes, and the words that bring them. */
+enum { HEADER, BYTES, WORDS, HEADER_BYTES = 8 };
+enum { REQUEST = HEAD + CHIP_RECORD_WORDS, REPLY = REQUEST + 2, SHARE = REPLY + 3, MESSAGE_WORDS = 8 };
+{% if packed %}
+
+/* A reply or a share that is being received. */
+typedef struct {
+  ptrdiff_t (*receive)(void *context, uint64_t *words, size_t count);
+  uint8_t *next;
+  size_t bytes_left;
+  size_t words_left;
+} message;
+{% endif %}
 
 typedef struct {
   uint64_t kind;
@@ -33,19 +44,23 @@ typedef struct {
   /* The record that is being received, and the words of it that have come. */
   size_t receiving;
   size_t received;
-  /* The bytes of the reply so far. */
-  size_t replied;
+{% if packed %}
+  /* The reply and the share. No word of them is due before the record `answer`. */
+  message answer[2];
   /* Packed data that is not yet sent, and its bytes. */
   uint64_t staged[SEND_WORDS];
   size_t staged_bytes;
+{% endif %}
 } player;
 
 static size_t lesser(size_t a, size_t b) { return a < b ? a : b; }
 
+{% if packed %}
 static uint8_t byte_of(const uint64_t *words, size_t index) {
   return (uint8_t)(words[index / 8] >> (index % 8 * 8));
 }
 
+{% endif %}
 static int is_power_of_two(uint64_t x) { return x != 0 && (x & (x - 1)) == 0; }
 
 static record record_at(const uint64_t *stream, size_t at) {
@@ -71,27 +86,25 @@ static int is_within(const uint64_t *stream, uint64_t place, unsigned count, uns
          (place & UINT32_MAX) + count <= stream[CHIP_HEAD_COUNT + buffer];
 }
 
-static int is_sound_packed(const uint64_t *stream, record r) {
-  switch (r.kind) {
-  case CHIP_RECORD_MESSAGES:
-    return r.count == MESSAGE_WORDS && r.words[REQUEST_BYTES] >= HEADER_BYTES &&
-           r.words[REPLY_BYTES] >= HEADER_BYTES && r.words[REQUEST_BYTES] <= PTRDIFF_MAX &&
-           r.words[REPLY_BYTES] <= PTRDIFF_MAX;
-  case CHIP_RECORD_SEED:
-    return r.count == 0;
-  case CHIP_RECORD_REQUEST:
-    return r.count == 2 && r.words[0] < stream[MESSAGES + REQUEST_BYTES] &&
-           r.words[1] - 1 < stream[MESSAGES + REQUEST_BYTES] - r.words[0];
-  case CHIP_RECORD_BYTES:
-    return r.count > 1 && r.words[0] - 1 < 8 * (r.count - 1);
-  case CHIP_RECORD_REPLY:
-    return r.count == 1 && r.words[0] <= PTRDIFF_MAX;
-  default:
-    return 0;
-  }
+{% if packed %}
+static int has_bytes(record r) {
+  return r.kind == CHIP_RECORD_BYTES && r.count > 1 && r.words[0] - 1 < 8 * (r.count - 1);
 }
 
-static int is_sound(const uint64_t *stream, record r) {
+/* Whether a message has a header, and a length that fits this host. */
+static int has_length(const uint64_t *message) {
+  return message[BYTES] >= HEADER_BYTES && message[BYTES] <= PTRDIFF_MAX;
+}
+
+/* Whether its words also bring all its bytes. */
+static int has_words(const uint64_t *message) {
+  return has_length(message) && message[WORDS] <= PTRDIFF_MAX / 8 &&
+         message[BYTES] - HEADER_BYTES <= 8 * message[WORDS];
+}
+
+{% endif %}
+static int is_sound(const uint64_t *stream, size_t at) {
+  record r = record_at(stream, at);
   switch (r.kind) {
   case CHIP_RECORD_SEND:
     return r.count > 0 && r.count % BEAT == 0;
@@ -107,8 +120,26 @@ static int is_sound(const uint64_t *stream, record r) {
            is_within(stream, r.words[0], 2, CHIP_BUFFER_SCRATCH, CHIP_BUFFER_OUTPUTS);
   case CHIP_RECORD_WAIT:
     return r.count == 0;
+{% if packed %}
+  case CHIP_RECORD_MESSAGES:
+    return at == HEAD && r.count == MESSAGE_WORDS && has_length(stream + REQUEST) &&
+           has_words(stream + REPLY) && has_words(stream + SHARE);
+  case CHIP_RECORD_SEED:
+  case CHIP_RECORD_ANSWER:
+    return r.count == 0;
+  case CHIP_RECORD_REQUEST:
+    return r.count == 2 && r.words[0] < stream[REQUEST + BYTES] &&
+           r.words[1] - 1 < stream[REQUEST + BYTES] - r.words[0];
+  case CHIP_RECORD_BYTES:
+    return has_bytes(r);
+  case CHIP_RECORD_AGAIN:
+    if (r.count != 1 || r.words[0] >= at - CHIP_RECORD_WORDS) return 0;
+    at -= CHIP_RECORD_WORDS + (size_t)r.words[0];
+    r = record_at(stream, (size_t)r.words[0]);
+    return r.count <= at && has_bytes(r);
+{% endif %}
   default:
-    return IS_PACKED && is_sound_packed(stream, r);
+    return 0;
   }
 }
 
@@ -129,13 +160,14 @@ chip_result chip_buffer_words(
     if (polynomials > SIZE_MAX / sizeof(uint64_t) / n) return CHIP_BAD_STREAM;
     words[buffer] = (size_t)(polynomials * n);
   }
-  if (IS_PACKED && (stream_words == HEAD || stream[HEAD] != CHIP_RECORD_MESSAGES))
-    return CHIP_BAD_STREAM;
+{% if packed %}
+  if (stream_words == HEAD || stream[HEAD] != CHIP_RECORD_MESSAGES) return CHIP_BAD_STREAM;
+{% endif %}
   for (size_t at = HEAD; at < stream_words; at = after(stream, at)) {
     if (stream_words - at < CHIP_RECORD_WORDS) return CHIP_BAD_STREAM;
     record r = record_at(stream, at);
     if (r.count > stream_words - at - CHIP_RECORD_WORDS) return CHIP_BAD_STREAM;
-    if (!is_sound(stream, r)) return CHIP_BAD_STREAM;
+    if (!is_sound(stream, at)) return CHIP_BAD_STREAM;
   }
   return CHIP_OK;
 }
@@ -144,24 +176,48 @@ chip_result chip_message_bytes(
     const uint64_t *stream, size_t stream_words, size_t *request, size_t *reply) {
   size_t words[CHIP_BUFFER_COUNT];
   chip_result result = chip_buffer_words(stream, stream_words, words);
-  int has_messages = IS_PACKED && result == CHIP_OK;
-  *request = has_messages ? (size_t)stream[MESSAGES + REQUEST_BYTES] : 0;
-  *reply = has_messages ? (size_t)stream[MESSAGES + REPLY_BYTES] : 0;
+  *request = *reply = 0;
+{% if packed %}
+  if (result == CHIP_OK) {
+    *request = (size_t)stream[REQUEST + BYTES];
+    *reply = (size_t)stream[REPLY + BYTES];
+  }
+{% endif %}
   return result;
+}
+
+{% if packed %}
+chip_result chip_share_bytes(const uint64_t *stream, size_t stream_words, size_t *share) {
+  size_t words[CHIP_BUFFER_COUNT];
+  chip_result result = chip_buffer_words(stream, stream_words, words);
+  *share = result == CHIP_OK ? (size_t)stream[SHARE + BYTES] : 0;
+  return result;
+}
+
+/* Random bytes have fewer than 12 values with a chance below 2^-80. Zeros and counters do. */
+static int looks_random(const uint8_t *seed) {
+  int values = 0;
+  for (size_t i = 0; i < CHIP_SEED_BYTES; i++) {
+    int is_new = 1;
+    for (size_t earlier = 0; earlier < i; earlier++) is_new &= seed[earlier] != seed[i];
+    values += is_new;
+  }
+  return values >= 12;
 }
 
 /* The chip itself checks the words of a request. */
 static chip_result check_messages(const chip_job *job) {
-  const uint64_t *due = job->stream + MESSAGES;
-  if (job->seed == NULL || job->reply == NULL || job->reply_bytes != due[REPLY_BYTES])
-    return CHIP_BAD_SIZE;
-  if (job->request == NULL || job->request_bytes != due[REQUEST_BYTES]) return CHIP_BAD_REQUEST;
+  const uint64_t *stream = job->stream;
+  if (job->reply == NULL || job->reply_bytes != stream[REPLY + BYTES]) return CHIP_BAD_SIZE;
+  if (job->share == NULL || job->share_bytes != stream[SHARE + BYTES]) return CHIP_BAD_SIZE;
+  if (job->request == NULL || job->request_bytes != stream[REQUEST + BYTES]) return CHIP_BAD_REQUEST;
   for (size_t i = 0; i < HEADER_BYTES; i++) {
-    if (job->request[i] != byte_of(due + REQUEST_HEADER, i)) return CHIP_BAD_REQUEST;
+    if (job->request[i] != byte_of(stream + REQUEST + HEADER, i)) return CHIP_BAD_REQUEST;
   }
-  return CHIP_OK;
+  return job->seed != NULL && looks_random(job->seed) ? CHIP_OK : CHIP_BAD_SEED;
 }
 
+{% endif %}
 static chip_result check_job(const chip_job *job) {
   size_t words[CHIP_BUFFER_COUNT];
   chip_result result = chip_buffer_words(job->stream, job->stream_words, words);
@@ -176,7 +232,7 @@ static chip_result check_job(const chip_job *job) {
       if (job->buffers[buffer][i] >= job->stream[CHIP_HEAD_Q]) return CHIP_BAD_WORD;
     }
   }
-  return IS_PACKED ? check_messages(job) : CHIP_OK;
+  return {{ "check_messages(job)" if packed else "CHIP_OK" }};
 }
 
 /* Playing a stream. These functions return 0 if the link gives up. */
@@ -188,23 +244,50 @@ static uint64_t *polynomial(const player *p, uint64_t place) {
   return p->job->buffers[place >> 32] + (size_t)(place & UINT32_MAX) * p->n;
 }
 
-/* Adds bytes to the reply. The zeros after its end are dropped. */
-static void add_to_reply(player *p, const uint64_t *words, size_t bytes) {
-  for (size_t i = 0; i < bytes && p->replied < p->job->reply_bytes; i++)
-    p->job->reply[p->replied++] = byte_of(words, i);
+{% if packed %}
+/* Adds bytes to a message. The zeros after its end are dropped. */
+static void add_to(message *m, const uint64_t *words, size_t bytes) {
+  for (size_t i = 0; i < bytes && m->bytes_left > 0; i++, m->bytes_left--)
+    *m->next++ = byte_of(words, i);
 }
 
-/* The words that a record waits for. */
-static size_t words_due(const player *p, record r) {
-  if (r.kind == CHIP_RECORD_REPLY) return (size_t)r.words[0];
-  return r.kind == CHIP_RECORD_RECEIVE ? 2 * p->n * p->stretch : 0;
+/* From now on, the reply and the share are due. */
+static void open_answer(player *p) {
+  for (int is_share = 0; is_share < 2; is_share++) {
+    const uint64_t *due = p->job->stream + (is_share ? SHARE : REPLY);
+    message *m = &p->answer[is_share];
+    m->receive = is_share ? p->link->receive_share : p->link->receive;
+    m->next = is_share ? p->job->share : p->job->reply;
+    m->bytes_left = (size_t)due[BYTES];
+    m->words_left = (size_t)due[WORDS];
+    add_to(m, due + HEADER, HEADER_BYTES);
+  }
 }
 
+/* Takes of both what is there, and all that is left if it is to `wait`. */
+static int collect_answer(player *p, int wait) {
+  for (int has_moved = 1; has_moved || wait;) {
+    if (p->answer[0].words_left + p->answer[1].words_left == 0) break;
+    has_moved = 0;
+    for (message *m = p->answer; m < p->answer + 2; m++) {
+      uint64_t words[RECEIVE_WORDS];
+      size_t count = lesser(RECEIVE_WORDS, m->words_left);
+      ptrdiff_t moved = count > 0 ? m->receive(p->link->context, words, count) : 0;
+      if (!is_count(moved, count)) return 0;
+      add_to(m, words, 8 * (size_t)moved);
+      m->words_left -= (size_t)moved;
+      has_moved |= moved > 0;
+    }
+  }
+  return 1;
+}
+
+{% endif %}
 /* Takes the replies that are due: all of them if it is to `wait`, else those that are there. */
 static int collect(player *p, int wait) {
   while (p->receiving < p->sending) {
     record r = record_at(p->job->stream, p->receiving);
-    size_t total = words_due(p, r);
+    size_t total = r.kind == CHIP_RECORD_RECEIVE ? 2 * p->n * p->stretch : 0;
     if (p->received == total) {
       p->receiving = after(p->job->stream, p->receiving);
       p->received = 0;
@@ -215,11 +298,6 @@ static int collect(player *p, int wait) {
     ptrdiff_t moved = p->link->receive(p->link->context, words, count);
     if (!is_count(moved, count)) return 0;
     if (moved == 0 && !wait) break;
-    if (r.kind == CHIP_RECORD_REPLY) {
-      add_to_reply(p, words, 8 * (size_t)moved);
-      p->received += (size_t)moved;
-      continue;
-    }
     /* A row of c0 and a row of c1 come in turn. */
     for (ptrdiff_t i = 0; i < moved; i++, p->received++) {
       size_t row = p->received / ROW;
@@ -227,7 +305,7 @@ static int collect(player *p, int wait) {
       polynomial(p, r.words[0] + row % 2)[index / p->stretch] = words[i];
     }
   }
-  return 1;
+  return {{ "collect_answer(p, wait)" if packed else 1 }};
 }
 
 /* The chip stops taking commands when its outputs cannot leave, so this receives as it sends. */
@@ -261,7 +339,8 @@ static int send_polynomials(player *p, record r) {
   return 1;
 }
 
-/* Adds a byte to a command's packed data. The last beat is always kept, since it may need tlast. */
+{% if packed %}
+/* Adds a byte to packed data. The last beat is always kept, since it may need tlast. */
 static int stage(player *p, uint8_t byte) {
   if (p->staged_bytes == sizeof p->staged) {
     if (!send_words(p, p->staged, SEND_WORDS, 0)) return 0;
@@ -274,6 +353,8 @@ static int stage(player *p, uint8_t byte) {
 
 /* Sends the bytes of a record. With `last`, zeros fill the beat. */
 static int send_bytes(player *p, record r) {
+  int last = r.last;
+  if (r.kind == CHIP_RECORD_AGAIN) r = record_at(p->job->stream, (size_t)r.words[0]);
   size_t count = r.kind == CHIP_RECORD_SEED ? CHIP_SEED_BYTES
                                             : (size_t)r.words[r.kind == CHIP_RECORD_REQUEST];
   for (size_t i = 0; i < count; i++) {
@@ -282,30 +363,38 @@ static int send_bytes(player *p, record r) {
                                                    : byte_of(r.words + 1, i);
     if (!stage(p, byte)) return 0;
   }
-  if (!r.last) return 1;
+  if (!last) return 1;
   while (p->staged_bytes % (8 * BEAT) != 0) stage(p, 0);
   size_t words = p->staged_bytes / 8;
   p->staged_bytes = 0;
   return send_words(p, p->staged, words, 1);
 }
 
+/* The compiler must not leave this out. */
+static void wipe(volatile uint8_t *bytes, size_t count) {
+  for (size_t i = 0; i < count; i++) bytes[i] = 0;
+}
+
+{% endif %}
 static int play(const chip_link *link, const chip_job *job) {
   const uint64_t *stream = job->stream;
   player p = {.link = link, .job = job, .sending = HEAD, .receiving = HEAD};
   p.n = (size_t)stream[CHIP_HEAD_N];
   p.stretch = (size_t)stream[CHIP_HEAD_STRETCH];
-  if (IS_PACKED) add_to_reply(&p, stream + MESSAGES + REPLY_HEADER, HEADER_BYTES);
   for (; p.sending < job->stream_words; p.sending = after(stream, p.sending)) {
     record r = record_at(stream, p.sending);
     if (r.kind == CHIP_RECORD_SEND && !send_words(&p, r.words, (size_t)r.count, r.last)) return 0;
     if (r.kind == CHIP_RECORD_FILL && !send_polynomials(&p, r)) return 0;
     if (r.kind == CHIP_RECORD_WAIT && !collect(&p, 1)) return 0;
-    int has_bytes = r.kind >= CHIP_RECORD_SEED && r.kind <= CHIP_RECORD_BYTES;
-    if (has_bytes && !send_bytes(&p, r)) return 0;
+{% if packed %}
+    if (r.kind == CHIP_RECORD_ANSWER) open_answer(&p);
+    else if (r.kind >= CHIP_RECORD_SEED && !send_bytes(&p, r)) return 0;
+{% endif %}
   }
   return collect(&p, 1);
 }
 
+{% if commands %}
 /* Single commands. */
 
 void chip_seal(uint64_t *header) {
@@ -351,14 +440,32 @@ static chip_result check_status(const chip_link *link) {
   return status[CHIP_STATUS_CAUSE] == CHIP_CAUSE_NONE ? CHIP_OK : CHIP_BAD_STATUS;
 }
 
+const char *chip_cause_text(uint64_t cause) {
+  static const char *const texts[CHIP_CAUSE_COUNT] = {
+{{ commands.causes }}  };
+  return cause < CHIP_CAUSE_COUNT ? texts[cause] : "unknown cause";
+}
+{% else %}
+static chip_result check_status(const chip_link *link) {
+  if (link->has_error == NULL) return CHIP_BAD_LINK;
+  return link->has_error(link->context) ? CHIP_BAD_STATUS : CHIP_OK;
+}
+{% endif %}
+
 chip_result chip_run(const chip_link *link, const chip_job *job) {
   chip_result result = check_job(job);
+{% if packed %}
+  if (result == CHIP_OK && link->receive_share == NULL) result = CHIP_BAD_LINK;
+{% endif %}
   if (result == CHIP_OK) result = check_status(link);
   if (result != CHIP_OK) return result;
-  return play(link, job) ? check_status(link) : CHIP_BAD_LINK;
+  result = play(link, job) ? check_status(link) : CHIP_BAD_LINK;
+{% if packed %}
+  wipe(job->seed, CHIP_SEED_BYTES);
+  if (result != CHIP_OK) wipe(job->reply, job->reply_bytes);
+{% endif %}
+  return result;
 }
-
-/* Messages. */
 
 const char *chip_result_text(chip_result result) {
   switch (result) {
@@ -373,22 +480,17 @@ const char *chip_result_text(chip_result result) {
   case CHIP_BAD_SIZE:
     return "a buffer does not have the size that the stream file gives; check its polynomials";
   case CHIP_BAD_WORD:
-    return "a word of the inputs, keys or masks is not below q; check the client's parameters";
+    return "a word of the inputs or keys is not below q; check the client's parameters";
   case CHIP_BAD_LINK:
-    return "the link gave up; read the status, and reset the chip";
+    return "a callback is missing or gave up; check the link, and reset the chip";
   case CHIP_BAD_IDENTITY:
     return "the status is not this design's; reset the chip, or use the driver from its folder";
   case CHIP_BAD_STATUS:
-    return "the chip has raised error_o; read the status, and clear it";
+    return "the chip has raised error_o; {{ "read the status, and clear it" if commands else "check the request, and reset it" }}";
   case CHIP_BAD_REQUEST:
     return "the request has another header or length; check that the client has this layer's plan";
+  case CHIP_BAD_SEED:
+    return "the seed is missing, used or not random; draw a new one for each job";
   }
   return "unknown result";
-}
-
-const char *chip_cause_text(uint64_t cause) {
-  static const char *const texts[CHIP_CAUSE_COUNT] = {
-/* @causes */
-  };
-  return cause < CHIP_CAUSE_COUNT ? texts[cause] : "unknown cause";
 }
