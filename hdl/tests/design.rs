@@ -7,7 +7,9 @@ use cheetah_bfv::{AnySchedule, Shape};
 use cheetah_hdl::accelerator::{Command, Sink};
 use cheetah_hdl::blocks::CellKind;
 use cheetah_hdl::folder::StoredDesign;
-use cheetah_hdl::{Accelerator, Design, Flag, Folder, FolderError, Kernel, Part, Spec, Workload};
+use cheetah_hdl::{
+    Accelerator, Design, Flag, Folder, FolderError, Kernel, Part, Spec, Unit, Workload,
+};
 use itertools::Itertools;
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -89,23 +91,23 @@ fn any_one_flag_has_defaults_that_fit() {
 }
 
 #[test]
-fn a_packed_link_has_defaults_that_fit_and_names_its_limits() {
-    let packed = |flags| Design::new(spec(json!({"link": "packed"})).or(spec(flags)));
-    for (flag, value) in
-        [("n", 16), ("unroll", 64), ("out_words", 8), ("stream_words", 32), ("ii", 4)]
-    {
-        assert!(packed(json!({flag: value})).is_ok(), "{flag}");
-    }
-    for flags in [json!({"unroll": 4}), json!({"stream_words": 4}), json!({"out_words": 16})] {
-        let refusal = packed(flags).expect_err("refused").to_string();
-        assert!(refusal.contains("with a packed link") && refusal.contains('8'), "{refusal}");
-    }
+fn an_accelerator_has_a_packed_link_that_scales_down_with_it() {
+    let butterflies = |flags| -> u64 {
+        let bill = design(flags).bill().into_iter().filter(|line| line.unit == Unit::Reply);
+        let is_forward =
+            |part| matches!(part, Part::Cell(cell) if matches!(cell.kind, CellKind::Forward(_)));
+        bill.filter(|line| is_forward(line.part)).map(|line| line.count).sum()
+    };
+    // Each of 12 levels has a butterfly for two words of a row.
+    assert_eq!(butterflies(json!({})), 12);
+    assert_eq!(butterflies(json!({"unroll": 8, "stream_words": 8})), 12 * 4);
+    assert_eq!(butterflies(json!({"link": "whole"})), 0);
 }
 
 #[test]
 fn a_module_is_written_once_and_the_bill_counts_every_copy() {
-    let small = design(json!({"pes": 2, "lanes": 2}));
-    let large = design(json!({"pes": 8, "lanes": 512, "segments": 1}));
+    let small = design(json!({"link": "whole", "pes": 2, "lanes": 2}));
+    let large = design(json!({"link": "whole", "pes": 8, "lanes": 512, "segments": 1}));
     assert_eq!(small.rtl().files().len(), large.rtl().files().len());
     let count = |wanted: fn(CellKind) -> bool| -> u64 {
         large
@@ -230,9 +232,9 @@ fn format_1_opens() {
     expected["taps"] = json!(1);
     expected["link"] = json!("whole");
     assert_eq!(json!(StoredDesign::read(scratch.path()).expect("read").design.spec()), expected);
-    fs::write(scratch.path().join("manifest.json"), manifest(2)).expect("written");
+    fs::write(scratch.path().join("manifest.json"), manifest(3)).expect("written");
     assert!(
-        StoredDesign::read(scratch.path()).expect_err("refused").to_string().contains("format 2")
+        StoredDesign::read(scratch.path()).expect_err("refused").to_string().contains("format 3")
     );
 }
 

@@ -19,8 +19,8 @@ use super::space::DesignSpace;
 use crate::chip::{Chip, Method, Way, quickest};
 use crate::tune::{self, Alternative, TuneSettings};
 
-/// The clock at which a chip's cycles are weighed against the link's time. One figure serves all
-/// clocks, so that a design has the same packings at each.
+/// The clock at which a chip's cycles are weighed against the link's time, unless a space has only
+/// slower ones. One figure serves all clocks, so that a design has the same packings at each.
 const WEIGHING_MHZ: f64 = 400.0;
 
 /// Prices of a byte on the link, in cycles, that are tried in turn until the link's bounds hold.
@@ -82,6 +82,7 @@ pub struct Mapper {
     pub method: Method,
     pub networks: usize,
     goal: Goal,
+    weighing_mhz: f64,
     tuned: HashMap<(usize, usize), Result<Vec<LayerKind>, String>>,
 }
 
@@ -122,12 +123,19 @@ impl Mapper {
             let kinds = kinds(networks, method.schedule, &config.settings.within(n, q_bits));
             ((n, q_bits), kinds.map_err(|error| format!("{error:#}")))
         });
-        Self { method, networks: networks.len(), goal: config.goal, tuned: tuned.collect() }
+        let weighing_mhz = space.clocks().last().map_or(WEIGHING_MHZ, |mhz| mhz.min(WEIGHING_MHZ));
+        Self {
+            method,
+            networks: networks.len(),
+            goal: config.goal,
+            weighing_mhz,
+            tuned: tuned.collect(),
+        }
     }
 
     /// The prices of a byte on the link to try, lowest first.
     fn byte_prices(&self) -> Vec<f64> {
-        let true_price = self.goal.link_ms(1e-6) * WEIGHING_MHZ * 1e3;
+        let true_price = self.goal.link_ms(1e-6) * self.weighing_mhz * 1e3;
         let least = match self.goal.objective {
             Objective::ClientMbytes => BYTE_PRICES[BYTE_PRICES.len() - 1],
             Objective::EndToEndMs => true_price,
@@ -150,7 +158,7 @@ impl Mapper {
         let at = |price: f64| {
             let mapping =
                 Mapping(kinds.iter().zip(ways.iter().map(|ways| quickest(ways, price))).collect());
-            let latency_ms = mapping.rough_cycles() / WEIGHING_MHZ / 1e3;
+            let latency_ms = mapping.rough_cycles() / self.weighing_mhz / 1e3;
             let excess = self.goal.link_excess(latency_ms, mapping.client_bytes() / 1e6);
             (excess.map(f64::to_bits), mapping)
         };

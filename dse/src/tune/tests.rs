@@ -44,7 +44,8 @@ fn every_built_in_layer_gets_secure_primes() {
         let network = built_in(name).unwrap();
         let choices = each_layer(&network, &settings, |l, s| best(l, schedule, s));
         // The widest sums need so wide a t that no room is left for the noise of rotated inputs.
-        let is_tight = name == "vgg16" || (name, security) == ("alexnet", Security::Bits256);
+        let is_tight = ["vgg16", "alexnet"].contains(&name)
+            || (name, security) == ("resnet50", Security::Bits256);
         if is_tight && schedule == AnySchedule::Ia {
             assert!(choices.unwrap_err().is::<Failed>());
             continue;

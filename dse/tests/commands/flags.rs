@@ -45,8 +45,10 @@ fn the_help_names_the_kernels_of_each_flag() {
         let (above, _) = help.split_once(&entry).expect(&entry);
         let heading = above.rsplit_once("\nDesign flags of ").unwrap().1.split(':').next().unwrap();
         for kernel in Kernel::ALL {
-            let is_named =
-                heading == "every kernel" || heading.split(", ").contains(&&*kernel.to_string());
+            let but =
+                heading.strip_prefix("every kernel").map(|rest| rest.trim_start_matches(" but "));
+            let is_listed = but.unwrap_or(heading).split(", ").contains(&&*kernel.to_string());
+            let is_named = is_listed != but.is_some();
             assert_eq!(is_named, kernel.takes(flag), "{kernel}: {entry} is under `{heading}`");
         }
     }

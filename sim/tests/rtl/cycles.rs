@@ -57,7 +57,8 @@ fn run_layer(simulation: &Simulation, schedule: AnySchedule, rng: &mut ChaCha8Rn
     let chunk = design.chunk(&work);
     let served = ServedLayer { plan: &plan, work, chunk, messages, weights: &weights };
     let seed = rng.random();
-    let outcome = simulation.answer(&served, &request, &seed).expect("a run");
+    let outcome = simulation.answer(&served, &request, &seed);
+    let outcome = outcome.unwrap_or_else(|error| panic!("{error}: {work:?} on {design:?}"));
     assert!(
         outcome.result == served.golden(&request, &seed).expect("golden"),
         "{layer:?} {work:?}"

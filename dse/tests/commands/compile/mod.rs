@@ -53,6 +53,7 @@ fn so_does_a_server() {
         "--kernel server --n 64 --q-bits 50 --pes 2 --macs 3 --input-slots 32 --taps 9 --bus-words 1 --out-words 2",
     );
     desk.build_host();
+    desk.edit("net.yaml", "[2, 4, 4]", "[2, 12, 12]");
     driver::vectors_pass(&desk, &[("coeff", "")], ANSWER);
     let shares_weights =
         |layer: &serde_json::Value| layer["blocks"] != 1 && layer["shape"]["groups"] == 1;

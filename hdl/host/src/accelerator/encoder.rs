@@ -209,7 +209,8 @@ impl<'a, S: Source> Encoder<'a, S> {
             rows: slot * rows..(slot + 1) * rows,
             half: 0,
         };
-        let terms = (0..units).filter_map(|unit| self.term(&round, unit, depth));
+        // A lane that sums fewer products than it has MAC units ignores what the others hold.
+        let terms = (0..units).map(|unit| self.term(&round, unit, depth).unwrap_or(0));
         let inputs = terms.map(|term| seeded.input(&round, place.pes.start, round.term + term));
         let data = inputs.collect::<Vec<_>>().concat();
         self.packed(Opcode::UnpackInputs, (place.fields(), data));

@@ -100,7 +100,7 @@ pub struct Unpack {
     pub round: Round,
     /// Which of its input slots it is.
     pub depth: usize,
-    /// The MAC units that have a term there. They are the first.
+    /// The MAC units up to the last that has a term there.
     pub units: usize,
     /// The one PE that takes them; `None` for all.
     pub pe: Option<usize>,
@@ -297,7 +297,7 @@ impl Trip {
         });
     }
 
-    /// Loads the seeded inputs of a round. Only its last lane can lack a term.
+    /// Loads the seeded inputs of a round.
     fn unpack<S: Sink>(&self, issuer: &mut Issuer<S>, round: Round, pe: Option<usize>) {
         let Work { lanes, tail, .. } = round.work;
         let macs = self.p.macs;

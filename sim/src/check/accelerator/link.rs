@@ -216,6 +216,14 @@ pub(super) fn runs(p: &Accelerator, operands: &mut Operands) -> Result<Vec<Episo
             .map_or(u64::MAX, |cycles| cycles as u64)
     };
     let mut runs = vec![Trial::smallest(p, rng)?.run(p, rng)?.0];
+    // Each lane uses only its first MAC unit.
+    let is_sparse = |(packing, schedule): &&(Packing, AnySchedule)| {
+        *schedule == AnySchedule::Pa && packing.shape(1).inputs > 1
+    };
+    if let Some(&chosen) = packings[2].iter().filter(is_sparse).min_by_key(|chosen| cycles(chosen))
+    {
+        runs.push(Trial::new(p, chosen, true, rng)?.run(p, rng)?.0);
+    }
     for (index, wish) in WISHES.into_iter().enumerate() {
         let suitable = packings[index % packings.len()]
             .iter()
