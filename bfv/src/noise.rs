@@ -29,6 +29,9 @@ pub struct NoiseModel {
     pub failure_probability: f64,
     /// σ² of an error. The default, 10.5, is what this crate's keys draw.
     pub error_variance: f64,
+    /// Outputs are decrypted as they are, as in the paper and in Gazelle, so their noise may reach
+    /// Δ/2. That is only for comparing: a private reply needs it below Δ/4.
+    pub decrypts_outputs: bool,
 }
 
 impl Default for NoiseModel {
@@ -38,6 +41,7 @@ impl Default for NoiseModel {
             weight_bits: 8,
             failure_probability: 1e-10,
             error_variance: ERROR_VARIANCE,
+            decrypts_outputs: false,
         }
     }
 }
@@ -100,7 +104,6 @@ impl NoiseSteps {
 
 impl NoiseModel {
     /// The budget of a plan that sums `chunk` terms before each rotation, if its answer drops no bit.
-    /// The guard bit needs the noise below Δ/4.
     ///
     /// `params.q` and `params.t` count by size alone and need not be prime.
     pub fn budget(&self, packing: &Packing, params: &Params, chunk: usize) -> Budget {
@@ -115,7 +118,8 @@ impl NoiseModel {
             Encoding::Slots(tracks) => self.in_slots(tracks, params, chunk),
             Encoding::Coefficients(planes) => self.in_coefficients(planes, params),
         };
-        let added = 2.0 * params.n as f64 * self.error_variance;
+        let added =
+            if self.decrypts_outputs { 0.0 } else { 2.0 * params.n as f64 * self.error_variance };
         Noise { typical: noise.typical + TERNARY * added, worst: noise.worst + added, ..noise }
     }
 
@@ -182,9 +186,8 @@ impl NoiseModel {
         let [early, late] = rotations.map(|count| steps.switches(count, 1.0));
         let variance = |gain: f64| gain * (products * steps.fresh + early) + late;
         let [typical, worst] = [steps.typical_gain, steps.largest_gain].map(variance);
-        let guarded =
-            self.left_in_one(params, Noise { typical, worst, ..Noise::default() }, outputs);
-        Budget { expected_bits: guarded.expected_bits + 1.0, safe_bits: guarded.safe_bits + 1.0 }
+        let noise = Noise { typical, worst, ..Noise::default() };
+        Self { decrypts_outputs: true, ..*self }.left_in_one(params, noise, outputs)
     }
 
     fn steps(&self, params: &Params, weight_words: usize) -> NoiseSteps {
@@ -224,7 +227,8 @@ impl NoiseModel {
         let logs = 2.0 * (2.0 * coefficients.max(2.0) / std::f64::consts::LN_2).ln();
         let peak = logs - (std::f64::consts::TAU * logs).ln();
         let tail = 2.0 * ((2.0 * coefficients).ln() - self.failure_probability.ln());
-        let room = params.q as f64 / (4.0 * params.t as f64);
+        let room =
+            params.q as f64 / params.t as f64 / if self.decrypts_outputs { 2.0 } else { 4.0 };
         let bits = |variance: f64, sigmas: f64, bounded: f64| {
             let gaussian = variance * sigmas;
             (room * room / (gaussian + bounded * (bounded + 2.0 * gaussian.sqrt()))).log2() / 2.0

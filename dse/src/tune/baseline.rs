@@ -34,7 +34,11 @@ pub fn gazelle_within(
     widest: [u32; 2],
 ) -> Result<Vec<Candidate>> {
     let settings = TuneSettings {
-        noise: NoiseModel { error_variance: SIGMA * SIGMA, ..settings.noise },
+        noise: NoiseModel {
+            error_variance: SIGMA * SIGMA,
+            decrypts_outputs: true,
+            ..settings.noise
+        },
         ..*settings
     };
     let asked =

@@ -91,11 +91,13 @@ impl TuneSettings {
         Self { max_n: self.max_n.min(n), max_q_bits: self.max_q_bits.min(q_bits as u32), ..*self }
     }
 
-    /// The settings at which we compare with the paper. Sums can wrap at these.
+    /// The settings at which we compare with the paper. Sums can wrap at these, and they leave no
+    /// room for a private reply.
     pub fn of_paper() -> Self {
         Self {
             plain_bits: Some(PAPER_PLAIN_BITS),
             security_table: SecurityTable::Standard2018,
+            noise: NoiseModel { decrypts_outputs: true, ..NoiseModel::default() },
             ..Self::default()
         }
     }

@@ -139,9 +139,9 @@ impl Trial {
         Self::new(p, (packing, AnySchedule::Grouped), true, rng)
     }
 
-    /// A layer of one input and one output, with no rotation.
-    pub fn smallest(p: &Accelerator, rng: &mut impl Rng) -> Result<Self> {
-        Self::plain(p, largest_degree(p)?, ([1, 1], 1), rng)
+    /// A layer of one input and one output, with no rotation, of a degree up to `most_n`.
+    pub fn smallest(p: &Accelerator, most_n: usize, rng: &mut impl Rng) -> Result<Self> {
+        Self::plain(p, largest_degree(p)?.min(most_n), ([1, 1], 1), rng)
     }
 
     /// Its trips on random data with what the golden model gives, and its sums before they are blinded.
@@ -215,7 +215,7 @@ pub(super) fn runs(p: &Accelerator, operands: &mut Operands) -> Result<Vec<Episo
         count(&Workload::new(packing.shape(1), p.digits, *schedule))
             .map_or(u64::MAX, |cycles| cycles as u64)
     };
-    let mut runs = vec![Trial::smallest(p, rng)?.run(p, rng)?.0];
+    let mut runs = vec![Trial::smallest(p, largest, rng)?.run(p, rng)?.0];
     // Each lane uses only its first MAC unit.
     let is_sparse = |(packing, schedule): &&(Packing, AnySchedule)| {
         *schedule == AnySchedule::Pa && packing.shape(1).inputs > 1

@@ -193,7 +193,7 @@ impl SmallLayer<'_> {
 }
 
 pub(super) fn cases(p: &Accelerator, operands: &mut Operands) -> Result<Vec<Case>> {
-    let trial = Trial::smallest(p, &mut operands.rng)?;
+    let trial = Trial::smallest(p, 4 * p.least_link_n(), &mut operands.rng)?;
     let (mut run, sums) = trial.run(p, &mut operands.rng)?;
     let context = trial.plan.context();
     let host = Host::new(p, context.ring(), context.params().digit_bits)?;
