@@ -60,7 +60,9 @@ def make_job(client: Client, inputs: np.ndarray, weights: np.ndarray) -> dict[st
         "q": str(client.scheme.q),
         "digit_bits": DIGIT_BITS,
         "ciphertexts": [text(client.encrypt(channel)) for channel in inputs],
-        "keys": {str(g): text(np.array(client.galois_key(g, DIGIT_BITS))) for g in elements},
+        "keys": {
+            str(g): text(np.array(client.galois_key(g, DIGIT_BITS))) for g in elements
+        },
         "partials": partials,
     }
 

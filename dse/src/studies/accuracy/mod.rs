@@ -176,8 +176,8 @@ fn chip_work(row: &Comparison) -> Option<Cells> {
     ])
 }
 
-const ON_CHIPS: &str = "A whole chip runs layers of LeNet5 on random 8-bit data, under encryption \
-    and with masks. Its mapped netlist replays every cycle of them, and its operation is one output \
+const ON_CHIPS: &str = "A whole chip runs layers of LeNet5 on random 8-bit data, under encryption. \
+    Its mapped netlist replays every cycle of them, and its operation is one output \
     ciphertext. t is narrow and the parameters are insecure, so that the chips can be small. A \
     held-out chip was first measured after the last change to the cost model.";
 
