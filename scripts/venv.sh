@@ -1,7 +1,7 @@
 #!/bin/sh
-# Makes out/venv, with the linters and the packages that our Python imports, unless it is there.
+# Makes out/venv, with the linters and the packages that our Python imports, unless it is up to date.
 set -eu
-[ ! -f out/venv/installed ] || exit 0
+[ -z "$(find out/venv/installed -newer "$0" 2>/dev/null)" ] || exit 0
 sh scripts/need.sh python3-venv
 echo "Installing Python packages into out/venv" >&2
 python3 -m venv out/venv
