@@ -49,7 +49,7 @@ impl Default for NoiseModel {
 /// The noise budget that is left after a layer.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Budget {
-    /// What [`crate::Plan::join`] is likely to show for one output, when the weights are random.
+    /// What all n coefficients of one output are likely to have, when the weights are random.
     pub expected_bits: f64,
     /// The margin for any weights at the accepted chance of failure. Zero or more is safe.
     pub safe_bits: f64,

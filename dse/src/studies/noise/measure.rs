@@ -102,6 +102,10 @@ pub fn measure(
     let inputs = plan.pack(&input, 0)?.into_iter().map(encrypt).collect_vec();
     let (terms, _) = plan.rotate_inputs(&inputs, &keys)?;
     let (output, _) = plan.weights(&weights)?.run_output(0, 0, &terms, &keys, choice.chunk)?;
+    // A share may have few coefficients, whose largest noise is chance. So all are measured, with the
+    // noise of re-randomizing, and less the guard bit.
+    let zero = public.encrypt(&plan.pack(&vec![0; input.len()], 0)?[0], rng);
+    let measured_bits = secret.noise_budget_bits(&plan.context().ring().add(&output, &zero)) - 1.0;
     let answer =
         plan.write_reply(&public, &[vec![output]], &plan.messages([0; 2]), &rng.random())?;
     let client = plan.read_reply(&secret, &answer.reply)?;
@@ -112,7 +116,6 @@ pub fn measure(
     };
     let held = plan.output_slots().flatten().unique().collect_vec();
     let correct = !held.is_empty() && held.into_iter().all(right);
-    let measured_bits = joined.noise_budget_bits;
     Ok(Measurement { choice: *choice, pattern, correct, measured_bits })
 }
 
