@@ -7,7 +7,7 @@ NEED := @sh scripts/need.sh
 export PATH := $(CURDIR)/out/tools/bin:$(PATH)
 
 # Any other variable of the command line is a flag of `dse verilog`, which refuses a misspelt one.
-NOT_FLAGS := OUT out ONLY LIB FLOW ASAP7 TOOLS_FROM DSE CHEETAH_% CARGO% RUST% RAYON_% PIP_% VERILATOR_% %_EXE \
+NOT_FLAGS := OUT out FORCE force ONLY LIB FLOW ASAP7 TOOLS_FROM DSE CHEETAH_% CARGO% RUST% RAYON_% PIP_% VERILATOR_% %_EXE \
   MAKE% .% SHELL PATH TMPDIR CC CXX CFLAGS CXXFLAGS LDFLAGS
 
 given = $(if $(filter command,$(origin $1)),$($1))
@@ -18,6 +18,7 @@ $(foreach .name,$(FLAG_NAMES),$(eval export $(subst -,_,$(.name)) := $$($(.name)
 override OUT  := $(or $(call given,OUT),$(call given,out),out/rtl)
 override ONLY := $(call given,ONLY)
 export OUT ONLY
+override FORCE := $(if $(filter 1,$(call given,FORCE) $(call given,force)),--force)
 
 ifeq ($(filter all verilog verify,$(or $(MAKECMDGOALS),all)),)
   $(if $(FLAG_NAMES),$(warning only all, verilog and verify take design flags: $(FLAG_NAMES)))
@@ -37,9 +38,9 @@ help: ## list these targets
 tools: ## install the simulators and the synthesis tools, if they are missing
 	$(NEED) g++ verilator iverilog yosys opensta
 
-verilog: ## emit a design into OUT; design flags are variables, as in KERNEL=ntt UNROLL=8
+verilog: ## emit a design into OUT; design flags are variables, as in KERNEL=ntt UNROLL=8; FORCE=1 loses edits
 	$(NEED) g++
-	$(DSE) verilog $(foreach .name,$(FLAG_NAMES),$(call flag,$(.name))) --out="$$OUT"
+	$(DSE) verilog $(foreach .name,$(FLAG_NAMES),$(call flag,$(.name))) --out="$$OUT" $(FORCE)
 
 verify: verilog ## emit a design and check it in Verilator
 	$(NEED) g++ verilator
@@ -47,7 +48,7 @@ verify: verilog ## emit a design and check it in Verilator
 
 sweep: ## explore the default space for ResNet50
 	$(NEED) g++
-	$(DSE) sweep
+	$(DSE) sweep $(FORCE)
 
 test: tools ## run the tests
 	$(NEED) qflow-tech-osu018

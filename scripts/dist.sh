@@ -11,6 +11,7 @@ trap 'rm -rf "$stage"' EXIT
 mkdir -p "$stage/$name/bin" "$stage/$name/completions"
 cp "$dse" "$stage/$name/bin/"
 cp -R README.md CHANGELOG.md LICENSE-APACHE LICENSE-MIT constraints docs examples reports "$stage/$name/"
+find "$stage/$name" -name .cheetah -prune -exec rm -r {} +
 # The manual links to these.
 for example in dse/examples/explore.rs hdl/examples/rust_hdl.rs; do
   mkdir -p "$stage/$name/${example%/*}"

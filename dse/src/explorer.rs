@@ -82,6 +82,6 @@ impl Explorer {
 impl Sweep {
     /// Writes the tables, the plots and report.html into `folder`, as `dse sweep` does.
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<()> {
-        crate::report::write(self, folder.as_ref()).map(drop)
+        crate::report::write(self, folder.as_ref().into()).map(drop)
     }
 }

@@ -1,13 +1,16 @@
 //! Emitted RTL in a simulator: what the commands share, and a network's layers on it.
 
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, Flag, Folder, Kernel, Run};
 use cheetah_host::ServedLayer;
-use cheetah_io::Failed;
 use cheetah_io::progress::Progress;
+use cheetah_io::{Failed, output};
 use cheetah_network::{NamedLayer, Network};
 use cheetah_sim::{Options, Simulation};
 use itertools::Itertools;
@@ -30,8 +33,19 @@ pub fn options(design: &Design) -> Options {
     }
 }
 
+/// Whether a file starts as the simulators' waves do.
+fn is_vcd(path: &Path) -> bool {
+    let mut start = [0; 5];
+    let read = File::open(path).and_then(|mut file| file.read_exact(&mut start));
+    read.is_ok() && [b"$date", b"$vers"].contains(&&start)
+}
+
 /// The simulation of `folder`. It shows its progress in cycles, out of `total` if that is known.
 pub fn compile(folder: &Folder, mut options: Options, total: Option<u64>) -> Result<Simulation> {
+    if let Some(path) = &options.waves {
+        let advice = "is not a VCD file; remove it, or give --waves another name";
+        output::ensure_replaceable(path, || is_vcd(path), advice)?;
+    }
     log::info!("Compiling {}, unless it is in the cache", folder.top);
     let progress = Progress::new("cycles", total);
     options.progress = Some(Arc::new(move |cycles| progress.advance(cycles)));
@@ -199,9 +213,14 @@ pub fn layers(
     let mut rng = ChaCha20Rng::seed_from_u64(options.seed);
     options.optimize |= total > 100_000;
     let simulation = compile(folder, options, Some(total))?;
-    let run = |(run, layer): (Run, PlannedLayer)| {
-        log::info!("Running {}: about {} cycles", about(&layer.named), run.cycles);
+    let count = planned.len();
+    let run = |((run, layer), number): ((Run, PlannedLayer), usize)| {
+        log::info!(
+            "Running {}, {number} of {count}: about {} cycles",
+            about(&layer.named),
+            run.cycles
+        );
         check(&simulation, &layer, run, &mut rng).with_context(|| about(&layer.named))
     };
-    planned.into_iter().map(run).collect()
+    planned.into_iter().zip(1..).map(run).collect()
 }

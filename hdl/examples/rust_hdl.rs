@@ -4,8 +4,10 @@
 use std::error::Error;
 use std::path::{Path, PathBuf};
 
+use cheetah_hdl::folder::{Draft, Prefix};
 use cheetah_hdl::rust_hdl::{ModAdd, ModMul, Ntt, Outlet};
 use cheetah_hdl::{Design, Spec};
+use cheetah_io::folder::Destination;
 use cheetah_io::output::write_atomically;
 use rust_hdl::prelude::*;
 
@@ -151,7 +153,9 @@ impl Logic for Transform {
 /// Emits the folder of the kernel that `top` stands for, with rust-hdl's Verilog as its only
 /// source.
 fn write(out: &Path, kernel: Design, mut top: impl Block) -> Result<(), Box<dyn Error>> {
-    let folder = kernel.write(&out.join(kernel.kernel().to_string()), 400.0)?;
+    // Forced, since the last run has changed `files.f`.
+    let to = Destination { path: &out.join(kernel.kernel().to_string()), force: true };
+    let folder = Draft::new(&kernel, 400.0, &Prefix::default()).write(to, Some)?;
     top.connect_all();
     check_all(&top).map_err(|fault| format!("{fault:?}"))?;
     // This is `generate_verilog`, with a top module that is not called `top`.

@@ -204,7 +204,7 @@ fn a_folder_replaces_its_own_files_and_no_others() {
     fs::create_dir(&other)
         .and_then(|()| fs::write(other.join("README.md"), "mine"))
         .expect("written");
-    assert!(matches!(adder.write(&other, 400.0), Err(FolderError::Foreign(_))));
+    assert!(matches!(adder.write(&other, 400.0), Err(FolderError::Output(_))));
     assert_eq!(fs::read_dir(&other).expect("listed").count(), 1);
 }
 

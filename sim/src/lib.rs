@@ -31,7 +31,7 @@ mod verilator;
 
 pub use check::Report;
 pub use error::{Error, Result};
-pub use ip::write_ip;
+pub use ip::{write_ip, write_ip_to};
 pub use jobs::{Outcome, check_fit};
 pub use options::{Options, Simulator};
 pub use simulation::Simulation;

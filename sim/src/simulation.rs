@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use cheetah_hdl::blocks::Trace;
 use cheetah_hdl::{Design, Folder};
+use cheetah_io::progress::Progress;
 
 use crate::compile::compile;
 use crate::error::{Error, Result, at};
@@ -98,15 +99,20 @@ impl Simulation {
         command
     }
 
-    /// Runs the simulator in `folder`. Returns whether it ended by itself.
-    fn execute(&self, folder: &Path, record: bool) -> Result<bool> {
+    /// Runs the simulator in `folder`. Returns whether it ended by itself. `cases` counts the phases
+    /// that it has finished.
+    fn execute(&self, folder: &Path, record: bool, cases: Option<Progress>) -> Result<bool> {
         let mut command = self.command(folder, record);
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::null());
         let mut child = command.spawn().map_err(missing(&command))?;
         let (ticks, clock) = mpsc::channel::<u64>();
         if let Some(stdout) = child.stdout.take() {
             let lines = BufReader::new(stdout).split(b'\n').map_while(std::io::Result::ok);
-            let mut cycles = lines.filter_map(|line| {
+            let mut is_first = true;
+            let mut cycles = lines.filter_map(move |line| {
+                if line == b"phase" && !std::mem::take(&mut is_first) {
+                    cases.iter().for_each(|cases| cases.advance(1));
+                }
                 str::from_utf8(&line).ok()?.strip_prefix("cycle ")?.parse().ok()
             });
             std::thread::spawn(move || cycles.try_for_each(|cycle| ticks.send(cycle)));
@@ -134,12 +140,13 @@ impl Simulation {
         &self,
         phases: &[&Phase],
         record: bool,
+        cases: Option<Progress>,
         mut judge: impl FnMut(usize, Response) -> Result<()>,
     ) -> Result<Option<Trace>> {
         let scratch = tempfile::tempdir().map_err(at(&std::env::temp_dir()))?;
         let folder = scratch.path();
         self.testbench.write(folder, self.options.seed, phases)?;
-        let ended = self.execute(folder, record)?;
+        let ended = self.execute(folder, record, cases)?;
         if let Some(path) = &self.options.waves {
             let dump = folder.join("waves.vcd");
             cheetah_io::output::write_atomically(path, &fs::read(&dump).map_err(at(&dump))?)
@@ -170,7 +177,7 @@ impl Simulation {
     /// The response to the last of `phases`, which must not raise `error_o`.
     pub(crate) fn respond(&self, phases: &[&Phase]) -> Result<Response> {
         let mut last = Response::default();
-        let trace = self.play(phases, self.options.ports.is_some(), |index, response| {
+        let trace = self.play(phases, self.options.ports.is_some(), None, |index, response| {
             last = response;
             if last.error {
                 Err(self.fault(phases[index], "the chip raised error_o".into()))

@@ -82,6 +82,7 @@ module cheetah_testbench (input wire clk_i);
       next_field;
       if (got == 0) stop("done");
       else begin
+        $display("phase");
         stall_in = field;
         next_field; stall_out = field;
         next_field; reset_after = field;

@@ -1,6 +1,7 @@
 //! How the crates of cheetah-rtl read a user's files, write their own, tell of their progress and
 //! check their tools.
 
+pub mod folder;
 pub mod input;
 pub mod output;
 pub mod progress;

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use itertools::Itertools;
 
 /// [`write_atomically`], with an error that a user can act on.
@@ -22,6 +22,30 @@ pub fn write_atomically(path: &Path, contents: &[u8]) -> io::Result<()> {
     file.write_all(contents)?;
     file.persist(path)?;
     Ok(())
+}
+
+/// Refuses to lose the file at `path`, unless it is missing or empty, or `is_ours` holds for it.
+pub fn ensure_replaceable(path: &Path, is_ours: impl FnOnce() -> bool, advice: &str) -> Result<()> {
+    let Ok(about) = path.metadata() else { return Ok(()) };
+    ensure!(about.is_file(), "{} is not a plain file; choose another name", path.display());
+    ensure!(about.len() == 0 || is_ours(), "{} {advice}", path.display());
+    Ok(())
+}
+
+/// Writes a lone file whose comments start with `#`. Its last line is a hash of the others, by which
+/// a later run knows that it is ours and unedited. Any other file is replaced only with `force`.
+pub fn write_sealed(path: &Path, text: &str, force: bool) -> Result<()> {
+    const SEAL: &str = "# cheetah-rtl wrote the lines above, whose SHA-256 was ";
+    let sealed = |text: &str| format!("{text}{SEAL}{}\n", crate::folder::hash(text));
+    let is_unedited = |old: String| {
+        old == text || old.rsplit_once(SEAL).is_some_and(|(above, _)| sealed(above) == old)
+    };
+    ensure_replaceable(
+        path,
+        || force || std::fs::read_to_string(path).is_ok_and(is_unedited),
+        "was edited, or this release did not write it; choose another name, or give --force to lose it",
+    )?;
+    write(path, sealed(text))
 }
 
 /// Lays rows out in columns: the first to the left, the others to the right.

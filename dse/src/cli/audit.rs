@@ -4,12 +4,13 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use cheetah_io::{Failed, output};
+use cheetah_io::Failed;
+use cheetah_io::folder::{Destination, Output};
 use cheetah_synth::costs::Technology;
 use itertools::Itertools;
 
 use super::console;
-use super::flags::{CostArgs, FlowArgs};
+use super::flags::{CostArgs, FlowArgs, ForceArgs};
 use crate::studies::mutants::{self, MutantDraw};
 use crate::studies::{
     Audit, Findings, Only, accuracy, convergence, cycles, kernels, layouts, scaling,
@@ -88,6 +89,8 @@ pub struct Args {
     /// The folder to write the report into
     #[arg(long, value_name = "DIR", default_value = "out/audit")]
     out: PathBuf,
+    #[command(flatten)]
+    force: ForceArgs,
     /// Print the figures as JSON
     #[arg(long)]
     json: bool,
@@ -137,7 +140,8 @@ impl Args {
             Links => self.audit(accuracy::links_report),
             Layouts => {
                 let scripts = self.scripts.as_ref().context("name the flow with --flow")?;
-                self.audit(|audit| layouts::report(audit, scripts, Path::new(super::layout::RUNS)))
+                let runs = self.force.at(Path::new(super::layout::RUNS));
+                self.audit(|audit| layouts::report(audit, scripts, runs))
             }
             Scaling => {
                 let table =
@@ -155,11 +159,21 @@ impl Args {
     }
 }
 
-/// Writes the page `name`.md into `out`, with the files that go beside it. Returns its path.
-pub(super) fn write(findings: &Findings, out: &Path, name: &str) -> Result<PathBuf> {
-    findings.files.iter().try_for_each(|(name, text)| output::write(&out.join(name), text))?;
-    let path = out.join(name).with_extension("md");
-    output::write(&path, &findings.text).map(|()| path)
+/// Runs `study`, and writes its page `name`.md with the files that go beside it.
+pub(super) fn write(
+    to: Destination,
+    name: &str,
+    study: impl FnOnce() -> Result<Findings>,
+) -> Result<Findings> {
+    let page = format!("{name}.md");
+    let earlier = std::fs::read_to_string(to.path.join(&page)).unwrap_or_default();
+    let is_ours = earlier.contains("Made by `dse ");
+    let output = Output::open(to, name)?.unrecorded(is_ours.then(|| (page.clone(), None)));
+    output.check(&[&page])?;
+    let findings = study()?;
+    let beside = findings.files.iter().map(|(name, text)| (name, text));
+    output.write(beside.chain([(&page, &findings.text)]))?;
+    Ok(findings)
 }
 
 /// Prints the page, or with `json` its figures. A study that has failed then gives an error.
@@ -171,7 +185,6 @@ pub(super) fn show(Findings { text, data, failure, .. }: Findings, json: bool) -
 pub fn run(args: Args) -> Result<()> {
     args.check_flags()?;
     let name = args.report.to_string();
-    let findings = args.findings()?;
-    write(&findings, &args.out, &name)?;
+    let findings = write(args.force.at(&args.out), &name, || args.findings())?;
     show(Findings { data: serde_json::json!({name: findings.data}), ..findings }, args.json)
 }

@@ -8,11 +8,11 @@ use cheetah_hdl::Multiplier;
 use cheetah_io::output;
 use cheetah_synth::cells::CellGrid;
 use cheetah_synth::characterize::{CellRequest, Characterization, Characterized, TaskRunner};
-use cheetah_synth::costs::MeasuredCell;
+use cheetah_synth::costs::{CostTable, MeasuredCell};
 use itertools::Itertools;
 
 use super::console;
-use super::flags::{FlowArgs, LOCAL_TABLE, one_of};
+use super::flags::{FlowArgs, ForceArgs, LOCAL_TABLE, one_of};
 use super::synth::decimals;
 
 const MULTIPLIERS: &[(Multiplier, &str)] = &[(Multiplier::Tree, ""), (Multiplier::Inferred, "")];
@@ -56,6 +56,8 @@ pub struct Args {
     /// An option for sbatch, as in --sbatch=--partition=short; repeat it for more
     #[arg(long, value_name = "OPTION", allow_hyphen_values = true)]
     sbatch: Vec<String>,
+    #[command(flatten)]
+    force: ForceArgs,
     /// Print the table as JSON
     #[arg(long)]
     json: bool,
@@ -71,6 +73,11 @@ pub fn run(args: Args) -> Result<()> {
     if let Some(key) = &args.task {
         return plan.run_task(key);
     }
+    output::ensure_replaceable(
+        &args.out,
+        || args.force.is_given || CostTable::open(&args.out).is_ok(),
+        "is not a cost table; change --out, or give --force to lose it",
+    )?;
     let Characterized { table, measured, ran } = plan.run(&args.runner()?)?;
     table.save(&args.out)?;
     table.caveats().iter().for_each(|caveat| log::info!("note: {caveat}"));

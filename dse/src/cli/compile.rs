@@ -10,7 +10,7 @@ use cheetah_network::{Format, Network};
 use clap::value_parser;
 
 use super::console;
-use super::flags::{self, ModelArgs};
+use super::flags::{self, ForceArgs, ModelArgs};
 use crate::chip;
 use crate::compile::{Compiler, LayerEntry, ProgramIndex, StoredProgram, WeightSource};
 use crate::infer::OperandBits;
@@ -57,6 +57,8 @@ pub struct Args {
     /// Refuse a program that would take more megabytes than this
     #[arg(long, value_name = "MB", default_value_t = 1000)]
     max_mbytes: u64,
+    #[command(flatten)]
+    force: ForceArgs,
     /// Print one JSON object: that of program.json, without its list of files
     #[arg(long)]
     json: bool,
@@ -120,7 +122,7 @@ pub fn run(args: Args) -> Result<()> {
         seed: args.seed,
         max_mbytes: args.max_mbytes,
     };
-    let program = compiler.write(&args.out)?;
+    let program = compiler.write(args.force.at(&args.out))?;
     if args.json {
         console::print_json(&program)
     } else {

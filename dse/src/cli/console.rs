@@ -10,6 +10,8 @@ use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 use log::{Level, LevelFilter};
 use serde_json::{Map, Value};
 
+use super::heartbeat;
+
 /// The version of what `--json` prints.
 const JSON_FORMAT: u32 = 1;
 
@@ -81,7 +83,13 @@ pub fn install(verbosity: &Verbosity) {
         Verbosity { verbose: true, .. } => LevelFilter::Debug,
         Verbosity { .. } => LevelFilter::Info,
     });
-    if !verbosity.quiet {
+    if verbosity.quiet {
+        return;
+    }
+    if BARS.is_hidden() {
+        progress::show_on(heartbeat::start_count);
+        heartbeat::start();
+    } else {
         progress::show_on(start_bar);
     }
 }

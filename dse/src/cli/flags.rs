@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
+use cheetah_io::folder::Destination;
 use cheetah_network::{Format, Network, ReadOptions, Skipped};
 use cheetah_synth::Flow;
 use cheetah_synth::costs::{Costs, Technology};
@@ -165,5 +166,19 @@ impl FlowArgs {
         let clock_mhz = self.clock_mhz;
         ensure!((1.0..=1e4).contains(&clock_mhz), "--clock-mhz is {clock_mhz}; give 1 to 10000");
         Flow::new(&self.liberty, Technology::open(self.technology.as_deref())?, clock_mhz)
+    }
+}
+
+/// Of each command that writes files.
+#[derive(clap::Args)]
+pub struct ForceArgs {
+    /// Replace or remove files in the way, even if you wrote or edited them
+    #[arg(long = "force")]
+    pub is_given: bool,
+}
+
+impl ForceArgs {
+    pub fn at<'a>(&self, path: &'a Path) -> Destination<'a> {
+        Destination { path, force: self.is_given }
     }
 }

@@ -10,7 +10,7 @@ use itertools::Itertools;
 use serde_json::{Value, json};
 
 use super::console;
-use super::flags::ModelArgs;
+use super::flags::{ForceArgs, ModelArgs};
 
 /// Lists a network's linear layers as they were read.
 #[derive(clap::Args)]
@@ -21,6 +21,8 @@ pub struct Args {
     /// Also write the network as a YAML file, for editing
     #[arg(long, value_name = "FILE")]
     yaml: Option<PathBuf>,
+    #[command(flatten)]
+    force: ForceArgs,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -35,7 +37,7 @@ pub fn run(args: Args) -> Result<()> {
             "{} is the model itself; give --yaml another name",
             path.display()
         );
-        output::write(path, network.to_yaml()?)?;
+        output::write_sealed(path, &network.to_yaml()?, args.force.is_given)?;
         log::info!("wrote {}", path.display());
     }
     if !args.json {

@@ -7,6 +7,7 @@ use cheetah_io::Failed;
 use itertools::Itertools;
 
 use super::console;
+use super::flags::ForceArgs;
 use super::synth::energy_lines;
 use crate::layout::{self, Layout, LayoutRequest, Stage, Synthesis};
 
@@ -35,13 +36,16 @@ pub struct Args {
     /// Gets a folder for each design and its settings
     #[arg(long, value_name = "DIR", default_value = RUNS)]
     out: PathBuf,
+    #[command(flatten)]
+    force: ForceArgs,
     /// Print the results as JSON
     #[arg(long)]
     json: bool,
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let Args { dir, flow, until, synthesis, settings, out, json } = &args;
+    let Args { dir, flow, until, synthesis, settings, out, force, json } = &args;
+    let out = force.at(out);
     let request = LayoutRequest { flow, out, until: *until, synthesis: *synthesis, settings };
     let layout = Layout::of(dir, &request)?;
     if *json { console::print_json(&layout) } else { console::print(summary(&layout)) }?;

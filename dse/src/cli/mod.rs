@@ -1,6 +1,7 @@
 //! The `dse` program. It parses flags, calls the library, and prints.
 //!
-//! There is one file for each subcommand, and two for what they share: `flags` and `console`.
+//! There is one file for each subcommand, and three for what they share: `flags`, `console` and
+//! `heartbeat`.
 
 mod audit;
 mod characterize;
@@ -10,6 +11,7 @@ mod console;
 mod doctor;
 mod exec;
 mod flags;
+mod heartbeat;
 mod infer;
 mod layers;
 mod layout;

@@ -8,7 +8,7 @@ use clap::value_parser;
 use itertools::Itertools;
 
 use super::audit;
-use super::flags::{self, ModelArgs};
+use super::flags::{self, ForceArgs, ModelArgs};
 use crate::studies::noise;
 
 /// Compares the tuner's noise model with measured noise.
@@ -31,6 +31,8 @@ pub struct Args {
     /// Folder for noise.md and noise.svg
     #[arg(long, value_name = "DIR", default_value = "out/noise")]
     out: PathBuf,
+    #[command(flatten)]
+    force: ForceArgs,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -43,7 +45,8 @@ pub fn run(args: Args) -> Result<()> {
     if schedules.is_empty() {
         schedules.extend(AnySchedule::ALL);
     }
-    let findings = noise::report(&networks, &schedules, args.pairs as usize, args.seed)?;
-    audit::write(&findings, &args.out, "noise")?;
+    let findings = audit::write(args.force.at(&args.out), "noise", || {
+        noise::report(&networks, &schedules, args.pairs as usize, args.seed)
+    })?;
     audit::show(findings, args.json)
 }

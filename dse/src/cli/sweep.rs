@@ -9,7 +9,7 @@ use cheetah_hdl::{Design, Folder};
 use itertools::Itertools;
 
 use super::console;
-use super::flags::{self, CostArgs, ModelArgs};
+use super::flags::{self, CostArgs, ForceArgs, ModelArgs};
 use crate::chip::{self, Method};
 use crate::report;
 use crate::sweep::{self, Config, Sweep};
@@ -54,6 +54,8 @@ pub struct Args {
     /// Folder for the tables, the plots and report.html
     #[arg(long, value_name = "DIR", default_value = "out/sweep")]
     out: PathBuf,
+    #[command(flatten)]
+    force: ForceArgs,
     /// Print one JSON object: the same as sweep.json
     #[arg(long)]
     json: bool,
@@ -103,12 +105,13 @@ pub fn run(args: Args) -> Result<()> {
         models.push("resnet50");
     }
     let networks: Vec<_> = models.iter().map(|model| args.model.load(model)).try_collect()?;
-    ensure!(!args.out.is_file(), "{} is a file; give --out a folder", args.out.display());
+    let to = args.force.at(&args.out);
+    sweep::check_folder(to)?;
     let methods = schedules.into_iter().map(Method::from).collect_vec();
 
     let sweep = Sweep::run(&networks, &methods, &config, &costs)?;
     sweep.notes().iter().for_each(|note| log::info!("note: {note}"));
-    let manifest = report::write(&sweep, &args.out)?;
+    let manifest = report::write(&sweep, to)?;
     if args.json {
         console::print_json(&manifest)
     } else {

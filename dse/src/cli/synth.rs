@@ -10,7 +10,7 @@ use cheetah_synth::{Recipe, VerilogSources, export};
 use itertools::Itertools;
 
 use super::console;
-use super::flags::{FlowArgs, one_of};
+use super::flags::{FlowArgs, ForceArgs, one_of};
 
 const RECIPES: &[(Recipe, &str)] = &[
     (
@@ -38,6 +38,8 @@ pub struct Args {
     /// Also write the netlist, with its memories on macros, to DIR/mapped.vg for place and route
     #[arg(long, conflicts_with = "top")]
     export: bool,
+    #[command(flatten)]
+    force: ForceArgs,
     /// Print the results as JSON
     #[arg(long)]
     json: bool,
@@ -50,6 +52,9 @@ pub fn run(args: Args) -> Result<()> {
     let top = args.top.or(folder.as_ref().map(|folder| folder.top.clone())).unwrap_or_default();
     let sources = VerilogSources::read(&args.dir, &top)?;
     let flow = args.flow.load()?;
+    if args.export {
+        export::output(args.force.at(&args.dir))?;
+    }
     // The quick step goes first: Verilog that fails its check is not worth synthesizing.
     let recording = folder.as_ref().map(Recording::of).transpose()?;
     log::info!("Synthesizing {top} on {}", flow.library.name);
@@ -65,7 +70,7 @@ pub fn run(args: Args) -> Result<()> {
     if let Some((folder, recording)) =
         folder.as_ref().zip(recording.as_ref()).filter(|_| args.export)
     {
-        let path = export::write(&flow, folder, args.recipe, recording)?;
+        let path = export::write(&flow, folder, args.recipe, recording, args.force.is_given)?;
         log::info!("Wrote {}, which config.mk now gives to the flow", path.display());
     }
     if let Some(note) =

@@ -4,15 +4,15 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use cheetah_bfv::{AnySchedule, Encryption, NoiseModel, Packing};
+use cheetah_io::folder::Output;
 use cheetah_io::input::name;
-use cheetah_io::output;
 use cheetah_network::{NamedLayer, Network};
 use clap::value_parser;
 use itertools::{Itertools, izip};
 use serde_json::{Value, json};
 
 use super::console;
-use super::flags::{self, ModelArgs};
+use super::flags::{self, ForceArgs, ModelArgs};
 use crate::table::{self, cells};
 use crate::tune::link::{LinkFigures, Totals};
 use crate::tune::{self, Candidate, Counting, SearchSpace, Security, TuneSettings};
@@ -63,6 +63,8 @@ pub struct Args {
     /// Folder for the plot
     #[arg(long, value_name = "DIR", default_value = "out/tune", requires = "plot")]
     out: PathBuf,
+    #[command(flatten)]
+    force: ForceArgs,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -177,12 +179,12 @@ fn plot(
     if settings.for_layer(layer).can_wrap(&layer.shape, optimum.params.t) {
         title += " (sums can wrap)";
     }
-    let path = args.out.join(format!("{}-{}.svg", name::file(&layer.name), args.schedule));
-    output::write(
-        &path,
-        space.plot(&title, optimum, gazelle.as_ref().map(|layers| &layers[index]))?,
-    )?;
-    log::info!("wrote {}", path.display());
+    let svg = space.plot(&title, optimum, gazelle.as_ref().map(|layers| &layers[index]))?;
+    // Each plot is a kind of its own, so that those of other layers stay.
+    let stem = format!("{}-{}", name::file(&layer.name), args.schedule);
+    let file = format!("{stem}.svg");
+    Output::open(args.force.at(&args.out), &format!("tune-{stem}"))?.write([(&file, svg)])?;
+    log::info!("wrote {}", args.out.join(file).display());
     Ok(())
 }
 

@@ -67,9 +67,10 @@ impl Args {
         // This comes first, since it refuses a design that does not fit.
         let simulation = simulate::compile(folder, options.clone(), None)?;
         if options.word_level {
-            log::info!("Checking each kind of multiplier tree");
+            log::info!("Checking each kind of multiplier tree; the design itself is left for last");
             cheetah_sim::verify_trees(folder, &options)?;
         }
+        log::info!("Checking {}, the last step", folder.top);
         let report = simulation.verify()?;
         let kernel = folder.design.kernel();
         if self.json {

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow, ensure};
 use cheetah_hdl::folder::StoredDesign;
 use cheetah_hdl::{Design, Flag, Kernel, Prefix, Spec};
+use cheetah_io::folder::read_lock;
 use cheetah_io::input::{self, name};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Arg, ArgGroup, ArgMatches, Command, value_parser};
@@ -13,6 +14,7 @@ use itertools::Itertools;
 use serde_json::json;
 
 use super::console;
+use super::flags::ForceArgs;
 use crate::sweep;
 
 /// Where RTL goes, and where `dse verify` looks, unless told otherwise.
@@ -108,6 +110,8 @@ pub struct Args {
     /// Goes before the name of every module and Verilog file, so that designs compile together [default: none, or that of --from]
     #[arg(long, value_name = "P")]
     prefix: Option<Prefix>,
+    #[command(flatten)]
+    force: ForceArgs,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -144,6 +148,7 @@ impl Args {
         let (design, clock_mhz) = match (&self.from, &self.point) {
             (Some(folder), Some(id)) => sweep::point(folder, id)?,
             (Some(folder), None) => {
+                let _lock = read_lock(folder)?;
                 ensure!(
                     !sweep::is_folder(folder),
                     "{} holds a sweep; add --point ID, or --point chosen",
@@ -170,8 +175,8 @@ pub fn run(args: Args) -> Result<()> {
         (1.0..=10_000.0).contains(&clock_mhz),
         "--clock-mhz is {clock_mhz}, but must be from 1 to 10000"
     );
-    let folder =
-        cheetah_sim::write_ip(&design, &args.out, clock_mhz, &args.prefix.unwrap_or(prefix))?;
+    let prefix = args.prefix.unwrap_or(prefix);
+    let folder = cheetah_sim::write_ip_to(&design, args.force.at(&args.out), clock_mhz, &prefix)?;
     let place = args.out.display().to_string();
     if !folder.has_testbench() {
         log::warn!("{place} has no testbench: so wide a kernel needs millions of words of vectors");
@@ -185,6 +190,6 @@ pub fn run(args: Args) -> Result<()> {
     console::print(format_args!(
         "Wrote {} ({modules} modules) to {place}; its README.md gives the ports.\nCheck it with: dse verify {}",
         folder.top,
-        name::shell(&place),
+        name::shell_path(&args.out),
     ))
 }

@@ -2,12 +2,12 @@
 
 use anyhow::Result;
 use cheetah_hdl::Run;
+use cheetah_io::folder::Staging;
 use cheetah_io::input::name;
 use cheetah_network::NamedLayer;
 use rand_chacha::ChaCha20Rng;
 
 use super::describe::LayerEntry;
-use super::folder::Staging;
 use super::vectors::{self, bytes};
 use super::weights::WeightSource;
 use crate::chip::Chip;

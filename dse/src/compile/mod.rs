@@ -7,12 +7,11 @@ mod stored;
 mod vectors;
 mod weights;
 
-use std::path::Path;
-
 use anyhow::{Context, Result, bail};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::Folder;
 use cheetah_hdl::stream_file;
+use cheetah_io::folder::Destination;
 use cheetah_network::Network;
 use itertools::Itertools;
 use rand::SeedableRng;
@@ -25,7 +24,6 @@ use crate::infer::OperandBits;
 use crate::tune::{self, TuneSettings};
 use describe::FORMAT;
 pub use describe::{LayerEntry, ProgramIndex};
-use folder::Staging;
 use layer::ProgramLayer;
 pub use stored::StoredProgram;
 pub use weights::WeightSource;
@@ -50,13 +48,14 @@ pub struct Compiler<'a> {
 }
 
 impl Compiler<'_> {
-    /// Writes the program into the folder `out`.
-    pub fn write(&self, out: &Path) -> Result<ProgramIndex> {
+    /// Writes the program into a folder.
+    pub fn write(&self, to: Destination) -> Result<ProgramIndex> {
         let chip = chip::in_folder(self.folder)?;
         chip.expect(self.schedule)?;
+        let output = folder::output(to)?;
         let planned = self.plan(chip)?;
         self.check_size(&planned)?;
-        let mut staging = Staging::new(out)?;
+        let mut staging = output.stage()?;
         let mut layers = Vec::new();
         for layer in &planned {
             log::info!(
@@ -72,7 +71,7 @@ impl Compiler<'_> {
             layers.push(entry.with_context(|| format!("layer `{}`", layer.planned.named.name))?);
         }
         let program = self.describe(layers);
-        staging.commit(&program)?;
+        folder::commit(staging, &program)?;
         Ok(program)
     }
 

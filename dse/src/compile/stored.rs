@@ -4,6 +4,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use cheetah_bfv::{AnySchedule, Conv, Dense, Layer, Packing};
+use cheetah_io::folder::read_lock;
 use cheetah_io::input;
 use cheetah_network::{NamedLayer, Network};
 use serde::Deserialize;
@@ -126,6 +127,7 @@ impl StoredProgram {
 
     /// That in the folder `path`, if it holds one.
     pub fn find(path: &Path) -> Result<Option<Self>> {
+        let _lock = read_lock(path)?;
         let place = path.join(INDEX);
         if !place.is_file() {
             return Ok(None);

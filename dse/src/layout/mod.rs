@@ -10,8 +10,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use cheetah_hdl::Folder;
+use cheetah_io::folder::Destination;
 use cheetah_io::input::{self, MIB};
-use cheetah_io::output;
 use cheetah_synth::costs::Technology;
 use cheetah_synth::design::{Breakdown, Recording};
 use cheetah_synth::placed::{self, CellRole, Wires};
@@ -45,7 +45,7 @@ pub struct LayoutRequest<'a> {
     /// A checkout of OpenROAD-flow-scripts.
     pub flow: &'a Path,
     /// Gets a folder for each run.
-    pub out: &'a Path,
+    pub out: Destination<'a>,
     pub until: Stage,
     pub synthesis: Synthesis,
     /// Variables of the flow, each as `NAME=VALUE`.
@@ -94,10 +94,10 @@ impl Layout {
         request: &LayoutRequest,
         recording: Option<&Recording>,
     ) -> Result<Self> {
-        let &LayoutRequest { until: stage, synthesis, settings, .. } = request;
+        let &LayoutRequest { out, until: stage, synthesis, settings, .. } = request;
         let home = scripts::home(request.flow)?;
         let choices = [home.display().to_string(), serde_json::to_string(&synthesis)?];
-        let run = LayoutRun::open(request.out, given, &[&choices, settings].concat())?;
+        let run = LayoutRun::open(out, given, &[&choices, settings].concat())?;
         let clock_ns = run.clock_ns(&given.path)?;
         let mut scripts = Scripts::new(home, &run, settings)?;
         let flow = Flow::new(&scripts.liberty, Technology::open(None)?, 1e3 / clock_ns)?;
@@ -109,7 +109,13 @@ impl Layout {
         };
         if synthesis == Synthesis::Dse {
             log::info!("Synthesizing {} on {}", given.top, flow.library.name);
-            scripts.use_netlist(&export::write(&flow, &run.design, Recipe::Tuned, recording)?);
+            scripts.use_netlist(&export::write(
+                &flow,
+                &run.design,
+                Recipe::Tuned,
+                recording,
+                out.force,
+            )?);
         }
         log::info!("Laying it out in {}", run.path.display());
         scripts.make(&[scripts.results.join(stage.goal()).display().to_string()])?;
@@ -130,8 +136,8 @@ impl Layout {
         let areas_um2: BTreeMap<_, _> =
             cells.iter().map(|(&role, all)| (role, area(all))).collect();
         let cell_area_um2 = areas_um2.values().sum();
-        let picture = survey.folder.join("layout.svg");
-        output::write(&picture, draw(&given.top, stage, &survey, &cells))?;
+        let picture =
+            run.write(&survey.folder, "layout.svg", &draw(&given.top, stage, &survey, &cells))?;
 
         let mut layout = Self {
             format: FORMAT,

@@ -9,8 +9,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use cheetah_hdl::Folder;
 use cheetah_hdl::folder::BENCH_FOLDER;
+use cheetah_io::folder::{Destination, HIDDEN, Output, read_lock};
 use cheetah_io::input::{self, MIB};
-use cheetah_io::output;
 use cheetah_synth::cache;
 use itertools::Itertools;
 
@@ -28,17 +28,18 @@ pub struct LayoutRun {
     pub path: PathBuf,
     /// The copy.
     pub design: Folder,
+    force: bool,
     /// Keeps a second `dse layout` out, until this one ends.
     _lock: File,
 }
 
 impl LayoutRun {
     /// Makes the run of `design` with `settings` in the folder `out`, or finds it there.
-    pub fn open(out: &Path, design: &Folder, settings: &[String]) -> Result<Self> {
+    pub fn open(out: Destination, design: &Folder, settings: &[String]) -> Result<Self> {
         let files = files(design)?;
         let parts = files.iter().flat_map(|(name, text)| [name, text]).chain(settings);
         let name = format!("{:.80}-{:.8}", design.top, cache::hash(parts));
-        let path = std::path::absolute(out.join(name))?;
+        let path = std::path::absolute(out.path.join(name))?;
         ensure_plain(&path, "choose another folder with --out")?;
         cache::mark(&path)?;
         let lock = path.join("lock");
@@ -47,10 +48,15 @@ impl LayoutRun {
         if let Err(fs::TryLockError::WouldBlock) = lock.try_lock() {
             bail!("another `dse layout` is at work in {}; wait for it to end", path.display());
         }
-        for (name, text) in &files {
-            write_if_new(&path.join(DESIGN).join(name), text)?;
-        }
-        Ok(Self { design: Folder::open(&path.join(DESIGN))?, path, _lock: lock })
+        Output::open(Destination { path: &path.join(DESIGN), ..out }, "copy")?.write(files)?;
+        Ok(Self { design: Folder::open(&path.join(DESIGN))?, path, force: out.force, _lock: lock })
+    }
+
+    /// Writes a file into the folder of a stage. One that is already right keeps its time stamp.
+    pub fn write(&self, folder: &Path, name: &str, text: &str) -> Result<PathBuf> {
+        let to = Destination { path: folder, force: self.force };
+        Output::open(to, &input::name::file(name))?.write([(name, text)])?;
+        Ok(folder.join(name))
     }
 
     /// The clock in the design's constraints. The flow finds it by the same search.
@@ -79,17 +85,10 @@ pub fn ensure_plain(path: &Path, advice: &str) -> Result<()> {
     Ok(())
 }
 
-/// A file that is already right keeps its time stamp, so `make` leaves alone what was made of it.
-pub fn write_if_new(path: &Path, text: &str) -> Result<()> {
-    if fs::read(path).is_ok_and(|bytes| bytes == text.as_bytes()) {
-        return Ok(());
-    }
-    output::write(path, text)
-}
-
 /// Name and text of the sources, and of what else the flow may read in the folder.
 fn files(design: &Folder) -> Result<Vec<(String, String)>> {
     let root = &design.path;
+    let _lock = read_lock(root)?;
     for needed in ["config.mk", "constraints.sdc"] {
         ensure!(
             root.join(needed).is_file(),
@@ -101,7 +100,9 @@ fn files(design: &Folder) -> Result<Vec<(String, String)>> {
         fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect_vec()
     };
     let mut found = entries(root);
-    let is_entered = |path: &&PathBuf| !path.ends_with(BENCH_FOLDER) && !cache::is_marked(path);
+    let is_entered = |path: &&PathBuf| {
+        !path.ends_with(BENCH_FOLDER) && !path.ends_with(HIDDEN) && !cache::is_marked(path)
+    };
     let mut level = found.clone();
     for _ in 0..LEVELS {
         level = level.iter().filter(is_entered).flat_map(|path| entries(path)).collect();

@@ -9,7 +9,7 @@ use cheetah_synth::placed::MAX_BYTES;
 use itertools::Itertools;
 
 use super::Stage;
-use super::run::{LayoutRun, write_if_new};
+use super::run::LayoutRun;
 use super::scripts::Scripts;
 use crate::plot::Rectangle;
 
@@ -39,7 +39,6 @@ impl Survey {
     pub fn of(scripts: &Scripts, run: &LayoutRun, stage: Stage) -> Result<Self> {
         let name = serde_json::json!(stage).as_str().unwrap_or_default().to_string();
         let folder = run.path.join(&name);
-        let script = folder.join("survey.tcl");
         let files = stage.files();
         let text = format!(
             "set stage {name}\nset database {}\nset constraints {}\n{}",
@@ -47,7 +46,7 @@ impl Survey {
             files.constraints,
             include_str!("survey.tcl")
         );
-        write_if_new(&script, &text)?;
+        let script = run.write(&folder, "survey.tcl", &text)?;
         let written = |path: &Path| path.metadata().and_then(|about| about.modified()).ok();
         let inputs = written(&script).max(written(&scripts.results.join(files.database)));
         let path = folder.join(FILE);

@@ -10,6 +10,7 @@ mod words;
 use std::path::Path;
 
 use anyhow::Result;
+use cheetah_io::folder::Destination;
 use serde_json::Value;
 
 use crate::sweep::{self, Sweep};
@@ -19,12 +20,13 @@ use summary::{command, summary};
 pub use words::{assumptions, limited_by};
 
 /// Writes the sweep's folder, and returns its manifest.
-pub fn write(sweep: &Sweep, dir: &Path) -> Result<Value> {
+pub fn write(sweep: &Sweep, to: Destination) -> Result<Value> {
+    let dir = to.path;
     let kernels = sweep.kernels();
     let summary = summary(sweep, dir)?;
     let mut files = figures::all(sweep, &kernels)?;
-    files.push(("report.html".into(), page::html(sweep, dir, &summary, &files)));
-    sweep::write(sweep, &kernels, dir, summary.as_object().cloned().unwrap_or_default(), files)
+    files.push((sweep::REPORT.into(), page::html(sweep, dir, &summary, &files)));
+    sweep::write(sweep, &kernels, to, summary.as_object().cloned().unwrap_or_default(), files)
 }
 
 /// The lines for the terminal.
@@ -39,7 +41,7 @@ pub fn text(sweep: &Sweep, dir: &Path) -> String {
     blocks.push(remarks.join("\n"));
     blocks.push(format!(
         "Report: {}\nEmit the chosen point (in a checkout, `dse` is `cargo run -p dse --`):\n  {}",
-        dir.join("report.html").display(),
+        dir.join(sweep::REPORT).display(),
         command(dir, sweep.chosen)
     ));
     blocks.join("\n\n")

@@ -13,9 +13,7 @@ use crate::sweep::{Load, PARTS, Point, ScheduleSweep, Sweep, TIMES, TRAFFIC};
 
 /// The command that emits a point, without the point's id.
 pub fn emit_command(dir: &Path) -> String {
-    let dir = dir.display().to_string();
-    let dir = if dir.starts_with('-') { format!("./{dir}") } else { dir };
-    format!("dse verilog --from {} --point", cheetah_io::input::name::shell(&dir))
+    format!("dse verilog --from {} --point", cheetah_io::input::name::shell_path(dir))
 }
 
 pub fn command(dir: &Path, id: usize) -> String {

@@ -2,6 +2,7 @@
 
 use anyhow::{Result, anyhow};
 use cheetah_hdl::{Design, Run};
+use cheetah_io::input::name;
 use cheetah_synth::costs::{Costs, Priced, ProcessNode};
 use cheetah_synth::design::{MeasuredDesign, Recording};
 use cheetah_synth::{Flow, Recipe, VerilogSources};
@@ -39,12 +40,14 @@ impl<'a> Audit<'a> {
     /// The first paragraph of a report. `arguments` follow `dse audit`.
     pub(super) fn provenance(&self, arguments: &str) -> String {
         let Flow { library, clock_mhz, tools, .. } = self.flow;
-        let only = self.only;
+        let command = format!("dse audit {arguments}{} --liberty FILE --out reports", self.only);
         format!(
-            "Made by `dse audit {arguments}{only} --liberty FILE --out reports` on {} at {clock_mhz} \
-             MHz, with {} and OpenSTA {}. Figures are pre-layout and unscaled; \
-             [docs/costs.md](../docs/costs.md) gives the method.",
-            library.name, tools.yosys, tools.opensta
+            "Made by {} on {} at {clock_mhz} MHz, with {} and OpenSTA {}. Figures are pre-layout and \
+             unscaled; [docs/costs.md](../docs/costs.md) gives the method.",
+            name::code(&command),
+            name::markdown(&library.name),
+            name::markdown(&tools.yosys),
+            name::markdown(&tools.opensta)
         )
     }
 }

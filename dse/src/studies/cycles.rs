@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use cheetah_bfv::AnySchedule::{self, Grouped, Pa};
+use cheetah_io::input::name;
 use cheetah_sim::Options;
 use serde_json::json;
 
@@ -26,7 +27,8 @@ const METHOD: &str = "Each distinct layer of ResNet50 has the parameters that th
 /// For `only`, a layer has a label such as `grouped, conv1`.
 pub fn report(only: Only) -> Result<Findings> {
     let mut text = format!(
-        "# The cycle model against the RTL\n\nMade by `dse audit cycles{only} --out reports`. {METHOD}\n"
+        "# The cycle model against the RTL\n\nMade by {}. {METHOD}\n",
+        name::code(&format!("dse audit cycles{only} --out reports"))
     );
     let mut data = Vec::new();
     for (schedule, flags, plain_bits) in CASES {

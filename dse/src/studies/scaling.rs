@@ -61,19 +61,22 @@ pub fn report(path: &Path, technology: &Technology) -> Result<Findings> {
     let mut paragraphs = vec![
         "# Measured cells against the scaling factors".into(),
         format!(
-            "Made by `dse audit scaling --costs {} --out reports`. The sweep reaches other nodes by \
+            "Made by {}. The sweep reaches other nodes by \
              scaling its built-in table, which is of {} at {} MHz. Here {} cells of the same RTL are \
              measured on another library, at {} MHz and with {}: {}.",
-            name::shell(&path.to_string_lossy()),
+            name::code(&format!(
+                "dse audit scaling --costs {} --out reports",
+                name::shell_path(path)
+            )),
             built_in.origin.library,
             built_in.origin.clock_mhz,
             pairs.len(),
             measured.origin.clock_mhz,
-            measured.origin.tools,
-            measured.origin.library.replace(" + ", ", "),
+            name::markdown(&measured.origin.tools.to_string()),
+            name::markdown(&measured.origin.library.replace(" + ", ", ")),
         ),
     ];
-    paragraphs.extend(measured.caveats());
+    paragraphs.extend(measured.caveats().iter().map(|caveat| name::markdown(caveat)));
     paragraphs.extend([
         "Each ratio is the measured figure over the built-in one. All are of logic before layout; \
          no memory is measured."
@@ -95,7 +98,7 @@ fn pairs<'a>(measured: &'a CostTable, built_in: &CostTable) -> Vec<Twins<'a>> {
         let is_twin =
             |other: &&MeasuredCell| other.cell == entry.cell && other.rtl_hash == entry.rtl_hash;
         let twin = built_in.cells.iter().find(is_twin)?;
-        Some(Twins { name: &entry.name, measured: entry.price, built_in: twin.price, entry })
+        Some(Twins { name: &twin.name, measured: entry.price, built_in: twin.price, entry })
     };
     measured.cells.iter().filter_map(pair).collect()
 }

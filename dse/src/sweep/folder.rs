@@ -5,8 +5,8 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, Flag, Spec};
+use cheetah_io::folder::{Destination, Output, read_lock};
 use cheetah_io::input::{self, MIB, name};
-use cheetah_io::output;
 use itertools::Itertools;
 use serde_json::{Map, Value, json};
 
@@ -18,6 +18,9 @@ use crate::sweep::axis::{self, AXES};
 const FORMAT: u32 = 1;
 const MANIFEST: &str = "sweep.json";
 const POINTS: &str = "points.csv";
+const PARETO: &str = "pareto.csv";
+const KERNELS: &str = "kernels.csv";
+pub const REPORT: &str = "report.html";
 /// Above the size of the most points that a sweep may have.
 const POINTS_BYTES: u64 = 1024 * MIB;
 
@@ -134,46 +137,52 @@ fn manifest(dir: &Path) -> Result<Value> {
     Ok(manifest)
 }
 
-/// Writes the tables, `files` and last the manifest, which holds `summary`. Returns the manifest.
-///
-/// The plots that an earlier sweep listed there, and that this one does not make, are removed.
+/// The place of a sweep.
+fn output(to: Destination) -> Result<Output> {
+    let output = Output::open(to, "sweep")?;
+    let Ok(earlier) = manifest(to.path) else { return Ok(output) };
+    let is_ours = |name: &&str| {
+        [POINTS, PARETO, KERNELS].contains(name)
+            || name.strip_suffix(".svg").is_some_and(|stem| name::file(stem) == stem)
+    };
+    let listed = earlier["files"].as_array().into_iter().flatten().filter_map(Value::as_str);
+    let names = listed.filter(is_ours).chain([REPORT, MANIFEST]);
+    Ok(output.unrecorded(names.map(|name| (name.into(), None))))
+}
+
+/// Refuses, before the search, a folder that [`write`] is sure to refuse.
+pub fn check_folder(to: Destination) -> Result<()> {
+    output(to)?.check(&[POINTS, PARETO, REPORT, MANIFEST])
+}
+
+/// Writes the tables, `files` and the manifest, which holds `summary`. Returns the manifest.
 pub fn write(
     sweep: &Sweep,
     kernels: &[Vec<KernelPoint>],
-    dir: &Path,
+    to: Destination,
     summary: Map<String, Value>,
     files: Vec<(String, String)>,
 ) -> Result<Value> {
-    let earlier = manifest(dir).map(|manifest| manifest["files"].clone()).unwrap_or_default();
     let mut all = vec![
         (POINTS.to_string(), csv((0..sweep.points.len()).map(|id| sweep.row(id)))?),
-        ("pareto.csv".into(), csv(sweep.pareto.iter().map(|&id| sweep.row(id)))?),
-        ("kernels.csv".into(), csv(kernels.iter().flatten().map(kernel_row))?),
+        (PARETO.into(), csv(sweep.pareto.iter().map(|&id| sweep.row(id)))?),
+        (KERNELS.into(), csv(kernels.iter().flatten().map(kernel_row))?),
     ];
     all.extend(files.into_iter().map(|(name, text)| (name, text.into_bytes())));
     all.retain(|(_, bytes)| !bytes.is_empty());
-    for (name, bytes) in &all {
-        output::write(&dir.join(name), bytes)?;
-    }
     let names = all.iter().map(|(name, _)| name.as_str()).collect_vec();
-    for old in earlier.as_array().into_iter().flatten().filter_map(Value::as_str) {
-        let ours = old.strip_suffix(".svg").is_some_and(|stem| name::file(stem) == stem);
-        let path = dir.join(old);
-        if (ours || old == "kernels.csv") && !names.contains(&old) && path.is_file() {
-            std::fs::remove_file(&path)
-                .with_context(|| format!("cannot remove {}", path.display()))?;
-        }
-    }
     let mut manifest = Map::from_iter([("format".to_string(), json!(FORMAT))]);
     manifest.extend(summary);
     manifest.insert("files".into(), json!(names));
     let manifest = Value::Object(manifest);
-    output::write(&dir.join(MANIFEST), format!("{manifest:#}\n"))?;
+    all.push((MANIFEST.into(), format!("{manifest:#}\n").into_bytes()));
+    output(to)?.write(all)?;
     Ok(manifest)
 }
 
 /// The design and the clock in MHz of the point `id`, or `chosen`, of the sweep in `dir`.
 pub fn point(dir: &Path, id: &str) -> Result<(Design, f64)> {
+    let _lock = read_lock(dir)?;
     let chosen = manifest(dir)?["chosen"]["id"].to_string();
     let id = if id.trim().eq_ignore_ascii_case("chosen") { &chosen } else { id };
     let path = dir.join(POINTS);

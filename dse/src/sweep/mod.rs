@@ -18,7 +18,7 @@ mod tests;
 
 pub use config::Config;
 pub use explore::{ScheduleSweep, Sweep};
-pub use folder::{is_folder, point, write};
+pub use folder::{REPORT, check_folder, is_folder, point, write};
 pub use goal::Bounds;
 pub use kernels::KernelPoint;
 pub use load::{Load, PARTS, TIMES, TRAFFIC};

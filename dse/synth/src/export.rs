@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use cheetah_hdl::folder::SIGNATURE;
 use cheetah_hdl::{Folder, LICENCE};
-use cheetah_io::output;
+use cheetah_io::folder::{Destination, Output};
+use cheetah_io::input::name;
 use itertools::Itertools;
 use sha2::{Digest, Sha256};
 
@@ -22,6 +23,15 @@ pub const FILE: &str = "mapped.vg";
 /// The most characters of a signal's name that go into the name of a net or an instance.
 const NAME_CHARS: usize = 80;
 
+/// The place of the netlist in a design's folder. It is refused now if that is sure to happen later.
+pub fn output(to: Destination) -> Result<Output> {
+    let earlier = std::fs::read_to_string(to.path.join(FILE)).unwrap_or_default();
+    let is_ours = earlier.lines().take(2).any(|line| line.contains(SIGNATURE));
+    let output = Output::open(to, "netlist")?.unrecorded(is_ours.then(|| (FILE.into(), None)));
+    output.check(&[FILE])?;
+    Ok(output)
+}
+
 /// Maps `folder` with its memories made of macros, checks the netlist against `recording`, and
 /// writes it into the folder. A file that is already right keeps its time stamp.
 pub fn write(
@@ -29,16 +39,10 @@ pub fn write(
     folder: &Folder,
     recipe: Recipe,
     recording: &Recording,
+    force: bool,
 ) -> Result<PathBuf> {
     let path = folder.path.join(FILE);
-    let earlier = std::fs::read(&path).ok();
-    let earlier = earlier.as_deref().map(String::from_utf8_lossy);
-    let is_ours = |text: &str| text.lines().take(2).any(|line| line.contains(SIGNATURE));
-    ensure!(
-        earlier.as_deref().is_none_or(is_ours),
-        "{} is not a file that cheetah-rtl wrote; move it",
-        path.display()
-    );
+    let output = output(Destination { path: &folder.path, force })?;
     let mapped = flow.map(&VerilogSources::read(&folder.path, &folder.top)?.tiled(), recipe)?;
     let (netlist, delays) = flow.netlist(&mapped)?;
     ensure!(
@@ -48,15 +52,15 @@ pub fn write(
     );
     let text = format!(
         "// {LICENCE}\n// {SIGNATURE}, on {} for {} MHz.\n// Sources: {}\n{}",
-        flow.library.name,
+        name::printable(&flow.library.name),
         flow.clock_mhz,
         digest(folder)?,
         verilog(&netlist, folder)?
     );
-    if earlier.as_deref() != Some(&text) {
+    if !std::fs::read(&path).is_ok_and(|earlier| earlier == text.as_bytes()) {
         recording.play(&netlist, &delays, &flow.technology.sram)?;
-        output::write(&path, text)?;
     }
+    output.write([(FILE, text)])?;
     Ok(path)
 }
 

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::common::{Desk, Run, command};
+use crate::common::{Desk, Run, command, until_it_says};
 
 #[test]
 fn quiet_keeps_warnings_and_verbose_adds_steps() {
@@ -16,6 +16,19 @@ fn quiet_keeps_warnings_and_verbose_adds_steps() {
     let sweep = "sweep --model lenet5 --schedule pa --config c.yaml";
     assert_eq!(messages(sweep), "");
     assert!(messages(&format!("{sweep} --verbose")).contains("pa: tuning each layer"));
+}
+
+#[test]
+fn with_no_terminal_long_work_says_what_is_left() {
+    let desk = Desk::new();
+    let mut noise = desk.dse("noise --schedule coeff --pairs 20000");
+    noise.env("RAYON_NUM_THREADS", "1");
+    let (mut child, line) = until_it_says(noise, " of 40000 runs, ");
+    child.kill().unwrap();
+    child.wait().unwrap();
+    let numbers: Vec<u32> = line.split(' ').filter_map(|word| word.parse().ok()).collect();
+    let [seconds, done, total, left] = numbers[..] else { panic!("{line}") };
+    assert!(line.starts_with("progress: ") && seconds >= 10 && done + left == total, "{line}");
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod common;
 mod compile;
 mod console;
 mod flags;
+mod folders;
 mod infer;
 mod library;
 mod makefile;

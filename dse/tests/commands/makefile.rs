@@ -28,3 +28,11 @@ fn a_target_asks_only_for_what_it_uses() {
     assert_eq!(asked("all"), ["g++", "verilator"].map(String::from).into());
     assert!(asked("test").contains("yosys") && !asked("test").contains("slurmd"));
 }
+
+#[test]
+fn only_force_1_forces() {
+    for (variable, forced) in [("FORCE=1", 2), ("force=1", 2), ("FORCE=0", 0), ("", 0)] {
+        let mut make = command(&format!("make -C .. --dry-run {variable}"));
+        assert_eq!(make.env("FORCE", "1").exits(0).stdout.matches("--force").count(), forced);
+    }
+}

@@ -92,3 +92,25 @@ fn the_noise_model_holds_on_a_few_random_pairs() {
     }
     assert!(desk.path("noise.md").is_file() && desk.path("noise.svg").is_file());
 }
+
+#[test]
+fn a_name_stays_text_in_a_report() {
+    let desk = Desk::new();
+    let name = "<img src=x>|[a](b)";
+    desk.write(
+        "m.yaml",
+        format!("name: '{name}'\nlayers: [{{kind: dense, inputs: 8, outputs: 2}}]"),
+    );
+    run(&desk, "noise --model m.yaml --schedule coeff --pairs 1");
+    assert!(desk.read("noise.md").contains(r"| &lt;img src=x&gt;\|\[a\](b), tuned |"));
+
+    let mut table: Value =
+        serde_json::from_str(include_str!("../../../constraints/asap7-costs.json")).unwrap();
+    table["library"] = name.into();
+    table["cells"].as_array_mut().unwrap().iter_mut().for_each(|cell| cell["name"] = name.into());
+    desk.write("a`b.json", table.to_string());
+    run(&desk, "audit scaling --costs a`b.json");
+    let page = desk.read("scaling.md");
+    assert!(!page.contains("<img") && page.contains("&lt;img"), "{page}");
+    assert!(page.contains("`` dse audit scaling --costs 'a`b.json' --out reports ``"), "{page}");
+}

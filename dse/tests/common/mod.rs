@@ -3,9 +3,10 @@
 
 use std::collections::HashMap;
 use std::fs;
+use std::io::{BufRead, BufReader};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Child, Command, Stdio};
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -60,8 +61,11 @@ impl Run for Command {
     #[track_caller]
     fn exits(&mut self, status: i32) -> Printed {
         let output = self.output().unwrap_or_else(|error| panic!("{self:?}: {error}"));
-        let [stdout, stderr] =
-            [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into());
+        let stdout = String::from_utf8_lossy(&output.stdout).into();
+        // How many lines of progress there are depends on the machine.
+        let stderr = String::from_utf8_lossy(&output.stderr);
+        let lines = stderr.split_inclusive('\n');
+        let stderr: String = lines.filter(|line| !line.starts_with("progress: ")).collect();
         assert_eq!(output.status.code(), Some(status), "{self:?}: {stderr}");
         Printed { stdout, stderr }
     }
@@ -70,6 +74,14 @@ impl Run for Command {
     fn json(&mut self) -> Value {
         serde_json::from_str(&self.arg("--json").exits(0).stdout).unwrap()
     }
+}
+
+/// Starts a command, and returns once it has said a line that has `expected`.
+pub fn until_it_says(mut command: Command, expected: &str) -> (Child, String) {
+    let mut child = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut lines = BufReader::new(child.stderr.as_mut().unwrap()).lines().map(Result::unwrap);
+    let line = lines.find(|line| line.contains(expected)).expect(expected);
+    (child, line)
 }
 
 /// A user's folder, which lasts for one test.

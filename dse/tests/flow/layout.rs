@@ -189,7 +189,9 @@ fn config_mk_takes_an_exported_netlist_only_while_it_is_current() {
     export().exits(0);
     assert!(uses_netlist());
     desk.write("rtl/mapped.vg", "// mine");
-    export().says(2, "is not a file that cheetah-rtl wrote");
+    export().says(2, "mapped.vg was edited");
+    export().arg("--force").exits(0);
+    assert!(uses_netlist());
 }
 
 #[test]

@@ -67,7 +67,8 @@ fn a_design_folder_migrates_and_can_be_emitted_over() {
     let desk = stored(RELEASE);
     let released = desk.read_json("design/manifest.json");
     desk.edit("design/constraints.sdc", "-period 2.5000", "-period 4.0000");
-    desk.json("verilog --from design --out design");
+    desk.dse("verilog --from design --out design").says(2, "constraints.sdc is from an earlier");
+    desk.json("verilog --from design --out design --force");
     assert!(desk.read("design/constraints.sdc").contains("-period 4.0000"));
     let today = desk.read_json("design/manifest.json");
     assert_includes(&today["parameters"], &released["parameters"]);
@@ -81,7 +82,7 @@ fn a_design_folder_migrates_and_can_be_emitted_over() {
     assert_includes(&desk.json("verify design --simulator icarus"), &passed);
 
     let desk = stored(RELEASE);
-    desk.json("verilog --kernel swap --n 16 --out design");
+    desk.json("verilog --kernel swap --n 16 --out design --force");
     assert!(!desk.path("design/cheetah_modadd.v").exists(), "the old design's files remain");
 }
 
@@ -103,7 +104,9 @@ fn a_sweep_config_gives_its_space_even_over_an_old_folder() {
     let released = swept(&desk, "sweep", &columns);
     assert_eq!(released.len(), 4);
     desk.write("sweep/points.csv", "");
-    desk.json("sweep --model lenet5 --schedule pa,grouped --config sweep.yaml --out sweep");
+    let sweep = "sweep --model lenet5 --schedule pa,grouped --config sweep.yaml --out sweep";
+    desk.dse(sweep).says(2, "points.csv is from an earlier release");
+    desk.json(&format!("{sweep} --force"));
     assert_eq!(swept(&desk, "sweep", &columns), released);
 }
 

@@ -71,7 +71,7 @@ fn a_program_compiles_again_with_its_layers_and_its_weights() {
         let released_weights = weights();
         desk.json(&format!("verilog --from designs/{name} --out rtl"));
         let today = desk.json(&format!(
-            "compile rtl --model {program} --security none --seed 9 --out {program}"
+            "compile rtl --model {program} --security none --seed 9 --out {program} --force"
         ));
         assert_eq!(weights(), released_weights);
         for key in ["model", "weights", "schedule", "parameters"] {

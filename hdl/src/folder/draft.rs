@@ -2,15 +2,15 @@
 
 use std::path::Path;
 
+use cheetah_io::folder::{Destination, Output, hash};
 use cheetah_netlist::{LICENCE, Port};
 use itertools::Itertools;
 use serde_json::json;
 
-use super::files::{FILE_LIST, FolderError, MANIFEST};
-use super::manifest::FORMAT;
+use super::files::{FILE_LIST, FolderError, MANIFEST, is_signed, output_error};
+use super::manifest::{FORMAT, Manifest};
 use super::names::{Names, Prefix, verilog};
-use super::open::Folder;
-use super::replace::replace_files;
+use super::open::{Folder, StoredDesign};
 use super::{physical, readme};
 use crate::design::Design;
 use crate::flags::Flag;
@@ -41,6 +41,11 @@ impl Draft {
         Self { design: *design, rtl, prefix: prefix.clone(), names, files, sources, readme }
     }
 
+    /// The design.
+    pub fn design(&self) -> &Design {
+        &self.design
+    }
+
     /// The name of the top module.
     pub fn top(&self) -> String {
         self.names.apply(self.rtl.top())
@@ -66,12 +71,34 @@ impl Draft {
         self.readme += &format!("\n{section}");
     }
 
-    /// Puts it in the place of the design that is in the folder `path`.
-    pub fn write(mut self, path: &Path) -> Result<Folder, FolderError> {
+    /// Puts it in the place of the design that is in the folder.
+    ///
+    /// A folder with no record is compared with what its own design gives today, to tell which of
+    /// its files are unedited. `complete` adds to that draft what was added to this one.
+    pub fn write(
+        mut self,
+        to: Destination,
+        complete: impl FnOnce(Self) -> Option<Self>,
+    ) -> Result<Folder, FolderError> {
+        self.finish();
+        let mut output = Output::open(to, "design").map_err(output_error)?;
+        if !output.has_record() {
+            output = output.unrecorded(unrecorded(to.path, complete).unwrap_or_default());
+        }
+        output.write(self.files.iter().map(|(name, text)| (name, text))).map_err(output_error)?;
+        Ok(Folder {
+            path: to.path.into(),
+            design: self.design,
+            top: self.top(),
+            sources: self.sources.iter().map(|name| to.path.join(name)).collect(),
+            prefix: self.prefix,
+            names: self.names,
+        })
+    }
+
+    fn finish(&mut self) {
         self.add("README.md".into(), format!("<!-- {LICENCE} -->\n{}", self.readme));
         self.add(MANIFEST.into(), self.manifest());
-        replace_files(path, &self.files)?;
-        Folder::open(path)
     }
 
     fn manifest(&self) -> String {
@@ -111,12 +138,32 @@ impl Draft {
     }
 }
 
+/// Our files in the folder `path`, by its manifest, each with the hash that it would have today.
+fn unrecorded(
+    path: &Path,
+    complete: impl FnOnce(Draft) -> Option<Draft>,
+) -> Option<Vec<(String, Option<String>)>> {
+    let today = StoredDesign::read(path).ok().and_then(|stored| {
+        let mut draft = complete(Draft::new(&stored.design, stored.clock_mhz?, &stored.prefix))?;
+        draft.finish();
+        Some(draft.files)
+    });
+    let with_hash = |name: String| {
+        let file = today.iter().flatten().find(|file| file.0 == name);
+        (name, file.map(|(_, text)| hash(text)))
+    };
+    let listed = Manifest::read(path).ok()?.files.into_iter();
+    let ours = listed.filter(|name| is_signed(&path.join(name)));
+    Some(ours.chain([FILE_LIST, MANIFEST].map(String::from)).map(with_hash).collect())
+}
+
 impl Design {
     /// Writes the design into the folder `path`, with timing constraints for `clock_mhz`.
     ///
-    /// Files of an earlier design there are replaced or removed. Other files are never touched.
+    /// Files of an earlier design there are replaced or removed. If one was edited, or another file
+    /// is in the way, nothing is written.
     /// `cheetah_sim::write_ip` adds a prefix, a testbench and a FuseSoC core.
     pub fn write(&self, path: &Path, clock_mhz: f64) -> Result<Folder, FolderError> {
-        Draft::new(self, clock_mhz, &Prefix::default()).write(path)
+        Draft::new(self, clock_mhz, &Prefix::default()).write(path.into(), Some)
     }
 }

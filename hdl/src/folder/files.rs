@@ -1,7 +1,7 @@
 //! The files that every folder has, and what can go wrong with them.
 
+use std::fs;
 use std::path::{Path, PathBuf};
-use std::{fs, io};
 
 use cheetah_io::input::{self, name};
 
@@ -18,17 +18,9 @@ const LIST_BYTES: u64 = 16 << 20;
 /// Why a folder could not be written or read.
 #[derive(Debug, thiserror::Error)]
 pub enum FolderError {
-    /// A file could not be written.
-    #[error("cannot write {}: {cause}; choose a folder that is writable", path.display())]
-    Write {
-        /// The file.
-        path: PathBuf,
-        /// What the system said.
-        cause: io::Error,
-    },
-    /// Writing would replace a file of the user's.
-    #[error("{} is not a file that cheetah-rtl wrote; move it, or choose another folder", .0.display())]
-    Foreign(PathBuf),
+    /// It cannot be written, or a file of the user's is in the way.
+    #[error("{0}")]
+    Output(String),
     /// A file is missing or is not what it should be.
     #[error("{}: {problem}; emit the folder again with `dse verilog --out DIR`", path.display())]
     Read {
@@ -40,7 +32,7 @@ pub enum FolderError {
     /// Its ports or its commands are not today's.
     #[error(
         "{shown} holds RTL of an older release; emit the same design again with `dse verilog --from {} --out NEW_DIR`",
-        name::shell(&.0.to_string_lossy()),
+        name::shell_path(.0),
         shown = .0.display()
     )]
     Outdated(PathBuf),
@@ -48,6 +40,16 @@ pub enum FolderError {
 
 pub(super) fn unreadable(path: &Path, problem: impl ToString) -> FolderError {
     FolderError::Read { path: path.into(), problem: problem.to_string() }
+}
+
+/// For an error of [`cheetah_io::folder`], with its causes.
+pub(super) fn output_error(error: impl std::fmt::Display) -> FolderError {
+    FolderError::Output(format!("{error:#}"))
+}
+
+/// Whether a file says in its first lines that cheetah-rtl wrote it.
+pub(super) fn is_signed(file: &Path) -> bool {
+    read_list(file).is_ok_and(|text| text.lines().take(12).any(|line| line.contains(SIGNATURE)))
 }
 
 /// The text of one of our own small files.

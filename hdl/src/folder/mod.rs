@@ -7,7 +7,6 @@ mod names;
 mod open;
 mod physical;
 mod readme;
-mod replace;
 
 pub use draft::Draft;
 pub use files::{BENCH_FOLDER, FolderError, SIGNATURE};

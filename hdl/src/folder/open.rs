@@ -3,7 +3,11 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::files::{BENCH_FOLDER, FILE_LIST, FolderError, MANIFEST, SDC, read_list, unreadable};
+use cheetah_io::folder::read_lock;
+
+use super::files::{
+    BENCH_FOLDER, FILE_LIST, FolderError, MANIFEST, SDC, output_error, read_list, unreadable,
+};
 use super::manifest::Manifest;
 use super::names::{self, Names, Prefix};
 use super::physical;
@@ -31,6 +35,7 @@ pub struct StoredDesign {
 impl StoredDesign {
     /// That of the folder `path`, whatever has become of its Verilog.
     pub fn read(path: &Path) -> Result<Self, FolderError> {
+        let _lock = read_lock(path).map_err(output_error)?;
         let manifest = Manifest::read(path)?;
         let clock_mhz = read_list(&path.join(SDC)).ok().and_then(|sdc| physical::clock_mhz(&sdc));
         Ok(Self { design: design(path, &manifest)?, prefix: manifest.prefix, clock_mhz })
@@ -57,6 +62,7 @@ pub struct Folder {
 impl Folder {
     /// Reads the manifest and the file list.
     pub fn open(path: &Path) -> Result<Self, FolderError> {
+        let _lock = read_lock(path).map_err(output_error)?;
         let manifest = Manifest::read(path)?;
         let design = design(path, &manifest)?;
         // The oldest designs have fewer ports and commands, and no guards.

@@ -10,6 +10,7 @@ mod subject;
 
 use cheetah_hdl::blocks::Trace;
 use cheetah_hdl::{Design, Flag, Framing, Port};
+use cheetah_io::progress::Progress;
 use itertools::Itertools;
 
 use crate::error::{Error, Result};
@@ -80,7 +81,8 @@ impl Simulation {
         let mut report = Report::default();
         let mut earlier = 0;
         let phases = cases.iter().map(|case| &case.phase).collect_vec();
-        let trace = self.play(&phases, record, |index, mut response| {
+        let progress = Progress::new("cases", Some(cases.len() as u64));
+        let trace = self.play(&phases, record, Some(progress), |index, mut response| {
             let Case { phase, output, share, error, speed, unchecked, also } = &cases[index];
             let verdict = also(&self.design, &response);
             unchecked.iter().for_each(|&word| response.output.words[word] = output.words[word]);

@@ -7,6 +7,7 @@ use std::path::Path;
 
 use cheetah_hdl::folder::{BENCH_FOLDER, Draft};
 use cheetah_hdl::{Design, Folder, Prefix};
+use cheetah_io::folder::Destination;
 use itertools::Itertools;
 
 use crate::check;
@@ -23,10 +24,26 @@ const NO_BENCH: &str = "## Testbench\n\nThere is none: this kernel is so wide th
 /// A kernel so wide that its shortest test has millions of words gets no testbench. Its README says
 /// so, and [`Folder::has_testbench`] is false.
 pub fn write_ip(design: &Design, path: &Path, clock_mhz: f64, prefix: &Prefix) -> Result<Folder> {
-    let mut draft = Draft::new(design, clock_mhz, prefix);
+    write_ip_to(design, path.into(), clock_mhz, prefix)
+}
+
+/// [`write_ip`], which can be forced.
+pub fn write_ip_to(
+    design: &Design,
+    to: Destination,
+    clock_mhz: f64,
+    prefix: &Prefix,
+) -> Result<Folder> {
+    let draft = complete(Draft::new(design, clock_mhz, prefix))?;
+    Ok(draft.write(to, |earlier| complete(earlier).ok())?)
+}
+
+/// Adds the testbench and the core.
+fn complete(mut draft: Draft) -> Result<Draft> {
+    let design = *draft.design();
     let top = draft.top();
-    let cases = check::shipped(design, draft.ports())?;
-    let bench = cases.map(|cases| Bench::new(design, &top, draft.ports(), cases));
+    let cases = check::shipped(&design, draft.ports())?;
+    let bench = cases.map(|cases| Bench::new(&design, &top, draft.ports(), cases));
     let vectors = bench.as_ref().map(Bench::vectors).unwrap_or_default();
     draft.add(format!("{top}.core"), core(&top, draft.sources(), &vectors));
     if let Some(bench) = bench {
@@ -37,7 +54,7 @@ pub fn write_ip(design: &Design, path: &Path, clock_mhz: f64, prefix: &Prefix) -
     } else {
         draft.describe(NO_BENCH);
     }
-    Ok(draft.write(path)?)
+    Ok(draft)
 }
 
 /// The FuseSoC core. The lines between two of `@BENCH@` are for a folder that has `vectors`.

@@ -7,6 +7,7 @@ mod page;
 use std::path::Path;
 
 use anyhow::{Context, Result};
+use cheetah_io::folder::Destination;
 
 use super::designs::label;
 use super::{Audit, Findings};
@@ -34,7 +35,7 @@ const DESIGNS: [(&str, Stage, Purpose); 9] = [
 const PICTURED: usize = 1;
 
 /// Lays the designs out with the checkout `flow`, in the folder `runs`.
-pub fn report(audit: &Audit, flow: &Path, runs: &Path) -> Result<Findings> {
+pub fn report(audit: &Audit, flow: &Path, runs: Destination) -> Result<Findings> {
     let mut rows = Vec::new();
     for (flags, until, purpose) in DESIGNS.into_iter().filter(|design| audit.only.takes(design.0)) {
         let request =

@@ -1,5 +1,6 @@
 //! The text of reports/layouts.md.
 
+use cheetah_io::input::name;
 use cheetah_io::output::markdown_table;
 use cheetah_synth::costs::layout_figures::LayoutFigures;
 use cheetah_synth::design::MeasuredDesign;
@@ -131,8 +132,14 @@ pub(super) fn text(
     let mut paragraphs = vec![
         "# Layouts".into(),
         format!(
-            "Made by `dse audit layouts{} --liberty FILE --flow PATH --out reports` on {} at {} MHz, with OpenROAD {versions}. Figures are unscaled.",
-            audit.only, audit.flow.library.name, audit.flow.clock_mhz
+            "Made by {} on {} at {} MHz, with OpenROAD {}. Figures are unscaled.",
+            name::code(&format!(
+                "dse audit layouts{} --liberty FILE --flow PATH --out reports",
+                audit.only
+            )),
+            name::markdown(&audit.flow.library.name),
+            audit.flow.clock_mhz,
+            name::markdown(&versions)
         ),
     ];
     if rows.iter().any(|row| row.synthesized.is_some()) {

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use cheetah_io::input::name;
 use itertools::Itertools;
 use serde_json::json;
 
@@ -25,6 +26,12 @@ fn kind(file: &str) -> String {
         })
         .join("_");
     if kind.starts_with("product") && !file.contains("inferred") { kind + " (tree)" } else { kind }
+}
+
+/// A reason as Markdown. It may have code between backticks, and all else is plain text.
+fn prose(reason: &str) -> String {
+    let pieces = reason.split('`').zip([name::markdown, name::code].into_iter().cycle());
+    pieces.map(|(piece, show)| show(piece)).join("")
 }
 
 /// How the check noticed, from its message.
@@ -123,7 +130,10 @@ pub fn findings(
     );
     for (title, names) in ["Missed", "Survivors that change no port"].iter().zip(&survivors) {
         let reason = |name| reasons.get(name).map_or("Not explained.", String::as_str);
-        let list = names.iter().map(|name| format!("- `{name}`\\\n  {}", reason(name))).join("\n");
+        let list = names
+            .iter()
+            .map(|name| format!("- {}\\\n  {}", name::code(name), prose(reason(name))))
+            .join("\n");
         text += &format!("\n## {title}\n\n{}\n", if names.is_empty() { "None." } else { &list });
     }
     let sites = all.iter().counts_by(|mutant| kind(mutant.file));

@@ -4,6 +4,7 @@ mod measure;
 
 use anyhow::Result;
 use cheetah_bfv::AnySchedule;
+use cheetah_io::input::name;
 use cheetah_io::progress::Progress;
 use cheetah_network::Network;
 use itertools::{Itertools, iproduct};
@@ -165,7 +166,7 @@ pub fn report(
     let rows = keys.map(|(source, schedule)| summary(&runs, source, schedule)).collect_vec();
     let cells = |row: &TrialSummary| {
         cells![
-            "Layers and parameters" => row.source,
+            "Layers and parameters" => name::markdown(&row.source),
             "Schedule" => format!("`{}`", row.schedule),
             "Pairs" => row.pairs,
             "Mean error" => format!("{:+.2}", row.mean_error_bits),

@@ -81,7 +81,7 @@ impl Costs {
     fn command(&self, flags: &str) -> String {
         let command = format!("dse characterize --liberty FILE {flags}");
         let Some(path) = &self.path else { return command };
-        let out = name::shell(&path.to_string_lossy());
+        let out = name::shell_path(path);
         format!("{command} --clock-mhz {} --out {out}", self.origin.clock_mhz)
     }
 

@@ -118,12 +118,12 @@ fn a_program_replaces_its_own_files_and_no_others() {
         let entries = fs::read_dir(desk.path(path)).unwrap();
         entries.map(|entry| entry.unwrap().file_name()).sorted().collect_vec()
     };
-    assert_eq!(names("program"), ["0-conv", "2-tiny", "program.json"]);
+    assert_eq!(names("program"), [".cheetah", "0-conv", "2-tiny", "program.json"]);
     assert_eq!(names("program/0-conv"), ["mine.bin"]);
 
     desk.write_words("program/1-wide/weights.bin", &[1]);
     desk.dse("compile rtl --model net.yaml --security none --out program")
-        .says(2, "weights.bin is not a file that `dse compile` wrote");
+        .says(2, "weights.bin is not a file that cheetah-rtl has a record of writing");
     assert_eq!(desk.words("program/1-wide/weights.bin"), [1]);
     assert_eq!(desk.words(&commands), before);
 }
