@@ -17,8 +17,8 @@ $(foreach .name,$(FLAG_NAMES),$(eval export $(subst -,_,$(.name)) := $$($(.name)
 
 override OUT  := $(or $(call given,OUT),$(call given,out),out/rtl)
 override ONLY := $(call given,ONLY)
-export OUT ONLY
 override FORCE := $(if $(filter 1,$(call given,FORCE) $(call given,force)),--force)
+export OUT ONLY
 
 ifeq ($(filter all verilog verify,$(or $(MAKECMDGOALS),all)),)
   $(if $(FLAG_NAMES),$(warning only all, verilog and verify take design flags: $(FLAG_NAMES)))
@@ -65,7 +65,7 @@ lint: ## check the Rust, the Python, the imports and the manual's links
 	python3 scripts/check_links.py
 
 examples: ## run the examples; ONLY=NAME picks some, and ONLY=help lists them
-	@sh scripts/examples.sh "$$ONLY"
+	@force=$(FORCE) sh scripts/examples.sh "$$ONLY"
 
 test-long: ## run the long checks; takes ONLY
 	@sh scripts/test-long.sh "$$ONLY"

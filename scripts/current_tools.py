@@ -143,7 +143,8 @@ def passes(folder: Path, name: str, command: list[str | Path]) -> bool:
 def check(dse: str, kernel: str) -> bool:
     """Emit one design and run every check on it."""
     folder = OUT / kernel
-    output(dse, "verilog", "--kernel", kernel, *SAMPLE[kernel].split(), "--out", folder)
+    flags = ["--kernel", kernel, *SAMPLE[kernel].split()]
+    output(dse, "verilog", *flags, "--out", folder, "--force")
     top, sources = f"cheetah_{kernel}", read(folder / "files.f").split()
     checks = commands(top, sources)
     if kernel == "ntt":

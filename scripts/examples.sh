@@ -1,19 +1,19 @@
 #!/bin/sh
-# Usage: make examples [ONLY=NAME,...]
+# Usage: make examples [ONLY=NAME,...] [FORCE=1]
 . scripts/jobs.sh
 
 job_seal() { # run SEAL's ciphertexts on the RTL, and decrypt them in SEAL
   need verilator
   build
   venv
-  python examples/seal/convolve.py --dse "$program"
+  python examples/seal/convolve.py --dse "$program" ${force:+--force}
 }
 
 job_driver() { # run a compiled LeNet5 layer from SEAL through the C driver, and back
   need verilator
   venv
-  dse verilog --macs 2 --multiplier inferred --out out/driver/rtl
-  dse compile out/driver/rtl --model examples/lenet5/lenet5.onnx --layer conv1 --out out/driver/program
+  dse verilog --macs 2 --multiplier inferred --out out/driver/rtl ${force:+--force}
+  dse compile out/driver/rtl --model examples/lenet5/lenet5.onnx --layer conv1 --out out/driver/program ${force:+--force}
   make -f examples/driver/Makefile RTL=out/driver/rtl BUILD=out/driver/build
   python examples/driver/first_layer.py out/driver/program out/driver/build/host out/driver/data
 }
@@ -37,7 +37,7 @@ job_resnet() { # classify a photo under encryption with a trained ResNet18; fetc
 
 job_resnet_rtl() { # the same on the server chip in Verilator; a run that was killed goes on
   need verilator
-  dse verilog --kernel server --q-bits 50 --stream-words 16 --pes 8 --macs 4 --input-slots 64 --out out/resnet/server
+  dse verilog --kernel server --q-bits 50 --stream-words 16 --pes 8 --macs 4 --input-slots 64 --out out/resnet/server ${force:+--force}
   classify --rtl out/resnet/server
 }
 

@@ -32,8 +32,8 @@ job_verify_point() { # check the point that `make` chooses, and one ResNet50 lay
 
 job_lenet5() { # classify a digit with the trained LeNet5 on the RTL of both chips
   need verilator
-  dse verilog --out out/lenet5/accelerator
-  dse verilog --kernel server --taps 25 --out out/lenet5/server
+  dse verilog --out out/lenet5/accelerator --force
+  dse verilog --kernel server --taps 25 --out out/lenet5/server --force
   for chip in accelerator server; do
     dse infer --model examples/lenet5/lenet5.onnx --input examples/lenet5/7.png --rtl out/lenet5/$chip
   done
@@ -41,8 +41,8 @@ job_lenet5() { # classify a digit with the trained LeNet5 on the RTL of both chi
 
 job_lint_point() { # lint the point that a sweep chooses under constraints/resnet50-hbm2.yaml
   need verilator iverilog yosys
-  dse sweep --schedule grouped --config constraints/resnet50-hbm2.yaml --out out/hbm2
-  dse verilog --from out/hbm2 --point chosen --out out/hbm2-rtl
+  dse sweep --schedule grouped --config constraints/resnet50-hbm2.yaml --out out/hbm2 --force
+  dse verilog --from out/hbm2 --point chosen --out out/hbm2-rtl --force
   sh scripts/lint-rtl.sh out/hbm2-rtl
 }
 

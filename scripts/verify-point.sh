@@ -13,8 +13,8 @@ measure() {
   env time -f '%e s of wall time, %U + %S s of CPU time, %M kB in the largest process' "$program" "$@"
 }
 
-"$program" sweep --out $out/sweep >/dev/null
-"$program" verilog --from $out/sweep --point chosen --out $out/rtl
+"$program" sweep --out $out/sweep --force >/dev/null
+"$program" verilog --from $out/sweep --point chosen --out $out/rtl --force
 measure verify $out/rtl
 measure verify $out/rtl --model resnet50 --layer $layer
 # After a failure the cache stays, since it holds the logs.

@@ -81,6 +81,7 @@ def main() -> None:
     parser.add_argument("--dse", default="dse", help="the dse program")
     parser.add_argument("--out", default="out/seal", type=Path, help="where files go")
     parser.add_argument("--rtl", type=Path, help="an accelerator that you have emitted")
+    parser.add_argument("--force", action="store_true", help="as for dse verilog")
     args = parser.parse_args()
     if shutil.which(args.dse) is None:
         parser.error(f"there is no program {args.dse}; give its path with --dse")
@@ -88,7 +89,8 @@ def main() -> None:
     rtl = args.rtl or args.out / "rtl"
     if args.rtl is None:
         small = ["--pes=1", "--lanes=1", "--unroll=1", "--link=whole"]
-        run(args.dse, "verilog", *small, "--out", rtl)
+        force = ["--force"] if args.force else []
+        run(args.dse, "verilog", *small, "--out", rtl, *force)
 
     random = np.random.default_rng(1)
     inputs = random.integers(-128, 128, (CHANNELS, N))

@@ -25,11 +25,12 @@ impl Bar for Count {
 }
 
 impl Count {
-    fn text(&self) -> String {
+    /// With no total, there is nothing to tell until something is done.
+    fn text(&self) -> Option<String> {
         let (done, unit) = (self.done.load(Ordering::Relaxed), self.unit);
         match self.total.filter(|&total| done <= total) {
-            Some(total) => format!("{done} of {total} {unit}, {} left", total - done),
-            None => format!("{done} {unit}"),
+            Some(total) => Some(format!("{done} of {total} {unit}, {} left", total - done)),
+            None => (done > 0).then(|| format!("{done} {unit}")),
         }
     }
 }
@@ -52,7 +53,7 @@ pub fn start() {
     let beat = move || {
         loop {
             std::thread::sleep(INTERVAL);
-            let all = counts().iter().filter_map(Weak::upgrade).map(|each| each.text()).join("; ");
+            let all = counts().iter().filter_map(|count| count.upgrade()?.text()).join("; ");
             let all = if all.is_empty() { "still at work" } else { &all };
             log::info!("progress: after {} s, {all}", started.elapsed().as_secs());
         }

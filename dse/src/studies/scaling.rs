@@ -93,7 +93,7 @@ pub fn report(path: &Path, technology: &Technology) -> Result<Findings> {
     Ok(Findings::new(paragraphs.join("\n\n") + "\n", data))
 }
 
-fn pairs<'a>(measured: &'a CostTable, built_in: &CostTable) -> Vec<Twins<'a>> {
+fn pairs<'a>(measured: &'a CostTable, built_in: &'a CostTable) -> Vec<Twins<'a>> {
     let pair = |entry: &'a MeasuredCell| {
         let is_twin =
             |other: &&MeasuredCell| other.cell == entry.cell && other.rtl_hash == entry.rtl_hash;

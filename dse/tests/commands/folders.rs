@@ -179,7 +179,7 @@ fn a_lone_file_of_the_users_is_kept() {
     layers("net.yaml").exits(0);
     desk.edit("m.yaml", "outputs: 9", "outputs: 10");
     layers("net.yaml").says(2, "m.yaml was edited");
-    assert_eq!(desk.json("layers --model m.yaml")["layers"][0]["macs"], "700");
+    assert_eq!(desk.json("layers --model m.yaml")["layers"][0]["macs"], 700);
     layers("net.yaml --force").exits(0);
     assert!(desk.read("m.yaml").contains("outputs: 9"));
 

@@ -20,7 +20,9 @@ impl Desk {
     }
 
     fn emit(&self, design: &str) {
-        self.dse(&format!("verilog {design} --clock-mhz 50 --out")).arg("my rtl").exits(0);
+        self.dse(&format!("verilog {design} --clock-mhz 50 --out"))
+            .args(["my rtl", "--force"])
+            .exits(0);
     }
 
     fn layout(&self, args: &str) -> Command {
