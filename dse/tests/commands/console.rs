@@ -1,5 +1,9 @@
 //! What every command shares: its messages, its JSON and its help.
 
+use std::sync::{Arc, Mutex};
+
+use cheetah_io::progress::{self, Bar};
+use cheetah_sim::{Options, Simulation, Simulator};
 use serde_json::Value;
 
 use crate::common::{Desk, Run, command, until_it_says};
@@ -29,6 +33,31 @@ fn with_no_terminal_long_work_says_what_is_left() {
     let numbers: Vec<u32> = line.split(' ').filter_map(|word| word.parse().ok()).collect();
     let [seconds, done, total, left] = numbers[..] else { panic!("{line}") };
     assert!(line.starts_with("progress: ") && seconds >= 10 && done + left == total, "{line}");
+}
+
+#[test]
+fn a_check_counts_its_cases() {
+    /// The total and the count of the latest.
+    static CASES: Mutex<(Option<u64>, u64)> = Mutex::new((None, 0));
+    struct Counted(&'static str);
+    impl Bar for Counted {
+        fn advance(&self, by: u64) {
+            CASES.lock().unwrap().1 += if self.0 == "cases" { by } else { 0 };
+        }
+    }
+    progress::show_on(|unit, total| {
+        if unit == "cases" {
+            *CASES.lock().unwrap() = (total, 0);
+        }
+        Arc::new(Counted(unit))
+    });
+    let desk = Desk::new();
+    desk.json("verilog --kernel modadd --q-bits 16 --out rtl");
+    let folder = cheetah_hdl::Folder::open(&desk.path("rtl")).unwrap();
+    let options = Options { simulator: Simulator::Icarus, ..Options::default() };
+    let cases = Simulation::compile(&folder, options).unwrap().verify().unwrap().cases as u64;
+    // The count ends with the last case.
+    assert_eq!(*CASES.lock().unwrap(), (Some(cases), cases - 1));
 }
 
 #[test]

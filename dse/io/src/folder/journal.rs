@@ -7,7 +7,8 @@ use std::{fs, io};
 
 use anyhow::{Context, Result, ensure};
 
-use super::{HIDDEN, is_there, record, unwritable};
+use super::paths::{HIDDEN, is_there, unwritable};
+use super::record;
 use crate::output::write_atomically;
 
 /// The name of a file, and the hash that it is to have. With none, it is to be removed.

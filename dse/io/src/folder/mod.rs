@@ -5,6 +5,7 @@
 
 mod journal;
 mod lock;
+mod paths;
 mod record;
 #[cfg(test)]
 mod tests;
@@ -17,11 +18,10 @@ use itertools::Itertools;
 
 use journal::{Change, Journal};
 pub use lock::{Lock, read_lock};
+pub use paths::HIDDEN;
+use paths::{is_there, nearest_folder, unwritable};
 use record::Hashes;
 pub use record::hash;
-
-/// The folder within an output folder that holds its records, and the files that are made aside.
-pub const HIDDEN: &str = ".cheetah";
 
 /// The most files that a refusal names.
 const NAMED_FILES: usize = 10;
@@ -49,22 +49,6 @@ pub struct Output {
     record: String,
     /// What is known of the files of a folder that has no record.
     unrecorded: Hashes,
-}
-
-fn unwritable(path: &Path) -> String {
-    format!("cannot write {}; choose a folder that is writable and has room", path.display())
-}
-
-/// Unlike [`Path::exists`], this holds for a link that leads nowhere.
-fn is_there(path: &Path) -> bool {
-    path.symlink_metadata().is_ok()
-}
-
-/// The nearest of `path` and the folders above it that exists. It must be a folder.
-fn nearest_folder(path: &Path) -> Result<&Path> {
-    let nearest = path.ancestors().find(|above| is_there(above)).unwrap_or(Path::new("."));
-    ensure!(nearest.is_dir(), "{} is a file; move it, or choose another folder", nearest.display());
-    Ok(nearest)
 }
 
 impl Output {
