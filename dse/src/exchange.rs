@@ -3,7 +3,7 @@
 
 use anyhow::{Result, bail};
 use cheetah_bfv::{Answer, AnySchedule, Joined, Messages, NttPoly, Plan, SecretKey};
-use cheetah_hdl::{Widths, Workload};
+use cheetah_hdl::{Run, Widths, Workload};
 use cheetah_host::ServedLayer;
 use cheetah_io::Failed;
 use cheetah_network::NamedLayer;
@@ -13,6 +13,7 @@ use rand_chacha::ChaCha20Rng;
 use rayon::prelude::*;
 
 use crate::chip::Chip;
+use crate::footprint::Footprint;
 use crate::tune::{Choice, TuneSettings};
 
 /// A layer with all that is decided for it.
@@ -51,6 +52,17 @@ impl PlannedLayer {
         let messages = plan.messages(self.messages.dropped_bits);
         let link = self.work.link.map(|_| Widths::new(&self.choice.params, &messages));
         Self { work: Workload { shape: plan.shape(), link, ..self.work }, plan, messages, ..self }
+    }
+
+    /// What the cycle model counts for it on `chip`. If it would not fit in memory with the chip's
+    /// streams, it is refused with this `advice`.
+    pub fn run_within_memory(&self, chip: &dyn Chip, advice: &str) -> Result<Run> {
+        let held = Footprint::of_exchange(&self.choice, &self.work.shape);
+        // Counting the cycles of a vast layer would take long.
+        held.check(advice)?;
+        let run = chip.run(&self.work)?;
+        (held + Footprint::of_run(&run)).check(advice)?;
+        Ok(run)
     }
 
     /// Whether a sum can pass t/2.

@@ -12,6 +12,8 @@ use itertools::Itertools;
 use serde::Deserialize;
 use serde::de::{Deserializer, Unexpected, Visitor};
 
+use crate::footprint::Footprint;
+
 /// The version of the job format. A file need not give it.
 const FORMAT: u64 = 1;
 
@@ -83,6 +85,19 @@ struct JobFile {
 pub enum Job {
     Transform { inverse: bool, polynomials: Vec<Vec<u64>> },
     Dot { inputs: Vec<Ciphertext>, keys: Vec<GaloisKey>, partials: Vec<Partial> },
+}
+
+impl Job {
+    /// The most that pass the chip's ports. Each partial may bring its input and its key again.
+    fn streamed_polynomials(&self) -> usize {
+        match self {
+            Self::Transform { polynomials, .. } => 2 * polynomials.len(),
+            Self::Dot { keys, partials, .. } => {
+                let digits = keys.first().map_or(0, |key| key.pairs().len());
+                partials.len() * (3 + 2 * digits)
+            }
+        }
+    }
 }
 
 fn polynomial(ring: &Ring, words: &[Word], place: impl FnOnce() -> String) -> Result<NttPoly> {
@@ -192,5 +207,11 @@ impl JobFile {
 }
 
 pub fn read(path: &Path) -> Result<(Ring, Job)> {
-    input::json::<JobFile>(path)?.job().with_context(|| path.display().to_string())
+    let place = || path.display().to_string();
+    let check = |footprint: Footprint| footprint.check("split the job").with_context(place);
+    let text = Footprint::of_json(path.metadata().map_or(0, |about| about.len()));
+    check(text)?;
+    let (ring, job) = input::json::<JobFile>(path)?.job().with_context(place)?;
+    check(text + Footprint::of_stream(job.streamed_polynomials() as f64 * ring.n() as f64))?;
+    Ok((ring, job))
 }

@@ -14,6 +14,7 @@ mod compile;
 mod exchange;
 mod explorer;
 mod failure;
+mod footprint;
 mod infer;
 mod job;
 #[cfg(feature = "cli")]

@@ -186,9 +186,10 @@ pub fn layers(
         .enumerate()
         .unique_by(|(index, layer)| (layer.tuning_key(), (!one_output).then_some(*index)));
     let chip = chip::in_folder(folder)?;
+    let smaller = if one_output { "check a smaller layer" } else { "try --one-output" };
     let count = |layer| {
         let planned = plan(chip, layer, schedule, one_output)?;
-        anyhow::Ok((chip.run(&planned.work)?, planned))
+        anyhow::Ok((planned.run_within_memory(chip, smaller)?, planned))
     };
     let planned: Vec<_> =
         layers.map(|(_, layer)| count(layer).with_context(|| about(layer))).try_collect()?;

@@ -38,6 +38,17 @@ impl Packing {
         })
     }
 
+    /// The same with each sum over channels split in two, which the shares then add. That doubles
+    /// the outputs, and halves the rotated inputs whose noise each one collects.
+    ///
+    /// `None` unless it is planar, rotates only its inputs, and still sums channels by rotation.
+    pub fn split_sums(&self) -> Option<Self> {
+        match self.0 {
+            Encoding::Slots(tracks) => Some(Self(Encoding::Slots(tracks.split_sums()?))),
+            Encoding::Coefficients(_) => None,
+        }
+    }
+
     /// The layer.
     pub fn layer(&self) -> Layer {
         match &self.0 {

@@ -136,6 +136,19 @@ impl Tracks {
         }
     }
 
+    /// See [`super::Packing::split_sums`].
+    pub(super) fn split_sums(self) -> Option<Self> {
+        let rotates_inputs = self.on_inputs == self.moves().map(|(count, _)| count);
+        let mut half = match self.span {
+            _ if !(self.is_planar() && rotates_inputs) => return None,
+            1 if self.swap => Self { swap: false, ..self },
+            1 => return None,
+            span => Self { span: span / 2, ..self },
+        };
+        half.on_inputs = half.moves().map(|(count, _)| count);
+        Some(half)
+    }
+
     /// Adds the ways to share the rotations between the inputs and the sums.
     fn place_rotations(self, schedule: AnySchedule, packings: &mut Vec<Self>) {
         let all = self.moves().map(|(count, _)| count);

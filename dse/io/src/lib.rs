@@ -1,7 +1,8 @@
 //! How the crates of cheetah-rtl read a user's files, write their own, tell of their progress and
-//! check their tools.
+//! check their tools and their memory.
 
 pub mod input;
+pub mod memory;
 pub mod output;
 pub mod progress;
 pub mod tools;

@@ -87,9 +87,6 @@ pub fn choose_or_advise(
 ) -> Result<Choice> {
     choose(chip, layer, schedule, settings).with_context(|| {
         let [n, q_bits] = [Flag::N, Flag::QBits].map(|flag| chip.design().flag(flag));
-        format!(
-            "the design has n = {n} and a {q_bits}-bit q; emit a larger one, \
-             or try this one with fewer --weight-bits or --security none"
-        )
+        format!("on this design, which has n = {n} and a {q_bits}-bit q")
     })
 }

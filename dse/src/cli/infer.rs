@@ -104,6 +104,7 @@ pub fn run(args: Args) -> Result<()> {
     let PreprocessingArgs { resize, invert, mean, std } = args.preprocessing;
     let preprocessing = Preprocessing { resize, invert, mean, std };
     let shape = model.input_shape()?;
+    crate::infer::room::check_model(&args.model.to_string_lossy(), &args.input_shape, &shape)?;
     let read = |path: &PathBuf| image::read(path, &shape, model.input_range(), &preprocessing);
     let folder = args.rtl.as_deref().map(Folder::open).transpose()?;
     let chip = folder.as_ref().map(chip::in_folder).transpose()?;

@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use cheetah_hdl::Folder;
 use cheetah_synth::costs::NO_WIRES;
 use cheetah_synth::design::{Breakdown, MeasuredDesign, Recording};
-use cheetah_synth::{Recipe, VerilogSources, export};
+use cheetah_synth::{Recipe, VerilogSources, export, platform};
 use itertools::Itertools;
 
 use super::console;
@@ -35,7 +35,7 @@ pub struct Args {
     /// How to synthesize
     #[arg(long, value_parser = one_of(RECIPES), default_value = "tuned")]
     recipe: Recipe,
-    /// Also write the netlist, with its memories on macros, to DIR/mapped.vg for place and route
+    /// Also write the netlist, with its memories on macros, to DIR/mapped.vg for place and route; needs the library of the platform in DIR/config.mk
     #[arg(long, conflicts_with = "top")]
     export: bool,
     /// Print the results as JSON
@@ -49,7 +49,10 @@ pub fn run(args: Args) -> Result<()> {
     let folder = args.top.is_none().then(open).transpose()?;
     let top = args.top.or(folder.as_ref().map(|folder| folder.top.clone())).unwrap_or_default();
     let sources = VerilogSources::read(&args.dir, &top)?;
-    let flow = args.flow.load()?;
+    let mut flow = args.flow.load()?;
+    if let Some(folder) = folder.as_ref().filter(|_| args.export) {
+        flow = platform::restrict(&flow, folder)?;
+    }
     // The quick step goes first: Verilog that fails its check is not worth synthesizing.
     let recording = folder.as_ref().map(Recording::of).transpose()?;
     log::info!("Synthesizing {top} on {}", flow.library.name);

@@ -30,9 +30,6 @@ use layer::ProgramLayer;
 pub use stored::StoredProgram;
 pub use weights::WeightSource;
 
-/// The most that one layer may move through the chip's ports. The host driver holds it all.
-const LAYER_BYTES: u64 = 2 << 30;
-
 /// A model, and how to compile it.
 pub struct Compiler<'a> {
     pub folder: &'a Folder,
@@ -115,27 +112,26 @@ impl Compiler<'_> {
         let plan = |(index, named, choice)| {
             let settings = self.settings.for_layer(&named);
             let planned = PlannedLayer::new(Some(chip), named, settings, choice, self.schedule)?;
-            Ok(ProgramLayer { index, run: chip.run(&planned.work)?, planned })
+            let advice = format!("pick other layers with --layer{}", self.smaller());
+            let run = planned.run_within_memory(chip, &advice);
+            let run = run.with_context(|| format!("layer `{}`", planned.named.name))?;
+            Ok(ProgramLayer { index, run, planned })
         };
         layers.map(plan).collect()
+    }
+
+    /// More advice for a program that is too large.
+    fn smaller(&self) -> &'static str {
+        match self.schedule {
+            AnySchedule::Grouped | AnySchedule::Coeff => "",
+            _ => ", or try --schedule grouped, whose weights are compact",
+        }
     }
 
     /// Refuses a program that is too large, before anything is written.
     fn check_size(&self, planned: &[ProgramLayer]) -> Result<()> {
         let mbytes = |bytes: u64| bytes.div_ceil(1_000_000);
-        let smaller = match self.schedule {
-            AnySchedule::Grouped | AnySchedule::Coeff => "",
-            _ => ", or try --schedule grouped, whose weights are compact",
-        };
-        if let Some(layer) = planned.iter().find(|layer| layer.run.traffic.bytes() > LAYER_BYTES) {
-            bail!(
-                "layer `{}` moves {} MB through the chip's ports, and at most {} MB can be compiled; \
-                 pick other layers with --layer{smaller}",
-                layer.planned.named.name,
-                mbytes(layer.run.traffic.bytes()),
-                LAYER_BYTES / 1_000_000
-            );
-        }
+        let smaller = self.smaller();
         let total = mbytes(planned.iter().map(ProgramLayer::file_bytes).sum());
         if total > self.max_mbytes {
             let by_size = planned.iter().sorted_by_key(|layer| layer.file_bytes()).rev();

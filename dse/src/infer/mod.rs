@@ -7,6 +7,7 @@ mod calibrate;
 mod checkpoint;
 mod compare;
 pub(crate) mod quantize;
+pub(crate) mod room;
 mod rtl;
 mod scale;
 
@@ -135,6 +136,7 @@ impl Protocol<'_> {
                 None => tune::best(layer, schedule, &limited),
             }
         })?;
+        room::check_plans(&network, &choices, &self.settings, schedule, chip)?;
         Ok(Rehearsal { choices, scales, sums, plain, float })
     }
 

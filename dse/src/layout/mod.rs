@@ -109,6 +109,7 @@ impl Layout {
         };
         if synthesis == Synthesis::Dse {
             log::info!("Synthesizing {} on {}", given.top, flow.library.name);
+            let flow = flow.without(&scripts.barred)?;
             scripts.use_netlist(&export::write(&flow, &run.design, Recipe::Tuned, recording)?);
         }
         log::info!("Laying it out in {}", run.path.display());

@@ -34,6 +34,8 @@ pub struct Scripts {
     pub logs: PathBuf,
     /// The platform's cells, without the macros.
     pub liberty: Vec<PathBuf>,
+    /// Those of them that it bars, as `DONT_USE_CELLS` has them.
+    pub barred: String,
 }
 
 /// The folder of the flow's Makefile, given that folder or the one above it.
@@ -85,11 +87,13 @@ impl Scripts {
             results: PathBuf::new(),
             logs: PathBuf::new(),
             liberty: Vec::new(),
+            barred: String::new(),
         };
-        let names = ["RESULTS_DIR", "LOG_DIR", "LIB_FILES", "ADDITIONAL_LIBS"];
+        let names = ["RESULTS_DIR", "LOG_DIR", "LIB_FILES", "ADDITIONAL_LIBS", "DONT_USE_CELLS"];
         let values = this.values(names.into_iter().chain(PROGRAMS.map(|(_, name)| name)))?;
         this.results = this.home.join(&values["RESULTS_DIR"]);
         this.logs = this.home.join(&values["LOG_DIR"]);
+        this.barred.clone_from(&values["DONT_USE_CELLS"]);
         let is_of_cells =
             |file: &&str| !values["ADDITIONAL_LIBS"].split_whitespace().contains(file);
         let liberty = values["LIB_FILES"].split_whitespace().filter(is_of_cells);

@@ -1,6 +1,8 @@
 //! The parameters and packings that any search may try.
 
-use cheetah_bfv::{AnySchedule, Layer, Packing, Params, ntt_prime};
+use std::iter::successors;
+
+use cheetah_bfv::{AnySchedule, Layer, OnInputs, Packing, Params, ntt_prime};
 use itertools::Itertools;
 
 use super::settings::{DEGREES, TuneSettings};
@@ -59,6 +61,25 @@ pub fn packings(
     packings.retain(|packing| packing.shape(1).exchanged() as f64 <= plain as f64 + extra);
     packings.retain(|packing| settings.periodic_weights || packing.shape(1).weight_words == n);
     Ok(packings)
+}
+
+/// For a layer that is too noisy in all of [`packings`]: those with their sums split, once or more.
+///
+/// Such a layer needs many windows, so the limit on its traffic counts the inputs of all windows.
+pub fn split_packings(
+    layer: &Layer,
+    schedule: AnySchedule,
+    settings: &TuneSettings,
+    widest: &Params,
+) -> anyhow::Result<Vec<Packing>> {
+    if schedule.facts().on_inputs != OnInputs::All {
+        return Ok(Vec::new());
+    }
+    let whole = packings(layer, schedule, settings, widest.n, 0)?;
+    let traffic = |packing: &Packing| packing.shape(widest.window_bits as usize).exchanged() as f64;
+    let most = settings.max_growth * whole.first().map_or(0.0, traffic);
+    let splits = |packing: &Packing| successors(packing.split_sums(), Packing::split_sums);
+    Ok(whole.iter().flat_map(splits).filter(|split| traffic(split) <= most).collect())
 }
 
 /// Says why nothing fits, given the best margin that was seen.

@@ -6,7 +6,7 @@ use anyhow::Result;
 use cheetah_bfv::{AnySchedule, Layer, Params};
 use itertools::iproduct;
 
-use super::ranges::{each_degree, widths};
+use super::ranges::{each_degree, split_packings, widths};
 use super::{Candidate, Counting, TuneSettings};
 use crate::plot::{Plot, PlotAxis, Style};
 
@@ -28,11 +28,29 @@ impl SearchSpace {
         counting: Counting,
         settings: &TuneSettings,
     ) -> Result<Self> {
+        let whole = Self::with(false, layer, schedule, counting, settings)?;
+        if whole.safe_points > 0 {
+            return Ok(whole);
+        }
+        Self::with(true, layer, schedule, counting, settings)
+    }
+
+    fn with(
+        splits_sums: bool,
+        layer: &Layer,
+        schedule: AnySchedule,
+        counting: Counting,
+        settings: &TuneSettings,
+    ) -> Result<Self> {
         let mut cells = BTreeMap::new();
         let mut points = 0;
         let mut safe_points = 0;
         for widest in each_degree(layer, schedule, settings) {
-            let packings = counting.packings(layer, schedule, settings, widest.n)?;
+            let mut packings = counting.packings(layer, schedule, settings, widest.n)?;
+            if splits_sums && !packings.contains(&None) {
+                let split = split_packings(layer, schedule, settings, &widest)?;
+                packings.extend(split.into_iter().map(Some));
+            }
             for (packing, q_bits) in iproduct!(packings, widest.window_bits + 1..=widest.digit_bits)
             {
                 // A plan in coefficients cuts no digits.

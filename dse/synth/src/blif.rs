@@ -78,11 +78,14 @@ impl<'a, 't> BlifModel<'a, 't> {
             }
         }
         instances.retain(|instance| {
-            let tie = library.ties.iter().find(|tie| tie.cell == instance.kind);
-            if let Some((tie, &(_, net))) = tie.zip(instance.pins.first()) {
-                nets.aliases.insert(net, if tie.high { "$true" } else { "$false" });
+            let mut ties = library.ties.iter().filter(|tie| tie.cell == instance.kind).peekable();
+            let is_tie = ties.peek().is_some();
+            for tie in ties {
+                if let Some(&(_, net)) = instance.pins.iter().find(|(pin, _)| *pin == tie.pin) {
+                    nets.aliases.insert(net, if tie.high { "$true" } else { "$false" });
+                }
             }
-            tie.is_none()
+            !is_tie
         });
         let inputs = nets.ports(inputs);
         let outputs = nets.ports(outputs);

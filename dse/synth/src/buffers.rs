@@ -3,7 +3,7 @@
 //! ABC sees neither adder cells nor flip-flops, so its own sizing relaxes paths that are critical.
 //! This rule looks at one net at a time, and so treats a module the same alone and in a design.
 
-use crate::liberty::{Library, LibraryCell, Pin};
+use crate::liberty::{LibraryCell, Pin, WireLoad};
 use crate::netlist::{Gate, NetId, Netlist, ONE};
 
 /// The largest buffer that is used, in areas of the smallest.
@@ -16,7 +16,7 @@ const LEAST_SINKS: usize = 3;
 type GatePin = (usize, usize);
 
 struct BufferRule<'a> {
-    library: &'a Library,
+    wires: &'a WireLoad,
     buffers: Vec<&'a LibraryCell>,
     slew_ns: f64,
     /// The delay of the smallest buffer driving four like itself.
@@ -29,12 +29,13 @@ struct BufferRule<'a> {
 pub fn insert(netlist: &mut Netlist, budget: f64) {
     let library = netlist.library;
     let smallest = &library.cells[library.buffer];
-    let slew_ns = library.reference_slew_ns();
-    let unit_ns = smallest.pins[1].delay_ns(slew_ns, library.reference_load_ff());
+    let wires = netlist.wire_load();
+    let slew_ns = library.reference_slew_ns(wires);
+    let unit_ns = smallest.pins[1].delay_ns(slew_ns, library.reference_load_ff(wires));
     let usable =
         |cell: &&LibraryCell| cell.is_buffer() && cell.area_um2 <= LARGEST * smallest.area_um2;
     let buffers = library.cells.iter().filter(usable).collect();
-    let rule = BufferRule { library, buffers, slew_ns, unit_ns, budget_ns: budget * unit_ns };
+    let rule = BufferRule { wires, buffers, slew_ns, unit_ns, budget_ns: budget * unit_ns };
 
     // Ports and memories are taken to drive like a flip-flop.
     let (flip_flop, register) = library.register();
@@ -81,7 +82,7 @@ impl<'a> BufferRule<'a> {
         let pin_ff = |&(gate, pin): &GatePin| netlist.gates[gate].cell.pins[pin].capacitance_ff;
         let mean_ff = sinks.iter().map(pin_ff).sum::<f64>() / sinks.len() as f64;
         let delay_ns = |pin: &Pin, fanout: usize, each_ff: f64| {
-            pin.delay_ns(self.slew_ns, fanout as f64 * each_ff + self.library.wire_ff(fanout))
+            pin.delay_ns(self.slew_ns, fanout as f64 * each_ff + self.wires.ff(fanout))
         };
         let share_ns = |buffer: &LibraryCell, count| {
             delay_ns(&buffer.pins[1], sinks.len().div_ceil(count), mean_ff)

@@ -74,7 +74,7 @@ impl CellRequest<'_> {
              {advice}"
         );
         // Figures of two flows do not compare, so nothing that an earlier one measured is kept.
-        let same_flow = table.origin.has_current_flow();
+        let same_flow = table.origin.is_as(flow);
         if !table.retired.is_empty() {
             let names = table.retired.join(", ");
             log::info!("Leaving out the cells that the generator no longer has: {names}");

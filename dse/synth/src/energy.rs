@@ -75,14 +75,15 @@ pub struct Meter<'a> {
 impl<'a> Meter<'a> {
     pub fn new(netlist: &'a Netlist, sram: &Sram) -> Self {
         let library = netlist.library;
+        let wires = netlist.wire_load();
         let load = |(net, (count, ff)): (NetId, (usize, f64))| {
-            ff + netlist.wires_ff.as_ref().map_or_else(|| library.wire_ff(count), |ff| ff[net])
+            ff + netlist.wires_ff.as_ref().map_or_else(|| wires.ff(count), |ff| ff[net])
         };
         let load_ff: Vec<f64> = pins(netlist, sram).into_iter().enumerate().map(load).collect();
 
         // An ideal clock's edges are sharp, and its gate drives only a tree's first buffers.
         let is_ideal = |net| netlist.is_clock(net) && netlist.wires_ff.is_none();
-        let mut slew_ns = vec![library.reference_slew_ns(); load_ff.len()];
+        let mut slew_ns = vec![library.reference_slew_ns(wires); load_ff.len()];
         // Flip-flops come first in a netlist, but the edges of their clocks must be known.
         let tree = netlist.gates.iter().filter(|gate| netlist.is_clock(gate.outputs()[0]));
         for gate in tree.chain(&netlist.gates) {
@@ -96,7 +97,7 @@ impl<'a> Meter<'a> {
         for gate in &netlist.gates {
             for (pin, &net) in gate.cell.pins.iter().zip(&gate.nets) {
                 let load_ff = match pin.function {
-                    Some(_) if is_ideal(net) => library.reference_load_ff(),
+                    Some(_) if is_ideal(net) => library.reference_load_ff(wires),
                     Some(_) => load_ff[net],
                     None => 0.0,
                 };

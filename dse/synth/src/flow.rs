@@ -84,6 +84,18 @@ impl Flow {
         })
     }
 
+    /// The same flow without the `barred` cells: names between spaces, in which `*` is any text.
+    pub fn without(&self, barred: &str) -> Result<Self> {
+        Ok(Self {
+            library: self.library.without(barred)?,
+            library_hash: self.library_hash.clone(),
+            technology: self.technology.clone(),
+            tools: self.tools.clone(),
+            clock_mhz: self.clock_mhz,
+            cache: self.cache.clone(),
+        })
+    }
+
     /// The period of the clock to aim for.
     pub fn period_ns(&self) -> f64 {
         1e3 / self.clock_mhz
@@ -108,7 +120,8 @@ impl Flow {
     pub(crate) fn key(&self, parts: &[&str]) -> String {
         let Versions { yosys, opensta } = &self.tools;
         let adapters = adapters::fingerprint(&self.library);
-        let setting = [&self.library_hash[..], yosys, opensta, MAPPING];
+        let cells_hash = self.library.cells_hash();
+        let setting = [&self.library_hash[..], &cells_hash, yosys, opensta, MAPPING];
         hash(parts.iter().copied().chain(setting).chain(adapters.as_deref()))
     }
 

@@ -23,6 +23,7 @@ mod glitches;
 mod liberty;
 mod netlist;
 pub mod placed;
+pub mod platform;
 mod profile;
 mod recipe;
 mod replay;

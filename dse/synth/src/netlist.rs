@@ -6,7 +6,7 @@ use anyhow::{Result, bail, ensure};
 use itertools::Itertools;
 
 use crate::costs::sram::{MemoryShape, Sram, TiledMemory};
-use crate::liberty::{Library, LibraryCell, LogicFunction};
+use crate::liberty::{Library, LibraryCell, LogicFunction, WireLoad};
 
 pub type NetId = usize;
 pub const ZERO: NetId = 0;
@@ -68,6 +68,11 @@ impl<'a> Netlist<'a> {
     pub fn add_net(&mut self, name: &str) -> NetId {
         self.names.push(name.to_string());
         self.names.len() - 1
+    }
+
+    /// The model that the library chooses for the area of these gates.
+    pub fn wire_load(&self) -> &'a WireLoad {
+        self.library.wire_loads.for_area(self.gates.iter().map(|gate| gate.cell.area_um2).sum())
     }
 
     /// Puts the flip-flops first, and then each gate after those that drive it.

@@ -195,11 +195,16 @@ pub fn analyse(
 ) -> Result<(Vec<TimedPath>, NetDelays)> {
     let Harness { ports, body, constraints, signals, instances } = Harness::of(netlist, sram)?;
     let verilog = format!("module timed ({});\n{body}endmodule\n", ports.join(",\n"));
+    // From 2.3.2 on, OpenSTA takes no model unless it is told to. None selects one by area.
+    let wire_load = netlist.wire_load().name.as_ref();
+    let wire_load =
+        wire_load.map_or(String::new(), |name| format!("set_wire_load_model -name {{{name}}}"));
     let script = format!(
         r#"{libraries}
 set_cmd_units -time ns -capacitance fF
 read_verilog timed.v
 link_design timed
+{wire_load}
 proc read_pin {{port delay}} {{
   set_input_delay -clock c $delay [get_ports $port]
   set_driving_cell -lib_cell {buffer} [get_ports $port]

@@ -28,6 +28,12 @@ impl Versions {
     pub fn installed() -> Result<Self> {
         Ok(Self { yosys: version(&tools::YOSYS)?, opensta: version(&tools::OPENSTA)? })
     }
+
+    /// Whether this OpenSTA takes no wire-load model unless it is told to; see its ChangeLog.
+    pub(crate) fn ignores_default_wire_load(&self) -> bool {
+        let numbers = self.opensta.split('.').map_while(|number| number.parse::<u32>().ok());
+        numbers.ge([2, 3, 2])
+    }
 }
 
 impl std::fmt::Display for Versions {

@@ -102,6 +102,7 @@ pub fn by_class(
     let library = netlist.library;
     let classes = classes(netlist);
     let pins = energy::pins(netlist, sram);
+    let wire_load = netlist.wire_load();
     let wire_ff = |net: NetId| netlist.wires_ff.as_ref().map_or(0.0, |wires_ff| wires_ff[net]);
     let wired = (ONE + 1..classes.len()).filter(|&net| wire_ff(net) > 0.0);
     let row = |(class, nets): (NetClass, Vec<NetId>)| {
@@ -115,7 +116,7 @@ pub fn by_class(
             nets: nets.len(),
             length_um: sum(&|net| lengths_um[net]),
             wire_ff: sum(&wire_ff),
-            wire_load_ff: sum(&|net| library.wire_ff(pins[net].0)),
+            wire_load_ff: sum(&|net| wire_load.ff(pins[net].0)),
             buffers: buffers.len(),
             buffers_um2: buffers.iter().fold(0.0, |sum, cell| sum + cell.area_um2),
             wire_pj_per_op: wire_fj / 1e3 / ops,

@@ -2,10 +2,10 @@
 
 mod measure;
 
-use anyhow::Result;
-use cheetah_bfv::AnySchedule;
+use anyhow::{Context, Result};
+use cheetah_bfv::{AnySchedule, Shape};
 use cheetah_io::progress::Progress;
-use cheetah_network::Network;
+use cheetah_network::{NamedLayer, Network};
 use itertools::{Itertools, iproduct};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
@@ -14,6 +14,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::Findings;
+use crate::footprint::Footprint;
 use crate::plot::{Plot, PlotAxis, Style};
 use crate::table::{self, cells};
 use crate::tune::{Choice, TuneSettings, best};
@@ -41,6 +42,26 @@ fn is_too_large(Choice { packing, shape, params, chunk, .. }: &Choice) -> bool {
     let ciphertexts = keys * params.digits() + shape.terms();
     rotations * params.digits() * shape.n > MOST_DIGIT_WORDS
         || 2 * ciphertexts * shape.n > MOST_HELD_WORDS
+}
+
+/// What a measurement holds: it runs one output of one block.
+fn footprint(choice: &Choice) -> Footprint {
+    Footprint::of_exchange(choice, &Shape { blocks: 1, outputs: 1, ..choice.shape })
+}
+
+/// How `layer` is measured, and whether that is with a narrow t.
+fn tuned(layer: &NamedLayer, schedule: AnySchedule) -> Result<(Choice, TuneSettings, bool)> {
+    const SMALLER: &str = "measure a smaller layer";
+    Footprint::of_tensors(&layer.shape).check(SMALLER)?;
+    let mut settings = TuneSettings { max_n: 4096, ..TuneSettings::default() }.for_layer(layer);
+    let mut choice = best(&layer.shape, schedule, &settings)?;
+    let is_narrow = is_too_large(&choice);
+    if is_narrow {
+        settings.plain_bits = Some(NARROW_PLAIN_BITS);
+        choice = best(&layer.shape, schedule, &settings)?;
+    }
+    footprint(&choice).check(SMALLER)?;
+    Ok((choice, settings, is_narrow))
 }
 
 /// One measurement, and the row that it counts for.
@@ -71,17 +92,14 @@ fn trials(
     random: usize,
     seed: u64,
 ) -> Result<Vec<NoiseTrial>> {
-    let settings = TuneSettings { max_n: 4096, ..TuneSettings::default() };
     let mut pairs = Vec::new();
     for (network, &schedule) in iproduct!(networks, schedules) {
         for layer in network.layers.iter().unique_by(|layer| layer.tuning_key()) {
-            let mut settings = settings.for_layer(layer);
+            let (choice, settings, is_narrow) = tuned(layer, schedule)
+                .with_context(|| format!("{}: layer `{}`", network.name, layer.name))?;
             let mut source = format!("{}, tuned", network.name);
-            let mut choice = best(&layer.shape, schedule, &settings)?;
-            if is_too_large(&choice) {
-                settings.plain_bits = Some(NARROW_PLAIN_BITS);
+            if is_narrow {
                 source += &format!(" with a {NARROW_PLAIN_BITS}-bit t");
-                choice = best(&layer.shape, schedule, &settings)?;
             }
             pairs.push((source, schedule, (choice, settings.noise)));
         }
@@ -106,8 +124,10 @@ fn trials(
         Ok(NoiseTrial { source: source.clone(), schedule: *schedule, measured })
     };
     // A thread that waits within a run would start another, and so hold many runs' keys.
+    let copies = pairs.iter().map(|(_, _, (choice, _))| footprint(choice).copies());
+    let at_once = copies.fold(rayon::current_num_threads(), usize::min).max(1);
     let mut runs = Vec::new();
-    for batch in wanted.collect_vec().chunks(rayon::current_num_threads()) {
+    for batch in wanted.collect_vec().chunks(at_once) {
         runs.extend(batch.par_iter().copied().map(run).collect::<Result<Vec<_>>>()?);
     }
     Ok(runs)

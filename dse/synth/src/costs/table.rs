@@ -59,6 +59,9 @@ pub struct Origin {
     /// Whether the library has a wire-load model. Older tables do not say.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub wire_load: Option<bool>,
+    /// Whether OpenSTA was told that model. Older tables left it to OpenSTA to take one.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    sets_wire_load: bool,
     /// Those of most entries.
     pub tools: Versions,
     /// Of the synthesis scripts and the method of measuring.
@@ -127,6 +130,7 @@ impl Origin {
             library_hash: flow.library_hash.clone(),
             cells_hash: Some(flow.library.cells_hash()),
             wire_load: Some(flow.library.has_wire_load()),
+            sets_wire_load: flow.library.has_wire_load(),
             tools: flow.tools.clone(),
             flow_hash: flow_hash(),
             clock_mhz: flow.clock_mhz,
@@ -150,7 +154,16 @@ impl Origin {
 
     /// Whether today's scripts and method made the entries.
     pub fn has_current_flow(&self) -> bool {
-        self.flow_hash == flow_hash()
+        let lost_wires = self.wire_load == Some(true)
+            && !self.sets_wire_load
+            && self.tools.ignores_default_wire_load();
+        self.flow_hash == flow_hash() && !lost_wires
+    }
+
+    /// The same, and whether `flow` reads its library as it was read then.
+    pub fn is_as(&self, flow: &Flow) -> bool {
+        self.has_current_flow()
+            && self.cells_hash.as_ref().is_none_or(|hash| *hash == flow.library.cells_hash())
     }
 }
 

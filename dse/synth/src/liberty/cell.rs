@@ -31,7 +31,7 @@ pub struct LibraryCell {
     pub default_leakage_nw: f64,
 }
 
-/// A cell whose one pin is a constant.
+/// A cell's pin that is a constant.
 #[derive(Clone)]
 pub struct Tie {
     pub cell: String,

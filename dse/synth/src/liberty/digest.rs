@@ -9,14 +9,18 @@ use super::cell::{LibraryCell, Pin};
 use super::function::LogicFunction;
 use super::library::Library;
 use super::table::LookupTable;
+use super::wire_load::WireLoad;
 use crate::cache::hash;
 
 impl Library {
     pub fn cells_hash(&self) -> String {
         let mut shared = Digest::default();
         shared.numbers(&[self.volts]);
-        shared.numbers(&self.wire_load.0);
-        shared.numbers(&self.wire_load.1);
+        shared.wire_load(&self.wire_loads.default);
+        for (least_um2, model) in &self.wire_loads.by_area {
+            shared.numbers(&[*least_um2]);
+            shared.wire_load(model);
+        }
         let cells = self.cells.iter().chain(&self.gating_cells);
         hash(cells.map(of_cell).sorted().chain([hash(shared.parts)]))
     }
@@ -64,6 +68,11 @@ impl Digest<'_> {
         self.numbers(&table.slews_ns);
         self.numbers(&table.loads_ff);
         self.numbers(&table.values);
+    }
+
+    fn wire_load(&mut self, model: &WireLoad) {
+        self.numbers(&model.fanouts);
+        self.numbers(&model.capacitances_ff);
     }
 
     fn pin(&mut self, pin: &Pin) {

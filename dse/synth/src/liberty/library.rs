@@ -8,8 +8,9 @@ use cheetah_io::input;
 use itertools::Itertools;
 
 use super::cell::{GatingKind, LibraryCell, TRUTH_COLUMNS, Tie};
+use super::read;
 use super::register::Register;
-use super::{read, table};
+use super::wire_load::{WireLoad, WireLoads};
 
 /// The largest Liberty file, once unpacked. Foundry files with current-source models reach 1 GB.
 const MAX_BYTES: u64 = 2 << 30;
@@ -25,8 +26,7 @@ pub struct Library {
     pub gating_cells: Vec<LibraryCell>,
     pub ties: Vec<Tie>,
     pub volts: f64,
-    /// The default wire-load model: rising fan-outs, and the capacitance of each.
-    pub(super) wire_load: (Vec<f64>, Vec<f64>),
+    pub wire_loads: WireLoads,
     /// The unpacked files, which OpenSTA reads for itself.
     pub texts: Vec<String>,
     /// The smallest buffer, as an index into `cells`.
@@ -56,8 +56,19 @@ impl Library {
         Self::parse(files.collect::<Result<_>>()?)
     }
 
-    /// Merges the texts of named files. The first gives the supply voltage and the wire loads.
+    /// Merges the texts of named files.
     pub fn parse(files: Vec<(String, String)>) -> Result<Self> {
+        Self::parse_without(files, "")
+    }
+
+    /// The same library without the `barred` cells: names between spaces, in which `*` is any text.
+    pub fn without(&self, barred: &str) -> Result<Self> {
+        let name = format!("{} without {barred}", self.name);
+        let files = self.texts.iter().map(|text| (name.clone(), text.clone()));
+        Self::parse_without(files.collect(), barred)
+    }
+
+    fn parse_without(files: Vec<(String, String)>, barred: &str) -> Result<Self> {
         let names = files.iter().map(|(name, _)| name).join(", ");
         let mut parts = Vec::new();
         for (name, text) in &files {
@@ -66,13 +77,16 @@ impl Library {
         let name = parts.iter().map(|part| &part.name).join(" + ");
         let first = parts.first().context("give a cell library with --liberty")?;
         let volts = first.volts;
-        let wire_load = first.wire_load.clone();
+        // OpenSTA, too, takes a model from the first file that has it.
+        let with_models = parts.iter().find(|part| part.wire_loads.has_models);
+        let wire_loads = with_models.unwrap_or(first).wire_loads.clone();
         ensure!(
             parts.iter().all(|part| (part.volts - volts).abs() < 1e-6),
             "{names} differ in supply voltage; give the files of one corner"
         );
         let ties = parts.iter().flat_map(|part| part.ties.clone()).collect();
-        let cells: Vec<LibraryCell> = parts.into_iter().flat_map(|part| part.cells).collect();
+        let mut cells: Vec<LibraryCell> = parts.into_iter().flat_map(|part| part.cells).collect();
+        cells.retain(|cell| !barred.split_whitespace().any(|pattern| fits(&cell.name, pattern)));
         if let Some(twice) = cells.iter().map(|cell| &cell.name).duplicates().next() {
             anyhow::bail!("{names}: cell {twice} is defined twice; give the files of one corner");
         }
@@ -103,7 +117,7 @@ impl Library {
             anyhow::bail!(lacking("flip-flop"));
         };
         let texts = files.into_iter().map(|(_, text)| text).collect();
-        Ok(Self { name, cells, gating_cells, ties, volts, wire_load, texts, buffer, register })
+        Ok(Self { name, cells, gating_cells, ties, volts, wire_loads, texts, buffer, register })
     }
 
     /// The flip-flop that registers are made of, and how it is wired.
@@ -138,28 +152,29 @@ impl Library {
     }
 
     /// Four of the smallest buffer, and the wire to them.
-    pub fn reference_load_ff(&self) -> f64 {
-        4.0 * self.cells[self.buffer].pins[0].capacitance_ff + self.wire_ff(4)
+    pub fn reference_load_ff(&self, wires: &WireLoad) -> f64 {
+        4.0 * self.cells[self.buffer].pins[0].capacitance_ff + wires.ff(4)
     }
 
     /// The slew of an ideal clock or an input: that of the smallest buffer on the reference load.
-    pub fn reference_slew_ns(&self) -> f64 {
+    pub fn reference_slew_ns(&self, wires: &WireLoad) -> f64 {
         let output = &self.cells[self.buffer].pins[1];
-        let load_ff = self.reference_load_ff();
+        let load_ff = self.reference_load_ff(wires);
         let sharp = output.slew_ns(|_| 0.0, load_ff);
         output.slew_ns(|_| sharp, load_ff)
     }
 
-    /// Whether it has a default wire-load model. Without one, wires cost nothing.
+    /// Whether it chooses a wire-load model. Without one, wires cost nothing.
     pub fn has_wire_load(&self) -> bool {
-        self.wire_load.1.iter().any(|&ff| ff > 0.0)
+        self.wire_loads.for_area(f64::INFINITY).capacitances_ff.iter().any(|&ff| ff > 0.0)
     }
+}
 
-    /// The estimated capacitance of a wire to `fanout` pins; zero without a wire-load model.
-    pub fn wire_ff(&self, fanout: usize) -> f64 {
-        let (fanouts, capacitances) = &self.wire_load;
-        table::neighbours(fanouts, fanout as f64).iter().map(|&(i, w)| w * capacitances[i]).sum()
-    }
+/// Whether `name` fits `pattern`, in which `*` stands for any text.
+fn fits(name: &str, pattern: &str) -> bool {
+    let Some((start, rest)) = pattern.split_once('*') else { return name == pattern };
+    let has_rest = |end: &str| (0..=end.len()).filter_map(|at| end.get(at..)).any(|e| fits(e, rest));
+    name.strip_prefix(start).is_some_and(has_rest)
 }
 
 fn smallest(cells: &[LibraryCell], test: &dyn Fn(&LibraryCell) -> bool) -> Option<usize> {

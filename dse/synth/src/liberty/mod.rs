@@ -11,10 +11,12 @@ mod read;
 mod register;
 mod syntax;
 mod table;
+mod wire_load;
 mod write;
 
 pub use cell::{EnergyArc, GatingKind, LibraryCell, MAX_INPUTS, Pin, TRUTH_COLUMNS};
 pub use function::LogicFunction;
 pub use library::Library;
 pub use register::Register;
+pub use wire_load::WireLoad;
 pub use write::STAND_IN;

@@ -9,6 +9,7 @@ use super::cell::{
 use super::function::LogicFunction;
 use super::syntax::Group;
 use super::table::{LookupTable, Units};
+use super::wire_load::WireLoads;
 
 /// What one file holds.
 pub struct LibertyFile {
@@ -16,7 +17,7 @@ pub struct LibertyFile {
     pub cells: Vec<LibraryCell>,
     pub ties: Vec<Tie>,
     pub volts: f64,
-    pub wire_load: (Vec<f64>, Vec<f64>),
+    pub wire_loads: WireLoads,
 }
 
 /// A pin's name and its group.
@@ -65,9 +66,9 @@ pub fn library(text: &str) -> Result<LibertyFile> {
     Ok(LibertyFile {
         name: library.name().to_string(),
         cells: cells.collect::<Result<_>>()?,
-        ties: library.groups("cell").filter_map(tie).collect(),
+        ties: library.groups("cell").flat_map(ties).collect(),
         volts: volts * volt,
-        wire_load: reader.wire_load()?,
+        wire_loads: WireLoads::read(library, ff)?,
     })
 }
 
@@ -92,24 +93,6 @@ impl<'a> CellReader<'a> {
     fn default_group(&self, kind: &'a str) -> Option<&'a Group<'a>> {
         let name = self.library.text(&format!("default_{kind}"))?;
         self.library.groups(kind).find(|group| group.name() == name)
-    }
-
-    fn wire_load(&self) -> Result<(Vec<f64>, Vec<f64>)> {
-        let mut points = vec![(0.0, 0.0)];
-        if let Some(model) = self.default_group("wire_load") {
-            let ff = model.number("capacitance")?.unwrap_or(0.0) * self.units.ff;
-            for entry in model.all("fanout_length") {
-                let number = |i: usize| {
-                    model.to_number("fanout_length", entry.get(i).copied().unwrap_or(""))
-                };
-                points.push((number(0)?, number(1)? * ff));
-            }
-            points.sort_by(|a, b| a.0.total_cmp(&b.0));
-            points.dedup_by_key(|point| point.0);
-            let (fanout, last_ff) = points[points.len() - 1];
-            points.push((fanout + 1.0, last_ff + model.number("slope")?.unwrap_or(0.0) * ff));
-        }
-        Ok(points.into_iter().unzip())
     }
 
     /// `None` for what the flow may not or cannot use: pads, fillers, three-state drivers, bus
@@ -289,11 +272,14 @@ fn facing<'a>(cell: &'a Group<'a>, direction: &'a str) -> impl Iterator<Item = N
     pins.flat_map(|pin| pin.names.iter().map(move |&name| (name, pin)))
 }
 
-fn tie(cell: &Group) -> Option<Tie> {
-    let (name, pin) = facing(cell, "output").next()?;
-    let level = ["0", "1"].iter().position(|&level| pin.text("function") == Some(level))?;
-    let is_plain = facing(cell, "input").count() == 0 && facing(cell, "output").count() == 1;
-    is_plain.then(|| Tie { cell: cell.name().into(), pin: name.into(), high: level == 1 })
+/// The constant outputs of a cell that has no input. One cell may give both levels.
+fn ties(cell: &Group) -> Vec<Tie> {
+    let tie = |(name, pin): Named| {
+        let level = ["0", "1"].iter().position(|&level| pin.text("function") == Some(level))?;
+        Some(Tie { cell: cell.name().into(), pin: name.into(), high: level == 1 })
+    };
+    let has_input = facing(cell, "input").next().is_some();
+    facing(cell, "output").filter(|_| !has_input).filter_map(tie).collect()
 }
 
 fn integrated_gate(style: &str, inputs: &[Named]) -> Option<Gating> {

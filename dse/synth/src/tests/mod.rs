@@ -163,7 +163,7 @@ proptest! {
         let text = format!("{}{with}{}", &TINY[..at], &TINY[(at + cut).min(TINY.len())..]);
         if let Ok(library) = library(&text) {
             prop_assert!(library.for_mapping().contains("ff (STATE"));
-            prop_assert!(library.reference_slew_ns().is_finite());
+            prop_assert!(library.reference_slew_ns(library.wire_loads.for_area(0.0)).is_finite());
         }
     }
 }
