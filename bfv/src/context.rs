@@ -186,8 +186,14 @@ impl Context {
     }
 
     /// The distinct NTT words modulo q of one window of a polynomial from `encode_periodic`.
+    ///
+    /// A negative value gets the negated digits of its size, so that a window's mean is zero. Signed
+    /// digits have a mean of −1/2, which would add up the key-switching noise of all inputs in full.
     pub(crate) fn window_words(&self, coefficients: &[u64], window: usize) -> Vec<u64> {
-        let lift = |&m: &u64| self.ring.modulus().reduce(self.windows.digit(m, window));
+        let lift = |&m: &u64| {
+            let m = self.plain().centre(m);
+            self.ring.modulus().reduce(m.signum() * self.windows.digit(m.unsigned_abs(), window))
+        };
         let mut words: Vec<u64> = coefficients.iter().map(lift).collect();
         self.ring.forward_in_subring(&mut words);
         words

@@ -1,10 +1,11 @@
 //! One layer under encryption: encrypt, run, join the shares, compare. `dse verify`, `dse compile`
 //! and `dse infer` all do it here, on the golden model or on the RTL.
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use cheetah_bfv::{Answer, AnySchedule, Joined, Messages, NttPoly, Plan, SecretKey};
 use cheetah_hdl::{Run, Widths, Workload};
 use cheetah_host::ServedLayer;
+use cheetah_host::accelerator::LAYER_MIB;
 use cheetah_io::Failed;
 use cheetah_network::NamedLayer;
 use cheetah_sim::Simulation;
@@ -62,6 +63,11 @@ impl PlannedLayer {
         held.check(advice)?;
         let run = chip.run(&self.work)?;
         (held + Footprint::of_run(&run)).check(advice)?;
+        let mib = run.traffic.bytes().div_ceil(1 << 20);
+        ensure!(
+            mib <= LAYER_MIB,
+            "it moves {mib} MiB through the chip's ports, and the host driver holds {LAYER_MIB}; {advice}"
+        );
         Ok(run)
     }
 

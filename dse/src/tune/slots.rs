@@ -27,7 +27,8 @@ pub(super) fn cheapest(
     settings: &TuneSettings,
     aim: Aim,
 ) -> anyhow::Result<Vec<Alternative>> {
-    let whole = |widest: &Params| packings(layer, schedule, settings, widest.n, aim.least_growth_base);
+    let whole =
+        |widest: &Params| packings(layer, schedule, settings, widest.n, aim.least_growth_base);
     let split = |widest: &Params| split_packings(layer, schedule, settings, widest);
     let mut closest = None;
     for packings in [&whole as &Packings, &split] {
@@ -92,6 +93,7 @@ fn search(
         }
     }
     let winners = kept.into_iter().chain(winners.into_iter().flatten()).unique();
-    let alternative = |(packing, params)| Alternative::new(packing, params, schedule, settings.noise);
+    let alternative =
+        |(packing, params)| Alternative::new(packing, params, schedule, settings.noise);
     Ok(winners.map(alternative).collect())
 }

@@ -111,7 +111,8 @@ pub fn replay(
     let (flip_flop, register) = library.register();
     let launch = &flip_flop.pins[register.output];
     let model = netlist.wire_load();
-    let launch_ns = launch.delay_ns(library.reference_slew_ns(model), library.reference_load_ff(model));
+    let launch_ns =
+        launch.delay_ns(library.reference_slew_ns(model), library.reference_load_ff(model));
     for &net in netlist.inputs.values().flatten() {
         delays.of_mut(net).fill(picoseconds(launch_ns));
     }

@@ -20,9 +20,9 @@ pub fn restrict(flow: &Flow, folder: &Folder) -> Result<Flow> {
     let path = folder.path.join("config.mk");
     let config = input::lossy_text(&path, MAX_CONFIG_BYTES)?;
     let path = path.display();
-    let platform = values(&config, "PLATFORM").last().with_context(|| {
-        format!("{path} has no line `export PLATFORM = {PLATFORM}`; add one")
-    })?;
+    let platform = values(&config, "PLATFORM")
+        .last()
+        .with_context(|| format!("{path} has no line `export PLATFORM = {PLATFORM}`; add one"))?;
     let library = &flow.library.name;
     let is_usual = platform == PLATFORM;
     ensure!(

@@ -13,3 +13,4 @@ mod networks;
 mod reports;
 mod rtl;
 mod server;
+mod sizes;

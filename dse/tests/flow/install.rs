@@ -15,7 +15,8 @@ impl Desk {
             machine.copy(format!("../{script}"), script);
         }
         let search_path = std::env::var_os("PATH").unwrap();
-        for program in ["sh", "env", "sed", "sort", "head", "dirname", "mkdir", "chmod", "mv", "ln"] {
+        for program in ["sh", "env", "sed", "sort", "head", "dirname", "mkdir", "chmod", "mv", "ln"]
+        {
             let mut places = std::env::split_paths(&search_path).map(|place| place.join(program));
             symlink(places.find(|path| path.exists()).unwrap(), machine.path(program)).unwrap();
         }

@@ -174,6 +174,7 @@ fn bad_input_is_refused_before_the_flow_starts() {
 fn config_mk_takes_an_exported_netlist_only_while_it_is_current() {
     let desk = Desk::with_flow(ADDER);
     fs::rename(desk.path("my rtl"), desk.path("rtl")).unwrap();
+    desk.edit("rtl/config.mk", "PLATFORM = nangate45", "PLATFORM = osu018");
     let make = || {
         desk.command(
             "make -C orfs/flow DESIGN_CONFIG=../../rtl/config.mk print-SYNTH_NETLIST_FILES",
@@ -190,6 +191,49 @@ fn config_mk_takes_an_exported_netlist_only_while_it_is_current() {
     assert!(uses_netlist());
     desk.write("rtl/mapped.vg", "// mine");
     export().says(2, "is not a file that cheetah-rtl wrote");
+}
+
+#[test]
+fn an_exported_netlist_has_only_cells_that_its_platform_takes() {
+    let desk = Desk::with_flow(ADDER);
+    let export = |library: &str| {
+        desk.write("cells.lib", library);
+        let mut command = desk.dse("synth --liberty cells.lib --clock-mhz 50 --export");
+        command.arg("my rtl");
+        command
+    };
+    let has = |text: &str| desk.read("my rtl/mapped.vg").contains(text);
+    // Two gates take the names that nangate45 bars. As in sky130, one cell gives both constants.
+    let tie = "cell (CONB) { area : 1; pin (HI) { direction : output; function : \"1\"; }
+               pin (LO) { direction : output; function : \"0\"; } }\ncell (AND2X1)";
+    let osu = fs::read_to_string(OSU).unwrap().replace("cell (AND2X1)", tie);
+    let osu = osu.replace("AOI21X1", "AOI211_X1").replace("OAI21X1", "OAI211_X1");
+    let nangate = osu.replace("osu018_stdcells", "NangateOpenCellLibrary");
+
+    export(&osu).says(2, "PLATFORM = nangate45, which lacks the cells of osu018_stdcells");
+    assert!(!desk.path("my rtl/mapped.vg").exists());
+    export(&nangate).exits(0);
+    assert!(!has("AOI211_X1") && !has("OAI211_X1"));
+    assert!(has("CONB tie0 (.LO(") && has("CONB tie1 (.HI(") && !has("assign"));
+
+    desk.edit("my rtl/config.mk", "PLATFORM = nangate45", "PLATFORM := osu018 # ours");
+    export(&nangate).says(2, "PLATFORM = osu018, which lacks");
+    export(&osu).exits(0);
+    assert!(has("AOI211_X1") && has("OAI211_X1"));
+    desk.edit("my rtl/config.mk", "# ours", "\nexport DONT_USE_CELLS += OAI*_X1");
+    export(&osu).exits(0);
+    assert!(has("AOI211_X1") && !has("OAI211_X1"));
+}
+
+#[test]
+fn a_layout_has_no_cell_that_the_flow_bars() {
+    let desk = Desk::with_flow(ADDER);
+    let has_oai = |args| {
+        let layout = desk.layout(args).json();
+        let placed = Path::new(layout["results"].as_str().unwrap()).join("3_place.odb");
+        fs::read_to_string(placed).unwrap().contains("  OAI2")
+    };
+    assert!(has_oai("--until place") && !has_oai("--until place --set DONT_USE_CELLS=OAI*"));
 }
 
 #[test]

@@ -11,6 +11,7 @@ mod layout;
 mod libraries;
 mod slurm;
 mod synth;
+mod wire_loads;
 
 use std::path::Path;
 use std::process::Command;

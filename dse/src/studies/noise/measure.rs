@@ -175,8 +175,25 @@ mod tests {
 
     use super::Pattern::{Constant, Random, Repeated, Saturated, Zero};
     use super::*;
-    use crate::tune::best;
     use crate::tune::tests::conv;
+    use crate::tune::{Security, best};
+
+    /// These have many inputs, and windows and digits of a few bits.
+    #[test]
+    fn split_sums_decrypt_on_any_weights() {
+        let layer = Layer::Dense(Dense { inputs: 8192, outputs: 1024, rows: 1 });
+        let tuned = (40..=60).filter_map(|max_q_bits| {
+            let (max_n, security) = (1024, Security::None);
+            let settings = TuneSettings { max_n, max_q_bits, security, ..TuneSettings::default() };
+            best(&layer, AnySchedule::Ia, &settings).ok()
+        });
+        // Unsplit, the outputs fill their ciphertexts.
+        let split = tuned.filter(|choice| choice.shape.outputs * choice.shape.n > 1024);
+        let tightest = split.min_by_key(|choice| choice.params.q).unwrap();
+        for (seed, pattern) in (0..).zip([Random, Constant, Repeated]) {
+            measure(&tightest, &NoiseModel::default(), pattern, seed).unwrap().check().unwrap();
+        }
+    }
 
     #[test]
     fn tuned_layers_decrypt_on_any_weights() {

@@ -173,7 +173,8 @@ impl Library {
 /// Whether `name` fits `pattern`, in which `*` stands for any text.
 fn fits(name: &str, pattern: &str) -> bool {
     let Some((start, rest)) = pattern.split_once('*') else { return name == pattern };
-    let has_rest = |end: &str| (0..=end.len()).filter_map(|at| end.get(at..)).any(|e| fits(e, rest));
+    let has_rest =
+        |end: &str| (0..=end.len()).filter_map(|at| end.get(at..)).any(|e| fits(e, rest));
     name.strip_prefix(start).is_some_and(has_rest)
 }
 

@@ -77,6 +77,17 @@ fn energy_equals_the_sum_worked_out_by_hand() {
 }
 
 #[test]
+fn one_cell_can_give_both_constants() {
+    let tie = "cell (TIE) { pin (HI) { direction : output; function : \"1\"; }
+               pin (LO) { direction : output; function : \"0\"; } } cell (INV)";
+    let library = library(&TINY.replace("cell (INV)", tie)).unwrap();
+    let blif = ".outputs a b c\n.gate TIE LO=a HI=b\n.gate TIE LO=c\n";
+    let netlist = blif::read(blif, &library, Effort::Default).unwrap();
+    let levels: Vec<_> = netlist.outputs.into_values().flatten().collect();
+    assert_eq!(levels, [false, true, false].map(crate::netlist::constant));
+}
+
+#[test]
 fn no_toggle_is_lost_between_windows() {
     let period: [&[i32]; 2] = [&[0, 0], &[1, 1]];
     let run = |repeats| {

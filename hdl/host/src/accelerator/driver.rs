@@ -13,7 +13,7 @@ use crate::kernel::Host;
 use crate::stream::{Commands, Transport};
 
 /// The most that a layer may move. The commands of a trip are held in memory whole.
-const LAYER_MIB: u64 = 2048;
+pub const LAYER_MIB: u64 = 2048;
 
 /// An accelerator, or a PE, at the end of a transport.
 #[derive(Debug)]

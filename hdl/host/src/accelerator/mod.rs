@@ -12,7 +12,7 @@ mod recorder;
 
 pub use dot::Partial;
 pub use drained::{Drained, interleave};
-pub use driver::Driver;
+pub use driver::{Driver, LAYER_MIB};
 pub use fields::{configure_fields, header, packed_command, round_fields, widen};
 pub use packed::PackedLayer;
 pub use product::{Product, one_product, with_rotations};
