@@ -62,12 +62,12 @@ impl PlannedLayer {
         // Counting the cycles of a vast layer would take long.
         held.check(advice)?;
         let run = chip.run(&self.work)?;
-        (held + Footprint::of_run(&run)).check(advice)?;
         let mib = run.traffic.bytes().div_ceil(1 << 20);
         ensure!(
             mib <= LAYER_MIB,
             "it moves {mib} MiB through the chip's ports, and the host driver holds {LAYER_MIB}; {advice}"
         );
+        (held + Footprint::of_run(&run)).check(advice)?;
         Ok(run)
     }
 

@@ -15,6 +15,9 @@ use crate::tune::Choice;
 /// The program itself, with its threads and tables.
 const BASE_BYTES: f64 = 200e6;
 
+/// Lists that grow take more than they hold.
+const SLACK: f64 = 1.5;
+
 /// A value of an input or an output: in integers, in floating point, and as a sum to compare with.
 const VALUE_COPIES: f64 = 3.0;
 const WEIGHT_COPIES: f64 = 2.0;
@@ -76,7 +79,7 @@ impl Footprint {
     }
 
     fn bytes(self) -> f64 {
-        BASE_BYTES + 8.0 * self.words
+        BASE_BYTES + SLACK * 8.0 * self.words
     }
 
     /// How many of these fit at once.

@@ -11,6 +11,11 @@ use crate::tune::{Choice, TuneSettings};
 
 const SMALLER: &str = "run a smaller model or input";
 
+/// The rehearsal keeps the sums of every layer.
+fn tensors(layers: &[NamedLayer]) -> Footprint {
+    layers.iter().map(|layer| Footprint::of_tensors(&layer.shape)).sum()
+}
+
 /// By the sizes in the file `model` alone, before any value is read or computed.
 pub fn check_model(model: &str, input_shape: &[String], input: &[usize]) -> Result<()> {
     let input = Footprint::of_values(input.iter().map(|&size| size as f64).product());
@@ -18,8 +23,7 @@ pub fn check_model(model: &str, input_shape: &[String], input: &[usize]) -> Resu
     let options = ReadOptions { skip_unsupported: true, input_shape, ..ReadOptions::default() };
     // The run says what is wrong with a model whose layers cannot be listed.
     let layers = Network::open_with(model, &options).unwrap_or_default().layers;
-    let tensors = layers.iter().map(|layer| Footprint::of_tensors(&layer.shape)).sum();
-    let in_clear = input + tensors;
+    let in_clear = input + tensors(&layers);
     in_clear.check(SMALLER).with_context(|| model.to_string())?;
     layers.iter().try_for_each(|layer| {
         let held = in_clear + Footprint::of_slots(&layer.shape);
@@ -35,10 +39,10 @@ pub(super) fn check_plans(
     schedule: AnySchedule,
     chip: Option<&dyn Chip>,
 ) -> Result<()> {
+    let in_clear = tensors(&network.layers);
     let check = |layer: &NamedLayer, choice: Choice| {
-        let Some(chip) = chip else {
-            return Footprint::of_exchange(&choice, &choice.shape).check(SMALLER);
-        };
+        (in_clear + Footprint::of_exchange(&choice, &choice.shape)).check(SMALLER)?;
+        let Some(chip) = chip else { return Ok(()) };
         let settings = settings.for_layer(layer);
         let planned = PlannedLayer::new(Some(chip), layer.clone(), settings, choice, schedule)?;
         planned.run_within_memory(chip, SMALLER).map(drop)

@@ -43,8 +43,8 @@ fn every_built_in_layer_gets_secure_primes() {
         assert_eq!([1024, 2048, 4096].map(|n| settings.q_bits(n)), limits);
         let network = built_in(name).unwrap();
         let choices = each_layer(&network, &settings, |l, s| best(l, schedule, s));
-        // In 56 bits, the widest sums leave no room for the noise of rotated inputs.
-        let is_tight = security == Security::Bits256 && !name.starts_with("lenet");
+        // At this level, 60 bits need n = 8192, whose noise is more than splitting sums can make up for.
+        let is_tight = (name, security) == ("vgg16", Security::Bits256);
         if is_tight && schedule == AnySchedule::Ia {
             assert!(choices.unwrap_err().is::<Failed>());
             continue;

@@ -52,9 +52,20 @@ fn every_command_that_computes_refuses_what_the_memory_cannot_hold() {
 #[test]
 fn what_is_not_refused_runs_in_that_memory() {
     let desk = Desk::new();
-    // A run holds about 0.25 GB, so two at once would not fit.
-    desk.write("net.yaml", VAST.replace("4500", "2200").replace("64", "1"));
-    within(700, &desk, "noise --model net.yaml --schedule coeff --pairs 1").exits(0);
+    desk.write("net.yaml", VAST.replace("4500", "1200").replace("64", "1"));
+    desk.copy("tests/networks/open_sizes.onnx", "open.onnx");
+    desk.copy("../examples/lenet5/7.png", "7.png");
+    desk.dse("verilog --kernel server --out server").exits(0);
+    for args in [
+        "noise --model net.yaml --schedule coeff --pairs 1",
+        "compile server --model net.yaml --out program",
+        "infer --model open.onnx --input-shape 1x1x1200x1200 --resize --input 7.png",
+    ] {
+        let mut runs = (250..2000).step_by(50).map(|mb| within(mb, &desk, args).output().unwrap());
+        assert_eq!(runs.next().unwrap().status.code(), Some(2), "{args}");
+        let first = runs.find(|run| run.status.code() != Some(2)).unwrap();
+        assert!(first.status.success(), "{args}: {}", String::from_utf8_lossy(&first.stderr));
+    }
 }
 
 #[test]

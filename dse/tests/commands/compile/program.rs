@@ -142,5 +142,5 @@ fn refusals_say_what_to_do() {
     assert!(refusal("rtl --model net.yaml --layer wyde").contains("`wide`"));
     assert!(refusal("rtl --model bare.onnx").contains("With --random-weights"));
     assert!(refusal("rtl --model net.yaml --max-mbytes 0").contains("pick layers with --layer"));
-    assert!(refusal("rtl --model vgg16 --layer conv2 --schedule pa").contains("can be compiled"));
+    assert!(refusal("rtl --model vgg16 --layer conv2 --schedule pa").contains("driver holds 2048"));
 }
