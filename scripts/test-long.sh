@@ -93,7 +93,7 @@ job_current_tools() { # run the linters and the synthesis flow on the current Ve
   cargo_test --test flow
 }
 
-job_conda_verilator() { # run all of `make test` with conda-forge's Verilator; needs micromamba, mamba or conda
+job_conda() { # run all of `make test` with conda-forge's Verilator; needs micromamba, mamba or conda
   sh scripts/get-tool.sh verilator out/conda-verilator
   PATH=$PWD/out/conda-verilator/bin:$PATH
   verilator --version
