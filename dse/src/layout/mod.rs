@@ -109,13 +109,9 @@ impl Layout {
         };
         if synthesis == Synthesis::Dse {
             log::info!("Synthesizing {} on {}", given.top, flow.library.name);
-            scripts.use_netlist(&export::write(
-                &flow,
-                &run.design,
-                Recipe::Tuned,
-                recording,
-                out.force,
-            )?);
+            let flow = flow.without(&scripts.barred)?;
+            let netlist = export::write(&flow, &run.design, Recipe::Tuned, recording, out.force)?;
+            scripts.use_netlist(&netlist);
         }
         log::info!("Laying it out in {}", run.path.display());
         scripts.make(&[scripts.results.join(stage.goal()).display().to_string()])?;

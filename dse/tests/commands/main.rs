@@ -14,3 +14,4 @@ mod networks;
 mod reports;
 mod rtl;
 mod server;
+mod sizes;
