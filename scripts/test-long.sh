@@ -59,7 +59,7 @@ job_damage() { # read twelve times as many damaged files as the tests do
   cargo_test --lib -p cheetah-network damaged
 }
 
-job_onnx() { # run ONNX's own node tests: each must be right, or refused by name
+job_onnx() { # run ONNX's own node tests, and random ones against ONNX Runtime: each must be right, or refused by name
   venv
   export ONNX_NODE_TESTS="$PWD/out/onnx-node-tests"
   python scripts/onnx_node_tests.py out/onnx-node-tests

@@ -5,6 +5,6 @@ set -eu
 sh scripts/need.sh python3-venv
 echo "Installing Python packages into out/venv" >&2
 python3 -m venv out/venv
-out/venv/bin/python -m pip install --quiet ruff mypy numpy onnx pillow pycryptodome seal-python
+out/venv/bin/python -m pip install --quiet ruff mypy numpy onnx onnxruntime pillow pycryptodome seal-python
 out/venv/bin/python -m pip install --quiet --no-deps mlxtend
 touch out/venv/installed

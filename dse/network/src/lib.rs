@@ -10,11 +10,11 @@ mod builtin;
 mod check;
 #[cfg(test)]
 mod damage;
-pub mod image;
+mod half;
 mod network;
 pub mod onnx;
 mod open;
-mod picture;
+pub mod sample;
 mod scalesim;
 mod yaml;
 

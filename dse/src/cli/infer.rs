@@ -6,8 +6,8 @@ use anyhow::{Result, ensure};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::Folder;
 use cheetah_io::input::name::printable;
-use cheetah_network::image::{self, Preprocessing};
 use cheetah_network::onnx::{ModelOutput, OnnxModel};
+use cheetah_network::sample::{Channels, Preprocessing, SampleReader};
 use clap::value_parser;
 use itertools::Itertools;
 use serde_json::{Value, json};
@@ -29,13 +29,13 @@ const LISTED: usize = 10;
     after_help = "Example:\n  dse infer --model examples/lenet5/lenet5.onnx --input examples/lenet5/7.png"
 )]
 pub struct Args {
-    /// A trained ONNX model, in floating point or as QONNX
+    /// A trained ONNX model, in floating point or quantized
     #[arg(long, value_name = "F.onnx")]
     model: PathBuf,
-    /// A PNG or JPEG image, or a .npy array. Pixels become 0 to 1, unless the model takes integers
+    /// A PNG or JPEG image, or a .npy array. Pixels become 0 to 1, unless the model takes integers or scales them itself
     #[arg(long, value_name = "F")]
     input: PathBuf,
-    /// Take each layer's scale from these sample inputs. Without them the secret input sets it, which suits only a local check
+    /// Take each layer's scale from these sample inputs; an array may stack several. Without them the secret input sets it, which suits only a local check
     #[arg(long, value_name = "F", num_args = 1..)]
     calibrate: Vec<PathBuf>,
     /// Run the linear layers in Verilator, on the accelerator or server that `dse verilog` wrote here
@@ -74,20 +74,17 @@ struct PreprocessingArgs {
     /// Crop an image to the model's proportions, about its centre, and scale it to the model's size
     #[arg(long)]
     resize: bool,
+    /// Where the model has its channels, if its shape does not show it: first (all red, then green, then blue) or last
+    #[arg(long, value_name = "first|last")]
+    channels: Option<Channels>,
     /// Turn x into 1 - x first, as for a dark digit on white paper
     #[arg(long)]
     invert: bool,
-    /// Subtract this: one value, or one for each channel
-    #[arg(
-        long,
-        value_name = "X,..",
-        value_delimiter = ',',
-        default_value = "0",
-        allow_hyphen_values = true
-    )]
+    /// Subtract this: one value, or one for each channel, each feature or each value. Pixels are 0 to 1 here
+    #[arg(long, value_name = "X,..", value_delimiter = ',', allow_hyphen_values = true)]
     mean: Vec<f64>,
-    /// Then divide by this: one value, or one for each channel
-    #[arg(long, value_name = "X,..", value_delimiter = ',', default_value = "1")]
+    /// Then divide by this, which is given in the same way
+    #[arg(long, value_name = "X,..", value_delimiter = ',')]
     std: Vec<f64>,
 }
 
@@ -101,17 +98,20 @@ pub fn run(args: Args) -> Result<()> {
     if let Some(name) = &args.output {
         model.choose_output(name)?;
     }
-    let PreprocessingArgs { resize, invert, mean, std } = args.preprocessing;
-    let preprocessing = Preprocessing { resize, invert, mean, std };
-    let shape = model.input_shape()?;
-    let read = |path: &PathBuf| image::read(path, &shape, model.input_range(), &preprocessing);
+    let PreprocessingArgs { resize, channels, invert, mean, std } = args.preprocessing;
+    let preprocessing = Preprocessing { resize, channels, invert, mean, std };
+    let mut reader = SampleReader::new(model.input()?, preprocessing);
+    let input = reader.one(&args.input)?;
+    let stacks = args.calibrate.iter().map(|path| reader.stack(path));
+    let calibration: Vec<_> = stacks.flatten_ok().try_collect()?;
+    reader.notes.iter().for_each(|note| log::info!("note: {note}"));
     let folder = args.rtl.as_deref().map(Folder::open).transpose()?;
     let chip = folder.as_ref().map(chip::in_folder).transpose()?;
     let schedule = args.schedule.unwrap_or(chip.map_or(AnySchedule::Coeff, Chip::usual_schedule));
     let protocol = Protocol {
         model: &model,
-        input: &read(&args.input)?,
-        calibration: &args.calibrate.iter().map(read).collect::<Result<Vec<_>>>()?,
+        input: &input,
+        calibration: &calibration,
         schedule,
         widths: OperandBits {
             weight_bits: args.weight_bits,
@@ -147,8 +147,10 @@ pub fn run(args: Args) -> Result<()> {
         "float_logits": float.answer().values,
         "outputs": outputs.collect_vec(),
         "warnings": warnings,
+        "notes": reader.notes,
         "schedule": schedule,
         "calibration_files": args.calibrate.len(),
+        "calibration_samples": calibration.len(),
         "security_bits": args.security.level.bits(),
         "security_table": args.security.table,
         "layers": inference.layers.iter().map(describe).collect_vec(),

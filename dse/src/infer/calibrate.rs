@@ -7,6 +7,8 @@ use itertools::Itertools;
 
 use super::scale::Scale;
 
+const PROGRESS_LINES: usize = 20;
+
 /// For each layer in the order of a run, a scale that holds its input on all `samples`.
 pub fn scales(
     model: &OnnxModel,
@@ -17,12 +19,14 @@ pub fn scales(
     // every value of the samples, so the values need not be kept.
     let mut layers: Vec<(u32, Vec<f64>)> = Vec::new();
     for (index, sample) in samples.iter().enumerate() {
-        log::info!("calibrating on {} of {}", index + 1, samples.len());
+        if index % samples.len().div_ceil(PROGRESS_LINES) == 0 {
+            log::info!("calibrating on {} of {}", index + 1, samples.len());
+        }
         let mut place = 0;
         model.run(sample, &mut |layer, input, weights| {
             ensure!(
                 input.iter().all(|value| value.is_finite()),
-                "its input holds NaN or infinity on file {} of --calibrate; check that file",
+                "its input holds NaN or infinity on sample {} of --calibrate; check that sample",
                 index + 1
             );
             if place == layers.len() {

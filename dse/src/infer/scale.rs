@@ -2,8 +2,10 @@
 
 /// The finest grid that is looked for. Rounding to more steps than this loses next to nothing.
 const MAX_STEPS: u32 = 1 << 18;
-/// How far from a grid a value may lie, as a share of the largest. It allows for `f64` alone.
-const ON_GRID: f64 = 1e-13;
+/// A wider operand uses only this many of its bits, so that its range fits an `i32`.
+const MAX_BITS: u32 = 30;
+/// How far from a grid a value may lie, as a share of the largest. It allows for single precision.
+const ON_GRID: f64 = 2.0 * f32::EPSILON as f64;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Scale {
@@ -19,11 +21,15 @@ pub struct Scale {
 fn exact_steps(values: &[f64], peak: f64, top: u32) -> Option<u32> {
     // The most negative integer is one larger than the most positive.
     let most = (top + u32::from(!values.contains(&peak))).min(MAX_STEPS);
-    values.iter().try_fold(1, |steps, value| {
-        (steps..=most).step_by(steps as usize).find(|&finer| {
-            let place = value / peak * f64::from(finer);
-            (place - place.round()).abs() <= ON_GRID * f64::from(finer)
-        })
+    // A value that lay off the last grid most likely lies off the next, so it is tried first.
+    let mut stray = 0.0;
+    (1..=most).find(|&steps| {
+        let is_off = |value: &f64| {
+            let place = value / peak * f64::from(steps);
+            (place - place.round()).abs() > ON_GRID * f64::from(steps)
+        };
+        let found = std::iter::once(stray).chain(values.iter().copied()).find(is_off);
+        found.inspect(|&value| stray = value).is_none()
     })
 }
 
@@ -37,7 +43,7 @@ impl Scale {
 
     /// For `values` as signed integers of `bits`.
     pub fn signed(values: &[f64], bits: u32) -> Self {
-        let half = 1 << (bits - 1);
+        let half = 1 << (bits.min(MAX_BITS) - 1);
         Self::within(values, [-half, half - 1])
     }
 
@@ -46,7 +52,7 @@ impl Scale {
         if values.iter().any(|&value| value < 0.0) {
             return Self::signed(values, bits);
         }
-        Self::within(values, [0, (1 << bits) - 1])
+        Self::within(values, [0, (1 << bits.min(MAX_BITS)) - 1])
     }
 
     /// The finest scale that keeps this one's grid. Values that lie between its steps then lose less.
@@ -96,13 +102,13 @@ mod tests {
         fn values_on_a_grid_stay_exact(
             words in proptest::collection::vec(i16::MIN..=i16::MAX, 1..6),
             bits in 2..=16u32,
-            step in 1e-3..1e3f64,
+            step in 1e-3..1e3f32,
         ) {
-            let values: Vec<f64> = words.iter().map(|word| f64::from(word >> (16 - bits)) * step).collect();
+            let values: Vec<f64> = words.iter().map(|word| f64::from(f32::from(word >> (16 - bits)) * step)).collect();
             let activations = Scale::of_activations(&values, bits);
             for scale in [Scale::signed(&values, bits), activations, activations.refined()] {
                 for value in &values {
-                    assert!((f64::from(scale.round(*value)) * scale.unit() - value).abs() < 1e-6 * step);
+                    assert!((f64::from(scale.round(*value)) * scale.unit() - value).abs() < 1e-6 * scale.peak.max(1e-9));
                 }
             }
         }

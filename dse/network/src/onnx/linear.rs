@@ -14,12 +14,12 @@ use super::window::{Window, windows};
 
 const UNREAD: &str = "the values of its input or weights are not in the file, or are too many";
 
-pub fn conv(op: &Op, weights_at: usize) -> Result<Linear> {
+pub fn conv(op: &Op) -> Result<Linear> {
     if op.node.operator() == "ConvTranspose" {
         return transposed::conv(op);
     }
     let x = op.input(0)?;
-    let weights = op.input(weights_at)?;
+    let weights = op.input(1)?;
     ensure!(
         op.int("channels_last", 0) == 0,
         "its channels come last; export the model unoptimized"
@@ -68,7 +68,7 @@ struct Matrices<'a> {
 }
 
 impl<'a> Matrices<'a> {
-    fn both(op: &'a Op, right_at: usize) -> Result<[Self; 2]> {
+    fn both(op: &'a Op) -> Result<[Self; 2]> {
         let operand = |index: usize, flag: &str| {
             let tensor = op.input(index)?;
             let transposed = op.int(flag, 0) != 0;
@@ -90,7 +90,7 @@ impl<'a> Matrices<'a> {
             };
             Ok(Self { tensor, stack, rows, columns, transposed })
         };
-        Ok([operand(0, "transA")?, operand(right_at, "transB")?])
+        Ok([operand(0, "transA")?, operand(1, "transB")?])
     }
 
     /// The values, with each matrix as it is or transposed.
@@ -114,12 +114,12 @@ fn transposed(stack: &[f64], rows: usize, columns: usize) -> Vec<f64> {
 }
 
 /// Gemm and MatMul. With the weights on the left, the layer computes the transposed product.
-pub fn product(op: &Op, right_at: usize, weights_left: bool) -> Result<Linear> {
+pub fn product(op: &Op, weights_left: bool) -> Result<Linear> {
     ensure!(
         op.int("transBatchA", 0) == 0 && op.int("transBatchB", 0) == 0,
         "it transposes its stacks; export the model unoptimized"
     );
-    let [left, right] = Matrices::both(op, right_at)?;
+    let [left, right] = Matrices::both(op)?;
     ensure!(
         left.columns == right.rows,
         "{:?} cannot be multiplied by {:?}; check the input size",
@@ -167,7 +167,7 @@ fn stacked_sums(
     weights_left: bool,
     compute: &mut Compute,
 ) -> Result<Vec<f64>> {
-    let [left, right] = Matrices::both(op, 1)?;
+    let [left, right] = Matrices::both(op)?;
     let stack = broadcast(left.stack, right.stack)?;
     // Both sides as stacks of vectors of the length that they share.
     let mut sides = [(left.stack, left.values(false)), (right.stack, right.values(true))];
@@ -227,7 +227,7 @@ impl Linear {
                 images.collect::<Result<Vec<_>>>()?.concat()
             }
             ("Gemm" | "MatMul", Layer::Dense(_)) => {
-                let [left, right] = Matrices::both(op, 1)?;
+                let [left, right] = Matrices::both(op)?;
                 let (a, b) = left.values(false).zip(right.values(true)).context(UNREAD)?;
                 if self.weights_left {
                     transposed(&compute(layer, &b, &a)?, right.columns, left.rows)
@@ -237,7 +237,7 @@ impl Linear {
             }
             ("MatMul", Layer::Conv(conv)) => stacked_sums(op, conv, self.weights_left, compute)?,
             _ => bail!(
-                "only plain Conv, ConvTranspose, Gemm and MatMul run; use the floating-point model"
+                "an inference runs no fused operator; export the model unoptimized"
             ),
         };
         let sums = Tensor::list(values, Element::FLOAT).reshaped(self.output.shape.clone())?;

@@ -1,10 +1,10 @@
-//! Operators that work value by value, normalize or reduce.
+//! Operators that work value by value, or reduce.
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use itertools::{EitherOrBoth, Itertools};
 
 use super::element::Element;
-use super::op::{NUMPY_BROADCASTING, Op, TRAINING, axis};
+use super::op::{NUMPY_BROADCASTING, Op, axis};
 use super::tensor::Tensor;
 
 /// The shape that two shapes broadcast to.
@@ -24,7 +24,7 @@ pub fn broadcast(a: &[usize], b: &[usize]) -> Result<Vec<usize>> {
 
 /// The shape of the first input, with no values.
 pub fn same_shape(op: &Op) -> Result<Tensor> {
-    Tensor::new(op.input(0)?.shape.clone())
+    op.unfilled(op.input(0)?.shape.clone())
 }
 
 pub fn map(op: &Op, function: impl Fn(f64) -> f64) -> Result<Tensor> {
@@ -32,18 +32,6 @@ pub fn map(op: &Op, function: impl Fn(f64) -> f64) -> Result<Tensor> {
     op.whole_result(x.shape.clone(), |shape| {
         Some(x.spread(shape)?.iter().map(|&x| function(x)).collect())
     })
-}
-
-/// An activation that passes `x` from zero up, and is `below(alpha, x)` beneath.
-pub fn rectify(op: &Op, default_alpha: f64, below: fn(f64, f64) -> f64) -> Result<Tensor> {
-    let alpha = op.float("alpha", default_alpha);
-    map(op, |x| if x < 0.0 { below(alpha, x) } else { x })
-}
-
-pub fn hard_sigmoid(op: &Op) -> Result<Tensor> {
-    let alpha = op.float("alpha", 0.2);
-    let beta = op.float("beta", 0.5);
-    map(op, |x| (alpha * x + beta).clamp(0.0, 1.0))
 }
 
 pub fn clip(op: &Op) -> Result<Tensor> {
@@ -83,6 +71,22 @@ pub fn compare(op: &Op, function: fn(f64, f64) -> f64) -> Result<Tensor> {
     Ok(Tensor { element: Element::BOOL, ..combine(op, function)? })
 }
 
+/// [`map`], for a `test` of each value.
+pub fn test(op: &Op, test: impl Fn(f64) -> bool) -> Result<Tensor> {
+    Ok(Tensor { element: Element::BOOL, ..map(op, |x| f64::from(test(x)))? })
+}
+
+pub fn is_infinite(op: &Op) -> Result<Tensor> {
+    let [low, high] = ["detect_negative", "detect_positive"].map(|name| op.int(name, 1) != 0);
+    test(op, |x| x.is_infinite() && if x < 0.0 { low } else { high })
+}
+
+/// Mean, of several tensors.
+pub fn average(op: &Op) -> Result<Tensor> {
+    let sum = combine(op, |a, b| a + b)?;
+    op.result(sum.shape.clone(), |index| Some(sum.at(index)? / op.inputs.len() as f64))
+}
+
 pub fn modulo(op: &Op) -> Result<Tensor> {
     let with_sign_of_divisor = |a: f64, b: f64| {
         let rest = a % b;
@@ -100,52 +104,42 @@ pub fn select(op: &Op) -> Result<Tensor> {
     Ok(chosen.filled(op.room, |i| if test.at(i)? != 0.0 { yes.at(i) } else { no.at(i) }))
 }
 
-/// QLinearAdd and QLinearMul, whose operands each come with a scale and a zero point.
-pub fn quantized_pair(op: &Op) -> Result<Tensor> {
-    Tensor::new(broadcast(&op.input(0)?.shape, &op.input(3)?.shape)?)
-}
-
-/// The values, their scale and their zero point.
-pub fn dynamic_quantize(op: &Op) -> Result<Vec<Tensor>> {
-    let scalar = Tensor::new([0usize; 0])?;
-    Ok(vec![same_shape(op)?, scalar.clone(), scalar])
-}
-
-pub fn batch_normalization(op: &Op) -> Result<Tensor> {
+/// CumSum.
+pub fn running_sum(op: &Op) -> Result<Tensor> {
     let x = op.input(0)?;
-    let epsilon = op.float("epsilon", 1e-5);
-    op.accept(&["is_test", "momentum"]);
-    // Before opset 14, only its further outputs show that a node is training.
-    let has_statistics = op.node.output.iter().skip(1).any(|name| !name.is_empty());
-    if op.int("training_mode", 0) != 0 || has_statistics {
-        op.refuse(TRAINING);
-    }
-    if op.int("spatial", 1) == 0 {
-        op.refuse("an inference needs one mean for each channel, and `spatial` is 0");
-    }
-    let is_channels_last = op.int("channels_last", 0) != 0;
-    let of_channel = |input, channel| op.input(input).ok()?.values.as_ref()?.get(channel).copied();
-    op.result(x.shape.clone(), |index| {
-        let channel: usize = *if is_channels_last { index.last() } else { index.get(1) }?;
-        let [scale, bias, mean, variance] = [1, 2, 3, 4].map(|input| of_channel(input, channel));
-        Some((x.at(index)? - mean?) / (variance? + epsilon).sqrt() * scale? + bias?)
+    let along = axis(op.values(1)?.context("it has no axis")?[0] as i64, x.rank())?;
+    let [excludes, reverses] = ["exclusive", "reverse"].map(|name| op.int(name, 0) != 0);
+    x.along(along, x.shape[along], op.room, |lane| {
+        let mut total = 0.0;
+        let add = |x: &mut f64| {
+            let before = total;
+            total += *x;
+            *x = if excludes { before } else { total };
+        };
+        if reverses { lane.iter_mut().rev().for_each(add) } else { lane.iter_mut().for_each(add) }
     })
 }
 
-/// How the values that fall into one result are combined; `None` where only the shape is known.
-pub type Reducer = Option<fn(&[f64]) -> f64>;
+/// Combines the values that fall into one result.
+pub type Reducer<'a> = &'a dyn Fn(&[f64]) -> f64;
 
-pub const MEAN: Reducer = Some(|values| values.iter().sum::<f64>() / values.len() as f64);
-pub const MAX: Reducer = Some(|values| values.iter().copied().fold(f64::NEG_INFINITY, f64::max));
+pub fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+pub fn max(values: &[f64]) -> f64 {
+    values.iter().copied().fold(f64::NEG_INFINITY, f64::max)
+}
+
+pub fn log_sum_exp(values: &[f64]) -> f64 {
+    let largest = Some(max(values)).filter(|largest| largest.is_finite()).unwrap_or(0.0);
+    largest + values.iter().map(|x| (x - largest).exp()).sum::<f64>().ln()
+}
 
 pub fn reduce(op: &Op, fold: Reducer) -> Result<Tensor> {
     let x = op.input(0)?;
     let all = if op.int("noop_with_empty_axes", 0) == 0 { x.rank() } else { 0 };
     reduce_axes(op, &op.axes(1, x.rank())?.unwrap_or_else(|| (0..all).collect()), fold)
-}
-
-pub fn arg_extreme(op: &Op) -> Result<Tensor> {
-    reduce_axes(op, &[axis(op.int("axis", 0), op.input(0)?.rank())?], None)
 }
 
 pub fn global_pool(op: &Op, fold: Reducer) -> Result<Tensor> {
@@ -159,7 +153,6 @@ fn reduce_axes(op: &Op, axes: &[usize], fold: Reducer) -> Result<Tensor> {
     let x = op.input(0)?;
     let kept = (0..x.rank()).map(|a| if axes.contains(&a) { 1 } else { x.shape[a] }).collect_vec();
     let reduced = op.result(kept.clone(), |index| {
-        let fold = fold?;
         let _ = x.values.as_ref()?;
         let span = |a| if axes.contains(&a) { 0..x.shape[a] } else { index[a]..index[a] + 1 };
         let values = (0..x.rank()).map(span).multi_cartesian_product().map(|from| x.at(&from));

@@ -3,11 +3,14 @@
 //! One walk serves both. It works out every shape, and the values of tensors up to some size: a
 //! small one finds the sizes that Shape and Gather arithmetic compute, a large one runs the model.
 
-mod channels_last;
+mod activation;
 #[cfg(test)]
 mod damage;
 mod element;
+mod expand;
 mod grid;
+mod indexing;
+mod input;
 mod linear;
 mod linear_node;
 mod math;
@@ -15,9 +18,12 @@ mod model;
 mod movement;
 #[cfg(test)]
 mod node_tests;
+mod normalize;
 mod op;
 mod proto;
+mod qdq;
 mod qonnx;
+mod resize;
 mod rules;
 mod run;
 mod sizes;
@@ -36,7 +42,6 @@ use cheetah_io::input::name::quote;
 
 use crate::check;
 use crate::network::{NamedLayer, Network};
-pub(crate) use element::half;
 pub use model::OnnxModel;
 pub use run::{ModelOutput, ModelOutputs};
 pub use trained::Trained;
@@ -62,7 +67,7 @@ impl OnnxModel {
     fn for_one_input(&self, skip: bool, is_batch: bool) -> Result<Network> {
         let mut walk = GraphWalk::new(self, SHAPE_VALUES, skip, None);
         walk.all(None)?;
-        let GraphWalk { mut network, images, fed_weights, transposed, .. } = walk;
+        let GraphWalk { mut network, images, fed_weights, transposed, rounded, .. } = walk;
         let shape = self.input_shape().unwrap_or_default();
         let first = if shape.len() > 1 { shape[0] } else { 1 };
         let mut counts = images.iter().flatten().peekable();
@@ -88,6 +93,12 @@ impl OnnxModel {
             network.notes.push(format!(
                 "a ConvTranspose is a conv with one filter for each phase of its stride, \
                  and the client interleaves the outputs (layers: {transposed})"
+            ));
+        }
+        if rounded > 0 {
+            network.notes.push(format!(
+                "an operand mixes quantized values of several scales, so it is rounded again, \
+                 to their width if that is above 8 bits (layers: {rounded})"
             ));
         }
         for macs in network.skipped.iter_mut().filter_map(|skipped| skipped.macs.as_mut()) {

@@ -8,9 +8,8 @@ use anyhow::{Context, Result, anyhow, ensure};
 use cheetah_io::input::{self, MIB};
 use prost::Message;
 
-use super::rules::{Rule, rule};
 use super::sizes::{self, Sizes};
-use super::{channels_last, proto};
+use super::proto;
 
 /// Protocol Buffers' own limit; larger models keep their weights in other files.
 const MAX_BYTES: u64 = 2048 * MIB;
@@ -23,6 +22,8 @@ pub struct OnnxModel {
     pub(super) graph: proto::Graph,
     pub(super) functions: Vec<proto::Function>,
     pub(super) opset: i64,
+    /// The program that exported it.
+    pub(super) producer: String,
     /// The input that carries the client's data.
     pub(super) data: proto::ValueInfo,
     pub(super) sizes: Sizes,
@@ -50,10 +51,9 @@ impl OnnxModel {
             let cause = cause.rsplit(": ").next().unwrap_or_default();
             anyhow!("this is not an ONNX model, or it is cut short or damaged ({cause}); {FIX}")
         })?;
-        let mut graph =
+        let graph =
             model.graph.with_context(|| format!("this file holds no ONNX graph; {FIX}"))?;
         ensure!(graph.node.len() <= MAX_NODES, "more than {MAX_NODES} nodes, the limit");
-        graph.node = graph.node.into_iter().flat_map(channels_last::rewrite).collect();
         let standard = model.opset_import.iter().find(|set| matches!(&*set.domain, "" | "ai.onnx"));
         let inputs = sizes::fed_inputs(&graph);
         let data = data_input(&graph, &inputs).context("the graph has no input")?.clone();
@@ -62,6 +62,7 @@ impl OnnxModel {
             opset: standard.map_or(1, |set| set.version),
             sizes: Sizes::new(&inputs, &data, input_shapes)?,
             functions: model.functions,
+            producer: model.producer,
             graph,
             data,
             answer: None,
@@ -78,11 +79,6 @@ impl OnnxModel {
         self.path.parent().unwrap_or(Path::new(""))
     }
 
-    /// The least and the greatest value of the data input, if it takes integers.
-    pub fn input_range(&self) -> Option<[f64; 2]> {
-        self.data.element().range()
-    }
-
     /// The shape of the data input.
     pub fn input_shape(&self) -> Result<Vec<usize>> {
         Ok(self.sizes.of_input(&self.data).with_context(|| self.path.display().to_string())?.shape)
@@ -94,11 +90,7 @@ fn data_input<'a>(
     graph: &proto::Graph,
     inputs: &[&'a proto::ValueInfo],
 ) -> Option<&'a proto::ValueInfo> {
-    let weights = graph.node.iter().filter_map(|node| match rule(node.operator()) {
-        Rule::Conv(_) | Rule::Product(_) => node.input.get(1..),
-        _ => None,
-    });
-    let weights: HashSet<&String> = weights.flatten().collect();
+    let weights: HashSet<&String> = graph.node.iter().flat_map(proto::Node::weights).collect();
     inputs
         .iter()
         .copied()

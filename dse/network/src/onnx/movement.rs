@@ -43,7 +43,8 @@ pub fn range(op: &Op) -> Result<Tensor> {
     let start = scalar(0)?;
     let end = scalar(1)?;
     let step = scalar(2)?;
-    op.result(vec![((end - start) / step).ceil() as usize], |i| Some(start + step * i[0] as f64))
+    let span = op.input(0)?.element.fit(end - start);
+    op.result(vec![(span / step).ceil() as usize], |i| Some(start + step * i[0] as f64))
 }
 
 pub fn shape(op: &Op) -> Result<Tensor> {
@@ -132,6 +133,10 @@ pub fn transpose(op: &Op) -> Result<Tensor> {
         order.len() == x.rank() && order.iter().all_unique(),
         "`perm` is not an order of its axes"
     );
+    permute(op, x, &order)
+}
+
+fn permute(op: &Op, x: &Tensor, order: &[usize]) -> Result<Tensor> {
     let mut from = vec![0; x.rank()];
     op.result(order.iter().map(|&a| x.shape[a]).collect(), |index| {
         order.iter().zip(index).for_each(|(&a, &i)| from[a] = i);
@@ -140,21 +145,11 @@ pub fn transpose(op: &Op) -> Result<Tensor> {
 }
 
 pub fn concat(op: &Op) -> Result<Tensor> {
-    join(op, &op.all_inputs()?)
-}
-
-/// Its inputs are a scale and a zero point, then each part with its own two.
-pub fn quantized_concat(op: &Op) -> Result<Tensor> {
-    let parts: Vec<_> =
-        (2..op.inputs.len()).step_by(3).map(|index| op.input(index)).try_collect()?;
-    Tensor::new(join(op, &parts)?.shape)
-}
-
-fn join(op: &Op, parts: &[&Tensor]) -> Result<Tensor> {
-    let mut shape = parts.first().context("it has no input")?.shape.clone();
+    let parts = op.all_inputs()?;
+    let mut shape = parts[0].shape.clone();
     let along = axis(op.int("axis", 1), shape.len())?;
     let mut ends = vec![0];
-    for part in parts {
+    for part in &parts {
         let same = |a: usize| a == along || part.shape[a] == shape[a];
         let fits = part.rank() == shape.len() && (0..shape.len()).all(same);
         ensure!(fits, "{shape:?} and {:?} cannot be joined on axis {along}", part.shape);
@@ -226,6 +221,9 @@ pub fn slice(op: &Op) -> Result<Tensor> {
         let (low, high) =
             if step > 0 { (0, x.shape[a] as i64) } else { (-1, x.shape[a] as i64 - 1) };
         let start = from_end(start, x.shape[a]).max(0).min(high);
+        // As ONNX Runtime has it, the largest integer is the far end in either direction.
+        let is_open = step < 0 && [i32::MAX.into(), i64::MAX].contains(&end);
+        let end = if is_open { i64::MIN } else { end };
         let span = (from_end(end, x.shape[a]).clamp(low, high) - start) * step.signum();
         walk[a] = (start, step, (span.max(0) as u64).div_ceil(step.unsigned_abs()) as usize);
     }
@@ -283,24 +281,6 @@ pub fn crop(op: &Op) -> Result<Tensor> {
     Tensor::new([batch as i64, channels as i64, height, width])
 }
 
-pub fn gather(op: &Op) -> Result<Tensor> {
-    let x = op.input(0)?;
-    let picks = op.input(1)?;
-    let along = axis(op.int("axis", 0), x.rank())?;
-    op.result([&x.shape[..along], &picks.shape, &x.shape[along + 1..]].concat(), |index| {
-        let (picked, after) = index[along..].split_at(picks.rank());
-        let pick = usize::try_from(from_end(picks.at(picked)? as i64, x.shape[along])).ok();
-        let pick = pick.filter(|&pick| pick < x.shape[along]);
-        if pick.is_none() {
-            op.refuse(format!(
-                "an index lies outside the {} entries that it picks from",
-                x.shape[along]
-            ));
-        }
-        x.at(&[&index[..along], &[pick?], after].concat())
-    })
-}
-
 pub fn expand(op: &Op) -> Result<Tensor> {
     let x = op.input(0)?;
     let wanted = Tensor::new(op.list("shape", 1)?.unwrap_or_default())?;
@@ -317,33 +297,6 @@ pub fn tile(op: &Op) -> Result<Tensor> {
     })
 }
 
-/// Resize and Upsample. Scales are single precision, and so is the product that is rounded down.
-pub fn resize(op: &Op) -> Result<Tensor> {
-    let mut shape = op.input(0)?.shape.clone();
-    let axes = op.axes(usize::MAX, shape.len())?.unwrap_or_else(|| (0..shape.len()).collect());
-    let stretches = matches!(op.text("keep_aspect_ratio_policy"), "" | "stretch");
-    let crops = op.text("coordinate_transformation_mode") == "tf_crop_and_resize";
-    let sizes = if let Some(sizes) = op.list("sizes", 3)? {
-        ensure!(stretches, NoRule("it keeps the aspect ratio".into()));
-        Tensor::new(sizes)?.shape
-    } else {
-        ensure!(!crops, NoRule("it crops as it scales".into()));
-        let scales = match (op.attribute("scales"), op.attribute("height_scale")) {
-            (Some(scales), _) => scales.floats.iter().map(|&scale| scale.into()).collect(),
-            (_, Some(down)) => vec![1.0, 1.0, down.float.into(), op.float("width_scale", 1.0)],
-            _ => op.values(op.inputs.len().clamp(2, 3) - 1)?.context("it has no scales")?.to_vec(),
-        };
-        ensure!(scales.len() == axes.len(), "it needs one scale for each axis");
-        axes.iter()
-            .zip(scales)
-            .map(|(&a, scale)| (shape[a] as f32 * scale as f32) as usize)
-            .collect()
-    };
-    ensure!(sizes.len() == axes.len(), "it needs one size for each axis");
-    axes.into_iter().zip(sizes).for_each(|(a, size)| shape[a] = size);
-    Tensor::new(shape)
-}
-
 /// DepthToSpace and SpaceToDepth.
 pub fn shuffle_blocks(op: &Op) -> Result<Tensor> {
     let x = op.input(0)?;
@@ -351,8 +304,14 @@ pub fn shuffle_blocks(op: &Op) -> Result<Tensor> {
     let (&[batch, channels, height, width], 1..) = (x.shape.as_slice(), block) else {
         bail!("it needs an image and a block size");
     };
-    Tensor::new(x.shape.clone())?.reshaped(match op.node.operator() {
-        "DepthToSpace" => vec![batch, channels / (block * block), height * block, width * block],
-        _ => vec![batch, channels * block * block, height / block, width / block],
-    })
+    let (deep, [low, narrow]) = (channels / (block * block), [height / block, width / block]);
+    let spread = vec![batch, deep, height * block, width * block];
+    let gathered = vec![batch, channels * block * block, low, narrow];
+    let (split, order, shape) = match (op.node.operator(), op.text("mode") == "CRD") {
+        ("DepthToSpace", false) => ([batch, block, block, deep, height, width], [0, 3, 4, 1, 5, 2], spread),
+        ("DepthToSpace", true) => ([batch, deep, block, block, height, width], [0, 1, 4, 2, 5, 3], spread),
+        (_, false) => ([batch, channels, low, block, narrow, block], [0, 3, 5, 1, 2, 4], gathered),
+        (_, true) => ([batch, channels, low, block, narrow, block], [0, 1, 3, 5, 2, 4], gathered),
+    };
+    permute(op, &x.reshaped(split.into())?, &order)?.reshaped(shape)
 }

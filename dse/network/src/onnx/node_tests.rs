@@ -1,4 +1,4 @@
-//! ONNX's own node tests, as `scripts/onnx_node_tests.py` writes them. `make test-long ONLY=onnx` runs both.
+//! ONNX's own node tests and random ones, as `scripts/onnx_node_tests.py` writes them. `make test-long ONLY=onnx` runs both.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -9,20 +9,30 @@ use itertools::Itertools;
 use super::{OnnxModel, op, tensor::Tensor};
 
 /// The operators that docs/inference.md lists. Each must get some test right.
-const TAKEN: &str = "Abs Add And AveragePool BatchNormalization Cast CastLike Ceil Clip Concat \
-    Constant ConstantOfShape Conv ConvTranspose Div Dropout Elu Equal Exp Expand Flatten Floor \
-    Gather Gemm GlobalAveragePool GlobalMaxPool Greater GreaterOrEqual HardSigmoid HardSwish \
-    Identity LeakyRelu Less LessOrEqual Log MatMul Max MaxPool Min Mod Mul Neg Not Or PRelu Pad Pow \
-    Range Reciprocal ReduceMax ReduceMean ReduceMin ReduceProd ReduceSum Relu Reshape Round Shape \
-    Sigmoid Size Slice Split Sqrt Squeeze Sub Sum Tanh Tile Transpose Unsqueeze Where Xor";
+const TAKEN: &str = "Abs Acos Acosh Add And ArgMax ArgMin ArrayFeatureExtractor Asin Asinh Atan \
+    Atanh AveragePool BatchNormalization Cast CastLike Ceil Celu Clip Concat Constant \
+    ConstantOfShape Conv ConvInteger ConvTranspose Cos Cosh CumSum DepthToSpace DequantizeLinear \
+    Div Dropout DynamicQuantizeLinear DynamicQuantizeMatMul Einsum Elu Equal Erf Exp Expand \
+    Flatten Floor Gather GatherElements GatherND Gelu Gemm GlobalAveragePool GlobalMaxPool \
+    Greater GreaterOrEqual GroupNormalization HardSigmoid HardSwish Hardmax Identity Imputer \
+    InstanceNormalization IsInf IsNaN LRN LayerNormalization LeakyRelu Less LessOrEqual \
+    LinearClassifier LinearRegressor Log LogSoftmax LpNormalization LpPool MatMul MatMulInteger \
+    MatMulIntegerToFloat Max MaxPool Mean Min Mish Mod Mul Neg Normalizer Not OneHot Or PRelu Pad \
+    Pow QGemm QLinearAdd QLinearAveragePool QLinearConcat QLinearConv QLinearGlobalAveragePool \
+    QLinearLeakyRelu QLinearMatMul QLinearMul QLinearSigmoid QuantizeLinear RMSNormalization \
+    Range Reciprocal ReduceL1 ReduceL2 ReduceLogSum ReduceLogSumExp ReduceMax ReduceMean \
+    ReduceMin ReduceProd ReduceSum ReduceSumSquare Relu Reshape Resize Round Scaler \
+    ScatterElements ScatterND Selu Shape Shrink Sigmoid Sign Sin Sinh Size Slice Softmax Softplus \
+    Softsign SpaceToDepth Split Sqrt Squeeze Sub Sum Swish Tan Tanh ThresholdedRelu Tile TopK \
+    Transpose Trilu Unsqueeze Upsample Where Xor";
 
 fn stored(model: &OnnxModel, name: &str) -> Tensor {
     let tensor = model.graph.initializer.iter().find(|tensor| tensor.name == name).unwrap();
     op::stored(tensor, usize::MAX, Path::new("")).unwrap()
 }
 
-/// Whether every output that the model gives is right; an error if the model is refused.
-fn is_right(model: &OnnxModel) -> Result<bool> {
+/// The first wrong output that the model gives; an error if the model is refused.
+fn wrong_output(model: &OnnxModel) -> Result<Option<String>> {
     let outputs = model.run_float(&stored(model, "test input").values.unwrap())?;
     let tolerance = stored(model, "test tolerance").values.unwrap()[0];
     let close = |(&found, &wanted): (&f64, &f64)| {
@@ -30,10 +40,14 @@ fn is_right(model: &OnnxModel) -> Result<bool> {
             wanted.is_finite() && (found - wanted).abs() <= tolerance * (wanted.abs() + 0.01);
         found == wanted || near || (found.is_nan() && wanted.is_nan())
     };
-    Ok(outputs.all.iter().all(|output| {
+    Ok(outputs.all.iter().find_map(|output| {
         let wanted = stored(model, &format!("test output {}", output.name));
-        output.shape == wanted.shape
-            && output.values.iter().zip(&*wanted.values.unwrap()).all(close)
+        if output.shape != wanted.shape {
+            return Some(format!("the shape is {:?}, not {:?}", output.shape, wanted.shape));
+        }
+        let values = wanted.values.unwrap();
+        let (place, (found, wanted)) = output.values.iter().zip(&*values).find_position(|&pair| !close(pair))?;
+        Some(format!("value {place} is {found}, not {wanted}"))
     }))
 }
 
@@ -47,14 +61,15 @@ fn each_node_test_is_right_or_refused_by_name() {
     let mut faults = Vec::new();
     for path in folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).sorted() {
         let model = OnnxModel::open(&path, &[]).unwrap();
-        match is_right(&model).map_err(|error| format!("{error:#}")) {
-            Ok(true) => {
+        match wrong_output(&model).map_err(|error| format!("{error:#}")) {
+            Ok(None) => {
                 right += 1;
-                if let [node] = model.graph.node.as_slice() {
+                let tested = model.graph.node.len() - model.graph.output.len();
+                if let [node] = &model.graph.node[..tested] {
                     untested.remove(node.operator());
                 }
             }
-            Ok(false) => faults.push(format!("{}: a wrong result", path.display())),
+            Ok(Some(fault)) => faults.push(format!("{}: {fault}", path.display())),
             Err(error) if error.contains("node `") || error.contains("the tensor `") => {
                 refused += 1;
                 println!("{error}");

@@ -39,6 +39,9 @@ pub enum Gap {
 #[error("{0}")]
 pub struct NoRule(pub String);
 
+/// A stored list of up to this many values always carries them. It may hold a zero point for each filter.
+const LIST_VALUES: usize = 1 << 18;
+
 pub type TensorOrUnknown = Result<Tensor, Unknown>;
 
 pub struct Op<'a> {
@@ -89,15 +92,10 @@ impl<'a> Op<'a> {
         self.trace.borrow().refusal.clone()
     }
 
-    /// Refuses the node if it has an attribute that its rule did not read.
-    pub fn refuse_unread(&self) {
+    /// The attributes that its rule did not read.
+    pub fn unread(&self) -> Vec<&'a Attribute> {
         let is_read = |name| HINTS.contains(&name) || self.trace.borrow().read.contains(&name);
-        if let Some(unread) = self.node.attribute.iter().find(|given| !is_read(&given.name)) {
-            self.refuse(format!(
-                "an inference does not know its attribute {}",
-                quote(&unread.name)
-            ));
-        }
+        self.node.attribute.iter().filter(|given| !is_read(&given.name)).collect()
     }
 
     pub fn optional(&self, index: usize) -> Result<Option<&Tensor>> {
@@ -119,6 +117,11 @@ impl<'a> Op<'a> {
 
     pub fn float(&self, name: &str, default: f64) -> f64 {
         self.attribute(name).map_or(default, |attribute| attribute.float.into())
+    }
+
+    /// An attribute that names an element type, unless it is absent or 0.
+    pub fn element(&self, name: &str) -> Option<Element> {
+        Some(Element(self.int(name, 0))).filter(|element| element.0 != 0)
     }
 
     pub fn text(&self, name: &str) -> &str {
@@ -166,31 +169,21 @@ impl<'a> Op<'a> {
     pub fn result(
         &self,
         shape: Vec<usize>,
-        mut value: impl FnMut(&[usize]) -> Option<f64>,
+        value: impl FnMut(&[usize]) -> Option<f64>,
     ) -> Result<Tensor> {
-        let tensor = self.unfilled(shape)?;
-        let element = tensor.element;
-        Ok(tensor.filled(self.room, |index| Some(element.wrap(value(index)?))))
+        Ok(self.unfilled(shape)?.filled(self.room, value))
     }
 
-    /// Like [`Self::result`], but faster: `values` gives all at once, for a shape that is not empty.
+    /// The same, by [`Tensor::computed`].
     pub fn whole_result(
         &self,
         shape: Vec<usize>,
         values: impl FnOnce(&[usize]) -> Option<Vec<f64>>,
     ) -> Result<Tensor> {
-        let tensor = self.unfilled(shape)?;
-        if !(1..=self.room).contains(&tensor.len()) {
-            return Ok(tensor.filled(self.room, |_| None));
-        }
-        let mut values = values(&tensor.shape);
-        if tensor.element.range().is_some() {
-            values.iter_mut().flatten().for_each(|value| *value = tensor.element.wrap(*value));
-        }
-        Ok(Tensor { values: values.map(Into::into), ..tensor })
+        Ok(self.unfilled(shape)?.computed(self.room, values))
     }
 
-    fn unfilled(&self, shape: Vec<usize>) -> Result<Tensor> {
+    pub fn unfilled(&self, shape: Vec<usize>) -> Result<Tensor> {
         let element = self.optional(0)?.map_or(Element::FLOAT, |input| input.element);
         Ok(Tensor { element, ..Tensor::new(shape)? })
     }
@@ -206,6 +199,7 @@ pub fn axis(given: i64, rank: usize) -> Result<usize> {
 /// A tensor of the file, with its values if there is room and they can be read.
 pub fn stored(stored: &proto::Tensor, room: usize, folder: &Path) -> Result<Tensor> {
     let tensor = Tensor::new(stored.dims.iter().copied())?;
+    let room = if tensor.rank() == 1 { room.max(LIST_VALUES) } else { room };
     let values =
         (tensor.len() <= room).then(|| tensor::stored_values(stored, tensor.len(), folder));
     let element = Element(stored.data_type.into());

@@ -7,6 +7,8 @@ use super::element::Element;
 
 #[derive(Clone, PartialEq, Message)]
 pub struct Model {
+    #[prost(string, tag = "2")]
+    pub producer: String,
     #[prost(message, optional, tag = "7")]
     pub graph: Option<Graph>,
     #[prost(message, repeated, tag = "8")]
@@ -211,6 +213,17 @@ impl Node {
             "qonnx.custom_op.general" | "finn.custom_op.general" | "onnx.brevitas" => &self.op_type,
             _ => "",
         }
+    }
+
+    /// Whether it is a convolution of any form.
+    pub fn convolves(&self) -> bool {
+        self.op_type.contains("Conv")
+    }
+
+    /// The inputs that hold weights, if it is a convolution or a product of the usual order.
+    pub fn weights(&self) -> &[String] {
+        let is_linear = self.convolves() || ["Gemm", "MatMul"].iter().any(|op| self.op_type.contains(op));
+        self.input.get(1..).filter(|_| is_linear).unwrap_or_default()
     }
 
     pub fn attribute(&self, name: &str) -> Option<&Attribute> {

@@ -31,6 +31,11 @@ pub fn limits(op: &Op, bits: f64) -> [f64; 2] {
     }
 }
 
+/// In single precision, which decides where a close call is rounded to.
+fn in_units(x: f64, scale: f64, zero: f64) -> f64 {
+    (x as f32 / scale as f32 + zero as f32).into()
+}
+
 fn sign(x: f64) -> f64 {
     if x >= 0.0 { 1.0 } else { -1.0 }
 }
@@ -65,7 +70,7 @@ pub fn quant(op: &Op) -> Result<Tensor> {
     let round = rounding(op, "ROUND")?;
     each(op, |[x, scale, zero, bits]| {
         let [low, high] = limits(op, bits);
-        let real = x / scale + zero;
+        let real = in_units(x, scale, zero);
         let integer =
             if is_bipolar(op, bits) { sign(real) } else { round(real.max(low).min(high)) };
         (integer - zero) * scale
@@ -78,7 +83,7 @@ pub fn bipolar(op: &Op) -> Result<Tensor> {
 
 pub fn trunc(op: &Op) -> Result<Tensor> {
     let round = rounding(op, "FLOOR")?;
-    let integer = |x: f64, scale: f64, zero: f64| (x / scale + zero).round_ties_even();
+    let integer = |x: f64, scale: f64, zero: f64| in_units(x, scale, zero).round_ties_even();
     if op.inputs.len() <= OUTPUT_SCALE + 1 {
         return each(op, |[x, scale, zero, bits, output_bits]| {
             (round(integer(x, scale, zero) / (bits - output_bits).exp2()) - zero) * scale

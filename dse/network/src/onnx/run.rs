@@ -4,11 +4,15 @@ use anyhow::{Context, Result, bail, ensure};
 use cheetah_io::input::{name::quote, suggest};
 use itertools::Itertools;
 
+use super::element::Element;
 use super::walk::{GraphWalk, LayerRunner, Scope};
-use super::{OnnxModel, sizes, tensor};
+use super::{OnnxModel, proto, sizes, tensor};
 
 /// Values of a tensor in an inference.
 pub(super) const RUN_VALUES: usize = 1 << 25;
+/// Names that mark an output as the model's answer, and as its label. All but the first are scikit-learn's.
+const ANSWERS: [&str; 3] = ["logits", "output_probability", "probabilities"];
+const LABELS: [&str; 2] = ["output_label", "label"];
 
 /// One output of the graph.
 #[derive(Debug, Clone)]
@@ -32,6 +36,8 @@ pub struct ModelOutputs {
     pub all: Vec<ModelOutput>,
     /// The index of the model's answer, if we can tell it.
     answer: Option<usize>,
+    /// The label that the model itself gives its answer.
+    label: Option<i64>,
     /// Of outputs that are left out, and of an answer that is in doubt.
     pub warnings: Vec<String>,
 }
@@ -42,10 +48,14 @@ impl ModelOutputs {
         &self.all[self.answer.unwrap_or(0)]
     }
 
-    /// The first of the answer's largest scores, if it has scores.
-    pub fn class(&self) -> Option<usize> {
+    /// The model's own label, or else the place of the first of the largest of its answer's scores.
+    pub fn class(&self) -> Option<i64> {
+        if self.label.is_some() {
+            return self.label;
+        }
         let answer = Some(&self.all[self.answer?]).filter(|answer| answer.is_scores)?;
-        answer.values.iter().position_min_by(|a, b| b.total_cmp(a))
+        let place = answer.values.iter().position_min_by(|a, b| b.total_cmp(a))?;
+        Some(place as i64)
     }
 }
 
@@ -65,7 +75,7 @@ impl OnnxModel {
         Ok(())
     }
 
-    /// Runs the model in `f64`, with `runner` computing each linear layer before its bias.
+    /// Runs the model in its own element types, with `runner` computing each linear layer before its bias.
     pub fn run(&self, input: &[f64], runner: &mut LayerRunner) -> Result<ModelOutputs> {
         self.evaluate(input, runner).with_context(|| self.path.display().to_string())
     }
@@ -80,10 +90,10 @@ impl OnnxModel {
         let names = self.output_names();
         ensure!(!names.is_empty(), "the graph has no output");
         let scope =
-            GraphWalk::new(self, RUN_VALUES, false, Some(runner)).all(Some(input.into()))?;
+            GraphWalk::new(self, RUN_VALUES, false, Some(runner)).all(Some(input))?;
 
-        let named_logits = names.iter().position(|name| name.eq_ignore_ascii_case("logits"));
-        let chosen = self.answer.or(named_logits).map(|index| names[index]);
+        let named = |wanted: &&str| names.iter().position(|name| name.eq_ignore_ascii_case(wanted));
+        let chosen = self.answer.or(ANSWERS.iter().find_map(named)).map(|index| names[index]);
         let mut all = Vec::new();
         let mut errors = Vec::new();
         for &name in &names {
@@ -104,13 +114,21 @@ impl OnnxModel {
             .or(only(&|output| errors.is_empty() && (output.is_scores || names.len() == 1)));
         let left_out = |(name, error)| format!("the output {name} is left out: {error:#}");
         let mut warnings = errors.into_iter().map(left_out).collect_vec();
-        if answer.is_none() {
+        let is_label = |name: &str| {
+            let is_whole = |tensor: &tensor::Tensor| tensor.element.range().is_some();
+            LABELS.contains(&name) && self.answer.is_none() && scope[name].tensor.as_ref().is_ok_and(is_whole)
+        };
+        let label = all.iter().find_map(|output| match output.values.as_slice() {
+            &[label] if is_label(&output.name) => Some(label as i64),
+            _ => None,
+        });
+        if answer.is_none() && label.is_none() {
             warnings.push(format!(
                 "nothing tells which of {} is the model's answer, so there is no class; give --output",
                 names.iter().map(|name| quote(name)).join(", ")
             ));
         }
-        Ok(ModelOutputs { all, answer, warnings })
+        Ok(ModelOutputs { all, answer, label, warnings })
     }
 
     /// Refuses a model that does not hold all of its weights.
@@ -118,12 +136,22 @@ impl OnnxModel {
         if self.has_weights.get().is_some() {
             return Ok(());
         }
-        if let Some(other) =
-            sizes::fed_inputs(&self.graph).iter().find(|i| i.name != self.data.name)
-        {
-            bail!("{} is a second input; export the model with its weights", quote(&other.name));
+        let mut others = sizes::fed_inputs(&self.graph);
+        others.retain(|input| input.name != self.data.name);
+        let are_weights = |name| self.graph.node.iter().any(|node| node.weights().contains(name));
+        if let Some(weights) = others.iter().find(|input| are_weights(&input.name)) {
+            bail!("{} is an input, not stored; export the model with its weights", quote(&weights.name));
         }
-        for stored in &self.graph.initializer {
+        if let Some(other) = others.first() {
+            bail!(
+                "{} and {} are both inputs, and one data input is the limit; export a model that \
+                 splits one input into these, or that stores the second",
+                quote(&self.data.name),
+                quote(&other.name)
+            );
+        }
+        let is_text = |stored: &&proto::Tensor| Element(stored.data_type.into()) == Element::TEXT;
+        for stored in self.graph.initializer.iter().filter(|stored| !is_text(stored)) {
             let values = tensor::Tensor::new(stored.dims.iter().copied()).and_then(|tensor| {
                 ensure!(
                     tensor.len() <= RUN_VALUES,
@@ -138,21 +166,12 @@ impl OnnxModel {
     }
 
     fn output(&self, scope: &Scope, name: &str) -> Result<ModelOutput> {
-        let mut source = name;
-        let mut before_softmax = false;
-        for node in self.graph.node.iter().rev() {
-            if matches!(node.operator(), "Softmax" | "LogSoftmax" | "Identity")
-                && node.output.first().is_some_and(|output| output == source)
-            {
-                source = node.input.first().map_or(source, String::as_str);
-                before_softmax |= node.operator() != "Identity";
-            }
-        }
-        let value = scope.get(source).with_context(|| format!("nothing makes {}", quote(name)))?;
+        let value = scope.get(name).with_context(|| format!("nothing makes {}", quote(name)))?;
         if let Some(lost) = value.lost.as_ref().filter(|_| value.tensor.is_ok()) {
             bail!("{lost}");
         }
-        let tensor::Tensor { shape, values, .. } = value.tensor.clone()?;
+        let before_softmax = value.logits.is_some();
+        let tensor::Tensor { shape, values, .. } = value.logits.clone().map_or(value.tensor.clone(), Ok)?;
         let values =
             values.with_context(|| format!("the file has no values for {}", quote(name)))?;
         let is_batch = matches!(

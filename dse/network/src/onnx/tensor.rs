@@ -69,10 +69,18 @@ impl Tensor {
         self.values.as_ref()?.get(flat_index(&self.shape, index)?).copied()
     }
 
-    /// All values, broadcast to a `shape` that is not empty.
+    /// A list, shaped to broadcast along one axis of a tensor of `rank`.
+    pub fn on_axis(&self, axis: usize, rank: usize) -> Result<Self> {
+        self.reshaped((axis..rank).map(|a| if a == axis { self.len() } else { 1 }).collect())
+    }
+
+    /// All values, if they broadcast to `shape`, which is not empty.
     pub fn spread(&self, shape: &[usize]) -> Option<Rc<[f64]>> {
-        let mut values = self.values.clone().filter(|values| values.len() == self.len())?;
         let own_sizes = self.shape.iter().rev().chain(std::iter::repeat(&1));
+        let fits = self.len() <= shape.iter().product()
+            && self.shape.iter().rev().skip(shape.len()).all(|&size| size == 1)
+            && own_sizes.clone().zip(shape.iter().rev()).all(|(own, size)| own == size || *own == 1);
+        let mut values = self.values.clone().filter(|values| fits && values.len() == self.len())?;
         // The values that one step along the axis spans.
         let mut step = 1;
         for (&own_size, &size) in own_sizes.zip(shape.iter().rev()) {
@@ -93,7 +101,7 @@ impl Tensor {
         if self.len() <= room {
             let mut index = vec![0; self.rank()];
             let next = |_| {
-                let found = value(&index);
+                let found = value(&index).map(|value| self.element.fit(value));
                 for (i, size) in index.iter_mut().zip(&self.shape).rev() {
                     *i = (*i + 1) % size;
                     if *i > 0 {
@@ -105,6 +113,42 @@ impl Tensor {
             self.values = (0..self.len()).map(next).collect();
         }
         self
+    }
+
+    /// Like [`Self::filled`], but faster: `values` gives all at once, for a shape that is not empty.
+    pub fn computed(self, room: usize, values: impl FnOnce(&[usize]) -> Option<Vec<f64>>) -> Self {
+        if !(1..=room).contains(&self.len()) {
+            return self.filled(room, |_| None);
+        }
+        let values = values(&self.shape);
+        let fitted = |values: Vec<f64>| values.iter().map(|&value| self.element.fit(value)).collect();
+        Self { values: values.map(fitted), ..self }
+    }
+
+    /// Passes each lane, the values along one axis, through `function`, and keeps its first `length`.
+    pub fn along(
+        &self,
+        axis: usize,
+        length: usize,
+        room: usize,
+        function: impl Fn(&mut Vec<f64>),
+    ) -> Result<Self> {
+        let mut shape = self.shape.clone();
+        let size = std::mem::replace(&mut shape[axis], length);
+        let step: usize = shape[axis + 1..].iter().product();
+        let result = Self { element: self.element, ..Self::new(shape)? };
+        Ok(result.computed(room, |shape| {
+            let given = self.values.as_ref().filter(|_| size > 0)?;
+            let mut values = vec![0.0; shape.iter().product()];
+            for (from, to) in given.chunks(size * step).zip(values.chunks_mut(length * step)) {
+                for first in 0..step {
+                    let mut lane = from[first..].iter().step_by(step).copied().collect();
+                    function(&mut lane);
+                    to[first..].iter_mut().step_by(step).zip(lane).for_each(|(to, x)| *to = x);
+                }
+            }
+            Some(values)
+        }))
     }
 }
 
@@ -118,7 +162,7 @@ pub fn flat_index(shape: &[usize], index: &[usize]) -> Option<usize> {
 /// The `count` values of a stored tensor, from the model or from a file in its folder.
 pub fn stored_values(stored: &proto::Tensor, count: usize, folder: &Path) -> Result<Rc<[f64]>> {
     let element = stored.data_type;
-    let (width, value) = Element(element.into())
+    let (bits, value) = Element(element.into())
         .storage()
         .with_context(|| format!("its element type, {element}, is not one that dse reads"))?;
     let unpack = |bytes: &[u8]| {
@@ -127,14 +171,20 @@ pub fn stored_values(stored: &proto::Tensor, count: usize, folder: &Path) -> Res
             let floats = bytes.as_chunks().0.iter().take(count + 1);
             return floats.map(|&float| f32::from_le_bytes(float).into()).collect();
         }
+        if bits == 4 {
+            let halves = bytes.iter().flat_map(|&byte| [byte, byte >> 4]);
+            return halves.take(count).map(|half| value(half.into())).collect();
+        }
         let word =
             |chunk: &[u8]| chunk.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte));
-        bytes.chunks_exact(width).take(count + 1).map(|chunk| value(word(chunk))).collect()
+        bytes.chunks_exact(bits / 8).take(count + 1).map(|chunk| value(word(chunk))).collect()
     };
     let values: Rc<[f64]> = if !stored.external_data.is_empty() {
-        unpack(&external_bytes(stored, count * width, folder)?)
+        unpack(&external_bytes(stored, (count * bits).div_ceil(8), folder)?)
     } else if !stored.raw_data.is_empty() {
         unpack(&stored.raw_data)
+    } else if bits == 4 {
+        unpack(&stored.int32_data.iter().map(|&pair| pair as u8).collect::<Vec<_>>())
     } else {
         let floats = stored.float_data.iter().map(|&float| f64::from(float));
         let short = stored.int32_data.iter().map(|&int| value(int as u64));

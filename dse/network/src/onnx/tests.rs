@@ -5,7 +5,7 @@ use std::path::Path;
 use serde_json::Value;
 
 use super::{OnnxModel, proto};
-use crate::image::{self, Preprocessing};
+use crate::sample::{Preprocessing, SampleReader};
 
 fn open(name: &str) -> OnnxModel {
     OnnxModel::open(Path::new(&format!("../tests/networks/{name}.onnx")), &[]).unwrap()
@@ -17,9 +17,8 @@ fn floating_point_outputs_are_those_of_the_reference_evaluator() {
         serde_json::from_str(include_str!("../../../tests/networks/expected.json")).unwrap();
     for (name, expected) in expected.iter().filter(|(_, expected)| expected["output"].is_array()) {
         let model = open(name);
-        let flags = Preprocessing { resize: false, invert: false, mean: vec![0.0], std: vec![1.0] };
         let path = format!("../tests/networks/{name}.npy");
-        let input = image::read(Path::new(&path), &model.input_shape().unwrap(), None, &flags);
+        let input = SampleReader::new(model.input().unwrap(), Preprocessing::default()).one(Path::new(&path));
         let found = model.run_float(&input.unwrap()).unwrap().answer().values.clone();
         let wanted: Vec<f64> = serde_json::from_value(expected["output"].clone()).unwrap();
         let close = found.iter().zip(&wanted).all(|(found, wanted)| (found - wanted).abs() < 1e-4);

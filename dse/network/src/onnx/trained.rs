@@ -46,7 +46,7 @@ impl OnnxModel {
         let values: usize = self.input_shape()?.iter().product();
         anyhow::ensure!(values <= RUN_VALUES, "its input has over {RUN_VALUES} values, the limit");
         let mut walk = GraphWalk::new(self, RUN_VALUES, false, Some(&mut runner));
-        walk.all(Some(vec![0.0; values].into()))?;
+        walk.all(Some(&vec![0.0; values]))?;
         let GraphWalk { images, finishes, .. } = walk;
 
         let mut network = Network { name: self.path.display().to_string(), ..Network::default() };

@@ -1,9 +1,8 @@
 //! Linear operators that are left out: their MACs, and the shapes that the layers behind them need.
 
-use std::collections::HashMap;
+use anyhow::{Result, bail, ensure};
 
-use anyhow::{Context, Result, bail, ensure};
-
+use super::expand::einsum::Equation;
 use super::op::{NoRule, Op};
 use super::tensor::Tensor;
 
@@ -15,11 +14,7 @@ pub fn macs(op: &Op) -> Option<u128> {
             let vectors: usize = op.input(0).ok()?.shape.iter().take(2).product();
             Some(vectors as u128 * (len(1)? + len(2)?))
         }
-        // With more operands, the count depends on the order of the products.
-        "Einsum" if op.inputs.len() == 2 => {
-            let (sizes, _) = einsum_sizes(op).ok()?;
-            sizes.values().try_fold(1u128, |macs, &size| macs.checked_mul(size as u128))
-        }
+        "Einsum" => Equation::of(op).ok()?.macs(),
         // Each value of the queries, and each of the output, meets every key once.
         "Attention" => {
             let output = attention(op).ok()?.first()?.len() as u128;
@@ -63,25 +58,6 @@ pub fn recurrent(op: &Op) -> Result<Vec<Tensor>> {
     Ok(vec![Tensor::new(all)?, Tensor::new(last)?, Tensor::new(last)?])
 }
 
-/// The size that each letter of the equation stands for, and the letters of the result.
-fn einsum_sizes(op: &Op) -> Result<(HashMap<char, usize>, String)> {
-    let equation = op.text("equation").replace(' ', "");
-    let Some((terms, result)) = equation.split_once("->").filter(|_| !equation.contains('.'))
-    else {
-        bail!(NoRule("its equation leaves axes implicit".into()));
-    };
-    let mut sizes = HashMap::new();
-    for (term, input) in terms.split(',').zip(op.all_inputs()?) {
-        for (letter, &size) in term.chars().zip(&input.shape) {
-            sizes.entry(letter).and_modify(|known| *known = size.max(*known)).or_insert(size);
-        }
-    }
-    Ok((sizes, result.to_string()))
-}
-
 pub fn einsum(op: &Op) -> Result<Vec<Tensor>> {
-    let (sizes, result) = einsum_sizes(op)?;
-    let shape: Option<Vec<usize>> =
-        result.chars().map(|letter| sizes.get(&letter).copied()).collect();
-    Ok(vec![Tensor::new(shape.context("its equation does not match its inputs")?)?])
+    Ok(vec![Equation::of(op)?.output()?])
 }

@@ -7,12 +7,15 @@ use anyhow::{Context, Result, bail, ensure};
 use cheetah_bfv::Layer;
 use cheetah_io::input::name::{printable, quote};
 
+use super::element::Element;
+use super::expand::expand;
 use super::grid::Quantization;
 use super::linear;
 use super::linear_node::{Finish, Linear, TWO_ACTIVATIONS};
 use super::model::{MAX_NODES, OnnxModel};
 use super::op::{self, Gap, NoRule, Op, TensorOrUnknown, Unknown};
 use super::proto::{Function, Graph, Node, ValueInfo};
+use super::qonnx::ZERO_POINT;
 use super::rules::{Rule, keeps_weights, rule};
 use super::sizes::{fed_inputs, is_open};
 use super::tensor::Tensor;
@@ -42,6 +45,25 @@ pub struct GraphValue {
     grid: Option<Quantization>,
     /// In a run: the node at which its values were lost, and why.
     pub lost: Option<Rc<str>>,
+    /// If it is the result of a Softmax: what went into that.
+    pub logits: Option<Tensor>,
+}
+
+impl GraphValue {
+    fn given(tensor: TensorOrUnknown, origin: Dependence, grid: Option<Quantization>) -> Self {
+        Self { tensor, origin, grid, lost: None, logits: None }
+    }
+
+    /// The logits of a node's result, if this is its first input.
+    fn logits_after(&self, op: &Op) -> Option<Tensor> {
+        match op.node.operator() {
+            "Softmax" | "LogSoftmax" => self.logits.clone().or(self.tensor.clone().ok()),
+            "Identity" | "ZipMap" => self.logits.clone(),
+            // Shares add up to 1 already.
+            "Normalizer" if op.text("norm") == "L1" => self.logits.clone(),
+            _ => None,
+        }
+    }
 }
 
 pub type Scope = HashMap<String, GraphValue>;
@@ -56,6 +78,8 @@ pub struct GraphWalk<'a, 'r> {
     runner: Option<&'a mut LayerRunner<'r>>,
     /// The calls and branches that we are in.
     path: Vec<String>,
+    /// The node whose expansion we are in. Messages name that one.
+    expanded: Option<Node>,
     visited: usize,
     /// Its layers are at the file's batch size.
     pub network: Network,
@@ -66,6 +90,8 @@ pub struct GraphWalk<'a, 'r> {
     pub fed_weights: usize,
     /// Layers that stand for a ConvTranspose.
     pub transposed: usize,
+    /// Layers with an operand that comes from quantized values, and is not itself quantized.
+    pub rounded: usize,
 }
 
 impl<'a, 'r> GraphWalk<'a, 'r> {
@@ -90,31 +116,33 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
             skip,
             runner,
             path: Vec::new(),
+            expanded: None,
             visited: 0,
             network: Network::default(),
             images: Vec::new(),
             finishes: Vec::new(),
             fed_weights: 0,
             transposed: 0,
+            rounded: 0,
         }
     }
 
     /// Walks the model with these values, if any, on its data input. Returns every tensor.
-    pub fn all(&mut self, data: Option<Rc<[f64]>>) -> Result<Scope> {
+    pub fn all(&mut self, data: Option<&[f64]>) -> Result<Scope> {
         let OnnxModel { graph, sizes, .. } = self.model;
-        let convolved =
-            graph.node.iter().filter(|node| matches!(rule(node.operator()), Rule::Conv(_)));
+        let convolved = graph.node.iter().filter(|node| node.convolves());
         let convolved: HashSet<&String> = convolved.filter_map(|node| node.input.first()).collect();
         let mut scope = Scope::new();
         for input in fed_inputs(graph) {
             let is_data = input.name == self.model.data.name;
             let tensor = sizes.of_input(input).map_err(|error| fault(&error));
-            let values = data.clone().filter(|_| is_data);
-            let tensor = tensor.map(|t| Tensor { values, element: input.element(), ..t });
+            let element = input.element();
+            let values = data.filter(|_| is_data).map(|all| all.iter().map(|&x| element.fit(x)).collect());
+            let tensor = tensor.map(|t| Tensor { values, element, ..t });
             let varies = is_data || is_open(input) || convolved.contains(&input.name);
             let origin = if varies { Dependence::Activation } else { Dependence::Fed };
-            let grid = self.annotated(&input.name);
-            scope.insert(input.name.clone(), GraphValue { tensor, origin, grid, lost: None });
+            let grid = self.annotated(&input.name).or(Quantization::of_element(element));
+            scope.insert(input.name.clone(), GraphValue::given(tensor, origin, grid));
         }
         self.graph(graph, &mut scope)?;
         Ok(scope)
@@ -129,11 +157,9 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
         for (stored, tensor) in dense.chain(sparse) {
             let tensor = tensor
                 .map_err(|e| fault(&e.context(format!("the tensor {}", quote(&stored.name)))));
-            let grid = self.annotated(&stored.name);
-            scope.insert(
-                stored.name.clone(),
-                GraphValue { tensor, origin: Dependence::Constant, grid, lost: None },
-            );
+            let element = Element(stored.data_type.into());
+            let grid = self.annotated(&stored.name).or(Quantization::of_element(element));
+            scope.insert(stored.name.clone(), GraphValue::given(tensor, Dependence::Constant, grid));
         }
         graph.node.iter().try_for_each(|node| self.node(node, scope))
     }
@@ -142,16 +168,22 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
         self.annotated.get(tensor).copied().filter(|_| self.path.is_empty())
     }
 
+    /// The node of the file that `node` is, or is a step of.
+    fn written<'n>(&'n self, node: &'n Node) -> &'n Node {
+        self.expanded.as_ref().unwrap_or(node)
+    }
+
     fn name(&self, node: &Node) -> String {
-        self.path.iter().map(String::as_str).chain([node.label()]).collect::<Vec<_>>().join("/")
+        self.path.iter().map(String::as_str).chain([self.written(node).label()]).collect::<Vec<_>>().join("/")
     }
 
     fn place(&self, node: &Node) -> String {
-        format!("node {} ({})", quote(&self.name(node)), quote(&node.op_type).trim_matches('`'))
+        let operator = quote(&self.written(node).op_type);
+        format!("node {} ({})", quote(&self.name(node)), operator.trim_matches('`'))
     }
 
     fn node(&mut self, node: &Node, scope: &mut Scope) -> Result<()> {
-        self.visited += 1;
+        self.visited += usize::from(self.expanded.is_none());
         ensure!(self.visited <= MAX_NODES, "more than {MAX_NODES} nodes, the limit");
         let find = |name: &String| match scope.get(name) {
             None if !name.is_empty() => bail!(
@@ -216,6 +248,21 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
         results(&scope, function.output.iter())
     }
 
+    /// Runs the `steps` that stand for `node`.
+    fn expansion(&mut self, node: &Node, steps: &[Node], inputs: &[Option<GraphValue>]) -> Result<Vec<GraphValue>> {
+        let given = node.input.iter().zip(inputs).filter_map(|(name, v)| Some((name.clone(), v.clone()?)));
+        let mut scope: Scope = given.collect();
+        let outer = self.expanded.replace(node.clone());
+        steps.iter().try_for_each(|step| self.node(step, &mut scope))?;
+        self.expanded = outer;
+        let outputs: Vec<_> = node.output.iter().map_while(|name| scope.get(name).cloned()).collect();
+        if !steps.iter().any(|step| matches!(rule(step.operator()), Rule::Conv | Rule::Product)) {
+            let origin = outputs.first().map_or(Dependence::Constant, |output| output.origin);
+            self.client(node, origin, ());
+        }
+        Ok(outputs)
+    }
+
     fn operator(&mut self, node: &Node, inputs: &[Option<GraphValue>]) -> Result<Vec<GraphValue>> {
         let op = Op {
             node,
@@ -225,6 +272,9 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
             folder: self.model.folder(),
             trace: Default::default(),
         };
+        if let Some(steps) = expand(&op) {
+            return self.expansion(node, &steps, inputs);
+        }
         let operand = |index: usize| inputs.get(index)?.as_ref();
         let origin_of = |index: usize| operand(index).map(|value| value.origin);
         let has_body = node.attribute.iter().any(|attribute| attribute.graph.is_some());
@@ -237,9 +287,10 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
         let skipped = self.network.skipped.len();
         let lost = inputs.iter().flatten().find_map(|input| input.lost.clone());
         let rule = rule(node.operator());
-        if let (Rule::Conv(_) | Rule::Product(_), Some(lost)) = (&rule, &lost) {
+        if let (Rule::Conv | Rule::Product, Some(lost)) = (&rule, &lost) {
             bail!("{lost}");
         }
+        let is_client = matches!(rule, Rule::Client(_) | Rule::Several(_));
         let tensors = match rule {
             _ if self.hides_linear(node) => {
                 self.leave_out(
@@ -257,13 +308,11 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
                 }
                 rule(&op)
             }
-            Rule::Conv(at) => {
-                self.linear(&op, linear::conv(&op, at), origin, [operand(0), operand(at)])?
-            }
-            Rule::Product(at) => {
-                let weights_left = origin_of(0) < origin_of(at);
-                let operands = if weights_left { [at, 0] } else { [0, at] }.map(operand);
-                self.linear(&op, linear::product(&op, at, weights_left), origin, operands)?
+            Rule::Conv => self.linear(&op, linear::conv(&op), origin, [0, 1].map(operand))?,
+            Rule::Product => {
+                let weights_left = origin_of(0) < origin_of(1);
+                let operands = if weights_left { [1, 0] } else { [0, 1] }.map(operand);
+                self.linear(&op, linear::product(&op, weights_left), origin, operands)?
             }
         };
         if self.network.layers.len() > self.finishes.len() {
@@ -275,7 +324,11 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
         let cause = self.runner.is_some().then(|| withhold(&op, &mut tensors)).flatten();
         let lost = cause
             .map(|cause| lost.unwrap_or_else(|| format!("{}: {cause}", self.place(node)).into()));
-        let grid = Quantization::after(&op, operand(0).and_then(|input| input.grid));
+        let grids: Vec<_> = inputs.iter().map(|input| input.as_ref()?.grid).collect();
+        let first = tensors.as_ref().ok().and_then(|tensors| tensors.first());
+        let has_stored_zero = origin_of(ZERO_POINT) == Some(Dependence::Constant);
+        let element = first.map_or(Element::FLOAT, |first| first.element);
+        let grid = Quantization::after(&op, element, &grids, has_stored_zero).filter(|_| is_client);
         let output = |(index, name): (usize, &String)| {
             let further = || {
                 self.unknown(
@@ -291,15 +344,16 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
             GraphValue {
                 tensor: tensor.or_else(|unknown| self.declared(name, unknown)),
                 origin,
-                grid: grid.or(self.annotated(name)),
+                grid: grid.filter(|grid| !grid.is_mixed()).or(self.annotated(name)).or(grid),
                 lost: lost.clone(),
+                logits: operand(0).and_then(|input| input.logits_after(&op)),
             }
         };
         Ok(node.output.iter().enumerate().map(output).collect())
     }
 
     fn client<T>(&mut self, node: &Node, origin: Dependence, tensors: T) -> T {
-        if origin == Dependence::Activation {
+        if origin == Dependence::Activation && self.expanded.is_none() {
             *self.network.client_ops.entry(node.op_type.clone()).or_default() += 1;
         }
         tensors
@@ -321,7 +375,7 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
         };
         ensure!(self.skip, "{}: {reason}{fix}", self.place(node));
         let name = printable(&self.name(node));
-        let op = printable(&node.op_type);
+        let op = printable(&self.written(node).op_type);
         let macs = macs.and_then(|macs| macs.try_into().ok());
         self.network.skipped.push(Skipped { name, op, reason: reason.to_string(), macs });
         Ok(())
@@ -374,9 +428,11 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
             ..NamedLayer::new(self.name(op.node), shape)
         };
         self.network.layers.push(layer.clone());
+        let is_rounded = |grid: Option<Quantization>, axis| grid.is_some_and(|it| !it.is_exact(axis));
+        self.rounded += usize::from(is_rounded(weights, linear.filter_axis) || is_rounded(input, None));
         self.transposed += usize::from(op.node.operator() == "ConvTranspose");
         self.images
-            .push(matches!(rule(op.node.operator()), Rule::Conv(_)).then_some(linear.images));
+            .push(matches!(rule(op.node.operator()), Rule::Conv).then_some(linear.images));
         check::count(self.images.len())?;
         let Some(runner) = &mut self.runner else { return Ok(linear.output) };
         layer.name = printable(&layer.name);
@@ -425,7 +481,11 @@ fn fold(op: &Op, linear: Linear) -> Tensor {
 fn withhold(op: &Op, tensors: &mut Result<Vec<Tensor>, Unknown>) -> Option<String> {
     let tensors = tensors.as_deref_mut().unwrap_or_default();
     if tensors.iter().any(|tensor| tensor.values.is_some()) {
-        op.refuse_unread();
+        if let Some(unread) = op.unread().first() {
+            op.refuse(format!("an inference does not know its attribute {}", quote(&unread.name)));
+        }
+    } else if tensors.iter().any(|tensor| tensor.element == Element::TEXT) {
+        op.refuse("an inference holds no text");
     } else if tensors.iter().any(|tensor| tensor.len() > op.room) {
         op.refuse(format!(
             "its output has more than {} values, the limit in an inference",

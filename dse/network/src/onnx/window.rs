@@ -134,7 +134,7 @@ pub fn pool(op: &Op, fold: Reducer) -> Result<Tensor> {
         op.refuse(format!("it reads {reads} values; the limit in an inference is {most}"));
     }
     op.result(shape, |index| {
-        let fold = fold.filter(|_| x.values.is_some() && reads <= most)?;
+        x.values.as_ref().filter(|_| reads <= most)?;
         // The taps of each axis: a place in the image, or `None` in the padding.
         let taps = windows.iter().zip(&index[2..]).map(|(w, &i)| {
             let places = (0..w.kernel).map(|tap| i * w.stride + tap * w.dilation);
