@@ -1,7 +1,9 @@
 """Writes ONNX's own node tests, and random ones, as models that `make test-long ONLY=onnx` runs.
 
 Each model also holds its input, its right outputs and their tolerance, as stored tensors.
-Needs numpy, onnx and onnxruntime. Usage: python scripts/onnx_node_tests.py FOLDER
+Needs numpy, onnx and onnxruntime.
+Usage: python scripts/onnx_node_tests.py FOLDER [--few]
+With --few, it writes only the last random case of each operator, for the quick tests.
 """
 
 import sys
@@ -31,7 +33,9 @@ def numbers(value: Any) -> NDArray[Any] | None:
     return np.asarray(value)
 
 
-def standalone(model: onnx.ModelProto, data: Sequence[Sequence[Any]]) -> onnx.ModelProto | None:
+def standalone(
+    model: onnx.ModelProto, data: Sequence[Sequence[Any]]
+) -> onnx.ModelProto | None:
     """The model with one input, as `dse infer` needs it. `data` has its inputs and outputs."""
     graph = model.graph
     inputs, outputs = (
@@ -73,12 +77,17 @@ def main() -> None:
     folder.mkdir(parents=True, exist_ok=True)
     # The cases overflow and divide by zero on purpose.
     warnings.simplefilter("ignore")
-    own = [
-        (case.name, case.model, *case.data_sets[0])
-        for case in collect_testcases()
-        if case.model and case.data_sets
-    ]
-    for name, given, *data in [*own, *onnx_random_nodes.cases()]:
+    cases: list[Any] = list(onnx_random_nodes.cases())
+    if "--few" in sys.argv:
+        last = {case[1].graph.node[0].op_type: case[1:] for case in cases}
+        cases = [(operator, *case) for operator, case in last.items()]
+    else:
+        cases += [
+            (case.name, case.model, *case.data_sets[0])
+            for case in collect_testcases()
+            if case.model and case.data_sets
+        ]
+    for name, given, *data in cases:
         if model := standalone(given, data):
             (folder / f"{name}.onnx").write_bytes(model.SerializeToString())
 

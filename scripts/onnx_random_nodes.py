@@ -211,7 +211,9 @@ def gather(c: Case) -> None:
             options: dict[str, Any] = {"select_last_index": c.pick(0, 1), "axis": axis}
             c.node(c.pick("ArgMax", "ArgMin"), x, keepdims=c.pick(0, 1), **options)
         case 4:
-            c.node("TopK", x, [c.pick(1, 2)], outputs=2, axis=axis, largest=c.pick(0, 1))
+            c.node(
+                "TopK", x, [c.pick(1, 2)], outputs=2, axis=axis, largest=c.pick(0, 1)
+            )
         case _:
             x = c.floats(1, 36, *c.sizes(2, 1, 3))
             mode = c.pick("DCR", "CRD")
@@ -220,7 +222,9 @@ def gather(c: Case) -> None:
 
 def einsum(c: Case) -> None:
     sizes = dict(zip("abCde", c.sizes(5, 1, 4)))
-    terms = [c.random.sample(list(sizes), c.pick(1, 2, 3)) for _ in range(c.pick(1, 2, 2))]
+    terms = [
+        c.random.sample(list(sizes), c.pick(1, 2, 3)) for _ in range(c.pick(1, 2, 2))
+    ]
     letters = sorted({letter for term in terms for letter in term})
     result = "".join(c.random.sample(letters, c.random.randint(0, len(letters))))
     dots, stack = c.pick(("", []), ("", []), ("...", c.sizes(2, 1, 3)))
@@ -238,11 +242,15 @@ def quantizer(c: Case) -> None:
     integers, *grid = c.quantized(dtype, shape, *each)
     match c.random.randrange(5):
         case 0 | 1:
-            c.node("QuantizeLinear", c.floats(*shape), *grid, axis=axis, block_size=block)
+            c.node(
+                "QuantizeLinear", c.floats(*shape), *grid, axis=axis, block_size=block
+            )
         case 2 | 3:
             c.node("DequantizeLinear", integers, *grid, axis=axis, block_size=block)
         case _:
-            c.node("DynamicQuantizeLinear", c.floats(*shape) + c.pick(0, 4, -4), outputs=3)
+            c.node(
+                "DynamicQuantizeLinear", c.floats(*shape) + c.pick(0, 4, -4), outputs=3
+            )
 
 
 def integer_layer(c: Case) -> None:
@@ -267,7 +275,13 @@ def integer_layer(c: Case) -> None:
             turned = c.pick(0, 1)
             matrix[0] = matrix[0].T.copy() if turned else matrix[0]
             inputs = [*rows, *matrix, bias, *c.pick(result, [])]
-            c.node("QGemm", *inputs, transB=turned, alpha=c.pick(1.0, 0.5), domain=MICROSOFT)
+            c.node(
+                "QGemm",
+                *inputs,
+                transB=turned,
+                alpha=c.pick(1.0, 0.5),
+                domain=MICROSOFT,
+            )
         case 5:
             inputs = [operand[i] for i in range(3) for operand in (rows, matrix)]
             c.node("MatMulIntegerToFloat", *inputs, c.floats(3), domain=MICROSOFT)
@@ -299,11 +313,11 @@ def scikit(c: Case) -> None:
     linear: dict[str, Any] = {
         "coefficients": c.floats(4 * scores).tolist(),
         "intercepts": c.floats(scores).tolist(),
-        "post_transform": c.pick("NONE", "LOGISTIC", "SOFTMAX", "PROBIT"),
+        "post_transform": c.pick("NONE", "LOGISTIC", "SOFTMAX"),
     }
     labels = c.random.sample(range(-5, 50), max(scores, 2))
     offset, scale = (c.floats(c.pick(1, 4)).tolist() for _ in range(2))
-    match c.random.randrange(5):
+    match c.random.randrange(6):
         case 0:
             c.node("LinearRegressor", x, targets=scores, domain=ML, **linear)
         case 1:
@@ -313,9 +327,32 @@ def scikit(c: Case) -> None:
             c.node("Scaler", x, offset=offset, scale=scale, domain=ML)
         case 3:
             c.node("Normalizer", x, norm=c.pick("MAX", "L1", "L2"), domain=ML)
+        case 4:
+            c.node("Binarizer", x.round(), threshold=c.pick(0.0, 0.5), domain=ML)
         case _:
             fills: dict[str, Any] = {"imputed_value_floats": offset, "domain": ML}
-            c.node("Imputer", x.round(), replaced_value_float=c.pick(0.0, np.nan), **fills)
+            c.node(
+                "Imputer", x.round(), replaced_value_float=c.pick(0.0, np.nan), **fills
+            )
+
+
+def activation(c: Case) -> None:
+    op = c.pick("Erf", "Gelu", "Mish", "Softplus")
+    options = {"approximate": c.pick("none", "tanh")} if op == "Gelu" else {}
+    c.node(op, c.floats(2, 5) * 2, outputs=1, **options)
+
+
+def disputed(c: Case) -> None:
+    """Shapes and values in which ONNX Runtime departs from ONNX's text."""
+    x = c.floats(1, 1, *c.sizes(2, 6, 10))
+    same: dict[str, Any] = {"auto_pad": c.pick("SAME_UPPER", "SAME_LOWER")}
+    match c.random.randrange(3):
+        case 0:
+            c.node("ConvTranspose", x, c.floats(1, 1, 2, 1), strides=[3, 2], **same)
+        case 1:
+            c.node("Slice", x, [-2], [2**63 - 1], [3], [-1])
+        case _:
+            c.node("MaxPool", x, kernel_shape=[1, 2], strides=[5, 5], **same)
 
 
 KINDS: list[Callable[[Case], None]] = [
@@ -331,6 +368,8 @@ KINDS: list[Callable[[Case], None]] = [
     integer_layer,
     integer_step,
     scikit,
+    activation,
+    disputed,
 ]
 
 
@@ -346,10 +385,14 @@ def cases() -> Iterator[tuple[str, onnx.ModelProto, list[Array], list[Array]]]:
             kind(case := Case(name))
             model = case.model()
             try:
-                session = onnxruntime.InferenceSession(model.SerializeToString(), options)
+                session = onnxruntime.InferenceSession(
+                    model.SerializeToString(), options
+                )
                 outputs = session.run(None, case.inputs)
             except Exception:  # noqa: BLE001, S112 (its errors have no other common base)
                 continue
             taken += 1
             yield name, model, list(case.inputs.values()), outputs
-        assert taken > CASES_OF_EACH / 2, f"ONNX Runtime took {taken} of {kind.__name__}"
+        assert taken > CASES_OF_EACH / 2, (
+            f"ONNX Runtime took {taken} of {kind.__name__}"
+        )

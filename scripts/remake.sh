@@ -26,6 +26,7 @@ job_fixtures() { # write the tests' ONNX models
   venv
   pip_install qonnx
   python scripts/onnx_fixtures.py
+  python scripts/onnx_node_tests.py dse/tests/networks/nodes --few
 }
 
 run_jobs "${*:-help}"

@@ -1,5 +1,6 @@
 //! Damages valid files from a seed. A reader may take or refuse them, but must not panic or hang.
 
+use std::ops::Range;
 use std::path::Path;
 use std::sync::mpsc;
 use std::time::Duration;
@@ -50,19 +51,22 @@ pub fn bytes(file: &mut Vec<u8>, rng: &mut ChaCha8Rng) {
     }
 }
 
-/// Reads `cases` damaged copies of `clean`, or that many times `DAMAGE_ROUNDS`. Every refusal must
-/// name the file, and some copies must be refused and some taken.
-pub fn survives(
-    name: &str,
-    clean: &[u8],
-    cases: u64,
-    damage: fn(&mut Vec<u8>, &mut ChaCha8Rng),
-    read: fn(&Path) -> Result<()>,
-) {
+type Damage = fn(&mut Vec<u8>, &mut ChaCha8Rng);
+type Read = fn(&Path) -> Result<()>;
+
+/// Reads `cases` damaged copies of `clean`, or that many times `DAMAGE_ROUNDS`. Some must be
+/// refused, and some taken.
+pub fn survives(name: &str, clean: &[u8], cases: u64, damage: Damage, read: Read) {
     let cases = cases * std::env::var("DAMAGE_ROUNDS").map_or(1, |rounds| rounds.parse().unwrap());
+    let refused = refusals(name, clean, 0..cases, damage, read);
+    assert!(0 < refused && refused < cases, "{name}: {refused} of {cases} were refused");
+}
+
+/// Reads a damaged copy for each seed, and counts the refusals. Each must name the file.
+pub fn refusals(name: &str, clean: &[u8], seeds: Range<u64>, damage: Damage, read: Read) -> u64 {
     let folder = tempfile::tempdir().unwrap();
     let mut refused = 0;
-    for seed in 0..cases {
+    for seed in seeds {
         let mut file = clean.to_vec();
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         (0..rng.random_range(1..4)).for_each(|_| damage(&mut file, &mut rng));
@@ -76,7 +80,7 @@ pub fn survives(
             refused += 1;
         }
     }
-    assert!(0 < refused && refused < cases, "{name}: {refused} of {cases} were refused");
+    refused
 }
 
 /// Imports a file, and checks that the result is valid and can be written.

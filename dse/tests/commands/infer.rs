@@ -205,8 +205,6 @@ fn refusals() {
         dse_infer("tests/networks/cnn.onnx", &digit(1), ""),
         dse_infer("tests/networks/missing_weights.onnx", &zeros(108), ""),
         dse_infer("tests/networks/single_operator.onnx", &zeros(420), ""),
-        dse_infer("tests/networks/old_opset.onnx", &zeros(36), ""),
-        dse_infer("tests/networks/quantized.onnx", &zeros(64), ""),
         dse_infer("tests/networks/unmapped.onnx", &zeros(16), ""),
         dse_infer(&fault("batchnorm-training.onnx"), &fault("batchnorm-training.npy"), ""),
         dse_infer(&fault("binary-sigmoid.onnx"), &fault("ones2.npy"), "--mean 0.4,0.5,0.6"),

@@ -7,6 +7,7 @@ mod compile;
 mod console;
 mod flags;
 mod infer;
+mod inputs;
 mod library;
 mod makefile;
 mod networks;

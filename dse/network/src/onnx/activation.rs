@@ -30,7 +30,9 @@ pub fn rectify(op: &Op, default_alpha: f64, below: fn(f64, f64) -> f64) -> Resul
 /// The defaults are those of ONNX's definition.
 pub fn selu(op: &Op) -> Result<Tensor> {
     let gamma = op.float("gamma", 1.050_701_022_148_132_3);
-    with_alpha(op, 1.673_263_192_176_818_8, |alpha, x| gamma * if x < 0.0 { alpha * x.exp_m1() } else { x })
+    with_alpha(op, 1.673_263_192_176_818_8, |alpha, x| {
+        gamma * if x < 0.0 { alpha * x.exp_m1() } else { x }
+    })
 }
 
 pub fn hard_sigmoid(op: &Op) -> Result<Tensor> {
@@ -51,5 +53,7 @@ pub fn gelu(op: &Op) -> Result<Tensor> {
         false => libm::erf(x * FRAC_1_SQRT_2),
     };
     let sum = combine(op, |x, bias| x + bias)?;
-    op.whole_result(sum.shape, |_| Some(sum.values?.iter().map(|&x| x / 2.0 * (1.0 + odd_part(x))).collect()))
+    op.whole_result(sum.shape, |_| {
+        Some(sum.values?.iter().map(|&x| x / 2.0 * (1.0 + odd_part(x))).collect())
+    })
 }

@@ -68,6 +68,8 @@ impl Element {
     pub fn cast(self, value: f64) -> Option<f64> {
         match self {
             Self::BOOL => Some(f64::from(value != 0.0)),
+            // ONNX and ONNX Runtime do not round or wrap these as they do other integers.
+            Self::UINT4 | Self::INT4 => None,
             _ => self.storage().map(|_| self.fit(value)),
         }
     }

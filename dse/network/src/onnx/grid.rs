@@ -117,7 +117,11 @@ impl Quantization {
         Self::of_element(element)?;
         let zeros = match op.optional(ZERO_POINT) {
             Ok(None) => Some(&[0.0][..]),
-            zeros => zeros.ok().flatten().and_then(|zeros| zeros.values.as_deref()).filter(|_| has_stored_zero),
+            zeros => zeros
+                .ok()
+                .flatten()
+                .and_then(|zeros| zeros.values.as_deref())
+                .filter(|_| has_stored_zero),
         };
         let grid = Self::shifted(element.range()?, zeros)?;
         qdq::parameter(op, SCALE).map_or(Some(grid.mixed()), |scales| grid.scaled_by(op, &scales))

@@ -61,7 +61,9 @@ pub fn gather_elements(op: &Op) -> Result<Tensor> {
 
 /// For GatherND and ScatterND: the shape of the slices that the indices name, and the index into the
 /// data of each of their values.
-fn slice_index<'a>(op: &'a Op) -> Result<(Vec<usize>, impl Fn(&[usize]) -> Option<Vec<usize>> + 'a)> {
+fn slice_index<'a>(
+    op: &'a Op,
+) -> Result<(Vec<usize>, impl Fn(&[usize]) -> Option<Vec<usize>> + 'a)> {
     let (x, picks) = (op.input(0)?, op.input(1)?);
     let batch = usize::try_from(op.int("batch_dims", 0))?;
     let suits = |&(&depth, lead): &(&usize, &[usize])| {
@@ -72,8 +74,8 @@ fn slice_index<'a>(op: &'a Op) -> Result<(Vec<usize>, impl Fn(&[usize]) -> Optio
     })?;
     let named = move |index: &[usize]| {
         let (front, back) = index.split_at(lead.len());
-        let picked = (0..depth)
-            .map(|i| place(op, picks.at(&[front, &[i]].concat())?, x.shape[batch + i]));
+        let picked =
+            (0..depth).map(|i| place(op, picks.at(&[front, &[i]].concat())?, x.shape[batch + i]));
         Some([&front[..batch], &picked.collect::<Option<Vec<_>>>()?, back].concat())
     };
     Ok(([lead, &x.shape[batch + depth..]].concat(), named))
@@ -94,7 +96,11 @@ pub fn scatter_slices(op: &Op) -> Result<Tensor> {
 }
 
 /// Puts each of the updates, which have this `shape`, at the index that is `named` for it.
-fn scatter(op: &Op, shape: &[usize], named: impl Fn(&[usize]) -> Option<Vec<usize>>) -> Result<Tensor> {
+fn scatter(
+    op: &Op,
+    shape: &[usize],
+    named: impl Fn(&[usize]) -> Option<Vec<usize>>,
+) -> Result<Tensor> {
     let (x, updates) = (op.input(0)?, op.input(2)?);
     ensure!(updates.shape == shape, "its updates are {:?}, and must be {shape:?}", updates.shape);
     let merge: Option<fn(f64, f64) -> f64> = match op.text("reduction") {
@@ -131,12 +137,13 @@ pub fn extreme_place(op: &Op, is_max: bool) -> Result<Tensor> {
     let along = axis(op.int("axis", 0), x.rank())?;
     ensure!(x.shape[along] > 0, "its axis is empty");
     let takes_last = op.int("select_last_index", 0) != 0;
-    let mut places = Tensor { element: Element::INT64, ..x.clone() }.along(along, 1, op.room, |lane| {
-        rank(lane, is_max != takes_last);
-        if takes_last {
-            lane.reverse();
-        }
-    })?;
+    let mut places =
+        Tensor { element: Element::INT64, ..x.clone() }.along(along, 1, op.room, |lane| {
+            rank(lane, is_max != takes_last);
+            if takes_last {
+                lane.reverse();
+            }
+        })?;
     if op.int("keepdims", 1) == 0 {
         places.shape.remove(along);
     }
@@ -148,14 +155,22 @@ pub fn top_k(op: &Op) -> Result<Vec<Tensor>> {
     let x = op.input(0)?;
     let along = axis(op.int("axis", -1), x.rank())?;
     let count = op.values(1)?.map_or(op.int("k", 0) as f64, |count| count[0]);
-    ensure!((0.0..=x.shape[along] as f64).contains(&count), "it takes {count} of {} values", x.shape[along]);
+    ensure!(
+        (0.0..=x.shape[along] as f64).contains(&count),
+        "it takes {count} of {} values",
+        x.shape[along]
+    );
     op.accept(&["sorted"]);
     let from_largest = op.int("largest", 1) != 0;
     let values = x.along(along, count as usize, op.room, |lane| {
         lane.sort_by(|a, b| if from_largest { b.total_cmp(a) } else { a.total_cmp(b) });
     });
-    let places = Tensor { element: Element::INT64, ..x.clone() }
-        .along(along, count as usize, op.room, |lane| rank(lane, from_largest));
+    let places = Tensor { element: Element::INT64, ..x.clone() }.along(
+        along,
+        count as usize,
+        op.room,
+        |lane| rank(lane, from_largest),
+    );
     Ok(vec![values?, places?])
 }
 

@@ -2,20 +2,22 @@
 
 use anyhow::Result;
 
+use super::OnnxModel;
 use super::op;
 use super::proto::Node;
-use super::OnnxModel;
 use crate::sample::{Channels, ModelInput};
 
 /// Operators that may lie between the input and its first arithmetic, and how many of them.
-const MOVES: &str = "Cast DequantizeLinear Flatten Identity QuantizeLinear Reshape Squeeze Transpose Unsqueeze";
+const MOVES: &str =
+    "Cast DequantizeLinear Flatten Identity QuantizeLinear Reshape Squeeze Transpose Unsqueeze";
 const MOST_MOVES: usize = 8;
 
 impl OnnxModel {
     /// Its data input.
     pub fn input(&self) -> Result<ModelInput> {
         let annotations = self.graph.quantization_annotation.iter();
-        let finn = annotations.filter(|it| it.tensor == self.data.name).find_map(|it| it.finn_range());
+        let finn =
+            annotations.filter(|it| it.tensor == self.data.name).find_map(|it| it.finn_range());
         let finn = finn.and_then(|(range, is_whole)| is_whole.then_some(range));
         let channels = match self.producer.to_lowercase().as_str() {
             "pytorch" => Some(Channels::First),
@@ -44,7 +46,9 @@ impl OnnxModel {
                     _ => return None,
                 };
                 // From a mean colour of ImageNet, through half of the range, to all of it.
-                return [255.0, 65535.0].into_iter().find(|white| (0.4..1.01).contains(&(size / white)));
+                return [255.0, 65535.0]
+                    .into_iter()
+                    .find(|white| (0.4..1.01).contains(&(size / white)));
             }
             tensor = node.output.first()?;
         }
@@ -55,8 +59,10 @@ impl OnnxModel {
     fn largest(&self, name: &str) -> Option<f64> {
         let makes = |node: &&Node| node.operator() == "Constant" && node.output == [name];
         let inline = || self.graph.node.iter().find(makes)?.attribute("value")?.tensor.as_deref();
-        let stored = self.graph.initializer.iter().find(|tensor| tensor.name == name).or_else(inline)?;
-        let values = op::stored(stored, 3, self.folder()).ok()?.values.filter(|all| all.len() <= 3)?;
+        let stored =
+            self.graph.initializer.iter().find(|tensor| tensor.name == name).or_else(inline)?;
+        let values =
+            op::stored(stored, 3, self.folder()).ok()?.values.filter(|all| all.len() <= 3)?;
         values.iter().map(|value| value.abs()).reduce(f64::max)
     }
 }

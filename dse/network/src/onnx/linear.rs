@@ -236,9 +236,7 @@ impl Linear {
                 }
             }
             ("MatMul", Layer::Conv(conv)) => stacked_sums(op, conv, self.weights_left, compute)?,
-            _ => bail!(
-                "an inference runs no fused operator; export the model unoptimized"
-            ),
+            _ => bail!("an inference runs no fused operator; export the model unoptimized"),
         };
         let sums = Tensor::list(values, Element::FLOAT).reshaped(self.output.shape.clone())?;
         let mut bias = op.optional(2)?.cloned();

@@ -8,8 +8,8 @@ use anyhow::{Context, Result, anyhow, ensure};
 use cheetah_io::input::{self, MIB};
 use prost::Message;
 
-use super::sizes::{self, Sizes};
 use super::proto;
+use super::sizes::{self, Sizes};
 
 /// Protocol Buffers' own limit; larger models keep their weights in other files.
 const MAX_BYTES: u64 = 2048 * MIB;
@@ -51,8 +51,7 @@ impl OnnxModel {
             let cause = cause.rsplit(": ").next().unwrap_or_default();
             anyhow!("this is not an ONNX model, or it is cut short or damaged ({cause}); {FIX}")
         })?;
-        let graph =
-            model.graph.with_context(|| format!("this file holds no ONNX graph; {FIX}"))?;
+        let graph = model.graph.with_context(|| format!("this file holds no ONNX graph; {FIX}"))?;
         ensure!(graph.node.len() <= MAX_NODES, "more than {MAX_NODES} nodes, the limit");
         let standard = model.opset_import.iter().find(|set| matches!(&*set.domain, "" | "ai.onnx"));
         let inputs = sizes::fed_inputs(&graph);

@@ -308,8 +308,12 @@ pub fn shuffle_blocks(op: &Op) -> Result<Tensor> {
     let spread = vec![batch, deep, height * block, width * block];
     let gathered = vec![batch, channels * block * block, low, narrow];
     let (split, order, shape) = match (op.node.operator(), op.text("mode") == "CRD") {
-        ("DepthToSpace", false) => ([batch, block, block, deep, height, width], [0, 3, 4, 1, 5, 2], spread),
-        ("DepthToSpace", true) => ([batch, deep, block, block, height, width], [0, 1, 4, 2, 5, 3], spread),
+        ("DepthToSpace", false) => {
+            ([batch, block, block, deep, height, width], [0, 3, 4, 1, 5, 2], spread)
+        }
+        ("DepthToSpace", true) => {
+            ([batch, deep, block, block, height, width], [0, 1, 4, 2, 5, 3], spread)
+        }
         (_, false) => ([batch, channels, low, block, narrow, block], [0, 3, 5, 1, 2, 4], gathered),
         (_, true) => ([batch, channels, low, block, narrow, block], [0, 1, 3, 5, 2, 4], gathered),
     };

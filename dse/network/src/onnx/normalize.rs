@@ -70,10 +70,14 @@ pub fn group(op: &Op) -> Result<Tensor> {
     let shape = &op.input(0)?.shape;
     let channels = *shape.get(1).context("it needs a batch and channels")?;
     let groups = usize::try_from(op.int("num_groups", channels as i64)).unwrap_or(0);
-    ensure!(groups > 0 && channels % groups == 0, "{groups} groups do not divide {channels} channels");
+    ensure!(
+        groups > 0 && channels % groups == 0,
+        "{groups} groups do not divide {channels} channels"
+    );
     // Before opset 21, a scale and a bias serve a whole group.
     standardize(op, shape[1..].iter().product::<usize>() / groups, true, |given| {
-        let values = given.values.as_ref().filter(|values| [1, groups, channels].contains(&values.len()))?;
+        let values =
+            given.values.as_ref().filter(|values| [1, groups, channels].contains(&values.len()))?;
         let each = (0..channels).map(|channel| values[channel * values.len() / channels]);
         Tensor::list(each.collect(), given.element).on_axis(1, shape.len()).ok()
     })

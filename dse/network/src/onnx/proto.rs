@@ -222,7 +222,8 @@ impl Node {
 
     /// The inputs that hold weights, if it is a convolution or a product of the usual order.
     pub fn weights(&self) -> &[String] {
-        let is_linear = self.convolves() || ["Gemm", "MatMul"].iter().any(|op| self.op_type.contains(op));
+        let is_linear =
+            self.convolves() || ["Gemm", "MatMul"].iter().any(|op| self.op_type.contains(op));
         self.input.get(1..).filter(|_| is_linear).unwrap_or_default()
     }
 

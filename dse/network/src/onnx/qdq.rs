@@ -21,7 +21,10 @@ pub fn parameter(op: &Op, index: usize) -> Result<Tensor> {
         return if given.rank() == 1 { given.on_axis(along, x.rank()) } else { Ok(given) };
     };
     let size = x.shape[along];
-    ensure!(given.shape.get(along) == Some(&size.div_ceil(block)), "its blocks do not suit its input");
+    ensure!(
+        given.shape.get(along) == Some(&size.div_ceil(block)),
+        "its blocks do not suit its input"
+    );
     given.along(along, size, op.room, |lane| *lane = (0..size).map(|i| lane[i / block]).collect())
 }
 
@@ -32,7 +35,11 @@ fn each(op: &Op, element: Element, function: impl Fn(f64, f64, f64) -> f64) -> R
     let result = Tensor { element, ..Tensor::new(x.shape.clone())? };
     Ok(result.computed(op.room, |shape| {
         let [x, scale, zero] = [x.spread(shape)?, scale.spread(shape)?, zero.spread(shape)?];
-        Some(izip!(&*x, &*scale, &*zero).map(|(&x, &scale, &zero)| function(x, scale, zero)).collect())
+        Some(
+            izip!(&*x, &*scale, &*zero)
+                .map(|(&x, &scale, &zero)| function(x, scale, zero))
+                .collect(),
+        )
     }))
 }
 
@@ -46,7 +53,9 @@ pub fn quantize(op: &Op) -> Result<Tensor> {
         op.refuse(format!("an inference cannot quantize to the element type {}", element.0));
         [0.0; 2]
     });
-    each(op, element, |x, scale, zero| (precision.fit(x / scale).round_ties_even() + zero).clamp(low, high))
+    each(op, element, |x, scale, zero| {
+        (precision.fit(x / scale).round_ties_even() + zero).clamp(low, high)
+    })
 }
 
 pub fn dequantize(op: &Op) -> Result<Tensor> {
@@ -65,7 +74,8 @@ pub fn quantize_to_fit(op: &Op) -> Result<Vec<Tensor>> {
         let scale = if span == 0.0 { 1.0 } else { single(span / TOP) };
         (scale, single(-least / scale).round_ties_even().min(TOP))
     });
-    let typed = |element, shape: &[usize]| anyhow::Ok(Tensor { element, ..Tensor::new(shape.to_vec())? });
+    let typed =
+        |element, shape: &[usize]| anyhow::Ok(Tensor { element, ..Tensor::new(shape.to_vec())? });
     let integer = |index: &[usize]| {
         let (scale, zero) = grid?;
         Some((single(x.at(index)? / scale).round_ties_even() + zero).clamp(0.0, TOP))

@@ -34,7 +34,8 @@ fn resized_axes(op: &Op) -> Result<Vec<ResizedAxis>> {
             _ => return Ok(stretched.collect()),
         };
         let scale = stretched.map(|axis| axis.scale).reduce(common).unwrap_or(1.0);
-        let kept = |&axis: &usize| resized(axis, (shape[axis] as f32 * scale).round() as usize, scale);
+        let kept =
+            |&axis: &usize| resized(axis, (shape[axis] as f32 * scale).round() as usize, scale);
         return Ok(axes.iter().map(kept).collect());
     }
     let crops = op.text("coordinate_transformation_mode") == "tf_crop_and_resize";
@@ -55,13 +56,15 @@ impl ResizedAxis {
     /// The place in the input that an output stands for.
     fn source(self, op: &Op, output: usize) -> Result<f32> {
         let [x, from, to] = [output, self.from, self.to].map(|size| size as f32);
-        let half_pixel = (x + 0.5) / self.scale - 0.5;
         Ok(match op.text("coordinate_transformation_mode") {
             "" if op.opset < WITH_MODES => x / self.scale,
             "asymmetric" => x / self.scale,
             "align_corners" | "pytorch_half_pixel" if self.to == 1 => 0.0,
-            "" | "half_pixel" | "pytorch_half_pixel" => half_pixel,
-            "half_pixel_symmetric" => from / 2.0 * (1.0 - to / (self.scale * from)) + half_pixel,
+            "" | "half_pixel" | "pytorch_half_pixel" => (x + 0.5) / self.scale - 0.5,
+            "half_pixel_symmetric" => {
+                let offset = from / 2.0 * (1.0 - to / (self.scale * from));
+                (f64::from(offset) + (f64::from(x) + 0.5) / f64::from(self.scale) - 0.5) as f32
+            }
             "align_corners" => x * (from - 1.0) / (to - 1.0),
             "tf_half_pixel_for_nn" => (x + 0.5) / self.scale,
             other => bail!("an inference cannot map places by {}", quote(other)),
@@ -87,11 +90,19 @@ impl ResizedAxis {
         let width = if widens { 1.0 / f64::from(self.scale) } else { 1.0 };
         ensure!(width <= 2.0 * self.from as f64, "its scale is too small");
         let excludes = op.int("exclude_outside", 0) != 0;
-        let places = (source - reach * width).ceil() as i64..=(source + reach * width).floor() as i64;
-        let taps = places.map(|place| place as f64).filter(|&place| !excludes || inside(place) as f64 == place);
-        let taps = taps.map(|place| (inside(place), weight((place - source).abs() / width))).collect_vec();
+        let places =
+            (source - reach * width).ceil() as i64..=(source + reach * width).floor() as i64;
+        let taps = places
+            .map(|place| place as f64)
+            .filter(|&place| !excludes || inside(place) as f64 == place);
+        let taps =
+            taps.map(|place| (inside(place), weight((place - source).abs() / width))).collect_vec();
         let total: f64 = taps.iter().map(|tap| tap.1).sum();
-        Ok(taps.into_iter().filter(|tap| tap.1 != 0.0).map(|(place, weight)| (place, weight / total)).collect())
+        Ok(taps
+            .into_iter()
+            .filter(|tap| tap.1 != 0.0)
+            .map(|(place, weight)| (place, weight / total))
+            .collect())
     }
 
     fn nearest(self, op: &Op, source: f64) -> Result<f64> {
@@ -122,13 +133,20 @@ pub fn resize(op: &Op) -> Result<Tensor> {
     op.whole_result(shape, |shape| {
         x.values.as_ref().filter(|_| x.len() > 0 && !crops)?;
         let mut image = Tensor { element: Element::DOUBLE, ..x.clone() };
-        // ONNX Runtime copies an input that keeps its shape. Axes that shrink go first, to save room.
-        let changed = axes.iter().filter(|each| each.scale != 1.0 && shape != x.shape);
+        // ONNX Runtime copies an input that keeps its shape, and with `antialias` any such axis.
+        let copies = |each: &ResizedAxis| {
+            each.scale == 1.0
+                || shape == x.shape
+                || (each.to == each.from && op.int("antialias", 0) != 0)
+        };
+        let changed = axes.iter().filter(|each| !copies(each));
+        // Axes that shrink go first, to save room.
         for each in changed.sorted_by_key(|each| each.to > each.from) {
             let taps = (0..each.to).map(|output| each.taps(op, output)).collect::<Result<Vec<_>>>();
             let taps = taps.inspect_err(|error| op.refuse(error.to_string())).ok()?;
             let resample = |lane: &mut Vec<f64>| {
-                let sum = |taps: &Vec<(usize, f64)>| taps.iter().map(|&(at, by)| lane[at] * by).sum();
+                let sum =
+                    |taps: &Vec<(usize, f64)>| taps.iter().map(|&(at, by)| lane[at] * by).sum();
                 *lane = taps.iter().map(sum).collect();
             };
             image = image.along(each.axis, each.to, op.room, resample).ok()?;

@@ -73,7 +73,16 @@ pub fn rule(operator: &str) -> Rule {
             return Rule::Unmapped("a recurrent layer has no plan", unmapped::recurrent);
         }
         "Einsum" => {
-            return Rule::Unmapped("an Einsum has a plan only with two operands and no diagonal; split it", unmapped::einsum);
+            return Rule::Unmapped(
+                "an Einsum has a plan only with two operands and no diagonal; split it",
+                unmapped::einsum,
+            );
+        }
+        "LinearClassifier" | "LinearRegressor" => {
+            return Rule::Unmapped(
+                "it needs a row of `coefficients` for each class or target",
+                no_rule,
+            );
         }
         "Attention" => return Rule::Unmapped(TWO_ACTIVATIONS, unmapped::attention),
         "Split" => return Rule::Several(movement::split),
@@ -123,6 +132,10 @@ pub fn rule(operator: &str) -> Rule {
         "Celu" => |op| rectify(op, 1.0, |alpha, x| alpha * (x / alpha).exp_m1()),
         "Selu" => activation::selu,
         "ThresholdedRelu" => |op| with_alpha(op, 1.0, |alpha, x| if x > alpha { x } else { 0.0 }),
+        "Binarizer" => |op| {
+            let threshold = op.float("threshold", 0.0);
+            map(op, |x| f64::from(x > threshold))
+        },
         "Shrink" => activation::shrink,
         "Sigmoid" => |op| map(op, sigmoid),
         "Swish" => |op| with_alpha(op, 1.0, |alpha, x| x * sigmoid(alpha * x)),
@@ -157,6 +170,8 @@ pub fn rule(operator: &str) -> Rule {
         "Sqrt" => |op| map(op, f64::sqrt),
         "Exp" => |op| map(op, f64::exp),
         "Log" => |op| map(op, f64::ln),
+        "Expm1" => |op| map(op, f64::exp_m1),
+        "Log1p" => |op| map(op, f64::ln_1p),
         "Reciprocal" => |op| map(op, f64::recip),
         "Not" => |op| map(op, |x| f64::from(x == 0.0)),
         "Clip" => math::clip,

@@ -89,8 +89,7 @@ impl OnnxModel {
         self.check_weights()?;
         let names = self.output_names();
         ensure!(!names.is_empty(), "the graph has no output");
-        let scope =
-            GraphWalk::new(self, RUN_VALUES, false, Some(runner)).all(Some(input))?;
+        let scope = GraphWalk::new(self, RUN_VALUES, false, Some(runner)).all(Some(input))?;
 
         let named = |wanted: &&str| names.iter().position(|name| name.eq_ignore_ascii_case(wanted));
         let chosen = self.answer.or(ANSWERS.iter().find_map(named)).map(|index| names[index]);
@@ -116,7 +115,9 @@ impl OnnxModel {
         let mut warnings = errors.into_iter().map(left_out).collect_vec();
         let is_label = |name: &str| {
             let is_whole = |tensor: &tensor::Tensor| tensor.element.range().is_some();
-            LABELS.contains(&name) && self.answer.is_none() && scope[name].tensor.as_ref().is_ok_and(is_whole)
+            LABELS.contains(&name)
+                && self.answer.is_none()
+                && scope[name].tensor.as_ref().is_ok_and(is_whole)
         };
         let label = all.iter().find_map(|output| match output.values.as_slice() {
             &[label] if is_label(&output.name) => Some(label as i64),
@@ -140,7 +141,10 @@ impl OnnxModel {
         others.retain(|input| input.name != self.data.name);
         let are_weights = |name| self.graph.node.iter().any(|node| node.weights().contains(name));
         if let Some(weights) = others.iter().find(|input| are_weights(&input.name)) {
-            bail!("{} is an input, not stored; export the model with its weights", quote(&weights.name));
+            bail!(
+                "{} is an input, not stored; export the model with its weights",
+                quote(&weights.name)
+            );
         }
         if let Some(other) = others.first() {
             bail!(
@@ -171,7 +175,8 @@ impl OnnxModel {
             bail!("{lost}");
         }
         let before_softmax = value.logits.is_some();
-        let tensor::Tensor { shape, values, .. } = value.logits.clone().map_or(value.tensor.clone(), Ok)?;
+        let tensor::Tensor { shape, values, .. } =
+            value.logits.clone().map_or(value.tensor.clone(), Ok)?;
         let values =
             values.with_context(|| format!("the file has no values for {}", quote(name)))?;
         let is_batch = matches!(

@@ -156,7 +156,8 @@ impl Sizes {
     /// The shape that the file declares for an inner tensor, if it is whole and still holds.
     pub fn declared(&self, info: &ValueInfo) -> Option<Tensor> {
         let sizes: Option<Vec<i64>> = info.dims()?.iter().map(|dim| self.size(dim)).collect();
-        let tensor = Tensor::new(sizes.filter(|_| !self.stale && self.file_batch.is_none())?).ok()?;
+        let tensor =
+            Tensor::new(sizes.filter(|_| !self.stale && self.file_batch.is_none())?).ok()?;
         Some(Tensor { element: info.element(), ..tensor })
     }
 }

@@ -79,7 +79,10 @@ impl Tensor {
         let own_sizes = self.shape.iter().rev().chain(std::iter::repeat(&1));
         let fits = self.len() <= shape.iter().product()
             && self.shape.iter().rev().skip(shape.len()).all(|&size| size == 1)
-            && own_sizes.clone().zip(shape.iter().rev()).all(|(own, size)| own == size || *own == 1);
+            && own_sizes
+                .clone()
+                .zip(shape.iter().rev())
+                .all(|(own, size)| own == size || *own == 1);
         let mut values = self.values.clone().filter(|values| fits && values.len() == self.len())?;
         // The values that one step along the axis spans.
         let mut step = 1;
@@ -121,7 +124,8 @@ impl Tensor {
             return self.filled(room, |_| None);
         }
         let values = values(&self.shape);
-        let fitted = |values: Vec<f64>| values.iter().map(|&value| self.element.fit(value)).collect();
+        let fitted =
+            |values: Vec<f64>| values.iter().map(|&value| self.element.fit(value)).collect();
         Self { values: values.map(fitted), ..self }
     }
 

@@ -18,7 +18,8 @@ fn floating_point_outputs_are_those_of_the_reference_evaluator() {
     for (name, expected) in expected.iter().filter(|(_, expected)| expected["output"].is_array()) {
         let model = open(name);
         let path = format!("../tests/networks/{name}.npy");
-        let input = SampleReader::new(model.input().unwrap(), Preprocessing::default()).one(Path::new(&path));
+        let input = SampleReader::new(model.input().unwrap(), Preprocessing::default())
+            .one(Path::new(&path));
         let found = model.run_float(&input.unwrap()).unwrap().answer().values.clone();
         let wanted: Vec<f64> = serde_json::from_value(expected["output"].clone()).unwrap();
         let close = found.iter().zip(&wanted).all(|(found, wanted)| (found - wanted).abs() < 1e-4);
@@ -80,4 +81,65 @@ fn a_class_comes_only_from_an_output_that_is_known_to_be_the_answer() {
 
     model.choose_output("features").unwrap();
     assert_eq!(model.run_float(&[1.0; 2]).unwrap().class(), Some(3));
+}
+
+/// Puts a node of the first layer's input, and of the stored `others`, before that layer.
+fn insert_before_layer(model: &mut OnnxModel, operator: &str, others: &[&str]) {
+    let nodes = &mut model.graph.node;
+    let place = nodes.iter().position(|node| !node.weights().is_empty()).unwrap();
+    let output = format!("before {place}");
+    let mut input = vec![std::mem::replace(&mut nodes[place].input[0], output.clone())];
+    input.extend(others.iter().map(|&name| name.into()));
+    let node =
+        proto::Node { op_type: operator.into(), input, output: vec![output], ..Default::default() };
+    nodes.insert(place, node);
+}
+
+#[test]
+fn integer_operators_give_the_widths_of_their_types() {
+    assert_eq!(widths("faults/qdq-wide"), [[Some(8), Some(17)]; 2]);
+    // Unsigned bytes, less 3 or less nothing.
+    assert_eq!(widths("quantized")[1..], [[Some(9); 2]; 4]);
+}
+
+#[test]
+fn a_wide_operand_stays_wide_when_it_leaves_its_grid() {
+    let changes: [(_, &[_]); 3] =
+        [("Add", &["x_scale"]), ("Sigmoid", &[]), ("Mul", &["x_DequantizeLinear_Output"])];
+    for (operator, others) in changes {
+        let mut model = open("faults/qdq-wide");
+        insert_before_layer(&mut model, operator, others);
+        let network = model.network(false).unwrap();
+        assert_eq!(network.layers[0].activation_bits, Some(17), "{operator}");
+        assert!(network.notes[0].contains("rounded again"), "{operator}");
+    }
+}
+
+#[test]
+fn a_model_shows_the_range_of_its_pixels() {
+    let mut model = open("faults/finn-pixels");
+    assert_eq!(model.input().unwrap().integers, Some([0.0, 255.0]));
+    model.graph.quantization_annotation.clear();
+    let input = model.input().unwrap();
+    assert_eq!((input.integers, input.white), (None, Some(255.0)));
+    // It now multiplies by 255.
+    model.graph.node[0].op_type = "Mul".into();
+    assert_eq!(model.input().unwrap().white, None);
+}
+
+#[test]
+fn the_class_of_a_classifier_is_its_own_label() {
+    let mut model = open("faults/sk-logistic");
+    let mut attributes = model.graph.node[0].attribute.iter_mut();
+    attributes.find(|given| given.name == "classlabels_ints").unwrap().ints = vec![-3, 7, 40];
+    // The last of its intercepts is the largest.
+    assert_eq!(model.run_float(&[0.0; 5]).unwrap().class(), Some(40));
+}
+
+#[test]
+fn an_unknown_transform_of_scores_is_refused() {
+    let mut model = open("faults/sk-logistic");
+    let mut attributes = model.graph.node[0].attribute.iter_mut();
+    attributes.find(|given| given.name == "post_transform").unwrap().text = "PROBIT".into();
+    assert!(format!("{:#}", model.run_float(&[0.0; 5]).unwrap_err()).contains("PROBIT"));
 }

@@ -34,7 +34,8 @@ impl PhasedAxis {
         let axis = |(a, &given): (usize, &Window)| {
             let uncropped = given.size.saturating_sub(1) * given.stride + extra[a] + given.reach();
             // As ONNX Runtime has it, SAME only crops.
-            let same = auto_pad.starts_with("SAME").then_some(uncropped.min(given.size * given.stride));
+            let same =
+                auto_pad.starts_with("SAME").then_some(uncropped.min(given.size * given.stride));
             let Some(outputs) = stated.get(a).copied().or(same) else {
                 let outputs = uncropped.checked_sub(given.before + given.after);
                 return Ok(Self {

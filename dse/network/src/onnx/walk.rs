@@ -137,7 +137,8 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
             let is_data = input.name == self.model.data.name;
             let tensor = sizes.of_input(input).map_err(|error| fault(&error));
             let element = input.element();
-            let values = data.filter(|_| is_data).map(|all| all.iter().map(|&x| element.fit(x)).collect());
+            let values =
+                data.filter(|_| is_data).map(|all| all.iter().map(|&x| element.fit(x)).collect());
             let tensor = tensor.map(|t| Tensor { values, element, ..t });
             let varies = is_data || is_open(input) || convolved.contains(&input.name);
             let origin = if varies { Dependence::Activation } else { Dependence::Fed };
@@ -159,7 +160,8 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
                 .map_err(|e| fault(&e.context(format!("the tensor {}", quote(&stored.name)))));
             let element = Element(stored.data_type.into());
             let grid = self.annotated(&stored.name).or(Quantization::of_element(element));
-            scope.insert(stored.name.clone(), GraphValue::given(tensor, Dependence::Constant, grid));
+            scope
+                .insert(stored.name.clone(), GraphValue::given(tensor, Dependence::Constant, grid));
         }
         graph.node.iter().try_for_each(|node| self.node(node, scope))
     }
@@ -174,7 +176,12 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
     }
 
     fn name(&self, node: &Node) -> String {
-        self.path.iter().map(String::as_str).chain([self.written(node).label()]).collect::<Vec<_>>().join("/")
+        self.path
+            .iter()
+            .map(String::as_str)
+            .chain([self.written(node).label()])
+            .collect::<Vec<_>>()
+            .join("/")
     }
 
     fn place(&self, node: &Node) -> String {
@@ -249,13 +256,20 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
     }
 
     /// Runs the `steps` that stand for `node`.
-    fn expansion(&mut self, node: &Node, steps: &[Node], inputs: &[Option<GraphValue>]) -> Result<Vec<GraphValue>> {
-        let given = node.input.iter().zip(inputs).filter_map(|(name, v)| Some((name.clone(), v.clone()?)));
+    fn expansion(
+        &mut self,
+        node: &Node,
+        steps: &[Node],
+        inputs: &[Option<GraphValue>],
+    ) -> Result<Vec<GraphValue>> {
+        let given =
+            node.input.iter().zip(inputs).filter_map(|(name, v)| Some((name.clone(), v.clone()?)));
         let mut scope: Scope = given.collect();
         let outer = self.expanded.replace(node.clone());
         steps.iter().try_for_each(|step| self.node(step, &mut scope))?;
         self.expanded = outer;
-        let outputs: Vec<_> = node.output.iter().map_while(|name| scope.get(name).cloned()).collect();
+        let outputs: Vec<_> =
+            node.output.iter().map_while(|name| scope.get(name).cloned()).collect();
         if !steps.iter().any(|step| matches!(rule(step.operator()), Rule::Conv | Rule::Product)) {
             let origin = outputs.first().map_or(Dependence::Constant, |output| output.origin);
             self.client(node, origin, ());
@@ -428,11 +442,12 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
             ..NamedLayer::new(self.name(op.node), shape)
         };
         self.network.layers.push(layer.clone());
-        let is_rounded = |grid: Option<Quantization>, axis| grid.is_some_and(|it| !it.is_exact(axis));
-        self.rounded += usize::from(is_rounded(weights, linear.filter_axis) || is_rounded(input, None));
+        let is_rounded =
+            |grid: Option<Quantization>, axis| grid.is_some_and(|it| !it.is_exact(axis));
+        self.rounded +=
+            usize::from(is_rounded(weights, linear.filter_axis) || is_rounded(input, None));
         self.transposed += usize::from(op.node.operator() == "ConvTranspose");
-        self.images
-            .push(matches!(rule(op.node.operator()), Rule::Conv).then_some(linear.images));
+        self.images.push(matches!(rule(op.node.operator()), Rule::Conv).then_some(linear.images));
         check::count(self.images.len())?;
         let Some(runner) = &mut self.runner else { return Ok(linear.output) };
         layer.name = printable(&layer.name);

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, bail, ensure};
 use cheetah_bfv::{Conv, Layer};
 use cheetah_io::input::name::quote;
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 
 use super::math::Reducer;
 use super::op::{NoRule, Op};
@@ -12,6 +12,7 @@ use crate::check::MAX_SIZE;
 
 /// Bounds the work of a pooling: this many reads for each value that there is room for.
 const TAPS_PER_VALUE: usize = 16;
+const ONLY_PADDING: &str = "one of its windows holds only padding; give it smaller `pads`";
 
 /// One spatial axis.
 #[derive(Clone, Copy)]
@@ -111,6 +112,18 @@ pub fn windows(op: &Op, x: &Tensor, kernel: &[usize]) -> Result<Vec<Window>> {
     (0..count).map(window).collect()
 }
 
+/// A pooling's window under SAME padding, and the values that it skips at the start of the image.
+///
+/// ONNX Runtime pads as if there were no dilation, and crops where the stride passes the kernel.
+fn same_pooling(window: Window, is_lower: bool) -> (Window, usize) {
+    let Window { size, kernel, stride, .. } = window;
+    let needed = (size.saturating_sub(1) / stride * stride + kernel) as i64 - size as i64;
+    let before = (needed + i64::from(is_lower)) / 2;
+    let [before, after, skipped, cropped] =
+        [before, needed - before, -before, -needed].map(|count| count.max(0) as usize);
+    (Window { size: size - cropped, before, after, ..window }, skipped)
+}
+
 pub fn pool(op: &Op, fold: Reducer) -> Result<Tensor> {
     ensure!(op.int("channels_last", 0) == 0, NoRule("its channels come last".into()));
     let x = op.input(0)?;
@@ -118,7 +131,12 @@ pub fn pool(op: &Op, fold: Reducer) -> Result<Tensor> {
     op.accept(&["storage_order"]);
     let ceil = op.int("ceil_mode", 0) != 0;
     let kernel = each(op, "kernel_shape", x.rank().saturating_sub(2), 1)?;
-    let windows = windows(op, x, &kernel)?;
+    let padded = |window| match op.text("auto_pad").strip_prefix("SAME_") {
+        Some(side) => same_pooling(window, side == "LOWER"),
+        None => (window, 0),
+    };
+    let (windows, skipped): (Vec<_>, Vec<_>) =
+        windows(op, x, &kernel)?.into_iter().map(padded).unzip();
     let outputs: Vec<usize> = windows.iter().map(|window| window.outputs(ceil)).try_collect()?;
     let counts_padding = op.int("count_include_pad", 0) != 0;
     let is_disputed = |(window, &count): (&Window, &usize)| {
@@ -127,25 +145,40 @@ pub fn pool(op: &Op, fold: Reducer) -> Result<Tensor> {
     if counts_padding && windows.iter().zip(&outputs).any(is_disputed) {
         op.refuse("ONNX and ONNX Runtime differ on the mean of a dilated window that hangs over the end; pad the input instead");
     }
+    if op.text("auto_pad").starts_with("SAME") && windows.iter().any(|it| it.reach() > it.kernel) {
+        op.refuse(
+            "ONNX and ONNX Runtime differ on a dilated window with SAME padding; give it `pads`",
+        );
+    }
     let shape = [&x.shape[..2], &outputs].concat();
     let reads = shape.iter().chain(&kernel).fold(1usize, |reads, &size| reads.saturating_mul(size));
     let most = TAPS_PER_VALUE * op.room;
     if reads > most {
         op.refuse(format!("it reads {reads} values; the limit in an inference is {most}"));
     }
+    if windows.iter().any(|window| window.before.max(window.after) >= window.reach()) {
+        op.refuse(ONLY_PADDING);
+    }
+    let is_refused = op.refusal().is_some();
     op.result(shape, |index| {
-        x.values.as_ref().filter(|_| reads <= most)?;
+        x.values.as_ref().filter(|_| !is_refused)?;
         // The taps of each axis: a place in the image, or `None` in the padding.
-        let taps = windows.iter().zip(&index[2..]).map(|(w, &i)| {
+        let taps = izip!(&windows, &skipped, &index[2..]).map(|(w, skipped, &i)| {
             let places = (0..w.kernel).map(|tap| i * w.stride + tap * w.dilation);
             let padded = places.filter(|&place| place < w.before + w.size + w.after);
             let taps = padded.map(|place| place.checked_sub(w.before).filter(|&at| at < w.size));
-            taps.filter(|tap| tap.is_some() || counts_padding).collect_vec()
+            let taps = taps.filter(|tap| tap.is_some() || counts_padding);
+            taps.map(|tap| Some(tap? + skipped)).collect_vec()
         });
         let values = taps.multi_cartesian_product().map(|tap| {
             let from = index[..2].iter().map(|&i| Some(i)).chain(tap).collect::<Option<Vec<_>>>();
             from.map_or(Some(0.0), |from| x.at(&from))
         });
-        Some(fold(&values.collect::<Option<Vec<_>>>()?))
+        let values = values.collect::<Option<Vec<_>>>()?;
+        if values.is_empty() {
+            op.refuse(ONLY_PADDING);
+            return None;
+        }
+        Some(fold(&values))
     })
 }

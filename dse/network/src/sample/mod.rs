@@ -126,9 +126,12 @@ impl SampleReader {
                 ImageShape { channels: COLOURS, size, order: self.flat_order()? }
             }
             _ => bail!(
-                "the image is {width} pixels wide and {height} high, but the model takes {shape:?}; \
-                 {}, or give a .npy array",
-                if image.is_some() { "give --resize" } else { "resize it yourself" }
+                "the image is {width} pixels wide and {height} high, but the model takes {shape:?}; {}",
+                if image.is_some() {
+                    "give --resize, or a .npy array"
+                } else {
+                    "resize it yourself, or give a .npy array"
+                }
             ),
         };
         let all = vec![picture.values(image)];
@@ -137,7 +140,10 @@ impl SampleReader {
 
     fn of_array(&mut self, array: &Array) -> Result<Samples> {
         let count: usize = self.model.shape.iter().product();
-        let is_stack = array.shape.first().is_some_and(|&n| n > 1 && n * count == array.len());
+        let is_stack = array
+            .shape
+            .first()
+            .is_some_and(|&n| n > 1 && n.checked_mul(count) == Some(array.len()));
         let (stacked, sample) = array.shape.split_at(is_stack.into());
         let image = match self.flat() {
             Some(_) => self.flattened(sample)?,
@@ -149,11 +155,14 @@ impl SampleReader {
         };
         let order = array::axis_order(sample, &wanted, image).map_err(|fix| {
             let (given, taken) = (&array.shape, &self.model.shape);
-            anyhow::anyhow!("the array has the shape {given:?}, but the model takes {taken:?}; {fix}")
+            anyhow::anyhow!(
+                "the array has the shape {given:?}, but the model takes {taken:?}; {fix}"
+            )
         })?;
         let order = (0..stacked.len()).chain(order.iter().map(|axis| axis + stacked.len()));
         let all = array.values(order).chunks(count).map(<[f64]>::to_vec).collect();
-        let is_scaled = self.model.integers.is_none() && self.model.white.is_none() && !self.flags.is_given();
+        let is_scaled =
+            self.model.integers.is_none() && self.model.white.is_none() && !self.flags.is_given();
         if array.white.is_some() && is_scaled {
             self.note(
                 "uint8 values are read as pixels, and divided by 255; to keep them, save them as float32"
@@ -205,7 +214,9 @@ impl SampleReader {
     /// The value that the model takes for white, unless that is 1 or the flags decide it.
     fn pixel_gain(&mut self, white: f64) -> Result<Option<f64>> {
         match (self.model.integers, self.model.white) {
-            (Some([low, high]), _) if low <= 0.0 && white <= high && !self.flags.changes_scale() => {
+            (Some([low, high]), _)
+                if low <= 0.0 && white <= high && !self.flags.changes_scale() =>
+            {
                 Ok(Some(white))
             }
             _ if self.flags.is_given() => Ok(None),

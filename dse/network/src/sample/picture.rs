@@ -100,7 +100,8 @@ impl Picture {
         let frame = reader.next_frame(&mut pixels).context(damaged)?;
         let samples = frame.color_type.samples();
         let image = if frame.bit_depth == png::BitDepth::Sixteen {
-            let words: Vec<u16> = pixels.as_chunks().0.iter().map(|&it| u16::from_be_bytes(it)).collect();
+            let words: Vec<u16> =
+                pixels.as_chunks().0.iter().map(|&it| u16::from_be_bytes(it)).collect();
             let colours = opaque_colours(&words, samples, u16::MAX)?;
             ImageBuffer::from_raw(width, height, colours).map(DynamicImage::ImageRgb16)
         } else {
@@ -111,7 +112,8 @@ impl Picture {
         // The Exif data may follow the pixels.
         reader.finish().context(damaged)?;
         let exif = png_exif(reader.info()).unwrap_or_default();
-        let orientation = Orientation::from_exif_chunk(exif.strip_prefix(b"Exif\0\0").unwrap_or(&exif));
+        let orientation =
+            Orientation::from_exif_chunk(exif.strip_prefix(b"Exif\0\0").unwrap_or(&exif));
         image.apply_orientation(orientation.unwrap_or(Orientation::NoTransforms));
         Ok(Self(image))
     }

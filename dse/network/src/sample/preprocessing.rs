@@ -77,14 +77,25 @@ impl Preprocessing {
         let std_step = self.step("--std", std.len(), shape, image)?;
         for (index, value) in samples.iter_mut().flat_map(|sample| sample.iter_mut().enumerate()) {
             let upright = if self.invert { 1.0 - *value } else { *value };
-            *value = (upright - mean[index / mean_step % mean.len()]) / std[index / std_step % std.len()];
+            *value = (upright - mean[index / mean_step % mean.len()])
+                / std[index / std_step % std.len()];
         }
         Ok(())
     }
 
     /// How many neighbouring values share each of a flag's `count` values.
-    fn step(&self, flag: &str, count: usize, shape: &[usize], image: Option<ImageShape>) -> Result<usize> {
+    fn step(
+        &self,
+        flag: &str,
+        count: usize,
+        shape: &[usize],
+        image: Option<ImageShape>,
+    ) -> Result<usize> {
         let total: usize = shape.iter().product();
+        // A batch or a video ends in the axes of one image.
+        let image = image.or_else(|| {
+            ImageShape::of(shape.last_chunk::<3>()?, self.channels).filter(|_| shape.len() > 3)
+        });
         let image = image.map(|image| (image.channels, image.step()));
         // After the batch come the channels of a signal; a sequence has its features last.
         let first = shape.get(1).filter(|_| shape.len() > 2);
@@ -100,7 +111,9 @@ impl Preprocessing {
                 "{flag} has {count} values, which suit two axes of {shape:?}; \
                  give --channels first or --channels last"
             ),
-            (_, _, Some(step), Some(Channels::Last)) | (_, Some(step), ..) | (_, _, Some(step), _) => Ok(step),
+            (_, _, Some(step), Some(Channels::Last))
+            | (_, Some(step), ..)
+            | (_, _, Some(step), _) => Ok(step),
             _ => {
                 let counts = plain.into_iter().chain([first, last]).flatten().map(|way| way.0);
                 bail!("{flag} has {count} values; give {}", counts.sorted().dedup().join(" or "))

@@ -189,7 +189,10 @@ fn resizing_keeps_the_centre() {
     let resizing = |shape: &[usize]| reader(shape).with(|_, flags| flags.resize = true);
     for shape in [&[1, 1, 2, 2][..], &[1, 2, 2, 1], &[2, 2]] {
         let found = resizing(shape).pixels(&image);
-        assert!(found.iter().zip([97, 101, 111, 128]).all(|(a, b)| a.abs_diff(b) <= 1), "{found:?}");
+        assert!(
+            found.iter().zip([97, 101, 111, 128]).all(|(a, b)| a.abs_diff(b) <= 1),
+            "{found:?}"
+        );
     }
     resizing(&[1, 4]).refuses(&image, "no height and width");
 }
@@ -261,6 +264,7 @@ fn a_mean_may_be_for_each_channel_each_feature_or_each_value() {
     for (shape, count, wanted) in [
         (&[1, 3, 1, 2][..], 3, &[0, 0, 1, 1, 2, 2][..]),
         (&[1, 1, 2, 3], 6, &[0, 1, 2, 3, 4, 5]),
+        (&[1, 2, 3, 1, 1], 3, &[0, 1, 2, 0, 1, 2]),
         (&[1, 4], 4, &[0, 1, 2, 3]),
         (&[2, 2], 2, &[0, 1, 0, 1]),
         (&[1, 2, 4], 2, &[0, 0, 0, 0, 1, 1, 1, 1]),
@@ -274,7 +278,8 @@ fn a_mean_may_be_for_each_channel_each_feature_or_each_value() {
     assert_eq!(last.values(&zeros(4)), [0.0, 1.0, 0.0, 1.0]);
     centring(&[1, 4], 3).refuses(&zeros(4), "--mean has 3 values; give 1 or 4");
 
-    let mut inverted = centring(&[1, 2], 2).with(|_, flags| (flags.invert, flags.std) = (true, vec![0.5]));
+    let mut inverted =
+        centring(&[1, 2], 2).with(|_, flags| (flags.invert, flags.std) = (true, vec![0.5]));
     assert_eq!(inverted.values(&zeros(2)), [2.0, 4.0]);
 }
 

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::Steps;
+use super::steps::Steps;
 
 const DOMAIN: &str = "qonnx.custom_op.channels_last";
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use anyhow::{Context, Result, ensure};
 use itertools::Itertools;
 
-use super::{Steps, int, ints};
+use super::steps::{Steps, int, ints};
 use crate::onnx::op::Op;
 use crate::onnx::tensor::Tensor;
 
@@ -58,7 +58,10 @@ impl Equation {
         let implicit = format!("...{}", once.sorted().join(""));
         let dots = sizes.keys().filter(|axis| matches!(axis, Axis::Dots(_))).count();
         let result = axes(result.unwrap_or(&implicit), dots);
-        ensure!(result.iter().all_unique() && result.iter().all(|a| sizes.contains_key(a)), MISMATCH);
+        ensure!(
+            result.iter().all_unique() && result.iter().all(|a| sizes.contains_key(a)),
+            MISMATCH
+        );
         Ok(Self { operands, result, sizes })
     }
 
@@ -72,7 +75,8 @@ impl Equation {
 
     /// With more than two operands, the count depends on the order of the products.
     pub fn macs(&self) -> Option<u128> {
-        let product = self.sizes.values().try_fold(1u128, |macs, &size| macs.checked_mul(size as u128));
+        let product =
+            self.sizes.values().try_fold(1u128, |macs, &size| macs.checked_mul(size as u128));
         product.filter(|_| self.operands.len() == 2)
     }
 
@@ -100,7 +104,10 @@ pub fn expand(steps: &mut Steps) -> Option<Vec<String>> {
         return Some(vec![steps.add("MatMul", &[steps.input(0), steps.input(1)], [])]);
     }
     let equation = Equation::of(steps.op).ok()?;
-    equation.output().ok().filter(|_| equation.operands.iter().all(|own| own.iter().all_unique()))?;
+    equation
+        .output()
+        .ok()
+        .filter(|_| equation.operands.iter().all(|own| own.iter().all_unique()))?;
     let (tensor, own) = match equation.operands.as_slice() {
         [only] => (steps.input(0).to_string(), only.clone()),
         [left, right] => {

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::{Steps, int, named};
+use super::steps::{Steps, int, named};
 use crate::onnx::element::Element;
 use crate::onnx::proto::Attribute;
 
@@ -48,7 +48,9 @@ pub fn expand(steps: &mut Steps) -> Option<Vec<String>> {
                 "AveragePool" | "GlobalAveragePool" | "LeakyRelu" | "Sigmoid" | "Softmax" => {
                     (vec![(0, ROWS)], 3)
                 }
-                "Concat" => ((2..steps.op.inputs.len()).step_by(3).map(|at| (at, ROWS)).collect(), 0),
+                "Concat" => {
+                    ((2..steps.op.inputs.len()).step_by(3).map(|at| (at, ROWS)).collect(), 0)
+                }
                 _ => return None,
             };
             let reals = operands.iter().map(|&(at, axis)| steps.real(at, axis)).collect_vec();

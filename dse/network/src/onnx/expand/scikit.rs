@@ -1,6 +1,6 @@
 //! The operators of `ai.onnx.ml` that scikit-learn's linear models and their pipelines become.
 
-use super::{Steps, int, named};
+use super::steps::{Steps, int, named};
 use crate::onnx::element::Element;
 use crate::onnx::proto::Attribute;
 
@@ -32,12 +32,14 @@ pub fn expand(steps: &mut Steps) -> Option<Vec<String>> {
             vec![steps.add("MatMul", &[steps.input(0), &weights], []); 2]
         }
         "LinearRegressor" => {
-            let (sums, _) = steps.linear_model()?;
+            let (sums, scores) = steps.linear_model()?;
             op.accept(&["targets"]);
-            vec![steps.post_transform(sums)]
+            // ONNX Runtime leaves a single score as it is.
+            let is_plain =
+                scores == 1 && matches!(op.text("post_transform"), "LOGISTIC" | "SOFTMAX");
+            vec![if is_plain { sums } else { steps.post_transform(sums) }]
         }
         "LinearClassifier" => {
-            // With one score for two classes, ONNX does not say what the second is.
             let (sums, _) = steps.linear_model().filter(|&(_, scores)| scores > 1)?;
             op.accept(&["multi_class", "classlabels_strings"]);
             let best = steps.add("ArgMax", &[&sums], [int("axis", 1), int("keepdims", 0)]);
