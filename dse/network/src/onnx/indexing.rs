@@ -7,6 +7,11 @@ use super::element::Element;
 use super::op::{Op, axis};
 use super::tensor::{Tensor, flat_index};
 
+/// From an index into what is picked or placed, gives the index into the data.
+trait Naming: Fn(&[usize]) -> Option<Vec<usize>> {}
+
+impl<F: Fn(&[usize]) -> Option<Vec<usize>>> Naming for F {}
+
 /// An index into an axis of `size`, which may count from its end.
 fn place(op: &Op, index: f64, size: usize) -> Option<usize> {
     let place = if index < 0.0 { index + size as f64 } else { index };
@@ -37,7 +42,7 @@ pub fn extract_features(op: &Op) -> Result<Tensor> {
 }
 
 /// For GatherElements and ScatterElements: the index into the data that an index into the indices names.
-fn element_index<'a>(op: &'a Op) -> Result<impl Fn(&[usize]) -> Option<Vec<usize>> + 'a> {
+fn element_index<'a>(op: &'a Op) -> Result<impl Naming + 'a> {
     let (x, picks) = (op.input(0)?, op.input(1)?);
     let along = axis(op.int("axis", 0), x.rank())?;
     let fits = |a: usize| a == along || picks.shape[a] <= x.shape[a];
@@ -61,9 +66,7 @@ pub fn gather_elements(op: &Op) -> Result<Tensor> {
 
 /// For GatherND and ScatterND: the shape of the slices that the indices name, and the index into the
 /// data of each of their values.
-fn slice_index<'a>(
-    op: &'a Op,
-) -> Result<(Vec<usize>, impl Fn(&[usize]) -> Option<Vec<usize>> + 'a)> {
+fn slice_index<'a>(op: &'a Op) -> Result<(Vec<usize>, impl Naming + 'a)> {
     let (x, picks) = (op.input(0)?, op.input(1)?);
     let batch = usize::try_from(op.int("batch_dims", 0))?;
     let suits = |&(&depth, lead): &(&usize, &[usize])| {
@@ -96,11 +99,7 @@ pub fn scatter_slices(op: &Op) -> Result<Tensor> {
 }
 
 /// Puts each of the updates, which have this `shape`, at the index that is `named` for it.
-fn scatter(
-    op: &Op,
-    shape: &[usize],
-    named: impl Fn(&[usize]) -> Option<Vec<usize>>,
-) -> Result<Tensor> {
+fn scatter(op: &Op, shape: &[usize], named: impl Naming) -> Result<Tensor> {
     let (x, updates) = (op.input(0)?, op.input(2)?);
     ensure!(updates.shape == shape, "its updates are {:?}, and must be {shape:?}", updates.shape);
     let merge: Option<fn(f64, f64) -> f64> = match op.text("reduction") {

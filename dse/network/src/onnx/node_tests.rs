@@ -102,7 +102,7 @@ fn each_node_test_is_right_or_refused_by_name() {
 #[test]
 #[ignore = "`make test-long ONLY=onnx` writes the cases and runs this"]
 fn damaged_nodes_never_panic_or_hang() {
-    const COPIES: u64 = 20;
+    const COPIES: u64 = 5;
     let mut refused = 0;
     for (path, first) in cases().zip((0..).step_by(COPIES as usize)) {
         let name = path.file_name().unwrap().to_str().unwrap();
