@@ -8,6 +8,7 @@ mod console;
 mod flags;
 mod folders;
 mod infer;
+mod inputs;
 mod library;
 mod makefile;
 mod networks;
