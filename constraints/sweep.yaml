@@ -7,7 +7,7 @@ node_nm: 5
 link_gbits_per_s: 10
 
 # A point outside these is not feasible. Also: latency_ms, power_w, area_mm2, client_mbytes,
-# end_to_end_ms.
+# end_to_end_ms, hint_mbytes.
 # io_gbytes_per_s bounds the ports' peak rate, and so the mean rate too.
 limits: {io_gbytes_per_s: 1000}
 
@@ -63,11 +63,11 @@ schedules:
   # The server chip has no lanes, and no use for the flags that only an accelerator has.
   coeff:
     n: 2048
-    q_bits: [47, 50, 53]
-    pes: [1, 2, 3, 4, 6, 8, 12, 16, 24, 32]
-    macs: [1, 2, 4, 6, 8, 12, 16, 24, 32]
+    q_bits: [44, 48, 50, 53]
+    pes: [1, 2, 4, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256]
+    macs: [2, 4, 8]
     stream_words: [8, 16, 32, 64, 128, 256]
-    bus_words: [2, 4, 8, 16, 24, 32, 36, 40, 44, 48, 56, 64, 96, 128, 160, 192, 256]
-    out_words: [1, 2, 4, 8, 16, 20, 24, 28, 32, 36, 40, 48, 64, 96, 128]
-    input_slots: [2, 4, 8, 16, 32, 64, 128, 256]
-    taps: [1, 9, 16, 25, 49]
+    bus_words: [1, 2, 4, 8, 16, 24, 32, 40, 44, 48, 52, 56, 60, 64, 96, 128, 160, 192, 224, 256]
+    out_words: [1, 2, 4, 8, 12, 16, 20, 24, 28, 32, 40, 48, 64, 96, 128]
+    input_slots: [4, 8, 16, 32, 64, 128]
+    taps: [1, 3, 7, 15]

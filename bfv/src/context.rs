@@ -10,9 +10,9 @@ use crate::{Digits, Error, Modulus, NttPoly, Result, Ring};
 pub struct Params {
     /// The polynomial degree.
     pub n: usize,
-    /// The ciphertext modulus, a prime ≡ 1 (mod 2n).
+    /// The ciphertext modulus: a prime ≡ 1 (mod 2n), or under `coeff` a power of two.
     pub q: u64,
-    /// The plaintext modulus. Slots need a prime ≡ 1 (mod 2n). Coefficients take any, such as 2^k.
+    /// The plaintext modulus. It is of the same kind.
     pub t: u64,
     /// log2 W_dcmp, the width of a plaintext window. The width of t means no decomposition.
     pub window_bits: u32,
@@ -21,6 +21,11 @@ pub struct Params {
 }
 
 impl Params {
+    /// The width of a word modulo q.
+    pub fn q_bits(&self) -> u32 {
+        u64::BITS - (self.q - 1).leading_zeros()
+    }
+
     /// l_pt: the windows of a plaintext.
     pub fn windows(&self) -> usize {
         (u64::BITS - self.t.leading_zeros()).div_ceil(self.window_bits.max(1)) as usize
@@ -50,8 +55,7 @@ pub struct Context {
     ring: Ring,
     plain: Modulus,
     windows: Digits,
-    /// Without slots, the values of a plaintext are its coefficients.
-    slots: Option<Slots>,
+    slots: Slots,
 }
 
 #[derive(Debug, Clone)]
@@ -74,21 +78,14 @@ impl Slots {
 impl Context {
     /// Checks that the parameters work together. Their security and noise are not checked.
     pub fn new(params: Params) -> Result<Self> {
-        Self::with(params, true)
-    }
-
-    pub(crate) fn with(params: Params, has_slots: bool) -> Result<Self> {
         let Params { n, q, t, .. } = params;
         let ring = Ring::new(n, q)?;
-        let slots = has_slots.then(|| Slots::new(n, t)).transpose()?;
-        if t < 2 {
-            return Err(Error::EmptyPlaintext { t });
-        }
+        let slots = Slots::new(n, t)?;
         if t >= q / 2 {
             return Err(Error::PlainModulus { t, q });
         }
         Digits::new(ring.modulus(), params.digit_bits)?;
-        let plain = Modulus::any(t);
+        let plain = slots.ring.modulus();
         let windows = Digits::new(plain, params.window_bits)?;
         Ok(Self { params, ring, plain, windows, slots })
     }
@@ -108,8 +105,7 @@ impl Context {
         self.plain
     }
 
-    /// Packs n values modulo t, as two rows of n/2 slots. The context of a plan in coefficients
-    /// packs them as coefficients.
+    /// Packs n values modulo t, as two rows of n/2 slots.
     pub fn encode(&self, slots: &[i64]) -> Result<Plaintext> {
         expect_len("a vector of slots", slots.len(), self.params.n)?;
         Ok(Plaintext(self.encode_periodic(slots.len(), |slot| self.plain().reduce(slots[slot]))))
@@ -117,9 +113,7 @@ impl Context {
 
     /// Undoes [`Self::encode`]. The values are between −t/2 and t/2.
     pub fn decode(&self, plaintext: &Plaintext) -> Vec<i64> {
-        let Some(slots) = &self.slots else {
-            return plaintext.0.iter().map(|&m| self.plain.centre(m)).collect();
-        };
+        let slots = &self.slots;
         let mut words = plaintext.0.clone();
         slots.ring.forward(&mut words);
         slots.words.iter().map(|&word| self.plain.centre(words[word])).collect()
@@ -172,9 +166,8 @@ impl Context {
     /// The coefficients of p, where p(x^(n/words)) has rows that repeat every words/2 slots.
     ///
     /// Only the first period of each row is asked for. `words` is not 2 unless n is.
-    /// Without slots, `slot` gives the coefficients themselves.
     pub(crate) fn encode_periodic(&self, words: usize, slot: impl Fn(usize) -> u64) -> Vec<u64> {
-        let Some(slots) = &self.slots else { return (0..words).map(slot).collect() };
+        let slots = &self.slots;
         let n = self.params.n;
         let run = (n / words).ilog2();
         let mut values = vec![0; words];

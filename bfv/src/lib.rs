@@ -38,10 +38,10 @@
 //! use cheetah_bfv::*;
 //!
 //! let layer = Layer::Dense(Dense { inputs: 3, outputs: 2, rows: 1 });
-//! let (n, t) = (2048, 1 << 20);
-//! let params = Params { n, q: ntt_prime(45, n)?, t, window_bits: 21, digit_bits: 45 };
-//! let packing = Packing::all(&layer, AnySchedule::Coeff, n)?[0];
-//! let chunk = AnySchedule::Coeff.chunk();
+//! let (n, t) = (4096, ntt_prime(20, 4096)?);
+//! let params = Params { n, q: ntt_prime(60, n)?, t, window_bits: 20, digit_bits: 20 };
+//! let packing = Packing::all(&layer, AnySchedule::Pa, n)?[0];
+//! let chunk = AnySchedule::Pa.chunk();
 //! let messages = NoiseModel::default().messages(&packing, &params, chunk).expect("q is wide enough");
 //! let plan = Plan::new(packing, params)?;
 //! let rng = &mut rand::rng();
@@ -50,7 +50,7 @@
 //! let request = plan.write_request(&secret, &[1, 2, 3], rng)?;
 //!
 //! let request = plan.read_request(&request)?;
-//! let (outputs, _) = plan.weights(&[1, 0, -1, 4, 5, 6])?.run(&request.inputs, &[], chunk)?;
+//! let (outputs, _) = plan.weights(&[1, 0, -1, 4, 5, 6])?.run(&request.inputs, &request.keys, chunk)?;
 //! let answer = plan.write_reply(&request.public_key, &outputs, &messages, &rand::random())?;
 //! let server = plan.read_share(&answer.share)?;
 //!
@@ -58,12 +58,15 @@
 //! assert_eq!(plan.join(&client, &server)?.sums, [-2, 32]);
 //! # Ok::<(), Error>(())
 //! ```
+//!
+//! The schedule `coeff` has [a protocol of its own](hint).
 
 mod ciphertext;
 mod context;
 mod digits;
 mod direct;
 mod error;
+pub mod hint;
 mod keys;
 mod layer;
 mod link;
@@ -79,12 +82,13 @@ pub use ciphertext::{Ciphertext, GaloisKey, NttPoly};
 pub use context::{Context, Params, Plaintext};
 pub use digits::Digits;
 pub use error::{Error, Result};
+pub use hint::{ClientShare, HintModel, HintPlan, Query, ServerShare};
 pub use keys::{PublicKey, SecretKey};
 pub use layer::{Conv, Dense, Layer};
 pub use link::{Answer, Joined, Messages, Request, Share};
 pub use modulus::Modulus;
 pub use noise::{Budget, Encryption, NoiseModel};
-pub use plan::{Counts, Packing, Plan, Shape, Weights};
+pub use plan::{Counts, Packing, Plan, PlaneSizes, Shape, Weights};
 pub use prime::{is_prime, ntt_prime};
 pub use ring::{Ring, galois_element};
 pub use schedule::{AnySchedule, OnInputs, ScheduleFacts};
@@ -94,7 +98,9 @@ pub mod wire {
     pub use crate::keys::COINS;
     pub use crate::link::blinding::TERNARY_BITS;
     pub use crate::link::seed::{BLOCK_WORDS, DOMAIN, DRAW_BITS};
-    pub use crate::link::wire::{HEADER_BYTES, answer_headers, request_body, request_header};
+    pub use crate::link::wire::{
+        HEADER_BYTES, answer_headers, hinted_headers, request_body, request_header,
+    };
 }
 
 /// The same `cases` property-test cases on every run.

@@ -22,8 +22,8 @@ pub enum Encryption {
 pub struct NoiseModel {
     /// How inputs are encrypted.
     pub encryption: Encryption,
-    /// Weights are at most 2^(weight_bits − 1) in size. In slots, only one-word plaintexts
-    /// depend on it.
+    /// Weights are at most 2^(weight_bits − 1) in size. Only one-word plaintexts depend on it;
+    /// a packing in coefficients has its own.
     pub weight_bits: u32,
     /// The accepted chance that any coefficient of any output of a layer decrypts wrongly.
     pub failure_probability: f64,
@@ -50,6 +50,7 @@ impl Default for NoiseModel {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Budget {
     /// What all n coefficients of one output are likely to have, when the weights are random.
+    /// Under `coeff`, it is all sums of one block.
     pub expected_bits: f64,
     /// The margin for any weights at the accepted chance of failure. Zero or more is safe.
     pub safe_bits: f64,
@@ -108,41 +109,36 @@ impl NoiseModel {
     /// `params.q` and `params.t` count by size alone and need not be prime.
     pub fn budget(&self, packing: &Packing, params: &Params, chunk: usize) -> Budget {
         let shape = packing.shape(params.windows());
-        let outputs = shape.blocks as f64 * shape.outputs as f64;
-        self.left_in_one(params, self.of_answer(packing, params, chunk), outputs)
+        let noise = self.of_answer(packing, params, chunk);
+        let outputs = packing.useful_count();
+        let sample = if packing.planes().is_some() {
+            outputs / shape.blocks as f64
+        } else {
+            params.n as f64
+        };
+        Budget {
+            expected_bits: self.left(params, noise, sample).expected_bits,
+            ..self.left(params, noise, outputs)
+        }
     }
 
     /// The noise of the outputs, plus the u·e + e1·s of re-randomizing, for ternary u and s.
     pub(crate) fn of_answer(&self, packing: &Packing, params: &Params, chunk: usize) -> Noise {
         let noise = match &packing.0 {
             Encoding::Slots(tracks) => self.in_slots(tracks, params, chunk),
-            Encoding::Coefficients(planes) => self.in_coefficients(planes, params),
+            Encoding::Coefficients(planes) => self.in_coefficients(planes),
         };
         let added =
             if self.decrypts_outputs { 0.0 } else { 2.0 * params.n as f64 * self.error_variance };
         Noise { typical: noise.typical + TERNARY * added, worst: noise.worst + added, ..noise }
     }
 
-    /// A shift adds no noise. Every weight of an output meets another error in each coefficient.
-    fn in_coefficients(&self, planes: &Planes, params: &Params) -> Noise {
-        let one_weight = self.steps(params, 1);
-        let fan_in = planes.layer.fan_in() as f64;
-        let weights = fan_in * planes.filters_per_output() as f64;
-        // The errors of a public-key encryption are multiples of s and of the key's error. Weights
-        // can pick out the strongest frequency of those, which is at most this many times the mean.
-        let peak = match self.encryption {
-            Encryption::Secret => 1.0,
-            Encryption::Public => (2.0 * params.n as f64 / self.failure_probability).ln(),
-        };
-        // Only values are rounded, not the zeros around them. Each is off by at most a half, and
-        // these can all have one sign. The root bounds the sum of a weight's windows.
-        let largest_weight = (one_weight.largest_gain * params.windows() as f64).sqrt();
-        Noise {
-            typical: one_weight.typical_gain * weights * one_weight.fresh,
-            worst: one_weight.largest_gain * weights * one_weight.fresh * peak,
-            bounded: largest_weight * fan_in * planes.side as f64 / 2.0,
-            uniform: 0.0,
-        }
+    /// Each weight of a filter meets another error. Δ is whole, so nothing is rounded.
+    fn in_coefficients(&self, planes: &Planes) -> Noise {
+        let bits = if planes.windows() > 1 { i8::BITS } else { planes.weight_bits };
+        let largest = f64::from(bits - 1).exp2();
+        let worst = planes.sizes().fan_in() as f64 * largest * largest * self.error_variance;
+        Noise { typical: worst / 3.0, worst, ..Noise::default() }
     }
 
     fn in_slots(&self, packing: &Tracks, params: &Params, chunk: usize) -> Noise {

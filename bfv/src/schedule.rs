@@ -29,7 +29,7 @@ pub struct ScheduleFacts {
     pub in_paper: bool,
     /// Whether a sweep that names no schedule includes it.
     pub in_default_sweep: bool,
-    /// Whether values sit in coefficients and not in slots, so that shifts replace rotations.
+    /// Whether values sit in coefficients and not in slots, so that nothing is rotated.
     pub in_coefficients: bool,
 }
 
@@ -87,8 +87,8 @@ schedules! {
         in_default_sweep: true,
         in_coefficients: false,
     }
-    /// Put values in coefficients (as in Cheetah, USENIX Security 2022). No rotation is needed, and
-    /// t may be a power of two. A server chip runs it, and no accelerator.
+    /// Put values in coefficients, and give the client a [hint](crate::hint). The server then does a
+    /// plain convolution, and sends no reply. A server chip runs it, and no accelerator.
     Coeff = "coeff" {
         sums_first: true,
         compact_weights: true,

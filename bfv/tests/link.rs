@@ -22,7 +22,7 @@ const LAYER: Layer = Layer::Conv(Conv {
 /// The layer's plain packing, with the narrowest q that is safe.
 fn tightest(schedule: AnySchedule, noise: &NoiseModel) -> (Plan, Messages) {
     let packing = Packing::all(&LAYER, schedule, N).unwrap()[0];
-    let t = if packing.in_coefficients() { 1 << 28 } else { ntt_prime(16, N).unwrap() };
+    let t = ntt_prime(16, N).unwrap();
     let safe = |bits| {
         let q = ntt_prime(bits, N).unwrap();
         let params = Params { n: N, q, t, window_bits: t.ilog2() + 1, digit_bits: 12 };
@@ -49,7 +49,7 @@ fn exchange(
 #[test]
 fn the_noise_of_a_reply_is_predicted_and_never_unsafe() {
     let rng = &mut ChaCha8Rng::seed_from_u64(1);
-    for schedule in [AnySchedule::Grouped, AnySchedule::Coeff] {
+    for schedule in [AnySchedule::Grouped, AnySchedule::Pa] {
         let layer = tightest(schedule, &NoiseModel::default());
         let (plan, Messages { budget, dropped_bits, .. }) = &layer;
         assert!(dropped_bits[0] > dropped_bits[1] && dropped_bits[1] > 0, "{dropped_bits:?}");
@@ -95,12 +95,15 @@ fn every_ciphertext_of_a_request_has_its_own_c1() {
 #[test]
 fn every_output_of_a_reply_has_its_own_encryption_of_zero() {
     let rng = &mut ChaCha8Rng::seed_from_u64(3);
-    let layer = tightest(AnySchedule::Coeff, &NoiseModel::default());
+    let (plan, _) = tightest(AnySchedule::Grouped, &NoiseModel::default());
+    let packings = Packing::all(&LAYER, AnySchedule::Grouped, N).unwrap();
+    let packing = packings.into_iter().find(|packing| packing.shape(1).outputs > 2).unwrap();
+    let plan = Plan::new(packing, plan.context().params()).unwrap();
+    let layer = (plan.clone(), plan.messages([0; 2]));
     let secret = SecretKey::generate(layer.0.context(), rng);
     // With zero weights all outputs are equal. Equal ones would repeat their bytes.
     let (_, Answer { reply, .. }) =
         exchange(&layer, &secret, &[0; 64 * 49], &[0; 64 * 16 * 9], rng);
-    assert!(layer.0.shape().outputs > 2);
     let distinct: std::collections::HashSet<_> = reply.windows(16).collect();
     assert_eq!(distinct.len(), reply.windows(16).count());
 }
@@ -110,7 +113,7 @@ fn every_output_of_a_reply_has_its_own_encryption_of_zero() {
 fn a_share_alone_is_uniform() {
     const BINS: usize = 8;
     let rng = &mut ChaCha8Rng::seed_from_u64(5);
-    for schedule in [AnySchedule::Grouped, AnySchedule::Coeff] {
+    for schedule in [AnySchedule::Grouped, AnySchedule::Pa] {
         let layer = tightest(schedule, &NoiseModel::default());
         let (plan, t) = (&layer.0, layer.0.context().params().t);
         let secret = SecretKey::generate(plan.context(), rng);
@@ -131,7 +134,7 @@ fn a_share_alone_is_uniform() {
 #[test]
 fn damaged_messages_are_refused() {
     let rng = &mut ChaCha8Rng::seed_from_u64(4);
-    let layer = tightest(AnySchedule::Coeff, &NoiseModel::default());
+    let layer = tightest(AnySchedule::Grouped, &NoiseModel::default());
     let plan = &layer.0;
     let secret = SecretKey::generate(plan.context(), rng);
     let (request, Answer { reply, share }) =
@@ -154,9 +157,6 @@ fn damaged_messages_are_refused() {
         (of_request(&request[..request.len() - 1]), "it ends early"),
         (of_reply(&reply[..reply.len() - 1]), "it ends early"),
         (of_reply(&[&reply[..], &[0; 3]].concat()), "3 bytes too many"),
-        (of_reply(&share), "the reply is not valid: it does not start as one"),
-        (plan.read_share(&reply).unwrap_err(), "the share is not valid: it does not start as one"),
-        (of_reply(&edit(&reply, 4, &[1])), "it has version 1"),
         (of_request(&edit(&request, 40, &[u8::MAX; 8])), "a word is not below q"),
         (of_reply(&edit(&reply, 7, &[200])), "it drops"),
         (plan.read_reply(&stranger, &reply).unwrap_err(), "other parameters"),

@@ -1,7 +1,6 @@
-//! Measured noise: what decomposition and whitening are for, and the model in coefficients.
+//! Measured noise: what decomposition and whitening are for.
 
 use cheetah_bfv::*;
-use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -54,54 +53,5 @@ fn equal_filters_are_no_noisier_than_random_ones() {
         let (outputs, _) = plan.weights(&weights).unwrap().run(&[inputs], &keys, 1).unwrap();
         let measured = secret.noise_budget_bits(&outputs[0][0]) - GUARD_BIT;
         assert!(measured > predicted.expected_bits - 1.0, "{measured} against {predicted:?}");
-    }
-}
-
-#[test]
-fn noise_in_coefficients_is_predicted_and_never_unsafe() {
-    let n = 1024;
-    let rng = &mut ChaCha8Rng::seed_from_u64(3);
-    for case in 0..120 {
-        let groups = [1, 1, 12][case % 3];
-        let layer = Layer::Conv(Conv {
-            in_channels: groups * rng.random_range(48..96),
-            out_channels: groups * rng.random_range(1..6),
-            image: [rng.random_range(3..20); 2],
-            kernel: [rng.random_range(1..4); 2],
-            stride: [rng.random_range(1..3); 2],
-            padding: [rng.random_range(0..2); 4],
-            dilation: [1; 2],
-            groups,
-        });
-        let packing = *Packing::all(&layer, AnySchedule::Coeff, n).unwrap().choose(rng).unwrap();
-        let window_bits = if case % 5 == 0 { 4 } else { 23 };
-        let params = Params { t: 1 << 22, ..params(n, window_bits).unwrap() };
-        let encryption = if case % 4 == 0 { Encryption::Public } else { Encryption::Secret };
-        let predicted =
-            NoiseModel { encryption, ..NoiseModel::default() }.budget(&packing, &params, 1);
-        let plan = Plan::new(packing, params).unwrap();
-        let secret = SecretKey::generate(plan.context(), rng);
-        let public = secret.public_key(rng);
-        let plaintexts = plan.pack(&vec![rng.random(); layer.input_len()], 0).unwrap();
-        let encrypt = |plaintext| match encryption {
-            Encryption::Secret => secret.encrypt(plaintext, rng),
-            Encryption::Public => public.encrypt(plaintext, rng),
-        };
-        let inputs: Vec<_> = plaintexts.iter().map(encrypt).collect();
-        let (terms, _) = plan.rotate_inputs(&inputs, &[]).unwrap();
-        let zeros = plan.pack(&vec![0; layer.input_len()], 0).unwrap();
-        let blinding = public.encrypt(&zeros[0], rng);
-        let measure = |weights: Vec<i8>| {
-            let run = plan.weights(&weights).unwrap().run_output(0, 0, &terms, &[], usize::MAX);
-            secret.noise_budget_bits(&plan.context().ring().add(&run.unwrap().0, &blinding))
-                - GUARD_BIT
-        };
-        let random = measure((0..layer.weight_len()).map(|_| rng.random()).collect());
-        let extreme = measure(vec![i8::MIN; layer.weight_len()]);
-        assert!(
-            (random - predicted.expected_bits).abs() < 0.5,
-            "{random}, {predicted:?}: {packing:?}"
-        );
-        assert!(extreme > predicted.safe_bits, "{extreme}, {predicted:?}: {packing:?}");
     }
 }

@@ -43,11 +43,7 @@ fn check(
     let layer = packing.layer();
     let n = packing.shape(1).n;
     let q = ntt_prime(62, n)?;
-    let t = match rng.random_range(0..4) {
-        0..2 if packing.in_coefficients() => 1 << rng.random_range(1..=32),
-        2 if packing.in_coefficients() => rng.random_range(2..1 << 32),
-        _ => ntt_prime(17, n)?,
-    };
+    let t = ntt_prime(17, n)?;
     let params = Params { n, q, t, window_bits: (t.ilog2() + 1).div_ceil(windows), digit_bits: 9 };
     let plan = Plan::new(packing, params)?;
     let shape = plan.shape();
@@ -88,9 +84,8 @@ fn check(
 #[test]
 fn random_layers_equal_a_direct_convolution() {
     let rng = &mut ChaCha8Rng::seed_from_u64(1);
-    // `grouped` and `coeff` have the most kinds of packing, so they are drawn four times as often.
-    let schedules =
-        [AnySchedule::ALL, &[AnySchedule::Grouped; 3], &[AnySchedule::Coeff; 3]].concat();
+    // `grouped` has the most kinds of packing, so it is drawn four times as often.
+    let schedules: Vec<_> = AnySchedule::in_slots().chain([AnySchedule::Grouped; 3]).collect();
     for case in 0..150 * schedules.len() {
         let schedule = schedules[case % schedules.len()];
         let layer = random_layer(rng);
@@ -115,24 +110,105 @@ fn the_smallest_degrees_work() {
     let rng = &mut ChaCha8Rng::seed_from_u64(2);
     for n in [2, 4, 8, 16].repeat(12) {
         let layer = random_layer(rng);
-        let [grouped, coeff] = [AnySchedule::Grouped, AnySchedule::Coeff]
-            .map(|schedule| Packing::all(&layer, schedule, n).unwrap());
-        assert!(grouped.is_empty() || !coeff.is_empty(), "{layer:?}");
-        for &packing in grouped.choose(rng).into_iter().chain(coeff.choose(rng)) {
+        if let Some(&packing) = Packing::all(&layer, AnySchedule::Grouped, n).unwrap().choose(rng) {
             check(packing, 1, 3, 127, rng).unwrap();
         }
     }
 }
 
+/// Runs one layer of `coeff` on a shared input, at the narrowest q that is safe. Gives the noise
+/// budget that is left, and its model.
+fn check_hinted(
+    packing: Packing,
+    bits: u32,
+    is_extreme: bool,
+    rng: &mut ChaCha8Rng,
+) -> Result<(f64, Budget)> {
+    let (packing, layer) = (packing.with_weight_bits(bits), packing.layer());
+    let (n, t) = (packing.shape(1).n, 1 << rng.random_range(1..=36));
+    let at = |q_bits: u32| {
+        let params = Params { n, q: 1 << q_bits, t, window_bits: 62, digit_bits: 62 };
+        Some((params, NoiseModel::default().messages(&packing, &params, 1)?))
+    };
+    let (params, messages) = (2..=62).find_map(at).expect("62 bits are enough");
+    let plan = HintPlan::new(packing, params, messages.dropped_bits[1])?;
+    let mut draw = |is_extreme| if is_extreme { i32::MIN } else { rng.random() };
+    let weights: Vec<i32> =
+        (0..layer.weight_len()).map(|_| draw(is_extreme) >> (32 - bits)).collect();
+    let [ours, theirs] = [0; 2]
+        .map(|_| (0..layer.input_len()).map(|_| i64::from(draw(false) >> 12)).collect::<Vec<_>>());
+
+    let model = HintModel::new(&plan, &weights, &rng.random())?;
+    let hint = model.hint()?;
+    let mut sent = Query::new(&plan, &hint, rng)?.send(&theirs)?;
+    assert_eq!(
+        [sent.request.len(), hint.len()].map(|bytes| bytes as u64),
+        [messages.request_bytes, messages.hint_bytes]
+    );
+    plan.add_input(&mut sent.request, &ours)?;
+    let joined = plan.join(&sent.share, &model.share(&sent.request)?)?;
+
+    let input: Vec<i64> = ours.iter().zip(&theirs).map(|(a, b)| a + b).collect();
+    for (index, sum) in joined.sums.iter().enumerate() {
+        assert_eq!(
+            (sum - layer.output_value(&input, &weights, index)) % t as i64,
+            0,
+            "output {index} of {packing:?}"
+        );
+        assert!((1 - t as i64 / 2..=t as i64 / 2).contains(sum));
+    }
+    Ok((joined.noise_budget_bits, messages.budget))
+}
+
 #[test]
-fn depthwise_groups_share_a_polynomial_in_every_packing() {
+fn random_layers_with_a_hint_equal_a_direct_convolution() {
     let rng = &mut ChaCha8Rng::seed_from_u64(4);
-    let layer = Layer::Conv(Conv { groups: 31, ..square([31, 31], 3, 3) });
-    let mut packings = Packing::all(&layer, AnySchedule::Coeff, 2048).unwrap();
-    // A padded image takes 16 coefficients, and 128 such planes hold 16 groups.
-    assert_eq!((packings[0].shape(1).blocks, packings[0].keys()), (2, 0));
-    packings.retain(|packing| packing.shape(1).blocks <= 11);
-    packings.into_iter().for_each(|packing| check(packing, 1, usize::MAX, 127, rng).unwrap());
+    for case in 0..400 {
+        let packings =
+            Packing::all(&random_layer(rng), AnySchedule::Coeff, 1 << rng.random_range(4..=8));
+        let packing = *packings.unwrap().choose(rng).unwrap();
+        let bits = [8, 8, 1, 3, 9, 15, 16, 32][case % 8];
+        let (left, _) = check_hinted(packing, bits, case % 3 == 0, rng).unwrap();
+        assert!(left > 0.0, "{packing:?}");
+    }
+}
+
+#[test]
+fn the_noise_with_a_hint_is_predicted() {
+    let rng = &mut ChaCha8Rng::seed_from_u64(6);
+    let wide = Layer::Dense(Dense { inputs: 7, outputs: 1100, rows: 3 });
+    let depthwise = Layer::Conv(Conv { groups: 1030, ..square([1030, 1030], 3, 3) });
+    for layer in
+        [Layer::Conv(square([64, 16], 14, 3)), Layer::Conv(square([3, 8], 60, 7)), wide, depthwise]
+    {
+        let packing = Packing::all(&layer, AnySchedule::Coeff, 1024).unwrap()[0];
+        let (left, model) = check_hinted(packing, 8, false, rng).unwrap();
+        assert!((left - model.expected_bits).abs() < 0.5, "{left}, {model:?}: {packing:?}");
+    }
+}
+
+#[test]
+fn a_request_or_a_hint_of_another_layer_is_refused() {
+    let layer = Layer::Conv(square([2, 2], 4, 3));
+    let params = Params { n: 64, q: 1 << 40, t: 1 << 20, window_bits: 62, digit_bits: 62 };
+    let packing = Packing::all(&layer, AnySchedule::Coeff, 64).unwrap()[0];
+    let [plan, other] = [3, 4].map(|dropped| HintPlan::new(packing, params, dropped).unwrap());
+    let [model, changed] =
+        [1, 2].map(|weight| HintModel::new(&plan, &[weight; 36], &[0; 32]).unwrap());
+    let hint = model.hint().unwrap();
+    let query = |plan, hint: &[u8]| Query::new(plan, hint, &mut rand::rng());
+    let request = query(&plan, &hint).unwrap().send(&[0; 32]).unwrap().request;
+    for (error, cause) in [
+        (changed.share(&request).err(), "another hint"),
+        (model.share(&request[..request.len() - 1]).err(), "its words take"),
+        (model.share(&hint).err(), "does not start as one"),
+        (query(&plan, &hint[..hint.len() - 1]).err(), "its words take"),
+        (query(&plan, &hint[..20]).err(), "ends early"),
+        (query(&other, &hint).err(), "another plan"),
+        (HintModel::new(&plan, &[128; 36], &[0; 32]).err(), "the weight 128"),
+    ] {
+        assert!(error.as_ref().is_some_and(|error| error.to_string().contains(cause)), "{error:?}");
+    }
 }
 
 #[test]
@@ -235,6 +311,5 @@ fn impossible_layers_and_missing_keys_are_refused() {
         Plan::new(packing, Params { t, ..params }).err()
     };
     assert!(matches!(with(AnySchedule::Pa, 256), Some(Error::NttPrime { q: 256, .. })));
-    assert_eq!(with(AnySchedule::Coeff, 256), None);
-    assert_eq!(with(AnySchedule::Coeff, 1), Some(Error::EmptyPlaintext { t: 1 }));
+    assert!(matches!(with(AnySchedule::Coeff, 257), Some(Error::Layer(_))));
 }

@@ -56,6 +56,15 @@ impl Footprint {
     pub fn of_exchange(choice: &Choice, shape: &Shape) -> Self {
         let [blocks, inputs, outputs] =
             [shape.blocks, shape.inputs, shape.outputs].map(|count| count as f64);
+        if let Some(sizes) = choice.packing.planes() {
+            let request = blocks
+                * (sizes.channels as f64 * sizes.channel_words() as f64 + sizes.key_words() as f64);
+            let shares = OUTPUT_COPIES * blocks * outputs * sizes.outputs() as f64;
+            // The public polynomials and the hint are each held twice.
+            let words =
+                REQUEST_COPIES * request + shares + 2.0 * (inputs + outputs) * shape.n as f64;
+            return Self::of_tensors(&choice.packing.layer()) + Self { words };
+        }
         let request = blocks * inputs + (choice.packing.keys() * choice.params.digits()) as f64;
         // The terms of one block are held at a time.
         let terms = 2.0 * shape.terms() as f64;

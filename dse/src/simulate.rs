@@ -5,12 +5,11 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, Flag, Folder, Kernel, Run};
-use cheetah_host::ServedLayer;
+use cheetah_io::output;
 use cheetah_io::progress::Progress;
-use cheetah_io::{Failed, output};
 use cheetah_network::{NamedLayer, Network};
 use cheetah_sim::{Options, Simulation};
 use itertools::Itertools;
@@ -18,7 +17,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha20Rng;
 
 use crate::chip::{self, Chip};
-use crate::exchange::{Engine, Exchange, PlannedLayer, TimedAnswer};
+use crate::exchange::{Exchange, Hints, PlannedLayer};
 use crate::table::{Cells, cells};
 use crate::tune::{PAPER_PLAIN_BITS, Security, TuneSettings};
 
@@ -75,7 +74,7 @@ pub struct LayerCheck {
     secure: bool,
     /// Whether a sum can wrap.
     may_overflow_t: bool,
-    /// Output ciphertexts that were run.
+    /// Output ciphertexts that were run, or under `coeff` filters in each block.
     pub outputs: usize,
     pub rtl_cycles: u64,
     pub model_cycles: u64,
@@ -130,30 +129,6 @@ fn plan(
     Ok(if one_output { planned.first_output() } else { planned })
 }
 
-/// The RTL, whose answers must be those of the golden model.
-struct Compared<'a>(&'a Simulation);
-
-impl Engine for Compared<'_> {
-    fn answer(&self, layer: &ServedLayer, request: &[u8], seed: &[u8; 32]) -> Result<TimedAnswer> {
-        let outcome = self.0.answer(layer, request, seed)?;
-        let (found, golden) = (&outcome.result, layer.golden(request, seed)?);
-        for (message, found, expected) in [
-            ("reply", &found.reply, &golden.reply),
-            ("server's share", &found.share, &golden.share),
-        ] {
-            if let Some(at) = found.iter().zip(expected).position(|(a, b)| a != b) {
-                bail!(Failed(format!(
-                    "{}: byte {at} of the {message} is {}, but the golden model gives {}",
-                    self.0.design().kernel(),
-                    found[at],
-                    expected[at]
-                )));
-            }
-        }
-        Ok((outcome.result, Some(outcome.cycles)))
-    }
-}
-
 /// Runs a layer on random data of at most 8 bits. The cycle model has counted `run` for it.
 fn check(
     simulation: &Simulation,
@@ -161,7 +136,7 @@ fn check(
     run: Run,
     rng: &mut ChaCha20Rng,
 ) -> Result<LayerCheck> {
-    let PlannedLayer { named, work, plan, settings, .. } = layer;
+    let PlannedLayer { named, work, choice, settings, .. } = layer;
     let mut draw = |bits: Option<u32>| {
         rng.random::<i8>() >> bits.map_or(0, |bits| i8::BITS.saturating_sub(bits))
     };
@@ -169,11 +144,12 @@ fn check(
         (0..named.shape.input_len()).map(|_| draw(named.activation_bits).into()).collect_vec();
     let weights =
         (0..named.shape.weight_len()).map(|_| draw(named.weight_bits).into()).collect_vec();
-    let exchange = Exchange::modulo_t(&Compared(simulation), &layer.served(&weights), &input, rng)?;
+    let served = layer.served(&weights, Hints::Seeded(rng.random()))?;
+    let exchange = Exchange::modulo_t(Some(simulation), &served, &weights, &input, rng)?;
     Ok(LayerCheck {
         name: named.name.clone(),
         n: work.shape.n,
-        q_bits: plan.context().ring().modulus().bits(),
+        q_bits: choice.params.q_bits(),
         digits: work.digits,
         secure: settings.security != Security::None,
         may_overflow_t: layer.can_wrap(),

@@ -57,6 +57,37 @@ impl Design {
         }
     }
 
+    /// The design that a stored `spec` means. A server of an earlier kind may have flags that no
+    /// design has now. It gets the nearest values, and each error that was mended so is given too.
+    pub fn stored(spec: Spec) -> Result<(Self, Vec<DesignError>), DesignError> {
+        let (mut spec, mut mended) = (spec.stored(), Vec::new());
+        loop {
+            match Self::new(spec) {
+                Err(error)
+                    if spec.kernel == Some(Kernel::Server)
+                        && [Flag::Macs, Flag::InputSlots].contains(&error.flag) =>
+                {
+                    spec.set(error.flag, Some(error.nearest));
+                    mended.push(error);
+                }
+                design => return Ok((design?, mended)),
+            }
+        }
+    }
+
+    /// What a user must be told of a design from [`Self::stored`], which `mended` these. If it
+    /// `is_old`, it was stored before `coeff` had a hint.
+    pub fn changes(&self, is_old: bool, mended: &[DesignError]) -> Option<String> {
+        let kind = "the stored server is of an earlier kind. Today's does a plain convolution, sends no reply, \
+                    and has neither `m_axis` nor `pipeline`; sweep again for its figures";
+        let mut changes =
+            Vec::from_iter((is_old && matches!(self, Self::Server(_))).then(|| kind.to_string()));
+        changes.extend(mended.iter().map(|error| {
+            format!("{} is now {}, not {}", error.flag.name(), error.nearest, error.value)
+        }));
+        (!changes.is_empty()).then(|| changes.join("; "))
+    }
+
     pub(crate) fn hardware(&self) -> &dyn Hardware {
         match self {
             Self::Standalone(design) => design,
@@ -92,8 +123,8 @@ impl Design {
     }
 
     /// What one more polynomial of the largest degree takes in a steady stream through this kernel.
-    /// For a lane that is one partial; a butterfly takes n pairs. For a server it is a whole layer
-    /// of one output.
+    /// For a lane that is one partial; a butterfly takes n pairs. For a server it is
+    /// [`Server::full_layer`].
     pub fn polynomial(&self) -> Run {
         self.hardware().polynomial()
     }

@@ -59,4 +59,4 @@ pub use run::{Bound, Run, Traffic};
 pub use server::Server;
 pub use standalone::Standalone;
 pub use unit::Unit;
-pub use workload::{Widths, Workload, WorkloadError};
+pub use workload::{Hinted, Widths, Workload, WorkloadError};

@@ -23,7 +23,7 @@ pub enum Unit {
     Ntt,
     /// SIMDMult by the Galois key, and Compose.
     Compose,
-    /// HE_Add: the tree over the lanes, and the accumulator.
+    /// HE_Add: the tree over the lanes, and the accumulator; in a server, the sums that wait to leave.
     Add,
     /// Twiddle memories and NTT control.
     Twiddles,
@@ -31,7 +31,7 @@ pub enum Unit {
     Inputs,
     /// The weight buffers.
     Weights,
-    /// The Galois key buffers; in a server, those of the monomials and the public key.
+    /// The Galois key buffers.
     Keys,
     /// The output ciphertext memories and the path out of the chip.
     Outputs,
@@ -39,9 +39,9 @@ pub enum Unit {
     Control,
     /// The way from the packed beats of a request to words.
     Unpack,
-    /// The generator that makes each c1 from its seed.
+    /// The generator that makes each c1 from its seed; in a server, what spreads a row into words.
     Expand,
-    /// In a server: the products with monomials.
+    /// In a server: the way from the lanes to each column of tiles.
     Shift,
     /// The encryptions of zero that re-randomize a reply.
     Blind,

@@ -1,6 +1,6 @@
 //! A layer's product as the chip sees it.
 
-use cheetah_bfv::{AnySchedule, Messages, Modulus, Params, ScheduleFacts, Shape};
+use cheetah_bfv::{AnySchedule, HintPlan, Messages, Modulus, Packing, Params, PlaneSizes, Shape};
 
 use crate::kernel::Kernel;
 
@@ -16,10 +16,21 @@ pub struct Workload {
     pub digits: usize,
     /// Whether products may be summed before they are rotated.
     pub sums_first: bool,
-    /// Whether its shape counts shifts in the place of rotations.
-    pub in_coefficients: bool,
+    /// Only work in coefficients has this. It is all that a server reads.
+    pub hinted: Option<Hinted>,
     /// Only work from a request to a reply has these.
     pub link: Option<Widths>,
+}
+
+/// A layer under the schedule `coeff`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Hinted {
+    /// Its sizes.
+    pub sizes: PlaneSizes,
+    /// log2 of q.
+    pub q_bits: u32,
+    /// log2 of t.
+    pub t_bits: u32,
 }
 
 /// The widths of a request and its reply.
@@ -66,9 +77,7 @@ pub enum WorkloadError {
     Digits { digits: usize },
     #[error("the layer's multiplies, cycles or words are too many to count; split the layer")]
     TooLarge,
-    #[error(
-        "a server runs only the schedule `coeff`, from a request, with all shifts on the inputs"
-    )]
+    #[error("a server runs only the schedule `coeff`")]
     NotServed,
     #[error("the layer needs {flag} = {needed}, but the server has {has}; emit it with that")]
     Server { flag: &'static str, needed: usize, has: usize },
@@ -81,8 +90,25 @@ pub enum WorkloadError {
 impl Workload {
     /// A plan of this `shape` under `schedule`, on whole ciphertexts.
     pub fn new(shape: Shape, digits: usize, schedule: AnySchedule) -> Self {
-        let ScheduleFacts { sums_first, in_coefficients, .. } = schedule.facts();
-        Self { shape, digits, sums_first, in_coefficients, link: None }
+        Self { shape, digits, sums_first: schedule.facts().sums_first, hinted: None, link: None }
+    }
+
+    /// That of a packing of `schedule` with these parameters.
+    pub fn of(packing: &Packing, params: &Params, schedule: AnySchedule) -> Self {
+        match packing.planes() {
+            Some(sizes) => Self::in_planes(sizes, params),
+            None => Self::new(packing.shape(params.windows()), params.digits(), schedule),
+        }
+    }
+
+    /// That of a plan with a hint.
+    pub fn hinted(plan: &HintPlan) -> Self {
+        Self::in_planes(plan.sizes(), &plan.params())
+    }
+
+    fn in_planes(sizes: PlaneSizes, params: &Params) -> Self {
+        let hinted = Some(Hinted { sizes, q_bits: params.q.ilog2(), t_bits: params.t.ilog2() });
+        Self { hinted, ..Self::new(sizes.shape(), 1, AnySchedule::Coeff) }
     }
 
     /// The same from a request to its reply.

@@ -1,9 +1,9 @@
 //! The user's own data through the RTL.
 
-use cheetah_bfv::{Answer, Ciphertext, GaloisKey, Ring};
+use cheetah_bfv::{Answer, Ciphertext, GaloisKey, HintModel, Ring, ServerShare};
 use cheetah_hdl::blocks::Settings;
 use cheetah_hdl::{Design, Flag, Kernel};
-use cheetah_host::{Commands, Driver, Host, Partial, Received, ServedLayer, Transport};
+use cheetah_host::{Commands, Driver, Host, Partial, Program, Received, ServedLayer, Transport};
 
 use crate::error::{Error, Result};
 use crate::script::Phase;
@@ -122,5 +122,15 @@ impl Simulation {
     ) -> Result<Outcome<Answer>> {
         let ring = layer.plan.context().ring();
         self.drive(ring, "the layer", |chip| layer.answer(&self.design, chip, request, seed))
+    }
+
+    /// The share that this server chip computes of a `request` for `model`.
+    pub fn share(&self, model: &HintModel, request: &[u8]) -> Result<Outcome<ServerShare>> {
+        let Design::Server(chip) = &self.design else {
+            return Err(wrong_kernel(&self.design, Kernel::Server));
+        };
+        let mut transport = Simulated { simulation: self, name: "the layer".into(), cycles: 0 };
+        let result = Program::new(chip, model)?.serve(&mut transport, request)?;
+        Ok(Outcome { result, cycles: transport.cycles })
     }
 }

@@ -5,6 +5,7 @@ use std::io::{BufRead, BufReader, BufWriter, Write};
 use std::path::Path;
 
 use cheetah_hdl::blocks::Trace;
+use cheetah_hdl::server::Geometry;
 use cheetah_hdl::{Design, Flag, Port};
 use itertools::Itertools;
 use num_bigint::BigUint;
@@ -28,9 +29,9 @@ const HELPERS: &str = "  reg [127:0] held_setting;
 `endif";
 
 /// For a design that lacks that stream.
-const NO_SHARE: &str = "
-  wire m_share_tvalid = 1'b0, m_share_tlast = 1'b0;
-  wire [64*OUT_WORDS-1:0] m_share_tdata = 0;";
+const NO_OUTLET: &str = "
+  wire NAME_tvalid = 1'b0, NAME_tlast = 1'b0;
+  wire [64*OUT_WORDS-1:0] NAME_tdata = 0;";
 
 const READ_SETTING: &str =
     "        next_field; held_setting[127:64] = field; next_field; held_setting[63:0] = field;";
@@ -85,11 +86,14 @@ fn write_beats(path: &Path, stream: &Stream, width: usize) -> std::io::Result<()
 
 impl Testbench {
     pub fn new(ports: &[Port], design: &Design) -> Self {
-        let flags =
-            [Flag::N, Flag::Taps, Flag::InputSlots, Flag::StreamWords, Flag::Unroll, Flag::Ii];
-        let [n, taps, input_slots, stream_words, unroll, ii] = flags.map(|flag| design.flag(flag));
+        let flags = [Flag::N, Flag::InputSlots, Flag::StreamWords, Flag::Unroll, Flag::Ii];
+        let [n, input_slots, stream_words, unroll, ii] = flags.map(|flag| design.flag(flag));
         // In intervals, and generous: no transform has as many as 16 levels.
-        let deepest_sum = n * (taps * input_slots + 2) / stream_words;
+        let terms = match design {
+            Design::Server(chip) => Geometry::of(chip).weight_lines,
+            _ => input_slots + 2,
+        };
+        let deepest_sum = n * terms / stream_words;
         let transform = 16 * (n / unroll + 64);
         let longest_step = if design.kernel().streams() { 0 } else { deepest_sum + transform };
         let patience = (2 * longest_step * ii) as u64 + LEAST_PATIENCE;
@@ -142,8 +146,13 @@ impl Testbench {
         let signals = self.ports.iter().filter(|port| !in_template(port)).map(declare).join("\n");
         let connections = self.ports.iter().map(|port| format!(".{0}({0})", port.name)).join(", ");
         let inlets = self.each_inlet(INLET_STATE);
-        let no_share = if self.port("m_share_tdata").is_some() { "" } else { NO_SHARE };
-        format!("{signals}{no_share}\n  {top} u_design (.clk_i(clk_i), {connections});\n{inlets}")
+        let lacks = |name: &&str| self.port(&format!("{name}_tdata")).is_none();
+        let lacking = ["m_axis", "m_share"]
+            .into_iter()
+            .filter(lacks)
+            .map(|name| NO_OUTLET.replace("NAME", name))
+            .join("");
+        format!("{signals}{lacking}\n  {top} u_design (.clk_i(clk_i), {connections});\n{inlets}")
     }
 
     /// Reads the settings of a phase, two words each, and opens the files of its streams.

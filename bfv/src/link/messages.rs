@@ -3,12 +3,13 @@
 use super::seed::Seed;
 use super::wire::HEADER_BYTES;
 use crate::noise::{Noise, TERNARY};
-use crate::{Budget, Encryption, NoiseModel, Packing, Params, Plan, Shape};
+use crate::{Budget, Encryption, NoiseModel, Packing, Params, Plan, Shape, hint};
 
 /// The request and the answer of a layer, before they are made.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Messages {
     /// The low bits that are dropped from each word of the server's share, c0, and of the reply, c1.
+    /// Under `coeff`, c1 is the hint.
     pub dropped_bits: [u32; 2],
     /// What the shares have left.
     pub budget: Budget,
@@ -18,6 +19,8 @@ pub struct Messages {
     pub key_bytes: u64,
     /// The reply.
     pub reply_bytes: u64,
+    /// The hint, which a client fetches once for a model.
+    pub hint_bytes: u64,
     /// The words of the server's share, and those of the reply, with no header and no padding.
     pub answer_bits: [u64; 2],
 }
@@ -36,7 +39,7 @@ impl Plan {
         let (model, packing, params) =
             (NoiseModel::default(), self.packing(), self.context().params());
         let shape = self.shape();
-        let useful: usize = (0..shape.blocks * shape.outputs).map(|at| self.useful(at).len()).sum();
+        let useful = shape.blocks * shape.outputs * shape.n;
         let noise =
             truncated(model.of_answer(&packing, &params, usize::MAX), &params, dropped_bits);
         let budget = model.left(&params, noise, useful as f64);
@@ -50,12 +53,24 @@ impl NoiseModel {
     /// The reply drops all that it can, since it crosses the link. The share gets the room that is
     /// left, which spares a chip's port.
     pub fn messages(&self, packing: &Packing, params: &Params, chunk: usize) -> Option<Messages> {
-        let bits = params.q.checked_ilog2()? + 1;
+        let bits = (params.q > 1).then(|| params.q_bits())?;
         let useful = packing.useful_count();
         let fresh = self.of_answer(packing, params, chunk);
         let budget = |dropped| self.left(params, truncated(fresh, params, dropped), useful);
         let is_safe = |dropped| budget(dropped).safe_bits >= 0.0;
         let c1 = (0..bits).take_while(|&c1| is_safe([0, c1])).last()?;
+        if let Some(sizes) = packing.planes() {
+            let [request_bytes, key_bytes] = hint::request_bytes(&sizes, bits);
+            return Some(Messages {
+                dropped_bits: [0, c1],
+                budget: budget([0, c1]),
+                request_bytes,
+                key_bytes,
+                reply_bytes: 0,
+                hint_bytes: hint::hint_bytes(&sizes, bits - c1),
+                answer_bits: [0; 2],
+            });
+        }
         let c0 = (0..bits).take_while(|&c0| is_safe([c0, c1])).last()?;
         let shape = packing.shape(params.windows());
         Some(self.sized(packing, (shape, useful), params, [c0, c1], budget([c0, c1])))
@@ -86,6 +101,7 @@ impl NoiseModel {
             request_bytes: message(keys + shape.blocks as f64 * shape.inputs as f64 * input),
             key_bytes: bytes(keys),
             reply_bytes: message(answer_bits[1]),
+            hint_bytes: 0,
             answer_bits: answer_bits.map(|bits| bits as u64),
         }
     }

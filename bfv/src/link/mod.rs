@@ -7,7 +7,7 @@ mod request;
 pub(crate) mod seed;
 mod share;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 pub(crate) mod wire;
 
 pub use messages::Messages;

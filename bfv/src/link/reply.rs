@@ -42,17 +42,6 @@ impl Plan {
         self.answer(all.into_par_iter().enumerate().map(fresh).collect(), messages.dropped_bits)
     }
 
-    /// The coefficients of an output that hold sums, in rising order. A share has only those.
-    pub fn useful_coefficients(&self, block: usize, output: usize) -> Vec<usize> {
-        self.packing().useful_coefficients(block, output)
-    }
-
-    /// The same for output `index` of all blocks.
-    pub(super) fn useful(&self, index: usize) -> Vec<usize> {
-        let outputs = self.shape().outputs;
-        self.useful_coefficients(index / outputs, index % outputs)
-    }
-
     /// The width of a word that has lost these bits.
     fn width(&self, kind: MessageKind, dropped: u32) -> Result<u32> {
         let bits = self.context().ring().modulus().bits();
@@ -70,29 +59,22 @@ impl Plan {
             }
             writer.finish()
         };
-        let c0 =
-            |index: usize| self.useful(index).into_iter().map(|at| outputs[index][0][at]).collect();
         let (share, reply) = rayon::join(
-            || write(SHARE, dropped[0], &c0),
+            || write(SHARE, dropped[0], &|index| outputs[index][0].clone()),
             || write(REPLY, dropped[1], &|index| outputs[index][1].clone()),
         );
         Ok(Answer { reply: reply?, share: share? })
     }
 
     /// The words of each output in `message`, modulo q. Each is in the middle of those that it may
-    /// have been. An output has `count` of them.
-    pub(super) fn read_words(
-        &self,
-        kind: MessageKind,
-        message: &[u8],
-        count: impl Fn(usize) -> usize,
-    ) -> Result<Vec<Vec<u64>>> {
+    /// have been.
+    pub(super) fn read_words(&self, kind: MessageKind, message: &[u8]) -> Result<Vec<Vec<u64>>> {
         let q = self.context().ring().modulus();
         let mut reader = MessageReader::new(kind, message)?;
         let dropped = reader.dropped_bits;
         self.width(kind, dropped)?;
-        let output = |index| {
-            let mut words = reader.words(count(index), (q.value() - 1) >> dropped)?;
+        let output = |_| {
+            let mut words = reader.words(self.shape().n, (q.value() - 1) >> dropped)?;
             words.iter_mut().for_each(|word| *word = q.add(*word << dropped, (1 << dropped) / 2));
             Ok(words)
         };
@@ -106,17 +88,16 @@ impl Plan {
     pub fn read_reply(&self, secret: &SecretKey, reply: &[u8]) -> Result<Share> {
         self.check_key(secret.context())?;
         let ring = self.context().ring();
-        let own = |(index, c1)| {
+        let own = |c1| {
             let c1 = NttPoly::from_coefficients(ring, c1);
-            let product = secret.phase(&Ciphertext { c0: NttPoly::zero(ring), c1 });
-            self.useful(index).into_iter().map(|at| product[at]).collect()
+            secret.phase(&Ciphertext { c0: NttPoly::zero(ring), c1 })
         };
-        let outputs = self.read_words(REPLY, reply, |_| ring.n())?;
-        Ok(Share::of_client(self, outputs.into_par_iter().enumerate().map(own).collect()))
+        let outputs = self.read_words(REPLY, reply)?;
+        Ok(Share::of_client(self, outputs.into_par_iter().map(own).collect()))
     }
 
     /// The server's side: checks the share of its [`Answer`], c0, and gives it.
     pub fn read_share(&self, share: &[u8]) -> Result<Share> {
-        Ok(Share::of_server(self, self.read_words(SHARE, share, |index| self.useful(index).len())?))
+        Ok(Share::of_server(self, self.read_words(SHARE, share)?))
     }
 }

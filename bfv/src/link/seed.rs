@@ -7,7 +7,7 @@ use sha3::{TurboShake128, TurboShake128Core};
 use crate::word::wide;
 use crate::{NttPoly, Ring};
 
-pub(super) type Seed = [u8; 32];
+pub(crate) type Seed = [u8; 32];
 
 /// What one permutation of TurboSHAKE128 gives.
 const BLOCK_BYTES: usize = 168;
@@ -23,7 +23,7 @@ pub const BLOCK_WORDS: usize = 8 * BLOCK_BYTES / DRAW_BITS;
 pub const DOMAIN: u8 = 0x1f;
 
 /// A generator for ciphertext `index` of a message, so that threads need not share one.
-pub(super) fn stream(rng: &ChaCha20Rng, index: usize) -> ChaCha20Rng {
+pub(crate) fn stream(rng: &ChaCha20Rng, index: usize) -> ChaCha20Rng {
     let mut rng = rng.clone();
     rng.set_stream(index as u64);
     rng

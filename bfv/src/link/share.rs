@@ -10,7 +10,7 @@ use crate::error::expect_len;
 use crate::word::wide;
 use crate::{Error, Params, Plaintext, Plan, Result};
 
-/// One party's share of the useful coefficients of every output.
+/// One party's share of every output.
 #[derive(Debug, Clone)]
 pub struct Share {
     params: Params,
@@ -37,7 +37,7 @@ impl Share {
         Self { is_servers: true, ..Self::of_client(plan, words) }
     }
 
-    /// The useful coefficients of output `index` of all blocks, modulo 2t: twice the value, plus the
+    /// The coefficients of output `index` of all blocks, modulo 2t: twice the value, plus the
     /// guard bit.
     pub fn scaled(&self, index: usize) -> impl Iterator<Item = u64> {
         let Params { q, t, .. } = self.params;
@@ -71,11 +71,8 @@ impl Plan {
         }
         let (q, t) = (context.ring().modulus(), context.params().t);
         let output = |index: usize| {
-            let mut values = vec![0; shape.n];
             let both = client.scaled(index).zip(server.scaled(index));
-            for (at, (a, b)) in self.useful(index).into_iter().zip(both) {
-                values[at] = (a / 2 + b / 2 + (a & b & 1)) % t;
-            }
+            let values = both.map(|(a, b)| (a / 2 + b / 2 + (a & b & 1)) % t).collect();
             let both = client.words[index].iter().zip(&server.words[index]);
             let phase: Vec<u64> = both.map(|(&a, &b)| q.add(a, b)).collect();
             // Decryption would have room up to Δ/2.

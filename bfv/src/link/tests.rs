@@ -78,7 +78,7 @@ fn part_overheard(schedule: AnySchedule, rerandomizes: bool) -> f64 {
     let overhear = |_| {
         let Inference { terms, answer, bare, .. } = infer(&plan, &weights, rng);
         let reply = if rerandomizes { answer } else { bare }.reply;
-        let c1 = plan.read_words(REPLY, &reply, |_| N).unwrap().remove(0);
+        let c1 = plan.read_words(REPLY, &reply).unwrap().remove(0);
         let terms = terms.into_iter().map(|term| term.c1);
         terms.chain([NttPoly::from_coefficients(ring, c1)]).collect::<Vec<_>>()
     };
@@ -98,18 +98,18 @@ fn part_overheard(schedule: AnySchedule, rerandomizes: bool) -> f64 {
 
 #[test]
 fn a_listener_solves_c1_for_the_weights_unless_it_is_rerandomized() {
-    for &schedule in AnySchedule::ALL {
+    for schedule in AnySchedule::in_slots() {
         assert_eq!(part_overheard(schedule, false), 1.0, "{schedule}");
         assert_eq!(part_overheard(schedule, true), 0.0, "{schedule}");
     }
 }
 
-fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 /// The x for which Σ_j x[j]·`columns`[j] is nearest to `seen`, by coordinate descent.
-fn least_squares(columns: &[Vec<f64>], mut seen: Vec<f64>) -> Vec<f64> {
+pub(crate) fn least_squares(columns: &[Vec<f64>], mut seen: Vec<f64>) -> Vec<f64> {
     let mut x = vec![0.0; columns.len()];
     for _ in 0..20 {
         for (x, column) in x.iter_mut().zip(columns) {
@@ -156,7 +156,7 @@ fn correlation_from_noise(schedule: AnySchedule, sends_c0: bool) -> f64 {
                     q.centre(noise[(N + at - power) % N]) as f64
                         * if at < power { -1.0 } else { 1.0 }
                 };
-                column.extend(plan.useful(0).into_iter().map(shifted));
+                column.extend((0..N).map(shifted));
             }
         }
     }
@@ -166,7 +166,7 @@ fn correlation_from_noise(schedule: AnySchedule, sends_c0: bool) -> f64 {
 
 #[test]
 fn a_client_reads_the_weights_from_the_noise_unless_c0_stays_with_the_server() {
-    for &schedule in AnySchedule::ALL {
+    for schedule in AnySchedule::in_slots() {
         let [weakened, ours] =
             [true, false].map(|sends_c0| correlation_from_noise(schedule, sends_c0));
         assert!(weakened > 0.99 && ours.abs() < 0.25, "{schedule}: {weakened} and {ours}");

@@ -9,7 +9,7 @@ pub const HEADER_BYTES: u64 = 8;
 
 /// A kind of message.
 #[derive(Clone, Copy)]
-pub(super) struct MessageKind {
+pub(crate) struct MessageKind {
     name: &'static str,
     letters: [u8; 4],
     version: u8,
@@ -20,6 +20,30 @@ pub(super) const REQUEST: MessageKind =
 /// Version 1 held c0 too.
 pub(super) const REPLY: MessageKind = MessageKind { name: "reply", letters: *b"CHRP", version: 2 };
 pub(super) const SHARE: MessageKind = MessageKind { name: "share", letters: *b"CHSH", version: 1 };
+pub(crate) const HINT: MessageKind = MessageKind { name: "hint", letters: *b"CHHT", version: 1 };
+pub(crate) const HINTED_REQUEST: MessageKind = MessageKind { letters: *b"CHHQ", ..REQUEST };
+const HINTED_SHARE: MessageKind = MessageKind { letters: *b"CHHS", ..SHARE };
+
+/// Under `coeff`: the headers of a request, and of the share that a chip sends.
+pub fn hinted_headers() -> [Vec<u8>; 2] {
+    [HINTED_REQUEST.header(0), HINTED_SHARE.header(0)]
+}
+
+/// Appends the highest `width` bits of each word, and zeros up to a whole byte.
+pub(crate) fn pack(words: &[u64], width: u32, bytes: &mut Vec<u8>) {
+    let mut writer = BitWriter::<_, LittleEndian>::new(bytes);
+    let written = words
+        .iter()
+        .try_for_each(|word| writer.write_unsigned_var(width, word >> (u64::BITS - width)));
+    written.and_then(|()| writer.byte_align()).expect("a word fits its width");
+}
+
+/// Undoes [`pack`], for `bytes` that hold `count` words.
+pub(crate) fn unpack(bytes: &[u8], width: u32, count: usize, words: &mut Vec<u64>) {
+    let mut reader = BitReader::<_, LittleEndian>::new(bytes);
+    let mut read = || reader.read_unsigned_var::<u64>(width).expect("the length was checked");
+    words.extend((0..count).map(|_| read() << (u64::BITS - width)));
+}
 
 /// What a request holds after its header, once that is checked.
 pub fn request_body(message: &[u8]) -> Result<&[u8]> {
@@ -37,7 +61,7 @@ pub fn answer_headers([c0, c1]: [u32; 2]) -> [Vec<u8>; 2] {
 }
 
 impl MessageKind {
-    fn header(self, dropped_bits: u32) -> Vec<u8> {
+    pub fn header(self, dropped_bits: u32) -> Vec<u8> {
         [self.letters, [self.version, 0, 0, dropped_bits as u8]].concat()
     }
 
@@ -73,7 +97,7 @@ impl MessageWriter {
     }
 }
 
-pub(super) struct MessageReader<'a> {
+pub(crate) struct MessageReader<'a> {
     kind: MessageKind,
     bits: BitReader<&'a [u8], LittleEndian>,
     pub dropped_bits: u32,
@@ -97,6 +121,15 @@ impl<'a> MessageReader<'a> {
 
     fn cut_short(&self) -> Error {
         self.kind.refuse(format!("it ends early; {MISFIT}"))
+    }
+
+    /// All that is left, which must be so many bytes.
+    pub fn rest(self, bytes: usize) -> Result<&'a [u8]> {
+        let rest = self.bits.into_reader();
+        let misfit = || {
+            self.kind.refuse(format!("its words take {} bytes, not {bytes}; {MISFIT}", rest.len()))
+        };
+        if rest.len() == bytes { Ok(rest) } else { Err(misfit()) }
     }
 
     pub fn bytes<const N: usize>(&mut self) -> Result<[u8; N]> {

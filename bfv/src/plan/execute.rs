@@ -2,9 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::{Counts, Encoding, Plan};
+use super::{Counts, Plan};
 use crate::error::expect_len;
-use crate::{Ciphertext, Error, GaloisKey, NttPoly, Result, Ring};
+use crate::{Ciphertext, Error, GaloisKey, Result, Ring};
 
 /// A plan with its weight tensor. Plaintexts are made when they are asked for.
 #[derive(Debug, Clone, Copy)]
@@ -13,23 +13,10 @@ pub struct Weights<'a, W> {
     tensor: &'a [W],
 }
 
-/// What brings the values of a ciphertext to where they are summed.
-enum Move<'a> {
-    Stay,
-    Rotate(&'a GaloisKey),
-    /// A product with this monomial.
-    Shift(&'a NttPoly),
-}
-
-impl Move<'_> {
-    fn apply(&self, ring: &Ring, ciphertext: &Ciphertext) -> (Ciphertext, Counts) {
-        let none = Counts::default();
-        match self {
-            Self::Stay => (ciphertext.clone(), none),
-            Self::Rotate(key) => (ring.rotate(ciphertext, key), Counts { rotations: 1, ..none }),
-            Self::Shift(by) => (ring.multiply(ciphertext, by), Counts { shifts: 1, ..none }),
-        }
-    }
+/// `ciphertext` rotated by `key`, if there is one, and the work of that.
+fn rotated(ring: &Ring, ciphertext: &Ciphertext, key: Option<&GaloisKey>) -> (Ciphertext, Counts) {
+    let counts = Counts { rotations: key.is_some().into(), ..Counts::default() };
+    (key.map_or_else(|| ciphertext.clone(), |key| ring.rotate(ciphertext, key)), counts)
 }
 
 impl Plan {
@@ -39,7 +26,7 @@ impl Plan {
         Ok(Weights { plan: self, tensor })
     }
 
-    /// Turns a block's I inputs into its R·I terms x, by rotations or shifts, and counts the work.
+    /// Turns a block's I inputs into its R·I terms x, and counts the work.
     pub fn rotate_inputs(
         &self,
         inputs: &[Ciphertext],
@@ -48,22 +35,21 @@ impl Plan {
         self.check(inputs, "a block's list of inputs", self.shape.inputs)?;
         let moves = self.moves(true, keys)?;
         let term = |j: usize| {
-            moves[j / inputs.len()].apply(self.context.ring(), &inputs[j % inputs.len()])
+            rotated(self.context.ring(), &inputs[j % inputs.len()], moves[j / inputs.len()])
         };
         let (terms, counts): (_, Vec<Counts>) =
             (0..self.shape.terms()).into_par_iter().map(term).unzip();
         Ok((terms, counts.into_iter().fold(Counts::default(), |a, b| a + b)))
     }
 
-    /// The R moves of the inputs, or the G moves of the sums.
-    fn moves<'a>(&'a self, of_input: bool, keys: &'a [GaloisKey]) -> Result<Vec<Move<'a>>> {
+    /// The keys of the R rotations of the inputs, or of the G of the sums. The first needs none.
+    fn moves<'a>(
+        &self,
+        of_input: bool,
+        keys: &'a [GaloisKey],
+    ) -> Result<Vec<Option<&'a GaloisKey>>> {
         let elements = if of_input { self.input_elements() } else { self.output_elements() };
-        let monomials = &self.monomials[usize::from(!of_input)];
-        let each = |(index, element)| match monomials.get(index) {
-            _ if index == 0 => Ok(Move::Stay),
-            Some(monomial) => Ok(Move::Shift(monomial)),
-            None => find(keys, element).map(Move::Rotate),
-        };
+        let each = |(index, element)| (index > 0).then(|| find(keys, element)).transpose();
         elements.into_iter().enumerate().map(each).collect()
     }
 
@@ -73,28 +59,20 @@ impl Plan {
         [block, output, g, j]: [usize; 4],
         weight: &dyn Fn(usize) -> i64,
     ) -> Vec<u64> {
-        let Self { packing, shape, context, whitening, .. } = self;
+        let Self { tracks, shape, context, whitening, .. } = self;
         let t = context.plain();
         let windows = context.params().windows();
         let (r, input) = (j / shape.inputs, j % shape.inputs);
         let place = [block, output, input / windows];
-        let coefficients = match &packing.0 {
-            Encoding::Slots(tracks) => {
-                let before = tracks.offset(true, r);
-                let after = tracks.offset(false, g);
-                let offset = std::array::from_fn(|way| before[way] + after[way]);
-                let destination = tracks.destination(after);
-                context.encode_periodic(shape.weight_words, |slot| {
-                    let slot = destination(slot);
-                    let index = tracks.weight_index(place, offset, slot);
-                    index.map_or(0, |at| t.mul(t.reduce(weight(at)), whitening[slot][0]))
-                })
-            }
-            Encoding::Coefficients(planes) => {
-                let indices = planes.weight_indices(place, r, g).into_iter();
-                indices.map(|index| index.map_or(0, |at| t.reduce(weight(at)))).collect()
-            }
-        };
+        let before = tracks.offset(true, r);
+        let after = tracks.offset(false, g);
+        let offset = std::array::from_fn(|way| before[way] + after[way]);
+        let destination = tracks.destination(after);
+        let coefficients = context.encode_periodic(shape.weight_words, |slot| {
+            let slot = destination(slot);
+            let index = tracks.weight_index(place, offset, slot);
+            index.map_or(0, |at| t.mul(t.reduce(weight(at)), whitening[slot][0]))
+        });
         context.window_words(&coefficients, input % windows)
     }
 
@@ -140,7 +118,7 @@ impl<W: Copy + Into<i64> + Sync> Weights<'_, W> {
             let first = index % chunks * chunk;
             let terms = &terms[first..terms.len().min(first + chunk)];
             let sum = Ciphertext::dot(ring, terms, &|j| self.words(block, output, g, first + j));
-            let (moved, counts) = moves[g].apply(ring, &sum);
+            let (moved, counts) = rotated(ring, &sum, moves[g]);
             let mults = terms.len() as u64;
             (moved, Counts { mults, adds: mults - 1, ..counts })
         };

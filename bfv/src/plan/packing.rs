@@ -2,13 +2,12 @@
 
 use std::fmt;
 
-use super::planes::Planes;
+use super::planes::{PlaneSizes, Planes, WINDOW_BITS};
 use super::search::check;
-use super::shape::Indices;
 use super::tracks::Tracks;
 use super::{Counts, Shape};
 use crate::ring::check_degree;
-use crate::{AnySchedule, Layer, Result};
+use crate::{AnySchedule, Layer, Params, Result};
 
 /// One way to run a layer at one degree. It needs no weights, and no moduli.
 // Stored checkpoints are named by a hash of its `Debug` text, so nothing in it may be renamed.
@@ -27,7 +26,7 @@ impl Packing {
     /// a row of slots, or more than n coefficients.
     ///
     /// The first is the plain one. In slots, it has tracks as large as the image, and the fewest
-    /// outputs. In coefficients, it passes the fewest ciphertexts to and from the client.
+    /// outputs. In coefficients, it has the shortest request.
     pub fn all(layer: &Layer, schedule: AnySchedule, n: usize) -> Result<Vec<Self>> {
         check(layer)?;
         check_degree(n)?;
@@ -61,69 +60,51 @@ impl Packing {
     pub fn shape(&self, windows: usize) -> Shape {
         match &self.0 {
             Encoding::Slots(tracks) => tracks.shape(windows),
-            Encoding::Coefficients(planes) => planes.shape(windows),
+            Encoding::Coefficients(planes) => planes.sizes().shape(),
         }
     }
 
-    /// Whether values sit in coefficients. A shift then stands in the place of each rotation.
-    pub fn in_coefficients(&self) -> bool {
-        matches!(self.0, Encoding::Coefficients(_))
+    /// The same for weights of this many bits. In coefficients, more than 8 need windows.
+    pub fn with_weight_bits(mut self, bits: u32) -> Self {
+        if let Encoding::Coefficients(planes) = &mut self.0 {
+            planes.weight_bits = bits.clamp(1, i32::BITS);
+        }
+        self
     }
 
-    /// Distinct Galois keys. A shift needs none.
+    /// Its sizes, if values sit in coefficients.
+    pub fn planes(&self) -> Option<PlaneSizes> {
+        let Encoding::Coefficients(planes) = &self.0 else { return None };
+        Some(planes.sizes())
+    }
+
+    /// The windows of a weight under these parameters, and the width of each.
+    pub fn windows(&self, params: &Params) -> (usize, u32) {
+        match &self.0 {
+            Encoding::Coefficients(planes) if planes.windows() > 1 => {
+                (planes.windows(), WINDOW_BITS)
+            }
+            _ => (params.windows(), params.window_bits),
+        }
+    }
+
+    /// Distinct Galois keys.
     pub fn keys(&self) -> usize {
-        if self.in_coefficients() { 0 } else { self.shape(1).keys() }
+        self.shape(1).keys()
     }
 
-    /// [`Shape::counts`], with shifts told from rotations.
+    /// [`Shape::counts`]. A packing in coefficients multiplies no whole ciphertext.
     pub fn counts(&self, windows: usize, chunk: usize) -> Counts {
-        let counts = self.shape(windows).counts(chunk);
-        if self.in_coefficients() {
-            Counts { rotations: 0, shifts: counts.rotations, ..counts }
-        } else {
-            counts
-        }
-    }
-
-    /// Where an input takes its values from; `input` does not count windows.
-    pub(crate) fn input_indices(&self, block: usize, input: usize) -> Indices {
         match &self.0 {
-            Encoding::Slots(tracks) => {
-                (0..tracks.n).map(|slot| tracks.input_index(block, input, slot)).collect()
-            }
-            Encoding::Coefficients(planes) => planes.input_indices(block, input),
+            Encoding::Slots(tracks) => tracks.shape(windows).counts(chunk),
+            Encoding::Coefficients(_) => Counts::default(),
         }
     }
 
-    /// The values of the output tensor to which an output adds.
-    pub(crate) fn output_indices(&self, block: usize, output: usize) -> Indices {
-        match &self.0 {
-            Encoding::Slots(tracks) => {
-                (0..tracks.n).map(|slot| tracks.output_index(block, output, slot)).collect()
-            }
-            Encoding::Coefficients(planes) => planes.output_indices(block, output),
-        }
-    }
-
-    /// The coefficients of an output that the client needs. A slot depends on all of them.
-    pub(crate) fn useful_coefficients(&self, block: usize, output: usize) -> Vec<usize> {
-        match &self.0 {
-            Encoding::Slots(tracks) => (0..tracks.n).collect(),
-            Encoding::Coefficients(planes) => {
-                let indices = planes.output_indices(block, output);
-                (0..indices.len()).filter(|&at| indices[at].is_some()).collect()
-            }
-        }
-    }
-
-    /// How many of those all outputs have together.
+    /// The coefficients that hold sums, over all outputs. A slot depends on all of them.
     pub(crate) fn useful_count(&self) -> f64 {
         let Shape { n, blocks, outputs, .. } = self.shape(1);
-        if self.in_coefficients() {
-            self.layer().output_len() as f64
-        } else {
-            blocks as f64 * outputs as f64 * n as f64
-        }
+        blocks as f64 * outputs as f64 * self.planes().map_or(n, |sizes| sizes.outputs()) as f64
     }
 }
 

@@ -1,43 +1,126 @@
 //! Where tensors sit in coefficients. `docs/algorithms.md` has a worked example.
 //!
-//! A polynomial is cut into *planes* of P coefficients. A plane holds one padded tile of one
-//! channel. The weights of one tap are a polynomial in Y = X^P, so they mix planes and leave pixels
-//! in place. A shift then moves the pixels to the tap.
-//!
-//! The encoding is that of Cheetah (Huang et al., USENIX Security 2022). Hyena (Roh and Choi) shows
-//! that stored padding makes the weights small.
+//! A *plane* is a padded piece of one channel, line after line. A tap of a filter is then an offset
+//! into it, so a convolution of the coefficients is one of the image.
 
 use super::Shape;
-use super::axis::{Axis, Tiling};
-use super::search::{powers, tile};
-use super::shape::Indices;
-use crate::Layer;
+use crate::{Conv, Layer};
+
+/// A weight of more than 8 bits is cut into windows of this many. The highest also has the sign.
+pub const WINDOW_BITS: u32 = 7;
+
+/// The most values of a single vector that make one channel.
+const VECTOR_CHANNEL: usize = 64;
+
+/// How the blocks cut one axis of the outputs.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+struct Cut {
+    /// Outputs of a block.
+    size: usize,
+    /// The step between them. One above 1 undoes a dilation.
+    comb: usize,
+}
 
 /// A packing in coefficients.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Planes {
     pub layer: Layer,
     n: usize,
-    /// P: coefficients of a plane.
-    pixels: usize,
     /// Down and across.
-    tilings: [Tiling; 2],
-    /// Groups that share a ciphertext.
-    pub side: usize,
-    /// C: channels of a group in an input, each phase counted as one.
-    channels: usize,
-    /// M: channels of a group in an output.
-    filters: usize,
-    /// Whether the shifts down, and those across, fall on the inputs. Others fall on the sums.
-    on_inputs: [bool; 2],
+    cuts: [Cut; 2],
+    pub weight_bits: u32,
 }
 
-/// Where the k-th group of a ciphertext has its input and its weights, in runs of C·M planes.
-///
-/// It is k's binary digits read in base 3. No sum of two such numbers carries, so only a group's
-/// own input and weights meet in run 2·start(k).
-fn start(k: usize) -> usize {
-    if k == 0 { 0 } else { 3 * start(k / 2) + k % 2 }
+/// The sizes of a packing in coefficients. A server chip needs no more to count its work.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct PlaneSizes {
+    /// The polynomial degree.
+    pub n: usize,
+    /// Pieces of the image. Each has a key of its own.
+    pub blocks: usize,
+    /// Of the input. Each window counts as one.
+    pub channels: usize,
+    /// The planes of a channel: one for each phase of the stride.
+    pub phases: usize,
+    /// Words of a plane.
+    pub plane_words: usize,
+    /// Of the layer.
+    pub filters: usize,
+    /// Independent groups of channels and filters.
+    pub groups: usize,
+    /// The weights of a filter in one channel.
+    pub taps: usize,
+    /// Lines of a block's outputs.
+    pub lines: usize,
+    /// Outputs of such a line.
+    pub columns: usize,
+    /// Words from one line to the next.
+    pub pitch: usize,
+}
+
+impl PlaneSizes {
+    /// The words of a channel.
+    pub fn channel_words(&self) -> usize {
+        self.phases * self.plane_words
+    }
+
+    /// The outputs of one filter in a block.
+    pub fn outputs(&self) -> usize {
+        self.lines * self.columns
+    }
+
+    /// The *place* of each of them: the word under its first tap.
+    pub fn places(&self) -> impl Iterator<Item = usize> + Clone + use<> {
+        let Self { lines, columns, pitch, .. } = *self;
+        (0..lines).flat_map(move |line| line * pitch..line * pitch + columns)
+    }
+
+    /// The places from the first to the last.
+    pub fn span(&self) -> usize {
+        (self.lines - 1) * self.pitch + self.columns
+    }
+
+    /// The words of a block's key: those under n taps at every place.
+    pub fn key_words(&self) -> usize {
+        self.n + self.span() - 1
+    }
+
+    /// The bytes of a block's key, and of each of its channels, if a word has so many `bits`.
+    pub fn run_bytes(&self, bits: u32) -> [usize; 2] {
+        [self.key_words(), self.channel_words()].map(|words| (words * bits as usize).div_ceil(8))
+    }
+
+    /// The planes that share a polynomial.
+    pub(crate) fn planes_in_polynomial(&self) -> usize {
+        self.n / self.plane_words
+    }
+
+    pub(crate) fn polynomials(&self) -> usize {
+        (self.channels * self.phases).div_ceil(self.planes_in_polynomial())
+    }
+
+    /// In the terms of a packing in slots. Its inputs are the polynomials, and its outputs the filters.
+    pub fn shape(&self) -> Shape {
+        Shape {
+            n: self.n,
+            blocks: self.blocks,
+            inputs: self.polynomials(),
+            input_rotations: 1,
+            output_rotations: 1,
+            outputs: self.filters,
+            weight_words: 1,
+            shared_weights: true,
+        }
+    }
+
+    /// The weights of a filter.
+    pub fn fan_in(&self) -> usize {
+        self.channels / self.groups * self.taps
+    }
+}
+
+fn gcd(a: usize, b: usize) -> usize {
+    if b == 0 { a } else { gcd(b, a % b) }
 }
 
 /// The smallest size that cuts `count` things into as few parts as `most` does.
@@ -45,238 +128,203 @@ fn evenly(count: usize, most: usize) -> usize {
     count.div_ceil(count.div_ceil(most))
 }
 
-impl Planes {
-    /// Every packing of a checked layer. The first passes the fewest ciphertexts.
-    pub fn all(layer: &Layer, n: usize) -> Vec<Self> {
-        let conv = layer.as_conv();
-        let axes = [0, 1].map(|axis| Axis::new(&conv, axis));
-        let mut packings = Vec::new();
-        for pixels in powers(n) {
-            let Some(tilings) = tile(axes, pixels, false, false) else { continue };
-            let on_inputs = [false; 2];
-            let frame = Self {
-                layer: *layer,
-                n,
-                pixels,
-                tilings,
-                side: 1,
-                channels: 1,
-                filters: 1,
-                on_inputs,
-            };
-            packings.extend(frame.fillings().flat_map(Self::shift_placements));
-            if frame.tiles() == axes[0].used_combs() * axes[1].used_combs() {
-                break;
-            }
+/// One axis of a convolution, as the blocks see it.
+#[derive(Clone, Copy)]
+struct CutAxis {
+    cut: Cut,
+    image: usize,
+    outputs: usize,
+    taps: usize,
+    stride: usize,
+    dilation: usize,
+    before: usize,
+}
+
+impl CutAxis {
+    fn new(conv: &Conv, axis: usize, cut: Cut) -> Self {
+        Self {
+            cut,
+            image: conv.image[axis],
+            outputs: conv.output()[axis],
+            taps: conv.kernel[axis],
+            stride: conv.stride[axis],
+            dilation: conv.dilation[axis],
+            before: conv.padding[axis],
         }
-        packings.sort_by_cached_key(|packing| packing.shape(1).exchanged());
-        packings
     }
 
-    /// The ways to share the planes between groups, input channels and output channels.
-    fn fillings(self) -> impl Iterator<Item = Self> {
-        let groups = self.layer.as_conv().groups;
-        let [channels, filters] = [self.group_channels(), self.group_filters()];
-        let rooms = (1..=groups).map(move |side| (side, self.planes() / (2 * start(side - 1) + 1)));
-        let rooms = rooms.take_while(|&(_, room)| room > 0);
-        rooms.filter(move |&(side, _)| side == evenly(groups, side)).flat_map(
-            move |(side, room)| {
-                let filling = move |c: usize| {
-                    let m = evenly(filters, room / c);
-                    // Keep only the most input channels that fit beside these output channels.
-                    let is_full = c == evenly(channels, room / m);
-                    is_full.then_some(Self { side, channels: c, filters: m, ..self })
-                };
-                (1..=channels.min(room)).filter_map(filling)
-            },
-        )
-    }
-
-    /// The distinct ways to share the shifts between the inputs and the sums.
-    fn shift_placements(self) -> impl Iterator<Item = Self> {
-        let slides = self.tilings.map(|tiling| tiling.axis.taps > 1);
-        let mut ways = vec![[false; 2], [false, slides[1]], slides];
-        ways.dedup();
-        ways.into_iter().map(move |on_inputs| Self { on_inputs, ..self })
-    }
-
-    fn planes(&self) -> usize {
-        self.n / self.pixels
-    }
-
-    fn tiles(&self) -> usize {
-        self.tilings[0].count() * self.tilings[1].count()
+    /// Pixels from one word of a plane to the next.
+    fn period(&self) -> usize {
+        self.stride * self.cut.comb
     }
 
     fn phases(&self) -> usize {
-        self.tilings[0].axis.phases * self.tilings[1].axis.phases
+        self.taps.min(self.period() / gcd(self.dilation, self.period()))
     }
 
-    /// Input channels of a group, each phase counted as one.
-    fn group_channels(&self) -> usize {
-        let conv = self.layer.as_conv();
-        conv.in_channels / conv.groups * self.phases()
+    /// The words by which a tap lies beyond the first.
+    fn shift(&self, tap: usize) -> usize {
+        tap * self.dilation / self.period()
     }
 
-    fn group_filters(&self) -> usize {
-        let conv = self.layer.as_conv();
-        conv.out_channels / conv.groups
+    fn reach(&self) -> usize {
+        self.shift(self.taps - 1)
     }
 
-    /// The filters that a full output holds, over all of its groups.
-    pub fn filters_per_output(&self) -> usize {
-        self.side * self.filters
+    fn extent(&self) -> usize {
+        self.cut.size + self.reach()
     }
 
-    /// The blocks of one tile.
-    fn blocks_per_tile(&self) -> usize {
-        self.layer.as_conv().groups.div_ceil(self.side)
+    fn blocks(&self) -> usize {
+        self.cut.comb * self.outputs.div_ceil(self.cut.comb).div_ceil(self.cut.size)
     }
 
-    /// Down and across: the taps that the inputs' shifts reach, or the sums' shifts.
-    fn taps(&self, of_input: bool) -> [usize; 2] {
-        [0, 1].map(|a| if self.on_inputs[a] == of_input { self.tilings[a].axis.taps } else { 1 })
+    /// The coordinate of a block's output. It may lie beyond the image.
+    fn output(&self, block: usize, at: usize) -> usize {
+        let Cut { size, comb } = self.cut;
+        block % comb + (block / comb * size + at) * comb
     }
 
-    pub fn shape(&self, windows: usize) -> Shape {
-        Shape {
+    /// The coordinate of the pixel in a word, unless that is padding.
+    fn input(&self, block: usize, phase: usize, at: usize) -> Option<usize> {
+        let padded = self.output(block, at) * self.stride + phase * self.dilation % self.period();
+        padded.checked_sub(self.before).filter(|&pixel| pixel < self.image && at < self.extent())
+    }
+
+    /// Words from line to line. The zeros that end one line also open the next. No two taps may
+    /// meet the same word, whose error would then count twice.
+    fn pitch(&self) -> usize {
+        let is_zero =
+            |at: &usize| (0..self.phases()).all(|phase| self.input(0, phase, *at).is_none());
+        let opening = (0..self.reach()).take_while(is_zero).count();
+        let closing = (self.cut.size..self.extent()).rev().take_while(is_zero).count();
+        let shared = if self.blocks() == 1 { opening.min(closing) } else { 0 };
+        (self.extent() - shared).max(self.reach() + 1)
+    }
+}
+
+impl Planes {
+    /// For each limit on a plane, from n words down, the packing with the shortest request.
+    pub fn all(layer: &Layer, n: usize) -> Vec<Self> {
+        let frame = Self { layer: *layer, n, cuts: [Cut { size: 1, comb: 1 }; 2], weight_bits: 8 };
+        let cuts = frame.axes().map(|axis| {
+            let comb = (axis.dilation / gcd(axis.stride, axis.dilation)).min(axis.outputs);
+            let combs = [1].into_iter().chain((comb > 1).then_some(comb));
+            let sizes = move |comb| {
+                let count = axis.outputs.div_ceil(comb);
+                let smaller = move |&size: &usize| (size > 1).then(|| evenly(count, size - 1));
+                std::iter::successors(Some(evenly(count, n)), smaller)
+                    .map(move |size| Cut { size, comb })
+            };
+            let fits = |&cut: &Cut| CutAxis { cut, ..axis }.extent() <= n;
+            combs.flat_map(sizes).filter(fits).collect::<Vec<_>>()
+        });
+        let pairs =
+            cuts[0].iter().flat_map(|&down| cuts[1].iter().map(move |&across| [down, across]));
+        let priced = pairs.filter(|[down, across]| down.size * across.size <= n).map(|cuts| {
+            let planes = Self { cuts, ..frame };
+            let s = planes.sizes();
+            let words = s.channels as f64 * s.channel_words() as f64 + s.key_words() as f64;
+            (s.blocks as f64 * words, s.plane_words, planes)
+        });
+        let mut priced: Vec<_> = priced.collect();
+        priced.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let within =
+            |halvings| priced.iter().find(|each| each.1 <= n >> halvings).map(|each| each.2);
+        let mut all: Vec<Self> = (0..=n.ilog2()).filter_map(within).collect();
+        all.dedup();
+        all
+    }
+
+    /// The layer, with the same tensors. A single vector is cut into channels that a filter covers.
+    fn form(&self) -> Layer {
+        let Layer::Dense(crate::Dense { inputs, rows: 1, .. }) = self.layer else {
+            return self.layer;
+        };
+        let mut lengths = (1..=VECTOR_CHANNEL.min(self.n)).rev();
+        let length = lengths.find(|&length| inputs.is_multiple_of(length)).unwrap_or(1);
+        let [image, kernel] = [[1, length]; 2];
+        Layer::Conv(Conv { in_channels: inputs / length, image, kernel, ..self.layer.as_conv() })
+    }
+
+    fn axes(&self) -> [CutAxis; 2] {
+        let conv = self.form().as_conv();
+        [0, 1].map(|axis| CutAxis::new(&conv, axis, self.cuts[axis]))
+    }
+
+    /// The copies of each channel: one for each window of a weight.
+    pub fn windows(&self) -> usize {
+        (self.weight_bits.max(2) - 1).div_ceil(WINDOW_BITS) as usize
+    }
+
+    pub fn sizes(&self) -> PlaneSizes {
+        let conv = self.form().as_conv();
+        let [down, across] = self.axes();
+        let pitch = across.pitch();
+        PlaneSizes {
             n: self.n,
-            blocks: self.tiles() * self.blocks_per_tile(),
-            inputs: self.group_channels().div_ceil(self.channels) * windows,
-            input_rotations: self.taps(true).iter().product(),
-            output_rotations: self.taps(false).iter().product(),
-            outputs: self.group_filters().div_ceil(self.filters),
-            weight_words: self.planes(),
-            shared_weights: self.blocks_per_tile() == 1,
+            blocks: down.blocks() * across.blocks(),
+            channels: conv.in_channels * self.windows(),
+            phases: down.phases() * across.phases(),
+            plane_words: (down.extent() - 1) * pitch + across.extent(),
+            filters: conv.out_channels,
+            groups: conv.groups,
+            taps: down.taps * across.taps,
+            lines: down.cut.size,
+            columns: across.cut.size,
+            pitch,
         }
     }
 
-    /// The lines and the pixels by which input shift `index` moves a plane, or output shift `index`.
-    /// The first of each is zero.
-    fn offset(&self, of_input: bool, index: usize) -> [isize; 2] {
-        let taps = self.taps(of_input);
-        let steps = [index / taps[1], index % taps[1]];
-        [0, 1].map(|a| {
-            let still = self.tilings[a].skipped % taps[a];
-            ((steps[a] + still) % taps[a]) as isize - still as isize
+    /// For each tap: the word of a channel that it meets at place 0.
+    pub fn offsets(&self) -> Vec<usize> {
+        let PlaneSizes { plane_words, pitch, taps, .. } = self.sizes();
+        let [down, across] = self.axes();
+        let offset = |tap: usize| {
+            let (y, x) = (tap / across.taps, tap % across.taps);
+            let phase = y % down.phases() * across.phases() + x % across.phases();
+            phase * plane_words + down.shift(y) * pitch + across.shift(x)
+        };
+        (0..taps).map(offset).collect()
+    }
+
+    /// For each word of each channel in `block`: the index of its value in the input tensor.
+    /// Windows are not counted.
+    pub fn input_indices(&self, block: usize) -> impl Iterator<Item = Option<usize>> + use<> {
+        let (form, sizes, [down, across]) = (self.form(), self.sizes(), self.axes());
+        let pixel = |word: usize| {
+            let (phase, at) = (word / sizes.plane_words, word % sizes.plane_words);
+            let y =
+                down.input(block / across.blocks(), phase / across.phases(), at / sizes.pitch)?;
+            let x =
+                across.input(block % across.blocks(), phase % across.phases(), at % sizes.pitch)?;
+            Some(form.input_index(0, [y, x]))
+        };
+        let first: std::rc::Rc<[_]> = (0..sizes.channel_words()).map(pixel).collect();
+        (0..form.as_conv().in_channels).flat_map(move |channel| {
+            let (first, start) = (first.clone(), form.input_index(channel, [0, 0]));
+            (0..first.len()).map(move |word| Some(start + first[word]?))
         })
     }
 
-    /// The coefficients by which each input shift, or each output shift, moves a polynomial down.
-    /// A shift by s is a product with X^−s.
-    pub fn shifts(&self, of_input: bool) -> Vec<isize> {
-        let offsets = (0..self.taps(of_input).iter().product()).map(|i| self.offset(of_input, i));
-        offsets.map(|[down, across]| down * self.tilings[1].pitch as isize + across).collect()
-    }
-
-    /// Each group of a block, and the first plane of its input and of its weights.
-    fn groups(&self, block: usize) -> impl Iterator<Item = (usize, usize)> {
-        let first = block % self.blocks_per_tile() * self.side;
-        let groups = (first..self.layer.as_conv().groups).take(self.side);
-        groups.enumerate().map(|(k, group)| (group, start(k) * self.channels * self.filters))
-    }
-
-    /// For each plane of a group in an input: the channel within the group, and its phases.
-    fn input_channels(&self, input: usize) -> impl Iterator<Item = (usize, [usize; 2])> {
-        let [down, across] = self.tilings.map(|tiling| tiling.axis.phases);
-        let indices = (input * self.channels..self.group_channels()).take(self.channels);
-        indices.map(move |i| (i / (down * across), [i / across % down, i % across]))
-    }
-
-    /// The channels of a group that an output holds.
-    fn output_channels(&self, group: usize, output: usize) -> impl Iterator<Item = usize> {
-        let all = self.group_filters();
-        (group * all + output * self.filters..(group + 1) * all).take(self.filters)
-    }
-
-    /// The pixels of a plane that hold a value, and its line and column in the image.
-    /// `coordinate` takes an axis, the block's tile along it, and a place in that tile.
-    fn filled(
-        &self,
-        block: usize,
-        coordinate: impl Fn(usize, usize, usize) -> Option<usize>,
-    ) -> Vec<(usize, [usize; 2])> {
-        let tile = block / self.blocks_per_tile();
-        let tile = [tile / self.tilings[1].count(), tile % self.tilings[1].count()];
-        let [lines, columns] = [0, 1].map(|a| {
-            let at = |place| Some((place, coordinate(a, tile[a], place)?));
-            (0..self.tilings[a].pitch).filter_map(at).collect::<Vec<_>>()
-        });
-        let line = |(down, y): (usize, usize)| {
-            columns.iter().map(move |&(across, x)| (down * self.tilings[1].pitch + across, [y, x]))
+    /// For each output of each filter in `block`: its index in the output tensor.
+    pub fn output_indices(&self, block: usize) -> Vec<Option<usize>> {
+        let (form, sizes, [down, across]) = (self.form(), self.sizes(), self.axes());
+        let size = [down.outputs, across.outputs];
+        let pixel = |output: usize| {
+            let y = down.output(block / across.blocks(), output / sizes.columns);
+            let x = across.output(block % across.blocks(), output % sizes.columns);
+            (y < size[0] && x < size[1]).then(|| form.output_index(size, 0, [y, x]))
         };
-        lines.into_iter().flat_map(line).collect()
-    }
-
-    /// Channel i of a group is in its plane i.
-    pub fn input_indices(&self, block: usize, input: usize) -> Indices {
-        let per_group = self.group_channels() / self.phases();
-        let mut indices = vec![None; self.n];
-        for (i, (channel, phase)) in self.input_channels(input).enumerate() {
-            let filled =
-                self.filled(block, |a, tile, at| self.tilings[a].input(tile, phase[a], at));
-            for (group, first) in self.groups(block) {
-                for &(pixel, at) in &filled {
-                    indices[(first + i) * self.pixels + pixel] =
-                        Some(self.layer.input_index(group * per_group + channel, at));
-                }
-            }
-        }
-        indices
-    }
-
-    /// The index in the weight tensor of each coefficient of W(Y), under shifts `r` and `g`.
-    ///
-    /// The weight from channel i to channel j of a group is at j·C + (C − 1 − i).
-    pub fn weight_indices(
-        &self,
-        [block, output, input]: [usize; 3],
-        r: usize,
-        g: usize,
-    ) -> Indices {
-        let kernel = self.layer.as_conv().kernel;
-        let [before, after] = [self.offset(true, r), self.offset(false, g)];
-        let fan_in = self.layer.fan_in();
-        let mut indices = vec![None; self.planes()];
-        for (i, (channel, phase)) in self.input_channels(input).enumerate() {
-            let [Some(y), Some(x)] = [0, 1].map(|a| {
-                let tap = self.tilings[a].skipped.checked_add_signed(before[a] + after[a])?;
-                self.tilings[a].axis.filter_index(phase[a], tap)
-            }) else {
-                continue;
-            };
-            for (group, first) in self.groups(block) {
-                for (j, filter) in self.output_channels(group, output).enumerate() {
-                    indices[first + (j + 1) * self.channels - 1 - i] =
-                        Some(filter * fan_in + (channel * kernel[0] + y) * kernel[1] + x);
-                }
-            }
-        }
-        indices
-    }
-
-    /// Channel j of a group lands in its plane j·C + (C − 1). Other planes hold cross terms.
-    pub fn output_indices(&self, block: usize, output: usize) -> Indices {
-        let filled = self.filled(block, |a, tile, at| self.tilings[a].output(tile, at));
-        let size = self.layer.as_conv().output();
-        let mut indices = vec![None; self.n];
-        for (group, first) in self.groups(block) {
-            for (j, channel) in self.output_channels(group, output).enumerate() {
-                let plane = 2 * first + (j + 1) * self.channels - 1;
-                for &(pixel, at) in &filled {
-                    indices[plane * self.pixels + pixel] =
-                        Some(self.layer.output_index(size, channel, at));
-                }
-            }
-        }
-        indices
+        let first: Vec<_> = (0..sizes.outputs()).map(pixel).collect();
+        let starts = (0..sizes.filters).map(|filter| form.output_index(size, filter, [0, 0]));
+        starts.flat_map(|start| first.iter().map(move |&at| Some(start + at?))).collect()
     }
 }
 
 impl std::fmt::Display for Planes {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let [down, across] = self.tilings.map(|tiling| tiling.size);
-        let [inputs, outputs] = [self.channels, self.filters].map(|count| count * self.side);
-        write!(f, "coefficients {inputs}×{down}×{across} to {outputs}")
+        let PlaneSizes { lines, columns, plane_words, .. } = self.sizes();
+        write!(f, "coefficients {lines}×{columns} in {plane_words}")
     }
 }

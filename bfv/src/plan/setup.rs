@@ -3,16 +3,16 @@
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{Encoding, Packing, Shape};
+use super::{Encoding, Packing, Shape, Tracks};
 use crate::error::expect_len;
-use crate::{Context, Layer, NttPoly, Params, Result, Ring, galois_element};
+use crate::{Context, Error, Layer, Params, Result, galois_element};
 
-/// A packing with its parameters: all that a client and a server agree on for one layer.
+/// A packing in slots with its parameters: all that a client and a server agree on for one layer.
 ///
 /// The crate's front page runs one from end to end.
 #[derive(Debug, Clone)]
 pub struct Plan {
-    pub(super) packing: Packing,
+    pub(super) tracks: Tracks,
     pub(super) shape: Shape,
     pub(super) context: Context,
     /// For each output slot, a public factor and its inverse. The weights are multiplied by the
@@ -25,39 +25,25 @@ pub struct Plan {
     /// A factor for each slot would stop compact weights from repeating. There it is 1, and the
     /// noise model allows for the worst case.
     pub(super) whitening: Vec<[u64; 2]>,
-    /// X^−s in NTT form, for each shift s of the inputs and of the sums. Slots have none.
-    pub(super) monomials: [Vec<NttPoly>; 2],
-}
-
-/// X^exponent in NTT form. X^n is −1.
-fn monomial(ring: &Ring, exponent: isize) -> NttPoly {
-    let n = ring.n();
-    let exponent = exponent.rem_euclid(2 * n as isize) as usize;
-    let mut coefficients = vec![0; n];
-    coefficients[exponent % n] = ring.modulus().reduce(if exponent < n { 1 } else { -1 });
-    NttPoly::from_coefficients(ring, coefficients)
 }
 
 impl Plan {
     /// Checks the parameters, and that they have the packing's degree.
     pub fn new(packing: Packing, params: Params) -> Result<Self> {
+        let Encoding::Slots(tracks) = packing.0 else {
+            return Err(Error::Layer("a packing of `coeff` has a hint; use `HintPlan`".into()));
+        };
         let shape = packing.shape(params.windows());
         expect_len("a polynomial of these parameters", params.n, shape.n)?;
-        let context = Context::with(params, !packing.in_coefficients())?;
+        let context = Context::new(params)?;
         let mut rng = ChaCha8Rng::seed_from_u64(0);
         let mut draw = || {
             let factor = 1 + rng.random::<u64>() % (params.t - 1);
             [factor, context.plain().inv(factor)]
         };
-        let is_planar = matches!(packing.0, Encoding::Slots(tracks) if tracks.is_planar());
-        let whitening = (0..params.n).map(|_| if is_planar { draw() } else { [1, 1] }).collect();
-        let monomials = [true, false].map(|of_input| match packing.0 {
-            Encoding::Slots(_) => Vec::new(),
-            Encoding::Coefficients(planes) => {
-                planes.shifts(of_input).into_iter().map(|s| monomial(context.ring(), -s)).collect()
-            }
-        });
-        Ok(Self { packing, shape, context, whitening, monomials })
+        let whitening =
+            (0..params.n).map(|_| if tracks.is_planar() { draw() } else { [1, 1] }).collect();
+        Ok(Self { tracks, shape, context, whitening })
     }
 
     /// The plan of only its first output ciphertext, as a sample of a large layer.
@@ -68,12 +54,12 @@ impl Plan {
 
     /// The layer.
     pub fn layer(&self) -> Layer {
-        self.packing.layer()
+        self.tracks.layer
     }
 
     /// The packing.
     pub fn packing(&self) -> Packing {
-        self.packing
+        Packing(Encoding::Slots(self.tracks))
     }
 
     /// The sizes and counts.
@@ -87,7 +73,7 @@ impl Plan {
     }
 
     fn elements(&self, of_input: bool, count: usize) -> Vec<usize> {
-        let Encoding::Slots(tracks) = &self.packing.0 else { return vec![1; count] };
+        let tracks = &self.tracks;
         let element = |index| {
             let offset = tracks.offset(of_input, index);
             galois_element(self.shape.n, tracks.columns(offset), offset[0] == 1)
@@ -95,19 +81,14 @@ impl Plan {
         (0..count).map(element).collect()
     }
 
-    /// The Galois element of each input rotation r. The first is 1, as is that of a shift.
+    /// The Galois element of each input rotation r. The first is 1.
     pub fn input_elements(&self) -> Vec<usize> {
         self.elements(true, self.shape.input_rotations)
     }
 
-    /// The Galois element of each output rotation g. The first is 1, as is that of a shift.
+    /// The Galois element of each output rotation g. The first is 1.
     pub fn output_elements(&self) -> Vec<usize> {
         self.elements(false, self.shape.output_rotations)
-    }
-
-    /// In coefficients: the monomial of each input shift r, in NTT form. The first is 1.
-    pub fn input_monomials(&self) -> &[NttPoly] {
-        &self.monomials[0]
     }
 
     /// The elements that need a key, each once.

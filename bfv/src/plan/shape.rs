@@ -9,9 +9,6 @@
 ///
 /// Chunks are consecutive runs of K indices j. K is the executor's choice; the paper's Sched-PA
 /// has K = 1.
-///
-/// In a packing in coefficients, each rot is a shift, which needs no key. A shape cannot tell the
-/// two apart: [`crate::Packing::counts`] and [`crate::Packing::keys`] do.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Shape {
     /// The polynomial degree.
@@ -32,7 +29,7 @@ pub struct Shape {
     pub shared_weights: bool,
 }
 
-/// For each slot or coefficient of a plaintext, the index of its value in a tensor.
+/// For each slot of a plaintext, the index of its value in a tensor.
 pub(crate) type Indices = Vec<Option<usize>>;
 
 /// Operations on whole ciphertexts.
@@ -44,8 +41,6 @@ pub struct Counts {
     pub rotations: u64,
     /// HE_Add.
     pub adds: u64,
-    /// Products with a power of X; the identity is not counted.
-    pub shifts: u64,
 }
 
 impl std::ops::Add for Counts {
@@ -56,7 +51,6 @@ impl std::ops::Add for Counts {
             mults: self.mults + other.mults,
             rotations: self.rotations + other.rotations,
             adds: self.adds + other.adds,
-            shifts: self.shifts + other.shifts,
         }
     }
 }
@@ -97,6 +91,6 @@ impl Shape {
         let o = self.outputs as u64;
         let mults = b * o * g * r * i;
         let rotations = b * (i * (r - 1) + o * (g - 1) * self.chunks(chunk) as u64);
-        Counts { mults, rotations, adds: mults - b * o, shifts: 0 }
+        Counts { mults, rotations, adds: mults - b * o }
     }
 }

@@ -1,15 +1,26 @@
 //! From tensors to plaintexts and back; also as tables, for a client that does not use this crate.
 
 use super::Plan;
+use super::shape::Indices;
 use crate::error::expect_len;
 use crate::{Plaintext, Result};
 
 impl Plan {
+    /// Where an input takes its values from; `input` does not count windows.
+    fn input_indices(&self, block: usize, input: usize) -> Indices {
+        (0..self.shape.n).map(|slot| self.tracks.input_index(block, input, slot)).collect()
+    }
+
+    /// The values of the output tensor to which an output adds.
+    fn output_indices(&self, block: usize, output: usize) -> Indices {
+        (0..self.shape.n).map(|slot| self.tracks.output_index(block, output, slot)).collect()
+    }
+
     /// The I plaintexts of one block, for the client to encrypt.
     pub fn pack(&self, input: &[i64], block: usize) -> Result<Vec<Plaintext>> {
         expect_len("the input tensor", input.len(), self.layer().input_len())?;
         let pack = |i| {
-            let indices = self.packing.input_indices(block, i);
+            let indices = self.input_indices(block, i);
             let value = |slot: usize| indices[slot].map_or(0, |at| input[at]);
             let residue = |slot| self.context.plain().reduce(value(slot));
             self.context
@@ -27,7 +38,7 @@ impl Plan {
     ) -> impl Iterator<Item = (usize, u64)> {
         let t = self.context.plain();
         let values = self.context.decode(plaintext).into_iter().zip(&self.whitening);
-        let indices = self.packing.output_indices(block, output).into_iter();
+        let indices = self.output_indices(block, output).into_iter();
         indices.zip(values).filter_map(move |(index, (value, &[_, inverse]))| {
             Some((index?, t.mul(t.reduce(value), inverse)))
         })
@@ -53,13 +64,13 @@ impl Plan {
     /// input tensor of the value that the slot holds.
     pub fn input_slots(&self) -> impl Iterator<Item = Option<usize>> {
         let inputs = self.shape.inputs / self.context.params().windows();
-        self.each(inputs).flat_map(|(block, input)| self.packing.input_indices(block, input))
+        self.each(inputs).flat_map(|(block, input)| self.input_indices(block, input))
     }
 
     /// For each block, output and slot: the index in the output tensor that the slot adds to.
     pub fn output_slots(&self) -> impl Iterator<Item = Option<usize>> {
         let outputs = self.each(self.shape.outputs);
-        outputs.flat_map(|(block, output)| self.packing.output_indices(block, output))
+        outputs.flat_map(|(block, output)| self.output_indices(block, output))
     }
 
     /// For each slot of an output: the factor, modulo t, that it takes before it is added.

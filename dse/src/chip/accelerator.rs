@@ -4,7 +4,6 @@ use anyhow::{Result, ensure};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::accelerator::Target;
 use cheetah_hdl::{Accelerator, Design, Run, Unit, Workload, WorkloadError};
-use cheetah_host::ServedLayer;
 use cheetah_host::accelerator::stream_file;
 use cheetah_io::Failed;
 use cheetah_synth::costs::wires::{Bus, Carries, Floor, Wiring};
@@ -13,6 +12,7 @@ use itertools::Itertools;
 use super::interface::Chip;
 use super::lane::Lanes;
 use super::way::{Method, Way, too_noisy};
+use crate::exchange::Served;
 use crate::plot::diagram::{BLOCK, arrow, block, pile};
 use crate::tune::{self, Alternative};
 
@@ -84,7 +84,8 @@ impl Chip for Accelerator {
         self.run(work)
     }
 
-    fn stream_file(&self, layer: &ServedLayer) -> Result<Vec<u64>> {
+    fn stream_file(&self, layer: &Served) -> Result<Vec<u64>> {
+        let Served::Slots(layer) = layer else { return Err(WorkloadError::InCoefficients.into()) };
         Ok(stream_file(self, layer.plan, &layer.work, layer.weights)?)
     }
 

@@ -3,16 +3,16 @@
 use anyhow::Result;
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, Run, Workload, WorkloadError};
-use cheetah_host::ServedLayer;
 use cheetah_io::Failed;
 use cheetah_synth::costs::wires::{Floor, Wiring};
 
 use super::way::{Method, Way};
+use crate::exchange::Served;
 use crate::tune::Alternative;
 
 /// A design that runs whole layers.
 pub trait Chip: Sync {
-    /// It as a design. [`ServedLayer::answer`] takes that, to answer a request on it.
+    /// It as a design.
     fn design(&self) -> Design;
 
     /// Refuses a schedule that it does not run.
@@ -42,7 +42,7 @@ pub trait Chip: Sync {
     fn run(&self, work: &Workload) -> Result<Run, WorkloadError>;
 
     /// The words of the stream file with which its C driver runs `layer`.
-    fn stream_file(&self, layer: &ServedLayer) -> Result<Vec<u64>>;
+    fn stream_file(&self, layer: &Served) -> Result<Vec<u64>>;
 
     /// Its long wires, if its units lie on this `floor`.
     fn wiring(&self, floor: &Floor) -> Wiring;

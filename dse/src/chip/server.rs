@@ -2,20 +2,20 @@
 
 use anyhow::{Result, ensure};
 use cheetah_bfv::AnySchedule;
+use cheetah_hdl::server::{DIGITS, Geometry};
 use cheetah_hdl::{Design, Run, Server, Unit, Workload, WorkloadError};
-use cheetah_host::{Program, ServedLayer};
+use cheetah_host::Program;
 use cheetah_io::Failed;
 use cheetah_synth::costs::wires::{Bus, Carries, Floor, Wiring};
 
 use super::interface::Chip;
-use super::memories;
 use super::way::{Method, Way};
+use crate::exchange::Served;
 use crate::plot::diagram::{BLOCK, arrow, block, pile};
 use crate::tune::Alternative;
 
-/// The units of a column.
-const COLUMN: &[Unit] =
-    &[Unit::Inputs, Unit::Keys, Unit::Shift, Unit::Multiply, Unit::Reduce, Unit::Outputs];
+/// The units that make up the tiles.
+const TILES: &[Unit] = &[Unit::Multiply, Unit::Add];
 const PORT_WORD_BITS: usize = u64::BITS as usize;
 
 impl Chip for Server {
@@ -48,20 +48,21 @@ impl Chip for Server {
         method: Method,
         alternatives: &'a [Alternative],
     ) -> Result<Vec<Way<'a>>, Failed> {
-        let way = |alternative: &'a Alternative| {
-            let messages = alternative.messages?;
-            let whole = Workload::new(alternative.shape, 1, method.schedule);
-            let work = whole.through_link(&alternative.params, &messages);
-            let way =
-                |rough_cycles| Way::new(alternative, (work, usize::MAX), &messages, rough_cycles);
-            Some(self.rough_cycles(&work).map(way))
-        };
-        let none = || Failed("no packing fits the server".into());
-        // What the packing with the fewest inputs lacks is the least that would do.
-        Way::any_of(alternatives.iter().filter_map(way), none).or_else(|_| {
-            let fewest = alternatives.iter().min_by_key(|alternative| alternative.shape.inputs);
-            Way::any_of(fewest.and_then(way).into_iter(), none)
-        })
+        // The link takes far longer than the chip, so it is the shortest request that fits.
+        let mut refusal = Failed("no packing fits the server".into());
+        for (alternative, messages) in
+            alternatives.iter().filter_map(|each| Some((each, each.messages?)))
+        {
+            let work = alternative.workload(method.schedule);
+            match self.rough_cycles(&work) {
+                Ok(cycles) => {
+                    return Ok(vec![Way::new(alternative, (work, usize::MAX), &messages, cycles)]);
+                }
+                // What the last packing lacks is the least that would do.
+                Err(why) => refusal = Failed(why.to_string()),
+            }
+        }
+        Err(refusal)
     }
 
     fn chunk(&self, _: &Workload) -> usize {
@@ -72,19 +73,21 @@ impl Chip for Server {
         self.run(work)
     }
 
-    fn stream_file(&self, layer: &ServedLayer) -> Result<Vec<u64>> {
-        Ok(Program::new(self, layer.plan, &layer.messages, layer.weights)?.stream_file())
+    fn stream_file(&self, layer: &Served) -> Result<Vec<u64>> {
+        let Served::Hinted { model, .. } = layer else {
+            return Err(WorkloadError::NotServed.into());
+        };
+        Ok(Program::new(self, model)?.stream_file())
     }
 
     fn wiring(&self, floor: &Floor) -> Wiring {
-        let mut buses = memories::buses(floor, self.pes, self.q_bits, |_| 1.0);
-        buses.extend(between_units(self, floor));
+        let g = Geometry::of(self);
         Wiring {
-            buses,
+            buses: buses(self, floor),
             port_word_bits: PORT_WORD_BITS,
-            // A shifted word has the longest way.
-            operand_mm2: floor.mm2(COLUMN) / self.stream_words as f64,
-            // The buses start in the middle of the chip, and so cross a quarter of it.
+            // A tile's operands come from its own registers.
+            operand_mm2: floor.mm2(TILES) / (g.rows * g.columns) as f64,
+            // The loader starts in the middle of an edge, and its buses cross a quarter of the chip.
             segment_mm2: floor.mm2(Unit::ALL) / 4.0,
         }
     }
@@ -94,77 +97,82 @@ impl Chip for Server {
     }
 }
 
-fn between_units(p: &Server, floor: &Floor) -> Vec<Bus> {
-    let [columns, pes, macs, word] =
-        [p.stream_words, p.pes, p.macs, p.q_bits].map(|count| count as f64);
-    let chip_mm = floor.mm2(Unit::ALL).sqrt();
-    let array_mm2 = floor.mm2(COLUMN);
-    let column_mm2 = array_mm2 / columns;
-    let bus = |unit, words: f64, span_mm| Bus {
-        unit,
-        wires: words * word,
-        span_mm,
-        carries: Carries::Work(1.0),
-    };
-    // Each level of a transform sends its row across the whole unit, at the most.
-    let levels = |unit| bus(unit, columns * f64::from(p.n.ilog2()), floor.mm2(&[unit]).sqrt());
+fn buses(p: &Server, floor: &Floor) -> Vec<Bus> {
+    let g = Geometry::of(p);
+    let [places, macs, word] = [p.stream_words, p.macs, p.q_bits].map(|count| count as f64);
+    let [rows, columns, tile_pes] = [g.rows, g.columns, g.tile_pes].map(|count| count as f64);
+    let tile_mm = (floor.mm2(TILES) / (rows * columns)).sqrt();
+    let [chip_mm, lanes_mm2] = [floor.mm2(Unit::ALL).sqrt(), floor.mm2(&[Unit::Inputs])];
+    let digits = DIGITS as f64 * macs;
+    let bundle = (digits + places / columns - 1.0) * word;
+    let bus = |unit, wires: f64, span_mm| Bus { unit, wires, span_mm, carries: Carries::Work(1.0) };
     let port = |unit, words: usize, carries| Bus {
         unit,
         wires: (words * PORT_WORD_BITS) as f64,
-        span_mm: chip_mm,
+        span_mm: chip_mm / 2.0,
         carries,
     };
     vec![
-        // Each weight reaches every column, and each shifted word every PE of its column.
-        bus(Unit::Weights, pes * macs, (columns * array_mm2).sqrt()),
-        bus(Unit::Shift, 2.0 * macs * columns, (pes * column_mm2).sqrt()),
-        bus(Unit::Multiply, 4.0 * pes * columns, ((macs - 1.0) * column_mm2 / (2.0 * pes)).sqrt()),
-        // Rows of c0, c1 and monomials come to the columns, and rows of sums leave them.
-        bus(Unit::Expand, 3.0 * columns, chip_mm),
-        bus(Unit::Outputs, columns, chip_mm),
-        levels(Unit::Ntt),
-        levels(Unit::Intt),
+        // Words go down to the next tile, and digits and sums across.
+        bus(Unit::Multiply, rows * columns * (bundle + 3.0 * tile_pes * digits), tile_mm),
+        bus(Unit::Outputs, rows * tile_pes * word, columns * tile_mm),
+        // A rotator's layers add up to the width of its lane. The lanes' words then meet above each column.
+        bus(Unit::Inputs, macs * places * word, (lanes_mm2 / macs).sqrt() + lanes_mm2.sqrt() / 2.0),
+        bus(Unit::Shift, columns * bundle, columns * tile_mm / 4.0),
+        // A row reaches every lane, and the queues' sums run along the right edge.
+        bus(Unit::Expand, places * word, (macs * lanes_mm2).sqrt()),
+        bus(Unit::Pack, rows * tile_pes * word, rows * tile_mm / 4.0),
+        // Each piece of a line runs along the left edge.
+        bus(Unit::Unpack, (p.bus_words * PORT_WORD_BITS) as f64, rows * tile_mm),
         port(Unit::Control, p.bus_words, Carries::Loads),
         port(Unit::Outputs, p.out_words, Carries::Drains),
     ]
 }
 
-/// The request goes along the top row and through the columns, and the reply back along the bottom.
+/// Words go along the top row and down into the tiles. Weights meet them there, and sums go on to the right.
 fn diagram(p: &Server) -> Vec<String> {
+    let g = Geometry::of(p);
     let (width, height, pitch) = BLOCK;
     let [top, bottom] = [60, 230];
     let left = |index: i32| 40 + (pitch + 8) * index;
-    let words = || format!("{} words at a time", p.stream_words);
-    let butterflies = || format!("{} × {} butterflies", p.n.ilog2(), p.stream_words / 2);
-    let inwards = [
-        ("port", "Request in", format!("{} × 64 bits", p.bus_words)),
-        ("logic", "Unpack", words()),
-        ("logic", "Expand seeds", words()),
-        ("memory", "Inputs", format!("2 × {} ciphertexts", p.macs * p.input_slots)),
-        ("logic", "Shift", format!("up to {} taps", p.taps)),
-        ("logic", "HE_Mult", format!("{} PE × {} MAC", p.pes, p.macs)),
-        ("memory", "Outputs", format!("2 × {} ciphertexts", p.pes)),
+    let inwards = vec![
+        ("port", "Stream in", format!("{} × 64 bits", p.bus_words)),
+        ("logic", "Unpack", format!("{} words at a time", p.stream_words)),
+        ("memory", "Lanes", format!("{} × 2 × {} words", p.macs, p.input_slots * p.n)),
+        ("logic", "Rotate, skew", format!("{} places", p.stream_words)),
     ];
-    let outwards = [
-        ("port", "Reply, share", format!("{} × 64 bits", p.out_words)),
-        ("logic", "Pack", words()),
-        ("logic", "Truncate", words()),
-        ("logic", "Add errors", words()),
-        ("logic", "INTT", butterflies()),
-        ("logic", "Re-randomize", words()),
-        ("logic", "NTT of u", butterflies()),
+    let outwards = vec![
+        ("memory", "Weights", format!("{} lines", g.weight_lines)),
+        ("logic", "Booth digits", format!("{} filters", p.pes)),
+        (
+            "logic",
+            "Sums",
+            format!("{} × {} × {} MAC", g.tile_pes, p.stream_words / g.columns, p.macs),
+        ),
+        ("memory", "Queues", format!("{} rows", g.rows)),
+        ("logic", "Pack", format!("{} words at a time", p.pes)),
+        ("port", "Share out", format!("{} × 64 bits", p.out_words)),
     ];
-    let frame = [left(3) - 12, top - 30, left(7) - left(3) - 4, height + 44];
-    let mut parts = vec![pile(frame, left(3), "Column", p.stream_words)];
-    for (y, row) in [(top, inwards), (bottom, outwards)] {
-        for (index, (class, name, detail)) in (0..).zip(row) {
+    let mut parts = vec![pile(
+        [left(3) - 12, bottom - 30, width + 24, height + 44],
+        left(3) - 8,
+        "Tile",
+        g.rows * g.columns,
+    )];
+    for (y, first, row) in [(top, 0, inwards), (bottom, 1, outwards)] {
+        for (index, (class, name, detail)) in (first..).zip(row) {
             parts.push(block((left(index), y), class, name, &detail));
-            let [before, here] = [left(index - 1) + width, left(index)];
-            let [from, to] = if y == top { [before, here] } else { [here, before] };
-            parts.extend((index > 0).then(|| arrow(&format!("M{from} {}H{to}", y + height / 2))));
+            let from = left(index - 1) + width;
+            parts.extend(
+                (index > first)
+                    .then(|| arrow(&format!("M{from} {}H{}", y + height / 2, left(index)))),
+            );
         }
     }
-    let [from, to] = [6, 5].map(|index| left(index) + width / 2);
-    parts.push(arrow(&format!("M{from} {}v60H{to}V{bottom}", top + height)));
+    parts.extend(
+        [1, 3].map(|index| {
+            arrow(&format!("M{} {}V{bottom}", left(index) + width - 20, top + height))
+        }),
+    );
     parts
 }

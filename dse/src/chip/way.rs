@@ -32,6 +32,8 @@ pub struct Way<'a> {
     pub client_bytes: f64,
     /// The Galois keys, which a client sends once.
     pub key_bytes: f64,
+    /// The hint, which it fetches once.
+    pub hint_bytes: f64,
 }
 
 impl<'a> Way<'a> {
@@ -43,11 +45,18 @@ impl<'a> Way<'a> {
         rough_cycles: f64,
     ) -> Self {
         // A key is one ciphertext for each digit. The keys of a request are those and the public one.
-        let digits =
-            if work.in_coefficients { 0.0 } else { (work.shape.keys() * work.digits) as f64 };
+        let digits = (work.shape.keys() * work.digits) as f64;
         let key_bytes = digits * messages.key_bytes as f64 / (digits + 1.0);
         let client_bytes = messages.bytes() as f64 - key_bytes;
-        Self { alternative, work, rough_cycles, chunk, client_bytes, key_bytes }
+        Self {
+            alternative,
+            work,
+            rough_cycles,
+            chunk,
+            client_bytes,
+            key_bytes,
+            hint_bytes: messages.hint_bytes as f64,
+        }
     }
 
     /// Those of `ways` that the chip can run. With none, why it cannot run the first, or else `none`.

@@ -171,13 +171,16 @@ fn describe(layer: &EncryptedLayer) -> Value {
         "activation_bits": layer.settings.activation_bits,
         "he_mults": counts.mults,
         "he_rotates": counts.rotations,
-        "shifts": counts.shifts,
         "request_bytes": layer.measured.request_bytes,
         "reply_bytes": layer.measured.reply_bytes,
+        "hint_bytes": layer.measured.hint_bytes,
         "noise_budget_bits": layer.measured.noise_budget_bits,
         "rtl_cycles": layer.measured.cycles.map(|cycles| cycles.rtl),
         "model_cycles": layer.measured.cycles.map(|cycles| cycles.model),
         "seconds": layer.measured.seconds,
+        "hint_seconds": layer.measured.hint_seconds,
+        "client_seconds": layer.measured.client_seconds,
+        "server_seconds": layer.measured.server_seconds,
     })
 }
 
@@ -188,7 +191,7 @@ fn summary(inference: &Inference) -> String {
         cells![
             "layer" => layer.name,
             "n" => params.n,
-            "q bits" => params.q.ilog2() + 1,
+            "q bits" => params.q_bits(),
             "t bits" => (params.t - 1).ilog2() + 1,
             "mults" => counts.mults,
             "rotations" => counts.rotations,
@@ -205,9 +208,10 @@ fn summary(inference: &Inference) -> String {
         table::text(inference.layers.iter().map(row)),
         "\nEvery sum equals that of the unencrypted integer network.".to_string(),
         format!(
-            "The client sent {:.2} MB, keys included, and got {:.2} MB.",
+            "The client sent {:.2} MB, keys included, and got {:.2} MB. The hint, which it fetches once, has {:.2} MB.",
             mbytes(|layer| layer.measured.request_bytes),
-            mbytes(|layer| layer.measured.reply_bytes)
+            mbytes(|layer| layer.measured.reply_bytes),
+            mbytes(|layer| layer.measured.hint_bytes)
         ),
     ];
     let cycles = inference.layers.iter().filter_map(|layer| layer.measured.cycles);

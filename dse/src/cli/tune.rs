@@ -227,6 +227,9 @@ fn describe(
 ) -> Value {
     let Candidate { params, work, .. } = point;
     let settings = settings.for_layer(layer);
+    let (windows, window_bits) = point
+        .packing
+        .map_or((params.windows(), params.window_bits), |packing| packing.windows(params));
     let plan = point.packing.map(|packing| {
         let shape = packing.shape(params.windows());
         json!({
@@ -249,12 +252,11 @@ fn describe(
         "weight_bits": settings.noise.weight_bits,
         "activation_bits": settings.activation_bits,
         "a_dcmp_bits": params.digit_bits,
-        "w_dcmp_bits": params.window_bits,
+        "w_dcmp_bits": window_bits,
         "digits": params.digits(),
-        "windows": params.windows(),
+        "windows": windows,
         "he_mults": work.mults.ceil() as u64,
         "he_rotates": work.rotations.ceil() as u64,
-        "shifts": work.shifts.ceil() as u64,
         "int_mults": whole(work.int_mults()),
         "noise_budget_bits": point.margin_bits,
         "may_overflow_t": settings.can_wrap(&layer.shape, params.t),
@@ -270,7 +272,7 @@ fn summary(args: &Args, network: &Network, points: &[Candidate]) -> String {
         cells![
             "layer" => layer.name,
             "n" => params.n,
-            "q bits" => params.q.ilog2() + 1,
+            "q bits" => params.q_bits(),
             "t" => params.t,
             "A bits" => params.digit_bits,
             "W bits" => params.window_bits,

@@ -154,16 +154,26 @@ impl Args {
                     "{} holds a sweep; add --point ID, or --point chosen",
                     folder.display()
                 );
-                return Ok(StoredDesign::read(folder)?);
+                let stored = StoredDesign::read(folder)?;
+                stored
+                    .changes
+                    .iter()
+                    .for_each(|changes| log::warn!("{}: {changes}", folder.display()));
+                return Ok(stored);
             }
             (None, _) => (design(self.flags.0, self.config.as_deref())?, DEFAULT_CLOCK_MHZ),
         };
-        Ok(StoredDesign { design, prefix: Prefix::default(), clock_mhz: Some(clock_mhz) })
+        Ok(StoredDesign {
+            design,
+            prefix: Prefix::default(),
+            clock_mhz: Some(clock_mhz),
+            changes: None,
+        })
     }
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let StoredDesign { design, prefix, clock_mhz } = args.source()?;
+    let StoredDesign { design, prefix, clock_mhz, .. } = args.source()?;
     let clock_mhz = args.clock_mhz.or(clock_mhz).unwrap_or_else(|| {
         log::warn!(
             "the stored constraints.sdc gives no clock, so {DEFAULT_CLOCK_MHZ} MHz is taken; \

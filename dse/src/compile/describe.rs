@@ -7,11 +7,11 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::weights::IntegerWeights;
-use crate::exchange::PlannedLayer;
+use crate::exchange::{LayerPlan, PlannedLayer};
 use crate::tune::SecurityTable;
 
 /// The version of `program.json`, and of the files that have none of their own. In version 1, a
-/// reply held c0.
+/// reply held c0, and `coeff` had no hint.
 pub(super) const FORMAT: u64 = 2;
 
 /// What a program says of itself.
@@ -54,6 +54,9 @@ pub struct LayerEntry {
     pub inputs: usize,
     pub outputs: usize,
     pub galois_elements: Vec<usize>,
+    /// Only under `coeff`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    planes: Option<Value>,
     /// By the cycle model.
     pub cycles: u64,
     /// Of its files.
@@ -95,6 +98,19 @@ impl LayerEntry {
     ) -> Self {
         let PlannedLayer { named, settings, choice, plan, messages, .. } = layer;
         let params = choice.params;
+        let (windows, window_bits) = choice.packing.windows(&params);
+        let (galois_elements, share_bytes) = match plan {
+            LayerPlan::Slots(plan) => (plan.key_elements(), messages.answer_bits[0].div_ceil(8)),
+            LayerPlan::Hinted(plan) => {
+                (Vec::new(), plan.share_words() as u64 * plan.share_word_bytes() as u64)
+            }
+        };
+        let planes = choice.packing.planes().map(|s| {
+            json!({
+                "channels": s.channels, "phases": s.phases, "plane_words": s.plane_words,
+                "lines": s.lines, "columns": s.columns, "pitch": s.pitch,
+            })
+        });
         Self {
             name: named.name.clone(),
             folder,
@@ -104,21 +120,23 @@ impl LayerEntry {
             t: params.t.to_string(),
             digit_bits: params.digit_bits,
             digits: params.digits(),
-            window_bits: params.window_bits,
-            windows: params.windows(),
+            window_bits,
+            windows,
             weight_bits: settings.noise.weight_bits,
             activation_bits: settings.activation_bits,
             may_overflow_t: layer.can_wrap(),
             blocks: choice.shape.blocks,
             inputs: choice.shape.inputs,
             outputs: choice.shape.outputs,
-            galois_elements: plan.key_elements(),
+            galois_elements,
+            planes,
             cycles,
             bytes,
             link: json!({
                 "request_bytes": messages.request_bytes,
                 "reply_bytes": messages.reply_bytes,
-                "share_bytes": HEADER_BYTES + messages.answer_bits[0].div_ceil(8),
+                "share_bytes": HEADER_BYTES + share_bytes,
+                "hint_bytes": messages.hint_bytes,
                 "dropped_bits": messages.dropped_bits,
             }),
             weight_units: weights.units,

@@ -5,13 +5,14 @@ use cheetah_hdl::Run;
 use cheetah_io::folder::Staging;
 use cheetah_io::input::name;
 use cheetah_network::NamedLayer;
+use rand::Rng;
 use rand_chacha::ChaCha20Rng;
 
 use super::describe::LayerEntry;
-use super::vectors::{self, bytes};
+use super::vectors::{self, bytes, program};
 use super::weights::WeightSource;
 use crate::chip::Chip;
-use crate::exchange::PlannedLayer;
+use crate::exchange::{Hints, PlannedLayer, Served};
 use crate::tune::Choice;
 
 /// A layer that is to be compiled.
@@ -27,12 +28,40 @@ fn slot_word(index: Option<usize>) -> u64 {
     index.map_or(u64::MAX, |index| index as u64)
 }
 
+/// The files that tell a client where each value is.
+fn tables(chip: &dyn Chip, layer: &Served) -> Result<Vec<(&'static str, Vec<u8>)>> {
+    Ok(match layer {
+        Served::Slots(layer) => vec![
+            ("input_slots", bytes(layer.plan.input_slots().map(slot_word))),
+            ("output_slots", bytes(layer.plan.output_slots().map(slot_word))),
+            ("output_factors", bytes(layer.plan.output_factors())),
+        ],
+        Served::Hinted { model, hint } => vec![
+            ("input_slots", bytes(model.plan().input_slots().map(slot_word))),
+            ("output_slots", bytes(model.plan().output_slots().map(slot_word))),
+            ("share_order", bytes(program(chip, model)?.order().map(|index| index as u64))),
+            ("hint", hint.clone()),
+        ],
+    })
+}
+
 impl ProgramLayer {
     /// Close to the size of its files. It leaves out the few words that open each record.
     pub fn file_bytes(&self) -> u64 {
         let Choice { shape, params, .. } = self.planned.choice;
         let layer = &self.planned.named.shape;
         let commands = self.run.traffic.weights + self.run.traffic.control;
+        if let Some(sizes) = self.planned.choice.packing.planes() {
+            let [inputs, outputs] =
+                [sizes.channels * sizes.channel_words(), sizes.filters * sizes.outputs()];
+            let tables = sizes.blocks * (inputs + 2 * outputs + sizes.n);
+            let tensors = layer.weight_len() + 2 * layer.input_len() + layer.output_len();
+            let lines = (sizes.fan_in() + sizes.n / 4) * sizes.filters;
+            let messages = self.planned.messages.bytes() + self.planned.messages.hint_bytes;
+            return (8 * (tables + tensors) + lines) as u64
+                + 8 * self.run.traffic.outputs
+                + messages;
+        }
         let slot_maps = shape.blocks * (shape.inputs / params.windows() + shape.outputs) + 1;
         let keys = 2 * shape.keys() * params.digits();
         let is_whole = self.planned.work.link.is_none();
@@ -46,13 +75,13 @@ impl ProgramLayer {
     pub fn write(
         &self,
         chip: &dyn Chip,
-        weights: WeightSource,
+        source: WeightSource,
         rng: &mut ChaCha20Rng,
         staging: &mut Staging,
     ) -> Result<LayerEntry> {
         let NamedLayer { name, shape, .. } = &self.planned.named;
         let bits = self.planned.settings.noise.weight_bits;
-        let weights = weights.of(self.index, shape, bits, rng)?;
+        let weights = source.of(self.index, shape, bits, rng)?;
         if weights.bias.is_none() {
             log::warn!(
                 "layer `{name}`: its bias is not one constant for each filter, so is left out"
@@ -61,16 +90,22 @@ impl ProgramLayer {
         if self.planned.can_wrap() {
             log::warn!("layer `{name}`: its sums can wrap, since the model sets its `plain_bits`");
         }
-        let layer = self.planned.served(&weights.integers);
-        let plan = layer.plan;
-        let mut files = vec![
-            ("input_slots", bytes(plan.input_slots().map(slot_word))),
-            ("output_slots", bytes(plan.output_slots().map(slot_word))),
-            ("output_factors", bytes(plan.output_factors())),
-            ("weights", bytes(layer.weights.iter().map(|&w| i64::from(w).cast_unsigned()))),
-        ];
+        // Whoever knew the secret behind a hint could test guesses of the weights.
+        let hints = if source.are_trained() { Hints::Kept } else { Hints::Seeded(rng.random()) };
+        let layer = self.planned.served(&weights.integers, hints)?;
+        let mut files = tables(chip, &layer)?;
+        files.push((
+            "weights",
+            bytes(weights.integers.iter().map(|&w| i64::from(w).cast_unsigned())),
+        ));
         files.push(("commands", bytes(chip.stream_file(&layer)?)));
-        files.extend(vectors::of(&layer, self.planned.settings.activation_bits, rng)?);
+        files.extend(vectors::of(
+            chip,
+            &layer,
+            &weights.integers,
+            self.planned.settings.activation_bits,
+            rng,
+        )?);
         let folder = format!("{}-{}", self.index, name::file(name));
         for (name, file) in &files {
             staging.add(format!("{folder}/{name}.bin"), file)?;

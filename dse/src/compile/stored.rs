@@ -88,7 +88,7 @@ impl StoredLayer {
     fn read(self, program: &Path) -> Result<(NamedLayer, IntegerWeights)> {
         let shape = self.shape.layer();
         // This refuses sizes that are no layer.
-        Packing::all(&shape, AnySchedule::Coeff, 2048)?;
+        Packing::all(&shape, AnySchedule::Coeff, 16)?;
         let t: u64 =
             self.t.parse().ok().filter(|&t| t > 1).context("`t` must be a number above 1")?;
         let widths = [self.weight_bits, self.activation_bits];

@@ -17,6 +17,16 @@ pub struct Measured {
     pub noise_budget_bits: f64,
     pub request_bytes: usize,
     pub reply_bytes: usize,
+    #[serde(default)]
+    pub hint_bytes: usize,
+    /// To make the hint, or to find it in the cache.
+    #[serde(default)]
+    pub hint_seconds: f64,
+    /// In software, even where a chip runs too.
+    #[serde(default)]
+    pub client_seconds: f64,
+    #[serde(default)]
+    pub server_seconds: f64,
     pub cycles: Option<Cycles>,
     pub seconds: f64,
 }

@@ -22,7 +22,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha20Rng;
 
 use crate::chip::{self, Chip};
-use crate::exchange::{Engine, Exchange, GoldenModel, PlannedLayer};
+use crate::exchange::{Exchange, Hints, PlannedLayer};
 use crate::tune::{self, Choice, TuneSettings};
 use checkpoint::Cycles;
 pub use checkpoint::{Checkpoint, Measured};
@@ -202,16 +202,21 @@ impl Protocol<'_> {
         let start = Instant::now();
         let model = rtl.map(|rtl| rtl.chip.run(&planned.work)).transpose()?.map(|run| run.cycles);
         model.inspect(|cycles| log::info!("  about {cycles} cycles"));
-        let engine = rtl.map_or(&GoldenModel as &dyn Engine, |rtl| &rtl.simulation);
         let t = planned.choice.params.t;
         let read = |index, joined| [quantized.sum(index, joined, t), expected[index]];
-        let layer = planned.served(&quantized.weights);
+        let layer = planned.served(&quantized.weights, Hints::Kept)?;
+        let hint_seconds = start.elapsed().as_secs_f64();
         let rng = &mut ChaCha20Rng::from_os_rng();
-        let exchange = Exchange::run(engine, &layer, &quantized.input, read, rng)?;
+        let exchange =
+            Exchange::run(rtl.map(|rtl| &rtl.simulation), &layer, &quantized.input, read, rng)?;
         Ok(Measured {
             noise_budget_bits: exchange.noise_budget_bits,
             request_bytes: exchange.request.len(),
-            reply_bytes: exchange.answer.reply.len(),
+            reply_bytes: exchange.reply_bytes(),
+            hint_bytes: planned.messages.hint_bytes as usize,
+            hint_seconds,
+            client_seconds: exchange.seconds[0],
+            server_seconds: exchange.seconds[1],
             cycles: exchange.cycles.zip(model).map(|(rtl, model)| Cycles { rtl, model }),
             seconds: start.elapsed().as_secs_f64(),
         })

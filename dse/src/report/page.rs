@@ -46,11 +46,12 @@ fn opening(sweep: &Sweep, dir: &Path) -> String {
     });
     let link = format!(
         "<div class=\"card\">End to end<b>{} ms</b>on a link of {} Gbit/s</div>\
-         <div class=\"card\">Client link<b>{} MB</b>and {} MB of keys, once</div>",
+         <div class=\"card\">Client link<b>{} MB</b>and once, {} MB of keys and {} MB of hint</div>",
         short(chosen.end_to_end_ms),
         sweep.config.goal.link_gbits_per_s,
         short(chosen.client_mbytes),
         short(chosen.key_mbytes),
+        short(chosen.hint_mbytes),
     );
     let other = match paper(sweep) {
         Some(_) => "",
@@ -102,6 +103,7 @@ fn layers(summary: &Value) -> String {
             "keys MB" => traffic("Keys"),
             "outputs MB" => traffic("Outputs"),
             "client MB" => short(number(&layer["client_mbytes"])),
+            "hint MB" => short(number(&layer["hint_mbytes"])),
             "most time in" => longest.map_or("", |time| time.0),
         ]
     };

@@ -36,6 +36,7 @@ pub fn load_json(sweep: &Sweep, point: &Point, load: &Load) -> Map<String, Value
         ("io_gbytes_per_s", load.total_bytes() / ms / 1e6),
         ("client_mbytes", load.client_bytes / 1e6),
         ("key_mbytes", load.key_bytes / 1e6),
+        ("hint_mbytes", load.hint_bytes / 1e6),
         ("end_to_end_ms", ms + sweep.config.goal.link_ms(load.client_bytes / 1e6)),
     ];
     let mut object: Map<_, _> =

@@ -79,6 +79,7 @@ impl Sweep {
         row.insert("interpolated".into(), json!(chip.interpolated));
         row.insert("client_mbytes".into(), json!(point.client_mbytes));
         row.insert("key_mbytes".into(), json!(point.key_mbytes));
+        row.insert("hint_mbytes".into(), json!(point.hint_mbytes));
         row.insert("end_to_end_ms".into(), json!(point.end_to_end_ms));
         row.insert("may_overflow_t".into(), json!(point.may_overflow_t));
         let split_area = chip.split_area_mm2(self.config.node);
@@ -219,7 +220,10 @@ pub fn point(dir: &Path, id: &str) -> Result<(Design, f64)> {
             let field = serde_json::from_value(json!({axis.name(): scalar(&cell(column(axis))?)}));
             spec = spec.or(field.map_err(|error| anyhow!("{place}: {}: {error}", column(axis)))?);
         }
-        let design = Design::new(spec.stored()).with_context(|| place.clone())?;
+        let (design, mended) = Design::stored(spec).with_context(|| place.clone())?;
+        design
+            .changes(find("hint_mbytes").is_err(), &mended)
+            .inspect(|changes| log::warn!("{place}: {changes}"));
         let clock = cell("clock_mhz")?.replace(',', ".").parse::<f64>().ok();
         let clock = clock.filter(|clock| clock.is_finite() && *clock > 0.0);
         return Ok((design, clock.with_context(|| format!("{place}: clock_mhz must be above 0"))?));

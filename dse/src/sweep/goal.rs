@@ -19,6 +19,7 @@ pub struct Bounds {
     pub io_gbytes_per_s: Option<f64>,
     pub client_mbytes: Option<f64>,
     pub end_to_end_ms: Option<f64>,
+    pub hint_mbytes: Option<f64>,
 }
 
 /// It displays as a sentence calls it.
@@ -49,14 +50,29 @@ pub struct Goal {
 }
 
 impl Bounds {
-    pub const KEYS: [&str; 6] =
-        ["latency_ms", "power_w", "area_mm2", "io_gbytes_per_s", "client_mbytes", "end_to_end_ms"];
+    pub const KEYS: [&str; 7] = [
+        "latency_ms",
+        "power_w",
+        "area_mm2",
+        "io_gbytes_per_s",
+        "client_mbytes",
+        "end_to_end_ms",
+        "hint_mbytes",
+    ];
     /// What a sentence calls each.
-    pub const NAMES: [&str; 6] =
-        ["latency", "power", "area", "port bandwidth", "client's traffic", "end-to-end time"];
-    const UNITS: [&str; 6] = ["ms", "W", "mm²", "GB/s", "MB on the link", "ms end to end"];
+    pub const NAMES: [&str; 7] = [
+        "latency",
+        "power",
+        "area",
+        "port bandwidth",
+        "client's traffic",
+        "end-to-end time",
+        "hint",
+    ];
+    const UNITS: [&str; 7] =
+        ["ms", "W", "mm²", "GB/s", "MB on the link", "ms end to end", "MB of hint"];
 
-    pub fn values(&self) -> [Option<f64>; 6] {
+    pub fn values(&self) -> [Option<f64>; 7] {
         [
             self.latency_ms,
             self.power_w,
@@ -64,6 +80,7 @@ impl Bounds {
             self.io_gbytes_per_s,
             self.client_mbytes,
             self.end_to_end_ms,
+            self.hint_mbytes,
         ]
     }
 
@@ -76,6 +93,7 @@ impl Bounds {
             io_gbytes_per_s: self.io_gbytes_per_s.or(other.io_gbytes_per_s),
             client_mbytes: self.client_mbytes.or(other.client_mbytes),
             end_to_end_ms: self.end_to_end_ms.or(other.end_to_end_ms),
+            hint_mbytes: self.hint_mbytes.or(other.hint_mbytes),
         }
     }
 

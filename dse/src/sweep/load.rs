@@ -34,11 +34,11 @@ pub(super) fn by_part(figures: impl Iterator<Item = (Unit, f64)>) -> ByPart {
     let mut sums = ByPart::default();
     for (unit, figure) in figures {
         sums[match unit {
-            Unit::Multiply | Unit::Reduce | Unit::Shift => 0,
+            Unit::Multiply | Unit::Reduce => 0,
             Unit::Ntt | Unit::Intt | Unit::Twiddles => 1,
             Unit::Compose => 2,
             Unit::Swap | Unit::Decompose => 3,
-            Unit::Inputs | Unit::Unpack | Unit::Expand => 4,
+            Unit::Inputs | Unit::Unpack | Unit::Expand | Unit::Shift => 4,
             Unit::Weights | Unit::Keys => 5,
             Unit::Add | Unit::Outputs | Unit::Blind | Unit::Pack | Unit::Reply => 6,
             _ => 7,
@@ -59,6 +59,8 @@ pub struct Load {
     pub client_bytes: f64,
     /// Of the Galois keys that a client sends once.
     pub key_bytes: f64,
+    /// Of the hint, which it fetches once.
+    pub hint_bytes: f64,
     /// Layers whose sums can wrap.
     pub wrapping_layers: f64,
     /// All but leakage.
@@ -78,6 +80,7 @@ impl Load {
         self.rotations += times * other.rotations;
         self.client_bytes += times * other.client_bytes;
         self.key_bytes += other.key_bytes;
+        self.hint_bytes += times * other.hint_bytes;
         self.wrapping_layers += times * other.wrapping_layers;
         self
     }

@@ -58,6 +58,7 @@ impl LayerKind {
             rotations: run.rotations as f64,
             client_bytes: way.client_bytes,
             key_bytes: way.key_bytes,
+            hint_bytes: way.hint_bytes,
             wrapping_layers: self.settings.can_wrap(&self.shape, way.t()).into(),
             switching_j: by_part(priced.energy_j(run, f64::INFINITY)),
         }

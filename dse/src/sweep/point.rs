@@ -88,6 +88,8 @@ pub struct Point {
     pub client_mbytes: f64,
     /// The Galois keys, which a client sends once.
     pub key_mbytes: f64,
+    /// The hint, which a client fetches once for a model.
+    pub hint_mbytes: f64,
     /// The latency plus the link's time. The client's own work is left out.
     pub end_to_end_ms: f64,
     /// Whether a sum can pass t and decrypt to a wrong value. Only `plain_bits` can cause that.
@@ -124,6 +126,7 @@ impl Point {
             io_gbytes_per_s: highest(&|load| load.total_bytes() / 1e6),
             client_mbytes: rounded(client_mbytes),
             key_mbytes: rounded(all.key_bytes / 1e6),
+            hint_mbytes: rounded(all.hint_bytes / 1e6),
             end_to_end_ms: rounded(ms(&all) + link_ms(client_mbytes, link_gbits_per_s)),
             may_overflow_t: all.wrapping_layers > 0.0,
             port_gbytes_per_s: rounded(port_rate(&chip.design, clock_mhz)),
@@ -141,9 +144,17 @@ impl Point {
     }
 
     /// The figures that a limit can apply to.
-    pub(crate) fn bounded(&self) -> [f64; 6] {
+    pub(crate) fn bounded(&self) -> [f64; 7] {
         let [latency, power, area] = self.figures();
-        [latency, power, area, self.port_gbytes_per_s, self.client_mbytes, self.end_to_end_ms]
+        [
+            latency,
+            power,
+            area,
+            self.port_gbytes_per_s,
+            self.client_mbytes,
+            self.end_to_end_ms,
+            self.hint_mbytes,
+        ]
     }
 
     /// The three figures in which one point can beat another.
@@ -155,8 +166,13 @@ impl Point {
 /// The figures that a limit can apply to. The rate is the ports' peak.
 impl std::fmt::Display for Point {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let [latency, power, area, ports, client, end_to_end] = self.bounded().map(short);
+        let [latency, power, area, ports, client, end_to_end, hint] = self.bounded().map(short);
         write!(f, "{latency} ms, {power} W, {area} mm², {ports} GB/s, ")?;
-        write!(f, "{client} MB on the link, {end_to_end} ms end to end")
+        let hint = if self.hint_mbytes > 0.0 {
+            format!(" after a hint of {hint} MB")
+        } else {
+            String::new()
+        };
+        write!(f, "{client} MB on the link{hint}, {end_to_end} ms end to end")
     }
 }

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, PoisonError, RwLock};
 
 use cheetah_bfv::{AnySchedule, Messages, NoiseModel, Packing, Params, Shape, ntt_prime};
+use cheetah_hdl::Workload;
 
 use super::choice::{Choice, with_fewest_bytes};
 use super::ranges;
@@ -61,6 +62,11 @@ impl Alternative {
     ) -> Self {
         let (ladder, packed) = Default::default();
         Self { shape, packing, params, noise, ladder, messages: Some(messages), packed }
+    }
+
+    /// Its work under `schedule`, at its widest q.
+    pub fn workload(&self, schedule: AnySchedule) -> Workload {
+        Workload::of(&self.packing, &self.params, schedule)
     }
 
     /// The fewest digits that are safe when `chunk` terms are summed before a rotation.

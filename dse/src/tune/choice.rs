@@ -27,7 +27,7 @@ impl Choice {
         Self { packing, shape, params, chunk, budget: noise.budget(&packing, &params, chunk) }
     }
 
-    /// The plan that runs the layer.
+    /// The plan that runs a layer in slots.
     pub fn plan(&self) -> Result<Plan> {
         Ok(Plan::new(self.packing, self.params)?)
     }
@@ -39,8 +39,7 @@ impl Choice {
 
     /// Its work under `schedule`, on whole ciphertexts.
     pub fn workload(&self, schedule: AnySchedule) -> Workload {
-        let digits = if self.packing.in_coefficients() { 1 } else { self.params.digits() };
-        Workload::new(self.shape, digits, schedule)
+        Workload::of(&self.packing, &self.params, schedule)
     }
 
     /// Its request and its answer, at their smallest.
@@ -54,7 +53,7 @@ impl Choice {
 pub fn expect_seeded(noise: &NoiseModel) -> Result<(), Failed> {
     if noise.encryption == Encryption::Public {
         return Err(Failed(
-            "a packed link takes only seeded inputs, which need the secret key; set public_key to false"
+            "a packed link and the schedule `coeff` take only inputs that the secret key encrypts; set public_key to false"
                 .into(),
         ));
     }

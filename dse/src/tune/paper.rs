@@ -72,7 +72,7 @@ pub fn work(layer: &Layer, params: &Params) -> IntMults {
         digits: params.digits(),
         mults,
         rotations,
-        shifts: 0.0,
+        plain: 0.0,
         decompositions: rotations,
     }
 }

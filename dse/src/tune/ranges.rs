@@ -23,9 +23,12 @@ pub fn widest(
     settings: &TuneSettings,
     n: usize,
 ) -> Option<Params> {
-    let q = (2..=settings.q_bits(n)).rev().find_map(|bits| ntt_prime(bits, n).ok())?;
-    let plain = settings.plain(layer);
-    let t = if schedule.facts().in_coefficients { plain.power_of_two() } else { plain.modulus(n) }?;
+    let (plain, most) = (settings.plain(layer), settings.q_bits(n));
+    let (q, t) = if schedule.facts().in_coefficients {
+        (1 << most, plain.power_of_two().filter(|t| t.ilog2() < most)?)
+    } else {
+        ((2..=most).rev().find_map(|bits| ntt_prime(bits, n).ok())?, plain.modulus(n)?)
+    };
     Some(Params { n, q, t, window_bits: t.ilog2() + 1, digit_bits: q.ilog2() + 1 })
 }
 
@@ -56,6 +59,12 @@ pub fn packings(
     least_growth_base: u64,
 ) -> anyhow::Result<Vec<Packing>> {
     let mut packings = Packing::all(layer, schedule, n)?;
+    if schedule.facts().in_coefficients {
+        return Ok(packings
+            .into_iter()
+            .map(|packing| packing.with_weight_bits(settings.noise.weight_bits))
+            .collect());
+    }
     let plain = packings.first().map_or(0, |packing| packing.shape(1).exchanged());
     let extra = (settings.max_growth - 1.0).max(0.0) * plain.max(least_growth_base) as f64;
     packings.retain(|packing| packing.shape(1).exchanged() as f64 <= plain as f64 + extra);
@@ -94,7 +103,7 @@ pub fn misfit(
     };
     if widest(layer, schedule, settings, n).is_none() {
         return format!(
-            "no primes t and q fit in {} bits at n = {n}; narrow the plaintext or widen q",
+            "no t and q fit in {} bits at n = {n}; narrow the plaintext or widen q",
             settings.q_bits(n)
         );
     }

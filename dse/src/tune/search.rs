@@ -33,7 +33,7 @@ pub fn alternatives(
 }
 
 /// The choice with the fewest integer multiplications, at the schedule's own chunk size.
-/// In coefficients, the bytes on the client's link count too.
+/// In coefficients, it has the fewest bytes.
 pub fn best(layer: &Layer, schedule: AnySchedule, settings: &TuneSettings) -> Result<Choice> {
     best_with(Sharing::Shared, layer, schedule, settings)
 }

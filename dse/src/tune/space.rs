@@ -53,10 +53,10 @@ impl SearchSpace {
             }
             for (packing, q_bits) in iproduct!(packings, widest.window_bits + 1..=widest.digit_bits)
             {
-                // A plan in coefficients cuts no digits.
-                let digits = if schedule.facts().in_coefficients { 1 } else { usize::MAX };
+                // A plan in coefficients cuts no digits, and its windows are fixed.
+                let cuts = if schedule.facts().in_coefficients { 1 } else { usize::MAX };
                 for (window_bits, digit_bits) in
-                    iproduct!(widths(widest.window_bits), widths(q_bits).take(digits))
+                    iproduct!(widths(widest.window_bits).take(cuts), widths(q_bits).take(cuts))
                 {
                     let params = Params {
                         q: widest.q >> (widest.digit_bits - q_bits),

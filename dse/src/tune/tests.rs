@@ -95,33 +95,14 @@ fn pruning_finds_what_exhaustive_search_finds() {
 }
 
 #[test]
-fn pruning_in_coefficients_finds_what_exhaustive_search_finds() {
-    let schedule = AnySchedule::Coeff;
-    let settings = TuneSettings { max_n: 4096, ..TuneSettings::default() };
-    let cost = |choice: Choice| {
-        let messages = settings.noise.messages(&choice.packing, &choice.params, choice.chunk)?;
-        Some(messages.bytes() as f64 * choice.work().int_mults())
-    };
-    for layer in [conv(14, [96, 40], 3), conv(70, [3, 8], 5), conv(7, [512, 100], 1)] {
-        let found = best(&layer, schedule, &settings).unwrap();
-        let mut least = f64::INFINITY;
-        for (n, bits) in iproduct!([2048, 4096], 35..=53) {
-            let params = Params { n, q: ntt_prime(bits, n).unwrap(), ..found.params };
-            for packing in ranges::packings(&layer, schedule, &settings, n, 0).unwrap() {
-                let other = Choice { packing, params, chunk: usize::MAX, ..found };
-                least = cost(other).map_or(least, |cost| cost.min(least));
-            }
-        }
-        assert_eq!(cost(found), Some(least));
-    }
-}
-
-#[test]
 fn wide_weights_take_windows_in_coefficients() {
     let mut settings = TuneSettings { activation_bits: 16, ..TuneSettings::default() };
     settings.noise.weight_bits = 16;
     let choice = best(&conv(7, [64, 4], 3), AnySchedule::Coeff, &settings).unwrap();
-    assert!(choice.params.t == 1 << 41 && choice.params.windows() > 1, "{choice:?}");
+    assert!(
+        choice.params.t == 1 << 41 && choice.packing.windows(&choice.params) == (3, 7),
+        "{choice:?}"
+    );
 }
 
 /// One narrow weight adds far less noise than re-randomizing does.

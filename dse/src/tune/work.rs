@@ -1,6 +1,7 @@
 //! The paper's cost of homomorphic operations, in integer multiplications.
 
 use cheetah_bfv::{Packing, Params, Shape};
+use cheetah_hdl::server::DIGITS;
 
 /// Integer multiplications of a modular one, by Barrett's method.
 const BARRETT: f64 = 5.0;
@@ -25,8 +26,8 @@ pub struct IntMults {
     pub digits: usize,
     pub mults: f64,
     pub rotations: f64,
-    /// Each costs as much as one of `mults`.
-    pub shifts: f64,
+    /// Products of a word and a weight of 8 bits, or four taps of a blind. Only `coeff` has them.
+    pub plain: f64,
     /// Splits into digits, each one INTT and an NTT for each digit. Hoisted rotations share one.
     pub decompositions: f64,
 }
@@ -39,10 +40,12 @@ impl IntMults {
         chunk: usize,
     ) -> Self {
         let work = Self::with(sharing, &packing.shape(params.windows()), params.digits(), chunk);
-        if packing.in_coefficients() {
-            Self { rotations: 0.0, shifts: work.rotations, decompositions: 0.0, ..work }
-        } else {
-            work
+        let Some(sizes) = packing.planes() else { return work };
+        let terms = (sizes.fan_in() + sizes.n / DIGITS) as f64;
+        Self {
+            mults: 0.0,
+            plain: terms * (sizes.blocks * sizes.outputs()) as f64 * sizes.filters as f64,
+            ..work
         }
     }
 
@@ -62,14 +65,14 @@ impl IntMults {
             digits,
             mults: counts.mults as f64,
             rotations: early + late,
-            shifts: 0.0,
+            plain: 0.0,
             decompositions: splits + late,
         }
     }
 
-    /// Integer multiplications in HE_Mult and in shifts.
+    /// Integer multiplications in HE_Mult, and plain ones.
     pub fn multiplying(&self) -> f64 {
-        (self.mults + self.shifts) * 2.0 * self.n as f64 * BARRETT
+        self.mults * 2.0 * self.n as f64 * BARRETT + self.plain
     }
 
     /// Integer multiplications in HE_Rotate, its transforms included.

@@ -61,6 +61,9 @@ fn can_be_built(&Arithmetic { q_bits, ii, pipeline, .. }: &Arithmetic) -> bool {
 
 fn of_forms(forms: &[Arithmetic]) -> Vec<Cell> {
     let cells = iproduct!(forms, CellKind::ALL).map(|(&form, &kind)| Cell::new(kind, form));
+    let plain = forms.iter().filter(|form| (form.ii, form.pipeline) == (1, 1));
+    let cells =
+        iproduct!(plain, CellKind::DOTS).map(|(&form, &kind)| Cell::new(kind, form)).chain(cells);
     let probes = Glue::ALL.iter().map(|&glue| Cell::probe(glue));
     cells.chain(probes).unique().collect()
 }

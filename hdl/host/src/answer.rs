@@ -5,10 +5,9 @@ use cheetah_hdl::{Design, Workload, WorkloadError};
 
 use crate::accelerator::Driver;
 use crate::error::{Error, Result};
-use crate::server::Program;
 use crate::stream::Transport;
 
-/// All that the server knows of a layer.
+/// All that the server knows of a layer in slots.
 #[derive(Debug, Clone, Copy)]
 pub struct ServedLayer<'a> {
     /// What client and server agree on.
@@ -24,7 +23,7 @@ pub struct ServedLayer<'a> {
 }
 
 impl ServedLayer<'_> {
-    /// The answer to `request` from the chip `design` at the end of `transport`.
+    /// The answer to `request` from the accelerator `design` at the end of `transport`.
     ///
     /// All its randomness comes from `seed`, which must be secret, and new for each call.
     pub fn answer<T: Transport>(
@@ -34,7 +33,7 @@ impl ServedLayer<'_> {
         request: &[u8],
         seed: &[u8; 32],
     ) -> Result<Answer, T::Error> {
-        let Self { plan, work, messages, weights, .. } = self;
+        let Self { plan, work, weights, .. } = self;
         match design {
             Design::Accelerator(chip) if work.link.is_none() => {
                 self.around(request, seed, |Request { inputs, keys, .. }| {
@@ -44,9 +43,7 @@ impl ServedLayer<'_> {
             Design::Accelerator(chip) => {
                 Driver::new(chip, transport).serve(plan, work, weights, request, seed)
             }
-            Design::Server(chip) => {
-                Program::new(chip, plan, messages, weights)?.serve(transport, request, seed)
-            }
+            Design::Server(_) => Err(Error::from(WorkloadError::NotServed).into()),
             Design::Standalone(part) => {
                 Err(Error::from(WorkloadError::Kernel { kernel: part.kernel }).into())
             }

@@ -53,8 +53,8 @@
 //! }
 //! ```
 //!
-//! That works on either chip. Below it, a [`Driver`] gives an accelerator its commands, and a
-//! [`Program`] makes the stream of a server.
+//! That is for an accelerator, which gets its commands from a [`Driver`]. On a server chip,
+//! [`Program::serve`] takes the same transport.
 
 pub mod accelerator;
 mod answer;

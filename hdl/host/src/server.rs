@@ -1,221 +1,198 @@
-//! The stream of a layer for a server chip, and the way back from its beats to the answer.
+//! The stream of a layer for a server chip, and the way back from its beats to the server's share.
 
-use cheetah_bfv::wire::HEADER_BYTES;
-use cheetah_bfv::{Answer, AnySchedule, Messages, Plan, Weights};
-use cheetah_hdl::blocks::Settings;
-use cheetah_hdl::server::{Geometry, HEADER_WORDS, HeaderField as Field, LEAST_WIDTH};
+use cheetah_bfv::hint::TAG_BYTES;
+use cheetah_bfv::wire::{HEADER_BYTES, hinted_headers};
+use cheetah_bfv::{HintModel, HintPlan, ServerShare};
+use cheetah_hdl::server::{DIGITS, HeaderField as Field, KEY_BIT, Walk};
 use cheetah_hdl::stream_file::Record;
-use cheetah_hdl::{Server, Widths, Workload};
-use itertools::iproduct;
+use cheetah_hdl::{Server, Workload};
+use itertools::{Itertools, iproduct};
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
 use crate::stream::{Commands, Stream, Transport};
-use crate::stream_file::StreamFile;
-use crate::wire::{AnswerSizes, SEED_BYTES, body, packed, twiddles};
+use crate::stream_file::{StreamFile, word};
 
-/// All that a server chip needs for one layer, but the client's request and a seed.
+/// All that a server chip needs for one layer, but the client's request.
 ///
-/// It depends only on the model and the design, so it is made once and serves every inference.
-#[derive(Debug, Clone)]
-pub struct Program {
-    design: Server,
+/// It depends only on the model and the design, so it is made once and serves every inference. It
+/// holds the weights and their blinds, and is as secret as they are.
+pub struct Program<'a> {
+    plan: &'a HintPlan,
+    walk: Walk,
     header: Vec<u8>,
-    tables: Vec<u8>,
-    /// For each block.
-    marks: Vec<Vec<u8>>,
-    /// For each block, or one for all.
-    weights: Vec<Vec<u8>>,
-    /// Of a seed and its c0.
-    seeded_bytes: usize,
-    inputs: usize,
-    q: u64,
-    answer: AnswerSizes,
+    tag: Vec<u8>,
+    /// The lines of each group of filters.
+    groups: Vec<Vec<u8>>,
 }
 
-/// Row by row: what the share has of each output of a block but the last, and of that.
-fn marks(p: &Server, plan: &Plan, block: usize) -> Vec<u8> {
-    let mut bits = vec![0; 2 * p.n];
-    for (half, output) in [0, plan.shape().outputs - 1].into_iter().enumerate() {
-        for at in plan.useful_coefficients(block, output) {
-            bits[(2 * (at / p.stream_words) + half) * p.stream_words + at % p.stream_words] = 1;
-        }
-    }
-    packed(bits, 1)
+fn header(walk: &Walk, tag: &[u8]) -> Result<Vec<u8>> {
+    let (sizes, chip) = (walk.work.sizes, &walk.chip);
+    let values = [
+        (Field::TAG, word(tag) as usize),
+        (Field::BEATS, walk.beats() as usize),
+        (Field::WIDTH, walk.work.q_bits as usize),
+        (Field::WORD_BYTES, walk.word_bytes),
+        (Field::STREAMS, walk.streams.into()),
+        (Field::LAST_BLOCK, sizes.blocks - 1),
+        (Field::LAST_CHANNEL, sizes.channels - 1),
+        (Field::LAST_WORD, sizes.channel_words() - 1),
+        (Field::LAST_GROUP, walk.groups - 1),
+        (Field::LAST_FILTER, (sizes.filters - 1) % chip.pes),
+        (Field::LAST_LINE, walk.lines - 1),
+        (Field::LAST_PLACE, sizes.span() - 1),
+        (Field::LAST_COLUMN, sizes.columns - 1),
+        (Field::GAP, sizes.pitch - sizes.columns),
+    ];
+    let words =
+        Field::encode(&values.map(|(field, value)| (field, value as u64)), chip.spec().identity());
+    let too_large = |field: Field| {
+        Error::Unfit(format!("the layer is too large for a header's `{}`; split it", field.name))
+    };
+    Ok(words.map_err(too_large)?.into_iter().flat_map(u64::to_le_bytes).collect())
 }
 
-/// The lines of one group of outputs. A PE or a MAC unit with no work gets zeros.
-fn lines<W: Copy + Into<i64> + Sync>(
-    p: &Server,
-    plan: &Plan,
-    weights: &Weights<W>,
-    [block, first]: [usize; 2],
-) -> Vec<u8> {
-    let shape = plan.shape();
-    let line_words = Geometry::of(p).line_words;
-    let slots = shape.inputs.div_ceil(p.macs);
-    let in_plane = shape.input_rotations * slots * line_words;
-    let mut words = vec![0; shape.weight_words * in_plane];
-    let pes = 0..p.pes.min(shape.outputs - first);
-    for (pe, shift, input) in iproduct!(pes, 0..shape.input_rotations, 0..shape.inputs) {
-        let at = (shift * slots + input / p.macs) * line_words + pe * p.macs + input % p.macs;
-        let own = weights.words(block, first + pe, 0, shift * shape.inputs + input);
-        own.into_iter().enumerate().for_each(|(plane, word)| words[plane * in_plane + at] = word);
+/// The lines of one group. A filter has zeros over the channels that it does not read.
+fn lines(walk: &Walk, model: &HintModel, group: usize) -> Vec<u8> {
+    let (macs, taps) = (walk.chip.macs, walk.work.sizes.taps);
+    let mut bytes = Vec::with_capacity(walk.lines * walk.line_bytes(group));
+    let (slots, offsets) = (walk.slots_of(group), model.plan().offsets());
+    let filters = walk
+        .filters(group)
+        .map(|filter| (model.filter(filter), walk.channels(filter)))
+        .collect_vec();
+    for (slot, tap) in iproduct!((slots.start..).take(walk.slots), 0..taps) {
+        let row = walk.key_rows + slot.min(slots.end - 1) * walk.channel_rows;
+        bytes.extend(((row * walk.chip.stream_words + offsets[tap]) as u32).to_le_bytes());
+        for (weights, own) in &filters {
+            let weight = |channel| {
+                if own.contains(&channel) { weights[(channel - own.start) * taps + tap] } else { 0 }
+            };
+            bytes.extend((slot * macs..).take(macs).map(weight).map(i8::cast_unsigned));
+        }
     }
-    packed(words, plan.context().ring().modulus().bits())
+    let blinds = walk.filters(group).map(|filter| model.blind(filter)).collect_vec();
+    for first in (0..walk.chip.n).step_by(DIGITS * macs) {
+        bytes.extend((first as u32 | 1 << KEY_BIT).to_le_bytes());
+        let fours = blinds.iter().flat_map(|blind| blind[first..].chunks(DIGITS).take(macs));
+        bytes.extend(fours.map(|taps| {
+            taps.iter().rev().fold(0, |byte, tap| byte << 2 | tap.cast_unsigned() & 3)
+        }));
+    }
+    bytes
 }
 
-impl Program {
-    /// The program of `plan` with the weights `tensor`, for replies as in `messages`.
-    pub fn new<W: Copy + Into<i64> + Sync>(
-        design: &Server,
-        plan: &Plan,
-        messages: &Messages,
-        tensor: &[W],
-    ) -> Result<Self> {
-        let p = design;
-        let shape = plan.shape();
-        let params = plan.context().params();
-        let width = plan.context().ring().modulus().bits();
-        let schedule =
-            if plan.packing().in_coefficients() { AnySchedule::Coeff } else { AnySchedule::Pa };
-        design.run(&Workload::new(shape, 1, schedule).through_link(&params, messages))?;
-        if (width as usize) < LEAST_WIDTH {
-            let least = format!("a server needs at least {LEAST_WIDTH}");
-            return Err(Error::Unfit(format!("q has {width} bits, but {least}")));
+impl<'a> Program<'a> {
+    /// That of `model` on `chip`.
+    pub fn new(chip: &Server, model: &HintModel<'a>) -> Result<Self> {
+        let plan = model.plan();
+        let walk = Walk::new(chip, &Workload::hinted(plan))?;
+        let tag = model.name()[..TAG_BYTES].to_vec();
+        let groups =
+            (0..walk.groups).into_par_iter().map(|group| lines(&walk, model, group)).collect();
+        Ok(Self { plan, walk, header: header(&walk, &tag)?, tag, groups })
+    }
+
+    /// Each run of lines that follows a block of the request, by the number of its group.
+    fn runs(&self) -> impl Iterator<Item = usize> {
+        (0..self.walk.groups).flat_map(|group| std::iter::repeat_n(group, self.walk.repeats()))
+    }
+
+    /// The words that the chip sends back.
+    fn share_words(&self) -> usize {
+        self.walk.share_beats() as usize * self.walk.chip.out_words
+    }
+
+    /// The stream for one `request`. The chip checks that it was made for this hint.
+    pub fn commands(&self, request: &[u8]) -> Result<Commands> {
+        let mut bytes = self.header.clone();
+        for block in self.plan.blocks(request)? {
+            bytes.extend_from_slice(block);
+            self.runs().for_each(|group| bytes.extend_from_slice(&self.groups[group]));
         }
-        let weights = plan.weights(tensor)?;
-        let of_block = |block| {
-            let groups = (0..shape.outputs).into_par_iter().step_by(p.pes);
-            groups
-                .map(|first| lines(p, plan, &weights, [block, first]))
-                .collect::<Vec<_>>()
-                .concat()
-        };
-        let distinct = if shape.shared_weights { 1 } else { shape.blocks };
-        let monomials = plan.input_monomials().iter().flat_map(|monomial| monomial.words());
-        let tables = twiddles(&p.link_sizes(), plan.context().ring()).into_iter();
-        let mut program = Self {
-            design: *design,
-            header: Vec::new(),
-            tables: packed(tables.chain(monomials.copied()), width),
-            marks: (0..shape.blocks).map(|block| marks(p, plan, block)).collect(),
-            weights: (0..distinct).map(of_block).collect(),
-            seeded_bytes: SEED_BYTES + p.n * width as usize / 8,
-            inputs: shape.inputs,
-            q: params.q,
-            answer: AnswerSizes::new(&p.link_sizes(), Widths::new(&params, messages)),
-        };
-        program.header = program.encode_header(plan)?;
-        Ok(program)
+        bytes.extend_from_slice(&self.tag);
+        let bus_words = self.walk.chip.bus_words;
+        bytes.resize(bytes.len().next_multiple_of(8 * bus_words), 0);
+        Ok(Commands {
+            stream: Stream::of_bytes(&bytes, bus_words),
+            bus_words,
+            reply_words: 0,
+            share_words: self.share_words(),
+        })
     }
 
-    fn encode_header(&self, plan: &Plan) -> Result<Vec<u8>> {
-        let p = &self.design;
-        let shape = plan.shape();
-        let params = plan.context().params();
-        let settings = Settings { q_bits: p.q_bits, n: p.n, q: params.q, digit_bits: 1 };
-        let [last_input, last_output] = [shape.inputs - 1, shape.outputs - 1];
-        let counts = [
-            (Field::WIDTH, settings.bits()),
-            (Field::DROPPED0, self.answer.dropped_bits[0] as usize),
-            (Field::DROPPED1, self.answer.dropped_bits[1] as usize),
-            (Field::PLANE_BITS, (p.n / shape.weight_words).ilog2() as usize),
-            (Field::LAST_SHIFT, shape.input_rotations - 1),
-            (Field::LAST_SLOT, last_input / p.macs),
-            (Field::LAST_MAC, last_input % p.macs),
-            (Field::LAST_PE, last_output % p.pes),
-            (Field::LAST_GROUP, last_output / p.pes),
-            (Field::LAST_BLOCK, shape.blocks - 1),
-            (Field::BEATS, self.stream_bytes() / self.beat_bytes()),
-        ];
-        let mut values = counts.map(|(field, count)| (field, count as u128)).to_vec();
-        let wide_mu = settings.port("wide_mu_i").unwrap_or_default();
-        values.extend([(Field::Q, params.q.into()), (Field::WIDE_MU, wide_mu)]);
-        let words = Field::encode(&values, p.spec().identity()).map_err(|field| {
-            Error::Unfit(format!(
-                "the layer's `{}` does not fit a header; split the layer",
-                field.name
-            ))
-        })?;
-        Ok(words.into_iter().flat_map(u64::to_le_bytes).collect())
+    /// For each word that the chip sends: its number in a [`ServerShare`].
+    pub fn order(&self) -> impl Iterator<Item = usize> {
+        let sizes = self.walk.work.sizes;
+        let places = iproduct!(0..sizes.blocks, 0..self.walk.groups, 0..sizes.outputs());
+        places.flat_map(move |(block, group, output)| {
+            self.walk
+                .filters(group)
+                .map(move |filter| (block * sizes.filters + filter) * sizes.outputs() + output)
+        })
     }
 
-    fn beat_bytes(&self) -> usize {
-        8 * self.design.bus_words
+    /// Bytes of a word that the chip sends.
+    pub fn word_bytes(&self) -> usize {
+        self.walk.word_bytes
     }
 
-    fn weights_of(&self, block: usize) -> &[u8] {
-        &self.weights[block % self.weights.len()]
+    /// The message that a driver makes of what the chip sends for this `share`.
+    pub fn message(&self, share: &ServerShare) -> Vec<u8> {
+        let bytes =
+            |index: usize| share.0[index].to_le_bytes().into_iter().skip(8 - self.word_bytes());
+        hinted_headers()[1].iter().copied().chain(self.order().flat_map(bytes)).collect()
     }
 
-    /// The bytes of a request, without its header.
-    fn request_bytes(&self) -> usize {
-        (1 + self.marks.len() * self.inputs) * self.seeded_bytes
-    }
-
-    /// The length of [`Self::stream`].
-    pub fn stream_bytes(&self) -> usize {
-        let blocks = self.marks.len() * (self.marks[0].len() + self.weights[0].len());
-        let opening = 8 * HEADER_WORDS + SEED_BYTES + self.tables.len();
-        (opening + blocks + self.request_bytes()).next_multiple_of(self.beat_bytes())
-    }
-
-    /// The bytes for `s_axis`, with `tlast` on their last beat.
-    ///
-    /// `request` is that of [`Plan::write_request`]. `seed` must be secret, and new for each call.
-    pub fn stream(&self, request: &[u8], seed: &[u8; 32]) -> Result<Vec<u8>> {
-        let body = body(request, self.request_bytes())?;
-        let (key, inputs) = body.split_at(self.seeded_bytes);
-        let mut stream = [&self.header[..], seed, &self.tables, key].concat();
-        for (block, inputs) in inputs.chunks(self.inputs * self.seeded_bytes).enumerate() {
-            for part in [&self.marks[block], inputs, self.weights_of(block)] {
-                stream.extend_from_slice(part);
-            }
-        }
-        stream.resize(self.stream_bytes(), 0);
-        Ok(stream)
-    }
-
-    /// The trip that sends [`Self::stream`].
-    pub fn commands(&self, request: &[u8], seed: &[u8; 32]) -> Result<Commands> {
-        let bus_words = self.design.bus_words;
-        let stream = Stream::of_bytes(&self.stream(request, seed)?, bus_words);
-        let [share_words, reply_words] = self.answer.words;
-        Ok(Commands { stream, bus_words, reply_words, share_words })
-    }
-
-    /// The answer to `request` from the chip at the end of `transport`. See [`Self::stream`].
+    /// The share of `request`, from the chip at the end of `transport`.
     pub fn serve<T: Transport>(
         &self,
         transport: &mut T,
         request: &[u8],
-        seed: &[u8; 32],
-    ) -> Result<Answer, T::Error> {
-        Ok(self.answer.answer(&transport.exchange(self.commands(request, seed)?)?)?)
+    ) -> Result<ServerShare, T::Error> {
+        let words = transport.exchange(self.commands(request)?)?.share;
+        if words.len() != self.share_words() {
+            return Err(Error::Reply { found: words.len(), expected: self.share_words() }.into());
+        }
+        let bytes = words.into_iter().flat_map(u64::to_le_bytes).collect_vec();
+        let mut share = vec![0; self.walk.share_bytes() as usize / self.word_bytes()];
+        for (index, bytes) in self.order().zip(bytes.chunks(self.word_bytes())) {
+            share[index] = word(bytes) << (64 - 8 * self.word_bytes());
+        }
+        Ok(ServerShare(share))
     }
 
-    /// The words of the stream file with which the C driver sends the same.
+    /// The words of the stream file with which the C driver runs it.
     pub fn stream_file(&self) -> Vec<u64> {
+        let (sizes, block_bytes) = (self.walk.work.sizes, self.plan.block_bytes() as u64);
+        let [request, share] = hinted_headers().map(|header| word(&header));
+        let mut messages = vec![request, HEADER_BYTES + sizes.blocks as u64 * block_bytes, 0, 0, 0];
+        messages.extend([share, HEADER_BYTES + self.walk.share_bytes(), self.share_words() as u64]);
+        let widths = [self.plan.q_bits(), self.plan.t_bits()].map(|bits| bits as usize);
+        let runs = [
+            sizes.blocks,
+            sizes.key_words(),
+            sizes.channels,
+            sizes.channel_words(),
+            self.plan.windows(),
+        ];
+        messages.extend(widths.into_iter().chain(runs).map(|count| count as u64));
+
         let mut file = StreamFile::new();
-        let [key, inputs] = [1, self.inputs].map(|count| (count * self.seeded_bytes) as u64);
-        file.messages(HEADER_BYTES as usize + self.request_bytes(), self.answer);
+        file.record(Record::Messages, &messages, false);
         file.record(Record::Answer, &[], false);
         file.bytes(&self.header, false);
-        file.record(Record::Seed, &[], false);
-        file.bytes(&self.tables, false);
-        file.record(Record::Request, &[HEADER_BYTES, key], false);
-        let mut first_weights = 0;
-        for (block, marks) in self.marks.iter().enumerate() {
-            let last = block + 1 == self.marks.len();
-            file.bytes(marks, false);
-            let first = HEADER_BYTES + key + block as u64 * inputs;
-            file.record(Record::Request, &[first, inputs], false);
-            match self.weights.get(block) {
-                Some(own) => first_weights = file.bytes(own, last),
-                None => file.record(Record::Again, &[first_weights], last),
+        let mut starts = Vec::new();
+        for block in 0..sizes.blocks as u64 {
+            file.record(Record::Request, &[HEADER_BYTES + block * block_bytes, block_bytes], false);
+            for group in self.runs() {
+                match starts.get(group) {
+                    Some(&start) => file.record(Record::Again, &[start], false),
+                    None => starts.push(file.bytes(&self.groups[group], false)),
+                }
             }
         }
-        file.finish(&self.design.spec(), [self.design.n, 1], self.q)
+        file.bytes(&self.tag, true);
+        file.finish(&self.walk.chip.spec(), [sizes.n, 1], self.plan.params().q)
     }
 }

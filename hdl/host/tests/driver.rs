@@ -103,15 +103,9 @@ fn least_layer() -> (Plan, Workload) {
 fn a_plan_in_coefficients_is_refused() {
     let layer = Layer::Dense(Dense { inputs: 1, outputs: 1, rows: 1 });
     let packing = Packing::all(&layer, AnySchedule::Coeff, N).unwrap()[0];
-    let plan =
-        Plan::new(packing, Params { n: N, q: Q, t: 4, window_bits: 3, digit_bits: 4 }).unwrap();
-    let design = pe();
-    let work = Workload::new(plan.shape(), 2, AnySchedule::Coeff);
-    assert_eq!(design.run(&work).err(), Some(cheetah_hdl::WorkloadError::InCoefficients));
-    let work = Workload::new(plan.shape(), 2, AnySchedule::Pa);
-    let mut tape = Tape::default();
-    let run = Driver::new(&design, &mut tape).layer(&plan, &work, &[1i8], &[], &[]);
-    assert!(run.unwrap_err().to_string().contains("in coefficients"));
+    let params = Params { n: N, q: 1 << 20, t: 4, window_bits: 3, digit_bits: 4 };
+    let work = Workload::of(&packing, &params, AnySchedule::Coeff);
+    assert_eq!(pe().run(&work).err(), Some(cheetah_hdl::WorkloadError::InCoefficients));
 }
 
 #[test]

@@ -164,7 +164,6 @@ impl Accelerator {
             bus_words: self.bus_words,
             out_words: self.out_words,
             shortest_read: self.stream_words,
-            in_server: false,
         }
     }
 }

@@ -107,6 +107,8 @@ impl<'m> Inlet<'m> {
 /// The stream out of the module.
 #[derive(Clone, Copy)]
 pub(crate) struct Outlet<'m> {
+    /// What the names of its ports start with.
+    name: &'static str,
     ports: Ports,
     /// The ready of its register slice or skid buffer. With neither, it has no bits.
     slice_ready: Sig<'m>,
@@ -131,16 +133,25 @@ impl<'m> Offer<'m> {
 
 impl<'m> Outlet<'m> {
     pub fn new(m: &'m Builder, ports: Ports) -> Self {
-        Self { ports, slice_ready: m.later("out_ready", usize::from(ports != Ports::Direct)) }
+        Self {
+            name: "m_axis",
+            ports,
+            slice_ready: m.later("out_ready", usize::from(ports != Ports::Direct)),
+        }
+    }
+
+    /// One that is `m_share`.
+    pub fn for_share(m: &'m Builder, ports: Ports) -> Self {
+        Self { name: "m_share", ..Self::new(m, ports) }
     }
 
     /// One for [`Self::drive_both`].
     pub fn forked(m: &'m Builder, ports: Ports) -> Self {
-        Self { ports, slice_ready: m.later("out_ready", 1) }
+        Self { name: "m_axis", ports, slice_ready: m.later("out_ready", 1) }
     }
 
     fn port_ready(self) -> Sig<'m> {
-        self.slice_ready.builder().input("m_axis_tready", 1, "")
+        self.slice_ready.builder().input(&format!("{}_tready", self.name), 1, "")
     }
 
     /// Whether it takes a beat.
@@ -192,11 +203,12 @@ impl<'m> Outlet<'m> {
             m.assign(self.slice_ready, ready);
             holds = offer.valid;
         }
-        m.output("m_axis_tdata", offer.data, meaning);
-        m.output("m_axis_tvalid", offer.valid & !m.reset(), "low in a reset");
-        m.output("m_axis_tlast", offer.last, "");
+        let port = |signal: &str| format!("{}_{signal}", self.name);
+        m.output(&port("tdata"), offer.data, meaning);
+        m.output(&port("tvalid"), offer.valid & !m.reset(), "low in a reset");
+        m.output(&port("tlast"), offer.last, "");
         let words = if offer.used.whole > 0 { offer.data } else { offer.used.pack(offer.data) };
-        assert_steady("m_axis", [words, offer.last], offer.valid, self.port_ready());
+        assert_steady(self.name, [words, offer.last], offer.valid, self.port_ready());
         holds
     }
 }

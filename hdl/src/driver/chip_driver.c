@@ -14,7 +14,14 @@ enum {
 /* With a packed link, the first record tells of the messages. These are its words. A message that
  * the chip sends has a header, its bytes, and the words that bring them. */
 enum { HEADER, BYTES, WORDS, HEADER_BYTES = 8 };
+{% if packed and not replies %}
+enum { REQUEST = HEAD + CHIP_RECORD_WORDS, REPLY = REQUEST + 2, SHARE = REPLY + 3 };
+/* A server has no reply. Its record goes on with the sizes of a request. */
+enum { Q_BITS = SHARE + 3, T_BITS, BLOCKS, KEY_WORDS, CHANNELS, CHANNEL_WORDS, WINDOWS, MESSAGES_END };
+enum { MESSAGE_WORDS = MESSAGES_END - REQUEST, TAG_BYTES = 8, WINDOW_BITS = 7 };
+{% else %}
 enum { REQUEST = HEAD + CHIP_RECORD_WORDS, REPLY = REQUEST + 2, SHARE = REPLY + 3, MESSAGE_WORDS = 8 };
+{% endif %}
 {% if packed %}
 
 /* A reply or a share that is being received. */
@@ -102,6 +109,25 @@ static int has_words(const uint64_t *message) {
          message[BYTES] - HEADER_BYTES <= 8 * message[WORDS];
 }
 
+{% if not replies %}
+/* The bytes of a block's key, or of one of its channels. */
+static size_t run_bytes(const uint64_t *stream, size_t words_at) {
+  return (size_t)((stream[words_at] * stream[Q_BITS] + 7) / 8);
+}
+
+/* Whether the sizes of a request add up to its length. */
+static int has_sizes(const uint64_t *stream) {
+  for (size_t at = Q_BITS; at < MESSAGES_END; at++) {
+    if (stream[at] - 1 >= (UINT64_C(1) << 30)) return 0;
+  }
+  if (stream[Q_BITS] > CHIP_Q_BITS || stream[T_BITS] >= stream[Q_BITS]) return 0;
+  if (stream[CHANNELS] % stream[WINDOWS] != 0) return 0;
+  uint64_t body = stream[REQUEST + BYTES] - HEADER_BYTES;
+  uint64_t block = run_bytes(stream, KEY_WORDS) + stream[CHANNELS] * run_bytes(stream, CHANNEL_WORDS) + TAG_BYTES;
+  return body % block == 0 && body / block == stream[BLOCKS];
+}
+
+{% endif %}
 {% endif %}
 static int is_sound(const uint64_t *stream, size_t at) {
   record r = record_at(stream, at);
@@ -123,8 +149,13 @@ static int is_sound(const uint64_t *stream, size_t at) {
 {% if packed %}
   case CHIP_RECORD_MESSAGES:
     return at == HEAD && r.count == MESSAGE_WORDS && has_length(stream + REQUEST) &&
+{% if replies %}
            has_words(stream + REPLY) && has_words(stream + SHARE);
   case CHIP_RECORD_SEED:
+{% else %}
+           (stream[REPLY + BYTES] | stream[REPLY + WORDS]) == 0 && has_words(stream + SHARE) &&
+           has_sizes(stream);
+{% endif %}
   case CHIP_RECORD_ANSWER:
     return r.count == 0;
   case CHIP_RECORD_REQUEST:
@@ -194,6 +225,7 @@ chip_result chip_share_bytes(const uint64_t *stream, size_t stream_words, size_t
   return result;
 }
 
+{% if replies %}
 /* Random bytes have fewer than 12 values with a chance below 2^-80. Zeros and counters do. */
 static int looks_random(const uint8_t *seed) {
   int values = 0;
@@ -205,17 +237,64 @@ static int looks_random(const uint8_t *seed) {
   return values >= 12;
 }
 
-/* The chip itself checks the words of a request. */
+{% endif %}
+/* The chip itself checks the rest of a request. */
+static int is_request(const uint64_t *stream, const uint8_t *request, size_t bytes) {
+  if (request == NULL || bytes != stream[REQUEST + BYTES]) return 0;
+  for (size_t i = 0; i < HEADER_BYTES; i++) {
+    if (request[i] != byte_of(stream + REQUEST + HEADER, i)) return 0;
+  }
+  return 1;
+}
+
 static chip_result check_messages(const chip_job *job) {
   const uint64_t *stream = job->stream;
+{% if replies %}
   if (job->reply == NULL || job->reply_bytes != stream[REPLY + BYTES]) return CHIP_BAD_SIZE;
+{% endif %}
   if (job->share == NULL || job->share_bytes != stream[SHARE + BYTES]) return CHIP_BAD_SIZE;
-  if (job->request == NULL || job->request_bytes != stream[REQUEST + BYTES]) return CHIP_BAD_REQUEST;
-  for (size_t i = 0; i < HEADER_BYTES; i++) {
-    if (job->request[i] != byte_of(stream + REQUEST + HEADER, i)) return CHIP_BAD_REQUEST;
-  }
-  return job->seed != NULL && looks_random(job->seed) ? CHIP_OK : CHIP_BAD_SEED;
+  if (!is_request(stream, job->request, job->request_bytes)) return CHIP_BAD_REQUEST;
+  return {{ "job->seed != NULL && looks_random(job->seed) ? CHIP_OK : CHIP_BAD_SEED" if replies else "CHIP_OK" }};
 }
+{% if not replies %}
+
+/* Adds `value` to the number that has `bits` bits from bit `first` of `bytes` on. */
+static void add_bits(uint8_t *bytes, uint64_t first, unsigned bits, uint64_t value) {
+  unsigned low = first % 8, carry = 0;
+  for (bytes += first / 8; bits > 0; bytes++, low = 0) {
+    unsigned count = (unsigned)lesser(8 - low, bits), mask = (1u << count) - 1;
+    unsigned sum = (*bytes >> low & mask) + (unsigned)(value & mask) + carry;
+    *bytes = (uint8_t)((*bytes & ~(mask << low)) | (sum & mask) << low);
+    carry = sum >> count;
+    value >>= count;
+    bits -= count;
+  }
+}
+
+chip_result chip_add_input(const uint64_t *stream, size_t stream_words, uint8_t *request,
+                           size_t request_bytes, const uint64_t *values, size_t count) {
+  size_t words[CHIP_BUFFER_COUNT];
+  chip_result result = chip_buffer_words(stream, stream_words, words);
+  if (result != CHIP_OK) return result;
+  if (!is_request(stream, request, request_bytes)) return CHIP_BAD_REQUEST;
+  uint64_t q_bits = stream[Q_BITS], t_bits = stream[T_BITS], windows = stream[WINDOWS];
+  if (values == NULL || count != stream[BLOCKS] * stream[CHANNELS] / windows * stream[CHANNEL_WORDS])
+    return CHIP_BAD_SIZE;
+  request += HEADER_BYTES;
+  for (uint64_t block = 0; block < stream[BLOCKS]; block++, request += TAG_BYTES) {
+    request += run_bytes(stream, KEY_WORDS);
+    for (uint64_t channel = 0; channel < stream[CHANNELS]; channel++) {
+      /* A value lies in the highest bits of its word. */
+      uint64_t shift = channel % windows * WINDOW_BITS;
+      for (uint64_t word = 0; word < stream[CHANNEL_WORDS] && shift < t_bits; word++)
+        add_bits(request, (word + 1) * q_bits - t_bits, (unsigned)t_bits, values[word] << shift);
+      if (channel % windows == windows - 1) values += stream[CHANNEL_WORDS];
+      request += run_bytes(stream, CHANNEL_WORDS);
+    }
+  }
+  return CHIP_OK;
+}
+{% endif %}
 
 {% endif %}
 static chip_result check_job(const chip_job *job) {
@@ -278,6 +357,10 @@ static int collect_answer(player *p, int wait) {
       m->words_left -= (size_t)moved;
       has_moved |= moved > 0;
     }
+{% if not commands %}
+    /* After an error, the share never ends. */
+    if (!has_moved && p->link->has_error(p->link->context)) return 0;
+{% endif %}
   }
   return 1;
 }
@@ -370,11 +453,13 @@ static int send_bytes(player *p, record r) {
   return send_words(p, p->staged, words, 1);
 }
 
+{% if replies %}
 /* The compiler must not leave this out. */
 static void wipe(volatile uint8_t *bytes, size_t count) {
   for (size_t i = 0; i < count; i++) bytes[i] = 0;
 }
 
+{% endif %}
 {% endif %}
 static int play(const chip_link *link, const chip_job *job) {
   const uint64_t *stream = job->stream;
@@ -460,9 +545,11 @@ chip_result chip_run(const chip_link *link, const chip_job *job) {
   if (result == CHIP_OK) result = check_status(link);
   if (result != CHIP_OK) return result;
   result = play(link, job) ? check_status(link) : CHIP_BAD_LINK;
-{% if packed %}
+{% if replies %}
   wipe(job->seed, CHIP_SEED_BYTES);
   if (result != CHIP_OK) wipe(job->reply, job->reply_bytes);
+{% elif packed %}
+  if (check_status(link) != CHIP_OK) result = CHIP_BAD_STATUS;
 {% endif %}
   return result;
 }

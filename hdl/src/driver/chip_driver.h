@@ -42,7 +42,7 @@ typedef struct {
   /* To s_axis, lowest word of a beat first. If `last` is set, words[count - 1] ends a packet:
    * raise tlast with its beat. Where READS_TLAST is 0, you may ignore `last`. */
   ptrdiff_t (*send)(void *context, const uint64_t *words, size_t count, int last);
-  /* From m_axis. The driver counts the words, and needs no tlast. */
+  /* From m_axis{{ ", which a server lacks" if packed and not replies }}. The driver counts the words, and needs no tlast. */
   ptrdiff_t (*receive)(void *context, uint64_t *words, size_t count);
 {% if packed %}
   /* The same from m_share. */
@@ -69,8 +69,12 @@ typedef struct {
   uint8_t *reply;
   size_t reply_bytes;
 {% if packed %}
+{% if replies %}
   /* SEED_BYTES secret bytes, from a source such as getrandom. A run wipes them, and refuses a seed
    * that is wiped or plainly not random. */
+{% else %}
+  /* A server reads neither this nor the reply. */
+{% endif %}
   uint8_t *seed;
   /* The room for the server's share. It must never reach the client. */
   uint8_t *share;
@@ -107,6 +111,13 @@ chip_result chip_message_bytes(
 /* The same for the server's share. */
 chip_result chip_share_bytes(const uint64_t *stream, size_t stream_words, size_t *share);
 
+{% if not replies %}
+/* Adds the server's part of a shared input to a request, before it is run. There is a value modulo t
+ * for each entry of `input_slots.bin`, and it is 0 where that is -1. */
+chip_result chip_add_input(const uint64_t *stream, size_t stream_words, uint8_t *request,
+                           size_t request_bytes, const uint64_t *values, size_t count);
+
+{% endif %}
 {% endif %}
 /* Runs a job. It checks the job before it sends anything, and the chip before and after. A run that
  * fails on the chip leaves only zeros in the room for a reply. */

@@ -11,6 +11,7 @@ use minijinja::{Value, context};
 use crate::blocks::framing::Framing;
 use crate::blocks::link::SEED_BITS;
 use crate::flags::{ClientLink, Spec};
+use crate::kernel::Kernel;
 use crate::manual::render;
 use stream_file::{Buffer, Head, Record};
 
@@ -57,7 +58,9 @@ fn stream(spec: &Spec) -> String {
 /// `commands` gives their tables.
 pub(crate) fn files(spec: &Spec, top: &str, commands: Option<Value>) -> Vec<(String, String)> {
     let packed = spec.link == Some(ClientLink::Packed);
-    let values = context! { design => design(spec), stream => stream(spec), packed, commands };
+    let replies = packed && spec.kernel != Some(Kernel::Server);
+    let values =
+        context! { design => design(spec), stream => stream(spec), packed, replies, commands };
     let file = |(ending, template): (&str, &str)| {
         // Each piece is renamed on its own, since the top's name may itself hold `chip_`.
         let rename = |piece: &str| piece.replace("chip_", &format!("{top}_"));

@@ -13,9 +13,13 @@ pub const MAGIC: u64 = u64::from_le_bytes(*b"CHEETAH!");
 pub const RECORD_WORDS: usize = 3;
 
 /// The version of the format for the design with these flags. Version 3 has the records of a packed
-/// link, as version 2 had for a reply that held c0.
+/// link, as version 2 had for a reply that held c0. Version 4 is a server's.
 pub fn format(spec: &Spec) -> u64 {
-    if spec.link == Some(ClientLink::Packed) { 3 } else { 1 }
+    match (spec.kernel, spec.link) {
+        (Some(Kernel::Server), _) => 4,
+        (_, Some(ClientLink::Packed)) => 3,
+        _ => 1,
+    }
 }
 
 /// Declares an enum that the C header has too.

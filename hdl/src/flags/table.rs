@@ -97,11 +97,11 @@ flags! {
     Digits, digits: usize,
         "Digits at a time: the NTT units in a lane [default: 3]";
     Pes, pes: usize,
-        "Processing elements, up to 1024 [default: 2]";
+        "Processing elements, or a server's filters at a time, up to 1024 [default: 2]";
     Lanes, lanes: usize,
         "Lanes in a PE, up to 8192 [default: 2]";
     Macs, macs: usize,
-        "Multiply-accumulate units in a lane, where 1 is the paper's lane [default: 1], or in a server's PE [default: 2]";
+        "Multiply-accumulate units in a lane, where 1 is the paper's lane [default: 1], or for each filter and place of a server: 2, 4, 8 or 16 [default: 2]";
     StreamWords, stream_words: usize,
         "Words in a row of the buffers, and at a time in the multipliers [default: unroll / 4; in a server, 8]";
     BusWords, bus_words: usize,
@@ -109,7 +109,7 @@ flags! {
     OutWords, out_words: usize,
         "64-bit words in a beat out of the chip [default: 2 stream-words; in a server, stream-words / 2]";
     InputSlots, input_slots: usize,
-        "Input ciphertexts that each multiply-accumulate unit holds [default: 4; in a server, 32]";
+        "Input ciphertexts that each multiply-accumulate unit holds, or in a server n words for each [default: 4; in a server, 32]";
     OutputSlots, output_slots: usize,
         "Ciphertexts in each of a PE's two output memories [default: 2]";
     Banks, banks: usize,
@@ -129,7 +129,7 @@ flags! {
     Segments, segments: usize, before = 1,
         "Stretches of the buses along the PEs, with registers between them; at most pes [default: by the size of the PEs]";
     Taps, taps: usize, before = 1,
-        "Taps of the largest filter, after its stride is taken out [default: 25]";
+        "Taps of the largest filter on n/4 channels that a server holds; a larger one crosses the port more often [default: 25]";
     Link, link: ClientLink, before = ClientLink::Whole,
         "`packed` takes a client's request and makes the reply; with `whole` the host must, as the outputs give the weights away [default: packed]";
 }

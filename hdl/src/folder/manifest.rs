@@ -9,7 +9,7 @@ use super::files::{FolderError, MANIFEST, read_list, unreadable};
 use super::names::{Names, Prefix};
 
 /// The version of `manifest.json`, and with it of the ports and the command format. In version 1, a
-/// packed link sent c0 in its reply, and had no `m_share`.
+/// packed link sent c0 in its reply, and had no `m_share`; so did a server, which had no hint.
 pub(super) const FORMAT: u64 = 2;
 
 #[derive(Deserialize)]

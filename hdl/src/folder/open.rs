@@ -12,13 +12,13 @@ use super::manifest::Manifest;
 use super::names::{self, Names, Prefix};
 use super::physical;
 use crate::design::Design;
-use crate::flags::{ClientLink, Spec};
+use crate::flags::{ClientLink, DesignError, Spec};
 
-fn design(path: &Path, manifest: &Manifest) -> Result<Design, FolderError> {
+fn design(path: &Path, manifest: &Manifest) -> Result<(Design, Vec<DesignError>), FolderError> {
     let fault = |cause: String| unreadable(&path.join(MANIFEST), format!("parameters: {cause}"));
     let spec: Spec = serde_json::from_value(manifest.parameters.clone())
         .map_err(|cause| fault(cause.to_string()))?;
-    Design::new(spec.stored()).map_err(|cause| fault(cause.to_string()))
+    Design::stored(spec).map_err(|cause| fault(cause.to_string()))
 }
 
 /// What a folder of any release was emitted from. It is enough to emit that design again.
@@ -30,6 +30,8 @@ pub struct StoredDesign {
     pub prefix: Prefix,
     /// The clock of its timing constraints, if those still give one.
     pub clock_mhz: Option<f64>,
+    /// How today's design differs from the stored one, if it does.
+    pub changes: Option<String>,
 }
 
 impl StoredDesign {
@@ -38,7 +40,9 @@ impl StoredDesign {
         let _lock = read_lock(path).map_err(output_error)?;
         let manifest = Manifest::read(path)?;
         let clock_mhz = read_list(&path.join(SDC)).ok().and_then(|sdc| physical::clock_mhz(&sdc));
-        Ok(Self { design: design(path, &manifest)?, prefix: manifest.prefix, clock_mhz })
+        let (design, mended) = design(path, &manifest)?;
+        let changes = design.changes(manifest.format < 2, &mended);
+        Ok(Self { design, prefix: manifest.prefix, clock_mhz, changes })
     }
 }
 
@@ -64,7 +68,7 @@ impl Folder {
     pub fn open(path: &Path) -> Result<Self, FolderError> {
         let _lock = read_lock(path).map_err(output_error)?;
         let manifest = Manifest::read(path)?;
-        let design = design(path, &manifest)?;
+        let (design, _) = design(path, &manifest)?;
         // The oldest designs have fewer ports and commands, and no guards.
         let has_old_reply = manifest.format < 2 && design.spec().link == Some(ClientLink::Packed);
         if manifest.opcodes.is_none() || has_old_reply {

@@ -1,380 +1,313 @@
-//! The cycle model of a server.
-//!
-//! It follows a layer group by group, with the latencies of the netlist. Within a group, each unit is
-//! taken to work at a steady rate. The host is taken never to stall.
+//! The cycle model of a server. It follows the [`Walk`], with one clock for each unit that can wait.
 
-use cheetah_bfv::Shape;
+use std::collections::VecDeque;
 
-use super::geometry::Geometry;
+use cheetah_bfv::hint::TAG_BYTES;
+use cheetah_bfv::{AnySchedule, Conv, Layer, Packing, Params};
+use cheetah_netlist::index_bits;
+
+use super::geometry::{DIGITS, DRAIN_WAIT};
 use super::header::HEADER_WORDS;
-use super::rtl::{array, sum_read};
-use crate::blocks::axi::WORD;
-use crate::blocks::link::blind::Ages;
-use crate::blocks::link::{LinkSizes, PAIR, SEED_BITS, expand, pack, transform, unpack};
-use crate::run::{Bound, Run, Traffic};
-use crate::server::parameters::Server;
+use super::parameters::Server;
+use super::rtl::{CHECK_CYCLES, PACK_CYCLES, window};
+use super::walk::Walk;
+use crate::blocks::link::unpack::HEAD_CYCLES;
+use crate::run::{BOUNDS, Bound, Run, Traffic, WRITE_AND_READ};
 use crate::unit::Unit;
-use crate::workload::{Widths, Workload, WorkloadError};
+use crate::workload::{Workload, WorkloadError};
 
-/// Blocks that are followed one by one. Each later block takes as long as the last of those.
-const FOLLOWED_BLOCKS: usize = 16;
+/// A loop is followed for at most so many turns. The rest go at the pace of the last.
+const MOST_TURNS: usize = 48;
+/// From the read of a line's last piece to its first step.
+const LINE_CYCLES: f64 = HEAD_CYCLES as f64;
 
-/// The reads of the header and the seed, and the three cycles of their check.
-const OPENING_CYCLES: f64 = 6.0;
-
-/// The sizes of a layer on a server, and what each part of it takes with nothing in its way.
-struct Served<'a> {
-    p: &'a Server,
-    g: Geometry,
-    s: LinkSizes,
-    shape: Shape,
-    link: Widths,
-    /// Lines of weights for one plane.
-    lines: f64,
-    /// Rows of a plane; at least one.
-    passes: f64,
-}
-
-/// When each unit has ended what it was given so far.
-#[derive(Default)]
-struct Times {
-    loader: f64,
-    array: f64,
-    reply: f64,
+/// The cycle at which each unit is next free, and what the steps have waited for so far.
+#[derive(Clone, Default)]
+struct Timeline {
     port: f64,
-    /// When the array began each group.
-    starts: Vec<f64>,
-    /// When the reply had read the sums of the last two groups, the earlier first.
-    sums_read: [f64; 2],
-    /// When the array had ended the last two blocks.
-    blocks_done: [f64; 2],
-    /// Cycles for which the array is awake, and those that it waits for inputs and for weights.
-    awake: f64,
-    inputs_wait: f64,
-    weights_wait: f64,
+    reader: f64,
+    stepper: f64,
+    drain: f64,
+    packer: f64,
+    /// When each of the last two blocks left its half of the lanes, the earlier first.
+    halves: [f64; 2],
+    /// When the inputs of this block are in.
+    inputs: f64,
+    /// For each of the last runs of lines: when its first and its last line were freed.
+    freed: VecDeque<[f64; 2]>,
+    bound: [f64; BOUNDS],
 }
 
-impl<'a> Served<'a> {
-    fn new(p: &'a Server, shape: Shape, link: Widths) -> Self {
-        let g = Geometry::of(p);
-        let lines = (shape.input_rotations * shape.inputs.div_ceil(p.macs)) as f64;
-        let passes = (g.rows / shape.weight_words).max(1) as f64;
-        Self { p, g, s: p.link_sizes(), shape, link, lines, passes }
+impl Timeline {
+    /// The steps go on no sooner than `until`.
+    fn wait(&mut self, until: f64, cause: Bound) {
+        self.bound[cause as usize] += (until - self.stepper).max(0.0);
+        self.stepper = self.stepper.max(until);
     }
 
-    fn groups(&self) -> usize {
-        self.shape.outputs.div_ceil(self.p.pes)
-    }
-
-    fn planes(&self) -> f64 {
-        self.shape.weight_words as f64
-    }
-
-    /// The cycles of this many `reads`, which take `bits` together.
-    fn reading(&self, reads: f64, bits: f64) -> f64 {
-        reads.max(bits / (self.p.bus_words * WORD) as f64)
-    }
-
-    fn polynomial_bits(&self) -> f64 {
-        self.p.n as f64 * f64::from(self.link.q_bits)
-    }
-
-    /// A seed and its c0.
-    fn seeded_bits(&self) -> f64 {
-        self.polynomial_bits() + SEED_BITS as f64
-    }
-
-    fn tables(&self) -> f64 {
-        (2 + self.shape.input_rotations) as f64
-    }
-
-    fn line_bits(&self) -> f64 {
-        self.g.line_words as f64 * f64::from(self.link.q_bits)
-    }
-
-    /// The header, the tables and the key.
-    fn setup(&self) -> f64 {
-        let header = ((HEADER_WORDS * WORD + SEED_BITS).div_ceil(self.p.bus_words * WORD)) as f64;
-        let reads = (self.tables() + 1.0) * self.g.rows as f64 + 1.0;
-        let bits = self.tables() * self.polynomial_bits() + self.seeded_bits();
-        header + OPENING_CYCLES + self.reading(reads, bits)
-    }
-
-    /// The marks and the inputs of a block.
-    fn inputs(&self) -> f64 {
-        let rows = self.g.rows as f64;
-        let one = self.reading(rows + 1.0, self.seeded_bits());
-        self.reading(rows, 2.0 * self.p.n as f64) + self.shape.inputs as f64 * one
-    }
-
-    fn line(&self) -> f64 {
-        self.reading(self.g.pieces() as f64, self.line_bits())
-    }
-
-    /// The weights of a group.
-    fn weights(&self) -> f64 {
-        self.planes() * self.lines * self.line()
-    }
-
-    /// The products of a group.
-    fn products(&self) -> f64 {
-        self.planes() * self.passes * self.lines
-    }
-
-    /// The cycles in which the rows of an output set out.
-    fn rows_out(&self) -> f64 {
-        (PAIR * self.g.rows) as f64
-    }
-
-    /// The cycles in which an output's c0 passes the port, on average, and its c1.
-    fn sending(&self) -> [f64; PAIR] {
-        let outputs = self.shape.blocks as f64 * self.shape.outputs as f64;
-        self.link.answer_bits.map(|bits| bits as f64 / outputs / (self.p.out_words * WORD) as f64)
-    }
-
-    /// A quick count of the cycles, without the latencies, to choose between plans.
-    fn rough_cycles(&self) -> f64 {
-        let [blocks, groups] = [self.shape.blocks, self.groups()].map(|count| count as f64);
-        let output = self.rows_out().max(self.sending().iter().sum());
-        let replies = self.shape.outputs as f64 * output;
-        let sums = groups * self.weights().max(self.products());
-        let loads = self.inputs() + groups * self.weights();
-        // The first block has nothing to overlap with, nor has one group of the shorter stage.
-        let block = sums.max(replies);
-        self.setup()
-            + self.inputs()
-            + block
-            + sums.min(replies) / groups
-            + (blocks - 1.0) * block.max(loads)
-    }
-
-    /// The earliest that the weights of the newest group can all be in, for want of room.
-    fn room(&self, starts: &[f64]) -> f64 {
-        let in_group = self.planes() * self.lines;
-        let freed = starts.len() as f64 - self.g.ring_lines as f64 / in_group;
-        if freed <= 0.0 {
-            return 0.0;
-        }
-        // The last line takes the place of one that lies this far into an earlier group.
-        let earlier = freed.ceil() - 1.0;
-        let share = freed - earlier;
-        let plane = self.passes * self.lines;
-        let planes = (share * self.planes()).ceil();
-        let in_last_plane = (share * self.planes() - planes + 1.0) * self.lines * self.line();
-        starts[earlier as usize]
-            + (plane + share * self.weights()).max(planes * plane + in_last_plane)
-    }
-
-    /// The weights and the products of one group, whose inputs are there from `inputs` on.
-    fn sum(&self, times: &mut Times, inputs: f64) {
-        let arrival = unpack::latency(&self.s) as f64;
-        let free = times.array.max(times.sums_read[0]);
-        let start = free.max(inputs).max(times.loader + self.line() + arrival);
-        times.starts.push(start);
-        times.loader = (times.loader + self.weights()).max(self.room(&times.starts));
-        let end = (start + self.products())
-            .max(times.loader + arrival + 1.0 + (self.passes - 1.0) * self.lines);
-        let for_inputs = (inputs - free).max(0.0);
-        times.inputs_wait += for_inputs;
-        times.weights_wait += end - free - for_inputs - self.products();
-        times.awake += end - start;
-        times.array = end;
-    }
-
-    /// The `outputs` of that group.
-    fn send(&self, times: &mut Times, ages: Ages, outputs: f64) {
-        let [c0, c1] = self.sending();
-        let half = self.g.rows as f64;
-        let flight = (ages.words + pack::latency(&self.s) + pack::QUEUE_CYCLES) as f64;
-        let start = times.reply.max(times.array + array::latency(self.p) as f64 - 1.0);
-        let unhindered = start + outputs * self.rows_out();
-        // A c0 with few words leaves the port idle, and a c1 that is too much for it leaves a backlog.
-        let first = times.port.max(start + flight + (half - c0).max(0.0));
-        times.port = (first + outputs * (c0 + c1)).max(unhindered + flight + (c1 - half).max(0.0));
-
-        // The last output sets out once the rows and parcels before it are few enough.
-        let claims = pack::most_claims(&self.s) as f64;
-        let row = (c0 + c1) / self.rows_out();
-        let flying = claims.min(flight / row.max(1.0));
-        let backlog = flying * row.max(1.0) + (claims - flying) * self.s.parcel_beats() as f64;
-        times.reply = unhindered.max(times.port - (c0 + c1) - backlog + self.rows_out());
-        times.sums_read = [times.sums_read[1], times.reply + sum_read(ages) as f64];
-    }
-
-    fn block(&self, times: &mut Times, ages: Ages) {
-        times.loader = times.loader.max(times.blocks_done[0] + 1.0) + self.inputs();
-        let inputs = times.loader + expand::latency(&self.s) as f64 + 1.0;
-        for first in (0..self.shape.outputs).step_by(self.p.pes) {
-            self.sum(times, inputs);
-            self.send(times, ages, (self.shape.outputs - first).min(self.p.pes) as f64);
-        }
-        times.blocks_done = [times.blocks_done[1], times.array];
-    }
-
-    fn run(&self) -> Run {
-        let ages = Ages::of(&self.s);
-        let mut times = Times { loader: self.setup(), ..Times::default() };
-        let figures = |t: &Times| [t.port, t.awake, t.inputs_wait, t.weights_wait];
-        let followed = self.shape.blocks.min(FOLLOWED_BLOCKS);
-        let mut halfway = figures(&times);
-        for block in 0..followed {
-            if block == FOLLOWED_BLOCKS / 2 {
-                halfway = figures(&times);
+    /// Does `turn` so many times. Once all units keep one pace, the rest follows from it.
+    fn repeat(&mut self, count: usize, turn: impl Fn(&mut Self)) {
+        let clocks = |it: &Self| [it.stepper, it.reader, it.packer];
+        let mut earlier = 0.0;
+        for done in 1..=count {
+            let (before, bound) = (clocks(self), self.bound);
+            turn(self);
+            let gains: [f64; 3] = std::array::from_fn(|unit| clocks(self)[unit] - before[unit]);
+            let pace = std::mem::replace(&mut earlier, gains[0]);
+            if done == MOST_TURNS || gains.iter().all(|gain| (gain - pace).abs() < 0.01) {
+                let left = (count - done) as f64;
+                self.bound
+                    .iter_mut()
+                    .zip(bound)
+                    .for_each(|(now, before)| *now += left * (*now - before));
+                let own = [
+                    &mut self.port,
+                    &mut self.reader,
+                    &mut self.stepper,
+                    &mut self.drain,
+                    &mut self.packer,
+                ];
+                let all =
+                    own.into_iter().chain(&mut self.halves).chain(self.freed.iter_mut().flatten());
+                return all.for_each(|cycle| *cycle += left * gains[0]);
             }
-            self.block(&mut times, ages);
         }
-        let more = (self.shape.blocks - followed) as f64 / (FOLLOWED_BLOCKS / 2) as f64;
-        let now = figures(&times);
-        let [port, awake, inputs_wait, weights_wait] =
-            std::array::from_fn(|index| now[index] + more * (now[index] - halfway[index]));
+    }
+}
 
-        // The parcels that end the reply and the share are sent whole.
-        let cycles = port + (2 * self.s.parcel_beats() + self.p.ports.cycles() + 1) as f64;
-        let mut run = Run { cycles: cycles as u64, traffic: self.traffic(), ..Run::default() };
-        run.drained_words = run.traffic.outputs as f64;
-        run.loaded_words = (run.traffic.bytes() / 8) as f64 - run.drained_words;
-        let products = self.shape.blocks as f64 * self.groups() as f64 * self.products();
-        let shares = [
-            (Bound::Multiply, products),
-            (Bound::Inputs, inputs_wait),
-            (Bound::Weights, weights_wait),
-        ];
-        let mut left = run.cycles;
-        for (bound, cycles) in shares {
-            run.bound[bound as usize] = left.min(cycles as u64);
-            left -= run.bound[bound as usize];
-        }
-        run.bound[Bound::Outputs as usize] = left;
-        self.add_work(&mut run, products, awake, ages);
-        run
+impl Walk {
+    fn beat_bytes(&self) -> f64 {
+        8.0 * self.chip.bus_words as f64
     }
 
-    /// The bits of the inputs, of the weights, and of all that enters.
-    fn bits_in(&self) -> [f64; 3] {
-        let blocks = self.shape.blocks as f64;
-        let inputs = blocks * self.shape.inputs as f64 * self.seeded_bits();
-        let weights = blocks * self.groups() as f64 * self.planes() * self.lines * self.line_bits();
-        let setup =
-            (HEADER_WORDS * WORD + SEED_BITS) as f64 + self.tables() * self.polynomial_bits();
-        [
-            inputs,
-            weights,
-            inputs + weights + setup + self.seeded_bits() + blocks * 2.0 * self.p.n as f64,
-        ]
+    /// The reader takes `bytes` in so many `reads`, from the cycle `start` on.
+    fn read(&self, time: &mut Timeline, start: f64, reads: f64, bytes: f64) {
+        // While the reader waits, the port fills the window.
+        let ahead = window(&self.chip).low_water_bits() as f64 / 8.0 / self.beat_bytes() + 0.5;
+        let start = time.reader.max(start);
+        time.port = time.port.max(start - ahead) + bytes / self.beat_bytes();
+        time.reader = (start + reads).max(time.port + 1.0);
+    }
+
+    fn line_reads(&self, group: usize) -> f64 {
+        self.filters(group).len().div_ceil(self.geometry.piece_pes) as f64
+    }
+
+    /// The cycles that the sums of one place take to leave.
+    fn place_cycles(&self, group: usize) -> f64 {
+        ((self.filters(group).len() * self.word_bytes) as f64 / (8 * self.chip.out_words) as f64)
+            .max(1.0)
+    }
+
+    /// When the line that came `back` lines before the next one was freed.
+    fn freed(&self, time: &Timeline, back: usize) -> f64 {
+        let runs = back.div_ceil(self.lines);
+        let Some(&[first, last]) = time.freed.iter().rev().nth(runs - 1) else { return 0.0 };
+        first + (last - first) * (runs * self.lines - back) as f64 / (self.lines - 1).max(1) as f64
+    }
+
+    /// The lines of a group come in. The steps wait for the first. Returns when the last is there.
+    fn load_lines(&self, time: &mut Timeline, group: usize) -> f64 {
+        let (depth, lines) = (self.geometry.weight_lines, self.lines);
+        let (reads, bytes) = (self.line_reads(group), self.line_bytes(group) as f64);
+        self.read(time, self.freed(time, depth), reads, bytes);
+        time.wait(time.inputs, Bound::Inputs);
+        time.wait(time.reader + LINE_CYCLES, Bound::Weights);
+        // A line needs the place of the one that came a whole memory before it.
+        let held = (lines.min(depth) - 1) as f64;
+        self.read(time, 0.0, held * reads, held * bytes);
+        time.reader = time.reader.max(self.freed(time, depth + 1 - lines.min(depth)) + reads);
+        if lines > depth {
+            let circuit = self.geometry.freeing_cycles() as f64 + 1.0;
+            let (more, least) =
+                ((lines - depth) as f64, (circuit + LINE_CYCLES + reads) / depth as f64);
+            self.read(time, time.stepper + circuit, more * reads.max(least), more * bytes);
+        }
+        time.reader + LINE_CYCLES
+    }
+
+    /// The steps of one chunk, and its drain. Its last line is there by the cycle `loaded`.
+    fn chunk(&self, time: &mut Timeline, group: usize, chunk: usize, loaded: f64) {
+        let (g, sizes) = (&self.geometry, self.work.sizes);
+        let before = |chunk: usize| {
+            let place = sizes.span().min(chunk * self.chip.stream_words);
+            (place / sizes.pitch * sizes.columns + (place % sizes.pitch).min(sizes.columns)) as f64
+        };
+        let places = before(chunk + 1) - before(chunk);
+        let (first, lines) = (time.stepper, self.lines as f64);
+        time.bound[Bound::Multiply as usize] += lines;
+        time.stepper += lines;
+        time.wait(loaded + 1.0, Bound::Weights);
+        let freeing = g.freeing_cycles() as f64;
+        let freed = [first + freeing + 1.0, time.stepper + freeing];
+        time.wait(time.drain + 1.0, Bound::Outputs);
+        if self.streams || chunk + 1 == self.chunks {
+            time.freed.push_back(freed);
+            time.freed.drain(..time.freed.len().saturating_sub(g.weight_lines / self.lines + 1));
+        }
+
+        let start = time.stepper + (DRAIN_WAIT - 1) as f64;
+        let pace = self.place_cycles(group);
+        time.packer = time.packer.max(start + g.landing_cycles() as f64) + places * pace;
+        let ends_block = f64::from(chunk + 1 == self.chunks);
+        time.drain =
+            (start + places + 1.0 - ends_block).max(time.packer - g.queue_depth as f64 * pace);
+    }
+
+    fn group(&self, time: &mut Timeline, group: usize) {
+        for chunk in 0..self.chunks {
+            let loaded =
+                if self.streams || chunk == 0 { self.load_lines(time, group) } else { 0.0 };
+            self.chunk(time, group, chunk, loaded);
+        }
+    }
+
+    fn input_reads(&self) -> [f64; 2] {
+        [self.key_rows as f64, self.work.sizes.channels as f64 * self.channel_rows as f64]
+    }
+
+    fn block(&self, time: &mut Timeline) {
+        for (reads, bytes) in self.input_reads().into_iter().zip(self.request_bytes()) {
+            self.read(time, time.halves[0], reads, bytes as f64);
+        }
+        time.inputs = time.reader + (HEAD_CYCLES + index_bits(self.chip.stream_words)) as f64;
+        self.read(time, 0.0, 1.0, TAG_BYTES as f64);
+        time.repeat(self.groups - 1, |time| self.group(time, 0));
+        self.group(time, self.groups - 1);
+        time.halves = [time.halves[1], time.stepper + 4.0];
+    }
+
+    /// The cycles that go to each bound.
+    fn timeline(&self) -> [f64; BOUNDS] {
+        let mut time = Timeline::default();
+        // No beat enters ahead until the header has given the length.
+        let beats = (HEADER_WORDS as f64 / self.chip.bus_words as f64).ceil();
+        time.reader = beats + (HEADER_WORDS + CHECK_CYCLES) as f64;
+        time.port = time.reader
+            - (beats * self.beat_bytes() - 8.0 * HEADER_WORDS as f64) / self.beat_bytes();
+        time.repeat(self.work.sizes.blocks, |time| self.block(time));
+        let filling = self.share_beats() as f64
+            - self.share_bytes() as f64 / (8 * self.chip.out_words) as f64;
+        let leaving = (PACK_CYCLES + self.geometry.parcel_beats + self.chip.ports.cycles()) as f64;
+        time.wait(time.packer + filling.max(1.0) + leaving - 2.0, Bound::Outputs);
+        time.bound
+    }
+
+    /// A quick count, for choosing among packings.
+    fn rough_cycles(&self) -> f64 {
+        let sizes = self.work.sizes;
+        let [blocks, groups, lines] =
+            [sizes.blocks, self.groups, self.lines].map(|count| count as f64);
+        let request = self.request_bytes().iter().sum::<u64>() as f64 / self.beat_bytes();
+        let inputs = request.max(self.input_reads().iter().sum());
+        let weights = self.weight_bytes() as f64 / self.beat_bytes();
+        let leaving = sizes.outputs() as f64 * self.place_cycles(0);
+        let group = leaving.max(self.chunks as f64 * lines);
+        let work = weights.max(groups * group);
+        inputs
+            + work
+            + (blocks - 1.0) * work.max(inputs + weights)
+            + self.geometry.landing_cycles() as f64
     }
 
     fn traffic(&self) -> Traffic {
-        let words = |bits: f64| (bits / WORD as f64) as u64;
-        let [inputs, weights, all] = self.bits_in();
-        let beats = (all / (self.p.bus_words * WORD) as f64).ceil() as u64;
-        let [inputs, weights, keys] = [inputs, weights, self.seeded_bits()].map(words);
-        let control = (beats * self.p.bus_words as u64).saturating_sub(inputs + weights + keys);
-        let outputs =
-            self.link.answer_bits.map(|bits| self.s.answer_beats(bits)).iter().sum::<u64>()
-                * self.p.out_words as u64;
-        Traffic { inputs, weights, keys, control, outputs }
-    }
-
-    /// Adds the busy cycles and the memory bits of every unit. Each column counts as working, even
-    /// outside a short plane, and so does each PE of a group.
-    fn add_work(&self, run: &mut Run, products: f64, awake: f64, ages: Ages) {
-        let Self { p, g, shape, .. } = self;
-        let [blocks, rows, word] = [shape.blocks, g.rows, p.q_bits].map(|count| count as f64);
-        let row = g.columns as f64 * word;
-        let pair = PAIR as f64 * row;
-        let groups = blocks * self.groups() as f64;
-        let sums = groups * self.planes() * self.passes;
-        let lines = groups * self.planes() * self.lines;
-        let expanded = (blocks * shape.inputs as f64 + 1.0) * rows;
-        let replied = blocks * shape.outputs as f64 * self.rows_out();
-        let fetched = sums * shape.terms() as f64;
-        let tables = self.tables() * rows;
-
-        run.add(
-            Unit::Control,
-            run.cycles as f64,
-            (replied + blocks * rows) * 2.0 * g.columns as f64,
-        );
-        run.add(Unit::Unpack, tables + expanded + lines * g.pieces() as f64, 0.0);
-        run.add(Unit::Expand, expanded, 0.0);
-        run.add(Unit::Inputs, products.max(expanded), (expanded + fetched) * pair);
-        run.add(Unit::Weights, products, (lines + products) * g.line_words as f64 * word);
-        run.add(
-            Unit::Keys,
-            products.max(replied),
-            (products + tables) * row + (replied + rows) * pair,
-        );
-        run.add(Unit::Shift, products, 0.0);
-        run.add(Unit::Multiply, products, 0.0);
-        run.add(Unit::Reduce, sums * (self.lines / g.chunk_lines as f64).ceil(), 0.0);
-        run.add(Unit::Outputs, replied, (groups * p.pes as f64 * rows + replied) * pair);
-        let twiddles = (g.columns + g.row_bits() - 1) as f64 * word;
-        run.add(Unit::Twiddles, replied, 2.0 * (replied + rows) * twiddles);
-        let parcels = self.link.answer_bits.iter().sum::<u64>() as f64;
-        let delays = replied * transform::delay_bits(&self.s) as f64;
-        let flight = (ages.words + pack::latency(&self.s)) as f64;
-        for (unit, bits) in [
-            (Unit::Ntt, delays),
-            (Unit::Intt, delays),
-            (Unit::Blind, 0.0),
-            (Unit::Pack, 2.0 * parcels),
-        ] {
-            run.add(unit, replied, bits);
-            // While the port holds the rows back, they are spread over a longer time.
-            let spread = replied.max(parcels / (p.out_words * WORD) as f64);
-            run.awake[unit as usize] = (run.cycles as f64).min(spread + groups * flight);
-        }
-        for unit in [Unit::Shift, Unit::Multiply, Unit::Reduce, Unit::Weights] {
-            run.awake[unit as usize] =
-                (run.cycles as f64).min(awake + groups * array::latency(p) as f64);
+        let blocks = self.work.sizes.blocks as u64;
+        let [keys, inputs] = self.request_bytes().map(|bytes| blocks * bytes / 8);
+        let weights = blocks * self.weight_bytes() / 8;
+        let control = self.beats() * self.chip.bus_words as u64 - keys - inputs - weights;
+        Traffic {
+            inputs,
+            weights,
+            keys,
+            control,
+            outputs: self.share_beats() * self.chip.out_words as u64,
         }
     }
-}
 
-/// A whole layer of one output, with one input for each MAC unit and no bit dropped.
-pub(super) fn one_output(p: &Server) -> Run {
-    let shape = Shape {
-        n: p.n,
-        blocks: 1,
-        inputs: p.macs,
-        input_rotations: 1,
-        output_rotations: 1,
-        outputs: 1,
-        weight_words: 1,
-        shared_weights: true,
-    };
-    let q_bits = p.q_bits as u32;
-    let link = Widths { q_bits, dropped_bits: [0; 2], answer_bits: [(p.n * p.q_bits) as u64; 2] };
-    Served::new(p, shape, link).run()
+    /// Adds what each unit does.
+    fn usage(&self, run: &mut Run) {
+        let (p, g, sizes) = (&self.chip, &self.geometry, self.work.sizes);
+        let [blocks, groups, chunks, lines] =
+            [sizes.blocks, self.groups, self.chunks, self.lines].map(|n| n as f64);
+        let [word, row, macs] =
+            [p.q_bits, p.stream_words * p.q_bits, p.macs].map(|count| count as f64);
+        let key_lines = self.key_lines() as f64;
+        let passes = blocks * groups * chunks;
+
+        // Only the tiles that have filters and places work. They stay awake for two more cycles.
+        let rows = sizes.filters.div_ceil(g.tile_pes) as f64;
+        let columns = sizes.span().div_ceil(p.stream_words / g.columns) as f64;
+        let tiles = blocks * rows * columns / (g.rows * g.columns) as f64;
+        run.add(Unit::Multiply, tiles * lines, 0.0);
+        run.add(Unit::Add, tiles, 0.0);
+        let awake = (tiles * (lines + 2.0)).min(run.cycles as f64);
+        [Unit::Multiply, Unit::Add].into_iter().for_each(|unit| run.awake[unit as usize] = awake);
+
+        let lanes_read = passes * ((lines - key_lines) * macs + 2.0 * key_lines);
+        let [key_reads, channel_reads] = self.input_reads().map(|reads| blocks * reads);
+        run.add(
+            Unit::Inputs,
+            lanes_read / macs,
+            row * (lanes_read + 2.0 * key_reads + channel_reads),
+        );
+        run.awake[Unit::Inputs as usize] = passes * lines;
+        let delayed =
+            g.columns.saturating_sub(2) as f64 * (DIGITS as f64 * (macs + 1.0) - 1.0) * word;
+        run.add(Unit::Shift, passes * lines, WRITE_AND_READ * passes * lines * delayed);
+
+        let weight_bits = 8.0 * blocks * rows * g.tile_pes as f64 * macs * lines;
+        let reading = blocks * rows * chunks * lines / g.rows as f64;
+        run.add(Unit::Weights, reading, weight_bits * (chunks + self.repeats() as f64));
+        let places = blocks * groups * sizes.outputs() as f64;
+        run.add(Unit::Outputs, places, WRITE_AND_READ * places * p.pes as f64 * word);
+        run.add(Unit::Pack, places, 0.0);
+        let pieces =
+            blocks * self.repeats() as f64 * lines * sizes.filters.div_ceil(g.piece_pes) as f64;
+        run.add(Unit::Unpack, (key_reads + channel_reads + pieces).max(self.beats() as f64), 0.0);
+        run.add(Unit::Expand, key_reads + channel_reads, 0.0);
+        run.add(Unit::Control, passes * lines, 0.0);
+    }
 }
 
 impl Server {
-    /// What `work` takes on this chip, or why it cannot run here.
+    /// What `work` takes, with a host that never stalls.
     pub fn run(&self, work: &Workload) -> Result<Run, WorkloadError> {
-        Ok(self.serve(work)?.run())
+        let walk = Walk::new(self, work)?;
+        let bound = walk.timeline().map(|cycles| cycles.round() as u64);
+        let mut run =
+            Run { cycles: bound.iter().sum(), traffic: walk.traffic(), bound, ..Run::default() };
+        run.loaded_words = (walk.beats() * self.bus_words as u64) as f64;
+        run.drained_words = run.traffic.outputs as f64;
+        walk.usage(&mut run);
+        Ok(run)
     }
 
-    /// A quick, rough count of the cycles of `work`, to choose between plans.
+    /// Close to the cycles of [`Self::run`], and far quicker to count.
     pub fn rough_cycles(&self, work: &Workload) -> Result<f64, WorkloadError> {
-        Ok(self.serve(work)?.rough_cycles())
+        Ok(Walk::new(self, work)?.rough_cycles())
     }
 
-    fn serve(&self, work: &Workload) -> Result<Served<'_>, WorkloadError> {
-        let shape = work.shape;
-        let is_served = work.in_coefficients && shape.output_rotations == 1;
-        let link = work.link.filter(|_| is_served).ok_or(WorkloadError::NotServed)?;
-        if shape.n != self.n {
-            return Err(WorkloadError::Server { flag: "n", needed: shape.n, has: self.n });
-        }
-        let needs = [
-            ("q_bits", link.q_bits as usize, self.q_bits),
-            ("taps", shape.input_rotations, self.taps),
-            ("input_slots", shape.inputs.div_ceil(self.macs), self.input_slots),
-        ];
-        if let Some((flag, needed, has)) = needs.into_iter().find(|(_, needed, has)| needed > has) {
-            return Err(WorkloadError::Server { flag, needed, has });
-        }
-        work.check_counts(self.n)?;
-        Ok(Served::new(self, shape, link))
+    /// A layer that keeps every tile busy: a line of `stream_words` pixels, with one slot of channels.
+    pub fn full_layer(&self) -> Layer {
+        let [kernel, stride, dilation] = [[1; 2]; 3];
+        let (in_channels, out_channels, image) = (self.macs, self.pes, [1, self.stream_words]);
+        Layer::Conv(Conv {
+            in_channels,
+            out_channels,
+            image,
+            kernel,
+            stride,
+            padding: [0; 4],
+            dilation,
+            groups: 1,
+        })
     }
+}
+
+/// What [`Server::full_layer`] takes.
+pub(super) fn one_chunk(p: &Server) -> Run {
+    let params =
+        Params { n: p.n, q: 1 << p.q_bits, t: 1 << (p.q_bits / 2), window_bits: 1, digit_bits: 1 };
+    let packings = Packing::all(&p.full_layer(), AnySchedule::Coeff, p.n).expect("it is a layer");
+    p.run(&Workload::of(&packings[0], &params, AnySchedule::Coeff)).expect("it fits any server")
 }

@@ -1,47 +1,85 @@
-//! The sizes that follow from a server's flags. The RTL, the host and the cycle model share them.
+//! The sizes and delays that follow from a server's parameters. The RTL, the host and the cycle
+//! model share them.
 
 use cheetah_netlist::index_bits;
 
-use crate::blocks::arith::SUM_BITS;
-use crate::server::parameters::Server;
+use super::parameters::Server;
 
-/// The sizes of a server's array.
-#[derive(Debug, Clone, Copy)]
+/// The Booth digits of a weight. Over the key, each is a tap of the blind instead.
+pub const DIGITS: usize = 4;
+/// The places that a tile works on.
+pub(crate) const TILE_PLACES: usize = 4;
+/// The most filters that it works on.
+const TILE_PES: usize = 4;
+/// The layers of a rotator between two registers.
+pub(crate) const ROTATOR_LAYERS: usize = 3;
+
+/// The bytes that open a line of weights: the word of the inputs that it meets at place 0.
+pub const OFFSET_BYTES: usize = 4;
+/// The bit of them which says that the line lies over the key.
+pub const KEY_BIT: usize = 8 * OFFSET_BYTES - 1;
+
+/// Cycles from a step to the address of its words.
+pub(crate) const ADDRESS_CYCLES: usize = 2;
+/// Cycles from the last step of a chunk to its first drain.
+pub(crate) const DRAIN_WAIT: usize = 4;
+
+/// The sizes of a server's parts.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Geometry {
-    /// Columns of the array, and so words in a row.
+    /// The filters of a tile.
+    pub tile_pes: usize,
+    /// Tiles across, over the places.
     pub columns: usize,
-    /// Rows of a polynomial.
+    /// Tiles down, over the filters.
     pub rows: usize,
-    /// Words in a *line*: one weight for each MAC unit of a column, and zeros up to whole pieces.
-    pub line_words: usize,
-    /// Words of a line that are read from the stream in one cycle.
-    pub piece_words: usize,
-    /// Lines that the weight buffer holds: those of two planes, at the least.
-    pub ring_lines: usize,
-    /// Lines whose products are added before they are reduced.
-    pub chunk_lines: usize,
+    /// Rows of words in each half of a lane.
+    pub input_rows: usize,
+    /// Lines of weights that it holds.
+    pub weight_lines: usize,
+    /// The filters of a line that are read from the stream together.
+    pub(crate) piece_pes: usize,
+    /// The places whose sums can wait to leave.
+    pub(crate) queue_depth: usize,
+    /// Bytes that hold a word.
+    pub(crate) word_bytes: usize,
+    /// Beats of a *parcel*, which is the most that the sums of one place can fill.
+    pub parcel_beats: usize,
+    /// Cycles from a step to the read of its weights in the first row.
+    pub(crate) row_cycles: usize,
 }
 
 impl Geometry {
-    /// That of the server `p`.
+    /// Those of `p`.
     pub fn of(p: &Server) -> Self {
-        let piece_words = p.piece_words();
+        let tile_pes = (1 << p.pes.trailing_zeros()).min(TILE_PES);
+        let (columns, rows) = (p.stream_words / TILE_PLACES, p.pes / tile_pes);
+        let word_bytes = p.q_bits.div_ceil(8);
+        let row_cycles = ADDRESS_CYCLES + 2 + index_bits(p.stream_words).div_ceil(ROTATOR_LAYERS);
         Self {
-            columns: p.stream_words,
-            rows: p.n / p.stream_words,
-            line_words: (p.pes * p.macs).next_multiple_of(piece_words),
-            piece_words,
-            ring_lines: 2 * (p.taps * p.input_slots).next_power_of_two(),
-            // A single unit has no accumulator before its reducer.
-            chunk_lines: if p.macs == 1 { 1 } else { (1 << SUM_BITS) / p.macs },
+            tile_pes,
+            columns,
+            rows,
+            input_rows: p.input_slots * p.n / p.stream_words,
+            weight_lines: ((p.taps + 1) * p.n / (DIGITS * p.macs)).max(32).next_power_of_two(),
+            piece_pes: (8 * p.bus_words)
+                .div_ceil(p.macs)
+                .clamp(tile_pes, p.pes)
+                .next_power_of_two(),
+            queue_depth: (p.stream_words + columns + rows + 2 * row_cycles).next_power_of_two(),
+            word_bytes,
+            parcel_beats: (p.pes * word_bytes).div_ceil(8 * p.out_words),
+            row_cycles,
         }
     }
 
-    pub(crate) fn row_bits(&self) -> usize {
-        index_bits(self.rows)
+    /// Cycles from a step until the last row has read its weights.
+    pub(crate) fn freeing_cycles(&self) -> usize {
+        self.row_cycles + self.rows
     }
 
-    pub(crate) fn pieces(&self) -> usize {
-        self.line_words / self.piece_words
+    /// Cycles from a drain until the last row has its sums in its queue.
+    pub(crate) fn landing_cycles(&self) -> usize {
+        self.row_cycles + self.rows + self.columns + 1
     }
 }

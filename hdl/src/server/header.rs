@@ -36,19 +36,20 @@ macro_rules! fields {
 }
 
 fields! {
-    Q, "q", 0, 64, "The modulus: odd, and of at most `q_bits` bits";
-    WIDE_MU, "wide_mu", 64, 128, "floor(2^(`width` + `q_bits` + 12) / q)";
-    WIDTH, "width", 192, 8, "bits(q), which is at least 6";
-    DROPPED0, "dropped0", 208, 8, "Low bits that the server's share drops of c0; below `width`";
-    DROPPED1, "dropped1", 216, 8, "Those that the reply drops of c1";
-    PLANE_BITS, "plane_bits", 224, 8, "log2 of the coefficients in a plane; at most log2 of n";
-    LAST_SHIFT, "last_shift", 232, 24, "The shifts of an input, less one; below `taps`";
-    LAST_SLOT, "last_slot", 256, 16, "(I - 1) div `macs`, for a block of I inputs; below `input_slots`";
-    LAST_MAC, "last_mac", 272, 16, "(I - 1) mod `macs`";
-    LAST_PE, "last_pe", 288, 16, "(O - 1) mod `pes`, for a block of O outputs";
-    LAST_GROUP, "last_group", 320, 32, "(O - 1) div `pes`";
-    LAST_BLOCK, "last_block", 352, 32, "The blocks, less one";
-    BEATS, "beats", 384, 48, "The beats of the whole layer, with this header";
+    TAG, "tag", 0, 64, "The first 8 bytes of the hint's name, which end each block of a request";
+    BEATS, "beats", 64, 48, "The beats of the whole layer, with this header";
+    WIDTH, "width", 112, 8, "log2 of q; at most `q_bits`";
+    WORD_BYTES, "word_bytes", 120, 4, "The bytes that leave of a sum; at least 1, and no more than hold `width` bits";
+    STREAMS, "streams", 124, 1, "The lines of a group come again for each chunk";
+    LAST_BLOCK, "last_block", 128, 32, "The blocks, less one";
+    LAST_CHANNEL, "last_channel", 160, 32, "The channels, less one";
+    LAST_WORD, "last_word", 192, 32, "The words of a channel, less one";
+    LAST_GROUP, "last_group", 224, 32, "The groups of `pes` filters, less one";
+    LAST_LINE, "last_line", 256, 32, "The lines of a group, less one. Without `streams`, the chip must hold them all";
+    LAST_FILTER, "last_filter", 288, 16, "The filters of the last group, less one";
+    LAST_PLACE, "last_place", 304, 16, "The place of a block's last output; below n. The key has n + `last_place` words";
+    LAST_COLUMN, "last_column", 320, 16, "The outputs in a line of the image, less one";
+    GAP, "gap", 336, 16, "The places between two such lines";
 }
 
 impl HeaderField {
@@ -60,7 +61,7 @@ impl HeaderField {
     /// value does not fit.
     ///
     /// The seal makes the exclusive or of all words equal to the identity.
-    pub fn encode(values: &[(Self, u128)], identity: u64) -> Result<[u64; HEADER_WORDS], Self> {
+    pub fn encode(values: &[(Self, u64)], identity: u64) -> Result<[u64; HEADER_WORDS], Self> {
         let mut words = [0; HEADER_WORDS];
         for &(field, value) in values {
             if value.unbounded_shr(field.bits as u32) != 0 {

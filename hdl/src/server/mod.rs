@@ -1,4 +1,4 @@
-//! The server: a chip for the schedule `coeff` alone. It takes a request and gives the reply.
+//! The server: a chip for the schedule `coeff` alone. It takes a request and gives the server's share.
 //!
 //! It has no commands. A layer is one stream, which a header opens.
 
@@ -7,6 +7,7 @@ mod geometry;
 mod header;
 mod parameters;
 mod rtl;
+mod walk;
 
 use cheetah_netlist::Module;
 use minijinja::context;
@@ -17,10 +18,10 @@ use crate::flags::Spec;
 use crate::hardware::Hardware;
 use crate::manual;
 use crate::run::Run;
-pub use geometry::Geometry;
+pub use geometry::{DIGITS, Geometry, KEY_BIT};
 pub use header::{HEADER_WORDS, HeaderField};
 pub use parameters::Server;
-pub use rtl::LEAST_WIDTH;
+pub use walk::Walk;
 
 fn header_fields() -> Map<String, Value> {
     let field = |HeaderField { name, lowest, bits, meaning }: &HeaderField| {
@@ -43,16 +44,12 @@ impl Hardware for Server {
     }
 
     fn polynomial(&self) -> Run {
-        cycles::one_output(self)
+        cycles::one_chunk(self)
     }
 
     fn manual(&self) -> Vec<String> {
         let header = Vec::from_iter(header_fields());
-        manual::fill(
-            &[include_str!("manual.md"), manual::ANSWER, manual::DRIVER],
-            self.spec(),
-            context! { header },
-        )
+        manual::fill(&[include_str!("manual.md"), manual::DRIVER], self.spec(), context! { header })
     }
 
     fn interface(&self) -> Map<String, Value> {

@@ -1,17 +1,21 @@
 //! The parameters of a server: their defaults and their ranges.
 
-use crate::blocks::arith::{Arithmetic, Multiplier, Reduction, SUM_BITS};
+use super::geometry::DIGITS;
+use crate::blocks::arith::{Arithmetic, Multiplier, Reduction};
 use crate::blocks::domain::{Clocks, Sleep};
 use crate::blocks::framing::Framing;
-use crate::blocks::link::LinkSizes;
 use crate::blocks::slice::Ports;
 use crate::flags::range::Grid::{Any, PowerOfTwo};
 use crate::flags::range::{MOST_BUS_WORDS, MOST_N, check, count};
 use crate::flags::{ClientLink, DesignError, Flag, Spec};
 use crate::kernel::Kernel;
 
-/// The fewest words in a row. With 8, all that is read is a whole number of bytes.
-pub(crate) const LEAST_ROW_WORDS: usize = 8;
+/// The fewest words in a row. With 8, a row is a whole number of bytes.
+const LEAST_ROW_WORDS: usize = 8;
+/// Two lanes hold the key. Beyond the most, the sum of a step would be too slow.
+const MACS: std::ops::RangeInclusive<usize> = 2..=16;
+/// The key alone takes up to two.
+const LEAST_SLOTS: usize = 3;
 
 /// The least degree that is secure with the q of an 8-bit layer, and the widest q that it allows.
 const USUAL_N: usize = 2048;
@@ -30,7 +34,6 @@ pub struct Server {
     pub out_words: usize,
     pub input_slots: usize,
     pub taps: usize,
-    pub pipeline: usize,
     pub multiplier: Multiplier,
     pub clocks: Clocks,
     pub framing: Framing,
@@ -49,7 +52,6 @@ impl Server {
         Flag::OutWords,
         Flag::InputSlots,
         Flag::Taps,
-        Flag::Pipeline,
         Flag::Multiplier,
         Flag::Clocks,
         Flag::Framing,
@@ -61,20 +63,23 @@ impl Server {
         let fits_rows = 2 * spec.stream_words.unwrap_or(1).min(MOST_N / 2).next_power_of_two();
         let n = spec.n.unwrap_or(fits_rows.max(USUAL_N));
         let n = check(Flag::N, n, PowerOfTwo, 16..=MOST_N, "")?;
-        let words = spec.stream_words.unwrap_or(LEAST_ROW_WORDS);
+        let fits_macs = DIGITS * spec.macs.unwrap_or(0).min(*MACS.end()).next_power_of_two();
+        let words = spec.stream_words.unwrap_or(fits_macs.clamp(LEAST_ROW_WORDS, n / 2));
         let why = " (n/2) in a server";
         let words = check(Flag::StreamWords, words, PowerOfTwo, LEAST_ROW_WORDS..=n / 2, why)?;
+        let macs = *MACS.start()..=(words / DIGITS).min(*MACS.end());
+        let why = " (stream_words/4, and at most 16) in a server";
+        let slots = spec.input_slots.unwrap_or(32);
         let multiplier = spec.multiplier.unwrap_or(Multiplier::Tree);
         Ok(Self {
             n,
             q_bits: check(Flag::QBits, spec.q_bits.unwrap_or(USUAL_Q_BITS), Any, 16..=62, "")?,
             pes: count(Flag::Pes, spec.pes, 2, 1024)?,
-            macs: count(Flag::Macs, spec.macs, 2, 1 << SUM_BITS)?,
+            macs: check(Flag::Macs, spec.macs.unwrap_or(2), PowerOfTwo, macs, why)?,
             stream_words: words,
             bus_words: count(Flag::BusWords, spec.bus_words, words / 2, MOST_BUS_WORDS)?,
             out_words: count(Flag::OutWords, spec.out_words, words / 2, MOST_BUS_WORDS)?,
-            input_slots: count(Flag::InputSlots, spec.input_slots, 32, 1024)?,
-            pipeline: count(Flag::Pipeline, spec.pipeline, 1, 3)?,
+            input_slots: check(Flag::InputSlots, slots, Any, LEAST_SLOTS..=1024, " in a server")?,
             taps: count(Flag::Taps, spec.taps, 25, 1024)?,
             multiplier,
             clocks: spec.clocks.unwrap_or(Clocks::usual(multiplier)),
@@ -96,7 +101,6 @@ impl Server {
             out_words: Some(self.out_words),
             input_slots: Some(self.input_slots),
             taps: Some(self.taps),
-            pipeline: Some(self.pipeline),
             multiplier: Some(self.multiplier),
             clocks: Some(self.clocks),
             framing: Some(self.framing),
@@ -104,6 +108,7 @@ impl Server {
             // The rest say what it has in the place of an accelerator's parts.
             unroll: Some(self.stream_words / 2),
             ii: Some(1),
+            pipeline: Some(1),
             digits: Some(1),
             lanes: Some(1),
             output_slots: Some(1),
@@ -115,32 +120,11 @@ impl Server {
     }
 
     pub(super) fn arithmetic(&self) -> Arithmetic {
-        let Self { q_bits, pipeline, multiplier, .. } = *self;
-        Arithmetic { q_bits, ii: 1, pipeline, multiplier }
+        let Self { q_bits, multiplier, .. } = *self;
+        Arithmetic { q_bits, ii: 1, pipeline: 1, multiplier }
     }
 
     pub(super) fn sleep(&self) -> Sleep {
         Sleep { ii: 1, clocks: self.clocks }
-    }
-
-    /// The sizes of its packed link.
-    pub fn link_sizes(&self) -> LinkSizes {
-        LinkSizes {
-            n: self.n,
-            columns: self.stream_words,
-            arith: self.arithmetic(),
-            sleep: self.sleep(),
-            bus_words: self.bus_words,
-            out_words: self.out_words,
-            shortest_read: self.piece_words(),
-            in_server: true,
-        }
-    }
-
-    /// The words of a server's line of weights that are read together. A line is cut into the fewest
-    /// equal pieces that a row can hold, and each is a whole number of bytes.
-    pub(crate) fn piece_words(&self) -> usize {
-        let weights = self.pes * self.macs;
-        weights.div_ceil(weights.div_ceil(self.stream_words)).next_multiple_of(LEAST_ROW_WORDS)
     }
 }

@@ -18,6 +18,8 @@ pub(super) struct Case {
     pub output: Stream,
     /// What must leave on `m_share`.
     pub share: Stream,
+    /// Whether that is known. After some mistakes, a part of any share may leave.
+    pub is_share_known: bool,
     pub error: bool,
     pub speed: Speed,
     /// The places of output words that may have any value.
@@ -31,7 +33,16 @@ impl Case {
         phase.output_beats = output.lasts.len();
         let also = |_: &Design, _: &Response| Ok(());
         let share = Stream::default();
-        Self { phase, output, share, error: false, speed: Speed::Any, unchecked: Vec::new(), also }
+        Self {
+            phase,
+            output,
+            share,
+            is_share_known: true,
+            error: false,
+            speed: Speed::Any,
+            unchecked: Vec::new(),
+            also,
+        }
     }
 
     /// One that also gives a `share`.

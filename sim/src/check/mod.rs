@@ -83,11 +83,14 @@ impl Simulation {
         let phases = cases.iter().map(|case| &case.phase).collect_vec();
         let progress = Progress::new("cases", Some(cases.len() as u64));
         let trace = self.play(&phases, record, Some(progress), |index, mut response| {
-            let Case { phase, output, share, error, speed, unchecked, also } = &cases[index];
+            let Case { phase, output, share, is_share_known, error, speed, unchecked, also } =
+                &cases[index];
             let verdict = also(&self.design, &response);
             unchecked.iter().for_each(|&word| response.output.words[word] = output.words[word]);
             self.compare(phase, "", &response.output, output)?;
-            self.compare(phase, ", on m_share", &response.share, share)?;
+            if *is_share_known {
+                self.compare(phase, ", on m_share", &response.share, share)?;
+            }
             if response.error != *error && phase.reset_after == 0 {
                 return Err(self.fault(phase, format!("error_o should be {}", u8::from(*error))));
             }

@@ -1,12 +1,11 @@
-//! The check of a server: whole layers, from the bytes of a request to those of the reply.
+//! The check of a server: whole layers, from the bytes of a request to those of the share.
 //!
 //! The arithmetic is exact at any noise. So these layers take any q, and need not decrypt.
 
-use cheetah_bfv::{
-    AnySchedule, Conv, Dense, Layer, Messages, Packing, Params, Plan, Ring, SecretKey,
-};
+use cheetah_bfv::wire::HEADER_BYTES;
+use cheetah_bfv::{AnySchedule, Conv, Dense, HintModel, HintPlan, Layer, Packing, Params, Query};
 use cheetah_hdl::blocks::Settings;
-use cheetah_hdl::server::{HEADER_WORDS, HeaderField as Field, LEAST_WIDTH};
+use cheetah_hdl::server::{Geometry, HEADER_WORDS, HeaderField as Field, Walk};
 use cheetah_hdl::{Design, Framing, Port, Server, Workload};
 use cheetah_host::Program;
 use itertools::Itertools;
@@ -15,177 +14,126 @@ use rand::seq::IndexedRandom;
 
 use super::subject::{MOST_SHIPPED_WORDS, Subject};
 use crate::check::case::{Case, Episode, LARGEST, busy_cycles};
-use crate::check::operands::{self, Operands, conv};
+use crate::check::operands::{Operands, conv};
 use crate::check::speed::Speed;
 use crate::error::{Error, Result};
-use crate::script::{Phase, Stream};
+use crate::script::{Phase, Response, Stream};
 
 /// Runs of a check.
-const RUNS: usize = 9;
+const RUNS: usize = 12;
 
-/// The run whose last output is partly empty.
-const RAGGED: usize = RUNS - 1;
-
-/// A random layer is drawn again if it would take more cycles than this, besides its setup.
-const MOST_CYCLES: f64 = 1500.0;
-
-/// Cycles after which a header has been refused.
-const REFUSAL_CYCLES: u64 = 64;
-
-/// The packings of `layer` whose shifts all fall on the inputs.
-fn packings(p: &Server, layer: &Layer) -> Vec<Packing> {
-    let all = Packing::all(layer, AnySchedule::Coeff, p.n).unwrap_or_default();
-    all.into_iter().filter(|packing| packing.shape(1).output_rotations == 1).collect()
-}
-
-/// A packing with one channel in each polynomial, and so just these inputs, shifts and outputs.
-fn exactly(p: &Server, inputs: usize, shifts: usize, outputs: usize) -> Result<Packing> {
-    let layer = Layer::Conv(conv([inputs, outputs], [1, p.n], [1, shifts]));
-    let whole = packings(p, &layer).into_iter().find(|packing| packing.shape(1).weight_words == 1);
-    whole.ok_or_else(|| Error::Unfit(format!("no packing of {layer:?} has a single plane")))
-}
-
-/// A packing with two channels in each of so many outputs, but only one in the last.
-fn ragged(p: &Server, outputs: usize) -> Result<Packing> {
-    let layer = Layer::Conv(conv([1, 2 * outputs - 1], [1, p.n / 2], [1, 1]));
-    let fits =
-        |packing: &Packing| (packing.shape(1).blocks, packing.shape(1).outputs) == (1, outputs);
-    let found = packings(p, &layer).into_iter().find(fits);
-    found.ok_or_else(|| Error::Unfit(format!("no packing of {layer:?} has {outputs} outputs")))
-}
+/// A random layer is drawn again if it would take more cycles than this, besides the least.
+const MOST_CYCLES: u64 = 1500;
 
 fn random_layer(p: &Server, rng: &mut impl Rng) -> Layer {
     let mut up_to = |most: usize| rng.random_range(1..=most);
-    let channels = [up_to(4 * p.macs), up_to(4 * p.pes)];
-    let side = 2 * p.n.isqrt();
+    let channels = [up_to(3 * p.macs), up_to(3 * p.pes)];
+    let side = 2 * p.stream_words.isqrt() + 4;
     let image = [up_to(side), up_to(side)];
     match up_to(4) {
-        1 => Layer::Dense(Dense { inputs: up_to(2 * p.n), outputs: channels[1], rows: up_to(3) }),
+        1 => {
+            Layer::Dense(Dense { inputs: up_to(8 * p.macs), outputs: channels[1], rows: up_to(3) })
+        }
         2 => {
-            let groups = up_to(6);
-            Layer::Conv(Conv { groups, ..conv([groups; 2], image, [1, up_to(2)]) })
+            let groups = up_to(p.pes + 3);
+            Layer::Conv(Conv { groups, ..conv([groups * up_to(2); 2], image, [1, up_to(2)]) })
         }
         _ => Layer::Conv(Conv {
             padding: [up_to(2) - 1; 4],
+            stride: [up_to(2), up_to(2)],
+            dilation: [up_to(2), 1],
             ..conv(channels, image, [up_to(3), up_to(3)])
         }),
     }
 }
 
-/// A packing with its parameters, and the bits that its reply drops.
-struct ServerTrial {
-    plan: Plan,
-    messages: Messages,
-    work: Workload,
+/// The plan of `packing`: with words as wide as they can be, or else of any width.
+fn plan(p: &Server, packing: Packing, is_widest: bool, rng: &mut impl Rng) -> Result<HintPlan> {
+    let q_bits = if is_widest { p.q_bits } else { rng.random_range(2..=p.q_bits) };
+    let t_bits = if is_widest { q_bits - 1 } else { rng.random_range(1..q_bits) };
+    let params = Params { n: p.n, q: 1 << q_bits, t: 1 << t_bits, window_bits: 1, digit_bits: 1 };
+    Ok(HintPlan::new(packing, params, 0)?)
 }
 
-impl ServerTrial {
-    fn new(packing: Packing, ring: &Ring, operands: &mut Operands) -> Result<Self> {
-        let width = ring.modulus().bits();
-        let rng = &mut operands.rng;
-        let plain_bits = width - 3;
-        let (plain_bits, dropped_bits) = match operands.corners {
-            true if operands.largest => (plain_bits, [0; 2]),
-            true => (rng.random_range(2..=plain_bits), [0; 2].map(|_| rng.random_range(0..width))),
-            false => (plain_bits.min(width / 2), [width / 3, width / 4]),
-        };
-        let (n, q) = (ring.n(), ring.modulus().value());
-        let params =
-            Params { n, q, t: 1 << plain_bits, window_bits: plain_bits + 1, digit_bits: width };
-        let plan = Plan::new(packing, params)?;
-        let messages = plan.messages(dropped_bits);
-        let work = Workload::new(packing.shape(params.windows()), 1, AnySchedule::Coeff)
-            .through_link(&params, &messages);
-        Ok(Self { plan, messages, work })
-    }
+/// The first plan of `layer` that fits.
+fn widest(p: &Server, layer: Layer, rng: &mut impl Rng) -> Result<HintPlan> {
+    let plans = Packing::all(&layer, AnySchedule::Coeff, p.n)?
+        .into_iter()
+        .map(|packing| plan(p, packing, true, rng));
+    let fits = |plan: &HintPlan| p.run(&Workload::hinted(plan)).is_ok();
+    plans.flatten().find(fits).ok_or_else(|| Error::Unfit(format!("no packing of {layer:?} fits")))
+}
 
-    /// One that the design can run, and soon.
-    fn random(p: &Server, ring: &Ring, operands: &mut Operands) -> Result<Self> {
-        let least = p.rough_cycles(&Self::new(exactly(p, 1, 1, 1)?, ring, operands)?.work)?;
-        loop {
-            let layer = random_layer(p, &mut operands.rng);
-            let Some(&packing) = packings(p, &layer).choose(&mut operands.rng) else { continue };
-            let trial = Self::new(packing, ring, operands)?;
-            if p.rough_cycles(&trial.work).is_ok_and(|cycles| cycles < MOST_CYCLES + 2.0 * least) {
-                return Ok(trial);
-            }
+/// A plan that the design can run, and soon.
+fn random_plan(p: &Server, rng: &mut impl Rng) -> Result<HintPlan> {
+    let most = MOST_CYCLES + 4 * Design::Server(*p).polynomial().cycles;
+    loop {
+        let packings =
+            Packing::all(&random_layer(p, rng), AnySchedule::Coeff, p.n).unwrap_or_default();
+        let Some(packing) = packings.choose(rng) else { continue };
+        let plan = plan(
+            p,
+            packing.with_weight_bits(*[8, 8, 8, 12].choose(rng).expect("it has some")),
+            rng.random_ratio(1, 4),
+            rng,
+        )?;
+        if p.run(&Workload::hinted(&plan)).is_ok_and(|run| run.cycles < most) {
+            return Ok(plan);
         }
     }
-
-    /// The layer on random data, and what the golden model replies.
-    fn case(&self, p: &Server, operands: &mut Operands) -> Result<Case> {
-        let Self { plan, messages, work } = self;
-        let rng = &mut operands.rng;
-        let layer = plan.layer();
-        let input = (0..layer.input_len()).map(|_| rng.random::<i32>().into()).collect_vec();
-        let tensor = (0..layer.weight_len()).map(|_| rng.random::<i32>()).collect_vec();
-        let request = plan.write_request(&SecretKey::generate(plan.context(), rng), &input, rng)?;
-        let seed = rng.random();
-        let program = Program::new(p, plan, messages, &tensor)?;
-
-        let read = plan.read_request(&request)?;
-        let (sums, _) = plan.weights(&tensor)?.run(&read.inputs, &[], usize::MAX)?;
-        let answer = plan.write_reply(&read.public_key, &sums, messages, &seed)?;
-
-        let q = plan.context().params().q;
-        let settings = Settings { q_bits: p.q_bits, n: p.n, q, digit_bits: p.q_bits };
-        let name = format!("{} with {:?} at q = {q}", plan.packing(), plan.shape());
-        let stream = program.commands(&request, &seed)?.into_stream();
-        let phase = Phase::new(name, settings, vec![("axis", stream)], 0);
-        let speed = Speed::Near(p.run(work)?.cycles);
-        Ok(Case { speed, ..Case::answered(phase, &p.link_sizes(), messages, answer) })
-    }
 }
 
-/// A ring of the design's degree: with the largest modulus, or with one of any width.
-fn ring(p: &Server, is_largest: bool, rng: &mut impl Rng) -> Result<Ring> {
-    let narrowest = (p.n.ilog2() as usize + 2).max(LEAST_WIDTH).min(p.q_bits);
-    let start =
-        if is_largest { 1 << p.q_bits } else { 1 << (rng.random_range(narrowest..=p.q_bits) - 1) };
-    let ring = operands::ring(p.n, start, !is_largest, p.q_bits)?;
-    if ring.n() < p.n {
-        return Err(Error::Unfit(format!(
-            "no prime of {} bits is 1 mod 2n = {}, so this server can run nothing; emit it with more --q-bits",
-            p.q_bits,
-            2 * p.n
-        )));
-    }
-    Ok(ring)
+/// The layer on random data, and the golden model's share.
+fn case(p: &Server, plan: &HintPlan, operands: &mut Operands) -> Result<Case> {
+    let rng = &mut operands.rng;
+    let (layer, work) = (plan.layer(), Workload::hinted(plan));
+    let spare_bits = if plan.windows() > 1 { 20 } else { 24 };
+    let input = (0..layer.input_len()).map(|_| rng.random()).collect_vec();
+    let weights = (0..layer.weight_len()).map(|_| rng.random::<i32>() >> spare_bits).collect_vec();
+    let model = HintModel::new(plan, &weights, &rng.random())?;
+    let request = Query::new(plan, &model.hint()?, rng)?.send(&input)?.request;
+    let program = Program::new(p, &model)?;
+    let mut share = program.message(&model.share(&request)?).split_off(HEADER_BYTES as usize);
+    share.resize(8 * p.out_words * Walk::new(p, &work)?.share_beats() as usize, 0);
+
+    let settings = Settings { q_bits: p.q_bits, n: p.n, q: 0, digit_bits: p.q_bits };
+    let name = format!("{:?} at q = 2^{}", plan.sizes(), plan.q_bits());
+    let phase =
+        Phase::new(name, settings, vec![("axis", program.commands(&request)?.into_stream())], 0);
+    let case = Case::with_share(phase, Stream::default(), Stream::of_bytes(&share, p.out_words));
+    Ok(Case { speed: Speed::Near(p.run(&work)?.cycles), ..case })
 }
 
-/// The layer that opens a check. It uses every MAC unit and PE, and one more input and output.
+fn case_of(p: &Server, layer: Conv, operands: &mut Operands) -> Result<Case> {
+    case(p, &widest(p, Layer::Conv(layer), &mut operands.rng)?, operands)
+}
+
+/// The layer that opens a check. It uses every lane and tile, and one more channel, filter and place.
 fn typical(p: &Server, operands: &mut Operands) -> Result<Episode> {
-    let inputs = (p.macs + 1).min(p.macs * p.input_slots);
-    let packing = exactly(p, inputs, p.taps.min(2), p.pes + 1)?;
-    let ring = ring(p, true, &mut operands.rng)?;
-    Ok(vec![ServerTrial::new(packing, &ring, operands)?.case(p, operands)?])
+    Ok(vec![case_of(p, conv([p.macs + 1, p.pes + 1], [1, p.stream_words + 2], [1, 2]), operands)?])
 }
 
-/// A layer of one input and one output.
 fn smallest(p: &Server, operands: &mut Operands) -> Result<Case> {
-    let ring = ring(p, true, &mut operands.rng)?;
-    ServerTrial::new(exactly(p, 1, 1, 1)?, &ring, operands)?.case(p, operands)
+    case_of(p, conv([1, 1], [2, 2], [1, 1]), operands)
 }
 
 fn runs(p: &Server, operands: &mut Operands) -> Result<Vec<Episode>> {
-    let mut runs = vec![typical(p, operands)?];
-    for index in 1..RUNS {
-        operands.largest = index == LARGEST;
-        let ring = ring(p, index % 4 == 3, &mut operands.rng)?;
-        let trial = match index {
-            // Every slot of the inputs, every shift, and the longest sum.
-            LARGEST => ServerTrial::new(
-                exactly(p, p.macs * p.input_slots, p.taps.min(p.n), 1)?,
-                &ring,
+    let g = Geometry::of(p);
+    // So many channels of two rows fill the lanes.
+    let slots = (g.input_rows - (p.n / p.stream_words + 2)) / 2;
+    let taps = (g.weight_lines / slots.max(1) + 1).min(p.stream_words - 1);
+    let mut runs = vec![typical(p, operands)?, vec![smallest(p, operands)?]];
+    for index in runs.len()..RUNS {
+        runs.push(vec![match index {
+            // The last row of the lanes, and if they allow it more lines than the server holds.
+            LARGEST => case_of(
+                p,
+                conv([p.macs * slots.max(1), 1], [1, p.stream_words + taps], [1, taps]),
                 operands,
             )?,
-            // Only the last PE of the last group sends fewer coefficients.
-            RAGGED => ServerTrial::new(ragged(p, p.pes + 2)?, &ring, operands)?,
-            _ => ServerTrial::random(p, &ring, operands)?,
-        };
-        runs.push(vec![trial.case(p, operands)?]);
+            _ => case(p, &random_plan(p, &mut operands.rng)?, operands)?,
+        }]);
     }
-    operands.largest = false;
     Ok(runs)
 }
 
@@ -193,72 +141,98 @@ fn words(case: &mut Case) -> &mut Stream {
     &mut case.phase.streams[0].1
 }
 
-/// `case`, which now must be refused before anything is computed.
-fn refused(mut case: Case, why: &str) -> Case {
-    case.phase.name = format!("a header with {why}");
-    case.phase.reset_after = REFUSAL_CYCLES + 2 * case.phase.settings.n as u64;
-    let also = |_: &Design, response: &crate::script::Response| {
-        response.error.then_some(()).ok_or("error_o should be 1".into())
+/// `case`, which now must raise `error_o` and never end its share. A reset follows.
+fn refused(p: &Server, mut case: Case, why: &str) -> Case {
+    case.phase.name = why.into();
+    case.phase.reset_after = 2 * Design::Server(*p).polynomial().cycles + 64;
+    let also = |_: &Design, response: &Response| match (
+        response.error,
+        response.share.lasts.contains(&true),
+    ) {
+        (false, _) => Err("error_o should be 1".into()),
+        (_, true) => Err("the share should not end".into()),
+        _ => Ok(()),
     };
-    Case { also, ..Case::silent(case.phase) }
+    Case { also, speed: Speed::Any, is_share_known: false, ..case }
 }
 
 /// `case` with another value in a field of its header, and the right seal.
 fn with_field(p: &Server, mut case: Case, field: Field, value: usize) -> Case {
     let header = &mut words(&mut case).words[..HEADER_WORDS];
     for bit in 0..field.bits {
-        let at = field.lowest + bit;
-        let is_set = value.unbounded_shr(bit as u32) as u64 & 1;
+        let (at, is_set) = (field.lowest + bit, (value >> bit) as u64 & 1);
         header[at / 64] = header[at / 64] & !(1 << (at % 64)) | is_set << (at % 64);
     }
     header[HEADER_WORDS - 1] ^= header.iter().fold(p.spec().identity(), |seal, word| seal ^ word);
-    refused(case, &format!("{} = {value}", field.name))
+    refused(p, case, &format!("a header with {} = {value}", field.name))
 }
 
-/// Two layers with no gap between them, and every kind of wrong stream. Each leaves the chip reset.
+/// `case` with an `edit` to the bytes after its header. It keeps its beats.
+fn with_bytes(p: &Server, mut case: Case, why: &str, edit: impl Fn(&mut Vec<u8>)) -> Case {
+    let stream = words(&mut case);
+    let mut bytes = stream.words.iter().flat_map(|word| word.to_le_bytes()).collect_vec();
+    let mut body = bytes.split_off(8 * HEADER_WORDS);
+    edit(&mut body);
+    bytes.extend(body);
+    bytes.resize(8 * stream.words.len(), 0);
+    *stream = Stream::of_bytes(&bytes, p.bus_words);
+    refused(p, case, why)
+}
+
+/// Two layers with no gap between them, and every kind of wrong stream.
 fn mistakes(p: &Server, operands: &mut Operands) -> Result<Vec<Case>> {
     let right = Case { speed: Speed::Any, ..smallest(p, operands)? };
-    let settings = right.phase.settings;
-    let mut second = smallest(p, operands)?;
-    let mut both = right.clone();
+    let (mut both, mut second) = (right.clone(), smallest(p, operands)?);
     words(&mut both).append(words(&mut second).clone());
-    both.output.append(second.output);
     both.share.append(second.share);
     both.phase.name = "two layers with no gap".into();
     let mut cases = vec![Case::with_share(both.phase, both.output, both.share)];
 
-    let width = settings.bits();
+    let (g, beats) = (Geometry::of(p), right.phase.streams[0].1.lasts.len());
     let wrong_fields = [
-        (Field::Q, settings.q as usize - 1),
-        (Field::Q, settings.q as usize >> 1 | 1),
+        (Field::TAG, 0),
+        (Field::BEATS, beats - 1),
+        (Field::BEATS, beats + 1),
         (Field::WIDTH, p.q_bits + 1),
-        (Field::DROPPED0, width),
-        (Field::DROPPED1, width),
-        (Field::PLANE_BITS, p.n.ilog2() as usize + 1),
-        (Field::LAST_SHIFT, p.taps),
-        (Field::LAST_SLOT, p.input_slots),
-        (Field::LAST_MAC, p.macs),
-        (Field::LAST_PE, p.pes),
-        (Field::BEATS, 0),
+        (Field::WIDTH, p.q_bits - 8),
+        (Field::WORD_BYTES, 0),
+        (Field::WORD_BYTES, p.q_bits.div_ceil(8) + 1),
+        (Field::LAST_CHANNEL, 1),
+        (Field::LAST_WORD, p.input_slots * p.n),
+        (Field::LAST_LINE, g.weight_lines),
+        (Field::LAST_FILTER, p.pes),
+        (Field::LAST_PLACE, p.n),
+        (Field::LAST_COLUMN, 2),
+        (Field::GAP, p.n),
     ];
     cases.extend(wrong_fields.map(|(field, value)| with_field(p, right.clone(), field, value)));
     let mut unsealed = right.clone();
     words(&mut unsealed).words[operands.rng.random_range(0..HEADER_WORDS)] ^=
         1 << operands.rng.random_range(0..64);
-    cases.push(refused(unsealed, "a wrong seal"));
+    cases.push(refused(p, unsealed, "a wrong seal"));
 
-    // The first words of the tables are no twiddles. So the reply is right, but the chip must object.
-    let mut too_large = Case { error: true, ..right.clone() };
-    words(&mut too_large).words[HEADER_WORDS + 4] |= (1 << width) - 1;
-    too_large.phase.name = "a word that is not below q".into();
-    cases.extend([too_large, Case::reset(settings)]);
+    let last_tag = |body: &[u8]| body.iter().rposition(|&byte| byte != 0).unwrap_or(0);
+    cases.extend([
+        with_bytes(p, right.clone(), "a request with its header", |body| {
+            drop(body.splice(..0, [1; HEADER_BYTES as usize]))
+        }),
+        with_bytes(p, right.clone(), "a request that lacks a byte", |body| _ = body.remove(0)),
+        with_bytes(p, right.clone(), "lines that lack a byte", |body| {
+            _ = body.remove(last_tag(body) - 9)
+        }),
+    ]);
     if p.framing != Framing::Length {
-        let last = right.phase.streams[0].1.lasts.len() - 1;
-        for beat in [0, last].into_iter().dedup() {
-            let mut misframed = Case { error: true, ..right.clone() };
+        for beat in [0, beats - 1].into_iter().dedup() {
+            let mut misframed = right.clone();
             words(&mut misframed).lasts[beat] ^= true;
-            misframed.phase.name = format!("a wrong tlast in beat {beat}");
-            cases.extend([misframed, Case::reset(settings)]);
+            cases.push(refused(p, misframed, &format!("a wrong tlast in beat {beat}")));
+        }
+        if beats > 1 {
+            let mut short = right.clone();
+            let stream = words(&mut short);
+            *stream =
+                Stream::packet(stream.words[..(beats - 1) * p.bus_words].to_vec(), p.bus_words);
+            cases.push(refused(p, short, "a layer that lacks its last beat"));
         }
     }
     cases.push(right);
@@ -275,11 +249,11 @@ impl Subject for Server {
     }
 
     fn typical(&self, operands: &mut Operands) -> Result<(Episode, f64)> {
-        Ok((typical(self, operands)?, (self.pes + 1) as f64))
+        Ok((vec![case(self, &widest(self, self.full_layer(), &mut operands.rng)?, operands)?], 1.0))
     }
 
     fn shipped(&self, _: &[Port], operands: &mut Operands) -> Result<Option<Episode>> {
-        let least_words = (self.macs + 2 * self.pes) * self.n + self.pes * self.macs;
+        let least_words = self.pes * (self.n / 16 + self.stream_words);
         (least_words <= MOST_SHIPPED_WORDS).then(|| typical(self, operands)).transpose()
     }
 

@@ -1,7 +1,10 @@
 //! Noise, measured in the golden model.
 
 use anyhow::{Context, Result, ensure};
-use cheetah_bfv::{AnySchedule, Conv, Dense, Encryption, Layer, NoiseModel, Params, SecretKey};
+use cheetah_bfv::{
+    AnySchedule, Conv, Dense, Encryption, HintModel, HintPlan, Layer, NoiseModel, Params, Query,
+    SecretKey,
+};
 use itertools::Itertools;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -75,7 +78,7 @@ impl Measurement {
     }
 }
 
-/// Runs the first output of the first block, joins its shares, and compares it with a direct convolution.
+/// Runs the first output of the first block, or under `coeff` all of that block, joins its shares, and compares it with a direct convolution.
 pub fn measure(
     choice: &Choice,
     noise: &NoiseModel,
@@ -83,11 +86,32 @@ pub fn measure(
     seed: u64,
 ) -> Result<Measurement> {
     let rng = &mut ChaCha8Rng::seed_from_u64(seed);
-    let plan = choice.plan()?.first_output();
     let layer = choice.packing.layer();
     let weights = pattern.weights(&layer, rng);
     let value = |_| if pattern == Pattern::Constant { 127 } else { rng.random_range(-128..128) };
     let input = (0..layer.input_len()).map(value).collect_vec();
+    let right = |sums: &[i64], index: usize| {
+        (layer.output_value(&input, &weights, index) - sums[index]) % choice.params.t as i64 == 0
+    };
+    if choice.packing.planes().is_some() {
+        let plan = HintPlan::new(choice.packing, choice.params, 0)?.first_block();
+        let model = HintModel::new(
+            &plan,
+            &weights.iter().map(|&weight| weight.into()).collect_vec(),
+            &rng.random(),
+        )?;
+        let sent = Query::new(&plan, &model.hint()?, rng)?.send(&input)?;
+        let joined = plan.join(&sent.share, &model.share(&sent.request)?)?;
+        let correct =
+            plan.output_slots().flatten().step_by(7).all(|index| right(&joined.sums, index));
+        return Ok(Measurement {
+            choice: *choice,
+            pattern,
+            correct,
+            measured_bits: joined.noise_budget_bits,
+        });
+    }
+    let plan = choice.plan()?.first_output();
     let secret = SecretKey::generate(plan.context(), rng);
     let public = secret.public_key(rng);
     let keys = plan
@@ -102,20 +126,15 @@ pub fn measure(
     let inputs = plan.pack(&input, 0)?.into_iter().map(encrypt).collect_vec();
     let (terms, _) = plan.rotate_inputs(&inputs, &keys)?;
     let (output, _) = plan.weights(&weights)?.run_output(0, 0, &terms, &keys, choice.chunk)?;
-    // A share may have few coefficients, whose largest noise is chance. So all are measured, with the
-    // noise of re-randomizing, and less the guard bit.
+    // With the noise of re-randomizing, and less the guard bit.
     let zero = public.encrypt(&plan.pack(&vec![0; input.len()], 0)?[0], rng);
     let measured_bits = secret.noise_budget_bits(&plan.context().ring().add(&output, &zero)) - 1.0;
     let answer =
         plan.write_reply(&public, &[vec![output]], &plan.messages([0; 2]), &rng.random())?;
     let client = plan.read_reply(&secret, &answer.reply)?;
     let joined = plan.join(&client, &plan.read_share(&answer.share)?)?;
-    let right = |index: usize| {
-        (layer.output_value(&input, &weights, index) - joined.sums[index]) % choice.params.t as i64
-            == 0
-    };
     let held = plan.output_slots().flatten().unique().collect_vec();
-    let correct = !held.is_empty() && held.into_iter().all(right);
+    let correct = !held.is_empty() && held.into_iter().all(|index| right(&joined.sums, index));
     Ok(Measurement { choice: *choice, pattern, correct, measured_bits })
 }
 
@@ -152,10 +171,12 @@ pub fn random_pair(schedule: AnySchedule, rng: &mut ChaCha8Rng) -> Result<(Choic
         let prime = |bits| Plain::Bits(bits).modulus(n).context("no prime has that width");
         let q_bits = rng.random_range(45..=62u32);
         let t_bits = rng.random_range(17..=24u32);
-        let t = if schedule.facts().in_coefficients { 1 << t_bits } else { prime(t_bits)? };
+        let is_hinted = schedule.facts().in_coefficients;
+        let [q, t] =
+            if is_hinted { [1 << q_bits, 1 << t_bits] } else { [prime(q_bits)?, prime(t_bits)?] };
         let window_bits = (t.ilog2() + 1).div_ceil(rng.random_range(1..=3));
         let digit_bits = q_bits.div_ceil(rng.random_range(2..=16));
-        let params = Params { n, q: prime(q_bits)?, t, window_bits, digit_bits };
+        let params = Params { n, q, t, window_bits, digit_bits };
         let packings =
             ranges::packings(&random_layer(rng), schedule, &TuneSettings::default(), n, 0)?;
         let packing = *packings.choose(rng).context("the layer has no packing")?;
@@ -163,7 +184,9 @@ pub fn random_pair(schedule: AnySchedule, rng: &mut ChaCha8Rng) -> Result<(Choic
         let chunk = schedule.chunk().min(1 << rng.random_range(0..8));
         let budget = noise.budget(&packing, &params, chunk);
         let words = shape.terms() * shape.output_rotations * params.digits() * n;
-        if budget.expected_bits > LEAST_MEASURABLE_BITS && words < MOST_WORDS {
+        // The largest noise among a few sums is chance.
+        let has_enough = packing.planes().is_none_or(|sizes| sizes.filters * sizes.outputs() >= n);
+        if budget.expected_bits > LEAST_MEASURABLE_BITS && words < MOST_WORDS && has_enough {
             return Ok((Choice { packing, shape, params, chunk, budget }, noise));
         }
     }

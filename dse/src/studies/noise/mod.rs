@@ -34,7 +34,7 @@ const MOST_HELD_WORDS: usize = 128_000_000;
 const NARROW_PLAIN_BITS: u32 = 20;
 
 fn is_too_large(Choice { packing, shape, params, chunk, .. }: &Choice) -> bool {
-    if packing.in_coefficients() {
+    if packing.planes().is_some() {
         return false;
     }
     let rotations = shape.inputs * (shape.input_rotations - 1)

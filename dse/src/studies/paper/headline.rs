@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use cheetah_bfv::AnySchedule;
-use cheetah_constraints::{RESNET50_3MS, RESNET50_10MS, RESNET50_HBM2};
+use cheetah_constraints::{RESNET50_1MS, RESNET50_10MS, RESNET50_HBM2};
 use cheetah_hdl::Flag;
 use cheetah_io::output::markdown_table;
 use itertools::Itertools;
@@ -67,7 +67,7 @@ impl Headline {
         cells![
             "ResNet50 at 5 nm" => self.label,
             "End to end, ms" => short(point.end_to_end_ms),
-            "Link + keys, MB" => sum(point.client_mbytes, point.key_mbytes),
+            "Link + keys or hint, MB" => sum(point.client_mbytes, point.key_mbytes + point.hint_mbytes),
             "Chip, ms" => short(point.latency_ms),
             "W" => short(point.power_w),
             "mm² / split / core" => format!("{} / {split} / {core}", short(point.area_mm2)),
@@ -113,7 +113,7 @@ pub(super) fn section() -> Result<Findings> {
     let default = sweeps::default_sweep()?;
     let rows = [
         Headline::new(&default, default.chosen().schedule(), "", "make")?,
-        Headline::of_file(Coeff, ", narrow ports", "resnet50-3ms.yaml", RESNET50_3MS)?,
+        Headline::of_file(Coeff, ", narrow ports", "resnet50-1ms.yaml", RESNET50_1MS)?,
         Headline::new(&default, Grouped, "", "dse sweep --schedule grouped")?,
         Headline::of_file(Grouped, ", narrow ports", "resnet50-hbm2.yaml", RESNET50_HBM2)?,
         Headline::new(&default, Pa, "", "dse sweep --schedule pa")?,

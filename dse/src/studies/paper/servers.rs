@@ -13,8 +13,8 @@ use crate::studies::Findings;
 use crate::sweep::Sweep;
 use crate::table::{self, Cells, cells};
 
-/// The ports of `constraints/resnet50-3ms.yaml`, and its power and area as a budget.
-const CONFIG: &str = "limits: {io_gbytes_per_s: 256}\nbudget: {power_w: 20, area_mm2: 22}";
+/// The ports of `constraints/resnet50-1ms.yaml`, and its power and area as a budget.
+const CONFIG: &str = "limits: {io_gbytes_per_s: 256}\nbudget: {power_w: 8, area_mm2: 8}";
 
 fn mobilenet_v2() -> Result<Network> {
     let scratch = tempfile::tempdir()?;
@@ -32,12 +32,14 @@ fn row(network: Network) -> Result<(Cells, Value)> {
     let [_, weights, ..] = point.chip.load().bytes;
     let cells = cells![
         "Network" => name,
-        "Columns × PEs × MACs" => format!("{} × {} × {}", p.stream_words, p.pes, p.macs),
+        "Places × filters × MACs" => format!("{} × {} × {}", p.stream_words, p.pes, p.macs),
         "Bits of q" => p.q_bits,
         "Chip, ms" => short(point.latency_ms),
+        "mJ" => short(point.energy_mj),
         "W" => short(point.power_w),
         "mm²" => short(point.area_mm2),
         "Link, MB" => short(point.client_mbytes),
+        "Hint, MB" => short(point.hint_mbytes),
         "Weights, MB" => short(weights / 1e6),
         "End to end, ms" => short(point.end_to_end_ms),
     ];
@@ -53,7 +55,7 @@ pub(super) fn section() -> Result<Findings> {
     let text = format!(
         "Each network has the server that `dse sweep --schedule coeff` chooses for it at 5 nm, with this \
          config. No sum can wrap. The link includes the public keys, and the weights are what crosses \
-         the port in one inference. MobileNetV2 is `constraints/mobilenetv2.yaml`.\n\n```yaml\n{CONFIG}\n```\n\n{}",
+         the port in one inference, with their blinds. MobileNetV2 is `constraints/mobilenetv2.yaml`.\n\n```yaml\n{CONFIG}\n```\n\n{}",
         table::markdown(rows)
     );
     Ok(Findings::new(text, data))

@@ -48,9 +48,7 @@ fn keys_for<'k>(
 
 /// Checks that `work` is that of `plan`, on whole ciphertexts.
 fn check_work(plan: &Plan, work: &Workload) -> Result<()> {
-    let problem = if plan.packing().in_coefficients() {
-        "the chip cannot run a plan in coefficients; use slots"
-    } else if work.link.is_some() {
+    let problem = if work.link.is_some() {
         "the workload takes a request; give it to `serve`"
     } else if (work.shape, work.digits) != (plan.shape(), plan.context().params().digits()) {
         "the workload is not that of the plan"

@@ -95,7 +95,7 @@ impl LinkCycles {
     pub fn cycles(&self, data: Data) -> u64 {
         type Counts = HashMap<(Data, [u64; 5]), u64>;
         static KNOWN: LazyLock<RwLock<Counts>> = LazyLock::new(RwLock::default);
-        let low_water = unpack::low_water_bits(&self.s) as u64;
+        let low_water = unpack::Window::of(&self.s).low_water_bits() as u64;
         let key =
             (data, [self.rows, self.row_bits(), self.beat_bits(), self.pair_cycles, low_water]);
         let known = KNOWN.read().unwrap_or_else(PoisonError::into_inner).get(&key).copied();

@@ -164,7 +164,7 @@ impl Accelerator {
 
     /// The part of [`Self::check`] that does not depend on the digits.
     fn check_shape(&self, work: &Workload) -> Result<(), WorkloadError> {
-        if work.in_coefficients {
+        if work.hinted.is_some() {
             return Err(WorkloadError::InCoefficients);
         }
         if work.link.is_some() && !self.has_packed_link() {

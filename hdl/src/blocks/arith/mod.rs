@@ -5,6 +5,7 @@
 //! last cycle.
 
 mod adders;
+pub(crate) mod booth_dot;
 pub(crate) mod butterfly;
 pub(crate) mod digits;
 pub(crate) mod modular;
@@ -16,6 +17,7 @@ use serde::{Deserialize, Serialize};
 use strum::{VariantArray, VariantNames};
 
 pub(crate) use adders::Adders;
+pub(crate) use product::BOOTH_SELECTS;
 
 /// Bits that a sum of products may grow by before it is reduced.
 pub const SUM_BITS: usize = 10;

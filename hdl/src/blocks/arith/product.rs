@@ -176,7 +176,7 @@ type BoothEncoder = for<'m> fn([Sig<'m>; 3]) -> Sig<'m>;
 ///
 /// The high bit alone would do as the sign. But its heavy load would delay the encoders that read
 /// it, and every row would glitch.
-const SELECTS: [(&str, BoothEncoder); 3] = [
+pub(crate) const BOOTH_SELECTS: [(&str, BoothEncoder); 3] = [
     ("one", |[low, middle, _]| low ^ middle),
     ("two", |[low, middle, high]| (high ^ middle) & !(low ^ middle)),
     ("negative", |[low, middle, high]| high & !(middle & low)),
@@ -202,7 +202,7 @@ fn booth_rows<'m>(
         let at = i * pitch;
         // Each phase has its own encoder, so that the phase reaches the row with no glitch.
         let digits = (0..arith.ii).rev().map(|j| bits.above(at + step * j).fit(3));
-        let [one, two, negative] = SELECTS.map(|(name, encode)| {
+        let [one, two, negative] = BOOTH_SELECTS.map(|(name, encode)| {
             let choices = digits.clone().map(|digit| encode([0, 1, 2].map(|bit| digit.bit(bit))));
             let choices = m.wire(&format!("{name}{i}"), m.join(choices));
             m.select(&format!("{name}{i}_now"), arith.phase(m), choices)

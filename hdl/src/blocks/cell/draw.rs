@@ -72,6 +72,39 @@ impl<'r> Draw<'r> {
         ]
     }
 
+    /// The ports of a sum of four digits for each of so many uniform weights. Every digit has a
+    /// word of its own, as over a key, which is when the most bits switch.
+    pub fn booth_dot(&mut self, macs: usize) -> Values {
+        let bits = self.settings.q_bits;
+        let addend = self.word();
+        let mut sum = addend.clone();
+        let [mut words, mut one, mut two, mut negative] = [BigUint::ZERO; 4];
+        for mac in 0..macs {
+            let weight = u32::from(self.rng.random::<u8>()) << 1;
+            for (index, triple) in (4 * mac..).zip([0, 2, 4, 6].map(|low| weight >> low & 7)) {
+                let digit: i64 = [0, 1, 1, 2, -2, -1, -1, 0][triple as usize];
+                let word = self.word();
+                sum += &word * digit.cast_unsigned();
+                words |= word << (index * bits);
+                for (port, is_set) in [
+                    (&mut one, digit.abs() == 1),
+                    (&mut two, digit.abs() == 2),
+                    (&mut negative, digit < 0),
+                ] {
+                    port.set_bit(index as u64, is_set);
+                }
+            }
+        }
+        let inputs = [
+            ("words_i", words),
+            ("one_i", one),
+            ("two_i", two),
+            ("negative_i", negative),
+            ("addend_i", addend),
+        ];
+        inputs.into_iter().chain([("r_o", wrap(sum, bits))]).collect()
+    }
+
     /// a, taken in -q/2..q/2, plus the bias, in two's complement.
     pub fn centred(&self) -> BigUint {
         let bits = self.settings.q_bits + 1;

@@ -11,7 +11,9 @@ use serde::{Deserialize, Serialize};
 use super::draw::{Draw, Values};
 use super::probe;
 use crate::blocks::arith::butterfly::{self, Twist};
-use crate::blocks::arith::{Arithmetic, Reduction, SHORT_SUM_BITS, SUM_BITS, digits, modular};
+use crate::blocks::arith::{
+    Arithmetic, Reduction, SHORT_SUM_BITS, SUM_BITS, booth_dot, digits, modular,
+};
 
 /// What a cell computes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -37,12 +39,17 @@ pub enum CellKind {
     Centre,
     /// Cuts one signed digit.
     Cut,
+    /// A sum of so many words times weights of 8 bits, modulo a power of two.
+    Dot(u8),
     /// [`probe_bits`](super::probe_bits) bits of glue.
     Probe(Glue),
 }
 
 impl CellKind {
-    /// Every kind but the probes. The slowest to synthesize come first.
+    /// The kinds of a server, which have one form for each multiplier.
+    pub const DOTS: &[Self] = &[Self::Dot(16), Self::Dot(8), Self::Dot(4), Self::Dot(2)];
+
+    /// Every other kind but the probes. The slowest to synthesize come first.
     pub const ALL: &[Self] = &[
         Self::Forward(Reduction::Barrett),
         Self::Inverse(Reduction::Barrett),
@@ -62,7 +69,7 @@ impl CellKind {
     pub(super) fn multiplies(self) -> bool {
         match self {
             Self::Multiply | Self::Reduce | Self::ShortReduce | Self::WideReduce => true,
-            Self::Forward(_) | Self::Inverse(_) => true,
+            Self::Forward(_) | Self::Inverse(_) | Self::Dot(_) => true,
             Self::WideAdd | Self::ModAdd | Self::Centre | Self::Cut | Self::Probe(_) => false,
         }
     }
@@ -88,6 +95,7 @@ impl CellKind {
             Self::Inverse(reduction) => butterfly::inverse(arith, &twist(reduction)),
             Self::Centre => digits::centre(arith),
             Self::Cut => digits::cut(arith),
+            Self::Dot(macs) => booth_dot::module(arith, 4 * usize::from(macs)),
             Self::Probe(glue) => probe::circuit(glue),
         }
     }
@@ -123,6 +131,7 @@ impl CellKind {
             }
             Self::Centre => vec![("x_i", a.clone()), ("r_o", draw.centred())],
             Self::Cut => draw.second_digit(),
+            Self::Dot(macs) => draw.booth_dot(macs.into()),
             Self::Probe(glue) => probe::operation(glue, draw),
         }
     }

@@ -167,7 +167,7 @@ impl<'m> ReplyFlow<'m> {
         let has_error = self.is_c1(error_age);
         let domain = s.sleep.domain(m, "reply", || valid.ago(0) | valid.any());
 
-        m.section(s.payer(Unit::Keys), "The client's public key.");
+        m.section(Unit::Reply, "The client's public key.");
         let key = self.key();
         m.section(Unit::Blind, "u, and later an error.");
         let (u, errors) = domain.holds(|| {

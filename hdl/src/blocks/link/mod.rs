@@ -1,4 +1,4 @@
-//! The hardware at the server's end of the client's link. A server has it, and so may an accelerator.
+//! The hardware at the server's end of the client's link, which an accelerator may have.
 //!
 //! ```text
 //! beats → window → words, and c1 from its seed        sums → blind → words → pack → reply, share
@@ -12,7 +12,7 @@ pub(crate) mod expand;
 mod keccak;
 pub(crate) mod pack;
 mod sample;
-mod shifter;
+pub(crate) mod shifter;
 mod sizes;
 pub(crate) mod transform;
 pub(crate) mod unpack;

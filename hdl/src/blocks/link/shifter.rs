@@ -3,7 +3,7 @@
 use cheetah_netlist::Sig;
 
 /// The low `width` bits of `value`, once it is `amount` times `step` bits lower.
-pub(super) fn down<'m>(
+pub(crate) fn down<'m>(
     name: &str,
     mut value: Sig<'m>,
     amount: Sig<'m>,
@@ -22,7 +22,7 @@ pub(super) fn down<'m>(
 }
 
 /// The low `width` bits of `value`, once it is `amount` times `step` bits higher.
-pub(super) fn up<'m>(
+pub(crate) fn up<'m>(
     name: &str,
     mut value: Sig<'m>,
     amount: Sig<'m>,

@@ -5,7 +5,6 @@ use cheetah_netlist::{Builder, Sig, index_bits};
 use crate::blocks::arith::Arithmetic;
 use crate::blocks::axi::WORD;
 use crate::blocks::domain::Sleep;
-use crate::unit::Unit;
 
 /// Bits of a seed.
 pub const SEED_BITS: usize = 256;
@@ -16,7 +15,7 @@ pub(crate) const PAIR: usize = 2;
 /// What shapes the link's hardware.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct LinkSizes {
-    /// Its largest degree. A server has no other.
+    /// Its largest degree.
     pub n: usize,
     /// Words in a row.
     pub columns: usize,
@@ -27,8 +26,6 @@ pub struct LinkSizes {
     pub out_words: usize,
     /// The fewest words that are read from the stream together.
     pub(crate) shortest_read: usize,
-    /// It is a server's, so n is fixed.
-    pub(crate) in_server: bool,
 }
 
 impl LinkSizes {
@@ -49,9 +46,6 @@ impl LinkSizes {
 
     /// The number of the last row, at the degree in use.
     pub(crate) fn last_row<'m>(&self, m: &'m Builder) -> Sig<'m> {
-        if self.in_server {
-            return m.ones(self.row_bits());
-        }
         m.input("last_row_i", self.row_bits(), "of a polynomial, at the degree in use")
     }
 
@@ -72,11 +66,5 @@ impl LinkSizes {
     /// The beats of a reply or a share of this many bits. Zeros fill its last parcel, and there is at least one.
     pub fn answer_beats(&self, bits: u64) -> u64 {
         (bits / self.parcel_bits() as u64 + 1) * self.parcel_beats() as u64
-    }
-
-    /// Who pays for a part of the reply that a server bills to `unit`. An accelerator's lanes have
-    /// units of those names too, and work at other times.
-    pub(crate) fn payer(&self, unit: Unit) -> Unit {
-        if self.in_server { unit } else { Unit::Reply }
     }
 }

@@ -176,7 +176,7 @@ fn if_in_use<'m>(
     twiddles: Sig<'m>,
 ) -> Sig<'m> {
     // Every degree has at least two rows.
-    if s.in_server || level.rows_apart() < 2 {
+    if level.rows_apart() < 2 {
         return butterflies(s, inverse, level, row, twiddles);
     }
     let m = row.builder();
@@ -241,7 +241,7 @@ fn build(&(ref s, inverse): &(LinkSizes, bool)) -> Module {
         let [before, after] = level.waits();
         let results_age = age + before + butterfly(s, inverse).latency;
 
-        m.section(s.payer(Unit::Twiddles), &format!("Level {}.", level.level));
+        m.section(Unit::Reply, &format!("Level {}.", level.level));
         let row = |what, age| Counter::new(&name(what), s.last_row(m), valid.ago(age)).value;
         let read_age = age + before + twiddle_lag(inverse) - LEAD;
         let has_table = s.rows() > 2 * apart;
@@ -251,7 +251,7 @@ fn build(&(ref s, inverse): &(LinkSizes, bool)) -> Module {
         let later_in = (apart > 0 && s.columns > 1).then(|| is_later("row_in", age));
         let later_out = (apart > 0).then(|| is_later("row_out", results_age));
         data = domain.holds(|| {
-            m.section(s.payer(if inverse { Unit::Intt } else { Unit::Ntt }), "Its butterflies.");
+            m.section(Unit::Reply, "Its butterflies.");
             let twiddles = m.stage(&name("twiddles"), twiddles);
             let butterflies = |operands| if_in_use(s, inverse, level, operands, twiddles);
             match (later_in, later_out) {

@@ -10,19 +10,46 @@ use crate::blocks::axi::WORD;
 /// Cycles from a read to its bits.
 pub(crate) const HEAD_CYCLES: usize = 2;
 
-/// The most bits that are read in a cycle.
-fn head_bits(s: &LinkSizes) -> usize {
-    s.row_width().max(SEED_BITS)
+/// The window over the stream. Either the port or the reader works in every cycle.
+///
+/// Its shifters are thousands of bits wide. So they follow the count a cycle later, from registers,
+/// and the port's ready does not wait for the reader's choice.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Window {
+    /// A beat, and all that is read, is a whole number of *grains* of this many bits.
+    pub grain: usize,
+    /// The most bits that are read in a cycle.
+    pub head_bits: usize,
+    pub bus_words: usize,
 }
 
-/// The window takes a beat while it holds at most so many bits: those of this read and of the next.
-pub(crate) fn low_water_bits(s: &LinkSizes) -> usize {
-    2 * head_bits(s)
+impl Window {
+    /// That of a packed link.
+    pub fn of(s: &LinkSizes) -> Self {
+        Self {
+            grain: s.grain_bits(),
+            head_bits: s.row_width().max(SEED_BITS),
+            bus_words: s.bus_words,
+        }
+    }
+
+    /// It takes a beat while it holds at most so many bits: those of this read and of the next.
+    pub fn low_water_bits(&self) -> usize {
+        2 * self.head_bits
+    }
+
+    /// Bits that count the grains of a read.
+    pub fn need_bits(&self) -> usize {
+        bits_for(self.head_bits / self.grain)
+    }
+
+    pub fn module(&self) -> Arc<Module> {
+        cached(self, build_window)
+    }
 }
 
-/// Bits that count the grains of a read.
 fn need_bits(s: &LinkSizes) -> usize {
-    bits_for(head_bits(s) / s.grain_bits())
+    Window::of(s).need_bits()
 }
 
 /// What a read of this many `bits` needs.
@@ -42,19 +69,12 @@ pub(crate) fn need_of_words<'m>(m: &'m Builder, s: &LinkSizes) -> impl Fn(usize)
     }
 }
 
-/// The window over the stream. Either the port or the reader works in every cycle.
-///
-/// Its shifters are thousands of bits wide. So they follow the count a cycle later, from registers,
-/// and the port's ready does not wait for the reader's choice.
-pub(crate) fn window(s: &LinkSizes) -> Arc<Module> {
-    cached(&LinkSizes { out_words: 0, ..*s }, build_window)
-}
-
-fn build_window(s: &LinkSizes) -> Module {
+fn build_window(s: &Window) -> Module {
     let m = &Builder::default();
-    let grain = s.grain_bits();
-    let [low_water, beat_grains] = [low_water_bits(s), s.bus_words * WORD].map(|bits| bits / grain);
-    let need = m.input("need_i", need_bits(s), &format!("grains of {grain} bits to read"));
+    let grain = s.grain;
+    let [low_water, beat_grains] =
+        [s.low_water_bits(), s.bus_words * WORD].map(|bits| bits / grain);
+    let need = m.input("need_i", s.need_bits(), &format!("grains of {grain} bits to read"));
     let wanted = m.input("wanted_i", 1, "the reader can take them");
     let is_due = m.input("due_i", 1, "the next beat is the reader's");
     let closes = m.input("closes_i", 1, "all has been read; the rest of the beat is dropped");
@@ -88,7 +108,7 @@ fn build_window(s: &LinkSizes) -> Module {
     let empties = (event("closed", closes), m.zeros(bits.width()));
     m.update_from(0, bits, &[empties, (was_read | entered, kept | placed)]);
     let meaning = format!("{HEAD_CYCLES} cycles after the read");
-    m.output("head_o", m.hold("head", was_read, bits.fit(head_bits(s))), &meaning);
+    m.output("head_o", m.hold("head", was_read, bits.fit(s.head_bits)), &meaning);
     m.finish("link_window", 0, "Reads any number of grains from a stream of beats.")
 }
 
@@ -114,17 +134,16 @@ pub(crate) fn latency(s: &LinkSizes) -> usize {
 }
 
 /// The words of a row, from the bits that were read.
-pub(crate) fn spread<'m>(s: &LinkSizes, head: Sig<'m>) -> Sig<'m> {
+pub(crate) fn spread<'m>(columns: usize, q_bits: usize, head: Sig<'m>) -> Sig<'m> {
     let m = head.builder();
-    let q_bits = s.arith.q_bits;
-    let mut runs = head.fit(s.row_width());
-    for count in (0..index_bits(s.columns)).map(|level| 1 << level) {
-        let words = s.columns / count / 2;
+    let mut runs = head.fit(columns * q_bits);
+    for count in (0..index_bits(columns)).map(|level| 1 << level) {
+        let words = columns / count / 2;
         let split = cached(&(words, q_bits), split);
         runs = m.array(&format!("split{words}"), &split, count, &[("packed", runs)])["runs"];
     }
     let own = m.wire("own_bits", m.thermometer(width(m), q_bits));
-    m.wire("words", runs & own.repeat(s.columns))
+    m.wire("words", runs & own.repeat(columns))
 }
 
 /// One bit for each of `words`: it is not below q, and would give wrong sums.

@@ -2,62 +2,74 @@
 
 use std::sync::Arc;
 
+use cheetah_bfv::hint::TAG_BYTES;
 use cheetah_netlist::{Builder, Module, Sig, index_bits};
 
-use super::array::{self, BLOCK_BITS};
-use super::settings::setting;
+use super::sequencer::{BLOCK_BITS, line_bits};
+use super::settings::{address_bits, last_chunk, setting};
+use crate::blocks::axi::WORD;
+use crate::blocks::framing::Framing;
 use crate::blocks::link::counter::{Counter, one_hot, tally};
-use crate::blocks::link::{PAIR, SEED_BITS, expand, unpack};
-use crate::server::geometry::Geometry;
-use crate::server::header::HeaderField as Field;
+use crate::blocks::link::unpack::{self, HEAD_CYCLES, Window, at_head};
+use crate::server::geometry::{Geometry, KEY_BIT, OFFSET_BYTES};
+use crate::server::header::{HEADER_WORDS, HeaderField as Field};
 use crate::server::parameters::Server;
 use crate::unit::Unit;
+
+/// Cycles from the read of a header or a tag until it has been judged.
+pub(crate) const CHECK_CYCLES: usize = HEAD_CYCLES + 2;
 
 /// What is being read, in the order of the stream.
 #[derive(Debug, Clone, Copy)]
 enum StreamPortion {
     Header,
-    BlindingSeed,
     Check,
-    Twiddles,
-    Shifts,
-    KeySeed,
     Key,
-    Useful,
-    InputSeed,
-    Input,
-    Weights,
+    Channels,
+    Tag,
+    Lines,
+    End,
     Close,
     Failed,
 }
 
+use StreamPortion::{Channels, Check, Close, End, Failed, Header, Key, Lines, Tag};
+
+fn piece_bytes(p: &Server) -> usize {
+    Geometry::of(p).piece_pes.min(p.pes) * p.macs
+}
+
+pub(crate) fn window(p: &Server) -> Window {
+    let head_bits = (p.stream_words * p.q_bits).max(8 * (OFFSET_BYTES + piece_bytes(p)));
+    Window { grain: 8, head_bits, bus_words: p.bus_words }
+}
+
+fn code(m: &Builder, portion: StreamPortion) -> Sig<'_> {
+    let name = format!("PORTION_{portion:?}").to_uppercase();
+    m.constant(&name, portion as usize, index_bits(Failed as usize + 1))
+}
+
 /// Where the reader stands.
-struct StreamPlace<'m> {
-    part: Sig<'m>,
+struct Reader<'m> {
+    p: Server,
+    portion: Sig<'m>,
     reads: Sig<'m>,
-    header_half: Counter<'m>,
+    header_word: Counter<'m>,
     row: Counter<'m>,
-    table: Counter<'m>,
-    shift: Counter<'m>,
-    mac: Counter<'m>,
-    slot: Counter<'m>,
+    channel: Counter<'m>,
     piece: Counter<'m>,
-    blocks: Sig<'m>,
-    lines: Sig<'m>,
+    group: Counter<'m>,
+    /// The wait for a verdict is over.
+    is_judged: Sig<'m>,
 }
 
-fn code(m: &Builder, part: StreamPortion) -> Sig<'_> {
-    let name = format!("PART_{part:?}").to_uppercase();
-    m.constant(&name, part as usize, index_bits(StreamPortion::Failed as usize + 1))
-}
-
-impl<'m> StreamPlace<'m> {
-    fn is(&self, part: StreamPortion) -> Sig<'m> {
-        self.part.is(code(self.part.builder(), part))
+impl<'m> Reader<'m> {
+    fn is(&self, portion: StreamPortion) -> Sig<'m> {
+        self.portion.is(code(self.portion.builder(), portion))
     }
 
-    fn reading(&self, part: StreamPortion) -> Sig<'m> {
-        self.reads & self.is(part)
+    fn reading(&self, portion: StreamPortion) -> Sig<'m> {
+        self.reads & self.is(portion)
     }
 
     /// Counts through the layer. `fails` ends it until a reset.
@@ -66,243 +78,244 @@ impl<'m> StreamPlace<'m> {
         let g = Geometry::of(p);
         let of = |field| setting(m, p, field);
         let last = |count: usize| m.number(count - 1, index_bits(count));
-        let part = m.state("part", code(m, StreamPortion::Header).width());
-        let is = |wanted| part.is(code(m, wanted));
-        let reading = |wanted| reads & is(wanted);
-        let has_rows = [
-            StreamPortion::Twiddles,
-            StreamPortion::Shifts,
-            StreamPortion::Key,
-            StreamPortion::Useful,
-            StreamPortion::Input,
-        ];
-        let has_rows = m.wire("has_rows", m.join(has_rows.map(is)).any());
+        let portion = m.state("portion", code(m, Header).width());
+        let is = |wanted| portion.is(code(m, wanted));
 
-        let header_half = Counter::new("header_half", m.ones(1), reading(StreamPortion::Header));
-        let row = Counter::new("row", last(g.rows), reads & has_rows);
-        let ends = |wanted| row.wraps & is(wanted);
-        let table = Counter::new("table", last(PAIR), ends(StreamPortion::Twiddles));
-        let is_last_slot = m.later("in_last_slot", 1);
-        let macs = is_last_slot.pick(of(Field::LAST_MAC), last(p.macs));
-        let mac = Counter::new("mac", macs, ends(StreamPortion::Input));
-        let piece = Counter::new("piece", last(g.pieces()), reading(StreamPortion::Weights));
-        m.note("The slots count for the inputs and for the weights; the shifts likewise.");
-        let slot = Counter::new("slot", of(Field::LAST_SLOT), mac.wraps | piece.wraps);
-        m.assign(is_last_slot, slot.is_last);
-        let line_wraps = m.wire("line_wraps", slot.wraps & is(StreamPortion::Weights));
-        let shift =
-            Counter::new("shift", of(Field::LAST_SHIFT), ends(StreamPortion::Shifts) | line_wraps);
-        let plane = Counter::new("plane", array::last_plane(m, p), shift.wraps & line_wraps);
-        let group = Counter::new("group", of(Field::LAST_GROUP), plane.wraps);
+        let header_word = Counter::new("header_word", last(HEADER_WORDS), reads & is(Header));
+        let is_judged = Counter::new("judging", last(CHECK_CYCLES), is(Check) | is(Close)).wraps;
+        let row_bits = address_bits(p) - index_bits(p.stream_words);
+        let [of_key, of_channel] =
+            ["key", "channel"].map(|run| m.input(&format!("{run}_last_row_i"), row_bits, ""));
+        let row =
+            Counter::new("row", is(Key).pick(of_key, of_channel), reads & (is(Key) | is(Channels)));
+        let channel = Counter::new("channel", of(Field::LAST_CHANNEL), row.wraps & is(Channels));
+        let in_last_group = m.later("in_last_group", 1);
+        let pieces = last(p.pes.div_ceil(g.piece_pes));
+        let fewer = of(Field::LAST_FILTER)
+            .above(index_bits(g.piece_pes).min(index_bits(p.pes)))
+            .fit(pieces.width());
+        let piece = Counter::new("piece", in_last_group.pick(fewer, pieces), reads & is(Lines));
+        let line = Counter::new("line", of(Field::LAST_LINE), piece.wraps);
+        let repeat =
+            Counter::new("repeat_count", last_chunk(m, p).when(of(Field::STREAMS)), line.wraps);
+        let group = Counter::new("group", of(Field::LAST_GROUP), repeat.wraps);
+        m.assign(in_last_group, group.is_last);
         let block = Counter::new("block", of(Field::LAST_BLOCK), group.wraps);
 
-        let is_checked = unpack::at_head("is_checked", is(StreamPortion::Check));
-        let is_refused = is(StreamPortion::Check) & is_checked & !m.input("header_valid_i", 1, "");
         let moves = [
-            (fails | is_refused, StreamPortion::Failed),
-            (header_half.wraps, StreamPortion::BlindingSeed),
-            (reading(StreamPortion::BlindingSeed), StreamPortion::Check),
-            (is(StreamPortion::Check) & is_checked, StreamPortion::Twiddles),
-            (table.wraps, StreamPortion::Shifts),
-            (shift.wraps & is(StreamPortion::Shifts), StreamPortion::KeySeed),
-            (reading(StreamPortion::KeySeed), StreamPortion::Key),
-            (block.wraps, StreamPortion::Close),
-            (ends(StreamPortion::Key) | group.wraps, StreamPortion::Useful),
-            (slot.wraps & is(StreamPortion::Input), StreamPortion::Weights),
-            (ends(StreamPortion::Useful) | ends(StreamPortion::Input), StreamPortion::InputSeed),
-            (reading(StreamPortion::InputSeed), StreamPortion::Input),
-            (is(StreamPortion::Close), StreamPortion::Header),
+            (fails, Failed),
+            (header_word.wraps, Check),
+            (block.wraps, End),
+            ((is(Check) & is_judged) | group.wraps, Key),
+            (row.wraps & is(Key), Channels),
+            (channel.wraps, Tag),
+            (reads & is(Tag), Lines),
+            (reads & is(End), Close),
+            (is(Close) & is_judged, Header),
         ];
-        m.update_from(
-            code(m, StreamPortion::Header),
-            part,
-            &moves.map(|(when, next)| (when, code(m, next))),
-        );
-        let blocks = tally("blocks", BLOCK_BITS, group.wraps);
-        let lines = tally("lines", array::line_bits(p), piece.wraps);
-        Self { part, reads, header_half, row, table, shift, mac, slot, piece, blocks, lines }
+        m.update_from(code(m, Header), portion, &moves.map(|(when, next)| (when, code(m, next))));
+        Self { p: *p, portion, reads, header_word, row, channel, piece, group, is_judged }
     }
 
-    /// The grains that the next read takes.
-    fn need(&self, p: &Server) -> Sig<'m> {
-        let m = self.part.builder();
+    /// The bytes that the next read takes. Each portion has its own count at hand in a register.
+    fn need(&self) -> Sig<'m> {
+        let (m, p) = (self.portion.builder(), &self.p);
         let g = Geometry::of(p);
-        let s = &p.link_sizes();
-        let of_words = unpack::need_of_words(m, s);
-        let of_bits = |bits| unpack::need_of_bits(m, s, bits);
-        let seeds = [
-            StreamPortion::Header,
-            StreamPortion::BlindingSeed,
-            StreamPortion::KeySeed,
-            StreamPortion::InputSeed,
-        ];
-        let is_seed = m.wire("is_seed", m.join(seeds.map(|part| self.is(part))).any());
-        let of_row =
-            self.is(StreamPortion::Useful).pick(of_bits(2 * g.columns), of_words(g.columns));
-        let of_data = self.is(StreamPortion::Weights).pick(of_words(g.piece_words), of_row);
-        is_seed.pick(of_bits(SEED_BITS), of_data)
+        let bits = window(p).need_bits();
+        let given = |name: &str| m.input(&format!("{name}_bytes_i"), bits, "");
+        let tail = self.is(Key).pick(given("key_tail"), given("channel_tail"));
+        let of_row = m.wire("row_need", self.row.is_last.pick(tail, given("row")));
+
+        let last_filter = setting(m, p, Field::LAST_FILTER).fit(index_bits(g.piece_pes));
+        let in_last_piece = (last_filter.fit(bits) + 1) << m.number(index_bits(p.macs), 3);
+        let usual = m.number(((p.pes - 1) % g.piece_pes + 1) * p.macs, bits);
+        let of_last =
+            self.group.is_last.pick(m.hold("last_piece_bytes", m.ones(1), in_last_piece), usual);
+        let weights = m.wire("weights_need", self.piece.is_last.pick(of_last, piece_bytes(p)));
+        let of_piece =
+            m.wire("piece_need", self.piece.value.any().pick(weights, weights + OFFSET_BYTES));
+        let of_word = m.number(TAG_BYTES, bits);
+        m.wire(
+            "need",
+            self.is(Lines).pick(of_piece, (self.is(Key) | self.is(Channels)).pick(of_row, of_word)),
+        )
     }
 
-    /// Whether there is a place for what is read next.
-    fn has_room(&self, is_at_rest: Sig<'m>) -> Sig<'m> {
-        let m = self.part.builder();
-        let ahead = m.wire("blocks_ahead", self.blocks - m.input("blocks_done_i", BLOCK_BITS, ""));
-        let held =
-            m.wire("lines_held", self.lines - m.input("lines_freed_i", self.lines.width(), ""));
+    /// Whether there is a place for what is read next. `blocks` have been read.
+    fn has_room(&self, blocks: Sig<'m>) -> Sig<'m> {
+        let m = self.portion.builder();
+        let lines = tally("lines", line_bits(&Geometry::of(&self.p)), self.piece.wraps);
+        let ahead = m.wire("blocks_ahead", blocks - m.input("blocks_done_i", BLOCK_BITS, ""));
+        let held = m.wire("lines_held", lines - m.input("lines_freed_i", lines.width(), ""));
+        m.assertion("blocks_fit", || !ahead.exceeds(2), "a block is written over one in use");
+        m.assertion(
+            "lines_fit",
+            || !held.exceeds(1 << (held.width() - 1)),
+            "a line is written over one in use",
+        );
         let waits = [
-            self.is(StreamPortion::Header) & !is_at_rest,
-            self.is(StreamPortion::Useful) & ahead.top(),
-            self.is(StreamPortion::Weights) & held.top(),
-            self.is(StreamPortion::Check),
-            self.is(StreamPortion::Close),
-            self.is(StreamPortion::Failed),
+            self.is(Header)
+                & m.input("is_open_i", 1, "a layer that has been read has not yet left"),
+            self.is(Key) & ahead.top(),
+            self.is(Lines) & held.top(),
+            self.is(Check),
+            self.is(Close),
+            self.is(Failed),
         ];
-        !m.join(waits).any()
+        m.wire("has_room", !m.join(waits).any())
     }
+
+    /// Sends each row of words to its lanes. Gives whether one lies beyond them.
+    fn write_rows(&self, head: Sig<'m>, blocks: Sig<'m>) -> Sig<'m> {
+        let (m, p) = (head.builder(), &self.p);
+        let latency = HEAD_CYCLES + index_bits(p.stream_words);
+        m.section(
+            Unit::Control,
+            "The channels of a slot share their rows, and the key lies before them all.",
+        );
+        let reads_row = m.wire("reads_row", self.reading(Key) | self.reading(Channels));
+        let lane = self.channel.value.fit(index_bits(p.macs));
+        let [row, first] =
+            ["lane_row", "slot_row"].map(|name| m.state(name, self.row.value.width() + 1));
+        let ends_slot = m.wire("ends_slot", self.row.wraps & (self.is(Key) | lane.is(p.macs - 1)));
+        let (next, none) = (m.wire("next_row", row + 1), m.zeros(row.width()));
+        m.update_from(
+            0,
+            row,
+            &[(self.is(Tag), none), (self.row.wraps & !ends_slot, first), (reads_row, next)],
+        );
+        m.update(first, &[(ends_slot, next)]);
+        let of_key = m.join([self.reading(Key), self.reading(Key) & row.any()]).fit(p.macs);
+        let lanes = m.history(
+            "lanes",
+            m.wire("written_lanes", one_hot(lane, p.macs, self.reading(Channels)) | of_key),
+            latency,
+        );
+        m.output("input_write_o", lanes.ago(latency), "one bit for each lane");
+        let place =
+            [("half", blocks.bit(0)), ("row", row.fit(row.width() - 1)), ("is_key", self.is(Key))];
+        for (name, value) in place {
+            m.output(
+                &format!("input_{name}_o"),
+                m.delay(&format!("input_{name}"), value, latency),
+                "",
+            );
+        }
+        let ends = m.history("channels_end", self.channel.wraps, latency).ago(latency);
+        m.output("blocks_written_o", tally("blocks_written", BLOCK_BITS, ends), "");
+
+        m.section(Unit::Expand, "The words of each row.");
+        let domain = p.sleep().domain(m, "spread", || reads_row | lanes.any());
+        m.output(
+            "input_words_o",
+            domain.holds(|| unpack::spread(p.stream_words, p.q_bits, head)),
+            "",
+        );
+        m.section(Unit::Control, "A block may be too large.");
+        reads_row & !row.below(Geometry::of(p).input_rows)
+    }
+
+    /// Sends each piece of a line to its rows of tiles, and its offset to the sequencer.
+    fn write_lines(&self, head: Sig<'m>) {
+        let (m, p) = (head.builder(), &self.p);
+        let g = Geometry::of(p);
+        m.section(Unit::Control, "The first piece of a line has its offset before it.");
+        let pieces = one_hot(self.piece.value, p.pes.div_ceil(g.piece_pes), self.reading(Lines));
+        let pieces = at_head("pieces_read", pieces);
+        m.output("piece_write_o", pieces, "one bit for each piece of a line");
+        m.output("offset_write_o", pieces.bit(0), "");
+        m.output("offset_o", head.fit(address_bits(p)), "");
+        m.output("offset_is_key_o", head.bit(KEY_BIT), "");
+        m.output(
+            "lines_written_o",
+            tally("lines_written", line_bits(&g), at_head("line_read", self.piece.wraps)),
+            "",
+        );
+        m.section(Unit::Unpack, "Its weights.");
+        let bits = 8 * piece_bytes(p);
+        m.output(
+            "piece_o",
+            pieces.bit(0).pick(head.above(8 * OFFSET_BYTES).fit(bits), head.fit(bits)),
+            "",
+        );
+    }
+}
+
+/// Whether `tlast` is in any beat but the last of a layer. A layer that ends early shows at once.
+fn misframed<'m>(p: &Server, enters: Sig<'m>, closes: Sig<'m>, lacks_beats: Sig<'m>) -> Sig<'m> {
+    let m = enters.builder();
+    let last = m.input("last_i", 1, "");
+    if p.framing == Framing::Length {
+        return m.zeros(1);
+    }
+    let has_ended = m.state("has_ended", 1);
+    m.update_from(0, has_ended, &[(closes, m.zeros(1)), (enters, last)]);
+    m.wire("is_misframed", has_ended.pick(lacks_beats, closes))
 }
 
 pub(super) fn module(p: &Server) -> Arc<Module> {
     let m = &Builder::default();
-    let s = &p.link_sizes();
-    let [reads, fails, has_seed] = ["reads", "fails", "has_seed"].map(|name| m.later(name, 1));
-    let place = StreamPlace::new(p, reads, fails);
-    let is_failed = m.wire("is_failed", place.is(StreamPortion::Failed));
-    let closes = m.wire("closes", place.is(StreamPortion::Close));
-    let opening = [StreamPortion::Header, StreamPortion::BlindingSeed, StreamPortion::Check]
-        .map(|part| place.is(part));
-    let knows_length = m.wire("knows_length", !m.join(opening).any());
+    let [reads, fails, is_short] = ["reads", "fails", "is_short"].map(|name| m.later(name, 1));
+    let reader = Reader::new(p, reads, fails);
+    let closes = m.wire("closes", reader.is(Close) & reader.is_judged);
+    let blocks = tally("blocks", BLOCK_BITS, reader.channel.wraps);
+
     m.note("No beat of the next layer may enter. Until the length is known, none enters ahead.");
-    let beats = m.state("beats", Field::BEATS.bits);
-    let all_beats = setting(m, p, Field::BEATS);
+    let knows_length = m.wire("knows_length", !(reader.is(Header) | reader.is(Check)));
+    let (beats, all_beats) = (m.state("beats", Field::BEATS.bits), setting(m, p, Field::BEATS));
     let has_all = m.wire("has_all", !beats.below(all_beats));
-    let is_at_rest = m.input("at_rest_i", 1, "nothing of the last layer is inside");
-    let opens = m.wire("opens", (opening[0] & is_at_rest) | opening[1]);
+    let is_due = m.wire("is_due", knows_length.pick(!has_all, is_short));
     let inputs = [
-        ("need", m.wire("need", place.need(p))),
-        ("wanted", m.wire("wanted", place.has_room(is_at_rest))),
-        ("due", m.wire("is_due", knows_length.pick(!has_all, opens & !has_seed))),
+        ("need", reader.need()),
+        ("wanted", reader.has_room(blocks)),
+        ("due", is_due),
         ("closes", closes),
     ];
     m.section(Unit::Unpack, "The window over the stream.");
-    let window = m.instance("window", &unpack::window(s), &inputs);
+    let window = m.instance("window", &window(p).module(), &inputs);
     m.assign(reads, window["reads"]);
-    m.assign(has_seed, window["has_seed"]);
-    let enters = m.input("valid_i", 1, "") & window["ready"];
-    m.update_from(0, beats, &[(closes, m.zeros(beats.width())), (enters, beats + 1)]);
-    m.output("ready_o", window["ready"] | is_failed, "after a failure, every beat is dropped");
-
-    m.section(Unit::Control, "A header goes to its register, and is checked in the next cycle.");
+    m.assign(is_short, window["short"]);
     let head = window["head"];
-    let seed_bits = head.fit(SEED_BITS);
-    let halves = [0, 1].map(|half| {
-        let reads = place.reading(StreamPortion::Header) & place.header_half.value.is(half);
-        m.hold(
-            format_args!("header{half}"),
-            unpack::at_head(&format!("header{half}_read"), reads),
-            seed_bits,
-        )
-    });
-    m.output("header_o", m.join(halves), "");
-    let blinding_read =
-        unpack::at_head("blinding_read", place.reading(StreamPortion::BlindingSeed));
-    m.output("blinding_seed_o", m.hold("blinding_seed", blinding_read, seed_bits), "");
-    let is_starved = m.wire("is_starved", knows_length & has_all & window["short"]);
-    let is_spent = m.wire("is_spent", beats.is(all_beats) & !window["spare"]);
-    m.assign(fails, is_starved | (closes & !is_spent));
-    m.output("failed_o", is_failed, "");
-    m.output("closes_o", closes, "");
-    m.output("waiting_o", place.is(StreamPortion::Header) & !beats.any(), "no layer is being read");
 
-    m.note("The marks of the useful coefficients are bits, and go to their memory as they are.");
-    m.output(
-        "useful_write_o",
-        unpack::at_head("useful_read", place.reading(StreamPortion::Useful)),
-        "",
+    m.section(Unit::Control, "The header, word by word.");
+    let enters = m.wire("enters", m.input("valid_i", 1, "") & window["ready"]);
+    m.update_from(0, beats, &[(closes, m.zeros(beats.width())), (enters, beats + 1)]);
+    let words = at_head(
+        "header_read",
+        one_hot(reader.header_word.value, HEADER_WORDS, reader.reading(Header)),
     );
-    m.output(
-        "useful_address_o",
-        m.delay("useful_address", m.join([place.row.value, place.blocks]), unpack::HEAD_CYCLES),
-        "",
-    );
-    m.output("useful_o", head.fit(2 * s.columns), "");
+    let word = |index| m.hold(format_args!("header{index}"), words.bit(index), head.fit(WORD));
+    m.output("header_o", m.join((0..HEADER_WORDS).map(word)), "");
+    let is_too_large = reader.write_rows(head, blocks);
+    reader.write_lines(head);
 
-    let has_words = [
-        StreamPortion::Twiddles,
-        StreamPortion::Shifts,
-        StreamPortion::Key,
-        StreamPortion::Input,
-        StreamPortion::Weights,
+    m.section(
+        Unit::Control,
+        "A byte too many or too few anywhere puts the next tag out of its place.",
+    );
+    let has_tag = at_head("tag_read", reader.reading(Tag) | reader.reading(End));
+    let is_wrong_tag = has_tag & !head.fit(WORD).is(setting(m, p, Field::TAG));
+    let faults = [
+        ("is_refused", reader.is(Check) & reader.is_judged & !m.input("header_valid_i", 1, "")),
+        ("is_too_large", is_too_large),
+        ("is_wrong_tag", m.history("wrong_tag", is_wrong_tag, 1).ago(1)),
+        ("is_starved", knows_length & has_all & is_short),
+        ("is_unspent", closes & (!beats.is(all_beats) | window["spare"])),
     ];
-    let has_words = reads & m.join(has_words.map(|part| place.is(part))).any();
-    let flying = m.history("flying", m.wire("has_words", has_words), expand::latency(s) + 1);
-    m.section(Unit::Unpack, "The words of each row.");
-    let domain = p.sleep().domain(m, "spread", || reads | flying.any());
-    let words = domain.holds(|| unpack::spread(s, head));
-    write_words(p, &place, words, flying.ago(unpack::latency(s)));
-    write_pairs(p, &place, head, words);
-    let summary = "Reads the header, the tables, the key, and each block's inputs and weights.";
-    Arc::new(m.finish("server_loader", 0, summary))
-}
-
-/// Sends the `words` of a row to the tables or to the weights, and checks them if they are `valid`.
-fn write_words<'m>(p: &Server, place: &StreamPlace<'m>, words: Sig<'m>, valid: Sig<'m>) {
-    let m = words.builder();
-    let g = Geometry::of(p);
-    let s = &p.link_sizes();
-    let latency = unpack::latency(s);
-    let later = |name: &str, signal| m.delay(name, signal, latency);
-    let event = |name: &str, signal| m.history(name, signal, latency).ago(latency);
-    m.section(Unit::Control, "Each row comes with the place that it goes to.");
-    m.output("words_o", words, "");
-    let row = later("word_row", place.row.value);
-    let tables = one_hot(place.table.value, PAIR, place.reading(StreamPortion::Twiddles));
-    m.output("twiddle_write_o", event("twiddles_read", tables), "one bit for each table");
-    m.output("twiddle_row_o", row, "");
-    m.output("shift_write_o", event("shift_read", place.reading(StreamPortion::Shifts)), "");
-    m.output("shift_write_address_o", m.join([row, later("word_shift", place.shift.value)]), "");
-    let pieces = one_hot(place.piece.value, g.pieces(), place.reading(StreamPortion::Weights));
-    let pieces = event("pieces_read", pieces);
-    m.output("weight_write_o", pieces, "one bit for each piece of a line");
-    m.output("lines_written_o", tally("lines_written", array::line_bits(p), pieces.top()), "");
-
-    m.section(Unit::Unpack, "A word that is not below q would give wrong sums.");
-    let is_wrong = unpack::too_large(s, words);
-    let [in_piece, beyond] =
-        [is_wrong.fit(g.piece_words), is_wrong.above(g.piece_words)].map(Sig::any);
-    let has_wrong = valid & (in_piece | (beyond & !pieces.any()));
-    m.output("wrong_word_o", m.history("has_wrong", has_wrong, 1).ago(1), "");
-}
-
-/// Sends the rows of the key and of the inputs, each with the row of c1 that its seed stands for.
-fn write_pairs<'m>(p: &Server, place: &StreamPlace<'m>, head: Sig<'m>, words: Sig<'m>) {
-    let m = words.builder();
-    let s = &p.link_sizes();
-    let latency = expand::latency(s);
-    let later = |name: &str, signal| m.delay(name, signal, latency);
-    let reads_seed =
-        place.reading(StreamPortion::KeySeed) | place.reading(StreamPortion::InputSeed);
-    let reads = m.join([StreamPortion::Key, StreamPortion::Input].map(|part| place.reading(part)));
-    let reads = m.wire("reads_pair", reads);
-    let flying = m.history("pairs_read", reads, latency);
-
-    let busy = reads.any() | flying.any();
-    let reads =
-        expand::Reads { seed: reads_seed, row: place.row.value, has_row: reads.any(), busy };
-    m.output("pair_o", m.join(expand::pair(s, reads, head, words)), "a row of c0, a row of c1");
-
-    m.section(Unit::Control, "Each pair of rows comes with the place that it goes to.");
-    let [is_key, is_input] = [0, 1].map(|bit| flying.ago(latency).bit(bit));
-    let row = later("pair_row", place.row.value);
-    m.output("key_write_o", is_key, "");
-    m.output("key_row_o", row, "");
+    let faults = m.join(faults.map(|(name, fault)| m.wire(name, fault))).any();
+    let is_lost = m.input("lost_i", 1, "the places of a block do not end at its last");
+    m.assign(fails, faults | is_lost | misframed(p, enters, closes, is_due));
     m.output(
-        "input_write_o",
-        one_hot(later("pair_mac", place.mac.value), p.macs, is_input),
-        "one bit for each MAC unit",
+        "ready_o",
+        window["ready"] | reader.is(Failed),
+        "after a failure, every beat is dropped",
     );
-    m.output("input_write_address_o", m.join([row, later("pair_slot", place.slot.value)]), "");
-    m.output("input_write_half_o", later("pair_half", place.blocks.bit(0)), "");
-    let ends =
-        m.history("inputs_end", place.slot.wraps & place.is(StreamPortion::Input), latency + 1);
-    m.output("blocks_written_o", tally("blocks_written", BLOCK_BITS, ends.ago(latency + 1)), "");
+    m.output("failed_o", reader.is(Failed), "");
+    m.output("closes_o", closes & !fails, "the whole layer has come, and is right");
+    m.output("waiting_o", reader.is(Header) & !beats.any(), "no layer is being read");
+    Arc::new(m.finish(
+        "server_loader",
+        0,
+        "Reads the header, and each block's key, channels and lines of weights.",
+    ))
 }

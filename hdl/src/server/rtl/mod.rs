@@ -1,41 +1,65 @@
 //! The server's RTL.
 //!
 //! ```text
-//! stream → loader → array of columns → reply → pack → stream
+//! stream → loader → lanes of inputs ↓ ↓ ↓
+//!                 → weights → tile → tile → queue ⎫
+//!                 → weights → tile → tile → queue ⎬→ pack → stream
 //! ```
 //!
-//! Each of the four runs the layer's loops by itself, and waits only for the counts of its
-//! neighbours. So loads, products and replies overlap, and a stall stops one counter.
+//! The loader, the sequencer and the packer each wait only for the counts of their neighbours. So
+//! loads, products and outputs overlap, and nothing in the array ever stalls.
 
-pub(crate) mod array;
-mod column;
+mod inputs;
 mod loader;
-mod reply;
+mod pack;
+mod row;
+mod sequencer;
 mod settings;
+mod tile;
 
 use cheetah_netlist::{Builder, Module, Sig};
+use itertools::Itertools;
 
 use crate::blocks::axi::{Inlet, Offer, Outlet, Used, WORD};
-use crate::blocks::framing::Framing;
-use crate::blocks::link::pack;
 use crate::blocks::slice::Ports;
 use crate::server::geometry::Geometry;
 use crate::server::header::HEADER_WORDS;
 use crate::server::parameters::Server;
 use crate::unit::Unit;
-pub(crate) use reply::sum_read;
-pub use settings::LEAST_WIDTH;
+pub(super) use loader::{CHECK_CYCLES, window};
+pub(super) use pack::PACK_CYCLES;
 
-/// Whether `tlast` has come anywhere but in the last beat of a layer.
-fn misframed<'m>(p: &Server, inlet: Inlet<'m>, closes: Sig<'m>) -> Sig<'m> {
-    let m = closes.builder();
-    if p.framing == Framing::Length {
-        return m.zeros(1);
+/// The rows of tiles, each under the one before. Gives the sums in their queues, and whether the
+/// last of them has just queued some.
+fn array<'m>(
+    p: &Server,
+    sequencer: &cheetah_netlist::Outputs<'m>,
+    loader: &cheetah_netlist::Outputs<'m>,
+    mut words: Sig<'m>,
+) -> [Sig<'m>; 2] {
+    let m = words.builder();
+    let g = Geometry::of(p);
+    let mut orders = row::ORDERS.map(|name| (name, sequencer[name]));
+    let mut landed = m.zeros(1);
+    let mut sums = Vec::new();
+    for index in 0..g.rows {
+        let (piece, within) =
+            (index * g.tile_pes / g.piece_pes, index % (g.piece_pes / g.tile_pes));
+        let own = [
+            ("words", words),
+            ("weight_write", loader["piece_write"].bit(piece)),
+            ("weights", loader["piece"].word(within, 8 * g.tile_pes * p.macs)),
+        ];
+        let row = m.instance(
+            &format!("row{index}"),
+            &row::module(p),
+            &orders.into_iter().chain(own).collect_vec(),
+        );
+        orders = row::ORDERS.map(|name| (name, row[name]));
+        (words, landed) = (row["words"], row["landed"]);
+        sums.push(row["sums"]);
     }
-    let fires = inlet.fires();
-    let has_ended = m.state("has_ended", 1);
-    m.update_from(0, has_ended, &[(closes, m.zeros(1)), (fires, inlet.last)]);
-    m.wire("misframed", (fires & has_ended) | (closes & !has_ended))
+    [m.join(sums), landed]
 }
 
 pub(crate) fn server(p: &Server, name: &str) -> Module {
@@ -44,7 +68,7 @@ pub(crate) fn server(p: &Server, name: &str) -> Module {
     let whole = |words| Used { whole: words, bits: WORD };
     let port = Inlet::new(m, "axis", p.bus_words, "one layer after another");
     let inlet = port.sliced(p.ports, whole(p.bus_words));
-    let outlet = Outlet::forked(m, p.ports);
+    let outlet = Outlet::for_share(m, p.ports);
     m.share("en_i", m.ones(1));
     let header = m.later("header", HEADER_WORDS * WORD);
     m.instance("settings", &settings::module(p), &[("header", header)]).offer();
@@ -55,39 +79,38 @@ pub(crate) fn server(p: &Server, name: &str) -> Module {
         m.share(&format!("{name}_i"), wire);
         wire
     };
-    let at_rest = later("at_rest", 1);
-    let blocks_done = later("blocks_done", array::BLOCK_BITS);
-    let lines_freed = later("lines_freed", array::line_bits(p));
-    let groups_read = later("groups_read", array::GROUP_BITS);
-    let room = later("room", 1);
+    let is_open = m.state("is_open", 1);
+    m.share("is_open_i", is_open);
+    let from_sequencer = [
+        ("blocks_done", sequencer::BLOCK_BITS),
+        ("lines_freed", sequencer::line_bits(&g)),
+        ("lost", 1),
+    ];
+    let from_sequencer = from_sequencer.map(|(name, width)| (name, later(name, width)));
+    let places_read = later("places_read", sequencer::place_bits(&g));
+    let queue_read = later("queue_read", 1);
 
-    let loader =
-        m.instance("loader", &loader::module(p), &[("beat", inlet.data), ("valid", inlet.valid)]);
+    let stream = [("beat", inlet.data), ("valid", inlet.valid), ("last", inlet.last)];
+    let loader = m.instance("loader", &loader::module(p), &stream);
     loader.offer();
     inlet.accept(loader["ready"]);
     m.assign(header, loader["header"]);
-
-    let piece = loader["words"].fit(g.piece_words * p.q_bits);
-    let sequencer = m.instance("sequencer", &array::module(p), &[("piece", piece)]);
+    let sequencer = m.instance("sequencer", &sequencer::module(p), &[]);
     sequencer.offer();
-    m.assign(blocks_done, sequencer["blocks_done"]);
-    m.assign(lines_freed, sequencer["lines_freed"]);
+    from_sequencer.into_iter().for_each(|(name, wire)| m.assign(wire, sequencer[name]));
+    let inputs = m.instance("inputs", &inputs::module(p), &[]);
 
-    let sums = m.later("sums", g.columns * p.q_bits);
-    let reply = m.instance("reply", &reply::module(p), &[("sums", sums)]);
-    reply.offer();
-    m.assign(groups_read, reply["groups_read"]);
-    let [c0, c1] = loader["pair"].halves().map(|row| row.words(p.q_bits));
-    let inputs = [
-        ("pair", m.join(itertools::interleave(c0, c1))),
-        ("word", loader["words"]),
-        ("sum_write", sequencer["sum_write"]),
-    ];
-    m.assign(sums, m.array("column", &column::module(p), g.columns, &inputs)["sum"]);
+    m.section(Unit::Multiply, "The array.");
+    let [sums, landed] = array(p, &sequencer, &loader, inputs["words"]);
 
-    m.section(Unit::Pack, "The reply and the share leave.");
-    let pack = m.instance("pack", &pack::module(&p.link_sizes()), &[("ready", outlet.ready())]);
-    m.assign(room, pack["room"]);
+    m.section(Unit::Pack, "The share leaves.");
+    let pack = m.instance(
+        "pack",
+        &pack::module(p),
+        &[("sums", sums), ("landed", landed), ("ready", outlet.ready())],
+    );
+    m.assign(places_read, pack["places_read"]);
+    m.assign(queue_read, pack["queue_read"]);
     m.section(Unit::Control, "The ports.");
     let offer = Offer {
         data: pack["data"],
@@ -95,29 +118,21 @@ pub(crate) fn server(p: &Server, name: &str) -> Module {
         valid: pack["valid"],
         last: pack["last"],
     };
-    let leaving =
-        outlet.drive_both(offer, pack["to_share"], "the reply of each layer; tlast ends it");
+    let leaving = outlet.drive(offer, "the server's share; it must never reach the client");
 
     m.note("The next layer may change the settings only once this one has left.");
-    let is_open = m.state("is_open", 1);
-    let has_left = pack["valid"] & pack["last"] & pack["to_share"] & outlet.ready();
-    m.flag(is_open, loader["closes"], has_left);
-    m.assign(at_rest, !is_open);
-    let idle = loader["waiting"] & at_rest & !leaving & !entering(p, inlet);
-    m.output("idle_o", idle, "no layer is inside");
-    let error = m.state("error", 1);
-    let is_wrong = loader["failed"] | loader["wrong_word"] | misframed(p, inlet, loader["closes"]);
-    m.flag(error, is_wrong, m.zeros(1));
-    m.output("error_o", error, "a header, a length or a word was wrong; stays high until a reset");
+    m.flag(
+        is_open,
+        loader["closes"],
+        (pack["valid"] & pack["last"] & outlet.ready()) | loader["failed"],
+    );
+    let entering = if p.ports == Ports::Registered { inlet.valid } else { m.zeros(1) };
+    m.output("idle_o", loader["waiting"] & !is_open & !leaving & !entering, "no layer is inside");
+    m.output("error_o", loader["failed"], "the stream was wrong; stays high until a reset");
     let summary = format!(
-        "A server for BFV linear layers in coefficients: {} columns of {} PEs with {} MAC units, \
-         degree {}, moduli up to {} bits. README.md gives the stream.",
-        g.columns, p.pes, p.macs, p.n, p.q_bits
+        "A server for the schedule coeff: {} by {} tiles, with {} MAC units for each of {} filters at each of \
+         {} places. Degree {}, words up to {} bits. README.md gives the stream.",
+        g.rows, g.columns, p.macs, p.pes, p.stream_words, p.n, p.q_bits
     );
     m.finish(name, 0, &summary)
-}
-
-/// Whether the slice at the port holds a beat.
-fn entering<'m>(p: &Server, inlet: Inlet<'m>) -> Sig<'m> {
-    if p.ports == Ports::Registered { inlet.valid } else { inlet.valid.builder().zeros(1) }
 }

@@ -172,7 +172,7 @@ pub(super) fn module(p: &Accelerator) -> Arc<Module> {
         ("closes", closes),
     ];
     m.section(Unit::Unpack, "The window over the data.");
-    let window = m.instance("window", &unpack::window(s), &inputs);
+    let window = m.instance("window", &unpack::Window::of(s).module(), &inputs);
     m.assign(reads, window["reads"]);
     m.assign(starved, window["short"] & !has_more);
     m.output("unpack_ready_o", window["ready"] | !is_reading, "a surplus is dropped");
@@ -181,7 +181,7 @@ pub(super) fn module(p: &Accelerator) -> Arc<Module> {
     let reads_table = m.wire("reads_table", place.reading(RequestPortion::Twiddles));
     let rows = m.history("rows_read", reads_table | reads_pair, unpack::latency(s));
     let domain = s.sleep.domain(m, "spread", || reads | rows.any());
-    let words = domain.holds(|| unpack::spread(s, window["head"]));
+    let words = domain.holds(|| unpack::spread(s.columns, s.arith.q_bits, window["head"]));
     let has_bad_word = rows.ago(unpack::latency(s)) & unpack::too_large(s, words).any();
     m.output("bad_word_o", m.history("has_bad_word", has_bad_word, 1).ago(1), "");
     let busy = reads_pair | pairs.any();

@@ -1,0 +1,10 @@
+//! One layer under encryption: encrypt, run, join the shares, compare. `dse verify`, `dse compile`
+//! and `dse infer` all do it here, on the golden model or on the RTL.
+
+mod hints;
+mod parties;
+mod planned;
+
+pub use hints::Hints;
+pub use parties::{Exchange, Transcript};
+pub use planned::{LayerPlan, PlannedLayer, Served};

@@ -1,0 +1,143 @@
+//! The tile: a few filters at a few places. All that it passes on comes from a register.
+
+use std::sync::Arc;
+
+use cheetah_netlist::{Builder, Module, Sig, bits_for, cached, index_bits};
+use itertools::{Itertools, iproduct};
+
+use crate::blocks::arith::Arithmetic;
+use crate::blocks::cell::CellKind;
+use crate::blocks::domain::Sleep;
+use crate::server::geometry::{DIGITS, Geometry, TILE_PLACES};
+use crate::server::parameters::Server;
+use crate::unit::Unit;
+
+/// What passes from a tile to the one on its right.
+pub(super) const ACROSS: [&str; 10] = [
+    "columns_left",
+    "is_first",
+    "is_last",
+    "is_key",
+    "one",
+    "two",
+    "negative",
+    "drain",
+    "drain_place",
+    "sums",
+];
+
+/// The words that pass down: those of each lane at each place, or else a run of the key.
+pub(super) fn bundle_words(macs: usize) -> usize {
+    DIGITS * macs + TILE_PLACES - 1
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct TileSizes {
+    arith: Arithmetic,
+    sleep: Sleep,
+    pes: usize,
+    macs: usize,
+    columns: usize,
+}
+
+pub(super) fn module(p: &Server) -> Arc<Module> {
+    let g = Geometry::of(p);
+    cached(
+        &TileSizes {
+            arith: p.arithmetic(),
+            sleep: p.sleep(),
+            pes: g.tile_pes,
+            macs: p.macs,
+            columns: g.columns,
+        },
+        build,
+    )
+}
+
+/// The word for each digit at `place`. A lane's word serves the four digits of a weight, each at its
+/// own power of 4. Over the key, each digit has the next word.
+fn operands<'m>(s: &TileSizes, words: Sig<'m>, is_key: Sig<'m>, place: usize) -> Sig<'m> {
+    let bits = s.arith.q_bits;
+    let operand = |(mac, digit): (usize, usize)| {
+        let own = words.word(DIGITS * mac + place, bits);
+        let of_key = words.word(DIGITS * mac + place + digit, bits);
+        if digit == 0 { own } else { is_key.pick(of_key, own.raised(2 * digit).fit(bits)) }
+    };
+    let m = words.builder();
+    m.wire(&format!("place{place}_words"), m.join(iproduct!(0..s.macs, 0..DIGITS).map(operand)))
+}
+
+fn build(s: &TileSizes) -> Module {
+    let m = &Builder::default();
+    let (bits, terms) = (s.arith.q_bits, DIGITS * s.macs);
+    let always = m.ones(1);
+    let cleared = |name: &str, value| {
+        let state = m.state(name, Sig::width(value));
+        m.update_from(0, state, &[(always, value)]);
+        state
+    };
+    let passed = |name: &str, value| {
+        m.output(&format!("{name}_o"), value, "");
+        value
+    };
+
+    m.note("An order comes a cycle before its words and digits, so that the clock can wake.");
+    let left = m.input(
+        "columns_left_i",
+        bits_for(s.columns),
+        "the tiles that are to step, from this one on",
+    );
+    let is_ordered = m.wire("is_ordered", left.any());
+    passed("columns_left", cleared("columns_left", (left - 1).when(is_ordered)));
+    let loads = cleared("loads", is_ordered);
+    let [is_first, is_last, is_key] = ["is_first", "is_last", "is_key"].map(|name| {
+        let held = passed(name, m.hold(name, always, m.input(&format!("{name}_i"), 1, "")));
+        m.hold(format_args!("step_{name}"), always, held)
+    });
+    let steps = cleared("steps", loads);
+    let has_sums = cleared("has_sums", steps & is_last);
+    let domain = s.sleep.domain(m, "tile", || is_ordered | loads | steps);
+
+    let taken = |name: &str, width, meaning| {
+        let value = m.input(&format!("{name}_i"), width, meaning);
+        passed(name, domain.holds(|| m.hold(name, always, value)))
+    };
+    let words = taken("words", bundle_words(s.macs) * bits, "from above");
+    let digits = ["one", "two", "negative"]
+        .map(|name| (name, taken(name, s.pes * terms, "for each filter and digit")));
+    let mut sums = Vec::new();
+    for place in 0..TILE_PLACES {
+        m.section(Unit::Multiply, &format!("Place {place}."));
+        let words = operands(s, words, is_key, place);
+        let running = m.later(format_args!("place{place}_sums"), s.pes * bits);
+        let addends = m.wire(&format!("place{place}_addends"), running.when(!is_first));
+        let inputs = digits
+            .into_iter()
+            .chain([("words", words), ("addend", addends), ("en", steps)])
+            .collect_vec();
+        let dot = CellKind::Dot(s.macs as u8).module(s.arith);
+        m.assign(
+            running,
+            domain.holds(|| m.array(&format!("place{place}"), &dot, s.pes, &inputs)["r"]),
+        );
+        m.section(Unit::Add, "Its sums wait here while the next chunk runs.");
+        sums.push(domain.holds(|| m.hold(format_args!("place{place}_done"), has_sums, running)));
+    }
+
+    m.section(
+        Unit::Outputs,
+        "A drain counts the places down, and takes the sums where it finds its own.",
+    );
+    let drain = m.input("drain_i", 1, "");
+    let place = m.input("drain_place_i", index_bits(TILE_PLACES * s.columns), "");
+    let (own, beyond) = (place.fit(index_bits(TILE_PLACES)), place.above(index_bits(TILE_PLACES)));
+    passed("drain", cleared("drain", drain));
+    passed("drain_place", m.hold("drain_place", always, m.join([own, beyond - 1])));
+    let found = beyond
+        .any()
+        .pick(m.input("sums_i", s.pes * bits, ""), m.select("own_sums", own, m.join(sums)));
+    passed("sums", m.hold("sums", drain, found));
+    let summary =
+        format!("{} filters at {TILE_PLACES} places, each with {} MAC units.", s.pes, s.macs);
+    m.finish("server_tile", 0, &summary)
+}
