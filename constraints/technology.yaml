@@ -53,18 +53,19 @@ layout:
   utilization: {logic: 0.70, with_macros: 0.55}
 
   # Factors on synthesized logic, for its taps, its buffers and its short wires.
-  logic: {area: 1.005, energy: 1.19, period: 1.12}
+  logic: {area: 1.006, energy: 1.193, period: 1.114}
 
-  # The tree's buffers, and a factor on the energy of an ideal clock.
-  clock_tree: {um2_per_flip_flop: 0.37, energy: 1.38}
+  # The tree's buffers, a factor on the energy of an ideal clock, and its latency over the square root
+  # of its flip-flops, which is the same at every node.
+  clock_tree: {um2_per_flip_flop: 0.370, energy: 1.361, ns_per_root: 0.0097}
 
   buses:
     # A wire's length over its span. docs/costs.md defines the span.
-    reach: 1.2
+    reach: 1.043
     # All cells that layout adds for a mm of wire.
-    repeaters_um2_per_mm: 4.8
+    repeaters_um2_per_mm: 5.275
     # To move one random bit along a mm, repeaters included.
-    pj_per_bit_mm: 0.043
+    pj_per_bit_mm: 0.041
     # An assumption, and the same at every node: a wire of the platform's metal5 (1.5 ohm and 0.109 fF
     # in a um) with BUF_X4 repeaters at their best distance, by Bakoglu's formula.
     ns_per_mm: 0.135

@@ -57,7 +57,15 @@ impl Lanes<'_> {
             Unit::Keys => in_pe as f64,
             _ => 1.0,
         };
+        // Each copy of a unit has one gate. The link's units have more, which is left out.
+        let gates = |unit| match unit {
+            Unit::Add => pes,
+            _ if LANE.contains(&unit) => pes * in_pe,
+            _ => 1,
+        };
+        let behind_gate = |&unit: &Unit| floor.gated_flip_flops(&[unit]) / gates(unit) as f64;
         Wiring {
+            gate_flip_flops: Unit::ALL.iter().map(behind_gate).fold(0.0, f64::max),
             buses: memories::buses(floor, pes, p.q_bits, copies).into_iter().chain(buses).collect(),
             port_word_bits: p.q_bits,
             // A twiddle has the longest way.

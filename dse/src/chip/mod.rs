@@ -11,6 +11,7 @@ mod way;
 
 use anyhow::{Context, Result};
 use cheetah_bfv::{AnySchedule, Layer};
+use cheetah_hdl::server::Tiles;
 use cheetah_hdl::{Design, Flag, Folder, Kernel};
 use cheetah_synth::costs::wires::{Floor, Wiring};
 use cheetah_synth::costs::{Costs, Priced, ProcessNode};
@@ -59,9 +60,23 @@ pub fn wiring(design: &Design, floor: &Floor) -> Wiring {
 
 /// The price of `design` as it would be laid out, if the technology file has the figures for that.
 pub fn price(costs: &Costs, design: &Design, node: ProcessNode) -> Result<Priced> {
-    let cells = costs.price_cells(design, node)?;
-    let Some(figures) = &costs.technology.layout else { return Ok(cells) };
-    Ok(cells.laid_out(|floor| wiring(design, floor), figures, &costs.technology.sram, node))
+    Ok(laid_out(costs, costs.price_cells(design, node)?, |floor| wiring(design, floor), node))
+}
+
+/// The same for some `tiles` of a server.
+pub fn price_tiles(costs: &Costs, tiles: &Tiles, node: ProcessNode) -> Result<Priced> {
+    let wiring = |floor: &Floor| server::of_tiles(&tiles.server, tiles.count, floor);
+    Ok(laid_out(costs, costs.price_bill(&tiles.bill(), 1.0, node)?, wiring, node))
+}
+
+fn laid_out(
+    costs: &Costs,
+    cells: Priced,
+    wiring: impl FnOnce(&Floor) -> Wiring,
+    node: ProcessNode,
+) -> Priced {
+    let Some(figures) = &costs.technology.layout else { return cells };
+    cells.laid_out(wiring, figures, &costs.technology.sram, node)
 }
 
 /// The packing and parameters with which `chip` runs `layer` soonest. A sweep counts the same,

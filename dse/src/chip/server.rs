@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 use cheetah_bfv::AnySchedule;
-use cheetah_hdl::server::{DIGITS, Geometry};
+use cheetah_hdl::server::{DIGITS, Geometry, bundle_words};
 use cheetah_hdl::{Design, Run, Server, Unit, Workload, WorkloadError};
 use cheetah_host::Program;
 use cheetah_io::Failed;
@@ -82,14 +82,14 @@ impl Chip for Server {
 
     fn wiring(&self, floor: &Floor) -> Wiring {
         let g = Geometry::of(self);
-        Wiring {
-            buses: buses(self, floor),
-            port_word_bits: PORT_WORD_BITS,
-            // A tile's operands come from its own registers.
-            operand_mm2: floor.mm2(TILES) / (g.rows * g.columns) as f64,
-            // The loader starts in the middle of an edge, and its buses cross a quarter of the chip.
-            segment_mm2: floor.mm2(Unit::ALL) / 4.0,
-        }
+        let mut wiring = of_tiles(self, g.rows * g.columns, floor);
+        wiring.buses.extend(around_tiles(self, floor));
+        // The loader starts in the middle of an edge, and its buses cross a quarter of the chip.
+        wiring.segment_mm2 = floor.mm2(Unit::ALL) / 4.0;
+        let gates = [(Unit::Shift, g.columns), (Unit::Expand, self.stream_words.ilog2() as usize)];
+        let behind = gates.map(|(unit, gates)| floor.gated_flip_flops(&[unit]) / gates as f64);
+        wiring.gate_flip_flops = behind.into_iter().fold(wiring.gate_flip_flops, f64::max);
+        wiring
     }
 
     fn diagram(&self) -> Vec<String> {
@@ -97,15 +97,33 @@ impl Chip for Server {
     }
 }
 
-fn buses(p: &Server, floor: &Floor) -> Vec<Bus> {
+fn bus(unit: Unit, wires: f64, span_mm: f64) -> Bus {
+    Bus { unit, wires, span_mm, carries: Carries::Work(1.0) }
+}
+
+/// The wires of so many `tiles` of `p`. Words go down to the next tile, and digits and sums across.
+pub(super) fn of_tiles(p: &Server, tiles: usize, floor: &Floor) -> Wiring {
+    let (tiles, pes) = (tiles as f64, Geometry::of(p).tile_pes);
+    let tile_mm2 = floor.mm2(TILES) / tiles;
+    let operands = bundle_words(p.macs) * p.q_bits + 3 * pes * DIGITS * p.macs;
+    let across = |unit, wires: usize| bus(unit, tiles * wires as f64, tile_mm2.sqrt());
+    Wiring {
+        buses: vec![across(Unit::Multiply, operands), across(Unit::Outputs, pes * p.q_bits)],
+        port_word_bits: PORT_WORD_BITS,
+        // A tile's operands come from its own registers.
+        operand_mm2: tile_mm2,
+        segment_mm2: tile_mm2,
+        gate_flip_flops: floor.gated_flip_flops(TILES) / tiles,
+    }
+}
+
+fn around_tiles(p: &Server, floor: &Floor) -> Vec<Bus> {
     let g = Geometry::of(p);
     let [places, macs, word] = [p.stream_words, p.macs, p.q_bits].map(|count| count as f64);
     let [rows, columns, tile_pes] = [g.rows, g.columns, g.tile_pes].map(|count| count as f64);
     let tile_mm = (floor.mm2(TILES) / (rows * columns)).sqrt();
     let [chip_mm, lanes_mm2] = [floor.mm2(Unit::ALL).sqrt(), floor.mm2(&[Unit::Inputs])];
-    let digits = DIGITS as f64 * macs;
-    let bundle = (digits + places / columns - 1.0) * word;
-    let bus = |unit, wires: f64, span_mm| Bus { unit, wires, span_mm, carries: Carries::Work(1.0) };
+    let bundle = bundle_words(p.macs) as f64 * word;
     let port = |unit, words: usize, carries| Bus {
         unit,
         wires: (words * PORT_WORD_BITS) as f64,
@@ -113,9 +131,6 @@ fn buses(p: &Server, floor: &Floor) -> Vec<Bus> {
         carries,
     };
     vec![
-        // Words go down to the next tile, and digits and sums across.
-        bus(Unit::Multiply, rows * columns * (bundle + 3.0 * tile_pes * digits), tile_mm),
-        bus(Unit::Outputs, rows * tile_pes * word, columns * tile_mm),
         // A rotator's layers add up to the width of its lane. The lanes' words then meet above each column.
         bus(Unit::Inputs, macs * places * word, (lanes_mm2 / macs).sqrt() + lanes_mm2.sqrt() / 2.0),
         bus(Unit::Shift, columns * bundle, columns * tile_mm / 4.0),

@@ -24,6 +24,9 @@ pub struct Args {
     /// A checkout of OpenROAD-flow-scripts
     #[arg(long, value_name = "PATH")]
     flow: PathBuf,
+    /// Of a server, lay out only so many tiles, side by side
+    #[arg(long, value_name = "COUNT")]
+    tiles: Option<usize>,
     /// The stage to stop after; a later run goes on from there
     #[arg(long, value_name = "STAGE", value_enum, default_value = "route")]
     until: Stage,
@@ -44,10 +47,13 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let Args { dir, flow, until, synthesis, settings, out, force, json } = &args;
+    let Args { dir, flow, tiles, until, synthesis, settings, out, force, json } = &args;
     let out = force.at(out);
     let request = LayoutRequest { flow, out, until: *until, synthesis: *synthesis, settings };
-    let layout = Layout::of(dir, &request)?;
+    let layout = match *tiles {
+        Some(count) => Layout::of_tiles(dir, count, &request)?,
+        None => Layout::of(dir, &request)?,
+    };
     if *json { console::print_json(&layout) } else { console::print(summary(&layout)) }?;
     ensure!(
         layout.faults.is_empty(),

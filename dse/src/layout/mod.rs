@@ -8,8 +8,9 @@ mod survey;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
-use cheetah_hdl::Folder;
+use anyhow::{Context, Result, bail, ensure};
+use cheetah_hdl::server::{Geometry, Tiles};
+use cheetah_hdl::{Design, Folder};
 use cheetah_io::folder::Destination;
 use cheetah_io::input::{self, MIB};
 use cheetah_synth::costs::Technology;
@@ -88,7 +89,24 @@ impl Layout {
         Self::replaying(&Folder::open(dir)?, request, None)
     }
 
-    /// The same, with the energy of `recording`, if there is one, in place of the golden check's.
+    /// The same for `count` tiles of the server in `dir`, side by side.
+    pub fn of_tiles(dir: &Path, count: usize, request: &LayoutRequest) -> Result<Self> {
+        let (folder, shown) = (Folder::open(dir)?, dir.display());
+        let Design::Server(server) = folder.design else {
+            bail!("{shown} holds no server, and so no tiles; leave out --tiles");
+        };
+        let most = Geometry::of(&server).columns;
+        ensure!((1..=most).contains(&count), "a row in {shown} has {most} tiles; give --tiles from 1 to {most}");
+        ensure!(
+            folder.is_unedited(),
+            "the Verilog in {shown} is not as emitted, and --tiles would not see the changes; emit it again with `dse verilog --from`"
+        );
+        let (tiles, scratch) = (Tiles { server, count }, tempfile::tempdir()?);
+        let folder = tiles.write(scratch.path(), 1e3 / run::clock_ns(dir)?)?;
+        Self::replaying(&folder, request, Some(&Recording::of_tiles(&tiles)))
+    }
+
+    /// As [`Self::of`], with the energy of `recording`, if there is one, in place of the golden check's.
     pub fn replaying(
         given: &Folder,
         request: &LayoutRequest,
@@ -98,7 +116,7 @@ impl Layout {
         let home = scripts::home(request.flow)?;
         let choices = [home.display().to_string(), serde_json::to_string(&synthesis)?];
         let run = LayoutRun::open(out, given, &[&choices, settings].concat())?;
-        let clock_ns = run.clock_ns(&given.path)?;
+        let clock_ns = run::clock_ns(&given.path)?;
         let mut scripts = Scripts::new(home, &run, settings)?;
         let flow = Flow::new(&scripts.liberty, Technology::open(None)?, 1e3 / clock_ns)?;
 

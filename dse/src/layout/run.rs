@@ -58,21 +58,21 @@ impl LayoutRun {
         Output::open(to, &input::name::file(name))?.write([(name, text)])?;
         Ok(folder.join(name))
     }
+}
 
-    /// The clock in the design's constraints. The flow finds it by the same search.
-    pub fn clock_ns(&self, given: &Path) -> Result<f64> {
-        const FILE: &str = "constraints.sdc";
-        let text = input::text(&self.design.path.join(FILE), MAX_FILE_BYTES)?;
-        let lines = text.lines().filter(|line| line.trim_start().starts_with("create_clock"));
-        let mut words = lines.flat_map(str::split_whitespace).skip_while(|&word| word != "-period");
-        let period = words.nth(1).and_then(|word| word.parse().ok());
-        period.filter(|ns| (0.1..=1e3).contains(ns)).with_context(|| {
-            format!(
-                "{}: the first `create_clock` needs `-period` and a plain number from 0.1 to 1000",
-                given.join(FILE).display()
-            )
-        })
-    }
+/// The clock in the constraints of the design in `dir`. The flow finds it by the same search.
+pub fn clock_ns(dir: &Path) -> Result<f64> {
+    let path = dir.join("constraints.sdc");
+    let text = input::text(&path, MAX_FILE_BYTES)?;
+    let lines = text.lines().filter(|line| line.trim_start().starts_with("create_clock"));
+    let mut words = lines.flat_map(str::split_whitespace).skip_while(|&word| word != "-period");
+    let period = words.nth(1).and_then(|word| word.parse().ok());
+    period.filter(|ns| (0.1..=1e3).contains(ns)).with_context(|| {
+        format!(
+            "{}: the first `create_clock` needs `-period` and a plain number from 0.1 to 1000",
+            path.display()
+        )
+    })
 }
 
 /// The flow's scripts quote no path.

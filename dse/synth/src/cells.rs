@@ -65,7 +65,7 @@ fn of_forms(forms: &[Arithmetic]) -> Vec<Cell> {
     let cells =
         iproduct!(plain, CellKind::DOTS).map(|(&form, &kind)| Cell::new(kind, form)).chain(cells);
     let probes = Glue::ALL.iter().map(|&glue| Cell::probe(glue));
-    cells.chain(probes).unique().collect()
+    cells.chain([Cell::keccak_round()]).chain(probes).unique().collect()
 }
 
 /// Whether the generator can build this cell, which may have come from a file.

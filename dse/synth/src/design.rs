@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use cheetah_hdl::blocks::Trace;
+use cheetah_hdl::server::Tiles;
 use cheetah_hdl::{Design, Flag, Folder};
 use cheetah_sim::{Options, Simulation};
 use itertools::Itertools;
@@ -111,6 +112,12 @@ impl Recording {
         let op = kernel.operation();
         let each = if kernel.streams() { folder.design.flag(Flag::N) } else { 1 };
         Ok(Self { trace, polynomials, op, ops: polynomials * each as f64 })
+    }
+
+    /// The work of a server's `tiles`, with the sums that plain arithmetic gives.
+    pub fn of_tiles(tiles: &Tiles) -> Self {
+        let ops = tiles.products() as f64;
+        Self { trace: tiles.trace(0), polynomials: 1.0, op: "product", ops }
     }
 
     /// The `trips` of a chip, one after another, which gave this many output ciphertexts.

@@ -42,7 +42,7 @@ pub(crate) struct Sleep {
 const STEMS: [&str; 3] = ["clk", "en", "phase"];
 
 pub(crate) struct Domain<'m> {
-    name: &'static str,
+    name: String,
     /// One for each of [`STEMS`]. One with no bits leaves the usual signal in place.
     signals: [Sig<'m>; 3],
 }
@@ -60,12 +60,12 @@ impl Sleep {
     pub fn domain<'m>(
         self,
         m: &'m Builder,
-        name: &'static str,
+        name: &str,
         wanted: impl FnOnce() -> Sig<'m>,
     ) -> Domain<'m> {
         let mut signals = [m.zeros(0); 3];
         if self.widths() == [0; 3] {
-            return Domain { name, signals };
+            return Domain { name: name.into(), signals };
         }
         let [clock, enable, phase] = &mut signals;
         let wanted = m.wire(&format!("{name}_wanted"), wanted());
@@ -80,21 +80,21 @@ impl Sleep {
             let last = self.ii - 1;
             m.update_from(last, *phase, &[((m.enable() & wanted) | !phase.is(last), *phase + 1)]);
         }
-        Domain { name, signals }
+        Domain { name: name.into(), signals }
     }
 
     /// The domain `name`, which another module has made.
-    pub fn input<'m>(self, m: &'m Builder, name: &'static str) -> Domain<'m> {
+    pub fn input<'m>(self, m: &'m Builder, name: &str) -> Domain<'m> {
         let widths = self.widths();
         let port = |index: usize| m.input(&format!("{name}_{}_i", STEMS[index]), widths[index], "");
-        Domain { name, signals: std::array::from_fn(port) }
+        Domain { name: name.into(), signals: std::array::from_fn(port) }
     }
 }
 
 impl<'m> Domain<'m> {
     /// The domain `name`, from the outputs of the instance that has made it.
-    pub fn of(instance: &Outputs<'m>, name: &'static str) -> Self {
-        Self { name, signals: STEMS.map(|stem| instance[&format!("{name}_{stem}")]) }
+    pub fn of(instance: &Outputs<'m>, name: &str) -> Self {
+        Self { name: name.into(), signals: STEMS.map(|stem| instance[&format!("{name}_{stem}")]) }
     }
 
     fn builder(&self) -> &'m Builder {

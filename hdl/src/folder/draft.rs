@@ -15,6 +15,7 @@ use super::{physical, readme};
 use crate::design::Design;
 use crate::flags::Flag;
 use crate::rtl::Rtl;
+use crate::server::Tiles;
 
 /// A design's folder in memory, to which other crates may add.
 pub struct Draft {
@@ -31,13 +32,19 @@ pub struct Draft {
 impl Draft {
     /// With timing constraints for `clock_mhz`.
     pub fn new(design: &Design, clock_mhz: f64, prefix: &Prefix) -> Self {
-        let rtl = design.rtl();
+        let mut this = Self::of(design, design.rtl(), clock_mhz, prefix);
+        this.files.extend(design.hardware().driver(&this.top()));
+        this.readme = this.names.apply(&readme::text(design, &this.rtl));
+        this
+    }
+
+    /// The Verilog of `rtl`, which is all or part of `design`, and the files to lay it out.
+    fn of(design: &Design, rtl: Rtl, clock_mhz: f64, prefix: &Prefix) -> Self {
         let (mut files, names) = verilog(&rtl, prefix);
         let sources = files.iter().map(|(name, _)| name.clone()).collect_vec();
         files.push((FILE_LIST.into(), sources.iter().map(|name| format!("{name}\n")).join("")));
         files.extend(physical::files(&rtl, clock_mhz, prefix));
-        files.extend(design.hardware().driver(&names.apply(rtl.top())));
-        let readme = names.apply(&readme::text(design, &rtl));
+        let readme = String::new();
         Self { design: *design, rtl, prefix: prefix.clone(), names, files, sources, readme }
     }
 
@@ -165,5 +172,15 @@ impl Design {
     /// `cheetah_sim::write_ip` adds a prefix, a testbench and a FuseSoC core.
     pub fn write(&self, path: &Path, clock_mhz: f64) -> Result<Folder, FolderError> {
         Draft::new(self, clock_mhz, &Prefix::default()).write(path.into(), Some)
+    }
+}
+
+impl Tiles {
+    /// Writes them into the empty folder `path`, to be laid out. Its manifest names their server.
+    pub fn write(&self, path: &Path, clock_mhz: f64) -> Result<Folder, FolderError> {
+        let server = Design::Server(self.server);
+        let mut draft = Draft::of(&server, self.rtl(), clock_mhz, &Prefix::default());
+        physical::side_by_side(&mut draft.files, self.count);
+        draft.write(path.into(), Some)
     }
 }

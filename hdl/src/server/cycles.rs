@@ -6,7 +6,7 @@ use cheetah_bfv::hint::TAG_BYTES;
 use cheetah_bfv::{AnySchedule, Conv, Layer, Packing, Params};
 use cheetah_netlist::index_bits;
 
-use super::geometry::{DIGITS, DRAIN_WAIT};
+use super::geometry::{DRAIN_WAIT, bundle_words};
 use super::header::HEADER_WORDS;
 use super::parameters::Server;
 use super::rtl::{CHECK_CYCLES, PACK_CYCLES, window};
@@ -234,14 +234,11 @@ impl Walk {
         let key_lines = self.key_lines() as f64;
         let passes = blocks * groups * chunks;
 
-        // Only the tiles that have filters and places work. They stay awake for two more cycles.
+        // Only the tiles that have filters and places work.
         let rows = sizes.filters.div_ceil(g.tile_pes) as f64;
         let columns = sizes.span().div_ceil(p.stream_words / g.columns) as f64;
         let tiles = blocks * rows * columns / (g.rows * g.columns) as f64;
-        run.add(Unit::Multiply, tiles * lines, 0.0);
-        run.add(Unit::Add, tiles, 0.0);
-        let awake = (tiles * (lines + 2.0)).min(run.cycles as f64);
-        [Unit::Multiply, Unit::Add].into_iter().for_each(|unit| run.awake[unit as usize] = awake);
+        add_tile_work(run, tiles, lines);
 
         let lanes_read = passes * ((lines - key_lines) * macs + 2.0 * key_lines);
         let [key_reads, channel_reads] = self.input_reads().map(|reads| blocks * reads);
@@ -252,7 +249,7 @@ impl Walk {
         );
         run.awake[Unit::Inputs as usize] = passes * lines;
         let delayed =
-            g.columns.saturating_sub(2) as f64 * (DIGITS as f64 * (macs + 1.0) - 1.0) * word;
+            g.columns.saturating_sub(2) as f64 * bundle_words(p.macs) as f64 * word;
         run.add(Unit::Shift, passes * lines, WRITE_AND_READ * passes * lines * delayed);
 
         let weight_bits = 8.0 * blocks * rows * g.tile_pes as f64 * macs * lines;
@@ -267,6 +264,14 @@ impl Walk {
         run.add(Unit::Expand, key_reads + channel_reads, 0.0);
         run.add(Unit::Control, passes * lines, 0.0);
     }
+}
+
+/// The mean tile works on so many `chunks`. After the `lines` of each, it stays awake for two cycles.
+pub(super) fn add_tile_work(run: &mut Run, chunks: f64, lines: f64) {
+    run.add(Unit::Multiply, chunks * lines, 0.0);
+    run.add(Unit::Add, chunks, 0.0);
+    let awake = (chunks * (lines + 2.0)).min(run.cycles as f64);
+    [Unit::Multiply, Unit::Add].into_iter().for_each(|unit| run.awake[unit as usize] = awake);
 }
 
 impl Server {

@@ -24,6 +24,11 @@ pub(crate) const ADDRESS_CYCLES: usize = 2;
 /// Cycles from the last step of a chunk to its first drain.
 pub(crate) const DRAIN_WAIT: usize = 4;
 
+/// The words that pass down through a tile: those of each lane at each place, or a run of the key.
+pub fn bundle_words(macs: usize) -> usize {
+    DIGITS * macs + TILE_PLACES - 1
+}
+
 /// The sizes of a server's parts.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Geometry {

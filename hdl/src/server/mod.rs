@@ -7,6 +7,7 @@ mod geometry;
 mod header;
 mod parameters;
 mod rtl;
+mod tiles;
 mod walk;
 
 use cheetah_netlist::Module;
@@ -18,9 +19,10 @@ use crate::flags::Spec;
 use crate::hardware::Hardware;
 use crate::manual;
 use crate::run::Run;
-pub use geometry::{DIGITS, Geometry, KEY_BIT};
+pub use geometry::{DIGITS, Geometry, KEY_BIT, bundle_words};
 pub use header::{HEADER_WORDS, HeaderField};
 pub use parameters::Server;
+pub use tiles::Tiles;
 pub use walk::Walk;
 
 fn header_fields() -> Map<String, Value> {

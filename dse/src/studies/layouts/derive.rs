@@ -108,6 +108,10 @@ pub(super) fn figures(costs: &Costs, rows: &[LaidOut]) -> Result<Option<Derived>
             let Breakdown { clock_pj, ops, cycles, .. } = layout.energy;
             clock_pj * ops / cycles as f64 / flip_flops(layout) / flip_flop.idle_pj
         }),
+        ns_per_root: mean(&large, |each| {
+            let layout = &each.row.layout;
+            layout.clock_latency_ns.map_or(0.0, |[_, most]| most) / flip_flops(layout).sqrt()
+        }),
     };
 
     let of_buses = |sample: &BesideFlat| {

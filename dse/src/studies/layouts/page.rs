@@ -109,6 +109,7 @@ fn figures(derived: &Derived, in_use: &LayoutFigures) -> String {
             clock_tree.um2_per_flip_flop,
         ),
         ("clock_tree.energy", derived.clock_tree.energy, clock_tree.energy),
+        ("clock_tree.ns_per_root", derived.clock_tree.ns_per_root, clock_tree.ns_per_root),
         ("buses.reach", derived.reach, buses.reach),
         ("buses.repeaters_um2_per_mm", derived.repeaters_um2_per_mm, buses.repeaters_um2_per_mm),
         ("buses.pj_per_bit_mm", derived.pj_per_bit_mm, buses.pj_per_bit_mm),

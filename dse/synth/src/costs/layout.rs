@@ -21,11 +21,14 @@ impl Priced {
         node: ProcessNode,
     ) -> Self {
         let LayoutFigures { utilization, logic, clock_tree, buses: wire, .. } = *figures;
+        let flip_flops = |pj: f64| pj / node.power / sram.flip_flop.idle_pj.max(f64::EPSILON);
         let footprint = |(&unit, cost): (&Unit, &UnitCost)| {
-            (unit, Footprint { mm2: cost.logic_mm2 + cost.sram_mm2, port_bits: cost.port_bits })
+            let (mm2, port_bits) = (cost.logic_mm2 + cost.sram_mm2, cost.port_bits);
+            let gated_flip_flops = flip_flops(cost.clock_pj - cost.idle_pj);
+            (unit, Footprint { mm2, port_bits, gated_flip_flops })
         };
         let floor = Floor { units: self.units.iter().map(footprint).collect(), scale: node.area };
-        let Wiring { buses, port_word_bits, operand_mm2, segment_mm2 } = wiring(&floor);
+        let Wiring { buses, port_word_bits, operand_mm2, segment_mm2, gate_flip_flops } = wiring(&floor);
         let word_bits = port_word_bits as f64;
         let utilization =
             if self.sram_mm2() > 0.0 { utilization.with_macros } else { utilization.logic };
@@ -33,10 +36,12 @@ impl Priced {
         // An operand starts in the middle of its area. A beat starts at an edge, from a register.
         let operand_ns = self.period_ns * logic.period + side_ns(operand_mm2);
         let load_ns = self.register_ns + SIDES * side_ns(segment_mm2);
-        self.period_ns = operand_ns.max(load_ns);
+        // A gate gets its clock sooner than the flip-flops behind it, by the latency of their tree.
+        let enable_ns = self.register_ns + clock_tree.ns_per_root * gate_flip_flops.max(0.0).sqrt();
+        self.period_ns = operand_ns.max(load_ns).max(enable_ns);
 
         for cost in self.units.values_mut() {
-            let flip_flops = cost.clock_pj / node.power / sram.flip_flop.idle_pj.max(f64::EPSILON);
+            let flip_flops = flip_flops(cost.clock_pj);
             cost.logic_mm2 *= logic.area;
             cost.logic_mm2 += flip_flops * clock_tree.um2_per_flip_flop * 1e-6 * node.area;
             let gated_pj = cost.clock_pj - cost.idle_pj;

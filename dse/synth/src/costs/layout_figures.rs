@@ -47,6 +47,13 @@ pub struct ClockTree {
     pub um2_per_flip_flop: f64,
     /// A factor on the energy of an ideal clock.
     pub energy: f64,
+    /// Its latency over the square root of its flip-flops. An older file lacks it.
+    #[serde(default = "built_in_latency")]
+    pub ns_per_root: f64,
+}
+
+fn built_in_latency() -> f64 {
+    cheetah_hdl::folder::LATENCY_NS_PER_ROOT
 }
 
 /// The cost of long wires.
@@ -88,7 +95,7 @@ impl LayoutFigures {
             ),
             (are_positive(&[logic.area, logic.energy, logic.period]), "logic", positive),
             (
-                are_positive(&[clock_tree.um2_per_flip_flop, clock_tree.energy]),
+                are_positive(&[clock_tree.um2_per_flip_flop, clock_tree.energy, clock_tree.ns_per_root]),
                 "clock_tree",
                 positive,
             ),

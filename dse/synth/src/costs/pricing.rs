@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use cheetah_hdl::blocks::{Arithmetic, Cell, probe_bits};
-use cheetah_hdl::{Activity, Design, Flag, Glue, Part, Unit};
+use cheetah_hdl::{Activity, BillLine, Design, Flag, Glue, Part, Unit};
 use cheetah_io::input::name;
 
 use super::age::Age;
@@ -87,12 +87,17 @@ impl Costs {
 
     /// Adds up the design's bill, as synthesis would find it.
     pub fn price_cells(&self, design: &Design, node: ProcessNode) -> Result<Priced> {
-        let mut priced = Priced::default();
         // Data moves once in an interval. A kernel with no multiplier is made narrower instead, so
         // its data moves in every cycle.
         let moves_per_cycle =
             if design.kernel().multiplies() { 1.0 / design.flag(Flag::Ii) as f64 } else { 1.0 };
-        for line in design.bill() {
+        self.price_bill(&design.bill(), moves_per_cycle, node)
+    }
+
+    /// The same for any `bill`, of logic whose data moves so often.
+    pub fn price_bill(&self, bill: &[BillLine], moves_per_cycle: f64, node: ProcessNode) -> Result<Priced> {
+        let mut priced = Priced::default();
+        for line in bill {
             let unit = priced.units.entry(line.unit).or_default();
             let count = line.count as f64;
             let rate = match line.activity {

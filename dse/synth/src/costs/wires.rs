@@ -43,6 +43,8 @@ pub struct Wiring {
     pub operand_mm2: f64,
     /// The area that the load bus crosses between two registers.
     pub segment_mm2: f64,
+    /// The most flip-flops behind one clock gate.
+    pub gate_flip_flops: f64,
 }
 
 /// The size of one unit.
@@ -51,6 +53,8 @@ pub struct Footprint {
     pub mm2: f64,
     /// The widths of all its memories.
     pub port_bits: f64,
+    /// Those whose clock can stop.
+    pub gated_flip_flops: f64,
 }
 
 /// The sizes of a design's units.
@@ -65,6 +69,11 @@ impl Floor {
     /// Those of `units` that the design has.
     pub fn of(&self, units: &[Unit]) -> impl Iterator<Item = &Footprint> {
         units.iter().filter_map(|unit| self.units.get(unit))
+    }
+
+    /// The flip-flops of `units` whose clock can stop.
+    pub fn gated_flip_flops(&self, units: &[Unit]) -> f64 {
+        self.of(units).map(|unit| unit.gated_flip_flops).sum()
     }
 
     /// The area of `units`, at the library's own node.

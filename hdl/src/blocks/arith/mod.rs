@@ -8,6 +8,7 @@ mod adders;
 pub(crate) mod booth_dot;
 pub(crate) mod butterfly;
 pub(crate) mod digits;
+pub(crate) mod keccak_round;
 pub(crate) mod modular;
 mod product;
 mod tree;

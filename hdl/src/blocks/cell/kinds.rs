@@ -12,7 +12,7 @@ use super::draw::{Draw, Values};
 use super::probe;
 use crate::blocks::arith::butterfly::{self, Twist};
 use crate::blocks::arith::{
-    Arithmetic, Reduction, SHORT_SUM_BITS, SUM_BITS, booth_dot, digits, modular,
+    Arithmetic, Reduction, SHORT_SUM_BITS, SUM_BITS, booth_dot, digits, keccak_round, modular,
 };
 
 /// What a cell computes.
@@ -41,6 +41,8 @@ pub enum CellKind {
     Cut,
     /// A sum of so many words times weights of 8 bits, modulo a power of two.
     Dot(u8),
+    /// One round of Keccak.
+    KeccakRound,
     /// [`probe_bits`](super::probe_bits) bits of glue.
     Probe(Glue),
 }
@@ -49,7 +51,7 @@ impl CellKind {
     /// The kinds of a server, which have one form for each multiplier.
     pub const DOTS: &[Self] = &[Self::Dot(16), Self::Dot(8), Self::Dot(4), Self::Dot(2)];
 
-    /// Every other kind but the probes. The slowest to synthesize come first.
+    /// Every other kind that has a width. The slowest to synthesize come first.
     pub const ALL: &[Self] = &[
         Self::Forward(Reduction::Barrett),
         Self::Inverse(Reduction::Barrett),
@@ -70,7 +72,8 @@ impl CellKind {
         match self {
             Self::Multiply | Self::Reduce | Self::ShortReduce | Self::WideReduce => true,
             Self::Forward(_) | Self::Inverse(_) | Self::Dot(_) => true,
-            Self::WideAdd | Self::ModAdd | Self::Centre | Self::Cut | Self::Probe(_) => false,
+            Self::WideAdd | Self::ModAdd | Self::Centre | Self::Cut => false,
+            Self::KeccakRound | Self::Probe(_) => false,
         }
     }
 
@@ -96,6 +99,7 @@ impl CellKind {
             Self::Centre => digits::centre(arith),
             Self::Cut => digits::cut(arith),
             Self::Dot(macs) => booth_dot::module(arith, 4 * usize::from(macs)),
+            Self::KeccakRound => keccak_round::module(),
             Self::Probe(glue) => probe::circuit(glue),
         }
     }
@@ -132,6 +136,7 @@ impl CellKind {
             Self::Centre => vec![("x_i", a.clone()), ("r_o", draw.centred())],
             Self::Cut => draw.second_digit(),
             Self::Dot(macs) => draw.booth_dot(macs.into()),
+            Self::KeccakRound => draw.keccak_round(),
             Self::Probe(glue) => probe::operation(glue, draw),
         }
     }

@@ -27,18 +27,22 @@ impl Cell {
 
     /// The cell that stands for `glue` in synthesis.
     pub fn probe(glue: Glue) -> Self {
-        let arithmetic = Arithmetic {
-            q_bits: word_bits(glue),
-            ii: 1,
-            pipeline: 1,
-            multiplier: Multiplier::Tree,
-        };
-        Self { kind: CellKind::Probe(glue), arithmetic }
+        Self::of_one_width(CellKind::Probe(glue), word_bits(glue))
     }
 
-    /// The same cell for moduli of `q_bits` bits, from 16 to 62. A probe has one width only.
+    /// A round of Keccak, which is the same in every design.
+    pub fn keccak_round() -> Self {
+        Self::of_one_width(CellKind::KeccakRound, 60)
+    }
+
+    fn of_one_width(kind: CellKind, q_bits: usize) -> Self {
+        let arithmetic = Arithmetic { q_bits, ii: 1, pipeline: 1, multiplier: Multiplier::Tree };
+        Self { kind, arithmetic }
+    }
+
+    /// The same cell for moduli of `q_bits` bits, from 16 to 62, unless it has one width only.
     pub fn with_q_bits(self, q_bits: usize) -> Self {
-        if matches!(self.kind, CellKind::Probe(_)) {
+        if matches!(self.kind, CellKind::Probe(_) | CellKind::KeccakRound) {
             return self;
         }
         let arithmetic = Arithmetic { q_bits: q_bits.clamp(16, 62), ..self.arithmetic };
@@ -55,7 +59,7 @@ impl Cell {
         self.module().latency
     }
 
-    pub(super) fn module(&self) -> Arc<Module> {
+    pub(crate) fn module(&self) -> Arc<Module> {
         cached(self, Self::build)
     }
 

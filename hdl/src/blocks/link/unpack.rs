@@ -6,6 +6,7 @@ use cheetah_netlist::{Builder, Module, Sig, bits_for, cached, index_bits};
 
 use super::{LinkSizes, SEED_BITS, shifter, width};
 use crate::blocks::axi::WORD;
+use crate::blocks::domain::Sleep;
 
 /// Cycles from a read to its bits.
 pub(crate) const HEAD_CYCLES: usize = 2;
@@ -133,14 +134,22 @@ pub(crate) fn latency(s: &LinkSizes) -> usize {
     HEAD_CYCLES + index_bits(s.columns)
 }
 
-/// The words of a row, from the bits that were read.
-pub(crate) fn spread<'m>(columns: usize, q_bits: usize, head: Sig<'m>) -> Sig<'m> {
+/// The words of a row, from the bits that were read. Each level is a domain, which is awake after
+/// `wanted`: all together would be too many flip-flops for one clock gate.
+pub(crate) fn spread<'m>(
+    [columns, q_bits]: [usize; 2],
+    head: Sig<'m>,
+    sleep: Sleep,
+    wanted: Sig<'m>,
+) -> Sig<'m> {
     let m = head.builder();
     let mut runs = head.fit(columns * q_bits);
     for count in (0..index_bits(columns)).map(|level| 1 << level) {
         let words = columns / count / 2;
         let split = cached(&(words, q_bits), split);
-        runs = m.array(&format!("split{words}"), &split, count, &[("packed", runs)])["runs"];
+        let name = format!("split{words}");
+        let domain = sleep.domain(m, &name, || wanted);
+        runs = domain.holds(|| m.array(&name, &split, count, &[("packed", runs)])["runs"]);
     }
     let own = m.wire("own_bits", m.thermometer(width(m), q_bits));
     m.wire("words", runs & own.repeat(columns))

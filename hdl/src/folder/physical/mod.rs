@@ -14,9 +14,11 @@ use crate::blocks::memory::Memory;
 use crate::manual::render;
 use crate::rtl::Rtl;
 pub use tiling::{Macro, Tiling};
+pub use timing::LATENCY_NS_PER_ROOT;
 pub(super) use timing::clock_mhz;
 
 const PLATFORM: &str = "nangate45";
+const CONFIG: &str = "config.mk";
 
 /// The percentage of a core that the cells take before layout adds to them. docs/openroad.md says
 /// how far these have been tried.
@@ -50,7 +52,7 @@ pub(super) fn files(rtl: &Rtl, clock_mhz: f64, prefix: &Prefix) -> Vec<(String, 
     };
     let mut scripts = vec![
         (SDC.into(), timing::sdc(rtl, &tilings, clock_mhz)),
-        ("config.mk".into(), render(include_str!("config.mk"), &config)),
+        (CONFIG.into(), render(include_str!("config.mk"), &config)),
         (format!("{PLATFORM}/core.tcl"), include_str!("core.tcl").replace("@PINS@", pins)),
         (format!("{PLATFORM}/latency.tcl"), include_str!("latency.tcl").into()),
     ];
@@ -62,6 +64,16 @@ pub(super) fn files(rtl: &Rtl, clock_mhz: f64, prefix: &Prefix) -> Vec<(String, 
     }
     files.extend(scripts.into_iter().map(|(name, text)| (name, signed("#", &text))));
     files
+}
+
+/// Gives the `files` of so many tiles a square for each, and pins that face their neighbours'.
+pub(super) fn side_by_side(files: &mut Vec<(String, String)>, tiles: usize) {
+    let script = format!("{PLATFORM}/sides.tcl");
+    for (_, text) in files.iter_mut().filter(|(name, _)| name == CONFIG) {
+        *text += &format!("\nexport CORE_ASPECT_RATIO = {}\n", 1.0 / tiles as f64);
+        *text += &format!("export IO_CONSTRAINTS = $(RTL_DIR)/{script}\n");
+    }
+    files.push((script, signed("#", include_str!("sides.tcl"))));
 }
 
 fn signed(comment: &str, text: &str) -> String {

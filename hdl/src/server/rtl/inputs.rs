@@ -6,10 +6,9 @@ use cheetah_netlist::{Builder, Module, Sig, cached, index_bits};
 use itertools::Itertools;
 
 use super::settings::address_bits;
-use super::tile::bundle_words;
 use crate::blocks::link::counter::tally;
 use crate::blocks::memory::Memory;
-use crate::server::geometry::{ADDRESS_CYCLES, Geometry, ROTATOR_LAYERS, TILE_PLACES};
+use crate::server::geometry::{ADDRESS_CYCLES, Geometry, ROTATOR_LAYERS, TILE_PLACES, bundle_words};
 use crate::server::parameters::Server;
 use crate::unit::Unit;
 
@@ -126,7 +125,6 @@ fn build(p: &Server) -> Module {
         &LaneSizes { banks, bank: Memory { depth: g.input_rows, width: p.q_bits, ports: 1 } },
         lane,
     );
-    let domain = p.sleep().domain(m, "lanes", || reads.any());
     let lane = |index: usize| {
         let works =
             |ago: usize| if index < 2 { reads.ago(ago) } else { reads.ago(ago) & !is_key.ago(ago) };
@@ -157,7 +155,9 @@ fn build(p: &Server) -> Module {
             .fit(bundle_bits);
         let of_key = key.above(index * TILE_PLACES * p.q_bits).fit(bundle_bits);
         let words = is_key.ago(latency - 1).pick(of_key, of_lanes);
-        let words = domain.holds(|| m.hold(format_args!("column{index}"), m.ones(1), words));
+        let name = format!("column{index}");
+        let domain = p.sleep().domain(m, &name, || reads.ago(latency - 2));
+        let words = domain.holds(|| m.hold(&name, m.ones(1), words));
         skewed(index, words, valid, now)
     };
     m.output("words_o", m.join((0..g.columns).map(column)), "for each column of tiles");

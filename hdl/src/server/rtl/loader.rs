@@ -205,12 +205,9 @@ impl<'m> Reader<'m> {
         m.output("blocks_written_o", tally("blocks_written", BLOCK_BITS, ends), "");
 
         m.section(Unit::Expand, "The words of each row.");
-        let domain = p.sleep().domain(m, "spread", || reads_row | lanes.any());
-        m.output(
-            "input_words_o",
-            domain.holds(|| unpack::spread(p.stream_words, p.q_bits, head)),
-            "",
-        );
+        let sizes = [p.stream_words, p.q_bits];
+        let words = unpack::spread(sizes, head, p.sleep(), reads_row | lanes.any());
+        m.output("input_words_o", words, "");
         m.section(Unit::Control, "A block may be too large.");
         reads_row & !row.below(Geometry::of(p).input_rows)
     }

@@ -28,6 +28,7 @@ use crate::server::parameters::Server;
 use crate::unit::Unit;
 pub(super) use loader::{CHECK_CYCLES, window};
 pub(super) use pack::PACK_CYCLES;
+pub(super) use tile::tiles;
 
 /// The rows of tiles, each under the one before. Gives the sums in their queues, and whether the
 /// last of them has just queued some.

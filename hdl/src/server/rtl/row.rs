@@ -3,14 +3,13 @@
 use std::sync::Arc;
 
 use cheetah_netlist::{Builder, Module, Sig, bits_for, index_bits};
-use itertools::Itertools;
 
 use super::sequencer::{line_bits, place_bits};
-use super::tile::{self, ACROSS, bundle_words};
+use super::tile;
 use crate::blocks::arith::BOOTH_SELECTS;
 use crate::blocks::link::counter::tally;
 use crate::blocks::memory::Memory;
-use crate::server::geometry::{DIGITS, Geometry};
+use crate::server::geometry::{DIGITS, Geometry, bundle_words};
 use crate::server::parameters::Server;
 use crate::unit::Unit;
 
@@ -90,16 +89,10 @@ fn build(p: &Server) -> Module {
     let bundle_bits = bundle_words(p.macs) * p.q_bits;
     let above = m.input("words_i", g.columns * bundle_bits, "for each tile");
     let no_sums = m.zeros(g.tile_pes * p.q_bits);
-    let mut across =
+    let across =
         [columns_left, is_first, is_last, is_key, one, two, negative, drain, drain_place, no_sums];
-    let mut below = Vec::new();
-    for (column, words) in above.words(bundle_bits).enumerate() {
-        let inputs = ACROSS.into_iter().zip(across).chain([("words", words)]).collect_vec();
-        let tile = m.instance(&format!("tile{column}"), &tile::module(p), &inputs);
-        across = ACROSS.map(|name| tile[name]);
-        below.push(tile["words"]);
-    }
-    m.output("words_o", m.join(below), "");
+    let (across, below) = tile::side_by_side(p, across, above);
+    m.output("words_o", below, "");
 
     m.section(
         Unit::Outputs,

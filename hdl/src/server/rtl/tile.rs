@@ -8,12 +8,12 @@ use itertools::{Itertools, iproduct};
 use crate::blocks::arith::Arithmetic;
 use crate::blocks::cell::CellKind;
 use crate::blocks::domain::Sleep;
-use crate::server::geometry::{DIGITS, Geometry, TILE_PLACES};
+use crate::server::geometry::{DIGITS, Geometry, TILE_PLACES, bundle_words};
 use crate::server::parameters::Server;
 use crate::unit::Unit;
 
 /// What passes from a tile to the one on its right.
-pub(super) const ACROSS: [&str; 10] = [
+const ACROSS: [&str; 10] = [
     "columns_left",
     "is_first",
     "is_last",
@@ -26,11 +26,6 @@ pub(super) const ACROSS: [&str; 10] = [
     "sums",
 ];
 
-/// The words that pass down: those of each lane at each place, or else a run of the key.
-pub(super) fn bundle_words(macs: usize) -> usize {
-    DIGITS * macs + TILE_PLACES - 1
-}
-
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct TileSizes {
     arith: Arithmetic,
@@ -40,7 +35,7 @@ struct TileSizes {
     columns: usize,
 }
 
-pub(super) fn module(p: &Server) -> Arc<Module> {
+fn module(p: &Server) -> Arc<Module> {
     let g = Geometry::of(p);
     cached(
         &TileSizes {
@@ -52,6 +47,41 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
         },
         build,
     )
+}
+
+/// A tile under each bundle of the words `above`. The first gets `across`, and each other one what
+/// its neighbour passes on. Gives what the last passes on, and the words for the row below.
+pub(super) fn side_by_side<'m>(
+    p: &Server,
+    mut across: [Sig<'m>; ACROSS.len()],
+    above: Sig<'m>,
+) -> ([Sig<'m>; ACROSS.len()], Sig<'m>) {
+    let m = above.builder();
+    let mut below = Vec::new();
+    for (column, words) in above.words(bundle_words(p.macs) * p.q_bits).enumerate() {
+        let inputs = ACROSS.into_iter().zip(across).chain([("words", words)]).collect_vec();
+        let tile = m.instance(&format!("tile{column}"), &module(p), &inputs);
+        across = ACROSS.map(|name| tile[name]);
+        below.push(tile["words"]);
+    }
+    (across, m.join(below))
+}
+
+/// So many tiles of a row, as a top module.
+pub(in crate::server) fn tiles(p: &Server, count: usize) -> Module {
+    let m = &Builder::default();
+    m.share("en_i", m.ones(1));
+    m.section(Unit::Multiply, "The tiles.");
+    let tile = module(p);
+    let input = |name: &str, times: usize| {
+        let port = tile.ports.iter().find(|port| port.name == format!("{name}_i"));
+        m.input(&format!("{name}_i"), times * port.map_or(0, |port| port.width), "")
+    };
+    let (across, below) = side_by_side(p, ACROSS.map(|name| input(name, 1)), input("words", count));
+    for (name, signal) in ACROSS.into_iter().zip(across).chain([("words", below)]) {
+        m.output(&format!("{name}_o"), signal, "");
+    }
+    m.finish("cheetah_tiles", 0, &format!("{count} of a server's tiles, side by side."))
 }
 
 /// The word for each digit at `place`. A lane's word serves the four digits of a weight, each at its
