@@ -55,9 +55,14 @@ layout:
   # Factors on synthesized logic, for its taps, its buffers and its short wires.
   logic: {area: 1.006, energy: 1.193, period: 1.114}
 
-  # The tree's buffers, a factor on the energy of an ideal clock, and its latency over the square root
-  # of its flip-flops, which is the same at every node.
-  clock_tree: {um2_per_flip_flop: 0.370, energy: 1.361, ns_per_root: 0.0097}
+  clock_tree:
+    # The tree's buffers, and a factor on the energy of an ideal clock.
+    um2_per_flip_flop: 0.370
+    energy: 1.361
+    # A clock gate's enable is due sooner by the latency of the tree behind the gate. That is the
+    # butterfly's latency for each doubling of the flip-flops, plus the NTTs' for their square root.
+    # The second part stands for wires, and shrinks with the node as they do.
+    latency: {ns_per_doubling: 0.028, ns_per_root: 0.009}
 
   buses:
     # A wire's length over its span. docs/costs.md defines the span.

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Usage: make reports [ONLY=NAME,...] [LIB=FILE] [FLOW=FOLDER]. Without ONLY: all but links and layouts.
+# Usage: make reports [ONLY=NAME,...] [LIB=FILE] [FLOW=FOLDER]. Without ONLY: all but links, layouts and tiles.
 # Git changes these files too, and keeps their earlier versions, so each command is forced.
 . scripts/jobs.sh
 
@@ -45,9 +45,13 @@ job_layouts() { # the cost model against place and route, in hours; needs LIB an
   synthesize layouts --flow="$FLOW"
 }
 
+job_tiles() { # the same for the server's tiles, in an hour; needs LIB and FLOW
+  synthesize tiles --flow="$FLOW"
+}
+
 synthesize() {
   need verilator yosys opensta
   dse audit "$@" --liberty="$LIB" --out reports --force
 }
 
-run_jobs "$*" "links layouts"
+run_jobs "$*" "links layouts tiles"

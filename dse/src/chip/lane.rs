@@ -57,9 +57,11 @@ impl Lanes<'_> {
             Unit::Keys => in_pe as f64,
             _ => 1.0,
         };
-        // Each copy of a unit has one gate. The link's units have more, which is left out.
+        // Each copy of a unit has one gate, and so has each level of the link's two transforms.
         let gates = |unit| match unit {
             Unit::Add => pes,
+            Unit::Reply => 2 * p.n.ilog2() as usize,
+            Unit::Unpack => p.stream_words.ilog2().max(1) as usize,
             _ if LANE.contains(&unit) => pes * in_pe,
             _ => 1,
         };

@@ -15,7 +15,7 @@ use crate::studies::mutants::{self, MutantDraw};
 use crate::studies::{
     Audit, Findings, Only, accuracy, convergence, cycles, kernels, layouts, scaling,
 };
-use Study::{Accuracy, Convergence, Cycles, Kernels, Layouts, Links, Mutants, Scaling};
+use Study::{Accuracy, Convergence, Cycles, Kernels, Layouts, Links, Mutants, Scaling, Tiles};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum, strum::Display)]
 #[strum(serialize_all = "lowercase")]
@@ -28,6 +28,8 @@ enum Study {
     Links,
     /// The cost model against layouts from OpenROAD
     Layouts,
+    /// The same for the server's tiles
+    Tiles,
     /// The scaling factors against the cost table of another library
     Scaling,
     /// The cycle model against the RTL
@@ -39,7 +41,7 @@ enum Study {
 }
 
 /// The studies that need a cell library.
-const SYNTHESIZED: [Study; 4] = [Kernels, Accuracy, Links, Layouts];
+const SYNTHESIZED: [Study; 5] = [Kernels, Accuracy, Links, Layouts, Tiles];
 
 /// Checks our models and tools, and writes a report
 #[derive(clap::Args)]
@@ -62,8 +64,8 @@ pub struct Args {
     /// For `accuracy`: add a whole PE and a whole accelerator, which take much longer
     #[arg(long)]
     chips: bool,
-    /// For `layouts`: a checkout of OpenROAD-flow-scripts
-    #[arg(long = "flow", value_name = "PATH", required_if_eq("report", "layouts"))]
+    /// For `layouts` and `tiles`: a checkout of OpenROAD-flow-scripts
+    #[arg(long = "flow", value_name = "PATH", required_if_eq_any([("report", "layouts"), ("report", "tiles")]))]
     scripts: Option<PathBuf>,
     /// For `kernels`: the degree of every design [default: 4096]
     #[arg(long)]
@@ -106,10 +108,10 @@ impl Args {
             || self.seeds.len() + self.files.len() > 0;
         let groups: [(&str, bool, &[Study]); 7] = [
             ("--liberty, --clock-mhz", !flow.liberty.is_empty(), &SYNTHESIZED),
-            ("--costs, --technology", prices, &[Kernels, Accuracy, Links, Layouts, Scaling]),
+            ("--costs, --technology", prices, &[Kernels, Accuracy, Links, Layouts, Tiles, Scaling]),
             ("--only", !self.only.is_empty(), &[Kernels, Accuracy, Links, Layouts, Cycles]),
             ("--chips", self.chips, &[Accuracy]),
-            ("--flow", self.scripts.is_some(), &[Layouts]),
+            ("--flow", self.scripts.is_some(), &[Layouts, Tiles]),
             ("--n, --q-bits", self.n.or(self.q_bits).is_some(), &[Kernels]),
             ("--seeds, --count, --files, --reasons", mutates, &[Mutants]),
         ];
@@ -138,10 +140,12 @@ impl Args {
             Kernels => self.audit(|audit| kernels::report(audit, self.n, self.q_bits)),
             Accuracy => self.audit(|audit| accuracy::report(audit, self.chips)),
             Links => self.audit(accuracy::links_report),
-            Layouts => {
+            Layouts | Tiles => {
                 let scripts = self.scripts.as_ref().context("name the flow with --flow")?;
                 let runs = self.force.at(Path::new(super::layout::RUNS));
-                self.audit(|audit| layouts::report(audit, scripts, runs))
+                let study =
+                    if self.report == Tiles { layouts::tiles_report } else { layouts::report };
+                self.audit(|audit| study(audit, scripts, runs))
             }
             Scaling => {
                 let table =

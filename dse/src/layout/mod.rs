@@ -96,7 +96,10 @@ impl Layout {
             bail!("{shown} holds no server, and so no tiles; leave out --tiles");
         };
         let most = Geometry::of(&server).columns;
-        ensure!((1..=most).contains(&count), "a row in {shown} has {most} tiles; give --tiles from 1 to {most}");
+        ensure!(
+            (1..=most).contains(&count),
+            "a row in {shown} has {most} tiles; give --tiles from 1 to {most}"
+        );
         ensure!(
             folder.is_unedited(),
             "the Verilog in {shown} is not as emitted, and --tiles would not see the changes; emit it again with `dse verilog --from`"

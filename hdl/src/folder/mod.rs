@@ -12,4 +12,4 @@ pub use draft::Draft;
 pub use files::{BENCH_FOLDER, FolderError, SIGNATURE};
 pub use names::{Names, Prefix, PrefixError};
 pub use open::{Folder, StoredDesign};
-pub use physical::{LATENCY_NS_PER_ROOT, Macro, Tiling};
+pub use physical::{Macro, Tiling};

@@ -248,8 +248,7 @@ impl Walk {
             row * (lanes_read + 2.0 * key_reads + channel_reads),
         );
         run.awake[Unit::Inputs as usize] = passes * lines;
-        let delayed =
-            g.columns.saturating_sub(2) as f64 * bundle_words(p.macs) as f64 * word;
+        let delayed = g.columns.saturating_sub(2) as f64 * bundle_words(p.macs) as f64 * word;
         run.add(Unit::Shift, passes * lines, WRITE_AND_READ * passes * lines * delayed);
 
         let weight_bits = 8.0 * blocks * rows * g.tile_pes as f64 * macs * lines;

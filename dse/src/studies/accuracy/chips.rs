@@ -12,7 +12,7 @@ use crate::studies::Audit;
 
 const NETWORK: &str = "lenet5";
 
-/// A narrow t leaves room for a narrow q. The words of a ciphertext are uniform whatever t is.
+/// In an accelerator, a narrow t leaves room for a narrow q. The words of a ciphertext are uniform whatever t is.
 const PLAIN_BITS: u32 = 14;
 
 pub struct ChipCase {
@@ -86,14 +86,14 @@ pub const CHIPS: &[ChipCase] = &[
     },
 ];
 
-/// The least designs with a packed link.
+/// Small designs with a packed link.
 pub const LINKED: &[ChipCase] = &[
     ChipCase {
-        flags: "kernel: server, n: 16, q_bits: 32, pes: 2, macs: 2, input_slots: 4, taps: 1",
+        flags: "kernel: server, n: 2048, q_bits: 42, pes: 4, macs: 2, stream_words: 8, input_slots: 4, taps: 1",
         schedule: Coeff,
-        layers: &["fc5"],
+        layers: &["conv2"],
         one_output: false,
-        held_out: true,
+        held_out: false,
     },
     ChipCase {
         flags: "kernel: accelerator, n: 32, q_bits: 32, unroll: 2, digits: 1, pes: 1, lanes: 1, macs: 2, link: packed",
@@ -115,7 +115,8 @@ impl ChipCase {
     pub fn record(&self, audit: &Audit, design: &Design) -> Result<(Recording, Vec<LayerCheck>)> {
         let mut network = cheetah_network::built_in(NETWORK)?;
         network.layers.retain(|layer| self.layers.contains(&&layer.name[..]));
-        network.layers.iter_mut().for_each(|layer| layer.plain_bits = Some(PLAIN_BITS));
+        let plain_bits = (self.schedule != Coeff).then_some(PLAIN_BITS);
+        network.layers.iter_mut().for_each(|layer| layer.plain_bits = plain_bits);
 
         let (sender, trips) = mpsc::channel();
         let mut options = simulate::options(design);

@@ -178,7 +178,8 @@ fn chip_work(row: &Comparison) -> Option<Cells> {
 
 const ON_CHIPS: &str = "A whole chip runs layers of LeNet5 on random 8-bit data, under encryption. \
     Its mapped netlist replays every cycle of them, and its operation is one output \
-    ciphertext. t is narrow and the parameters are insecure, so that the chips can be small. A \
+    ciphertext, or in a server one filter of a block. An accelerator has a narrow t and insecure \
+    parameters, so that it can be small. A \
     held-out chip was first measured after the last change to the cost model.";
 
 const METHOD: &str = "None of these designs is in the cost table, but the way of counting glue was \
@@ -194,7 +195,7 @@ pub fn report(audit: &Audit, with_chips: bool) -> Result<Findings> {
     report_of(audit, chip_flags.chain(DESIGNS).collect(), title, arguments)
 }
 
-/// The same for the chips with a packed link. They take turns, since each needs up to 10 GB.
+/// The same for the chips with a packed link. They take turns, to spare memory.
 pub fn links_report(audit: &Audit) -> Result<Findings> {
     let designs = LINKED.iter().map(|chip| chip.flags).collect();
     let title = "Chips with a packed link against flat synthesis";

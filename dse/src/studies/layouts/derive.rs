@@ -5,7 +5,7 @@
 
 use anyhow::Result;
 use cheetah_synth::costs::Costs;
-use cheetah_synth::costs::layout_figures::{Buses, ClockTree, LayoutFigures, Logic};
+use cheetah_synth::costs::layout_figures::{Buses, ClockTree, Latency, LayoutFigures, Logic};
 use cheetah_synth::design::{Breakdown, MeasuredDesign};
 use cheetah_synth::placed::{CellRole, NetClass, Wires};
 use itertools::Itertools;
@@ -98,6 +98,13 @@ pub(super) fn figures(costs: &Costs, rows: &[LaidOut]) -> Result<Option<Derived>
 
     let flip_flop = &costs.technology.sram.flip_flop;
     let flip_flops = |layout: &Layout| um2(layout, CellRole::FlipFlops) / flip_flop.area_um2;
+    let latency_ns = |layout: &Layout| layout.clock_latency_ns.map_or(0.0, |[_, most]| most);
+    let latency = Latency {
+        ns_per_doubling: latency_ns(routed) / flip_flops(routed).log2(),
+        ns_per_root: mean(&large, |each| {
+            latency_ns(&each.row.layout) / flip_flops(&each.row.layout).sqrt()
+        }),
+    };
     let clock_tree = ClockTree {
         um2_per_flip_flop: mean(&large, |each| {
             let layout = &each.row.layout;
@@ -108,10 +115,7 @@ pub(super) fn figures(costs: &Costs, rows: &[LaidOut]) -> Result<Option<Derived>
             let Breakdown { clock_pj, ops, cycles, .. } = layout.energy;
             clock_pj * ops / cycles as f64 / flip_flops(layout) / flip_flop.idle_pj
         }),
-        ns_per_root: mean(&large, |each| {
-            let layout = &each.row.layout;
-            layout.clock_latency_ns.map_or(0.0, |[_, most]| most) / flip_flops(layout).sqrt()
-        }),
+        latency: Some(latency),
     };
 
     let of_buses = |sample: &BesideFlat| {

@@ -13,7 +13,7 @@ use super::designs::label;
 use super::{Audit, Findings};
 use crate::layout::{LayoutRequest, Stage, Synthesis};
 use measured::{LaidOut, Purpose};
-use page::PICTURE;
+use page::{PICTURE, TILES_PICTURE};
 
 const DESIGNS: [(&str, Stage, Purpose); 9] = [
     ("kernel: butterfly", Stage::Route, Purpose::Logic),
@@ -30,6 +30,9 @@ const DESIGNS: [(&str, Stage, Purpose); 9] = [
     ("kernel: swap, n: 1024, q_bits: 32, unroll: 8", Stage::Clock, Purpose::HeldOut),
     ("kernel: modmul, q_bits: 40", Stage::Clock, Purpose::HeldOut),
 ];
+
+/// All that shapes a tile of the server that the sweep chooses within constraints/resnet50-1ms.yaml.
+const TILED: &str = "kernel: server, q_bits: 48, pes: 128, macs: 4, stream_words: 128";
 
 /// The design whose picture is in the report.
 const PICTURED: usize = 1;
@@ -51,4 +54,17 @@ pub fn report(audit: &Audit, flow: &Path, runs: Destination) -> Result<Findings>
     let text = page::text(audit, &rows, derived.as_ref(), pictured);
     let data = serde_json::json!({"designs": rows, "figures": derived});
     Ok(Findings::new(text, data).with_files(picture.map(|svg| (PICTURE.into(), svg))))
+}
+
+/// The same for one tile of [`TILED`], and for two side by side.
+pub fn tiles_report(audit: &Audit, flow: &Path, runs: Destination) -> Result<Findings> {
+    let until = Stage::GlobalRoute;
+    let request =
+        LayoutRequest { flow, out: runs, until, synthesis: Synthesis::Dse, settings: &[] };
+    let lay_out = |count| LaidOut::new(audit, TILED, Purpose::Tiles(count), &request);
+    let rows = [lay_out(1)?, lay_out(2)?];
+    let picture = std::fs::read_to_string(&rows[1].layout.picture)?;
+    let findings =
+        Findings::new(page::of_tiles(audit, TILED, &rows)?, serde_json::to_value(&rows)?);
+    Ok(findings.with_files([(TILES_PICTURE.into(), picture)]))
 }

@@ -1,5 +1,7 @@
 //! The text of reports/layouts.md.
 
+use anyhow::Result;
+use cheetah_hdl::Flag;
 use cheetah_io::input::name;
 use cheetah_io::output::markdown_table;
 use cheetah_synth::costs::layout_figures::LayoutFigures;
@@ -10,10 +12,12 @@ use super::derive::Derived;
 use super::measured::{LaidOut, Purpose};
 use crate::layout::Layout;
 use crate::studies::Audit;
+use crate::studies::designs::{command, spec};
 use crate::studies::findings::{grouped, percent, yes_or_no};
 use crate::table::{self, Cells, cells};
 
 pub const PICTURE: &str = "layouts.svg";
+pub const TILES_PICTURE: &str = "tiles.svg";
 
 const ROUTED: &str = "Each folder was laid out as emitted, once, and its laid-out netlist passed the \
     golden check. An arrow leads from `dse synth` to `dse layout`. \
@@ -38,7 +42,6 @@ fn column(layout: &Layout, flat: &MeasuredDesign) -> Vec<(String, String)> {
     let count = |count: Option<u64>| count.map_or("not run".into(), |count| count.to_string());
     let flat_um2 = flat.logic_area_um2 + flat.sram_area_um2;
     let flat_pj = flat.energy_pj_per_op.unwrap_or(f64::NAN);
-    let latency = layout.clock_latency_ns.map(|[least, most]| format!("{least:.2} to {most:.2}"));
     let figures = [
         ("Last stage", layout.stage.to_string()),
         ("Cells and macros, µm²", beside(flat_um2, layout.cell_area_um2, grouped)),
@@ -47,7 +50,7 @@ fn column(layout: &Layout, flat: &MeasuredDesign) -> Vec<(String, String)> {
         ("Period, ns", beside(flat.period_ns, layout.period_ns, |ns| format!("{ns:.2}"))),
         ("Setup slack, ns", format!("{:.3}", layout.setup_slack_ns)),
         ("Hold slack, ns", format!("{:.3}", layout.hold_slack_ns)),
-        ("Clock latency, ns", latency.unwrap_or_default()),
+        ("Clock latency, ns", latency(layout)),
         ("Overflow", count(layout.overflow)),
         ("Design-rule violations", count(layout.drc_violations)),
         ("Operation", layout.energy.op.into()),
@@ -56,6 +59,11 @@ fn column(layout: &Layout, flat: &MeasuredDesign) -> Vec<(String, String)> {
     let areas = (layout.areas_um2.iter())
         .map(|(&role, &um2)| (format!("Area of {role}, µm²"), grouped(um2)));
     figures.into_iter().map(|(title, text)| (title.into(), text)).chain(areas).collect()
+}
+
+fn latency(layout: &Layout) -> String {
+    let range = |[least, most]: [f64; 2]| format!("{least:.2} to {most:.2}");
+    layout.clock_latency_ns.map(range).unwrap_or_default()
 }
 
 fn utilization(layout: &Layout) -> String {
@@ -99,6 +107,8 @@ fn against_model(LaidOut { label, purpose, layout, model, .. }: &LaidOut) -> Cel
 
 fn figures(derived: &Derived, in_use: &LayoutFigures) -> String {
     let LayoutFigures { logic, clock_tree, buses, .. } = in_use;
+    let [found, used] = [&derived.clock_tree, clock_tree]
+        .map(|tree| tree.latency.map_or([0.0; 2], |it| [it.ns_per_doubling, it.ns_per_root]));
     let figures = [
         ("logic.area", derived.logic.area, logic.area),
         ("logic.energy", derived.logic.energy, logic.energy),
@@ -109,7 +119,8 @@ fn figures(derived: &Derived, in_use: &LayoutFigures) -> String {
             clock_tree.um2_per_flip_flop,
         ),
         ("clock_tree.energy", derived.clock_tree.energy, clock_tree.energy),
-        ("clock_tree.ns_per_root", derived.clock_tree.ns_per_root, clock_tree.ns_per_root),
+        ("clock_tree.latency.ns_per_doubling", found[0], used[0]),
+        ("clock_tree.latency.ns_per_root", found[1], used[1]),
         ("buses.reach", derived.reach, buses.reach),
         ("buses.repeaters_um2_per_mm", derived.repeaters_um2_per_mm, buses.repeaters_um2_per_mm),
         ("buses.pj_per_bit_mm", derived.pj_per_bit_mm, buses.pj_per_bit_mm),
@@ -160,4 +171,44 @@ pub(super) fn text(
         ]);
     }
     paragraphs.join("\n\n") + "\n"
+}
+
+const TILES: &str = "Each input faces its output across the layout, so copies of it would join with no \
+    wire between them. The laid-out netlist ran uniform words and weights, half of them over the key, \
+    and gave the sums of plain arithmetic. Its operation is one product. Neither layout set a figure \
+    of the model, and an error is positive where the sweep's model is the larger. \
+    [docs/openroad.md](../docs/openroad.md#figures) says what the figures mean.";
+
+fn tile_cells(LaidOut { label, layout, model, .. }: &LaidOut) -> Cells {
+    let against = |found: f64, model: f64, shown: fn(f64) -> String| {
+        format!("{} ({})", shown(found), percent(model / found - 1.0))
+    };
+    let hundredths = |figure| format!("{figure:.2}");
+    let model_pj = model.energy_pj_per_op.unwrap_or(f64::NAN);
+    cells![
+        "Layout" => label,
+        "Cells, µm² (error)" => against(layout.cell_area_um2, model.area_um2, grouped),
+        "Period, ns (error)" => against(layout.period_ns, model.period_ns, hundredths),
+        "pJ per op (error)" => against(layout.energy_pj_per_op, model_pj, hundredths),
+        "Utilization" => utilization(layout),
+        "Setup slack, ns" => format!("{:.3}", layout.setup_slack_ns),
+        "Hold slack, ns" => format!("{:.3}", layout.hold_slack_ns),
+        "Clock latency, ns" => latency(layout),
+        "Overflow" => layout.overflow.unwrap_or_default(),
+    ]
+}
+
+/// The text of reports/tiles.md. Its `rows` are tiles of the server with these `flags`.
+pub(super) fn of_tiles(audit: &Audit, flags: &str, rows: &[LaidOut; 2]) -> Result<String> {
+    let Layout { openroad, stage, clock_mhz, .. } = &rows[0].layout;
+    let made = format!(
+        "Made by `dse audit tiles --liberty FILE --flow PATH --out reports` on {} at {clock_mhz} MHz, \
+         with OpenROAD {}, up to {stage}. Figures are unscaled. The tiles are those of `{}`.",
+        name::markdown(&audit.flow.library.name),
+        name::markdown(openroad),
+        command(spec(flags)?.given().filter(|&(flag, _)| flag != Flag::Link))
+    );
+    let table = table::markdown(rows.iter().map(tile_cells));
+    let picture = format!("![The layout of two tiles]({TILES_PICTURE})");
+    Ok(["# The server's tiles, laid out", &made, TILES, &table, &picture].join("\n\n") + "\n")
 }

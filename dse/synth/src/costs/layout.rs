@@ -28,7 +28,8 @@ impl Priced {
             (unit, Footprint { mm2, port_bits, gated_flip_flops })
         };
         let floor = Floor { units: self.units.iter().map(footprint).collect(), scale: node.area };
-        let Wiring { buses, port_word_bits, operand_mm2, segment_mm2, gate_flip_flops } = wiring(&floor);
+        let Wiring { buses, port_word_bits, operand_mm2, segment_mm2, gate_flip_flops } =
+            wiring(&floor);
         let word_bits = port_word_bits as f64;
         let utilization =
             if self.sram_mm2() > 0.0 { utilization.with_macros } else { utilization.logic };
@@ -37,7 +38,8 @@ impl Priced {
         let operand_ns = self.period_ns * logic.period + side_ns(operand_mm2);
         let load_ns = self.register_ns + SIDES * side_ns(segment_mm2);
         // A gate gets its clock sooner than the flip-flops behind it, by the latency of their tree.
-        let enable_ns = self.register_ns + clock_tree.ns_per_root * gate_flip_flops.max(0.0).sqrt();
+        let tree_ns = clock_tree.latency.map_or(0.0, |tree| tree.ns(gate_flip_flops, node.area));
+        let enable_ns = self.register_ns + tree_ns;
         self.period_ns = operand_ns.max(load_ns).max(enable_ns);
 
         for cost in self.units.values_mut() {

@@ -47,13 +47,26 @@ pub struct ClockTree {
     pub um2_per_flip_flop: f64,
     /// A factor on the energy of an ideal clock.
     pub energy: f64,
-    /// Its latency over the square root of its flip-flops. An older file lacks it.
-    #[serde(default = "built_in_latency")]
+    /// Without it, the enable of a clock gate is not timed.
+    pub latency: Option<Latency>,
+}
+
+/// The delay of a clock tree, by its flip-flops. Each figure alone gives that of some layouts, so
+/// their sum errs long.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Latency {
+    /// Of its buffers, at any node.
+    pub ns_per_doubling: f64,
+    /// Of its wires, which grow with the square root of the flip-flops and shrink with the node.
     pub ns_per_root: f64,
 }
 
-fn built_in_latency() -> f64 {
-    cheetah_hdl::folder::LATENCY_NS_PER_ROOT
+impl Latency {
+    /// At a node with this factor on `area`.
+    pub(super) fn ns(self, flip_flops: f64, area: f64) -> f64 {
+        let flip_flops = flip_flops.max(1.0);
+        self.ns_per_doubling * flip_flops.log2() + self.ns_per_root * (flip_flops * area).sqrt()
+    }
 }
 
 /// The cost of long wires.
@@ -83,6 +96,8 @@ impl LayoutFigures {
         let shares = [utilization.logic, utilization.with_macros];
         let of_buses =
             [buses.reach, buses.repeaters_um2_per_mm, buses.pj_per_bit_mm, buses.ns_per_mm];
+        let latency =
+            clock_tree.latency.map_or([1.0; 2], |it| [it.ns_per_doubling, it.ns_per_root]);
         let are_positive = |figures: &[f64]| figures.iter().all(|&x| x > 0.0 && x.is_finite());
         let is_count =
             |name: &String| Flag::named(name).is_some_and(|flag| flag.choices().is_empty());
@@ -95,7 +110,8 @@ impl LayoutFigures {
             ),
             (are_positive(&[logic.area, logic.energy, logic.period]), "logic", positive),
             (
-                are_positive(&[clock_tree.um2_per_flip_flop, clock_tree.energy, clock_tree.ns_per_root]),
+                are_positive(&[clock_tree.um2_per_flip_flop, clock_tree.energy])
+                    && are_positive(&latency),
                 "clock_tree",
                 positive,
             ),

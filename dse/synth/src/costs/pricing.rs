@@ -9,12 +9,16 @@ use cheetah_hdl::{Activity, BillLine, Design, Flag, Glue, Part, Unit};
 use cheetah_io::input::name;
 
 use super::age::Age;
+use super::layout_figures::LayoutFigures;
 use super::priced::Priced;
 use super::table::{CostTable, MeasuredCell, Origin, Price};
 use super::technology::{ProcessNode, Technology};
 
 const NO_LAYOUT: &str = "The technology file has no section `layout`, so wires and the clock tree \
     are left out; constraints/technology.yaml shows how to give them.";
+
+const NO_LATENCY: &str = "The technology file has no `layout.clock_tree.latency`, so the enable of \
+    a clock gate is not timed; constraints/technology.yaml shows how to give it.";
 
 /// A cost table and a technology file, ready to price designs.
 #[derive(Clone)]
@@ -62,6 +66,8 @@ impl Costs {
         let mut notes = table.caveats();
         notes.extend(technology.mismatch(&table.origin.library));
         notes.extend(technology.layout.is_none().then(|| NO_LAYOUT.into()));
+        let is_untimed = |figures: &LayoutFigures| figures.clock_tree.latency.is_none();
+        notes.extend(technology.layout.as_ref().is_some_and(is_untimed).then(|| NO_LATENCY.into()));
         let mut families = HashMap::<Cell, ByWidth>::new();
         for MeasuredCell { cell, price, .. } in table.cells {
             let family = families.entry(cell.with_q_bits(0)).or_default();
@@ -95,7 +101,12 @@ impl Costs {
     }
 
     /// The same for any `bill`, of logic whose data moves so often.
-    pub fn price_bill(&self, bill: &[BillLine], moves_per_cycle: f64, node: ProcessNode) -> Result<Priced> {
+    pub fn price_bill(
+        &self,
+        bill: &[BillLine],
+        moves_per_cycle: f64,
+        node: ProcessNode,
+    ) -> Result<Priced> {
         let mut priced = Priced::default();
         for line in bill {
             let unit = priced.units.entry(line.unit).or_default();

@@ -108,7 +108,8 @@ impl<'r> Draw<'r> {
     /// The last round of Keccak-f on a uniform state, by the `keccak` crate.
     pub fn keccak_round(&mut self) -> Values {
         const LAST_CONSTANT: u64 = 0x8000_0000_8000_8008;
-        let joined = |lanes: [u64; 25]| BigUint::from_bytes_le(lanes.map(u64::to_le_bytes).as_flattened());
+        let joined =
+            |lanes: [u64; 25]| BigUint::from_bytes_le(lanes.map(u64::to_le_bytes).as_flattened());
         let mut lanes: [u64; 25] = self.rng.random();
         let before = joined(lanes);
         keccak::p1600(&mut lanes, 1);

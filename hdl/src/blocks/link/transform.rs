@@ -229,7 +229,6 @@ fn build(&(ref s, inverse): &(LinkSizes, bool)) -> Module {
     let now = tally("now", if longest < LONG_DELAY { 0 } else { index_bits(longest) }, is_busy);
     let passage = Passage { valid, now };
     let mut data = m.input("data_i", s.row_width(), "");
-    let domain = s.sleep.domain(m, "transform", || is_busy);
 
     let levels = Level::all(s).collect_vec();
     let levels = if inverse { levels } else { levels.into_iter().rev().collect() };
@@ -250,7 +249,8 @@ fn build(&(ref s, inverse): &(LinkSizes, bool)) -> Module {
         let is_later = |what, age| row(what, age).bit(index_bits(apart));
         let later_in = (apart > 0 && s.columns > 1).then(|| is_later("row_in", age));
         let later_out = (apart > 0).then(|| is_later("row_out", results_age));
-        data = domain.holds(|| {
+        // All levels together would be too many flip-flops for one clock gate.
+        data = s.sleep.domain(m, &name("butterflies"), || is_busy).holds(|| {
             m.section(Unit::Reply, "Its butterflies.");
             let twiddles = m.stage(&name("twiddles"), twiddles);
             let butterflies = |operands| if_in_use(s, inverse, level, operands, twiddles);

@@ -14,7 +14,6 @@ use crate::blocks::memory::Memory;
 use crate::manual::render;
 use crate::rtl::Rtl;
 pub use tiling::{Macro, Tiling};
-pub use timing::LATENCY_NS_PER_ROOT;
 pub(super) use timing::clock_mhz;
 
 const PLATFORM: &str = "nangate45";

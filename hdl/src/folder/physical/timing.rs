@@ -11,8 +11,9 @@ use crate::rtl::Rtl;
 const OUTSIDE_NS: f64 = 0.1;
 
 /// A clock tree's latency grows with the side of the layout, and so with the square root of its
-/// flip-flops. This is `clock_tree.ns_per_root` of constraints/technology.yaml.
-pub const LATENCY_NS_PER_ROOT: f64 = 0.0097;
+/// flip-flops. OpenROAD's trees for an NTT of n = 1024 took about 0.4 ns at unroll 2, and 0.6 ns at
+/// unroll 8. The flow replaces this estimate by the latency of its own tree.
+const LATENCY_NS_PER_ROOT: f64 = 0.006;
 
 /// Roughly: the cells count only those that can stall, and the glue counts those twice.
 fn flip_flops(rtl: &Rtl, tilings: &[(Tiling, u64)]) -> u64 {

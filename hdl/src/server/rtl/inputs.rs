@@ -8,7 +8,9 @@ use itertools::Itertools;
 use super::settings::address_bits;
 use crate::blocks::link::counter::tally;
 use crate::blocks::memory::Memory;
-use crate::server::geometry::{ADDRESS_CYCLES, Geometry, ROTATOR_LAYERS, TILE_PLACES, bundle_words};
+use crate::server::geometry::{
+    ADDRESS_CYCLES, Geometry, ROTATOR_LAYERS, TILE_PLACES, bundle_words,
+};
 use crate::server::parameters::Server;
 use crate::unit::Unit;
 

@@ -85,13 +85,14 @@ pub(in crate::server) fn tiles(p: &Server, count: usize) -> Module {
 }
 
 /// The word for each digit at `place`. A lane's word serves the four digits of a weight, each at its
-/// own power of 4. Over the key, each digit has the next word.
+/// own power of 4. Over the key, each digit has the next word. `is_key` has a bit for each such choice.
 fn operands<'m>(s: &TileSizes, words: Sig<'m>, is_key: Sig<'m>, place: usize) -> Sig<'m> {
     let bits = s.arith.q_bits;
     let operand = |(mac, digit): (usize, usize)| {
         let own = words.word(DIGITS * mac + place, bits);
         let of_key = words.word(DIGITS * mac + place + digit, bits);
-        if digit == 0 { own } else { is_key.pick(of_key, own.raised(2 * digit).fit(bits)) }
+        let is_key = || is_key.bit((DIGITS - 1) * mac + digit - 1);
+        if digit == 0 { own } else { is_key().pick(of_key, own.raised(2 * digit).fit(bits)) }
     };
     let m = words.builder();
     m.wire(&format!("place{place}_words"), m.join(iproduct!(0..s.macs, 0..DIGITS).map(operand)))
@@ -120,10 +121,10 @@ fn build(s: &TileSizes) -> Module {
     let is_ordered = m.wire("is_ordered", left.any());
     passed("columns_left", cleared("columns_left", (left - 1).when(is_ordered)));
     let loads = cleared("loads", is_ordered);
-    let [is_first, is_last, is_key] = ["is_first", "is_last", "is_key"].map(|name| {
-        let held = passed(name, m.hold(name, always, m.input(&format!("{name}_i"), 1, "")));
-        m.hold(format_args!("step_{name}"), always, held)
-    });
+    let [is_first, is_last, is_key] = ["is_first", "is_last", "is_key"]
+        .map(|name| passed(name, m.hold(name, always, m.input(&format!("{name}_i"), 1, ""))));
+    let [is_first, is_last] = [("step_is_first", is_first), ("step_is_last", is_last)]
+        .map(|(name, flag)| m.hold(name, always, flag));
     let steps = cleared("steps", loads);
     let has_sums = cleared("has_sums", steps & is_last);
     let domain = s.sleep.domain(m, "tile", || is_ordered | loads | steps);
@@ -135,6 +136,16 @@ fn build(s: &TileSizes) -> Module {
     let words = taken("words", bundle_words(s.macs) * bits, "from above");
     let digits = ["one", "two", "negative"]
         .map(|name| (name, taken(name, s.pes * terms, "for each filter and digit")));
+    m.note(
+        "One register could not steer all words in time, and synthesis would merge plain copies.",
+    );
+    m.note("So each digit has its own, which loads only when a filter uses that digit.");
+    let [one, two] = ["one_i", "two_i"].map(|name| m.input(name, s.pes * terms, ""));
+    let nonzero = m.wire("nonzero_digits", one | two);
+    let used = m.wire("used_digits", nonzero.words(terms).fold(m.zeros(terms), |any, pe| any | pe));
+    let steering = (0..terms).filter(|digit| !digit.is_multiple_of(DIGITS));
+    let copy = |digit| m.hold(format_args!("digit{digit}_is_key"), used.bit(digit), is_key);
+    let is_key = domain.holds(|| m.join(steering.map(copy)));
     let mut sums = Vec::new();
     for place in 0..TILE_PLACES {
         m.section(Unit::Multiply, &format!("Place {place}."));
