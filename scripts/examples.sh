@@ -9,13 +9,16 @@ job_seal() { # run SEAL's ciphertexts on the RTL, and decrypt them in SEAL
   python examples/seal/convolve.py --dse "$program" ${force:+--force}
 }
 
-job_driver() { # run a compiled LeNet5 layer from SEAL through the C driver, and back
+job_driver() { # run a compiled LeNet5 layer from a Python client through the C driver, on both chips
   need verilator
   venv
-  dse verilog --macs 2 --multiplier inferred --out out/driver/rtl ${force:+--force}
-  dse compile out/driver/rtl --model examples/lenet5/lenet5.onnx --layer conv1 --out out/driver/program ${force:+--force}
-  make -f examples/driver/Makefile RTL=out/driver/rtl BUILD=out/driver/build
-  python examples/driver/first_layer.py out/driver/program out/driver/build/host out/driver/data
+  for chip in accelerator server; do
+    at=out/driver/$chip
+    dse verilog --kernel $chip --macs 2 --multiplier inferred --out $at/rtl ${force:+--force}
+    dse compile $at/rtl --model examples/lenet5/lenet5.onnx --layer conv1 --out $at/program ${force:+--force}
+    make -f examples/driver/Makefile RTL=$at/rtl BUILD=$at/build
+    python examples/driver/first_layer.py $at/program $at/build/host $at/data
+  done
 }
 
 job_rust_hdl() { # check the Verilog that rust-hdl writes for our blocks

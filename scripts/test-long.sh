@@ -33,7 +33,7 @@ job_verify_point() { # check the point that `make` chooses, and one ResNet50 lay
 job_lenet5() { # classify a digit with the trained LeNet5 on the RTL of both chips
   need verilator
   dse verilog --out out/lenet5/accelerator --force
-  dse verilog --kernel server --taps 25 --out out/lenet5/server --force
+  dse verilog --kernel server --out out/lenet5/server --force
   for chip in accelerator server; do
     dse infer --model examples/lenet5/lenet5.onnx --input examples/lenet5/7.png --rtl out/lenet5/$chip
   done

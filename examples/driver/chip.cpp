@@ -113,13 +113,18 @@ private:
   // One clock cycle. Returns whether there is still hope.
   bool tick() {
     offer_beat();
+#if !IS_SERVER
     chip.m_axis_tready = reply.has_room();
+#endif
 #if IS_PACKED
     chip.m_share_tready = share.has_room();
 #endif
     edge(0);
     bool takes = chip.s_axis_tvalid && chip.s_axis_tready;
-    bool gives = reply.take(chip.m_axis_tvalid && chip.m_axis_tready, chip.m_axis_tdata);
+    bool gives = false;
+#if !IS_SERVER
+    gives |= reply.take(chip.m_axis_tvalid && chip.m_axis_tready, chip.m_axis_tdata);
+#endif
 #if IS_PACKED
     gives |= share.take(chip.m_share_tvalid && chip.m_share_tready, chip.m_share_tdata);
 #endif
@@ -146,9 +151,6 @@ NAME(link) open_chip(int waits) {
   link.send = [](void *, const uint64_t *words, size_t count, int last) {
     return bench->send(words, count, last);
   };
-  link.receive = [](void *, uint64_t *words, size_t count) {
-    return bench->receive(bench->reply, words, count);
-  };
 #if IS_PACKED
   link.receive_share = [](void *, uint64_t *words, size_t count) {
     return bench->receive(bench->share, words, count);
@@ -156,6 +158,10 @@ NAME(link) open_chip(int waits) {
 #endif
 #if IS_SERVER
   link.has_error = [](void *) { return int{bench->chip.error_o}; };
+#else
+  link.receive = [](void *, uint64_t *words, size_t count) {
+    return bench->receive(bench->reply, words, count);
+  };
 #endif
   return link;
 }

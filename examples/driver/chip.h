@@ -5,7 +5,7 @@
 #include "design.h"
 
 #define IS_PACKED (CONSTANT(STREAM_VERSION) > 1)
-/* A server has no status. */
+/* A server has no status, no reply and no seed. */
 #define IS_SERVER (CONSTANT(STATUS_VERSION) == 0)
 
 #ifdef __cplusplus

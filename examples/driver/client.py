@@ -1,6 +1,5 @@
-"""The messages of a compiled layer. This knows only what the program's files say."""
+"""The messages of a compiled layer in slots. This knows only what the program's files say."""
 
-import json
 import secrets
 import sys
 from pathlib import Path
@@ -8,37 +7,13 @@ from typing import Any
 
 import numpy as np
 from Crypto.Hash import TurboSHAKE128
+from program import bytes_of, words_of
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "seal"))
 from parties import Client, Scheme
 
-FORMAT = 2
 DRAW_BITS, BLOCK_DRAWS, BLOCK_BYTES = 84, 16, 168
 REQUEST, REPLY, SHARE = b"CHRQ\1\0\0\0", b"CHRP\2\0\0", b"CHSH\1\0\0"
-
-
-def read_layer(program: Path, name: str) -> dict[str, Any]:
-    """Return a layer's entry in program.json, with the path of its folder."""
-    index = json.loads((program / "program.json").read_text())
-    if index["format"] != FORMAT:
-        raise SystemExit(f"{program} has format {index['format']}, not {FORMAT}")
-    for layer in index["layers"]:
-        if layer["name"] == name:
-            return {**layer, "folder": program / layer["folder"]}
-    raise SystemExit(f"{program} has no layer {name}")
-
-
-def words_of(data: bytes, bits: int) -> np.ndarray:
-    """Return the words of `bits` bits in `data`, which has them with no gaps."""
-    each = np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little")
-    weights = np.array([1 << bit for bit in range(bits)], dtype=object)
-    return np.asarray(each.reshape(-1, bits).astype(object) @ weights)
-
-
-def bytes_of(words: np.ndarray, bits: int) -> bytes:
-    """Undo `words_of`."""
-    each = words.astype(np.uint64)[:, None] >> np.arange(bits, dtype=np.uint64) & 1
-    return np.packbits(each.astype(np.uint8), bitorder="little").tobytes()
 
 
 class Layer:

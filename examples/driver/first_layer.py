@@ -1,9 +1,10 @@
-"""Encrypt a digit in SEAL, run LeNet5's first layer through the C driver, and join the shares.
+"""Encrypt a digit, run LeNet5's first layer through the C driver, and join the shares.
 
 It exits with 1 unless every sum equals that of a direct convolution. README.md has the steps.
 """
 
 import argparse
+import secrets
 import subprocess
 import sys
 from pathlib import Path
@@ -11,9 +12,11 @@ from typing import Any
 
 import numpy as np
 import onnx
-from client import Layer, read_layer
+from client import Layer
+from hint_client import HintedLayer
 from onnx.numpy_helper import to_array
 from PIL import Image
+from program import read_layer
 
 LENET5 = Path(__file__).resolve().parents[1] / "lenet5"
 LAYER = "conv1"
@@ -39,14 +42,40 @@ def in_floating_point(image: np.ndarray, shape: dict[str, Any]) -> np.ndarray:
     return convolve(image, stored[weights], shape) + stored[bias][:, None, None]
 
 
-def run_on_chip(host: Path, commands: Path, data: Path, request: bytes) -> list[bytes]:
-    """Hand the request to the C host as a file. Return the reply, and the server's share."""
+def run_on_chip(
+    layer: dict[str, Any], host: Path, data: Path, files: dict[str, bytes]
+) -> bytes:
+    """Hand the files to the C host, and return what it writes."""
     data.mkdir(parents=True, exist_ok=True)
-    (data / "request.bin").write_bytes(request)
-    done = subprocess.run([host, commands, data, data / "reply.bin"], check=False)
-    if done.returncode != 0:
-        sys.exit(done.returncode)
-    return [(data / name).read_bytes() for name in ("reply.bin", "reply.bin.share")]
+    for name, contents in files.items():
+        (data / name).write_bytes(contents)
+    command = [host, layer["folder"] / "commands.bin", data, data / "out.bin"]
+    if status := subprocess.run(command, check=False).returncode:
+        sys.exit(status)
+    return (data / "out.bin").read_bytes()
+
+
+def with_reply(
+    layer: dict[str, Any], tensor: np.ndarray, host: Path, data: Path
+) -> np.ndarray:
+    """Return the sums from an accelerator, for a client on SEAL."""
+    parties = Layer(layer)
+    reply = run_on_chip(layer, host, data, {"request.bin": parties.request(tensor)})
+    return parties.sums(reply, (data / "out.bin.share").read_bytes())
+
+
+def with_hint(
+    layer: dict[str, Any], tensor: np.ndarray, host: Path, data: Path
+) -> np.ndarray:
+    """Return the sums from a server chip. The input is shared, as that of a later layer is."""
+    parties = HintedLayer(layer)
+    theirs = np.array([secrets.randbelow(parties.t) for _ in range(tensor.size)])
+    request, ours = parties.request(tensor.ravel() - theirs)
+    files = {
+        "request.bin": request,
+        "server_input.bin": parties.in_slots(theirs).tobytes(),
+    }
+    return parties.sums(ours, run_on_chip(layer, host, data, files))
 
 
 def main() -> None:
@@ -65,15 +94,14 @@ def main() -> None:
     unit = 1 / (2 ** (layer["activation_bits"] - 1) - 1)
     tensor = np.rint(image / unit).astype(np.int64)
 
-    parties = Layer(layer)
-    request = parties.request(tensor)
-    reply, share = run_on_chip(args.host, folder / "commands.bin", args.data, request)
-    sums = parties.sums(reply, share)
+    exchange = with_hint if "planes" in layer else with_reply
+    sums = exchange(layer, tensor, args.host, args.data)
 
     weights = np.fromfile(folder / "weights.bin", "<i8").reshape(shape["weights"])
     right = np.count_nonzero(sums == convolve(tensor, weights, shape))
     print(f"{right} of {sums.size} sums equal those of a direct convolution.")
-    print(f"The request has {len(request)} bytes, and the reply {len(reply)}.")
+    for message in ("request", "reply", "hint"):
+        print(f"The {message} has {layer['link'][message + '_bytes']} bytes.")
 
     units, bias = (
         np.array(layer[key])[:, None, None] for key in ("weight_units", "bias")

@@ -14,6 +14,8 @@ static const char USAGE[] =
     "usage: host [--waiting] COMMANDS.bin DATA OUT.bin ...\n"
     "DATA is a folder with request.bin. Only a test has seed.bin there too.\n"
     "OUT.bin gets the reply, and OUT.bin.share the server's share.\n"
+    "A server has no seed and no reply, so OUT.bin gets its share. If DATA has server_input.bin,\n"
+    "that is first added to the request.\n"
     "With --link whole, DATA has inputs.bin and keys.bin, and OUT.bin gets the outputs, which\n"
     "must not reach a client. Its callbacks may then be --waiting until they can move a word.\n";
 
@@ -66,7 +68,31 @@ static const char *joined(const char *start, const char *end) {
   return path;
 }
 
-#if IS_PACKED
+#if IS_SERVER
+/* Reads the job's request from the folder `data`, adds the server's part of the input if there is
+ * one, and makes room for the share. */
+static NAME(result) load(NAME(job) *job, const char *data) {
+  uint8_t *request = read_bytes(joined(data, "/request.bin"), &job->request_bytes);
+  job->request = request;
+  NAME(share_bytes)(job->stream, job->stream_words, &job->share_bytes);
+  job->share = (uint8_t *)allocate(data, job->share_bytes / 8);
+
+  const char *path = joined(data, "/server_input.bin");
+  FILE *file = fopen(path, "rb");
+  if (file == NULL && errno == ENOENT) return CONSTANT(OK);
+  if (file != NULL) fclose(file);
+  size_t count;
+  uint64_t *values = read_words(path, &count);
+  NAME(result) result =
+      NAME(add_input)(job->stream, job->stream_words, request, job->request_bytes, values, count);
+  free(values);
+  return result;
+}
+
+static void write_results(const char *path, const NAME(job) *job) {
+  write_bytes(path, job->share, job->share_bytes);
+}
+#elif IS_PACKED
 /* A new seed from the system, unless a test gives its own. */
 static uint8_t *draw_seed(const char *data) {
   uint8_t *seed = (uint8_t *)allocate(data, CONSTANT(SEED_BYTES) / 8);
@@ -80,7 +106,7 @@ static uint8_t *draw_seed(const char *data) {
 }
 
 /* Reads the job's request from the folder `data`, and makes room for its results. */
-static void load(NAME(job) *job, const char *data) {
+static NAME(result) load(NAME(job) *job, const char *data) {
   for (int i = 0; i < CONSTANT(BUFFER_COUNT); i++)
     job->buffers[i] = allocate(data, job->buffer_words[i]);
   NAME(message_bytes)(job->stream, job->stream_words, &job->request_bytes, &job->reply_bytes);
@@ -89,6 +115,7 @@ static void load(NAME(job) *job, const char *data) {
   job->seed = draw_seed(data);
   job->reply = (uint8_t *)allocate(data, job->reply_bytes / 8);
   job->share = (uint8_t *)allocate(data, job->share_bytes / 8);
+  return CONSTANT(OK);
 }
 
 static void write_results(const char *path, const NAME(job) *job) {
@@ -97,7 +124,7 @@ static void write_results(const char *path, const NAME(job) *job) {
 }
 #else
 /* Fills the job's buffers from the folder `data`, and makes room for its results. */
-static void load(NAME(job) *job, const char *data) {
+static NAME(result) load(NAME(job) *job, const char *data) {
   static const char *const names[CONSTANT(BUFFER_COUNT)] = {
       [CONSTANT(BUFFER_INPUTS)] = "/inputs.bin",
       [CONSTANT(BUFFER_KEYS)] = "/keys.bin",
@@ -108,6 +135,7 @@ static void load(NAME(job) *job, const char *data) {
                           ? allocate(data, job->buffer_words[i])
                           : read_words(joined(data, names[i]), &job->buffer_words[i]);
   }
+  return CONSTANT(OK);
 }
 
 static void write_results(const char *path, const NAME(job) *job) {
@@ -143,10 +171,8 @@ static int run(const NAME(link) *link, const char *commands, const char *data, c
   job.stream = stream;
   uint64_t start = chip_cycles();
   NAME(result) result = NAME(buffer_words)(stream, job.stream_words, job.buffer_words);
-  if (result == CONSTANT(OK)) {
-    load(&job, data);
-    result = NAME(run)(link, &job);
-  }
+  if (result == CONSTANT(OK)) result = load(&job, data);
+  if (result == CONSTANT(OK)) result = NAME(run)(link, &job);
   if (result == CONSTANT(OK)) {
     write_results(out, &job);
     printf("%s: %" PRIu64 " cycles\n", commands, chip_cycles() - start);

@@ -60,12 +60,20 @@ impl Design {
     /// The design that a stored `spec` means. A server of an earlier kind may have flags that no
     /// design has now. It gets the nearest values, and each error that was mended so is given too.
     pub fn stored(spec: Spec) -> Result<(Self, Vec<DesignError>), DesignError> {
-        let (mut spec, mut mended) = (spec.stored(), Vec::new());
+        Self::nearest(spec.stored())
+    }
+
+    /// The same for a config, whose silence means the default.
+    pub fn nearest(mut spec: Spec) -> Result<(Self, Vec<DesignError>), DesignError> {
+        /// What those flags could be.
+        const EARLIER: std::ops::RangeInclusive<usize> = 1..=1024;
+        let mut mended = Vec::new();
         loop {
             match Self::new(spec) {
                 Err(error)
                     if spec.kernel == Some(Kernel::Server)
-                        && [Flag::Macs, Flag::InputSlots].contains(&error.flag) =>
+                        && [Flag::Macs, Flag::InputSlots].contains(&error.flag)
+                        && EARLIER.contains(&error.value) =>
                 {
                     spec.set(error.flag, Some(error.nearest));
                     mended.push(error);

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, ensure};
 use cheetah_hdl::folder::StoredDesign;
-use cheetah_hdl::{Design, Flag, Kernel, Prefix, Spec};
+use cheetah_hdl::{Design, DesignError, Flag, Kernel, Prefix, Spec};
 use cheetah_io::folder::read_lock;
 use cheetah_io::input::{self, name};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -139,7 +139,16 @@ fn design(flags: Spec, config: Option<&Path>) -> Result<Design> {
         log::warn!("{}", about(flag, message));
         spec.set(flag, None);
     }
-    Design::new(spec).map_err(|error| anyhow!(about(error.flag, error.to_string())))
+    let refused = |error: DesignError| anyhow!(about(error.flag, error.to_string()));
+    let (design, mended) = Design::nearest(spec).map_err(refused)?;
+    // Only a file can be from an earlier release.
+    if let Some(error) = mended.iter().find(|error| flags.get(error.flag).is_some()) {
+        return Err(refused(error.clone()));
+    }
+    for error in mended {
+        log::warn!("{}, which is taken", about(error.flag, error.to_string()));
+    }
+    Ok(design)
 }
 
 impl Args {

@@ -54,8 +54,8 @@ impl ProgramLayer {
         if let Some(sizes) = self.planned.choice.packing.planes() {
             let [inputs, outputs] =
                 [sizes.channels * sizes.channel_words(), sizes.filters * sizes.outputs()];
-            let tables = sizes.blocks * (inputs + 2 * outputs + sizes.n);
-            let tensors = layer.weight_len() + 2 * layer.input_len() + layer.output_len();
+            let tables = sizes.blocks * (2 * inputs + 2 * outputs + sizes.n);
+            let tensors = layer.weight_len() + layer.input_len() + layer.output_len();
             let lines = (sizes.fan_in() + sizes.n / 4) * sizes.filters;
             let messages = self.planned.messages.bytes() + self.planned.messages.hint_bytes;
             return (8 * (tables + tensors) + lines) as u64

@@ -63,8 +63,9 @@ pub fn of(
             ("test/secret", bytes(secret)),
         ]),
         (Transcript::Hinted { secrets, server_input, share }, Served::Hinted { model, .. }) => {
+            let value = |slot: Option<usize>| slot.map_or(0, |index| server_input[index]);
             files.extend([
-                ("test/server_input", signed(server_input)),
+                ("test/server_input", signed(model.plan().input_slots().map(value))),
                 ("test/share", program(chip, model)?.message(&share)),
                 ("test/secret", signed(secrets.into_iter().flatten().map(i64::from))),
             ])

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use cheetah_bfv::{AnySchedule, Encryption};
-use cheetah_hdl::{ClientLink, Design, Flag, Kernel};
+use cheetah_hdl::{ClientLink, Design, DesignError, Flag, Kernel};
 use cheetah_io::input::Yaml;
 use cheetah_synth::costs::{ProcessNode, Technology};
 use itertools::Itertools;
@@ -36,6 +36,8 @@ pub struct Config {
     spaces: HashMap<AnySchedule, (DesignSpace, DesignSpace)>,
     /// Where the user gave them.
     lists: Vec<List>,
+    /// The values in them that no server has now.
+    mended: Vec<DesignError>,
 }
 
 impl Config {
@@ -65,14 +67,21 @@ impl Config {
             link_gbits_per_s: user.link_gbits_per_s.or(base.link_gbits_per_s).unwrap_or_default(),
         };
         let settings = user.tuner.over(base.tuner.over(TuneSettings::default()));
+        let mut mended = Vec::new();
         let spaces = |schedule| {
             let mut built_in = base.space(schedule);
             // A packed link takes only seeded inputs.
             if settings.noise.encryption == Encryption::Public {
                 built_in.lists[Flag::Link as usize] = Some(vec![ClientLink::Whole as usize]);
             }
-            (schedule, (user.space(schedule), built_in))
+            let mut own = user.space(schedule);
+            if chip::kernel_for(schedule) == Kernel::Server {
+                let all = own.clone().or(&built_in);
+                mended.extend(own.mend_for_server(all.list(Flag::StreamWords).unwrap_or_default()));
+            }
+            (schedule, (own, built_in))
         };
+        let spaces = AnySchedule::ALL.iter().copied().map(spaces).collect();
         let config = Self {
             node,
             goal,
@@ -81,7 +90,8 @@ impl Config {
             settings: TuneSettings { spares_link: goal.minds_link(), ..settings },
             kernels: user.kernel.clone().or(base.kernel.clone()).unwrap_or_default(),
             lists: user.lists(yaml),
-            spaces: AnySchedule::ALL.iter().copied().map(spaces).collect(),
+            spaces,
+            mended,
         };
         for &schedule in AnySchedule::ALL {
             let space = config.space(schedule);
@@ -115,6 +125,25 @@ impl Config {
         })
     }
 
+    /// A warning for each list of the user's that was mended for a server of these `schedules`.
+    pub fn mended_keys(&self, schedules: &[AnySchedule]) -> impl Iterator<Item = String> {
+        let is_servers = |&schedule: &AnySchedule| chip::kernel_for(schedule) == Kernel::Server;
+        let flags = self.mended.iter().map(|error| error.flag).dedup();
+        flags.filter(move |_| schedules.iter().any(is_servers)).filter_map(move |flag| {
+            // A schedule's own list comes after the common one, and overrides it.
+            let is_used =
+                |list: &&List| list.flag == flag && list.schedule.as_ref().is_none_or(is_servers);
+            let place = &self.lists.iter().rfind(is_used)?.place;
+            let errors = self.mended.iter().filter(|error| error.flag == flag);
+            let moves = errors.map(|error| format!("{} for {}", error.nearest, error.value));
+            Some(format!(
+                "{place}: `{}` lists what no server has; it takes {}",
+                flag.name(),
+                moves.format(", ")
+            ))
+        })
+    }
+
     /// The axes for which the user listed several values.
     pub fn asked(&self, schedule: AnySchedule) -> Vec<Flag> {
         let user = self.spaces[&schedule].0.clone().under(schedule);
@@ -124,6 +153,7 @@ impl Config {
     /// Narrows the space to one design, and to one clock if that is given.
     pub fn fix(&mut self, design: &Design, clock_mhz: Option<f64>) {
         let fixed = DesignSpace::of(design, clock_mhz);
+        self.mended.clear();
         self.spaces.values_mut().for_each(|(user, _)| *user = fixed.clone().or(user));
     }
 }

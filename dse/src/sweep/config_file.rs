@@ -273,7 +273,7 @@ fn check_lists(yaml: &Yaml, section: &[&str], space: &DesignSpace) -> Result<()>
         for index in 0..space.listed(axis).unwrap_or(0) {
             space.set(&mut spec, axis, index);
             let refused = |error| anyhow!("{}: {error}", place(&[axis.name(), &index.to_string()]));
-            Design::new(spec).map_err(refused)?;
+            Design::nearest(spec).map_err(refused)?;
         }
     }
     Ok(())

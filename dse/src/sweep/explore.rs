@@ -119,7 +119,8 @@ impl Sweep {
             notes: Vec::new(),
         };
         let schedules = methods.iter().map(|method| method.schedule).collect_vec();
-        config.unused_keys(&schedules).for_each(|warning| log::warn!("{warning}"));
+        let warnings = config.unused_keys(&schedules).chain(config.mended_keys(&schedules));
+        warnings.for_each(|warning| log::warn!("{warning}"));
         let mut failures = Vec::new();
         for &method in methods {
             if let Err(error) = sweep.add(method) {

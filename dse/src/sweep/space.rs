@@ -89,6 +89,25 @@ impl DesignSpace {
         self
     }
 
+    /// Gives each value that only a server of an earlier kind could have its nearest one now. A
+    /// value is judged beside the longest of the `rows`.
+    pub fn mend_for_server(&mut self, rows: &[usize]) -> Vec<DesignError> {
+        let stream_words = rows.iter().copied().max();
+        let mut errors = Vec::new();
+        for &axis in AXES {
+            for value in self.lists[axis as usize].iter_mut().flatten() {
+                let mut spec =
+                    Spec { kernel: Some(Kernel::Server), stream_words, ..Spec::default() };
+                spec.set(axis, Some(*value));
+                for error in Design::nearest(spec).into_iter().flat_map(|(_, mended)| mended) {
+                    *value = error.nearest;
+                    errors.push(error);
+                }
+            }
+        }
+        errors
+    }
+
     pub fn list(&self, axis: Flag) -> Option<&[usize]> {
         self.lists[axis as usize].as_deref()
     }

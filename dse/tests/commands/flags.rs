@@ -10,7 +10,7 @@ fn an_unused_flag_or_key_gets_a_warning_and_changes_nothing() {
     let desk = Desk::new();
     let small = "verilog --n 16 --q-bits 16 --multiplier inferred";
     for (kernel, unused) in [
-        ("server", &[("ii", "4"), ("lanes", "7"), ("link", "whole")][..]),
+        ("server", &[("ii", "4"), ("lanes", "7"), ("pipeline", "2"), ("link", "whole")][..]),
         ("pe", &[("pes", "8")]),
         ("ntt", &[("link", "packed")]),
     ] {

@@ -73,7 +73,7 @@ fn tune_counts_the_bytes_that_infer_sends() {
         let tuned = command(&format!("dse tune --model {LENET5} --schedule {schedule}")).json();
         let run = infer(LENET5, &digit(7), &format!("--schedule {schedule}"));
         let layers = run["layers"].as_array().unwrap();
-        for key in ["request_bytes", "reply_bytes"] {
+        for key in ["request_bytes", "reply_bytes", "hint_bytes"] {
             let sent: u64 = layers.iter().map(|layer| layer[key].as_u64().unwrap()).sum();
             assert_eq!(tuned["link"][key], sent, "{schedule}");
         }

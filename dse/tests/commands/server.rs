@@ -12,7 +12,7 @@ layers:
   - {name: dense, kind: dense, inputs: 150, outputs: 9}
 ";
 
-const SERVER: &str = "verilog --kernel server --n 64 --q-bits 44 --pes 2 --macs 3 --input-slots 16 \
+const SERVER: &str = "verilog --kernel server --n 64 --q-bits 44 --pes 2 --macs 2 --input-slots 16 \
     --taps 9 --bus-words 3 --out-words 2 --multiplier inferred --out rtl";
 
 fn desk() -> Desk {
@@ -44,6 +44,26 @@ fn a_server_runs_layers_and_an_inference_that_can_be_resumed() {
     assert_ne!(total(&other, "seconds"), total(&first, "seconds"));
     desk.dse(&infer.replace("passed.json", "net.yaml")).says(2, "needs a new file");
     assert_eq!(desk.read("net.yaml"), NETWORK);
+}
+
+/// They take two windows and three. The sums are compared with a direct convolution.
+#[test]
+fn wide_weights_take_more_passes_on_the_rtl() {
+    let desk = desk();
+    desk.json(&SERVER.replace("--q-bits 44", "--q-bits 62"));
+    desk.copy("tests/networks", "");
+    let cycles = [8, 9, 16].map(|bits| {
+        let infer = "infer --model cnn.onnx --input cnn.npy --security none --rtl rtl";
+        let result = desk.json(&format!("{infer} --weight-bits {bits}"));
+        assert_eq!(result["logits"], result["plain_logits"]);
+        total(&result, "rtl_cycles")
+    });
+    assert!(cycles.is_sorted_by(|a, b| a < b), "{cycles:?}");
+}
+
+#[test]
+fn a_public_key_is_refused_under_coeff() {
+    desk().dse("tune --model net.yaml --schedule coeff --public-key").says(1, "the secret key");
 }
 
 #[test]

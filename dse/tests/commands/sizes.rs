@@ -72,7 +72,7 @@ fn what_is_not_refused_runs_in_that_memory() {
 fn a_design_that_is_too_small_is_never_cured_by_less_security() {
     let desk = Desk::new();
     for (design, cause) in [
-        ("--kernel server --input-slots 2", "needs input_slots ="),
+        ("--kernel server --input-slots 3", "needs input_slots ="),
         ("--n 256", "raise the largest n"),
         ("--q-bits 32", "widen q"),
     ] {

@@ -1,6 +1,7 @@
 //! What a user stored with cbc3f36 opens whole.
 
 use itertools::Itertools;
+use serde_json::json;
 
 use crate::common::Run;
 use crate::{assert_includes, stored};
@@ -9,6 +10,9 @@ const RELEASE: &str = "cbc3f36";
 
 /// Each has a folder in `designs`, and one in `programs`.
 const DESIGNS: [&str; 3] = ["whole", "packed", "server"];
+
+/// What a stored server is told to be.
+const EARLIER: &str = "the stored server is of an earlier kind";
 
 #[test]
 fn a_network_gives_its_widths_and_what_it_leaves_out() {
@@ -33,7 +37,9 @@ fn each_point_of_a_sweep_gives_its_design() {
     let recorded = desk.read_json("points.json");
     let points = desk.rows("sweep/points.csv");
     for (point, design) in points.iter().zip_eq(recorded.as_array().unwrap()) {
-        desk.json(&format!("verilog --from sweep --point {} --out rtl", point["id"]));
+        let emit = format!("verilog --from sweep --point {} --out rtl", point["id"]);
+        let said = desk.dse(&emit).exits(0).stderr;
+        assert_eq!(said.contains(EARLIER), point["schedule"] == "coeff", "{said}");
         let manifest = desk.read_json("rtl/manifest.json");
         assert_includes(&manifest["parameters"], &design["parameters"]);
         assert_eq!(manifest["identity"], design["identity"]);
@@ -49,15 +55,57 @@ fn a_design_folder_gives_its_design_with_its_prefix_and_its_clock() {
     };
     for name in DESIGNS {
         let folder = format!("designs/{name}");
-        desk.json(&format!("verilog --from {folder} --out rtl"));
-        let [released, today] =
+        let said = desk.dse(&format!("verilog --from {folder} --out rtl")).exits(0).stderr;
+        let [mut released, today] =
             [&folder, "rtl"].map(|at| desk.read_json(&format!("{at}/manifest.json")));
+        if name == "server" {
+            assert!(
+                said.contains(EARLIER) && said.contains("input_slots is now 3, not 2"),
+                "{said}"
+            );
+            released["parameters"]["input_slots"] = json!(3);
+            released["identity"] = today["identity"].clone();
+        } else {
+            assert_eq!(said, "");
+        }
         assert_includes(&today["parameters"], &released["parameters"]);
         for key in ["identity", "top", "prefix"] {
             assert_eq!(today[key], released[key], "{key} of {name}");
         }
         assert_eq!(period("rtl"), period(&folder), "{name}");
     }
+}
+
+/// The lists are those of that release's own `constraints/sweep.yaml`.
+#[test]
+fn a_config_with_values_that_no_server_has_now_takes_the_nearest() {
+    let desk = stored(RELEASE);
+    let sweep = |lists: &str| {
+        desk.write("c.yaml", format!("kernel: []\nsearch: {{designs: 20}}\n{lists}"));
+        desk.dse("sweep --model tiny.yaml --schedule coeff --config c.yaml --quiet")
+    };
+    let said = sweep(
+        "schedules:
+  coeff:
+    macs: [1, 2, 4, 6, 8, 12, 16, 24, 32]
+    input_slots: [2, 4, 8, 16, 32, 64, 128, 256]",
+    )
+    .exits(0);
+    assert_eq!(
+        said.stderr,
+        "warning: c.yaml:5: `macs` lists what no server has; it takes 2 for 1, 4 for 6, 8 for 12, \
+         16 for 24, 16 for 32\n\
+         warning: c.yaml:6: `input_slots` lists what no server has; it takes 3 for 2\n"
+    );
+    sweep("macs: 8\nstream_words: 16\npipeline: 2").says(0, "c.yaml:3: `macs`");
+    assert!(desk.rows("out/sweep/points.csv").iter().all(|point| point["macs"] == "4"));
+    sweep("schedules: {coeff: {macs: 0}}").says(2, "macs is 0");
+
+    desk.write("d.yaml", "kernel: server\nn: 16\nmacs: 3\ninput_slots: 1\npipeline: 2");
+    desk.dse("verilog --config d.yaml").says(0, "d.yaml:3: macs is 3");
+    let parameters = desk.read_json("out/rtl/manifest.json")["parameters"].take();
+    assert_includes(&parameters, &json!({"macs": 2, "input_slots": 3, "pipeline": 1}));
+    desk.dse("verilog --config d.yaml --macs 3").says(2, "--macs is 3");
 }
 
 /// The two steps of the changelog, with the program replaced in its own folder.
@@ -74,7 +122,8 @@ fn a_program_compiles_again_with_its_layers_and_its_weights() {
             "compile rtl --model {program} --security none --seed 9 --out {program} --force"
         ));
         assert_eq!(weights(), released_weights);
-        for key in ["model", "weights", "schedule", "parameters"] {
+        assert_eq!(today["parameters"], desk.read_json("rtl/manifest.json")["parameters"]);
+        for key in ["model", "weights", "schedule"] {
             assert_eq!(today[key], released[key], "{key} of {name}");
         }
         for key in ["name", "shape", "weight_bits", "activation_bits", "weight_units", "bias"] {

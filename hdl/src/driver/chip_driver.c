@@ -115,15 +115,19 @@ static size_t run_bytes(const uint64_t *stream, size_t words_at) {
   return (size_t)((stream[words_at] * stream[Q_BITS] + 7) / 8);
 }
 
-/* Whether the sizes of a request add up to its length. */
+/* Whether there is no buffer, and the sizes of a request add up to its length. */
 static int has_sizes(const uint64_t *stream) {
+  for (size_t at = CHIP_HEAD_COUNT; at < HEAD; at++) {
+    if (stream[at] != 0) return 0;
+  }
   for (size_t at = Q_BITS; at < MESSAGES_END; at++) {
     if (stream[at] - 1 >= (UINT64_C(1) << 30)) return 0;
   }
   if (stream[Q_BITS] > CHIP_Q_BITS || stream[T_BITS] >= stream[Q_BITS]) return 0;
   if (stream[CHANNELS] % stream[WINDOWS] != 0) return 0;
   uint64_t body = stream[REQUEST + BYTES] - HEADER_BYTES;
-  uint64_t block = run_bytes(stream, KEY_WORDS) + stream[CHANNELS] * run_bytes(stream, CHANNEL_WORDS) + TAG_BYTES;
+  uint64_t channels = stream[CHANNELS] * run_bytes(stream, CHANNEL_WORDS);
+  uint64_t block = run_bytes(stream, KEY_WORDS) + channels + TAG_BYTES;
   return body % block == 0 && body / block == stream[BLOCKS];
 }
 
@@ -260,7 +264,7 @@ static chip_result check_messages(const chip_job *job) {
 
 /* Adds `value` to the number that has `bits` bits from bit `first` of `bytes` on. */
 static void add_bits(uint8_t *bytes, uint64_t first, unsigned bits, uint64_t value) {
-  unsigned low = first % 8, carry = 0;
+  unsigned low = (unsigned)(first % 8), carry = 0;
   for (bytes += first / 8; bits > 0; bytes++, low = 0) {
     unsigned count = (unsigned)lesser(8 - low, bits), mask = (1u << count) - 1;
     unsigned sum = (*bytes >> low & mask) + (unsigned)(value & mask) + carry;
@@ -565,7 +569,7 @@ const char *chip_result_text(chip_result result) {
   case CHIP_BAD_GEOMETRY:
     return "the stream file is for another design; compile it for this one";
   case CHIP_BAD_SIZE:
-    return "a buffer does not have the size that the stream file gives; check its polynomials";
+    return "a buffer does not have the size that the stream file gives; check its {{ "polynomials" if commands else "layer" }}";
   case CHIP_BAD_WORD:
     return "a word of the inputs or keys is not below q; check the client's parameters";
   case CHIP_BAD_LINK:
@@ -573,7 +577,7 @@ const char *chip_result_text(chip_result result) {
   case CHIP_BAD_IDENTITY:
     return "the status is not this design's; reset the chip, or use the driver from its folder";
   case CHIP_BAD_STATUS:
-    return "the chip has raised error_o; {{ "read the status, and clear it" if commands else "check the request, and reset it" }}";
+    return "the chip has raised error_o; {{ "read the status, and clear it" if commands else "check that the request is for this layer's hint, and reset it" }}";
   case CHIP_BAD_REQUEST:
     return "the request has another header or length; check that the client has this layer's plan";
   case CHIP_BAD_SEED:

@@ -119,8 +119,12 @@ chip_result chip_add_input(const uint64_t *stream, size_t stream_words, uint8_t 
 
 {% endif %}
 {% endif %}
-/* Runs a job. It checks the job before it sends anything, and the chip before and after. A run that
- * fails on the chip leaves only zeros in the room for a reply. */
+/* Runs a job. It checks the job before it sends anything, and the chip before and after.
+{% if packed and not replies %}
+ * After a run that fails on the chip, the share is worthless, and the chip needs a reset. */
+{% else %}
+ * A run that fails on the chip leaves only zeros in the room for a reply. */
+{% endif %}
 chip_result chip_run(const chip_link *link, const chip_job *job);
 
 /* A line of text for a result. */

@@ -2,9 +2,11 @@
 
 mod driver;
 mod files;
+mod hints;
 mod manual;
 mod packed;
 mod program;
+mod server;
 
 use crate::common::Desk;
 use driver::{ANSWER, IN_SLOTS, OUTPUTS};
@@ -42,22 +44,25 @@ fn an_accelerator_with_a_packed_link_answers_requests() {
     desk.build_host();
     let layers = driver::vectors_pass(&desk, &IN_SLOTS[..3], ANSWER);
     assert!(layers.iter().any(|head| head.scratch > 0), "no layer takes two trips");
-    packed::bad_requests_are_refused(&desk, "the fault word");
+    packed::bad_requests_are_refused(&desk);
     packed::replies_are_fresh(&desk);
     packed::layers_and_an_inference_are_exact(&desk);
 }
 
 #[test]
-fn so_does_a_server() {
-    let desk = Desk::with_design(
-        "--kernel server --n 64 --q-bits 50 --pes 2 --macs 3 --input-slots 32 --taps 9 --bus-words 1 --out-words 2",
-    );
-    desk.build_host();
-    desk.edit("net.yaml", "[2, 4, 4]", "[2, 12, 12]");
-    driver::vectors_pass(&desk, &[("coeff", "")], ANSWER);
-    let shares_weights =
-        |layer: &serde_json::Value| layer["blocks"] != 1 && layer["shape"]["groups"] == 1;
-    assert!(desk.compile("").iter().any(shares_weights), "no layer sends its weights again");
-    packed::bad_requests_are_refused(&desk, "has raised error_o");
-    packed::replies_are_fresh(&desk);
+fn a_server_gives_its_share_and_refuses_a_hosts_mistakes() {
+    for framing in ["tlast", "length"] {
+        let desk = Desk::with_design(&format!(
+            "--kernel server --n 64 --q-bits 56 --pes 2 --taps 9 --bus-words 1 --out-words 2 --framing {framing}",
+        ));
+        desk.build_host();
+        desk.edit("net.yaml", "[2, 4, 4]", "[2, 12, 12]");
+        desk.edit("net.yaml", "outputs: 9", "outputs: 9, weight_bits: 16");
+        driver::vectors_pass(&desk, &[("coeff", "")], &[("", "share")]);
+        let layers = desk.compile("");
+        assert!(layers[0]["blocks"] != 1, "no layer sends its weights again");
+        assert_eq!(layers[1]["windows"], 3);
+        layers.iter().for_each(|layer| server::shares_give_the_sums(&desk, layer));
+        server::mistakes_are_refused(&desk);
+    }
 }

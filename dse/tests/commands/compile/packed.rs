@@ -1,11 +1,10 @@
-//! A chip with a packed link, from the commands that a user runs to the C driver.
+//! An accelerator with a packed link, from the commands that a user runs to the C driver.
 
 use super::driver::FIRST_RECORD;
 use super::files::folder;
 use crate::common::{Desk, Run};
 
-/// The chip names a word that is not below q with `of_word`.
-pub fn bad_requests_are_refused(desk: &Desk, of_word: &str) {
+pub fn bad_requests_are_refused(desk: &Desk) {
     let at = folder(&desk.compile("--layer tiny")[0]);
     let stream = desk.words(&format!("{at}/commands.bin"));
     let request = desk.bytes(&format!("{at}/test/request.bin"));
@@ -19,7 +18,7 @@ pub fn bad_requests_are_refused(desk: &Desk, of_word: &str) {
     refused(&stream, &[b"CHRP", &request[4..]].concat(), "another header or length");
     let mut too_large = request.clone();
     too_large[40..48].fill(u8::MAX);
-    refused(&stream, &too_large, of_word);
+    refused(&stream, &too_large, "the fault word");
     // The first record gives the length of the request, which all later ones must keep within.
     let mut shorter = stream.clone();
     shorter[FIRST_RECORD + 4] -= 1;
