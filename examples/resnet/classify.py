@@ -170,7 +170,10 @@ def main() -> None:
         result = encrypted(args, model, photo, calibration)
         seconds, cpu = time.monotonic() - start, cpu_seconds() - cpu
         wanted = reference(model, photo)
-        link = sum(x["request_bytes"] + x["reply_bytes"] for x in result["layers"])
+        link, hint = (
+            sum(layer[key] for layer in result["layers"]) / 1e6
+            for key in ("request_bytes", "hint_bytes")
+        )
         logits = [wanted, result["logits"], result["float_logits"]]
         _, correlation, unrounded = np.corrcoef(logits)[0]
         print(
@@ -178,7 +181,8 @@ def main() -> None:
             f" (in floating point: {names[wanted.argmax()]})\n"
             f"  correlation of the logits {correlation:.4f}"
             f" ({unrounded:.4f} before quantization)\n"
-            f"  link {link / 1e6:.0f} MB, {seconds:.0f} s, {cpu:.0f} s of CPU",
+            f"  link {link:.0f} MB, hint {hint:.0f} MB once,"
+            f" {seconds:.0f} s, {cpu:.0f} s of CPU",
             flush=True,
         )
         if args.rtl:

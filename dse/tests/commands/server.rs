@@ -62,6 +62,19 @@ fn wide_weights_take_more_passes_on_the_rtl() {
 }
 
 #[test]
+fn the_check_compares_each_word_of_the_share() {
+    let desk = desk();
+    desk.json(SERVER);
+    desk.json("verify rtl");
+    desk.edit(
+        "rtl/cheetah_server.v",
+        "assign m_share_tdata = ",
+        "assign m_share_tdata = 128'd1 ^ ",
+    );
+    desk.dse("verify rtl").says(1, "on m_share");
+}
+
+#[test]
 fn a_public_key_is_refused_under_coeff() {
     desk().dse("tune --model net.yaml --schedule coeff --public-key").says(1, "the secret key");
 }

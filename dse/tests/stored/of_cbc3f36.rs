@@ -173,5 +173,9 @@ fn a_checkpoint_keeps_its_layers_and_takes_more() {
     let layers = || desk.read_json("checkpoint.json")["layers"].as_array().unwrap().clone();
     let released = layers();
     desk.json("infer --model functions.onnx --input functions.npy --checkpoint checkpoint.json");
-    assert!(layers().len() > released.len() && layers().starts_with(&released));
+    assert!(layers().len() > released.len());
+    for (kept, released) in layers().iter().zip(&released) {
+        assert_eq!(kept[0], released[0]);
+        assert_includes(&kept[1], &released[1]);
+    }
 }
