@@ -30,13 +30,8 @@ impl Modulus {
         if q >> Self::MAX_BITS != 0 || !is_prime(q) {
             return Err(Error::Modulus { q, nearest: nearest_ntt_prime(q, 1) });
         }
-        Ok(Self::any(q))
-    }
-
-    /// Any modulus from 2 to 2^62 − 1. [`Self::inv`] is wrong unless it is prime.
-    pub(crate) fn any(q: u64) -> Self {
         let bits = q.ilog2() + 1;
-        Self { q, bits, ratio: ((1u128 << (2 * bits)) / u128::from(q)) as u64 }
+        Ok(Self { q, bits, ratio: ((1u128 << (2 * bits)) / u128::from(q)) as u64 })
     }
 
     /// The prime itself.
@@ -124,12 +119,6 @@ mod tests {
             prop_assert_eq!(q.sub(a, b), (a + prime - b) % prime);
             prop_assert_eq!(q.reduce(q.centre(a)), a);
             prop_assert!(a == 0 || rest(u128::from(a) * u128::from(q.inv(a))) == 1);
-        }
-
-        #[test]
-        fn a_power_of_two_multiplies_too(bits in 1..62u32, a: u64, b: u64) {
-            let low = (1 << bits) - 1;
-            prop_assert_eq!(Modulus::any(1 << bits).mul(a & low, b & low), a.wrapping_mul(b) & low);
         }
     }
 }

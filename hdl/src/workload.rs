@@ -48,7 +48,7 @@ impl Widths {
     /// Those of these `messages`.
     pub fn new(params: &Params, messages: &Messages) -> Self {
         let Messages { dropped_bits, answer_bits, .. } = *messages;
-        Self { q_bits: params.q.ilog2() + 1, dropped_bits, answer_bits }
+        Self { q_bits: params.q_bits(), dropped_bits, answer_bits }
     }
 
     /// Bits of a word of the share, and of the reply.

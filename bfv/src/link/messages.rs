@@ -85,7 +85,7 @@ impl NoiseModel {
         dropped_bits: [u32; 2],
         budget: Budget,
     ) -> Messages {
-        let bits = params.q.ilog2() + 1;
+        let bits = params.q_bits();
         let words = [useful, shape.blocks as f64 * shape.outputs as f64 * shape.n as f64];
         let answer_bits = [0, 1].map(|c| words[c] * f64::from(bits - dropped_bits[c]));
         let polynomial = params.n as f64 * f64::from(bits);

@@ -16,6 +16,7 @@ pub struct Packing(pub(crate) Encoding);
 
 /// What holds the values of a plaintext.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[expect(clippy::large_enum_variant, reason = "a packing is `Copy`, which a box would end")]
 pub(crate) enum Encoding {
     Slots(Tracks),
     Coefficients(Planes),

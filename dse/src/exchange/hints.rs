@@ -6,11 +6,13 @@ use std::path::Path;
 
 use anyhow::Result;
 use cheetah_bfv::{HintModel, HintPlan};
+use cheetah_io::folder::hash;
 use cheetah_io::output;
 
-/// The version of a kept hint's file: the server's secret, then the hint.
+/// The version of a kept hint's file: the server's secret, the hint, and a SHA-256 of both in hex.
 const FORMAT: u32 = 1;
 const SECRET_BYTES: usize = 32;
+const CHECKSUM_BYTES: usize = 64;
 
 /// Where a layer's hint and the secret behind it come from.
 #[derive(Clone, Copy)]
@@ -34,7 +36,8 @@ fn made<'a>(
 /// Those in the file at `path`, if it is whole and for these weights.
 fn kept<'a>(plan: &'a HintPlan, weights: &[i32], path: &Path) -> Option<(HintModel<'a>, Vec<u8>)> {
     let file = fs::read(path).ok()?;
-    let (secret, hint) = file.split_first_chunk()?;
+    let (body, checksum) = file.split_last_chunk::<CHECKSUM_BYTES>()?;
+    let (secret, hint) = body.split_first_chunk().filter(|_| hash(body).as_bytes() == checksum)?;
     let model = HintModel::new(plan, weights, secret).ok()?;
     model.has_hint(hint).then(|| (model, hint.to_vec()))
 }
@@ -46,8 +49,8 @@ impl Hints {
             return made(plan, weights, &secret);
         }
         // Under a secret that all know, a model's name is a plain hash.
-        let hash = HintModel::new(plan, weights, &[0; SECRET_BYTES])?.name();
-        let name: String = hash.iter().map(|byte| format!("{byte:02x}")).collect();
+        let name = HintModel::new(plan, weights, &[0; SECRET_BYTES])?.name();
+        let name: String = name.iter().map(|byte| format!("{byte:02x}")).collect();
         let folder = cheetah_sim::cache_folder().join("hints");
         let path = folder.join(format!("{name}.{FORMAT}"));
         if let Some(found) = kept(plan, weights, &path) {
@@ -56,8 +59,9 @@ impl Hints {
         let secret = rand::random();
         let (model, hint) = made(plan, weights, &secret)?;
         let private = fs::DirBuilder::new().recursive(true).mode(0o700).create(&folder);
-        if let Err(error) =
-            private.and_then(|()| output::write_atomically(&path, &[&secret, &hint[..]].concat()))
+        let mut file = [&secret, &hint[..]].concat();
+        file.extend(hash(&file).bytes());
+        if let Err(error) = private.and_then(|()| output::write_atomically(&path, &file))
         {
             log::warn!(
                 "cannot keep a hint in {}: {error}; set CHEETAH_CACHE to move it",

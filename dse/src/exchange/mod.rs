@@ -4,7 +4,9 @@
 mod hints;
 mod parties;
 mod planned;
+mod served;
 
 pub use hints::Hints;
 pub use parties::{Exchange, Transcript};
-pub use planned::{LayerPlan, PlannedLayer, Served};
+pub use planned::{LayerPlan, PlannedLayer};
+pub use served::Served;

@@ -11,7 +11,7 @@ use rand::Rng;
 use rand_chacha::ChaCha20Rng;
 use rayon::prelude::*;
 
-use super::planned::Served;
+use super::served::Served;
 
 /// What the parties had besides the request.
 pub enum Transcript {

@@ -1,13 +1,14 @@
-//! A layer with all that is decided for it, and what the server holds of it.
+//! A layer with all that is decided for it.
 
 use anyhow::{Result, ensure};
-use cheetah_bfv::{AnySchedule, HintModel, HintPlan, Layer, Messages, Plan};
+use cheetah_bfv::{AnySchedule, HintPlan, Messages, Plan};
 use cheetah_hdl::{Run, Widths, Workload};
 use cheetah_host::ServedLayer;
 use cheetah_host::accelerator::LAYER_MIB;
 use cheetah_network::NamedLayer;
 
 use super::hints::Hints;
+use super::served::Served;
 use crate::chip::Chip;
 use crate::footprint::Footprint;
 use crate::tune::{Choice, TuneSettings};
@@ -16,31 +17,6 @@ use crate::tune::{Choice, TuneSettings};
 pub enum LayerPlan {
     Slots(Box<Plan>),
     Hinted(Box<HintPlan>),
-}
-
-/// What the server knows of a layer.
-#[expect(clippy::large_enum_variant, reason = "there is one at a time")]
-pub enum Served<'a> {
-    Slots(ServedLayer<'a>),
-    Hinted { model: HintModel<'a>, hint: Vec<u8> },
-}
-
-impl Served<'_> {
-    pub fn shape(&self) -> Layer {
-        match self {
-            Self::Slots(layer) => layer.plan.layer(),
-            Self::Hinted { model, .. } => model.plan().layer(),
-        }
-    }
-
-    /// `sum` modulo t, between −t/2 and t/2.
-    pub fn centred(&self, sum: i64) -> i64 {
-        let t = match self {
-            Self::Slots(layer) => layer.plan.context().params().t,
-            Self::Hinted { model, .. } => model.plan().params().t,
-        } as i64;
-        t / 2 - (t / 2 - sum).rem_euclid(t)
-    }
 }
 
 /// A layer with all that is decided for it.

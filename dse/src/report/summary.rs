@@ -71,7 +71,7 @@ fn network_json(sweep: &Sweep, outcome: &ScheduleSweep, index: usize) -> Result<
             "name": layer.name,
             "n": work.shape.n,
             "q": choice.params.q.to_string(),
-            "q_bits": choice.params.q.ilog2() + 1,
+            "q_bits": choice.params.q_bits(),
             "t": choice.params.t.to_string(),
             "a_dcmp_bits": choice.params.digit_bits,
             "w_dcmp_bits": choice.params.window_bits,

@@ -35,12 +35,16 @@ fn totals(sweep: &Sweep) -> Vec<Cells> {
 
 /// The chip of each schedule's choice, beside the paper's.
 fn comparison(sweep: &Sweep) -> Vec<Cells> {
-    let header = "schedule,point,PEs,lanes,MACs,unroll,II,MHz,ms,W,mm²,split mm²,core mm²,GB/s";
+    let header = "schedule,point,PEs,lanes,MACs,words,unroll,II,MHz,ms,W,mm²,split mm²,core mm²,GB/s";
     let row = |outcome: &ScheduleSweep| {
         let point @ Point { chip, .. } = &sweep.points[outcome.chosen];
-        let flags = [Flag::Pes, Flag::Lanes, Flag::Macs, Flag::Unroll, Flag::Ii];
+        let flags = [Flag::Pes, Flag::Lanes, Flag::Macs, Flag::StreamWords, Flag::Unroll, Flag::Ii];
         let mut row = vec![row_name(sweep, outcome), outcome.chosen.to_string()];
-        row.extend(flags.map(|axis| axis.show(chip.design.flag(axis))));
+        let shown = |flag: Flag| match chip.design.kernel().takes(flag) {
+            true => flag.show(chip.design.flag(flag)),
+            false => "–".into(),
+        };
+        row.extend(flags.map(shown));
         row.push(point.clock_mhz.to_string());
         row.extend(point.figures().map(short));
         row.push(chip.split_area_mm2(sweep.config.node).map_or("–".into(), short));
@@ -49,7 +53,7 @@ fn comparison(sweep: &Sweep) -> Vec<Cells> {
         row
     };
     let paper = paper(sweep).map(|figures| {
-        let chip = ["the paper", "–", "8", "512", "1", "–", "–", "400"].map(String::from);
+        let chip = ["the paper", "–", "8", "512", "1", "–", "–", "–", "400"].map(String::from);
         let unknown = ["–"; 3].map(String::from);
         chip.into_iter().chain(figures.map(short)).chain(unknown).collect()
     });

@@ -1,6 +1,7 @@
 //! The sentences that go with a sweep's figures.
 
 use cheetah_bfv::Encryption;
+use cheetah_hdl::Design;
 use cheetah_network::{NamedLayer, Network, Skipped};
 use itertools::{Itertools, izip};
 
@@ -8,9 +9,13 @@ use crate::number::short;
 use crate::sweep::{Bounds, PARTS, Point, Sweep, TIMES};
 use crate::tune::Security;
 
-const PACKED_LINK: &str = "A chip with a packed link also expands seeds, re-randomizes, and packs \
-    the reply and the server's share. A server, which runs `coeff`, always has one. Weights are \
-    transformed beforehand, and cross the ports in every inference.";
+const PACKED_LINK: &str = "An accelerator with a packed link also expands seeds, re-randomizes, and packs \
+    the reply and the server's share. Its weights are transformed beforehand, and cross the ports \
+    in every inference.";
+
+const SERVER: &str = "A server, which runs `coeff`, takes requests as they are and sends no reply. A \
+    client fetches the hint once, which is given apart. Weights and blinds cross the ports in every \
+    inference. Past the first layer, the host adds its part of the input to each word of a request.";
 
 const WHOLE_LINK: &str = "With `link: whole`, the host must expand the request and make the reply, \
     since the chip's outputs give the weights away. That work is in no figure.";
@@ -178,7 +183,7 @@ pub fn assumptions(sweep: &Sweep) -> Vec<String> {
             None => "Placed wires and the clock tree's buffers are left out.".into(),
         },
         "A clock counts as met if every cell and memory of the design meets it on the library itself, \
-         with any priced wire that leads to it. The whole chip is not timed, so other paths may be \
+         with any priced wire that leads to it, and so does each clock gate's enable. The whole chip is not timed, so other paths may be \
          slower; `dse synth` and `dse layout` time them."
             .into(),
         format!(
@@ -195,10 +200,12 @@ pub fn assumptions(sweep: &Sweep) -> Vec<String> {
             short(costs.technology.off_chip_pj_per_bit)
         ),
     ];
-    let has =
-        |packed| sweep.points.iter().any(|point| point.chip.as_chip().has_packed_link() == packed);
-    lines.extend(has(true).then(|| PACKED_LINK.into()));
-    lines.extend(has(false).then(|| WHOLE_LINK.into()));
+    let how = |point: &Point| match point.design() {
+        Design::Server(_) => SERVER,
+        _ if point.chip.as_chip().has_packed_link() => PACKED_LINK,
+        _ => WHOLE_LINK,
+    };
+    lines.extend(sweep.points.iter().map(how).unique().map(String::from));
     let mut layers = sweep.networks.iter().flat_map(|network| &network.layers);
     if layers.any(NamedLayer::has_widths) {
         lines.push("Where a model gives the widths of a layer's weights or activations, those are used instead.".into());

@@ -36,7 +36,7 @@ impl Alternative {
     ) -> Self {
         let shape = packing.shape(params.windows());
         let mut ladder: Vec<(u32, usize)> = Vec::new();
-        for digit_bits in ranges::widths(params.q.ilog2() + 1) {
+        for digit_bits in ranges::widths(params.q_bits()) {
             let safe = |chunk| {
                 noise.budget(&packing, &Params { digit_bits, ..params }, chunk).safe_bits >= 0.0
             };
@@ -106,10 +106,10 @@ impl Alternative {
 
     fn find_packed(&self, chunk: usize) -> PackedChoice {
         let Self { packing, params: widest, noise, .. } = self;
-        let bits = widest.q.ilog2() + 1;
+        let bits = widest.q_bits();
         let digits = self.digits(chunk)? as u32;
         let margin = |params: &Params| noise.budget(packing, params, chunk).safe_bits;
-        let narrowest = ranges::narrowest(*widest, digits, margin)?.q.ilog2() + 1;
+        let narrowest = ranges::narrowest(*widest, digits, margin)?.q_bits();
         let at = |bits: u32| {
             let q = ntt_prime(bits, widest.n).ok()?;
             let params = Params { q, digit_bits: bits.div_ceil(digits), ..*widest };

@@ -62,9 +62,11 @@ impl Totals {
         let [request, keys, reply, hint] =
             [self.request_bytes, self.key_bytes, self.reply_bytes, self.hint_bytes]
                 .map(|bytes| bytes as f64 / 1e6);
-        format!(
-            "\nAs `dse infer` sends them, requests take {request:.2} MB, with {keys:.2} MB of keys, \
-             and replies {reply:.2} MB. The hint, which is fetched once, has {hint:.2} MB."
-        )
+        let back = if self.hint_bytes > 0 {
+            format!("There is no reply. The hint, which is fetched once, has {hint:.2} MB")
+        } else {
+            format!("Replies take {reply:.2} MB")
+        };
+        format!("\nAs `dse infer` sends them, requests take {request:.2} MB, with {keys:.2} MB of keys. {back}.")
     }
 }

@@ -47,7 +47,7 @@ pub fn narrowest(widest: Params, digits: u32, margin: impl Fn(&Params) -> f64) -
         };
         (margin(&params) >= 0.0).then_some(params)
     };
-    (2..=widest.q.ilog2() + 1).rev().map_while(with).last()
+    (2..=widest.q_bits()).rev().map_while(with).last()
 }
 
 /// The packings at degree `n` that keep within the limit on the client's traffic, the plain one first.

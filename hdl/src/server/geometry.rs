@@ -3,10 +3,9 @@
 
 use cheetah_netlist::index_bits;
 
+pub use super::parameters::DIGITS;
 use super::parameters::Server;
 
-/// The Booth digits of a weight. Over the key, each is a tap of the blind instead.
-pub const DIGITS: usize = 4;
 /// The places that a tile works on.
 pub(crate) const TILE_PLACES: usize = 4;
 /// The most filters that it works on.

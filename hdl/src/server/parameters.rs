@@ -1,6 +1,5 @@
 //! The parameters of a server: their defaults and their ranges.
 
-use super::geometry::DIGITS;
 use crate::blocks::arith::{Arithmetic, Multiplier, Reduction};
 use crate::blocks::domain::{Clocks, Sleep};
 use crate::blocks::framing::Framing;
@@ -10,6 +9,8 @@ use crate::flags::range::{MOST_BUS_WORDS, MOST_N, check, count};
 use crate::flags::{ClientLink, DesignError, Flag, Spec};
 use crate::kernel::Kernel;
 
+/// The Booth digits of a weight. Over the key, each is a tap of the blind instead.
+pub const DIGITS: usize = 4;
 /// The fewest words in a row. With 8, a row is a whole number of bytes.
 const LEAST_ROW_WORDS: usize = 8;
 /// Two lanes hold the key. Beyond the most, the sum of a step would be too slow.

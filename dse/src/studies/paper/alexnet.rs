@@ -59,7 +59,7 @@ pub(super) fn section() -> Result<Findings> {
         let chosen = format!(
             "{}, {}, {}, {}",
             params.n,
-            params.q.ilog2() + 1,
+            params.q_bits(),
             params.window_bits,
             params.digit_bits
         );

@@ -115,7 +115,7 @@ fn reasons(network: &Network, settings: &TuneSettings) -> Result<String> {
     let name = &network.name;
     let gazelle = tune::gazelle(network, Counting::Paper, settings)?[0].params;
     let Params { n, t, .. } = gazelle;
-    let q_bits = gazelle.q.ilog2() + 1;
+    let q_bits = gazelle.q_bits();
     let windows = gazelle.windows();
     let gazelle_digits = gazelle.digits();
     let tuned_digits = span(tuned.iter().map(|layer| layer.params.digits() as u64));

@@ -86,7 +86,8 @@ impl LayoutFigures {
     /// The flags in which `spec` passes every design that has been laid out.
     pub fn wider_flags(&self, spec: Spec) -> Vec<&'static str> {
         let is_wider = |name: &str, value| self.widest.get(name).is_some_and(|&most| value > most);
-        let named = spec.given().map(|(flag, value)| (flag.name(), value));
+        let used = spec.given().filter(|&(flag, _)| spec.kernel.is_none_or(|it| it.takes(flag)));
+        let named = used.map(|(flag, value)| (flag.name(), value));
         named.filter(|&(name, value)| is_wider(name, value)).map(|(name, _)| name).collect()
     }
 

@@ -46,7 +46,14 @@ fn a_hint_is_made_once_and_kept_in_a_private_folder() {
     // One that is cut short is made again.
     fs::write(&file, &fs::read(&file).unwrap()[..1000]).unwrap();
     assert!(are_unrelated(&hint(&desk, ""), &first));
-    assert_eq!(kept(&desk), [file]);
+    assert_eq!(kept(&desk), [&*file]);
+
+    // So is one with a wrong bit.
+    let second = hint(&desk, "");
+    let mut bytes = fs::read(&file).unwrap();
+    bytes[1000] ^= 1;
+    fs::write(&file, bytes).unwrap();
+    assert!(are_unrelated(&hint(&desk, ""), &second));
 }
 
 #[test]

@@ -10,7 +10,7 @@ pub(crate) mod butterfly;
 pub(crate) mod digits;
 pub(crate) mod keccak_round;
 pub(crate) mod modular;
-mod product;
+pub(crate) mod product;
 mod tree;
 
 use cheetah_netlist::{Builder, Sig, index_bits};
@@ -18,7 +18,6 @@ use serde::{Deserialize, Serialize};
 use strum::{VariantArray, VariantNames};
 
 pub(crate) use adders::Adders;
-pub(crate) use product::BOOTH_SELECTS;
 
 /// Bits that a sum of products may grow by before it is reduced.
 pub const SUM_BITS: usize = 10;

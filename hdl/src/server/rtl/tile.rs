@@ -68,7 +68,7 @@ pub(super) fn side_by_side<'m>(
 }
 
 /// So many tiles of a row, as a top module.
-pub(in crate::server) fn tiles(p: &Server, count: usize) -> Module {
+pub(crate) fn tiles(p: &Server, count: usize) -> Module {
     let m = &Builder::default();
     m.share("en_i", m.ones(1));
     m.section(Unit::Multiply, "The tiles.");
