@@ -178,7 +178,8 @@ impl Testbench {
 
     /// `testbench.v`, filled in for the module `top`.
     pub fn text(&self, top: &str) -> String {
-        let out_words = self.port("m_axis_tdata").map_or(0, |port| port.width / 64);
+        let outlet = self.port("m_axis_tdata").or(self.port("m_share_tdata"));
+        let out_words = outlet.map_or(0, |port| port.width / 64);
         let readies = self.inlets().map(|(name, _)| format!("s_{name}_tready")).join(", ");
         let has_idle = self.port("idle_o").is_some();
         let has_error = self.port("error_o").is_some();
