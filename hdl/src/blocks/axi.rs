@@ -37,7 +37,7 @@ impl Used {
 }
 
 /// Asserts the rule of a stream: a beat stays as it is until it is taken.
-fn assert_steady<'m>(stream: &str, beat: [Sig<'m>; 2], valid: Sig<'m>, ready: Sig<'m>) {
+pub(crate) fn assert_steady<'m>(stream: &str, beat: [Sig<'m>; 2], valid: Sig<'m>, ready: Sig<'m>) {
     let m = valid.builder();
     let holds = || {
         let waited = m.state(format_args!("{stream}_waited"), 1);

@@ -40,9 +40,9 @@ pub struct Geometry {
     /// The filters of a line that are read from the stream together.
     pub(crate) piece_pes: usize,
     /// The places whose sums can wait to leave.
-    pub(crate) queue_depth: usize,
+    pub queue_depth: usize,
     /// Bytes that hold a word.
-    pub(crate) word_bytes: usize,
+    pub word_bytes: usize,
     /// Beats of a *parcel*, which is the most that the sums of one place can fill.
     pub parcel_beats: usize,
     /// Cycles from a step to the read of its weights in the first row.

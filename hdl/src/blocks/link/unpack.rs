@@ -85,6 +85,8 @@ fn build_window(s: &Window) -> Module {
     let reads = m.wire("reads", wanted & has_enough);
     let ready = m.wire("ready", is_due & !fill.exceeds(low_water));
     let enters = m.wire("enters", m.input("valid_i", 1, "") & ready);
+    m.assertion("window_fits", || !(enters & fill.exceeds(low_water)), "the window overflows");
+    m.assertion("window_has_bits", || !reads | has_enough, "the window is read beyond its end");
     let after =
         |name: &str, fill| m.wire(name, reads.pick(fill - need.fit(Sig::width(fill)), fill));
     let filled = m.wire("filled", enters.pick(fill + beat_grains, fill));

@@ -165,8 +165,9 @@ impl<'m> Reader<'m> {
         m.wire("has_room", !m.join(waits).any())
     }
 
-    /// Sends each row of words to its lanes. Gives whether one lies beyond them.
-    fn write_rows(&self, head: Sig<'m>, blocks: Sig<'m>) -> Sig<'m> {
+    /// Sends each row of words to its lanes. Gives whether one lies beyond them, and the rows that
+    /// the block takes.
+    fn write_rows(&self, head: Sig<'m>, blocks: Sig<'m>) -> [Sig<'m>; 2] {
         let (m, p) = (head.builder(), &self.p);
         let latency = HEAD_CYCLES + index_bits(p.stream_words);
         m.section(
@@ -212,11 +213,23 @@ impl<'m> Reader<'m> {
             "",
         );
         m.section(Unit::Control, "A block may be too large.");
-        reads_row & !row.below(Geometry::of(p).input_rows)
+        let is_too_large = reads_row & !row.below(Geometry::of(p).input_rows);
+        [is_too_large, m.hold("block_rows", self.channel.wraps, next)]
     }
 
-    /// Sends each piece of a line to its rows of tiles, and its offset to the sequencer.
-    fn write_lines(&self, head: Sig<'m>) {
+    /// Whether the offset at the `head` lies outside its part of a block of so many `rows`.
+    fn is_astray(&self, head: Sig<'m>, rows: Sig<'m>) -> Sig<'m> {
+        let (m, p) = (head.builder(), &self.p);
+        let offset = head.fit(KEY_BIT);
+        let row = m.wire("offset_row", offset.above(index_bits(p.stream_words)));
+        let last_of_key = m.input("key_last_row_i", self.row.value.width(), "").fit(row.width());
+        let in_channels = last_of_key.below(row) & row.below(rows.fit(row.width()));
+        !head.bit(KEY_BIT).pick(offset.below(p.n), in_channels)
+    }
+
+    /// Sends each piece of a line to its rows of tiles, and its offset to the sequencer. Gives
+    /// whether the `head` has an offset.
+    fn write_lines(&self, head: Sig<'m>) -> Sig<'m> {
         let (m, p) = (head.builder(), &self.p);
         let g = Geometry::of(p);
         m.section(Unit::Control, "The first piece of a line has its offset before it.");
@@ -238,6 +251,7 @@ impl<'m> Reader<'m> {
             pieces.bit(0).pick(head.above(8 * OFFSET_BYTES).fit(bits), head.fit(bits)),
             "",
         );
+        pieces.bit(0)
     }
 }
 
@@ -286,8 +300,8 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
     );
     let word = |index| m.hold(format_args!("header{index}"), words.bit(index), head.fit(WORD));
     m.output("header_o", m.join((0..HEADER_WORDS).map(word)), "");
-    let is_too_large = reader.write_rows(head, blocks);
-    reader.write_lines(head);
+    let [is_too_large, rows] = reader.write_rows(head, blocks);
+    let has_offset = reader.write_lines(head);
 
     m.section(
         Unit::Control,
@@ -295,10 +309,12 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
     );
     let has_tag = at_head("tag_read", reader.reading(Tag) | reader.reading(End));
     let is_wrong_tag = has_tag & !head.fit(WORD).is(setting(m, p, Field::TAG));
+    let is_astray = has_offset & reader.is_astray(head, rows);
     let faults = [
         ("is_refused", reader.is(Check) & reader.is_judged & !m.input("header_valid_i", 1, "")),
         ("is_too_large", is_too_large),
         ("is_wrong_tag", m.history("wrong_tag", is_wrong_tag, 1).ago(1)),
+        ("is_astray", m.history("astray", is_astray, 1).ago(1)),
         ("is_starved", knows_length & has_all & is_short),
         ("is_unspent", closes & (!beats.is(all_beats) | window["spare"])),
     ];

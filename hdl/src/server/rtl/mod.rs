@@ -20,7 +20,7 @@ mod tile;
 use cheetah_netlist::{Builder, Module, Sig};
 use itertools::Itertools;
 
-use crate::blocks::axi::{Inlet, Offer, Outlet, Used, WORD};
+use crate::blocks::axi::{Inlet, Offer, Outlet, Used, WORD, assert_steady};
 use crate::blocks::slice::Ports;
 use crate::server::geometry::Geometry;
 use crate::server::header::HEADER_WORDS;
@@ -118,6 +118,8 @@ pub(crate) fn server(p: &Server, name: &str) -> Module {
         valid: pack["valid"],
         last: pack["last"],
     };
+    assert_steady("loader", [inlet.data, inlet.last], inlet.valid, loader["ready"]);
+    assert_steady("pack", [offer.data, offer.last], offer.valid, outlet.ready());
     let leaving = outlet.drive(offer, "the server's share; it must never reach the client");
 
     m.note("The next layer may change the settings only once this one has left.");

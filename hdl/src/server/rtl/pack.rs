@@ -69,6 +69,11 @@ fn build(p: &Server) -> Module {
     let landed =
         tally("landed", place_bits(&g), m.input("landed_i", 1, "the last row queues a place"));
     m.assign(reads, moves & !read.is(landed));
+    m.assertion(
+        "sums_have_landed",
+        || !(landed - read).exceeds(g.queue_depth),
+        "a queue of sums is read while it is empty",
+    );
     m.output("queue_read_o", reads, "");
     m.output("places_read_o", read, "");
     let given = |name: &str, width| m.input(&format!("mark_{name}_i"), width, "");

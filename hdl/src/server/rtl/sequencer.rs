@@ -122,6 +122,12 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
     let drain_is_due = drain(p, &Loops { steps, line, chunk, group, block });
     let lines_written = m.input("lines_written_i", line_bits(&g), "");
     let has_block = m.wire("has_block", !blocks.is(m.input("blocks_written_i", BLOCK_BITS, "")));
+    m.assertion(
+        "line_has_come",
+        || !(lines_written - next).exceeds(g.weight_lines),
+        "a line is read before it is written",
+    );
+    m.assertion("block_has_come", || !steps | has_block, "a block is read before it is written");
     m.assign(steps, has_block & !next.is(lines_written) & !(line.is_last & drain_is_due));
 
     m.note("A line's offset, plus the chunk's first place, is the address of its words.");
