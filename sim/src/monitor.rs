@@ -15,9 +15,24 @@ const MONITOR: &str = r#"
   end
 endmodule"#;
 
+/// Turns on the assertions of `sources`. They write to the log, and do not stop the simulator.
+fn arm(sources: &mut Sources) {
+    for (_, source) in sources {
+        let Ok(text) = str::from_utf8(source) else { continue };
+        *source = text
+            .replace("`ifdef CHEETAH_ASSERTIONS", "`ifndef CHEETAH_ASSERTIONS")
+            .replace("$fatal(1, \"%m: ", "$fdisplay(cheetah_testbench.log, \"assertion %m: ")
+            .into_bytes();
+    }
+}
+
 /// Makes each unedited memory report a read and a write at one address, which a macro may not
 /// survive, and any access while the design has had nothing to do, which no energy figure counts.
+/// A server's assertions are watched too.
 pub(crate) fn watch(design: &Design, sources: &mut Sources) {
+    if matches!(design, Design::Server(_)) {
+        arm(sources);
+    }
     for (name, text) in design.rtl().files() {
         let (acts, collides) = match name.get(..6) {
             Some("ram_1p") => ("en_i", "1'b0"),

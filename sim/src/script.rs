@@ -30,6 +30,8 @@ pub(crate) struct Phase {
     /// Those of the share too.
     pub output_beats: usize,
     pub stalls: Stalls,
+    /// No output is taken in this many cycles at its start.
+    pub blocked_for: u64,
     /// If not zero, a reset cuts the phase short after this many cycles.
     pub reset_after: u64,
 }
@@ -48,6 +50,7 @@ impl Phase {
             streams,
             output_beats,
             stalls: Stalls::default(),
+            blocked_for: 0,
             reset_after: 0,
         }
     }

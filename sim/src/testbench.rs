@@ -212,6 +212,7 @@ impl Testbench {
             fields.extend([
                 phase.stalls.input.into(),
                 phase.stalls.output.into(),
+                phase.blocked_for,
                 phase.reset_after,
                 phase.output_beats as u64,
                 self.patience,
@@ -270,6 +271,7 @@ impl Testbench {
                 "reset" => "an output was valid in a reset".into(),
                 "shown" => format!("m_axis is not quiet while the share leaves, in cycle {rest}"),
                 "collision" => format!("the memory {rest} is read and written at one address"),
+                "assertion" => format!("an assertion fails in {rest}"),
                 "restless" => format!("the memory {rest} is accessed while the design is at rest"),
                 "unclocked" => format!(
                     "an output of {rest} changes between rising edges; in a design this large, it must come from a register"

@@ -28,7 +28,7 @@ module cheetah_testbench (input wire clk_i);
 
   integer phases, log, trace = 0, got = 0, word, phase = 0;
   reg [8*32-1:0] name;
-  reg [63:0] field, stall_in, stall_out, reset_after, owed, patience, settle;
+  reg [63:0] field, stall_in, stall_out, blocked_for, reset_after, owed, patience, settle;
   reg [63:0] cycle = 0, age = 0, quiet = 0, first_in = 0, last_in = 0, last_out = 0;
   reg opening = 1'b1, sending, moved, held = 1'b0, was_idle = 1'b0;
   reg [1:0] held_marks;
@@ -85,6 +85,7 @@ module cheetah_testbench (input wire clk_i);
         $display("phase");
         stall_in = field;
         next_field; stall_out = field;
+        next_field; blocked_for = field;
         next_field; reset_after = field;
         next_field; owed = field;
         next_field; patience = field;
@@ -115,14 +116,14 @@ module cheetah_testbench (input wire clk_i);
         last_out = age;
         moved = 1'b1;
       end
-      m_axis_tready <= noise[15:8] >= stall_out[7:0] && (!stall_out[0] || held);
-      m_share_tready <= noise[63:56] >= stall_out[7:0] && (!stall_out[0] || held);
+      m_axis_tready <= age >= blocked_for && noise[15:8] >= stall_out[7:0] && (!stall_out[0] || held);
+      m_share_tready <= age >= blocked_for && noise[63:56] >= stall_out[7:0] && (!stall_out[0] || held);
 @send
       // An idle chip stays so until a beat comes, and owes nothing.
       if (HAS_STATUS && (IDLE ? (!sending && owed > held) || out_valid : was_idle))
         stop("idle");
       was_idle = IDLE && !moved;
-      quiet = moved ? 0 : quiet + 1;
+      quiet = moved || age < blocked_for ? 0 : quiet + 1;
       if (age == reset_after || (!sending && owed == 0 && IDLE && quiet >= LINGER)) begin
         $fwrite(log, "end %0d ", last_out == 0 ? 0 : last_out - first_in + 1);
         $fwrite(log, "%0d ", last_in > last_out ? last_in - last_out : 0);
