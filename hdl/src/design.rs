@@ -161,11 +161,12 @@ mod tests {
     fn a_bill_counted_without_text_is_that_of_the_verilog() {
         let rng = &mut rand_chacha::ChaCha8Rng::seed_from_u64(0);
         for kernel in Kernel::ALL.iter().cycle().take(200) {
+            let macs = if *kernel == Kernel::Server { [2, 4, 16] } else { [1, 3, 16] };
             let spec = Spec {
                 kernel: Some(*kernel),
                 unroll: Some(1 << rng.random_range(0..7)),
                 ii: Some(1 << rng.random_range(0..3)),
-                macs: [1, 3, 16].choose(rng).copied(),
+                macs: macs.choose(rng).copied(),
                 digits: Some(rng.random_range(1..5)),
                 pes: Some(rng.random_range(1..40)),
                 lanes: Some(rng.random_range(1..40)),

@@ -84,8 +84,9 @@ fn any_one_flag_has_defaults_that_fit() {
     for (kernel, (flag, values)) in Kernel::ALL.iter().cartesian_product(flags) {
         for value in values {
             let found = Design::new(spec(json!({"kernel": kernel, flag: value})));
-            let narrow = (*kernel, flag, value) == (Kernel::Server, "stream_words", 1);
-            assert!(found.is_ok() || narrow, "{kernel} {flag} {value}: {found:?}");
+            let is_beyond = *kernel == Kernel::Server
+                && matches!((flag, value), ("stream_words", 1) | ("macs", 1024));
+            assert_eq!(found.is_err(), is_beyond, "{kernel} {flag} {value}: {found:?}");
         }
     }
 }
@@ -394,6 +395,9 @@ proptest! {
         let mut spec = spec(json!({"kernel": kernel})).or(arithmetic).or(widths).or(counts);
         if kernel == Kernel::Server {
             spec.stream_words = spec.stream_words.max(Some(8));
+            let most_macs = spec.stream_words.map(|words| words / 4);
+            spec.macs = spec.macs.map(|macs| 1 << macs.min(4)).min(most_macs);
+            spec.input_slots = spec.input_slots.max(Some(3));
         }
         if spec.stream_words >= Some(8) && spec.out_words <= spec.stream_words {
             spec = spec.or(self::spec(json!({"link": link})));

@@ -11,9 +11,10 @@ fn all_but_the_kernel() -> impl Iterator<Item = Flag> + Clone {
 
 /// A small design in which any one flag can change.
 fn small(kernel: Kernel) -> Design {
+    let (words, slots) = if kernel == Kernel::Server { (16, 3) } else { (8, 2) };
     let spec = json!({
-        "kernel": kernel, "n": 512, "q_bits": 16, "unroll": 8, "stream_words": 8, "out_words": 8,
-        "bus_words": 8, "digits": 2, "macs": 2, "input_slots": 2, "taps": 2,
+        "kernel": kernel, "n": 512, "q_bits": 16, "unroll": 8, "stream_words": words, "out_words": 8,
+        "bus_words": 8, "digits": 2, "macs": 2, "input_slots": slots, "taps": 2,
         "multiplier": "inferred",
     });
     Design::new(serde_json::from_value(spec).unwrap()).unwrap()

@@ -100,6 +100,10 @@ fn four_banks_need_one_port_each() {
 
 fn small(kernel: &str, more: Value) -> Design {
     let mut spec = json!({"kernel": kernel, "n": 16, "q_bits": 16, "unroll": 2, "digits": 1, "multiplier": "inferred", "ports": "direct", "link": "whole"});
+    if kernel == "server" {
+        spec["input_slots"] = json!(3);
+        spec["taps"] = json!(1);
+    }
     spec.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
     design(spec)
 }
@@ -124,13 +128,16 @@ fn other_inputs(design: &Design, driven: &[&str], fixed: &[(&str, u32)]) -> (Str
 }
 
 fn obeys_axi(design: &Design, verilog: &Verilog) -> bool {
-    let has_share = design.rtl().ports().iter().any(|port| port.name == "m_share_tdata");
-    obeys_on(design, verilog, "m_axis") && (!has_share || obeys_on(design, verilog, "m_share"))
+    let rtl = design.rtl();
+    let outputs = rtl.ports().iter().filter(|port| port.output);
+    let outlets = outputs.filter_map(|port| Some((port.name.strip_suffix("_tdata")?, port.width)));
+    let outlets = outlets.collect_vec();
+    assert!(!outlets.is_empty(), "{design:?} has no stream out");
+    outlets.into_iter().all(|(outlet, data)| obeys_on(design, verilog, outlet, data))
 }
 
-fn obeys_on(design: &Design, verilog: &Verilog, outlet: &str) -> bool {
+fn obeys_on(design: &Design, verilog: &Verilog, outlet: &str, data: usize) -> bool {
     let (ports, bits) = other_inputs(design, &[&format!("{outlet}_tready")], &[]);
-    let data = design.rtl().ports().iter().find(|port| port.name == "m_axis_tdata").unwrap().width;
     let macros: [(_, &dyn ToString); _] =
         [("OTHER_PORTS", &ports), ("OTHER_BITS", &bits), ("DATA_BITS", &data)];
     // Counts the inputs that reach tvalid with no register between: only the reset may.
@@ -164,9 +171,9 @@ fn every_kernel_obeys_the_handshake_rules() {
     }
 }
 
-/// Whether `m_axis_tready` reaches another port, or a register outside the last slice.
+/// Whether an outlet's `tready` reaches another port, or a register outside the last slice.
 fn stalls_at_once(design: &Design) -> bool {
-    let reached = "w:m_axis_tready %co*:-$dff,$memwr_v2";
+    let reached = "i:m_*_tready %co*:-$dff,$memwr_v2";
     let script = format!(
         "flatten; opt_clean; select -count {reached} o:* %i; \
          select -count {reached} %co t:$dff t:$memwr_v2 %u %i c:*u_out_slice* %d"
@@ -198,6 +205,7 @@ fn broken_handshakes_are_found() {
         ("lane", 1, "~out_valid | m_axis_tready", "1'b1"),
         ("lane", 1, "(out_valid & m_axis_tready)", "out_valid"),
         ("accelerator", 1, "if (moves) data_q", "data_q"),
+        ("server", 1, "if (fills_parcel) parcel_q", "parcel_q"),
     ];
     for (kernel, ii, right, wrong) in faults {
         let design = small(kernel, json!({"ii": ii, "lanes": 1, "pes": 1}));

@@ -1,7 +1,11 @@
 //! An accelerator with a packed link.
 
+use std::process::Command;
+
+use cheetah_hdl::blocks::generator_rtl;
 use cheetah_hdl::{Design, Folder};
 use cheetah_sim::{Error, Simulation, Simulator};
+use itertools::Itertools;
 use serde_json::{Value, json};
 
 use crate::{design, edit, emit, options, quick};
@@ -18,6 +22,38 @@ pub fn small(more: Value) -> Design {
 
 fn verify(folder: &Folder, seed: u64) -> Result<usize, Error> {
     Ok(Simulation::compile(folder, options(Simulator::Verilator, seed))?.verify()?.cases)
+}
+
+/// Section 5 of RFC 9861. A message of each length counts 0, 1, 2, …
+#[test]
+fn the_emitted_generator_gives_its_published_vectors() {
+    for (bytes, expected) in [
+        (1, "55cedd6f60af7bb29a4042ae832ef3f58db7299f893ebb9247247d856958daa9"),
+        (17, "9c97d036a3bac819db70ede0ca554ec6e4c2a1a4ffbfd9ec269ca6a111161233"),
+    ] {
+        let rtl = generator_rtl(bytes);
+        let message = (0..bytes).rev().map(|byte| format!("{byte:02x}")).join("");
+        let bench = format!(
+            "module bench;
+               reg clk = 0;
+               wire [1343:0] block;
+               integer i;
+               {} u (.clk_i(clk), .en_i(1'b1), .message_i({}'h{message}), .block_o(block));
+               initial begin
+                 repeat (24) #1 clk = !clk;
+                 #1 for (i = 0; i < 32; i = i + 1) $write(\"%h\", block[8*i +: 8]);
+               end
+             endmodule",
+            rtl.top(),
+            8 * bytes
+        );
+        let scratch = tempfile::tempdir().expect("a folder");
+        let text = rtl.files().into_iter().map(|file| file.1).join("") + &bench;
+        std::fs::write(scratch.path().join("all.v"), text).expect("written");
+        let script = "iverilog -o all all.v && vvp -n all";
+        let run = Command::new("sh").args(["-c", script]).current_dir(scratch.path()).output();
+        assert_eq!(String::from_utf8_lossy(&run.expect("sh").stdout).trim(), expected);
+    }
 }
 
 /// c0 and c1 of a row lie in two of three rows of a beat, so their places move.

@@ -31,19 +31,10 @@ fn lint(design: &Design) {
     }
 }
 
-/// Verilator lints every copy of a tree: those of one small server took it 12 GB.
-fn lint_sample(kernel: Kernel, seed: u64) {
-    let mut spec = sample(kernel, seed).spec();
-    if kernel == Kernel::Server {
-        spec.multiplier = Some(cheetah_hdl::Multiplier::Inferred);
-    }
-    lint(&cheetah_hdl::Design::new(spec).expect("a design"));
-}
-
 #[test]
 fn a_sample_of_every_kernel() {
     for (index, kernel) in Kernel::ALL.iter().enumerate() {
-        lint_sample(*kernel, index as u64);
+        lint(&sample(*kernel, index as u64));
     }
 }
 
@@ -55,6 +46,7 @@ fn corners_of_the_space() {
         json!({"n": 16, "q_bits": 16, "unroll": 8, "stream_words": 8, "out_words": 1, "pes": 1, "lanes": 1, "multiplier": "inferred"}),
         json!({"link": "whole", "n": 32768, "q_bits": 62, "unroll": 1, "pes": 1, "lanes": 1, "macs": 2, "ii": 4, "multiplier": "inferred"}),
         json!({"n": 128, "q_bits": 16, "pes": 1, "lanes": 1, "digits": 1, "multiplier": "inferred", "clocks": "gated"}),
+        json!({"kernel": "server", "n": 16, "q_bits": 16, "pes": 1, "bus_words": 1, "out_words": 1, "input_slots": 3, "taps": 1, "ports": "direct", "framing": "length"}),
         json!({"kernel": "swap", "n": 16, "unroll": 8}),
         json!({"kernel": "ntt", "n": 16, "unroll": 8, "q_bits": 16}),
         json!({"kernel": "decompose", "q_bits": 16, "digits": 16}),
@@ -79,6 +71,7 @@ fn the_lint_for_large_designs_looks_at_every_level() {
 #[test]
 #[ignore = "make test-long ONLY=rtl"]
 fn a_wider_sample() {
-    itertools::iproduct!(Kernel::ALL, 4..16).for_each(|(kernel, seed)| lint_sample(*kernel, seed));
+    itertools::iproduct!(Kernel::ALL, 4..16)
+        .for_each(|(kernel, seed)| lint(&sample(*kernel, seed)));
     lint(&design(json!({})));
 }

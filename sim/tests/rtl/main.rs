@@ -83,6 +83,9 @@ fn sample(kernel: Kernel, seed: u64) -> Design {
     }
     if kernel == Kernel::Server {
         spec.stream_words = pick(&[8, 8, 16]).min(spec.n.map(|n| n / 2));
+        spec.macs = pick(&[2, 4]).min(spec.stream_words.map(|words| words / 4));
+        spec.pes = pick(&[1, 2, 3, 4, 6]);
+        spec.input_slots = pick(&[3, 4, 7]);
         spec.bus_words = pick(&[1, 3, 8, 20]);
         spec.out_words = pick(&[1, 3, 16]);
         spec.taps = pick(&[1, 3, 4]);

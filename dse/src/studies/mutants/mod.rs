@@ -24,7 +24,7 @@ const MUTANTS_PER_SEED: usize = 200;
 
 /// Between them they have every kind of module. Adder trees would be nearly all of a larger design,
 /// so only the first two have them.
-const DESIGNS: [&str; 13] = [
+const DESIGNS: [&str; 15] = [
     "kernel: modmul, q_bits: 16, pipeline: 3",
     "kernel: butterfly, q_bits: 16, ii: 2",
     "kernel: modadd, q_bits: 20, unroll: 3, ii: 4",
@@ -38,6 +38,10 @@ const DESIGNS: [&str; 13] = [
     "kernel: pe, n: 16, q_bits: 16, unroll: 1, digits: 1, lanes: 1, framing: length, multiplier: inferred",
     "kernel: accelerator, n: 16, q_bits: 16, unroll: 1, digits: 1, lanes: 1, ports: registered, segments: 2, multiplier: inferred",
     "kernel: modadd, q_bits: 16, unroll: 1, ports: skid",
+    "kernel: accelerator, n: 16, q_bits: 16, pes: 1, lanes: 1, digits: 1, input_slots: 2, link: packed, multiplier: inferred",
+    // The least that has a delay line in a memory, a lane with no key, two pieces in a line, two
+    // beats in a parcel, and room for a chunk with no output.
+    "kernel: server, n: 64, q_bits: 17, pes: 3, macs: 4, stream_words: 16, bus_words: 1, out_words: 1, input_slots: 4, taps: 1, multiplier: inferred, clocks: gated",
 ];
 
 /// Which mutants to draw. What is left empty is as in the report.

@@ -3,7 +3,7 @@
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use anyhow::{Context, Result};
-use cheetah_hdl::{Design, Kernel, Ports};
+use cheetah_hdl::{ClientLink, Design, Kernel, Ports, Spec};
 use cheetah_io::output;
 use cheetah_sim::{Error, Options, Simulation, Simulator, cache_folder};
 use cheetah_synth::cache;
@@ -36,6 +36,12 @@ impl Original {
         // The PE is there for its framing. The accelerator has all its other modules.
         if design.kernel() == Kernel::Pe {
             files.retain(|(name, _)| name.starts_with("cheetah_decoder"));
+        }
+        // An accelerator with a packed link is there for the link alone.
+        if matches!(design, Design::Accelerator(chip) if chip.has_packed_link()) {
+            let whole = Design::new(Spec { link: Some(ClientLink::Whole), ..design.spec() })?;
+            let others = whole.rtl().files();
+            files.retain(|(name, _)| others.iter().all(|other| other.0 != *name));
         }
         if ports != Ports::Direct {
             files.retain(|(name, _)| ["slice", "queue", "skid"].iter().any(|it| name.contains(it)));

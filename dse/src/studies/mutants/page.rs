@@ -37,6 +37,7 @@ fn prose(reason: &str) -> String {
 /// How the check noticed, from its message.
 fn symptom(message: &str) -> &'static str {
     let symptoms = [
+        ("an assertion", "an assertion"),
         ("golden model", "a wrong word"),
         (" X", "an X"),
         ("time-out", "a hang"),

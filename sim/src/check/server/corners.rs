@@ -59,13 +59,18 @@ fn of_blocks(p: &Server, blocks: usize) -> Option<HintPlan> {
     find(p, packings(p, layer), |walk| walk.work.sizes.blocks == blocks)
 }
 
-/// More places than can wait in the queues, the packer and the port. Three more blocks follow them.
-fn overfull(p: &Server) -> Option<HintPlan> {
+/// Layers that fill all queues if the share is blocked. Each has more chunks than can wait in the
+/// queues of sums, the packer and the port. Then come more blocks than the lanes hold, or more
+/// groups than the ring does.
+fn overfull(p: &Server) -> [Option<HintPlan>; 2] {
     let g = Geometry::of(p);
     let in_beat = (8 * p.out_words).div_ceil(p.pes * g.word_bytes).min(MOST_PLACES_IN_BEAT);
-    let places = g.queue_depth + 8 + 5 * in_beat + 4 * p.stream_words;
-    let layer = conv([1, p.pes], [1, places], [1, 1]);
-    find(p, packings(p, layer), |walk| walk.chunks == 1)
+    let chunks = (g.queue_depth + 8 + 5 * in_beat).div_ceil(p.stream_words) + 4;
+    let in_ring = g.weight_lines.min(MOST_LINES) / (p.n / (DIGITS * p.macs));
+    [[1, chunks], [chunks + in_ring, 1]].map(|[groups, blocks]| {
+        let layer = conv([1, groups * p.pes], [1, blocks * p.stream_words], [1, 1]);
+        find(p, packings(p, layer), |walk| walk.chunks == 1)
+    })
 }
 
 /// Each with its name.
@@ -95,7 +100,7 @@ pub(super) fn cases(p: &Server, operands: &mut Operands) -> Result<Vec<Case>> {
         let Some(plan) = plan else { continue };
         cases.push(named(name, case(p, &plan, operands)?));
     }
-    if let Some(plan) = overfull(p) {
+    for plan in overfull(p).into_iter().flatten() {
         let mut blocked = Case { speed: Speed::Any, ..case(p, &plan, operands)? };
         blocked.phase.blocked_for = p.run(&Workload::hinted(&plan))?.cycles;
         cases.push(named("a blocked share", blocked));
@@ -125,7 +130,8 @@ mod tests {
         for spec in [json!({"kernel": "server"}), large, small] {
             let design = Design::new(serde_json::from_value(spec).expect("a spec"));
             let Ok(Design::Server(p)) = design else { panic!("{design:?}") };
-            for (name, plan) in plans(&p).into_iter().chain([("a blocked share", overfull(&p))]) {
+            let blocked = overfull(&p).map(|plan| ("a blocked share", plan));
+            for (name, plan) in plans(&p).into_iter().chain(blocked) {
                 assert!(plan.is_some(), "{name} on {p:?}");
             }
         }
