@@ -6,11 +6,11 @@ use cheetah_bfv::hint::TAG_BYTES;
 use cheetah_netlist::{Builder, Module, Sig, index_bits};
 
 use super::sequencer::{BLOCK_BITS, line_bits};
-use super::settings::{address_bits, last_chunk, setting};
+use super::settings::{address_bits, last_chunk, piece_bytes, setting, window};
 use crate::blocks::axi::WORD;
 use crate::blocks::framing::Framing;
 use crate::blocks::link::counter::{Counter, one_hot, tally};
-use crate::blocks::link::unpack::{self, HEAD_CYCLES, Window, at_head};
+use crate::blocks::link::unpack::{self, HEAD_CYCLES, at_head};
 use crate::server::geometry::{Geometry, KEY_BIT, OFFSET_BYTES};
 use crate::server::header::{HEADER_WORDS, HeaderField as Field};
 use crate::server::parameters::Server;
@@ -34,15 +34,6 @@ enum StreamPortion {
 }
 
 use StreamPortion::{Channels, Check, Close, End, Failed, Header, Key, Lines, Tag};
-
-fn piece_bytes(p: &Server) -> usize {
-    Geometry::of(p).piece_pes.min(p.pes) * p.macs
-}
-
-pub(crate) fn window(p: &Server) -> Window {
-    let head_bits = (p.stream_words * p.q_bits).max(8 * (OFFSET_BYTES + piece_bytes(p)));
-    Window { grain: 8, head_bits, bus_words: p.bus_words }
-}
 
 fn code(m: &Builder, portion: StreamPortion) -> Sig<'_> {
     let name = format!("PORTION_{portion:?}").to_uppercase();
@@ -86,21 +77,24 @@ impl<'m> Reader<'m> {
         let row_bits = address_bits(p) - index_bits(p.stream_words);
         let [of_key, of_channel] =
             ["key", "channel"].map(|run| m.input(&format!("{run}_last_row_i"), row_bits, ""));
-        let row =
-            Counter::new("row", is(Key).pick(of_key, of_channel), reads & (is(Key) | is(Channels)));
-        let channel = Counter::new("channel", of(Field::LAST_CHANNEL), row.wraps & is(Channels));
+        let steps_row = m.wire("steps_row", reads & (is(Key) | is(Channels)));
+        let row = Counter::of("row", m.state("row", row_bits), m.state("is_last_row", 1), steps_row);
+        let channel = Counter::ahead("channel", of(Field::LAST_CHANNEL), row.wraps & is(Channels));
+        m.note("A key has two rows or more, and a channel may have one.");
+        let starts_last = (is(Key) | !channel.is_last) & !of_channel.any();
+        let comes_last = m.wire("next_row_count", row.value + 1).is(is(Key).pick(of_key, of_channel));
+        m.update_from(0, row.is_last, &[(row.wraps, starts_last), (steps_row, comes_last)]);
         let in_last_group = m.later("in_last_group", 1);
         let pieces = last(p.pes.div_ceil(g.piece_pes));
         let fewer = of(Field::LAST_FILTER)
             .above(index_bits(g.piece_pes).min(index_bits(p.pes)))
             .fit(pieces.width());
         let piece = Counter::new("piece", in_last_group.pick(fewer, pieces), reads & is(Lines));
-        let line = Counter::new("line", of(Field::LAST_LINE), piece.wraps);
-        let repeat =
-            Counter::new("repeat_count", last_chunk(m, p).when(of(Field::STREAMS)), line.wraps);
-        let group = Counter::new("group", of(Field::LAST_GROUP), repeat.wraps);
+        let line = Counter::ahead("line", of(Field::LAST_LINE), piece.wraps);
+        let repeats = ("repeat_count", last_chunk(m, p).when(of(Field::STREAMS)));
+        let loops = [repeats, ("group", of(Field::LAST_GROUP)), ("block", of(Field::LAST_BLOCK))];
+        let [_, group, block] = Counter::nested(loops, line.wraps);
         m.assign(in_last_group, group.is_last);
-        let block = Counter::new("block", of(Field::LAST_BLOCK), group.wraps);
 
         let moves = [
             (fails, Failed),

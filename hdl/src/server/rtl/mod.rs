@@ -26,7 +26,8 @@ use crate::server::geometry::Geometry;
 use crate::server::header::HEADER_WORDS;
 use crate::server::parameters::Server;
 use crate::unit::Unit;
-pub(super) use loader::{CHECK_CYCLES, window};
+pub(super) use loader::CHECK_CYCLES;
+pub(super) use settings::window;
 pub(super) use pack::PACK_CYCLES;
 pub(super) use tile::tiles;
 

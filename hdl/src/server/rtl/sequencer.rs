@@ -99,10 +99,10 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
     let g = Geometry::of(p);
     let of = |field| setting(m, p, field);
     let steps = m.later("steps", 1);
-    let line = Counter::new("line", of(Field::LAST_LINE), steps);
-    let chunk = Counter::new("chunk", last_chunk(m, p), line.wraps);
-    let group = Counter::new("group", of(Field::LAST_GROUP), chunk.wraps);
-    let block = Counter::new("block", of(Field::LAST_BLOCK), group.wraps);
+    let line = Counter::ahead("line", of(Field::LAST_LINE), steps);
+    let chunks = ("chunk", last_chunk(m, p));
+    let loops = [chunks, ("group", of(Field::LAST_GROUP)), ("block", of(Field::LAST_BLOCK))];
+    let [chunk, group, block] = Counter::nested(loops, line.wraps);
 
     m.note("The lines lie in a ring. A group's are used again until its last chunk frees them.");
     let frees = m.wire("frees", steps & (of(Field::STREAMS) | chunk.is_last));

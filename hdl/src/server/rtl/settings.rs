@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use cheetah_netlist::{Activity, Builder, Module, Sig, bits_for, index_bits};
 
-use super::loader::window;
 use crate::blocks::arith::SHIFT_BITS;
 use crate::blocks::axi::WORD;
-use crate::server::geometry::Geometry;
+use crate::blocks::link::unpack::Window;
+use crate::server::geometry::{Geometry, OFFSET_BYTES};
 use crate::server::header::{HEADER_WORDS, HeaderField as Field};
 use crate::server::parameters::Server;
 
@@ -22,6 +22,17 @@ fn used_bits(p: &Server, field: Field) -> usize {
         Field::LAST_PLACE | Field::LAST_COLUMN | Field::GAP => index_bits(p.n),
         _ => field.bits,
     }
+}
+
+/// The most bytes of weights that are read together.
+pub(super) fn piece_bytes(p: &Server) -> usize {
+    Geometry::of(p).piece_pes.min(p.pes) * p.macs
+}
+
+/// The window through which the stream is read.
+pub(crate) fn window(p: &Server) -> Window {
+    let head_bits = (p.stream_words * p.q_bits).max(8 * (OFFSET_BYTES + piece_bytes(p)));
+    Window { grain: 8, head_bits, bus_words: p.bus_words }
 }
 
 /// Bits that number the words in half of a lane.
@@ -91,6 +102,7 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
             below(&[Field::LAST_WORD], p.input_slots * p.n)
                 | below(&[Field::LAST_PLACE, Field::LAST_COLUMN, Field::GAP], p.n),
         ),
+        ("has_one_line", !of(Field::LAST_LINE).any()),
         ("has_too_many_filters", below(&[Field::LAST_FILTER], p.pes)),
         ("has_too_many_lines", !of(Field::STREAMS) & below(&[Field::LAST_LINE], g.weight_lines)),
     ];
