@@ -178,7 +178,7 @@ pub(super) fn cases(p: &Server, operands: &mut Operands) -> Result<Vec<Case>> {
 
     cases.extend(headers(p, &right, &mut operands.rng));
     let unlike_the_rest =
-        [(Field::TAG, 0), (Field::LAST_CHANNEL, 1), (Field::LAST_COLUMN, 2), (Field::GAP, 2)];
+        [(Field::TAG, 0), (Field::LAST_CHANNEL, 1), (Field::LAST_COLUMN, 2), (Field::GAP, p.n - 1)];
     cases.extend(unlike_the_rest.map(|value| with_fields(p, right.clone(), &[value])));
     cases.extend(bodies(p, &right)?);
     cases.extend(lengths(p, &right));
