@@ -96,6 +96,13 @@ pub const LINKED: &[ChipCase] = &[
         held_out: false,
     },
     ChipCase {
+        flags: "kernel: server, n: 2048, q_bits: 43, pes: 6, macs: 4, stream_words: 16, bus_words: 4, out_words: 2, input_slots: 5, taps: 1",
+        schedule: Coeff,
+        layers: &["conv2", "fc5"],
+        one_output: false,
+        held_out: true,
+    },
+    ChipCase {
         flags: "kernel: accelerator, n: 32, q_bits: 32, unroll: 2, digits: 1, pes: 1, lanes: 1, macs: 2, link: packed",
         schedule: Grouped,
         layers: &["fc5"],

@@ -72,18 +72,21 @@ impl<'r> Draw<'r> {
         ]
     }
 
-    /// The ports of a sum of four digits for each of so many uniform weights. Every digit has a
-    /// word of its own, as over a key, which is when the most bits switch.
+    /// A step of a server. Half of them take a word and a uniform weight for each of `macs`, and half
+    /// take four words of the key with ternary taps. ResNet50 has a little more of the second kind.
     pub fn booth_dot(&mut self, macs: usize) -> Values {
         let bits = self.settings.q_bits;
         let addend = self.word();
         let mut sum = addend.clone();
         let [mut words, mut one, mut two, mut negative] = [BigUint::ZERO; 4];
+        let is_key: bool = self.rng.random();
         for mac in 0..macs {
-            let weight = u32::from(self.rng.random::<u8>()) << 1;
-            for (index, triple) in (4 * mac..).zip([0, 2, 4, 6].map(|low| weight >> low & 7)) {
-                let digit: i64 = [0, 1, 1, 2, -2, -1, -1, 0][triple as usize];
-                let word = self.word();
+            let (weight, own) = (u32::from(self.rng.random::<u8>()) << 1, self.word());
+            for (index, low) in (4 * mac..).zip([0, 2, 4, 6]) {
+                let (digit, word): (i64, _) = match is_key {
+                    true => (self.rng.random_range(-1..=1), self.word()),
+                    false => ([0, 1, 1, 2, -2, -1, -1, 0][(weight >> low & 7) as usize], wrap(&own << low, bits)),
+                };
                 sum += &word * digit.cast_unsigned();
                 words |= word << (index * bits);
                 for (port, is_set) in [

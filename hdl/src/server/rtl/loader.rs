@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use cheetah_bfv::hint::TAG_BYTES;
-use cheetah_netlist::{Builder, Module, Sig, index_bits};
+use cheetah_netlist::{Activity, Builder, Module, Sig, index_bits};
 
 use super::sequencer::{BLOCK_BITS, line_bits};
 use super::settings::{address_bits, last_chunk, piece_bytes, setting, window};
@@ -290,7 +290,9 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
         one_hot(reader.header_word.value, HEADER_WORDS, reader.reading(Header)),
     );
     let word = |index| m.hold(format_args!("header{index}"), words.bit(index), head.fit(WORD));
+    m.switching(Activity::Settings);
     m.output("header_o", m.join((0..HEADER_WORDS).map(word)), "");
+    m.switching(Activity::Interval);
     let [is_too_large, rows] = reader.write_rows(head, blocks);
     let has_offset = reader.write_lines(head);
 

@@ -68,8 +68,10 @@ pub(crate) fn server(p: &Server, name: &str) -> Module {
     let m = &Builder::default();
     let g = Geometry::of(p);
     let whole = |words| Used { whole: words, bits: WORD };
+    m.section(Unit::Unpack, "The stream enters.");
     let port = Inlet::new(m, "axis", p.bus_words, "one layer after another");
     let inlet = port.sliced(p.ports, whole(p.bus_words));
+    m.section(Unit::Control, "The units.");
     let outlet = Outlet::for_share(m, p.ports);
     m.share("en_i", m.ones(1));
     let header = m.later("header", HEADER_WORDS * WORD);
@@ -113,7 +115,6 @@ pub(crate) fn server(p: &Server, name: &str) -> Module {
     );
     m.assign(places_read, pack["places_read"]);
     m.assign(queue_read, pack["queue_read"]);
-    m.section(Unit::Control, "The ports.");
     let offer = Offer {
         data: pack["data"],
         used: whole(p.out_words),
@@ -124,7 +125,7 @@ pub(crate) fn server(p: &Server, name: &str) -> Module {
     assert_steady("pack", [offer.data, offer.last], offer.valid, outlet.ready());
     let leaving = outlet.drive(offer, "the server's share; it must never reach the client");
 
-    m.note("The next layer may change the settings only once this one has left.");
+    m.section(Unit::Control, "The next layer may change the settings only once this one has left.");
     m.flag(
         is_open,
         loader["closes"],
