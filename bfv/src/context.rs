@@ -6,7 +6,7 @@ use crate::word::{subtract_once, wide};
 use crate::{Digits, Error, Modulus, NttPoly, Result, Ring};
 
 /// The parameters that the tuner chooses for a layer.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Params {
     /// The polynomial degree.
     pub n: usize,

@@ -1,7 +1,7 @@
 //! The shapes of linear layers, and what they compute.
 
 /// A two-dimensional convolution at batch 1. Pairs are `[height, width]`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Conv {
     /// Channels of the input, over all groups.
     pub in_channels: usize,
@@ -22,7 +22,7 @@ pub struct Conv {
 }
 
 /// A matrix product: `rows` vectors of `inputs` values each become `outputs` values.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Dense {
     /// Length of an input vector.
     pub inputs: usize,
@@ -37,7 +37,7 @@ pub struct Dense {
 /// Tensors are flat and row-major. A convolution has input `[C, H, W]`, weights
 /// `[C_out, C / groups, KH, KW]` and output `[C_out, OH, OW]`. A dense layer has input
 /// `[rows, inputs]`, weights `[outputs, inputs]` and output `[rows, outputs]`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub enum Layer {
     /// A convolution.
     Conv(Conv),

@@ -33,8 +33,10 @@ pub use anyhow::{Error, Result};
 pub use cheetah_bfv::AnySchedule;
 pub use cheetah_network::{Network, ReadOptions};
 
+pub use exchange::{LayerPlan, PublicPlan, Served};
 pub use explorer::{Explorer, TunedLayer};
 pub use failure::is_failure;
+pub use infer::Service;
 pub use sweep::{Point, Sweep};
 
 /// The same property-test cases on every run.

@@ -5,7 +5,7 @@ use rand_chacha::ChaCha20Rng;
 use rayon::prelude::*;
 
 use super::draws::{self, error};
-use super::plan::{ClientShare, HintPlan, hint_bytes};
+use super::plan::{ClientShare, HintPlan};
 use super::ternary::Small;
 use crate::Result;
 use crate::error::expect_len;
@@ -44,8 +44,7 @@ impl<'a> Query<'a> {
             return Err(HINT.refuse("it is for another plan; fetch it again"));
         }
         let name: Seed = reader.bytes()?;
-        let length = hint_bytes(&sizes, plan.q_bits() - plan.dropped_bits) - HEADER_BYTES;
-        let filters = reader.rest(length as usize - name.len())?;
+        let filters = reader.rest(plan.hint_bytes() - HEADER_BYTES as usize - name.len())?;
 
         let rng = &mut ChaCha20Rng::from_rng(rng);
         let seed = rng.random();

@@ -87,6 +87,11 @@ impl HintPlan {
         self.planes.layer
     }
 
+    /// The packing.
+    pub fn packing(&self) -> Packing {
+        Packing(Encoding::Coefficients(self.planes))
+    }
+
     /// The parameters.
     pub fn params(&self) -> Params {
         self.params
@@ -126,6 +131,16 @@ impl HintPlan {
     pub fn block_bytes(&self) -> usize {
         let [key, channel] = self.run_bytes();
         key + self.sizes.channels * channel + TAG_BYTES
+    }
+
+    /// The bytes of a request.
+    pub fn request_bytes(&self) -> usize {
+        request_bytes(&self.sizes, self.q_bits())[0] as usize
+    }
+
+    /// The bytes of the hint.
+    pub fn hint_bytes(&self) -> usize {
+        hint_bytes(&self.sizes, self.q_bits() - self.dropped_bits) as usize
     }
 
     /// The words of a share.

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use sha3::digest::XofReader;
 
 use super::draws;
-use super::plan::{HintPlan, ServerShare, TAG_BYTES, hint_bytes};
+use super::plan::{HintPlan, ServerShare, TAG_BYTES};
 use super::sums::Convolution;
 use super::ternary::Small;
 use crate::error::expect_len;
@@ -50,9 +50,7 @@ impl<'a> HintModel<'a> {
 
     /// Whether `hint` has its name, and the length of its own.
     pub fn has_hint(&self, hint: &[u8]) -> bool {
-        let plan = self.plan;
-        let length = hint_bytes(&plan.sizes, plan.q_bits() - plan.dropped_bits);
-        hint.len() as u64 == length && hint.starts_with(&self.opening())
+        hint.len() == self.plan.hint_bytes() && hint.starts_with(&self.opening())
     }
 
     fn opening(&self) -> Vec<u8> {

@@ -69,6 +69,23 @@ impl Plan {
         writer.finish()
     }
 
+    /// The server's side, if the input is shared: a `request` with its own part, `tensor`, added.
+    pub fn add_input(&self, request: &[u8], tensor: &[i64]) -> Result<Vec<u8>> {
+        let (context, ring) = (self.context(), self.context().ring());
+        let params = context.params();
+        let mut parts = vec![NttPoly::zero(ring); 1 + self.key_elements().len() * params.digits()];
+        for block in 0..self.shape().blocks {
+            parts.par_extend(self.pack(tensor, block)?.par_iter().map(|plain| context.scale(plain)));
+        }
+        let (mut reader, mut writer) = (MessageReader::new(REQUEST, request)?, MessageWriter::new(REQUEST, 0));
+        for mut c0 in parts {
+            writer.bytes(&reader.bytes::<{ size_of::<Seed>() }>()?)?;
+            c0.add(ring, &NttPoly(reader.words(params.n, params.q - 1)?));
+            writer.words(c0.into_words(), ring.modulus().bits())?;
+        }
+        reader.finish().and(writer.finish())
+    }
+
     /// The server's side: checks a request, and expands its seeds.
     pub fn read_request(&self, message: &[u8]) -> Result<Request<'_>> {
         let context = self.context();

@@ -46,9 +46,23 @@ impl Share {
         let scale = move |&word: &u64| ((wide(4 * t, word) + offset) / u128::from(2 * q)) as u64;
         self.words[index].iter().map(scale).map(move |scaled| scaled % (2 * t))
     }
+
+    /// Those of all outputs, one after another.
+    pub fn all_scaled(&self) -> impl Iterator<Item = u64> {
+        (0..self.words.len()).flat_map(|index| self.scaled(index))
+    }
 }
 
 impl Plan {
+    /// The output tensor, between −t/2 and t/2, from the coefficients modulo t of all outputs. It is
+    /// linear, so a share of those gives a share of it.
+    pub fn decode(&self, words: &[u64]) -> Result<Vec<i64>> {
+        let (n, outputs) = (self.context().params().n, self.shape().outputs);
+        expect_len("a share", words.len(), self.shape().blocks * outputs * n)?;
+        let block = |words: &[u64]| words.chunks(n).map(|words| Plaintext(words.into())).collect();
+        self.unpack(&words.chunks(outputs * n).map(block).collect::<Vec<_>>())
+    }
+
     /// Joins the `client`'s share and the `server`'s in the clear.
     ///
     /// Whoever does that sees the noise, and with it the weights. Two parties must instead share
@@ -76,13 +90,12 @@ impl Plan {
             let both = client.words[index].iter().zip(&server.words[index]);
             let phase: Vec<u64> = both.map(|(&a, &b)| q.add(a, b)).collect();
             // Decryption would have room up to Δ/2.
-            (context.budget_bits(&phase) - 1.0, Plaintext(values))
+            (context.budget_bits(&phase) - 1.0, values)
         };
-        let (budgets, plaintexts): (Vec<f64>, Vec<Plaintext>) =
+        let (budgets, plaintexts): (Vec<f64>, Vec<Vec<u64>>) =
             (0..client.words.len()).into_par_iter().map(output).unzip();
-        let blocks: Vec<_> = plaintexts.chunks(shape.outputs).map(<[_]>::to_vec).collect();
         let noise_budget_bits = budgets.into_iter().fold(f64::INFINITY, f64::min);
-        Ok(Joined { sums: self.unpack(&blocks)?, noise_budget_bits })
+        Ok(Joined { sums: self.decode(&plaintexts.concat())?, noise_budget_bits })
     }
 }
 

@@ -28,6 +28,11 @@ impl Progress {
         Self(DISPLAY.get().map(|start| start(unit, total)))
     }
 
+    /// A count that is not shown.
+    pub fn hidden() -> Self {
+        Self(None)
+    }
+
     /// Counts `by` more units as done.
     pub fn advance(&self, by: u64) {
         if let Some(bar) = &self.0 {

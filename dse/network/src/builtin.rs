@@ -2,8 +2,10 @@
 
 use anyhow::{Result, bail};
 use cheetah_bfv::{Conv, Dense, Layer};
+use cheetah_circuit::Map;
 use cheetah_io::input::{folded, name::quote, suggest};
 
+use crate::dataflow::{Dataflow, Operation};
 use crate::network::{NamedLayer, Network};
 
 /// Their names, smallest first.
@@ -37,7 +39,51 @@ pub fn built_in(name: &str) -> Result<Network> {
         );
     };
     let client_ops = client_ops.iter().map(|&(op, count)| (op.to_string(), count)).collect();
-    Ok(Network { name: name.to_string(), layers: layers(), client_ops, ..Network::default() })
+    let layers = layers();
+    let dataflow = Some(match name {
+        "resnet50" => residual(&layers),
+        "alexnet" => normalized(Dataflow::chain(&layers, 9)),
+        _ => Dataflow::chain(&layers, 4),
+    });
+    Ok(Network { name: name.to_string(), layers, client_ops, dataflow, ..Network::default() })
+}
+
+/// `flow`, with the first of AlexNet's two normalizations. One is enough to keep it off shares.
+fn normalized(mut flow: Dataflow) -> Dataflow {
+    if let Some(node) = flow.nodes.iter_mut().find(|node| matches!(node.operation, Operation::Max(_))) {
+        node.operation = Operation::Other("its LRN".into());
+    }
+    flow
+}
+
+/// What ResNet50 computes around its `layers`.
+fn residual(layers: &[NamedLayer]) -> Dataflow {
+    let mut flow = Dataflow::default();
+    let (last, read) = (layers.len() - 1, |number: usize| layers[number].shape.input_len());
+    let windows = |width| Map { width, ..Map::default() };
+    let input = flow.add(read(0), &[], Operation::Input);
+    let stem = flow.layer(layers, 0, input);
+    let stem = flow.relu(stem);
+    let mut trunk = flow.add(read(1), &[stem], Operation::Max(windows(9)));
+    for first in (0..last).filter(|&number| layers[number].name.ends_with('a')) {
+        let mut branch = flow.layer(layers, first, trunk);
+        for number in [first + 1, first + 2] {
+            let input = flow.relu(branch);
+            branch = flow.layer(layers, number, input);
+        }
+        if layers[first + 3].name.ends_with("_skip") {
+            trunk = flow.layer(layers, first + 3, trunk);
+        }
+        let sum = flow.add(flow.nodes[branch].len, &[trunk, branch], Operation::Add(vec![1.0; 2]));
+        trunk = flow.relu(sum);
+    }
+    let pixels = flow.nodes[trunk].len / read(last);
+    let total = flow.add(read(last), &[trunk], Operation::Total(windows(pixels)));
+    let mean = Operation::Affine { gain: vec![1.0 / pixels as f64], offset: vec![0.0], is_learned: false };
+    let mean = flow.add(read(last), &[total], mean);
+    let logits = flow.layer(layers, last, mean);
+    flow.outputs.push(("logits".into(), logits));
+    flow
 }
 
 /// A square convolution with the padding that keeps the size at stride 1.

@@ -10,6 +10,7 @@ mod builtin;
 mod check;
 #[cfg(test)]
 mod damage;
+pub mod dataflow;
 mod half;
 mod network;
 pub mod onnx;
@@ -19,5 +20,6 @@ mod scalesim;
 mod yaml;
 
 pub use builtin::{BUILT_IN, built_in};
+pub use check::shape as check_shape;
 pub use network::{NamedLayer, Network, Skipped};
 pub use open::{Format, ReadOptions};

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use cheetah_bfv::Layer;
 
+use crate::dataflow::Dataflow;
+
 /// The layers that run on the accelerator, and an account of all else in the model.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Network {
@@ -13,6 +15,8 @@ pub struct Network {
     pub layers: Vec<NamedLayer>,
     /// Operators between the layers, with their counts. Tables and YAML files do not name them.
     pub client_ops: BTreeMap<String, usize>,
+    /// All that it computes, by sizes alone. Tables and YAML files do not say.
+    pub dataflow: Option<Dataflow>,
     /// Linear operators that [`ReadOptions::skip_unsupported`] left out. A report must list them.
     pub skipped: Vec<Skipped>,
     /// What the import assumed or found doubtful. A report should repeat it.

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
+use std::process::ExitCode;
 use std::sync::{Arc, LazyLock};
 
 use anyhow::{Result, bail};
@@ -17,8 +18,9 @@ const JSON_FORMAT: u32 = 1;
 
 static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
+/// How much a program says of its work.
 #[derive(clap::Args)]
-#[command(next_help_heading = "Messages")]
+#[command(next_help_heading = "Messages", about = None)]
 pub struct Verbosity {
     /// Show only warnings and errors on standard error
     #[arg(long, global = true)]
@@ -92,6 +94,13 @@ pub fn install(verbosity: &Verbosity) {
     } else {
         progress::show_on(start_bar);
     }
+}
+
+/// Logs the error of a command, if it has one, and gives the program's status.
+pub fn exit_code(result: Result<()>) -> ExitCode {
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    log::error!("{error:#}");
+    ExitCode::from(if crate::failure::is_failure(&error) { 1 } else { 2 })
 }
 
 /// Prints `text` and a line end. A reader that stops early, such as `head`, is not an error.

@@ -2,128 +2,52 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
-use cheetah_bfv::AnySchedule;
-use cheetah_hdl::Folder;
+use anyhow::Result;
 use cheetah_io::input::name::printable;
-use cheetah_network::onnx::{ModelOutput, OnnxModel};
-use cheetah_network::sample::{Channels, Preprocessing, SampleReader};
-use clap::value_parser;
+use cheetah_network::onnx::ModelOutput;
 use itertools::Itertools;
 use serde_json::{Value, json};
 
-use super::{console, flags};
-use crate::chip::{self, Chip};
-use crate::infer::{Checkpoint, EncryptedLayer, Inference, OperandBits, Protocol, SimulatedChip};
+use super::console;
+use super::model::TrainedArgs;
+use crate::chip;
+use crate::infer::{Checkpoint, EncryptedLayer, Inference, SimulatedChip};
 use crate::table::{self, cells};
 
 /// Values of an output that the summary lists, largest first.
 const LISTED: usize = 10;
 
-/// Runs a private inference, on the golden model or on the RTL.
+/// Checks an encrypted inference, on the golden model or on the RTL.
 ///
-/// Linear layers run on ciphertexts. Joining the shares, rescaling and all other operators run in the clear,
-/// where Gazelle has a garbled circuit.
+/// Linear layers run on ciphertexts, and all between them in the clear. `cheetah-infer` hides that too.
 #[derive(clap::Args)]
 #[command(
     after_help = "Example:\n  dse infer --model examples/lenet5/lenet5.onnx --input examples/lenet5/7.png"
 )]
 pub struct Args {
-    /// A trained ONNX model, in floating point or quantized
-    #[arg(long, value_name = "F.onnx")]
-    model: PathBuf,
+    #[command(flatten)]
+    trained: TrainedArgs,
     /// A PNG or JPEG image, or a .npy array. Pixels become 0 to 1, unless the model takes integers or scales them itself
     #[arg(long, value_name = "F")]
     input: PathBuf,
-    /// Take each layer's scale from these sample inputs; an array may stack several. Without them the secret input sets it, which suits only a local check
-    #[arg(long, value_name = "F", num_args = 1..)]
-    calibrate: Vec<PathBuf>,
-    /// Run the linear layers in Verilator, on the accelerator or server that `dse verilog` wrote here
-    #[arg(long, value_name = "DIR")]
-    rtl: Option<PathBuf>,
     /// Keep the layers that have passed in this file, and do not run those again
     #[arg(long, value_name = "F")]
     checkpoint: Option<PathBuf>,
-    #[arg(help = format!("{} [default: coeff; on an accelerator grouped, or pa if a lane has one MAC unit]", flags::schedules()))]
-    #[arg(long, value_name = "S")]
-    schedule: Option<AnySchedule>,
-    #[command(flatten)]
-    security: flags::SecurityArgs,
-    /// Bits of a signed weight in every layer [default: the model's, else 8]
-    #[arg(long, value_name = "BITS", value_parser = value_parser!(u32).range(2..=16))]
-    weight_bits: Option<u32>,
-    /// Bits of an activation in every layer; it is unsigned where none is negative [default: the model's, else 8]
-    #[arg(long, value_name = "BITS", value_parser = value_parser!(u32).range(2..=16))]
-    activation_bits: Option<u32>,
-    /// The output that is the model's answer, if it has several
-    #[arg(long, value_name = "NAME")]
-    output: Option<String>,
-    /// Sizes that the model leaves open, as 1x3x224x224 or SYMBOL=128
-    #[arg(long, value_name = "SIZES")]
-    input_shape: Vec<String>,
-    #[command(flatten)]
-    preprocessing: PreprocessingArgs,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
 }
 
-/// What is done to the input, and to the files of --calibrate.
-#[derive(clap::Args)]
-struct PreprocessingArgs {
-    /// Crop an image to the model's proportions, about its centre, and scale it to the model's size
-    #[arg(long)]
-    resize: bool,
-    /// Where the model has its channels, if its shape does not show it: first (all red, then green, then blue) or last
-    #[arg(long, value_name = "first|last")]
-    channels: Option<Channels>,
-    /// Turn x into 1 - x first, as for a dark digit on white paper
-    #[arg(long)]
-    invert: bool,
-    /// Subtract this: one value, or one for each channel, each feature or each value. Pixels are 0 to 1 here
-    #[arg(long, value_name = "X,..", value_delimiter = ',', allow_hyphen_values = true)]
-    mean: Vec<f64>,
-    /// Then divide by this, which is given in the same way
-    #[arg(long, value_name = "X,..", value_delimiter = ',')]
-    std: Vec<f64>,
-}
-
 pub fn run(args: Args) -> Result<()> {
-    ensure!(
-        args.model.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("onnx")),
-        "{} is not a .onnx file; an inference needs trained weights, which only ONNX carries",
-        args.model.display()
-    );
-    let mut model = OnnxModel::open(&args.model, &args.input_shape)?;
-    if let Some(name) = &args.output {
-        model.choose_output(name)?;
-    }
-    let shape = model.input_shape()?;
-    crate::infer::room::check_model(&args.model.to_string_lossy(), &args.input_shape, &shape)?;
-    let PreprocessingArgs { resize, channels, invert, mean, std } = args.preprocessing;
-    let preprocessing = Preprocessing { resize, channels, invert, mean, std };
-    let mut reader = SampleReader::new(model.input()?, preprocessing);
-    let input = reader.one(&args.input)?;
-    let stacks = args.calibrate.iter().map(|path| reader.stack(path));
-    let calibration: Vec<_> = stacks.flatten_ok().try_collect()?;
-    reader.notes.iter().for_each(|note| log::info!("note: {note}"));
-    let folder = args.rtl.as_deref().map(Folder::open).transpose()?;
-    let chip = folder.as_ref().map(chip::in_folder).transpose()?;
-    let schedule = args.schedule.unwrap_or(chip.map_or(AnySchedule::Coeff, Chip::usual_schedule));
-    let protocol = Protocol {
-        model: &model,
-        input: &input,
-        calibration: &calibration,
-        schedule,
-        widths: OperandBits {
-            weight_bits: args.weight_bits,
-            activation_bits: args.activation_bits,
-        },
-        settings: args.security.settings(),
-    };
-    let rehearsal = protocol.rehearse(chip)?;
+    let mut trained = args.trained.load()?;
+    let input = trained.reader.one(&args.input)?;
+    let mut notes = trained.reader.notes.clone();
+    let (protocol, folder) = (trained.protocol(), trained.folder.as_ref());
+    let rehearsal = protocol.rehearse(&input, folder.map(chip::in_folder).transpose()?, &mut notes);
+    notes.iter().for_each(|note| log::info!("note: {note}"));
+    let rehearsal = rehearsal?;
     let checkpoint = &mut Checkpoint::open(args.checkpoint.as_deref())?;
-    let rtl = folder.as_ref().map(SimulatedChip::compile).transpose()?;
+    let rtl = folder.map(SimulatedChip::compile).transpose()?;
     let inference = protocol.run(rehearsal, rtl.as_ref(), checkpoint)?;
     let warnings = inference.warnings();
     warnings.iter().for_each(|warning| log::warn!("{warning}"));
@@ -149,12 +73,12 @@ pub fn run(args: Args) -> Result<()> {
         "float_logits": float.answer().values,
         "outputs": outputs.collect_vec(),
         "warnings": warnings,
-        "notes": reader.notes,
-        "schedule": schedule,
-        "calibration_files": args.calibrate.len(),
-        "calibration_samples": calibration.len(),
-        "security_bits": args.security.level.bits(),
-        "security_table": args.security.table,
+        "notes": notes,
+        "schedule": trained.schedule,
+        "calibration_files": args.trained.calibrate.len(),
+        "calibration_samples": trained.calibration.len(),
+        "security_bits": args.trained.security.level.bits(),
+        "security_table": args.trained.security.table,
         "layers": inference.layers.iter().map(describe).collect_vec(),
     }))
 }

@@ -1,13 +1,13 @@
 //! The `dse` program. It parses flags, calls the library, and prints.
 //!
-//! There is one file for each subcommand, and three for what they share: `flags`, `console` and
-//! `heartbeat`.
+//! There is one file for each subcommand, and four for what they share: `flags`, `model`,
+//! `console` and `heartbeat`.
 
 mod audit;
 mod characterize;
 mod compile;
 mod completions;
-mod console;
+pub mod console;
 mod doctor;
 mod exec;
 mod flags;
@@ -15,6 +15,7 @@ mod heartbeat;
 mod infer;
 mod layers;
 mod layout;
+pub mod model;
 mod noise;
 mod reproduce;
 mod sweep;
@@ -109,11 +110,5 @@ fn command() -> clap::Command {
 pub fn main() -> ExitCode {
     let cli = Cli::from_arg_matches(&command().get_matches()).unwrap_or_else(|error| error.exit());
     console::install(&cli.verbosity);
-    match cli.command.run() {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            log::error!("{error:#}");
-            ExitCode::from(if crate::is_failure(&error) { 1 } else { 2 })
-        }
-    }
+    console::exit_code(cli.command.run())
 }

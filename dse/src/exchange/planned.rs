@@ -15,7 +15,9 @@ use crate::tune::{Choice, TuneSettings};
 
 /// What client and server agree on.
 pub enum LayerPlan {
+    /// Under any schedule but `coeff`.
     Slots(Box<Plan>),
+    /// Under `coeff`.
     Hinted(Box<HintPlan>),
 }
 

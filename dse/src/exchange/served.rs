@@ -6,12 +6,19 @@ use cheetah_host::ServedLayer;
 /// What the server knows of a layer.
 #[expect(clippy::large_enum_variant, reason = "there is one at a time")]
 pub enum Served<'a> {
+    /// Under any schedule but `coeff`.
     Slots(ServedLayer<'a>),
-    Hinted { model: HintModel<'a>, hint: Vec<u8> },
+    /// Under `coeff`.
+    Hinted {
+        /// Its weights and their blinds.
+        model: HintModel<'a>,
+        /// What a client fetches once.
+        hint: Vec<u8>,
+    },
 }
 
 impl Served<'_> {
-    pub fn shape(&self) -> Layer {
+    pub(crate) fn shape(&self) -> Layer {
         match self {
             Self::Slots(layer) => layer.plan.layer(),
             Self::Hinted { model, .. } => model.plan().layer(),
@@ -19,7 +26,7 @@ impl Served<'_> {
     }
 
     /// `sum` modulo t, between −t/2 and t/2.
-    pub fn centred(&self, sum: i64) -> i64 {
+    pub(crate) fn centred(&self, sum: i64) -> i64 {
         let t = match self {
             Self::Slots(layer) => layer.plan.context().params().t,
             Self::Hinted { model, .. } => model.plan().params().t,

@@ -2,6 +2,7 @@
 
 use anyhow::{Result, ensure};
 use cheetah_bfv::Layer;
+use cheetah_circuit::Secret;
 use rayon::prelude::*;
 
 use super::scale::Scale;
@@ -28,19 +29,24 @@ pub fn round_filters(
     weights: &[f64],
     bits: u32,
 ) -> impl Iterator<Item = (Vec<i32>, f64)> {
+    let round = |filter: &[f64]| {
+        let scale = Scale::signed(filter, bits);
+        (round_filter(layer, filter, &scale), scale.unit())
+    };
+    weights.par_chunks(layer.fan_in()).map(round).collect::<Vec<_>>().into_iter()
+}
+
+/// One `filter` of `layer` in the integers of `scale`.
+pub(super) fn round_filter(layer: &Layer, filter: &[f64], scale: &Scale) -> Vec<i32> {
     let balanced = match layer {
         Layer::Conv(conv) if conv.kernel != [1, 1] => conv.kernel[0] * conv.kernel[1],
         _ => layer.fan_in(),
     };
-    let round = |filter: &[f64]| {
-        let scale = Scale::signed(filter, bits);
-        let mut integers: Vec<i32> = filter.iter().map(|&weight| scale.round(weight)).collect();
-        for (integers, reals) in integers.chunks_mut(balanced).zip(filter.chunks(balanced)) {
-            balance(integers, reals, &scale);
-        }
-        (integers, scale.unit())
-    };
-    weights.par_chunks(layer.fan_in()).map(round).collect::<Vec<_>>().into_iter()
+    let mut integers: Vec<i32> = filter.iter().map(|&weight| scale.round(weight)).collect();
+    for (integers, reals) in integers.chunks_mut(balanced).zip(filter.chunks(balanced)) {
+        balance(integers, reals, scale);
+    }
+    integers
 }
 
 /// Rounds the closest calls the other way, until the errors add up to half a unit at most.
@@ -83,6 +89,12 @@ impl Quantized {
             quantized.filters.push(Filter { unit: unit * scale.unit(), middle });
         }
         Ok(quantized)
+    }
+
+    /// A layer of an integer network, which does its own rescaling.
+    pub fn of_integers(layer: Layer, input: &[i64], secret: &Secret) -> Self {
+        let filters = secret.least_sums.iter().map(|&middle| Filter { unit: 1.0, middle }).collect();
+        Self { layer, input: input.into(), weights: secret.weights.clone(), filters }
     }
 
     /// The layer's sums, with no encryption.

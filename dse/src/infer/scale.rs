@@ -1,11 +1,33 @@
 //! How real values become integers: one scale, and a signed or an unsigned range.
 
+use cheetah_circuit::Range;
+use cheetah_network::NamedLayer;
+
 /// The finest grid that is looked for. Rounding to more steps than this loses next to nothing.
 const MAX_STEPS: u32 = 1 << 18;
 /// A wider operand uses only this many of its bits, so that its range fits an `i32`.
 const MAX_BITS: u32 = 30;
 /// How far from a grid a value may lie, as a share of the largest. It allows for single precision.
 const ON_GRID: f64 = 2.0 * f32::EPSILON as f64;
+
+/// Widths of integers for every layer. Without one, a layer has the model's, or the default.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct OperandBits {
+    /// Of a signed weight.
+    pub weight_bits: Option<u32>,
+    /// Of an activation.
+    pub activation_bits: Option<u32>,
+}
+
+impl OperandBits {
+    /// `layer` with these widths in the place of its own.
+    pub(crate) fn apply(self, layer: &NamedLayer) -> NamedLayer {
+        let mut layer = layer.clone();
+        layer.weight_bits = self.weight_bits.or(layer.weight_bits);
+        layer.activation_bits = self.activation_bits.or(layer.activation_bits);
+        layer
+    }
+}
 
 #[derive(Debug, Clone, Copy)]
 pub struct Scale {
@@ -58,6 +80,16 @@ impl Scale {
     /// The finest scale that keeps this one's grid. Values that lie between its steps then lose less.
     pub fn refined(self) -> Self {
         Self { steps: self.steps * (self.range[1] as u32 / self.steps).max(1), ..self }
+    }
+
+    /// The same range, with a `unit` that is no finer.
+    pub fn in_units_of(self, unit: f64) -> Self {
+        Self { peak: unit * f64::from(self.steps), ..self }
+    }
+
+    /// Its integers.
+    pub fn range(&self) -> Range {
+        Range::holding(self.range[0].into(), self.range[1].into())
     }
 
     /// What one unit is worth.

@@ -44,9 +44,11 @@ fn opening(sweep: &Sweep, dir: &Path) -> String {
         let versus = versus.unwrap_or_default();
         format!("<div class=\"card\">{name}<b>{figure} {unit}</b>{versus}</div>")
     });
+    let [mbytes, rounds] = tables::between(sweep.chosen_outcome().all_between());
     let link = format!(
-        "<div class=\"card\">End to end<b>{} ms</b>on a link of {} Gbit/s</div>\
-         <div class=\"card\">Client link<b>{} MB</b>and once, {} MB of keys and {} MB of hint</div>",
+        "<div class=\"card\">Layers, chip and link<b>{} ms</b>on a link of {} Gbit/s</div>\
+         <div class=\"card\">Layers' messages<b>{} MB</b>and once, {} MB of keys and {} MB of hint</div>\
+         <div class=\"card\">Between the layers<b>{mbytes} MB</b>and {rounds} rounds in all</div>",
         short(chosen.end_to_end_ms),
         sweep.config.goal.link_gbits_per_s,
         short(chosen.client_mbytes),

@@ -9,7 +9,7 @@ use serde_json::{Map, Value, json};
 
 use super::words::{self, assumptions, limited_by};
 use crate::number::rounded;
-use crate::sweep::{Load, PARTS, Point, ScheduleSweep, Sweep, TIMES, TRAFFIC};
+use crate::sweep::{Between, Load, PARTS, Point, ScheduleSweep, Sweep, TIMES, TRAFFIC};
 
 /// The command that emits a point, without the point's id.
 pub fn emit_command(dir: &Path) -> String {
@@ -52,6 +52,13 @@ pub fn load_json(sweep: &Sweep, point: &Point, load: &Load) -> Map<String, Value
     object
 }
 
+fn between_json(between: Option<Between>) -> [(String, Value); 2] {
+    [
+        ("between_mbytes".into(), json!(between.map(|it| rounded(it.mbytes)))),
+        ("rounds".into(), json!(between.map(|it| it.rounds))),
+    ]
+}
+
 /// A network on the point that `outcome` chose, layer by layer.
 fn network_json(sweep: &Sweep, outcome: &ScheduleSweep, index: usize) -> Result<Value> {
     let point = &sweep.points[outcome.chosen];
@@ -91,11 +98,13 @@ fn network_json(sweep: &Sweep, outcome: &ScheduleSweep, index: usize) -> Result<
     });
     let mut object = Map::from_iter([("name".to_string(), json!(network.name))]);
     object.extend(load_json(sweep, point, load));
+    object.extend(between_json(outcome.between[index]));
     object.insert("layers".into(), layers.collect());
     Ok(Value::Object(object))
 }
 
-fn point_json(sweep: &Sweep, id: usize, dir: &Path) -> Value {
+fn point_json(sweep: &Sweep, outcome: &ScheduleSweep, dir: &Path) -> Value {
+    let id = outcome.chosen;
     let point = &sweep.points[id];
     let mut row = sweep.row(id);
     let load = point.chip.load();
@@ -115,6 +124,7 @@ fn point_json(sweep: &Sweep, id: usize, dir: &Path) -> Value {
         ("nodes", nodes.collect()),
     ];
     row.extend(more.map(|(key, value)| (key.to_string(), value)));
+    row.extend(between_json(outcome.all_between()));
     Value::Object(row)
 }
 
@@ -128,7 +138,7 @@ pub fn summary(sweep: &Sweep, dir: &Path) -> Result<Value> {
             "designs": outcome.designs,
             "exhaustive": outcome.exhaustive,
             "points": outcome.ids.len(),
-            "chosen": point_json(sweep, outcome.chosen, dir),
+            "chosen": point_json(sweep, outcome, dir),
             "models": networks,
         }))
     };
@@ -142,7 +152,7 @@ pub fn summary(sweep: &Sweep, dir: &Path) -> Result<Value> {
         })
     });
     Ok(json!({
-        "chosen": point_json(sweep, sweep.chosen, dir),
+        "chosen": point_json(sweep, sweep.chosen_outcome(), dir),
         "models": models.collect_vec(),
         "node_nm": sweep.config.node.nm,
         "goal": sweep.config.goal,

@@ -2,11 +2,12 @@
 
 use cheetah_hdl::Flag;
 use cheetah_network::Network;
+use itertools::izip;
 
 use super::paper::paper;
 use super::summary::load_json;
 use crate::number::short;
-use crate::sweep::{Load, Point, ScheduleSweep, Sweep};
+use crate::sweep::{Between, Load, Point, ScheduleSweep, Sweep};
 use crate::table::{Cells, cells};
 
 /// The name of a schedule, with a mark if the sweep chose its point over those of the others.
@@ -15,14 +16,22 @@ fn row_name(sweep: &Sweep, outcome: &ScheduleSweep) -> String {
     format!("{}{}", outcome.method.schedule, if is_chosen { " (chosen)" } else { "" })
 }
 
+/// Its megabytes and its rounds.
+pub(super) fn between(between: Option<Between>) -> [String; 2] {
+    between.map_or(["–"; 2].map(String::from), |it| [short(it.mbytes), it.rounds.to_string()])
+}
+
 /// What an inference costs in all, at each schedule's choice.
 fn totals(sweep: &Sweep) -> Vec<Cells> {
     let row = |outcome: &ScheduleSweep| {
         let point = &sweep.points[outcome.chosen];
+        let [mbytes, rounds] = between(outcome.all_between());
         cells![
             "schedule" => row_name(sweep, outcome),
-            "end-to-end ms" => short(point.end_to_end_ms),
-            "link MB" => short(point.client_mbytes),
+            "layers' ms" => short(point.end_to_end_ms),
+            "layers' MB" => short(point.client_mbytes),
+            "between MB" => mbytes,
+            "rounds" => rounds,
             "keys MB, once" => short(point.key_mbytes),
             "hint MB, once" => short(point.hint_mbytes),
             "chip ms" => short(point.latency_ms),
@@ -64,13 +73,16 @@ fn comparison(sweep: &Sweep) -> Vec<Cells> {
 /// What each network takes on the chosen point.
 fn by_network(sweep: &Sweep) -> Vec<Cells> {
     let point = sweep.chosen();
-    let row = |(network, load): (&Network, &Load)| {
+    let row = |(network, load, steps): (&Network, &Load, &Option<Between>)| {
+        let [mbytes, rounds] = between(*steps);
         let figures = load_json(sweep, point, load);
         let figure = |key: &str| short(figures[key].as_f64().unwrap_or_default());
         cells![
             "model" => network.name,
-            "end-to-end ms" => figure("end_to_end_ms"),
-            "link MB" => figure("client_mbytes"),
+            "layers' ms" => figure("end_to_end_ms"),
+            "layers' MB" => figure("client_mbytes"),
+            "between MB" => mbytes,
+            "rounds" => rounds,
             "hint MB" => figure("hint_mbytes"),
             "chip ms" => figure("latency_ms"),
             "W" => figure("power_w"),
@@ -79,7 +91,7 @@ fn by_network(sweep: &Sweep) -> Vec<Cells> {
             "off-chip mJ" => figure("off_chip_mj"),
         ]
     };
-    sweep.networks.iter().zip(&point.chip.loads).map(row).collect()
+    izip!(&sweep.networks, &point.chip.loads, &sweep.chosen_outcome().between).map(row).collect()
 }
 
 pub fn all(sweep: &Sweep) -> impl Iterator<Item = Vec<Cells>> {

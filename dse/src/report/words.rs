@@ -91,8 +91,8 @@ pub fn caveats(sweep: &Sweep) -> Vec<String> {
         (
             true,
             format!(
-                "{basis}. End to end is the chip's time and that of a {} Gbit/s link; \
-                 the client's own work is left out.",
+                "{basis}. The layers' ms are the chip's time and that of their own messages at {} Gbit/s. \
+                 The steps between them run on CPUs and take far longer; only their bytes and rounds are given.",
                 sweep.config.goal.link_gbits_per_s
             ),
         ),
@@ -150,12 +150,15 @@ pub fn assumptions(sweep: &Sweep) -> Vec<String> {
          with a host that never stalls. It leaves out the host's encoding of the weights."
             .to_string(),
         format!(
-            "The end-to-end time adds the client's link, at {} Gbit/s in one direction at a time. Each \
+            "The layers' time, `end_to_end_ms`, adds their messages on the client's link, at {} Gbit/s in one direction at a time. Each \
              request has a public key. It leaves out the link's round trips and all that the parties do \
-             between layers: the shares, their guard bits, activations, pooling and encryption. Galois keys cross the link \
+             on their CPUs. Galois keys cross the link \
              once, and are given apart; layers of one shape share theirs.",
             sweep.config.goal.link_gbits_per_s
         ),
+        "The steps between layers are counted by the code that `cheetah-infer` runs, with typical shifts in \
+         place of calibrated ones. A file that lists only layers is taken to have a ReLU between each two."
+            .into(),
         format!(
             "Parameters have {security}, {plain} unless the model sets its own, signed {}-bit weights and {}-bit activations, \
              {key}-key encryption, and a chance of {:e} that a layer decrypts wrongly.",

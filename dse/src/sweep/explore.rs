@@ -10,6 +10,7 @@ use cheetah_network::Network;
 use cheetah_synth::costs::Costs;
 use itertools::Itertools;
 
+use super::between::Between;
 use super::axis::AXES;
 use super::mapping::Mapper;
 use super::search::{Found, Refusal, Search};
@@ -41,7 +42,19 @@ pub struct ScheduleSweep {
     pub designs: usize,
     /// Whether those were all the designs of the space.
     pub exhaustive: bool,
+    /// For each network at its choice, if two parties can run it.
+    pub between: Vec<Option<Between>>,
     mapper: Mapper,
+}
+
+impl ScheduleSweep {
+    /// The sum over its networks of the steps between their layers, if all are known.
+    pub fn all_between(&self) -> Option<Between> {
+        self.between.iter().try_fold(Between::default(), |sum, each| {
+            let Between { mbytes, rounds } = (*each)?;
+            Some(Between { mbytes: sum.mbytes + mbytes, rounds: sum.rounds + rounds })
+        })
+    }
 }
 
 /// One layer of a network on the design of a point.
@@ -95,6 +108,11 @@ impl Sweep {
     /// The point that best meets the config's objective within its budget.
     pub fn chosen(&self) -> &Point {
         &self.points[self.chosen]
+    }
+
+    /// The part that has that point.
+    pub(crate) fn chosen_outcome(&self) -> &ScheduleSweep {
+        self.outcomes.iter().find(|outcome| outcome.chosen == self.chosen).expect("a schedule chose it")
     }
 
     /// What the search left out, and why.
@@ -192,14 +210,25 @@ impl Sweep {
         }
         let first = self.points.len();
         self.points.extend(points);
-        self.outcomes.push(ScheduleSweep {
+        let mut outcome = ScheduleSweep {
             method,
             ids: first..self.points.len(),
             chosen: first + chosen,
             designs: found.designs,
             exhaustive: found.exhaustive,
+            between: Vec::new(),
             mapper,
-        });
+        };
+        for (index, network) in self.networks.iter().enumerate() {
+            let choices = self.layers(&outcome, index)?.iter().map(|layer| layer.choice).collect_vec();
+            let between = Between::of(network, &choices, &self.config.settings);
+            let note = between.as_ref().err().map(|why| {
+                format!("{}: the steps between its layers are in no figure, since {why:#}.", network.name)
+            });
+            self.notes.extend(note.filter(|note| !self.notes.contains(note)));
+            outcome.between.push(between.ok());
+        }
+        self.outcomes.push(outcome);
         Ok(())
     }
 

@@ -1,6 +1,7 @@
 //! The explorer: evaluates designs for some networks, and finds their fronts.
 
 pub mod axis;
+mod between;
 mod config;
 mod config_file;
 mod explore;
@@ -16,6 +17,7 @@ mod space;
 #[cfg(test)]
 mod tests;
 
+pub use between::Between;
 pub use config::Config;
 pub use explore::{ScheduleSweep, Sweep};
 pub use folder::{REPORT, check_folder, is_folder, point, write};

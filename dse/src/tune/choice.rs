@@ -4,6 +4,7 @@ use anyhow::Result;
 use cheetah_bfv::{
     AnySchedule, Budget, Encryption, Messages, NoiseModel, Packing, Params, Plan, Shape,
 };
+use cheetah_circuit::LayerSizes;
 use cheetah_hdl::Workload;
 use cheetah_io::Failed;
 
@@ -47,6 +48,14 @@ impl Choice {
         let full = || Failed("q has no room for the noise of a reply; widen q or narrow t".into());
         noise.messages(&self.packing, &self.params, self.chunk).ok_or_else(full)
     }
+}
+
+/// What the steps on shares need to know of a layer with this `packing` and these `params`.
+pub fn layer_sizes(packing: &Packing, params: &Params) -> LayerSizes {
+    let shape = packing.shape(params.windows());
+    let hinted = packing.planes().map(|sizes| sizes.blocks * sizes.filters * sizes.outputs());
+    let words = hinted.unwrap_or(shape.blocks * shape.outputs * shape.n);
+    LayerSizes { t: params.t, words, has_reply: hinted.is_none() }
 }
 
 /// Refuses inputs that a packed link cannot take.

@@ -22,7 +22,7 @@ mod work;
 
 pub use alternative::Alternative;
 pub use baseline::{gazelle, gazelle_within, int_mults};
-pub use choice::{Choice, expect_seeded};
+pub use choice::{Choice, expect_seeded, layer_sizes};
 pub use counting::{Candidate, Counting};
 pub use network::{each_layer, find_layer};
 pub use search::{alternatives, best};

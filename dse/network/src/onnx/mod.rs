@@ -30,6 +30,7 @@ mod sizes;
 mod tensor;
 #[cfg(test)]
 mod tests;
+mod trace;
 mod trained;
 mod transposed;
 mod unmapped;
@@ -45,6 +46,7 @@ use crate::network::{NamedLayer, Network};
 pub use model::OnnxModel;
 pub use run::{ModelOutput, ModelOutputs};
 pub use trained::Trained;
+use trace::Tracer;
 use walk::GraphWalk;
 pub use walk::LayerRunner;
 
@@ -66,7 +68,9 @@ impl OnnxModel {
     /// convolutions show it.
     fn for_one_input(&self, skip: bool, is_batch: bool) -> Result<Network> {
         let mut walk = GraphWalk::new(self, SHAPE_VALUES, skip, None);
-        walk.all(None)?;
+        walk.tracer = Some(Tracer::new(false));
+        let scope = walk.all(None)?;
+        let dataflow = walk.dataflow(&scope);
         let GraphWalk { mut network, images, fed_weights, transposed, rounded, .. } = walk;
         let shape = self.input_shape().unwrap_or_default();
         let first = if shape.len() > 1 { shape[0] } else { 1 };
@@ -74,6 +78,7 @@ impl OnnxModel {
         let is_batch = (is_batch || counts.peek().is_some()) && counts.all(|n| n % first == 0);
         let batch = if is_batch { first } else { 1 };
         let name = quote(&self.data.name);
+        network.dataflow = dataflow.filter(|_| batch == 1);
         network.notes.extend_from_slice(&self.sizes.notes);
         if batch > 1 {
             network

@@ -51,7 +51,7 @@ pub fn keeps_values(operator: &str) -> bool {
     listed(KEEPERS, operator)
 }
 
-fn listed(list: &str, operator: &str) -> bool {
+pub fn listed(list: &str, operator: &str) -> bool {
     list.split(' ').any(|name| name == operator)
 }
 

@@ -5,8 +5,10 @@ use cheetah_io::input::{name::quote, suggest};
 use itertools::Itertools;
 
 use super::element::Element;
+use super::trace::Tracer;
 use super::walk::{GraphWalk, LayerRunner, Scope};
 use super::{OnnxModel, proto, sizes, tensor};
+use crate::dataflow::Dataflow;
 
 /// Values of a tensor in an inference.
 pub(super) const RUN_VALUES: usize = 1 << 25;
@@ -15,7 +17,7 @@ const ANSWERS: [&str; 3] = ["logits", "output_probability", "probabilities"];
 const LABELS: [&str; 2] = ["output_label", "label"];
 
 /// One output of the graph.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub struct ModelOutput {
     /// Its name in the graph.
     pub name: String,
@@ -30,7 +32,7 @@ pub struct ModelOutput {
 }
 
 /// What a run gives.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub struct ModelOutputs {
     /// In the file's order. At least one.
     pub all: Vec<ModelOutput>,
@@ -43,6 +45,17 @@ pub struct ModelOutputs {
 }
 
 impl ModelOutputs {
+    /// The same outputs with other `values`.
+    pub fn with_values(&self, values: impl IntoIterator<Item = Vec<f64>>) -> Self {
+        let with = |(output, values)| ModelOutput { values, ..ModelOutput::clone(output) };
+        Self { all: self.all.iter().zip(values).map(with).collect(), label: None, ..self.clone() }
+    }
+
+    /// Whether it has an output, and its answer is among them.
+    pub fn is_whole(&self) -> bool {
+        self.answer.unwrap_or(0) < self.all.len()
+    }
+
     /// The model's answer, or else its first output.
     pub fn answer(&self) -> &ModelOutput {
         &self.all[self.answer.unwrap_or(0)]
@@ -83,6 +96,20 @@ impl OnnxModel {
     /// Runs the model with no layer quantized.
     pub fn run_float(&self, input: &[f64]) -> Result<ModelOutputs> {
         self.run(input, &mut |layer, x, weights| Ok(layer.shape.float_sums(x, weights)))
+    }
+
+    /// All that it computes, with its weights. `outputs` are those of a run. Only those lead anywhere,
+    /// or with [`Self::choose_output`] only that one; `outputs` loses the rest too.
+    pub fn dataflow(&self, outputs: &mut ModelOutputs) -> Result<Dataflow> {
+        if self.answer.is_some() {
+            (outputs.all, outputs.answer) = (vec![outputs.answer().clone()], Some(0));
+        }
+        let mut walk = GraphWalk::new(self, RUN_VALUES, true, None);
+        walk.tracer = Some(Tracer::new(true));
+        let scope = walk.all(None)?;
+        let mut flow = walk.dataflow(&scope).context("the walk lost its tracer")?;
+        flow.outputs.retain(|(name, _)| outputs.all.iter().any(|output| &output.name == name));
+        Ok(flow)
     }
 
     fn evaluate(&self, input: &[f64], runner: &mut LayerRunner) -> Result<ModelOutputs> {

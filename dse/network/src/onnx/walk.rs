@@ -19,8 +19,10 @@ use super::qonnx::ZERO_POINT;
 use super::rules::{Rule, keeps_weights, rule};
 use super::sizes::{fed_inputs, is_open};
 use super::tensor::Tensor;
+use super::trace::{Tracer, Walked};
 use super::unmapped;
 use crate::check;
+use crate::dataflow::{Dataflow, Operation};
 use crate::network::{NamedLayer, Network, Skipped};
 
 /// Functions and branches inside each other.
@@ -47,11 +49,13 @@ pub struct GraphValue {
     pub lost: Option<Rc<str>>,
     /// If it is the result of a Softmax: what went into that.
     pub logits: Option<Tensor>,
+    /// Its node in the dataflow, if one is traced and it depends on the data.
+    traced: Option<usize>,
 }
 
 impl GraphValue {
     fn given(tensor: TensorOrUnknown, origin: Dependence, grid: Option<Quantization>) -> Self {
-        Self { tensor, origin, grid, lost: None, logits: None }
+        Self { tensor, origin, grid, lost: None, logits: None, traced: None }
     }
 
     /// The logits of a node's result, if this is its first input.
@@ -76,6 +80,8 @@ pub struct GraphWalk<'a, 'r> {
     room: usize,
     skip: bool,
     runner: Option<&'a mut LayerRunner<'r>>,
+    /// With one, the walk also builds a dataflow.
+    pub tracer: Option<Tracer>,
     /// The calls and branches that we are in.
     path: Vec<String>,
     /// The node whose expansion we are in. Messages name that one.
@@ -115,6 +121,7 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
             room,
             skip,
             runner,
+            tracer: None,
             path: Vec::new(),
             expanded: None,
             visited: 0,
@@ -143,10 +150,40 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
             let varies = is_data || is_open(input) || convolved.contains(&input.name);
             let origin = if varies { Dependence::Activation } else { Dependence::Fed };
             let grid = self.annotated(&input.name).or(Quantization::of_element(element));
-            scope.insert(input.name.clone(), GraphValue::given(tensor, origin, grid));
+            let len = tensor.as_ref().map_or(0, Tensor::len);
+            let tracer = self.tracer.as_mut().filter(|_| varies);
+            let other = || Operation::Other(format!("the second input {}", quote(&input.name)));
+            let traced = tracer.map(|it| it.flow.add(len, &[], if is_data { Operation::Input } else { other() }));
+            scope.insert(input.name.clone(), GraphValue { traced, ..GraphValue::given(tensor, origin, grid) });
         }
         self.graph(graph, &mut scope)?;
         Ok(scope)
+    }
+
+    /// What its tracer has built, with the outputs in `scope` that depend on the data.
+    pub fn dataflow(&mut self, scope: &Scope) -> Option<Dataflow> {
+        let Tracer { mut flow, logits, .. } = self.tracer.take()?;
+        for output in &self.model.graph.output {
+            let Some(value) = scope.get(&output.name) else { continue };
+            let before = |node| logits.get(&node).copied().filter(|_| value.logits.is_some()).unwrap_or(node);
+            let constant = || Operation::Other(format!("the constant output {}", quote(&output.name)));
+            let node = value.traced.map_or_else(|| flow.add(0, &[], constant()), before);
+            flow.outputs.push((output.name.clone(), node));
+        }
+        Some(flow)
+    }
+
+    /// The node in the dataflow of each output of `op`, if it has one.
+    fn trace(&mut self, op: &Op, inputs: &[Option<GraphValue>], is_layer: bool, outputs: &[Tensor]) -> Vec<usize> {
+        let data = inputs.iter().enumerate().filter_map(|(index, input)| Some((index, input.as_ref()?.traced?)));
+        let layer = self.network.layers.iter().zip(0..self.network.layers.len()).next_back().filter(|_| is_layer);
+        let walked = Walked { op, data: data.collect(), layer };
+        let is_traced = !walked.data.is_empty() && !["Shape", "Size"].contains(&op.node.operator());
+        let Some(mut tracer) = self.tracer.take_if(|_| is_traced) else { return Vec::new() };
+        let node = |index| tracer.node(&walked, index, outputs.get(index), || self.place(op.node));
+        let nodes = (0..op.node.output.len()).map(node).collect();
+        self.tracer = Some(tracer);
+        nodes
     }
 
     fn graph(&mut self, graph: &Graph, scope: &mut Scope) -> Result<()> {
@@ -329,7 +366,9 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
                 self.linear(&op, linear::product(&op, weights_left), origin, operands)?
             }
         };
-        if self.network.layers.len() > self.finishes.len() {
+        let is_layer = self.network.layers.len() > self.finishes.len();
+        let traced = self.trace(&op, inputs, is_layer, tensors.as_deref().unwrap_or_default());
+        if is_layer {
             let is_stored = origin_of(2) == Some(Dependence::Constant);
             self.finishes.push(Finish::of(&op, is_stored, origin_of(0) < origin_of(1)));
         }
@@ -360,6 +399,7 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
                 origin,
                 grid: grid.filter(|grid| !grid.is_mixed()).or(self.annotated(name)).or(grid),
                 lost: lost.clone(),
+                traced: traced.get(index).copied(),
                 logits: operand(0).and_then(|input| input.logits_after(&op)),
             }
         };

@@ -45,6 +45,11 @@ impl SampleReader {
         Self { model, flags, notes: Vec::new() }
     }
 
+    /// All that it was made from.
+    pub fn parts(&self) -> (ModelInput, Preprocessing) {
+        (self.model.clone(), self.flags.clone())
+    }
+
     /// The values of a file that holds one sample, row-major in the model's shape.
     pub fn one(&mut self, path: &Path) -> Result<Vec<f64>> {
         let mut all = self.stack(path)?;

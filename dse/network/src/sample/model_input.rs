@@ -7,7 +7,7 @@ use std::str::FromStr;
 pub const COLOURS: usize = 3;
 
 /// A model's data input.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub struct ModelInput {
     /// The size of each axis.
     pub shape: Vec<usize>,
@@ -20,7 +20,7 @@ pub struct ModelInput {
 }
 
 /// The order of an image's values.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Channels {
     /// One whole channel after another.
     First,

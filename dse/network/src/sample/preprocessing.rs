@@ -9,7 +9,7 @@ use super::model_input::{COLOURS, Channels, ImageShape};
 const MAX_PIXEL_STD: f64 = 2.0;
 
 /// What is done to an input. Inverting, the mean and the deviation act on pixels between 0 and 1.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
 pub struct Preprocessing {
     /// Crop and scale an image to the model's size.
     pub resize: bool,

@@ -66,7 +66,7 @@ impl Headline {
         let sum = |a, b| format!("{} + {}", short(a), short(b));
         cells![
             "ResNet50 at 5 nm" => self.label,
-            "End to end, ms" => short(point.end_to_end_ms),
+            "Chip and link, ms" => short(point.end_to_end_ms),
             "Link + keys or hint, MB" => sum(point.client_mbytes, point.key_mbytes + point.hint_mbytes),
             "Chip, ms" => short(point.latency_ms),
             "W" => short(point.power_w),
@@ -135,7 +135,7 @@ pub(super) fn section() -> Result<Findings> {
     let [ms, watts, mm2] = PAPER.map(|figure| figure.to_string());
     let paper = ["The paper", "–", "–", &ms, &watts, &mm2, "–", "–", ""].map(String::from);
     let text = format!(
-        "{}\n\nThe keys cross the link once, and are not in the end-to-end time. With a whole link, the host must expand the request and make the reply, and that work is in no figure. The first area is scaled by the \
+        "{}\n\nThese are the linear layers alone. The keys or the hint cross the link once, and are in no time. With a whole link, the host must expand the request and make the reply, and that work is in no figure. The first area is scaled by the \
          paper's factor, and the split one by separate factors for logic and SRAM. The core holds the first with room for its wires. The next section lists the \
          assumptions.\n\n{}\n\nThe designs are these.\n\n{}",
         markdown_table(&header, ours.into_iter().chain([paper.into()])),

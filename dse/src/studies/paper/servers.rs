@@ -41,7 +41,8 @@ fn row(network: Network) -> Result<(Cells, Value)> {
         "Link, MB" => short(point.client_mbytes),
         "Hint, MB" => short(point.hint_mbytes),
         "Weights, MB" => short(weights / 1e6),
-        "End to end, ms" => short(point.end_to_end_ms),
+        "Chip and link, ms" => short(point.end_to_end_ms),
+        "Between layers, MB" => sweep.chosen_outcome().all_between().map_or("–".into(), |it| short(it.mbytes)),
     ];
     let mut data = sweep.row(sweep.chosen);
     data.insert("network".into(), json!(name));
