@@ -68,7 +68,8 @@ fn build(p: &Server) -> Module {
     let read = tally("read", place_bits(&g), reads);
     let landed =
         tally("landed", place_bits(&g), m.input("landed_i", 1, "the last row queues a place"));
-    m.assign(reads, moves & !read.is(landed));
+    let has_failed = m.input("failed_i", 1, "no more sums leave: they may be those of any words");
+    m.assign(reads, moves & !read.is(landed) & !has_failed);
     m.assertion(
         "sums_have_landed",
         || !(landed - read).exceeds(g.queue_depth),
