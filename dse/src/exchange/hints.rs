@@ -61,8 +61,7 @@ impl Hints {
         let private = fs::DirBuilder::new().recursive(true).mode(0o700).create(&folder);
         let mut file = [&secret, &hint[..]].concat();
         file.extend(hash(&file).bytes());
-        if let Err(error) = private.and_then(|()| output::write_atomically(&path, &file))
-        {
+        if let Err(error) = private.and_then(|()| output::write_atomically(&path, &file)) {
             log::warn!(
                 "cannot keep a hint in {}: {error}; set CHEETAH_CACHE to move it",
                 folder.display()

@@ -35,7 +35,8 @@ fn totals(sweep: &Sweep) -> Vec<Cells> {
 
 /// The chip of each schedule's choice, beside the paper's.
 fn comparison(sweep: &Sweep) -> Vec<Cells> {
-    let header = "schedule,point,PEs,lanes,MACs,words,unroll,II,MHz,ms,W,mm²,split mm²,core mm²,GB/s";
+    let header =
+        "schedule,point,PEs,lanes,MACs,words,unroll,II,MHz,ms,W,mm²,split mm²,core mm²,GB/s";
     let row = |outcome: &ScheduleSweep| {
         let point @ Point { chip, .. } = &sweep.points[outcome.chosen];
         let flags = [Flag::Pes, Flag::Lanes, Flag::Macs, Flag::StreamWords, Flag::Unroll, Flag::Ii];

@@ -67,6 +67,8 @@ impl Totals {
         } else {
             format!("Replies take {reply:.2} MB")
         };
-        format!("\nAs `dse infer` sends them, requests take {request:.2} MB, with {keys:.2} MB of keys. {back}.")
+        format!(
+            "\nAs `dse infer` sends them, requests take {request:.2} MB, with {keys:.2} MB of keys. {back}."
+        )
     }
 }

@@ -118,6 +118,9 @@ impl Tiles {
             table.set("drain_i", drain + self.places(), 0, 0);
         }
         table.set("columns_left_i", MARGIN + CHUNKS * LINES, 0, 0);
+        // In the first and the last cycles, only some tiles pass words down.
+        let all_pass = MARGIN + 1 + self.count..MARGIN + 2 + CHUNKS * LINES;
+        table.0.retain(|(port, cycle), _| *port != "words_o" || all_pass.contains(cycle));
         let ports = self.top().ports.into_iter().filter(|port| port.name != "clk_i").collect();
         table.trace(ports, self.cycles())
     }

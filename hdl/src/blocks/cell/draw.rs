@@ -85,7 +85,10 @@ impl<'r> Draw<'r> {
             for (index, low) in (4 * mac..).zip([0, 2, 4, 6]) {
                 let (digit, word): (i64, _) = match is_key {
                     true => (self.rng.random_range(-1..=1), self.word()),
-                    false => ([0, 1, 1, 2, -2, -1, -1, 0][(weight >> low & 7) as usize], wrap(&own << low, bits)),
+                    false => (
+                        [0, 1, 1, 2, -2, -1, -1, 0][(weight >> low & 7) as usize],
+                        wrap(&own << low, bits),
+                    ),
                 };
                 sum += &word * digit.cast_unsigned();
                 words |= word << (index * bits);

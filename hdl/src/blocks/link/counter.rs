@@ -26,7 +26,8 @@ impl<'m> Counter<'m> {
         let is_last = m.state(format_args!("is_last_{name}"), 1);
         let this = Self::of(name, m.state(name, last.width()), is_last, steps);
         let next = m.wire(&format!("next_{name}"), this.value + 1);
-        let moves = [(this.wraps, !last.any()), (steps, next.is(last)), (m.ones(1), this.value.is(last))];
+        let moves =
+            [(this.wraps, !last.any()), (steps, next.is(last)), (m.ones(1), this.value.is(last))];
         m.update(is_last, &moves);
         this
     }

@@ -78,11 +78,13 @@ impl<'m> Reader<'m> {
         let [of_key, of_channel] =
             ["key", "channel"].map(|run| m.input(&format!("{run}_last_row_i"), row_bits, ""));
         let steps_row = m.wire("steps_row", reads & (is(Key) | is(Channels)));
-        let row = Counter::of("row", m.state("row", row_bits), m.state("is_last_row", 1), steps_row);
+        let row =
+            Counter::of("row", m.state("row", row_bits), m.state("is_last_row", 1), steps_row);
         let channel = Counter::ahead("channel", of(Field::LAST_CHANNEL), row.wraps & is(Channels));
         m.note("A key has two rows or more, and a channel may have one.");
         let starts_last = (is(Key) | !channel.is_last) & !of_channel.any();
-        let comes_last = m.wire("next_row_count", row.value + 1).is(is(Key).pick(of_key, of_channel));
+        let comes_last =
+            m.wire("next_row_count", row.value + 1).is(is(Key).pick(of_key, of_channel));
         m.update_from(0, row.is_last, &[(row.wraps, starts_last), (steps_row, comes_last)]);
         let in_last_group = m.later("in_last_group", 1);
         let pieces = last(p.pes.div_ceil(g.piece_pes));

@@ -27,8 +27,8 @@ use crate::server::header::HEADER_WORDS;
 use crate::server::parameters::Server;
 use crate::unit::Unit;
 pub(super) use loader::CHECK_CYCLES;
-pub(super) use settings::window;
 pub(super) use pack::PACK_CYCLES;
+pub(super) use settings::window;
 pub(super) use tile::tiles;
 
 /// The rows of tiles, each under the one before. Gives the sums in their queues, and whether the
