@@ -61,7 +61,7 @@ lint: ## check the Rust, the Python, the imports and the manual's links
 	out/venv/bin/ruff check scripts examples
 	out/venv/bin/ruff format --check scripts examples
 	out/venv/bin/mypy scripts examples
-	python3 scripts/import_circles.py bfv hdl sim dse
+	python3 scripts/import_circles.py bfv hdl sim dse infer
 	python3 scripts/check_links.py
 
 examples: ## run the examples; ONLY=NAME picks some, and ONLY=help lists them
@@ -76,6 +76,6 @@ reports: ## make reports/ again; takes ONLY, and LIB, the Nangate45 Liberty file
 costs: ## measure the cells that have changed, into constraints/costs.json; takes LIB
 	@sh scripts/remake.sh costs
 
-dist: ## pack dse and its manual into dist/
+dist: ## pack the programs and their manual into dist/
 	$(NEED) g++
 	sh scripts/dist.sh

@@ -1,7 +1,7 @@
 #!/bin/sh
-# Packs dse, its completions and its manual into dist/cheetah-rtl-VERSION-TARGET.tar.gz.
+# Packs the programs, the completions of dse and the manual into dist/cheetah-rtl-VERSION-TARGET.tar.gz.
 set -eu
-cargo build --release --locked -p dse
+cargo build --release --locked -p dse -p cheetah-infer
 dse="${CARGO_TARGET_DIR:-target}/release/dse"
 name="cheetah-rtl-$("$dse" --version | cut -d' ' -f2)-$(rustc -vV | sed -n 's/^host: //p')"
 mkdir -p dist
@@ -9,7 +9,7 @@ stage=$(mktemp -d dist/stage.XXXXXX)
 trap 'rm -rf "$stage"' EXIT
 
 mkdir -p "$stage/$name/bin" "$stage/$name/completions"
-cp "$dse" "$stage/$name/bin/"
+cp "$dse" "${dse%/*}/cheetah-infer" "$stage/$name/bin/"
 cp -R README.md CHANGELOG.md LICENSE-APACHE LICENSE-MIT constraints docs examples reports "$stage/$name/"
 find "$stage/$name" -name .cheetah -prune -exec rm -r {} +
 # The manual links to these.

@@ -373,6 +373,25 @@ def stacks() -> Net:
     return n
 
 
+def shares() -> Net:
+    """Each kind of operator that two parties can run."""
+    n = Net([1, 2, 8, 8], opset=20)
+    x = n("Conv", n.x, n.weights(4, 2, 3, 3), n.weights(4), pads=[1, 1, 1, 1])
+    x = n("Relu", x)
+    x = n("Add", x, n("Conv", x, n.weights(4, 1, 3, 3), group=4, pads=[1, 1, 1, 1]))
+    x = n("MaxPool", n("HardSwish", x), kernel_shape=[3, 3], strides=[2, 2])
+    variance = n.constant([0.5, 1, 2, 3], np.float32)
+    x = n("BatchNormalization", x, *(n.weights(4) for _ in range(3)), variance)
+    a, b = n.several(2, "Split", x, n.constant([1, 3]), axis=1)
+    bounds = (n.constant(bound, np.float32) for bound in (-0.25, 1))
+    x = n("Concat", n("Gelu", b), n("Clip", a, *bounds), axis=1)
+    x = n("Pad", n("Transpose", x, perm=[0, 1, 3, 2]), n.constant([0, 0, 1, 0] * 2))
+    x = n("AveragePool", n("Sigmoid", x), kernel_shape=[2, 2], pads=[1, 0, 0, 1])
+    x = n("GlobalAveragePool", n("Relu", n("Conv", x, n.weights(8, 4, 1, 1))))
+    n("Gemm", n("Flatten", x), n.weights(5, 8), n.weights(5), transB=1)
+    return n
+
+
 def all_values(model: onnx.ModelProto, feed: dict[str, Array]) -> Any:
     if not any(node.domain == QONNX for node in model.graph.node):
         return ReferenceEvaluator(model).run(None, feed, intermediate=True)
@@ -418,6 +437,7 @@ def main() -> None:
         qonnx,
         finn,
         stacks,
+        shares,
     ]
     # All draw from one generator, so a new model goes last.
     builds = [
@@ -440,6 +460,7 @@ def main() -> None:
         scales,
         attention,
         stacks,
+        shares,
     ]
     lines = []
     for build in builds:

@@ -59,6 +59,11 @@ job_damage() { # read twelve times as many damaged files as the tests do
   cargo_test --lib -p cheetah-network damaged
 }
 
+job_fuzz() { # send cheetah-infer twenty times as many damaged messages as the tests do
+  export DAMAGE_ROUNDS=20
+  cargo_test --bin cheetah-infer damaged
+}
+
 job_onnx() { # run ONNX's own node tests, and random ones against ONNX Runtime: each must be right, or refused by name
   venv
   export ONNX_NODE_TESTS="$PWD/out/onnx-node-tests"

@@ -23,6 +23,7 @@ impl Cache {
     /// Checks that `bytes` are those of this `name`, and keeps them.
     pub fn keep(&self, name: &Digest, bytes: &[u8]) -> Result<()> {
         ensure!(digest(bytes) == *name, "it sent other bytes than it had named");
-        output::write(&self.path(name), bytes).context("cannot write to the cache; give --cache another folder")
+        output::write(&self.path(name), bytes)
+            .context("cannot write to the cache; give --cache another folder")
     }
 }

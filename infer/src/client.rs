@@ -62,21 +62,30 @@ impl Client {
     /// The hint of each layer, from the `cache` or else from the server.
     fn hints(&mut self, cache: &Cache) -> Result<Vec<Vec<u8>>> {
         let layers = || izip!(&self.description.hints, &self.agreed.layers);
-        let find = |(name, layer): (_, &AgreedLayer)| if layer.hint_bytes == 0 { Some(Vec::new()) } else { cache.find(name) };
+        let find = |(name, layer): (_, &AgreedLayer)| {
+            if layer.hint_bytes == 0 { Some(Vec::new()) } else { cache.find(name) }
+        };
         let found = layers().map(find).collect_vec();
         self.link.send(&found.iter().map(|hint| hint.is_none().into()).collect_vec())?;
-        let lacking: usize = izip!(&found, layers()).filter(|(hint, _)| hint.is_none()).map(|(_, (_, it))| it.hint_bytes).sum();
+        let lacking: usize = izip!(&found, layers())
+            .filter(|(hint, _)| hint.is_none())
+            .map(|(_, (_, it))| it.hint_bytes)
+            .sum();
         if lacking == 0 {
             return Ok(found.into_iter().flatten().collect());
         }
         log::info!("Fetching its hint, once: {:.1} MB", lacking as f64 / 1e6);
-        let (progress, before) = (Progress::new("bytes", Some(lacking as u64)), self.link.traffic().received);
+        let (progress, before) =
+            (Progress::new("bytes", Some(lacking as u64)), self.link.traffic().received);
         let fetch = |(found, (name, layer)): (Option<_>, (_, &AgreedLayer))| {
-            found.map_or_else(|| {
-                let hint = self.link.receive(layer.hint_bytes)?;
-                progress.advance(hint.len() as u64);
-                cache.keep(name, &hint).map(|()| hint)
-            }, Ok)
+            found.map_or_else(
+                || {
+                    let hint = self.link.receive(layer.hint_bytes)?;
+                    progress.advance(hint.len() as u64);
+                    cache.keep(name, &hint).map(|()| hint)
+                },
+                Ok,
+            )
         };
         let hints = izip!(found, layers()).map(fetch).collect();
         self.fetched += self.link.traffic().received - before;
@@ -105,17 +114,29 @@ impl Client {
                 });
                 Ok(())
             };
-            let pads = pads::make(link, Side::Client, cost, &Progress::new("transfers", Some(transfers as u64)), prepare)?;
+            let pads = pads::make(
+                link,
+                Side::Client,
+                cost,
+                &Progress::new("transfers", Some(transfers as u64)),
+                prepare,
+            )?;
             let (ahead, is_ready) = (traffic(), start.elapsed());
 
             log::info!("Running {} layers", layers.len());
-            let (gates, progress) = (Gates::new(link, Side::Client, pads), Progress::new("layers", Some(layers.len() as u64)));
-            let values = description.circuit.as_client(&mut Asking { link, layers, gates, queries, progress }, input)?;
+            let (gates, progress) = (
+                Gates::new(link, Side::Client, pads),
+                Progress::new("layers", Some(layers.len() as u64)),
+            );
+            let values = description
+                .circuit
+                .as_client(&mut Asking { link, layers, gates, queries, progress }, input)?;
             Ok(Answered {
                 outputs: description.outputs.with_values(values),
                 fetched_bytes: *fetched,
                 traffic: [ahead, traffic()],
-                seconds: [has_hint, is_ready - has_hint, start.elapsed() - is_ready].map(|time| time.as_secs_f64()),
+                seconds: [has_hint, is_ready - has_hint, start.elapsed() - is_ready]
+                    .map(|time| time.as_secs_f64()),
             })
         })
     }
@@ -149,7 +170,8 @@ impl Party for Asking<'_> {
         self.progress.advance(1);
         match &self.layers[layer].plan {
             LayerPlan::Hinted(plan) => {
-                let sent = self.queries[layer].take().context("a layer has no query")?.send(&input)?;
+                let sent =
+                    self.queries[layer].take().context("a layer has no query")?.send(&input)?;
                 self.link.send(&sent.request)?;
                 Ok(plan.scale_client(&sent.share).collect())
             }

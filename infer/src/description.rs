@@ -5,8 +5,8 @@ use std::io::{Read, Write};
 use anyhow::{Context, Result, ensure};
 use cheetah_circuit::{Circuit, Cost, Kind};
 use cheetah_network::onnx::ModelOutputs;
-use cheetah_network::sample::{ModelInput, Preprocessing};
-use dse::{LayerPlan, PublicPlan};
+use cheetah_network::sample::{ModelInput, Preprocessing, SampleReader};
+use dse::{LayerPlan, PublicPlan, Served, Service};
 use flate2::Compression;
 use flate2::read::DeflateDecoder;
 use flate2::write::DeflateEncoder;
@@ -40,15 +40,25 @@ impl Greeting {
 
     /// That of the packed `description`.
     pub fn bytes(description: &[u8]) -> Vec<u8> {
-        [&[VERSION, DIALECT], &digest(description)[..], &(description.len() as u32).to_le_bytes()].concat()
+        [&[VERSION, DIALECT], &digest(description)[..], &(description.len() as u32).to_le_bytes()]
+            .concat()
     }
 
     pub fn read(bytes: [u8; Self::BYTES]) -> Result<Self> {
         let [version, dialect, digest @ .., a, b, c, d] = bytes;
-        ensure!(version == VERSION, "it speaks version {version} of the protocol, and this is {VERSION}; use its release");
-        ensure!(dialect == DIALECT, "it has another kind of processor, whose transfers differ; use the same kind");
+        ensure!(
+            version == VERSION,
+            "it speaks version {version} of the protocol, and this is {VERSION}; use its release"
+        );
+        ensure!(
+            dialect == DIALECT,
+            "it has another kind of processor, whose transfers differ; use the same kind"
+        );
         let length = u32::from_le_bytes([a, b, c, d]) as usize;
-        ensure!(length <= MAX_BYTES, "its description has {length} bytes, and the limit is {MAX_BYTES}");
+        ensure!(
+            length <= MAX_BYTES,
+            "its description has {length} bytes, and the limit is {MAX_BYTES}"
+        );
         Ok(Self { digest, length })
     }
 }
@@ -80,7 +90,29 @@ pub struct AgreedLayer {
     pub hint_bytes: usize,
 }
 
+/// The hint of `layer`, if it has one.
+pub fn hint<'a>(layer: &'a Served) -> &'a [u8] {
+    match layer {
+        Served::Hinted { hint, .. } => hint,
+        Served::Slots(_) => &[],
+    }
+}
+
 impl Description {
+    /// That of `service`, whose inputs are read as by `reader`, and the layers whose hints it names.
+    pub fn of<'a>(service: &'a Service, reader: &SampleReader) -> Result<(Self, Vec<Served<'a>>)> {
+        let (layers, (input, preprocessing)) = (service.layers()?, reader.parts());
+        let this = Self {
+            input,
+            preprocessing,
+            circuit: service.network.circuit.clone(),
+            plans: service.plans.clone(),
+            hints: layers.iter().map(|layer| digest(hint(layer))).collect(),
+            outputs: service.outputs.clone(),
+        };
+        Ok((this, layers))
+    }
+
     pub fn pack(&self) -> Result<Vec<u8>> {
         let plain = postcard::to_stdvec(self)?;
         ensure!(plain.len() <= MAX_BYTES, "the model moves too many values between its layers");
@@ -100,9 +132,15 @@ impl Description {
         let Self { input, circuit, plans, hints, outputs, .. } = self;
         let shapes: Vec<_> = circuit.layers().map(cheetah_network::check_shape).try_collect()?;
         ensure!([plans.len(), hints.len()] == [shapes.len(); 2], "its layers lack plans");
-        ensure!(outputs.is_whole() && outputs.all.len() == circuit.outputs.len(), "its outputs lack names");
+        ensure!(
+            outputs.is_whole() && outputs.all.len() == circuit.outputs.len(),
+            "its outputs lack names"
+        );
         let values = input.shape.iter().try_fold(1usize, |values, &size| values.checked_mul(size));
-        ensure!(circuit.steps.iter().any(|step| matches!(step.kind, Kind::Input { .. })), "it reads no input");
+        ensure!(
+            circuit.steps.iter().any(|step| matches!(step.kind, Kind::Input { .. })),
+            "it reads no input"
+        );
         circuit.check(values.context("its input is too large")?)?;
         let layer = |(public, shape): (&PublicPlan, _)| {
             let plan = public.plan(&shape)?;

@@ -46,11 +46,21 @@ struct Socket {
 impl Socket {
     fn new(stream: TcpStream, patience: Option<Duration>) -> io::Result<Self> {
         stream.set_nodelay(true)?;
-        Ok(Self { stream, traffic: Traffic::default(), patience, left: patience.unwrap_or_default(), has_sent: false })
+        Ok(Self {
+            stream,
+            traffic: Traffic::default(),
+            patience,
+            left: patience.unwrap_or_default(),
+            has_sent: false,
+        })
     }
 
     /// Moves some bytes in one direction. The patience is renewed whenever that changes.
-    fn transfer(&mut self, sends: bool, call: impl FnOnce(&mut TcpStream) -> io::Result<usize>) -> io::Result<usize> {
+    fn transfer(
+        &mut self,
+        sends: bool,
+        call: impl FnOnce(&mut TcpStream) -> io::Result<usize>,
+    ) -> io::Result<usize> {
         let stalled = || io::Error::new(ErrorKind::TimedOut, "the other party has stalled");
         let has_turned = sends != std::mem::replace(&mut self.has_sent, sends);
         self.traffic.rounds += usize::from(has_turned && !sends);
@@ -62,7 +72,8 @@ impl Socket {
         limit(&self.stream, Some(self.left)).map_err(|_| stalled())?;
         let start = Instant::now();
         let moved = call(&mut self.stream);
-        let earned = Duration::from_secs_f64(*moved.as_ref().unwrap_or(&0) as f64 / LEAST_BYTES_PER_S);
+        let earned =
+            Duration::from_secs_f64(*moved.as_ref().unwrap_or(&0) as f64 / LEAST_BYTES_PER_S);
         self.left = (self.left + earned).saturating_sub(start.elapsed()).min(patience);
         moved.map_err(|error| if error.kind() == ErrorKind::WouldBlock { stalled() } else { error })
     }
@@ -73,7 +84,10 @@ impl Read for Socket {
         let count = self.transfer(false, |stream| stream.read(into))?;
         self.traffic.received += count;
         if count == 0 && !into.is_empty() {
-            return Err(io::Error::new(ErrorKind::UnexpectedEof, "the other party has closed the connection"));
+            return Err(io::Error::new(
+                ErrorKind::UnexpectedEof,
+                "the other party has closed the connection",
+            ));
         }
         Ok(count)
     }
@@ -81,7 +95,8 @@ impl Read for Socket {
 
 impl Write for Socket {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.transfer(true, |stream| stream.write(bytes)).inspect(|count| self.traffic.sent += count)
+        self.transfer(true, |stream| stream.write(bytes))
+            .inspect(|count| self.traffic.sent += count)
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -117,7 +132,10 @@ impl Write for Secured {
         }
         #[cfg(test)]
         self.tap.sending(&mut self.unsent);
-        let length = self.noise.write_message(&self.unsent, &mut self.frame[2..]).map_err(io::Error::other)?;
+        let length = self
+            .noise
+            .write_message(&self.unsent, &mut self.frame[2..])
+            .map_err(io::Error::other)?;
         self.unsent.clear();
         self.frame[..2].copy_from_slice(&(length as u16).to_le_bytes());
         self.socket.write_all(&self.frame[..2 + length])
@@ -168,7 +186,8 @@ impl Link {
     /// The client's end, and the public key of the server that it has reached. That must answer
     /// within `patience`; all later waits have no limit.
     pub fn to_server(stream: TcpStream, patience: Duration) -> Result<(Self, Key)> {
-        let (mut socket, mut noise) = (Socket::new(stream, Some(patience))?, Builder::new(NOISE.parse()?).build_initiator()?);
+        let (mut socket, mut noise) =
+            (Socket::new(stream, Some(patience))?, Builder::new(NOISE.parse()?).build_initiator()?);
         write_handshake(&mut noise, &mut socket)?;
         read_handshake(&mut noise, &mut socket, 1)?;
         socket.patience = None;
@@ -180,7 +199,8 @@ impl Link {
     /// The server's end. It gives up on a client that it has to wait `patience` for.
     pub fn to_client(stream: TcpStream, secret: &Key, patience: Duration) -> Result<Self> {
         let mut socket = Socket::new(stream, Some(patience))?;
-        let mut noise = Builder::new(NOISE.parse()?).local_private_key(secret)?.build_responder()?;
+        let mut noise =
+            Builder::new(NOISE.parse()?).local_private_key(secret)?.build_responder()?;
         read_handshake(&mut noise, &mut socket, 0)?;
         write_handshake(&mut noise, &mut socket)?;
         Self::new(socket, noise)

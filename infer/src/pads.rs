@@ -54,7 +54,9 @@ fn of_sender(gate: Gate, count: usize, sender: &mut Sender) -> Result<Pads> {
     let (mut pads, mut kept, each) = (Vec::new(), Vec::new(), each as usize);
     let width = match gate {
         Gate::Product { ring, .. } => {
-            sender.sets(sets, each, |keys| pads.extend(keys[0].map(|key| ring.reduce(number(key)))))?;
+            sender.sets(sets, each, |keys| {
+                pads.extend(keys[0].map(|key| ring.reduce(number(key))))
+            })?;
             ring.bits()
         }
         Gate::Table { bits, tables } => {
@@ -64,7 +66,8 @@ fn of_sender(gate: Gate, count: usize, sender: &mut Sender) -> Result<Pads> {
             };
             sender.sets(sets, each, |keys| {
                 let shared = (0..top).fold(0, |pad, bit| pad ^ part(keys[bit], bit));
-                let own = part(keys[top], top) & FIRST_TABLE | part(keys[each - 1], top) & !FIRST_TABLE;
+                let own =
+                    part(keys[top], top) & FIRST_TABLE | part(keys[each - 1], top) & !FIRST_TABLE;
                 let table = |table| u64::from((shared ^ own) >> (16 * table)) % (1 << entries);
                 pads.push((0..tables).map(|number| table(number) << (entries * number)).sum());
             })?;
@@ -99,7 +102,12 @@ fn of_chooser(gate: Gate, count: usize, chooser: &mut Chooser) -> Result<Pads> {
             Gate::Table { bits, tables } => {
                 let top = bits as usize - 1;
                 let shared = keys[..top].iter().fold(0, |pad, &key| pad ^ number(key) as u32);
-                let pad = |table: usize| (shared ^ number(keys[top + table]) as u32) >> 16 * table >> index(choice, bits, table) & 1;
+                let pad = |table: usize| {
+                    (shared ^ number(keys[top + table]) as u32)
+                        >> 16 * table
+                        >> index(choice, bits, table)
+                        & 1
+                };
                 pads.push((0..tables as usize).map(|table| u64::from(pad(table)) << table).sum());
             }
             Gate::Lookup { bits, .. } => {
@@ -141,7 +149,9 @@ pub fn make(
     let mut all = Vec::new();
     for &need in &cost.needs {
         match need {
-            Need::Gates(gate, count) if gate.chooser() == side => all.push(of_chooser(gate, count, &mut chooser)?),
+            Need::Gates(gate, count) if gate.chooser() == side => {
+                all.push(of_chooser(gate, count, &mut chooser)?)
+            }
             Need::Gates(gate, count) => all.push(of_sender(gate, count, &mut sender)?),
             Need::Layer(layer) => at_layer(layer)?,
         }

@@ -24,7 +24,9 @@ const LISTED: usize = 10;
 
 /// Gets a server's answer to an input, of which the server learns nothing
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  cheetah-infer query 127.0.0.1:7413 --input examples/lenet5/7.png")]
+#[command(
+    after_help = "Example:\n  cheetah-infer query 127.0.0.1:7413 --input examples/lenet5/7.png"
+)]
 pub struct Args {
     /// Where `serve` listens, as HOST:PORT
     #[arg(value_name = "ADDR")]
@@ -47,28 +49,44 @@ impl Args {
     fn connect(&self) -> Result<Link> {
         let address = &self.address;
         let places = address.to_socket_addrs();
-        let places = places.with_context(|| format!("cannot find {address}; give HOST:PORT, as `serve` prints it"))?.collect_vec();
+        let places = places
+            .with_context(|| {
+                format!("cannot find {address}; give HOST:PORT, as `serve` prints it")
+            })?
+            .collect_vec();
         ensure!(
-            self.server_key.is_some() || places.iter().all(|place| place.ip().to_canonical().is_loopback()),
+            self.server_key.is_some()
+                || places.iter().all(|place| place.ip().to_canonical().is_loopback()),
             "{address} is not on this machine, so anybody could answer in its name; give --server-key, which its `serve` prints"
         );
         let tries = places.iter().map(|place| TcpStream::connect_timeout(place, PATIENCE));
-        let stream = tries.find_or_last(Result::is_ok).with_context(|| format!("{address} has no address"))?;
-        let stream = stream.with_context(|| format!("cannot reach {address}; start `cheetah-infer serve` there"))?;
+        let stream = tries
+            .find_or_last(Result::is_ok)
+            .with_context(|| format!("{address} has no address"))?;
+        let stream = stream.with_context(|| {
+            format!("cannot reach {address}; start `cheetah-infer serve` there")
+        })?;
         let (link, key) = Link::to_server(stream, PATIENCE)
             .with_context(|| format!("{address} does not answer as `cheetah-infer serve` does"))?;
         if self.server_key.is_some_and(|expected| expected != key) {
-            bail!(Failed(format!("{address} has another key than --server-key; ask its owner whether that has changed")));
+            bail!(Failed(format!(
+                "{address} has another key than --server-key; ask its owner whether that has changed"
+            )));
         }
         Ok(link)
     }
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let cache = Cache(args.cache.clone().unwrap_or_else(|| cheetah_sim::cache_folder().join("models")));
-    let broken = |error: anyhow::Error| Failed(format!("the server at {}: {error:#}", args.address));
+    let cache =
+        Cache(args.cache.clone().unwrap_or_else(|| cheetah_sim::cache_folder().join("models")));
+    let broken =
+        |error: anyhow::Error| Failed(format!("the server at {}: {error:#}", args.address));
     let client = Client::new(args.connect()?, &cache).map_err(broken)?;
-    let mut reader = SampleReader::new(client.description.input.clone(), client.description.preprocessing.clone());
+    let mut reader = SampleReader::new(
+        client.description.input.clone(),
+        client.description.preprocessing.clone(),
+    );
     let input = reader.one(&args.input)?;
     reader.notes.iter().for_each(|note| log::info!("note: {note}"));
     let answered = client.ask(&cache, &input).map_err(broken)?;
@@ -98,15 +116,22 @@ pub fn run(args: &Args) -> Result<()> {
     }))
 }
 
-fn summary(Answered { outputs, fetched_bytes, traffic: [_, all], seconds: [_, offline, online] }: &Answered) -> String {
-    let [sent, received, fetched] = [all.sent, all.received, *fetched_bytes].map(|bytes| bytes as f64 / 1e6);
+fn summary(
+    Answered { outputs, fetched_bytes, traffic: [_, all], seconds: [_, offline, online] }: &Answered,
+) -> String {
+    let [sent, received, fetched] =
+        [all.sent, all.received, *fetched_bytes].map(|bytes| bytes as f64 / 1e6);
     let mut lines = vec![
-        format!("Sent {sent:.2} MB and got {received:.2} MB in {} rounds, after {fetched:.2} MB for the cache.", all.rounds),
+        format!(
+            "Sent {sent:.2} MB and got {received:.2} MB in {} rounds, after {fetched:.2} MB for the cache.",
+            all.rounds
+        ),
         format!("It took {offline:.2} s before the input was needed, and {online:.2} s after."),
     ];
     for output in &outputs.all {
         let ranked = output.values.iter().enumerate().sorted_by(|a, b| b.1.total_cmp(a.1));
-        let largest = ranked.take(LISTED).map(|(place, value)| format!("[{place}] {value:.2}")).join("  ");
+        let largest =
+            ranked.take(LISTED).map(|(place, value)| format!("[{place}] {value:.2}")).join("  ");
         lines.push(format!("{}: {largest}", printable(&output.name)));
     }
     lines.extend(outputs.class().map(|class| format!("class: {class}")));

@@ -49,7 +49,8 @@ pub struct Args {
 }
 
 fn attend(server: &Server, stream: TcpStream, secret: &Key, patience: Duration, seats: &Seats) {
-    let (peer, start) = (stream.peer_addr().map_or("a client".into(), |peer| peer.to_string()), Instant::now());
+    let (peer, start) =
+        (stream.peer_addr().map_or("a client".into(), |peer| peer.to_string()), Instant::now());
     match Link::to_client(stream, secret, patience).and_then(|link| server.attend(&link, seats)) {
         Ok(()) => log::info!("{peer}: answered in {:.2} s", start.elapsed().as_secs_f64()),
         Err(error) => log::warn!("{peer}: dropped: {error:#}"),
@@ -57,32 +58,46 @@ fn attend(server: &Server, stream: TcpStream, secret: &Key, patience: Duration, 
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let refused = || format!("cannot listen on {}; give --listen a free HOST:PORT of this machine", args.listen);
+    let refused = || {
+        format!("cannot listen on {}; give --listen a free HOST:PORT of this machine", args.listen)
+    };
     let listener = TcpListener::bind(&args.listen).with_context(refused)?;
-    let secret = key::kept(&args.key.clone().unwrap_or_else(|| cheetah_sim::cache_folder().join("server.key")))?;
+    let secret = key::kept(
+        &args.key.clone().unwrap_or_else(|| cheetah_sim::cache_folder().join("server.key")),
+    )?;
     let (service, reader) = {
         let trained = args.trained.load()?;
         trained.reader.notes.iter().for_each(|note| log::info!("note: {note}"));
         (trained.service()?, trained.reader)
     };
     let server = Server::new(&service, &reader)?;
-    let clients = args.clients.map_or((INFERENCES_BYTES / server.inference_bytes()).max(2), NonZeroUsize::get);
+    let clients = args
+        .clients
+        .map_or((INFERENCES_BYTES / server.inference_bytes()).max(2), NonZeroUsize::get);
     let (address, public) = (listener.local_addr()?, hex::encode(key::public(&secret)?));
     log::info!("A client on another machine needs --server-key {public}");
-    log::info!("Up to {clients} inferences run at once, in about {} MB each", server.inference_bytes() / 1_000_000);
+    log::info!(
+        "Up to {clients} inferences run at once, in about {} MB each",
+        server.inference_bytes() / 1_000_000
+    );
     if args.json {
-        console::print(console::versioned(&json!({"listening": address, "server_key": public, "clients": clients}))?)?;
+        console::print(console::versioned(
+            &json!({"listening": address, "server_key": public, "clients": clients}),
+        )?)?;
     } else {
         console::print(format_args!("listening on {address}"))?;
     }
 
-    let (seats, open, patience) = (&Seats::new(clients), Arc::new(()), Duration::from_secs(args.patience));
+    let (seats, open, patience) =
+        (&Seats::new(clients), Arc::new(()), Duration::from_secs(args.patience));
     std::thread::scope(|scope| {
         for stream in listener.incoming() {
             let started = stream.and_then(|stream| {
                 let (server, counted) = (&server, open.clone());
                 if Arc::strong_count(&open) > MAX_CONNECTIONS {
-                    return Err(std::io::Error::other(format!("{MAX_CONNECTIONS} are open, the limit")));
+                    return Err(std::io::Error::other(format!(
+                        "{MAX_CONNECTIONS} are open, the limit"
+                    )));
                 }
                 std::thread::Builder::new().spawn_scoped(scope, move || {
                     attend(server, stream, &secret, patience, seats);

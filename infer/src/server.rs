@@ -9,7 +9,7 @@ use cheetah_network::sample::SampleReader;
 use dse::{Served, Service};
 use itertools::{Itertools, izip};
 
-use crate::description::{Agreed, Description, Greeting, digest};
+use crate::description::{Agreed, Description, Greeting, hint};
 use crate::gates::Gates;
 use crate::link::Link;
 use crate::{pads, transfers};
@@ -41,7 +41,8 @@ impl Seats {
 
     fn take(&self) -> Seat<'_> {
         let free = self.free.lock().unwrap_or_else(PoisonError::into_inner);
-        *self.freed.wait_while(free, |free| *free == 0).unwrap_or_else(PoisonError::into_inner) -= 1;
+        *self.freed.wait_while(free, |free| *free == 0).unwrap_or_else(PoisonError::into_inner) -=
+            1;
         Seat(self)
     }
 }
@@ -50,13 +51,6 @@ impl Drop for Seat<'_> {
     fn drop(&mut self) {
         *self.0.free.lock().unwrap_or_else(PoisonError::into_inner) += 1;
         self.0.freed.notify_one();
-    }
-}
-
-fn hint<'a>(layer: &'a Served) -> &'a [u8] {
-    match layer {
-        Served::Hinted { hint, .. } => hint,
-        Served::Slots(_) => &[],
     }
 }
 
@@ -70,23 +64,22 @@ fn wishes(link: &Link, count: usize) -> Result<Vec<bool>> {
 impl<'a> Server<'a> {
     /// Its clients are to read their inputs as `reader` does.
     pub fn new(service: &'a Service, reader: &SampleReader) -> Result<Self> {
-        let (layers, (input, preprocessing)) = (service.layers()?, reader.parts());
-        let description = Description {
-            input,
-            preprocessing,
-            circuit: service.network.circuit.clone(),
-            plans: service.plans.clone(),
-            hints: layers.iter().map(|layer| digest(hint(layer))).collect(),
-            outputs: service.outputs.clone(),
-        };
-        Ok(Self { service, layers, agreed: description.agreed()?, description: description.pack()? })
+        let (description, layers) = Description::of(service, reader)?;
+        Ok(Self {
+            service,
+            layers,
+            agreed: description.agreed()?,
+            description: description.pack()?,
+        })
     }
 
     /// About the memory that one inference takes. A gate's pads are at most twice its answer.
     pub fn inference_bytes(&self) -> usize {
         let of_need = |need: &Need| match *need {
             Need::Gates(gate @ Gate::Product { .. }, count) => 2 * gate.bytes(count)[1],
-            Need::Gates(gate @ (Gate::Table { .. } | Gate::Lookup { .. }), count) => gate.bytes(count).iter().sum(),
+            Need::Gates(gate @ (Gate::Table { .. } | Gate::Lookup { .. }), count) => {
+                gate.bytes(count).iter().sum()
+            }
             _ => 0,
         };
         WORKING_BYTES + self.agreed.cost.needs.iter().map(of_need).sum::<usize>()
@@ -98,15 +91,19 @@ impl<'a> Server<'a> {
         if wishes(link, 1)? == [true] {
             link.send(&self.description)?;
         }
-        for (layer, _) in izip!(&self.layers, wishes(link, self.layers.len())?).filter(|pair| pair.1) {
+        for (layer, _) in
+            izip!(&self.layers, wishes(link, self.layers.len())?).filter(|pair| pair.1)
+        {
             link.send(hint(layer))?;
         }
         wishes(link, 1)?;
         let _seat = seats.take();
         link.send(&[0])?;
         transfers::apart(|| {
-            let pads = pads::make(link, Side::Server, &self.agreed.cost, &Progress::hidden(), |_| Ok(()))?;
-            let mut party = Answering { server: self, link, gates: Gates::new(link, Side::Server, pads) };
+            let pads =
+                pads::make(link, Side::Server, &self.agreed.cost, &Progress::hidden(), |_| Ok(()))?;
+            let mut party =
+                Answering { server: self, link, gates: Gates::new(link, Side::Server, pads) };
             self.service.network.circuit.as_server(&mut party, &self.service.network.secrets)
         })
     }

@@ -84,7 +84,12 @@ impl Sender {
     }
 
     /// Shows `take` the keys of each of so many `sets` of `each` transfers.
-    pub fn sets(&mut self, mut sets: usize, each: usize, mut take: impl FnMut(&[[Block; 2]])) -> Result<()> {
+    pub fn sets(
+        &mut self,
+        mut sets: usize,
+        each: usize,
+        mut take: impl FnMut(&[[Block; 2]]),
+    ) -> Result<()> {
         while sets > 0 {
             let places = self.count.take(self.keys.len(), sets, each);
             if places.is_empty() {
@@ -111,7 +116,12 @@ impl Chooser {
     }
 
     /// Shows `take` each of so many `sets` of `each` transfers: its bits as one number, and its keys.
-    pub fn sets(&mut self, mut sets: usize, each: usize, mut take: impl FnMut(u64, &[Block])) -> Result<()> {
+    pub fn sets(
+        &mut self,
+        mut sets: usize,
+        each: usize,
+        mut take: impl FnMut(u64, &[Block]),
+    ) -> Result<()> {
         while sets > 0 {
             let places = self.count.take(self.choices.len(), sets, each);
             if places.is_empty() {
@@ -123,7 +133,10 @@ impl Chooser {
                 continue;
             }
             sets -= places.len() / each;
-            for (bits, keys) in izip!(self.choices[places.clone()].chunks_exact(each), self.keys[places].chunks_exact(each)) {
+            for (bits, keys) in izip!(
+                self.choices[places.clone()].chunks_exact(each),
+                self.keys[places].chunks_exact(each)
+            ) {
                 take(bits.iter().rev().fold(0, |number, &bit| number << 1 | u64::from(bit)), keys);
             }
         }

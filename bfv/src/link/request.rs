@@ -75,9 +75,11 @@ impl Plan {
         let params = context.params();
         let mut parts = vec![NttPoly::zero(ring); 1 + self.key_elements().len() * params.digits()];
         for block in 0..self.shape().blocks {
-            parts.par_extend(self.pack(tensor, block)?.par_iter().map(|plain| context.scale(plain)));
+            parts
+                .par_extend(self.pack(tensor, block)?.par_iter().map(|plain| context.scale(plain)));
         }
-        let (mut reader, mut writer) = (MessageReader::new(REQUEST, request)?, MessageWriter::new(REQUEST, 0));
+        let (mut reader, mut writer) =
+            (MessageReader::new(REQUEST, request)?, MessageWriter::new(REQUEST, 0));
         for mut c0 in parts {
             writer.bytes(&reader.bytes::<{ size_of::<Seed>() }>()?)?;
             c0.add(ring, &NttPoly(reader.words(params.n, params.q - 1)?));

@@ -13,7 +13,10 @@ const LOOKUP_BITS: [u32; 2] = [12, 32];
 fn check_map(map: &Map, values: usize, windows: usize) -> Result<()> {
     let has_length = map.width > 0 && windows.checked_mul(map.width) == Some(map.places.len());
     ensure!(has_length, "its windows do not make its length");
-    ensure!(map.places.iter().all(|&place| place as usize <= values), "a window lies outside its input");
+    ensure!(
+        map.places.iter().all(|&place| place as usize <= values),
+        "a window lies outside its input"
+    );
     Ok(())
 }
 
@@ -25,14 +28,18 @@ impl Circuit {
             self.check_step(index, input_len).with_context(|| format!("step {}", index + 1))?;
         }
         let is_made = |tensor: usize| self.steps.get(tensor).is_some_and(|step| !is_layer(step));
-        ensure!(self.outputs.iter().all(|output| is_made(output.tensor)), "nothing makes an output");
+        ensure!(
+            self.outputs.iter().all(|output| is_made(output.tensor)),
+            "nothing makes an output"
+        );
         Ok(())
     }
 
     fn check_step(&self, index: usize, input_len: usize) -> Result<()> {
         let Step { len, range: Range { least, bits }, ref kind } = self.steps[index];
         ensure!((1..=MAX_VALUES).contains(&len), "it has {len} values");
-        let is_narrow = (1..Ring::MAX_BITS).contains(&bits) && least.unsigned_abs() < 1 << (Ring::MAX_BITS - 1);
+        let is_narrow =
+            (1..Ring::MAX_BITS).contains(&bits) && least.unsigned_abs() < 1 << (Ring::MAX_BITS - 1);
         ensure!(is_narrow, "its values are too wide");
         ensure!(kind.inputs().iter().all(|&input| input < index), "it reads a later step");
         let len_of = |input: usize| self.steps[input].len;
@@ -43,10 +50,19 @@ impl Circuit {
                 ensure!(fits, "its layer has other sizes");
             }
             Kind::Sum { terms, width, shift } => {
-                let fits = |shift: u32| shift < *width && shift + bits + 2 <= *width && least.unsigned_abs() >> (width - shift) == 0;
-                ensure!(*width <= Ring::MAX_BITS && shift.map_or(*width == bits + 1, fits), "its widths do not agree");
+                let fits = |shift: u32| {
+                    shift < *width
+                        && shift + bits + 2 <= *width
+                        && least.unsigned_abs() >> (width - shift) == 0
+                };
+                ensure!(
+                    *width <= Ring::MAX_BITS && shift.map_or(*width == bits + 1, fits),
+                    "its widths do not agree"
+                );
                 ensure!(!terms.is_empty(), "it adds nothing");
-                terms.iter().try_for_each(|term| check_term(term, [len_of(term.tensor), len], *width))?;
+                terms
+                    .iter()
+                    .try_for_each(|term| check_term(term, [len_of(term.tensor), len], *width))?;
             }
             Kind::Pool { inputs, map, .. } => {
                 ensure!(!inputs.is_empty(), "it reads nothing");
@@ -71,7 +87,8 @@ fn check_term(term: &Term, [values, len]: [usize; 2], width: u32) -> Result<()> 
     ensure!(term.factor.unsigned_abs() >> Ring::MAX_BITS == 0, "a factor is too wide");
     if let Some(Scaling { bits, groups }) = term.scaling {
         let turn = groups.count.checked_mul(groups.run);
-        let fits = (1..width).contains(&bits) && turn.is_some_and(|turn| values.is_multiple_of(turn));
+        let fits =
+            (1..width).contains(&bits) && turn.is_some_and(|turn| values.is_multiple_of(turn));
         ensure!(fits, "a scaling does not suit its tensor");
     }
     match &term.map {

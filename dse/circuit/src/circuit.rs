@@ -158,7 +158,9 @@ impl Groups {
     /// The filters of `layer`.
     pub fn of_filters(layer: &Layer) -> Self {
         match layer {
-            Layer::Conv(conv) => Self { count: conv.out_channels, run: conv.output().iter().product() },
+            Layer::Conv(conv) => {
+                Self { count: conv.out_channels, run: conv.output().iter().product() }
+            }
             Layer::Dense(dense) => Self { count: dense.outputs, run: 1 },
         }
     }
@@ -183,7 +185,8 @@ impl Map {
 
     /// What `values` has at each place.
     pub fn read<'a, T: Copy + Default>(&'a self, values: &'a [T]) -> impl Iterator<Item = T> + 'a {
-        let at = |&place: &u32| place.checked_sub(1).map_or_else(T::default, |at| values[at as usize]);
+        let at =
+            |&place: &u32| place.checked_sub(1).map_or_else(T::default, |at| values[at as usize]);
         self.places.iter().map(at)
     }
 }
@@ -236,7 +239,9 @@ mod differences {
 
     pub fn serialize<S: Serializer>(places: &[u32], to: S) -> Result<S::Ok, S::Error> {
         let before = |index: usize| index.checked_sub(1).map_or(0, |before| places[before]);
-        to.collect_seq((0..places.len()).map(|at| places[at].wrapping_sub(before(at)).cast_signed()))
+        to.collect_seq(
+            (0..places.len()).map(|at| places[at].wrapping_sub(before(at)).cast_signed()),
+        )
     }
 
     pub fn deserialize<'a, D: Deserializer<'a>>(from: D) -> Result<Vec<u32>, D::Error> {

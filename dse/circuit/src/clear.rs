@@ -18,22 +18,28 @@ impl Circuit {
         let outputs = self.run(|index, tensors: &[Vec<i64>]| {
             let (Step { range, kind, .. }, secret) = (&self.steps[index], &secrets[index]);
             Ok(match kind {
-                Kind::Input { unit } => input.iter().map(|&real| range.round(real, *unit)).collect(),
+                Kind::Input { unit } => {
+                    input.iter().map(|&real| range.round(real, *unit)).collect()
+                }
                 Kind::Layer { input, .. } => layer(index, &tensors[*input])?,
                 Kind::Sum { terms, shift, .. } => {
                     let mut sums = secret.bias.clone();
                     for (number, term) in terms.iter().enumerate() {
                         let pairs = izip!(&tensors[term.tensor], secret.factors(number, term));
-                        let mut products = pairs.map(|(value, factor)| value * factor).collect_vec();
+                        let mut products =
+                            pairs.map(|(value, factor)| value * factor).collect_vec();
                         if let Some(map) = &term.map {
                             products = map.read(&products).collect();
                         }
                         izip!(&mut sums, products).for_each(|(sum, product)| *sum += product);
                     }
-                    sums.into_iter().map(|sum| shift.map_or(sum, |by| range.clip(sum >> by))).collect()
+                    sums.into_iter()
+                        .map(|sum| shift.map_or(sum, |by| range.clip(sum >> by)))
+                        .collect()
                 }
                 Kind::Pool { inputs, map, fold } => {
-                    let values = inputs.iter().flat_map(|&input| &tensors[input]).copied().collect_vec();
+                    let values =
+                        inputs.iter().flat_map(|&input| &tensors[input]).copied().collect_vec();
                     let fold = |window: &[i64]| match fold {
                         Fold::Add => window.iter().sum(),
                         Fold::Max => window.iter().copied().fold(i64::MIN, i64::max),
@@ -42,7 +48,10 @@ impl Circuit {
                 }
                 Kind::Lookup { input } => {
                     let least = self.steps[*input].range.least;
-                    tensors[*input].iter().map(|value| secret.table[(value - least) as usize]).collect()
+                    tensors[*input]
+                        .iter()
+                        .map(|value| secret.table[(value - least) as usize])
+                        .collect()
                 }
             })
         })?;
@@ -52,6 +61,8 @@ impl Circuit {
     /// What these integers of its outputs stand for.
     pub(crate) fn real(&self, outputs: Vec<Vec<i64>>) -> Vec<Vec<f64>> {
         let pairs = izip!(outputs, &self.outputs);
-        pairs.map(|(all, it)| all.into_iter().map(|value| value as f64 * it.unit).collect()).collect()
+        pairs
+            .map(|(all, it)| all.into_iter().map(|value| value as f64 * it.unit).collect())
+            .collect()
     }
 }

@@ -21,10 +21,12 @@ static CARRIES: LazyLock<[[[u64; 16]; 2]; INDEX_BITS as usize]> = LazyLock::new(
     let table = |bits: usize, has_carry: bool, own: usize| {
         let digits = bits - usize::from(has_carry);
         let low = |index: usize| index % (1 << digits);
-        let carries = |other: usize| (low(own) + low(other) + ((own ^ other) >> digits & 1)) >> digits;
+        let carries =
+            |other: usize| (low(own) + low(other) + ((own ^ other) >> digits & 1)) >> digits;
         (0..1 << bits).map(|other| (carries(other) as u64) << other).sum()
     };
-    let each = |bits, has_carry| std::array::from_fn(|own| table(bits, has_carry, own % (1 << bits)));
+    let each =
+        |bits, has_carry| std::array::from_fn(|own| table(bits, has_carry, own % (1 << bits)));
     std::array::from_fn(|less_one| [false, true].map(|has_carry| each(less_one + 1, has_carry)))
 });
 
@@ -59,13 +61,18 @@ impl<P: Party> Together<'_, P> {
             let digit = low..bits.end.min(low + INDEX_BITS - has_carry);
             let (digits, index_bits) = (digit.end - low, digit.end - low + has_carry);
             let tables = &CARRIES[index_bits as usize - 1][has_carry as usize];
-            let table = |word, carry: u64| tables[(field(word, &digit) | (carry & 1) << digits) as usize];
+            let table =
+                |word, carry: u64| tables[(field(word, &digit) | (carry & 1) << digits) as usize];
             let pairs = izip!(words, carries.take().unwrap_or_else(|| vec![0; words.len()]));
             let own = match (self.is_server(), second) {
-                (false, _) => pairs.map(|(&word, carry)| field(word, &digit) | carry << digits).collect_vec(),
+                (false, _) => {
+                    pairs.map(|(&word, carry)| field(word, &digit) | carry << digits).collect_vec()
+                }
                 (true, None) => pairs.map(|(&word, carry)| table(word, carry)).collect(),
                 (true, Some(less)) => pairs
-                    .map(|(&word, carry)| table(word, carry) | table(word.wrapping_sub(less), carry >> 1) << 16)
+                    .map(|(&word, carry)| {
+                        table(word, carry) | table(word.wrapping_sub(less), carry >> 1) << 16
+                    })
                     .collect(),
             };
             let gate = Gate::Table { bits: index_bits, tables: 1 + u32::from(second.is_some()) };
@@ -95,14 +102,23 @@ impl<P: Party> Together<'_, P> {
         let changes = izip!(words, &kept).map(change).collect_vec();
         for by in [Side::Client, Side::Server] {
             let own = if by == self.party.side() { keeps } else { &changes };
-            ring.add_to(&mut kept, self.party.gate(Gate::Product { by, ring }, self.count, own, &[])?);
+            ring.add_to(
+                &mut kept,
+                self.party.gate(Gate::Product { by, ring }, self.count, own, &[])?,
+            );
         }
         Ok(kept)
     }
 
     /// From shares of signed numbers of `width` bits: shares modulo 2^(`bits` + 1) of each without its
     /// lowest `shift` bits, clipped to `bits` with no sign. The width has two bits to spare above those.
-    pub fn shifted(&mut self, words: &[u64], width: u32, shift: u32, bits: u32) -> Result<Vec<u64>> {
+    pub fn shifted(
+        &mut self,
+        words: &[u64],
+        width: u32,
+        shift: u32,
+        bits: u32,
+    ) -> Result<Vec<u64>> {
         let (ring, window, sign) = (Ring::of_bits(bits + 1), shift..shift + bits, width - 1);
         let below = self.carries(words, 0..shift, None, None)?;
         let above = self.carries(words, window.clone(), Some(below.clone()), None)?;
@@ -121,7 +137,9 @@ impl<P: Party> Together<'_, P> {
         let numbers = self.as_numbers(&[below, is_over].concat(), 2, ring)?;
         let (below, is_over) = numbers.split_at(words.len());
         // The highest bit of a sum is the exclusive or of its shares', so `above` needs no gate.
-        let value = |(&word, &below, above): (&u64, &u64, u64)| ring.reduce((field(word, &window) + below + (above << bits)).into());
+        let value = |(&word, &below, above): (&u64, &u64, u64)| {
+            ring.reduce((field(word, &window) + below + (above << bits)).into())
+        };
         let values = izip!(words, below, above).map(value).collect_vec();
         let mut clipped = self.kept(&fits, &values, ring)?;
         ring.add_to(&mut clipped, is_over.iter().map(|&over| ring.mul(over, (1 << bits) - 1)));

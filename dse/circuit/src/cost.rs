@@ -83,7 +83,9 @@ impl Party for Counter<'_> {
 
     fn gate(&mut self, gate: Gate, count: usize, _: &[u64], _: &[u64]) -> Result<Vec<u64>> {
         self.cost.needs.push(Need::Gates(gate, count));
-        for (side, bytes) in [gate.chooser(), gate.chooser().other()].into_iter().zip(gate.bytes(count)) {
+        for (side, bytes) in
+            [gate.chooser(), gate.chooser().other()].into_iter().zip(gate.bytes(count))
+        {
             self.cost.bytes[1] += bytes;
             if bytes > 0 {
                 self.speaks(side);

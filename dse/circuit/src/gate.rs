@@ -87,7 +87,9 @@ impl Gate {
             // The first entry of each table is the server's share, so it need not be sent.
             Self::Table { bits, tables } => packed(count, tables * ((1 << bits) - 1)),
             Self::Lookup { index_bits, bits } => count * packed((1 << index_bits) - 1, bits),
-            Self::Scale { scaling, width } => (0..scaling.bits).map(|bit| packed(count, width - bit)).sum(),
+            Self::Scale { scaling, width } => {
+                (0..scaling.bits).map(|bit| packed(count, width - bit)).sum()
+            }
         };
         [packed(sets, choices), answer]
     }

@@ -20,7 +20,11 @@ pub struct Secret {
 
 impl Secret {
     /// The whole factor of each value of term number `index` in turn, without end.
-    pub(crate) fn factors(&self, index: usize, term: &crate::circuit::Term) -> impl Iterator<Item = i64> {
+    pub(crate) fn factors(
+        &self,
+        index: usize,
+        term: &crate::circuit::Term,
+    ) -> impl Iterator<Item = i64> {
         let (public, numbers) = (term.factor, self.scalings.get(index));
         let mut groups = term.scaling.map(|scaling| scaling.groups.each());
         std::iter::repeat_with(move || {

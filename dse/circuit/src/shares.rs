@@ -38,7 +38,12 @@ impl Circuit {
         self.on_shares(party, secrets, &[]).map(drop)
     }
 
-    fn on_shares(&self, party: &mut impl Party, secrets: &Secrets, input: &[f64]) -> Result<Vec<Vec<i64>>> {
+    fn on_shares(
+        &self,
+        party: &mut impl Party,
+        secrets: &Secrets,
+        input: &[f64],
+    ) -> Result<Vec<Vec<i64>>> {
         let mut run = Run { circuit: self, party, secrets, layers_done: 0 };
         let outputs = self.run(|index, tensors| run.step(index, tensors, input))?;
         let open = |(shares, output): (Shares, &crate::circuit::Output)| {
@@ -74,7 +79,8 @@ impl<'a, P: Party> Run<'a, P> {
     /// What this party takes from each value of the tensor of `step` to make its share, without end.
     fn offsets(&self, step: usize) -> impl Iterator<Item = i64> + use<'a, P> {
         let Step { range, kind, .. } = &self.circuit.steps[step];
-        let (least_sums, least) = (&self.secret(step).least_sums, range.least * i64::from(self.is_server()));
+        let (least_sums, least) =
+            (&self.secret(step).least_sums, range.least * i64::from(self.is_server()));
         let groups = match kind {
             Kind::Layer { shape, .. } => Groups::of_filters(shape),
             _ => Groups { count: 1, run: usize::MAX },
@@ -93,15 +99,23 @@ impl<'a, P: Party> Run<'a, P> {
         let ring = Ring::of_bits(range.bits + 1);
         let words = match kind {
             Kind::Input { .. } if self.is_server() => vec![0; len],
-            Kind::Input { unit } => input.iter().map(|&real| ring.signed(range.round(real, *unit))).collect(),
+            Kind::Input { unit } => {
+                input.iter().map(|&real| ring.signed(range.round(real, *unit))).collect()
+            }
             Kind::Layer { input, .. } => return self.layer(index, *input, tensors),
             Kind::Sum { terms, width, shift } => {
                 let mut sums = self.sum(index, terms, Ring::of_bits(*width), tensors)?;
                 let Some(shift) = *shift else { return Ok(self.tensor(index, sums, ring)) };
                 let wide = Ring::of_bits(*width);
-                wide.add_to(&mut sums, self.offsets(index).map(|least| wide.signed(-least << shift)));
+                wide.add_to(
+                    &mut sums,
+                    self.offsets(index).map(|least| wide.signed(-least << shift)),
+                );
                 let mut together = Together { party: self.party, count: len };
-                return Ok(Shares { words: together.shifted(&sums, *width, shift, range.bits)?, ring });
+                return Ok(Shares {
+                    words: together.shifted(&sums, *width, shift, range.bits)?,
+                    ring,
+                });
             }
             Kind::Pool { inputs, map, fold } => {
                 let each = inputs.iter().map(|&input| self.values(input, tensors, ring));
@@ -131,7 +145,8 @@ impl<'a, P: Party> Run<'a, P> {
         let input = self.values(input, tensors, ring)?;
         let guarded = self.party.encrypted(layer, &input)?;
         let guards = guarded.iter().map(|word| word & 1).collect_vec();
-        let mut words = self.party.gate(Gate::Product { by: Side::Client, ring }, count, &guards, &[])?;
+        let mut words =
+            self.party.gate(Gate::Product { by: Side::Client, ring }, count, &guards, &[])?;
         ring.add_to(&mut words, guarded.iter().map(|word| word >> 1));
         Ok(self.tensor(step, self.party.decode(layer, words)?, ring))
     }
@@ -152,7 +167,8 @@ impl<'a, P: Party> Run<'a, P> {
     ) -> Result<Vec<u64>> {
         let Shares { words, ring: Ring(from) } = &tensors[step];
         let factors = factors.take(words.len()).map(|factor| ring.signed(factor)).collect_vec();
-        let product = |(&word, offset, &factor)| ring.mul(ring.signed(word as i64 + offset), factor);
+        let product =
+            |(&word, offset, &factor)| ring.mul(ring.signed(word as i64 + offset), factor);
         let mut products = izip!(words, self.offsets(step), &factors).map(product).collect_vec();
         if from.is_multiple_of(ring.0) {
             return Ok(products);
@@ -173,15 +189,28 @@ impl<'a, P: Party> Run<'a, P> {
         Ok(products)
     }
 
-    fn sum(&mut self, step: usize, terms: &[Term], ring: Ring, tensors: &[Shares]) -> Result<Vec<u64>> {
+    fn sum(
+        &mut self,
+        step: usize,
+        terms: &[Term],
+        ring: Ring,
+        tensors: &[Shares],
+    ) -> Result<Vec<u64>> {
         let secret = self.secret(step);
         let mut sums = secret.bias.iter().map(|&bias| ring.signed(bias)).collect_vec();
         for (number, term) in terms.iter().enumerate() {
-            let mut products = self.times(term.tensor, tensors, ring, secret.factors(number, term))?;
+            let mut products =
+                self.times(term.tensor, tensors, ring, secret.factors(number, term))?;
             if let Some(scaling) = term.scaling {
-                let (gate, len) = (Gate::Scale { scaling, width: ring.bits() }, self.circuit.steps[term.tensor].len);
+                let (gate, len) = (
+                    Gate::Scale { scaling, width: ring.bits() },
+                    self.circuit.steps[term.tensor].len,
+                );
                 let list = secret.scalings.get(number).map_or(&[][..], Vec::as_slice);
-                ring.add_to(&mut products, self.party.gate(gate, len, &tensors[term.tensor].words, list)?);
+                ring.add_to(
+                    &mut products,
+                    self.party.gate(gate, len, &tensors[term.tensor].words, list)?,
+                );
             }
             if let Some(map) = &term.map {
                 products = moved(map, &products);
@@ -193,14 +222,24 @@ impl<'a, P: Party> Run<'a, P> {
     }
 
     /// The largest of each of `count` windows of `width` words, by rounds of pairs.
-    fn largest(&mut self, mut words: Vec<u64>, [count, mut width]: [usize; 2], bits: u32) -> Result<Vec<u64>> {
+    fn largest(
+        &mut self,
+        mut words: Vec<u64>,
+        [count, mut width]: [usize; 2],
+        bits: u32,
+    ) -> Result<Vec<u64>> {
         while width > 1 {
             let pairs = width / 2;
-            let part = |from: usize| words.chunks(width).flat_map(|it| &it[from..from + pairs]).copied().collect_vec();
+            let part = |from: usize| {
+                words.chunks(width).flat_map(|it| &it[from..from + pairs]).copied().collect_vec()
+            };
             let mut together = Together { party: self.party, count: count * pairs };
             let larger = together.larger(&part(0), &part(pairs), bits)?;
             let windows = izip!(larger.chunks(pairs), words.chunks(width));
-            words = windows.flat_map(|(larger, all)| larger.iter().chain(&all[2 * pairs..])).copied().collect();
+            words = windows
+                .flat_map(|(larger, all)| larger.iter().chain(&all[2 * pairs..]))
+                .copied()
+                .collect();
             width -= pairs;
         }
         Ok(words)

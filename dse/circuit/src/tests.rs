@@ -40,7 +40,9 @@ impl Dealt<'_> {
     }
 
     fn share(&mut self, modulus: u64, value: u128) -> u64 {
-        self.part(modulus, |mask| ((value + u128::from(modulus - mask)) % u128::from(modulus)) as u64)
+        self.part(modulus, |mask| {
+            ((value + u128::from(modulus - mask)) % u128::from(modulus)) as u64
+        })
     }
 }
 
@@ -61,10 +63,13 @@ impl Party for Dealt<'_> {
             Gate::Table { bits, tables } => {
                 assert!(a >> (bits + tables - 1) == 0);
                 let top = 1 << (bits - 1);
-                let result = b >> (a % (2 * top)) & 1 | (b >> (16 + a % top + (a >> bits) * top) & 1) << 1;
+                let result =
+                    b >> (a % (2 * top)) & 1 | (b >> (16 + a % top + (a >> bits) * top) & 1) << 1;
                 self.part(1 << tables, |mask| mask ^ result)
             }
-            Gate::Lookup { bits, .. } => self.share(1 << bits, list[(a + b) as usize % list.len()].into()),
+            Gate::Lookup { bits, .. } => {
+                self.share(1 << bits, list[(a + b) as usize % list.len()].into())
+            }
             Gate::Scale { scaling: Scaling { groups, bits }, width } => {
                 let number = list[index / groups.run % groups.count];
                 assert!(number >> bits == 0);
@@ -122,14 +127,19 @@ fn draw(rng: &mut ChaCha8Rng) -> (Circuit, Vec<Secret>) {
         (clipped, Kind::Sum { terms: terms.clone(), width, shift }),
         (looked_up, Kind::Lookup { input: 2 }),
         (clipped, Kind::Pool { inputs: vec![2], map: maxima, fold: Fold::Max }),
-        (Range { least: -256, bits: 9 }, Kind::Pool { inputs: vec![3, 4], map: sums, fold: Fold::Add }),
+        (
+            Range { least: -256, bits: 9 },
+            Kind::Pool { inputs: vec![3, 4], map: sums, fold: Fold::Add },
+        ),
         (Range { least: -1 << 18, bits: 19 }, Kind::Sum { terms, width: 20, shift: None }),
     ];
     let steps = steps.map(|(range, kind)| Step { len: LEN, range, kind }).to_vec();
     let mut secrets = vec![Secret::default(); steps.len()];
     secrets[1] = Secret { weights, least_sums, ..Secret::default() };
-    secrets[2].scalings = vec![(0..3).map(|_| rng.random_range(0..1 << scaling.bits)).collect(), vec![]];
-    secrets[2].bias = (0..LEN).map(|_| rng.random_range(-1 << 15..1 << 15) >> rng.random_range(0..15)).collect();
+    secrets[2].scalings =
+        vec![(0..3).map(|_| rng.random_range(0..1 << scaling.bits)).collect(), vec![]];
+    secrets[2].bias =
+        (0..LEN).map(|_| rng.random_range(-1 << 15..1 << 15) >> rng.random_range(0..15)).collect();
     secrets[6] = secrets[2].clone();
     let entry = |_| rng.random_range(looked_up.least..=looked_up.most());
     secrets[3].table = (0..1 << clipped.bits).map(entry).collect();
@@ -143,9 +153,12 @@ fn every_step_on_shares_gives_what_it_does_in_the_clear() {
         let rng = &mut ChaCha8Rng::seed_from_u64(seed);
         let (circuit, secrets) = draw(rng);
         circuit.check(LEN).unwrap();
-        let input = (0..LEN).map(|_| rng.random_range(-70.0..70.0) / 2f64.powi(rng.random_range(0..7))).collect_vec();
+        let input = (0..LEN)
+            .map(|_| rng.random_range(-70.0..70.0) / 2f64.powi(rng.random_range(0..7)))
+            .collect_vec();
         let weights = &secrets[1].weights;
-        let direct = |_, x: &[i64]| Ok((0..LEN).map(|at| SHAPE.output_value(x, weights, at)).collect());
+        let direct =
+            |_, x: &[i64]| Ok((0..LEN).map(|at| SHAPE.output_value(x, weights, at)).collect());
         let expected = circuit.in_clear(&secrets, &input, direct).unwrap();
 
         let t = [1 << 13, 12289, 1 << 30][seed as usize % 3];

@@ -50,7 +50,9 @@ pub fn built_in(name: &str) -> Result<Network> {
 
 /// `flow`, with the first of AlexNet's two normalizations. One is enough to keep it off shares.
 fn normalized(mut flow: Dataflow) -> Dataflow {
-    if let Some(node) = flow.nodes.iter_mut().find(|node| matches!(node.operation, Operation::Max(_))) {
+    if let Some(node) =
+        flow.nodes.iter_mut().find(|node| matches!(node.operation, Operation::Max(_)))
+    {
         node.operation = Operation::Other("its LRN".into());
     }
     flow
@@ -79,7 +81,8 @@ fn residual(layers: &[NamedLayer]) -> Dataflow {
     }
     let pixels = flow.nodes[trunk].len / read(last);
     let total = flow.add(read(last), &[trunk], Operation::Total(windows(pixels)));
-    let mean = Operation::Affine { gain: vec![1.0 / pixels as f64], offset: vec![0.0], is_learned: false };
+    let mean =
+        Operation::Affine { gain: vec![1.0 / pixels as f64], offset: vec![0.0], is_learned: false };
     let mean = flow.add(read(last), &[total], mean);
     let logits = flow.layer(layers, last, mean);
     flow.outputs.push(("logits".into(), logits));

@@ -105,7 +105,8 @@ impl Dataflow {
     /// layer that reads fewer values than the last one gives.
     pub fn chain(layers: &[NamedLayer], window: usize) -> Self {
         let mut flow = Self::default();
-        let mut last = flow.add(layers.first().map_or(0, |it| it.shape.input_len()), &[], Operation::Input);
+        let mut last =
+            flow.add(layers.first().map_or(0, |it| it.shape.input_len()), &[], Operation::Input);
         for (number, layer) in layers.iter().enumerate() {
             let (given, len) = (flow.nodes[last].len, layer.shape.input_len());
             if number > 0 {
@@ -123,7 +124,11 @@ impl Dataflow {
 
     pub(crate) fn layer(&mut self, layers: &[NamedLayer], number: usize, input: usize) -> usize {
         let layer = layers[number].clone();
-        self.add(layer.shape.output_len(), &[input], Operation::Layer { layer, number, weights: Vec::new() })
+        self.add(
+            layer.shape.output_len(),
+            &[input],
+            Operation::Layer { layer, number, weights: Vec::new() },
+        )
     }
 
     pub(crate) fn relu(&mut self, input: usize) -> usize {
@@ -153,13 +158,18 @@ impl Dataflow {
     }
 
     /// Runs it on `input` in floating point, and shows `see` the values of each node that matters.
-    pub fn run(&self, input: &[f64], mut see: impl FnMut(usize, &[f64]) -> Result<()>) -> Result<()> {
+    pub fn run(
+        &self,
+        input: &[f64],
+        mut see: impl FnMut(usize, &[f64]) -> Result<()>,
+    ) -> Result<()> {
         let mut reads_left = self.readers().iter().map(Vec::len).collect_vec();
         let mut tensors = vec![Vec::new(); self.nodes.len()];
         for (index, node) in self.nodes.iter().enumerate() {
             if reads_left[index] > 0 {
                 let inputs = node.inputs.iter().map(|&input| &tensors[input][..]).collect_vec();
-                tensors[index] = node.operation.apply(if inputs.is_empty() { vec![input] } else { inputs })?;
+                tensors[index] =
+                    node.operation.apply(if inputs.is_empty() { vec![input] } else { inputs })?;
                 see(index, &tensors[index])?;
                 for &input in &node.inputs {
                     reads_left[input] -= 1;
@@ -179,21 +189,28 @@ impl Operation {
         let x = inputs[0];
         let windows = |map: &Map, fold: fn(f64, f64) -> f64| {
             let values = map.read(&inputs.concat()).collect_vec();
-            values.chunks(map.width).filter_map(|window| window.iter().copied().reduce(fold)).collect()
+            values
+                .chunks(map.width)
+                .filter_map(|window| window.iter().copied().reduce(fold))
+                .collect()
         };
         Ok(match self {
             Self::Input => x.to_vec(),
             Self::Layer { layer, weights, .. } => layer.shape.float_sums(x, weights),
             Self::Affine { gain, offset, .. } => {
-                izip!(x, gain.iter().cycle(), offset.iter().cycle()).map(|(x, a, b)| a * x + b).collect()
+                izip!(x, gain.iter().cycle(), offset.iter().cycle())
+                    .map(|(x, a, b)| a * x + b)
+                    .collect()
             }
-            Self::Add(signs) => {
-                (0..x.len()).map(|at| izip!(signs, &inputs).map(|(sign, x)| sign * x[at]).sum()).collect()
-            }
+            Self::Add(signs) => (0..x.len())
+                .map(|at| izip!(signs, &inputs).map(|(sign, x)| sign * x[at]).sum())
+                .collect(),
             Self::Move(map) | Self::Total(map) => windows(map, |a, b| a + b),
             Self::Max(map) => windows(map, f64::max),
             Self::Clip([low, high]) => x.iter().map(|x| x.max(*low).min(*high)).collect(),
-            Self::Round { unit, range } => x.iter().map(|&x| range.round(x, *unit) as f64 * unit).collect(),
+            Self::Round { unit, range } => {
+                x.iter().map(|&x| range.round(x, *unit) as f64 * unit).collect()
+            }
             Self::Function(function) => function.0(x)?,
             Self::Other(place) => bail!("{place} cannot run on shares"),
         })

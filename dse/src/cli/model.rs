@@ -97,13 +97,27 @@ impl TrainedArgs {
         let shape = model.input_shape()?;
         crate::infer::room::check_model(&self.model.to_string_lossy(), &self.input_shape, &shape)?;
         let PreprocessingArgs { resize, channels, invert, mean, std } = self.preprocessing.clone();
-        let mut reader = SampleReader::new(model.input()?, Preprocessing { resize, channels, invert, mean, std });
-        let calibration = self.calibrate.iter().map(|path| reader.stack(path)).flatten_ok().try_collect()?;
+        let mut reader = SampleReader::new(
+            model.input()?,
+            Preprocessing { resize, channels, invert, mean, std },
+        );
+        let calibration =
+            self.calibrate.iter().map(|path| reader.stack(path)).flatten_ok().try_collect()?;
         let folder = self.rtl.as_deref().map(Folder::open).transpose()?;
         let chip = folder.as_ref().map(chip::in_folder).transpose()?;
-        let schedule = self.schedule.unwrap_or(chip.map_or(AnySchedule::Coeff, Chip::usual_schedule));
-        let widths = OperandBits { weight_bits: self.weight_bits, activation_bits: self.activation_bits };
-        Ok(Trained { model, reader, calibration, folder, schedule, widths, settings: self.security.settings() })
+        let schedule =
+            self.schedule.unwrap_or(chip.map_or(AnySchedule::Coeff, Chip::usual_schedule));
+        let widths =
+            OperandBits { weight_bits: self.weight_bits, activation_bits: self.activation_bits };
+        Ok(Trained {
+            model,
+            reader,
+            calibration,
+            folder,
+            schedule,
+            widths,
+            settings: self.security.settings(),
+        })
     }
 }
 
@@ -116,7 +130,8 @@ impl Trained {
 
     /// All that a server needs to run it for clients.
     pub fn service(&self) -> Result<Service> {
-        let sample = self.calibration.first().context("a server needs sample inputs; give --calibrate")?;
+        let sample =
+            self.calibration.first().context("a server needs sample inputs; give --calibrate")?;
         Service::new(&self.protocol(), sample, self.folder.as_ref())
     }
 }

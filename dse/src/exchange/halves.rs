@@ -29,10 +29,19 @@ impl PublicPlan {
         let (choice, weight_bits) = (layer.choice, layer.settings.noise.weight_bits);
         let all = Packing::all(&layer.named.shape, schedule, choice.params.n)?;
         let found = all.into_iter().enumerate().find_map(|(place, packing)| {
-            Some([place, split(packing, weight_bits).position(|packing| packing == choice.packing)?])
+            Some([
+                place,
+                split(packing, weight_bits).position(|packing| packing == choice.packing)?,
+            ])
         });
         let packing = found.context("its packing has no number")?;
-        Ok(Self { schedule, packing, weight_bits, params: choice.params, dropped_bits: layer.messages.dropped_bits })
+        Ok(Self {
+            schedule,
+            packing,
+            weight_bits,
+            params: choice.params,
+            dropped_bits: layer.messages.dropped_bits,
+        })
     }
 
     /// The plan itself, for a layer of this valid `shape`.
@@ -46,7 +55,10 @@ impl PublicPlan {
             return Ok(LayerPlan::Hinted(HintPlan::new(packing, params, dropped_bits[1])?.into()));
         }
         let plan = Plan::new(packing, params)?;
-        ensure!(dropped_bits.iter().all(|&bits| bits < params.q_bits()), "its reply drops every bit");
+        ensure!(
+            dropped_bits.iter().all(|&bits| bits < params.q_bits()),
+            "its reply drops every bit"
+        );
         Ok(LayerPlan::Slots(plan.into()))
     }
 
@@ -63,14 +75,17 @@ impl PublicPlan {
 }
 
 fn split(packing: Packing, weight_bits: u32) -> impl Iterator<Item = Packing> {
-    std::iter::successors(Some(packing.with_weight_bits(weight_bits)), Packing::split_sums).take(MAX_SPLITS)
+    std::iter::successors(Some(packing.with_weight_bits(weight_bits)), Packing::split_sums)
+        .take(MAX_SPLITS)
 }
 
 impl LayerPlan {
     /// What the steps on shares need to know of it.
     pub fn sizes(&self) -> LayerSizes {
         match self {
-            Self::Slots(plan) => crate::tune::layer_sizes(&plan.packing(), &plan.context().params()),
+            Self::Slots(plan) => {
+                crate::tune::layer_sizes(&plan.packing(), &plan.context().params())
+            }
             Self::Hinted(plan) => crate::tune::layer_sizes(&plan.packing(), &plan.params()),
         }
     }
@@ -84,7 +99,10 @@ impl LayerPlan {
             }
             Self::Hinted(plan) => {
                 let mut sums = vec![0; plan.layer().output_len()];
-                let held = plan.output_slots().zip(words).filter_map(|(index, &word)| Some((index?, word)));
+                let held = plan
+                    .output_slots()
+                    .zip(words)
+                    .filter_map(|(index, &word)| Some((index?, word)));
                 held.for_each(|(index, word)| sums[index] = word);
                 Ok(sums)
             }
@@ -95,7 +113,12 @@ impl LayerPlan {
 impl Served<'_> {
     /// The server's side, on `rtl` or else on the CPU. Adds its `own` share of the input to `request`,
     /// and gives the reply and its words modulo 2t.
-    pub fn answer(&self, rtl: Option<&Simulation>, mut request: Vec<u8>, own: &[i64]) -> Result<(Vec<u8>, Vec<u64>)> {
+    pub fn answer(
+        &self,
+        rtl: Option<&Simulation>,
+        mut request: Vec<u8>,
+        own: &[i64],
+    ) -> Result<(Vec<u8>, Vec<u64>)> {
         match self {
             Self::Slots(layer) => {
                 let (request, seed) = (layer.plan.add_input(&request, own)?, rand::random());

@@ -11,14 +11,14 @@ use cheetah_synth::cache;
 use rand::SeedableRng;
 use rand_chacha::ChaCha20Rng;
 
-use crate::chip::{self, Chip};
-use crate::exchange::{Exchange, Hints, PlannedLayer};
-use crate::tune::{self, Choice, TuneSettings};
 use super::checkpoint::{Checkpoint, Cycles, Measured};
 use super::quantize::Quantized;
 use super::rounded::{Rounded, Rounding};
 use super::rtl::SimulatedChip;
 use super::{compare, room};
+use crate::chip::{self, Chip};
+use crate::exchange::{Exchange, Hints, PlannedLayer};
+use crate::tune::{self, Choice, TuneSettings};
 
 /// A model, and how it is rounded and encrypted.
 pub struct Protocol<'a> {
@@ -67,7 +67,12 @@ pub struct Rehearsal<'a> {
 impl Protocol<'_> {
     /// Runs the model and its integer network without encryption, and tunes it for a `chip` or
     /// else for the golden model. This is quick, and meets every refusal that the encrypted run would.
-    pub fn rehearse<'a>(&self, input: &'a [f64], chip: Option<&dyn Chip>, notes: &mut Vec<String>) -> Result<Rehearsal<'a>> {
+    pub fn rehearse<'a>(
+        &self,
+        input: &'a [f64],
+        chip: Option<&dyn Chip>,
+        notes: &mut Vec<String>,
+    ) -> Result<Rehearsal<'a>> {
         chip.map(|chip| chip.expect(self.schedule)).transpose()?;
         let mut float = self.rounding.model.run_float(input)?;
         let rounded = self.rounding.best(&mut float, notes)?;
@@ -91,9 +96,14 @@ impl Protocol<'_> {
     }
 
     /// The choice for each of `layers`, on `chip` or else on the golden model.
-    pub(super) fn tune(&self, layers: Vec<NamedLayer>, chip: Option<&dyn Chip>) -> Result<Vec<Choice>> {
+    pub(super) fn tune(
+        &self,
+        layers: Vec<NamedLayer>,
+        chip: Option<&dyn Chip>,
+    ) -> Result<Vec<Choice>> {
         let Self { rounding: Rounding { model, settings, .. }, schedule } = *self;
-        let network = Network { name: model.path().display().to_string(), layers, ..Network::default() };
+        let network =
+            Network { name: model.path().display().to_string(), layers, ..Network::default() };
         // No flag here widens q, so advice must not count on that.
         let max_q_bits = settings.max_q_bits;
         let choices = tune::each_layer(&network, &settings, |layer, settings| {

@@ -93,7 +93,8 @@ impl Quantized {
 
     /// A layer of an integer network, which does its own rescaling.
     pub fn of_integers(layer: Layer, input: &[i64], secret: &Secret) -> Self {
-        let filters = secret.least_sums.iter().map(|&middle| Filter { unit: 1.0, middle }).collect();
+        let filters =
+            secret.least_sums.iter().map(|&middle| Filter { unit: 1.0, middle }).collect();
         Self { layer, input: input.into(), weights: secret.weights.clone(), filters }
     }
 

@@ -50,12 +50,18 @@ impl Rounding<'_> {
                 )),
             }
         }
-        let bits_of = |layer: &NamedLayer| self.settings.for_layer(&self.widths.apply(layer)).activation_bits;
+        let bits_of =
+            |layer: &NamedLayer| self.settings.for_layer(&self.widths.apply(layer)).activation_bits;
         Ok(Rounded::Layers(calibrate::scales(self.model, self.calibration, bits_of)?))
     }
 
     /// Runs it as it is `rounded`, on `input`.
-    pub fn run(&self, rounded: &Rounded, input: &[f64], sums_of: &mut SumsOf) -> Result<ModelOutputs> {
+    pub fn run(
+        &self,
+        rounded: &Rounded,
+        input: &[f64],
+        sums_of: &mut SumsOf,
+    ) -> Result<ModelOutputs> {
         match rounded {
             Rounded::Whole(IntegerNetwork { circuit, secrets, layers }, outputs) => {
                 let mut layers = layers.iter();

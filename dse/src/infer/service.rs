@@ -28,7 +28,11 @@ pub struct Service {
 
 impl Service {
     /// `sample` is any input. With a `folder`, the chip in it runs the layers.
-    pub(crate) fn new(protocol: &Protocol, sample: &[f64], folder: Option<&Folder>) -> Result<Self> {
+    pub(crate) fn new(
+        protocol: &Protocol,
+        sample: &[f64],
+        folder: Option<&Folder>,
+    ) -> Result<Self> {
         let (rounding, schedule) = (&protocol.rounding, protocol.schedule);
         let chip = folder.map(chip::in_folder).transpose()?;
         let mut outputs = rounding.model.run_float(sample)?;

@@ -27,9 +27,15 @@ impl Between {
     pub fn of(network: &Network, choices: &[Choice], settings: &TuneSettings) -> Result<Self> {
         let chain = || Dataflow::chain(&network.layers, USUAL_WINDOW);
         let flow = network.dataflow.clone().unwrap_or_else(chain);
-        let IntegerNetwork { circuit, layers, .. } = IntegerNetwork::new(&flow, &[], OperandBits::default(), settings)?;
-        let sizes = layers.iter().map(|layer| tune::layer_sizes(&choices[layer.number].packing, &choices[layer.number].params));
+        let IntegerNetwork { circuit, layers, .. } =
+            IntegerNetwork::new(&flow, &[], OperandBits::default(), settings)?;
+        let sizes = layers.iter().map(|layer| {
+            tune::layer_sizes(&choices[layer.number].packing, &choices[layer.number].params)
+        });
         let cost = Cost::of(&circuit, &sizes.collect_vec())?;
-        Ok(Self { mbytes: cost.bytes.iter().sum::<usize>() as f64 / 1e6, rounds: cost.rounds.iter().sum() })
+        Ok(Self {
+            mbytes: cost.bytes.iter().sum::<usize>() as f64 / 1e6,
+            rounds: cost.rounds.iter().sum(),
+        })
     }
 }

@@ -10,8 +10,8 @@ use cheetah_network::Network;
 use cheetah_synth::costs::Costs;
 use itertools::Itertools;
 
-use super::between::Between;
 use super::axis::AXES;
+use super::between::Between;
 use super::mapping::Mapper;
 use super::search::{Found, Refusal, Search};
 use super::{Config, KernelPoint, Load, Point, front, kernels};
@@ -112,7 +112,10 @@ impl Sweep {
 
     /// The part that has that point.
     pub(crate) fn chosen_outcome(&self) -> &ScheduleSweep {
-        self.outcomes.iter().find(|outcome| outcome.chosen == self.chosen).expect("a schedule chose it")
+        self.outcomes
+            .iter()
+            .find(|outcome| outcome.chosen == self.chosen)
+            .expect("a schedule chose it")
     }
 
     /// What the search left out, and why.
@@ -220,10 +223,14 @@ impl Sweep {
             mapper,
         };
         for (index, network) in self.networks.iter().enumerate() {
-            let choices = self.layers(&outcome, index)?.iter().map(|layer| layer.choice).collect_vec();
+            let choices =
+                self.layers(&outcome, index)?.iter().map(|layer| layer.choice).collect_vec();
             let between = Between::of(network, &choices, &self.config.settings);
             let note = between.as_ref().err().map(|why| {
-                format!("{}: the steps between its layers are in no figure, since {why:#}.", network.name)
+                format!(
+                    "{}: the steps between its layers are in no figure, since {why:#}.",
+                    network.name
+                )
             });
             self.notes.extend(note.filter(|note| !self.notes.contains(note)));
             outcome.between.push(between.ok());

@@ -1,4 +1,4 @@
-//! Runs `dse` as a user does. Every test program in this folder uses it.
+//! Runs `dse` as a user does. Every test program uses it.
 #![allow(dead_code, reason = "no test program needs all of it")]
 
 use std::collections::HashMap;
@@ -17,12 +17,14 @@ pub const OSU: &str = "/usr/share/qflow/tech/osu018/osu018_stdcells.lib";
 /// A line of a CSV file, by column.
 pub type Row = HashMap<String, String>;
 
-/// A command line, split at spaces, for the folder of this package. `dse` is today's program.
+/// A command line, split at spaces, for the folder of this package. Our programs are today's.
 pub fn command(line: &str) -> Command {
     let mut words = line.split_whitespace();
     let mut command = Command::new(match words.next().unwrap() {
-        "dse" => env!("CARGO_BIN_EXE_dse"),
-        tool => tool,
+        ours @ ("dse" | "cheetah-infer") => {
+            std::env::current_exe().unwrap().parent().unwrap().with_file_name(ours)
+        }
+        tool => tool.into(),
     });
     command.args(words).env_remove("MAKEFLAGS").env_remove("OPENROAD_EXE").env_remove("YOSYS_EXE");
     command

@@ -87,7 +87,9 @@ impl Connection {
     }
 
     /// A known number of messages each way.
-    pub async fn request_response_stream<T, S>(&mut self) -> Opened<SendStream<T>, ReceiveStream<S>> {
+    pub async fn request_response_stream<T, S>(
+        &mut self,
+    ) -> Opened<SendStream<T>, ReceiveStream<S>> {
         Ok((self.sender(false), self.receiver()))
     }
 }
@@ -128,7 +130,11 @@ impl Drop for SendStreamBytes {
 }
 
 impl AsyncRead for ReceiveStreamBytes {
-    fn poll_read(self: Pin<&mut Self>, _: &mut Context, into: &mut ReadBuf) -> Poll<io::Result<()>> {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        _: &mut Context,
+        into: &mut ReadBuf,
+    ) -> Poll<io::Result<()>> {
         let read = self.0.pipe().read(into.initialize_unfilled());
         Poll::Ready(read.map(|count| into.advance(count)))
     }
@@ -175,7 +181,8 @@ impl<T> Drop for SendStream<T> {
 impl<T: DeserializeOwned> ReceiveStream<T> {
     fn read(&mut self) -> io::Result<Option<T>> {
         let malformed = |why: String| io::Error::new(io::ErrorKind::InvalidData, why);
-        self.left = self.left.checked_sub(1).ok_or_else(|| malformed("too many messages".into()))?;
+        self.left =
+            self.left.checked_sub(1).ok_or_else(|| malformed("too many messages".into()))?;
         let (mut pipe, mut length) = (self.connection.pipe(), [0; 2]);
         pipe.read_exact(&mut length)?;
         let mut message = vec![0; u16::from_le_bytes(length).into()];

@@ -45,8 +45,8 @@ use crate::check;
 use crate::network::{NamedLayer, Network};
 pub use model::OnnxModel;
 pub use run::{ModelOutput, ModelOutputs};
-pub use trained::Trained;
 use trace::Tracer;
+pub use trained::Trained;
 use walk::GraphWalk;
 pub use walk::LayerRunner;
 

@@ -153,8 +153,12 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
             let len = tensor.as_ref().map_or(0, Tensor::len);
             let tracer = self.tracer.as_mut().filter(|_| varies);
             let other = || Operation::Other(format!("the second input {}", quote(&input.name)));
-            let traced = tracer.map(|it| it.flow.add(len, &[], if is_data { Operation::Input } else { other() }));
-            scope.insert(input.name.clone(), GraphValue { traced, ..GraphValue::given(tensor, origin, grid) });
+            let traced = tracer
+                .map(|it| it.flow.add(len, &[], if is_data { Operation::Input } else { other() }));
+            scope.insert(
+                input.name.clone(),
+                GraphValue { traced, ..GraphValue::given(tensor, origin, grid) },
+            );
         }
         self.graph(graph, &mut scope)?;
         Ok(scope)
@@ -165,8 +169,11 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
         let Tracer { mut flow, logits, .. } = self.tracer.take()?;
         for output in &self.model.graph.output {
             let Some(value) = scope.get(&output.name) else { continue };
-            let before = |node| logits.get(&node).copied().filter(|_| value.logits.is_some()).unwrap_or(node);
-            let constant = || Operation::Other(format!("the constant output {}", quote(&output.name)));
+            let before = |node| {
+                logits.get(&node).copied().filter(|_| value.logits.is_some()).unwrap_or(node)
+            };
+            let constant =
+                || Operation::Other(format!("the constant output {}", quote(&output.name)));
             let node = value.traced.map_or_else(|| flow.add(0, &[], constant()), before);
             flow.outputs.push((output.name.clone(), node));
         }
@@ -174,9 +181,24 @@ impl<'a, 'r> GraphWalk<'a, 'r> {
     }
 
     /// The node in the dataflow of each output of `op`, if it has one.
-    fn trace(&mut self, op: &Op, inputs: &[Option<GraphValue>], is_layer: bool, outputs: &[Tensor]) -> Vec<usize> {
-        let data = inputs.iter().enumerate().filter_map(|(index, input)| Some((index, input.as_ref()?.traced?)));
-        let layer = self.network.layers.iter().zip(0..self.network.layers.len()).next_back().filter(|_| is_layer);
+    fn trace(
+        &mut self,
+        op: &Op,
+        inputs: &[Option<GraphValue>],
+        is_layer: bool,
+        outputs: &[Tensor],
+    ) -> Vec<usize> {
+        let data = inputs
+            .iter()
+            .enumerate()
+            .filter_map(|(index, input)| Some((index, input.as_ref()?.traced?)));
+        let layer = self
+            .network
+            .layers
+            .iter()
+            .zip(0..self.network.layers.len())
+            .next_back()
+            .filter(|_| is_layer);
         let walked = Walked { op, data: data.collect(), layer };
         let is_traced = !walked.data.is_empty() && !["Shape", "Size"].contains(&op.node.operator());
         let Some(mut tracer) = self.tracer.take_if(|_| is_traced) else { return Vec::new() };

@@ -11,7 +11,7 @@ use crate::infer::scale::{OperandBits, Scale};
 use crate::tune::TuneSettings;
 
 /// A tensor that is added to others has so many more bits than one that a layer reads.
-const FINER_BITS: u32 = 2;
+const FINER_BITS: u32 = 4;
 /// The same for the client's input, whose bits cost next to nothing.
 const FINER_INPUT_BITS: u32 = 6;
 /// A table has an entry for each value of its input, and all of it crosses the link for each value.
@@ -64,10 +64,16 @@ pub(super) struct Grids<'a> {
 }
 
 impl<'a> Grids<'a> {
-    pub fn new(flow: &'a Dataflow, samples: &[Vec<f64>], widths: OperandBits, settings: &TuneSettings) -> Result<Self> {
+    pub fn new(
+        flow: &'a Dataflow,
+        samples: &[Vec<f64>],
+        widths: OperandBits,
+        settings: &TuneSettings,
+    ) -> Result<Self> {
         let (readers, has_values) = (flow.readers(), !samples.is_empty());
         let (marks, exact) = (vec![Vec::new(); readers.len()], Vec::new());
-        let mut this = Self { flow, readers, marks, exact, has_values, widths, settings: *settings };
+        let mut this =
+            Self { flow, readers, marks, exact, has_values, widths, settings: *settings };
         let progress = has_values.then(|| Progress::new("samples", Some(samples.len() as u64)));
         let bits = this.usual_bits();
         for (sample, number) in samples.iter().zip(1..) {
@@ -86,7 +92,9 @@ impl<'a> Grids<'a> {
             let mut inputs = node.inputs.iter();
             let is_unsigned = match node.operation {
                 Operation::Clip([least, _]) => least >= 0.0,
-                Operation::Move(_) | Operation::Max(_) => inputs.all(|&input| this.marks[input].first() == Some(&0.0)),
+                Operation::Move(_) | Operation::Max(_) => {
+                    inputs.all(|&input| this.marks[input].first() == Some(&0.0))
+                }
                 _ => false,
             };
             if !has_values {
@@ -94,9 +102,13 @@ impl<'a> Grids<'a> {
             }
             this.exact.push(match node.operation {
                 Operation::Round { unit, range } => Some(Grid { unit, range }),
-                Operation::Move(_) | Operation::Max(_) => {
-                    node.inputs.iter().map(|&input| this.exact[input]).all_equal_value().ok().flatten()
-                }
+                Operation::Move(_) | Operation::Max(_) => node
+                    .inputs
+                    .iter()
+                    .map(|&input| this.exact[input])
+                    .all_equal_value()
+                    .ok()
+                    .flatten(),
                 _ => None,
             });
         }
@@ -136,7 +148,10 @@ impl<'a> Grids<'a> {
     fn of(&self, node: usize, bits: u32) -> Grid {
         self.exact[node].filter(|grid| grid.range.bits <= bits).unwrap_or_else(|| {
             let scale = Scale::of_activations(&self.marks[node], bits).refined();
-            Grid { unit: Some(scale.unit()).filter(|&unit| unit > 0.0).unwrap_or(1.0), range: scale.range() }
+            Grid {
+                unit: Some(scale.unit()).filter(|&unit| unit > 0.0).unwrap_or(1.0),
+                range: scale.range(),
+            }
         })
     }
 
@@ -165,7 +180,9 @@ impl<'a> Grids<'a> {
     /// On which `node` is kept for several readers, or for a sum.
     pub fn own(&self, node: usize) -> Grid {
         let wish = |reader: &Option<usize>| {
-            let is_layer = |&reader: &usize| matches!(self.flow.nodes[reader].operation, Operation::Layer { .. });
+            let is_layer = |&reader: &usize| {
+                matches!(self.flow.nodes[reader].operation, Operation::Layer { .. })
+            };
             reader.filter(is_layer).map(|reader| self.for_layer(reader))
         };
         let of_layers = self.readers[node].iter().map(wish).all_equal_value().ok().flatten();

@@ -54,9 +54,11 @@ impl IntegerNetwork {
     ) -> Result<Self> {
         flow.check()?;
         let grids = Grids::new(flow, samples, widths, settings)?;
-        let mut builder = Builder { flow, grids, network: Self::default(), made: HashMap::new(), depth: 0 };
+        let mut builder =
+            Builder { flow, grids, network: Self::default(), made: HashMap::new(), depth: 0 };
         // In this order, no wish goes far back.
-        for node in (0..flow.nodes.len()).filter(|&node| builder.grids.is_read(node)).collect_vec() {
+        for node in (0..flow.nodes.len()).filter(|&node| builder.grids.is_read(node)).collect_vec()
+        {
             if let Operation::Layer { .. } = flow.nodes[node].operation {
                 builder.layer_input(node)?;
             }
@@ -65,7 +67,10 @@ impl IntegerNetwork {
             let (tensor, unit) = builder.output(*node)?;
             builder.network.circuit.outputs.push(Output { tensor, unit });
         }
-        ensure!(!builder.network.layers.is_empty(), "no conv or dense layer leads to the model's output");
+        ensure!(
+            !builder.network.layers.is_empty(),
+            "no conv or dense layer leads to the model's output"
+        );
         if let Some(sample) = samples.first() {
             builder.network.circuit.check(sample.len())?;
         }
@@ -137,7 +142,10 @@ impl Builder<'_> {
 
     fn deeper(&mut self) -> Result<()> {
         self.depth += 1;
-        ensure!(self.depth <= MAX_DEPTH, "more than {MAX_DEPTH} operators lie between two layers, the limit");
+        ensure!(
+            self.depth <= MAX_DEPTH,
+            "more than {MAX_DEPTH} operators lie between two layers, the limit"
+        );
         Ok(())
     }
 
@@ -163,7 +171,14 @@ impl Builder<'_> {
         }
     }
 
-    fn pool(&mut self, len: usize, range: Range, inputs: Vec<usize>, map: &Map, fold: Fold) -> usize {
+    fn pool(
+        &mut self,
+        len: usize,
+        range: Range,
+        inputs: Vec<usize>,
+        map: &Map,
+        fold: Fold,
+    ) -> usize {
         self.add(len, range, Kind::Pool { inputs, map: map.clone(), fold }, Secret::default())
     }
 
@@ -174,7 +189,8 @@ impl Builder<'_> {
         let read = self.range(input);
         let mut table = Vec::new();
         if self.grids.has_values() {
-            let reals = (read.least..=read.most()).map(|value| value as f64 * given.unit).collect_vec();
+            let reals =
+                (read.least..=read.most()).map(|value| value as f64 * given.unit).collect_vec();
             let results = operation.apply(vec![&reals]).context("a function of one value")?;
             table = results.into_iter().map(|real| range.round(real, unit)).collect();
         }

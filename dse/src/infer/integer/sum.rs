@@ -65,7 +65,10 @@ struct Priced {
 }
 
 fn combine(a: &[f64], b: &[f64], function: fn(f64, f64) -> f64) -> Vec<f64> {
-    izip!(a.iter().cycle(), b.iter().cycle()).take(a.len().max(b.len())).map(|(&a, &b)| function(a, b)).collect()
+    izip!(a.iter().cycle(), b.iter().cycle())
+        .take(a.len().max(b.len()))
+        .map(|(&a, &b)| function(a, b))
+        .collect()
 }
 
 /// `numbers` of `len` values, after `map`.
@@ -78,7 +81,11 @@ fn moved(numbers: &[f64], len: usize, map: &Map) -> Vec<f64> {
 
 impl Form {
     fn of(len: usize, source: Source) -> Self {
-        Self { len, parts: vec![Part { source, map: None, gain: vec![1.0], is_learned: false }], offset: vec![0.0] }
+        Self {
+            len,
+            parts: vec![Part { source, map: None, gain: vec![1.0], is_learned: false }],
+            offset: vec![0.0],
+        }
     }
 
     fn times(mut self, gain: &[f64], is_learned: bool) -> Self {
@@ -92,7 +99,10 @@ impl Form {
 
     fn moved(mut self, len: usize, map: &Map) -> Self {
         for part in &mut self.parts {
-            let places = part.map.take().map_or(map.places.clone(), |first| map.read(&first.places).collect());
+            let places = part
+                .map
+                .take()
+                .map_or(map.places.clone(), |first| map.read(&first.places).collect());
             part.map = Some(Map { width: 1, places });
             part.gain = moved(&part.gain, self.len, map);
         }
@@ -131,17 +141,28 @@ impl Builder<'_> {
     /// Whether `node` can be a part of a sum with no rounding of its own.
     pub(super) fn is_linear(&self, mut node: usize) -> bool {
         // A move is left to the sum only if that saves a rounding.
-        while let FlowNode { len, inputs, operation: Operation::Move(map) } = &self.flow.nodes[node] {
+        while let FlowNode { len, inputs, operation: Operation::Move(map) } = &self.flow.nodes[node]
+        {
             let [input] = inputs[..] else { return false };
             let mut places = map.places.iter().filter(|&&place| place > 0);
-            let is_spread = if map.places.is_empty() { *len > self.flow.nodes[input].len } else { !places.all_unique() };
+            let is_spread = if map.places.is_empty() {
+                *len > self.flow.nodes[input].len
+            } else {
+                !places.all_unique()
+            };
             if is_spread || self.grids.is_pinned(input) {
                 return false;
             }
             node = input;
         }
         let operation = &self.flow.nodes[node].operation;
-        matches!(operation, Operation::Layer { .. } | Operation::Affine { .. } | Operation::Add(_) | Operation::Total(_))
+        matches!(
+            operation,
+            Operation::Layer { .. }
+                | Operation::Affine { .. }
+                | Operation::Add(_)
+                | Operation::Total(_)
+        )
     }
 
     pub(super) fn kept_form(&mut self, node: usize) -> Result<Form> {
@@ -176,7 +197,10 @@ impl Builder<'_> {
                 let (tensor, unit) = self.kept(inputs[0])?;
                 let (each, width) = (self.range(tensor), map.width as i64);
                 let range = Range::holding(each.least.min(0) * width, each.most().max(0) * width);
-                Form::of(len, Source::Tensor(self.pool(len, range, vec![tensor], map, Fold::Add), unit))
+                Form::of(
+                    len,
+                    Source::Tensor(self.pool(len, range, vec![tensor], map, Fold::Add), unit),
+                )
             }
             _ => Form::of(len, Source::Layer(node)),
         };
@@ -193,17 +217,36 @@ impl Builder<'_> {
                 let (unit, fan_in) = (self.layer_input(node)?.1, layer.shape.fan_in());
                 let weight_bits = self.grids.with_widths(layer).1.noise.weight_bits;
                 let gains = gains.into_iter().map(|gain| gain * unit).collect_vec();
-                let worth = |(filter, gain): (&[f64], &f64)| Scale::signed(filter, weight_bits).unit() * gain.abs();
-                let typical = unit * TYPICAL_PEAK / (fan_in as f64).sqrt() / f64::from(1 << (weight_bits.min(30) - 1));
-                let peak = weights.par_chunks(fan_in).zip(&gains).map(worth).reduce_with(f64::max).unwrap_or(typical);
-                let bits = Some(if layer.weight_bits.is_some() { EXACT_FILTER_BITS } else { FILTER_BITS });
-                return Ok(Priced { source: part.source, map: part.map, groups, gains, peak, bits });
+                let worth = |(filter, gain): (&[f64], &f64)| {
+                    Scale::signed(filter, weight_bits).unit() * gain.abs()
+                };
+                let typical = unit * TYPICAL_PEAK
+                    / (fan_in as f64).sqrt()
+                    / f64::from(1 << (weight_bits.min(30) - 1));
+                let peak = weights
+                    .par_chunks(fan_in)
+                    .zip(&gains)
+                    .map(worth)
+                    .reduce_with(f64::max)
+                    .unwrap_or(typical);
+                let bits =
+                    Some(if layer.weight_bits.is_some() { EXACT_FILTER_BITS } else { FILTER_BITS });
+                return Ok(Priced {
+                    source: part.source,
+                    map: part.map,
+                    groups,
+                    gains,
+                    peak,
+                    bits,
+                });
             }
             // Its gain differs within a filter, so the sums are rounded first.
             let (tensor, unit) = self.kept(node)?;
             part.source = Source::Tensor(tensor, unit);
         }
-        let Source::Tensor(tensor, unit) = part.source else { unreachable!("only a layer is a layer's source") };
+        let Source::Tensor(tensor, unit) = part.source else {
+            unreachable!("only a layer is a layer's source")
+        };
         let (groups, gains) = part.fewest_groups(self.network.circuit.steps[tensor].len);
         let gains = gains.into_iter().map(|gain| gain * unit).collect_vec();
         let peak = gains.iter().fold(0.0, |peak: f64, gain| peak.max(gain.abs()));
@@ -212,7 +255,12 @@ impl Builder<'_> {
     }
 
     /// The step that works `form` out, and its unit. With a `range`, that is `unit`, and it is clipped.
-    pub(super) fn sum(&mut self, form: Form, unit: f64, range: Option<Range>) -> Result<(usize, f64)> {
+    pub(super) fn sum(
+        &mut self,
+        form: Form,
+        unit: f64,
+        range: Option<Range>,
+    ) -> Result<(usize, f64)> {
         let parts: Vec<_> = form.parts.into_iter().map(|part| self.price(part)).try_collect()?;
         let shift = shift(&parts, unit);
         let base = unit / f64::from(1 << shift);
@@ -224,13 +272,17 @@ impl Builder<'_> {
                 Source::Layer(node) => self.layer(node, &part, base)?,
                 Source::Tensor(tensor, _) => {
                     let largest = self.range(tensor).most().max(-self.range(tensor).least) as f64;
-                    let factors = part.gains.iter().map(|gain| (gain / base).round() as i64).collect();
+                    let factors =
+                        part.gains.iter().map(|gain| (gain / base).round() as i64).collect();
                     (tensor, factors, largest * (part.peak / base + 1.0))
                 }
             };
-            let most = factors.iter().map(|factor: &i64| factor.unsigned_abs()).max().unwrap_or(1).max(1);
+            let most =
+                factors.iter().map(|factor: &i64| factor.unsigned_abs()).max().unwrap_or(1).max(1);
             let (factor, bits) = match (part.source, part.bits) {
-                (Source::Layer(_), Some(bits)) => (1, Some(bits.max(most.next_power_of_two().ilog2()))),
+                (Source::Layer(_), Some(bits)) => {
+                    (1, Some(bits.max(most.next_power_of_two().ilog2())))
+                }
                 (_, Some(bits)) => {
                     let bits = bits.max(most.ilog2() + 1).min(Ring::MAX_BITS);
                     (-1 << bits, Some(bits + 1))
@@ -242,16 +294,25 @@ impl Builder<'_> {
             }
             width = width.max(bits.map_or(0, |bits| bits + 1));
             reach += largest;
-            secret.scalings.push(factors.iter().map(|each| each.wrapping_sub(factor) as u64).collect());
+            secret
+                .scalings
+                .push(factors.iter().map(|each| each.wrapping_sub(factor) as u64).collect());
             let scaling = bits.map(|bits| Scaling { bits, groups: part.groups });
             terms.push(Term { tensor, factor, scaling, map: part.map });
         }
         let half = if range.is_some() { (1 << shift) / 2 } else { 0 };
-        let bias = form.offset.iter().map(|offset| ((offset / base).round() as i64).saturating_add(half)).collect_vec();
+        let bias = form
+            .offset
+            .iter()
+            .map(|offset| ((offset / base).round() as i64).saturating_add(half))
+            .collect_vec();
         reach += bias.iter().map(|bias| bias.unsigned_abs()).max().unwrap_or(0) as f64;
         // A clip compares the sum with both ends of its range. A whole sum needs a bit to spare.
-        reach += range.map_or(reach, |range| (range.most().max(-range.least) + 1) as f64 * unit / base);
-        width = width.max((reach + 1.0).log2().ceil() as u32 + 1).max(range.map_or(2, |range| shift + range.bits + 2));
+        reach +=
+            range.map_or(reach, |range| (range.most().max(-range.least) + 1) as f64 * unit / base);
+        width = width
+            .max((reach + 1.0).log2().ceil() as u32 + 1)
+            .max(range.map_or(2, |range| shift + range.bits + 2));
         ensure!(
             width <= Ring::MAX_BITS,
             "a sum between two layers needs {width} bits, and shares have at most {}; use narrower operands, or other samples for --calibrate",
@@ -288,11 +349,16 @@ impl Builder<'_> {
             let scale = if own.unit() < base / 2.0 { own.in_units_of(base) } else { scale };
             let integers = round_filter(&shape, &filter, &scale);
             let extreme = |pick: fn(i64, i64) -> i64| {
-                integers.iter().map(|&weight| i64::from(weight)).map(|w| pick(w * ends[0], w * ends[1])).sum::<i64>()
+                integers
+                    .iter()
+                    .map(|&weight| i64::from(weight))
+                    .map(|w| pick(w * ends[0], w * ends[1]))
+                    .sum::<i64>()
             };
             (multiple as i64, [extreme(i64::min), extreme(i64::max)], integers)
         };
-        let filters: Vec<_> = weights.par_chunks(shape.fan_in()).zip(&part.gains).map(round).collect();
+        let filters: Vec<_> =
+            weights.par_chunks(shape.fan_in()).zip(&part.gains).map(round).collect();
 
         // The sums of a filter must span less than t/2. Those of any but a tiny or a binary one do.
         let mut span = settings.largest_sum(&shape);
@@ -301,9 +367,12 @@ impl Builder<'_> {
             span = span.saturating_mul(2);
         }
         named.name = printable(&named.name);
-        let largest = filters.iter().map(|&(multiple, [least, most], _)| multiple as f64 * most.max(-least) as f64);
+        let largest = filters
+            .iter()
+            .map(|&(multiple, [least, most], _)| multiple as f64 * most.max(-least) as f64);
         let largest = largest.fold(0.0, f64::max);
-        let (multiples, sums, integers): (Vec<_>, Vec<_>, Vec<_>) = filters.into_iter().multiunzip();
+        let (multiples, sums, integers): (Vec<_>, Vec<_>, Vec<_>) =
+            filters.into_iter().multiunzip();
         let least_sums = sums.into_iter().map(|[least, _]| least).collect();
         let secret = Secret { weights: integers.concat(), least_sums, ..Secret::default() };
         let range = Range::holding(0, (span - 1).min(1 << Ring::MAX_BITS) as i64);
@@ -316,14 +385,19 @@ impl Builder<'_> {
 /// The bits by which the base lies below `unit`: so many that the largest filter's multiple just fits
 /// its bits, and that any other factor is whole or has enough of them.
 fn shift(parts: &[Priced], unit: f64) -> u32 {
-    let to_fill = |part: &Priced, bits: u32| (f64::from(bits) + (unit / part.peak).log2() - 1e-9).floor();
-    let (layers, others): (Vec<_>, Vec<_>) =
-        parts.iter().filter(|part| part.peak > 0.0).partition(|part| matches!(part.source, Source::Layer(_)));
-    let of_layers = layers.iter().filter_map(|part| Some(to_fill(part, part.bits?))).reduce(f64::min);
+    let to_fill =
+        |part: &Priced, bits: u32| (f64::from(bits) + (unit / part.peak).log2() - 1e-9).floor();
+    let (layers, others): (Vec<_>, Vec<_>) = parts
+        .iter()
+        .filter(|part| part.peak > 0.0)
+        .partition(|part| matches!(part.source, Source::Layer(_)));
+    let of_layers =
+        layers.iter().filter_map(|part| Some(to_fill(part, part.bits?))).reduce(f64::min);
     let of_other = |part: &Priced| {
         let is_whole = |shift: &f64| (part.peak / unit * shift.exp2()).fract() == 0.0;
         let enough = to_fill(part, FACTOR_BITS);
-        let whole = (0..enough as u32).map(f64::from).find(is_whole).filter(|_| part.bits.is_none());
+        let whole =
+            (0..enough as u32).map(f64::from).find(is_whole).filter(|_| part.bits.is_none());
         whole.unwrap_or(enough)
     };
     others.into_iter().map(of_other).chain(of_layers).fold(0.0, f64::max).min(MAX_SHIFT) as u32

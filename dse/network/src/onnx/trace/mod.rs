@@ -77,19 +77,32 @@ fn scalar(op: &Op, index: usize) -> Option<f64> {
 
 impl Tracer {
     pub fn new(has_values: bool) -> Self {
-        Self { flow: Dataflow::default(), has_values, pointwise: HashMap::new(), logits: HashMap::new() }
+        Self {
+            flow: Dataflow::default(),
+            has_values,
+            pointwise: HashMap::new(),
+            logits: HashMap::new(),
+        }
     }
 
     /// The node for output number `index` of `walked`. `place` names it, if it cannot run on shares.
-    pub fn node(&mut self, walked: &Walked, index: usize, output: Option<&Tensor>, place: impl Fn() -> String) -> usize {
+    pub fn node(
+        &mut self,
+        walked: &Walked,
+        index: usize,
+        output: Option<&Tensor>,
+        place: impl Fn() -> String,
+    ) -> usize {
         let (places, inputs): (Vec<_>, Vec<_>) = walked.data.iter().copied().unzip();
         let probe = Probe { op: walked.op, data: &places };
-        let traced = output.filter(|output| output.len() > 0).and_then(|output| match walked.layer {
-            Some(layer) => self.layer(&probe, inputs[0], layer, output.len()).ok(),
-            None => self.operator(&probe, &inputs, index, output).ok(),
-        });
+        let traced =
+            output.filter(|output| output.len() > 0).and_then(|output| match walked.layer {
+                Some(layer) => self.layer(&probe, inputs[0], layer, output.len()).ok(),
+                None => self.operator(&probe, &inputs, index, output).ok(),
+            });
         traced.unwrap_or_else(|| {
-            let node = self.flow.add(output.map_or(0, Tensor::len), &inputs, Operation::Other(place()));
+            let node =
+                self.flow.add(output.map_or(0, Tensor::len), &inputs, Operation::Other(place()));
             if listed(SOFTMAX, walked.op.node.operator()) {
                 self.logits.insert(node, self.logits.get(&inputs[0]).copied().unwrap_or(inputs[0]));
             }
@@ -104,7 +117,13 @@ impl Tracer {
     /// `input` through `map`, which may leave it as it is.
     fn moved(&mut self, inputs: &[usize], len: usize, map: Map) -> usize {
         match *inputs {
-            [input] if self.len(input) == len && self.has_values && map.places.iter().copied().eq(1..=len as u32) => input,
+            [input]
+                if self.len(input) == len
+                    && self.has_values
+                    && map.places.iter().copied().eq(1..=len as u32) =>
+            {
+                input
+            }
             _ => self.flow.add(len, inputs, Operation::Move(map)),
         }
     }
@@ -113,12 +132,18 @@ impl Tracer {
         let node = &self.flow.nodes[input];
         // A quantizer and its inverse leave only the rounding.
         let undoes = |a: &[f64], b: &[f64]| match (a, b, &gain[..], &offset[..]) {
-            ([a], [b], [c], [d]) => (a * c - 1.0).abs() < 1e-6 && (b * c + d).abs() < 1e-4 * c.abs(),
+            ([a], [b], [c], [d]) => {
+                (a * c - 1.0).abs() < 1e-6 && (b * c + d).abs() < 1e-4 * c.abs()
+            }
             _ => false,
         };
         match &node.operation {
             _ if (&gain[..], &offset[..]) == (&[1.0], &[0.0]) && !is_learned => input,
-            Operation::Affine { gain, offset, .. } if undoes(gain, offset) && self.is_rounded(node.inputs[0]) => node.inputs[0],
+            Operation::Affine { gain, offset, .. }
+                if undoes(gain, offset) && self.is_rounded(node.inputs[0]) =>
+            {
+                node.inputs[0]
+            }
             _ => self.flow.add(node.len, &[input], Operation::Affine { gain, offset, is_learned }),
         }
     }
@@ -128,7 +153,13 @@ impl Tracer {
     }
 
     /// A linear node is a layer between two moves, and then a gain and an offset.
-    fn layer(&mut self, probe: &Probe, input: usize, (layer, number): (&NamedLayer, usize), len: usize) -> Result<usize> {
+    fn layer(
+        &mut self,
+        probe: &Probe,
+        input: usize,
+        (layer, number): (&NamedLayer, usize),
+        len: usize,
+    ) -> Result<usize> {
         let (op, shape) = (probe.op, layer.shape);
         let linear = match rule(op.node.operator()) {
             Rule::Conv => linear::conv(op)?,
@@ -147,20 +178,34 @@ impl Tracer {
         let (alpha, mut places, mut bias) = (op.float("alpha", 1.0), Vec::new(), vec![0.0]);
         if self.has_values {
             bias = with_sums(|_| 0.0)?.to_vec();
-            places = izip!(&*with_sums(f64::from)?, &bias).map(|(sum, bias)| ((sum - bias) / alpha).round()).collect();
+            places = izip!(&*with_sums(f64::from)?, &bias)
+                .map(|(sum, bias)| ((sum - bias) / alpha).round())
+                .collect();
         }
         let has_values = self.has_values;
-        let moved = |this: &mut Self, input: usize, len: usize, places: &[f64]| match has_values || this.len(input) != len {
+        let moved = |this: &mut Self, input: usize, len: usize, places: &[f64]| match has_values
+            || this.len(input) != len
+        {
             true => this.moved(&[input], len, Map::of_places(places)),
             false => input,
         };
         let input = moved(self, input, shape.input_len(), &read);
-        let sums = self.flow.add(shape.output_len(), &[input], Operation::Layer { layer: layer.clone(), number, weights });
+        let sums = self.flow.add(
+            shape.output_len(),
+            &[input],
+            Operation::Layer { layer: layer.clone(), number, weights },
+        );
         let sums = moved(self, sums, len, &places);
         Ok(self.affine(sums, [vec![alpha], shortened(bias)], alpha != 1.0))
     }
 
-    fn operator(&mut self, probe: &Probe, inputs: &[usize], index: usize, output: &Tensor) -> Result<usize> {
+    fn operator(
+        &mut self,
+        probe: &Probe,
+        inputs: &[usize],
+        index: usize,
+        output: &Tensor,
+    ) -> Result<usize> {
         let (name, len) = (probe.op.node.operator(), output.len());
         let reads_first = probe.data == [0];
         match name {
@@ -169,13 +214,18 @@ impl Tracer {
             _ if listed(KEEP, name) && reads_first => Ok(inputs[0]),
             _ if listed(MOVE, name) && (reads_first || name == "Concat") => {
                 let unknown = || Ok((Map::of_places(&[]), vec![0.0]));
-                let (map, constants) = if self.has_values { probe.moves(index) } else { unknown() }?;
+                let (map, constants) =
+                    if self.has_values { probe.moves(index) } else { unknown() }?;
                 let moved = self.moved(inputs, len, map);
                 Ok(self.affine(moved, [vec![1.0], constants], false))
             }
             "MaxPool" | "AveragePool" => self.pool(probe, inputs, len, window::pool),
-            "GlobalMaxPool" | "GlobalAveragePool" => self.pool(probe, inputs, len, math::global_pool),
-            "ReduceMax" | "ReduceMean" | "ReduceSum" if reads_first => self.pool(probe, inputs, len, math::reduce),
+            "GlobalMaxPool" | "GlobalAveragePool" => {
+                self.pool(probe, inputs, len, math::global_pool)
+            }
+            "ReduceMax" | "ReduceMean" | "ReduceSum" if reads_first => {
+                self.pool(probe, inputs, len, math::reduce)
+            }
             _ => self.value_by_value(probe, inputs, output),
         }
     }
@@ -188,9 +238,11 @@ impl Tracer {
         pooling: fn(&Op, math::Reducer) -> Result<Tensor>,
     ) -> Result<usize> {
         let name = probe.op.node.operator();
-        let kernel = probe.op.ints("kernel_shape").map(|sizes| sizes.iter().product::<i64>() as usize);
+        let kernel =
+            probe.op.ints("kernel_shape").map(|sizes| sizes.iter().product::<i64>() as usize);
         let windows = if self.has_values { probe.windows(pooling)? } else { Vec::new() };
-        let width = windows.iter().map(Vec::len).max().or(kernel).unwrap_or(self.len(inputs[0]) / len);
+        let width =
+            windows.iter().map(Vec::len).max().or(kernel).unwrap_or(self.len(inputs[0]) / len);
         ensure!(width > 0);
         let is_max = name.contains("Max");
         let filled = |window: &Vec<u32>| {
@@ -210,26 +262,47 @@ impl Tracer {
     /// The node as a function of one earlier value, if it is one.
     fn pointwise(&self, probe: &Probe, inputs: &[usize], len: usize) -> Option<Pointwise> {
         let op = probe.op;
-        let is_one_number = |index: &usize| op.optional(*index).is_ok_and(|it| it.is_none_or(|it| it.len() == 1));
+        let is_one_number =
+            |index: &usize| op.optional(*index).is_ok_and(|it| it.is_none_or(|it| it.len() == 1));
         let mut constants = (0..op.inputs.len()).filter(|index| !probe.data.contains(index));
         if !listed(POINTWISE, op.node.operator()) || !constants.all(|index| is_one_number(&index)) {
             return None;
         }
-        let itself = |&base: &usize| Pointwise { base, function: Function(Arc::new(|x| Ok(x.to_vec()))), nodes: 0 };
+        let itself = |&base: &usize| Pointwise {
+            base,
+            function: Function(Arc::new(|x| Ok(x.to_vec()))),
+            nodes: 0,
+        };
         let earlier = |input: &usize| {
             let found = self.pointwise.get(input).filter(|it| it.nodes < FUNCTION_NODES);
             found.cloned().unwrap_or_else(|| itself(input))
         };
         let inner = inputs.iter().map(earlier).collect_vec();
-        let base = inner.iter().map(|it| it.base).all_equal_value().ok().filter(|&base| self.len(base) == len)?;
+        let base = inner
+            .iter()
+            .map(|it| it.base)
+            .all_equal_value()
+            .ok()
+            .filter(|&base| self.len(base) == len)?;
         let nodes = 1 + inner.iter().map(|it| it.nodes).sum::<usize>();
-        Some(Pointwise { base, nodes, function: probe.function(inner.into_iter().map(|it| it.function).collect()) })
+        Some(Pointwise {
+            base,
+            nodes,
+            function: probe.function(inner.into_iter().map(|it| it.function).collect()),
+        })
     }
 
-    fn value_by_value(&mut self, probe: &Probe, inputs: &[usize], output: &Tensor) -> Result<usize> {
+    fn value_by_value(
+        &mut self,
+        probe: &Probe,
+        inputs: &[usize],
+        output: &Tensor,
+    ) -> Result<usize> {
         let (op, len) = (probe.op, output.len());
         let name = op.node.operator();
-        if let ("QuantizeLinear", [0], Some(unit)) = (name, probe.data, scalar(op, SCALE).filter(|&unit| unit > 0.0)) {
+        if let ("QuantizeLinear", [0], Some(unit)) =
+            (name, probe.data, scalar(op, SCALE).filter(|&unit| unit > 0.0))
+        {
             let [low, high] = output.element.range().context("it does not give integers")?;
             let zero = scalar(op, ZERO_POINT).unwrap_or(0.0);
             let range = Range::holding((low - zero) as i64, (high - zero) as i64);
@@ -237,7 +310,8 @@ impl Tracer {
             return Ok(self.affine(rounded, [vec![1.0 / unit], vec![zero]], true));
         }
         let pointwise = self.pointwise(probe, inputs, len);
-        let is_function = |&input: &usize| matches!(self.flow.nodes[input].operation, Operation::Function(_));
+        let is_function =
+            |&input: &usize| matches!(self.flow.nodes[input].operation, Operation::Function(_));
         // One table does a whole run of functions.
         let node = match &pointwise {
             Some(_) if inputs.iter().any(is_function) => None,
@@ -245,7 +319,9 @@ impl Tracer {
         };
         let node = match (node, &pointwise) {
             (Some(node), _) => node,
-            (None, Some(it)) => self.flow.add(len, &[it.base], Operation::Function(it.function.clone())),
+            (None, Some(it)) => {
+                self.flow.add(len, &[it.base], Operation::Function(it.function.clone()))
+            }
             (None, None) => bail!("it is no function of one value"),
         };
         if let Some(pointwise) = pointwise.filter(|_| !self.is_rounded(node)) {
@@ -255,11 +331,17 @@ impl Tracer {
     }
 
     /// The node as a clip, an affine map or a sum, if it is one.
-    fn without_table(&mut self, probe: &Probe, inputs: &[usize], output: &Tensor) -> Result<Option<usize>> {
+    fn without_table(
+        &mut self,
+        probe: &Probe,
+        inputs: &[usize],
+        output: &Tensor,
+    ) -> Result<Option<usize>> {
         let (op, len) = (probe.op, output.len());
         let name = op.node.operator();
         let bound = |index, key, default| scalar(op, index).unwrap_or(op.float(key, default));
-        let is_affine = listed(AFFINE, name) && (probe.data == [0] || op.inputs.len() == 2 && name != "DequantizeLinear")
+        let is_affine = listed(AFFINE, name)
+            && (probe.data == [0] || op.inputs.len() == 2 && name != "DequantizeLinear")
             || (name == "Div" && probe.data == [0]);
         Ok(Some(match (name, inputs) {
             ("Relu", &[input]) => self.flow.relu(input),
@@ -269,7 +351,9 @@ impl Tracer {
             }
             _ if !is_float(output) => return Ok(None),
             (_, &[input]) if is_affine => {
-                let is_small = op.all_inputs().is_ok_and(|all| all.iter().filter(|it| it.values.is_none()).count() == 1);
+                let is_small = op
+                    .all_inputs()
+                    .is_ok_and(|all| all.iter().filter(|it| it.values.is_none()).count() == 1);
                 let numbers = match self.has_values {
                     true => probe.affine()?,
                     // One value tells a quantizer's inverse.
@@ -283,7 +367,8 @@ impl Tracer {
                 self.affine(input, numbers, !listed("Add Neg Sub Sum", name))
             }
             ("Add" | "Sub" | "Sum", _) if inputs.len() == op.inputs.len() => {
-                let spread = izip!(op.all_inputs()?, inputs).map(|(tensor, &input)| self.spread(tensor, input, output));
+                let spread = izip!(op.all_inputs()?, inputs)
+                    .map(|(tensor, &input)| self.spread(tensor, input, output));
                 let inputs: Vec<_> = spread.try_collect()?;
                 let sign = |place| if name == "Sub" && place > 0 { -1.0 } else { 1.0 };
                 self.flow.add(len, &inputs, Operation::Add((0..inputs.len()).map(sign).collect()))
@@ -300,7 +385,10 @@ impl Tracer {
         let mut places = Vec::new();
         if self.has_values {
             let values = Some((1u32..).take(tensor.len()).map(f64::from).collect());
-            places = Tensor { values, ..tensor.clone() }.spread(&output.shape).context("it does not spread")?.to_vec();
+            places = Tensor { values, ..tensor.clone() }
+                .spread(&output.shape)
+                .context("it does not spread")?
+                .to_vec();
         }
         Ok(self.moved(&[input], output.len(), Map::of_places(&places)))
     }

@@ -45,7 +45,11 @@ pub fn shortened(mut numbers: Vec<f64>) -> Vec<f64> {
 
 impl Probe<'_, '_> {
     /// Calls `run` on the node in double precision. Over all its data, value i is `value(i + 1)`.
-    pub fn with<T>(&self, value: impl Fn(f64) -> f64, run: impl FnOnce(&Op) -> Result<T>) -> Result<T> {
+    pub fn with<T>(
+        &self,
+        value: impl Fn(f64) -> f64,
+        run: impl FnOnce(&Op) -> Result<T>,
+    ) -> Result<T> {
         let mut places = (1u32..).map(f64::from).map(value);
         let mut given = |(index, input): (usize, &Option<&TensorOrUnknown>)| {
             let mut tensor = (*input)?.clone();
@@ -79,7 +83,9 @@ impl Probe<'_, '_> {
     pub fn moves(&self, output: usize) -> Result<(Map, Vec<f64>)> {
         let constants = self.output(output, |_| 0.0)?;
         let less_constants = |value: fn(f64) -> f64| {
-            anyhow::Ok(izip!(self.output(output, value)?, &constants).map(|(a, b)| a - b).collect_vec())
+            anyhow::Ok(
+                izip!(self.output(output, value)?, &constants).map(|(a, b)| a - b).collect_vec(),
+            )
         };
         let places = less_constants(|place| place)?;
         let roots = less_constants(f64::sqrt)?;
@@ -108,7 +114,8 @@ impl Probe<'_, '_> {
         let operands = self.op.inputs.iter().map(operand).collect_vec();
         let (node, opset, data) = (self.op.node.clone(), self.op.opset, self.data.to_vec());
         Function(Arc::new(move |x| {
-            let tensor = |&(element, number): &(Element, f64)| Ok(Tensor::list(vec![number], element));
+            let tensor =
+                |&(element, number): &(Element, f64)| Ok(Tensor::list(vec![number], element));
             let mut inputs: Vec<Option<TensorOrUnknown>> =
                 operands.iter().map(|operand| operand.as_ref().map(tensor)).collect();
             for (&index, function) in izip!(&data, &inner) {
