@@ -5,7 +5,7 @@ use cheetah_circuit::Range;
 use cheetah_io::progress::Progress;
 use cheetah_network::NamedLayer;
 use cheetah_network::dataflow::{Dataflow, Operation};
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 
 use crate::infer::scale::{OperandBits, Scale};
 use crate::tune::TuneSettings;
@@ -56,6 +56,8 @@ pub(super) struct Grids<'a> {
     readers: Vec<Vec<Option<usize>>>,
     /// For each node: each sample's extremes and unit. A grid that holds those holds all its values.
     marks: Vec<Vec<f64>>,
+    /// For each node that a layer reads: the mean of each value on the samples.
+    means: Vec<Vec<f64>>,
     /// For each node: the grid on which a quantizer has put its values, if one has.
     exact: Vec<Option<Grid>>,
     has_values: bool,
@@ -72,8 +74,14 @@ impl<'a> Grids<'a> {
     ) -> Result<Self> {
         let (readers, has_values) = (flow.readers(), !samples.is_empty());
         let (marks, exact) = (vec![Vec::new(); readers.len()], Vec::new());
+        let mut means = marks.clone();
+        for node in flow.nodes.iter().filter(|_| has_values) {
+            if let Operation::Layer { .. } = node.operation {
+                means[node.inputs[0]] = vec![0.0; flow.nodes[node.inputs[0]].len];
+            }
+        }
         let mut this =
-            Self { flow, readers, marks, exact, has_values, widths, settings: *settings };
+            Self { flow, readers, marks, means, exact, has_values, widths, settings: *settings };
         let progress = has_values.then(|| Progress::new("samples", Some(samples.len() as u64)));
         let bits = this.usual_bits();
         for (sample, number) in samples.iter().zip(1..) {
@@ -84,6 +92,7 @@ impl<'a> Grids<'a> {
                 );
                 let (least, most) = values.iter().copied().minmax().into_option().unwrap_or_default();
                 this.marks[node].extend([least, most, Scale::of_activations(values, bits).unit()]);
+                izip!(&mut this.means[node], values).for_each(|(mean, value)| *mean += value / samples.len() as f64);
                 Ok(())
             })?;
             progress.iter().for_each(|progress| progress.advance(1));
@@ -118,6 +127,11 @@ impl<'a> Grids<'a> {
     /// Without them, only sizes are known.
     pub fn has_values(&self) -> bool {
         self.has_values
+    }
+
+    /// The mean input of the layer `node`, if there are samples.
+    pub fn mean_input(&self, node: usize) -> &[f64] {
+        &self.means[self.flow.nodes[node].inputs[0]]
     }
 
     pub fn is_read(&self, node: usize) -> bool {

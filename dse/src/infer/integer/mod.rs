@@ -5,6 +5,7 @@
 //! and that wish passes through moves, maxima and ReLUs to the sum or the table that makes the values.
 
 mod grids;
+mod layer;
 mod sum;
 
 use std::collections::HashMap;

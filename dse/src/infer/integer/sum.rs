@@ -6,13 +6,12 @@
 
 use anyhow::{Result, ensure};
 use cheetah_circuit::{Fold, Groups, Kind, Map, Range, Ring, Scaling, Secret, Term};
-use cheetah_io::input::name::printable;
 use cheetah_network::dataflow::{FlowNode, Operation};
 use itertools::{Itertools, izip};
 use rayon::prelude::*;
 
-use super::{Builder, IntegerLayer};
-use crate::infer::quantize::round_filter;
+use super::Builder;
+use super::layer::Filters;
 use crate::infer::scale::Scale;
 
 /// The bits of a filter's multiple. Its weights are rounded to suit, which costs the largest filter
@@ -257,7 +256,7 @@ impl Builder<'_> {
     /// The step that works `form` out, and its unit. With a `range`, that is `unit`, and it is clipped.
     pub(super) fn sum(
         &mut self,
-        form: Form,
+        mut form: Form,
         unit: f64,
         range: Option<Range>,
     ) -> Result<(usize, f64)> {
@@ -269,7 +268,15 @@ impl Builder<'_> {
         let (mut reach, mut width) = (0.0, 0);
         for part in parts {
             let (tensor, factors, largest) = match part.source {
-                Source::Layer(node) => self.layer(node, &part, base)?,
+                Source::Layer(node) => {
+                    let Filters { step, multiples, largest, mut lost } =
+                        self.layer(node, &part.gains, base)?;
+                    if let Some(map) = &part.map {
+                        lost = moved(&lost, self.network.circuit.steps[step].len, map);
+                    }
+                    form.offset = combine(&form.offset, &lost, |a, b| a + b);
+                    (step, multiples, largest)
+                }
                 Source::Tensor(tensor, _) => {
                     let largest = self.range(tensor).most().max(-self.range(tensor).least) as f64;
                     let factors =
@@ -325,60 +332,6 @@ impl Builder<'_> {
         let kind = Kind::Sum { terms, width, shift: range.map(|_| shift) };
         let tensor = self.add(form.len, range.unwrap_or(whole), kind, secret);
         Ok((tensor, if range.is_some() { unit } else { base }))
-    }
-
-    /// The step of the layer `node`, each filter's multiple of `base`, and the largest product.
-    fn layer(&mut self, node: usize, part: &Priced, base: f64) -> Result<(usize, Vec<i64>, f64)> {
-        let Operation::Layer { layer, number, weights } = &self.flow.nodes[node].operation else {
-            unreachable!("only a layer is a layer's source")
-        };
-        let (input, _) = self.layer_input(node)?;
-        let ((mut named, settings), shape) = (self.grids.with_widths(layer), layer.shape);
-        // Padding is zero, whatever the range.
-        let ends = [self.range(input).least.min(0), self.range(input).most().max(0)];
-        let round = |(filter, &gain): (&[f64], &f64)| {
-            let filter = filter.iter().map(|weight| weight * gain).collect_vec();
-            let own = Scale::signed(&filter, settings.noise.weight_bits);
-            let (multiple, scale) = if layer.weight_bits.is_some() {
-                ((own.unit() / base).round().max(1.0), own)
-            } else {
-                let multiple = (own.unit() / base).ceil().max(1.0);
-                (multiple, own.in_units_of(multiple * base))
-            };
-            // A filter that is far below the base would come out too large.
-            let scale = if own.unit() < base / 2.0 { own.in_units_of(base) } else { scale };
-            let integers = round_filter(&shape, &filter, &scale);
-            let extreme = |pick: fn(i64, i64) -> i64| {
-                integers
-                    .iter()
-                    .map(|&weight| i64::from(weight))
-                    .map(|w| pick(w * ends[0], w * ends[1]))
-                    .sum::<i64>()
-            };
-            (multiple as i64, [extreme(i64::min), extreme(i64::max)], integers)
-        };
-        let filters: Vec<_> =
-            weights.par_chunks(shape.fan_in()).zip(&part.gains).map(round).collect();
-
-        // The sums of a filter must span less than t/2. Those of any but a tiny or a binary one do.
-        let mut span = settings.largest_sum(&shape);
-        if filters.iter().any(|(_, [least, most], _)| most.abs_diff(*least) >= span) {
-            named.activation_bits = Some(settings.activation_bits + 1);
-            span = span.saturating_mul(2);
-        }
-        named.name = printable(&named.name);
-        let largest = filters
-            .iter()
-            .map(|&(multiple, [least, most], _)| multiple as f64 * most.max(-least) as f64);
-        let largest = largest.fold(0.0, f64::max);
-        let (multiples, sums, integers): (Vec<_>, Vec<_>, Vec<_>) =
-            filters.into_iter().multiunzip();
-        let least_sums = sums.into_iter().map(|[least, _]| least).collect();
-        let secret = Secret { weights: integers.concat(), least_sums, ..Secret::default() };
-        let range = Range::holding(0, (span - 1).min(1 << Ring::MAX_BITS) as i64);
-        let step = self.add(shape.output_len(), range, Kind::Layer { input, shape }, secret);
-        self.network.layers.push(IntegerLayer { named, number: *number, step });
-        Ok((step, multiples, largest))
     }
 }
 
