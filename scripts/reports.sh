@@ -37,7 +37,7 @@ job_accuracy() { # the cost model against flat synthesis; needs LIB
   synthesize accuracy --chips
 }
 
-job_links() { # the same for chips with a packed link, in 90 minutes and 10 GB; needs LIB
+job_links() { # the same for chips with a packed link, in an hour; needs LIB
   synthesize links
 }
 

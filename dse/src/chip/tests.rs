@@ -108,13 +108,14 @@ fn a_technology_file_with_no_figures_for_layout_prices_only_cells_and_says_so() 
 #[test]
 fn a_clock_gate_with_very_many_flip_flops_sets_the_period() {
     let costs = costs();
-    let period_ns =
-        |spec| price(&costs, &design(spec), costs.technology.node(45).unwrap()).unwrap().period_ns;
+    let period_ns = |nm, spec| {
+        price(&costs, &design(spec), costs.technology.node(nm).unwrap()).unwrap().period_ns
+    };
     let [gated, ungated] = ["gated", "ungated"]
-        .map(|clocks| period_ns(json!({"kernel": "modmul", "unroll": 512, "clocks": clocks})));
+        .map(|clocks| period_ns(45, json!({"kernel": "modmul", "unroll": 512, "clocks": clocks})));
     assert!(gated > 1.5 * ungated, "{gated} ns against {ungated} ns");
 
     // A server has a gate for each tile and each column, so its size does not slow its clock.
     let server = |pes| json!({"kernel": "server", "macs": 4, "pes": pes, "stream_words": 128});
-    assert!((period_ns(server(128)) / period_ns(server(4)) - 1.0).abs() < 0.1);
+    assert!((period_ns(5, server(128)) / period_ns(5, server(4)) - 1.0).abs() < 0.1);
 }

@@ -122,7 +122,7 @@ pub fn misfit(
     format!(
         "no parameters fit: {:.1} bits of noise budget are missing with a {}-bit q; \
          widen q or narrow t",
-        -closest,
+        (-10.0 * closest).ceil() / 10.0,
         settings.q_bits(n)
     )
 }

@@ -28,7 +28,7 @@ pub fn conv(image: usize, [in_channels, out_channels]: [usize; 2], kernel: usize
 }
 
 #[test]
-fn every_built_in_layer_gets_secure_primes() {
+fn every_built_in_layer_gets_secure_moduli() {
     // Each table's widest q at n = 1024, 2048 and 4096; the chip's 60 bits bind above.
     let levels = [
         (SecurityTable::default(), Security::Bits128, [26, 53, 60]),
@@ -53,8 +53,9 @@ fn every_built_in_layer_gets_secure_primes() {
             let Params { n, q, t, .. } = params;
             let has_ntt = |p: u64| is_prime(p) && p % (2 * n as u64) == 1;
             let is_coeff = schedule == AnySchedule::Coeff;
-            assert!(has_ntt(q) && if is_coeff { t.is_power_of_two() } else { has_ntt(t) });
-            assert!(q.ilog2() < *limits.get(n.ilog2() as usize - 10).unwrap_or(&60));
+            let suits = |p: u64| if is_coeff { p.is_power_of_two() } else { has_ntt(p) };
+            assert!(suits(q) && suits(t));
+            assert!((q - 1).ilog2() < *limits.get(n.ilog2() as usize - 10).unwrap_or(&60));
             assert!(t / 2 >= 128 * 128 * layer.shape.fan_in() as u64 && budget.safe_bits >= 0.0);
         }
     }
@@ -98,9 +99,9 @@ fn pruning_finds_what_exhaustive_search_finds() {
 fn wide_weights_take_windows_in_coefficients() {
     let mut settings = TuneSettings { activation_bits: 16, ..TuneSettings::default() };
     settings.noise.weight_bits = 16;
-    let choice = best(&conv(7, [64, 4], 3), AnySchedule::Coeff, &settings).unwrap();
+    let choice = best(&conv(7, [32, 4], 3), AnySchedule::Coeff, &settings).unwrap();
     assert!(
-        choice.params.t == 1 << 41 && choice.packing.windows(&choice.params) == (3, 7),
+        choice.params.t == 1 << 40 && choice.packing.windows(&choice.params) == (3, 7),
         "{choice:?}"
     );
 }

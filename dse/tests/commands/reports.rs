@@ -63,9 +63,11 @@ fn the_readme_repeats_the_published_table() {
     let page = std::fs::read_to_string("../reports/paper/paper.md").unwrap();
     let table = page.lines().skip_while(|line| !line.starts_with("| ResNet50 at"));
     let rows: Vec<_> = table.take_while(|line| line.starts_with('|')).collect();
-    for (label, name) in
-        [("`pa`", "The paper's design, as we built it"), ("`coeff`", "Our best design")]
-    {
+    for (label, name) in [
+        ("`pa`", "The paper's design, as we built it"),
+        ("`coeff`", "Our fastest design"),
+        ("`coeff`, narrow ports", "Ours within 8 W, 8 mm² and 256 GB/s"),
+    ] {
         let row = rows.iter().find(|row| row.starts_with(&format!("| {label} |"))).unwrap();
         let cells: Vec<_> = row.split(" | ").collect();
         let [_, end_to_end, link, chip, watts, areas, _, energy, ..] = cells[..] else {

@@ -79,6 +79,19 @@ fn a_layout_with_macros_and_a_clock_gate_is_checked_and_measured() {
 }
 
 #[test]
+fn tiles_are_laid_out_and_checked_without_their_server() {
+    let desk = Desk::with_flow("--kernel server --q-bits 16 --pes 1 --macs 2 --stream-words 8");
+    let [one, two] = [1, 2].map(|count| desk.layout(&format!("--tiles {count}")).json());
+    assert_eq!((&two["top"], &two["energy"]["op"]), (&"cheetah_tiles".into(), &"product".into()));
+    let flip_flops = |layout: &Value| number(&layout["areas_um2"]["flip_flops"]);
+    assert!((flip_flops(&two) / flip_flops(&one) - 2.0).abs() < 0.05);
+    assert!(two["areas_um2"]["macros"].is_null());
+    desk.layout("--tiles 3").says(2, "--tiles");
+    desk.emit(ADDER);
+    desk.layout("--tiles 1").says(2, "server");
+}
+
+#[test]
 fn wires_cost_their_capacitance_at_each_toggle() {
     let desk = Desk::with_flow(ADDER);
     let [thin, thick] =

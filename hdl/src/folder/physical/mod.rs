@@ -66,10 +66,13 @@ pub(super) fn files(rtl: &Rtl, clock_mhz: f64, prefix: &Prefix) -> Vec<(String, 
 }
 
 /// Gives the `files` of so many tiles a square for each, and pins that face their neighbours'.
+/// The cells are spread evenly, and as thinly as in a whole server: any denser, they do not route.
 pub(super) fn side_by_side(files: &mut Vec<(String, String)>, tiles: usize) {
     let script = format!("{PLATFORM}/sides.tcl");
     for (_, text) in files.iter_mut().filter(|(name, _)| name == CONFIG) {
         *text += &format!("\nexport CORE_ASPECT_RATIO = {}\n", 1.0 / tiles as f64);
+        *text += &format!("export CORE_UTILIZATION = {UTILIZATION_WITH_MACROS}\n");
+        *text += "export PLACE_DENSITY_LB_ADDON = 0.02\n";
         *text += &format!("export IO_CONSTRAINTS = $(RTL_DIR)/{script}\n");
     }
     files.push((script, signed("#", include_str!("sides.tcl"))));
