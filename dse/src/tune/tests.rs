@@ -1,6 +1,6 @@
 //! The tuner against exhaustive search, the standard's table and real ciphertexts.
 
-use cheetah_bfv::{AnySchedule, Conv, Dense, Layer, Params, is_prime, ntt_prime};
+use cheetah_bfv::{AnySchedule, Conv, Dense, Layer, Params, is_prime};
 use cheetah_hdl::{Design, Workload};
 use cheetah_io::Failed;
 use cheetah_network::{BUILT_IN, Network, built_in};
