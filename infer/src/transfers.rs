@@ -5,7 +5,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use cheetah_circuit::batch_size;
 use cheetah_io::progress::Progress;
 use cryprot_core::Block;
@@ -40,7 +40,8 @@ pub fn apart<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
 
 fn finished<T, E: Into<anyhow::Error>>(batch: impl Future<Output = Result<T, E>>) -> Result<T> {
     let result = catch_unwind(AssertUnwindSafe(|| block_on(batch)));
-    result.ok().context("a message of the transfers is malformed")?.map_err(Into::into)
+    let result = result.ok().context("a message of the transfers is malformed")?;
+    result.map_err(|error| anyhow!("in the transfers: {}", error.into().root_cause()))
 }
 
 /// How far one direction's transfers have been used.

@@ -111,7 +111,7 @@ fn each_schedule_and_each_chip_gives_the_same_logits() {
     for schedule in ["ia", "pa", "grouped"] {
         desk.exact(&format!("{SHARES} --schedule {schedule}"), "shares.npy");
     }
-    for chip in ["--kernel server --pes 2 --macs 1", "--unroll 1 --pes 1 --lanes 1 --digits 1"] {
+    for chip in ["--kernel server --pes 2 --macs 2", "--unroll 1 --pes 1 --lanes 1 --digits 1"] {
         desk.json(&format!("verilog {chip} --n 64 --multiplier inferred --out rtl"));
         desk.exact(&format!("{SHARES} --security none --rtl rtl"), "shares.npy");
     }
@@ -137,8 +137,7 @@ fn the_hint_is_fetched_once_for_each_model() {
 #[test]
 fn the_sweep_counts_what_crosses_the_link() {
     let desk = Desk::with_models();
-    desk.write("small.yaml", "model: lenet5.onnx\nschedules: [coeff]\n");
-    let counted = &desk.json("sweep small.yaml --out swept")["chosen"];
+    let counted = &desk.json("sweep --model lenet5.onnx --schedule coeff --out swept")["chosen"];
     let answer = desk.query(&desk.serve(LENET5), "7.png").json();
     let number = |of: &Value, key: &str| of[key].as_f64().expect(key);
     let mbytes = number(counted, "client_mbytes") + number(counted, "between_mbytes");

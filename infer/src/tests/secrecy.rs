@@ -1,8 +1,9 @@
 //! What a party receives looks the same for any secret of the other.
 
+use dse::Service;
 use itertools::{Itertools, izip};
 
-use super::{Change, Pair, service};
+use super::{Pair, service};
 
 /// By chance, one message in a billion lies so many deviations out.
 const LIMIT: f64 = 6.0;
@@ -27,35 +28,31 @@ fn telling([a, again_a, b, again_b]: &[View; 4]) -> f64 {
     izip!(a, again_a, b, again_b).map(of_message).fold(0.0, f64::max)
 }
 
-/// Gives a few bytes of `secret` away, at the end of message number `leaking`.
-fn leak(leaking: usize, secret: Vec<u8>) -> Option<Change> {
-    Some(Box::new(move |number, message| {
-        if number == leaking {
-            izip!(message.iter_mut().rev(), &secret).take(64).for_each(|(to, from)| *to = *from);
-        }
-    }))
-}
-
-/// The last message of `view` that has room for a leak.
-fn roomy(view: &View) -> usize {
-    view.iter().rposition(|message| message.len() > 64).unwrap()
+/// The `views` must look alike, and must not once one message gives 64 bytes of the `secrets` away.
+fn assert_alike(mut views: [View; 4], secrets: [Vec<u8>; 2]) {
+    let found = telling(&views);
+    assert!(found < LIMIT, "{found}");
+    for (index, view) in views.iter_mut().enumerate() {
+        let message = view.iter_mut().filter(|it| it.len() >= 64).min_by_key(|it| it.len());
+        message.unwrap()[..64].copy_from_slice(&secrets[index / 2][..64]);
+    }
+    assert!(telling(&views) > LIMIT);
 }
 
 #[test]
 fn the_server_receives_the_same_for_two_inputs() {
     for schedule in ["coeff", "grouped"] {
         let (service, reader, input) = service(schedule);
-        let (pair, zeros) = (Pair::new(&service, &reader, &input), vec![0.0; input.len()]);
-        let views = |leaking: Option<usize>| {
-            [&input, &input, &zeros, &zeros].map(|input| {
-                let bytes = input.iter().map(|value| (40.0 * value) as i8 as u8).collect();
-                let [_, server] = pair.run(input, [leaking.and_then(|at| leak(at, bytes)), None]);
-                server.result.map(|()| server.tap.received).unwrap()
-            })
-        };
-        let ours = views(None);
-        assert!(telling(&ours) < LIMIT, "{schedule}");
-        assert!(telling(&views(Some(roomy(&ours[0])))) > LIMIT, "{schedule}");
+        let pair = Pair::new(&service, &reader, &input);
+        let inputs = [vec![0.0; input.len()], input];
+        let views = [0, 0, 1, 1].map(|input| {
+            let [_, server] = pair.run(&inputs[input], [None, None]);
+            server.result.map(|()| server.tap.received).unwrap()
+        });
+        assert_alike(
+            views,
+            inputs.map(|input| input.iter().map(|value| (40.0 * value) as i8 as u8).collect()),
+        );
     }
 }
 
@@ -70,21 +67,18 @@ fn the_client_receives_the_same_for_two_models() {
                 list.fill(0);
             }
         }
-        let both = [&trained, &blank].map(|it| (Pair::new(it, &reader, &input), &it.network));
-        let views = |leaking: Option<usize>| {
-            [0, 0, 1, 1].map(|model| {
-                let (pair, network) = &both[model];
-                let weights = network.secrets.iter().flat_map(|secret| &secret.weights);
-                let bytes = weights.map(|&weight| weight as u8).collect();
-                let [client, _] = pair.run(&input, [None, leaking.and_then(|at| leak(at, bytes))]);
-                let mut view = client.result.map(|()| client.tap.received).unwrap();
-                // The greeting names the model. cheetah-bfv tests that its hint hides the weights.
-                view[0].clear();
-                view
-            })
+        let pairs = [&trained, &blank].map(|service| Pair::new(service, &reader, &input));
+        let views = [0, 0, 1, 1].map(|model| {
+            let [client, _] = pairs[model].run(&input, [None, None]);
+            let mut view = client.result.map(|()| client.tap.received).unwrap();
+            // The greeting names the model. cheetah-bfv tests that its hint hides the weights.
+            view[0].clear();
+            view
+        });
+        let weights = |service: &Service| {
+            let weights = service.network.secrets.iter().flat_map(|secret| &secret.weights);
+            weights.map(|&weight| weight as u8).collect()
         };
-        let ours = views(None);
-        assert!(telling(&ours) < LIMIT, "{schedule}");
-        assert!(telling(&views(Some(roomy(&ours[0])))) > LIMIT, "{schedule}");
+        assert_alike(views, [&trained, &blank].map(weights));
     }
 }
