@@ -21,6 +21,8 @@ const FILTER_BITS: u32 = 6;
 const EXACT_FILTER_BITS: u32 = 16;
 /// The bits of any other factor that is not a whole number.
 const FACTOR_BITS: u32 = 11;
+/// The same beside a layer, as in a residual sum. More would widen each filter's multiple too.
+const RESIDUAL_BITS: u32 = 8;
 /// A larger shift would only serve terms that round to nothing.
 const MAX_SHIFT: f64 = 30.0;
 /// Where only sizes are known, a layer is taken to be as He et al. 2015 draw it, with its largest
@@ -348,7 +350,7 @@ fn shift(parts: &[Priced], unit: f64) -> u32 {
         layers.iter().filter_map(|part| Some(to_fill(part, part.bits?))).reduce(f64::min);
     let of_other = |part: &Priced| {
         let is_whole = |shift: &f64| (part.peak / unit * shift.exp2()).fract() == 0.0;
-        let enough = to_fill(part, FACTOR_BITS);
+        let enough = to_fill(part, if of_layers.is_some() { RESIDUAL_BITS } else { FACTOR_BITS });
         let whole =
             (0..enough as u32).map(f64::from).find(is_whole).filter(|_| part.bits.is_none());
         whole.unwrap_or(enough)
