@@ -22,7 +22,7 @@ pub struct Client {
     pub description: Description,
     agreed: Agreed,
     /// What has been fetched into the cache.
-    fetched: usize,
+    fetched: Traffic,
 }
 
 /// The answer, and what it took.
@@ -41,7 +41,7 @@ impl Client {
     pub fn new(link: Link, cache: &Cache) -> Result<Self> {
         let greeting = link.receive(Greeting::BYTES)?;
         let Greeting { digest, length } = Greeting::read(greeting[..].try_into()?)?;
-        let (cached, before) = (cache.find(&digest), link.traffic().received);
+        let (cached, before) = (cache.find(&digest), link.traffic());
         link.send(&[cached.is_none().into()])?;
         let packed = match cached {
             Some(packed) => packed,
@@ -56,7 +56,7 @@ impl Client {
             anyhow::Ok((description.agreed()?, description))
         };
         let (agreed, description) = read().context("its description of the model is damaged")?;
-        Ok(Self { fetched: link.traffic().received - before, link, description, agreed })
+        Ok(Self { fetched: link.traffic().less(before), link, description, agreed })
     }
 
     /// The hint of each layer, from the `cache` or else from the server.
@@ -76,7 +76,7 @@ impl Client {
         }
         log::info!("Fetching its hint, once: {:.1} MB", lacking as f64 / 1e6);
         let (progress, before) =
-            (Progress::new("bytes", Some(lacking as u64)), self.link.traffic().received);
+            (Progress::new("bytes", Some(lacking as u64)), self.link.traffic());
         let fetch = |(found, (name, layer)): (Option<_>, (_, &AgreedLayer))| {
             found.map_or_else(
                 || {
@@ -88,7 +88,7 @@ impl Client {
             )
         };
         let hints = izip!(found, layers()).map(fetch).collect();
-        self.fetched += self.link.traffic().received - before;
+        self.fetched = self.link.traffic().less(before.less(self.fetched));
         hints
     }
 
@@ -97,7 +97,7 @@ impl Client {
         let start = Instant::now();
         let mut hints = self.hints(cache)?;
         let Self { link, description, agreed: Agreed { layers, cost }, fetched } = &self;
-        let traffic = || Traffic { received: link.traffic().received - fetched, ..link.traffic() };
+        let traffic = || Traffic { sent: link.traffic().sent, ..link.traffic().less(*fetched) };
         let has_hint = start.elapsed();
         // The server answers once it has room for us.
         link.send(&[0])?;
@@ -133,7 +133,7 @@ impl Client {
                 .as_client(&mut Asking { link, layers, gates, queries, progress }, input)?;
             Ok(Answered {
                 outputs: description.outputs.with_values(values),
-                fetched_bytes: *fetched,
+                fetched_bytes: fetched.received,
                 traffic: [ahead, traffic()],
                 seconds: [has_hint, is_ready - has_hint, start.elapsed() - is_ready]
                     .map(|time| time.as_secs_f64()),

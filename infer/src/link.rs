@@ -32,6 +32,17 @@ pub struct Traffic {
     pub rounds: usize,
 }
 
+impl Traffic {
+    /// What is left of it without `part`.
+    pub fn less(self, part: Self) -> Self {
+        Self {
+            sent: self.sent - part.sent,
+            received: self.received - part.received,
+            rounds: self.rounds - part.rounds,
+        }
+    }
+}
+
 /// A TCP stream that counts its traffic, and gives up on a peer that stalls.
 struct Socket {
     stream: TcpStream,

@@ -103,10 +103,8 @@ fn of_chooser(gate: Gate, count: usize, chooser: &mut Chooser) -> Result<Pads> {
                 let top = bits as usize - 1;
                 let shared = keys[..top].iter().fold(0, |pad, &key| pad ^ number(key) as u32);
                 let pad = |table: usize| {
-                    (shared ^ number(keys[top + table]) as u32)
-                        >> 16 * table
-                        >> index(choice, bits, table)
-                        & 1
+                    let both = shared ^ number(keys[top + table]) as u32;
+                    (both >> (16 * table as u64 + index(choice, bits, table))) & 1
                 };
                 pads.push((0..tables as usize).map(|table| u64::from(pad(table)) << table).sum());
             }
@@ -132,7 +130,7 @@ fn of_chooser(gate: Gate, count: usize, chooser: &mut Chooser) -> Result<Pads> {
 /// The index of `bits` into truth table number `table`, in a chooser's `word`.
 pub fn index(word: u64, bits: u32, table: usize) -> u64 {
     let top = bits - 1;
-    word % (1 << top) | (word >> (top + table as u32) & 1) << top
+    (word % (1 << top)) | ((word >> (top + table as u32) & 1) << top)
 }
 
 /// Makes this `side`'s pads for all gates of `cost`, in their order. `at_layer` is called with the

@@ -1,4 +1,5 @@
 //! Runs `serve` and `query` as their users do. It needs `dse` too, which `make test` builds.
+#![cfg(test)]
 
 #[path = "../../dse/tests/common/mod.rs"]
 mod common;
@@ -143,7 +144,7 @@ fn the_sweep_counts_what_crosses_the_link() {
     let mbytes = number(counted, "client_mbytes") + number(counted, "between_mbytes");
     let bytes = number(&answer, "sent_bytes") + number(&answer, "received_bytes");
     assert!((1e6 * mbytes / bytes - 1.0).abs() < 0.02, "{counted}\n{answer}");
-    assert!((number(counted, "rounds") / number(&answer, "rounds") - 1.0).abs() < 0.02);
+    assert!((number(counted, "rounds") / number(&answer, "rounds") - 1.0).abs() < 0.02, "{answer}");
 }
 
 #[test]
@@ -189,6 +190,9 @@ fn bad_input_is_refused_by_name() {
     desk.server("--model cnn.onnx --calibrate cnn.npy").says(2, "Mul");
     desk.server("--model lenet5.onnx").says(2, "--calibrate");
     desk.query(&desk.serve(LENET5), "shares.npy").says(2, "shares.npy");
+    let coarse = desk.server("--model lenet5.onnx --calibrate 7.png --weight-bits 2");
+    let (mut warned, _) = common::until_it_says(coarse, "warning: on the first sample");
+    warned.kill().and_then(|()| warned.wait()).unwrap();
     desk.write("server.key", "secret");
     desk.server(SHARES).says(2, "server.key is not a key");
 }

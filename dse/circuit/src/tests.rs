@@ -13,10 +13,13 @@ use super::*;
 const LEN: usize = 600;
 const SHAPE: Layer = Layer::Dense(Dense { inputs: 3, outputs: 3, rows: LEN / 3 });
 
+/// A party's words and its list.
+type Shown = [Vec<u64>; 2];
+
 /// Both parties show their words. Each then works out the result, and takes its part of it.
 struct Dealt<'a> {
     side: Side,
-    channel: (Sender<[Vec<u64>; 2]>, Receiver<[Vec<u64>; 2]>),
+    channel: (Sender<Shown>, Receiver<Shown>),
     /// The same in both.
     rng: ChaCha8Rng,
     t: u64,

@@ -6,7 +6,8 @@ use cheetah_circuit::Map;
 use cheetah_io::input::{folded, name::quote, suggest};
 
 use crate::dataflow::{Dataflow, Operation};
-use crate::network::{NamedLayer, Network};
+use crate::named::NamedLayer;
+use crate::network::Network;
 
 /// Their names, smallest first.
 pub const BUILT_IN: [&str; 5] = ["lenet-300-100", "lenet5", "alexnet", "vgg16", "resnet50"];

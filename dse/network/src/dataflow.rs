@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 use cheetah_circuit::{Map, Range};
 use itertools::{Itertools, izip};
 
-use crate::network::NamedLayer;
+use crate::named::NamedLayer;
 
 /// All tensors that depend on a model's input, as flat lists.
 ///

@@ -12,6 +12,7 @@ mod check;
 mod damage;
 pub mod dataflow;
 mod half;
+mod named;
 mod network;
 pub mod onnx;
 mod open;
@@ -21,5 +22,6 @@ mod yaml;
 
 pub use builtin::{BUILT_IN, built_in};
 pub use check::shape as check_shape;
-pub use network::{NamedLayer, Network, Skipped};
+pub use named::NamedLayer;
+pub use network::{Network, Skipped};
 pub use open::{Format, ReadOptions};

@@ -2,9 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use cheetah_bfv::Layer;
-
 use crate::dataflow::Dataflow;
+use crate::named::NamedLayer;
 
 /// The layers that run on the accelerator, and an account of all else in the model.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -21,21 +20,6 @@ pub struct Network {
     pub skipped: Vec<Skipped>,
     /// What the import assumed or found doubtful. A report should repeat it.
     pub notes: Vec<String>,
-}
-
-/// One linear layer.
-#[derive(Debug, Clone, PartialEq)]
-pub struct NamedLayer {
-    /// One printable line, unique in the network.
-    pub name: String,
-    /// Its sizes.
-    pub shape: Layer,
-    /// Bits of the plaintext modulus, if the file sets them for this layer or the network.
-    pub plain_bits: Option<u32>,
-    /// Bits of a signed weight, if the file gives them.
-    pub weight_bits: Option<u32>,
-    /// Bits of a signed input activation, if the file gives them.
-    pub activation_bits: Option<u32>,
 }
 
 /// A linear operator that is in the model but in none of its costs.
@@ -67,35 +51,5 @@ impl Network {
     /// The MACs of what is left out, where they can be counted.
     pub fn skipped_macs(&self) -> u128 {
         self.skipped.iter().filter_map(|skipped| skipped.macs).map(u128::from).sum()
-    }
-}
-
-impl NamedLayer {
-    pub(crate) fn new(name: impl Into<String>, shape: Layer) -> Self {
-        Self {
-            name: name.into(),
-            shape,
-            plain_bits: None,
-            weight_bits: None,
-            activation_bits: None,
-        }
-    }
-
-    /// All that its parameters depend on. Layers with equal keys are tuned once.
-    pub fn tuning_key(&self) -> (Layer, [Option<u32>; 3]) {
-        (self.shape, [self.plain_bits, self.weight_bits, self.activation_bits])
-    }
-
-    /// Whether the file gives the width of its weights or of its activations.
-    pub fn has_widths(&self) -> bool {
-        self.weight_bits.or(self.activation_bits).is_some()
-    }
-
-    /// `conv` or `dense`.
-    pub fn kind(&self) -> &'static str {
-        match self.shape {
-            Layer::Conv(_) => "conv",
-            Layer::Dense(_) => "dense",
-        }
     }
 }

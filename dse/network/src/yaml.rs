@@ -10,7 +10,8 @@ use cheetah_io::input::{Yaml, name::quote};
 use serde::Deserialize;
 
 use crate::check;
-use crate::network::{NamedLayer, Network, Skipped};
+use crate::named::NamedLayer;
+use crate::network::{Network, Skipped};
 
 /// The format that we write. Format 1 lacks a layer's widths, and the MACs of what is left out.
 const FORMAT: u32 = 2;

@@ -63,14 +63,7 @@ impl Rounding<'_> {
         sums_of: &mut SumsOf,
     ) -> Result<ModelOutputs> {
         match rounded {
-            Rounded::Whole(IntegerNetwork { circuit, secrets, layers }, outputs) => {
-                let mut layers = layers.iter();
-                let layer = |step: usize, input: &[i64]| {
-                    let named = &layers.next().expect("each step of a layer has one").named;
-                    sums_of(named, &Quantized::of_integers(named.shape, input, &secrets[step]))
-                };
-                Ok(outputs.with_values(circuit.in_clear(secrets, input, layer)?))
-            }
+            Rounded::Whole(network, outputs) => run_whole(network, outputs, input, sums_of),
             Rounded::Layers(scales) => {
                 let mut scales = scales.iter().copied();
                 self.model.run(input, &mut |layer, input, weights| {
@@ -86,4 +79,20 @@ impl Rounding<'_> {
             }
         }
     }
+}
+
+/// Runs `network` in the clear on `input`. The `outputs` lend their names and shapes.
+pub fn run_whole(
+    network: &IntegerNetwork,
+    outputs: &ModelOutputs,
+    input: &[f64],
+    sums_of: &mut SumsOf,
+) -> Result<ModelOutputs> {
+    let IntegerNetwork { circuit, secrets, layers } = network;
+    let mut layers = layers.iter();
+    let layer = |step: usize, input: &[i64]| {
+        let named = &layers.next().expect("each step of a layer has one").named;
+        sums_of(named, &Quantized::of_integers(named.shape, input, &secrets[step]))
+    };
+    Ok(outputs.with_values(circuit.in_clear(secrets, input, layer)?))
 }

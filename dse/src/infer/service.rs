@@ -10,6 +10,7 @@ use itertools::{Itertools, izip};
 use super::integer::IntegerNetwork;
 use super::protocol::Protocol;
 use super::rtl::SimulatedChip;
+use super::{compare, rounded};
 use crate::chip;
 use crate::exchange::{Hints, PlannedLayer, PublicPlan, Served};
 
@@ -41,6 +42,10 @@ impl Service {
             let model = rounding.model.path().display();
             anyhow::anyhow!("{model}: {why:#}; docs/serving.md lists what two parties can run{fix}")
         })?;
+        let plain = rounded::run_whole(&network, &outputs, sample, &mut |_, it| Ok(it.direct()))?;
+        for change in compare::disagreements(&plain, &outputs) {
+            log::warn!("on the first sample, {change}");
+        }
         let layers = network.layers.iter().map(|layer| layer.named.clone()).collect_vec();
         let choices = protocol.tune(layers.clone(), chip)?;
         let plan = |(layer, choice)| {

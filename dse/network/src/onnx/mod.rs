@@ -42,7 +42,8 @@ use cheetah_bfv::{Conv, Dense, Layer};
 use cheetah_io::input::name::quote;
 
 use crate::check;
-use crate::network::{NamedLayer, Network};
+use crate::named::NamedLayer;
+use crate::network::Network;
 pub use model::OnnxModel;
 pub use run::{ModelOutput, ModelOutputs};
 use trace::Tracer;

@@ -7,7 +7,8 @@ use super::OnnxModel;
 use super::linear_node::Finish;
 use super::run::RUN_VALUES;
 use super::walk::GraphWalk;
-use crate::network::{NamedLayer, Network};
+use crate::named::NamedLayer;
+use crate::network::Network;
 
 /// What a model stores for one layer. Its output is `scale` × its sums + `bias`.
 #[derive(Debug, Clone)]

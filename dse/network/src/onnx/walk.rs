@@ -23,7 +23,8 @@ use super::trace::{Tracer, Walked};
 use super::unmapped;
 use crate::check;
 use crate::dataflow::{Dataflow, Operation};
-use crate::network::{NamedLayer, Network, Skipped};
+use crate::named::NamedLayer;
+use crate::network::{Network, Skipped};
 
 /// Functions and branches inside each other.
 const MAX_NESTING: usize = 32;

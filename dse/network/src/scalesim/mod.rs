@@ -11,7 +11,8 @@ use cheetah_io::input::{self, MIB, folded, name::quote};
 use itertools::Itertools;
 
 use crate::check;
-use crate::network::{NamedLayer, Network};
+use crate::named::NamedLayer;
+use crate::network::Network;
 use header::Header;
 
 const MAX_BYTES: u64 = 4 * MIB;

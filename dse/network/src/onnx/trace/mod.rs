@@ -17,7 +17,7 @@ use super::rules::{Rule, listed, rule};
 use super::tensor::Tensor;
 use super::{linear, math, window};
 use crate::dataflow::{Dataflow, Function, Operation};
-use crate::network::NamedLayer;
+use crate::named::NamedLayer;
 use probe::{Probe, shortened};
 
 /// Operators that leave the values as they are, and in their order.
