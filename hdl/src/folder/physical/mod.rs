@@ -23,6 +23,8 @@ const CONFIG: &str = "config.mk";
 /// how far these have been tried.
 const UTILIZATION: u32 = 70;
 const UTILIZATION_WITH_MACROS: u32 = 55;
+/// For one tile, and for several that are placed as one.
+const UTILIZATION_OF_TILES: [u32; 2] = [55, 44];
 
 /// With more pins than this, the edge of the core would often set its size.
 const MANY_PINS: usize = 1000;
@@ -66,12 +68,15 @@ pub(super) fn files(rtl: &Rtl, clock_mhz: f64, prefix: &Prefix) -> Vec<(String, 
 }
 
 /// Gives the `files` of so many tiles a square for each, and pins that face their neighbours'.
-/// The cells are spread evenly, and as thinly as in a whole server: any denser, they do not route.
+/// The cells are spread evenly, or they would not route.
 pub(super) fn side_by_side(files: &mut Vec<(String, String)>, tiles: usize) {
     let script = format!("{PLATFORM}/sides.tcl");
     for (_, text) in files.iter_mut().filter(|(name, _)| name == CONFIG) {
         *text += &format!("\nexport CORE_ASPECT_RATIO = {}\n", 1.0 / tiles as f64);
-        *text += &format!("export CORE_UTILIZATION = {UTILIZATION_WITH_MACROS}\n");
+        *text += &format!(
+            "export CORE_UTILIZATION = {}\n",
+            UTILIZATION_OF_TILES[usize::from(tiles > 1)]
+        );
         *text += "export PLACE_DENSITY_LB_ADDON = 0.02\n";
         *text += &format!("export IO_CONSTRAINTS = $(RTL_DIR)/{script}\n");
     }
