@@ -211,8 +211,7 @@ impl Gates {
             Gate::Lookup { index_bits, bits } => {
                 let share = |(choice, pad): (u64, u64)| {
                     let answer = self.receive((1 << index_bits) - 1, bits)?;
-                    let entry =
-                        choice.checked_sub(1).and_then(|at| answer.words().nth(at as usize));
+                    let entry = choice.checked_sub(1).map(|at| answer.word(at as usize));
                     Ok(Ring::of_bits(bits).add(pad, entry.unwrap_or(0)))
                 };
                 izip!(pads.choices.words(), pads.pads.words())

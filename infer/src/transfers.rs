@@ -127,7 +127,11 @@ impl Chooser {
             let places = self.count.take(self.choices.len(), sets, each);
             if places.is_empty() {
                 let size = batch_size(self.count.left);
-                self.keys = HugePageMemory::zeroed(SemiHonestSilentOtReceiver::ots_buf_size(size));
+                let room = SemiHonestSilentOtReceiver::ots_buf_size(size);
+                if room > self.keys.capacity() {
+                    self.keys = HugePageMemory::zeroed(room);
+                }
+                self.keys.set_len(room);
                 let choices = finished(self.library.random_receive_into(size, &mut self.keys))?;
                 self.choices = choices.into_iter().map(|choice| choice.unwrap_u8()).collect();
                 self.count.next = 0;

@@ -50,15 +50,10 @@ impl Circuit {
                 ensure!(fits, "its layer has other sizes");
             }
             Kind::Sum { terms, width, shift } => {
-                let fits = |shift: u32| {
-                    shift < *width
-                        && shift + bits + 2 <= *width
-                        && least.unsigned_abs() >> (width - shift) == 0
-                };
-                ensure!(
-                    *width <= Ring::MAX_BITS && shift.map_or(*width == bits + 1, fits),
-                    "its widths do not agree"
-                );
+                let left = width.saturating_sub(*shift);
+                let fits =
+                    *width <= Ring::MAX_BITS && left > bits && least.unsigned_abs() >> left == 0;
+                ensure!(fits, "its widths do not agree");
                 ensure!(!terms.is_empty(), "it adds nothing");
                 terms
                     .iter()

@@ -63,8 +63,9 @@ pub enum Kind {
         terms: Vec<Term>,
         /// Signed integers of this many bits hold the sum.
         width: u32,
-        /// The low bits that it then loses, before it is clipped. With none, it is left as it is.
-        shift: Option<u32>,
+        /// The low bits that it then loses. If only one bit more than the range's is left, it is
+        /// known to fit. If there are more, it is clipped.
+        shift: u32,
     },
     /// Each value comes from a window of other values. This pools, and moves data.
     Pool {

@@ -33,9 +33,7 @@ impl Circuit {
                         }
                         izip!(&mut sums, products).for_each(|(sum, product)| *sum += product);
                     }
-                    sums.into_iter()
-                        .map(|sum| shift.map_or(sum, |by| range.clip(sum >> by)))
-                        .collect()
+                    sums.into_iter().map(|sum| range.clip(sum >> shift)).collect()
                 }
                 Kind::Pool { inputs, map, fold } => {
                     let values =

@@ -110,9 +110,20 @@ impl<P: Party> Together<'_, P> {
         Ok(kept)
     }
 
+    /// Shares in `ring` of each number without its lowest `shift` bits. Its own have just so many more.
+    pub fn shifted(&mut self, words: Vec<u64>, shift: u32, ring: Ring) -> Result<Vec<u64>> {
+        if shift == 0 {
+            return Ok(words);
+        }
+        let carries = self.carries(&words, 0..shift, None, None)?;
+        let mut shifted = self.as_numbers(&carries, 1, ring)?;
+        ring.add_to(&mut shifted, words.iter().map(|word| word >> shift));
+        Ok(shifted)
+    }
+
     /// From shares of signed numbers of `width` bits: shares modulo 2^(`bits` + 1) of each without its
     /// lowest `shift` bits, clipped to `bits` with no sign. The width has two bits to spare above those.
-    pub fn shifted(
+    pub fn clipped(
         &mut self,
         words: &[u64],
         width: u32,

@@ -6,8 +6,9 @@ use crate::circuit::Circuit;
 use crate::gate::{Gate, Party, Side};
 use crate::ring::Ring;
 
-/// The most transfers that are made together. More would be slower, and fewer would send more.
-pub const BATCH_TRANSFERS: usize = 1 << 21;
+/// The most transfers that are made together. More would not fit a cache, and take twice as
+/// long. Fewer would send more.
+pub const BATCH_TRANSFERS: usize = 1 << 19;
 /// The code of a silent transfer is not made for fewer.
 const LEAST_BATCH: usize = 1 << 14;
 

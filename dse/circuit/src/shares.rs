@@ -104,18 +104,18 @@ impl<'a, P: Party> Run<'a, P> {
             }
             Kind::Layer { input, .. } => return self.layer(index, *input, tensors),
             Kind::Sum { terms, width, shift } => {
-                let mut sums = self.sum(index, terms, Ring::of_bits(*width), tensors)?;
-                let Some(shift) = *shift else { return Ok(self.tensor(index, sums, ring)) };
-                let wide = Ring::of_bits(*width);
+                let (wide, shift) = (Ring::of_bits(*width), *shift);
+                let mut sums = self.sum(index, terms, wide, tensors)?;
                 wide.add_to(
                     &mut sums,
                     self.offsets(index).map(|least| wide.signed(-least << shift)),
                 );
                 let mut together = Together { party: self.party, count: len };
-                return Ok(Shares {
-                    words: together.shifted(&sums, *width, shift, range.bits)?,
-                    ring,
-                });
+                let words = match width - shift == ring.bits() {
+                    true => together.shifted(sums, shift, ring)?,
+                    false => together.clipped(&sums, *width, shift, range.bits)?,
+                };
+                return Ok(Shares { words, ring });
             }
             Kind::Pool { inputs, map, fold } => {
                 let each = inputs.iter().map(|&input| self.values(input, tensors, ring));

@@ -123,7 +123,7 @@ fn draw(rng: &mut ChaCha8Rng) -> (Circuit, Vec<Secret>) {
         Term { tensor: 1, factor: -3, scaling: Some(scaling), map: None },
         Term { tensor: 0, factor: 5, scaling: None, map: Some(moved) },
     ];
-    let (width, shift) = (rng.random_range(19..24), Some(rng.random_range(0..10)));
+    let (width, shift) = (rng.random_range(19..24), rng.random_range(0..10));
     let steps = [
         (input, Kind::Input { unit: 0.5 }),
         (Range { least: 0, bits: 12 }, Kind::Layer { input: 0, shape: SHAPE }),
@@ -134,7 +134,10 @@ fn draw(rng: &mut ChaCha8Rng) -> (Circuit, Vec<Secret>) {
             Range { least: -256, bits: 9 },
             Kind::Pool { inputs: vec![3, 4], map: sums, fold: Fold::Add },
         ),
-        (Range { least: -1 << 18, bits: 19 }, Kind::Sum { terms, width: 20, shift: None }),
+        (
+            Range { least: -1 << (18 - shift), bits: 19 - shift },
+            Kind::Sum { terms, width: 20, shift },
+        ),
     ];
     let steps = steps.map(|(range, kind)| Step { len: LEN, range, kind }).to_vec();
     let mut secrets = vec![Secret::default(); steps.len()];
@@ -183,7 +186,7 @@ fn every_step_on_shares_gives_what_it_does_in_the_clear() {
 fn a_sum_is_shifted_down_and_clipped() {
     let step = |bits, least, kind| Step { len: 5, range: Range { least, bits }, kind };
     let terms = vec![Term { tensor: 0, factor: 3, scaling: None, map: None }];
-    let sum = Kind::Sum { terms, width: 12, shift: Some(2) };
+    let sum = Kind::Sum { terms, width: 12, shift: 2 };
     let steps = vec![step(8, -128, Kind::Input { unit: 0.5 }), step(4, 0, sum)];
     let circuit = Circuit { steps, outputs: vec![Output { tensor: 1, unit: 10.0 }] };
     let secrets = [Secret::default(), Secret { bias: vec![2; 5], ..Secret::default() }];

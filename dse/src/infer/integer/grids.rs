@@ -11,7 +11,7 @@ use crate::infer::scale::{OperandBits, Scale};
 use crate::tune::TuneSettings;
 
 /// A tensor that is added to others has so many more bits than one that a layer reads.
-const FINER_BITS: u32 = 4;
+pub(super) const FINER_BITS: u32 = 4;
 /// The same for the client's input, whose bits cost next to nothing.
 const FINER_INPUT_BITS: u32 = 6;
 /// A table has an entry for each value of its input, and all of it crosses the link for each value.
@@ -45,7 +45,7 @@ impl Grid {
     }
 
     /// The same span, in units that are so many bits finer.
-    fn finer(self, bits: u32) -> Self {
+    pub fn finer(self, bits: u32) -> Self {
         let range = Range { least: self.range.least << bits, bits: self.range.bits + bits };
         Self { unit: self.unit / f64::from(1 << bits), range }
     }

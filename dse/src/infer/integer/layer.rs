@@ -79,10 +79,10 @@ impl Builder<'_> {
         let Operation::Layer { layer, number, weights } = &self.flow.nodes[node].operation else {
             unreachable!("only a layer is a layer's source")
         };
-        let (input, unit) = self.layer_input(node)?;
+        let (input, unit, [least, most]) = self.layer_input(node)?;
         let ((mut named, settings), shape) = (self.grids.with_widths(layer), layer.shape);
         // Padding is zero, whatever the range.
-        let ends = [self.range(input).least.min(0), self.range(input).most().max(0)];
+        let ends = [least.min(0), most.max(0)];
         let round = |(filter, &gain): (&[f64], &f64)| {
             let filter = filter.iter().map(|weight| weight * gain).collect_vec();
             Filter::new(

@@ -11,14 +11,14 @@ mod sum;
 use std::collections::HashMap;
 
 use anyhow::{Context, Result, ensure};
-use cheetah_circuit::{Circuit, Fold, Kind, Map, Output, Range, Secret, Step};
+use cheetah_circuit::{Circuit, Fold, Kind, Map, Output, Range, Secret, Step, Term};
 use cheetah_network::NamedLayer;
 use cheetah_network::dataflow::{Dataflow, FlowNode, Operation};
 use itertools::Itertools;
 
 use super::scale::OperandBits;
 use crate::tune::TuneSettings;
-use grids::{Grid, Grids};
+use grids::{FINER_BITS, Grid, Grids};
 
 /// The most nodes between two layers.
 const MAX_DEPTH: usize = 256;
@@ -83,8 +83,8 @@ struct Builder<'a> {
     flow: &'a Dataflow,
     grids: Grids<'a>,
     network: IntegerNetwork,
-    /// The step that has a node on a grid.
-    made: HashMap<(usize, [u64; 3]), usize>,
+    /// The step that has a node on a grid, and whether it was left unclipped.
+    made: HashMap<(usize, [u64; 3], bool), usize>,
     depth: usize,
 }
 
@@ -99,13 +99,38 @@ impl Builder<'_> {
         self.network.circuit.steps[tensor].range
     }
 
-    /// The tensor that the layer `node` reads, and its unit.
-    fn layer_input(&mut self, node: usize) -> Result<(usize, f64)> {
-        let grid = self.grids.for_layer(node);
-        Ok((self.on(self.flow.nodes[node].inputs[0], grid)?, grid.unit))
+    /// The tensor that the layer `node` reads, its unit, and its least and greatest value.
+    fn layer_input(&mut self, node: usize) -> Result<(usize, f64, [i64; 2])> {
+        let (grid, input) = (self.grids.for_layer(node), self.flow.nodes[node].inputs[0]);
+        if self.grids.is_pinned(input) && self.grids.own(input) == grid.finer(FINER_BITS) {
+            return Ok((
+                self.coarser(input, grid)?,
+                grid.unit,
+                [grid.range.least, grid.range.most() + 1],
+            ));
+        }
+        let tensor = self.on(input, grid)?;
+        Ok((tensor, grid.unit, [self.range(tensor).least, self.range(tensor).most()]))
     }
 
-    /// The same for `node` on its own grid.
+    /// `node` rounded from its own grid to the coarser `grid`. It may come out one above that range.
+    /// A layer can take that, and a clip would cost four times as much.
+    fn coarser(&mut self, node: usize, grid: Grid) -> Result<usize> {
+        let range = Range { bits: grid.range.bits + 1, ..grid.range };
+        let (tensor, key) = (self.kept(node)?.0, (node, Grid { range, ..grid }.key(), true));
+        if let Some(&made) = self.made.get(&key) {
+            return Ok(made);
+        }
+        let (len, terms) =
+            (self.flow.nodes[node].len, vec![Term { tensor, factor: 1, scaling: None, map: None }]);
+        let kind = Kind::Sum { terms, width: FINER_BITS + range.bits + 1, shift: FINER_BITS };
+        let bias = vec![1 << (FINER_BITS - 1); if self.grids.has_values() { len } else { 0 }];
+        let made = self.add(len, range, kind, Secret { bias, ..Secret::default() });
+        self.made.insert(key, made);
+        Ok(made)
+    }
+
+    /// The tensor of `node` on its own grid, and its unit.
     fn kept(&mut self, node: usize) -> Result<(usize, f64)> {
         let grid = self.grids.own(node);
         Ok((self.on(node, grid)?, grid.unit))
@@ -126,7 +151,7 @@ impl Builder<'_> {
 
     /// A tensor that has `node` in the units of `grid`, and within its range.
     fn on(&mut self, node: usize, grid: Grid) -> Result<usize> {
-        if let Some(&tensor) = self.made.get(&(node, grid.key())) {
+        if let Some(&tensor) = self.made.get(&(node, grid.key(), false)) {
             return Ok(tensor);
         }
         self.deeper()?;
@@ -137,7 +162,7 @@ impl Builder<'_> {
             self.make(node, grid)?
         };
         self.depth -= 1;
-        self.made.insert((node, grid.key()), tensor);
+        self.made.insert((node, grid.key(), false), tensor);
         Ok(tensor)
     }
 

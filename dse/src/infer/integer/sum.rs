@@ -331,7 +331,7 @@ impl Builder<'_> {
             secret.bias = bias.into_iter().cycle().take(form.len).collect();
         }
         let whole = Range { least: -1 << (width - 2), bits: width - 1 };
-        let kind = Kind::Sum { terms, width, shift: range.map(|_| shift) };
+        let kind = Kind::Sum { terms, width, shift: range.map_or(0, |_| shift) };
         let tensor = self.add(form.len, range.unwrap_or(whole), kind, secret);
         Ok((tensor, if range.is_some() { unit } else { base }))
     }
