@@ -80,10 +80,10 @@ fn is_layer(step: &Step) -> bool {
 
 fn check_term(term: &Term, [values, len]: [usize; 2], width: u32) -> Result<()> {
     ensure!(term.factor.unsigned_abs() >> Ring::MAX_BITS == 0, "a factor is too wide");
-    if let Some(Scaling { bits, groups }) = term.scaling {
+    if let Some(Scaling { bits, zeros, groups }) = term.scaling {
         let turn = groups.count.checked_mul(groups.run);
-        let fits =
-            (1..width).contains(&bits) && turn.is_some_and(|turn| values.is_multiple_of(turn));
+        let fits = (1..width.saturating_sub(zeros)).contains(&bits)
+            && turn.is_some_and(|turn| values.is_multiple_of(turn));
         ensure!(fits, "a scaling does not suit its tensor");
     }
     match &term.map {

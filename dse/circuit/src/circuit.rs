@@ -101,6 +101,8 @@ pub struct Term {
 pub struct Scaling {
     /// Their width.
     pub bits: u32,
+    /// Each is worth 2^`zeros` times as much.
+    pub zeros: u32,
     /// Which values share one.
     pub groups: Groups,
 }

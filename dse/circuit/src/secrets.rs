@@ -26,10 +26,12 @@ impl Secret {
         term: &crate::circuit::Term,
     ) -> impl Iterator<Item = i64> {
         let (public, numbers) = (term.factor, self.scalings.get(index));
+        let zeros = term.scaling.map_or(0, |scaling| scaling.zeros);
         let mut groups = term.scaling.map(|scaling| scaling.groups.each());
         std::iter::repeat_with(move || {
             let group = groups.as_mut().and_then(Iterator::next);
-            public + group.zip(numbers).map_or(0, |(group, numbers)| numbers[group] as i64)
+            public
+                + group.zip(numbers).map_or(0, |(group, numbers)| (numbers[group] << zeros) as i64)
         })
     }
 }

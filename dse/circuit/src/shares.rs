@@ -202,15 +202,16 @@ impl<'a, P: Party> Run<'a, P> {
             let mut products =
                 self.times(term.tensor, tensors, ring, secret.factors(number, term))?;
             if let Some(scaling) = term.scaling {
-                let (gate, len) = (
-                    Gate::Scale { scaling, width: ring.bits() },
-                    self.circuit.steps[term.tensor].len,
-                );
+                let (width, len) =
+                    (ring.bits() - scaling.zeros, self.circuit.steps[term.tensor].len);
                 let list = secret.scalings.get(number).map_or(&[][..], Vec::as_slice);
-                ring.add_to(
-                    &mut products,
-                    self.party.gate(gate, len, &tensors[term.tensor].words, list)?,
-                );
+                let scaled = self.party.gate(
+                    Gate::Scale { scaling, width },
+                    len,
+                    &tensors[term.tensor].words,
+                    list,
+                )?;
+                ring.add_to(&mut products, scaled.into_iter().map(|word| word << scaling.zeros));
             }
             if let Some(map) = &term.map {
                 products = moved(map, &products);

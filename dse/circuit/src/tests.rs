@@ -73,7 +73,7 @@ impl Party for Dealt<'_> {
             Gate::Lookup { bits, .. } => {
                 self.share(1 << bits, list[(a + b) as usize % list.len()].into())
             }
-            Gate::Scale { scaling: Scaling { groups, bits }, width } => {
+            Gate::Scale { scaling: Scaling { groups, bits, .. }, width } => {
                 let number = list[index / groups.run % groups.count];
                 assert!(number >> bits == 0);
                 self.share(1 << width, u128::from(a) * u128::from(number))
@@ -113,7 +113,8 @@ fn draw(rng: &mut ChaCha8Rng) -> (Circuit, Vec<Secret>) {
     let weights = (0..9).map(|_| rng.random_range(-8..8)).collect_vec();
     let least_of = |&w: &i32| (i64::from(w) * input.least).min(i64::from(w) * input.most());
     let least_sums = weights.chunks(3).map(|filter| filter.iter().map(least_of).sum()).collect();
-    let scaling = Scaling { bits: rng.random_range(1..5), groups: Groups::of_filters(&SHAPE) };
+    let (bits, zeros) = (rng.random_range(1..4), rng.random_range(0..3));
+    let scaling = Scaling { bits, zeros, groups: Groups::of_filters(&SHAPE) };
     let mut map = |width: usize, values: usize| Map {
         width,
         places: (0..LEN * width).map(|_| rng.random_range(0..=values as u32)).collect(),

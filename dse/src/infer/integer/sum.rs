@@ -21,13 +21,14 @@ const FILTER_BITS: u32 = 6;
 const EXACT_FILTER_BITS: u32 = 16;
 /// The bits of any other factor that is not a whole number.
 const FACTOR_BITS: u32 = 11;
-/// The same beside a layer, as in a residual sum. More would widen each filter's multiple too.
+/// The same beside a layer, as in a residual sum. More would widen that sum.
 const RESIDUAL_BITS: u32 = 8;
 /// A larger shift would only serve terms that round to nothing.
 const MAX_SHIFT: f64 = 30.0;
 /// Where only sizes are known, a layer is taken to be as He et al. 2015 draw it, with its largest
 /// weight at 4.5 deviations. This is that weight times the root of the fan-in.
-const TYPICAL_PEAK: f64 = 4.5 * std::f64::consts::SQRT_2;
+/// Training spreads the filters' scales, and so doubles it: timm's ResNet18 shifts a bit less than that.
+const TYPICAL_PEAK: f64 = 2.0 * 4.5 * std::f64::consts::SQRT_2;
 
 /// Σ gain × part + offset. Each list of numbers has one, or one for each value.
 pub(super) struct Form {
@@ -63,6 +64,13 @@ struct Priced {
     peak: f64,
     /// The bits of its secret factors. A public factor has none.
     bits: Option<u32>,
+}
+
+impl Priced {
+    /// The shift at which its largest factor just fits so many `bits`, for a result in `unit`s.
+    fn shift_to_fill(&self, bits: u32, unit: f64) -> f64 {
+        (f64::from(bits) + (unit / self.peak).log2() - 1e-9).floor()
+    }
 }
 
 fn combine(a: &[f64], b: &[f64], function: fn(f64, f64) -> f64) -> Vec<f64> {
@@ -269,15 +277,22 @@ impl Builder<'_> {
         // What no sum can pass, and the width that a layer's shape alone calls for.
         let (mut reach, mut width) = (0.0, 0);
         for part in parts {
+            // A residual may call for a finer base than a layer's multiples can use.
+            let zeros = match (part.source, part.bits) {
+                (Source::Layer(_), Some(bits)) if part.peak > 0.0 => {
+                    (f64::from(shift) - part.shift_to_fill(bits, unit)).clamp(0.0, MAX_SHIFT) as u32
+                }
+                _ => 0,
+            };
             let (tensor, factors, largest) = match part.source {
                 Source::Layer(node) => {
                     let Filters { step, multiples, largest, mut lost } =
-                        self.layer(node, &part.gains, base)?;
+                        self.layer(node, &part.gains, base * f64::from(1 << zeros))?;
                     if let Some(map) = &part.map {
                         lost = moved(&lost, self.network.circuit.steps[step].len, map);
                     }
                     form.offset = combine(&form.offset, &lost, |a, b| a + b);
-                    (step, multiples, largest)
+                    (step, multiples, largest * f64::from(1 << zeros))
                 }
                 Source::Tensor(tensor, _) => {
                     let largest = self.range(tensor).most().max(-self.range(tensor).least) as f64;
@@ -299,15 +314,15 @@ impl Builder<'_> {
                 (_, None) => (factors[0], None),
             };
             if let (Source::Layer(_), Some(bits)) = (part.source, bits) {
-                width = width.max(self.range(tensor).bits + 1 + bits);
+                width = width.max(self.range(tensor).bits + 1 + bits + zeros);
             }
-            width = width.max(bits.map_or(0, |bits| bits + 1));
+            width = width.max(bits.map_or(0, |bits| bits + zeros + 1));
             reach += largest;
             secret
                 .scalings
                 .push(factors.iter().map(|each| each.wrapping_sub(factor) as u64).collect());
-            let scaling = bits.map(|bits| Scaling { bits, groups: part.groups });
-            terms.push(Term { tensor, factor, scaling, map: part.map });
+            let scaling = bits.map(|bits| Scaling { bits, zeros, groups: part.groups });
+            terms.push(Term { tensor, factor: factor << zeros, scaling, map: part.map });
         }
         let half = if range.is_some() { (1 << shift) / 2 } else { 0 };
         let bias = form
@@ -340,17 +355,18 @@ impl Builder<'_> {
 /// The bits by which the base lies below `unit`: so many that the largest filter's multiple just fits
 /// its bits, and that any other factor is whole or has enough of them.
 fn shift(parts: &[Priced], unit: f64) -> u32 {
-    let to_fill =
-        |part: &Priced, bits: u32| (f64::from(bits) + (unit / part.peak).log2() - 1e-9).floor();
     let (layers, others): (Vec<_>, Vec<_>) = parts
         .iter()
         .filter(|part| part.peak > 0.0)
         .partition(|part| matches!(part.source, Source::Layer(_)));
-    let of_layers =
-        layers.iter().filter_map(|part| Some(to_fill(part, part.bits?))).reduce(f64::min);
+    let of_layers = layers
+        .iter()
+        .filter_map(|part| Some(part.shift_to_fill(part.bits?, unit)))
+        .reduce(f64::min);
     let of_other = |part: &Priced| {
         let is_whole = |shift: &f64| (part.peak / unit * shift.exp2()).fract() == 0.0;
-        let enough = to_fill(part, if of_layers.is_some() { RESIDUAL_BITS } else { FACTOR_BITS });
+        let enough =
+            part.shift_to_fill(if of_layers.is_some() { RESIDUAL_BITS } else { FACTOR_BITS }, unit);
         let whole =
             (0..enough as u32).map(f64::from).find(is_whole).filter(|_| part.bits.is_none());
         whole.unwrap_or(enough)
