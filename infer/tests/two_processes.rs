@@ -144,7 +144,9 @@ fn the_sweep_counts_what_crosses_the_link() {
     let mbytes = number(counted, "client_mbytes") + number(counted, "between_mbytes");
     let bytes = number(&answer, "sent_bytes") + number(&answer, "received_bytes");
     assert!((1e6 * mbytes / bytes - 1.0).abs() < 0.02, "{counted}\n{answer}");
-    assert!((number(counted, "rounds") / number(&answer, "rounds") - 1.0).abs() < 0.02, "{answer}");
+    // The sweep knows no calibrated shift, and that can move the last digit of each layer's carries.
+    let layers = 5.0;
+    assert!((number(counted, "rounds") - number(&answer, "rounds")).abs() <= layers, "{answer}");
 }
 
 #[test]

@@ -70,13 +70,13 @@ fn the_readme_repeats_the_published_table() {
     ] {
         let row = rows.iter().find(|row| row.starts_with(&format!("| {label} |"))).unwrap();
         let cells: Vec<_> = row.split(" | ").collect();
-        let [_, end_to_end, link, chip, watts, areas, _, energy, ..] = cells[..] else {
+        let [_, end_to_end, link, chip, watts, areas, _, energy, between, ..] = cells[..] else {
             panic!("{row}")
         };
         let (link, keys) = link.split_once(" + ").unwrap();
         let area = areas.split(" / ").next().unwrap();
         let line = format!(
-            "| {name} | {chip} ms | {end_to_end} ms | {link} MB | {keys} MB | {watts} W | {energy} mJ | {area} mm² |"
+            "| {name} | {chip} ms | {end_to_end} ms | {link} + {between} MB | {keys} MB | {watts} W | {energy} mJ | {area} mm² |"
         );
         assert!(readme.contains(&line), "copy this into README.md:\n{line}");
     }

@@ -15,8 +15,8 @@ use super::layer::Filters;
 use crate::infer::scale::Scale;
 
 /// The bits of a filter's multiple. Its weights are rounded to suit, which costs the largest filter
-/// of a layer at most a thirty-second of its range.
-const FILTER_BITS: u32 = 6;
+/// of a layer at most 1/128 of its range.
+const FILTER_BITS: u32 = 8;
 /// The same where the model has rounded the weights, and they must stay as they are.
 const EXACT_FILTER_BITS: u32 = 16;
 /// The bits of any other factor that is not a whole number.

@@ -27,13 +27,15 @@ struct Headline {
     off_chip_mj: f64,
     split_area_mm2: Option<f64>,
     core_mm2: Option<f64>,
+    between_mbytes: Option<f64>,
     data: Value,
 }
 
 impl Headline {
     fn new(sweep: &Sweep, schedule: AnySchedule, remark: &str, command: &str) -> Result<Self> {
         let outcome = sweep.outcomes.iter().find(|outcome| outcome.method.schedule == schedule);
-        let id = outcome.with_context(|| format!("no point of {schedule} is feasible"))?.chosen;
+        let outcome = outcome.with_context(|| format!("no point of {schedule} is feasible"))?;
+        let id = outcome.chosen;
         let point = sweep.points[id].clone();
         let limits = sweep.config.goal.limits;
         let mut data = sweep.row(id);
@@ -48,6 +50,7 @@ impl Headline {
             off_chip_mj: point.chip.load().off_chip_mj(&sweep.costs.technology),
             split_area_mm2: point.chip.split_area_mm2(sweep.config.node),
             core_mm2: point.chip.core_mm2(&sweep.costs.technology),
+            between_mbytes: outcome.all_between().map(|steps| steps.mbytes),
             point,
             data: data.into(),
         })
@@ -61,8 +64,8 @@ impl Headline {
 
     fn cells(&self) -> Cells {
         let Self { point, .. } = self;
-        let [split, core] =
-            [self.split_area_mm2, self.core_mm2].map(|mm2| mm2.map_or("–".into(), short));
+        let [split, core, between] = [self.split_area_mm2, self.core_mm2, self.between_mbytes]
+            .map(|figure| figure.map_or("–".into(), short));
         let sum = |a, b| format!("{} + {}", short(a), short(b));
         cells![
             "ResNet50 at 5 nm" => self.label,
@@ -73,6 +76,7 @@ impl Headline {
             "mm² / split / core" => format!("{} / {split} / {core}", short(point.area_mm2)),
             "Ports, GB/s" => short(point.port_gbytes_per_s),
             "Chip + off-chip, mJ" => sum(point.energy_mj, self.off_chip_mj),
+            "Between the layers, MB" => between,
             "Command" => format!("`{}`", self.command),
         ]
     }
@@ -133,9 +137,9 @@ pub(super) fn section() -> Result<Findings> {
     let [.., at_paper_settings] = &rows;
     let (header, ours) = table::split(rows.iter().map(Headline::cells));
     let [ms, watts, mm2] = PAPER.map(|figure| figure.to_string());
-    let paper = ["The paper", "–", "–", &ms, &watts, &mm2, "–", "–", ""].map(String::from);
+    let paper = ["The paper", "–", "–", &ms, &watts, &mm2, "–", "–", "–", ""].map(String::from);
     let text = format!(
-        "{}\n\nThese are the linear layers alone. The keys or the hint cross the link once, and are in no time. With a whole link, the host must expand the request and make the reply, and that work is in no figure. The first area is scaled by the \
+        "{}\n\nAll but the last figure are of the linear layers alone. The keys or the hint cross the link once, and are in no time. With a whole link, the host must expand the request and make the reply, and that work is in no figure. The first area is scaled by the \
          paper's factor, and the split one by separate factors for logic and SRAM. The core holds the first with room for its wires. The next section lists the \
          assumptions.\n\n{}\n\nThe designs are these.\n\n{}",
         markdown_table(&header, ours.into_iter().chain([paper.into()])),
