@@ -28,7 +28,7 @@ endif
 MAKEOVERRIDES :=
 
 .NOTPARALLEL:
-.PHONY: all help tools verilog verify sweep test lint examples test-long reports costs dist
+.PHONY: all help tools fpga-tools verilog verify sweep test lint examples test-long reports costs dist
 
 all: verify sweep ## emit the default accelerator, check it, and sweep ResNet50
 
@@ -37,6 +37,9 @@ help: ## list these targets
 
 tools: ## install the simulators and the synthesis tools, if they are missing
 	$(NEED) g++ verilator iverilog yosys opensta
+
+fpga-tools: ## install Yosys and nextpnr for the ECP5, if they are missing
+	$(NEED) yosys nextpnr-ecp5 fpga-trellis
 
 verilog: ## emit a design into OUT; design flags are variables, as in KERNEL=ntt UNROLL=8; FORCE=1 loses edits
 	$(NEED) g++
@@ -51,7 +54,7 @@ sweep: ## explore the default space for ResNet50
 	$(DSE) sweep $(FORCE)
 
 test: tools ## run the tests
-	$(NEED) qflow-tech-osu018
+	$(NEED) qflow-tech-osu018 nextpnr-ecp5
 	cargo test --locked
 
 lint: ## check the Rust, the Python, the imports and the manual's links

@@ -21,6 +21,27 @@ job_driver() { # run a compiled LeNet5 layer from a Python client through the C 
   done
 }
 
+job_litex() { # run LeNet5's layers on a server chip in a LiteX SoC, in Verilator
+  need verilator
+  litex_soc verilator
+  dse compile out/litex/rtl --model examples/lenet5/lenet5.onnx --out out/litex/program ${force:+--force}
+  python examples/litex/layers.py out/litex/program out/litex/verilator/soc
+}
+
+job_litex_ulx3s() { # build the same SoC as a bitstream for the ULX3S
+  need yosys nextpnr-ecp5 fpga-trellis
+  litex_soc ulx3s
+}
+
+litex_soc() {
+  need gcc-riscv64-unknown-elf picolibc-riscv64-unknown-elf
+  venv
+  pip_install migen==0.10.0 litex==2024.12 litedram==2024.12 litex-boards==2023.12 pythondata-cpu-vexriscv
+  dse verilog --kernel server --target ecp5 --q-bits 44 --pes 1 --input-slots 3 --taps 1 --bus-words 1 --out-words 1 \
+    --out out/litex/rtl ${force:+--force}
+  python examples/litex/soc.py "$1" out/litex/rtl "out/litex/$1"
+}
+
 job_rust_hdl() { # check the Verilog that rust-hdl writes for our blocks
   need verilator
   cargo run --locked -p cheetah-hdl --features rust-hdl --example rust_hdl out/rust-hdl

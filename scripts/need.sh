@@ -1,7 +1,7 @@
 #!/bin/sh
 # Usage: need.sh PACKAGE...
 # Installs the Debian packages that are missing or too old, and says so first. Where apt has no
-# Verilator or Yosys that will do, a current one goes into out/tools. For the rest it gives advice.
+# Verilator, Yosys or nextpnr that will do, a current one goes into out/tools. For the rest it gives advice.
 set -eu
 cd "$(dirname "$0")/.."
 PATH=$PWD/out/tools/bin:$PATH
@@ -24,6 +24,9 @@ present() {
     yosys) printed=$(yosys -V) && new_enough "$1" "${printed#* }" ;;
     opensta) command -v sta ;;
     qflow-tech-osu018) [ -f /usr/share/qflow/tech/osu018/osu018_stdcells.lib ] ;;
+    gcc-riscv64-unknown-elf) command -v riscv64-unknown-elf-gcc ;;
+    picolibc-riscv64-unknown-elf) [ -f "$(riscv64-unknown-elf-gcc -print-file-name=picolibc.specs)" ] ;;
+    fpga-trellis) command -v ecppack ;;
     python3-venv) python3 -c 'import ensurepip' ;;
     slurm-client) command -v sbatch ;;
     slurmctld | slurmd) command -v "$1" || [ -x "/usr/sbin/$1" ] ;;
@@ -85,7 +88,7 @@ status=0
 for package in $missing; do
   if present "$package"; then
     continue
-  elif [ "$package" != verilator ] && [ "$package" != yosys ]; then
+  elif ! echo "$package" | grep -qxE 'verilator|yosys|nextpnr-ecp5|fpga-trellis'; then
     advise "$package"
     status=2
   elif sh scripts/get-tool.sh "$package" out/tools; then

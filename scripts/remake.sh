@@ -17,6 +17,11 @@ job_asap7() { # the same into constraints/asap7-costs.json, and reports/scaling.
   sh scripts/reports.sh scaling
 }
 
+job_fpga_costs() { # count the designs of constraints/fpga-costs.json again
+  need yosys
+  dse characterize --target ecp5,xc7,xcup --out constraints/fpga-costs.json
+}
+
 job_lenet5() { # train the LeNet5 in examples/
   venv
   python scripts/lenet5.py train

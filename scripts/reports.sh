@@ -29,6 +29,11 @@ job_mutants() { # the share of changes to the Verilog that the check catches
   dse audit mutants --out reports --force
 }
 
+job_fpga() { # designs on FPGAs, and their cost model against Yosys
+  need yosys
+  dse audit fpga --out reports --force
+}
+
 job_kernels() { # the kernels beside other generators; needs LIB
   synthesize kernels
 }

@@ -89,7 +89,7 @@ pub use link::{Answer, Joined, Messages, Request, Share};
 pub use modulus::Modulus;
 pub use noise::{Budget, Encryption, NoiseModel};
 pub use plan::{Counts, Packing, Plan, PlaneSizes, Shape, Weights};
-pub use prime::{is_prime, ntt_prime};
+pub use prime::{is_prime, nearest_ntt_prime, ntt_prime};
 pub use ring::{Ring, galois_element};
 pub use schedule::{AnySchedule, OnInputs, ScheduleFacts};
 

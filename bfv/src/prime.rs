@@ -44,7 +44,7 @@ pub fn ntt_prime(bits: u32, n: usize) -> Result<u64> {
 }
 
 /// The prime ≡ 1 (mod 2n) below 2^62 that is nearest to `q`.
-pub(crate) fn nearest_ntt_prime(q: u64, n: usize) -> Option<u64> {
+pub fn nearest_ntt_prime(q: u64, n: usize) -> Option<u64> {
     let step = (n as u64).checked_mul(2).filter(|&step| step > 0)?;
     let last = ((1 << MAX_MODULUS_BITS) - 2) / step;
     let at = (q.saturating_sub(1) / step).min(last);

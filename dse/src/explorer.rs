@@ -48,7 +48,11 @@ impl Explorer {
         technology: Option<&Path>,
     ) -> Result<Self> {
         let costs = Costs::open(table, technology)?;
-        let config = Config::new(&Yaml::parse("the config", config)?, None, &costs.technology)?;
+        let config = Config::new(
+            &Yaml::parse("the config", config)?,
+            Default::default(),
+            &costs.technology,
+        )?;
         Ok(Self { config, costs })
     }
 

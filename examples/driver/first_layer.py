@@ -16,22 +16,12 @@ from client import Layer
 from hint_client import HintedLayer
 from onnx.numpy_helper import to_array
 from PIL import Image
-from program import read_layer
+from program import convolve, read_layer
 
 LENET5 = Path(__file__).resolve().parents[1] / "lenet5"
 LAYER = "conv1"
 # How far 8-bit weights and pixels may move a value, as a share of the largest.
 TOLERANCE = 0.02
-
-
-def convolve(
-    image: np.ndarray, filters: np.ndarray, shape: dict[str, Any]
-) -> np.ndarray:
-    """Return a direct convolution at stride 1."""
-    top, left, bottom, right = shape["padding"]
-    padded = np.pad(image, [(0, 0), (top, bottom), (left, right)])
-    patches = np.lib.stride_tricks.sliding_window_view(padded, filters.shape[1:])[0]
-    return np.einsum("yxcij,fcij->fyx", patches, filters)
 
 
 def in_floating_point(image: np.ndarray, shape: dict[str, Any]) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""A program's index, and the words of a message."""
+"""A program's index, the words of a message, and the sums to expect."""
 
 import json
 from pathlib import Path
@@ -31,3 +31,13 @@ def bytes_of(words: np.ndarray, bits: int) -> bytes:
     """Undo `words_of`."""
     each = words.astype(np.uint64)[:, None] >> np.arange(bits, dtype=np.uint64) & 1
     return np.packbits(each.astype(np.uint8), bitorder="little").tobytes()
+
+
+def convolve(
+    image: np.ndarray, filters: np.ndarray, shape: dict[str, Any]
+) -> np.ndarray:
+    """Return a direct convolution at stride 1."""
+    top, left, bottom, right = shape["padding"]
+    padded = np.pad(image, [(0, 0), (top, bottom), (left, right)])
+    patches = np.lib.stride_tricks.sliding_window_view(padded, filters.shape[1:])[0]
+    return np.einsum("yxcij,fcij->fyx", patches, filters)

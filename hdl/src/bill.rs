@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use cheetah_netlist::{Activity, Counted, Glue, Module};
 
+use crate::blocks::arith::inferred::Dsp;
 use crate::blocks::cell::Cell;
-use crate::blocks::memory::Memory;
+use crate::blocks::memory::{Memory, Rom};
 use crate::unit::Unit;
 
 /// Something with a price.
@@ -17,19 +18,22 @@ pub enum Part {
     Glue(Glue),
     /// A memory.
     Memory(Memory),
+    /// A table of constants.
+    Rom(Rom),
     /// A saving, in a design that never stalls. Synthesis takes from one flip-flop the multiplexer
     /// that would stall it, which the price of its cell or glue includes.
     NoStall,
 }
 
-impl From<&Counted> for Part {
-    fn from(counted: &Counted) -> Self {
+impl Part {
+    fn of(counted: &Counted) -> Option<Self> {
         match counted {
-            Counted::Glue(glue) => Self::Glue(*glue),
-            Counted::Stall => Self::NoStall,
+            Counted::Glue(glue) => Some(Self::Glue(*glue)),
+            Counted::Stall => Some(Self::NoStall),
+            Counted::Shifting => None,
             Counted::Whole(label) => {
                 let part = label.read().map(Self::Cell).or_else(|| label.read().map(Self::Memory));
-                part.expect("only cells and memories are priced whole")
+                part.or_else(|| label.read().map(Self::Rom))
             }
         }
     }
@@ -57,11 +61,46 @@ pub(crate) fn of(top: &Module, can_stall: bool) -> Vec<BillLine> {
         if count == 0 || (can_stall && *counted == Counted::Stall) {
             continue;
         }
+        let Some(part) = Part::of(counted) else { continue };
         let unit = service.account.map_or(Unit::Control, Unit::from);
-        let key = (unit, Part::from(counted), service.activity, service.gated);
+        let key = (unit, part, service.activity, service.gated);
         *counts.entry(key).or_default() += count;
     }
     let line =
         |((unit, part, activity, gated), count)| BillLine { unit, part, activity, gated, count };
     counts.into_iter().map(line).collect()
+}
+
+/// Something that takes room on an FPGA, where a cell has no price of its own.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum FabricPart {
+    /// One bit of logic.
+    Glue(Glue),
+    /// A flip-flop of a delay line, which may go into a LUT. It is also counted as glue.
+    Shifting,
+    /// A product that fits one DSP block.
+    Dsp,
+    /// A memory.
+    Memory(Memory),
+    /// A table of constants.
+    Rom(Rom),
+}
+
+/// Adds the parts of so many `copies` of `module`, with each cell opened.
+pub(crate) fn add_fabric(module: &Module, copies: u64, all: &mut BTreeMap<FabricPart, u64>) {
+    for ((counted, _), count) in &module.parts {
+        let part = match (Part::of(counted), counted) {
+            (Some(Part::Cell(cell)), _) => {
+                add_fabric(&cell.opened(), copies * count, all);
+                continue;
+            }
+            (Some(Part::Glue(glue)), _) => FabricPart::Glue(glue),
+            (Some(Part::Memory(memory)), _) => FabricPart::Memory(memory),
+            (Some(Part::Rom(rom)), _) => FabricPart::Rom(rom),
+            (_, Counted::Shifting) => FabricPart::Shifting,
+            (_, Counted::Whole(label)) if label.read::<Dsp>().is_some() => FabricPart::Dsp,
+            _ => continue,
+        };
+        *all.entry(part).or_default() += copies * count;
+    }
 }

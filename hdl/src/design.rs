@@ -1,13 +1,14 @@
 //! A design: valid parameters, and the Verilog and the bill that follow from them.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use cheetah_netlist::{Module, without_text};
 
 use crate::accelerator::Accelerator;
-use crate::bill::{self, BillLine};
+use crate::bill::{self, BillLine, FabricPart};
 use crate::blocks::settings::SETTING_PORTS;
-use crate::flags::{DesignError, Flag, Spec};
+use crate::flags::{DesignError, Flag, Spec, Target};
 use crate::hardware::Hardware;
 use crate::kernel::{Family, Kernel};
 use crate::rtl::Rtl;
@@ -128,6 +129,18 @@ impl Design {
     /// Everything in its Verilog that has a price.
     pub fn bill(&self) -> Vec<BillLine> {
         without_text(|| bill::of(&self.top(), self.hardware().can_stall()))
+    }
+
+    /// The same on an FPGA: how many it has of each part.
+    pub fn fabric(&self) -> BTreeMap<FabricPart, u64> {
+        let mut parts = BTreeMap::new();
+        without_text(|| bill::add_fabric(&self.top(), 1, &mut parts));
+        parts
+    }
+
+    /// What it is to be built on.
+    pub fn target(&self) -> Target {
+        self.spec().target.unwrap_or_default()
     }
 
     /// What one more polynomial of the largest degree takes in a steady stream through this kernel.

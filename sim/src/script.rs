@@ -1,7 +1,7 @@
 //! What the testbench is told to do, and what it saw.
 
-use cheetah_hdl::Standalone;
 use cheetah_hdl::blocks::Settings;
+use cheetah_hdl::{Standalone, Twiddles};
 use cheetah_host::{Commands, Host};
 
 pub(crate) use cheetah_host::Stream;
@@ -60,7 +60,8 @@ impl Phase {
         let rows = host.twiddle_rows();
         let words: Vec<u64> = (0..rows).flat_map(|row| host.twiddle_row(inverse, row)).collect();
         let width = words.len() / rows;
-        let streams = vec![("twiddle", Stream::packet(words, width))];
+        let has_port = host.p.twiddles == Twiddles::Ram;
+        let streams = Vec::from_iter(has_port.then(|| ("twiddle", Stream::packet(words, width))));
         Self::new(host.name("twiddles"), host.settings, streams, 0)
     }
 

@@ -60,6 +60,8 @@ pub(crate) fn to_word_level(design: &Design, sources: &mut Sources) -> Result<()
             && let Some((_, text)) = sources.iter_mut().find(|source| source.0 == name)
         {
             *text = view.replace("_inferred", "").into_bytes();
+        } else if name.starts_with("block_") && sources.iter().all(|source| source.0 != name) {
+            sources.push((name, view.into_bytes()));
         }
     }
     Ok(())

@@ -30,6 +30,11 @@ pub const OPENSTA: Tool = Tool {
     otherwise: Some("where there is no such package, see docs/install.md"),
     ..Tool::new("sta", "-version", "opensta")
 };
+/// Places and routes for the ECP5.
+pub const NEXTPNR: Tool = Tool {
+    otherwise: Some("where there is no such package, `make fpga-tools` in a checkout installs it"),
+    ..Tool::new("nextpnr-ecp5", "--version", "nextpnr-ecp5")
+};
 /// Compiles the C++ that Verilator writes.
 pub const COMPILER: Tool = Tool::new("g++", "--version", "g++");
 /// Simulates with four states.

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 use cheetah_bfv::AnySchedule;
-use cheetah_hdl::accelerator::Target;
+use cheetah_hdl::accelerator::LoadTarget;
 use cheetah_hdl::{Accelerator, Design, Run, Unit, Workload, WorkloadError};
 use cheetah_host::accelerator::stream_file;
 use cheetah_io::Failed;
@@ -108,7 +108,7 @@ impl Chip for Accelerator {
 fn between_lanes(p: &Accelerator, floor: &Floor, each_interval: Carries) -> Vec<Bus> {
     let pes = p.pes as f64;
     let chip_mm2 = floor.mm2(Unit::ALL);
-    let banks: usize = Target::ALL.iter().map(|target| target.banks(p)).sum();
+    let banks: usize = LoadTarget::ALL.iter().map(|target| target.banks(p)).sum();
     let sinks = pes * (banks * p.stream_words) as f64 / p.bus_words as f64;
     let bits = |words: usize| (words * p.q_bits) as f64;
     vec![

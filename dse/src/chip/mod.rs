@@ -20,6 +20,9 @@ use crate::tune::{self, Choice, TuneSettings};
 pub use interface::Chip;
 pub use way::{Method, Way, quickest};
 
+/// The flags that limit the tuner, as [`TuneSettings::within`] takes them.
+pub const RING: [Flag; 3] = [Flag::N, Flag::QBits, Flag::Q];
+
 /// The chip that `design` is. A kernel that stands alone is none.
 pub fn of(design: &Design) -> Option<&dyn Chip> {
     match design {
@@ -88,8 +91,8 @@ pub fn choose(
     settings: &TuneSettings,
 ) -> Result<Choice> {
     chip.expect(schedule)?;
-    let [n, q_bits] = [Flag::N, Flag::QBits].map(|flag| chip.design().flag(flag));
-    let alternatives = tune::alternatives(layer, schedule, &settings.within(n, q_bits))?;
+    let ring = RING.map(|flag| chip.design().flag(flag));
+    let alternatives = tune::alternatives(layer, schedule, &settings.within(ring))?;
     Ok(quickest(&chip.ways(schedule.into(), &alternatives)?, 0.0).choice()?)
 }
 

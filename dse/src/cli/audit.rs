@@ -13,9 +13,11 @@ use super::console;
 use super::flags::{CostArgs, FlowArgs, ForceArgs};
 use crate::studies::mutants::{self, MutantDraw};
 use crate::studies::{
-    Audit, Findings, Only, accuracy, convergence, cycles, kernels, layouts, scaling,
+    Audit, Findings, Only, accuracy, convergence, cycles, fpga, kernels, layouts, scaling,
 };
-use Study::{Accuracy, Convergence, Cycles, Kernels, Layouts, Links, Mutants, Scaling, Tiles};
+use Study::{
+    Accuracy, Convergence, Cycles, Fpga, Kernels, Layouts, Links, Mutants, Scaling, Tiles,
+};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum, strum::Display)]
 #[strum(serialize_all = "lowercase")]
@@ -30,6 +32,8 @@ enum Study {
     Layouts,
     /// The same for the server's tiles
     Tiles,
+    /// Designs on FPGAs, and their cost model against Yosys
+    Fpga,
     /// The scaling factors against the cost table of another library
     Scaling,
     /// The cycle model against the RTL
@@ -109,7 +113,7 @@ impl Args {
         let groups: [(&str, bool, &[Study]); 7] = [
             ("--liberty, --clock-mhz", !flow.liberty.is_empty(), &SYNTHESIZED),
             ("--costs, --technology", prices, &[Kernels, Accuracy, Links, Layouts, Tiles, Scaling]),
-            ("--only", !self.only.is_empty(), &[Kernels, Accuracy, Links, Layouts, Cycles]),
+            ("--only", !self.only.is_empty(), &[Kernels, Accuracy, Links, Layouts, Cycles, Fpga]),
             ("--chips", self.chips, &[Accuracy]),
             ("--flow", self.scripts.is_some(), &[Layouts, Tiles]),
             ("--n, --q-bits", self.n.or(self.q_bits).is_some(), &[Kernels]),
@@ -153,6 +157,7 @@ impl Args {
                 scaling::report(table, &Technology::open(self.flow.technology.as_deref())?)
             }
             Cycles => cycles::report(Only(&self.only)),
+            Fpga => fpga::report(Only(&self.only)),
             Convergence => convergence::report(),
             Mutants => {
                 let count = self.count.map(NonZeroUsize::get);

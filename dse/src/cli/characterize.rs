@@ -4,37 +4,50 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use cheetah_hdl::Multiplier;
+use cheetah_hdl::{Multiplier, Target};
 use cheetah_io::output;
 use cheetah_synth::cells::CellGrid;
 use cheetah_synth::characterize::{CellRequest, Characterization, Characterized, TaskRunner};
 use cheetah_synth::costs::{CostTable, MeasuredCell};
+use cheetah_synth::fpga::FpgaTable;
+use clap::builder::ArgPredicate;
 use itertools::Itertools;
 
 use super::console;
-use super::flags::{FlowArgs, ForceArgs, LOCAL_TABLE, one_of};
+use super::flags::{self, FlowArgs, ForceArgs, LOCAL_FPGA_TABLE, LOCAL_TABLE, one_of};
 use super::synth::decimals;
 
 const MULTIPLIERS: &[(Multiplier, &str)] = &[(Multiplier::Tree, ""), (Multiplier::Inferred, "")];
 
-/// Measures the cost table that `sweep` reads, on a cell library
+/// Measures the cost table that `sweep` reads, on a cell library or for FPGAs
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  dse characterize --liberty nangate45_typ.lib.gz")]
+#[command(
+    after_help = "Examples:\n  dse characterize --liberty nangate45_typ.lib.gz\n  dse characterize --target ecp5",
+    mut_arg("liberty", |liberty| liberty.required(false).required_unless_present("target"))
+)]
 pub struct Args {
     #[command(flatten)]
     flow: FlowArgs,
-    /// The table to write
+    /// Measure the table of `sweep --device` instead, for these families of FPGAs
+    #[arg(long, value_delimiter = ',', value_parser = flags::family())]
+    #[arg(conflicts_with_all = ["liberty", "technology", "clock_mhz", "add", "changed", "q_bits", "q", "ii", "pipeline", "multiplier", "only", "runner", "jobs", "sbatch"])]
+    target: Vec<Target>,
+    /// The table to write; with --target, out/fpga-costs.json
     #[arg(long, value_name = "FILE", default_value = LOCAL_TABLE)]
+    #[arg(default_value_if("target", ArgPredicate::IsPresent, LOCAL_FPGA_TABLE))]
     out: PathBuf,
     /// Keep what is still current in that table, or in the built-in one, and measure only the rest
     #[arg(long)]
     add: bool,
     /// Measure again what is no longer current in that table, and add no cell
-    #[arg(long, conflicts_with_all = ["q_bits", "ii", "pipeline", "multiplier"])]
+    #[arg(long, conflicts_with_all = ["q_bits", "q", "ii", "pipeline", "multiplier"])]
     changed: bool,
     /// Widths to measure; those between are interpolated
     #[arg(long, value_delimiter = ',', default_value = "16,32,60")]
     q_bits: Vec<usize>,
+    /// Fixed moduli to measure, in place of the widths
+    #[arg(long, value_delimiter = ',', value_name = "PRIME", conflicts_with = "q_bits")]
+    q: Vec<u64>,
     /// Initiation intervals to measure
     #[arg(long, value_delimiter = ',', default_value = "1,2,4")]
     ii: Vec<usize>,
@@ -66,7 +79,28 @@ pub struct Args {
     task: Option<String>,
 }
 
+fn for_fpgas(args: &Args) -> Result<()> {
+    output::ensure_replaceable(
+        &args.out,
+        || args.force.is_given || FpgaTable::open(Some(&args.out)).is_ok(),
+        "is not an FPGA cost table; change --out, or give --force to lose it",
+    )?;
+    let table = FpgaTable::measure(&args.target.iter().copied().unique().collect_vec())?;
+    table.save(&args.out)?;
+    if args.json {
+        return console::print_json(&table);
+    }
+    console::print(format_args!(
+        "Wrote {} designs to {}.",
+        table.design_count(),
+        args.out.display()
+    ))
+}
+
 pub fn run(args: Args) -> Result<()> {
+    if !args.target.is_empty() {
+        return for_fpgas(&args);
+    }
     let request = args.request()?;
     let flow = args.flow.load()?;
     let plan = Characterization::new(&flow, &request)?;
@@ -116,6 +150,7 @@ impl Args {
             ii: self.ii.clone(),
             pipeline: self.pipeline.clone(),
             multiplier: self.multiplier.clone(),
+            q: self.q.clone(),
         };
         Ok(CellRequest {
             cells: if self.changed { Vec::new() } else { grid.cells()? },

@@ -9,12 +9,13 @@ use serde_json::{Value, json};
 use super::console;
 
 /// Each tool, and what needs it.
-const TOOLS: [(Tool, &str); 6] = [
+const TOOLS: [(Tool, &str); 7] = [
     (tools::VERILATOR, "verify, exec, infer --rtl, synth, layout"),
     (tools::COMPILER, "Verilator"),
     (tools::ICARUS, "verify --simulator icarus"),
     (tools::YOSYS, "synth, layout, characterize"),
     (tools::OPENSTA, "synth, layout, characterize"),
+    (tools::NEXTPNR, "layout for the ECP5"),
     (tools::SBATCH, "characterize --runner slurm"),
 ];
 
@@ -54,14 +55,19 @@ impl FoundTool {
     fn line(&self) -> String {
         let missing = || format!("missing; needed by {} ({})", self.needed_by, self.tool.advice());
         let state = self.too_old().or(self.version.clone()).unwrap_or_else(missing);
-        format!("{:10} {state}", self.tool.program)
+        format!("{:12} {state}", self.tool.program)
     }
 }
 
 fn version(tool: &Tool) -> Option<String> {
     let output = Command::new(tool.program).arg(tool.version_flag).stdin(Stdio::null()).output();
     let output = output.ok()?;
-    let text = String::from_utf8_lossy(&output.stdout);
+    // nextpnr gives its version on standard error.
+    let text = String::from_utf8_lossy(if output.stdout.is_empty() {
+        &output.stderr
+    } else {
+        &output.stdout
+    });
     let line = text.lines().next().filter(|_| output.status.success());
     Some(line.unwrap_or("unknown version").trim().into())
 }
@@ -80,7 +86,7 @@ pub fn run(args: Args) -> Result<()> {
         console::print(each.line())?;
     }
     console::print(format_args!(
-        "{:10} {cache}\nsweep, tune, layers and verilog need no outside tool.",
+        "{:12} {cache}\nsweep, tune, layers and verilog need no outside tool.",
         "cache"
     ))
 }

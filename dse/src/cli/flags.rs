@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
+use cheetah_hdl::Target;
 use cheetah_io::folder::Destination;
 use cheetah_network::{Format, Network, ReadOptions, Skipped};
 use cheetah_synth::Flow;
@@ -17,6 +18,7 @@ use crate::tune::{Security, SecurityTable, TuneSettings};
 
 /// Where `dse characterize` writes, and where the other commands look first.
 pub const LOCAL_TABLE: &str = "out/costs.json";
+pub const LOCAL_FPGA_TABLE: &str = "out/fpga-costs.json";
 
 /// Takes one of `choices` by the name that files give it. Each has a line of help, or an empty one.
 pub fn one_of<T>(choices: &[(T, &'static str)]) -> impl TypedValueParser<Value = T> + use<T>
@@ -30,6 +32,11 @@ where
     };
     PossibleValuesParser::new(choices.iter().map(possible))
         .try_map(|name| serde_json::from_value::<T>(name.into()))
+}
+
+/// Takes a family of FPGAs.
+pub fn family() -> impl TypedValueParser<Value = Target> {
+    one_of(&Target::FPGAS.map(|target| (target, "")))
 }
 
 /// The names of the schedules, for a line of help.
@@ -164,6 +171,10 @@ pub struct FlowArgs {
 impl FlowArgs {
     pub fn load(&self) -> Result<Flow> {
         let clock_mhz = self.clock_mhz;
+        ensure!(
+            !self.liberty.is_empty(),
+            "name the cell library with --liberty FILE; only a design for an FPGA needs none"
+        );
         ensure!((1.0..=1e4).contains(&clock_mhz), "--clock-mhz is {clock_mhz}; give 1 to 10000");
         Flow::new(&self.liberty, Technology::open(self.technology.as_deref())?, clock_mhz)
     }

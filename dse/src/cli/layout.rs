@@ -2,28 +2,35 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
+use cheetah_hdl::Folder;
 use cheetah_io::Failed;
 use itertools::Itertools;
 
-use super::console;
 use super::flags::ForceArgs;
 use super::synth::energy_lines;
+use super::{console, fpga};
 use crate::layout::{self, Layout, LayoutRequest, Stage, Synthesis};
 
 /// The folder that gets the runs, by default.
 pub(super) const RUNS: &str = "out/layout";
 
-/// Places and routes one design with OpenROAD, and measures it
+/// Places and routes one design, with OpenROAD or for the ECP5 with nextpnr, and measures it
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  dse layout out/rtl --flow ../OpenROAD-flow-scripts\n  \
-                        dse layout out/rtl --flow ../OpenROAD-flow-scripts --until clock --set CORE_UTILIZATION=50")]
+                        dse layout out/rtl --flow ../OpenROAD-flow-scripts --until clock --set CORE_UTILIZATION=50\n  dse layout out/fpga --device lfe5u-45f")]
 pub struct Args {
     /// A folder from `dse verilog`
     dir: PathBuf,
-    /// A checkout of OpenROAD-flow-scripts
+    /// For standard cells: a checkout of OpenROAD-flow-scripts
     #[arg(long, value_name = "PATH")]
-    flow: PathBuf,
+    flow: Option<PathBuf>,
+    /// For the ECP5: the device [default: lfe5u-85f]
+    #[arg(long, value_name = "NAME", conflicts_with = "flow")]
+    device: Option<String>,
+    /// For the ECP5: that of the placement
+    #[arg(long, default_value_t = 1, conflicts_with = "flow")]
+    seed: u32,
     /// Of a server, lay out only so many tiles, side by side
     #[arg(long, value_name = "COUNT")]
     tiles: Option<usize>,
@@ -47,7 +54,20 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let Args { dir, flow, tiles, until, synthesis, settings, out, force, json } = &args;
+    let Args { dir, flow, device, seed, tiles, until, synthesis, settings, out, force, json } =
+        &args;
+    let folder = Folder::open(dir)?;
+    if folder.design.target().is_fpga() {
+        let is_plain =
+            flow.is_none() && tiles.is_none() && settings.is_empty() && *until == Stage::Route;
+        ensure!(
+            is_plain,
+            "{} is for an FPGA; leave out --flow, --tiles, --until and --set",
+            dir.display()
+        );
+        return fpga::route(&folder, device.as_deref(), *seed, out, *json);
+    }
+    let flow = flow.as_ref().context("name a checkout of OpenROAD-flow-scripts with --flow PATH, or emit the design with --target ecp5")?;
     let out = force.at(out);
     let request = LayoutRequest { flow, out, until: *until, synthesis: *synthesis, settings };
     let layout = match *tiles {

@@ -1,6 +1,6 @@
 //! The `dse` program. It parses flags, calls the library, and prints.
 //!
-//! There is one file for each subcommand, and four for what they share: `flags`, `model`,
+//! There is one file for each subcommand, and five for what they share: `flags`, `model`, `fpga`,
 //! `console` and `heartbeat`.
 
 mod audit;
@@ -11,16 +11,19 @@ pub mod console;
 mod doctor;
 mod exec;
 mod flags;
+mod fpga;
 mod heartbeat;
 mod infer;
 mod layers;
 mod layout;
 pub mod model;
 mod noise;
+mod primes;
 mod reproduce;
 mod sweep;
 mod synth;
 mod tune;
+mod twiddles;
 mod verify;
 mod verilog;
 
@@ -47,6 +50,8 @@ enum Subcommand {
     Tune(tune::Args),
     Verilog(verilog::Args),
     Verify(verify::Args),
+    Primes(primes::Args),
+    Twiddles(twiddles::Args),
     Compile(compile::Args),
     Infer(infer::Args),
     Exec(exec::Args),
@@ -68,6 +73,8 @@ impl Subcommand {
             Self::Tune(args) => tune::run(args),
             Self::Verilog(args) => verilog::run(args),
             Self::Verify(args) => verify::run(args),
+            Self::Primes(args) => primes::run(args),
+            Self::Twiddles(args) => twiddles::run(args),
             Self::Compile(args) => compile::run(args),
             Self::Exec(args) => exec::run(args),
             Self::Synth(args) => synth::run(args),

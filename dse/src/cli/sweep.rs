@@ -1,18 +1,20 @@
 //! `dse sweep`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::folder::StoredDesign;
 use cheetah_hdl::{Design, Folder};
+use cheetah_synth::costs::{Costs, Technology};
+use cheetah_synth::fpga::Device;
 use itertools::Itertools;
 
 use super::console;
-use super::flags::{self, CostArgs, ForceArgs, ModelArgs};
+use super::flags::{self, CostArgs, ForceArgs, LOCAL_FPGA_TABLE, ModelArgs};
 use crate::chip::{self, Method};
 use crate::report;
-use crate::sweep::{self, Config, Sweep};
+use crate::sweep::{self, Config, Overrides, Sweep};
 
 /// Networks that one design may be asked to serve.
 const MAX_MODELS: usize = 64;
@@ -23,7 +25,8 @@ const MAX_MODELS: usize = 64;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  dse sweep\n  \
     dse sweep --model vgg16 --model alexnet --schedule grouped --config mine.yaml\n  \
-    dse sweep --model vgg16 --from out/sweep --point 12 --out out/vgg16")]
+    dse sweep --model vgg16 --from out/sweep --point 12 --out out/vgg16\n  \
+    dse sweep --model lenet5 --device lfe5u-85f")]
 pub struct Args {
     #[command(flatten)]
     model: ModelArgs,
@@ -40,6 +43,9 @@ pub struct Args {
     /// Node to scale area and power to: 5, 16 or 45 [default: the config's, 5]
     #[arg(long, value_name = "NM")]
     node: Option<u32>,
+    #[arg(help = format!("Sweep within this FPGA: {}, or the config's own", Device::names().join(", ")))]
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["node", "technology"])]
+    device: Option<String>,
     /// Evaluate only the design in this folder of `dse verilog`, at the config's clocks
     #[arg(long, value_name = "DIR", conflicts_with = "from")]
     design: Option<PathBuf>,
@@ -87,13 +93,23 @@ impl Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let costs = args.costs.load()?;
-    let mut config = Config::open(args.config.as_deref(), args.node, &costs.technology)?;
+    let fixed = args.fixed()?;
+    let given = args.costs.costs.as_deref();
+    let overrides = Overrides {
+        node_nm: args.node,
+        device: args.device.as_deref(),
+        target: fixed.map(|(design, _)| design.target()),
+        fpga_table: given.or(Some(Path::new(LOCAL_FPGA_TABLE)).filter(|path| path.exists())),
+    };
+    let technology = Technology::open(args.costs.technology.as_deref())?;
+    let mut config = Config::open(args.config.as_deref(), overrides, &technology)?;
+    // On an FPGA, no cell is priced.
+    let costs = if config.fpga.is_some() { Costs::open(None, None)? } else { args.costs.load()? };
     let mut schedules = args.schedule.iter().copied().unique().collect_vec();
     if schedules.is_empty() {
         schedules.extend(sweep::default_schedules());
     }
-    if let Some((design, clock_mhz)) = args.fixed()? {
+    if let Some((design, clock_mhz)) = fixed {
         let chip = chip::of(&design).context("only a chip can be swept")?;
         args.schedule.iter().try_for_each(|&schedule| chip.expect(schedule))?;
         schedules.retain(|&schedule| chip.expect(schedule).is_ok());

@@ -2,15 +2,15 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
-use cheetah_hdl::Folder;
+use anyhow::{Context, Result, ensure};
+use cheetah_hdl::{Folder, Target};
 use cheetah_synth::costs::NO_WIRES;
 use cheetah_synth::design::{Breakdown, MeasuredDesign, Recording};
 use cheetah_synth::{Recipe, VerilogSources, export, platform};
 use itertools::Itertools;
 
-use super::console;
-use super::flags::{FlowArgs, ForceArgs, one_of};
+use super::flags::{self, FlowArgs, ForceArgs, one_of};
+use super::{console, fpga};
 
 const RECIPES: &[(Recipe, &str)] = &[
     (
@@ -20,10 +20,11 @@ const RECIPES: &[(Recipe, &str)] = &[
     (Recipe::Default, "Yosys's own `synth` and `abc`, module by module and with no buffering"),
 ];
 
-/// Measures the area, timing and energy of one design
+/// Measures the area, timing and energy of one design, or counts what it takes of an FPGA
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  dse synth out/rtl --liberty cells.lib\n  \
-                        dse synth their/rtl --top ntt --liberty cells.lib --recipe default")]
+                        dse synth their/rtl --top ntt --liberty cells.lib --recipe default\n  dse synth out/fpga",
+          mut_arg("liberty", |liberty| liberty.required(false)))]
 pub struct Args {
     /// A folder from `dse verilog` or, with --top, of anyone's Verilog
     dir: PathBuf,
@@ -32,6 +33,9 @@ pub struct Args {
     /// The top module of anyone's Verilog; gives area and timing only
     #[arg(long, value_name = "MODULE")]
     top: Option<String>,
+    /// Count it for these FPGAs [default: the folder's own target, unless --liberty is given]
+    #[arg(long, value_parser = flags::family(), conflicts_with_all = ["liberty", "technology", "clock_mhz", "recipe", "export"])]
+    target: Option<Target>,
     /// How to synthesize
     #[arg(long, value_parser = one_of(RECIPES), default_value = "tuned")]
     recipe: Recipe,
@@ -51,6 +55,14 @@ pub fn run(args: Args) -> Result<()> {
     let folder = args.top.is_none().then(open).transpose()?;
     let top = args.top.or(folder.as_ref().map(|folder| folder.top.clone())).unwrap_or_default();
     let sources = VerilogSources::read(&args.dir, &top)?;
+    let own = folder.as_ref().map(|folder| folder.design.target()).filter(|own| own.is_fpga());
+    ensure!(
+        !args.export || own.is_none(),
+        "--export is for standard cells; emit the design with --target asic"
+    );
+    if let Some(target) = args.target.or(own.filter(|_| args.flow.liberty.is_empty())) {
+        return fpga::count(&sources, target, args.json);
+    }
     let mut flow = args.flow.load()?;
     if let Some(folder) = folder.as_ref().filter(|_| args.export) {
         flow = platform::restrict(&flow, folder)?;

@@ -12,7 +12,7 @@ use serde_json::json;
 
 use super::console;
 use super::flags::{self, ModelArgs};
-use super::verilog::{DEFAULT_CLOCK_MHZ, DEFAULT_FOLDER};
+use super::verilog::DEFAULT_FOLDER;
 use crate::simulate::{self, LayerCheck};
 use crate::{chip, table};
 
@@ -127,7 +127,8 @@ pub fn run(args: Args) -> Result<()> {
     let folder = match &args.folder {
         None if !Path::new(DEFAULT_FOLDER).exists() => {
             log::info!("There is no {DEFAULT_FOLDER}, so the default design is checked");
-            Design::new(Spec::default())?.write(scratch.path(), DEFAULT_CLOCK_MHZ)?
+            let design = Design::new(Spec::default())?;
+            design.write(scratch.path(), design.target().usual_clock_mhz())?
         }
         path => Folder::open(path.as_deref().unwrap_or(DEFAULT_FOLDER.as_ref()))?,
     };

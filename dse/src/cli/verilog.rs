@@ -19,7 +19,6 @@ use crate::sweep;
 
 /// Where RTL goes, and where `dse verify` looks, unless told otherwise.
 pub const DEFAULT_FOLDER: &str = "out/rtl";
-pub const DEFAULT_CLOCK_MHZ: f64 = 400.0;
 
 /// The design flags, from the generator's own table. Each has a default that fits the others.
 struct DesignFlags(Spec);
@@ -27,6 +26,11 @@ struct DesignFlags(Spec);
 /// What follows `--` in the name of a flag.
 fn long(flag: Flag) -> String {
     flag.name().replace('_', "-")
+}
+
+/// `error`, for a value that the command line gave.
+pub(super) fn flag_error(error: DesignError) -> anyhow::Error {
+    anyhow!("--{}", error.to_string().replacen(error.flag.name(), &long(error.flag), 1))
 }
 
 /// The kernels that have a use for `flag`.
@@ -54,7 +58,9 @@ impl clap::Args for DesignFlags {
                 .help_heading(heading(flag));
             let choices = flag.choices();
             if choices.is_empty() {
-                return argument.value_name("N").value_parser(value_parser!(usize));
+                return argument
+                    .value_name(if flag == Flag::Q { "PRIME" } else { "N" })
+                    .value_parser(value_parser!(usize));
             }
             let names = PossibleValuesParser::new(choices);
             let index = move |name| choices.iter().position(|&choice| choice == name);
@@ -104,7 +110,7 @@ pub struct Args {
     /// The id of the point in that sweep, or `chosen`
     #[arg(long, value_name = "ID", requires = "from")]
     point: Option<String>,
-    /// The clock in constraints.sdc [default: 400, or that of --from]
+    /// The clock in constraints.sdc [default: that of --from, or 400; 80 for ecp5, 150 for xc7, 250 for xcup]
     #[arg(long, value_name = "MHZ")]
     clock_mhz: Option<f64>,
     /// Goes before the name of every module and Verilog file, so that designs compile together [default: none, or that of --from]
@@ -170,7 +176,10 @@ impl Args {
                     .for_each(|changes| log::warn!("{}: {changes}", folder.display()));
                 return Ok(stored);
             }
-            (None, _) => (design(self.flags.0, self.config.as_deref())?, DEFAULT_CLOCK_MHZ),
+            (None, _) => {
+                let design = design(self.flags.0, self.config.as_deref())?;
+                (design, design.target().usual_clock_mhz())
+            }
         };
         Ok(StoredDesign {
             design,
@@ -184,11 +193,12 @@ impl Args {
 pub fn run(args: Args) -> Result<()> {
     let StoredDesign { design, prefix, clock_mhz, .. } = args.source()?;
     let clock_mhz = args.clock_mhz.or(clock_mhz).unwrap_or_else(|| {
+        let usual = design.target().usual_clock_mhz();
         log::warn!(
-            "the stored constraints.sdc gives no clock, so {DEFAULT_CLOCK_MHZ} MHz is taken; \
+            "the stored constraints.sdc gives no clock, so {usual} MHz is taken; \
              --clock-mhz sets it"
         );
-        DEFAULT_CLOCK_MHZ
+        usual
     });
     ensure!(
         (1.0..=10_000.0).contains(&clock_mhz),

@@ -2,13 +2,15 @@
 
 use anyhow::Result;
 use cheetah_bfv::AnySchedule;
-use cheetah_hdl::{Flag, Kernel};
+use cheetah_hdl::Flag;
 use itertools::Itertools;
 
 use super::paper::paper;
 use crate::number::short;
 use crate::plot::{Bars, NamedSvg, Plot, PlotAxis, Style};
-use crate::sweep::{KernelPoint, PARTS, Point, ScheduleSweep, Sweep, TIMES, axis, front};
+use crate::sweep::{
+    Config, KernelPoint, PARTS, Point, Quantity, ScheduleSweep, Sweep, TIMES, axis, front,
+};
 
 /// Points along a front that are broken down, and lines in the plot of PEs and lanes.
 const SAMPLES: usize = 7;
@@ -26,21 +28,27 @@ pub(super) fn color(schedule: AnySchedule) -> usize {
     AnySchedule::ALL.iter().filter(|&&other| rank(other) < rank(schedule)).count()
 }
 
-/// The front of latency against `figure`, an index into [`Point::figures`].
+/// The front of latency against `figure`, an index into [`Point::quantities`].
 fn curve<'a>(sweep: &'a Sweep, outcome: &ScheduleSweep, figure: usize) -> Vec<&'a Point> {
     let points = &sweep.points[outcome.ids.clone()];
     let front =
-        front::curve(points.iter().map(|point| (point.latency_ms, point.figures()[figure])));
+        front::curve(points.iter().map(|point| (point.latency_ms, point.quantities()[figure])));
     front.into_iter().map(|index| &points[index]).collect()
 }
 
-/// The power-latency and the area-latency fronts of every schedule.
+/// An axis for `figures`. Some designs have no DSP block, and a logarithm would hide those.
+fn cost_axis(label: &str, mut figures: impl Iterator<Item = f64>) -> PlotAxis {
+    if figures.all(|figure| figure > 0.0) { PlotAxis::log(label) } else { PlotAxis::linear(label) }
+}
+
+/// Every schedule's front of latency against each quantity.
 pub fn fronts(sweep: &Sweep) -> Result<Vec<NamedSvg>> {
-    let one = |(figure, name, label): (usize, &str, &str)| {
+    let one = |(figure, Quantity { stem, name, label, .. }): (usize, &Quantity)| {
         let title =
-            format!("{} at {} nm: {name} against latency", sweep.subject(), sweep.config.node.nm);
-        let mut plot = Plot::new(&title, PlotAxis::log("Latency (ms)"), PlotAxis::log(label));
-        let xy = |point: &Point| (point.latency_ms, point.figures()[figure]);
+            format!("{} {}: {name} against latency", sweep.subject(), sweep.config.fabric());
+        let xy = |point: &Point| (point.latency_ms, point.quantities()[figure]);
+        let y = cost_axis(label, sweep.points.iter().map(|point| xy(point).1));
+        let mut plot = Plot::new(&title, PlotAxis::log("Latency (ms)"), y);
         let curves =
             sweep.outcomes.iter().map(|outcome| curve(sweep, outcome, figure)).collect_vec();
         let corner = curves.iter().flatten().map(|point| xy(point));
@@ -61,9 +69,9 @@ pub fn fronts(sweep: &Sweep) -> Result<Vec<NamedSvg>> {
         if let Some(paper) = paper(sweep) {
             plot.mark("the paper", paper_color(), (paper[0], paper[figure]));
         }
-        Ok((format!("{name}-latency.svg"), plot.svg()?))
+        Ok((format!("{stem}-latency.svg"), plot.svg()?))
     };
-    [(1, "power", "Power (W)"), (2, "area", "Area (mm²)")].into_iter().map(one).collect()
+    (1..).zip(sweep.config.quantities()).map(one).collect()
 }
 
 /// Time, energy and area by part, at the chosen point and at others spread along the power front.
@@ -89,7 +97,11 @@ pub fn breakdowns(sweep: &Sweep, outcome: &ScheduleSweep) -> Result<Vec<NamedSvg
     let schedule = outcome.method.schedule;
     let one = |name: &str, unit: &str, parts: &[&str], figures: fn(&Point) -> Vec<f64>| {
         let mut bars = Bars::shares(
-            &format!("{}, {schedule}: {name} along the power front", sweep.subject()),
+            &format!(
+                "{}, {schedule}: {name} along the front of {}",
+                sweep.subject(),
+                sweep.config.quantities()[0].name
+            ),
             "Latency of the point (ms); * is the chosen one",
             &format!("Share (%), under the total ({unit})"),
             points.iter().map(label),
@@ -99,10 +111,14 @@ pub fn breakdowns(sweep: &Sweep, outcome: &ScheduleSweep) -> Result<Vec<NamedSvg
         }
         Ok((format!("{name}-{schedule}.svg"), bars.svg()?))
     };
+    let time = one("time", "ms", &TIMES.map(|time| time.0), |p| {
+        p.chip.load().cycles.map(|c| p.ms(c)).into()
+    });
+    if sweep.config.fpga.is_some() {
+        return Ok(vec![time?]);
+    }
     [
-        one("time", "ms", &TIMES.map(|time| time.0), |p| {
-            p.chip.load().cycles.map(|c| p.ms(c)).into()
-        }),
+        time,
         one("energy", "mJ", &PARTS, |point| point.mj(&point.chip.load()).into()),
         one("area", "mm²", &PARTS, |point| point.chip.area_mm2.into()),
     ]
@@ -140,28 +156,41 @@ pub fn plane(sweep: &Sweep, outcome: &ScheduleSweep) -> Result<Option<NamedSvg>>
     Ok(Some((format!("lanes-{schedule}.svg"), plot.svg()?)))
 }
 
-/// A kernel's power-latency front, over all its points by initiation interval.
-pub fn kernel(node_nm: u32, kernel: Kernel, points: &[KernelPoint]) -> Result<NamedSvg> {
-    let n = points.first().map_or(0, |point| point.design.flag(Flag::N));
-    let title = format!("Kernel {kernel} at {node_nm} nm, n = {n}");
-    let mut plot = Plot::new(
-        &title,
-        PlotAxis::log("Time for a polynomial, back to back (µs)"),
-        PlotAxis::log("Power (mW)"),
-    );
-    let xy = |point: &KernelPoint| (point.latency_us, point.power_w * 1e3);
-    let by_ii = points.iter().into_group_map_by(|point| point.design.flag(Flag::Ii));
-    for (ii, points) in by_ii.into_iter().sorted_by_key(|(ii, _)| *ii) {
-        plot.series(
-            &format!("II = {ii}"),
-            Style::Dots,
-            ii.ilog2() as usize,
-            points.into_iter().map(xy),
-        );
+/// A kernel's front of latency against power, or against each resource that it takes, over all its
+/// points by initiation interval.
+pub fn kernel(config: &Config, points: &[KernelPoint]) -> Result<Vec<NamedSvg>> {
+    let Some(first) = points.first() else { return Ok(Vec::new()) };
+    let kernel = first.design.kernel();
+    let title = format!("Kernel {kernel} {}, n = {}", config.fabric(), first.design.flag(Flag::N));
+    let one = |name: String, label: &str, cost: &dyn Fn(&KernelPoint) -> f64| {
+        let y = cost_axis(label, points.iter().map(cost));
+        let mut plot =
+            Plot::new(&title, PlotAxis::log("Time for a polynomial, back to back (µs)"), y);
+        let xy = |point: &KernelPoint| (point.latency_us, cost(point));
+        let by_ii = points.iter().into_group_map_by(|point| point.design.flag(Flag::Ii));
+        for (ii, points) in by_ii.into_iter().sorted_by_key(|(ii, _)| *ii) {
+            plot.series(
+                &format!("II = {ii}"),
+                Style::Dots,
+                ii.ilog2() as usize,
+                points.into_iter().map(xy),
+            );
+        }
+        let front = front::curve(points.iter().map(xy)).into_iter().map(|index| xy(&points[index]));
+        plot.series("Pareto front", Style::Front, 3, front);
+        Ok((name, plot.svg()?))
+    };
+    if config.fpga.is_none() {
+        return Ok(vec![one(format!("kernel-{kernel}.svg"), "Power (mW)", &|point| {
+            point.power_w * 1e3
+        })?]);
     }
-    let front = front::curve(points.iter().map(xy)).into_iter().map(|index| xy(&points[index]));
-    plot.series("Pareto front", Style::Front, 3, front);
-    Ok((format!("kernel-{kernel}.svg"), plot.svg()?))
+    let is_taken =
+        |(figure, _): &(usize, _)| points.iter().any(|point| point.quantities()[*figure] > 0.0);
+    let of = |(figure, Quantity { stem, label, .. }): (usize, &Quantity)| {
+        one(format!("kernel-{kernel}-{stem}.svg"), label, &|point| point.quantities()[figure])
+    };
+    (1..).zip(config.quantities()).filter(is_taken).map(of).collect()
 }
 
 pub fn all(sweep: &Sweep, kernels: &[Vec<KernelPoint>]) -> Result<Vec<NamedSvg>> {
@@ -171,7 +200,7 @@ pub fn all(sweep: &Sweep, kernels: &[Vec<KernelPoint>]) -> Result<Vec<NamedSvg>>
         figures.extend(plane(sweep, outcome)?);
     }
     for points in kernels {
-        figures.push(kernel(sweep.config.node.nm, points[0].design.kernel(), points)?);
+        figures.extend(kernel(&sweep.config, points)?);
     }
     Ok(figures)
 }

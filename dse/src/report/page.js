@@ -1,4 +1,4 @@
-// The interactive fronts. A point's id indexes data.figures: latency, power and area.
+// The interactive fronts. A point's id indexes data.figures: latency, and each of data.quantities.
 "use strict";
 
 const data = JSON.parse(document.getElementById("data").textContent);
@@ -6,17 +6,19 @@ const COLORS = data.colors;
 const form = document.getElementById("limits");
 const MARGIN = { left: 62, right: 14, top: 10, bottom: 42 };
 const REACH_PIXELS = 24;
+// Where a count of none is drawn.
+const NONE = 0.1;
 
-const logs = data.figures.map((figures) => Float32Array.from(figures, Math.log10));
+const logs = data.figures.map((figures) => Float32Array.from(figures, (figure) => Math.log10(figure || NONE)));
 const front = data.schedules.flatMap((schedule) => schedule.front.map((point) => ({ ...point, schedule })));
 const plots = [...document.querySelectorAll("canvas")].map((canvas, index) => ({
   canvas,
   figure: index + 1,
-  label: ["Power (W)", "Area (mm²)"][index],
+  label: data.quantities[index].label,
   // The points are drawn here once, so that hovering costs one copy however many there are.
   backdrop: document.createElement("canvas"),
 }));
-let limits = [Infinity, Infinity, Infinity];
+let limits = data.figures.map(() => Infinity);
 let visible = front;
 let kept = front.find((point) => point.id === data.chosen);
 
@@ -125,6 +127,7 @@ function drawBackdrop(plot, shown) {
 
 function breakdown(title, unit, names, values) {
   const total = values.reduce((a, b) => a + b);
+  if (total === 0) return "";
   const rows = names.map((name, index) => {
     const bar = element("i", "");
     bar.style.width = `${(100 * values[index]) / total}%`;
@@ -134,8 +137,9 @@ function breakdown(title, unit, names, values) {
 }
 
 function describe(point) {
-  const [latency, power, area] = data.figures.map((figures) => short(figures[point.id]));
-  const title = `Point ${point.id}, ${point.schedule.name}, ${point.clock} MHz: ${latency} ms, ${power} W, ${area} mm², ${short(point.rate)} GB/s`;
+  const units = ["ms", ...data.quantities.map(({ unit }) => unit)];
+  const figures = data.figures.map((figures, index) => `${short(figures[point.id])} ${units[index]}`);
+  const title = `Point ${point.id}, ${point.schedule.name}, ${point.clock} MHz: ${figures.join(", ")}, ${short(point.rate)} GB/s`;
   const flags = point.flags.split(" ").map((value, index) => element("span", "", `${data.flags[index]} `, element("b", "", value)));
   return [
     element("h3", "", title + (point.interpolated ? " (interpolated costs)" : "")),
@@ -177,7 +181,7 @@ function nearest(plot, event) {
 }
 
 function redraw() {
-  limits = ["latency", "power", "area"].map((name) => (form[name].value === "" ? Infinity : Number(form[name].value)));
+  limits = ["latency", ...data.quantities.map(({ stem }) => stem)].map((name) => (form[name].value === "" ? Infinity : Number(form[name].value)));
   const shown = Uint8Array.from(logs[0], (_, id) => passes(id));
   visible = front.filter((point) => shown[point.id]);
   if (!visible.includes(kept)) kept = visible.find((point) => point.id === data.chosen) ?? visible[0];

@@ -13,7 +13,7 @@ use super::{figures, limited_by, tables, words};
 use crate::number::short;
 use crate::plot::{NamedSvg, css_color, diagram};
 use crate::sweep::axis::{self, AXES};
-use crate::sweep::{PARTS, Point, Sweep, TIMES, front};
+use crate::sweep::{PARTS, Point, Quantity, Sweep, TIMES, front};
 use crate::table::{Cells, cells, split};
 
 /// Layers of a network that the page lists; sweep.json has them all.
@@ -37,10 +37,15 @@ fn list(lines: &[String]) -> String {
 /// The chosen design beside the paper's, and what limits it.
 fn opening(sweep: &Sweep, dir: &Path) -> String {
     let chosen = sweep.chosen();
-    let cards = ["Chip latency", "Power", "Area"].into_iter().zip(["ms", "W", "mm²"]).enumerate();
+    let costs = sweep.config.quantities().iter().map(|each| match each.label.split_once(" (") {
+        Some((name, _)) => (name, each.unit),
+        None => (each.label, ""),
+    });
+    let cards = [("Chip latency", "ms")].into_iter().chain(costs).enumerate();
     let cards = cards.map(|(index, (name, unit))| {
         let versus = paper(sweep).map(|paper| format!("the paper: {} {unit}", short(paper[index])));
-        let figure = short(chosen.figures()[index]);
+        let figure = chosen.quantities()[index];
+        let figure = if unit.is_empty() { figure.to_string() } else { short(figure) };
         let versus = versus.unwrap_or_default();
         format!("<div class=\"card\">{name}<b>{figure} {unit}</b>{versus}</div>")
     });
@@ -57,6 +62,7 @@ fn opening(sweep: &Sweep, dir: &Path) -> String {
     );
     let other = match paper(sweep) {
         Some(_) => "",
+        None if sweep.config.fpga.is_some() => "",
         None => " The paper's design is for ResNet50: 100 ms, 30 W and 545 mm² at 5 nm.",
     };
     let notes = words::notes(sweep);
@@ -155,7 +161,7 @@ fn data(sweep: &Sweep, dir: &Path) -> Value {
     let schedules = sweep.outcomes.iter().map(|outcome| {
         let first = outcome.ids.start;
         let points = &sweep.points[outcome.ids.clone()];
-        let front = front::pareto(points.iter().map(Point::figures));
+        let front = front::of_any(points.iter().map(Point::quantities));
         let ids = front.into_iter().map(|index| first + index).chain([outcome.chosen]);
         json!({
             "name": outcome.method.schedule,
@@ -165,11 +171,15 @@ fn data(sweep: &Sweep, dir: &Path) -> Value {
             "front": ids.sorted().dedup().map(details).collect_vec(),
         })
     });
+    let quantities = sweep.config.quantities();
+    let column =
+        |index: usize| sweep.points.iter().map(|point| point.quantities()[index]).collect_vec();
     let colors = AnySchedule::ALL.iter().copied().map(|each| (each.name(), figures::color(each)));
     let colors = colors.chain([("paper", figures::paper_color())]);
     json!({
         "colors": colors.map(|(name, index)| (name, css_color(index))).collect::<Value>(),
-        "figures": ([0, 1, 2].map(|i| sweep.points.iter().map(|p| p.figures()[i]).collect_vec())),
+        "figures": (0..=quantities.len()).map(column).collect_vec(),
+        "quantities": quantities,
         "schedules": schedules.collect_vec(),
         "chosen": sweep.chosen,
         "paper": paper(sweep),
@@ -187,8 +197,21 @@ pub fn html(sweep: &Sweep, dir: &Path, summary: &Value, figures: &[NamedSvg]) ->
             .map(|(name, svg)| format!("<figure>{svg}<figcaption>{name}</figcaption></figure>\n"))
             .join("")
     };
+    let quantities = sweep.config.quantities();
+    let limit = |Quantity { stem, label, .. }: &Quantity| {
+        format!(
+            "<label>{label} ≤ <input name=\"{stem}\" type=\"number\" min=\"0\" step=\"any\"></label>"
+        )
+    };
+    let canvas = |Quantity { label, .. }: &Quantity| {
+        format!(
+            "<canvas tabindex=\"0\" role=\"img\" aria-label=\"{label} against latency\"></canvas>"
+        )
+    };
     format!(
         include_str!("page.html"),
+        limits = quantities.iter().map(limit).join("\n  "),
+        canvases = quantities.iter().map(canvas).join("\n  "),
         title = escape(&sweep.subject()),
         headline = escape(&words::headline(sweep)),
         opening = opening(sweep, dir),

@@ -39,8 +39,14 @@ pub fn load_json(sweep: &Sweep, point: &Point, load: &Load) -> Map<String, Value
         ("hint_mbytes", load.hint_bytes / 1e6),
         ("end_to_end_ms", ms + sweep.config.goal.link_ms(load.client_bytes / 1e6)),
     ];
-    let mut object: Map<_, _> =
-        figures.into_iter().map(|(key, figure)| (key.into(), json!(rounded(figure)))).collect();
+    let is_known = |(key, _): &(&str, f64)| {
+        sweep.config.fpga.is_none() || !(key.ends_with("_w") || key.ends_with("_mj"))
+    };
+    let mut object: Map<_, _> = figures
+        .into_iter()
+        .filter(is_known)
+        .map(|(key, figure)| (key.into(), json!(rounded(figure))))
+        .collect();
     object.insert("may_overflow_t".into(), json!(load.wrapping_layers > 0.0));
     object.insert("cycles".into(), json!(format!("{:.0}", load.total_cycles())));
     object.insert("he_rotates".into(), json!(format!("{:.0}", load.rotations)));
@@ -114,16 +120,19 @@ fn point_json(sweep: &Sweep, outcome: &ScheduleSweep, dir: &Path) -> Value {
         json!({"nm": other.nm, "power_w": power_w, "area_mm2": rounded(point.area_mm2 * other.area / node.area)})
     });
     let more = [
-        ("max_clock_mhz", json!(rounded(point.chip.max_clock_mhz))),
         ("command", json!(command(dir, id))),
         ("rule", json!(sweep.config.goal.rule(point))),
         ("limited_by", json!(limited_by(sweep, point))),
         ("time_ms", load_json(sweep, point, &load)["time_ms"].take()),
+    ];
+    let of_cells = [
+        ("max_clock_mhz", json!(rounded(point.chip.max_clock_mhz))),
         ("energy_by_part_mj", named(PARTS, &point.mj(&load))),
         ("area_by_part_mm2", named(PARTS, &point.chip.area_mm2)),
         ("nodes", nodes.collect()),
     ];
-    row.extend(more.map(|(key, value)| (key.to_string(), value)));
+    let of_cells = of_cells.into_iter().filter(|_| sweep.config.fpga.is_none());
+    row.extend(more.into_iter().chain(of_cells).map(|(key, value)| (key.to_string(), value)));
     row.extend(between_json(outcome.all_between()));
     Value::Object(row)
 }
@@ -151,15 +160,17 @@ pub fn summary(sweep: &Sweep, dir: &Path) -> Result<Value> {
             "notes": network.notes,
         })
     });
+    let fpga = sweep.config.fpga.as_ref();
     Ok(json!({
         "chosen": point_json(sweep, sweep.chosen_outcome(), dir),
         "models": models.collect_vec(),
-        "node_nm": sweep.config.node.nm,
+        "node_nm": fpga.is_none().then_some(sweep.config.node.nm),
+        "device": fpga.map(|fpga| &fpga.device),
         "goal": sweep.config.goal,
         "seed": sweep.config.seed.to_string(),
         "points": sweep.points.len(),
         "pareto_points": sweep.pareto.len(),
-        "costs": sweep.costs.origin,
+        "costs": fpga.map_or(json!(sweep.costs.origin), |fpga| json!({"yosys": fpga.costs.yosys})),
         "notes": words::notes(sweep),
         "assumptions": assumptions(sweep),
         "schedules": sweep.outcomes.iter().map(schedule).collect::<Result<Vec<_>>>()?,

@@ -21,12 +21,21 @@ pub(super) fn between(between: Option<Between>) -> [String; 2] {
     between.map_or(["–"; 2].map(String::from), |it| [short(it.mbytes), it.rounds.to_string()])
 }
 
+/// `row`, and then the `energies`, which an FPGA lacks.
+fn with_energy(sweep: &Sweep, row: Cells, energies: Cells) -> Cells {
+    if sweep.config.fpga.is_some() { row } else { [row, energies].concat() }
+}
+
 /// What an inference costs in all, at each schedule's choice.
 fn totals(sweep: &Sweep) -> Vec<Cells> {
     let row = |outcome: &ScheduleSweep| {
         let point = &sweep.points[outcome.chosen];
         let [mbytes, rounds] = between(outcome.all_between());
-        cells![
+        let energies = cells![
+            "chip mJ" => short(point.energy_mj),
+            "off-chip mJ" => short(point.chip.load().off_chip_mj(&sweep.costs.technology)),
+        ];
+        let rest = cells![
             "schedule" => row_name(sweep, outcome),
             "layers' ms" => short(point.end_to_end_ms),
             "layers' MB" => short(point.client_mbytes),
@@ -35,17 +44,22 @@ fn totals(sweep: &Sweep) -> Vec<Cells> {
             "keys MB, once" => short(point.key_mbytes),
             "hint MB, once" => short(point.hint_mbytes),
             "chip ms" => short(point.latency_ms),
-            "chip mJ" => short(point.energy_mj),
-            "off-chip mJ" => short(point.chip.load().off_chip_mj(&sweep.costs.technology)),
-        ]
+        ];
+        with_energy(sweep, rest, energies)
     };
     sweep.outcomes.iter().map(row).collect()
 }
 
 /// The chip of each schedule's choice, beside the paper's.
 fn comparison(sweep: &Sweep) -> Vec<Cells> {
-    let header =
-        "schedule,point,PEs,lanes,MACs,words,unroll,II,MHz,ms,W,mm²,split mm²,core mm²,GB/s";
+    let header = match sweep.config.fpga {
+        None => {
+            "schedule,point,PEs,lanes,MACs,words,unroll,II,MHz,ms,W,mm²,split mm²,core mm²,GB/s"
+        }
+        Some(_) => {
+            "schedule,point,PEs,lanes,MACs,words,unroll,II,assumed MHz,ms,LUTs,FFs,DSPs,block RAMs,GB/s"
+        }
+    };
     let row = |outcome: &ScheduleSweep| {
         let point @ Point { chip, .. } = &sweep.points[outcome.chosen];
         let flags = [Flag::Pes, Flag::Lanes, Flag::Macs, Flag::StreamWords, Flag::Unroll, Flag::Ii];
@@ -56,9 +70,15 @@ fn comparison(sweep: &Sweep) -> Vec<Cells> {
         };
         row.extend(flags.map(shown));
         row.push(point.clock_mhz.to_string());
-        row.extend(point.figures().map(short));
-        row.push(chip.split_area_mm2(sweep.config.node).map_or("–".into(), short));
-        row.push(chip.core_mm2(&sweep.costs.technology).map_or("–".into(), short));
+        row.push(short(point.latency_ms));
+        if let Some(taken) = point.resources() {
+            row.extend(taken.figures().map(|count| count.to_string()));
+        } else {
+            let areas =
+                [chip.split_area_mm2(sweep.config.node), chip.core_mm2(&sweep.costs.technology)];
+            row.extend([point.power_w, point.area_mm2].map(short));
+            row.extend(areas.map(|area| area.map_or("–".into(), short)));
+        }
         row.push(short(point.io_gbytes_per_s));
         row
     };
@@ -77,8 +97,10 @@ fn by_network(sweep: &Sweep) -> Vec<Cells> {
     let row = |(network, load, steps): (&Network, &Load, &Option<Between>)| {
         let [mbytes, rounds] = between(*steps);
         let figures = load_json(sweep, point, load);
-        let figure = |key: &str| short(figures[key].as_f64().unwrap_or_default());
-        cells![
+        let figure = |key: &str| {
+            short(figures.get(key).and_then(|figure| figure.as_f64()).unwrap_or_default())
+        };
+        let rest = cells![
             "model" => network.name,
             "layers' ms" => figure("end_to_end_ms"),
             "layers' MB" => figure("client_mbytes"),
@@ -86,11 +108,10 @@ fn by_network(sweep: &Sweep) -> Vec<Cells> {
             "rounds" => rounds,
             "hint MB" => figure("hint_mbytes"),
             "chip ms" => figure("latency_ms"),
-            "W" => figure("power_w"),
             "GB/s" => figure("io_gbytes_per_s"),
-            "mJ" => figure("energy_mj"),
-            "off-chip mJ" => figure("off_chip_mj"),
-        ]
+        ];
+        let energies = cells!["W" => figure("power_w"), "mJ" => figure("energy_mj"), "off-chip mJ" => figure("off_chip_mj")];
+        with_energy(sweep, rest, energies)
     };
     izip!(&sweep.networks, &point.chip.loads, &sweep.chosen_outcome().between).map(row).collect()
 }

@@ -1,12 +1,13 @@
 //! The sentences that go with a sweep's figures.
 
 use cheetah_bfv::Encryption;
-use cheetah_hdl::Design;
+use cheetah_hdl::{Design, Target};
 use cheetah_network::{NamedLayer, Network, Skipped};
+use cheetah_synth::fpga::Resources;
 use itertools::{Itertools, izip};
 
 use crate::number::short;
-use crate::sweep::{Bounds, PARTS, Point, Sweep, TIMES};
+use crate::sweep::{Bounds, Fpga, PARTS, Point, Sweep, TIMES};
 use crate::tune::Security;
 
 const PACKED_LINK: &str = "An accelerator with a packed link also expands seeds, re-randomizes, and packs \
@@ -30,9 +31,9 @@ pub fn headline(sweep: &Sweep) -> String {
     let designs: usize = sweep.outcomes.iter().map(|outcome| outcome.designs).sum();
     let all = sweep.outcomes.iter().all(|outcome| outcome.exhaustive);
     format!(
-        "{} at {} nm. Designs evaluated: {designs}{}; feasible points: {}; on the Pareto front: {}.",
+        "{} {}. Designs evaluated: {designs}{}; feasible points: {}; on the Pareto front: {}.",
         sweep.subject(),
-        sweep.config.node.nm,
+        sweep.config.fabric(),
         if all { " (the whole space)" } else { "" },
         sweep.points.len(),
         sweep.pareto.len()
@@ -57,8 +58,8 @@ pub fn limited_by(sweep: &Sweep, point: &Point) -> Vec<String> {
     let tight = shares.filter(|(_, share)| *share >= TIGHT);
     let tight =
         tight.map(|(name, share)| format!("{:.0}% of the {name}", 100.0 * share)).join(", ");
-    let mut lines = vec![
-        format!("Time: {}.", largest(&TIMES.map(|time| time.0), &load.cycles)),
+    let mut lines = vec![format!("Time: {}.", largest(&TIMES.map(|time| time.0), &load.cycles))];
+    let of_cells = [
         format!(
             "Energy: {}. Leakage is {:.0}% of all.",
             largest(&PARTS, &point.mj(&load)),
@@ -70,6 +71,15 @@ pub fn limited_by(sweep: &Sweep, point: &Point) -> Vec<String> {
             100.0 * chip.sram_mm2 / point.area_mm2
         ),
     ];
+    match sweep.config.fpga.as_ref().zip(point.resources()) {
+        None => lines.extend(of_cells),
+        Some((Fpga { device, .. }, taken)) => {
+            let shares = izip!(Resources::NAMES, taken.figures(), device.has.figures());
+            let shares =
+                shares.map(|(name, taken, all)| format!("{name} {:.0}%", 100.0 * taken / all));
+            lines.push(format!("Of {}: {}.", device.name, shares.format("; ")));
+        }
+    }
     lines.extend((!tight.is_empty()).then(|| format!("It takes {tight} allowed.")));
     lines
 }
@@ -77,14 +87,16 @@ pub fn limited_by(sweep: &Sweep, point: &Point) -> Vec<String> {
 /// What nobody should quote the chosen point without.
 pub fn caveats(sweep: &Sweep) -> Vec<String> {
     let skipped: usize = sweep.networks.iter().map(|network| network.skipped.len()).sum();
-    let layout = sweep.costs.technology.layout.as_ref();
+    let fpga = sweep.config.fpga.as_ref();
+    let layout = sweep.costs.technology.layout.as_ref().filter(|_| fpga.is_none());
     let wider = layout
         .map(|figures| figures.wider_flags(sweep.chosen().design().spec()))
         .unwrap_or_default();
-    let basis = if layout.is_some() {
-        "Wires are modelled on small layouts"
-    } else {
-        "Figures are pre-layout"
+    let basis = match fpga.map(|fpga| fpga.device.target) {
+        Some(Target::Ecp5) => "The clock is an assumption, which `dse layout` checks",
+        Some(_) => "The clock is your assumption: no open tool times a Xilinx part",
+        None if layout.is_some() => "Wires are modelled on small layouts",
+        None => "Figures are pre-layout",
     };
     let all = [
         (sweep.can_wrap(), WRAP_WARNING.to_string()),
@@ -106,7 +118,7 @@ pub fn caveats(sweep: &Sweep) -> Vec<String> {
             "Its costs are interpolated between measured widths of q.".into(),
         ),
         (
-            sweep.chosen().clock_mhz > sweep.costs.origin.clock_mhz,
+            fpga.is_none() && sweep.chosen().clock_mhz > sweep.costs.origin.clock_mhz,
             format!(
                 "Its clock is above the {} MHz of synthesis; only its cells and memories are known to meet it.",
                 sweep.costs.origin.clock_mhz
@@ -122,7 +134,8 @@ pub fn caveats(sweep: &Sweep) -> Vec<String> {
 
 /// What the imports, the cost table and the search left out or found doubtful.
 pub fn notes(sweep: &Sweep) -> Vec<String> {
-    let mut notes = [&sweep.costs.notes[..], &sweep.notes].concat();
+    let of_cells = if sweep.config.fpga.is_none() { &sweep.costs.notes[..] } else { &[] };
+    let mut notes = [of_cells, &sweep.notes].concat();
     for network in &sweep.networks {
         notes.extend(network.notes.iter().map(|note| format!("{}: {note}", network.name)));
         notes.extend(network.skipped.iter().map(|Skipped { name, op, reason, .. }| {
@@ -132,43 +145,10 @@ pub fn notes(sweep: &Sweep) -> Vec<String> {
     notes
 }
 
-pub fn assumptions(sweep: &Sweep) -> Vec<String> {
-    let settings = &sweep.config.settings;
-    let node = sweep.config.node;
-    let costs = &sweep.costs;
-    let security = match settings.security.bits() {
-        0 => "NO security".to_string(),
-        bits => format!("{bits}-bit security by {}", settings.security_table.title()),
-    };
-    let plain = match settings.plain_bits {
-        Some(bits) => format!("a {bits}-bit t"),
-        None => "a t that holds each layer's worst-case sum".into(),
-    };
-    let key = if settings.noise.encryption == Encryption::Public { "public" } else { "secret" };
+/// What the figures of standard cells rest on.
+fn of_cells(sweep: &Sweep) -> Vec<String> {
+    let (node, costs) = (sweep.config.node, &sweep.costs);
     let mut lines = vec![
-        "Latency is the chip's time for the linear layers of one inference, one layer after another, \
-         with a host that never stalls. It leaves out the host's encoding of the weights."
-            .to_string(),
-        format!(
-            "The layers' time, `end_to_end_ms`, adds their messages on the client's link, at {} Gbit/s in one direction at a time. Each \
-             request has a public key. It leaves out the link's round trips and all that the parties do \
-             on their CPUs. Galois keys cross the link \
-             once, and are given apart; layers of one shape share theirs.",
-            sweep.config.goal.link_gbits_per_s
-        ),
-        "The steps between layers are counted by the code that `cheetah-infer` runs, with typical shifts in \
-         place of calibrated ones. A file that lists only layers is taken to have a ReLU between each two."
-            .into(),
-        format!(
-            "Parameters have {security}, {plain} unless the model sets its own, signed {}-bit weights and {}-bit activations, \
-             {key}-key encryption, and a chance of {:e} that a layer decrypts wrongly.",
-            settings.noise.weight_bits, settings.activation_bits, settings.noise.failure_probability
-        ),
-        format!(
-            "A packing may pass up to {} times as many ciphertexts to and from the client as the plain \
-             one (a layer of few ciphertexts, more), and may leave some sums to the client.",
-            settings.max_growth
-        ),
         format!(
             "Each design's bill is counted from its netlist. Its cells are priced from synthesis on {} \
              at {} MHz, and its memories from SRAM macros. Pads and the off-chip interface are \
@@ -203,6 +183,68 @@ pub fn assumptions(sweep: &Sweep) -> Vec<String> {
             short(costs.technology.off_chip_pj_per_bit)
         ),
     ];
+    if let Some(split) = node.split_area {
+        lines.push(format!(
+            "The split area scales logic by {} and SRAM by {} instead. Limits do not apply to it.",
+            split.logic, split.sram
+        ));
+    }
+    lines
+}
+
+fn of_fpga(Fpga { device, costs }: &Fpga) -> Vec<String> {
+    vec![
+        format!(
+            "Each design's bill is counted from its netlist. Its DSP blocks and memories follow from that, and its \
+             LUTs and flip-flops from other designs that {} has counted. `dse synth` counts a design itself.",
+            costs.yosys
+        ),
+        format!(
+            "{} has {}. A design may take {:.0}% of the first two, which leaves room to route it and for an SoC.",
+            device.name, device.has, 100.0 * device.fill
+        ),
+        "The clock is an assumption, and no path is timed. There is no figure for power or energy.".into(),
+        "All data crosses the ports in 64-bit words. A limit on bandwidth applies to their peak; GB/s in the tables is the mean.".into(),
+    ]
+}
+
+pub fn assumptions(sweep: &Sweep) -> Vec<String> {
+    let settings = &sweep.config.settings;
+    let security = match settings.security.bits() {
+        0 => "NO security".to_string(),
+        bits => format!("{bits}-bit security by {}", settings.security_table.title()),
+    };
+    let plain = match settings.plain_bits {
+        Some(bits) => format!("a {bits}-bit t"),
+        None => "a t that holds each layer's worst-case sum".into(),
+    };
+    let key = if settings.noise.encryption == Encryption::Public { "public" } else { "secret" };
+    let mut lines = vec![
+        "Latency is the chip's time for the linear layers of one inference, one layer after another, \
+         with a host that never stalls. It leaves out the host's encoding of the weights."
+            .to_string(),
+        format!(
+            "The layers' time, `end_to_end_ms`, adds their messages on the client's link, at {} Gbit/s in one direction at a time. Each \
+             request has a public key. It leaves out the link's round trips and all that the parties do \
+             on their CPUs. Galois keys cross the link \
+             once, and are given apart; layers of one shape share theirs.",
+            sweep.config.goal.link_gbits_per_s
+        ),
+        "The steps between layers are counted by the code that `cheetah-infer` runs, with typical shifts in \
+         place of calibrated ones. A file that lists only layers is taken to have a ReLU between each two."
+            .into(),
+        format!(
+            "Parameters have {security}, {plain} unless the model sets its own, signed {}-bit weights and {}-bit activations, \
+             {key}-key encryption, and a chance of {:e} that a layer decrypts wrongly.",
+            settings.noise.weight_bits, settings.activation_bits, settings.noise.failure_probability
+        ),
+        format!(
+            "A packing may pass up to {} times as many ciphertexts to and from the client as the plain \
+             one (a layer of few ciphertexts, more), and may leave some sums to the client.",
+            settings.max_growth
+        ),
+    ];
+    lines.extend(sweep.config.fpga.as_ref().map_or_else(|| of_cells(sweep), of_fpga));
     let how = |point: &Point| match point.design() {
         Design::Server(_) => SERVER,
         _ if point.chip.as_chip().has_packed_link() => PACKED_LINK,
@@ -212,12 +254,6 @@ pub fn assumptions(sweep: &Sweep) -> Vec<String> {
     let mut layers = sweep.networks.iter().flat_map(|network| &network.layers);
     if layers.any(NamedLayer::has_widths) {
         lines.push("Where a model gives the widths of a layer's weights or activations, those are used instead.".into());
-    }
-    if let Some(split) = node.split_area {
-        lines.push(format!(
-            "The split area scales logic by {} and SRAM by {} instead. Limits do not apply to it.",
-            split.logic, split.sram
-        ));
     }
     lines.extend(sweep.can_wrap().then(|| WRAP_WARNING.into()));
     if sweep.outcomes.iter().any(|outcome| !outcome.exhaustive) {

@@ -6,6 +6,7 @@ pub mod convergence;
 pub mod cycles;
 mod designs;
 mod findings;
+pub mod fpga;
 pub mod kernels;
 pub mod layouts;
 pub mod mutants;

@@ -1,6 +1,6 @@
 //! The design flags as the axes of a sweep. A flag that the generator gains is an axis at once.
 
-use cheetah_hdl::{Design, Flag};
+use cheetah_hdl::{Design, FixedQ, Flag};
 use serde_json::{Value, json};
 
 /// The axes that every sweep folder has, in the order of their columns.
@@ -43,7 +43,8 @@ pub fn is_optional(axis: Flag) -> bool {
 
 /// A value of `axis` as files hold it: a number, or the name of a choice.
 pub fn json(axis: Flag, value: usize) -> Value {
-    axis.choices().get(value).map_or(json!(value), |name| json!(name))
+    let number = if axis == Flag::Q { json!(FixedQ(value as u64)) } else { json!(value) };
+    axis.choices().get(value).map_or(number, |name| json!(name))
 }
 
 /// The value of each axis in `design`.

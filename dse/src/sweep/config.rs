@@ -3,15 +3,17 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use cheetah_bfv::{AnySchedule, Encryption};
-use cheetah_hdl::{ClientLink, Design, DesignError, Flag, Kernel};
+use cheetah_hdl::{ClientLink, Design, DesignError, Flag, Kernel, Target};
 use cheetah_io::input::Yaml;
-use cheetah_synth::costs::{ProcessNode, Technology};
+use cheetah_synth::costs::{Costs, Priced, ProcessNode, Technology};
+use cheetah_synth::fpga::{Device, DeviceKeys, FpgaCosts, FpgaTable};
 use itertools::Itertools;
 
 use super::config_file::{ConfigFile, List};
 use super::goal::{Bounds, Goal};
+use super::pricing::{self, Fpga, OF_CELLS, OF_FPGAS, Quantity, Taken};
 use super::space::DesignSpace;
 use crate::chip;
 use crate::number::rounded;
@@ -25,6 +27,8 @@ const MAX_POINTS: usize = 1_000_000;
 #[derive(Clone)]
 pub struct Config {
     pub node: ProcessNode,
+    /// With one, designs are priced on that, and the node means nothing.
+    pub fpga: Option<Fpga>,
     pub goal: Goal,
     /// Designs to evaluate for each schedule.
     pub designs: usize,
@@ -40,17 +44,55 @@ pub struct Config {
     mended: Vec<DesignError>,
 }
 
+/// What the command line says, which goes before any file.
+#[derive(Clone, Copy, Default)]
+pub struct Overrides<'a> {
+    pub node_nm: Option<u32>,
+    pub device: Option<&'a str>,
+    /// That of the one design to evaluate.
+    pub target: Option<Target>,
+    /// In the place of the built-in FPGA cost table.
+    pub fpga_table: Option<&'a Path>,
+}
+
+impl Overrides<'_> {
+    /// The device that they and the `user` ask for. A design for an FPGA gets its family's largest.
+    fn fpga(&self, user: &ConfigFile, yaml: &Yaml) -> Result<Option<Fpga>> {
+        let described = |keys: &DeviceKeys| keys.device().with_context(|| yaml.place(&["device"]));
+        let device = match (self.device, &user.device) {
+            (Some(name), Some(keys)) if keys.describes(name) => {
+                Some(described(&keys.called(name))?)
+            }
+            (Some(name), _) => Some(Device::named(name)?),
+            (None, Some(keys)) => Some(described(keys)?),
+            (None, None) => self.target.and_then(Device::largest),
+        };
+        let Some(device) = device else { return Ok(None) };
+        let Device { name, target, .. } = &device;
+        if let Some(own) = self.target.filter(|own| own != target) {
+            bail!(
+                "the design is for {own}, and {name} is not; emit it with --target {target}, or name another device"
+            );
+        }
+        let costs = FpgaCosts::new(&FpgaTable::open(self.fpga_table)?, device.target)?;
+        Ok(Some(Fpga { device, costs }))
+    }
+}
+
 impl Config {
-    /// The file at `path` over the built-in one. `node_nm` overrides both.
-    pub fn open(path: Option<&Path>, node_nm: Option<u32>, tech: &Technology) -> Result<Self> {
-        Self::new(&path.map_or_else(|| Yaml::parse("sweep.yaml", ""), Yaml::open)?, node_nm, tech)
+    /// The file at `path` over the built-in one.
+    pub fn open(path: Option<&Path>, overrides: Overrides, tech: &Technology) -> Result<Self> {
+        Self::new(&path.map_or_else(|| Yaml::parse("sweep.yaml", ""), Yaml::open)?, overrides, tech)
     }
 
-    pub fn new(yaml: &Yaml, node_nm: Option<u32>, technology: &Technology) -> Result<Self> {
+    pub fn new(yaml: &Yaml, overrides: Overrides, technology: &Technology) -> Result<Self> {
         let user = ConfigFile::read(yaml)?;
+        let fpga = overrides.fpga(&user, yaml)?;
+        user.check_fabric(yaml, fpga.is_some())?;
+        let device = fpga.as_ref().map(|fpga| &fpga.device);
         let base = ConfigFile::read(&Yaml::parse("sweep.yaml", cheetah_constraints::SWEEP)?)?;
         let base_nm = base.node_nm.unwrap_or_default();
-        let node = match (node_nm, user.node_nm) {
+        let node = match (overrides.node_nm, user.node_nm) {
             (None, Some(nm)) => technology.node(nm).with_context(|| yaml.place(&["node_nm"]))?,
             (flag, _) => technology.node(flag.unwrap_or(base_nm))?,
         };
@@ -61,20 +103,30 @@ impl Config {
             ..base.budget
         };
         let goal = Goal {
-            limits: user.limits.or(base.limits),
-            budget: user.budget.or(user.limits).or(scaled),
+            limits: user.limits.or(device.map_or(base.limits, Bounds::of_device)),
+            budget: user.budget.or(user.limits).or(if device.is_some() {
+                Bounds::default()
+            } else {
+                scaled
+            }),
             objective: user.objective.or(base.objective).unwrap_or_default(),
             link_gbits_per_s: user.link_gbits_per_s.or(base.link_gbits_per_s).unwrap_or_default(),
         };
         let settings = user.tuner.over(base.tuner.over(TuneSettings::default()));
         let mut mended = Vec::new();
+        let of_fpgas =
+            ConfigFile::read(&Yaml::parse("fpga-sweep.yaml", cheetah_constraints::FPGA_SWEEP)?)?;
         let spaces = |schedule| {
-            let mut built_in = base.space(schedule);
+            let mut built_in =
+                device.map_or_else(|| base.space(schedule), |it| of_fpgas.space(schedule).on(it));
             // A packed link takes only seeded inputs.
             if settings.noise.encryption == Encryption::Public {
                 built_in.lists[Flag::Link as usize] = Some(vec![ClientLink::Whole as usize]);
             }
             let mut own = user.space(schedule);
+            if own.list(Flag::Q).is_some() && chip::kernel_for(schedule).takes(Flag::Q) {
+                built_in.lists[Flag::QBits as usize] = None;
+            }
             if chip::kernel_for(schedule) == Kernel::Server {
                 let all = own.clone().or(&built_in);
                 mended.extend(own.mend_for_server(all.list(Flag::StreamWords).unwrap_or_default()));
@@ -84,6 +136,7 @@ impl Config {
         let spaces = AnySchedule::ALL.iter().copied().map(spaces).collect();
         let config = Self {
             node,
+            fpga,
             goal,
             designs: user.search.designs.or(base.search.designs).unwrap_or(1),
             seed: user.search.seed.or(base.search.seed).unwrap_or(0),
@@ -106,6 +159,23 @@ impl Config {
             );
         }
         Ok(config)
+    }
+
+    /// What its points cost.
+    pub fn quantities(&self) -> &'static [Quantity] {
+        if self.fpga.is_some() { OF_FPGAS } else { OF_CELLS }
+    }
+
+    /// The price of `design`, on its device or by `costs`.
+    pub fn price(&self, design: &Design, costs: &Costs) -> Result<(Priced, Option<Taken>)> {
+        pricing::price(design, costs, self.node, self.fpga.as_ref())
+    }
+
+    /// Where its designs are built, for a title.
+    pub fn fabric(&self) -> String {
+        self.fpga
+            .as_ref()
+            .map_or(format!("at {} nm", self.node.nm), |fpga| format!("on {}", fpga.device.name))
     }
 
     pub fn space(&self, schedule: AnySchedule) -> DesignSpace {

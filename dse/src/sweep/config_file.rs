@@ -8,10 +8,12 @@ use cheetah_bfv::{AnySchedule, Encryption, NoiseModel};
 use cheetah_hdl::{Design, Flag, Kernel, Spec};
 use cheetah_io::input::name::quote;
 use cheetah_io::input::{Yaml, folded, suggest};
+use cheetah_synth::fpga::DeviceKeys;
 use serde::de::{DeserializeSeed, Error, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
 use super::goal::{Bounds, Objective};
+use super::pricing::{OF_CELLS, OF_FPGAS};
 use super::space::DesignSpace;
 use crate::chip;
 use crate::sweep::axis::AXES;
@@ -25,6 +27,7 @@ const MAX_VALUES: usize = 8192;
 pub struct ConfigFile {
     format: Option<u32>,
     pub node_nm: Option<u32>,
+    pub device: Option<DeviceKeys>,
     pub link_gbits_per_s: Option<f64>,
     pub limits: Bounds,
     pub objective: Option<Objective>,
@@ -115,6 +118,7 @@ impl KeyedSection for ConfigFile {
         let own = [
             "format",
             "node_nm",
+            "device",
             "link_gbits_per_s",
             "limits",
             "objective",
@@ -131,6 +135,7 @@ impl KeyedSection for ConfigFile {
         match key {
             "format" => self.format = map.next_value()?,
             "node_nm" => self.node_nm = map.next_value()?,
+            "device" => self.device = map.next_value()?,
             "link_gbits_per_s" => self.link_gbits_per_s = map.next_value()?,
             "limits" => self.limits = map.next_value()?,
             "objective" => self.objective = map.next_value()?,
@@ -198,6 +203,32 @@ impl ConfigFile {
     pub fn space(&self, schedule: AnySchedule) -> DesignSpace {
         let own = self.schedules.0.iter().find(|own| own.0 == schedule);
         own.map(|own| own.1.clone()).unwrap_or_default().or(&self.common)
+    }
+
+    /// Refuses what only standard cells have if the sweep `has_device`, and else what only FPGAs have.
+    pub fn check_fabric(&self, yaml: &Yaml, has_device: bool) -> Result<()> {
+        let (foreign, why) = match has_device {
+            true => (OF_CELLS, "has no figure on an FPGA; remove it"),
+            false => (OF_FPGAS, "is for FPGAs; name one with --device"),
+        };
+        for (section, bounds) in [("limits", self.limits), ("budget", self.budget)] {
+            for (key, value) in Bounds::KEYS.into_iter().zip(bounds.values()) {
+                let is_foreign = foreign.iter().any(|quantity| quantity.key == key);
+                ensure!(
+                    value.is_none() || !is_foreign,
+                    "{}: `{section}.{key}` {why}",
+                    yaml.place(&[section, key])
+                );
+            }
+        }
+        let needs_energy = matches!(self.objective, Some(Objective::Power | Objective::Energy));
+        ensure!(
+            !(has_device && needs_energy),
+            "{}: this objective {why}",
+            yaml.place(&["objective"])
+        );
+        let target = self.lists(yaml).into_iter().find(|list| list.flag == Flag::Target);
+        target.map_or(Ok(()), |list| bail!("{}: a sweep's `target` is that of its device; remove it, and name an FPGA with --device", list.place))
     }
 
     /// Each list of a flag that it gives.
@@ -284,6 +315,9 @@ fn roomy(kernel: Kernel, axis: Flag) -> Spec {
     let usual = Spec { kernel: Some(kernel), ..Spec::default() };
     if !kernel.takes(Flag::Unroll) {
         return usual;
+    }
+    if axis == Flag::Q {
+        return Spec { n: Some(16), ..usual };
     }
     let largest_n = 32768;
     let widest = largest_n / 2;

@@ -100,7 +100,8 @@ impl Sweep {
         &self.points
     }
 
-    /// The points that no other beats in latency, power and area together.
+    /// The points that no other beats in latency, power and area together, or on an FPGA in latency and
+    /// every resource.
     pub fn pareto(&self) -> impl Iterator<Item = &Point> {
         self.pareto.iter().map(|&id| &self.points[id])
     }
@@ -159,7 +160,7 @@ impl Sweep {
         };
         sweep.chosen = chosen;
         sweep.notes.extend(failures.iter().map(|why| format!("No feasible point for {why}.")));
-        sweep.pareto = front::pareto(sweep.points.iter().map(Point::figures));
+        sweep.pareto = front::of_any(sweep.points.iter().map(Point::quantities));
         Ok(sweep)
     }
 
@@ -181,8 +182,7 @@ impl Sweep {
             .iter()
             .unique()
             .filter(|kernel| !matches!(kernel.family(), Family::Accelerator | Family::Server));
-        let all =
-            named.map(|&kernel| kernels::sweep(kernel, &space, &self.costs, self.config.node));
+        let all = named.map(|&kernel| kernels::sweep(kernel, &space, &self.costs, &self.config));
         all.filter(|points| !points.is_empty()).collect()
     }
 
@@ -193,11 +193,8 @@ impl Sweep {
         log::debug!("{schedule}: tuning each layer, then searching {} designs", space.size(AXES));
         let mapper = Mapper::new(method, &self.networks, &space, config);
         let has_ntt = chip::kernel_for(schedule).takes(Flag::Unroll);
-        let ntts = if has_ntt {
-            kernels::sweep(Kernel::Ntt, &space, costs, config.node)
-        } else {
-            Vec::new()
-        };
+        let ntts =
+            if has_ntt { kernels::sweep(Kernel::Ntt, &space, costs, config) } else { Vec::new() };
         let found = Search::new(&mapper, &space, config, costs).run(&config.asked(schedule), &ntts);
         log::debug!("{schedule}: {} designs gave {} points", found.designs, found.points.len());
         let mut points = found
@@ -242,7 +239,7 @@ impl Sweep {
     /// What each layer of the network at `index` takes on the point that `outcome` chose.
     pub(crate) fn layers(&self, outcome: &ScheduleSweep, index: usize) -> Result<Vec<LayerRun>> {
         let chip = self.points[outcome.chosen].chip.as_chip();
-        let priced = chip::price(&self.costs, &chip.design(), self.config.node)?;
+        let (priced, _) = self.config.price(&chip.design(), &self.costs)?;
         let mut layers = BTreeMap::new();
         let mapping = outcome.mapper.map(chip)?;
         for (kind, way) in mapping.0.iter().filter(|(kind, _)| kind.network == index) {

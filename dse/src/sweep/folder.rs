@@ -53,6 +53,22 @@ fn csv(rows: impl Iterator<Item = Map<String, Value>>) -> Result<Vec<u8>> {
 }
 
 impl Sweep {
+    /// The `figures` of a point under their keys. The first is its `latency`.
+    fn quantities_json(
+        &self,
+        latency: &'static str,
+        figures: Vec<f64>,
+    ) -> impl Iterator<Item = (String, Value)> {
+        let keys =
+            [latency].into_iter().chain(self.config.quantities().iter().map(|each| each.key));
+        let is_count = move |key, figure: f64| {
+            self.config.fpga.is_some() && key != latency && figure.fract() == 0.0
+        };
+        keys.zip(figures).map(move |(key, figure)| {
+            (key.into(), if is_count(key, figure) { json!(figure as u64) } else { json!(figure) })
+        })
+    }
+
     /// A point, as a line of the CSV files holds it.
     pub(crate) fn row(&self, id: usize) -> Map<String, Value> {
         let point @ Point { chip, .. } = &self.points[id];
@@ -62,29 +78,32 @@ impl Sweep {
         for (axis, value) in axis::all(&chip.design) {
             row.insert(column(axis).into(), axis::json(axis, value));
         }
-        let load = chip.load();
-        let figures = [
-            ("clock_mhz", point.clock_mhz),
-            ("latency_ms", point.latency_ms),
-            ("power_w", point.power_w),
-            ("area_mm2", point.area_mm2),
-            ("io_gbytes_per_s", point.io_gbytes_per_s),
-            ("port_gbytes_per_s", point.port_gbytes_per_s),
-            ("sram_mm2", rounded(chip.sram_mm2)),
-            ("energy_mj", point.energy_mj),
-            ("off_chip_mj", rounded(load.off_chip_mj(&self.costs.technology))),
-        ];
-        row.extend(figures.map(|(key, figure)| (key.into(), json!(figure))));
-        row.insert("node_nm".into(), json!(self.config.node.nm));
-        row.insert("interpolated".into(), json!(chip.interpolated));
+        row.insert("clock_mhz".into(), json!(point.clock_mhz));
+        row.extend(self.quantities_json("latency_ms", point.quantities()));
+        row.insert("io_gbytes_per_s".into(), json!(point.io_gbytes_per_s));
+        row.insert("port_gbytes_per_s".into(), json!(point.port_gbytes_per_s));
+        if let Some(fpga) = &self.config.fpga {
+            row.insert("device".into(), json!(name::file(&fpga.device.name)));
+            row.insert("device_share".into(), json!(rounded(point.size())));
+        } else {
+            row.insert("sram_mm2".into(), json!(rounded(chip.sram_mm2)));
+            row.insert("energy_mj".into(), json!(point.energy_mj));
+            row.insert(
+                "off_chip_mj".into(),
+                json!(rounded(chip.load().off_chip_mj(&self.costs.technology))),
+            );
+            row.insert("node_nm".into(), json!(self.config.node.nm));
+            row.insert("interpolated".into(), json!(chip.interpolated));
+        }
         row.insert("client_mbytes".into(), json!(point.client_mbytes));
         row.insert("key_mbytes".into(), json!(point.key_mbytes));
         row.insert("hint_mbytes".into(), json!(point.hint_mbytes));
         row.insert("end_to_end_ms".into(), json!(point.end_to_end_ms));
         row.insert("may_overflow_t".into(), json!(point.may_overflow_t));
-        let split_area = chip.split_area_mm2(self.config.node);
+        let has_area = self.config.fpga.is_none();
+        let split_area = chip.split_area_mm2(self.config.node).filter(|_| has_area);
         row.extend(split_area.map(|area| ("split_area_mm2".into(), json!(area))));
-        if let Some(figures) = &self.costs.technology.layout {
+        if let Some(figures) = self.costs.technology.layout.as_ref().filter(|_| has_area) {
             let is_wider = !figures.wider_flags(chip.design.spec()).is_empty();
             row.insert("core_mm2".into(), json!(chip.core_mm2(&self.costs.technology)));
             row.insert("wider_than_laid_out".into(), json!(is_wider));
@@ -99,17 +118,20 @@ impl Sweep {
     }
 }
 
-fn kernel_row(point: &KernelPoint) -> Map<String, Value> {
+fn kernel_row(sweep: &Sweep, point: &KernelPoint) -> Map<String, Value> {
     let p = point.design.spec();
     let row = json!({
         "kernel": p.kernel, "n": p.n, "q_bits": p.q_bits, "unroll": p.unroll, "ii": p.ii,
         "pipeline": p.pipeline, "multiplier": p.multiplier, "butterfly": p.butterfly,
         "stream_words": p.stream_words, "banks": p.banks, "digits": p.digits,
         "clock_mhz": point.clock_mhz,
-        "latency_us": point.latency_us, "power_w": point.power_w, "area_mm2": point.area_mm2,
-        "interpolated": point.interpolated, "pareto": point.pareto,
     });
     let mut row = row.as_object().cloned().unwrap_or_default();
+    row.extend(sweep.quantities_json("latency_us", point.quantities()));
+    row.extend(
+        point.resources.is_none().then(|| ("interpolated".into(), json!(point.interpolated))),
+    );
+    row.insert("pareto".into(), json!(point.pareto));
     let later = axis::all(&point.design).filter(|&(axis, _)| axis::is_optional(axis));
     row.extend(later.map(|(axis, value)| (axis.name().into(), axis::json(axis, value))));
     row
@@ -167,7 +189,7 @@ pub fn write(
     let mut all = vec![
         (POINTS.to_string(), csv((0..sweep.points.len()).map(|id| sweep.row(id)))?),
         (PARETO.into(), csv(sweep.pareto.iter().map(|&id| sweep.row(id)))?),
-        (KERNELS.into(), csv(kernels.iter().flatten().map(kernel_row))?),
+        (KERNELS.into(), csv(kernels.iter().flatten().map(|point| kernel_row(sweep, point)))?),
     ];
     all.extend(files.into_iter().map(|(name, text)| (name, text.into_bytes())));
     all.retain(|(_, bytes)| !bytes.is_empty());

@@ -1,5 +1,6 @@
 //! Pareto fronts. Less is better, and every figure is a positive number.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
 use itertools::Itertools;
@@ -28,6 +29,26 @@ pub fn pareto(points: impl IntoIterator<Item = [f64; 3]>) -> Vec<usize> {
     front
 }
 
+/// The same for any number of figures, of which some may be zero.
+pub fn of_any(points: impl IntoIterator<Item = Vec<f64>>) -> Vec<usize> {
+    let points = points.into_iter().collect_vec();
+    if let Ok(threes) =
+        points.iter().map(|point| point[..].try_into()).collect::<Result<Vec<_>, _>>()
+    {
+        return pareto(threes);
+    }
+    let in_order =
+        |&a: &usize, &b: &usize| points[a].partial_cmp(&points[b]).unwrap_or(Ordering::Equal);
+    let beats = |a: &[f64], b: &[f64]| a != b && a.iter().zip(b).all(|(a, b)| a <= b);
+    let mut front = Vec::<usize>::new();
+    for index in (0..points.len()).sorted_by(in_order) {
+        if !front.iter().any(|&other| beats(&points[other], &points[index])) {
+            front.push(index);
+        }
+    }
+    front
+}
+
 /// The same for two figures, with one of each set of equal points.
 pub fn curve(points: impl IntoIterator<Item = (f64, f64)>) -> Vec<usize> {
     let points = points.into_iter().collect_vec();
@@ -49,7 +70,8 @@ mod tests {
             let beats = |a: &[u8; 3], b: &[u8; 3]| a != b && a.iter().zip(b).all(|(a, b)| a <= b);
             let expected = points.iter().positions(|b| !points.iter().any(|a| beats(a, b)));
             let found = pareto(points.iter().map(|point| point.map(f64::from)));
-            assert_eq!(found.into_iter().sorted().collect_vec(), expected.collect_vec());
+            assert_eq!(found.iter().copied().sorted().collect_vec(), expected.collect_vec());
+            assert_eq!(of_any(points.iter().map(|&[x, y, z]| [x, y, z, 0].map(f64::from).into())), found);
         }
     }
 }

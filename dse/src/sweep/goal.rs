@@ -1,5 +1,6 @@
 //! What makes a point feasible, and which one is chosen.
 
+use cheetah_synth::fpga::Device;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
@@ -20,6 +21,10 @@ pub struct Bounds {
     pub client_mbytes: Option<f64>,
     pub end_to_end_ms: Option<f64>,
     pub hint_mbytes: Option<f64>,
+    pub luts: Option<f64>,
+    pub flip_flops: Option<f64>,
+    pub dsps: Option<f64>,
+    pub block_rams: Option<f64>,
 }
 
 /// It displays as a sentence calls it.
@@ -50,7 +55,7 @@ pub struct Goal {
 }
 
 impl Bounds {
-    pub const KEYS: [&str; 7] = [
+    pub const KEYS: [&str; 11] = [
         "latency_ms",
         "power_w",
         "area_mm2",
@@ -58,9 +63,13 @@ impl Bounds {
         "client_mbytes",
         "end_to_end_ms",
         "hint_mbytes",
+        "luts",
+        "flip_flops",
+        "dsps",
+        "block_rams",
     ];
     /// What a sentence calls each.
-    pub const NAMES: [&str; 7] = [
+    pub const NAMES: [&str; 11] = [
         "latency",
         "power",
         "area",
@@ -68,11 +77,26 @@ impl Bounds {
         "client's traffic",
         "end-to-end time",
         "hint",
+        "LUTs",
+        "flip-flops",
+        "DSP blocks",
+        "block RAMs",
     ];
-    const UNITS: [&str; 7] =
-        ["ms", "W", "mm²", "GB/s", "MB on the link", "ms end to end", "MB of hint"];
+    const UNITS: [&str; 11] = [
+        "ms",
+        "W",
+        "mm²",
+        "GB/s",
+        "MB on the link",
+        "ms end to end",
+        "MB of hint",
+        "LUTs",
+        "flip-flops",
+        "DSP blocks",
+        "block RAMs",
+    ];
 
-    pub fn values(&self) -> [Option<f64>; 7] {
+    pub fn values(&self) -> [Option<f64>; 11] {
         [
             self.latency_ms,
             self.power_w,
@@ -81,7 +105,24 @@ impl Bounds {
             self.client_mbytes,
             self.end_to_end_ms,
             self.hint_mbytes,
+            self.luts,
+            self.flip_flops,
+            self.dsps,
+            self.block_rams,
         ]
+    }
+
+    /// Those that keep a design within `device`.
+    pub fn of_device(device: &Device) -> Self {
+        let [luts, flip_flops, dsps, block_rams] = device.room().figures().map(Some);
+        Self {
+            luts,
+            flip_flops,
+            dsps,
+            block_rams,
+            io_gbytes_per_s: device.io_gbytes_per_s,
+            ..Self::default()
+        }
     }
 
     /// These, with `other` wherever they are silent.
@@ -94,6 +135,10 @@ impl Bounds {
             client_mbytes: self.client_mbytes.or(other.client_mbytes),
             end_to_end_ms: self.end_to_end_ms.or(other.end_to_end_ms),
             hint_mbytes: self.hint_mbytes.or(other.hint_mbytes),
+            luts: self.luts.or(other.luts),
+            flip_flops: self.flip_flops.or(other.flip_flops),
+            dsps: self.dsps.or(other.dsps),
+            block_rams: self.block_rams.or(other.block_rams),
         }
     }
 
@@ -130,7 +175,7 @@ impl Objective {
         match self {
             Self::Latency => point.latency_ms,
             Self::Power => point.power_w,
-            Self::Area => point.area_mm2,
+            Self::Area => point.size(),
             Self::Energy => point.energy_mj,
             Self::ClientMbytes => point.client_mbytes,
             Self::EndToEndMs => point.end_to_end_ms,
@@ -159,7 +204,7 @@ impl Goal {
 
     /// What the chosen point has least of.
     fn merit(&self, point: &Point) -> f64 {
-        self.objective.of(point) * point.area_mm2.powf(AREA_EXPONENT)
+        self.objective.of(point) * point.size().powf(AREA_EXPONENT)
     }
 
     /// What a search should lower. An excess makes the merit worse, so that the search can
@@ -174,7 +219,7 @@ impl Goal {
     pub fn choose(&self, points: &[Point]) -> Option<usize> {
         let rank = |point: &Point| {
             let [limits, budget] = [self.limits, self.budget].map(|bounds| bounds.excess(point));
-            [limits, budget, self.merit(point), point.latency_ms, point.power_w]
+            [limits, budget, self.merit(point), point.latency_ms, point.figures()[1]]
         };
         // Positive floats order as their bits do.
         points.iter().map(|point| rank(point).map(f64::to_bits)).position_min()
@@ -184,13 +229,14 @@ impl Goal {
     pub fn rule(&self, chosen: &Point) -> String {
         let objective = self.objective;
         let budget = self.budget.or(self.limits);
+        let size = if chosen.resources().is_some() { "share of the device" } else { "area" };
         if !self.budget.hold(chosen) {
             format!("No point is within the budget of {budget}; this one comes closest.")
         } else if self.objective == Objective::Area {
-            format!("Of the points within {budget}, it has the least area.")
+            format!("Of the points within {budget}, it has the least {size}.")
         } else {
             format!(
-                "Of the points within {budget}, it has the least {objective} × area^{AREA_EXPONENT}."
+                "Of the points within {budget}, it has the least {objective} × {size}^{AREA_EXPONENT}."
             )
         }
     }

@@ -1,13 +1,14 @@
 //! Each kernel alone, under every combination of the flags that shape it.
 
 use cheetah_hdl::{Design, Family, Flag, Kernel};
-use cheetah_synth::costs::{Costs, ProcessNode};
+use cheetah_synth::costs::Costs;
+use cheetah_synth::fpga::Resources;
 use itertools::Itertools;
 use rayon::prelude::*;
 
+use super::config::Config;
 use super::front;
 use super::space::{DesignSpace, Place};
-use crate::chip;
 use crate::number::rounded;
 
 /// A kernel at a clock, fed a steady stream of polynomials.
@@ -19,9 +20,21 @@ pub struct KernelPoint {
     pub latency_us: f64,
     pub power_w: f64,
     pub area_mm2: f64,
+    /// On an FPGA, in the place of those two.
+    pub resources: Option<Resources>,
     pub interpolated: bool,
-    /// No other point of this kernel beats it in latency, power and area together.
+    /// No other point of this kernel beats it in all of its quantities together.
     pub pareto: bool,
+}
+
+impl KernelPoint {
+    /// Its latency, and then each of its sweep's quantities.
+    pub fn quantities(&self) -> Vec<f64> {
+        let costs = self
+            .resources
+            .map_or(vec![self.power_w, self.area_mm2], |taken| taken.figures().into());
+        [vec![self.latency_us], costs].concat()
+    }
 }
 
 /// The flags that a sweep of `kernel` alone varies.
@@ -36,15 +49,15 @@ pub fn axes(kernel: Kernel) -> Vec<Flag> {
         .collect()
 }
 
-/// Every point of `kernel` that can be built and priced and meets its clock, at the largest degree
+/// Every point of `kernel` that can be built and priced and meets its clock or fits its device, at the largest degree
 /// and width of `space`.
 pub fn sweep(
     kernel: Kernel,
     space: &DesignSpace,
     costs: &Costs,
-    node: ProcessNode,
+    config: &Config,
 ) -> Vec<KernelPoint> {
-    let sizes = [Flag::N, Flag::QBits];
+    let sizes = [Flag::N, Flag::QBits, Flag::Q, Flag::Target];
     let base = sizes.iter().fold(Place::default(), |p, &axis| p.with(axis, space.len(axis) - 1));
     let given = [&axes(kernel)[..], &sizes].concat();
     let design = |place| {
@@ -53,7 +66,14 @@ pub fn sweep(
         Design::new(spec).ok()
     };
     let at_clocks = |design: Design| {
-        let priced = chip::price(costs, &design, node).ok()?;
+        let (priced, taken) = config.price(&design, costs).ok()?;
+        let resources = taken.map(|taken| taken.resources);
+        if resources
+            .zip(config.fpga.as_ref())
+            .is_some_and(|(taken, fpga)| !fpga.device.holds(taken))
+        {
+            return None;
+        }
         let run = design.polynomial();
         let closing = space.clocks().iter().filter(|&&clock| clock * priced.period_ns <= 1e3);
         let points = closing.map(|&clock_mhz| {
@@ -65,6 +85,7 @@ pub fn sweep(
                 latency_us: rounded(latency_us),
                 power_w: rounded(joules * 1e6 / latency_us),
                 area_mm2: rounded(priced.logic_mm2() + priced.sram_mm2()),
+                resources,
                 interpolated: priced.interpolated,
                 pareto: false,
             }
@@ -73,7 +94,7 @@ pub fn sweep(
     };
     let designs = space.grid(base, &axes(kernel)).into_iter().filter_map(design).collect_vec();
     let mut points: Vec<_> = designs.into_par_iter().filter_map(at_clocks).flatten().collect();
-    for index in front::pareto(points.iter().map(|p| [p.latency_us, p.power_w, p.area_mm2])) {
+    for index in front::of_any(points.iter().map(KernelPoint::quantities)) {
         points[index].pareto = true;
     }
     points

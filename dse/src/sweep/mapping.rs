@@ -4,19 +4,20 @@ use std::collections::HashMap;
 
 use anyhow::Result;
 use cheetah_bfv::{AnySchedule, Layer};
-use cheetah_hdl::{Flag, Run, WorkloadError};
+use cheetah_hdl::{Design, Run, WorkloadError};
 use cheetah_io::Failed;
 use cheetah_network::Network;
 use cheetah_synth::costs::Priced;
-use itertools::{Itertools, iproduct};
+use itertools::Itertools;
 
 use super::axis;
 use super::config::Config;
 use super::goal::{Goal, Objective};
 use super::load::{Load, TIMES, by_part};
 use super::point::PricedChip;
-use super::space::DesignSpace;
-use crate::chip::{Chip, Method, Way, quickest};
+use super::pricing::Taken;
+use super::space::{DesignSpace, Place};
+use crate::chip::{Chip, Method, RING, Way, quickest};
 use crate::tune::{self, Alternative, TuneSettings};
 
 /// The clock at which a chip's cycles are weighed against the link's time, unless a space has only
@@ -84,7 +85,7 @@ pub struct Mapper {
     pub networks: usize,
     goal: Goal,
     weighing_mhz: f64,
-    tuned: HashMap<(usize, usize), Result<Vec<LayerKind>, String>>,
+    tuned: HashMap<[usize; 3], Result<Vec<LayerKind>, String>>,
 }
 
 /// The kinds of layer in `networks`, each with its alternatives.
@@ -118,11 +119,12 @@ fn kinds(
 
 impl Mapper {
     pub fn new(method: Method, networks: &[Network], space: &DesignSpace, config: &Config) -> Self {
-        let listed = |axis| space.list(axis).unwrap_or_default();
-        let chips = iproduct!(listed(Flag::N), listed(Flag::QBits));
-        let tuned = chips.map(|(&n, &q_bits)| {
-            let kinds = kinds(networks, method.schedule, &config.settings.within(n, q_bits));
-            ((n, q_bits), kinds.map_err(|error| format!("{error:#}")))
+        let designs = space.grid(Place::default(), &RING).into_iter();
+        let rings = designs.filter_map(|place| Design::new(space.spec(place, &RING)).ok());
+        let tuned = rings.map(|design| {
+            let ring = axis::values(&design, RING);
+            let kinds = kinds(networks, method.schedule, &config.settings.within(ring));
+            (ring, kinds.map_err(|error| format!("{error:#}")))
         });
         let weighing_mhz = space.clocks().last().map_or(WEIGHING_MHZ, |mhz| mhz.min(WEIGHING_MHZ));
         Self {
@@ -152,8 +154,9 @@ impl Mapper {
     /// Each layer in the way that `chip` runs soonest. If the goal minds the client's link, the
     /// link's bytes count too, at the lowest price that keeps to its bounds.
     pub fn map(&self, chip: &dyn Chip) -> Result<Mapping<'_>, Failed> {
-        let [n, q_bits] = axis::values(&chip.design(), [Flag::N, Flag::QBits]);
-        let kinds = self.tuned[&(n, q_bits)].as_ref().map_err(|why| Failed(why.clone()))?;
+        let kinds = self.tuned[&axis::values(&chip.design(), RING)]
+            .as_ref()
+            .map_err(|why| Failed(why.clone()))?;
         let ways = kinds.iter().map(|kind| chip.ways(self.method, &kind.alternatives));
         let ways: Vec<_> = ways.try_collect()?;
         let at = |price: f64| {
@@ -172,7 +175,7 @@ impl Mapper {
         &self,
         chip: &dyn Chip,
         mapping: &Mapping,
-        priced: &Priced,
+        (priced, taken): &(Priced, Option<Taken>),
     ) -> Result<PricedChip, WorkloadError> {
         let mut loads = vec![Load::default(); self.networks];
         for (kind, way) in &mapping.0 {
@@ -189,6 +192,7 @@ impl Mapper {
             leakage_w: by_part(units().map(|(&unit, cost)| (unit, cost.leakage_w))),
             max_clock_mhz: 1e3 / priced.period_ns,
             interpolated: priced.interpolated,
+            taken: *taken,
             loads,
             rough_cycles: mapping.rough_cycles(),
         })

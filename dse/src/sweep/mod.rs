@@ -12,13 +12,14 @@ pub mod kernels;
 mod load;
 mod mapping;
 mod point;
+mod pricing;
 mod search;
 mod space;
 #[cfg(test)]
 mod tests;
 
 pub use between::Between;
-pub use config::Config;
+pub use config::{Config, Overrides};
 pub use explore::{ScheduleSweep, Sweep};
 pub use folder::{REPORT, check_folder, is_folder, point, write};
 pub use goal::Bounds;
@@ -26,3 +27,4 @@ pub use kernels::KernelPoint;
 pub use load::{Load, PARTS, TIMES, TRAFFIC};
 pub use mapping::default_schedules;
 pub use point::Point;
+pub use pricing::{Fpga, Quantity};

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::Design;
 use cheetah_synth::costs::{ProcessNode, Technology};
+use cheetah_synth::fpga::Resources;
 
 use super::load::{ByPart, Load, add};
+use super::pricing::Taken;
 use super::space::port_rate;
 use crate::chip::{self, Chip};
 use crate::number::{rounded, short};
@@ -28,6 +30,8 @@ pub struct PricedChip {
     /// The fastest clock that its cells and memories meet.
     pub max_clock_mhz: f64,
     pub interpolated: bool,
+    /// On an FPGA, in the place of all those.
+    pub taken: Option<Taken>,
     /// One for each network.
     pub loads: Vec<Load>,
     /// Of all networks, by the quick count. An estimate for another design starts from it.
@@ -68,7 +72,7 @@ impl PricedChip {
 /// A design at a clock, under one schedule.
 ///
 /// With several networks, latency and energy are those of one inference of each. Power and the
-/// mean off-chip rate are the highest of any.
+/// mean off-chip rate are the highest of any. On an FPGA, power, area and energy are not known, and are 0.
 #[derive(Debug, Clone)]
 pub struct Point {
     pub(crate) chip: Arc<PricedChip>,
@@ -144,30 +148,54 @@ impl Point {
     }
 
     /// The figures that a limit can apply to.
-    pub(crate) fn bounded(&self) -> [f64; 7] {
-        let [latency, power, area] = self.figures();
+    pub(crate) fn bounded(&self) -> [f64; 11] {
+        let [luts, flip_flops, dsps, block_rams] = self.resources().unwrap_or_default().figures();
         [
-            latency,
-            power,
-            area,
+            self.latency_ms,
+            self.power_w,
+            self.area_mm2,
             self.port_gbytes_per_s,
             self.client_mbytes,
             self.end_to_end_ms,
             self.hint_mbytes,
+            luts,
+            flip_flops,
+            dsps,
+            block_rams,
         ]
     }
 
-    /// The three figures in which one point can beat another.
+    /// What it takes of an FPGA, if the sweep has a device.
+    pub fn resources(&self) -> Option<Resources> {
+        self.chip.taken.map(|taken| taken.resources)
+    }
+
+    /// Its area, or its share of a device.
+    pub(crate) fn size(&self) -> f64 {
+        self.chip.taken.map_or(self.area_mm2, |taken| taken.share)
+    }
+
+    /// The three figures by which a search compares points.
     pub(crate) fn figures(&self) -> [f64; 3] {
-        [self.latency_ms, self.power_w, self.area_mm2]
+        [self.latency_ms, self.resources().map_or(self.power_w, |taken| taken.luts), self.size()]
+    }
+
+    /// Its latency, and then each of its sweep's quantities.
+    pub(crate) fn quantities(&self) -> Vec<f64> {
+        let costs = self
+            .resources()
+            .map_or(vec![self.power_w, self.area_mm2], |taken| taken.figures().into());
+        [vec![self.latency_ms], costs].concat()
     }
 }
 
 /// The figures that a limit can apply to. The rate is the ports' peak.
 impl std::fmt::Display for Point {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let [latency, power, area, ports, client, end_to_end, hint] = self.bounded().map(short);
-        write!(f, "{latency} ms, {power} W, {area} mm², {ports} GB/s, ")?;
+        let [latency, power, area, ports, client, end_to_end, hint, ..] = self.bounded().map(short);
+        let costs =
+            self.resources().map_or(format!("{power} W, {area} mm²"), |taken| taken.to_string());
+        write!(f, "{latency} ms, {costs}, {ports} GB/s, ")?;
         let hint = if self.hint_mbytes > 0.0 {
             format!(" after a hint of {hint} MB")
         } else {

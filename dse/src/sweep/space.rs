@@ -2,6 +2,7 @@
 
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, DesignError, Flag, Kernel, Spec};
+use cheetah_synth::fpga::Device;
 use itertools::Itertools;
 use serde::{Serialize, Serializer};
 use serde_json::json;
@@ -65,6 +66,12 @@ impl DesignSpace {
             clock_mhz: clock_mhz.map(|clock| vec![clock]),
             lists: std::array::from_fn(only),
         }
+    }
+
+    /// It with the target and the clock of `device`.
+    pub fn on(mut self, device: &Device) -> Self {
+        self.lists[Flag::Target as usize] = Some(vec![device.target as usize]);
+        Self { clock_mhz: Some(vec![device.clock_mhz]), ..self }
     }
 
     /// This, with `other` wherever it is silent.

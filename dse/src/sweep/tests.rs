@@ -19,7 +19,7 @@ fn costs() -> Costs {
 }
 
 fn config(yaml: &str) -> Result<Config> {
-    Config::new(&Yaml::parse("test.yaml", yaml)?, None, &Technology::open(None)?)
+    Config::new(&Yaml::parse("test.yaml", yaml)?, Default::default(), &Technology::open(None)?)
 }
 
 #[test]

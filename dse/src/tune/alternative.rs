@@ -8,6 +8,7 @@ use cheetah_hdl::Workload;
 
 use super::choice::{Choice, with_fewest_bytes};
 use super::ranges;
+use super::settings::TuneSettings;
 
 /// The parameters, and what crosses the link under them. None if no reply is safe.
 type PackedChoice = Option<(Params, Messages)>;
@@ -21,6 +22,8 @@ pub struct Alternative {
     pub noise: NoiseModel,
     /// Digit widths, widest first, each with the smallest chunk at which it is safe.
     ladder: Vec<(u32, usize)>,
+    /// Whether its q is the only one that the chip has.
+    is_fixed: bool,
     /// Only an alternative for a server has them. Its q is then final.
     pub messages: Option<Messages>,
     /// The answers of [`Self::packed`] by chunk size. A sweep asks for the same few again and again.
@@ -32,8 +35,9 @@ impl Alternative {
         packing: Packing,
         params: Params,
         schedule: AnySchedule,
-        noise: NoiseModel,
+        settings: &TuneSettings,
     ) -> Self {
+        let (noise, is_fixed) = (settings.noise, settings.fixed_q.is_some());
         let shape = packing.shape(params.windows());
         let mut ladder: Vec<(u32, usize)> = Vec::new();
         for digit_bits in ranges::widths(params.q_bits()) {
@@ -51,7 +55,16 @@ impl Alternative {
                 ladder.push((digit_bits, high));
             }
         }
-        Self { shape, packing, params, noise, ladder, messages: None, packed: Default::default() }
+        Self {
+            shape,
+            packing,
+            params,
+            noise,
+            ladder,
+            is_fixed,
+            messages: None,
+            packed: Default::default(),
+        }
     }
 
     /// One for a server.
@@ -61,7 +74,16 @@ impl Alternative {
         noise: NoiseModel,
     ) -> Self {
         let (ladder, packed) = Default::default();
-        Self { shape, packing, params, noise, ladder, messages: Some(messages), packed }
+        Self {
+            shape,
+            packing,
+            params,
+            noise,
+            ladder,
+            is_fixed: true,
+            messages: Some(messages),
+            packed,
+        }
     }
 
     /// Its work under `schedule`, at its widest q.
@@ -77,13 +99,29 @@ impl Alternative {
 
     /// The parameters with those digits and the narrowest q that is still safe.
     pub fn choose(&self, chunk: usize) -> Option<Choice> {
+        let Self { shape, packing, noise, .. } = *self;
+        let (params, chunk) = (self.narrowest(chunk)?, chunk.min(shape.terms()));
+        Some(Choice {
+            packing,
+            shape,
+            params,
+            chunk,
+            budget: noise.budget(&packing, &params, chunk),
+        })
+    }
+
+    fn narrowest(&self, chunk: usize) -> Option<Params> {
         let digits = self.digits(chunk)? as u32;
-        let shape = self.shape;
-        let packing = self.packing;
-        let chunk = chunk.min(shape.terms());
-        let budget = |params: &Params| self.noise.budget(&packing, params, chunk);
-        let params = ranges::narrowest(self.params, digits, |params| budget(params).safe_bits)?;
-        Some(Choice { packing, shape, params, chunk, budget: budget(&params) })
+        if self.is_fixed {
+            return Some(Params {
+                digit_bits: self.params.q_bits().div_ceil(digits),
+                ..self.params
+            });
+        }
+        let chunk = chunk.min(self.shape.terms());
+        ranges::narrowest(self.params, digits, |params| {
+            self.noise.budget(&self.packing, params, chunk).safe_bits
+        })
     }
 
     /// The parameters with those digits whose q puts the fewest bytes on the client's link. A wider q
@@ -108,10 +146,9 @@ impl Alternative {
         let Self { packing, params: widest, noise, .. } = self;
         let bits = widest.q_bits();
         let digits = self.digits(chunk)? as u32;
-        let margin = |params: &Params| noise.budget(packing, params, chunk).safe_bits;
-        let narrowest = ranges::narrowest(*widest, digits, margin)?.q_bits();
+        let narrowest = self.narrowest(chunk)?.q_bits();
         let at = |bits: u32| {
-            let q = ntt_prime(bits, widest.n).ok()?;
+            let q = if self.is_fixed { widest.q } else { ntt_prime(bits, widest.n).ok()? };
             let params = Params { q, digit_bits: bits.div_ceil(digits), ..*widest };
             Some(Choice::new(*packing, params, chunk, noise))
         };

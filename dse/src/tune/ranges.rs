@@ -27,7 +27,12 @@ pub fn widest(
     let (q, t) = if schedule.facts().in_coefficients {
         (1 << most, plain.power_of_two().filter(|t| t.ilog2() < most)?)
     } else {
-        ((2..=most).rev().find_map(|bits| ntt_prime(bits, n).ok())?, plain.modulus(n)?)
+        (
+            settings
+                .fixed_q
+                .or_else(|| (2..=most).rev().find_map(|bits| ntt_prime(bits, n).ok()))?,
+            plain.modulus(n)?,
+        )
     };
     Some(Params { n, q, t, window_bits: t.ilog2() + 1, digit_bits: q.ilog2() + 1 })
 }
@@ -99,7 +104,11 @@ pub fn misfit(
     closest: Option<f64>,
 ) -> String {
     let Some(&n) = settings.degrees().first() else {
-        return format!("no degree up to {} is secure; raise the largest n", settings.max_n);
+        let narrower = if settings.fixed_q.is_some() { ", or fix a narrower q" } else { "" };
+        return format!(
+            "no degree up to {} is secure; raise the largest n{narrower}",
+            settings.max_n
+        );
     };
     if widest(layer, schedule, settings, n).is_none() {
         return format!(

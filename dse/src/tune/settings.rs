@@ -59,6 +59,8 @@ pub struct TuneSettings {
     pub max_n: usize,
     /// The chip's widest modulus.
     pub max_q_bits: u32,
+    /// The chip's only modulus, if it has one.
+    pub fixed_q: Option<u64>,
     /// A packing may pass this many times as many ciphertexts to and from the client as the plain
     /// one. Without a limit, the cheapest plan would leave all of the summing to the client.
     pub max_growth: f64,
@@ -78,6 +80,7 @@ impl Default for TuneSettings {
             noise: NoiseModel::default(),
             max_n: 32768,
             max_q_bits: 60,
+            fixed_q: None,
             max_growth: 2.0,
             periodic_weights: true,
             spares_link: false,
@@ -86,9 +89,12 @@ impl Default for TuneSettings {
 }
 
 impl TuneSettings {
-    /// These, for a chip whose largest degree is `n` and whose widest q has `q_bits` bits.
-    pub fn within(&self, n: usize, q_bits: usize) -> Self {
-        Self { max_n: self.max_n.min(n), max_q_bits: self.max_q_bits.min(q_bits as u32), ..*self }
+    /// These, for a chip whose largest degree is `n` and whose widest q has `q_bits` bits. Unless `q`
+    /// is 0, that is its only one.
+    pub fn within(&self, [n, q_bits, q]: [usize; 3]) -> Self {
+        let fixed_q = (q > 0).then_some(q as u64);
+        let max_q_bits = if q > 0 { q_bits as u32 } else { self.max_q_bits.min(q_bits as u32) };
+        Self { max_n: self.max_n.min(n), max_q_bits, fixed_q, ..*self }
     }
 
     /// The settings at which we compare with the paper. Sums can wrap at these, and they leave no
@@ -136,9 +142,10 @@ impl TuneSettings {
         self.security_table.q_bits(self.security, n).min(Modulus::MAX_BITS)
     }
 
-    /// The widest q that both the chip and the security level allow at degree `n`.
+    /// The widest q that both the chip and the security level allow at degree `n`, or 0 if none.
     pub fn q_bits(&self, n: usize) -> u32 {
-        self.secure_q_bits(n).min(self.max_q_bits)
+        let bits = self.secure_q_bits(n).min(self.max_q_bits);
+        if self.fixed_q.is_some() && bits < self.max_q_bits { 0 } else { bits }
     }
 
     /// The degrees that have a modulus, those with the widest first.

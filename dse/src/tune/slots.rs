@@ -93,7 +93,6 @@ fn search(
         }
     }
     let winners = kept.into_iter().chain(winners.into_iter().flatten()).unique();
-    let alternative =
-        |(packing, params)| Alternative::new(packing, params, schedule, settings.noise);
+    let alternative = |(packing, params)| Alternative::new(packing, params, schedule, settings);
     Ok(winners.map(alternative).collect())
 }

@@ -2,9 +2,10 @@
 
 use std::ops::RangeInclusive;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
+use cheetah_bfv::is_prime;
 use cheetah_hdl::blocks::{Arithmetic, Cell, CellKind};
-use cheetah_hdl::{Glue, Multiplier};
+use cheetah_hdl::{Design, FixedQ, Flag, Glue, Kernel, Multiplier, Spec};
 use itertools::{Itertools, iproduct};
 
 const Q_BITS: RangeInclusive<usize> = 16..=62;
@@ -21,6 +22,8 @@ pub struct CellGrid {
     pub pipeline: Vec<usize>,
     /// Values of `--multiplier`.
     pub multiplier: Vec<Multiplier>,
+    /// Fixed moduli. With any, those take the place of the widths.
+    pub q: Vec<u64>,
 }
 
 impl CellGrid {
@@ -30,16 +33,25 @@ impl CellGrid {
         check("q-bits", &self.q_bits, &Q_BITS.collect_vec(), "16 to 62")?;
         check("ii", &self.ii, &INTERVALS, "1, 2 or 4")?;
         check("pipeline", &self.pipeline, &STAGES, "1, 2 or 3")?;
-        let widths = self.q_bits.iter().sorted().rev();
-        let forms = iproduct!(widths, &self.ii, &self.pipeline, &self.multiplier)
-            .map(|(&q_bits, &ii, &pipeline, &multiplier)| Arithmetic {
-                q_bits,
-                ii,
-                pipeline,
-                multiplier,
-            })
-            .filter(can_be_built)
-            .collect_vec();
+        let fixed = |&q: &u64| {
+            let spec = Spec { kernel: Some(Kernel::Modmul), q: Some(FixedQ(q)), ..Spec::default() };
+            let q_bits = Design::new(spec).map_err(|error| anyhow!("--{error}"))?.flag(Flag::QBits);
+            anyhow::Ok(Arithmetic { q: FixedQ(q), ..Arithmetic::of_width(q_bits) })
+        };
+        let mut moduli: Vec<_> = self.q.iter().map(fixed).try_collect()?;
+        if moduli.is_empty() {
+            moduli.extend(self.q_bits.iter().map(|&bits| Arithmetic::of_width(bits)));
+        }
+        let forms =
+            iproduct!(moduli.iter().sorted().rev(), &self.ii, &self.pipeline, &self.multiplier)
+                .map(|(&plain, &ii, &pipeline, &multiplier)| Arithmetic {
+                    ii,
+                    pipeline,
+                    multiplier,
+                    ..plain
+                })
+                .filter(can_be_built)
+                .collect_vec();
         ensure!(!forms.is_empty(), "a --pipeline above 1 needs --ii 1");
         Ok(of_forms(&forms))
     }
@@ -53,15 +65,16 @@ fn check(flag: &str, values: &[usize], allowed: &[usize], rule: &str) -> Result<
 }
 
 /// A product is either folded over an interval or pipelined, and never both.
-fn can_be_built(&Arithmetic { q_bits, ii, pipeline, .. }: &Arithmetic) -> bool {
+fn can_be_built(&Arithmetic { q_bits, ii, pipeline, target, q, .. }: &Arithmetic) -> bool {
     let in_range =
         Q_BITS.contains(&q_bits) && INTERVALS.contains(&ii) && STAGES.contains(&pipeline);
-    in_range && (ii == 1 || pipeline == 1)
+    let fits_q = q.bits().is_none_or(|bits| bits == q_bits && is_prime(q.0));
+    in_range && fits_q && !target.is_fpga() && (ii == 1 || pipeline == 1)
 }
 
 fn of_forms(forms: &[Arithmetic]) -> Vec<Cell> {
     let cells = iproduct!(forms, CellKind::ALL).map(|(&form, &kind)| Cell::new(kind, form));
-    let plain = forms.iter().filter(|form| (form.ii, form.pipeline) == (1, 1));
+    let plain = forms.iter().filter(|form| (form.ii, form.pipeline, form.q.0) == (1, 1, 0));
     let cells =
         iproduct!(plain, CellKind::DOTS).map(|(&form, &kind)| Cell::new(kind, form)).chain(cells);
     let probes = Glue::ALL.iter().map(|&glue| Cell::probe(glue));

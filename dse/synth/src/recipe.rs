@@ -5,7 +5,6 @@ use std::process::Command;
 
 use anyhow::Result;
 use cheetah_io::output;
-use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use crate::costs::sram::MemoryShape;
@@ -123,27 +122,18 @@ pub fn synthesize(
     effort: Effort,
 ) -> Result<String> {
     let write = |name: &str, text: &str| output::write(&folder.join(name), text);
-    let parent = |name: &str| name.rsplit_once('/').map_or(String::new(), |(up, _)| up.into());
-    let folders = sources.files().map(|(name, _)| parent(name)).unique();
-    // Yosys cannot take an include folder whose name has a space.
-    let includes = folders.filter(|up| !up.contains(' ')).map(|up| format!("-Irtl/{up}")).join(" ");
-    let mut script = String::from("read_liberty -lib cells.lib\n");
-    for (name, text) in sources.files() {
-        write(&format!("rtl/{name}"), text)?;
-    }
-    for (name, text) in &sources.compiled {
+    let is_black_box = |module: &str, text: &str| {
+        let wrapper = MemoryShape::of_wrapper(module).is_some() && text.contains("rdata_o");
+        let gates_clock = module == clock_gate::MODULE && text.contains("clk_o");
+        wrapper || gates_clock || module.starts_with(STAND_IN)
+    };
+    let mut script =
+        format!("read_liberty -lib cells.lib\n{}", sources.write_for_yosys(folder, is_black_box)?);
+    for (name, _) in sources.compiled.iter().filter(|_| effort != Effort::Default) {
         let module = Path::new(name).file_stem().unwrap_or_default().to_string_lossy();
-        let on_cells =
-            adapters::adder_array(&module, library).filter(|_| effort != Effort::Default);
-        if let Some(verilog) = on_cells {
+        if let Some(verilog) = adapters::adder_array(&module, library) {
             write(&format!("rtl/{name}"), &verilog)?;
         }
-        let wrapper = MemoryShape::of_wrapper(&module).is_some() && text.contains("rdata_o");
-        let gates_clock = module == clock_gate::MODULE && text.contains("clk_o");
-        let is_black_box = wrapper || gates_clock || module.starts_with(STAND_IN);
-        let mode = if is_black_box { "-lib" } else { "-defer" };
-        let dialect = if name.to_lowercase().ends_with(".sv") { "-sv" } else { "" };
-        script += &format!("read_verilog {mode} {dialect} {includes} \"rtl/{name}\"\n");
     }
     let full_adder = adapters::full_adder(library);
     script += &format!("hierarchy -check -top {}\n", sources.top);

@@ -6,6 +6,8 @@ use anyhow::{Context, Result, ensure};
 use cheetah_hdl::Rtl;
 use cheetah_hdl::folder::{BENCH_FOLDER, Macro, Names};
 use cheetah_io::input::{self, MIB};
+use cheetah_io::output;
+use itertools::Itertools;
 
 use crate::cache::{self, hash};
 use crate::costs::sram::MACRO;
@@ -121,6 +123,30 @@ impl VerilogSources {
         self.compiled.extend(Macro::fakeram45().iter().map(stand_in));
         self.hash = hash([&self.hash, STAND_IN]);
         self
+    }
+
+    /// Writes them under `folder`/rtl, and gives the commands with which Yosys reads them there.
+    /// `is_black_box` is asked of each file's stem and text.
+    pub(crate) fn write_for_yosys(
+        &self,
+        folder: &Path,
+        is_black_box: impl Fn(&str, &str) -> bool,
+    ) -> Result<String> {
+        for (name, text) in self.files() {
+            output::write(&folder.join("rtl").join(name), text)?;
+        }
+        let parent = |name: &str| name.rsplit_once('/').map_or(String::new(), |(up, _)| up.into());
+        let folders = self.files().map(|(name, _)| parent(name)).unique();
+        // Yosys cannot take an include folder whose name has a space.
+        let includes =
+            folders.filter(|up| !up.contains(' ')).map(|up| format!("-Irtl/{up}")).join(" ");
+        let read = |(name, text): &(String, String)| {
+            let module = Path::new(name).file_stem().unwrap_or_default().to_string_lossy();
+            let mode = if is_black_box(&module, text) { "-lib" } else { "-defer" };
+            let dialect = if name.to_lowercase().ends_with(".sv") { "-sv" } else { "" };
+            format!("read_verilog {mode} {dialect} {includes} \"rtl/{name}\"\n")
+        };
+        Ok(self.compiled.iter().map(read).collect())
     }
 
     /// The compiled files, and then the included ones.

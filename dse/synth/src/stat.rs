@@ -28,8 +28,8 @@ impl CellCounts {
         read().context("cannot read the counts of cells that Yosys's `stat -json` gave")
     }
 
-    /// The cells whose type passes `test`.
-    pub fn of(&self, test: impl Fn(&str) -> bool) -> usize {
-        self.num_cells_by_type.iter().filter(|(kind, _)| test(kind)).map(|(_, count)| count).sum()
+    /// Each type, with its count.
+    pub fn each(&self) -> impl Iterator<Item = (&str, usize)> {
+        self.num_cells_by_type.iter().map(|(kind, &count)| (kind.as_str(), count))
     }
 }

@@ -54,7 +54,7 @@ pub fn version(tool: &Tool) -> Result<String> {
 }
 
 fn missing(program: &str) -> String {
-    let known = [tools::YOSYS, tools::OPENSTA, tools::ICARUS, tools::SBATCH];
+    let known = [tools::YOSYS, tools::OPENSTA, tools::ICARUS, tools::NEXTPNR, tools::SBATCH];
     let advice = known.iter().find(|tool| tool.program == program).map(Tool::advice);
     let advice = advice.map(|advice| format!(" ({advice})")).unwrap_or_default();
     format!("cannot start `{program}`; install it{advice}")

@@ -7,6 +7,7 @@ mod compile;
 mod console;
 mod flags;
 mod folders;
+mod fpga;
 mod infer;
 mod inputs;
 mod library;

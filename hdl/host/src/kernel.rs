@@ -3,8 +3,8 @@
 use std::ops::Deref;
 
 use cheetah_bfv::Ring;
-use cheetah_hdl::blocks::Settings;
-use cheetah_hdl::{Accelerator, Datapath, Reduction};
+use cheetah_hdl::blocks::{Settings, twiddle};
+use cheetah_hdl::{Accelerator, Datapath, Reduction, Twiddles};
 
 use crate::error::{Error, Result};
 use crate::stream::Stream;
@@ -33,6 +33,17 @@ impl<'a, P: Copy + Deref<Target = Datapath>> Host<'a, P> {
         let n = ring.n();
         let q = ring.modulus().value();
         let bits = ring.modulus().bits() as usize;
+        if let Some(fixed) = p.q.prime().filter(|&fixed| fixed != q) {
+            return Err(Error::Unfit(format!(
+                "q is {q}, but the design has only {fixed}; emit it with --q {q}, or without --q"
+            )));
+        }
+        if n < p.n && p.twiddles == Twiddles::Rom {
+            return Err(Error::Unfit(format!(
+                "n is {n}, but the design's ROM is for {}; emit it with --n {n}, or with --twiddles ram",
+                p.n
+            )));
+        }
         if n > p.n {
             return Err(Error::Unfit(format!(
                 "n is {n}, but the design takes at most {}; emit it with --n {n}",
@@ -118,14 +129,10 @@ impl<'a, P: Copy + Deref<Target = Datapath>> Host<'a, P> {
 
     /// Row `row` of the tables, each `inverse` or not: twiddles, then their quotients.
     pub fn twiddle_row(&self, inverse: &[bool], row: usize) -> Vec<u64> {
-        let modulus = self.ring.modulus();
         let mut words = Vec::new();
         for &inverse in inverse {
-            let table = if inverse { self.ring.inverse_twiddles() } else { self.ring.twiddles() };
-            // Each level of an inverse transform halves its words, which makes the division by n.
-            let scale = if inverse { modulus.value().div_ceil(2) } else { 1 };
-            let twiddles = (row * self.p.unroll..(row + 1) * self.p.unroll)
-                .map(|index| table.get(index).map_or(0, |&w| modulus.mul(w, scale)));
+            let indices = row * self.p.unroll..(row + 1) * self.p.unroll;
+            let twiddles = indices.map(|index| twiddle(self.ring, inverse, index));
             words.extend(twiddles.clone());
             if self.p.butterfly == Reduction::Shoup {
                 words.extend(twiddles.map(|w| self.settings.quotient(w)));

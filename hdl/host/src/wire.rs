@@ -4,7 +4,7 @@ use bitstream_io::{BitWrite, BitWriter, LittleEndian};
 use cheetah_bfv::wire::{HEADER_BYTES, answer_headers, request_body};
 use cheetah_bfv::{Answer, Ring};
 use cheetah_hdl::Widths;
-use cheetah_hdl::blocks::{LinkSizes, SEED_BITS, table_order};
+use cheetah_hdl::blocks::{LinkSizes, SEED_BITS, table_order, twiddle};
 
 use crate::error::{Error, Result};
 use crate::stream::Received;
@@ -22,13 +22,8 @@ pub fn packed(words: impl IntoIterator<Item = u64>, width: u32) -> Vec<u8> {
 
 /// The polynomial that holds the twiddles of the link's NTT, then that of its INTT.
 pub fn twiddles(s: &LinkSizes, ring: &Ring) -> Vec<u64> {
-    // Each level of an inverse transform halves its words, which makes the division by n.
-    let half = ring.modulus().value().div_ceil(2);
-    let tables = [(ring.twiddles(), 1), (ring.inverse_twiddles(), half)];
-    let words = tables.into_iter().flat_map(|(table, scale)| {
-        table_order(s, ring.n()).map(move |index| ring.modulus().mul(table[index], scale))
-    });
-    words.collect()
+    let table = |inverse| table_order(s, ring.n()).map(move |index| twiddle(ring, inverse, index));
+    table(false).chain(table(true)).collect()
 }
 
 /// The sizes of what a link sends: of the share, and of the reply.

@@ -29,6 +29,6 @@ pub use clock_gate::CLOCK_GATE;
 pub use instance::Outputs;
 pub use module::{Module, Port};
 pub use parts::{Account, Activity, Counted, Glue, Label, Parts, Service};
-pub use register::{Access, History};
+pub use register::{Access, History, MOST_LUT_RAM_WORDS};
 pub use signal::{Operand, Sig, Timed};
 pub use text::{LICENCE, without_text};

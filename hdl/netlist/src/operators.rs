@@ -5,6 +5,8 @@
 
 use std::ops::{Add, BitAnd, BitOr, BitXor, Not, Shl, Shr, Sub};
 
+use itertools::Itertools;
+
 use crate::parts::Glue::{self, Adder, Gate, Mux};
 use crate::piece::Piece;
 use crate::signal::{Operand, Sig};
@@ -121,15 +123,36 @@ impl<'m> Sig<'m> {
         self.m.operation(self.width, cost, || format!("{left} {operator} {}", other.operand()))
     }
 
-    /// The low `width` bits of the product, by Verilog's `*`.
+    /// The low `width` bits of the product, by Verilog's `*`. An FPGA gives that a DSP block.
+    pub fn multiplied(self, other: Self, width: usize) -> Self {
+        self.fit(width).binary("*", other.fit(width), &self.product_cost(other, width))
+    }
+
+    /// The same as a sum of shifted rows, for the small products of control logic.
     pub fn times(self, other: Self, width: usize) -> Self {
-        // A constant has a row only for each of its ones, and needs no gates to make it.
-        let has_row = |&bit: &usize| other.constant().is_none_or(|value| value >> bit & 1 == 1);
-        let rows =
-            (0..other.width.min(width)).filter(has_row).map(|bit| self.width.min(width - bit));
+        let row = |bit: usize| {
+            let shifted = self.raised(bit).fit(width).operand();
+            match other.constant() {
+                Some(_) => shifted,
+                None => format!("({} ? {shifted} : {width}'d0)", other.bit(bit).operand()),
+            }
+        };
+        let text = || Some(other.rows(width).map(row).join(" + ")).filter(|sum| !sum.is_empty());
+        let cost = self.product_cost(other, width);
+        self.m.operation(width, &cost, || text().unwrap_or_else(|| format!("{width}'d0")))
+    }
+
+    /// The bits of this factor that give a row. A constant has one only for each of its ones.
+    fn rows(self, width: usize) -> impl Iterator<Item = usize> + Clone {
+        let value = self.constant();
+        (0..self.width.min(width))
+            .filter(move |&bit| value.is_none_or(|value| value >> bit & 1 == 1))
+    }
+
+    fn product_cost(self, other: Self, width: usize) -> [(Glue, usize); 2] {
+        let rows = other.rows(width).map(|bit| self.width.min(width - bit));
         let gates = if other.live() > 0 { rows.clone().sum() } else { 0 };
-        let cost = [(Gate, gates), (Adder, rows.skip(1).sum())];
-        self.fit(width).binary("*", other.fit(width), &cost)
+        [(Gate, gates), (Adder, rows.skip(1).sum())]
     }
 
     fn shift(self, operator: &str, amount: Self) -> Self {

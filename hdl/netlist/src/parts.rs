@@ -95,6 +95,8 @@ pub enum Counted {
     Glue(Glue),
     /// A flip-flop that holds its value only in a stall. It is also counted as glue, or in a module.
     Stall,
+    /// A flip-flop of a delay line that an FPGA may keep in a LUT. It is also counted as glue.
+    Shifting,
     /// A whole module.
     Whole(Label),
 }

@@ -7,6 +7,12 @@ use crate::parts::{Counted, Glue};
 use crate::signal::{Operand, Sig};
 use crate::text;
 
+/// On an FPGA, a memory of up to so many words is made of LUTs, and a deeper one of block RAM.
+pub const MOST_LUT_RAM_WORDS: usize = 32;
+
+/// Yosys puts a delay of so many stages or more into one of Xilinx's LUTs.
+const LEAST_LUT_DELAY: usize = 3;
+
 /// A signal and its past values.
 #[derive(Clone, Copy)]
 pub struct History<'m> {
@@ -109,6 +115,15 @@ impl Builder {
         self.delay(name, value, 1)
     }
 
+    /// The same in a register that synthesis must not merge with its like.
+    pub fn kept_stage<'m>(&'m self, name: &str, value: Sig<'m>) -> Sig<'m> {
+        let state = self.state(name, value.width);
+        self.line(1, "(* keep *)");
+        self.count(Counted::Stall, value.width);
+        self.update(state, &[(self.enable(), value)]);
+        state
+    }
+
     /// `value` as it was `intervals` intervals ago: balances it against a pipeline of that latency.
     pub fn delay<'m>(&'m self, name: &str, value: Sig<'m>, intervals: usize) -> Sig<'m> {
         self.shift_register(name, value, intervals, false).ago(intervals)
@@ -132,6 +147,9 @@ impl Builder {
             let shifted = self.join([now, past.fit(past.width - now.width)]);
             let cases = [(self.enable(), shifted)];
             self.count(Counted::Stall, past.width);
+            if !reset && intervals >= LEAST_LUT_DELAY {
+                self.count(Counted::Shifting, past.width);
+            }
             if reset { self.update_from(0, past, &cases) } else { self.update(past, &cases) }
         }
         History { now, past }
@@ -146,6 +164,9 @@ impl Builder {
         data: Sig<'m>,
         read: Access<'m>,
     ) -> Sig<'m> {
+        // Both are hints to FPGA tools. The second spares the logic for a read that meets a write.
+        let style = if depth <= MOST_LUT_RAM_WORDS { "distributed" } else { "block" };
+        self.unbroken_line(1, &format!("(* ram_style = \"{style}\", no_rw_check *)"));
         self.line(1, format_args!("reg  {}mem [0:{}];", text::range(data.width), depth - 1));
         let word = self.state("rdata", data.width);
         let place = |access: Access| format!("mem[{}]", access.address.text());
@@ -156,6 +177,33 @@ impl Builder {
         );
         self.line(2, format_args!("if ({}) rdata_q <= {};", read.enable.text(), place(read)));
         self.line(1, "end");
+        word
+    }
+
+    /// A table of `width` bits a word, with a registered read port. Returns the word last read.
+    ///
+    /// `words` gives one for each address, in hex. A bill does not ask for them.
+    pub fn table<'m>(
+        &'m self,
+        read: Access<'m>,
+        width: usize,
+        words: impl FnOnce() -> Vec<String>,
+    ) -> Sig<'m> {
+        let word = self.state("rdata", width);
+        let [clock, enable, address] = [self.clock(), read.enable, read.address].map(Sig::text);
+        if !text::muted() {
+            let words = words();
+            let style = if words.len() <= MOST_LUT_RAM_WORDS { "logic" } else { "block" };
+            self.line(1, format_args!("always @(posedge {clock}) if ({enable})"));
+            self.unbroken_line(1, &format!("(* rom_style = \"{style}\" *) case ({address})"));
+            for (index, word) in words.iter().enumerate() {
+                self.unbroken_line(
+                    2,
+                    &format!("{}'d{index}: rdata_q <= {width}'h{word};", read.address.width),
+                );
+            }
+            self.line(1, "endcase");
+        }
         word
     }
 }

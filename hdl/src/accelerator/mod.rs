@@ -24,7 +24,7 @@ pub use command::{COMMAND_WORDS, Field, Opcode, SEAL_MARK, SEAL_WORD, seal};
 pub use cycles::{Command, Drain, Inputs, Issuer, Round, STAGES, Sink, Trip, Unpack, Work};
 pub use parameters::Accelerator;
 pub use status::{Cause, STATUS_FORMAT, StatusWord};
-pub use target::Target;
+pub use target::LoadTarget;
 
 impl Hardware for Accelerator {
     fn spec(&self) -> Spec {

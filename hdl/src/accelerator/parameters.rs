@@ -116,7 +116,8 @@ impl Accelerator {
     pub(crate) fn takes(kernel: Kernel, flag: Flag) -> bool {
         match flag {
             Flag::Pes | Flag::Segments => kernel != Kernel::Pe,
-            _ => flag != Flag::Taps,
+            Flag::Taps | Flag::Twiddles => false,
+            _ => true,
         }
     }
 

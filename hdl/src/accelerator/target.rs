@@ -8,7 +8,7 @@ use crate::accelerator::parameters::Accelerator;
 /// A set of banks that load commands fill. Every bank is one row wide.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::Display)]
 #[strum(serialize_all = "lowercase")]
-pub enum Target {
+pub enum LoadTarget {
     /// c0 and c1 of each MAC unit, lane by lane.
     Inputs,
     /// One bank for each MAC unit, lane by lane.
@@ -21,7 +21,7 @@ pub enum Target {
     Outputs,
 }
 
-impl Target {
+impl LoadTarget {
     /// Every target.
     pub const ALL: [Self; 5] =
         [Self::Inputs, Self::Weights, Self::Key, Self::Twiddles, Self::Outputs];
@@ -80,16 +80,16 @@ impl Target {
 
 /// Bits that number a row of any target.
 pub(super) fn load_row_bits(p: &Accelerator) -> usize {
-    index_bits(Target::ALL.iter().map(|target| target.rows(p)).fold(1, usize::max))
+    index_bits(LoadTarget::ALL.iter().map(|target| target.rows(p)).fold(1, usize::max))
 }
 
 /// Bits that number a bank of any target.
 pub(super) fn load_bank_bits(p: &Accelerator) -> usize {
-    index_bits(Target::ALL.iter().map(|target| target.banks(p)).fold(1, usize::max))
+    index_bits(LoadTarget::ALL.iter().map(|target| target.banks(p)).fold(1, usize::max))
 }
 
 /// The most banks of one PE that a beat fills.
 pub(super) fn most_banks_in_beat(p: &Accelerator) -> usize {
-    let filled = |target: &Target| target.banks_in_beat(p).min(target.banks(p));
-    Target::ALL.iter().map(filled).fold(1, usize::max)
+    let filled = |target: &LoadTarget| target.banks_in_beat(p).min(target.banks(p));
+    LoadTarget::ALL.iter().map(filled).fold(1, usize::max)
 }

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use strum::{VariantArray, VariantNames};
 
 use crate::blocks::arith::Multiplier;
+use crate::flags::target::Target;
 
 /// Whether idle units stop their clocks.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -23,10 +24,11 @@ pub enum Clocks {
 
 impl Clocks {
     /// Inferred multipliers are for FPGAs, whose clocks should not pass through logic.
-    pub(crate) fn usual(multiplier: Multiplier) -> Self {
-        match multiplier {
-            Multiplier::Tree => Self::Gated,
-            Multiplier::Inferred => Self::Ungated,
+    pub(crate) fn usual(multiplier: Multiplier, target: Target) -> Self {
+        if multiplier == Multiplier::Inferred || target.is_fpga() {
+            Self::Ungated
+        } else {
+            Self::Gated
         }
     }
 }

@@ -52,6 +52,15 @@ impl Memory {
     }
 }
 
+/// A table that is part of the Verilog.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Rom {
+    /// Words.
+    pub depth: usize,
+    /// Bits in a word.
+    pub width: usize,
+}
+
 /// `count` memories of `depth` words, side by side.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Banks {

@@ -14,8 +14,10 @@ pub(crate) mod settings;
 pub(crate) mod slice;
 pub(crate) mod swap;
 
+pub use arith::constant::{is_sparse, reducer_digits, signed_digits, sparse_primes};
 pub use arith::{Arithmetic, SHORT_SUM_BITS, SUM_BITS};
 pub use cell::{Cell, CellKind, Trace, probe_bits};
 pub use link::{LinkSizes, SEED_BITS, generator_rtl, table_order};
-pub use memory::Memory;
+pub use memory::{Memory, Rom};
+pub use ntt::twiddle;
 pub use settings::Settings;

@@ -1,8 +1,7 @@
 //! The constants that a host derives from n, q and the digit width.
 
-use num_bigint::BigUint;
-
 use crate::blocks::arith::SUM_BITS;
+use crate::blocks::arith::constant::reciprocal;
 
 /// Every input that a kernel may have, besides its clock, its reset and its streams.
 pub(crate) const SETTING_PORTS: &[&str] = &[
@@ -48,10 +47,7 @@ impl Settings {
 
     /// The value that the input `port` must hold, if it is a setting.
     pub fn port(&self, port: &str) -> Option<u128> {
-        let mu = |growth: usize| {
-            let mu = (BigUint::from(1u8) << (self.bits() + self.q_bits + growth + 2)) / self.q;
-            u128::try_from(mu).ok()
-        };
+        let mu = |growth: usize| Some(reciprocal(self.q, self.q_bits + growth + 3));
         match port {
             "q_i" => Some(self.q.into()),
             "mu_i" => mu(0),

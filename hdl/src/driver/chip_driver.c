@@ -427,15 +427,33 @@ static int send_polynomials(player *p, record r) {
 }
 
 {% if packed %}
-/* Adds a byte to packed data. The last beat is always kept, since it may need tlast. */
-static int stage(player *p, uint8_t byte) {
+/* Adds the lowest `bytes` of `word` to packed data. The last beat is always kept, since it may need
+ * tlast. */
+static int stage(player *p, uint64_t word, unsigned bytes) {
+  if (bytes < 8) word &= (UINT64_C(1) << 8 * bytes) - 1;
+  unsigned used = (unsigned)(p->staged_bytes % 8);
+  if (used > 0) {
+    unsigned fitting = (unsigned)lesser(8 - used, bytes);
+    p->staged[p->staged_bytes / 8] |= word << 8 * used;
+    p->staged_bytes += fitting;
+    word >>= 8 * fitting;
+    bytes -= fitting;
+  }
+  if (bytes == 0) return 1;
   if (p->staged_bytes == sizeof p->staged) {
     if (!send_words(p, p->staged, SEND_WORDS, 0)) return 0;
     p->staged_bytes = 0;
   }
-  size_t at = p->staged_bytes++;
-  p->staged[at / 8] = (at % 8 ? p->staged[at / 8] : 0) | (uint64_t)byte << (at % 8 * 8);
+  p->staged[p->staged_bytes / 8] = word;
+  p->staged_bytes += bytes;
   return 1;
+}
+
+/* The word that has `count` of these `bytes`, lowest first. */
+static uint64_t word_of(const uint8_t *bytes, unsigned count) {
+  uint64_t word = 0;
+  while (count-- > 0) word = word << 8 | bytes[count];
+  return word;
 }
 
 /* Sends the bytes of a record. With `last`, zeros fill the beat. */
@@ -444,14 +462,15 @@ static int send_bytes(player *p, record r) {
   if (r.kind == CHIP_RECORD_AGAIN) r = record_at(p->job->stream, (size_t)r.words[0]);
   size_t count = r.kind == CHIP_RECORD_SEED ? CHIP_SEED_BYTES
                                             : (size_t)r.words[r.kind == CHIP_RECORD_REQUEST];
-  for (size_t i = 0; i < count; i++) {
-    uint8_t byte = r.kind == CHIP_RECORD_SEED      ? p->job->seed[i]
-                   : r.kind == CHIP_RECORD_REQUEST ? p->job->request[(size_t)r.words[0] + i]
-                                                   : byte_of(r.words + 1, i);
-    if (!stage(p, byte)) return 0;
+  for (size_t i = 0; i < count; i += 8) {
+    unsigned bytes = (unsigned)lesser(8, count - i);
+    uint64_t word = r.kind == CHIP_RECORD_BYTES  ? r.words[1 + i / 8]
+                    : r.kind == CHIP_RECORD_SEED ? word_of(p->job->seed + i, bytes)
+                                                 : word_of(p->job->request + (size_t)r.words[0] + i, bytes);
+    if (!stage(p, word, bytes)) return 0;
   }
   if (!last) return 1;
-  while (p->staged_bytes % (8 * BEAT) != 0) stage(p, 0);
+  while (p->staged_bytes % (8 * BEAT) != 0) stage(p, 0, 1);
   size_t words = p->staged_bytes / 8;
   p->staged_bytes = 0;
   return send_words(p, p->staged, words, 1);

@@ -2,11 +2,14 @@
 
 use std::ops::RangeInclusive;
 
+use cheetah_bfv::{is_prime, nearest_ntt_prime};
+
+use super::prime::{FixedQ, Q_BITS};
 use super::table::Flag;
 
 /// A value with which no design exists.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("{} is {value}, but must be {rule}; the nearest valid value is {nearest}", flag.name())]
+#[error("{} is {}, but must be {rule}; the nearest valid value is {}", flag.name(), flag.show(*value), flag.show(*nearest))]
 pub struct DesignError {
     /// The flag.
     pub flag: Flag,
@@ -83,4 +86,22 @@ pub(crate) fn count(
     most: usize,
 ) -> Result<usize, DesignError> {
     check(flag, given.unwrap_or(usual), Grid::Any, 1..=most, "")
+}
+
+impl FixedQ {
+    /// It, if it is none or a prime of a width that we build, with an NTT of degree `n`.
+    pub(crate) fn check(self, n: usize) -> Result<Self, DesignError> {
+        let (Some(q), Some(bits)) = (self.prime(), self.bits()) else { return Ok(self) };
+        if Q_BITS.contains(&bits) && q % (2 * n as u64) == 1 && is_prime(q) {
+            return Ok(self);
+        }
+        let near = q.max((1 << (Q_BITS.start() - 1)) + 4 * n as u64 + 1024);
+        let ring = if n > 1 { format!(" that is 1 mod {} (2n)", 2 * n) } else { String::new() };
+        Err(DesignError {
+            flag: Flag::Q,
+            value: q as usize,
+            rule: format!("a prime of 16 to 62 bits{ring}, as `dse primes` lists"),
+            nearest: nearest_ntt_prime(near, n).unwrap_or_default() as usize,
+        })
+    }
 }

@@ -3,6 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::link::ClientLink;
+use super::prime::FixedQ;
+use super::target::Target;
+use super::twiddles::Twiddles;
 use super::value::Value;
 use crate::blocks::arith::{Multiplier, Reduction};
 use crate::blocks::domain::Clocks;
@@ -89,7 +92,7 @@ flags! {
     N, n: usize,
         "Largest polynomial degree, a power of two from 16 to 32768 [default: 4096; in a server the only degree, 2048]";
     QBits, q_bits: usize,
-        "Widest modulus, 16 to 62 [default: 60; in a server, 53]";
+        "Widest modulus, 16 to 62 [default: that of q, or 60; in a server, 53]";
     Unroll, unroll: usize,
         "Butterflies in an NTT [default: 4], or words at a time in a streaming kernel [default: 1]";
     Ii, ii: usize,
@@ -113,15 +116,15 @@ flags! {
     OutputSlots, output_slots: usize,
         "Ciphertexts in each of a PE's two output memories [default: 2]";
     Banks, banks: usize,
-        "Banks of an NTT's memory: 2 with two ports, or 4 with one [default: 4 if ii is 1 and unroll is at most n/256]";
+        "Banks of an NTT's memory: 2 with two ports, or 4 with one [default: 4 on standard cells if ii is 1 and unroll is at most n/256]";
     Pipeline, pipeline: usize,
-        "Register stages in an integer product: 1, 2 or 3 [default: 1]";
+        "Register stages in an integer product: 1, 2, or 3, which on an FPGA is one for each level of adders [default: 1; on an FPGA, 3]";
     Multiplier, multiplier: Multiplier,
-        "Booth trees for standard cells, or `*` for FPGA DSP blocks [default: tree]";
+        "Booth trees for standard cells, or `*` for FPGA DSP blocks [default: tree; on an FPGA, inferred]";
     Butterfly, butterfly: Reduction,
-        "How butterflies reduce their products [default: shoup]";
+        "How butterflies reduce their products [default: shoup, or barrett for a q of few signed digits]";
     Clocks, clocks: Clocks, before = Clocks::Ungated,
-        "Whether idle units stop their clocks [default: gated, or ungated with inferred multipliers]";
+        "Whether idle units stop their clocks [default: gated, or ungated on an FPGA or with inferred multipliers]";
     Framing, framing: Framing, before = Framing::Tlast,
         "How commands and polynomials end; `length` ignores tlast, and `resync` realigns a kernel on it [default: tlast]";
     Ports, ports: Ports, before = Ports::Direct,
@@ -132,6 +135,12 @@ flags! {
         "Taps of the largest filter on n/4 channels that a server holds; a larger one crosses the port more often [default: 25]";
     Link, link: ClientLink, before = ClientLink::Whole,
         "`packed` takes a client's request and makes the reply; with `whole` the host must, as the outputs give the weights away [default: packed]";
+    Target, target: Target, before = Target::Asic,
+        "Standard cells, or the FPGAs whose DSP blocks and RAM it fits: ECP5, Xilinx 7 series or UltraScale+ [default: asic]";
+    Q, q: FixedQ, before = FixedQ(0),
+        "A prime that is fixed in the hardware as its only modulus; `dse primes` lists cheap ones [default: 0, for any at run time]";
+    Twiddles, twiddles: Twiddles, before = Twiddles::Ram,
+        "A `rom` needs q, and fixes the degree too [default: rom with q on an FPGA, and else ram]";
 }
 
 impl Flag {
@@ -159,8 +168,10 @@ impl Spec {
     pub fn identity(self) -> u64 {
         let before = Self::default().stored();
         let flags = self.given().filter(|&(flag, value)| before.get(flag) != Some(value));
-        let bytes =
-            |(flag, value): (Flag, usize)| flag.name().bytes().chain((value as u32).to_le_bytes());
+        let bytes = |(flag, value): (Flag, usize)| {
+            let count = if flag == Flag::Q { 8 } else { 4 };
+            flag.name().bytes().chain((value as u64).to_le_bytes().into_iter().take(count))
+        };
         let mix = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
         flags.flat_map(bytes).fold(0xcbf2_9ce4_8422_2325, mix)
     }
@@ -180,7 +191,8 @@ mod tests {
             for value in values {
                 let mut spec = Spec::default();
                 spec.set(flag, Some(value));
-                let expected = choices.get(value).map_or(json!(value), |name| json!(name));
+                let number = if flag == Flag::Q { json!(value.to_string()) } else { json!(value) };
+                let expected = choices.get(value).map_or(number, |name| json!(name));
                 assert_eq!(json!(spec), json!({flag.name(): expected}));
                 assert_eq!(spec.given().collect::<Vec<_>>(), [(flag, value)]);
             }

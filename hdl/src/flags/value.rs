@@ -4,6 +4,9 @@
 use strum::{VariantArray, VariantNames};
 
 use super::link::ClientLink;
+use super::prime::FixedQ;
+use super::target::Target;
+use super::twiddles::Twiddles;
 use crate::blocks::arith::{Multiplier, Reduction};
 use crate::blocks::domain::Clocks;
 use crate::blocks::framing::Framing;
@@ -32,6 +35,18 @@ impl Value for usize {
     }
 }
 
+impl Value for FixedQ {
+    const CHOICES: &[&str] = &[];
+
+    fn to_number(self) -> usize {
+        self.0 as usize
+    }
+
+    fn from_number(number: usize) -> Self {
+        Self(number as u64)
+    }
+}
+
 macro_rules! choices {
     ($($type:ty),*) => {
         $(impl Value for $type {
@@ -48,4 +63,4 @@ macro_rules! choices {
     };
 }
 
-choices!(Kernel, Multiplier, Reduction, Clocks, Framing, Ports, ClientLink);
+choices!(Kernel, Multiplier, Reduction, Clocks, Framing, Ports, ClientLink, Target, Twiddles);

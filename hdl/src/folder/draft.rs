@@ -11,9 +11,9 @@ use super::files::{FILE_LIST, FolderError, MANIFEST, is_signed, output_error};
 use super::manifest::{FORMAT, Manifest};
 use super::names::{Names, Prefix, verilog};
 use super::open::{Folder, StoredDesign};
-use super::{physical, readme};
+use super::{fpga, physical, readme};
 use crate::design::Design;
-use crate::flags::Flag;
+use crate::flags::{Flag, Target};
 use crate::rtl::Rtl;
 use crate::server::Tiles;
 
@@ -35,6 +35,9 @@ impl Draft {
         let mut this = Self::of(design, design.rtl(), clock_mhz, prefix);
         this.files.extend(design.hardware().driver(&this.top()));
         this.readme = this.names.apply(&readme::text(design, &this.rtl));
+        if design.target().is_fpga() {
+            this.describe(&fpga::manual(&this.top(), design.target()));
+        }
         this
     }
 
@@ -43,7 +46,10 @@ impl Draft {
         let (mut files, names) = verilog(&rtl, prefix);
         let sources = files.iter().map(|(name, _)| name.clone()).collect_vec();
         files.push((FILE_LIST.into(), sources.iter().map(|name| format!("{name}\n")).join("")));
-        files.extend(physical::files(&rtl, clock_mhz, prefix));
+        files.extend(match design.target() {
+            Target::Asic => physical::files(&rtl, clock_mhz, prefix),
+            family => fpga::files(&rtl, &names.apply(rtl.top()), family, clock_mhz),
+        });
         let readme = String::new();
         Self { design: *design, rtl, prefix: prefix.clone(), names, files, sources, readme }
     }

@@ -4,6 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use cheetah_io::input::{self, name};
+use cheetah_netlist::LICENCE;
 
 pub(super) const MANIFEST: &str = "manifest.json";
 pub(super) const FILE_LIST: &str = "files.f";
@@ -45,6 +46,11 @@ pub(super) fn unreadable(path: &Path, problem: impl ToString) -> FolderError {
 /// For an error of [`cheetah_io::folder`], with its causes.
 pub(super) fn output_error(error: impl std::fmt::Display) -> FolderError {
     FolderError::Output(format!("{error:#}"))
+}
+
+/// `text` under its licence and our signature, in a file whose comments open with `comment`.
+pub(super) fn signed(comment: &str, text: &str) -> String {
+    format!("{comment} {LICENCE}\n{comment} {SIGNATURE}.\n{text}")
 }
 
 /// Whether a file says in its first lines that cheetah-rtl wrote it.

@@ -2,6 +2,7 @@
 
 mod draft;
 mod files;
+mod fpga;
 mod manifest;
 mod names;
 mod open;

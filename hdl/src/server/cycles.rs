@@ -80,17 +80,21 @@ impl Walk {
         8.0 * self.chip.bus_words as f64
     }
 
-    /// The reader takes `bytes` in so many `reads`, from the cycle `start` on.
+    fn read_cycles(&self) -> f64 {
+        window(&self.chip).read_cycles() as f64
+    }
+
+    /// The reader takes `bytes` in `reads` that last so many cycles, from the cycle `start` on.
     fn read(&self, time: &mut Timeline, start: f64, reads: f64, bytes: f64) {
         // While the reader waits, the port fills the window.
         let ahead = window(&self.chip).low_water_bits() as f64 / 8.0 / self.beat_bytes() + 0.5;
         let start = time.reader.max(start);
         time.port = time.port.max(start - ahead) + bytes / self.beat_bytes();
-        time.reader = (start + reads).max(time.port + 1.0);
+        time.reader = (start + reads).max(time.port + self.read_cycles());
     }
 
     fn line_reads(&self, group: usize) -> f64 {
-        self.filters(group).len().div_ceil(self.geometry.piece_pes) as f64
+        self.filters(group).len().div_ceil(self.geometry.piece_pes) as f64 * self.read_cycles()
     }
 
     /// The cycles that the sums of one place take to leave.
@@ -168,10 +172,10 @@ impl Walk {
 
     fn block(&self, time: &mut Timeline) {
         for (reads, bytes) in self.input_reads().into_iter().zip(self.request_bytes()) {
-            self.read(time, time.halves[0], reads, bytes as f64);
+            self.read(time, time.halves[0], reads * self.read_cycles(), bytes as f64);
         }
         time.inputs = time.reader + (HEAD_CYCLES + index_bits(self.chip.stream_words)) as f64;
-        self.read(time, 0.0, 1.0, TAG_BYTES as f64);
+        self.read(time, 0.0, self.read_cycles(), TAG_BYTES as f64);
         time.repeat(self.groups - 1, |time| self.group(time, 0));
         self.group(time, self.groups - 1);
         time.halves = [time.halves[1], time.stepper + 4.0];
@@ -182,7 +186,7 @@ impl Walk {
         let mut time = Timeline::default();
         // No beat enters ahead until the header has given the length.
         let beats = (HEADER_WORDS as f64 / self.chip.bus_words as f64).ceil();
-        time.reader = beats + (HEADER_WORDS + CHECK_CYCLES) as f64;
+        time.reader = (beats + HEADER_WORDS as f64) * self.read_cycles() + CHECK_CYCLES as f64;
         time.port = time.reader
             - (beats * self.beat_bytes() - 8.0 * HEADER_WORDS as f64) / self.beat_bytes();
         time.repeat(self.work.sizes.blocks, |time| self.block(time));
@@ -199,7 +203,7 @@ impl Walk {
         let [blocks, groups, lines] =
             [sizes.blocks, self.groups, self.lines].map(|count| count as f64);
         let request = self.request_bytes().iter().sum::<u64>() as f64 / self.beat_bytes();
-        let inputs = request.max(self.input_reads().iter().sum());
+        let inputs = request.max(self.read_cycles() * self.input_reads().iter().sum::<f64>());
         let weights = self.weight_bytes() as f64 / self.beat_bytes();
         let leaving = sizes.outputs() as f64 * self.place_cycles(0);
         let group = leaving.max(self.chunks as f64 * lines);

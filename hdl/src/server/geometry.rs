@@ -5,6 +5,7 @@ use cheetah_netlist::index_bits;
 
 pub use super::parameters::DIGITS;
 use super::parameters::Server;
+use crate::blocks::arith::booth_dot::addend_lag;
 
 /// The places that a tile works on.
 pub(crate) const TILE_PLACES: usize = 4;
@@ -51,6 +52,8 @@ pub struct Geometry {
     pub parcel_beats: usize,
     /// Cycles from a step to the read of its weights in the first row.
     pub(crate) row_cycles: usize,
+    /// Cycles that the stages of its sums add, and by which a drain is held back.
+    pub(crate) sum_cycles: usize,
 }
 
 impl Geometry {
@@ -60,6 +63,7 @@ impl Geometry {
         let (columns, rows) = (p.stream_words / TILE_PLACES, p.pes / tile_pes);
         let word_bytes = p.q_bits.div_ceil(8);
         let row_cycles = ADDRESS_CYCLES + 2 + index_bits(p.stream_words).div_ceil(ROTATOR_LAYERS);
+        let sum_cycles = addend_lag(p.arithmetic(), DIGITS * p.macs);
         Self {
             tile_pes,
             columns,
@@ -70,10 +74,12 @@ impl Geometry {
                 .div_ceil(p.macs)
                 .clamp(tile_pes, p.pes)
                 .next_power_of_two(),
-            queue_depth: (p.stream_words + columns + rows + 2 * row_cycles).next_power_of_two(),
+            queue_depth: (p.stream_words + columns + rows + 2 * row_cycles + sum_cycles)
+                .next_power_of_two(),
             word_bytes,
             parcel_beats: (p.pes * word_bytes).div_ceil(8 * p.out_words),
             row_cycles,
+            sum_cycles,
         }
     }
 
@@ -84,6 +90,6 @@ impl Geometry {
 
     /// Cycles from a drain until the last row has its sums in its queue.
     pub(crate) fn landing_cycles(&self) -> usize {
-        self.row_cycles + self.rows + self.columns + 1
+        self.row_cycles + self.sum_cycles + self.rows + self.columns + 1
     }
 }

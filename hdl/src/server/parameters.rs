@@ -4,9 +4,10 @@ use crate::blocks::arith::{Arithmetic, Multiplier, Reduction};
 use crate::blocks::domain::{Clocks, Sleep};
 use crate::blocks::framing::Framing;
 use crate::blocks::slice::Ports;
+use crate::flags::prime::Q_BITS;
 use crate::flags::range::Grid::{Any, PowerOfTwo};
 use crate::flags::range::{MOST_BUS_WORDS, MOST_N, check, count};
-use crate::flags::{ClientLink, DesignError, Flag, Spec};
+use crate::flags::{ClientLink, DesignError, FixedQ, Flag, Spec, Target, Twiddles};
 use crate::kernel::Kernel;
 
 /// The Booth digits of a weight. Over the key, each is a tap of the blind instead.
@@ -39,6 +40,7 @@ pub struct Server {
     pub clocks: Clocks,
     pub framing: Framing,
     pub ports: Ports,
+    pub target: Target,
 }
 
 impl Server {
@@ -57,6 +59,7 @@ impl Server {
         Flag::Clocks,
         Flag::Framing,
         Flag::Ports,
+        Flag::Target,
     ];
 
     /// Fills in the defaults and checks every flag.
@@ -71,10 +74,11 @@ impl Server {
         let macs = *MACS.start()..=(words / DIGITS).min(*MACS.end());
         let why = " (stream_words/4, and at most 16) in a server";
         let slots = spec.input_slots.unwrap_or(32);
-        let multiplier = spec.multiplier.unwrap_or(Multiplier::Tree);
+        let target = spec.target.unwrap_or_default();
+        let multiplier = spec.multiplier.unwrap_or(Multiplier::usual(target));
         Ok(Self {
             n,
-            q_bits: check(Flag::QBits, spec.q_bits.unwrap_or(USUAL_Q_BITS), Any, 16..=62, "")?,
+            q_bits: check(Flag::QBits, spec.q_bits.unwrap_or(USUAL_Q_BITS), Any, Q_BITS, "")?,
             pes: count(Flag::Pes, spec.pes, 2, 1024)?,
             macs: check(Flag::Macs, spec.macs.unwrap_or(2), PowerOfTwo, macs, why)?,
             stream_words: words,
@@ -83,9 +87,10 @@ impl Server {
             input_slots: check(Flag::InputSlots, slots, Any, LEAST_SLOTS..=1024, " in a server")?,
             taps: count(Flag::Taps, spec.taps, 25, 1024)?,
             multiplier,
-            clocks: spec.clocks.unwrap_or(Clocks::usual(multiplier)),
+            clocks: spec.clocks.unwrap_or(Clocks::usual(multiplier, target)),
             framing: spec.framing.unwrap_or(Framing::Tlast),
             ports: spec.ports.unwrap_or(Ports::Registered),
+            target,
         })
     }
 
@@ -106,6 +111,7 @@ impl Server {
             clocks: Some(self.clocks),
             framing: Some(self.framing),
             ports: Some(self.ports),
+            target: Some(self.target),
             // The rest say what it has in the place of an accelerator's parts.
             unroll: Some(self.stream_words / 2),
             ii: Some(1),
@@ -117,12 +123,15 @@ impl Server {
             butterfly: Some(Reduction::Barrett),
             segments: Some(1),
             link: Some(ClientLink::Packed),
+            q: Some(FixedQ(0)),
+            twiddles: Some(Twiddles::Ram),
         }
     }
 
     pub(super) fn arithmetic(&self) -> Arithmetic {
-        let Self { q_bits, multiplier, .. } = *self;
-        Arithmetic { q_bits, ii: 1, pipeline: 1, multiplier }
+        let Self { q_bits, multiplier, target, .. } = *self;
+        let pipeline = if target.is_fpga() && multiplier == Multiplier::Inferred { 3 } else { 1 };
+        Arithmetic { pipeline, multiplier, target, ..Arithmetic::of_width(q_bits) }
     }
 
     pub(super) fn sleep(&self) -> Sleep {

@@ -5,7 +5,7 @@ use std::ops::Deref;
 use crate::blocks::framing::Framing;
 use crate::blocks::slice::Ports;
 use crate::datapath::{Datapath, Rows};
-use crate::flags::{DesignError, Flag, Spec};
+use crate::flags::{DesignError, Flag, Spec, Twiddles};
 use crate::kernel::{Family, Kernel};
 
 /// A part of a lane, or a whole one, behind streams of its own.
@@ -29,13 +29,35 @@ impl Deref for Standalone {
     }
 }
 
+fn twiddles(datapath: &Datapath, given: Option<Twiddles>) -> Result<Twiddles, DesignError> {
+    let is_fixed = datapath.q.prime().is_some();
+    if given == Some(Twiddles::Rom) && !is_fixed {
+        let [value, nearest] = [Twiddles::Rom, Twiddles::Ram].map(|choice| choice as usize);
+        return Err(DesignError {
+            flag: Flag::Twiddles,
+            value,
+            rule: "ram unless q is fixed".into(),
+            nearest,
+        });
+    }
+    Ok(given.unwrap_or(if is_fixed && datapath.target.is_fpga() {
+        Twiddles::Rom
+    } else {
+        Twiddles::Ram
+    }))
+}
+
 impl Standalone {
     pub(crate) fn new(kernel: Kernel, spec: &Spec) -> Result<Self, DesignError> {
         // A slice for its operands would be a large part of a streaming kernel.
         let usual_ports = if kernel.streams() { Ports::Skid } else { Ports::Registered };
+        let mut datapath = Datapath::new(spec, kernel.streams(), Rows::ANY)?;
+        if Self::takes(kernel, Flag::Twiddles) {
+            datapath.twiddles = twiddles(&datapath, spec.twiddles)?;
+        }
         Ok(Self {
             kernel,
-            datapath: Datapath::new(spec, kernel.streams(), Rows::ANY)?,
+            datapath,
             framing: spec.framing.unwrap_or(Framing::Tlast),
             ports: spec.ports.unwrap_or(usual_ports),
         })
@@ -45,7 +67,9 @@ impl Standalone {
     pub(crate) fn takes(kernel: Kernel, flag: Flag) -> bool {
         use Flag::*;
         match (flag, kernel.family()) {
-            (N | QBits | Unroll | Ii | Ports, _) => true,
+            (N | QBits | Unroll | Ii | Ports | Target, _) => true,
+            (Q, family) => !matches!(family, Family::Swap),
+            (Twiddles, family) => matches!(family, Family::Transform { .. }),
             (Pipeline | Multiplier | Clocks, _) => kernel.multiplies(),
             (_, Family::Words(map)) => map.own_flags().contains(&flag.name()),
             (Banks | Butterfly, _) => kernel.multiplies(),

@@ -53,6 +53,9 @@ impl<'m> Entrance<'m> {
 pub(super) fn kernel(p: &Standalone, name: &str, inverse: bool) -> Module {
     let m = &Builder::default();
     let ntt = Ntt { bank_words: p.unroll, resumes: true, ..p.ntt(inverse) };
+    if ntt.has_rom {
+        m.share("log_n_i", m.number(index_bits(p.n), 4));
+    }
     let (from, to) =
         if inverse { ("NTT words", "coefficients") } else { ("coefficients", "NTT words") };
     let inlet = Inlet::new(m, "axis", 2 * p.unroll, &format!("{from}, in order"));
@@ -65,7 +68,13 @@ pub(super) fn kernel(p: &Standalone, name: &str, inverse: bool) -> Module {
     let final_pair = m.wire("final_pair", m.thermometer(log_pairs, index_bits(ntt.pairs())));
     let port = Polynomials::new(inlet, final_pair, p.framing);
     let faults = || port.fault | table.fault(port.enters);
-    polynomials::error_port(m, p.framing, faults, "tlast came in the wrong beat, or no table came");
+    let no_table = if ntt.has_rom { "" } else { ", or no table came" };
+    polynomials::error_port(
+        m,
+        p.framing,
+        faults,
+        &format!("tlast came in the wrong beat{no_table}"),
+    );
     let Entrance { inlet, enters, beat, gives_way, waits } = match p.ports {
         Ports::Direct | Ports::Skid => Entrance::direct(&port, &table),
         Ports::Registered => Entrance::sliced(&port, &table, final_pair, p.q_bits),
@@ -116,8 +125,9 @@ pub(super) fn kernel(p: &Standalone, name: &str, inverse: bool) -> Module {
     let valid = pace.follow_outlet(!waits_for_beat | inlet.valid, control["valid"]);
     inlet.accept(pace.step & waits_for_beat);
     outlet.drive(Offer::new(leaving, p.q_bits, valid, control["last"]), &format!("{to}, in order"));
+    let degrees = if ntt.has_rom { "the degree" } else { "degrees up to" };
     let summary = format!(
-        "The {} kernel: {from} to {to}, for degrees up to {}, with {} butterflies.",
+        "The {} kernel: {from} to {to}, for {degrees} {}, with {} butterflies.",
         p.kernel, p.n, p.unroll
     );
     let period = ntt.timing().period(ntt.pairs(), index_bits(p.n));

@@ -9,7 +9,7 @@ use crate::blocks::ntt::{self, Ntt};
 
 pub(super) struct TwiddlePort<'m> {
     pub data: Sig<'m>,
-    /// A row is written.
+    /// A row is written. With a ROM, it has no bits.
     pub write: Sig<'m>,
     /// A table is on its way.
     pub is_open: Sig<'m>,
@@ -31,6 +31,17 @@ impl<'m> TwiddlePort<'m> {
     /// that row is shared with the instances that follow.
     pub fn new(ntt: &Ntt, tables: usize, framing: Framing, idle: Sig<'m>) -> Self {
         let m = idle.builder();
+        if ntt.has_rom {
+            let [data, write, row] = [m.zeros(0); 3];
+            return Self {
+                data,
+                write,
+                is_open: m.zeros(1),
+                last: m.zeros(1),
+                row,
+                unroll: ntt.unroll,
+            };
+        }
         let words = tables * ntt.twiddle_banks() * ntt.bank_words;
         let meaning = match ntt.reduction {
             Reduction::Shoup => "a row of twiddles, then their quotients",
@@ -54,6 +65,9 @@ impl<'m> TwiddlePort<'m> {
     /// Whether the table `is_needed` when the last one since the reset was short, or there was none.
     pub fn fault(&self, is_needed: Sig<'m>) -> Sig<'m> {
         let m = is_needed.builder();
+        if self.write.width() == 0 {
+            return m.zeros(1);
+        }
         let is_whole = m.state("table_whole", 1);
         let reaches_end = !self.row.below(final_row(self.row, self.unroll));
         m.update_from(0, is_whole, &[(self.write & self.last, reaches_end)]);

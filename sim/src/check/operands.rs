@@ -1,7 +1,7 @@
 //! Seeded rings and operands.
 
 use cheetah_bfv::{Ciphertext, Conv, GaloisKey, Modulus, Ring, is_prime};
-use cheetah_hdl::Datapath;
+use cheetah_hdl::{Datapath, Twiddles};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -26,16 +26,28 @@ fn prime(start: u64, upward: bool, n: usize, bits: usize) -> Option<u64> {
 }
 
 /// The ring with that prime. A narrow modulus may have none for a large degree, which is then halved.
-pub(super) fn ring(n: usize, start: u64, upward: bool, bits: usize) -> Result<Ring> {
+///
+/// A design that has one modulus, or one degree, gets that.
+pub(super) fn ring(p: &Datapath, n: usize, start: u64, upward: bool) -> Result<Ring> {
+    let n = if p.twiddles == Twiddles::Rom { p.n } else { n };
+    if let Some(q) = p.q.prime().filter(|q| q % (2 * n as u64) == 1) {
+        return Ok(Ring::new(n, q)?);
+    }
+    let bits = p.q_bits;
     let mut halved = (2..=n.ilog2()).rev().map(|log| 1 << log);
     let found = halved.find_map(|n| Some((n, prime(start, upward, n, bits)?)));
     let (n, q) = found.unwrap_or((16, 97));
     Ok(Ring::new(n, q)?)
 }
 
+/// The ring with the largest modulus.
+pub(super) fn widest_ring(p: &Datapath, n: usize) -> Result<Ring> {
+    ring(p, n, 1 << p.q_bits, false)
+}
+
 /// The ring of a folder's testbench. A design whose least degree is high gets a lower one, embedded.
 pub(super) fn small_ring(p: &Datapath) -> Result<Ring> {
-    ring(p.least_n().clamp(16, 256), 1 << p.q_bits, false, p.q_bits)
+    widest_ring(p, p.least_n().clamp(16, 256))
 }
 
 /// A convolution with no stride, padding or groups.
@@ -49,8 +61,8 @@ pub(super) fn conv(
 }
 
 /// The ring of the same degree with the next smaller modulus.
-pub(super) fn neighbour(of: &Ring, bits: usize) -> Result<Ring> {
-    ring(of.n(), of.modulus().value() - 2, false, bits)
+pub(super) fn neighbour(p: &Datapath, of: &Ring) -> Result<Ring> {
+    ring(p, of.n(), of.modulus().value() - 2, false)
 }
 
 impl Operands {
@@ -80,7 +92,7 @@ impl Operands {
             (1 << w, false),
         ];
         let wanted = [(p.n, (1 << w, false))].into_iter().chain(degrees.into_iter().zip(starts));
-        let ring = |(n, (start, upward))| ring(n, start, upward, w);
+        let ring = |(n, (start, upward))| ring(p, n, start, upward);
         wanted.take(if self.corners { usize::MAX } else { 1 }).map(ring).collect()
     }
 

@@ -3,8 +3,8 @@
 use std::array;
 use std::collections::VecDeque;
 
+use cheetah_hdl::Reduction;
 use cheetah_hdl::blocks::{Arithmetic, Cell, CellKind, SHORT_SUM_BITS, SUM_BITS, Settings};
-use cheetah_hdl::{Multiplier, Reduction};
 
 use crate::Verilog;
 use crate::circuit::{Circuit, Copies};
@@ -13,7 +13,7 @@ use crate::circuit::{Circuit, Copies};
 const FORMS: [(usize, usize); 5] = [(1, 1), (2, 1), (4, 1), (1, 2), (1, 3)];
 
 fn cell(kind: CellKind, q_bits: usize, (ii, pipeline): (usize, usize)) -> Cell {
-    Cell::new(kind, Arithmetic { q_bits, ii, pipeline, multiplier: Multiplier::Tree })
+    Cell::new(kind, Arithmetic { ii, pipeline, ..Arithmetic::of_width(q_bits) })
 }
 
 type Ports = Vec<(&'static str, Copies)>;

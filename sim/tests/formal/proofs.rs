@@ -1,7 +1,7 @@
 //! The properties in the Verilog files beside this one, proved with Yosys.
 
 use cheetah_hdl::blocks::{Arithmetic, Cell, CellKind};
-use cheetah_hdl::{Design, Family, Kernel, Multiplier, Ports};
+use cheetah_hdl::{Design, Family, Kernel, Ports};
 use itertools::Itertools;
 use serde_json::{Value, json};
 
@@ -37,7 +37,7 @@ fn holds(verilog: &Verilog, property: &str) -> bool {
 
 #[test]
 fn the_modular_adder_is_right_for_every_62_bit_modulus() {
-    let arithmetic = Arithmetic { q_bits: 62, ii: 1, pipeline: 1, multiplier: Multiplier::Tree };
+    let arithmetic = Arithmetic::of_width(62);
     let adder = Verilog::of(&Cell::new(CellKind::ModAdd, arithmetic).rtl());
     let property = property(&adder, &[("BITS", &62)], include_str!("adder.v"));
     assert!(holds(&adder, &property));

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::{design, edit, emit, sample};
 
-fn lint(design: &Design) {
+pub fn lint(design: &Design) {
     let (_scratch, folder) = emit(design);
     let files =
         std::fs::read_to_string(folder.path.join("files.f")).expect("a list").replace('\n', " ");

@@ -2,6 +2,7 @@
 
 mod cycles;
 mod faults;
+mod fpga;
 mod guards;
 mod ip;
 mod jobs;

@@ -9,7 +9,7 @@ use serde_json::json;
 use crate::{design, emit, options, sample};
 
 /// Trees are simulated gate for gate in the kernels that have few, and at word level in the rest.
-fn check(design: &Design, simulator: Simulator, seed: u64) {
+pub fn check(design: &Design, simulator: Simulator, seed: u64) {
     let mut options = options(simulator, seed);
     options.word_level = !design.kernel().streams();
     let report =

@@ -5,8 +5,8 @@ mod peers;
 use anyhow::{Context, Result};
 use cheetah_hdl::{Design, Flag, Kernel};
 use cheetah_io::output::markdown_table;
+use cheetah_synth::Recipe;
 use cheetah_synth::design::{CycleEnergy, Recording};
-use cheetah_synth::{Recipe, VerilogSources, fpga};
 use itertools::{Itertools, iproduct, izip};
 use serde::Serialize;
 use serde_json::json;
@@ -45,8 +45,6 @@ const UNROLLS: [usize; 6] = [1, 2, 4, 8, 16, 32];
 /// The unroll at which every kernel's logic is added up at both intervals.
 const FOLDED_UNROLL: usize = 8;
 
-const ON_FPGA: &str = "kernel: ntt, unroll: 1, multiplier: inferred";
-
 const ON_UNIT_ENERGY: &str = "Each energy is from the mapped netlist, with glitches, clock and \
     leakage. That of an operation is a mean over the golden check, with its fill and drain. In a \
     busy cycle the pipeline is full. In an idle one it is empty, no beat is offered, and the inputs \
@@ -81,13 +79,12 @@ pub fn report(audit: &Audit, n: Option<usize>, q_bits: Option<usize>) -> Result<
     let peers = Peers::recorded()?;
     let n = n.unwrap_or(peers.n);
     let q_bits = q_bits.unwrap_or(peers.q_bits);
-    let data = json!({"kernels": [], "energy": [], "ours": [], "peers": [], "fpga": null});
+    let data = json!({"kernels": [], "energy": [], "ours": [], "peers": []});
     let mut writer = Writer { audit, n, q_bits, paragraphs: Vec::new(), data };
     writer.units()?;
     writer.cycles()?;
     writer.side_by_side(peers)?;
     writer.folding()?;
-    writer.fpga()?;
     if writer.paragraphs.is_empty() {
         return Err(audit.only.nothing_taken("modmul"));
     }
@@ -332,22 +329,6 @@ impl Writer<'_> {
             let table = markdown_table(&["Kernel", "Logic at II = 2 over II = 1"], rows);
             self.section("II = 2 in every kernel", [text, table]);
         }
-        Ok(())
-    }
-
-    fn fpga(&mut self) -> Result<()> {
-        if !self.audit.only.takes(ON_FPGA) {
-            return Ok(());
-        }
-        let blocks = fpga::map(&VerilogSources::of(&self.design(ON_FPGA)?.rtl()))?;
-        let text = format!(
-            "With `--multiplier inferred`, Yosys's `synth_xilinx` puts the NTT of one butterfly on {} \
-             DSP48E1 blocks, {} block RAMs of 18 kbit and {} LUT RAMs. It leaves {} multipliers or \
-             memories to plain logic.",
-            blocks.dsp48, blocks.block_ram, blocks.lut_ram, blocks.unmapped,
-        );
-        self.section("FPGA", [text]);
-        self.data["fpga"] = json!(blocks);
         Ok(())
     }
 }

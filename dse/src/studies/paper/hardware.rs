@@ -38,7 +38,7 @@ pub(super) fn kernels() -> Result<Findings> {
     let mut data = Vec::new();
     let mut plots = Vec::new();
     for (name, kernel, seconds) in work {
-        let points = sweep::kernels::sweep(kernel, &space, &costs, config.node);
+        let points = sweep::kernels::sweep(kernel, &space, &costs, &config);
         let curve = front::curve(points.iter().map(|point| (point.latency_us, point.power_w)));
         let energy = |point: &&KernelPoint| point.latency_us * point.power_w;
         let frugal =
@@ -59,7 +59,7 @@ pub(super) fn kernels() -> Result<Findings> {
         data.push(json!({"name": name, "cpu_us": seconds * 1e6, "latency_us": frugal.latency_us,
             "power_w": frugal.power_w, "speedup": speedup, "fastest_speedup": most}));
         if kernel == Kernel::Ntt {
-            plots.push(figures::kernel(config.node.nm, kernel, &points)?);
+            plots.extend(figures::kernel(&config, &points)?);
         }
     }
     let text = format!(

@@ -6,17 +6,19 @@
 use std::collections::HashMap;
 
 use cheetah_hdl::{Design, Flag};
+use cheetah_synth::fpga::Resources;
 use itertools::izip;
 
 use crate::sweep::axis::AXES;
-use crate::sweep::load::{PARTS, add};
+use crate::sweep::load::{ByPart, PARTS, add};
 use crate::sweep::mapping::Mapping;
 use crate::sweep::point::PricedChip;
+use crate::sweep::pricing::Taken;
 
 /// The logarithm of each flag, and of the rough count of cycles.
 const FEATURES: usize = AXES.len() + 1;
-/// The logarithms of each part's area, leakage and switching energy.
-const COSTS: usize = 3 * PARTS.len();
+/// The logarithms of each part's area, leakage and switching energy, and of what it takes of an FPGA.
+const COSTS: usize = 4 * PARTS.len();
 /// Keeps a slope near its earlier value where the known designs hardly vary in that feature.
 const DAMPING: f64 = 0.2;
 
@@ -46,9 +48,19 @@ fn features(design: &Design, rough_cycles: f64) -> [f64; FEATURES] {
     })
 }
 
+/// Its resources and its share, as long a list as the other costs are. A count of none has no logarithm.
+fn of_device(chip: &PricedChip) -> ByPart {
+    let mut costs = [1.0; PARTS.len()];
+    if let Some(Taken { resources, share }) = chip.taken {
+        costs[..4].copy_from_slice(&resources.figures().map(|count| count.max(0.5)));
+        costs[4] = share;
+    }
+    costs
+}
+
 impl Observation {
     pub fn of(chip: &PricedChip) -> Self {
-        let costs = [chip.area_mm2, chip.leakage_w, chip.load().switching_j];
+        let costs = [chip.area_mm2, chip.leakage_w, chip.load().switching_j, of_device(chip)];
         let log = |index: usize| costs.as_flattened()[index].max(f64::MIN_POSITIVE).ln();
         Self {
             features: features(&chip.design, chip.rough_cycles),
@@ -104,6 +116,12 @@ impl Estimator {
         let mut chip = PricedChip { design, rough_cycles, ..known.clone() };
         scale(&mut chip.area_mm2, 0);
         scale(&mut chip.leakage_w, 1);
+        if let Some(taken) = &mut chip.taken {
+            let mut costs = of_device(known);
+            scale(&mut costs, 3);
+            let [luts, flip_flops, dsps, block_rams, share, ..] = costs;
+            *taken = Taken { resources: Resources { luts, flip_flops, dsps, block_rams }, share };
+        }
         let more_traffic = mapping.client_bytes() / known.load().client_bytes;
         for load in &mut chip.loads {
             scale(&mut load.switching_j, 2);

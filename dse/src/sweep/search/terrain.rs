@@ -54,7 +54,7 @@ pub struct Terrain<'a> {
 impl Terrain<'_> {
     /// A design's point at each listed clock that it meets.
     pub fn points(&self, design: Design) -> Result<Vec<Point>, (Refusal, String)> {
-        let priced = chip::price(self.costs, &design, self.config.node);
+        let priced = self.config.price(&design, self.costs);
         let priced = priced.map_err(|error| (Refusal::Unpriced, format!("{error:#}")))?;
         let chip = chip::of(&design).expect("a schedule's space has only chips");
         let unfit = if chip.can_be_too_small() { Refusal::Small } else { Refusal::Untunable };

@@ -121,6 +121,9 @@ impl Costs {
                 Part::Cell(cell) => &[(cell, count, cell.arithmetic.ii as f64 * rate)],
                 Part::Glue(kind) => &[glue(kind, count)],
                 Part::NoStall => &[glue(Glue::Register, count), glue(Glue::EnableRegister, -count)],
+                Part::Rom(_) => bail!(
+                    "a ROM has no price on standard cells; emit the design with --twiddles ram"
+                ),
                 Part::Memory(memory) => {
                     let sram = &self.technology.sram;
                     let tiling = sram.tile(memory.into());
@@ -164,9 +167,10 @@ impl Costs {
             Some((widths, widths.range(..=bits).next_back()?, widths.range(bits..).next()?))
         });
         let Some((widths, low, high)) = around else {
-            let Arithmetic { ii, pipeline, multiplier, .. } = cell.arithmetic;
+            let Arithmetic { ii, pipeline, multiplier, q, .. } = cell.arithmetic;
+            let moduli = q.prime().map_or(format!("--q-bits {bits}"), |q| format!("--q {q}"));
             let flags = format!(
-                "--add --q-bits {bits} --ii {ii} --pipeline {pipeline} --multiplier {}",
+                "--add {moduli} --ii {ii} --pipeline {pipeline} --multiplier {}",
                 Flag::Multiplier.show(multiplier as usize)
             );
             bail!(

@@ -208,7 +208,8 @@ mod tests {
         let mut ports = Vec::new();
         for (module, shape) in memories {
             let cells = emitted_cells(folder.path(), module);
-            let count = |wanted: &str| cells.of(|kind| kind == wanted) as f64;
+            let count =
+                |wanted: &str| cells.each().find(|it| it.0 == wanted).map_or(0, |it| it.1) as f64;
             let area_um2 = |tile: &Macro| {
                 count(&format!("fakeram45_{}x{}", tile.depth, tile.width)) * tile.area_um2
             };

@@ -1,6 +1,6 @@
 use anyhow::Result;
 use cheetah_hdl::blocks::{Arithmetic, Cell, CellKind};
-use cheetah_hdl::{Design, Kernel, Multiplier, Part, Spec, Unit};
+use cheetah_hdl::{Design, Kernel, Part, Spec, Unit};
 use itertools::Itertools;
 
 use super::*;
@@ -14,7 +14,7 @@ fn design(spec: serde_json::Value) -> Design {
 }
 
 fn multiplier(q_bits: usize) -> Cell {
-    let form = Arithmetic { q_bits, ii: 1, pipeline: 1, multiplier: Multiplier::Tree };
+    let form = Arithmetic::of_width(q_bits);
     Cell::new(CellKind::Multiply, form)
 }
 

@@ -6,8 +6,8 @@
 use std::collections::HashMap;
 use std::fs;
 
+use cheetah_hdl::Reduction;
 use cheetah_hdl::blocks::{Arithmetic, Cell, CellKind, Trace};
-use cheetah_hdl::{Multiplier, Reduction};
 use itertools::Itertools;
 
 use super::*;
@@ -129,8 +129,7 @@ fn bench(netlist: &Netlist, timed: &str, sdf: &str, trace: &Trace) -> String {
 }
 
 fn assert_agrees(liberty: &Path, clock_mhz: f64, kind: CellKind, q_bits: usize, cycles: usize) {
-    let cell =
-        Cell::new(kind, Arithmetic { q_bits, ii: 1, pipeline: 1, multiplier: Multiplier::Tree });
+    let cell = Cell::new(kind, Arithmetic::of_width(q_bits));
     let scratch = tempfile::tempdir().unwrap();
     let flow = flow(liberty, scratch.path(), clock_mhz);
     let mapped = flow.map(&VerilogSources::of(&cell.rtl()), Recipe::Tuned).unwrap();

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use cheetah_bfv::{Ciphertext, GaloisKey};
 use cheetah_hdl::accelerator::{
-    Command, Drain, Field, Inputs, Opcode, Round, Sink, Target, Unpack,
+    Command, Drain, Field, Inputs, LoadTarget, Opcode, Round, Sink, Unpack,
 };
 use itertools::iproduct;
 use rayon::prelude::*;
@@ -48,7 +48,7 @@ pub(crate) trait Seeded {
 
 /// The rows that a load fills.
 struct LoadPlace {
-    target: Target,
+    target: LoadTarget,
     pes: Range<usize>,
     banks: usize,
     rows: Range<usize>,
@@ -146,9 +146,9 @@ impl<'a, S: Source> Encoder<'a, S> {
         let rows: Vec<Vec<u64>> =
             (0..host.twiddle_rows()).map(|row| host.twiddle_row(&[false, true], row)).collect();
         let place = LoadPlace {
-            target: Target::Twiddles,
+            target: LoadTarget::Twiddles,
             pes: 0..host.p.pes,
-            banks: Target::Twiddles.banks(host.p),
+            banks: LoadTarget::Twiddles.banks(host.p),
             rows: 0..rows.len(),
             half: 0,
         };
@@ -181,7 +181,7 @@ impl<'a, S: Source> Encoder<'a, S> {
             iproduct!(0..*rounds, 0..work.depth, 0..units).map(term).collect();
         let input_slots = first.input_slot..first.input_slot + rounds * work.depth;
         let place = LoadPlace {
-            target: Target::Inputs,
+            target: LoadTarget::Inputs,
             pes: pe.map_or(0..host.p.pes, |pe| pe..pe + 1),
             banks: 2 * units,
             rows: input_slots.start * rows..input_slots.end * rows,
@@ -203,7 +203,7 @@ impl<'a, S: Source> Encoder<'a, S> {
         let rows = self.host.rows();
         let slot = round.input_slot + depth;
         let place = LoadPlace {
-            target: Target::Inputs,
+            target: LoadTarget::Inputs,
             pes: pe.map_or(0..self.host.p.pes, |pe| pe..pe + 1),
             banks: 2 * units,
             rows: slot * rows..(slot + 1) * rows,
@@ -236,7 +236,7 @@ impl<'a, S: Source> Encoder<'a, S> {
         let banks: Vec<Vec<u64>> = (0..work.pes * units).into_par_iter().map(bank).collect();
         self.weights_loaded += 1;
         let place = LoadPlace {
-            target: Target::Weights,
+            target: LoadTarget::Weights,
             pes: 0..work.pes,
             banks: units,
             rows: 0..work.weight_rows(p),
@@ -254,7 +254,7 @@ impl<'a, S: Source> Encoder<'a, S> {
         let pairs = self.source.key(round).map_or(&[][..], GaloisKey::pairs);
         self.keys_loaded += 1;
         let place = LoadPlace {
-            target: Target::Key,
+            target: LoadTarget::Key,
             pes: 0..host.p.pes,
             banks: 2 * round.work.digits,
             rows: 0..host.rows(),

@@ -8,7 +8,7 @@ use super::usage::{Usage, extrapolate};
 use super::{Command, Drain, Round, STAGES, Sink, Trip};
 use crate::accelerator::parameters::Accelerator;
 use crate::accelerator::rtl::{COMMAND_CYCLES, DRAIN_CYCLES, transit_cycles};
-use crate::accelerator::target::Target;
+use crate::accelerator::target::LoadTarget;
 use crate::blocks::link::PAIR;
 use crate::run::{Bound, Run};
 use crate::unit::Unit;
@@ -53,7 +53,7 @@ impl CycleModel {
             overflowed: false,
         };
         model.act(AT_ONCE);
-        model.load(Target::Twiddles, AT_ONCE, timing.twiddles());
+        model.load(LoadTarget::Twiddles, AT_ONCE, timing.twiddles());
         model
     }
 
@@ -72,12 +72,12 @@ impl CycleModel {
         state.blamed = state.blamed.max(until);
     }
 
-    fn load(&mut self, target: Target, ready: u64, load: Transfer) {
+    fn load(&mut self, target: LoadTarget, ready: u64, load: Transfer) {
         self.load_in(load.beats, target, ready, load);
     }
 
     /// A load of packed `data`, which goes to `pes` PEs.
-    fn unpack(&mut self, target: Target, ready: u64, data: Data, pes: usize) {
+    fn unpack(&mut self, target: LoadTarget, ready: u64, data: Data, pes: usize) {
         let Some(link) = self.link else { return };
         let cycles = link.cycles(data);
         let pairs = if let Data::Pairs(count) = data { count } else { 0 };
@@ -93,15 +93,15 @@ impl CycleModel {
     }
 
     /// A load whose data takes these `cycles`.
-    fn load_in(&mut self, cycles: u64, target: Target, ready: u64, load: Transfer) {
+    fn load_in(&mut self, cycles: u64, target: LoadTarget, ready: u64, load: Transfer) {
         self.act(ready);
         self.state.now += cycles;
         self.state.usage.add_load(target, load);
         let bound = match target {
-            Target::Weights => Bound::Weights,
-            Target::Key => Bound::Keys,
-            Target::Outputs => Bound::Outputs,
-            Target::Inputs | Target::Twiddles => Bound::Inputs,
+            LoadTarget::Weights => Bound::Weights,
+            LoadTarget::Key => Bound::Keys,
+            LoadTarget::Outputs => Bound::Outputs,
+            LoadTarget::Inputs | LoadTarget::Twiddles => Bound::Inputs,
         };
         self.blame(bound, self.state.now);
     }
@@ -179,20 +179,27 @@ impl Sink for CycleModel {
             Command::Inputs(inputs) => {
                 let pes = if inputs.pe.is_some() { 1 } else { timing.p.pes };
                 let load = timing.inputs(&inputs.first.work, inputs.rounds, pes);
-                self.load(Target::Inputs, self.state.step_ends, load);
+                self.load(LoadTarget::Inputs, self.state.step_ends, load);
             }
             Command::Unpack(unpack) => {
                 let pes = if unpack.pe.is_some() { 1 } else { timing.p.pes };
-                self.unpack(Target::Inputs, self.state.step_ends, Data::Pairs(unpack.units), pes);
+                self.unpack(
+                    LoadTarget::Inputs,
+                    self.state.step_ends,
+                    Data::Pairs(unpack.units),
+                    pes,
+                );
             }
-            Command::OpenReply => self.unpack(Target::Twiddles, AT_ONCE, Data::Opening, 0),
+            Command::OpenReply => self.unpack(LoadTarget::Twiddles, AT_ONCE, Data::Opening, 0),
             Command::Key(round) if self.link.is_some() => {
-                self.unpack(Target::Key, AT_ONCE, Data::Pairs(round.work.digits), timing.p.pes);
+                self.unpack(LoadTarget::Key, AT_ONCE, Data::Pairs(round.work.digits), timing.p.pes);
             }
             Command::Weights(round) => {
-                self.load(Target::Weights, AT_ONCE, timing.weights(&round.work))
+                self.load(LoadTarget::Weights, AT_ONCE, timing.weights(&round.work))
             }
-            Command::Key(round) => self.load(Target::Key, AT_ONCE, timing.key(round.work.digits)),
+            Command::Key(round) => {
+                self.load(LoadTarget::Key, AT_ONCE, timing.key(round.work.digits))
+            }
             Command::Step(stages) => self.step(stages),
             Command::Drain(_, drain) => self.drain(drain),
         }

@@ -8,7 +8,7 @@ use super::{STAGES, Work};
 use crate::accelerator::lane::{Lane, LaneTiming};
 use crate::accelerator::parameters::Accelerator;
 use crate::accelerator::rtl;
-use crate::accelerator::target::Target;
+use crate::accelerator::target::LoadTarget;
 use crate::blocks::link::{PAIR, expand};
 use crate::run::Bound;
 
@@ -47,7 +47,7 @@ pub(super) struct Timing {
     pub lane: LaneTiming,
     /// Intervals from the notice of a lane's result to its write in the output memory.
     accumulate: usize,
-    /// [`Target::stripe`] of the targets that differ by PE, which is slow to work out.
+    /// [`LoadTarget::stripe`] of the targets that differ by PE, which is slow to work out.
     own_stripe: (usize, usize),
     /// What a command with packed data takes besides that data.
     pub unpack_cycles: u64,
@@ -64,7 +64,7 @@ impl Timing {
             let latencies = (key.0.timing(), rtl::accumulate_intervals(p));
             *KNOWN.write().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert(latencies)
         });
-        let own_stripe = Target::Weights.stripe(p);
+        let own_stripe = LoadTarget::Weights.stripe(p);
         let unpack = || rtl::COMMAND_CYCLES + 1 + expand::latency(&p.link_sizes()) as u64;
         let unpack_cycles = if p.has_packed_link() { unpack() } else { 0 };
         Self { p: *p, n, lane, accumulate, own_stripe, unpack_cycles }.at(n)
@@ -114,7 +114,7 @@ impl Timing {
     }
 
     /// The load of `rows` rows into each of `banks` banks of each of `pes` PEs.
-    fn load(&self, target: Target, pes: usize, banks: usize, rows: usize) -> Transfer {
+    fn load(&self, target: LoadTarget, pes: usize, banks: usize, rows: usize) -> Transfer {
         let beats_per_row = if target.differs_by_pe() {
             let (pes_in_beat, banks_in_beat) = self.own_stripe;
             pes.div_ceil(pes_in_beat) * banks.div_ceil(banks_in_beat)
@@ -127,20 +127,20 @@ impl Timing {
     /// The load of the inputs of `rounds` rounds like `work` into `pes` PEs.
     pub fn inputs(&self, work: &Work, rounds: usize, pes: usize) -> Transfer {
         let rows = rounds * work.depth * self.rows();
-        self.load(Target::Inputs, pes, PAIR * work.units(&self.p), rows)
+        self.load(LoadTarget::Inputs, pes, PAIR * work.units(&self.p), rows)
     }
 
     pub fn weights(&self, work: &Work) -> Transfer {
-        self.load(Target::Weights, work.pes, work.units(&self.p), work.weight_rows(&self.p))
+        self.load(LoadTarget::Weights, work.pes, work.units(&self.p), work.weight_rows(&self.p))
     }
 
     pub fn key(&self, digits: usize) -> Transfer {
-        self.load(Target::Key, self.p.pes, PAIR * digits, self.rows())
+        self.load(LoadTarget::Key, self.p.pes, PAIR * digits, self.rows())
     }
 
     pub fn twiddles(&self) -> Transfer {
         let p = &self.p;
-        self.load(Target::Twiddles, p.pes, Target::Twiddles.banks(p), self.n / p.unroll)
+        self.load(LoadTarget::Twiddles, p.pes, LoadTarget::Twiddles.banks(p), self.n / p.unroll)
     }
 
     /// Cycles that one ciphertext takes to leave. For a reply, the link takes a row in a cycle.

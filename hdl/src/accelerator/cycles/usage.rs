@@ -4,7 +4,7 @@ use itertools::izip;
 
 use super::timing::{Step, Timing, Transfer};
 use super::{Round, STAGES, Work};
-use crate::accelerator::target::Target;
+use crate::accelerator::target::LoadTarget;
 use crate::blocks::link::PAIR;
 use crate::run::{BOUNDS, Run, WRITE_AND_READ};
 use crate::unit::Unit;
@@ -12,16 +12,16 @@ use crate::unit::Unit;
 /// No count may pass this. The rest of a trip, and sums of a few counts, then fit 64 bits.
 const MAX_COUNT: u64 = 1 << 58;
 
-const TARGETS: usize = Target::ALL.len();
+const TARGETS: usize = LoadTarget::ALL.len();
 
 /// Counts over the whole chip.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Usage {
     /// Commands. Each has one beat besides its data.
     pub commands: u64,
-    /// Beats of data, for each [`Target`].
+    /// Beats of data, for each [`LoadTarget`].
     beats: [u64; TARGETS],
-    /// Rows that loads write, for each [`Target`].
+    /// Rows that loads write, for each [`LoadTarget`].
     written: [u64; TARGETS],
     /// Products of an input and a weight.
     terms: u64,
@@ -55,7 +55,7 @@ pub(super) fn extrapolate(before: u64, now: u64, times: u64) -> Option<u64> {
 }
 
 impl Usage {
-    pub fn add_load(&mut self, target: Target, load: Transfer) {
+    pub fn add_load(&mut self, target: LoadTarget, load: Transfer) {
         self.beats[target as usize] += load.beats;
         self.written[target as usize] += load.rows;
     }
@@ -122,13 +122,13 @@ impl Usage {
     pub fn add_traffic(&self, timing: &Timing, reply: Option<u64>, run: &mut Run) -> Option<()> {
         let drained = self.drained.checked_mul((PAIR * timing.n) as u64)?;
         let traffic = &mut run.traffic;
-        let beats = |target: Target| self.beats[target as usize];
+        let beats = |target: LoadTarget| self.beats[target as usize];
         let bus_words = timing.p.bus_words;
         let kinds = [
-            (&mut traffic.inputs, beats(Target::Inputs), bus_words),
-            (&mut traffic.weights, beats(Target::Weights), bus_words),
-            (&mut traffic.keys, beats(Target::Key), bus_words),
-            (&mut traffic.control, beats(Target::Twiddles) + self.commands, bus_words),
+            (&mut traffic.inputs, beats(LoadTarget::Inputs), bus_words),
+            (&mut traffic.weights, beats(LoadTarget::Weights), bus_words),
+            (&mut traffic.keys, beats(LoadTarget::Key), bus_words),
+            (&mut traffic.control, beats(LoadTarget::Twiddles) + self.commands, bus_words),
             (&mut traffic.outputs, reply.unwrap_or(drained), 1),
         ];
         for (words, count, size) in kinds {
@@ -174,18 +174,18 @@ impl Usage {
         let pair = PAIR as f64 * polynomial;
         let twiddle = (p.q_bits + p.butterfly.quotient_bits(p.q_bits)) as f64;
         let row = (p.stream_words * p.q_bits) as f64;
-        let loaded = |target: Target| self.written[target as usize] as f64 * row;
+        let loaded = |target: LoadTarget| self.written[target as usize] as f64 * row;
 
         run.add(Unit::Multiply, multiplying, 0.0);
-        run.add(Unit::Inputs, multiplying, terms * pair + loaded(Target::Inputs));
-        run.add(Unit::Weights, multiplying, terms * polynomial + loaded(Target::Weights));
+        run.add(Unit::Inputs, multiplying, terms * pair + loaded(LoadTarget::Inputs));
+        run.add(Unit::Weights, multiplying, terms * polynomial + loaded(LoadTarget::Weights));
         run.add(Unit::Reduce, rounds * stream, 0.0);
         run.add(Unit::Swap, rounds * stream, rounds * lanes * WRITE_AND_READ * pair);
 
         let intt_bits = rotating * lanes * WRITE_AND_READ * polynomial * levels;
         let ntt_bits = rotating * lanes * ntts * WRITE_AND_READ * polynomial * levels;
         // A level of the INTT and one of the NTT read n/2 twiddles each, for all lanes at once.
-        let twiddle_bits = rotating * n * levels * twiddle + loaded(Target::Twiddles);
+        let twiddle_bits = rotating * n * levels * twiddle + loaded(LoadTarget::Twiddles);
         run.add(Unit::Intt, in_intt, intt_bits);
         run.add(Unit::Decompose, rotating * pass, 0.0);
         run.add(Unit::Ntt, in_ntt, ntt_bits);
@@ -193,7 +193,7 @@ impl Usage {
 
         // Every NTT writes its digit, and only the digits in use are read.
         run.add(Unit::Compose, rotating * stream, (rotating * ntts + digits) * lanes * polynomial);
-        run.add(Unit::Keys, rotating * stream, digits * pair + loaded(Target::Key));
+        run.add(Unit::Keys, rotating * stream, digits * pair + loaded(LoadTarget::Key));
         run.add(Unit::Add, rounds * stream, 0.0);
         let queued = if p.segments > 1 { drained } else { 0.0 };
         let output_bits = (WRITE_AND_READ * (rounds + queued) + drained) * pair;

@@ -7,7 +7,7 @@ use super::ranges;
 use crate::accelerator::command::{Field, Opcode, SEAL_MARK, SEAL_WORD};
 use crate::accelerator::parameters::Accelerator;
 use crate::accelerator::status::{Cause, STATUS_FORMAT, StatusWord};
-use crate::accelerator::target::Target;
+use crate::accelerator::target::LoadTarget;
 use crate::driver::{define, numbered, word};
 
 fn command(p: &Accelerator, opcode: Opcode) -> String {
@@ -39,7 +39,7 @@ fn fields(p: &Accelerator) -> String {
         + &define("seal_mark", word(SEAL_MARK.into()))
 }
 
-fn banks(p: &Accelerator, target: Target) -> String {
+fn banks(p: &Accelerator, target: LoadTarget) -> String {
     let (pes, banks) = target.stripe(p);
     let sizes = [
         ("banks", target.banks(p)),
@@ -63,7 +63,7 @@ pub(crate) fn tables(p: &Accelerator) -> Value {
     context! {
         fields => fields(p),
         opcodes => Opcode::of(p).map(|opcode| command(p, opcode)).join("\n"),
-        banks => Target::ALL.map(|target| banks(p, target)).concat(),
+        banks => LoadTarget::ALL.map(|target| banks(p, target)).concat(),
         status => status(),
         causes => Cause::ALL.iter().map(cause).join(""),
     }

@@ -11,21 +11,25 @@ use serde_json::{Map, Value, json};
 use crate::accelerator::command::{COMMAND_WORDS, Field, Opcode, SEAL_MARK, SEAL_WORD};
 use crate::accelerator::parameters::Accelerator;
 use crate::accelerator::status::{Cause, STATUS_FORMAT, StatusWord};
-use crate::accelerator::target::Target;
+use crate::accelerator::target::LoadTarget;
 use crate::blocks::arith::Reduction;
 use crate::driver::stream_file;
 
 /// What the number of a bank says.
-pub(super) fn bank_order(p: &Accelerator, target: Target) -> &'static str {
+pub(super) fn bank_order(p: &Accelerator, target: LoadTarget) -> &'static str {
     match target {
-        Target::Inputs if p.macs == 1 => "2 lane + polynomial",
-        Target::Weights if p.macs == 1 => "lane",
-        Target::Twiddles if p.butterfly != Reduction::Shoup => "forward twiddles, inverse twiddles",
-        Target::Inputs => "2 (lane × macs + unit) + polynomial",
-        Target::Weights => "lane × macs + unit",
-        Target::Key => "2 digit + polynomial",
-        Target::Twiddles => "forward twiddles, their quotients, inverse twiddles, their quotients",
-        Target::Outputs => "polynomial",
+        LoadTarget::Inputs if p.macs == 1 => "2 lane + polynomial",
+        LoadTarget::Weights if p.macs == 1 => "lane",
+        LoadTarget::Twiddles if p.butterfly != Reduction::Shoup => {
+            "forward twiddles, inverse twiddles"
+        }
+        LoadTarget::Inputs => "2 (lane × macs + unit) + polynomial",
+        LoadTarget::Weights => "lane × macs + unit",
+        LoadTarget::Key => "2 digit + polynomial",
+        LoadTarget::Twiddles => {
+            "forward twiddles, their quotients, inverse twiddles, their quotients"
+        }
+        LoadTarget::Outputs => "polynomial",
     }
 }
 
@@ -51,7 +55,7 @@ fn command(p: &Accelerator, opcode: Opcode) -> (String, Value) {
     (opcode.name().into(), json!({"opcode": opcode as u8, "fields": fields}))
 }
 
-fn banks(p: &Accelerator, target: Target) -> (String, Value) {
+fn banks(p: &Accelerator, target: LoadTarget) -> (String, Value) {
     let (pes_in_beat, banks_in_beat) = target.stripe(p);
     let about = json!({
         "command": target.opcode().name(),
@@ -83,7 +87,7 @@ pub(super) fn manifest(p: &Accelerator) -> Map<String, Value> {
         ("geometry", json!(format!("{:016x}", stream_file::geometry(&p.spec())))),
         ("header", json!({"words": COMMAND_WORDS, "seal_word": SEAL_WORD, "seal_mark": SEAL_MARK})),
         ("commands", Map::from_iter(Opcode::of(p).map(|opcode| command(p, opcode))).into()),
-        ("banks", Map::from_iter(Target::ALL.map(|target| banks(p, target))).into()),
+        ("banks", Map::from_iter(LoadTarget::ALL.map(|target| banks(p, target))).into()),
         ("status", status()),
     ];
     keys.into_iter().map(|(key, value)| (key.into(), value)).collect()

@@ -2,7 +2,7 @@
 
 use crate::accelerator::command::{Field, Opcode};
 use crate::accelerator::parameters::Accelerator;
-use crate::accelerator::target::Target;
+use crate::accelerator::target::LoadTarget;
 use crate::blocks::arith::SUM_BITS;
 
 /// The chip takes both bounds, if the other fields and the settings suit them, and nothing outside.
@@ -43,7 +43,7 @@ fn configure(p: &Accelerator, field: Field) -> Range {
     }
 }
 
-fn load(p: &Accelerator, target: Target, field: Field) -> Range {
+fn load(p: &Accelerator, target: LoadTarget, field: Field) -> Range {
     let rows = target.rows(p);
     match field {
         Field::PES => Range::new(1, p.pes),
@@ -95,7 +95,7 @@ fn beats() -> Range {
         .and("just those of the data; degree is at least 16")
 }
 
-fn unpack(p: &Accelerator, target: Target, field: Field) -> Range {
+fn unpack(p: &Accelerator, target: LoadTarget, field: Field) -> Range {
     let [fewest, most] = [p.least_link_n(), p.n].map(|n| n / p.stream_words);
     match field {
         Field::BANKS => Range::new(2, target.banks(p)).and("even"),
@@ -118,15 +118,15 @@ pub(super) fn of(p: &Accelerator, opcode: Opcode, field: Field) -> Range {
     match opcode {
         _ if field == Field::OPCODE => Range::new(opcode as usize, opcode as usize),
         Opcode::Configure => configure(p, field),
-        Opcode::LoadInputs => load(p, Target::Inputs, field),
-        Opcode::LoadWeights => load(p, Target::Weights, field),
-        Opcode::LoadKey => load(p, Target::Key, field),
-        Opcode::LoadTwiddles => load(p, Target::Twiddles, field),
-        Opcode::LoadOutputs => load(p, Target::Outputs, field),
+        Opcode::LoadInputs => load(p, LoadTarget::Inputs, field),
+        Opcode::LoadWeights => load(p, LoadTarget::Weights, field),
+        Opcode::LoadKey => load(p, LoadTarget::Key, field),
+        Opcode::LoadTwiddles => load(p, LoadTarget::Twiddles, field),
+        Opcode::LoadOutputs => load(p, LoadTarget::Outputs, field),
         Opcode::Step => step(p, field),
         Opcode::Drain | Opcode::Reply => drain(p, field),
-        Opcode::UnpackInputs => unpack(p, Target::Inputs, field),
-        Opcode::UnpackKey => unpack(p, Target::Key, field),
+        Opcode::UnpackInputs => unpack(p, LoadTarget::Inputs, field),
+        Opcode::UnpackKey => unpack(p, LoadTarget::Key, field),
         Opcode::OpenReply => open_reply(p, field),
         Opcode::Clear | Opcode::Status => Range::any(field),
     }

@@ -93,6 +93,7 @@ impl Lane {
             bank_words: self.words,
             sleep,
             resumes: false,
+            has_rom: false,
         }
     }
 

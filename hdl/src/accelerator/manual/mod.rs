@@ -7,7 +7,7 @@ use super::command::{Field, Opcode};
 use super::interface::bank_order;
 use super::parameters::Accelerator;
 use super::status::{Cause, StatusWord};
-use super::target::Target;
+use super::target::LoadTarget;
 use crate::manual::{self, POLYNOMIALS, TWIDDLES};
 
 pub(crate) const ROUNDS: &str = include_str!("rounds.md");
@@ -37,7 +37,7 @@ fn status() -> String {
 }
 
 fn banks(p: &Accelerator) -> String {
-    let row = |target: Target| {
+    let row = |target: LoadTarget| {
         let (pes, banks) = target.stripe(p);
         format!(
             "| {target} | {} | {} | {banks} | {pes} | {} |\n",
@@ -46,9 +46,9 @@ fn banks(p: &Accelerator) -> String {
             bank_order(p, target)
         )
     };
-    let header = "| Target | Banks in a PE | Rows | Banks in a beat | PEs in a beat | Bank number |\n\
+    let header = "| LoadTarget | Banks in a PE | Rows | Banks in a beat | PEs in a beat | Bank number |\n\
         |---|---|---|---|---|---|";
-    format!("\n### Banks of this design\n\n{header}\n{}", Target::ALL.map(row).concat())
+    format!("\n### Banks of this design\n\n{header}\n{}", LoadTarget::ALL.map(row).concat())
 }
 
 pub(super) fn pages(p: &Accelerator) -> Vec<String> {
@@ -61,8 +61,8 @@ pub(super) fn pages(p: &Accelerator) -> Vec<String> {
         log_n => p.n.ilog2(),
         rows,
         log_rows => rows.ilog2(),
-        twiddle_rows => Target::Twiddles.rows(p),
-        twiddle_banks => Target::Twiddles.banks(p),
+        twiddle_rows => LoadTarget::Twiddles.rows(p),
+        twiddle_banks => LoadTarget::Twiddles.banks(p),
         half_q_bits => p.q_bits.div_ceil(2),
         // 2n + 1 and 4n + 1 are both 1 mod 2n, and one of them is a multiple of 3.
         inverse_of_3 => if p.n % 3 == 1 { (2 * p.n + 1) / 3 } else { (4 * p.n + 1) / 3 },

@@ -6,12 +6,12 @@ use cheetah_netlist::{Access, Builder, Module, Sig, cached, index_bits};
 
 use crate::accelerator::lane::FETCH_INTERVALS;
 use crate::accelerator::parameters::Accelerator;
-use crate::accelerator::target::{Target, load_row_bits};
+use crate::accelerator::target::{LoadTarget, load_row_bits};
 use crate::blocks::domain::Sleep;
 use crate::blocks::memory::Banks;
 use crate::unit::Unit;
 
-fn banks(p: &Accelerator, target: Target, count: usize) -> Banks {
+fn banks(p: &Accelerator, target: LoadTarget, count: usize) -> Banks {
     Banks { count, depth: target.rows(p), width: p.stream_words * p.q_bits }
 }
 
@@ -47,8 +47,8 @@ pub(super) struct OperandBuffers {
 impl OperandBuffers {
     pub fn of(p: &Accelerator) -> Arc<Module> {
         let config = Self {
-            inputs: banks(p, Target::Inputs, 2),
-            weights: banks(p, Target::Weights, 1),
+            inputs: banks(p, LoadTarget::Inputs, 2),
+            weights: banks(p, LoadTarget::Weights, 1),
             words: p.stream_words,
             load_row_bits: load_row_bits(p),
             sleep: p.sleep(),
@@ -116,7 +116,7 @@ pub(super) struct KeyBuffer {
 
 impl KeyBuffer {
     pub fn of(p: &Accelerator) -> Arc<Module> {
-        let banks = banks(p, Target::Key, Target::Key.banks(p));
+        let banks = banks(p, LoadTarget::Key, LoadTarget::Key.banks(p));
         cached(&Self { banks, load_row_bits: load_row_bits(p), sleep: p.sleep() }, Self::build)
     }
 

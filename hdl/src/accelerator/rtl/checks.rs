@@ -7,7 +7,7 @@ use cheetah_netlist::{Operand, Sig, bits_for, index_bits};
 use super::settings::SettingRegisters;
 use crate::accelerator::command::{Field, Fields, Opcode};
 use crate::accelerator::parameters::Accelerator;
-use crate::accelerator::target::Target;
+use crate::accelerator::target::LoadTarget;
 use crate::blocks::arith::SUM_BITS;
 
 /// Whether `value` lies from 1 to `most`.
@@ -111,26 +111,26 @@ impl<'m> Checks<'_, 'm> {
             & counts_to(window, widest_window)
             & q_top.is(1)
             & !q.above(p.q_bits).any()
-            & q.bit(0)
+            & p.q.prime().map_or(q.bit(0), |fixed| q.is(fixed as usize))
             & counts_to(self.narrowed(Field::DIGIT_BITS, p.q_bits), sum(window, m.number(3, 2)));
         self.verdict(Opcode::Configure, is_ok)
     }
 
-    /// In the order of [`Target::ALL`].
-    fn loads(&self) -> [Sig<'m>; Target::ALL.len()] {
+    /// In the order of [`LoadTarget::ALL`].
+    fn loads(&self) -> [Sig<'m>; LoadTarget::ALL.len()] {
         let m = self.command.builder();
         let p = &self.p;
-        let most = |size: fn(Target, &Accelerator) -> usize| {
-            Target::ALL.iter().map(|&target| size(target, p)).fold(1, usize::max)
+        let most = |size: fn(LoadTarget, &Accelerator) -> usize| {
+            LoadTarget::ALL.iter().map(|&target| size(target, p)).fold(1, usize::max)
         };
         let first_pe = self.narrowed(Field::FIRST_PE, p.pes);
-        let banks = self.narrowed(Field::BANKS, most(Target::banks));
-        let first_row = self.narrowed(Field::FIRST_ROW, most(Target::rows));
-        let rows = self.narrowed(Field::ROWS, most(Target::rows));
+        let banks = self.narrowed(Field::BANKS, most(LoadTarget::banks));
+        let first_row = self.narrowed(Field::FIRST_ROW, most(LoadTarget::rows));
+        let rows = self.narrowed(Field::ROWS, most(LoadTarget::rows));
         let end_row = m.wire("end_row", sum(first_row, rows));
         let any_load = first_pe.below(self.pes) & self.has_pes & banks.any() & rows.any();
         let any_load = m.wire("load_ok", any_load);
-        Target::ALL.map(|target| {
+        LoadTarget::ALL.map(|target| {
             let mut is_ok =
                 any_load & !banks.exceeds(target.banks(p)) & !end_row.exceeds(target.rows(p));
             if target.differs_by_pe() {

@@ -5,14 +5,14 @@ use cheetah_netlist::{Sig, bits_for};
 use super::link::commands::from_link;
 use crate::accelerator::command::{Field, Fields};
 use crate::accelerator::parameters::Accelerator;
-use crate::accelerator::target::{Target, load_bank_bits, load_row_bits, most_banks_in_beat};
+use crate::accelerator::target::{LoadTarget, load_bank_bits, load_row_bits, most_banks_in_beat};
 
 /// Counts the beats of a load: rows, within groups of banks, within groups of PEs. `open` comes
-/// before the first beat. `targets` follow [`Target::ALL`]. Returns whether this beat is the last.
+/// before the first beat. `targets` follow [`LoadTarget::ALL`]. Returns whether this beat is the last.
 pub(super) fn deal<'m>(
     p: &Accelerator,
     command: &Fields<'m>,
-    targets: [Sig<'m>; Target::ALL.len()],
+    targets: [Sig<'m>; LoadTarget::ALL.len()],
     open: Sig<'m>,
     beat: Sig<'m>,
 ) -> Sig<'m> {
@@ -22,10 +22,10 @@ pub(super) fn deal<'m>(
          then move to the next PEs.",
     );
     let field = |field: Field| command.get(field);
-    let differs = targets[Target::Weights as usize] | targets[Target::Outputs as usize];
+    let differs = targets[LoadTarget::Weights as usize] | targets[LoadTarget::Outputs as usize];
     let differs = m.wire("differs_by_pe", differs);
-    let (own_pes, own_banks) = Target::Weights.stripe(p);
-    let other_banks = Target::Inputs.banks_in_beat(p);
+    let (own_pes, own_banks) = LoadTarget::Weights.stripe(p);
+    let other_banks = LoadTarget::Inputs.banks_in_beat(p);
     let row_bits = load_row_bits(p);
     let bank_bits = load_bank_bits(p);
     // These counters pass their last value by up to one group.

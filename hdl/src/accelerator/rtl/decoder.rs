@@ -58,7 +58,7 @@ impl<'m> States<'m> {
     }
 }
 
-/// In the order of [`Target::ALL`](crate::accelerator::rtl::Target::ALL).
+/// In the order of [`LoadTarget::ALL`](crate::accelerator::rtl::LoadTarget::ALL).
 const LOADS: [Opcode; 5] = [
     Opcode::LoadInputs,
     Opcode::LoadWeights,

@@ -11,7 +11,7 @@ use super::checks::most_slots;
 use crate::accelerator::command::{COMMAND_BITS, Field, Fields};
 use crate::accelerator::lane::{self, Reset, STAGES};
 use crate::accelerator::parameters::Accelerator;
-use crate::accelerator::target::Target;
+use crate::accelerator::target::LoadTarget;
 use crate::blocks::ntt;
 
 /// The stage that writes a round's sum, and reads its key.
@@ -66,7 +66,7 @@ impl<'m> ByHalf<'m> {
 struct Events<'m> {
     command: Fields<'m>,
     steps: Sig<'m>,
-    /// One bit for each of [`Target::ALL`].
+    /// One bit for each of [`LoadTarget::ALL`].
     loads: Sig<'m>,
 }
 
@@ -75,7 +75,7 @@ impl<'m> Events<'m> {
         self.command.get(Field::HALF)
     }
 
-    fn loads(&self, target: Target) -> Sig<'m> {
+    fn loads(&self, target: LoadTarget) -> Sig<'m> {
         self.loads.bit(target as usize)
     }
 }
@@ -85,7 +85,7 @@ impl Ledger {
         let config = Self {
             pe_bits: bits_for(p.pes),
             slot_bits: bits_for(most_slots(p, p.output_slots)),
-            row_bits: bits_for(Target::Outputs.rows(p)),
+            row_bits: bits_for(LoadTarget::Outputs.rows(p)),
             log_words: index_bits(p.stream_words),
         };
         cached(&config, Self::build)
@@ -98,7 +98,7 @@ impl Ledger {
         let events = Events {
             command: Fields::new(m.input("command_i", COMMAND_BITS, "")),
             steps: m.input("steps_i", 1, "a step begins"),
-            loads: m.input("loads_i", Target::ALL.len(), meaning),
+            loads: m.input("loads_i", LoadTarget::ALL.len(), meaning),
         };
         let rounds = self.rounds(&events);
         in_use(&events, &rounds);
@@ -144,7 +144,7 @@ impl Ledger {
         let end_row = rows(Field::FIRST_ROW) + rows(Field::ROWS);
         let loaded_slots = m.wire("loaded_slots", end_row >> log_rows).fit(self.slot_bits);
         let asked_pes = field(Field::PES).fit(self.pe_bits);
-        let loads = events.loads(Target::Outputs);
+        let loads = events.loads(LoadTarget::Outputs);
         let replaces = events.steps & rounds.valid[NEXT] & rounds.replace[NEXT];
         let sets = m.wire("sets", loads | replaces);
         let half = m.wire("set_half", loads.pick(events.half(), rounds.output_half[NEXT]));
@@ -232,9 +232,13 @@ fn loaded<'m>(events: &Events<'m>, rounds: &Rounds<'m>) {
     let m = events.steps.builder();
     m.note("A reset forgets every load, and another ring forgets the twiddles.");
     let inputs = m.state("has_inputs", 1);
-    m.flag(inputs, events.loads(Target::Inputs), m.zeros(1));
+    m.flag(inputs, events.loads(LoadTarget::Inputs), m.zeros(1));
     let twiddles = m.state("has_twiddles", 1);
-    m.flag(twiddles, events.loads(Target::Twiddles), m.input("new_ring_i", 1, "n or q changes"));
+    m.flag(
+        twiddles,
+        events.loads(LoadTarget::Twiddles),
+        m.input("new_ring_i", 1, "n or q changes"),
+    );
     let halves = |name, target| {
         let flags = ByHalf::new(m, name, 1);
         for (half, flag) in flags.0.into_iter().enumerate() {
@@ -242,8 +246,8 @@ fn loaded<'m>(events: &Events<'m>, rounds: &Rounds<'m>) {
         }
         flags
     };
-    let weights = halves("has_weights", Target::Weights);
-    let key = halves("has_key", Target::Key);
+    let weights = halves("has_weights", LoadTarget::Weights);
+    let key = halves("has_key", LoadTarget::Key);
     let unloaded = (rounds.has_round & !(inputs & weights.of(events.half())))
         | (rounds.rotates[0] & !twiddles)
         | (rounds.rotates[NEXT] & !key.of(rounds.key_half[NEXT]));

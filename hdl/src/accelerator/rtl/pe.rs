@@ -9,7 +9,7 @@ use super::outputs::{OutputBuffer, output_slot_bits};
 use crate::accelerator::command::{COMMAND_BITS, Field};
 use crate::accelerator::lane::{self, FETCH_INTERVALS, Lane, Reset, STAGES};
 use crate::accelerator::parameters::Accelerator;
-use crate::accelerator::target::{Target, load_bank_bits, load_row_bits, most_banks_in_beat};
+use crate::accelerator::target::{LoadTarget, load_bank_bits, load_row_bits, most_banks_in_beat};
 use crate::blocks::arith::SUM_BITS;
 use crate::blocks::cell::CellKind;
 use crate::blocks::{dot, ntt};
@@ -49,7 +49,7 @@ fn share_addresses<'m>(
     m.note("Stage 0 reads row r of input slot `input_slot` + t, and row r of weight t.");
     let row = control["fetch_row"];
     let term = control["fetch_term"];
-    let input_bits = index_bits(Target::Inputs.rows(p));
+    let input_bits = index_bits(LoadTarget::Inputs.rows(p));
     let column_bits = index_bits(p.stream_words);
     let row_bits = m.wire("row_bits", ntt::log_n(m) - column_bits);
     let input_slot = step.held("input_slot", Field::INPUT_SLOT, input_bits) + term.fit(input_bits);
@@ -127,18 +127,18 @@ pub(super) fn pe(p: &Accelerator) -> Arc<Module> {
     let bus = m.input("bus_i", p.bus_words * p.q_bits, "");
     let meaning = "the same with a bit more, for twiddle quotients";
     let wide_bus = m.input("wide_bus_i", p.bus_words * (p.q_bits + 1), meaning);
-    let share = Target::Weights.banks_in_beat(p) * row;
+    let share = LoadTarget::Weights.banks_in_beat(p) * row;
     let own_bus = m.input("own_bus_i", share, "this PE's share of it, for weights and outputs");
 
     m.note("A beat of a load fills one row in a group of neighbouring banks.");
-    let load = m.input("load_i", Target::ALL.len(), "");
+    let load = m.input("load_i", LoadTarget::ALL.len(), "");
     let chosen = m.input("load_pe_i", 1, "");
     let load_row = m.input("load_row_i", load_row_bits(p), "");
     let bank = m.input("load_bank_i", load_bank_bits(p), "");
     let meaning = "the banks of the group that get data, and no padding";
     let has_data = m.input("load_has_data_i", most_banks_in_beat(p), meaning);
     let [load_inputs, load_weights, load_key, load_twiddles, load_outputs] =
-        Target::ALL.map(|target| {
+        LoadTarget::ALL.map(|target| {
             let size = target.banks_in_beat(p).min(target.banks(p));
             let group = m.ones(size).fit(target.banks(p)) << bank;
             let is_meant = load.bit(target as usize) & chosen;
@@ -149,8 +149,11 @@ pub(super) fn pe(p: &Accelerator) -> Arc<Module> {
 
     let inputs = [
         ("table_write", load_twiddles),
-        ("table_row", load_row.fit(index_bits(Target::Twiddles.rows(p)))),
-        ("table_data", wide_bus.tile(Target::Twiddles.banks(p) * p.stream_words * (p.q_bits + 1))),
+        ("table_row", load_row.fit(index_bits(LoadTarget::Twiddles.rows(p)))),
+        (
+            "table_data",
+            wide_bus.tile(LoadTarget::Twiddles.banks(p) * p.stream_words * (p.q_bits + 1)),
+        ),
     ];
     let control = m.instance("sequencer", &lane.sequencer(), &inputs);
     control.offer();
@@ -193,7 +196,7 @@ pub(super) fn pe(p: &Accelerator) -> Arc<Module> {
         ("row", result_row),
         ("sum", sum),
         ("load_outputs", load_outputs),
-        ("load_address", load_row.fit(index_bits(Target::Outputs.rows(p)))),
+        ("load_address", load_row.fit(index_bits(LoadTarget::Outputs.rows(p)))),
         ("load_data", own_bus.tile(2 * row)),
     ];
     let outputs = m.instance("outputs", &OutputBuffer::of(p), &inputs);

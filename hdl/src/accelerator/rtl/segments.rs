@@ -10,7 +10,7 @@ use std::sync::Arc;
 use cheetah_netlist::{Activity, Module, Outputs, Sig};
 
 use crate::accelerator::parameters::Accelerator;
-use crate::accelerator::target::Target;
+use crate::accelerator::target::LoadTarget;
 use crate::unit::Unit;
 
 /// The inputs of a PE for which the chip has one bit for each PE.
@@ -64,7 +64,7 @@ impl<'a, 'm> Segment<'a, 'm> {
             if stem == BEAT {
                 let words = signal.fit_words(p.q_bits + 1, p.q_bits);
                 let words = m.wire(&format!("bus_words{}", suffix(index)), words);
-                let (pes_in_beat, _) = Target::Weights.stripe(p);
+                let (pes_in_beat, _) = LoadTarget::Weights.stripe(p);
                 let share = words.width() / pes_in_beat;
                 let start = pes.start % pes_in_beat * share;
                 let own = m.join([words.above(start), words.fit(start)]).tile(pes.len() * share);

@@ -30,9 +30,11 @@ impl<'m> SettingRegisters<'m> {
             value
         };
         let log_n = setting("log_n", Field::LOG_N, 4);
-        let wide_mu = setting("wide_mu", Field::WIDE_MU, p.q_bits + SUM_BITS + 3);
-        m.output("mu_o", wide_mu.above(SUM_BITS), "");
-        let q = setting("q", Field::Q, p.q_bits);
+        let q = p.q.prime().is_none().then(|| {
+            let wide_mu = setting("wide_mu", Field::WIDE_MU, p.q_bits + SUM_BITS + 3);
+            m.output("mu_o", wide_mu.above(SUM_BITS), "");
+            setting("q", Field::Q, p.q_bits)
+        });
         let bias = setting("bias", Field::BIAS, p.q_bits);
         let window = setting("window", Field::WINDOW, SHIFT_BITS);
         setting("digit_bits", Field::DIGIT_BITS, SHIFT_BITS);
@@ -41,7 +43,8 @@ impl<'m> SettingRegisters<'m> {
         let again = m.wire("configures_again", configures & configured);
         let changes = |field, old: Sig<'m>| again & !command.get(field).fit(old.width()).is(old);
         let new_degree = m.wire("new_degree", changes(Field::LOG_N, log_n));
-        let new_ring = m.wire("new_ring", new_degree | changes(Field::Q, q));
+        let new_ring =
+            m.wire("new_ring", q.map_or(new_degree, |q| new_degree | changes(Field::Q, q)));
         Self { log_n, bias, window, configured, new_degree, new_ring }
     }
 }

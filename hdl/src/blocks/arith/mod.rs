@@ -5,18 +5,26 @@
 //! last cycle.
 
 mod adders;
+pub(crate) mod booth;
 pub(crate) mod booth_dot;
 pub(crate) mod butterfly;
+pub(crate) mod constant;
+mod cover;
 pub(crate) mod digits;
+pub(crate) mod inferred;
 pub(crate) mod keccak_round;
 pub(crate) mod modular;
-pub(crate) mod product;
+mod multiplication;
+mod product;
+mod terms;
 mod tree;
 
 use cheetah_netlist::{Builder, Sig, index_bits};
 use serde::{Deserialize, Serialize};
 use strum::{VariantArray, VariantNames};
 
+use crate::flags::prime::FixedQ;
+use crate::flags::target::Target;
 pub(crate) use adders::Adders;
 
 /// Bits that a sum of products may grow by before it is reduced.
@@ -38,6 +46,12 @@ pub enum Multiplier {
     Tree,
     /// Verilog's `*`, for FPGA DSP blocks.
     Inferred,
+}
+
+impl Multiplier {
+    pub(crate) fn usual(target: Target) -> Self {
+        if target.is_fpga() { Self::Inferred } else { Self::Tree }
+    }
 }
 
 /// How a butterfly reduces its product.
@@ -63,12 +77,33 @@ pub struct Arithmetic {
     pub pipeline: usize,
     /// How integer products are built.
     pub multiplier: Multiplier,
+    /// Whose DSP blocks they fit.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub target: Target,
+    /// The only modulus, if it is fixed.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub q: FixedQ,
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 impl Arithmetic {
+    /// The plain form: trees of one stage for standard cells, and any modulus of up to `q_bits` bits.
+    pub fn of_width(q_bits: usize) -> Self {
+        let (target, q) = Default::default();
+        Self { q_bits, ii: 1, pipeline: 1, multiplier: Multiplier::Tree, target, q }
+    }
+
+    /// Whether no stage has more than one carry chain, as an FPGA needs for speed.
+    pub(crate) fn is_deep(self) -> bool {
+        self.target.is_fpga() && self.pipeline == 3
+    }
+
     /// The same width for a cell that has no multiplier, and so only one form.
     pub(crate) fn plain(self) -> Self {
-        Self { q_bits: self.q_bits, ii: 1, pipeline: 1, multiplier: Multiplier::Tree }
+        Self { q: self.q, ..Self::of_width(self.q_bits) }
     }
 
     /// What sets a module's name apart from that of the plain form.
@@ -77,12 +112,15 @@ impl Arithmetic {
             if value > 1 { format!("_{label}{value}") } else { String::new() }
         };
         let style = if self.multiplier == Multiplier::Inferred { "_inferred" } else { "" };
-        format!("{}{}{style}", part("ii", self.ii), part("p", self.pipeline))
+        let target =
+            if self.target.is_fpga() { format!("_{}", self.target) } else { String::new() };
+        format!("{}{}{style}{target}", part("ii", self.ii), part("p", self.pipeline))
     }
 
     /// The name of a module in this form.
     pub(crate) fn name(self, stem: &str) -> String {
-        format!("{stem}_q{}{}", self.q_bits, self.suffix())
+        let fixed = if self.q.prime().is_some() { "_fixed" } else { "" };
+        format!("{stem}_q{}{fixed}{}", self.q_bits, self.suffix())
     }
 
     pub(crate) fn phase(self, m: &Builder) -> Sig<'_> {
@@ -94,7 +132,10 @@ impl Arithmetic {
     }
 
     pub(crate) fn modulus(self, m: &Builder) -> Sig<'_> {
-        m.input("q_i", self.q_bits, "the modulus q")
+        match self.q.prime() {
+            Some(q) => m.constant("Q", q as usize, self.q_bits),
+            None => m.input("q_i", self.q_bits, "the modulus q"),
+        }
     }
 
     /// An input of one residue.

@@ -2,7 +2,8 @@
 
 use cheetah_netlist::{Builder, Module, Sig, Timed};
 
-use super::product::{Multiplication, Role, addend_lead};
+use super::constant::reciprocal;
+use super::multiplication::{Multiplication, Role, addend_lead};
 use super::{Arithmetic, SHIFT_BITS, SUM_BITS};
 
 /// `value` mod q, for a value below 2q.
@@ -12,17 +13,32 @@ fn correct<'m>(m: &'m Builder, name: &str, value: Sig<'m>, q: Sig<'m>) -> Sig<'m
     less.top().pick(value.fit(q.width()), less.fit(q.width()))
 }
 
-/// a + b mod q, with no register.
-pub(crate) fn add<'m>(m: &'m Builder, a: Sig<'m>, b: Sig<'m>, q: Sig<'m>) -> Sig<'m> {
-    let wide = q.width() + 1;
-    correct(m, "sum", m.wire("sum", a.fit(wide) + b.fit(wide)), q)
+/// a + b mod q. So many `stages` lie between the sum and its correction, and none follows.
+pub(crate) fn add<'m>(a: Sig<'m>, b: Sig<'m>, q: Sig<'m>, stages: usize) -> Sig<'m> {
+    let (m, wide) = (q.builder(), q.width() + 1);
+    correct(m, "sum", m.delay("whole_sum", m.wire("sum", a.fit(wide) + b.fit(wide)), stages), q)
 }
 
-/// a - b mod q, with no register.
-pub(crate) fn subtract<'m>(m: &'m Builder, a: Sig<'m>, b: Sig<'m>, q: Sig<'m>) -> Sig<'m> {
-    let wide = q.width() + 1;
+/// The same for a - b.
+pub(crate) fn subtract<'m>(a: Sig<'m>, b: Sig<'m>, q: Sig<'m>, stages: usize) -> Sig<'m> {
+    let (m, wide) = (q.builder(), q.width() + 1);
     let difference = m.wire("difference", a.fit(wide) - b.fit(wide));
+    let difference = m.delay("signed_difference", difference, stages);
     difference.fit(q.width()) + q.when(difference.top())
+}
+
+/// An instance of `product` whose b is a `setting`.
+fn by_setting<'m>(
+    name: &str,
+    product: &Multiplication,
+    inputs: &[(&str, Sig<'m>)],
+    setting: Sig<'m>,
+) -> Timed<Sig<'m>> {
+    let (module, inputs) = (product.module(), [inputs, &[("b", setting)]].concat());
+    Timed {
+        value: setting.builder().instance(name, &module, &inputs)["p"],
+        latency: module.latency,
+    }
 }
 
 /// `low` - `quotient` * q, which must lie in 0..2q, brought below q. `low` comes
@@ -35,18 +51,20 @@ pub(super) fn remainder<'m>(
 ) -> Timed<Sig<'m>> {
     let q = arith.modulus(m);
     let wide = arith.q_bits + 1;
-    m.note(
-        "The remainder is below 2q, so its low bits are enough. As q is odd, -q is ~q with bit 0 \
-         set.",
-    );
-    let minus_q = m.wire("minus_q", m.join([m.ones(1), !q.above(1), m.ones(1)]));
     let role = Role::Remainder;
-    let product =
-        Multiplication { arith, role, a_bits: wide, b_bits: wide, result: 0..wide }.module();
-    let inputs = [("a", quotient), ("b", minus_q), ("c", low)];
-    let rest = m.instance("remainder", &product, &inputs)["p"];
-    let reduced = m.stage("reduced", correct(m, "remainder", rest, q));
-    Timed { value: reduced, latency: product.latency + 1 }
+    let product = Multiplication { arith, role, a_bits: wide, b_bits: wide, result: 0..wide };
+    let inputs = [("a", quotient), ("c", low)];
+    m.note("The remainder is below 2q, so its low bits are enough.");
+    let rest = match arith.q.prime() {
+        Some(q) => product.by_constant("remainder", &inputs, (1 << wide) - u128::from(q)),
+        None => {
+            m.note("As q is odd, -q is ~q with bit 0 set.");
+            let minus_q = m.wire("minus_q", m.join([m.ones(1), !q.above(1), m.ones(1)]));
+            by_setting("remainder", &product, &inputs, minus_q)
+        }
+    };
+    let reduced = m.stage("reduced", correct(m, "remainder", rest.value, q));
+    Timed { value: reduced, latency: rest.latency + 1 }
 }
 
 /// The whole product of two residues.
@@ -78,33 +96,37 @@ pub(crate) fn reduce(arith: Arithmetic, growth: usize) -> Module {
     let m = &Builder::default();
     let w = arith.q_bits;
     arith.modulus(m);
-    let mu = mu(m, arith, growth);
-    let window = window(m);
+    let settings = arith.q.prime().is_none().then(|| (mu(m, arith, growth), window(m)));
     let x = m.input("x_i", 2 * w + growth, &format!("below 2^(2 bits(q) + {growth})"));
     m.note(
         "The estimate of x / q falls short by less than 1/4 for the bits below the window, 1/4 for \
          the rounding of mu, and 1/2 for the columns that the product drops. So its floor is the \
          quotient, or one less.",
     );
-    let head = m.stage("head", m.wire("shifted", x >> window).fit(mu.width()));
-    let point = mu.width() + 2;
-    let product = Multiplication {
-        arith,
-        role: Role::Quotient,
-        a_bits: head.width(),
-        b_bits: mu.width(),
-        result: point..point + w + 1,
+    let bits = w + growth + 3;
+    let point = bits + 2;
+    let result = point..point + w + 1;
+    let product =
+        Multiplication { arith, role: Role::Quotient, a_bits: bits, b_bits: bits, result };
+    let quotient = match settings {
+        Some((mu, window)) => {
+            let head = m.stage("head", m.wire("shifted", x >> window).fit(bits));
+            let Timed { value, latency } = by_setting("quotient", &product, &[("a", head)], mu);
+            Timed { value, latency: 1 + latency }
+        }
+        None => {
+            product.by_constant("quotient", &[("a", x.above(w - 3))], reciprocal(arith.q.0, bits))
+        }
     };
-    let product = product.module();
-    let quotient = m.instance("quotient", &product, &[("a", head), ("b", mu)])["p"];
-    let low = m.delay("low", x.fit(w + 1), 1 + product.latency - addend_lead(arith));
-    let remainder = remainder(m, arith, low, quotient);
+    let low = m.delay("low", x.fit(w + 1), quotient.latency - addend_lead(arith));
+    let remainder = remainder(m, arith, low, quotient.value);
     m.output("r_o", remainder.value, "");
     let name = arith.name(match growth {
         0 => "barrett",
         SUM_BITS => "wide_barrett",
         _ => "short_barrett",
     });
-    let summary = "r = x mod q, by Barrett's method, for any odd q that fits.";
-    m.finish(&name, 1 + product.latency + remainder.latency, summary)
+    let moduli = arith.q.prime().map_or("any odd q that fits".into(), |q| format!("q = {q}"));
+    let summary = format!("r = x mod q, by Barrett's method, for {moduli}.");
+    m.finish(&name, quotient.latency + remainder.latency, &summary)
 }

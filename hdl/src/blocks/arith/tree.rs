@@ -40,6 +40,10 @@ impl<'m> Heap<'m> {
         Self { m, lowest: columns.start, columns: vec![Vec::new(); columns.len()] }
     }
 
+    pub fn builder(&self) -> &'m Builder {
+        self.m
+    }
+
     /// Adds `value` times 2^`at`. Bits outside the columns are dropped.
     pub fn add(&mut self, at: usize, value: Sig<'m>) {
         let bits = (at..).zip(value.words(1)).filter(|(_, bit)| !bit.is_zero());

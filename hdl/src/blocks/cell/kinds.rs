@@ -147,7 +147,7 @@ fn mod_add(arith: Arithmetic) -> Module {
     let q = arith.modulus(m);
     let a = arith.word(m, "a_i");
     let b = arith.word(m, "b_i");
-    m.output("r_o", m.stage("r", modular::add(m, a, b, q)), "");
+    m.output("r_o", m.stage("r", modular::add(a, b, q, 0)), "");
     m.finish(&arith.name("mod_add"), 1, "r = a + b mod q.")
 }
 

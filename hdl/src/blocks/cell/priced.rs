@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::kinds::CellKind;
 use super::probe::word_bits;
-use crate::blocks::arith::{Arithmetic, Multiplier};
+use crate::blocks::arith::Arithmetic;
 use crate::rtl::Rtl;
 
 /// A module with a price of its own.
@@ -22,7 +22,11 @@ pub struct Cell {
 impl Cell {
     /// The cell that does `kind` in a design with this `arithmetic`.
     pub fn new(kind: CellKind, arithmetic: Arithmetic) -> Self {
-        Self { kind, arithmetic: if kind.multiplies() { arithmetic } else { arithmetic.plain() } }
+        let mut arithmetic = if kind.multiplies() { arithmetic } else { arithmetic.plain() };
+        if matches!(kind, CellKind::Multiply | CellKind::WideAdd) {
+            arithmetic.q = Default::default();
+        }
+        Self { kind, arithmetic }
     }
 
     /// The cell that stands for `glue` in synthesis.
@@ -36,13 +40,13 @@ impl Cell {
     }
 
     fn of_one_width(kind: CellKind, q_bits: usize) -> Self {
-        let arithmetic = Arithmetic { q_bits, ii: 1, pipeline: 1, multiplier: Multiplier::Tree };
-        Self { kind, arithmetic }
+        Self { kind, arithmetic: Arithmetic::of_width(q_bits) }
     }
 
     /// The same cell for moduli of `q_bits` bits, from 16 to 62, unless it has one width only.
     pub fn with_q_bits(self, q_bits: usize) -> Self {
-        if matches!(self.kind, CellKind::Probe(_) | CellKind::KeccakRound) {
+        let is_fixed = self.arithmetic.q.prime().is_some();
+        if is_fixed || matches!(self.kind, CellKind::Probe(_) | CellKind::KeccakRound) {
             return self;
         }
         let arithmetic = Arithmetic { q_bits: q_bits.clamp(16, 62), ..self.arithmetic };
@@ -61,6 +65,11 @@ impl Cell {
 
     pub(crate) fn module(&self) -> Arc<Module> {
         cached(self, Self::build)
+    }
+
+    /// The same module, with its own parts counted.
+    pub(crate) fn opened(&self) -> Arc<Module> {
+        cached(self, |cell| cell.kind.circuit(cell.arithmetic, mod_mul))
     }
 
     fn build(&self) -> Module {

@@ -30,7 +30,8 @@ impl Cell {
         let q_bits = self.arithmetic.q_bits;
         let ii = self.arithmetic.ii;
         // The tuner takes the largest prime of a width, and its bits affect the toggles.
-        let q = ntt_prime(q_bits as u32, 4096).unwrap_or((1 << q_bits) - 1);
+        let q = self.arithmetic.q.prime().or(ntt_prime(q_bits as u32, 4096).ok());
+        let q = q.unwrap_or((1 << q_bits) - 1);
         let settings = Settings { q_bits, n: 16, q, digit_bits: q_bits.div_ceil(3) };
         let operations: Vec<Values> = (0..busy.max(1))
             .map(|_| self.kind.operation(&mut Draw::new(settings, &mut rng)))

@@ -22,6 +22,8 @@ pub(crate) struct Window {
     /// The most bits that are read in a cycle.
     pub head_bits: usize,
     pub bus_words: usize,
+    /// Whether a read is decided a cycle ahead, and so comes at most in every second cycle.
+    pub is_paced: bool,
 }
 
 impl Window {
@@ -31,12 +33,23 @@ impl Window {
             grain: s.grain_bits(),
             head_bits: s.row_width().max(SEED_BITS),
             bus_words: s.bus_words,
+            is_paced: false,
         }
     }
 
     /// It takes a beat while it holds at most so many bits: those of this read and of the next.
     pub fn low_water_bits(&self) -> usize {
-        2 * self.head_bits
+        let next = if self.is_paced {
+            self.head_bits.min(2 * self.bus_words * WORD)
+        } else {
+            self.head_bits
+        };
+        self.head_bits + next
+    }
+
+    /// The fewest cycles from one read to the next.
+    pub fn read_cycles(&self) -> usize {
+        1 + usize::from(self.is_paced)
     }
 
     /// Bits that count the grains of a read.
@@ -83,18 +96,29 @@ fn build_window(s: &Window) -> Module {
     m.note("The count of grains.");
     let fill = m.state("fill", bits_for(low_water + beat_grains));
     let has_enough = m.wire("has_enough", !fill.below(need));
-    let reads = m.wire("reads", wanted & has_enough);
     let ready = m.wire("ready", is_due & !fill.exceeds(low_water));
     let enters = m.wire("enters", m.input("valid_i", 1, "") & ready);
+    let (reads, need, is_short) = if s.is_paced {
+        let [reads, is_short] = ["reads", "is_short"].map(|name| m.state(name, 1));
+        m.update_from(0, reads, &[(m.ones(1), wanted & has_enough & !reads)]);
+        m.update_from(0, is_short, &[(m.ones(1), wanted & !has_enough & !reads & !enters)]);
+        (reads, m.hold("need", m.ones(1), need), is_short)
+    } else {
+        (m.wire("reads", wanted & has_enough), need, wanted & !has_enough)
+    };
     m.assertion("window_fits", || !(enters & fill.exceeds(low_water)), "the window overflows");
-    m.assertion("window_has_bits", || !reads | has_enough, "the window is read beyond its end");
+    m.assertion(
+        "window_has_bits",
+        || !reads | !fill.below(need),
+        "the window is read beyond its end",
+    );
     let after =
         |name: &str, fill| m.wire(name, reads.pick(fill - need.fit(Sig::width(fill)), fill));
     let filled = m.wire("filled", enters.pick(fill + beat_grains, fill));
     m.update_from(0, fill, &[(closes, m.zeros(fill.width())), (m.ones(1), after("next", filled))]);
     m.output("ready_o", ready, "");
     m.output("reads_o", reads, "");
-    m.output("short_o", wanted & !has_enough, "the reader waits for a beat");
+    m.output("short_o", is_short, "the reader waits for a beat");
     m.output("has_seed_o", !fill.below(SEED_BITS / grain), "a seed could be read");
     m.output("spare_o", !fill.below(beat_grains), "more than padding is unread");
 

@@ -17,6 +17,7 @@ mod control;
 mod datapath;
 mod twiddles;
 
+use cheetah_bfv::Ring;
 use cheetah_netlist::{Builder, Sig, bits_for, index_bits};
 
 use crate::blocks::arith::{Arithmetic, Reduction};
@@ -42,6 +43,21 @@ pub(crate) struct Ntt {
     pub sleep: Sleep,
     /// Whether a load can be broken off, and taken up again in an exchange of its own.
     pub resumes: bool,
+    /// Whether its twiddles are a table in the Verilog.
+    pub has_rom: bool,
+}
+
+/// Entry `index` of the table of a transform in `ring`, or zero beyond its end.
+///
+/// Each level of an `inverse` transform halves its words, which makes the division by n.
+pub fn twiddle(ring: &Ring, inverse: bool, index: usize) -> u64 {
+    let modulus = ring.modulus();
+    let (table, scale) = if inverse {
+        (ring.inverse_twiddles(), modulus.value().div_ceil(2))
+    } else {
+        (ring.twiddles(), 1)
+    };
+    table.get(index).map_or(0, |&w| modulus.mul(w, scale))
 }
 
 /// The port that gives the degree at run time.

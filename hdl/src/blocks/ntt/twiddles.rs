@@ -2,10 +2,45 @@
 
 use std::sync::Arc;
 
-use cheetah_netlist::{Access, Builder, Module, Sig, cached, index_bits};
+use cheetah_bfv::Ring;
+use cheetah_netlist::{Access, Builder, Label, Module, Sig, cached, index_bits};
+use num_bigint::BigUint;
 
-use super::{FETCH_INTERVALS, Ntt};
-use crate::blocks::memory::Banks;
+use super::{FETCH_INTERVALS, Ntt, twiddle};
+use crate::blocks::memory::{Banks, Rom};
+use crate::blocks::settings::Settings;
+
+/// The ROM of a transform's twiddles, or of their quotients.
+fn rom(&(ntt, of_quotients): &(Ntt, bool)) -> Module {
+    let m = &Builder::default();
+    let Ntt { n, unroll, arith, .. } = ntt;
+    let bits = if of_quotients { ntt.reduction.quotient_bits(arith.q_bits) } else { arith.q_bits };
+    let rom = Rom { depth: n / unroll, width: unroll * bits };
+    let read = Access {
+        enable: m.input("re_i", 1, "read"),
+        address: m.input("raddr_i", index_bits(rom.depth), ""),
+    };
+    let rows = || {
+        let ring = Ring::new(n, arith.q.0).expect("the flags were checked");
+        let settings = Settings { q_bits: arith.q_bits, n, q: arith.q.0, digit_bits: 1 };
+        let word = |index| {
+            let w = twiddle(&ring, ntt.inverse, index);
+            BigUint::from(if of_quotients { settings.quotient(w) } else { w })
+                << (index % unroll * bits)
+        };
+        let row =
+            |row| format!("{:x}", (row * unroll..(row + 1) * unroll).map(word).sum::<BigUint>());
+        (0..rom.depth).map(row).collect()
+    };
+    m.output(
+        "rdata_o",
+        m.table(read, rom.width, rows),
+        "a cycle after the read, and until the next read",
+    );
+    let kind = if of_quotients { "quotients" } else { "twiddles" };
+    let summary = format!("The {kind} for n = {n} and q = {}, in rows of {unroll}.", arith.q.0);
+    m.finish(&ntt.name(&format!("{kind}_rom")), 0, &summary).priced_as(Label::new(rom))
+}
 
 /// Word j of the result is word `base` + (j & `spread`) of `row`. Halving down to the word at
 /// `base` and doubling back up takes two multiplexers for each word.
@@ -27,9 +62,9 @@ impl Ntt {
         let w = self.arith.q_bits;
         let log_unroll = index_bits(self.unroll);
         let depth = self.n / self.unroll;
-        let all_banks = self.twiddle_banks();
+        let all_banks = if self.has_rom { 0 } else { self.twiddle_banks() };
         let store = m.input("table_write_i", all_banks, "one bit for each bank; only while idle");
-        let address = m.input("table_row_i", index_bits(depth), "");
+        let address = m.input("table_row_i", all_banks.min(1) * index_bits(depth), "");
         // A quotient has one bit more than a twiddle, so every word is loaded with that many.
         let data_bits = all_banks * self.bank_words * (w + 1);
         let data = m.input("table_data_i", data_bits, "twiddles, then their quotients");
@@ -49,12 +84,17 @@ impl Ntt {
                 m.output(&port, m.zeros(0), "");
                 continue;
             }
-            let count = self.unroll / self.bank_words;
-            let banks = Banks { count, depth, width: self.bank_words * bits };
-            let loaded = data.word(table, self.unroll * (w + 1));
-            let words = loaded.fit_words(w + 1, bits);
-            let write = Access { enable: store.word(table, count), address };
-            let row = banks.single(&format!("{name}_table"), writing, write, words, read);
+            let row = if self.has_rom {
+                let ports = [("re", read.enable), ("raddr", read.address)];
+                m.instance(&format!("{name}_table"), &cached(&(*self, table > 0), rom), &ports)["rdata"]
+            } else {
+                let count = self.unroll / self.bank_words;
+                let banks = Banks { count, depth, width: self.bank_words * bits };
+                let loaded = data.word(table, self.unroll * (w + 1));
+                let words = loaded.fit_words(w + 1, bits);
+                let write = Access { enable: store.word(table, count), address };
+                banks.single(&format!("{name}_table"), writing, write, words, read)
+            };
             let dealt = deal(m, name, row, base, spread);
             m.output(&port, domain.holds(|| self.stage_in_turns(name, dealt, bits)), "");
         }

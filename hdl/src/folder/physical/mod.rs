@@ -4,11 +4,11 @@ mod tiled;
 mod tiling;
 mod timing;
 
-use cheetah_netlist::{CLOCK_GATE, LICENCE};
+use cheetah_netlist::CLOCK_GATE;
 use itertools::Itertools;
 use minijinja::context;
 
-use super::files::{SDC, SIGNATURE};
+use super::files::{SDC, signed};
 use super::{Names, Prefix};
 use crate::blocks::memory::Memory;
 use crate::manual::render;
@@ -24,7 +24,7 @@ const CONFIG: &str = "config.mk";
 const UTILIZATION: u32 = 70;
 const UTILIZATION_WITH_MACROS: u32 = 55;
 /// For one tile, and for several that are placed as one.
-const UTILIZATION_OF_TILES: [u32; 2] = [55, 44];
+const UTILIZATION_OF_TILES: [u32; 2] = [55, 36];
 
 /// With more pins than this, the edge of the core would often set its size.
 const MANY_PINS: usize = 1000;
@@ -81,10 +81,6 @@ pub(super) fn side_by_side(files: &mut Vec<(String, String)>, tiles: usize) {
         *text += &format!("export IO_CONSTRAINTS = $(RTL_DIR)/{script}\n");
     }
     files.push((script, signed("#", include_str!("sides.tcl"))));
-}
-
-fn signed(comment: &str, text: &str) -> String {
-    format!("{comment} {LICENCE}\n{comment} {SIGNATURE}.\n{text}")
 }
 
 /// The modules that are made of the platform's macros and cells.

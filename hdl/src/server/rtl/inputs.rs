@@ -17,7 +17,7 @@ use crate::unit::Unit;
 /// Cycles from an address to the read of the banks.
 pub(super) const READ_CYCLES: usize = 1;
 
-/// The banks of a lane: so many side by side, and one of them.
+/// The banks of a lane: so many side by side, and one of them. One with two ports has both halves.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct LaneSizes {
     banks: usize,
@@ -28,7 +28,7 @@ struct LaneSizes {
 /// brings the first word to place 0.
 fn lane(&LaneSizes { banks, bank }: &LaneSizes) -> Module {
     let m = &Builder::default();
-    let (row_bits, turn_bits) = (index_bits(bank.depth), index_bits(banks));
+    let (row_bits, turn_bits) = (index_bits(bank.depth / bank.ports), index_bits(banks));
     let stages = turn_bits.div_ceil(ROTATOR_LAYERS);
     let [write, write_half, read, read_half] = ["write", "write_half", "read", "read_half"]
         .map(|name| m.input(&format!("{name}_i"), 1, ""));
@@ -44,21 +44,37 @@ fn lane(&LaneSizes { banks, bank }: &LaneSizes) -> Module {
     let was_high = m.input("was_high_i", 1, "the half that was read a cycle ago");
 
     m.note("One half is written while the other is read.");
-    let [low, high] = [0, 1].map(|half| {
-        let [writes, reads] = [("writes", write, write_half), ("reads", read, read_half)].map(
-            |(name, enable, which)| m.wire(&format!("half{half}_{name}"), enable & which.is(half)),
-        );
+    let read_words = if bank.ports == 2 {
         m.assertion(
-            &format!("half{half}_is_free"),
-            || !(writes & reads),
+            "half_is_free",
+            || !(write & read & write_half.is(read_half)),
             "a half is written while it is read",
         );
-        let rows =
-            m.wire(&format!("half{half}_rows"), writes.pick(write_row.repeat(banks), read_rows));
-        let ports = [("en", writes | reads), ("we", writes), ("addr", rows), ("wdata", words)];
-        m.array(&format!("half{half}"), &bank.module(), banks, &ports)["rdata"]
-    });
-    let mut row = m.hold("row", moves.bit(0), was_high.pick(high, low));
+        let rows = m.join(read_rows.words(row_bits).map(|row| m.join([read_half, row])));
+        let written = m.join([write_half, write_row]);
+        let ports =
+            [("we", write), ("waddr", written), ("wdata", words), ("re", read), ("raddr", rows)];
+        m.array("halves", &bank.module(), banks, &ports)["rdata"]
+    } else {
+        let [low, high] = [0, 1].map(|half| {
+            let [writes, reads] = [("writes", write, write_half), ("reads", read, read_half)].map(
+                |(name, enable, which)| {
+                    m.wire(&format!("half{half}_{name}"), enable & which.is(half))
+                },
+            );
+            m.assertion(
+                &format!("half{half}_is_free"),
+                || !(writes & reads),
+                "a half is written while it is read",
+            );
+            let rows = m
+                .wire(&format!("half{half}_rows"), writes.pick(write_row.repeat(banks), read_rows));
+            let ports = [("en", writes | reads), ("we", writes), ("addr", rows), ("wdata", words)];
+            m.array(&format!("half{half}"), &bank.module(), banks, &ports)["rdata"]
+        });
+        was_high.pick(high, low)
+    };
+    let mut row = m.hold("row", moves.bit(0), read_words);
     for (stage, layers) in (0..turn_bits).collect_vec().chunks(ROTATOR_LAYERS).enumerate() {
         for &layer in layers {
             let distance = bank.width << layer;
@@ -123,8 +139,10 @@ fn build(p: &Server) -> Module {
     let write_row = m.input("input_row_i", row.width(), "");
     let earlier =
         m.wire("earlier_row", write_row - m.input("input_is_key_i", 1, "").fit(row.width()));
+    // A block RAM has two ports anyway.
+    let ports = 1 + usize::from(p.target.is_fpga());
     let module = cached(
-        &LaneSizes { banks, bank: Memory { depth: g.input_rows, width: p.q_bits, ports: 1 } },
+        &LaneSizes { banks, bank: Memory { depth: ports * g.input_rows, width: p.q_bits, ports } },
         lane,
     );
     let lane = |index: usize| {

@@ -6,7 +6,7 @@ use cheetah_netlist::{Builder, Module, Sig, bits_for, index_bits};
 
 use super::sequencer::{line_bits, place_bits};
 use super::tile;
-use crate::blocks::arith::product::BOOTH_SELECTS;
+use crate::blocks::arith::booth::BOOTH_SELECTS;
 use crate::blocks::link::counter::tally;
 use crate::blocks::memory::Memory;
 use crate::server::geometry::{DIGITS, Geometry, bundle_words};

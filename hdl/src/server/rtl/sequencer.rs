@@ -89,8 +89,8 @@ fn drain<'m>(p: &Server, loops: &Loops<'m>) -> Sig<'m> {
     m.output("mark_write_o", drains, "");
     m.output("mark_address_o", drained.fit(drained.width() - 1), "");
     m.output("mark_last_o", ends_block & is_last_of_all, "the place is the layer's last");
-    order(&g, "drain", drains, true);
-    order(&g, "drain_place", place.fit(lane_bits), false);
+    order(&g, "drain", m.history("late_drain", drains, g.sum_cycles).ago(g.sum_cycles), true);
+    order(&g, "drain_place", m.delay("late_place", place.fit(lane_bits), g.sum_cycles), false);
     is_due
 }
 

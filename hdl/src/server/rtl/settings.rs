@@ -32,7 +32,7 @@ pub(super) fn piece_bytes(p: &Server) -> usize {
 /// The window through which the stream is read.
 pub(crate) fn window(p: &Server) -> Window {
     let head_bits = (p.stream_words * p.q_bits).max(8 * (OFFSET_BYTES + piece_bytes(p)));
-    Window { grain: 8, head_bits, bus_words: p.bus_words }
+    Window { grain: 8, head_bits, bus_words: p.bus_words, is_paced: p.target.is_fpga() }
 }
 
 /// Bits that number the words in half of a lane.

@@ -6,6 +6,7 @@ use cheetah_netlist::{Builder, Module, Sig, bits_for, cached, index_bits};
 use itertools::{Itertools, iproduct};
 
 use crate::blocks::arith::Arithmetic;
+use crate::blocks::arith::booth_dot::addend_lag;
 use crate::blocks::cell::CellKind;
 use crate::blocks::domain::Sleep;
 use crate::server::geometry::{DIGITS, Geometry, TILE_PLACES, bundle_words};
@@ -123,11 +124,16 @@ fn build(s: &TileSizes) -> Module {
     let loads = cleared("loads", is_ordered);
     let [is_first, is_last, is_key] = ["is_first", "is_last", "is_key"]
         .map(|name| passed(name, m.hold(name, always, m.input(&format!("{name}_i"), 1, ""))));
+    let lag = addend_lag(s.arith, terms);
+    let late = |name: &str, flag, needs_reset| {
+        m.shift_register(&format!("{name}_lag"), flag, lag, needs_reset)
+    };
     let [is_first, is_last] = [("step_is_first", is_first), ("step_is_last", is_last)]
-        .map(|(name, flag)| m.hold(name, always, flag));
-    let steps = cleared("steps", loads);
+        .map(|(name, flag)| m.hold(name, always, late(name, flag, false).ago(lag)));
+    let loaded = late("loads", loads, true);
+    let steps = cleared("steps", loaded.ago(lag));
     let has_sums = cleared("has_sums", steps & is_last);
-    let domain = s.sleep.domain(m, "tile", || is_ordered | loads | steps);
+    let domain = s.sleep.domain(m, "tile", || is_ordered | loads | loaded.any() | steps);
 
     let taken = |name: &str, width, meaning| {
         let value = m.input(&format!("{name}_i"), width, meaning);

@@ -96,8 +96,11 @@ fn ring(p: &Accelerator, n: usize, widest: bool, rng: &mut impl Rng) -> Result<(
     let moduli = widths.filter_map(|bits| ntt_prime(bits, n).ok()).collect_vec();
     let q = moduli.choose(rng).copied().unwrap_or_default();
     // The least prime of a width leaves the top of each word nearly unused.
-    let ring =
-        if widest { Ring::new(n, q)? } else { operands::ring(n, 1 << q.ilog2(), true, p.q_bits)? };
+    let ring = if widest {
+        Ring::new(n, p.q.prime().unwrap_or(q))?
+    } else {
+        operands::ring(p, n, 1 << q.ilog2(), true)?
+    };
     primes.retain(|&t| t < ring.modulus().value() / 2);
     Ok((ring, primes))
 }

@@ -1,8 +1,7 @@
 //! The limits of the commands. One just past a limit raises `error_o` and has no effect; one at the
 //! limit is taken.
 
-use cheetah_bfv::{Ring, ntt_prime};
-use cheetah_hdl::accelerator::{Cause, Field, Opcode, SEAL_WORD, StatusWord, Target, seal};
+use cheetah_hdl::accelerator::{Cause, Field, LoadTarget, Opcode, SEAL_WORD, StatusWord, seal};
 use cheetah_hdl::blocks::SUM_BITS;
 use cheetah_hdl::{Accelerator, Framing};
 use cheetah_host::Host;
@@ -11,7 +10,7 @@ use itertools::{Itertools, chain};
 
 use super::products;
 use crate::check::case::Case;
-use crate::check::operands::Operands;
+use crate::check::operands::{self, Operands};
 use crate::check::speed::Speed;
 use crate::error::Result;
 use crate::script::{Phase, Stream};
@@ -90,19 +89,21 @@ fn configure(host: &Host) -> Limits {
     let top = 1 << (s.bits() - 1);
     let modulus = |q: u128, bits: usize| vec![(F::Q, q), (F::WINDOW, bits as u128 - 3)];
     let mut taken = each(&[(F::LOG_N, least), (F::LOG_N, most), (F::DIGIT_BITS, bits)]);
-    taken.extend([modulus(9, 4), modulus(top + 1, bits), modulus(2 * top - 1, bits)]);
     let mut refused = each(&[
         (F::LOG_N, least - 1),
         (F::LOG_N, most + 1),
         (F::DIGIT_BITS, 0),
         (F::DIGIT_BITS, bits + 1),
     ]);
+    let mut others = vec![modulus(9, 4), modulus(top + 1, bits), modulus(2 * top - 1, bits)];
+    others.retain(|other| other[0].1 != s.q.into());
+    if p.q.prime().is_some() { &mut refused } else { &mut taken }.extend(others);
     refused.extend([top - 1, top + 2, 2 * top + 1].map(|q| modulus(q, bits)));
     refused.extend([modulus(7, 3), modulus(2 * top + 1, bits + 1)]);
     Limits { opcode: Opcode::Configure, good: configure_fields(host), beats: 0, taken, refused }
 }
 
-fn load(p: &Accelerator, target: Target) -> Limits {
+fn load(p: &Accelerator, target: LoadTarget) -> Limits {
     let first_row = target.rows(p) - 2;
     let good = widen(&[(F::PES, 1), (F::BANKS, 1), (F::FIRST_ROW, first_row), (F::ROWS, 2)]);
     let mut refused = each(&[
@@ -210,7 +211,7 @@ pub(super) fn around(
     cases: Vec<Case>,
     operands: &mut Operands,
 ) -> Result<Vec<Case>> {
-    let ring = Ring::new(16, ntt_prime(p.q_bits as u32, 16)?)?;
+    let ring = operands::widest_ring(p, 16)?;
     let host = Host::new(p, &ring, 1)?;
     let case = |name: String, stream| {
         Case::silent(Phase::new(name, host.settings, vec![("axis", stream)], 0))
@@ -231,13 +232,13 @@ pub(super) fn around(
     let room = p.n / host.settings.n;
     let commands = [
         configure(&host),
-        load(p, Target::Inputs),
-        load(p, Target::Weights),
-        load(p, Target::Key),
-        load(p, Target::Twiddles),
+        load(p, LoadTarget::Inputs),
+        load(p, LoadTarget::Weights),
+        load(p, LoadTarget::Key),
+        load(p, LoadTarget::Twiddles),
         step(p, room),
         drain(p, room),
-        load(p, Target::Outputs),
+        load(p, LoadTarget::Outputs),
     ];
     let mut interruptions = Vec::new();
     for limits in &commands {

@@ -1,7 +1,7 @@
 //! Hosts that frame polynomials badly, or that wait for a result in the middle of one.
 
 use cheetah_bfv::Ring;
-use cheetah_hdl::{Family, Framing, Standalone};
+use cheetah_hdl::{Family, Framing, Standalone, Twiddles};
 use rand::Rng;
 
 use super::polynomial;
@@ -121,7 +121,7 @@ pub(super) fn cases(p: &Standalone, operands: &mut Operands) -> Result<Vec<Case>
     let mut cases = Vec::new();
     // Passes wait for the butterflies at the short degree, and no longer do at the long one.
     for n in [2 * p.least_n(), 256 * p.unroll] {
-        let ring = operands::ring(n.min(p.n), 1 << p.q_bits, false, p.q_bits)?;
+        let ring = operands::widest_ring(p, n.min(p.n))?;
         let pairs = ring.n() / p.unroll / 2;
         if pairs < 2 {
             continue;
@@ -138,6 +138,9 @@ pub(super) fn cases(p: &Standalone, operands: &mut Operands) -> Result<Vec<Case>
         for early in [1, pairs - 1] {
             let name = format!("with a wait after {early} beats of the second");
             cases.extend(waiting(two(p, &ring, &name, operands)?, early));
+        }
+        if p.twiddles == Twiddles::Rom {
+            break;
         }
         cases.extend(with_table_offered(&two(p, &ring, "with a table offered", operands)?, p));
         cases.extend(without_table(&two(p, &ring, "with no whole table", operands)?, p));

@@ -73,8 +73,8 @@ pub(super) fn run(p: &Standalone, ring: &Ring, operands: &mut Operands) -> Resul
 /// A step must wait for tables that are offered with it, and for slow ones that have begun. The
 /// tables before are another ring's.
 pub(super) fn early_steps(p: &Standalone, operands: &mut Operands) -> Result<Vec<Case>> {
-    let before = operands::ring(p.least_n().max(16), 1 << p.q_bits, false, p.q_bits)?;
-    let ring = operands::neighbour(&before, p.q_bits)?;
+    let before = operands::widest_ring(p, p.least_n().max(16))?;
+    let ring = operands::neighbour(p, &before)?;
     let [stale, _] = rounds(p, &before, p.digits, &[], 1..=1, operands)?;
     let [mut tables, mut round] = rounds(p, &ring, p.digits, &[Some(true)], 1..=1, operands)?;
     round.phase.name += ", offered before their tables are in";
@@ -92,7 +92,7 @@ pub(super) fn early_steps(p: &Standalone, operands: &mut Operands) -> Result<Vec
 /// Rotations of a sum whose coefficients lie where their sign changes, with the widest digits that
 /// fill the lane, and with digits of one bit.
 pub(super) fn edges(p: &Standalone, operands: &mut Operands) -> Result<Vec<Case>> {
-    let ring = operands::ring(p.least_n().max(16), 1 << p.q_bits, false, p.q_bits)?;
+    let ring = operands::widest_ring(p, p.least_n().max(16))?;
     let half = ring.modulus().value() / 2;
     let mut c1: Vec<u64> = (0..ring.n() as u64).map(|index| half - 1 + index % 4).collect();
     ring.forward(&mut c1);

@@ -7,7 +7,7 @@ mod streaming;
 
 use cheetah_bfv::Ring;
 use cheetah_hdl::accelerator::STAGES;
-use cheetah_hdl::{Design, Family, Kernel, Port, Standalone};
+use cheetah_hdl::{Design, Family, Kernel, Port, Standalone, Twiddles};
 use itertools::Itertools;
 
 use super::case::{Case, Episode, busy_cycles, on_each_ring, output_words};
@@ -46,8 +46,12 @@ fn steady(p: &Standalone, operands: &mut Operands) -> Result<Vec<Case>> {
     } else {
         [64 * p.unroll, 256 * p.unroll]
     };
-    for n in [short, long.min(p.n)].into_iter().dedup() {
-        let ring = operands::ring(n, 1 << p.q_bits, false, p.q_bits)?;
+    for n in [short, long.min(p.n)]
+        .map(|n| if p.twiddles == Twiddles::Rom { p.n } else { n })
+        .into_iter()
+        .dedup()
+    {
+        let ring = operands::widest_ring(p, n)?;
         let mut spec = Design::Standalone(*p).spec();
         spec.n = Some(ring.n().max(p.least_n()));
         // The model is that of a design of this degree. A narrow modulus may leave none.

@@ -21,7 +21,7 @@ const MODULI: usize = 48;
 const FEW_ITEMS: usize = 12;
 
 /// More intervals than any of these kernels takes to fill.
-const LATENCY: usize = 32;
+const LATENCY: usize = 40;
 
 type DrawPair = fn(&mut Operands, Modulus) -> (u64, u64);
 
@@ -194,8 +194,9 @@ fn case(
     Ok(Case { speed, ..Case::new(phase, Stream { words: output, lasts }) })
 }
 
+/// A fixed modulus need have no ring, and takes the place of that of `ring`.
 pub(super) fn run(p: &Standalone, ring: &Ring, operands: &mut Operands) -> Result<Episode> {
-    let modulus = ring.modulus();
+    let modulus = p.q.prime().map_or(Ok(ring.modulus()), Modulus::new)?;
     let bits = modulus.bits();
     let mut widths = vec![Operands::digit_bits(modulus, p.digits)];
     if golden(p.kernel).cuts_digits && operands.corners {
@@ -208,7 +209,7 @@ pub(super) fn run(p: &Standalone, ring: &Ring, operands: &mut Operands) -> Resul
 /// a prime that is near a power of two, or that a ring can have, leaves rows of those at rest.
 pub(super) fn many_moduli(p: &Standalone, operands: &mut Operands) -> Result<Vec<Case>> {
     let one = |_| {
-        let modulus = operands.modulus(p.q_bits);
+        let modulus = p.q.prime().map_or_else(|| Ok(operands.modulus(p.q_bits)), Modulus::new)?;
         case(p, modulus, Operands::digit_bits(modulus, p.digits), FEW_ITEMS, operands)
     };
     (0..MODULI).map(one).collect()

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use cheetah_hdl::accelerator::{Field, Opcode, Target};
+use cheetah_hdl::accelerator::{Field, LoadTarget, Opcode};
 use cheetah_host::Host;
 use cheetah_host::accelerator::{configure_fields, header, widen};
 use itertools::iproduct;
@@ -21,7 +21,7 @@ pub(super) enum Issued<'a> {
 }
 
 pub(super) struct LoadFields {
-    pub target: Target,
+    pub target: LoadTarget,
     pub half: usize,
     pub pes: Range<usize>,
     pub banks: usize,

@@ -2,7 +2,7 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use cheetah_hdl::accelerator::Target;
+use cheetah_hdl::accelerator::LoadTarget;
 use cheetah_host::Host;
 use itertools::iproduct;
 use rand::Rng;
@@ -50,25 +50,25 @@ impl Choices<'_, '_> {
     }
 
     /// The banks and the rows that rounds use.
-    fn extent(&self, target: Target) -> (usize, usize) {
+    fn extent(&self, target: LoadTarget) -> (usize, usize) {
         let p = self.host.p;
         let rows = self.host.rows();
         match target {
-            Target::Inputs => (2 * self.lanes() * p.macs, self.slots(p.input_slots) * rows),
-            Target::Weights => (self.lanes() * p.macs, self.slots(1).min(DEPTH) * rows),
-            Target::Key => (target.banks(p), rows),
-            Target::Twiddles => (target.banks(p), self.host.twiddle_rows()),
-            Target::Outputs => (2, self.slots(p.output_slots) * rows),
+            LoadTarget::Inputs => (2 * self.lanes() * p.macs, self.slots(p.input_slots) * rows),
+            LoadTarget::Weights => (self.lanes() * p.macs, self.slots(1).min(DEPTH) * rows),
+            LoadTarget::Key => (target.banks(p), rows),
+            LoadTarget::Twiddles => (target.banks(p), self.host.twiddle_rows()),
+            LoadTarget::Outputs => (2, self.slots(p.output_slots) * rows),
         }
     }
 
     /// A load of all that rounds use if it is `whole`, and else of a part. Twiddles are always
     /// whole, and right.
-    pub fn load(&mut self, target: Target, half: usize, whole: bool) -> LoadFields {
+    pub fn load(&mut self, target: LoadTarget, half: usize, whole: bool) -> LoadFields {
         let host = self.host;
         let mut load = self.whole(target, half);
         let (banks, rows) = self.extent(target);
-        if !whole && target != Target::Twiddles {
+        if !whole && target != LoadTarget::Twiddles {
             load.pes = self.part(self.pes());
             load.banks = self.any(1..=banks);
             load.rows = self.part(rows);
@@ -83,7 +83,7 @@ impl Choices<'_, '_> {
     }
 
     /// A load of all that rounds use, with no words yet.
-    pub fn whole(&self, target: Target, half: usize) -> LoadFields {
+    pub fn whole(&self, target: LoadTarget, half: usize) -> LoadFields {
         let (banks, rows) = self.extent(target);
         LoadFields { target, half, pes: 0..self.pes(), banks, rows: 0..rows, words: [].into() }
     }
@@ -96,10 +96,11 @@ impl Choices<'_, '_> {
         let size = host.p.stream_words;
         for (pe, row) in iproduct!(load.pes.clone().take(sources), load.rows.clone()) {
             let words = match target {
-                Target::Twiddles => host.twiddle_row(&[false, true], row),
-                Target::Inputs | Target::Weights | Target::Key | Target::Outputs => {
-                    self.operands.words(host.ring, load.banks * size)
-                }
+                LoadTarget::Twiddles => host.twiddle_row(&[false, true], row),
+                LoadTarget::Inputs
+                | LoadTarget::Weights
+                | LoadTarget::Key
+                | LoadTarget::Outputs => self.operands.words(host.ring, load.banks * size),
             };
             for (bank, words) in words.chunks(size).enumerate() {
                 load.words.insert([pe, bank, row], words.to_vec());

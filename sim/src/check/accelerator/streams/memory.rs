@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use cheetah_bfv::{Ciphertext, Digits, NttPoly};
-use cheetah_hdl::accelerator::Target;
+use cheetah_hdl::accelerator::LoadTarget;
 use cheetah_host::Host;
 use itertools::iproduct;
 
@@ -19,8 +19,9 @@ struct Bank {
 }
 
 impl Bank {
-    fn new(target: Target, half: usize, pe: usize, number: usize) -> Self {
-        let has_halves = matches!(target, Target::Weights | Target::Key | Target::Outputs);
+    fn new(target: LoadTarget, half: usize, pe: usize, number: usize) -> Self {
+        let has_halves =
+            matches!(target, LoadTarget::Weights | LoadTarget::Key | LoadTarget::Outputs);
         Self { target: target as usize, half: if has_halves { half } else { 0 }, pe, number }
     }
 }
@@ -37,7 +38,7 @@ impl Banks {
             let words = &load.words[&[source, number, row]];
             let bank = |number| Bank::new(load.target, load.half, pe, number);
             self.rows.insert((bank(number), row), words.clone());
-            if load.target == Target::Outputs && load.banks == 1 {
+            if load.target == LoadTarget::Outputs && load.banks == 1 {
                 self.rows.insert((bank(1), row), vec![0; words.len()]);
             }
         }
@@ -60,7 +61,7 @@ impl Banks {
     }
 
     pub fn output(&self, host: &Host, half: usize, slot: usize, pe: usize) -> Option<Ciphertext> {
-        self.pair(host, Bank::new(Target::Outputs, half, pe, 0), slot)
+        self.pair(host, Bank::new(LoadTarget::Outputs, half, pe, 0), slot)
     }
 
     /// The weight number `index` in a bank.
@@ -83,9 +84,9 @@ impl Banks {
             let mut sum = Ciphertext::zero(ring);
             for term in 0..if lane + 1 == round.lanes { round.tail } else { round.terms } {
                 let unit = lane * macs + term % macs;
-                let inputs = Bank::new(Target::Inputs, 0, pe, 2 * unit);
+                let inputs = Bank::new(LoadTarget::Inputs, 0, pe, 2 * unit);
                 let input = self.pair(host, inputs, round.input_slot + term / macs)?;
-                let weights = Bank::new(Target::Weights, round.weight_half, pe, unit);
+                let weights = Bank::new(LoadTarget::Weights, round.weight_half, pe, unit);
                 let weight = self.weight(host, round, weights, term / macs)?;
                 sum = ring.add(&sum, &ring.multiply(&input, &weight));
             }
@@ -122,7 +123,7 @@ impl Banks {
             ring.inverse(&mut coefficients);
             for digit in 0..round.digits {
                 let key =
-                    self.pair(host, Bank::new(Target::Key, round.key_half, pe, 2 * digit), 0)?;
+                    self.pair(host, Bank::new(LoadTarget::Key, round.key_half, pe, 2 * digit), 0)?;
                 let index = round.first_bit / digit_bits + digit;
                 if index < digits.count() {
                     let mut words = digits.split(&coefficients, index);
@@ -145,7 +146,7 @@ impl Banks {
     ) {
         let total = sums.and_then(|sums| self.total(host, round, pe, sums));
         for (number, row) in iproduct!(0..2, 0..host.rows()) {
-            let bank = Bank::new(Target::Outputs, round.output_half, pe, number);
+            let bank = Bank::new(LoadTarget::Outputs, round.output_half, pe, number);
             let place = (bank, round.output_slot * host.rows() + row);
             match &total {
                 Some(total) => {

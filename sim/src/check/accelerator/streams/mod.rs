@@ -9,7 +9,7 @@ mod partial;
 mod script;
 
 use cheetah_bfv::Ring;
-use cheetah_hdl::accelerator::{STAGES, StatusWord, Target};
+use cheetah_hdl::accelerator::{LoadTarget, STAGES, StatusWord};
 use cheetah_hdl::{Accelerator, Design};
 use cheetah_host::Host;
 
@@ -71,7 +71,7 @@ fn sums(host: Host, index: usize, operands: &mut Operands) -> [Case; 2] {
         script.send(Issued::Step(has_round.then_some(round)));
         script.drain(half);
         if script.draw().one_in(16) {
-            script.load(Target::Outputs, half, false);
+            script.load(LoadTarget::Outputs, half, false);
         }
     }
     script.empty_pipeline();
@@ -104,10 +104,10 @@ fn kept(host: Host, operands: &mut Operands) -> [Case; 2] {
     script.send(Issued::Configure(host));
     let first = script.draw().any(0..=1);
     for half in [first, 1 - first] {
-        script.load(Target::Outputs, half, true);
+        script.load(LoadTarget::Outputs, half, true);
     }
     for half in 0..2 {
-        let whole = script.draw().whole(Target::Outputs, half);
+        let whole = script.draw().whole(LoadTarget::Outputs, half);
         let [slots, pes] = [whole.rows.len() / host.rows(), whole.pes.len()];
         script.send(Issued::Drain(DrainFields { half, slots, pes, last_pes: pes }));
     }
@@ -129,7 +129,7 @@ fn widest_drain(host: Host, operands: &mut Operands) -> [Case; 2] {
 fn narrowest_digits(host: Host, operands: &mut Operands) -> [Case; 2] {
     let mut script = Script::new(host, operands);
     script.send(Issued::Configure(host));
-    for target in [Target::Inputs, Target::Weights, Target::Key, Target::Twiddles] {
+    for target in [LoadTarget::Inputs, LoadTarget::Weights, LoadTarget::Key, LoadTarget::Twiddles] {
         script.load(target, 0, true);
     }
     let plain =
@@ -144,8 +144,8 @@ fn narrowest_digits(host: Host, operands: &mut Operands) -> [Case; 2] {
 fn round_inside(host: Host, stage: usize, operands: &mut Operands) -> [Case; 2] {
     let mut script = Script::new(host, operands);
     script.send(Issued::Configure(host));
-    script.load(Target::Inputs, 0, false);
-    script.load(Target::Weights, 0, false);
+    script.load(LoadTarget::Inputs, 0, false);
+    script.load(LoadTarget::Weights, 0, false);
     let round = script.draw().plain_round();
     script.send(Issued::Step(Some(round)));
     (0..stage).for_each(|_| script.send(Issued::Step(None)));
@@ -166,7 +166,7 @@ const EMPTY_STEPS: u64 = 5;
 fn counters(host: Host, operands: &mut Operands) -> [Case; 2] {
     let mut script = Script::new(host, operands);
     script.send(Issued::Configure(host));
-    script.load(Target::Inputs, 0, false);
+    script.load(LoadTarget::Inputs, 0, false);
     (0..EMPTY_STEPS).for_each(|_| script.send(Issued::Step(None)));
     script.send(Issued::Status);
     let [reset, case] = script.cases("the counters");
@@ -190,8 +190,8 @@ fn counters(host: Host, operands: &mut Operands) -> [Case; 2] {
 /// no ring as large as the least degree.
 fn rings(p: &Accelerator) -> Result<Vec<Ring>> {
     let n = (2 * p.least_n()).clamp(16, p.n);
-    let first = operands::ring(n, 1 << p.q_bits, false, p.q_bits)?;
-    let other = operands::neighbour(&first, p.q_bits)?;
+    let first = operands::widest_ring(p, n)?;
+    let other = operands::neighbour(p, &first)?;
     let smaller = Ring::new(first.n() / 2, first.modulus().value())?;
     Ok([first, other, smaller].into_iter().filter(|ring| ring.n() >= p.least_n()).collect())
 }

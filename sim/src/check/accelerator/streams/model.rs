@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use cheetah_bfv::Ciphertext;
-use cheetah_hdl::accelerator::{Cause, STAGES, STATUS_FORMAT, StatusWord, Target};
+use cheetah_hdl::accelerator::{Cause, LoadTarget, STAGES, STATUS_FORMAT, StatusWord};
 use cheetah_host::Host;
 use cheetah_host::accelerator::interleave;
 
@@ -53,7 +53,7 @@ pub(super) struct Interpreter<'a> {
     pending: [Option<Pending>; STAGES - 1],
     outputs: [OutputMemory; 2],
     /// The targets and halves that a load has reached.
-    loaded: Vec<(Target, usize)>,
+    loaded: Vec<(LoadTarget, usize)>,
     /// The first error, and the opcode of its command.
     error: Option<(Cause, u64)>,
     commands: u64,
@@ -89,7 +89,7 @@ impl<'a> Interpreter<'a> {
         self.pending[stage].as_ref().map(|pending| &pending.round)
     }
 
-    fn has(&self, target: Target, half: usize) -> bool {
+    fn has(&self, target: LoadTarget, half: usize) -> bool {
         self.loaded.contains(&(target, half))
     }
 
@@ -115,13 +115,14 @@ impl<'a> Interpreter<'a> {
             if round.terms > round.depth * self.host.p.macs || (round.digits > 0 && !names_digit) {
                 return Some(Cause::Field);
             }
-            if !self.has(Target::Inputs, 0) || !self.has(Target::Weights, round.weight_half) {
+            if !self.has(LoadTarget::Inputs, 0) || !self.has(LoadTarget::Weights, round.weight_half)
+            {
                 return Some(Cause::Unloaded);
             }
         }
         let rotating = |stage| self.round_in(stage).filter(|round| round.digits > 0);
-        if rotating(0).is_some() && !self.has(Target::Twiddles, 0)
-            || rotating(2).is_some_and(|round| !self.has(Target::Key, round.key_half))
+        if rotating(0).is_some() && !self.has(LoadTarget::Twiddles, 0)
+            || rotating(2).is_some_and(|round| !self.has(LoadTarget::Key, round.key_half))
         {
             return Some(Cause::Unloaded);
         }
@@ -159,16 +160,16 @@ impl<'a> Interpreter<'a> {
             self.outputs.iter_mut().for_each(|half| (half.filled_slots, half.filled_pes) = (0, 0));
         }
         if settings.n != old_settings.n || settings.q != old_settings.q {
-            self.loaded.retain(|(target, _)| *target != Target::Twiddles);
+            self.loaded.retain(|(target, _)| *target != LoadTarget::Twiddles);
         }
         self.host = new;
         self.configured = true;
     }
 
     fn load(&mut self, load: &LoadFields) {
-        let has_halves = matches!(load.target, Target::Weights | Target::Key);
+        let has_halves = matches!(load.target, LoadTarget::Weights | LoadTarget::Key);
         self.loaded.push((load.target, if has_halves { load.half } else { 0 }));
-        if load.target == Target::Outputs {
+        if load.target == LoadTarget::Outputs {
             self.outputs[load.half].fill(load.rows.end / self.host.rows(), load.pes.end);
         }
         self.memory.load(load);
@@ -176,7 +177,7 @@ impl<'a> Interpreter<'a> {
 
     fn step(&mut self, round: Option<StepFields>) {
         let host = self.host;
-        if !self.has(Target::Twiddles, 0) {
+        if !self.has(LoadTarget::Twiddles, 0) {
             let rotating = self.pending.iter_mut().flatten().filter(|each| each.round.digits > 0);
             rotating.for_each(|pending| pending.sums.fill(None));
         }

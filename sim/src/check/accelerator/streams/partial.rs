@@ -1,6 +1,6 @@
 //! Loads that fill a part of a memory, each followed by commands that show what it has set.
 
-use cheetah_hdl::accelerator::Target;
+use cheetah_hdl::accelerator::LoadTarget;
 use cheetah_host::Host;
 use itertools::{Itertools, iproduct};
 
@@ -16,7 +16,7 @@ pub(super) fn operands(host: Host, operands: &mut Operands) -> [Case; 2] {
     NEEDED.iter().for_each(|&(target, half)| script.load(target, half, true));
     for turn in 0..4 {
         let half = turn % 2;
-        for target in [Target::Inputs, Target::Weights, Target::Key] {
+        for target in [LoadTarget::Inputs, LoadTarget::Weights, LoadTarget::Key] {
             let whole = script.draw().whole(target, half);
             let banks = [1, 2, whole.banks - 1, whole.banks.div_ceil(2)][turn];
             let pes = 0..whole.pes.end - usize::from(turn == 3 && whole.pes.end > 1);
@@ -45,7 +45,7 @@ pub(super) fn outputs(first: Host, second: Host, operands: &mut Operands) -> [Ca
         NEEDED[..2].iter().for_each(|&(target, half)| script.load(target, half, true));
         let sizes = [host.rows() - 1, host.rows()].into_iter().filter(|&rows| rows > 0);
         for (half, rows) in iproduct!(0..2, sizes) {
-            let whole = script.draw().whole(Target::Outputs, half);
+            let whole = script.draw().whole(LoadTarget::Outputs, half);
             script.fill(LoadFields { pes: 0..1, rows: 0..rows, ..whole });
             let most_slots = (host.p.output_slots * host.p.n / host.settings.n).min(2);
             for (slots, pes) in iproduct!(1..=most_slots, 1..=host.p.pes.min(2)) {

@@ -1,6 +1,6 @@
 //! A stream that is being written, and the model that follows it.
 
-use cheetah_hdl::accelerator::Target;
+use cheetah_hdl::accelerator::LoadTarget;
 use cheetah_host::Host;
 
 use super::command::{DrainFields, Issued, LoadFields, StepFields};
@@ -11,13 +11,13 @@ use crate::check::operands::Operands;
 use crate::script::{Phase, Stream};
 
 /// The loads that rounds need, each with its half.
-pub(super) const NEEDED: [(Target, usize); 6] = [
-    (Target::Inputs, 0),
-    (Target::Weights, 0),
-    (Target::Weights, 1),
-    (Target::Key, 0),
-    (Target::Key, 1),
-    (Target::Twiddles, 0),
+pub(super) const NEEDED: [(LoadTarget, usize); 6] = [
+    (LoadTarget::Inputs, 0),
+    (LoadTarget::Weights, 0),
+    (LoadTarget::Weights, 1),
+    (LoadTarget::Key, 0),
+    (LoadTarget::Key, 1),
+    (LoadTarget::Twiddles, 0),
 ];
 
 pub(super) struct Script<'a, 'o> {
@@ -48,7 +48,7 @@ impl<'a, 'o> Script<'a, 'o> {
         }
     }
 
-    pub fn load(&mut self, target: Target, half: usize, whole: bool) {
+    pub fn load(&mut self, target: LoadTarget, half: usize, whole: bool) {
         let load = self.draw().load(target, half, whole);
         self.send(Issued::Load(load));
     }
@@ -86,9 +86,9 @@ impl<'a, 'o> Script<'a, 'o> {
         }
         self.send(Issued::Step(round));
         match (self.draw().any(0..=7), round, oldest) {
-            (0 | 1, Some(round), _) => self.load(Target::Weights, round.weight_half, false),
-            (2 | 3, _, Some(oldest)) => self.load(Target::Key, oldest.key_half, false),
-            (4, _, Some(oldest)) => self.load(Target::Outputs, oldest.output_half, false),
+            (0 | 1, Some(round), _) => self.load(LoadTarget::Weights, round.weight_half, false),
+            (2 | 3, _, Some(oldest)) => self.load(LoadTarget::Key, oldest.key_half, false),
+            (4, _, Some(oldest)) => self.load(LoadTarget::Outputs, oldest.output_half, false),
             (5 | 6, _, Some(oldest)) => self.drain(oldest.output_half),
             _ => {}
         }
@@ -102,7 +102,7 @@ impl<'a, 'o> Script<'a, 'o> {
         let host = hosts[self.draw().any(0..=hosts.len() - 1)];
         self.send(Issued::Configure(host));
         if self.draw().one_in(2) {
-            self.load(Target::Twiddles, 0, true);
+            self.load(LoadTarget::Twiddles, 0, true);
         }
     }
 
@@ -118,13 +118,13 @@ impl<'a, 'o> Script<'a, 'o> {
             13..=15 => self.drain(half),
             16 => {
                 self.drain(half);
-                self.load(Target::Outputs, half, whole);
+                self.load(LoadTarget::Outputs, half, whole);
             }
-            17 => self.load(Target::Outputs, half, whole),
-            18 => self.load(Target::Inputs, half, whole),
-            19 => self.load(Target::Weights, half, whole),
-            20 => self.load(Target::Key, half, whole),
-            21 => self.load(Target::Twiddles, half, whole),
+            17 => self.load(LoadTarget::Outputs, half, whole),
+            18 => self.load(LoadTarget::Inputs, half, whole),
+            19 => self.load(LoadTarget::Weights, half, whole),
+            20 => self.load(LoadTarget::Key, half, whole),
+            21 => self.load(LoadTarget::Twiddles, half, whole),
             22 => self.configure(hosts),
             _ => self.send(Issued::Status),
         }
