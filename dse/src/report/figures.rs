@@ -41,7 +41,7 @@ fn cost_axis(label: &str, mut figures: impl Iterator<Item = f64>) -> PlotAxis {
     if figures.all(|figure| figure > 0.0) { PlotAxis::log(label) } else { PlotAxis::linear(label) }
 }
 
-/// Every schedule's front of latency against each quantity.
+/// Every schedule's front of latency against each quantity that some point takes any of.
 pub fn fronts(sweep: &Sweep) -> Result<Vec<NamedSvg>> {
     let one = |(figure, Quantity { stem, name, label, .. }): (usize, &Quantity)| {
         let title =
@@ -71,7 +71,9 @@ pub fn fronts(sweep: &Sweep) -> Result<Vec<NamedSvg>> {
         }
         Ok((format!("{stem}-latency.svg"), plot.svg()?))
     };
-    (1..).zip(sweep.config.quantities()).map(one).collect()
+    let is_taken =
+        |(figure, _): &(usize, _)| sweep.points.iter().any(|it| it.quantities()[*figure] > 0.0);
+    (1..).zip(sweep.config.quantities()).filter(is_taken).map(one).collect()
 }
 
 /// Time, energy and area by part, at the chosen point and at others spread along the power front.

@@ -277,7 +277,7 @@ fn the_alternatives_are_nearly_as_quick_on_chips_as_all_packings() {
                 all.extend(
                     packings
                         .into_iter()
-                        .map(|packing| Alternative::new(packing, params, schedule, &settings)),
+                        .map(|packing| Alternative::new(packing, params, schedule, settings)),
                 );
             }
             Ok([least(alternatives(layer, schedule, settings)?), least(all)])

@@ -18,8 +18,6 @@ use crate::workload::{Workload, WorkloadError};
 
 /// A loop is followed for at most so many turns. The rest go at the pace of the last.
 const MOST_TURNS: usize = 48;
-/// From the read of a line's last piece to its first step.
-const LINE_CYCLES: f64 = HEAD_CYCLES as f64;
 
 /// The cycle at which each unit is next free, and what the steps have waited for so far.
 #[derive(Clone, Default)]
@@ -84,6 +82,11 @@ impl Walk {
         window(&self.chip).read_cycles() as f64
     }
 
+    /// From the read of a line's last piece to its first step.
+    fn line_cycles(&self) -> f64 {
+        (HEAD_CYCLES + usize::from(self.chip.target.is_fpga())) as f64
+    }
+
     /// The reader takes `bytes` in `reads` that last so many cycles, from the cycle `start` on.
     fn read(&self, time: &mut Timeline, start: f64, reads: f64, bytes: f64) {
         // While the reader waits, the port fills the window.
@@ -116,7 +119,7 @@ impl Walk {
         let (reads, bytes) = (self.line_reads(group), self.line_bytes(group) as f64);
         self.read(time, self.freed(time, depth), reads, bytes);
         time.wait(time.inputs, Bound::Inputs);
-        time.wait(time.reader + LINE_CYCLES, Bound::Weights);
+        time.wait(time.reader + self.line_cycles(), Bound::Weights);
         // A line needs the place of the one that came a whole memory before it.
         let held = (lines.min(depth) - 1) as f64;
         self.read(time, 0.0, held * reads, held * bytes);
@@ -124,10 +127,10 @@ impl Walk {
         if lines > depth {
             let circuit = self.geometry.freeing_cycles() as f64 + 1.0;
             let (more, least) =
-                ((lines - depth) as f64, (circuit + LINE_CYCLES + reads) / depth as f64);
+                ((lines - depth) as f64, (circuit + self.line_cycles() + reads) / depth as f64);
             self.read(time, time.stepper + circuit, more * reads.max(least), more * bytes);
         }
-        time.reader + LINE_CYCLES
+        time.reader + self.line_cycles()
     }
 
     /// The steps of one chunk, and its drain. Its last line is there by the cycle `loaded`.

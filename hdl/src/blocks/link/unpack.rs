@@ -114,8 +114,14 @@ fn build_window(s: &Window) -> Module {
     );
     let after =
         |name: &str, fill| m.wire(name, reads.pick(fill - need.fit(Sig::width(fill)), fill));
-    let filled = m.wire("filled", enters.pick(fill + beat_grains, fill));
-    m.update_from(0, fill, &[(closes, m.zeros(fill.width())), (m.ones(1), after("next", filled))]);
+    let with_beat = |name: &str, fill| m.wire(name, enters.pick(fill + beat_grains, fill));
+    // What is decided later comes last.
+    let next = if s.is_paced {
+        with_beat("next", after("left", fill))
+    } else {
+        after("next", with_beat("filled", fill))
+    };
+    m.update_from(0, fill, &[(closes, m.zeros(fill.width())), (m.ones(1), next)]);
     m.output("ready_o", ready, "");
     m.output("reads_o", reads, "");
     m.output("short_o", is_short, "the reader waits for a beat");
@@ -145,11 +151,13 @@ pub(crate) fn at_head<'m>(name: &str, reads: Sig<'m>) -> Sig<'m> {
 }
 
 /// Cuts twice `words` words of the layer's width into two runs, each with room for full words.
-fn split(&(words, q_bits): &(usize, usize)) -> Module {
+fn split(&(words, q_bits, copies_width): &(usize, usize, bool)) -> Module {
     let m = &Builder::default();
     let half = words * q_bits;
     let packed = m.input("packed_i", 2 * half, "");
-    let high = shifter::down("high", packed, width(m).fit(bits_for(q_bits)), words, half);
+    let width = width(m).fit(bits_for(q_bits));
+    let width = if copies_width { m.kept_stage("own_width", width) } else { width };
+    let high = shifter::down("high", packed, width, words, half);
     m.output("runs_o", m.stage("runs", m.join([packed.fit(half), high])), "");
     let summary = format!("Moves word {words} of a packed run to the middle of the bus.");
     m.finish(&format!("link_split{words}_q{q_bits}"), 1, &summary)
@@ -162,7 +170,9 @@ pub(crate) fn latency(s: &LinkSizes) -> usize {
 
 /// The words of a row, from the bits that were read. Each level is a domain, which is awake after
 /// `wanted`: all together would be too many flip-flops for one clock gate.
+/// Behind a paced `window`, each level has its own copy of the width.
 pub(crate) fn spread<'m>(
+    window: Window,
     [columns, q_bits]: [usize; 2],
     head: Sig<'m>,
     sleep: Sleep,
@@ -172,12 +182,13 @@ pub(crate) fn spread<'m>(
     let mut runs = head.fit(columns * q_bits);
     for count in (0..index_bits(columns)).map(|level| 1 << level) {
         let words = columns / count / 2;
-        let split = cached(&(words, q_bits), split);
+        let split = cached(&(words, q_bits, window.is_paced), split);
         let name = format!("split{words}");
         let domain = sleep.domain(m, &name, || wanted);
         runs = domain.holds(|| m.array(&name, &split, count, &[("packed", runs)])["runs"]);
     }
     let own = m.wire("own_bits", m.thermometer(width(m), q_bits));
+    let own = if window.is_paced { m.hold("kept_bits", m.ones(1), own) } else { own };
     m.wire("words", runs & own.repeat(columns))
 }
 

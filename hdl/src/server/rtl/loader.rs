@@ -203,7 +203,7 @@ impl<'m> Reader<'m> {
 
         m.section(Unit::Expand, "The words of each row.");
         let sizes = [p.stream_words, p.q_bits];
-        let words = unpack::spread(sizes, head, p.sleep(), reads_row | lanes.any());
+        let words = unpack::spread(window(p), sizes, head, p.sleep(), reads_row | lanes.any());
         m.output("input_words_o", words, "");
         m.section(Unit::Control, "A block may be too large.");
         let is_too_large = reads_row & !row.below(Geometry::of(p).input_rows);
@@ -270,7 +270,9 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
     m.note("No beat of the next layer may enter. Until the length is known, none enters ahead.");
     let knows_length = m.wire("knows_length", !(reader.is(Header) | reader.is(Check)));
     let (beats, all_beats) = (m.state("beats", Field::BEATS.bits), setting(m, p, Field::BEATS));
-    let has_all = m.wire("has_all", !beats.below(all_beats));
+    let is_paced = window(p).is_paced;
+    let has_all =
+        if is_paced { m.state("has_all", 1) } else { m.wire("has_all", !beats.below(all_beats)) };
     let is_due = m.wire("is_due", knows_length.pick(!has_all, is_short));
     let inputs = [
         ("need", reader.need()),
@@ -287,6 +289,10 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
     m.section(Unit::Control, "The header, word by word.");
     let enters = m.wire("enters", m.input("valid_i", 1, "") & window["ready"]);
     m.update_from(0, beats, &[(closes, m.zeros(beats.width())), (enters, beats + 1)]);
+    if is_paced {
+        let is_last = m.wire("next_beats", beats + 1).is(all_beats);
+        m.update(has_all, &[(m.ones(1), !beats.below(all_beats) | (enters & is_last))]);
+    }
     let words = at_head(
         "header_read",
         one_hot(reader.header_word.value, HEADER_WORDS, reader.reading(Header)),

@@ -65,7 +65,15 @@ fn drain<'m>(p: &Server, loops: &Loops<'m>) -> Sig<'m> {
     let drained = tally("places_drained", place_bits(&g), drains);
     let queued = m.wire("places_queued", drained - m.input("places_read_i", place_bits(&g), ""));
     m.assertion("queue_fits", || !queued.exceeds(g.queue_depth), "a queue of sums overflows");
-    m.assign(drains, is_draining & is_here & !queued.top());
+    let is_full = if p.target.is_fpga() {
+        let is_full = m.state("queue_is_full", 1);
+        let with_this = m.wire("next_queued", queued + 1);
+        m.update_from(0, is_full, &[(m.ones(1), drains.pick(with_this.top(), queued.top()))]);
+        is_full
+    } else {
+        queued.top()
+    };
+    m.assign(drains, is_draining & is_here & !is_full);
     let column = Counter::new("column", of(Field::LAST_COLUMN), drains);
     let ends_block =
         m.wire("drains_last_place", drains & place.is(of(Field::LAST_PLACE).fit(place.width())));
@@ -128,7 +136,17 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
         "a line is read before it is written",
     );
     m.assertion("block_has_come", || !steps | has_block, "a block is read before it is written");
-    m.assign(steps, has_block & !next.is(lines_written) & !(line.is_last & drain_is_due));
+    let has_line = if p.target.is_fpga() {
+        m.note("It learns of a new line a cycle late.");
+        let has_line = m.state("has_line", 1);
+        let lacks =
+            steps.pick(m.wire("after_next", next + 1).is(lines_written), next.is(lines_written));
+        m.update_from(0, has_line, &[(m.ones(1), (line.wraps & !frees) | !lacks)]);
+        has_line
+    } else {
+        !next.is(lines_written)
+    };
+    m.assign(steps, has_block & has_line & !(line.is_last & drain_is_due));
 
     m.note("A line's offset, plus the chunk's first place, is the address of its words.");
     let [written, read] = [lines_written, next].map(|count| count.fit(count.width() - 1));

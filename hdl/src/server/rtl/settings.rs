@@ -66,6 +66,10 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
         let value = m.hold(name, m.ones(1), value);
         m.output(&format!("{name}_o"), value, meaning);
     };
+    // The seal comes last, which leaves time for one more stage.
+    let settled = |name: &str, value| {
+        if p.target.is_fpga() { m.hold(name, m.ones(1), value) } else { m.wire(name, value) }
+    };
     let (width, lane_bits, need_bits) =
         (used(Field::WIDTH), index_bits(p.stream_words), window(p).need_bits());
     derived("row_bytes", width.raised(lane_bits - 3).fit(need_bits), "of a whole row");
@@ -73,13 +77,13 @@ pub(super) fn module(p: &Server) -> Arc<Module> {
         m.wire("last_of_key", used(Field::LAST_PLACE).fit(address_bits(p)) + (p.n - 1));
     for (name, last) in [("key", last_of_key), ("channel", used(Field::LAST_WORD))] {
         let words =
-            m.wire(&format!("{name}_tail_words"), last.fit(lane_bits).fit(lane_bits + 1) + 1);
+            settled(&format!("{name}_tail_words"), last.fit(lane_bits).fit(lane_bits + 1) + 1);
         let bits = m.wire(&format!("{name}_tail_bits"), words.times(width, need_bits + 3) + 7);
         derived(&format!("{name}_tail_bytes"), bits.above(3), "of its last row");
         derived(&format!("{name}_last_row"), last.above(lane_bits), "");
     }
     let kept = used(Field::WORD_BYTES).raised(3).fit(SHIFT_BITS + 1);
-    let drop = m.wire("spare_bits", width.fit(SHIFT_BITS + 1) + 7 - kept);
+    let drop = settled("spare_bits", width.fit(SHIFT_BITS + 1) + 7 - kept);
     derived("drop", drop.fit(SHIFT_BITS), "bits below those that leave, once a sum has 7 more");
 
     let folded = header.words(WORD).fold(m.zeros(WORD), |folded, word| folded ^ word);

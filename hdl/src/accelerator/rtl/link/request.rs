@@ -181,7 +181,8 @@ pub(super) fn module(p: &Accelerator) -> Arc<Module> {
     let reads_table = m.wire("reads_table", place.reading(RequestPortion::Twiddles));
     let rows = m.history("rows_read", reads_table | reads_pair, unpack::latency(s));
     let sizes = [s.columns, s.arith.q_bits];
-    let words = unpack::spread(sizes, window["head"], s.sleep, reads | rows.any());
+    let words =
+        unpack::spread(unpack::Window::of(s), sizes, window["head"], s.sleep, reads | rows.any());
     let has_bad_word = rows.ago(unpack::latency(s)) & unpack::too_large(s, words).any();
     m.output("bad_word_o", m.history("has_bad_word", has_bad_word, 1).ago(1), "");
     let busy = reads_pair | pairs.any();
