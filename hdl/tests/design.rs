@@ -232,6 +232,9 @@ fn format_1_opens() {
     expected["segments"] = json!(1);
     expected["taps"] = json!(1);
     expected["link"] = json!("whole");
+    expected["target"] = json!("asic");
+    expected["q"] = json!("0");
+    expected["twiddles"] = json!("ram");
     assert_eq!(json!(StoredDesign::read(scratch.path()).expect("read").design.spec()), expected);
     fs::write(scratch.path().join("manifest.json"), manifest(3)).expect("written");
     assert!(

@@ -9,13 +9,16 @@ fn all_but_the_kernel() -> impl Iterator<Item = Flag> + Clone {
     Flag::ALL.iter().copied().filter(|&flag| flag != Flag::Kernel)
 }
 
-/// A small design in which any one flag can change.
-fn small(kernel: Kernel) -> Design {
+/// A prime of 16 bits that is 1 mod 2n.
+const Q: usize = 40961;
+
+/// A small design in which `flag` can change.
+fn small(kernel: Kernel, flag: Flag) -> Design {
     let (words, slots) = if kernel == Kernel::Server { (16, 3) } else { (8, 2) };
     let spec = json!({
         "kernel": kernel, "n": 512, "q_bits": 16, "unroll": 8, "stream_words": words, "out_words": 8,
         "bus_words": 8, "digits": 2, "macs": 2, "input_slots": slots, "taps": 2,
-        "multiplier": "inferred",
+        "multiplier": "inferred", "q": if flag == Flag::Twiddles { Q } else { 0 },
     });
     Design::new(serde_json::from_value(spec).unwrap()).unwrap()
 }
@@ -24,6 +27,7 @@ fn small(kernel: Kernel) -> Design {
 fn with_another(design: Design, flag: Flag) -> Vec<Design> {
     let own = design.flag(flag);
     let values = match flag.choices().len() {
+        0 if flag == Flag::Q => vec![Q],
         0 => vec![own / 2, own * 2],
         choices => (0..choices).filter(|&choice| choice != own).collect(),
     };
@@ -41,9 +45,9 @@ fn with_another(design: Design, flag: Flag) -> Vec<Design> {
 fn a_kernel_takes_exactly_the_flags_that_change_its_verilog() {
     let mut wrong = Vec::new();
     for &kernel in Kernel::ALL {
-        let design = small(kernel);
-        let verilog = design.rtl().files();
         for flag in all_but_the_kernel() {
+            let design = small(kernel, flag);
+            let verilog = design.rtl().files();
             let changes = |other: &Design| other.rtl().files() != verilog;
             let counts_a_polynomial = flag == Flag::N && kernel.streams();
             let matters = counts_a_polynomial || with_another(design, flag).iter().any(changes);
@@ -58,7 +62,7 @@ fn a_kernel_takes_exactly_the_flags_that_change_its_verilog() {
 #[test]
 fn the_spec_of_a_design_gives_that_design() {
     for (&kernel, flag) in iproduct!(Kernel::ALL, all_but_the_kernel()) {
-        for design in with_another(small(kernel), flag) {
+        for design in with_another(small(kernel, flag), flag) {
             assert_eq!(Design::new(design.spec()), Ok(design));
         }
     }

@@ -49,7 +49,9 @@ pub fn command(flags: impl Iterator<Item = (Flag, usize)>) -> String {
     let word = |(flag, value): (Flag, _)| {
         format!("--{} {}", flag.name().replace('_', "-"), flag.show(value))
     };
-    format!("dse verilog {}", flags.map(word).join(" "))
+    let is_unset =
+        |&(flag, value): &(Flag, _)| matches!(flag, Flag::Q | Flag::Target) && value == 0;
+    format!("dse verilog {}", flags.filter(|flag| !is_unset(flag)).map(word).join(" "))
 }
 
 /// `kernel: ntt, unroll: 8` is shown as `ntt, unroll 8`.

@@ -74,7 +74,8 @@ fn a_sweep_keeps_within_its_device_and_its_point_is_emitted() {
 
     desk.dse("verilog --from s --point chosen --out rtl").exits(0);
     assert!(desk.read("rtl/vivado/constraints.xdc").contains("-period 6.6667 [get_ports aclk]"));
-    let again = desk.json("sweep --model lenet5 --design rtl --out again");
+    desk.write("c.yaml", device);
+    let again = desk.json("sweep --model lenet5 --design rtl --config c.yaml --out again");
     assert_eq!(
         [&again["chosen"]["luts"], &again["chosen"]["latency_ms"]],
         [&chosen["luts"], &chosen["latency_ms"]]

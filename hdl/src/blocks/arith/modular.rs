@@ -54,11 +54,11 @@ pub(super) fn remainder<'m>(
     let role = Role::Remainder;
     let product = Multiplication { arith, role, a_bits: wide, b_bits: wide, result: 0..wide };
     let inputs = [("a", quotient), ("c", low)];
-    m.note("The remainder is below 2q, so its low bits are enough.");
+    let negative = if arith.q.0 > 0 { "" } else { " As q is odd, -q is ~q with bit 0 set." };
+    m.note(&format!("The remainder is below 2q, so its low bits are enough.{negative}"));
     let rest = match arith.q.prime() {
         Some(q) => product.by_constant("remainder", &inputs, (1 << wide) - u128::from(q)),
         None => {
-            m.note("As q is odd, -q is ~q with bit 0 set.");
             let minus_q = m.wire("minus_q", m.join([m.ones(1), !q.above(1), m.ones(1)]));
             by_setting("remainder", &product, &inputs, minus_q)
         }
