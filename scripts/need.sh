@@ -86,15 +86,19 @@ fi
 
 status=0
 for package in $missing; do
-  if present "$package"; then
-    continue
-  elif ! echo "$package" | grep -qxE 'verilator|yosys|nextpnr-ecp5|fpga-trellis'; then
+  present "$package" && continue
+  case $package in
+  verilator | yosys | nextpnr-ecp5 | fpga-trellis)
+    if sh scripts/get-tool.sh "$package" out/tools; then
+      echo "make finds it there. For dse itself: export PATH=\"$PWD/out/tools/bin:\$PATH\"" >&2
+    else
+      status=2
+    fi
+    ;;
+  *)
     advise "$package"
     status=2
-  elif sh scripts/get-tool.sh "$package" out/tools; then
-    echo "make finds it there. For dse itself: export PATH=\"$PWD/out/tools/bin:\$PATH\"" >&2
-  else
-    status=2
-  fi
+    ;;
+  esac
 done
 exit $status
