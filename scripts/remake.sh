@@ -5,7 +5,7 @@
 
 job_costs() { # measure the cells that have changed, into constraints/costs.json; needs LIB
   need yosys opensta
-  dse characterize --liberty="$LIB" --add --out constraints/costs.json
+  dse characterize --liberty="$LIB" --add --multiplier tree,inferred --out constraints/costs.json
 }
 
 job_asap7() { # the same into constraints/asap7-costs.json, and reports/scaling.md; needs ASAP7

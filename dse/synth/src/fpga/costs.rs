@@ -22,16 +22,10 @@ pub struct FpgaCosts {
 
 #[derive(Debug, Clone, Copy)]
 struct Rates {
-    /// For a bit of an adder, a multiplexer, a gate and a delay line.
-    luts: [f64; 4],
+    /// For a bit of an adder, a multiplexer and a gate.
+    luts: [f64; 3],
     /// For a bit of a register and of a delay line.
     flip_flops: [f64; 2],
-}
-
-fn lut_bits(
-    Tally { logic: [adders, muxes, gates], registers: [_, shifting], .. }: Tally,
-) -> [f64; 4] {
-    [adders, muxes, gates, shifting]
 }
 
 fn dot<const N: usize>(a: [f64; N], b: [f64; N]) -> f64 {
@@ -64,9 +58,8 @@ impl FpgaCosts {
                 !designs.is_empty(),
                 "the cost table lacks {target}; measure it with `dse characterize --target {target}`"
             );
-            let luts = designs
-                .iter()
-                .map(|it| (lut_bits(it.tally), it.counted.luts - it.tally.blocks.luts));
+            let luts =
+                designs.iter().map(|it| (it.tally.logic, it.counted.luts - it.tally.blocks.luts));
             let flip_flops = designs
                 .iter()
                 .map(|it| (it.tally.registers, it.counted.flip_flops - it.tally.blocks.flip_flops));
@@ -80,7 +73,7 @@ impl FpgaCosts {
         let (tally, rates) =
             (Tally::of(design), self.rates[usize::from(design.kernel() == Kernel::Server)]);
         Resources {
-            luts: (tally.blocks.luts + dot(lut_bits(tally), rates.luts)).round(),
+            luts: (tally.blocks.luts + dot(tally.logic, rates.luts)).round(),
             flip_flops: (tally.blocks.flip_flops + dot(tally.registers, rates.flip_flops)).round(),
             ..tally.blocks
         }
