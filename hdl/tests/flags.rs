@@ -50,7 +50,10 @@ fn a_kernel_takes_exactly_the_flags_that_change_its_verilog() {
             let verilog = design.rtl().files();
             let changes = |other: &Design| other.rtl().files() != verilog;
             let counts_a_polynomial = flag == Flag::N && kernel.streams();
-            let matters = counts_a_polynomial || with_another(design, flag).iter().any(changes);
+            let sets_constraints = flag == Flag::Target;
+            let matters = counts_a_polynomial
+                || sets_constraints
+                || with_another(design, flag).iter().any(changes);
             if kernel.takes(flag) != matters {
                 wrong.push((kernel, flag, matters));
             }
