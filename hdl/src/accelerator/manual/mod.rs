@@ -46,7 +46,7 @@ fn banks(p: &Accelerator) -> String {
             bank_order(p, target)
         )
     };
-    let header = "| LoadTarget | Banks in a PE | Rows | Banks in a beat | PEs in a beat | Bank number |\n\
+    let header = "| Target | Banks in a PE | Rows | Banks in a beat | PEs in a beat | Bank number |\n\
         |---|---|---|---|---|---|";
     format!("\n### Banks of this design\n\n{header}\n{}", LoadTarget::ALL.map(row).concat())
 }
