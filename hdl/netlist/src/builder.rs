@@ -68,7 +68,9 @@ impl Copies {
 pub struct Builder {
     pub(crate) signals: RefCell<Vec<Pieces>>,
     pub(crate) constants: RefCell<Vec<Constant>>,
+    /// Only text needs them, so without it they are just counted.
     pub(crate) nets: RefCell<Vec<Net>>,
+    pub(crate) net_count: Cell<usize>,
     pub(crate) ports: RefCell<Vec<Port>>,
     pub(crate) shared: RefCell<HashMap<String, Shared>>,
     pub(crate) body: RefCell<String>,
@@ -104,9 +106,11 @@ impl Builder {
 
     /// Starts a paragraph of the module with a comment.
     pub fn note(&self, comment: &str) {
-        let mut body = self.body.borrow_mut();
-        body.push('\n');
-        text::comment(&mut body, "  ", comment);
+        if !text::muted() {
+            let mut body = self.body.borrow_mut();
+            body.push('\n');
+            text::comment(&mut body, "  ", comment);
+        }
     }
 }
 

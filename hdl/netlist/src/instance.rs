@@ -55,9 +55,15 @@ fn check_names(of: &Module, inputs: &[(&str, Sig)]) {
     }
 }
 
-fn given<'m>(inputs: &[(&str, Sig<'m>)], port: &Port) -> Option<Sig<'m>> {
+/// The input for `port`. A long list is mostly in the order of the ports, so the search starts at `next`.
+fn given<'m>(inputs: &[(&str, Sig<'m>)], next: &mut usize, port: &Port) -> Option<Sig<'m>> {
     let wanted = port.stem();
-    inputs.iter().find(|(stem, _)| *stem == wanted).map(|(_, signal)| *signal)
+    let from = |first: usize| {
+        inputs[first..].iter().position(|input| input.0 == wanted).map(|at| first + at)
+    };
+    let found = from(*next).or_else(|| from(0))?;
+    *next = found + 1;
+    Some(inputs[found].1)
 }
 
 impl Builder {
@@ -81,35 +87,39 @@ impl Builder {
         inputs: &[(&str, Sig<'m>)],
     ) -> Outputs<'m> {
         // A chip has an instance for each segment, so a sweep would spend its time here.
-        if !text::muted() {
+        let has_text = !text::muted();
+        if has_text {
             check_names(of, inputs);
         }
         let mut outputs = Vec::new();
         let mut connections = Vec::new();
+        let next = &mut 0;
         for port in &of.ports {
             let text = if port.output {
                 let net = self.later(format_args!("{name}_{}", port.stem()), count * port.width);
                 outputs.push(net);
                 self.target(net)
             } else {
-                let value = given(inputs, port).unwrap_or_else(|| self.open_input(port));
+                let value = given(inputs, next, port).unwrap_or_else(|| self.open_input(port));
                 let fits = value.width == port.width || value.width == count * port.width;
                 assert!(fits, "{} bits for {}.{}", value.width, of.name, port.name);
                 value.text()
             };
-            connections.push((port.name.as_str(), text));
+            if has_text {
+                connections.push((port.name.as_str(), text));
+            }
         }
         for port in &of.empty_ports {
             if port.output {
                 outputs.push(self.zeros(0));
-            } else if let Some(value) = given(inputs, port) {
+            } else if let Some(value) = given(inputs, next, port) {
                 assert!(value.width == 0, "{} bits for {}.{}", value.width, of.name, port.name);
             } else if self.take_shared(&port.name).is_none() {
                 // It passes up like any open input, so the level above may name it.
                 self.add_port(&port.name, 0, false, "");
             }
         }
-        if !text::muted() {
+        if has_text {
             self.write_instance(name, &of.name, count, &connections);
         }
         self.adopt(of, count);

@@ -116,11 +116,11 @@ impl<'m> Sig<'m> {
     fn binary(self, operator: &str, other: Self, cost: &[(Glue, usize)]) -> Self {
         assert_eq!(self.width, other.width, "{} {operator} {}", self.text(), other.text());
         // A chain of one associative operator needs no brackets.
-        let left = match &self.pieces()[..] {
+        let left = || match &self.pieces()[..] {
             [Piece::Text { text, .. }] if is_chain(text, operator) => text.clone(),
             _ => self.operand(),
         };
-        self.m.operation(self.width, cost, || format!("{left} {operator} {}", other.operand()))
+        self.m.operation(self.width, cost, || format!("{} {operator} {}", left(), other.operand()))
     }
 
     /// The low `width` bits of the product, by Verilog's `*`. An FPGA gives that a DSP block.
@@ -267,10 +267,7 @@ impl Not for Sig<'_> {
         match self.constant() {
             Some(0) => self.m.ones(self.width),
             Some(1) if self.width == 1 => self.m.zeros(1),
-            _ => {
-                let text = self.prefixed("~");
-                self.m.signal([Piece::Text { text, width: self.width, bare: false }])
-            }
+            _ => self.m.expression(self.width, false, || self.prefixed("~")),
         }
     }
 }

@@ -1,14 +1,14 @@
 //! What the builder counts while it builds.
 
 use std::any::Any;
-use std::cmp::Ordering;
-use std::collections::BTreeMap;
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 /// Who pays for some hardware. The builder only tells accounts apart; their users name them.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Account(pub u8);
 
 /// A kind of logic between cells, counted in bits.
@@ -34,7 +34,7 @@ impl Glue {
 }
 
 /// How often the inputs of some logic change while it works.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Activity {
     /// Only with the settings or the commands, which hold for whole polynomials.
     Settings,
@@ -68,15 +68,9 @@ impl Label {
     }
 }
 
-impl Ord for Label {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.address().cmp(&other.address())
-    }
-}
-
-impl PartialOrd for Label {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
+impl Hash for Label {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.address().hash(state);
     }
 }
 
@@ -89,7 +83,7 @@ impl PartialEq for Label {
 impl Eq for Label {}
 
 /// One thing that is counted.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Counted {
     /// One bit of logic.
     Glue(Glue),
@@ -102,7 +96,7 @@ pub enum Counted {
 }
 
 /// Where and how some parts serve.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Service {
     /// Parts with no account take that of the enclosing module.
     pub account: Option<Account>,
@@ -112,5 +106,5 @@ pub struct Service {
     pub gated: bool,
 }
 
-/// How many there are of each part.
-pub type Parts = BTreeMap<(Counted, Service), u64>;
+/// How many there are of each part, in no order.
+pub type Parts = HashMap<(Counted, Service), u64>;

@@ -4,10 +4,12 @@ use crate::builder::{Builder, Shared};
 use crate::module::Port;
 use crate::parts::Service;
 use crate::signal::Sig;
+use crate::text::muted;
 
 impl Builder {
     pub(crate) fn add_port(&self, name: &str, width: usize, output: bool, meaning: &str) {
-        let port = Port { name: name.into(), width, output, meaning: meaning.into() };
+        let meaning = if muted() { String::new() } else { meaning.into() };
+        let port = Port { name: name.into(), width, output, meaning };
         self.ports.borrow_mut().push(port);
     }
 

@@ -88,6 +88,19 @@ impl Builder {
                 pieces.push(piece);
             }
         });
+        self.of_pieces(pieces, width)
+    }
+
+    /// The same for one piece, and quicker.
+    pub(crate) fn piece(&self, piece: Piece) -> Sig<'_> {
+        match piece.width() {
+            0 => self.of_pieces(Pieces::new(), 0),
+            width => self.of_pieces(Pieces::from_buf([piece]), width),
+        }
+    }
+
+    #[inline]
+    fn of_pieces(&self, pieces: Pieces, width: usize) -> Sig<'_> {
         let mut signals = self.signals.borrow_mut();
         signals.push(pieces);
         Sig { m: self, id: signals.len() - 1, width }
@@ -95,26 +108,35 @@ impl Builder {
 
     /// The low `width` bits of `value`.
     pub fn number(&self, value: usize, width: usize) -> Sig<'_> {
-        let low = width.min(64);
-        self.signal([
-            Piece::number(value as u64, low),
-            Piece::Fill { one: false, width: width - low },
-        ])
+        let low = Piece::number(value as u64, width.min(64));
+        match width.checked_sub(65) {
+            None => self.piece(low),
+            Some(above) => self.signal([low, Piece::Fill { one: false, width: above + 1 }]),
+        }
     }
 
     /// So many bits that are low.
     pub fn zeros(&self, width: usize) -> Sig<'_> {
-        self.signal([Piece::Fill { one: false, width }])
+        self.piece(Piece::Fill { one: false, width })
     }
 
     /// So many bits that are high.
     pub fn ones(&self, width: usize) -> Sig<'_> {
-        self.signal([Piece::Fill { one: true, width }])
+        self.piece(Piece::Fill { one: true, width })
     }
 
     /// Joins signals, lowest first.
     pub fn join<'m>(&'m self, parts: impl IntoIterator<Item = Sig<'m>>) -> Sig<'m> {
-        self.signal(parts.into_iter().flat_map(Sig::pieces))
+        let (mut pieces, mut width) = (Pieces::new(), 0);
+        for part in parts {
+            width += part.width;
+            for piece in &self.signals.borrow()[part.id] {
+                if !pieces.last_mut().is_some_and(|last| last.absorb(piece)) {
+                    pieces.push(piece.clone());
+                }
+            }
+        }
+        self.of_pieces(pieces, width)
     }
 
     /// The result of an operator, whose logic is `cost`.
@@ -128,8 +150,18 @@ impl Builder {
             return self.zeros(0);
         }
         cost.iter().for_each(|&(glue, bits)| self.charge(glue, bits));
+        self.expression(width, true, text)
+    }
+
+    /// Verilog that costs nothing by itself; `bare` if it needs brackets to be an operand.
+    pub(crate) fn expression(
+        &self,
+        width: usize,
+        bare: bool,
+        text: impl FnOnce() -> String,
+    ) -> Sig<'_> {
         let text = if muted() { String::new() } else { text() };
-        self.signal([Piece::Text { text, width, bare: true }])
+        self.piece(Piece::Text { text, width, bare })
     }
 
     fn render(&self, piece: &Piece) -> String {
@@ -233,8 +265,13 @@ impl<'m> Sig<'m> {
         if range.len() == self.width {
             return self;
         }
-        let parts: Pieces = Cutter::new(&self.m.signals.borrow()[self.id]).cut(range).collect();
-        self.m.signal(parts)
+        let width = range.len();
+        // The parts of a signal are no more able to merge than its pieces were.
+        let parts = match &self.m.signals.borrow()[self.id][..] {
+            [piece] if width > 0 => Pieces::from_buf([piece.cut(range)]),
+            pieces => Cutter::new(pieces).cut(range).collect(),
+        };
+        self.m.of_pieces(parts, width)
     }
 
     /// One of its bits.
@@ -318,8 +355,7 @@ impl<'m> Sig<'m> {
             let blocks = self.repeat(4096).repeat(count / 4096);
             return self.m.join([blocks, self.repeat(count % 4096)]);
         }
-        let text = format!("{{{count}{{{}}}}}", self.text());
-        self.m.signal([Piece::Text { text, width: count * self.width, bare: false }])
+        self.m.expression(count * self.width, false, || format!("{{{count}{{{}}}}}", self.text()))
     }
 
     /// Repeated to fill `width` bits; the last copy may be cut short.

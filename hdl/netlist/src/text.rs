@@ -60,9 +60,6 @@ fn fold(out: &mut String, text: &str, at: &str, first: &str, rest: &str) {
 }
 
 pub(crate) fn comment(out: &mut String, indent: &str, text: &str) {
-    if muted() {
-        return;
-    }
     let prefix = format!("{indent}// ");
     text.split('\n').for_each(|paragraph| fold(out, paragraph, " ", &prefix, &prefix));
 }

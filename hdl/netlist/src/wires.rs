@@ -9,14 +9,18 @@ use crate::text;
 
 impl Builder {
     pub(crate) fn add_net(&self, name: impl Display, width: usize) -> Sig<'_> {
-        let mut nets = self.nets.borrow_mut();
-        let name = if text::muted() { String::new() } else { name.to_string() };
-        nets.push(Net { name, width, read: Vec::new() });
-        self.signal([Piece::Net { id: nets.len() - 1, bits: 0..width }])
+        let id = self.net_count.replace(self.net_count.get() + 1);
+        if !text::muted() {
+            self.nets.borrow_mut().push(Net { name: name.to_string(), width, read: Vec::new() });
+        }
+        self.piece(Piece::Net { id, bits: 0..width })
     }
 
     /// The name of a whole net, which does not count as read.
     pub(crate) fn target(&self, net: Sig) -> String {
+        if text::muted() {
+            return String::new();
+        }
         match net.pieces()[..] {
             [Piece::Net { id, .. }] => self.nets.borrow()[id].name.clone(),
             _ => unreachable!("`{}` is not a net", net.text()),
