@@ -3,7 +3,7 @@ format: 1
 
 library: asap7sc7p5t_AO_RVT_TT_nldm_211120 + asap7sc7p5t_INVBUF_RVT_TT_nldm_211120 + asap7sc7p5t_OA_RVT_TT_nldm_211120 + asap7sc7p5t_SEQ_RVT_TT_nldm_220123 + asap7sc7p5t_SIMPLE_RVT_TT_nldm_211120
 
-# The cells are measured at this node, and nothing is scaled. Give the sweep --node 7.
+# The cells are measured at this node, and nothing is scaled. A sweep with --node 7 takes both files.
 nodes:
   - {nm: 7, area: 1, power: 1}
 

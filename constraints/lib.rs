@@ -1,6 +1,8 @@
 //! The files of this folder, as they are built into the other crates. It has no stable API.
 #![expect(missing_docs, reason = "each constant is the file that it names")]
 
+pub const ASAP7: &str = include_str!("asap7.yaml");
+pub const ASAP7_COSTS: &str = include_str!("asap7-costs.json");
 pub const COSTS: &str = include_str!("costs.json");
 pub const DEVICES: &str = include_str!("devices.yaml");
 pub const FAKERAM45: &str = include_str!("fakeram45.json");

@@ -3,12 +3,15 @@ format: 1
 
 node_nm: 5
 
-# The rate of the link between the client and the server.
+# The link between the client and the server, and off-chip memory. With a list, designs are chosen
+# for its first value, and the choices are then evaluated at each.
 link_gbits_per_s: 10
+link_round_trip_ms: 0
+# memory_gbytes_per_s: 25.6   Left out, memory is as fast as any chip's ports.
 
-# A point outside these is not feasible. Also: latency_ms, power_w, area_mm2, client_mbytes,
-# end_to_end_ms, hint_mbytes.
-# io_gbytes_per_s bounds the ports' peak rate, and so the mean rate too.
+# A point outside these is not feasible. Also: latency_ms, power_w, peak_power_w, area_mm2,
+# client_mbytes, end_to_end_ms, hint_mbytes.
+# io_gbytes_per_s bounds the peak off-chip rate, and so the mean rate too.
 limits: {io_gbytes_per_s: 1000}
 
 # The chosen point has the least objective x area^0.1 within the budget. The objective is latency,

@@ -2,11 +2,12 @@
 # Usage: make examples [ONLY=NAME,...] [FORCE=1]
 . scripts/jobs.sh
 
-job_seal() { # run SEAL's ciphertexts on the RTL, and decrypt them in SEAL
+job_seal() { # run SEAL's ciphertexts on the RTL, with one prime and with SEAL's default ones
   need verilator
   build
   venv
   python examples/seal/convolve.py --dse "$program" ${force:+--force}
+  python examples/seal/primes.py --dse "$program" ${force:+--force}
 }
 
 job_driver() { # run a compiled LeNet5 layer from a Python client through the C driver, on both chips

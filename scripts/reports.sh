@@ -24,6 +24,11 @@ job_cycles() { # the cycle model against the RTL
   dse audit cycles --out reports --force
 }
 
+job_memory() { # the same behind a slow off-chip memory
+  need verilator
+  dse audit memory --out reports --force
+}
+
 job_mutants() { # the share of changes to the Verilog that the check catches
   need verilator iverilog
   dse audit mutants --out reports --force

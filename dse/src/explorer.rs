@@ -10,7 +10,7 @@ use cheetah_synth::costs::Costs;
 use itertools::Itertools;
 
 use crate::chip::Method;
-use crate::sweep::{Config, Sweep};
+use crate::sweep::{Config, Overrides, Sweep};
 use crate::tune::{self, Choice};
 
 /// Tunes networks and sweeps designs.
@@ -47,12 +47,9 @@ impl Explorer {
         table: Option<&Path>,
         technology: Option<&Path>,
     ) -> Result<Self> {
-        let costs = Costs::open(table, technology)?;
-        let config = Config::new(
-            &Yaml::parse("the config", config)?,
-            Default::default(),
-            &costs.technology,
-        )?;
+        let overrides = Overrides { technology, ..Overrides::default() };
+        let config = Config::new(&Yaml::parse("the config", config)?, overrides)?;
+        let costs = Costs::open_at(config.node.nm, table, technology)?;
         Ok(Self { config, costs })
     }
 

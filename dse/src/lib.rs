@@ -8,6 +8,7 @@
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod chip;
+mod choices;
 #[cfg(feature = "cli")]
 pub mod cli;
 mod compile;
@@ -19,6 +20,7 @@ mod infer;
 mod job;
 #[cfg(feature = "cli")]
 mod layout;
+mod notes;
 mod number;
 mod plot;
 mod report;

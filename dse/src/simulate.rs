@@ -6,7 +6,6 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, Flag, Folder, Kernel, Run};
 use cheetah_io::output;
 use cheetah_io::progress::Progress;
@@ -17,6 +16,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha20Rng;
 
 use crate::chip::{self, Chip};
+use crate::choices::Choices;
 use crate::exchange::{Exchange, Hints, PlannedLayer};
 use crate::table::{Cells, cells};
 use crate::tune::{PAPER_PLAIN_BITS, Security, TuneSettings};
@@ -84,8 +84,13 @@ pub struct LayerCheck {
 }
 
 impl LayerCheck {
+    /// That of the cycle model, as a share of the RTL's cycles.
+    pub fn error(&self) -> f64 {
+        self.model_cycles as f64 / self.rtl_cycles as f64 - 1.0
+    }
+
     pub fn cells(&self) -> Cells {
-        let error = 100.0 * (self.model_cycles as f64 / self.rtl_cycles as f64 - 1.0);
+        let error = 100.0 * self.error();
         cells![
             "layer" => self.name,
             "n" => self.n,
@@ -103,14 +108,14 @@ impl LayerCheck {
 fn plan(
     chip: &dyn Chip,
     layer: &NamedLayer,
-    schedule: AnySchedule,
+    Choices { schedule, settings, .. }: Choices,
     one_output: bool,
 ) -> Result<PlannedLayer> {
     // The check holds at any t, so a small design falls back to parameters that it can run.
-    let exact = TuneSettings::default().for_layer(layer);
+    let exact = settings.for_layer(layer);
     let insecure = TuneSettings { security: Security::None, ..exact };
     let narrow =
-        TuneSettings { plain_bits: layer.plain_bits.or(Some(PAPER_PLAIN_BITS)), ..insecure };
+        TuneSettings { plain_bits: exact.plain_bits.or(Some(PAPER_PLAIN_BITS)), ..insecure };
     let choose = |settings: TuneSettings| {
         chip::choose(chip, &layer.shape, schedule, &settings).map(|choice| (choice, settings))
     };
@@ -118,7 +123,7 @@ fn plan(
         choose(exact).or_else(|_| choose(insecure)).or_else(|_| choose(narrow))?;
     let planned = PlannedLayer::new(Some(chip), layer.clone(), settings, choice, schedule)?;
     let name = &layer.name;
-    if settings.security == Security::None {
+    if settings.security != exact.security {
         log::info!(
             "note: layer `{name}` has no secure parameters on this design, so it is checked with insecure ones"
         );
@@ -137,13 +142,12 @@ fn check(
     rng: &mut ChaCha20Rng,
 ) -> Result<LayerCheck> {
     let PlannedLayer { named, work, choice, settings, .. } = layer;
-    let mut draw = |bits: Option<u32>| {
-        rng.random::<i8>() >> bits.map_or(0, |bits| i8::BITS.saturating_sub(bits))
-    };
+    let mut draw = |bits: u32| rng.random::<i8>() >> i8::BITS.saturating_sub(bits);
     let input =
-        (0..named.shape.input_len()).map(|_| draw(named.activation_bits).into()).collect_vec();
-    let weights =
-        (0..named.shape.weight_len()).map(|_| draw(named.weight_bits).into()).collect_vec();
+        (0..named.shape.input_len()).map(|_| draw(settings.activation_bits).into()).collect_vec();
+    let weights = (0..named.shape.weight_len())
+        .map(|_| draw(settings.noise.weight_bits).into())
+        .collect_vec();
     let served = layer.served(&weights, Hints::Seeded(rng.random()))?;
     let exchange = Exchange::modulo_t(Some(simulation), &served, &weights, &input, rng)?;
     Ok(LayerCheck {
@@ -166,7 +170,7 @@ pub fn layers(
     folder: &Folder,
     mut options: Options,
     network: &Network,
-    schedule: AnySchedule,
+    choices: Choices,
     one_output: bool,
 ) -> Result<Vec<LayerCheck>> {
     let about = |layer: &NamedLayer| format!("layer `{}`", layer.name);
@@ -178,8 +182,8 @@ pub fn layers(
     let chip = chip::in_folder(folder)?;
     let smaller = if one_output { "check a smaller layer" } else { "try --one-output" };
     let count = |layer| {
-        let planned = plan(chip, layer, schedule, one_output)?;
-        anyhow::Ok((planned.run_within_memory(chip, smaller)?, planned))
+        let planned = plan(chip, layer, choices, one_output)?;
+        anyhow::Ok((planned.run_if_it_fits(chip, choices.memory, smaller)?, planned))
     };
     let planned: Vec<_> =
         layers.map(|(_, layer)| count(layer).with_context(|| about(layer))).try_collect()?;
@@ -189,7 +193,8 @@ pub fn layers(
     }
     let mut rng = ChaCha20Rng::seed_from_u64(options.seed);
     options.optimize |= total > 100_000;
-    let simulation = compile(folder, options, Some(total))?;
+    let mut simulation = compile(folder, options, Some(total))?;
+    simulation.memory = choices.memory;
     let count = planned.len();
     let run = |((run, layer), number): ((Run, PlannedLayer), usize)| {
         log::info!(

@@ -75,9 +75,16 @@ def run(*command: str | Path) -> str:
     return done.stdout
 
 
-def main() -> None:
-    """Run the example, and exit with 1 if a slot is wrong."""
-    parser = argparse.ArgumentParser(description=__doc__)
+def emit(args: argparse.Namespace, name: str, *flags: str) -> Path:
+    """Return the folder of a new design with these flags."""
+    folder = Path(args.out, name)
+    run(args.dse, "verilog", *flags, "--out", folder, *(["--force"] * args.force))
+    return folder
+
+
+def arguments(about: str | None) -> argparse.Namespace:
+    """Return the command line. Its `rtl` is a small accelerator, unless it names one."""
+    parser = argparse.ArgumentParser(description=about)
     parser.add_argument("--dse", default="dse", help="the dse program")
     parser.add_argument("--out", default="out/seal", type=Path, help="where files go")
     parser.add_argument("--rtl", type=Path, help="an accelerator that you have emitted")
@@ -86,12 +93,14 @@ def main() -> None:
     if shutil.which(args.dse) is None:
         parser.error(f"there is no program {args.dse}; give its path with --dse")
     args.out.mkdir(parents=True, exist_ok=True)
-    rtl = args.rtl or args.out / "rtl"
-    if args.rtl is None:
-        small = ["--pes=1", "--lanes=1", "--unroll=1", "--link=whole"]
-        force = ["--force"] if args.force else []
-        run(args.dse, "verilog", *small, "--out", rtl, *force)
+    small = ["--pes=1", "--lanes=1", "--unroll=1", "--link=whole"]
+    args.rtl = args.rtl or emit(args, "rtl", *small)
+    return args
 
+
+def main() -> None:
+    """Run the example, and exit with 1 if a slot is wrong."""
+    args = arguments(__doc__)
     random = np.random.default_rng(1)
     inputs = random.integers(-128, 128, (CHANNELS, N))
     weights = random.integers(-128, 128, (CHANNELS, len(TAPS), N))
@@ -99,7 +108,7 @@ def main() -> None:
     scheme = Scheme(N, q, seal.PlainModulus.Batching(N, T_BITS).value())
     client, job = Client(scheme), args.out / "job.json"
     job.write_text(json.dumps(make_job(client, inputs, weights)))
-    answer = json.loads(run(args.dse, "exec", rtl, job, "--json"))
+    answer = json.loads(run(args.dse, "exec", args.rtl, job, "--json"))
     # The chip's result gives the weights away. The client gets only a new c1.
     output = np.array([[int(word) for word in c] for c in answer["result"]], object)
     c0, c1 = rerandomized(scheme, client.public_key, output)

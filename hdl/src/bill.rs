@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use cheetah_netlist::{Activity, Counted, Glue, Module};
 
 use crate::blocks::arith::inferred::Dsp;
-use crate::blocks::cell::Cell;
+use crate::blocks::cell::{Cell, CellKind};
 use crate::blocks::memory::{Memory, Rom};
 use crate::unit::Unit;
 
@@ -86,12 +86,26 @@ pub enum FabricPart {
     Rom(Rom),
 }
 
-/// Adds the parts of so many `copies` of `module`, with each cell opened.
-pub(crate) fn add_fabric(module: &Module, copies: u64, all: &mut BTreeMap<FabricPart, u64>) {
-    for ((counted, _), count) in &module.parts {
+/// Where a part lies. Logic packs into LUTs differently in each.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Site {
+    /// In an arithmetic module of this kind.
+    Cell(CellKind),
+    /// Between those, in this unit.
+    Unit(Unit),
+}
+
+/// Adds the parts of so many `copies` of `module`, with each cell opened. It may itself be a `cell`.
+pub(crate) fn add_fabric(
+    module: &Module,
+    copies: u64,
+    cell: Option<CellKind>,
+    all: &mut BTreeMap<(Site, FabricPart), u64>,
+) {
+    for ((counted, service), count) in &module.parts {
         let part = match (Part::of(counted), counted) {
-            (Some(Part::Cell(cell)), _) => {
-                add_fabric(&cell.opened(), copies * count, all);
+            (Some(Part::Cell(inner)), _) => {
+                add_fabric(&inner.opened(), copies * count, cell.or(Some(inner.kind)), all);
                 continue;
             }
             (Some(Part::Glue(glue)), _) => FabricPart::Glue(glue),
@@ -101,6 +115,8 @@ pub(crate) fn add_fabric(module: &Module, copies: u64, all: &mut BTreeMap<Fabric
             (_, Counted::Whole(label)) if label.read::<Dsp>().is_some() => FabricPart::Dsp,
             _ => continue,
         };
-        *all.entry(part).or_default() += copies * count;
+        let unit = service.account.map_or(Unit::Control, Unit::from);
+        *all.entry((cell.map_or(Site::Unit(unit), Site::Cell), part)).or_default() +=
+            copies * count;
     }
 }

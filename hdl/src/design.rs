@@ -6,7 +6,7 @@ use std::sync::Arc;
 use cheetah_netlist::{Module, without_text};
 
 use crate::accelerator::Accelerator;
-use crate::bill::{self, BillLine, FabricPart};
+use crate::bill::{self, BillLine, FabricPart, Site};
 use crate::blocks::settings::SETTING_PORTS;
 use crate::flags::{DesignError, Flag, Spec, Target};
 use crate::hardware::Hardware;
@@ -131,10 +131,10 @@ impl Design {
         without_text(|| bill::of(&self.top(), self.hardware().can_stall()))
     }
 
-    /// The same on an FPGA: how many it has of each part.
-    pub fn fabric(&self) -> BTreeMap<FabricPart, u64> {
+    /// The same on an FPGA: how many it has of each part, at each site.
+    pub fn fabric(&self) -> BTreeMap<(Site, FabricPart), u64> {
         let mut parts = BTreeMap::new();
-        without_text(|| bill::add_fabric(&self.top(), 1, &mut parts));
+        without_text(|| bill::add_fabric(&self.top(), 1, None, &mut parts));
         parts
     }
 

@@ -31,6 +31,7 @@ pub mod folder;
 mod hardware;
 mod kernel;
 mod manual;
+mod off_chip;
 mod rtl;
 mod run;
 #[cfg(feature = "rust-hdl")]
@@ -41,7 +42,7 @@ mod unit;
 mod workload;
 
 pub use accelerator::Accelerator;
-pub use bill::{BillLine, FabricPart, Part};
+pub use bill::{BillLine, FabricPart, Part, Site};
 pub use blocks::Memory;
 pub use blocks::arith::{Multiplier, Reduction};
 pub use blocks::domain::Clocks;
@@ -54,8 +55,9 @@ pub use driver::stream_file;
 pub use flags::{ClientLink, DesignError, FixedQ, Flag, Spec, Target, Twiddles};
 pub use folder::{Folder, FolderError, Prefix, PrefixError};
 pub use kernel::{Family, Kernel};
+pub use off_chip::MemoryRate;
 pub use rtl::Rtl;
-pub use run::{Bound, Run, Traffic};
+pub use run::{Bound, Rough, Run, Traffic};
 pub use server::Server;
 pub use standalone::Standalone;
 pub use unit::Unit;

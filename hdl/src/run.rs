@@ -47,7 +47,19 @@ pub enum Bound {
 /// A word that passes through a memory is written once and read once.
 pub(crate) const WRITE_AND_READ: f64 = 2.0;
 
+/// Years at any clock. Below this, a sum over 255 layers does not wrap.
+pub(crate) const MOST_CYCLES: u64 = 1 << 56;
+
 pub(crate) const BOUNDS: usize = Bound::Outputs as usize + 1;
+
+/// A quick count of some work, to choose between plans.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Rough {
+    /// With a host that never stalls.
+    pub cycles: f64,
+    /// Through the ports.
+    pub bytes: f64,
+}
 
 /// What some work takes on a design.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -92,6 +104,13 @@ impl Run {
     /// Bits that are read from and written to the memories of `unit`, over all its copies.
     pub fn memory_bits(&self, unit: Unit) -> f64 {
         self.bits[unit as usize]
+    }
+
+    /// Adds cycles to the largest bound, or takes some from it.
+    pub(crate) fn lengthen(&mut self, cycles: i64) {
+        let largest = self.bound.iter_mut().max().expect("there are bounds");
+        *largest = largest.saturating_add_signed(cycles);
+        self.cycles = self.bound.iter().fold(0, |sum, &cycles| sum.saturating_add(cycles));
     }
 
     pub(crate) fn add(&mut self, unit: Unit, busy: f64, bits: f64) {

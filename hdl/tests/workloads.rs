@@ -54,7 +54,7 @@ fn each_refusal_names_its_cause() {
         let work = work(shape, digits);
         let refusal = chip().run(&work).unwrap_err();
         assert!(refusal.to_string().contains(cause), "{refusal}");
-        assert_eq!(chip().rough_counter()(&work), Err(refusal.clone()));
+        assert_eq!(chip().rough_counter().count(&work), Err(refusal.clone()));
         assert_eq!(chip().trips(&work).err(), Some(refusal));
     }
 }
@@ -98,7 +98,7 @@ proptest! {
         let shape = Shape { n, blocks, inputs, input_rotations, output_rotations, outputs, weight_words, ..SHAPE };
         let work = work(shape, digits);
         let chunk = design.chunk(&work);
-        prop_assert!(design.rough_counter()(&work).ok().is_none_or(|cycles| cycles > 0.0));
+        prop_assert!(design.rough_counter().count(&work).ok().is_none_or(|rough| rough.cycles > 0.0));
         if let Ok(run) = design.run(&work) {
             prop_assert_eq!(run.rotations, shape.counts(chunk).rotations);
             prop_assert!(run.traffic.bytes() > 0 && run.cycles > 0);

@@ -14,7 +14,7 @@ use crate::simulation::Simulation;
 pub struct Outcome<T> {
     /// The words that came out.
     pub result: T,
-    /// From the first word in to the last word out, with the host never stalling.
+    /// From the first word in to the last word out, with a host that stalls only for [`Simulation::memory`].
     pub cycles: u64,
 }
 
@@ -54,9 +54,11 @@ impl Transport for Simulated<'_> {
         let settings = Settings { q_bits, n: flag(Flag::N), q: 0, digit_bits: q_bits };
         let beats = (commands.reply_words() + commands.share_words()) / flag(Flag::OutWords);
         let streams = vec![("axis", commands.into_stream())];
-        let response =
-            self.simulation.respond(&[&Phase::new(&self.name, settings, streams, beats)])?;
-        self.cycles += response.cycles;
+        let memory = self.simulation.memory;
+        let phase = Phase { memory, ..Phase::new(&self.name, settings, streams, beats) };
+        let response = self.simulation.respond(&[&phase])?;
+        // The first beat takes its time in a slow memory too.
+        self.cycles += response.cycles + memory.map_or(0, |_| response.wait);
         Ok(Received { reply: response.output.words, share: response.share.words })
     }
 }

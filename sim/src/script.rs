@@ -1,7 +1,7 @@
 //! What the testbench is told to do, and what it saw.
 
 use cheetah_hdl::blocks::Settings;
-use cheetah_hdl::{Standalone, Twiddles};
+use cheetah_hdl::{MemoryRate, Standalone, Twiddles};
 use cheetah_host::{Commands, Host};
 
 pub(crate) use cheetah_host::Stream;
@@ -30,6 +30,8 @@ pub(crate) struct Phase {
     /// Those of the share too.
     pub output_beats: usize,
     pub stalls: Stalls,
+    /// Both ports together keep to this.
+    pub memory: Option<MemoryRate>,
     /// No output is taken in this many cycles at its start.
     pub blocked_for: u64,
     /// If not zero, a reset cuts the phase short after this many cycles.
@@ -50,6 +52,7 @@ impl Phase {
             streams,
             output_beats,
             stalls: Stalls::default(),
+            memory: None,
             blocked_for: 0,
             reset_after: 0,
         }

@@ -8,7 +8,7 @@ use std::sync::mpsc;
 use std::time::Duration;
 
 use cheetah_hdl::blocks::Trace;
-use cheetah_hdl::{Design, Folder};
+use cheetah_hdl::{Design, Folder, MemoryRate};
 use cheetah_io::progress::Progress;
 
 use crate::compile::compile;
@@ -30,6 +30,8 @@ const VERILATOR_SEEDS: u64 = 0x7fff_fffe;
 pub struct Simulation {
     pub(crate) design: Design,
     pub(crate) options: Options,
+    /// The off-chip memory that a layer or a dot job waits for.
+    pub memory: Option<MemoryRate>,
     testbench: Testbench,
     program: PathBuf,
     parts: Vec<String>,
@@ -58,7 +60,7 @@ impl Simulation {
         fit::check(split.demand, &options)?;
         let program = compile(&split, &options)?;
         let parts = split.parts.into_iter().map(|part| part.top).collect();
-        Ok(Self { design, options, testbench, program, parts })
+        Ok(Self { design, options, memory: None, testbench, program, parts })
     }
 
     /// The design that is simulated.

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use cheetah_hdl::blocks::Trace;
 use cheetah_hdl::server::Geometry;
-use cheetah_hdl::{Design, Flag, Port};
+use cheetah_hdl::{Design, Flag, MemoryRate, Port};
 use itertools::Itertools;
 use num_bigint::BigUint;
 
@@ -15,6 +15,12 @@ use crate::script::{Phase, Response, SETTLE, Stream};
 
 /// Cycles that any design may rest for. The testbench's own stalls are far shorter.
 const LEAST_PATIENCE: u64 = 4096;
+
+/// The testbench counts the rate of off-chip memory in so many parts of a byte.
+const BYTE_PARTS: u64 = 1 << 24;
+
+/// A rate that no beat waits for.
+const UNLIMITED_PARTS: u64 = 1 << 60;
 
 /// Verilator limits the width of what it prints, so a wider port is traced a word at a time.
 const WIDEST_PRINT_BITS: usize = 4096;
@@ -39,10 +45,11 @@ const READ_SETTING: &str =
 // These four drive one stream into the design; see `Testbench::each_inlet`.
 
 const INLET_STATE: &str = "  integer NAME_file;
-  reg [63:0] NAME_left;
+  reg [63:0] NAME_left, NAME_read;
   reg [64*WORDS+7:0] NAME_beat;";
 
 const INLET_OPEN: &str = r#"        next_field; NAME_left = field;
+        NAME_read = 0;
         $sformat(name, "%0d_NAME.bin", phase);
         NAME_file = $fopen(name, "rb");"#;
 
@@ -52,11 +59,14 @@ const INLET_SEND: &str = "      if (s_NAME_tvalid && s_NAME_tready) begin
         last_in = age;
       end
       sending = sending || s_NAME_tvalid || NAME_left != 0;
+      if (NAME_read > WORDS * WORD_PARTS) NAME_read = WORDS * WORD_PARTS;
+      if (age >= settle) NAME_read = NAME_read + spare;
       if (!s_NAME_tvalid || s_NAME_tready) begin
-        if (NAME_left != 0 && age >= settle && noise[NOISE +: 8] >= stall_in[7:0]) begin
+        if (NAME_left != 0 && NAME_read >= WORDS * WORD_PARTS && noise[NOISE +: 8] >= stall_in[7:0]) begin
           if (NAME_file != 0) got = got + $fread(NAME_beat, NAME_file);
           {s_NAME_tvalid, s_NAME_tlast, s_NAME_tdata} <= {1'b1, NAME_beat[64*WORDS:0]};
           NAME_left = NAME_left - 1;
+          NAME_read = NAME_read - WORDS * WORD_PARTS;
         end else if (s_NAME_tvalid)
           {s_NAME_tvalid, s_NAME_tlast, s_NAME_tdata} <= {1'b0, `FILLER(NAME_beat[64*WORDS:0])};
         else if (stall_in != 0) s_NAME_tlast <= noise[NOISE];
@@ -184,7 +194,7 @@ impl Testbench {
         let has_idle = self.port("idle_o").is_some();
         let has_error = self.port("error_o").is_some();
         include_str!("testbench.v")
-            .replace("@parameters", &format!("  localparam OUT_WORDS = {out_words};\n{HELPERS}"))
+            .replace("@parameters", &format!("  localparam OUT_WORDS = {out_words};\n  localparam [63:0] WORD_PARTS = 64'd{};\n{HELPERS}", 8 * BYTE_PARTS))
             .replace("@ports", &self.instance(top))
             .replace("@trace", &self.trace())
             .replace("@open", &self.open_phase())
@@ -209,14 +219,20 @@ impl Testbench {
         let mut fields = vec![seed.wrapping_mul(0x9e37_79b9_7f4a_7c15) | 1 << 63];
         let silence = Stream::default();
         for (index, phase) in phases.iter().enumerate() {
+            let parts =
+                |rate: MemoryRate| ((rate.0 * BYTE_PARTS as f64) as u64).clamp(1, UNLIMITED_PARTS);
+            let rate = phase.memory.map_or(UNLIMITED_PARTS, parts);
+            let longest_read =
+                self.inlets().map(|(_, words)| 8 * words as u64 * BYTE_PARTS / rate).sum::<u64>();
             fields.extend([
                 phase.stalls.input.into(),
                 phase.stalls.output.into(),
                 phase.blocked_for,
                 phase.reset_after,
                 phase.output_beats as u64,
-                self.patience,
+                self.patience + longest_read,
                 phases[..index].last().map_or(SETTLE, |before| self.settle(before, phase)),
+                rate,
             ]);
             for port in self.settings() {
                 let value = phase.settings.port(&port.name).unwrap_or(phase.operand as u128);

@@ -30,7 +30,9 @@ module cheetah_testbench (input wire clk_i);
   reg [8*32-1:0] name;
   reg [63:0] field, stall_in, stall_out, blocked_for, reset_after, owed, patience, settle;
   reg [63:0] cycle = 0, age = 0, quiet = 0, first_in = 0, last_in = 0, last_out = 0;
-  reg opening = 1'b1, sending, moved, held = 1'b0, was_idle = 1'b0;
+  reg opening = 1'b1, sending, moved, is_open, held = 1'b0, was_idle = 1'b0;
+  // Off-chip memory, in parts of a byte. In each cycle it writes what it can, and reads with the rest.
+  reg [63:0] rate, unwritten = 0, spare = 0;
   reg [1:0] held_marks;
   reg [64*OUT_WORDS-1:0] held_data;
 
@@ -90,6 +92,9 @@ module cheetah_testbench (input wire clk_i);
         next_field; owed = field;
         next_field; patience = field;
         next_field; settle = field;
+        next_field; rate = field;
+        unwritten = 0;
+        spare = rate;
 @open
         rst_i <= 1'b0;
         opening = 1'b0;
@@ -113,17 +118,21 @@ module cheetah_testbench (input wire clk_i);
         for (word = 0; word < OUT_WORDS; word = word + 1) $fwrite(log, " %h", out_data[64*word +: 64]);
         $fwrite(log, "\n");
         owed = owed - 1;
-        last_out = age;
+        unwritten = unwritten + OUT_WORDS * WORD_PARTS;
         moved = 1'b1;
       end
-      m_axis_tready <= age >= blocked_for && noise[15:8] >= stall_out[7:0] && (!stall_out[0] || held);
-      m_share_tready <= age >= blocked_for && noise[63:56] >= stall_out[7:0] && (!stall_out[0] || held);
+      if (unwritten != 0) last_out = age;
+      spare = unwritten < rate ? rate - unwritten : 0;
+      unwritten = unwritten - (rate - spare);
+      is_open = age >= blocked_for && unwritten < rate;
+      m_axis_tready <= is_open && noise[15:8] >= stall_out[7:0] && (!stall_out[0] || held);
+      m_share_tready <= is_open && noise[63:56] >= stall_out[7:0] && (!stall_out[0] || held);
 @send
       // An idle chip stays so until a beat comes, and owes nothing.
       if (HAS_STATUS && (IDLE ? (!sending && owed > held) || out_valid : was_idle))
         stop("idle");
       was_idle = IDLE && !moved;
-      quiet = moved || age < blocked_for ? 0 : quiet + 1;
+      quiet = moved || unwritten != 0 || age < blocked_for ? 0 : quiet + 1;
       if (age == reset_after || (!sending && owed == 0 && IDLE && quiet >= LINGER)) begin
         $fwrite(log, "end %0d ", last_out == 0 ? 0 : last_out - first_in + 1);
         $fwrite(log, "%0d ", last_in > last_out ? last_in - last_out : 0);

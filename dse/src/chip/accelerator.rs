@@ -1,9 +1,9 @@
 //! The accelerator, as the tools see it.
 
 use anyhow::{Result, ensure};
-use cheetah_bfv::AnySchedule;
+use cheetah_bfv::{AnySchedule, Messages};
 use cheetah_hdl::accelerator::LoadTarget;
-use cheetah_hdl::{Accelerator, Design, Run, Unit, Workload, WorkloadError};
+use cheetah_hdl::{Accelerator, Design, MemoryRate, Run, Unit, Widths, Workload, WorkloadError};
 use cheetah_host::accelerator::stream_file;
 use cheetah_io::Failed;
 use cheetah_synth::costs::wires::{Bus, Carries, Floor, Wiring};
@@ -45,43 +45,55 @@ impl Chip for Accelerator {
     fn ways<'a>(
         &self,
         method: Method,
-        alternatives: &'a [Alternative],
-    ) -> Result<Vec<Way<'a>>, Failed> {
+        layers: &[&'a [Alternative]],
+        offer: &mut dyn FnMut(usize, Way<'a>),
+    ) -> Result<(), Failed> {
         // A link embeds no smaller degree in its least.
         let n = if self.has_packed_link() { self.least_link_n() } else { 0 };
-        let of_degree = alternatives.iter().filter(|alternative| alternative.shape.n >= n);
-        let Some(first) = of_degree.clone().next() else {
-            return Err(Failed(format!(
-                "no parameters fit at n = {n} or above, which this design's link needs; lower its unroll, or give it more q_bits"
-            )));
-        };
-        if self.has_packed_link() {
-            tune::expect_seeded(&first.noise)?;
-        }
-        let count = self.rough_counter();
-        let safe =
-            of_degree.filter_map(|alternative| {
+        let mut counter = self.rough_counter();
+        for (layer, alternatives) in layers.iter().enumerate() {
+            let of_degree = alternatives.iter().filter(|alternative| alternative.shape.n >= n);
+            let Some(first) = of_degree.clone().next() else {
+                return Err(Failed(format!(
+                    "no parameters fit at n = {n} or above, which this design's link needs; lower its unroll, or give it more q_bits"
+                )));
+            };
+            if self.has_packed_link() {
+                tune::expect_seeded(&first.noise)?;
+            }
+            let (mut has_way, mut refusal) = (false, None);
+            for alternative in of_degree {
                 let mut work = Workload::new(alternative.shape, 1, method.schedule);
-                (method.alter)(&mut work);
-                let chunk = self.chunk(&work);
-                let (params, messages) = alternative.packed(chunk)?;
-                work.digits = params.digits();
-                if self.has_packed_link() {
-                    work = work.through_link(&params, &messages);
+                let Some((chunk, messages)) = complete(self, method, alternative, &mut work) else {
+                    continue;
+                };
+                match counter.count(&work) {
+                    Ok(rough) => {
+                        has_way = true;
+                        offer(layer, Way::new(alternative, (&work, chunk), &messages, rough));
+                    }
+                    Err(why) => _ = refusal.get_or_insert(why),
                 }
-                Some(count(&work).map(|rough_cycles| {
-                    Way::new(alternative, (work, chunk), &messages, rough_cycles)
-                }))
-            });
-        Way::any_of(safe, too_noisy)
+            }
+            if !has_way {
+                return Err(refusal.map_or_else(too_noisy, |why| Failed(why.to_string())));
+            }
+        }
+        Ok(())
+    }
+
+    fn work(&self, method: Method, way: &Way) -> Workload {
+        let mut work = Workload::new(way.alternative.shape, 1, method.schedule);
+        complete(self, method, way.alternative, &mut work).expect("it is one of this chip's ways");
+        work
     }
 
     fn chunk(&self, work: &Workload) -> usize {
         self.chunk(work)
     }
 
-    fn run(&self, work: &Workload) -> Result<Run, WorkloadError> {
-        self.run(work)
+    fn run(&self, work: &Workload, memory: Option<MemoryRate>) -> Result<Run, WorkloadError> {
+        self.run_with(work, memory)
     }
 
     fn stream_file(&self, layer: &Served) -> Result<Vec<u64>> {
@@ -102,6 +114,22 @@ impl Chip for Accelerator {
     fn diagram(&self) -> Vec<String> {
         diagram(self)
     }
+}
+
+/// Gives the `work` of an `alternative` its digits and its link. Returns its chunk and its messages,
+/// unless it is too noisy.
+fn complete(
+    p: &Accelerator,
+    method: Method,
+    alternative: &Alternative,
+    work: &mut Workload,
+) -> Option<(usize, Messages)> {
+    (method.alter)(work);
+    let chunk = p.chunk(work);
+    let (params, messages) = alternative.packed(chunk)?;
+    work.digits = params.digits();
+    work.link = p.has_packed_link().then(|| Widths::new(&params, &messages));
+    Some((chunk, messages))
 }
 
 /// The tree over the lanes, the load bus and the drain.

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use cheetah_bfv::AnySchedule;
-use cheetah_hdl::{Design, Run, Workload, WorkloadError};
+use cheetah_hdl::{Design, MemoryRate, Run, Workload, WorkloadError};
 use cheetah_io::Failed;
 use cheetah_synth::costs::wires::{Floor, Wiring};
 
@@ -28,18 +28,23 @@ pub trait Chip: Sync {
     /// network, and a sweep does not remark on them.
     fn can_be_too_small(&self) -> bool;
 
-    /// The ways in which it can run a layer that has these `alternatives`; at least one.
+    /// Gives `offer` the ways in which it can run some `layers`, each after its layer's index.
+    /// Every layer has its alternatives, and gets at least one.
     fn ways<'a>(
         &self,
         method: Method,
-        alternatives: &'a [Alternative],
-    ) -> Result<Vec<Way<'a>>, Failed>;
+        layers: &[&'a [Alternative]],
+        offer: &mut dyn FnMut(usize, Way<'a>),
+    ) -> Result<(), Failed>;
+
+    /// The work of one of those.
+    fn work(&self, method: Method, way: &Way) -> Workload;
 
     /// The products that it sums before each rotation of `work`.
     fn chunk(&self, work: &Workload) -> usize;
 
-    /// What `work` takes on it, by its cycle model.
-    fn run(&self, work: &Workload) -> Result<Run, WorkloadError>;
+    /// What `work` takes on it, by its cycle model. It may have to wait for off-chip `memory`.
+    fn run(&self, work: &Workload, memory: Option<MemoryRate>) -> Result<Run, WorkloadError>;
 
     /// The words of the stream file with which its C driver runs `layer`.
     fn stream_file(&self, layer: &Served) -> Result<Vec<u64>>;

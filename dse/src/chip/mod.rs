@@ -13,12 +13,13 @@ use anyhow::{Context, Result};
 use cheetah_bfv::{AnySchedule, Layer};
 use cheetah_hdl::server::Tiles;
 use cheetah_hdl::{Design, Flag, Folder, Kernel};
+use cheetah_io::Failed;
 use cheetah_synth::costs::wires::{Floor, Wiring};
 use cheetah_synth::costs::{Costs, Priced, ProcessNode};
 
-use crate::tune::{self, Choice, TuneSettings};
+use crate::tune::{self, Alternative, ByteCycles, Choice, TuneSettings};
 pub use interface::Chip;
-pub use way::{Method, Way, quickest};
+pub use way::{Method, Way};
 
 /// The flags that limit the tuner, as [`TuneSettings::within`] takes them.
 pub const RING: [Flag; 3] = [Flag::N, Flag::QBits, Flag::Q];
@@ -82,8 +83,27 @@ fn laid_out(
     cells.laid_out(wiring, figures, &costs.technology.sram, node)
 }
 
-/// The packing and parameters with which `chip` runs `layer` soonest. A sweep counts the same,
-/// unless it minds the client's link.
+/// For each of `prices`, the cheapest way on `chip` for each of some `layers`, which have these alternatives.
+pub fn cheapest<'a>(
+    chip: &dyn Chip,
+    method: Method,
+    layers: &[&'a [Alternative]],
+    prices: &[ByteCycles],
+) -> Result<Vec<Vec<Way<'a>>>, Failed> {
+    let mut all = vec![Vec::<Way>::with_capacity(layers.len()); prices.len()];
+    chip.ways(method, layers, &mut |layer, way| {
+        for (ways, &prices) in all.iter_mut().zip(prices) {
+            match ways.get_mut(layer) {
+                None => ways.push(way),
+                Some(best) if way.cost(prices) < best.cost(prices) => *best = way,
+                Some(_) => {}
+            }
+        }
+    })?;
+    Ok(all)
+}
+
+/// The packing and parameters with which `chip` runs `layer`. A sweep with these `settings` counts the same.
 pub fn choose(
     chip: &dyn Chip,
     layer: &Layer,
@@ -93,7 +113,8 @@ pub fn choose(
     chip.expect(schedule)?;
     let ring = RING.map(|flag| chip.design().flag(flag));
     let alternatives = tune::alternatives(layer, schedule, &settings.within(ring))?;
-    Ok(quickest(&chip.ways(schedule.into(), &alternatives)?, 0.0).choice()?)
+    Ok(cheapest(chip, schedule.into(), &[&alternatives], &[settings.byte_cycles])?[0][0]
+        .choice()?)
 }
 
 /// The same, with advice for a user who has chosen the chip.

@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::server::{DIGITS, Geometry, bundle_words};
-use cheetah_hdl::{Design, Run, Server, Unit, Workload, WorkloadError};
+use cheetah_hdl::{Design, MemoryRate, Run, Server, Unit, Workload, WorkloadError};
 use cheetah_host::Program;
 use cheetah_io::Failed;
 use cheetah_synth::costs::wires::{Bus, Carries, Floor, Wiring};
@@ -46,31 +46,25 @@ impl Chip for Server {
     fn ways<'a>(
         &self,
         method: Method,
-        alternatives: &'a [Alternative],
-    ) -> Result<Vec<Way<'a>>, Failed> {
-        // The link takes far longer than the chip, so it is the shortest request that fits.
-        let mut refusal = Failed("no packing fits the server".into());
-        for (alternative, messages) in
-            alternatives.iter().filter_map(|each| Some((each, each.messages?)))
-        {
-            let work = alternative.workload(method.schedule);
-            match self.rough_cycles(&work) {
-                Ok(cycles) => {
-                    return Ok(vec![Way::new(alternative, (work, usize::MAX), &messages, cycles)]);
-                }
-                // What the last packing lacks is the least that would do.
-                Err(why) => refusal = Failed(why.to_string()),
-            }
+        layers: &[&'a [Alternative]],
+        offer: &mut dyn FnMut(usize, Way<'a>),
+    ) -> Result<(), Failed> {
+        for (layer, alternatives) in layers.iter().enumerate() {
+            offer(layer, shortest(self, method, alternatives)?);
         }
-        Err(refusal)
+        Ok(())
+    }
+
+    fn work(&self, method: Method, way: &Way) -> Workload {
+        way.alternative.workload(method.schedule)
     }
 
     fn chunk(&self, _: &Workload) -> usize {
         usize::MAX
     }
 
-    fn run(&self, work: &Workload) -> Result<Run, WorkloadError> {
-        self.run(work)
+    fn run(&self, work: &Workload, memory: Option<MemoryRate>) -> Result<Run, WorkloadError> {
+        self.run_with(work, memory)
     }
 
     fn stream_file(&self, layer: &Served) -> Result<Vec<u64>> {
@@ -95,6 +89,26 @@ impl Chip for Server {
     fn diagram(&self) -> Vec<String> {
         diagram(self)
     }
+}
+
+/// The link takes far longer than the chip, so a layer runs with the shortest request that fits.
+fn shortest<'a>(
+    p: &Server,
+    method: Method,
+    alternatives: &'a [Alternative],
+) -> Result<Way<'a>, Failed> {
+    let mut refusal = None;
+    for (alternative, messages) in
+        alternatives.iter().filter_map(|each| Some((each, each.messages.as_ref()?)))
+    {
+        let work = alternative.workload(method.schedule);
+        match p.rough(&work) {
+            Ok(rough) => return Ok(Way::new(alternative, (&work, usize::MAX), messages, rough)),
+            // What the last packing lacks is the least that would do.
+            Err(why) => refusal = Some(why),
+        }
+    }
+    Err(Failed(refusal.map_or("no packing fits the server".into(), |why| why.to_string())))
 }
 
 fn bus(unit: Unit, wires: f64, span_mm: f64) -> Bus {

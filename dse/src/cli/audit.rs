@@ -13,10 +13,10 @@ use super::console;
 use super::flags::{CostArgs, FlowArgs, ForceArgs};
 use crate::studies::mutants::{self, MutantDraw};
 use crate::studies::{
-    Audit, Findings, Only, accuracy, convergence, cycles, fpga, kernels, layouts, scaling,
+    Audit, Findings, Only, accuracy, convergence, cycles, fpga, kernels, layouts, memory, scaling,
 };
 use Study::{
-    Accuracy, Convergence, Cycles, Fpga, Kernels, Layouts, Links, Mutants, Scaling, Tiles,
+    Accuracy, Convergence, Cycles, Fpga, Kernels, Layouts, Links, Memory, Mutants, Scaling, Tiles,
 };
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum, strum::Display)]
@@ -38,6 +38,8 @@ enum Study {
     Scaling,
     /// The cycle model against the RTL
     Cycles,
+    /// The same behind a slow off-chip memory
+    Memory,
     /// How far a sweep depends on its seed
     Convergence,
     /// The share of changes to the Verilog that `dse verify` catches
@@ -113,7 +115,11 @@ impl Args {
         let groups: [(&str, bool, &[Study]); 7] = [
             ("--liberty, --clock-mhz", !flow.liberty.is_empty(), &SYNTHESIZED),
             ("--costs, --technology", prices, &[Kernels, Accuracy, Links, Layouts, Tiles, Scaling]),
-            ("--only", !self.only.is_empty(), &[Kernels, Accuracy, Links, Layouts, Cycles, Fpga]),
+            (
+                "--only",
+                !self.only.is_empty(),
+                &[Kernels, Accuracy, Links, Layouts, Cycles, Memory, Fpga],
+            ),
             ("--chips", self.chips, &[Accuracy]),
             ("--flow", self.scripts.is_some(), &[Layouts, Tiles]),
             ("--n, --q-bits", self.n.or(self.q_bits).is_some(), &[Kernels]),
@@ -157,6 +163,7 @@ impl Args {
                 scaling::report(table, &Technology::open(self.flow.technology.as_deref())?)
             }
             Cycles => cycles::report(Only(&self.only)),
+            Memory => memory::report(Only(&self.only)),
             Fpga => fpga::report(Only(&self.only)),
             Convergence => convergence::report(),
             Mutants => {

@@ -12,6 +12,7 @@ use clap::value_parser;
 use super::console;
 use super::flags::{self, ForceArgs, ModelArgs};
 use crate::chip;
+use crate::choices::Choices;
 use crate::compile::{Compiler, LayerEntry, ProgramIndex, StoredProgram, WeightSource};
 use crate::infer::OperandBits;
 use crate::table::{self, cells};
@@ -108,17 +109,22 @@ pub fn run(args: Args) -> Result<()> {
     let chip = chip::in_folder(&folder)?;
     let earlier = stored.as_ref().map(|stored| stored.schedule);
     let earlier = earlier.filter(|&schedule| chip.expect(schedule).is_ok());
+    let swept = Choices::of(&folder)?;
+    let settings = args.security.over(swept.settings);
+    let widths =
+        OperandBits { weight_bits: args.weight_bits, activation_bits: args.activation_bits };
+    widths.check(&settings)?;
     let compiler = Compiler {
         folder: &folder,
         network,
         weights,
         layers: &args.layer,
-        schedule: args.schedule.or(earlier).unwrap_or(chip.usual_schedule()),
-        widths: OperandBits {
-            weight_bits: args.weight_bits,
-            activation_bits: args.activation_bits,
+        choices: Choices {
+            schedule: args.schedule.or(earlier).unwrap_or(swept.schedule),
+            settings,
+            ..swept
         },
-        settings: args.security.settings(),
+        widths,
         seed: args.seed,
         max_mbytes: args.max_mbytes,
     };

@@ -23,7 +23,7 @@ pub struct Args {
     /// An ntt, intt or dot job
     #[arg(value_name = "JOB.json")]
     job: PathBuf,
-    /// Write a VCD trace for GTKWave
+    /// Write a VCD trace for GTKWave; with several primes, that of the last
     #[arg(long, value_name = "F")]
     waves: Option<PathBuf>,
     /// Print one JSON object, in place of a polynomial on each line and then the cycles
@@ -34,26 +34,34 @@ pub struct Args {
 /// The polynomials of the result, and the cycles.
 fn execute(args: &Args) -> Result<(Vec<Vec<u64>>, u64)> {
     let folder = Folder::open(&args.folder)?;
-    let (ring, job) = job::read(&args.job)?;
-    let kernel = match job {
-        Job::Transform { inverse: false, .. } => Kernel::Ntt,
-        Job::Transform { inverse: true, .. } => Kernel::Intt,
-        Job::Dot { .. } => Kernel::Accelerator,
-    };
-    cheetah_sim::check_fit(&folder.design, kernel, &ring)
-        .with_context(|| format!("{} on {}", args.job.display(), args.folder.display()))?;
+    let jobs = job::read(&args.job)?;
+    for (ring, job) in &jobs {
+        let kernel = match job {
+            Job::Transform { inverse: false, .. } => Kernel::Ntt,
+            Job::Transform { inverse: true, .. } => Kernel::Intt,
+            Job::Dot { .. } => Kernel::Accelerator,
+        };
+        cheetah_sim::check_fit(&folder.design, kernel, ring)
+            .with_context(|| format!("{} on {}", args.job.display(), args.folder.display()))?;
+    }
     let mut options = simulate::options(&folder.design);
     options.waves = args.waves.clone();
     let simulation = simulate::compile(&folder, options, None)?;
-    let outcome = match job {
-        Job::Transform { inverse, polynomials } => {
-            simulation.transform(&ring, inverse, &polynomials).map(|run| (run.result, run.cycles))
-        }
-        Job::Dot { inputs, keys, partials } => simulation
-            .dot(&ring, &inputs, &keys, &partials)
-            .map(|run| (run.result.words().map(<[u64]>::to_vec).to_vec(), run.cycles)),
-    };
-    Ok(outcome?)
+    let (mut result, mut cycles) = (Vec::<Vec<u64>>::new(), 0);
+    for (ring, job) in &jobs {
+        let (residues, taken) = match job {
+            Job::Transform { inverse, polynomials } => simulation
+                .transform(ring, *inverse, polynomials)
+                .map(|run| (run.result, run.cycles)),
+            Job::Dot { inputs, keys, partials } => simulation
+                .dot(ring, inputs, keys, partials)
+                .map(|run| (run.result.words().map(<[u64]>::to_vec).to_vec(), run.cycles)),
+        }?;
+        result.resize(residues.len(), Vec::new());
+        result.iter_mut().zip(residues).for_each(|(words, more)| words.extend(more));
+        cycles += taken;
+    }
+    Ok((result, cycles))
 }
 
 pub fn run(args: Args) -> Result<()> {

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail, ensure};
 use cheetah_hdl::Target;
 use cheetah_io::folder::Destination;
-use cheetah_network::{Format, Network, ReadOptions, Skipped};
+use cheetah_network::{Format, Network, ReadOptions};
 use cheetah_synth::Flow;
-use cheetah_synth::costs::{Costs, Technology};
+use cheetah_synth::costs::{Costs, MEASURED_NM, Technology};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use itertools::Itertools;
 use serde::Serialize;
@@ -47,7 +47,7 @@ pub fn schedules() -> String {
 /// The help of a `--schedule` whose default follows the design.
 pub fn schedules_of_design() -> String {
     format!(
-        "{} [default: coeff on a server, grouped with more than one MAC unit in a lane, else pa]",
+        "{} [default: that of a swept point; else coeff on a server, grouped with more than one MAC unit in a lane, or pa]",
         schedules()
     )
 }
@@ -64,21 +64,31 @@ fn security() -> impl TypedValueParser<Value = Security> {
 /// The flags that say which parameters count as secure.
 #[derive(clap::Args)]
 pub struct SecurityArgs {
-    /// Bits of security
-    #[arg(long = "security", value_name = "BITS", value_parser = security(), default_value = "128")]
-    pub level: Security,
-    /// The published table that says how wide q may be
-    #[arg(long = "security-table", value_name = "YEAR", value_parser = one_of(TABLES), default_value = "2024")]
-    pub table: SecurityTable,
+    /// Bits of security [default: 128, or that of a swept point]
+    #[arg(long = "security", value_name = "BITS", value_parser = security())]
+    pub level: Option<Security>,
+    /// The published table that says how wide q may be [default: 2024, or that of a swept point]
+    #[arg(long = "security-table", value_name = "YEAR", value_parser = one_of(TABLES))]
+    pub table: Option<SecurityTable>,
 }
 
 impl SecurityArgs {
-    /// The usual settings at this security, with a warning if that is none.
-    pub fn settings(&self) -> TuneSettings {
-        if self.level == Security::None {
-            log::warn!("--security none allows parameters that protect nothing");
+    /// `settings` at this security, with a warning if that is none.
+    pub fn over(&self, settings: TuneSettings) -> TuneSettings {
+        let security = self.level.unwrap_or(settings.security);
+        if security == Security::None {
+            let source = if self.level.is_some() {
+                "--security none"
+            } else {
+                "the sweep's `security: none`"
+            };
+            log::warn!("{source} allows parameters that protect nothing");
         }
-        TuneSettings { security: self.level, security_table: self.table, ..TuneSettings::default() }
+        TuneSettings {
+            security,
+            security_table: self.table.unwrap_or(settings.security_table),
+            ..settings
+        }
     }
 }
 
@@ -129,8 +139,8 @@ impl ModelArgs {
         for note in &network.notes {
             log::info!("note: {model}: {note}");
         }
-        for Skipped { name, op, reason, .. } in &network.skipped {
-            log::warn!("{model}: {op} `{name}` is left out of every figure: {reason}");
+        for omission in crate::notes::omissions(&network) {
+            log::warn!("{model}: {omission}");
         }
         Ok(network)
     }
@@ -151,6 +161,14 @@ impl CostArgs {
     pub fn load(&self) -> Result<Costs> {
         let local = Some(Path::new(LOCAL_TABLE)).filter(|path| path.exists());
         Costs::open(self.costs.as_deref().or(local), self.technology.as_deref())
+    }
+
+    /// The same for a sweep at `nm`.
+    pub fn load_at(&self, nm: u32) -> Result<Costs> {
+        if nm == MEASURED_NM && self.technology.is_none() {
+            return Costs::open_at(nm, self.costs.as_deref(), None);
+        }
+        self.load()
     }
 }
 

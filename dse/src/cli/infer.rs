@@ -47,7 +47,7 @@ pub fn run(args: Args) -> Result<()> {
     notes.iter().for_each(|note| log::info!("note: {note}"));
     let rehearsal = rehearsal?;
     let checkpoint = &mut Checkpoint::open(args.checkpoint.as_deref())?;
-    let rtl = folder.map(SimulatedChip::compile).transpose()?;
+    let rtl = folder.map(|folder| SimulatedChip::compile(folder, protocol.memory)).transpose()?;
     let inference = protocol.run(rehearsal, rtl.as_ref(), checkpoint)?;
     let warnings = inference.warnings();
     warnings.iter().for_each(|warning| log::warn!("{warning}"));
@@ -74,11 +74,11 @@ pub fn run(args: Args) -> Result<()> {
         "outputs": outputs.collect_vec(),
         "warnings": warnings,
         "notes": notes,
-        "schedule": trained.schedule,
+        "schedule": trained.choices.schedule,
         "calibration_files": args.trained.calibrate.len(),
         "calibration_samples": trained.calibration.len(),
-        "security_bits": args.trained.security.level.bits(),
-        "security_table": args.trained.security.table,
+        "security_bits": trained.choices.settings.security.bits(),
+        "security_table": trained.choices.settings.security_table,
         "layers": inference.layers.iter().map(describe).collect_vec(),
     }))
 }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::Folder;
 use cheetah_network::onnx::OnnxModel;
@@ -11,9 +11,9 @@ use clap::value_parser;
 use itertools::Itertools;
 
 use super::flags;
-use crate::chip::{self, Chip};
+use crate::choices::{self, Choices};
 use crate::infer::{OperandBits, Protocol, Rounding, Service};
-use crate::tune::TuneSettings;
+use crate::tune::Security;
 
 /// A trained model, and how it is run.
 #[derive(clap::Args)]
@@ -28,11 +28,11 @@ pub struct TrainedArgs {
     /// Run the linear layers in Verilator, on the accelerator or server that `dse verilog` wrote here
     #[arg(long, value_name = "DIR")]
     rtl: Option<PathBuf>,
-    #[arg(help = format!("{} [default: coeff; on an accelerator grouped, or pa if a lane has one MAC unit]", flags::schedules()))]
+    #[arg(help = format!("{} [default: coeff, or that of a swept point; on another accelerator grouped, or pa if a lane has one MAC unit]", flags::schedules()))]
     #[arg(long, value_name = "S")]
     schedule: Option<AnySchedule>,
     #[command(flatten)]
-    pub(super) security: flags::SecurityArgs,
+    security: flags::SecurityArgs,
     /// Bits of a signed weight in every layer [default: the model's, else 8]
     #[arg(long, value_name = "BITS", value_parser = value_parser!(u32).range(2..=16))]
     weight_bits: Option<u32>,
@@ -77,9 +77,10 @@ pub struct Trained {
     pub reader: SampleReader,
     pub(super) calibration: Vec<Vec<f64>>,
     pub(super) folder: Option<Folder>,
-    pub(super) schedule: AnySchedule,
+    pub(super) choices: Choices,
     widths: OperandBits,
-    settings: TuneSettings,
+    /// What is wrong with a sweep's choices for real clients, and the cure.
+    unfit_to_serve: Option<&'static str>,
 }
 
 impl TrainedArgs {
@@ -104,32 +105,42 @@ impl TrainedArgs {
         let calibration =
             self.calibrate.iter().map(|path| reader.stack(path)).flatten_ok().try_collect()?;
         let folder = self.rtl.as_deref().map(Folder::open).transpose()?;
-        let chip = folder.as_ref().map(chip::in_folder).transpose()?;
-        let schedule =
-            self.schedule.unwrap_or(chip.map_or(AnySchedule::Coeff, Chip::usual_schedule));
+        let swept = folder.as_ref().map_or(Ok(AnySchedule::Coeff.into()), Choices::of)?;
+        let settings = self.security.over(swept.settings);
+        let choices =
+            Choices { schedule: self.schedule.unwrap_or(swept.schedule), settings, ..swept };
         let widths =
             OperandBits { weight_bits: self.weight_bits, activation_bits: self.activation_bits };
-        Ok(Trained {
-            model,
-            reader,
-            calibration,
-            folder,
-            schedule,
-            widths,
-            settings: self.security.settings(),
-        })
+        widths.check(&settings)?;
+        let is_insecure = settings.security == Security::None && self.security.level.is_none();
+        let faults = [
+            (is_insecure, "its sweep had no security; give --security 128, or none for a test"),
+            (
+                settings.plain_bits.is_some(),
+                "with `plain_bits`, a client's sums can wrap; remove that key",
+            ),
+        ];
+        let unfit_to_serve = faults.into_iter().find_map(|(holds, why)| holds.then_some(why));
+        Ok(Trained { model, reader, calibration, folder, choices, widths, unfit_to_serve })
     }
 }
 
 impl Trained {
     pub(super) fn protocol(&self) -> Protocol<'_> {
-        let Self { model, calibration, widths, settings, schedule, .. } = self;
-        let rounding = Rounding { model, calibration, widths: *widths, settings: *settings };
-        Protocol { rounding, schedule: *schedule }
+        let Self { model, calibration, widths, .. } = self;
+        let Choices { schedule, settings, memory } = self.choices;
+        Protocol {
+            rounding: Rounding { model, calibration, widths: *widths, settings },
+            schedule,
+            memory,
+        }
     }
 
     /// All that a server needs to run it for clients.
     pub fn service(&self) -> Result<Service> {
+        if let Some((folder, why)) = self.folder.as_ref().zip(self.unfit_to_serve) {
+            bail!("{}: {why}", folder.path.join(choices::FILE).display());
+        }
         let sample =
             self.calibration.first().context("a server needs sample inputs; give --calibrate")?;
         Service::new(&self.protocol(), sample, self.folder.as_ref())

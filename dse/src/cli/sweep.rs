@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::folder::StoredDesign;
 use cheetah_hdl::{Design, Folder};
-use cheetah_synth::costs::{Costs, Technology};
+use cheetah_synth::costs::Costs;
 use cheetah_synth::fpga::Device;
 use itertools::Itertools;
 
@@ -14,7 +14,7 @@ use super::console;
 use super::flags::{self, CostArgs, ForceArgs, LOCAL_FPGA_TABLE, ModelArgs};
 use crate::chip::{self, Method};
 use crate::report;
-use crate::sweep::{self, Config, Overrides, Sweep};
+use crate::sweep::{self, Config, Overrides, StoredPoint, Sweep};
 
 /// Networks that one design may be asked to serve.
 const MAX_MODELS: usize = 64;
@@ -40,7 +40,7 @@ pub struct Args {
     /// YAML that changes the space, the limits or the budget of constraints/sweep.yaml
     #[arg(long, value_name = "F")]
     config: Option<PathBuf>,
-    /// Node to scale area and power to: 5, 16 or 45 [default: the config's, 5]
+    /// The node: 5, 16 or 45, scaled from Nangate45's cells, or 7, on ASAP7's [default: the config's, 5]
     #[arg(long, value_name = "NM")]
     node: Option<u32>,
     #[arg(help = format!("Sweep within this FPGA: {}, or the config's own", Device::names().join(", ")))]
@@ -52,7 +52,7 @@ pub struct Args {
     /// Evaluate only one point of the earlier sweep in this folder
     #[arg(long, value_name = "SWEEP_DIR", requires = "point")]
     from: Option<PathBuf>,
-    /// The id of that point, or `chosen`
+    /// The id of that point, `chosen`, or a schedule for its choice
     #[arg(long, value_name = "ID", requires = "from")]
     point: Option<String>,
     #[command(flatten)]
@@ -71,7 +71,7 @@ impl Args {
     /// The one design to evaluate, and its clock if it has one.
     fn fixed(&self) -> Result<Option<(Design, Option<f64>)>> {
         if let (Some(dir), Some(id)) = (&self.from, &self.point) {
-            let (design, clock_mhz) = sweep::point(dir, id)?;
+            let StoredPoint { design, clock_mhz, .. } = sweep::point(dir, id)?;
             ensure!(
                 dir.canonicalize().ok() != self.out.canonicalize().ok(),
                 "this would replace the sweep in {} that it reads; give another --out",
@@ -100,11 +100,15 @@ pub fn run(args: Args) -> Result<()> {
         device: args.device.as_deref(),
         target: fixed.map(|(design, _)| design.target()),
         fpga_table: given.or(Some(Path::new(LOCAL_FPGA_TABLE)).filter(|path| path.exists())),
+        technology: args.costs.technology.as_deref(),
     };
-    let technology = Technology::open(args.costs.technology.as_deref())?;
-    let mut config = Config::open(args.config.as_deref(), overrides, &technology)?;
+    let mut config = Config::open(args.config.as_deref(), overrides)?;
     // On an FPGA, no cell is priced.
-    let costs = if config.fpga.is_some() { Costs::open(None, None)? } else { args.costs.load()? };
+    let costs = if config.fpga.is_some() {
+        Costs::open(None, None)?
+    } else {
+        args.costs.load_at(config.node.nm)?
+    };
     let mut schedules = args.schedule.iter().copied().unique().collect_vec();
     if schedules.is_empty() {
         schedules.extend(sweep::default_schedules());
@@ -127,10 +131,6 @@ pub fn run(args: Args) -> Result<()> {
 
     let sweep = Sweep::run(&networks, &methods, &config, &costs)?;
     sweep.notes().iter().for_each(|note| log::info!("note: {note}"));
-    let manifest = report::write(&sweep, to)?;
-    if args.json {
-        console::print_json(&manifest)
-    } else {
-        console::print(report::text(&sweep, &args.out))
-    }
+    let (manifest, text) = report::write(&sweep, to)?;
+    if args.json { console::print_json(&manifest) } else { console::print(text) }
 }

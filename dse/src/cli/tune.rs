@@ -101,8 +101,8 @@ impl Args {
         );
         let encryption = if self.public_key { Encryption::Public } else { Encryption::Secret };
         Ok(TuneSettings {
-            security: self.security.level,
-            security_table: self.security.table,
+            security: self.security.level.unwrap_or_default(),
+            security_table: self.security.table.unwrap_or_default(),
             noise: NoiseModel { encryption, failure_probability, ..NoiseModel::default() },
             max_n: self.n,
             max_q_bits: self.q_bits,
@@ -148,7 +148,7 @@ pub fn run(args: Args) -> Result<()> {
         "schedule": args.schedule,
         "counting": args.counting,
         "security_bits": settings.security.bits(),
-        "security_table": args.security.table,
+        "security_table": settings.security_table,
         "failure_probability": args.failure_probability,
         "encryption": settings.noise.encryption,
         "max_growth": args.max_growth,

@@ -13,8 +13,9 @@ use serde_json::json;
 use super::console;
 use super::flags::{self, ModelArgs};
 use super::verilog::DEFAULT_FOLDER;
+use crate::choices::{self, Choices};
 use crate::simulate::{self, LayerCheck};
-use crate::{chip, table};
+use crate::{sweep, table};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum SimulatorName {
@@ -49,6 +50,9 @@ pub struct Args {
     #[arg(help = format!("With --model: {}", flags::schedules_of_design()))]
     #[arg(long, value_name = "S", requires = "model")]
     schedule: Option<AnySchedule>,
+    /// With --model: throttle the ports to this rate of off-chip memory, at the folder's clock [default: that of a swept point]
+    #[arg(long, value_name = "RATE", requires = "model")]
+    memory_gbytes_per_s: Option<f64>,
     /// With --model: run one output ciphertext of each distinct layer shape
     #[arg(long, requires = "model")]
     one_output: bool,
@@ -94,8 +98,23 @@ impl Args {
                 network.name
             );
         }
-        let schedule = self.schedule.unwrap_or(chip::in_folder(folder)?.usual_schedule());
-        let layers = simulate::layers(folder, options, &network, schedule, self.one_output)?;
+        let mut choices = Choices::of(folder)?;
+        let schedule = self.schedule.unwrap_or(choices.schedule);
+        if let Some(rate) = self.memory_gbytes_per_s {
+            let (least, most) = sweep::RATES.into_inner();
+            ensure!(
+                sweep::RATES.contains(&rate),
+                "--memory-gbytes-per-s is {rate}, but must be from {least} to {most}"
+            );
+            choices.memory = Some(choices::memory_rate(folder, rate)?);
+        }
+        let layers = simulate::layers(
+            folder,
+            options,
+            &network,
+            Choices { schedule, ..choices },
+            self.one_output,
+        )?;
         if self.json {
             let skipped = &network.skipped;
             let notes = &network.notes;

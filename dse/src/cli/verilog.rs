@@ -15,7 +15,8 @@ use serde_json::json;
 
 use super::console;
 use super::flags::ForceArgs;
-use crate::sweep;
+use crate::choices::SweptChoices;
+use crate::sweep::{self, StoredPoint};
 
 /// Where RTL goes, and where `dse verify` looks, unless told otherwise.
 pub const DEFAULT_FOLDER: &str = "out/rtl";
@@ -107,7 +108,7 @@ pub struct Args {
     /// Take the design from the folder of a sweep, with --point, or from that of a stored design
     #[arg(long, value_name = "DIR", conflicts_with_all = ["config", "design"])]
     from: Option<PathBuf>,
-    /// The id of the point in that sweep, or `chosen`
+    /// The id of the point in that sweep, `chosen`, or a schedule for its choice
     #[arg(long, value_name = "ID", requires = "from")]
     point: Option<String>,
     /// The clock in constraints.sdc [default: that of --from, or 400; 80 for ecp5, 150 for xc7, 250 for xcup]
@@ -158,9 +159,10 @@ fn design(flags: Spec, config: Option<&Path>) -> Result<Design> {
 }
 
 impl Args {
-    /// The design, with the prefix and the clock that it has unless the flags give others.
-    fn source(&self) -> Result<StoredDesign> {
-        let (design, clock_mhz) = match (&self.from, &self.point) {
+    /// The design, with the prefix and the clock that it has unless the flags give others, and its
+    /// sweep's choices.
+    fn source(&self) -> Result<(StoredDesign, Option<SweptChoices>)> {
+        let StoredPoint { design, clock_mhz, choices } = match (&self.from, &self.point) {
             (Some(folder), Some(id)) => sweep::point(folder, id)?,
             (Some(folder), None) => {
                 let _lock = read_lock(folder)?;
@@ -174,24 +176,27 @@ impl Args {
                     .changes
                     .iter()
                     .for_each(|changes| log::warn!("{}: {changes}", folder.display()));
-                return Ok(stored);
+                return Ok((stored, SweptChoices::read(folder)?));
             }
             (None, _) => {
                 let design = design(self.flags.0, self.config.as_deref())?;
-                (design, design.target().usual_clock_mhz())
+                StoredPoint { design, clock_mhz: design.target().usual_clock_mhz(), choices: None }
             }
         };
-        Ok(StoredDesign {
-            design,
-            prefix: Prefix::default(),
-            clock_mhz: Some(clock_mhz),
-            changes: None,
-        })
+        Ok((
+            StoredDesign {
+                design,
+                prefix: Prefix::default(),
+                clock_mhz: Some(clock_mhz),
+                changes: None,
+            },
+            choices,
+        ))
     }
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let StoredDesign { design, prefix, clock_mhz, .. } = args.source()?;
+    let (StoredDesign { design, prefix, clock_mhz, .. }, choices) = args.source()?;
     let clock_mhz = args.clock_mhz.or(clock_mhz).unwrap_or_else(|| {
         let usual = design.target().usual_clock_mhz();
         log::warn!(
@@ -205,7 +210,13 @@ pub fn run(args: Args) -> Result<()> {
         "--clock-mhz is {clock_mhz}, but must be from 1 to 10000"
     );
     let prefix = args.prefix.unwrap_or(prefix);
-    let folder = cheetah_sim::write_ip_to(&design, args.force.at(&args.out), clock_mhz, &prefix)?;
+    let folder = cheetah_sim::write_ip_to(
+        &design,
+        args.force.at(&args.out),
+        clock_mhz,
+        &prefix,
+        choices.map(|it| it.file()),
+    )?;
     let place = args.out.display().to_string();
     if !folder.has_testbench() {
         log::warn!("{place} has no testbench: so wide a kernel needs millions of words of vectors");

@@ -88,7 +88,9 @@ impl ProgramLayer {
             );
         }
         if self.planned.can_wrap() {
-            log::warn!("layer `{name}`: its sums can wrap, since the model sets its `plain_bits`");
+            log::warn!(
+                "layer `{name}`: its sums can wrap, since the model or its sweep sets `plain_bits`"
+            );
         }
         // Whoever knew the secret behind a hint could test guesses of the weights.
         let hints = if source.are_trained() { Hints::Kept } else { Hints::Seeded(rng.random()) };

@@ -19,9 +19,10 @@ use rand_chacha::ChaCha20Rng;
 use serde_json::json;
 
 use crate::chip::{self, Chip};
+use crate::choices::Choices;
 use crate::exchange::PlannedLayer;
 use crate::infer::OperandBits;
-use crate::tune::{self, TuneSettings};
+use crate::tune;
 use describe::FORMAT;
 pub use describe::{LayerEntry, ProgramIndex};
 use layer::ProgramLayer;
@@ -35,9 +36,8 @@ pub struct Compiler<'a> {
     pub weights: WeightSource<'a>,
     /// The names of the layers to compile; none for all.
     pub layers: &'a [String],
-    pub schedule: AnySchedule,
+    pub choices: Choices,
     pub widths: OperandBits,
-    pub settings: TuneSettings,
     /// Seeds the test vectors, and random weights.
     pub seed: u64,
     /// The most that the program's files may take.
@@ -48,7 +48,7 @@ impl Compiler<'_> {
     /// Writes the program into a folder.
     pub fn write(&self, to: Destination) -> Result<ProgramIndex> {
         let chip = chip::in_folder(self.folder)?;
-        chip.expect(self.schedule)?;
+        chip.expect(self.choices.schedule)?;
         let output = folder::output(to)?;
         let planned = self.plan(chip)?;
         self.check_size(&planned)?;
@@ -79,9 +79,9 @@ impl Compiler<'_> {
             generator: concat!("cheetah-rtl ", env!("CARGO_PKG_VERSION")),
             model: self.network.name.clone(),
             weights: if self.weights.are_trained() { "trained" } else { "random" },
-            schedule: self.schedule,
-            security_bits: json!(self.settings.security.bits()),
-            security_table: self.settings.security_table,
+            schedule: self.choices.schedule,
+            security_bits: json!(self.choices.settings.security.bits()),
+            security_table: self.choices.settings.security_table,
             seed: self.seed.to_string(),
             geometry: format!("{:016x}", stream_file::geometry(&parameters)),
             parameters,
@@ -104,15 +104,16 @@ impl Compiler<'_> {
         let mut network = self.network.clone();
         let with_widths = |&index: &usize| self.widths.apply(&self.network.layers[index]);
         network.layers = chosen.iter().map(with_widths).collect();
-        let choices = tune::each_layer(&network, &self.settings, |layer, settings| {
-            chip::choose_or_advise(chip, layer, self.schedule, settings)
+        let choices = tune::each_layer(&network, &self.choices.settings, |layer, settings| {
+            chip::choose_or_advise(chip, layer, self.choices.schedule, settings)
         })?;
         let layers = itertools::izip!(chosen, network.layers, choices);
         let plan = |(index, named, choice)| {
-            let settings = self.settings.for_layer(&named);
-            let planned = PlannedLayer::new(Some(chip), named, settings, choice, self.schedule)?;
+            let settings = self.choices.settings.for_layer(&named);
+            let planned =
+                PlannedLayer::new(Some(chip), named, settings, choice, self.choices.schedule)?;
             let advice = format!("pick other layers with --layer{}", self.smaller());
-            let run = planned.run_within_memory(chip, &advice);
+            let run = planned.run_if_it_fits(chip, self.choices.memory, &advice);
             let run = run.with_context(|| format!("layer `{}`", planned.named.name))?;
             Ok(ProgramLayer { index, run, planned })
         };
@@ -121,7 +122,7 @@ impl Compiler<'_> {
 
     /// More advice for a program that is too large.
     fn smaller(&self) -> &'static str {
-        match self.schedule {
+        match self.choices.schedule {
             AnySchedule::Grouped | AnySchedule::Coeff => "",
             _ => ", or try --schedule grouped, whose weights are compact",
         }

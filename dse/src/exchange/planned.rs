@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 use cheetah_bfv::{AnySchedule, HintPlan, Messages, Plan};
-use cheetah_hdl::{Run, Widths, Workload};
+use cheetah_hdl::{MemoryRate, Run, Widths, Workload};
 use cheetah_host::ServedLayer;
 use cheetah_host::accelerator::LAYER_MIB;
 use cheetah_network::NamedLayer;
@@ -77,13 +77,18 @@ impl PlannedLayer {
         Self { work, plan: LayerPlan::Slots(plan.into()), messages, ..self }
     }
 
-    /// What the cycle model counts for it on `chip`. If it would not fit in memory with the chip's
-    /// streams, it is refused with this `advice`.
-    pub fn run_within_memory(&self, chip: &dyn Chip, advice: &str) -> Result<Run> {
+    /// What the cycle model counts for it on `chip`, behind this off-chip `memory`. If it would not fit
+    /// this machine with the chip's streams, it is refused with this `advice`.
+    pub fn run_if_it_fits(
+        &self,
+        chip: &dyn Chip,
+        memory: Option<MemoryRate>,
+        advice: &str,
+    ) -> Result<Run> {
         let held = Footprint::of_exchange(&self.choice, &self.work.shape);
         // Counting the cycles of a vast layer would take long.
         held.check(advice)?;
-        let run = chip.run(&self.work)?;
+        let run = chip.run(&self.work, memory)?;
         let mib = run.traffic.bytes().div_ceil(1 << 20);
         ensure!(
             mib <= LAYER_MIB,

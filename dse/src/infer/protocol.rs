@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 use cheetah_bfv::AnySchedule;
+use cheetah_hdl::MemoryRate;
 use cheetah_network::onnx::ModelOutputs;
 use cheetah_network::{NamedLayer, Network};
 use cheetah_synth::cache;
@@ -24,6 +25,8 @@ use crate::tune::{self, Choice, TuneSettings};
 pub struct Protocol<'a> {
     pub rounding: Rounding<'a>,
     pub schedule: AnySchedule,
+    /// What a chip waits for.
+    pub memory: Option<MemoryRate>,
 }
 
 /// How one layer went.
@@ -101,7 +104,7 @@ impl Protocol<'_> {
         layers: Vec<NamedLayer>,
         chip: Option<&dyn Chip>,
     ) -> Result<Vec<Choice>> {
-        let Self { rounding: Rounding { model, settings, .. }, schedule } = *self;
+        let Self { rounding: Rounding { model, settings, .. }, schedule, .. } = *self;
         let network =
             Network { name: model.path().display().to_string(), layers, ..Network::default() };
         // No flag here widens q, so advice must not count on that.
@@ -159,7 +162,10 @@ impl Protocol<'_> {
         expected: &[i64],
     ) -> Result<Measured> {
         let start = Instant::now();
-        let model = rtl.map(|rtl| rtl.chip.run(&planned.work)).transpose()?.map(|run| run.cycles);
+        let model = rtl
+            .map(|rtl| rtl.chip.run(&planned.work, self.memory))
+            .transpose()?
+            .map(|run| run.cycles);
         model.inspect(|cycles| log::info!("  about {cycles} cycles"));
         let t = planned.choice.params.t;
         let read = |index, joined| [quantized.sum(index, joined, t), expected[index]];

@@ -45,7 +45,7 @@ pub(super) fn check_plans(
         let Some(chip) = chip else { return Ok(()) };
         let settings = settings.for_layer(layer);
         let planned = PlannedLayer::new(Some(chip), layer.clone(), settings, choice, schedule)?;
-        planned.run_within_memory(chip, SMALLER).map(drop)
+        planned.run_if_it_fits(chip, None, SMALLER).map(drop)
     };
     network.layers.iter().zip(choices).try_for_each(|(layer, &choice)| {
         check(layer, choice).with_context(|| format!("{}: layer `{}`", network.name, layer.name))

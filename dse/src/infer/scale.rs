@@ -3,6 +3,8 @@
 use cheetah_circuit::Range;
 use cheetah_network::NamedLayer;
 
+use crate::tune::TuneSettings;
+
 /// The finest grid that is looked for. Rounding to more steps than this loses next to nothing.
 const MAX_STEPS: u32 = 1 << 18;
 /// A wider operand uses only this many of its bits, so that its range fits an `i32`.
@@ -20,6 +22,19 @@ pub struct OperandBits {
 }
 
 impl OperandBits {
+    /// Refuses a width of a sweep's `settings` that no values can be rounded to, unless these replace it.
+    pub(crate) fn check(self, settings: &TuneSettings) -> anyhow::Result<()> {
+        let weights = ("weight", self.weight_bits.unwrap_or(settings.noise.weight_bits));
+        let activations = ("activation", self.activation_bits.unwrap_or(settings.activation_bits));
+        for (operand, bits) in [weights, activations] {
+            anyhow::ensure!(
+                (2..=16).contains(&bits),
+                "the design was swept with {bits}-bit {operand}s, and a model runs with 2 to 16; give --{operand}-bits"
+            );
+        }
+        Ok(())
+    }
+
     /// `layer` with these widths in the place of its own.
     pub(crate) fn apply(self, layer: &NamedLayer) -> NamedLayer {
         let mut layer = layer.clone();

@@ -56,7 +56,10 @@ impl Service {
         Ok(Self {
             plans: planned.iter().map(|layer| PublicPlan::of(layer, schedule)).try_collect()?,
             outputs: outputs.with_values(std::iter::repeat(Vec::new())),
-            rtl: folder.map(SimulatedChip::compile).transpose()?.map(|rtl| rtl.simulation),
+            rtl: folder
+                .map(|folder| SimulatedChip::compile(folder, protocol.memory))
+                .transpose()?
+                .map(|rtl| rtl.simulation),
             network,
             planned,
         })

@@ -13,16 +13,17 @@ const SMALL_FONT: i32 = 20;
 /// A little less than the frame's width, which is not known until the names are laid out.
 const ROOM: i32 = 1200;
 
-/// A bar chart of values that are not negative. Series take the palette's colours in order.
+/// A bar chart of values that are not negative. A series of zeros is not in its legend.
 pub struct Bars {
     title: String,
     x_label: String,
     y: PlotAxis,
     stacked: bool,
-    /// Each stack is stretched to 100 %.
-    shares: bool,
+    /// With one, each stack is stretched to 100 %, under its total in this unit.
+    total_unit: Option<String>,
     categories: Vec<String>,
-    series: Vec<(String, Vec<f64>)>,
+    /// The label, the colour and the values of each.
+    series: Vec<(String, usize, Vec<f64>)>,
 }
 
 impl Bars {
@@ -37,7 +38,7 @@ impl Bars {
             categories.into_iter().map(|c| canvas::shorten(&c.to_string(), 24)).collect();
         let title = title.to_string();
         let x_label = x_label.to_string();
-        Self { title, x_label, y, stacked: false, shares: false, categories, series: Vec::new() }
+        Self { title, x_label, y, stacked: false, total_unit: None, categories, series: Vec::new() }
     }
 
     /// The series on top of each other. The axis is linear, so that heights are shares.
@@ -57,21 +58,34 @@ impl Bars {
     pub fn shares(
         title: &str,
         x_label: &str,
-        y_label: &str,
+        (y_label, total_unit): (&str, &str),
         categories: impl IntoIterator<Item = impl ToString>,
     ) -> Self {
-        Self { shares: true, ..Self::stacked(title, x_label, y_label, categories) }
+        Self {
+            total_unit: Some(total_unit.into()),
+            ..Self::stacked(title, x_label, y_label, categories)
+        }
     }
 
-    /// Adds one value for each category.
+    /// Adds one value for each category, in the palette's next colour.
     pub fn series(&mut self, label: &str, values: impl IntoIterator<Item = f64>) -> &mut Self {
-        self.series.push((label.to_string(), values.into_iter().collect()));
+        self.colored(label, self.series.len(), values)
+    }
+
+    /// The same in this colour of the palette.
+    pub fn colored(
+        &mut self,
+        label: &str,
+        color: usize,
+        values: impl IntoIterator<Item = f64>,
+    ) -> &mut Self {
+        self.series.push((label.to_string(), color, values.into_iter().collect()));
         self
     }
 
     /// The figure. It says how many values its axis cannot show.
     pub fn svg(&self) -> Result<String> {
-        for (label, values) in &self.series {
+        for (label, _, values) in &self.series {
             let given = values.len();
             let needed = self.categories.len();
             ensure!(given == needed, "the series {label} has {given} values for {needed} bars");
@@ -79,11 +93,11 @@ impl Bars {
         canvas::render(&self.title, |canvas| self.draw(canvas).map(|()| String::new()))
     }
 
-    /// The series and values of each column; a stack is one column.
+    /// The colours and values of each column; a stack is one column.
     fn columns(&self) -> Vec<Vec<(usize, f64)>> {
         let category = |index: usize| {
             let values =
-                self.series.iter().map(|(_, values)| values[index]).enumerate().collect_vec();
+                self.series.iter().map(|(_, color, values)| (*color, values[index])).collect_vec();
             let size = if self.stacked { values.len().max(1) } else { 1 };
             let shown = |&(_, value): &(usize, f64)| value >= 0.0 && self.y.shows(value);
             values.chunks(size).map(|c| c.iter().copied().filter(shown).collect()).collect_vec()
@@ -95,17 +109,19 @@ impl Bars {
         let columns = self.columns();
         let count = self.categories.len().max(1);
         let total = |column: &Vec<(usize, f64)>| column.iter().map(|part| part.1).sum::<f64>();
-        let height = |column| if self.shares { 100.0 } else { total(column) };
+        let height = |column| if self.total_unit.is_some() { 100.0 } else { total(column) };
         let totals = columns.iter().filter(|column| !column.is_empty()).map(height);
         let fitted = self.y.fit(totals.chain((!self.y.log).then_some(0.0)));
         let low = if self.y.log { fitted.low.floor() } else { 0.0 };
         let y = AxisScale { low, high: fitted.high + 0.03 * (fitted.high - low), ..fitted };
         let hidden = self.series.len() * self.categories.len() - columns.iter().flatten().count();
 
-        let labels = self.series.iter().map(|(label, _)| label.as_str());
+        let present =
+            self.series.iter().filter(|(.., values)| values.iter().any(|&value| value > 0.0));
+        let labels = present.clone().map(|(label, ..)| label.as_str());
         let (symbols, top) =
             canvas.legend(&labels.filter(|_| self.series.len() > 1).collect_vec())?;
-        for (index, (x, y)) in symbols.into_iter().enumerate() {
+        for (&(_, index, _), (x, y)) in present.zip(symbols) {
             canvas.block([(x - 6, y - 12), (x + 18, y + 12)], color(index))?;
         }
         let widest =
@@ -130,9 +146,9 @@ impl Bars {
                 (1.0 - FILL) / 2.0 + FILL * (column % abreast + side) as f64 / abreast as f64;
             frame.x(((column / abreast) as f64 + within) / count as f64)
         };
-        let fits = |column| {
-            text_width(&axis::short(total(column)), SMALL_FONT) <= edge(0, 1) - edge(0, 0) + 6
-        };
+        let number = |total| [axis::short(total)].iter().chain(&self.total_unit).join(" ");
+        let fits =
+            |column| text_width(&number(total(column)), SMALL_FONT) <= edge(0, 1) - edge(0, 0) + 6;
         let numbered = columns.iter().all(fits);
         for (index, column) in columns.iter().enumerate().filter(|(_, column)| !column.is_empty()) {
             let left = edge(index, 0);
@@ -149,7 +165,7 @@ impl Bars {
             }
             if numbered {
                 let at = ((left + right) / 2, base - 16);
-                canvas.text(&axis::short(sum), at, HPos::Center, SMALL_FONT)?;
+                canvas.text(&number(sum), at, HPos::Center, SMALL_FONT)?;
             }
         }
         Ok(())

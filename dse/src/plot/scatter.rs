@@ -22,6 +22,8 @@ pub enum Style {
     Dots,
     /// Markers on a line through the points in their order.
     Front,
+    /// A dashed line in its colour.
+    Dashes,
     /// A dashed grey line, for a limit or a reference.
     Guide,
 }
@@ -127,6 +129,7 @@ impl Series {
             markers.iter().filter(|(x, y)| cells.insert((x / CELL, y / CELL))).collect_vec();
         match self.style {
             Style::Front => canvas.line(line, color(self.color), 4)?,
+            Style::Dashes => canvas.dashes(line, color(self.color))?,
             Style::Guide => canvas.dashes(line, RGBColor(0x77, 0x77, 0x77))?,
             Style::Dots => {}
             Style::Cloud => {

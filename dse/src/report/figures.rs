@@ -105,7 +105,7 @@ pub fn breakdowns(sweep: &Sweep, outcome: &ScheduleSweep) -> Result<Vec<NamedSvg
                 sweep.config.quantities()[0].name
             ),
             "Latency of the point (ms); * is the chosen one",
-            &format!("Share (%), under the total ({unit})"),
+            (&format!("Share of the {name} (%)"), unit),
             points.iter().map(label),
         );
         for (index, part) in parts.iter().enumerate() {
@@ -129,32 +129,45 @@ pub fn breakdowns(sweep: &Sweep, outcome: &ScheduleSweep) -> Result<Vec<NamedSvg
 }
 
 /// Latency against lanes and PEs, with the chosen point's other flags; none if they did not vary.
+/// A design that misses the chosen clock has the fastest that it meets.
 pub fn plane(sweep: &Sweep, outcome: &ScheduleSweep) -> Result<Option<NamedSvg>> {
     let rest = |point: &Point| {
         let mut spec = point.chip.design.spec();
         spec.pes = None;
         spec.lanes = None;
-        (spec, point.clock_mhz)
+        // By default they follow those two.
+        spec.segments = None;
+        spec
     };
     let chosen = &sweep.points[outcome.chosen];
     let schedule = outcome.method.schedule;
     let size = |point: &Point| axis::values(point.design(), [Flag::Pes, Flag::Lanes]);
     let xy = |point: &Point| (size(point)[1] as f64, point.latency_ms);
     let as_chosen = rest(chosen);
-    let alike = sweep.points[outcome.ids.clone()].iter().filter(|point| rest(point) == as_chosen);
-    let lines = alike.sorted_by_key(|point| size(point)).into_group_map_by(|point| size(point)[0]);
+    let alike = sweep.points[outcome.ids.clone()]
+        .iter()
+        .filter(|point| rest(point) == as_chosen && point.clock_mhz <= chosen.clock_mhz);
+    // The points are in order of latency, and the sort keeps that for each size.
+    let fastest = alike.sorted_by_key(|point| size(point)).dedup_by(|a, b| size(a) == size(b));
+    let lines = fastest.into_group_map_by(|point| size(point)[0]);
     if lines.values().all(|line| line.len() < 2) {
         return Ok(None);
     }
-    let title = format!("{}, {schedule}: lanes and PEs, other flags as chosen", sweep.subject());
+    let title = format!(
+        "{}, {schedule}: other flags as chosen, at up to {} MHz",
+        sweep.subject(),
+        chosen.clock_mhz
+    );
     let mut plot = Plot::new(&title, PlotAxis::log("Lanes in a PE"), PlotAxis::log("Latency (ms)"));
     let counts = lines.keys().sorted().collect_vec();
-    let shown = (0..SAMPLES).map(|step| counts[step * (counts.len() - 1) / (SAMPLES - 1)]).dedup();
+    let [own, _] = &size(chosen);
+    let spread = (0..SAMPLES - 1).map(|step| counts[step * (counts.len() - 1) / (SAMPLES - 2)]);
+    let shown = spread.chain([own]).sorted().dedup();
     for (index, pes) in shown.enumerate() {
         let label = format!("{pes} PE{}", if *pes == 1 { "" } else { "s" });
         plot.series(&label, Style::Front, index, lines[pes].iter().map(|point| xy(point)));
     }
-    plot.mark(&format!("chosen: {} PEs", size(chosen)[0]), 7, xy(chosen));
+    plot.mark("chosen", 7, xy(chosen));
     Ok(Some((format!("lanes-{schedule}.svg"), plot.svg()?)))
 }
 

@@ -6,6 +6,7 @@ const COLORS = data.colors;
 const form = document.getElementById("limits");
 const MARGIN = { left: 62, right: 14, top: 10, bottom: 42 };
 const REACH_PIXELS = 24;
+const TICK_PIXELS = 55;
 // Where a count of none is drawn.
 const NONE = 0.1;
 
@@ -15,6 +16,7 @@ const plots = [...document.querySelectorAll("canvas")].map((canvas, index) => ({
   canvas,
   figure: index + 1,
   label: data.quantities[index].label,
+  hasNone: data.figures[index + 1].includes(0),
   // The points are drawn here once, so that hovering costs one copy however many there are.
   backdrop: document.createElement("canvas"),
 }));
@@ -42,11 +44,13 @@ function range(figure) {
   return [low - margin, high + margin];
 }
 
-function ticks([low, high]) {
+// The ticks of a range that is drawn on so many pixels.
+function ticks([low, high], pixels) {
   const found = [];
-  const stride = Math.ceil((high - low) / 8);
+  const room = Math.min(8, Math.max(2, pixels / TICK_PIXELS));
+  const stride = Math.ceil((high - low) / room);
   for (let decade = Math.floor(low / stride) * stride; decade <= high; decade += stride) {
-    for (const digit of high - low < 2.5 ? [1, 2, 5] : [1]) found.push(decade + Math.log10(digit));
+    for (const digit of 3 * (high - low) < room ? [1, 2, 5] : [1]) found.push(decade + Math.log10(digit));
   }
   return found.filter((tick) => tick >= low && tick <= high);
 }
@@ -65,17 +69,19 @@ function star(pen, x, y, color) {
 
 function drawAxes(plot, pen, [xs, ys], [width, height]) {
   const [right, bottom] = [width - MARGIN.right, height - MARGIN.bottom];
+  const [across, up] = [ticks(xs, right - MARGIN.left), ticks(ys, 2 * bottom)];
   pen.font = "13px system-ui, sans-serif";
   pen.textBaseline = "middle";
   pen.fillStyle = "#e4e4e4";
-  for (const tick of ticks(xs)) pen.fillRect(plot.x(tick), MARGIN.top, 1, bottom - MARGIN.top);
-  for (const tick of ticks(ys)) pen.fillRect(MARGIN.left, plot.y(tick), right - MARGIN.left, 1);
+  for (const tick of across) pen.fillRect(plot.x(tick), MARGIN.top, 1, bottom - MARGIN.top);
+  for (const tick of up) pen.fillRect(MARGIN.left, plot.y(tick), right - MARGIN.left, 1);
   pen.fillStyle = "#222";
   const number = (tick) => (Math.abs(tick) > 4.5 ? (10 ** tick).toExponential(0) : short(10 ** tick));
   pen.textAlign = "right";
-  for (const tick of ticks(ys)) pen.fillText(number(tick), MARGIN.left - 5, plot.y(tick));
+  const isNone = (tick) => plot.hasNone && tick < Math.log10(2 * NONE);
+  for (const tick of up) pen.fillText(isNone(tick) ? "0" : number(tick), MARGIN.left - 5, plot.y(tick));
   pen.textAlign = "center";
-  for (const tick of ticks(xs)) pen.fillText(number(tick), plot.x(tick), bottom + 12);
+  for (const tick of across) pen.fillText(number(tick), plot.x(tick), bottom + 12);
   pen.fillText("Latency (ms)", (MARGIN.left + right) / 2, height - 10);
   pen.save();
   pen.rotate(-Math.PI / 2);
@@ -129,6 +135,7 @@ function breakdown(title, unit, names, values) {
   const total = values.reduce((a, b) => a + b);
   if (total === 0) return "";
   const rows = names.map((name, index) => {
+    if (values[index] === 0) return "";
     const bar = element("i", "");
     bar.style.width = `${(100 * values[index]) / total}%`;
     return element("div", "share", element("span", "", name), bar, element("span", "", short(values[index])));
@@ -140,7 +147,7 @@ function describe(point) {
   const units = ["ms", ...data.quantities.map(({ unit }) => unit)];
   const figures = data.figures.map((figures, index) => `${short(figures[point.id])} ${units[index]}`);
   const title = `Point ${point.id}, ${point.schedule.name}, ${point.clock} MHz: ${figures.join(", ")}, ${short(point.rate)} GB/s`;
-  const flags = point.flags.split(" ").map((value, index) => element("span", "", `${data.flags[index]} `, element("b", "", value)));
+  const flags = point.flags.split(" ").map((value, index) => element("span", "", `${point.schedule.flags[index]} `, element("b", "", value)));
   return [
     element("h3", "", title + (point.interpolated ? " (interpolated costs)" : "")),
     element("div", "flags", ...flags),

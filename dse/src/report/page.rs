@@ -3,21 +3,26 @@
 use std::path::Path;
 
 use cheetah_bfv::AnySchedule;
+use cheetah_hdl::Flag;
 use cheetah_io::input::name::html as escape;
 use itertools::Itertools;
 use serde_json::{Value, json};
 
 use super::paper::paper;
 use super::summary::{command, emit_command};
-use super::{figures, limited_by, tables, words};
+use super::{figures, limited_by, sensitivity, tables, words};
 use crate::number::short;
 use crate::plot::{NamedSvg, css_color, diagram};
 use crate::sweep::axis::{self, AXES};
-use crate::sweep::{PARTS, Point, Quantity, Sweep, TIMES, front};
+use crate::sweep::{Between, PARTS, Point, Quantity, Sensitivity, Sweep, TIMES, front};
 use crate::table::{Cells, cells, split};
 
 /// Layers of a network that the page lists; sweep.json has them all.
 const MAX_LAYERS: usize = 1000;
+
+/// The columns of a layer that mean nothing on a server.
+const OF_ROTATIONS: [&str; 6] =
+    ["digits", "window bits", "products a rotation", "weight words", "rotations", "NTT use"];
 
 fn table(rows: impl IntoIterator<Item = Cells>) -> String {
     let (header, rows) = split(rows);
@@ -34,8 +39,13 @@ fn list(lines: &[String]) -> String {
     format!("<ul>{}</ul>", lines.iter().map(|line| format!("<li>{}</li>", escape(line))).join("\n"))
 }
 
+/// Nothing, if it has no `body`.
+fn section(title: &str, body: &str) -> String {
+    if body.is_empty() { String::new() } else { format!("<h2>{title}</h2>\n{body}") }
+}
+
 /// The chosen design beside the paper's, and what limits it.
-fn opening(sweep: &Sweep, dir: &Path) -> String {
+fn choice(sweep: &Sweep, dir: &Path) -> String {
     let chosen = sweep.chosen();
     let costs = sweep.config.quantities().iter().map(|each| match each.label.split_once(" (") {
         Some((name, _)) => (name, each.unit),
@@ -49,13 +59,14 @@ fn opening(sweep: &Sweep, dir: &Path) -> String {
         let versus = versus.unwrap_or_default();
         format!("<div class=\"card\">{name}<b>{figure} {unit}</b>{versus}</div>")
     });
-    let [mbytes, rounds] = tables::between(sweep.chosen_outcome().all_between());
+    let between = sweep.chosen_outcome().all_between().map_or(String::new(), |Between { mbytes, rounds }| {
+        format!("<div class=\"card\">Between the layers<b>{} MB</b>and {rounds} rounds in all</div>", short(mbytes))
+    });
     let link = format!(
-        "<div class=\"card\">Layers, chip and link<b>{} ms</b>on a link of {} Gbit/s</div>\
-         <div class=\"card\">Layers' messages<b>{} MB</b>and once, {} MB of keys and {} MB of hint</div>\
-         <div class=\"card\">Between the layers<b>{mbytes} MB</b>and {rounds} rounds in all</div>",
+        "<div class=\"card\">Layers, chip and link<b>{} ms</b>on a link of {}</div>\
+         <div class=\"card\">Layers' messages<b>{} MB</b>and once, {} MB of keys and {} MB of hint</div>{between}",
         short(chosen.end_to_end_ms),
-        sweep.config.goal.link_gbits_per_s,
+        sweep.config.goal.conditions.link(),
         short(chosen.client_mbytes),
         short(chosen.key_mbytes),
         short(chosen.hint_mbytes),
@@ -65,20 +76,18 @@ fn opening(sweep: &Sweep, dir: &Path) -> String {
         None if sweep.config.fpga.is_some() => "",
         None => " The paper's design is for ResNet50: 100 ms, 30 W and 545 mm² at 5 nm.",
     };
-    let notes = words::notes(sweep);
     format!(
-        "<div class=\"cards\">{link}{}<div class=\"card\">Off-chip<b>{} GB/s</b>peak {} GB/s</div></div>\n{}\n\
-         <p>Point {} is chosen. {} {}{other}</p>\n<pre>{}</pre>\n<h2>What limits it</h2>\n{}\n{}",
+        "<div class=\"cards\">{}{link}<div class=\"card\">Off-chip<b>{} GB/s</b>peak {} GB/s</div></div>\n{}\n\
+         <p>Point {} is chosen. {} {}{other}</p>\n<pre>{}</pre>\n<h2>What limits it</h2>\n{}",
         cards.format(""),
         short(chosen.io_gbytes_per_s),
-        short(chosen.port_gbytes_per_s),
+        short(chosen.peak_gbytes_per_s),
         tables::all(sweep).map(table).join("\n"),
         sweep.chosen,
         escape(&sweep.config.goal.rule(chosen)),
         escape(&words::caveats(sweep).join(" ")),
         escape(&command(dir, sweep.chosen)),
         list(&limited_by(sweep, chosen)),
-        if notes.is_empty() { String::new() } else { format!("<h2>Notes</h2>\n{}", list(&notes)) },
     )
 }
 
@@ -126,15 +135,19 @@ fn layers(summary: &Value) -> String {
             } else {
                 String::new()
             };
+            let mut rows = layers.iter().take(MAX_LAYERS).map(row).collect_vec();
+            if schedule["schedule"] == json!(AnySchedule::Coeff) {
+                rows.iter_mut()
+                    .for_each(|row| row.retain(|(title, _)| !OF_ROTATIONS.contains(title)));
+            }
             html += &format!(
-                "<details{}><summary>{}, {}, on point {id}: {} ms, {} rotations, {} MB to and from the client{cut}</summary>{}</details>\n",
+                "<details{}><summary>{}, {}, on point {id}: {} ms, {} MB to and from the client{cut}</summary>{}</details>\n",
                 if *id == summary["chosen"]["id"] { " open" } else { "" },
                 escape(&text(&model["name"])),
                 text(&schedule["schedule"]),
                 short(number(&model["latency_ms"])),
-                text(&model["he_rotates"]),
                 short(client),
-                table(layers.iter().take(MAX_LAYERS).map(row))
+                table(rows)
             );
         }
     }
@@ -147,9 +160,10 @@ fn data(sweep: &Sweep, dir: &Path) -> Value {
     let details = |id: usize| {
         let point @ Point { chip, .. } = &sweep.points[id];
         let load = chip.load();
+        let is_own = |&(axis, _): &(Flag, usize)| chip.design.kernel().takes(axis);
         json!({
             "id": id,
-            "flags": axis::all(&chip.design).map(|(axis, value)| axis.show(value)).join(" "),
+            "flags": axis::all(&chip.design).filter(is_own).map(|(axis, value)| axis.show(value)).join(" "),
             "clock": point.clock_mhz,
             "rate": point.io_gbytes_per_s,
             "interpolated": chip.interpolated,
@@ -159,12 +173,13 @@ fn data(sweep: &Sweep, dir: &Path) -> Value {
         })
     };
     let schedules = sweep.outcomes.iter().map(|outcome| {
-        let first = outcome.ids.start;
+        let (first, kernel) = (outcome.ids.start, sweep.points[outcome.chosen].design().kernel());
         let points = &sweep.points[outcome.ids.clone()];
         let front = front::of_any(points.iter().map(Point::quantities));
         let ids = front.into_iter().map(|index| first + index).chain([outcome.chosen]);
         json!({
             "name": outcome.method.schedule,
+            "flags": AXES.iter().filter(|&&axis| kernel.takes(axis)).map(|axis| axis.name()).collect_vec(),
             "first": first,
             "end": outcome.ids.end,
             "chosen": outcome.chosen,
@@ -183,20 +198,43 @@ fn data(sweep: &Sweep, dir: &Path) -> Value {
         "schedules": schedules.collect_vec(),
         "chosen": sweep.chosen,
         "paper": paper(sweep),
-        "flags": AXES.iter().map(|axis| axis.name()).collect_vec(),
         "parts": PARTS,
         "times": TIMES.map(|time| time.0),
         "command": emit_command(dir),
     })
 }
 
-pub fn html(sweep: &Sweep, dir: &Path, summary: &Value, figures: &[NamedSvg]) -> String {
-    let gallery = |kernels: bool| {
-        let chosen = figures.iter().filter(|(name, _)| name.starts_with("kernel-") == kernels);
-        chosen
-            .map(|(name, svg)| format!("<figure>{svg}<figcaption>{name}</figcaption></figure>\n"))
-            .join("")
+pub fn html(
+    sweep: &Sweep,
+    dir: &Path,
+    summary: &Value,
+    what_ifs: &[Sensitivity],
+    figures: &[NamedSvg],
+) -> String {
+    // The plots whose names start so have places of their own.
+    let kind = |name: &str| {
+        ["kernel-", "layers-", "sensitivity-"].into_iter().find(|it| name.starts_with(it))
     };
+    let gallery = |wanted: Option<&str>| {
+        let figure = |(name, svg): &NamedSvg| {
+            format!("<figure>{svg}<figcaption>{name}</figcaption></figure>\n")
+        };
+        let all = figures.iter().filter(|(name, _)| kind(name) == wanted).map(figure).join("");
+        if all.is_empty() { all } else { format!("<div class=\"pair\">\n{all}</div>") }
+    };
+    let what_ifs = what_ifs.iter().map(|it| sensitivity::table(sweep, it));
+    let what_ifs = what_ifs
+        .map(|(caption, rows)| {
+            format!(
+                "<p>{}</p>{}
+",
+                escape(caption),
+                table(rows)
+            )
+        })
+        .join("");
+    let what_ifs = gallery(Some("sensitivity-")) + &what_ifs;
+    let notes = words::notes(sweep);
     let quantities = sweep.config.quantities();
     let limit = |Quantity { stem, label, .. }: &Quantity| {
         format!(
@@ -214,11 +252,14 @@ pub fn html(sweep: &Sweep, dir: &Path, summary: &Value, figures: &[NamedSvg]) ->
         canvases = quantities.iter().map(canvas).join("\n  "),
         title = escape(&sweep.subject()),
         headline = escape(&words::headline(sweep)),
-        opening = opening(sweep, dir),
+        choice = choice(sweep, dir),
+        what_ifs = section("What if", &what_ifs),
+        notes = section("Notes", &if notes.is_empty() { String::new() } else { list(&notes) }),
+        layer_plots = gallery(Some("layers-")),
         diagram = diagram::svg(&sweep.chosen().chip.as_chip().diagram()),
         layers = layers(summary),
-        plots = gallery(false),
-        kernels = gallery(true),
+        plots = gallery(None),
+        kernels = gallery(Some("kernel-")),
         assumptions = list(&words::assumptions(sweep)),
         // No text in the data can then end the script element.
         data = data(sweep, dir).to_string().replace('<', "\\u003c"),

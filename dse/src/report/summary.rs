@@ -2,14 +2,15 @@
 
 use std::path::Path;
 
-use anyhow::Result;
 use cheetah_hdl::{Flag, Unit};
 use itertools::Itertools;
 use serde_json::{Map, Value, json};
 
 use super::words::{self, assumptions, limited_by};
+use crate::choices::SweptChoices;
 use crate::number::rounded;
 use crate::sweep::{Between, Load, PARTS, Point, ScheduleSweep, Sweep, TIMES, TRAFFIC};
+use crate::tune::TuneSettings;
 
 /// The command that emits a point, without the point's id.
 pub fn emit_command(dir: &Path) -> String {
@@ -37,7 +38,10 @@ pub fn load_json(sweep: &Sweep, point: &Point, load: &Load) -> Map<String, Value
         ("client_mbytes", load.client_bytes / 1e6),
         ("key_mbytes", load.key_bytes / 1e6),
         ("hint_mbytes", load.hint_bytes / 1e6),
-        ("end_to_end_ms", ms + sweep.config.goal.link_ms(load.client_bytes / 1e6)),
+        (
+            "end_to_end_ms",
+            ms + sweep.config.goal.conditions.link_ms(load.client_bytes / 1e6, load.layers),
+        ),
     ];
     let is_known = |(key, _): &(&str, f64)| {
         sweep.config.fpga.is_none() || !(key.ends_with("_w") || key.ends_with("_mj"))
@@ -66,14 +70,13 @@ fn between_json(between: Option<Between>) -> [(String, Value); 2] {
 }
 
 /// A network on the point that `outcome` chose, layer by layer.
-fn network_json(sweep: &Sweep, outcome: &ScheduleSweep, index: usize) -> Result<Value> {
+fn network_json(sweep: &Sweep, outcome: &ScheduleSweep, index: usize) -> Value {
     let point = &sweep.points[outcome.chosen];
     let network = &sweep.networks[index];
     let load = &point.chip.loads[index];
     let flags = [Flag::Pes, Flag::Lanes, Flag::Digits, Flag::Unroll, Flag::Ii];
     let [pes, lanes, digits, unroll, ii] = flags.map(|flag| point.design().flag(flag) as f64);
-    let runs = sweep.layers(outcome, index)?;
-    let layers = network.layers.iter().zip(&runs).map(|(layer, each)| {
+    let layers = network.layers.iter().zip(&outcome.layers[index]).map(|(layer, each)| {
         let choice = each.choice;
         let work = each.work;
         let cycles = each.run.cycles as f64;
@@ -106,7 +109,7 @@ fn network_json(sweep: &Sweep, outcome: &ScheduleSweep, index: usize) -> Result<
     object.extend(load_json(sweep, point, load));
     object.extend(between_json(outcome.between[index]));
     object.insert("layers".into(), layers.collect());
-    Ok(Value::Object(object))
+    Value::Object(object)
 }
 
 fn point_json(sweep: &Sweep, outcome: &ScheduleSweep, dir: &Path) -> Value {
@@ -134,22 +137,29 @@ fn point_json(sweep: &Sweep, outcome: &ScheduleSweep, dir: &Path) -> Value {
     let of_cells = of_cells.into_iter().filter(|_| sweep.config.fpga.is_none());
     row.extend(more.into_iter().chain(of_cells).map(|(key, value)| (key.to_string(), value)));
     row.extend(between_json(outcome.all_between()));
+    row.insert(
+        "with_between_ms".into(),
+        json!(outcome.with_between_ms(point, &sweep.config.goal.conditions)),
+    );
     Value::Object(row)
 }
 
-pub fn summary(sweep: &Sweep, dir: &Path) -> Result<Value> {
+pub fn summary(sweep: &Sweep, dir: &Path) -> Value {
     let schedule = |outcome: &ScheduleSweep| {
         let networks = (0..sweep.networks.len()).map(|index| network_json(sweep, outcome, index));
-        let networks: Vec<_> = networks.try_collect()?;
-        anyhow::Ok(json!({
+        let byte_cycles = sweep.points[outcome.chosen].chip.byte_cycles;
+        let settings = TuneSettings { byte_cycles, ..sweep.config.settings };
+        let memory = sweep.config.goal.conditions.memory_gbytes_per_s;
+        json!({
             "schedule": outcome.method.schedule,
             "space": sweep.config.space(outcome.method.schedule),
             "designs": outcome.designs,
             "exhaustive": outcome.exhaustive,
             "points": outcome.ids.len(),
             "chosen": point_json(sweep, outcome, dir),
-            "models": networks,
-        }))
+            "choices": SweptChoices::new(outcome.method.schedule, &settings, memory),
+            "models": networks.collect_vec(),
+        })
     };
     let models = sweep.networks.iter().map(|network| {
         json!({
@@ -161,7 +171,7 @@ pub fn summary(sweep: &Sweep, dir: &Path) -> Result<Value> {
         })
     });
     let fpga = sweep.config.fpga.as_ref();
-    Ok(json!({
+    json!({
         "chosen": point_json(sweep, sweep.chosen_outcome(), dir),
         "models": models.collect_vec(),
         "node_nm": fpga.is_none().then_some(sweep.config.node.nm),
@@ -173,6 +183,6 @@ pub fn summary(sweep: &Sweep, dir: &Path) -> Result<Value> {
         "costs": fpga.map_or(json!(sweep.costs.origin), |fpga| json!({"yosys": fpga.costs.yosys})),
         "notes": words::notes(sweep),
         "assumptions": assumptions(sweep),
-        "schedules": sweep.outcomes.iter().map(schedule).collect::<Result<Vec<_>>>()?,
-    }))
+        "schedules": sweep.outcomes.iter().map(schedule).collect_vec(),
+    })
 }

@@ -17,7 +17,7 @@ fn row_name(sweep: &Sweep, outcome: &ScheduleSweep) -> String {
 }
 
 /// Its megabytes and its rounds.
-pub(super) fn between(between: Option<Between>) -> [String; 2] {
+fn between(between: Option<Between>) -> [String; 2] {
     between.map_or(["–"; 2].map(String::from), |it| [short(it.mbytes), it.rounds.to_string()])
 }
 
@@ -54,7 +54,7 @@ fn totals(sweep: &Sweep) -> Vec<Cells> {
 fn comparison(sweep: &Sweep) -> Vec<Cells> {
     let header = match sweep.config.fpga {
         None => {
-            "schedule,point,PEs,lanes,MACs,words,unroll,II,MHz,ms,W,mm²,split mm²,core mm²,GB/s"
+            "schedule,point,PEs,lanes,MACs,words,unroll,II,MHz,ms,W,peak W,mm²,split mm²,core mm²,GB/s"
         }
         Some(_) => {
             "schedule,point,PEs,lanes,MACs,words,unroll,II,assumed MHz,ms,LUTs,FFs,DSPs,block RAMs,GB/s"
@@ -76,7 +76,7 @@ fn comparison(sweep: &Sweep) -> Vec<Cells> {
         } else {
             let areas =
                 [chip.split_area_mm2(sweep.config.node), chip.core_mm2(&sweep.costs.technology)];
-            row.extend([point.power_w, point.area_mm2].map(short));
+            row.extend([point.power_w, point.peak_power_w, point.area_mm2].map(short));
             row.extend(areas.map(|area| area.map_or("–".into(), short)));
         }
         row.push(short(point.io_gbytes_per_s));
@@ -85,7 +85,8 @@ fn comparison(sweep: &Sweep) -> Vec<Cells> {
     let paper = paper(sweep).map(|figures| {
         let chip = ["the paper", "–", "8", "512", "1", "–", "–", "–", "400"].map(String::from);
         let unknown = ["–"; 3].map(String::from);
-        chip.into_iter().chain(figures.map(short)).chain(unknown).collect()
+        let [ms, power, area] = figures.map(short);
+        chip.into_iter().chain([ms, power, "–".into(), area]).chain(unknown).collect()
     });
     let rows = sweep.outcomes.iter().map(row).chain(paper);
     rows.map(|row| header.split(',').zip(row).collect()).collect()

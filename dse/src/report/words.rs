@@ -2,7 +2,7 @@
 
 use cheetah_bfv::Encryption;
 use cheetah_hdl::{Design, Target};
-use cheetah_network::{NamedLayer, Network, Skipped};
+use cheetah_network::{NamedLayer, Network};
 use cheetah_synth::fpga::Resources;
 use itertools::{Itertools, izip};
 
@@ -53,7 +53,7 @@ pub fn limited_by(sweep: &Sweep, point: &Point) -> Vec<String> {
     let load = point.chip.load();
     let goal = &sweep.config.goal;
     let leakage = chip.leakage_w.iter().sum::<f64>() * point.latency_ms / point.energy_mj;
-    let bounds = izip!(Bounds::NAMES, goal.budget.or(goal.limits).values(), point.bounded());
+    let bounds = izip!(Bounds::NAMES, goal.budget.or(goal.limits).values(), Bounds::figures(point));
     let shares = bounds.filter_map(|(name, bound, figure)| Some((name, figure / bound?)));
     let tight = shares.filter(|(_, share)| *share >= TIGHT);
     let tight =
@@ -98,15 +98,21 @@ pub fn caveats(sweep: &Sweep) -> Vec<String> {
         None if layout.is_some() => "Wires are modelled on small layouts",
         None => "Figures are pre-layout",
     };
+    let conditions = &sweep.config.goal.conditions;
+    let memory = conditions.memory_gbytes_per_s;
     let all = [
         (sweep.can_wrap(), WRAP_WARNING.to_string()),
         (
             true,
             format!(
-                "{basis}. The layers' ms are the chip's time and that of their own messages at {} Gbit/s. \
+                "{basis}. The layers' ms are the chip's time and that of their own messages at {}. \
                  The steps between them run on CPUs and take far longer; only their bytes and rounds are given.",
-                sweep.config.goal.link_gbits_per_s
+                conditions.link()
             ),
+        ),
+        (
+            memory.is_some(),
+            format!("The chips wait for off-chip memory of {} GB/s.", memory.unwrap_or_default()),
         ),
         (!sweep.chosen().chip.as_chip().has_packed_link(), WHOLE_LINK.into()),
         (
@@ -137,10 +143,8 @@ pub fn notes(sweep: &Sweep) -> Vec<String> {
     let of_cells = if sweep.config.fpga.is_none() { &sweep.costs.notes[..] } else { &[] };
     let mut notes = [of_cells, &sweep.notes].concat();
     for network in &sweep.networks {
-        notes.extend(network.notes.iter().map(|note| format!("{}: {note}", network.name)));
-        notes.extend(network.skipped.iter().map(|Skipped { name, op, reason, .. }| {
-            format!("{}: {op} `{name}` is left out of every figure: {reason}", network.name)
-        }));
+        let own = [network.notes.clone(), crate::notes::omissions(network)].concat();
+        notes.extend(own.iter().map(|note| format!("{}: {note}", network.name)));
     }
     notes
 }
@@ -173,16 +177,19 @@ fn of_cells(sweep: &Sweep) -> Vec<String> {
             "Area is scaled by {} and power, leakage included, by {} to reach {} nm. Frequency is not scaled.",
             node.area, node.power, node.nm
         ),
-        "Power is the mean over an inference. Every lane of a PE that takes part in a rotation is \
+        "Power is the mean over an inference, and peak power the mean over its hungriest layer. Every lane of a PE that takes part in a rotation is \
          charged for it, whether or not it has a partial."
             .into(),
         format!(
             "Inputs, weights, keys, twiddles, commands and outputs all cross the ports, in 64-bit words. \
-             A limit on bandwidth applies to the ports' peak; GB/s in the tables is the mean. Off-chip \
+             A limit on bandwidth applies to their peak; GB/s in the tables is the mean. Off-chip \
              energy, at {} pJ a bit, is given apart and is in no power figure.",
             short(costs.technology.off_chip_pj_per_bit)
         ),
     ];
+    if costs.technology.borrows_macros() {
+        lines.push("The memories are not measured at this node: they are another's macros, under assumed factors.".into());
+    }
     if let Some(split) = node.split_area {
         lines.push(format!(
             "The split area scales logic by {} and SRAM by {} instead. Limits do not apply to it.",
@@ -219,16 +226,21 @@ pub fn assumptions(sweep: &Sweep) -> Vec<String> {
         None => "a t that holds each layer's worst-case sum".into(),
     };
     let key = if settings.noise.encryption == Encryption::Public { "public" } else { "secret" };
+    let conditions = &sweep.config.goal.conditions;
+    let host = conditions.memory_gbytes_per_s.map_or("with a host that never stalls".into(), |rate| {
+        format!("with ports that share {rate} GB/s of off-chip memory, which has no latency and writes before it reads")
+    });
     let mut lines = vec![
-        "Latency is the chip's time for the linear layers of one inference, one layer after another, \
-         with a host that never stalls. It leaves out the host's encoding of the weights."
-            .to_string(),
         format!(
-            "The layers' time, `end_to_end_ms`, adds their messages on the client's link, at {} Gbit/s in one direction at a time. Each \
-             request has a public key. It leaves out the link's round trips and all that the parties do \
+            "Latency is the chip's time for the linear layers of one inference, one layer after another, \
+             {host}. It leaves out the host's encoding of the weights."
+        ),
+        format!(
+            "The layers' time, `end_to_end_ms`, adds their messages on the client's link, at {} Gbit/s in one direction at a time, and a round trip of {} ms for each layer. Each \
+             request has a public key. It leaves out all that the parties do \
              on their CPUs. Galois keys cross the link \
              once, and are given apart; layers of one shape share theirs.",
-            sweep.config.goal.link_gbits_per_s
+            conditions.link_gbits_per_s, conditions.link_round_trip_ms
         ),
         "The steps between layers are counted by the code that `cheetah-infer` runs, with typical shifts in \
          place of calibrated ones. A file that lists only layers is taken to have a ReLU between each two."

@@ -41,7 +41,7 @@ pub fn report(only: Only) -> Result<Findings> {
         let scratch = tempfile::tempdir()?;
         let folder = design(flags)?.write(scratch.path(), 400.0)?;
         let options = Options { seed: 1, ..simulate::options(&folder.design) };
-        let layers = simulate::layers(&folder, options, &network, schedule, true)?;
+        let layers = simulate::layers(&folder, options, &network, schedule.into(), true)?;
         text += &format!(
             "\n## `{schedule}`\n\nThe design is `{}`.\n\n{}\n",
             command(spec(flags)?.given()),

@@ -16,16 +16,22 @@ use crate::table::{self, Cells, cells};
 /// 2^60 - 2^18 + 1.
 const SPARSE_Q: &str = "q: 1152921504606584833";
 
-/// None is in the cost table.
-const HELD_OUT: [&str; 8] = [
-    "kernel: accelerator, target: xcup, n: 128, q_bits: 22, pes: 2, lanes: 1, unroll: 1, digits: 1, link: packed",
-    "kernel: accelerator, target: xc7, n: 1024, q_bits: 30, pes: 2, lanes: 1, unroll: 2, digits: 2",
-    "kernel: server, target: ecp5, q_bits: 48, pes: 3, input_slots: 6, taps: 7, bus_words: 1, out_words: 1",
-    "kernel: server, target: xc7, q_bits: 46, pes: 2, macs: 4, input_slots: 8, taps: 3, bus_words: 2, out_words: 1",
-    "kernel: server, target: xcup, q_bits: 44, pes: 6, input_slots: 16, taps: 7, bus_words: 4, out_words: 2",
-    "kernel: ntt, target: ecp5, n: 2048, q_bits: 50, unroll: 2",
-    "kernel: intt, target: xc7, n: 8192, q_bits: 54, unroll: 4",
-    "kernel: ntt, target: xcup, n: 2048, q_bits: 45, unroll: 8, butterfly: barrett",
+/// None is in the cost table, and each was first counted after the last change to the model.
+const HELD_OUT: [&str; 14] = [
+    "kernel: accelerator, target: xc7, n: 256, q_bits: 26, pes: 1, lanes: 2, unroll: 1, digits: 1, link: packed",
+    "kernel: accelerator, target: ecp5, n: 512, q_bits: 40, pes: 1, lanes: 1, unroll: 2, digits: 2, macs: 2",
+    "kernel: accelerator, target: xcup, n: 4096, q_bits: 56, pes: 1, lanes: 1, unroll: 2, digits: 1, macs: 4",
+    "kernel: server, target: ecp5, q_bits: 46, pes: 2, input_slots: 4, taps: 3, bus_words: 2, out_words: 2",
+    "kernel: server, target: xc7, q_bits: 53, pes: 4, input_slots: 12, taps: 15, bus_words: 4, out_words: 4",
+    "kernel: server, target: xcup, q_bits: 48, pes: 2, macs: 4, input_slots: 6, taps: 1, bus_words: 8, out_words: 2",
+    "kernel: intt, target: ecp5, n: 4096, q_bits: 58, unroll: 2",
+    "kernel: intt, target: xc7, n: 1024, q_bits: 40, unroll: 4",
+    "kernel: ntt, target: xc7, n: 8192, q_bits: 48, unroll: 2, butterfly: barrett",
+    "kernel: ntt, target: xcup, n: 1024, q_bits: 38, unroll: 4",
+    "kernel: compose, target: xcup, q_bits: 56, digits: 2",
+    "kernel: decompose, target: ecp5, q_bits: 44, unroll: 2",
+    "kernel: swap, target: xc7, n: 1024, q_bits: 36, unroll: 4",
+    "kernel: modmul, target: xc7, q_bits: 50, unroll: 2",
 ];
 
 /// What is set beside the peers.

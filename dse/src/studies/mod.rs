@@ -9,6 +9,7 @@ mod findings;
 pub mod fpga;
 pub mod kernels;
 pub mod layouts;
+pub mod memory;
 pub mod mutants;
 pub mod noise;
 pub mod paper;

@@ -9,8 +9,9 @@ use cheetah_hdl::{ClientLink, Design, DesignError, Flag, Kernel, Target};
 use cheetah_io::input::Yaml;
 use cheetah_synth::costs::{Costs, Priced, ProcessNode, Technology};
 use cheetah_synth::fpga::{Device, DeviceKeys, FpgaCosts, FpgaTable};
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 
+use super::conditions::{Condition, Conditions};
 use super::config_file::{ConfigFile, List};
 use super::goal::{Bounds, Goal};
 use super::pricing::{self, Fpga, OF_CELLS, OF_FPGAS, Quantity, Taken};
@@ -30,6 +31,8 @@ pub struct Config {
     /// With one, designs are priced on that, and the node means nothing.
     pub fpga: Option<Fpga>,
     pub goal: Goal,
+    /// Each condition that has several values, with those in rising order. The goal has the first listed.
+    pub what_ifs: Vec<(Condition, Vec<f64>)>,
     /// Designs to evaluate for each schedule.
     pub designs: usize,
     pub seed: u64,
@@ -53,6 +56,8 @@ pub struct Overrides<'a> {
     pub target: Option<Target>,
     /// In the place of the built-in FPGA cost table.
     pub fpga_table: Option<&'a Path>,
+    /// In the place of the built-in technology file.
+    pub technology: Option<&'a Path>,
 }
 
 impl Overrides<'_> {
@@ -81,21 +86,30 @@ impl Overrides<'_> {
 
 impl Config {
     /// The file at `path` over the built-in one.
-    pub fn open(path: Option<&Path>, overrides: Overrides, tech: &Technology) -> Result<Self> {
-        Self::new(&path.map_or_else(|| Yaml::parse("sweep.yaml", ""), Yaml::open)?, overrides, tech)
+    pub fn open(path: Option<&Path>, overrides: Overrides) -> Result<Self> {
+        Self::new(&path.map_or_else(|| Yaml::parse("sweep.yaml", ""), Yaml::open)?, overrides)
     }
 
-    pub fn new(yaml: &Yaml, overrides: Overrides, technology: &Technology) -> Result<Self> {
+    pub fn new(yaml: &Yaml, overrides: Overrides) -> Result<Self> {
         let user = ConfigFile::read(yaml)?;
         let fpga = overrides.fpga(&user, yaml)?;
         user.check_fabric(yaml, fpga.is_some())?;
         let device = fpga.as_ref().map(|fpga| &fpga.device);
         let base = ConfigFile::read(&Yaml::parse("sweep.yaml", cheetah_constraints::SWEEP)?)?;
         let base_nm = base.node_nm.unwrap_or_default();
+        let nm = overrides.node_nm.or(user.node_nm).unwrap_or(base_nm);
+        let technology = Technology::open_at(nm, overrides.technology)?;
         let node = match (overrides.node_nm, user.node_nm) {
-            (None, Some(nm)) => technology.node(nm).with_context(|| yaml.place(&["node_nm"]))?,
-            (flag, _) => technology.node(flag.unwrap_or(base_nm))?,
+            (None, Some(_)) => technology.node(nm).with_context(|| yaml.place(&["node_nm"]))?,
+            _ => technology.node(nm)?,
         };
+        let (mut conditions, mut what_ifs) = (Conditions::default(), Vec::new());
+        for (condition, own, usual) in izip!(Condition::ALL, &user.conditions, &base.conditions) {
+            let Some(values) = own.as_ref().or(usual.as_ref()) else { continue };
+            conditions = conditions.with(condition, values[0]);
+            let values = values.iter().copied().sorted_by(f64::total_cmp).dedup().collect_vec();
+            what_ifs.extend((values.len() > 1).then_some((condition, values)));
+        }
         let base_node = technology.node(base_nm).unwrap_or(node);
         let scaled = Bounds {
             power_w: base.budget.power_w.map(|w| rounded(w * node.power / base_node.power)),
@@ -110,7 +124,7 @@ impl Config {
                 scaled
             }),
             objective: user.objective.or(base.objective).unwrap_or_default(),
-            link_gbits_per_s: user.link_gbits_per_s.or(base.link_gbits_per_s).unwrap_or_default(),
+            conditions,
         };
         let settings = user.tuner.over(base.tuner.over(TuneSettings::default()));
         let mut mended = Vec::new();
@@ -138,6 +152,7 @@ impl Config {
             node,
             fpga,
             goal,
+            what_ifs,
             designs: user.search.designs.or(base.search.designs).unwrap_or(1),
             seed: user.search.seed.or(base.search.seed).unwrap_or(0),
             settings: TuneSettings { spares_link: goal.minds_link(), ..settings },

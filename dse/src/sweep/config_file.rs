@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::LazyLock;
 
 use anyhow::{Result, anyhow, bail, ensure};
-use cheetah_bfv::{AnySchedule, Encryption, NoiseModel};
+use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Design, Flag, Kernel, Spec};
 use cheetah_io::input::name::quote;
 use cheetah_io::input::{Yaml, folded, suggest};
@@ -12,28 +12,32 @@ use cheetah_synth::fpga::DeviceKeys;
 use serde::de::{DeserializeSeed, Error, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
+use super::conditions::Condition;
 use super::goal::{Bounds, Objective};
 use super::pricing::{OF_CELLS, OF_FPGAS};
 use super::space::DesignSpace;
 use crate::chip;
 use crate::sweep::axis::AXES;
-use crate::tune::{Security, SecurityTable, TuneSettings};
+use crate::tune::TunerKeys;
 
 const FORMAT: u32 = 1;
 /// Values in one list; enough for every lane count.
 const MAX_VALUES: usize = 8192;
+/// The same for a condition; more than a plot can show.
+const MAX_WHAT_IFS: usize = 256;
 
 #[derive(Default)]
 pub struct ConfigFile {
     format: Option<u32>,
     pub node_nm: Option<u32>,
     pub device: Option<DeviceKeys>,
-    pub link_gbits_per_s: Option<f64>,
+    /// By [`Condition`].
+    pub conditions: [Option<Vec<f64>>; Condition::ALL.len()],
     pub limits: Bounds,
     pub objective: Option<Objective>,
     pub budget: Bounds,
     pub search: SearchKeys,
-    pub tuner: Tuner,
+    pub tuner: TunerKeys,
     pub kernel: Option<Vec<Kernel>>,
     /// The lists that hold for one schedule.
     schedules: Schedules,
@@ -58,18 +62,6 @@ pub struct SearchKeys {
 
 #[derive(Default)]
 struct Schedules(Vec<(AnySchedule, DesignSpace)>);
-
-#[derive(Default, Deserialize)]
-pub struct Tuner {
-    security: Option<Security>,
-    security_table: Option<SecurityTable>,
-    plain_bits: Option<u32>,
-    weight_bits: Option<u32>,
-    activation_bits: Option<u32>,
-    public_key: Option<bool>,
-    failure_probability: Option<f64>,
-    max_growth: Option<f64>,
-}
 
 /// A part of the file whose keys come from a table, so that serde cannot derive its reader.
 trait KeyedSection: Default {
@@ -119,7 +111,6 @@ impl KeyedSection for ConfigFile {
             "format",
             "node_nm",
             "device",
-            "link_gbits_per_s",
             "limits",
             "objective",
             "budget",
@@ -128,7 +119,10 @@ impl KeyedSection for ConfigFile {
             "schedules",
             "kernel",
         ];
-        own.into_iter().chain(DesignSpace::keys()).collect()
+        own.into_iter()
+            .chain(Condition::ALL.map(Condition::key))
+            .chain(DesignSpace::keys())
+            .collect()
     }
 
     fn take<'de, M: MapAccess<'de>>(&mut self, key: &str, map: &mut M) -> Result<(), M::Error> {
@@ -136,7 +130,6 @@ impl KeyedSection for ConfigFile {
             "format" => self.format = map.next_value()?,
             "node_nm" => self.node_nm = map.next_value()?,
             "device" => self.device = map.next_value()?,
-            "link_gbits_per_s" => self.link_gbits_per_s = map.next_value()?,
             "limits" => self.limits = map.next_value()?,
             "objective" => self.objective = map.next_value()?,
             "budget" => self.budget = map.next_value()?,
@@ -144,7 +137,10 @@ impl KeyedSection for ConfigFile {
             "tuner" => self.tuner = map.next_value()?,
             "schedules" => self.schedules = map.next_value()?,
             "kernel" => self.kernel = map.next_value()?,
-            list => self.common.take(list, map)?,
+            list => match Condition::ALL.into_iter().find(|condition| condition.key() == list) {
+                Some(condition) => self.conditions[condition as usize] = map.next_value()?,
+                None => self.common.take(list, map)?,
+            },
         }
         Ok(())
     }
@@ -213,7 +209,7 @@ impl ConfigFile {
         };
         for (section, bounds) in [("limits", self.limits), ("budget", self.budget)] {
             for (key, value) in Bounds::KEYS.into_iter().zip(bounds.values()) {
-                let is_foreign = foreign.iter().any(|quantity| quantity.key == key);
+                let is_foreign = foreign.iter().any(|quantity| key.ends_with(quantity.key));
                 ensure!(
                     value.is_none() || !is_foreign,
                     "{}: `{section}.{key}` {why}",
@@ -256,22 +252,20 @@ impl ConfigFile {
                 check(&[section, key], value.is_none_or(|value| value > 0.0), "above 0")?;
             }
         }
-        let link = file.link_gbits_per_s.is_none_or(|rate| (1e-6..=1e6).contains(&rate));
-        check(&["link_gbits_per_s"], link, "from 0.000001 to 1000000")?;
-        check(&["search", "designs"], file.search.designs != Some(0), "1 or more")?;
-        let tuner = &file.tuner;
-        let plain = tuner.plain_bits.is_none_or(|bits| (2..=60).contains(&bits));
-        let operand = |bits: Option<u32>| bits.is_none_or(|bits| (1..=32).contains(&bits));
-        let failure = tuner.failure_probability.is_none_or(|p| p > 0.0 && p < 1.0);
-        for (key, holds, rule) in [
-            ("plain_bits", plain, "from 2 to 60"),
-            ("weight_bits", operand(tuner.weight_bits), "from 1 to 32"),
-            ("activation_bits", operand(tuner.activation_bits), "from 1 to 32"),
-            ("failure_probability", failure, "between 0 and 1, such as 1e-10"),
-            ("max_growth", tuner.max_growth.is_none_or(|growth| growth >= 1.0), "1 or more"),
-        ] {
-            check(&["tuner", key], holds, rule)?;
+        for (condition, values) in Condition::ALL.into_iter().zip(&file.conditions) {
+            let (Some(values), key, range) = (values, condition.key(), condition.range()) else {
+                continue;
+            };
+            check(
+                &[key],
+                (1..=MAX_WHAT_IFS).contains(&values.len()),
+                &format!("1 to {MAX_WHAT_IFS} values"),
+            )?;
+            let rule = format!("from {} to {}", range.start(), range.end());
+            check(&[key], values.iter().all(|value| range.contains(value)), &rule)?;
         }
+        check(&["search", "designs"], file.search.designs != Some(0), "1 or more")?;
+        file.tuner.check(yaml)?;
         check_lists(yaml, &[], &file.common)?;
         for (schedule, space) in &file.schedules.0 {
             check_lists(yaml, &["schedules", schedule.name()], space)?;
@@ -328,27 +322,5 @@ fn roomy(kernel: Kernel, axis: Flag) -> Spec {
         stream_words: Some(if matches!(axis, Flag::OutWords | Flag::Link) { widest } else { 1 }),
         unroll: Some(if matches!(axis, Flag::N | Flag::Banks) { 1 } else { widest }),
         ..usual
-    }
-}
-
-impl Tuner {
-    /// `settings`, with what the file changes.
-    pub fn over(&self, settings: TuneSettings) -> TuneSettings {
-        let key = |public| if public { Encryption::Public } else { Encryption::Secret };
-        let noise = settings.noise;
-        TuneSettings {
-            security: self.security.unwrap_or(settings.security),
-            security_table: self.security_table.unwrap_or(settings.security_table),
-            plain_bits: self.plain_bits.or(settings.plain_bits),
-            activation_bits: self.activation_bits.unwrap_or(settings.activation_bits),
-            max_growth: self.max_growth.unwrap_or(settings.max_growth),
-            noise: NoiseModel {
-                encryption: self.public_key.map_or(noise.encryption, key),
-                weight_bits: self.weight_bits.unwrap_or(noise.weight_bits),
-                failure_probability: self.failure_probability.unwrap_or(noise.failure_probability),
-                ..noise
-            },
-            ..settings
-        }
     }
 }

@@ -6,16 +6,20 @@ use anyhow::{Result, bail};
 use cheetah_bfv::AnySchedule;
 use cheetah_hdl::{Family, Flag, Kernel, Run, Workload};
 use cheetah_io::Failed;
+use cheetah_io::progress::Progress;
 use cheetah_network::Network;
 use cheetah_synth::costs::Costs;
 use itertools::Itertools;
+use rayon::prelude::*;
 
 use super::axis::AXES;
 use super::between::Between;
+use super::conditions::Conditions;
 use super::mapping::Mapper;
 use super::search::{Found, Refusal, Search};
 use super::{Config, KernelPoint, Load, Point, front, kernels};
 use crate::chip::{self, Method};
+use crate::number::rounded;
 use crate::tune::Choice;
 
 /// A finished sweep.
@@ -42,9 +46,18 @@ pub struct ScheduleSweep {
     pub designs: usize,
     /// Whether those were all the designs of the space.
     pub exhaustive: bool,
+    /// Those of each network, at its choice.
+    pub layers: Vec<Vec<LayerRun>>,
     /// For each network at its choice, if two parties can run it.
     pub between: Vec<Option<Between>>,
-    mapper: Mapper,
+    pub(super) mapper: Mapper,
+}
+
+/// The same with its points, before they have ids.
+struct Part {
+    outcome: ScheduleSweep,
+    points: Vec<Point>,
+    notes: Vec<String>,
 }
 
 impl ScheduleSweep {
@@ -54,6 +67,14 @@ impl ScheduleSweep {
             let Between { mbytes, rounds } = (*each)?;
             Some(Between { mbytes: sum.mbytes + mbytes, rounds: sum.rounds + rounds })
         })
+    }
+
+    /// The time of its choice as this `point`, with all that a whole inference puts on the link.
+    pub fn with_between_ms(&self, point: &Point, conditions: &Conditions) -> Option<f64> {
+        let Between { mbytes, rounds } = self.all_between()?;
+        Some(rounded(
+            point.latency_ms + conditions.link_ms(point.client_mbytes + mbytes, rounds as f64),
+        ))
     }
 }
 
@@ -73,9 +94,16 @@ impl Found {
             let limits = config.goal.limits;
             let closest = &self.points[best];
             let count = self.designs;
+            let is_too_wide =
+                limits.io_gbytes_per_s.is_some_and(|most| closest.peak_gbytes_per_s > most);
+            let wait = if is_too_wide {
+                ". With `memory_gbytes_per_s`, a chip waits for a slower memory instead"
+            } else {
+                ""
+            };
             return Failed(format!(
                 "none of {count} designs is within {limits}; the closest takes {closest}. Loosen \
-                 `limits`, or widen the space"
+                 `limits`, or widen the space{wait}"
             ))
             .into();
         }
@@ -144,8 +172,16 @@ impl Sweep {
         let warnings = config.unused_keys(&schedules).chain(config.mended_keys(&schedules));
         warnings.for_each(|warning| log::warn!("{warning}"));
         let mut failures = Vec::new();
-        for &method in methods {
-            if let Err(error) = sweep.add(method) {
+        let progress = Progress::new(
+            "designs",
+            Some((config.designs as u64).saturating_mul(methods.len() as u64)),
+        );
+        // Side by side, one search fills the gaps between the rounds of another.
+        let parts: Vec<_> =
+            methods.par_iter().map(|&method| sweep.search(method, &progress)).collect();
+        drop(progress);
+        for (method, part) in methods.iter().zip(parts) {
+            if let Err(error) = part.map(|part| sweep.add(part)) {
                 let error = error.context(format!("schedule {}", method.schedule));
                 // A config or a cost table that is meant for accelerators may allow no server.
                 let is_aside = method.schedule.facts().in_coefficients && methods.len() > 1;
@@ -186,8 +222,23 @@ impl Sweep {
         all.filter(|points| !points.is_empty()).collect()
     }
 
-    fn add(&mut self, method: Method) -> Result<()> {
-        let Self { config, costs, .. } = &*self;
+    /// Takes in the part of one schedule.
+    fn add(&mut self, Part { mut outcome, points, notes }: Part) {
+        let first = self.points.len();
+        self.points.extend(points);
+        outcome.ids = first..self.points.len();
+        outcome.chosen += first;
+        self.outcomes.push(outcome);
+        for note in notes {
+            if !self.notes.contains(&note) {
+                self.notes.push(note);
+            }
+        }
+    }
+
+    /// Searches the space of one schedule.
+    fn search(&self, method: Method, progress: &Progress) -> Result<Part> {
+        let Self { config, costs, .. } = self;
         let schedule = method.schedule;
         let space = config.space(method.schedule);
         log::debug!("{schedule}: tuning each layer, then searching {} designs", space.size(AXES));
@@ -195,60 +246,58 @@ impl Sweep {
         let has_ntt = chip::kernel_for(schedule).takes(Flag::Unroll);
         let ntts =
             if has_ntt { kernels::sweep(Kernel::Ntt, &space, costs, config) } else { Vec::new() };
-        let found = Search::new(&mapper, &space, config, costs).run(&config.asked(schedule), &ntts);
+        let found = Search::new(&mapper, &space, config, costs, progress)
+            .run(&config.asked(schedule), &ntts);
         log::debug!("{schedule}: {} designs gave {} points", found.designs, found.points.len());
-        let mut points = found
-            .points
-            .iter()
-            .filter(|point| config.goal.limits.hold(point))
-            .cloned()
-            .collect_vec();
-        points.sort_by(|a, b| a.latency_ms.total_cmp(&b.latency_ms));
+        let feasible = found.points.iter().filter(|point| config.goal.limits.hold(point));
+        let points =
+            feasible.cloned().sorted_by(|a, b| a.latency_ms.total_cmp(&b.latency_ms)).collect_vec();
         let chosen = config.goal.choose(&points).ok_or_else(|| found.failure(config))?;
-        for (_, (count, why)) in found.refused.range(Refusal::Unpriced..=Refusal::Untunable) {
-            self.notes.push(format!("{count} designs for {schedule} are left out: {why}."));
-        }
-        let first = self.points.len();
-        self.points.extend(points);
-        let mut outcome = ScheduleSweep {
-            method,
-            ids: first..self.points.len(),
-            chosen: first + chosen,
-            designs: found.designs,
-            exhaustive: found.exhaustive,
-            between: Vec::new(),
-            mapper,
-        };
-        for (index, network) in self.networks.iter().enumerate() {
-            let choices =
-                self.layers(&outcome, index)?.iter().map(|layer| layer.choice).collect_vec();
-            let between = Between::of(network, &choices, &self.config.settings);
-            let note = between.as_ref().err().map(|why| {
+        let refused = found.refused.range(Refusal::Unpriced..=Refusal::Untunable);
+        let mut notes = refused
+            .map(|(_, (count, why))| format!("{count} designs for {schedule} are left out: {why}."))
+            .collect_vec();
+        let layers = self.layers(&mapper, &points[chosen])?;
+        let between = |(network, layers): (&Network, &Vec<LayerRun>)| {
+            let choices = layers.iter().map(|layer| layer.choice).collect_vec();
+            let note = |why| {
                 format!(
                     "{}: the steps between its layers are in no figure, since {why:#}.",
                     network.name
                 )
-            });
-            self.notes.extend(note.filter(|note| !self.notes.contains(note)));
-            outcome.between.push(between.ok());
-        }
-        self.outcomes.push(outcome);
-        Ok(())
+            };
+            Between::of(network, &choices, &config.settings)
+                .map_err(|why| notes.push(note(why)))
+                .ok()
+        };
+        let between = self.networks.iter().zip(&layers).map(between).collect();
+        let Found { designs, exhaustive, .. } = found;
+        let outcome = ScheduleSweep {
+            method,
+            ids: 0..0,
+            chosen,
+            designs,
+            exhaustive,
+            layers,
+            between,
+            mapper,
+        };
+        Ok(Part { outcome, points, notes })
     }
 
-    /// What each layer of the network at `index` takes on the point that `outcome` chose.
-    pub(crate) fn layers(&self, outcome: &ScheduleSweep, index: usize) -> Result<Vec<LayerRun>> {
-        let chip = self.points[outcome.chosen].chip.as_chip();
+    /// What each layer of each network takes on a `point` of this `mapper`.
+    fn layers(&self, mapper: &Mapper, point: &Point) -> Result<Vec<Vec<LayerRun>>> {
+        let chip = point.chip.as_chip();
         let (priced, _) = self.config.price(&chip.design(), &self.costs)?;
-        let mut layers = BTreeMap::new();
-        let mapping = outcome.mapper.map(chip)?;
-        for (kind, way) in mapping.0.iter().filter(|(kind, _)| kind.network == index) {
-            let run = chip.run(&way.work)?;
+        let mut networks = vec![BTreeMap::new(); self.networks.len()];
+        for (kind, way) in mapper.map(chip)?.each() {
+            let work = chip.work(mapper.method, way);
+            let run = chip.run(&work, self.config.goal.conditions.memory(point.clock_mhz))?;
             let load = kind.load(way, &run, &priced);
-            let each = LayerRun { choice: way.choice()?, work: way.work, run, load };
-            layers.extend(kind.layers.iter().map(|&layer| (layer, each.clone())));
+            let each = LayerRun { choice: way.choice()?, work, run, load };
+            networks[kind.network].extend(kind.layers.iter().map(|&layer| (layer, each.clone())));
         }
-        Ok(layers.into_values().collect())
+        Ok(networks.into_iter().map(|layers| layers.into_values().collect()).collect())
     }
 
     /// Whether a sum can wrap at any point.
@@ -258,7 +307,11 @@ impl Sweep {
 
     /// The networks' names, for a title. A plot may travel alone, so it also tells of wrapping.
     pub(crate) fn subject(&self) -> String {
-        let names = self.networks.iter().map(|network| &network.name).join(" + ");
-        if self.can_wrap() { format!("{names} (sums can wrap)") } else { names }
+        self.subject_of(&self.networks.iter().map(|network| &network.name).join(" + "))
+    }
+
+    /// The same for these `names`.
+    pub(crate) fn subject_of(&self, names: &str) -> String {
+        format!("{names}{}", if self.can_wrap() { " (sums can wrap)" } else { "" })
     }
 }

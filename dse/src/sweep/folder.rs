@@ -8,18 +8,22 @@ use cheetah_hdl::{Design, Flag, Spec};
 use cheetah_io::folder::{Destination, Output, read_lock};
 use cheetah_io::input::{self, MIB, name};
 use itertools::Itertools;
+use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
 use super::{KernelPoint, Point, Sweep};
 use crate::chip;
+use crate::choices::SweptChoices;
 use crate::number::rounded;
 use crate::sweep::axis::{self, AXES};
+use crate::tune::ByteCycles;
 
 const FORMAT: u32 = 1;
 const MANIFEST: &str = "sweep.json";
 const POINTS: &str = "points.csv";
 const PARETO: &str = "pareto.csv";
 const KERNELS: &str = "kernels.csv";
+const LINK_PRICE: &str = "link_byte_cycles";
 pub const REPORT: &str = "report.html";
 /// Above the size of the most points that a sweep may have.
 const POINTS_BYTES: u64 = 1024 * MIB;
@@ -37,7 +41,8 @@ fn scalar(text: &str) -> Value {
     text.parse::<u64>().map_or_else(|_| json!(text), |number| json!(number))
 }
 
-fn csv(rows: impl Iterator<Item = Map<String, Value>>) -> Result<Vec<u8>> {
+/// A table whose rows all have the keys of the first. What is not known is left empty.
+pub fn csv(rows: impl Iterator<Item = Map<String, Value>>) -> Result<String> {
     let mut writer = csv::Writer::from_writer(Vec::new());
     for (index, row) in rows.enumerate() {
         if index == 0 {
@@ -46,10 +51,11 @@ fn csv(rows: impl Iterator<Item = Map<String, Value>>) -> Result<Vec<u8>> {
         writer.write_record(row.values().map(|value| match value {
             Value::String(text) => text.clone(),
             Value::Number(number) => number.as_f64().unwrap_or_default().to_string(),
+            Value::Null => String::new(),
             other => other.to_string(),
         }))?;
     }
-    Ok(writer.into_inner()?)
+    Ok(String::from_utf8(writer.into_inner()?)?)
 }
 
 impl Sweep {
@@ -86,6 +92,7 @@ impl Sweep {
             row.insert("device".into(), json!(name::file(&fpga.device.name)));
             row.insert("device_share".into(), json!(rounded(point.size())));
         } else {
+            row.insert("peak_power_w".into(), json!(point.peak_power_w));
             row.insert("sram_mm2".into(), json!(rounded(chip.sram_mm2)));
             row.insert("energy_mj".into(), json!(point.energy_mj));
             row.insert(
@@ -100,6 +107,7 @@ impl Sweep {
         row.insert("hint_mbytes".into(), json!(point.hint_mbytes));
         row.insert("end_to_end_ms".into(), json!(point.end_to_end_ms));
         row.insert("may_overflow_t".into(), json!(point.may_overflow_t));
+        row.insert(LINK_PRICE.into(), json!(chip.byte_cycles.link));
         let has_area = self.config.fpga.is_none();
         let split_area = chip.split_area_mm2(self.config.node).filter(|_| has_area);
         row.extend(split_area.map(|area| ("split_area_mm2".into(), json!(area))));
@@ -191,23 +199,50 @@ pub fn write(
         (PARETO.into(), csv(sweep.pareto.iter().map(|&id| sweep.row(id)))?),
         (KERNELS.into(), csv(kernels.iter().flatten().map(|point| kernel_row(sweep, point)))?),
     ];
-    all.extend(files.into_iter().map(|(name, text)| (name, text.into_bytes())));
-    all.retain(|(_, bytes)| !bytes.is_empty());
+    all.extend(files);
+    all.retain(|(_, text)| !text.is_empty());
     let names = all.iter().map(|(name, _)| name.as_str()).collect_vec();
     let mut manifest = Map::from_iter([("format".to_string(), json!(FORMAT))]);
     manifest.extend(summary);
     manifest.insert("files".into(), json!(names));
     let manifest = Value::Object(manifest);
-    all.push((MANIFEST.into(), format!("{manifest:#}\n").into_bytes()));
+    all.push((MANIFEST.into(), format!("{manifest:#}\n")));
     output(to)?.write(all)?;
     Ok(manifest)
 }
 
-/// The design and the clock in MHz of the point `id`, or `chosen`, of the sweep in `dir`.
-pub fn point(dir: &Path, id: &str) -> Result<(Design, f64)> {
+/// A point of a sweep's folder.
+pub struct StoredPoint {
+    pub design: Design,
+    pub clock_mhz: f64,
+    /// The oldest sweeps do not record them.
+    pub choices: Option<SweptChoices>,
+}
+
+/// The id of the point that `wanted` names in the sweep in `dir`: an id, `chosen`, or a schedule for its choice.
+fn id_of(wanted: &str, manifest: &Value, dir: &Path) -> Result<String> {
+    let wanted = wanted.trim();
+    let parts = manifest["schedules"].as_array().into_iter().flatten();
+    let named = parts.filter_map(|part| Some((part["schedule"].as_str()?, part)));
+    let named = [("chosen", manifest)].into_iter().chain(named).collect_vec();
+    if let Some((_, part)) = named.iter().find(|(name, _)| name.eq_ignore_ascii_case(wanted)) {
+        return Ok(part["chosen"]["id"].to_string());
+    }
+    ensure!(
+        wanted.parse::<i64>().is_ok(),
+        "{} has no point {}; give an `id` of its {POINTS}, or one of: {}",
+        dir.display(),
+        name::quote(wanted),
+        named.iter().map(|(name, _)| name::printable(name)).join(", ")
+    );
+    Ok(wanted.into())
+}
+
+/// The point of the sweep in `dir` that is `wanted`.
+pub fn point(dir: &Path, wanted: &str) -> Result<StoredPoint> {
     let _lock = read_lock(dir)?;
-    let chosen = manifest(dir)?["chosen"]["id"].to_string();
-    let id = if id.trim().eq_ignore_ascii_case("chosen") { &chosen } else { id };
+    let manifest = manifest(dir)?;
+    let id = &id_of(wanted, &manifest, dir)?;
     let path = dir.join(POINTS);
     let text = input::text(&path, POINTS_BYTES)?;
     let shown = path.display();
@@ -227,7 +262,7 @@ pub fn point(dir: &Path, id: &str) -> Result<(Design, f64)> {
     for record in reader.records() {
         let record = record.with_context(|| shown.to_string())?;
         count += 1;
-        if record.get(ids) != Some(id.trim()) {
+        if record.get(ids) != Some(id) {
             continue;
         }
         let place = format!("{shown}:{}", record.position().map_or(0, csv::Position::line));
@@ -246,9 +281,29 @@ pub fn point(dir: &Path, id: &str) -> Result<(Design, f64)> {
         design
             .changes(find("hint_mbytes").is_err(), &mended)
             .inspect(|changes| log::warn!("{place}: {changes}"));
-        let clock = cell("clock_mhz")?.replace(',', ".").parse::<f64>().ok();
-        let clock = clock.filter(|clock| clock.is_finite() && *clock > 0.0);
-        return Ok((design, clock.with_context(|| format!("{place}: clock_mhz must be above 0"))?));
+        let number = |key: &str| {
+            let number = cell(key)?.replace(',', ".").parse::<f64>().ok();
+            number
+                .filter(|it| it.is_finite() && *it >= 0.0)
+                .with_context(|| format!("{place}: {key} must be a number of 0 or more"))
+        };
+        let clock_mhz = number("clock_mhz").ok().filter(|clock| *clock > 0.0);
+        let clock_mhz = clock_mhz.with_context(|| format!("{place}: clock_mhz must be above 0"))?;
+        let mut parts = manifest["schedules"].as_array().into_iter().flatten();
+        let part = parts.find(|part| part["schedule"] == json!(schedule));
+        let choices = Option::<SweptChoices>::deserialize(&part.unwrap_or(&Value::Null)["choices"])
+            .with_context(|| {
+                format!("{}: `choices`; run `dse sweep` again", dir.join(MANIFEST).display())
+            })?;
+        let with_price = |mut choices: SweptChoices| {
+            choices.byte_cycles = ByteCycles { link: number(LINK_PRICE)?, ..choices.byte_cycles };
+            anyhow::Ok(choices)
+        };
+        return Ok(StoredPoint {
+            design,
+            clock_mhz,
+            choices: choices.map(with_price).transpose()?,
+        });
     }
     bail!("{shown} has no point {}; give the `id` of one of its {count} points", name::quote(id))
 }

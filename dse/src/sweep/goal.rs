@@ -4,27 +4,60 @@ use cheetah_synth::fpga::Device;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use super::point::{Point, link_ms};
+use super::conditions::Conditions;
+use super::point::Point;
 
 /// The chosen point has the least objective × area^this. Without the area, a point that is a hair
 /// faster and twice the size would win. At 0.1, twice the area must gain 7%.
 const AREA_EXPONENT: f64 = 0.1;
 
-/// Upper bounds on a point's figures.
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Bounds {
-    pub latency_ms: Option<f64>,
-    pub power_w: Option<f64>,
-    pub area_mm2: Option<f64>,
-    /// On the ports' peak rate.
-    pub io_gbytes_per_s: Option<f64>,
-    pub client_mbytes: Option<f64>,
-    pub end_to_end_ms: Option<f64>,
-    pub hint_mbytes: Option<f64>,
-    pub luts: Option<f64>,
-    pub flip_flops: Option<f64>,
-    pub dsps: Option<f64>,
-    pub block_rams: Option<f64>,
+/// Defines [`Bounds`] from a line for each: its key, what a sentence calls it, its unit, and a
+/// point's figure.
+macro_rules! bounds {
+    ($($key:ident, $name:literal, $unit:literal, $figure:expr;)*) => {
+        /// Upper bounds on a point's figures.
+        #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+        pub struct Bounds {
+            $(pub $key: Option<f64>,)*
+        }
+
+        impl Bounds {
+            const COUNT: usize = [$($name),*].len();
+            pub const KEYS: [&str; Self::COUNT] = [$(stringify!($key)),*];
+            /// What a sentence calls each.
+            pub const NAMES: [&str; Self::COUNT] = [$($name),*];
+            const UNITS: [&str; Self::COUNT] = [$($unit),*];
+
+            pub fn values(&self) -> [Option<f64>; Self::COUNT] {
+                [$(self.$key),*]
+            }
+
+            /// What each applies to.
+            pub fn figures(point: &Point) -> [f64; Self::COUNT] {
+                [$(($figure as fn(&Point) -> f64)(point)),*]
+            }
+
+            /// These, with `other` wherever they are silent.
+            pub fn or(self, other: Self) -> Self {
+                Self { $($key: self.$key.or(other.$key)),* }
+            }
+        }
+    };
+}
+
+bounds! {
+    latency_ms, "latency", "ms", |point| point.latency_ms;
+    power_w, "power", "W", |point| point.power_w;
+    peak_power_w, "peak power", "W at the peak", |point| point.peak_power_w;
+    area_mm2, "area", "mm²", |point| point.area_mm2;
+    io_gbytes_per_s, "port bandwidth", "GB/s", |point| point.peak_gbytes_per_s;
+    client_mbytes, "client's traffic", "MB on the link", |point| point.client_mbytes;
+    end_to_end_ms, "end-to-end time", "ms end to end", |point| point.end_to_end_ms;
+    hint_mbytes, "hint", "MB of hint", |point| point.hint_mbytes;
+    luts, "LUTs", "LUTs", |point| point.resources().unwrap_or_default().luts;
+    flip_flops, "flip-flops", "flip-flops", |point| point.resources().unwrap_or_default().flip_flops;
+    dsps, "DSP blocks", "DSP blocks", |point| point.resources().unwrap_or_default().dsps;
+    block_rams, "block RAMs", "block RAMs", |point| point.resources().unwrap_or_default().block_rams;
 }
 
 /// It displays as a sentence calls it.
@@ -50,68 +83,11 @@ pub struct Goal {
     /// The chosen point keeps to these, if any does.
     pub budget: Bounds,
     pub objective: Objective,
-    /// The rate of the client's link. It carries one direction at a time.
-    pub link_gbits_per_s: f64,
+    #[serde(flatten)]
+    pub conditions: Conditions,
 }
 
 impl Bounds {
-    pub const KEYS: [&str; 11] = [
-        "latency_ms",
-        "power_w",
-        "area_mm2",
-        "io_gbytes_per_s",
-        "client_mbytes",
-        "end_to_end_ms",
-        "hint_mbytes",
-        "luts",
-        "flip_flops",
-        "dsps",
-        "block_rams",
-    ];
-    /// What a sentence calls each.
-    pub const NAMES: [&str; 11] = [
-        "latency",
-        "power",
-        "area",
-        "port bandwidth",
-        "client's traffic",
-        "end-to-end time",
-        "hint",
-        "LUTs",
-        "flip-flops",
-        "DSP blocks",
-        "block RAMs",
-    ];
-    const UNITS: [&str; 11] = [
-        "ms",
-        "W",
-        "mm²",
-        "GB/s",
-        "MB on the link",
-        "ms end to end",
-        "MB of hint",
-        "LUTs",
-        "flip-flops",
-        "DSP blocks",
-        "block RAMs",
-    ];
-
-    pub fn values(&self) -> [Option<f64>; 11] {
-        [
-            self.latency_ms,
-            self.power_w,
-            self.area_mm2,
-            self.io_gbytes_per_s,
-            self.client_mbytes,
-            self.end_to_end_ms,
-            self.hint_mbytes,
-            self.luts,
-            self.flip_flops,
-            self.dsps,
-            self.block_rams,
-        ]
-    }
-
     /// Those that keep a design within `device`.
     pub fn of_device(device: &Device) -> Self {
         let [luts, flip_flops, dsps, block_rams] = device.room().figures().map(Some);
@@ -125,26 +101,9 @@ impl Bounds {
         }
     }
 
-    /// These, with `other` wherever they are silent.
-    pub fn or(self, other: Self) -> Self {
-        Self {
-            latency_ms: self.latency_ms.or(other.latency_ms),
-            power_w: self.power_w.or(other.power_w),
-            area_mm2: self.area_mm2.or(other.area_mm2),
-            io_gbytes_per_s: self.io_gbytes_per_s.or(other.io_gbytes_per_s),
-            client_mbytes: self.client_mbytes.or(other.client_mbytes),
-            end_to_end_ms: self.end_to_end_ms.or(other.end_to_end_ms),
-            hint_mbytes: self.hint_mbytes.or(other.hint_mbytes),
-            luts: self.luts.or(other.luts),
-            flip_flops: self.flip_flops.or(other.flip_flops),
-            dsps: self.dsps.or(other.dsps),
-            block_rams: self.block_rams.or(other.block_rams),
-        }
-    }
-
     /// The product of the factors by which `point` passes each bound; 1 if it is within all.
     pub fn excess(&self, point: &Point) -> f64 {
-        let pairs = self.values().into_iter().zip(point.bounded());
+        let pairs = self.values().into_iter().zip(Self::figures(point));
         pairs.map(|(bound, figure)| excess(figure, bound)).product()
     }
 
@@ -191,14 +150,10 @@ impl Goal {
             || bounds.client_mbytes.or(bounds.end_to_end_ms).is_some()
     }
 
-    /// The link's time for `mbytes`.
-    pub fn link_ms(&self, mbytes: f64) -> f64 {
-        link_ms(mbytes, self.link_gbits_per_s)
-    }
-
-    /// By how much a chip's time and its client's traffic pass the link's limits, and its budget.
-    pub fn link_excess(&self, latency_ms: f64, client_mbytes: f64) -> [f64; 2] {
-        let end_to_end_ms = latency_ms + self.link_ms(client_mbytes);
+    /// By how much a chip's time and its client's traffic, in so many `layers`, pass the link's limits,
+    /// and its budget.
+    pub fn link_excess(&self, latency_ms: f64, client_mbytes: f64, layers: f64) -> [f64; 2] {
+        let end_to_end_ms = latency_ms + self.conditions.link_ms(client_mbytes, layers);
         [self.limits, self.budget].map(|bounds| bounds.link_excess(client_mbytes, end_to_end_ms))
     }
 

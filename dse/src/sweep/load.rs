@@ -61,10 +61,14 @@ pub struct Load {
     pub key_bytes: f64,
     /// Of the hint, which it fetches once.
     pub hint_bytes: f64,
+    /// Each takes a round trip of that link.
+    pub layers: f64,
     /// Layers whose sums can wrap.
     pub wrapping_layers: f64,
     /// All but leakage.
     pub(super) switching_j: ByPart,
+    /// The same for one cycle of the hungriest layer.
+    pub(super) peak_j_per_cycle: f64,
 }
 
 pub(super) fn add<const N: usize>(sums: &mut [f64; N], times: f64, more: [f64; N]) {
@@ -81,6 +85,8 @@ impl Load {
         self.client_bytes += times * other.client_bytes;
         self.key_bytes += other.key_bytes;
         self.hint_bytes += times * other.hint_bytes;
+        self.layers += times * other.layers;
+        self.peak_j_per_cycle = self.peak_j_per_cycle.max(other.peak_j_per_cycle);
         self.wrapping_layers += times * other.wrapping_layers;
         self
     }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use anyhow::Result;
 use cheetah_bfv::{AnySchedule, Layer};
-use cheetah_hdl::{Design, Run, WorkloadError};
+use cheetah_hdl::{Design, MemoryRate, Run, WorkloadError};
 use cheetah_io::Failed;
 use cheetah_network::Network;
 use cheetah_synth::costs::Priced;
@@ -17,10 +17,10 @@ use super::load::{Load, TIMES, by_part};
 use super::point::PricedChip;
 use super::pricing::Taken;
 use super::space::{DesignSpace, Place};
-use crate::chip::{Chip, Method, RING, Way, quickest};
-use crate::tune::{self, Alternative, TuneSettings};
+use crate::chip::{self, Chip, Method, RING, Way};
+use crate::tune::{self, Alternative, ByteCycles, TuneSettings};
 
-/// The clock at which a chip's cycles are weighed against the link's time, unless a space has only
+/// The clock at which a chip's cycles are weighed against the link's time and the memory's, unless a space has only
 /// slower ones. One figure serves all clocks, so that a design has the same packings at each.
 const WEIGHING_MHZ: f64 = 400.0;
 
@@ -53,6 +53,7 @@ impl LayerKind {
     /// What one of its layers takes in `run`.
     pub fn load(&self, way: &Way, run: &Run, priced: &Priced) -> Load {
         let t = run.traffic;
+        let switching_j = by_part(priced.energy_j(run, f64::INFINITY));
         Load {
             cycles: TIMES.map(|(_, bound)| run.bound_cycles(bound) as f64),
             bytes: [t.inputs, t.weights, t.keys, t.control, t.outputs].map(|w| 8.0 * w as f64),
@@ -61,21 +62,34 @@ impl LayerKind {
             key_bytes: way.key_bytes,
             hint_bytes: way.hint_bytes,
             wrapping_layers: self.settings.can_wrap(&self.shape, way.t()).into(),
-            switching_j: by_part(priced.energy_j(run, f64::INFINITY)),
+            layers: 1.0,
+            switching_j,
+            peak_j_per_cycle: switching_j.iter().sum::<f64>() / run.cycles as f64,
         }
     }
 }
 
 /// All layers of all networks on one design.
-pub struct Mapping<'a>(pub Vec<(&'a LayerKind, Way<'a>)>);
+pub struct Mapping<'a> {
+    kinds: &'a [LayerKind],
+    /// One for each of those.
+    ways: Vec<Way<'a>>,
+    /// At which they are the cheapest.
+    byte_cycles: ByteCycles,
+}
 
-impl Mapping<'_> {
-    pub fn rough_cycles(&self) -> f64 {
-        self.0.iter().map(|(kind, way)| kind.count() * way.rough_cycles).sum()
+impl<'a> Mapping<'a> {
+    pub fn each(&self) -> impl Iterator<Item = (&'a LayerKind, &Way<'a>)> {
+        self.kinds.iter().zip(&self.ways)
+    }
+
+    /// If a byte takes so many cycles in off-chip memory.
+    pub fn rough_cycles(&self, memory_byte_cycles: f64) -> f64 {
+        self.each().map(|(kind, way)| kind.count() * way.cycles(memory_byte_cycles)).sum()
     }
 
     pub fn client_bytes(&self) -> f64 {
-        self.0.iter().map(|(kind, way)| kind.count() * way.client_bytes).sum()
+        self.each().map(|(kind, way)| kind.count() * way.client_bytes).sum()
     }
 }
 
@@ -85,6 +99,8 @@ pub struct Mapper {
     pub networks: usize,
     goal: Goal,
     weighing_mhz: f64,
+    /// Those to try, the lowest first.
+    prices: Vec<ByteCycles>,
     tuned: HashMap<[usize; 3], Result<Vec<LayerKind>, String>>,
 }
 
@@ -117,6 +133,20 @@ fn kinds(
     Ok(kinds)
 }
 
+/// The prices of a byte to try for this `goal`, at this clock. That on the link rises.
+fn byte_prices(goal: &Goal, clock_mhz: f64) -> Vec<ByteCycles> {
+    let true_price = goal.conditions.link_ms(1e-6, 0.0) * clock_mhz * 1e3;
+    let least = match goal.objective {
+        Objective::ClientMbytes => BYTE_PRICES[BYTE_PRICES.len() - 1],
+        Objective::EndToEndMs => true_price,
+        Objective::Latency | Objective::Power | Objective::Area | Objective::Energy => 0.0,
+    };
+    let prices = BYTE_PRICES.into_iter().chain([true_price]).filter(|&price| price >= least);
+    let count = if goal.minds_link() { usize::MAX } else { 1 };
+    let memory = goal.conditions.memory_byte_cycles(clock_mhz);
+    prices.sorted_by(f64::total_cmp).take(count).map(|link| ByteCycles { link, memory }).collect()
+}
+
 impl Mapper {
     pub fn new(method: Method, networks: &[Network], space: &DesignSpace, config: &Config) -> Self {
         let designs = space.grid(Place::default(), &RING).into_iter();
@@ -132,23 +162,9 @@ impl Mapper {
             networks: networks.len(),
             goal: config.goal,
             weighing_mhz,
+            prices: byte_prices(&config.goal, weighing_mhz),
             tuned: tuned.collect(),
         }
-    }
-
-    /// The prices of a byte on the link to try, lowest first.
-    fn byte_prices(&self) -> Vec<f64> {
-        let true_price = self.goal.link_ms(1e-6) * self.weighing_mhz * 1e3;
-        let least = match self.goal.objective {
-            Objective::ClientMbytes => BYTE_PRICES[BYTE_PRICES.len() - 1],
-            Objective::EndToEndMs => true_price,
-            Objective::Latency | Objective::Power | Objective::Area | Objective::Energy => 0.0,
-        };
-        if !self.goal.minds_link() {
-            return vec![least];
-        }
-        let prices = BYTE_PRICES.into_iter().chain([true_price]);
-        prices.filter(|&price| price >= least).sorted_by(f64::total_cmp).collect()
     }
 
     /// Each layer in the way that `chip` runs soonest. If the goal minds the client's link, the
@@ -157,29 +173,32 @@ impl Mapper {
         let kinds = self.tuned[&axis::values(&chip.design(), RING)]
             .as_ref()
             .map_err(|why| Failed(why.clone()))?;
-        let ways = kinds.iter().map(|kind| chip.ways(self.method, &kind.alternatives));
-        let ways: Vec<_> = ways.try_collect()?;
-        let at = |price: f64| {
-            let mapping =
-                Mapping(kinds.iter().zip(ways.iter().map(|ways| quickest(ways, price))).collect());
-            let latency_ms = mapping.rough_cycles() / self.weighing_mhz / 1e3;
-            let excess = self.goal.link_excess(latency_ms, mapping.client_bytes() / 1e6);
-            (excess.map(f64::to_bits), mapping)
-        };
-        let best = self.byte_prices().into_iter().map(at).min_by_key(|(excess, _)| *excess);
-        Ok(best.expect("there is at least one price").1)
+        let layers = kinds.iter().map(|kind| &kind.alternatives[..]).collect_vec();
+        let all = chip::cheapest(chip, self.method, &layers, &self.prices)?;
+        let mappings = all.into_iter().zip(&self.prices);
+        let mappings = mappings.map(|(ways, &byte_cycles)| Mapping { kinds, ways, byte_cycles });
+        let best = mappings.min_by_key(|mapping| {
+            let latency_ms =
+                mapping.rough_cycles(mapping.byte_cycles.memory) / self.weighing_mhz / 1e3;
+            let layers = kinds.iter().map(LayerKind::count).sum();
+            self.goal
+                .link_excess(latency_ms, mapping.client_bytes() / 1e6, layers)
+                .map(f64::to_bits)
+        });
+        Ok(best.expect("there is at least one price"))
     }
 
-    /// `chip` at its price, with what each network takes on it under `mapping`.
+    /// `chip` at its price, with what each network takes on it under `mapping`, behind this `memory`.
     pub fn price(
         &self,
         chip: &dyn Chip,
         mapping: &Mapping,
         (priced, taken): &(Priced, Option<Taken>),
+        memory: Option<MemoryRate>,
     ) -> Result<PricedChip, WorkloadError> {
         let mut loads = vec![Load::default(); self.networks];
-        for (kind, way) in &mapping.0 {
-            let one = kind.load(way, &chip.run(&way.work)?, priced);
+        for (kind, way) in mapping.each() {
+            let one = kind.load(way, &chip.run(&chip.work(self.method, way), memory)?, priced);
             let sum = &mut loads[kind.network];
             *sum = std::mem::take(sum).plus(kind.count(), &one);
         }
@@ -193,8 +212,9 @@ impl Mapper {
             max_clock_mhz: 1e3 / priced.period_ns,
             interpolated: priced.interpolated,
             taken: *taken,
+            byte_cycles: mapping.byte_cycles,
             loads,
-            rough_cycles: mapping.rough_cycles(),
+            rough_cycles: mapping.rough_cycles(memory.map_or(0.0, |rate| 1.0 / rate.0)),
         })
     }
 }

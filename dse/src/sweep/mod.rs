@@ -2,6 +2,7 @@
 
 pub mod axis;
 mod between;
+mod conditions;
 mod config;
 mod config_file;
 mod explore;
@@ -14,17 +15,20 @@ mod mapping;
 mod point;
 mod pricing;
 mod search;
+mod sensitivity;
 mod space;
 #[cfg(test)]
 mod tests;
 
 pub use between::Between;
+pub use conditions::{Condition, RATES};
 pub use config::{Config, Overrides};
-pub use explore::{ScheduleSweep, Sweep};
-pub use folder::{REPORT, check_folder, is_folder, point, write};
+pub use explore::{LayerRun, ScheduleSweep, Sweep};
+pub use folder::{REPORT, StoredPoint, check_folder, csv, is_folder, point, write};
 pub use goal::Bounds;
 pub use kernels::KernelPoint;
 pub use load::{Load, PARTS, TIMES, TRAFFIC};
 pub use mapping::default_schedules;
 pub use point::Point;
 pub use pricing::{Fpga, Quantity};
+pub use sensitivity::{Sensitivity, WhatIf};

@@ -7,16 +7,13 @@ use cheetah_hdl::Design;
 use cheetah_synth::costs::{ProcessNode, Technology};
 use cheetah_synth::fpga::Resources;
 
+use super::conditions::Conditions;
 use super::load::{ByPart, Load, add};
 use super::pricing::Taken;
 use super::space::port_rate;
 use crate::chip::{self, Chip};
 use crate::number::{rounded, short};
-
-/// The time that `mbytes` take on a link of this rate.
-pub fn link_ms(mbytes: f64, gbits_per_s: f64) -> f64 {
-    8.0 * mbytes / gbits_per_s
-}
+use crate::tune::ByteCycles;
 
 /// A priced design, with what each network takes on it.
 #[derive(Debug, Clone)]
@@ -32,7 +29,9 @@ pub struct PricedChip {
     pub interpolated: bool,
     /// On an FPGA, in the place of all those.
     pub taken: Option<Taken>,
-    /// One for each network.
+    /// How its packings were chosen.
+    pub byte_cycles: ByteCycles,
+    /// One for each network. If it waits for memory, they are for one clock.
     pub loads: Vec<Load>,
     /// Of all networks, by the quick count. An estimate for another design starts from it.
     pub(super) rough_cycles: f64,
@@ -82,6 +81,8 @@ pub struct Point {
     pub latency_ms: f64,
     /// The chip's mean power, leakage included.
     pub power_w: f64,
+    /// That of the hungriest layer.
+    pub peak_power_w: f64,
     /// All cells and memories.
     pub area_mm2: f64,
     /// The chip's energy for one inference.
@@ -94,12 +95,14 @@ pub struct Point {
     pub key_mbytes: f64,
     /// The hint, which a client fetches once for a model.
     pub hint_mbytes: f64,
-    /// The latency plus the link's time. The client's own work is left out.
+    /// The latency plus the link's time, with a round trip for each layer. The client's own work is left out.
     pub end_to_end_ms: f64,
     /// Whether a sum can pass t and decrypt to a wrong value. Only `plain_bits` can cause that.
     pub may_overflow_t: bool,
     /// The peak rate of its ports.
     pub(crate) port_gbytes_per_s: f64,
+    /// That, or the rate of off-chip memory if it is lower.
+    pub(crate) peak_gbytes_per_s: f64,
 }
 
 impl Point {
@@ -113,7 +116,7 @@ impl Point {
         self.chip.schedule
     }
 
-    pub(crate) fn new(chip: Arc<PricedChip>, clock_mhz: f64, link_gbits_per_s: f64) -> Self {
+    pub(crate) fn new(chip: Arc<PricedChip>, clock_mhz: f64, conditions: &Conditions) -> Self {
         let all = chip.load();
         let ms = |load: &Load| load.total_cycles() / clock_mhz / 1e3;
         let mj = |load: &Load| chip.mj(load, ms(load)).iter().sum::<f64>();
@@ -121,19 +124,24 @@ impl Point {
             rounded(chip.loads.iter().map(|load| figure(load) / ms(load)).fold(0.0, f64::max))
         };
         let client_mbytes = all.client_bytes / 1e6;
+        let port_gbytes_per_s = rounded(port_rate(&chip.design, clock_mhz));
+        let leakage_w: f64 = chip.leakage_w.iter().sum();
         Self {
             clock_mhz,
             latency_ms: rounded(ms(&all)),
             power_w: highest(&mj),
+            peak_power_w: rounded(all.peak_j_per_cycle * clock_mhz * 1e6 + leakage_w),
             area_mm2: rounded(chip.area_mm2.iter().sum()),
             energy_mj: rounded(mj(&all)),
             io_gbytes_per_s: highest(&|load| load.total_bytes() / 1e6),
             client_mbytes: rounded(client_mbytes),
             key_mbytes: rounded(all.key_bytes / 1e6),
             hint_mbytes: rounded(all.hint_bytes / 1e6),
-            end_to_end_ms: rounded(ms(&all) + link_ms(client_mbytes, link_gbits_per_s)),
+            end_to_end_ms: rounded(ms(&all) + conditions.link_ms(client_mbytes, all.layers)),
             may_overflow_t: all.wrapping_layers > 0.0,
-            port_gbytes_per_s: rounded(port_rate(&chip.design, clock_mhz)),
+            port_gbytes_per_s,
+            peak_gbytes_per_s: port_gbytes_per_s
+                .min(conditions.memory_gbytes_per_s.unwrap_or(f64::INFINITY)),
             chip,
         }
     }
@@ -145,24 +153,6 @@ impl Point {
     /// The energy of `load` on the chip itself, leakage included.
     pub(crate) fn mj(&self, load: &Load) -> ByPart {
         self.chip.mj(load, self.ms(load.total_cycles()))
-    }
-
-    /// The figures that a limit can apply to.
-    pub(crate) fn bounded(&self) -> [f64; 11] {
-        let [luts, flip_flops, dsps, block_rams] = self.resources().unwrap_or_default().figures();
-        [
-            self.latency_ms,
-            self.power_w,
-            self.area_mm2,
-            self.port_gbytes_per_s,
-            self.client_mbytes,
-            self.end_to_end_ms,
-            self.hint_mbytes,
-            luts,
-            flip_flops,
-            dsps,
-            block_rams,
-        ]
     }
 
     /// What it takes of an FPGA, if the sweep has a device.
@@ -189,12 +179,19 @@ impl Point {
     }
 }
 
-/// The figures that a limit can apply to. The rate is the ports' peak.
+/// The figures that a limit can apply to. The rate is the peak.
 impl std::fmt::Display for Point {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let [latency, power, area, ports, client, end_to_end, hint, ..] = self.bounded().map(short);
-        let costs =
-            self.resources().map_or(format!("{power} W, {area} mm²"), |taken| taken.to_string());
+        let [latency, power, peak, area] =
+            [self.latency_ms, self.power_w, self.peak_power_w, self.area_mm2].map(short);
+        let [ports, client, end_to_end, hint] =
+            [self.peak_gbytes_per_s, self.client_mbytes, self.end_to_end_ms, self.hint_mbytes]
+                .map(short);
+        let costs = self
+            .resources()
+            .map_or(format!("{power} W, {peak} W at the peak, {area} mm²"), |taken| {
+                taken.to_string()
+            });
         write!(f, "{latency} ms, {costs}, {ports} GB/s, ")?;
         let hint = if self.hint_mbytes > 0.0 {
             format!(" after a hint of {hint} MB")

@@ -2,8 +2,9 @@ use anyhow::Result;
 use cheetah_bfv::{AnySchedule, Layer, Request, SecretKey};
 use cheetah_hdl::{Design, Flag, Spec};
 use cheetah_io::input::Yaml;
+use cheetah_io::progress::Progress;
 use cheetah_network::{Network, built_in};
-use cheetah_synth::costs::{Costs, Technology};
+use cheetah_synth::costs::Costs;
 use itertools::Itertools;
 use proptest::prelude::{any, prop, prop_assert, proptest};
 
@@ -11,7 +12,7 @@ use super::axis::AXES;
 use super::mapping::Mapper;
 use super::search::Search;
 use super::*;
-use crate::chip::{self, Way};
+use crate::chip::{self, Chip, Way};
 use crate::tune::{Choice, TuneSettings};
 
 fn costs() -> Costs {
@@ -19,7 +20,7 @@ fn costs() -> Costs {
 }
 
 fn config(yaml: &str) -> Result<Config> {
-    Config::new(&Yaml::parse("test.yaml", yaml)?, Default::default(), &Technology::open(None)?)
+    Config::new(&Yaml::parse("test.yaml", yaml)?, Default::default())
 }
 
 #[test]
@@ -71,14 +72,14 @@ fn every_cycle_is_in_the_breakdown_and_none_beats_the_arithmetic() {
     let costs = costs();
     let config = config("search: {designs: 40}").unwrap();
     for schedule in AnySchedule::in_slots() {
-        let space = config.space(schedule);
+        let (space, progress) = (config.space(schedule), Progress::hidden());
         let mapper = Mapper::new(schedule.into(), &networks, &space, &config);
-        for point in Search::new(&mapper, &space, &config, &costs).run(&[], &[]).points {
+        for point in Search::new(&mapper, &space, &config, &costs, &progress).run(&[], &[]).points {
             let Design::Accelerator(p) = point.design() else { panic!("{schedule} has no server") };
             let load = point.chip.load();
-            let layers = mapper.map(p).unwrap().0.into_iter();
-            let cycles = |way: Way| p.run(&way.work).unwrap().cycles as f64;
-            let cycles: f64 = layers.map(|(kind, way)| kind.count() * cycles(way)).sum();
+            let mapping = mapper.map(p).unwrap();
+            let cycles = |way: &Way| p.run(&p.work(mapper.method, way)).unwrap().cycles as f64;
+            let cycles: f64 = mapping.each().map(|(kind, way)| kind.count() * cycles(way)).sum();
             assert_eq!(load.total_cycles(), cycles, "{p:?}");
             // Each product of the network takes two words of a multiplier, and each byte a port.
             let multipliers = (p.pes * p.lanes * p.macs * p.stream_words) as f64 / p.ii as f64;

@@ -1,10 +1,10 @@
 //! A packing among which a chip may choose, with the parameters that follow from its choice.
 
-use std::collections::HashMap;
 use std::sync::{Arc, PoisonError, RwLock};
 
 use cheetah_bfv::{AnySchedule, Messages, NoiseModel, Packing, Params, Shape, ntt_prime};
 use cheetah_hdl::Workload;
+use foldhash::HashMap;
 
 use super::choice::{Choice, with_fewest_bytes};
 use super::ranges;

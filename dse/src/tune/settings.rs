@@ -2,6 +2,7 @@
 
 use cheetah_bfv::{Layer, Modulus, NoiseModel, is_prime, ntt_prime};
 use cheetah_network::NamedLayer;
+use serde::{Deserialize, Serialize};
 
 use super::{Security, SecurityTable};
 
@@ -45,6 +46,15 @@ impl Plain {
     }
 }
 
+/// The cycles that a byte counts as, when a chip chooses among packings.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct ByteCycles {
+    /// On the client's link. They add to the chip's.
+    pub link: f64,
+    /// In off-chip memory. They pass while the chip works.
+    pub memory: f64,
+}
+
 /// The limits of a search.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct TuneSettings {
@@ -68,6 +78,8 @@ pub struct TuneSettings {
     pub periodic_weights: bool,
     /// Whether a chip is also offered packings that are slower but put less on the client's link.
     pub spares_link: bool,
+    /// How a chip chooses among those.
+    pub byte_cycles: ByteCycles,
 }
 
 impl Default for TuneSettings {
@@ -84,6 +96,7 @@ impl Default for TuneSettings {
             max_growth: 2.0,
             periodic_weights: true,
             spares_link: false,
+            byte_cycles: ByteCycles::default(),
         }
     }
 }

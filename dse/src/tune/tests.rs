@@ -263,7 +263,7 @@ fn the_alternatives_are_nearly_as_quick_on_chips_as_all_packings() {
         let cycles = |alternative: Alternative| {
             let mut work = Workload::new(alternative.shape, 1, schedule);
             work.digits = alternative.digits(chip.chunk(&work))?;
-            Some(chip.rough_counter()(&work).unwrap())
+            Some(chip.rough_counter().count(&work).unwrap().cycles)
         };
         let least = |all: Vec<Alternative>| {
             all.into_iter().filter_map(cycles).fold(f64::INFINITY, f64::min)

@@ -33,6 +33,15 @@ fn a_transform_gives_the_values_at_odd_powers_of_the_root() {
     let expected =
         [[1, 2, 3, 4], [96, 0, 0, 1]].map(|poly| [1, 5, 3, 7].map(|power| at(poly, power)));
     assert_eq!(desk.json("exec ntt job.json")["result"], json!(expected));
+
+    // With a second prime, each polynomial goes on with its words for that. Its root is 2, so x gives the points.
+    let job = |polys| json!({"op": "ntt", "n": 4, "q": ["97", 17], "polys": [polys]}).to_string();
+    desk.write("job.json", job(vec![1, 2, 3, 4, 0, 1, 0, 0]));
+    let points = [1, 5, 3, 7].map(|power| (2u64.pow(power) % 17).to_string());
+    let both = [expected[0].clone(), points].concat();
+    assert_eq!(desk.json("exec ntt job.json")["result"], json!([both]));
+    desk.write("job.json", job(vec![1, 2, 3, 4]));
+    desk.dse("exec ntt job.json").says(2, "polys[0] has 4 words, but needs 8");
 }
 
 #[test]
@@ -57,6 +66,18 @@ fn a_network_runs_in_the_modelled_cycles() {
         desk.json("exec out/rtl job.json")["result"],
         json!([vec!["8"; 16], vec!["63"; 16]])
     );
+
+    let job = |galois: u64| {
+        let (pair, weights) = ([[20; 32], [1; 32]], [50; 32]);
+        let partial = json!({"input": 0, "weights": weights, "galois": galois});
+        json!({"op": "dot", "n": 16, "q": [97, 193], "ciphertexts": [pair], "partials": [partial]})
+            .to_string()
+    };
+    desk.write("job.json", job(1));
+    let thousands = [["30"; 16], ["35"; 16]].concat();
+    assert_eq!(desk.json("exec out/rtl job.json")["result"], json!([thousands, vec!["50"; 32]]));
+    desk.write("job.json", job(3));
+    desk.dse("exec out/rtl job.json").says(2, "a rotation needs all of q in one word");
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod browser;
 #[path = "../common/mod.rs"]
 mod common;
 mod link;
+mod what_if;
 mod wrapping;
 
 use std::process::{Command, Output};

@@ -21,7 +21,9 @@ use crate::flags::Spec;
 use crate::hardware::Hardware;
 use crate::run::Run;
 pub use command::{COMMAND_WORDS, Field, Opcode, SEAL_MARK, SEAL_WORD, seal};
-pub use cycles::{Command, Drain, Inputs, Issuer, Round, STAGES, Sink, Trip, Unpack, Work};
+pub use cycles::{
+    Command, Drain, Inputs, Issuer, RoughCounter, Round, STAGES, Sink, Trip, Unpack, Work,
+};
 pub use parameters::Accelerator;
 pub use status::{Cause, STATUS_FORMAT, StatusWord};
 pub use target::LoadTarget;

@@ -45,6 +45,7 @@ pub struct Accelerator {
 impl Deref for Accelerator {
     type Target = Datapath;
 
+    #[inline]
     fn deref(&self) -> &Datapath {
         &self.datapath
     }

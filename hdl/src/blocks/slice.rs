@@ -28,6 +28,15 @@ impl Ports {
             Self::Registered => 2,
         }
     }
+
+    /// The beats that they hold of a result stream that is blocked.
+    pub(crate) fn held_beats(self) -> usize {
+        match self {
+            Self::Direct => 0,
+            Self::Skid => 1,
+            Self::Registered => 2,
+        }
+    }
 }
 
 /// The ports towards the sender, and a spare register. The beat that is offered next leaves when

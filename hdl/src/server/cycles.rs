@@ -12,7 +12,8 @@ use super::parameters::Server;
 use super::rtl::{CHECK_CYCLES, PACK_CYCLES, window};
 use super::walk::Walk;
 use crate::blocks::link::unpack::HEAD_CYCLES;
-use crate::run::{BOUNDS, Bound, Run, Traffic, WRITE_AND_READ};
+use crate::off_chip::{MemoryRate, OffChip};
+use crate::run::{BOUNDS, Bound, MOST_CYCLES, Rough, Run, Traffic, WRITE_AND_READ};
 use crate::unit::Unit;
 use crate::workload::{Workload, WorkloadError};
 
@@ -34,6 +35,8 @@ struct Timeline {
     /// For each of the last runs of lines: when its first and its last line were freed.
     freed: VecDeque<[f64; 2]>,
     bound: [f64; BOUNDS],
+    /// Only if it is slower than the ports.
+    memory: Option<OffChip>,
 }
 
 impl Timeline {
@@ -41,6 +44,11 @@ impl Timeline {
     fn wait(&mut self, until: f64, cause: Bound) {
         self.bound[cause as usize] += (until - self.stepper).max(0.0);
         self.stepper = self.stepper.max(until);
+    }
+
+    /// The cycles that off-chip memory takes for so many `bytes`.
+    fn memory_cycles(&self, bytes: usize) -> f64 {
+        self.memory.as_ref().map_or(0.0, |memory| bytes as f64 / memory.rate)
     }
 
     /// Does `turn` so many times. Once all units keep one pace, the rest follows from it.
@@ -67,6 +75,7 @@ impl Timeline {
                 ];
                 let all =
                     own.into_iter().chain(&mut self.halves).chain(self.freed.iter_mut().flatten());
+                self.memory.iter_mut().for_each(|memory| memory.delay(left * gains[0]));
                 return all.for_each(|cycle| *cycle += left * gains[0]);
             }
         }
@@ -87,13 +96,21 @@ impl Walk {
         (HEAD_CYCLES + usize::from(self.chip.target.is_fpga())) as f64
     }
 
+    fn window_bytes(&self) -> f64 {
+        window(&self.chip).low_water_bits() as f64 / 8.0
+    }
+
     /// The reader takes `bytes` in `reads` that last so many cycles, from the cycle `start` on.
     fn read(&self, time: &mut Timeline, start: f64, reads: f64, bytes: f64) {
         // While the reader waits, the port fills the window.
-        let ahead = window(&self.chip).low_water_bits() as f64 / 8.0 / self.beat_bytes() + 0.5;
+        let ahead = self.window_bytes() / self.beat_bytes() + 0.5;
         let start = time.reader.max(start);
         time.port = time.port.max(start - ahead) + bytes / self.beat_bytes();
         time.reader = (start + reads).max(time.port + self.read_cycles());
+        if let Some(memory) = time.memory.as_mut().filter(|_| bytes > 0.0) {
+            let lead = self.read_cycles();
+            time.reader = memory.read(start - lead, bytes, time.reader - start) + lead;
+        }
     }
 
     fn line_reads(&self, group: usize) -> f64 {
@@ -154,8 +171,13 @@ impl Walk {
         }
 
         let start = time.stepper + (DRAIN_WAIT - 1) as f64;
-        let pace = self.place_cycles(group);
-        time.packer = time.packer.max(start + g.landing_cycles() as f64) + places * pace;
+        let place_bytes = self.filters(group).len() * self.word_bytes;
+        let pace = self.place_cycles(group).max(time.memory_cycles(place_bytes));
+        let packing = time.packer.max(start + g.landing_cycles() as f64);
+        time.packer = packing + places * pace;
+        if let Some(memory) = time.memory.as_mut().filter(|_| places > 0.0) {
+            memory.write(packing + PACK_CYCLES as f64, places * place_bytes as f64, places * pace);
+        }
         let ends_block = f64::from(chunk + 1 == self.chunks);
         time.drain =
             (start + places + 1.0 - ends_block).max(time.packer - g.queue_depth as f64 * pace);
@@ -185,18 +207,30 @@ impl Walk {
     }
 
     /// The cycles that go to each bound.
-    fn timeline(&self) -> [f64; BOUNDS] {
-        let mut time = Timeline::default();
+    fn timeline(&self, memory: Option<MemoryRate>) -> [f64; BOUNDS] {
+        let Server { bus_words, out_words, ports, .. } = self.chip;
+        let inside = self.window_bytes() + self.beat_bytes() / 2.0;
+        let memory = memory.and_then(|rate| rate.below(bus_words + out_words));
+        let memory = memory.map(|rate| OffChip::new(rate, bus_words, ports, inside));
+        let mut time = Timeline { memory, ..Timeline::default() };
         // No beat enters ahead until the header has given the length.
         let beats = (HEADER_WORDS as f64 / self.chip.bus_words as f64).ceil();
         time.reader = (beats + HEADER_WORDS as f64) * self.read_cycles() + CHECK_CYCLES as f64;
+        if let Some(memory) = &mut time.memory {
+            let bytes = beats * self.beat_bytes();
+            time.reader += (memory.read(0.0, bytes, beats) - beats * self.read_cycles()).max(0.0);
+            // The rest of its last beat has come with it, but on average a reader waits for half a beat.
+            memory.ahead += bytes - 8.0 * HEADER_WORDS as f64;
+            memory.read(0.0, self.beat_bytes() / 2.0, 0.5);
+        }
         time.port = time.reader
             - (beats * self.beat_bytes() - 8.0 * HEADER_WORDS as f64) / self.beat_bytes();
         time.repeat(self.work.sizes.blocks, |time| self.block(time));
         let filling = self.share_beats() as f64
             - self.share_bytes() as f64 / (8 * self.chip.out_words) as f64;
         let leaving = (PACK_CYCLES + self.geometry.parcel_beats + self.chip.ports.cycles()) as f64;
-        time.wait(time.packer + filling.max(1.0) + leaving - 2.0, Bound::Outputs);
+        let filling = filling.max(1.0) * time.memory_cycles(8 * out_words).max(1.0);
+        time.wait(time.packer + filling + leaving - 2.0, Bound::Outputs);
         time.bound
     }
 
@@ -283,8 +317,21 @@ pub(super) fn add_tile_work(run: &mut Run, chunks: f64, lines: f64) {
 impl Server {
     /// What `work` takes, with a host that never stalls.
     pub fn run(&self, work: &Workload) -> Result<Run, WorkloadError> {
+        self.run_with(work, None)
+    }
+
+    /// The same, if it must wait for off-chip `memory`.
+    pub fn run_with(
+        &self,
+        work: &Workload,
+        memory: Option<MemoryRate>,
+    ) -> Result<Run, WorkloadError> {
         let walk = Walk::new(self, work)?;
-        let bound = walk.timeline().map(|cycles| cycles.round() as u64);
+        let bound = walk.timeline(memory);
+        if bound.iter().sum::<f64>() >= MOST_CYCLES as f64 {
+            return Err(WorkloadError::TooLarge);
+        }
+        let bound = bound.map(|cycles| cycles.round() as u64);
         let mut run =
             Run { cycles: bound.iter().sum(), traffic: walk.traffic(), bound, ..Run::default() };
         run.loaded_words = (walk.beats() * self.bus_words as u64) as f64;
@@ -293,9 +340,10 @@ impl Server {
         Ok(run)
     }
 
-    /// Close to the cycles of [`Self::run`], and far quicker to count.
-    pub fn rough_cycles(&self, work: &Workload) -> Result<f64, WorkloadError> {
-        Ok(Walk::new(self, work)?.rough_cycles())
+    /// Close to [`Self::run`], and far quicker to count.
+    pub fn rough(&self, work: &Workload) -> Result<Rough, WorkloadError> {
+        let walk = Walk::new(self, work)?;
+        Ok(Rough { cycles: walk.rough_cycles(), bytes: walk.traffic().bytes() as f64 })
     }
 
     /// A layer that keeps every tile busy: a line of `stream_words` pixels, with one slot of channels.

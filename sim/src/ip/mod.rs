@@ -24,17 +24,19 @@ const NO_BENCH: &str = "## Testbench\n\nThere is none: this kernel is so wide th
 /// A kernel so wide that its shortest test has millions of words gets no testbench. Its README says
 /// so, and [`Folder::has_testbench`] is false.
 pub fn write_ip(design: &Design, path: &Path, clock_mhz: f64, prefix: &Prefix) -> Result<Folder> {
-    write_ip_to(design, path.into(), clock_mhz, prefix)
+    write_ip_to(design, path.into(), clock_mhz, prefix, None)
 }
 
-/// [`write_ip`], which can be forced.
+/// [`write_ip`], which can be forced, and can have one `more` file.
 pub fn write_ip_to(
     design: &Design,
     to: Destination,
     clock_mhz: f64,
     prefix: &Prefix,
+    more: Option<(String, String)>,
 ) -> Result<Folder> {
-    let draft = complete(Draft::new(design, clock_mhz, prefix))?;
+    let mut draft = complete(Draft::new(design, clock_mhz, prefix))?;
+    more.into_iter().for_each(|(name, text)| draft.add(name, text));
     Ok(draft.write(to, |earlier| complete(earlier).ok())?)
 }
 

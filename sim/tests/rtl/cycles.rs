@@ -3,7 +3,7 @@
 use cheetah_bfv::{
     AnySchedule, Conv, Dense, Layer, Packing, Params, Plan, Request, Ring, SecretKey, ntt_prime,
 };
-use cheetah_hdl::{Bound, Design, Workload};
+use cheetah_hdl::{Bound, Design, MemoryRate, Workload};
 use cheetah_host::ServedLayer;
 use cheetah_sim::Simulation;
 use rand::seq::IndexedRandom;
@@ -74,7 +74,7 @@ fn run_layer(simulation: &Simulation, schedule: AnySchedule, rng: &mut ChaCha8Rn
     let Request { inputs, keys, .. } = plan.read_request(&request).expect("a request");
     let (_, counts) =
         plan.weights(&weights).and_then(|w| w.run(&inputs, &keys, chunk)).expect("golden");
-    let run = design.run(&work).expect("a run");
+    let run = design.run_with(&work, simulation.memory).expect("a run");
     assert_eq!(run.rotations, counts.rotations);
     let computing: u64 = [Bound::Multiply, Bound::Transform, Bound::Compose]
         .map(|bound| run.bound_cycles(bound))
@@ -83,28 +83,35 @@ fn run_layer(simulation: &Simulation, schedule: AnySchedule, rng: &mut ChaCha8Rn
     // A trip may begin in any cycle of an interval, and the model takes it to begin in the first.
     let slack = (design.trips(&work).expect("trips").len() * (design.ii - 1)) as u64;
     let found = outcome.cycles;
+    let slack = simulation.memory.map_or(slack, |_| found / 50);
     let modelled = run.cycles;
     assert!(
         found.abs_diff(modelled) <= slack,
-        "{found}, modelled {modelled}: {work:?} on {design:?}"
+        "{found}, modelled {modelled}: {work:?} on {design:?} behind {:?}",
+        simulation.memory
     );
     2 * computing < run.cycles
 }
 
 #[test]
-fn the_model_is_right_to_an_interval_on_54_pairs_of_design_and_layer() {
+fn the_model_is_right_to_an_interval_on_54_pairs_of_design_and_layer_and_to_2_percent_behind_a_slow_memory()
+ {
     let designs = [
         json!({"n": 128, "unroll": 2, "banks": 4, "pes": 2, "lanes": 3, "digits": 2, "input_slots": 1}),
         json!({"n": 128, "unroll": 8, "stream_words": 8, "out_words": 1, "pes": 2, "lanes": 1, "digits": 1, "macs": 2, "input_slots": 2, "output_slots": 1, "segments": 2, "link": "whole"}),
         json!({"n": 64, "unroll": 1, "ii": 2, "pes": 3, "lanes": 2, "digits": 3, "macs": 3, "bus_words": 9, "butterfly": "barrett", "ports": "registered", "segments": 3}),
     ];
-    let mut rng = ChaCha8Rng::seed_from_u64(1);
+    let [mut rng, mut throttled] = [1, 2].map(ChaCha8Rng::seed_from_u64);
     let mut bound_by_io = 0;
     for spec in designs {
-        let simulation = quick(&design(spec));
+        let mut simulation = quick(&design(spec));
         let schedules = [AnySchedule::Pa, AnySchedule::Ia, AnySchedule::Grouped].repeat(6);
-        for schedule in schedules {
+        for &schedule in &schedules {
             bound_by_io += usize::from(run_layer(&simulation, schedule, &mut rng));
+        }
+        for &schedule in &schedules[..6] {
+            simulation.memory = Some(MemoryRate(2f64.powf(throttled.random_range(1.0..6.0))));
+            run_layer(&simulation, schedule, &mut throttled);
         }
     }
     assert!((3..=51).contains(&bound_by_io), "{bound_by_io} are bound by I/O");

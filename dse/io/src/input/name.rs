@@ -57,6 +57,12 @@ pub fn code(text: &str) -> String {
     format!("{fence}{space}{}{space}{fence}", printable(text))
 }
 
+/// For a cell of a CSV file, which a spreadsheet must not take for a formula.
+pub fn cell(name: &str) -> String {
+    let name = printable(name);
+    if name.starts_with(['=', '+', '-', '@']) { format!("'{name}") } else { name }
+}
+
 /// One word of a shell command, quoted if it needs that.
 pub fn shell(word: &str) -> String {
     let plain = |c: char| c.is_alphanumeric() || "/._-=".contains(c);
@@ -95,6 +101,7 @@ mod tests {
         assert_eq!([code("a b"), code("a``\n<b>`")], ["`a b`", "``` a`` <b>` ```"]);
         assert_eq!(shell_path("-it's".as_ref()), r"'./-it'\''s'");
         assert_eq!(file(""), "_");
+        assert_eq!([cell("\t=1+1"), cell("a=1")], ["'=1+1", "a=1"]);
         assert_eq!(printable("a\x1b[2Jb"), "a [2Jb");
         assert_eq!(quote(&"é".repeat(200)).chars().count(), QUOTED_CHARS + 3);
     }

@@ -130,7 +130,8 @@ impl ChipCase {
         options.ports = Some(Arc::new(move |trip| drop(sender.send(trip))));
         let scratch = tempfile::tempdir()?;
         let folder = design.write(scratch.path(), audit.flow.clock_mhz)?;
-        let layers = simulate::layers(&folder, options, &network, self.schedule, self.one_output)?;
+        let layers =
+            simulate::layers(&folder, options, &network, self.schedule.into(), self.one_output)?;
         let outputs = layers.iter().map(|layer| layer.outputs).sum();
         Ok((Recording::of_trips(design, trips.try_iter(), outputs)?, layers))
     }

@@ -19,11 +19,7 @@ pub const PAPER_SETTINGS: &str = cheetah_constraints::RESNET50_PA;
 /// The costs, and the default sweep with the changes in `yaml`.
 pub fn setup(yaml: &str) -> Result<(Costs, Config)> {
     let costs = Costs::open(None, None)?;
-    let config = Config::new(
-        &Yaml::parse("the built-in config", yaml)?,
-        Default::default(),
-        &costs.technology,
-    )?;
+    let config = Config::new(&Yaml::parse("the built-in config", yaml)?, Default::default())?;
     Ok((costs, config))
 }
 

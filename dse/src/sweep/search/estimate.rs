@@ -9,9 +9,9 @@ use cheetah_hdl::{Design, Flag};
 use cheetah_synth::fpga::Resources;
 use itertools::izip;
 
+use super::terrain::Outline;
 use crate::sweep::axis::AXES;
-use crate::sweep::load::{ByPart, PARTS, add};
-use crate::sweep::mapping::Mapping;
+use crate::sweep::load::{ByPart, Load, PARTS, add};
 use crate::sweep::point::PricedChip;
 use crate::sweep::pricing::Taken;
 
@@ -101,9 +101,9 @@ impl Estimator {
         Self { slopes: std::array::from_fn(|i| rows[i].1.map(|side| side / rows[i].0[i])) }
     }
 
-    /// `known`, changed by what its differences from `design` are likely to cost.
-    pub fn chip(&self, known: &PricedChip, design: Design, mapping: &Mapping) -> PricedChip {
-        let rough_cycles = mapping.rough_cycles();
+    /// `known`, changed by what its differences from the design of `outline` are likely to cost.
+    pub fn chip(&self, known: &PricedChip, outline: &Outline, rough_cycles: f64) -> PricedChip {
+        let design = outline.design;
         let from = features(&known.design, known.rough_cycles);
         let mut logs = [0.0; COSTS];
         for (to, from, slopes) in izip!(features(&design, rough_cycles), from, &self.slopes) {
@@ -122,10 +122,13 @@ impl Estimator {
             let [luts, flip_flops, dsps, block_rams, share, ..] = costs;
             *taken = Taken { resources: Resources { luts, flip_flops, dsps, block_rams }, share };
         }
-        let more_traffic = mapping.client_bytes() / known.load().client_bytes;
+        let more_traffic = outline.client_bytes / known.load().client_bytes;
         for load in &mut chip.loads {
+            let mean = |load: &Load| load.switching_j.iter().sum::<f64>() / load.total_cycles();
+            let peak_over_mean = load.peak_j_per_cycle / mean(load).max(f64::MIN_POSITIVE);
             scale(&mut load.switching_j, 2);
             load.cycles = load.cycles.map(|cycles| cycles * rough_cycles / known.rough_cycles);
+            load.peak_j_per_cycle = peak_over_mean * mean(load);
             load.client_bytes *= more_traffic;
         }
         chip

@@ -6,11 +6,12 @@ mod estimate;
 mod terrain;
 mod walk;
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 
 use cheetah_hdl::{Flag, Kernel};
 use cheetah_io::progress::Progress;
 use cheetah_synth::costs::Costs;
+use foldhash::HashSet;
 use itertools::Itertools;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -83,7 +84,7 @@ pub struct Search<'a> {
     front: Vec<Point>,
     clocks: KnownClocks,
     rng: ChaCha8Rng,
-    progress: Progress,
+    progress: &'a Progress,
     found: Found,
 }
 
@@ -93,16 +94,17 @@ impl<'a> Search<'a> {
         space: &'a DesignSpace,
         config: &'a Config,
         costs: &'a Costs,
+        progress: &'a Progress,
     ) -> Self {
         let free = AXES.iter().copied().filter(|&axis| space.len(axis) > 1).collect();
         Self {
-            terrain: Terrain { mapper, space, config, costs, free },
-            seen: HashSet::new(),
+            terrain: Terrain { mapper, space, config, costs, free, outlines: Default::default() },
+            seen: HashSet::default(),
             known: Vec::new(),
             front: Vec::new(),
             clocks: KnownClocks::default(),
             rng: ChaCha8Rng::seed_from_u64(config.seed),
-            progress: Progress::new("designs", Some(config.designs as u64)),
+            progress,
             found: Found::default(),
         }
     }

@@ -1,15 +1,16 @@
 //! The space as a search sees it: what lies at a place, and what lies around it.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use cheetah_hdl::{Design, Flag};
 use cheetah_synth::costs::Costs;
-use itertools::{Itertools, iproduct};
+use foldhash::HashMap;
+use itertools::iproduct;
 
 use crate::chip;
 use crate::number::short;
 use crate::sweep::mapping::Mapper;
-use crate::sweep::space::{DesignSpace, Place};
+use crate::sweep::space::{DesignSpace, Place, port_rate};
 use crate::sweep::{Config, Point};
 
 /// Flags that can make up for each other, with the direction of the second when the first rises.
@@ -49,9 +50,39 @@ pub struct Terrain<'a> {
     pub costs: &'a Costs,
     /// The axes that have several values.
     pub free: Vec<Flag>,
+    /// Walks cross the same places again and again.
+    pub outlines: Mutex<HashMap<Place, Option<Arc<Outline>>>>,
+}
+
+/// What the networks take on a design, by the quick count.
+pub struct Outline {
+    pub design: Design,
+    /// At each listed clock.
+    pub rough_cycles: Vec<f64>,
+    pub client_bytes: f64,
 }
 
 impl Terrain<'_> {
+    fn outlines(&self) -> MutexGuard<'_, HashMap<Place, Option<Arc<Outline>>>> {
+        self.outlines.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// That of `place`, if its design can be built and runs the networks.
+    pub fn outline(&self, place: Place) -> Option<Arc<Outline>> {
+        if let Some(known) = self.outlines().get(&place) {
+            return known.clone();
+        }
+        let outline = self.space.design(place).ok().and_then(|design| {
+            let mapping = self.mapper.map(chip::of(&design)?).ok()?;
+            let conditions = &self.config.goal.conditions;
+            let at = |&clock: &f64| mapping.rough_cycles(conditions.memory_byte_cycles(clock));
+            let rough_cycles = self.space.clocks().iter().map(at).collect();
+            Some(Arc::new(Outline { design, rough_cycles, client_bytes: mapping.client_bytes() }))
+        });
+        self.outlines().insert(place, outline.clone());
+        outline
+    }
+
     /// A design's point at each listed clock that it meets.
     pub fn points(&self, design: Design) -> Result<Vec<Point>, (Refusal, String)> {
         let priced = self.config.price(&design, self.costs);
@@ -59,14 +90,24 @@ impl Terrain<'_> {
         let chip = chip::of(&design).expect("a schedule's space has only chips");
         let unfit = if chip.can_be_too_small() { Refusal::Small } else { Refusal::Untunable };
         let mapping = self.mapper.map(chip).map_err(|error| (unfit, error.0))?;
-        let chip = self.mapper.price(chip, &mapping, &priced);
-        let chip = Arc::new(chip.map_err(|error| (unfit, error.to_string()))?);
-        let clocks = self.space.clocks().iter().filter(|&&clock| clock <= chip.max_clock_mhz);
-        let point =
-            |&clock: &f64| Point::new(chip.clone(), clock, self.config.goal.link_gbits_per_s);
-        let points = clocks.map(point).collect_vec();
+        let conditions = &self.config.goal.conditions;
+        let max_clock_mhz = 1e3 / priced.0.period_ns;
+        let mut points = Vec::<Point>::new();
+        for &clock in self.space.clocks().iter().filter(|&&clock| clock <= max_clock_mhz) {
+            // The clocks rise, and those at which it never waits for memory count the same cycles.
+            let waits =
+                conditions.memory_gbytes_per_s.is_some_and(|rate| rate < port_rate(&design, clock));
+            let chip = match points.last().filter(|_| !waits) {
+                Some(slower) => slower.chip.clone(),
+                None => {
+                    let chip = self.mapper.price(chip, &mapping, &priced, conditions.memory(clock));
+                    Arc::new(chip.map_err(|error| (unfit, error.to_string()))?)
+                }
+            };
+            points.push(Point::new(chip, clock, conditions));
+        }
         if points.is_empty() {
-            let most = short(chip.max_clock_mhz);
+            let most = short(max_clock_mhz);
             let why = format!(
                 "no listed clock is met: one design reaches {most} MHz; list a lower clock_mhz"
             );
@@ -77,7 +118,10 @@ impl Terrain<'_> {
 
     /// A place near `place` that can be built, and whose ports keep to the limit at this clock.
     pub fn fit(&self, place: Place, clock_mhz: f64) -> Place {
-        let rate = self.config.goal.limits.io_gbytes_per_s.unwrap_or(f64::INFINITY);
+        let goal = &self.config.goal;
+        let memory = goal.conditions.memory_gbytes_per_s.unwrap_or(f64::INFINITY);
+        let rate =
+            goal.limits.io_gbytes_per_s.filter(|&limit| limit < memory).unwrap_or(f64::INFINITY);
         self.space.narrow(self.space.repair(place), clock_mhz, rate)
     }
 

@@ -1,17 +1,17 @@
 //! A walk from a known point through guessed ones, to find a design that is worth evaluating.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
 use cheetah_hdl::Flag;
+use foldhash::HashSet;
 use rand::Rng;
 use rand::seq::IndexedRandom;
 use rand_chacha::ChaCha8Rng;
 
 use super::estimate::{Estimator, KnownClocks};
 use super::terrain::{TRADES, Terrain};
-use crate::chip;
 use crate::sweep::Point;
+use crate::sweep::point::PricedChip;
 use crate::sweep::space::Place;
 
 /// All that the walks of one round share.
@@ -62,15 +62,21 @@ impl Walker<'_> {
 
     /// The guessed score of `place`, and the clock at which it has it.
     fn guess(&self, known: &Point, place: Place) -> Option<(f64, f64)> {
-        let Terrain { space, mapper, config, .. } = self.terrain;
-        let design = space.design(place).ok()?;
-        let mapping = mapper.map(chip::of(&design)?).ok()?;
-        let chip = Arc::new(self.estimator.chip(&known.chip, design, &mapping));
-        let fastest_mhz = self.clocks.fastest_mhz(&design);
-        let clocks = space.clocks().iter().filter(|&&clock| clock <= fastest_mhz);
-        let score =
-            |clock| (self.score)(&Point::new(chip.clone(), clock, config.goal.link_gbits_per_s));
-        clocks.map(|&clock| (score(clock), clock)).min_by(|a, b| a.0.total_cmp(&b.0))
+        let Terrain { space, config, .. } = self.terrain;
+        let outline = self.terrain.outline(place)?;
+        let fastest_mhz = self.clocks.fastest_mhz(&outline.design);
+        let mut chip: Option<Arc<PricedChip>> = None;
+        let score = |(&clock, &cycles): (&f64, &f64)| {
+            chip.take_if(|slower| slower.rough_cycles != cycles);
+            let chip = chip
+                .get_or_insert_with(|| self.estimator.chip(&known.chip, &outline, cycles).into());
+            ((self.score)(&Point::new(chip.clone(), clock, &config.goal.conditions)), clock)
+        };
+        let clocks = space.clocks().iter().zip(&outline.rough_cycles);
+        clocks
+            .filter(|(clock, _)| **clock <= fastest_mhz)
+            .map(score)
+            .min_by(|a, b| a.0.total_cmp(&b.0))
     }
 
     /// The best new place on a walk downhill from `start`. The walk begins with a leap of `leap`
@@ -78,7 +84,7 @@ impl Walker<'_> {
     pub fn walk(&self, start: &Point, leap: usize, rng: &mut ChaCha8Rng) -> Option<Place> {
         let mut here = (self.terrain.place(start), start.clock_mhz);
         let mut height = if leap > 0 { f64::INFINITY } else { (self.score)(start) };
-        let mut tried = HashSet::new();
+        let mut tried = HashSet::default();
         let mut best: Option<(f64, Place)> = None;
         // A draw that gives nothing new is free, up to a limit that ends the walk in a small space.
         for _ in 0..4 * self.steps {

@@ -12,7 +12,7 @@ use super::age::Age;
 use super::layout_figures::LayoutFigures;
 use super::priced::Priced;
 use super::table::{CostTable, MeasuredCell, Origin, Price};
-use super::technology::{ProcessNode, Technology};
+use super::technology::{MEASURED_NM, ProcessNode, Technology};
 
 const NO_LAYOUT: &str = "The technology file has no section `layout`, so wires and the clock tree \
     are left out; constraints/technology.yaml shows how to give them.";
@@ -43,7 +43,21 @@ type ByWidth = BTreeMap<usize, Price>;
 impl Costs {
     /// The cost table and the technology file at these paths, or else the built-in ones.
     pub fn open(table: Option<&Path>, technology: Option<&Path>) -> Result<Self> {
-        let technology = Technology::open(technology)?;
+        Self::open_with(table, Technology::open(technology)?)
+    }
+
+    /// The same, where the built-in ones are those that have the node `nm`.
+    pub fn open_at(nm: u32, table: Option<&Path>, technology: Option<&Path>) -> Result<Self> {
+        let is_measured = nm == MEASURED_NM && table.or(technology).is_none();
+        let technology = Technology::open_at(nm, technology)?;
+        if is_measured {
+            Ok(Self::new(CostTable::of_asap7()?, technology))
+        } else {
+            Self::open_with(table, technology)
+        }
+    }
+
+    fn open_with(table: Option<&Path>, technology: Technology) -> Result<Self> {
         let Some(path) = table else {
             return Ok(Costs::new(CostTable::built_in()?, technology));
         };
@@ -61,7 +75,7 @@ impl Costs {
         Ok(costs)
     }
 
-    /// Trusts every entry of `table`. A test holds the built-in one to today's RTL.
+    /// Trusts every entry of `table`. A test holds the built-in ones to today's RTL.
     pub(super) fn new(table: CostTable, technology: Technology) -> Self {
         let mut notes = table.caveats();
         notes.extend(technology.mismatch(&table.origin.library));

@@ -213,6 +213,11 @@ impl CostTable {
         Self::parse(BUILT_IN).context("the built-in cost table")
     }
 
+    /// The built-in one of the 7 nm library.
+    pub fn of_asap7() -> Result<Self> {
+        Self::parse(cheetah_constraints::ASAP7_COSTS).context("the built-in cost table of ASAP7")
+    }
+
     /// Reads and checks a file.
     pub fn open(path: &Path) -> Result<Self> {
         Self::parse(&input::text(path, MAX_BYTES)?).with_context(|| {

@@ -13,6 +13,9 @@ use crate::costs::sram::Sram;
 const FORMAT: u32 = 1;
 const BUILT_IN: &str = cheetah_constraints::TECHNOLOGY;
 
+/// The node whose cells are measured, on ASAP7, and not scaled from the other built-in table.
+pub const MEASURED_NM: u32 = 7;
+
 /// The figures of the cost model that no tool run gives.
 #[derive(Clone, Deserialize)]
 pub struct Technology {
@@ -31,6 +34,9 @@ pub struct Technology {
     /// Factors on the macros, for a library that borrows them from another node. `open` applies them.
     #[serde(default)]
     macro_factors: Option<MacroFactors>,
+    /// A node that the other built-in file has.
+    #[serde(skip)]
+    other_nm: Option<u32>,
 }
 
 #[derive(Clone, Copy, Deserialize)]
@@ -63,7 +69,27 @@ pub struct SplitArea {
 impl Technology {
     /// The file at `path`, or else the built-in one.
     pub fn open(path: Option<&Path>) -> Result<Self> {
-        let yaml = path.map_or_else(|| Yaml::parse("technology.yaml", BUILT_IN), Yaml::open)?;
+        let Some(path) = path else {
+            let this = Self::read(&Yaml::parse("technology.yaml", BUILT_IN)?)?;
+            return Ok(Self { other_nm: Some(MEASURED_NM), ..this });
+        };
+        Self::read(&Yaml::open(path)?)
+    }
+
+    /// The file at `path`, or else the built-in one that has the node `nm`.
+    pub fn open_at(nm: u32, path: Option<&Path>) -> Result<Self> {
+        if path.is_none() && nm == MEASURED_NM {
+            return Self::read(&Yaml::parse("asap7.yaml", cheetah_constraints::ASAP7)?);
+        }
+        Self::open(path)
+    }
+
+    /// Whether its macros are those of another node, under factors.
+    pub fn borrows_macros(&self) -> bool {
+        self.macro_factors.is_some()
+    }
+
+    fn read(yaml: &Yaml) -> Result<Self> {
         let mut this: Self = yaml.read()?;
         ensure!(
             this.format == FORMAT,
@@ -135,7 +161,7 @@ impl Technology {
     /// The factors to this node. The error lists the nodes that have some.
     pub fn node(&self, nm: u32) -> Result<ProcessNode> {
         self.nodes.iter().find(|node| node.nm == nm).copied().with_context(|| {
-            let known = self.nodes.iter().map(|node| node.nm).join(", ");
+            let known = self.nodes.iter().map(|node| node.nm).chain(self.other_nm).join(", ");
             format!("there are no scaling factors for {nm} nm; choose from {known}, or add them to a technology file")
         })
     }

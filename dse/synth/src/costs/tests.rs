@@ -19,11 +19,15 @@ fn multiplier(q_bits: usize) -> Cell {
 }
 
 #[test]
-fn the_built_in_table_is_not_stale() {
-    let table = CostTable::built_in().unwrap();
+fn the_built_in_tables_are_not_stale() {
+    assert_current(&CostTable::built_in().unwrap(), "make costs LIB=NANGATE45.lib");
+    assert_current(&CostTable::of_asap7().unwrap(), "ASAP7=FOLDER sh scripts/remake.sh asap7");
+}
+
+fn assert_current(table: &CostTable, command: &str) {
     let changed = table.cells.iter().filter(|entry| !entry.is_current()).map(|entry| &entry.name);
     let stale = changed.chain(&table.retired).join(", ");
-    let fix = "measure again: make costs LIB=NANGATE45.lib";
+    let fix = format!("measure again: {command}");
     assert!(stale.is_empty(), "{stale} changed; {fix}");
     assert!(table.origin.has_current_flow(), "the flow changed; {fix}");
 }

@@ -8,10 +8,12 @@ mod model;
 mod packed;
 mod placement;
 pub(super) mod steady;
+mod throttle;
 mod timing;
 mod trip;
 mod usage;
 mod walk;
 
+pub use placement::RoughCounter;
 pub use trip::Trip;
 pub use walk::{Command, Drain, Inputs, Issuer, Round, STAGES, Sink, Unpack, Work};

@@ -1,21 +1,18 @@
 //! What the packed link of an accelerator takes, by the latencies of its netlist.
 
-use std::sync::{LazyLock, PoisonError, RwLock};
-
-use foldhash::HashMap;
-
 use super::timing::Timing;
-use crate::accelerator::rtl::link::reply::GATHER_CYCLES;
+use crate::accelerator::rtl::COMMAND_CYCLES;
+use crate::accelerator::rtl::link::reply::{self, GATHER_CYCLES};
 use crate::accelerator::rtl::link::request::pair_cycles;
 use crate::blocks::axi::WORD;
 use crate::blocks::link::blind::Ages;
-use crate::blocks::link::{LinkSizes, PAIR, SEED_BITS, expand, pack, transform, unpack};
+use crate::blocks::link::{LinkSizes, PAIR, SEED_BITS, pack, transform};
 use crate::run::Run;
 use crate::unit::Unit;
 use crate::workload::Widths;
 
 /// The data of one command.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy)]
 pub(super) enum Data {
     /// This many seeded ciphertexts, for the banks.
     Pairs(usize),
@@ -31,6 +28,8 @@ pub(super) struct LinkCycles {
     rows: u64,
     widths: Widths,
     pair_cycles: u64,
+    /// From the last read of a command until the decoder is free.
+    pub latency: u64,
     /// 1 if the drain gives two rows in a beat, and so ends a cycle before the link has the last.
     pub early: u64,
 }
@@ -45,16 +44,19 @@ pub(super) struct Uses {
     /// Outputs that it has blinded, and the commands that sent them.
     pub outputs: u64,
     pub replies: u64,
+    /// Cycles for which it has waited for off-chip memory, on the way in and on the way out.
+    pub waits: [u64; 2],
 }
 
 impl LinkCycles {
-    pub fn new(Timing { p, n, .. }: &Timing, widths: Widths) -> Self {
+    pub fn new(Timing { p, n, unpack_cycles, .. }: &Timing, widths: Widths) -> Self {
         let rows = (n / p.stream_words) as u64;
         Self {
             s: p.link_sizes(),
             rows,
             widths,
             pair_cycles: pair_cycles(p) as u64,
+            latency: unpack_cycles - COMMAND_CYCLES,
             early: p.paces_replies().into(),
         }
     }
@@ -86,56 +88,32 @@ impl LinkCycles {
         self.beats(Data::Pairs(1)).max(self.pair_cycles * self.rows)
     }
 
-    /// From the last read of a command until the decoder is free.
-    pub fn latency(&self) -> u64 {
-        expand::latency(&self.s) as u64 + 1
-    }
-
-    /// From the cycle after a command acts until the decoder is free.
-    pub fn cycles(&self, data: Data) -> u64 {
-        type Counts = HashMap<(Data, [u64; 5]), u64>;
-        static KNOWN: LazyLock<RwLock<Counts>> = LazyLock::new(RwLock::default);
-        let low_water = unpack::Window::of(&self.s).low_water_bits() as u64;
-        let key =
-            (data, [self.rows, self.row_bits(), self.beat_bits(), self.pair_cycles, low_water]);
-        let known = KNOWN.read().unwrap_or_else(PoisonError::into_inner).get(&key).copied();
-        let reading = known.unwrap_or_else(|| {
-            let cycles = self.reading_cycles(data, low_water);
-            *KNOWN.write().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert(cycles)
-        });
-        reading + self.latency()
-    }
-
-    /// Those without the latency. It follows the window read by read, which is slow.
-    fn reading_cycles(&self, data: Data, low_water: u64) -> u64 {
-        let seed = SEED_BITS as u64;
-        let rows = self.rows;
-        // Runs of reads: their count, the bits of each, and the cycles from one to the next.
-        let pair = [(1, seed, 1), (rows, self.row_bits(), self.pair_cycles)];
-        let (opening, pairs) = match data {
-            Data::Pairs(count) => ([(0, 0, 0); 2], count),
-            Data::Opening => ([(1, seed, 1), (self.table_rows(), self.row_bits(), 1)], 1),
-        };
-        let (mut now, mut fill) = (0, 0);
-        // One cycle, in which so many bits are wanted. Returns whether they are read.
-        let mut tick = |wanted: u64| {
-            let reads = fill >= wanted;
-            now += 1;
-            fill += if fill <= low_water { self.beat_bits() } else { 0 };
-            fill -= if reads { wanted } else { 0 };
-            reads
-        };
-        let runs = opening.into_iter().chain(std::iter::repeat_n(pair, pairs).flatten());
-        for (count, bits, gap) in runs {
-            for index in 0..count {
-                if index > 0 && gap > 1 {
-                    tick(0);
-                }
-                while !tick(bits) {}
-            }
+    /// From the cycle after a command acts to its last read. A beat is longer than a row or a seed,
+    /// so only the first read waits for the port.
+    pub fn reading_cycles(&self, data: Data) -> u64 {
+        let pair = 2 + (self.rows - 1) * self.pair_cycles;
+        match data {
+            Data::Pairs(count) => count as u64 * pair + self.pair_cycles - 1,
+            Data::Opening => 1 + self.table_rows() + pair,
         }
-        let second_write = if data == Data::Opening { 0 } else { self.pair_cycles - 1 };
-        now - 1 + second_write
+    }
+
+    /// What one output adds to the share and the reply.
+    pub fn output_bytes(&self) -> f64 {
+        let bits: u32 = self.widths.word_bits().iter().sum();
+        (self.rows * self.s.columns as u64) as f64 * f64::from(bits) / 8.0
+    }
+
+    /// What may wait for the port when a drain ends: outputs that are gathered, and parcels.
+    pub fn queue_bytes(&self) -> f64 {
+        let gathered = reply::depth(&self.s) as u64 / (PAIR as u64 * self.rows) + 1;
+        gathered as f64 * self.output_bytes()
+            + (pack::most_claims(&self.s) * self.s.parcel_bits() / 8) as f64
+    }
+
+    /// From an output's last drained beat to its first beat on the port.
+    pub fn reply_latency(&self) -> u64 {
+        GATHER_CYCLES as u64 + self.flight()
     }
 
     /// From a row's start to the first beat of the parcel that it fills.
@@ -153,16 +131,18 @@ impl LinkCycles {
         for (c, bits) in self.widths.word_bits().into_iter().enumerate() {
             let length = s.columns as u64 * u64::from(bits);
             let earlier = self.widths.answer_bits[c].saturating_sub(rows * length);
+            let mut fill = earlier % parcel;
             for row in 0..rows {
-                let sent = earlier + row * length;
-                if (sent + length) / parcel > sent / parcel {
+                fill += length;
+                if fill >= parcel {
+                    fill -= parcel;
                     port = (c as u64 * rows + row).max(port) + beats;
                 }
             }
         }
         // Two more parcels follow the last row.
         let port = (0..2).fold(port, |port, later| port.max(PAIR as u64 * rows + later) + beats);
-        self.early + GATHER_CYCLES as u64 + self.flight() + port - 1
+        self.early + self.reply_latency() + port - 1
     }
 
     /// The words of the share and of the reply on their ports.
@@ -179,12 +159,12 @@ impl LinkCycles {
         let tables = opened * self.table_rows() as f64;
         let expanded = (uses.pairs as f64 + opened) * rows;
         let reading = (expanded + tables) * (self.rough_pair_cycles() as f64 / rows)
-            + (uses.commands * self.latency()) as f64;
+            + (uses.commands * self.latency + uses.waits[0]) as f64;
         let replied = uses.outputs as f64 * PAIR as f64 * rows;
         // The drain spreads the rows over its own time.
         let draining = replied * s.columns.div_ceil(s.out_words) as f64;
         let replying = draining.min(replied + (uses.outputs * self.flight()) as f64)
-            + (uses.replies * self.flight()) as f64;
+            + (uses.replies * self.flight() + uses.waits[1]) as f64;
         // A row passes the buffer, meets the key, and passes two transforms.
         let twiddles = (2 * (s.columns + s.row_bits() - 1) * s.arith.q_bits) as f64;
         let delays = 2.0 * transform::delay_bits(s) as f64;

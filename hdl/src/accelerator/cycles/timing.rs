@@ -9,7 +9,7 @@ use crate::accelerator::lane::{Lane, LaneTiming};
 use crate::accelerator::parameters::Accelerator;
 use crate::accelerator::rtl;
 use crate::accelerator::target::LoadTarget;
-use crate::blocks::link::{PAIR, expand};
+use crate::blocks::link::{LinkSizes, PAIR, expand};
 use crate::run::Bound;
 
 /// Cycles that a step takes besides its longest stage: one in which the lanes see its start, and
@@ -54,37 +54,38 @@ pub(super) struct Timing {
 }
 
 impl Timing {
-    /// For work of degree `n`. Reading latencies builds netlists, so each lane's are kept.
+    /// For work of degree `n`. Reading latencies builds netlists, so they are kept.
     pub fn new(p: &Accelerator, n: usize) -> Self {
-        type Latencies = HashMap<(Lane, usize), (LaneTiming, usize)>;
+        type Latencies = HashMap<(Lane, usize, Option<LinkSizes>), (LaneTiming, usize, u64)>;
         static KNOWN: LazyLock<RwLock<Latencies>> = LazyLock::new(RwLock::default);
-        let key = (Lane::new(p), p.lanes);
+        let key = (Lane::new(p), p.lanes, p.has_packed_link().then(|| p.link_sizes()));
         let known = KNOWN.read().unwrap_or_else(PoisonError::into_inner).get(&key).copied();
-        let (lane, accumulate) = known.unwrap_or_else(|| {
-            let latencies = (key.0.timing(), rtl::accumulate_intervals(p));
+        let (lane, accumulate, unpack_cycles) = known.unwrap_or_else(|| {
+            let unpack =
+                key.2.map_or(0, |link| rtl::COMMAND_CYCLES + 1 + expand::latency(&link) as u64);
+            let latencies = (key.0.timing(), rtl::accumulate_intervals(p), unpack);
             *KNOWN.write().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert(latencies)
         });
         let own_stripe = LoadTarget::Weights.stripe(p);
-        let unpack = || rtl::COMMAND_CYCLES + 1 + expand::latency(&p.link_sizes()) as u64;
-        let unpack_cycles = if p.has_packed_link() { unpack() } else { 0 };
-        Self { p: *p, n, lane, accumulate, own_stripe, unpack_cycles }.at(n)
+        Self { p: *p, n: n.max(p.least_n()), lane, accumulate, own_stripe, unpack_cycles }
     }
 
-    /// The same design, for work of degree `n`.
-    pub fn at(self, n: usize) -> Self {
-        Self { n: n.max(self.p.least_n()), ..self }
+    /// Makes it that of work of degree `n`.
+    pub fn set_degree(&mut self, n: usize) {
+        self.n = n.max(self.p.least_n());
     }
 
     /// Rows of a polynomial.
     pub fn rows(&self) -> usize {
-        self.n / self.p.stream_words
+        self.n >> self.p.stream_words.trailing_zeros()
     }
 
     /// The step that has these rounds in its stages: multiply, INTT, NTT and compose.
+    #[inline(always)]
     pub fn step(&self, stages: [Option<&Work>; STAGES]) -> Step {
         let lane = &self.lane;
         // In each interval of a pass, every butterfly takes two words.
-        let pass = self.n / self.p.unroll / 2;
+        let pass = self.n >> (self.p.unroll.trailing_zeros() + 1);
         let rotates = |stage: usize| stages[stage].is_some_and(|work| work.digits > 0);
         // With no polynomial to take, a transform still needs one pass to hand on the last one.
         let passes = |stage: usize| {

@@ -45,6 +45,8 @@ pub(super) struct Usage {
     pub unpacks: u64,
     pub unpacked: u64,
     pub unpacked_beats: u64,
+    /// Cycles that off-chip memory adds to packed loads, and to drains.
+    pub waits: [u64; 2],
     /// Cycles, for each [`crate::Bound`].
     pub bound: [u64; BOUNDS],
 }
@@ -94,6 +96,7 @@ impl Usage {
         grow_each(&before.beats, &mut self.beats)?;
         grow_each(&before.written, &mut self.written)?;
         grow_each(&before.transforms, &mut self.transforms)?;
+        grow_each(&before.waits, &mut self.waits)?;
         grow_each(&before.bound, &mut self.bound)?;
         *self = Self {
             commands: grow(before.commands, self.commands)?,
@@ -111,6 +114,7 @@ impl Usage {
             unpacks: grow(before.unpacks, self.unpacks)?,
             unpacked: grow(before.unpacked, self.unpacked)?,
             unpacked_beats: grow(before.unpacked_beats, self.unpacked_beats)?,
+            waits: self.waits,
             bound: self.bound,
         };
         Some(())

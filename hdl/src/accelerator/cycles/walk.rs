@@ -134,7 +134,7 @@ pub trait Sink {
     fn command(&mut self, command: Command);
 
     /// The present state, if this sink can [`Self::skip`].
-    fn mark(&self) -> Option<Self::Mark> {
+    fn mark(&mut self) -> Option<Self::Mark> {
         None
     }
 

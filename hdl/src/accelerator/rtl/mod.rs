@@ -41,6 +41,13 @@ pub(crate) fn transit_cycles(p: &Accelerator) -> usize {
     p.ports.cycles() + if p.segments > 1 { p.segments - 1 + queue::QUEUE_CYCLES } else { 0 }
 }
 
+/// The beats of whole outputs that may wait for the port after their drain has ended.
+pub(crate) fn waiting_beats(p: &Accelerator) -> usize {
+    let queued =
+        if p.segments > 1 { queue::depth(DRAIN_CYCLES as usize + p.segments - 1) + 1 } else { 0 };
+    queued + p.ports.held_beats()
+}
+
 pub(crate) fn accelerator(p: &Accelerator, name: &str) -> Module {
     let m = &Builder::default();
     let meaning = match p.framing {

@@ -10,11 +10,16 @@ use crate::blocks::memory::Memory;
 /// Cycles from a beat's arrival to its place on the port: a write, and a read.
 pub(super) const QUEUE_CYCLES: usize = 2;
 
+/// Its places, for beats that arrive `latency` cycles after their claim. With fewer, claims would pause
+/// although the port takes every beat.
+pub(super) fn depth(latency: usize) -> usize {
+    (latency + QUEUE_CYCLES).next_power_of_two()
+}
+
 /// For beats of `width` bits that arrive `latency` cycles after their claim.
 pub(super) fn queue(width: usize, latency: usize) -> Arc<Module> {
     let m = &Builder::default();
-    // With fewer places, claims would pause although the port takes every beat.
-    let depth = (latency + QUEUE_CYCLES).next_power_of_two();
+    let depth = depth(latency);
     let bits = index_bits(depth);
     let claims = m.input("claims_i", 1, "a beat sets out; only while there is room");
     let arrives = m.input("arrives_i", 1, "");

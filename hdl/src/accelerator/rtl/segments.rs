@@ -58,7 +58,7 @@ impl<'a, 'm> Segment<'a, 'm> {
     fn new(p: &'a Accelerator, pe: &'a Arc<Module>, index: usize, bus: SegmentBus<'a, 'm>) -> Self {
         let m = bus[0].1.builder();
         let pes = members(p, index);
-        let mut inputs = SegmentBus::new();
+        let mut inputs = SegmentBus::with_capacity(bus.len() + CUT_FROM_BEAT.len());
         for &(stem, signal) in &bus {
             inputs.push((stem, if DEALT.contains(&stem) { signal.fit(pes.len()) } else { signal }));
             if stem == BEAT {
@@ -113,14 +113,15 @@ impl<'a, 'm> Segment<'a, 'm> {
 
 /// `bus` one cycle later, for segment `index`. It drops the bits of the PEs that it has `passed`.
 fn hop<'a, 'm>(index: usize, bus: SegmentBus<'a, 'm>, passed: usize) -> SegmentBus<'a, 'm> {
+    let m = bus[0].1.builder();
+    let always = m.ones(1);
     let delay = |(stem, signal): (&'a str, Sig<'m>)| {
-        let m = signal.builder();
         if signal.constant().is_some() {
             return (stem, signal);
         }
         m.switching(if stem == BEAT { Activity::Interval } else { Activity::Settings });
         let onward = if DEALT.contains(&stem) { signal.above(passed) } else { signal };
-        let later = m.hold(format_args!("segment{index}_{stem}"), m.ones(1), onward);
+        let later = m.hold(format_args!("segment{index}_{stem}"), always, onward);
         m.switching(Activity::Interval);
         (stem, later)
     };

@@ -17,15 +17,15 @@ use crate::flags::Target;
 #[derive(Clone, Copy)]
 pub(crate) struct Dsp;
 
-/// Yosys builds a shorter product of LUTs.
+/// Yosys builds a shorter product of LUTs, except on the ECP5.
 const LEAST_DSP_PRODUCT_BITS: usize = 9;
 
-fn block_module(&[a_bits, b_bits, bits]: &[usize; 3]) -> Module {
+fn block_module(&([a_bits, b_bits, bits], is_dsp): &([usize; 3], bool)) -> Module {
     let m = &Builder::default();
     m.output("p_o", m.input("a_i", a_bits, "").multiplied(m.input("b_i", b_bits, ""), bits), "");
     let summary = "One block of a larger product.";
     let module = m.finish(&format!("block_{a_bits}x{b_bits}_low{bits}"), 0, summary);
-    if bits < LEAST_DSP_PRODUCT_BITS { module } else { module.priced_as(Label::new(Dsp)) }
+    if is_dsp { module.priced_as(Label::new(Dsp)) } else { module }
 }
 
 /// Which registers a block has.
@@ -37,7 +37,13 @@ struct Stages {
 }
 
 /// The product of a `block` of a and b, modulo 2^`end`.
-fn term<'m>(block: &Block, [a, b]: [Sig<'m>; 2], end: usize, stages: Stages) -> Term<'m> {
+fn term<'m>(
+    block: &Block,
+    [a, b]: [Sig<'m>; 2],
+    end: usize,
+    stages: Stages,
+    target: Target,
+) -> Term<'m> {
     let m = a.builder();
     let name = format!("a{}_b{}", block.a.start, block.b.start);
     let bits = block.width().min(end - block.at());
@@ -50,8 +56,9 @@ fn term<'m>(block: &Block, [a, b]: [Sig<'m>; 2], end: usize, stages: Stages) -> 
         (1, _) => m.wire(&name, b.when(a)),
         (_, 1) => m.wire(&name, a.when(b)),
         (a_bits, b_bits) => {
-            m.instance(&name, &cached(&[a_bits, b_bits, bits], block_module), &[("a", a), ("b", b)])
-                ["p"]
+            let is_dsp = target == Target::Ecp5 || bits >= LEAST_DSP_PRODUCT_BITS;
+            let module = cached(&([a_bits, b_bits, bits], is_dsp), block_module);
+            m.instance(&name, &module, &[("a", a), ("b", b)])["p"]
         }
     };
     Term::new(m.delay(&name, product, stages.has_product.into()), block.at())
@@ -112,7 +119,9 @@ impl Multiplication {
         let factors = [("a", a), ("b", b)]
             .map(|(name, factor)| m.delay(name, factor, usize::from(is_deep && !has_factors)));
         let blocks = self.blocks();
-        let terms = blocks.iter().map(|block| term(block, factors, self.result.end, own));
+        let terms = blocks
+            .iter()
+            .map(|block| term(block, factors, self.result.end, own, self.arith.target));
         let stages = usize::from(is_deep) + usize::from(own.has_product);
         let addend = Term::new(m.delay("c", c, stages), 0);
         // The blocks have lost a quarter, so the columns may lose only the other.
@@ -141,7 +150,8 @@ impl Multiplication {
         let c = m.delay("c", c, addend_lead(arith));
         let addend = if c.width() > 0 { m.wire("addend", c.when(arith.last_phase(m))) } else { c };
         let blocks = cover([self.a_bits, slice], top, self.block_bits());
-        let terms = blocks.iter().map(|block| term(block, [a, part], top, Stages::default()));
+        let terms =
+            blocks.iter().map(|block| term(block, [a, part], top, Stages::default(), arith.target));
         let terms = terms.chain([Term::new(accumulator, slice), Term::new(addend, 0)]);
         let total = sum(&terms.collect_vec(), 0..top, 0).value;
         self.accumulate(accumulator, m.zeros(0), total);

@@ -213,10 +213,9 @@ pub(super) fn runs(p: &Accelerator, operands: &mut Operands) -> Result<Vec<Episo
     // The largest degree, half of it, and the least take turns.
     let largest = largest_degree(p)?;
     let packings = [largest, largest / 2, 0].map(|n| packings(p, n.max(p.least_link_n()), rng));
-    let count = p.rough_counter();
     let cycles = |(packing, schedule): &(Packing, AnySchedule)| {
-        count(&Workload::new(packing.shape(1), p.digits, *schedule))
-            .map_or(u64::MAX, |cycles| cycles as u64)
+        let work = Workload::new(packing.shape(1), p.digits, *schedule);
+        p.rough_counter().count(&work).map_or(u64::MAX, |rough| rough.cycles as u64)
     };
     let mut runs = vec![Trial::smallest(p, largest, rng)?.run(p, rng)?.0];
     // Each lane uses only its first MAC unit.

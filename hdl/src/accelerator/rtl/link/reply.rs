@@ -15,7 +15,7 @@ pub(crate) const GATHER_CYCLES: usize = 2;
 
 /// Rows that the buffer holds: a whole output, and all that the drain can give until that is read.
 /// With so many, the drain never waits for a port that takes every beat.
-fn depth(s: &LinkSizes) -> usize {
+pub(crate) fn depth(s: &LinkSizes) -> usize {
     let output = PAIR * s.rows();
     let kept = GATHER_CYCLES + Ages::of(s).sum + output;
     (output + kept.div_ceil(s.columns.div_ceil(s.out_words))).next_power_of_two()
