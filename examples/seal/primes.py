@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import seal  # type: ignore[import-not-found]
-from convolve import N, T_BITS, arguments, emit, run
+from convolve import T_BITS, N, arguments, emit, run
 from parties import saved
 
 INPUTS = 3

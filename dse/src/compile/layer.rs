@@ -2,7 +2,6 @@
 
 use anyhow::Result;
 use cheetah_hdl::Run;
-use cheetah_io::folder::Staging;
 use cheetah_io::input::name;
 use cheetah_network::NamedLayer;
 use rand::Rng;
@@ -13,7 +12,10 @@ use super::vectors::{self, bytes, program};
 use super::weights::WeightSource;
 use crate::chip::Chip;
 use crate::exchange::{Hints, PlannedLayer, Served};
+use crate::footprint::Footprint;
 use crate::tune::Choice;
+
+type NamedFile = (String, Vec<u8>);
 
 /// A layer that is to be compiled.
 pub struct ProgramLayer {
@@ -46,6 +48,12 @@ fn tables(chip: &dyn Chip, layer: &Served) -> Result<Vec<(&'static str, Vec<u8>)
 }
 
 impl ProgramLayer {
+    /// How many like it fit in memory at once.
+    pub fn copies(&self) -> usize {
+        let PlannedLayer { choice, work, .. } = &self.planned;
+        (Footprint::of_exchange(choice, &work.shape) + Footprint::of_run(&self.run)).copies()
+    }
+
     /// Close to the size of its files. It leaves out the few words that open each record.
     pub fn file_bytes(&self) -> u64 {
         let Choice { shape, params, .. } = self.planned.choice;
@@ -72,13 +80,13 @@ impl ProgramLayer {
         8 * (commands + (slot_maps + 1 + whole) as u64 * shape.n as u64 + tensors as u64) + messages
     }
 
-    pub fn write(
+    /// Its entry in the program, and the name and the bytes of each of its files.
+    pub fn compile(
         &self,
         chip: &dyn Chip,
         source: WeightSource,
         rng: &mut ChaCha20Rng,
-        staging: &mut Staging,
-    ) -> Result<LayerEntry> {
+    ) -> Result<(LayerEntry, Vec<NamedFile>)> {
         let NamedLayer { name, shape, .. } = &self.planned.named;
         let bits = self.planned.settings.noise.weight_bits;
         let weights = source.of(self.index, shape, bits, rng)?;
@@ -109,10 +117,9 @@ impl ProgramLayer {
             rng,
         )?);
         let folder = format!("{}-{}", self.index, name::file(name));
-        for (name, file) in &files {
-            staging.add(format!("{folder}/{name}.bin"), file)?;
-        }
         let bytes = files.iter().map(|(_, file)| file.len() as u64).sum();
-        Ok(LayerEntry::new(&self.planned, self.run.cycles, weights, folder, bytes))
+        let files =
+            files.into_iter().map(|(name, file)| (format!("{folder}/{name}.bin"), file)).collect();
+        Ok((LayerEntry::new(&self.planned, self.run.cycles, weights, folder, bytes), files))
     }
 }

@@ -16,6 +16,7 @@ use cheetah_network::Network;
 use itertools::Itertools;
 use rand::SeedableRng;
 use rand_chacha::ChaCha20Rng;
+use rayon::prelude::*;
 use serde_json::json;
 
 use crate::chip::{self, Chip};
@@ -28,6 +29,9 @@ pub use describe::{LayerEntry, ProgramIndex};
 use layer::ProgramLayer;
 pub use stored::StoredProgram;
 pub use weights::WeightSource;
+
+/// Layers differ in size, so with fewer in a batch, threads would wait for its largest.
+const LAYERS_FOR_A_THREAD: usize = 4;
 
 /// A model, and how to compile it.
 pub struct Compiler<'a> {
@@ -54,18 +58,24 @@ impl Compiler<'_> {
         self.check_size(&planned)?;
         let mut staging = output.stage()?;
         let mut layers = Vec::new();
-        for layer in &planned {
-            log::info!(
-                "layer {} of {}: {}",
-                layers.len() + 1,
-                planned.len(),
-                layer.planned.named.name
-            );
+        let compile = |layer: &ProgramLayer| {
             // A layer's files do not depend on which other layers are compiled.
             let mut rng = ChaCha20Rng::seed_from_u64(self.seed);
             rng.set_stream(layer.index as u64);
-            let entry = layer.write(chip, self.weights, &mut rng, &mut staging);
-            layers.push(entry.with_context(|| format!("layer `{}`", layer.planned.named.name))?);
+            let compiled = layer.compile(chip, self.weights, &mut rng);
+            compiled.with_context(|| format!("layer `{}`", layer.planned.named.name))
+        };
+        let most = LAYERS_FOR_A_THREAD * rayon::current_num_threads();
+        let at_once = planned.iter().map(ProgramLayer::copies).fold(most, usize::min).max(1);
+        for batch in planned.chunks(at_once) {
+            for (number, layer) in (layers.len() + 1..).zip(batch) {
+                log::info!("layer {number} of {}: {}", planned.len(), layer.planned.named.name);
+            }
+            for compiled in batch.par_iter().with_max_len(1).map(compile).collect::<Vec<_>>() {
+                let (entry, files) = compiled?;
+                files.into_iter().try_for_each(|(name, bytes)| staging.add(name, &bytes))?;
+                layers.push(entry);
+            }
         }
         let program = self.describe(layers);
         folder::commit(staging, &program)?;
