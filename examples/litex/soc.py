@@ -127,6 +127,8 @@ def main() -> None:
     if args.board == "verilator":
         verilate(soc, build)
     else:
+        # The usual placer leaves longer wires, and a large server then does not route.
+        soc.platform.toolchain._pnr_opts += " --placer static"
         soc.build(build_dir=build, build_name="soc", nowidelut=True, timingstrict=True)
         print(f"The bitstream is {build / 'soc.bit'}. No board has run it.")
 

@@ -10,8 +10,11 @@ use serde::{Deserialize, Serialize};
 use super::resources::Resources;
 
 /// The share of its LUTs and flip-flops that a design may take, unless a device says otherwise. The
-/// rest is room to route, and for the SoC around it.
-const USUAL_FILL: f64 = 0.6;
+/// rest is room to route, and for the SoC around it. nextpnr routes a server that takes 48% of an ECP5,
+/// but stalls on one that takes 68% with its SoC.
+fn usual_fill(target: Target) -> f64 {
+    if target == Target::Ecp5 { 0.5 } else { 0.6 }
+}
 
 /// A device as a file gives it. With the name of a built-in one, each other key changes that.
 #[derive(Debug, Clone, Default, Deserialize)]
@@ -92,7 +95,7 @@ impl DeviceKeys {
                 dsps: count("dsps", self.dsps, base.dsps)?,
                 block_rams: count("block_rams", self.block_rams, base.block_rams)?,
             },
-            fill: self.fill.unwrap_or(USUAL_FILL),
+            fill: self.fill.unwrap_or(usual_fill(target)),
             clock_mhz: self.clock_mhz.unwrap_or(target.usual_clock_mhz()),
             io_gbytes_per_s: self.io_gbytes_per_s.or(base.io_gbytes_per_s),
             nextpnr: base.nextpnr.unwrap_or_default(),
