@@ -177,7 +177,7 @@ fn of_cells(sweep: &Sweep) -> Vec<String> {
             "Area is scaled by {} and power, leakage included, by {} to reach {} nm. Frequency is not scaled.",
             node.area, node.power, node.nm
         ),
-        "Power is the mean over an inference, and peak power the mean over its hungriest layer. Every lane of a PE that takes part in a rotation is \
+        "Power is the mean over an inference, and peak power the highest mean over a layer. Every lane of a PE that takes part in a rotation is \
          charged for it, whether or not it has a partial."
             .into(),
         format!(

@@ -67,7 +67,7 @@ pub struct Load {
     pub wrapping_layers: f64,
     /// All but leakage.
     pub(super) switching_j: ByPart,
-    /// The same for one cycle of the hungriest layer.
+    /// The same for one cycle of the layer with the highest power.
     pub(super) peak_j_per_cycle: f64,
 }
 

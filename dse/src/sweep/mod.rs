@@ -17,6 +17,7 @@ mod pricing;
 mod search;
 mod sensitivity;
 mod space;
+mod stored;
 #[cfg(test)]
 mod tests;
 
@@ -24,7 +25,7 @@ pub use between::Between;
 pub use conditions::{Condition, RATES};
 pub use config::{Config, Overrides};
 pub use explore::{LayerRun, ScheduleSweep, Sweep};
-pub use folder::{REPORT, StoredPoint, check_folder, csv, is_folder, point, write};
+pub use folder::{REPORT, check_folder, csv, is_folder, write};
 pub use goal::Bounds;
 pub use kernels::KernelPoint;
 pub use load::{Load, PARTS, TIMES, TRAFFIC};
@@ -32,3 +33,4 @@ pub use mapping::default_schedules;
 pub use point::Point;
 pub use pricing::{Fpga, Quantity};
 pub use sensitivity::{Sensitivity, WhatIf};
+pub use stored::{StoredPoint, point};

@@ -81,7 +81,7 @@ pub struct Point {
     pub latency_ms: f64,
     /// The chip's mean power, leakage included.
     pub power_w: f64,
-    /// That of the hungriest layer.
+    /// The highest of the layers' powers.
     pub peak_power_w: f64,
     /// All cells and memories.
     pub area_mm2: f64,

@@ -191,9 +191,11 @@ fn names_stay_text_and_only_our_old_plots_are_removed() {
     let layer = format!("{{name: '{name}', kind: dense, inputs: 64, outputs: 8}}");
     desk.write("m.yaml", format!("name: '{name}'\nlayers: [{layer}]"));
     let sweep = desk.sweep(SMALL, "--model m.yaml --model lenet5 --out o");
-    for file in sweep["files"].as_array().unwrap() {
+    for file in sweep["files"].as_array().unwrap().iter().filter(|file| *file != "layers.csv") {
         assert!(!desk.read(&format!("o/{}", file.as_str().unwrap())).contains("<img"), "{file}");
     }
+    let row = &desk.rows("o/layers.csv")[0];
+    assert_eq!([&row["model"], &row["name"]], [&format!("'{name}"); 2]);
     assert!(desk.read("o/report.html").contains("<td>=&lt;/script&gt;&lt;img src=x&gt;</td>"));
 
     desk.write("o/mine.svg", "");
@@ -231,7 +233,7 @@ fn refusals() {
         ("schedules: {pa: {ii: 3}}".into(), ""),
         ("clock_mhz: 0".into(), ""),
         ("format: 2".into(), ""),
-        ("node_nm: 7".into(), ""),
+        ("node_nm: 6".into(), ""),
         ("limits: {power_w: -1}".into(), ""),
         ("tuner: {security: 100}".into(), ""),
         ("pes: 1\nbutterfly: [shoup, baret]".into(), ""),

@@ -79,7 +79,7 @@ fn lists_give_the_sensitivity_of_the_choice_at_their_first_values() {
 }
 
 #[test]
-fn the_layers_add_up_and_the_hungriest_is_the_peak() {
+fn the_layers_add_up_and_the_highest_power_is_the_peak() {
     let desk = Desk::new();
     let layers = "layers:\n- {name: '=1+1', kind: dense, inputs: 300, outputs: 40}\n\
         - {name: b, kind: conv, input: [4, 12, 12], out_channels: 8, kernel: 3}";

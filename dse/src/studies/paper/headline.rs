@@ -72,7 +72,7 @@ impl Headline {
             "Chip and link, ms" => short(point.end_to_end_ms),
             "Link + keys or hint, MB" => sum(point.client_mbytes, point.key_mbytes + point.hint_mbytes),
             "Chip, ms" => short(point.latency_ms),
-            "W" => short(point.power_w),
+            "W, mean / peak" => format!("{} / {}", short(point.power_w), short(point.peak_power_w)),
             "mm² / split / core" => format!("{} / {split} / {core}", short(point.area_mm2)),
             "Ports, GB/s" => short(point.port_gbytes_per_s),
             "Chip + off-chip, mJ" => sum(point.energy_mj, self.off_chip_mj),
@@ -139,7 +139,7 @@ pub(super) fn section() -> Result<Findings> {
     let [ms, watts, mm2] = PAPER.map(|figure| figure.to_string());
     let paper = ["The paper", "–", "–", &ms, &watts, &mm2, "–", "–", "–", ""].map(String::from);
     let text = format!(
-        "{}\n\nAll but the last figure are of the linear layers alone. The keys or the hint cross the link once, and are in no time. With a whole link, the host must expand the request and make the reply, and that work is in no figure. The first area is scaled by the \
+        "{}\n\nAll but the last figure are of the linear layers alone. The keys or the hint cross the link once, and are in no time. The peak is the highest power of a layer. With a whole link, the host must expand the request and make the reply, and that work is in no figure. The first area is scaled by the \
          paper's factor, and the split one by separate factors for logic and SRAM. The core holds the first with room for its wires. The next section lists the \
          assumptions.\n\n{}\n\nThe designs are these.\n\n{}",
         markdown_table(&header, ours.into_iter().chain([paper.into()])),
