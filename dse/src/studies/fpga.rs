@@ -16,8 +16,8 @@ use crate::table::{self, Cells, cells};
 /// 2^60 - 2^18 + 1.
 const SPARSE_Q: &str = "q: 1152921504606584833";
 
-/// None is in the cost table, and each was first counted after the last change to the model.
-const HELD_OUT: [&str; 14] = [
+/// None is in the cost table. The last three were first counted after the last change to the model.
+const HELD_OUT: [&str; 17] = [
     "kernel: accelerator, target: xc7, n: 256, q_bits: 26, pes: 1, lanes: 2, unroll: 1, digits: 1, link: packed",
     "kernel: accelerator, target: ecp5, n: 512, q_bits: 40, pes: 1, lanes: 1, unroll: 2, digits: 2, macs: 2",
     "kernel: accelerator, target: xcup, n: 4096, q_bits: 56, pes: 1, lanes: 1, unroll: 2, digits: 1, macs: 4",
@@ -32,6 +32,9 @@ const HELD_OUT: [&str; 14] = [
     "kernel: decompose, target: ecp5, q_bits: 44, unroll: 2",
     "kernel: swap, target: xc7, n: 1024, q_bits: 36, unroll: 4",
     "kernel: modmul, target: xc7, q_bits: 50, unroll: 2",
+    "kernel: modmul, target: xcup, q_bits: 56",
+    "kernel: butterfly, target: xc7, q_bits: 42, unroll: 2",
+    "kernel: butterfly, target: ecp5, q_bits: 47",
 ];
 
 /// What is set beside the peers.

@@ -7,8 +7,8 @@ use itertools::Itertools;
 use rayon::prelude::*;
 
 use super::config::Config;
-use super::front;
 use super::space::{DesignSpace, Place};
+use super::{front, pricing};
 use crate::number::rounded;
 
 /// A kernel at a clock, fed a steady stream of polynomials.
@@ -30,10 +30,7 @@ pub struct KernelPoint {
 impl KernelPoint {
     /// Its latency, and then each of its sweep's quantities.
     pub fn quantities(&self) -> Vec<f64> {
-        let costs = self
-            .resources
-            .map_or(vec![self.power_w, self.area_mm2], |taken| taken.figures().into());
-        [vec![self.latency_us], costs].concat()
+        pricing::quantities(self.latency_us, [self.power_w, self.area_mm2], self.resources)
     }
 }
 

@@ -9,7 +9,7 @@ use cheetah_synth::fpga::Resources;
 
 use super::conditions::Conditions;
 use super::load::{ByPart, Load, add};
-use super::pricing::Taken;
+use super::pricing::{self, Taken};
 use super::space::port_rate;
 use crate::chip::{self, Chip};
 use crate::number::{rounded, short};
@@ -172,10 +172,7 @@ impl Point {
 
     /// Its latency, and then each of its sweep's quantities.
     pub(crate) fn quantities(&self) -> Vec<f64> {
-        let costs = self
-            .resources()
-            .map_or(vec![self.power_w, self.area_mm2], |taken| taken.figures().into());
-        [vec![self.latency_ms], costs].concat()
+        pricing::quantities(self.latency_ms, [self.power_w, self.area_mm2], self.resources())
     }
 }
 

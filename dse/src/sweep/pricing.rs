@@ -43,6 +43,12 @@ pub const OF_FPGAS: &[Quantity] = &[
     counted("block_rams", "block-rams", Resources::NAMES[3], "Block RAMs"),
 ];
 
+/// A point's `latency`, and then its figure of each of its sweep's quantities.
+pub(super) fn quantities(latency: f64, of_cells: [f64; 2], taken: Option<Resources>) -> Vec<f64> {
+    let costs = taken.map_or(of_cells.to_vec(), |taken| taken.figures().into());
+    [vec![latency], costs].concat()
+}
+
 /// The device of a sweep, with the costs of its family.
 #[derive(Clone)]
 pub struct Fpga {

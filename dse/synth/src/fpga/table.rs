@@ -21,7 +21,7 @@ use crate::sources::VerilogSources;
 const FORMAT: u32 = 1;
 
 /// The designs that are counted for each family, or for the one that they name. The slowest come first.
-const DESIGNS: [&str; 26] = [
+const DESIGNS: [&str; 27] = [
     "kernel: accelerator, target: xcup, n: 128, q_bits: 22, pes: 2, lanes: 1, unroll: 1, digits: 1",
     "kernel: accelerator, target: xc7, n: 1024, q_bits: 30, pes: 2, lanes: 1, unroll: 2, digits: 2, link: whole",
     "kernel: server, target: ecp5, q_bits: 48, pes: 3, input_slots: 6, taps: 7, bus_words: 1, out_words: 1",
@@ -43,6 +43,7 @@ const DESIGNS: [&str; 26] = [
     "kernel: compose, q_bits: 48",
     "kernel: modmul",
     "kernel: modmul, q_bits: 34",
+    "kernel: modmul, q_bits: 46, unroll: 2",
     "kernel: butterfly, q_bits: 32",
     "kernel: butterfly, q_bits: 54",
     "kernel: swap, unroll: 8",
