@@ -186,7 +186,7 @@ impl Tiles {
     pub fn write(&self, path: &Path, clock_mhz: f64) -> Result<Folder, FolderError> {
         let server = Design::Server(self.server);
         let mut draft = Draft::of(&server, self.rtl(), clock_mhz, &Prefix::default());
-        physical::side_by_side(&mut draft.files, self.count);
+        physical::side_by_side(&mut draft.files, self.count, self.server.q_bits);
         draft.write(path.into(), Some)
     }
 }

@@ -23,8 +23,7 @@ const CONFIG: &str = "config.mk";
 /// how far these have been tried.
 const UTILIZATION: u32 = 70;
 const UTILIZATION_WITH_MACROS: u32 = 55;
-/// For one tile, and for several that are placed as one.
-const UTILIZATION_OF_TILES: [u32; 2] = [55, 36];
+const UTILIZATION_OF_TILES: u32 = 55;
 
 /// With more pins than this, the edge of the core would often set its size.
 const MANY_PINS: usize = 1000;
@@ -69,18 +68,16 @@ pub(super) fn files(rtl: &Rtl, clock_mhz: f64, prefix: &Prefix) -> Vec<(String, 
 
 /// Gives the `files` of so many tiles a square for each, and pins that face their neighbours'.
 /// The cells are spread evenly, or they would not route.
-pub(super) fn side_by_side(files: &mut Vec<(String, String)>, tiles: usize) {
+pub(super) fn side_by_side(files: &mut Vec<(String, String)>, tiles: usize, word_bits: usize) {
     let script = format!("{PLATFORM}/sides.tcl");
     for (_, text) in files.iter_mut().filter(|(name, _)| name == CONFIG) {
         *text += &format!("\nexport CORE_ASPECT_RATIO = {}\n", 1.0 / tiles as f64);
-        *text += &format!(
-            "export CORE_UTILIZATION = {}\n",
-            UTILIZATION_OF_TILES[usize::from(tiles > 1)]
-        );
+        *text += &format!("export CORE_UTILIZATION = {UTILIZATION_OF_TILES}\n");
         *text += "export PLACE_DENSITY_LB_ADDON = 0.02\n";
         *text += &format!("export IO_CONSTRAINTS = $(RTL_DIR)/{script}\n");
     }
-    files.push((script, signed("#", include_str!("sides.tcl"))));
+    let text = include_str!("sides.tcl").replace("@TILES@", &tiles.to_string());
+    files.push((script, signed("#", &text.replace("@WORD_BITS@", &word_bits.to_string()))));
 }
 
 /// The modules that are made of the platform's macros and cells.
