@@ -17,7 +17,8 @@ from litex_boards.targets import radiona_ulx3s  # type: ignore[import]
 from server import Server, read_manifest
 
 HERE = Path(__file__).resolve().parent
-CLOCK_HZ = 50_000_000
+# With a large server, the SoC does not always reach 50 MHz.
+CLOCK_HZ = 40_000_000
 # The firmware is the whole ROM. It keeps its stack in the SRAM, and each job in the SDRAM.
 CORE = {
     "cpu_type": "vexriscv",
