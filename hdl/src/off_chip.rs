@@ -17,6 +17,11 @@ impl MemoryRate {
         Self(1e3 * gbytes_per_s / clock_mhz)
     }
 
+    /// The cycles that a byte takes in a `memory`, and none without one.
+    pub fn byte_cycles(memory: Option<Self>) -> f64 {
+        memory.map_or(0.0, |rate| 1.0 / rate.0)
+    }
+
     /// It, unless ports of so many `words` together can never wait for it.
     pub(crate) fn below(self, words: usize) -> Option<Self> {
         (self.0 < 8.0 * words as f64).then_some(self)

@@ -7,7 +7,7 @@ use cheetah_hdl::Target;
 use cheetah_io::folder::Destination;
 use cheetah_network::{Format, Network, ReadOptions};
 use cheetah_synth::Flow;
-use cheetah_synth::costs::{Costs, MEASURED_NM, Technology};
+use cheetah_synth::costs::{Costs, Technology};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use itertools::Itertools;
 use serde::Serialize;
@@ -165,7 +165,8 @@ impl CostArgs {
 
     /// The same for a sweep at `nm`.
     pub fn load_at(&self, nm: u32) -> Result<Costs> {
-        if nm == MEASURED_NM && self.technology.is_none() {
+        // The local table goes with the other technology file.
+        if Technology::is_asap7(nm, self.technology.as_deref()) {
             return Costs::open_at(nm, self.costs.as_deref(), None);
         }
         self.load()

@@ -59,15 +59,15 @@ pub fn label(flags: &str) -> String {
     flags.replace("kernel: ", "").replace(": ", " ")
 }
 
-/// Measures designs side by side, and says when each is done.
-pub fn each<T: Send>(
-    designs: &[impl AsRef<str> + Sync],
-    measure: impl Fn(&str) -> Result<T> + Sync,
+/// Measures designs, whose text is their flags, side by side, and says when each is done.
+pub fn each<D: AsRef<str> + Sync, T: Send>(
+    designs: &[D],
+    measure: impl Fn(&D) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
-    let one = |flags: &str| {
-        let result = measure(flags);
+    let one = |design: &D| {
+        let (flags, result) = (design.as_ref(), measure(design));
         log::info!("{} {}", if result.is_ok() { "measured" } else { "FAILED" }, label(flags));
         result.with_context(|| label(flags))
     };
-    designs.par_iter().with_max_len(1).map(|flags| one(flags.as_ref())).collect()
+    designs.par_iter().with_max_len(1).map(one).collect()
 }

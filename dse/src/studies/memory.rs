@@ -15,30 +15,42 @@ use crate::choices::Choices;
 use crate::simulate::{self, LayerCheck};
 use crate::table::{self, Cells, cells};
 
-/// Each design, with its schedule and the layers of LeNet5 that it runs.
-const CASES: [(&str, AnySchedule, &[&str]); 6] = [
-    ("kernel: server, pes: 4, stream_words: 16, macs: 4, bus_words: 4, out_words: 2", Coeff, ALL),
-    (
+/// A design's flags, with its schedule and the layers of LeNet5 that it runs.
+struct Case(&'static str, AnySchedule, &'static [&'static str]);
+
+impl AsRef<str> for Case {
+    fn as_ref(&self) -> &str {
+        self.0
+    }
+}
+
+const CASES: [Case; 6] = [
+    Case(
+        "kernel: server, pes: 4, stream_words: 16, macs: 4, bus_words: 4, out_words: 2",
+        Coeff,
+        ALL,
+    ),
+    Case(
         "kernel: server, pes: 12, stream_words: 8, macs: 2, bus_words: 24, out_words: 8, taps: 1",
         Coeff,
         ALL,
     ),
-    (
+    Case(
         "kernel: server, pes: 2, stream_words: 32, macs: 8, bus_words: 8, out_words: 1, ports: direct",
         Coeff,
         ALL,
     ),
-    (
+    Case(
         "pes: 2, lanes: 1, unroll: 8, digits: 1, stream_words: 4, macs: 4, bus_words: 16, link: packed",
         Grouped,
         ALL,
     ),
-    (
+    Case(
         "pes: 1, lanes: 1, unroll: 8, digits: 1, stream_words: 8, macs: 2, bus_words: 64, out_words: 2",
         Grouped,
         ALL,
     ),
-    (
+    Case(
         "pes: 1, lanes: 2, unroll: 8, digits: 2, stream_words: 4, bus_words: 8, link: packed",
         Pa,
         &["fc5"],
@@ -51,7 +63,7 @@ const ALL: &[&str] = &["conv1", "conv2", "fc3", "fc4", "fc5"];
 const SLOWDOWNS: [f64; 3] = [2.3, 7.0, 29.0];
 
 /// A row of the table for each rate, with its data.
-fn measure(flags: &str, schedule: AnySchedule, layers: &[&str]) -> Result<Vec<(Cells, Value)>> {
+fn measure(&Case(flags, schedule, layers): &Case) -> Result<Vec<(Cells, Value)>> {
     let mut network = cheetah_network::built_in("lenet5")?;
     network.layers.retain(|layer| layers.contains(&&layer.name[..]));
     let scratch = tempfile::tempdir()?;
@@ -87,11 +99,7 @@ pub fn report(only: Only) -> Result<Findings> {
     if cases.is_empty() {
         return Err(only.nothing_taken("server"));
     }
-    let all = each(&cases.iter().map(|case| case.0).collect_vec(), |flags| {
-        let (_, schedule, layers) =
-            cases.iter().find(|case| case.0 == flags).expect("it is a case");
-        measure(flags, *schedule, layers)
-    })?;
+    let all = each(&cases, measure)?;
     let (rows, data): (Vec<_>, Vec<_>) = all.into_iter().flatten().unzip();
     let text = format!(
         "# The cycle model behind a slow memory\n\nMade by {}. Each design runs LeNet5's layers in Verilator, on encrypted \

@@ -68,7 +68,7 @@ impl Conditions {
 
     /// The cycles of this clock that a byte takes in the memory.
     pub fn memory_byte_cycles(&self, clock_mhz: f64) -> f64 {
-        self.memory(clock_mhz).map_or(0.0, |rate| 1.0 / rate.0)
+        MemoryRate::byte_cycles(self.memory(clock_mhz))
     }
 
     /// The link, as a sentence calls it.

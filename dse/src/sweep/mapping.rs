@@ -214,7 +214,7 @@ impl Mapper {
             taken: *taken,
             byte_cycles: mapping.byte_cycles,
             loads,
-            rough_cycles: mapping.rough_cycles(memory.map_or(0.0, |rate| 1.0 / rate.0)),
+            rough_cycles: mapping.rough_cycles(MemoryRate::byte_cycles(memory)),
         })
     }
 }

@@ -1,7 +1,6 @@
 //! Each schedule's choice under the other links and memories that the config lists.
 
 use anyhow::Result;
-use itertools::{Itertools, iproduct};
 use rayon::prelude::*;
 
 use super::conditions::Condition;
@@ -25,28 +24,44 @@ pub struct WhatIf {
 }
 
 impl Sweep {
-    fn what_if(&self, outcome: &ScheduleSweep, condition: Condition, value: f64) -> Result<WhatIf> {
-        let conditions = self.config.goal.conditions.with(condition, value);
+    /// The choice of `outcome` at each of these `values`.
+    fn what_ifs(
+        &self,
+        outcome: &ScheduleSweep,
+        condition: Condition,
+        values: &[f64],
+    ) -> Result<Vec<WhatIf>> {
         let chosen = &self.points[outcome.chosen];
-        let mut priced = chosen.chip.clone();
-        if condition == Condition::Memory {
-            let (chip, mapper) = (chosen.chip.as_chip(), &outcome.mapper);
-            let price = self.config.price(chosen.design(), &self.costs)?;
+        let (chip, mapper) = (chosen.chip.as_chip(), &outcome.mapper);
+        // Only the memory changes what the chip itself takes.
+        let mapped = match condition {
+            Condition::Memory => {
+                Some((mapper.map(chip)?, self.config.price(chosen.design(), &self.costs)?))
+            }
+            Condition::LinkRate | Condition::RoundTrip => None,
+        };
+        let at = |&value: &f64| {
+            let conditions = self.config.goal.conditions.with(condition, value);
             let memory = conditions.memory(chosen.clock_mhz);
-            priced = mapper.price(chip, &mapper.map(chip)?, &price, memory)?.into();
-        }
-        let point = Point::new(priced, chosen.clock_mhz, &conditions);
-        Ok(WhatIf { with_between_ms: outcome.with_between_ms(&point, &conditions), point })
+            let priced = match &mapped {
+                Some((mapping, price)) => mapper.price(chip, mapping, price, memory)?.into(),
+                None => chosen.chip.clone(),
+            };
+            let point = Point::new(priced, chosen.clock_mhz, &conditions);
+            Ok(WhatIf { with_between_ms: outcome.with_between_ms(&point, &conditions), point })
+        };
+        values.par_iter().map(at).collect()
     }
 
     /// One for each condition that the config gives several values.
     pub(crate) fn sensitivities(&self) -> Result<Vec<Sensitivity>> {
         let one = |(condition, values): &(Condition, Vec<f64>)| {
-            let cases = iproduct!(&self.outcomes, values).collect_vec();
-            let all = cases.into_par_iter().map(|(it, &value)| self.what_if(it, *condition, value));
-            let points =
-                all.collect::<Result<Vec<_>>>()?.chunks(values.len()).map(Vec::from).collect();
-            Ok(Sensitivity { condition: *condition, values: values.clone(), points })
+            let all = self.outcomes.par_iter().map(|it| self.what_ifs(it, *condition, values));
+            Ok(Sensitivity {
+                condition: *condition,
+                values: values.clone(),
+                points: all.collect::<Result<_>>()?,
+            })
         };
         self.config.what_ifs.iter().map(one).collect()
     }

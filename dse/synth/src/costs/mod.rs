@@ -16,4 +16,4 @@ pub use priced::{Priced, UnitCost};
 pub use pricing::Costs;
 pub use sram::{MemoryShape, Sram, TiledMemory};
 pub use table::{CostTable, MeasuredCell, NO_WIRES, Origin, Price};
-pub use technology::{MEASURED_NM, ProcessNode, Technology};
+pub use technology::{ProcessNode, Technology};

@@ -12,7 +12,7 @@ use super::age::Age;
 use super::layout_figures::LayoutFigures;
 use super::priced::Priced;
 use super::table::{CostTable, MeasuredCell, Origin, Price};
-use super::technology::{MEASURED_NM, ProcessNode, Technology};
+use super::technology::{ProcessNode, Technology};
 
 const NO_LAYOUT: &str = "The technology file has no section `layout`, so wires and the clock tree \
     are left out; constraints/technology.yaml shows how to give them.";
@@ -48,7 +48,7 @@ impl Costs {
 
     /// The same, where the built-in ones are those that have the node `nm`.
     pub fn open_at(nm: u32, table: Option<&Path>, technology: Option<&Path>) -> Result<Self> {
-        let is_measured = nm == MEASURED_NM && table.or(technology).is_none();
+        let is_measured = table.is_none() && Technology::is_asap7(nm, technology);
         let technology = Technology::open_at(nm, technology)?;
         if is_measured {
             Ok(Self::new(CostTable::of_asap7()?, technology))

@@ -14,7 +14,7 @@ const FORMAT: u32 = 1;
 const BUILT_IN: &str = cheetah_constraints::TECHNOLOGY;
 
 /// The node whose cells are measured, on ASAP7, and not scaled from the other built-in table.
-pub const MEASURED_NM: u32 = 7;
+const MEASURED_NM: u32 = 7;
 
 /// The figures of the cost model that no tool run gives.
 #[derive(Clone, Deserialize)]
@@ -76,9 +76,14 @@ impl Technology {
         Self::read(&Yaml::open(path)?)
     }
 
+    /// Whether the node `nm` is that of ASAP7's built-in file, as it is unless a `path` names another.
+    pub fn is_asap7(nm: u32, path: Option<&Path>) -> bool {
+        path.is_none() && nm == MEASURED_NM
+    }
+
     /// The file at `path`, or else the built-in one that has the node `nm`.
     pub fn open_at(nm: u32, path: Option<&Path>) -> Result<Self> {
-        if path.is_none() && nm == MEASURED_NM {
+        if Self::is_asap7(nm, path) {
             return Self::read(&Yaml::parse("asap7.yaml", cheetah_constraints::ASAP7)?);
         }
         Self::open(path)

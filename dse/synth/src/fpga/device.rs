@@ -1,5 +1,7 @@
 //! An FPGA: one of constraints/devices.yaml, or one that a user describes.
 
+use std::sync::LazyLock;
+
 use anyhow::{Context, Result, anyhow, ensure};
 use cheetah_hdl::Target;
 use cheetah_io::input::name::{printable, quote};
@@ -58,10 +60,12 @@ struct DeviceFile {
 }
 
 impl DeviceKeys {
-    fn built_in() -> Vec<Self> {
-        let file =
-            Yaml::parse("devices.yaml", cheetah_constraints::DEVICES).and_then(|yaml| yaml.read());
-        file.map(|DeviceFile { devices }| devices).expect("our own file")
+    fn built_in() -> &'static [Self] {
+        static FILE: LazyLock<DeviceFile> = LazyLock::new(|| {
+            let yaml = Yaml::parse("devices.yaml", cheetah_constraints::DEVICES);
+            yaml.and_then(|yaml| yaml.read()).expect("our own file")
+        });
+        &FILE.devices
     }
 
     fn is_called(&self, name: &str) -> bool {
@@ -72,7 +76,7 @@ impl DeviceKeys {
     pub fn device(&self) -> Result<Device> {
         let name = self.name.as_deref().unwrap_or("your device");
         let base =
-            Self::built_in().into_iter().find(|each| each.is_called(name)).unwrap_or_default();
+            Self::built_in().iter().find(|each| each.is_called(name)).cloned().unwrap_or_default();
         let lacks = |key: &str| {
             format!("the device has no `{key}`; give it, or the `name` of a built-in device")
         };
@@ -130,7 +134,7 @@ impl DeviceKeys {
 impl Device {
     /// The names of the built-in devices.
     pub fn names() -> Vec<String> {
-        DeviceKeys::built_in().into_iter().filter_map(|keys| keys.name).collect()
+        DeviceKeys::built_in().iter().filter_map(|keys| keys.name.clone()).collect()
     }
 
     /// The built-in one of this name.

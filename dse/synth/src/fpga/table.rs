@@ -204,3 +204,26 @@ impl FpgaTable {
         )
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A site that a stored table has under another name would get no factor from it.
+    #[test]
+    fn sites_keep_the_names_that_stored_tables_have() {
+        let cells = "Centre Cut Dot Forward(Barrett) Forward(Shoup) Inverse(Barrett) Inverse(Shoup) \
+                     KeccakRound ModAdd Multiply Reduce ShortReduce WideAdd WideReduce";
+        let units = "Add Blind Compose Control Decompose Expand Inputs Intt Keys Multiply Ntt Outputs \
+                     Pack Reduce Reply Shift Swap Twiddles Unpack Weights";
+        let units = units.split(' ').map(|unit| format!("{unit} unit"));
+        // Another test holds the built-in table to today's names.
+        let designs = FpgaTable::open(None).unwrap().designs;
+        let today =
+            designs.iter().flat_map(|it| it.tally.logic.keys().chain(it.tally.registers.keys()));
+        let today = today.unique().collect_vec();
+        for name in cells.split(' ').map(String::from).chain(units) {
+            assert!(today.contains(&&name), "keep the name `{name}`, or migrate stored tables");
+        }
+    }
+}

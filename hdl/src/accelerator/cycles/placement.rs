@@ -5,7 +5,6 @@ use super::timing::Timing;
 use super::{STAGES, Trip, Work};
 use crate::accelerator::parameters::Accelerator;
 use crate::accelerator::rtl::COMMAND_CYCLES;
-use crate::blocks::link::PAIR;
 use crate::run::Rough;
 use crate::workload::{Workload, WorkloadError};
 
@@ -82,8 +81,7 @@ impl Steps {
             rotations,
             drain: Rough {
                 cycles: all_outputs * timing.drain(trip.replies()) as f64,
-                bytes: all_outputs
-                    * reply.map_or((8 * PAIR * timing.n) as f64, |link| link.output_bytes()),
+                bytes: all_outputs * timing.output_bytes(reply.as_ref()),
             },
         }
     }

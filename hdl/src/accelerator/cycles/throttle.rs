@@ -3,7 +3,6 @@
 use super::packed::LinkCycles;
 use super::timing::Timing;
 use crate::accelerator::rtl::{DRAIN_CYCLES, waiting_beats};
-use crate::blocks::link::PAIR;
 use crate::off_chip::{MemoryRate, OffChip};
 
 /// The memory as the decoder meets it, in whole cycles.
@@ -43,7 +42,6 @@ impl Throttle {
     /// With a `reply`, the outputs leave through that link.
     pub fn new(rate: MemoryRate, timing: &Timing, reply: Option<&LinkCycles>) -> Self {
         let p = &timing.p;
-        let output_bytes = reply.map_or((8 * PAIR * timing.n) as f64, LinkCycles::output_bytes);
         let output_cycles = timing.drain(reply.is_some());
         // The memory itself has taken one more beat than it has written.
         let beats = (waiting_beats(p) + 1) as f64;
@@ -55,7 +53,7 @@ impl Throttle {
         Self {
             memory: OffChip::new(rate, p.bus_words, p.ports, 0.0),
             beat_bytes: (8 * p.bus_words) as f64,
-            output_bytes,
+            output_bytes: timing.output_bytes(reply),
             output_cycles: output_cycles as f64,
             // A link gathers each output whole.
             flight: (DRAIN_CYCLES + reply.map_or(0, |link| output_cycles + link.reply_latency()))
