@@ -53,12 +53,12 @@ layout:
   utilization: {logic: 0.70, with_macros: 0.55}
 
   # Factors on synthesized logic, for its taps, its buffers and its short wires.
-  logic: {area: 1.006, energy: 1.193, period: 1.114}
+  logic: {area: 1.006, energy: 1.194, period: 1.096}
 
   clock_tree:
     # The tree's buffers, and a factor on the energy of an ideal clock.
-    um2_per_flip_flop: 0.370
-    energy: 1.361
+    um2_per_flip_flop: 0.371
+    energy: 1.364
     # A clock gate's enable is due sooner by the latency of the tree behind the gate. That is the
     # butterfly's latency for each doubling of the flip-flops, plus the NTTs' for their square root.
     # The second part stands for wires, and shrinks with the node as they do.
@@ -66,9 +66,9 @@ layout:
 
   buses:
     # A wire's length over its span. docs/costs.md defines the span.
-    reach: 1.043
+    reach: 1.031
     # All cells that layout adds for a mm of wire.
-    repeaters_um2_per_mm: 5.275
+    repeaters_um2_per_mm: 5.197
     # To move one random bit along a mm, repeaters included.
     pj_per_bit_mm: 0.041
     # An assumption, and the same at every node: a wire of the platform's metal5 (1.5 ohm and 0.109 fF

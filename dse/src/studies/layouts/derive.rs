@@ -1,7 +1,7 @@
 //! The figures for a technology file that follow from the layouts.
 //!
-//! A kernel with no memory gives those for logic. What the larger layouts have beyond that, and
-//! beyond their clock trees, is laid to their buses.
+//! A kernel with no memory gives the area and the energy of logic. What the larger layouts have
+//! beyond that, and beyond their clock trees, is laid to their buses. The slowest gives the period.
 
 use anyhow::Result;
 use cheetah_synth::costs::Costs;
@@ -77,6 +77,17 @@ fn spans(costs: &Costs, given: &LayoutFigures, row: &LaidOut) -> Result<(f64, f6
     Ok((at(0.0).bus_mm, pj(1.0) - pj(0.0)))
 }
 
+/// The factor on a design's period in synthesis, beyond the delay that the model gives its buses.
+fn period_factor(costs: &Costs, given: &LayoutFigures, sample: &BesideFlat) -> Result<f64> {
+    let design = &sample.row.design;
+    let cells = costs.price_cells(design, UNSCALED)?;
+    let logic_ns = cells.period_ns * given.logic.period;
+    let wiring = |floor: &_| chip::wiring(design, floor);
+    let bus_ns =
+        cells.laid_out(wiring, given, &costs.technology.sram, UNSCALED).period_ns - logic_ns;
+    Ok((sample.row.layout.period_ns - bus_ns) / sample.flat.period_ns)
+}
+
 /// `None` if `rows` lack a layout that is needed.
 pub(super) fn figures(costs: &Costs, rows: &[LaidOut]) -> Result<Option<Derived>> {
     let with = |purpose| {
@@ -87,10 +98,12 @@ pub(super) fn figures(costs: &Costs, rows: &[LaidOut]) -> Result<Option<Derived>
         return Ok(None);
     };
     let routed = &plain.row.layout;
+    // One placement can be lucky, and a clock must be met by all.
+    let periods = large.iter().chain([plain]).map(|sample| period_factor(costs, given, sample));
     let logic = Logic {
         area: (routed.cell_area_um2 - um2(routed, CellRole::ClockTree)) / plain.flat.logic_area_um2,
         energy: logic_pj(&routed.energy) / logic_pj(plain.flat_energy),
-        period: routed.period_ns / plain.flat.period_ns,
+        period: periods.process_results(|all| all.fold(0.0, f64::max))?,
     };
     let routed_ff = of_signals(routed, |wires| wires.wire_ff);
     let ff_per_mm = 1e3 * routed_ff / of_signals(routed, |wires| wires.length_um);

@@ -30,8 +30,9 @@ const MODEL: &str = "The figures are the layout's. An error is positive where th
     so a period close to the clock's says only that the design meets it.";
 
 const DERIVED: &str = "[`constraints/technology.yaml`](../constraints/technology.yaml) defines \
-    these, and has the values in use. The butterfly gives the factors on logic. What the NTTs of n = 1024 have \
-    beyond those and their clock trees is laid to their buses, and each figure is the mean of the two.";
+    these, and has the values in use. The butterfly gives the factors on the area and the energy of logic. \
+    What the NTTs of n = 1024 have beyond those and their clock trees is laid to their buses, and each figure \
+    is the mean of the two. The factor on the period is the greatest of the three, without their buses' delay.";
 
 fn beside(before: f64, after: f64, shown: fn(f64) -> String) -> String {
     format!("{} → {} ({})", shown(before), shown(after), percent(after / before - 1.0))
