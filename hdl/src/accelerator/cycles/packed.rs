@@ -48,6 +48,11 @@ pub(super) struct Uses {
     pub waits: [u64; 2],
 }
 
+/// Bytes of one output on the port: whole, or as a `reply` packs it.
+pub(super) fn output_bytes(timing: &Timing, reply: Option<&LinkCycles>) -> f64 {
+    reply.map_or((8 * PAIR * timing.n) as f64, LinkCycles::output_bytes)
+}
+
 impl LinkCycles {
     pub fn new(Timing { p, n, unpack_cycles, .. }: &Timing, widths: Widths) -> Self {
         let rows = (n / p.stream_words) as u64;

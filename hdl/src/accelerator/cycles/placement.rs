@@ -1,6 +1,6 @@
 //! Chooses how a trip uses the PEs and the output memories, by a rough count of its cycles.
 
-use super::packed::{Data, LinkCycles};
+use super::packed::{Data, LinkCycles, output_bytes};
 use super::timing::Timing;
 use super::{STAGES, Trip, Work};
 use crate::accelerator::parameters::Accelerator;
@@ -81,7 +81,7 @@ impl Steps {
             rotations,
             drain: Rough {
                 cycles: all_outputs * timing.drain(trip.replies()) as f64,
-                bytes: all_outputs * timing.output_bytes(reply.as_ref()),
+                bytes: all_outputs * output_bytes(timing, reply.as_ref()),
             },
         }
     }

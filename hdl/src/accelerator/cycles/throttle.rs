@@ -1,6 +1,6 @@
 //! What a slow off-chip memory adds to the commands of a trip.
 
-use super::packed::LinkCycles;
+use super::packed::{LinkCycles, output_bytes};
 use super::timing::Timing;
 use crate::accelerator::rtl::{DRAIN_CYCLES, waiting_beats};
 use crate::off_chip::{MemoryRate, OffChip};
@@ -53,7 +53,7 @@ impl Throttle {
         Self {
             memory: OffChip::new(rate, p.bus_words, p.ports, 0.0),
             beat_bytes: (8 * p.bus_words) as f64,
-            output_bytes: timing.output_bytes(reply),
+            output_bytes: output_bytes(timing, reply),
             output_cycles: output_cycles as f64,
             // A link gathers each output whole.
             flight: (DRAIN_CYCLES + reply.map_or(0, |link| output_cycles + link.reply_latency()))

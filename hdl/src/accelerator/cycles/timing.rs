@@ -4,7 +4,6 @@ use std::sync::{LazyLock, PoisonError, RwLock};
 
 use foldhash::HashMap;
 
-use super::packed::LinkCycles;
 use super::{STAGES, Work};
 use crate::accelerator::lane::{Lane, LaneTiming};
 use crate::accelerator::parameters::Accelerator;
@@ -149,10 +148,5 @@ impl Timing {
     pub fn drain(&self, replies: bool) -> u64 {
         let p = &self.p;
         (PAIR * self.n / if replies { p.out_words.min(p.stream_words) } else { p.out_words }) as u64
-    }
-
-    /// Bytes of that ciphertext on the port, which a `reply` packs.
-    pub fn output_bytes(&self, reply: Option<&LinkCycles>) -> f64 {
-        reply.map_or((8 * PAIR * self.n) as f64, LinkCycles::output_bytes)
     }
 }
