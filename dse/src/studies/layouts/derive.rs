@@ -79,13 +79,10 @@ fn spans(costs: &Costs, given: &LayoutFigures, row: &LaidOut) -> Result<(f64, f6
 
 /// The factor on a design's period in synthesis, beyond the delay that the model gives its buses.
 fn period_factor(costs: &Costs, given: &LayoutFigures, sample: &BesideFlat) -> Result<f64> {
-    let design = &sample.row.design;
-    let cells = costs.price_cells(design, UNSCALED)?;
-    let logic_ns = cells.period_ns * given.logic.period;
-    let wiring = |floor: &_| chip::wiring(design, floor);
-    let bus_ns =
-        cells.laid_out(wiring, given, &costs.technology.sram, UNSCALED).period_ns - logic_ns;
-    Ok((sample.row.layout.period_ns - bus_ns) / sample.flat.period_ns)
+    let BesideFlat { row, flat, .. } = sample;
+    let logic_ns = costs.price_cells(&row.design, UNSCALED)?.period_ns * given.logic.period;
+    let bus_ns = row.model.period_ns - logic_ns;
+    Ok((row.layout.period_ns - bus_ns) / flat.period_ns)
 }
 
 /// `None` if `rows` lack a layout that is needed.
